@@ -1,0 +1,68 @@
+//! How much input Postern takes. Input past a limit is refused, never truncated.
+
+use serde::Deserialize;
+
+use super::Span;
+
+const KIB: usize = 1024;
+
+/// The `[limits]` table.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    /// Open connections per listener; further ones wait in the kernel's queue.
+    pub connections: usize,
+    /// Concurrent HTTP/2 streams per connection.
+    pub streams: u32,
+    /// How long a connection may take to send a request's headers.
+    pub header_timeout: Span,
+    pub header_bytes: usize,
+    pub header_fields: usize,
+    pub url_bytes: usize,
+    pub token_bytes: usize,
+    /// A request body at the provider. Proxied bodies are streamed instead.
+    pub body_bytes: usize,
+    pub state_bytes: usize,
+    pub nonce_bytes: usize,
+    pub redirect_uri_bytes: usize,
+    pub scope_bytes: usize,
+    pub scope_values: usize,
+    pub password_bytes: usize,
+    /// A document that Postern fetches, such as a JWK set.
+    pub fetch_bytes: usize,
+    pub fetch_keys: usize,
+    pub fetch_timeout: Span,
+    /// Failures per account in 15 minutes before further tries are delayed.
+    pub failed_logins_per_account: u64,
+    /// Failures per address in one minute.
+    pub failed_logins_per_address: u64,
+    /// Unfinished sign-ins per tenant.
+    pub pending_logins: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            connections: 10_000,
+            streams: 100,
+            header_timeout: Span::from_seconds(10),
+            header_bytes: 64 * KIB,
+            header_fields: 200,
+            url_bytes: 32 * KIB,
+            token_bytes: 32 * KIB,
+            body_bytes: 128 * KIB,
+            state_bytes: 8 * KIB,
+            nonce_bytes: KIB,
+            redirect_uri_bytes: 4 * KIB,
+            scope_bytes: 8 * KIB,
+            scope_values: 256,
+            password_bytes: KIB,
+            fetch_bytes: 1024 * KIB,
+            fetch_keys: 256,
+            fetch_timeout: Span::from_seconds(5),
+            failed_logins_per_account: 10,
+            failed_logins_per_address: 300,
+            pending_logins: 100_000,
+        }
+    }
+}

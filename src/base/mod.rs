@@ -1,0 +1,35 @@
+//! What every layer needs: the clock, identifiers, secrets and limits.
+
+pub mod base64url;
+mod clock;
+mod digest;
+mod limits;
+pub mod random;
+mod secret;
+mod span;
+pub mod text;
+
+pub use clock::{Clock, Timestamp};
+pub use digest::{Digest, MacKey};
+pub use limits::Limits;
+pub use secret::Secret;
+pub use span::Span;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks `mutex` even if a holder panicked, so that one fault does not fail every later request.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// An error with its causes, on one line.
+pub fn describe(error: &dyn std::error::Error) -> String {
+    let mut text = error.to_string();
+    for cause in std::iter::successors(error.source(), |cause| cause.source()) {
+        let cause = cause.to_string();
+        if !text.contains(&cause) {
+            text = format!("{text}: {cause}");
+        }
+    }
+    text
+}

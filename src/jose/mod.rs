@@ -1,0 +1,20 @@
+//! JWS and JWK, and sealing at rest. Every primitive comes from AWS-LC; this module adds only the framing.
+
+mod alg;
+mod jwk;
+mod jws;
+mod seal;
+mod sign;
+mod verify;
+
+pub use alg::{Alg, Family};
+pub use jwk::{Jwk, KeySet};
+pub use jws::{Claims, JwsError, UnverifiedJws};
+pub use seal::MasterKey;
+pub use sign::{PrivateKey, Signer};
+pub use verify::VerifyingKey;
+
+/// A key could not be made, read or used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct KeyError(pub &'static str);

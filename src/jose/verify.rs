@@ -1,0 +1,136 @@
+//! Keys that check signatures. Each is pinned to the algorithms that its type allows (RFC 8725 §3.1).
+
+use aws_lc_rs::hmac;
+use aws_lc_rs::signature::{
+    self, ParsedPublicKey, RsaParameters, RsaPublicKeyComponents, VerificationAlgorithm,
+};
+
+use super::{Alg, Jwk, KeyError};
+use crate::base::base64url;
+
+/// RFC 7518 §3.3 and §3.5: 2048 bits or more.
+const RSA_MODULUS_BYTES: std::ops::RangeInclusive<usize> = 256..=1024;
+
+static RSA: [(Alg, &RsaParameters); 6] = [
+    (Alg::RS256, &signature::RSA_PKCS1_2048_8192_SHA256),
+    (Alg::RS384, &signature::RSA_PKCS1_2048_8192_SHA384),
+    (Alg::RS512, &signature::RSA_PKCS1_2048_8192_SHA512),
+    (Alg::PS256, &signature::RSA_PSS_2048_8192_SHA256),
+    (Alg::PS384, &signature::RSA_PSS_2048_8192_SHA384),
+    (Alg::PS512, &signature::RSA_PSS_2048_8192_SHA512),
+];
+
+static CURVES: [(Alg, &dyn VerificationAlgorithm); 4] = [
+    (Alg::ES256, &signature::ECDSA_P256_SHA256_FIXED),
+    (Alg::ES384, &signature::ECDSA_P384_SHA384_FIXED),
+    (Alg::ES512, &signature::ECDSA_P521_SHA512_FIXED),
+    (Alg::EdDSA, &signature::ED25519),
+];
+
+#[derive(Debug)]
+pub struct VerifyingKey {
+    kid: Option<String>,
+    checks: Vec<(Alg, Check)>,
+}
+
+#[derive(Debug)]
+enum Check {
+    Public(ParsedPublicKey),
+    Mac(Box<hmac::Key>),
+}
+
+impl VerifyingKey {
+    /// A key for the HS algorithms. Whoever accepts the secret judges its length.
+    pub fn from_secret(secret: &[u8]) -> Self {
+        let check =
+            |alg: Alg| Some((alg, Check::Mac(Box::new(hmac::Key::new(alg.hmac()?, secret)))));
+        Self { kid: None, checks: Alg::ALL.into_iter().filter_map(check).collect() }
+    }
+
+    /// A public key. Symmetric (`oct`) keys are refused: a key set is public, so they would be too.
+    pub fn from_jwk(jwk: &Jwk) -> Result<Self, KeyError> {
+        let for_signatures = jwk.usage.as_deref().is_none_or(|usage| usage == "sig")
+            && jwk
+                .key_ops
+                .as_ref()
+                .is_none_or(|operations| operations.iter().any(|name| name == "verify"));
+        if !for_signatures {
+            return Err(KeyError("the key is not meant for verifying signatures"));
+        }
+        let mut checks = match jwk.kty.as_str() {
+            "RSA" => rsa_checks(jwk)?,
+            "EC" | "OKP" => vec![curve_check(jwk)?],
+            _ => return Err(KeyError("the key's kty is not RSA, EC or OKP")),
+        };
+        checks.retain(|(alg, _)| jwk.alg.as_deref().is_none_or(|pinned| pinned == alg.as_str()));
+        if checks.is_empty() {
+            return Err(KeyError("the key's alg does not fit its type"));
+        }
+        Ok(Self { kid: jwk.kid.clone(), checks })
+    }
+
+    pub fn kid(&self) -> Option<&str> {
+        self.kid.as_deref()
+    }
+
+    pub fn allows(&self, alg: Alg) -> bool {
+        self.checks.iter().any(|(allowed, _)| *allowed == alg)
+    }
+
+    pub(super) fn accepts(&self, alg: Alg, message: &[u8], signature: &[u8]) -> bool {
+        match self.checks.iter().find(|(allowed, _)| *allowed == alg) {
+            Some((_, Check::Public(key))) => key.verify_sig(message, signature).is_ok(),
+            Some((_, Check::Mac(key))) => hmac::verify(key, message, signature).is_ok(),
+            None => false,
+        }
+    }
+}
+
+fn rsa_checks(jwk: &Jwk) -> Result<Vec<(Alg, Check)>, KeyError> {
+    let components = RsaPublicKeyComponents { n: integer(&jwk.n)?, e: integer(&jwk.e)? };
+    if !RSA_MODULUS_BYTES.contains(&components.n.len()) {
+        return Err(KeyError("an RSA key must have 2048 to 8192 bits"));
+    }
+    let check = |&(alg, parameters): &(Alg, &'static RsaParameters)| {
+        let key = components
+            .to_parsed_public_key(parameters)
+            .map_err(|_| KeyError("the RSA key is not valid"))?;
+        Ok((alg, Check::Public(key)))
+    };
+    RSA.iter().map(check).collect()
+}
+
+fn curve_check(jwk: &Jwk) -> Result<(Alg, Check), KeyError> {
+    let (alg, scheme, size) = CURVES
+        .iter()
+        .find_map(|&(alg, scheme)| {
+            let (name, size) = alg.curve()?;
+            (jwk.crv.as_deref() == Some(name)).then_some((alg, scheme, size))
+        })
+        .ok_or(KeyError("the key's crv is not P-256, P-384, P-521 or Ed25519"))?;
+    let point = match alg {
+        Alg::EdDSA => member(&jwk.x)?,
+        // SEC 1 §2.3.3: the uncompressed form. AWS-LC checks that the point is on the curve.
+        _ => [vec![4], coordinate(&jwk.x, size)?, coordinate(&jwk.y, size)?].concat(),
+    };
+    let key = ParsedPublicKey::new(scheme, point)
+        .map_err(|_| KeyError("the key is not a point on its curve"))?;
+    Ok((alg, Check::Public(key)))
+}
+
+/// Some issuers drop a coordinate's leading zeros, against RFC 7518 §6.2.1.2.
+fn coordinate(text: &Option<String>, size: usize) -> Result<Vec<u8>, KeyError> {
+    let bytes = integer(text)?;
+    Ok([vec![0; size.saturating_sub(bytes.len())], bytes].concat())
+}
+
+/// Some issuers keep a sign byte, which RFC 7518 §6.3.1.1 warns of.
+fn integer(text: &Option<String>) -> Result<Vec<u8>, KeyError> {
+    Ok(member(text)?.into_iter().skip_while(|&byte| byte == 0).collect())
+}
+
+fn member(text: &Option<String>) -> Result<Vec<u8>, KeyError> {
+    text.as_deref()
+        .and_then(|text| base64url::decode(text.trim_end_matches('=')))
+        .ok_or(KeyError("a member of the key is missing or is not base64url"))
+}

@@ -1,0 +1,5 @@
+//! Expiring counters and values, in memory.
+
+mod tally;
+
+pub use tally::{Count, Tally};

@@ -1,0 +1,150 @@
+//! A JWK set at a URL, cached so that neither a storm of unknown kids nor an outage reaches its callers.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use http::HeaderName;
+
+use super::{FetchError, Outbound, Reach};
+use crate::base::{self, Clock};
+use crate::jose::KeySet;
+
+/// Postern's JWK sets come with this header, which tells a gateway whose keys they are.
+pub const ISSUER_HEADER: HeaderName = HeaderName::from_static("postern-issuer");
+
+const UNKNOWN_KID_INTERVAL: Duration = Duration::from_secs(10);
+/// How long past their expiry the last good keys serve while the host is down.
+const STALE_GRACE: Duration = Duration::from_secs(3600);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(30);
+
+/// One fetch's result. A new fetch gives a new `Arc`, so identity tells whether keys may have changed.
+#[derive(Debug)]
+pub struct PublishedKeys {
+    pub keys: KeySet,
+    /// Set if the host is a Postern provider.
+    pub postern_issuer: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct RemoteKeys {
+    url: String,
+    reach: Reach,
+    lifetime: Duration,
+    outbound: Outbound,
+    clock: Clock,
+    state: Mutex<State>,
+    /// Held for the length of a fetch, so that callers share it.
+    fetching: Arc<tokio::sync::Mutex<()>>,
+}
+
+/// Times are on the monotonic clock.
+#[derive(Debug, Default)]
+struct State {
+    good: Option<(Arc<PublishedKeys>, Duration)>,
+    last_error: String,
+    failures: u32,
+    retry_at: Duration,
+    next_unknown_kid_fetch: Duration,
+    fetches: u64,
+}
+
+impl RemoteKeys {
+    pub fn new(
+        url: String,
+        reach: Reach,
+        lifetime: Duration,
+        outbound: Outbound,
+        clock: Clock,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            url,
+            reach,
+            lifetime,
+            outbound,
+            clock,
+            state: Mutex::default(),
+            fetching: Arc::default(),
+        })
+    }
+
+    /// The keys to try for a token that names `kid`, or why there are none.
+    pub async fn get(self: &Arc<Self>, kid: Option<&str>) -> Result<Arc<PublishedKeys>, String> {
+        let knows =
+            |published: &Arc<PublishedKeys>| kid.is_none_or(|kid| published.keys.has_kid(kid));
+        let fetches_before = base::lock(&self.state).fetches;
+        if let Some(published) = self.younger_than(self.lifetime).filter(knows) {
+            return Ok(published);
+        }
+        let usable = || self.younger_than(self.lifetime.saturating_add(STALE_GRACE));
+        // Once the host has failed, a known key does not wait for the retry, which may hang.
+        let failing = base::lock(&self.state).failures > 0;
+        if let Some(published) = usable().filter(|published| failing && knows(published)) {
+            if let Ok(turn) = self.fetching.clone().try_lock_owned() {
+                self.fetch_if_due(turn, fetches_before);
+            }
+            return Ok(published);
+        }
+        let turn = self.fetching.clone().lock_owned().await;
+        if let Some(fetch) = self.fetch_if_due(turn, fetches_before) {
+            fetch.await.map_err(|error| error.to_string())?;
+        }
+        usable().ok_or_else(|| base::lock(&self.state).last_error.clone())
+    }
+
+    fn younger_than(&self, age: Duration) -> Option<Arc<PublishedKeys>> {
+        let state = base::lock(&self.state);
+        let (published, fetched_at) = state.good.as_ref()?;
+        (self.clock.monotonic() < fetched_at.saturating_add(age)).then(|| published.clone())
+    }
+
+    /// The fetch is a task of its own, so that a caller who hangs up does not cancel it for the others.
+    fn fetch_if_due(
+        self: &Arc<Self>,
+        turn: tokio::sync::OwnedMutexGuard<()>,
+        fetches_before: u64,
+    ) -> Option<tokio::task::JoinHandle<()>> {
+        let (now, fresh) = (self.clock.monotonic(), self.younger_than(self.lifetime).is_some());
+        let mut state = base::lock(&self.state);
+        let not_before = if fresh { state.next_unknown_kid_fetch } else { state.retry_at };
+        if state.fetches != fetches_before || now < not_before {
+            return None;
+        }
+        if fresh {
+            state.next_unknown_kid_fetch = now + UNKNOWN_KID_INTERVAL;
+        }
+        let this = self.clone();
+        Some(tokio::spawn(async move {
+            this.record(this.fetch().await);
+            drop(turn);
+        }))
+    }
+
+    async fn fetch(&self) -> Result<PublishedKeys, FetchError> {
+        let response = self.outbound.get_json(&self.url, self.reach).await?;
+        let keys = KeySet::from_json(response.body(), self.outbound.limits().fetch_keys)
+            .map_err(|error| FetchError::Content(error.to_string()))?;
+        let issuer = response.headers().get(ISSUER_HEADER).and_then(|value| value.to_str().ok());
+        Ok(PublishedKeys { keys, postern_issuer: issuer.map(str::to_owned) })
+    }
+
+    fn record(&self, outcome: Result<PublishedKeys, FetchError>) {
+        let now = self.clock.monotonic();
+        let mut state = base::lock(&self.state);
+        state.fetches += 1;
+        match outcome {
+            Ok(published) => {
+                (state.good, state.failures, state.retry_at) =
+                    (Some((Arc::new(published), now)), 0, now)
+            }
+            Err(error) => {
+                // The query may hold a credential.
+                let url = self.url.split('?').next().unwrap_or_default();
+                state.last_error = format!("cannot fetch the JWK set at {url}: {error}");
+                tracing::warn!("{}", state.last_error);
+                state.retry_at = now
+                    + Duration::from_secs(2u64.saturating_pow(state.failures)).min(LONGEST_BACKOFF);
+                state.failures = state.failures.saturating_add(1);
+            }
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! The address that a request comes from.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::HeaderMap;
+
+use crate::net::Network;
+
+/// The peer, or behind listed proxies the last address in `X-Forwarded-For` that is not one of them.
+/// What stands further left was written by the caller.
+pub fn client_address(peer: IpAddr, headers: &HeaderMap, trusted_proxies: &[Network]) -> IpAddr {
+    let is_proxy =
+        |address: IpAddr| trusted_proxies.iter().any(|network| network.contains(address));
+    let lines = headers.get_all("x-forwarded-for").into_iter().rev();
+    let mut hops =
+        lines.flat_map(|line| line.as_bytes().rsplit(|&byte| byte == b',')).map(parse_hop);
+    let mut address = peer.to_canonical();
+    while is_proxy(address)
+        && let Some(Some(hop)) = hops.next()
+    {
+        address = hop.to_canonical();
+    }
+    address
+}
+
+fn parse_hop(hop: &[u8]) -> Option<IpAddr> {
+    let hop = std::str::from_utf8(hop).ok()?.trim();
+    hop.parse().or_else(|_| hop.parse::<SocketAddr>().map(|with_port| with_port.ip())).ok()
+}

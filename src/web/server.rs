@@ -1,0 +1,175 @@
+//! Serves HTTP/1.1 and HTTP/2 on a socket, within the limits, until told to drain.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use axum::body::Body;
+use http::{Request, Response, StatusCode};
+use hyper::body::Incoming;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto::Builder;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{Semaphore, watch};
+
+use crate::base::Limits;
+
+const DRAIN_TIME: Duration = Duration::from_secs(30);
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const PING_INTERVAL: Duration = Duration::from_secs(60);
+/// Room for the method, the version and each field's punctuation; also above hyper's smallest buffer.
+const FRAMING_BYTES: usize = 16 * 1024;
+
+/// Answers the requests of one listener.
+pub trait Handler: Send + Sync + 'static {
+    fn handle(
+        self: Arc<Self>,
+        request: Request<Incoming>,
+        peer: SocketAddr,
+    ) -> impl Future<Output = Response<Body>> + Send + 'static;
+}
+
+/// Tells listeners and jobs to finish. Clones share one state.
+#[derive(Clone, Debug, Default)]
+pub struct Shutdown(watch::Sender<bool>);
+
+impl Shutdown {
+    pub fn begin(&self) {
+        self.0.send_replace(true);
+    }
+
+    pub fn has_begun(&self) -> bool {
+        *self.0.borrow()
+    }
+
+    pub async fn begun(&self) {
+        // Cannot fail: `self` is a sender.
+        let _ = self.0.subscribe().wait_for(|&begun| begun).await;
+    }
+}
+
+/// Returns once `shutdown` has begun and the requests in flight are answered, or 30 s have passed.
+pub async fn serve<H: Handler>(
+    listener: TcpListener,
+    handler: Arc<H>,
+    limits: Limits,
+    shutdown: Shutdown,
+) {
+    let places = u32::try_from(limits.connections.min(Semaphore::MAX_PERMITS)).unwrap_or(u32::MAX);
+    let open = Arc::new(Semaphore::new(places as usize));
+    let server = Arc::new(Server { builder: builder(&limits), handler, limits, shutdown });
+    let accept = async {
+        while let Ok(place) = open.clone().acquire_owned().await {
+            match listener.accept().await {
+                Ok((stream, peer)) => {
+                    let server = server.clone();
+                    tokio::spawn(async move {
+                        server.converse(stream, peer).await;
+                        drop(place);
+                    });
+                }
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                }
+            }
+        }
+    };
+    tokio::select! {
+        () = accept => {}
+        () = server.shutdown.begun() => {}
+    }
+    drop(listener);
+    if tokio::time::timeout(DRAIN_TIME, open.acquire_many(places)).await.is_err() {
+        tracing::warn!("some requests were still running when the time to drain ran out");
+    }
+}
+
+struct Server<H> {
+    builder: Builder<TokioExecutor>,
+    handler: Arc<H>,
+    limits: Limits,
+    shutdown: Shutdown,
+}
+
+impl<H: Handler> Server<H> {
+    async fn converse(&self, stream: TcpStream, peer: SocketAddr) {
+        // Fails only on a socket that is already closed, which the first read reports.
+        let _ = stream.set_nodelay(true);
+        let has_asked = AtomicBool::new(false);
+        let service = service_fn(|request: Request<Incoming>| {
+            has_asked.store(true, Ordering::Relaxed);
+            let (oversize, handler) = (oversize(&request, &self.limits), self.handler.clone());
+            async move {
+                Ok::<_, Infallible>(match oversize {
+                    Some(status) => refusal(status),
+                    None => handler.handle(request, peer).await,
+                })
+            }
+        });
+        let mut connection =
+            pin!(self.builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
+        // hyper's own timer starts only once it knows the protocol, and never for HTTP/2.
+        let silent = async {
+            tokio::time::sleep(self.limits.header_timeout.duration()).await;
+            if has_asked.load(Ordering::Relaxed) {
+                std::future::pending::<()>().await;
+            }
+        };
+        let outcome = tokio::select! {
+            biased;
+            outcome = connection.as_mut() => outcome,
+            () = silent => return,
+            () = self.shutdown.begun() => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        };
+        if let Err(error) = outcome {
+            tracing::debug!(%peer, %error, "a connection ended badly");
+        }
+    }
+}
+
+fn builder(limits: &Limits) -> Builder<TokioExecutor> {
+    let head_bytes =
+        limits.url_bytes.saturating_add(limits.header_bytes).saturating_add(FRAMING_BYTES);
+    let mut builder = Builder::new(TokioExecutor::new());
+    builder
+        .http1()
+        .timer(TokioTimer::new())
+        .header_read_timeout(limits.header_timeout.duration())
+        .max_headers(limits.header_fields)
+        .max_buf_size(head_bytes);
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .keep_alive_interval(PING_INTERVAL)
+        .max_concurrent_streams(limits.streams)
+        .max_header_list_size(u32::try_from(head_bytes).unwrap_or(u32::MAX));
+    builder
+}
+
+fn oversize(request: &Request<Incoming>, limits: &Limits) -> Option<StatusCode> {
+    let headers = request.headers();
+    let header_bytes: usize =
+        headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    if request.uri().path_and_query().is_some_and(|target| target.as_str().len() > limits.url_bytes)
+    {
+        Some(StatusCode::URI_TOO_LONG)
+    } else if header_bytes > limits.header_bytes || headers.len() > limits.header_fields {
+        Some(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE)
+    } else {
+        None
+    }
+}
+
+fn refusal(status: StatusCode) -> Response<Body> {
+    let mut response = Response::new(Body::from(status.canonical_reason().unwrap_or_default()));
+    *response.status_mut() = status;
+    response
+}
