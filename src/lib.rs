@@ -3,5 +3,9 @@
 mod base;
 mod jose;
 mod ledger;
+mod model;
 mod net;
+mod oauth;
+mod store;
+mod tenant;
 mod web;

@@ -1,0 +1,193 @@
+-- One schema for SQLite and PostgreSQL, so only TEXT, BIGINT and BYTEA.
+-- Times are seconds since the epoch. Columns named sealed_* are encrypted under the master key;
+-- columns named digest hold the SHA-256 of a secret that is never stored.
+
+CREATE TABLE instance (
+    id BIGINT PRIMARY KEY CHECK (id = 1),
+    -- Rises with every change that nodes cache. Updating it also serialises those changes.
+    revision BIGINT NOT NULL,
+    -- Opens only under the right master key.
+    sealed_proof BYTEA
+);
+INSERT INTO instance (id, revision) VALUES (1, 0);
+
+CREATE TABLE tenants (
+    id TEXT PRIMARY KEY,
+    sealed_salt BYTEA NOT NULL,
+    created_at BIGINT NOT NULL
+);
+
+CREATE TABLE providers (
+    tenant_id TEXT NOT NULL REFERENCES tenants (id),
+    id TEXT NOT NULL,
+    issuer TEXT NOT NULL,
+    -- The issuer's host name and path.
+    address TEXT NOT NULL UNIQUE,
+    settings TEXT NOT NULL,
+    origin TEXT NOT NULL,
+    -- The instance's revision when this provider, its clients or its keys last changed.
+    revision BIGINT NOT NULL,
+    disabled_at BIGINT,
+    created_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, id)
+);
+CREATE INDEX providers_by_revision ON providers (revision);
+
+CREATE TABLE users (
+    tenant_id TEXT NOT NULL REFERENCES tenants (id),
+    id TEXT NOT NULL,
+    username TEXT NOT NULL,
+    -- The name in canonical form; NULL once a declared user's entry is removed, which frees the name.
+    username_key TEXT,
+    password_hash TEXT,
+    password_fingerprint TEXT,
+    claims TEXT NOT NULL,
+    origin TEXT NOT NULL,
+    disabled_at BIGINT,
+    created_at BIGINT NOT NULL,
+    updated_at BIGINT NOT NULL,
+    signed_in_at BIGINT,
+    PRIMARY KEY (tenant_id, id),
+    UNIQUE (tenant_id, username_key)
+);
+CREATE INDEX users_by_origin ON users (tenant_id, origin);
+
+CREATE TABLE clients (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    metadata TEXT NOT NULL,
+    sealed_secrets BYTEA NOT NULL,
+    sector TEXT NOT NULL,
+    -- The algorithms that it needs keys for, separated by spaces.
+    key_algs TEXT NOT NULL,
+    origin TEXT NOT NULL,
+    disabled_at BIGINT,
+    created_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, id),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+CREATE INDEX clients_by_origin ON clients (tenant_id, provider_id, origin, key_algs);
+
+CREATE TABLE signing_keys (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    kid TEXT NOT NULL,
+    alg TEXT NOT NULL,
+    public_jwk TEXT NOT NULL,
+    -- NULL once discarded. The public half stays a while, unpublished, to verify old ID tokens given as hints.
+    sealed_private BYTEA,
+    -- The longest token lifetime that was configured at any time while it could sign.
+    longest_token BIGINT NOT NULL,
+    activates_at BIGINT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, kid),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+
+CREATE TABLE sessions (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    digest BYTEA NOT NULL,
+    user_id TEXT NOT NULL,
+    methods TEXT NOT NULL,
+    authenticated_at BIGINT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, id),
+    UNIQUE (tenant_id, provider_id, digest),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+CREATE INDEX sessions_by_user ON sessions (tenant_id, user_id);
+CREATE INDEX sessions_by_expiry ON sessions (expires_at);
+
+CREATE TABLE consents (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    client_id TEXT NOT NULL,
+    scope TEXT NOT NULL,
+    granted_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, user_id, provider_id, client_id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (tenant_id, provider_id, client_id) REFERENCES clients (tenant_id, provider_id, id) ON DELETE CASCADE
+);
+CREATE INDEX consents_by_client ON consents (tenant_id, provider_id, client_id);
+
+CREATE TABLE grants (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    client_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    session_id TEXT NOT NULL,
+    -- 1 if it outlives the session.
+    offline BIGINT NOT NULL,
+    scope TEXT NOT NULL,
+    terms TEXT NOT NULL,
+    created_at BIGINT NOT NULL,
+    -- When the last token that it can still yield expires.
+    expires_at BIGINT NOT NULL,
+    revoked_at BIGINT,
+    PRIMARY KEY (tenant_id, provider_id, id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (tenant_id, provider_id, client_id) REFERENCES clients (tenant_id, provider_id, id) ON DELETE CASCADE
+);
+CREATE INDEX grants_by_user ON grants (tenant_id, user_id, session_id);
+CREATE INDEX grants_by_client ON grants (tenant_id, provider_id, client_id);
+CREATE INDEX grants_by_expiry ON grants (expires_at);
+
+CREATE TABLE refresh_tokens (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    digest BYTEA NOT NULL,
+    grant_id TEXT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    spent_at BIGINT,
+    PRIMARY KEY (tenant_id, provider_id, digest),
+    FOREIGN KEY (tenant_id, provider_id, grant_id) REFERENCES grants (tenant_id, provider_id, id) ON DELETE CASCADE
+);
+CREATE INDEX refresh_tokens_by_grant ON refresh_tokens (tenant_id, provider_id, grant_id);
+CREATE INDEX refresh_tokens_by_expiry ON refresh_tokens (expires_at);
+
+-- Opaque access tokens only; a JWT is not stored.
+CREATE TABLE access_tokens (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    digest BYTEA NOT NULL,
+    client_id TEXT NOT NULL,
+    grant_id TEXT,
+    claims TEXT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, digest),
+    FOREIGN KEY (tenant_id, provider_id, client_id) REFERENCES clients (tenant_id, provider_id, id) ON DELETE CASCADE
+);
+CREATE INDEX access_tokens_by_expiry ON access_tokens (expires_at);
+
+-- Short-lived values that work once: codes and unfinished sign-ins.
+CREATE TABLE tickets (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    digest BYTEA NOT NULL,
+    payload TEXT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    spent_at BIGINT,
+    PRIMARY KEY (tenant_id, provider_id, kind, digest),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+CREATE INDEX tickets_by_expiry ON tickets (expires_at);
+CREATE INDEX tickets_unspent ON tickets (tenant_id, kind, expires_at) WHERE spent_at IS NULL;
+
+-- Identifiers that must not be accepted again, such as the jti of a client's assertion.
+CREATE TABLE spent_ids (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    -- Of the purpose, the sender and the identifier.
+    digest BYTEA NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, digest),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+CREATE INDEX spent_ids_by_expiry ON spent_ids (expires_at);

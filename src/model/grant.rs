@@ -1,0 +1,70 @@
+//! One authorization by one person, and the tokens that are stored for it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::Timestamp;
+use crate::oauth::Scope;
+
+/// Every token that involves a person names its grant, and dies with it.
+#[derive(Clone, Debug)]
+pub struct Grant {
+    pub id: String,
+    pub client_id: String,
+    pub user_id: String,
+    pub session_id: String,
+    pub scope: Scope,
+    pub terms: GrantTerms,
+    pub revoked_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GrantTerms {
+    pub auth_time: Timestamp,
+    pub methods: Vec<String>,
+    pub acr: String,
+    /// When its refresh tokens end, however often they rotate.
+    pub refresh_until: Timestamp,
+    /// The response type held `id_token`, which earns ID tokens without the scope `openid`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub always_id_token: bool,
+    #[serde(default, skip_serializing_if = "RequestedClaims::is_empty")]
+    pub claims: RequestedClaims,
+}
+
+/// Claims asked for by name (OpenID Connect Core §5.5).
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RequestedClaims {
+    pub id_token: Vec<String>,
+    pub userinfo: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RefreshToken {
+    pub grant_id: String,
+    pub expires_at: Timestamp,
+    pub spent_at: Option<Timestamp>,
+}
+
+/// What an opaque access token stands for: the claims that a JWT would carry.
+#[derive(Clone, Debug)]
+pub struct OpaqueToken {
+    pub client_id: String,
+    pub grant_id: Option<String>,
+    pub claims: crate::jose::Claims,
+    pub expires_at: Timestamp,
+}
+
+impl Grant {
+    /// Whether it outlives the sign-in that it came from.
+    pub fn is_offline(&self) -> bool {
+        self.scope.contains(Scope::OFFLINE_ACCESS)
+    }
+}
+
+impl RequestedClaims {
+    pub fn is_empty(&self) -> bool {
+        self.id_token.is_empty() && self.userinfo.is_empty()
+    }
+}

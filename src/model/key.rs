@@ -1,0 +1,93 @@
+//! Signing keys and the schedule that they follow: next, active, retired, discarded.
+//!
+//! A key never signs a token that outlives it. So the hand-over is known in advance and needs no write,
+//! and a key's expiry is also the expiry of its last token.
+
+use crate::base::{Span, Timestamp};
+use crate::jose::{Alg, Jwk, PrivateKey};
+
+const LONGEST_NOTICE: Span = Span::from_hours(1);
+/// The time that every node needs to notice a new key.
+const PROPAGATION: Span = Span::from_seconds(2);
+
+pub struct KeyRecord {
+    pub kid: String,
+    pub alg: Alg,
+    pub public: Jwk,
+    pub private: PrivateKey,
+    pub term: KeyTerm,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeyTerm {
+    pub activates_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+/// The rules for the keys of one algorithm.
+#[derive(Clone, Copy, Debug)]
+pub struct KeySchedule {
+    pub validity: Span,
+    pub longest_token: Span,
+    pub skew: Span,
+}
+
+impl KeySchedule {
+    /// How long a key is published before it signs, so that verifiers' caches have it.
+    pub fn notice(self) -> Span {
+        LONGEST_NOTICE.min(self.validity.half()).min(self.validity.saturating_sub(self.longest_token))
+    }
+
+    /// The key that signs now: the latest to have begun, or else the next one, early.
+    pub fn active<K: Copy>(self, keys: impl Iterator<Item = (K, KeyTerm)>, now: Timestamp) -> Option<K> {
+        let rank = |term: &KeyTerm| (term.activates_at <= now, -term.activates_at.0.saturating_sub(now.0).abs());
+        keys.filter(|(_, term)| term.expires_at >= now + self.longest_token)
+            .max_by_key(|(_, term)| (rank(term), term.expires_at))
+            .map(|(key, _)| key)
+    }
+
+    /// The term of the key to add now, if one is due.
+    pub fn successor(self, terms: impl Iterator<Item = KeyTerm>, now: Timestamp) -> Option<KeyTerm> {
+        // A shortened validity applies to existing keys too.
+        let last_end = terms.map(|term| term.expires_at.min(term.activates_at + self.validity)).max();
+        let hand_over = last_end.map_or(now, |end| end - self.longest_token);
+        let is_due = hand_over - self.notice() - PROPAGATION.min(self.notice().half()) <= now;
+        is_due.then(|| self.term_from(hand_over.max(now)))
+    }
+
+    pub fn term_from(self, activates_at: Timestamp) -> KeyTerm {
+        KeyTerm { activates_at, expires_at: activates_at + self.validity }
+    }
+
+    /// Keys that expired at or before this time have no token left that anyone accepts.
+    pub fn discard_line(self, now: Timestamp) -> Timestamp {
+        now - self.skew
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn keys_are_published_ahead_and_outlive_their_tokens(longest in 1u32..60, margin in 1u32..120, skew in 0u32..5) {
+            let span = Span::from_seconds;
+            let schedule = KeySchedule { validity: span(longest + margin), longest_token: span(longest), skew: span(skew) };
+            let mut keys: Vec<(Timestamp, KeyTerm)> = Vec::new();
+            for now in (0..1000).map(Timestamp) {
+                keys.extend(schedule.successor(keys.iter().map(|key| key.1), now).map(|term| (now, term)));
+                keys.retain(|(_, term)| term.expires_at > schedule.discard_line(now));
+                let (published_at, term) = schedule.active(keys.iter().map(|&key| (key, key.1)), now).unwrap();
+                prop_assert!(term.expires_at >= now + span(longest));
+                prop_assert!(published_at.0 <= 1 || published_at + schedule.notice() <= now);
+                prop_assert!(keys.iter().filter(|(_, term)| term.activates_at > now).count() <= 2);
+            }
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Records and their invariants. No I/O.
+
+mod client;
+mod client_check;
+mod grant;
+mod key;
+mod provider;
+pub mod redirect;
+mod scopes;
+mod session;
+mod user;
+
+pub use client::{Client, ClientMetadata, ClientSecrets};
+pub use grant::{Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
+pub use key::{KeyRecord, KeySchedule, KeyTerm};
+pub use provider::{KeySettings, ProviderRecord, ProviderSettings, Realm, SessionSettings, TokenSettings};
+pub use scopes::{ScopeDefinition, Scopes};
+pub use session::Session;
+pub use user::{User, check_claims, check_user_id, check_username, username_key};
+
+use serde::{Deserialize, Serialize};
+
+/// Where a user, client or provider comes from, and so who may change it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    /// The configuration file.
+    Declared,
+    /// It was declared once, and its entry is gone. It is kept, disabled, in case that was a slip.
+    Removed,
+    /// A command.
+    Added,
+}
+
+/// A field's value cannot be accepted. `problem` says why, and what to write instead.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{field}: {problem}")]
+pub struct Invalid {
+    pub field: String,
+    pub problem: String,
+}
+
+impl Invalid {
+    pub fn new(field: impl Into<String>, problem: impl Into<String>) -> Self {
+        Self { field: field.into(), problem: problem.into() }
+    }
+
+    /// The same fault, seen from the table that holds the field's.
+    pub fn under(self, parent: &str) -> Self {
+        Self { field: format!("{parent}.{}", self.field), ..self }
+    }
+}
+
+fn require(holds: bool, field: &str, problem: &str) -> Result<(), Invalid> {
+    if holds { Ok(()) } else { Err(Invalid::new(field, problem)) }
+}
+
+/// Text that is safe to show on one line: no control characters, and none that reorder what follows.
+fn is_plain_line(text: &str) -> bool {
+    !text.chars().any(|letter| letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'))
+}

@@ -1,0 +1,161 @@
+//! A provider and its settings.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Invalid, KeySchedule, Origin, ScopeDefinition, Scopes, is_plain_line, require};
+use crate::base::{Span, Timestamp};
+use crate::jose::Alg;
+use crate::oauth::Issuer;
+
+/// Whose records a query may touch. A tenant owns users; each of its providers owns clients, keys and grants.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Realm {
+    pub tenant: String,
+    pub provider: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct ProviderRecord {
+    pub realm: Realm,
+    pub issuer: Issuer,
+    pub settings: ProviderSettings,
+    pub origin: Origin,
+    pub disabled_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ProviderSettings {
+    /// Shown on the pages.
+    pub name: Option<String>,
+    pub clock_skew: Span,
+    pub tokens: TokenSettings,
+    pub sessions: SessionSettings,
+    pub keys: KeySettings,
+    pub scopes: Vec<ScopeDefinition>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TokenSettings {
+    pub id_token_lifetime: Span,
+    pub access_token_lifetime: Span,
+    /// Counted from the authorization; rotation does not extend it.
+    pub refresh_token_lifetime: Span,
+    pub refresh_reuse_grace: Span,
+    pub code_lifetime: Span,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SessionSettings {
+    /// How long a sign-in lasts.
+    pub lifetime: Span,
+    /// How long a person has to finish signing in.
+    pub login_timeout: Span,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct KeySettings {
+    pub default_alg: Alg,
+    pub validity: Span,
+}
+
+impl Realm {
+    /// The tenant and the provider id of the configuration's top level, whatever its issuer.
+    pub const DEFAULT: &str = "default";
+
+    pub fn check_tenant(name: &str) -> Result<(), Invalid> {
+        let is_valid = (1..=255).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic());
+        require(is_valid, "tenant", "a tenant's name is 1 to 255 ASCII characters without spaces")
+    }
+}
+
+impl ProviderRecord {
+    pub fn is_active(&self) -> bool {
+        self.disabled_at.is_none() && self.origin != Origin::Removed
+    }
+}
+
+impl ProviderSettings {
+    pub fn check(&self) -> Result<(), Invalid> {
+        let Self { tokens, sessions, keys, .. } = self;
+        require(self.name.as_deref().is_none_or(is_plain_line), "name", "write it on one line")?;
+        for (field, span) in [
+            ("tokens.id_token_lifetime", tokens.id_token_lifetime),
+            ("tokens.access_token_lifetime", tokens.access_token_lifetime),
+            ("tokens.refresh_token_lifetime", tokens.refresh_token_lifetime),
+            ("tokens.code_lifetime", tokens.code_lifetime),
+            ("sessions.lifetime", sessions.lifetime),
+            ("sessions.login_timeout", sessions.login_timeout),
+        ] {
+            require(span > Span::ZERO, field, "it must be at least one second")?;
+        }
+        let (validity, longest) = (keys.validity, self.key_schedule().longest_token);
+        if validity <= longest {
+            let field = match () {
+                () if validity != KeySettings::default().validity => "keys.validity",
+                () if longest == tokens.access_token_lifetime => "tokens.access_token_lifetime",
+                () => "tokens.id_token_lifetime",
+            };
+            let problem = format!(
+                "a key valid for {validity} cannot sign a token that lives {longest}; \
+                 raise keys.validity or shorten the token lifetimes"
+            );
+            return Err(Invalid::new(field, problem));
+        }
+        self.scopes().check()
+    }
+
+    pub fn key_schedule(&self) -> KeySchedule {
+        let longest_token = self.tokens.id_token_lifetime.max(self.tokens.access_token_lifetime);
+        KeySchedule { validity: self.keys.validity, longest_token, skew: self.clock_skew }
+    }
+
+    /// The default for what others verify with the JWK set, which rules out HS.
+    pub fn default_public_alg(&self) -> Alg {
+        if self.keys.default_alg.is_symmetric() { Alg::RS256 } else { self.keys.default_alg }
+    }
+
+    pub fn scopes(&self) -> Scopes<'_> {
+        Scopes(&self.scopes)
+    }
+}
+
+impl Default for ProviderSettings {
+    fn default() -> Self {
+        Self {
+            name: None,
+            clock_skew: Span::from_seconds(30),
+            tokens: TokenSettings::default(),
+            sessions: SessionSettings::default(),
+            keys: KeySettings::default(),
+            scopes: Vec::new(),
+        }
+    }
+}
+
+impl Default for TokenSettings {
+    fn default() -> Self {
+        Self {
+            id_token_lifetime: Span::from_minutes(5),
+            access_token_lifetime: Span::from_minutes(5),
+            refresh_token_lifetime: Span::from_hours(720),
+            refresh_reuse_grace: Span::from_seconds(10),
+            code_lifetime: Span::from_seconds(60),
+        }
+    }
+}
+
+impl Default for SessionSettings {
+    fn default() -> Self {
+        Self { lifetime: Span::from_hours(12), login_timeout: Span::from_minutes(30) }
+    }
+}
+
+impl Default for KeySettings {
+    fn default() -> Self {
+        Self { default_alg: Alg::RS256, validity: Span::from_hours(24) }
+    }
+}

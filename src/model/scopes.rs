@@ -1,0 +1,102 @@
+//! What each scope means: its consent wording, its claims, and who may have it.
+
+use serde::{Deserialize, Serialize};
+
+use super::user::RESERVED_CLAIMS;
+use super::{Invalid, User, is_plain_line, require};
+use crate::oauth::Scope;
+
+/// OpenID Connect Core §5.4 and §11, and `groups`: name, wording, claims.
+const STANDARD: [(&str, &str, &[&str]); 7] = [
+    (Scope::OPENID, "Recognise you when you sign in", &[]),
+    ("profile", "See your name and basic profile", PROFILE_CLAIMS),
+    ("email", "See your email address", &["email", "email_verified"]),
+    ("address", "See your postal address", &["address"]),
+    ("phone", "See your phone number", &["phone_number", "phone_number_verified"]),
+    ("groups", "See which groups you belong to", &["groups"]),
+    (Scope::OFFLINE_ACCESS, "Keep this access while you are away", &[]),
+];
+
+const PROFILE_CLAIMS: &[&str] = &[
+    "name",
+    "family_name",
+    "given_name",
+    "middle_name",
+    "nickname",
+    "preferred_username",
+    "profile",
+    "picture",
+    "website",
+    "gender",
+    "birthdate",
+    "zoneinfo",
+    "locale",
+    "updated_at",
+];
+
+/// A `[[scopes]]` entry. One that names a standard scope adds to it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ScopeDefinition {
+    pub name: String,
+    /// The line on the consent page.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub claims: Vec<String>,
+    /// If set, only members of these groups are granted it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub groups: Option<Vec<String>>,
+}
+
+/// The standard scopes together with a provider's own.
+#[derive(Clone, Copy, Debug)]
+pub struct Scopes<'a>(pub(super) &'a [ScopeDefinition]);
+
+impl<'a> Scopes<'a> {
+    /// Whether a scope means nothing without a person, and so is no use to `client_credentials`.
+    pub fn is_about_a_person(self, name: &str) -> bool {
+        standard(name).is_some() || self.defined(name).is_some_and(|scope| !scope.claims.is_empty())
+    }
+
+    pub fn names(self) -> Scope {
+        STANDARD.iter().map(|(name, ..)| *name).chain(self.0.iter().map(|scope| scope.name.as_str())).collect()
+    }
+
+    pub fn description(self, name: &str) -> Option<&'a str> {
+        self.defined(name).and_then(|scope| scope.description.as_deref()).or(standard(name).map(|(wording, _)| wording))
+    }
+
+    pub fn claims(self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
+        let own = self.defined(name).into_iter().flat_map(|scope| scope.claims.iter().map(String::as_str));
+        standard(name).into_iter().flat_map(|(_, claims)| claims.iter().copied()).chain(own)
+    }
+
+    pub fn is_open_to(self, name: &str, user: &User) -> bool {
+        self.defined(name).and_then(|scope| scope.groups.as_deref()).is_none_or(|groups| user.is_in_any(groups))
+    }
+
+    pub(super) fn check(self) -> Result<(), Invalid> {
+        for (index, scope) in self.0.iter().enumerate() {
+            let field = |name: &str| format!("scopes.{index}.{name}");
+            let is_first = self.0.iter().position(|other| other.name == scope.name) == Some(index);
+            require(Scope::is_valid_value(&scope.name), &field("name"), "use ASCII without spaces, quotes or backslashes")?;
+            require(is_first, &field("name"), "this scope is defined twice; merge the entries")?;
+            require(scope.description.as_deref().is_none_or(is_plain_line), &field("description"), "write it on one line")?;
+            if let Some(claim) = scope.claims.iter().find(|claim| RESERVED_CLAIMS.contains(&claim.as_str())) {
+                return Err(Invalid::new(field("claims"), format!("{claim} belongs to the protocol; remove it")));
+            }
+            let restricts_openid = scope.name == Scope::OPENID && scope.groups.is_some();
+            require(!restricts_openid, &field("groups"), "to limit who may sign in, set groups on the client instead")?;
+        }
+        Ok(())
+    }
+
+    fn defined(self, name: &str) -> Option<&'a ScopeDefinition> {
+        self.0.iter().find(|scope| scope.name == name)
+    }
+}
+
+fn standard(name: &str) -> Option<(&'static str, &'static [&'static str])> {
+    STANDARD.iter().find(|(known, ..)| *known == name).map(|&(_, wording, claims)| (wording, claims))
+}

@@ -1,0 +1,87 @@
+//! The one error that endpoints return.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+
+use http::StatusCode;
+
+use super::names::wire_names;
+
+const LONGEST_DESCRIPTION: usize = 400;
+
+wire_names!(ErrorCode {
+    InvalidRequest = "invalid_request",
+    InvalidClient = "invalid_client",
+    InvalidGrant = "invalid_grant",
+    InvalidScope = "invalid_scope",
+    UnauthorizedClient = "unauthorized_client",
+    UnsupportedGrantType = "unsupported_grant_type",
+    UnsupportedResponseType = "unsupported_response_type",
+    AccessDenied = "access_denied",
+    ServerError = "server_error",
+    TemporarilyUnavailable = "temporarily_unavailable",
+    InvalidToken = "invalid_token",
+    InsufficientScope = "insufficient_scope",
+    LoginRequired = "login_required",
+    ConsentRequired = "consent_required",
+    InteractionRequired = "interaction_required",
+    UnmetAuthenticationRequirements = "unmet_authentication_requirements",
+    RequestNotSupported = "request_not_supported",
+    RequestUriNotSupported = "request_uri_not_supported",
+    RegistrationNotSupported = "registration_not_supported",
+});
+
+/// A code, a description that is safe to send, and a cause that only the log sees.
+#[derive(Debug)]
+pub struct OAuthError {
+    pub code: ErrorCode,
+    pub status: StatusCode,
+    description: Cow<'static, str>,
+    cause: Option<String>,
+}
+
+impl ErrorCode {
+    pub fn with(self, description: impl Into<Cow<'static, str>>) -> OAuthError {
+        let status = match self {
+            Self::InvalidClient | Self::InvalidToken => StatusCode::UNAUTHORIZED,
+            Self::InsufficientScope => StatusCode::FORBIDDEN,
+            Self::ServerError => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::TemporarilyUnavailable => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::BAD_REQUEST,
+        };
+        OAuthError { code: self, status, description: description.into(), cause: None }
+    }
+}
+
+impl OAuthError {
+    /// Our own fault. The caller learns nothing of it.
+    pub fn internal(cause: impl Display) -> Self {
+        ErrorCode::ServerError.with("The server could not complete the request.").because(cause)
+    }
+
+    pub fn unavailable(cause: impl Display) -> Self {
+        ErrorCode::TemporarilyUnavailable.with("The service is unavailable for the moment.").because(cause)
+    }
+
+    pub fn because(self, cause: impl Display) -> Self {
+        Self { cause: Some(cause.to_string()), ..self }
+    }
+
+    pub fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    /// RFC 6749 §5.2: printable ASCII without quotes or backslashes, whatever the request made us quote.
+    pub fn description(&self) -> String {
+        let allowed = |letter| match letter {
+            '"' => '\'',
+            ' '..='[' | ']'..='~' => letter,
+            _ => '?',
+        };
+        self.description.chars().take(LONGEST_DESCRIPTION).map(allowed).collect()
+    }
+
+    pub fn cause(&self) -> Option<&str> {
+        self.cause.as_deref()
+    }
+}

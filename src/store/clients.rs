@@ -1,0 +1,114 @@
+//! Clients, with their secrets sealed.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+use sqlx::Row;
+use sqlx::any::AnyRow;
+use zeroize::Zeroizing;
+
+use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
+use super::{Db, Result, Tx};
+use crate::jose::Alg;
+use crate::model::{Client, ClientSecrets};
+
+macro_rules! select_clients {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, metadata, sealed_secrets, sector, origin, disabled_at, created_at
+             FROM clients WHERE tenant_id = $1 AND provider_id = $2 ",
+            $rest
+        )
+    };
+}
+
+const BY_ID: &str = select_clients!("AND id = $3");
+const SECRETS: &str = "client secrets";
+
+impl Db {
+    pub async fn client(&self, id: &str) -> Result<Option<Client>> {
+        self.query(BY_ID).bind(id).fetch_optional(self.readers()).await?.map(|row| self.read_client(&row)).transpose()
+    }
+
+    pub async fn clients(&self) -> Result<Vec<Client>> {
+        let rows = self.query(select_clients!("ORDER BY created_at, id")).fetch_all(self.readers()).await?;
+        rows.iter().map(|row| self.read_client(row)).collect()
+    }
+
+    /// The algorithms that clients have asked for by name.
+    pub async fn client_key_algs(&self) -> Result<BTreeSet<Alg>> {
+        let sql = "SELECT DISTINCT key_algs FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND origin <> 'removed'";
+        let mut algs = BTreeSet::new();
+        for row in self.query(sql).fetch_all(self.readers()).await? {
+            for name in row.try_get::<String, _>(0)?.split_whitespace() {
+                algs.insert(name.parse::<Alg>().map_err(unreadable)?);
+            }
+        }
+        Ok(algs)
+    }
+
+    fn read_client(&self, row: &AnyRow) -> Result<Client> {
+        let (id, sealed): (String, Vec<u8>) = (row.try_get("id")?, row.try_get("sealed_secrets")?);
+        let secrets = self.store.master_key().open(&self.place(SECRETS, &id), &sealed)?;
+        Ok(Client {
+            metadata: json(row, "metadata")?,
+            secrets: serde_json::from_slice(&secrets).map_err(unreadable)?,
+            sector: row.try_get("sector")?,
+            origin: named(row, "origin")?,
+            disabled_at: row.try_get("disabled_at")?,
+            created_at: row.try_get("created_at")?,
+        })
+    }
+}
+
+impl Tx {
+    pub async fn client(&mut self, id: &str) -> Result<Option<Client>> {
+        let row = self.query(BY_ID).bind(id).fetch_optional(&mut *self.sql).await?;
+        row.map(|row| self.db.read_client(&row)).transpose()
+    }
+
+    pub async fn declared_clients(&mut self) -> Result<Vec<Client>> {
+        let rows = self.query(select_clients!("AND origin = 'declared'")).fetch_all(&mut *self.sql).await?;
+        rows.iter().map(|row| self.db.read_client(row)).collect()
+    }
+
+    pub async fn save_client(&mut self, client: &Client) -> Result<()> {
+        let secrets = secrets_json(&client.secrets);
+        let sealed = self.db.store.master_key().seal(&self.db.place(SECRETS, client.id()), secrets.as_bytes())?;
+        let sql = "INSERT INTO clients (tenant_id, provider_id, id, metadata, sealed_secrets, sector, key_algs,
+                                        origin, disabled_at, created_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+                   ON CONFLICT (tenant_id, provider_id, id) DO UPDATE SET
+                       metadata = excluded.metadata, sealed_secrets = excluded.sealed_secrets, sector = excluded.sector,
+                       key_algs = excluded.key_algs, origin = excluded.origin, disabled_at = excluded.disabled_at";
+        let query = self
+            .query(sql)
+            .bind(client.id())
+            .bind(to_sparse_json(&client.metadata)?)
+            .bind(sealed)
+            .bind(&client.sector)
+            .bind(client.metadata.key_algs().map(Alg::as_str).collect::<Vec<_>>().join(" "))
+            .bind(origin_name(client.origin)?)
+            .bind(client.disabled_at)
+            .bind(client.created_at);
+        self.run(query).await.map(drop)
+    }
+
+    /// Its consents, grants and tokens go with it.
+    pub async fn delete_client(&mut self, id: &str) -> Result<()> {
+        let sql = "DELETE FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(id)).await.map(drop)
+    }
+}
+
+/// Secrets have no `Serialize`, so that this is the only place that writes them out.
+fn secrets_json(secrets: &ClientSecrets) -> Zeroizing<String> {
+    let ClientSecrets { client_secret, previous_client_secret, openid_secret_key } = secrets;
+    let named = [
+        ("client_secret", client_secret),
+        ("previous_client_secret", previous_client_secret),
+        ("openid_secret_key", openid_secret_key),
+    ];
+    let present = named.into_iter().filter_map(|(name, secret)| Some((name, secret.as_ref()?.expose())));
+    Zeroizing::new(present.collect::<Value>().to_string())
+}

@@ -1,0 +1,55 @@
+//! Grants.
+
+use sqlx::Row;
+
+use super::columns::{json, named, to_json};
+use super::{Db, Result, Tx};
+use crate::base::Timestamp;
+use crate::model::Grant;
+
+impl Db {
+    pub async fn grant(&self, id: &str) -> Result<Option<Grant>> {
+        let sql = "SELECT client_id, user_id, session_id, scope, terms, revoked_at FROM grants
+                   WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        let Some(row) = self.query(sql).bind(id).fetch_optional(self.readers()).await? else { return Ok(None) };
+        Ok(Some(Grant {
+            id: id.to_owned(),
+            client_id: row.try_get("client_id")?,
+            user_id: row.try_get("user_id")?,
+            session_id: row.try_get("session_id")?,
+            scope: named(&row, "scope")?,
+            terms: json(&row, "terms")?,
+            revoked_at: row.try_get("revoked_at")?,
+        }))
+    }
+}
+
+impl Tx {
+    pub async fn add_grant(&mut self, grant: &Grant, now: Timestamp, keep_until: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO grants (tenant_id, provider_id, id, client_id, user_id, session_id, offline, scope, terms,
+                                       created_at, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)";
+        let query = self
+            .query(sql)
+            .bind(&grant.id)
+            .bind(&grant.client_id)
+            .bind(&grant.user_id)
+            .bind(&grant.session_id)
+            .bind(i64::from(grant.is_offline()))
+            .bind(grant.scope.to_string())
+            .bind(to_json(&grant.terms)?)
+            .bind(now)
+            .bind(keep_until);
+        self.run(query).await.map(drop)
+    }
+
+    pub async fn keep_grant_until(&mut self, id: &str, until: Timestamp) -> Result<()> {
+        let sql = "UPDATE grants SET expires_at = $4 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND expires_at < $4";
+        self.run(self.query(sql).bind(id).bind(until)).await.map(drop)
+    }
+
+    pub async fn revoke_grant(&mut self, id: &str, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE grants SET revoked_at = $4 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND revoked_at IS NULL";
+        self.run(self.query(sql).bind(id).bind(now)).await.map(drop)
+    }
+}

@@ -1,0 +1,101 @@
+//! Tenants, providers, and the revision by which nodes notice changes to them.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+use zeroize::Zeroizing;
+
+use super::columns::{json, named, origin_name, to_sparse_json};
+use super::{Db, Query, Result, Store, Tx};
+use crate::base::Timestamp;
+use crate::model::{ProviderRecord, Realm};
+
+const CHANGED_PROVIDERS: &str = "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers
+                                 WHERE revision > $1 ORDER BY created_at, issuer";
+const SALT: &str = "SELECT sealed_salt FROM tenants WHERE id = $1";
+
+impl Store {
+    pub async fn revision(&self) -> Result<i64> {
+        Ok(sqlx::query("SELECT revision FROM instance").fetch_one(self.readers()).await?.try_get(0)?)
+    }
+
+    /// Every provider has changed since revision 0.
+    pub async fn providers_changed_since(&self, revision: i64) -> Result<Vec<ProviderRecord>> {
+        changed_since(revision).fetch_all(self.readers()).await?.iter().map(provider).collect()
+    }
+}
+
+impl Db {
+    pub async fn subject_salt(&self) -> Result<Zeroizing<Vec<u8>>> {
+        self.open_salt(&self.tenant_query(SALT).fetch_one(self.readers()).await?)
+    }
+
+    fn open_salt(&self, row: &AnyRow) -> Result<Zeroizing<Vec<u8>>> {
+        Ok(self.store.master_key().open(&self.salt_place(), &row.try_get::<Vec<u8>, _>(0)?)?)
+    }
+
+    fn salt_place(&self) -> [&str; 2] {
+        ["subject salt", &self.realm.tenant]
+    }
+}
+
+impl Tx {
+    /// Tells every node to reload this provider. Call it first: it also keeps other such changes out
+    /// until the commit, so revisions become visible in order.
+    pub async fn announce_change(&mut self) -> Result<()> {
+        self.run(sqlx::query("UPDATE instance SET revision = revision + 1")).await?;
+        let sql = "UPDATE providers SET revision = (SELECT revision FROM instance) WHERE tenant_id = $1 AND id = $2";
+        self.run(self.query(sql)).await.map(drop)
+    }
+
+    pub async fn providers(&mut self) -> Result<Vec<ProviderRecord>> {
+        changed_since(0).fetch_all(&mut *self.sql).await?.iter().map(provider).collect()
+    }
+
+    /// The tenant's salt, if the tenant exists.
+    pub async fn subject_salt(&mut self) -> Result<Option<Zeroizing<Vec<u8>>>> {
+        let row = self.tenant_query(SALT).fetch_optional(&mut *self.sql).await?;
+        row.map(|row| self.db.open_salt(&row)).transpose()
+    }
+
+    pub async fn save_tenant(&mut self, salt: &[u8], now: Timestamp) -> Result<()> {
+        let sealed = self.db.store.master_key().seal(&self.db.salt_place(), salt)?;
+        let sql = "INSERT INTO tenants (id, sealed_salt, created_at) VALUES ($1, $2, $3)
+                   ON CONFLICT (id) DO UPDATE SET sealed_salt = excluded.sealed_salt";
+        self.run(self.tenant_query(sql).bind(sealed).bind(now)).await?;
+        let sql = "UPDATE providers SET revision = (SELECT revision FROM instance) WHERE tenant_id = $1";
+        self.run(self.tenant_query(sql)).await.map(drop)
+    }
+
+    /// Follows `announce_change`.
+    pub async fn save_provider(&mut self, provider: &ProviderRecord, now: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO providers (tenant_id, id, issuer, address, settings, origin, disabled_at, created_at, revision)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, (SELECT revision FROM instance))
+                   ON CONFLICT (tenant_id, id) DO UPDATE SET
+                       issuer = excluded.issuer, address = excluded.address, settings = excluded.settings,
+                       origin = excluded.origin, disabled_at = excluded.disabled_at, revision = excluded.revision";
+        let query = self
+            .query(sql)
+            .bind(provider.issuer.as_str())
+            .bind(provider.issuer.address())
+            .bind(to_sparse_json(&provider.settings)?)
+            .bind(origin_name(provider.origin)?)
+            .bind(provider.disabled_at)
+            .bind(now);
+        self.run(query).await?;
+        self.note_longest_token(provider.settings.key_schedule().longest_token).await
+    }
+}
+
+fn changed_since(revision: i64) -> Query {
+    sqlx::query(CHANGED_PROVIDERS).bind(revision)
+}
+
+fn provider(row: &AnyRow) -> Result<ProviderRecord> {
+    Ok(ProviderRecord {
+        realm: Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("id")? },
+        issuer: named(row, "issuer")?,
+        settings: json(row, "settings")?,
+        origin: named(row, "origin")?,
+        disabled_at: row.try_get("disabled_at")?,
+    })
+}

@@ -1,0 +1,47 @@
+//! Deletes expired rows of every tenant, a few at a time.
+
+use super::{Result, Store};
+use crate::base::{Span, Timestamp};
+use crate::model::Realm;
+
+/// Small enough that a sign-in waiting for the writer does not notice.
+const BATCH_ROWS: u32 = 500;
+
+/// Rows stay this long past their expiry, so that a late replay is still recognised and a clock that
+/// steps back an hour revives nothing.
+const AFTERLIFE: Span = Span::from_minutes(65);
+
+macro_rules! delete_expired {
+    ($table:literal, $key:literal) => {
+        concat!(
+            "DELETE FROM ", $table, " WHERE (tenant_id, provider_id, ", $key, ") IN ",
+            "(SELECT tenant_id, provider_id, ", $key, " FROM ", $table, " WHERE expires_at <= $1 LIMIT $2)"
+        )
+    };
+}
+
+/// Tokens come before their grants, so that no deletion cascades to many rows.
+const STATEMENTS: [&str; 6] = [
+    delete_expired!("tickets", "kind, digest"),
+    delete_expired!("spent_ids", "digest"),
+    delete_expired!("access_tokens", "digest"),
+    delete_expired!("refresh_tokens", "digest"),
+    delete_expired!("grants", "id"),
+    delete_expired!("sessions", "id"),
+];
+
+impl Store {
+    /// One transaction per batch, so that other writes get their turn.
+    pub async fn purge_expired(&self, now: Timestamp) -> Result<()> {
+        let db = self.realm(Realm::default());
+        for sql in STATEMENTS {
+            let mut deleted = u64::from(BATCH_ROWS);
+            while deleted >= u64::from(BATCH_ROWS) {
+                let mut tx = db.begin().await?;
+                deleted = tx.run(sqlx::query(sql).bind(now - AFTERLIFE).bind(i64::from(BATCH_ROWS))).await?.rows_affected();
+                tx.commit().await?;
+            }
+        }
+        Ok(())
+    }
+}

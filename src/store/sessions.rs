@@ -1,0 +1,66 @@
+//! Sign-ins, found by the digest of their cookie.
+
+use sqlx::Row;
+
+use super::{Db, Result, Tx};
+use crate::base::{Digest, Timestamp};
+use crate::model::Session;
+
+impl Db {
+    pub async fn session(&self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
+        let sql = "SELECT id, user_id, methods, authenticated_at, expires_at FROM sessions
+                   WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
+        let Some(row) = self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await? else {
+            return Ok(None);
+        };
+        Ok(Some(Session {
+            id: row.try_get("id")?,
+            user_id: row.try_get("user_id")?,
+            methods: row.try_get::<String, _>("methods")?.split_whitespace().map(str::to_owned).collect(),
+            authenticated_at: row.try_get("authenticated_at")?,
+            expires_at: row.try_get("expires_at")?,
+        }))
+    }
+}
+
+impl Tx {
+    /// Saving a session again replaces its cookie.
+    pub async fn save_session(&mut self, session: &Session, cookie: Digest) -> Result<()> {
+        let sql = "INSERT INTO sessions (tenant_id, provider_id, id, digest, user_id, methods, authenticated_at, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+                   ON CONFLICT (tenant_id, provider_id, id) DO UPDATE SET
+                       digest = excluded.digest, methods = excluded.methods,
+                       authenticated_at = excluded.authenticated_at, expires_at = excluded.expires_at";
+        let query = self
+            .query(sql)
+            .bind(&session.id)
+            .bind(cookie)
+            .bind(&session.user_id)
+            .bind(session.methods.join(" "))
+            .bind(session.authenticated_at)
+            .bind(session.expires_at);
+        self.run(query).await.map(drop)
+    }
+
+    /// False if the session has ended. Otherwise it cannot end until this transaction does.
+    pub async fn hold_session(&mut self, id: &str) -> Result<bool> {
+        let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.won(self.query(sql).bind(id)).await
+    }
+
+    /// Ends a session and the grants that depend on it.
+    pub async fn end_session(&mut self, session: &Session, now: Timestamp) -> Result<()> {
+        let sql = "DELETE FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(&session.id)).await?;
+        let sql = "UPDATE grants SET revoked_at = $4
+                   WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL";
+        self.run(self.tenant_query(sql).bind(&session.user_id).bind(&session.id).bind(now)).await.map(drop)
+    }
+
+    /// Ends every session and grant of a user, at every provider of the tenant.
+    pub async fn end_all_access(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
+        self.run(self.tenant_query("DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2").bind(user_id)).await?;
+        let sql = "UPDATE grants SET revoked_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL";
+        self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
+    }
+}

@@ -1,0 +1,70 @@
+//! Values that work once.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqlx::Row;
+
+use super::columns::{json, to_json};
+use super::{Db, Result, Tx};
+use crate::base::{Digest, Timestamp};
+
+/// A payload kept under the digest of a short-lived secret.
+pub trait Ticket: Serialize + DeserializeOwned + Sync {
+    const KIND: &'static str;
+}
+
+/// A ticket as found, which may be spent or expired: a replay must be told from a guess.
+#[derive(Debug)]
+pub struct Stored<T> {
+    pub payload: T,
+    pub expires_at: Timestamp,
+    pub is_spent: bool,
+}
+
+impl Db {
+    pub async fn ticket<T: Ticket>(&self, digest: Digest) -> Result<Option<Stored<T>>> {
+        let sql = "SELECT payload, expires_at, spent_at FROM tickets
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
+        let Some(row) = self.query(sql).bind(T::KIND).bind(digest).fetch_optional(self.readers()).await? else {
+            return Ok(None);
+        };
+        Ok(Some(Stored {
+            payload: json(&row, "payload")?,
+            expires_at: row.try_get("expires_at")?,
+            is_spent: row.try_get::<Option<Timestamp>, _>("spent_at")?.is_some(),
+        }))
+    }
+
+    /// How many tickets of this kind the tenant has open.
+    pub async fn open_tickets<T: Ticket>(&self, now: Timestamp) -> Result<u64> {
+        let sql = "SELECT COUNT(*) FROM tickets WHERE tenant_id = $1 AND kind = $2 AND spent_at IS NULL AND expires_at > $3";
+        let row = self.tenant_query(sql).bind(T::KIND).bind(now).fetch_one(self.readers()).await?;
+        Ok(row.try_get::<i64, _>(0)?.unsigned_abs())
+    }
+}
+
+impl Tx {
+    pub async fn add_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T, expires_at: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO tickets (tenant_id, provider_id, kind, digest, payload, expires_at) VALUES ($1, $2, $3, $4, $5, $6)";
+        self.run(self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?).bind(expires_at)).await.map(drop)
+    }
+
+    pub async fn update_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T) -> Result<()> {
+        let sql = "UPDATE tickets SET payload = $5 WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
+        self.run(self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?)).await.map(drop)
+    }
+
+    /// True for at most one committed transaction, across all nodes.
+    pub async fn spend_ticket(&mut self, kind: &'static str, digest: Digest, now: Timestamp) -> Result<bool> {
+        let sql = "UPDATE tickets SET spent_at = $5
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4
+                     AND spent_at IS NULL AND expires_at > $5";
+        self.won(self.query(sql).bind(kind).bind(digest).bind(now)).await
+    }
+
+    /// True the first time that `sender` uses `id` for `purpose`, across all nodes.
+    pub async fn spend_id(&mut self, purpose: &str, sender: &str, id: &str, expires_at: Timestamp) -> Result<bool> {
+        let sql = "INSERT INTO spent_ids (tenant_id, provider_id, digest, expires_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
+        self.won(self.query(sql).bind(Digest::of_parts(&[purpose, sender, id])).bind(expires_at)).await
+    }
+}

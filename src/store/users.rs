@@ -1,0 +1,120 @@
+//! Users, who belong to a tenant and are shared by its providers.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::columns::{json, named, origin_name, to_json};
+use super::{Db, Result, Tx};
+use crate::base::{Secret, Timestamp};
+use crate::model::{Origin, User, username_key};
+
+macro_rules! select_users {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, username, password_hash, password_fingerprint, claims, origin, disabled_at, created_at, updated_at
+             FROM users WHERE tenant_id = $1 ",
+            $rest
+        )
+    };
+}
+
+const BY_ID: &str = select_users!("AND id = $2");
+const BY_NAME: &str = select_users!("AND username_key = $2");
+const DECLARED: &str = select_users!("AND origin IN ('declared', 'removed') ORDER BY created_at, id");
+
+impl Db {
+    pub async fn user(&self, id: &str) -> Result<Option<User>> {
+        self.tenant_query(BY_ID).bind(id).fetch_optional(self.readers()).await?.as_ref().map(user).transpose()
+    }
+
+    pub async fn user_named(&self, username: &str) -> Result<Option<User>> {
+        let query = self.tenant_query(BY_NAME).bind(username_key(username));
+        query.fetch_optional(self.readers()).await?.as_ref().map(user).transpose()
+    }
+
+    pub async fn users(&self) -> Result<Vec<User>> {
+        self.tenant_query(select_users!("ORDER BY created_at, id")).fetch_all(self.readers()).await?.iter().map(user).collect()
+    }
+
+    /// Those who are in the configuration, or once were.
+    pub async fn declared_users(&self) -> Result<Vec<User>> {
+        self.tenant_query(DECLARED).fetch_all(self.readers()).await?.iter().map(user).collect()
+    }
+}
+
+impl Tx {
+    pub async fn user(&mut self, id: &str) -> Result<Option<User>> {
+        self.tenant_query(BY_ID).bind(id).fetch_optional(&mut *self.sql).await?.as_ref().map(user).transpose()
+    }
+
+    pub async fn user_named(&mut self, username: &str) -> Result<Option<User>> {
+        let query = self.tenant_query(BY_NAME).bind(username_key(username));
+        query.fetch_optional(&mut *self.sql).await?.as_ref().map(user).transpose()
+    }
+
+    pub async fn declared_users(&mut self) -> Result<Vec<User>> {
+        self.tenant_query(DECLARED).fetch_all(&mut *self.sql).await?.iter().map(user).collect()
+    }
+
+    pub async fn save_user(&mut self, user: &User) -> Result<()> {
+        let sql = "INSERT INTO users (tenant_id, id, username, username_key, password_hash, password_fingerprint,
+                                      claims, origin, disabled_at, created_at, updated_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
+                   ON CONFLICT (tenant_id, id) DO UPDATE SET
+                       username = excluded.username, username_key = excluded.username_key,
+                       password_hash = excluded.password_hash, password_fingerprint = excluded.password_fingerprint,
+                       claims = excluded.claims, origin = excluded.origin, disabled_at = excluded.disabled_at,
+                       updated_at = excluded.updated_at";
+        let query = self
+            .tenant_query(sql)
+            .bind(&user.id)
+            .bind(&user.username)
+            .bind((user.origin != Origin::Removed).then(|| username_key(&user.username)))
+            .bind(user.password_hash.as_ref().map(Secret::expose))
+            .bind(user.password_fingerprint.as_deref())
+            .bind(to_json(&user.claims)?)
+            .bind(origin_name(user.origin)?)
+            .bind(user.disabled_at)
+            .bind(user.created_at)
+            .bind(user.updated_at);
+        self.run(query).await.map(drop)
+    }
+
+    /// Frees a name for the rest of the transaction, so that two users can trade names.
+    pub async fn release_username(&mut self, id: &str) -> Result<()> {
+        let sql = "UPDATE users SET username_key = NULL WHERE tenant_id = $1 AND id = $2";
+        self.run(self.tenant_query(sql).bind(id)).await.map(drop)
+    }
+
+    /// Sessions, consents and grants go with the user.
+    pub async fn delete_user(&mut self, id: &str) -> Result<()> {
+        self.run(self.tenant_query("DELETE FROM users WHERE tenant_id = $1 AND id = $2").bind(id)).await.map(drop)
+    }
+
+    /// False if the user was disabled or deleted while the password was being checked.
+    pub async fn note_sign_in(&mut self, id: &str, now: Timestamp) -> Result<bool> {
+        let sql = "UPDATE users SET signed_in_at = $3
+                   WHERE tenant_id = $1 AND id = $2 AND disabled_at IS NULL AND origin <> 'removed'";
+        self.won(self.tenant_query(sql).bind(id).bind(now)).await
+    }
+
+    /// Whether any app can have seen a subject of this tenant.
+    pub async fn anyone_has_signed_in(&mut self) -> Result<bool> {
+        let query = self.tenant_query("SELECT id FROM users WHERE tenant_id = $1 AND signed_in_at IS NOT NULL LIMIT 1");
+        Ok(query.fetch_optional(&mut *self.sql).await?.is_some())
+    }
+}
+
+fn user(row: &AnyRow) -> Result<User> {
+    Ok(User {
+        id: row.try_get("id")?,
+        username: row.try_get("username")?,
+        password_hash: row.try_get::<Option<String>, _>("password_hash")?.map(Secret::new),
+        password_fingerprint: row.try_get("password_fingerprint")?,
+        claims: json(row, "claims")?,
+        origin: named(row, "origin")?,
+        disabled_at: row.try_get("disabled_at")?,
+        created_at: row.try_get("created_at")?,
+        updated_at: row.try_get("updated_at")?,
+    })
+}

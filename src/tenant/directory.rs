@@ -1,0 +1,99 @@
+//! Finds the provider for a request, and polls the database for changes.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use arc_swap::ArcSwap;
+use tokio::sync::Mutex;
+
+use super::Provider;
+use crate::base::Clock;
+use crate::store::{self, Store};
+
+/// With no word from the database for this long, a client may have been disabled unseen.
+const STALE_AFTER_SECONDS: u64 = 60;
+
+#[derive(Debug)]
+pub struct Directory {
+    pub(super) store: Store,
+    pub(super) clock: Clock,
+    table: ArcSwap<Table>,
+    /// The revision that `table` reflects; locked for the length of a refresh.
+    revision: Mutex<i64>,
+    /// Seconds on the monotonic clock.
+    refreshed_at: AtomicU64,
+    /// Held while making keys, so that a burst of requests makes one.
+    pub(super) rotating: Mutex<()>,
+}
+
+#[derive(Debug, Default)]
+struct Table {
+    by_address: HashMap<String, Arc<Provider>>,
+    deepest_path: usize,
+}
+
+impl Directory {
+    pub async fn load(store: Store, clock: Clock) -> store::Result<Arc<Self>> {
+        let directory = Self {
+            store,
+            clock,
+            table: ArcSwap::default(),
+            revision: Mutex::new(0),
+            refreshed_at: AtomicU64::new(0),
+            rotating: Mutex::new(()),
+        };
+        directory.refresh().await?;
+        Ok(Arc::new(directory))
+    }
+
+    /// The provider with the longest issuer that `host` and `path` fall under, and the rest of the path.
+    /// The cost does not depend on the number of providers.
+    pub fn find<'a>(&self, host: &str, path: &'a str) -> Option<(Arc<Provider>, &'a str)> {
+        let table = self.table.load();
+        let address = [host, path].concat();
+        let boundaries = path.match_indices('/').map(|(index, _)| index).chain([path.len()]).take(table.deepest_path + 1);
+        boundaries
+            .filter_map(|end| Some((table.by_address.get(address.get(..host.len() + end)?)?, path.get(end..)?)))
+            .last()
+            .map(|(provider, rest)| (provider.clone(), rest))
+    }
+
+    pub fn providers(&self) -> Vec<Arc<Provider>> {
+        self.table.load().by_address.values().cloned().collect()
+    }
+
+    /// The newest snapshot of the same provider.
+    pub fn latest(&self, provider: &Arc<Provider>) -> Arc<Provider> {
+        let table = self.table.load();
+        let found = table.by_address.get(&provider.issuer.address()).filter(|found| found.realm == provider.realm);
+        found.unwrap_or(provider).clone()
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        self.clock.monotonic().as_secs() < self.refreshed_at.load(Ordering::Relaxed) + STALE_AFTER_SECONDS
+    }
+
+    /// Reloads the providers that changed. Reading the revision before the data means that no change is missed.
+    pub async fn refresh(&self) -> store::Result<()> {
+        let mut known = self.revision.lock().await;
+        let current = self.store.revision().await?;
+        if current != *known {
+            // A revision that went back means that the database was restored.
+            let since = if current < *known { 0 } else { *known };
+            let by_realm = |provider: Arc<Provider>| (provider.realm.clone(), provider);
+            let mut providers: HashMap<_, _> = self.providers().into_iter().filter(|_| since > 0).map(by_realm).collect();
+            for record in self.store.providers_changed_since(since).await? {
+                let earlier = providers.remove(&record.realm);
+                providers.extend([by_realm(Arc::new(Provider::load(&self.store, record, earlier.as_deref()).await?))]);
+            }
+            let depths = providers.values().map(|provider| provider.issuer.path().matches('/').count());
+            let deepest_path = depths.max().unwrap_or(0);
+            let by_address = providers.into_values().map(|provider| (provider.issuer.address(), provider)).collect();
+            self.table.store(Arc::new(Table { by_address, deepest_path }));
+            *known = current;
+        }
+        self.refreshed_at.store(self.clock.monotonic().as_secs(), Ordering::Relaxed);
+        Ok(())
+    }
+}
