@@ -6,6 +6,8 @@ mod ledger;
 mod model;
 mod net;
 mod oauth;
+mod provider;
+mod signin;
 mod store;
 mod tenant;
 mod web;

@@ -79,6 +79,13 @@ fn millis(duration: Duration) -> i64 {
     i64::try_from(duration.as_millis()).unwrap_or(i64::MAX)
 }
 
+impl Timestamp {
+    /// A JWT's NumericDate, which may have a fraction (RFC 7519 §2). Anything but a number is an error.
+    pub(crate) fn from_claim(value: Option<&serde_json::Value>) -> Result<Option<Self>, ()> {
+        value.map(|value| value.as_f64().map(|seconds| Self(seconds as i64)).ok_or(())).transpose()
+    }
+}
+
 impl Add<Span> for Timestamp {
     type Output = Self;
 

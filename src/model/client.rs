@@ -6,7 +6,9 @@ use serde_json::Value;
 use super::{Origin, ProviderSettings, User};
 use crate::base::{Secret, Timestamp};
 use crate::jose::Alg;
-use crate::oauth::{AccessTokenFormat, ApplicationType, AuthMethod, GrantType, ResponseType, Scope, SubjectType};
+use crate::oauth::{
+    AccessTokenFormat, ApplicationType, AuthMethod, GrantType, ResponseType, Scope, SubjectType,
+};
 
 #[derive(Clone, Debug)]
 pub struct Client {
@@ -64,6 +66,12 @@ pub struct ClientMetadata {
     #[serde(deserialize_with = "one_or_many")]
     pub audience: Vec<String>,
     pub claims_in_id_token: bool,
+    /// Of the claims that the granted scopes release, those that go into each place.
+    pub id_token_claims: Option<Vec<String>>,
+    pub userinfo_claims: Option<Vec<String>>,
+    pub access_token_claims: Vec<String>,
+    /// If set, the `groups` claim names no others.
+    pub visible_groups: Option<Vec<String>>,
     pub skip_consent: bool,
     pub require_pkce: bool,
     pub rotate_refresh_tokens: bool,
@@ -125,18 +133,24 @@ impl ClientMetadata {
     pub fn may_use(&self, grant_type: GrantType) -> bool {
         let listed = match &self.grant_types {
             Some(listed) => listed.contains(&grant_type),
-            None => self.response_types().iter().flat_map(|kind| kind.grant_types()).any(|needed| needed == grant_type),
+            None => self
+                .response_types()
+                .iter()
+                .flat_map(|kind| kind.grant_types())
+                .any(|needed| needed == grant_type),
         };
         listed && !(grant_type == GrantType::ClientCredentials && self.is_public())
     }
 
     pub fn may_ask_for(&self, response_type: ResponseType) -> bool {
-        self.response_types().contains(&response_type) && response_type.grant_types().all(|needed| self.may_use(needed))
+        self.response_types().contains(&response_type)
+            && response_type.grant_types().all(|needed| self.may_use(needed))
     }
 
     pub fn id_token_alg(&self, settings: &ProviderSettings) -> Alg {
         let has_secret = self.token_endpoint_auth_method.needs_secret();
-        let default = if has_secret { settings.keys.default_alg } else { settings.default_public_alg() };
+        let default =
+            if has_secret { settings.keys.default_alg } else { settings.default_public_alg() };
         self.id_token_signed_response_alg.unwrap_or(default)
     }
 
@@ -184,6 +198,10 @@ impl Default for ClientMetadata {
             access_token_signed_response_alg: None,
             audience: Vec::new(),
             claims_in_id_token: true,
+            id_token_claims: None,
+            userinfo_claims: None,
+            access_token_claims: Vec::new(),
+            visible_groups: None,
             skip_consent: false,
             require_pkce: false,
             rotate_refresh_tokens: false,
@@ -193,11 +211,12 @@ impl Default for ClientMetadata {
     }
 }
 
-fn table_or_json_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Value>, D::Error> {
+fn table_or_json_text<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Value>, D::Error> {
     match Option::deserialize(deserializer)? {
-        Some(Value::String(text)) => {
-            serde_json::from_str(&text).map_err(|error| de::Error::custom(format!("the text is not JSON: {error}")))
-        }
+        Some(Value::String(text)) => serde_json::from_str(&text)
+            .map_err(|error| de::Error::custom(format!("the text is not JSON: {error}"))),
         table => Ok(table),
     }
 }
@@ -205,6 +224,7 @@ fn table_or_json_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Opti
 fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
     match Value::deserialize(deserializer)? {
         Value::String(one) => Ok(vec![one]),
-        many => serde_json::from_value(many).map_err(|_| de::Error::custom("expected text, or a list of it")),
+        many => serde_json::from_value(many)
+            .map_err(|_| de::Error::custom("expected text, or a list of it")),
     }
 }

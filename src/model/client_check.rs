@@ -18,14 +18,31 @@ impl ClientMetadata {
     pub fn check(&self, settings: &ProviderSettings, limits: &Limits) -> Result<(), Invalid> {
         // RFC 6749 appendix A.1.
         let id = &self.client_id;
-        let is_valid_id = (1..=255).contains(&id.len()) && id.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+        let is_valid_id =
+            (1..=255).contains(&id.len()) && id.bytes().all(|byte| matches!(byte, b' '..=b'~'));
         require(is_valid_id, "client_id", "every client needs an id of 1 to 255 ASCII characters")?;
         let is_valid_name = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
-        require(self.client_name.as_deref().is_none_or(is_valid_name), "client_name", "use one line of up to 200 bytes")?;
+        require(
+            self.client_name.as_deref().is_none_or(is_valid_name),
+            "client_name",
+            "use one line of up to 200 bytes",
+        )?;
         if let Some(value) = self.scope.iter().find(|value| !Scope::is_valid_value(value)) {
-            return Err(Invalid::new("scope", format!("{value:?} is not a scope: use ASCII without quotes or backslashes")));
+            return Err(Invalid::new(
+                "scope",
+                format!("{value:?} is not a scope: use ASCII without quotes or backslashes"),
+            ));
         }
-        require(!self.audience.iter().any(String::is_empty), "audience", "an audience cannot be empty")?;
+        require(
+            !self.audience.iter().any(String::is_empty),
+            "audience",
+            "an audience cannot be empty",
+        )?;
+        require(
+            self.claims_in_id_token || self.id_token_claims.is_none(),
+            "id_token_claims",
+            "claims_in_id_token = false leaves them all out; remove one or the other",
+        )?;
         self.check_redirects(limits)?;
         self.check_authentication(limits)?;
         self.check_signing(settings)?;
@@ -36,18 +53,37 @@ impl ClientMetadata {
     pub fn doubts(&self) -> Vec<String> {
         let mut doubts = Vec::new();
         for response_type in self.response_types() {
-            if let Some(grant_type) = response_type.grant_types().find(|&needed| !self.may_use(needed)) {
+            if let Some(grant_type) =
+                response_type.grant_types().find(|&needed| !self.may_use(needed))
+            {
                 doubts.push(format!("response type \"{response_type}\" is refused until grant_types lists {grant_type}"));
             }
         }
-        if self.is_public() && self.grant_types.iter().flatten().any(|&listed| listed == GrantType::ClientCredentials) {
-            doubts.push("client_credentials is refused, because the client has no credentials".into());
+        if self.is_public()
+            && self
+                .grant_types
+                .iter()
+                .flatten()
+                .any(|&listed| listed == GrantType::ClientCredentials)
+        {
+            doubts.push(
+                "client_credentials is refused, because the client has no credentials".into(),
+            );
         }
-        if self.client_secret.as_ref().is_some_and(|secret| secret.expose().len() < SHORTEST_SOUND_SECRET) {
-            doubts.push("its client_secret is short enough to guess; use 32 random characters or more".into());
+        if self
+            .client_secret
+            .as_ref()
+            .is_some_and(|secret| secret.expose().len() < SHORTEST_SOUND_SECRET)
+        {
+            doubts.push(
+                "its client_secret is short enough to guess; use 32 random characters or more"
+                    .into(),
+            );
         }
         if let Some(value) = self.scope.iter().find(|value| value.contains(',')) {
-            doubts.push(format!("{value} counts as one scope; to name several, separate them with spaces"));
+            doubts.push(format!(
+                "{value} counts as one scope; to name several, separate them with spaces"
+            ));
         }
         doubts
     }
@@ -61,12 +97,17 @@ impl ClientMetadata {
         });
         let by_uri = by_uri.transpose()?;
         if let Some(sector) = &self.sector {
-            require(!sector.is_empty() && is_plain_line(sector), "sector", r#"expected a name such as "shop.example""#)?;
+            require(
+                !sector.is_empty() && is_plain_line(sector),
+                "sector",
+                r#"expected a name such as "shop.example""#,
+            )?;
         }
         if let Some(sector) = self.sector.clone().or(by_uri) {
             return Ok(sector);
         }
-        let mut hosts: BTreeSet<String> = self.redirect_uris.iter().filter_map(|uri| redirect::sector_host(uri)).collect();
+        let mut hosts: BTreeSet<String> =
+            self.redirect_uris.iter().filter_map(|uri| redirect::sector_host(uri)).collect();
         require(
             hosts.len() <= 1 || self.subject_type == SubjectType::Public,
             "redirect_uris",
@@ -77,10 +118,12 @@ impl ClientMetadata {
 
     fn check_redirects(&self, limits: &Limits) -> Result<(), Invalid> {
         for uri in &self.redirect_uris {
-            redirect::check(uri, limits).map_err(|problem| Invalid::new("redirect_uris", problem))?;
+            redirect::check(uri, limits)
+                .map_err(|problem| Invalid::new("redirect_uris", problem))?;
         }
         require(
-            !self.redirect_uris.is_empty() || !self.response_types().iter().any(|&kind| self.may_ask_for(kind)),
+            !self.redirect_uris.is_empty()
+                || !self.response_types().iter().any(|&kind| self.may_ask_for(kind)),
             "redirect_uris",
             "a client that signs people in needs a redirect URI; a service needs only the grant type client_credentials",
         )
@@ -90,30 +133,59 @@ impl ClientMetadata {
         let method = self.token_endpoint_auth_method;
         for (field, secret) in self.named_secrets() {
             require(!secret.expose().is_empty(), field, "it is empty")?;
-            require(!self.is_public(), field, "a client that authenticates with none keeps no secret; remove one or the other")?;
+            require(
+                !self.is_public(),
+                field,
+                "a client that authenticates with none keeps no secret; remove one or the other",
+            )?;
         }
         require(
             self.client_secret.is_some() || !method.needs_secret(),
             "client_secret",
             r#"it is missing; for an app that cannot keep one, set token_endpoint_auth_method = "none""#,
         )?;
-        require(self.jwks.is_none() || self.jwks_uri.is_none(), "jwks_uri", "give jwks or jwks_uri, not both")?;
-        let is_web_url = |uri: &str| Url::parse(uri).is_ok_and(|url| matches!(url.scheme(), "https" | "http"));
-        require(self.jwks_uri.as_deref().is_none_or(is_web_url), "jwks_uri", "expected an https URL")?;
+        require(
+            self.jwks.is_none() || self.jwks_uri.is_none(),
+            "jwks_uri",
+            "give jwks or jwks_uri, not both",
+        )?;
+        let is_web_url =
+            |uri: &str| Url::parse(uri).is_ok_and(|url| matches!(url.scheme(), "https" | "http"));
+        require(
+            self.jwks_uri.as_deref().is_none_or(is_web_url),
+            "jwks_uri",
+            "expected an https URL",
+        )?;
         if let Some(jwks) = &self.jwks {
-            check_jwks(jwks, method == AuthMethod::PrivateKeyJwt, limits).map_err(|problem| Invalid::new("jwks", problem))?;
+            check_jwks(jwks, method == AuthMethod::PrivateKeyJwt, limits)
+                .map_err(|problem| Invalid::new("jwks", problem))?;
         }
         let has_keys = self.jwks.is_some() || self.jwks_uri.is_some();
-        require(has_keys || method != AuthMethod::PrivateKeyJwt, "token_endpoint_auth_method", "private_key_jwt needs jwks or jwks_uri")?;
+        require(
+            has_keys || method != AuthMethod::PrivateKeyJwt,
+            "token_endpoint_auth_method",
+            "private_key_jwt needs jwks or jwks_uri",
+        )?;
         let signing_alg = self.token_endpoint_auth_signing_alg;
-        let fits = |alg: Alg| method == if alg.is_symmetric() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
+        let fits = |alg: Alg| {
+            method
+                == if alg.is_symmetric() {
+                    AuthMethod::ClientSecretJwt
+                } else {
+                    AuthMethod::PrivateKeyJwt
+                }
+        };
         require(
             signing_alg.is_none_or(fits),
             "token_endpoint_auth_signing_alg",
             "the HS algorithms go with client_secret_jwt, and the others with private_key_jwt",
         )?;
         if method == AuthMethod::ClientSecretJwt {
-            check_mac_key(signing_alg.unwrap_or(Alg::HS256), "client_secret", self.client_secret.as_ref())?;
+            check_mac_key(
+                signing_alg.unwrap_or(Alg::HS256),
+                "client_secret",
+                self.client_secret.as_ref(),
+            )?;
         }
         Ok(())
     }
@@ -121,7 +193,11 @@ impl ClientMetadata {
     fn check_signing(&self, settings: &ProviderSettings) -> Result<(), Invalid> {
         let alg = self.id_token_alg(settings);
         if alg.is_symmetric() {
-            require(!self.is_public(), "id_token_signed_response_alg", "a public client has no secret for HS; use RS256 or ES256")?;
+            require(
+                !self.is_public(),
+                "id_token_signed_response_alg",
+                "a public client has no secret for HS; use RS256 or ES256",
+            )?;
             match &self.openid_secret_key {
                 Some(key) => check_mac_key(alg, "openid_secret_key", Some(key))?,
                 None => check_mac_key(alg, "client_secret", self.client_secret.as_ref())?,
@@ -134,8 +210,16 @@ impl ClientMetadata {
         )?;
         let field = "access_token_signed_response_alg";
         let alg = self.access_token_signed_response_alg;
-        require(!alg.is_some_and(Alg::is_symmetric), field, "with HS the client could forge access tokens; use RS256 or ES256")?;
-        require(alg.is_none() || self.access_token_format == AccessTokenFormat::Jwt, field, "opaque tokens are not signed; remove it")
+        require(
+            !alg.is_some_and(Alg::is_symmetric),
+            field,
+            "with HS the client could forge access tokens; use RS256 or ES256",
+        )?;
+        require(
+            alg.is_none() || self.access_token_format == AccessTokenFormat::Jwt,
+            field,
+            "opaque tokens are not signed; remove it",
+        )
     }
 
     fn named_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
@@ -151,7 +235,11 @@ impl ClientMetadata {
 /// OpenID Connect Core §16.19.
 fn check_mac_key(alg: Alg, field: &str, key: Option<&Secret>) -> Result<(), Invalid> {
     let is_long_enough = key.is_some_and(|key| key.expose().len() >= alg.hash_bytes());
-    require(is_long_enough, field, &format!("{alg} needs a secret of at least {} bytes", alg.hash_bytes()))
+    require(
+        is_long_enough,
+        field,
+        &format!("{alg} needs a secret of at least {} bytes", alg.hash_bytes()),
+    )
 }
 
 fn check_jwks(jwks: &Value, must_verify: bool, limits: &Limits) -> Result<(), String> {
@@ -161,8 +249,12 @@ fn check_jwks(jwks: &Value, must_verify: bool, limits: &Limits) -> Result<(), St
         return Err("it holds a private key; give only the public half".into());
     }
     if must_verify && usable.is_empty() {
-        let first_fault = keys().find_map(|key| VerifyingKey::from_jwk(&Jwk::deserialize(key).ok()?).err());
-        return Err(format!("no key in it can verify a signature: {}", first_fault.map_or("none is listed", |error| error.0)));
+        let first_fault =
+            keys().find_map(|key| VerifyingKey::from_jwk(&Jwk::deserialize(key).ok()?).err());
+        return Err(format!(
+            "no key in it can verify a signature: {}",
+            first_fault.map_or("none is listed", |error| error.0)
+        ));
     }
     Ok(())
 }

@@ -35,21 +35,34 @@ pub struct KeySchedule {
 impl KeySchedule {
     /// How long a key is published before it signs, so that verifiers' caches have it.
     pub fn notice(self) -> Span {
-        LONGEST_NOTICE.min(self.validity.half()).min(self.validity.saturating_sub(self.longest_token))
+        LONGEST_NOTICE
+            .min(self.validity.half())
+            .min(self.validity.saturating_sub(self.longest_token))
     }
 
     /// The key that signs now: the latest to have begun, or else the next one, early.
-    pub fn active<K: Copy>(self, keys: impl Iterator<Item = (K, KeyTerm)>, now: Timestamp) -> Option<K> {
-        let rank = |term: &KeyTerm| (term.activates_at <= now, -term.activates_at.0.saturating_sub(now.0).abs());
+    pub fn active<K: Copy>(
+        self,
+        keys: impl Iterator<Item = (K, KeyTerm)>,
+        now: Timestamp,
+    ) -> Option<K> {
+        let rank = |term: &KeyTerm| {
+            (term.activates_at <= now, -term.activates_at.0.saturating_sub(now.0).abs())
+        };
         keys.filter(|(_, term)| term.expires_at >= now + self.longest_token)
             .max_by_key(|(_, term)| (rank(term), term.expires_at))
             .map(|(key, _)| key)
     }
 
     /// The term of the key to add now, if one is due.
-    pub fn successor(self, terms: impl Iterator<Item = KeyTerm>, now: Timestamp) -> Option<KeyTerm> {
+    pub fn successor(
+        self,
+        terms: impl Iterator<Item = KeyTerm>,
+        now: Timestamp,
+    ) -> Option<KeyTerm> {
         // A shortened validity applies to existing keys too.
-        let last_end = terms.map(|term| term.expires_at.min(term.activates_at + self.validity)).max();
+        let last_end =
+            terms.map(|term| term.expires_at.min(term.activates_at + self.validity)).max();
         let hand_over = last_end.map_or(now, |end| end - self.longest_token);
         let is_due = hand_over - self.notice() - PROPAGATION.min(self.notice().half()) <= now;
         is_due.then(|| self.term_from(hand_over.max(now)))

@@ -13,7 +13,9 @@ mod user;
 pub use client::{Client, ClientMetadata, ClientSecrets};
 pub use grant::{Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
 pub use key::{KeyRecord, KeySchedule, KeyTerm};
-pub use provider::{KeySettings, ProviderRecord, ProviderSettings, Realm, SessionSettings, TokenSettings};
+pub use provider::{
+    KeySettings, ProviderRecord, ProviderSettings, Realm, SessionSettings, TokenSettings,
+};
 pub use scopes::{ScopeDefinition, Scopes};
 pub use session::Session;
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
@@ -57,5 +59,7 @@ fn require(holds: bool, field: &str, problem: &str) -> Result<(), Invalid> {
 
 /// Text that is safe to show on one line: no control characters, and none that reorder what follows.
 fn is_plain_line(text: &str) -> bool {
-    !text.chars().any(|letter| letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'))
+    !text.chars().any(|letter| {
+        letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    })
 }

@@ -67,7 +67,8 @@ impl Realm {
     pub const DEFAULT: &str = "default";
 
     pub fn check_tenant(name: &str) -> Result<(), Invalid> {
-        let is_valid = (1..=255).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic());
+        let is_valid =
+            (1..=255).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic());
         require(is_valid, "tenant", "a tenant's name is 1 to 255 ASCII characters without spaces")
     }
 }

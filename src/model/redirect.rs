@@ -7,8 +7,19 @@ use crate::net::is_loopback_host;
 use crate::oauth::Issuer;
 
 /// Schemes that a browser runs or reads itself, instead of handing them to an app.
-const BROWSER_SCHEMES: [&str; 11] =
-    ["javascript", "vbscript", "data", "blob", "file", "filesystem", "about", "view-source", "ftp", "ws", "wss"];
+const BROWSER_SCHEMES: [&str; 11] = [
+    "javascript",
+    "vbscript",
+    "data",
+    "blob",
+    "file",
+    "filesystem",
+    "about",
+    "view-source",
+    "ftp",
+    "ws",
+    "wss",
+];
 
 /// Why `uri` cannot be registered (RFC 6749 §3.1.2, RFC 9700 §2.6).
 pub fn check(uri: &str, limits: &Limits) -> Result<(), String> {
@@ -21,11 +32,21 @@ pub fn check(uri: &str, limits: &Limits) -> Result<(), String> {
             "must be ASCII without spaces or backslashes; percent-encode the rest"
         }
         Ok(url) if url.fragment().is_some() => "must not have a fragment",
-        Ok(url) if !url.username().is_empty() || url.password().is_some() => "must not have a user name",
-        Ok(url) if BROWSER_SCHEMES.contains(&url.scheme()) => "has a scheme that cannot lead to an app",
-        Ok(url) if is_web_url(&url) && !uri.starts_with(&format!("{}://", url.scheme())) => "must start with https://",
-        Ok(url) if is_web_url(&url) && !is_secure_web_url(&url) => "must use https, except on localhost and loopback",
-        Ok(url) if url.host_str().is_some_and(|host| host.contains('*')) => "has a wildcard; list each URI in full",
+        Ok(url) if !url.username().is_empty() || url.password().is_some() => {
+            "must not have a user name"
+        }
+        Ok(url) if BROWSER_SCHEMES.contains(&url.scheme()) => {
+            "has a scheme that cannot lead to an app"
+        }
+        Ok(url) if is_web_url(&url) && !uri.starts_with(&format!("{}://", url.scheme())) => {
+            "must start with https://"
+        }
+        Ok(url) if is_web_url(&url) && !is_secure_web_url(&url) => {
+            "must use https, except on localhost and loopback"
+        }
+        Ok(url) if url.host_str().is_some_and(|host| host.contains('*')) => {
+            "has a wildcard; list each URI in full"
+        }
         Ok(_) => return Ok(()),
     };
     Err(format!("{uri:?} {problem}"))
@@ -33,7 +54,27 @@ pub fn check(uri: &str, limits: &Limits) -> Result<(), String> {
 
 /// Exact strings (RFC 9700 §2.1), except that a native app picks its loopback port when it runs (RFC 8252 §7.3).
 pub fn matches(registered: &str, requested: &str, is_native: bool) -> bool {
-    registered == requested || (is_native && without_port(registered).is_some_and(|parts| without_port(requested) == Some(parts)))
+    registered == requested
+        || (is_native
+            && without_port(registered).is_some_and(|parts| without_port(requested) == Some(parts)))
+}
+
+/// `uri` with `fields` added, keeping its own query (RFC 6749 §3.1.2).
+pub fn with_query(uri: &str, fields: &[(&str, String)]) -> String {
+    let separator = match () {
+        () if fields.is_empty() || uri.ends_with(['?', '&']) => "",
+        () if uri.contains('?') => "&",
+        () => "?",
+    };
+    format!("{uri}{separator}{}", encode(fields))
+}
+
+/// Form-encodes with `%20` for a space, which clients that only percent-decode read correctly too.
+pub fn encode(fields: &[(&str, String)]) -> String {
+    form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(fields)
+        .finish()
+        .replace('+', "%20")
 }
 
 pub fn is_web_url(url: &Url) -> bool {
@@ -53,7 +94,8 @@ pub fn sector_host(uri: &str) -> Option<String> {
 /// What stands before and after the port of a loopback URI. No URL parser is used, since one would normalise.
 fn without_port(uri: &str) -> Option<(&str, &str)> {
     let starts = ["http://127.0.0.1", "http://[::1]", "http://localhost"];
-    let (start, mut rest) = starts.into_iter().find_map(|start| Some((start, uri.strip_prefix(start)?)))?;
+    let (start, mut rest) =
+        starts.into_iter().find_map(|start| Some((start, uri.strip_prefix(start)?)))?;
     if let Some(after_colon) = rest.strip_prefix(':') {
         rest = after_colon.trim_start_matches(|letter: char| letter.is_ascii_digit());
         after_colon.strip_suffix(rest)?.parse::<u16>().ok()?;

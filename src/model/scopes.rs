@@ -60,34 +60,62 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn names(self) -> Scope {
-        STANDARD.iter().map(|(name, ..)| *name).chain(self.0.iter().map(|scope| scope.name.as_str())).collect()
+        STANDARD
+            .iter()
+            .map(|(name, ..)| *name)
+            .chain(self.0.iter().map(|scope| scope.name.as_str()))
+            .collect()
     }
 
     pub fn description(self, name: &str) -> Option<&'a str> {
-        self.defined(name).and_then(|scope| scope.description.as_deref()).or(standard(name).map(|(wording, _)| wording))
+        self.defined(name)
+            .and_then(|scope| scope.description.as_deref())
+            .or(standard(name).map(|(wording, _)| wording))
     }
 
     pub fn claims(self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-        let own = self.defined(name).into_iter().flat_map(|scope| scope.claims.iter().map(String::as_str));
+        let own = self
+            .defined(name)
+            .into_iter()
+            .flat_map(|scope| scope.claims.iter().map(String::as_str));
         standard(name).into_iter().flat_map(|(_, claims)| claims.iter().copied()).chain(own)
     }
 
     pub fn is_open_to(self, name: &str, user: &User) -> bool {
-        self.defined(name).and_then(|scope| scope.groups.as_deref()).is_none_or(|groups| user.is_in_any(groups))
+        self.defined(name)
+            .and_then(|scope| scope.groups.as_deref())
+            .is_none_or(|groups| user.is_in_any(groups))
     }
 
     pub(super) fn check(self) -> Result<(), Invalid> {
         for (index, scope) in self.0.iter().enumerate() {
             let field = |name: &str| format!("scopes.{index}.{name}");
             let is_first = self.0.iter().position(|other| other.name == scope.name) == Some(index);
-            require(Scope::is_valid_value(&scope.name), &field("name"), "use ASCII without spaces, quotes or backslashes")?;
+            require(
+                Scope::is_valid_value(&scope.name),
+                &field("name"),
+                "use ASCII without spaces, quotes or backslashes",
+            )?;
             require(is_first, &field("name"), "this scope is defined twice; merge the entries")?;
-            require(scope.description.as_deref().is_none_or(is_plain_line), &field("description"), "write it on one line")?;
-            if let Some(claim) = scope.claims.iter().find(|claim| RESERVED_CLAIMS.contains(&claim.as_str())) {
-                return Err(Invalid::new(field("claims"), format!("{claim} belongs to the protocol; remove it")));
+            require(
+                scope.description.as_deref().is_none_or(is_plain_line),
+                &field("description"),
+                "write it on one line",
+            )?;
+            if let Some(claim) =
+                scope.claims.iter().find(|claim| RESERVED_CLAIMS.contains(&claim.as_str()))
+            {
+                return Err(Invalid::new(
+                    field("claims"),
+                    format!("{claim} belongs to the protocol; remove it"),
+                ));
             }
             let restricts_openid = scope.name == Scope::OPENID && scope.groups.is_some();
-            require(!restricts_openid, &field("groups"), "to limit who may sign in, set groups on the client instead")?;
+            require(
+                !restricts_openid,
+                &field("groups"),
+                "to limit who may sign in, set groups on the client instead",
+            )?;
         }
         Ok(())
     }
@@ -98,5 +126,8 @@ impl<'a> Scopes<'a> {
 }
 
 fn standard(name: &str) -> Option<(&'static str, &'static [&'static str])> {
-    STANDARD.iter().find(|(known, ..)| *known == name).map(|&(_, wording, claims)| (wording, claims))
+    STANDARD
+        .iter()
+        .find(|(known, ..)| *known == name)
+        .map(|&(_, wording, claims)| (wording, claims))
 }

@@ -9,15 +9,51 @@ use crate::jose::Claims;
 
 /// Claims that the provider sets and verifiers trust. No user's record may hold one.
 pub(super) const RESERVED_CLAIMS: [&str; 26] = [
-    "iss", "sub", "aud", "exp", "nbf", "iat", "jti", "auth_time", "nonce", "acr", "amr", "azp", "sid", "at_hash",
-    "c_hash", "s_hash", "scope", "client_id", "grant_id", "cnf", "act", "may_act", "events", "apis", "_claim_names",
+    "iss",
+    "sub",
+    "aud",
+    "exp",
+    "nbf",
+    "iat",
+    "jti",
+    "auth_time",
+    "nonce",
+    "acr",
+    "amr",
+    "azp",
+    "sid",
+    "at_hash",
+    "c_hash",
+    "s_hash",
+    "scope",
+    "client_id",
+    "grant_id",
+    "cnf",
+    "act",
+    "may_act",
+    "events",
+    "apis",
+    "_claim_names",
     "_claim_sources",
 ];
 
 /// OpenID Connect Core §5.1.
 const TEXT_CLAIMS: [&str; 15] = [
-    "name", "given_name", "family_name", "middle_name", "nickname", "preferred_username", "profile", "picture",
-    "website", "email", "gender", "birthdate", "zoneinfo", "locale", "phone_number",
+    "name",
+    "given_name",
+    "family_name",
+    "middle_name",
+    "nickname",
+    "preferred_username",
+    "profile",
+    "picture",
+    "website",
+    "email",
+    "gender",
+    "birthdate",
+    "zoneinfo",
+    "locale",
+    "phone_number",
 ];
 
 #[derive(Clone, Debug)]
@@ -42,7 +78,8 @@ impl User {
 
     /// A claim's value. Blank ones are omitted (OpenID Connect Core §5.3.2).
     pub fn claim(&self, name: &str) -> Option<Value> {
-        let stored = self.claims.get(name).filter(|value| !value.is_null() && value.as_str() != Some(""));
+        let stored =
+            self.claims.get(name).filter(|value| !value.is_null() && value.as_str() != Some(""));
         stored.cloned().or_else(|| match name {
             "preferred_username" => Some(self.username.as_str().into()),
             "updated_at" => Some(self.updated_at.0.into()),
@@ -53,7 +90,11 @@ impl User {
     }
 
     pub fn display_name(&self) -> &str {
-        self.claims.get("name").and_then(Value::as_str).filter(|name| !name.trim().is_empty()).unwrap_or(&self.username)
+        self.claims
+            .get("name")
+            .and_then(Value::as_str)
+            .filter(|name| !name.trim().is_empty())
+            .unwrap_or(&self.username)
     }
 
     pub fn is_in_any(&self, groups: &[String]) -> bool {
@@ -65,7 +106,13 @@ impl User {
 /// The form under which a name is stored and throttled: letter case, width and composition do not count.
 pub fn username_key(username: &str) -> String {
     // Lower case alone depends on position for a final sigma.
-    username.trim().nfkc().flat_map(char::to_lowercase).map(|letter| if letter == 'ς' { 'σ' } else { letter }).nfkc().collect()
+    username
+        .trim()
+        .nfkc()
+        .flat_map(char::to_lowercase)
+        .map(|letter| if letter == 'ς' { 'σ' } else { letter })
+        .nfkc()
+        .collect()
 }
 
 pub fn check_username(username: &str) -> Result<(), Invalid> {
@@ -82,15 +129,23 @@ pub fn check_user_id(id: &str) -> Result<(), Invalid> {
 
 pub fn check_claims(claims: &Claims) -> Result<(), Invalid> {
     for (name, value) in claims {
-        let is_list_of_text = || value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
-        let is_table_of_text = || value.as_object().is_some_and(|parts| parts.values().all(Value::is_string));
+        let is_list_of_text =
+            || value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
+        let is_table_of_text =
+            || value.as_object().is_some_and(|parts| parts.values().all(Value::is_string));
         let (fits, problem) = match name.as_str() {
-            name if RESERVED_CLAIMS.contains(&name) => (false, "this claim belongs to the protocol; remove it"),
+            name if RESERVED_CLAIMS.contains(&name) => {
+                (false, "this claim belongs to the protocol; remove it")
+            }
             name if TEXT_CLAIMS.contains(&name) => (value.is_string(), "expected text in quotes"),
-            "email_verified" | "phone_number_verified" => (value.is_boolean(), "expected true or false, without quotes"),
+            "email_verified" | "phone_number_verified" => {
+                (value.is_boolean(), "expected true or false, without quotes")
+            }
             "updated_at" => (value.is_i64(), "expected a number of seconds since 1970"),
             "groups" => (is_list_of_text(), r#"expected a list of names, such as ["staff"]"#),
-            "address" => (is_table_of_text(), r#"expected a table of text, such as { locality = "Lyon" }"#),
+            "address" => {
+                (is_table_of_text(), r#"expected a table of text, such as { locality = "Lyon" }"#)
+            }
             _ => continue,
         };
         require(fits, &format!("claims.{name}"), problem)?;
@@ -104,7 +159,9 @@ mod tests {
 
     #[test]
     fn spellings_of_one_name_share_a_key() {
-        for (one, other) in [("Alice", " aLICE "), ("ａｌｉｃｅ", "alice"), ("Zoe\u{308}", "ZOË"), ("ΟΔΟΣ", "οδος")] {
+        for (one, other) in
+            [("Alice", " aLICE "), ("ａｌｉｃｅ", "alice"), ("Zoe\u{308}", "ZOË"), ("ΟΔΟΣ", "οδος")]
+        {
             assert_eq!(username_key(one), username_key(other));
         }
         assert_ne!(username_key("zoe"), username_key("zoë"));

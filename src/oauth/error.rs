@@ -60,7 +60,9 @@ impl OAuthError {
     }
 
     pub fn unavailable(cause: impl Display) -> Self {
-        ErrorCode::TemporarilyUnavailable.with("The service is unavailable for the moment.").because(cause)
+        ErrorCode::TemporarilyUnavailable
+            .with("The service is unavailable for the moment.")
+            .because(cause)
     }
 
     pub fn because(self, cause: impl Display) -> Self {

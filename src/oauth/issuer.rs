@@ -62,20 +62,36 @@ impl FromStr for Issuer {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         const EXPECTED: &str = r#"an issuer is a URL such as "https://login.example.com""#;
         let url = Url::parse(text).map_err(|_| EXPECTED)?;
-        let after_scheme = text.strip_prefix("https://").or_else(|| text.strip_prefix("http://")).ok_or(EXPECTED)?;
+        let after_scheme = text
+            .strip_prefix("https://")
+            .or_else(|| text.strip_prefix("http://"))
+            .ok_or(EXPECTED)?;
         if url.scheme() == "http" && !Self::is_local(&url) {
-            return Err("an issuer must use https, except on localhost, *.localhost and loopback addresses");
+            return Err(
+                "an issuer must use https, except on localhost, *.localhost and loopback addresses",
+            );
         }
         if text.contains(['?', '#', '@']) {
             return Err("an issuer has no query, fragment or user name; remove it");
         }
         let path = url.path().trim_end_matches('/');
-        let written_path = after_scheme.trim_start_matches(|letter| letter != '/').trim_end_matches('/');
-        if path != written_path || path.contains("//") || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err("write the issuer as a browser sends it: ASCII, with no spaces, dot segments or doubled slashes");
+        let written_path =
+            after_scheme.trim_start_matches(|letter| letter != '/').trim_end_matches('/');
+        if path != written_path
+            || path.contains("//")
+            || !text.bytes().all(|byte| byte.is_ascii_graphic())
+        {
+            return Err(
+                "write the issuer as a browser sends it: ASCII, with no spaces, dot segments or doubled slashes",
+            );
         }
         let host = url.host_str().ok_or(EXPECTED)?.trim_end_matches('.').to_owned();
-        Ok(Self { text: text.to_owned(), origin: url.origin().ascii_serialization(), host, path: path.to_owned() })
+        Ok(Self {
+            text: text.to_owned(),
+            origin: url.origin().ascii_serialization(),
+            host,
+            path: path.to_owned(),
+        })
     }
 }
 

@@ -9,7 +9,9 @@ mod scope;
 
 pub use error::{ErrorCode, OAuthError};
 pub use issuer::Issuer;
-pub use names::{AccessTokenFormat, ApplicationType, AuthMethod, GrantType, Prompt, ResponseMode, SubjectType};
+pub use names::{
+    AccessTokenFormat, ApplicationType, AuthMethod, GrantType, Prompt, ResponseMode, SubjectType,
+};
 pub use params::Params;
 pub use response_type::ResponseType;
 pub use scope::Scope;

@@ -23,7 +23,9 @@ impl Params {
         for pair in encoded.split(|&byte| byte == b'&') {
             let mut halves = pair.splitn(2, |&byte| byte == b'=');
             // A parameter without a value counts as omitted.
-            let (Some(name), Some(value @ [_, ..])) = (halves.next(), halves.next()) else { continue };
+            let (Some(name), Some(value @ [_, ..])) = (halves.next(), halves.next()) else {
+                continue;
+            };
             let Some(name) = Self::decode(name) else { continue };
             let may_repeat = name == REPEATABLE;
             params
@@ -40,8 +42,11 @@ impl Params {
 
     /// One form-encoded value, unless it is not UTF-8 or holds a NUL, which PostgreSQL cannot store.
     pub fn decode(encoded: &[u8]) -> Option<String> {
-        let spaced: Vec<u8> = encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-        String::from_utf8(percent_encoding::percent_decode(&spaced).collect()).ok().filter(|text| !text.contains('\0'))
+        let spaced: Vec<u8> =
+            encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+        String::from_utf8(percent_encoding::percent_decode(&spaced).collect())
+            .ok()
+            .filter(|text| !text.contains('\0'))
     }
 
     /// Refuses the request if any parameter is faulty.
@@ -69,7 +74,9 @@ impl Params {
 
     pub fn bounded(&self, name: &str, most_bytes: usize) -> Result<Option<&str>, OAuthError> {
         match self.optional(name)? {
-            Some(value) if value.len() > most_bytes => Err(invalid(name, &format!("is over {most_bytes} bytes long"))),
+            Some(value) if value.len() > most_bytes => {
+                Err(invalid(name, &format!("is over {most_bytes} bytes long")))
+            }
             value => Ok(value),
         }
     }
@@ -77,8 +84,10 @@ impl Params {
 
 fn invalid(name: &str, problem: &str) -> OAuthError {
     // A mangled request can put a secret where a name belongs, and this text is logged.
-    let is_a_name = name.len() <= 32 && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
-    let subject = if is_a_name { format!("The parameter {name}") } else { "A parameter".to_owned() };
+    let is_a_name =
+        name.len() <= 32 && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+    let subject =
+        if is_a_name { format!("The parameter {name}") } else { "A parameter".to_owned() };
     ErrorCode::InvalidRequest.with(format!("{subject} {problem}."))
 }
 

@@ -19,7 +19,11 @@ impl ResponseType {
     pub const CODE: Self = Self { code: true, id_token: false, token: false };
 
     pub fn all() -> impl Iterator<Item = Self> {
-        (1..8).map(|bits: u8| Self { code: bits & 1 != 0, id_token: bits & 2 != 0, token: bits & 4 != 0 })
+        (1..8).map(|bits: u8| Self {
+            code: bits & 1 != 0,
+            id_token: bits & 2 != 0,
+            token: bits & 4 != 0,
+        })
     }
 
     /// Whether the authorization endpoint itself gives a token, which must never travel in a query.
@@ -33,7 +37,10 @@ impl ResponseType {
 
     /// OpenID Connect Registration §2.
     pub fn grant_types(self) -> impl Iterator<Item = GrantType> {
-        let needed = [(self.code, GrantType::AuthorizationCode), (self.gives_a_token(), GrantType::Implicit)];
+        let needed = [
+            (self.code, GrantType::AuthorizationCode),
+            (self.gives_a_token(), GrantType::Implicit),
+        ];
         needed.into_iter().filter_map(|(needed, grant_type)| needed.then_some(grant_type))
     }
 }
@@ -43,7 +50,8 @@ impl FromStr for ResponseType {
 
     /// The words may come in any order, separated by spaces or commas.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        const EXPECTED: &str = "a response type is one or more of code, id_token and token, each once";
+        const EXPECTED: &str =
+            "a response type is one or more of code, id_token and token, each once";
         let mut found = Self { code: false, id_token: false, token: false };
         for word in text.split([' ', ',']).filter(|word| !word.is_empty()) {
             match word {
@@ -60,7 +68,13 @@ impl FromStr for ResponseType {
 impl fmt::Display for ResponseType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let words = [(self.code, "code"), (self.id_token, "id_token"), (self.token, "token")];
-        f.write_str(&words.into_iter().filter_map(|(set, word)| set.then_some(word)).collect::<Vec<_>>().join(" "))
+        f.write_str(
+            &words
+                .into_iter()
+                .filter_map(|(set, word)| set.then_some(word))
+                .collect::<Vec<_>>()
+                .join(" "),
+        )
     }
 }
 

@@ -20,7 +20,8 @@ impl Scope {
     pub fn requested(text: &str, known: &Self, limits: &Limits) -> Result<Self, OAuthError> {
         let too_long = || {
             let Limits { scope_bytes, scope_values, .. } = limits;
-            ErrorCode::InvalidScope.with(format!("The scope is over {scope_bytes} bytes or {scope_values} values."))
+            ErrorCode::InvalidScope
+                .with(format!("The scope is over {scope_bytes} bytes or {scope_values} values."))
         };
         if text.len() > limits.scope_bytes {
             return Err(too_long());
@@ -29,7 +30,8 @@ impl Scope {
             let is_whole = known.contains(word);
             str::split(word, move |letter| letter == ',' && !is_whole)
         };
-        let values: Vec<&str> = text.split(' ').flat_map(split).filter(|value| !value.is_empty()).collect();
+        let values: Vec<&str> =
+            text.split(' ').flat_map(split).filter(|value| !value.is_empty()).collect();
         if values.len() > limits.scope_values {
             return Err(too_long());
         }
@@ -37,7 +39,8 @@ impl Scope {
     }
 
     pub fn is_valid_value(value: &str) -> bool {
-        !value.is_empty() && value.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'"' && byte != b'\\')
+        !value.is_empty()
+            && value.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'"' && byte != b'\\')
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {

@@ -27,11 +27,19 @@ const SECRETS: &str = "client secrets";
 
 impl Db {
     pub async fn client(&self, id: &str) -> Result<Option<Client>> {
-        self.query(BY_ID).bind(id).fetch_optional(self.readers()).await?.map(|row| self.read_client(&row)).transpose()
+        self.query(BY_ID)
+            .bind(id)
+            .fetch_optional(self.readers())
+            .await?
+            .map(|row| self.read_client(&row))
+            .transpose()
     }
 
     pub async fn clients(&self) -> Result<Vec<Client>> {
-        let rows = self.query(select_clients!("ORDER BY created_at, id")).fetch_all(self.readers()).await?;
+        let rows = self
+            .query(select_clients!("ORDER BY created_at, id"))
+            .fetch_all(self.readers())
+            .await?;
         rows.iter().map(|row| self.read_client(row)).collect()
     }
 
@@ -68,13 +76,20 @@ impl Tx {
     }
 
     pub async fn declared_clients(&mut self) -> Result<Vec<Client>> {
-        let rows = self.query(select_clients!("AND origin = 'declared'")).fetch_all(&mut *self.sql).await?;
+        let rows = self
+            .query(select_clients!("AND origin = 'declared'"))
+            .fetch_all(&mut *self.sql)
+            .await?;
         rows.iter().map(|row| self.db.read_client(row)).collect()
     }
 
     pub async fn save_client(&mut self, client: &Client) -> Result<()> {
         let secrets = secrets_json(&client.secrets);
-        let sealed = self.db.store.master_key().seal(&self.db.place(SECRETS, client.id()), secrets.as_bytes())?;
+        let sealed = self
+            .db
+            .store
+            .master_key()
+            .seal(&self.db.place(SECRETS, client.id()), secrets.as_bytes())?;
         let sql = "INSERT INTO clients (tenant_id, provider_id, id, metadata, sealed_secrets, sector, key_algs,
                                         origin, disabled_at, created_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
@@ -109,6 +124,7 @@ fn secrets_json(secrets: &ClientSecrets) -> Zeroizing<String> {
         ("previous_client_secret", previous_client_secret),
         ("openid_secret_key", openid_secret_key),
     ];
-    let present = named.into_iter().filter_map(|(name, secret)| Some((name, secret.as_ref()?.expose())));
+    let present =
+        named.into_iter().filter_map(|(name, secret)| Some((name, secret.as_ref()?.expose())));
     Zeroizing::new(present.collect::<Value>().to_string())
 }

@@ -27,12 +27,14 @@ pub(super) fn to_sparse_json<T: Serialize + Default>(value: &T) -> Result<String
 }
 
 pub(super) fn json<T: DeserializeOwned>(row: &AnyRow, column: &str) -> Result<T> {
-    serde_json::from_str(&row.try_get::<String, _>(column)?).map_err(|error| unreadable(format!("{column}: {error}")))
+    serde_json::from_str(&row.try_get::<String, _>(column)?)
+        .map_err(|error| unreadable(format!("{column}: {error}")))
 }
 
 /// A column that holds one of a type's names.
 pub(super) fn named<T: DeserializeOwned>(row: &AnyRow, column: &str) -> Result<T> {
-    serde_json::from_value(Value::String(row.try_get(column)?)).map_err(|error| unreadable(format!("{column}: {error}")))
+    serde_json::from_value(Value::String(row.try_get(column)?))
+        .map_err(|error| unreadable(format!("{column}: {error}")))
 }
 
 pub(super) fn origin_name(origin: Origin) -> Result<String> {

@@ -5,26 +5,47 @@ use super::{Db, Result, Tx};
 use crate::base::Timestamp;
 use crate::oauth::Scope;
 
-const CONSENT: &str =
-    "SELECT scope FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
+const CONSENT: &str = "SELECT scope FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
 
 impl Db {
     pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<Scope>> {
-        let row = self.query(CONSENT).bind(user_id).bind(client_id).fetch_optional(self.readers()).await?;
+        let row = self
+            .query(CONSENT)
+            .bind(user_id)
+            .bind(client_id)
+            .fetch_optional(self.readers())
+            .await?;
         row.map(|row| named(&row, "scope")).transpose()
     }
 }
 
 impl Tx {
     /// Adds to what was allowed before.
-    pub async fn remember_consent(&mut self, user_id: &str, client_id: &str, scope: &Scope, now: Timestamp) -> Result<()> {
-        let row = self.query(CONSENT).bind(user_id).bind(client_id).fetch_optional(&mut *self.sql).await?;
+    pub async fn remember_consent(
+        &mut self,
+        user_id: &str,
+        client_id: &str,
+        scope: &Scope,
+        now: Timestamp,
+    ) -> Result<()> {
+        let row = self
+            .query(CONSENT)
+            .bind(user_id)
+            .bind(client_id)
+            .fetch_optional(&mut *self.sql)
+            .await?;
         let earlier: Scope = row.map(|row| named(&row, "scope")).transpose()?.unwrap_or_default();
-        let sql = "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, granted_at)
+        let sql =
+            "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, granted_at)
                    VALUES ($1, $2, $3, $4, $5, $6)
                    ON CONFLICT (tenant_id, user_id, provider_id, client_id)
                    DO UPDATE SET scope = excluded.scope, granted_at = excluded.granted_at";
-        let query = self.query(sql).bind(user_id).bind(client_id).bind(earlier.union(scope).to_string()).bind(now);
+        let query = self
+            .query(sql)
+            .bind(user_id)
+            .bind(client_id)
+            .bind(earlier.union(scope).to_string())
+            .bind(now);
         self.run(query).await.map(drop)
     }
 }

@@ -11,7 +11,9 @@ impl Db {
     pub async fn grant(&self, id: &str) -> Result<Option<Grant>> {
         let sql = "SELECT client_id, user_id, session_id, scope, terms, revoked_at FROM grants
                    WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
-        let Some(row) = self.query(sql).bind(id).fetch_optional(self.readers()).await? else { return Ok(None) };
+        let Some(row) = self.query(sql).bind(id).fetch_optional(self.readers()).await? else {
+            return Ok(None);
+        };
         Ok(Some(Grant {
             id: id.to_owned(),
             client_id: row.try_get("client_id")?,
@@ -25,7 +27,12 @@ impl Db {
 }
 
 impl Tx {
-    pub async fn add_grant(&mut self, grant: &Grant, now: Timestamp, keep_until: Timestamp) -> Result<()> {
+    pub async fn add_grant(
+        &mut self,
+        grant: &Grant,
+        now: Timestamp,
+        keep_until: Timestamp,
+    ) -> Result<()> {
         let sql = "INSERT INTO grants (tenant_id, provider_id, id, client_id, user_id, session_id, offline, scope, terms,
                                        created_at, expires_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)";

@@ -14,11 +14,11 @@ use crate::base::Secret;
 use crate::jose::MasterKey;
 
 /// In order. A released migration is never edited: its checksum is stored.
-const MIGRATIONS: [(&str, &str); 1] = [("initial", include_str!("../../migrations/0001_initial.sql"))];
+const MIGRATIONS: [(&str, &str); 1] =
+    [("initial", include_str!("../../migrations/0001_initial.sql"))];
 
 const PATIENCE: Duration = Duration::from_secs(4);
-const SQLITE_SETUP: &str =
-    "PRAGMA busy_timeout = 4000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST";
+const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 4000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST";
 const PROOF_PLACE: &[&str] = &["master key proof"];
 
 #[derive(Clone, Debug)]
@@ -40,11 +40,20 @@ impl Database {
         sqlx::any::install_default_drivers();
         let database = match location {
             Location::Sqlite(path) => Self::sqlite(path).await.map_err(|error| {
-                StoreError::Open(format!("cannot open {}: {error}; check data_dir and its permissions", path.display()))
+                StoreError::Open(format!(
+                    "cannot open {}: {error}; check data_dir and its permissions",
+                    path.display()
+                ))
             })?,
             Location::Postgres(url) => Self::postgres(url.expose()).await.map_err(|error| {
-                let cause = if let sqlx::Error::PoolTimedOut = error { "it does not answer".into() } else { error.to_string() };
-                StoreError::Open(format!("cannot connect to PostgreSQL: {cause}; check the setting `database`"))
+                let cause = if let sqlx::Error::PoolTimedOut = error {
+                    "it does not answer".into()
+                } else {
+                    error.to_string()
+                };
+                StoreError::Open(format!(
+                    "cannot connect to PostgreSQL: {cause}; check the setting `database`"
+                ))
             })?,
         };
         database.migrate().await?;
@@ -59,12 +68,16 @@ impl Database {
     /// Fails unless `master_key` is the first that this database has seen.
     pub async fn unlock(self, master_key: MasterKey) -> Result<Store> {
         if !self.is_sealed().await? {
-            let claim = sqlx::query("UPDATE instance SET sealed_proof = $1 WHERE sealed_proof IS NULL");
+            let claim =
+                sqlx::query("UPDATE instance SET sealed_proof = $1 WHERE sealed_proof IS NULL");
             claim.bind(master_key.seal(PROOF_PLACE, &[])?).execute(&self.writers).await?;
         }
         master_key.open(PROOF_PLACE, &self.proof().await?.unwrap_or_default()).map_err(|_| {
-            let fix = "restore the original master.key to data_dir, or set master_key to its content";
-            StoreError::Open(format!("the master key is not the one that sealed this database; {fix}"))
+            let fix =
+                "restore the original master.key to data_dir, or set master_key to its content";
+            StoreError::Open(format!(
+                "the master key is not the one that sealed this database; {fix}"
+            ))
         })?;
         let Self { readers, writers, begin } = self;
         Ok(Store(Arc::new(Shared { readers, writers, begin, master_key })))
@@ -72,12 +85,16 @@ impl Database {
 
     async fn sqlite(path: &Path) -> sqlx::Result<Self> {
         let path = std::path::absolute(path)?;
-        let url = format!("sqlite:{}?mode=rwc", percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC));
+        let url = format!(
+            "sqlite:{}?mode=rwc",
+            percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC)
+        );
         let pool = |connections| {
-            pool_of(connections)
-                .test_before_acquire(false)
-                .max_lifetime(None)
-                .after_connect(|connection, _| Box::pin(async { connection.execute(SQLITE_SETUP).await.map(drop) }))
+            pool_of(connections).test_before_acquire(false).max_lifetime(None).after_connect(
+                |connection, _| {
+                    Box::pin(async { connection.execute(SQLITE_SETUP).await.map(drop) })
+                },
+            )
         };
         // Several writing connections would only wait for each other, unfairly. IMMEDIATE takes the lock
         // at once, so that a transaction which reads first cannot fail when it comes to write.
@@ -104,14 +121,19 @@ impl Database {
         }
         outcome.map_err(|error| {
             StoreError::Open(match error {
-                MigrateError::VersionMissing(_) => "the database was written by a newer Postern; upgrade this one".into(),
+                MigrateError::VersionMissing(_) => {
+                    "the database was written by a newer Postern; upgrade this one".into()
+                }
                 error => format!("cannot migrate the database: {error}"),
             })
         })
     }
 
     async fn proof(&self) -> Result<Option<Vec<u8>>> {
-        Ok(sqlx::query("SELECT sealed_proof FROM instance").fetch_one(&self.writers).await?.try_get(0)?)
+        Ok(sqlx::query("SELECT sealed_proof FROM instance")
+            .fetch_one(&self.writers)
+            .await?
+            .try_get(0)?)
     }
 }
 

@@ -9,13 +9,17 @@ use super::{Db, Query, Result, Store, Tx};
 use crate::base::Timestamp;
 use crate::model::{ProviderRecord, Realm};
 
-const CHANGED_PROVIDERS: &str = "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers
+const CHANGED_PROVIDERS: &str =
+    "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers
                                  WHERE revision > $1 ORDER BY created_at, issuer";
 const SALT: &str = "SELECT sealed_salt FROM tenants WHERE id = $1";
 
 impl Store {
     pub async fn revision(&self) -> Result<i64> {
-        Ok(sqlx::query("SELECT revision FROM instance").fetch_one(self.readers()).await?.try_get(0)?)
+        Ok(sqlx::query("SELECT revision FROM instance")
+            .fetch_one(self.readers())
+            .await?
+            .try_get(0)?)
     }
 
     /// Every provider has changed since revision 0.
@@ -62,7 +66,8 @@ impl Tx {
         let sql = "INSERT INTO tenants (id, sealed_salt, created_at) VALUES ($1, $2, $3)
                    ON CONFLICT (id) DO UPDATE SET sealed_salt = excluded.sealed_salt";
         self.run(self.tenant_query(sql).bind(sealed).bind(now)).await?;
-        let sql = "UPDATE providers SET revision = (SELECT revision FROM instance) WHERE tenant_id = $1";
+        let sql =
+            "UPDATE providers SET revision = (SELECT revision FROM instance) WHERE tenant_id = $1";
         self.run(self.tenant_query(sql)).await.map(drop)
     }
 

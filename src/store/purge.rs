@@ -14,8 +14,16 @@ const AFTERLIFE: Span = Span::from_minutes(65);
 macro_rules! delete_expired {
     ($table:literal, $key:literal) => {
         concat!(
-            "DELETE FROM ", $table, " WHERE (tenant_id, provider_id, ", $key, ") IN ",
-            "(SELECT tenant_id, provider_id, ", $key, " FROM ", $table, " WHERE expires_at <= $1 LIMIT $2)"
+            "DELETE FROM ",
+            $table,
+            " WHERE (tenant_id, provider_id, ",
+            $key,
+            ") IN ",
+            "(SELECT tenant_id, provider_id, ",
+            $key,
+            " FROM ",
+            $table,
+            " WHERE expires_at <= $1 LIMIT $2)"
         )
     };
 }
@@ -38,7 +46,10 @@ impl Store {
             let mut deleted = u64::from(BATCH_ROWS);
             while deleted >= u64::from(BATCH_ROWS) {
                 let mut tx = db.begin().await?;
-                deleted = tx.run(sqlx::query(sql).bind(now - AFTERLIFE).bind(i64::from(BATCH_ROWS))).await?.rows_affected();
+                deleted = tx
+                    .run(sqlx::query(sql).bind(now - AFTERLIFE).bind(i64::from(BATCH_ROWS)))
+                    .await?
+                    .rows_affected();
                 tx.commit().await?;
             }
         }

@@ -10,13 +10,19 @@ impl Db {
     pub async fn session(&self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
         let sql = "SELECT id, user_id, methods, authenticated_at, expires_at FROM sessions
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
-        let Some(row) = self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await? else {
+        let Some(row) =
+            self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await?
+        else {
             return Ok(None);
         };
         Ok(Some(Session {
             id: row.try_get("id")?,
             user_id: row.try_get("user_id")?,
-            methods: row.try_get::<String, _>("methods")?.split_whitespace().map(str::to_owned).collect(),
+            methods: row
+                .try_get::<String, _>("methods")?
+                .split_whitespace()
+                .map(str::to_owned)
+                .collect(),
             authenticated_at: row.try_get("authenticated_at")?,
             expires_at: row.try_get("expires_at")?,
         }))
@@ -54,12 +60,18 @@ impl Tx {
         self.run(self.query(sql).bind(&session.id)).await?;
         let sql = "UPDATE grants SET revoked_at = $4
                    WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL";
-        self.run(self.tenant_query(sql).bind(&session.user_id).bind(&session.id).bind(now)).await.map(drop)
+        self.run(self.tenant_query(sql).bind(&session.user_id).bind(&session.id).bind(now))
+            .await
+            .map(drop)
     }
 
     /// Ends every session and grant of a user, at every provider of the tenant.
     pub async fn end_all_access(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
-        self.run(self.tenant_query("DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2").bind(user_id)).await?;
+        self.run(
+            self.tenant_query("DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2")
+                .bind(user_id),
+        )
+        .await?;
         let sql = "UPDATE grants SET revoked_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL";
         self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
     }

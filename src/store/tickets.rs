@@ -25,7 +25,9 @@ impl Db {
     pub async fn ticket<T: Ticket>(&self, digest: Digest) -> Result<Option<Stored<T>>> {
         let sql = "SELECT payload, expires_at, spent_at FROM tickets
                    WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
-        let Some(row) = self.query(sql).bind(T::KIND).bind(digest).fetch_optional(self.readers()).await? else {
+        let Some(row) =
+            self.query(sql).bind(T::KIND).bind(digest).fetch_optional(self.readers()).await?
+        else {
             return Ok(None);
         };
         Ok(Some(Stored {
@@ -44,9 +46,18 @@ impl Db {
 }
 
 impl Tx {
-    pub async fn add_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T, expires_at: Timestamp) -> Result<()> {
+    pub async fn add_ticket<T: Ticket>(
+        &mut self,
+        digest: Digest,
+        payload: &T,
+        expires_at: Timestamp,
+    ) -> Result<()> {
         let sql = "INSERT INTO tickets (tenant_id, provider_id, kind, digest, payload, expires_at) VALUES ($1, $2, $3, $4, $5, $6)";
-        self.run(self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?).bind(expires_at)).await.map(drop)
+        self.run(
+            self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?).bind(expires_at),
+        )
+        .await
+        .map(drop)
     }
 
     pub async fn update_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T) -> Result<()> {
@@ -55,7 +66,12 @@ impl Tx {
     }
 
     /// True for at most one committed transaction, across all nodes.
-    pub async fn spend_ticket(&mut self, kind: &'static str, digest: Digest, now: Timestamp) -> Result<bool> {
+    pub async fn spend_ticket(
+        &mut self,
+        kind: &'static str,
+        digest: Digest,
+        now: Timestamp,
+    ) -> Result<bool> {
         let sql = "UPDATE tickets SET spent_at = $5
                    WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4
                      AND spent_at IS NULL AND expires_at > $5";
@@ -63,8 +79,15 @@ impl Tx {
     }
 
     /// True the first time that `sender` uses `id` for `purpose`, across all nodes.
-    pub async fn spend_id(&mut self, purpose: &str, sender: &str, id: &str, expires_at: Timestamp) -> Result<bool> {
+    pub async fn spend_id(
+        &mut self,
+        purpose: &str,
+        sender: &str,
+        id: &str,
+        expires_at: Timestamp,
+    ) -> Result<bool> {
         let sql = "INSERT INTO spent_ids (tenant_id, provider_id, digest, expires_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
-        self.won(self.query(sql).bind(Digest::of_parts(&[purpose, sender, id])).bind(expires_at)).await
+        self.won(self.query(sql).bind(Digest::of_parts(&[purpose, sender, id])).bind(expires_at))
+            .await
     }
 }

@@ -11,7 +11,9 @@ impl Db {
     pub async fn refresh_token(&self, digest: Digest) -> Result<Option<RefreshToken>> {
         let sql = "SELECT grant_id, expires_at, spent_at FROM refresh_tokens
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3";
-        let Some(row) = self.query(sql).bind(digest).fetch_optional(self.readers()).await? else { return Ok(None) };
+        let Some(row) = self.query(sql).bind(digest).fetch_optional(self.readers()).await? else {
+            return Ok(None);
+        };
         Ok(Some(RefreshToken {
             grant_id: row.try_get("grant_id")?,
             expires_at: row.try_get("expires_at")?,
@@ -22,7 +24,9 @@ impl Db {
     pub async fn opaque_token(&self, digest: Digest) -> Result<Option<OpaqueToken>> {
         let sql = "SELECT client_id, grant_id, claims, expires_at FROM access_tokens
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3";
-        let Some(row) = self.query(sql).bind(digest).fetch_optional(self.readers()).await? else { return Ok(None) };
+        let Some(row) = self.query(sql).bind(digest).fetch_optional(self.readers()).await? else {
+            return Ok(None);
+        };
         Ok(Some(OpaqueToken {
             client_id: row.try_get("client_id")?,
             grant_id: row.try_get("grant_id")?,
@@ -33,7 +37,12 @@ impl Db {
 }
 
 impl Tx {
-    pub async fn add_refresh_token(&mut self, digest: Digest, grant_id: &str, expires_at: Timestamp) -> Result<()> {
+    pub async fn add_refresh_token(
+        &mut self,
+        digest: Digest,
+        grant_id: &str,
+        expires_at: Timestamp,
+    ) -> Result<()> {
         let sql = "INSERT INTO refresh_tokens (tenant_id, provider_id, digest, grant_id, expires_at) VALUES ($1, $2, $3, $4, $5)";
         self.run(self.query(sql).bind(digest).bind(grant_id).bind(expires_at)).await.map(drop)
     }

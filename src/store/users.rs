@@ -20,11 +20,18 @@ macro_rules! select_users {
 
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
-const DECLARED: &str = select_users!("AND origin IN ('declared', 'removed') ORDER BY created_at, id");
+const DECLARED: &str =
+    select_users!("AND origin IN ('declared', 'removed') ORDER BY created_at, id");
 
 impl Db {
     pub async fn user(&self, id: &str) -> Result<Option<User>> {
-        self.tenant_query(BY_ID).bind(id).fetch_optional(self.readers()).await?.as_ref().map(user).transpose()
+        self.tenant_query(BY_ID)
+            .bind(id)
+            .fetch_optional(self.readers())
+            .await?
+            .as_ref()
+            .map(user)
+            .transpose()
     }
 
     pub async fn user_named(&self, username: &str) -> Result<Option<User>> {
@@ -33,7 +40,12 @@ impl Db {
     }
 
     pub async fn users(&self) -> Result<Vec<User>> {
-        self.tenant_query(select_users!("ORDER BY created_at, id")).fetch_all(self.readers()).await?.iter().map(user).collect()
+        self.tenant_query(select_users!("ORDER BY created_at, id"))
+            .fetch_all(self.readers())
+            .await?
+            .iter()
+            .map(user)
+            .collect()
     }
 
     /// Those who are in the configuration, or once were.
@@ -44,7 +56,13 @@ impl Db {
 
 impl Tx {
     pub async fn user(&mut self, id: &str) -> Result<Option<User>> {
-        self.tenant_query(BY_ID).bind(id).fetch_optional(&mut *self.sql).await?.as_ref().map(user).transpose()
+        self.tenant_query(BY_ID)
+            .bind(id)
+            .fetch_optional(&mut *self.sql)
+            .await?
+            .as_ref()
+            .map(user)
+            .transpose()
     }
 
     pub async fn user_named(&mut self, username: &str) -> Result<Option<User>> {
@@ -88,7 +106,9 @@ impl Tx {
 
     /// Sessions, consents and grants go with the user.
     pub async fn delete_user(&mut self, id: &str) -> Result<()> {
-        self.run(self.tenant_query("DELETE FROM users WHERE tenant_id = $1 AND id = $2").bind(id)).await.map(drop)
+        self.run(self.tenant_query("DELETE FROM users WHERE tenant_id = $1 AND id = $2").bind(id))
+            .await
+            .map(drop)
     }
 
     /// False if the user was disabled or deleted while the password was being checked.
@@ -100,7 +120,9 @@ impl Tx {
 
     /// Whether any app can have seen a subject of this tenant.
     pub async fn anyone_has_signed_in(&mut self) -> Result<bool> {
-        let query = self.tenant_query("SELECT id FROM users WHERE tenant_id = $1 AND signed_in_at IS NOT NULL LIMIT 1");
+        let query = self.tenant_query(
+            "SELECT id FROM users WHERE tenant_id = $1 AND signed_in_at IS NOT NULL LIMIT 1",
+        );
         Ok(query.fetch_optional(&mut *self.sql).await?.is_some())
     }
 }

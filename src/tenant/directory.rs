@@ -52,9 +52,15 @@ impl Directory {
     pub fn find<'a>(&self, host: &str, path: &'a str) -> Option<(Arc<Provider>, &'a str)> {
         let table = self.table.load();
         let address = [host, path].concat();
-        let boundaries = path.match_indices('/').map(|(index, _)| index).chain([path.len()]).take(table.deepest_path + 1);
+        let boundaries = path
+            .match_indices('/')
+            .map(|(index, _)| index)
+            .chain([path.len()])
+            .take(table.deepest_path + 1);
         boundaries
-            .filter_map(|end| Some((table.by_address.get(address.get(..host.len() + end)?)?, path.get(end..)?)))
+            .filter_map(|end| {
+                Some((table.by_address.get(address.get(..host.len() + end)?)?, path.get(end..)?))
+            })
             .last()
             .map(|(provider, rest)| (provider.clone(), rest))
     }
@@ -66,12 +72,16 @@ impl Directory {
     /// The newest snapshot of the same provider.
     pub fn latest(&self, provider: &Arc<Provider>) -> Arc<Provider> {
         let table = self.table.load();
-        let found = table.by_address.get(&provider.issuer.address()).filter(|found| found.realm == provider.realm);
+        let found = table
+            .by_address
+            .get(&provider.issuer.address())
+            .filter(|found| found.realm == provider.realm);
         found.unwrap_or(provider).clone()
     }
 
     pub fn is_fresh(&self) -> bool {
-        self.clock.monotonic().as_secs() < self.refreshed_at.load(Ordering::Relaxed) + STALE_AFTER_SECONDS
+        self.clock.monotonic().as_secs()
+            < self.refreshed_at.load(Ordering::Relaxed) + STALE_AFTER_SECONDS
     }
 
     /// Reloads the providers that changed. Reading the revision before the data means that no change is missed.
@@ -82,14 +92,21 @@ impl Directory {
             // A revision that went back means that the database was restored.
             let since = if current < *known { 0 } else { *known };
             let by_realm = |provider: Arc<Provider>| (provider.realm.clone(), provider);
-            let mut providers: HashMap<_, _> = self.providers().into_iter().filter(|_| since > 0).map(by_realm).collect();
+            let mut providers: HashMap<_, _> =
+                self.providers().into_iter().filter(|_| since > 0).map(by_realm).collect();
             for record in self.store.providers_changed_since(since).await? {
                 let earlier = providers.remove(&record.realm);
-                providers.extend([by_realm(Arc::new(Provider::load(&self.store, record, earlier.as_deref()).await?))]);
+                providers.extend([by_realm(Arc::new(
+                    Provider::load(&self.store, record, earlier.as_deref()).await?,
+                ))]);
             }
-            let depths = providers.values().map(|provider| provider.issuer.path().matches('/').count());
+            let depths =
+                providers.values().map(|provider| provider.issuer.path().matches('/').count());
             let deepest_path = depths.max().unwrap_or(0);
-            let by_address = providers.into_values().map(|provider| (provider.issuer.address(), provider)).collect();
+            let by_address = providers
+                .into_values()
+                .map(|provider| (provider.issuer.address(), provider))
+                .collect();
             self.table.store(Arc::new(Table { by_address, deepest_path }));
             *known = current;
         }

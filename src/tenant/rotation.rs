@@ -10,8 +10,15 @@ use crate::store;
 
 impl Directory {
     /// The key to sign with. With none usable (a new algorithm, a long downtime), one is made at once.
-    pub async fn signer(&self, provider: &Arc<Provider>, alg: Alg, now: Timestamp) -> store::Result<Arc<Signer>> {
-        let usable = |provider: &Provider| provider.keys.signer(alg, provider.settings.key_schedule(), now).cloned();
+    pub async fn signer(
+        &self,
+        provider: &Arc<Provider>,
+        alg: Alg,
+        now: Timestamp,
+    ) -> store::Result<Arc<Signer>> {
+        let usable = |provider: &Provider| {
+            provider.keys.signer(alg, provider.settings.key_schedule(), now).cloned()
+        };
         if let Some(signer) = usable(provider) {
             return Ok(signer);
         }
@@ -27,12 +34,19 @@ impl Directory {
     }
 
     /// Does whatever is due, for the algorithms in use and for `also`, and gives the resulting snapshot.
-    pub async fn renew_keys(&self, provider: &Arc<Provider>, also: Option<Alg>) -> store::Result<Arc<Provider>> {
+    pub async fn renew_keys(
+        &self,
+        provider: &Arc<Provider>,
+        also: Option<Alg>,
+    ) -> store::Result<Arc<Provider>> {
         let _turn = self.rotating.lock().await;
         self.refresh().await?;
         let provider = self.latest(provider);
         let mut made = Vec::new();
-        for alg in Alg::ALL.into_iter().filter(|alg| provider.algs_in_use.contains(alg) || also == Some(*alg)) {
+        for alg in Alg::ALL
+            .into_iter()
+            .filter(|alg| provider.algs_in_use.contains(alg) || also == Some(*alg))
+        {
             if let Some(term) = successor(&provider, alg, self.clock.now()) {
                 made.push(generate_key(alg, term).await?);
             }
@@ -55,7 +69,11 @@ impl Directory {
             }
         }
         let line = schedule.discard_line(now);
-        tx.discard_keys(line, line - settings.tokens.refresh_token_lifetime.max(settings.sessions.lifetime)).await?;
+        tx.discard_keys(
+            line,
+            line - settings.tokens.refresh_token_lifetime.max(settings.sessions.lifetime),
+        )
+        .await?;
         tx.commit().await?;
         self.refresh().await?;
         Ok(self.latest(&provider))

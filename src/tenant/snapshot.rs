@@ -32,7 +32,11 @@ pub struct Provider {
 }
 
 impl Provider {
-    pub(super) async fn load(store: &Store, record: ProviderRecord, earlier: Option<&Self>) -> store::Result<Self> {
+    pub(super) async fn load(
+        store: &Store,
+        record: ProviderRecord,
+        earlier: Option<&Self>,
+    ) -> store::Result<Self> {
         let is_active = record.is_active();
         let ProviderRecord { realm, issuer, settings, .. } = record;
         let db = store.realm(realm.clone());
@@ -76,7 +80,18 @@ impl Provider {
     pub fn subject(&self, client: &Client, user: &User) -> String {
         match client.metadata.subject_type {
             SubjectType::Public => user.id.clone(),
-            SubjectType::Pairwise => self.subject_salt.sign(&[&client.sector, &user.id]).to_base64url(),
+            SubjectType::Pairwise => {
+                self.subject_salt.sign(&[&client.sector, &user.id]).to_base64url()
+            }
         }
+    }
+
+    /// The `sid` by which `client` knows a session. One value for all would undo pairwise subjects.
+    pub fn sid(&self, client: &Client, session_id: &str) -> String {
+        self.subject_salt.sign(&["sid", &client.sector, session_id]).to_base64url()
+    }
+
+    pub fn name(&self) -> &str {
+        self.settings.name.as_deref().unwrap_or("Postern")
     }
 }

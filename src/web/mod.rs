@@ -1,7 +1,10 @@
 //! What both listeners share: the HTTP server, cookies, the caller's address, and the pages' frame.
 
+pub mod assets;
 pub mod cookie;
+pub mod page;
 mod peer;
+pub mod respond;
 pub mod server;
 
-pub use peer::client_address;
+pub use peer::{address_key, client_address};

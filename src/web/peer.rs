@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use http::HeaderMap;
 
+use crate::base::Digest;
 use crate::net::Network;
 
 /// The peer, or behind listed proxies the last address in `X-Forwarded-For` that is not one of them.
@@ -21,6 +22,14 @@ pub fn client_address(peer: IpAddr, headers: &HeaderMap, trusted_proxies: &[Netw
         address = hop.to_canonical();
     }
     address
+}
+
+/// What to count a caller under. One IPv6 subscriber has a whole /64.
+pub fn address_key(address: IpAddr) -> Digest {
+    match address {
+        IpAddr::V4(address) => Digest::of(address.octets()),
+        IpAddr::V6(address) => Digest::of((address.to_bits() >> 64).to_be_bytes()),
+    }
 }
 
 fn parse_hop(hop: &[u8]) -> Option<IpAddr> {

@@ -1,0 +1,101 @@
+//! The pages that ask a signed-in person whether to go on, and their answers.
+
+use askama::Template;
+use http::StatusCode;
+
+use super::flow::Flow;
+use crate::model::{Client, User};
+use crate::oauth::{ErrorCode, OAuthError, Scope};
+use crate::provider::form::{self, Form};
+use crate::provider::routes::{ACCOUNT_PATH, CONSENT_PATH, LOGIN_PATH};
+use crate::provider::{Call, Cx};
+use crate::signin::SignedIn;
+use crate::web::page::{self, Frame};
+use crate::web::respond::Response;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::provider) enum Question {
+    /// May the client have these scopes?
+    Consent,
+    /// Go on with this account?
+    Account,
+}
+
+#[derive(Template)]
+#[template(path = "provider/consent.html")]
+struct QuestionPage<'a> {
+    frame: Frame<'a>,
+    client: &'a Client,
+    user: &'a User,
+    /// Each scope with its wording, if it has any. Unset when only the account is in question.
+    rights: Option<Vec<(&'a str, Option<&'a str>)>>,
+    destination: String,
+    switch_account: String,
+    form: Form,
+}
+
+pub(in crate::provider) async fn answer(
+    cx: &Cx,
+    call: &Call,
+    question: Question,
+) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    let mut flow = Flow::resume(cx, call, &params).await?;
+    let Some(person) = flow.signed_in().await? else { return Ok(flow.to_next_page()) };
+    flow.browser.check_form(cx, call, &params, question.path(), &person.session.id)?;
+    let outcome = match (form::is_allowed(&params)?, question) {
+        (true, Question::Consent) => flow.advance_as(Some(person), true).await,
+        (true, Question::Account) => {
+            flow.parked.confirmed = Some(person.session.id);
+            flow.save().await.map(|()| flow.to_next_page())
+        }
+        (false, _) => flow
+            .abandon()
+            .await
+            .and(Err(ErrorCode::AccessDenied.with("The person did not allow it."))),
+    };
+    Ok(flow.conclude(outcome))
+}
+
+impl Question {
+    fn path(self) -> &'static str {
+        match self {
+            Self::Consent => CONSENT_PATH,
+            Self::Account => ACCOUNT_PATH,
+        }
+    }
+}
+
+impl Flow<'_> {
+    pub(super) fn question_page(&self, question: Question, person: &SignedIn) -> Response {
+        // Every token names the person, with or without `openid`.
+        let scope = Scope::from(Scope::OPENID).union(&self.consent_scope(&person.user));
+        let mut rights: Vec<_> = scope
+            .iter()
+            .map(|name| (name, self.cx.settings().scopes().description(name)))
+            .collect();
+        rights.sort_by_key(|(name, _)| *name == Scope::OFFLINE_ACCESS);
+        let page = QuestionPage {
+            frame: self.cx.frame(),
+            client: &self.client,
+            user: &person.user,
+            rights: (question == Question::Consent).then_some(rights),
+            destination: self.parked.reply.destination(),
+            switch_account: self.url(LOGIN_PATH),
+            form: self.browser.form(self.cx, question.path(), &self.id, &person.session.id),
+        };
+        page::render(StatusCode::OK, &page)
+    }
+}
+
+impl QuestionPage<'_> {
+    fn initial(&self) -> String {
+        self.user
+            .display_name()
+            .chars()
+            .find(|letter| letter.is_alphanumeric())
+            .unwrap_or('·')
+            .to_uppercase()
+            .collect()
+    }
+}

@@ -1,0 +1,142 @@
+//! What an authorization request needs next. It is decided afresh after every page.
+
+use super::flow::Flow;
+use crate::model::{Client, Session, User};
+use crate::oauth::{ApplicationType, ErrorCode, OAuthError, Prompt, Scope};
+use crate::provider::claims;
+use crate::signin::SignedIn;
+
+#[derive(Debug)]
+pub(super) enum Next {
+    Login,
+    /// Ask whether to go on as this person.
+    ConfirmAccount(SignedIn),
+    Consent(SignedIn),
+    Issue(SignedIn),
+}
+
+impl Flow<'_> {
+    /// `has_consented` says that this very request brought the person's consent.
+    pub async fn decide(
+        &self,
+        signed_in: Option<SignedIn>,
+        has_consented: bool,
+    ) -> Result<Next, OAuthError> {
+        let next = self.next_step(signed_in, has_consented).await?;
+        // OpenID Connect Core §3.1.2.6.
+        match next {
+            _ if !self.parked.request.prompts_for(Prompt::None) => Ok(next),
+            Next::Login => Err(ErrorCode::LoginRequired.with("The person has to sign in.")),
+            Next::ConfirmAccount(_) => {
+                Err(ErrorCode::InteractionRequired.with("The person has to confirm."))
+            }
+            Next::Consent(_) => Err(ErrorCode::ConsentRequired.with("The person has to consent.")),
+            Next::Issue(_) => Ok(next),
+        }
+    }
+
+    /// What was asked for, less the scopes that are reserved for groups that the person is not in.
+    pub fn granted_scope(&self, user: &User) -> Scope {
+        self.parked
+            .request
+            .scope
+            .filtered(|name| self.cx.settings().scopes().is_open_to(name, user))
+    }
+
+    /// What the person has to allow: also the scopes that hold the claims asked for by name.
+    pub fn consent_scope(&self, user: &User) -> Scope {
+        let named = &self.parked.request.claims.named;
+        let covering = |claim: &String| {
+            claims::covering_scope(self.cx.settings().scopes(), &self.client, user, claim)
+        };
+        self.granted_scope(user)
+            .union(&named.id_token.iter().chain(&named.userinfo).filter_map(covering).collect())
+    }
+
+    async fn next_step(
+        &self,
+        signed_in: Option<SignedIn>,
+        has_consented: bool,
+    ) -> Result<Next, OAuthError> {
+        let request = &self.parked.request;
+        request.check_against(&self.client)?;
+        // §5.5.1.1.
+        if request
+            .claims
+            .essential_acr
+            .as_ref()
+            .is_some_and(|values| !values.iter().any(|acr| acr == Session::SINGLE_FACTOR))
+        {
+            return Err(ErrorCode::UnmetAuthenticationRequirements
+                .with("No way of signing in here reaches the essential acr."));
+        }
+        let Some(person) = signed_in else { return Ok(Next::Login) };
+        let session_id = Some(&person.session.id);
+        let has_logged_in = self.parked.logged_in.as_ref() == session_id;
+        let has_chosen =
+            has_logged_in || has_consented || self.parked.confirmed.as_ref() == session_id;
+
+        if !has_logged_in
+            && (request.prompts_for(Prompt::Login) || self.is_too_old(&person.session))
+        {
+            return Ok(Next::Login);
+        }
+        // §3.1.2.2: never answer for another person than the one that the client named.
+        let subject = self.cx.provider.subject(&self.client, &person.user);
+        if request
+            .hinted_subject
+            .iter()
+            .chain(&request.claims.subject)
+            .any(|wanted| *wanted != subject)
+        {
+            let other = ErrorCode::LoginRequired
+                .with("Someone else signed in than the person that the request named.");
+            return if has_logged_in { Err(other) } else { Ok(Next::Login) };
+        }
+        if !has_chosen && request.prompts_for(Prompt::SelectAccount) {
+            return Ok(Next::ConfirmAccount(person));
+        }
+        if !self.client.admits(&person.user) {
+            return Err(ErrorCode::AccessDenied
+                .with("This person is not in a group that may use this client."));
+        }
+        if !has_consented && self.needs_consent(&person.user).await? {
+            return Ok(Next::Consent(person));
+        }
+        Ok(if !has_chosen && self.needs_a_tap() {
+            Next::ConfirmAccount(person)
+        } else {
+            Next::Issue(person)
+        })
+    }
+
+    /// §3.1.2.1: `max_age=0` is `prompt=login`.
+    fn is_too_old(&self, session: &Session) -> bool {
+        let age =
+            u64::try_from(self.cx.now().0.saturating_sub(session.authenticated_at.0)).unwrap_or(0);
+        self.parked.request.max_age.is_some_and(|max_age| max_age == 0 || age > max_age)
+    }
+
+    async fn needs_consent(&self, user: &User) -> Result<bool, OAuthError> {
+        if self.parked.request.prompts_for(Prompt::Consent) {
+            return Ok(true);
+        }
+        if self.client.metadata.skip_consent {
+            return Ok(false);
+        }
+        let remembered = self.cx.db().consent(&user.id, self.client.id()).await?;
+        Ok(remembered
+            .is_none_or(|allowed| self.consent_scope(user).first_outside(&allowed).is_some()))
+    }
+
+    /// Any app on the device can claim a native app's redirect URI (RFC 8252 §8.6), and browsers open
+    /// an app's own scheme only after a tap.
+    fn needs_a_tap(&self) -> bool {
+        let (Client { metadata, .. }, reply) = (&*self.client, &self.parked.reply);
+        if metadata.skip_consent {
+            return reply.is_custom_scheme() && !self.parked.request.prompts_for(Prompt::None);
+        }
+        reply.is_custom_scheme()
+            || (metadata.application_type == Some(ApplicationType::Native) && reply.is_loopback())
+    }
+}

@@ -1,0 +1,251 @@
+//! One authorization request on its way through the pages, parked in a ticket between them.
+
+use std::sync::Arc;
+
+use http::Method;
+use serde::{Deserialize, Serialize};
+
+use super::consent::Question;
+use super::decision::Next;
+use super::known_client;
+use super::reply::ReplyTo;
+use super::request::AuthRequest;
+use crate::base::{Digest, random};
+use crate::model::{Client, Grant, GrantTerms, Session};
+use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
+use crate::provider::access::Person;
+use crate::provider::failure::{self, Audience};
+use crate::provider::form::Browser;
+use crate::provider::issue::{Approved, NewGrant, Spend, issue};
+use crate::provider::routes::CONTINUE_PATH;
+use crate::provider::token::Code;
+use crate::provider::{Call, Cx};
+use crate::signin::SignedIn;
+use crate::store::Ticket;
+use crate::web::respond::{self, Response};
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Interaction {
+    client_id: String,
+    pub reply: ReplyTo,
+    pub request: AuthRequest,
+    /// The browser that may go on with it. Unset only between a POST from another site and the GET that follows.
+    browser: Option<String>,
+    /// The session that a login for this request gave.
+    pub logged_in: Option<String>,
+    /// The session that the person chose to go on with.
+    pub confirmed: Option<String>,
+}
+
+impl Ticket for Interaction {
+    const KIND: &'static str = "interaction";
+}
+
+pub(super) struct Flow<'a> {
+    pub cx: &'a Cx,
+    pub call: &'a Call,
+    pub client: Arc<Client>,
+    pub browser: Browser,
+    pub parked: Interaction,
+    /// The ticket's secret.
+    pub id: String,
+    is_stored: bool,
+}
+
+impl<'a> Flow<'a> {
+    pub fn new(
+        cx: &'a Cx,
+        call: &'a Call,
+        client: Arc<Client>,
+        reply: ReplyTo,
+        request: AuthRequest,
+    ) -> Self {
+        let parked = Interaction {
+            client_id: client.id().to_owned(),
+            reply,
+            request,
+            browser: None,
+            logged_in: None,
+            confirmed: None,
+        };
+        Self {
+            cx,
+            call,
+            client,
+            browser: Browser::of(cx, call),
+            parked,
+            id: random::token(),
+            is_stored: false,
+        }
+    }
+
+    pub async fn resume(cx: &'a Cx, call: &'a Call, params: &Params) -> Result<Self, OAuthError> {
+        params.check()?;
+        let id = params.get("interaction").unwrap_or_default().to_owned();
+        let stored = cx.db().ticket::<Interaction>(Digest::of(&id)).await?;
+        let parked = stored
+            .filter(|stored| !stored.is_spent && cx.now() < stored.expires_at)
+            .ok_or_else(finished)?
+            .payload;
+        let browser = Browser::of(cx, call);
+        if parked
+            .browser
+            .as_ref()
+            .map_or(call.method != Method::GET, |bound| *bound != browser.fingerprint())
+        {
+            let description = "This sign-in began in another browser, or cookies are blocked. Allow cookies, then start again from the app.";
+            return Err(ErrorCode::AccessDenied
+                .with(description)
+                .with_status(http::StatusCode::FORBIDDEN));
+        }
+        let client = known_client(cx, &parked.client_id).await?;
+        parked.reply.check_against(&client)?;
+        Ok(Self { cx, call, client, browser, parked, id, is_stored: true })
+    }
+
+    /// Shows the next page, or answers the client.
+    pub async fn advance(&mut self) -> Result<Response, OAuthError> {
+        self.advance_as(self.signed_in().await?, false).await
+    }
+
+    pub async fn advance_as(
+        &mut self,
+        signed_in: Option<SignedIn>,
+        has_consented: bool,
+    ) -> Result<Response, OAuthError> {
+        let page = match self.decide(signed_in, has_consented).await? {
+            Next::Issue(person) => return self.issue(person, has_consented).await,
+            Next::Login => self.login_page(None),
+            Next::ConfirmAccount(person) => self.question_page(Question::Account, &person),
+            Next::Consent(person) => self.question_page(Question::Consent, &person),
+        };
+        if self.parked.browser.is_none() {
+            self.parked.browser = Some(self.browser.fingerprint());
+            self.save().await?;
+        }
+        Ok(self.browser.keep(self.cx, page))
+    }
+
+    /// Parks the request and sends the browser on to it with a GET.
+    pub async fn forward(&mut self) -> Result<Response, OAuthError> {
+        self.save().await?;
+        Ok(self.to_next_page())
+    }
+
+    /// An outage in the middle of signing in stays on our page, where trying again loses nothing.
+    pub fn conclude(&self, outcome: Result<Response, OAuthError>) -> Response {
+        match outcome {
+            Ok(response) => response,
+            Err(error) if self.is_stored && error.status.is_server_error() => {
+                failure::respond(self.cx, Audience::Person, &error)
+            }
+            Err(error) => self.parked.reply.failure(self.cx, &error),
+        }
+    }
+
+    pub async fn signed_in(&self) -> Result<Option<SignedIn>, OAuthError> {
+        Ok(SignedIn::current(&self.cx.provider, &self.call.headers, self.cx.now()).await?)
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("{}?interaction={}", self.cx.issuer().url(path), self.id)
+    }
+
+    pub fn to_next_page(&self) -> Response {
+        respond::see_other(&self.url(CONTINUE_PATH))
+    }
+
+    pub async fn save(&mut self) -> Result<(), OAuthError> {
+        let (cx, digest) = (self.cx, Digest::of(&self.id));
+        if !self.is_stored {
+            cx.node.pending_logins.admit(cx).await?;
+        }
+        let mut tx = cx.db().begin().await?;
+        if self.is_stored {
+            tx.update_ticket(digest, &self.parked).await?;
+        } else {
+            tx.add_ticket(digest, &self.parked, cx.now() + cx.settings().sessions.login_timeout)
+                .await?;
+        }
+        tx.commit().await?;
+        self.is_stored = true;
+        Ok(())
+    }
+
+    /// Ends the request without an answer, so that it cannot be allowed afterwards.
+    pub async fn abandon(&self) -> Result<(), OAuthError> {
+        let mut tx = self.cx.db().begin().await?;
+        tx.spend_ticket(Interaction::KIND, Digest::of(&self.id), self.cx.now()).await?;
+        Ok(tx.commit().await?)
+    }
+
+    async fn issue(
+        &self,
+        signed_in: SignedIn,
+        has_consented: bool,
+    ) -> Result<Response, OAuthError> {
+        let Interaction { reply, request, .. } = &self.parked;
+        let (scope, response_type) = (self.granted_scope(&signed_in.user), request.response_type);
+        let grant = self.grant(&signed_in.session, scope.clone());
+        let approved = Approved {
+            new_grant: Some(NewGrant {
+                consent: has_consented.then(|| self.consent_scope(&signed_in.user)),
+            }),
+            code: response_type.code.then(|| Code {
+                grant_id: grant.id.clone(),
+                redirect_uri: reply.uri().to_owned(),
+                names_redirect_uri: reply.is_named(),
+                nonce: request.nonce.clone(),
+                challenge: request.challenge.clone(),
+            }),
+            access_token: response_type.token,
+            id_token: response_type.id_token,
+            nonce: request.nonce.clone(),
+            spend: if self.is_stored {
+                Spend::ticket::<Interaction>(&self.id)
+            } else {
+                Spend::Nothing
+            },
+            person: Some(Person { user: signed_in.user, grant }),
+            scope,
+            ..Approved::default()
+        };
+        match issue(self.cx, &self.client, approved).await? {
+            Some(issued) => Ok(reply.success(self.cx, issued)),
+            None if self.is_stored => Ok(failure::respond(self.cx, Audience::Person, &finished())),
+            None => Err(ErrorCode::LoginRequired.with("The person has just signed out.")),
+        }
+    }
+
+    fn grant(&self, session: &Session, scope: Scope) -> Grant {
+        let request = &self.parked.request;
+        let longest = self.cx.now() + self.cx.settings().tokens.refresh_token_lifetime;
+        let terms = GrantTerms {
+            auth_time: session.authenticated_at,
+            methods: session.methods.clone(),
+            acr: Session::SINGLE_FACTOR.to_owned(),
+            refresh_until: if scope.contains(Scope::OFFLINE_ACCESS) {
+                longest
+            } else {
+                longest.min(session.expires_at)
+            },
+            always_id_token: request.response_type.id_token,
+            claims: request.claims.named.clone(),
+        };
+        let (client_id, user_id) = (self.client.id().to_owned(), session.user_id.clone());
+        Grant {
+            id: random::id(),
+            client_id,
+            user_id,
+            session_id: session.id.clone(),
+            scope,
+            terms,
+            revoked_at: None,
+        }
+    }
+}
+
+fn finished() -> OAuthError {
+    ErrorCode::AccessDenied.with("This sign-in is already finished, or took too long. Go back to the app and sign in from there.")
+}

@@ -1,0 +1,137 @@
+//! `private_key_jwt` and `client_secret_jwt` (OpenID Connect Core §9, RFC 7523 §3).
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::{known, refused, wrong_method};
+use crate::base::{Span, Timestamp};
+use crate::jose::{Claims, JwsError, UnverifiedJws, VerifyingKey};
+use crate::model::Client;
+use crate::oauth::{AuthMethod, OAuthError, Params};
+use crate::provider::routes::{AKANA_TOKEN_PATH, TOKEN_PATH};
+use crate::provider::{Call, Cx};
+
+const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+/// Each `jti` is stored until its assertion expires, so that must not be far off.
+const LONGEST_LIFE: Span = Span::from_hours(24);
+
+pub(super) async fn authenticate(
+    cx: &Cx,
+    call: &Call,
+    params: &Params,
+) -> Result<Arc<Client>, OAuthError> {
+    if params.required("client_assertion_type")? != ASSERTION_TYPE {
+        return Err(refused("the client_assertion_type is not jwt-bearer"));
+    }
+    let assertion = params.required("client_assertion")?;
+    if assertion.len() > cx.limits().token_bytes {
+        return Err(refused("the assertion is too long"));
+    }
+    let malformed = |error: JwsError| refused(format!("the assertion cannot be read: {error}"));
+    let jws = UnverifiedJws::parse(assertion).map_err(malformed)?;
+    let client =
+        known(cx, jws.unverified_claims().map_err(malformed)?.get("sub").and_then(Value::as_str))
+            .await?;
+    let faulty =
+        |problem: &str| refused(format!("the assertion of client {}: {problem}", client.id()));
+
+    let claims = match (client.metadata.token_endpoint_auth_method, jws.alg().is_symmetric()) {
+        (AuthMethod::PrivateKeyJwt, false) => cx.verify_with_client_keys(&client, &jws).await,
+        (AuthMethod::ClientSecretJwt, true) => verify_with_secret(&client, &jws),
+        _ => return Err(wrong_method(&client)),
+    };
+    let claims = claims.map_err(|problem| faulty(&problem))?;
+    check_header(&client, &jws).map_err(faulty)?;
+    check_parties(cx, call, &client, &claims).map_err(faulty)?;
+    let accepted_until = check_times(cx, &claims).map_err(faulty)?;
+
+    let jti = claims
+        .get("jti")
+        .and_then(Value::as_str)
+        .filter(|jti| !jti.is_empty())
+        .ok_or_else(|| faulty("it has no jti"))?;
+    let mut tx = cx.db().begin().await?;
+    if !tx.spend_id("client assertion", client.id(), jti, accepted_until).await? {
+        return Err(faulty("its jti was used before"));
+    }
+    tx.commit().await?;
+    Ok(client)
+}
+
+fn verify_with_secret(client: &Client, jws: &UnverifiedJws<'_>) -> Result<Claims, String> {
+    client
+        .secrets
+        .accepted()
+        .map(|secret| secret.expose().as_bytes())
+        .filter(|secret| secret.len() >= jws.alg().hash_bytes())
+        .find_map(|secret| jws.verify(&VerifyingKey::from_secret(secret)).ok())
+        .ok_or_else(|| {
+            "its signature is wrong, or the secret is too short for its algorithm".into()
+        })
+}
+
+fn check_header(client: &Client, jws: &UnverifiedJws<'_>) -> Result<(), &'static str> {
+    if client
+        .metadata
+        .token_endpoint_auth_signing_alg
+        .is_some_and(|registered| registered != jws.alg())
+    {
+        return Err("its algorithm is not the registered one");
+    }
+    // RFC 8725 §3.11: a token made for another purpose must not pass here.
+    if jws.header().contains_key("typ")
+        && !jws.has_type("JWT")
+        && !jws.has_type("client-authentication+jwt")
+    {
+        return Err("its typ is that of another kind of token");
+    }
+    Ok(())
+}
+
+/// The audience must stand alone: an assertion that also names another server could be replayed by that server.
+fn check_parties(
+    cx: &Cx,
+    call: &Call,
+    client: &Client,
+    claims: &Claims,
+) -> Result<(), &'static str> {
+    if claims.get("iss").and_then(Value::as_str) != Some(client.id()) {
+        return Err("its iss is not the client id");
+    }
+    if claims.contains_key("response_type") {
+        return Err("it is a request object");
+    }
+    let audience = match claims.get("aud") {
+        Some(Value::Array(several)) if several.len() == 1 => several.first(),
+        one => one,
+    };
+    let (audience, issuer) =
+        (audience.and_then(Value::as_str).ok_or("its aud is not one value")?, cx.issuer());
+    let called = call.uri.path().strip_prefix(issuer.path()).unwrap_or(TOKEN_PATH);
+    let is_an_endpoint =
+        || [TOKEN_PATH, AKANA_TOKEN_PATH, called].iter().any(|path| audience == issuer.url(path));
+    if audience == issuer.as_str() || (!client.metadata.issuer_only_audience && is_an_endpoint()) {
+        Ok(())
+    } else {
+        Err("its aud is not this provider")
+    }
+}
+
+fn check_times(cx: &Cx, claims: &Claims) -> Result<Timestamp, &'static str> {
+    let (now, skew) = (cx.now(), cx.settings().clock_skew);
+    let time = |name| {
+        Timestamp::from_claim(claims.get(name)).map_err(|()| "one of its times is not a number")
+    };
+    let expires_at = time("exp")?.ok_or("it has no exp")?;
+    if expires_at + skew <= now {
+        return Err("it has expired");
+    }
+    if expires_at > now + LONGEST_LIFE + skew {
+        return Err("its exp is more than a day away");
+    }
+    if time("nbf")?.max(time("iat")?).is_some_and(|start| start > now + skew) {
+        return Err("its nbf or iat is in the future");
+    }
+    Ok(expires_at + skew)
+}

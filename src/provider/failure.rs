@@ -1,0 +1,93 @@
+//! The one mapping from an error to a response and a log line.
+
+use http::StatusCode;
+use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use serde_json::json;
+
+use super::Cx;
+use crate::base::random;
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::web::page::{self, Notice};
+use crate::web::respond::{self, Response, WithHeaders};
+
+/// Who reads an endpoint's answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Audience {
+    Person,
+    /// RFC 6749 §5.2.
+    Client,
+    /// A client that presents a token (RFC 6750 §3).
+    Bearer,
+}
+
+pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Response {
+    let reference = log(cx, error);
+    let (code, description) = (error.code, error.description());
+    let body =
+        || respond::json(error.status, &json!({"error": code, "error_description": description}));
+    let challenge = |scheme| {
+        format!(r#"{scheme} realm="postern", error="{code}", error_description="{description}""#)
+    };
+    let response = match audience {
+        Audience::Person => error_page(cx, error, &reference),
+        Audience::Client if error.status == StatusCode::UNAUTHORIZED => {
+            body().with_text(WWW_AUTHENTICATE, challenge("Basic"))
+        }
+        Audience::Bearer if error.status.is_client_error() => {
+            body().with_text(WWW_AUTHENTICATE, challenge("Bearer"))
+        }
+        Audience::Client | Audience::Bearer => body(),
+    };
+    let response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
+    if error.status == StatusCode::SERVICE_UNAVAILABLE {
+        response.with(RETRY_AFTER, "5")
+    } else {
+        response
+    }
+}
+
+/// Logs the error with its private cause, and gives the reference that finds the line.
+pub(super) fn log(cx: &Cx, error: &OAuthError) -> String {
+    let reference = random::uuid();
+    let (issuer, code, description, cause) =
+        (cx.issuer().as_str(), error.code.as_str(), error.description(), error.cause());
+    if error.status.is_server_error() {
+        tracing::error!(issuer, reference, error = code, cause, "a request failed");
+    } else {
+        tracing::info!(
+            issuer,
+            reference,
+            error = code,
+            description,
+            cause,
+            "a request was refused"
+        );
+    }
+    reference
+}
+
+fn error_page(cx: &Cx, error: &OAuthError, reference: &str) -> Response {
+    let description = error.description();
+    let technical = [
+        ("Problem", description.as_str()),
+        ("Error", error.code.as_str()),
+        ("Reference", reference),
+    ];
+    let (title, message, details) = match error.code {
+        _ if error.status.is_server_error() => (
+            "Something went wrong on our side",
+            "Wait a moment, then try again.",
+            technical.as_slice(),
+        ),
+        // Ours to explain: the app did nothing wrong.
+        ErrorCode::AccessDenied => {
+            ("Please start again", description.as_str(), technical.split_at(2).1)
+        }
+        _ => (
+            "This request can’t be completed",
+            "The app that sent you here asked in a way that we can’t accept. If it happens again, give its owner these details.",
+            technical.as_slice(),
+        ),
+    };
+    page::render(error.status, &Notice { frame: cx.frame(), title, message, details })
+}

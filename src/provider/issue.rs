@@ -1,0 +1,358 @@
+//! The only place where codes and tokens are minted. It signs, then spends and records in one transaction.
+
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+use serde_json::Value;
+
+use super::Cx;
+use super::access::Person;
+use super::claims::{self, Place};
+use super::token::Code;
+use crate::base::{Digest, Timestamp, random};
+use crate::jose::{Alg, Claims, Signer};
+use crate::model::{Client, OpaqueToken};
+use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
+use crate::store::{Ticket, Tx};
+
+/// RFC 9068 §2.1.
+pub(super) const ACCESS_TOKEN_TYPE: &str = "at+jwt";
+pub(super) const ID_TOKEN_TYPE: &str = "JWT";
+
+/// What an endpoint has decided to give. By default, nothing.
+#[derive(Debug, Default)]
+pub(super) struct Approved {
+    pub scope: Scope,
+    pub person: Option<Person>,
+    /// Set when the person's grant begins here.
+    pub new_grant: Option<NewGrant>,
+    pub code: Option<Code>,
+    pub access_token: bool,
+    pub id_token: bool,
+    pub nonce: Option<String>,
+    pub refresh: Refresh,
+    pub spend: Spend,
+}
+
+#[derive(Debug)]
+pub(super) struct NewGrant {
+    /// What the person has just allowed, if they were asked.
+    pub consent: Option<Scope>,
+}
+
+#[derive(Debug, Default)]
+pub(super) enum Refresh {
+    #[default]
+    None,
+    First,
+    /// Replaces this token with its successor.
+    Rotate(String),
+    /// Gives this token's successor again, which is already stored.
+    RepeatSuccessor(String),
+    Keep(String),
+}
+
+/// The single-use value that pays for the tokens.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) enum Spend {
+    #[default]
+    Nothing,
+    Ticket(&'static str, Digest),
+    RefreshToken(Digest),
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Issued {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    code: Option<String>,
+    #[serde(flatten)]
+    access: Option<Access>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    refresh_token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    id_token: Option<String>,
+}
+
+/// RFC 6749 §5.1.
+#[derive(Debug, Serialize)]
+struct Access {
+    access_token: String,
+    token_type: &'static str,
+    expires_in: i64,
+    #[serde(skip_serializing_if = "Scope::is_empty")]
+    scope: Scope,
+}
+
+/// RFC 9068 §2.2.
+#[derive(Serialize)]
+struct AccessClaims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    aud: Audience<'a>,
+    exp: Timestamp,
+    iat: Timestamp,
+    jti: String,
+    client_id: &'a str,
+    #[serde(skip_serializing_if = "Scope::is_empty")]
+    scope: &'a Scope,
+    #[serde(flatten)]
+    of_person: Option<Claims>,
+}
+
+/// The client's audiences, or else the issuer.
+struct Audience<'a>(&'a [String], &'a str);
+
+/// Gives nothing if another request spent the value first, or the session has just ended.
+pub(super) async fn issue(
+    cx: &Cx,
+    client: &Client,
+    approved: Approved,
+) -> Result<Option<Issued>, OAuthError> {
+    let mint = Mint { cx, client, approved: &approved, now: cx.now() };
+    let mut issued =
+        Issued { code: approved.code.as_ref().map(|_| random::token()), ..Issued::default() };
+    let mut opaque = None;
+    if approved.access_token {
+        let access_token;
+        (access_token, opaque) = mint.access_token().await?;
+        let expires_in = cx.settings().tokens.access_token_lifetime.seconds();
+        issued.access = Some(Access {
+            access_token,
+            token_type: "Bearer",
+            expires_in,
+            scope: approved.scope.clone(),
+        });
+    }
+    if let Some(person) = &approved.person {
+        issued.refresh_token = mint.refresh_token();
+        if approved.id_token {
+            issued.id_token = Some(mint.id_token(person, &issued).await?);
+        }
+    }
+
+    let changes_nothing = opaque.is_none()
+        && approved.new_grant.is_none()
+        && matches!(approved.spend, Spend::Nothing);
+    Ok((changes_nothing || Box::pin(mint.commit(&issued, opaque)).await?).then_some(issued))
+}
+
+/// The key for what is addressed to `client`: its secret for HS (OpenID Connect Core §10.1), else the provider's.
+pub(super) async fn signer(
+    cx: &Cx,
+    client: &Client,
+    alg: Alg,
+    now: Timestamp,
+) -> Result<Arc<Signer>, OAuthError> {
+    if !alg.is_symmetric() {
+        return Ok(cx.node.directory.signer(&cx.provider, alg, now).await?);
+    }
+    let secret = client
+        .secrets
+        .signing_key()
+        .ok_or_else(|| OAuthError::internal("the client has no secret to sign with"))?;
+    Signer::from_secret(alg, secret.expose().as_bytes()).map(Arc::new).map_err(OAuthError::internal)
+}
+
+impl Issued {
+    /// As the authorization endpoint sends it.
+    pub fn into_params(self) -> Vec<(&'static str, String)> {
+        let mut params: Vec<_> = self.code.map(|code| ("code", code)).into_iter().collect();
+        if let Some(Access { access_token, token_type, expires_in, scope }) = self.access {
+            params.extend([("access_token", access_token), ("token_type", token_type.into())]);
+            params.push(("expires_in", expires_in.to_string()));
+            params.extend((!scope.is_empty()).then(|| ("scope", scope.into())));
+        }
+        params.extend(self.id_token.map(|token| ("id_token", token)));
+        params
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Mint<'a> {
+    cx: &'a Cx,
+    client: &'a Client,
+    approved: &'a Approved,
+    now: Timestamp,
+}
+
+impl Mint<'_> {
+    /// The token, and for an opaque one the record that it stands for.
+    async fn access_token(&self) -> Result<(String, Option<OpaqueToken>), OAuthError> {
+        let Self { cx, client, approved, now } = *self;
+        let (issuer, person) = (cx.issuer().as_str(), approved.person.as_ref());
+        let subject = person.map(|person| cx.provider.subject(client, &person.user));
+        let claims = AccessClaims {
+            iss: issuer,
+            sub: subject.as_deref().unwrap_or(client.id()),
+            aud: Audience(&client.metadata.audience, issuer),
+            exp: now + cx.settings().tokens.access_token_lifetime,
+            iat: now,
+            jti: random::id(),
+            client_id: client.id(),
+            scope: &approved.scope,
+            of_person: person.map(|person| {
+                let mut claims = self.person_claims(person, Place::AccessToken);
+                claims.insert("grant_id".into(), person.grant.id.as_str().into());
+                claims
+            }),
+        };
+        match client.metadata.access_token_format {
+            AccessTokenFormat::Jwt => {
+                let signer =
+                    signer(cx, client, client.metadata.access_token_alg(cx.settings()), now)
+                        .await?;
+                Ok((signer.sign(ACCESS_TOKEN_TYPE, &claims).map_err(OAuthError::internal)?, None))
+            }
+            AccessTokenFormat::Opaque => {
+                let record = OpaqueToken {
+                    client_id: client.id().to_owned(),
+                    grant_id: person.map(|person| person.grant.id.clone()),
+                    claims: serde_json::to_value(&claims)
+                        .and_then(serde_json::from_value)
+                        .map_err(OAuthError::internal)?,
+                    expires_at: claims.exp,
+                };
+                Ok((random::token(), Some(record)))
+            }
+        }
+    }
+
+    /// OpenID Connect Core §2 and §3.3.2.11.
+    async fn id_token(&self, person: &Person, beside: &Issued) -> Result<String, OAuthError> {
+        let Self { cx, client, approved, now } = *self;
+        let alg = client.metadata.id_token_alg(cx.settings());
+        let hash = |value: &String| Value::from(alg.left_half_hash(value));
+        let protocol = [
+            ("iss", Some(cx.issuer().as_str().into())),
+            ("sub", Some(cx.provider.subject(client, &person.user).into())),
+            ("aud", Some(client.id().into())),
+            ("exp", Some((now + cx.settings().tokens.id_token_lifetime).0.into())),
+            ("iat", Some(now.0.into())),
+            ("jti", Some(random::id().into())),
+            ("sid", Some(cx.provider.sid(client, &person.grant.session_id).into())),
+            ("nonce", approved.nonce.as_deref().map(Value::from)),
+            ("c_hash", beside.code.as_ref().map(hash)),
+            ("at_hash", beside.access.as_ref().map(|access| hash(&access.access_token))),
+        ];
+        let mut claims: Claims = protocol
+            .into_iter()
+            .filter_map(|(name, value)| Some((name.to_owned(), value?)))
+            .collect();
+        let is_alone = beside.code.is_none() && beside.access.is_none();
+        claims.extend(
+            self.person_claims(person, if is_alone { Place::LoneIdToken } else { Place::IdToken }),
+        );
+        signer(cx, client, alg, now)
+            .await?
+            .sign(ID_TOKEN_TYPE, &claims)
+            .map_err(OAuthError::internal)
+    }
+
+    /// How the person signed in, and what the client may know of them.
+    fn person_claims(&self, person: &Person, place: Place) -> Claims {
+        let terms = &person.grant.terms;
+        let mut claims = Claims::from_iter([
+            ("auth_time".into(), terms.auth_time.0.into()),
+            ("acr".into(), terms.acr.as_str().into()),
+            ("amr".into(), terms.methods.as_slice().into()),
+        ]);
+        claims.extend(claims::released(
+            self.cx.settings().scopes(),
+            self.client,
+            person,
+            &self.approved.scope,
+            place,
+        ));
+        claims
+    }
+
+    /// Only digests are stored, so a successor is derived from its predecessor, which lets a retry get the same one.
+    fn refresh_token(&self) -> Option<String> {
+        match &self.approved.refresh {
+            Refresh::None => None,
+            Refresh::First => Some(random::token()),
+            Refresh::Rotate(old) | Refresh::RepeatSuccessor(old) => {
+                Some(self.cx.node.refresh_key.sign(&[old]).to_base64url())
+            }
+            Refresh::Keep(token) => Some(token.clone()),
+        }
+    }
+
+    async fn commit(
+        &self,
+        issued: &Issued,
+        opaque: Option<OpaqueToken>,
+    ) -> Result<bool, OAuthError> {
+        let mut tx = self.cx.db().begin().await?;
+        let is_paid = match self.approved.spend {
+            Spend::Nothing => true,
+            Spend::Ticket(kind, digest) => tx.spend_ticket(kind, digest, self.now).await?,
+            Spend::RefreshToken(digest) => tx.spend_refresh_token(digest, self.now).await?,
+        };
+        if !is_paid {
+            return Ok(false);
+        }
+        if let Some(person) = &self.approved.person
+            && !self.record_grant(&mut tx, person, issued).await?
+        {
+            return Ok(false);
+        }
+        if let (Some(record), Some(access)) = (opaque, &issued.access) {
+            tx.add_opaque_token(Digest::of(&access.access_token), &record).await?;
+        }
+        tx.commit().await?;
+        Ok(true)
+    }
+
+    async fn record_grant(
+        &self,
+        tx: &mut Tx,
+        person: &Person,
+        issued: &Issued,
+    ) -> Result<bool, OAuthError> {
+        let (Self { approved, now, .. }, grant, tokens) =
+            (*self, &person.grant, &self.cx.settings().tokens);
+        if let Some(NewGrant { consent }) = &approved.new_grant {
+            if !tx.hold_session(&grant.session_id).await? {
+                return Ok(false);
+            }
+            tx.add_grant(grant, now, now + tokens.code_lifetime + tokens.access_token_lifetime)
+                .await?;
+            if let Some(scope) = consent {
+                tx.remember_consent(&grant.user_id, &grant.client_id, scope, now).await?;
+            }
+        }
+        if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {
+            tx.add_ticket(Digest::of(code), payload, now + tokens.code_lifetime).await?;
+        }
+        if let (Some(token), Refresh::First | Refresh::Rotate(_)) =
+            (&issued.refresh_token, &approved.refresh)
+        {
+            tx.add_refresh_token(Digest::of(token), &grant.id, grant.terms.refresh_until).await?;
+        }
+        if let Refresh::First = approved.refresh {
+            tx.keep_grant_until(
+                &grant.id,
+                grant.terms.refresh_until + tokens.access_token_lifetime,
+            )
+            .await?;
+        }
+        Ok(true)
+    }
+}
+
+impl Spend {
+    pub fn ticket<T: Ticket>(secret: &str) -> Self {
+        Self::Ticket(T::KIND, Digest::of(secret))
+    }
+}
+
+impl Serialize for Audience<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            [] => self.1.serialize(serializer),
+            [one] => one.serialize(serializer),
+            several => several.serialize(serializer),
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! The provider's public keys.
+
+use http::StatusCode;
+use http::header::CACHE_CONTROL;
+
+use super::Cx;
+use crate::base::Span;
+use crate::net::ISSUER_HEADER;
+use crate::web::respond::{self, JSON, Response, WithHeaders};
+
+const LONGEST_CACHING: Span = Span::from_minutes(5);
+
+pub(super) async fn keys(cx: &Cx) -> Response {
+    let (settings, mut provider) = (cx.settings(), cx.provider.clone());
+    let schedule = settings.key_schedule();
+    // A provider that was just added, or long down, must not let an empty set be cached.
+    if provider.keys.signer(settings.default_public_alg(), schedule, cx.now()).is_none() {
+        match cx.node.directory.renew_keys(&provider, None).await {
+            Ok(renewed) => provider = renewed,
+            Err(error) => tracing::error!(%error, "cannot make a signing key"),
+        }
+    }
+    // Shorter than the notice, so that every cache has a key before it signs.
+    let max_age = LONGEST_CACHING.min(schedule.notice().half()).seconds();
+    respond::typed(StatusCode::OK, JSON, provider.keys.document.clone())
+        .with_text(CACHE_CONTROL, format!("public, max-age={max_age}"))
+        .with_text(ISSUER_HEADER, provider.issuer.as_str())
+}

@@ -1,0 +1,252 @@
+//! From a request's host name and path to a provider and one of its endpoints.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use http::header::{
+    ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_ALLOW_ORIGIN,
+    ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE, ALLOW, HOST, ORIGIN,
+};
+use http::{Method, Request, StatusCode};
+use hyper::body::Incoming;
+
+use super::failure::{self, Audience};
+use super::{Call, Cx, Node, authorize, discovery, jwks, token, userinfo};
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::tenant::Provider;
+use crate::web::page::{self, Notice};
+use crate::web::respond::{self, Response, TEXT, WithHeaders};
+use crate::web::server::Handler;
+use crate::web::{assets, client_address};
+
+pub const JWKS_PATH: &str = "/oauth/jwks";
+pub(super) const AUTHORIZE_PATH: &str = "/oauth/authorize";
+pub(super) const TOKEN_PATH: &str = "/oauth/token";
+pub(super) const USERINFO_PATH: &str = "/oauth/userinfo";
+pub(super) const CONTINUE_PATH: &str = "/signin/continue";
+pub(super) const LOGIN_PATH: &str = "/signin/login";
+pub(super) const CONSENT_PATH: &str = "/signin/consent";
+pub(super) const ACCOUNT_PATH: &str = "/signin/account";
+/// The paths that clients of Akana are configured with.
+const AKANA_AUTHORIZE_PATH: &str = "/oauth/auz/authorize";
+pub(super) const AKANA_TOKEN_PATH: &str = "/oauth/oauth20/token";
+const OPENID_METADATA_PATH: &str = "/.well-known/openid-configuration";
+const OAUTH_METADATA_PATH: &str = "/.well-known/oauth-authorization-server";
+
+#[derive(Clone, Copy, Debug)]
+enum Endpoint {
+    Discovery,
+    Jwks,
+    Token,
+    UserInfo,
+    Home,
+    Authorize,
+    Continue,
+    Login,
+    Consent,
+    Account,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Route {
+    endpoint: Endpoint,
+    /// As the `Allow` header lists them.
+    methods: &'static str,
+    audience: Audience,
+}
+
+fn route(path: &str) -> Option<Route> {
+    use Audience::{Bearer, Client, Person};
+    let (endpoint, methods, audience) = match path {
+        OPENID_METADATA_PATH | OAUTH_METADATA_PATH => (Endpoint::Discovery, "GET, HEAD", Client),
+        JWKS_PATH => (Endpoint::Jwks, "GET, HEAD", Client),
+        TOKEN_PATH | AKANA_TOKEN_PATH => (Endpoint::Token, "POST", Client),
+        USERINFO_PATH => (Endpoint::UserInfo, "GET, POST", Bearer),
+        "" | "/" => (Endpoint::Home, "GET, HEAD", Person),
+        AUTHORIZE_PATH | AKANA_AUTHORIZE_PATH => (Endpoint::Authorize, "GET, POST", Person),
+        CONTINUE_PATH => (Endpoint::Continue, "GET", Person),
+        LOGIN_PATH => (Endpoint::Login, "GET, POST", Person),
+        CONSENT_PATH => (Endpoint::Consent, "POST", Person),
+        ACCOUNT_PATH => (Endpoint::Account, "POST", Person),
+        _ => return None,
+    };
+    Some(Route { endpoint, methods, audience })
+}
+
+/// The larger futures are boxed, so that the busiest requests do not carry their size.
+async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    match endpoint {
+        Endpoint::Discovery => Ok(discovery::metadata(cx)),
+        Endpoint::Jwks => Ok(Box::pin(jwks::keys(cx)).await),
+        Endpoint::Token => token::token(cx, call).await,
+        Endpoint::UserInfo => Box::pin(userinfo::userinfo(cx, call)).await,
+        Endpoint::Home => Ok(notice(
+            cx,
+            StatusCode::OK,
+            "Nothing to do here",
+            "To sign in, start from the app that you want to use.",
+        )),
+        Endpoint::Authorize => Box::pin(authorize::authorize(cx, call)).await,
+        Endpoint::Continue => Box::pin(authorize::resume(cx, call)).await,
+        Endpoint::Login => Box::pin(authorize::login(cx, call)).await,
+        Endpoint::Consent => {
+            Box::pin(authorize::answer(cx, call, authorize::Question::Consent)).await
+        }
+        Endpoint::Account => {
+            Box::pin(authorize::answer(cx, call, authorize::Question::Account)).await
+        }
+    }
+}
+
+impl Handler for Node {
+    async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
+        match request.uri().path() {
+            "/healthz" => return respond::typed(StatusCode::OK, TEXT, "ok\n").uncached(),
+            "/readyz" => return self.readiness(),
+            _ => {}
+        }
+        let Some(Found { provider, path, by_alias }) =
+            self.find(&host_name(&request), request.uri().path())
+        else {
+            let text = "The host name matches no issuer, or the path is outside it. Check the setting `issuer`.\n";
+            return respond::typed(StatusCode::NOT_FOUND, TEXT, text);
+        };
+        let cx = Cx { node: self, provider };
+        let Some(route) = route(path) else {
+            return assets::serve(path).unwrap_or_else(|| not_found(&cx, path));
+        };
+        if route.audience == Audience::Person {
+            return if by_alias {
+                to_own_name(&cx, &request)
+            } else {
+                serve(&cx, route, request, peer).await
+            };
+        }
+        // These endpoints read no cookie, so any site may call them.
+        if request.method() == Method::OPTIONS {
+            return preflight(route);
+        }
+        let is_cross_origin = request.headers().contains_key(ORIGIN);
+        let response =
+            serve(&cx, route, request, peer).await.with(ACCESS_CONTROL_ALLOW_ORIGIN, "*");
+        if is_cross_origin {
+            response.with(ACCESS_CONTROL_EXPOSE_HEADERS, "WWW-Authenticate, Retry-After")
+        } else {
+            response
+        }
+    }
+}
+
+async fn serve(cx: &Cx, route: Route, request: Request<Incoming>, peer: SocketAddr) -> Response {
+    let refuse = |error| failure::respond(cx, route.audience, &error);
+    if !route.methods.split(", ").any(|method| method == request.method()) {
+        let error =
+            ErrorCode::InvalidRequest.with(format!("This endpoint takes only {}.", route.methods));
+        return refuse(error.with_status(StatusCode::METHOD_NOT_ALLOWED))
+            .with(ALLOW, route.methods);
+    }
+    if !matches!(route.endpoint, Endpoint::Discovery | Endpoint::Jwks)
+        && !cx.node.directory.is_fresh()
+    {
+        return refuse(OAuthError::unavailable("the database has not answered for a minute"));
+    }
+    let address = client_address(peer.ip(), request.headers(), &cx.node.trusted_proxies);
+    match Call::read(request, address, cx.limits()).await {
+        Ok(call) => dispatch(route.endpoint, cx, &call).await.unwrap_or_else(refuse),
+        Err(error) => refuse(error),
+    }
+}
+
+struct Found<'a> {
+    provider: Arc<Provider>,
+    /// Relative to the issuer.
+    path: &'a str,
+    /// An issuer on `localhost` was reached by address.
+    by_alias: bool,
+}
+
+impl Node {
+    fn find<'a>(&self, host: &str, path: &'a str) -> Option<Found<'a>> {
+        let at = |host: &str, by_alias| {
+            // RFC 8414 §3.1 puts the well-known part between the host and the issuer's path.
+            let by_metadata_url =
+                [OAUTH_METADATA_PATH, OPENID_METADATA_PATH].into_iter().find_map(|well_known| {
+                    let (provider, rest) =
+                        self.directory.find(host, path.strip_prefix(well_known)?)?;
+                    matches!(rest, "" | "/").then_some((provider, well_known))
+                });
+            let (provider, path) = by_metadata_url.or_else(|| self.directory.find(host, path))?;
+            provider.is_active.then_some(Found { provider, path, by_alias })
+        };
+        at(host, false).or_else(|| {
+            if matches!(host, "127.0.0.1" | "[::1]") { at("localhost", true) } else { None }
+        })
+    }
+
+    fn readiness(&self) -> Response {
+        let (status, text) = match () {
+            () if self.shutdown.has_begun() => (StatusCode::SERVICE_UNAVAILABLE, "stopping\n"),
+            () if !self.directory.is_fresh() => {
+                (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer\n")
+            }
+            () => (StatusCode::OK, "ready\n"),
+        };
+        respond::typed(status, TEXT, text).uncached()
+    }
+}
+
+/// Without the port, which proxies and containers change. Forwarding headers are never consulted.
+fn host_name(request: &Request<Incoming>) -> String {
+    let mut lines = request.headers().get_all(HOST).iter();
+    let in_header =
+        lines.next().filter(|_| lines.next().is_none()).and_then(|line| line.to_str().ok());
+    let authority = request
+        .uri()
+        .authority()
+        .map(|authority| authority.as_str())
+        .or(in_header)
+        .unwrap_or_default();
+    let without_port = authority
+        .rsplit_once(':')
+        .filter(|(_, port)| port.bytes().all(|byte| byte.is_ascii_digit()));
+    let host = without_port.map_or(authority, |(host, _)| host).trim_end_matches('.');
+    if host.contains('/') { String::new() } else { host.to_ascii_lowercase() }
+}
+
+/// Cookies belong to the issuer's own name. 307 keeps a posted authorization request whole.
+fn to_own_name(cx: &Cx, request: &Request<Incoming>) -> Response {
+    let target = request.uri().path_and_query().map_or("/", |target| target.as_str());
+    let mut response = respond::see_other(&format!("{}{target}", cx.issuer().origin()));
+    if request.method() == Method::POST && response.status().is_redirection() {
+        *response.status_mut() = StatusCode::TEMPORARY_REDIRECT;
+    }
+    response
+}
+
+fn preflight(route: Route) -> Response {
+    respond::empty(StatusCode::NO_CONTENT)
+        .with(ACCESS_CONTROL_ALLOW_ORIGIN, "*")
+        .with(ACCESS_CONTROL_ALLOW_METHODS, route.methods)
+        // The wildcard does not cover Authorization.
+        .with(ACCESS_CONTROL_ALLOW_HEADERS, "Authorization, Content-Type, DPoP, *")
+        .with(ACCESS_CONTROL_MAX_AGE, "7200")
+}
+
+fn not_found(cx: &Cx, path: &str) -> Response {
+    if path.strip_prefix(USERINFO_PATH) == Some("/emails") {
+        tracing::warn!(
+            "a client, probably Grafana, found no email address and asked for /oauth/userinfo/emails; \
+             give the user an email claim and the client the scope email"
+        );
+    }
+    notice(
+        cx,
+        StatusCode::NOT_FOUND,
+        "Page not found",
+        "There is nothing at this address. Check the link, or go back to the app.",
+    )
+}
+
+fn notice(cx: &Cx, status: StatusCode, title: &str, message: &str) -> Response {
+    page::render(status, &Notice { frame: cx.frame(), title, message, details: &[] })
+}

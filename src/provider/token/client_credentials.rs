@@ -1,0 +1,37 @@
+//! The client credentials grant (RFC 6749 §4.4).
+
+use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
+use crate::provider::Cx;
+use crate::provider::client_auth::AuthenticatedClient;
+use crate::provider::issue::{Approved, Issued, issue};
+
+pub(super) async fn redeem(
+    cx: &Cx,
+    client: &AuthenticatedClient,
+    params: &Params,
+) -> Result<Issued, OAuthError> {
+    let registered = &client.metadata.scope;
+    let requested = params
+        .get("scope")
+        .map(|text| Scope::requested(text, registered, cx.limits()))
+        .transpose()?;
+    if let Some(value) =
+        requested.as_ref().and_then(|requested| requested.first_outside(registered))
+    {
+        return Err(
+            ErrorCode::InvalidScope.with(format!("This client may not ask for the scope {value}."))
+        );
+    }
+    // Some libraries always add `openid`. The answer's `scope` tells them what was left out (§3.3).
+    let scope = requested
+        .as_ref()
+        .unwrap_or(registered)
+        .filtered(|name| !cx.settings().scopes().is_about_a_person(name));
+    if scope.is_empty() && requested.is_some_and(|requested| !requested.is_empty()) {
+        return Err(ErrorCode::InvalidScope
+            .with("These scopes are about a person, and client_credentials involves none."));
+    }
+    let issued =
+        issue(cx, client, Approved { scope, access_token: true, ..Approved::default() }).await?;
+    issued.ok_or_else(|| OAuthError::internal("a grant that spends nothing was refused"))
+}

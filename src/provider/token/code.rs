@@ -1,0 +1,89 @@
+//! The authorization code grant (RFC 6749 §4.1.3).
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::Digest;
+use crate::oauth::{ErrorCode, GrantType, OAuthError, Params, Scope};
+use crate::provider::Cx;
+use crate::provider::access::Person;
+use crate::provider::client_auth::AuthenticatedClient;
+use crate::provider::ext::pkce::{self, Challenge};
+use crate::provider::issue::{Approved, Issued, Refresh, Spend, issue};
+use crate::store::Ticket;
+
+/// What a code stands for.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(in crate::provider) struct Code {
+    pub grant_id: String,
+    pub redirect_uri: String,
+    /// Whether the authorization request named the URI, in which case the token request must too.
+    pub names_redirect_uri: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nonce: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub challenge: Option<Challenge>,
+}
+
+impl Ticket for Code {
+    const KIND: &'static str = "code";
+}
+
+pub(super) async fn redeem(
+    cx: &Cx,
+    client: &AuthenticatedClient,
+    params: &Params,
+) -> Result<Issued, OAuthError> {
+    let secret = params.required("code")?;
+    let stored = cx
+        .db()
+        .ticket::<Code>(Digest::of(secret))
+        .await?
+        .ok_or_else(|| invalid("it is unknown"))?;
+    let code = stored.payload;
+    // These come before spending or revoking, so that whoever merely saw the code can do neither.
+    let person = Person::of(cx, client, &code.grant_id).await?.map_err(invalid)?;
+    if params.get("redirect_uri").map_or(code.names_redirect_uri, |uri| uri != code.redirect_uri) {
+        return Err(ErrorCode::InvalidGrant
+            .with("The redirect_uri is not the one in the authorization request."));
+    }
+    pkce::verify(code.challenge.as_ref(), params)?;
+
+    if !stored.is_spent {
+        if stored.expires_at <= cx.now() {
+            return Err(ErrorCode::InvalidGrant.with("The code has expired."));
+        }
+        let scope = person.still_allowed(cx, client, &person.grant.scope);
+        let approved = Approved {
+            access_token: true,
+            id_token: scope.contains(Scope::OPENID) || person.grant.terms.always_id_token,
+            refresh: if client.metadata.may_use(GrantType::RefreshToken) {
+                Refresh::First
+            } else {
+                Refresh::None
+            },
+            spend: Spend::ticket::<Code>(secret),
+            nonce: code.nonce,
+            person: Some(person),
+            scope,
+            ..Approved::default()
+        };
+        if let Some(issued) = issue(cx, client, approved).await? {
+            return Ok(issued);
+        }
+    }
+    // §4.1.2: one of the two who used it is a thief.
+    cx.revoke_grant(&code.grant_id).await?;
+    tracing::warn!(
+        client = client.id(),
+        grant = code.grant_id,
+        "a code was used twice, so its tokens are revoked"
+    );
+    Err(invalid("it was used before"))
+}
+
+fn invalid(cause: &str) -> OAuthError {
+    ErrorCode::InvalidGrant
+        .with("The code is unknown, used, revoked, or belongs to another client.")
+        .because(cause)
+}

@@ -1,0 +1,85 @@
+//! Checks a user name and password, in bounded memory.
+
+use std::net::IpAddr;
+use std::num::NonZero;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+
+use super::hashing::verify_password;
+use super::throttle::{Attempt, Throttle};
+use crate::base::{Clock, Limits, Secret};
+use crate::model::User;
+use crate::store::StoreError;
+use crate::tenant::Provider;
+
+/// Per core: a few seconds of hashing. A longer queue would only answer people who have left.
+const WAITING_PER_CORE: usize = 128;
+
+#[derive(Debug)]
+pub struct PasswordLogin {
+    throttle: Arc<Throttle>,
+    queue: Semaphore,
+    cores: Arc<Semaphore>,
+    password_bytes: usize,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum LoginRefusal {
+    /// Also for an unknown or disabled user, who must look no different.
+    #[error("the user name or password is wrong")]
+    Wrong,
+    #[error("there were too many failures")]
+    Throttled(Duration),
+    #[error("too many passwords are waiting to be checked")]
+    Busy,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl PasswordLogin {
+    pub fn new(limits: &Limits, clock: &Clock) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        Self {
+            throttle: Arc::new(Throttle::new(limits, clock)),
+            queue: Semaphore::new(cores * WAITING_PER_CORE),
+            cores: Arc::new(Semaphore::new(cores)),
+            password_bytes: limits.password_bytes,
+        }
+    }
+
+    pub async fn check(
+        &self,
+        provider: &Provider,
+        username: &str,
+        password: Secret,
+        address: IpAddr,
+    ) -> Result<User, LoginRefusal> {
+        if username.len() > self.password_bytes || password.expose().len() > self.password_bytes {
+            return Err(LoginRefusal::Wrong);
+        }
+        let attempt = Attempt::new(&provider.realm.tenant, username, address);
+        let admit = || {
+            self.throttle.wait(attempt).map_or(Ok(()), |wait| Err(LoginRefusal::Throttled(wait)))
+        };
+        admit()?;
+        let _place = self.queue.try_acquire().map_err(|_| LoginRefusal::Busy)?;
+        let user = provider.db.user_named(username).await?.filter(User::is_active);
+        let core = self.cores.clone().acquire_owned().await.map_err(|_| LoginRefusal::Busy)?;
+        // Again, or guesses sent together would all have passed before the first of them failed.
+        admit()?;
+        let throttle = self.throttle.clone();
+        // The task holds the core and does the counting, so hanging up frees neither.
+        let checked = tokio::task::spawn_blocking(move || {
+            let is_right = verify_password(
+                &password,
+                user.as_ref().and_then(|user| user.password_hash.as_ref()),
+            );
+            throttle.record(attempt, is_right);
+            drop(core);
+            user.filter(|_| is_right)
+        });
+        checked.await.map_err(|_| LoginRefusal::Busy)?.ok_or(LoginRefusal::Wrong)
+    }
+}

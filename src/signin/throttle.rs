@@ -1,0 +1,73 @@
+//! Slows down guessing, per account and per address.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use crate::base::{Clock, Digest, Limits};
+use crate::ledger::Tally;
+use crate::model::username_key;
+use crate::web::address_key;
+
+const ACCOUNT_WINDOW: Duration = Duration::from_secs(15 * 60);
+const ADDRESS_WINDOW: Duration = Duration::from_secs(60);
+/// Doubles with each further failure. A delay, not a lock-out, so that a stranger cannot shut a person out for good.
+const FIRST_DELAY: Duration = Duration::from_secs(30);
+/// Each entry costs its maker a password hash, so the window closes long before this fills.
+const CAPACITY: usize = 1_000_000;
+
+#[derive(Debug)]
+pub(super) struct Throttle {
+    accounts: Tally,
+    addresses: Tally,
+    per_account: u64,
+    per_address: u64,
+}
+
+/// Keyed by the name as typed, in canonical form, so that unknown names are throttled like real ones.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Attempt {
+    account: Digest,
+    address: Digest,
+}
+
+impl Attempt {
+    pub fn new(tenant: &str, username: &str, address: IpAddr) -> Self {
+        Self {
+            account: Digest::of_parts(&[tenant, &username_key(username)]),
+            address: address_key(address),
+        }
+    }
+}
+
+impl Throttle {
+    pub fn new(limits: &Limits, clock: &Clock) -> Self {
+        Self {
+            accounts: Tally::new(ACCOUNT_WINDOW, CAPACITY, clock.clone()),
+            addresses: Tally::new(ADDRESS_WINDOW, CAPACITY, clock.clone()),
+            per_account: limits.failed_logins_per_account,
+            per_address: limits.failed_logins_per_address,
+        }
+    }
+
+    /// How long this attempt has to wait, if at all.
+    pub fn wait(&self, attempt: Attempt) -> Option<Duration> {
+        let (account, address) =
+            (self.accounts.read(&attempt.account), self.addresses.read(&attempt.address));
+        let for_account = account.events.checked_sub(self.per_account).map(|excess| {
+            (FIRST_DELAY * (1 << excess.min(10)))
+                .saturating_sub(account.since_last)
+                .min(account.window_left)
+        });
+        let for_address = (address.events >= self.per_address).then_some(address.window_left);
+        for_account.max(for_address).filter(|wait| !wait.is_zero())
+    }
+
+    pub fn record(&self, attempt: Attempt, succeeded: bool) {
+        if succeeded {
+            self.accounts.clear(&attempt.account);
+        } else {
+            self.accounts.add(attempt.account);
+            self.addresses.add(attempt.address);
+        }
+    }
+}

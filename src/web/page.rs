@@ -1,0 +1,75 @@
+//! The frame around every page, and the headers that keep a page inert.
+
+use askama::Template;
+use http::StatusCode;
+use http::header::{CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_FRAME_OPTIONS};
+
+use super::assets;
+use super::respond::{self, Response, WithHeaders};
+
+/// What `web/layout.html` needs of the site.
+#[derive(Clone, Copy, Debug)]
+pub struct Frame<'a> {
+    pub name: &'a str,
+    /// The path that the site is under: empty, or with a leading slash.
+    pub base: &'a str,
+}
+
+/// What a page may do beyond loading the site's own styles, scripts and images.
+#[derive(Clone, Debug, Default)]
+pub struct Allowances {
+    /// Who may show the page in a frame, as a CSP source.
+    pub framed_by: Option<String>,
+}
+
+/// A page that only says something.
+#[derive(Template)]
+#[template(path = "web/notice.html")]
+pub struct Notice<'a> {
+    pub frame: Frame<'a>,
+    pub title: &'a str,
+    pub message: &'a str,
+    /// For whoever is asked to help: a name and its value.
+    pub details: &'a [(&'a str, &'a str)],
+}
+
+impl Frame<'_> {
+    pub fn asset(&self, name: &str) -> String {
+        assets::url(self.base, name)
+    }
+}
+
+/// The origin of `url` as a CSP source, unless its host holds something that would end a directive.
+pub fn source(url: &url::Url) -> Option<String> {
+    let origin = url.origin().ascii_serialization();
+    origin
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b".-:/".contains(&byte))
+        .then_some(origin)
+}
+
+pub fn render(status: StatusCode, page: &impl Template) -> Response {
+    render_allowing(status, page, &Allowances::default())
+}
+
+pub fn render_allowing(
+    status: StatusCode,
+    page: &impl Template,
+    allowances: &Allowances,
+) -> Response {
+    let html = match page.render() {
+        Ok(html) => html,
+        Err(error) => return respond::broken(&error),
+    };
+    // There is no form-action: browsers apply it to every redirect after the POST, the app's own included.
+    let policy = format!(
+        "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors {}",
+        allowances.framed_by.as_deref().unwrap_or("'none'"),
+    );
+    // `no-referrer` would also blank the Origin header of our own forms.
+    let response = respond::typed(status, "text/html; charset=utf-8", html)
+        .uncached()
+        .with(REFERRER_POLICY, "same-origin")
+        .with_text(CONTENT_SECURITY_POLICY, policy);
+    if allowances.framed_by.is_some() { response } else { response.with(X_FRAME_OPTIONS, "DENY") }
+}
