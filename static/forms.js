@@ -14,13 +14,16 @@ for (const form of document.forms) {
 }
 
 for (const button of document.querySelectorAll('[data-reveals]')) {
-  const input = document.getElementById(button.getAttribute('data-reveals'));
+  const input = document.getElementById(button.getAttribute('data-reveals') ?? '');
+  const label = button.firstElementChild;
+  if (!(input instanceof HTMLInputElement) || !label) continue;
+  /** @param {boolean} shown */
   const show = (shown) => {
     input.type = shown ? 'text' : 'password';
-    button.firstElementChild.textContent = shown ? 'Hide' : 'Show';
+    label.textContent = shown ? 'Hide' : 'Show';
   };
-  button.hidden = false;
+  button.removeAttribute('hidden');
   button.addEventListener('click', () => show(input.type === 'password'));
   // Browsers remember what was sent from a text field.
-  input.form.addEventListener('submit', () => show(false));
+  input.form?.addEventListener('submit', () => show(false));
 }

@@ -1,0 +1,20 @@
+// Patterns are relative to the top of the checkout, where .ci/run starts eslint.
+import js from '@eslint/js';
+import globals from 'globals';
+
+const BROWSER_SCRIPTS = ['static/**/*.js', 'tests/interop/spa/**/*.js'];
+
+export default [
+  { ignores: ['target/', '**/.venv/'] },
+  js.configs.recommended,
+  {
+    rules: {
+      eqeqeq: 'error',
+      'no-implicit-coercion': 'error',
+      'no-var': 'error',
+      'prefer-const': 'error',
+    },
+  },
+  { files: BROWSER_SCRIPTS, languageOptions: { sourceType: 'script', globals: globals.browser } },
+  { ignores: BROWSER_SCRIPTS, languageOptions: { globals: globals.nodeBuiltin } },
+];

@@ -1,0 +1,53 @@
+// Chromium, and what a person does on Postern's pages.
+import assert from 'node:assert/strict';
+import axe from 'axe-core';
+import { chromium } from 'playwright-core';
+import { onPath } from './process.mjs';
+
+/** CHROMIUM names the browser if it is not on the PATH. */
+export function launchBrowser() {
+  const executablePath = process.env.CHROMIUM ?? onPath('chromium', 'chromium-browser', 'google-chrome');
+  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+}
+
+/** A page with cookies of its own, closed when the test `t` ends. A script error or a CSP violation fails the test. */
+export async function openPage(t, browser, options = {}) {
+  const context = await browser.newContext(options);
+  context.setDefaultTimeout(20_000);
+  const faults = [];
+  context.on('weberror', (fault) => faults.push(fault.error().message));
+  context.on('console', (message) => {
+    if (message.text().includes('Content Security Policy')) faults.push(message.text());
+  });
+  t.after(async () => {
+    await context.close();
+    assert.deepEqual(faults, []);
+  });
+  return context.newPage();
+}
+
+export async function logIn(page, { username, password }) {
+  await page.fill('#username', username);
+  await page.fill('#password', password);
+  await page.press('#password', 'Enter');
+}
+
+export async function logInAndAllow(page, user) {
+  await logIn(page, user);
+  await page.click('#allow');
+}
+
+/** Every rule of axe-core, its best practices too, in both colour schemes; and no sideways scrolling on a phone. */
+export async function assertAccessible(page) {
+  await page.waitForLoadState();
+  await page.evaluate(axe.source);
+  for (const [colorScheme, width] of [['dark', 360], ['light', 1280]]) {
+    await page.emulateMedia({ colorScheme });
+    await page.setViewportSize({ width, height: 800 });
+    const where = `${await page.title()}, ${colorScheme}, ${width} px`;
+    // Preloading would fetch the style sheets, which the pages' policy forbids to scripts.
+    const { violations } = await page.evaluate(() => globalThis.axe.run({ preload: false }));
+    assert.deepEqual(violations.map(({ id, nodes }) => `${id}: ${nodes.map((node) => node.html)}`), [], where);
+    assert.ok(await page.locator('html').evaluate((root) => root.scrollWidth <= root.clientWidth), `${where} is too wide`);
+  }
+}
