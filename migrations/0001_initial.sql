@@ -21,8 +21,8 @@ CREATE TABLE providers (
     tenant_id TEXT NOT NULL REFERENCES tenants (id),
     id TEXT NOT NULL,
     issuer TEXT NOT NULL,
-    -- The issuer's host name and path.
-    address TEXT NOT NULL UNIQUE,
+    -- The issuer's host name and path; NULL once a declared provider's entry is removed, which frees them.
+    address TEXT UNIQUE,
     settings TEXT NOT NULL,
     origin TEXT NOT NULL,
     -- The instance's revision when this provider, its clients or its keys last changed.

@@ -1,6 +1,18 @@
 //! An OpenID Connect provider and a token-checking API gateway.
+//!
+//! Imports point rightwards only:
+//!
+//! `cli → app → admin → provider → signin → tenant → store → model → web → rp → ledger → net → oauth → jose → base`
+//!
+//! `gateway` imports only `web` and what lies right of it.
 
+mod admin;
+mod app;
 mod base;
+mod cli;
+mod gateway;
+#[doc(hidden)]
+pub mod harness;
 mod jose;
 mod ledger;
 mod model;
@@ -11,3 +23,5 @@ mod signin;
 mod store;
 mod tenant;
 mod web;
+
+pub use cli::run;

@@ -1,13 +1,13 @@
 //! How much input Postern takes. Input past a limit is refused, never truncated.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::Span;
 
 const KIB: usize = 1024;
 
 /// The `[limits]` table.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
     /// Open connections per listener; further ones wait in the kernel's queue.
@@ -38,6 +38,14 @@ pub struct Limits {
     pub failed_logins_per_address: u64,
     /// Unfinished sign-ins per tenant.
     pub pending_logins: u64,
+}
+
+impl Limits {
+    /// The name of a limit that nothing could stay within.
+    pub fn first_zero(&self) -> Option<String> {
+        let values = serde_json::to_value(self).ok()?;
+        values.as_object()?.iter().find(|(_, value)| **value == 0).map(|(name, _)| name.clone())
+    }
 }
 
 impl Default for Limits {

@@ -2,4 +2,4 @@
 
 mod tally;
 
-pub use tally::{Count, Tally};
+pub use tally::Tally;

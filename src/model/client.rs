@@ -3,9 +3,9 @@
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 
-use super::{Origin, ProviderSettings, User};
-use crate::base::{Secret, Timestamp};
-use crate::jose::Alg;
+use super::{Invalid, Origin, ProviderSettings, User};
+use crate::base::{Secret, Timestamp, base64url, random};
+use crate::jose::{Alg, Claims};
 use crate::oauth::{
     AccessTokenFormat, ApplicationType, AuthMethod, GrantType, ResponseType, Scope, SubjectType,
 };
@@ -81,6 +81,16 @@ pub struct ClientMetadata {
 }
 
 impl Client {
+    /// Follows `metadata.check`.
+    pub fn new(
+        mut metadata: ClientMetadata,
+        origin: Origin,
+        now: Timestamp,
+    ) -> Result<Self, Invalid> {
+        let (sector, secrets) = (metadata.implied_sector()?, metadata.take_secrets());
+        Ok(Self { metadata, secrets, sector, origin, disabled_at: None, created_at: now })
+    }
+
     pub fn id(&self) -> &str {
         &self.metadata.client_id
     }
@@ -99,6 +109,11 @@ impl Client {
 }
 
 impl ClientSecrets {
+    /// 64 random bytes, so that it can key HS512 too.
+    pub fn generate() -> Secret {
+        Secret::new(base64url::encode(random::bytes::<64>()))
+    }
+
     /// The secrets that authenticate the client.
     pub fn accepted(&self) -> impl Iterator<Item = &Secret> {
         self.client_secret.iter().chain(&self.previous_client_secret)
@@ -142,6 +157,10 @@ impl ClientMetadata {
         listed && !(grant_type == GrantType::ClientCredentials && self.is_public())
     }
 
+    pub fn grant_types(&self) -> impl Iterator<Item = GrantType> {
+        GrantType::ALL.iter().copied().filter(|&grant_type| self.may_use(grant_type))
+    }
+
     pub fn may_ask_for(&self, response_type: ResponseType) -> bool {
         self.response_types().contains(&response_type)
             && response_type.grant_types().all(|needed| self.may_use(needed))
@@ -164,7 +183,31 @@ impl ClientMetadata {
         named.into_iter().flatten().filter(|alg| !alg.is_symmetric())
     }
 
-    pub fn take_secrets(&mut self) -> ClientSecrets {
+    /// Every value that is set or implied, and no secret.
+    pub fn described(&self) -> Claims {
+        let implied = Self {
+            response_types: Some(self.response_types().to_vec()),
+            grant_types: Some(self.grant_types().collect()),
+            ..self.clone()
+        };
+        let Ok(Value::Object(mut members)) = serde_json::to_value(implied) else {
+            return Claims::new();
+        };
+        members.retain(|_, value| !value.is_null());
+        members
+    }
+
+    /// For authenticating, or as the key of an HS algorithm.
+    pub fn make_secret_if_needed(&mut self) {
+        let signs_with_it = !self.is_public()
+            && self.openid_secret_key.is_none()
+            && self.id_token_signed_response_alg.is_some_and(Alg::is_symmetric);
+        if self.token_endpoint_auth_method.needs_secret() || signs_with_it {
+            self.client_secret.get_or_insert_with(ClientSecrets::generate);
+        }
+    }
+
+    fn take_secrets(&mut self) -> ClientSecrets {
         ClientSecrets {
             client_secret: self.client_secret.take(),
             previous_client_secret: self.previous_client_secret.take(),

@@ -13,9 +13,7 @@ mod user;
 pub use client::{Client, ClientMetadata, ClientSecrets};
 pub use grant::{Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
 pub use key::{KeyRecord, KeySchedule, KeyTerm};
-pub use provider::{
-    KeySettings, ProviderRecord, ProviderSettings, Realm, SessionSettings, TokenSettings,
-};
+pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use scopes::{ScopeDefinition, Scopes};
 pub use session::Session;
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
@@ -49,6 +47,9 @@ impl Invalid {
 
     /// The same fault, seen from the table that holds the field's.
     pub fn under(self, parent: &str) -> Self {
+        if parent.is_empty() {
+            return self;
+        }
         Self { field: format!("{parent}.{}", self.field), ..self }
     }
 }

@@ -66,6 +66,15 @@ impl Realm {
     /// The tenant and the provider id of the configuration's top level, whatever its issuer.
     pub const DEFAULT: &str = "default";
 
+    pub fn top_level() -> Self {
+        Self { tenant: Self::DEFAULT.to_owned(), provider: Self::DEFAULT.to_owned() }
+    }
+
+    /// For the records that a tenant's providers share.
+    pub fn of_tenant(tenant: &str) -> Self {
+        Self { tenant: tenant.to_owned(), provider: String::new() }
+    }
+
     pub fn check_tenant(name: &str) -> Result<(), Invalid> {
         let is_valid =
             (1..=255).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic());

@@ -43,6 +43,11 @@ impl Db {
         rows.iter().map(|row| self.read_client(row)).collect()
     }
 
+    pub async fn has_clients(&self) -> Result<bool> {
+        let sql = "SELECT id FROM clients WHERE tenant_id = $1 AND provider_id = $2 LIMIT 1";
+        Ok(self.query(sql).fetch_optional(self.readers()).await?.is_some())
+    }
+
     /// The algorithms that clients have asked for by name.
     pub async fn client_key_algs(&self) -> Result<BTreeSet<Alg>> {
         let sql = "SELECT DISTINCT key_algs FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND origin <> 'removed'";

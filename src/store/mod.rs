@@ -22,7 +22,7 @@ use sqlx::any::{AnyArguments, AnyQueryResult};
 use sqlx::{Any, AnyPool, Transaction};
 
 pub use open::{Database, Location};
-pub use tickets::{Stored, Ticket};
+pub use tickets::Ticket;
 
 use crate::jose::{KeyError, MasterKey};
 use crate::model::Realm;

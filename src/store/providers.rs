@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::columns::{json, named, origin_name, to_sparse_json};
 use super::{Db, Query, Result, Store, Tx};
 use crate::base::Timestamp;
-use crate::model::{ProviderRecord, Realm};
+use crate::model::{Origin, ProviderRecord, Realm};
 
 const CHANGED_PROVIDERS: &str =
     "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers
@@ -61,6 +61,12 @@ impl Tx {
         row.map(|row| self.db.open_salt(&row)).transpose()
     }
 
+    /// Keeps other changes to the tenant's user names out until this transaction ends.
+    pub async fn hold_tenant(&mut self) -> Result<()> {
+        let sql = "UPDATE tenants SET created_at = created_at WHERE id = $1";
+        self.run(self.tenant_query(sql)).await.map(drop)
+    }
+
     pub async fn save_tenant(&mut self, salt: &[u8], now: Timestamp) -> Result<()> {
         let sealed = self.db.store.master_key().seal(&self.db.salt_place(), salt)?;
         let sql = "INSERT INTO tenants (id, sealed_salt, created_at) VALUES ($1, $2, $3)
@@ -81,7 +87,7 @@ impl Tx {
         let query = self
             .query(sql)
             .bind(provider.issuer.as_str())
-            .bind(provider.issuer.address())
+            .bind((provider.origin != Origin::Removed).then(|| provider.issuer.address()))
             .bind(to_sparse_json(&provider.settings)?)
             .bind(origin_name(provider.origin)?)
             .bind(provider.disabled_at)

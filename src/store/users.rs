@@ -48,6 +48,11 @@ impl Db {
             .collect()
     }
 
+    pub async fn has_users(&self) -> Result<bool> {
+        let query = self.tenant_query("SELECT id FROM users WHERE tenant_id = $1 LIMIT 1");
+        Ok(query.fetch_optional(self.readers()).await?.is_some())
+    }
+
     /// Those who are in the configuration, or once were.
     pub async fn declared_users(&self) -> Result<Vec<User>> {
         self.tenant_query(DECLARED).fetch_all(self.readers()).await?.iter().map(user).collect()

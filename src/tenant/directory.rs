@@ -9,6 +9,7 @@ use tokio::sync::Mutex;
 
 use super::Provider;
 use crate::base::Clock;
+use crate::model::Origin;
 use crate::store::{self, Store};
 
 /// With no word from the database for this long, a client may have been disabled unseen.
@@ -96,6 +97,10 @@ impl Directory {
                 self.providers().into_iter().filter(|_| since > 0).map(by_realm).collect();
             for record in self.store.providers_changed_since(since).await? {
                 let earlier = providers.remove(&record.realm);
+                // Its address is free for another provider.
+                if record.origin == Origin::Removed {
+                    continue;
+                }
                 providers.extend([by_realm(Arc::new(
                     Provider::load(&self.store, record, earlier.as_deref()).await?,
                 ))]);

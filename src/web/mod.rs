@@ -6,5 +6,6 @@ pub mod page;
 mod peer;
 pub mod respond;
 pub mod server;
+pub mod tls;
 
 pub use peer::{address_key, client_address};

@@ -13,8 +13,10 @@ use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
+use tokio_rustls::TlsAcceptor;
 
 use crate::base::Limits;
 
@@ -52,23 +54,38 @@ impl Shutdown {
     }
 }
 
-/// Returns once `shutdown` has begun and the requests in flight are answered, or 30 s have passed.
+/// In the extensions of a request that came over TLS.
+#[derive(Clone, Copy, Debug)]
+pub struct OverTls;
+
+/// Plain HTTP.
 pub async fn serve<H: Handler>(
     listener: TcpListener,
     handler: Arc<H>,
     limits: Limits,
     shutdown: Shutdown,
 ) {
+    serve_with(listener, None, handler, limits, shutdown).await;
+}
+
+/// Returns once `shutdown` has begun and the requests in flight are answered, or 30 s have passed.
+pub async fn serve_with<H: Handler>(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    handler: Arc<H>,
+    limits: Limits,
+    shutdown: Shutdown,
+) {
     let places = u32::try_from(limits.connections.min(Semaphore::MAX_PERMITS)).unwrap_or(u32::MAX);
     let open = Arc::new(Semaphore::new(places as usize));
-    let server = Arc::new(Server { builder: builder(&limits), handler, limits, shutdown });
+    let server = Arc::new(Server { builder: builder(&limits), tls, handler, limits, shutdown });
     let accept = async {
         while let Ok(place) = open.clone().acquire_owned().await {
             match listener.accept().await {
                 Ok((stream, peer)) => {
                     let server = server.clone();
                     tokio::spawn(async move {
-                        server.converse(stream, peer).await;
+                        server.greet(stream, peer).await;
                         drop(place);
                     });
                 }
@@ -91,17 +108,36 @@ pub async fn serve<H: Handler>(
 
 struct Server<H> {
     builder: Builder<TokioExecutor>,
+    tls: Option<TlsAcceptor>,
     handler: Arc<H>,
     limits: Limits,
     shutdown: Shutdown,
 }
 
 impl<H: Handler> Server<H> {
-    async fn converse(&self, stream: TcpStream, peer: SocketAddr) {
+    async fn greet(&self, stream: TcpStream, peer: SocketAddr) {
         // Fails only on a socket that is already closed, which the first read reports.
         let _ = stream.set_nodelay(true);
+        let Some(tls) = &self.tls else { return self.converse(stream, peer).await };
+        let handshake =
+            tokio::time::timeout(self.limits.header_timeout.duration(), tls.accept(stream));
+        match Box::pin(handshake).await {
+            Ok(Ok(stream)) => Box::pin(self.converse(stream, peer)).await,
+            Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
+            Err(_) => tracing::debug!(%peer, "a TLS handshake took too long"),
+        }
+    }
+
+    async fn converse(
+        &self,
+        stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+        peer: SocketAddr,
+    ) {
         let has_asked = AtomicBool::new(false);
-        let service = service_fn(|request: Request<Incoming>| {
+        let service = service_fn(|mut request: Request<Incoming>| {
+            if self.tls.is_some() {
+                request.extensions_mut().insert(OverTls);
+            }
             has_asked.store(true, Ordering::Relaxed);
             let (oversize, handler) = (oversize(&request, &self.limits), self.handler.clone());
             async move {

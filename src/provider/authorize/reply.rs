@@ -53,7 +53,9 @@ impl ReplyTo {
             // RFC 6749 §3.1.2.3 allows this; OpenID Connect Core §3.1.2.1 does not.
             (None, [only]) if !is_openid => only,
             (None, _) => {
-                return Err(ErrorCode::InvalidRequest.with("The parameter redirect_uri is missing."));
+                return Err(
+                    ErrorCode::InvalidRequest.with("The parameter redirect_uri is missing.")
+                );
             }
         };
         let mode = match params.get("response_mode").and_then(|text| text.parse().ok()) {
@@ -140,10 +142,8 @@ impl ReplyTo {
             ResponseMode::Fragment => format!("{}#{}", self.uri, redirect::encode(&fields)),
             ResponseMode::FormPost => {
                 // The page asks nothing of the person, and the client frames it to renew silently.
-                let allowances = Allowances {
-                    framed_by: self.web_url().and_then(|url| page::source(&url)),
-                    ..Allowances::default()
-                };
+                let allowances =
+                    Allowances { framed_by: self.web_url().and_then(|url| page::source(&url)) };
                 let page = FormPostPage { frame: cx.frame(), action: &self.uri, fields: &fields };
                 return page::render_allowing(StatusCode::OK, &page, &allowances);
             }

@@ -1,0 +1,64 @@
+//! Operations on clients.
+
+use super::{Operator, Result, refuse};
+use crate::model::{Client, ClientMetadata, Origin};
+use crate::store::Tx;
+
+impl Operator {
+    pub async fn clients(&self) -> Result<Vec<Client>> {
+        Ok(self.db.clients().await?)
+    }
+
+    /// Makes a secret if the client needs one and brings none.
+    pub async fn add_client(&self, mut metadata: ClientMetadata) -> Result<Client> {
+        metadata.make_secret_if_needed();
+        metadata.check(&self.provider.settings, &self.limits)?;
+        let client = Client::new(metadata, Origin::Added, self.clock.now())?;
+        let mut tx = self.begin_change().await?;
+        if tx.client(client.id()).await?.is_some() {
+            return refuse(format!(
+                "there is already a client {:?}; choose another id, or delete that one",
+                client.id()
+            ));
+        }
+        tx.save_client(&client).await?;
+        tx.commit().await?;
+        Ok(client)
+    }
+
+    /// A disabled client's tokens are refused, and count again once it is enabled.
+    pub async fn set_client_disabled(&self, id: &str, disabled: bool) -> Result<Client> {
+        let (mut tx, mut client) = self.begin_with_client(id).await?;
+        if !disabled && client.origin == Origin::Removed {
+            return refuse(format!(
+                "{id:?} was removed from the configuration; put its entry back to enable it"
+            ));
+        }
+        client.disabled_at = disabled.then(|| client.disabled_at.unwrap_or(self.clock.now()));
+        tx.save_client(&client).await?;
+        tx.commit().await?;
+        Ok(client)
+    }
+
+    pub async fn delete_client(&self, id: &str) -> Result<Client> {
+        let (mut tx, client) = self.begin_with_client(id).await?;
+        if client.origin == Origin::Declared {
+            return refuse(belongs_to_the_file(id));
+        }
+        tx.delete_client(id).await?;
+        tx.commit().await?;
+        Ok(client)
+    }
+
+    async fn begin_with_client(&self, id: &str) -> Result<(Tx, Client)> {
+        let mut tx = self.begin_change().await?;
+        match tx.client(id).await? {
+            Some(client) => Ok((tx, client)),
+            None => refuse(format!("there is no client {id:?}; `postern client list` shows them")),
+        }
+    }
+}
+
+fn belongs_to_the_file(id: &str) -> String {
+    format!("{id:?} is declared in the configuration; change or remove the entry there")
+}

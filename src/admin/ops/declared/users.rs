@@ -1,0 +1,191 @@
+//! The `[[users]]` of one tenant, whichever of its providers declares them.
+
+use std::collections::{HashMap, HashSet};
+
+use serde::Deserialize;
+
+use super::{DeclaredProvider, Doubts};
+use crate::admin::ops::Result;
+use crate::admin::ops::users::{check_password, hash, is_short};
+use crate::base::{Limits, Secret, Timestamp, random};
+use crate::jose::Claims;
+use crate::model::{
+    Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
+};
+use crate::signin::check_password_hash;
+use crate::store::{Store, Tx};
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeclaredUser {
+    id: Option<String>,
+    username: String,
+    password: Option<Secret>,
+    password_hash: Option<Secret>,
+    #[serde(default)]
+    claims: Claims,
+}
+
+/// An entry with the slow work done, ready for the transaction.
+pub(super) struct Entry<'a> {
+    place: String,
+    declared: &'a DeclaredUser,
+    password_hash: Option<Secret>,
+    fingerprint: Option<String>,
+}
+
+pub(super) fn check(
+    providers: &[&DeclaredProvider],
+    limits: &Limits,
+) -> std::result::Result<Doubts, Invalid> {
+    let (mut doubts, mut names, mut ids) = (Vec::new(), HashSet::new(), HashSet::new());
+    for (place, user) in entries(providers) {
+        let invalid = |field, problem| Invalid::new(field, problem).under(&place);
+        user.check(limits).map_err(|invalid| invalid.under(&place))?;
+        if !names.insert(username_key(&user.username)) {
+            return Err(invalid("username", "an earlier entry has this name, letter case aside"));
+        }
+        if user.id.as_ref().is_some_and(|id| !ids.insert(id)) {
+            return Err(invalid("id", "an earlier entry has this id"));
+        }
+        if user.password.as_ref().is_some_and(is_short) {
+            doubts.push(invalid("password", "it is short enough to guess"));
+        }
+    }
+    Ok(doubts)
+}
+
+/// Hashes only the passwords that changed.
+pub(super) async fn with_hashes<'a>(
+    store: &Store,
+    tenant: &str,
+    providers: &[&'a DeclaredProvider],
+) -> Result<Vec<Entry<'a>>> {
+    let stored = store.realm(Realm::of_tenant(tenant)).declared_users().await?;
+    let known: HashMap<String, Secret> = stored
+        .into_iter()
+        .filter_map(|user| user.password_fingerprint.zip(user.password_hash))
+        .collect();
+    let key = store.master_key().derive(&["declared passwords"]);
+    let mut prepared = Vec::new();
+    for (place, declared) in entries(providers) {
+        let (mut password_hash, mut fingerprint) = (declared.password_hash.clone(), None);
+        if let Some(password) = &declared.password {
+            let name = declared.id.clone().unwrap_or_else(|| username_key(&declared.username));
+            let digest = key.sign(&[tenant, &name, password.expose()]).to_base64url();
+            password_hash = Some(match known.get(&digest) {
+                Some(hash) => hash.clone(),
+                None => hash(password.clone()).await?,
+            });
+            fingerprint = Some(digest);
+        }
+        prepared.push(Entry { place, declared, password_hash, fingerprint });
+    }
+    Ok(prepared)
+}
+
+pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) -> Result<Doubts> {
+    tx.hold_tenant().await?;
+    let stored = tx.declared_users().await?;
+    let named_ids: HashSet<&str> =
+        entries.iter().filter_map(|it| it.declared.id.as_deref()).collect();
+    let by_name = |origin: Origin| -> HashMap<String, &User> {
+        let unnamed = |user: &&User| user.origin == origin && !named_ids.contains(user.id.as_str());
+        stored.iter().filter(unnamed).map(|user| (username_key(&user.username), user)).collect()
+    };
+    let (mut unclaimed, removed) = (by_name(Origin::Declared), by_name(Origin::Removed));
+
+    let (mut doubts, mut changes) = (Vec::new(), Vec::new());
+    for entry in entries {
+        let name = username_key(&entry.declared.username);
+        let earlier = match &entry.declared.id {
+            Some(id) => tx.user(id).await?,
+            None => unclaimed.remove(&name).cloned(),
+        };
+        if let (None, Some(namesake)) = (&earlier, unclaimed.get(&name).or(removed.get(&name))) {
+            let doubt = format!(
+                "this is a new account; to take over the earlier one of this name, set id = {:?}",
+                namesake.id
+            );
+            doubts.push(Invalid::new(&entry.place, doubt));
+        }
+        let user = entry.record(earlier.as_ref(), now);
+        if earlier.as_ref().is_none_or(|earlier| differs(earlier, &user)) {
+            changes.push((entry, earlier, user));
+        }
+    }
+
+    for gone in unclaimed.into_values() {
+        tx.save_user(&User { origin: Origin::Removed, ..gone.clone() }).await?;
+        tx.end_all_access(&gone.id, now).await?;
+    }
+    for (.., user) in &changes {
+        tx.release_username(&user.id).await?;
+    }
+    for (entry, earlier, user) in &changes {
+        if let Some(holder) = tx.user_named(&user.username).await? {
+            let problem = format!(
+                "a user of this name exists outside the configuration; to take that account over, set id = {:?}",
+                holder.id
+            );
+            return Err(Invalid::new("username", problem).under(&entry.place).into());
+        }
+        tx.save_user(user).await?;
+        // Whoever knew the old password must not stay signed in.
+        if earlier.as_ref().is_some_and(|earlier| hash_of(earlier) != hash_of(user)) {
+            tx.end_all_access(&user.id, now).await?;
+        }
+    }
+    Ok(doubts)
+}
+
+impl DeclaredUser {
+    fn check(&self, limits: &Limits) -> std::result::Result<(), Invalid> {
+        check_username(&self.username)?;
+        self.id.as_deref().map_or(Ok(()), check_user_id)?;
+        check_claims(&self.claims)?;
+        match (&self.password, &self.password_hash) {
+            (Some(password), None) => check_password(password, limits),
+            (None, Some(hash)) => {
+                check_password_hash(hash).map_err(|problem| Invalid::new("password_hash", problem))
+            }
+            _ => Err(Invalid::new("password", "give either password or password_hash")),
+        }
+    }
+}
+
+impl Entry<'_> {
+    fn record(&self, earlier: Option<&User>, now: Timestamp) -> User {
+        let DeclaredUser { id, username, claims, .. } = self.declared.clone();
+        let same_profile = earlier.filter(|it| it.username == username && it.claims == claims);
+        User {
+            id: id.or(earlier.map(|earlier| earlier.id.clone())).unwrap_or_else(random::uuid),
+            password_hash: self.password_hash.clone(),
+            password_fingerprint: self.fingerprint.clone(),
+            origin: Origin::Declared,
+            disabled_at: earlier.and_then(|earlier| earlier.disabled_at),
+            created_at: earlier.map_or(now, |earlier| earlier.created_at),
+            updated_at: same_profile.map_or(now, |earlier| earlier.updated_at),
+            username,
+            claims,
+        }
+    }
+}
+
+fn entries<'a>(providers: &[&'a DeclaredProvider]) -> Vec<(String, &'a DeclaredUser)> {
+    let of_provider = |provider: &&'a DeclaredProvider| {
+        let provider = *provider;
+        let placed = move |(index, user)| (provider.place_of("users", index), user);
+        provider.users.iter().enumerate().map(placed)
+    };
+    providers.iter().flat_map(of_provider).collect()
+}
+
+fn differs(one: &User, other: &User) -> bool {
+    (one.origin, &one.username, &one.claims, hash_of(one))
+        != (other.origin, &other.username, &other.claims, hash_of(other))
+}
+
+fn hash_of(user: &User) -> Option<&str> {
+    user.password_hash.as_ref().map(Secret::expose)
+}

@@ -1,0 +1,96 @@
+//! Operations on providers, and the handle for operations within one.
+
+use super::{Result, refuse};
+use crate::base::{Clock, Limits, random};
+use crate::model::{Origin, ProviderRecord, ProviderSettings, Realm};
+use crate::oauth::Issuer;
+use crate::store::{Db, Store, Tx};
+
+/// Acts on one provider and its tenant.
+#[derive(Debug)]
+pub struct Operator {
+    pub provider: ProviderRecord,
+    pub(super) store: Store,
+    pub(super) db: Db,
+    pub(super) clock: Clock,
+    pub(super) limits: Limits,
+}
+
+/// The provider with this issuer, or else the configuration's top level.
+pub fn choose_provider<'a>(
+    providers: &'a [ProviderRecord],
+    issuer: Option<&Issuer>,
+) -> Option<&'a ProviderRecord> {
+    let fits = |provider: &&ProviderRecord| match issuer {
+        Some(issuer) => provider.issuer.address() == issuer.address(),
+        None => provider.realm.provider == Realm::DEFAULT,
+    };
+    providers.iter().filter(fits).max_by_key(|provider| provider.origin != Origin::Removed)
+}
+
+impl Operator {
+    pub fn new(store: Store, provider: ProviderRecord, clock: Clock, limits: Limits) -> Self {
+        Self { db: store.realm(provider.realm.clone()), provider, store, clock, limits }
+    }
+
+    pub async fn providers(&self) -> Result<Vec<ProviderRecord>> {
+        Ok(self.store.providers_changed_since(0).await?)
+    }
+
+    /// Without a tenant, the provider gets one of its own.
+    pub async fn add_provider(
+        &self,
+        issuer: Issuer,
+        tenant: Option<String>,
+        settings: ProviderSettings,
+    ) -> Result<ProviderRecord> {
+        let tenant = tenant.unwrap_or_else(|| issuer.address());
+        Realm::check_tenant(&tenant)?;
+        settings.check()?;
+        let (realm, now) = (Realm { tenant, provider: random::uuid() }, self.clock.now());
+        let mut tx = self.store.realm(realm.clone()).begin().await?;
+        tx.announce_change().await?;
+        let providers = tx.providers().await?;
+        if let Some(holder) = choose_provider(&providers, Some(&issuer))
+            && holder.origin != Origin::Removed
+        {
+            return refuse(format!(
+                "{} already answers at this host name and path; ports do not tell providers apart",
+                holder.issuer
+            ));
+        }
+        if tx.subject_salt().await?.is_none() {
+            tx.save_tenant(&random::bytes::<32>(), now).await?;
+        }
+        let provider =
+            ProviderRecord { realm, issuer, settings, origin: Origin::Added, disabled_at: None };
+        tx.save_provider(&provider, now).await?;
+        tx.commit().await?;
+        Ok(provider)
+    }
+
+    /// A disabled provider answers nothing and publishes no keys, but loses no record.
+    pub async fn set_provider_disabled(&self, disabled: bool) -> Result<ProviderRecord> {
+        let mut tx = self.begin_change().await?;
+        let stored = tx.providers().await?.into_iter().find(|it| it.realm == self.provider.realm);
+        let mut provider = stored.unwrap_or_else(|| self.provider.clone());
+        if !disabled && provider.origin == Origin::Removed {
+            return refuse(format!(
+                "{} was removed from the configuration; put its entry back to enable it",
+                provider.issuer
+            ));
+        }
+        let now = self.clock.now();
+        provider.disabled_at = disabled.then(|| provider.disabled_at.unwrap_or(now));
+        tx.save_provider(&provider, now).await?;
+        tx.commit().await?;
+        Ok(provider)
+    }
+
+    /// A transaction that every node will notice, and that no other change runs beside.
+    pub(super) async fn begin_change(&self) -> Result<Tx> {
+        let mut tx = self.db.begin().await?;
+        tx.announce_change().await?;
+        Ok(tx)
+    }
+}

@@ -1,0 +1,154 @@
+//! Operations on users.
+
+use super::{OpError, Operator, Result, refuse};
+use crate::base::{Limits, Secret, random};
+use crate::jose::Claims;
+use crate::model::{Invalid, Origin, User, check_claims, check_user_id, check_username};
+use crate::signin::hash_password;
+use crate::store::Tx;
+
+/// NIST SP 800-63B §3.1.1.2. Longer is better, and no rule of composition applies.
+const SHORTEST_PASSWORD: usize = 8;
+
+#[derive(Debug)]
+pub struct NewUser {
+    pub id: Option<String>,
+    pub username: String,
+    pub password: Secret,
+    pub claims: Claims,
+}
+
+impl Operator {
+    pub async fn users(&self) -> Result<Vec<User>> {
+        Ok(self.db.users().await?)
+    }
+
+    pub async fn add_user(&self, new: NewUser) -> Result<User> {
+        check_username(&new.username)?;
+        new.id.as_deref().map_or(Ok(()), check_user_id)?;
+        check_claims(&new.claims)?;
+        let password_hash = Some(self.hash_new_password(new.password).await?);
+        let now = self.clock.now();
+        let user = User {
+            id: new.id.unwrap_or_else(random::uuid),
+            username: new.username,
+            password_hash,
+            password_fingerprint: None,
+            claims: new.claims,
+            origin: Origin::Added,
+            disabled_at: None,
+            created_at: now,
+            updated_at: now,
+        };
+        let mut tx = self.db.begin().await?;
+        tx.hold_tenant().await?;
+        if let Some(holder) = tx.user_named(&user.username).await? {
+            return refuse(format!("there is already a user {:?}", holder.username));
+        }
+        if let Some(holder) = tx.user(&user.id).await? {
+            return refuse(format!("the id {} belongs to {:?}", user.id, holder.username));
+        }
+        tx.save_user(&user).await?;
+        tx.commit().await?;
+        Ok(user)
+    }
+
+    /// Also signs the user out everywhere, since the old password may be why.
+    pub async fn set_password(&self, name: &str, password: Secret) -> Result<User> {
+        let hash = self.hash_new_password(password).await?;
+        let (mut tx, mut user) = self.begin_with_user(name).await?;
+        if matches!(user.origin, Origin::Declared | Origin::Removed) {
+            return refuse(belongs_to_the_file(&user));
+        }
+        user.password_hash = Some(hash);
+        tx.save_user(&user).await?;
+        tx.end_all_access(&user.id, self.clock.now()).await?;
+        tx.commit().await?;
+        Ok(user)
+    }
+
+    /// Disabling also ends the user's sessions and grants, which enabling does not bring back.
+    pub async fn set_user_disabled(&self, name: &str, disabled: bool) -> Result<User> {
+        let (mut tx, mut user) = self.begin_with_user(name).await?;
+        if !disabled && user.origin == Origin::Removed {
+            return refuse(format!(
+                "{:?} was removed from the configuration; to bring the account back, declare it with id = {:?}",
+                user.username, user.id
+            ));
+        }
+        let now = self.clock.now();
+        user.disabled_at = disabled.then(|| user.disabled_at.unwrap_or(now));
+        tx.save_user(&user).await?;
+        if disabled {
+            tx.end_all_access(&user.id, now).await?;
+        }
+        tx.commit().await?;
+        Ok(user)
+    }
+
+    pub async fn delete_user(&self, name: &str) -> Result<User> {
+        let (mut tx, user) = self.begin_with_user(name).await?;
+        if user.origin == Origin::Declared {
+            return refuse(belongs_to_the_file(&user));
+        }
+        tx.end_all_access(&user.id, self.clock.now()).await?;
+        tx.delete_user(&user.id).await?;
+        tx.commit().await?;
+        Ok(user)
+    }
+
+    /// `name` may also be an id, which is all that a removed user has.
+    pub(super) async fn begin_with_user(&self, name: &str) -> Result<(Tx, User)> {
+        let mut tx = self.db.begin().await?;
+        tx.hold_tenant().await?;
+        let user = match tx.user_named(name).await? {
+            Some(user) => Some(user),
+            None => tx.user(name).await?,
+        };
+        match user {
+            Some(user) => Ok((tx, user)),
+            None => refuse(format!("there is no user {name:?}; `postern user list` shows them")),
+        }
+    }
+
+    async fn hash_new_password(&self, password: Secret) -> Result<Secret> {
+        check_password(&password, &self.limits)?;
+        if is_short(&password) {
+            let problem = format!("use at least {SHORTEST_PASSWORD} characters");
+            return Err(Invalid::new("password", problem).into());
+        }
+        hash(password).await
+    }
+}
+
+pub(super) fn is_short(password: &Secret) -> bool {
+    password.expose().chars().count() < SHORTEST_PASSWORD
+}
+
+/// Whether the login form could carry it at all.
+pub(super) fn check_password(
+    password: &Secret,
+    limits: &Limits,
+) -> std::result::Result<(), Invalid> {
+    let problem = match password.expose() {
+        "" => "it is empty".to_owned(),
+        text if text.len() > limits.password_bytes => {
+            format!("it is over {} bytes long", limits.password_bytes)
+        }
+        text if text.contains(['\0', '\n', '\r']) => "write it on one line".to_owned(),
+        _ => return Ok(()),
+    };
+    Err(Invalid::new("password", problem))
+}
+
+pub(super) async fn hash(password: Secret) -> Result<Secret> {
+    let hashed = tokio::task::spawn_blocking(move || hash_password(&password).ok()).await;
+    hashed.ok().flatten().ok_or_else(|| OpError::Refused("the password could not be hashed".into()))
+}
+
+fn belongs_to_the_file(user: &User) -> String {
+    format!(
+        "{:?} is declared in the configuration; change or remove the entry there",
+        user.username
+    )
+}

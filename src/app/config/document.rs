@@ -1,0 +1,261 @@
+//! The configuration as one tree, which remembers where each value came from.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value};
+use toml::de::{DeTable, DeValue};
+
+use super::ConfigError;
+use crate::base::text;
+use crate::model::Invalid;
+
+/// Each of these may be given as `NAME_file` instead.
+const READABLE_FROM_FILE: [&str; 15] = [
+    "client_secret",
+    "database",
+    "jwks",
+    "master_key",
+    "openid_secret_key",
+    "password",
+    "password_hash",
+    "previous_client_secret",
+    "private_key",
+    "redis",
+    "secret",
+    "secret_id",
+    "subject_salt",
+    "token",
+    "http_auth_password",
+];
+/// Every value of this table is a secret.
+const GATEWAY_SECRETS: &str = "gateway.secrets";
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Document {
+    pub root: Map<String, Value>,
+    pub sources: Sources,
+}
+
+/// By dotted path, such as `clients.0.scope`.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Sources {
+    pub file: Option<PathBuf>,
+    by_path: HashMap<String, Source>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Source {
+    Line(usize),
+    Variable(String),
+}
+
+impl Document {
+    pub fn read(path: &Path) -> Result<Self, ConfigError> {
+        let shown = path.display();
+        let text = text::read(path)
+            .map_err(|error| ConfigError(format!("cannot read {shown}: {error}")))?;
+        let mut reader = Reader::new(&text);
+        let table = DeTable::parse(&text).map_err(|error| {
+            // The parser's own rendering quotes the line, which may hold a secret.
+            let line = reader.line(error.span().unwrap_or_default());
+            ConfigError(format!("{shown}, line {line}: this is not TOML: {}", error.message()))
+        })?;
+        let root = reader.table(table.get_ref(), "");
+        let sources = Sources { file: Some(path.to_owned()), by_path: reader.by_path };
+        Ok(Self { root: root.map_err(|invalid| sources.error(&invalid))?, sources })
+    }
+
+    /// Sets the value at `path`, making the tables on the way. False if something else is in the way.
+    pub fn set(&mut self, path: &str, value: Value, variable: &str) -> bool {
+        let mut root = Value::Object(std::mem::take(&mut self.root));
+        let is_set = place_for(&mut root, path).map(|place| *place = value).is_some();
+        if let Value::Object(root) = root {
+            self.root = root;
+        }
+        let by_path = &mut self.sources.by_path;
+        by_path.retain(|known, _| known != path && !known.starts_with(&format!("{path}.")));
+        for prefix in prefixes(path) {
+            by_path.entry(prefix.to_owned()).or_insert(Source::Variable(variable.to_owned()));
+        }
+        is_set
+    }
+
+    /// Replaces each `NAME_file` by `NAME` with the file's content.
+    pub fn read_named_files(&mut self) -> Result<(), Invalid> {
+        self.sources.read_named_files(&mut self.root, "")
+    }
+}
+
+impl Sources {
+    /// Where relative paths start.
+    pub fn folder(&self) -> &Path {
+        self.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
+    }
+
+    /// Of the value at `path`, or else of the nearest table around it.
+    pub fn of(&self, path: &str) -> Option<&Source> {
+        prefixes(path).filter_map(|prefix| self.by_path.get(prefix)).last()
+    }
+
+    pub fn error(&self, invalid: &Invalid) -> ConfigError {
+        let key = invalid.field.split('.').fold(String::new(), |shown, part| match part {
+            _ if shown.is_empty() => part.escape_debug().to_string(),
+            _ if part.parse::<usize>().is_ok() => format!("{shown}[{part}]"),
+            _ => format!("{shown}.{}", part.escape_debug()),
+        });
+        let place = match (self.of(&invalid.field), &self.file) {
+            (Some(Source::Variable(name)), _) => format!("{name}: "),
+            (Some(Source::Line(line)), Some(file)) => format!("{}, line {line}: ", file.display()),
+            (_, Some(file)) => format!("{}: ", file.display()),
+            (_, None) => String::new(),
+        };
+        ConfigError(format!("{place}{key}: {}", invalid.problem))
+    }
+
+    fn read_named_files(
+        &mut self,
+        table: &mut Map<String, Value>,
+        at: &str,
+    ) -> Result<(), Invalid> {
+        let names = table.keys().filter_map(|key| key.strip_suffix("_file"));
+        let names: Vec<String> = names
+            .filter(|name| READABLE_FROM_FILE.contains(name) || at == GATEWAY_SECRETS)
+            .map(str::to_owned)
+            .collect();
+        for name in names {
+            self.read_named_file(table, at, name)?;
+        }
+        // A user's claims and a key set are data, whatever their members are called.
+        for (key, value) in table.iter_mut().filter(|(key, _)| *key != "claims" && *key != "jwks") {
+            match value {
+                Value::Object(inner) => self.read_named_files(inner, &join(at, key))?,
+                Value::Array(items) => {
+                    for (index, item) in items.iter_mut().enumerate() {
+                        if let Value::Object(inner) = item {
+                            self.read_named_files(inner, &join(&join(at, key), index))?;
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn read_named_file(
+        &mut self,
+        table: &mut Map<String, Value>,
+        at: &str,
+        name: String,
+    ) -> Result<(), Invalid> {
+        let key = format!("{name}_file");
+        let (field, direct_field) = (join(at, &key), join(at, &name));
+        let given = table.shift_remove(&key);
+        let is_variable = |path: &str| matches!(self.of(path), Some(Source::Variable(_)));
+        // The environment overrides the file, in either form.
+        match (table.contains_key(&name), is_variable(&direct_field), is_variable(&field)) {
+            (false, ..) | (true, false, true) => {}
+            (true, true, false) => return Ok(()),
+            _ => return Err(Invalid::new(field, format!("give {name} or {key}, not both"))),
+        }
+        let Some(Value::String(path)) = given else {
+            return Err(Invalid::new(field, "expected the path of a file"));
+        };
+        let path = self.folder().join(path);
+        let content = text::read_value(&path).map_err(|error| {
+            Invalid::new(&field, format!("cannot read {}: {error}", path.display()))
+        })?;
+        table.insert(name, content.into());
+        if let Some(source) = self.of(&field).cloned() {
+            self.by_path.insert(direct_field, source);
+        }
+        Ok(())
+    }
+}
+
+/// A value in TOML's notation, such as `true` or `["a", "b"]`.
+pub fn parse_value(text: &str) -> Option<Value> {
+    Reader::new(text).value(DeValue::parse(text).ok()?.get_ref(), "").ok()
+}
+
+pub(super) fn join(parent: &str, child: impl std::fmt::Display) -> String {
+    if parent.is_empty() { child.to_string() } else { format!("{parent}.{child}") }
+}
+
+/// The value at a dotted path, made if it is missing. A number is an index, up to one past the end.
+pub fn place_for<'a>(root: &'a mut Value, path: &str) -> Option<&'a mut Value> {
+    path.split('.').try_fold(root, |parent, part| {
+        let index = part.parse::<usize>().ok();
+        if parent.is_null() {
+            *parent = if index.is_some() { Value::Array(Vec::new()) } else { Map::new().into() };
+        }
+        match parent {
+            Value::Object(table) => Some(table.entry(part).or_insert(Value::Null)),
+            Value::Array(items) => {
+                if index == Some(items.len()) {
+                    items.push(Value::Null);
+                }
+                items.get_mut(index?)
+            }
+            _ => None,
+        }
+    })
+}
+
+fn prefixes(path: &str) -> impl Iterator<Item = &str> {
+    path.match_indices('.').filter_map(|(end, _)| path.get(..end)).chain([path])
+}
+
+struct Reader {
+    line_ends: Vec<usize>,
+    by_path: HashMap<String, Source>,
+}
+
+impl Reader {
+    fn new(text: &str) -> Self {
+        let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        Self { line_ends, by_path: HashMap::new() }
+    }
+
+    fn line(&self, span: Range<usize>) -> usize {
+        1 + self.line_ends.partition_point(|&end| end < span.start)
+    }
+
+    fn table(&mut self, table: &DeTable<'_>, at: &str) -> Result<Map<String, Value>, Invalid> {
+        let mut members = Map::new();
+        for (key, value) in table {
+            let path = join(at, key.get_ref());
+            self.by_path.insert(path.clone(), Source::Line(self.line(key.span())));
+            members.insert(key.get_ref().to_string(), self.value(value.get_ref(), &path)?);
+        }
+        Ok(members)
+    }
+
+    fn value(&mut self, value: &DeValue<'_>, at: &str) -> Result<Value, Invalid> {
+        let out_of_range = || Invalid::new(at, "the number is out of range");
+        Ok(match value {
+            DeValue::String(text) => text.as_ref().into(),
+            DeValue::Boolean(flag) => (*flag).into(),
+            DeValue::Datetime(time) => time.to_string().into(),
+            DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
+                .map_err(|_| out_of_range())?
+                .into(),
+            DeValue::Float(number) => {
+                let number = number.as_str().parse().ok().and_then(serde_json::Number::from_f64);
+                number.ok_or_else(out_of_range)?.into()
+            }
+            DeValue::Table(table) => self.table(table, at)?.into(),
+            DeValue::Array(items) => {
+                let mut values = Vec::new();
+                for (index, item) in items.iter().enumerate() {
+                    let path = join(at, index);
+                    self.by_path.insert(path.clone(), Source::Line(self.line(item.span())));
+                    values.push(self.value(item.get_ref(), &path)?);
+                }
+                values.into()
+            }
+        })
+    }
+}

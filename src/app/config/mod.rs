@@ -1,0 +1,185 @@
+//! The configuration: a TOML file, with environment variables over it.
+
+mod document;
+mod environment;
+mod provider;
+mod table;
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value};
+
+pub use document::{parse_value, place_for};
+pub use environment::variables;
+pub use table::typed;
+
+use super::logging::LogSettings;
+use crate::admin::ops::declared::{self, DeclaredProvider};
+use crate::base::{Limits, Secret};
+use crate::gateway;
+use crate::model::Invalid;
+use crate::net::{Network, OutboundSettings};
+use crate::store::Location;
+use crate::web::tls::CertificateFiles;
+use document::{Document, Sources};
+use table::Table;
+
+pub const DEFAULT_FILE: &str = "postern.toml";
+const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
+const DATABASE_FILE: &str = "postern.db";
+/// The keys that a running server reads once.
+const READ_AT_START: [&str; 10] = [
+    "listen",
+    "tls",
+    "data_dir",
+    "database",
+    "master_key",
+    "trusted_proxies",
+    "limits",
+    "outbound",
+    "log",
+    "gateway",
+];
+
+/// Names the file and line, or the variable, then the key, the cause and the fix.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(String);
+
+pub struct Config {
+    pub listen: SocketAddr,
+    pub tls: Vec<CertificateFiles>,
+    pub data_dir: PathBuf,
+    pub database: Location,
+    pub master_key: Option<Secret>,
+    pub trusted_proxies: Vec<Network>,
+    pub limits: Limits,
+    pub outbound: OutboundSettings,
+    pub log: LogSettings,
+    pub gateway: Option<gateway::Settings>,
+    pub gateway_tls: Vec<CertificateFiles>,
+    /// The top level, then each of `[[providers]]`.
+    pub providers: Vec<DeclaredProvider>,
+    pub warnings: Vec<String>,
+    sources: Sources,
+    variables: Vec<(String, String)>,
+    read_at_start: Map<String, Value>,
+}
+
+impl Config {
+    /// Reads the file, if there is one, and lays `variables` over it.
+    pub fn load(
+        file: Option<&Path>,
+        variables: Vec<(String, String)>,
+    ) -> Result<Self, ConfigError> {
+        let document = file.map(Document::read).transpose()?.unwrap_or_default();
+        let (mut config, warnings) =
+            environment::read_over(&document, variables.clone(), Self::from_document)?;
+        config.warnings.extend(warnings);
+        Ok(Self { variables, ..config })
+    }
+
+    /// The same file and variables as they are now.
+    pub fn load_again(&self) -> Result<Self, ConfigError> {
+        Self::load(self.file(), self.variables.clone())
+    }
+
+    pub fn file(&self) -> Option<&Path> {
+        self.sources.file.as_deref()
+    }
+
+    /// A fault found later, with the place in the configuration that it comes from.
+    pub fn locate(&self, invalid: &Invalid) -> ConfigError {
+        self.sources.error(invalid)
+    }
+
+    /// The keys whose change in `newer` takes a restart.
+    pub fn needs_restart_for(&self, newer: &Self) -> Vec<&'static str> {
+        let differs = |key: &&str| self.read_at_start.get(*key) != newer.read_at_start.get(*key);
+        READ_AT_START.into_iter().filter(differs).collect()
+    }
+
+    fn from_document(document: &mut Document) -> Result<Self, Invalid> {
+        document.read_named_files()?;
+        let mut read_at_start = document.root.clone();
+        read_at_start.retain(|key, _| READ_AT_START.contains(&key.as_str()));
+        let (sources, folder) = (&document.sources, document.sources.folder());
+        let mut root = Table::new(String::new(), std::mem::take(&mut document.root));
+
+        let listen: SocketAddr = root.take("listen")?.unwrap_or(DEFAULT_LISTEN.into());
+        let tls = certificates(&mut root, folder)?;
+        let data_dir = folder.join(root.take::<PathBuf>("data_dir")?.unwrap_or("data".into()));
+        let database = database(&mut root, &data_dir)?;
+        let master_key = root.take("master_key")?;
+        if root.take::<Value>("redis")?.is_some() {
+            let problem = "this version keeps the gateway's counters in each process; remove it";
+            return Err(root.invalid("redis", problem));
+        }
+        let trusted_proxies = root.take_or_default("trusted_proxies")?;
+        let limits: Limits = root.take_or_default("limits")?;
+        if let Some(name) = limits.first_zero() {
+            return Err(
+                Invalid::new(name, "zero would refuse everything; raise it").under("limits")
+            );
+        }
+        let mut outbound: OutboundSettings = root.take_or_default("outbound")?;
+        outbound.ca_file = outbound.ca_file.map(|path| folder.join(path));
+        let log = root.take_or_default("log")?;
+        let (mut gateway, mut gateway_tls) = (None, Vec::new());
+        if let Some(mut table) = root.take_table("gateway")? {
+            gateway_tls = certificates(&mut table, folder)?;
+            gateway.insert(table.rest::<gateway::Settings>()?).resolve_paths(folder);
+        }
+
+        let further = root.take_tables("providers")?;
+        let scheme = if tls.is_empty() { "http" } else { "https" };
+        let default_issuer = format!("{scheme}://localhost:{}", listen.port());
+        let mut providers = vec![provider::top_level(root, &default_issuer, folder)?];
+        for table in further {
+            providers.push(provider::further(table, folder)?);
+        }
+        let doubts = declared::check(&providers, &limits)?;
+        Ok(Self {
+            listen,
+            tls,
+            data_dir,
+            database,
+            master_key,
+            trusted_proxies,
+            limits,
+            outbound,
+            log,
+            gateway,
+            gateway_tls,
+            providers,
+            warnings: doubts.iter().map(|doubt| sources.error(doubt).0).collect(),
+            sources: sources.clone(),
+            variables: Vec::new(),
+            read_at_start,
+        })
+    }
+}
+
+fn database(root: &mut Table, data_dir: &Path) -> Result<Location, Invalid> {
+    match root.take::<Secret>("database")? {
+        None => Ok(Location::Sqlite(data_dir.join(DATABASE_FILE))),
+        Some(url)
+            if matches!(url.expose().split_once("://"), Some(("postgres" | "postgresql", _))) =>
+        {
+            Ok(Location::Postgres(url))
+        }
+        Some(_) => Err(root.invalid(
+            "database",
+            "expected a postgres:// URL; for SQLite, remove the key and set data_dir",
+        )),
+    }
+}
+
+fn certificates(table: &mut Table, folder: &Path) -> Result<Vec<CertificateFiles>, Invalid> {
+    let resolved = |entry: Table| {
+        let CertificateFiles { cert_file, key_file } = entry.rest()?;
+        Ok(CertificateFiles { cert_file: folder.join(cert_file), key_file: folder.join(key_file) })
+    };
+    table.take_tables("tls")?.into_iter().map(resolved).collect()
+}

@@ -1,0 +1,72 @@
+//! What a server does on its own. Each job has its own loop, so that a slow one delays no other.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Failure;
+use crate::base::Clock;
+use crate::store::Store;
+use crate::tenant::Directory;
+use crate::web::tls::Certificates;
+
+const SECOND: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Debug)]
+pub(super) enum Job {
+    /// Notices what commands and other nodes have changed.
+    Refresh(Arc<Directory>),
+    RenewKeys(Arc<Directory>),
+    Purge(Store, Clock),
+    ReloadCertificates(Arc<Certificates>),
+}
+
+impl Job {
+    /// Runs until it is cancelled. A failure is logged when it begins, not at every try.
+    pub async fn repeat(self) {
+        let mut last_failure = None;
+        loop {
+            self.pause().await;
+            let failure = self.run().await.err().map(|error| error.to_string());
+            match (&last_failure, &failure) {
+                (_, Some(cause)) if last_failure != failure => {
+                    tracing::error!(cause, "cannot {}", self.aim());
+                }
+                (Some(_), None) => tracing::info!("can {} again", self.aim()),
+                _ => {}
+            }
+            last_failure = failure;
+        }
+    }
+
+    pub async fn run(&self) -> Result<(), Failure> {
+        match self {
+            Self::Refresh(directory) => directory.refresh().await?,
+            Self::RenewKeys(directory) => {
+                for provider in directory.providers() {
+                    if directory.keys_are_due(&provider) {
+                        directory.renew_keys(&provider, None).await?;
+                    }
+                }
+            }
+            Self::Purge(store, clock) => store.purge_expired(clock.now()).await?,
+            Self::ReloadCertificates(certificates) => certificates.reload()?,
+        }
+        Ok(())
+    }
+
+    async fn pause(&self) {
+        match self {
+            Self::Purge(..) => tokio::time::sleep(60 * SECOND).await,
+            _ => tokio::time::sleep(SECOND).await,
+        }
+    }
+
+    fn aim(&self) -> &'static str {
+        match self {
+            Self::Refresh(_) => "read changes from the database",
+            Self::RenewKeys(_) => "renew keys",
+            Self::Purge(..) => "delete expired records",
+            Self::ReloadCertificates(_) => "reload the TLS certificates",
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! Configuration, wiring, jobs and shutdown.
+
+pub mod config;
+mod jobs;
+mod local_issuers;
+pub mod logging;
+mod server;
+mod signals;
+pub mod storage;
+
+pub use config::Config;
+pub use server::{Server, Sockets, gateway_context};
+
+/// Why a command could not do its work, in words for whoever ran it.
+pub type Failure = Box<dyn std::error::Error + Send + Sync>;

@@ -1,0 +1,278 @@
+//! Starts the provider, the gateway or both, and stops them again.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::task::JoinSet;
+
+use super::jobs::Job;
+use super::signals::{Request, Signals};
+use super::{Config, Failure, storage};
+use crate::base::Clock;
+use crate::gateway::{self, Gateway, LocalIssuers};
+use crate::model::{Invalid, Realm};
+use crate::net::Outbound;
+use crate::provider::Node;
+use crate::store::Store;
+use crate::tenant::Directory;
+use crate::web::server::{self, Handler, Shutdown};
+use crate::web::tls::{CertificateFiles, Certificates};
+
+/// The kernel lowers it to its own limit.
+const BACKLOG: u32 = 4096;
+
+/// Sockets that the caller has bound already, in place of the configuration's `listen`.
+#[derive(Debug, Default)]
+pub struct Sockets {
+    pub provider: Option<std::net::TcpListener>,
+    pub gateway: Option<std::net::TcpListener>,
+}
+
+/// Dropping it ends its listeners and jobs at once; [`Server::stop`] lets requests finish.
+pub struct Server {
+    pub config: Config,
+    pub provider_address: Option<SocketAddr>,
+    pub gateway_address: Option<SocketAddr>,
+    clock: Clock,
+    shutdown: Shutdown,
+    provider: Option<(Store, Arc<Directory>)>,
+    gateway: Option<Arc<Gateway>>,
+    jobs: Vec<Job>,
+    listeners: JoinSet<()>,
+    signals: Option<Signals>,
+}
+
+impl Server {
+    /// The provider, and the gateway if one is configured. Returns once they answer.
+    pub async fn start(config: Config, sockets: Sockets, clock: Clock) -> Result<Self, Failure> {
+        let mut server = Self::idle(config, clock);
+        let outbound = outbound(&server.config)?;
+        let config = &server.config;
+        // First, so that a second server on this port changes nothing in the first one's database.
+        let socket = bind(config, "listen", config.listen, sockets.provider)?;
+        let certificates = certificates(config, "tls", &config.tls)?;
+        let (node, directory) = server.open_provider(outbound.clone()).await?;
+        if server.config.gateway.is_some() {
+            server.add_gateway(sockets.gateway, outbound, Some(directory)).await?;
+        }
+        server.provider_address = Some(server.listen(socket, certificates, node)?);
+        Ok(server)
+    }
+
+    /// The gateway alone, with no database.
+    pub async fn start_gateway(
+        config: Config,
+        sockets: Sockets,
+        clock: Clock,
+    ) -> Result<Self, Failure> {
+        let mut server = Self::idle(config, clock);
+        server.add_gateway(sockets.gateway, outbound(&server.config)?, None).await?;
+        Ok(server)
+    }
+
+    /// From here on a signal waits for [`Server::run_until_signal`] instead of ending the process.
+    pub fn hold_signals(&mut self) -> Result<(), Failure> {
+        self.signals = Some(Signals::listen()?);
+        Ok(())
+    }
+
+    /// Runs the jobs, reloads on SIGHUP, and drains on SIGINT or SIGTERM. A second one cuts the drain short.
+    pub async fn run_until_signal(mut self) -> Result<(), Failure> {
+        let mut signals = self.signals.take().map_or_else(Signals::listen, Ok)?;
+        let mut jobs: JoinSet<()> = self.jobs.iter().cloned().map(Job::repeat).collect();
+        while signals.next().await == Request::Reload {
+            match self.reload().await {
+                Ok(()) => tracing::info!("reloaded"),
+                Err(error) => tracing::error!("not reloaded, and serving as before: {error}"),
+            }
+        }
+        tracing::info!("stopping once the requests in flight are answered");
+        self.shutdown.begin();
+        let insisted = async { while signals.next().await != Request::Stop {} };
+        tokio::select! {
+            () = async { while self.listeners.join_next().await.is_some() {} } => {}
+            () = insisted => {}
+        }
+        jobs.shutdown().await;
+        self.listeners.shutdown().await;
+        self.stop().await;
+        Ok(())
+    }
+
+    /// Runs every job once, for a caller that keeps the time itself.
+    pub async fn run_jobs(&self) -> Result<(), Failure> {
+        for job in &self.jobs {
+            job.run().await?;
+        }
+        Ok(())
+    }
+
+    /// Applies the configuration's providers, users and clients, and the gateway's files, as they are now.
+    pub async fn reload(&self) -> Result<(), Failure> {
+        // A fault in one part does not hold the other back.
+        let of_gateway = match &self.gateway {
+            Some(gateway) => gateway.reload().await.map(drop),
+            None => Ok(()),
+        };
+        let newer = self.config.load_again()?;
+        newer.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        for key in self.config.needs_restart_for(&newer) {
+            tracing::warn!("the change to `{key}` takes a restart");
+        }
+        if let Some((store, directory)) = &self.provider {
+            storage::apply_declared(&newer, store, &self.clock).await?;
+            directory.refresh().await?;
+        }
+        Ok(of_gateway?)
+    }
+
+    /// Whether nobody could sign in yet, and whether no app could ask them to.
+    pub async fn lacks_users_and_clients(&self) -> Result<(bool, bool), Failure> {
+        let Some((store, _)) = &self.provider else { return Ok((false, false)) };
+        let db = store.realm(Realm::top_level());
+        Ok((!db.has_users().await?, !db.has_clients().await?))
+    }
+
+    pub async fn stop(mut self) {
+        self.shutdown.begin();
+        while self.listeners.join_next().await.is_some() {}
+        if let Some(gateway) = &self.gateway {
+            gateway.close().await;
+        }
+        if let Some((store, _)) = &self.provider {
+            store.close().await;
+        }
+    }
+
+    fn idle(config: Config, clock: Clock) -> Self {
+        config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Self {
+            config,
+            clock,
+            provider_address: None,
+            gateway_address: None,
+            shutdown: Shutdown::default(),
+            provider: None,
+            gateway: None,
+            jobs: Vec::new(),
+            listeners: JoinSet::new(),
+            signals: None,
+        }
+    }
+
+    async fn open_provider(
+        &mut self,
+        outbound: Outbound,
+    ) -> Result<(Arc<Node>, Arc<Directory>), Failure> {
+        let Self { config, clock, shutdown, .. } = &*self;
+        let store = storage::open(config).await?;
+        storage::apply_declared(config, &store, clock).await?;
+        let directory = Directory::load(store.clone(), clock.clone()).await?;
+        // The others, which may be many, get their keys in the background or at their first request.
+        for provider in directory.providers() {
+            if provider.realm == Realm::top_level() && directory.keys_are_due(&provider) {
+                directory.renew_keys(&provider, None).await?;
+            }
+        }
+        let node = Node::new(
+            directory.clone(),
+            store.master_key(),
+            outbound,
+            config.trusted_proxies.clone(),
+            clock.clone(),
+            shutdown.clone(),
+        );
+        let jobs = [
+            Job::Refresh(directory.clone()),
+            Job::RenewKeys(directory.clone()),
+            Job::Purge(store.clone(), clock.clone()),
+        ];
+        self.jobs.extend(jobs);
+        self.provider = Some((store, directory.clone()));
+        Ok((node, directory))
+    }
+
+    async fn add_gateway(
+        &mut self,
+        socket: Option<std::net::TcpListener>,
+        outbound: Outbound,
+        local: Option<Arc<dyn LocalIssuers>>,
+    ) -> Result<(), Failure> {
+        let config = &self.config;
+        let settings = config.gateway.clone().ok_or(
+            "the configuration has no [gateway] table; `postern init` writes one to start from",
+        )?;
+        let socket = bind(config, "gateway.listen", settings.listen, socket)?;
+        let certificates = certificates(config, "gateway.tls", &config.gateway_tls)?;
+        let context = gateway::Context { outbound, local, ..gateway_context(config, &self.clock)? };
+        let gateway = Gateway::load(settings, context).await?;
+        self.gateway_address = Some(self.listen(socket, certificates, gateway.clone())?);
+        self.gateway = Some(gateway);
+        Ok(())
+    }
+
+    fn listen(
+        &mut self,
+        socket: TcpListener,
+        certificates: Option<Arc<Certificates>>,
+        handler: Arc<impl Handler>,
+    ) -> Result<SocketAddr, Failure> {
+        let address = socket.local_addr()?;
+        let tls = certificates.clone().map(Certificates::acceptor).transpose()?;
+        self.jobs.extend(certificates.map(Job::ReloadCertificates));
+        let (limits, shutdown) = (self.config.limits.clone(), self.shutdown.clone());
+        self.listeners.spawn(server::serve_with(socket, tls, handler, limits, shutdown));
+        Ok(address)
+    }
+}
+
+/// What a gateway needs when no provider runs beside it.
+pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Context, Failure> {
+    Ok(gateway::Context {
+        clock: clock.clone(),
+        outbound: outbound(config)?,
+        limits: config.limits.clone(),
+        trusted_proxies: config.trusted_proxies.clone(),
+        data_dir: config.data_dir.clone(),
+        local: None,
+    })
+}
+
+fn outbound(config: &Config) -> Result<Outbound, Failure> {
+    Outbound::new(&config.outbound, &config.limits)
+        .map_err(|problem| config.locate(&Invalid::new("outbound.ca_file", problem)).into())
+}
+
+fn certificates(
+    config: &Config,
+    key: &str,
+    files: &[CertificateFiles],
+) -> Result<Option<Arc<Certificates>>, Failure> {
+    let loaded = (!files.is_empty()).then(|| Certificates::load(files.to_vec())).transpose();
+    loaded.map_err(|problem| config.locate(&Invalid::new(key, problem)).into())
+}
+
+fn bind(
+    config: &Config,
+    key: &str,
+    address: SocketAddr,
+    bound: Option<std::net::TcpListener>,
+) -> Result<TcpListener, Failure> {
+    let adopt = |socket: std::net::TcpListener| {
+        socket.set_nonblocking(true)?;
+        TcpListener::from_std(socket)
+    };
+    let open = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        // Lets a restart take the port at once. On Windows it would let two servers share it.
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        socket.listen(BACKLOG)
+    };
+    bound.map_or_else(open, adopt).map_err(|error| {
+        let problem =
+            format!("cannot listen on {address}: {error}; stop what uses it, or choose another");
+        config.locate(&Invalid::new(key, problem)).into()
+    })
+}

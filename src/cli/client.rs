@@ -1,0 +1,123 @@
+//! `postern client`.
+
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+
+use super::output::status;
+use super::{Common, with_assignments};
+use crate::admin::ops::Operator;
+use crate::app::Failure;
+use crate::model::{Client, ClientMetadata};
+use crate::oauth::{AuthMethod, GrantType, ResponseType};
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Add a client, and print its secret once
+    Add(Add),
+    /// List the clients
+    List,
+    /// Refuse a client and its tokens until it is enabled again
+    Disable { id: String },
+    /// Accept a disabled client again
+    Enable { id: String },
+    /// Delete a client for good, with its consents and refresh tokens
+    Delete { id: String },
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Add {
+    id: String,
+    /// What people see when they sign in
+    #[arg(long)]
+    name: Option<String>,
+    /// Where people return to after signing in; repeat it for more
+    #[arg(long = "redirect-uri", value_name = "URI")]
+    redirect_uris: Vec<String>,
+    /// What it may ask for, separated by spaces [default: "openid profile email"]
+    #[arg(long)]
+    scope: Option<String>,
+    /// Repeat it for more [default: what the response types need, and refresh_token]
+    #[arg(long = "grant-type", value_name = "TYPE")]
+    grant_types: Vec<GrantType>,
+    /// Repeat it for more [default: code]
+    #[arg(long = "response-type", value_name = "TYPE")]
+    response_types: Vec<ResponseType>,
+    /// It cannot keep a secret: an app in a browser or on a device
+    #[arg(long)]
+    public: bool,
+    /// Any other key of a [[clients]] entry, such as skip_consent=true; repeat it for more
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    assignments: Vec<String>,
+}
+
+impl Command {
+    pub async fn run(self, common: &Common) -> Result<(), Failure> {
+        let operator = common.operator().await?;
+        let (client, verb) = match self {
+            Self::List => {
+                let records = operator.clients().await?.iter().map(record).collect();
+                let columns = ["/client_id", "/status", "/origin", "/scope", "/redirect_uris"];
+                let if_none = "No clients yet. `postern client add` adds one.";
+                return common.list(records, &columns, if_none);
+            }
+            Self::Add(add) => {
+                let client = operator.add_client(add.into_metadata()?).await?;
+                client.metadata.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
+                return show_credentials(common, &operator, &client, "Added the client.");
+            }
+            Self::Disable { id } => (operator.set_client_disabled(&id, true).await?, "Disabled"),
+            Self::Enable { id } => (operator.set_client_disabled(&id, false).await?, "Enabled"),
+            Self::Delete { id } => (operator.delete_client(&id).await?, "Deleted"),
+        };
+        common.report(&record(&client), &format!("{verb} {}.", client.id()))
+    }
+}
+
+impl Add {
+    fn into_metadata(self) -> Result<ClientMetadata, Failure> {
+        let fields = json!({
+            "client_id": self.id,
+            "client_name": self.name,
+            "redirect_uris": self.redirect_uris,
+            "scope": self.scope,
+            "grant_types": self.grant_types,
+            "response_types": self.response_types,
+            "token_endpoint_auth_method": self.public.then_some(AuthMethod::None),
+        });
+        let mut metadata: ClientMetadata = with_assignments(fields, &self.assignments)?;
+        if metadata.grant_types.is_none() && metadata.may_use(GrantType::AuthorizationCode) {
+            let implied = metadata.grant_types().chain([GrantType::RefreshToken]);
+            metadata.grant_types = Some(implied.collect());
+        }
+        Ok(metadata)
+    }
+}
+
+fn show_credentials(
+    common: &Common,
+    operator: &Operator,
+    client: &Client,
+    news: &str,
+) -> Result<(), Failure> {
+    let (issuer, mut record) = (operator.provider.issuer.as_str(), record(client));
+    let mut text = format!(
+        "{news} Give the app these:\n\n  Issuer         {issuer}\n  Client id      {}",
+        client.id()
+    );
+    if let (Some(secret), Some(record)) = (&client.secrets.client_secret, record.as_object_mut()) {
+        text += &format!("\n  Client secret  {}\n\nThe secret is shown only now.", secret.expose());
+        record.insert("client_secret".into(), secret.expose().into());
+    }
+    common.report(&record, &text)
+}
+
+fn record(client: &Client) -> Value {
+    let mut record = client.metadata.described();
+    record.extend([
+        ("sector".into(), client.sector.as_str().into()),
+        ("status".into(), status(client.is_active(), client.origin).into()),
+        ("origin".into(), json!(client.origin)),
+        ("created_at".into(), client.created_at.to_string().into()),
+    ]);
+    record.into()
+}

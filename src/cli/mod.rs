@@ -1,0 +1,163 @@
+//! The command line: one file per command.
+
+mod client;
+mod init;
+mod output;
+mod provider;
+mod serve;
+mod user;
+
+use std::io::Write;
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::admin::ops::{Operator, choose_provider};
+use crate::app::config::{self, DEFAULT_FILE};
+use crate::app::logging::{self, LogLevel, LogSettings};
+use crate::app::{Config, Failure, storage};
+use crate::base::Clock;
+use crate::oauth::Issuer;
+
+/// An OpenID Connect provider and a token-checking API gateway.
+#[derive(Debug, Parser)]
+#[command(name = "postern", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Options of every command")]
+struct Common {
+    /// The configuration [default: postern.toml, if there is one]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The provider to act on [default: the configuration's top level]
+    #[arg(long, global = true, value_name = "ISSUER")]
+    provider: Option<Issuer>,
+    /// Print records as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Run the provider, and the gateway if one is configured
+    Serve(serve::Serve),
+    /// Write a short configuration with a gateway and its folders
+    Init,
+    /// Run the gateway alone, with no database
+    Gateway,
+    /// Manage the people who sign in
+    #[command(subcommand)]
+    User(user::Command),
+    /// Manage the apps that ask for tokens
+    #[command(subcommand)]
+    Client(client::Command),
+    /// Manage the providers, each with its own issuer
+    #[command(subcommand)]
+    Provider(provider::Command),
+}
+
+/// Runs the `postern` command with this process's arguments.
+pub fn run() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    let outcome = runtime().map_err(Failure::from).and_then(|runtime| {
+        let outcome = runtime.block_on(command.run(&common));
+        // A name lookup or a key that is still being made must not hold the exit up.
+        runtime.shutdown_background();
+        outcome
+    });
+    outcome.unwrap_or_else(|error| {
+        let _ = writeln!(std::io::stderr(), "error: {error}");
+        ExitCode::FAILURE
+    })
+}
+
+impl Command {
+    async fn run(self, common: &Common) -> Result<ExitCode, Failure> {
+        match self {
+            Self::Serve(serve) => serve.run(common).await?,
+            Self::Init => init::run(common)?,
+            Self::Gateway => serve::gateway(common).await?,
+            Self::User(command) => command.run(common).await?,
+            Self::Client(command) => command.run(common).await?,
+            Self::Provider(command) => command.run(common).await?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+impl Common {
+    fn load_config(&self) -> Result<Config, Failure> {
+        let default = Some(Path::new(DEFAULT_FILE)).filter(|path| path.exists());
+        Ok(Config::load(self.config.as_deref().or(default), config::variables())?)
+    }
+
+    /// For commands that `--provider` and `--json` mean nothing to.
+    fn refuse_record_options(&self) -> Result<(), Failure> {
+        match (&self.provider, self.json) {
+            (None, false) => Ok(()),
+            _ => Err("this command takes neither --provider nor --json; remove it".into()),
+        }
+    }
+
+    async fn operator(&self) -> Result<Operator, Failure> {
+        self.operator_for(self.provider.as_ref()).await
+    }
+
+    async fn operator_for(&self, issuer: Option<&Issuer>) -> Result<Operator, Failure> {
+        let (config, clock) = (self.load_config()?, Clock::system());
+        logging::start(LogSettings { level: LogLevel::Warn, ..config.log });
+        let store = storage::open(&config).await?;
+        let mut providers = store.providers_changed_since(0).await?;
+        // Otherwise the file is the server's to apply: a command may run with other variables, or an older copy.
+        let is_declared = |issuer: &Issuer| {
+            config.providers.iter().any(|declared| declared.issuer.address() == issuer.address())
+        };
+        if choose_provider(&providers, issuer).is_none()
+            && (providers.is_empty() || issuer.is_none_or(is_declared))
+        {
+            storage::apply_declared(&config, &store, &clock).await?;
+            providers = store.providers_changed_since(0).await?;
+        }
+        let provider = choose_provider(&providers, issuer)
+            .ok_or("no provider has this issuer; `postern provider list` shows them")?;
+        Ok(Operator::new(store, provider.clone(), clock, config.limits))
+    }
+}
+
+/// On one core, a runtime that can steal work only pays for it.
+fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
+    let mut builder = match std::thread::available_parallelism().map_or(1, NonZero::get) {
+        1 => tokio::runtime::Builder::new_current_thread(),
+        _ => tokio::runtime::Builder::new_multi_thread(),
+    };
+    builder.enable_all().build()
+}
+
+/// `fields` with each `KEY=VALUE` laid over it, as a `T`. A value is in TOML's notation, or else text.
+fn with_assignments<T: DeserializeOwned>(
+    mut fields: Value,
+    assignments: &[String],
+) -> Result<T, Failure> {
+    if let Value::Object(fields) = &mut fields {
+        fields.retain(|_, value| {
+            !value.is_null() && value.as_array().is_none_or(|it| !it.is_empty())
+        });
+    }
+    for assignment in assignments {
+        let (key, text) = assignment.split_once('=').ok_or("expected KEY=VALUE")?;
+        let place = config::place_for(&mut fields, key.trim());
+        *place.ok_or_else(|| format!("{key:?} is not a key"))? =
+            config::parse_value(text).unwrap_or_else(|| text.into());
+    }
+    Ok(config::typed(fields, "", &[])?)
+}

@@ -1,0 +1,83 @@
+//! Prints records, for people or as JSON.
+
+use std::io::{ErrorKind, Write};
+
+use serde_json::Value;
+
+use super::Common;
+use crate::app::Failure;
+use crate::model::Origin;
+
+/// A reader that has gone away, such as `head`, is no failure.
+pub(super) fn say(text: impl std::fmt::Display) -> Result<(), Failure> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn status(is_active: bool, origin: Origin) -> &'static str {
+    match origin {
+        Origin::Removed => "removed",
+        _ if is_active => "active",
+        _ => "disabled",
+    }
+}
+
+impl Common {
+    /// One record, or the sentence that says what became of it.
+    pub(super) fn report(&self, record: &Value, sentence: &str) -> Result<(), Failure> {
+        if self.json { say(format!("{record:#}")) } else { say(sentence) }
+    }
+
+    /// `columns` are JSON pointers into a record, headed by their last part.
+    pub(super) fn list(
+        &self,
+        records: Vec<Value>,
+        columns: &[&str],
+        if_none: &str,
+    ) -> Result<(), Failure> {
+        if self.json {
+            return say(format!("{:#}", Value::Array(records)));
+        }
+        if records.is_empty() {
+            return say(if_none);
+        }
+        let heading = |column: &&str| {
+            column.rsplit('/').next().unwrap_or_default().replace('_', " ").to_uppercase()
+        };
+        let mut rows: Vec<Vec<String>> = vec![columns.iter().map(heading).collect()];
+        for record in &records {
+            rows.push(columns.iter().map(|column| cell(record.pointer(column))).collect());
+        }
+        let width = |index| {
+            rows.iter()
+                .filter_map(|row| row.get(index))
+                .map(|cell: &String| cell.chars().count())
+                .max()
+        };
+        let widths: Vec<usize> = (0..columns.len()).filter_map(width).collect();
+        let line = |row: &Vec<String>| {
+            let cells = row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:width$}  "));
+            cells.collect::<String>().trim_end().to_owned()
+        };
+        say(rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+/// Control characters are spelt out, so that a record cannot drive the terminal.
+fn cell(value: Option<&Value>) -> String {
+    let text = match value {
+        None | Some(Value::Null) => "-".to_owned(),
+        Some(Value::String(text)) => text.clone(),
+        Some(Value::Array(items)) if items.is_empty() => "-".to_owned(),
+        Some(Value::Array(items)) => {
+            items.iter().map(|item| cell(Some(item))).collect::<Vec<_>>().join(", ")
+        }
+        Some(other) => other.to_string(),
+    };
+    let spelt = |letter: char| {
+        if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() }
+    };
+    text.chars().map(spelt).collect()
+}

@@ -1,0 +1,81 @@
+//! `postern provider`.
+
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+
+use super::output::status;
+use super::{Common, with_assignments};
+use crate::app::Failure;
+use crate::model::{ProviderRecord, ProviderSettings};
+use crate::oauth::Issuer;
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Add a provider. A running server answers for it within two seconds
+    Add(Add),
+    /// List the providers
+    List,
+    /// Stop answering for a provider, and keep its records
+    Disable { issuer: Option<Issuer> },
+    /// Answer for a disabled provider again
+    Enable { issuer: Option<Issuer> },
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Add {
+    issuer: Issuer,
+    /// Providers that name one tenant share its users; the top level's is "default" [default: its own]
+    #[arg(long)]
+    tenant: Option<String>,
+    /// Shown on its pages
+    #[arg(long)]
+    name: Option<String>,
+    /// Any other setting, such as keys.default_alg=ES256; repeat it for more
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    assignments: Vec<String>,
+}
+
+impl Command {
+    pub async fn run(self, common: &Common) -> Result<(), Failure> {
+        let (provider, verb) = match self {
+            Self::List => {
+                let providers = common.operator().await?.providers().await?;
+                let columns = ["/issuer", "/status", "/origin", "/tenant", "/name"];
+                return common.list(providers.iter().map(record).collect(), &columns, "");
+            }
+            Self::Add(add) => {
+                let (settings, operator) = (add.settings()?, common.operator().await?);
+                (operator.add_provider(add.issuer, add.tenant, settings).await?, "Added")
+            }
+            Self::Disable { issuer } => (switch(common, issuer, true).await?, "Disabled"),
+            Self::Enable { issuer } => (switch(common, issuer, false).await?, "Enabled"),
+        };
+        common.report(&record(&provider), &format!("{verb} {}.", provider.issuer))
+    }
+}
+
+impl Add {
+    fn settings(&self) -> Result<ProviderSettings, Failure> {
+        with_assignments(json!({"name": self.name}), &self.assignments)
+    }
+}
+
+async fn switch(
+    common: &Common,
+    issuer: Option<Issuer>,
+    disabled: bool,
+) -> Result<ProviderRecord, Failure> {
+    let issuer =
+        issuer.as_ref().or(common.provider.as_ref()).ok_or("name the provider's issuer")?;
+    Ok(common.operator_for(Some(issuer)).await?.set_provider_disabled(disabled).await?)
+}
+
+fn record(provider: &ProviderRecord) -> Value {
+    json!({
+        "issuer": provider.issuer.as_str(),
+        "tenant": provider.realm.tenant,
+        "name": provider.settings.name,
+        "status": status(provider.is_active(), provider.origin),
+        "origin": provider.origin,
+    })
+}

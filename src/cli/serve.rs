@@ -1,0 +1,76 @@
+//! `postern serve` and `postern gateway`.
+
+use std::fmt::Write;
+
+use clap::Args;
+
+use super::Common;
+use super::output::say;
+use crate::app::{Config, Failure, Server, Sockets, logging};
+use crate::base::Clock;
+
+#[derive(Debug, Args)]
+pub(super) struct Serve {}
+
+impl Serve {
+    pub async fn run(self, common: &Common) -> Result<(), Failure> {
+        let server = Server::start(prepare(common)?, Sockets::default(), Clock::system()).await?;
+        announce_and_run(server).await
+    }
+}
+
+pub(super) async fn gateway(common: &Common) -> Result<(), Failure> {
+    let config = prepare(common)?;
+    announce_and_run(Server::start_gateway(config, Sockets::default(), Clock::system()).await?)
+        .await
+}
+
+fn prepare(common: &Common) -> Result<Config, Failure> {
+    common.refuse_record_options()?;
+    let config = common.load_config()?;
+    logging::start(config.log);
+    Ok(config)
+}
+
+async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
+    server.hold_signals()?;
+    if let (Some(address), Some(provider)) =
+        (server.provider_address, server.config.providers.first())
+    {
+        tracing::info!(issuer = provider.issuer.as_str(), %address, "the provider is ready");
+    }
+    if let Some(address) = server.gateway_address {
+        tracing::info!(%address, "the gateway is ready");
+    }
+    if let Some(advice) = next_steps(&server).await? {
+        say(advice)?;
+    }
+    server.run_until_signal().await
+}
+
+/// There is no default account, so a first start says how to make one.
+async fn next_steps(server: &Server) -> Result<Option<String>, Failure> {
+    let (lacks_users, lacks_clients) = server.lacks_users_and_clients().await?;
+    if !lacks_clients {
+        return Ok(None);
+    }
+    let file = server.config.file();
+    let option = file.map(|file| format!(" --config {:?}", file.display())).unwrap_or_default();
+    let mut text =
+        "\nNo app can sign anyone in yet. In another terminal, in this folder:\n\n".to_owned();
+    if lacks_users {
+        writeln!(text, "  postern user add alice --email alice@example.com{option}")?;
+    }
+    writeln!(
+        text,
+        "  postern client add my-app --redirect-uri http://localhost:3000/callback{option}"
+    )?;
+    if let Some(provider) = server.config.providers.first() {
+        writeln!(text, "\nThen give the app the issuer {}.", provider.issuer)?;
+    }
+    if file.is_none() {
+        writeln!(text, "`postern init` writes a configuration with a gateway.")?;
+        writeln!(text, "`postern serve --demo` shows it all working.")?;
+    }
+    Ok(Some(text))
+}

@@ -1,0 +1,147 @@
+//! `postern user`.
+
+use std::io::IsTerminal;
+
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+
+use super::output::status;
+use super::{Common, with_assignments};
+use crate::admin::ops::NewUser;
+use crate::app::Failure;
+use crate::base::{Secret, random};
+use crate::model::User;
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Add a user
+    Add(Add),
+    /// List the users
+    List,
+    /// Give a user a new password, and sign them out everywhere
+    Password {
+        name: String,
+        #[command(flatten)]
+        password: PasswordSource,
+    },
+    /// Keep a user from signing in, and end their sign-ins and refresh tokens
+    Disable { name: String },
+    /// Let a disabled user sign in again
+    Enable { name: String },
+    /// Delete a user for good. A later user of that name is someone else to every app
+    Delete { name: String },
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Add {
+    username: String,
+    /// The full name
+    #[arg(long)]
+    name: Option<String>,
+    #[arg(long)]
+    email: Option<String>,
+    /// Vouch for the address; some apps refuse one that is not verified
+    #[arg(long, requires = "email")]
+    email_verified: bool,
+    /// A group that the user is in; repeat it for more
+    #[arg(long = "group", value_name = "GROUP")]
+    groups: Vec<String>,
+    /// Any other claim, such as locale=fr or address.locality=Lyon; repeat it for more
+    #[arg(long = "claim", value_name = "KEY=VALUE")]
+    claims: Vec<String>,
+    /// The permanent id that subjects derive from [default: a random one]
+    #[arg(long)]
+    id: Option<String>,
+    #[command(flatten)]
+    password: PasswordSource,
+}
+
+/// A password is never an argument, where other users and the shell's history would see it.
+#[derive(Debug, Args)]
+pub(super) struct PasswordSource {
+    /// Read the password from standard input [default: ask, or without a terminal make one up]
+    #[arg(long)]
+    password_stdin: bool,
+}
+
+impl Command {
+    pub async fn run(self, common: &Common) -> Result<(), Failure> {
+        let operator = common.operator().await?;
+        let mut made_up = None;
+        let (user, verb) = match self {
+            Self::List => {
+                let records = operator.users().await?.iter().map(record).collect();
+                let columns = ["/username", "/status", "/origin", "/claims/email", "/id"];
+                return common.list(
+                    records,
+                    &columns,
+                    "No users yet. `postern user add` adds one.",
+                );
+            }
+            Self::Add(add) => (operator.add_user(add.into_user(&mut made_up)?).await?, "Added"),
+            Self::Password { name, password } => {
+                let password = password.read(&mut made_up)?;
+                (operator.set_password(&name, password).await?, "Changed the password of")
+            }
+            Self::Disable { name } => (operator.set_user_disabled(&name, true).await?, "Disabled"),
+            Self::Enable { name } => (operator.set_user_disabled(&name, false).await?, "Enabled"),
+            Self::Delete { name } => (operator.delete_user(&name).await?, "Deleted"),
+        };
+        let (mut record, mut sentence) = (record(&user), format!("{verb} {}.", user.username));
+        if let (Some(password), Some(record)) = (made_up, record.as_object_mut()) {
+            sentence += &format!("\nPassword, shown only now: {}", password.expose());
+            record.insert("password".into(), password.expose().into());
+        }
+        common.report(&record, &sentence)
+    }
+}
+
+impl Add {
+    fn into_user(self, made_up: &mut Option<Secret>) -> Result<NewUser, Failure> {
+        let claims = json!({
+            "name": self.name,
+            "email": self.email,
+            "email_verified": self.email_verified.then_some(true),
+            "groups": self.groups,
+        });
+        Ok(NewUser {
+            claims: with_assignments(claims, &self.claims)?,
+            password: self.password.read(made_up)?,
+            id: self.id,
+            username: self.username,
+        })
+    }
+}
+
+impl PasswordSource {
+    fn read(&self, made_up: &mut Option<Secret>) -> Result<Secret, Failure> {
+        if self.password_stdin {
+            let text = Secret::new(std::io::read_to_string(std::io::stdin())?);
+            let line = text.expose().trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
+            return Ok(Secret::new(line));
+        }
+        if std::io::stdin().is_terminal() {
+            let typed =
+                Secret::new(rpassword::prompt_password("Password (empty to make one up): ")?);
+            if !typed.expose().is_empty() {
+                let again = Secret::new(rpassword::prompt_password("The same again: ")?);
+                return match typed.matches(again.expose()) {
+                    true => Ok(typed),
+                    false => Err("the two passwords differ; nothing was changed".into()),
+                };
+            }
+        }
+        Ok(made_up.insert(Secret::new(random::id())).clone())
+    }
+}
+
+fn record(user: &User) -> Value {
+    json!({
+        "id": user.id,
+        "username": user.username,
+        "status": status(user.is_active(), user.origin),
+        "origin": user.origin,
+        "claims": user.claims,
+        "created_at": user.created_at.to_string(),
+    })
+}

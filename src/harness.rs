@@ -1,0 +1,61 @@
+//! Runs a server inside a test, on a clock that the test moves. Not part of the public interface.
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::Path;
+
+use crate::app::{self, Config, Failure, Sockets};
+pub use crate::base::Clock;
+
+/// A running server whose jobs run only when [`Server::tick`] says so.
+pub struct Server(app::Server);
+
+impl Server {
+    /// As `postern serve`.
+    pub async fn start(config: &Path, clock: Clock) -> Result<Self, Failure> {
+        app::Server::start(load(config)?, Sockets::default(), clock).await.map(Self)
+    }
+
+    /// As `postern serve`, on a socket whose port the configuration's issuer already names.
+    pub async fn start_on(
+        socket: TcpListener,
+        config: &Path,
+        clock: Clock,
+    ) -> Result<Self, Failure> {
+        let sockets = Sockets { provider: Some(socket), gateway: None };
+        app::Server::start(load(config)?, sockets, clock).await.map(Self)
+    }
+
+    /// As `postern gateway`.
+    pub async fn start_gateway(config: &Path, clock: Clock) -> Result<Self, Failure> {
+        app::Server::start_gateway(load(config)?, Sockets::default(), clock).await.map(Self)
+    }
+
+    /// Where the provider listens, if one runs.
+    pub fn provider_address(&self) -> Option<SocketAddr> {
+        self.0.provider_address
+    }
+
+    /// Where the gateway listens, if one runs.
+    pub fn gateway_address(&self) -> Option<SocketAddr> {
+        self.0.gateway_address
+    }
+
+    /// Runs every job once.
+    pub async fn tick(&self) -> Result<(), Failure> {
+        self.0.run_jobs().await
+    }
+
+    /// As SIGHUP.
+    pub async fn reload(&self) -> Result<(), Failure> {
+        self.0.reload().await
+    }
+
+    /// As SIGTERM.
+    pub async fn stop(self) {
+        self.0.stop().await;
+    }
+}
+
+fn load(config: &Path) -> Result<Config, Failure> {
+    Ok(Config::load(Some(config), Vec::new())?)
+}

@@ -1,0 +1,81 @@
+//! The rules that keep the layers apart.
+
+use std::path::{Path, PathBuf};
+
+use regex::Regex;
+
+const LAYERS: [&str; 16] = [
+    "harness", "cli", "app", "admin", "provider", "signin", "tenant", "store", "model", "web",
+    "rp", "ledger", "net", "oauth", "jose", "base",
+];
+
+struct Source {
+    path: PathBuf,
+    layer: String,
+    /// Without comments and unit tests.
+    code: String,
+}
+
+fn sources() -> Vec<Source> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let (mut pending, mut sources) = (vec![root.clone()], Vec::new());
+    while let Some(path) = pending.pop() {
+        if path.is_dir() {
+            pending.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+            continue;
+        }
+        let text = std::fs::read_to_string(&path).unwrap();
+        let lines = text.split("#[cfg(test)]").next().unwrap().lines();
+        let code =
+            lines.filter(|line| !line.trim().starts_with("//")).collect::<Vec<_>>().join("\n");
+        let top = path.strip_prefix(&root).unwrap().iter().next().unwrap().to_str().unwrap();
+        sources.push(Source { layer: top.trim_end_matches(".rs").into(), path, code });
+    }
+    assert!(sources.len() > 50, "the sources were not found");
+    sources
+}
+
+fn may_import(from: &str, to: &str) -> bool {
+    let rank = |layer| LAYERS.iter().position(|known| *known == layer).expect(layer);
+    match (from, to) {
+        _ if from == to => true,
+        ("lib" | "main", _) => true,
+        ("gateway", _) => rank(to) >= rank("web"),
+        (_, "gateway") => rank(from) <= rank("admin"),
+        _ => rank(from) < rank(to),
+    }
+}
+
+fn confine(pattern: &str, layer: &str) {
+    let pattern = Regex::new(pattern).unwrap();
+    let (inside, outside): (Vec<_>, Vec<_>) = sources()
+        .into_iter()
+        .filter(|source| pattern.is_match(&source.code))
+        .partition(|source| source.layer == layer);
+    assert!(!inside.is_empty(), "{pattern} matches nothing in {layer}");
+    assert_eq!(
+        outside.iter().map(|source| &source.path).collect::<Vec<_>>(),
+        [""; 0].map(Path::new)
+    );
+}
+
+#[test]
+fn imports_point_rightwards() {
+    let import = Regex::new(r"crate::(\{|\w+)").unwrap();
+    for Source { path, layer, code } in sources() {
+        for found in import.captures_iter(&code) {
+            assert_ne!(&found[1], "{", "{}: import each layer on its own line", path.display());
+            assert!(may_import(&layer, &found[1]), "{} imports {}", path.display(), &found[1]);
+        }
+    }
+}
+
+#[test]
+fn sql_stays_in_store() {
+    confine(r"\bsqlx::", "store");
+}
+
+#[test]
+fn only_the_clock_reads_the_time_of_day() {
+    confine(r"SystemTime::now|now_utc\(|now_local\(", "base");
+}

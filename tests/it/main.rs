@@ -1,0 +1,12 @@
+//! The one integration binary: each further file under `tests/` would link on its own.
+
+// A test fails by panicking, also in its helpers.
+#![allow(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::string_slice,
+    clippy::unwrap_used
+)]
+
+mod architecture;
