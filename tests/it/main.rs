@@ -10,3 +10,6 @@
 )]
 
 mod architecture;
+mod provider;
+#[allow(dead_code, unused_imports)]
+mod support;

@@ -1,0 +1,3 @@
+//! The provider, one file per specification or feature.
+
+mod signatures;

@@ -1,0 +1,91 @@
+//! The real binary as a server, for what only a process has: signals, variables and a log.
+
+use std::fs::File;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use postern::harness::Clock;
+use regex::Regex;
+
+use super::{Fields, Home, Http, Site, random_id};
+
+/// Only bounds a test that would otherwise hang.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Dropping it kills it, as `kill -9` does.
+pub struct Process {
+    child: Child,
+    log: PathBuf,
+}
+
+impl Process {
+    pub fn spawn(home: &Home, arguments: &[&str], variables: Fields<'_>) -> Self {
+        let log = home.path(&format!("{}.log", random_id()));
+        let (file, mut command) = (File::create(&log).unwrap(), home.command(arguments, variables));
+        command.stdin(Stdio::null()).stdout(file.try_clone().unwrap()).stderr(file);
+        Self { child: command.spawn().unwrap(), log }
+    }
+
+    /// Runs `postern serve` until its provider answers.
+    pub async fn serve(home: &Home, variables: Fields<'_>) -> (Self, Site) {
+        let mut process = Self::spawn(home, &["serve"], variables);
+        let line = process.line_with("the provider is ready").await;
+        let issuer = Regex::new(r#"https?://[^" ]+"#).unwrap().find(&line).unwrap().as_str().into();
+        let http = Http::to(process.address_of("provider").await);
+        (process, Site { issuer, http, clock: Clock::system() })
+    }
+
+    /// Where the `provider` or the `gateway` listens.
+    pub async fn address_of(&mut self, part: &str) -> SocketAddr {
+        let line = self.line_with(&format!("the {part} is ready")).await;
+        Regex::new(r"address\W+([\d.:]+)").unwrap().captures(&line).unwrap()[1].parse().unwrap()
+    }
+
+    /// Standard output and standard error so far.
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    /// Waits for such a line in the log.
+    pub async fn line_with(&mut self, text: &str) -> String {
+        eventually(async || {
+            let (has_ended, log) = (self.child.try_wait().unwrap().is_some(), self.log());
+            let mut lines = log.split_inclusive('\n');
+            let line = lines.find(|line| line.contains(text) && line.ends_with('\n'));
+            assert!(line.is_some() || !has_ended, "it ended before it logged {text:?}:\n{log}");
+            line.map(str::to_owned)
+        })
+        .await
+    }
+
+    /// Such as `HUP`.
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    pub async fn ended(&mut self) -> ExitStatus {
+        eventually(async || self.child.try_wait().unwrap()).await
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// Asks until there is an answer.
+pub async fn eventually<T>(mut ask: impl AsyncFnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(answer) = ask().await {
+            return answer;
+        }
+        assert!(started.elapsed() < PATIENCE, "it never happened");
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+}
