@@ -16,12 +16,17 @@ const keys = await generateKeyPair('RS256');
 
 /**
  * @param {Plan} plan
- * @returns {Promise<Result[]>} Postern's, the peer's, and the peer's as a plain proxy
+ * @returns {Promise<Result[]>} Postern's, the peer's, then variants of both
  */
 export async function compareGateways(plan) {
   const upstreamPort = await freePort();
   const upstream = await nginx(upstreamPort);
-  const guards = [await postern(upstreamPort), await haproxy('HAProxy', upstreamPort, true)];
+  const guards = [
+    await postern('Postern', upstreamPort),
+    await haproxy('HAProxy', upstreamPort, true),
+    await postern('Postern, with its access log', upstreamPort, { access_log: 'access.log' }),
+    await postern('Postern, with no token cache', upstreamPort, { token_cache_bytes: 0 }),
+  ];
   for (const { url } of guards) await assertGuards(url);
   const plain = await haproxy('HAProxy, checking nothing', upstreamPort, false);
 
@@ -84,10 +89,12 @@ async function nginx(port) {
 
 /**
  * Besides what HAProxy does, it matches a path rule and counts each caller's rate and quota.
+ * @param {string} name
  * @param {number} upstreamPort
+ * @param {object} [settings] keys of the gateway table
  * @returns {Promise<Contender>}
  */
-async function postern(upstreamPort) {
+async function postern(name, upstreamPort, settings) {
   const [listen, upstream] = [`127.0.0.1:${await freePort()}`, `http://127.0.0.1:${upstreamPort}`];
   const api = {
     api_id: 'orders',
@@ -110,10 +117,10 @@ async function postern(upstreamPort) {
     quota_renewal_rate: 3600,
     access_rights: { orders: { versions: ['Default'], allowed_urls: [{ url: '/orders', methods: ['GET'] }] } },
   };
-  const config = { gateway: { listen, apis: 'apps', policies: 'policies.json' } };
+  const config = { gateway: { listen, apis: 'apps', policies: 'policies.json', access_log: 'off', ...settings } };
   const files = { 'apps/orders.json': JSON.stringify(api), 'policies.json': JSON.stringify({ read }) };
   const server = await startPostern('gateway', `http://${listen}/hello`, config, files);
-  return { name: 'Postern', server, url: `http://${listen}/orders` };
+  return { name, server, url: `http://${listen}/orders` };
 }
 
 /**
