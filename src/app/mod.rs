@@ -1,6 +1,7 @@
 //! Configuration, wiring, jobs and shutdown.
 
 pub mod config;
+mod demo;
 mod jobs;
 mod local_issuers;
 pub mod logging;
@@ -9,6 +10,7 @@ mod signals;
 pub mod storage;
 
 pub use config::Config;
+pub use demo::Demo;
 pub use server::{Server, Sockets, gateway_context};
 
 /// Why a command could not do its work, in words for whoever ran it.

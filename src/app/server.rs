@@ -100,6 +100,15 @@ impl Server {
         Ok(())
     }
 
+    /// Runs the jobs until `end`, then stops without waiting for the requests in flight.
+    pub async fn run_until(mut self, end: impl Future) {
+        let mut jobs: JoinSet<()> = self.jobs.iter().cloned().map(Job::repeat).collect();
+        end.await;
+        jobs.shutdown().await;
+        self.listeners.shutdown().await;
+        self.stop().await;
+    }
+
     /// Runs every job once, for a caller that keeps the time itself.
     pub async fn run_jobs(&self) -> Result<(), Failure> {
         for job in &self.jobs {

@@ -6,14 +6,21 @@ use clap::Args;
 
 use super::Common;
 use super::output::say;
-use crate::app::{Config, Failure, Server, Sockets, logging};
+use crate::app::{Config, Demo, Failure, Server, Sockets, logging};
 use crate::base::Clock;
 
 #[derive(Debug, Args)]
-pub(super) struct Serve {}
+pub(super) struct Serve {
+    /// Try it all with a sample app and API, on loopback and in a throwaway folder
+    #[arg(long)]
+    demo: bool,
+}
 
 impl Serve {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
+        if self.demo {
+            return demo(common).await;
+        }
         let server = Server::start(prepare(common)?, Sockets::default(), Clock::system()).await?;
         announce_and_run(server).await
     }
@@ -23,6 +30,16 @@ pub(super) async fn gateway(common: &Common) -> Result<(), Failure> {
     let config = prepare(common)?;
     announce_and_run(Server::start_gateway(config, Sockets::default(), Clock::system()).await?)
         .await
+}
+
+async fn demo(common: &Common) -> Result<(), Failure> {
+    common.refuse_record_options()?;
+    if common.config.is_some() {
+        return Err("the demo writes its own configuration; remove --config or --demo".into());
+    }
+    let demo = Demo::start(Clock::system()).await?;
+    say(demo.greeting())?;
+    demo.run_until_signal().await
 }
 
 fn prepare(common: &Common) -> Result<Config, Failure> {

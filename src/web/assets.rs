@@ -10,10 +10,12 @@ use crate::base::Digest;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const ASSETS: [(&str, &str, &str); 3] = [
+const ASSETS: [(&str, &str, &str); 5] = [
     ("postern.css", "text/css; charset=utf-8", include_str!("../../static/postern.css")),
     ("forms.js", SCRIPT, include_str!("../../static/forms.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
+    ("demo.css", "text/css; charset=utf-8", include_str!("../../static/demo.css")),
+    ("demo.svg", "image/svg+xml", include_str!("../../static/demo.svg")),
 ];
 
 /// Part of every asset's URL, so that browsers may keep them for good.

@@ -47,6 +47,7 @@ export function onPath(...names) {
 
 export class Program {
   stdout = '';
+  stderr = '';
   /** Both streams, in the order of arrival. */
   output = '';
   #child;
@@ -57,7 +58,7 @@ export class Program {
     this.#child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
     this.#child.on('error', (error) => { this.output += error.message; });
     this.#child.stdout.setEncoding('utf8').on('data', (text) => { this.stdout += text; this.output += text; });
-    this.#child.stderr.setEncoding('utf8').on('data', (text) => { this.output += text; });
+    this.#child.stderr.setEncoding('utf8').on('data', (text) => { this.stderr += text; this.output += text; });
     this.#closed = new Promise((resolve) => {
       this.#child.on('close', (code) => { this.#hasEnded = true; resolve(code); });
     });
@@ -78,10 +79,18 @@ export class Program {
     return this.until(`${url} answered`, () => fetch(url).then((response) => response.ok, () => false));
   }
 
+  get pid() {
+    return this.#child.pid;
+  }
+
   /** Gives the exit code. */
-  stop(signal = 'SIGTERM') {
+  ended() {
     for (const handle of [this.#child, this.#child.stdout, this.#child.stderr]) handle.ref();
-    this.#child.kill(signal);
     return this.#closed;
+  }
+
+  stop(signal = 'SIGTERM') {
+    this.#child.kill(signal);
+    return this.ended();
   }
 }
