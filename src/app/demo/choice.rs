@@ -10,7 +10,7 @@ pub const WRITE_SCOPE: &str = "orders:write";
 pub const SCOPES: [(&str, &str); 5] = [
     (Scope::OPENID, "Who signed in"),
     ("profile", "Their name"),
-    ("email", "Their address"),
+    ("email", "Their email"),
     (READ_SCOPE, "List orders"),
     (WRITE_SCOPE, "Place orders"),
 ];

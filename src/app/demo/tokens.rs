@@ -83,6 +83,7 @@ fn meaning(name: &str, value: &Value) -> String {
         "exp" => return at("Expires"),
         "iat" => return at("Issued"),
         "auth_time" => return at("Signed in"),
+        "updated_at" => return at("Changed"),
         "iss" => "Who issued it",
         "sub" => "The person, under a name that only this app sees",
         "aud" => "Whom it is meant for",
