@@ -25,3 +25,4 @@ mod tenant;
 mod web;
 
 pub use cli::run;
+pub use gateway::{Caller, GuardLayer, GuardService, LoadError};

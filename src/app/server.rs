@@ -121,7 +121,7 @@ impl Server {
     pub async fn reload(&self) -> Result<(), Failure> {
         // A fault in one part does not hold the other back.
         let of_gateway = match &self.gateway {
-            Some(gateway) => gateway.reload().await.map(drop),
+            Some(gateway) => gateway.reload().await,
             None => Ok(()),
         };
         let newer = self.config.load_again()?;

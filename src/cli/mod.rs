@@ -1,6 +1,8 @@
 //! The command line: one file per command.
 
+mod check;
 mod client;
+mod explain;
 mod init;
 mod output;
 mod provider;
@@ -55,6 +57,10 @@ enum Command {
     Init,
     /// Run the gateway alone, with no database
     Gateway,
+    /// Validate the configuration and the gateway's files, without serving
+    Check,
+    /// Say how the gateway would decide on a request; exits with 0 only if it would admit it
+    Explain(explain::Explain),
     /// Manage the people who sign in
     #[command(subcommand)]
     User(user::Command),
@@ -87,6 +93,8 @@ impl Command {
             Self::Serve(serve) => serve.run(common).await?,
             Self::Init => init::run(common)?,
             Self::Gateway => serve::gateway(common).await?,
+            Self::Check => check::run(common).await?,
+            Self::Explain(explain) => return explain.run(common).await,
             Self::User(command) => command.run(common).await?,
             Self::Client(command) => command.run(common).await?,
             Self::Provider(command) => command.run(common).await?,

@@ -66,7 +66,7 @@ impl Common {
 }
 
 /// Control characters are spelt out, so that a record cannot drive the terminal.
-fn cell(value: Option<&Value>) -> String {
+pub(super) fn cell(value: Option<&Value>) -> String {
     let text = match value {
         None | Some(Value::Null) => "-".to_owned(),
         Some(Value::String(text)) => text.clone(),

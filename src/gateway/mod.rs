@@ -1,56 +1,59 @@
-//! The gateway's outline, as `app` wires it.
+//! The gateway: Tyk's definitions and policies, a guard that applies them, and a reverse proxy.
 
-use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+mod access_log;
+mod api;
+mod auth;
+mod charge;
+mod control;
+mod cut_offs;
+mod denial;
+mod endpoints;
+mod guard;
+mod headers;
+mod inspect;
+mod layer;
+mod policy;
+mod problem;
+mod proxy;
+mod route;
+mod service;
+mod settings;
+mod split;
+mod state_file;
+mod table;
+mod template;
+mod trace;
+mod tyk;
+
+use std::path::PathBuf;
 use std::sync::Arc;
+
+pub use inspect::{Explanation, Report, check, explain};
+pub use layer::{Caller, GuardLayer, GuardService};
+pub use problem::LoadError;
+pub use service::Gateway;
+pub use settings::Settings;
 
 use crate::base::{Clock, Limits};
 use crate::net::{Network, Outbound, PublishedKeys};
-use crate::web::respond::{self, Response};
 
-#[derive(Clone, Debug, serde::Deserialize)]
-pub struct Settings {
-    pub listen: SocketAddr,
-}
-
-impl Settings {
-    pub fn resolve_paths(&mut self, _: &Path) {}
-}
-
-pub trait LocalIssuers: Send + Sync {
-    fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>>;
-    fn keys_of(&self, issuer: &str) -> Option<Arc<PublishedKeys>>;
-}
-
+/// What the gateway takes from the process that it runs in.
+#[derive(Clone)]
 pub struct Context {
     pub clock: Clock,
     pub outbound: Outbound,
     pub limits: Limits,
     pub trusted_proxies: Vec<Network>,
+    /// Where quota counts and deleted sessions are kept. It is made when first needed.
     pub data_dir: PathBuf,
     pub local: Option<Arc<dyn LocalIssuers>>,
 }
 
-pub struct Gateway;
-
-impl Gateway {
-    pub async fn load(_: Settings, _: Context) -> Result<Arc<Self>, String> {
-        Err("this build has no gateway".into())
-    }
-
-    pub async fn reload(&self) -> Result<(), String> {
-        Ok(())
-    }
-
-    pub async fn close(&self) {}
-}
-
-impl crate::web::server::Handler for Gateway {
-    async fn handle(
-        self: Arc<Self>,
-        _: http::Request<hyper::body::Incoming>,
-        _: SocketAddr,
-    ) -> Response {
-        respond::empty(http::StatusCode::NOT_FOUND)
-    }
+/// The providers in this process, whose keys need no fetch.
+///
+/// Both methods are called on every request. Verified tokens stay cached for as long as the same
+/// `Arc` comes back.
+pub trait LocalIssuers: Send + Sync {
+    fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>>;
+    fn keys_of(&self, issuer: &str) -> Option<Arc<PublishedKeys>>;
 }

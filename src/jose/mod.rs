@@ -3,6 +3,7 @@
 mod alg;
 mod jwk;
 mod jws;
+pub mod pem;
 mod seal;
 mod sign;
 mod verify;

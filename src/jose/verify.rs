@@ -69,6 +69,15 @@ impl VerifyingKey {
         Ok(Self { kid: jwk.kid.clone(), checks })
     }
 
+    /// An elliptic-curve key, from its SubjectPublicKeyInfo (RFC 5480 §2).
+    pub(super) fn from_curve_der(der: &[u8]) -> Option<Self> {
+        let check =
+            CURVES.iter().filter(|(alg, _)| *alg != Alg::EdDSA).find_map(|&(alg, scheme)| {
+                Some((alg, Check::Public(ParsedPublicKey::new(scheme, der).ok()?)))
+            })?;
+        Some(Self { kid: None, checks: vec![check] })
+    }
+
     pub fn kid(&self) -> Option<&str> {
         self.kid.as_deref()
     }

@@ -1,5 +1,17 @@
 //! Expiring counters and values, in memory.
 
+mod expiring;
+mod meters;
 mod tally;
 
+pub use expiring::Expiring;
+pub use meters::{Allowance, MeterKey, Meters, Reading, Shortfall};
 pub use tally::Tally;
+
+/// There is no room for a new entry. Nothing is evicted to make some, since that would let a flood
+/// of new entries wipe out the old ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Full;
+
+/// The least time between two sweeps of a full store, so that a flood does not cause one each.
+const SWEEP_PAUSE: std::time::Duration = std::time::Duration::from_secs(1);

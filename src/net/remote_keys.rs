@@ -27,7 +27,7 @@ pub struct PublishedKeys {
 
 #[derive(Debug)]
 pub struct RemoteKeys {
-    url: String,
+    location: Location,
     reach: Reach,
     lifetime: Duration,
     outbound: Outbound,
@@ -35,6 +35,13 @@ pub struct RemoteKeys {
     state: Mutex<State>,
     /// Held for the length of a fetch, so that callers share it.
     fetching: Arc<tokio::sync::Mutex<()>>,
+}
+
+#[derive(Debug)]
+enum Location {
+    Url(String),
+    /// Wherever this issuer's discovery document says.
+    Issuer(String),
 }
 
 /// Times are on the monotonic clock.
@@ -46,6 +53,7 @@ struct State {
     retry_at: Duration,
     next_unknown_kid_fetch: Duration,
     fetches: u64,
+    flushes: u64,
 }
 
 impl RemoteKeys {
@@ -56,15 +64,36 @@ impl RemoteKeys {
         outbound: Outbound,
         clock: Clock,
     ) -> Arc<Self> {
-        Arc::new(Self {
-            url,
-            reach,
-            lifetime,
-            outbound,
-            clock,
-            state: Mutex::default(),
-            fetching: Arc::default(),
-        })
+        Self::at(Location::Url(url), reach, lifetime, outbound, clock)
+    }
+
+    /// The keys of an OpenID Connect issuer, found through its discovery document at each fetch.
+    pub fn of_issuer(
+        issuer: String,
+        reach: Reach,
+        lifetime: Duration,
+        outbound: Outbound,
+        clock: Clock,
+    ) -> Arc<Self> {
+        Self::at(Location::Issuer(issuer), reach, lifetime, outbound, clock)
+    }
+
+    /// The keys, if they are within their lifetime. Never fetches.
+    pub fn fresh(&self) -> Option<Arc<PublishedKeys>> {
+        self.younger_than(self.lifetime)
+    }
+
+    /// Whether the last fetch failed and no earlier one can stand in for it.
+    pub fn is_down(&self) -> bool {
+        let failing = base::lock(&self.state).failures > 0;
+        failing && self.younger_than(self.lifetime.saturating_add(STALE_GRACE)).is_none()
+    }
+
+    /// Discards the keys, so that the next caller fetches them at once.
+    pub fn flush(&self) {
+        let mut state = base::lock(&self.state);
+        (state.good, state.failures, state.retry_at) = (None, 0, Duration::ZERO);
+        state.flushes += 1;
     }
 
     /// The keys to try for a token that names `kid`, or why there are none.
@@ -91,6 +120,17 @@ impl RemoteKeys {
         usable().ok_or_else(|| base::lock(&self.state).last_error.clone())
     }
 
+    fn at(
+        location: Location,
+        reach: Reach,
+        lifetime: Duration,
+        outbound: Outbound,
+        clock: Clock,
+    ) -> Arc<Self> {
+        let (state, fetching) = Default::default();
+        Arc::new(Self { location, reach, lifetime, outbound, clock, state, fetching })
+    }
+
     fn younger_than(&self, age: Duration) -> Option<Arc<PublishedKeys>> {
         let state = base::lock(&self.state);
         let (published, fetched_at) = state.good.as_ref()?;
@@ -106,30 +146,60 @@ impl RemoteKeys {
         let (now, fresh) = (self.clock.monotonic(), self.younger_than(self.lifetime).is_some());
         let mut state = base::lock(&self.state);
         let not_before = if fresh { state.next_unknown_kid_fetch } else { state.retry_at };
-        if state.fetches != fetches_before || now < not_before {
+        let just_fetched = state.fetches != fetches_before && state.good.is_some();
+        if just_fetched || now < not_before {
             return None;
         }
         if fresh {
             state.next_unknown_kid_fetch = now + UNKNOWN_KID_INTERVAL;
         }
-        let this = self.clone();
+        let (this, mut flushes) = (self.clone(), state.flushes);
         Some(tokio::spawn(async move {
-            this.record(this.fetch().await);
+            // What was on its way during a flush may hold the very key that was withdrawn.
+            while let Err(newer) = this.record(this.fetch().await, flushes) {
+                flushes = newer;
+            }
             drop(turn);
         }))
     }
 
     async fn fetch(&self) -> Result<PublishedKeys, FetchError> {
-        let response = self.outbound.get_json(&self.url, self.reach).await?;
+        let url = match &self.location {
+            Location::Url(url) => url,
+            Location::Issuer(issuer) => &self.discover(issuer).await?,
+        };
+        let response = self.outbound.get_json(url, self.reach).await?;
         let keys = KeySet::from_json(response.body(), self.outbound.limits().fetch_keys)
             .map_err(|error| FetchError::Content(error.to_string()))?;
         let issuer = response.headers().get(ISSUER_HEADER).and_then(|value| value.to_str().ok());
         Ok(PublishedKeys { keys, postern_issuer: issuer.map(str::to_owned) })
     }
 
-    fn record(&self, outcome: Result<PublishedKeys, FetchError>) {
+    /// OpenID Connect Discovery §4: the document must name the issuer that it was asked of.
+    async fn discover(&self, issuer: &str) -> Result<String, FetchError> {
+        let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
+        let document = self.outbound.get_json(&url, self.reach).await?.into_body();
+        let member = |name| document.get(name).and_then(|value| value.as_str());
+        let unusable =
+            |why: &str| Err(FetchError::Content(format!("its discovery document {why}")));
+        let named = member("issuer").unwrap_or_default();
+        if named != issuer && issuer.strip_prefix("https://") != Some(named) {
+            return unusable(&format!("names the issuer {named:?}"));
+        }
+        match member("jwks_uri") {
+            Some(url) if url.starts_with("https:") || issuer.starts_with("http:") => Ok(url.into()),
+            Some(_) => unusable("has a jwks_uri without https"),
+            None => unusable("has no jwks_uri"),
+        }
+    }
+
+    /// Fails with the new count if there was a flush since `flushes` was read.
+    fn record(&self, outcome: Result<PublishedKeys, FetchError>, flushes: u64) -> Result<(), u64> {
         let now = self.clock.monotonic();
         let mut state = base::lock(&self.state);
+        if state.flushes != flushes {
+            return Err(state.flushes);
+        }
         state.fetches += 1;
         match outcome {
             Ok(published) => {
@@ -137,14 +207,19 @@ impl RemoteKeys {
                     (Some((Arc::new(published), now)), 0, now)
             }
             Err(error) => {
+                let (word, url) = match &self.location {
+                    Location::Url(url) => ("at", url),
+                    Location::Issuer(issuer) => ("of", issuer),
+                };
                 // The query may hold a credential.
-                let url = self.url.split('?').next().unwrap_or_default();
-                state.last_error = format!("cannot fetch the JWK set at {url}: {error}");
+                let url = url.split('?').next().unwrap_or_default();
+                state.last_error = format!("cannot fetch the JWK set {word} {url}: {error}");
                 tracing::warn!("{}", state.last_error);
                 state.retry_at = now
                     + Duration::from_secs(2u64.saturating_pow(state.failures)).min(LONGEST_BACKOFF);
                 state.failures = state.failures.saturating_add(1);
             }
         }
+        Ok(())
     }
 }

@@ -1,0 +1,75 @@
+//! `postern explain`.
+
+use std::process::ExitCode;
+
+use clap::Args;
+use http::Request;
+use serde_json::json;
+
+use super::Common;
+use super::output::cell;
+use crate::app::{Failure, gateway_context};
+use crate::base::Clock;
+use crate::gateway::{self, Explanation};
+
+#[derive(Debug, Args)]
+pub(super) struct Explain {
+    /// The token, put wherever the API looks for one; `-` reads it from standard input
+    #[arg(long, allow_hyphen_values = true)]
+    token: Option<String>,
+    /// A further header of the request, such as a version
+    #[arg(long = "header", short = 'H', value_name = "NAME: VALUE")]
+    headers: Vec<String>,
+    /// Such as GET
+    method: String,
+    /// A path with any query, or a whole URL
+    path: String,
+}
+
+impl Explain {
+    pub async fn run(self, common: &Common) -> Result<ExitCode, Failure> {
+        if common.provider.is_some() {
+            return Err("the gateway belongs to no one provider; remove --provider".into());
+        }
+        let config = common.load_config()?;
+        let settings = config.gateway.clone().ok_or(
+            "the configuration has no [gateway] table; `postern init` writes one to start from",
+        )?;
+        let token = match self.token.as_deref() {
+            Some("-") => Some(std::io::read_to_string(std::io::stdin())?),
+            _ => self.token.clone(),
+        };
+        let token = token.as_deref().map(|text| text.trim().trim_start_matches("Bearer "));
+        let context = gateway_context(&config, &Clock::system())?;
+        let explanation = gateway::explain(settings, context, self.request()?, token).await?;
+        common.report(&json!(explanation), &in_words(&explanation))?;
+        Ok(if explanation.admitted { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    }
+
+    fn request(&self) -> Result<Request<()>, Failure> {
+        let method = self.method.to_ascii_uppercase();
+        let mut request = Request::builder().method(method.as_str()).uri(&self.path);
+        for header in &self.headers {
+            let (name, value) = header.split_once(':').ok_or("expected --header 'NAME: VALUE'")?;
+            request = request.header(name.trim(), value.trim());
+        }
+        let advice = "expected a request such as GET /orders/1";
+        Ok(request.body(()).map_err(|error| format!("{error}; {advice}"))?)
+    }
+}
+
+fn in_words(explanation: &Explanation) -> String {
+    let line = |name: &str, text: &str| format!("{name:13}{}\n", cell(Some(&json!(text))));
+    let steps: String =
+        explanation.steps.iter().map(|step| line(step.step, &step.finding)).collect();
+    let verdict = match &explanation.refusal {
+        None => "Admitted.".to_owned(),
+        Some(refusal) => [
+            line("Refused:", &format!("{} {}", refusal.status, refusal.error)),
+            line("Rule:", &refusal.rule),
+            line("Fix:", refusal.fix),
+        ]
+        .concat(),
+    };
+    format!("{steps}\n{verdict}").trim().to_owned()
+}

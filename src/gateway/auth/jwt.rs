@@ -1,0 +1,210 @@
+//! Tyk's JWT authentication.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::claims::{Times, unfit_as_credential};
+use super::{ClaimRules, Proof, Skews, Token, TrustedSet, Verifier, claim_path};
+use crate::gateway::denial::{
+    BAD_CLAIM, BAD_TOKEN, Denial, KEYS_UNAVAILABLE, NO_IDENTITY, WRONG_ALGORITHM,
+};
+use crate::gateway::policy::PolicyRules;
+use crate::gateway::settings::Semantics;
+use crate::gateway::trace::Trace;
+use crate::jose::{Claims, Family, JwsError, UnverifiedJws, VerifyingKey};
+use crate::net::PublishedKeys;
+
+#[derive(Debug)]
+pub struct Jwt {
+    /// `None` takes any algorithm that a published key is for.
+    pub family: Option<Family>,
+    pub keys: Keys,
+    pub skews: Skews,
+    pub rules: ClaimRules,
+    pub skips_kid: bool,
+    /// Tried in order, before `sub`.
+    pub subject_claims: Vec<String>,
+    pub policies: PolicyRules,
+}
+
+#[derive(Debug)]
+pub enum Keys {
+    Fixed(VerifyingKey),
+    Sets(Vec<TrustedSet>),
+}
+
+/// The set that holds a token's key, and that set's keys.
+type Found<'a> = (&'a TrustedSet, Arc<PublishedKeys>);
+
+impl Jwt {
+    pub(super) async fn prove(
+        &self,
+        token: &str,
+        verifier: &Verifier<'_>,
+        trace: &mut Trace,
+    ) -> Result<Proof, Denial> {
+        let jws = UnverifiedJws::parse(token).map_err(refusal)?;
+        let (claims, found) = self.verify_signature(&jws).await?;
+        let source = found.as_ref().map(|(set, _)| set.source.name());
+        trace.note("signature", || {
+            format!("{} holds, by a key from {}", jws.alg(), source.unwrap_or("the definition"))
+        });
+
+        let times = Times::of(&claims);
+        times.check(verifier.clock.now(), self.skews)?;
+        // RFC 9068 §2.2: of a Postern provider's tokens, only access tokens have client_id.
+        let is_ours = found.as_ref().is_some_and(|(_, keys)| keys.postern_issuer.is_some());
+        let is_other_kind = is_ours && !claims.contains_key("client_id");
+        if let Some(words) = unfit_as_credential(&jws, &claims)
+            .or(is_other_kind.then_some("token is not an access token"))
+        {
+            return Err(BAD_CLAIM
+                .because("a JWT API takes bearer access tokens only")
+                .saying(words));
+        }
+        let semantics = verifier.settings.semantics;
+        self.rules.check(&claims, || self.subject(&claims, semantics), trace)?;
+        trace.note("claims", || "the times and every blocking rule hold".into());
+
+        // A kid that picked the key from a set names the issuer's key, not a caller.
+        let kid_names_caller =
+            semantics == Semantics::Documented && !self.skips_kid && found.is_none();
+        let identity = match jws.kid().filter(|kid| kid_names_caller && !kid.is_empty()) {
+            Some(kid) => kid.to_owned(),
+            None => self.subject(&claims, semantics)?,
+        };
+        trace.note("identity", || format!("{identity:?}"));
+        let earns_defaults = !is_ours || self.is_meant_for(&verifier.api.id, &claims);
+        let policies = verifier.policies;
+        Ok(Proof {
+            rights: policies.for_jwt(
+                verifier.api,
+                &self.policies,
+                &claims,
+                earns_defaults,
+                trace,
+            )?,
+            names: vec![identity.clone()],
+            alias: identity,
+            issuer: issuer_of(&claims).or(source).unwrap_or_default().to_owned(),
+            client_id: None,
+            times,
+            token: Token { header: jws.header().clone(), claims },
+            voucher: found.map(|(set, keys)| set.source.vouch(&keys)),
+        })
+    }
+
+    async fn verify_signature(
+        &self,
+        jws: &UnverifiedJws<'_>,
+    ) -> Result<(Claims, Option<Found<'_>>), Denial> {
+        // RFC 8725 §3.1: the definition decides the algorithm, not the token.
+        if !self.family.map_or(!jws.alg().is_symmetric(), |family| family == jws.alg().family()) {
+            let rule = format!("{} does not belong to the definition's signing method", jws.alg());
+            return Err(WRONG_ALGORITHM.because(rule));
+        }
+        match &self.keys {
+            Keys::Fixed(key) => Ok((jws.verify(key).map_err(bad_token)?, None)),
+            Keys::Sets(sets) => {
+                let kid = jws.kid().ok_or_else(|| BAD_TOKEN.because("the token has no kid"))?;
+                let unverified = jws.unverified_claims().map_err(bad_token)?;
+                let (set, keys) = find_set(sets, kid, issuer_of(&unverified)).await?;
+                Ok((keys.keys.verify(jws).map_err(bad_token)?, Some((set, keys))))
+            }
+        }
+    }
+
+    /// Anyone may be able to register a client, so such a client's token must name this API.
+    fn is_meant_for(&self, api_id: &str, claims: &Claims) -> bool {
+        let mut audiences = claims.get("aud").into_iter().flat_map(claim_path::strings);
+        claims.get("postern_self_registered") != Some(&Value::Bool(true))
+            || audiences
+                .any(|name| name == api_id || self.rules.audiences.iter().any(|ours| ours == name))
+    }
+
+    fn subject(&self, claims: &Claims, semantics: Semantics) -> Result<String, Denial> {
+        let refuse = |words: &str| {
+            let rule = format!("the identity is the first of {:?} and sub", self.subject_claims);
+            Err(NO_IDENTITY.because(rule).saying(words))
+        };
+        for name in &self.subject_claims {
+            match claim_path::find(claims, name).and_then(Value::as_str) {
+                Some("") if semantics == Semantics::TykGateway => {
+                    return refuse(&format!(
+                        "found an empty user ID in predefined base claim, claim: {name}"
+                    ));
+                }
+                Some("") | None => {}
+                Some(subject) => return Ok(subject.to_owned()),
+            }
+        }
+        match claims.get("sub").and_then(Value::as_str) {
+            Some("") => refuse("found an empty user ID in sub claim"),
+            Some(subject) => Ok(subject.to_owned()),
+            None => refuse("no suitable claims for user ID were found"),
+        }
+    }
+}
+
+/// The first set that has `kid` and may speak for `issuer`. A set is refetched for an unknown kid,
+/// and one that is down is waited for, only once no other has turned out to have the key.
+async fn find_set<'a>(
+    sets: &'a [TrustedSet],
+    kid: &str,
+    issuer: Option<&str>,
+) -> Result<Found<'a>, Denial> {
+    let mut refusal = None;
+    let mut judge = |set: &'a TrustedSet, keys: Result<Arc<PublishedKeys>, String>| {
+        match keys {
+            Ok(keys) if !keys.keys.has_kid(kid) => {}
+            Ok(keys) if set.speaks_for(&keys, issuer) => return Some((set, keys)),
+            Ok(_) => {
+                let rule = format!("the keys at {} are another issuer's", set.source.name());
+                let words = format!("invalid issuer claim: {}", issuer.unwrap_or_default());
+                refusal = Some(BAD_CLAIM.because(rule).saying(&words));
+            }
+            Err(why) => drop(refusal.get_or_insert_with(|| KEYS_UNAVAILABLE.because(why))),
+        }
+        None
+    };
+    let (mut refetchable, mut down) = (Vec::new(), Vec::new());
+    for set in sets {
+        let keys = match set.source.current() {
+            Some(keys) if keys.keys.has_kid(kid) => Ok(keys),
+            Some(_) => {
+                refetchable.push(set);
+                continue;
+            }
+            None if set.source.is_down() => {
+                down.push(set);
+                continue;
+            }
+            None => set.source.get(Some(kid)).await,
+        };
+        if let Some(found) = judge(set, keys) {
+            return Ok(found);
+        }
+    }
+    for set in refetchable.into_iter().chain(down) {
+        if let Some(found) = judge(set, set.source.get(Some(kid)).await) {
+            return Ok(found);
+        }
+    }
+    Err(refusal.unwrap_or_else(|| BAD_TOKEN.because(format!("no JWK set has the kid {kid:?}"))))
+}
+
+pub(super) fn issuer_of(claims: &Claims) -> Option<&str> {
+    claims.get("iss")?.as_str()
+}
+
+fn refusal(error: JwsError) -> Denial {
+    match error {
+        JwsError::Algorithm => WRONG_ALGORITHM.because("the token's alg is none, or is unknown"),
+        _ => bad_token(error),
+    }
+}
+
+fn bad_token(error: JwsError) -> Denial {
+    BAD_TOKEN.because(format!("the token fails: {error}"))
+}

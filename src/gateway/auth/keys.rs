@@ -1,0 +1,148 @@
+//! Published keys: the provider's in this process, or a remote JWK set's.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
+
+use crate::base::{self, Clock};
+use crate::gateway::{Context, LocalIssuers};
+use crate::net::{Outbound, PublishedKeys, Reach, RemoteKeys};
+
+/// Hands out one source for each place, so that APIs share its fetches and a reload keeps its keys.
+pub struct KeySources {
+    known: Mutex<HashMap<(Place, Duration), Weak<KeySource>>>,
+    local: Option<Arc<dyn LocalIssuers>>,
+    outbound: Outbound,
+    clock: Clock,
+}
+
+pub struct KeySource {
+    place: Place,
+    local: Option<Arc<dyn LocalIssuers>>,
+    remote: Arc<RemoteKeys>,
+}
+
+/// One of a JWT API's key sets, and the issuers that it may speak for (RFC 8725 §3.8).
+#[derive(Debug)]
+pub struct TrustedSet {
+    pub source: Arc<KeySource>,
+    /// If set, the only one.
+    pub issuer: Option<String>,
+    /// Issuers whose own sets the API also has.
+    pub never_for: Vec<String>,
+}
+
+/// The keys that a token was verified with. It holds for as long as they are their source's current ones.
+#[derive(Debug)]
+pub struct Voucher {
+    source: Arc<KeySource>,
+    keys: Weak<PublishedKeys>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Place {
+    Url(String),
+    Issuer(String),
+}
+
+impl KeySources {
+    pub fn new(context: &Context) -> Self {
+        Self {
+            known: Mutex::default(),
+            local: context.local.clone(),
+            outbound: context.outbound.clone(),
+            clock: context.clock.clone(),
+        }
+    }
+
+    pub fn at_url(&self, url: &str, lifetime: Duration) -> Arc<KeySource> {
+        self.source(Place::Url(url.to_owned()), lifetime)
+    }
+
+    pub fn of_issuer(&self, issuer: &str, lifetime: Duration) -> Arc<KeySource> {
+        self.source(Place::Issuer(issuer.to_owned()), lifetime)
+    }
+
+    fn source(&self, place: Place, lifetime: Duration) -> Arc<KeySource> {
+        let mut known = base::lock(&self.known);
+        known.retain(|_, source| source.strong_count() > 0);
+        let slot = known.entry((place.clone(), lifetime)).or_default();
+        slot.upgrade().unwrap_or_else(|| {
+            let (outbound, clock, reach) =
+                (self.outbound.clone(), self.clock.clone(), Reach::Anywhere);
+            let remote = match place.clone() {
+                Place::Url(url) => RemoteKeys::new(url, reach, lifetime, outbound, clock),
+                Place::Issuer(name) => {
+                    RemoteKeys::of_issuer(name, reach, lifetime, outbound, clock)
+                }
+            };
+            let source = Arc::new(KeySource { place, local: self.local.clone(), remote });
+            *slot = Arc::downgrade(&source);
+            source
+        })
+    }
+}
+
+impl KeySource {
+    /// The keys to try for `kid`, fetched if need be, or why there are none.
+    pub async fn get(&self, kid: Option<&str>) -> Result<Arc<PublishedKeys>, String> {
+        match self.local_keys() {
+            Some(keys) => Ok(keys),
+            None => self.remote.get(kid).await,
+        }
+    }
+
+    /// The keys, if they can be had without a fetch.
+    pub fn current(&self) -> Option<Arc<PublishedKeys>> {
+        self.local_keys().or_else(|| self.remote.fresh())
+    }
+
+    pub fn is_down(&self) -> bool {
+        self.remote.is_down()
+    }
+
+    pub fn flush(&self) {
+        self.remote.flush();
+    }
+
+    /// The URL or issuer, without a query, which may hold a credential.
+    pub fn name(&self) -> &str {
+        let (Place::Url(url) | Place::Issuer(url)) = &self.place;
+        url.split('?').next().unwrap_or_default()
+    }
+
+    pub(super) fn vouch(self: &Arc<Self>, keys: &Arc<PublishedKeys>) -> Voucher {
+        Voucher { source: self.clone(), keys: Arc::downgrade(keys) }
+    }
+
+    fn local_keys(&self) -> Option<Arc<PublishedKeys>> {
+        match &self.place {
+            Place::Url(url) => self.local.as_ref()?.keys_at(url),
+            Place::Issuer(issuer) => self.local.as_ref()?.keys_of(issuer),
+        }
+    }
+}
+
+impl TrustedSet {
+    pub(super) fn speaks_for(&self, keys: &PublishedKeys, issuer: Option<&str>) -> bool {
+        let is_issuer = |bound: &String| Some(bound.as_str()) == issuer;
+        self.issuer.iter().chain(&keys.postern_issuer).all(is_issuer)
+            && !self.never_for.iter().any(is_issuer)
+    }
+}
+
+impl Voucher {
+    pub(super) fn holds(&self) -> bool {
+        // The weak reference keeps the address from being reused.
+        let are_these = |keys: Arc<PublishedKeys>| Arc::as_ptr(&keys) == self.keys.as_ptr();
+        self.source.remote.fresh().is_some_and(are_these)
+            || self.source.local_keys().is_some_and(are_these)
+    }
+}
+
+impl fmt::Debug for KeySource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}

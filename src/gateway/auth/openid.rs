@@ -1,0 +1,112 @@
+//! Tyk's OpenID Connect mode: ID tokens from approved issuers, for approved clients.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::claims::{Times, unfit_as_credential};
+use super::jwt::issuer_of;
+use super::{KeySource, Proof, Skews, Token, Verifier, claim_path};
+use crate::gateway::denial::{BAD_ID_TOKEN, Denial, KEYS_UNAVAILABLE};
+use crate::gateway::policy::ScopeMapping;
+use crate::gateway::trace::Trace;
+use crate::jose::{Claims, JwsError, UnverifiedJws};
+
+#[derive(Debug)]
+pub struct OpenId {
+    pub providers: Vec<Provider>,
+    /// Whether a person has a session for each client.
+    pub segregates_by_client: bool,
+    pub scopes: ScopeMapping,
+}
+
+#[derive(Debug)]
+pub struct Provider {
+    pub issuer: String,
+    /// The issuer as the definition has it, if that is without a scheme. Google's tokens use both.
+    pub short_issuer: Option<String>,
+    pub keys: Arc<KeySource>,
+    /// Client id and policy id.
+    pub clients: HashMap<String, String>,
+}
+
+impl OpenId {
+    /// OpenID Connect Core §3.1.3.7, as far as it applies to someone who did not ask for the token.
+    pub(super) async fn prove(
+        &self,
+        token: &str,
+        verifier: &Verifier<'_>,
+        trace: &mut Trace,
+    ) -> Result<Proof, Denial> {
+        let fails = |error: JwsError| BAD_ID_TOKEN.because(format!("the token fails: {error}"));
+        let jws = UnverifiedJws::parse(token).map_err(fails)?;
+        if jws.alg().is_symmetric() {
+            return Err(fails(JwsError::Algorithm));
+        }
+        let (provider, client_id, policy) =
+            self.approval(&jws.unverified_claims().map_err(fails)?)?;
+        trace.note("provider", || {
+            format!("{} and its client {client_id:?} are approved", provider.issuer)
+        });
+
+        let keys =
+            provider.keys.get(jws.kid()).await.map_err(|why| KEYS_UNAVAILABLE.because(why))?;
+        if keys.postern_issuer.as_ref().is_some_and(|owner| *owner != provider.issuer) {
+            return Err(BAD_ID_TOKEN.because("the issuer's jwks_uri holds another issuer's keys"));
+        }
+        let claims = keys.keys.verify(&jws).map_err(fails)?;
+        trace.note("signature", || format!("{} holds", jws.alg()));
+
+        let times = Times::of(&claims);
+        let in_time = times.check(verifier.clock.now(), Skews::default());
+        in_time.map_err(|denial| BAD_ID_TOKEN.because(denial.rule))?;
+        if let Some(why) = unfit_as_credential(&jws, &claims) {
+            return Err(BAD_ID_TOKEN.because(why));
+        }
+        let subject = claims.get("sub").and_then(Value::as_str).filter(|sub| !sub.is_empty());
+        let subject = subject.ok_or_else(|| BAD_ID_TOKEN.because("the token has no sub"))?;
+        let alias = format!("{client_id}:{subject}");
+        trace.note("identity", || format!("{alias:?}"));
+        let names = self.segregates_by_client.then_some(client_id).into_iter().chain([subject]);
+        Ok(Proof {
+            rights: verifier.policies.for_client(
+                verifier.api,
+                policy,
+                &self.scopes,
+                &claims,
+                trace,
+            )?,
+            alias,
+            names: names.map(str::to_owned).collect(),
+            issuer: provider.issuer.clone(),
+            client_id: Some(client_id.to_owned()),
+            times,
+            token: Token { header: jws.header().clone(), claims },
+            voucher: Some(provider.keys.vouch(&keys)),
+        })
+    }
+
+    /// The provider, client id and policy id that the claims ask for.
+    fn approval(&self, claims: &Claims) -> Result<(&Provider, &str, &str), Denial> {
+        let issuer = issuer_of(claims).unwrap_or_default();
+        let is_issuer = |provider: &&Provider| {
+            provider.issuer == issuer || provider.short_issuer.as_deref() == Some(issuer)
+        };
+        let mut providers = self.providers.iter().filter(is_issuer).peekable();
+        if providers.peek().is_none() {
+            return Err(BAD_ID_TOKEN.because(format!("the issuer {issuer:?} is not approved")));
+        }
+        let mut audiences: Vec<&str> =
+            claims.get("aud").into_iter().flat_map(claim_path::strings).collect();
+        // Core §2: of several audiences, azp is the one that the token was issued to.
+        audiences.sort_by_key(|&audience| claims.get("azp").is_none_or(|azp| azp != audience));
+        providers
+            .find_map(|provider| {
+                let client =
+                    audiences.iter().find_map(|&name| provider.clients.get_key_value(name));
+                client.map(|(id, policy)| (provider, id.as_str(), policy.as_str()))
+            })
+            .ok_or_else(|| BAD_ID_TOKEN.because(format!("no client in {audiences:?} is approved")))
+    }
+}

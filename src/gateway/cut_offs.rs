@@ -1,0 +1,49 @@
+//! Deleted sessions. An identity's tokens from before its deletion are refused.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+
+use super::auth::Verified;
+use super::denial::{CUT_OFF, Denial};
+use crate::base::Timestamp;
+use crate::ledger::Full;
+
+/// The time of deletion, by plain session id.
+pub type Deletions = HashMap<String, Timestamp>;
+
+/// Entries are never dropped, since a token need not expire.
+#[derive(Debug)]
+pub struct CutOffs {
+    deletions: ArcSwap<Deletions>,
+    capacity: usize,
+}
+
+impl CutOffs {
+    pub fn new(capacity: usize) -> Self {
+        Self { deletions: ArcSwap::default(), capacity }
+    }
+
+    /// `iat` is in whole seconds, so a token from the very second of the deletion is refused too.
+    pub fn check(&self, caller: &Verified) -> Result<(), Denial> {
+        match self.deletions.load().get(caller.session.plain()) {
+            Some(&time) if caller.times.issued_at.is_none_or(|issued| issued <= time) => {
+                Err(CUT_OFF.because(format!("the session was deleted at {time}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The deletions with one more, to be saved and then put in force.
+    pub fn with(&self, session: String, now: Timestamp) -> Result<Deletions, Full> {
+        let mut deletions = Deletions::clone(&self.deletions.load());
+        let time = deletions.entry(session).or_insert(now);
+        *time = now.max(*time);
+        if deletions.len() > self.capacity { Err(Full) } else { Ok(deletions) }
+    }
+
+    pub fn enforce(&self, deletions: Deletions) {
+        self.deletions.store(Arc::new(deletions));
+    }
+}

@@ -1,0 +1,198 @@
+//! The decision on one request. The proxy, the tower layer and `postern explain` all ask it here.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use http::header::AUTHORIZATION;
+use http::request::Parts;
+use http::{HeaderMap, HeaderValue};
+
+use super::api::{Api, Endpoint, Version, VersionCarrier};
+use super::auth::{Authentication, TokenCache, Verified, Verifier};
+use super::charge::Counters;
+use super::cut_offs::CutOffs;
+use super::denial::Denial;
+use super::headers::{Edits, remove_alike};
+use super::problem::LoadError;
+use super::route::{NormalPath, query};
+use super::split::Halves;
+use super::table::Table;
+use super::template::Variables;
+use super::trace::Trace;
+use super::tyk::{Loader, Use};
+use super::{Context, Settings};
+use crate::ledger::Reading;
+
+pub struct Guard {
+    pub loader: Arc<Loader>,
+    pub table: ArcSwap<Table>,
+    pub counters: Counters,
+    pub cut_offs: CutOffs,
+    pub halves: Halves,
+}
+
+/// A request, as far as the decision depends on it.
+pub struct Call<'a> {
+    pub head: &'a Parts,
+    pub path: &'a NormalPath<'a>,
+    /// The body's, if it is declared.
+    pub length: Option<u64>,
+    pub address: Option<IpAddr>,
+}
+
+/// What was learnt on the way, whatever the outcome.
+#[derive(Default)]
+pub struct Findings<'t> {
+    pub api: Option<&'t Api>,
+    pub caller: Option<Arc<Verified>>,
+    /// The limit that the `X-RateLimit-*` headers report.
+    pub reading: Option<Reading>,
+    pub trace: Trace,
+}
+
+/// An admitted request, and what must be done to it and to its response.
+pub struct Pass<'t> {
+    pub api: &'t Api,
+    pub version: &'t Version,
+    /// How much of the decoded path the listen path took.
+    pub listen_length: usize,
+    pub timeout: Duration,
+    pub request_edits: Edits<'t>,
+    pub response_edits: Edits<'t>,
+    /// The `Authorization` header for a split token, made whole.
+    rejoined: Option<HeaderValue>,
+}
+
+impl Guard {
+    pub async fn load(settings: Settings, context: Context, usage: Use) -> Result<Self, LoadError> {
+        let counters = Counters::new(&settings, &context.clock);
+        let halves = Halves::new(&settings, &context.clock)?;
+        let cut_offs = CutOffs::new(settings.max_counters);
+        let loader = Arc::new(Loader::new(settings, context, usage));
+        let table = ArcSwap::from_pointee(loader.load().await?);
+        Ok(Self { loader, table, counters, cut_offs, halves })
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.loader.settings
+    }
+
+    pub fn context(&self) -> &Context {
+        &self.loader.context
+    }
+
+    pub async fn admit<'t>(
+        &self,
+        table: &'t Table,
+        call: &Call<'_>,
+        found: &mut Findings<'t>,
+    ) -> Result<Pass<'t>, Denial> {
+        let Parts { method, headers, uri, .. } = call.head;
+        let (api, route) = table.route(call.head, call.path)?;
+        found.api = Some(api);
+        found.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
+        let path = call.path.routed(route.length)?;
+        let version = api.version(headers, uri.query(), &self.context().clock)?;
+        let waiver = version.endpoints.screen(method, &path)?;
+        version.endpoints.check_size(method, &path, call.length)?;
+
+        let mut rejoined = None;
+        match (&api.authentication, waiver) {
+            (None, _) => found.trace.note("token", || "the API is keyless".into()),
+            (_, Some(rule)) => found.trace.note("token", || format!("{rule} needs none")),
+            (Some(authentication), None) => {
+                let presented = authentication.carriers.find(headers, uri.query())?;
+                let mut token = Cow::from(authentication.token(presented.as_deref())?);
+                if !authentication.split_by.is_empty() {
+                    token = self.halves.rejoin(&token, authentication, &mut found.trace)?.into();
+                    rejoined = HeaderValue::try_from(format!("Bearer {token}")).ok();
+                }
+                let key = TokenCache::key(route.api, &token);
+                let is_good = |caller: &Arc<Verified>| {
+                    authentication.still_accepts(caller, &self.context().clock)
+                };
+                let caller = match table.tokens.get(&key).filter(is_good) {
+                    Some(caller) => caller,
+                    None => {
+                        // Boxed, so that the future of a request with a known token stays small.
+                        let fresh =
+                            self.verify(table, api, authentication, &token, &mut found.trace);
+                        let caller = Arc::new(Box::pin(fresh).await?);
+                        table.tokens.insert(key, caller.clone(), token.len());
+                        caller
+                    }
+                };
+                self.cut_offs.check(found.caller.insert(caller))?;
+            }
+        }
+
+        let variables = Variables {
+            has_context: api.has_context_variables,
+            caller: found.caller.as_deref(),
+            path: call.path.encoded(),
+            headers,
+            address: call.address,
+            request_id: OnceLock::new(),
+        };
+        let mut bill = self.counters.bill(api, method, &path, &mut found.reading, &mut found.trace);
+        if let Some(caller) = variables.caller {
+            let named = api.versioning.as_ref().map(|_| version.name.as_str());
+            let access = caller.rights.permit(named, method, &path, bill.trace)?;
+            bill.charge_caller(caller, access, &variables)?;
+        }
+        bill.charge_api(version)?;
+
+        let timeout = Endpoint::first(&version.timeouts, method, &path).copied();
+        Ok(Pass {
+            api,
+            version,
+            listen_length: route.length,
+            timeout: timeout.unwrap_or_else(|| self.settings().upstream_timeout().duration()),
+            request_edits: version.request_headers.edits(method, &path, &variables),
+            response_edits: version.response_headers.edits(method, &path, &variables),
+            rejoined,
+        })
+    }
+
+    async fn verify(
+        &self,
+        table: &Table,
+        api: &Api,
+        authentication: &Authentication,
+        token: &str,
+        trace: &mut Trace,
+    ) -> Result<Verified, Denial> {
+        let verifier = Verifier {
+            api,
+            policies: &table.policies,
+            settings: self.settings(),
+            clock: &self.context().clock,
+            most_token_bytes: self.context().limits.token_bytes,
+        };
+        authentication.verify(token, &verifier, trace).await
+    }
+}
+
+impl Pass<'_> {
+    /// Takes out what the service behind the guard must not see, then puts in what it should.
+    pub fn edit_request(&mut self, headers: &mut HeaderMap, query: &mut Cow<'_, str>) {
+        if let Some(authentication) = self.api.authentication.as_ref().filter(|found| found.strips)
+        {
+            authentication.carriers.strip(headers, query);
+        }
+        match self.api.versioning.as_ref().filter(|found| found.strips).map(|found| &found.carrier)
+        {
+            Some(VersionCarrier::Header(name)) => remove_alike(headers, name),
+            Some(VersionCarrier::Parameter(name)) => *query = query::without(query, name).into(),
+            Some(VersionCarrier::Nothing) | None => {}
+        }
+        if let Some(mut whole) = self.rejoined.take() {
+            whole.set_sensitive(true);
+            headers.insert(AUTHORIZATION, whole);
+        }
+        self.request_edits.apply(headers);
+    }
+}

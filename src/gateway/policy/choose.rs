@@ -1,0 +1,155 @@
+//! Chooses a token's policies: those that it names, those that its scopes map to, or the defaults.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::merge::unite;
+use super::{Policies, Rights};
+use crate::gateway::api::Api;
+use crate::gateway::auth::claim_path;
+use crate::gateway::denial::{BAD_POLICY, Denial, NO_POLICY};
+use crate::gateway::settings::Semantics;
+use crate::gateway::trace::Trace;
+use crate::jose::Claims;
+
+/// How a JWT API's tokens earn policies.
+#[derive(Debug, Default)]
+pub struct PolicyRules {
+    /// Claims that name policies. The first one present counts.
+    pub claims: Vec<String>,
+    pub scopes: ScopeMapping,
+    pub defaults: Vec<String>,
+}
+
+#[derive(Debug, Default)]
+pub struct ScopeMapping {
+    /// The first one present counts.
+    pub claims: Vec<String>,
+    /// Scope and policy id. Policies apply in this order, so that a caller's order changes nothing.
+    pub policies: Vec<(String, String)>,
+}
+
+impl Policies {
+    pub fn for_jwt(
+        &self,
+        api: &Api,
+        rules: &PolicyRules,
+        claims: &Claims,
+        earns_defaults: bool,
+        trace: &mut Trace,
+    ) -> Result<Arc<Rights>, Denial> {
+        let failed_to_create = |why: String| {
+            BAD_POLICY.because(why.clone()).saying(&format!("failed to create key: {why}"))
+        };
+        let mut ids = rules.claimed(claims);
+        if !ids.is_empty() {
+            trace.note("policy claim", || format!("names {ids:?}"));
+        }
+        if let Some(why) = ids.iter().find_map(|id| self.find(id, &api.org).err()) {
+            return Err(BAD_POLICY.because(why).saying("key not authorized: no matching policy"));
+        }
+        let mapped = rules.scopes.mapped(claims, self.semantics, trace);
+        if let Some(mapped) = mapped.as_ref().filter(|mapped| !mapped.is_empty()) {
+            unite(&mut ids, mapped);
+            return self.merged(&api.id, &api.org, ids).map_err(|why| {
+                BAD_POLICY
+                    .because(why)
+                    .saying("key not authorized: could not apply several policies")
+            });
+        }
+        if !ids.is_empty() {
+            return self.merged(&api.id, &api.org, ids).map_err(failed_to_create);
+        }
+        if !earns_defaults {
+            trace.note("defaults", || {
+                "none: the client registered itself, and aud does not name this API".into()
+            });
+        }
+        let defaults_apply =
+            earns_defaults && (mapped.is_none() || self.semantics == Semantics::Documented);
+        match (rules.defaults.first().filter(|_| defaults_apply), mapped) {
+            (Some(first), _) => {
+                trace.note("defaults", || format!("{:?} apply", rules.defaults));
+                self.find(first, &api.org).map_err(failed_to_create)?;
+                unite(&mut ids, &rules.defaults);
+                self.merged(&api.id, &api.org, ids).map_err(failed_to_create)
+            }
+            (None, Some(_)) => Err(NO_POLICY
+                .because("none of the token's scopes is mapped, and no default policy applies")
+                .saying("key not authorized: no matching policy found in scope claim")),
+            (None, None) => Err(NO_POLICY
+                .because("the token has no policy claim or scope, and no default policy applies")
+                .saying("key not authorized: no matching policy found")),
+        }
+    }
+
+    /// Mapped scopes replace the client's policy. Without any, the client's policy applies.
+    pub fn for_client(
+        &self,
+        api: &Api,
+        client_policy: &str,
+        scopes: &ScopeMapping,
+        claims: &Claims,
+        trace: &mut Trace,
+    ) -> Result<Arc<Rights>, Denial> {
+        let mut ids = scopes.mapped(claims, self.semantics, trace).unwrap_or_default();
+        if ids.is_empty() {
+            self.find(client_policy, &api.org).map_err(|why| {
+                BAD_POLICY.because(why).saying("Key not authorized: no matching policy")
+            })?;
+            ids.push(client_policy.to_owned());
+        }
+        self.merged(&api.id, &api.org, ids).map_err(|why| {
+            BAD_POLICY.because(why).saying("Key not authorized: could not apply new policy")
+        })
+    }
+}
+
+impl PolicyRules {
+    fn claimed(&self, claims: &Claims) -> Vec<String> {
+        let ids_in = |name: &String| {
+            let mut ids = Vec::new();
+            let named = claim_path::strings(claim_path::find(claims, name)?);
+            unite(&mut ids, named.filter(|id| !id.is_empty()));
+            (!ids.is_empty()).then_some(ids)
+        };
+        self.claims.iter().find_map(ids_in).unwrap_or_default()
+    }
+}
+
+impl ScopeMapping {
+    /// `None` if nothing is mapped at all, or if the token has no scopes.
+    fn mapped(
+        &self,
+        claims: &Claims,
+        semantics: Semantics,
+        trace: &mut Trace,
+    ) -> Option<Vec<String>> {
+        if self.policies.is_empty() {
+            return None;
+        }
+        let present = |name| Some((name, claim_path::find(claims, name).filter(|v| !v.is_null())?));
+        let Some((name, granted)) = self.claims.iter().map(String::as_str).find_map(present) else {
+            trace.note("scopes", || format!("the token has none of the claims {:?}", self.claims));
+            return None;
+        };
+        let is_granted = |scope: &str| match granted {
+            Value::String(words) if !scope.contains(' ') => {
+                words.split(' ').any(|word| word == scope)
+            }
+            Value::String(words) => {
+                semantics == Semantics::Documented
+                    && format!(" {words} ").contains(&format!(" {scope} "))
+            }
+            _ => claim_path::strings(granted).any(|item| item == scope),
+        };
+        let mut ids = Vec::new();
+        unite(
+            &mut ids,
+            self.policies.iter().filter(|(scope, _)| is_granted(scope)).map(|(_, id)| id),
+        );
+        trace.note("scopes", || format!("{name} is {granted}, which maps to {ids:?}"));
+        granted.as_array().is_none_or(|items| !items.is_empty()).then_some(ids)
+    }
+}

@@ -1,0 +1,129 @@
+//! Merges policies: the union of their rights, with the most generous of their limits.
+
+use std::collections::HashMap;
+
+use super::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights};
+use crate::gateway::settings::Semantics;
+
+/// Fails with the reason why the policies cannot be used together.
+pub fn merge(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Result<Rights, String> {
+    let any = |test: fn(&Policy) -> bool| policies.iter().any(|policy| test(policy));
+    if any(|policy| policy.partitions.per_api) && any(|policy| policy.partitions.any()) {
+        return Err("per_api cannot be combined with other partitions".into());
+    }
+    if !any(|policy| policy.gives_access() && !policy.rights.is_empty()) {
+        return Err("the policies grant no API".into());
+    }
+    let mut rights = Rights { access: access(policies, api_id, semantics), ..Rights::default() };
+    for policy in policies {
+        rights.policies.push(policy.id.clone());
+        unite(&mut rights.tags, &policy.tags);
+        rights.metadata.extend(policy.metadata.clone());
+        rights.counter_pattern = policy.counter_pattern.clone().or(rights.counter_pattern);
+        rights.inactive_policy =
+            rights.inactive_policy.or_else(|| policy.is_inactive.then(|| policy.id.clone()));
+    }
+    Ok(rights)
+}
+
+fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Access> {
+    let listing = |gives: fn(&Policy) -> bool| -> Vec<(&Policy, &Right)> {
+        let giving = policies.iter().filter(|policy| gives(policy));
+        giving.filter_map(|&policy| Some((policy, policy.rights.get(api_id)?))).collect()
+    };
+    // A policy without access_rights stands in for APIs that no other policy limits.
+    let limits_from = |gives: fn(&Policy) -> bool| -> Vec<(&Policy, Limits)> {
+        let own = listing(gives);
+        if own.is_empty() {
+            let general =
+                policies.iter().filter(|policy| gives(policy) && policy.rights.is_empty());
+            return general.map(|&policy| (policy, policy.limits)).collect();
+        }
+        own.iter().map(|&(policy, right)| (policy, policy.limits_for(right))).collect()
+    };
+
+    let granting = listing(Policy::gives_access);
+    let counter_scope = counter_scope(policies, granting.last()?, api_id);
+    let mut versions = Vec::new();
+    granting.iter().for_each(|(_, right)| unite(&mut versions, &right.versions));
+    let is_open = |(_, right): &(_, &Right)| right.urls.is_none();
+    let allows_every_path = match semantics {
+        Semantics::Documented => granting.iter().any(is_open),
+        Semantics::TykGateway => granting.iter().all(is_open),
+    };
+    let listed = granting.iter().flat_map(|(_, right)| right.urls.iter().flatten().cloned());
+
+    let rates = limits_from(Policy::gives_rate);
+    let all_per_api = rates.iter().all(|(policy, _)| policy.partitions.per_api);
+    let rate_of = |(_, limits): &(_, Limits)| match limits.rate {
+        Limit::Unset if all_per_api => Limit::Unlimited,
+        rate => rate,
+    };
+    let quotas = limits_from(Policy::gives_quota);
+    let limits = Limits {
+        rate: rates.iter().map(rate_of).max().unwrap_or_default(),
+        quota: quotas.iter().map(|(_, limits)| limits.quota).max().unwrap_or_default(),
+        quota_period: quotas.iter().filter_map(|(_, limits)| limits.quota_period).max(),
+    };
+    Some(Access {
+        versions,
+        urls: (!allows_every_path).then(|| listed.collect()),
+        endpoints: endpoint_rates(&listing(|policy| policy.gives_access() || policy.gives_rate())),
+        limits,
+        counter_scope,
+    })
+}
+
+/// The last policy that grants an API decides whether the API has counters of its own.
+fn counter_scope(policies: &[&Policy], &(last, right): &(&Policy, &Right), api_id: &str) -> String {
+    if last.partitions.per_api && right.limits.is_some() {
+        return format!("api {api_id}");
+    }
+    let granting = policies.iter().filter(|policy| policy.gives_access());
+    let last_to_grant: HashMap<&String, &String> =
+        granting.flat_map(|policy| policy.rights.keys().map(|api| (api, &policy.id))).collect();
+    if last.partitions.per_api || last_to_grant.values().any(|id| **id != last.id) {
+        return format!("policy {}", last.id);
+    }
+    String::new()
+}
+
+fn endpoint_rates(rights: &[(&Policy, &Right)]) -> Vec<EndpointRate> {
+    let mut merged: Vec<EndpointRate> = Vec::new();
+    for new in rights.iter().flat_map(|(_, right)| &right.endpoints) {
+        let is_same = |old: &&mut EndpointRate| {
+            old.method == new.method && old.pattern.text == new.pattern.text
+        };
+        match merged.iter_mut().find(is_same) {
+            Some(old) => old.rate = old.rate.max(new.rate),
+            None => merged.push(new.clone()),
+        }
+    }
+    merged
+}
+
+pub(super) fn unite(all: &mut Vec<String>, more: impl IntoIterator<Item = impl AsRef<str>>) {
+    for item in more {
+        if !all.iter().any(|known| known == item.as_ref()) {
+            all.push(item.as_ref().to_owned());
+        }
+    }
+}
+
+impl Policy {
+    pub fn gives_access(&self) -> bool {
+        self.partitions.acl || !self.partitions.any()
+    }
+
+    fn gives_rate(&self) -> bool {
+        self.partitions.rate || !self.partitions.any()
+    }
+
+    fn gives_quota(&self) -> bool {
+        self.partitions.quota || !self.partitions.any()
+    }
+
+    fn limits_for(&self, right: &Right) -> Limits {
+        right.limits.filter(|_| self.partitions.per_api).unwrap_or(self.limits)
+    }
+}

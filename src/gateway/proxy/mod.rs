@@ -1,0 +1,131 @@
+//! The reverse proxy. Bodies are streamed both ways and never held.
+
+mod hop;
+mod pools;
+mod target;
+mod upload;
+mod websocket;
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use axum::body::Body;
+use http::header::HOST;
+use http::request::Parts;
+use http::{HeaderValue, Request, StatusCode};
+use hyper::body::Incoming;
+use tokio::sync::Semaphore;
+
+pub use hop::{check_framing, is_framing};
+pub use target::Target;
+
+use self::pools::Pools;
+use self::target::Protocol;
+use self::upload::Upload;
+use self::websocket::Handshake;
+use super::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
+use super::guard::Pass;
+use super::route::NormalPath;
+use super::{Context, Settings};
+use crate::net::Network;
+use crate::web::respond::Response;
+
+pub struct Proxy {
+    pools: Pools,
+    trusted_proxies: Vec<Network>,
+    most_waiting: usize,
+    /// A WebSocket leaves the listener's count of connections, so it is counted here. `None` if off.
+    tunnels: Option<Arc<Semaphore>>,
+}
+
+/// One of the places that an API has for requests that wait for its upstream.
+struct Place<'a>(&'a AtomicUsize);
+
+impl Proxy {
+    pub fn new(settings: &Settings, context: &Context) -> Self {
+        let has_websockets = settings.http_server_options.enable_websockets != Some(false);
+        let most_tunnels = context.limits.connections.min(Semaphore::MAX_PERMITS);
+        Self {
+            pools: Pools::new(context.outbound.tls()),
+            trusted_proxies: context.trusted_proxies.clone(),
+            most_waiting: settings.max_requests_per_api,
+            tunnels: has_websockets.then(|| Arc::new(Semaphore::new(most_tunnels))),
+        }
+    }
+
+    pub async fn forward(
+        &self,
+        mut pass: Pass<'_>,
+        path: &NormalPath<'_>,
+        (mut head, body): (Parts, Incoming),
+        peer: IpAddr,
+    ) -> Result<Response, Denial> {
+        let forwarding = &pass.api.forwarding;
+        let target = pass.version.target.as_ref();
+        let target = target.ok_or_else(|| UPSTREAM_FAILED.because("the API has no upstream"))?;
+        let _place = Place::take(&forwarding.waiting, self.most_waiting)?;
+        let handshake = match &self.tunnels {
+            Some(tunnels) => Handshake::of(&mut head, tunnels)?,
+            None => None,
+        };
+        let Parts { method, uri, mut headers, .. } = head;
+
+        let named_host =
+            || uri.authority().and_then(|host| HeaderValue::try_from(host.as_str()).ok());
+        let kept_host =
+            forwarding.keeps_host.then(|| named_host().or_else(|| headers.remove(HOST)));
+        let is_proxy = self.trusted_proxies.iter().any(|network| network.contains(peer));
+        hop::prepare_request(&mut headers, &body, peer, is_proxy);
+        // HTTP/2 has no upgrades, and takes the host from the URL alone.
+        let needs_http1 =
+            handshake.is_some() || forwarding.keeps_host || pass.request_edits.sets(&HOST);
+        let protocol = if needs_http1 { Protocol::Http1 } else { target.protocol };
+        match protocol {
+            Protocol::Http1 => {
+                headers.insert(HOST, kept_host.flatten().unwrap_or_else(|| target.host()))
+            }
+            Protocol::Negotiated | Protocol::Http2 => headers.remove(HOST),
+        };
+        // After the hop's headers are gone, so that `Connection` cannot name an injected one.
+        let mut query = Cow::from(uri.query().unwrap_or_default());
+        pass.edit_request(&mut headers, &mut query);
+        if handshake.is_some() {
+            websocket::announce(&mut headers);
+        }
+
+        let mut request = Request::new(Upload::new(body));
+        *request.uri_mut() = target.uri(forwarding, path, pass.listen_length, &query)?;
+        (*request.method_mut(), *request.headers_mut()) = (method, headers);
+        let mut response = self.pools.send(protocol, request, pass.timeout).await?;
+
+        let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
+        if switches {
+            let unasked = || UPSTREAM_FAILED.because("the upstream switched protocols unasked");
+            handshake.ok_or_else(unasked)?.complete(&mut response)?;
+        }
+        hop::prepare_response(&mut response);
+        if switches {
+            websocket::announce(response.headers_mut());
+        }
+        pass.response_edits.apply(response.headers_mut());
+        Ok(response.map(Body::new))
+    }
+}
+
+impl<'a> Place<'a> {
+    fn take(waiting: &'a AtomicUsize, most: usize) -> Result<Self, Denial> {
+        let (before, place) = (waiting.fetch_add(1, Ordering::Relaxed), Self(waiting));
+        if before >= most {
+            return Err(OVERLOADED.because("gateway.max_requests_per_api is reached"));
+        }
+        Ok(place)
+    }
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}

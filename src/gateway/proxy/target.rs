@@ -1,0 +1,88 @@
+//! An upstream's URL, and the URL that each request has there.
+
+use http::uri::{Authority, PathAndQuery, Scheme};
+use http::{HeaderValue, Uri};
+
+use crate::gateway::api::Forwarding;
+use crate::gateway::denial::{BAD_PATH, Denial};
+use crate::gateway::route::NormalPath;
+
+#[derive(Clone, Debug)]
+pub struct Target {
+    scheme: Scheme,
+    authority: Authority,
+    host: HeaderValue,
+    /// Without a final slash.
+    path: String,
+    query: String,
+    pub(super) protocol: Protocol,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Protocol {
+    Http1,
+    /// HTTP/2 if the TLS handshake agrees on it.
+    Negotiated,
+    /// Without TLS, by prior knowledge (RFC 9113 §3.3).
+    Http2,
+}
+
+impl Target {
+    /// The reason for a failure never quotes the URL, which may have come from a secret store.
+    pub fn parse(url: &str) -> Result<Self, &'static str> {
+        const MALFORMED: &str = "it is not a URL such as http://orders.internal:8080";
+        let uri: Uri = url.trim().parse().map_err(|_| MALFORMED)?;
+        let (scheme, protocol) = match uri.scheme_str().ok_or(MALFORMED)? {
+            "http" | "ws" => (Scheme::HTTP, Protocol::Http1),
+            "https" | "wss" => (Scheme::HTTPS, Protocol::Negotiated),
+            "h2c" => (Scheme::HTTP, Protocol::Http2),
+            _ => return Err("its scheme must be http, https, h2c, ws or wss"),
+        };
+        let authority =
+            uri.authority().filter(|found| !found.host().is_empty()).ok_or(MALFORMED)?;
+        if authority.as_str().contains('@') {
+            return Err("it holds a user name; inject an Authorization header instead");
+        }
+        if authority.as_str() != authority.host() && authority.port().is_none() {
+            return Err("its port is not a number up to 65535");
+        }
+        Ok(Self {
+            scheme,
+            authority: authority.clone(),
+            host: HeaderValue::try_from(authority.as_str()).map_err(|_| MALFORMED)?,
+            path: uri.path().trim_end_matches('/').to_owned(),
+            query: uri.query().unwrap_or_default().to_owned(),
+            protocol,
+        })
+    }
+
+    pub fn speaks_only_http2(&self) -> bool {
+        self.protocol == Protocol::Http2
+    }
+
+    pub(super) fn host(&self) -> HeaderValue {
+        self.host.clone()
+    }
+
+    pub fn uri(
+        &self,
+        forwarding: &Forwarding,
+        path: &NormalPath<'_>,
+        listen_length: usize,
+        query: &str,
+    ) -> Result<Uri, Denial> {
+        let skipped = if forwarding.strips_listen_path { listen_length } else { 0 };
+        let rest = path.encoded_after(skipped).trim_start_matches('/');
+        let keeps_slash = forwarding.keeps_trailing_slash && path.encoded().ends_with('/');
+        let slash = if !rest.is_empty() || self.path.is_empty() || keeps_slash { "/" } else { "" };
+        let mark = if self.query.is_empty() && query.is_empty() { "" } else { "?" };
+        let and = if self.query.is_empty() || query.is_empty() { "" } else { "&" };
+        let joined = [&self.path, slash, rest, mark, &self.query, and, query].concat();
+
+        let mut parts = http::uri::Parts::default();
+        parts.scheme = Some(self.scheme.clone());
+        parts.authority = Some(self.authority.clone());
+        parts.path_and_query = PathAndQuery::try_from(joined).ok();
+        Uri::from_parts(parts).map_err(|_| BAD_PATH.because("the upstream's URL would be too long"))
+    }
+}

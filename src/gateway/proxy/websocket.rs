@@ -1,0 +1,62 @@
+//! WebSocket (RFC 6455). No other upgrade is passed on: an `h2c` tunnel would carry unchecked requests.
+
+use std::sync::Arc;
+
+use http::header::{CONNECTION, UPGRADE};
+use http::request::Parts;
+use http::{HeaderMap, HeaderValue, Method, Response};
+use hyper::body::Incoming;
+use hyper::upgrade::OnUpgrade;
+use hyper_util::rt::TokioIo;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::hop::tokens;
+use crate::gateway::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
+
+/// A caller's request for a WebSocket.
+pub struct Handshake {
+    caller: OnUpgrade,
+    place: OwnedSemaphorePermit,
+}
+
+impl Handshake {
+    pub fn of(head: &mut Parts, tunnels: &Arc<Semaphore>) -> Result<Option<Self>, Denial> {
+        let upgrade = head.extensions.remove::<OnUpgrade>();
+        let Some(caller) =
+            upgrade.filter(|_| head.method == Method::GET && is_announced(&head.headers))
+        else {
+            return Ok(None);
+        };
+        let place = tunnels.clone().try_acquire_owned();
+        let place =
+            place.map_err(|_| OVERLOADED.because("limits.connections WebSockets are open"))?;
+        Ok(Some(Self { caller, place }))
+    }
+
+    /// Joins the two connections once both have switched.
+    pub fn complete(self, response: &mut Response<Incoming>) -> Result<(), Denial> {
+        if !is_announced(response.headers()) {
+            return Err(UPSTREAM_FAILED.because("the upstream switched to another protocol"));
+        }
+        let (Self { caller, place }, upstream) = (self, hyper::upgrade::on(response));
+        tokio::spawn(async move {
+            if let (Ok(caller), Ok(upstream)) = (caller.await, upstream.await) {
+                let (mut caller, mut upstream) = (TokioIo::new(caller), TokioIo::new(upstream));
+                // Either side may hang up at any time; that is no fault of the gateway's.
+                let _ = tokio::io::copy_bidirectional(&mut caller, &mut upstream).await;
+            }
+            drop(place);
+        });
+        Ok(())
+    }
+}
+
+pub fn announce(headers: &mut HeaderMap) {
+    headers.insert(CONNECTION, HeaderValue::from_static("Upgrade"));
+    headers.insert(UPGRADE, HeaderValue::from_static("websocket"));
+}
+
+fn is_announced(headers: &HeaderMap) -> bool {
+    let has = |name, wanted| tokens(headers, name).any(|token| token.eq_ignore_ascii_case(wanted));
+    has(&CONNECTION, "upgrade") && has(&UPGRADE, "websocket")
+}

@@ -1,0 +1,10 @@
+//! Paths: their one normal form, the API that each belongs to, and the patterns that rules match them with.
+
+mod path;
+mod pattern;
+pub mod query;
+mod router;
+
+pub use path::{NormalPath, RoutedPath};
+pub use pattern::{Pattern, Purpose};
+pub use router::{Route, Router, Unroutable};

@@ -1,0 +1,157 @@
+//! Normalises a request's path once (RFC 3986 §6.2.2), so that rules and upstream read the same one.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+use percent_encoding::percent_decode_str;
+
+use crate::gateway::denial::{BAD_PATH, Denial};
+
+const ENCODED_SLASH: &str = "%2F";
+
+/// A path without empty or dot segments, and with one spelling for each escape.
+#[derive(Debug)]
+pub struct NormalPath<'a> {
+    /// What the upstream gets.
+    encoded: Cow<'a, str>,
+    /// What rules match. An encoded slash, where allowed, stays encoded here too.
+    decoded: Cow<'a, str>,
+}
+
+/// A path and what follows its API's listen path, both as rules match them.
+#[derive(Debug)]
+pub struct RoutedPath<'a> {
+    pub full: &'a str,
+    pub stripped: Cow<'a, str>,
+}
+
+impl<'a> NormalPath<'a> {
+    pub fn new(raw: &'a str, allow_encoded_slashes: bool) -> Result<Self, Denial> {
+        if !raw.starts_with('/') {
+            return Err(BAD_PATH.because("the path does not start with a slash"));
+        }
+        if is_plain(raw) {
+            return Ok(Self { encoded: raw.into(), decoded: raw.into() });
+        }
+        let mut segments: Vec<(String, String)> = Vec::new();
+        let mut is_folder = false;
+        for raw_segment in raw.split('/').skip(1) {
+            let encoded = with_normal_escapes(raw_segment)?;
+            is_folder = matches!(encoded.as_str(), "" | "." | "..");
+            if encoded == ".." {
+                segments.pop();
+            } else if !is_folder {
+                let decoded = decode(&encoded, allow_encoded_slashes)?;
+                segments.push((encoded, decoded));
+            }
+        }
+        segments.extend(is_folder.then(Default::default));
+        let (encoded, decoded): (String, String) =
+            segments.iter().map(|(a, b)| (format!("/{a}"), format!("/{b}"))).unzip();
+        Ok(Self { encoded: encoded.into(), decoded: decoded.into() })
+    }
+
+    pub fn encoded(&self) -> &str {
+        &self.encoded
+    }
+
+    pub fn decoded(&self) -> &str {
+        &self.decoded
+    }
+
+    /// Cuts off a listen path that matched `length` bytes of the decoded form.
+    pub fn routed(&self, length: usize) -> Result<RoutedPath<'_>, Denial> {
+        let full = self.decoded();
+        let rest = full.get(length..).unwrap_or_default();
+        // A listen path may end inside a segment: `/api` leaves `../x` of `/api../x`.
+        if rest.split('/').next().is_some_and(acts_as_dots) {
+            return Err(BAD_PATH.because("a dot segment follows the listen path"));
+        }
+        let with_its_slash = full.get(length.saturating_sub(1)..);
+        let stripped = match with_its_slash.filter(|text| text.starts_with('/')) {
+            Some(stripped) => stripped.into(),
+            None if rest.starts_with('/') => rest.into(),
+            None => format!("/{rest}").into(),
+        };
+        Ok(RoutedPath { full, stripped })
+    }
+
+    /// The encoded form of what follows the first `length` bytes of the decoded one.
+    pub fn encoded_after(&self, length: usize) -> &str {
+        let mut rest = self.encoded.as_bytes();
+        for _ in 0..length {
+            let is_escape = rest.starts_with(b"%") && !rest.starts_with(ENCODED_SLASH.as_bytes());
+            rest = rest.get(if is_escape { 3 } else { 1 }..).unwrap_or_default();
+        }
+        self.encoded.get(self.encoded.len() - rest.len()..).unwrap_or_default()
+    }
+}
+
+/// The path as a lenient upstream may read it: without parameters, encoded slashes or a final slash.
+pub(super) fn leniently(path: &str) -> Option<String> {
+    (path.contains([';', '%']) || path.ends_with('/')).then(|| {
+        let path = path.replace(ENCODED_SLASH, "/");
+        let names = path.split('/').map(without_parameters).filter(|name| !name.is_empty());
+        format!("/{}", names.collect::<Vec<_>>().join("/"))
+    })
+}
+
+fn is_plain(raw: &str) -> bool {
+    let mut previous = 0;
+    raw.bytes().all(|byte| {
+        let starts_odd_segment = previous == b'/' && matches!(byte, b'/' | b'.');
+        previous = byte;
+        byte.is_ascii_graphic() && !matches!(byte, b'%' | b'\\') && !starts_odd_segment
+    })
+}
+
+/// RFC 3986 §6.2.2.1 and §6.2.2.2: upper-case escapes, and none for unreserved characters.
+fn with_normal_escapes(segment: &str) -> Result<String, Denial> {
+    let mut normal = String::with_capacity(segment.len());
+    let mut bytes = segment.bytes();
+    while let Some(byte) = bytes.next() {
+        let (byte, is_literal) = if byte == b'%' {
+            let mut digit = || char::from(bytes.next()?).to_digit(16);
+            let byte =
+                digit().zip(digit()).and_then(|(high, low)| u8::try_from(high * 16 + low).ok());
+            let byte =
+                byte.ok_or_else(|| BAD_PATH.because("a % is not followed by two hex digits"))?;
+            (byte, byte.is_ascii_alphanumeric() || b"-._~".contains(&byte))
+        } else {
+            (byte, byte.is_ascii_graphic())
+        };
+        if is_literal {
+            normal.push(char::from(byte));
+        } else {
+            let _ = write!(normal, "%{byte:02X}");
+        }
+    }
+    Ok(normal)
+}
+
+fn decode(segment: &str, allow_encoded_slashes: bool) -> Result<String, Denial> {
+    let decoded = percent_decode_str(segment).decode_utf8();
+    let decoded = decoded.map_err(|_| BAD_PATH.because("the path is not UTF-8"))?;
+    if decoded.contains(|letter: char| letter.is_ascii_control() || letter == '\\') {
+        Err(BAD_PATH.because("the path holds a backslash or a control character"))
+    } else if decoded.contains('/') && !allow_encoded_slashes {
+        Err(BAD_PATH.because("the path holds an encoded slash"))
+    } else if acts_as_dots(&decoded) {
+        Err(BAD_PATH.because("the path holds a disguised dot segment, such as ..;"))
+    } else {
+        Ok(decoded.replace('/', ENCODED_SLASH))
+    }
+}
+
+/// Servlet containers drop a segment's parameters before they resolve dots.
+fn acts_as_dots(segment: &str) -> bool {
+    segment.contains('.')
+        && segment
+            .split('/')
+            .flat_map(|part| part.split(ENCODED_SLASH))
+            .any(|part| matches!(without_parameters(part), "." | ".."))
+}
+
+fn without_parameters(segment: &str) -> &str {
+    segment.split(';').next().unwrap_or_default()
+}

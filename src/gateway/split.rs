@@ -1,0 +1,137 @@
+//! Split tokens: the caller holds a JWT's signature, and the gateway keeps the rest.
+
+use std::time::Duration;
+
+use axum::body::Body;
+use bytes::Bytes;
+use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE, DATE, RETRY_AFTER, WWW_AUTHENTICATE};
+use http::request::Parts;
+use http::{HeaderMap, HeaderName, Request};
+use serde_json::Value;
+
+use super::auth::Authentication;
+use super::denial::{Denial, OVERLOADED, UNKNOWN_SIGNATURE, UPSTREAM_FAILED, UPSTREAM_TIMEOUT};
+use super::problem::Problem;
+use super::settings::SplitTokens;
+use super::table::Table;
+use super::trace::Trace;
+use super::{Context, Settings};
+use crate::base::{Clock, Digest, Timestamp, random};
+use crate::jose::{Claims, MasterKey, UnverifiedJws};
+use crate::ledger::{Expiring, Full};
+use crate::net::{FetchError, Reach};
+use crate::web::respond::{Response, WithHeaders};
+
+/// For a token that says nothing of when it expires.
+const DEFAULT_LIFETIME: u64 = 3600;
+
+/// Headers and payloads, sealed, under the digest of their signature. Neither half is of use alone.
+#[derive(Debug)]
+pub struct Halves {
+    store: Expiring,
+    key: MasterKey,
+}
+
+impl Halves {
+    pub fn new(settings: &Settings, clock: &Clock) -> Result<Self, Problem> {
+        let key = MasterKey::new(&random::bytes())
+            .map_err(|error| Problem::in_settings("split_tokens", error.to_string()))?;
+        Ok(Self { store: Expiring::new(settings.split_token_bytes, clock.clone()), key })
+    }
+
+    /// The whole token, which is then verified like any other.
+    pub fn rejoin(
+        &self,
+        signature: &str,
+        authentication: &Authentication,
+        trace: &mut Trace,
+    ) -> Result<String, Denial> {
+        // `explain` runs in a process of its own, which has split nothing.
+        if trace.is_recording() && signature.contains('.') {
+            trace.note("split token", || "callers send only this token's signature".into());
+            return Ok(signature.to_owned());
+        }
+        let open = |endpoint: &String| {
+            let place = [endpoint.as_str(), signature];
+            let rest = self.key.open(&place, &self.store.get(&Digest::of_parts(&place))?).ok()?;
+            Some(format!("{}.{signature}", std::str::from_utf8(&rest).ok()?))
+        };
+        let whole = authentication.split_by.iter().find_map(open);
+        whole.ok_or_else(|| UNKNOWN_SIGNATURE.because("no unexpired token has this signature"))
+    }
+
+    /// Passes a token request on, and cuts the access token in the reply to its signature.
+    pub async fn relay(
+        &self,
+        split: &SplitTokens,
+        (head, body): (&Parts, Bytes),
+        table: &Table,
+        context: &Context,
+    ) -> Result<Response, Denial> {
+        let request = Request::post(&split.token_endpoint).body(body);
+        let mut request = request.map_err(|error| UPSTREAM_FAILED.because(error.to_string()))?;
+        *request.headers_mut() = chosen(&head.headers, [AUTHORIZATION, CONTENT_TYPE, ACCEPT]);
+        let reply = context.outbound.send(request, Reach::Anywhere).await;
+        let (reply, mut body) = reply.map_err(unreachable_endpoint)?.into_parts();
+
+        if !reply.status.is_client_error() && !reply.status.is_server_error() {
+            let mut tokens: Claims = serde_json::from_slice(&body)
+                .map_err(|_| UPSTREAM_FAILED.because("the token endpoint's reply is not JSON"))?;
+            let signature = self.keep(split, &tokens, table, context.clock.now())?;
+            tokens.insert("access_token".into(), signature.into());
+            if !split.keep_id_token {
+                tokens.shift_remove("id_token");
+            }
+            body = Value::Object(tokens).to_string().into();
+        }
+        let mut response = Response::new(Body::from(body));
+        *response.status_mut() = reply.status;
+        *response.headers_mut() =
+            chosen(&reply.headers, [CONTENT_TYPE, WWW_AUTHENTICATE, RETRY_AFTER, DATE]);
+        Ok(response.uncached())
+    }
+
+    /// Stores the access token's first two parts, and gives the third.
+    fn keep(
+        &self,
+        split: &SplitTokens,
+        tokens: &Claims,
+        table: &Table,
+        now: Timestamp,
+    ) -> Result<String, Denial> {
+        let no_jwt = || UPSTREAM_FAILED.because("the token endpoint gave no signed JWT to split");
+        let token = tokens.get("access_token").and_then(Value::as_str).ok_or_else(no_jwt)?;
+        let claims = UnverifiedJws::parse(token).and_then(|jws| jws.unverified_claims());
+        let claims = claims.map_err(|_| no_jwt())?;
+        let halves = token.rsplit_once('.').filter(|(_, signature)| !signature.is_empty());
+        let (rest, signature) = halves.ok_or_else(no_jwt)?;
+
+        let expires_at = Timestamp::from_claim(claims.get("exp")).ok().flatten();
+        let seconds = expires_at
+            .map(|time| u64::try_from(time.0.saturating_sub(now.0)).unwrap_or(0))
+            .or_else(|| tokens.get("expires_in")?.as_u64())
+            .unwrap_or(DEFAULT_LIFETIME);
+        let guards = split.apis.iter().filter_map(|id| table.api(id)?.authentication.as_ref());
+        let skew = guards.map(|found| found.skews().expires_at.unsigned_abs()).max().unwrap_or(0);
+        let lifetime = Duration::from_secs(seconds.saturating_add(skew));
+
+        let place = [split.token_endpoint.as_str(), signature];
+        let sealed = self.key.seal(&place, rest.as_bytes());
+        let sealed = sealed.map_err(|error| OVERLOADED.because(error.to_string()))?;
+        self.store
+            .put(Digest::of_parts(&place), &sealed, lifetime)
+            .map_err(|Full| OVERLOADED.because("gateway.split_token_bytes is reached"))?;
+        Ok(signature.to_owned())
+    }
+}
+
+fn unreachable_endpoint(error: FetchError) -> Denial {
+    let kind =
+        if matches!(error, FetchError::Timeout(_)) { &UPSTREAM_TIMEOUT } else { &UPSTREAM_FAILED };
+    kind.because(format!("the token endpoint failed: {error}"))
+}
+
+fn chosen<const N: usize>(headers: &HeaderMap, names: [HeaderName; N]) -> HeaderMap {
+    let wanted = headers.iter().filter(|(name, _)| names.contains(name));
+    wanted.map(|(name, value)| (name.clone(), value.clone())).collect()
+}

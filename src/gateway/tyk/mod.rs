@@ -1,0 +1,209 @@
+//! Reads Tyk's files and compiles them into a table. Tyk's formats end here.
+
+mod audit;
+mod classic;
+mod classic_auth;
+mod documents;
+mod keys;
+mod lacking;
+mod node;
+mod oas;
+mod oas_auth;
+mod policies;
+mod references;
+mod rules;
+mod stores;
+mod variables;
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use tokio::task::JoinSet;
+
+pub use audit::differences;
+pub use documents::{Document, Documents, Placement};
+
+use self::node::Reader;
+use self::references::References;
+use super::api::Api;
+use super::auth::{KeySources, TokenCache};
+use super::policy::{Policies, Policy};
+use super::problem::{LoadError, Problem, Problems};
+use super::route::{Router, Unroutable};
+use super::table::Table;
+use super::template::Template;
+use super::{Context, Settings};
+
+pub struct Loader {
+    pub settings: Settings,
+    pub context: Context,
+    keys: KeySources,
+    usage: Use,
+}
+
+/// What the table is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    Proxy,
+    /// Needs no upstream, and shows its service every claim.
+    Layer,
+}
+
+impl Loader {
+    pub fn new(settings: Settings, context: Context, usage: Use) -> Self {
+        Self { keys: KeySources::new(&context), settings, context, usage }
+    }
+
+    /// One fault fails the whole load: were its API left out, a shorter listen path might take
+    /// its requests.
+    pub async fn load(self: &Arc<Self>) -> Result<Table, LoadError> {
+        self.compile(self.read().await?).await
+    }
+
+    pub async fn read(self: &Arc<Self>) -> Result<Documents, LoadError> {
+        self.off_thread(|loader| Documents::read(&loader.settings)).await?
+    }
+
+    /// Only the fields that are read have their references resolved, so a first pass finds out
+    /// what to ask Consul and Vault for, and a further one uses the answers.
+    pub async fn compile(self: &Arc<Self>, documents: Documents) -> Result<Table, LoadError> {
+        let (documents, mut fetched) = (Arc::new(documents), HashMap::new());
+        loop {
+            let (documents, known) = (documents.clone(), fetched.clone());
+            let pass = self.off_thread(move |loader| {
+                let references = References::new(&loader.settings, known);
+                (loader.table(&documents, &references), references.into_wanted())
+            });
+            let (table, wanted) = pass.await?;
+            if wanted.is_empty() {
+                return table;
+            }
+            for entry in wanted {
+                let value = entry.fetch(&self.settings.kv, &self.context.outbound).await;
+                fetched.insert(entry, value);
+            }
+        }
+    }
+
+    /// Logs a table's warnings and fetches its keys. A key set that is down stops nothing.
+    pub async fn announce(&self, table: &Table) {
+        for warning in &table.warnings {
+            tracing::warn!("{warning}");
+        }
+        let sources = table.apis.iter().flat_map(Api::key_sources).cloned();
+        let fetches: JoinSet<_> =
+            sources.map(|source| async move { source.get(None).await.is_ok() }).collect();
+        fetches.join_all().await;
+    }
+
+    async fn off_thread<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) -> T + Send + 'static,
+    ) -> Result<T, LoadError> {
+        let loader = self.clone();
+        let outcome = tokio::task::spawn_blocking(move || work(&loader)).await;
+        outcome.map_err(|error| Problem::new(Path::new(""), "", error.to_string()).into())
+    }
+
+    fn table(
+        &self,
+        documents: &Documents,
+        references: &References<'_>,
+    ) -> Result<Table, LoadError> {
+        let mut problems = Problems::default();
+        let mut policies: HashMap<String, Policy> = HashMap::new();
+        for document in &documents.policies {
+            let reader = Reader::new(self, references, document);
+            let policy = policies::read(&reader.root(), document);
+            reader.finish(&mut problems);
+            if let Some(other) =
+                policy.and_then(|policy| policies.insert(policy.id.clone(), policy))
+            {
+                let message =
+                    format!("{} has the id {:?} too; change one", other.file.display(), other.id);
+                problems.errors.push(Problem::new(&document.file, "id", message));
+            }
+        }
+        let apis = documents.apis.iter();
+        let mut apis: Vec<Api> =
+            apis.filter_map(|api| self.api(api, references, &mut problems)).collect();
+        let router = self.router(&apis, &mut problems);
+        self.connect(&mut apis);
+        audit::settings(&self.settings, &apis, &mut problems);
+        if !problems.errors.is_empty() {
+            return Err(LoadError(problems.errors));
+        }
+        let policies = Policies::new(policies, self.settings.semantics);
+        audit::apis(&self.settings, &apis, &policies, &mut problems.warnings);
+        let tokens = TokenCache::new(self.settings.token_cache_bytes);
+        Ok(Table { apis, router, policies, tokens, warnings: problems.warnings })
+    }
+
+    /// `None` for an API that is not served.
+    fn api(
+        &self,
+        document: &Document,
+        references: &References<'_>,
+        problems: &mut Problems,
+    ) -> Option<Api> {
+        let (reader, is_oas) = (Reader::new(self, references, document), document.is_oas());
+        let mut api =
+            if is_oas { oas::read(&reader.root()) } else { classic::read(&reader.root()) };
+        reader.finish(problems);
+        if let Some(half) = &document.classic_half {
+            let reader = Reader::new(self, references, half);
+            api = api.filter(|api| classic::agrees_with(&reader.root(), api));
+            reader.finish(problems);
+        }
+        let source = document.content.to_string().into();
+        api.map(|api| Api { file: document.file.clone(), source, is_oas, ..api })
+    }
+
+    fn router(&self, apis: &[Api], problems: &mut Problems) -> Router {
+        let mut router = Router::new(self.settings.http_server_options.enable_strict_routes);
+        let mut files = HashMap::new();
+        for (number, api) in apis.iter().enumerate() {
+            let (id_field, path_field) = match api.is_oas {
+                true => ("x-tyk-api-gateway.info.id", "x-tyk-api-gateway.server.listenPath.value"),
+                false => ("api_id", "proxy.listen_path"),
+            };
+            let mut fail =
+                |field, message| problems.errors.push(Problem::new(&api.file, field, message));
+            if let Some(other) = files.insert(&api.id, &api.file).filter(|_| !api.id.is_empty()) {
+                fail(
+                    id_field,
+                    format!("{} has the id {:?} too; change one", other.display(), api.id),
+                );
+            }
+            match router.insert(api.domain.as_deref(), &api.listen_path, number) {
+                Err(Unroutable::TakenBy(other)) if !api.listen_path.is_empty() => {
+                    let other =
+                        apis.get(other).map_or(Path::new(""), |other| &other.file).display();
+                    fail(
+                        path_field,
+                        format!("{other} listens at {:?} too; change one", api.listen_path),
+                    );
+                }
+                Err(Unroutable::Malformed(why)) => fail(path_field, why),
+                _ => {}
+            }
+        }
+        router
+    }
+
+    /// Fills in what a definition cannot know by itself.
+    fn connect(&self, apis: &mut [Api]) {
+        for Api { id, authentication, versions, .. } in apis {
+            versions
+                .iter_mut()
+                .for_each(|version| version.request_headers.reserve_identity_headers());
+            let Some(authentication) = authentication else { continue };
+            let mut templates = versions.iter().flat_map(|version| version.templates());
+            authentication.keeps_claims =
+                self.usage == Use::Layer || templates.any(Template::reads_claims);
+            let splits = self.settings.split_tokens.iter().filter(|split| split.apis.contains(id));
+            authentication.split_by = splits.map(|split| split.token_endpoint.clone()).collect();
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Values that are forgotten after their lifetime, within a budget of memory.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::{Full, SWEEP_PAUSE};
+use crate::base::{self, Clock, Digest};
+
+/// What an entry takes besides its value.
+const ENTRY_BYTES: usize = 128;
+
+#[derive(Debug)]
+pub struct Expiring {
+    most_bytes: usize,
+    clock: Clock,
+    state: Mutex<State>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    entries: HashMap<Digest, (Arc<[u8]>, Duration)>,
+    bytes: usize,
+    next_sweep: Duration,
+}
+
+impl Expiring {
+    pub fn new(most_bytes: usize, clock: Clock) -> Self {
+        Self { most_bytes, clock, state: Mutex::default() }
+    }
+
+    pub fn put(&self, key: Digest, value: &[u8], lifetime: Duration) -> Result<(), Full> {
+        let now = self.clock.monotonic();
+        let mut state = base::lock(&self.state);
+        let fits = |state: &State| state.bytes + weight(value) <= self.most_bytes;
+        let would_grow = state.entries.len() == state.entries.capacity();
+        if (would_grow || !fits(&state)) && now >= state.next_sweep {
+            state.entries.retain(|_, (_, ends_at)| now < *ends_at);
+            state.bytes = state.entries.values().map(|(value, _)| weight(value)).sum();
+            state.next_sweep = now + SWEEP_PAUSE;
+        }
+        if !fits(&state) {
+            return Err(Full);
+        }
+        let replaced = state.entries.insert(key, (value.into(), now.saturating_add(lifetime)));
+        state.bytes += weight(value);
+        state.bytes -= replaced.map_or(0, |(value, _)| weight(&value));
+        Ok(())
+    }
+
+    pub fn get(&self, key: &Digest) -> Option<Arc<[u8]>> {
+        let now = self.clock.monotonic();
+        let state = base::lock(&self.state);
+        state.entries.get(key).filter(|(_, ends_at)| now < *ends_at).map(|(value, _)| value.clone())
+    }
+}
+
+fn weight(value: &[u8]) -> usize {
+    value.len() + ENTRY_BYTES
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_store_keeps_its_values_until_they_expire() {
+        let clock = Clock::manual(0);
+        let store = Expiring::new(ENTRY_BYTES + 1, clock.clone());
+        let (first, second, minute) = (Digest::of("a"), Digest::of("b"), Duration::from_secs(60));
+        assert_eq!(store.put(first, b"1", minute), Ok(()));
+        assert_eq!(store.put(second, b"2", minute), Err(Full));
+        assert_eq!(store.get(&first).as_deref(), Some(&b"1"[..]));
+        clock.advance(minute);
+        assert_eq!(store.get(&first), None);
+        assert_eq!(store.put(second, b"2", minute), Ok(()));
+    }
+}

@@ -1,0 +1,292 @@
+//! Exact counters for rates and quotas. A window opens with its first use and refills when it closes.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Full, SWEEP_PAUSE};
+use crate::base::{self, Clock, Digest, base64url};
+
+const SHARDS: usize = 64;
+/// In microseconds, as a period or as the end of one.
+const NEVER: u64 = u64::MAX;
+
+/// Holds a bounded number of open windows. Time is monotonic, so a step of the clock refills nothing.
+#[derive(Debug)]
+pub struct Meters {
+    shards: [Mutex<Shard>; SHARDS],
+    open: AtomicUsize,
+    capacity: usize,
+    next_sweep: Mutex<Duration>,
+    clock: Clock,
+}
+
+/// Whose use is counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MeterKey([u8; 16]);
+
+/// So many uses in each period, or for ever.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Allowance {
+    pub most: u64,
+    pub period: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reading {
+    pub most: u64,
+    pub left: u64,
+    pub refills_in: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shortfall {
+    Spent(Reading),
+    Full,
+}
+
+/// An open window in a form that outlives the process.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SavedWindow {
+    key: String,
+    used: u64,
+    period_micros: Option<u64>,
+    closes_at: Option<i64>,
+}
+
+/// The period is part of the key: otherwise a use under a short period would refill a long one.
+type Shard = HashMap<(MeterKey, u64), Window>;
+
+#[derive(Clone, Copy, Debug)]
+struct Window {
+    used: u64,
+    closes_at: u64,
+}
+
+impl Meters {
+    pub fn new(capacity: usize, clock: Clock) -> Self {
+        let (open, next_sweep) = Default::default();
+        Self {
+            shards: std::array::from_fn(|_| Mutex::default()),
+            open,
+            capacity,
+            next_sweep,
+            clock,
+        }
+    }
+
+    /// Counts one use, if the allowance has one left.
+    pub fn take(&self, key: MeterKey, allowance: Allowance) -> Result<Reading, Shortfall> {
+        let now = self.clock.monotonic();
+        match self.take_at(micros(now), key, allowance) {
+            Err(Shortfall::Full) if self.sweep_if_due(now) => {
+                self.take_at(micros(now), key, allowance)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// What is left, without counting a use.
+    pub fn read(&self, key: MeterKey, allowance: Allowance) -> Reading {
+        let (now, period) = (micros(self.clock.monotonic()), allowance.period_micros());
+        let window = base::lock(self.shard(key)).get(&(key, period)).copied();
+        let window = window.filter(|window| now < window.closes_at);
+        window.unwrap_or(Window::opened(now, period)).reading(now, allowance)
+    }
+
+    pub fn save(&self) -> Vec<SavedWindow> {
+        let (now, time_of_day) = (micros(self.clock.monotonic()), self.clock.now().0);
+        let mut saved = Vec::new();
+        for shard in &self.shards {
+            let shard = base::lock(shard);
+            let open = shard.iter().filter(|(_, window)| now < window.closes_at);
+            saved.extend(open.map(|(&(key, period), window)| SavedWindow {
+                key: base64url::encode(key.0),
+                used: window.used,
+                period_micros: (period != NEVER).then_some(period),
+                closes_at: (window.closes_at != NEVER).then(|| {
+                    time_of_day
+                        .saturating_add_unsigned((window.closes_at - now).div_ceil(1_000_000))
+                }),
+            }));
+        }
+        saved
+    }
+
+    /// Takes back what `save` gave, less the windows that have closed since.
+    pub fn restore(&self, saved: Vec<SavedWindow>) -> Result<(), Full> {
+        let (now, time_of_day) = (micros(self.clock.monotonic()), self.clock.now().0);
+        for SavedWindow { key, used, period_micros, closes_at } in saved {
+            let period = period_micros.unwrap_or(NEVER);
+            let left = closes_at.map_or(NEVER, |closes_at| {
+                let seconds = u64::try_from(closes_at.saturating_sub(time_of_day)).unwrap_or(0);
+                seconds.saturating_mul(1_000_000).min(period)
+            });
+            let key = base64url::decode(key).and_then(|bytes| bytes.try_into().ok()).map(MeterKey);
+            if let Some(key) = key.filter(|_| left > 0) {
+                self.reserve()?;
+                let window = Window { used, closes_at: now.saturating_add(left) };
+                base::lock(self.shard(key)).insert((key, period), window);
+            }
+        }
+        Ok(())
+    }
+
+    fn take_at(&self, now: u64, key: MeterKey, allowance: Allowance) -> Result<Reading, Shortfall> {
+        let period = allowance.period_micros();
+        let mut shard = base::lock(self.shard(key));
+        if let Some(window) = shard.get_mut(&(key, period)) {
+            if now >= window.closes_at {
+                *window = Window::opened(now, period);
+            }
+            return window.take(now, allowance);
+        }
+        if shard.len() == shard.capacity() {
+            self.sweep(&mut shard, now);
+            // Room for half as many again, so that the next sweep is as far off as this one was long.
+            let spare = shard.len() / 2;
+            shard.reserve(spare);
+        }
+        self.reserve().map_err(|Full| Shortfall::Full)?;
+        shard.entry((key, period)).or_insert(Window::opened(now, period)).take(now, allowance)
+    }
+
+    fn reserve(&self) -> Result<(), Full> {
+        let one_more = |open| (open < self.capacity).then_some(open + 1);
+        self.open.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more).map_err(|_| Full)?;
+        Ok(())
+    }
+
+    fn sweep_if_due(&self, now: Duration) -> bool {
+        let mut next_sweep = base::lock(&self.next_sweep);
+        let due = now >= *next_sweep;
+        if due {
+            *next_sweep = now + SWEEP_PAUSE;
+            self.shards.iter().for_each(|shard| self.sweep(&mut base::lock(shard), micros(now)));
+        }
+        due
+    }
+
+    fn sweep(&self, shard: &mut Shard, now: u64) {
+        let before = shard.len();
+        shard.retain(|_, window| now < window.closes_at);
+        self.open.fetch_sub(before - shard.len(), Ordering::Relaxed);
+    }
+
+    #[expect(clippy::indexing_slicing, reason = "a remainder of the array's length")]
+    fn shard(&self, MeterKey([first, ..]): MeterKey) -> &Mutex<Shard> {
+        &self.shards[usize::from(first) % SHARDS]
+    }
+}
+
+impl MeterKey {
+    pub fn of(parts: &[&str]) -> Self {
+        Self(Digest::of_parts(parts).as_bytes().first_chunk().copied().unwrap_or_default())
+    }
+
+    /// A key of its own for one part of this key's use.
+    pub fn within(self, part: &[&str]) -> Self {
+        Self::of(&[&[base64url::encode(self.0).as_str()], part].concat())
+    }
+}
+
+impl Allowance {
+    fn period_micros(self) -> u64 {
+        self.period.map_or(NEVER, micros)
+    }
+}
+
+impl std::fmt::Display for Allowance {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.period {
+            Some(period) => write!(f, "{} in {period:?}", self.most),
+            None => write!(f, "{} in all", self.most),
+        }
+    }
+}
+
+impl Window {
+    fn opened(now: u64, period: u64) -> Self {
+        Self { used: 0, closes_at: now.saturating_add(period) }
+    }
+
+    fn take(&mut self, now: u64, allowance: Allowance) -> Result<Reading, Shortfall> {
+        if self.used >= allowance.most {
+            return Err(Shortfall::Spent(self.reading(now, allowance)));
+        }
+        self.used += 1;
+        Ok(self.reading(now, allowance))
+    }
+
+    fn reading(self, now: u64, Allowance { most, .. }: Allowance) -> Reading {
+        let refills_in = (self.closes_at != NEVER)
+            .then(|| Duration::from_micros(self.closes_at.saturating_sub(now)));
+        Reading { most, left: most.saturating_sub(self.used), refills_in }
+    }
+}
+
+fn micros(duration: Duration) -> u64 {
+    u64::try_from(duration.as_micros()).unwrap_or(NEVER)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MINUTE: Duration = Duration::from_secs(60);
+    const ONE_A_MINUTE: Allowance = Allowance { most: 1, period: Some(MINUTE) };
+
+    #[test]
+    fn threads_together_get_exactly_the_allowance() {
+        let meters = Meters::new(10, Clock::manual(0));
+        let (key, allowance) = (MeterKey::of(&["a"]), Allowance { most: 1000, period: None });
+        let take_many = || (0..500).filter(|_| meters.take(key, allowance).is_ok()).count();
+        let granted: usize = std::thread::scope(|scope| {
+            [(); 8]
+                .map(|()| scope.spawn(take_many))
+                .map(|thread| thread.join().unwrap())
+                .iter()
+                .sum()
+        });
+        assert_eq!(granted, 1000);
+    }
+
+    #[test]
+    fn a_flood_of_new_keys_refills_no_old_one() {
+        let clock = Clock::manual(0);
+        let meters = Meters::new(100, clock.clone());
+        let take = |number: u32| meters.take(MeterKey::of(&[&number.to_string()]), ONE_A_MINUTE);
+        assert_eq!((0..1000).filter(|&number| take(number).is_ok()).count(), 100);
+        assert!(matches!(take(0), Err(Shortfall::Spent(_))));
+        assert_eq!(take(999), Err(Shortfall::Full));
+        clock.advance(MINUTE);
+        assert_eq!((1000..2000).filter(|&number| take(number).is_ok()).count(), 100);
+    }
+
+    #[test]
+    fn a_short_period_does_not_refill_a_long_one() {
+        let clock = Clock::manual(0);
+        let (meters, key) = (Meters::new(10, clock.clone()), MeterKey::of(&["a"]));
+        let daily = Allowance { most: 1, period: Some(MINUTE * 1440) };
+        assert!(meters.take(key, ONE_A_MINUTE).is_ok() && meters.take(key, daily).is_ok());
+        clock.advance(MINUTE);
+        assert!(meters.take(key, ONE_A_MINUTE).is_ok() && meters.take(key, daily).is_err());
+    }
+
+    #[test]
+    fn a_restored_window_closes_when_it_would_have() {
+        let (before, key) = (Meters::new(10, Clock::manual(1000)), MeterKey::of(&["a"]));
+        before.take(key, ONE_A_MINUTE).unwrap();
+        // The last clock has stepped back by an hour, which must not stretch the window.
+        for (restarted_at, left, seconds) in [(1045, 0, 15), (1060, 1, 60), (-2600, 0, 60)] {
+            let after = Meters::new(10, Clock::manual(restarted_at));
+            after.restore(before.save()).unwrap();
+            let refills_in = Some(Duration::from_secs(seconds));
+            assert_eq!(after.read(key, ONE_A_MINUTE), Reading { most: 1, left, refills_in });
+        }
+    }
+}
