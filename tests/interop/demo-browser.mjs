@@ -107,7 +107,7 @@ test('the gateway refuses a missing scope, admits it once granted, and then limi
 
   const limited = await call(page, 'burst');
   assert.deepEqual([limited.status, limited.body], [429, { error: 'Rate Limit Exceeded' }]);
-  assert.match(limited.explanation, /Try again in \d+ s/);
+  assert.match(limited.explanation, /Try again in \d+\ss/);
 });
 
 test('without the scope openid, a code gives no ID token', async (t) => {

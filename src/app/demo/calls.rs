@@ -110,7 +110,7 @@ impl Action {
         match (status, access_token) {
             _ if status.is_success() => format!("Admitted: the token has the scope {scope}."),
             (StatusCode::TOO_MANY_REQUESTS, _) => {
-                let advice = wait.map(|seconds| format!(" Try again in {seconds} s."));
+                let advice = wait.map(|seconds| format!(" Try again in {seconds}\u{a0}s."));
                 format!("Refused: over the rate limit.{}", advice.unwrap_or_default())
             }
             (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, None) => {
