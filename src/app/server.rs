@@ -248,6 +248,12 @@ pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Contex
     })
 }
 
+/// Fails as a start would on the listeners' certificates.
+pub fn check_certificates(config: &Config) -> Result<(), Failure> {
+    certificates(config, "tls", &config.tls)?;
+    certificates(config, "gateway.tls", &config.gateway_tls).map(drop)
+}
+
 fn outbound(config: &Config) -> Result<Outbound, Failure> {
     Outbound::new(&config.outbound, &config.limits)
         .map_err(|problem| config.locate(&Invalid::new("outbound.ca_file", problem)).into())

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::Common;
 use super::output::say;
-use crate::app::{Failure, gateway_context};
+use crate::app::{Failure, check_certificates, gateway_context};
 use crate::base::Clock;
 use crate::gateway::{self, Report};
 
@@ -13,6 +13,7 @@ pub(super) async fn run(common: &Common) -> Result<(), Failure> {
         return Err("this command checks every provider; remove --provider".into());
     }
     let config = common.load_config()?;
+    check_certificates(&config)?;
     let context = gateway_context(&config, &Clock::system())?;
     let report = match config.gateway.clone() {
         Some(settings) => Some(gateway::check(settings, context).await?),

@@ -46,7 +46,10 @@ impl HeaderRules {
         variables: &Variables<'_>,
     ) -> Edits<'_> {
         let own = Endpoint::first(&self.endpoints, method, path).into_iter().flatten();
-        let value = |template: &Template| HeaderValue::try_from(template.expand(variables)).ok();
+        // As bytes, since a claim need not be ASCII.
+        let value = |template: &Template| {
+            HeaderValue::from_bytes(template.expand(variables).as_bytes()).ok()
+        };
         let changes = self.global.iter().chain(own);
         Edits(changes.map(|change| (&change.name, change.value.as_ref().and_then(value))).collect())
     }

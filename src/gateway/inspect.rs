@@ -104,7 +104,7 @@ async fn decide<'t>(
         table.route(&head, &path)?.0.authentication.as_ref().zip(token)
     {
         present(token, &authentication.carriers, &mut head)
-            .ok_or_else(|| BAD_REQUEST.because("the token holds a control character"))?;
+            .ok_or_else(|| BAD_REQUEST.because("no header can hold the token"))?;
     }
     let declared = head.headers.get(http::header::CONTENT_LENGTH);
     let length = declared.map_or(Some(0), |length| length.to_str().ok()?.parse().ok());

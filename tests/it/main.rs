@@ -10,6 +10,7 @@
 )]
 
 mod architecture;
+mod gateway;
 mod provider;
 #[allow(dead_code, unused_imports)]
 mod support;

@@ -127,3 +127,109 @@ impl Policy {
         right.limits.filter(|_| self.partitions.per_api).unwrap_or(self.limits)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use http::Method;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+    use crate::gateway::policy::{Partitions, Rate, UrlRule};
+    use crate::gateway::route::{Pattern, Purpose, RoutedPath};
+    use crate::gateway::trace::Trace;
+
+    const CALLS: [(Method, &str); 4] =
+        [(Method::GET, "/a"), (Method::POST, "/a"), (Method::GET, "/b"), (Method::PUT, "/c")];
+
+    fn limit<T: Clone + std::fmt::Debug>(
+        most: impl Strategy<Value = T>,
+    ) -> impl Strategy<Value = Limit<T>> {
+        prop_oneof![1 => Just(Limit::Unset), 1 => Just(Limit::Unlimited), 6 => most.prop_map(Limit::Most)]
+    }
+
+    fn url_rule((method, path): (Method, &str)) -> Arc<UrlRule> {
+        let pattern = Pattern::new(path, Purpose::Grant, false, &Default::default()).unwrap();
+        Arc::new(UrlRule { pattern, methods: vec![method.to_string()] })
+    }
+
+    prop_compose! {
+        fn policy()(
+            (acl, rate, quota) in any::<(bool, bool, bool)>(),
+            api in prop::sample::select(&["ours", "ours", "other"][..]),
+            calls in prop::option::weighted(0.8, prop::sample::subsequence(CALLS.to_vec(), 0..3)),
+            speed in limit((1..5u64, 1..5u64).prop_map(|(requests, per)| Rate { requests, period: Duration::from_secs(per) })),
+            volume in limit(1..5u64),
+        ) -> Policy {
+            let urls = calls.map(|calls| calls.into_iter().map(url_rule).collect());
+            Policy {
+                partitions: Partitions { acl, rate, quota, ..Partitions::default() },
+                limits: Limits { rate: speed, quota: volume, quota_period: None },
+                rights: [(api.into(), Right { urls, ..Right::default() })].into(),
+                ..Policy::default()
+            }
+        }
+    }
+
+    /// The indexes of the calls that are allowed, and the limits.
+    fn outcome(policies: &[&Policy], semantics: Semantics) -> (BTreeSet<usize>, Option<Limits>) {
+        let rights = merge(policies, "ours", semantics).unwrap_or_default();
+        let is_allowed = |&at: &usize| {
+            let (method, full) = &CALLS[at];
+            let path = RoutedPath { full, stripped: (*full).into() };
+            rights.permit(None, method, &path, &mut Trace::default()).is_ok()
+        };
+        (
+            (0..CALLS.len()).filter(is_allowed).collect(),
+            rights.access.as_ref().map(|access| access.limits),
+        )
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 1000,
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn order_and_repetition_change_nothing(policies in prop::collection::vec(policy(), 1..5), turn in 0..4usize) {
+            let policies: Vec<&Policy> = policies.iter().collect();
+            let mut shuffled: Vec<&Policy> = policies.iter().rev().copied().collect();
+            shuffled.rotate_left(turn % policies.len());
+            shuffled.push(policies[0]);
+            for semantics in [Semantics::Documented, Semantics::TykGateway] {
+                prop_assert_eq!(outcome(&policies, semantics), outcome(&shuffled, semantics));
+            }
+        }
+
+        #[test]
+        fn a_call_is_allowed_exactly_if_one_policy_allows_it(policies in prop::collection::vec(policy(), 1..5)) {
+            let policies: Vec<&Policy> = policies.iter().collect();
+            let union = policies.iter().flat_map(|&policy| outcome(&[policy], Semantics::Documented).0).collect();
+            prop_assert!(outcome(&policies, Semantics::TykGateway).0.is_subset(&union));
+            prop_assert_eq!(outcome(&policies, Semantics::Documented).0, union);
+        }
+
+        #[test]
+        fn the_limits_are_the_most_generous_on_offer(policies in prop::collection::vec(policy(), 1..5)) {
+            let policies: Vec<&Policy> = policies.iter().collect();
+            let Some(limits) = outcome(&policies, Semantics::Documented).1 else { return Ok(()) };
+            let per_second = |rate: Limit<Rate>| match rate {
+                Limit::Unset => 0.0,
+                Limit::Most(rate) => rate.requests as f64 / rate.period.as_secs_f64(),
+                Limit::Unlimited => f64::INFINITY,
+            };
+            let ours = || policies.iter().filter(|policy| policy.rights.contains_key("ours"));
+            let rates = ours().filter(|policy| policy.gives_rate()).map(|policy| per_second(policy.limits.rate));
+            prop_assert_eq!(per_second(limits.rate), rates.fold(0.0, f64::max));
+            let quotas = ours().filter(|policy| policy.gives_quota()).map(|policy| policy.limits.quota);
+            prop_assert_eq!(limits.quota, quotas.max().unwrap_or_default());
+        }
+    }
+}

@@ -155,3 +155,70 @@ fn acts_as_dots(segment: &str) -> bool {
 fn without_parameters(segment: &str) -> &str {
     segment.split(';').next().unwrap_or_default()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const PIECES: [&str; 22] = [
+        "/", "/", "/", ".", "..", "a", "b", ";", "%2e", "%2E", "%2f", "%2F", "%25", "%61", "%3b",
+        "%", "2", "%5c", "é", "%c3%a9", "%3F", "%20",
+    ];
+
+    fn paths() -> impl Strategy<Value = String> {
+        let pieces = prop::collection::vec(prop::sample::select(&PIECES[..]), 0..10);
+        pieces.prop_map(|pieces| format!("/{}", pieces.concat()))
+    }
+
+    /// The segments that the most lenient of upstreams would see.
+    fn lenient_segments(encoded: &str) -> Vec<String> {
+        let decoded = percent_decode_str(encoded).decode_utf8_lossy();
+        decoded.split(['/', '\\']).map(|segment| without_parameters(segment).into()).collect()
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 4000,
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn a_normal_path_is_its_own_normal_form(raw in paths(), slashes: bool) {
+            if let Ok(path) = NormalPath::new(&raw, slashes) {
+                let again = NormalPath::new(path.encoded(), slashes).unwrap();
+                prop_assert_eq!((again.encoded(), again.decoded()), (path.encoded(), path.decoded()));
+            }
+        }
+
+        #[test]
+        fn an_upstream_decodes_what_the_rules_matched(raw in paths()) {
+            if let Ok(path) = NormalPath::new(&raw, false) {
+                prop_assert_eq!(percent_decode_str(path.encoded()).decode_utf8().unwrap(), path.decoded());
+                prop_assert!(!path.encoded().contains("//") && path.encoded().is_ascii());
+            }
+        }
+
+        #[test]
+        fn no_upstream_finds_a_dot_segment_wherever_the_listen_path_ends(raw in paths(), slashes: bool) {
+            let Ok(path) = NormalPath::new(&raw, slashes) else { return Ok(()) };
+            for (length, _) in path.decoded().char_indices().filter(|&(at, _)| path.routed(at).is_ok()) {
+                let segments = lenient_segments(path.encoded_after(length));
+                prop_assert!(segments.iter().all(|segment| segment != ".." && segment != "."), "{length}");
+            }
+        }
+
+        #[test]
+        fn dot_segments_resolve_as_in_a_browser(
+            segments in prop::collection::vec(prop::sample::select(&["a", "b.", ".", "..", "%2e", ".%2E"][..]), 0..8),
+        ) {
+            let raw = format!("/{}", segments.join("/"));
+            let (ours, browsers) = (NormalPath::new(&raw, false), url::Url::parse(&format!("http://a{raw}")));
+            prop_assert_eq!(ours.unwrap().encoded().to_owned(), browsers.unwrap().path().to_owned());
+        }
+    }
+}

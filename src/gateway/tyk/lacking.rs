@@ -37,7 +37,11 @@ pub static CLASSIC: Catalogue = Catalogue {
         certificates transport.proxy_url transport.ssl_insecure_skip_verify \
         transport.ssl_force_common_name_check transport.ssl_max_version jwt_client_base_field",
     harmless: "id _id name slug tags tags_disabled is_oas config_data config_data_disabled auth \
-        auth_configs scopes openid_options strip_auth_data jwt_* signature oauth_meta basic_auth \
+        auth_configs scopes openid_options strip_auth_data jwt_source jwt_jwks_uris jwt_signing_method \
+        jwt_identity_base_field jwt_policy_field_name jwt_default_policies jwt_skip_kid \
+        jwt_scope_claim_name jwt_scope_to_policy_mapping jwt_expires_at_validation_skew \
+        jwt_issued_at_validation_skew jwt_not_before_validation_skew \
+        signature oauth_meta basic_auth \
         client_certificates hmac_allowed_* base_identity_provided_by auth_provider \
         session_provider session_lifetime* dont_set_quota_on_create expire_analytics_after \
         idp_client_id_mapping_disabled security_requirements response_processors target_list \

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use http::HeaderName;
+use http::{HeaderName, HeaderValue};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
@@ -91,7 +91,7 @@ pub fn header_changes(remove: &Node<'_>, add: Vec<(String, Node<'_>)>) -> Vec<Ch
         .collect();
     for (name, field) in add {
         let (Some(name), value) = (header_name(&field, &name), template(&field)) else { continue };
-        let is_unsendable = |part: &Part| matches!(part, Part::Text(text) if http::HeaderValue::from_str(text.expose()).is_err());
+        let is_unsendable = |part: &Part| matches!(part, Part::Text(text) if HeaderValue::from_bytes(text.expose().as_bytes()).is_err());
         if is_framing(&name) {
             field.warn(format!("{name} belongs to each connection, so it is not injected"));
         } else if value.0.iter().any(is_unsendable) {

@@ -105,7 +105,7 @@ impl Request {
             request = request.header("host", uri.authority().unwrap().as_str());
         }
         for (name, value) in &self.headers {
-            request = request.header(name, value);
+            request = request.header(name, value.as_bytes());
         }
         let request = request.body(Full::new(self.body)).unwrap();
         let stream = TcpStream::connect(self.http.address).await?;

@@ -41,7 +41,7 @@ impl Authority {
     }
 
     /// For loopback, with TLS 1.3 alone.
-    pub(super) fn server(&self) -> Arc<ServerConfig> {
+    pub fn server(&self) -> Arc<ServerConfig> {
         let (certificate, key) = self.issue(&["localhost", "127.0.0.1"]);
         let chain = vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()];
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
