@@ -69,11 +69,13 @@ CREATE TABLE clients (
 );
 CREATE INDEX clients_by_origin ON clients (tenant_id, provider_id, origin, key_algs);
 
-CREATE TABLE signing_keys (
+CREATE TABLE provider_keys (
     tenant_id TEXT NOT NULL,
     provider_id TEXT NOT NULL,
     kid TEXT NOT NULL,
-    alg TEXT NOT NULL,
+    -- A signature algorithm, or the kind of decryption.
+    purpose TEXT NOT NULL,
+    role TEXT NOT NULL,
     public_jwk TEXT NOT NULL,
     -- NULL once discarded. The public half stays a while, unpublished, to verify old ID tokens given as hints.
     sealed_private BYTEA,
@@ -81,6 +83,7 @@ CREATE TABLE signing_keys (
     longest_token BIGINT NOT NULL,
     activates_at BIGINT NOT NULL,
     expires_at BIGINT NOT NULL,
+    revoked_at BIGINT,
     PRIMARY KEY (tenant_id, provider_id, kid),
     FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
 );
@@ -101,6 +104,32 @@ CREATE TABLE sessions (
 );
 CREATE INDEX sessions_by_user ON sessions (tenant_id, user_id);
 CREATE INDEX sessions_by_expiry ON sessions (expires_at);
+
+-- The clients that got tokens in a session and want to hear of its end.
+CREATE TABLE session_clients (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    session_id TEXT NOT NULL,
+    client_id TEXT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, session_id, client_id),
+    FOREIGN KEY (tenant_id, provider_id, session_id) REFERENCES sessions (tenant_id, provider_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (tenant_id, provider_id, client_id) REFERENCES clients (tenant_id, provider_id, id) ON DELETE CASCADE
+);
+
+-- Back-channel logouts still to be delivered. They outlive their session and their user.
+CREATE TABLE logout_notices (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    session_id TEXT NOT NULL,
+    client_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    attempts BIGINT NOT NULL,
+    due_at BIGINT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, session_id, client_id),
+    FOREIGN KEY (tenant_id, provider_id, client_id) REFERENCES clients (tenant_id, provider_id, id) ON DELETE CASCADE
+);
+CREATE INDEX logout_notices_by_due ON logout_notices (due_at);
 
 CREATE TABLE consents (
     tenant_id TEXT NOT NULL,
@@ -164,6 +193,17 @@ CREATE TABLE access_tokens (
     FOREIGN KEY (tenant_id, provider_id, client_id) REFERENCES clients (tenant_id, provider_id, id) ON DELETE CASCADE
 );
 CREATE INDEX access_tokens_by_expiry ON access_tokens (expires_at);
+
+-- JWT access tokens that were revoked one by one, until they would have expired.
+CREATE TABLE revoked_tokens (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    jti TEXT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, jti),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+CREATE INDEX revoked_tokens_by_expiry ON revoked_tokens (expires_at);
 
 -- Short-lived values that work once: codes and unfinished sign-ins.
 CREATE TABLE tickets (

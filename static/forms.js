@@ -10,7 +10,6 @@ for (const form of document.forms) {
     if (event.timeStamp - submittedAt < RESUBMIT_AFTER_MS) event.preventDefault();
     else submittedAt = event.timeStamp;
   });
-  if (form.hasAttribute('data-submit-at-once')) form.submit();
 }
 
 for (const button of document.querySelectorAll('[data-reveals]')) {

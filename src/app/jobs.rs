@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::Failure;
 use crate::base::Clock;
+use crate::provider::Node;
 use crate::store::Store;
 use crate::tenant::Directory;
 use crate::web::tls::Certificates;
@@ -16,6 +17,7 @@ pub(super) enum Job {
     /// Notices what commands and other nodes have changed.
     Refresh(Arc<Directory>),
     RenewKeys(Arc<Directory>),
+    DeliverLogouts(Arc<Node>),
     Purge(Store, Clock),
     ReloadCertificates(Arc<Certificates>),
 }
@@ -43,11 +45,13 @@ impl Job {
             Self::Refresh(directory) => directory.refresh().await?,
             Self::RenewKeys(directory) => {
                 for provider in directory.providers() {
-                    if directory.keys_are_due(&provider) {
+                    // Of many providers, one that nobody has used yet gets its keys at its first request.
+                    if !provider.keys.all().is_empty() && directory.keys_are_due(&provider) {
                         directory.renew_keys(&provider, None).await?;
                     }
                 }
             }
+            Self::DeliverLogouts(node) => node.deliver_due_logouts().await?,
             Self::Purge(store, clock) => store.purge_expired(clock.now()).await?,
             Self::ReloadCertificates(certificates) => certificates.reload()?,
         }
@@ -65,6 +69,7 @@ impl Job {
         match self {
             Self::Refresh(_) => "read changes from the database",
             Self::RenewKeys(_) => "renew keys",
+            Self::DeliverLogouts(_) => "deliver back-channel logouts",
             Self::Purge(..) => "delete expired records",
             Self::ReloadCertificates(_) => "reload the TLS certificates",
         }

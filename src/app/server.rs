@@ -178,11 +178,9 @@ impl Server {
         let store = storage::open(config).await?;
         storage::apply_declared(config, &store, clock).await?;
         let directory = Directory::load(store.clone(), clock.clone()).await?;
-        // The others, which may be many, get their keys in the background or at their first request.
-        for provider in directory.providers() {
-            if provider.realm == Realm::top_level() && directory.keys_are_due(&provider) {
-                directory.renew_keys(&provider, None).await?;
-            }
+        // The others, which may be many, do not hold the start up.
+        if let Some(provider) = directory.of_realm(&Realm::top_level()) {
+            directory.renew_keys(&provider, None).await?;
         }
         let node = Node::new(
             directory.clone(),
@@ -195,6 +193,7 @@ impl Server {
         let jobs = [
             Job::Refresh(directory.clone()),
             Job::RenewKeys(directory.clone()),
+            Job::DeliverLogouts(node.clone()),
             Job::Purge(store.clone(), clock.clone()),
         ];
         self.jobs.extend(jobs);

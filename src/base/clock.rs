@@ -80,6 +80,9 @@ fn millis(duration: Duration) -> i64 {
 }
 
 impl Timestamp {
+    /// The last second of the year 9999.
+    pub(crate) const NEVER: Self = Self(253_402_300_799);
+
     /// A JWT's NumericDate, which may have a fraction (RFC 7519 §2). Anything but a number is an error.
     pub(crate) fn from_claim(value: Option<&serde_json::Value>) -> Result<Option<Self>, ()> {
         value.map(|value| value.as_f64().map(|seconds| Self(seconds as i64)).ok_or(())).transpose()

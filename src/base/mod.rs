@@ -4,6 +4,7 @@ pub mod base64url;
 mod clock;
 mod digest;
 mod limits;
+mod names;
 pub mod random;
 mod secret;
 mod span;
@@ -12,6 +13,7 @@ pub mod text;
 pub use clock::{Clock, Timestamp};
 pub use digest::{Digest, MacKey};
 pub use limits::Limits;
+pub(crate) use names::wire_names;
 pub use secret::Secret;
 pub use span::Span;
 

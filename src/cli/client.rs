@@ -7,6 +7,7 @@ use super::output::status;
 use super::{Common, with_assignments};
 use crate::admin::ops::Operator;
 use crate::app::Failure;
+use crate::base::Span;
 use crate::model::{Client, ClientMetadata};
 use crate::oauth::{AuthMethod, GrantType, ResponseType};
 
@@ -22,6 +23,19 @@ pub(super) enum Command {
     Enable { id: String },
     /// Delete a client for good, with its consents and refresh tokens
     Delete { id: String },
+    /// Give a client a new secret, and print it once
+    RotateSecret {
+        id: String,
+        /// How long the old secret still counts; 0 ends it at once
+        #[arg(long, default_value = "24h", value_name = "DURATION")]
+        overlap: Span,
+    },
+    /// Print a token with which clients can register themselves
+    Invite {
+        /// How long the token counts
+        #[arg(long, default_value = "24h", value_name = "DURATION")]
+        valid: Span,
+    },
 }
 
 #[derive(Debug, Args)]
@@ -64,6 +78,19 @@ impl Command {
                 let client = operator.add_client(add.into_metadata()?).await?;
                 client.metadata.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
                 return show_credentials(common, &operator, &client, "Added the client.");
+            }
+            Self::RotateSecret { id, overlap } => {
+                let client = operator.rotate_client_secret(&id, overlap).await?;
+                let news = format!("The old secret counts for {overlap} longer.");
+                return show_credentials(common, &operator, &client, &news);
+            }
+            Self::Invite { valid } => {
+                let (token, expires_at) = operator.invite_clients(valid).await?;
+                let (token, expires_at) = (token.expose(), expires_at.to_string());
+                let text = format!(
+                    "Until {expires_at}, clients can register with this bearer token:\n\n  {token}"
+                );
+                return common.report(&json!({"token": token, "expires_at": expires_at}), &text);
             }
             Self::Disable { id } => (operator.set_client_disabled(&id, true).await?, "Disabled"),
             Self::Enable { id } => (operator.set_client_disabled(&id, false).await?, "Enabled"),

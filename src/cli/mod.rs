@@ -2,8 +2,10 @@
 
 mod check;
 mod client;
+mod consent;
 mod explain;
 mod init;
+mod key;
 mod output;
 mod provider;
 mod serve;
@@ -70,6 +72,12 @@ enum Command {
     /// Manage the providers, each with its own issuer
     #[command(subcommand)]
     Provider(provider::Command),
+    /// See, rotate and revoke a provider's keys
+    #[command(subcommand)]
+    Key(key::Command),
+    /// See and withdraw what people have allowed apps
+    #[command(subcommand)]
+    Consent(consent::Command),
 }
 
 /// Runs the `postern` command with this process's arguments.
@@ -98,6 +106,8 @@ impl Command {
             Self::User(command) => command.run(common).await?,
             Self::Client(command) => command.run(common).await?,
             Self::Provider(command) => command.run(common).await?,
+            Self::Key(command) => command.run(common).await?,
+            Self::Consent(command) => command.run(common).await?,
         }
         Ok(ExitCode::SUCCESS)
     }

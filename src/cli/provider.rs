@@ -1,11 +1,14 @@
 //! `postern provider`.
 
+use std::path::PathBuf;
+
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::output::status;
 use super::{Common, with_assignments};
 use crate::app::Failure;
+use crate::app::config::read_logo;
 use crate::model::{ProviderRecord, ProviderSettings};
 use crate::oauth::Issuer;
 
@@ -30,6 +33,12 @@ pub(super) struct Add {
     /// Shown on its pages
     #[arg(long)]
     name: Option<String>,
+    /// An SVG, PNG, JPEG or WebP image for its pages
+    #[arg(long, value_name = "FILE")]
+    logo: Option<PathBuf>,
+    /// Of its buttons and links, such as "#1f6b5c"
+    #[arg(long)]
+    colour: Option<String>,
     /// Any other setting, such as keys.default_alg=ES256; repeat it for more
     #[arg(long = "set", value_name = "KEY=VALUE")]
     assignments: Vec<String>,
@@ -56,7 +65,11 @@ impl Command {
 
 impl Add {
     fn settings(&self) -> Result<ProviderSettings, Failure> {
-        with_assignments(json!({"name": self.name}), &self.assignments)
+        let logo = self.logo.as_deref().map(read_logo).transpose()?;
+        with_assignments(
+            json!({"name": self.name, "logo": logo, "colour": self.colour}),
+            &self.assignments,
+        )
     }
 }
 

@@ -1,12 +1,19 @@
 //! Public JSON Web Keys and key sets (RFC 7517).
 
+use aws_lc_rs::rsa::PublicKeyComponents;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{JwsError, KeyError, UnverifiedJws, VerifyingKey};
-use crate::base::Digest;
+use super::jwe::KeyAlg;
+use super::{Alg, JwsError, KeyError, UnverifiedJws, VerifyingKey};
+use crate::base::{Digest, base64url};
 
-/// The public members of a signature key. Private members have no place here, so none can be published.
+/// RFC 7518 §3.3, §3.5 and §4.3: 2048 bits or more.
+const RSA_MODULUS_BYTES: std::ops::RangeInclusive<usize> = 256..=1024;
+/// SEC 1 §2.3.3.
+const UNCOMPRESSED: u8 = 4;
+
+/// The public members of a key. Private members have no place here, so none can be published.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Jwk {
     pub kty: String,
@@ -30,10 +37,12 @@ pub struct Jwk {
     pub e: Option<String>,
 }
 
-/// The keys of a JWK set that can verify signatures, parsed once.
+/// The usable keys of a JWK set, parsed once.
 #[derive(Debug, Default)]
 pub struct KeySet {
     keys: Vec<VerifyingKey>,
+    /// Those not reserved for signatures.
+    recipients: Vec<Jwk>,
 }
 
 impl Jwk {
@@ -51,11 +60,53 @@ impl Jwk {
         let required = members.into_iter().filter_map(|(name, value)| Some((name, value.clone()?)));
         Digest::of(required.collect::<Value>().to_string()).to_base64url()
     }
+
+    pub(super) fn rsa_components(&self) -> Result<PublicKeyComponents<Vec<u8>>, KeyError> {
+        let components = PublicKeyComponents { n: integer(&self.n)?, e: integer(&self.e)? };
+        if !RSA_MODULUS_BYTES.contains(&components.n.len()) {
+            return Err(KeyError("an RSA key must have 2048 to 8192 bits"));
+        }
+        Ok(components)
+    }
+
+    /// An EC key's point, uncompressed, or an OKP key's bytes.
+    pub(super) fn point(&self) -> Result<Vec<u8>, KeyError> {
+        if self.kty == "OKP" {
+            return member(&self.x);
+        }
+        let mut curves = Alg::ALL.into_iter().filter_map(Alg::curve);
+        let (_, size) = curves
+            .find(|(name, _)| self.crv.as_deref() == Some(name))
+            .ok_or(KeyError("the key's crv is not known"))?;
+        Ok([vec![UNCOMPRESSED], coordinate(&self.x, size)?, coordinate(&self.y, size)?].concat())
+    }
+
+    /// Another key on this one's curve.
+    pub(super) fn with_point(&self, point: &[u8]) -> Self {
+        let (x, y) = match point {
+            [UNCOMPRESSED, both @ ..] if self.kty == "EC" => both.split_at(both.len() / 2),
+            whole => (whole, [].as_slice()),
+        };
+        let text = |bytes: &[u8]| (!bytes.is_empty()).then(|| base64url::encode(bytes));
+        Self {
+            kty: self.kty.clone(),
+            crv: self.crv.clone(),
+            x: text(x),
+            y: text(y),
+            ..Self::default()
+        }
+    }
+
+    /// RFC 7517 §4.2 and §4.3. A public key for agreement has no operation of its own.
+    fn is_for_encryption(&self) -> bool {
+        self.usage.as_deref().is_none_or(|usage| usage == "enc")
+            && !self.key_ops.iter().flatten().any(|name| name == "verify" || name == "sign")
+    }
 }
 
 impl KeySet {
     pub fn new(keys: Vec<VerifyingKey>) -> Self {
-        Self { keys }
+        Self { keys, recipients: Vec::new() }
     }
 
     /// Reads a JWK set. RFC 7517 §5: keys that cannot be used are passed over.
@@ -66,10 +117,20 @@ impl KeySet {
         if entries.len() > most_keys {
             return Err(KeyError("the JWK set holds more keys than limits.fetch_keys allows"));
         }
-        let parse = |entry: &Value| VerifyingKey::from_jwk(&Jwk::deserialize(entry).ok()?).ok();
-        Ok(Self::new(entries.iter().filter_map(parse).collect()))
+        let mut recipients: Vec<Jwk> =
+            entries.iter().filter_map(|entry| Jwk::deserialize(entry).ok()).collect();
+        let keys = recipients.iter().filter_map(|jwk| VerifyingKey::from_jwk(jwk).ok()).collect();
+        recipients.retain(Jwk::is_for_encryption);
+        recipients.sort_by_key(|jwk| jwk.usage.is_none());
+        Ok(Self { keys, recipients })
     }
 
+    /// The key to encrypt to. One that is marked for encryption comes before one that is not marked.
+    pub fn recipient(&self, alg: KeyAlg) -> Option<&Jwk> {
+        self.recipients.iter().find(|key| alg.fits(key))
+    }
+
+    /// Whether no key can verify a signature.
     pub fn is_empty(&self) -> bool {
         self.keys.is_empty()
     }
@@ -92,6 +153,23 @@ impl KeySet {
         }
         outcome
     }
+}
+
+/// Some issuers drop a coordinate's leading zeros, against RFC 7518 §6.2.1.2.
+fn coordinate(text: &Option<String>, size: usize) -> Result<Vec<u8>, KeyError> {
+    let bytes = integer(text)?;
+    Ok([vec![0; size.saturating_sub(bytes.len())], bytes].concat())
+}
+
+/// Some issuers keep a sign byte, which RFC 7518 §6.3.1.1 warns of.
+fn integer(text: &Option<String>) -> Result<Vec<u8>, KeyError> {
+    Ok(member(text)?.into_iter().skip_while(|&byte| byte == 0).collect())
+}
+
+fn member(text: &Option<String>) -> Result<Vec<u8>, KeyError> {
+    text.as_deref()
+        .and_then(|text| base64url::decode(text.trim_end_matches('=')))
+        .ok_or(KeyError("a member of the key is missing or is not base64url"))
 }
 
 #[cfg(test)]

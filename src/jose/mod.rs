@@ -1,6 +1,8 @@
-//! JWS and JWK, and sealing at rest. Every primitive comes from AWS-LC; this module adds only the framing.
+//! JWS, JWE and JWK, and sealing at rest. Every primitive comes from AWS-LC; this module adds only the framing.
 
 mod alg;
+mod import;
+pub mod jwe;
 mod jwk;
 mod jws;
 pub mod pem;
@@ -9,6 +11,7 @@ mod sign;
 mod verify;
 
 pub use alg::{Alg, Family};
+pub use import::ImportedKey;
 pub use jwk::{Jwk, KeySet};
 pub use jws::{Claims, JwsError, UnverifiedJws};
 pub use seal::MasterKey;

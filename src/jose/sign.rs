@@ -158,7 +158,7 @@ fn append_json(value: &impl Serialize, token: &mut String) -> Result<(), KeyErro
     Ok(())
 }
 
-fn ecdsa_scheme(alg: Alg) -> &'static EcdsaSigningAlgorithm {
+pub(super) fn ecdsa_scheme(alg: Alg) -> &'static EcdsaSigningAlgorithm {
     match alg {
         Alg::ES384 => &signature::ECDSA_P384_SHA384_FIXED_SIGNING,
         Alg::ES512 => &signature::ECDSA_P521_SHA512_FIXED_SIGNING,

@@ -1,15 +1,9 @@
 //! Keys that check signatures. Each is pinned to the algorithms that its type allows (RFC 8725 §3.1).
 
 use aws_lc_rs::hmac;
-use aws_lc_rs::signature::{
-    self, ParsedPublicKey, RsaParameters, RsaPublicKeyComponents, VerificationAlgorithm,
-};
+use aws_lc_rs::signature::{self, ParsedPublicKey, RsaParameters, VerificationAlgorithm};
 
 use super::{Alg, Jwk, KeyError};
-use crate::base::base64url;
-
-/// RFC 7518 §3.3 and §3.5: 2048 bits or more.
-const RSA_MODULUS_BYTES: std::ops::RangeInclusive<usize> = 256..=1024;
 
 static RSA: [(Alg, &RsaParameters); 6] = [
     (Alg::RS256, &signature::RSA_PKCS1_2048_8192_SHA256),
@@ -96,10 +90,7 @@ impl VerifyingKey {
 }
 
 fn rsa_checks(jwk: &Jwk) -> Result<Vec<(Alg, Check)>, KeyError> {
-    let components = RsaPublicKeyComponents { n: integer(&jwk.n)?, e: integer(&jwk.e)? };
-    if !RSA_MODULUS_BYTES.contains(&components.n.len()) {
-        return Err(KeyError("an RSA key must have 2048 to 8192 bits"));
-    }
+    let components = jwk.rsa_components()?;
     let check = |&(alg, parameters): &(Alg, &'static RsaParameters)| {
         let key = components
             .to_parsed_public_key(parameters)
@@ -110,36 +101,14 @@ fn rsa_checks(jwk: &Jwk) -> Result<Vec<(Alg, Check)>, KeyError> {
 }
 
 fn curve_check(jwk: &Jwk) -> Result<(Alg, Check), KeyError> {
-    let (alg, scheme, size) = CURVES
+    let is_its_curve =
+        |alg: Alg| alg.curve().is_some_and(|(name, _)| jwk.crv.as_deref() == Some(name));
+    let &(alg, scheme) = CURVES
         .iter()
-        .find_map(|&(alg, scheme)| {
-            let (name, size) = alg.curve()?;
-            (jwk.crv.as_deref() == Some(name)).then_some((alg, scheme, size))
-        })
+        .find(|(alg, _)| is_its_curve(*alg))
         .ok_or(KeyError("the key's crv is not P-256, P-384, P-521 or Ed25519"))?;
-    let point = match alg {
-        Alg::EdDSA => member(&jwk.x)?,
-        // SEC 1 §2.3.3: the uncompressed form. AWS-LC checks that the point is on the curve.
-        _ => [vec![4], coordinate(&jwk.x, size)?, coordinate(&jwk.y, size)?].concat(),
-    };
-    let key = ParsedPublicKey::new(scheme, point)
+    // AWS-LC checks that the point is on the curve.
+    let key = ParsedPublicKey::new(scheme, jwk.point()?)
         .map_err(|_| KeyError("the key is not a point on its curve"))?;
     Ok((alg, Check::Public(key)))
-}
-
-/// Some issuers drop a coordinate's leading zeros, against RFC 7518 §6.2.1.2.
-fn coordinate(text: &Option<String>, size: usize) -> Result<Vec<u8>, KeyError> {
-    let bytes = integer(text)?;
-    Ok([vec![0; size.saturating_sub(bytes.len())], bytes].concat())
-}
-
-/// Some issuers keep a sign byte, which RFC 7518 §6.3.1.1 warns of.
-fn integer(text: &Option<String>) -> Result<Vec<u8>, KeyError> {
-    Ok(member(text)?.into_iter().skip_while(|&byte| byte == 0).collect())
-}
-
-fn member(text: &Option<String>) -> Result<Vec<u8>, KeyError> {
-    text.as_deref()
-        .and_then(|text| base64url::decode(text.trim_end_matches('=')))
-        .ok_or(KeyError("a member of the key is missing or is not base64url"))
 }

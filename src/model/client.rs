@@ -3,11 +3,13 @@
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 
-use super::{Invalid, Origin, ProviderSettings, User};
-use crate::base::{Secret, Timestamp, base64url, random};
+use super::{Invalid, Origin, ProviderSettings, User, redirect};
+use crate::base::{Secret, Span, Timestamp, base64url, random};
+use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::jose::{Alg, Claims};
 use crate::oauth::{
-    AccessTokenFormat, ApplicationType, AuthMethod, GrantType, ResponseType, Scope, SubjectType,
+    AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, ResponseType,
+    Scope, SubjectType,
 };
 
 #[derive(Clone, Debug)]
@@ -28,8 +30,12 @@ pub struct ClientSecrets {
     pub client_secret: Option<Secret>,
     /// Still accepted while the app changes over.
     pub previous_client_secret: Option<Secret>,
+    /// Unset, the previous secret counts for as long as the configuration lists it.
+    pub previous_expires_at: Option<Timestamp>,
     /// Signs HS tokens in place of the client secret.
     pub openid_secret_key: Option<Secret>,
+    /// Of the token with which a self-registered client manages itself (RFC 7592).
+    pub registration_token_digest: Option<String>,
 }
 
 /// The names of RFC 7591 §2 and OpenID Connect Registration §2, then our own.
@@ -58,11 +64,39 @@ pub struct ClientMetadata {
     pub subject_type: SubjectType,
     pub sector_identifier_uri: Option<String>,
     pub id_token_signed_response_alg: Option<Alg>,
+    pub client_uri: Option<String>,
+    pub logo_uri: Option<String>,
+    pub policy_uri: Option<String>,
+    pub tos_uri: Option<String>,
+    pub initiate_login_uri: Option<String>,
+    pub contacts: Vec<String>,
+    pub software_id: Option<String>,
+    pub software_version: Option<String>,
+    pub id_token_encrypted_response_alg: Option<KeyAlg>,
+    pub id_token_encrypted_response_enc: Option<ContentAlg>,
+    pub userinfo_signed_response_alg: Option<Alg>,
+    pub userinfo_encrypted_response_alg: Option<KeyAlg>,
+    pub userinfo_encrypted_response_enc: Option<ContentAlg>,
+    pub request_object_signing_alg: Option<Alg>,
+    pub request_object_encryption_alg: Option<KeyAlg>,
+    pub request_object_encryption_enc: Option<ContentAlg>,
+    pub request_uris: Vec<String>,
+    pub require_signed_request_object: bool,
+    pub default_max_age: Option<u64>,
+    pub default_acr_values: Vec<String>,
+    /// Met for every client, as are the two `session_required` below.
+    pub require_auth_time: bool,
+    pub post_logout_redirect_uris: Vec<String>,
+    pub frontchannel_logout_uri: Option<String>,
+    pub frontchannel_logout_session_required: bool,
+    pub backchannel_logout_uri: Option<String>,
+    pub backchannel_logout_session_required: bool,
 
     /// Puts the client in a sector by name, and is the only way to move a stored client to another.
     pub sector: Option<String>,
     pub access_token_format: AccessTokenFormat,
     pub access_token_signed_response_alg: Option<Alg>,
+    pub access_token_typ: AccessTokenType,
     #[serde(deserialize_with = "one_or_many")]
     pub audience: Vec<String>,
     pub claims_in_id_token: bool,
@@ -76,6 +110,8 @@ pub struct ClientMetadata {
     pub require_pkce: bool,
     pub rotate_refresh_tokens: bool,
     pub issuer_only_audience: bool,
+    /// It may introspect every access token, not only its own and those addressed to it.
+    pub introspect_all: bool,
     /// If set, only members of these groups may sign in to it.
     pub groups: Option<Vec<String>>,
 }
@@ -91,6 +127,23 @@ impl Client {
         Ok(Self { metadata, secrets, sector, origin, disabled_at: None, created_at: now })
     }
 
+    /// Stands in when a person signs in for the provider's own pages. It is never stored, no request
+    /// can name its empty id, and it gets no token.
+    pub fn for_own_pages() -> Self {
+        Self {
+            metadata: ClientMetadata {
+                client_name: Some("your account".into()),
+                skip_consent: true,
+                ..ClientMetadata::default()
+            },
+            secrets: ClientSecrets::default(),
+            sector: String::new(),
+            origin: Origin::Declared,
+            disabled_at: None,
+            created_at: Timestamp::default(),
+        }
+    }
+
     pub fn id(&self) -> &str {
         &self.metadata.client_id
     }
@@ -101,6 +154,10 @@ impl Client {
 
     pub fn is_active(&self) -> bool {
         self.disabled_at.is_none() && self.origin != Origin::Removed
+    }
+
+    pub fn is_self_registered(&self) -> bool {
+        self.origin == Origin::Registered
     }
 
     pub fn admits(&self, user: &User) -> bool {
@@ -115,8 +172,17 @@ impl ClientSecrets {
     }
 
     /// The secrets that authenticate the client.
-    pub fn accepted(&self) -> impl Iterator<Item = &Secret> {
-        self.client_secret.iter().chain(&self.previous_client_secret)
+    pub fn accepted(&self, now: Timestamp) -> impl Iterator<Item = &Secret> {
+        let is_overlapping = self.previous_expires_at.is_none_or(|end| now < end);
+        self.client_secret
+            .iter()
+            .chain(self.previous_client_secret.iter().filter(move |_| is_overlapping))
+    }
+
+    /// Makes a new secret. The present one counts for `overlap` longer.
+    pub fn rotate(&mut self, overlap: Span, now: Timestamp) {
+        self.previous_client_secret = self.client_secret.replace(Self::generate());
+        self.previous_expires_at = Some(now + overlap);
     }
 
     /// OpenID Connect Core §10.1.
@@ -173,13 +239,37 @@ impl ClientMetadata {
         self.id_token_signed_response_alg.unwrap_or(default)
     }
 
+    pub fn id_token_encryption(&self) -> Option<(KeyAlg, ContentAlg)> {
+        let enc = self.id_token_encrypted_response_enc.unwrap_or(ContentAlg::DEFAULT);
+        Some((self.id_token_encrypted_response_alg?, enc))
+    }
+
+    pub fn userinfo_encryption(&self) -> Option<(KeyAlg, ContentAlg)> {
+        let enc = self.userinfo_encrypted_response_enc.unwrap_or(ContentAlg::DEFAULT);
+        Some((self.userinfo_encrypted_response_alg?, enc))
+    }
+
+    pub fn may_return_after_logout_to(&self, uri: &str) -> bool {
+        self.post_logout_redirect_uris
+            .iter()
+            .any(|known| redirect::matches(known, uri, self.is_native()))
+    }
+
+    pub fn hears_of_logout(&self) -> bool {
+        self.frontchannel_logout_uri.is_some() || self.backchannel_logout_uri.is_some()
+    }
+
     pub fn access_token_alg(&self, settings: &ProviderSettings) -> Alg {
         self.access_token_signed_response_alg.unwrap_or(settings.default_public_alg())
     }
 
     /// The algorithms, besides the default, for which the provider must keep a key.
     pub fn key_algs(&self) -> impl Iterator<Item = Alg> {
-        let named = [self.id_token_signed_response_alg, self.access_token_signed_response_alg];
+        let named = [
+            self.id_token_signed_response_alg,
+            self.userinfo_signed_response_alg,
+            self.access_token_signed_response_alg,
+        ];
         named.into_iter().flatten().filter(|alg| !alg.is_symmetric())
     }
 
@@ -199,10 +289,10 @@ impl ClientMetadata {
 
     /// For authenticating, or as the key of an HS algorithm.
     pub fn make_secret_if_needed(&mut self) {
-        let signs_with_it = !self.is_public()
-            && self.openid_secret_key.is_none()
-            && self.id_token_signed_response_alg.is_some_and(Alg::is_symmetric);
-        if self.token_endpoint_auth_method.needs_secret() || signs_with_it {
+        let ours = [self.id_token_signed_response_alg, self.userinfo_signed_response_alg];
+        let ours = ours.into_iter().flatten().filter(|_| self.openid_secret_key.is_none());
+        let is_a_key = ours.chain(self.request_object_signing_alg).any(Alg::is_symmetric);
+        if self.token_endpoint_auth_method.needs_secret() || (is_a_key && !self.is_public()) {
             self.client_secret.get_or_insert_with(ClientSecrets::generate);
         }
     }
@@ -212,6 +302,7 @@ impl ClientMetadata {
             client_secret: self.client_secret.take(),
             previous_client_secret: self.previous_client_secret.take(),
             openid_secret_key: self.openid_secret_key.take(),
+            ..ClientSecrets::default()
         }
     }
 }
@@ -236,6 +327,34 @@ impl Default for ClientMetadata {
             subject_type: SubjectType::Pairwise,
             sector_identifier_uri: None,
             id_token_signed_response_alg: None,
+            client_uri: None,
+            logo_uri: None,
+            policy_uri: None,
+            tos_uri: None,
+            initiate_login_uri: None,
+            contacts: Vec::new(),
+            software_id: None,
+            software_version: None,
+            id_token_encrypted_response_alg: None,
+            id_token_encrypted_response_enc: None,
+            userinfo_signed_response_alg: None,
+            userinfo_encrypted_response_alg: None,
+            userinfo_encrypted_response_enc: None,
+            request_object_signing_alg: None,
+            request_object_encryption_alg: None,
+            request_object_encryption_enc: None,
+            request_uris: Vec::new(),
+            require_signed_request_object: false,
+            default_max_age: None,
+            default_acr_values: Vec::new(),
+            require_auth_time: false,
+            post_logout_redirect_uris: Vec::new(),
+            frontchannel_logout_uri: None,
+            frontchannel_logout_session_required: false,
+            backchannel_logout_uri: None,
+            backchannel_logout_session_required: false,
+            access_token_typ: AccessTokenType::AtJwt,
+            introspect_all: false,
             sector: None,
             access_token_format: AccessTokenFormat::Jwt,
             access_token_signed_response_alg: None,

@@ -6,10 +6,10 @@ use serde::Deserialize;
 use serde_json::Value;
 use url::Url;
 
-use super::{ClientMetadata, Invalid, ProviderSettings, is_plain_line, redirect, require};
+use super::{ClientMetadata, Invalid, ProviderSettings, Session, is_plain_line, redirect, require};
 use crate::base::{Limits, Secret};
 use crate::jose::{Alg, Jwk, KeySet, VerifyingKey};
-use crate::oauth::{AccessTokenFormat, AuthMethod, GrantType, Scope, SubjectType};
+use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, GrantType, Scope, SubjectType};
 
 const SHORTEST_SOUND_SECRET: usize = 16;
 
@@ -43,14 +43,16 @@ impl ClientMetadata {
             "id_token_claims",
             "claims_in_id_token = false leaves them all out; remove one or the other",
         )?;
-        self.check_redirects(limits)?;
+        self.check_uris(limits)?;
         self.check_authentication(limits)?;
         self.check_signing(settings)?;
+        self.check_encryption(limits)?;
+        self.check_requests()?;
         self.implied_sector().map(drop)
     }
 
-    /// What is allowed but probably not meant.
-    pub fn doubts(&self) -> Vec<String> {
+    /// What it lists but will be refused.
+    pub fn contradictions(&self) -> Vec<String> {
         let mut doubts = Vec::new();
         for response_type in self.response_types() {
             if let Some(grant_type) =
@@ -70,6 +72,12 @@ impl ClientMetadata {
                 "client_credentials is refused, because the client has no credentials".into(),
             );
         }
+        doubts
+    }
+
+    /// What is allowed but probably not meant.
+    pub fn doubts(&self) -> Vec<String> {
+        let mut doubts = self.contradictions();
         if self
             .client_secret
             .as_ref()
@@ -116,19 +124,6 @@ impl ClientMetadata {
         Ok(hosts.pop_first().filter(|_| hosts.is_empty()).unwrap_or_else(|| self.client_id.clone()))
     }
 
-    fn check_redirects(&self, limits: &Limits) -> Result<(), Invalid> {
-        for uri in &self.redirect_uris {
-            redirect::check(uri, limits)
-                .map_err(|problem| Invalid::new("redirect_uris", problem))?;
-        }
-        require(
-            !self.redirect_uris.is_empty()
-                || !self.response_types().iter().any(|&kind| self.may_ask_for(kind)),
-            "redirect_uris",
-            "a client that signs people in needs a redirect URI; a service needs only the grant type client_credentials",
-        )
-    }
-
     fn check_authentication(&self, limits: &Limits) -> Result<(), Invalid> {
         let method = self.token_endpoint_auth_method;
         for (field, secret) in self.named_secrets() {
@@ -148,13 +143,6 @@ impl ClientMetadata {
             self.jwks.is_none() || self.jwks_uri.is_none(),
             "jwks_uri",
             "give jwks or jwks_uri, not both",
-        )?;
-        let is_web_url =
-            |uri: &str| Url::parse(uri).is_ok_and(|url| matches!(url.scheme(), "https" | "http"));
-        require(
-            self.jwks_uri.as_deref().is_none_or(is_web_url),
-            "jwks_uri",
-            "expected an https URL",
         )?;
         if let Some(jwks) = &self.jwks {
             check_jwks(jwks, method == AuthMethod::PrivateKeyJwt, limits)
@@ -191,11 +179,17 @@ impl ClientMetadata {
     }
 
     fn check_signing(&self, settings: &ProviderSettings) -> Result<(), Invalid> {
-        let alg = self.id_token_alg(settings);
-        if alg.is_symmetric() {
+        let ours = [
+            ("id_token_signed_response_alg", Some(self.id_token_alg(settings))),
+            ("userinfo_signed_response_alg", self.userinfo_signed_response_alg),
+        ];
+        let with_secret = ours
+            .into_iter()
+            .filter_map(|(field, alg)| Some((field, alg.filter(|alg| alg.is_symmetric())?)));
+        for (field, alg) in with_secret.clone() {
             require(
                 !self.is_public(),
-                "id_token_signed_response_alg",
+                field,
                 "a public client has no secret for HS; use RS256 or ES256",
             )?;
             match &self.openid_secret_key {
@@ -204,10 +198,23 @@ impl ClientMetadata {
             }
         }
         require(
-            alg.is_symmetric() || self.openid_secret_key.is_none(),
+            with_secret.count() > 0 || self.openid_secret_key.is_none(),
             "openid_secret_key",
             "nothing is signed with it; set id_token_signed_response_alg to HS256, HS384 or HS512",
         )?;
+        if self.access_token_typ == AccessTokenType::Jwt {
+            let field = "access_token_typ";
+            require(
+                self.access_token_format == AccessTokenFormat::Jwt,
+                field,
+                "opaque tokens have no typ; remove it",
+            )?;
+            require(
+                !self.audience.contains(&self.client_id),
+                field,
+                "with the client's id as audience too, nothing would tell its ID tokens from its access tokens",
+            )?;
+        }
         let field = "access_token_signed_response_alg";
         let alg = self.access_token_signed_response_alg;
         require(
@@ -219,6 +226,73 @@ impl ClientMetadata {
             alg.is_none() || self.access_token_format == AccessTokenFormat::Jwt,
             field,
             "opaque tokens are not signed; remove it",
+        )
+    }
+
+    fn check_encryption(&self, limits: &Limits) -> Result<(), Invalid> {
+        let inline =
+            self.jwks.as_ref().and_then(|jwks| KeySet::from_json(jwks, limits.fetch_keys).ok());
+        for (name, alg, enc) in [
+            (
+                "id_token_encrypted_response",
+                self.id_token_encrypted_response_alg,
+                self.id_token_encrypted_response_enc,
+            ),
+            (
+                "userinfo_encrypted_response",
+                self.userinfo_encrypted_response_alg,
+                self.userinfo_encrypted_response_enc,
+            ),
+        ] {
+            let field = format!("{name}_alg");
+            require(
+                alg.is_some() || enc.is_none(),
+                &field,
+                &format!("it is missing beside {name}_enc"),
+            )?;
+            let has_key = |alg| {
+                self.jwks_uri.is_some()
+                    || inline.as_ref().is_some_and(|keys| keys.recipient(alg).is_some())
+            };
+            require(
+                alg.is_none_or(has_key),
+                &field,
+                "there is no key to encrypt to; add one to jwks, or set jwks_uri",
+            )?;
+        }
+        require(
+            self.request_object_encryption_alg.is_some()
+                || self.request_object_encryption_enc.is_none(),
+            "request_object_encryption_alg",
+            "it is missing beside request_object_encryption_enc",
+        )
+    }
+
+    fn check_requests(&self) -> Result<(), Invalid> {
+        let has_keys = self.jwks.is_some() || self.jwks_uri.is_some();
+        match self.request_object_signing_alg {
+            Some(alg) if alg.is_symmetric() => {
+                check_mac_key(alg, "client_secret", self.client_secret.as_ref())?
+            }
+            Some(_) => {
+                require(has_keys, "request_object_signing_alg", "it needs jwks or jwks_uri")?
+            }
+            None => {}
+        }
+        require(
+            !self.require_signed_request_object || has_keys || self.client_secret.is_some(),
+            "require_signed_request_object",
+            "the client has nothing to sign with; add jwks or jwks_uri",
+        )?;
+        require(
+            self.default_acr_values.iter().all(|acr| acr == Session::SINGLE_FACTOR),
+            "default_acr_values",
+            r#"the only acr here is "1""#,
+        )?;
+        require(
+            !(self.introspect_all && self.is_public()),
+            "introspect_all",
+            "a public client cannot introspect; give it credentials",
         )
     }
 

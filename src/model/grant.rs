@@ -40,6 +40,14 @@ pub struct RequestedClaims {
     pub userinfo: Vec<String>,
 }
 
+/// What a person has allowed a client, remembered until they withdraw it.
+#[derive(Clone, Debug)]
+pub struct Consent {
+    pub client_id: String,
+    pub scope: Scope,
+    pub granted_at: Timestamp,
+}
+
 #[derive(Clone, Debug)]
 pub struct RefreshToken {
     pub grant_id: String,

@@ -1,22 +1,38 @@
-//! Signing keys and the schedule that they follow: next, active, retired, discarded.
+//! A provider's keys and the schedule that they follow: next, active, retired, discarded.
 //!
 //! A key never signs a token that outlives it. So the hand-over is known in advance and needs no write,
 //! and a key's expiry is also the expiry of its last token.
 
-use crate::base::{Span, Timestamp};
+use std::fmt;
+use std::str::FromStr;
+
+use crate::base::{Span, Timestamp, wire_names};
+use crate::jose::jwe::DecrypterKind;
 use crate::jose::{Alg, Jwk, PrivateKey};
 
 const LONGEST_NOTICE: Span = Span::from_hours(1);
-/// The time that every node needs to notice a new key.
-const PROPAGATION: Span = Span::from_seconds(2);
 
 pub struct KeyRecord {
     pub kid: String,
-    pub alg: Alg,
+    pub purpose: KeyPurpose,
+    pub role: KeyRole,
     pub public: Jwk,
     pub private: PrivateKey,
     pub term: KeyTerm,
 }
+
+/// A key serves one purpose only (RFC 8725 §3.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum KeyPurpose {
+    Sign(Alg),
+    Decrypt(DecrypterKind),
+}
+
+wire_names!(
+    /// A scheduled key is generated and rotates. A supplied key is the operator's, and takes their place.
+    /// A listed key is the operator's too, and is only published.
+    KeyRole { Scheduled = "scheduled", Supplied = "supplied", Listed = "listed" }
+);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct KeyTerm {
@@ -24,7 +40,7 @@ pub struct KeyTerm {
     pub expires_at: Timestamp,
 }
 
-/// The rules for the keys of one algorithm.
+/// The rules for the keys of one purpose.
 #[derive(Clone, Copy, Debug)]
 pub struct KeySchedule {
     pub validity: Span,
@@ -32,7 +48,34 @@ pub struct KeySchedule {
     pub skew: Span,
 }
 
+impl KeyPurpose {
+    pub const DECRYPT: [Self; 2] =
+        [Self::Decrypt(DecrypterKind::Rsa), Self::Decrypt(DecrypterKind::Ec)];
+}
+
+impl fmt::Display for KeyPurpose {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Sign(alg) => alg.as_str(),
+            Self::Decrypt(DecrypterKind::Rsa) => "RSA-OAEP",
+            Self::Decrypt(DecrypterKind::Ec) => "ECDH-ES",
+        })
+    }
+}
+
+impl FromStr for KeyPurpose {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let decrypting = Self::DECRYPT.into_iter().find(|purpose| purpose.to_string() == name);
+        decrypting.map_or_else(|| name.parse().map(Self::Sign), Ok)
+    }
+}
+
 impl KeySchedule {
+    /// The time that every node needs to notice a change.
+    pub const PROPAGATION: Span = Span::from_seconds(2);
+
     /// How long a key is published before it signs, so that verifiers' caches have it.
     pub fn notice(self) -> Span {
         LONGEST_NOTICE
@@ -54,17 +97,24 @@ impl KeySchedule {
             .map(|(key, _)| key)
     }
 
-    /// The term of the key to add now, if one is due.
-    pub fn successor(
+    /// The term of the key to add now, if one is due. None ever is beside a supplied key.
+    pub fn successor_among(
         self,
-        terms: impl Iterator<Item = KeyTerm>,
+        keys: impl Iterator<Item = (KeyRole, KeyTerm)> + Clone,
         now: Timestamp,
     ) -> Option<KeyTerm> {
+        let of =
+            |wanted| keys.clone().filter(move |(role, _)| *role == wanted).map(|(_, term)| term);
+        self.successor(of(KeyRole::Scheduled), now)
+            .filter(|_| of(KeyRole::Supplied).next().is_none())
+    }
+
+    fn successor(self, terms: impl Iterator<Item = KeyTerm>, now: Timestamp) -> Option<KeyTerm> {
         // A shortened validity applies to existing keys too.
         let last_end =
             terms.map(|term| term.expires_at.min(term.activates_at + self.validity)).max();
         let hand_over = last_end.map_or(now, |end| end - self.longest_token);
-        let is_due = hand_over - self.notice() - PROPAGATION.min(self.notice().half()) <= now;
+        let is_due = hand_over - self.notice() - Self::PROPAGATION.min(self.notice().half()) <= now;
         is_due.then(|| self.term_from(hand_over.max(now)))
     }
 

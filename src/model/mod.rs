@@ -1,21 +1,26 @@
 //! Records and their invariants. No I/O.
 
+mod brand;
 mod client;
 mod client_check;
+mod client_uris;
 mod grant;
 mod key;
 mod provider;
 pub mod redirect;
+mod registration;
 mod scopes;
 mod session;
 mod user;
 
+pub use brand::{Colour, Logo};
 pub use client::{Client, ClientMetadata, ClientSecrets};
-pub use grant::{Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
-pub use key::{KeyRecord, KeySchedule, KeyTerm};
+pub use grant::{Consent, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
+pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyTerm};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
+pub use registration::{Invitation, RegistrationMode, RegistrationSettings};
 pub use scopes::{ScopeDefinition, Scopes};
-pub use session::Session;
+pub use session::{LogoutNotice, Session};
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
 
 use serde::{Deserialize, Serialize};
@@ -30,6 +35,8 @@ pub enum Origin {
     Removed,
     /// A command.
     Added,
+    /// The client registered itself (RFC 7591).
+    Registered,
 }
 
 /// A field's value cannot be accepted. `problem` says why, and what to write instead.

@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Invalid, KeySchedule, Origin, ScopeDefinition, Scopes, is_plain_line, require};
+use super::{
+    Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings, ScopeDefinition, Scopes,
+    is_plain_line, require,
+};
 use crate::base::{Span, Timestamp};
 use crate::jose::Alg;
 use crate::oauth::Issuer;
@@ -28,10 +31,13 @@ pub struct ProviderRecord {
 pub struct ProviderSettings {
     /// Shown on the pages.
     pub name: Option<String>,
+    pub logo: Option<Logo>,
+    pub colour: Option<Colour>,
     pub clock_skew: Span,
     pub tokens: TokenSettings,
     pub sessions: SessionSettings,
     pub keys: KeySettings,
+    pub registration: RegistrationSettings,
     pub scopes: Vec<ScopeDefinition>,
 }
 
@@ -53,6 +59,8 @@ pub struct SessionSettings {
     pub lifetime: Span,
     /// How long a person has to finish signing in.
     pub login_timeout: Span,
+    /// Lets apps on other sites renew in a hidden frame, where browsers still send cookies there.
+    pub cross_site: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -115,6 +123,7 @@ impl ProviderSettings {
             );
             return Err(Invalid::new(field, problem));
         }
+        self.registration.check()?;
         self.scopes().check()
     }
 
@@ -137,6 +146,9 @@ impl Default for ProviderSettings {
     fn default() -> Self {
         Self {
             name: None,
+            logo: None,
+            colour: None,
+            registration: RegistrationSettings::default(),
             clock_skew: Span::from_seconds(30),
             tokens: TokenSettings::default(),
             sessions: SessionSettings::default(),
@@ -160,7 +172,11 @@ impl Default for TokenSettings {
 
 impl Default for SessionSettings {
     fn default() -> Self {
-        Self { lifetime: Span::from_hours(12), login_timeout: Span::from_minutes(30) }
+        Self {
+            lifetime: Span::from_hours(12),
+            login_timeout: Span::from_minutes(30),
+            cross_site: false,
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A person's sign-in in one browser.
 
+use super::Realm;
 use crate::base::Timestamp;
 
 #[derive(Clone, Debug)]
@@ -11,6 +12,16 @@ pub struct Session {
     pub methods: Vec<String>,
     pub authenticated_at: Timestamp,
     pub expires_at: Timestamp,
+}
+
+/// That a client has yet to be told of a session's end.
+#[derive(Clone, Debug)]
+pub struct LogoutNotice {
+    pub realm: Realm,
+    pub session_id: String,
+    pub client_id: String,
+    pub user_id: String,
+    pub attempts: u32,
 }
 
 impl Session {

@@ -32,7 +32,7 @@ pub(super) const RESERVED_CLAIMS: [&str; 26] = [
     "act",
     "may_act",
     "events",
-    "apis",
+    "postern_apis",
     "_claim_names",
     "_claim_sources",
 ];
@@ -95,6 +95,12 @@ impl User {
             .and_then(Value::as_str)
             .filter(|name| !name.trim().is_empty())
             .unwrap_or(&self.username)
+    }
+
+    /// For a picture's place.
+    pub fn initial(&self) -> String {
+        let letter = self.display_name().chars().find(|letter| letter.is_alphanumeric());
+        letter.unwrap_or('·').to_uppercase().collect()
     }
 
     pub fn is_in_any(&self, groups: &[String]) -> bool {

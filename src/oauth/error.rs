@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use http::StatusCode;
 
-use super::names::wire_names;
+use crate::base::wire_names;
 
 const LONGEST_DESCRIPTION: usize = 400;
 
@@ -26,8 +26,10 @@ wire_names!(ErrorCode {
     ConsentRequired = "consent_required",
     InteractionRequired = "interaction_required",
     UnmetAuthenticationRequirements = "unmet_authentication_requirements",
-    RequestNotSupported = "request_not_supported",
-    RequestUriNotSupported = "request_uri_not_supported",
+    InvalidRequestObject = "invalid_request_object",
+    InvalidRequestUri = "invalid_request_uri",
+    InvalidRedirectUri = "invalid_redirect_uri",
+    InvalidClientMetadata = "invalid_client_metadata",
     RegistrationNotSupported = "registration_not_supported",
 });
 

@@ -14,6 +14,7 @@ pub struct Issuer {
     origin: String,
     host: String,
     path: String,
+    is_public: bool,
 }
 
 impl Issuer {
@@ -36,8 +37,9 @@ impl Issuer {
         format!("{}{}", self.host, self.path)
     }
 
-    pub fn is_https(&self) -> bool {
-        self.origin.starts_with("https:")
+    /// Not on this machine, and so always https.
+    pub fn is_public(&self) -> bool {
+        self.is_public
     }
 
     /// The URL of `path` under this issuer.
@@ -91,6 +93,7 @@ impl FromStr for Issuer {
             origin: url.origin().ascii_serialization(),
             host,
             path: path.to_owned(),
+            is_public: !Self::is_local(&url),
         })
     }
 }

@@ -10,7 +10,8 @@ mod scope;
 pub use error::{ErrorCode, OAuthError};
 pub use issuer::Issuer;
 pub use names::{
-    AccessTokenFormat, ApplicationType, AuthMethod, GrantType, Prompt, ResponseMode, SubjectType,
+    AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, Prompt,
+    ResponseMode, SubjectType,
 };
 pub use params::Params;
 pub use response_type::ResponseType;

@@ -1,40 +1,6 @@
 //! Closed sets of protocol names. Discovery lists each set's `ALL`, so it cannot offer what no `match` handles.
 
-macro_rules! wire_names {
-    ($(#[$about:meta])* $name:ident { $($variant:ident = $text:literal),+ $(,)? }) => {
-        $(#[$about])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-        pub enum $name {
-            $(#[serde(rename = $text)] $variant),+
-        }
-
-        impl $name {
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
-
-            pub fn as_str(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $text),+
-                }
-            }
-        }
-
-        impl std::str::FromStr for $name {
-            type Err = String;
-
-            fn from_str(text: &str) -> Result<Self, String> {
-                let found = Self::ALL.iter().find(|name| name.as_str() == text);
-                found.copied().ok_or_else(|| format!("expected one of {}", [$($text),+].join(", ")))
-            }
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(self.as_str())
-            }
-        }
-    };
-}
-pub(super) use wire_names;
+use crate::base::wire_names;
 
 wire_names!(GrantType {
     AuthorizationCode = "authorization_code",
@@ -63,6 +29,11 @@ wire_names!(SubjectType { Pairwise = "pairwise", Public = "public" });
 wire_names!(ApplicationType { Web = "web", Native = "native" });
 
 wire_names!(AccessTokenFormat { Jwt = "jwt", Opaque = "opaque" });
+
+wire_names!(
+    /// A JWT access token's `typ`: that of RFC 9068 §2.1, or the plain one that some verifiers insist on.
+    AccessTokenType { AtJwt = "at+jwt", Jwt = "JWT" }
+);
 
 impl AuthMethod {
     pub fn needs_secret(self) -> bool {

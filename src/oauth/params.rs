@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use serde_json::{Map, Value};
+
 use super::{ErrorCode, OAuthError};
 
 /// RFC 8707 §2 lets this one repeat.
 const REPEATABLE: &str = "resource";
 
 /// A faulty parameter is kept as a fault, so that the endpoint can first learn where to send the error.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Params(BTreeMap<String, Result<String, Fault>>);
 
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +40,23 @@ impl Params {
                 .or_insert_with(|| Self::decode(value).ok_or(Fault::NotText));
         }
         Self(params)
+    }
+
+    /// With the members of a request object in place of the parameters of the same name.
+    pub fn overlaid(mut self, members: &Map<String, Value>) -> Self {
+        for (name, value) in members {
+            let text = match value {
+                Value::Null => continue,
+                Value::String(text) if text.is_empty() => continue,
+                Value::String(text) => text.clone(),
+                other => other.to_string(),
+            };
+            self.0.insert(
+                name.clone(),
+                if text.contains('\0') { Err(Fault::NotText) } else { Ok(text) },
+            );
+        }
+        self
     }
 
     /// One form-encoded value, unless it is not UTF-8 or holds a NUL, which PostgreSQL cannot store.

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::Cx;
-use super::issue::ACCESS_TOKEN_TYPE;
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, UnverifiedJws};
 use crate::model::{Client, Grant, User};
-use crate::oauth::{ErrorCode, OAuthError, Scope};
+use crate::oauth::{AccessTokenType, ErrorCode, OAuthError, Scope};
 use crate::store;
 
 /// A grant that is not revoked, with its user, who is active and may use the client.
@@ -24,7 +23,9 @@ pub(super) struct Person {
 pub(super) struct AccessToken {
     pub client: Arc<Client>,
     pub person: Option<Person>,
+    /// Less what has been lost since it was issued.
     pub scope: Scope,
+    pub claims: Claims,
 }
 
 impl Person {
@@ -62,49 +63,63 @@ impl Person {
 impl AccessToken {
     /// Every refusal is `invalid_token`; any other error is an outage.
     pub async fn verify(cx: &Cx, token: &str) -> Result<Self, OAuthError> {
-        if token.len() > cx.limits().token_bytes {
-            return Err(invalid("it is too long"));
-        }
-        let claims = if token.contains('.') {
-            jwt_claims(cx, token)?
-        } else {
-            cx.db()
-                .opaque_token(Digest::of(token))
-                .await?
-                .ok_or_else(|| invalid("it is unknown"))?
-                .claims
-        };
+        let claims = claims_of(cx, token).await?;
         let text = |name: &str| claims.get(name).and_then(Value::as_str);
-        if text("iss") != Some(cx.issuer().as_str()) {
-            return Err(invalid("it names another issuer"));
+        if is_jwt(token) && cx.db().token_is_revoked(text("jti").unwrap_or_default()).await? {
+            return Err(invalid("it was revoked"));
         }
-        if claims.get("exp").and_then(Value::as_i64).is_none_or(|exp| Timestamp(exp) <= cx.now()) {
-            return Err(ErrorCode::InvalidToken.with("The access token has expired."));
-        }
-        let client_id = text("client_id").ok_or_else(|| invalid("it names no client"))?;
+        let client_id = text("client_id").unwrap_or_default();
         let client = cx
             .provider
             .client(client_id)
             .await?
             .ok_or_else(|| invalid("its client is disabled or gone"))?;
-        let mut scope = Scope::from(text("scope").unwrap_or_default());
+        let mut scope = Scope::from(text("scope").unwrap_or_default())
+            .filtered(|name| client.metadata.scope.contains(name));
         let mut person = None;
         if let Some(grant_id) = text("grant_id") {
             scope = person
                 .insert(Person::of(cx, &client, grant_id).await?.map_err(invalid)?)
                 .still_allowed(cx, &client, &scope);
         }
-        Ok(Self { client, person, scope })
+        Ok(Self { client, person, scope, claims })
     }
 }
 
+pub(super) fn is_jwt(token: &str) -> bool {
+    token.contains('.')
+}
+
+/// The claims of an unexpired access token of ours, whether or not it still holds.
+pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
+    if token.len() > cx.limits().token_bytes {
+        return Err(invalid("it is too long"));
+    }
+    let claims = if is_jwt(token) {
+        jwt_claims(cx, token)?
+    } else {
+        cx.db()
+            .opaque_token(Digest::of(token))
+            .await?
+            .ok_or_else(|| invalid("it is unknown"))?
+            .claims
+    };
+    if claims.get("iss").is_none_or(|issuer| issuer != cx.issuer().as_str()) {
+        return Err(invalid("it names another issuer"));
+    }
+    if claims.get("exp").and_then(Value::as_i64).is_none_or(|exp| Timestamp(exp) <= cx.now()) {
+        return Err(ErrorCode::InvalidToken.with("The access token has expired."));
+    }
+    Ok(claims)
+}
+
+/// RFC 9068 §4. Where the `typ` is plain, `client_id` tells: nothing else that we sign has one.
 fn jwt_claims(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
     let jws = UnverifiedJws::parse(token).map_err(invalid)?;
-    // RFC 9068 §4: the type is what keeps an ID token from passing as an access token.
-    if !jws.has_type(ACCESS_TOKEN_TYPE) {
-        return Err(invalid("it is not an access token"));
-    }
-    cx.provider.keys.published.keys.verify(&jws).map_err(invalid)
+    let claims = cx.provider.keys.published.keys.verify(&jws).map_err(invalid)?;
+    let is_access_token = AccessTokenType::ALL.iter().any(|typ| jws.has_type(typ.as_str()))
+        && claims.contains_key("client_id");
+    is_access_token.then_some(claims).ok_or_else(|| invalid("it is not an access token"))
 }
 
 fn invalid(cause: impl std::fmt::Display) -> OAuthError {

@@ -11,7 +11,7 @@ use hyper::body::{Body, Incoming};
 use crate::base::Limits;
 use crate::oauth::{ErrorCode, OAuthError, Params};
 
-const FORM: &str = "application/x-www-form-urlencoded";
+pub(super) const FORM: &str = "application/x-www-form-urlencoded";
 
 #[derive(Debug)]
 pub(super) struct Call {

@@ -1,24 +1,24 @@
 //! What a request has to work with.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use quick_cache::sync::Cache;
+use http::StatusCode;
 
 use super::authorize::PendingLogins;
+use super::client_keys::RemoteKeySets;
+use super::register;
 use crate::base::{Clock, Limits, MacKey, Timestamp};
-use crate::jose::{Claims, KeySet, MasterKey, UnverifiedJws};
-use crate::model::{Client, ProviderSettings, Realm};
-use crate::net::{Network, Outbound, Reach, RemoteKeys};
+use crate::jose::MasterKey;
+use crate::ledger::Tally;
+use crate::model::ProviderSettings;
+use crate::net::{Network, Outbound};
 use crate::oauth::{Issuer, OAuthError};
 use crate::signin::PasswordLogin;
 use crate::store::Db;
 use crate::tenant::{Directory, Provider};
-use crate::web::page::Frame;
+use crate::web::page::{self, Frame, Notice};
+use crate::web::respond::Response;
 use crate::web::server::Shutdown;
-
-const CACHED_KEY_SETS: usize = 4096;
-const CLIENT_KEYS_LIFETIME: Duration = Duration::from_secs(300);
 
 /// What all providers of one process share. It answers the provider's listener.
 #[derive(Debug)]
@@ -32,8 +32,8 @@ pub struct Node {
     pub(super) pending_logins: PendingLogins,
     pub(super) form_key: MacKey,
     pub(super) refresh_key: MacKey,
-    /// By provider, client and URL. Outside the snapshots, so that a reload does not reset the refetch limit.
-    client_keys: Cache<(Realm, String, String), Arc<RemoteKeys>>,
+    pub(super) registrations: Tally,
+    pub(super) remote_key_sets: RemoteKeySets,
 }
 
 /// One request's provider, with the node around it.
@@ -57,7 +57,8 @@ impl Node {
             pending_logins: PendingLogins::default(),
             form_key: master_key.derive(&["form tokens"]),
             refresh_key: master_key.derive(&["refresh token successors"]),
-            client_keys: Cache::new(CACHED_KEY_SETS),
+            registrations: register::throttle(&clock),
+            remote_key_sets: RemoteKeySets::default(),
             directory,
             clock,
             outbound,
@@ -89,47 +90,21 @@ impl Cx {
     }
 
     pub fn frame(&self) -> Frame<'_> {
-        Frame { name: self.provider.name(), base: self.issuer().path() }
+        Frame {
+            name: self.provider.name(),
+            base: self.issuer().path(),
+            has_logo: self.settings().logo.is_some(),
+            has_theme: self.settings().colour.is_some(),
+        }
     }
 
-    /// Verifies `jws` with the client's registered public keys, or says why not.
-    pub async fn verify_with_client_keys(
-        &self,
-        client: &Client,
-        jws: &UnverifiedJws<'_>,
-    ) -> Result<Claims, String> {
-        let verified = match (&client.metadata.jwks, &client.metadata.jwks_uri) {
-            (Some(jwks), _) => KeySet::from_json(jwks, self.limits().fetch_keys)
-                .map_err(|error| error.to_string())?
-                .verify(jws),
-            (None, Some(url)) => {
-                self.remote_keys(client, url).get(jws.kid()).await?.keys.verify(jws)
-            }
-            (None, None) => return Err("the client has registered no keys".into()),
-        };
-        verified.map_err(|error| error.to_string())
+    pub fn notice(&self, status: StatusCode, title: &str, message: &str) -> Response {
+        page::render(status, &Notice { frame: self.frame(), title, message, details: &[] })
     }
 
     pub async fn revoke_grant(&self, id: &str) -> Result<(), OAuthError> {
         let mut tx = self.db().begin().await?;
         tx.revoke_grant(id, self.now()).await?;
         Ok(tx.commit().await?)
-    }
-
-    fn remote_keys(&self, client: &Client, url: &str) -> Arc<RemoteKeys> {
-        let Node { client_keys, outbound, clock, .. } = &*self.node;
-        let key = (self.provider.realm.clone(), client.id().to_owned(), url.to_owned());
-        let new = || {
-            RemoteKeys::new(
-                url.to_owned(),
-                Reach::Anywhere,
-                CLIENT_KEYS_LIFETIME,
-                outbound.clone(),
-                clock.clone(),
-            )
-        };
-        let Ok(keys) =
-            client_keys.get_or_insert_with(&key, || Ok::<_, std::convert::Infallible>(new()));
-        keys
     }
 }

@@ -4,10 +4,14 @@ use http::StatusCode;
 use http::header::CACHE_CONTROL;
 use serde_json::{Value, json};
 
-use super::routes::{AUTHORIZE_PATH, JWKS_PATH, TOKEN_PATH, USERINFO_PATH};
+use super::routes::{
+    AUTHORIZE_PATH, CHECK_SESSION_PATH, INTROSPECT_PATH, JWKS_PATH, LOGOUT_PATH, REGISTER_PATH,
+    REVOKE_PATH, TOKEN_PATH, USERINFO_PATH,
+};
 use super::{Cx, ext};
 use crate::jose::Alg;
-use crate::model::Session;
+use crate::jose::jwe::{ContentAlg, KeyAlg};
+use crate::model::{RegistrationMode, Session};
 use crate::oauth::{AuthMethod, GrantType, Prompt, ResponseMode, ResponseType, SubjectType};
 use crate::web::respond::{self, JSON, Response, WithHeaders};
 
@@ -29,7 +33,9 @@ fn document(cx: &Cx) -> Value {
             claims.push(claim);
         }
     }
-    json!({
+    let with_credentials: Vec<_> =
+        AuthMethod::ALL.iter().filter(|&&it| it != AuthMethod::None).collect();
+    let core = json!({
         "issuer": issuer.as_str(),
         "authorization_endpoint": issuer.url(AUTHORIZE_PATH),
         "token_endpoint": issuer.url(TOKEN_PATH),
@@ -50,7 +56,40 @@ fn document(cx: &Cx) -> Value {
         "code_challenge_methods_supported": [ext::pkce::METHOD],
         "authorization_response_iss_parameter_supported": true,
         "claims_parameter_supported": true,
-        "request_parameter_supported": false,
-        "request_uri_parameter_supported": false,
-    })
+    });
+    let encryption = json!({
+        "id_token_encryption_alg_values_supported": KeyAlg::ALL,
+        "id_token_encryption_enc_values_supported": ContentAlg::ALL,
+        "userinfo_signing_alg_values_supported": Alg::ALL,
+        "userinfo_encryption_alg_values_supported": KeyAlg::ALL,
+        "userinfo_encryption_enc_values_supported": ContentAlg::ALL,
+    });
+    let request_objects = json!({
+        "request_parameter_supported": true,
+        "request_uri_parameter_supported": true,
+        "require_request_uri_registration": false,
+        "request_object_signing_alg_values_supported": Alg::ALL,
+        "request_object_encryption_alg_values_supported": KeyAlg::ALL,
+        "request_object_encryption_enc_values_supported": ContentAlg::ALL,
+    });
+    let tokens = json!({
+        "introspection_endpoint": issuer.url(INTROSPECT_PATH),
+        "introspection_endpoint_auth_methods_supported": with_credentials,
+        "introspection_endpoint_auth_signing_alg_values_supported": Alg::ALL,
+        "revocation_endpoint": issuer.url(REVOKE_PATH),
+        "revocation_endpoint_auth_methods_supported": AuthMethod::ALL,
+        "revocation_endpoint_auth_signing_alg_values_supported": Alg::ALL,
+    });
+    let logout = json!({
+        "end_session_endpoint": issuer.url(LOGOUT_PATH),
+        "check_session_iframe": issuer.url(CHECK_SESSION_PATH),
+        "frontchannel_logout_supported": true,
+        "frontchannel_logout_session_supported": true,
+        "backchannel_logout_supported": true,
+        "backchannel_logout_session_supported": true,
+    });
+    let registration = (cx.settings().registration.mode != RegistrationMode::Off)
+        .then(|| json!({"registration_endpoint": issuer.url(REGISTER_PATH)}));
+    let parts = [core, encryption, request_objects, tokens, logout].into_iter().chain(registration);
+    Value::Object(parts.filter_map(|part| part.as_object().cloned()).flatten().collect())
 }

@@ -10,6 +10,11 @@ use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::page::{self, Notice};
 use crate::web::respond::{self, Response, WithHeaders};
 
+/// RFC 6750 §3.1: the challenge for a request with no credentials, which gets no error code.
+pub(super) const BEARER: &str = r#"Bearer realm="postern""#;
+const BEARER_ERRORS: [ErrorCode; 3] =
+    [ErrorCode::InvalidRequest, ErrorCode::InvalidToken, ErrorCode::InsufficientScope];
+
 /// Who reads an endpoint's answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Audience {
@@ -33,7 +38,7 @@ pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Respon
         Audience::Client if error.status == StatusCode::UNAUTHORIZED => {
             body().with_text(WWW_AUTHENTICATE, challenge("Basic"))
         }
-        Audience::Bearer if error.status.is_client_error() => {
+        Audience::Bearer if BEARER_ERRORS.contains(&code) && error.status.is_client_error() => {
             body().with_text(WWW_AUTHENTICATE, challenge("Bearer"))
         }
         Audience::Client | Audience::Bearer => body(),

@@ -18,7 +18,7 @@ pub(super) struct Browser {
 }
 
 /// What a template needs to write a form.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Form {
     pub action: String,
     pub interaction: String,

@@ -3,21 +3,23 @@
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Cx;
 use super::access::Person;
 use super::claims::{self, Place};
 use super::token::Code;
-use crate::base::{Digest, Timestamp, random};
+use crate::base::{Digest, Span, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
-use crate::model::{Client, OpaqueToken};
+use crate::model::{Client, LogoutNotice, OpaqueToken};
 use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
 use crate::store::{Ticket, Tx};
 
-/// RFC 9068 §2.1.
-pub(super) const ACCESS_TOKEN_TYPE: &str = "at+jwt";
 pub(super) const ID_TOKEN_TYPE: &str = "JWT";
+/// OpenID Connect Back-Channel Logout §2.4.
+const LOGOUT_TOKEN_TYPE: &str = "logout+jwt";
+const LOGOUT_EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
+const LOGOUT_TOKEN_LIFETIME: Span = Span::from_minutes(2);
 
 /// What an endpoint has decided to give. By default, nothing.
 #[derive(Debug, Default)]
@@ -95,6 +97,9 @@ struct AccessClaims<'a> {
     client_id: &'a str,
     #[serde(skip_serializing_if = "Scope::is_empty")]
     scope: &'a Scope,
+    /// Of a client that registered itself: the only APIs at which the gateway gives it a default policy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    postern_apis: Option<&'a [String]>,
     #[serde(flatten)]
     of_person: Option<Claims>,
 }
@@ -136,8 +141,60 @@ pub(super) async fn issue(
     Ok((changes_nothing || Box::pin(mint.commit(&issued, opaque)).await?).then_some(issued))
 }
 
+pub(super) async fn logout_token(
+    cx: &Cx,
+    client: &Client,
+    notice: &LogoutNotice,
+) -> Result<String, OAuthError> {
+    let now = cx.now();
+    let claims = json!({
+        "iss": cx.issuer().as_str(),
+        "sub": cx.provider.subject(client, &notice.user_id),
+        "aud": client.id(),
+        "exp": now + LOGOUT_TOKEN_LIFETIME.min(cx.settings().tokens.id_token_lifetime),
+        "iat": now,
+        "jti": random::id(),
+        "sid": cx.provider.sid(client, &notice.session_id),
+        "events": {LOGOUT_EVENT: {}},
+    });
+    seal_like_an_id_token(cx, client, LOGOUT_TOKEN_TYPE, &claims, now).await
+}
+
+/// OpenID Connect Core §5.3.2. It lacks `auth_time`, by which we know our ID tokens.
+pub(super) async fn signed_userinfo(
+    cx: &Cx,
+    client: &Client,
+    alg: Alg,
+    mut claims: Claims,
+) -> Result<String, OAuthError> {
+    let now = cx.now();
+    claims.extend([
+        ("iss".into(), cx.issuer().as_str().into()),
+        ("aud".into(), client.id().into()),
+        ("exp".into(), (now + cx.settings().tokens.id_token_lifetime).0.into()),
+        ("iat".into(), now.0.into()),
+    ]);
+    signer(cx, client, alg, now).await?.sign(ID_TOKEN_TYPE, &claims).map_err(OAuthError::internal)
+}
+
+/// Signed with the client's algorithm, then encrypted if it has asked for that (OpenID Connect Core §2).
+async fn seal_like_an_id_token(
+    cx: &Cx,
+    client: &Client,
+    typ: &str,
+    claims: &(impl Serialize + Sync),
+    now: Timestamp,
+) -> Result<String, OAuthError> {
+    let signer = signer(cx, client, client.metadata.id_token_alg(cx.settings()), now).await?;
+    let token = signer.sign(typ, claims).map_err(OAuthError::internal)?;
+    match client.metadata.id_token_encryption() {
+        Some(encryption) => Box::pin(cx.encrypt_to_client(client, &token, true, encryption)).await,
+        None => Ok(token),
+    }
+}
+
 /// The key for what is addressed to `client`: its secret for HS (OpenID Connect Core §10.1), else the provider's.
-pub(super) async fn signer(
+async fn signer(
     cx: &Cx,
     client: &Client,
     alg: Alg,
@@ -180,7 +237,7 @@ impl Mint<'_> {
     async fn access_token(&self) -> Result<(String, Option<OpaqueToken>), OAuthError> {
         let Self { cx, client, approved, now } = *self;
         let (issuer, person) = (cx.issuer().as_str(), approved.person.as_ref());
-        let subject = person.map(|person| cx.provider.subject(client, &person.user));
+        let subject = person.map(|person| cx.provider.subject(client, &person.user.id));
         let claims = AccessClaims {
             iss: issuer,
             sub: subject.as_deref().unwrap_or(client.id()),
@@ -190,6 +247,7 @@ impl Mint<'_> {
             jti: random::id(),
             client_id: client.id(),
             scope: &approved.scope,
+            postern_apis: client.is_self_registered().then_some(&cx.settings().registration.apis),
             of_person: person.map(|person| {
                 let mut claims = self.person_claims(person, Place::AccessToken);
                 claims.insert("grant_id".into(), person.grant.id.as_str().into());
@@ -201,7 +259,12 @@ impl Mint<'_> {
                 let signer =
                     signer(cx, client, client.metadata.access_token_alg(cx.settings()), now)
                         .await?;
-                Ok((signer.sign(ACCESS_TOKEN_TYPE, &claims).map_err(OAuthError::internal)?, None))
+                Ok((
+                    signer
+                        .sign(client.metadata.access_token_typ.as_str(), &claims)
+                        .map_err(OAuthError::internal)?,
+                    None,
+                ))
             }
             AccessTokenFormat::Opaque => {
                 let record = OpaqueToken {
@@ -224,7 +287,7 @@ impl Mint<'_> {
         let hash = |value: &String| Value::from(alg.left_half_hash(value));
         let protocol = [
             ("iss", Some(cx.issuer().as_str().into())),
-            ("sub", Some(cx.provider.subject(client, &person.user).into())),
+            ("sub", Some(cx.provider.subject(client, &person.user.id).into())),
             ("aud", Some(client.id().into())),
             ("exp", Some((now + cx.settings().tokens.id_token_lifetime).0.into())),
             ("iat", Some(now.0.into())),
@@ -242,10 +305,7 @@ impl Mint<'_> {
         claims.extend(
             self.person_claims(person, if is_alone { Place::LoneIdToken } else { Place::IdToken }),
         );
-        signer(cx, client, alg, now)
-            .await?
-            .sign(ID_TOKEN_TYPE, &claims)
-            .map_err(OAuthError::internal)
+        seal_like_an_id_token(cx, client, ID_TOKEN_TYPE, &claims, now).await
     }
 
     /// How the person signed in, and what the client may know of them.
@@ -318,6 +378,9 @@ impl Mint<'_> {
             }
             tx.add_grant(grant, now, now + tokens.code_lifetime + tokens.access_token_lifetime)
                 .await?;
+            if self.client.metadata.hears_of_logout() {
+                tx.join_session(&grant.session_id, &grant.client_id).await?;
+            }
             if let Some(scope) = consent {
                 tx.remember_consent(&grant.user_id, &grant.client_id, scope, now).await?;
             }

@@ -13,11 +13,12 @@ const LONGEST_CACHING: Span = Span::from_minutes(5);
 pub(super) async fn keys(cx: &Cx) -> Response {
     let (settings, mut provider) = (cx.settings(), cx.provider.clone());
     let schedule = settings.key_schedule();
-    // A provider that was just added, or long down, must not let an empty set be cached.
-    if provider.keys.signer(settings.default_public_alg(), schedule, cx.now()).is_none() {
+    // A provider that was just added, or long down, must not let a set be cached that lacks a key.
+    let lacks = |&purpose| provider.keys.active(purpose, schedule, cx.now()).is_none();
+    if provider.key_purposes.iter().any(lacks) {
         match cx.node.directory.renew_keys(&provider, None).await {
             Ok(renewed) => provider = renewed,
-            Err(error) => tracing::error!(%error, "cannot make a signing key"),
+            Err(error) => tracing::error!(%error, "cannot make a key"),
         }
     }
     // Shorter than the notice, so that every cache has a key before it signs.

@@ -6,15 +6,18 @@ use std::sync::Arc;
 use http::header::{
     ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_ALLOW_ORIGIN,
     ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE, ALLOW, HOST, ORIGIN,
+    STRICT_TRANSPORT_SECURITY,
 };
 use http::{Method, Request, StatusCode};
 use hyper::body::Incoming;
 
 use super::failure::{self, Audience};
-use super::{Call, Cx, Node, authorize, discovery, jwks, token, userinfo};
+use super::{
+    Call, Cx, Node, account, authorize, discovery, introspect, jwks, logout, register, revoke,
+    theme, token, userinfo,
+};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::tenant::Provider;
-use crate::web::page::{self, Notice};
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
 use crate::web::server::Handler;
 use crate::web::{assets, client_address};
@@ -26,7 +29,15 @@ pub(super) const USERINFO_PATH: &str = "/oauth/userinfo";
 pub(super) const CONTINUE_PATH: &str = "/signin/continue";
 pub(super) const LOGIN_PATH: &str = "/signin/login";
 pub(super) const CONSENT_PATH: &str = "/signin/consent";
-pub(super) const ACCOUNT_PATH: &str = "/signin/account";
+pub(super) const CHOICE_PATH: &str = "/signin/account";
+pub(super) const SIGN_OUT_PATH: &str = "/signin/end";
+pub(super) const ACCOUNT_PATH: &str = "/account";
+pub(super) const INTROSPECT_PATH: &str = "/oauth/introspect";
+pub(super) const REVOKE_PATH: &str = "/oauth/revoke";
+pub(super) const REGISTER_PATH: &str = "/oauth/register";
+pub(super) const LOGOUT_PATH: &str = "/oauth/logout";
+pub(super) const CHECK_SESSION_PATH: &str = "/oauth/check-session";
+pub(super) const SESSION_STATUS_PATH: &str = "/oauth/check-session/status";
 /// The paths that clients of Akana are configured with.
 const AKANA_AUTHORIZE_PATH: &str = "/oauth/auz/authorize";
 pub(super) const AKANA_TOKEN_PATH: &str = "/oauth/oauth20/token";
@@ -44,7 +55,16 @@ enum Endpoint {
     Continue,
     Login,
     Consent,
+    Choice,
     Account,
+    Introspect,
+    Revoke,
+    Register,
+    Registration,
+    Logout,
+    SignOut,
+    CheckSession,
+    SessionStatus,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,7 +87,18 @@ fn route(path: &str) -> Option<Route> {
         CONTINUE_PATH => (Endpoint::Continue, "GET", Person),
         LOGIN_PATH => (Endpoint::Login, "GET, POST", Person),
         CONSENT_PATH => (Endpoint::Consent, "POST", Person),
-        ACCOUNT_PATH => (Endpoint::Account, "POST", Person),
+        CHOICE_PATH => (Endpoint::Choice, "POST", Person),
+        ACCOUNT_PATH => (Endpoint::Account, "GET, POST", Person),
+        INTROSPECT_PATH => (Endpoint::Introspect, "POST", Client),
+        REVOKE_PATH => (Endpoint::Revoke, "POST", Client),
+        REGISTER_PATH => (Endpoint::Register, "POST", Bearer),
+        LOGOUT_PATH => (Endpoint::Logout, "GET, POST", Person),
+        SIGN_OUT_PATH => (Endpoint::SignOut, "POST", Person),
+        CHECK_SESSION_PATH => (Endpoint::CheckSession, "GET, HEAD", Person),
+        SESSION_STATUS_PATH => (Endpoint::SessionStatus, "GET", Person),
+        _ if path.rsplit_once('/')?.0 == REGISTER_PATH => {
+            (Endpoint::Registration, "GET, PUT, DELETE", Bearer)
+        }
         _ => return None,
     };
     Some(Route { endpoint, methods, audience })
@@ -80,8 +111,7 @@ async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, 
         Endpoint::Jwks => Ok(Box::pin(jwks::keys(cx)).await),
         Endpoint::Token => token::token(cx, call).await,
         Endpoint::UserInfo => Box::pin(userinfo::userinfo(cx, call)).await,
-        Endpoint::Home => Ok(notice(
-            cx,
+        Endpoint::Home => Ok(cx.notice(
             StatusCode::OK,
             "Nothing to do here",
             "To sign in, start from the app that you want to use.",
@@ -92,9 +122,18 @@ async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, 
         Endpoint::Consent => {
             Box::pin(authorize::answer(cx, call, authorize::Question::Consent)).await
         }
-        Endpoint::Account => {
+        Endpoint::Choice => {
             Box::pin(authorize::answer(cx, call, authorize::Question::Account)).await
         }
+        Endpoint::Account => Box::pin(account::account(cx, call)).await,
+        Endpoint::Introspect => Box::pin(introspect::introspect(cx, call)).await,
+        Endpoint::Revoke => Box::pin(revoke::revoke(cx, call)).await,
+        Endpoint::Register => Box::pin(register::register(cx, call)).await,
+        Endpoint::Registration => Box::pin(register::manage(cx, call)).await,
+        Endpoint::Logout => Box::pin(logout::logout(cx, call)).await,
+        Endpoint::SignOut => Box::pin(logout::confirm(cx, call)).await,
+        Endpoint::CheckSession => Ok(logout::check_session::frame(cx)),
+        Endpoint::SessionStatus => Box::pin(logout::check_session::status(cx, call)).await,
     }
 }
 
@@ -113,13 +152,19 @@ impl Handler for Node {
         };
         let cx = Cx { node: self, provider };
         let Some(route) = route(path) else {
-            return assets::serve(path).unwrap_or_else(|| not_found(&cx, path));
+            return assets::serve(path)
+                .or_else(|| theme::serve(&cx, path))
+                .unwrap_or_else(|| not_found(&cx, path));
         };
         if route.audience == Audience::Person {
-            return if by_alias {
-                to_own_name(&cx, &request)
-            } else {
-                serve(&cx, route, request, peer).await
+            if by_alias {
+                return to_own_name(&cx, &request);
+            }
+            let response = serve(&cx, route, request, peer).await;
+            // RFC 6797. Not on localhost, where it would bind every other port too.
+            return match cx.issuer().is_public() {
+                true => response.with(STRICT_TRANSPORT_SECURITY, "max-age=31536000"),
+                false => response,
             };
         }
         // These endpoints read no cookie, so any site may call them.
@@ -239,14 +284,9 @@ fn not_found(cx: &Cx, path: &str) -> Response {
              give the user an email claim and the client the scope email"
         );
     }
-    notice(
-        cx,
+    cx.notice(
         StatusCode::NOT_FOUND,
         "Page not found",
         "There is nothing at this address. Check the link, or go back to the app.",
     )
-}
-
-fn notice(cx: &Cx, status: StatusCode, title: &str, message: &str) -> Response {
-    page::render(status, &Notice { frame: cx.frame(), title, message, details: &[] })
 }

@@ -2,19 +2,19 @@
 
 use http::StatusCode;
 use http::header::WWW_AUTHENTICATE;
+use serde_json::Value;
 
 use super::access::AccessToken;
 use super::claims::{self, Place};
-use super::{Call, Cx};
+use super::{Call, Cx, failure, issue};
 use crate::jose::Claims;
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::web::respond::{self, Response, WithHeaders};
 
 pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let Some(token) = bearer_token(call)? else {
-        // RFC 6750 §3.1: a request with no credentials gets no error code.
         return Ok(respond::empty(StatusCode::UNAUTHORIZED)
-            .with(WWW_AUTHENTICATE, r#"Bearer realm="postern""#)
+            .with(WWW_AUTHENTICATE, failure::BEARER)
             .uncached());
     };
     let AccessToken { client, person, scope, .. } = AccessToken::verify(cx, &token).await?;
@@ -22,7 +22,7 @@ pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
         ErrorCode::InsufficientScope.with("UserInfo needs a person's token with the scope openid.")
     })?;
     let mut answer =
-        Claims::from_iter([("sub".into(), cx.provider.subject(&client, &person.user).into())]);
+        Claims::from_iter([("sub".into(), cx.provider.subject(&client, &person.user.id).into())]);
     answer.extend(claims::released(
         cx.settings().scopes(),
         &client,
@@ -30,7 +30,16 @@ pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
         &scope,
         Place::UserInfo,
     ));
-    Ok(respond::json(StatusCode::OK, &answer))
+    // §5.3.2: signed, encrypted, both, or neither.
+    let (mut body, mut is_jwt) = (Value::Object(answer.clone()).to_string(), false);
+    if let Some(alg) = client.metadata.userinfo_signed_response_alg {
+        (body, is_jwt) = (issue::signed_userinfo(cx, &client, alg, answer).await?, true);
+    }
+    if let Some(encryption) = client.metadata.userinfo_encryption() {
+        (body, is_jwt) = (cx.encrypt_to_client(&client, &body, is_jwt, encryption).await?, true);
+    }
+    Ok(respond::typed(StatusCode::OK, if is_jwt { "application/jwt" } else { respond::JSON }, body)
+        .uncached())
 }
 
 /// RFC 6750 §2: the header or the form, never both. RFC 9700 §4.3.2: never the URL.

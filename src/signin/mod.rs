@@ -7,4 +7,4 @@ mod throttle;
 
 pub use hashing::{check_password_hash, hash_password};
 pub use password::{LoginRefusal, PasswordLogin};
-pub use session::SignedIn;
+pub use session::{SignedIn, state_cookie};

@@ -2,11 +2,14 @@
 
 use http::HeaderMap;
 
-use crate::base::{Digest, Timestamp, random};
+use crate::base::{Digest, Span, Timestamp, random};
 use crate::model::{Session, User};
 use crate::store::{self, Tx};
 use crate::tenant::Provider;
 use crate::web::cookie::Cookie;
+
+/// It outlives the session, since its absence has to mean that the browser withholds it.
+const STATE_LIFETIME: Span = Span::from_hours(400 * 24);
 
 /// A live session of an active user.
 #[derive(Debug)]
@@ -30,7 +33,7 @@ impl SignedIn {
         Ok(user.map(|user| Self { user, session }))
     }
 
-    /// Signs `user` in, and gives the `Set-Cookie` line, or nothing if the user has just been disabled.
+    /// Signs `user` in, and gives the `Set-Cookie` lines, or nothing if the user has just been disabled.
     ///
     /// The cookie is always new, so that one planted earlier is worth nothing. The same person keeps
     /// their session's id, and with it their apps' refresh tokens; anyone else's session ends.
@@ -41,7 +44,7 @@ impl SignedIn {
         method: &str,
         earlier: Option<Self>,
         now: Timestamp,
-    ) -> store::Result<Option<(Self, String)>> {
+    ) -> store::Result<Option<(Self, [String; 2])>> {
         if !tx.note_sign_in(&user.id, now).await? {
             return Ok(None);
         }
@@ -63,10 +66,28 @@ impl SignedIn {
             expires_at: now + lifetime,
         };
         tx.save_session(&session, Digest::of(&secret)).await?;
-        Ok(Some((Self { user, session }, cookie(provider).set(&secret, Some(lifetime)))))
+        let cookies = [
+            cookie(provider).set(&secret, Some(lifetime)),
+            state_cookie(provider).set(&session.id, Some(STATE_LIFETIME)),
+        ];
+        Ok(Some((Self { user, session }, cookies)))
     }
+
+    /// The `Set-Cookie` lines for a browser whose session has ended.
+    pub fn parting_cookies(provider: &Provider) -> [String; 2] {
+        [
+            cookie(provider).set("", Some(Span::ZERO)),
+            state_cookie(provider).set("none", Some(STATE_LIFETIME)),
+        ]
+    }
+}
+
+/// Holds the session's id, for the check-session frame to watch.
+pub fn state_cookie(provider: &Provider) -> Cookie {
+    Cookie::new("state", provider.issuer.as_str()).cross_site(true).for_scripts()
 }
 
 fn cookie(provider: &Provider) -> Cookie {
     Cookie::new("session", provider.issuer.as_str())
+        .cross_site(provider.settings.sessions.cross_site)
 }

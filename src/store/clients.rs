@@ -9,6 +9,7 @@ use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
 use super::{Db, Result, Tx};
+use crate::base::Secret;
 use crate::jose::Alg;
 use crate::model::{Client, ClientSecrets};
 
@@ -46,6 +47,11 @@ impl Db {
     pub async fn has_clients(&self) -> Result<bool> {
         let sql = "SELECT id FROM clients WHERE tenant_id = $1 AND provider_id = $2 LIMIT 1";
         Ok(self.query(sql).fetch_optional(self.readers()).await?.is_some())
+    }
+
+    pub async fn self_registered_clients(&self) -> Result<u64> {
+        let sql = "SELECT COUNT(*) FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND origin = 'registered'";
+        Ok(self.query(sql).fetch_one(self.readers()).await?.try_get::<i64, _>(0)?.unsigned_abs())
     }
 
     /// The algorithms that clients have asked for by name.
@@ -123,13 +129,21 @@ impl Tx {
 
 /// Secrets have no `Serialize`, so that this is the only place that writes them out.
 fn secrets_json(secrets: &ClientSecrets) -> Zeroizing<String> {
-    let ClientSecrets { client_secret, previous_client_secret, openid_secret_key } = secrets;
+    let ClientSecrets {
+        client_secret,
+        previous_client_secret,
+        previous_expires_at,
+        openid_secret_key,
+        registration_token_digest,
+    } = secrets;
+    let text = |secret: &Option<Secret>| secret.as_ref().map(|secret| Value::from(secret.expose()));
     let named = [
-        ("client_secret", client_secret),
-        ("previous_client_secret", previous_client_secret),
-        ("openid_secret_key", openid_secret_key),
+        ("client_secret", text(client_secret)),
+        ("previous_client_secret", text(previous_client_secret)),
+        ("previous_expires_at", previous_expires_at.map(|time| time.0.into())),
+        ("openid_secret_key", text(openid_secret_key)),
+        ("registration_token_digest", registration_token_digest.as_deref().map(Value::from)),
     ];
-    let present =
-        named.into_iter().filter_map(|(name, secret)| Some((name, secret.as_ref()?.expose())));
+    let present = named.into_iter().filter_map(|(name, value)| Some((name, value?)));
     Zeroizing::new(present.collect::<Value>().to_string())
 }

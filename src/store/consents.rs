@@ -1,8 +1,12 @@
 //! What each person has allowed each client.
 
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
 use super::columns::named;
 use super::{Db, Result, Tx};
 use crate::base::Timestamp;
+use crate::model::Consent;
 use crate::oauth::Scope;
 
 const CONSENT: &str = "SELECT scope FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
@@ -17,9 +21,37 @@ impl Db {
             .await?;
         row.map(|row| named(&row, "scope")).transpose()
     }
+
+    pub async fn consents(&self, user_id: &str) -> Result<Vec<Consent>> {
+        let sql = "SELECT client_id, scope, granted_at FROM consents
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 ORDER BY granted_at DESC, client_id";
+        let consent = |row: &AnyRow| {
+            Ok(Consent {
+                client_id: row.try_get("client_id")?,
+                scope: named(row, "scope")?,
+                granted_at: row.try_get("granted_at")?,
+            })
+        };
+        self.query(sql).bind(user_id).fetch_all(self.readers()).await?.iter().map(consent).collect()
+    }
 }
 
 impl Tx {
+    /// Forgets the consent and revokes the client's grants from this user. False if there was neither.
+    pub async fn withdraw_consent(
+        &mut self,
+        user_id: &str,
+        client_id: &str,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let sql = "DELETE FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
+        let was_remembered = self.won(self.query(sql).bind(user_id).bind(client_id)).await?;
+        let sql = "UPDATE grants SET revoked_at = $5
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL";
+        Ok(self.won(self.query(sql).bind(user_id).bind(client_id).bind(now)).await?
+            || was_remembered)
+    }
+
     /// Adds to what was allowed before.
     pub async fn remember_consent(
         &mut self,

@@ -1,23 +1,24 @@
-//! Signing keys, with their private halves sealed.
+//! A provider's keys, with their private halves sealed.
 
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
-use super::columns::{json, named, to_json};
+use super::columns::{json, named, to_json, unreadable};
 use super::{Db, Result, Tx};
 use crate::base::{Span, Timestamp};
 use crate::jose::{Jwk, PrivateKey};
-use crate::model::{KeyRecord, KeyTerm};
+use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
 
-const PUBLISHED: &str =
-    "SELECT kid, alg, public_jwk, sealed_private, activates_at, expires_at FROM signing_keys
-                         WHERE tenant_id = $1 AND provider_id = $2 AND sealed_private IS NOT NULL
-                         ORDER BY activates_at, alg, kid";
-const PRIVATE_KEY: &str = "signing key";
+const USABLE: &str = "
+    SELECT kid, purpose, role, public_jwk, sealed_private, activates_at, expires_at FROM provider_keys
+    WHERE tenant_id = $1 AND provider_id = $2 AND sealed_private IS NOT NULL
+    ORDER BY activates_at, expires_at, purpose, kid";
+const PRIVATE_KEY: &str = "private key";
 
 impl Db {
-    pub async fn published_keys(&self) -> Result<Vec<KeyRecord>> {
-        self.query(PUBLISHED)
+    /// Neither discarded nor revoked.
+    pub async fn usable_keys(&self) -> Result<Vec<KeyRecord>> {
+        self.query(USABLE)
             .fetch_all(self.readers())
             .await?
             .iter()
@@ -25,15 +26,12 @@ impl Db {
             .collect()
     }
 
-    /// The public half of a key, published or discarded.
+    /// The public half of a key that is usable or discarded, but not revoked.
     pub async fn public_key(&self, kid: &str) -> Result<Option<Jwk>> {
-        let sql = "SELECT public_jwk FROM signing_keys WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3";
-        self.query(sql)
-            .bind(kid)
-            .fetch_optional(self.readers())
-            .await?
-            .map(|row| json(&row, "public_jwk"))
-            .transpose()
+        let sql = "SELECT public_jwk FROM provider_keys
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3 AND revoked_at IS NULL";
+        let row = self.query(sql).bind(kid).fetch_optional(self.readers()).await?;
+        row.map(|row| json(&row, "public_jwk")).transpose()
     }
 
     fn read_key(&self, row: &AnyRow) -> Result<KeyRecord> {
@@ -44,7 +42,8 @@ impl Db {
                 self.store.master_key().open(&self.place(PRIVATE_KEY, &kid), &sealed)?,
             ),
             kid,
-            alg: named(row, "alg")?,
+            purpose: row.try_get::<String, _>("purpose")?.parse().map_err(unreadable)?,
+            role: named(row, "role")?,
             public: json(row, "public_jwk")?,
             term: KeyTerm {
                 activates_at: row.try_get("activates_at")?,
@@ -55,8 +54,8 @@ impl Db {
 }
 
 impl Tx {
-    pub async fn published_keys(&mut self) -> Result<Vec<KeyRecord>> {
-        self.query(PUBLISHED)
+    pub async fn usable_keys(&mut self) -> Result<Vec<KeyRecord>> {
+        self.query(USABLE)
             .fetch_all(&mut *self.sql)
             .await?
             .iter()
@@ -64,23 +63,36 @@ impl Tx {
             .collect()
     }
 
-    /// Adds a key, and ends its predecessors with the last token that they can sign before it takes over.
+    pub async fn revoked_keys(&mut self) -> Result<Vec<Jwk>> {
+        let sql = "SELECT public_jwk FROM provider_keys
+                   WHERE tenant_id = $1 AND provider_id = $2 AND revoked_at IS NOT NULL";
+        self.query(sql)
+            .fetch_all(&mut *self.sql)
+            .await?
+            .iter()
+            .map(|row| json(row, "public_jwk"))
+            .collect()
+    }
+
+    /// Adds a key, or replaces the one of its kid. If it will be used, the scheduled keys before it end.
     pub async fn add_key(&mut self, key: &KeyRecord, longest_token: Span) -> Result<()> {
-        let sql = "UPDATE signing_keys SET expires_at = $4 + longest_token
-                   WHERE tenant_id = $1 AND provider_id = $2 AND alg = $3 AND expires_at > $4 + longest_token";
-        self.run(self.query(sql).bind(key.alg.as_str()).bind(key.term.activates_at)).await?;
-        let sealed = self
-            .db
-            .store
-            .master_key()
-            .seal(&self.db.place(PRIVATE_KEY, &key.kid), &key.private.0)?;
-        let sql = "INSERT INTO signing_keys (tenant_id, provider_id, kid, alg, public_jwk, sealed_private,
-                                             longest_token, activates_at, expires_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
+        if key.role != KeyRole::Listed {
+            self.end_scheduled_keys(key.purpose, key.term.activates_at).await?;
+        }
+        let place = self.db.place(PRIVATE_KEY, &key.kid);
+        let sealed = self.db.store.master_key().seal(&place, &key.private.0)?;
+        let sql = "INSERT INTO provider_keys (tenant_id, provider_id, kid, purpose, role, public_jwk, sealed_private,
+                                              longest_token, activates_at, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+                   ON CONFLICT (tenant_id, provider_id, kid) DO UPDATE SET
+                       purpose = excluded.purpose, role = excluded.role, public_jwk = excluded.public_jwk,
+                       sealed_private = excluded.sealed_private, activates_at = excluded.activates_at,
+                       expires_at = excluded.expires_at, revoked_at = NULL";
         let query = self
             .query(sql)
             .bind(&key.kid)
-            .bind(key.alg.as_str())
+            .bind(key.purpose.to_string())
+            .bind(key.role.as_str())
             .bind(to_json(&key.public)?)
             .bind(sealed)
             .bind(longest_token.seconds())
@@ -89,17 +101,45 @@ impl Tx {
         self.run(query).await.map(drop)
     }
 
+    /// A supplied key stops signing, and stays published for the tokens that it has signed.
+    pub async fn withdraw_key(&mut self, kid: &str, last_use: Timestamp) -> Result<()> {
+        let sql = "UPDATE provider_keys SET role = 'listed', expires_at = $4 + longest_token
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3 AND expires_at > $4 + longest_token";
+        self.run(self.query(sql).bind(kid).bind(last_use)).await.map(drop)
+    }
+
+    /// False if there is no such key. Its row stays for good, so that the key cannot be supplied again.
+    pub async fn revoke_key(&mut self, kid: &str, now: Timestamp) -> Result<bool> {
+        let sql = "UPDATE provider_keys SET sealed_private = NULL, revoked_at = $4
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3";
+        self.won(self.query(sql).bind(kid).bind(now)).await
+    }
+
     /// Destroys the private halves of keys that expired by `line`, and forgets those that expired by `forget_line`.
     pub async fn discard_keys(&mut self, line: Timestamp, forget_line: Timestamp) -> Result<()> {
-        let sql = "UPDATE signing_keys SET sealed_private = NULL
+        let sql = "UPDATE provider_keys SET sealed_private = NULL
                    WHERE tenant_id = $1 AND provider_id = $2 AND expires_at <= $3 AND sealed_private IS NOT NULL";
         self.run(self.query(sql).bind(line)).await?;
-        let sql = "DELETE FROM signing_keys WHERE tenant_id = $1 AND provider_id = $2 AND expires_at <= $3";
+        let sql = "DELETE FROM provider_keys
+                   WHERE tenant_id = $1 AND provider_id = $2 AND expires_at <= $3 AND revoked_at IS NULL";
         self.run(self.query(sql).bind(forget_line)).await.map(drop)
     }
 
     pub(super) async fn note_longest_token(&mut self, lifetime: Span) -> Result<()> {
-        let sql = "UPDATE signing_keys SET longest_token = $3 WHERE tenant_id = $1 AND provider_id = $2 AND longest_token < $3";
+        let sql = "UPDATE provider_keys SET longest_token = $3
+                   WHERE tenant_id = $1 AND provider_id = $2 AND longest_token < $3";
         self.run(self.query(sql).bind(lifetime.seconds())).await.map(drop)
+    }
+
+    /// They end with the last token that they can sign before `hand_over`.
+    async fn end_scheduled_keys(
+        &mut self,
+        purpose: KeyPurpose,
+        hand_over: Timestamp,
+    ) -> Result<()> {
+        let sql = "UPDATE provider_keys SET expires_at = $4 + longest_token
+                   WHERE tenant_id = $1 AND provider_id = $2 AND purpose = $3 AND role = 'scheduled'
+                     AND expires_at > $4 + longest_token";
+        self.run(self.query(sql).bind(purpose.to_string()).bind(hand_over)).await.map(drop)
     }
 }

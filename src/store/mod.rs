@@ -8,6 +8,7 @@ mod columns;
 mod consents;
 mod grants;
 mod keys;
+mod logouts;
 mod open;
 mod providers;
 mod purge;

@@ -27,6 +27,11 @@ impl Db {
             expires_at: row.try_get("expires_at")?,
         }))
     }
+
+    pub async fn session_is_live(&self, id: &str, now: Timestamp) -> Result<bool> {
+        let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND expires_at > $4";
+        Ok(self.query(sql).bind(id).bind(now).fetch_optional(self.readers()).await?.is_some())
+    }
 }
 
 impl Tx {
@@ -54,8 +59,9 @@ impl Tx {
         self.won(self.query(sql).bind(id)).await
     }
 
-    /// Ends a session and the grants that depend on it.
+    /// Ends a session and the grants that depend on it, and queues word to its clients.
     pub async fn end_session(&mut self, session: &Session, now: Timestamp) -> Result<()> {
+        self.queue_logout_notices(&session.user_id, Some(&session.id), now).await?;
         let sql = "DELETE FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(&session.id)).await?;
         let sql = "UPDATE grants SET revoked_at = $4
@@ -67,6 +73,7 @@ impl Tx {
 
     /// Ends every session and grant of a user, at every provider of the tenant.
     pub async fn end_all_access(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
+        self.queue_logout_notices(user_id, None, now).await?;
         self.run(
             self.tenant_query("DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2")
                 .bind(user_id),

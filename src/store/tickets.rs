@@ -7,10 +7,15 @@ use sqlx::Row;
 use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
+use crate::model::Invitation;
 
 /// A payload kept under the digest of a short-lived secret.
 pub trait Ticket: Serialize + DeserializeOwned + Sync {
     const KIND: &'static str;
+}
+
+impl Ticket for Invitation {
+    const KIND: &'static str = "invitation";
 }
 
 /// A ticket as found, which may be spent or expired: a replay must be told from a guess.

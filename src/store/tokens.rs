@@ -21,6 +21,12 @@ impl Db {
         }))
     }
 
+    pub async fn token_is_revoked(&self, jti: &str) -> Result<bool> {
+        let sql =
+            "SELECT jti FROM revoked_tokens WHERE tenant_id = $1 AND provider_id = $2 AND jti = $3";
+        Ok(self.query(sql).bind(jti).fetch_optional(self.readers()).await?.is_some())
+    }
+
     pub async fn opaque_token(&self, digest: Digest) -> Result<Option<OpaqueToken>> {
         let sql = "SELECT client_id, grant_id, claims, expires_at FROM access_tokens
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3";
@@ -52,6 +58,18 @@ impl Tx {
         let sql = "UPDATE refresh_tokens SET spent_at = $4
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND spent_at IS NULL AND expires_at > $4";
         self.won(self.query(sql).bind(digest).bind(now)).await
+    }
+
+    pub async fn revoke_token(&mut self, jti: &str, expires_at: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO revoked_tokens (tenant_id, provider_id, jti, expires_at) VALUES ($1, $2, $3, $4)
+                   ON CONFLICT DO NOTHING";
+        self.run(self.query(sql).bind(jti).bind(expires_at)).await.map(drop)
+    }
+
+    pub async fn delete_opaque_token(&mut self, digest: Digest) -> Result<()> {
+        let sql =
+            "DELETE FROM access_tokens WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3";
+        self.run(self.query(sql).bind(digest)).await.map(drop)
     }
 
     pub async fn add_opaque_token(&mut self, digest: Digest, token: &OpaqueToken) -> Result<()> {

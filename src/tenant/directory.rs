@@ -9,7 +9,7 @@ use tokio::sync::Mutex;
 
 use super::Provider;
 use crate::base::Clock;
-use crate::model::Origin;
+use crate::model::{Origin, Realm};
 use crate::store::{self, Store};
 
 /// With no word from the database for this long, a client may have been disabled unseen.
@@ -31,6 +31,7 @@ pub struct Directory {
 #[derive(Debug, Default)]
 struct Table {
     by_address: HashMap<String, Arc<Provider>>,
+    by_realm: HashMap<Realm, Arc<Provider>>,
     deepest_path: usize,
 }
 
@@ -70,14 +71,17 @@ impl Directory {
         self.table.load().by_address.values().cloned().collect()
     }
 
+    pub fn of_realm(&self, realm: &Realm) -> Option<Arc<Provider>> {
+        self.table.load().by_realm.get(realm).cloned()
+    }
+
     /// The newest snapshot of the same provider.
     pub fn latest(&self, provider: &Arc<Provider>) -> Arc<Provider> {
-        let table = self.table.load();
-        let found = table
-            .by_address
-            .get(&provider.issuer.address())
-            .filter(|found| found.realm == provider.realm);
-        found.unwrap_or(provider).clone()
+        self.of_realm(&provider.realm).unwrap_or_else(|| provider.clone())
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.store
     }
 
     pub fn is_fresh(&self) -> bool {
@@ -92,27 +96,22 @@ impl Directory {
         if current != *known {
             // A revision that went back means that the database was restored.
             let since = if current < *known { 0 } else { *known };
-            let by_realm = |provider: Arc<Provider>| (provider.realm.clone(), provider);
-            let mut providers: HashMap<_, _> =
-                self.providers().into_iter().filter(|_| since > 0).map(by_realm).collect();
+            let mut by_realm =
+                if since > 0 { self.table.load().by_realm.clone() } else { HashMap::new() };
             for record in self.store.providers_changed_since(since).await? {
-                let earlier = providers.remove(&record.realm);
-                // Its address is free for another provider.
-                if record.origin == Origin::Removed {
-                    continue;
+                let earlier = by_realm.remove(&record.realm);
+                // A removed provider's address is free for another.
+                if record.origin != Origin::Removed {
+                    let provider = Provider::load(&self.store, record, earlier.as_deref()).await?;
+                    by_realm.insert(provider.realm.clone(), Arc::new(provider));
                 }
-                providers.extend([by_realm(Arc::new(
-                    Provider::load(&self.store, record, earlier.as_deref()).await?,
-                ))]);
             }
             let depths =
-                providers.values().map(|provider| provider.issuer.path().matches('/').count());
+                by_realm.values().map(|provider| provider.issuer.path().matches('/').count());
             let deepest_path = depths.max().unwrap_or(0);
-            let by_address = providers
-                .into_values()
-                .map(|provider| (provider.issuer.address(), provider))
-                .collect();
-            self.table.store(Arc::new(Table { by_address, deepest_path }));
+            let by_address =
+                by_realm.values().map(|it| (it.issuer.address(), it.clone())).collect();
+            self.table.store(Arc::new(Table { by_address, by_realm, deepest_path }));
             *known = current;
         }
         self.refreshed_at.store(self.clock.monotonic().as_secs(), Ordering::Relaxed);

@@ -1,4 +1,4 @@
-//! A provider's published keys, parsed once.
+//! A provider's keys, parsed once.
 
 use std::sync::Arc;
 
@@ -6,71 +6,117 @@ use bytes::Bytes;
 use serde_json::json;
 
 use crate::base::Timestamp;
-use crate::jose::{Alg, KeyError, KeySet, Signer, VerifyingKey};
-use crate::model::{KeyRecord, KeySchedule, KeyTerm};
+use crate::jose::jwe::Decrypter;
+use crate::jose::{Alg, Jwk, KeyError, KeySet, Signer, VerifyingKey};
+use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyTerm};
 use crate::net::PublishedKeys;
 use crate::oauth::Issuer;
 
 #[derive(Debug)]
 pub struct KeyRing {
-    keys: Vec<(Arc<Signer>, KeyTerm)>,
+    /// Oldest first.
+    keys: Vec<HeldKey>,
     /// For verifying, here and at the gateway.
     pub published: Arc<PublishedKeys>,
     /// The JWK set as served.
     pub document: Bytes,
 }
 
+#[derive(Debug)]
+pub struct HeldKey {
+    pub public: Jwk,
+    pub purpose: KeyPurpose,
+    pub role: KeyRole,
+    pub term: KeyTerm,
+    private: Private,
+}
+
+#[derive(Clone, Debug)]
+enum Private {
+    Signs(Arc<Signer>),
+    Decrypts(Arc<Decrypter>),
+}
+
 impl KeyRing {
-    /// Keeps `earlier`'s verifying keys if nothing changed, since a gateway empties its cache when they do.
+    /// Takes over what `earlier` has parsed. A gateway empties its cache when `published` is a new value.
     pub fn new(
-        records: &[KeyRecord],
+        records: Vec<KeyRecord>,
         issuer: &Issuer,
         earlier: Option<&Self>,
     ) -> Result<Self, KeyError> {
-        let signer = |record: &KeyRecord| {
-            let signer =
-                Signer::from_private_key(record.alg, &record.private)?.with_kid(record.kid.clone());
-            Ok((Arc::new(signer), record.term))
-        };
-        let document = Bytes::from(
-            json!({"keys": records.iter().map(|record| &record.public).collect::<Vec<_>>()})
-                .to_string(),
-        );
+        let keys: Vec<HeldKey> = records
+            .into_iter()
+            .map(|record| HeldKey::new(record, earlier))
+            .collect::<Result<_, _>>()?;
+        let signing = || keys.iter().filter(|key| matches!(key.purpose, KeyPurpose::Sign(_)));
+        // An older decryption key stays usable for clients that cached it, but is no longer offered.
+        let decrypting = KeyPurpose::DECRYPT
+            .into_iter()
+            .filter_map(|purpose| keys.iter().rfind(|key| key.purpose == purpose));
+        let listed: Vec<&Jwk> = signing().chain(decrypting).map(|key| &key.public).collect();
+        let document = Bytes::from(json!({"keys": listed}).to_string());
         let postern_issuer = Some(issuer.to_string());
-        let published = match earlier {
-            Some(earlier)
-                if earlier.document == document
-                    && earlier.published.postern_issuer == postern_issuer =>
-            {
-                earlier.published.clone()
-            }
-            _ => {
-                let keys = records
-                    .iter()
-                    .map(|record| VerifyingKey::from_jwk(&record.public))
-                    .collect::<Result<_, _>>()?;
-                Arc::new(PublishedKeys { keys: KeySet::new(keys), postern_issuer })
+        let is_unchanged = |earlier: &&Self| {
+            earlier.document == document && earlier.published.postern_issuer == postern_issuer
+        };
+        let published = match earlier.filter(is_unchanged) {
+            Some(earlier) => earlier.published.clone(),
+            None => {
+                let verifying = signing().map(|key| VerifyingKey::from_jwk(&key.public));
+                let keys = KeySet::new(verifying.collect::<Result<_, _>>()?);
+                Arc::new(PublishedKeys { keys, postern_issuer })
             }
         };
-        Ok(Self {
-            keys: records.iter().map(signer).collect::<Result<_, KeyError>>()?,
-            published,
-            document,
-        })
+        Ok(Self { keys, published, document })
+    }
+
+    pub fn all(&self) -> &[HeldKey] {
+        &self.keys
+    }
+
+    /// The operator's key for `purpose`, or else the one whose turn it is.
+    pub fn active(
+        &self,
+        purpose: KeyPurpose,
+        schedule: KeySchedule,
+        now: Timestamp,
+    ) -> Option<&HeldKey> {
+        let scheduled = self.of(purpose, KeyRole::Scheduled).map(|key| (key, key.term));
+        self.of(purpose, KeyRole::Supplied).next().or_else(|| schedule.active(scheduled, now))
     }
 
     pub fn signer(&self, alg: Alg, schedule: KeySchedule, now: Timestamp) -> Option<&Arc<Signer>> {
-        schedule.active(self.of(alg), now)
+        match &self.active(KeyPurpose::Sign(alg), schedule, now)?.private {
+            Private::Signs(signer) => Some(signer),
+            Private::Decrypts(_) => None,
+        }
     }
 
-    pub(super) fn of(&self, alg: Alg) -> impl Iterator<Item = (&Arc<Signer>, KeyTerm)> {
-        self.keys
-            .iter()
-            .filter(move |(signer, _)| signer.alg() == alg)
-            .map(|(signer, term)| (signer, *term))
+    pub fn decrypters(&self) -> impl Iterator<Item = &Decrypter> {
+        self.keys.iter().rev().filter_map(|key| match &key.private {
+            Private::Decrypts(decrypter) => Some(&**decrypter),
+            Private::Signs(_) => None,
+        })
     }
 
-    pub(super) fn any_expired_by(&self, line: Timestamp) -> bool {
-        self.keys.iter().any(|(_, term)| term.expires_at <= line)
+    pub fn of(&self, purpose: KeyPurpose, role: KeyRole) -> impl Iterator<Item = &HeldKey> {
+        self.keys.iter().filter(move |key| key.purpose == purpose && key.role == role)
+    }
+}
+
+impl HeldKey {
+    fn new(record: KeyRecord, earlier: Option<&KeyRing>) -> Result<Self, KeyError> {
+        let KeyRecord { kid, purpose, role, public, private, term } = record;
+        let known = earlier.and_then(|ring| ring.keys.iter().find(|key| key.public == public));
+        let private = match (known, purpose) {
+            (Some(known), _) => known.private.clone(),
+            (None, KeyPurpose::Sign(alg)) => {
+                Private::Signs(Signer::from_private_key(alg, &private)?.with_kid(kid).into())
+            }
+            (None, KeyPurpose::Decrypt(kind)) => {
+                Private::Decrypts(Decrypter::new(kind, &private, kid)?.into())
+            }
+        };
+        Ok(Self { public, purpose, role, term, private })
     }
 }

@@ -6,5 +6,6 @@ mod rotation;
 mod snapshot;
 
 pub use directory::Directory;
-pub use keyring::KeyRing;
+pub use keyring::{HeldKey, KeyRing};
+pub use rotation::generate_key;
 pub use snapshot::Provider;

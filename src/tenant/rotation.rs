@@ -1,11 +1,11 @@
-//! Makes and discards signing keys on the schedule. Any node may do it; the database picks one winner.
+//! Makes and discards keys on the schedule. Any node may do it; the database picks one winner.
 
 use std::sync::Arc;
 
 use super::{Directory, Provider};
 use crate::base::Timestamp;
 use crate::jose::{Alg, KeyError, PrivateKey, Signer};
-use crate::model::{KeyRecord, KeyTerm};
+use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
 use crate::store;
 
 impl Directory {
@@ -29,11 +29,15 @@ impl Directory {
     /// Whether a key is due to be made or discarded.
     pub fn keys_are_due(&self, provider: &Provider) -> bool {
         let now = self.clock.now();
-        provider.keys.any_expired_by(provider.settings.key_schedule().discard_line(now))
-            || provider.algs_in_use.iter().any(|&alg| successor(provider, alg, now).is_some())
+        let line = provider.settings.key_schedule().discard_line(now);
+        provider.keys.all().iter().any(|key| key.term.expires_at <= line)
+            || provider
+                .key_purposes
+                .iter()
+                .any(|&purpose| successor(provider, purpose, now).is_some())
     }
 
-    /// Does whatever is due, for the algorithms in use and for `also`, and gives the resulting snapshot.
+    /// Does whatever is due, for the purposes in use and for `also`, and gives the resulting snapshot.
     pub async fn renew_keys(
         &self,
         provider: &Arc<Provider>,
@@ -42,13 +46,12 @@ impl Directory {
         let _turn = self.rotating.lock().await;
         self.refresh().await?;
         let provider = self.latest(provider);
+        let mut purposes = provider.key_purposes.clone();
+        purposes.extend(also.map(KeyPurpose::Sign));
         let mut made = Vec::new();
-        for alg in Alg::ALL
-            .into_iter()
-            .filter(|alg| provider.algs_in_use.contains(alg) || also == Some(*alg))
-        {
-            if let Some(term) = successor(&provider, alg, self.clock.now()) {
-                made.push(generate_key(alg, term).await?);
+        for purpose in purposes {
+            if let Some(term) = successor(&provider, purpose, self.clock.now()) {
+                made.push(generate_key(purpose, term).await?);
             }
         }
         if made.is_empty() && !self.keys_are_due(&provider) {
@@ -59,34 +62,47 @@ impl Directory {
         let schedule = settings.key_schedule();
         let mut tx = provider.db.begin().await?;
         tx.announce_change().await?;
-        let stored = tx.published_keys().await?;
+        let stored = tx.usable_keys().await?;
         for key in made {
             // Another node may have been first.
-            let terms = stored.iter().filter(|other| other.alg == key.alg).map(|other| other.term);
-            if let Some(term) = schedule.successor(terms, now) {
-                tracing::info!(issuer = %provider.issuer, kid = key.kid, alg = %key.alg, signs_from = %term.activates_at, "publishing a signing key");
+            let others = stored.iter().filter(|other| other.purpose == key.purpose);
+            if let Some(term) = schedule.successor_among(others.map(|it| (it.role, it.term)), now) {
+                tracing::info!(issuer = %provider.issuer, kid = key.kid, alg = %key.purpose, used_from = %term.activates_at, "publishing a key");
                 tx.add_key(&KeyRecord { term, ..key }, schedule.longest_token).await?;
             }
         }
         let line = schedule.discard_line(now);
-        tx.discard_keys(
-            line,
-            line - settings.tokens.refresh_token_lifetime.max(settings.sessions.lifetime),
-        )
-        .await?;
+        let longest_login = settings.tokens.refresh_token_lifetime.max(settings.sessions.lifetime);
+        tx.discard_keys(line, line - longest_login).await?;
         tx.commit().await?;
         self.refresh().await?;
         Ok(self.latest(&provider))
     }
 }
 
-async fn generate_key(alg: Alg, term: KeyTerm) -> Result<KeyRecord, KeyError> {
-    let private = tokio::task::spawn_blocking(move || PrivateKey::generate(alg)).await;
-    let private = private.map_err(|_| KeyError("making a key was interrupted"))??;
-    let public = Signer::from_private_key(alg, &private)?.public_jwk()?;
-    Ok(KeyRecord { kid: public.thumbprint(), alg, public, private, term })
+/// Runs off the async threads, since RSA takes up to a second.
+pub async fn generate_key(purpose: KeyPurpose, term: KeyTerm) -> Result<KeyRecord, KeyError> {
+    let generate = move || match purpose {
+        KeyPurpose::Decrypt(kind) => kind.generate(),
+        KeyPurpose::Sign(alg) => {
+            let private = PrivateKey::generate(alg)?;
+            let public = Signer::from_private_key(alg, &private)?.public_jwk()?;
+            Ok((private, public))
+        }
+    };
+    let made = tokio::task::spawn_blocking(generate).await;
+    let (private, public) = made.map_err(|_| KeyError("making a key was interrupted"))??;
+    Ok(KeyRecord {
+        kid: public.thumbprint(),
+        purpose,
+        role: KeyRole::Scheduled,
+        public,
+        private,
+        term,
+    })
 }
 
-fn successor(provider: &Provider, alg: Alg, now: Timestamp) -> Option<KeyTerm> {
-    provider.settings.key_schedule().successor(provider.keys.of(alg).map(|(_, term)| term), now)
+fn successor(provider: &Provider, purpose: KeyPurpose, now: Timestamp) -> Option<KeyTerm> {
+    let keys = provider.keys.all().iter().filter(|key| key.purpose == purpose);
+    provider.settings.key_schedule().successor_among(keys.map(|key| (key.role, key.term)), now)
 }

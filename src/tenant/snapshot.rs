@@ -8,8 +8,7 @@ use quick_cache::sync::Cache;
 
 use super::KeyRing;
 use crate::base::MacKey;
-use crate::jose::Alg;
-use crate::model::{Client, ProviderRecord, ProviderSettings, Realm, User};
+use crate::model::{Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm};
 use crate::oauth::{Issuer, SubjectType};
 use crate::store::{self, Db, Store};
 
@@ -25,7 +24,8 @@ pub struct Provider {
     pub db: Db,
     /// Rendered on first use.
     pub discovery: OnceLock<Bytes>,
-    pub(super) algs_in_use: BTreeSet<Alg>,
+    /// What it keeps keys for.
+    pub key_purposes: BTreeSet<KeyPurpose>,
     subject_salt: MacKey,
     /// Filled lazily, so that a stale fill vanishes with the snapshot.
     clients: Cache<String, Arc<Client>>,
@@ -40,14 +40,16 @@ impl Provider {
         let is_active = record.is_active();
         let ProviderRecord { realm, issuer, settings, .. } = record;
         let db = store.realm(realm.clone());
-        let (mut keys, mut algs_in_use) = (Vec::new(), BTreeSet::new());
+        let (mut keys, mut key_purposes) = (Vec::new(), BTreeSet::new());
         // A disabled provider publishes nothing, so the gateway beside it refuses its tokens.
         if is_active {
-            (keys, algs_in_use) = (db.published_keys().await?, db.client_key_algs().await?);
-            algs_in_use.insert(settings.default_public_alg());
+            keys = db.usable_keys().await?;
+            let algs =
+                db.client_key_algs().await?.into_iter().chain([settings.default_public_alg()]);
+            key_purposes.extend(algs.map(KeyPurpose::Sign).chain(KeyPurpose::DECRYPT));
         }
         Ok(Self {
-            keys: KeyRing::new(&keys, &issuer, earlier.map(|earlier| &earlier.keys))?,
+            keys: KeyRing::new(keys, &issuer, earlier.map(|earlier| &earlier.keys))?,
             subject_salt: MacKey::new(&db.subject_salt().await?),
             discovery: OnceLock::new(),
             clients: Cache::new(CACHED_CLIENTS),
@@ -56,7 +58,7 @@ impl Provider {
             settings,
             is_active,
             db,
-            algs_in_use,
+            key_purposes,
         })
     }
 
@@ -69,19 +71,21 @@ impl Provider {
         if id.contains('\0') {
             return Ok(None);
         }
-        let client = self.db.client(id).await?.filter(Client::is_active).map(Arc::new);
-        if let Some(client) = &client {
-            self.clients.insert(id.to_owned(), client.clone());
-        }
-        Ok(client)
+        let Some(mut client) = self.db.client(id).await?.filter(Client::is_active) else {
+            return Ok(None);
+        };
+        self.settings.registration.confine(&mut client);
+        let client = Arc::new(client);
+        self.clients.insert(id.to_owned(), client.clone());
+        Ok(Some(client))
     }
 
-    /// The `sub` by which `client` knows `user` (OpenID Connect Core §8).
-    pub fn subject(&self, client: &Client, user: &User) -> String {
+    /// The `sub` by which `client` knows a user (OpenID Connect Core §8).
+    pub fn subject(&self, client: &Client, user_id: &str) -> String {
         match client.metadata.subject_type {
-            SubjectType::Public => user.id.clone(),
+            SubjectType::Public => user_id.to_owned(),
             SubjectType::Pairwise => {
-                self.subject_salt.sign(&[&client.sector, &user.id]).to_base64url()
+                self.subject_salt.sign(&[&client.sector, user_id]).to_base64url()
             }
         }
     }

@@ -13,6 +13,8 @@ const HOST_PREFIX: &str = "__Host-";
 pub struct Cookie {
     name: String,
     secure: bool,
+    cross_site: bool,
+    for_scripts: bool,
 }
 
 impl Cookie {
@@ -28,7 +30,23 @@ impl Cookie {
                 if secure { HOST_PREFIX } else { "" }
             ),
             secure,
+            cross_site: false,
+            for_scripts: false,
         }
+    }
+
+    /// Also sent with requests that another site causes. Browsers allow that only over https.
+    pub fn cross_site(self, wanted: bool) -> Self {
+        Self { cross_site: wanted && self.secure, ..self }
+    }
+
+    /// For a value that is no credential.
+    pub fn for_scripts(self) -> Self {
+        Self { for_scripts: true, ..self }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
     }
 
     pub fn read<'a>(&self, headers: &'a HeaderMap) -> Option<&'a str> {
@@ -40,7 +58,9 @@ impl Cookie {
         let secure = if self.secure { "; Secure" } else { "" };
         let max_age =
             lifetime.map(|span| format!("; Max-Age={}", span.seconds())).unwrap_or_default();
-        format!("{}={value}; Path=/; HttpOnly; SameSite=Lax{secure}{max_age}", self.name)
+        let http_only = if self.for_scripts { "" } else { "; HttpOnly" };
+        let same_site = if self.cross_site { "None" } else { "Lax" };
+        format!("{}={value}; Path=/{http_only}; SameSite={same_site}{secure}{max_age}", self.name)
     }
 }
 

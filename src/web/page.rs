@@ -7,19 +7,27 @@ use http::header::{CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_FRAME_OPTIONS};
 use super::assets;
 use super::respond::{self, Response, WithHeaders};
 
+/// Under a site's base, where it has a logo or a colour of its own.
+pub const LOGO_PATH: &str = "/theme/logo";
+pub const THEME_PATH: &str = "/theme/colour.css";
+
 /// What `web/layout.html` needs of the site.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     pub name: &'a str,
     /// The path that the site is under: empty, or with a leading slash.
     pub base: &'a str,
+    pub has_logo: bool,
+    pub has_theme: bool,
 }
 
 /// What a page may do beyond loading the site's own styles, scripts and images.
 #[derive(Clone, Debug, Default)]
 pub struct Allowances {
-    /// Who may show the page in a frame, as a CSP source.
+    /// Who may show the page in a frame. This and the rest are CSP sources.
     pub framed_by: Option<String>,
+    pub images: Option<String>,
+    pub frames: Vec<String>,
 }
 
 /// A page that only says something.
@@ -37,11 +45,21 @@ impl Frame<'_> {
     pub fn asset(&self, name: &str) -> String {
         assets::url(self.base, name)
     }
+
+    pub fn logo(&self) -> String {
+        if self.has_logo { format!("{}{LOGO_PATH}", self.base) } else { self.asset("icon.svg") }
+    }
+
+    pub fn theme(&self) -> Option<String> {
+        self.has_theme.then(|| format!("{}{THEME_PATH}", self.base))
+    }
 }
 
 /// The origin of `url` as a CSP source, unless its host holds something that would end a directive.
-pub fn source(url: &url::Url) -> Option<String> {
-    let origin = url.origin().ascii_serialization();
+pub fn source_of(url: &str) -> Option<String> {
+    let origin = Some(url::Url::parse(url).ok()?.origin())
+        .filter(url::Origin::is_tuple)?
+        .ascii_serialization();
     origin
         .bytes()
         .all(|byte| byte.is_ascii_alphanumeric() || b".-:/".contains(&byte))
@@ -62,10 +80,16 @@ pub fn render_allowing(
         Err(error) => return respond::broken(&error),
     };
     // There is no form-action: browsers apply it to every redirect after the POST, the app's own included.
-    let policy = format!(
-        "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors {}",
-        allowances.framed_by.as_deref().unwrap_or("'none'"),
+    let Allowances { framed_by, images, frames } = allowances;
+    let mut policy = format!(
+        "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; base-uri 'none'; \
+         frame-ancestors {}; img-src 'self'",
+        framed_by.as_deref().unwrap_or("'none'"),
     );
+    policy.extend(images.iter().map(|source| format!(" {source}")));
+    if !frames.is_empty() {
+        policy += &format!("; frame-src {}", frames.join(" "));
+    }
     // `no-referrer` would also blank the Origin header of our own forms.
     let response = respond::typed(status, "text/html; charset=utf-8", html)
         .uncached()

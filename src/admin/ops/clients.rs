@@ -1,7 +1,8 @@
 //! Operations on clients.
 
 use super::{Operator, Result, refuse};
-use crate::model::{Client, ClientMetadata, Origin};
+use crate::base::{Digest, Secret, Span, Timestamp, random};
+use crate::model::{Client, ClientMetadata, Invitation, Origin, RegistrationMode};
 use crate::store::Tx;
 
 impl Operator {
@@ -48,6 +49,37 @@ impl Operator {
         tx.delete_client(id).await?;
         tx.commit().await?;
         Ok(client)
+    }
+
+    /// Gives the client a new secret, while the present one counts for `overlap` longer.
+    pub async fn rotate_client_secret(&self, id: &str, overlap: Span) -> Result<Client> {
+        let (mut tx, mut client) = self.begin_with_client(id).await?;
+        if matches!(client.origin, Origin::Declared | Origin::Removed) {
+            return refuse(format!(
+                "{}, with the old secret as previous_client_secret",
+                belongs_to_the_file(id)
+            ));
+        }
+        if client.secrets.client_secret.is_none() {
+            return refuse(format!("{id:?} has no secret"));
+        }
+        client.secrets.rotate(overlap, self.clock.now());
+        tx.save_client(&client).await?;
+        tx.commit().await?;
+        Ok(client)
+    }
+
+    /// An initial access token (RFC 7591 §3), and when it expires.
+    pub async fn invite_clients(&self, validity: Span) -> Result<(Secret, Timestamp)> {
+        let mode = self.provider.settings.registration.mode;
+        if mode != RegistrationMode::Token {
+            return refuse(format!(r#"registration.mode is "{mode}", so a token has no use"#));
+        }
+        let (token, expires_at) = (Secret::new(random::token()), self.clock.now() + validity);
+        let mut tx = self.db.begin().await?;
+        tx.add_ticket(Digest::of(token.expose()), &Invitation {}, expires_at).await?;
+        tx.commit().await?;
+        Ok((token, expires_at))
     }
 
     async fn begin_with_client(&self, id: &str) -> Result<(Tx, Client)> {

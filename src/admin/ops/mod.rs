@@ -1,7 +1,9 @@
 //! Each operation once, with its validation.
 
 mod clients;
+mod consents;
 pub mod declared;
+mod keys;
 mod providers;
 mod users;
 

@@ -12,6 +12,7 @@ use serde_json::{Map, Value};
 
 pub use document::{parse_value, place_for};
 pub use environment::variables;
+pub use provider::read_logo;
 pub use table::typed;
 
 use super::logging::LogSettings;

@@ -1,10 +1,11 @@
 //! The keys that the top level and each of `[[providers]]` have in common.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::table::Table;
 use crate::admin::ops::declared::DeclaredProvider;
-use crate::model::{Invalid, Realm};
+use crate::base::Secret;
+use crate::model::{Invalid, Logo, ProviderSettings, Realm};
 use crate::oauth::Issuer;
 
 pub(super) fn top_level(
@@ -27,19 +28,36 @@ pub(super) fn further(mut table: Table, folder: &Path) -> Result<DeclaredProvide
     read(table, issuer, tenant, folder)
 }
 
+pub fn read_logo(path: &Path) -> Result<Logo, String> {
+    let shown = path.display();
+    let bytes = std::fs::read(path).map_err(|error| format!("cannot read {shown}: {error}"))?;
+    Logo::new(bytes).map_err(|problem| format!("{shown}: {problem}"))
+}
+
+/// Secrets and files are taken out first, since the rest is stored as it stands.
 fn read(
     mut table: Table,
     issuer: Issuer,
     tenant: String,
-    _folder: &Path,
+    folder: &Path,
 ) -> Result<DeclaredProvider, Invalid> {
-    Ok(DeclaredProvider {
-        place: table.place.clone(),
+    let place = table.place.clone();
+    let logo = table.take::<PathBuf>("logo")?.map(|path| read_logo(&folder.join(path)));
+    let logo = logo.transpose().map_err(|problem| table.invalid("logo", problem))?;
+    let registration_token: Option<Secret> = table.take_within("registration", "token")?;
+    let mut provider = DeclaredProvider {
+        place,
         issuer,
         tenant,
         subject_salt: table.take("subject_salt")?,
         users: table.take_or_default("users")?,
         clients: table.take_or_default("clients")?,
-        settings: table.rest()?,
-    })
+        keys: table.take_within("keys", "supplied")?.unwrap_or_default(),
+        settings: ProviderSettings { logo, ..table.rest()? },
+    };
+    if let Some(token) = registration_token {
+        let registration = &mut provider.settings.registration;
+        registration.set_token(&token).map_err(|invalid| invalid.under(&provider.place))?;
+    }
+    Ok(provider)
 }

@@ -13,7 +13,8 @@ const UNKNOWN_KEY: &str = "unknown key";
 pub(super) struct Table {
     pub place: String,
     members: Map<String, Value>,
-    taken: Vec<&'static str>,
+    /// Dotted paths, to suggest for a misspelt key.
+    taken: Vec<String>,
 }
 
 impl Table {
@@ -22,9 +23,23 @@ impl Table {
     }
 
     pub fn take<T: DeserializeOwned>(&mut self, key: &'static str) -> Result<Option<T>, Invalid> {
-        self.taken.push(key);
+        self.taken.push(key.to_owned());
         let value = self.members.shift_remove(key);
         value.map(|value| typed(value, &join(&self.place, key), &[])).transpose()
+    }
+
+    /// One key of an inner table, whose other keys stay.
+    pub fn take_within<T: DeserializeOwned>(
+        &mut self,
+        table: &str,
+        key: &str,
+    ) -> Result<Option<T>, Invalid> {
+        let path = join(table, key);
+        let value =
+            self.members.get_mut(table).and_then(|inner| inner.as_object_mut()?.shift_remove(key));
+        let taken = value.map(|value| typed(value, &join(&self.place, &path), &[])).transpose();
+        self.taken.push(path);
+        taken
     }
 
     pub fn take_or_default<T: DeserializeOwned + Default>(
@@ -61,11 +76,11 @@ pub(super) fn is_unknown_key(invalid: &Invalid) -> bool {
     invalid.problem.starts_with(UNKNOWN_KEY)
 }
 
-/// `also_known` are further keys of the outermost table, to suggest for a misspelt one.
+/// `also_known` are the paths of keys that `T` does not read, to suggest for a misspelt one.
 pub fn typed<T: DeserializeOwned>(
     value: Value,
     place: &str,
-    also_known: &[&str],
+    also_known: &[String],
 ) -> Result<T, Invalid> {
     serde_path_to_error::deserialize(value).map_err(|error| {
         let parts = error.path().iter().filter_map(|segment| match segment {
@@ -75,8 +90,11 @@ pub fn typed<T: DeserializeOwned>(
         });
         let parts: Vec<String> = parts.collect();
         let field = parts.iter().fold(place.to_owned(), |path, part| join(&path, part));
-        let also_known = if parts.len() == 1 { also_known } else { &[] };
-        reword(field, &error.inner().to_string(), also_known)
+        let table = parts.split_last().map(|(_, outer)| outer.join(".")).unwrap_or_default();
+        let siblings = also_known.iter().map(|path| path.rsplit_once('.').unwrap_or(("", path)));
+        let siblings: Vec<&str> =
+            siblings.filter(|(own, _)| *own == table).map(|(_, key)| key).collect();
+        reword(field, &error.inner().to_string(), &siblings)
     })
 }
 

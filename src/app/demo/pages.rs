@@ -10,7 +10,8 @@ use super::relying_party::SignIn;
 use super::setup::{Setup, USERNAME};
 use crate::web::page::Frame;
 
-pub const FRAME: Frame<'static> = Frame { name: "Sample app", base: "" };
+pub const FRAME: Frame<'static> =
+    Frame { name: "Sample app", base: "", has_logo: false, has_theme: false };
 
 #[derive(Template)]
 #[template(path = "demo/start.html")]

@@ -7,10 +7,10 @@ use super::flow::Flow;
 use crate::model::{Client, User};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::form::{self, Form};
-use crate::provider::routes::{ACCOUNT_PATH, CONSENT_PATH, LOGIN_PATH};
+use crate::provider::routes::{CHOICE_PATH, CONSENT_PATH, LOGIN_PATH};
 use crate::provider::{Call, Cx};
 use crate::signin::SignedIn;
-use crate::web::page::{self, Frame};
+use crate::web::page::Frame;
 use crate::web::respond::Response;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,14 +21,20 @@ pub(in crate::provider) enum Question {
     Account,
 }
 
+/// A scope as a person reads it.
+pub(in crate::provider) struct Right {
+    pub scope: String,
+    pub wording: Option<String>,
+}
+
 #[derive(Template)]
 #[template(path = "provider/consent.html")]
 struct QuestionPage<'a> {
     frame: Frame<'a>,
     client: &'a Client,
     user: &'a User,
-    /// Each scope with its wording, if it has any. Unset when only the account is in question.
-    rights: Option<Vec<(&'a str, Option<&'a str>)>>,
+    /// Unset when only the account is in question.
+    rights: Option<Vec<Right>>,
     destination: String,
     switch_account: String,
     form: Form,
@@ -57,24 +63,29 @@ pub(in crate::provider) async fn answer(
     Ok(flow.conclude(outcome))
 }
 
+pub(in crate::provider) fn rights(cx: &Cx, scope: &Scope) -> Vec<Right> {
+    let right = |name: &str| Right {
+        scope: name.to_owned(),
+        wording: cx.settings().scopes().description(name).map(str::to_owned),
+    };
+    // Every token names the person, with or without `openid`.
+    let mut rights: Vec<_> = Scope::from(Scope::OPENID).union(scope).iter().map(right).collect();
+    rights.sort_by_key(|right| right.scope == Scope::OFFLINE_ACCESS);
+    rights
+}
+
 impl Question {
     fn path(self) -> &'static str {
         match self {
             Self::Consent => CONSENT_PATH,
-            Self::Account => ACCOUNT_PATH,
+            Self::Account => CHOICE_PATH,
         }
     }
 }
 
 impl Flow<'_> {
     pub(super) fn question_page(&self, question: Question, person: &SignedIn) -> Response {
-        // Every token names the person, with or without `openid`.
-        let scope = Scope::from(Scope::OPENID).union(&self.consent_scope(&person.user));
-        let mut rights: Vec<_> = scope
-            .iter()
-            .map(|name| (name, self.cx.settings().scopes().description(name)))
-            .collect();
-        rights.sort_by_key(|(name, _)| *name == Scope::OFFLINE_ACCESS);
+        let rights = rights(self.cx, &self.consent_scope(&person.user));
         let page = QuestionPage {
             frame: self.cx.frame(),
             client: &self.client,
@@ -84,18 +95,6 @@ impl Flow<'_> {
             switch_account: self.url(LOGIN_PATH),
             form: self.browser.form(self.cx, question.path(), &self.id, &person.session.id),
         };
-        page::render(StatusCode::OK, &page)
-    }
-}
-
-impl QuestionPage<'_> {
-    fn initial(&self) -> String {
-        self.user
-            .display_name()
-            .chars()
-            .find(|letter| letter.is_alphanumeric())
-            .unwrap_or('·')
-            .to_uppercase()
-            .collect()
+        self.render(StatusCode::OK, &page)
     }
 }

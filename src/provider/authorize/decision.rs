@@ -82,7 +82,7 @@ impl Flow<'_> {
             return Ok(Next::Login);
         }
         // §3.1.2.2: never answer for another person than the one that the client named.
-        let subject = self.cx.provider.subject(&self.client, &person.user);
+        let subject = self.cx.provider.subject(&self.client, &person.user.id);
         if request
             .hinted_subject
             .iter()

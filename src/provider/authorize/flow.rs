@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use http::Method;
+use askama::Template;
+use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use super::consent::Question;
@@ -17,11 +18,13 @@ use crate::provider::access::Person;
 use crate::provider::failure::{self, Audience};
 use crate::provider::form::Browser;
 use crate::provider::issue::{Approved, NewGrant, Spend, issue};
+use crate::provider::logout::check_session;
 use crate::provider::routes::CONTINUE_PATH;
 use crate::provider::token::Code;
 use crate::provider::{Call, Cx};
 use crate::signin::SignedIn;
 use crate::store::Ticket;
+use crate::web::page::{self, Allowances};
 use crate::web::respond::{self, Response};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,6 +39,12 @@ pub(super) struct Interaction {
     pub logged_in: Option<String>,
     /// The session that the person chose to go on with.
     pub confirmed: Option<String>,
+}
+
+impl Interaction {
+    fn is_for_own_page(&self) -> bool {
+        self.client_id.is_empty()
+    }
 }
 
 impl Ticket for Interaction {
@@ -97,10 +106,15 @@ impl<'a> Flow<'a> {
             let description = "This sign-in began in another browser, or cookies are blocked. Allow cookies, then start again from the app.";
             return Err(ErrorCode::AccessDenied
                 .with(description)
-                .with_status(http::StatusCode::FORBIDDEN));
+                .with_status(StatusCode::FORBIDDEN));
         }
-        let client = known_client(cx, &parked.client_id).await?;
-        parked.reply.check_against(&client)?;
+        let client = if parked.is_for_own_page() {
+            Arc::new(Client::for_own_pages())
+        } else {
+            let client = known_client(cx, &parked.client_id).await?;
+            parked.reply.check_against(&client)?;
+            client
+        };
         Ok(Self { cx, call, client, browser, parked, id, is_stored: true })
     }
 
@@ -115,6 +129,10 @@ impl<'a> Flow<'a> {
         has_consented: bool,
     ) -> Result<Response, OAuthError> {
         let page = match self.decide(signed_in, has_consented).await? {
+            Next::Issue(_) if self.parked.is_for_own_page() => {
+                self.abandon().await?;
+                return Ok(respond::see_other(self.parked.reply.uri()));
+            }
             Next::Issue(person) => return self.issue(person, has_consented).await,
             Next::Login => self.login_page(None),
             Next::ConfirmAccount(person) => self.question_page(Question::Account, &person),
@@ -137,7 +155,10 @@ impl<'a> Flow<'a> {
     pub fn conclude(&self, outcome: Result<Response, OAuthError>) -> Response {
         match outcome {
             Ok(response) => response,
-            Err(error) if self.is_stored && error.status.is_server_error() => {
+            Err(error)
+                if self.parked.is_for_own_page()
+                    || (self.is_stored && error.status.is_server_error()) =>
+            {
                 failure::respond(self.cx, Audience::Person, &error)
             }
             Err(error) => self.parked.reply.failure(self.cx, &error),
@@ -146,6 +167,12 @@ impl<'a> Flow<'a> {
 
     pub async fn signed_in(&self) -> Result<Option<SignedIn>, OAuthError> {
         Ok(SignedIn::current(&self.cx.provider, &self.call.headers, self.cx.now()).await?)
+    }
+
+    /// Shows a page on which the client's logo may stand.
+    pub fn render(&self, status: StatusCode, page: &impl Template) -> Response {
+        let images = self.client.metadata.logo_uri.as_deref().and_then(page::source_of);
+        page::render_allowing(status, page, &Allowances { images, ..Allowances::default() })
     }
 
     pub fn url(&self, path: &str) -> String {
@@ -188,6 +215,11 @@ impl<'a> Flow<'a> {
         let Interaction { reply, request, .. } = &self.parked;
         let (scope, response_type) = (self.granted_scope(&signed_in.user), request.response_type);
         let grant = self.grant(&signed_in.session, scope.clone());
+        let is_openid = response_type.id_token || scope.contains(Scope::OPENID);
+        let session_state = reply
+            .web_url()
+            .filter(|_| is_openid)
+            .map(|uri| check_session::session_state(&self.client, &uri, &grant.session_id));
         let approved = Approved {
             new_grant: Some(NewGrant {
                 consent: has_consented.then(|| self.consent_scope(&signed_in.user)),
@@ -212,7 +244,7 @@ impl<'a> Flow<'a> {
             ..Approved::default()
         };
         match issue(self.cx, &self.client, approved).await? {
-            Some(issued) => Ok(reply.success(self.cx, issued)),
+            Some(issued) => Ok(reply.success(self.cx, issued, session_state)),
             None if self.is_stored => Ok(failure::respond(self.cx, Audience::Person, &finished())),
             None => Err(ErrorCode::LoginRequired.with("The person has just signed out.")),
         }

@@ -12,7 +12,7 @@ use crate::provider::form::Form;
 use crate::provider::routes::LOGIN_PATH;
 use crate::provider::{Call, Cx};
 use crate::signin::{LoginRefusal, SignedIn};
-use crate::web::page::{self, Frame};
+use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
 /// RFC 8176 §2.
@@ -63,13 +63,13 @@ impl Flow<'_> {
                 .unwrap_or_default(),
             problem: failed.map(|failed| failed.problem.as_str()),
         };
-        page::render(failed.map_or(StatusCode::OK, |failed| failed.status), &page)
+        self.render(failed.map_or(StatusCode::OK, |failed| failed.status), &page)
     }
 
     async fn sign_in(&mut self, user: User) -> Result<Response, OAuthError> {
         let (cx, earlier, username) = (self.cx, self.signed_in().await?, user.username.clone());
         let mut tx = cx.db().begin().await?;
-        let Some((person, cookie)) =
+        let Some((person, cookies)) =
             SignedIn::start(&cx.provider, &mut tx, user, PASSWORD_METHOD, earlier, cx.now())
                 .await?
         else {
@@ -79,7 +79,9 @@ impl Flow<'_> {
         tx.update_ticket(Digest::of(&self.id), &self.parked).await?;
         tx.commit().await?;
         tracing::info!(issuer = cx.issuer().as_str(), user = person.user.id, client = self.client.id(), address = %self.call.address, "signed in");
-        Ok(self.to_next_page().with_text(SET_COOKIE, cookie))
+        Ok(cookies
+            .into_iter()
+            .fold(self.to_next_page(), |page, line| page.with_text(SET_COOKIE, line)))
     }
 
     fn refuse_login(&self, username: &str, refusal: LoginRefusal) -> Result<Response, OAuthError> {

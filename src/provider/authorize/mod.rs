@@ -12,10 +12,11 @@ use std::sync::Arc;
 
 use http::Method;
 
-pub(super) use consent::{Question, answer};
+pub(super) use consent::{Question, Right, answer, rights};
 pub(super) use login::login;
 pub(super) use pending::PendingLogins;
 
+use super::ext::request_object;
 use super::{Call, Cx};
 use crate::model::Client;
 use crate::oauth::{ErrorCode, OAuthError};
@@ -28,6 +29,15 @@ use request::AuthRequest;
 pub(super) async fn authorize(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let params = call.params()?;
     let client = known_client(cx, params.required("client_id")?).await?;
+    let params = match request_object::resolve(cx, &params, &client).await {
+        Ok(resolved) => resolved.unwrap_or(params),
+        Err(error) => {
+            return match ReplyTo::registered(&params, &client, cx.limits()) {
+                Ok(reply) => Ok(reply.failure(cx, &error)),
+                Err(_) => Err(error),
+            };
+        }
+    };
     // RFC 6749 §4.1.2.1: failures up to here must not redirect.
     let reply = ReplyTo::registered(&params, &client, cx.limits())?;
     let request = match AuthRequest::parse(cx, &params, &client, &reply).await {
@@ -51,7 +61,17 @@ pub(super) async fn resume(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     Ok(flow.conclude(outcome))
 }
 
-async fn known_client(cx: &Cx, id: &str) -> Result<Arc<Client>, OAuthError> {
+/// Has the person sign in, and then sends them to `path`, which is one of the provider's own pages.
+pub(super) async fn sign_in_for_own_page(
+    cx: &Cx,
+    call: &Call,
+    path: &str,
+) -> Result<Response, OAuthError> {
+    let (client, reply) = (Arc::new(Client::for_own_pages()), ReplyTo::own_page(cx, path));
+    Flow::new(cx, call, client, reply, AuthRequest::for_own_page()).advance().await
+}
+
+pub(super) async fn known_client(cx: &Cx, id: &str) -> Result<Arc<Client>, OAuthError> {
     let unknown = || {
         ErrorCode::InvalidClient
             .with("The client_id is unknown or disabled.")

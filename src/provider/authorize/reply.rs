@@ -73,6 +73,10 @@ impl ReplyTo {
         Ok(reply)
     }
 
+    pub fn own_page(cx: &Cx, path: &str) -> Self {
+        Self { uri: cx.issuer().url(path), is_named: true, mode: ResponseMode::Query, state: None }
+    }
+
     /// Also run on a parked request, since the registration may have changed.
     pub fn check_against(&self, client: &Client) -> Result<(), OAuthError> {
         let metadata = &client.metadata;
@@ -121,8 +125,10 @@ impl ReplyTo {
         }
     }
 
-    pub fn success(&self, cx: &Cx, issued: Issued) -> Response {
-        self.send(cx, issued.into_params())
+    pub fn success(&self, cx: &Cx, issued: Issued, session_state: Option<String>) -> Response {
+        let mut fields = issued.into_params();
+        fields.extend(session_state.map(|state| ("session_state", state)));
+        self.send(cx, fields)
     }
 
     pub fn failure(&self, cx: &Cx, error: &OAuthError) -> Response {
@@ -143,7 +149,7 @@ impl ReplyTo {
             ResponseMode::FormPost => {
                 // The page asks nothing of the person, and the client frames it to renew silently.
                 let allowances =
-                    Allowances { framed_by: self.web_url().and_then(|url| page::source(&url)) };
+                    Allowances { framed_by: page::source_of(&self.uri), ..Allowances::default() };
                 let page = FormPostPage { frame: cx.frame(), action: &self.uri, fields: &fields };
                 return page::render_allowing(StatusCode::OK, &page, &allowances);
             }
@@ -151,7 +157,7 @@ impl ReplyTo {
         respond::see_other(&location).with(REFERRER_POLICY, "no-referrer")
     }
 
-    fn web_url(&self) -> Option<Url> {
+    pub fn web_url(&self) -> Option<Url> {
         Url::parse(&self.uri).ok().filter(redirect::is_web_url)
     }
 }

@@ -40,7 +40,11 @@ impl AuthRequest {
         let limits = cx.limits();
         params.check()?;
         params.bounded("state", limits.state_bytes)?;
-        refuse_unsupported(params)?;
+        // OpenID Connect Core §3.1.2.6.
+        if params.get("registration").is_some() {
+            return Err(ErrorCode::RegistrationNotSupported
+                .with("The parameter registration is not supported."));
+        }
         let response_type = params.required("response_type")?.parse().map_err(|_| {
             ErrorCode::UnsupportedResponseType
                 .with("The response_type must be made of code, id_token and token.")
@@ -53,13 +57,28 @@ impl AuthRequest {
             nonce: nonce(params, response_type, limits)?,
             challenge: pkce::challenge(params, client, response_type)?,
             prompts: prompts(params)?,
-            max_age: max_age(params)?,
+            max_age: max_age(params)?.or(client.metadata.default_max_age),
             login_hint: params.bounded("login_hint", limits.nonce_bytes)?.map(str::to_owned),
             hinted_subject: hinted_subject(cx, params, client).await?,
             claims: claims_parameter::parse(params, response_type, limits)?,
         };
         request.check_against(client)?;
         Ok(request)
+    }
+
+    /// Asks for a signed-in person, and nothing else.
+    pub fn for_own_page() -> Self {
+        Self {
+            response_type: ResponseType::CODE,
+            scope: Scope::default(),
+            nonce: None,
+            challenge: None,
+            prompts: Vec::new(),
+            max_age: None,
+            login_hint: None,
+            hinted_subject: None,
+            claims: ClaimsRequest::default(),
+        }
     }
 
     /// Also run on a parked request, since the registration may have changed.
@@ -74,19 +93,6 @@ impl AuthRequest {
 
     pub fn prompts_for(&self, prompt: Prompt) -> bool {
         self.prompts.contains(&prompt)
-    }
-}
-
-/// OpenID Connect Core §3.1.2.6: ignoring these would drop the parameters inside them.
-fn refuse_unsupported(params: &Params) -> Result<(), OAuthError> {
-    let unsupported = [
-        ("request", ErrorCode::RequestNotSupported),
-        ("request_uri", ErrorCode::RequestUriNotSupported),
-        ("registration", ErrorCode::RegistrationNotSupported),
-    ];
-    match unsupported.into_iter().find(|(name, _)| params.get(name).is_some()) {
-        Some((name, code)) => Err(code.with(format!("The parameter {name} is not supported."))),
-        None => Ok(()),
     }
 }
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{known, refused, wrong_method};
 use crate::base::{Span, Timestamp};
-use crate::jose::{Claims, JwsError, UnverifiedJws, VerifyingKey};
+use crate::jose::{Claims, JwsError, UnverifiedJws};
 use crate::model::Client;
 use crate::oauth::{AuthMethod, OAuthError, Params};
 use crate::provider::routes::{AKANA_TOKEN_PATH, TOKEN_PATH};
@@ -36,12 +36,15 @@ pub(super) async fn authenticate(
     let faulty =
         |problem: &str| refused(format!("the assertion of client {}: {problem}", client.id()));
 
-    let claims = match (client.metadata.token_endpoint_auth_method, jws.alg().is_symmetric()) {
-        (AuthMethod::PrivateKeyJwt, false) => cx.verify_with_client_keys(&client, &jws).await,
-        (AuthMethod::ClientSecretJwt, true) => verify_with_secret(&client, &jws),
-        _ => return Err(wrong_method(&client)),
+    let method = if jws.alg().is_symmetric() {
+        AuthMethod::ClientSecretJwt
+    } else {
+        AuthMethod::PrivateKeyJwt
     };
-    let claims = claims.map_err(|problem| faulty(&problem))?;
+    if client.metadata.token_endpoint_auth_method != method {
+        return Err(wrong_method(&client));
+    }
+    let claims = cx.verify_from_client(&client, &jws).await.map_err(|problem| faulty(&problem))?;
     check_header(&client, &jws).map_err(faulty)?;
     check_parties(cx, call, &client, &claims).map_err(faulty)?;
     let accepted_until = check_times(cx, &claims).map_err(faulty)?;
@@ -57,18 +60,6 @@ pub(super) async fn authenticate(
     }
     tx.commit().await?;
     Ok(client)
-}
-
-fn verify_with_secret(client: &Client, jws: &UnverifiedJws<'_>) -> Result<Claims, String> {
-    client
-        .secrets
-        .accepted()
-        .map(|secret| secret.expose().as_bytes())
-        .filter(|secret| secret.len() >= jws.alg().hash_bytes())
-        .find_map(|secret| jws.verify(&VerifyingKey::from_secret(secret)).ok())
-        .ok_or_else(|| {
-            "its signature is wrong, or the secret is too short for its algorithm".into()
-        })
 }
 
 fn check_header(client: &Client, jws: &UnverifiedJws<'_>) -> Result<(), &'static str> {

@@ -29,6 +29,7 @@ pub(super) async fn from_header(cx: &Cx, credentials: &str) -> Result<Arc<Client
         AuthMethod::ClientSecretBasic => {
             let decoded = Params::decode(secret.as_bytes());
             check(
+                cx,
                 client,
                 decoded.as_deref().filter(|decoded| *decoded != secret).into_iter().chain([secret]),
             )
@@ -47,17 +48,18 @@ pub(super) async fn from_body(
     let client = known(cx, client_id).await?;
     match client.metadata.token_endpoint_auth_method {
         AuthMethod::ClientSecretBasic | AuthMethod::ClientSecretPost => {
-            check(client, [secret].into_iter())
+            check(cx, client, [secret].into_iter())
         }
         _ => Err(wrong_method(&client)),
     }
 }
 
 fn check<'a>(
+    cx: &Cx,
     client: Arc<Client>,
     mut readings: impl Iterator<Item = &'a str>,
 ) -> Result<Arc<Client>, OAuthError> {
-    if readings.any(|given| client.secrets.accepted().any(|secret| secret.matches(given))) {
+    if readings.any(|given| client.secrets.accepted(cx.now()).any(|secret| secret.matches(given))) {
         Ok(client)
     } else {
         Err(refused(format!("the secret of client {} is wrong", client.id())))

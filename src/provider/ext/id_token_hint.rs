@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use crate::jose::{Claims, JwsError, UnverifiedJws, VerifyingKey};
+use crate::jose::{Claims, JwsError, UnverifiedJws, VerifyingKey, jwe};
 use crate::model::Client;
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::Cx;
@@ -15,6 +15,7 @@ use crate::provider::issue::ID_TOKEN_TYPE;
 pub struct Hint {
     pub client: Arc<Client>,
     pub subject: String,
+    pub sid: Option<String>,
 }
 
 pub(in crate::provider) async fn read(
@@ -24,7 +25,11 @@ pub(in crate::provider) async fn read(
     let Some(token) = params.bounded("id_token_hint", cx.limits().token_bytes)? else {
         return Ok(None);
     };
-    let jws = UnverifiedJws::parse(token).map_err(invalid)?;
+    // A client may encrypt the token again, to us.
+    let decrypted =
+        jwe::is_encrypted(token).then(|| jwe::decrypt(token, cx.provider.keys.decrypters()));
+    let decrypted = decrypted.transpose().map_err(invalid)?;
+    let jws = UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token)).map_err(invalid)?;
     let unverified = jws.unverified_claims().map_err(invalid)?;
     let client = cx.provider.client(text(&unverified, "aud").unwrap_or_default()).await?;
     let client = client.ok_or_else(|| invalid("its audience is not one of our clients"))?;
@@ -37,12 +42,13 @@ pub(in crate::provider) async fn read(
         return Err(invalid("it is another kind of token, or another issuer's"));
     }
     let subject = text(&claims, "sub").ok_or_else(|| invalid("it has no subject"))?.to_owned();
-    Ok(Some(Hint { client, subject }))
+    Ok(Some(Hint { client, subject, sid: text(&claims, "sid").map(str::to_owned) }))
 }
 
 async fn verify(cx: &Cx, client: &Client, jws: &UnverifiedJws<'_>) -> Result<Claims, OAuthError> {
     if jws.alg().is_symmetric() {
-        let secrets = client.secrets.openid_secret_key.iter().chain(client.secrets.accepted());
+        let secrets =
+            client.secrets.openid_secret_key.iter().chain(client.secrets.accepted(cx.now()));
         return secrets
             .filter(|_| jws.alg() == client.metadata.id_token_alg(cx.settings()))
             .find_map(|secret| {

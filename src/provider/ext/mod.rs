@@ -3,3 +3,4 @@
 pub mod claims_parameter;
 pub mod id_token_hint;
 pub mod pkce;
+pub mod request_object;

@@ -41,6 +41,12 @@ pub(super) async fn apply(
     for (index, metadata) in provider.clients.iter().enumerate() {
         let mut client = Client::new(metadata.clone(), Origin::Declared, now)?;
         if let Some(stored) = tx.client(client.id()).await? {
+            if stored.is_self_registered() {
+                let problem = "a client that registered itself has this id; delete that one, or choose another";
+                return Err(Invalid::new("client_id", problem)
+                    .under(&provider.place_of("clients", index))
+                    .into());
+            }
             (client.created_at, client.disabled_at) = (stored.created_at, stored.disabled_at);
             if metadata.sector.is_none() && stored.sector != client.sector {
                 if metadata.subject_type == SubjectType::Pairwise {

@@ -3,10 +3,12 @@
 //! A record whose entry is gone is disabled, never deleted: a slip in a file must not cost anyone's account.
 
 mod clients;
+mod keys;
 mod users;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+pub use keys::SuppliedKey;
 pub use users::DeclaredUser;
 
 use super::{Result, choose_provider};
@@ -28,6 +30,7 @@ pub struct DeclaredProvider {
     pub subject_salt: Option<Secret>,
     pub users: Vec<DeclaredUser>,
     pub clients: Vec<ClientMetadata>,
+    pub keys: Vec<SuppliedKey>,
 }
 
 /// What is allowed but probably not meant, each with the field that it is about.
@@ -58,6 +61,7 @@ pub fn check(
                 return Err(here(Invalid::new("subject_salt", problem)));
             }
         }
+        keys::read(provider, Timestamp::default())?;
         doubts.extend(clients::check(provider, limits)?);
     }
     for of_tenant in by_tenant(providers).values() {
@@ -103,6 +107,7 @@ pub async fn apply(
     for (provider, record) in providers.iter().zip(&records) {
         tx.enter(record.realm.clone());
         tx.save_provider(record, now).await?;
+        doubts.extend(keys::apply(&mut tx, provider, now).await?);
         doubts.extend(clients::apply(&mut tx, provider, now).await?);
     }
     tx.commit().await?;

@@ -1,0 +1,153 @@
+//! A provider's logo and colour.
+
+use std::fmt;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+/// It is stored with the settings, and every node holds it in memory.
+const MOST_LOGO_BYTES: usize = 256 * 1024;
+/// WCAG 2.2 §1.4.3, with a margin for the tinted grounds that links also stand on.
+const LINK_CONTRAST: f64 = 5.0;
+const WHITE: Colour = Colour([255; 3]);
+const BLACK: Colour = Colour([0; 3]);
+/// `--card` of the style sheet's dark scheme.
+const DARK_CARD: Colour = Colour([0x1b, 0x21, 0x1f]);
+
+/// An alias, or serde would try to borrow it from the input.
+type MediaType = &'static str;
+
+/// An image file's content, stored in base64.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Logo {
+    pub content_type: MediaType,
+    pub bytes: Bytes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Colour([u8; 3]);
+
+impl Logo {
+    pub fn new(bytes: Vec<u8>) -> Result<Self, &'static str> {
+        let content_type = match bytes.as_slice() {
+            _ if bytes.len() > MOST_LOGO_BYTES => {
+                return Err("it is over 256 KiB; use a smaller image");
+            }
+            [0x89, b'P', b'N', b'G', ..] => "image/png",
+            [0xFF, 0xD8, 0xFF, ..] => "image/jpeg",
+            [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'E', b'B', b'P', ..] => "image/webp",
+            _ if String::from_utf8_lossy(&bytes).contains("<svg") => "image/svg+xml",
+            _ => return Err("expected an SVG, PNG, JPEG or WebP image"),
+        };
+        Ok(Self { content_type, bytes: bytes.into() })
+    }
+}
+
+impl Colour {
+    /// Buttons take the colour as it is. Text on them, and links, are chosen to stay readable.
+    pub fn style_sheet(self) -> String {
+        let on_accent = if self.contrast(WHITE) >= self.contrast(BLACK) { WHITE } else { BLACK };
+        format!(
+            ":root {{ --accent: {self}; --on-accent: {on_accent}; --link: {}; }}\n\
+             @media (prefers-color-scheme: dark) {{ :root {{ --link: {}; }} }}\n",
+            self.readable_on(WHITE, BLACK),
+            self.readable_on(DARK_CARD, WHITE),
+        )
+    }
+
+    /// The first mix with `towards` that stands out from `ground`.
+    fn readable_on(self, ground: Self, towards: Self) -> Self {
+        let mix = |step: u8| {
+            let (share, mut mixed) = (f64::from(step) / 20.0, self.0);
+            for (channel, target) in mixed.iter_mut().zip(towards.0) {
+                *channel = (f64::from(*channel) * (1.0 - share) + f64::from(target) * share) as u8;
+            }
+            Self(mixed)
+        };
+        (0..20).map(mix).find(|mixed| mixed.contrast(ground) >= LINK_CONTRAST).unwrap_or(towards)
+    }
+
+    fn contrast(self, other: Self) -> f64 {
+        let (one, other) = (self.luminance() + 0.05, other.luminance() + 0.05);
+        one.max(other) / one.min(other)
+    }
+
+    fn luminance(self) -> f64 {
+        let [red, green, blue] = self.0.map(|channel| match f64::from(channel) / 255.0 {
+            dark if dark <= 0.04045 => dark / 12.92,
+            light => ((light + 0.055) / 1.055).powf(2.4),
+        });
+        0.2126 * red + 0.7152 * green + 0.0722 * blue
+    }
+}
+
+impl TryFrom<String> for Logo {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        Self::new(
+            STANDARD.decode(text).map_err(|_| "expected an image; give its file with --logo")?,
+        )
+    }
+}
+
+impl From<Logo> for String {
+    fn from(logo: Logo) -> Self {
+        STANDARD.encode(logo.bytes)
+    }
+}
+
+impl fmt::Debug for Logo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.content_type)
+    }
+}
+
+impl TryFrom<String> for Colour {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let digits =
+            text.strip_prefix('#').filter(|it| it.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        let digits: String = match digits.unwrap_or_default() {
+            short if short.len() == 3 => short.chars().flat_map(|digit| [digit; 2]).collect(),
+            long => long.into(),
+        };
+        let value = u32::from_str_radix(&digits, 16).ok().filter(|_| digits.len() == 6);
+        let [_, red, green, blue] =
+            value.ok_or(r##"expected a colour such as "#1f6b5c""##)?.to_be_bytes();
+        Ok(Self([red, green, blue]))
+    }
+}
+
+impl From<Colour> for String {
+    fn from(colour: Colour) -> Self {
+        colour.to_string()
+    }
+}
+
+impl fmt::Display for Colour {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [red, green, blue] = self.0;
+        write!(f, "#{red:02x}{green:02x}{blue:02x}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn links_stay_readable_in_any_colour() {
+        assert!((WHITE.contrast(BLACK) - 21.0).abs() < 1e-9);
+        for value in (0..0xFF_FFFFu32).step_by(0x1_3579) {
+            let colour = Colour::try_from(format!("#{value:06x}")).unwrap();
+            assert!(colour.readable_on(WHITE, BLACK).contrast(WHITE) >= 4.5);
+            assert!(colour.readable_on(DARK_CARD, WHITE).contrast(DARK_CARD) >= 4.5);
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! What a provider allows clients that register themselves.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Client, Invalid, require};
+use crate::base::{Digest, Secret, wire_names};
+use crate::oauth::Scope;
+
+/// Its digest is stored unsalted, and nothing throttles a guess.
+const SHORTEST_TOKEN: usize = 16;
+
+wire_names!(RegistrationMode { Token = "token", Open = "open", Off = "off" });
+
+/// The `[registration]` table.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RegistrationSettings {
+    pub mode: RegistrationMode,
+    /// Of the initial access token (RFC 7591 §3) that the configuration gives as `token`.
+    pub token_digest: Option<String>,
+    /// The most that such a client may ask for.
+    pub scope: Scope,
+    /// The gateway's APIs whose default policies their tokens earn.
+    pub apis: Vec<String>,
+}
+
+/// An initial access token made by command. It serves any number of registrations until it expires.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Invitation {}
+
+impl RegistrationSettings {
+    pub fn set_token(&mut self, token: &Secret) -> Result<(), Invalid> {
+        let problem = format!("use at least {SHORTEST_TOKEN} random characters");
+        require(token.expose().len() >= SHORTEST_TOKEN, "registration.token", &problem)?;
+        self.token_digest = Some(Digest::of(token.expose()).to_base64url());
+        Ok(())
+    }
+
+    pub fn is_token(&self, given: &str) -> bool {
+        self.token_digest.as_ref().is_some_and(|digest| Digest::of(given).matches_base64url(digest))
+    }
+
+    /// Applied at every use, so that closing a scope also takes it from the clients that have it.
+    pub fn confine(&self, client: &mut Client) {
+        if client.is_self_registered() {
+            client.metadata.scope =
+                client.metadata.scope.filtered(|name| self.scope.contains(name));
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        require(
+            self.scope.iter().all(Scope::is_valid_value),
+            "registration.scope",
+            "use ASCII without quotes or backslashes",
+        )?;
+        require(
+            self.token_digest.is_none() || self.mode == RegistrationMode::Token,
+            "registration.token",
+            r#"it counts only with mode = "token"; remove one or the other"#,
+        )
+    }
+}
+
+impl Default for RegistrationSettings {
+    fn default() -> Self {
+        Self {
+            mode: RegistrationMode::Token,
+            token_digest: None,
+            scope: "openid profile email address phone offline_access".into(),
+            apis: Vec::new(),
+        }
+    }
+}

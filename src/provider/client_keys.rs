@@ -1,0 +1,97 @@
+//! A client's own keys: to verify what it signs, and to encrypt what it is sent.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use quick_cache::sync::Cache;
+
+use super::Cx;
+use crate::jose::jwe::{self, ContentAlg, KeyAlg};
+use crate::jose::{Claims, KeySet, UnverifiedJws, VerifyingKey};
+use crate::model::{Client, Realm};
+use crate::net::{PublishedKeys, Reach, RemoteKeys};
+use crate::oauth::OAuthError;
+
+const CACHED_KEY_SETS: usize = 4096;
+const LIFETIME: Duration = Duration::from_secs(300);
+
+/// By provider, owner and URL. Outside the snapshots, so that a reload does not reset the refetch limit.
+#[derive(Debug)]
+pub(super) struct RemoteKeySets(Cache<(Realm, String, String), Arc<RemoteKeys>>);
+
+impl Default for RemoteKeySets {
+    fn default() -> Self {
+        Self(Cache::new(CACHED_KEY_SETS))
+    }
+}
+
+/// Where the URLs in a client's metadata may lead.
+pub(super) fn reach(client: &Client) -> Reach {
+    if client.is_self_registered() { Reach::Confined } else { Reach::Anywhere }
+}
+
+impl Cx {
+    /// Verifies `jws` with the client's secret or public keys, as its algorithm says, or says why not.
+    pub async fn verify_from_client(
+        &self,
+        client: &Client,
+        jws: &UnverifiedJws<'_>,
+    ) -> Result<Claims, String> {
+        if !jws.alg().is_symmetric() {
+            let published = self.client_keys(client, jws.kid()).await?;
+            return published.keys.verify(jws).map_err(|error| error.to_string());
+        }
+        client
+            .secrets
+            .accepted(self.now())
+            .map(|secret| secret.expose().as_bytes())
+            .filter(|secret| secret.len() >= jws.alg().hash_bytes())
+            .find_map(|secret| jws.verify(&VerifyingKey::from_secret(secret)).ok())
+            .ok_or_else(|| {
+                "its signature is wrong, or the secret is too short for its algorithm".into()
+            })
+    }
+
+    /// OpenID Connect Core §10.2.
+    pub async fn encrypt_to_client(
+        &self,
+        client: &Client,
+        content: &str,
+        is_jwt: bool,
+        (alg, enc): (KeyAlg, ContentAlg),
+    ) -> Result<String, OAuthError> {
+        let fault =
+            |cause: String| OAuthError::unavailable(format!("client {}: {cause}", client.id()));
+        let published = self.client_keys(client, None).await.map_err(fault)?;
+        let key = published.keys.recipient(alg);
+        let key = key.ok_or_else(|| fault(format!("its JWK set has no key for {alg}")))?;
+        jwe::encrypt(content.as_bytes(), is_jwt, key, (alg, enc)).map_err(OAuthError::internal)
+    }
+
+    /// `owner` keeps one party's refetches from using up another's.
+    pub fn remote_keys(&self, owner: &str, url: &str, reach: Reach) -> Arc<RemoteKeys> {
+        let (node, realm) = (&self.node, self.provider.realm.clone());
+        let new = || {
+            let (outbound, clock) = (node.outbound.clone(), node.clock.clone());
+            Ok::<_, Infallible>(RemoteKeys::new(url.to_owned(), reach, LIFETIME, outbound, clock))
+        };
+        let key = (realm, format!("{reach:?} {owner}"), url.to_owned());
+        let Ok(keys) = node.remote_key_sets.0.get_or_insert_with(&key, new);
+        keys
+    }
+
+    async fn client_keys(
+        &self,
+        client: &Client,
+        kid: Option<&str>,
+    ) -> Result<Arc<PublishedKeys>, String> {
+        match (&client.metadata.jwks, &client.metadata.jwks_uri) {
+            (Some(jwks), _) => KeySet::from_json(jwks, self.limits().fetch_keys)
+                .map(|keys| Arc::new(PublishedKeys { keys, postern_issuer: None }))
+                .map_err(|error| error.to_string()),
+            (None, Some(url)) => self.remote_keys(client.id(), url, reach(client)).get(kid).await,
+            (None, None) => Err("the client has registered no keys".into()),
+        }
+    }
+}

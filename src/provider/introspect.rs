@@ -1,0 +1,68 @@
+//! Token introspection (RFC 7662).
+
+use http::StatusCode;
+use serde_json::{Value, json};
+
+use super::access::{AccessToken, Person};
+use super::{Call, Cx, client_auth};
+use crate::base::Digest;
+use crate::model::Client;
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::web::respond::{self, Response};
+
+/// `token_type_hint` is not needed: a token's form and two lookups tell (§2.1).
+pub(super) async fn introspect(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    params.check()?;
+    let caller = client_auth::authenticate(cx, call, &params).await?;
+    // §2.1: without credentials, anyone could test tokens.
+    if caller.metadata.is_public() {
+        return Err(ErrorCode::InvalidClient.with("Introspection needs a client with credentials."));
+    }
+    let token = params.required("token")?;
+    let description = match AccessToken::verify(cx, token).await {
+        Ok(access) => of_access_token(&caller, access),
+        Err(error) if error.code != ErrorCode::InvalidToken => return Err(error),
+        Err(_) if token.contains('.') => None,
+        Err(_) => Box::pin(of_refresh_token(cx, &caller, token)).await?,
+    };
+    Ok(respond::json(StatusCode::OK, &description.unwrap_or_else(|| json!({"active": false}))))
+}
+
+/// §4: to a caller that has no business with it, a token is inactive. It would learn another sector's subject.
+fn of_access_token(caller: &Client, token: AccessToken) -> Option<Value> {
+    let AccessToken { client, scope, mut claims, .. } = token;
+    let is_audience = match claims.get("aud")? {
+        Value::Array(several) => several.iter().any(|audience| audience == caller.id()),
+        one => one == caller.id(),
+    };
+    if !(client.id() == caller.id() || is_audience || caller.metadata.introspect_all) {
+        return None;
+    }
+    claims.shift_remove("scope");
+    claims.extend((!scope.is_empty()).then(|| ("scope".into(), scope.to_string().into())));
+    claims.extend([("token_type".into(), "Bearer".into()), ("active".into(), true.into())]);
+    Some(claims.into())
+}
+
+/// Only to its own client, and without `aud` or `token_type`, so that no API takes it for an access token.
+async fn of_refresh_token(
+    cx: &Cx,
+    caller: &Client,
+    token: &str,
+) -> Result<Option<Value>, OAuthError> {
+    let stored = cx.db().refresh_token(Digest::of(token)).await?;
+    let Some(stored) = stored.filter(|it| it.spent_at.is_none() && cx.now() < it.expires_at) else {
+        return Ok(None);
+    };
+    Ok(Person::of(cx, caller, &stored.grant_id).await?.ok().map(|person| {
+        json!({
+            "active": true,
+            "iss": cx.issuer().as_str(),
+            "sub": cx.provider.subject(caller, &person.user.id),
+            "client_id": caller.id(),
+            "scope": person.still_allowed(cx, caller, &person.grant.scope),
+            "exp": stored.expires_at,
+        })
+    }))
+}

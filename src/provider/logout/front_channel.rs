@@ -1,0 +1,54 @@
+//! The last page, which has the browser call on the session's clients (OpenID Connect Front-Channel Logout).
+
+use askama::Template;
+use http::StatusCode;
+use http::header::REFERRER_POLICY;
+
+use crate::model::redirect;
+use crate::oauth::OAuthError;
+use crate::provider::Cx;
+use crate::web::page::{self, Allowances, Frame};
+use crate::web::respond::{self, Response, WithHeaders};
+
+#[derive(Template)]
+#[template(path = "provider/signed_out.html")]
+struct SignedOutPage<'a> {
+    frame: Frame<'a>,
+    frames: &'a [String],
+    way_back: Option<String>,
+}
+
+/// §2: each client's URI, with `iss` and `sid`.
+pub(super) async fn frames(
+    cx: &Cx,
+    client_ids: &[String],
+    session_id: &str,
+) -> Result<Vec<String>, OAuthError> {
+    let mut frames = Vec::new();
+    for id in client_ids {
+        if let Some(client) = cx.provider.client(id).await?
+            && let Some(uri) = &client.metadata.frontchannel_logout_uri
+        {
+            let fields =
+                [("iss", cx.issuer().to_string()), ("sid", cx.provider.sid(&client, session_id))];
+            frames.push(redirect::with_query(uri, &fields));
+        }
+    }
+    Ok(frames)
+}
+
+/// With no frame to load, the way back is a plain redirect.
+pub(super) fn signed_out(cx: &Cx, frames: &[String], way_back: Option<String>) -> Response {
+    if let (Some(uri), []) = (&way_back, frames) {
+        return respond::see_other(uri).with(REFERRER_POLICY, "no-referrer");
+    }
+    let allowances = Allowances {
+        frames: frames.iter().filter_map(|uri| page::source_of(uri)).collect(),
+        ..Allowances::default()
+    };
+    page::render_allowing(
+        StatusCode::OK,
+        &SignedOutPage { frame: cx.frame(), frames, way_back },
+        &allowances,
+    )
+}

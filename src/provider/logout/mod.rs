@@ -1,0 +1,161 @@
+//! Signing out at a client's request, or at the person's own (OpenID Connect RP-Initiated Logout).
+
+mod back_channel;
+pub mod check_session;
+mod front_channel;
+
+use std::sync::Arc;
+
+use askama::Template;
+use http::header::SET_COOKIE;
+use http::{Method, StatusCode};
+
+use super::ext::id_token_hint;
+use super::form::{self, Browser, Form};
+use super::routes::{LOGOUT_PATH, SIGN_OUT_PATH};
+use super::{Call, Cx, authorize};
+use crate::base::Digest;
+use crate::model::{Client, User, redirect};
+use crate::oauth::{ErrorCode, OAuthError, Params};
+use crate::signin::SignedIn;
+use crate::web::page::{self, Frame};
+use crate::web::respond::{self, Response, WithHeaders};
+
+/// A request whose client and way back are checked.
+struct Logout {
+    client: Option<Arc<Client>>,
+    redirect_uri: Option<String>,
+    state: Option<String>,
+    /// The session that the client means. Only an ID token tells it, so it proves that the client is asking.
+    sid: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "provider/sign_out.html")]
+struct ConfirmPage<'a> {
+    frame: Frame<'a>,
+    user: &'a User,
+    form: Form,
+}
+
+/// An error returned from here is shown as a page, and signs nobody out (§4).
+pub(super) async fn logout(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let (request, browser) = (Logout::parse(cx, &call.params()?).await?, Browser::of(cx, call));
+    // A form posted from another site comes without our cookies; after a redirect, they are sent.
+    if call.method == Method::POST && browser.is_new() {
+        return Ok(respond::see_other(&redirect::with_query(
+            &cx.issuer().url(LOGOUT_PATH),
+            &request.fields(),
+        )));
+    }
+    let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await? else {
+        return Ok(front_channel::signed_out(cx, &[], request.way_back()));
+    };
+    if request.is_about(cx, &person) {
+        return sign_out(cx, &person, &request).await;
+    }
+    // §2: otherwise any site could sign people out.
+    let form =
+        browser.form(cx, SIGN_OUT_PATH, &redirect::encode(&request.fields()), &person.session.id);
+    let page = ConfirmPage { frame: cx.frame(), user: &person.user, form };
+    Ok(browser.keep(cx, page::render(StatusCode::OK, &page)))
+}
+
+/// The answer to the confirmation page.
+pub(super) async fn confirm(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    params.check()?;
+    let parked = Params::parse(params.get("interaction").unwrap_or_default().as_bytes());
+    let request = Logout::parse(cx, &parked).await?;
+    let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await? else {
+        // Either another tab was first, or another site posted this and the cookies stayed behind.
+        return Ok(respond::see_other(&redirect::with_query(
+            &cx.issuer().url(LOGOUT_PATH),
+            &request.fields(),
+        )));
+    };
+    Browser::of(cx, call).check_form(cx, call, &params, SIGN_OUT_PATH, &person.session.id)?;
+    if form::is_allowed(&params)? {
+        return sign_out(cx, &person, &request).await;
+    }
+    Ok(cx.notice(
+        StatusCode::OK,
+        "You’re still signed in",
+        "Nothing has changed. You can close this page.",
+    ))
+}
+
+async fn sign_out(cx: &Cx, person: &SignedIn, request: &Logout) -> Result<Response, OAuthError> {
+    let session = &person.session;
+    let mut tx = cx.db().begin().await?;
+    tx.hold_session(&session.id).await?;
+    let client_ids = tx.session_clients(&session.id).await?;
+    tx.end_session(session, cx.now()).await?;
+    tx.commit().await?;
+    tracing::info!(issuer = cx.issuer().as_str(), user = person.user.id, "signed out");
+
+    back_channel::deliver_at_once(cx, &session.id).await;
+    let frames = front_channel::frames(cx, &client_ids, &session.id).await?;
+    let response = front_channel::signed_out(cx, &frames, request.way_back());
+    let cookies = SignedIn::parting_cookies(&cx.provider).into_iter();
+    Ok(cookies.fold(response, |response, cookie| response.with_text(SET_COOKIE, cookie)))
+}
+
+impl Logout {
+    async fn parse(cx: &Cx, params: &Params) -> Result<Self, OAuthError> {
+        params.check()?;
+        let (limits, invalid) =
+            (cx.limits(), |problem| Err(ErrorCode::InvalidRequest.with(problem)));
+        let (client, sid) = match (id_token_hint::read(cx, params).await?, params.get("client_id"))
+        {
+            (Some(hint), Some(id)) if hint.client.id() != id => {
+                return invalid("The id_token_hint was issued to another client.");
+            }
+            (Some(hint), _) => (Some(hint.client), hint.sid),
+            (None, Some(id)) => {
+                let sid = params.bounded("logout_hint", limits.nonce_bytes)?.map(str::to_owned);
+                (Some(authorize::known_client(cx, id).await?), sid)
+            }
+            (None, None) => (None, None),
+        };
+        let redirect_uri = params.bounded("post_logout_redirect_uri", limits.redirect_uri_bytes)?;
+        match (redirect_uri, &client) {
+            (Some(_), None) => {
+                return invalid(
+                    "A post_logout_redirect_uri needs an id_token_hint or a client_id.",
+                );
+            }
+            (Some(uri), Some(client)) if !client.metadata.may_return_after_logout_to(uri) => {
+                return invalid(
+                    "The post_logout_redirect_uri is not registered for this client. It must match exactly.",
+                );
+            }
+            _ => {}
+        }
+        let state = params.bounded("state", limits.state_bytes)?.map(str::to_owned);
+        Ok(Self { client, redirect_uri: redirect_uri.map(str::to_owned), state, sid })
+    }
+
+    fn is_about(&self, cx: &Cx, person: &SignedIn) -> bool {
+        self.client.as_ref().zip(self.sid.as_ref()).is_some_and(|(client, sid)| {
+            Digest::of(cx.provider.sid(client, &person.session.id)) == Digest::of(sid)
+        })
+    }
+
+    /// The same request without the ID token, whose claims do not belong in a URL.
+    fn fields(&self) -> Vec<(&'static str, String)> {
+        let fields = [
+            ("client_id", self.client.as_ref().map(|client| client.id().to_owned())),
+            ("post_logout_redirect_uri", self.redirect_uri.clone()),
+            ("state", self.state.clone()),
+            ("logout_hint", self.sid.clone()),
+        ];
+        fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
+    /// §3: with `state`, and nothing else.
+    fn way_back(&self) -> Option<String> {
+        let state = self.state.clone().map(|state| ("state", state));
+        Some(redirect::with_query(self.redirect_uri.as_ref()?, state.as_slice()))
+    }
+}

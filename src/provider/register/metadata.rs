@@ -1,0 +1,114 @@
+//! The metadata that a client may set for itself.
+
+use serde_json::Value;
+
+use crate::jose::Claims;
+use crate::jose::jwe::ContentAlg;
+use crate::model::{ClientMetadata, Invalid, ProviderSettings};
+use crate::oauth::{ErrorCode, GrantType, OAuthError};
+
+/// Every other member is ignored (RFC 7591 §2), so a client cannot give itself what is the operator's to give.
+const OPEN_MEMBERS: [&str; 39] = [
+    "application_type",
+    "backchannel_logout_session_required",
+    "backchannel_logout_uri",
+    "client_name",
+    "client_uri",
+    "contacts",
+    "default_acr_values",
+    "default_max_age",
+    "frontchannel_logout_session_required",
+    "frontchannel_logout_uri",
+    "grant_types",
+    "id_token_encrypted_response_alg",
+    "id_token_encrypted_response_enc",
+    "id_token_signed_response_alg",
+    "initiate_login_uri",
+    "jwks",
+    "jwks_uri",
+    "logo_uri",
+    "policy_uri",
+    "post_logout_redirect_uris",
+    "redirect_uris",
+    "request_object_encryption_alg",
+    "request_object_encryption_enc",
+    "request_object_signing_alg",
+    "request_uris",
+    "require_auth_time",
+    "require_signed_request_object",
+    "response_types",
+    "scope",
+    "sector_identifier_uri",
+    "software_id",
+    "software_version",
+    "subject_type",
+    "token_endpoint_auth_method",
+    "token_endpoint_auth_signing_alg",
+    "tos_uri",
+    "userinfo_encrypted_response_alg",
+    "userinfo_encrypted_response_enc",
+    "userinfo_signed_response_alg",
+];
+
+/// RFC 7591 §3.2.1 lets the server grant less than was asked. It does so for scopes and unknown grant types.
+pub(super) fn read(
+    given: &Claims,
+    settings: &ProviderSettings,
+) -> Result<ClientMetadata, OAuthError> {
+    let mut members = given.clone();
+    members.retain(|name, value| is_open(name) && !value.is_null());
+    if let Some(Value::Array(asked)) = members.get_mut("grant_types") {
+        let is_known =
+            |name: &Value| name.as_str().is_some_and(|name| name.parse::<GrantType>().is_ok());
+        if asked.iter().any(is_known) {
+            asked.retain(is_known);
+        }
+    }
+    let has_scope = members.contains_key("scope");
+    let mut metadata: ClientMetadata = serde_path_to_error::deserialize(Value::Object(members))
+        .map_err(|error| {
+            let field = error.path().iter().next().map(ToString::to_string).unwrap_or_default();
+            refusal(Invalid::new(field, error.into_inner().to_string()))
+        })?;
+
+    let open = &settings.registration.scope;
+    metadata.scope =
+        if has_scope { metadata.scope.filtered(|name| open.contains(name)) } else { open.clone() };
+    // OpenID Connect Core §5.4: with an access token at hand, claims come from UserInfo.
+    metadata.claims_in_id_token = false;
+    for (alg, enc) in [
+        (metadata.id_token_encrypted_response_alg, &mut metadata.id_token_encrypted_response_enc),
+        (metadata.userinfo_encrypted_response_alg, &mut metadata.userinfo_encrypted_response_enc),
+        (metadata.request_object_encryption_alg, &mut metadata.request_object_encryption_enc),
+    ] {
+        *enc = enc.or(alg.map(|_| ContentAlg::DEFAULT));
+    }
+    // RFC 7591 §2.1.
+    match metadata.contradictions().into_iter().next() {
+        Some(problem) => Err(refusal(Invalid::new("grant_types", problem))),
+        None => Ok(metadata),
+    }
+}
+
+/// What was agreed, in the same members.
+pub(super) fn written(metadata: &ClientMetadata) -> Claims {
+    let mut members = metadata.described();
+    let is_said = |name: &str, value: &Value| {
+        name.ends_with("_types") || value.as_array().is_none_or(|list| !list.is_empty())
+    };
+    members.retain(|name, value| is_open(name) && is_said(name, value));
+    members
+}
+
+/// RFC 7591 §3.2.2.
+pub(super) fn refusal(invalid: Invalid) -> OAuthError {
+    let code = match invalid.field.as_str() {
+        "redirect_uris" => ErrorCode::InvalidRedirectUri,
+        _ => ErrorCode::InvalidClientMetadata,
+    };
+    code.with(invalid.to_string())
+}
+
+fn is_open(name: &str) -> bool {
+    OPEN_MEMBERS.contains(&name)
+}

@@ -1,0 +1,214 @@
+//! Clients that register themselves (RFC 7591, OpenID Connect Registration) and manage that (RFC 7592).
+
+mod metadata;
+mod sector;
+
+use std::time::Duration;
+
+use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{Method, StatusCode};
+use serde_json::Value;
+
+use super::failure::{self, Audience};
+use super::routes::REGISTER_PATH;
+use super::{Call, Cx};
+use crate::base::{Clock, Digest, Span, random};
+use crate::jose::Claims;
+use crate::ledger::Tally;
+use crate::model::{Client, Invitation, Origin, RegistrationMode};
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::web::address_key;
+use crate::web::respond::{self, Response, WithHeaders};
+
+const THROTTLE_WINDOW: Duration = Duration::from_secs(3600);
+const THROTTLED_CALLERS: usize = 200_000;
+/// How long the old secret counts after a client asks for a new one.
+const SECRET_OVERLAP: Span = Span::from_hours(24);
+/// Our own member of an update, since RFC 7592 leaves it to the server when to make a new secret.
+const ROTATE_SECRET: &str = "rotate_client_secret";
+
+pub(super) fn throttle(clock: &Clock) -> Tally {
+    Tally::new(THROTTLE_WINDOW, THROTTLED_CALLERS, clock.clone())
+}
+
+pub(super) async fn register(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    match (cx.settings().registration.mode, call.authorization("Bearer")?) {
+        (RegistrationMode::Off, _) => {
+            let refusal =
+                ErrorCode::AccessDenied.with("This provider does not let clients register.");
+            return Err(refusal.with_status(StatusCode::NOT_FOUND));
+        }
+        (RegistrationMode::Token, token) => check_initial_token(cx, token).await?,
+        (RegistrationMode::Open, _) => {
+            if let Some(refusal) = count(cx, address_key(call.address)) {
+                return Ok(refusal);
+            }
+        }
+    }
+    if cx.db().self_registered_clients().await? >= cx.limits().registered_clients {
+        return Err(OAuthError::unavailable("limits.registered_clients is reached"));
+    }
+    let (mut client, token) = (agree(cx, &body(call)?, None).await?, random::token());
+    client.secrets.registration_token_digest = Some(Digest::of(&token).to_base64url());
+    // No node has cached that the client is missing, so none needs telling.
+    let mut tx = cx.db().begin().await?;
+    tx.save_client(&client).await?;
+    tx.commit().await?;
+    tracing::info!(issuer = cx.issuer().as_str(), client = client.id(), address = %call.address, "a client registered");
+    answer(cx, StatusCode::CREATED, &client, &token).await
+}
+
+/// RFC 7592 §2. An unknown or disabled client looks like a wrong token.
+pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let Some(token) = call.authorization("Bearer")? else {
+        return Ok(respond::empty(StatusCode::UNAUTHORIZED)
+            .with(WWW_AUTHENTICATE, failure::BEARER)
+            .uncached());
+    };
+    let id = call.uri.path().rsplit('/').next().unwrap_or_default();
+    let mut client = owned(cx.db().client(id).await?, token)?;
+    if call.method == Method::GET {
+        cx.settings().registration.confine(&mut client);
+        return answer(cx, StatusCode::OK, &client, token).await;
+    }
+    let mut replacement = None;
+    if call.method == Method::PUT {
+        // Each change makes every node reload the provider.
+        if let Some(refusal) = count(cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
+            return Ok(refusal);
+        }
+        replacement = Some(updated(cx, &body(call)?, &client).await?);
+    }
+
+    let mut tx = cx.db().begin().await?;
+    tx.announce_change().await?;
+    // The operator may have disabled it meanwhile, and a client must not undo that.
+    owned(tx.client(id).await?, token)?;
+    match &replacement {
+        Some(client) => tx.save_client(client).await?,
+        None => tx.delete_client(id).await?,
+    }
+    tx.commit().await?;
+    cx.node.directory.refresh().await?;
+    match replacement {
+        Some(client) => answer(cx, StatusCode::OK, &client, token).await,
+        None => Ok(respond::empty(StatusCode::NO_CONTENT).uncached()),
+    }
+}
+
+async fn check_initial_token(cx: &Cx, token: Option<&str>) -> Result<(), OAuthError> {
+    let refusal =
+        || ErrorCode::InvalidToken.with("Registering here needs a valid initial access token.");
+    let token = token.ok_or_else(refusal)?;
+    if cx.settings().registration.is_token(token) {
+        return Ok(());
+    }
+    let invitation = cx.db().ticket::<Invitation>(Digest::of(token)).await?;
+    invitation.filter(|it| cx.now() < it.expires_at).map(drop).ok_or_else(refusal)
+}
+
+fn owned(client: Option<Client>, token: &str) -> Result<Client, OAuthError> {
+    let is_owned = |client: &Client| {
+        let digest = client.secrets.registration_token_digest.as_deref();
+        client.is_active()
+            && digest.is_some_and(|digest| Digest::of(token).matches_base64url(digest))
+    };
+    client
+        .filter(is_owned)
+        .ok_or_else(|| ErrorCode::InvalidToken.with("The registration access token is not valid."))
+}
+
+/// Counts one more for `key`, or gives the refusal.
+fn count(cx: &Cx, key: Digest) -> Option<Response> {
+    let so_far = cx.node.registrations.read(&key);
+    if so_far.events < cx.limits().registrations_per_hour {
+        cx.node.registrations.add(key);
+        return None;
+    }
+    let error =
+        ErrorCode::TemporarilyUnavailable.with("There were too many requests. Try again later.");
+    let refusal =
+        failure::respond(cx, Audience::Client, &error.with_status(StatusCode::TOO_MANY_REQUESTS));
+    Some(refusal.with_text(RETRY_AFTER, so_far.window_left.as_secs().max(1).to_string()))
+}
+
+fn body(call: &Call) -> Result<Claims, OAuthError> {
+    let object =
+        serde_json::from_slice(&call.body).ok().filter(|_| call.has_content_type(respond::JSON));
+    object.ok_or_else(|| {
+        ErrorCode::InvalidClientMetadata
+            .with("The body must be a JSON object, sent as application/json.")
+    })
+}
+
+/// The client that `given` asks for, as far as the provider allows.
+async fn agree(cx: &Cx, given: &Claims, earlier: Option<&Client>) -> Result<Client, OAuthError> {
+    let mut metadata = metadata::read(given, cx.settings())?;
+    metadata.client_id = earlier.map_or_else(random::uuid, |earlier| earlier.id().to_owned());
+    metadata.client_secret = earlier
+        .and_then(|earlier| earlier.secrets.client_secret.clone())
+        .filter(|_| !metadata.is_public());
+    metadata.make_secret_if_needed();
+    metadata.id_token_signed_response_alg = Some(metadata.id_token_alg(cx.settings()));
+    let is_asked_for = given.get("subject_type").is_some_and(Value::is_string);
+    metadata.sector = sector::own_if_unproven(&metadata, is_asked_for);
+    metadata.check(cx.settings(), cx.limits()).map_err(metadata::refusal)?;
+    sector::verify_document(cx, &metadata).await?;
+    let created_at = earlier.map_or(cx.now(), |earlier| earlier.created_at);
+    Client::new(metadata, Origin::Registered, created_at).map_err(metadata::refusal)
+}
+
+/// RFC 7592 §2.2: the request replaces the metadata whole.
+async fn updated(cx: &Cx, given: &Claims, earlier: &Client) -> Result<Client, OAuthError> {
+    let is_its_secret = |given: &Value| {
+        given
+            .as_str()
+            .is_some_and(|given| earlier.secrets.accepted(cx.now()).any(|it| it.matches(given)))
+    };
+    if given.get("client_id").is_none_or(|id| id != earlier.id())
+        || !given.get("client_secret").is_none_or(is_its_secret)
+    {
+        return Err(ErrorCode::InvalidClientMetadata
+            .with("The client_id must be given and be this client's, and a client cannot choose its client_secret."));
+    }
+    let mut client = agree(cx, given, Some(earlier)).await?;
+    sector::keep(&mut client, earlier)?;
+    let secrets = &mut client.secrets;
+    secrets.registration_token_digest.clone_from(&earlier.secrets.registration_token_digest);
+    if secrets.client_secret.is_some() {
+        secrets.previous_client_secret.clone_from(&earlier.secrets.previous_client_secret);
+        secrets.previous_expires_at = earlier.secrets.previous_expires_at;
+        if given.get(ROTATE_SECRET) == Some(&Value::Bool(true)) {
+            secrets.rotate(SECRET_OVERLAP, cx.now());
+        }
+    }
+    Ok(client)
+}
+
+/// RFC 7591 §3.2.1 and RFC 7592 §3.
+async fn answer(
+    cx: &Cx,
+    status: StatusCode,
+    client: &Client,
+    token: &str,
+) -> Result<Response, OAuthError> {
+    // So that the JWK set has the client's key before the client first fetches it.
+    for alg in client.metadata.key_algs() {
+        cx.node.directory.signer(&cx.provider, alg, cx.now()).await?;
+    }
+    let mut members = Claims::from_iter([
+        ("client_id".into(), client.id().into()),
+        ("client_id_issued_at".into(), client.created_at.0.into()),
+        (
+            "registration_client_uri".into(),
+            cx.issuer().url(&format!("{REGISTER_PATH}/{}", client.id())).into(),
+        ),
+        ("registration_access_token".into(), token.into()),
+    ]);
+    if let Some(secret) = &client.secrets.client_secret {
+        members.insert("client_secret".into(), secret.expose().into());
+        members.insert("client_secret_expires_at".into(), 0.into());
+    }
+    members.extend(metadata::written(&client.metadata));
+    Ok(respond::json(status, &members))
+}

@@ -1,0 +1,61 @@
+//! Token revocation (RFC 7009).
+
+use http::StatusCode;
+use serde_json::Value;
+
+use super::{Call, Cx, access, client_auth};
+use crate::base::{Digest, Timestamp};
+use crate::jose::Claims;
+use crate::model::Client;
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::web::respond::{self, Response, WithHeaders};
+
+/// §2.2: a token that is not valid anyway gets the same 200. A failure to store never does.
+pub(super) async fn revoke(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    params.check()?;
+    let client = client_auth::authenticate(cx, call, &params).await?;
+    let token = params.required("token")?;
+    match access::claims_of(cx, token).await {
+        Ok(claims) => revoke_access_token(cx, &client, token, &claims).await?,
+        Err(error) if error.code == ErrorCode::InvalidToken => {
+            revoke_refresh_token(cx, &client, token).await?;
+        }
+        Err(error) => return Err(error),
+    }
+    Ok(respond::empty(StatusCode::OK).uncached())
+}
+
+async fn revoke_access_token(
+    cx: &Cx,
+    client: &Client,
+    token: &str,
+    claims: &Claims,
+) -> Result<(), OAuthError> {
+    let text = |name| claims.get(name).and_then(Value::as_str).unwrap_or_default();
+    check_owner(client, text("client_id"))?;
+    let mut tx = cx.db().begin().await?;
+    if access::is_jwt(token) {
+        let expires_at =
+            claims.get("exp").and_then(Value::as_i64).map_or(Timestamp::NEVER, Timestamp);
+        tx.revoke_token(text("jti"), expires_at).await?;
+    } else {
+        tx.delete_opaque_token(Digest::of(token)).await?;
+    }
+    Ok(tx.commit().await?)
+}
+
+/// §2.1: the access tokens of its grant go with it.
+async fn revoke_refresh_token(cx: &Cx, client: &Client, token: &str) -> Result<(), OAuthError> {
+    let Some(stored) = cx.db().refresh_token(Digest::of(token)).await? else { return Ok(()) };
+    let Some(grant) = cx.db().grant(&stored.grant_id).await? else { return Ok(()) };
+    check_owner(client, &grant.client_id)?;
+    cx.revoke_grant(&grant.id).await
+}
+
+fn check_owner(client: &Client, owner: &str) -> Result<(), OAuthError> {
+    match owner == client.id() {
+        true => Ok(()),
+        false => Err(ErrorCode::InvalidGrant.with("The token was issued to another client.")),
+    }
+}

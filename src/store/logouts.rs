@@ -1,0 +1,129 @@
+//! Which clients take part in a session, and the outbox of logout notices that they are owed.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::{Db, Query, Result, Store, Tx};
+use crate::base::{Span, Timestamp};
+use crate::model::{LogoutNotice, Realm};
+
+/// How long a receiver that is down is tried again.
+const PATIENCE: Span = Span::from_hours(24);
+
+macro_rules! select_notices {
+    ($rest:literal) => {
+        concat!("SELECT tenant_id, provider_id, session_id, client_id, user_id, attempts FROM logout_notices ", $rest)
+    };
+}
+
+macro_rules! queue_notices {
+    ($which_sessions:literal) => {
+        concat!(
+            "INSERT INTO logout_notices (tenant_id, provider_id, session_id, client_id, user_id, attempts, due_at, expires_at)
+             SELECT s.tenant_id, s.provider_id, s.id, c.client_id, s.user_id, 0, $3, $4
+             FROM sessions s JOIN session_clients c
+                 ON c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
+             WHERE s.tenant_id = $1 AND s.user_id = $2 ",
+            $which_sessions,
+            " ON CONFLICT DO NOTHING"
+        )
+    };
+}
+
+impl Store {
+    /// Of every tenant, the longest overdue first.
+    pub async fn due_logout_notices(&self, now: Timestamp, most: u32) -> Result<Vec<LogoutNotice>> {
+        let sql =
+            select_notices!("WHERE due_at <= $1 AND expires_at > $1 ORDER BY due_at LIMIT $2");
+        let query = sqlx::query(sql).bind(now).bind(i64::from(most));
+        query.fetch_all(self.readers()).await?.iter().map(notice).collect()
+    }
+}
+
+impl Db {
+    pub async fn logout_notices(&self, session_id: &str) -> Result<Vec<LogoutNotice>> {
+        let sql = select_notices!("WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3");
+        self.query(sql)
+            .bind(session_id)
+            .fetch_all(self.readers())
+            .await?
+            .iter()
+            .map(notice)
+            .collect()
+    }
+}
+
+impl Tx {
+    /// Follows `hold_session`.
+    pub async fn join_session(&mut self, session_id: &str, client_id: &str) -> Result<()> {
+        let sql = "INSERT INTO session_clients (tenant_id, provider_id, session_id, client_id)
+                   VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
+        self.run(self.query(sql).bind(session_id).bind(client_id)).await.map(drop)
+    }
+
+    pub async fn session_clients(&mut self, session_id: &str) -> Result<Vec<String>> {
+        let sql = "SELECT client_id FROM session_clients
+                   WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 ORDER BY client_id";
+        let rows = self.query(sql).bind(session_id).fetch_all(&mut *self.sql).await?;
+        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+    }
+
+    /// Counts one more attempt and puts the next off. True for one sender only, across all nodes.
+    pub async fn claim_logout_notice(
+        &mut self,
+        notice: &LogoutNotice,
+        until: Timestamp,
+    ) -> Result<bool> {
+        let sql = "UPDATE logout_notices SET attempts = attempts + 1, due_at = $5
+                   WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 AND client_id = $4 AND attempts = $6";
+        self.won(self.notice_query(sql, notice).bind(until).bind(i64::from(notice.attempts))).await
+    }
+
+    pub async fn retry_logout_notice(
+        &mut self,
+        notice: &LogoutNotice,
+        at: Timestamp,
+    ) -> Result<()> {
+        let sql = "UPDATE logout_notices SET due_at = $5
+                   WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 AND client_id = $4";
+        self.run(self.notice_query(sql, notice).bind(at)).await.map(drop)
+    }
+
+    pub async fn delete_logout_notice(&mut self, notice: &LogoutNotice) -> Result<()> {
+        let sql = "DELETE FROM logout_notices
+                   WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 AND client_id = $4";
+        self.run(self.notice_query(sql, notice)).await.map(drop)
+    }
+
+    /// For one session of the user, or for all. The sessions are held first, so that no client joins unseen.
+    pub(super) async fn queue_logout_notices(
+        &mut self,
+        user_id: &str,
+        session_id: Option<&str>,
+        now: Timestamp,
+    ) -> Result<()> {
+        let hold = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(hold).bind(user_id)).await?;
+        let sql = match session_id {
+            Some(_) => queue_notices!("AND s.id = $5"),
+            None => queue_notices!("AND s.expires_at > $3"),
+        };
+        let query = self.tenant_query(sql).bind(user_id).bind(now).bind(now + PATIENCE);
+        let query = session_id.into_iter().fold(query, Query::bind);
+        self.run(query).await.map(drop)
+    }
+
+    fn notice_query(&self, sql: &'static str, notice: &LogoutNotice) -> Query {
+        self.query(sql).bind(&notice.session_id).bind(&notice.client_id)
+    }
+}
+
+fn notice(row: &AnyRow) -> Result<LogoutNotice> {
+    Ok(LogoutNotice {
+        realm: Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("provider_id")? },
+        session_id: row.try_get("session_id")?,
+        client_id: row.try_get("client_id")?,
+        user_id: row.try_get("user_id")?,
+        attempts: u32::try_from(row.try_get::<i64, _>("attempts")?).unwrap_or(u32::MAX),
+    })
+}
