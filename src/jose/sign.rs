@@ -90,6 +90,7 @@ impl Signer {
         Self { kid: Some(kid), ..self }
     }
 
+    #[cfg(test)]
     pub fn alg(&self) -> Alg {
         self.alg
     }

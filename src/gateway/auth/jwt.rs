@@ -75,7 +75,7 @@ impl Jwt {
             None => self.subject(&claims, semantics)?,
         };
         trace.note("identity", || format!("{identity:?}"));
-        let earns_defaults = !is_ours || self.is_meant_for(&verifier.api.id, &claims);
+        let earns_defaults = !is_ours || is_opened_to(&verifier.api.id, &claims);
         let policies = verifier.policies;
         Ok(Proof {
             rights: policies.for_jwt(
@@ -113,14 +113,6 @@ impl Jwt {
                 Ok((keys.keys.verify(jws).map_err(bad_token)?, Some((set, keys))))
             }
         }
-    }
-
-    /// Anyone may be able to register a client, so such a client's token must name this API.
-    fn is_meant_for(&self, api_id: &str, claims: &Claims) -> bool {
-        let mut audiences = claims.get("aud").into_iter().flat_map(claim_path::strings);
-        claims.get("postern_self_registered") != Some(&Value::Bool(true))
-            || audiences
-                .any(|name| name == api_id || self.rules.audiences.iter().any(|ours| ours == name))
     }
 
     fn subject(&self, claims: &Claims, semantics: Semantics) -> Result<String, Denial> {
@@ -207,4 +199,10 @@ fn refusal(error: JwsError) -> Denial {
 
 fn bad_token(error: JwsError) -> Denial {
     BAD_TOKEN.because(format!("the token fails: {error}"))
+}
+
+/// A client that registered itself has `postern_apis`: the APIs that the operator has opened to such clients.
+/// Its `aud` cannot tell, since that is the issuer, which many APIs accept.
+fn is_opened_to(api_id: &str, claims: &Claims) -> bool {
+    claims.get("postern_apis").is_none_or(|apis| claim_path::strings(apis).any(|id| id == api_id))
 }
