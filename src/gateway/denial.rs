@@ -16,6 +16,8 @@ pub struct Denial {
     pub text: Cow<'static, str>,
     /// The rule that the request broke.
     pub rule: Cow<'static, str>,
+    /// Who was refused, if their token was good but earned no usable policy.
+    pub alias: Option<String>,
     retry_after: Option<Duration>,
 }
 
@@ -137,7 +139,7 @@ impl Kind {
     pub fn because(&'static self, rule: impl Into<Cow<'static, str>>) -> Denial {
         let retry_after =
             (self.status == StatusCode::SERVICE_UNAVAILABLE).then_some(Duration::from_secs(1));
-        Denial { kind: self, text: self.text.into(), rule: rule.into(), retry_after }
+        Denial { kind: self, text: self.text.into(), rule: rule.into(), alias: None, retry_after }
     }
 }
 
@@ -145,6 +147,10 @@ impl Denial {
     /// Completes a text that differs from case to case.
     pub fn saying(self, words: &str) -> Self {
         Self { text: format!("{}{words}", self.kind.text).into(), ..self }
+    }
+
+    pub fn of_caller(self, alias: &str) -> Self {
+        Self { alias: Some(alias.to_owned()), ..self }
     }
 
     pub fn retry_after(self, retry_after: Option<Duration>) -> Self {

@@ -162,13 +162,14 @@ impl Drop for Visit<'_> {
             None => self.outcome,
         };
         let failure = self.denial.as_ref().filter(|denial| denial.kind.status.is_server_error());
+        let refused_alias = self.denial.as_ref().and_then(|denial| denial.alias.as_deref());
         let elapsed = clock.monotonic().saturating_sub(self.started);
         let record = Record {
             address: self.address,
             method: self.method.as_str(),
             path: self.uri.path(),
             api: self.found.api.map(|api| api.id.as_str()),
-            alias: caller.map(|caller| caller.alias.as_str()),
+            alias: caller.map(|caller| &*caller.alias).or(refused_alias),
             session: caller.map(|caller| caller.session.id()),
             policies: caller.map_or(&[], |caller| &caller.rights.policies),
             tags: caller.map_or(&[], |caller| &caller.rights.tags),

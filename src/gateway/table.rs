@@ -5,7 +5,7 @@ use http::request::Parts;
 
 use super::api::Api;
 use super::auth::TokenCache;
-use super::denial::{Denial, NO_API};
+use super::denial::{BAD_PATH, Denial, NO_API};
 use super::policy::Policies;
 use super::problem::Problem;
 use super::route::{NormalPath, Route, Router};
@@ -22,10 +22,20 @@ pub struct Table {
 
 impl Table {
     pub fn route(&self, head: &Parts, path: &NormalPath<'_>) -> Result<(&Api, Route), Denial> {
-        self.router
-            .find(path.decoded(), &|| host_name(head))
-            .and_then(|route| Some((self.apis.get(route.api)?, route)))
-            .ok_or_else(|| NO_API.because("no listen path matches"))
+        let find = |path: &str| self.router.find(path, &|| host_name(head));
+        let found = find(path.decoded()).and_then(|route| Some((self.apis.get(route.api)?, route)));
+        let (api, route) = found.ok_or_else(|| NO_API.because("no listen path matches"))?;
+        // Two APIs may share an upstream that reads `/admin;x/` as `/admin/`.
+        if path
+            .without_disguises()
+            .and_then(|plain| find(&plain))
+            .is_some_and(|other| other.api != route.api)
+        {
+            return Err(
+                BAD_PATH.because("without its parameters or escapes, the path is another API's")
+            );
+        }
+        Ok((api, route))
     }
 
     pub fn api(&self, id: &str) -> Option<&Api> {

@@ -76,15 +76,10 @@ impl Jwt {
         };
         trace.note("identity", || format!("{identity:?}"));
         let earns_defaults = !is_ours || is_opened_to(&verifier.api.id, &claims);
-        let policies = verifier.policies;
+        let rights =
+            verifier.policies.for_jwt(verifier.api, &self.policies, &claims, earns_defaults, trace);
         Ok(Proof {
-            rights: policies.for_jwt(
-                verifier.api,
-                &self.policies,
-                &claims,
-                earns_defaults,
-                trace,
-            )?,
+            rights: rights.map_err(|denial| denial.of_caller(&identity))?,
             names: vec![identity.clone()],
             alias: identity,
             issuer: issuer_of(&claims).or(source).unwrap_or_default().to_owned(),

@@ -69,14 +69,10 @@ impl OpenId {
         let alias = format!("{client_id}:{subject}");
         trace.note("identity", || format!("{alias:?}"));
         let names = self.segregates_by_client.then_some(client_id).into_iter().chain([subject]);
+        let rights =
+            verifier.policies.for_client(verifier.api, policy, &self.scopes, &claims, trace);
         Ok(Proof {
-            rights: verifier.policies.for_client(
-                verifier.api,
-                policy,
-                &self.scopes,
-                &claims,
-                trace,
-            )?,
+            rights: rights.map_err(|denial| denial.of_caller(&alias))?,
             alias,
             names: names.map(str::to_owned).collect(),
             issuer: provider.issuer.clone(),

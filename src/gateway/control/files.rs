@@ -65,6 +65,12 @@ impl Collection {
     fn identify(self, body: &[u8], in_path: Option<&str>) -> Result<(String, Value), Failure> {
         let mut content: Value = serde_json::from_slice(body)
             .map_err(|error| Failure::bad_request(format!("Request malformed: {error}")))?;
+        // Either would be read back from its file as something else.
+        if self == Self::Apis
+            && (content.get("openapi").is_some() || content.get("is_oas") == Some(&json!(true)))
+        {
+            return Err(Failure::bad_request("an OAS definition goes to /tyk/apis/oas"));
+        }
         let (holder, field) = match self {
             Self::Apis => ("", "api_id"),
             Self::OasApis => ("/x-tyk-api-gateway/info", "id"),

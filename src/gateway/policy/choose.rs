@@ -63,7 +63,7 @@ impl Policies {
         }
         if !earns_defaults {
             trace.note("defaults", || {
-                "none: the client registered itself, and aud does not name this API".into()
+                "none: the client registered itself, and registration.apis lacks this API".into()
             });
         }
         let defaults_apply =

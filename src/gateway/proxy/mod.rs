@@ -31,6 +31,7 @@ use super::route::NormalPath;
 use super::{Context, Settings};
 use crate::net::Network;
 use crate::web::respond::Response;
+use crate::web::server::OverTls;
 
 pub struct Proxy {
     pools: Pools,
@@ -70,7 +71,7 @@ impl Proxy {
             Some(tunnels) => Handshake::of(&mut head, tunnels)?,
             None => None,
         };
-        let Parts { method, uri, mut headers, .. } = head;
+        let Parts { method, uri, mut headers, extensions, .. } = head;
 
         let named_host =
             || uri.authority().and_then(|host| HeaderValue::try_from(host.as_str()).ok());
@@ -78,6 +79,9 @@ impl Proxy {
             forwarding.keeps_host.then(|| named_host().or_else(|| headers.remove(HOST)));
         let is_proxy = self.trusted_proxies.iter().any(|network| network.contains(peer));
         hop::prepare_request(&mut headers, &body, peer, is_proxy);
+        if extensions.get::<OverTls>().is_some() {
+            headers.entry("x-forwarded-proto").or_insert(HeaderValue::from_static("https"));
+        }
         // HTTP/2 has no upgrades, and takes the host from the URL alone.
         let needs_http1 =
             handshake.is_some() || forwarding.keeps_host || pass.request_edits.sets(&HOST);

@@ -59,6 +59,12 @@ impl<'a> NormalPath<'a> {
         &self.decoded
     }
 
+    /// The path without segment parameters and encoded slashes, if it has any.
+    pub fn without_disguises(&self) -> Option<String> {
+        let plain = self.decoded.contains([';', '%']).then(|| leniently(&self.decoded))??;
+        Some(if self.decoded.ends_with('/') { plain + "/" } else { plain })
+    }
+
     /// Cuts off a listen path that matched `length` bytes of the decoded form.
     pub fn routed(&self, length: usize) -> Result<RoutedPath<'_>, Denial> {
         let full = self.decoded();

@@ -171,3 +171,20 @@ fn names(entry: &str, parent: &str, name: &str) -> bool {
     };
     group.eq_ignore_ascii_case(parent) && !own.is_empty() && own.eq_ignore_ascii_case(name)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_guide_names_every_field() {
+        let guide = include_str!("../../../docs/moving-from-tyk.md");
+        for Catalogue { protections, features, harmless } in [&CLASSIC, &OAS, &POLICY] {
+            for entry in
+                [protections, features, harmless].iter().flat_map(|list| list.split_whitespace())
+            {
+                assert!(guide.contains(&format!("`{entry}`")), "{entry}");
+            }
+        }
+    }
+}

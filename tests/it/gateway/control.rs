@@ -116,6 +116,7 @@ async fn nothing_is_written_that_would_not_load_or_lies_outside_the_folder() {
         ("/tyk/apis", other(json!({"api_id": "../escape"})), "the id names a file"),
         ("/tyk/apis/orders", other(json!({})), "not the id in the path"),
         ("/tyk/apis/oas", other(json!({})), "x-tyk-api-gateway"),
+        ("/tyk/apis", other(json!({"is_oas": true})), "goes to /tyk/apis/oas"),
         ("/tyk/apis", json!([]), "expected an object"),
     ] {
         assert_contains(

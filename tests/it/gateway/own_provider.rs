@@ -95,15 +95,14 @@ async fn a_providers_keys_speak_for_it_alone_and_strangers_clients_earn_no_defau
         &key.jwks().to_string(),
     );
     let scopes = json!({"scopeToPolicyMapping": [{"scope": "orders:read", "policyId": "all"}]});
-    let scheme = json!({"source": url, "scopes": scopes});
-    let rig = Rig::serving(oas(scheme.clone())).await;
+    let rig = Rig::serving(oas(json!({"source": url, "scopes": scopes}))).await;
     let signed = |changes| {
         key.sign(
             &claims(json!({"iss": "https://id.example", "client_id": "c", "aud": "shop"}))
                 .with(changes),
         )
     };
-    let stranger = json!({"postern_self_registered": true});
+    let stranger = json!({"postern_apis": ["stock"]});
     for (changes, expected) in [
         (json!({}), "200"),
         (
@@ -116,10 +115,8 @@ async fn a_providers_keys_speak_for_it_alone_and_strangers_clients_earn_no_defau
             "403 key not authorized: no matching policy found in scope claim",
         ),
         (stranger.with(json!({"scope": "orders:read"})), "200"),
-        (stranger.with(json!({"aud": ["shop", "orders"]})), "200"),
+        (stranger.with(json!({"postern_apis": ["stock", "orders"]})), "200"),
     ] {
         assert_eq!(rig.outcome(&signed(changes)).await, expected);
     }
-    rig.switch_to(oas(scheme.with(json!({"allowedAudiences": ["shop"]})))).await;
-    assert_eq!(rig.outcome(&signed(stranger)).await, "200");
 }

@@ -40,6 +40,7 @@ async fn the_longest_listen_path_wins() {
     for path in ["/b", "/t/c/"] {
         assert_eq!(rig.get(path).await.assert_status(404).body, "Not Found");
     }
+    assert_eq!(statuses(&rig, ["/a/b;v=1/x", "/a/;v=1/b/x", "/a;v=1/b/x"]).await, [200, 400, 400]);
     rig.configure("http_server_options.enable_strict_routes = true");
     rig.restart().await;
     assert_eq!(statuses(&rig, ["/a", "/a/x", "/ax"]).await, [200, 200, 404]);

@@ -91,7 +91,8 @@ async fn the_two_semantics_differ_where_tyk_and_its_documentation_do() {
 
 #[tokio::test]
 async fn without_a_usable_default_a_token_must_earn_a_policy() {
-    let rig = Rig::start(mapping_all(json!({"jwt_default_policies": null})), library(), "").await;
+    let mut rig =
+        Rig::start(mapping_all(json!({"jwt_default_policies": null})), library(), "").await;
     assert_eq!(rights(&rig, json!({"scope": "read"})).await, "read");
     let refusal = rig.call(&alice()).await;
     assert_eq!(refusal.outcome(), "403 key not authorized: no matching policy found");
@@ -101,6 +102,7 @@ async fn without_a_usable_default_a_token_must_earn_a_policy() {
         rig.outcome(&alice()).await,
         r#"403 failed to create key: policy not found: "gone""#
     );
+    assert_eq!(rig.access_records().await[1]["alias"], "alice");
 }
 
 #[tokio::test]

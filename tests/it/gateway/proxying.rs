@@ -67,6 +67,19 @@ async fn only_a_listed_proxy_may_say_where_a_request_came_from() {
 }
 
 #[tokio::test]
+async fn the_upstream_learns_that_a_request_came_over_tls() {
+    let (mut rig, authority) = (Rig::stopped().await, Authority::new());
+    let (certificate, key) = authority.issue(&["localhost"]);
+    rig.home.write("tls.pem", certificate + &key);
+    rig.configure("[[gateway.tls]]\ncert_file = 'tls.pem'\nkey_file = 'tls.pem'");
+    rig.restart().await;
+    let request =
+        Http { tls: Some(authority.client()), ..rig.http() }.get("https://localhost/orders/");
+    let seen = request.bearer(&alice()).header("x-forwarded-proto", "http").await.ok();
+    assert_eq!(seen["headers"]["x-forwarded-proto"], "https");
+}
+
+#[tokio::test]
 async fn variables_print_as_in_tyk_and_stay_text() {
     let rig = Rig::serving(classic(json!({}))).await;
     let token = token(json!({
