@@ -127,6 +127,19 @@ test('a refresh gives new tokens that the gateway admits', async (t) => {
   assert.equal((await call(page, 'list')).status, 200);
 });
 
+test('signing out ends the session at Postern, and revokes its token', async (t) => {
+  const { page, demo } = await visit(t);
+  await signIn(page, demo);
+  const token = await page.locator('[data-token=access_token] .encoded').textContent();
+  const userInfoStatus = async () => (await fetch(`${demo.issuer}/oauth/userinfo`, { headers: { authorization: `Bearer ${token}` } })).status;
+  assert.equal(await userInfoStatus(), 200);
+
+  await page.click('#sign-out');
+  await page.click('#start');
+  await page.locator('#password').waitFor();
+  assert.equal(await userInfoStatus(), 401);
+});
+
 test('it all works without JavaScript', async (t) => {
   const { page, demo } = await visit(t, { javaScriptEnabled: false });
   await signIn(page, demo);
@@ -183,6 +196,12 @@ test('every page passes axe-core, and fits a phone', async (t) => {
   for (const button of ['place', 'burst']) await press(page, button);
   for (const summary of await page.locator('summary').all()) await summary.click();
   await checkAt('#latest');
+
+  const { end_session_endpoint: logout } = await (await fetch(`${demo.issuer}/.well-known/openid-configuration`)).json();
+  await page.goto(logout);
+  await checkAt('#allow');
+  await press(page, 'allow');
+  await checkAt('h1');
 
   for (const [path, status] of [['/', 200], ['/nothing', 404], ['/oauth/authorize?client_id=nobody', 400]]) {
     assert.equal((await page.goto(demo.issuer + path)).status(), status);

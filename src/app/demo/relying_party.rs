@@ -54,6 +54,7 @@ struct Metadata {
     issuer: String,
     authorization_endpoint: String,
     token_endpoint: String,
+    end_session_endpoint: String,
     jwks_uri: String,
 }
 
@@ -137,6 +138,16 @@ impl RelyingParty {
         let answer = self.ask_token_endpoint(&form).await?;
         let back = self.check(answer, None, sign_in.id_token()).await?;
         Ok(SignIn { back: Some(back), is_refreshed: true, ..sign_in.clone() })
+    }
+
+    /// RP-Initiated Logout §2. Without an ID token to show, Postern asks the person first.
+    pub fn logout_url(&self, sign_in: &SignIn) -> String {
+        let query = form_urlencoded::Serializer::new(String::new())
+            .append_pair("client_id", APP_CLIENT)
+            .append_pair("post_logout_redirect_uri", &self.setup.app_url())
+            .extend_pairs(sign_in.id_token().map(|token| ("id_token_hint", &token.jwt.encoded)))
+            .finish();
+        format!("{}?{query}", self.metadata.end_session_endpoint)
     }
 
     fn read_reply(&self, attempt: &Attempt, reply: &Params) -> Result<Answer, Problem> {

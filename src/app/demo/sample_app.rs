@@ -91,7 +91,10 @@ impl SampleApp {
             (&Method::GET, "/tokens", Some(session)) => Ok(self.tokens_page(&session, &params)),
             (&Method::POST, "/call", Some(session)) => self.call(session, &params).await,
             (&Method::POST, "/refresh", Some(session)) => self.refresh(session).await,
-            (_, "/tokens" | "/call" | "/refresh", None) => Ok(respond::see_other("/")),
+            (&Method::POST, "/sign-out", Some(session)) => Ok(self.sign_out(&session)),
+            (_, "/tokens" | "/call" | "/refresh" | "/sign-out", None) => {
+                Ok(respond::see_other("/"))
+            }
             (_, path, _) => assets::serve(path).ok_or(Problem::NotFound),
         }
     }
@@ -158,6 +161,11 @@ impl SampleApp {
     async fn refresh(&self, mut session: Session) -> Result<Response, Problem> {
         session.sign_in = self.relying_party.refresh(&session.sign_in).await?;
         Ok(self.save_and_show(session, "refresh"))
+    }
+
+    fn sign_out(&self, session: &Session) -> Response {
+        self.sessions.remove(&session.id);
+        respond::see_other(&self.relying_party.logout_url(&session.sign_in))
     }
 
     fn save_and_show(&self, session: Session, pressed: &str) -> Response {
