@@ -4,10 +4,24 @@ use std::sync::Arc;
 
 use url::Url;
 
+use super::{Config, Failure, storage};
+use crate::base::Clock;
 use crate::gateway::LocalIssuers;
 use crate::net::PublishedKeys;
 use crate::provider::JWKS_PATH;
+use crate::store::Location;
 use crate::tenant::{Directory, Provider};
+
+/// For a command beside the server. `None` where no provider has run, so that no database is made.
+pub async fn stored_issuers(
+    config: &Config,
+    clock: &Clock,
+) -> Result<Option<Arc<dyn LocalIssuers>>, Failure> {
+    if matches!(&config.database, Location::Sqlite(file) if !file.exists()) {
+        return Ok(None);
+    }
+    Ok(Some(Directory::load(storage::open(config).await?, clock.clone()).await?))
+}
 
 impl LocalIssuers for Directory {
     fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>> {

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Common;
 use super::output::cell;
-use crate::app::{Failure, gateway_context};
+use crate::app::{Failure, gateway_context, stored_issuers};
 use crate::base::Clock;
 use crate::gateway::{self, Explanation};
 
@@ -40,7 +40,8 @@ impl Explain {
             _ => self.token.clone(),
         };
         let token = token.as_deref().map(|text| text.trim().trim_start_matches("Bearer "));
-        let context = gateway_context(&config, &Clock::system())?;
+        let mut context = gateway_context(&config, &Clock::system())?;
+        context.local = stored_issuers(&config, &context.clock).await?;
         let explanation = gateway::explain(settings, context, self.request()?, token).await?;
         common.report(&json!(explanation), &in_words(&explanation))?;
         Ok(if explanation.admitted { ExitCode::SUCCESS } else { ExitCode::FAILURE })

@@ -66,6 +66,10 @@ impl<'a> UnverifiedJws<'a> {
         &self.header
     }
 
+    pub fn into_header(self) -> Claims {
+        self.header
+    }
+
     /// RFC 7515 §4.1.9: media types ignore letter case, and may drop `application/`.
     pub fn has_type(&self, wanted: &str) -> bool {
         let typ =

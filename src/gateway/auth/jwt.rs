@@ -1,6 +1,6 @@
 //! Tyk's JWT authentication.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use serde_json::Value;
 
@@ -85,7 +85,7 @@ impl Jwt {
             issuer: issuer_of(&claims).or(source).unwrap_or_default().to_owned(),
             client_id: None,
             times,
-            token: Token { header: jws.header().clone(), claims },
+            token: Token { header: jws.into_header(), claims },
             voucher: found.map(|(set, keys)| set.source.vouch(&keys)),
         })
     }
@@ -103,8 +103,7 @@ impl Jwt {
             Keys::Fixed(key) => Ok((jws.verify(key).map_err(bad_token)?, None)),
             Keys::Sets(sets) => {
                 let kid = jws.kid().ok_or_else(|| BAD_TOKEN.because("the token has no kid"))?;
-                let unverified = jws.unverified_claims().map_err(bad_token)?;
-                let (set, keys) = find_set(sets, kid, issuer_of(&unverified)).await?;
+                let (set, keys) = find_set(sets, kid, jws).await?;
                 Ok((keys.keys.verify(jws).map_err(bad_token)?, Some((set, keys))))
             }
         }
@@ -134,21 +133,26 @@ impl Jwt {
     }
 }
 
-/// The first set that has `kid` and may speak for `issuer`. A set is refetched for an unknown kid,
+/// The first set that has `kid` and may speak for the token's issuer. A set is refetched for an unknown kid,
 /// and one that is down is waited for, only once no other has turned out to have the key.
 async fn find_set<'a>(
     sets: &'a [TrustedSet],
     kid: &str,
-    issuer: Option<&str>,
+    jws: &UnverifiedJws<'_>,
 ) -> Result<Found<'a>, Denial> {
+    // Most sets speak for any issuer, and then the claims need not be parsed twice.
+    let unverified = LazyLock::new(|| jws.unverified_claims().unwrap_or_default());
+    let issuer = || issuer_of(&unverified);
     let mut refusal = None;
     let mut judge = |set: &'a TrustedSet, keys: Result<Arc<PublishedKeys>, String>| {
         match keys {
             Ok(keys) if !keys.keys.has_kid(kid) => {}
             Ok(keys) if set.speaks_for(&keys, issuer) => return Some((set, keys)),
-            Ok(_) => {
+            Ok(keys) => {
+                // A claim is named as the fault only once the signature holds.
+                keys.keys.verify(jws).ok()?;
                 let rule = format!("the keys at {} are another issuer's", set.source.name());
-                let words = format!("invalid issuer claim: {}", issuer.unwrap_or_default());
+                let words = format!("invalid issuer claim: {}", issuer().unwrap_or_default());
                 refusal = Some(BAD_CLAIM.because(rule).saying(&words));
             }
             Err(why) => drop(refusal.get_or_insert_with(|| KEYS_UNAVAILABLE.because(why))),
@@ -178,7 +182,9 @@ async fn find_set<'a>(
             return Ok(found);
         }
     }
-    Err(refusal.unwrap_or_else(|| BAD_TOKEN.because(format!("no JWK set has the kid {kid:?}"))))
+    Err(refusal.unwrap_or_else(|| {
+        BAD_TOKEN.because(format!("no JWK set has the kid {kid:?} for this issuer"))
+    }))
 }
 
 pub(super) fn issuer_of(claims: &Claims) -> Option<&str> {

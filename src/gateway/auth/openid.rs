@@ -78,7 +78,7 @@ impl OpenId {
             issuer: provider.issuer.clone(),
             client_id: Some(client_id.to_owned()),
             times,
-            token: Token { header: jws.header().clone(), claims },
+            token: Token { header: jws.into_header(), claims },
             voucher: Some(provider.keys.vouch(&keys)),
         })
     }

@@ -25,6 +25,8 @@ use crate::gateway::denial::{
 
 /// Finds the peers of quiet streams that have vanished.
 const TCP_KEEPALIVE: Duration = Duration::from_secs(60);
+/// For each connection and direction; so also the most that a response's headers may take.
+const MOST_BUFFER_BYTES: usize = 128 * 1024;
 
 type Resolver = MapErr<GaiResolver, fn(io::Error) -> LookupFailed>;
 type Pool = Client<HttpsConnector<HttpConnector<Resolver>>, Upload>;
@@ -55,6 +57,7 @@ impl Pools {
             Client::builder(TokioExecutor::new())
                 .pool_timer(TokioTimer::new())
                 .timer(TokioTimer::new())
+                .http1_max_buf_size(MOST_BUFFER_BYTES)
                 .set_host(protocol == Protocol::Negotiated)
                 .http2_only(protocol == Protocol::Http2)
                 .build(connector)

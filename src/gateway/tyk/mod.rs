@@ -18,6 +18,7 @@ mod variables;
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::task::JoinSet;
 
@@ -34,6 +35,8 @@ use super::route::{Router, Unroutable};
 use super::table::Table;
 use super::template::Template;
 use super::{Context, Settings};
+
+const PREFETCH_WAIT: Duration = Duration::from_secs(1);
 
 pub struct Loader {
     pub settings: Settings,
@@ -94,7 +97,8 @@ impl Loader {
         let sources = table.apis.iter().flat_map(Api::key_sources).cloned();
         let fetches: JoinSet<_> =
             sources.map(|source| async move { source.get(None).await.is_ok() }).collect();
-        fetches.join_all().await;
+        // Each fetch goes on by itself. One may be waiting for this process to start answering.
+        let _ = tokio::time::timeout(PREFETCH_WAIT, fetches.join_all()).await;
     }
 
     async fn off_thread<T: Send + 'static>(

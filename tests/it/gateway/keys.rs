@@ -57,7 +57,7 @@ async fn each_set_is_fetched_at_load_and_kept_for_its_own_time() {
     let rig =
         Rig::serving(trusting(&[brief.entry().with(json!({"cacheTimeout": "1m"})), usual.entry()]))
             .await;
-    assert_eq!([brief.fetches(), usual.fetches()], [1, 1]);
+    eventually(async || ([brief.fetches(), usual.fetches()] == [1, 1]).then_some(())).await;
     assert_eq!(rig.outcome(&brief.token()).await, "200");
     for (seconds, issuer, fetches) in
         [(59, &brief, 1), (1, &brief, 2), (179, &usual, 1), (1, &usual, 2)]
@@ -166,6 +166,8 @@ async fn one_issuers_key_cannot_sign_for_another() {
             [rig.outcome(&one.token()).await, rig.outcome(&other.token()).await],
             ["200", "200"]
         );
+        let forged = jwt::tampered(&one.token(), json!({"iss": names[1]}));
+        assert_eq!(rig.outcome(&forged).await, NOT_AUTHORIZED);
         let crossed = one.key.sign(&claims(json!({"iss": names[1]})));
         assert_eq!(
             rig.outcome(&crossed).await,

@@ -46,6 +46,27 @@ async fn an_access_token_passes_by_its_scope_and_an_id_token_never() {
 }
 
 #[tokio::test]
+async fn the_provider_in_the_same_process_may_be_named_by_its_address() {
+    let rig = Rig::stopped().await;
+    let postern =
+        combined(&rig, |site| trusting(&format!("http://{}/oauth/jwks", site.http.address))).await;
+    let tokens = postern.app("shop").client_credentials(&[]).await.ok();
+    postern.gateway().get("/orders/items").bearer(tokens.text("access_token")).await.ok();
+}
+
+#[tokio::test]
+async fn explain_knows_the_providers_keys_while_it_is_stopped() {
+    let rig = Rig::stopped().await;
+    let mut postern = combined(&rig, |site| trusting(&site.url("/oauth/jwks"))).await;
+    let tokens = postern.app("shop").sign_in(&[("scope", "openid orders:read")]).await;
+    postern.stop().await;
+    for (name, verdict) in [("access_token", "Admitted."), ("id_token", "not an access token")] {
+        let words = format!("explain --token {} GET /orders/items", tokens.text(name));
+        assert_contains(&postern.home.run(&words).await.stdout, verdict);
+    }
+}
+
+#[tokio::test]
 async fn openid_mode_takes_the_providers_id_tokens() {
     let rig = Rig::stopped().await;
     let postern = combined(&rig, |site| {
