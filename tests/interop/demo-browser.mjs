@@ -35,6 +35,12 @@ async function signIn(page, demo, responseType = 'code') {
   await page.waitForURL(`${demo.url}/tokens`);
 }
 
+/** Begins a sign-in with the page's cookies, and does not follow it. */
+async function authorizationUrl(page, demo) {
+  const started = await page.request.post(`${demo.url}/sign-in`, { form: { response_type: 'code' }, maxRedirects: 0 });
+  return new URL(started.headers().location);
+}
+
 async function press(page, button) {
   await Promise.all([page.waitForEvent('load'), page.click(`#${button}`)]);
 }
@@ -197,6 +203,9 @@ test('every page passes axe-core, and fits a phone', async (t) => {
   for (const summary of await page.locator('summary').all()) await summary.click();
   await checkAt('#latest');
 
+  await page.goto(`${await authorizationUrl(page, demo)}&prompt=select_account`);
+  await checkAt('#allow');
+
   const { end_session_endpoint: logout } = await (await fetch(`${demo.issuer}/.well-known/openid-configuration`)).json();
   await page.goto(logout);
   await checkAt('#allow');
@@ -215,8 +224,7 @@ test('an answer counts once, and only in the browser that asked', async (t) => {
   await signIn(page, demo);
   assert.equal((await page.goto((await callback).url())).status(), 400);
 
-  const started = await page.request.post(`${demo.url}/sign-in`, { form: { response_type: 'code' }, maxRedirects: 0 });
-  const state = new URL(started.headers().location).searchParams.get('state');
+  const state = (await authorizationUrl(page, demo)).searchParams.get('state');
   const description = '<b id="planted">text</b>';
   const reply = `${demo.url}/callback?${new URLSearchParams({ state, iss: demo.issuer, error: 'server_error', error_description: description })}`;
   assert.equal((await fetch(reply)).status, 400);
