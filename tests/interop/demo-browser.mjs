@@ -206,6 +206,11 @@ test('every page passes axe-core, and fits a phone', async (t) => {
   await page.goto(`${await authorizationUrl(page, demo)}&prompt=select_account`);
   await checkAt('#allow');
 
+  await page.goto(`${demo.issuer}/account`);
+  await checkAt('text=Remove access');
+  await page.getByRole('button', { name: 'Remove access' }).click();
+  await checkAt('[role=status]');
+
   const { end_session_endpoint: logout } = await (await fetch(`${demo.issuer}/.well-known/openid-configuration`)).json();
   await page.goto(logout);
   await checkAt('#allow');
