@@ -81,6 +81,10 @@ impl<'a> Scopes<'a> {
         standard(name).into_iter().flat_map(|(_, claims)| claims.iter().copied()).chain(own)
     }
 
+    pub fn is_for_groups(self, name: &str) -> bool {
+        self.defined(name).is_some_and(|scope| scope.groups.is_some())
+    }
+
     pub fn is_open_to(self, name: &str, user: &User) -> bool {
         self.defined(name)
             .and_then(|scope| scope.groups.as_deref())

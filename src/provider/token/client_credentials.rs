@@ -22,11 +22,14 @@ pub(super) async fn redeem(
             ErrorCode::InvalidScope.with(format!("This client may not ask for the scope {value}."))
         );
     }
+    let scopes = cx.settings().scopes();
+    // Anyone can be behind a self-registered client, so a group's scope takes a member to sign in.
+    let needs_a_person = |name: &str| {
+        scopes.is_about_a_person(name)
+            || (client.is_self_registered() && scopes.is_for_groups(name))
+    };
     // Some libraries always add `openid`. The answer's `scope` tells them what was left out (§3.3).
-    let scope = requested
-        .as_ref()
-        .unwrap_or(registered)
-        .filtered(|name| !cx.settings().scopes().is_about_a_person(name));
+    let scope = requested.as_ref().unwrap_or(registered).filtered(|name| !needs_a_person(name));
     if scope.is_empty() && requested.is_some_and(|requested| !requested.is_empty()) {
         return Err(ErrorCode::InvalidScope
             .with("These scopes are about a person, and client_credentials involves none."));
