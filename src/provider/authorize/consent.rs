@@ -3,7 +3,7 @@
 use askama::Template;
 use http::StatusCode;
 
-use super::flow::Flow;
+use super::flow::{Flow, finished};
 use crate::model::{Client, User};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::form::{self, Form};
@@ -55,10 +55,8 @@ pub(in crate::provider) async fn answer(
             flow.parked.confirmed = Some(person.session.id);
             flow.save().await.map(|()| flow.to_next_page())
         }
-        (false, _) => flow
-            .abandon()
-            .await
-            .and(Err(ErrorCode::AccessDenied.with("The person did not allow it."))),
+        (false, _) if !flow.abandon().await? => return Err(finished()),
+        (false, _) => Err(ErrorCode::AccessDenied.with("The person did not allow it.")),
     };
     Ok(flow.conclude(outcome))
 }

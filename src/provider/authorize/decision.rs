@@ -1,7 +1,7 @@
 //! What an authorization request needs next. It is decided afresh after every page.
 
 use super::flow::Flow;
-use crate::model::{Client, Session, User};
+use crate::model::{Client, RequestedClaims, Session, User};
 use crate::oauth::{ApplicationType, ErrorCode, OAuthError, Prompt, Scope};
 use crate::provider::claims;
 use crate::signin::SignedIn;
@@ -41,6 +41,18 @@ impl Flow<'_> {
             .request
             .scope
             .filtered(|name| self.cx.settings().scopes().is_open_to(name, user))
+    }
+
+    /// The claims asked for by name, less those that no scope covers now: nobody is asked about them.
+    pub fn granted_claims(&self, user: &User) -> RequestedClaims {
+        let mut named = self.parked.request.claims.named.clone();
+        let scopes = self.cx.settings().scopes();
+        for place in [&mut named.id_token, &mut named.userinfo] {
+            place.retain(|claim| {
+                claims::covering_scope(scopes, &self.client, user, claim).is_some()
+            });
+        }
+        named
     }
 
     /// What the person has to allow: also the scopes that hold the claims asked for by name.

@@ -200,11 +200,13 @@ impl<'a> Flow<'a> {
         Ok(())
     }
 
-    /// Ends the request without an answer, so that it cannot be allowed afterwards.
-    pub async fn abandon(&self) -> Result<(), OAuthError> {
+    /// Ends the request without an answer, so that it cannot be allowed afterwards. False if it had ended.
+    pub async fn abandon(&self) -> Result<bool, OAuthError> {
         let mut tx = self.cx.db().begin().await?;
-        tx.spend_ticket(Interaction::KIND, Digest::of(&self.id), self.cx.now()).await?;
-        Ok(tx.commit().await?)
+        let was_open =
+            tx.spend_ticket(Interaction::KIND, Digest::of(&self.id), self.cx.now()).await?;
+        tx.commit().await?;
+        Ok(was_open)
     }
 
     async fn issue(
@@ -214,7 +216,7 @@ impl<'a> Flow<'a> {
     ) -> Result<Response, OAuthError> {
         let Interaction { reply, request, .. } = &self.parked;
         let (scope, response_type) = (self.granted_scope(&signed_in.user), request.response_type);
-        let grant = self.grant(&signed_in.session, scope.clone());
+        let grant = self.grant(&signed_in, scope.clone());
         let is_openid = response_type.id_token || scope.contains(Scope::OPENID);
         let session_state = reply
             .web_url()
@@ -250,7 +252,7 @@ impl<'a> Flow<'a> {
         }
     }
 
-    fn grant(&self, session: &Session, scope: Scope) -> Grant {
+    fn grant(&self, SignedIn { user, session }: &SignedIn, scope: Scope) -> Grant {
         let request = &self.parked.request;
         let longest = self.cx.now() + self.cx.settings().tokens.refresh_token_lifetime;
         let terms = GrantTerms {
@@ -263,7 +265,7 @@ impl<'a> Flow<'a> {
                 longest.min(session.expires_at)
             },
             always_id_token: request.response_type.id_token,
-            claims: request.claims.named.clone(),
+            claims: self.granted_claims(user),
         };
         let (client_id, user_id) = (self.client.id().to_owned(), session.user_id.clone());
         Grant {
@@ -278,6 +280,6 @@ impl<'a> Flow<'a> {
     }
 }
 
-fn finished() -> OAuthError {
+pub(super) fn finished() -> OAuthError {
     ErrorCode::AccessDenied.with("This sign-in is already finished, or took too long. Go back to the app and sign in from there.")
 }
