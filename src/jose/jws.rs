@@ -95,13 +95,13 @@ impl<'a> UnverifiedJws<'a> {
 }
 
 fn object(part: &str) -> Result<Claims, JwsError> {
-    let json = base64url::decode(part).ok_or(JwsError::Malformed)?;
-    let object: Claims = serde_json::from_slice(&json).map_err(|_| JwsError::Malformed)?;
-    object
-        .values()
-        .all(|value| is_bounded(value, MOST_DEPTH - 1))
-        .then_some(object)
-        .ok_or(JwsError::Malformed)
+    base64url::decode(part).and_then(|json| bounded_object(&json)).ok_or(JwsError::Malformed)
+}
+
+/// A JSON object from a stranger, unless it nests too deep or holds too long a list.
+pub fn bounded_object(json: &[u8]) -> Option<Claims> {
+    let object: Claims = serde_json::from_slice(json).ok()?;
+    object.values().all(|value| is_bounded(value, MOST_DEPTH - 1)).then_some(object)
 }
 
 fn is_bounded(value: &Value, depth_left: usize) -> bool {

@@ -13,7 +13,7 @@ mod verify;
 pub use alg::{Alg, Family};
 pub use import::ImportedKey;
 pub use jwk::{Jwk, KeySet};
-pub use jws::{Claims, JwsError, UnverifiedJws};
+pub use jws::{Claims, JwsError, UnverifiedJws, bounded_object};
 pub use seal::MasterKey;
 pub use sign::{PrivateKey, Signer};
 pub use verify::VerifyingKey;

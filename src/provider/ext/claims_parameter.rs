@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::base::Limits;
-use crate::jose::Claims;
+use crate::jose::{Claims, bounded_object};
 use crate::model::RequestedClaims;
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
 
@@ -37,7 +37,7 @@ pub fn parse(
         ErrorCode::InvalidRequest
             .with("The parameter claims must be a JSON object as in OpenID Connect Core 5.5.")
     };
-    let object: Claims = serde_json::from_str(text).map_err(|_| invalid())?;
+    let object = bounded_object(text.as_bytes()).ok_or_else(invalid)?;
     let wire = Wire::deserialize(object).map_err(|_| invalid())?;
     let (userinfo, id_token) =
         (wire.userinfo.unwrap_or_default(), wire.id_token.unwrap_or_default());

@@ -13,7 +13,7 @@ use super::failure::{self, Audience};
 use super::routes::REGISTER_PATH;
 use super::{Call, Cx};
 use crate::base::{Clock, Digest, Span, random};
-use crate::jose::Claims;
+use crate::jose::{Claims, bounded_object};
 use crate::ledger::Tally;
 use crate::model::{Client, Invitation, Origin, RegistrationMode};
 use crate::oauth::{ErrorCode, OAuthError};
@@ -133,11 +133,10 @@ fn count(cx: &Cx, key: Digest) -> Option<Response> {
 }
 
 fn body(call: &Call) -> Result<Claims, OAuthError> {
-    let object =
-        serde_json::from_slice(&call.body).ok().filter(|_| call.has_content_type(respond::JSON));
+    let object = bounded_object(&call.body).filter(|_| call.has_content_type(respond::JSON));
     object.ok_or_else(|| {
         ErrorCode::InvalidClientMetadata
-            .with("The body must be a JSON object, sent as application/json.")
+            .with("The body must be a JSON object, sent as application/json, at most 32 deep and with lists of at most 2048 items.")
     })
 }
 
