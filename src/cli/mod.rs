@@ -25,6 +25,7 @@ use crate::app::config::{self, DEFAULT_FILE};
 use crate::app::logging::{self, LogLevel, LogSettings};
 use crate::app::{Config, Failure, storage};
 use crate::base::Clock;
+use crate::model::Invalid;
 use crate::oauth::Issuer;
 
 /// An OpenID Connect provider and a token-checking API gateway.
@@ -161,10 +162,19 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
     builder.enable_all().build()
 }
 
-/// `fields` with each `KEY=VALUE` laid over it, as a `T`. A value is in TOML's notation, or else text.
+/// `fields` with each `KEY=VALUE` laid over it, as a `T`.
 fn with_assignments<T: DeserializeOwned>(
+    fields: Value,
+    assignments: &[String],
+) -> Result<T, Failure> {
+    read_with_assignments(fields, assignments, |fields| config::typed(fields, "", &[]))
+}
+
+/// A value is in TOML's notation, unless only text fits there, as with a postal code.
+fn read_with_assignments<T>(
     mut fields: Value,
     assignments: &[String],
+    read: impl Fn(Value) -> Result<T, Invalid>,
 ) -> Result<T, Failure> {
     if let Value::Object(fields) = &mut fields {
         fields.retain(|_, value| {
@@ -173,9 +183,15 @@ fn with_assignments<T: DeserializeOwned>(
     }
     for assignment in assignments {
         let (key, text) = assignment.split_once('=').ok_or("expected KEY=VALUE")?;
-        let place = config::place_for(&mut fields, key.trim());
-        *place.ok_or_else(|| format!("{key:?} is not a key"))? =
-            config::parse_value(text).unwrap_or_else(|| text.into());
+        let with = |value| {
+            let mut fields = fields.clone();
+            *config::place_for(&mut fields, key.trim())? = value;
+            Some(fields)
+        };
+        let as_text = with(text.into()).ok_or_else(|| format!("{key:?} is not a key"))?;
+        let fits = |fields: &Value| read(fields.clone()).is_ok();
+        let in_notation = config::parse_value(text).and_then(with);
+        fields = in_notation.filter(|it| fits(it) || !fits(&as_text)).unwrap_or(as_text);
     }
-    Ok(config::typed(fields, "", &[])?)
+    Ok(read(fields)?)
 }

@@ -6,11 +6,11 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::output::status;
-use super::{Common, with_assignments};
+use super::{Common, read_with_assignments};
 use crate::admin::ops::NewUser;
-use crate::app::Failure;
+use crate::app::{Failure, config};
 use crate::base::{Secret, random};
-use crate::model::User;
+use crate::model::{User, check_claims};
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
@@ -104,8 +104,12 @@ impl Add {
             "email_verified": self.email_verified.then_some(true),
             "groups": self.groups,
         });
+        let checked = |claims| {
+            let claims = config::typed(claims, "", &[])?;
+            check_claims(&claims).map(|()| claims)
+        };
         Ok(NewUser {
-            claims: with_assignments(claims, &self.claims)?,
+            claims: read_with_assignments(claims, &self.claims, checked)?,
             password: self.password.read(made_up)?,
             id: self.id,
             username: self.username,
