@@ -9,8 +9,11 @@
     clippy::unwrap_used
 )]
 
+mod admin;
+mod app;
 mod architecture;
 mod gateway;
 mod provider;
-#[allow(dead_code, unused_imports)]
+mod signin;
+mod store;
 mod support;

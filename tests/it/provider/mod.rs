@@ -1,3 +1,30 @@
 //! The provider, one file per specification or feature.
 
+mod access_tokens;
+mod authorization;
+mod back_channel;
+mod claims;
+mod client_assertions;
+mod client_credentials;
+mod client_secrets;
+mod code;
+mod discovery;
+mod encryption;
+mod hosts;
+mod id_tokens;
+mod introspection;
+mod key_rotation;
+mod limits;
+mod logout;
+mod outbound;
+mod prompts;
+mod redirect_uris;
+mod refresh;
+mod registration;
+mod registration_management;
+mod request_objects;
+mod response_types;
 mod signatures;
+mod subjects;
+mod substitution;
+mod tenants;

@@ -96,6 +96,23 @@ impl App {
         self.redeem(answer.text("code"), &[]).await.ok()
     }
 
+    /// The verified claims of Alice's ID token.
+    pub async fn id_claims(&self, changes: Fields<'_>) -> Value {
+        self.site.verify(self.sign_in(changes).await.text("id_token")).await
+    }
+
+    /// What UserInfo says of Alice.
+    pub async fn userinfo(&self, changes: Fields<'_>) -> Value {
+        self.site.userinfo_for(&self.sign_in(changes).await).await.ok()
+    }
+
+    /// A browser in which Alice has signed in and consented, and the tokens of that.
+    pub async fn signed_in_browser(&self) -> (Browser, Value) {
+        let mut browser = self.site.browser();
+        let tokens = self.sign_in_with(&mut browser, "alice", &[]).await;
+        (browser, tokens)
+    }
+
     pub fn redeem(&self, code: &str, changes: Fields<'_>) -> Request {
         let mut fields = vec![
             ("grant_type", "authorization_code"),
@@ -117,6 +134,14 @@ impl App {
 
     pub fn client_credentials(&self, changes: Fields<'_>) -> Request {
         self.token(&overlaid(&[("grant_type", "client_credentials")], changes))
+    }
+
+    pub fn introspect(&self, token: &str) -> Request {
+        self.post(&self.site.url("/oauth/introspect"), &[("token", token)])
+    }
+
+    pub fn revoke(&self, token: &str) -> Request {
+        self.post(&self.site.url("/oauth/revoke"), &[("token", token)])
     }
 
     pub fn token(&self, fields: Fields<'_>) -> Request {

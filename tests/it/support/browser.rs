@@ -8,7 +8,7 @@ use regex::{Captures, Regex};
 use serde_json::{Map, Value};
 use url::Url;
 
-use super::{Fields, Members, PASSWORD, Reply, Request, Site, overlaid};
+use super::{App, Fields, Members, PASSWORD, Reply, Request, Site, encode, overlaid};
 
 static TAG: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"<(\w+)([^>]*)>").unwrap());
 static ATTRIBUTE: LazyLock<Regex> =
@@ -75,6 +75,19 @@ impl Browser {
             page = self.allow(&page).await;
         }
         page
+    }
+
+    /// Opens the end-session endpoint.
+    pub async fn log_out(&mut self, fields: Fields<'_>) -> Page {
+        let query = encode(&overlaid(&[], fields));
+        self.open(&self.site.url(&format!("/oauth/logout?{query}"))).await
+    }
+
+    /// Whether an app that has consent gets a code silently.
+    pub async fn is_signed_in_at(&mut self, app: &App) -> bool {
+        let answer = self.open(&app.url(&[("prompt", "none")])).await.callback().params;
+        assert!(answer.has("code") || answer["error"] == "login_required", "{answer}");
+        answer.has("code")
     }
 
     /// A request with the browser's cookies, not yet sent.

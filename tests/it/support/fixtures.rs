@@ -4,6 +4,8 @@ use std::sync::LazyLock;
 
 use argon2::{Algorithm, Argon2, Params, PasswordHasher, Version};
 
+use super::Key;
+
 /// Every fixture user's.
 pub const PASSWORD: &str = "correct horse battery staple";
 
@@ -74,11 +76,18 @@ scope = "openid profile email address phone groups offline_access orders:read or
 }
 
 pub fn public_client(id: &str, changes: &str) -> String {
-    let defaults = r#"client_secret =
-token_endpoint_auth_method = "none"
+    let defaults = r#"token_endpoint_auth_method = "none"
 grant_types = ["authorization_code", "implicit", "refresh_token"]"#;
     let unset = if sets(changes, "client_secret") { "" } else { "client_secret =\n" };
     client(id, &format!("{unset}{}", with_defaults(defaults, changes)))
+}
+
+/// A client that authenticates with this key.
+pub fn key_client(id: &str, key: &Key, changes: &str) -> String {
+    let method = "token_endpoint_auth_method = 'private_key_jwt'";
+    let defaults = format!("{method}\njwks = '{}'", key.jwks());
+    let unset = if sets(changes, "client_secret") { "" } else { "client_secret =\n" };
+    client(id, &format!("{unset}{}", with_defaults(&defaults, changes)))
 }
 
 /// A further provider, whose `body` is written as for the top level.

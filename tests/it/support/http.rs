@@ -168,6 +168,15 @@ pub async fn race(requests: impl IntoIterator<Item = Request>) -> Vec<Reply> {
     tasks.join_all().await
 }
 
+/// The JSON of the only success, where all the others have this outcome.
+#[track_caller]
+pub fn only_winner(replies: &[Reply], of_the_others: &str) -> Value {
+    let (won, lost): (Vec<_>, Vec<_>) = replies.iter().partition(|reply| reply.status == 200);
+    assert_eq!(won.len(), 1, "{replies:?}");
+    assert!(lost.iter().all(|reply| reply.outcome() == of_the_others), "{lost:?}");
+    won[0].json()
+}
+
 pub fn encode(fields: Fields<'_>) -> String {
     form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish()
 }

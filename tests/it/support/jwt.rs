@@ -132,7 +132,7 @@ impl Key {
         format!("{signed}.{}", encode(self.signature(signed.as_bytes())))
     }
 
-    fn signature(&self, message: &[u8]) -> Vec<u8> {
+    pub(super) fn signature(&self, message: &[u8]) -> Vec<u8> {
         let Self { alg, private, .. } = self;
         match &alg[..2] {
             "HS" => with_hash!(alg, Hash => {
@@ -181,16 +181,12 @@ impl Jwt {
         let Some(jwk) = keys.find(|key| key["kid"] == self.header["kid"]) else { return false };
         let (alg, part) = (self.header.text("alg"), |name| decode(jwk.text(name)));
         let (message, signature) = (self.signed.as_bytes(), self.signature.as_slice());
-        let rsa = || {
-            let [n, e] = ["n", "e"].map(|name| BoxedUint::from_be_slice_vartime(&part(name)));
-            PublicKey::new(n, e).unwrap()
-        };
         let outcome = match &alg[..2] {
             "RS" => with_hash!(alg, Hash => {
-                pkcs1v15::VerifyingKey::<Hash>::new(rsa()).verify(message, &signature.try_into().unwrap())
+                pkcs1v15::VerifyingKey::<Hash>::new(rsa_key(jwk)).verify(message, &signature.try_into().unwrap())
             }),
             "PS" => with_hash!(alg, Hash => {
-                pss::VerifyingKey::<Hash>::new(rsa()).verify(message, &signature.try_into().unwrap())
+                pss::VerifyingKey::<Hash>::new(rsa_key(jwk)).verify(message, &signature.try_into().unwrap())
             }),
             "ES" => with_curve!(alg, curve => {
                 let point = [vec![4], part("x"), part("y")].concat();
@@ -206,10 +202,20 @@ impl Jwt {
     }
 }
 
+pub(super) fn rsa_key(jwk: &Value) -> PublicKey {
+    let [n, e] = ["n", "e"].map(|name| BoxedUint::from_be_slice_vartime(&decode(jwk.text(name))));
+    PublicKey::new(n, e).unwrap()
+}
+
 /// Unverified.
 #[track_caller]
 pub fn claims(token: &str) -> Value {
     Jwt::parse(token).claims
+}
+
+#[track_caller]
+pub fn kid(token: &str) -> String {
+    Jwt::parse(token).header.text("kid").to_owned()
 }
 
 pub fn unsigned(claims: &Value) -> String {

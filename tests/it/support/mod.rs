@@ -11,22 +11,25 @@ mod database;
 mod fixtures;
 mod home;
 mod http;
+pub mod jwe;
 pub mod jwt;
 mod mock;
 mod process;
+mod registration;
 mod server;
 mod tls;
 
 pub use serde_json::{Value, json};
 
 pub use self::app::{App, Auth, CHALLENGE, VERIFIER};
-pub use self::browser::{Browser, Callback, Form, Page};
+pub use self::browser::{Browser, Page};
 pub use self::fixtures::*;
 pub use self::home::{Home, Output};
-pub use self::http::{Fields, Http, Reply, Request, encode, overlaid, race};
+pub use self::http::{Fields, Http, Reply, Request, encode, only_winner, overlaid, race};
 pub use self::jwt::{Jwt, Key};
 pub use self::mock::Mock;
 pub use self::process::{Process, eventually};
+pub use self::registration::{LOOPBACK, OPEN, REGISTERED_URI};
 pub use self::server::{Postern, Site};
 pub use self::tls::Authority;
 
@@ -90,6 +93,11 @@ pub fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
 #[track_caller]
 pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+/// The words of a scope, sorted.
+pub fn words(text: &str) -> Vec<&str> {
+    sorted(text.split_whitespace())
 }
 
 pub fn random_id() -> String {

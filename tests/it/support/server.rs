@@ -9,7 +9,8 @@ use postern::harness::{Clock, Server};
 use serde_json::Value;
 
 use super::{
-    App, Auth, Browser, Home, Http, Jwt, Members, Output, Request, cast, secret_of, with_defaults,
+    App, Auth, Browser, Home, Http, Jwt, Members, Output, Request, cast, secret_of, sorted,
+    with_defaults,
 };
 
 /// It listens on a free port, which `{port}` in its configuration stands for.
@@ -45,6 +46,12 @@ impl Postern {
     /// For a test that writes files first. It goes on with `configure` and `restart`.
     pub async fn stopped() -> Self {
         Self::on_a_free_port(Arc::new(Home::new().await), Clock::manual(Clock::system().now().0))
+    }
+
+    /// Why a server does not start with `toml`.
+    pub async fn refusal_of(&mut self, toml: &str) -> String {
+        self.configure(toml);
+        self.try_restart().await.expect_err(toml)
     }
 
     /// Another node on the same configuration, database and clock.
@@ -101,6 +108,11 @@ impl Postern {
     pub async fn pass(&self, seconds: u64) {
         self.clock.advance(Duration::from_secs(seconds));
         self.tick().await;
+    }
+
+    /// Moves the clock on to the system's time, with which commands stamp what they write.
+    pub async fn catch_up(&self) {
+        self.pass((Clock::system().now().0 - self.now()).try_into().unwrap_or(0)).await;
     }
 
     /// Runs a command beside the server, and lets the server notice.
@@ -170,6 +182,18 @@ impl Site {
 
     pub fn userinfo(&self, access_token: &str) -> Request {
         self.get("/oauth/userinfo").bearer(access_token)
+    }
+
+    /// With the access token among `tokens`.
+    pub fn userinfo_for(&self, tokens: &Value) -> Request {
+        self.userinfo(tokens.text("access_token"))
+    }
+
+    /// Of the published signing keys, sorted.
+    pub async fn kids(&self) -> Vec<String> {
+        let jwks = self.jwks().await;
+        let signing = jwks["keys"].as_array().unwrap().iter().filter(|key| key["use"] == "sig");
+        sorted(signing.map(|key| key.text("kid").to_owned()))
     }
 
     /// The claims of a token that the published keys verify.

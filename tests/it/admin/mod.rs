@@ -1,0 +1,7 @@
+//! The commands that change records, and the records that a configuration declares.
+
+mod clients;
+mod declared;
+mod keys;
+mod providers;
+mod users;

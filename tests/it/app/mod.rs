@@ -1,0 +1,6 @@
+//! The configuration and the process.
+
+mod config;
+mod process;
+mod sources;
+mod tls;

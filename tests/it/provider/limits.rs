@@ -1,0 +1,181 @@
+//! Input at each limit is taken whole, and one byte more is refused.
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use crate::support::*;
+
+const KIB: usize = 1024;
+
+#[tokio::test]
+async fn state_and_nonce() {
+    let postern = Postern::start("").await;
+    let (shop, state, nonce) = (postern.app("shop"), "s".repeat(8 * KIB), "n".repeat(KIB));
+    let request = [("response_type", "id_token"), ("state", &state), ("nonce", &nonce)];
+    let answer = shop.authorize(&request).await.granted();
+    assert_eq!(answer["state"], state);
+    assert_eq!(jwt::claims(answer.text("id_token"))["nonce"], nonce);
+
+    assert_eq!(shop.first_page(&[("nonce", &(nonce + "n"))]).await.error(), "invalid_request");
+    let page = shop.first_page(&[("state", &(state + "s"))]).await;
+    assert_eq!(page.error(), "invalid_request");
+    assert!(!page.callback().params.has("state"));
+}
+
+#[tokio::test]
+async fn redirect_uri() {
+    let uri = format!("{:x<4096}", "https://wiki.example/");
+    let entry = |uri: &str| client("wiki", &format!("redirect_uris = [{uri:?}]"));
+    let mut postern = Postern::start(&entry(&uri)).await;
+    postern.app("wiki").returning_to(&uri).sign_in(&[]).await;
+    let longer = uri + "x";
+    postern.app("wiki").returning_to(&longer).first_page(&[]).await.assert_notice(400);
+    assert_contains(&postern.refusal_of(&entry(&longer)).await, "over 4096 bytes");
+}
+
+#[tokio::test]
+async fn scope_length_and_count() {
+    let many = |count| (0..count).map(|index| format!("s{index}")).collect::<Vec<_>>().join(" ");
+    let long = |bytes| "s".repeat(bytes);
+    let registered = [many(257), long(8 * KIB), long(8 * KIB + 1)].join(" ");
+    let postern = Postern::start(&client("wiki", &format!("scope = {registered:?}"))).await;
+    let wiki = postern.app("wiki");
+    for (at, over) in [(many(256), many(257)), (long(8 * KIB), long(8 * KIB + 1))] {
+        assert_eq!(wiki.sign_in(&[("scope", &at)]).await["scope"], at);
+        assert_eq!(wiki.client_credentials(&[("scope", &at)]).await.ok()["scope"], at);
+        assert_eq!(wiki.first_page(&[("scope", &over)]).await.error(), "invalid_scope");
+        wiki.client_credentials(&[("scope", &over)]).await.assert_error(400, "invalid_scope");
+    }
+}
+
+#[tokio::test]
+async fn url_and_headers() {
+    let postern = Postern::start("").await;
+    for (extra, status) in [(0, 200), (1, 414)] {
+        let target = format!("{:x<1$}", "/oauth/jwks?", 32 * KIB + extra);
+        postern.get(&target).await.assert_status(status);
+    }
+    let bare = || postern.get("/oauth/jwks").header("host", "localhost");
+    for (extra, status) in [(0, 200), (1, 431)] {
+        let padding = "x".repeat(64 * KIB + extra - "hostlocalhostpad".len());
+        bare().header("pad", &padding).await.assert_status(status);
+        let fields = (1..200 + extra)
+            .fold(bare(), |request, index| request.header(&format!("x-{index}"), "1"));
+        fields.await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn body() {
+    let postern = Postern::start("").await;
+    for (extra, outcome) in [(0, "200"), (1, "413 invalid_request")] {
+        let padding = "x".repeat(128 * KIB + extra - "grant_type=client_credentials&pad=".len());
+        assert_eq!(
+            postern.app("shop").client_credentials(&[("pad", &padding)]).await.outcome(),
+            outcome
+        );
+    }
+}
+
+#[tokio::test]
+async fn jwt_size_depth_and_array_length() {
+    let postern =
+        Postern::start(&client("robot", "token_endpoint_auth_method = 'client_secret_jwt'")).await;
+    let (robot, key) = (postern.app("robot"), Key::secret("HS256", secret_of("robot")));
+    let carrying = |extra: Value| key.sign(&robot.assertion().with(json!({"extra": extra})));
+    let sized = |bytes: usize| {
+        let near = (bytes - carrying(json!("")).len()) * 3 / 4;
+        let mut candidates = (near - 2..near + 3).map(|length| carrying("x".repeat(length).into()));
+        candidates.find(|token| token.len() == bytes).unwrap()
+    };
+    let nested = |depth| carrying((1..depth).fold(json!(1), |inner, _| json!([inner])));
+    let listing = |length| carrying(vec![1; length].into());
+    for (at, over) in [
+        (sized(32 * KIB), sized(32 * KIB + 1)),
+        (nested(32), nested(33)),
+        (listing(2048), listing(2049)),
+    ] {
+        robot.using(Auth::Assertion(at)).client_credentials(&[]).await.ok();
+        robot
+            .using(Auth::Assertion(over))
+            .client_credentials(&[])
+            .await
+            .assert_error(401, "invalid_client");
+    }
+}
+
+#[tokio::test]
+async fn the_tokens_of_a_person_in_200_groups_are_usable() {
+    let groups: Vec<_> = (0..200).map(|_| random_id()).collect();
+    let carol = user("carol", &format!("claims.groups = {groups:?}"));
+    let postern =
+        Postern::start(&(carol + &client("wiki", "access_token_claims = ['groups']"))).await;
+    let (wiki, mut browser) = (postern.app("wiki"), postern.browser());
+    let tokens = wiki.sign_in_with(&mut browser, "carol", &[("scope", "openid groups")]).await;
+    assert_eq!(postern.userinfo_for(&tokens).await.ok().texts("groups"), groups);
+    browser.open(&wiki.url(&[("id_token_hint", tokens.text("id_token"))])).await.granted();
+}
+
+#[tokio::test]
+async fn a_lowered_token_limit_applies_to_our_own_tokens() {
+    let mut postern = Postern::start("").await;
+    let tokens = postern.app("shop").sign_in(&[]).await;
+    let length = tokens.text("access_token").len();
+    for (limit, outcome) in [(length, "200"), (length - 1, "401 invalid_token")] {
+        postern.configure(&format!("limits.token_bytes = {limit}\n{}", cast()));
+        postern.restart().await;
+        assert_eq!(postern.userinfo_for(&tokens).await.outcome(), outcome);
+    }
+}
+
+#[tokio::test]
+async fn password() {
+    let password = "p".repeat(KIB);
+    let entry =
+        |password: &str| user("carol", &format!("password_hash =\npassword = {password:?}"));
+    let mut postern = Postern::start(&entry(&password)).await;
+    let (mut browser, longer) = (postern.browser(), format!("{password}p"));
+    let login = browser.open(&postern.app("shop").url(&[])).await;
+    for (password, next) in [(&longer, "login"), (&password, "question")] {
+        assert_eq!(
+            browser.submit(&login, &[("username", "carol"), ("password", password)]).await.kind(),
+            next
+        );
+    }
+    assert_contains(&postern.refusal_of(&entry(&longer)).await, "over 1024 bytes");
+}
+
+#[tokio::test]
+async fn pending_logins_are_capped_per_tenant_until_they_expire() {
+    let other = provider("http://acme.localhost", &cast());
+    let postern = Postern::start(&format!("limits.pending_logins = 3\n{other}")).await;
+    let shop = postern.app("shop");
+    for _ in 0..3 {
+        assert_eq!(shop.first_page(&[]).await.kind(), "login");
+    }
+    assert_eq!(shop.first_page(&[]).await.error(), "temporarily_unavailable");
+    assert_eq!(postern.home.database.count("tickets").await, 3);
+    postern.at("http://acme.localhost").app("shop").sign_in(&[]).await;
+    postern.pass(30 * MINUTE).await;
+    shop.sign_in(&[]).await;
+}
+
+#[tokio::test]
+async fn a_slow_sender_is_cut_off_and_frees_its_place() {
+    let postern = Postern::start("limits = { connections = 3, header_timeout = '1s' }").await;
+    let half_a_body = "POST /oauth/token HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\ncontent-length: 9\r\n\r\nhalf";
+    let mut slow = Vec::new();
+    for sent in ["", "GET /healthz HTTP/1.1\r\n", half_a_body] {
+        let mut stream = TcpStream::connect(postern.http.address).await.unwrap();
+        stream.write_all(sent.as_bytes()).await.unwrap();
+        slow.push(stream);
+    }
+    postern.get("/healthz").await.assert_status(200);
+    let mut answers = Vec::new();
+    for mut stream in slow {
+        let mut answer = String::new();
+        stream.read_to_string(&mut answer).await.unwrap();
+        answers.push(answer);
+    }
+    assert!(answers[2].starts_with("HTTP/1.1 408"), "{answers:?}");
+}

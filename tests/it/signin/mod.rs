@@ -1,0 +1,8 @@
+//! The pages that a person meets.
+
+mod account;
+mod brand;
+mod consent;
+mod forgery;
+mod login;
+mod throttle;

@@ -1,0 +1,5 @@
+//! What the database keeps, hides and forgets.
+
+mod durability;
+mod purge;
+mod sealing;
