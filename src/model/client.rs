@@ -160,6 +160,27 @@ impl Client {
         self.origin == Origin::Registered
     }
 
+    /// A client that registers itself proves its sector by its redirect URIs, which anyone can copy.
+    /// So that sector's subjects go to no other host.
+    pub fn back_channel_may_learn_subjects(&self) -> bool {
+        let ClientMetadata { backchannel_logout_uri, redirect_uris, subject_type, .. } =
+            &self.metadata;
+        let is_proven = |host: String| {
+            host == self.sector
+                || redirect_uris
+                    .iter()
+                    .filter_map(|uri| redirect::sector_host(uri))
+                    .any(|own| own == host)
+        };
+        !self.is_self_registered()
+            || *subject_type == SubjectType::Public
+            || self.sector == self.id()
+            || backchannel_logout_uri
+                .as_deref()
+                .and_then(redirect::sector_host)
+                .is_some_and(is_proven)
+    }
+
     pub fn admits(&self, user: &User) -> bool {
         self.metadata.groups.as_deref().is_none_or(|groups| user.is_in_any(groups))
     }

@@ -147,9 +147,8 @@ pub(super) async fn logout_token(
     notice: &LogoutNotice,
 ) -> Result<String, OAuthError> {
     let now = cx.now();
-    let claims = json!({
+    let mut claims = json!({
         "iss": cx.issuer().as_str(),
-        "sub": cx.provider.subject(client, &notice.user_id),
         "aud": client.id(),
         "exp": now + LOGOUT_TOKEN_LIFETIME.min(cx.settings().tokens.id_token_lifetime),
         "iat": now,
@@ -157,6 +156,10 @@ pub(super) async fn logout_token(
         "sid": cx.provider.sid(client, &notice.session_id),
         "events": {LOGOUT_EVENT: {}},
     });
+    if let (Some(claims), true) = (claims.as_object_mut(), client.back_channel_may_learn_subjects())
+    {
+        claims.insert("sub".into(), cx.provider.subject(client, &notice.user_id).into());
+    }
     seal_like_an_id_token(cx, client, LOGOUT_TOKEN_TYPE, &claims, now).await
 }
 

@@ -140,3 +140,19 @@ async fn apps_also_hear_when_another_person_signs_in_or_the_user_is_disabled_or_
         );
     }
 }
+
+#[tokio::test]
+async fn copying_an_apps_redirect_uri_does_not_earn_its_subjects() {
+    let mock = Mock::start().await;
+    let postern = Postern::start(&[OPEN, LOOPBACK].concat()).await;
+    let url = mock.answer("/out", 200, &[], "");
+    for (uri, learns) in [("https://shop.example/cb", false), ("http://localhost/cb", true)] {
+        let (app, _) = postern
+            .registered(json!({"redirect_uris": [uri], "backchannel_logout_uri": url}))
+            .await;
+        let id_token = in_and_out(&app).await;
+        let claims = jwt::claims(settled(&postern, &mock).await.last().unwrap());
+        assert_eq!(claims["sid"], id_token["sid"]);
+        assert_eq!(claims.get("sub"), learns.then_some(&id_token["sub"]));
+    }
+}
