@@ -8,9 +8,13 @@ pub fn read(path: &Path) -> Result<String> {
     decode(&std::fs::read(path)?)
 }
 
-/// The content of a file that holds one value, without the line end that editors add.
+/// The content of a file that holds one value, without the blank lines that editors add.
 pub fn read_value(path: &Path) -> Result<String> {
-    Ok(read(path)?.trim_end_matches('\n').to_owned())
+    let text = read(path)?;
+    let is_blank = |line: &&str| line.trim().is_empty();
+    let mut lines: Vec<&str> = text.lines().skip_while(is_blank).collect();
+    while lines.pop_if(|line| is_blank(line)).is_some() {}
+    Ok(lines.join("\n"))
 }
 
 fn decode(bytes: &[u8]) -> Result<String> {

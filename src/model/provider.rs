@@ -99,7 +99,12 @@ impl ProviderRecord {
 impl ProviderSettings {
     pub fn check(&self) -> Result<(), Invalid> {
         let Self { tokens, sessions, keys, .. } = self;
-        require(self.name.as_deref().is_none_or(is_plain_line), "name", "write it on one line")?;
+        let is_a_name = |name: &str| !name.trim().is_empty() && is_plain_line(name);
+        require(
+            self.name.as_deref().is_none_or(is_a_name),
+            "name",
+            "write it on one line, or remove it",
+        )?;
         for (field, span) in [
             ("tokens.id_token_lifetime", tokens.id_token_lifetime),
             ("tokens.access_token_lifetime", tokens.access_token_lifetime),

@@ -29,6 +29,7 @@ const READABLE_FROM_FILE: [&str; 15] = [
     "token",
     "http_auth_password",
 ];
+const SPACES_MEAN_NOTHING: [&str; 3] = ["jwks", "master_key", "private_key"];
 /// Every value of this table is a secret.
 const GATEWAY_SECRETS: &str = "gateway.secrets";
 
@@ -167,6 +168,14 @@ impl Sources {
         let content = text::read_value(&path).map_err(|error| {
             Invalid::new(&field, format!("cannot read {}: {error}", path.display()))
         })?;
+        // Windows' `echo` adds a space, but a secret may also have one.
+        if content.trim() != content && !SPACES_MEAN_NOTHING.contains(&name.as_str()) {
+            let problem = format!(
+                "{} begins or ends with a space; remove it, or if it is meant, give {name} directly",
+                path.display()
+            );
+            return Err(Invalid::new(field, problem));
+        }
         table.insert(name, content.into());
         if let Some(source) = self.of(&field).cloned() {
             self.by_path.insert(direct_field, source);

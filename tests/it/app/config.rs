@@ -72,6 +72,8 @@ async fn faults_of_the_server_and_its_providers() {
         ("outbound.ca_file = 'postern.toml'", "must hold certificates in PEM form"),
         ("limits.body_bytes = 0", "zero would refuse everything"),
         ("name = \"two\\nlines\"", "on one line"),
+        ("name = ''", "or remove it"),
+        ("redis = 'redis://:canary@localhost'", "remove it"),
         ("subject_salt = 'canary'", "at least 16 random characters"),
         ("registration.token = 'canary'", "at least 16 random characters"),
         (

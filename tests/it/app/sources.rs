@@ -94,9 +94,9 @@ async fn the_configuration_and_secret_files_may_come_from_windows() {
         ("jwks", format!("{:#}", key.jwks())),
     ];
     for index in 0..4 {
-        files
-            .iter()
-            .for_each(|(name, text)| home.write(name, &encodings(&format!("{text}\n"))[index]));
+        files.iter().for_each(|(name, text)| {
+            home.write(name, &encodings(&format!("\n{text}\n  \n"))[index])
+        });
         postern.restart().await;
         let request = [("scope", "openid profile")];
         let tokens =
@@ -112,12 +112,14 @@ async fn a_file_that_cannot_be_read_is_named_with_the_cause() {
     postern.home.write("latin1", b"first\ncaf\xE9");
     postern.home.write("unmarked", b"a\0b\0");
     postern.home.write("empty", "\n");
+    postern.home.write("spaced", "as echo writes it on Windows \r\n");
     for (lines, message) in [
         ("client_secret =\nclient_secret_file = 'missing'", "client_secret_file: cannot read"),
         ("client_secret =\nclient_secret_file = 'latin1'", "line 2 is not UTF-8"),
         ("client_secret =\nclient_secret_file = 'unmarked'", "save the file as UTF-8"),
         ("client_secret =\nclient_secret_file = 'empty'", "it is empty"),
         ("client_secret =\nclient_secret_file = 5", "expected the path of a file"),
+        ("client_secret =\nclient_secret_file = 'spaced'", "begins or ends with a space"),
         ("client_secret_file = 'empty'", "not both"),
     ] {
         assert_contains(&postern.refusal_of(&client("wiki", lines)).await, message);
