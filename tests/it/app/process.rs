@@ -142,6 +142,11 @@ async fn no_secret_reaches_the_log_even_at_debug_level() {
         site.get(&format!("/nothing?token={access_token}")),
         site.http.get(&shop.url(&[("id_token_hint", tokens.text("id_token"))])),
         site.http.get(&shop.url(&[("redirect_uri", "https://other.example/?token=canary")])),
+        site.http.get(&shop.url(&[("request", &assertion)])),
+        site.get(&format!("/oauth/logout?id_token_hint={access_token}")),
+        site.register(json!({})).bearer("canary"),
+        site.get("/oauth/register/shop").bearer("canary"),
+        shop.revoke(tokens.text("refresh_token")),
         shop.using(Auth::Basic("canary".into())).client_credentials(&[]),
         shop.using(Auth::Assertion(assertion.clone())).client_credentials(&[]),
         shop.token(&[(&secret, "1"), (&secret, "2")]),
@@ -170,4 +175,14 @@ async fn grafanas_search_for_an_email_address_is_explained_in_the_log() {
     let (process, site) = Process::serve(&home, &[]).await;
     site.get("/oauth/userinfo/emails").await.assert_status(404);
     assert_contains(&process.log(), "give the user an email claim");
+}
+
+#[tokio::test]
+async fn a_database_that_does_not_answer_is_named_without_its_password() {
+    let (home, not_postgres) = (Home::new().await, Mock::start().await);
+    let url = not_postgres.url("/db").replace("http://", "postgres://postern:canary@");
+    home.configure(&format!("database = {url:?}"));
+    let output = home.run("serve").await;
+    output.assert_failed("check the setting `database`");
+    assert!(!output.stderr.contains("canary"), "{output:?}");
 }

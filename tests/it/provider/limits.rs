@@ -179,3 +179,16 @@ async fn a_slow_sender_is_cut_off_and_frees_its_place() {
     }
     assert!(answers[2].starts_with("HTTP/1.1 408"), "{answers:?}");
 }
+
+#[tokio::test]
+async fn http_2_allows_a_hundred_streams() {
+    let postern = Postern::start("").await;
+    let mut stream = TcpStream::connect(postern.http.address).await.unwrap();
+    // RFC 9113 §3.4: each side begins with its SETTINGS frame.
+    stream.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").await.unwrap();
+    let mut head = [0; 9];
+    stream.read_exact(&mut head).await.unwrap();
+    let mut settings = vec![0; head[2].into()];
+    stream.read_exact(&mut settings).await.unwrap();
+    assert!(settings.chunks(6).any(|setting| setting == [0, 3, 0, 0, 0, 100]), "{settings:?}");
+}

@@ -14,6 +14,7 @@ mod hosts;
 mod id_tokens;
 mod introspection;
 mod key_rotation;
+mod known_apps;
 mod limits;
 mod logout;
 mod outbound;

@@ -126,6 +126,8 @@ async fn a_registered_uri_is_fetched_without_its_fragment_and_no_other_is() {
 
     mock.answer("/request", 302, &[("location", &other)], &object);
     assert_eq!(outcome(&wiki, &[("request_uri", &uri)]).await, "invalid_request_uri");
+    mock.answer("/request", 200, &[], &jwt::unsigned(&claims(&wiki)));
+    assert_eq!(outcome(&wiki, &[("request_uri", &uri)]).await, REFUSED);
     mock.answer("/request", 200, &[], &format!("{object}\r\n"));
     assert_eq!(wiki.authorize(&[("request_uri", &uri)]).await.granted()["state"], "inner-state");
     assert!(mock.requests().iter().all(|request| request.uri() == "/request"));

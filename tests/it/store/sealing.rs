@@ -20,7 +20,7 @@ async fn a_dump_holds_no_usable_credential() {
          id_token_signed_response_alg = 'HS256'\nopenid_secret_key = {signing:?}"
     );
     let toml = [
-        format!("subject_salt = {salt:?}"),
+        format!("subject_salt = {salt:?}\nregistration.token = {:?}", secret_of("standing")),
         client("wiki", &wiki),
         client(
             "ec",
@@ -38,6 +38,12 @@ async fn a_dump_holds_no_usable_credential() {
 
     let mut secrets =
         vec![salt, previous, signing, secret_of("wiki"), PASSWORD.into(), wiki.code(&[]).await];
+    let invitation = postern.run("client invite --json").await.json().text("token").to_owned();
+    let record = postern.register(json!({})).bearer(&invitation).await.json();
+    secrets.extend(
+        ["client_secret", "registration_access_token"].map(|name| record.text(name).into()),
+    );
+    secrets.extend([invitation, secret_of("standing")]);
     secrets.push(postern.home.read("data/master.key").trim().into());
     secrets.extend(
         browser.cookies.into_values().chain(unfinished.hidden.into_iter().map(|field| field.1)),
