@@ -52,6 +52,36 @@ CREATE TABLE users (
 );
 CREATE INDEX users_by_origin ON users (tenant_id, origin);
 
+-- Who a user is at an upstream. `claim` names the claim that the subject was read from.
+CREATE TABLE user_links (
+    tenant_id TEXT NOT NULL,
+    issuer TEXT NOT NULL,
+    claim TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    created_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, issuer, claim, subject),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+CREATE INDEX user_links_by_user ON user_links (tenant_id, user_id);
+
+CREATE TABLE upstreams (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    settings TEXT NOT NULL,
+    sealed_secrets BYTEA NOT NULL,
+    -- JSON: its metadata if that is read only once, or null.
+    stored_metadata TEXT NOT NULL,
+    -- Of its button.
+    position BIGINT NOT NULL,
+    origin TEXT NOT NULL,
+    disabled_at BIGINT,
+    created_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, id),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+
 CREATE TABLE clients (
     tenant_id TEXT NOT NULL,
     provider_id TEXT NOT NULL,
@@ -95,6 +125,8 @@ CREATE TABLE sessions (
     digest BYTEA NOT NULL,
     user_id TEXT NOT NULL,
     methods TEXT NOT NULL,
+    -- JSON: the upstream that it came through, or null.
+    via TEXT NOT NULL,
     authenticated_at BIGINT NOT NULL,
     expires_at BIGINT NOT NULL,
     PRIMARY KEY (tenant_id, provider_id, id),

@@ -19,6 +19,7 @@ mod model;
 mod net;
 mod oauth;
 mod provider;
+mod rp;
 mod signin;
 mod store;
 mod tenant;

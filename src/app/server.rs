@@ -253,7 +253,7 @@ pub fn check_certificates(config: &Config) -> Result<(), Failure> {
     certificates(config, "gateway.tls", &config.gateway_tls).map(drop)
 }
 
-fn outbound(config: &Config) -> Result<Outbound, Failure> {
+pub fn outbound(config: &Config) -> Result<Outbound, Failure> {
     Outbound::new(&config.outbound, &config.limits)
         .map_err(|problem| config.locate(&Invalid::new("outbound.ca_file", problem)).into())
 }

@@ -9,6 +9,7 @@ mod key;
 mod output;
 mod provider;
 mod serve;
+mod upstream;
 mod user;
 
 use std::io::Write;
@@ -76,6 +77,9 @@ enum Command {
     /// See, rotate and revoke a provider's keys
     #[command(subcommand)]
     Key(key::Command),
+    /// Manage the outside providers that people sign in through
+    #[command(subcommand)]
+    Upstream(upstream::Command),
     /// See and withdraw what people have allowed apps
     #[command(subcommand)]
     Consent(consent::Command),
@@ -107,6 +111,7 @@ impl Command {
             Self::User(command) => command.run(common).await?,
             Self::Client(command) => command.run(common).await?,
             Self::Provider(command) => command.run(common).await?,
+            Self::Upstream(command) => command.run(common).await?,
             Self::Key(command) => command.run(common).await?,
             Self::Consent(command) => command.run(common).await?,
         }

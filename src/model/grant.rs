@@ -23,6 +23,9 @@ pub struct GrantTerms {
     pub auth_time: Timestamp,
     pub methods: Vec<String>,
     pub acr: String,
+    /// The upstream that the person signed in through. The grant holds only while that is enabled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upstream: Option<String>,
     /// When its refresh tokens end, however often they rotate.
     pub refresh_until: Timestamp,
     /// The response type held `id_token`, which earns ID tokens without the scope `openid`.

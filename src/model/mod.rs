@@ -11,6 +11,7 @@ pub mod redirect;
 mod registration;
 mod scopes;
 mod session;
+mod upstream;
 mod user;
 
 pub use brand::{Colour, Logo};
@@ -21,6 +22,10 @@ pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{Invitation, RegistrationMode, RegistrationSettings};
 pub use scopes::{ScopeDefinition, Scopes};
 pub use session::{LogoutNotice, Session};
+pub use upstream::{
+    AssertionAudience, Discovery, Link, Preset, Profile, SharedCallback, Upstream,
+    UpstreamSettings, Via,
+};
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
 
 use serde::{Deserialize, Serialize};
@@ -37,6 +42,8 @@ pub enum Origin {
     Added,
     /// The client registered itself (RFC 7591).
     Registered,
+    /// The user first signed in through an upstream, which keeps their claims up to date.
+    Federated,
 }
 
 /// A field's value cannot be accepted. `problem` says why, and what to write instead.

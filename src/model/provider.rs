@@ -33,6 +33,8 @@ pub struct ProviderSettings {
     pub name: Option<String>,
     pub logo: Option<Logo>,
     pub colour: Option<Colour>,
+    /// If false, people sign in only through upstreams.
+    pub passwords: bool,
     pub clock_skew: Span,
     pub tokens: TokenSettings,
     pub sessions: SessionSettings,
@@ -154,6 +156,7 @@ impl Default for ProviderSettings {
             logo: None,
             colour: None,
             registration: RegistrationSettings::default(),
+            passwords: true,
             clock_skew: Span::from_seconds(30),
             tokens: TokenSettings::default(),
             sessions: SessionSettings::default(),

@@ -59,6 +59,10 @@ impl<'a> Scopes<'a> {
         standard(name).is_some() || self.defined(name).is_some_and(|scope| !scope.claims.is_empty())
     }
 
+    pub fn is_standard(name: &str) -> bool {
+        standard(name).is_some()
+    }
+
     pub fn names(self) -> Scope {
         STANDARD
             .iter()

@@ -1,6 +1,6 @@
 //! A person's sign-in in one browser.
 
-use super::Realm;
+use super::{Realm, Via};
 use crate::base::Timestamp;
 
 #[derive(Clone, Debug)]
@@ -10,6 +10,7 @@ pub struct Session {
     pub user_id: String,
     /// How the person proved who they are, in the names of RFC 8176.
     pub methods: Vec<String>,
+    pub via: Option<Via>,
     pub authenticated_at: Timestamp,
     pub expires_at: Timestamp,
 }
@@ -27,4 +28,8 @@ pub struct LogoutNotice {
 impl Session {
     /// The `acr` of a sign-in with one factor.
     pub const SINGLE_FACTOR: &str = "1";
+
+    pub fn upstream(&self) -> Option<&str> {
+        self.via.as_ref().map(|via| via.upstream.as_str())
+    }
 }

@@ -134,29 +134,32 @@ pub fn check_user_id(id: &str) -> Result<(), Invalid> {
 }
 
 pub fn check_claims(claims: &Claims) -> Result<(), Invalid> {
-    for (name, value) in claims {
-        let is_list_of_text =
-            || value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
-        let is_table_of_text =
-            || value.as_object().is_some_and(|parts| parts.values().all(Value::is_string));
-        let (fits, problem) = match name.as_str() {
-            name if RESERVED_CLAIMS.contains(&name) => {
-                (false, "this claim belongs to the protocol; remove it")
-            }
-            name if TEXT_CLAIMS.contains(&name) => (value.is_string(), "expected text in quotes"),
-            "email_verified" | "phone_number_verified" => {
-                (value.is_boolean(), "expected true or false, without quotes")
-            }
-            "updated_at" => (value.is_i64(), "expected a number of seconds since 1970"),
-            "groups" => (is_list_of_text(), r#"expected a list of names, such as ["staff"]"#),
-            "address" => {
-                (is_table_of_text(), r#"expected a table of text, such as { locality = "Lyon" }"#)
-            }
-            _ => continue,
-        };
-        require(fits, &format!("claims.{name}"), problem)?;
-    }
-    Ok(())
+    let fault = claims.iter().find_map(|(name, value)| Some((name, claim_fault(name, value)?)));
+    fault.map_or(Ok(()), |(name, problem)| Err(Invalid::new(format!("claims.{name}"), problem)))
+}
+
+/// Why a user's record cannot hold this.
+pub(super) fn claim_fault(name: &str, value: &Value) -> Option<&'static str> {
+    let is_list_of_text =
+        || value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
+    let is_table_of_text =
+        || value.as_object().is_some_and(|parts| parts.values().all(Value::is_string));
+    let (fits, problem) = match name {
+        _ if RESERVED_CLAIMS.contains(&name) => {
+            (false, "this claim belongs to the protocol; remove it")
+        }
+        _ if TEXT_CLAIMS.contains(&name) => (value.is_string(), "expected text in quotes"),
+        "email_verified" | "phone_number_verified" => {
+            (value.is_boolean(), "expected true or false, without quotes")
+        }
+        "updated_at" => (value.is_i64(), "expected a number of seconds since 1970"),
+        "groups" => (is_list_of_text(), r#"expected a list of names, such as ["staff"]"#),
+        "address" => {
+            (is_table_of_text(), r#"expected a table of text, such as { locality = "Lyon" }"#)
+        }
+        _ => return None,
+    };
+    (!fits).then_some(problem)
 }
 
 #[cfg(test)]

@@ -44,6 +44,9 @@ impl Person {
         if grant.revoked_at.is_some() {
             return Ok(Err("its grant was revoked"));
         }
+        if !cx.provider.accepts_sign_ins_by(grant.terms.upstream.as_deref()) {
+            return Ok(Err("the way in which its user signed in is turned off"));
+        }
         Ok(match cx.db().user(&grant.user_id).await?.filter(User::is_active) {
             None => Err("its user is disabled"),
             Some(user) if !client.admits(&user) => Err("its user has left the client's groups"),

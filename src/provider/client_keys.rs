@@ -16,7 +16,7 @@ use crate::oauth::OAuthError;
 const CACHED_KEY_SETS: usize = 4096;
 const LIFETIME: Duration = Duration::from_secs(300);
 
-/// By provider, owner and URL. Outside the snapshots, so that a reload does not reset the refetch limit.
+/// By provider, client and URL. Outside the snapshots, so that a reload does not reset the refetch limit.
 #[derive(Debug)]
 pub(super) struct RemoteKeySets(Cache<(Realm, String, String), Arc<RemoteKeys>>);
 
@@ -69,14 +69,19 @@ impl Cx {
         jwe::encrypt(content.as_bytes(), is_jwt, key, (alg, enc)).map_err(OAuthError::internal)
     }
 
-    /// `owner` keeps one party's refetches from using up another's.
-    pub fn remote_keys(&self, owner: &str, url: &str, reach: Reach) -> Arc<RemoteKeys> {
-        let (node, realm) = (&self.node, self.provider.realm.clone());
+    fn remote_keys(&self, client: &Client, url: &str) -> Arc<RemoteKeys> {
+        let node = &self.node;
         let new = || {
             let (outbound, clock) = (node.outbound.clone(), node.clock.clone());
-            Ok::<_, Infallible>(RemoteKeys::new(url.to_owned(), reach, LIFETIME, outbound, clock))
+            Ok::<_, Infallible>(RemoteKeys::new(
+                url.to_owned(),
+                reach(client),
+                LIFETIME,
+                outbound,
+                clock,
+            ))
         };
-        let key = (realm, format!("{reach:?} {owner}"), url.to_owned());
+        let key = (self.provider.realm.clone(), client.id().to_owned(), url.to_owned());
         let Ok(keys) = node.remote_key_sets.0.get_or_insert_with(&key, new);
         keys
     }
@@ -90,7 +95,7 @@ impl Cx {
             (Some(jwks), _) => KeySet::from_json(jwks, self.limits().fetch_keys)
                 .map(|keys| Arc::new(PublishedKeys { keys, postern_issuer: None }))
                 .map_err(|error| error.to_string()),
-            (None, Some(url)) => self.remote_keys(client.id(), url, reach(client)).get(kid).await,
+            (None, Some(url)) => self.remote_keys(client, url).get(kid).await,
             (None, None) => Err("the client has registered no keys".into()),
         }
     }

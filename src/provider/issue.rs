@@ -317,8 +317,10 @@ impl Mint<'_> {
         let mut claims = Claims::from_iter([
             ("auth_time".into(), terms.auth_time.0.into()),
             ("acr".into(), terms.acr.as_str().into()),
-            ("amr".into(), terms.methods.as_slice().into()),
         ]);
+        if !terms.methods.is_empty() {
+            claims.insert("amr".into(), terms.methods.as_slice().into());
+        }
         claims.extend(claims::released(
             self.cx.settings().scopes(),
             self.client,

@@ -16,6 +16,7 @@ use super::{
     Call, Cx, Node, account, authorize, discovery, introspect, jwks, logout, register, revoke,
     theme, token, userinfo,
 };
+use crate::model::SharedCallback;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::tenant::Provider;
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
@@ -30,6 +31,7 @@ pub(super) const CONTINUE_PATH: &str = "/signin/continue";
 pub(super) const LOGIN_PATH: &str = "/signin/login";
 pub(super) const CONSENT_PATH: &str = "/signin/consent";
 pub(super) const CHOICE_PATH: &str = "/signin/account";
+pub(super) const UPSTREAM_PATH: &str = "/signin/upstream";
 pub(super) const SIGN_OUT_PATH: &str = "/signin/end";
 pub(super) const ACCOUNT_PATH: &str = "/account";
 pub(super) const INTROSPECT_PATH: &str = "/oauth/introspect";
@@ -56,6 +58,8 @@ enum Endpoint {
     Login,
     Consent,
     Choice,
+    Upstream,
+    Callback,
     Account,
     Introspect,
     Revoke,
@@ -88,6 +92,7 @@ fn route(path: &str) -> Option<Route> {
         LOGIN_PATH => (Endpoint::Login, "GET, POST", Person),
         CONSENT_PATH => (Endpoint::Consent, "POST", Person),
         CHOICE_PATH => (Endpoint::Choice, "POST", Person),
+        UPSTREAM_PATH => (Endpoint::Upstream, "GET", Person),
         ACCOUNT_PATH => (Endpoint::Account, "GET, POST", Person),
         INTROSPECT_PATH => (Endpoint::Introspect, "POST", Client),
         REVOKE_PATH => (Endpoint::Revoke, "POST", Client),
@@ -96,12 +101,18 @@ fn route(path: &str) -> Option<Route> {
         SIGN_OUT_PATH => (Endpoint::SignOut, "POST", Person),
         CHECK_SESSION_PATH => (Endpoint::CheckSession, "GET, HEAD", Person),
         SESSION_STATUS_PATH => (Endpoint::SessionStatus, "GET", Person),
+        _ if is_callback(path) => (Endpoint::Callback, "GET, POST", Person),
         _ if path.rsplit_once('/')?.0 == REGISTER_PATH => {
             (Endpoint::Registration, "GET, PUT, DELETE", Bearer)
         }
         _ => return None,
     };
     Some(Route { endpoint, methods, audience })
+}
+
+fn is_callback(path: &str) -> bool {
+    path.parse::<SharedCallback>().is_ok()
+        || (path.starts_with(UPSTREAM_PATH) && path.ends_with("/callback"))
 }
 
 /// The larger futures are boxed, so that the busiest requests do not carry their size.
@@ -125,6 +136,8 @@ async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, 
         Endpoint::Choice => {
             Box::pin(authorize::answer(cx, call, authorize::Question::Account)).await
         }
+        Endpoint::Upstream => Box::pin(authorize::choose(cx, call)).await,
+        Endpoint::Callback => Box::pin(authorize::callback(cx, call)).await,
         Endpoint::Account => Box::pin(account::account(cx, call)).await,
         Endpoint::Introspect => Box::pin(introspect::introspect(cx, call)).await,
         Endpoint::Revoke => Box::pin(revoke::revoke(cx, call)).await,

@@ -3,7 +3,7 @@
 use http::HeaderMap;
 
 use crate::base::{Digest, Span, Timestamp, random};
-use crate::model::{Session, User};
+use crate::model::{Session, User, Via};
 use crate::store::{self, Tx};
 use crate::tenant::Provider;
 use crate::web::cookie::Cookie;
@@ -18,6 +18,14 @@ pub struct SignedIn {
     pub session: Session,
 }
 
+/// How and when a person proved who they are.
+#[derive(Debug)]
+pub struct Proof {
+    pub methods: Vec<String>,
+    pub at: Timestamp,
+    pub via: Option<Via>,
+}
+
 impl SignedIn {
     /// Read from the database every time, so that disabling a user takes effect at once.
     pub async fn current(
@@ -29,6 +37,9 @@ impl SignedIn {
         let Some(session) = provider.db.session(Digest::of(secret), now).await? else {
             return Ok(None);
         };
+        if !provider.accepts_sign_ins_by(session.upstream()) {
+            return Ok(None);
+        }
         let user = provider.db.user(&session.user_id).await?.filter(User::is_active);
         Ok(user.map(|user| Self { user, session }))
     }
@@ -41,7 +52,7 @@ impl SignedIn {
         provider: &Provider,
         tx: &mut Tx,
         user: User,
-        method: &str,
+        proof: Proof,
         earlier: Option<Self>,
         now: Timestamp,
     ) -> store::Result<Option<(Self, [String; 2])>> {
@@ -57,12 +68,12 @@ impl SignedIn {
             _ => {}
         }
         let (secret, lifetime) = (random::token(), provider.settings.sessions.lifetime);
-        let methods = vec![method.to_owned()];
         let session = Session {
             id,
             user_id: user.id.clone(),
-            methods,
-            authenticated_at: now,
+            methods: proof.methods,
+            via: proof.via,
+            authenticated_at: proof.at,
             expires_at: now + lifetime,
         };
         tx.save_session(&session, Digest::of(&secret)).await?;

@@ -15,6 +15,7 @@ mod purge;
 mod sessions;
 mod tickets;
 mod tokens;
+mod upstreams;
 mod users;
 
 use std::sync::Arc;

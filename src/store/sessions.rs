@@ -2,13 +2,14 @@
 
 use sqlx::Row;
 
+use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::Session;
 
 impl Db {
     pub async fn session(&self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
-        let sql = "SELECT id, user_id, methods, authenticated_at, expires_at FROM sessions
+        let sql = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
         let Some(row) =
             self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await?
@@ -23,6 +24,7 @@ impl Db {
                 .split_whitespace()
                 .map(str::to_owned)
                 .collect(),
+            via: json(&row, "via")?,
             authenticated_at: row.try_get("authenticated_at")?,
             expires_at: row.try_get("expires_at")?,
         }))
@@ -37,10 +39,10 @@ impl Db {
 impl Tx {
     /// Saving a session again replaces its cookie.
     pub async fn save_session(&mut self, session: &Session, cookie: Digest) -> Result<()> {
-        let sql = "INSERT INTO sessions (tenant_id, provider_id, id, digest, user_id, methods, authenticated_at, expires_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+        let sql = "INSERT INTO sessions (tenant_id, provider_id, id, digest, user_id, methods, authenticated_at, expires_at, via)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
                    ON CONFLICT (tenant_id, provider_id, id) DO UPDATE SET
-                       digest = excluded.digest, methods = excluded.methods,
+                       digest = excluded.digest, methods = excluded.methods, via = excluded.via,
                        authenticated_at = excluded.authenticated_at, expires_at = excluded.expires_at";
         let query = self
             .query(sql)
@@ -49,7 +51,8 @@ impl Tx {
             .bind(&session.user_id)
             .bind(session.methods.join(" "))
             .bind(session.authenticated_at)
-            .bind(session.expires_at);
+            .bind(session.expires_at)
+            .bind(to_json(&session.via)?);
         self.run(query).await.map(drop)
     }
 

@@ -4,8 +4,10 @@ mod directory;
 mod keyring;
 mod rotation;
 mod snapshot;
+mod upstream;
 
 pub use directory::Directory;
 pub use keyring::{HeldKey, KeyRing};
 pub use rotation::generate_key;
 pub use snapshot::Provider;
+pub use upstream::LiveUpstream;

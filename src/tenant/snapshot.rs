@@ -6,9 +6,9 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use quick_cache::sync::Cache;
 
-use super::KeyRing;
+use super::{KeyRing, LiveUpstream};
 use crate::base::MacKey;
-use crate::model::{Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm};
+use crate::model::{Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Upstream};
 use crate::oauth::{Issuer, SubjectType};
 use crate::store::{self, Db, Store};
 
@@ -21,6 +21,8 @@ pub struct Provider {
     pub settings: ProviderSettings,
     pub is_active: bool,
     pub keys: KeyRing,
+    /// Those that are enabled.
+    pub upstreams: Vec<LiveUpstream>,
     pub db: Db,
     /// Rendered on first use.
     pub discovery: OnceLock<Bytes>,
@@ -41,16 +43,20 @@ impl Provider {
         let ProviderRecord { realm, issuer, settings, .. } = record;
         let db = store.realm(realm.clone());
         let (mut keys, mut key_purposes) = (Vec::new(), BTreeSet::new());
+        let mut upstreams = db.upstreams().await?;
+        upstreams.retain(Upstream::is_active);
         // A disabled provider publishes nothing, so the gateway beside it refuses its tokens.
         if is_active {
             keys = db.usable_keys().await?;
             let algs =
                 db.client_key_algs().await?.into_iter().chain([settings.default_public_alg()]);
+            let algs = algs.chain(upstreams.iter().filter_map(|it| it.settings.provider_key_alg()));
             key_purposes.extend(algs.map(KeyPurpose::Sign).chain(KeyPurpose::DECRYPT));
         }
         Ok(Self {
             keys: KeyRing::new(keys, &issuer, earlier.map(|earlier| &earlier.keys))?,
             subject_salt: MacKey::new(&db.subject_salt().await?),
+            upstreams: upstreams.into_iter().map(LiveUpstream::from).collect(),
             discovery: OnceLock::new(),
             clients: Cache::new(CACHED_CLIENTS),
             realm,
@@ -93,6 +99,20 @@ impl Provider {
     /// The `sid` by which `client` knows a session. One value for all would undo pairwise subjects.
     pub fn sid(&self, client: &Client, session_id: &str) -> String {
         self.subject_salt.sign(&["sid", &client.sector, session_id]).to_base64url()
+    }
+
+    pub fn upstream(&self, id: &str) -> Option<&LiveUpstream> {
+        self.upstreams.iter().find(|upstream| upstream.record.id() == id)
+    }
+
+    /// Those with a button on the login page.
+    pub fn offered_upstreams(&self) -> impl Iterator<Item = &LiveUpstream> {
+        self.upstreams.iter().filter(|upstream| !upstream.record.settings.hidden)
+    }
+
+    /// Whether a sign-in through `upstream`, or else by password, still counts.
+    pub fn accepts_sign_ins_by(&self, upstream: Option<&str>) -> bool {
+        upstream.map_or(self.settings.passwords, |id| self.upstream(id).is_some())
     }
 
     pub fn name(&self) -> &str {

@@ -10,11 +10,12 @@ use crate::base::Digest;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const ASSETS: [(&str, &str, &str); 7] = [
+const ASSETS: [(&str, &str, &str); 8] = [
     ("postern.css", "text/css; charset=utf-8", include_str!("../../static/postern.css")),
     ("forms.js", SCRIPT, include_str!("../../static/forms.js")),
     ("continue.js", SCRIPT, include_str!("../../static/continue.js")),
     ("check-session.js", SCRIPT, include_str!("../../static/check-session.js")),
+    ("fragment.js", SCRIPT, include_str!("../../static/fragment.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
     ("demo.css", "text/css; charset=utf-8", include_str!("../../static/demo.css")),
     ("demo.svg", "image/svg+xml", include_str!("../../static/demo.svg")),

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{OpError, Operator, Result, refuse};
+use super::{Operator, Result, refuse};
 use crate::base::{Span, Timestamp};
 use crate::jose::Alg;
 use crate::model::{KeyPurpose, KeyRole};
 use crate::store::StoreError;
-use crate::tenant::{Directory, HeldKey, Provider, generate_key};
+use crate::tenant::{HeldKey, Provider, generate_key};
 
 #[derive(Debug, Serialize)]
 pub struct KeySummary {
@@ -72,11 +72,7 @@ impl Operator {
 
     /// Does what the server's job would, since none may be running.
     async fn with_current_keys(&self) -> Result<Arc<Provider>> {
-        let directory = Directory::load(self.store.clone(), self.clock.clone()).await?;
-        let provider =
-            directory.of_realm(&self.provider.realm).filter(|provider| provider.is_active);
-        let provider = provider
-            .ok_or_else(|| OpError::Refused("a disabled provider has no keys in use".into()))?;
+        let (directory, provider) = self.live_provider().await?;
         Ok(directory.renew_keys(&provider, None).await?)
     }
 }

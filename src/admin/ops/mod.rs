@@ -5,6 +5,7 @@ mod consents;
 pub mod declared;
 mod keys;
 mod providers;
+mod upstreams;
 mod users;
 
 pub use providers::{Operator, choose_provider};

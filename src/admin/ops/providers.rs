@@ -1,10 +1,13 @@
 //! Operations on providers, and the handle for operations within one.
 
+use std::sync::Arc;
+
 use super::{Result, refuse};
 use crate::base::{Clock, Limits, random};
 use crate::model::{Origin, ProviderRecord, ProviderSettings, Realm};
 use crate::oauth::Issuer;
 use crate::store::{Db, Store, Tx};
+use crate::tenant::{Directory, Provider};
 
 /// Acts on one provider and its tenant.
 #[derive(Debug)]
@@ -85,6 +88,15 @@ impl Operator {
         tx.save_provider(&provider, now).await?;
         tx.commit().await?;
         Ok(provider)
+    }
+
+    /// The provider as a server holds it.
+    pub(super) async fn live_provider(&self) -> Result<(Arc<Directory>, Arc<Provider>)> {
+        let directory = Directory::load(self.store.clone(), self.clock.clone()).await?;
+        match directory.of_realm(&self.provider.realm).filter(|provider| provider.is_active) {
+            Some(provider) => Ok((directory, provider)),
+            None => refuse(format!("{} is disabled; enable it first", self.provider.issuer)),
+        }
     }
 
     /// A transaction that every node will notice, and that no other change runs beside.

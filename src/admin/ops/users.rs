@@ -60,6 +60,12 @@ impl Operator {
         if matches!(user.origin, Origin::Declared | Origin::Removed) {
             return refuse(belongs_to_the_file(&user));
         }
+        if user.origin == Origin::Federated {
+            return refuse(format!(
+                "{:?} signs in through an upstream, and a password would get round its rules",
+                user.username
+            ));
+        }
         user.password_hash = Some(hash);
         tx.save_user(&user).await?;
         tx.end_all_access(&user.id, self.clock.now()).await?;

@@ -52,6 +52,7 @@ fn read(
         subject_salt: table.take("subject_salt")?,
         users: table.take_or_default("users")?,
         clients: table.take_or_default("clients")?,
+        upstreams: table.take_or_default("upstreams")?,
         keys: table.take_within("keys", "supplied")?.unwrap_or_default(),
         settings: ProviderSettings { logo, ..table.rest()? },
     };

@@ -83,7 +83,7 @@ impl Question {
 
 impl Flow<'_> {
     pub(super) fn question_page(&self, question: Question, person: &SignedIn) -> Response {
-        let rights = rights(self.cx, &self.consent_scope(&person.user));
+        let rights = rights(self.cx, &self.consent_scope(person));
         let page = QuestionPage {
             frame: self.cx.frame(),
             client: &self.client,

@@ -1,7 +1,7 @@
 //! What an authorization request needs next. It is decided afresh after every page.
 
 use super::flow::Flow;
-use crate::model::{Client, RequestedClaims, Session, User};
+use crate::model::{Client, RequestedClaims, Scopes, Session, User};
 use crate::oauth::{ApplicationType, ErrorCode, OAuthError, Prompt, Scope};
 use crate::provider::claims;
 use crate::signin::SignedIn;
@@ -26,6 +26,7 @@ impl Flow<'_> {
         // OpenID Connect Core §3.1.2.6.
         match next {
             _ if !self.parked.request.prompts_for(Prompt::None) => Ok(next),
+            Next::Login if self.can_try_upstream_silently() => Ok(next),
             Next::Login => Err(ErrorCode::LoginRequired.with("The person has to sign in.")),
             Next::ConfirmAccount(_) => {
                 Err(ErrorCode::InteractionRequired.with("The person has to confirm."))
@@ -36,11 +37,19 @@ impl Flow<'_> {
     }
 
     /// What was asked for, less the scopes that are reserved for groups that the person is not in.
-    pub fn granted_scope(&self, user: &User) -> Scope {
-        self.parked
-            .request
-            .scope
-            .filtered(|name| self.cx.settings().scopes().is_open_to(name, user))
+    ///
+    /// Where an upstream names the person's scopes, those take the place of all that are not about the person.
+    pub fn granted_scope(&self, person: &SignedIn) -> Scope {
+        let (scopes, mut scope) = (self.cx.settings().scopes(), self.parked.request.scope.clone());
+        if let Some(named) = person.session.via.as_ref().and_then(|via| via.scopes.as_ref()) {
+            let is_on_offer = |name: &str| {
+                self.client.metadata.scope.contains(name) && !Scopes::is_standard(name)
+            };
+            scope = scope
+                .filtered(|name| scopes.is_about_a_person(name))
+                .union(&named.filtered(is_on_offer));
+        }
+        scope.filtered(|name| scopes.is_open_to(name, &person.user))
     }
 
     /// The claims asked for by name, less those that no scope covers now: nobody is asked about them.
@@ -56,12 +65,12 @@ impl Flow<'_> {
     }
 
     /// What the person has to allow: also the scopes that hold the claims asked for by name.
-    pub fn consent_scope(&self, user: &User) -> Scope {
+    pub fn consent_scope(&self, person: &SignedIn) -> Scope {
         let named = &self.parked.request.claims.named;
         let covering = |claim: &String| {
-            claims::covering_scope(self.cx.settings().scopes(), &self.client, user, claim)
+            claims::covering_scope(self.cx.settings().scopes(), &self.client, &person.user, claim)
         };
-        self.granted_scope(user)
+        self.granted_scope(person)
             .union(&named.id_token.iter().chain(&named.userinfo).filter_map(covering).collect())
     }
 
@@ -89,7 +98,9 @@ impl Flow<'_> {
             has_logged_in || has_consented || self.parked.confirmed.as_ref() == session_id;
 
         if !has_logged_in
-            && (request.prompts_for(Prompt::Login) || self.is_too_old(&person.session))
+            && (request.prompts_for(Prompt::Login)
+                || self.is_too_old(&person.session)
+                || self.is_from_elsewhere(&person.session))
         {
             return Ok(Next::Login);
         }
@@ -112,7 +123,7 @@ impl Flow<'_> {
             return Err(ErrorCode::AccessDenied
                 .with("This person is not in a group that may use this client."));
         }
-        if !has_consented && self.needs_consent(&person.user).await? {
+        if !has_consented && self.needs_consent(&person).await? {
             return Ok(Next::Consent(person));
         }
         Ok(if !has_chosen && self.needs_a_tap() {
@@ -122,6 +133,15 @@ impl Flow<'_> {
         })
     }
 
+    fn is_from_elsewhere(&self, session: &Session) -> bool {
+        self.hinted_upstream().is_some_and(|wanted| session.upstream() != Some(wanted.record.id()))
+    }
+
+    fn can_try_upstream_silently(&self) -> bool {
+        self.parked.logged_in.is_none()
+            && self.direct_upstream().is_some_and(|it| it.record.settings.can_be_silent())
+    }
+
     /// §3.1.2.1: `max_age=0` is `prompt=login`.
     fn is_too_old(&self, session: &Session) -> bool {
         let age =
@@ -129,16 +149,16 @@ impl Flow<'_> {
         self.parked.request.max_age.is_some_and(|max_age| max_age == 0 || age > max_age)
     }
 
-    async fn needs_consent(&self, user: &User) -> Result<bool, OAuthError> {
+    async fn needs_consent(&self, person: &SignedIn) -> Result<bool, OAuthError> {
         if self.parked.request.prompts_for(Prompt::Consent) {
             return Ok(true);
         }
         if self.client.metadata.skip_consent {
             return Ok(false);
         }
-        let remembered = self.cx.db().consent(&user.id, self.client.id()).await?;
+        let remembered = self.cx.db().consent(&person.user.id, self.client.id()).await?;
         Ok(remembered
-            .is_none_or(|allowed| self.consent_scope(user).first_outside(&allowed).is_some()))
+            .is_none_or(|allowed| self.consent_scope(person).first_outside(&allowed).is_some()))
     }
 
     /// Any app on the device can claim a native app's redirect URI (RFC 8252 §8.6), and browsers open

@@ -11,6 +11,7 @@ use super::decision::Next;
 use super::known_client;
 use super::reply::ReplyTo;
 use super::request::AuthRequest;
+use super::upstream::Departure;
 use crate::base::{Digest, random};
 use crate::model::{Client, Grant, GrantTerms, Session};
 use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
@@ -31,6 +32,8 @@ use crate::web::respond::{self, Response};
 #[serde(deny_unknown_fields)]
 pub(super) struct Interaction {
     client_id: String,
+    /// Chosen ahead, since an upstream may be told.
+    pub grant_id: String,
     pub reply: ReplyTo,
     pub request: AuthRequest,
     /// The browser that may go on with it. Unset only between a POST from another site and the GET that follows.
@@ -39,10 +42,19 @@ pub(super) struct Interaction {
     pub logged_in: Option<String>,
     /// The session that the person chose to go on with.
     pub confirmed: Option<String>,
+    pub departure: Option<Departure>,
 }
 
 impl Interaction {
-    fn is_for_own_page(&self) -> bool {
+    pub async fn find(cx: &Cx, id: &str) -> Result<Self, OAuthError> {
+        let stored = cx.db().ticket::<Self>(Digest::of(id)).await?;
+        Ok(stored
+            .filter(|stored| !stored.is_spent && cx.now() < stored.expires_at)
+            .ok_or_else(finished)?
+            .payload)
+    }
+
+    pub fn is_for_own_page(&self) -> bool {
         self.client_id.is_empty()
     }
 }
@@ -77,6 +89,8 @@ impl<'a> Flow<'a> {
             browser: None,
             logged_in: None,
             confirmed: None,
+            departure: None,
+            grant_id: random::id(),
         };
         Self {
             cx,
@@ -91,12 +105,11 @@ impl<'a> Flow<'a> {
 
     pub async fn resume(cx: &'a Cx, call: &'a Call, params: &Params) -> Result<Self, OAuthError> {
         params.check()?;
-        let id = params.get("interaction").unwrap_or_default().to_owned();
-        let stored = cx.db().ticket::<Interaction>(Digest::of(&id)).await?;
-        let parked = stored
-            .filter(|stored| !stored.is_spent && cx.now() < stored.expires_at)
-            .ok_or_else(finished)?
-            .payload;
+        Self::resume_by_id(cx, call, params.get("interaction").unwrap_or_default()).await
+    }
+
+    pub async fn resume_by_id(cx: &'a Cx, call: &'a Call, id: &str) -> Result<Self, OAuthError> {
+        let (parked, id) = (Interaction::find(cx, id).await?, id.to_owned());
         let browser = Browser::of(cx, call);
         if parked
             .browser
@@ -134,13 +147,15 @@ impl<'a> Flow<'a> {
                 return Ok(respond::see_other(self.parked.reply.uri()));
             }
             Next::Issue(person) => return self.issue(person, has_consented).await,
-            Next::Login => self.login_page(None),
+            Next::Login => match self.direct_upstream() {
+                Some(upstream) => return Box::pin(self.depart(upstream, false)).await,
+                None => self.login_page(None),
+            },
             Next::ConfirmAccount(person) => self.question_page(Question::Account, &person),
             Next::Consent(person) => self.question_page(Question::Consent, &person),
         };
         if self.parked.browser.is_none() {
-            self.parked.browser = Some(self.browser.fingerprint());
-            self.save().await?;
+            self.bind_and_save().await?;
         }
         Ok(self.browser.keep(self.cx, page))
     }
@@ -183,6 +198,12 @@ impl<'a> Flow<'a> {
         respond::see_other(&self.url(CONTINUE_PATH))
     }
 
+    /// From here on, only this browser can go on with it.
+    pub async fn bind_and_save(&mut self) -> Result<(), OAuthError> {
+        self.parked.browser = Some(self.browser.fingerprint());
+        self.save().await
+    }
+
     pub async fn save(&mut self) -> Result<(), OAuthError> {
         let (cx, digest) = (self.cx, Digest::of(&self.id));
         if !self.is_stored {
@@ -215,7 +236,7 @@ impl<'a> Flow<'a> {
         has_consented: bool,
     ) -> Result<Response, OAuthError> {
         let Interaction { reply, request, .. } = &self.parked;
-        let (scope, response_type) = (self.granted_scope(&signed_in.user), request.response_type);
+        let (scope, response_type) = (self.granted_scope(&signed_in), request.response_type);
         let grant = self.grant(&signed_in, scope.clone());
         let is_openid = response_type.id_token || scope.contains(Scope::OPENID);
         let session_state = reply
@@ -224,7 +245,7 @@ impl<'a> Flow<'a> {
             .map(|uri| check_session::session_state(&self.client, &uri, &grant.session_id));
         let approved = Approved {
             new_grant: Some(NewGrant {
-                consent: has_consented.then(|| self.consent_scope(&signed_in.user)),
+                consent: has_consented.then(|| self.consent_scope(&signed_in)),
             }),
             code: response_type.code.then(|| Code {
                 grant_id: grant.id.clone(),
@@ -258,6 +279,7 @@ impl<'a> Flow<'a> {
         let terms = GrantTerms {
             auth_time: session.authenticated_at,
             methods: session.methods.clone(),
+            upstream: session.upstream().map(str::to_owned),
             acr: Session::SINGLE_FACTOR.to_owned(),
             refresh_until: if scope.contains(Scope::OFFLINE_ACCESS) {
                 longest
@@ -269,7 +291,7 @@ impl<'a> Flow<'a> {
         };
         let (client_id, user_id) = (self.client.id().to_owned(), session.user_id.clone());
         Grant {
-            id: random::id(),
+            id: self.parked.grant_id.clone(),
             client_id,
             user_id,
             session_id: session.id.clone(),

@@ -9,9 +9,10 @@ use crate::base::{Digest, Secret};
 use crate::model::{Client, User};
 use crate::oauth::OAuthError;
 use crate::provider::form::Form;
-use crate::provider::routes::LOGIN_PATH;
+use crate::provider::routes::{LOGIN_PATH, UPSTREAM_PATH};
 use crate::provider::{Call, Cx};
-use crate::signin::{LoginRefusal, SignedIn};
+use crate::signin::{LoginRefusal, Proof, SignedIn};
+use crate::store::Tx;
 use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
@@ -26,6 +27,9 @@ struct LoginPage<'a> {
     form: Form,
     username: &'a str,
     problem: Option<&'a str>,
+    takes_passwords: bool,
+    /// Each one's id, name and link.
+    upstreams: Vec<(&'a str, &'a str, String)>,
 }
 
 /// A try that failed: the name that was typed, and what to say.
@@ -43,6 +47,9 @@ pub(in crate::provider) async fn login(cx: &Cx, call: &Call) -> Result<Response,
         return Ok(flow.login_page(None));
     }
     flow.browser.check_form(cx, call, &params, LOGIN_PATH, "")?;
+    if !cx.settings().passwords {
+        return Ok(flow.to_next_page());
+    }
     let username = params.get("username").unwrap_or_default();
     let password = Secret::new(params.get("password").unwrap_or_default());
     match cx.node.passwords.check(&cx.provider, username, password, call.address).await {
@@ -53,7 +60,15 @@ pub(in crate::provider) async fn login(cx: &Cx, call: &Call) -> Result<Response,
 
 impl Flow<'_> {
     pub(super) fn login_page(&self, failed: Option<&Failed<'_>>) -> Response {
+        let link = self.url(UPSTREAM_PATH);
+        // A hidden upstream that the client named gets its button too, so that a failed try can be repeated.
+        let hinted = self.hinted_upstream().filter(|upstream| upstream.record.settings.hidden);
+        let upstreams = self.cx.provider.offered_upstreams().chain(hinted).map(|it| &it.record);
         let page = LoginPage {
+            takes_passwords: self.cx.settings().passwords,
+            upstreams: upstreams
+                .map(|it| (it.id(), it.name(), format!("{link}&upstream={}", it.id())))
+                .collect(),
             frame: self.cx.frame(),
             client: &self.client,
             form: self.browser.form(self.cx, LOGIN_PATH, &self.id, ""),
@@ -68,20 +83,36 @@ impl Flow<'_> {
 
     async fn sign_in(&mut self, user: User) -> Result<Response, OAuthError> {
         let (cx, earlier, username) = (self.cx, self.signed_in().await?, user.username.clone());
-        let mut tx = cx.db().begin().await?;
-        let Some((person, cookies)) =
-            SignedIn::start(&cx.provider, &mut tx, user, PASSWORD_METHOD, earlier, cx.now())
-                .await?
-        else {
-            return self.refuse_login(&username, LoginRefusal::Wrong);
-        };
-        self.parked.logged_in = Some(person.session.id);
+        let proof = Proof { methods: vec![PASSWORD_METHOD.to_owned()], at: cx.now(), via: None };
+        match self.start_session(cx.db().begin().await?, user, proof, earlier).await? {
+            Some(response) => Ok(response),
+            None => self.refuse_login(&username, LoginRefusal::Wrong),
+        }
+    }
+
+    /// Commits `tx` with the new session, and leads on. Gives nothing if the user is disabled.
+    pub(super) async fn start_session(
+        &mut self,
+        mut tx: Tx,
+        user: User,
+        proof: Proof,
+        earlier: Option<SignedIn>,
+    ) -> Result<Option<Response>, OAuthError> {
+        let cx = self.cx;
+        let started =
+            SignedIn::start(&cx.provider, &mut tx, user, proof, earlier, cx.now()).await?;
+        let Some((SignedIn { user, session }, cookies)) = started else { return Ok(None) };
+        self.parked.logged_in = Some(session.id.clone());
         tx.update_ticket(Digest::of(&self.id), &self.parked).await?;
         tx.commit().await?;
-        tracing::info!(issuer = cx.issuer().as_str(), user = person.user.id, client = self.client.id(), address = %self.call.address, "signed in");
-        Ok(cookies
-            .into_iter()
-            .fold(self.to_next_page(), |page, line| page.with_text(SET_COOKIE, line)))
+        let (issuer, client, upstream) =
+            (cx.issuer().as_str(), self.client.id(), session.upstream());
+        tracing::info!(issuer, user = user.id, client, upstream, address = %self.call.address, "signed in");
+        Ok(Some(
+            cookies
+                .into_iter()
+                .fold(self.to_next_page(), |page, line| page.with_text(SET_COOKIE, line)),
+        ))
     }
 
     fn refuse_login(&self, username: &str, refusal: LoginRefusal) -> Result<Response, OAuthError> {

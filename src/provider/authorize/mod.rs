@@ -7,6 +7,7 @@ mod login;
 mod pending;
 mod reply;
 mod request;
+mod upstream;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use http::Method;
 pub(super) use consent::{Question, Right, answer, rights};
 pub(super) use login::login;
 pub(super) use pending::PendingLogins;
+pub(super) use upstream::{callback, choose};
 
 use super::ext::request_object;
 use super::{Call, Cx};

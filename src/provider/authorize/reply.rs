@@ -28,10 +28,11 @@ pub(super) struct ReplyTo {
 
 #[derive(Template)]
 #[template(path = "provider/form_post.html")]
-struct FormPostPage<'a> {
-    frame: Frame<'a>,
-    action: &'a str,
-    fields: &'a [(&'static str, String)],
+pub(super) struct FormPostPage<'a> {
+    pub frame: Frame<'a>,
+    pub title: &'a str,
+    pub action: &'a str,
+    pub fields: &'a [(&'static str, String)],
 }
 
 impl ReplyTo {
@@ -150,7 +151,12 @@ impl ReplyTo {
                 // The page asks nothing of the person, and the client frames it to renew silently.
                 let allowances =
                     Allowances { framed_by: page::source_of(&self.uri), ..Allowances::default() };
-                let page = FormPostPage { frame: cx.frame(), action: &self.uri, fields: &fields };
+                let page = FormPostPage {
+                    frame: cx.frame(),
+                    title: "Returning to the app",
+                    action: &self.uri,
+                    fields: &fields,
+                };
                 return page::render_allowing(StatusCode::OK, &page, &allowances);
             }
         };

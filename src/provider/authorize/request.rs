@@ -25,6 +25,8 @@ pub(super) struct AuthRequest {
     pub prompts: Vec<Prompt>,
     pub max_age: Option<u64>,
     pub login_hint: Option<String>,
+    /// The id of an upstream.
+    pub idp_hint: Option<String>,
     /// The `sub` of `id_token_hint`.
     pub hinted_subject: Option<String>,
     pub claims: ClaimsRequest,
@@ -59,6 +61,7 @@ impl AuthRequest {
             prompts: prompts(params)?,
             max_age: max_age(params)?.or(client.metadata.default_max_age),
             login_hint: params.bounded("login_hint", limits.nonce_bytes)?.map(str::to_owned),
+            idp_hint: params.bounded("idp_hint", limits.nonce_bytes)?.map(str::to_owned),
             hinted_subject: hinted_subject(cx, params, client).await?,
             claims: claims_parameter::parse(params, response_type, limits)?,
         };
@@ -76,6 +79,7 @@ impl AuthRequest {
             prompts: Vec::new(),
             max_age: None,
             login_hint: None,
+            idp_hint: None,
             hinted_subject: None,
             claims: ClaimsRequest::default(),
         }

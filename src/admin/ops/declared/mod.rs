@@ -4,6 +4,7 @@
 
 mod clients;
 mod keys;
+mod upstreams;
 mod users;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -13,7 +14,9 @@ pub use users::DeclaredUser;
 
 use super::{Result, choose_provider};
 use crate::base::{Limits, Secret, Timestamp, random};
-use crate::model::{ClientMetadata, Invalid, Origin, ProviderRecord, ProviderSettings, Realm};
+use crate::model::{
+    ClientMetadata, Invalid, Origin, ProviderRecord, ProviderSettings, Realm, UpstreamSettings,
+};
 use crate::oauth::Issuer;
 use crate::store::{Store, Tx};
 
@@ -31,6 +34,7 @@ pub struct DeclaredProvider {
     pub users: Vec<DeclaredUser>,
     pub clients: Vec<ClientMetadata>,
     pub keys: Vec<SuppliedKey>,
+    pub upstreams: Vec<UpstreamSettings>,
 }
 
 /// What is allowed but probably not meant, each with the field that it is about.
@@ -61,6 +65,7 @@ pub fn check(
                 return Err(here(Invalid::new("subject_salt", problem)));
             }
         }
+        upstreams::check(provider, limits)?;
         keys::read(provider, Timestamp::default())?;
         doubts.extend(clients::check(provider, limits)?);
     }
@@ -107,6 +112,7 @@ pub async fn apply(
     for (provider, record) in providers.iter().zip(&records) {
         tx.enter(record.realm.clone());
         tx.save_provider(record, now).await?;
+        doubts.extend(upstreams::apply(&mut tx, provider, now).await?);
         doubts.extend(keys::apply(&mut tx, provider, now).await?);
         doubts.extend(clients::apply(&mut tx, provider, now).await?);
     }

@@ -1,0 +1,324 @@
+//! Refuses an upstream's settings that cannot work, before anyone tries to sign in.
+
+use url::Url;
+
+use super::{Discovery, Preset, Upstream, UpstreamSettings};
+use crate::base::{Limits, Timestamp};
+use crate::jose::{Alg, ImportedKey, Signer};
+use crate::model::{Invalid, Origin, is_plain_line, redirect, require};
+use crate::oauth::{AuthMethod, Issuer, ResponseMode, ResponseType, Scope};
+use crate::rp::{ClaimsFrom, Metadata, lenient_base64};
+
+/// Entra's names for "any tenant". Their metadata has a placeholder in its issuer.
+const ANY_TENANT: [&str; 2] = ["/common/", "/organizations/"];
+
+impl Upstream {
+    /// Follows `settings.check`.
+    pub fn new(
+        settings: UpstreamSettings,
+        origin: Origin,
+        now: Timestamp,
+    ) -> Result<Self, Invalid> {
+        let issuer = settings.issuer()?;
+        Ok(Self {
+            settings,
+            issuer,
+            stored_metadata: None,
+            origin,
+            disabled_at: None,
+            created_at: now,
+        })
+    }
+}
+
+impl UpstreamSettings {
+    pub fn check(&self, limits: &Limits) -> Result<(), Invalid> {
+        let is_id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+        let is_valid_id = (1..=64).contains(&self.id.len()) && self.id.bytes().all(is_id_byte);
+        require(
+            is_valid_id,
+            "id",
+            "every upstream needs an id of up to 64 letters, digits, hyphens and underscores",
+        )?;
+        let is_valid_name = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
+        require(
+            self.name.as_deref().is_none_or(is_valid_name),
+            "name",
+            "use one line of up to 200 bytes",
+        )?;
+        self.issuer()?;
+        require(
+            !self.client_id.is_empty(),
+            "client_id",
+            "it is missing; add the id that the upstream gave you",
+        )?;
+        require(
+            self.scope.iter().flat_map(Scope::iter).all(Scope::is_valid_value),
+            "scope",
+            "use ASCII without quotes or backslashes",
+        )?;
+        self.check_flow()?;
+        self.check_credentials()?;
+        self.check_accounts()?;
+        self.check_metadata(limits).map_err(|invalid| invalid.under("metadata"))
+    }
+
+    pub fn issuer(&self) -> Result<Issuer, Invalid> {
+        let text = match self.preset {
+            Some(preset) => preset.issuer(self.issuer.as_deref()),
+            None => self.issuer.clone(),
+        };
+        let text = text.ok_or_else(|| Invalid::new("issuer", "it is missing; add it"))?;
+        text.parse().map_err(|problem: &str| Invalid::new("issuer", problem))
+    }
+
+    /// Whether its people come from many issuers, one per tenant.
+    pub fn is_per_tenant(&self) -> bool {
+        self.preset == Some(Preset::Entra)
+            && self
+                .issuer
+                .as_ref()
+                .is_some_and(|it| ANY_TENANT.iter().any(|name| it.contains(name)))
+    }
+
+    /// Whether `metadata` has what these settings need. The fault's field is one of the metadata's.
+    pub fn check_against(&self, metadata: &Metadata) -> Result<(), Invalid> {
+        let (source, kind) = (self.claims_from(), self.response_type());
+        let verifies_with_keys = (kind.id_token || source == ClaimsFrom::TokenEndpoint)
+            && !self.base64_secret
+            && !self.id_token_signed_response_alg.is_some_and(Alg::is_symmetric);
+        for (name, is_needed) in [
+            ("authorization_endpoint", true),
+            ("token_endpoint", source.redeems_code(kind)),
+            ("userinfo_endpoint", source == ClaimsFrom::UserInfo),
+            ("jwks_uri", verifies_with_keys && metadata.jwks.is_none()),
+        ] {
+            let problem =
+                format!(r#"it is missing, and claims_from = "{source}" with "{kind}" needs it"#);
+            require(!is_needed || metadata.urls().any(|(known, _)| known == name), name, &problem)?;
+        }
+        let offers = |listed: &Vec<String>| listed.iter().any(|it| it.parse() == Ok(kind));
+        let problem = format!(r#"it does not list "{kind}"; choose another response_type"#);
+        require(
+            metadata.response_types_supported.as_ref().is_none_or(offers),
+            "response_types_supported",
+            &problem,
+        )
+    }
+
+    /// The key that signs our assertions, unless the provider's own does.
+    pub fn assertion_signer(&self) -> Result<Option<Signer>, Invalid> {
+        let alg = self.token_endpoint_auth_signing_alg;
+        let field = "token_endpoint_auth_signing_alg";
+        match (self.auth_method(), &self.client_secret, &self.private_key) {
+            (AuthMethod::ClientSecretJwt, Some(secret), _) => {
+                let signer =
+                    Signer::from_secret(alg.unwrap_or(Alg::HS256), secret.expose().as_bytes());
+                signer.map(Some).map_err(|error| {
+                    Invalid::new(if alg.is_some() { field } else { "client_secret" }, error.0)
+                })
+            }
+            (AuthMethod::PrivateKeyJwt, _, Some(text)) => {
+                let keys = ImportedKey::read_all(text.expose())
+                    .map_err(|error| Invalid::new("private_key", error.0))?;
+                let Ok([key]) = <[_; 1]>::try_from(keys) else {
+                    return Err(Invalid::new("private_key", "it holds several keys; give one"));
+                };
+                let alg = alg.or(key.alg).or(key.natural_alg(Alg::RS256)).unwrap_or(Alg::RS256);
+                let signer = Signer::from_private_key(alg, &key.private)
+                    .map_err(|error| Invalid::new(field, error.0))?;
+                Ok(Some(self.kid.clone().or(key.kid).into_iter().fold(signer, Signer::with_kid)))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn check_flow(&self) -> Result<(), Invalid> {
+        let (source, kind) = (self.claims_from(), self.response_type());
+        if !source.works_with(kind) {
+            let fitting: Vec<_> = ResponseType::all()
+                .filter(|&it| source.works_with(it))
+                .map(|it| format!("\"{it}\""))
+                .collect();
+            let problem =
+                format!(r#"claims_from = "{source}" needs one of {}"#, fitting.join(", "));
+            return Err(Invalid::new("response_type", problem));
+        }
+        require(
+            !(kind.gives_a_token() && self.response_mode() == ResponseMode::Query),
+            "response_mode",
+            "tokens must not travel in a query; use fragment or form_post",
+        )?;
+        require(
+            self.userinfo_method.is_none() || source == ClaimsFrom::UserInfo,
+            "userinfo_method",
+            r#"UserInfo is called only with claims_from = "userinfo"; remove one or set the other"#,
+        )
+    }
+
+    fn check_credentials(&self) -> Result<(), Invalid> {
+        let (method, secret) =
+            (self.auth_method(), self.client_secret.as_ref().map(|it| it.expose()));
+        let redeems_code = self.claims_from().redeems_code(self.response_type());
+        require(
+            redeems_code
+                || (self.token_endpoint_auth_method.is_none() && self.private_key.is_none()),
+            "token_endpoint_auth_method",
+            "this response type and claims_from never call the token endpoint; remove it and private_key",
+        )?;
+        require(
+            !(redeems_code && method.needs_secret())
+                || secret.is_some_and(|secret| !secret.is_empty()),
+            "client_secret",
+            "it is missing; add it, or choose another token_endpoint_auth_method",
+        )?;
+        let with_key = method == AuthMethod::PrivateKeyJwt;
+        let with_assertion = with_key || method == AuthMethod::ClientSecretJwt;
+        for (field, is_set, has_use) in [
+            ("private_key", self.private_key.is_some(), with_key),
+            ("kid", self.kid.is_some(), self.private_key.is_some()),
+            (
+                "token_endpoint_auth_signing_alg",
+                self.token_endpoint_auth_signing_alg.is_some(),
+                with_assertion,
+            ),
+            ("assertion_audience", self.assertion_audience.is_some(), with_assertion),
+        ] {
+            require(
+                !is_set || has_use,
+                field,
+                &format!("it has no use with {method} as set here; remove it"),
+            )?;
+        }
+        require(
+            !(with_key && self.token_endpoint_auth_signing_alg.is_some_and(Alg::is_symmetric)),
+            "token_endpoint_auth_signing_alg",
+            "the HS algorithms go with client_secret_jwt",
+        )?;
+        self.assertion_signer()?;
+
+        let pinned = self.id_token_signed_response_alg;
+        require(
+            !self.base64_secret || pinned.is_none_or(Alg::is_symmetric),
+            "base64_secret",
+            "it is only for HS-signed ID tokens",
+        )?;
+        if let Some(alg) =
+            pinned.filter(|alg| alg.is_symmetric()).or(self.base64_secret.then_some(Alg::HS256))
+        {
+            let problem = format!("{alg} needs a secret of at least {} bytes", alg.hash_bytes());
+            require(
+                self.mac_key().is_some_and(|(_, length)| length >= alg.hash_bytes()),
+                "client_secret",
+                &problem,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The key of HS-signed ID tokens, and the length of the text that makes it up.
+    pub fn mac_key(&self) -> Option<(zeroize::Zeroizing<Vec<u8>>, usize)> {
+        let secret = self.client_secret.as_ref()?.expose();
+        if !self.base64_secret {
+            return Some((secret.as_bytes().to_vec().into(), secret.len()));
+        }
+        let key = lenient_base64(secret);
+        let digits = (key.len() * 4).div_ceil(3);
+        Some((key, digits))
+    }
+
+    fn check_accounts(&self) -> Result<(), Invalid> {
+        let names = &self.claim_names;
+        require(
+            !names.subject.is_empty(),
+            "claim_names.subject",
+            "accounts are linked by it, so it cannot be empty",
+        )?;
+        require(
+            self.scopes_claim.as_deref() != Some(""),
+            "scopes_claim",
+            "name a claim, or remove it",
+        )?;
+        for (field, list) in [
+            ("allowed_domains", &self.allowed_domains),
+            ("allowed_groups", &self.allowed_groups),
+            ("allowed_tenants", &self.allowed_tenants),
+        ] {
+            require(
+                list.as_ref().is_none_or(|list| !list.is_empty()),
+                field,
+                "an empty list would admit nobody; remove it or fill it",
+            )?;
+        }
+        let is_domain = |domain: &String| !domain.is_empty() && !domain.contains(['@', '*', ' ']);
+        require(
+            self.allowed_domains.iter().flatten().all(is_domain),
+            "allowed_domains",
+            r#"list each domain in full, such as "example.com""#,
+        )?;
+        require(
+            self.allowed_domains.is_none() || !names.email.is_empty(),
+            "allowed_domains",
+            "it needs the email claim",
+        )?;
+        require(
+            self.allowed_groups.is_none() || !names.groups.is_empty(),
+            "allowed_groups",
+            "it needs the groups claim",
+        )?;
+        match (self.is_per_tenant(), &self.allowed_tenants) {
+            (true, None) => Err(Invalid::new(
+                "allowed_tenants",
+                r#"this issuer admits every organisation; list the ids of yours, or write ["*"]"#,
+            )),
+            (false, Some(_)) => Err(Invalid::new(
+                "allowed_tenants",
+                "it is only for the preset entra with a common or organizations issuer",
+            )),
+            (true, Some(tenants)) => require(
+                !(self.trust_email && tenants.iter().any(|tenant| tenant == "*")),
+                "trust_email",
+                "any tenant's administrator could then claim any address; list allowed_tenants",
+            ),
+            (false, None) => Ok(()),
+        }
+    }
+
+    fn check_metadata(&self, limits: &Limits) -> Result<(), Invalid> {
+        let metadata = &self.metadata;
+        require(
+            metadata.issuer.is_empty(),
+            "issuer",
+            "the upstream's own key issuer says this; remove it",
+        )?;
+        for (name, url) in metadata.urls() {
+            // The others are called by us, perhaps inside a private network.
+            let is_fit = |url: &Url| {
+                if name == "authorization_endpoint" {
+                    redirect::is_secure_web_url(url)
+                } else {
+                    redirect::is_web_url(url)
+                }
+            };
+            require(
+                Url::parse(url).is_ok_and(|url| is_fit(&url) && url.fragment().is_none()),
+                name,
+                "expected an https URL",
+            )?;
+        }
+        if let Some(keys) = metadata.inline_keys(limits.fetch_keys) {
+            let keys = keys.map_err(|problem| Invalid::new("jwks", problem))?;
+            require(!keys.is_empty(), "jwks", "no key in it can verify a signature")?;
+            require(metadata.jwks_uri.is_none(), "jwks_uri", "give jwks or jwks_uri, not both")?;
+        }
+        if self.discovery() != Discovery::Manual {
+            return Ok(());
+        }
+        require(
+            !self.is_per_tenant(),
+            "issuer",
+            "an issuer per tenant has to be discovered; remove discovery",
+        )?;
+        self.check_against(metadata)
+    }
+}

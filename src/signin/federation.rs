@@ -1,0 +1,57 @@
+//! The accounts of people who sign in through an upstream: made at the first sign-in, refreshed at each.
+
+use crate::base::{Timestamp, random};
+use crate::model::{Link, Origin, Profile, User};
+use crate::store::{self, Tx};
+
+/// The account that `profile` is linked to, or a new one. It may be disabled.
+pub async fn account_for(tx: &mut Tx, profile: &Profile, now: Timestamp) -> store::Result<User> {
+    let Some(mut user) = linked(tx, &profile.link).await? else {
+        return create(tx, profile, now).await;
+    };
+    if user.origin == Origin::Federated && user.claims != profile.claims {
+        (user.claims, user.updated_at) = (profile.claims.clone(), now);
+        tx.save_user(&user).await?;
+    }
+    Ok(user)
+}
+
+/// Someone whom the upstream's rules no longer admit also loses what they were given before.
+pub async fn shut_out(tx: &mut Tx, link: &Link, now: Timestamp) -> store::Result<()> {
+    match linked(tx, link).await? {
+        Some(user) => tx.end_all_access(&user.id, now).await,
+        None => Ok(()),
+    }
+}
+
+/// Holds the tenant, so that two first sign-ins at once make one account.
+async fn linked(tx: &mut Tx, link: &Link) -> store::Result<Option<User>> {
+    tx.hold_tenant().await?;
+    match tx.linked_user_id(link).await? {
+        Some(id) => tx.user(&id).await,
+        None => Ok(None),
+    }
+}
+
+async fn create(tx: &mut Tx, profile: &Profile, now: Timestamp) -> store::Result<User> {
+    let id = random::uuid();
+    // A namesake is someone else, whatever else matches.
+    let username = match tx.user_named(&profile.username).await? {
+        None => profile.username.clone(),
+        Some(_) => format!("{}~{}", profile.username, id.split('-').next().unwrap_or_default()),
+    };
+    let user = User {
+        id,
+        username,
+        password_hash: None,
+        password_fingerprint: None,
+        claims: profile.claims.clone(),
+        origin: Origin::Federated,
+        disabled_at: None,
+        created_at: now,
+        updated_at: now,
+    };
+    tx.save_user(&user).await?;
+    tx.add_link(&profile.link, &user.id, now).await?;
+    Ok(user)
+}

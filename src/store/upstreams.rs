@@ -1,0 +1,119 @@
+//! Upstreams, with their secrets sealed, and the links from their subjects to our users.
+
+use serde::Deserialize;
+use serde_json::json;
+use sqlx::Row;
+use sqlx::any::AnyRow;
+use zeroize::Zeroizing;
+
+use super::columns::{json, named, origin_name, to_json, to_sparse_json, unreadable};
+use super::{Db, Result, Tx};
+use crate::base::{Secret, Timestamp};
+use crate::model::{Link, Upstream, UpstreamSettings};
+
+const ALL: &str = "
+    SELECT id, settings, sealed_secrets, stored_metadata, origin, disabled_at, created_at FROM upstreams
+    WHERE tenant_id = $1 AND provider_id = $2 ORDER BY position, created_at, id";
+const SECRETS: &str = "upstream secrets";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Secrets {
+    client_secret: Option<Secret>,
+    private_key: Option<Secret>,
+}
+
+impl Db {
+    /// In the order of their buttons.
+    pub async fn upstreams(&self) -> Result<Vec<Upstream>> {
+        self.query(ALL)
+            .fetch_all(self.readers())
+            .await?
+            .iter()
+            .map(|row| self.read_upstream(row))
+            .collect()
+    }
+
+    fn read_upstream(&self, row: &AnyRow) -> Result<Upstream> {
+        let (id, sealed): (String, Vec<u8>) = (row.try_get("id")?, row.try_get("sealed_secrets")?);
+        let secrets = self.store.master_key().open(&self.place(SECRETS, &id), &sealed)?;
+        let Secrets { client_secret, private_key } =
+            serde_json::from_slice(&secrets).map_err(unreadable)?;
+        let settings = UpstreamSettings { client_secret, private_key, ..json(row, "settings")? };
+        Ok(Upstream {
+            issuer: settings.issuer().map_err(unreadable)?,
+            settings,
+            stored_metadata: json(row, "stored_metadata")?,
+            origin: named(row, "origin")?,
+            disabled_at: row.try_get("disabled_at")?,
+            created_at: row.try_get("created_at")?,
+        })
+    }
+}
+
+impl Tx {
+    pub async fn upstreams(&mut self) -> Result<Vec<Upstream>> {
+        self.query(ALL)
+            .fetch_all(&mut *self.sql)
+            .await?
+            .iter()
+            .map(|row| self.db.read_upstream(row))
+            .collect()
+    }
+
+    /// Without a position, a new one comes last and a known one stays where it is.
+    pub async fn save_upstream(
+        &mut self,
+        upstream: &Upstream,
+        position: Option<i64>,
+    ) -> Result<()> {
+        let UpstreamSettings { client_secret, private_key, .. } = &upstream.settings;
+        let [client_secret, private_key] =
+            [client_secret, private_key].map(|it| it.as_ref().map(Secret::expose));
+        let secrets = Zeroizing::new(
+            json!({"client_secret": client_secret, "private_key": private_key}).to_string(),
+        );
+        let sealed = self
+            .db
+            .store
+            .master_key()
+            .seal(&self.db.place(SECRETS, upstream.id()), secrets.as_bytes())?;
+        let sql = "INSERT INTO upstreams (tenant_id, provider_id, id, settings, sealed_secrets, stored_metadata,
+                                          origin, disabled_at, created_at, position)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, COALESCE($10, $11))
+                   ON CONFLICT (tenant_id, provider_id, id) DO UPDATE SET
+                       settings = excluded.settings, sealed_secrets = excluded.sealed_secrets,
+                       stored_metadata = excluded.stored_metadata, origin = excluded.origin,
+                       disabled_at = excluded.disabled_at, position = COALESCE($10, upstreams.position)";
+        let query = self
+            .query(sql)
+            .bind(upstream.id())
+            .bind(to_sparse_json(&upstream.settings)?)
+            .bind(sealed)
+            .bind(to_json(&upstream.stored_metadata)?)
+            .bind(origin_name(upstream.origin)?)
+            .bind(upstream.disabled_at)
+            .bind(upstream.created_at)
+            .bind(position)
+            .bind(i64::MAX);
+        self.run(query).await.map(drop)
+    }
+
+    /// Its users and their links stay, so that adding it again finds them.
+    pub async fn delete_upstream(&mut self, id: &str) -> Result<()> {
+        let sql = "DELETE FROM upstreams WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(id)).await.map(drop)
+    }
+
+    pub async fn linked_user_id(&mut self, link: &Link) -> Result<Option<String>> {
+        let sql = "SELECT user_id FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        Ok(query.fetch_optional(&mut *self.sql).await?.map(|row| row.try_get(0)).transpose()?)
+    }
+
+    pub async fn add_link(&mut self, link: &Link, user_id: &str, now: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO user_links (tenant_id, issuer, claim, subject, user_id, created_at) VALUES ($1, $2, $3, $4, $5, $6)";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        self.run(query.bind(user_id).bind(now)).await.map(drop)
+    }
+}

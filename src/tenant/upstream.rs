@@ -1,0 +1,147 @@
+//! An upstream as a node holds it: its record, and what has been fetched from it.
+
+use std::sync::Arc;
+
+use super::{Directory, Provider};
+use crate::model::{AssertionAudience, Discovery, Upstream};
+use crate::net::Outbound;
+use crate::oauth::AuthMethod;
+use crate::rp::{Credentials, HttpMethod, Metadata, Party, Remote, RpError};
+use crate::store;
+
+#[derive(Debug)]
+pub struct LiveUpstream {
+    pub record: Upstream,
+    remote: Remote,
+}
+
+impl From<Upstream> for LiveUpstream {
+    fn from(record: Upstream) -> Self {
+        Self { record, remote: Remote::default() }
+    }
+}
+
+impl Directory {
+    /// `provider` as a client of `upstream`.
+    pub async fn party<'a>(
+        &'a self,
+        provider: &'a Arc<Provider>,
+        upstream: &'a LiveUpstream,
+        outbound: &'a Outbound,
+    ) -> Result<Party<'a>, RpError> {
+        let (record, settings) = (&upstream.record, &upstream.record.settings);
+        let metadata =
+            self.metadata(provider, upstream, outbound).await?.edited(&settings.metadata);
+        settings
+            .check_against(&metadata)
+            .map_err(|invalid| RpError::Unavailable(format!("its metadata's {invalid}")))?;
+        let sharers = provider
+            .upstreams
+            .iter()
+            .filter(|other| other.record.settings.callback == settings.callback);
+        Ok(Party {
+            metadata: Arc::new(metadata),
+            issuer_alias: settings
+                .preset
+                .and_then(|preset| preset.issuer_alias(record.issuer.as_str())),
+            client_id: &settings.client_id,
+            credentials: self.credentials(provider, record).await.map_err(RpError::Unavailable)?,
+            callback: provider.issuer.url(&settings.callback_path()),
+            shares_callback: settings.callback.is_some() && sharers.count() > 1,
+            claims_from: settings.claims_from(),
+            response_type: settings.response_type(),
+            response_mode: settings.response_mode(),
+            userinfo_method: settings.userinfo_method.unwrap_or(HttpMethod::Get),
+            id_token_alg: settings.id_token_signed_response_alg,
+            mac_key: settings.mac_key(),
+            decrypters: provider.keys.decrypters().collect(),
+            clock_skew: provider.settings.clock_skew,
+            remote: &upstream.remote,
+            outbound,
+            clock: &self.clock,
+        })
+    }
+
+    async fn metadata(
+        &self,
+        provider: &Provider,
+        upstream: &LiveUpstream,
+        outbound: &Outbound,
+    ) -> Result<Metadata, RpError> {
+        let record = &upstream.record;
+        let discovery = record.settings.discovery();
+        match (discovery, &record.stored_metadata) {
+            (Discovery::Manual, _) => {
+                return Ok(Metadata { issuer: record.issuer.to_string(), ..Metadata::default() });
+            }
+            (Discovery::Once, Some(stored)) => return Ok(stored.clone()),
+            _ => {}
+        }
+        let metadata = upstream
+            .remote
+            .discover(outbound, &self.clock, &record.issuer, record.settings.is_per_tenant())
+            .await?;
+        if discovery == Discovery::Once {
+            let stored = self.store_metadata(provider, record, &metadata).await;
+            stored.map_err(|error| {
+                RpError::Unavailable(format!("cannot store its metadata: {error}"))
+            })?;
+        }
+        Ok(metadata)
+    }
+
+    async fn store_metadata(
+        &self,
+        provider: &Provider,
+        read_for: &Upstream,
+        metadata: &Metadata,
+    ) -> store::Result<()> {
+        let mut tx = provider.db.begin().await?;
+        tx.announce_change().await?;
+        let is_waiting = |it: &Upstream| {
+            it.id() == read_for.id() && it.issuer == read_for.issuer && it.stored_metadata.is_none()
+        };
+        if let Some(upstream) = tx.upstreams().await?.into_iter().find(is_waiting) {
+            tx.save_upstream(
+                &Upstream { stored_metadata: Some(metadata.clone()), ..upstream },
+                None,
+            )
+            .await?;
+            tx.commit().await?;
+        } else {
+            drop(tx);
+        }
+        self.refresh().await
+    }
+
+    async fn credentials<'a>(
+        &self,
+        provider: &Arc<Provider>,
+        upstream: &'a Upstream,
+    ) -> Result<Credentials<'a>, String> {
+        let settings = &upstream.settings;
+        let signer = match (settings.auth_method(), &settings.client_secret) {
+            (AuthMethod::ClientSecretBasic, Some(secret)) => return Ok(Credentials::Basic(secret)),
+            (AuthMethod::ClientSecretPost, Some(secret)) => return Ok(Credentials::Post(secret)),
+            (AuthMethod::ClientSecretJwt | AuthMethod::PrivateKeyJwt, _) => {
+                settings.assertion_signer().map_err(|invalid| invalid.to_string())?
+            }
+            _ => return Ok(Credentials::None),
+        };
+        let signer = match signer {
+            Some(own) => Arc::new(own),
+            None => {
+                let alg = settings
+                    .token_endpoint_auth_signing_alg
+                    .unwrap_or(provider.settings.default_public_alg());
+                self.signer(provider, alg, self.clock.now())
+                    .await
+                    .map_err(|error| error.to_string())?
+            }
+        };
+        Ok(Credentials::Assertion {
+            signer,
+            to_endpoint: settings.assertion_audience() == AssertionAudience::TokenEndpoint,
+        })
+    }
+}
