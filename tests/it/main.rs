@@ -12,6 +12,7 @@
 mod admin;
 mod app;
 mod architecture;
+mod federation;
 mod gateway;
 mod provider;
 mod signin;
