@@ -8,6 +8,11 @@ import { SERVER_CORE, folderWith, processStatus } from './machine.js';
 const TICKS_PER_SECOND = Number(execFileSync('getconf', ['CLK_TCK'], { encoding: 'utf8' }));
 const PATIENCE_MS = 30_000;
 
+/** @type {import('node:child_process').ChildProcess[]} */
+const children = [];
+// Not SIGTERM, on which a gateway would save its counters into a folder that is being removed.
+process.prependListener('exit', () => children.forEach((child) => child.kill('SIGKILL')));
+
 /**
  * @typedef {object} Launch
  * @property {string[]} command
@@ -45,7 +50,7 @@ export class Server {
     for (const stream of [child.stdout, child.stderr]) {
       stream.on('data', (chunk) => { this.#log = (this.#log + chunk).slice(-4000); });
     }
-    process.prependListener('exit', () => child.kill());
+    children.push(child);
     this.#ended = new Promise((resolve) => child.on('close', resolve));
     this.#child = child;
   }
