@@ -22,7 +22,7 @@ mod tls;
 pub use serde_json::{Value, json};
 
 pub use self::app::{App, Auth, CHALLENGE, VERIFIER};
-pub use self::browser::{Browser, Page};
+pub use self::browser::{Browser, Callback, Page};
 pub use self::fixtures::*;
 pub use self::home::{Home, Output};
 pub use self::http::{Fields, Http, Reply, Request, encode, only_winner, overlaid, race};
