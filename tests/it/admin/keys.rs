@@ -81,7 +81,7 @@ async fn revoke_withdraws_a_key_with_all_that_it_signed_and_apps_recover() {
     }
     postern.run("key revoke -unknown").await.assert_failed("there is no key");
     postern.home.run(&format!("provider disable {}", postern.issuer)).await.ok();
-    postern.run("key list").await.assert_failed("a disabled provider has no keys");
+    postern.run("key list").await.assert_failed("is disabled; enable it first");
 }
 
 #[tokio::test]
