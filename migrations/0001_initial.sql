@@ -47,10 +47,42 @@ CREATE TABLE users (
     created_at BIGINT NOT NULL,
     updated_at BIGINT NOT NULL,
     signed_in_at BIGINT,
+    -- The user name, full name, email address and id in canonical case. Lists are in its order.
+    search TEXT NOT NULL,
     PRIMARY KEY (tenant_id, id),
     UNIQUE (tenant_id, username_key)
 );
 CREATE INDEX users_by_origin ON users (tenant_id, origin);
+CREATE INDEX users_by_search ON users (tenant_id, search);
+
+-- The claim `groups` again, so that a group's members can be found.
+CREATE TABLE user_groups (
+    tenant_id TEXT NOT NULL,
+    name TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    PRIMARY KEY (tenant_id, name, user_id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+CREATE INDEX user_groups_by_user ON user_groups (tenant_id, user_id);
+
+-- It outlives what it is about, so it refers to nothing.
+CREATE TABLE audit_events (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    -- Sorts by time.
+    id TEXT NOT NULL,
+    at BIGINT NOT NULL,
+    is_refusal BIGINT NOT NULL,
+    kind TEXT NOT NULL,
+    actor TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    address TEXT NOT NULL,
+    reference TEXT NOT NULL,
+    details TEXT NOT NULL,
+    search TEXT NOT NULL,
+    PRIMARY KEY (tenant_id, id)
+);
+CREATE INDEX audit_events_by_age ON audit_events (is_refusal, at);
 
 -- Who a user is at an upstream. `claim` names the claim that the subject was read from.
 CREATE TABLE user_links (

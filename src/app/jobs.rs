@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Failure;
-use crate::base::Clock;
+use crate::base::{Clock, Span};
 use crate::provider::Node;
 use crate::store::Store;
 use crate::tenant::Directory;
@@ -18,7 +18,9 @@ pub(super) enum Job {
     Refresh(Arc<Directory>),
     RenewKeys(Arc<Directory>),
     DeliverLogouts(Arc<Node>),
-    Purge(Store, Clock),
+    AuditRefusals(Arc<Node>),
+    /// With how long the audit log is kept.
+    Purge(Store, Clock, Span),
     ReloadCertificates(Arc<Certificates>),
 }
 
@@ -52,7 +54,11 @@ impl Job {
                 }
             }
             Self::DeliverLogouts(node) => node.deliver_due_logouts().await?,
-            Self::Purge(store, clock) => store.purge_expired(clock.now()).await?,
+            Self::AuditRefusals(node) => node.flush_refusals().await?,
+            Self::Purge(store, clock, retention) => {
+                store.purge_expired(clock.now()).await?;
+                store.purge_events(clock.now(), *retention).await?;
+            }
             Self::ReloadCertificates(certificates) => certificates.reload()?,
         }
         Ok(())
@@ -70,6 +76,7 @@ impl Job {
             Self::Refresh(_) => "read changes from the database",
             Self::RenewKeys(_) => "renew keys",
             Self::DeliverLogouts(_) => "deliver back-channel logouts",
+            Self::AuditRefusals(_) => "write refusals to the audit log",
             Self::Purge(..) => "delete expired records",
             Self::ReloadCertificates(_) => "reload the TLS certificates",
         }

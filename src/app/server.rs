@@ -149,6 +149,11 @@ impl Server {
         if let Some(gateway) = &self.gateway {
             gateway.close().await;
         }
+        for job in self.jobs.iter().filter(|job| matches!(job, Job::AuditRefusals(_))) {
+            job.run().await.unwrap_or_else(
+                |error| tracing::error!(%error, "the last refusals are not in the audit log"),
+            );
+        }
         if let Some((store, _)) = &self.provider {
             store.close().await;
         }
@@ -194,7 +199,8 @@ impl Server {
             Job::Refresh(directory.clone()),
             Job::RenewKeys(directory.clone()),
             Job::DeliverLogouts(node.clone()),
-            Job::Purge(store.clone(), clock.clone()),
+            Job::AuditRefusals(node.clone()),
+            Job::Purge(store.clone(), clock.clone(), config.audit.retention),
         ];
         self.jobs.extend(jobs);
         self.provider = Some((store, directory.clone()));

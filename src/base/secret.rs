@@ -3,13 +3,15 @@
 use std::fmt;
 
 use aws_lc_rs::constant_time;
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, de};
 use zeroize::Zeroizing;
 
 use super::Digest;
 
 /// Redacts itself in `Debug`, compares in constant time and is wiped when dropped.
-#[derive(Clone)]
+#[derive(Clone, JsonSchema)]
+#[schemars(with = "String", inline)]
 pub struct Secret(Zeroizing<String>);
 
 impl Secret {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -11,8 +12,9 @@ const UNITS: [(char, u32); 4] = [('d', 86_400), ('h', 3600), ('m', 60), ('s', 1)
 const EXPECTED: &str = r#"a duration such as "90s", "5m" or "24h", or a number of seconds"#;
 
 /// Whole seconds, written as `"90s"`, `"5m"`, `"1h30m"`, `"30d"` or a number.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
 #[serde(transparent)]
+#[schemars(!transparent, with = "serde_json::Value")]
 pub struct Span(u32);
 
 impl Span {

@@ -3,9 +3,8 @@
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::output::status;
 use super::{Common, with_assignments};
-use crate::admin::ops::Operator;
+use crate::admin::ops::{ClientView, Operator};
 use crate::app::Failure;
 use crate::base::Span;
 use crate::model::{Client, ClientMetadata};
@@ -139,12 +138,5 @@ fn show_credentials(
 }
 
 fn record(client: &Client) -> Value {
-    let mut record = client.metadata.described();
-    record.extend([
-        ("sector".into(), client.sector.as_str().into()),
-        ("status".into(), status(client.is_active(), client.origin).into()),
-        ("origin".into(), json!(client.origin)),
-        ("created_at".into(), client.created_at.to_string().into()),
-    ]);
-    record.into()
+    json!(ClientView::from(client))
 }

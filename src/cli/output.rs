@@ -6,21 +6,12 @@ use serde_json::Value;
 
 use super::Common;
 use crate::app::Failure;
-use crate::model::Origin;
 
 /// A reader that has gone away, such as `head`, is no failure.
 pub(super) fn say(text: impl std::fmt::Display) -> Result<(), Failure> {
     match writeln!(std::io::stdout(), "{text}") {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
-    }
-}
-
-pub(super) fn status(is_active: bool, origin: Origin) -> &'static str {
-    match origin {
-        Origin::Removed => "removed",
-        _ if is_active => "active",
-        _ => "disabled",
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::output::status;
 use super::{Common, with_assignments};
+use crate::admin::ops::ProviderView;
 use crate::app::Failure;
 use crate::app::config::read_logo;
 use crate::model::{ProviderRecord, ProviderSettings};
@@ -84,11 +84,5 @@ async fn switch(
 }
 
 fn record(provider: &ProviderRecord) -> Value {
-    json!({
-        "issuer": provider.issuer.as_str(),
-        "tenant": provider.realm.tenant,
-        "name": provider.settings.name,
-        "status": status(provider.is_active(), provider.origin),
-        "origin": provider.origin,
-    })
+    json!(ProviderView::from(provider))
 }

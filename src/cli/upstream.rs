@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::output::status;
 use super::{Common, with_assignments};
 use crate::admin::ops::Operator;
 use crate::app::{self, Failure};
@@ -128,15 +127,5 @@ fn callback(operator: &Operator, upstream: &Upstream) -> String {
 }
 
 fn record(operator: &Operator, upstream: &Upstream) -> Value {
-    json!({
-        "id": upstream.id(),
-        "name": upstream.name(),
-        "issuer": upstream.issuer.as_str(),
-        "client_id": upstream.settings.client_id,
-        "claims_from": upstream.settings.claims_from(),
-        "response_type": upstream.settings.response_type(),
-        "callback": callback(operator, upstream),
-        "status": status(upstream.is_active(), upstream.origin),
-        "origin": upstream.origin,
-    })
+    json!(operator.view(upstream))
 }

@@ -5,9 +5,8 @@ use std::io::IsTerminal;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::output::status;
 use super::{Common, read_with_assignments};
-use crate::admin::ops::NewUser;
+use crate::admin::ops::{NewUser, UserView};
 use crate::app::{Failure, config};
 use crate::base::{Secret, random};
 use crate::model::{User, check_claims};
@@ -140,12 +139,5 @@ impl PasswordSource {
 }
 
 fn record(user: &User) -> Value {
-    json!({
-        "id": user.id,
-        "username": user.username,
-        "status": status(user.is_active(), user.origin),
-        "origin": user.origin,
-        "claims": user.claims,
-        "created_at": user.created_at.to_string(),
-    })
+    json!(UserView::from(user))
 }

@@ -4,11 +4,14 @@ use std::fmt;
 use std::str::FromStr;
 
 use aws_lc_rs::{digest, hmac};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::base::base64url;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
+)]
 pub enum Alg {
     RS256,
     RS384,

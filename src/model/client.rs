@@ -1,5 +1,6 @@
 //! An app that asks for tokens.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 
@@ -40,7 +41,7 @@ pub struct ClientSecrets {
 
 /// The names of RFC 7591 §2 and OpenID Connect Registration §2, then our own.
 /// Values equal to the default are not stored, so a default here never changes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ClientMetadata {
     pub client_id: String,

@@ -1,5 +1,6 @@
 //! Records and their invariants. No I/O.
 
+mod audit;
 mod brand;
 mod client;
 mod client_check;
@@ -14,6 +15,7 @@ mod session;
 mod upstream;
 mod user;
 
+pub use audit::{Event, RecordedEvent};
 pub use brand::{Colour, Logo};
 pub use client::{Client, ClientMetadata, ClientSecrets};
 pub use grant::{Consent, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
@@ -28,10 +30,11 @@ pub use upstream::{
 };
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Where a user, client or provider comes from, and so who may change it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Origin {
     /// The configuration file.

@@ -1,5 +1,6 @@
 //! What a provider allows clients that register themselves.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Client, Invalid, require};
@@ -12,7 +13,7 @@ const SHORTEST_TOKEN: usize = 16;
 wire_names!(RegistrationMode { Token = "token", Open = "open", Off = "off" });
 
 /// The `[registration]` table.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RegistrationSettings {
     pub mode: RegistrationMode,

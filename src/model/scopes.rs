@@ -1,5 +1,6 @@
 //! What each scope means: its consent wording, its claims, and who may have it.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::user::RESERVED_CLAIMS;
@@ -35,7 +36,7 @@ const PROFILE_CLAIMS: &[&str] = &[
 ];
 
 /// A `[[scopes]]` entry. One that names a standard scope adds to it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ScopeDefinition {
     pub name: String,

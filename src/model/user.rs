@@ -103,9 +103,17 @@ impl User {
         letter.unwrap_or('·').to_uppercase().collect()
     }
 
+    pub fn groups(&self) -> impl Iterator<Item = &str> {
+        self.claims
+            .get("groups")
+            .and_then(Value::as_array)
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str)
+    }
+
     pub fn is_in_any(&self, groups: &[String]) -> bool {
-        let own = self.claims.get("groups").and_then(Value::as_array);
-        own.into_iter().flatten().any(|own| groups.iter().any(|group| own == group))
+        self.groups().any(|own| groups.iter().any(|group| own == group))
     }
 }
 

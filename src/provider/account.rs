@@ -8,7 +8,7 @@ use http::{Method, StatusCode};
 use super::form::{Browser, Form};
 use super::routes::{ACCOUNT_PATH, LOGOUT_PATH};
 use super::{Call, Cx, authorize};
-use crate::model::{Client, User};
+use crate::model::{Client, Event, User};
 use crate::oauth::OAuthError;
 use crate::signin::SignedIn;
 use crate::web::page::{self, Frame};
@@ -51,6 +51,11 @@ pub(super) async fn account(cx: &Cx, call: &Call) -> Result<Response, OAuthError
             let client_id = params.required("interaction")?;
             let mut tx = cx.db().begin().await?;
             tx.withdraw_consent(&user.id, client_id, cx.now()).await?;
+            tx.audit(
+                Event::of_user("consent.withdrawn", &user).with("client", client_id),
+                cx.now(),
+            )
+            .await?;
             tx.commit().await?;
             tracing::info!(
                 issuer = cx.issuer().as_str(),

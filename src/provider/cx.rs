@@ -6,6 +6,7 @@ use http::StatusCode;
 
 use super::authorize::PendingLogins;
 use super::client_keys::RemoteKeySets;
+use super::refusals::Refusals;
 use super::register;
 use crate::base::{Clock, Limits, MacKey, Timestamp};
 use crate::jose::MasterKey;
@@ -32,6 +33,7 @@ pub struct Node {
     pub(super) pending_logins: PendingLogins,
     pub(super) form_key: MacKey,
     pub(super) refresh_key: MacKey,
+    pub(super) refusals: Refusals,
     pub(super) registrations: Tally,
     pub(super) remote_key_sets: RemoteKeySets,
 }
@@ -57,6 +59,7 @@ impl Node {
             pending_logins: PendingLogins::default(),
             form_key: master_key.derive(&["form tokens"]),
             refresh_key: master_key.derive(&["refresh token successors"]),
+            refusals: Refusals::default(),
             registrations: register::throttle(&clock),
             remote_key_sets: RemoteKeySets::default(),
             directory,

@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::Cx;
 use crate::base::random;
+use crate::model::Event;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::page::{self, Notice};
 use crate::web::respond::{self, Response, WithHeaders};
@@ -56,6 +57,11 @@ pub(super) fn log(cx: &Cx, error: &OAuthError) -> String {
     let reference = random::uuid();
     let (issuer, code, description, cause) =
         (cx.issuer().as_str(), error.code.as_str(), error.description(), error.cause());
+    // That nobody is signed in is the ordinary answer to a silent request.
+    if error.code != ErrorCode::LoginRequired {
+        let event = Event::new("request.refused").with_reference(&reference).with("error", code);
+        cx.audit_refusal(event.with("description", &description).with("cause", cause));
+    }
     if error.status.is_server_error() {
         tracing::error!(issuer, reference, error = code, cause, "a request failed");
     } else {
@@ -84,6 +90,9 @@ fn error_page(cx: &Cx, error: &OAuthError, reference: &str) -> Response {
             "Wait a moment, then try again.",
             technical.as_slice(),
         ),
+        _ if error.status == StatusCode::NOT_FOUND => {
+            ("Page not found", description.as_str(), technical.split_at(2).1)
+        }
         // Ours to explain: the app did nothing wrong.
         ErrorCode::AccessDenied => {
             ("Please start again", description.as_str(), technical.split_at(2).1)

@@ -11,7 +11,7 @@ use super::claims::{self, Place};
 use super::token::Code;
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
-use crate::model::{Client, LogoutNotice, OpaqueToken};
+use crate::model::{Client, Event, LogoutNotice, OpaqueToken};
 use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
 use crate::store::{Ticket, Tx};
 
@@ -388,6 +388,9 @@ impl Mint<'_> {
             }
             if let Some(scope) = consent {
                 tx.remember_consent(&grant.user_id, &grant.client_id, scope, now).await?;
+                let event =
+                    Event::of_user("consent.given", &person.user).with("client", &grant.client_id);
+                tx.audit(event.with("scope", scope), now).await?;
             }
         }
         if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {

@@ -16,6 +16,7 @@ mod introspect;
 mod issue;
 mod jwks;
 mod logout;
+mod refusals;
 mod register;
 mod revoke;
 mod routes;

@@ -297,9 +297,7 @@ fn not_found(cx: &Cx, path: &str) -> Response {
              give the user an email claim and the client the scope email"
         );
     }
-    cx.notice(
-        StatusCode::NOT_FOUND,
-        "Page not found",
-        "There is nothing at this address. Check the link, or go back to the app.",
-    )
+    let error = ErrorCode::InvalidRequest
+        .with("There is nothing at this address. Check the link, or go back to the app.");
+    failure::respond(cx, Audience::Person, &error.with_status(StatusCode::NOT_FOUND))
 }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
@@ -19,7 +20,7 @@ const STALE_AFTER: Duration = Duration::from_secs(3600);
 const RETRY_AFTER: Duration = Duration::from_secs(30);
 
 /// The members that a relying party uses. The same form holds an operator's edits.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Metadata {
     #[serde(skip_serializing_if = "String::is_empty")]

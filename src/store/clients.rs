@@ -8,7 +8,7 @@ use sqlx::any::AnyRow;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
-use super::{Db, Result, Tx};
+use super::{Db, Listing, Result, Search, Tx};
 use crate::base::Secret;
 use crate::jose::Alg;
 use crate::model::{Client, ClientSecrets};
@@ -42,6 +42,13 @@ impl Db {
             .fetch_all(self.readers())
             .await?;
         rows.iter().map(|row| self.read_client(row)).collect()
+    }
+
+    pub async fn find_clients(&self, search: &Search) -> Result<Listing<Client>> {
+        let sql = select_clients!(
+            "AND LOWER(metadata) LIKE $3 ESCAPE '!' ORDER BY id LIMIT $4 OFFSET $5"
+        );
+        self.list(self.query(sql), search, |row| self.read_client(row)).await
     }
 
     pub async fn has_clients(&self) -> Result<bool> {

@@ -3,11 +3,13 @@
 //! [`Db`] reads and [`Tx`] writes. Both belong to a realm, which their `query` binds as `$1` (the tenant)
 //! and `$2` (the provider); `tenant_query` binds only `$1`.
 
+mod audit;
 mod clients;
 mod columns;
 mod consents;
 mod grants;
 mod keys;
+mod listing;
 mod logouts;
 mod open;
 mod providers;
@@ -23,6 +25,7 @@ use std::sync::Arc;
 use sqlx::any::{AnyArguments, AnyQueryResult};
 use sqlx::{Any, AnyPool, Transaction};
 
+pub use listing::{Listing, Search};
 pub use open::{Database, Location};
 pub use tickets::Ticket;
 

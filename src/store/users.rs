@@ -1,10 +1,13 @@
 //! Users, who belong to a tenant and are shared by its providers.
 
+use std::collections::BTreeSet;
+
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
 use super::columns::{json, named, origin_name, to_json};
-use super::{Db, Result, Tx};
+use super::listing::search_text;
+use super::{Db, Listing, Result, Search, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Origin, User, username_key};
 
@@ -18,6 +21,7 @@ macro_rules! select_users {
     };
 }
 
+const INDEXED_LETTERS: usize = 400;
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
 const DECLARED: &str =
@@ -46,6 +50,30 @@ impl Db {
             .iter()
             .map(user)
             .collect()
+    }
+
+    /// In the order of their names.
+    pub async fn find_users(&self, group: Option<&str>, search: &Search) -> Result<Listing<User>> {
+        let query = match group {
+            None => self.tenant_query(select_users!(
+                "AND search LIKE $2 ESCAPE '!' ORDER BY search LIMIT $3 OFFSET $4"
+            )),
+            Some(group) => self
+                .tenant_query(select_users!(
+                    "AND id IN (SELECT user_id FROM user_groups WHERE tenant_id = $1 AND name = $2)
+                     AND search LIKE $3 ESCAPE '!' ORDER BY search LIMIT $4 OFFSET $5"
+                ))
+                .bind(group),
+        };
+        self.list(query, search, user).await
+    }
+
+    /// Each with its number of members.
+    pub async fn find_groups(&self, search: &Search) -> Result<Listing<(String, i64)>> {
+        let sql = "SELECT name, COUNT(*) FROM user_groups WHERE tenant_id = $1 AND LOWER(name) LIKE $2 ESCAPE '!'
+                   GROUP BY name ORDER BY name LIMIT $3 OFFSET $4";
+        self.list(self.tenant_query(sql), search, |row| Ok((row.try_get(0)?, row.try_get(1)?)))
+            .await
     }
 
     pub async fn has_users(&self) -> Result<bool> {
@@ -81,13 +109,13 @@ impl Tx {
 
     pub async fn save_user(&mut self, user: &User) -> Result<()> {
         let sql = "INSERT INTO users (tenant_id, id, username, username_key, password_hash, password_fingerprint,
-                                      claims, origin, disabled_at, created_at, updated_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
+                                      claims, origin, disabled_at, created_at, updated_at, search)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
                    ON CONFLICT (tenant_id, id) DO UPDATE SET
                        username = excluded.username, username_key = excluded.username_key,
                        password_hash = excluded.password_hash, password_fingerprint = excluded.password_fingerprint,
                        claims = excluded.claims, origin = excluded.origin, disabled_at = excluded.disabled_at,
-                       updated_at = excluded.updated_at";
+                       updated_at = excluded.updated_at, search = excluded.search";
         let query = self
             .tenant_query(sql)
             .bind(&user.id)
@@ -99,8 +127,19 @@ impl Tx {
             .bind(origin_name(user.origin)?)
             .bind(user.disabled_at)
             .bind(user.created_at)
-            .bind(user.updated_at);
-        self.run(query).await.map(drop)
+            .bind(user.updated_at)
+            .bind(user_search_text(user));
+        self.run(query).await?;
+        self.run(
+            self.tenant_query("DELETE FROM user_groups WHERE tenant_id = $1 AND user_id = $2")
+                .bind(&user.id),
+        )
+        .await?;
+        for group in indexed_groups(user) {
+            let sql = "INSERT INTO user_groups (tenant_id, name, user_id) VALUES ($1, $2, $3)";
+            self.run(self.tenant_query(sql).bind(group).bind(&user.id)).await?;
+        }
+        Ok(())
     }
 
     /// Frees a name for the rest of the transaction, so that two users can trade names.
@@ -130,6 +169,22 @@ impl Tx {
         );
         Ok(query.fetch_optional(&mut *self.sql).await?.is_some())
     }
+}
+
+pub(super) fn user_search_text(user: &User) -> String {
+    let claims = ["name", "email"]
+        .map(|name| user.claims.get(name).and_then(|it| it.as_str()).unwrap_or_default());
+    search_text(
+        [user.username.as_str()].into_iter().chain(claims).chain([user.id.as_str()]),
+        INDEXED_LETTERS,
+    )
+}
+
+/// A name that PostgreSQL could not index still counts as a group, but is not listed.
+pub(super) fn indexed_groups(user: &User) -> BTreeSet<&str> {
+    user.groups()
+        .filter(|name| name.chars().count() <= INDEXED_LETTERS && !name.contains('\0'))
+        .collect()
 }
 
 fn user(row: &AnyRow) -> Result<User> {

@@ -1,8 +1,8 @@
 //! Operations on clients.
 
-use super::{Operator, Result, refuse};
+use super::{ClientView, Operator, Result, refuse};
 use crate::base::{Digest, Secret, Span, Timestamp, random};
-use crate::model::{Client, ClientMetadata, Invitation, Origin, RegistrationMode};
+use crate::model::{Client, ClientMetadata, Event, Invitation, Origin, RegistrationMode};
 use crate::store::Tx;
 
 impl Operator {
@@ -23,7 +23,11 @@ impl Operator {
             ));
         }
         tx.save_client(&client).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("client.added").about(client.id()).changing((), ClientView::from(&client)),
+        )
+        .await?;
         Ok(client)
     }
 
@@ -37,7 +41,11 @@ impl Operator {
         }
         client.disabled_at = disabled.then(|| client.disabled_at.unwrap_or(self.clock.now()));
         tx.save_client(&client).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new(if disabled { "client.disabled" } else { "client.enabled" }).about(id),
+        )
+        .await?;
         Ok(client)
     }
 
@@ -47,7 +55,11 @@ impl Operator {
             return refuse(belongs_to_the_file(id));
         }
         tx.delete_client(id).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("client.deleted").about(id).changing(ClientView::from(&client), ()),
+        )
+        .await?;
         Ok(client)
     }
 
@@ -65,7 +77,11 @@ impl Operator {
         }
         client.secrets.rotate(overlap, self.clock.now());
         tx.save_client(&client).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("client.secret_rotated").about(id).with("overlap", overlap.to_string()),
+        )
+        .await?;
         Ok(client)
     }
 
@@ -78,7 +94,11 @@ impl Operator {
         let (token, expires_at) = (Secret::new(random::token()), self.clock.now() + validity);
         let mut tx = self.db.begin().await?;
         tx.add_ticket(Digest::of(token.expose()), &Invitation {}, expires_at).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("registration.token_made").with("expires_at", expires_at.to_string()),
+        )
+        .await?;
         Ok((token, expires_at))
     }
 

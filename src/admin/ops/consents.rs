@@ -1,7 +1,7 @@
 //! Operations on what people have allowed apps.
 
 use super::{Operator, Result, refuse};
-use crate::model::Consent;
+use crate::model::{Consent, Event};
 
 impl Operator {
     pub async fn consents(&self, username: &str) -> Result<Vec<Consent>> {
@@ -18,6 +18,7 @@ impl Operator {
                 user.username
             ));
         }
-        Ok(tx.commit().await?)
+        self.commit(tx, Event::new("consent.withdrawn").about_user(&user).with("client", client_id))
+            .await
     }
 }

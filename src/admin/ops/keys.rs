@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{Operator, Result, refuse};
 use crate::base::{Span, Timestamp};
 use crate::jose::Alg;
-use crate::model::{KeyPurpose, KeyRole};
+use crate::model::{Event, KeyPurpose, KeyRole};
 use crate::store::StoreError;
 use crate::tenant::{HeldKey, Provider, generate_key};
 
@@ -54,7 +54,12 @@ impl Operator {
             key.term = schedule.term_from(self.clock.now() + notice);
             tx.add_key(key, schedule.longest_token).await?;
         }
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("key.rotated")
+                .with("kids", made.iter().map(|key| &key.kid).collect::<Vec<_>>()),
+        )
+        .await?;
         let mut keys = self.keys().await?;
         keys.retain(|key| made.iter().any(|new| new.kid == key.kid));
         Ok(keys)
@@ -66,7 +71,7 @@ impl Operator {
         if !tx.revoke_key(kid, self.clock.now()).await? {
             return refuse(format!("there is no key {kid:?}; `postern key list` shows them"));
         }
-        tx.commit().await?;
+        self.commit(tx, Event::new("key.revoked").about(kid)).await?;
         self.with_current_keys().await.map(drop)
     }
 

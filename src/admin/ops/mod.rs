@@ -7,9 +7,11 @@ mod keys;
 mod providers;
 mod upstreams;
 mod users;
+mod views;
 
 pub use providers::{Operator, choose_provider};
 pub use users::NewUser;
+pub use views::{ClientView, ProviderView, UpstreamView, UserView};
 
 use crate::model::Invalid;
 use crate::store::StoreError;

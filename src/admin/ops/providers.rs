@@ -1,10 +1,11 @@
 //! Operations on providers, and the handle for operations within one.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::{Result, refuse};
+use super::{ProviderView, Result, refuse};
 use crate::base::{Clock, Limits, random};
-use crate::model::{Origin, ProviderRecord, ProviderSettings, Realm};
+use crate::model::{Event, Origin, ProviderRecord, ProviderSettings, Realm};
 use crate::oauth::Issuer;
 use crate::store::{Db, Store, Tx};
 use crate::tenant::{Directory, Provider};
@@ -13,6 +14,8 @@ use crate::tenant::{Directory, Provider};
 #[derive(Debug)]
 pub struct Operator {
     pub provider: ProviderRecord,
+    /// Who the audit log says is acting, and from where.
+    actor: (String, Option<IpAddr>),
     pub(super) store: Store,
     pub(super) db: Db,
     pub(super) clock: Clock,
@@ -33,7 +36,18 @@ pub fn choose_provider<'a>(
 
 impl Operator {
     pub fn new(store: Store, provider: ProviderRecord, clock: Clock, limits: Limits) -> Self {
-        Self { db: store.realm(provider.realm.clone()), provider, store, clock, limits }
+        Self {
+            actor: ("command line".into(), None),
+            db: store.realm(provider.realm.clone()),
+            provider,
+            store,
+            clock,
+            limits,
+        }
+    }
+
+    pub fn acting_as(self, name: &str, address: IpAddr) -> Self {
+        Self { actor: (name.to_owned(), Some(address)), ..self }
     }
 
     pub async fn providers(&self) -> Result<Vec<ProviderRecord>> {
@@ -68,7 +82,13 @@ impl Operator {
         let provider =
             ProviderRecord { realm, issuer, settings, origin: Origin::Added, disabled_at: None };
         tx.save_provider(&provider, now).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("provider.added")
+                .about(provider.issuer.as_str())
+                .changing((), ProviderView::from(&provider)),
+        )
+        .await?;
         Ok(provider)
     }
 
@@ -86,8 +106,21 @@ impl Operator {
         let now = self.clock.now();
         provider.disabled_at = disabled.then(|| provider.disabled_at.unwrap_or(now));
         tx.save_provider(&provider, now).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new(if disabled { "provider.disabled" } else { "provider.enabled" })
+                .about(provider.issuer.as_str()),
+        )
+        .await?;
         Ok(provider)
+    }
+
+    /// Commits `tx` together with its entry in the audit log.
+    pub(super) async fn commit(&self, mut tx: Tx, event: Event) -> Result<()> {
+        let (name, address) = &self.actor;
+        tx.audit(address.iter().copied().fold(event.by(name), Event::from), self.clock.now())
+            .await?;
+        Ok(tx.commit().await?)
     }
 
     /// The provider as a server holds it.

@@ -1,7 +1,7 @@
 //! Operations on upstreams.
 
-use super::{OpError, Operator, Result, refuse};
-use crate::model::{Origin, Upstream, UpstreamSettings};
+use super::{OpError, Operator, Result, UpstreamView, refuse};
+use crate::model::{Event, Origin, Upstream, UpstreamSettings};
 use crate::net::Outbound;
 use crate::rp::{Metadata, RpError};
 use crate::store::Tx;
@@ -10,6 +10,10 @@ use crate::tenant::LiveUpstream;
 impl Operator {
     pub async fn upstreams(&self) -> Result<Vec<Upstream>> {
         Ok(self.db.upstreams().await?)
+    }
+
+    pub fn view(&self, upstream: &Upstream) -> UpstreamView {
+        UpstreamView::new(upstream, &self.provider.issuer)
     }
 
     pub async fn add_upstream(&self, settings: UpstreamSettings) -> Result<Upstream> {
@@ -23,7 +27,11 @@ impl Operator {
             ));
         }
         tx.save_upstream(&upstream, None).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("upstream.added").about(upstream.id()).changing((), self.view(&upstream)),
+        )
+        .await?;
         Ok(upstream)
     }
 
@@ -37,7 +45,11 @@ impl Operator {
         }
         upstream.disabled_at = disabled.then(|| upstream.disabled_at.unwrap_or(self.clock.now()));
         tx.save_upstream(&upstream, None).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new(if disabled { "upstream.disabled" } else { "upstream.enabled" }).about(id),
+        )
+        .await?;
         Ok(upstream)
     }
 
@@ -49,7 +61,11 @@ impl Operator {
             ));
         }
         tx.delete_upstream(id).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("upstream.deleted").about(id).changing(self.view(&upstream), ()),
+        )
+        .await?;
         Ok(upstream)
     }
 
@@ -83,7 +99,7 @@ impl Operator {
                     None,
                 )
                 .await?;
-                tx.commit().await?;
+                self.commit(tx, Event::new("upstream.metadata_read").about(id)).await?;
             }
         }
         Ok((live.record.clone(), Metadata::clone(&party.metadata)))

@@ -1,9 +1,9 @@
 //! Operations on users.
 
-use super::{OpError, Operator, Result, refuse};
+use super::{OpError, Operator, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
-use crate::model::{Invalid, Origin, User, check_claims, check_user_id, check_username};
+use crate::model::{Event, Invalid, Origin, User, check_claims, check_user_id, check_username};
 use crate::signin::hash_password;
 use crate::store::Tx;
 
@@ -49,7 +49,11 @@ impl Operator {
             return refuse(format!("the id {} belongs to {:?}", user.id, holder.username));
         }
         tx.save_user(&user).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("user.added").about_user(&user).changing((), UserView::from(&user)),
+        )
+        .await?;
         Ok(user)
     }
 
@@ -69,7 +73,7 @@ impl Operator {
         user.password_hash = Some(hash);
         tx.save_user(&user).await?;
         tx.end_all_access(&user.id, self.clock.now()).await?;
-        tx.commit().await?;
+        self.commit(tx, Event::new("user.password_set").about_user(&user)).await?;
         Ok(user)
     }
 
@@ -88,7 +92,11 @@ impl Operator {
         if disabled {
             tx.end_all_access(&user.id, now).await?;
         }
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new(if disabled { "user.disabled" } else { "user.enabled" }).about_user(&user),
+        )
+        .await?;
         Ok(user)
     }
 
@@ -99,7 +107,11 @@ impl Operator {
         }
         tx.end_all_access(&user.id, self.clock.now()).await?;
         tx.delete_user(&user.id).await?;
-        tx.commit().await?;
+        self.commit(
+            tx,
+            Event::new("user.deleted").about_user(&user).changing(UserView::from(&user), ()),
+        )
+        .await?;
         Ok(user)
     }
 

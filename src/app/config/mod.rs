@@ -17,7 +17,7 @@ pub use table::typed;
 
 use super::logging::LogSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
-use crate::base::{Limits, Secret};
+use crate::base::{Limits, Secret, Span};
 use crate::gateway;
 use crate::model::Invalid;
 use crate::net::{Network, OutboundSettings};
@@ -30,7 +30,8 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 10] = [
+const READ_AT_START: [&str; 11] = [
+    "audit",
     "listen",
     "tls",
     "data_dir",
@@ -48,6 +49,19 @@ const READ_AT_START: [&str; 10] = [
 #[error("{0}")]
 pub struct ConfigError(String);
 
+/// The `[audit]` table.
+#[derive(Clone, Copy, Debug, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AuditSettings {
+    pub retention: Span,
+}
+
+impl Default for AuditSettings {
+    fn default() -> Self {
+        Self { retention: Span::from_hours(90 * 24) }
+    }
+}
+
 pub struct Config {
     pub listen: SocketAddr,
     pub tls: Vec<CertificateFiles>,
@@ -58,6 +72,7 @@ pub struct Config {
     pub limits: Limits,
     pub outbound: OutboundSettings,
     pub log: LogSettings,
+    pub audit: AuditSettings,
     pub gateway: Option<gateway::Settings>,
     pub gateway_tls: Vec<CertificateFiles>,
     /// The top level, then each of `[[providers]]`.
@@ -127,6 +142,10 @@ impl Config {
         let mut outbound: OutboundSettings = root.take_or_default("outbound")?;
         outbound.ca_file = outbound.ca_file.map(|path| folder.join(path));
         let log = root.take_or_default("log")?;
+        let audit: AuditSettings = root.take_or_default("audit")?;
+        if audit.retention == Span::ZERO {
+            return Err(Invalid::new("audit.retention", "it must be at least one second"));
+        }
         let (mut gateway, mut gateway_tls) = (None, Vec::new());
         if let Some(mut table) = root.take_table("gateway")? {
             gateway_tls = certificates(&mut table, folder)?;
@@ -151,6 +170,7 @@ impl Config {
             limits,
             outbound,
             log,
+            audit,
             gateway,
             gateway_tls,
             providers,

@@ -4,6 +4,7 @@ mod check;
 mod mapping;
 mod preset;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use mapping::{Link, Profile};
@@ -51,7 +52,7 @@ pub struct Upstream {
 }
 
 /// An `[[upstreams]]` entry. Values equal to the default are not stored, so a default here never changes.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UpstreamSettings {
     pub id: String,
@@ -97,7 +98,7 @@ pub struct UpstreamSettings {
 }
 
 /// Where the upstream keeps what. An empty name leaves the claim out.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ClaimNames {
     pub subject: String,

@@ -6,7 +6,7 @@ use http::{Method, StatusCode};
 
 use super::flow::Flow;
 use crate::base::{Digest, Secret};
-use crate::model::{Client, User};
+use crate::model::{Client, Event, User};
 use crate::oauth::OAuthError;
 use crate::provider::form::Form;
 use crate::provider::routes::{LOGIN_PATH, UPSTREAM_PATH};
@@ -54,7 +54,15 @@ pub(in crate::provider) async fn login(cx: &Cx, call: &Call) -> Result<Response,
     let password = Secret::new(params.get("password").unwrap_or_default());
     match cx.node.passwords.check(&cx.provider, username, password, call.address).await {
         Ok(user) => flow.sign_in(user).await,
-        Err(refusal) => flow.refuse_login(username, refusal),
+        Err(refusal) => {
+            // Only a name that exists is recorded: people type their password there.
+            let event =
+                Event::new("sign_in.refused").from(call.address).with("cause", refusal.to_string());
+            let is_wrong = matches!(refusal, LoginRefusal::Wrong);
+            let user = if is_wrong { cx.db().user_named(username).await? } else { None };
+            cx.audit_refusal(user.iter().fold(event, Event::about_user));
+            flow.refuse_login(username, refusal)
+        }
     }
 }
 
@@ -104,6 +112,14 @@ impl Flow<'_> {
         let Some((SignedIn { user, session }, cookies)) = started else { return Ok(None) };
         self.parked.logged_in = Some(session.id.clone());
         tx.update_ticket(Digest::of(&self.id), &self.parked).await?;
+        let event = Event::of_user("signed_in", &user)
+            .from(self.call.address)
+            .with("client", self.client.name());
+        tx.audit(
+            event.with("upstream", session.upstream()).with("methods", &session.methods),
+            cx.now(),
+        )
+        .await?;
         tx.commit().await?;
         let (issuer, client, upstream) =
             (cx.issuer().as_str(), self.client.id(), session.upstream());

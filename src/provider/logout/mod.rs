@@ -15,7 +15,7 @@ use super::form::{self, Browser, Form};
 use super::routes::{LOGOUT_PATH, SIGN_OUT_PATH};
 use super::{Call, Cx, authorize};
 use crate::base::Digest;
-use crate::model::{Client, User, redirect};
+use crate::model::{Client, Event, User, redirect};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::signin::SignedIn;
 use crate::web::page::{self, Frame};
@@ -91,6 +91,7 @@ async fn sign_out(cx: &Cx, person: &SignedIn, request: &Logout) -> Result<Respon
     tx.hold_session(&session.id).await?;
     let client_ids = tx.session_clients(&session.id).await?;
     tx.end_session(session, cx.now()).await?;
+    tx.audit(Event::of_user("signed_out", &person.user), cx.now()).await?;
     tx.commit().await?;
     tracing::info!(issuer = cx.issuer().as_str(), user = person.user.id, "signed out");
 

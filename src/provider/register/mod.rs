@@ -15,7 +15,7 @@ use super::{Call, Cx};
 use crate::base::{Clock, Digest, Span, random};
 use crate::jose::{Claims, bounded_object};
 use crate::ledger::Tally;
-use crate::model::{Client, Invitation, Origin, RegistrationMode};
+use crate::model::{Client, Event, Invitation, Origin, RegistrationMode};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::address_key;
 use crate::web::respond::{self, Response, WithHeaders};
@@ -53,6 +53,7 @@ pub(super) async fn register(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
     // No node has cached that the client is missing, so none needs telling.
     let mut tx = cx.db().begin().await?;
     tx.save_client(&client).await?;
+    tx.audit(event("client.registered", call, None, Some(&client)), cx.now()).await?;
     tx.commit().await?;
     tracing::info!(issuer = cx.issuer().as_str(), client = client.id(), address = %call.address, "a client registered");
     answer(cx, StatusCode::CREATED, &client, &token).await
@@ -84,6 +85,8 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     tx.announce_change().await?;
     // The operator may have disabled it meanwhile, and a client must not undo that.
     owned(tx.client(id).await?, token)?;
+    let kind = if replacement.is_some() { "client.changed" } else { "client.deleted" };
+    tx.audit(event(kind, call, Some(&client), replacement.as_ref()), cx.now()).await?;
     match &replacement {
         Some(client) => tx.save_client(client).await?,
         None => tx.delete_client(id).await?,
@@ -94,6 +97,13 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
         Some(client) => answer(cx, StatusCode::OK, &client, token).await,
         None => Ok(respond::empty(StatusCode::NO_CONTENT).uncached()),
     }
+}
+
+fn event(kind: &str, call: &Call, before: Option<&Client>, after: Option<&Client>) -> Event {
+    let id = before.or(after).map(Client::id).unwrap_or_default();
+    let [before, after] =
+        [before, after].map(|client| client.map(|it| metadata::written(&it.metadata)));
+    Event::new(kind).by("the client itself").about(id).from(call.address).changing(before, after)
 }
 
 async fn check_initial_token(cx: &Cx, token: Option<&str>) -> Result<(), OAuthError> {

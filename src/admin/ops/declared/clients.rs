@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::{DeclaredProvider, Doubts};
-use crate::admin::ops::Result;
+use super::{DeclaredProvider, Doubts, audit};
+use crate::admin::ops::{ClientView, Result};
 use crate::base::{Limits, Timestamp};
 use crate::model::{Client, Invalid, Origin};
 use crate::oauth::SubjectType;
@@ -34,13 +34,18 @@ pub(super) async fn apply(
     let ids: HashSet<&str> = provider.clients.iter().map(|it| it.client_id.as_str()).collect();
     for client in tx.declared_clients().await? {
         if !ids.contains(client.id()) {
-            tx.save_client(&Client { origin: Origin::Removed, ..client }).await?;
+            let (before, removed) =
+                (ClientView::from(&client), Client { origin: Origin::Removed, ..client });
+            tx.save_client(&removed).await?;
+            audit(tx, "client", removed.id(), (Some(before), (&removed).into()), now).await?;
         }
     }
     let mut doubts = Vec::new();
     for (index, metadata) in provider.clients.iter().enumerate() {
         let mut client = Client::new(metadata.clone(), Origin::Declared, now)?;
-        if let Some(stored) = tx.client(client.id()).await? {
+        let stored = tx.client(client.id()).await?;
+        let before = stored.as_ref().map(ClientView::from);
+        if let Some(stored) = stored {
             if stored.is_self_registered() {
                 let problem = "a client that registered itself has this id; delete that one, or choose another";
                 return Err(Invalid::new("client_id", problem)
@@ -61,6 +66,7 @@ pub(super) async fn apply(
             }
         }
         tx.save_client(&client).await?;
+        audit(tx, "client", client.id(), (before, (&client).into()), now).await?;
     }
     Ok(doubts)
 }

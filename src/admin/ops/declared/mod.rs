@@ -9,13 +9,16 @@ mod users;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use serde::Serialize;
+
 pub use keys::SuppliedKey;
 pub use users::DeclaredUser;
 
-use super::{Result, choose_provider};
+use super::{ProviderView, Result, choose_provider};
 use crate::base::{Limits, Secret, Timestamp, random};
 use crate::model::{
-    ClientMetadata, Invalid, Origin, ProviderRecord, ProviderSettings, Realm, UpstreamSettings,
+    ClientMetadata, Event, Invalid, Origin, ProviderRecord, ProviderSettings, Realm,
+    UpstreamSettings,
 };
 use crate::oauth::Issuer;
 use crate::store::{Store, Tx};
@@ -97,8 +100,16 @@ pub async fn apply(
     for gone in &stored {
         if gone.origin == Origin::Declared && records.iter().all(|kept| kept.realm != gone.realm) {
             tx.enter(gone.realm.clone());
-            tx.save_provider(&ProviderRecord { origin: Origin::Removed, ..gone.clone() }, now)
-                .await?;
+            let removed = ProviderRecord { origin: Origin::Removed, ..gone.clone() };
+            tx.save_provider(&removed, now).await?;
+            audit(
+                &mut tx,
+                "provider",
+                gone.issuer.as_str(),
+                (Some(ProviderView::from(gone)), (&removed).into()),
+                now,
+            )
+            .await?;
             if tenants.iter().all(|(tenant, ..)| *tenant != gone.realm.tenant) {
                 users::apply(&mut tx, &[], now).await?;
             }
@@ -112,12 +123,31 @@ pub async fn apply(
     for (provider, record) in providers.iter().zip(&records) {
         tx.enter(record.realm.clone());
         tx.save_provider(record, now).await?;
+        let before =
+            stored.iter().find(|earlier| earlier.realm == record.realm).map(ProviderView::from);
+        audit(&mut tx, "provider", record.issuer.as_str(), (before, record.into()), now).await?;
         doubts.extend(upstreams::apply(&mut tx, provider, now).await?);
         doubts.extend(keys::apply(&mut tx, provider, now).await?);
         doubts.extend(clients::apply(&mut tx, provider, now).await?);
     }
     tx.commit().await?;
     Ok(doubts)
+}
+
+/// Records what the file has changed, and nothing if that is nothing.
+async fn audit<V: Serialize>(
+    tx: &mut Tx,
+    record: &str,
+    name: &str,
+    (before, after): (Option<V>, V),
+    now: Timestamp,
+) -> Result<()> {
+    let kind = format!("{record}.{}", if before.is_some() { "changed" } else { "added" });
+    let event = Event::new(&kind).by("configuration").about(name).changing(before, after);
+    if !event.changes_nothing() {
+        tx.audit(event, now).await?;
+    }
+    Ok(())
 }
 
 impl DeclaredProvider {

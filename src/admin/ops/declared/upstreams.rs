@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::{DeclaredProvider, Doubts};
-use crate::admin::ops::Result;
+use super::{DeclaredProvider, Doubts, audit};
+use crate::admin::ops::{Result, UpstreamView};
 use crate::base::{Limits, Timestamp};
 use crate::model::{Discovery, Invalid, Origin, Upstream};
 use crate::store::Tx;
@@ -31,20 +31,25 @@ pub(super) async fn apply(
     now: Timestamp,
 ) -> Result<Doubts> {
     let stored = tx.upstreams().await?;
+    let view = |upstream: &Upstream| UpstreamView::new(upstream, &provider.issuer);
     for gone in stored.iter().filter(|it| it.origin == Origin::Declared) {
         if provider.upstreams.iter().all(|kept| kept.id != gone.id()) {
-            tx.save_upstream(&Upstream { origin: Origin::Removed, ..gone.clone() }, None).await?;
+            let removed = Upstream { origin: Origin::Removed, ..gone.clone() };
+            tx.save_upstream(&removed, None).await?;
+            audit(tx, "upstream", gone.id(), (Some(view(gone)), view(&removed)), now).await?;
         }
     }
     for (position, settings) in (0..).zip(&provider.upstreams) {
         let mut upstream = Upstream::new(settings.clone(), Origin::Declared, now)?;
-        if let Some(earlier) = stored.iter().find(|earlier| earlier.id() == upstream.id()) {
+        let earlier = stored.iter().find(|earlier| earlier.id() == upstream.id());
+        if let Some(earlier) = earlier {
             (upstream.created_at, upstream.disabled_at) = (earlier.created_at, earlier.disabled_at);
             let still_holds =
                 earlier.issuer == upstream.issuer && settings.discovery() == Discovery::Once;
             upstream.stored_metadata = earlier.stored_metadata.clone().filter(|_| still_holds);
         }
         tx.save_upstream(&upstream, Some(position)).await?;
+        audit(tx, "upstream", upstream.id(), (earlier.map(view), view(&upstream)), now).await?;
     }
     let has_upstream =
         !provider.upstreams.is_empty() || stored.iter().any(|it| it.origin == Origin::Added);

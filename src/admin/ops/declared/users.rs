@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 
 use serde::Deserialize;
 
-use super::{DeclaredProvider, Doubts};
-use crate::admin::ops::Result;
+use super::{DeclaredProvider, Doubts, audit};
 use crate::admin::ops::users::{check_password, hash, is_short};
+use crate::admin::ops::{Result, UserView};
 use crate::base::{Limits, Secret, Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{
-    Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
+    Event, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
 };
 use crate::signin::check_password_hash;
 use crate::store::{Store, Tx};
@@ -116,7 +116,10 @@ pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) ->
     }
 
     for gone in unclaimed.into_values() {
-        tx.save_user(&User { origin: Origin::Removed, ..gone.clone() }).await?;
+        let removed = User { origin: Origin::Removed, ..gone.clone() };
+        tx.save_user(&removed).await?;
+        audit(tx, "user", &gone.username, (Some(UserView::from(gone)), (&removed).into()), now)
+            .await?;
         tx.end_all_access(&gone.id, now).await?;
     }
     for (.., user) in &changes {
@@ -131,9 +134,13 @@ pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) ->
             return Err(Invalid::new("username", problem).under(&entry.place).into());
         }
         tx.save_user(user).await?;
+        audit(tx, "user", &user.username, (earlier.as_ref().map(UserView::from), user.into()), now)
+            .await?;
         // Whoever knew the old password must not stay signed in.
         if earlier.as_ref().is_some_and(|earlier| hash_of(earlier) != hash_of(user)) {
             tx.end_all_access(&user.id, now).await?;
+            tx.audit(Event::new("user.password_set").by("configuration").about_user(user), now)
+                .await?;
         }
     }
     Ok(doubts)

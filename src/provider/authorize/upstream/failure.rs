@@ -4,6 +4,7 @@ use askama::Template;
 use http::StatusCode;
 
 use crate::base::random;
+use crate::model::Event;
 use crate::oauth::{ErrorCode, OAuthError, Prompt};
 use crate::provider::authorize::flow::Flow;
 use crate::provider::routes::LOGIN_PATH;
@@ -55,6 +56,9 @@ impl Flow<'_> {
             cause,
             "a sign-in through an upstream failed"
         );
+
+        let event = Event::new("upstream.refused").about(id).from(self.call.address);
+        self.cx.audit_refusal(event.with_reference(&reference).with("cause", cause));
 
         let is_cancelled = answered == Some(ErrorCode::AccessDenied);
         if self.parked.request.prompts_for(Prompt::None) {

@@ -1,0 +1,127 @@
+//! Records as the commands, the API, the console and the audit log show them: without secrets.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::base::wire_names;
+use crate::jose::Claims;
+use crate::model::{
+    Client, ClientMetadata, Origin, ProviderRecord, ProviderSettings, Upstream, UpstreamSettings,
+    User,
+};
+use crate::oauth::Issuer;
+
+wire_names!(Status { Active = "active", Disabled = "disabled", Removed = "removed" });
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct UserView {
+    pub id: String,
+    pub username: String,
+    pub status: Status,
+    pub origin: Origin,
+    pub claims: Claims,
+    pub created_at: String,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct ClientView {
+    /// Every value that is set or implied.
+    #[serde(flatten)]
+    #[schemars(with = "ClientMetadata")]
+    pub metadata: Claims,
+    pub status: Status,
+    pub origin: Origin,
+    pub created_at: String,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct ProviderView {
+    pub issuer: String,
+    pub tenant: String,
+    pub name: Option<String>,
+    pub status: Status,
+    pub origin: Origin,
+    /// Without the logo and the registration token.
+    pub settings: ProviderSettings,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct UpstreamView {
+    pub id: String,
+    pub name: String,
+    pub issuer: String,
+    /// The redirect URI to register at the upstream.
+    pub callback: String,
+    pub status: Status,
+    pub origin: Origin,
+    pub settings: UpstreamSettings,
+}
+
+impl Status {
+    fn of(is_active: bool, origin: Origin) -> Self {
+        match origin {
+            Origin::Removed => Self::Removed,
+            _ if is_active => Self::Active,
+            _ => Self::Disabled,
+        }
+    }
+}
+
+impl From<&User> for UserView {
+    fn from(user: &User) -> Self {
+        Self {
+            id: user.id.clone(),
+            username: user.username.clone(),
+            status: Status::of(user.is_active(), user.origin),
+            origin: user.origin,
+            claims: user.claims.clone(),
+            created_at: user.created_at.to_string(),
+        }
+    }
+}
+
+impl From<&Client> for ClientView {
+    fn from(client: &Client) -> Self {
+        let mut metadata = client.metadata.described();
+        metadata.insert("sector".into(), client.sector.as_str().into());
+        Self {
+            metadata,
+            status: Status::of(client.is_active(), client.origin),
+            origin: client.origin,
+            created_at: client.created_at.to_string(),
+        }
+    }
+}
+
+impl From<&ProviderRecord> for ProviderView {
+    fn from(provider: &ProviderRecord) -> Self {
+        let mut settings = ProviderSettings { logo: None, ..provider.settings.clone() };
+        settings.registration.token_digest = None;
+        Self {
+            issuer: provider.issuer.to_string(),
+            tenant: provider.realm.tenant.clone(),
+            name: settings.name.clone(),
+            status: Status::of(provider.is_active(), provider.origin),
+            origin: provider.origin,
+            settings,
+        }
+    }
+}
+
+impl UpstreamView {
+    pub fn new(upstream: &Upstream, our_issuer: &Issuer) -> Self {
+        Self {
+            id: upstream.id().to_owned(),
+            name: upstream.name().to_owned(),
+            issuer: upstream.issuer.to_string(),
+            callback: our_issuer.url(&upstream.settings.callback_path()),
+            status: Status::of(upstream.is_active(), upstream.origin),
+            origin: upstream.origin,
+            settings: UpstreamSettings {
+                client_secret: None,
+                private_key: None,
+                ..upstream.settings.clone()
+            },
+        }
+    }
+}

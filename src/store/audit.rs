@@ -1,0 +1,100 @@
+//! The audit log.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use serde_json::Value;
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::columns::{json, to_json};
+use super::listing::search_text;
+use super::{Db, Listing, Result, Search, Store, Tx};
+use crate::base::{Span, Timestamp, random};
+use crate::model::{Event, Realm, RecordedEvent};
+
+const SEARCHED_LETTERS: usize = 1000;
+const BATCH_ROWS: u32 = 500;
+const LONGEST_FOR_REFUSALS: Span = Span::from_hours(7 * 24);
+
+/// Orders one process's events within a second.
+static SEQUENCE: AtomicU32 = AtomicU32::new(0);
+
+macro_rules! select_events {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, at, kind, actor, subject, address, reference, details FROM audit_events WHERE tenant_id = $1 ",
+            $rest
+        )
+    };
+}
+
+impl Store {
+    pub async fn purge_events(&self, now: Timestamp, retention: Span) -> Result<()> {
+        let sql = "DELETE FROM audit_events WHERE (tenant_id, id) IN
+                   (SELECT tenant_id, id FROM audit_events WHERE is_refusal = $1 AND at <= $2 LIMIT $3)";
+        for (is_refusal, kept) in [(0i64, retention), (1, retention.min(LONGEST_FOR_REFUSALS))] {
+            let mut deleted = u64::from(BATCH_ROWS);
+            while deleted >= u64::from(BATCH_ROWS) {
+                let mut tx = self.realm(Realm::default()).begin().await?;
+                let query =
+                    sqlx::query(sql).bind(is_refusal).bind(now - kept).bind(i64::from(BATCH_ROWS));
+                deleted = tx.run(query).await?.rows_affected();
+                tx.commit().await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Db {
+    /// The tenant's events, newest first.
+    pub async fn events(&self, search: &Search) -> Result<Listing<RecordedEvent>> {
+        let sql =
+            select_events!("AND search LIKE $2 ESCAPE '!' ORDER BY id DESC LIMIT $3 OFFSET $4");
+        self.list(self.tenant_query(sql), search, event).await
+    }
+
+    /// The next few, oldest first, for an export of any length.
+    pub async fn events_after(&self, id: &str, search: &Search) -> Result<Vec<RecordedEvent>> {
+        let sql = select_events!("AND id > $2 AND search LIKE $3 ESCAPE '!' ORDER BY id LIMIT $4");
+        let query =
+            self.tenant_query(sql).bind(id).bind(search.pattern()).bind(i64::from(BATCH_ROWS));
+        query.fetch_all(self.readers()).await?.iter().map(event).collect()
+    }
+}
+
+impl Tx {
+    /// In the transaction of the change itself, so that neither is stored without the other.
+    pub async fn audit(&mut self, event: Event, now: Timestamp) -> Result<()> {
+        let Event { kind, actor, subject, address, reference, details } = event;
+        let sequence = SEQUENCE.fetch_add(1, Ordering::Relaxed);
+        let id = format!("{:010x}{sequence:08x}{:08x}", now.0, u32::from_be_bytes(random::bytes()));
+        let values = details.values().filter_map(Value::as_str);
+        let fields = [&kind, &actor, &subject, &address, &reference].map(String::as_str);
+        let search = search_text(fields.into_iter().chain(values), SEARCHED_LETTERS);
+        let sql = "INSERT INTO audit_events (tenant_id, provider_id, id, at, is_refusal, kind, actor, subject, address,
+                                             reference, details, search)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)";
+        let query =
+            self.query(sql).bind(id).bind(now).bind(i64::from(kind.ends_with(Event::REFUSED)));
+        let query =
+            fields.into_iter().fold(query, |query, text| query.bind(text.replace('\0', "")));
+        self.run(query.bind(to_json(&details)?).bind(search)).await.map(drop)
+    }
+}
+
+fn event(row: &AnyRow) -> Result<RecordedEvent> {
+    let event = Event {
+        kind: row.try_get("kind")?,
+        actor: row.try_get("actor")?,
+        subject: row.try_get("subject")?,
+        address: row.try_get("address")?,
+        reference: row.try_get("reference")?,
+        details: json(row, "details")?,
+    };
+    Ok(RecordedEvent {
+        id: row.try_get("id")?,
+        at: row.try_get::<Timestamp, _>("at")?.to_string(),
+        event,
+    })
+}

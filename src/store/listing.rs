@@ -1,0 +1,74 @@
+//! One page of a list that can be searched.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use sqlx::any::AnyRow;
+
+use super::{Db, Query, Result};
+use crate::model::username_key;
+
+const PAGE_ROWS: u32 = 50;
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Search {
+    /// Text that a record must hold; letter case does not count.
+    pub search: String,
+    /// From 1, with 50 records each.
+    pub page: Option<u32>,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+#[schemars(rename = "PageOf{T}")]
+pub struct Listing<T> {
+    pub items: Vec<T>,
+    pub next_page: Option<u32>,
+}
+
+impl Search {
+    pub fn page(&self) -> u32 {
+        self.page.unwrap_or(1).max(1)
+    }
+
+    /// For `LIKE $n ESCAPE '!'` on text in canonical case, where both engines agree.
+    pub(super) fn pattern(&self) -> String {
+        let escaped =
+            |letter: char| "!%_".contains(letter).then_some('!').into_iter().chain([letter]);
+        let text: String =
+            username_key(&self.search).chars().filter(|&it| it != '\0').flat_map(escaped).collect();
+        format!("%{text}%")
+    }
+}
+
+impl<T> Listing<T> {
+    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Listing<U> {
+        Listing { items: self.items.into_iter().map(convert).collect(), next_page: self.next_page }
+    }
+}
+
+impl Db {
+    /// Binds the last three of `query`'s placeholders: the pattern, the limit and the offset.
+    pub(super) async fn list<T>(
+        &self,
+        query: Query,
+        search: &Search,
+        read: impl Fn(&AnyRow) -> Result<T>,
+    ) -> Result<Listing<T>> {
+        let (page, rows) = (search.page(), i64::from(PAGE_ROWS));
+        let query = query.bind(search.pattern()).bind(rows + 1).bind(i64::from(page - 1) * rows);
+        let found = query.fetch_all(self.readers()).await?;
+        Ok(Listing {
+            next_page: page.checked_add(1).filter(|_| found.len() > PAGE_ROWS as usize),
+            items: found.iter().take(PAGE_ROWS as usize).map(read).collect::<Result<_>>()?,
+        })
+    }
+}
+
+/// What a record is found by. PostgreSQL cannot index long text, nor store NUL.
+pub(super) fn search_text<'a>(
+    parts: impl IntoIterator<Item = &'a str>,
+    most_letters: usize,
+) -> String {
+    let text = username_key(&parts.into_iter().collect::<Vec<_>>().join("\n"));
+    text.chars().filter(|&letter| letter != '\0').take(most_letters).collect()
+}
