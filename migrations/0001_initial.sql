@@ -65,6 +65,36 @@ CREATE TABLE user_groups (
 );
 CREATE INDEX user_groups_by_user ON user_groups (tenant_id, user_id);
 
+CREATE TABLE administrators (
+    tenant_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    -- The one tenant that they manage; NULL for the whole server.
+    limited_to TEXT,
+    PRIMARY KEY (tenant_id, user_id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+
+CREATE TABLE api_tokens (
+    tenant_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    digest BYTEA NOT NULL UNIQUE,
+    label TEXT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, user_id, id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES administrators (tenant_id, user_id) ON DELETE CASCADE
+);
+
+-- Scopes defined outside the provider's settings.
+CREATE TABLE scopes (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    name TEXT NOT NULL,
+    definition TEXT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, name),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+
 -- It outlives what it is about, so it refers to nothing.
 CREATE TABLE audit_events (
     tenant_id TEXT NOT NULL,
@@ -91,6 +121,8 @@ CREATE TABLE user_links (
     claim TEXT NOT NULL,
     subject TEXT NOT NULL,
     user_id TEXT NOT NULL,
+    -- The scopes that the upstream last named for the user.
+    scopes TEXT NOT NULL DEFAULT '',
     created_at BIGINT NOT NULL,
     PRIMARY KEY (tenant_id, issuer, claim, subject),
     FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE

@@ -40,6 +40,16 @@ impl Server {
         self.0.gateway_address
     }
 
+    /// Where `admin.listen` is, if it is set.
+    pub fn admin_address(&self) -> Option<SocketAddr> {
+        self.0.admin_address
+    }
+
+    /// The link that a start prints while there is no administrator.
+    pub async fn setup_link(&self) -> Result<Option<String>, Failure> {
+        self.0.setup_link().await
+    }
+
     /// Runs every job once.
     pub async fn tick(&self) -> Result<(), Failure> {
         self.0.run_jobs().await

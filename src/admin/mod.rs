@@ -1,3 +1,124 @@
-//! What an operator can do. Every surface calls `ops`, so that none has rules of its own.
+//! What an operator can do. The commands, the API and the console all call `ops`, so none has rules of its own.
 
+mod api;
+mod console;
 pub mod ops;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use http::{Request, StatusCode};
+use http_body_util::channel::Channel;
+use hyper::body::Incoming;
+
+use crate::model::Administrator;
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::provider::{Call, Cx, Node};
+use crate::tenant::Provider;
+use crate::web::respond::{self, Response, WithHeaders};
+use crate::web::server::Handler;
+use ops::{AuditExport, AuditFormat, OpError, Operator};
+
+const PREFIX: &str = "/admin";
+const API_PREFIX: &str = "/api/";
+
+/// Answers the provider's listener: `/admin` under each issuer itself, and the rest through the provider.
+pub struct Admin {
+    pub node: Arc<Node>,
+    /// If false, there is no console and no API.
+    pub is_enabled: bool,
+}
+
+impl Handler for Admin {
+    async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
+        let is_candidate = self.is_enabled && request.uri().path().contains(PREFIX);
+        match is_candidate.then(|| self.node.claim(&request, PREFIX)).flatten() {
+            Some(claim) => Box::pin(self.serve(claim, request, peer)).await,
+            None => self.node.clone().handle(request, peer).await,
+        }
+    }
+}
+
+impl Admin {
+    async fn serve(
+        self: Arc<Self>,
+        claim: crate::provider::Claim,
+        request: Request<Incoming>,
+        peer: SocketAddr,
+    ) -> Response {
+        let (cx, api_path) = (&claim.cx, claim.path.strip_prefix(API_PREFIX));
+        if api_path.is_none()
+            && let Some(redirect) = claim.to_own_name(&request)
+        {
+            return redirect;
+        }
+        match (cx.read_call(request, peer).await, api_path) {
+            (Ok(call), Some(path)) => api::serve(self, cx, call, path).await,
+            (Ok(call), None) => console::serve(self, cx, call, &claim.path).await,
+            (Err(error), Some(_)) => api::failure(cx, &error, None),
+            (Err(error), None) => console::failure(cx, &error),
+        }
+    }
+}
+
+/// The operator through which `administrator` acts on the provider that `is_meant`, or by default on the one
+/// that was called. One that is out of their reach looks like one that does not exist.
+async fn operator_for(
+    cx: &Cx,
+    call: &Call,
+    administrator: &Administrator,
+    is_meant: Option<&(dyn Fn(&Provider) -> bool + Sync)>,
+) -> Result<Operator, OpError> {
+    let is_in_reach = |provider: &Arc<Provider>| administrator.may_manage(&provider.realm.tenant);
+    let in_reach = || cx.directory().providers().into_iter().filter(is_in_reach);
+    let provider = match is_meant {
+        Some(is_meant) => in_reach().find(|provider| is_meant(provider)),
+        None => Some(cx.provider.clone())
+            .filter(is_in_reach)
+            .or_else(|| in_reach().min_by_key(|it| it.issuer.to_string())),
+    };
+    let provider = provider.ok_or_else(|| OpError::Missing("there is no such provider".into()))?;
+    Ok(Operator::of(cx.directory(), &provider, cx.limits())
+        .await?
+        .acting_as(administrator, call.address))
+}
+
+/// Of a failed operation, as both surfaces answer it.
+fn as_error(error: OpError) -> OAuthError {
+    let (status, text) = match error {
+        OpError::Store(error) => return error.into(),
+        OpError::Invalid(invalid) => (StatusCode::BAD_REQUEST, invalid.to_string()),
+        OpError::Missing(text) => (StatusCode::NOT_FOUND, text),
+        OpError::Refused(text) => (StatusCode::CONFLICT, text),
+    };
+    ErrorCode::InvalidRequest.with(text).with_status(status)
+}
+
+fn forbidden(description: &'static str) -> OAuthError {
+    ErrorCode::AccessDenied.with(description).with_status(StatusCode::FORBIDDEN)
+}
+
+/// Streams the export. A failure midway breaks the transfer, so that a part is never taken for the whole.
+fn download(mut export: AuditExport, format: AuditFormat) -> Response {
+    let (mut sender, body) = Channel::<bytes::Bytes, OpError>::new(1);
+    tokio::spawn(async move {
+        while let Some(part) = export.next().await.transpose() {
+            match part {
+                Ok(text) => {
+                    if sender.send_data(text.into()).await.is_err() {
+                        return;
+                    }
+                }
+                Err(error) => return sender.abort(error),
+            }
+        }
+    });
+    let content_type =
+        if format == AuditFormat::Csv { "text/csv; charset=utf-8" } else { "application/jsonl" };
+    respond::empty(StatusCode::OK)
+        .map(|_| axum::body::Body::new(body))
+        .with(CONTENT_TYPE, content_type)
+        .with_text(CONTENT_DISPOSITION, format!("attachment; filename=\"audit.{format}\""))
+        .uncached()
+}

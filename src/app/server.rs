@@ -9,6 +9,8 @@ use tokio::task::JoinSet;
 use super::jobs::Job;
 use super::signals::{Request, Signals};
 use super::{Config, Failure, storage};
+use crate::admin::Admin;
+use crate::admin::ops::Operator;
 use crate::base::Clock;
 use crate::gateway::{self, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
@@ -34,6 +36,7 @@ pub struct Server {
     pub config: Config,
     pub provider_address: Option<SocketAddr>,
     pub gateway_address: Option<SocketAddr>,
+    pub admin_address: Option<SocketAddr>,
     clock: Clock,
     shutdown: Shutdown,
     provider: Option<(Store, Arc<Directory>)>,
@@ -51,12 +54,25 @@ impl Server {
         let config = &server.config;
         // First, so that a second server on this port changes nothing in the first one's database.
         let socket = bind(config, "listen", config.listen, sockets.provider)?;
+        let admin_socket =
+            config.admin.listen.map(|it| bind(config, "admin.listen", it, None)).transpose()?;
+        let admin_certificates = certificates(config, "admin.tls", &config.admin_tls)?;
         let certificates = certificates(config, "tls", &config.tls)?;
         let (node, directory) = server.open_provider(outbound.clone()).await?;
         if server.config.gateway.is_some() {
             server.add_gateway(sockets.gateway, outbound, Some(directory)).await?;
         }
-        server.provider_address = Some(server.listen(socket, certificates, node)?);
+        let admin = |is_enabled| Arc::new(Admin { node: node.clone(), is_enabled });
+        let (everything, without_admin) = (admin(true), admin(false));
+        let public = match admin_socket {
+            Some(socket) => {
+                server.admin_address =
+                    Some(server.listen(socket, admin_certificates, everything)?);
+                without_admin
+            }
+            None => everything,
+        };
+        server.provider_address = Some(server.listen(socket, certificates, public)?);
         Ok(server)
     }
 
@@ -136,6 +152,13 @@ impl Server {
         Ok(of_gateway?)
     }
 
+    /// A new link that makes the first administrator, while there is none.
+    pub async fn setup_link(&self) -> Result<Option<String>, Failure> {
+        let Some((_, directory)) = &self.provider else { return Ok(None) };
+        let Some(provider) = directory.of_realm(&Realm::top_level()) else { return Ok(None) };
+        Ok(Operator::of(directory, &provider, &self.config.limits).await?.setup_link().await?)
+    }
+
     /// Whether nobody could sign in yet, and whether no app could ask them to.
     pub async fn lacks_users_and_clients(&self) -> Result<(bool, bool), Failure> {
         let Some((store, _)) = &self.provider else { return Ok((false, false)) };
@@ -166,6 +189,7 @@ impl Server {
             clock,
             provider_address: None,
             gateway_address: None,
+            admin_address: None,
             shutdown: Shutdown::default(),
             provider: None,
             gateway: None,

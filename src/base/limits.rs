@@ -38,6 +38,8 @@ pub struct Limits {
     pub failed_logins_per_address: u64,
     /// Unfinished sign-ins per tenant.
     pub pending_logins: u64,
+    /// Sign-ins that one address may begin in 30 minutes.
+    pub logins_per_address: u64,
     /// Open registrations per address in one hour, and changes to one registration.
     pub registrations_per_hour: u64,
     /// Clients that registered themselves, per provider.
@@ -75,6 +77,7 @@ impl Default for Limits {
             failed_logins_per_account: 10,
             failed_logins_per_address: 300,
             pending_logins: 100_000,
+            logins_per_address: 20_000,
             registrations_per_hour: 60,
             registered_clients: 100_000,
         }

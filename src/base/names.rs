@@ -21,7 +21,7 @@ macro_rules! wire_names {
         impl std::str::FromStr for $name {
             type Err = String;
 
-            fn from_str(text: &str) -> Result<Self, String> {
+            fn from_str(text: &str) -> std::result::Result<Self, String> {
                 let found = Self::ALL.iter().find(|name| name.as_str() == text);
                 found.copied().ok_or_else(|| format!("expected one of {}", [$($text),+].join(", ")))
             }

@@ -1,5 +1,7 @@
 //! The command line: one file per command.
 
+mod admin;
+mod audit;
 mod check;
 mod client;
 mod consent;
@@ -77,6 +79,12 @@ enum Command {
     /// See, rotate and revoke a provider's keys
     #[command(subcommand)]
     Key(key::Command),
+    /// Manage who may use the console and the admin API
+    #[command(subcommand)]
+    Admin(admin::Command),
+    /// Search and export the audit log
+    #[command(subcommand)]
+    Audit(audit::Command),
     /// Manage the outside providers that people sign in through
     #[command(subcommand)]
     Upstream(upstream::Command),
@@ -112,6 +120,8 @@ impl Command {
             Self::Client(command) => command.run(common).await?,
             Self::Provider(command) => command.run(common).await?,
             Self::Upstream(command) => command.run(common).await?,
+            Self::Admin(command) => command.run(common).await?,
+            Self::Audit(command) => command.run(common).await?,
             Self::Key(command) => command.run(common).await?,
             Self::Consent(command) => command.run(common).await?,
         }

@@ -59,6 +59,15 @@ async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
     if let Some(address) = server.gateway_address {
         tracing::info!(%address, "the gateway is ready");
     }
+    if let Some(address) = server.admin_address {
+        tracing::info!(%address, "the console is ready");
+    }
+    // On standard output, since the link is a secret and the log is not.
+    if let Some(link) = server.setup_link().await? {
+        say(format!(
+            "\nThere is no administrator yet. This link creates one, once, within 24 hours:\n\n  {link}"
+        ))?;
+    }
     if let Some(advice) = next_steps(&server).await? {
         say(advice)?;
     }
@@ -74,7 +83,8 @@ async fn next_steps(server: &Server) -> Result<Option<String>, Failure> {
     let file = server.config.file();
     let option = file.map(|file| format!(" --config {:?}", file.display())).unwrap_or_default();
     let mut text =
-        "\nNo app can sign anyone in yet. In another terminal, in this folder:\n\n".to_owned();
+        "\nNo app can sign anyone in yet. Use the console, or another terminal in this folder:\n\n"
+            .to_owned();
     if lacks_users {
         writeln!(text, "  postern user add alice --email alice@example.com{option}")?;
     }

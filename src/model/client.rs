@@ -145,6 +145,12 @@ impl Client {
         }
     }
 
+    /// The metadata as it was checked.
+    pub fn with_secrets(&self) -> ClientMetadata {
+        let ClientSecrets { client_secret, openid_secret_key, .. } = self.secrets.clone();
+        ClientMetadata { client_secret, openid_secret_key, ..self.metadata.clone() }
+    }
+
     pub fn id(&self) -> &str {
         &self.metadata.client_id
     }

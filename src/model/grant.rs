@@ -25,7 +25,7 @@ pub struct GrantTerms {
     pub acr: String,
     /// The upstream that the person signed in through. The grant holds only while that is enabled.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub upstream: Option<String>,
+    pub via: Option<super::Via>,
     /// When its refresh tokens end, however often they rotate.
     pub refresh_until: Timestamp,
     /// The response type held `id_token`, which earns ID tokens without the scope `openid`.
@@ -44,10 +44,12 @@ pub struct RequestedClaims {
 }
 
 /// What a person has allowed a client, remembered until they withdraw it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub struct Consent {
     pub client_id: String,
     pub scope: Scope,
+    /// In seconds since 1970.
+    #[schemars(with = "i64")]
     pub granted_at: Timestamp,
 }
 

@@ -1,10 +1,12 @@
 //! Records and their invariants. No I/O.
 
+mod administrator;
 mod audit;
 mod brand;
 mod client;
 mod client_check;
 mod client_uris;
+pub mod fields;
 mod grant;
 mod key;
 mod provider;
@@ -15,6 +17,7 @@ mod session;
 mod upstream;
 mod user;
 
+pub use administrator::{Administrator, SetupLink};
 pub use audit::{Event, RecordedEvent};
 pub use brand::{Colour, Logo};
 pub use client::{Client, ClientMetadata, ClientSecrets};
@@ -25,7 +28,7 @@ pub use registration::{Invitation, RegistrationMode, RegistrationSettings};
 pub use scopes::{ScopeDefinition, Scopes};
 pub use session::{LogoutNotice, Session};
 pub use upstream::{
-    AssertionAudience, Discovery, Link, Preset, Profile, SharedCallback, Upstream,
+    AssertionAudience, Discovery, Link, Preset, Profile, SharedCallback, Upstream, UpstreamPrompt,
     UpstreamSettings, Via,
 };
 pub use user::{User, check_claims, check_user_id, check_username, username_key};

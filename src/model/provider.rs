@@ -145,6 +145,15 @@ impl ProviderSettings {
         if self.keys.default_alg.is_symmetric() { Alg::RS256 } else { self.keys.default_alg }
     }
 
+    /// One that the settings define already stays as it is.
+    pub fn add_scopes(&mut self, added: Vec<ScopeDefinition>) {
+        for scope in added {
+            if self.scopes.iter().all(|known| known.name != scope.name) {
+                self.scopes.push(scope);
+            }
+        }
+    }
+
     pub fn scopes(&self) -> Scopes<'_> {
         Scopes(&self.scopes)
     }

@@ -54,6 +54,36 @@ pub struct ScopeDefinition {
 #[derive(Clone, Copy, Debug)]
 pub struct Scopes<'a>(pub(super) &'a [ScopeDefinition]);
 
+impl ScopeDefinition {
+    pub fn check(&self) -> Result<(), Invalid> {
+        let is_valid_name = Scope::is_valid_value(&self.name) && self.name.len() <= 255;
+        require(
+            is_valid_name,
+            "name",
+            "use ASCII without spaces, quotes or backslashes, up to 255 characters",
+        )?;
+        require(
+            self.description.as_deref().is_none_or(is_plain_line),
+            "description",
+            "write it on one line",
+        )?;
+        if let Some(claim) =
+            self.claims.iter().find(|claim| RESERVED_CLAIMS.contains(&claim.as_str()))
+        {
+            return Err(Invalid::new(
+                "claims",
+                format!("{claim} belongs to the protocol; remove it"),
+            ));
+        }
+        let restricts_openid = self.name == Scope::OPENID && self.groups.is_some();
+        require(
+            !restricts_openid,
+            "groups",
+            "to limit who may sign in, set groups on the client instead",
+        )
+    }
+}
+
 impl<'a> Scopes<'a> {
     /// Whether a scope means nothing without a person, and so is no use to `client_credentials`.
     pub fn is_about_a_person(self, name: &str) -> bool {
@@ -98,33 +128,13 @@ impl<'a> Scopes<'a> {
 
     pub(super) fn check(self) -> Result<(), Invalid> {
         for (index, scope) in self.0.iter().enumerate() {
-            let field = |name: &str| format!("scopes.{index}.{name}");
             let is_first = self.0.iter().position(|other| other.name == scope.name) == Some(index);
-            require(
-                Scope::is_valid_value(&scope.name),
-                &field("name"),
-                "use ASCII without spaces, quotes or backslashes",
-            )?;
-            require(is_first, &field("name"), "this scope is defined twice; merge the entries")?;
-            require(
-                scope.description.as_deref().is_none_or(is_plain_line),
-                &field("description"),
-                "write it on one line",
-            )?;
-            if let Some(claim) =
-                scope.claims.iter().find(|claim| RESERVED_CLAIMS.contains(&claim.as_str()))
-            {
-                return Err(Invalid::new(
-                    field("claims"),
-                    format!("{claim} belongs to the protocol; remove it"),
-                ));
-            }
-            let restricts_openid = scope.name == Scope::OPENID && scope.groups.is_some();
-            require(
-                !restricts_openid,
-                &field("groups"),
-                "to limit who may sign in, set groups on the client instead",
-            )?;
+            scope
+                .check()
+                .and_then(|()| {
+                    require(is_first, "name", "this scope is defined twice; merge the entries")
+                })
+                .map_err(|invalid| invalid.under(&format!("scopes.{index}")))?;
         }
         Ok(())
     }

@@ -44,7 +44,7 @@ impl Person {
         if grant.revoked_at.is_some() {
             return Ok(Err("its grant was revoked"));
         }
-        if !cx.provider.accepts_sign_ins_by(grant.terms.upstream.as_deref()) {
+        if !cx.provider.accepts_sign_ins_by(grant.terms.via.as_ref()) {
             return Ok(Err("the way in which its user signed in is turned off"));
         }
         Ok(match cx.db().user(&grant.user_id).await?.filter(User::is_active) {
@@ -77,6 +77,13 @@ impl AccessToken {
             .client(client_id)
             .await?
             .ok_or_else(|| invalid("its client is disabled or gone"))?;
+        if claims
+            .get("iat")
+            .and_then(Value::as_i64)
+            .is_none_or(|iat| Timestamp(iat) + cx.settings().clock_skew < client.created_at)
+        {
+            return Err(invalid("it was issued to an earlier client of this id"));
+        }
         let mut scope = Scope::from(text("scope").unwrap_or_default())
             .filtered(|name| client.metadata.scope.contains(name));
         let mut person = None;

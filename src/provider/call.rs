@@ -14,7 +14,7 @@ use crate::oauth::{ErrorCode, OAuthError, Params};
 pub(super) const FORM: &str = "application/x-www-form-urlencoded";
 
 #[derive(Debug)]
-pub(super) struct Call {
+pub struct Call {
     pub method: Method,
     pub uri: Uri,
     pub headers: HeaderMap,

@@ -40,7 +40,7 @@ pub struct Node {
 
 /// One request's provider, with the node around it.
 #[derive(Clone, Debug)]
-pub(super) struct Cx {
+pub struct Cx {
     pub node: Arc<Node>,
     pub provider: Arc<Provider>,
 }
@@ -56,7 +56,7 @@ impl Node {
     ) -> Arc<Self> {
         Arc::new(Self {
             passwords: PasswordLogin::new(outbound.limits(), &clock),
-            pending_logins: PendingLogins::default(),
+            pending_logins: PendingLogins::new(&clock),
             form_key: master_key.derive(&["form tokens"]),
             refresh_key: master_key.derive(&["refresh token successors"]),
             refusals: Refusals::default(),
@@ -78,6 +78,14 @@ impl Cx {
 
     pub fn db(&self) -> &Db {
         &self.provider.db
+    }
+
+    pub fn directory(&self) -> &Arc<Directory> {
+        &self.node.directory
+    }
+
+    pub fn outbound(&self) -> &Outbound {
+        &self.node.outbound
     }
 
     pub fn issuer(&self) -> &Issuer {

@@ -53,7 +53,7 @@ pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Respon
 }
 
 /// Logs the error with its private cause, and gives the reference that finds the line.
-pub(super) fn log(cx: &Cx, error: &OAuthError) -> String {
+pub fn log(cx: &Cx, error: &OAuthError) -> String {
     let reference = random::uuid();
     let (issuer, code, description, cause) =
         (cx.issuer().as_str(), error.code.as_str(), error.description(), error.cause());

@@ -12,14 +12,14 @@ use crate::web::respond::{Response, WithHeaders};
 /// A browser, known by a cookie that says nothing of who is signed in. It outlasts a login, so that
 /// other tabs can finish theirs.
 #[derive(Debug)]
-pub(super) struct Browser {
+pub struct Browser {
     secret: String,
     is_new: bool,
 }
 
 /// What a template needs to write a form.
 #[derive(Clone, Debug)]
-pub(super) struct Form {
+pub struct Form {
     pub action: String,
     pub interaction: String,
     pub token: String,

@@ -40,6 +40,8 @@ pub(super) struct Approved {
 pub(super) struct NewGrant {
     /// What the person has just allowed, if they were asked.
     pub consent: Option<Scope>,
+    /// They were not asked because of an earlier consent, which must then still stand.
+    pub is_remembered: bool,
 }
 
 #[derive(Debug, Default)]
@@ -107,7 +109,7 @@ struct AccessClaims<'a> {
 /// The client's audiences, or else the issuer.
 struct Audience<'a>(&'a [String], &'a str);
 
-/// Gives nothing if another request spent the value first, or the session has just ended.
+/// Gives nothing if another request spent the value first, or the session or consent has just ended.
 pub(super) async fn issue(
     cx: &Cx,
     client: &Client,
@@ -377,8 +379,10 @@ impl Mint<'_> {
     ) -> Result<bool, OAuthError> {
         let (Self { approved, now, .. }, grant, tokens) =
             (*self, &person.grant, &self.cx.settings().tokens);
-        if let Some(NewGrant { consent }) = &approved.new_grant {
-            if !tx.hold_session(&grant.session_id).await? {
+        if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
+            if !tx.hold_session(&grant.session_id).await?
+                || (*is_remembered && !tx.hold_consent(&grant.user_id, &grant.client_id).await?)
+            {
                 return Ok(false);
             }
             tx.add_grant(grant, now, now + tokens.code_lifetime + tokens.access_token_lifetime)

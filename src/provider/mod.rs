@@ -24,8 +24,9 @@ mod theme;
 mod token;
 mod userinfo;
 
-pub use cx::Node;
-pub use routes::JWKS_PATH;
-
-use call::Call;
-use cx::Cx;
+pub use authorize::sign_in_for_own_page;
+pub use call::Call;
+pub use cx::{Cx, Node};
+pub use failure::log as log_failure;
+pub use form::{Browser, Form};
+pub use routes::{Claim, JWKS_PATH};

@@ -208,10 +208,35 @@ async fn serve(cx: &Cx, route: Route, request: Request<Incoming>, peer: SocketAd
     {
         return refuse(OAuthError::unavailable("the database has not answered for a minute"));
     }
-    let address = client_address(peer.ip(), request.headers(), &cx.node.trusted_proxies);
-    match Call::read(request, address, cx.limits()).await {
+    match cx.read_call(request, peer).await {
         Ok(call) => dispatch(route.endpoint, cx, &call).await.unwrap_or_else(refuse),
         Err(error) => refuse(error),
+    }
+}
+
+/// A request for a part of a provider's site that a layer above answers.
+pub struct Claim {
+    pub cx: Cx,
+    /// What follows the part's prefix.
+    pub path: String,
+    by_alias: bool,
+}
+
+impl Claim {
+    /// For a page that was reached by another name than the issuer's.
+    pub fn to_own_name(&self, request: &Request<Incoming>) -> Option<Response> {
+        self.by_alias.then(|| to_own_name(&self.cx, request))
+    }
+}
+
+impl Cx {
+    pub async fn read_call(
+        &self,
+        request: Request<Incoming>,
+        peer: SocketAddr,
+    ) -> Result<Call, OAuthError> {
+        let address = client_address(peer.ip(), request.headers(), &self.node.trusted_proxies);
+        Call::read(request, address, self.limits()).await
     }
 }
 
@@ -224,6 +249,15 @@ struct Found<'a> {
 }
 
 impl Node {
+    /// If the request's path is `prefix`, or lies under it, at one of the providers.
+    pub fn claim(self: &Arc<Self>, request: &Request<Incoming>, prefix: &str) -> Option<Claim> {
+        let Found { provider, path, by_alias } =
+            self.find(&host_name(request), request.uri().path())?;
+        let path =
+            path.strip_prefix(prefix).filter(|rest| rest.is_empty() || rest.starts_with('/'))?;
+        Some(Claim { cx: Cx { node: self.clone(), provider }, path: path.to_owned(), by_alias })
+    }
+
     fn find<'a>(&self, host: &str, path: &'a str) -> Option<Found<'a>> {
         let at = |host: &str, by_alias| {
             // RFC 8414 §3.1 puts the well-known part between the host and the issuer's path.

@@ -12,7 +12,7 @@ use super::{RpError, TENANT_PLACEHOLDER};
 use crate::base::{self, Clock};
 use crate::jose::KeySet;
 use crate::net::{Outbound, PublishedKeys, Reach, RemoteKeys};
-use crate::oauth::Issuer;
+use crate::oauth::{AuthMethod, Issuer, ResponseMode};
 
 const LIFETIME: Duration = Duration::from_secs(300);
 /// How long the last good document serves while its host is down.
@@ -33,6 +33,11 @@ pub struct Metadata {
     pub jwks: Option<Value>,
     pub authorization_response_iss_parameter_supported: Option<bool>,
     pub response_types_supported: Option<Vec<String>>,
+    /// This and the next only guide the console's choices, since many providers list too few.
+    #[serde(skip)]
+    pub response_modes: Option<Vec<String>>,
+    #[serde(skip)]
+    pub auth_methods: Option<Vec<String>>,
 }
 
 #[derive(Debug, Default)]
@@ -62,6 +67,7 @@ impl Metadata {
         let answer = outbound.get_json(&url, Reach::Anywhere).await;
         let document = answer.map_err(|error| unusable(error.to_string()))?.into_body();
         let text = |name: &str| document.get(name).and_then(Value::as_str).map(str::to_owned);
+        let list = |name: &str| Vec::deserialize(document.get(name)?).ok();
         let metadata = Self {
             issuer: text("issuer").unwrap_or_default(),
             authorization_endpoint: text("authorization_endpoint"),
@@ -72,9 +78,9 @@ impl Metadata {
             authorization_response_iss_parameter_supported: document
                 .get("authorization_response_iss_parameter_supported")
                 .and_then(Value::as_bool),
-            response_types_supported: document
-                .get("response_types_supported")
-                .and_then(|list| Vec::deserialize(list).ok()),
+            response_types_supported: list("response_types_supported"),
+            response_modes: list("response_modes_supported"),
+            auth_methods: list("token_endpoint_auth_methods_supported"),
         };
         // §4.3.
         if metadata.issuer != issuer.as_str()
@@ -101,6 +107,8 @@ impl Metadata {
         let edits = edits.clone();
         Self {
             issuer: self.issuer,
+            response_modes: self.response_modes,
+            auth_methods: self.auth_methods,
             authorization_endpoint: edits.authorization_endpoint.or(self.authorization_endpoint),
             token_endpoint: edits.token_endpoint.or(self.token_endpoint),
             userinfo_endpoint: edits.userinfo_endpoint.or(self.userinfo_endpoint),
@@ -113,6 +121,18 @@ impl Metadata {
                 .response_types_supported
                 .or(self.response_types_supported),
         }
+    }
+
+    pub fn takes_response_mode(&self, mode: ResponseMode) -> bool {
+        self.response_modes
+            .as_ref()
+            .is_none_or(|listed| listed.iter().any(|it| it == mode.as_str()))
+    }
+
+    pub fn takes_auth_method(&self, method: AuthMethod) -> bool {
+        self.auth_methods
+            .as_ref()
+            .is_none_or(|listed| listed.iter().any(|it| it == method.as_str()))
     }
 
     pub fn urls(&self) -> impl Iterator<Item = (&'static str, &str)> {

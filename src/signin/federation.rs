@@ -6,9 +6,16 @@ use crate::store::{self, Tx};
 
 /// The account that `profile` is linked to, or a new one. It may be disabled.
 pub async fn account_for(tx: &mut Tx, profile: &Profile, now: Timestamp) -> store::Result<User> {
-    let Some(mut user) = linked(tx, &profile.link).await? else {
-        return create(tx, profile, now).await;
+    let mut user = match linked(tx, &profile.link).await? {
+        Some(user) => user,
+        None => create(tx, profile, now).await?,
     };
+    // Earlier sign-ins and refresh tokens would go on yielding a scope that the upstream has taken away.
+    if let Some(scopes) = &profile.scopes
+        && tx.replace_linked_scopes(&profile.link, scopes).await?.first_outside(scopes).is_some()
+    {
+        tx.end_all_access(&user.id, now).await?;
+    }
     if user.origin == Origin::Federated && user.claims != profile.claims {
         (user.claims, user.updated_at) = (profile.claims.clone(), now);
         tx.save_user(&user).await?;

@@ -37,7 +37,7 @@ impl SignedIn {
         let Some(session) = provider.db.session(Digest::of(secret), now).await? else {
             return Ok(None);
         };
-        if !provider.accepts_sign_ins_by(session.upstream()) {
+        if !provider.accepts_sign_ins_by(session.via.as_ref()) {
             return Ok(None);
         }
         let user = provider.db.user(&session.user_id).await?.filter(User::is_active);

@@ -11,6 +11,7 @@ use sqlx::{Any, Database, Decode, Encode, Row, Type};
 use super::{Result, StoreError};
 use crate::base::{Digest, Timestamp};
 use crate::model::Origin;
+use crate::model::fields::drop_defaults;
 
 type Buffer = <Any as Database>::ArgumentBuffer;
 type Encoded = std::result::Result<IsNull, BoxDynError>;
@@ -43,17 +44,6 @@ pub(super) fn origin_name(origin: Origin) -> Result<String> {
 
 pub(super) fn unreadable(cause: impl ToString) -> StoreError {
     StoreError::Record(cause.to_string())
-}
-
-fn drop_defaults(value: &mut Value, default: &Value) {
-    if let (Value::Object(fields), Value::Object(defaults)) = (value, default) {
-        fields.retain(|name, field| {
-            let Some(default) = defaults.get(name) else { return true };
-            let differs = field != default;
-            drop_defaults(field, default);
-            differs
-        });
-    }
 }
 
 impl Type<Any> for Timestamp {

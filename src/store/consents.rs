@@ -52,6 +52,13 @@ impl Tx {
             || was_remembered)
     }
 
+    /// False if it has been withdrawn. Otherwise it cannot be until this transaction ends.
+    pub async fn hold_consent(&mut self, user_id: &str, client_id: &str) -> Result<bool> {
+        let sql = "UPDATE consents SET granted_at = granted_at
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
+        self.won(self.query(sql).bind(user_id).bind(client_id)).await
+    }
+
     /// Adds to what was allowed before.
     pub async fn remember_consent(
         &mut self,

@@ -87,7 +87,7 @@ impl Tx {
                    ON CONFLICT (tenant_id, provider_id, kid) DO UPDATE SET
                        purpose = excluded.purpose, role = excluded.role, public_jwk = excluded.public_jwk,
                        sealed_private = excluded.sealed_private, activates_at = excluded.activates_at,
-                       expires_at = excluded.expires_at, revoked_at = NULL";
+                       expires_at = excluded.expires_at";
         let query = self
             .query(sql)
             .bind(&key.kid)

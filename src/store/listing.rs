@@ -30,6 +30,18 @@ impl Search {
         self.page.unwrap_or(1).max(1)
     }
 
+    /// The same page of a list that is in memory, and the next one's number.
+    pub fn within<T>(
+        &self,
+        all: impl Iterator<Item = T>,
+        words: impl Fn(&T) -> String,
+    ) -> (Vec<T>, Option<u32>) {
+        let (wanted, rows) = (username_key(&self.search), PAGE_ROWS as usize);
+        let matching = all.filter(|item| username_key(&words(item)).contains(&wanted));
+        let mut rest = matching.skip((self.page() as usize - 1).saturating_mul(rows));
+        (rest.by_ref().take(rows).collect(), rest.next().and_then(|_| self.page().checked_add(1)))
+    }
+
     /// For `LIKE $n ESCAPE '!'` on text in canonical case, where both engines agree.
     pub(super) fn pattern(&self) -> String {
         let escaped =

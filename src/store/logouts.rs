@@ -95,15 +95,13 @@ impl Tx {
         self.run(self.notice_query(sql, notice)).await.map(drop)
     }
 
-    /// For one session of the user, or for all. The sessions are held first, so that no client joins unseen.
+    /// For one session of the user, or for all. The caller holds them.
     pub(super) async fn queue_logout_notices(
         &mut self,
         user_id: &str,
         session_id: Option<&str>,
         now: Timestamp,
     ) -> Result<()> {
-        let hold = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2";
-        self.run(self.tenant_query(hold).bind(user_id)).await?;
         let sql = match session_id {
             Some(_) => queue_notices!("AND s.id = $5"),
             None => queue_notices!("AND s.expires_at > $3"),

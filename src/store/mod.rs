@@ -3,6 +3,8 @@
 //! [`Db`] reads and [`Tx`] writes. Both belong to a realm, which their `query` binds as `$1` (the tenant)
 //! and `$2` (the provider); `tenant_query` binds only `$1`.
 
+mod access;
+mod administrators;
 mod audit;
 mod clients;
 mod columns;
@@ -14,6 +16,7 @@ mod logouts;
 mod open;
 mod providers;
 mod purge;
+mod scopes;
 mod sessions;
 mod tickets;
 mod tokens;
@@ -25,6 +28,8 @@ use std::sync::Arc;
 use sqlx::any::{AnyArguments, AnyQueryResult};
 use sqlx::{Any, AnyPool, Transaction};
 
+pub use access::{GrantSummary, SessionSummary};
+pub use administrators::ApiToken;
 pub use listing::{Listing, Search};
 pub use open::{Database, Location};
 pub use tickets::Ticket;

@@ -29,6 +29,11 @@ impl Store {
 }
 
 impl Db {
+    pub async fn provider_record(&self) -> Result<ProviderRecord> {
+        let sql = "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers WHERE tenant_id = $1 AND id = $2";
+        provider(&self.query(sql).fetch_one(self.readers()).await?)
+    }
+
     pub async fn subject_salt(&self) -> Result<Zeroizing<Vec<u8>>> {
         self.open_salt(&self.tenant_query(SALT).fetch_one(self.readers()).await?)
     }

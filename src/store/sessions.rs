@@ -64,18 +64,24 @@ impl Tx {
 
     /// Ends a session and the grants that depend on it, and queues word to its clients.
     pub async fn end_session(&mut self, session: &Session, now: Timestamp) -> Result<()> {
-        self.queue_logout_notices(&session.user_id, Some(&session.id), now).await?;
+        self.end_session_of(&session.user_id, &session.id, now).await
+    }
+
+    pub async fn end_session_of(&mut self, user_id: &str, id: &str, now: Timestamp) -> Result<()> {
+        // Held first, so that no client joins unseen.
+        self.hold_session(id).await?;
+        self.queue_logout_notices(user_id, Some(id), now).await?;
         let sql = "DELETE FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
-        self.run(self.query(sql).bind(&session.id)).await?;
+        self.run(self.query(sql).bind(id)).await?;
         let sql = "UPDATE grants SET revoked_at = $4
                    WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL";
-        self.run(self.tenant_query(sql).bind(&session.user_id).bind(&session.id).bind(now))
-            .await
-            .map(drop)
+        self.run(self.tenant_query(sql).bind(user_id).bind(id).bind(now)).await.map(drop)
     }
 
     /// Ends every session and grant of a user, at every provider of the tenant.
     pub async fn end_all_access(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
+        let hold = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(hold).bind(user_id)).await?;
         self.queue_logout_notices(user_id, None, now).await?;
         self.run(
             self.tenant_query("DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2")

@@ -83,6 +83,12 @@ impl Tx {
         self.won(self.query(sql).bind(kind).bind(digest).bind(now)).await
     }
 
+    /// Like spending it, for a ticket whose replay need not be told from a guess.
+    pub async fn delete_ticket(&mut self, kind: &'static str, digest: Digest) -> Result<bool> {
+        let sql = "DELETE FROM tickets WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4 AND spent_at IS NULL";
+        self.won(self.query(sql).bind(kind).bind(digest)).await
+    }
+
     /// True the first time that `sender` uses `id` for `purpose`, across all nodes.
     pub async fn spend_id(
         &mut self,

@@ -10,6 +10,7 @@ use super::columns::{json, named, origin_name, to_json, to_sparse_json, unreadab
 use super::{Db, Result, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Link, Upstream, UpstreamSettings};
+use crate::oauth::Scope;
 
 const ALL: &str = "
     SELECT id, settings, sealed_secrets, stored_metadata, origin, disabled_at, created_at FROM upstreams
@@ -109,6 +110,16 @@ impl Tx {
         let sql = "SELECT user_id FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
         Ok(query.fetch_optional(&mut *self.sql).await?.map(|row| row.try_get(0)).transpose()?)
+    }
+
+    /// Gives those that were stored before.
+    pub async fn replace_linked_scopes(&mut self, link: &Link, scopes: &Scope) -> Result<Scope> {
+        let sql = "SELECT scopes FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        let earlier = named(&query.fetch_one(&mut *self.sql).await?, "scopes")?;
+        let sql = "UPDATE user_links SET scopes = $5 WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        self.run(query.bind(scopes.to_string())).await.map(|_| earlier)
     }
 
     pub async fn add_link(&mut self, link: &Link, user_id: &str, now: Timestamp) -> Result<()> {

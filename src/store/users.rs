@@ -187,7 +187,7 @@ pub(super) fn indexed_groups(user: &User) -> BTreeSet<&str> {
         .collect()
 }
 
-fn user(row: &AnyRow) -> Result<User> {
+pub(super) fn user(row: &AnyRow) -> Result<User> {
     Ok(User {
         id: row.try_get("id")?,
         username: row.try_get("username")?,

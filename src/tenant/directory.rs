@@ -80,6 +80,10 @@ impl Directory {
         self.of_realm(&provider.realm).unwrap_or_else(|| provider.clone())
     }
 
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
     pub fn store(&self) -> &Store {
         &self.store
     }

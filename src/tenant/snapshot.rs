@@ -8,7 +8,7 @@ use quick_cache::sync::Cache;
 
 use super::{KeyRing, LiveUpstream};
 use crate::base::MacKey;
-use crate::model::{Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Upstream};
+use crate::model::{Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Upstream, Via};
 use crate::oauth::{Issuer, SubjectType};
 use crate::store::{self, Db, Store};
 
@@ -40,9 +40,10 @@ impl Provider {
         earlier: Option<&Self>,
     ) -> store::Result<Self> {
         let is_active = record.is_active();
-        let ProviderRecord { realm, issuer, settings, .. } = record;
+        let ProviderRecord { realm, issuer, mut settings, .. } = record;
         let db = store.realm(realm.clone());
         let (mut keys, mut key_purposes) = (Vec::new(), BTreeSet::new());
+        settings.add_scopes(db.added_scopes().await?);
         let mut upstreams = db.upstreams().await?;
         upstreams.retain(Upstream::is_active);
         // A disabled provider publishes nothing, so the gateway beside it refuses its tokens.
@@ -56,7 +57,10 @@ impl Provider {
         Ok(Self {
             keys: KeyRing::new(keys, &issuer, earlier.map(|earlier| &earlier.keys))?,
             subject_salt: MacKey::new(&db.subject_salt().await?),
-            upstreams: upstreams.into_iter().map(LiveUpstream::from).collect(),
+            upstreams: upstreams
+                .into_iter()
+                .map(|record| LiveUpstream::following(record, earlier))
+                .collect(),
             discovery: OnceLock::new(),
             clients: Cache::new(CACHED_CLIENTS),
             realm,
@@ -110,9 +114,11 @@ impl Provider {
         self.upstreams.iter().filter(|upstream| !upstream.record.settings.hidden)
     }
 
-    /// Whether a sign-in through `upstream`, or else by password, still counts.
-    pub fn accepts_sign_ins_by(&self, upstream: Option<&str>) -> bool {
-        upstream.map_or(self.settings.passwords, |id| self.upstream(id).is_some())
+    /// Whether a sign-in through this upstream, or else by password, still counts.
+    pub fn accepts_sign_ins_by(&self, via: Option<&Via>) -> bool {
+        via.map_or(self.settings.passwords, |via| {
+            self.upstream(&via.upstream).is_some_and(|it| it.record.issuer.as_str() == via.issuer)
+        })
     }
 
     pub fn name(&self) -> &str {

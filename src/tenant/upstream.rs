@@ -12,12 +12,26 @@ use crate::store;
 #[derive(Debug)]
 pub struct LiveUpstream {
     pub record: Upstream,
-    remote: Remote,
+    remote: Arc<Remote>,
 }
 
 impl From<Upstream> for LiveUpstream {
     fn from(record: Upstream) -> Self {
-        Self { record, remote: Remote::default() }
+        Self { record, remote: Arc::default() }
+    }
+}
+
+impl LiveUpstream {
+    /// Keeps what `earlier` has fetched from the same issuer, which may be down by now.
+    pub(super) fn following(record: Upstream, earlier: Option<&Provider>) -> Self {
+        let is_same = |it: &&Self| {
+            it.record.issuer == record.issuer && it.record.settings.preset == record.settings.preset
+        };
+        let remote = earlier
+            .and_then(|it| it.upstream(record.id()))
+            .filter(is_same)
+            .map(|it| it.remote.clone());
+        Self { record, remote: remote.unwrap_or_default() }
     }
 }
 

@@ -10,8 +10,9 @@ use crate::base::Digest;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const ASSETS: [(&str, &str, &str); 8] = [
+const ASSETS: [(&str, &str, &str); 9] = [
     ("postern.css", "text/css; charset=utf-8", include_str!("../../static/postern.css")),
+    ("console.css", "text/css; charset=utf-8", include_str!("../../static/console.css")),
     ("forms.js", SCRIPT, include_str!("../../static/forms.js")),
     ("continue.js", SCRIPT, include_str!("../../static/continue.js")),
     ("check-session.js", SCRIPT, include_str!("../../static/check-session.js")),

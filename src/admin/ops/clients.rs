@@ -1,13 +1,76 @@
 //! Operations on clients.
 
-use super::{ClientView, Operator, Result, refuse};
+use super::{ClientView, Operator, Result, missing, refuse};
 use crate::base::{Digest, Secret, Span, Timestamp, random};
-use crate::model::{Client, ClientMetadata, Event, Invitation, Origin, RegistrationMode};
-use crate::store::Tx;
+use crate::model::{Client, ClientMetadata, Event, Invalid, Invitation, Origin, RegistrationMode};
+use crate::store::{Listing, Search, Tx};
 
 impl Operator {
     pub async fn clients(&self) -> Result<Vec<Client>> {
         Ok(self.db.clients().await?)
+    }
+
+    pub async fn find_clients(&self, search: &Search) -> Result<Listing<Client>> {
+        Ok(self.db.find_clients(search).await?)
+    }
+
+    pub async fn client(&self, id: &str) -> Result<Client> {
+        let client = self.db.client(id).await?;
+        client.map_or_else(
+            || missing(format!("there is no client {id:?}; `postern client list` shows them")),
+            Ok,
+        )
+    }
+
+    /// Secrets that `metadata` lacks are kept, and so is the sector. Also says whether a secret had to be made.
+    pub async fn update_client(
+        &self,
+        id: &str,
+        mut metadata: ClientMetadata,
+    ) -> Result<(Client, bool)> {
+        let (mut tx, before) = self.begin_with_client(id).await?;
+        match before.origin {
+            Origin::Added => {}
+            Origin::Registered => {
+                return refuse(format!(
+                    "{id:?} registered itself, and only it can change its metadata"
+                ));
+            }
+            _ => return refuse(belongs_to_the_file(id)),
+        }
+        if metadata.client_id != id {
+            return Err(Invalid::new("client_id", "it must be given, and cannot change").into());
+        }
+        let keeps_secrets = metadata.client_secret.is_none() && !metadata.is_public();
+        if keeps_secrets {
+            metadata.client_secret.clone_from(&before.secrets.client_secret);
+            metadata.openid_secret_key =
+                metadata.openid_secret_key.or(before.secrets.openid_secret_key.clone());
+        }
+        let had_secret = metadata.client_secret.is_some();
+        metadata.make_secret_if_needed();
+        let given_sector = metadata.sector.clone();
+        metadata.sector.get_or_insert_with(|| before.sector.clone());
+        metadata.check(&self.provider.settings, &self.limits)?;
+        let mut client = Client {
+            disabled_at: before.disabled_at,
+            ..Client::new(metadata, Origin::Added, before.created_at)?
+        };
+        client.metadata.sector = given_sector;
+        if keeps_secrets && client.secrets.previous_client_secret.is_none() {
+            client
+                .secrets
+                .previous_client_secret
+                .clone_from(&before.secrets.previous_client_secret);
+            client.secrets.previous_expires_at = before.secrets.previous_expires_at;
+        }
+        tx.save_client(&client).await?;
+        let event = Event::new("client.changed")
+            .about(id)
+            .changing(ClientView::from(&before), ClientView::from(&client));
+        self.commit(tx, event).await?;
+        let has_new_secret = !had_secret && client.secrets.client_secret.is_some();
+        Ok((client, has_new_secret))
     }
 
     /// Makes a secret if the client needs one and brings none.
@@ -103,11 +166,7 @@ impl Operator {
     }
 
     async fn begin_with_client(&self, id: &str) -> Result<(Tx, Client)> {
-        let mut tx = self.begin_change().await?;
-        match tx.client(id).await? {
-            Some(client) => Ok((tx, client)),
-            None => refuse(format!("there is no client {id:?}; `postern client list` shows them")),
-        }
+        Ok((self.begin_change().await?, self.client(id).await?))
     }
 }
 

@@ -5,7 +5,7 @@ use crate::model::{Consent, Event};
 
 impl Operator {
     pub async fn consents(&self, username: &str) -> Result<Vec<Consent>> {
-        let (_, user) = self.begin_with_user(username).await?;
+        let user = self.user(username).await?;
         Ok(self.db.consents(&user.id).await?)
     }
 

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Operator, Result, refuse};
+use super::{Operator, Result, missing, refuse};
 use crate::base::{Span, Timestamp};
 use crate::jose::Alg;
-use crate::model::{Event, KeyPurpose, KeyRole};
+use crate::model::{Event, KeyPurpose, KeyRole, KeyTerm};
 use crate::store::StoreError;
 use crate::tenant::{HeldKey, Provider, generate_key};
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub struct KeySummary {
     pub kid: String,
     pub alg: String,
@@ -22,6 +22,8 @@ pub struct KeySummary {
     pub supplied: bool,
     pub activates_at: Option<String>,
     pub expires_at: Option<String>,
+    #[serde(skip)]
+    pub term: KeyTerm,
 }
 
 impl Operator {
@@ -69,7 +71,7 @@ impl Operator {
     pub async fn revoke_key(&self, kid: &str) -> Result<()> {
         let mut tx = self.begin_change().await?;
         if !tx.revoke_key(kid, self.clock.now()).await? {
-            return refuse(format!("there is no key {kid:?}; `postern key list` shows them"));
+            return missing(format!("there is no key {kid:?}; `postern key list` shows them"));
         }
         self.commit(tx, Event::new("key.revoked").about(kid)).await?;
         self.with_current_keys().await.map(drop)
@@ -96,6 +98,7 @@ fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
         alg: key.purpose.to_string(),
         usage: key.public.usage.clone().unwrap_or_default(),
         status,
+        term: key.term,
         supplied: key.role != KeyRole::Scheduled,
         activates_at: (key.role != KeyRole::Listed).then(|| key.term.activates_at.to_string()),
         expires_at: (!is_permanent).then(|| key.term.expires_at.to_string()),

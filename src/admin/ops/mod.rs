@@ -1,17 +1,24 @@
 //! Each operation once, with its validation.
 
+mod access;
+mod administrators;
+mod audit;
 mod clients;
 mod consents;
 pub mod declared;
 mod keys;
 mod providers;
+mod scopes;
 mod upstreams;
 mod users;
 mod views;
 
+pub use administrators::SETUP_PATH;
+pub use audit::{AuditExport, AuditFormat};
+pub use keys::KeySummary;
 pub use providers::{Operator, choose_provider};
-pub use users::NewUser;
-pub use views::{ClientView, ProviderView, UpstreamView, UserView};
+pub use users::{NewUser, Profile, by_id};
+pub use views::{ClientView, ProviderView, Status, UpstreamView, UserView};
 
 use crate::model::Invalid;
 use crate::store::StoreError;
@@ -25,10 +32,16 @@ pub enum OpError {
     /// The request is well formed, but the records do not allow it. The text names the fix.
     #[error("{0}")]
     Refused(String),
+    #[error("{0}")]
+    Missing(String),
     #[error(transparent)]
     Store(#[from] StoreError),
 }
 
 fn refuse<T>(reason: String) -> Result<T> {
     Err(OpError::Refused(reason))
+}
+
+fn missing<T>(what: String) -> Result<T> {
+    Err(OpError::Missing(what))
 }

@@ -5,17 +5,23 @@ use std::sync::Arc;
 
 use super::{ProviderView, Result, refuse};
 use crate::base::{Clock, Limits, random};
-use crate::model::{Event, Origin, ProviderRecord, ProviderSettings, Realm};
+use crate::model::{
+    Administrator, Event, Invalid, Origin, ProviderRecord, ProviderSettings, Realm, User,
+};
 use crate::oauth::Issuer;
 use crate::store::{Db, Store, Tx};
 use crate::tenant::{Directory, Provider};
 
 /// Acts on one provider and its tenant.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Operator {
     pub provider: ProviderRecord,
     /// Who the audit log says is acting, and from where.
     actor: (String, Option<IpAddr>),
+    /// The tenant and id of the administrator who is acting, if one is.
+    acting_user: Option<(String, String)>,
+    /// A running server's, which saves loading another.
+    directory: Option<Arc<Directory>>,
     pub(super) store: Store,
     pub(super) db: Db,
     pub(super) clock: Clock,
@@ -38,6 +44,8 @@ impl Operator {
     pub fn new(store: Store, provider: ProviderRecord, clock: Clock, limits: Limits) -> Self {
         Self {
             actor: ("command line".into(), None),
+            acting_user: None,
+            directory: None,
             db: store.realm(provider.realm.clone()),
             provider,
             store,
@@ -46,8 +54,43 @@ impl Operator {
         }
     }
 
-    pub fn acting_as(self, name: &str, address: IpAddr) -> Self {
+    /// Inside a running server.
+    pub async fn of(
+        directory: &Arc<Directory>,
+        provider: &Provider,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (store, record) = (directory.store().clone(), provider.db.provider_record().await?);
+        Ok(Self {
+            directory: Some(directory.clone()),
+            ..Self::new(store, record, directory.clock().clone(), limits.clone())
+        })
+    }
+
+    pub fn acting_for(self, name: &str, address: IpAddr) -> Self {
         Self { actor: (name.to_owned(), Some(address)), ..self }
+    }
+
+    pub fn acting_as(self, administrator: &Administrator, address: IpAddr) -> Self {
+        let Administrator { user, home, .. } = administrator;
+        // Two tenants may have a user of one name.
+        let name = if *home == self.provider.realm.tenant {
+            user.username.clone()
+        } else {
+            format!("{} of {home}", user.username)
+        };
+        Self {
+            acting_user: Some((home.clone(), user.id.clone())),
+            ..self.acting_for(&name, address)
+        }
+    }
+
+    /// For what concerns an administrator's own account, which may be in another tenant than the provider.
+    pub fn at_home_of(&self, administrator: &Administrator) -> Self {
+        let mut at_home =
+            Self { db: self.store.realm(Realm::of_tenant(&administrator.home)), ..self.clone() };
+        at_home.provider.realm = Realm::of_tenant(&administrator.home);
+        at_home
     }
 
     pub async fn providers(&self) -> Result<Vec<ProviderRecord>> {
@@ -92,6 +135,37 @@ impl Operator {
         Ok(provider)
     }
 
+    /// A logo or a registration token that `settings` lacks is kept.
+    pub async fn update_provider(&self, mut settings: ProviderSettings) -> Result<ProviderRecord> {
+        let mut tx = self.begin_change().await?;
+        let before = self.db.provider_record().await?;
+        if before.origin != Origin::Added {
+            return refuse(format!(
+                "{} is declared in the configuration; change it there",
+                before.issuer
+            ));
+        }
+        settings.logo = settings.logo.or(before.settings.logo.clone());
+        settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
+        settings.check()?;
+        for client in
+            self.db.clients().await?.iter().filter(|_| settings.keys.default_alg.is_symmetric())
+        {
+            let problem =
+                |invalid| format!("the client {} could not use it: {invalid}", client.id());
+            client
+                .with_secrets()
+                .check(&settings, &self.limits)
+                .map_err(|it| Invalid::new("keys.default_alg", problem(it)))?;
+        }
+        let provider = ProviderRecord { settings, ..before.clone() };
+        tx.save_provider(&provider, self.clock.now()).await?;
+        let event = Event::new("provider.changed").about(provider.issuer.as_str());
+        self.commit(tx, event.changing(ProviderView::from(&before), ProviderView::from(&provider)))
+            .await?;
+        Ok(provider)
+    }
+
     /// A disabled provider answers nothing and publishes no keys, but loses no record.
     pub async fn set_provider_disabled(&self, disabled: bool) -> Result<ProviderRecord> {
         let mut tx = self.begin_change().await?;
@@ -115,6 +189,16 @@ impl Operator {
         Ok(provider)
     }
 
+    /// So that no administrator shuts themselves out, and so the last one cannot go.
+    pub(super) fn spare_the_actor(&self, user: &User) -> Result<()> {
+        match &self.acting_user {
+            Some((tenant, id)) if *tenant == self.provider.realm.tenant && *id == user.id => {
+                refuse("you cannot do this to your own account; ask another administrator".into())
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Commits `tx` together with its entry in the audit log.
     pub(super) async fn commit(&self, mut tx: Tx, event: Event) -> Result<()> {
         let (name, address) = &self.actor;
@@ -125,7 +209,10 @@ impl Operator {
 
     /// The provider as a server holds it.
     pub(super) async fn live_provider(&self) -> Result<(Arc<Directory>, Arc<Provider>)> {
-        let directory = Directory::load(self.store.clone(), self.clock.clone()).await?;
+        let directory = match &self.directory {
+            Some(directory) => directory.refresh().await.map(|()| directory.clone())?,
+            None => Directory::load(self.store.clone(), self.clock.clone()).await?,
+        };
         match directory.of_realm(&self.provider.realm).filter(|provider| provider.is_active) {
             Some(provider) => Ok((directory, provider)),
             None => refuse(format!("{} is disabled; enable it first", self.provider.issuer)),

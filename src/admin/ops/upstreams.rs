@@ -1,8 +1,9 @@
 //! Operations on upstreams.
 
-use super::{OpError, Operator, Result, UpstreamView, refuse};
-use crate::model::{Event, Origin, Upstream, UpstreamSettings};
+use super::{OpError, Operator, Result, UpstreamView, missing, refuse};
+use crate::model::{Discovery, Event, Invalid, Origin, Upstream, UpstreamSettings};
 use crate::net::Outbound;
+use crate::oauth::AuthMethod;
 use crate::rp::{Metadata, RpError};
 use crate::store::Tx;
 use crate::tenant::LiveUpstream;
@@ -33,6 +34,73 @@ impl Operator {
         )
         .await?;
         Ok(upstream)
+    }
+
+    pub async fn upstream(&self, id: &str) -> Result<Upstream> {
+        let upstream = self.upstreams().await?.into_iter().find(|upstream| upstream.id() == id);
+        upstream.map_or_else(
+            || missing(format!("there is no upstream {id:?}; `postern upstream list` shows them")),
+            Ok,
+        )
+    }
+
+    /// Secrets that `settings` lacks are kept, unless the issuer or an endpoint changes: they would go elsewhere.
+    pub async fn update_upstream(
+        &self,
+        id: &str,
+        mut settings: UpstreamSettings,
+    ) -> Result<Upstream> {
+        let (mut tx, before) = self.begin_with_upstream(id).await?;
+        if before.origin != Origin::Added {
+            return refuse(format!("{id:?} is declared in the configuration; change it there"));
+        }
+        if settings.id != id {
+            return Err(Invalid::new("id", "it must be given, and cannot change").into());
+        }
+        let is_same_issuer = settings.issuer()? == before.issuer;
+        if is_same_issuer
+            && settings.metadata.token_endpoint == before.settings.metadata.token_endpoint
+        {
+            let takes_key = settings
+                .token_endpoint_auth_method
+                .is_none_or(|it| it == AuthMethod::PrivateKeyJwt);
+            settings.client_secret =
+                settings.client_secret.or(before.settings.client_secret.clone());
+            settings.private_key =
+                settings.private_key.or(before.settings.private_key.clone().filter(|_| takes_key));
+        }
+        settings.check(&self.limits)?;
+        let upstream = Upstream {
+            stored_metadata: before
+                .stored_metadata
+                .clone()
+                .filter(|_| is_same_issuer && settings.discovery() == Discovery::Once),
+            disabled_at: before.disabled_at,
+            ..Upstream::new(settings, Origin::Added, before.created_at)?
+        };
+        tx.save_upstream(&upstream, None).await?;
+        self.commit(
+            tx,
+            Event::new("upstream.changed")
+                .about(id)
+                .changing(self.view(&before), self.view(&upstream)),
+        )
+        .await?;
+        Ok(upstream)
+    }
+
+    /// The metadata of an upstream that is yet to be added, of which only the id, issuer and preset count.
+    pub async fn probe_upstream(
+        &self,
+        named: &UpstreamSettings,
+        outbound: &Outbound,
+    ) -> Result<Metadata> {
+        named.check_id()?;
+        if self.upstream(&named.id).await.is_ok() {
+            return Err(Invalid::new("id", "another upstream has it").into());
+        }
+        let metadata = Metadata::fetch(outbound, &named.issuer()?, named.is_per_tenant()).await;
+        Ok(metadata.map_err(|error| Invalid::new("issuer", format!("cannot use {error}")))?)
     }
 
     /// The sign-ins and grants that came through it are refused while it is disabled.
@@ -77,7 +145,7 @@ impl Operator {
         outbound: &Outbound,
         read_again: bool,
     ) -> Result<(Upstream, Metadata)> {
-        let (_, mut upstream) = self.begin_with_upstream(id).await?;
+        let mut upstream = self.upstream(id).await?;
         let unusable =
             |error: RpError| OpError::Refused(format!("{id} cannot sign anyone in: {error}"));
         let is_replaced = read_again && upstream.stored_metadata.is_some();
@@ -106,12 +174,6 @@ impl Operator {
     }
 
     async fn begin_with_upstream(&self, id: &str) -> Result<(Tx, Upstream)> {
-        let mut tx = self.begin_change().await?;
-        match tx.upstreams().await?.into_iter().find(|upstream| upstream.id() == id) {
-            Some(upstream) => Ok((tx, upstream)),
-            None => {
-                refuse(format!("there is no upstream {id:?}; `postern upstream list` shows them"))
-            }
-        }
+        Ok((self.begin_change().await?, self.upstream(id).await?))
     }
 }

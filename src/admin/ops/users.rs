@@ -1,21 +1,49 @@
 //! Operations on users.
 
-use super::{OpError, Operator, Result, UserView, refuse};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{OpError, Operator, Result, UserView, missing, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{Event, Invalid, Origin, User, check_claims, check_user_id, check_username};
 use crate::signin::hash_password;
-use crate::store::Tx;
+use crate::store::{Listing, Search, Tx};
 
 /// NIST SP 800-63B §3.1.1.2. Longer is better, and no rule of composition applies.
 const SHORTEST_PASSWORD: usize = 8;
 
-#[derive(Debug)]
+/// Marks a text as an id. No name has a control character, so a user whose name is another's id is not mistaken.
+const ID_MARK: char = '\u{1}';
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub struct NewUser {
+    /// Permanent: subjects derive from it. Random by default.
     pub id: Option<String>,
     pub username: String,
     pub password: Secret,
+    #[serde(default)]
     pub claims: Claims,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Profile {
+    pub username: String,
+    #[serde(default)]
+    pub claims: Claims,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct Group {
+    pub name: String,
+    pub members: i64,
+}
+
+/// Stands for a user's name in any operation, and means exactly the user with this id.
+pub fn by_id(id: &str) -> String {
+    format!("{ID_MARK}{id}")
 }
 
 impl Operator {
@@ -23,7 +51,89 @@ impl Operator {
         Ok(self.db.users().await?)
     }
 
+    pub async fn find_users(&self, group: Option<&str>, search: &Search) -> Result<Listing<User>> {
+        Ok(self.db.find_users(group, search).await?)
+    }
+
+    pub async fn find_groups(&self, search: &Search) -> Result<Listing<Group>> {
+        Ok(self.db.find_groups(search).await?.map(|(name, members)| Group { name, members }))
+    }
+
+    /// `name` may also be an id, which is all that a removed user has.
+    pub async fn user(&self, name: &str) -> Result<User> {
+        let id = name.strip_prefix(ID_MARK);
+        let named = if id.is_none() { self.db.user_named(name).await? } else { None };
+        let user = match named {
+            Some(user) => Some(user),
+            None => self.db.user(id.unwrap_or(name)).await?,
+        };
+        user.map_or_else(
+            || {
+                missing(format!(
+                    "there is no user {:?}; `postern user list` shows them",
+                    id.unwrap_or(name)
+                ))
+            },
+            Ok,
+        )
+    }
+
     pub async fn add_user(&self, new: NewUser) -> Result<User> {
+        let (tx, user) = self.begin_adding_user(new).await?;
+        self.commit(
+            tx,
+            Event::new("user.added").about_user(&user).changing((), UserView::from(&user)),
+        )
+        .await?;
+        Ok(user)
+    }
+
+    pub async fn update_user(&self, name: &str, profile: Profile) -> Result<User> {
+        check_username(&profile.username)?;
+        self.edit_user(name, |user| {
+            (user.username, user.claims) = (profile.username, profile.claims)
+        })
+        .await
+    }
+
+    pub async fn set_membership(&self, name: &str, group: &str, is_member: bool) -> Result<User> {
+        if group.is_empty() || group.contains(char::is_control) {
+            return Err(Invalid::new("group", "name the group, on one line").into());
+        }
+        self.edit_user(name, |user| {
+            let others = user.groups().filter(|own| *own != group);
+            let groups = others.chain(is_member.then_some(group)).collect();
+            user.claims.insert("groups".into(), groups);
+        })
+        .await
+    }
+
+    async fn edit_user(&self, name: &str, edit: impl FnOnce(&mut User)) -> Result<User> {
+        let (mut tx, before) = self.begin_with_user(name).await?;
+        match before.origin {
+            Origin::Declared | Origin::Removed => return refuse(belongs_to_the_file(&before)),
+            Origin::Federated => {
+                return refuse(format!(
+                    "the claims of {:?} come from an upstream; change them there",
+                    before.username
+                ));
+            }
+            Origin::Added | Origin::Registered => {}
+        }
+        let mut user = User { updated_at: self.clock.now(), ..before.clone() };
+        edit(&mut user);
+        check_claims(&user.claims)?;
+        if tx.user_named(&user.username).await?.is_some_and(|holder| holder.id != user.id) {
+            return Err(Invalid::new("username", "another user has this name").into());
+        }
+        tx.save_user(&user).await?;
+        let event = Event::new("user.changed").about_user(&user);
+        self.commit(tx, event.changing(UserView::from(&before), UserView::from(&user))).await?;
+        Ok(user)
+    }
+
+    /// The user is saved, and the transaction left to commit.
+    pub(super) async fn begin_adding_user(&self, new: NewUser) -> Result<(Tx, User)> {
         check_username(&new.username)?;
         new.id.as_deref().map_or(Ok(()), check_user_id)?;
         check_claims(&new.claims)?;
@@ -49,12 +159,7 @@ impl Operator {
             return refuse(format!("the id {} belongs to {:?}", user.id, holder.username));
         }
         tx.save_user(&user).await?;
-        self.commit(
-            tx,
-            Event::new("user.added").about_user(&user).changing((), UserView::from(&user)),
-        )
-        .await?;
-        Ok(user)
+        Ok((tx, user))
     }
 
     /// Also signs the user out everywhere, since the old password may be why.
@@ -80,6 +185,7 @@ impl Operator {
     /// Disabling also ends the user's sessions and grants, which enabling does not bring back.
     pub async fn set_user_disabled(&self, name: &str, disabled: bool) -> Result<User> {
         let (mut tx, mut user) = self.begin_with_user(name).await?;
+        self.spare_the_actor(&user)?;
         if !disabled && user.origin == Origin::Removed {
             return refuse(format!(
                 "{:?} was removed from the configuration; to bring the account back, declare it with id = {:?}",
@@ -102,6 +208,7 @@ impl Operator {
 
     pub async fn delete_user(&self, name: &str) -> Result<User> {
         let (mut tx, user) = self.begin_with_user(name).await?;
+        self.spare_the_actor(&user)?;
         if user.origin == Origin::Declared {
             return refuse(belongs_to_the_file(&user));
         }
@@ -115,18 +222,11 @@ impl Operator {
         Ok(user)
     }
 
-    /// `name` may also be an id, which is all that a removed user has.
+    /// Holds the tenant first, so that no other operation changes the user before the commit.
     pub(super) async fn begin_with_user(&self, name: &str) -> Result<(Tx, User)> {
         let mut tx = self.db.begin().await?;
         tx.hold_tenant().await?;
-        let user = match tx.user_named(name).await? {
-            Some(user) => Some(user),
-            None => tx.user(name).await?,
-        };
-        match user {
-            Some(user) => Ok((tx, user)),
-            None => refuse(format!("there is no user {name:?}; `postern user list` shows them")),
-        }
+        Ok((tx, self.user(name).await?))
     }
 
     async fn hash_new_password(&self, password: Secret) -> Result<Secret> {

@@ -10,6 +10,7 @@ use toml::de::{DeTable, DeValue};
 use super::ConfigError;
 use crate::base::text;
 use crate::model::Invalid;
+use crate::model::fields::{join, place_for};
 
 /// Each of these may be given as `NAME_file` instead.
 const READABLE_FROM_FILE: [&str; 15] = [
@@ -187,30 +188,6 @@ impl Sources {
 /// A value in TOML's notation, such as `true` or `["a", "b"]`.
 pub fn parse_value(text: &str) -> Option<Value> {
     Reader::new(text).value(DeValue::parse(text).ok()?.get_ref(), "").ok()
-}
-
-pub(super) fn join(parent: &str, child: impl std::fmt::Display) -> String {
-    if parent.is_empty() { child.to_string() } else { format!("{parent}.{child}") }
-}
-
-/// The value at a dotted path, made if it is missing. A number is an index, up to one past the end.
-pub fn place_for<'a>(root: &'a mut Value, path: &str) -> Option<&'a mut Value> {
-    path.split('.').try_fold(root, |parent, part| {
-        let index = part.parse::<usize>().ok();
-        if parent.is_null() {
-            *parent = if index.is_some() { Value::Array(Vec::new()) } else { Map::new().into() };
-        }
-        match parent {
-            Value::Object(table) => Some(table.entry(part).or_insert(Value::Null)),
-            Value::Array(items) => {
-                if index == Some(items.len()) {
-                    items.push(Value::Null);
-                }
-                items.get_mut(index?)
-            }
-            _ => None,
-        }
-    })
 }
 
 fn prefixes(path: &str) -> impl Iterator<Item = &str> {

@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use super::ConfigError;
 use super::document::{Document, Source, parse_value};
-use super::table::is_unknown_key;
 use crate::model::Invalid;
+use crate::model::fields::is_unknown_key;
 
 const PREFIX: &str = "POSTERN_";
 

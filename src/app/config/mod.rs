@@ -10,10 +10,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
-pub use document::{parse_value, place_for};
+pub use crate::model::fields::{place_for, typed};
+pub use document::parse_value;
 pub use environment::variables;
 pub use provider::read_logo;
-pub use table::typed;
 
 use super::logging::LogSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
@@ -30,7 +30,8 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 11] = [
+const READ_AT_START: [&str; 12] = [
+    "admin",
     "audit",
     "listen",
     "tls",
@@ -48,6 +49,14 @@ const READ_AT_START: [&str; 11] = [
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct ConfigError(String);
+
+/// The `[admin]` table.
+#[derive(Clone, Copy, Debug, Default, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AdminSettings {
+    /// If set, only this listener has `/admin`. It answers all else too, so that administrators can sign in there.
+    pub listen: Option<SocketAddr>,
+}
 
 /// The `[audit]` table.
 #[derive(Clone, Copy, Debug, serde::Deserialize)]
@@ -73,6 +82,8 @@ pub struct Config {
     pub outbound: OutboundSettings,
     pub log: LogSettings,
     pub audit: AuditSettings,
+    pub admin: AdminSettings,
+    pub admin_tls: Vec<CertificateFiles>,
     pub gateway: Option<gateway::Settings>,
     pub gateway_tls: Vec<CertificateFiles>,
     /// The top level, then each of `[[providers]]`.
@@ -146,6 +157,17 @@ impl Config {
         if audit.retention == Span::ZERO {
             return Err(Invalid::new("audit.retention", "it must be at least one second"));
         }
+        let (mut admin, mut admin_tls) = (AdminSettings::default(), Vec::new());
+        if let Some(mut table) = root.take_table("admin")? {
+            admin_tls = certificates(&mut table, folder)?;
+            admin = table.rest()?;
+        }
+        if admin.listen.is_none() && !admin_tls.is_empty() {
+            return Err(Invalid::new(
+                "admin.tls",
+                "it is for admin.listen; add that, or remove it",
+            ));
+        }
         let (mut gateway, mut gateway_tls) = (None, Vec::new());
         if let Some(mut table) = root.take_table("gateway")? {
             gateway_tls = certificates(&mut table, folder)?;
@@ -171,6 +193,8 @@ impl Config {
             outbound,
             log,
             audit,
+            admin,
+            admin_tls,
             gateway,
             gateway_tls,
             providers,

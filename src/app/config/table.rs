@@ -2,12 +2,9 @@
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use serde_path_to_error::Segment;
 
-use super::document::join;
 use crate::model::Invalid;
-
-const UNKNOWN_KEY: &str = "unknown key";
+use crate::model::fields::{join, typed};
 
 /// A table whose keys are taken one by one, and whose rest is one type's.
 pub(super) struct Table {
@@ -69,69 +66,5 @@ impl Table {
 
     pub fn rest<T: DeserializeOwned>(self) -> Result<T, Invalid> {
         typed(self.members.into(), &self.place, &self.taken)
-    }
-}
-
-pub(super) fn is_unknown_key(invalid: &Invalid) -> bool {
-    invalid.problem.starts_with(UNKNOWN_KEY)
-}
-
-/// `also_known` are the paths of keys that `T` does not read, to suggest for a misspelt one.
-pub fn typed<T: DeserializeOwned>(
-    value: Value,
-    place: &str,
-    also_known: &[String],
-) -> Result<T, Invalid> {
-    serde_path_to_error::deserialize(value).map_err(|error| {
-        let parts = error.path().iter().filter_map(|segment| match segment {
-            Segment::Seq { index } => Some(index.to_string()),
-            Segment::Map { key } => Some(key.clone()),
-            Segment::Enum { .. } | Segment::Unknown => None,
-        });
-        let parts: Vec<String> = parts.collect();
-        let field = parts.iter().fold(place.to_owned(), |path, part| join(&path, part));
-        let table = parts.split_last().map(|(_, outer)| outer.join(".")).unwrap_or_default();
-        let siblings = also_known.iter().map(|path| path.rsplit_once('.').unwrap_or(("", path)));
-        let siblings: Vec<&str> =
-            siblings.filter(|(own, _)| *own == table).map(|(_, key)| key).collect();
-        reword(field, &error.inner().to_string(), &siblings)
-    })
-}
-
-/// serde names Rust's types and quotes the value, which may be a secret.
-fn reword(field: String, message: &str, also_known: &[&str]) -> Invalid {
-    let (found, expected) = message.rsplit_once(", expected ").unwrap_or((message, ""));
-    let names = || expected.split('`').skip(1).step_by(2);
-    if let Some(key) = found.strip_prefix("missing field `") {
-        return Invalid::new(join(&field, key.trim_end_matches('`')), "it is missing; add it");
-    }
-    let problem = if found.starts_with("unknown field") {
-        let key = field.rsplit('.').next().unwrap_or_default();
-        let likeness = |known: &&str| (strsim::jaro_winkler(key, known) * 1000.0) as u32;
-        match names().chain(also_known.iter().copied()).max_by_key(likeness) {
-            Some(nearest) => format!("{UNKNOWN_KEY}; the nearest known key is `{nearest}`"),
-            None => format!("{UNKNOWN_KEY}; remove it"),
-        }
-    } else if found.starts_with("unknown variant") {
-        let quoted: Vec<String> = names().map(|name| format!("{name:?}")).collect();
-        format!("expected one of {}", quoted.join(", "))
-    } else if found.starts_with("invalid type") || found.starts_with("invalid value") {
-        format!("expected {}", plain_name(expected))
-    } else if found.starts_with("invalid socket address") {
-        r#"expected an IP address and a port, such as "127.0.0.1:8080" or "0.0.0.0:8080""#.into()
-    } else {
-        message.to_owned()
-    };
-    Invalid::new(field, problem)
-}
-
-fn plain_name(expected: &str) -> &str {
-    match expected {
-        "a string" | "path string" | "string or map" | "socket address" => "text in quotes",
-        "a boolean" => "true or false, without quotes",
-        "a sequence" => "a list in [brackets], or entries under [[double brackets]]",
-        "usize" | "u64" | "u32" | "u16" => "a whole number that is not negative",
-        _ if expected == "a map" || expected.starts_with("struct ") => "a table",
-        _ => expected,
     }
 }

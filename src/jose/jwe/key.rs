@@ -60,7 +60,17 @@ impl KeyAlg {
     pub fn fits(self, key: &Jwk) -> bool {
         let is_usable = match self.scheme() {
             Scheme::Oaep(_) => oaep_key(key).is_ok(),
-            Scheme::Agreement(_) => agreement_key(key).is_ok(),
+            // A point of small order parses, and fails only in use.
+            Scheme::Agreement(_) => agreement_key(key)
+                .and_then(|other| {
+                    agreement::agree(
+                        &agreement::PrivateKey::generate(other.alg())?,
+                        other,
+                        Unspecified,
+                        |_| Ok(()),
+                    )
+                })
+                .is_ok(),
         };
         is_usable && key.alg.as_deref().is_none_or(|pinned| pinned == self.as_str())
     }

@@ -33,13 +33,7 @@ impl Upstream {
 
 impl UpstreamSettings {
     pub fn check(&self, limits: &Limits) -> Result<(), Invalid> {
-        let is_id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-        let is_valid_id = (1..=64).contains(&self.id.len()) && self.id.bytes().all(is_id_byte);
-        require(
-            is_valid_id,
-            "id",
-            "every upstream needs an id of up to 64 letters, digits, hyphens and underscores",
-        )?;
+        self.check_id()?;
         let is_valid_name = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
         require(
             self.name.as_deref().is_none_or(is_valid_name),
@@ -61,6 +55,16 @@ impl UpstreamSettings {
         self.check_credentials()?;
         self.check_accounts()?;
         self.check_metadata(limits).map_err(|invalid| invalid.under("metadata"))
+    }
+
+    pub fn check_id(&self) -> Result<(), Invalid> {
+        let is_id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+        let is_valid_id = (1..=64).contains(&self.id.len()) && self.id.bytes().all(is_id_byte);
+        require(
+            is_valid_id,
+            "id",
+            "every upstream needs an id of up to 64 letters, digits, hyphens and underscores",
+        )
     }
 
     pub fn issuer(&self) -> Result<Issuer, Invalid> {

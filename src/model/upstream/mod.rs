@@ -114,6 +114,8 @@ pub struct ClaimNames {
 #[serde(deny_unknown_fields)]
 pub struct Via {
     pub upstream: String,
+    /// As configured then. The id could since have passed to another provider.
+    pub issuer: String,
     /// The values of its `scopes_claim`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scopes: Option<Scope>,

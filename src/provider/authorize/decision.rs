@@ -38,16 +38,14 @@ impl Flow<'_> {
 
     /// What was asked for, less the scopes that are reserved for groups that the person is not in.
     ///
-    /// Where an upstream names the person's scopes, those take the place of all that are not about the person.
+    /// Where an upstream names the person's scopes, those take the place of all but the standard ones.
     pub fn granted_scope(&self, person: &SignedIn) -> Scope {
         let (scopes, mut scope) = (self.cx.settings().scopes(), self.parked.request.scope.clone());
         if let Some(named) = person.session.via.as_ref().and_then(|via| via.scopes.as_ref()) {
             let is_on_offer = |name: &str| {
                 self.client.metadata.scope.contains(name) && !Scopes::is_standard(name)
             };
-            scope = scope
-                .filtered(|name| scopes.is_about_a_person(name))
-                .union(&named.filtered(is_on_offer));
+            scope = scope.filtered(Scopes::is_standard).union(&named.filtered(is_on_offer));
         }
         scope.filtered(|name| scopes.is_open_to(name, &person.user))
     }
@@ -169,6 +167,8 @@ impl Flow<'_> {
             return reply.is_custom_scheme() && !self.parked.request.prompts_for(Prompt::None);
         }
         reply.is_custom_scheme()
-            || (metadata.application_type == Some(ApplicationType::Native) && reply.is_loopback())
+            || (reply.is_loopback()
+                && (metadata.application_type == Some(ApplicationType::Native)
+                    || !metadata.redirect_uris.iter().any(|uri| uri == reply.uri())))
     }
 }

@@ -13,7 +13,7 @@ use super::reply::ReplyTo;
 use super::request::AuthRequest;
 use super::upstream::Departure;
 use crate::base::{Digest, random};
-use crate::model::{Client, Grant, GrantTerms, Session};
+use crate::model::{Client, Grant, GrantTerms, Session, Via};
 use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
 use crate::provider::access::Person;
 use crate::provider::failure::{self, Audience};
@@ -207,6 +207,7 @@ impl<'a> Flow<'a> {
     pub async fn save(&mut self) -> Result<(), OAuthError> {
         let (cx, digest) = (self.cx, Digest::of(&self.id));
         if !self.is_stored {
+            cx.node.pending_logins.admit_address(cx, self.call.address)?;
             cx.node.pending_logins.admit(cx).await?;
         }
         let mut tx = cx.db().begin().await?;
@@ -224,8 +225,7 @@ impl<'a> Flow<'a> {
     /// Ends the request without an answer, so that it cannot be allowed afterwards. False if it had ended.
     pub async fn abandon(&self) -> Result<bool, OAuthError> {
         let mut tx = self.cx.db().begin().await?;
-        let was_open =
-            tx.spend_ticket(Interaction::KIND, Digest::of(&self.id), self.cx.now()).await?;
+        let was_open = tx.delete_ticket(Interaction::KIND, Digest::of(&self.id)).await?;
         tx.commit().await?;
         Ok(was_open)
     }
@@ -245,6 +245,7 @@ impl<'a> Flow<'a> {
             .map(|uri| check_session::session_state(&self.client, &uri, &grant.session_id));
         let approved = Approved {
             new_grant: Some(NewGrant {
+                is_remembered: !has_consented && !self.client.metadata.skip_consent,
                 consent: has_consented.then(|| self.consent_scope(&signed_in)),
             }),
             code: response_type.code.then(|| Code {
@@ -269,7 +270,8 @@ impl<'a> Flow<'a> {
         match issue(self.cx, &self.client, approved).await? {
             Some(issued) => Ok(reply.success(self.cx, issued, session_state)),
             None if self.is_stored => Ok(failure::respond(self.cx, Audience::Person, &finished())),
-            None => Err(ErrorCode::LoginRequired.with("The person has just signed out.")),
+            None => Err(ErrorCode::LoginRequired
+                .with("The person has just signed out, or withdrawn consent.")),
         }
     }
 
@@ -279,7 +281,7 @@ impl<'a> Flow<'a> {
         let terms = GrantTerms {
             auth_time: session.authenticated_at,
             methods: session.methods.clone(),
-            upstream: session.upstream().map(str::to_owned),
+            via: session.via.clone().map(|via| Via { scopes: None, ..via }),
             acr: Session::SINGLE_FACTOR.to_owned(),
             refresh_until: if scope.contains(Scope::OFFLINE_ACCESS) {
                 longest

@@ -64,7 +64,7 @@ pub(super) async fn resume(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
 }
 
 /// Has the person sign in, and then sends them to `path`, which is one of the provider's own pages.
-pub(super) async fn sign_in_for_own_page(
+pub async fn sign_in_for_own_page(
     cx: &Cx,
     call: &Call,
     path: &str,

@@ -2,10 +2,14 @@
 
 use serde_json::Value;
 
+use crate::base::Limits;
 use crate::jose::Claims;
 use crate::jose::jwe::ContentAlg;
 use crate::model::{ClientMetadata, Invalid, ProviderSettings};
-use crate::oauth::{ErrorCode, GrantType, OAuthError};
+use crate::oauth::{ErrorCode, GrantType, OAuthError, Scope};
+
+/// Every node may hold the metadata in memory, where each value costs far more than its text.
+const MOST_VALUES: usize = 500;
 
 /// Every other member is ignored (RFC 7591 §2), so a client cannot give itself what is the operator's to give.
 const OPEN_MEMBERS: [&str; 39] = [
@@ -54,9 +58,21 @@ const OPEN_MEMBERS: [&str; 39] = [
 pub(super) fn read(
     given: &Claims,
     settings: &ProviderSettings,
+    limits: &Limits,
 ) -> Result<ClientMetadata, OAuthError> {
     let mut members = given.clone();
     members.retain(|name, value| is_open(name) && !value.is_null());
+    if members.values().map(values_in).sum::<usize>() > MOST_VALUES
+        || Value::from(members.clone()).to_string().len() > limits.token_bytes
+    {
+        let problem =
+            format!("it is over {} bytes, or holds over {MOST_VALUES} values", limits.token_bytes);
+        return Err(refusal(Invalid::new("the metadata", problem)));
+    }
+    if let Some(scope) = members.get("scope").and_then(Value::as_str) {
+        Scope::requested(scope, &Scope::default(), limits)
+            .map_err(|error| refusal(Invalid::new("scope", error.description())))?;
+    }
     if let Some(Value::Array(asked)) = members.get_mut("grant_types") {
         let is_known =
             |name: &Value| name.as_str().is_some_and(|name| name.parse::<GrantType>().is_ok());
@@ -107,6 +123,14 @@ pub(super) fn refusal(invalid: Invalid) -> OAuthError {
         _ => ErrorCode::InvalidClientMetadata,
     };
     code.with(invalid.to_string())
+}
+
+fn values_in(value: &Value) -> usize {
+    1 + match value {
+        Value::Array(items) => items.iter().map(values_in).sum(),
+        Value::Object(members) => members.values().map(values_in).sum(),
+        _ => 0,
+    }
 }
 
 fn is_open(name: &str) -> bool {

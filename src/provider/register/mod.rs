@@ -152,7 +152,7 @@ fn body(call: &Call) -> Result<Claims, OAuthError> {
 
 /// The client that `given` asks for, as far as the provider allows.
 async fn agree(cx: &Cx, given: &Claims, earlier: Option<&Client>) -> Result<Client, OAuthError> {
-    let mut metadata = metadata::read(given, cx.settings())?;
+    let mut metadata = metadata::read(given, cx.settings(), cx.limits())?;
     metadata.client_id = earlier.map_or_else(random::uuid, |earlier| earlier.id().to_owned());
     metadata.client_secret = earlier
         .and_then(|earlier| earlier.secrets.client_secret.clone())

@@ -77,9 +77,15 @@ pub(super) async fn apply(
     let mut doubts = Vec::new();
     for (place, key) in declared {
         let thumbprint = key.public.thumbprint();
-        if tx.revoked_keys().await?.iter().any(|revoked| revoked.thumbprint() == thumbprint) {
+        let revoked = tx.revoked_keys().await?;
+        if revoked.iter().any(|revoked| revoked.thumbprint() == thumbprint) {
             doubts.push(Invalid::new(place, "this key was revoked, and is not used; remove it"));
             continue;
+        }
+        if revoked.iter().any(|revoked| revoked.kid == key.public.kid) {
+            return Err(Invalid::new("kid", "a revoked key has this kid; choose a new one")
+                .under(&place)
+                .into());
         }
         match stored.iter().find(|earlier| earlier.kid == key.kid) {
             Some(earlier) if earlier.public != key.public => {

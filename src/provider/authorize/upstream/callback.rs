@@ -74,6 +74,11 @@ pub(in crate::provider) async fn callback(cx: &Cx, call: &Call) -> Result<Respon
 /// Only the browser that posted learns the secret. Otherwise whoever began the sign-in could send a person
 /// to the upstream, and collect that person's answer.
 async fn hold_answer(cx: &Cx, call: &Call, id: &str, state: &str) -> Result<Response, OAuthError> {
+    if call.body.len() > cx.limits().token_bytes.saturating_mul(2) {
+        return Err(ErrorCode::InvalidRequest
+            .with("The answer is too long.")
+            .with_status(StatusCode::PAYLOAD_TOO_LARGE));
+    }
     let mut parked = Interaction::find(cx, id).await?;
     let departure = parked.departure.as_mut().filter(|it| it.has_state(state)).ok_or_else(stale)?;
     let secret = random::token();
@@ -173,7 +178,11 @@ impl Flow<'_> {
         let proof = Proof {
             methods,
             at: identity.authenticated_at.map_or(cx.now(), |login| login.min(cx.now())),
-            via: Some(Via { upstream: settings.id.clone(), scopes }),
+            via: Some(Via {
+                upstream: settings.id.clone(),
+                issuer: upstream.record.issuer.to_string(),
+                scopes,
+            }),
         };
         match self.start_session(tx, user, proof, earlier).await? {
             Some(response) => Ok(response),

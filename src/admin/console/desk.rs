@@ -1,0 +1,142 @@
+//! What a screen has to work with.
+
+use std::sync::Arc;
+
+use super::AT;
+use super::page::Page;
+use crate::admin::ops::{OpError, Operator, Result};
+use crate::admin::{Admin, PREFIX};
+use crate::model::{Administrator, Realm, redirect};
+use crate::oauth::Params;
+use crate::provider::{Call, Cx};
+use crate::store::Search;
+use crate::web::respond::Response;
+
+pub(super) struct Desk {
+    pub admin: Arc<Admin>,
+    pub cx: Cx,
+    pub call: Call,
+    pub query: Params,
+    /// The form of a POST, whose token has been checked.
+    pub posted: Option<Params>,
+    pub administrator: Administrator,
+    /// Acts on the chosen provider, in the administrator's name.
+    pub operator: Operator,
+    pub token: String,
+}
+
+pub(super) enum Outcome {
+    Page(Page),
+    Redirect(String),
+    Other(Response),
+}
+
+/// What the page after a redirect says. A URL carries only the name, so a link cannot put words there.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Done {
+    Added,
+    Saved,
+    Removed,
+}
+
+impl Desk {
+    /// A value of the query, or empty.
+    pub fn asked(&self, name: &str) -> &str {
+        self.query.get(name).unwrap_or_default()
+    }
+
+    /// A value of the posted form, or empty.
+    pub fn given(&self, name: &str) -> &str {
+        self.posted.as_ref().and_then(|posted| posted.get(name)).unwrap_or_default()
+    }
+
+    /// Which of the page's forms was posted.
+    pub fn action(&self) -> &str {
+        self.given("do")
+    }
+
+    pub fn unknown_action<T>(&self) -> Result<T> {
+        Err(OpError::Refused("this page has no such form".into()))
+    }
+
+    pub fn search(&self) -> Search {
+        Search { search: self.asked("search").to_owned(), page: self.asked("page").parse().ok() }
+    }
+
+    /// A screen of the chosen provider. Empty values are left out.
+    pub fn link(&self, path: &str, query: &[(&str, &str)]) -> String {
+        self.link_at(&self.operator.provider.realm, path, query)
+    }
+
+    pub fn link_at(&self, realm: &Realm, path: &str, query: &[(&str, &str)]) -> String {
+        let at = if *realm == self.cx.provider.realm {
+            String::new()
+        } else {
+            format!("{AT}{}", realm.provider)
+        };
+        let query: Vec<_> = query
+            .iter()
+            .filter(|(_, it)| !it.is_empty())
+            .map(|&(name, it)| (name, it.to_owned()))
+            .collect();
+        redirect::with_query(&format!("{}{PREFIX}{at}{path}", self.cx.issuer().path()), &query)
+    }
+
+    /// This screen, with these values of its query changed.
+    pub fn here(&self, changes: &[(&str, &str)]) -> String {
+        let kept = form_urlencoded::parse(self.call.uri.query().unwrap_or_default().as_bytes());
+        let kept: Vec<_> = kept
+            .filter(|(name, _)| name != "done" && changes.iter().all(|(other, _)| other != name))
+            .collect();
+        let pairs =
+            kept.iter().map(|(name, value)| (&**name, &**value)).chain(changes.iter().copied());
+        let pairs: Vec<_> = pairs
+            .filter(|(_, it)| !it.is_empty())
+            .map(|(name, it)| (name, it.to_owned()))
+            .collect();
+        redirect::with_query(self.call.uri.path(), &pairs)
+    }
+
+    /// Where this screen's forms post to.
+    pub fn action_url(&self) -> String {
+        self.here(&[])
+    }
+
+    pub fn providers_url(&self) -> String {
+        self.link("/providers", &[])
+    }
+
+    pub fn done(&self, done: Done) -> Outcome {
+        Outcome::Redirect(self.here(&[("done", done.name())]))
+    }
+
+    pub fn done_at(&self, done: Done, path: &str, id: &str) -> Outcome {
+        Outcome::Redirect(self.link(path, &[("id", id), ("done", done.name())]))
+    }
+}
+
+impl Done {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Added => "Added",
+            Self::Saved => "Saved",
+            Self::Removed => "Removed",
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        [Self::Added, Self::Saved, Self::Removed].into_iter().find(|done| done.name() == name)
+    }
+}
+
+impl From<Page> for Outcome {
+    fn from(page: Page) -> Self {
+        Self::Page(page)
+    }
+}
+
+impl From<Response> for Outcome {
+    fn from(response: Response) -> Self {
+        Self::Other(response)
+    }
+}

@@ -1,0 +1,112 @@
+//! A provider's keys, on a timeline.
+
+use askama::Template;
+
+use super::desk::{Desk, Done, Outcome};
+use super::form::{Field, Form, Kind};
+use super::page::{Block, Cell, Page, Table};
+use crate::admin::ops::{KeySummary, Result};
+use crate::base::{Span, Timestamp};
+
+const MARGIN: Span = Span::from_hours(2);
+
+#[derive(Template)]
+#[template(path = "admin/timeline.html")]
+struct Timeline {
+    bars: Vec<Bar>,
+    /// This and a bar's measures are in percent of the width.
+    now: i64,
+    from: String,
+    to: String,
+}
+
+struct Bar {
+    label: String,
+    status: &'static str,
+    start: i64,
+    width: i64,
+}
+
+pub(super) async fn show(desk: &Desk) -> Result<Page> {
+    let lead = "They rotate on their own: each is published before it signs, and stays until its last token has expired.";
+    if !desk.operator.provider.is_active() {
+        return Ok(Page::new("Keys", "A disabled provider has no keys in use."));
+    }
+    let mut keys = desk.operator.keys().await?;
+    keys.sort_by_key(|key| (key.usage != "sig", key.alg.clone(), key.term.activates_at));
+    let rows = keys.iter().map(|key| {
+        vec![
+            Cell::code(&key.kid),
+            Cell::Quiet(format!("{}{}", key.alg, if key.supplied { ", supplied" } else { "" })),
+            Cell::Badge(key.status.into(), if key.status == "active" { "good" } else { "" }),
+            Cell::time(key.activates_at.as_deref().unwrap_or_default()),
+            Cell::time(key.expires_at.as_deref().unwrap_or_default()),
+        ]
+    });
+    let choices = keys.iter().map(|key| (key.kid.clone(), label(key)));
+    let choices = [(String::new(), "Choose a key".to_owned())].into_iter().chain(choices).collect();
+    let mut revoke = Form::dangerous(
+        "revoke",
+        "Revoke a key",
+        "For a compromise: every token that it signed stops working at once. Another key takes over.",
+    );
+    revoke.fields.push(Field::new(Kind::One(choices), "kid", "Key", "").required());
+    let at_once = Field::new(
+        Kind::Flag,
+        "now",
+        "Sign with them at once",
+        "Verifiers that cache keys may refuse new tokens for a few minutes.",
+    );
+    Ok(Page::new("Keys", lead)
+        .section("Timeline", [Block::rendered(&timeline(&keys, desk.cx.now()))])
+        .section(
+            "",
+            [Table::new(&["Key id", "Algorithm", "Status", "From", "Until"], rows, "").into()],
+        )
+        .section(
+            "Rotate early",
+            [Form::new("rotate", "Publish new keys", [at_once]).into(), revoke.into()],
+        ))
+}
+
+pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
+    match desk.action() {
+        "rotate" => desk
+            .operator
+            .rotate_keys(None, !desk.given("now").is_empty())
+            .await
+            .map(|_| desk.done(Done::Added)),
+        "revoke" => {
+            desk.operator.revoke_key(desk.given("kid")).await.map(|()| desk.done(Done::Removed))
+        }
+        _ => desk.unknown_action(),
+    }
+}
+
+/// A supplied key runs across it all, however old it is.
+fn timeline(keys: &[KeySummary], now: Timestamp) -> Timeline {
+    let terms = || keys.iter().filter(|key| !key.supplied).map(|key| key.term);
+    let from = terms().map(|term| term.activates_at).fold(now, Timestamp::min) - MARGIN;
+    let to = terms().map(|term| term.expires_at).fold(now, Timestamp::max) + MARGIN;
+    let percent = |time: Timestamp| (time.clamp(from, to).0 - from.0) * 100 / (to.0 - from.0);
+    let bar = |key: &KeySummary| {
+        let start = percent(key.term.activates_at);
+        Bar {
+            label: label(key),
+            status: key.status,
+            start,
+            width: (percent(key.term.expires_at) - start).max(1),
+        }
+    };
+    let shown = |time: Timestamp| Cell::time(&time.to_string()).words().to_owned();
+    Timeline {
+        bars: keys.iter().map(bar).collect(),
+        now: percent(now),
+        from: shown(from),
+        to: shown(to),
+    }
+}
+
+fn label(key: &KeySummary) -> String {
+    format!("{} · {} · {}…", key.alg, key.status, key.kid.chars().take(8).collect::<String>())
+}

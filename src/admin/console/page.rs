@@ -1,0 +1,248 @@
+//! A console page as data. One template writes it all, so every text is escaped in one place.
+
+use askama::Template;
+use http::StatusCode;
+
+use super::desk::{Desk, Done};
+use super::form::{Form, Kind, sentence};
+use super::{SCREENS, Screen};
+use crate::admin::as_error;
+use crate::admin::ops::{OpError, Status};
+use crate::provider::log_failure;
+use crate::web::page::{self, Frame};
+use crate::web::respond::Response;
+
+#[derive(Default)]
+pub(super) struct Page {
+    title: String,
+    lead: String,
+    status: Option<Status>,
+    buttons: Vec<Link>,
+    sections: Vec<Section>,
+}
+
+struct Section {
+    heading: String,
+    blocks: Vec<Block>,
+}
+
+pub(super) enum Block {
+    Text(String),
+    Warning(String),
+    Facts(Vec<(&'static str, Cell)>),
+    /// Text to copy.
+    Code(String),
+    Table(Table),
+    Form(Form),
+    /// The output of another template, which has escaped it.
+    Rendered(String),
+}
+
+pub(super) struct Table {
+    columns: &'static [&'static str],
+    rows: Vec<Vec<Cell>>,
+    if_empty: String,
+    /// What to type into the search box, and the rest of the query that it keeps.
+    search: Option<(&'static str, String, String)>,
+    pages: Vec<Link>,
+}
+
+#[derive(Clone)]
+pub(super) enum Cell {
+    Text(String),
+    Quiet(String),
+    Code(String),
+    Link(Link),
+    /// A word, and `good`, `bad` or nothing.
+    Badge(String, &'static str),
+    /// Posts `do` and `id` to the page. `about` tells a screen reader which row's it is.
+    Button {
+        label: &'static str,
+        action: &'static str,
+        id: String,
+        about: String,
+    },
+}
+
+#[derive(Clone)]
+pub(super) struct Link {
+    pub text: String,
+    pub url: String,
+}
+
+#[derive(Template)]
+#[template(path = "admin/page.html")]
+struct View<'a> {
+    frame: Frame<'a>,
+    desk: &'a Desk,
+    page: Page,
+    /// Each entry, and whether this page is under it.
+    menu: Vec<(Link, bool)>,
+    done: Option<Done>,
+    /// With the reference that finds it in the audit log.
+    problem: Option<(String, String)>,
+}
+
+impl Page {
+    pub fn new(title: impl Into<String>, lead: impl Into<String>) -> Self {
+        Self { title: title.into(), lead: lead.into(), ..Self::default() }
+    }
+
+    pub fn status(self, status: Status) -> Self {
+        Self { status: Some(status), ..self }
+    }
+
+    /// The first is the page's main one.
+    pub fn button(mut self, text: &str, url: String) -> Self {
+        self.buttons.push(Link::new(text, url));
+        self
+    }
+
+    /// A card, with no heading if that is empty.
+    pub fn section(mut self, heading: &str, blocks: impl IntoIterator<Item = Block>) -> Self {
+        let section = Section { heading: heading.to_owned(), blocks: blocks.into_iter().collect() };
+        self.sections.extend((!section.blocks.is_empty()).then_some(section));
+        self
+    }
+
+    pub fn render(mut self, desk: &Desk, screen: &Screen, problem: Option<OpError>) -> Response {
+        let mut status = StatusCode::OK;
+        let problem = problem.map(|problem| {
+            let blocks = self.sections.iter_mut().flat_map(|section| &mut section.blocks);
+            let mut forms = blocks
+                .filter_map(|block| if let Block::Form(form) = block { Some(form) } else { None });
+            let form = forms.find(|form| form.action == desk.action());
+            let text = form
+                .and_then(|form| form.refill(desk, &problem))
+                .unwrap_or_else(|| sentence(&problem.to_string()));
+            let error = as_error(problem);
+            status = error.status;
+            (text, log_failure(&desk.cx, &error))
+        });
+        let mut menu: Vec<(Link, bool)> = Vec::new();
+        for entry in SCREENS
+            .iter()
+            .filter(|it| !it.is_server_wide || desk.administrator.limited_to.is_none())
+        {
+            if menu.iter().all(|(link, _)| link.text != entry.menu) {
+                menu.push((
+                    Link::new(entry.menu, desk.link(entry.path, &[])),
+                    entry.menu == screen.menu,
+                ));
+            }
+        }
+        let done = Done::named(desk.asked("done")).filter(|_| desk.posted.is_none());
+        page::render(
+            status,
+            &View { frame: desk.cx.frame(), desk, page: self, menu, done, problem },
+        )
+    }
+}
+
+impl Block {
+    pub fn text(text: impl Into<String>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub fn rendered(template: &impl Template) -> Self {
+        template.render().map_or_else(|error| Self::Warning(error.to_string()), Self::Rendered)
+    }
+}
+
+impl Table {
+    pub fn new(
+        columns: &'static [&'static str],
+        rows: impl IntoIterator<Item = Vec<Cell>>,
+        if_empty: &str,
+    ) -> Self {
+        Self {
+            columns,
+            rows: rows.into_iter().collect(),
+            if_empty: if_empty.to_owned(),
+            search: None,
+            pages: Vec::new(),
+        }
+    }
+
+    /// With a search box that is labelled `by`, and links to the pages before and after.
+    pub fn searched(mut self, desk: &Desk, by: &'static str, next_page: Option<u32>) -> Self {
+        let search = desk.search();
+        let turn = |text, page: u32| Link::new(text, desk.here(&[("page", &page.to_string())]));
+        self.pages.extend((search.page() > 1).then(|| turn("Previous", search.page() - 1)));
+        self.pages.extend(next_page.map(|page| turn("Next", page)));
+        let is_narrowed = !search.search.is_empty() || search.page() > 1;
+        if is_narrowed {
+            self.if_empty = "Nothing matches.".into();
+        }
+        if is_narrowed || !self.rows.is_empty() {
+            self.search = Some((by, search.search, desk.asked("id").to_owned()));
+        }
+        self
+    }
+}
+
+impl Cell {
+    pub fn text(text: impl Into<String>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub fn code(text: impl Into<String>) -> Self {
+        Self::Code(text.into())
+    }
+
+    pub fn link(text: &str, url: String) -> Self {
+        Self::Link(Link::new(text, url))
+    }
+
+    /// To the minute, from RFC 3339.
+    pub fn time(text: &str) -> Self {
+        Self::Quiet(
+            text.get(..16)
+                .map(|minute| format!("{} UTC", minute.replace('T', " ")))
+                .unwrap_or_default(),
+        )
+    }
+
+    pub fn button(label: &'static str, action: &'static str, id: &str, about: &str) -> Self {
+        Self::Button { label, action, id: id.to_owned(), about: about.to_owned() }
+    }
+
+    pub fn words(&self) -> &str {
+        match self {
+            Self::Text(text)
+            | Self::Quiet(text)
+            | Self::Code(text)
+            | Self::Badge(text, _)
+            | Self::Link(Link { text, .. }) => text,
+            Self::Button { label, .. } => label,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.words().is_empty()
+    }
+}
+
+impl From<Status> for Cell {
+    fn from(status: Status) -> Self {
+        Self::Badge(status.to_string(), if status == Status::Active { "good" } else { "bad" })
+    }
+}
+
+impl Link {
+    pub fn new(text: &str, url: String) -> Self {
+        Self { text: text.to_owned(), url }
+    }
+}
+
+impl From<Table> for Block {
+    fn from(table: Table) -> Self {
+        Self::Table(table)
+    }
+}
+
+impl From<Form> for Block {
+    fn from(form: Form) -> Self {
+        Self::Form(form)
+    }
+}

@@ -1,0 +1,288 @@
+//! Upstreams. Adding one takes two steps: its metadata is read, and then only what can work is offered.
+
+use serde_json::{Value, json};
+
+use super::desk::{Desk, Done, Outcome};
+use super::form::{Field, Form, Kind, Options, options, sentence};
+use super::page::{Block, Cell, Page, Table};
+use super::users;
+use crate::admin::ops::{OpError, Result};
+use crate::model::{
+    Discovery, Invalid, Origin, Preset, Upstream, UpstreamPrompt, UpstreamSettings, fields,
+};
+use crate::oauth::{AuthMethod, ResponseMode, ResponseType};
+use crate::rp::{ClaimsFrom, Metadata};
+
+/// One choice stands for `claims_from`, `response_type` and `response_mode`, so no pair can clash.
+const FLOW: &str = "flow";
+
+pub(super) async fn list(desk: &Desk) -> Result<Page> {
+    let upstreams = desk.operator.upstreams().await?;
+    let rows = upstreams.iter().map(|upstream| {
+        vec![
+            Cell::link(upstream.name(), desk.link("/upstream", &[("id", upstream.id())])),
+            Cell::code(upstream.issuer.as_str()),
+            desk.operator.view(upstream).status.into(),
+            Cell::Quiet(users::source(upstream.origin).into()),
+        ]
+    });
+    Ok(Page::new(
+        "Upstreams",
+        "Other providers that people can sign in through, such as Google, Entra or Keycloak.",
+    )
+    .button("Add an upstream", desk.link("/upstreams/new", &[]))
+    .section(
+        "",
+        [Table::new(&["Name", "Issuer", "Status", "From"], rows, "No upstreams yet.").into()],
+    ))
+}
+
+pub(super) async fn new(desk: &Desk) -> Result<Page> {
+    if desk.action() != "add" {
+        return Ok(Page::new("Add an upstream", "Step 1 of 2: which provider is it?")
+            .section("", [first_form().into()]));
+    }
+    second_step(desk, &first_form().read(desk)?).await
+}
+
+pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
+    let named: UpstreamSettings = first_form().read(desk)?;
+    match desk.action() {
+        "read" => Ok(second_step(desk, &named).await?.into()),
+        "add" => {
+            let metadata = desk.operator.probe_upstream(&named, desk.cx.outbound()).await?;
+            let upstream = desk
+                .operator
+                .add_upstream(read(desk, settings_form("add", &named, Some(&metadata)))?)
+                .await?;
+            Ok(desk.done_at(Done::Added, "/upstream", upstream.id()))
+        }
+        _ => desk.unknown_action(),
+    }
+}
+
+pub(super) async fn show(desk: &Desk) -> Result<Page> {
+    let upstream = desk.operator.upstream(desk.asked("id")).await?;
+    let view = desk.operator.view(&upstream);
+    let (health, metadata) =
+        match desk.operator.check_upstream(upstream.id(), desk.cx.outbound(), false).await {
+            Ok((_, metadata)) => (Block::text("Its metadata and keys are usable."), Some(metadata)),
+            Err(OpError::Refused(cause)) => (Block::Warning(format!("{cause}.")), None),
+            Err(error) => return Err(error),
+        };
+    let facts = vec![
+        ("Issuer", Cell::code(&view.issuer)),
+        ("Our redirect URI", Cell::code(&view.callback)),
+        ("idp_hint", Cell::code(&view.id)),
+    ];
+    let settings: Vec<Block> = match upstream.origin {
+        Origin::Added => vec![settings_form("save", &upstream.settings, metadata.as_ref()).into()],
+        _ => vec![
+            Block::text("These belong to the configuration file."),
+            Block::Code(format!("{:#}", record(&upstream.settings))),
+        ],
+    };
+    Ok(Page::new(upstream.name(), "")
+        .status(view.status)
+        .section("", [Block::Facts(facts), health])
+        .section("Settings", settings)
+        .section("Access", control(&upstream)))
+}
+
+pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
+    let (operator, id) = (&desk.operator, desk.asked("id"));
+    match desk.action() {
+        "save" => drop(
+            operator
+                .update_upstream(
+                    id,
+                    read(
+                        desk,
+                        settings_form("save", &operator.upstream(id).await?.settings, None),
+                    )?,
+                )
+                .await?,
+        ),
+        "read-again" => drop(operator.check_upstream(id, desk.cx.outbound(), true).await?),
+        "disable" | "enable" => {
+            drop(operator.set_upstream_disabled(id, desk.action() == "disable").await?)
+        }
+        "delete" => {
+            operator.delete_upstream(id).await?;
+            return Ok(desk.done_at(Done::Removed, "/upstreams", ""));
+        }
+        _ => return desk.unknown_action(),
+    }
+    Ok(desk.done(Done::Saved))
+}
+
+async fn second_step(desk: &Desk, named: &UpstreamSettings) -> Result<Page> {
+    let metadata = desk.operator.probe_upstream(named, desk.cx.outbound()).await?;
+    let callback = desk.operator.provider.issuer.url(&named.callback_path());
+    let facts =
+        vec![("Its issuer", Cell::code(&metadata.issuer)), ("Redirect URI", Cell::code(callback))];
+    Ok(Page::new(
+        "Add an upstream",
+        "Step 2 of 2: register this redirect URI there, and enter what you get back.",
+    )
+    .section("", [Block::Facts(facts)])
+    .section("", [settings_form("add", named, Some(&metadata)).into()]))
+}
+
+fn control(upstream: &Upstream) -> Vec<Block> {
+    let mut forms = Vec::from_iter(
+        upstream
+            .stored_metadata
+            .is_some()
+            .then(|| Form::new("read-again", "Read its metadata again", [])),
+    );
+    if upstream.is_active() {
+        forms.push(Form::dangerous(
+            "disable",
+            "Disable",
+            "The sign-ins and tokens that came through it are refused until you enable it.",
+        ));
+    } else if upstream.origin != Origin::Removed {
+        forms.push(Form::new("enable", "Enable", []));
+    }
+    if upstream.origin != Origin::Declared {
+        forms.push(Form::dangerous(
+            "delete",
+            "Delete",
+            "Its users stay, and are found again if you add it again.",
+        ));
+    }
+    forms.into_iter().map(Block::from).collect()
+}
+
+fn first_form() -> Form {
+    let presets = Preset::ALL.iter().map(|preset| (preset.to_string(), preset.name().to_owned()));
+    let kinds = [(String::new(), "Another OpenID provider".to_owned())]
+        .into_iter()
+        .chain(presets)
+        .collect();
+    Form::new(
+        "read",
+        "Read its metadata",
+        [
+            Field::new(Kind::One(kinds), "preset", "Service", ""),
+            Field::text(
+                "issuer",
+                "Issuer",
+                "Such as https://sso.example.com/realms/staff. Google needs none.",
+            ),
+            Field::text("id", "A short id", "Such as corp. It becomes part of the redirect URI.")
+                .required(),
+        ],
+    )
+}
+
+/// Without `metadata`, every choice that the settings themselves allow is offered.
+fn settings_form(
+    action: &'static str,
+    settings: &UpstreamSettings,
+    metadata: Option<&Metadata>,
+) -> Form {
+    let unknown = Metadata::default();
+    let metadata = metadata.unwrap_or(&unknown);
+    let methods = AuthMethod::ALL.iter().filter(|method| metadata.takes_auth_method(**method));
+    let default_method =
+        if metadata.takes_auth_method(AuthMethod::ClientSecretBasic) { "The default" } else { "" };
+    let secret_hint = if action == "add" { "" } else { "Leave it empty to keep the present one." };
+    let lines = |name, label, hint| Field::new(Kind::Lines, name, label, hint);
+    let mut fields = Vec::from(["id", "preset", "issuer"].map(Field::hidden));
+    fields.extend([
+        Field::text("client_id", "Client id", "").required(),
+        Field::new(Kind::Secret, "client_secret", "Client secret", secret_hint),
+        Field::text("name", "Name on its button", ""),
+        Field::heading("Who may sign in"),
+        lines(
+            "allowed_domains",
+            "Only these email domains",
+            "One a line. Empty means anyone whom the upstream signs in.",
+        ),
+        lines("allowed_groups", "Only these groups", "One a line."),
+    ]);
+    fields.extend(settings.is_per_tenant().then(|| {
+        lines("allowed_tenants", "Only these tenants", "One tenant id a line, or * for all.")
+            .required()
+    }));
+    fields.extend([
+        Field::heading("Protocol"),
+        Field::new(Kind::One(flows(settings, metadata)), FLOW, "Flow", "Only those are listed that its metadata allows."),
+        Field::new(Kind::One(options(default_method, methods)), "token_endpoint_auth_method", "Authentication", ""),
+        Field::text("scope", "Scopes", "Empty means profile and email. {inbound_request_scope} stands for what our client asked for."),
+        Field::new(Kind::One(options("Only when a fresh login is needed", UpstreamPrompt::ALL)), "prompt", "Prompt", ""),
+        Field::new(Kind::One(options("", Discovery::ALL)), "discovery", "Metadata", "live follows it, once stores it, and manual takes it from the settings below."),
+        Field::new(Kind::Rest, "", "Other settings", r#"As JSON, such as {"scopes_claim": "roles"}."#),
+    ]);
+    let mut record = record(settings);
+    if let Value::Object(members) = &mut record {
+        members.retain(|name, _| {
+            !["claims_from", "response_type", "response_mode"].contains(&name.as_str())
+        });
+        members.insert(FLOW.into(), flow_name(settings).into());
+    }
+    Form::new(action, if action == "add" { "Add upstream" } else { "Save" }, fields).filled(&record)
+}
+
+fn flows(settings: &UpstreamSettings, metadata: &Metadata) -> Options {
+    let mut flows = Options::new();
+    for source in
+        [ClaimsFrom::TokenEndpoint, ClaimsFrom::UserInfo, ClaimsFrom::AuthorizationEndpoint]
+    {
+        for kind in ResponseType::all().filter(|&kind| source.works_with(kind)) {
+            for &mode in ResponseMode::ALL
+                .iter()
+                .filter(|&&mode| mode != ResponseMode::Query || !kind.gives_a_token())
+            {
+                let candidate = UpstreamSettings {
+                    claims_from: Some(source),
+                    response_type: Some(kind),
+                    response_mode: Some(mode),
+                    ..settings.clone()
+                };
+                if metadata.issuer.is_empty()
+                    || (candidate.check_against(metadata).is_ok()
+                        && metadata.takes_response_mode(mode))
+                {
+                    flows.push((
+                        flow_name(&candidate),
+                        format!(
+                            "{kind} by {mode}, claims from {}",
+                            source.as_str().replace('_', " ")
+                        ),
+                    ));
+                }
+            }
+        }
+    }
+    flows
+}
+
+fn flow_name(settings: &UpstreamSettings) -> String {
+    format!("{},{},{}", settings.claims_from(), settings.response_type(), settings.response_mode())
+}
+
+fn read(desk: &Desk, form: Form) -> Result<UpstreamSettings> {
+    let mut members: serde_json::Map<String, Value> = form.read(desk)?;
+    members.shift_remove(FLOW);
+    let parts = desk.given(FLOW).split(',').filter(|part| !part.is_empty()).map(Value::from);
+    members.extend(
+        ["claims_from", "response_type", "response_mode"].map(String::from).into_iter().zip(parts),
+    );
+    let to_flow = |invalid: Invalid| match invalid.field.as_str() {
+        "claims_from" | "response_type" | "response_mode" => {
+            Invalid::new(FLOW, sentence(&invalid.problem))
+        }
+        _ => invalid,
+    };
+    Ok(fields::typed(members.into(), "", &[]).map_err(to_flow)?)
+}
+
+/// What differs from the defaults. Secrets are never written out.
+fn record(settings: &UpstreamSettings) -> Value {
+    let mut record = json!(settings);
+    fields::drop_defaults(&mut record, &json!(UpstreamSettings::default()));
+    record
+}

@@ -1,0 +1,197 @@
+//! Users.
+
+use serde_json::json;
+
+use super::access;
+use super::desk::{Desk, Done, Outcome};
+use super::form::{Field, Form, Kind};
+use super::page::{Block, Cell, Page, Table};
+use crate::admin::ops::{Result, UserView, by_id};
+use crate::base::Secret;
+use crate::model::{Origin, User};
+use crate::store::Search;
+
+pub(super) async fn list(desk: &Desk) -> Result<Page> {
+    let users = desk.operator.find_users(None, &desk.search()).await?;
+    let rows =
+        users.items.iter().map(|user| row(desk, user, Cell::Quiet(source(user.origin).into())));
+    let table =
+        Table::new(&["User name", "Name", "Email", "Status", "From"], rows, "No users yet.");
+    Ok(Page::new(
+        "Users",
+        "The people of this tenant. To bring many at once, run “postern user import”.",
+    )
+    .button("Add a user", desk.link("/users/new", &[]))
+    .section("", [table.searched(desk, "Name or email address", users.next_page).into()]))
+}
+
+pub(super) fn row(desk: &Desk, user: &User, last: Cell) -> Vec<Cell> {
+    let claim =
+        |name| Cell::text(user.claims.get(name).and_then(|it| it.as_str()).unwrap_or_default());
+    vec![
+        link(desk, &user.username, &user.id),
+        claim("name"),
+        claim("email"),
+        UserView::from(user).status.into(),
+        last,
+    ]
+}
+
+pub(super) fn link(desk: &Desk, username: &str, id: &str) -> Cell {
+    Cell::link(username, desk.link("/user", &[("id", id)]))
+}
+
+pub(super) fn source(origin: Origin) -> &'static str {
+    match origin {
+        Origin::Declared | Origin::Removed => "configuration",
+        Origin::Added => "added",
+        Origin::Registered => "registered itself",
+        Origin::Federated => "upstream",
+    }
+}
+
+pub(super) async fn new(_: &Desk) -> Result<Page> {
+    Ok(Page::new("Add a user", "").section("", [new_form().into()]))
+}
+
+pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
+    let user = desk.operator.add_user(new_form().read(desk)?).await?;
+    Ok(desk.done_at(Done::Added, "/user", &user.id))
+}
+
+pub(super) async fn show(desk: &Desk) -> Result<Page> {
+    let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
+    let user = operator.user(&name).await?;
+    let (is_editable, is_self) =
+        (user.origin == Origin::Added, user.id == desk.administrator.user.id);
+    let mut about = vec![Block::Facts(vec![
+        ("Id", Cell::code(&user.id)),
+        ("From", Cell::text(source(user.origin))),
+        ("Created", Cell::time(&user.created_at.to_string())),
+    ])];
+    if !is_editable {
+        let owner = if user.origin == Origin::Federated {
+            "its upstream, which renews them at each sign-in"
+        } else {
+            "the configuration file"
+        };
+        about.extend([
+            Block::Code(format!("{:#}", json!(user.claims))),
+            Block::text(format!("These claims belong to {owner}.")),
+        ]);
+    }
+    let own = Search { search: user.id.clone(), page: None };
+    let mut sessions = operator.find_sessions(&own).await?.items;
+    sessions.retain(|session| session.user_id == user.id);
+    let consents = operator.consents(&name).await?.into_iter().map(|consent| {
+        let withdraw = Cell::button("Withdraw", "withdraw", &consent.client_id, &consent.client_id);
+        vec![
+            access::client_link(desk, &consent.client_id),
+            Cell::text(consent.scope),
+            Cell::time(&consent.granted_at.to_string()),
+            withdraw,
+        ]
+    });
+    let password = Field::new(
+        Kind::Secret,
+        "password",
+        "New password",
+        "Eight characters or more. It signs the user out everywhere.",
+    );
+
+    let mut control = vec![Form::new("sign-out", "Sign out everywhere", []).into()];
+    if !user.is_active() && user.origin != Origin::Removed {
+        control = vec![Form::new("enable", "Enable", []).into()];
+    } else if user.is_active() && !is_self {
+        control.push(
+            Form::dangerous(
+                "disable",
+                "Disable",
+                "The user can’t sign in, and their sign-ins and refresh tokens end for good.",
+            )
+            .into(),
+        );
+    }
+    if user.origin != Origin::Declared && !is_self {
+        control.push(
+            Form::dangerous(
+                "delete",
+                "Delete",
+                "This can’t be undone. A later user of this name is someone else to every app.",
+            )
+            .into(),
+        );
+    }
+    Ok(Page::new(&user.username, "")
+        .status(UserView::from(&user).status)
+        .section("", about)
+        .section("Profile", is_editable.then(|| profile_form(&user).into()))
+        .section(
+            "Password",
+            is_editable
+                .then(|| Form::new("password", "Set password", [password.required()]).into()),
+        )
+        .section("Sign-ins", [access::session_table(desk, &sessions).into()])
+        .section(
+            "Allowed apps",
+            [Table::new(&["App", "Scopes", "Since", ""], consents, "None.").into()],
+        )
+        .section("Access", control))
+}
+
+pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
+    let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
+    match desk.action() {
+        "profile" => drop(
+            operator
+                .update_user(&name, profile_form(&operator.user(&name).await?).read(desk)?)
+                .await?,
+        ),
+        "password" => {
+            drop(operator.set_password(&name, Secret::new(desk.given("password"))).await?)
+        }
+        "disable" | "enable" => {
+            drop(operator.set_user_disabled(&name, desk.action() == "disable").await?)
+        }
+        "sign-out" => operator.sign_out_everywhere(&name).await?,
+        "withdraw" => operator.withdraw_consent(&name, desk.given("id")).await?,
+        "end" => return access::end_session(desk).await,
+        "delete" => {
+            operator.delete_user(&name).await?;
+            return Ok(desk.done_at(Done::Removed, "/users", ""));
+        }
+        _ => return desk.unknown_action(),
+    }
+    Ok(desk.done(Done::Saved))
+}
+
+fn profile_fields() -> Vec<Field> {
+    vec![
+        Field::text("username", "User name", "").required(),
+        Field::text("claims.name", "Full name", ""),
+        Field::text("claims.email", "Email address", ""),
+        Field::new(
+            Kind::Flag,
+            "claims.email_verified",
+            "The address is verified",
+            "Some apps refuse one that is not.",
+        ),
+        Field::new(Kind::Lines, "claims.groups", "Groups", "One a line."),
+    ]
+}
+
+fn new_form() -> Form {
+    let mut fields = profile_fields();
+    fields.insert(
+        1,
+        Field::new(Kind::Secret, "password", "Password", "Eight characters or more.").required(),
+    );
+    Form::new("add", "Add user", fields)
+}
+
+fn profile_form(user: &User) -> Form {
+    let other =
+        Field::new(Kind::Rest, "claims", "Other claims", r#"As JSON, such as {"locale": "fr"}."#);
+    Form::new("profile", "Save", profile_fields().into_iter().chain([other]))
+        .filled(&json!({"username": user.username, "claims": user.claims}))
+}

@@ -1,0 +1,66 @@
+//! Reading the audit log.
+
+use super::{Operator, Result};
+use crate::base::wire_names;
+use crate::model::{Event, RecordedEvent};
+use crate::store::{Listing, Search};
+
+wire_names!(AuditFormat { Csv = "csv", JsonLines = "jsonl" });
+
+const CSV_HEADER: &str = "at,kind,actor,subject,address,reference,details\r\n";
+
+/// An export under way. It holds a few hundred events at a time, however many there are.
+#[derive(Debug)]
+pub struct AuditExport {
+    operator: Operator,
+    search: Search,
+    format: AuditFormat,
+    last_id: Option<String>,
+}
+
+impl Operator {
+    pub async fn events(&self, search: &Search) -> Result<Listing<RecordedEvent>> {
+        Ok(self.db.events(search).await?)
+    }
+
+    pub async fn export_events(&self, search: Search, format: AuditFormat) -> Result<AuditExport> {
+        self.commit(
+            self.db.begin().await?,
+            Event::new("audit.exported").with("search", &search.search),
+        )
+        .await?;
+        Ok(AuditExport { operator: self.clone(), search, format, last_id: None })
+    }
+}
+
+impl AuditExport {
+    /// The next part of the file, oldest events first, or nothing at its end.
+    pub async fn next(&mut self) -> Result<Option<String>> {
+        let is_first = self.last_id.is_none();
+        let last_id = self.last_id.get_or_insert_default();
+        let events = self.operator.db.events_after(last_id, &self.search).await?;
+        let mut text =
+            String::from(if is_first && self.format == AuditFormat::Csv { CSV_HEADER } else { "" });
+        for recorded in &events {
+            last_id.clone_from(&recorded.id);
+            text += &match self.format {
+                AuditFormat::Csv => csv_line(recorded),
+                AuditFormat::JsonLines => format!("{}\n", serde_json::json!(recorded)),
+            };
+        }
+        Ok((!text.is_empty()).then_some(text))
+    }
+}
+
+fn csv_line(RecordedEvent { at, event, .. }: &RecordedEvent) -> String {
+    let details = serde_json::json!(event.details).to_string();
+    let cells =
+        [at, &event.kind, &event.actor, &event.subject, &event.address, &event.reference, &details];
+    cells.map(|text| csv_cell(text)).join(",") + "\r\n"
+}
+
+/// A spreadsheet would run a cell that starts like a formula.
+fn csv_cell(text: &str) -> String {
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+}

@@ -1,0 +1,38 @@
+//! Who may administer what. It is kept apart from a user's claims, so that no upstream or import can grant it.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Invalid, Realm, User, require};
+
+#[derive(Clone, Debug)]
+pub struct Administrator {
+    pub user: User,
+    /// The tenant that the user belongs to.
+    pub home: String,
+    /// The one tenant that they are limited to, or else the whole server.
+    pub limited_to: Option<String>,
+}
+
+/// The link that makes the first administrator.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SetupLink {}
+
+impl Administrator {
+    pub fn may_manage(&self, tenant: &str) -> bool {
+        self.limited_to.as_deref().is_none_or(|own| own == tenant)
+    }
+
+    /// Whoever manages a tenant can become any of its users, so no right may reach further than that.
+    pub fn check_reach(home: &str, limited_to: Option<&str>) -> Result<(), Invalid> {
+        require(
+            home == Realm::DEFAULT || limited_to == Some(home),
+            "tenant",
+            "only users of the default tenant can administer more than their own",
+        )?;
+        require(
+            limited_to != Some(Realm::DEFAULT),
+            "tenant",
+            "the server's administrators belong to the default tenant, so managing it is no limit; leave it out",
+        )
+    }
+}

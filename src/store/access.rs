@@ -1,0 +1,96 @@
+//! Lists of who is signed in and what has been granted, for operators.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::{Db, Listing, Result, Search};
+use crate::base::Timestamp;
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct SessionSummary {
+    pub id: String,
+    pub user_id: String,
+    pub username: String,
+    pub methods: String,
+    pub authenticated_at: String,
+    pub expires_at: String,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct GrantSummary {
+    pub id: String,
+    pub user_id: String,
+    pub username: String,
+    pub client_id: String,
+    pub scope: String,
+    pub created_at: String,
+    pub expires_at: String,
+}
+
+impl Db {
+    /// Newest first. The search is on the user.
+    pub async fn find_sessions(
+        &self,
+        search: &Search,
+        now: Timestamp,
+    ) -> Result<Listing<SessionSummary>> {
+        let sql = "SELECT s.id, s.user_id, u.username, s.methods, s.authenticated_at, s.expires_at
+                   FROM sessions s JOIN users u ON u.tenant_id = s.tenant_id AND u.id = s.user_id
+                   WHERE s.tenant_id = $1 AND s.provider_id = $2 AND s.expires_at > $3 AND u.search LIKE $4 ESCAPE '!'
+                   ORDER BY s.expires_at DESC, s.id LIMIT $5 OFFSET $6";
+        let summary = |row: &AnyRow| {
+            Ok(SessionSummary {
+                id: row.try_get("id")?,
+                user_id: row.try_get("user_id")?,
+                username: row.try_get("username")?,
+                methods: row.try_get("methods")?,
+                authenticated_at: time(row, "authenticated_at")?,
+                expires_at: time(row, "expires_at")?,
+            })
+        };
+        self.list(self.query(sql).bind(now), search, summary).await
+    }
+
+    /// Those that can still yield a token. The search is on the user and the client's id.
+    pub async fn find_grants(
+        &self,
+        search: &Search,
+        now: Timestamp,
+    ) -> Result<Listing<GrantSummary>> {
+        let sql = "SELECT g.id, g.user_id, u.username, g.client_id, g.scope, g.created_at, g.expires_at
+                   FROM grants g JOIN users u ON u.tenant_id = g.tenant_id AND u.id = g.user_id
+                   WHERE g.tenant_id = $1 AND g.provider_id = $2 AND g.expires_at > $3 AND g.revoked_at IS NULL
+                     AND (u.search LIKE $4 ESCAPE '!' OR LOWER(g.client_id) LIKE $4 ESCAPE '!')
+                   ORDER BY g.expires_at DESC, g.id LIMIT $5 OFFSET $6";
+        let summary = |row: &AnyRow| {
+            Ok(GrantSummary {
+                id: row.try_get("id")?,
+                user_id: row.try_get("user_id")?,
+                username: row.try_get("username")?,
+                client_id: row.try_get("client_id")?,
+                scope: row.try_get("scope")?,
+                created_at: time(row, "created_at")?,
+                expires_at: time(row, "expires_at")?,
+            })
+        };
+        self.list(self.query(sql).bind(now), search, summary).await
+    }
+
+    pub async fn user_of_session(&self, id: &str) -> Result<Option<String>> {
+        let query = self.query(
+            "SELECT user_id FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3",
+        );
+        Ok(query
+            .bind(id)
+            .fetch_optional(self.readers())
+            .await?
+            .map(|row| row.try_get(0))
+            .transpose()?)
+    }
+}
+
+fn time(row: &AnyRow, column: &str) -> Result<String> {
+    Ok(row.try_get::<Timestamp, _>(column)?.to_string())
+}

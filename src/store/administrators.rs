@@ -1,0 +1,140 @@
+//! Administrators, and their tokens for the admin API.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::users::user;
+use super::{Db, Result, Store, Ticket, Tx};
+use crate::base::{Digest, Timestamp};
+use crate::model::{Administrator, SetupLink};
+
+macro_rules! select_administrators {
+    ($rest:literal) => {
+        concat!(
+            "SELECT u.*, a.limited_to FROM administrators a
+             JOIN users u ON u.tenant_id = a.tenant_id AND u.id = a.user_id ",
+            $rest
+        )
+    };
+}
+
+const ALL: &str = select_administrators!("ORDER BY a.tenant_id, u.search");
+
+#[derive(Clone, Debug)]
+pub struct ApiToken {
+    pub id: String,
+    pub label: String,
+    pub expires_at: Timestamp,
+}
+
+impl Ticket for SetupLink {
+    const KIND: &'static str = "setup";
+}
+
+impl Store {
+    /// Of every tenant, disabled ones too.
+    pub async fn administrators(&self) -> Result<Vec<Administrator>> {
+        sqlx::query(ALL).fetch_all(self.readers()).await?.iter().map(administrator).collect()
+    }
+
+    pub async fn administrator_with_token(
+        &self,
+        digest: Digest,
+        now: Timestamp,
+    ) -> Result<Option<Administrator>> {
+        let sql = select_administrators!(
+            "JOIN api_tokens t ON t.tenant_id = a.tenant_id AND t.user_id = a.user_id WHERE t.digest = $1 AND t.expires_at > $2"
+        );
+        let row = sqlx::query(sql).bind(digest).bind(now).fetch_optional(self.readers()).await?;
+        row.as_ref().map(administrator).transpose()
+    }
+}
+
+impl Db {
+    pub async fn administrator(&self, user_id: &str) -> Result<Option<Administrator>> {
+        let query =
+            self.tenant_query(select_administrators!("WHERE a.tenant_id = $1 AND a.user_id = $2"));
+        query
+            .bind(user_id)
+            .fetch_optional(self.readers())
+            .await?
+            .as_ref()
+            .map(administrator)
+            .transpose()
+    }
+
+    pub async fn api_tokens(&self, user_id: &str, now: Timestamp) -> Result<Vec<ApiToken>> {
+        let sql = "SELECT id, label, expires_at FROM api_tokens
+                   WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3 ORDER BY expires_at, id";
+        let token = |row: &AnyRow| {
+            Ok(ApiToken {
+                id: row.try_get(0)?,
+                label: row.try_get(1)?,
+                expires_at: row.try_get(2)?,
+            })
+        };
+        self.tenant_query(sql)
+            .bind(user_id)
+            .bind(now)
+            .fetch_all(self.readers())
+            .await?
+            .iter()
+            .map(token)
+            .collect()
+    }
+}
+
+impl Tx {
+    pub async fn administrators(&mut self) -> Result<Vec<Administrator>> {
+        sqlx::query(ALL).fetch_all(&mut *self.sql).await?.iter().map(administrator).collect()
+    }
+
+    pub async fn save_administrator(
+        &mut self,
+        user_id: &str,
+        limited_to: Option<&str>,
+    ) -> Result<()> {
+        let sql = "INSERT INTO administrators (tenant_id, user_id, limited_to) VALUES ($1, $2, $3)
+                   ON CONFLICT (tenant_id, user_id) DO UPDATE SET limited_to = excluded.limited_to";
+        self.run(self.tenant_query(sql).bind(user_id).bind(limited_to)).await.map(drop)
+    }
+
+    /// Their tokens go too. False if the user was none.
+    pub async fn delete_administrator(&mut self, user_id: &str) -> Result<bool> {
+        self.won(
+            self.tenant_query("DELETE FROM administrators WHERE tenant_id = $1 AND user_id = $2")
+                .bind(user_id),
+        )
+        .await
+    }
+
+    pub async fn add_api_token(
+        &mut self,
+        user_id: &str,
+        digest: Digest,
+        token: &ApiToken,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.run(
+            self.tenant_query("DELETE FROM api_tokens WHERE tenant_id = $1 AND expires_at <= $2")
+                .bind(now),
+        )
+        .await?;
+        let sql = "INSERT INTO api_tokens (tenant_id, user_id, id, digest, label, expires_at) VALUES ($1, $2, $3, $4, $5, $6)";
+        let query = self.tenant_query(sql).bind(user_id).bind(&token.id).bind(digest);
+        self.run(query.bind(&token.label).bind(token.expires_at)).await.map(drop)
+    }
+
+    pub async fn delete_api_token(&mut self, user_id: &str, id: &str) -> Result<bool> {
+        let sql = "DELETE FROM api_tokens WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
+        self.won(self.tenant_query(sql).bind(user_id).bind(id)).await
+    }
+}
+
+fn administrator(row: &AnyRow) -> Result<Administrator> {
+    Ok(Administrator {
+        user: user(row)?,
+        home: row.try_get("tenant_id")?,
+        limited_to: row.try_get("limited_to")?,
+    })
+}
