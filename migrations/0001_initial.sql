@@ -49,6 +49,7 @@ CREATE TABLE users (
     signed_in_at BIGINT,
     -- The user name, full name, email address and id in canonical case. Lists are in its order.
     search TEXT NOT NULL,
+    import_id TEXT,
     PRIMARY KEY (tenant_id, id),
     UNIQUE (tenant_id, username_key)
 );
@@ -145,6 +146,19 @@ CREATE TABLE upstreams (
     PRIMARY KEY (tenant_id, provider_id, id),
     FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
 );
+
+-- The import that is being written in a tenant. Deleting its row shows all its users at once.
+CREATE TABLE imports (
+    tenant_id TEXT PRIMARY KEY REFERENCES tenants (id),
+    id TEXT NOT NULL,
+    -- When it last wrote; NULL once it has failed, and its users are being removed.
+    alive_at BIGINT
+);
+CREATE INDEX users_by_import ON users (tenant_id, import_id, id) WHERE import_id IS NOT NULL;
+
+-- Users are read from here, never from the table.
+CREATE VIEW visible_users AS SELECT * FROM users WHERE NOT EXISTS
+    (SELECT 1 FROM imports WHERE imports.tenant_id = users.tenant_id AND imports.id = users.import_id);
 
 CREATE TABLE clients (
     tenant_id TEXT NOT NULL,

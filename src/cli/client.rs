@@ -1,10 +1,11 @@
 //! `postern client`.
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::{Common, with_assignments};
-use crate::admin::ops::{ClientView, Operator};
+use crate::admin::ops::{ClientPreset, ClientView, Operator};
 use crate::app::Failure;
 use crate::base::Span;
 use crate::model::{Client, ClientMetadata};
@@ -40,6 +41,9 @@ pub(super) enum Command {
 #[derive(Debug, Args)]
 pub(super) struct Add {
     id: String,
+    /// Set what this kind of app needs, and print the app's side; other options win over it
+    #[arg(long, value_parser = presets())]
+    preset: Option<ClientPreset>,
     /// What people see when they sign in
     #[arg(long)]
     name: Option<String>,
@@ -74,14 +78,15 @@ impl Command {
                 return common.list(records, &columns, if_none);
             }
             Self::Add(add) => {
+                let preset = add.preset;
                 let client = operator.add_client(add.into_metadata()?).await?;
                 client.metadata.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
-                return show_credentials(common, &operator, &client, "Added the client.");
+                return show_credentials(common, &operator, &client, "Added the client.", preset);
             }
             Self::RotateSecret { id, overlap } => {
                 let client = operator.rotate_client_secret(&id, overlap).await?;
                 let news = format!("The old secret counts for {overlap} longer.");
-                return show_credentials(common, &operator, &client, &news);
+                return show_credentials(common, &operator, &client, &news, None);
             }
             Self::Invite { valid } => {
                 let (token, expires_at) = operator.invite_clients(valid).await?;
@@ -110,13 +115,43 @@ impl Add {
             "response_types": self.response_types,
             "token_endpoint_auth_method": self.public.then_some(AuthMethod::None),
         });
+        let fields = match self.preset {
+            Some(preset) => self.over_preset(preset, fields)?,
+            None => fields,
+        };
         let mut metadata: ClientMetadata = with_assignments(fields, &self.assignments)?;
+        if let Some(example) = self.preset.and_then(ClientPreset::example_redirect_uri)
+            && metadata.redirect_uris.is_empty()
+        {
+            return Err(
+                format!("say where people return to, as in --redirect-uri {example}").into()
+            );
+        }
         if metadata.grant_types.is_none() && metadata.may_use(GrantType::AuthorizationCode) {
             let implied = metadata.grant_types().chain([GrantType::RefreshToken]);
             metadata.grant_types = Some(implied.collect());
         }
         Ok(metadata)
     }
+
+    /// What `preset` sets, with those of `fields` that were given laid over it.
+    fn over_preset(&self, preset: ClientPreset, fields: Value) -> Result<Value, Failure> {
+        let mut metadata =
+            ClientMetadata { client_id: self.id.clone(), ..ClientMetadata::default() };
+        preset.apply(&mut metadata);
+        let mut merged = serde_json::to_value(metadata)?;
+        if let (Value::Object(merged), Value::Object(fields)) = (&mut merged, fields) {
+            let is_given = |value: &Value| !value.is_null() && *value != json!([]);
+            merged.extend(fields.into_iter().filter(|(_, value)| is_given(value)));
+        }
+        Ok(merged)
+    }
+}
+
+fn presets() -> impl TypedValueParser<Value = ClientPreset> {
+    let value = |it: &ClientPreset| PossibleValue::new(it.as_str()).help(it.description());
+    PossibleValuesParser::new(ClientPreset::ALL.iter().map(value))
+        .try_map(|name| name.parse::<ClientPreset>())
 }
 
 fn show_credentials(
@@ -124,6 +159,7 @@ fn show_credentials(
     operator: &Operator,
     client: &Client,
     news: &str,
+    preset: Option<ClientPreset>,
 ) -> Result<(), Failure> {
     let (issuer, mut record) = (operator.provider.issuer.as_str(), record(client));
     let mut text = format!(
@@ -133,6 +169,11 @@ fn show_credentials(
     if let (Some(secret), Some(record)) = (&client.secrets.client_secret, record.as_object_mut()) {
         text += &format!("\n  Client secret  {}\n\nThe secret is shown only now.", secret.expose());
         record.insert("client_secret".into(), secret.expose().into());
+    }
+    if let (Some(preset), Some(record)) = (preset, record.as_object_mut()) {
+        let configuration = preset.app_configuration(&operator.provider.issuer, client);
+        text += &format!("\n\n{configuration}");
+        record.insert("app_configuration".into(), configuration.into());
     }
     common.report(&record, &text)
 }

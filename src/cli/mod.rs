@@ -4,8 +4,10 @@ mod admin;
 mod audit;
 mod check;
 mod client;
+mod completions;
 mod consent;
 mod explain;
+mod import;
 mod init;
 mod key;
 mod output;
@@ -91,6 +93,8 @@ enum Command {
     /// See and withdraw what people have allowed apps
     #[command(subcommand)]
     Consent(consent::Command),
+    /// Print a script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the `postern` command with this process's arguments.
@@ -124,6 +128,7 @@ impl Command {
             Self::Audit(command) => command.run(common).await?,
             Self::Key(command) => command.run(common).await?,
             Self::Consent(command) => command.run(common).await?,
+            Self::Completions { shell } => completions::run(shell, common)?,
         }
         Ok(ExitCode::SUCCESS)
     }

@@ -5,6 +5,7 @@ use std::io::IsTerminal;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use super::import::{Export, Import};
 use super::{Common, read_with_assignments};
 use crate::admin::ops::{NewUser, UserView};
 use crate::app::{Failure, config};
@@ -29,6 +30,10 @@ pub(super) enum Command {
     Enable { name: String },
     /// Delete a user for good. A later user of that name is someone else to every app
     Delete { name: String },
+    /// Add all the users in a file, or none of them
+    Import(Import),
+    /// Write the users as CSV or JSON that imports again
+    Export(Export),
 }
 
 #[derive(Debug, Args)]
@@ -77,6 +82,8 @@ impl Command {
                     "No users yet. `postern user add` adds one.",
                 );
             }
+            Self::Import(import) => return import.run(common, &operator).await,
+            Self::Export(export) => return export.run(common, &operator).await,
             Self::Add(add) => (operator.add_user(add.into_user(&mut made_up)?).await?, "Added"),
             Self::Password { name, password } => {
                 let password = password.read(&mut made_up)?;

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use super::hashing::verify_password;
+use super::hashing::{hash_password, is_foreign, verify_password};
 use super::throttle::{Attempt, Throttle};
 use crate::base::{Clock, Limits, Secret};
-use crate::model::User;
+use crate::model::{Origin, User};
 use crate::store::StoreError;
 use crate::tenant::Provider;
 
@@ -77,9 +77,36 @@ impl PasswordLogin {
                 user.as_ref().and_then(|user| user.password_hash.as_ref()),
             );
             throttle.record(attempt, is_right);
+            // Also for a wrong password, so that a cheap hash does not answer sooner than no account.
+            let upgrade = user
+                .as_ref()
+                .filter(|it| needs_upgrade(it))
+                .and_then(|_| hash_password(&password).ok());
             drop(core);
-            user.filter(|_| is_right)
+            user.filter(|_| is_right).map(|user| (user, upgrade))
         });
-        checked.await.map_err(|_| LoginRefusal::Busy)?.ok_or(LoginRefusal::Wrong)
+        let checked = checked.await.map_err(|_| LoginRefusal::Busy)?;
+        let (mut user, upgrade) = checked.ok_or(LoginRefusal::Wrong)?;
+        if let Some(hash) = upgrade
+            && let Err(error) = upgrade_hash(provider, &mut user, hash).await
+        {
+            tracing::warn!(cause = %error, "cannot upgrade a password's hash until the next sign-in");
+        }
+        Ok(user)
     }
+}
+
+/// A declared user's hash belongs to the configuration.
+fn needs_upgrade(user: &User) -> bool {
+    user.origin != Origin::Declared && user.password_hash.as_ref().is_some_and(is_foreign)
+}
+
+async fn upgrade_hash(provider: &Provider, user: &mut User, new: Secret) -> Result<(), StoreError> {
+    let Some(old) = &user.password_hash else { return Ok(()) };
+    let mut tx = provider.db.begin().await?;
+    if tx.replace_password_hash(&user.id, old, &new).await? {
+        tx.commit().await?;
+        user.password_hash = Some(new);
+    }
+    Ok(())
 }

@@ -12,7 +12,7 @@ macro_rules! select_administrators {
     ($rest:literal) => {
         concat!(
             "SELECT u.*, a.limited_to FROM administrators a
-             JOIN users u ON u.tenant_id = a.tenant_id AND u.id = a.user_id ",
+             JOIN visible_users u ON u.tenant_id = a.tenant_id AND u.id = a.user_id ",
             $rest
         )
     };

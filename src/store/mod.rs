@@ -10,6 +10,7 @@ mod clients;
 mod columns;
 mod consents;
 mod grants;
+mod imports;
 mod keys;
 mod listing;
 mod logouts;
@@ -30,6 +31,7 @@ use sqlx::{Any, AnyPool, Transaction};
 
 pub use access::{GrantSummary, SessionSummary};
 pub use administrators::ApiToken;
+pub use imports::Taken;
 pub use listing::{Listing, Search};
 pub use open::{Database, Location};
 pub use tickets::Ticket;

@@ -55,6 +55,6 @@ impl Store {
                 tx.commit().await?;
             }
         }
-        Ok(())
+        self.purge_dead_imports(now).await
     }
 }

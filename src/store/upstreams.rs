@@ -123,6 +123,7 @@ impl Tx {
     }
 
     pub async fn add_link(&mut self, link: &Link, user_id: &str, now: Timestamp) -> Result<()> {
+        self.displace_staged_link(link).await?;
         let sql = "INSERT INTO user_links (tenant_id, issuer, claim, subject, user_id, created_at) VALUES ($1, $2, $3, $4, $5, $6)";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
         self.run(query.bind(user_id).bind(now)).await.map(drop)

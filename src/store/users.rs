@@ -15,7 +15,7 @@ macro_rules! select_users {
     ($rest:literal) => {
         concat!(
             "SELECT id, username, password_hash, password_fingerprint, claims, origin, disabled_at, created_at, updated_at
-             FROM users WHERE tenant_id = $1 ",
+             FROM visible_users WHERE tenant_id = $1 ",
             $rest
         )
     };
@@ -71,13 +71,15 @@ impl Db {
     /// Each with its number of members.
     pub async fn find_groups(&self, search: &Search) -> Result<Listing<(String, i64)>> {
         let sql = "SELECT name, COUNT(*) FROM user_groups WHERE tenant_id = $1 AND LOWER(name) LIKE $2 ESCAPE '!'
+                   AND (NOT EXISTS (SELECT 1 FROM imports WHERE tenant_id = $1)
+                        OR EXISTS (SELECT 1 FROM visible_users WHERE tenant_id = $1 AND id = user_id))
                    GROUP BY name ORDER BY name LIMIT $3 OFFSET $4";
         self.list(self.tenant_query(sql), search, |row| Ok((row.try_get(0)?, row.try_get(1)?)))
             .await
     }
 
     pub async fn has_users(&self) -> Result<bool> {
-        let query = self.tenant_query("SELECT id FROM users WHERE tenant_id = $1 LIMIT 1");
+        let query = self.tenant_query("SELECT id FROM visible_users WHERE tenant_id = $1 LIMIT 1");
         Ok(query.fetch_optional(self.readers()).await?.is_some())
     }
 
@@ -108,6 +110,7 @@ impl Tx {
     }
 
     pub async fn save_user(&mut self, user: &User) -> Result<()> {
+        self.displace_staged_user(user).await?;
         let sql = "INSERT INTO users (tenant_id, id, username, username_key, password_hash, password_fingerprint,
                                       claims, origin, disabled_at, created_at, updated_at, search)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
@@ -142,6 +145,18 @@ impl Tx {
         Ok(())
     }
 
+    /// Does nothing if the password was changed meanwhile.
+    pub async fn replace_password_hash(
+        &mut self,
+        id: &str,
+        old: &Secret,
+        new: &Secret,
+    ) -> Result<bool> {
+        let sql = "UPDATE users SET password_hash = $4
+                   WHERE tenant_id = $1 AND id = $2 AND password_hash = $3 AND origin <> 'declared'";
+        self.won(self.tenant_query(sql).bind(id).bind(old.expose()).bind(new.expose())).await
+    }
+
     /// Frees a name for the rest of the transaction, so that two users can trade names.
     pub async fn release_username(&mut self, id: &str) -> Result<()> {
         let sql = "UPDATE users SET username_key = NULL WHERE tenant_id = $1 AND id = $2";
@@ -165,7 +180,7 @@ impl Tx {
     /// Whether any app can have seen a subject of this tenant.
     pub async fn anyone_has_signed_in(&mut self) -> Result<bool> {
         let query = self.tenant_query(
-            "SELECT id FROM users WHERE tenant_id = $1 AND signed_in_at IS NOT NULL LIMIT 1",
+            "SELECT id FROM visible_users WHERE tenant_id = $1 AND signed_in_at IS NOT NULL LIMIT 1",
         );
         Ok(query.fetch_optional(&mut *self.sql).await?.is_some())
     }

@@ -79,3 +79,14 @@ fn sql_stays_in_store() {
 fn only_the_clock_reads_the_time_of_day() {
     confine(r"SystemTime::now|now_utc\(|now_local\(", "base");
 }
+
+/// The table also holds the users of an import that may yet fail.
+#[test]
+fn users_are_read_through_the_view() {
+    let table = Regex::new(r"(DELETE )?(FROM|JOIN) users\b").unwrap();
+    for Source { path, code, .. } in sources().iter().filter(|it| !it.path.ends_with("imports.rs"))
+    {
+        let reads = table.captures_iter(code).any(|found| found.get(1).is_none());
+        assert!(!reads, "{}: read from visible_users", path.display());
+    }
+}

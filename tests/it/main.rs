@@ -14,6 +14,7 @@ mod app;
 mod architecture;
 mod federation;
 mod gateway;
+mod import;
 mod provider;
 mod signin;
 mod store;

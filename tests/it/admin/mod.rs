@@ -3,5 +3,6 @@
 mod clients;
 mod declared;
 mod keys;
+mod presets;
 mod providers;
 mod users;

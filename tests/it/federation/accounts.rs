@@ -199,3 +199,26 @@ async fn a_disabled_or_removed_upstream_takes_its_sign_ins_and_tokens_along() {
     shop.refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
     postern.run("upstream enable corp").await.assert_failed("put its entry back");
 }
+
+#[tokio::test]
+async fn an_imported_link_leads_to_the_imported_account() {
+    let (upstream, postern) = start("").await;
+    let realm = |name: &str| {
+        let link = json!({"identityProvider": "sso", "userId": "u-1"});
+        let provider =
+            json!({"alias": "sso", "providerId": "oidc", "config": {"issuer": upstream.issuer()}});
+        let user = json!({"username": name, "enabled": true, "federatedIdentities": [link]});
+        json!({"realm": "acme", "identityProviders": [provider], "users": [user]}).to_string()
+    };
+    postern.home.write("realm.json", realm("carol"));
+    postern.run("user import realm.json").await.ok();
+    assert_eq!(upstream.sign_in(&postern, json!({})).await["preferred_username"], "carol");
+    postern.home.write("realm.json", realm("dave"));
+    postern.run("user import realm.json").await.assert_failed("linked to another user");
+
+    // Had that import not finished, the person would have got an account of their own.
+    let reopen = "INSERT INTO imports SELECT tenant_id, import_id, 9999999999 FROM users WHERE username = 'carol'";
+    postern.home.database.execute(reopen).await;
+    upstream.sign_in(&postern, json!({})).await;
+    assert_eq!(federated_users(&postern).await.len(), 1);
+}

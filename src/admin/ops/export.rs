@@ -1,0 +1,155 @@
+//! Exports users in forms that import again, and writes CSV that spreadsheets do not run.
+
+use std::collections::HashMap;
+
+use serde_json::{Value, json};
+
+use super::import::reads_back;
+use super::{OpError, Operator, Result};
+use crate::base::{Secret, wire_names};
+use crate::model::{Event, Link, Origin, User};
+
+wire_names!(ExportFormat { Csv = "csv", Json = "json" });
+
+/// The claims that have a column of their own.
+const CLAIM_COLUMNS: [&str; 8] = [
+    "name",
+    "given_name",
+    "family_name",
+    "email",
+    "email_verified",
+    "phone_number",
+    "phone_number_verified",
+    "groups",
+];
+
+impl Operator {
+    /// Without password hashes.
+    pub async fn export_users(&self, format: ExportFormat) -> Result<Vec<u8>> {
+        self.export(format, false).await
+    }
+
+    /// For moving people to another installation.
+    pub async fn export_users_with_hashes(&self, format: ExportFormat) -> Result<Vec<u8>> {
+        self.export(format, true).await
+    }
+
+    async fn export(&self, format: ExportFormat, with_hashes: bool) -> Result<Vec<u8>> {
+        let (mut users, links) = (self.db.users().await?, self.db.all_links().await?);
+        // Their names are free, and may belong to someone else by now.
+        users.retain(|user| user.origin != Origin::Removed);
+        let event = Event::new("users.exported")
+            .with("format", format)
+            .with("users", users.len())
+            .with("with_hashes", with_hashes);
+        self.commit(self.db.begin().await?, event).await?;
+        let writing = tokio::task::spawn_blocking(move || {
+            let mut by_user = HashMap::<String, Vec<Link>>::new();
+            for (user_id, link) in links {
+                by_user.entry(user_id).or_default().push(link);
+            }
+            let records = users.into_iter().map(|user| {
+                let links = by_user.remove(&user.id).unwrap_or_default();
+                record(user, &links, with_hashes)
+            });
+            match format {
+                ExportFormat::Csv => table(records, with_hashes),
+                ExportFormat::Json => {
+                    let lines: Vec<String> = records.map(|record| format!("\n{record}")).collect();
+                    format!("[{}\n]\n", lines.join(","))
+                }
+            }
+        });
+        let text =
+            writing.await.map_err(|_| OpError::Refused("the export was interrupted".into()))?;
+        Ok(text.into_bytes())
+    }
+}
+
+/// A cell of CSV. An apostrophe keeps a spreadsheet from taking the text for a formula.
+pub fn csv_cell(text: &str) -> String {
+    let guard = if needs_formula_guard(text) { "'" } else { "" };
+    // Also for the delimiters that a spreadsheet in another locale splits at.
+    if text.contains([',', ';', '\t', '|', '"', '\n', '\r']) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    } else {
+        format!("{guard}{text}")
+    }
+}
+
+/// A row of CSV, with its line end.
+pub fn csv_row<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) -> String {
+    let cells: Vec<String> = cells.into_iter().map(|cell| csv_cell(cell.as_ref())).collect();
+    cells.join(",") + "\r\n"
+}
+
+/// Undoes what [`csv_cell`] adds.
+pub(super) fn without_formula_guard(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| needs_formula_guard(rest)).unwrap_or(cell)
+}
+
+/// Also text that only looks guarded, so that taking the guard off is never a guess.
+fn needs_formula_guard(text: &str) -> bool {
+    let text = text.trim_start_matches('\'');
+    text.starts_with(['\t', '\r', '\n'])
+        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
+fn record(user: User, links: &[Link], with_hashes: bool) -> Value {
+    let link = |it: &Link| json!({"issuer": it.issuer, "claim": it.claim, "subject": it.subject});
+    let mut record = json!({
+        "id": user.id,
+        "username": user.username,
+        "status": if user.is_active() { "active" } else { "disabled" },
+        "origin": user.origin,
+        "created_at": user.created_at.to_string(),
+        "claims": user.claims,
+        "links": links.iter().map(link).collect::<Value>(),
+    });
+    if let (true, Some(members)) = (with_hashes, record.as_object_mut()) {
+        members
+            .insert("password_hash".into(), json!(user.password_hash.as_ref().map(Secret::expose)));
+    }
+    record
+}
+
+fn table(records: impl Iterator<Item = Value>, with_hashes: bool) -> String {
+    let mut columns = vec!["id", "username"];
+    columns.extend(CLAIM_COLUMNS);
+    columns.extend(["status", "origin", "created_at", "claims", "links"]);
+    columns.extend(with_hashes.then_some("password_hash"));
+    // Without the mark, Excel reads UTF-8 as the local code page.
+    let mut text = format!("\u{feff}{}", csv_row(&columns));
+    for mut record in records {
+        let mut cells = Vec::new();
+        for column in &columns {
+            cells.push(match CLAIM_COLUMNS.contains(column) {
+                true => take_claim(&mut record, column).unwrap_or_default(),
+                false => record.get(column).map(plain).unwrap_or_default(),
+            });
+        }
+        text += &csv_row(cells);
+    }
+    text
+}
+
+/// A value that its own column would change stays in `claims`, as JSON.
+fn take_claim(record: &mut Value, claim: &str) -> Option<String> {
+    let claims = record.get_mut("claims")?.as_object_mut()?;
+    let value = claims.get(claim)?;
+    let text = match value {
+        Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join("; "),
+        value => plain(value),
+    };
+    reads_back(claim, &text, value).then(|| claims.shift_remove(claim)).map(|_| text)
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Null => String::new(),
+        Value::Array(items) if items.is_empty() => String::new(),
+        Value::Object(members) if members.is_empty() => String::new(),
+        value => value.to_string(),
+    }
+}

@@ -1,0 +1,135 @@
+//! Checks what a file holds against our rules, against itself, and against the database.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
+
+use super::entry::{Entry, Password};
+use super::report::Place;
+use super::{Contents, Context};
+use crate::admin::ops::users::{check_password, is_short};
+use crate::admin::ops::{Operator, Result};
+use crate::base::Limits;
+use crate::model::{Invalid, Link, check_claims, check_user_id, check_username, username_key};
+use crate::signin::check_password_hash;
+use crate::store::Taken;
+
+const OR_SKIP: &str = "remove it from the file, or skip what exists (--skip-existing)";
+
+pub(super) struct Existing {
+    users: Taken,
+    links: HashSet<[String; 3]>,
+    client_ids: HashSet<String>,
+}
+
+impl Operator {
+    pub(super) async fn existing(&self) -> Result<Existing> {
+        Ok(Existing {
+            users: self.db.taken_by_users().await?,
+            links: self.db.all_links().await?.iter().map(|(_, link)| key_of(link)).collect(),
+            client_ids: self.db.clients().await?.iter().map(|it| it.id().to_owned()).collect(),
+        })
+    }
+}
+
+/// Takes out what is to be skipped, and says how much that was.
+pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Context) -> usize {
+    let Contents { users, clients, findings, .. } = contents;
+    let (before, may_skip) = (users.len() + clients.len(), context.options.skip_existing);
+    let (mut names, mut ids, mut links) = (HashMap::new(), HashMap::new(), HashMap::new());
+    users.retain(|user| {
+        let (place, name, key) = (user.place, &user.username, username_key(&user.username));
+        if let Err(invalid) = check_alone(user, &context.limits) {
+            findings.fault(place, invalid);
+            return true;
+        }
+        let has_taken_id = user.id.as_ref().is_some_and(|id| existing.users.ids.contains(id));
+        let has_taken_name = existing.users.username_keys.contains(&key);
+        if may_skip && (has_taken_name || has_taken_id) {
+            findings.note("These users exist, and were left as they are", name);
+            return false;
+        }
+        let problem = if has_taken_name {
+            format!("there is already a user {name:?}; {OR_SKIP}")
+        } else if has_taken_id {
+            format!("another user already has the id of {name:?}; {OR_SKIP}")
+        } else if user.links.iter().any(|link| existing.links.contains(&key_of(link))) {
+            format!("the upstream account of {name:?} is linked to another user; delete that one")
+        } else if let Some(first) = earlier(&mut names, key, place) {
+            format!("{first} has the name {name:?} too, letter case aside; remove one")
+        } else if let Some(first) = user.id.clone().and_then(|id| earlier(&mut ids, id, place)) {
+            format!("{first} has the same id; give each user their own")
+        } else if let Some(first) =
+            user.links.iter().find_map(|link| earlier(&mut links, key_of(link), place))
+        {
+            format!("{first} is linked to the same upstream account; remove one link")
+        } else {
+            match &user.password {
+                Password::None if user.links.is_empty() => {
+                    findings.note("These users have no password, and need one to sign in", name);
+                }
+                Password::Plain(password) if is_short(password) => {
+                    findings.note("These users' passwords are short enough to guess", name);
+                }
+                _ => {}
+            }
+            return true;
+        };
+        findings.fault(place, problem);
+        true
+    });
+
+    let mut client_ids = HashMap::new();
+    clients.retain(|entry| {
+        let id = entry.client.id();
+        if existing.client_ids.contains(id) {
+            if may_skip {
+                findings.note("These clients exist, and were left as they are", id);
+                return false;
+            }
+            findings.fault(entry.place, format!("there is already a client {id:?}; {OR_SKIP}"));
+        } else if let Some(first) = earlier(&mut client_ids, id.to_owned(), entry.place) {
+            findings.fault(entry.place, format!("{first} has the id {id:?} too; remove one"));
+        }
+        true
+    });
+    before - users.len() - clients.len()
+}
+
+fn check_alone(user: &Entry, limits: &Limits) -> std::result::Result<(), Invalid> {
+    if user.username.is_empty() {
+        return Err(Invalid::new("username", "it is missing; fill it in, or remove this entry"));
+    }
+    check_username(&user.username)?;
+    user.id.as_deref().map_or(Ok(()), check_user_id)?;
+    check_claims(&user.claims)?;
+    // PostgreSQL takes no NUL, and only so much in an index.
+    let is_storable = |text: &str| text.len() <= 1024 && !text.contains(char::is_control);
+    let groups = user.claims.get("groups").and_then(|groups| groups.as_array());
+    if !groups.into_iter().flatten().filter_map(|group| group.as_str()).all(is_storable) {
+        return Err(Invalid::new("groups", "a name is one line of up to 1024 bytes"));
+    }
+    if user.claims.values().filter_map(|value| value.as_str()).any(|text| text.contains('\0')) {
+        return Err(Invalid::new("claims", "remove the NUL character"));
+    }
+    if !user.links.iter().flat_map(key_of).all(|part| !part.is_empty() && is_storable(&part)) {
+        return Err(Invalid::new("links", "an issuer or a subject is one line of 1 to 1024 bytes"));
+    }
+    match &user.password {
+        Password::None => Ok(()),
+        Password::Plain(password) => check_password(password, limits),
+        Password::Hash(hash) => {
+            check_password_hash(hash).map_err(|problem| Invalid::new("password", problem))
+        }
+    }
+}
+
+/// Where `key` was seen before, if it was.
+fn earlier<K: Eq + Hash>(seen: &mut HashMap<K, Place>, key: K, place: Place) -> Option<Place> {
+    let first = seen.get(&key).copied();
+    seen.entry(key).or_insert(place);
+    first
+}
+
+fn key_of(link: &Link) -> [String; 3] {
+    [&link.issuer, &link.claim, &link.subject].map(String::clone)
+}

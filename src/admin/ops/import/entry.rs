@@ -1,0 +1,70 @@
+//! A user or a client as a file describes it, whatever the format.
+
+use super::report::Place;
+use crate::base::{Secret, Timestamp, random};
+use crate::jose::Claims;
+use crate::model::{Client, Link, Origin, User};
+
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub place: Place,
+    pub id: Option<String>,
+    pub username: String,
+    pub password: Password,
+    pub claims: Claims,
+    pub is_disabled: bool,
+    /// An upstream keeps the claims up to date.
+    pub is_federated: bool,
+    pub created_at: Option<Timestamp>,
+    pub links: Vec<Link>,
+}
+
+#[derive(Debug)]
+pub(super) enum Password {
+    None,
+    Hash(Secret),
+    Plain(Secret),
+}
+
+#[derive(Debug)]
+pub(super) struct ClientEntry {
+    pub place: Place,
+    pub client: Client,
+}
+
+impl Entry {
+    pub fn at(place: Place) -> Self {
+        Self {
+            place,
+            id: None,
+            username: String::new(),
+            password: Password::None,
+            claims: Claims::new(),
+            is_disabled: false,
+            is_federated: false,
+            created_at: None,
+            links: Vec::new(),
+        }
+    }
+
+    /// Follows the hashing of a plain password.
+    pub fn into_user(self, now: Timestamp) -> (User, Vec<Link>) {
+        let password_hash = match self.password {
+            Password::Hash(hash) => Some(hash),
+            Password::None | Password::Plain(_) => None,
+        };
+        let is_federated = self.is_federated && password_hash.is_none() && !self.links.is_empty();
+        let user = User {
+            id: self.id.unwrap_or_else(random::uuid),
+            username: self.username,
+            password_hash,
+            password_fingerprint: None,
+            claims: self.claims,
+            origin: if is_federated { Origin::Federated } else { Origin::Added },
+            disabled_at: self.is_disabled.then_some(now),
+            created_at: self.created_at.unwrap_or(now),
+            updated_at: now,
+        };
+        (user, self.links)
+    }
+}

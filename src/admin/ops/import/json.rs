@@ -1,0 +1,75 @@
+//! Reads JSON: a list of users, one user a line, Django's `dumpdata`, or Keycloak's realms.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Map, Value};
+
+use super::fields::{self, Field, UNKNOWN_FIELDS};
+use super::report::{Fault, ImportFormat, Place};
+use super::{Contents, Context, keycloak};
+
+pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Result<(), Fault> {
+    let mut records = Vec::new();
+    for document in serde_json::Deserializer::from_str(text).into_iter() {
+        match document.map_err(syntax_fault)? {
+            Value::Array(items) => records.extend(items),
+            record => records.push(record),
+        }
+    }
+    if !records.is_empty() && records.iter().all(keycloak::is_realm) {
+        contents.format = ImportFormat::Keycloak;
+        return keycloak::read(records, context, contents);
+    }
+    contents.format = ImportFormat::Json;
+    let mut unknown = BTreeSet::new();
+    if let [Value::Object(wrapper)] = records.as_mut_slice()
+        && let Some(Value::Array(users)) = wrapper.remove("users")
+    {
+        unknown.extend(wrapper.keys().cloned());
+        records = users;
+    }
+    for (index, record) in records.into_iter().enumerate() {
+        let place = Place::User(index + 1);
+        let Value::Object(record) = record else {
+            contents.findings.fault(place, r#"expected an object, such as {"username": "ada"}"#);
+            continue;
+        };
+        let (mut named, mut values) = (Vec::<(String, Field)>::new(), Vec::new());
+        for (name, value) in without_django_wrapper(record) {
+            let Some(field) = Field::named(&name) else {
+                unknown.insert(name);
+                continue;
+            };
+            if let Some((other, _)) = named.iter().find(|(_, other)| *other == field) {
+                contents
+                    .findings
+                    .fault(place, format!("{other} and {name} mean the same; remove one"));
+                continue;
+            }
+            named.push((name, field));
+            values.push(value);
+        }
+        let fields = named.iter().zip(values).map(|((name, field), value)| (&**name, field, value));
+        contents.users.push(fields::entry(place, fields, &mut contents.findings));
+    }
+    unknown.iter().for_each(|name| contents.findings.note(UNKNOWN_FIELDS, name));
+    Ok(())
+}
+
+fn without_django_wrapper(mut record: Map<String, Value>) -> Map<String, Value> {
+    if record.contains_key("model")
+        && let Some(Value::Object(mut fields)) = record.remove("fields")
+    {
+        fields.extend(record.remove("pk").map(|id| ("id".to_owned(), id)));
+        return fields;
+    }
+    record
+}
+
+/// A syntax error quotes nothing from the text.
+fn syntax_fault(error: serde_json::Error) -> Fault {
+    let message = error.to_string();
+    let cause = message.split(" at line ").next().unwrap_or_default();
+    let problem = format!("the JSON is broken at column {}: {cause}", error.column());
+    Fault::at(Place::Line(error.line()), problem)
+}

@@ -1,0 +1,358 @@
+//! A realm's clients.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::Settings;
+use super::credentials::is_stand_in;
+use super::realm::{GROUP_MAPPER, Mapper, Realm};
+use crate::admin::ops::import::Context;
+use crate::admin::ops::import::entry::ClientEntry;
+use crate::admin::ops::import::report::{Findings, Place};
+use crate::base::Secret;
+use crate::jose::Claims;
+use crate::model::{self, ClientMetadata, Origin, redirect};
+use crate::oauth::{AccessTokenType, AuthMethod, GrantType, ResponseType, Scope, SubjectType};
+
+const BUILT_IN: [&str; 7] = [
+    "account",
+    "account-console",
+    "admin-cli",
+    "admin-permissions",
+    "broker",
+    "realm-management",
+    "security-admin-console",
+];
+
+/// Keycloak's scopes that only steer Keycloak.
+const INNER_SCOPES: [&str; 7] = [
+    "acr",
+    "basic",
+    "microprofile-jwt",
+    "organization",
+    "role_list",
+    "service_account",
+    "web-origins",
+];
+const STANDARD_SCOPES: [&str; 6] =
+    ["profile", "email", "roles", "address", "phone", "offline_access"];
+
+/// Attributes that carry over as they are, with our name for each.
+const SAME_MEANING: [(&str, &str); 13] = [
+    ("id.token.signed.response.alg", "id_token_signed_response_alg"),
+    ("id.token.encrypted.response.alg", "id_token_encrypted_response_alg"),
+    ("id.token.encrypted.response.enc", "id_token_encrypted_response_enc"),
+    ("access.token.signed.response.alg", "access_token_signed_response_alg"),
+    ("user.info.response.signature.alg", "userinfo_signed_response_alg"),
+    ("user.info.encrypted.response.alg", "userinfo_encrypted_response_alg"),
+    ("user.info.encrypted.response.enc", "userinfo_encrypted_response_enc"),
+    ("request.object.signature.alg", "request_object_signing_alg"),
+    ("token.endpoint.auth.signing.alg", "token_endpoint_auth_signing_alg"),
+    ("logoUri", "logo_uri"),
+    ("policyUri", "policy_uri"),
+    ("tosUri", "tos_uri"),
+    ("jwks.string", "jwks"),
+];
+
+/// Attributes that are read below, that hold for every client here, or that are only bookkeeping.
+const ACCOUNTED_FOR: [&str; 14] = [
+    "access.token.header.type.rfc9068",
+    "backchannel.logout.session.required",
+    "backchannel.logout.url",
+    "client.secret.creation.time",
+    "frontchannel.logout.session.required",
+    "frontchannel.logout.url",
+    "jwks.url",
+    "pkce.code.challenge.method",
+    "post.logout.redirect.uris",
+    "realm_client",
+    "request.object.required",
+    "use.jwks.string",
+    "use.jwks.url",
+    "use.refresh.tokens",
+];
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct Client {
+    pub client_id: String,
+    pub protocol_mappers: Vec<Mapper>,
+    name: String,
+    enabled: Option<bool>,
+    protocol: Option<String>,
+    public_client: bool,
+    bearer_only: bool,
+    client_authenticator_type: Option<String>,
+    secret: Option<Secret>,
+    root_url: String,
+    redirect_uris: Vec<String>,
+    standard_flow_enabled: Option<bool>,
+    implicit_flow_enabled: bool,
+    direct_access_grants_enabled: bool,
+    service_accounts_enabled: bool,
+    authorization_services_enabled: bool,
+    consent_required: bool,
+    frontchannel_logout: bool,
+    full_scope_allowed: Option<bool>,
+    default_client_scopes: Option<Vec<String>>,
+    optional_client_scopes: Option<Vec<String>>,
+    authentication_flow_binding_overrides: Settings,
+    attributes: Settings,
+}
+
+pub(super) fn is_built_in(client_id: &str, realm: &str) -> bool {
+    BUILT_IN.contains(&client_id) || (realm == "master" && client_id.ends_with("-realm"))
+}
+
+impl Client {
+    pub fn to_entry(
+        &self,
+        place: Place,
+        realm: &Realm,
+        context: &Context,
+        findings: &mut Findings,
+    ) -> Result<Option<ClientEntry>, String> {
+        let mut note = |text: &str| findings.note(text, &self.client_id);
+        let method = match self.auth_method() {
+            _ if is_built_in(&self.client_id, &realm.realm) => {
+                Err("Keycloak's own clients were left out")
+            }
+            method => method,
+        };
+        let Ok(method) = method.inspect_err(|reason| note(reason)) else { return Ok(None) };
+        let mut metadata = ClientMetadata {
+            client_id: self.client_id.clone(),
+            client_name: Some(self.name.trim().to_owned())
+                .filter(|it| !it.is_empty() && !it.starts_with("${")),
+            token_endpoint_auth_method: method,
+            // Keycloak's sub is the user's id.
+            subject_type: SubjectType::Public,
+            skip_consent: !self.consent_required,
+            require_pkce: self.attributes.get("pkce.code.challenge.method").is_some(),
+            rotate_refresh_tokens: realm.revoke_refresh_token,
+            require_signed_request_object: self.setting("request.object.required").is_some(),
+            jwks_uri: self.setting("jwks.url").filter(|_| self.attributes.is_on("use.jwks.url")),
+            ..self.same_meaning()?
+        };
+        if method.needs_secret() {
+            metadata.client_secret = self.secret.clone().filter(|secret| !is_stand_in(secret));
+            if metadata.client_secret.is_none() {
+                note(
+                    "The file lacks these clients' secrets; get new ones with `postern client rotate-secret`",
+                );
+            }
+        }
+        metadata.make_secret_if_needed();
+        self.set_uris(&mut metadata, context, &mut note);
+        self.set_flows(&mut metadata, &mut note);
+        self.set_claims(&mut metadata, realm, &mut note);
+        self.note_settings_left_out(&mut note);
+
+        metadata
+            .check(&context.settings, &context.limits)
+            .map_err(|invalid| invalid.to_string())?;
+        // Its users would be strangers to it, which the operator must settle first.
+        let is_disabled =
+            self.enabled == Some(false) || metadata.subject_type == SubjectType::Pairwise;
+        let mut client = model::Client::new(metadata, Origin::Added, context.now)
+            .map_err(|it| it.to_string())?;
+        client.disabled_at = is_disabled.then_some(context.now);
+        Ok(Some(ClientEntry { place, client }))
+    }
+
+    /// The error is why the client is left out.
+    fn auth_method(&self) -> Result<AuthMethod, &'static str> {
+        let has_keys =
+            ["use.jwks.url", "use.jwks.string"].iter().any(|it| self.attributes.is_on(it));
+        match self.client_authenticator_type.as_deref() {
+            _ if self.protocol.as_deref().is_some_and(|it| it != "openid-connect") => {
+                Err("Clients that do not speak OpenID Connect, such as SAML's, were left out")
+            }
+            _ if self.bearer_only && self.secret.is_none() => {
+                Err("Bearer-only clients without a secret were left out, as an API needs no client")
+            }
+            _ if self.public_client => Ok(AuthMethod::None),
+            None | Some("client-secret") => Ok(AuthMethod::ClientSecretBasic),
+            Some("client-secret-jwt") => Ok(AuthMethod::ClientSecretJwt),
+            Some("client-jwt") if has_keys => Ok(AuthMethod::PrivateKeyJwt),
+            _ => Err(
+                "Clients that authenticate with a certificate, or in a way of their own, were left out",
+            ),
+        }
+    }
+
+    /// An attribute, unless it has one of the values that stand for none.
+    fn setting(&self, name: &str) -> Option<String> {
+        let unset = ["false", "{}", "any", "unsigned", "not required"];
+        self.attributes.get(name).filter(|value| !unset.contains(&value.as_str()))
+    }
+
+    fn same_meaning(&self) -> Result<ClientMetadata, String> {
+        let mut members = Claims::new();
+        for (theirs, ours) in SAME_MEANING {
+            let is_in_use = ours != "jwks" || self.attributes.is_on("use.jwks.string");
+            members.extend(
+                self.setting(theirs).filter(|_| is_in_use).map(|it| (ours.into(), it.into())),
+            );
+        }
+        serde_path_to_error::deserialize(Value::Object(members)).map_err(|error| error.to_string())
+    }
+
+    fn set_uris(
+        &self,
+        metadata: &mut ClientMetadata,
+        context: &Context,
+        note: &mut impl FnMut(&str),
+    ) {
+        let absolute = |uri: &str| match uri.starts_with('/') {
+            true => format!("{}{uri}", self.root_url.trim_end_matches('/')),
+            false => uri.to_owned(),
+        };
+        let mut exact = |uris: &mut dyn Iterator<Item = &str>| {
+            let mut kept = Vec::new();
+            for uri in uris.filter(|uri| !uri.is_empty()).map(absolute) {
+                // What stands before a wildcard was allowed too.
+                let stem = uri.trim_end_matches('*');
+                if stem.contains('*') || redirect::check(stem, &context.limits).is_err() {
+                    note(&format!(
+                        "The URI {uri:?} was left out. URIs are exact, and https except on localhost"
+                    ));
+                    continue;
+                }
+                if stem != uri {
+                    note(&format!(
+                        "The wildcard {uri:?} now matches only {stem:?}. List the app's URIs in full"
+                    ));
+                }
+                if !kept.iter().any(|known| known == stem) {
+                    kept.push(stem.to_owned());
+                }
+            }
+            kept
+        };
+        metadata.redirect_uris = exact(&mut self.redirect_uris.iter().map(String::as_str));
+        // "+" stands for the redirect URIs, and "-" for none.
+        let after_logout = self.setting("post.logout.redirect.uris").unwrap_or("+".into());
+        metadata.post_logout_redirect_uris =
+            exact(&mut after_logout.split("##").filter(|uri| !["+", "-"].contains(uri)));
+        if after_logout.split("##").any(|uri| uri == "+") {
+            metadata.post_logout_redirect_uris.extend(metadata.redirect_uris.clone());
+        }
+        metadata.backchannel_logout_uri =
+            self.setting("backchannel.logout.url").map(|it| absolute(&it));
+        metadata.frontchannel_logout_uri = self
+            .setting("frontchannel.logout.url")
+            .filter(|_| self.frontchannel_logout)
+            .map(|it| absolute(&it));
+    }
+
+    fn set_flows(&self, metadata: &mut ClientMetadata, note: &mut impl FnMut(&str)) {
+        let (mut grants, has_code) = (Vec::new(), self.standard_flow_enabled.unwrap_or(true));
+        if !self.bearer_only && (has_code || self.implicit_flow_enabled) {
+            if metadata.redirect_uris.is_empty() {
+                note("These clients have no usable redirect URI, so nobody can sign in to them");
+            } else {
+                let refreshes =
+                    self.attributes.get("use.refresh.tokens").is_none_or(|it| it == "true");
+                grants.extend(has_code.then_some(GrantType::AuthorizationCode));
+                grants.extend((has_code && refreshes).then_some(GrantType::RefreshToken));
+                grants.extend(self.implicit_flow_enabled.then_some(GrantType::Implicit));
+            }
+        }
+        let is_service = self.service_accounts_enabled && !self.bearer_only && !self.public_client;
+        grants.extend(is_service.then_some(GrantType::ClientCredentials));
+        let is_allowed = |kind: &ResponseType| kind.grant_types().all(|it| grants.contains(&it));
+        metadata.response_types = Some(ResponseType::all().filter(is_allowed).collect());
+        metadata.grant_types = Some(grants);
+    }
+
+    fn set_claims(
+        &self,
+        metadata: &mut ClientMetadata,
+        realm: &Realm,
+        note: &mut impl FnMut(&str),
+    ) {
+        let default =
+            self.default_client_scopes.as_ref().or(realm.default_default_client_scopes.as_ref());
+        let optional =
+            self.optional_client_scopes.as_ref().or(realm.default_optional_client_scopes.as_ref());
+        let listed = default.into_iter().chain(optional).flatten().map(String::as_str);
+        let implied = STANDARD_SCOPES.into_iter().filter(|_| default.is_none());
+        let mut scopes: Vec<&str> =
+            [Scope::OPENID].into_iter().chain(implied).chain(listed).collect();
+        scopes.retain(|name| !INNER_SCOPES.contains(name) && !name.starts_with("saml_"));
+
+        let mut mappers: Vec<(&Mapper, bool)> =
+            self.protocol_mappers.iter().map(|it| (it, true)).collect();
+        for scope in &realm.client_scopes {
+            let name = scope.name.as_str();
+            if scopes.contains(&name) && !STANDARD_SCOPES.contains(&name) {
+                let is_default = default.is_some_and(|default| default.contains(&scope.name));
+                mappers.extend(scope.protocol_mappers.iter().map(|it| (it, is_default)));
+            }
+        }
+        let mut in_access_token = vec![
+            "preferred_username",
+            "name",
+            "given_name",
+            "family_name",
+            "email",
+            "email_verified",
+        ];
+        for (Mapper { name, protocol_mapper, config }, always_applies) in mappers {
+            match protocol_mapper.as_str() {
+                GROUP_MAPPER if config.get("claim.name").is_none_or(|claim| claim == "groups") => {
+                    scopes.push("groups");
+                    in_access_token.extend(config.is_on("access.token.claim").then_some("groups"));
+                    note("These clients must now ask for the scope groups to get that claim");
+                }
+                "oidc-audience-mapper" if always_applies && config.is_on("access.token.claim") => {
+                    let audience = config.get("included.client.audience");
+                    metadata.audience.extend(audience.or(config.get("included.custom.audience")));
+                }
+                kind if kind.ends_with("pairwise-sub-mapper") => {
+                    metadata.subject_type = SubjectType::Pairwise;
+                    metadata.sector = Some(self.client_id.clone());
+                    note(
+                        "Keycloak's pairwise subjects cannot be kept. These clients would see new ones, so they are disabled until you enable them",
+                    );
+                }
+                _ => note(&format!("The mapper {name:?} was left out")),
+            }
+        }
+        if self.full_scope_allowed == Some(false) {
+            scopes.retain(|name| *name != "roles");
+            note("These clients saw only some of a user's roles, and now see none");
+        } else {
+            in_access_token.extend(["realm_access", "resource_access"]);
+        }
+        metadata.scope = scopes.into_iter().collect();
+        metadata.access_token_claims = in_access_token.into_iter().map(str::to_owned).collect();
+        if !self.attributes.is_on("access.token.header.type.rfc9068")
+            && !metadata.audience.contains(&self.client_id)
+        {
+            metadata.access_token_typ = AccessTokenType::Jwt;
+        }
+    }
+
+    fn note_settings_left_out(&self, note: &mut impl FnMut(&str)) {
+        if self.direct_access_grants_enabled {
+            note("The password grant (direct access) is not offered here");
+        }
+        if self.authorization_services_enabled {
+            note("Authorization services were left out");
+        }
+        if !self.authentication_flow_binding_overrides.0.is_empty() {
+            note(
+                "These clients had their own sign-in flows, which were left out with any rules in them",
+            );
+        }
+        for name in self.attributes.0.keys().filter(|name| self.setting(name).is_some()) {
+            let is_known = ACCOUNTED_FOR.contains(&name.as_str())
+                || SAME_MEANING.iter().any(|(theirs, _)| theirs == name);
+            if !is_known && !name.starts_with("saml") {
+                note(&format!("The setting {name:?} was left out"));
+            }
+        }
+    }
+}

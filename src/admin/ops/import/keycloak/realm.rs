@@ -1,0 +1,219 @@
+//! What a realm's users and clients refer to: groups, roles, scopes and identity providers.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde::Deserialize;
+
+use super::Settings;
+use super::clients::is_built_in;
+use crate::admin::ops::import::report::Findings;
+use crate::model::Upstream;
+
+pub(super) const GROUP_MAPPER: &str = "oidc-group-membership-mapper";
+
+/// A client's id, or none for the realm, and the role's name.
+pub(super) type Role = (Option<String>, String);
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct Realm {
+    pub realm: String,
+    pub client_scopes: Vec<ClientScope>,
+    pub default_default_client_scopes: Option<Vec<String>>,
+    pub default_optional_client_scopes: Option<Vec<String>>,
+    pub revoke_refresh_token: bool,
+    groups: Vec<Group>,
+    roles: Roles,
+    identity_providers: Vec<IdentityProvider>,
+    #[serde(skip)]
+    group_names: GroupNames,
+    /// By path, with those of the groups above.
+    #[serde(skip)]
+    roles_of_groups: HashMap<String, Vec<Role>>,
+    #[serde(skip)]
+    parts_of_roles: HashMap<Role, Vec<Role>>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct ClientScope {
+    pub name: String,
+    pub protocol_mappers: Vec<Mapper>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct Mapper {
+    pub name: String,
+    pub protocol_mapper: String,
+    pub config: Settings,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Group {
+    name: String,
+    realm_roles: Vec<String>,
+    client_roles: BTreeMap<String, Vec<String>>,
+    attributes: Settings,
+    sub_groups: Vec<Group>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Roles {
+    realm: Vec<RoleDefinition>,
+    client: BTreeMap<String, Vec<RoleDefinition>>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct RoleDefinition {
+    name: String,
+    composites: Composites,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Composites {
+    realm: Vec<String>,
+    client: BTreeMap<String, Vec<String>>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct IdentityProvider {
+    alias: String,
+    provider_id: String,
+    config: Settings,
+}
+
+/// How apps have seen the group `/staff/dev`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum GroupNames {
+    /// They have not: `staff/dev`.
+    #[default]
+    Unseen,
+    Path,
+    LastPart,
+    /// Some this way and some that; the path is the one that is never mistaken.
+    Mixed,
+}
+
+impl Realm {
+    /// `of_clients` are the mappers that belong to no scope.
+    pub fn prepare<'a>(&mut self, of_clients: impl Iterator<Item = &'a Mapper>) {
+        let style = |mapper: &Mapper| {
+            (mapper.protocol_mapper == GROUP_MAPPER).then(|| mapper.config.is_on("full.path"))
+        };
+        let of_scopes = self.client_scopes.iter().flat_map(|scope| &scope.protocol_mappers);
+        let styles: BTreeSet<bool> =
+            of_clients.filter_map(style).chain(of_scopes.filter_map(style)).collect();
+        self.group_names = match (styles.contains(&true), styles.contains(&false)) {
+            (false, false) => GroupNames::Unseen,
+            (true, false) => GroupNames::Path,
+            (false, true) => GroupNames::LastPart,
+            (true, true) => GroupNames::Mixed,
+        };
+
+        let mut pending: Vec<_> =
+            self.groups.iter().map(|it| (it, String::new(), Vec::new())).collect();
+        while let Some((group, above, mut held)) = pending.pop() {
+            let path = format!("{above}/{}", group.name);
+            held.extend(roles(&group.realm_roles, &group.client_roles));
+            pending.extend(group.sub_groups.iter().map(|it| (it, path.clone(), held.clone())));
+            self.roles_of_groups.insert(path, held);
+        }
+
+        let of_clients = self.roles.client.iter().map(|(client, all)| (Some(client), all));
+        for (client, definitions) in of_clients.chain([(None, &self.roles.realm)]) {
+            for RoleDefinition { name, composites } in definitions {
+                let parts = roles(&composites.realm, &composites.client).collect();
+                self.parts_of_roles.insert((client.cloned(), name.clone()), parts);
+            }
+        }
+    }
+
+    pub fn note_what_stays_behind(&self, findings: &mut Findings) {
+        let note = "The realm's own settings, such as its flows, lifetimes, keys and themes, are not imported";
+        findings.note(note, &self.realm);
+        for provider in &self.identity_providers {
+            let note = "Identity providers are not imported; add each as an upstream";
+            findings.note(note, &provider.alias);
+        }
+        if self.group_names == GroupNames::Mixed {
+            let note = "Some apps saw groups by their last name only. All now see the full path";
+            findings.note(note, &self.realm);
+        }
+        let mut pending: Vec<&Group> = self.groups.iter().collect();
+        while let Some(group) = pending.pop() {
+            pending.extend(&group.sub_groups);
+            if !group.attributes.0.is_empty() {
+                findings.note("The attributes of these groups were left out", &group.name);
+            }
+        }
+    }
+
+    pub fn group_name(&self, path: &str) -> String {
+        let relative = path.trim_start_matches('/');
+        match self.group_names {
+            GroupNames::Unseen => relative.to_owned(),
+            GroupNames::Path | GroupNames::Mixed => format!("/{relative}"),
+            GroupNames::LastPart => relative.rsplit('/').next().unwrap_or_default().to_owned(),
+        }
+    }
+
+    /// With those that groups and composite roles bring, and without Keycloak's own.
+    pub fn effective_roles(
+        &self,
+        own: impl Iterator<Item = Role>,
+        groups: &[String],
+    ) -> BTreeSet<Role> {
+        let of_group =
+            |path: &String| self.roles_of_groups.get(&format!("/{}", path.trim_start_matches('/')));
+        let mut pending: Vec<Role> =
+            own.chain(groups.iter().filter_map(of_group).flatten().cloned()).collect();
+        let mut held = BTreeSet::new();
+        while let Some(role) = pending.pop() {
+            let parts = self.parts_of_roles.get(&role);
+            if held.insert(role) {
+                pending.extend(parts.into_iter().flatten().cloned());
+            }
+        }
+        held.retain(|(client, name)| match client {
+            Some(client) => !is_built_in(client, &self.realm),
+            None => {
+                !name.starts_with("default-roles-")
+                    && !["offline_access", "uma_authorization"].contains(&name.as_str())
+            }
+        });
+        held
+    }
+
+    /// The issuer whose `sub` Keycloak has stored for the identity provider `alias`.
+    pub fn issuer_of(&self, alias: &str, upstreams: &[Upstream]) -> Option<String> {
+        let namesake = || {
+            let upstream = upstreams.iter().find(|upstream| upstream.id() == alias)?;
+            (upstream.settings.claim_names.subject == "sub")
+                .then(|| upstream.issuer.as_str().into())
+        };
+        let Some(provider) = self.identity_providers.iter().find(|it| it.alias == alias) else {
+            return namesake();
+        };
+        match provider.provider_id.as_str() {
+            "oidc" | "keycloak-oidc" => provider.config.get("issuer").or_else(namesake),
+            "google" => Some("https://accounts.google.com".into()),
+            _ => None,
+        }
+    }
+}
+
+pub(super) fn roles<'a>(
+    of_realm: &'a [String],
+    of_clients: &'a BTreeMap<String, Vec<String>>,
+) -> impl Iterator<Item = Role> + 'a {
+    let of_clients = of_clients
+        .iter()
+        .flat_map(|(client, names)| names.iter().map(|name| (Some(client.clone()), name.clone())));
+    of_realm.iter().map(|name| (None, name.clone())).chain(of_clients)
+}

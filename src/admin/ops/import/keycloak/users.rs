@@ -1,0 +1,189 @@
+//! A realm's users.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::credentials::Credential;
+use super::realm::{Realm, Role, roles};
+use crate::admin::ops::import::Context;
+use crate::admin::ops::import::entry::Entry;
+use crate::admin::ops::import::report::{Findings, Place};
+use crate::base::Timestamp;
+use crate::jose::Claims;
+use crate::model::{Link, check_claims};
+
+/// People may have been able to edit their own attributes, so none stands in for these.
+const NOT_FROM_ATTRIBUTES: [&str; 6] =
+    ["email", "email_verified", "groups", "preferred_username", "realm_access", "resource_access"];
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct User {
+    id: Option<String>,
+    username: String,
+    /// Keycloak too takes a user without it for disabled.
+    enabled: bool,
+    email: String,
+    email_verified: bool,
+    first_name: String,
+    last_name: String,
+    created_timestamp: Option<i64>,
+    attributes: BTreeMap<String, Value>,
+    groups: Vec<String>,
+    realm_roles: Vec<String>,
+    client_roles: BTreeMap<String, Vec<String>>,
+    credentials: Vec<Credential>,
+    required_actions: Vec<String>,
+    federated_identities: Vec<FederatedIdentity>,
+    client_consents: Vec<Value>,
+    service_account_client_id: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct FederatedIdentity {
+    identity_provider: String,
+    user_id: String,
+}
+
+impl User {
+    pub fn into_entry(
+        self,
+        place: Place,
+        realm: &Realm,
+        context: &Context,
+        findings: &mut Findings,
+    ) -> Result<Option<Entry>, String> {
+        let name = &self.username;
+        if let Some(client) = &self.service_account_client_id {
+            let note = "These clients' service accounts and their roles were left out. Their tokens' sub is now the client id";
+            findings.note(note, client);
+            return Ok(None);
+        }
+        let mut entry = Entry::at(place);
+        entry.claims = self.claims(realm, findings);
+        for FederatedIdentity { identity_provider: alias, user_id } in self.federated_identities {
+            match realm.issuer_of(&alias, &context.upstreams) {
+                Some(issuer) => {
+                    entry.links.push(Link { issuer, claim: "sub".into(), subject: user_id })
+                }
+                None => {
+                    let note = format!(
+                        "Links to {alias:?} were left out, as no OpenID Connect issuer is known for it"
+                    );
+                    findings.note(&note, name);
+                }
+            }
+        }
+        let mut actions = BTreeSet::from_iter(self.required_actions);
+        let mut other_kinds = BTreeSet::new();
+        for credential in self.credentials {
+            match credential.kind.clone().filter(|kind| kind != "password") {
+                Some(kind) => drop(other_kinds.insert(kind)),
+                None => {
+                    actions.extend(credential.temporary.then(|| "UPDATE_PASSWORD".to_owned()));
+                    entry.password =
+                        credential.into_password().map_err(|it| format!("{name:?}: {it}"))?;
+                }
+            }
+        }
+        for kind in other_kinds.iter().filter(|kind| *kind != "password-history") {
+            let note = format!(
+                "Credentials of the type {kind:?} were left out, so a password alone signs these users in until they enrol again"
+            );
+            findings.note(&note, name);
+        }
+        for action in actions {
+            findings.note(&format!("The required action {action:?} was left out"), name);
+        }
+        if !self.client_consents.is_empty() {
+            findings.note("Consents were left out, so these users are asked again", name);
+        }
+        if self.id.is_none() {
+            findings.note("These users have no id in the file, so they get a new sub", name);
+        }
+        Ok(Some(Entry {
+            id: self.id,
+            username: self.username,
+            is_disabled: !self.enabled,
+            created_at: self.created_timestamp.map(|millis| Timestamp(millis / 1000)),
+            ..entry
+        }))
+    }
+
+    fn claims(&self, realm: &Realm, findings: &mut Findings) -> Claims {
+        let mut claims = Claims::new();
+        for (attribute, value) in &self.attributes {
+            let (name, value) = attribute_as_claim(attribute, value);
+            let claim = Claims::from_iter([(name.to_owned(), value)]);
+            if NOT_FROM_ATTRIBUTES.contains(&name) || check_claims(&claim).is_err() {
+                let note =
+                    format!("The attribute {attribute:?} cannot be a claim, and was left out");
+                findings.note(&note, &self.username);
+            } else {
+                claims.extend(claim);
+            }
+        }
+        let full_name = format!("{} {}", self.first_name.trim(), self.last_name.trim());
+        for (claim, text) in [
+            ("name", &full_name),
+            ("given_name", &self.first_name),
+            ("family_name", &self.last_name),
+            ("email", &self.email),
+        ] {
+            if !text.trim().is_empty() {
+                claims.insert(claim.into(), text.trim().into());
+            }
+        }
+        if claims.contains_key("email") {
+            claims.insert("email_verified".into(), self.email_verified.into());
+        }
+        let groups: BTreeSet<String> =
+            self.groups.iter().map(|path| realm.group_name(path)).collect();
+        if !groups.is_empty() {
+            claims.insert("groups".into(), json!(groups));
+        }
+        let roles =
+            realm.effective_roles(roles(&self.realm_roles, &self.client_roles), &self.groups);
+        if !roles.is_empty() {
+            let note = "Roles are kept in the claims realm_access and resource_access, which apps get once a scope named roles lists them";
+            findings.note(note, &self.username);
+            claims.extend(role_claims(roles));
+        }
+        claims
+    }
+}
+
+/// Under the names that Keycloak's built-in mappers give. An attribute is a list, mostly of one.
+fn attribute_as_claim<'a>(name: &'a str, value: &Value) -> (&'a str, Value) {
+    let value = match value.as_array().map(Vec::as_slice) {
+        Some([only]) => only.clone(),
+        _ => value.clone(),
+    };
+    match name {
+        "phoneNumber" => ("phone_number", value),
+        "phoneNumberVerified" => ("phone_number_verified", (value == "true").into()),
+        "middleName" => ("middle_name", value),
+        _ => (name, value),
+    }
+}
+
+fn role_claims(roles: BTreeSet<Role>) -> Claims {
+    let mut by_client = BTreeMap::<Option<String>, Vec<String>>::new();
+    for (client, name) in roles {
+        by_client.entry(client).or_default().push(name);
+    }
+    let (mut claims, mut resources) = (Claims::new(), Claims::new());
+    for (client, roles) in by_client {
+        match client {
+            Some(client) => resources.insert(client, json!({"roles": roles})),
+            None => claims.insert("realm_access".into(), json!({"roles": roles})),
+        };
+    }
+    if !resources.is_empty() {
+        claims.insert("resource_access".into(), resources.into());
+    }
+    claims
+}

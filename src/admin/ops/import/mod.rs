@@ -1,0 +1,125 @@
+//! Imports users from CSV, JSON or a Keycloak realm export: all of them, or none.
+
+mod check;
+mod decode;
+mod entry;
+mod fields;
+mod json;
+mod keycloak;
+mod report;
+mod table;
+mod write;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+pub(super) use fields::reads_back;
+pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, Progress, Stage};
+
+use self::entry::{ClientEntry, Entry, Password};
+use self::report::Findings;
+use super::{OpError, Operator};
+use crate::base::{Limits, Timestamp};
+use crate::model::{ProviderSettings, Upstream};
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ImportOptions {
+    /// Checks everything, and writes nothing.
+    pub dry_run: bool,
+    /// Leaves out users and clients that exist, instead of refusing the file.
+    pub skip_existing: bool,
+    /// Leaves out a Keycloak realm's clients.
+    pub users_only: bool,
+    /// Chooses among the realms of a Keycloak export.
+    pub realm: Option<String>,
+}
+
+/// What reading a file depends on.
+struct Context {
+    options: ImportOptions,
+    settings: ProviderSettings,
+    limits: Limits,
+    upstreams: Vec<Upstream>,
+    now: Timestamp,
+}
+
+/// What a file holds.
+struct Contents {
+    format: ImportFormat,
+    users: Vec<Entry>,
+    clients: Vec<ClientEntry>,
+    findings: Findings,
+}
+
+impl Operator {
+    /// Tells the format from the content. Nobody sees any of the users before all are there.
+    pub async fn import(
+        &self,
+        bytes: &[u8],
+        options: &ImportOptions,
+        mut progress: impl FnMut(Progress) + Send,
+    ) -> Result<ImportReport, ImportError> {
+        progress(Progress { stage: Stage::Reading, done: 0, total: 0 });
+        let context = Context {
+            options: options.clone(),
+            settings: self.provider.settings.clone(),
+            limits: self.limits.clone(),
+            upstreams: self.db.upstreams().await?,
+            now: self.clock.now(),
+        };
+        let (bytes, existing) = (zeroize::Zeroizing::new(bytes.to_vec()), self.existing().await?);
+        let reading = tokio::task::spawn_blocking(move || {
+            let mut contents = read(&bytes, &context)?;
+            let skipped = check::check(&mut contents, existing, &context);
+            contents.into_report(skipped, context.options.dry_run)
+        });
+        let (report, users, clients) =
+            reading.await.map_err(|_| OpError::Refused("the file could not be read".into()))??;
+        if !options.dry_run {
+            self.write_import(users, &clients, &report, &mut progress).await?;
+        }
+        Ok(report)
+    }
+}
+
+fn read(bytes: &[u8], context: &Context) -> Result<Contents, Fault> {
+    let mut findings = Findings::default();
+    let text = decode::text(bytes, &mut findings)?;
+    let mut contents =
+        Contents { format: ImportFormat::Csv, users: Vec::new(), clients: Vec::new(), findings };
+    if text.trim_start().starts_with(['{', '[']) {
+        json::read(&text, context, &mut contents)?;
+    } else {
+        table::read(&text, &mut contents)?;
+    }
+    if context.options.realm.is_some() && contents.format != ImportFormat::Keycloak {
+        return Err(Fault::of_file("it is not a Keycloak export, so do not name a realm"));
+    }
+    if contents.users.is_empty() && contents.clients.is_empty() && contents.findings.is_faultless()
+    {
+        return Err(Fault::of_file("it holds no users"));
+    }
+    Ok(contents)
+}
+
+impl Contents {
+    fn into_report(
+        self,
+        skipped: usize,
+        dry_run: bool,
+    ) -> Result<(ImportReport, Vec<Entry>, Vec<ClientEntry>), ImportError> {
+        let Self { format, users, clients, findings } = self;
+        let report = ImportReport {
+            format,
+            dry_run,
+            users: users.len(),
+            with_password: users.iter().filter(|it| !matches!(it.password, Password::None)).count(),
+            disabled: users.iter().filter(|user| user.is_disabled).count(),
+            clients: clients.len(),
+            skipped,
+            notes: findings.into_notes()?,
+        };
+        Ok((report, users, clients))
+    }
+}

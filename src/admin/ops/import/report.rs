@@ -1,0 +1,146 @@
+//! What an import tells the operator. None of it quotes a cell that could hold a secret.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::admin::ops::OpError;
+use crate::base::wire_names;
+use crate::store::StoreError;
+
+wire_names!(ImportFormat { Csv = "csv", Json = "json", Keycloak = "keycloak" });
+
+/// What was imported, or in a dry run would be.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct ImportReport {
+    pub format: ImportFormat,
+    pub dry_run: bool,
+    pub users: usize,
+    pub with_password: usize,
+    pub disabled: usize,
+    pub clients: usize,
+    /// Users and clients that existed already.
+    pub skipped: usize,
+    pub notes: Vec<Note>,
+}
+
+/// Something that was left out or changed on the way.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct Note {
+    pub text: String,
+    /// The users, clients or columns that it concerns.
+    pub about: Vec<String>,
+}
+
+/// Why a row, or the whole file, cannot be imported.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct Fault {
+    /// Such as `line 7` or `user 3`.
+    pub place: String,
+    pub problem: String,
+    #[serde(skip)]
+    order: Option<Place>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ImportError {
+    #[error("nothing was imported; correct the file and try again")]
+    Faults(Vec<Fault>),
+    #[error(transparent)]
+    Failed(#[from] OpError),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    pub stage: Stage,
+    pub done: usize,
+    /// Zero while it is unknown.
+    pub total: usize,
+}
+
+wire_names!(Stage { Reading = "reading", Hashing = "hashing", Writing = "writing" });
+
+/// Counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Place {
+    Line(usize),
+    User(usize),
+    Client(usize),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Findings {
+    faults: Vec<Fault>,
+    notes: Vec<Note>,
+    /// For each note's text, its index.
+    noted: HashMap<String, usize>,
+}
+
+impl Findings {
+    pub fn fault(&mut self, place: Place, problem: impl ToString) {
+        self.faults.push(Fault::at(place, problem));
+    }
+
+    /// Notes with one text become one.
+    pub fn note(&mut self, text: &str, about: impl ToString) {
+        match self.noted.get(text).and_then(|&index| self.notes.get_mut(index)) {
+            Some(note) => note.about.push(about.to_string()),
+            None => {
+                self.noted.insert(text.to_owned(), self.notes.len());
+                self.notes.push(Note { text: text.to_owned(), about: vec![about.to_string()] });
+            }
+        }
+    }
+
+    pub fn is_faultless(&self) -> bool {
+        self.faults.is_empty()
+    }
+
+    pub fn into_notes(mut self) -> Result<Vec<Note>, ImportError> {
+        if self.is_faultless() {
+            return Ok(self.notes);
+        }
+        self.faults.sort_by_key(|fault| fault.order);
+        Err(ImportError::Faults(self.faults))
+    }
+}
+
+impl Fault {
+    pub(super) fn at(place: Place, problem: impl ToString) -> Self {
+        Self { place: place.to_string(), problem: problem.to_string(), order: Some(place) }
+    }
+
+    pub(super) fn of_file(problem: impl ToString) -> Self {
+        Self { place: "the file".into(), problem: problem.to_string(), order: None }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.place, self.problem)
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(number) => write!(f, "line {number}"),
+            Self::User(number) => write!(f, "user {number}"),
+            Self::Client(number) => write!(f, "client {number}"),
+        }
+    }
+}
+
+impl From<Fault> for ImportError {
+    fn from(fault: Fault) -> Self {
+        Self::Faults(vec![fault])
+    }
+}
+
+impl From<StoreError> for ImportError {
+    fn from(error: StoreError) -> Self {
+        Self::Failed(error.into())
+    }
+}

@@ -1,0 +1,164 @@
+//! `postern user import` and `postern user export`.
+
+use std::io::{ErrorKind, IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::json;
+
+use super::Common;
+use super::output::{cell, say};
+use crate::admin::ops::Operator;
+use crate::admin::ops::export::ExportFormat;
+use crate::admin::ops::import::{
+    Fault, ImportError, ImportOptions, ImportReport, Note, Progress, Stage,
+};
+use crate::app::Failure;
+
+const BAR_WIDTH: usize = 30;
+const NAMES_PER_NOTE: usize = 10;
+const ERASE_LINE: &str = "\r\x1b[K";
+
+#[derive(Debug, Args)]
+pub(super) struct Import {
+    /// CSV, JSON or a Keycloak realm export; - is standard input
+    file: PathBuf,
+    /// Check the file and say what would happen, but change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Leave out users and clients that exist, instead of refusing the file
+    #[arg(long)]
+    skip_existing: bool,
+    /// Leave out a Keycloak realm's clients
+    #[arg(long)]
+    users_only: bool,
+    /// The realm to take from a Keycloak export that has several
+    #[arg(long, value_name = "NAME")]
+    realm: Option<String>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Export {
+    /// A new file, which only you can read [default: standard output]
+    file: Option<PathBuf>,
+    /// [default: json with --json or for a file named *.json, otherwise csv]
+    #[arg(long, value_parser = PossibleValuesParser::new(["csv", "json"]).try_map(|name| name.parse::<ExportFormat>()))]
+    format: Option<ExportFormat>,
+    /// Include password hashes, so that people can sign in after an import
+    #[arg(long)]
+    with_hashes: bool,
+}
+
+impl Import {
+    pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
+        let Self { file, dry_run, skip_existing, users_only, realm } = self;
+        let bytes =
+            read(&file).map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+        let options = ImportOptions { dry_run, skip_existing, users_only, realm };
+        let is_watched = std::io::stderr().is_terminal();
+        let draw = |text: &str| {
+            if is_watched {
+                let _ = write!(std::io::stderr(), "{ERASE_LINE}{text}");
+            }
+        };
+        let outcome = operator.import(&bytes, &options, |progress| draw(&bar(progress))).await;
+        draw("");
+        match outcome {
+            Ok(report) => common.report(&json!(report), &summary(&report)),
+            Err(error) => {
+                if let ImportError::Faults(faults) = &error {
+                    show_faults(faults, common)?;
+                }
+                Err(error.into())
+            }
+        }
+    }
+}
+
+impl Export {
+    pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
+        let extension = self.file.as_deref().and_then(Path::extension);
+        let format = match self.format {
+            Some(ExportFormat::Csv) if common.json => {
+                return Err("--json contradicts --format csv; remove one".into());
+            }
+            Some(format) => format,
+            None if common.json || extension.is_some_and(|it| it == "json") => ExportFormat::Json,
+            None => ExportFormat::Csv,
+        };
+        let bytes = match self.with_hashes {
+            true => operator.export_users_with_hashes(format).await?,
+            false => operator.export_users(format).await?,
+        };
+        match &self.file {
+            Some(file) => write_new(file, &bytes)
+                .map_err(|error| format!("cannot write {}: {error}", file.display()).into()),
+            None => match std::io::stdout().write_all(&bytes) {
+                Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+                _ => Ok(()),
+            },
+        }
+    }
+}
+
+fn read(file: &Path) -> std::io::Result<Vec<u8>> {
+    if file != Path::new("-") {
+        return std::fs::read(file);
+    }
+    let mut bytes = Vec::new();
+    std::io::stdin().read_to_end(&mut bytes).map(|_| bytes)
+}
+
+/// A temporary file is private from the start, and takes its name only once it is whole.
+fn write_new(file: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    let file = std::path::absolute(file)?;
+    let mut draft = tempfile::NamedTempFile::new_in(file.parent().unwrap_or(&file))?;
+    draft.write_all(bytes)?;
+    draft.persist_noclobber(&file).map(drop).map_err(|failure| failure.error)
+}
+
+fn bar(Progress { stage, done, total }: Progress) -> String {
+    let activity = match stage {
+        Stage::Reading => return "Checking the file…".into(),
+        Stage::Hashing => "Hashing passwords",
+        Stage::Writing => "Writing users",
+    };
+    let filled = "#".repeat(BAR_WIDTH * done / total.max(1));
+    format!("{activity} [{filled:BAR_WIDTH$}] {done} of {total}")
+}
+
+fn summary(report: &ImportReport) -> String {
+    let ImportReport { with_password, disabled, .. } = report;
+    let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let mut text = format!(
+        "{} {} ({with_password} with a password, {disabled} disabled)",
+        if report.dry_run { "Would import" } else { "Imported" },
+        counted(report.users, "user"),
+    );
+    if report.clients > 0 {
+        text += &format!(" and {}", counted(report.clients, "client"));
+    }
+    text += if report.dry_run { ". Nothing was changed." } else { "." };
+    for Note { text: note, about } in &report.notes {
+        let mut names = about.iter().take(NAMES_PER_NOTE).cloned().collect::<Vec<_>>().join(", ");
+        if about.len() > NAMES_PER_NOTE {
+            names += &format!(" and {} more, which --json lists", about.len() - NAMES_PER_NOTE);
+        }
+        text += &format!("\n\n{}:\n  {}", inert(note), inert(&names));
+    }
+    text
+}
+
+fn show_faults(faults: &[Fault], common: &Common) -> Result<(), Failure> {
+    if common.json {
+        say(format!("{:#}", json!({"faults": faults})))?;
+    }
+    let lines: String = faults.iter().map(|fault| inert(&fault.to_string()) + "\n").collect();
+    Ok(std::io::stderr().write_all(lines.as_bytes())?)
+}
+
+/// Text from a file must not drive the terminal.
+fn inert(text: &str) -> String {
+    cell(Some(&text.into()))
+}

@@ -1,0 +1,238 @@
+//! Adds many users at once, in short transactions.
+//!
+//! While an import has a row in `imports`, the view `visible_users` hides the users that it has written.
+//! Deleting that row shows them all at once.
+
+use std::collections::HashSet;
+
+use sqlx::{AssertSqlSafe, Row};
+
+use super::columns::{origin_name, to_json};
+use super::users::{indexed_groups, user_search_text};
+use super::{Db, Query, Result, Store, Tx};
+use crate::base::{Secret, Span, Timestamp};
+use crate::model::{Link, Realm, User, username_key};
+
+/// SQLite finds a parameter by searching, so longer statements are slower.
+const ROWS_PER_STATEMENT: usize = 25;
+const USERS_PER_DELETION: i64 = 200;
+
+/// A running import writes many times a second.
+const SILENCE_OF_THE_DEAD: Span = Span::from_seconds(15);
+
+/// What a new user must not share with an existing one.
+#[derive(Debug, Default)]
+pub struct Taken {
+    pub ids: HashSet<String>,
+    pub username_keys: HashSet<String>,
+}
+
+impl Store {
+    /// Removes what imports that failed or died have left.
+    pub async fn purge_dead_imports(&self, now: Timestamp) -> Result<()> {
+        for row in sqlx::query("SELECT tenant_id FROM imports").fetch_all(self.readers()).await? {
+            let tenant: String = row.try_get(0)?;
+            self.realm(Realm::of_tenant(&tenant)).purge_dead_import(now).await?;
+        }
+        Ok(())
+    }
+}
+
+impl Db {
+    pub async fn taken_by_users(&self) -> Result<Taken> {
+        let sql = "SELECT id, username_key FROM visible_users WHERE tenant_id = $1";
+        let mut taken = Taken::default();
+        for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
+            taken.ids.insert(row.try_get(0)?);
+            taken.username_keys.extend(row.try_get::<Option<String>, _>(1)?);
+        }
+        Ok(taken)
+    }
+
+    /// Every link, with the id of its user.
+    pub async fn all_links(&self) -> Result<Vec<(String, Link)>> {
+        let sql = "SELECT l.user_id, l.issuer, l.claim, l.subject FROM user_links l
+                   JOIN visible_users u ON u.tenant_id = l.tenant_id AND u.id = l.user_id
+                   WHERE l.tenant_id = $1 ORDER BY l.issuer, l.claim, l.subject";
+        let mut links = Vec::new();
+        for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
+            let (issuer, claim, subject) = (row.try_get(1)?, row.try_get(2)?, row.try_get(3)?);
+            links.push((row.try_get(0)?, Link { issuer, claim, subject }));
+        }
+        Ok(links)
+    }
+
+    /// False while another import runs in this tenant.
+    pub async fn start_import(&self, id: &str, now: Timestamp) -> Result<bool> {
+        self.purge_dead_import(now).await?;
+        let sql = "INSERT INTO imports (tenant_id, id, alive_at) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        let mut tx = self.begin().await?;
+        let has_started = tx.won(tx.tenant_query(sql).bind(id).bind(now)).await?;
+        tx.commit().await?;
+        Ok(has_started)
+    }
+
+    /// Removes the users of an import that has not been finished.
+    pub async fn discard_import(&self, id: &str) -> Result<()> {
+        let some_users = "DELETE FROM users WHERE tenant_id = $1 AND id IN
+                          (SELECT id FROM users WHERE tenant_id = $1 AND import_id = $2 LIMIT $3)";
+        loop {
+            let mut tx = self.begin().await?;
+            let started = tokio::time::Instant::now();
+            tx.hold_tenant().await?;
+            if !tx.abandon_import(id).await? {
+                return Ok(());
+            }
+            if !tx.won(tx.tenant_query(some_users).bind(id).bind(USERS_PER_DELETION)).await? {
+                let sql = "DELETE FROM imports WHERE tenant_id = $1 AND id = $2";
+                tx.run(tx.tenant_query(sql).bind(id)).await?;
+                return tx.commit().await;
+            }
+            tx.commit_and_give_way(started).await?;
+        }
+    }
+
+    async fn purge_dead_import(&self, now: Timestamp) -> Result<()> {
+        let sql =
+            "SELECT id FROM imports WHERE tenant_id = $1 AND (alive_at IS NULL OR alive_at < $2)";
+        let query = self.tenant_query(sql).bind(now - SILENCE_OF_THE_DEAD);
+        match query.fetch_optional(self.readers()).await? {
+            Some(row) => self.discard_import(&row.try_get::<String, _>(0)?).await,
+            None => Ok(()),
+        }
+    }
+}
+
+impl Tx {
+    /// Writes users that stay hidden. False if the import was abandoned, or a name, id or link is taken.
+    pub async fn stage_users(
+        &mut self,
+        import: &str,
+        users: &[(User, Vec<Link>)],
+        now: Timestamp,
+    ) -> Result<bool> {
+        self.hold_tenant().await?;
+        let sql = "UPDATE imports SET alive_at = $3 WHERE tenant_id = $1 AND id = $2 AND alive_at IS NOT NULL";
+        if !self.won(self.tenant_query(sql).bind(import).bind(now)).await? {
+            return Ok(false);
+        }
+        let columns = "import_id, id, username, username_key, password_hash, claims, origin, disabled_at, created_at, updated_at, search";
+        let bind_user = |query: Query, (user, _): &(User, Vec<Link>)| {
+            Ok(query
+                .bind(import)
+                .bind(&user.id)
+                .bind(&user.username)
+                .bind(username_key(&user.username))
+                .bind(user.password_hash.as_ref().map(Secret::expose))
+                .bind(to_json(&user.claims)?)
+                .bind(origin_name(user.origin)?)
+                .bind(user.disabled_at)
+                .bind(user.created_at)
+                .bind(user.updated_at)
+                .bind(user_search_text(user)))
+        };
+        if !self.insert_all("users", columns, users, bind_user).await? {
+            return Ok(false);
+        }
+        let memberships: Vec<(&User, &str)> = users
+            .iter()
+            .flat_map(|(user, _)| indexed_groups(user).into_iter().map(move |name| (user, name)))
+            .collect();
+        self.insert_all("user_groups", "name, user_id", &memberships, |query, (user, name)| {
+            Ok(query.bind(*name).bind(&user.id))
+        })
+        .await?;
+        let links: Vec<(&User, &Link)> =
+            users.iter().flat_map(|(user, links)| links.iter().map(move |it| (user, it))).collect();
+        let columns = "issuer, claim, subject, user_id, created_at";
+        self.insert_all("user_links", columns, &links, |query, (user, link)| {
+            Ok(query
+                .bind(&link.issuer)
+                .bind(&link.claim)
+                .bind(&link.subject)
+                .bind(&user.id)
+                .bind(now))
+        })
+        .await
+    }
+
+    /// Shows all the users of an import, unless it was abandoned.
+    pub async fn finish_import(&mut self, id: &str) -> Result<bool> {
+        self.hold_tenant().await?;
+        let sql = "DELETE FROM imports WHERE tenant_id = $1 AND id = $2 AND alive_at IS NOT NULL";
+        self.won(self.tenant_query(sql).bind(id)).await
+    }
+
+    /// Then waits for as long as it has been writing. Another process only polls for SQLite's lock,
+    /// and would never find it free between transactions that follow each other at once.
+    pub async fn commit_and_give_way(self, started: tokio::time::Instant) -> Result<()> {
+        self.commit().await?;
+        tokio::time::sleep(started.elapsed().min(std::time::Duration::from_millis(250))).await;
+        Ok(())
+    }
+
+    /// Whoever takes a name or an id in the open wins it, and the import that holds it in hiding fails.
+    pub(super) async fn displace_staged_user(&mut self, user: &User) -> Result<()> {
+        let sql = "SELECT u.id, u.import_id FROM imports i JOIN users u ON u.tenant_id = i.tenant_id AND u.id = $2
+                   WHERE i.tenant_id = $1 AND COALESCE(u.import_id, '') = i.id
+                   UNION ALL
+                   SELECT u.id, u.import_id FROM imports i JOIN users u ON u.tenant_id = i.tenant_id AND u.username_key = $3
+                   WHERE i.tenant_id = $1 AND COALESCE(u.import_id, '') = i.id";
+        self.displace(self.tenant_query(sql).bind(&user.id).bind(username_key(&user.username)))
+            .await
+    }
+
+    /// Likewise for a link.
+    pub(super) async fn displace_staged_link(&mut self, link: &Link) -> Result<()> {
+        let sql = "SELECT u.id, u.import_id FROM user_links l
+                   JOIN users u ON u.tenant_id = l.tenant_id AND u.id = l.user_id
+                   JOIN imports i ON i.tenant_id = u.tenant_id AND i.id = u.import_id
+                   WHERE l.tenant_id = $1 AND l.issuer = $2 AND l.claim = $3 AND l.subject = $4";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        self.displace(query).await
+    }
+
+    async fn displace(&mut self, holders: Query) -> Result<()> {
+        for holder in holders.fetch_all(&mut *self.sql).await? {
+            if self.abandon_import(&holder.try_get::<String, _>(1)?).await? {
+                self.delete_user(&holder.try_get::<String, _>(0)?).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// False if it is finished, or gone.
+    async fn abandon_import(&mut self, id: &str) -> Result<bool> {
+        let sql = "UPDATE imports SET alive_at = NULL WHERE tenant_id = $1 AND id = $2";
+        self.won(self.tenant_query(sql).bind(id)).await
+    }
+
+    /// `bind` gives a row's `columns`; its tenant is added. False if a row collides with another.
+    async fn insert_all<T>(
+        &mut self,
+        table: &'static str,
+        columns: &'static str,
+        rows: &[T],
+        bind: impl Fn(Query, &T) -> Result<Query>,
+    ) -> Result<bool> {
+        let width = columns.split(',').count();
+        let placeholders = |row: usize| {
+            let own: Vec<String> =
+                (0..width).map(|at| format!("${}", 2 + row * width + at)).collect();
+            format!("($1, {})", own.join(", "))
+        };
+        let values: Vec<String> = (0..ROWS_PER_STATEMENT).map(placeholders).collect();
+        for rows in rows.chunks(ROWS_PER_STATEMENT) {
+            let values = values.get(..rows.len()).unwrap_or_default().join(", ");
+            let sql = format!(
+                "INSERT INTO {table} (tenant_id, {columns}) VALUES {values} ON CONFLICT DO NOTHING"
+            );
+            let query = sqlx::query(AssertSqlSafe(sql)).bind(&self.db.realm.tenant);
+            let query = rows.iter().try_fold(query, &bind)?;
+            if self.run(query).await?.rows_affected() != rows.len() as u64 {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

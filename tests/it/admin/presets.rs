@@ -1,0 +1,76 @@
+//! `postern client add --preset`, and `postern completions`.
+
+use crate::support::*;
+
+#[tokio::test]
+async fn each_preset_makes_a_client_that_signs_people_in() {
+    let postern = Postern::start("").await;
+    for (preset, uri, line) in [
+        ("grafana", "https://g.example/login/generic_oauth", "root_url = https://g.example/\n"),
+        ("kubernetes", "http://localhost:18000", "--exec-arg=--oidc-extra-scope=groups"),
+        ("oauth2-proxy", "https://p.example/oauth2/callback", "code_challenge_method = \"S256\""),
+        ("spa", "https://s.example/cb", "redirect_uri: \"https://s.example/cb\""),
+        ("native", "com.example.app:/cb", "redirect_uri = \"com.example.app:/cb\""),
+    ] {
+        let (id, given) = (format!("my-{preset}"), format!(" --redirect-uri {uri}"));
+        let given = if preset == "kubernetes" { "" } else { &given };
+        let record =
+            postern.run(&format!("client add {id} --json --preset {preset}{given}")).await.json();
+        let secret = record["client_secret"].as_str();
+        assert_eq!(secret.is_some(), ["grafana", "oauth2-proxy"].contains(&preset));
+        for part in [line, &postern.issuer, &id, secret.unwrap_or_default()] {
+            assert_contains(record.text("app_configuration"), part);
+        }
+        let auth = secret.map_or(Auth::None, |secret| Auth::Basic(secret.into()));
+        let app = postern.app(&id).using(auth).returning_to(uri);
+        let request = [
+            ("scope", record.text("scope")),
+            ("code_challenge", CHALLENGE),
+            ("code_challenge_method", "S256"),
+        ];
+        let code = app.code(&request).await;
+        let tokens = app.redeem(&code, &[("code_verifier", VERIFIER)]).await.ok();
+        let claims = postern.verify(app.refresh(&tokens, &[]).await.ok().text("id_token")).await;
+        assert_eq!(claims["email_verified"], true);
+        assert_eq!(claims.has("groups"), !["spa", "native"].contains(&preset));
+    }
+}
+
+#[tokio::test]
+async fn a_service_gets_tokens_and_signs_nobody_in() {
+    let postern = Postern::start("").await;
+    let record =
+        postern.run("client add job --preset service --scope orders:read --json").await.json();
+    let secret = record.text("client_secret");
+    assert_contains(record.text("app_configuration"), &format!("curl -u job:{secret} "));
+    assert_eq!(record.texts("grant_types"), ["client_credentials"]);
+    let tokens =
+        postern.app("job").using(Auth::Basic(secret.into())).client_credentials(&[]).await.ok();
+    assert_eq!(tokens["scope"], "orders:read");
+
+    let record = postern.run("client add bare --preset service --json").await.json();
+    let app = postern.app("bare").using(Auth::Basic(record.text("client_secret").into()));
+    app.client_credentials(&[]).await.ok();
+}
+
+#[tokio::test]
+async fn options_win_over_a_preset_and_what_it_lacks_is_named() {
+    let postern = Postern::start("").await;
+    let words = "client add g --preset grafana --redirect-uri https://g.example/cb --scope openid \
+                 --set require_pkce=false --json";
+    let record = postern.run(words).await.json();
+    assert_eq!((record.text("scope"), &record["require_pkce"]), ("openid", &json!(false)));
+    postern.run("client add h --preset grafana").await.assert_failed("/login/generic_oauth");
+    postern.run("client add h --preset jenkins").await.assert_failed("oauth2-proxy");
+}
+
+#[tokio::test]
+async fn completions_know_the_commands_and_need_no_database() {
+    let home = Home::new().await;
+    for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
+        let script = home.run(&format!("completions {shell}")).await;
+        assert!(["rotate-secret", "dry-run"].iter().all(|it| script.ok().contains(it)), "{shell}");
+    }
+    assert!(!home.path("data").exists());
+    home.run("completions cmd").await.assert_failed("possible values");
+}
