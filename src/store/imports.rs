@@ -4,8 +4,10 @@
 //! Deleting that row shows them all at once.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use sqlx::{AssertSqlSafe, Row};
+use tokio::time::Instant;
 
 use super::columns::{origin_name, to_json};
 use super::users::{indexed_groups, user_search_text};
@@ -16,6 +18,7 @@ use crate::model::{Link, Realm, User, username_key};
 /// SQLite finds a parameter by searching, so longer statements are slower.
 const ROWS_PER_STATEMENT: usize = 25;
 const USERS_PER_DELETION: i64 = 200;
+const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
 /// A running import writes many times a second.
 const SILENCE_OF_THE_DEAD: Span = Span::from_seconds(15);
@@ -78,7 +81,7 @@ impl Db {
                           (SELECT id FROM users WHERE tenant_id = $1 AND import_id = $2 LIMIT $3)";
         loop {
             let mut tx = self.begin().await?;
-            let started = tokio::time::Instant::now();
+            let started = Instant::now();
             tx.hold_tenant().await?;
             if !tx.abandon_import(id).await? {
                 return Ok(());
@@ -163,11 +166,11 @@ impl Tx {
         self.won(self.tenant_query(sql).bind(id)).await
     }
 
-    /// Then waits for as long as it has been writing. Another process only polls for SQLite's lock,
+    /// Then waits for half as long as it has been writing. Another process only polls for SQLite's lock,
     /// and would never find it free between transactions that follow each other at once.
-    pub async fn commit_and_give_way(self, started: tokio::time::Instant) -> Result<()> {
+    pub async fn commit_and_give_way(self, started: Instant) -> Result<()> {
         self.commit().await?;
-        tokio::time::sleep(started.elapsed().min(std::time::Duration::from_millis(250))).await;
+        tokio::time::sleep((started.elapsed() / 2).min(LONGEST_PAUSE)).await;
         Ok(())
     }
 

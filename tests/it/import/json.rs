@@ -50,6 +50,7 @@ async fn a_faulty_record_is_named_by_its_number() {
     ] {
         output.assert_failed(message);
     }
+    import(&home, "// Staff\n[\n]", "").await.assert_failed("line 2: JSON starts here");
     let broken = import(&home, "[\n{\"password\": canary}]", "").await;
     broken.assert_failed("line 2: the JSON is broken at column");
     assert!(!broken.stderr.contains("canary"));

@@ -96,7 +96,7 @@ async fn each_of_keycloaks_hashes_works() {
         credential("pbkdf2", 1000, SHA1),
         credential("pbkdf2-sha256", 1000, SHA256),
         credential("pbkdf2-sha512", 1000, SHA512),
-        credential("argon2", 5, ARGON2),
+        credential("argon2", 5, ARGON2).with(json!({"type": "Password "})),
         credential("bcrypt", 4, BCRYPT),
         json!({"type": "password", "hashedSaltedValue": SHA256, "salt": SALT, "algorithm": "pbkdf2-sha256", "hashIterations": 1000}),
     ];
@@ -225,4 +225,14 @@ async fn one_realm_is_chosen_and_its_files_are_joined() {
         (vec!["ada", "bob"], vec!["dev"])
     );
     assert_eq!(home.database.count("clients").await, 0);
+}
+
+#[tokio::test]
+async fn a_creation_time_may_count_milliseconds_or_seconds() {
+    let home = empty_home().await;
+    let people = [("a", 1_700_000_000_123_i64), ("b", 1_700_000_000)]
+        .map(|(name, count)| person(name, json!({"createdTimestamp": count})));
+    import(&home, realm(json!({"users": people})), "").await.ok();
+    let users = users(&home).await;
+    assert_eq!(["a", "b"].map(|name| users[name].text("created_at")), ["2023-11-14T22:13:20Z"; 2]);
 }

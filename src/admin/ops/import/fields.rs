@@ -306,8 +306,8 @@ fn groups(value: Value) -> Result<Vec<String>, Problem> {
         value => {
             // Django writes each name as a list of one.
             let name = |item: &Value| match item.as_array().map(Vec::as_slice) {
-                Some([only]) => only.as_str().map(str::to_owned),
-                _ => item.as_str().map(str::to_owned),
+                Some([only]) => only.as_str().map(|it| it.trim().to_owned()),
+                _ => item.as_str().map(|it| it.trim().to_owned()),
             };
             let names =
                 nested(value)?.as_array().and_then(|items| items.iter().map(name).collect());

@@ -17,7 +17,7 @@ pub(super) use fields::reads_back;
 pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, Progress, Stage};
 
 use self::entry::{ClientEntry, Entry, Password};
-use self::report::Findings;
+use self::report::{Findings, Place};
 use super::{OpError, Operator};
 use crate::base::{Limits, Timestamp};
 use crate::model::{ProviderSettings, Upstream};
@@ -90,6 +90,10 @@ fn read(bytes: &[u8], context: &Context) -> Result<Contents, Fault> {
         Contents { format: ImportFormat::Csv, users: Vec::new(), clients: Vec::new(), findings };
     if text.trim_start().starts_with(['{', '[']) {
         json::read(&text, context, &mut contents)?;
+    } else if let Some(index) = text.lines().take(5).position(|it| ["{", "["].contains(&it.trim()))
+    {
+        let problem = "JSON starts here; remove the comment or other text around it";
+        return Err(Fault::at(Place::Line(index + 1), problem));
     } else {
         table::read(&text, &mut contents)?;
     }

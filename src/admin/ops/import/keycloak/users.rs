@@ -80,7 +80,12 @@ impl User {
         let mut actions = BTreeSet::from_iter(self.required_actions);
         let mut other_kinds = BTreeSet::new();
         for credential in self.credentials {
-            match credential.kind.clone().filter(|kind| kind != "password") {
+            match credential
+                .kind
+                .as_deref()
+                .map(|it| it.trim().to_lowercase())
+                .filter(|it| it != "password")
+            {
                 Some(kind) => drop(other_kinds.insert(kind)),
                 None => {
                     actions.extend(credential.temporary.then(|| "UPDATE_PASSWORD".to_owned()));
@@ -108,7 +113,7 @@ impl User {
             id: self.id,
             username: self.username,
             is_disabled: !self.enabled,
-            created_at: self.created_timestamp.map(|millis| Timestamp(millis / 1000)),
+            created_at: self.created_timestamp.map(moment),
             ..entry
         }))
     }
@@ -168,6 +173,12 @@ fn attribute_as_claim<'a>(name: &'a str, value: &Value) -> (&'a str, Value) {
         "middleName" => ("middle_name", value),
         _ => (name, value),
     }
+}
+
+/// Keycloak counts milliseconds, and scripts that write realms often seconds.
+fn moment(count: i64) -> Timestamp {
+    let seconds = if count < 100_000_000_000 { count } else { count / 1000 };
+    Timestamp(seconds.clamp(0, Timestamp::NEVER.0))
 }
 
 fn role_claims(roles: BTreeSet<Role>) -> Claims {
