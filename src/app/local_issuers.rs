@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use url::Url;
-
 use super::{Config, Failure, storage};
 use crate::base::Clock;
 use crate::gateway::LocalIssuers;
 use crate::net::PublishedKeys;
 use crate::provider::JWKS_PATH;
 use crate::store::Location;
-use crate::tenant::{Directory, Provider};
+use crate::tenant::Directory;
 
 /// For a command beside the server. `None` where no provider has run, so that no database is made.
 pub async fn stored_issuers(
@@ -25,23 +23,11 @@ pub async fn stored_issuers(
 
 impl LocalIssuers for Directory {
     fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>> {
-        self.keys_of_exactly(jwks_url, |provider| provider.issuer.url(JWKS_PATH) == jwks_url)
+        Some(self.under(jwks_url.strip_suffix(JWKS_PATH)?)?.keys.published.clone())
     }
 
     fn keys_of(&self, issuer: &str) -> Option<Arc<PublishedKeys>> {
-        self.keys_of_exactly(issuer, |provider| provider.issuer.as_str() == issuer)
-    }
-}
-
-impl Directory {
-    /// The directory ignores scheme and port, and another server may differ from ours in only those.
-    fn keys_of_exactly(
-        &self,
-        url: &str,
-        is_meant: impl Fn(&Provider) -> bool,
-    ) -> Option<Arc<PublishedKeys>> {
-        let url = Url::parse(url).ok()?;
-        let (provider, _) = self.find(url.host_str()?, url.path())?;
-        is_meant(&provider).then(|| provider.keys.published.clone())
+        let provider = self.under(issuer.trim_end_matches('/'))?;
+        (provider.issuer.as_str() == issuer).then(|| provider.keys.published.clone())
     }
 }

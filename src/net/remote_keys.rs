@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use http::HeaderName;
+use http::{HeaderName, StatusCode};
 
 use super::{FetchError, Outbound, Reach};
 use crate::base::{self, Clock};
@@ -207,6 +207,10 @@ impl RemoteKeys {
                     (Some((Arc::new(published), now)), 0, now)
             }
             Err(error) => {
+                // This is how a disabled Postern provider answers. It is a withdrawal, not an outage.
+                if matches!(error, FetchError::Status(StatusCode::NOT_FOUND)) {
+                    state.good.take_if(|(published, _)| published.postern_issuer.is_some());
+                }
                 let (word, url) = match &self.location {
                     Location::Url(url) => ("at", url),
                     Location::Issuer(issuer) => ("of", issuer),

@@ -31,6 +31,7 @@ pub struct Directory {
 #[derive(Debug, Default)]
 struct Table {
     by_address: HashMap<String, Arc<Provider>>,
+    by_base_url: HashMap<String, Arc<Provider>>,
     by_realm: HashMap<Realm, Arc<Provider>>,
     deepest_path: usize,
 }
@@ -65,6 +66,11 @@ impl Directory {
             })
             .last()
             .map(|(provider, rest)| (provider.clone(), rest))
+    }
+
+    /// The provider whose issuer is exactly `base_url`, but for a final slash.
+    pub fn under(&self, base_url: &str) -> Option<Arc<Provider>> {
+        self.table.load().by_base_url.get(base_url).cloned()
     }
 
     pub fn providers(&self) -> Vec<Arc<Provider>> {
@@ -115,7 +121,8 @@ impl Directory {
             let deepest_path = depths.max().unwrap_or(0);
             let by_address =
                 by_realm.values().map(|it| (it.issuer.address(), it.clone())).collect();
-            self.table.store(Arc::new(Table { by_address, by_realm, deepest_path }));
+            let by_base_url = by_realm.values().map(|it| (it.issuer.url(""), it.clone())).collect();
+            self.table.store(Arc::new(Table { by_address, by_base_url, by_realm, deepest_path }));
             *known = current;
         }
         self.refreshed_at.store(self.clock.monotonic().as_secs(), Ordering::Relaxed);

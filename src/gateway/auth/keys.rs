@@ -89,13 +89,13 @@ impl KeySource {
     pub async fn get(&self, kid: Option<&str>) -> Result<Arc<PublishedKeys>, String> {
         match self.local_keys() {
             Some(keys) => Ok(keys),
-            None => self.remote.get(kid).await,
+            None => self.remote.get(kid).await.map(|keys| self.at_first_hand(keys)),
         }
     }
 
     /// The keys, if they can be had without a fetch.
     pub fn current(&self) -> Option<Arc<PublishedKeys>> {
-        self.local_keys().or_else(|| self.remote.fresh())
+        self.local_keys().or_else(|| self.remote.fresh().map(|keys| self.at_first_hand(keys)))
     }
 
     pub fn is_down(&self) -> bool {
@@ -114,6 +114,12 @@ impl KeySource {
 
     pub(super) fn vouch(self: &Arc<Self>, keys: &Arc<PublishedKeys>) -> Voucher {
         Voucher { source: self.clone(), keys: Arc::downgrade(keys) }
+    }
+
+    /// A provider in this process may be named by another URL. A copy would outlast its withdrawals.
+    fn at_first_hand(&self, fetched: Arc<PublishedKeys>) -> Arc<PublishedKeys> {
+        let own = self.local.as_ref().zip(fetched.postern_issuer.as_ref());
+        own.and_then(|(local, issuer)| local.keys_of(issuer)).unwrap_or(fetched)
     }
 
     fn local_keys(&self) -> Option<Arc<PublishedKeys>> {
@@ -139,9 +145,7 @@ impl TrustedSet {
 impl Voucher {
     pub(super) fn holds(&self) -> bool {
         // The weak reference keeps the address from being reused.
-        let are_these = |keys: Arc<PublishedKeys>| Arc::as_ptr(&keys) == self.keys.as_ptr();
-        self.source.remote.fresh().is_some_and(are_these)
-            || self.source.local_keys().is_some_and(are_these)
+        self.source.current().is_some_and(|keys| Arc::as_ptr(&keys) == self.keys.as_ptr())
     }
 }
 

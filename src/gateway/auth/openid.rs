@@ -64,6 +64,11 @@ impl OpenId {
         if let Some(why) = unfit_as_credential(&jws, &claims) {
             return Err(BAD_ID_TOKEN.because(why));
         }
+        // A Postern provider's signed UserInfo answers lack auth_time; its access tokens have client_id.
+        let is_id_token = claims.contains_key("auth_time") && !claims.contains_key("client_id");
+        if keys.postern_issuer.is_some() && !is_id_token {
+            return Err(BAD_ID_TOKEN.because("the token is not an ID token"));
+        }
         let subject = claims.get("sub").and_then(Value::as_str).filter(|sub| !sub.is_empty());
         let subject = subject.ok_or_else(|| BAD_ID_TOKEN.because("the token has no sub"))?;
         let alias = format!("{client_id}:{subject}");

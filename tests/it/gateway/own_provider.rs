@@ -11,9 +11,15 @@ fn trusting(jwks_url: &str) -> Value {
 
 /// The rig lends only its upstream.
 async fn combined(rig: &Rig, api: impl Fn(&Site) -> Value) -> Postern {
+    combined_with(rig, "", api).await
+}
+
+async fn combined_with(rig: &Rig, toml: &str, api: impl Fn(&Site) -> Value) -> Postern {
     let mut postern = Postern::stopped().await;
-    postern
-        .configure(&format!("[gateway]\nlisten = '127.0.0.1:0'\naccess_log = 'off'\n{}", cast()));
+    postern.configure(&format!(
+        "[gateway]\nlisten = '127.0.0.1:0'\naccess_log = 'off'\n{}\n{toml}",
+        cast()
+    ));
     postern.home.write("apps/orders.json", rig.filled(&api(&postern).to_string()));
     postern.home.write(
         "policies.json",
@@ -67,16 +73,46 @@ async fn explain_knows_the_providers_keys_while_it_is_stopped() {
 }
 
 #[tokio::test]
-async fn openid_mode_takes_the_providers_id_tokens() {
+async fn openid_mode_takes_the_providers_id_tokens_and_nothing_else_that_it_signs() {
     let rig = Rig::stopped().await;
-    let postern = combined(&rig, |site| {
-        let providers = json!([{"issuer": site.issuer, "client_ids": {base64("shop"): "all"}}]);
+    let wiki = client("wiki", "userinfo_signed_response_alg = 'RS256'\naudience = ['wiki']");
+    let postern = combined_with(&rig, &wiki, |site| {
+        let providers = json!([{"issuer": site.issuer, "client_ids": {base64("wiki"): "all"}}]);
         classic(json!({"enable_jwt": null, "use_openid": true, "openid_options": {"providers": providers}}))
     })
     .await;
-    let tokens = postern.app("shop").sign_in(&[("scope", "openid")]).await;
-    for (name, status) in [("id_token", 200), ("access_token", 401)] {
-        postern.gateway().get("/orders/").bearer(tokens.text(name)).await.assert_status(status);
+    let tokens = postern.app("wiki").sign_in(&[("scope", "openid")]).await;
+    let userinfo = postern.userinfo_for(&tokens).await.body;
+    for (token, status) in
+        [(tokens.text("id_token"), 200), (tokens.text("access_token"), 401), (&userinfo, 401)]
+    {
+        assert_eq!(postern.verify(token).await["aud"], "wiki");
+        postern.gateway().get("/orders/").bearer(token).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn a_disabled_providers_keys_stop_working_however_they_are_named() {
+    const ISSUER: &str = "http://localhost:{port}/acme";
+    for host in ["localhost", "127.0.0.1"] {
+        let mut rig = Rig::stopped().await;
+        let api = |site: &Site, host| {
+            trusting(&format!("http://{host}:{}/acme/oauth/jwks", site.http.address.port()))
+        };
+        let postern = combined_with(&rig, &provider(ISSUER, &cast()), |site| api(site, host)).await;
+        let acme = postern.at(&postern.url("/acme"));
+        let tokens = acme.app("shop").client_credentials(&[("scope", "orders:read")]).await.ok();
+        rig.api(&api(&postern, "127.0.0.1"));
+        rig.clock = postern.clock.clone();
+        rig.restart().await;
+        let token = tokens.text("access_token");
+        let beside = postern.gateway().get("/orders/items").bearer(token);
+        assert_eq!([beside.clone().await.outcome(), rig.outcome(token).await], ["200", "200"]);
+
+        postern.run(&format!("provider disable {}", acme.issuer)).await.ok();
+        assert_ne!(beside.await.status, 200, "{host}");
+        postern.pass(241).await;
+        assert_eq!(rig.outcome(token).await, "503 Signing keys are unavailable");
     }
 }
 
