@@ -18,7 +18,7 @@ use crate::provider::{Call, Cx, Node};
 use crate::tenant::Provider;
 use crate::web::respond::{self, Response, WithHeaders};
 use crate::web::server::Handler;
-use ops::{AuditExport, AuditFormat, OpError, Operator};
+use ops::{AuditExport, AuditFormat, OpError, Operator, RunningGateway};
 
 const PREFIX: &str = "/admin";
 const API_PREFIX: &str = "/api/";
@@ -28,6 +28,7 @@ pub struct Admin {
     pub node: Arc<Node>,
     /// If false, there is no console and no API.
     pub is_enabled: bool,
+    pub gateway: Option<RunningGateway>,
 }
 
 impl Handler for Admin {

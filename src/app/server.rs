@@ -10,7 +10,7 @@ use super::jobs::Job;
 use super::signals::{Request, Signals};
 use super::{Config, Failure, storage};
 use crate::admin::Admin;
-use crate::admin::ops::Operator;
+use crate::admin::ops::{Operator, RunningGateway};
 use crate::base::Clock;
 use crate::gateway::{self, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
@@ -62,7 +62,10 @@ impl Server {
         if server.config.gateway.is_some() {
             server.add_gateway(sockets.gateway, outbound, Some(directory)).await?;
         }
-        let admin = |is_enabled| Arc::new(Admin { node: node.clone(), is_enabled });
+        let gateway = server.running_gateway();
+        let admin = |is_enabled| {
+            Arc::new(Admin { node: node.clone(), is_enabled, gateway: gateway.clone() })
+        };
         let (everything, without_admin) = (admin(true), admin(false));
         let public = match admin_socket {
             Some(socket) => {
@@ -248,6 +251,16 @@ impl Server {
         self.gateway_address = Some(self.listen(socket, certificates, gateway.clone())?);
         self.gateway = Some(gateway);
         Ok(())
+    }
+
+    fn running_gateway(&self) -> Option<RunningGateway> {
+        let (gateway, address) = self.gateway.clone().zip(self.gateway_address)?;
+        let scheme = if self.config.gateway_tls.is_empty() { "http" } else { "https" };
+        let origin = match address.ip().is_unspecified() {
+            true => format!("{scheme}://localhost:{}", address.port()),
+            false => format!("{scheme}://{address}"),
+        };
+        Some(RunningGateway { gateway, origin })
     }
 
     fn listen(

@@ -36,7 +36,9 @@ pub struct Record<'a> {
     pub tags: &'a [String],
     pub status: u16,
     pub outcome: &'a str,
-    /// Why the gateway itself failed, if it did.
+    /// Of a refusal: the id in its response, and the rule that it was made by.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub request_id: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<&'a str>,
     /// Until the response's headers.

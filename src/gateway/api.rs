@@ -154,7 +154,9 @@ impl Version {
 
 impl Endpoint {
     pub fn matches(&self, method: &Method, path: &RoutedPath<'_>) -> bool {
-        self.method.as_deref().is_none_or(|ours| ours == method.as_str())
+        // Servers answer HEAD by running GET, so what restricts the one restricts the other.
+        let also = (method == Method::HEAD && self.pattern.restricts()).then_some("GET");
+        self.method.as_deref().is_none_or(|ours| ours == method.as_str() || Some(ours) == also)
             && self.pattern.matches(path)
     }
 

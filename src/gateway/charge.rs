@@ -84,6 +84,7 @@ impl Bill<'_> {
         caller: &Verified,
         access: &Access,
         variables: &Variables<'_>,
+        quota_used: &mut Option<(MeterKey, Allowance)>,
     ) -> Result<(), Denial> {
         let shared = caller.rights.counter_pattern.as_ref().map(|name| name.expand(variables));
         let key = match shared.filter(|name| !name.is_empty()) {
@@ -106,6 +107,7 @@ impl Bill<'_> {
         }
         if let Some(quota) = access.limits.quota().filter(|_| !self.api.skips_quota) {
             let is_reported = *reported == ReportedLimit::Quotas;
+            *quota_used = Some((key, quota));
             self.take("quota", quotas, (key, quota), &QUOTA_EXCEEDED, is_reported)?;
         }
         Ok(())
@@ -130,6 +132,11 @@ impl Bill<'_> {
         refusal: &'static Kind,
         is_reported: bool,
     ) -> Result<(), Denial> {
+        if self.trace.sees_counts() {
+            let Reading { left, .. } = meters.read(key, allowance);
+            self.trace.note(name, || format!("{allowance}, of which {left} are left"));
+            return if left > 0 { Ok(()) } else { Err(refusal.because("it is used up")) };
+        }
         if self.trace.is_recording() {
             self.trace.note(name, || format!("{allowance}; nothing is counted or looked up here"));
             return Ok(());

@@ -14,7 +14,7 @@ use super::api::{Api, Endpoint, Version, VersionCarrier};
 use super::auth::{Authentication, TokenCache, Verified, Verifier};
 use super::charge::Counters;
 use super::cut_offs::CutOffs;
-use super::denial::Denial;
+use super::denial::{BAD_METHOD, Denial};
 use super::headers::{Edits, remove_alike};
 use super::problem::LoadError;
 use super::route::{NormalPath, query};
@@ -24,7 +24,7 @@ use super::template::Variables;
 use super::trace::Trace;
 use super::tyk::{Loader, Use};
 use super::{Context, Settings};
-use crate::ledger::Reading;
+use crate::ledger::{Allowance, MeterKey, Reading};
 
 pub struct Guard {
     pub loader: Arc<Loader>,
@@ -50,6 +50,8 @@ pub struct Findings<'t> {
     pub caller: Option<Arc<Verified>>,
     /// The limit that the `X-RateLimit-*` headers report.
     pub reading: Option<Reading>,
+    /// The caller's quota counter, if the request got as far as that.
+    pub quota: Option<(MeterKey, Allowance)>,
     pub trace: Trace,
 }
 
@@ -91,6 +93,10 @@ impl Guard {
         found: &mut Findings<'t>,
     ) -> Result<Pass<'t>, Denial> {
         let Parts { method, headers, uri, .. } = call.head;
+        // Some servers read `delete` as DELETE, which no rule would have seen.
+        if method.as_str().bytes().any(|byte| byte.is_ascii_lowercase()) {
+            return Err(BAD_METHOD.because("a method is written in capitals"));
+        }
         let (api, route) = table.route(call.head, call.path)?;
         found.api = Some(api);
         found.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
@@ -112,7 +118,9 @@ impl Guard {
                 }
                 let key = TokenCache::key(route.api, &token);
                 let is_good = |caller: &Arc<Verified>| {
-                    authentication.still_accepts(caller, &self.context().clock)
+                    // An explanation shows every step, so it takes no earlier verdict, and leaves none.
+                    !found.trace.is_recording()
+                        && authentication.still_accepts(caller, &self.context().clock)
                 };
                 let caller = match table.tokens.get(&key).filter(is_good) {
                     Some(caller) => caller,
@@ -121,7 +129,9 @@ impl Guard {
                         let fresh =
                             self.verify(table, api, authentication, &token, &mut found.trace);
                         let caller = Arc::new(Box::pin(fresh).await?);
-                        table.tokens.insert(key, caller.clone(), token.len());
+                        if !found.trace.is_recording() {
+                            table.tokens.insert(key, caller.clone(), token.len());
+                        }
                         caller
                     }
                 };
@@ -141,7 +151,7 @@ impl Guard {
         if let Some(caller) = variables.caller {
             let named = api.versioning.as_ref().map(|_| version.name.as_str());
             let access = caller.rights.permit(named, method, &path, bill.trace)?;
-            bill.charge_caller(caller, access, &variables)?;
+            bill.charge_caller(caller, access, &variables, &mut found.quota)?;
         }
         bill.charge_api(version)?;
 

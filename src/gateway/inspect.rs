@@ -3,6 +3,7 @@
 use http::header::COOKIE;
 use http::request::Parts;
 use http::{HeaderValue, Request};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::api::Api;
@@ -14,7 +15,7 @@ use super::route::NormalPath;
 use super::table::Table;
 use super::trace::{Step, Trace};
 use super::tyk::{self, Use};
-use super::{Context, Settings, control, proxy, state_file};
+use super::{Context, Gateway, Settings, control, proxy, state_file};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -33,14 +34,14 @@ pub struct Summary {
     pub file: String,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 pub struct Explanation {
     pub admitted: bool,
     pub steps: Vec<Step>,
     pub refusal: Option<Refusal>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 pub struct Refusal {
     pub status: u16,
     pub error: String,
@@ -69,16 +70,32 @@ pub async fn explain(
     let guard = Guard::load(settings, context, Use::Proxy).await?;
     let deleted = guard.context().data_dir.join(state_file::DELETED_SESSIONS);
     guard.cut_offs.enforce(state_file::read(&deleted)?);
+    Ok(follow(&guard, request, token, Trace::recording()).await)
+}
+
+impl Gateway {
+    /// As [`explain`], with the loaded files and the present counts.
+    pub async fn explain(&self, request: Request<()>, token: Option<&str>) -> Explanation {
+        follow(&self.guard, request, token, Trace::recording_with_counts()).await
+    }
+}
+
+async fn follow(
+    guard: &Guard,
+    request: Request<()>,
+    token: Option<&str>,
+    trace: Trace,
+) -> Explanation {
     let table = guard.table.load_full();
-    let mut found = Findings { trace: Trace::recording(), ..Findings::default() };
-    let decision = decide(&guard, &table, request.into_parts().0, token, &mut found).await;
+    let mut found = Findings { trace, ..Findings::default() };
+    let decision = decide(guard, &table, request.into_parts().0, token, &mut found).await;
     let refusal = decision.err().map(|denial| Refusal {
         status: denial.kind.status.as_u16(),
         error: denial.text.into_owned(),
         rule: denial.rule.into_owned(),
         fix: denial.kind.fix,
     });
-    Ok(Explanation { admitted: refusal.is_none(), steps: found.trace.into_steps(), refusal })
+    Explanation { admitted: refusal.is_none(), steps: found.trace.into_steps(), refusal }
 }
 
 async fn decide<'t>(

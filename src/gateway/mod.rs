@@ -7,6 +7,7 @@ mod charge;
 mod control;
 mod cut_offs;
 mod denial;
+mod editor;
 mod endpoints;
 mod guard;
 mod headers;
@@ -23,16 +24,21 @@ mod state_file;
 mod table;
 mod template;
 mod trace;
+mod traffic;
 mod tyk;
+mod visit;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use editor::{Catalogue, Edit, EditError, Entry};
 pub use inspect::{Explanation, Report, check, explain};
 pub use layer::{Caller, GuardLayer, GuardService};
 pub use problem::LoadError;
 pub use service::Gateway;
 pub use settings::Settings;
+pub use traffic::{Figures, Period, REFUSALS_KEPT, RefusedRequest, StepFigures};
+pub use tyk::design::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
 
 use crate::base::{Clock, Limits};
 use crate::net::{Network, Outbound, PublishedKeys};

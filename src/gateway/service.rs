@@ -1,16 +1,16 @@
 //! The gateway's listener: each request goes to the control API, a split-token path or an upstream.
 
-use std::net::{IpAddr, SocketAddr};
+use std::collections::HashSet;
+use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
+use http::Request;
 use http::request::Parts;
-use http::{Method, Request, Uri};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::{Body, Incoming};
 
-use super::access_log::{AccessLog, Record};
+use super::access_log::AccessLog;
 use super::denial::{BAD_METHOD, BAD_REQUEST, BODY_TOO_LARGE, Denial};
 use super::guard::{Call, Findings, Guard};
 use super::headers::remove_cookies;
@@ -18,36 +18,23 @@ use super::problem::{LoadError, Problem};
 use super::proxy::{self, Proxy};
 use super::route::NormalPath;
 use super::table::Table;
+use super::traffic::Traffic;
 use super::tyk::Use;
+use super::visit::{ABANDONED, Visit};
 use super::{Context, Settings, control, state_file};
 use crate::ledger::Full;
 use crate::web::respond::Response;
 use crate::web::server::Handler;
 use crate::web::{client_address, cookie};
 
-/// nginx's status for a caller who left before the answer. It is only ever logged.
-const ABANDONED: u16 = 499;
-
 pub struct Gateway {
     pub(super) guard: Guard,
     proxy: Proxy,
-    log: Option<Arc<AccessLog>>,
+    pub(super) log: Option<Arc<AccessLog>>,
+    /// `None` where no provider runs, and so no console could show it.
+    pub(super) traffic: Option<Traffic>,
     /// Held while files are read or written, so that such changes happen one at a time.
     pub(super) changing: tokio::sync::Mutex<()>,
-}
-
-/// Writes the access record when dropped, so that an abandoned request has one too.
-struct Visit<'a> {
-    gateway: &'a Gateway,
-    started: Duration,
-    method: Method,
-    uri: &'a Uri,
-    peer: IpAddr,
-    address: IpAddr,
-    found: Findings<'a>,
-    status: u16,
-    outcome: &'static str,
-    denial: Option<Denial>,
 }
 
 impl Gateway {
@@ -62,7 +49,8 @@ impl Gateway {
         })?;
         let log = AccessLog::open(&guard.settings().access_log)?.map(Arc::new);
         guard.loader.announce(&guard.table.load_full()).await;
-        Ok(Arc::new(Self { guard, proxy, log, changing: Default::default() }))
+        let traffic = guard.context().local.is_some().then(Traffic::default);
+        Ok(Arc::new(Self { guard, proxy, log, traffic, changing: Default::default() }))
     }
 
     /// Reads the files again. If they have a fault, the old ones go on serving.
@@ -75,8 +63,16 @@ impl Gateway {
         }
         let table = self.guard.loader.load().await?;
         self.guard.loader.announce(&table).await;
-        self.guard.table.store(Arc::new(table));
+        self.serve(Arc::new(table));
         Ok(())
+    }
+
+    pub(super) fn serve(&self, table: Arc<Table>) {
+        self.guard.table.store(table.clone());
+        if let Some(traffic) = &self.traffic {
+            let served: HashSet<&str> = table.apis.iter().map(|api| api.id.as_str()).collect();
+            traffic.counts.keep_only(|api| served.contains(api));
+        }
     }
 
     /// Saves the quota counts and writes the last access records. Call it once requests have ended.
@@ -141,44 +137,14 @@ impl Handler for Gateway {
             found: Findings::default(),
             status: ABANDONED,
             outcome: "",
-            denial: None,
+            refusal: None,
         };
         let answer = self.answer(&table, (head, body), &mut visit).await;
-        let mut response = answer.unwrap_or_else(|denial| visit.denial.insert(denial).response());
-        let admitted = visit.denial.is_none();
+        let mut response = answer.unwrap_or_else(|denial| visit.refuse(denial));
+        let admitted = visit.refusal.is_none();
         self.guard.counters.report(visit.found.reading, admitted, response.headers_mut());
         visit.status = response.status().as_u16();
         response
-    }
-}
-
-impl Drop for Visit<'_> {
-    fn drop(&mut self) {
-        let Some(log) = &self.gateway.log else { return };
-        let (clock, caller) = (&self.gateway.guard.context().clock, self.found.caller.as_deref());
-        let outcome = match &self.denial {
-            Some(denial) => denial.kind.outcome,
-            None if self.status == ABANDONED => "abandoned",
-            None => self.outcome,
-        };
-        let failure = self.denial.as_ref().filter(|denial| denial.kind.status.is_server_error());
-        let refused_alias = self.denial.as_ref().and_then(|denial| denial.alias.as_deref());
-        let elapsed = clock.monotonic().saturating_sub(self.started);
-        let record = Record {
-            address: self.address,
-            method: self.method.as_str(),
-            path: self.uri.path(),
-            api: self.found.api.map(|api| api.id.as_str()),
-            alias: caller.map(|caller| &*caller.alias).or(refused_alias),
-            session: caller.map(|caller| caller.session.id()),
-            policies: caller.map_or(&[], |caller| &caller.rights.policies),
-            tags: caller.map_or(&[], |caller| &caller.rights.tags),
-            status: self.status,
-            outcome,
-            cause: failure.map(|denial| &*denial.rule),
-            micros: u64::try_from(elapsed.as_micros()).unwrap_or(u64::MAX),
-        };
-        log.add(clock.now(), &record);
     }
 }
 

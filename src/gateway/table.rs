@@ -9,6 +9,7 @@ use super::denial::{BAD_PATH, Denial, NO_API};
 use super::policy::Policies;
 use super::problem::Problem;
 use super::route::{NormalPath, Route, Router};
+use crate::base::Digest;
 
 #[derive(Debug)]
 pub struct Table {
@@ -18,6 +19,8 @@ pub struct Table {
     /// Part of the table, so that no verdict outlives the policies that it was made from.
     pub tokens: TokenCache,
     pub warnings: Vec<Problem>,
+    /// Of the documents that it was made from.
+    pub digest: Digest,
 }
 
 impl Table {

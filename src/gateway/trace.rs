@@ -1,12 +1,16 @@
-//! The steps of one decision, kept only for `postern explain`.
+//! The steps of one decision, kept only for an explanation.
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
 /// The default keeps nothing and costs nothing.
 #[derive(Debug, Default)]
-pub struct Trace(Option<Vec<Step>>);
+pub struct Trace {
+    steps: Option<Vec<Step>>,
+    sees_counts: bool,
+}
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 pub struct Step {
     pub step: &'static str,
     pub finding: String,
@@ -14,20 +18,29 @@ pub struct Step {
 
 impl Trace {
     pub fn recording() -> Self {
-        Self(Some(Vec::new()))
+        Self { steps: Some(Vec::new()), sees_counts: false }
+    }
+
+    /// Inside the running gateway, whose counters can be read.
+    pub fn recording_with_counts() -> Self {
+        Self { sees_counts: true, ..Self::recording() }
+    }
+
+    pub fn sees_counts(&self) -> bool {
+        self.sees_counts
     }
 
     pub fn is_recording(&self) -> bool {
-        self.0.is_some()
+        self.steps.is_some()
     }
 
     pub fn note(&mut self, step: &'static str, finding: impl FnOnce() -> String) {
-        if let Some(steps) = &mut self.0 {
+        if let Some(steps) = &mut self.steps {
             steps.push(Step { step, finding: finding() });
         }
     }
 
     pub fn into_steps(self) -> Vec<Step> {
-        self.0.unwrap_or_default()
+        self.steps.unwrap_or_default()
     }
 }

@@ -12,6 +12,7 @@
 mod admin;
 mod app;
 mod architecture;
+mod console_gateway;
 mod federation;
 mod gateway;
 mod import;

@@ -1,5 +1,6 @@
 //! The admin API: JSON over `ops`, for an administrator's bearer token. It reads no cookie.
 
+mod gateway;
 mod openapi;
 mod route;
 mod routes;

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::route::{Nothing, Route};
-use super::{Api, document};
+use super::{Api, document, gateway};
 use crate::admin::download;
 use crate::admin::ops::{AuditFormat, ClientView, NewUser, Profile, ProviderView, UserView};
 use crate::base::{Secret, Span};
@@ -16,10 +16,20 @@ use crate::oauth::Issuer;
 use crate::store::Search;
 
 pub(super) static ALL: LazyLock<Vec<Route>> = LazyLock::new(|| {
-    [users(), access(), clients(), scopes(), upstreams(), providers(), keys(), records()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        users(),
+        access(),
+        clients(),
+        scopes(),
+        upstreams(),
+        providers(),
+        keys(),
+        records(),
+        gateway::routes(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 });
 
 #[derive(Deserialize, JsonSchema)]

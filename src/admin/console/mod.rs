@@ -8,6 +8,7 @@ mod audit;
 mod clients;
 mod desk;
 mod form;
+mod gateway;
 mod groups;
 mod keys;
 mod overview;
@@ -32,6 +33,7 @@ use crate::tenant::Provider;
 use crate::web::page::{self as web_page, Notice};
 use crate::web::respond::{self, Response};
 use desk::{Desk, Outcome};
+use gateway::{apis, explain, policies, traffic};
 
 /// After the prefix, `/at/ID` chooses another provider than the one that is called.
 const AT: &str = "/at/";
@@ -82,6 +84,14 @@ const SCREENS: &[Screen] = &[
     screen!("/sessions", "Sign-ins", access::sessions, access::end_session),
     screen!("/grants", "Grants", access::grants, access::revoke_grant),
     screen!("/keys", "Keys", keys::show, keys::act),
+    screen!("/gateway/apis", "APIs", apis::list, apis::reload).server_wide(),
+    screen!("/gateway/apis/new", "APIs", apis::new, apis::add).server_wide(),
+    screen!("/gateway/api", "APIs", apis::show, apis::act).server_wide(),
+    screen!("/gateway/policies", "Policies", policies::list, apis::reload).server_wide(),
+    screen!("/gateway/policies/new", "Policies", policies::new, policies::add).server_wide(),
+    screen!("/gateway/policy", "Policies", policies::show, policies::act).server_wide(),
+    screen!("/gateway/traffic", "Traffic", traffic::show).server_wide(),
+    screen!("/gateway/explain", "Explain", explain::show, explain::act).server_wide(),
     screen!("/providers", "Providers", providers::list),
     screen!("/providers/new", "Providers", providers::new, providers::add).server_wide(),
     screen!("/provider", "Providers", providers::show, providers::act),

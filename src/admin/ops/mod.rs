@@ -7,6 +7,8 @@ mod clients;
 mod consents;
 pub mod declared;
 pub mod export;
+mod gateway;
+mod gateway_insight;
 pub mod import;
 mod keys;
 mod presets;
@@ -18,6 +20,10 @@ mod views;
 
 pub use administrators::SETUP_PATH;
 pub use audit::{AuditExport, AuditFormat};
+pub use gateway::{
+    ApiEntry, GatewayOperator, NewApi, PolicyEntry, RunningGateway, api_in, policy_in,
+};
+pub use gateway_insight::Question;
 pub use keys::KeySummary;
 pub use presets::ClientPreset;
 pub use providers::{Operator, choose_provider};

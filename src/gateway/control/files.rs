@@ -1,6 +1,6 @@
 //! `/tyk/apis`, `/tyk/apis/oas` and `/tyk/policies`. Reads show what is loaded; writes change files.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use http::{Method, StatusCode};
 use serde_json::{Value, json};
@@ -9,7 +9,7 @@ use super::{Failure, changed};
 use crate::base::random;
 use crate::gateway::api::Api;
 use crate::gateway::table::Table;
-use crate::gateway::tyk::{Document, Placement};
+use crate::gateway::tyk::{Document, NewFile, Placement, Unplaceable};
 use crate::gateway::{Gateway, LoadError, Settings, state_file};
 use crate::web::respond::{self, Response};
 
@@ -141,30 +141,16 @@ impl Collection {
     }
 
     fn new_file(self, id: &str, settings: &Settings) -> Result<(PathBuf, Placement), Failure> {
-        let (home, suffix) = match self {
-            Self::Apis => (settings.apis.clone(), ""),
-            Self::OasApis => (settings.apis.clone(), "-oas"),
-            Self::Policies => (settings.policies_path(), ""),
+        let kind = match self {
+            Self::Apis => NewFile::Api,
+            Self::OasApis => NewFile::OasHalf,
+            Self::Policies => NewFile::Policy,
         };
-        if self == Self::Policies && !home.is_dir() {
-            return Ok((home, Placement::InMap));
+        match kind.document(id, Value::Null, settings) {
+            Ok(document) => Ok((document.file, document.placement)),
+            Err(Unplaceable::Id(why)) => Err(Failure::bad_request(why)),
+            Err(Unplaceable::Place(why)) => Err(Failure(StatusCode::CONFLICT, why)),
         }
-        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
-        if id.starts_with('.') || !id.bytes().all(is_plain) {
-            return Err(Failure::bad_request(
-                "the id names a file, so it may hold only letters, digits, '.', '_' and '-'",
-            ));
-        }
-        let file = home.join(format!("{id}{suffix}.json"));
-        let conflict =
-            |path: &Path, why| Failure(StatusCode::CONFLICT, format!("{} {why}", path.display()));
-        if !home.is_dir() {
-            return Err(conflict(&home, "is not a folder"));
-        }
-        if file.exists() {
-            return Err(conflict(&file, "already holds something else"));
-        }
-        Ok((file, Placement::Alone))
     }
 
     fn not_found(self) -> Failure {

@@ -102,6 +102,11 @@ pub(super) fn leniently(path: &str) -> Option<String> {
     })
 }
 
+/// The path without its segments' parameters.
+pub(super) fn bare(path: &str) -> String {
+    path.split('/').map(without_parameters).collect::<Vec<_>>().join("/")
+}
+
 fn is_plain(raw: &str) -> bool {
     let mut previous = 0;
     raw.bytes().all(|byte| {

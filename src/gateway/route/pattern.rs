@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::bytes::{Regex, RegexBuilder};
 
 use super::RoutedPath;
-use super::path::leniently;
+use super::path::{bare, leniently};
 use crate::gateway::settings::HttpServerOptions;
 
 /// A whole segment in braces, or braces elsewhere that are not a repetition such as `{2,4}`.
@@ -87,10 +87,18 @@ impl Pattern {
         (!self.full_path_only && self.matches_text(&path.stripped)) || self.matches_text(path.full)
     }
 
+    /// Where an upstream may read the path in two ways, either one restricts, and only both grant.
     pub fn matches_text(&self, path: &str) -> bool {
-        self.matches_exactly(path)
-            || (self.purpose == Purpose::Restrict
-                && leniently(path).is_some_and(|path| self.matches_exactly(&path)))
+        if self.restricts() {
+            return self.matches_exactly(path)
+                || leniently(path).is_some_and(|path| self.matches_exactly(&path));
+        }
+        let has_one_reading = !path.contains(';') || self.text.contains(';');
+        self.matches_exactly(path) && (has_one_reading || self.matches_exactly(&bare(path)))
+    }
+
+    pub fn restricts(&self) -> bool {
+        self.purpose == Purpose::Restrict
     }
 
     fn matches_exactly(&self, path: &str) -> bool {

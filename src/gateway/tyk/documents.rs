@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::node::member;
-use crate::base::text;
+use crate::base::{Digest, text};
 use crate::gateway::Settings;
 use crate::gateway::problem::{LoadError, Problem};
 
@@ -51,6 +51,15 @@ impl Documents {
         }
         Ok(Self { apis: pair_up(apis)?, policies })
     }
+
+    /// The same for the same content, in whatever order it was read.
+    pub fn digest(&self) -> Digest {
+        let halves = self.apis.iter().filter_map(|api| api.classic_half.as_deref());
+        let all = self.apis.iter().chain(halves).chain(&self.policies);
+        let mut texts: Vec<String> = all.map(|one| format!("{} {}", one.id, one.content)).collect();
+        texts.sort();
+        Digest::of(texts.concat())
+    }
 }
 
 impl Document {
@@ -75,7 +84,7 @@ impl Document {
     }
 }
 
-fn is_oas(content: &Value) -> bool {
+pub fn is_oas(content: &Value) -> bool {
     [EXTENSION, "openapi", "swagger"].iter().any(|name| member(content, name).is_some())
 }
 

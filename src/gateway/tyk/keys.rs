@@ -125,7 +125,7 @@ fn decoded(text: &str) -> Result<Vec<u8>, &'static str> {
     from_base64(text).ok_or("expected a URL, or a URL, secret, key or certificate in base64")
 }
 
-fn is_url(text: &str) -> bool {
+pub fn is_url(text: &str) -> bool {
     let scheme = text.split_once("://").map_or("", |(scheme, _)| scheme);
     scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")
 }

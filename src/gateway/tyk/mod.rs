@@ -3,9 +3,11 @@
 mod audit;
 mod classic;
 mod classic_auth;
+pub mod design;
 mod documents;
 mod keys;
 mod lacking;
+mod new_file;
 mod node;
 mod oas;
 mod oas_auth;
@@ -24,6 +26,7 @@ use tokio::task::JoinSet;
 
 pub use audit::differences;
 pub use documents::{Document, Documents, Placement};
+pub use new_file::{NewFile, Unplaceable};
 
 use self::node::Reader;
 use self::references::References;
@@ -141,7 +144,14 @@ impl Loader {
         let policies = Policies::new(policies, self.settings.semantics);
         audit::apis(&self.settings, &apis, &policies, &mut problems.warnings);
         let tokens = TokenCache::new(self.settings.token_cache_bytes);
-        Ok(Table { apis, router, policies, tokens, warnings: problems.warnings })
+        Ok(Table {
+            apis,
+            router,
+            policies,
+            tokens,
+            warnings: problems.warnings,
+            digest: documents.digest(),
+        })
     }
 
     /// `None` for an API that is not served.

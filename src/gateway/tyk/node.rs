@@ -222,7 +222,7 @@ impl<'a> Node<'a> {
     }
 }
 
-fn go_seconds(text: &str) -> Option<f64> {
+pub fn go_seconds(text: &str) -> Option<f64> {
     let is_digit = |letter: char| letter.is_ascii_digit() || letter == '.';
     let (mut rest, mut seconds) = (text.trim(), 0.0);
     if rest.chars().all(is_digit) {

@@ -86,6 +86,10 @@ impl<'a> References<'a> {
     }
 }
 
+pub fn has_reference(text: &str) -> bool {
+    find(text).is_some()
+}
+
 pub fn is_reference(text: &str) -> bool {
     find(text).is_some_and(|(before, ..)| before.is_empty())
 }

@@ -146,6 +146,24 @@ async fn a_reload_follows_a_rotated_log() {
     assert_contains(&rig.home.read("access.log.1"), "/orders/old");
 }
 
+#[tokio::test]
+async fn a_refusals_id_finds_its_cause_in_the_access_log() {
+    let mut rig = Rig::serving(classic(json!({}))).await;
+    let reply = rig.call(&token(json!({"exp": NOW - 1}))).await;
+    let records = rig.access_records().await;
+    assert_eq!(records[0]["request_id"], reply.header("x-request-id"));
+    assert_contains(records[0].text("cause"), "exp is 2027-01-15T07:59:59Z");
+}
+
+#[tokio::test]
+async fn the_files_of_init_cause_no_warning() {
+    let home = Home::new().await;
+    home.run("init").await.ok();
+    let report = home.run("check --json").await.json().to_string();
+    assert_contains(&report, "/sample/");
+    assert!(!report.contains("any audience") && !report.contains("no effect"), "{report}");
+}
+
 #[cfg(unix)]
 #[tokio::test]
 async fn the_process_reloads_on_sighup_and_saves_quotas_on_sigterm() {

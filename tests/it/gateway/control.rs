@@ -190,3 +190,13 @@ async fn deleting_a_session_ends_its_earlier_tokens_for_good() {
         rig.restart().await;
     }
 }
+
+#[tokio::test]
+async fn no_policy_gets_an_id_that_would_change_how_its_file_is_read() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    let add = |id| rig.control("POST", "/tyk/policies").json(&policy(json!({"id": id})));
+    add("access_rights").await.assert_status(400);
+    add("rights").await.ok();
+    rig.reload().await.unwrap();
+    assert_eq!(rig.outcome(&alice()).await, "200");
+}

@@ -169,3 +169,23 @@ async fn what_tyk_keeps_from_the_upstream_stays_away_from_it() {
     assert_eq!(rig.get("/orders/mocked").await.outcome(), NO_TOKEN);
     assert_eq!(statuses(&rig, ["/orders/inner", "/orders/items"]).await, [403, 200]);
 }
+
+#[tokio::test]
+async fn a_segments_parameters_earn_no_grant_and_no_waiver() {
+    let rig = granting("/users/{id}$", "").await;
+    let paths = ["/orders/users/7", "/orders/users/7;v=2", "/orders/users/;x"];
+    assert_eq!(statuses(&rig, paths).await, [200, 200, 403]);
+    rig.switch_to(with_paths(json!({"ignored": [{"path": "/.*\\.css"}]}))).await;
+    assert_eq!(rig.get("/orders/site.css").await.outcome(), "200");
+    assert_eq!(rig.get("/orders/admin;.css").await.outcome(), NO_TOKEN);
+}
+
+#[tokio::test]
+async fn a_blocked_method_is_not_reached_by_another_name() {
+    let blocked = json!({"black_list": [{"path": "/admin", "method": "GET"}]});
+    let rig = Rig::serving(with_paths(blocked)).await;
+    for (method, status) in [("GET", 403), ("HEAD", 403), ("get", 405), ("Get", 405), ("POST", 200)]
+    {
+        rig.http().request(method, "/orders/admin").bearer(&alice()).await.assert_status(status);
+    }
+}

@@ -1,0 +1,121 @@
+//! Why the gateway refused a request, or what it would do with a token.
+
+use askama::Template;
+use serde_json::json;
+
+use super::charts::grouped;
+use super::posted::Posted;
+use super::{api_link, no_gateway, operator};
+use crate::admin::console::audit;
+use crate::admin::console::desk::{Desk, Outcome};
+use crate::admin::console::form::{Field, Form, Kind};
+use crate::admin::console::page::{Block, Cell, Page};
+use crate::admin::ops::{GatewayOperator, Question, Result};
+use crate::gateway::{Explanation, REFUSALS_KEPT};
+use crate::jose::UnverifiedJws;
+use crate::store::Search;
+
+#[derive(Template)]
+#[template(path = "admin/gateway/decision.html")]
+struct Decision<'a> {
+    explanation: &'a Explanation,
+}
+
+pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
+    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("Explain")) };
+    look_up(desk, &gateway, desk.asked("id")).await
+}
+
+/// Both forms are posted, so that a token is in no URL, whichever it is pasted into. Neither changes anything.
+pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
+    if desk.action() == "find" {
+        return Ok(look_up(desk, &operator(desk)?, desk.given("id").trim()).await?.into());
+    }
+    let posted = Posted(desk);
+    let question = Question {
+        method: posted.text("method"),
+        path: posted.text("path"),
+        // A token that was copied from a mail may be wrapped.
+        token: posted.lines("token").concat(),
+        headers: posted.lines("headers"),
+    };
+    let explanation = operator(desk)?.explain(&question).await?;
+    let contents = question.token().and_then(|token| UnverifiedJws::parse(token).ok()).map(|jws| {
+        let parts = json!({"header": jws.header(), "claims": jws.unverified_claims().ok()});
+        [
+            Block::text("As it is written. Only the decision says whether it is genuine."),
+            Block::Code(format!("{parts:#}")),
+        ]
+    });
+    let page = page()
+        .section("The decision", [Block::rendered(&Decision { explanation: &explanation })])
+        .section("What the token says", contents.into_iter().flatten());
+    Ok(with_forms(page, "", &question).into())
+}
+
+async fn look_up(desk: &Desk, gateway: &GatewayOperator, id: &str) -> Result<Page> {
+    let found = if id.is_empty() { Vec::new() } else { request(desk, gateway, id).await? };
+    let question =
+        Question { method: "GET".into(), path: desk.asked("path").into(), ..Question::default() };
+    Ok(with_forms(page().section("The request", found), id, &question))
+}
+
+fn page() -> Page {
+    Page::new(
+        "Explain",
+        "Find out why the gateway refused a request, or what it would do with a token.",
+    )
+}
+
+fn with_forms(page: Page, id: &str, question: &Question) -> Page {
+    let by_id = [Field::text(
+        "id",
+        "Request id",
+        "From the X-Request-Id header of a refusal, or an error page’s reference.",
+    )
+    .required()];
+    let by_token = [
+        Field::new(Kind::Lines, "token", "Token", "Nothing is stored, forwarded or counted."),
+        Field::text("method", "Method", "").required(),
+        Field::text("path", "Path", "Such as /orders/1.").required(),
+        Field::new(
+            Kind::Lines,
+            "headers",
+            "Further headers",
+            "Optional. One a line, as Name: value.",
+        ),
+    ];
+    let Question { method, path, token, headers } = question;
+    let asked = json!({"token": token, "method": method, "path": path, "headers": headers});
+    page.section(
+        "A request id",
+        [Form::new("find", "Find", by_id).filled(&json!({"id": id})).into()],
+    )
+    .section("A token", [Form::new("explain", "Explain", by_token).filled(&asked).into()])
+}
+
+async fn request(desk: &Desk, gateway: &GatewayOperator, id: &str) -> Result<Vec<Block>> {
+    if let Ok(refusal) = gateway.refusal(id) {
+        return Ok(vec![Block::Facts(vec![
+            ("Answer", Cell::text(format!("{} {}", refusal.status, refusal.error))),
+            ("Rule", Cell::text(refusal.rule)),
+            ("Fix", Cell::text(refusal.fix)),
+            ("Request", Cell::code(format!("{} {}", refusal.method, refusal.path))),
+            ("API", api_link(desk, &refusal.api.unwrap_or_default())),
+            ("Caller", Cell::text(refusal.alias.unwrap_or_default())),
+            ("From", Cell::code(refusal.address.to_string())),
+            ("When", Cell::time(&refusal.time.to_string())),
+        ])]);
+    }
+    desk.admin.node.flush_refusals().await?;
+    let mut events =
+        desk.operator.events(&Search { search: id.to_owned(), page: None }).await?.items;
+    events.retain(|recorded| recorded.event.reference == id);
+    if !events.is_empty() {
+        return Ok(vec![audit::table(&events).into()]);
+    }
+    Ok(vec![Block::Warning(format!(
+        "Nothing has this id. The gateway remembers its last {} refusals until it stops; for an older one, or another server’s, search that server’s access log.",
+        grouped(REFUSALS_KEPT as u64)
+    ))])
+}

@@ -1,0 +1,66 @@
+//! The gateway's screens. All of them are for administrators of the whole server.
+
+mod api_form;
+pub(super) mod apis;
+mod charts;
+pub(super) mod explain;
+pub(super) mod policies;
+mod policy_form;
+mod posted;
+pub(super) mod traffic;
+
+use super::desk::Desk;
+use super::form::Form;
+use super::page::{Block, Cell, Page};
+use crate::admin::ops::{GatewayOperator, Result};
+use crate::gateway::{Catalogue, Entry};
+
+const SETTINGS: &str = "[gateway]\nlisten = \"127.0.0.1:8081\"\napis = \"apps\"";
+
+fn operator(desk: &Desk) -> Result<GatewayOperator> {
+    GatewayOperator::new(&desk.operator, desk.admin.gateway.as_ref())
+}
+
+/// What every screen shows while the server has no gateway.
+fn no_gateway(title: &str) -> Page {
+    let steps = [
+        Block::text(
+            "Add this to postern.toml, make an empty folder named apps beside it, and restart the server. You can then add APIs here.",
+        ),
+        Block::Code(SETTINGS.into()),
+        Block::text(
+            "If there is no postern.toml yet, the command “postern init” writes one with a gateway.",
+        ),
+    ];
+    Page::new(title, "This server runs no gateway. A gateway stands in front of your APIs, and checks the token of each request.")
+        .section("Get a gateway", steps)
+}
+
+/// Says so if the files are not what the gateway serves.
+fn state_of_files(catalogue: &Catalogue) -> Vec<Block> {
+    let mut blocks: Vec<Block> = catalogue.faults.iter().cloned().map(Block::Warning).collect();
+    if !blocks.is_empty() {
+        blocks.push(Block::text("Nothing can be changed here until the files are mended. The gateway goes on serving what it loaded, which is what this page shows."));
+    } else if catalogue.needs_reload {
+        blocks.push(Block::text("The files have changed since the gateway loaded them. This page shows the files. Saving anything here loads all of them."));
+        blocks.push(Form::new("reload", "Load the files", []).into());
+    }
+    blocks
+}
+
+fn status<D, F>(entry: &Entry<D, F>, is_active: bool) -> Cell {
+    match (entry.is_loaded, is_active, entry.warnings.is_empty()) {
+        (true, _, true) => Cell::Badge("in force".into(), "good"),
+        (true, _, false) => Cell::Badge("has warnings".into(), "bad"),
+        (false, true, _) => Cell::Badge("not loaded".into(), "bad"),
+        (false, false, _) => Cell::Badge("off".into(), ""),
+    }
+}
+
+fn title<'a>(name: &'a str, id: &'a str) -> &'a str {
+    if name.is_empty() { id } else { name }
+}
+
+fn api_link(desk: &Desk, id: &str) -> Cell {
+    Cell::link(id, desk.link("/gateway/api", &[("id", id)]))
+}

@@ -1,0 +1,146 @@
+//! The gateway's policies.
+
+use super::posted::Posted;
+use super::{api_link, apis, no_gateway, operator, policy_form, state_of_files, status, title};
+use crate::admin::console::desk::{Desk, Done, Outcome};
+use crate::admin::console::form::Form;
+use crate::admin::console::page::{Block, Cell, Page, Table};
+use crate::admin::ops::{ApiEntry, PolicyEntry, Result, policy_in};
+use crate::gateway::PolicyDesign;
+
+pub(in crate::admin::console) async fn list(desk: &Desk) -> Result<Page> {
+    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("Policies")) };
+    let catalogue = gateway.catalogue().await;
+    let rows = catalogue.policies.iter().map(|policy| {
+        let design = &policy.design;
+        let apis: Vec<&str> = design.grants.iter().map(|grant| grant.api.as_str()).collect();
+        vec![
+            Cell::link(&policy.id, desk.link("/gateway/policy", &[("id", &policy.id)])),
+            Cell::text(&design.name),
+            Cell::text(apis.join(", ")),
+            Cell::Quiet(limit(
+                design.rate.filter(|_| design.rate_seconds.is_some()),
+                design.rate_seconds,
+            )),
+            Cell::Quiet(limit(design.quota, design.quota_seconds)),
+            state(policy),
+        ]
+    });
+    let (rows, next_page) = desk
+        .search()
+        .within(rows, |row: &Vec<Cell>| row.iter().map(Cell::words).collect::<Vec<_>>().join(" "));
+    let table = Table::new(
+        &["Policy", "Name", "Grants", "Rate", "Quota", "Status"],
+        rows,
+        "No policies yet. Adding an API makes its first one.",
+    );
+    Ok(Page::new("Policies", "A policy says which APIs and paths a caller may use, and how often. Each API says which tokens earn it.")
+        .button("Add a policy", desk.link("/gateway/policies/new", &[]))
+        .section("", state_of_files(&catalogue))
+        .section("", [table.searched(desk, "Id, name or API", next_page).into()]))
+}
+
+pub(in crate::admin::console) async fn new(desk: &Desk) -> Result<Page> {
+    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("Add a policy")) };
+    let form = policy_form::form(None, &gateway.catalogue().await);
+    Ok(Page::new("Add a policy", "Afterwards, give it to a scope on the API’s page.")
+        .section("The policy", [form.into()]))
+}
+
+pub(in crate::admin::console) async fn add(desk: &Desk) -> Result<Outcome> {
+    let (gateway, posted) = (operator(desk)?, Posted(desk));
+    let design = policy_form::read(&posted, &PolicyDesign::default(), &gateway.catalogue().await)?;
+    let policy = gateway.add_policy(&posted.text("id"), design).await?;
+    Ok(desk.done_at(Done::Added, "/gateway/policy", &policy.id))
+}
+
+pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
+    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("Policy")) };
+    let catalogue = gateway.catalogue().await;
+    let policy = policy_in(&catalogue, desk.asked("id"))?;
+    let mut about = vec![Block::Facts(vec![
+        ("Id", Cell::code(&policy.id)),
+        ("Status", state(policy)),
+        ("Organisation", Cell::text(&policy.design.org)),
+        ("Partitions", Cell::text(policy.facts.join(", "))),
+        ("File", Cell::code(&policy.file)),
+    ])];
+    about.extend(policy.warnings.iter().cloned().map(Block::Warning));
+
+    let is_granted = |id: &str| policy.design.grants.iter().any(|grant| grant.api == id);
+    let concerned =
+        catalogue.apis.iter().filter(|api| is_granted(&api.id) || api.names(&policy.id));
+    let rows =
+        concerned.map(|api| vec![api_link(desk, &api.id), Cell::text(earned_by(api, &policy.id))]);
+    let earners = Table::new(&["API", "Earned by"], rows, "It grants no API, and no API names it.");
+
+    let (mut settings, mut deletion) = (Vec::new(), None);
+    if let Some(why) = gateway.lock_on(&policy.file).await {
+        settings.push(Block::Warning(format!("This can’t be changed here: {why}.")));
+        settings.push(Block::Code(format!("{:#}", serde_json::json!(policy.design))));
+    } else {
+        settings.push(Block::text(
+            "Saving takes effect at once. The policy’s other fields stay as they are.",
+        ));
+        settings.push(policy_form::form(Some(policy), &catalogue).into());
+        let warning = "It is taken out of its file. Tokens that name it in a claim are refused.";
+        deletion = Some(Form::dangerous("delete", "Delete", warning).into());
+    }
+    Ok(Page::new(title(&policy.design.name, &policy.id), "")
+        .section("", state_of_files(&catalogue))
+        .section("", about)
+        .section("Who gets it", [earners.into()])
+        .section("Settings", settings)
+        .section("", deletion))
+}
+
+pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
+    let gateway = operator(desk)?;
+    let catalogue = gateway.catalogue().await;
+    let policy = policy_in(&catalogue, desk.asked("id"))?;
+    match desk.action() {
+        "save" => {
+            let design = policy_form::read(&Posted(desk), &policy.design, &catalogue)?;
+            gateway.change_policy(&policy.id, desk.given("revision"), design).await?;
+            Ok(desk.done(Done::Saved))
+        }
+        "delete" => {
+            gateway.delete_policy(&policy.id).await?;
+            Ok(desk.done_at(Done::Removed, "/gateway/policies", ""))
+        }
+        _ => apis::reload(desk).await,
+    }
+}
+
+fn state(policy: &PolicyEntry) -> Cell {
+    match policy.is_loaded && policy.design.suspended {
+        true => Cell::Badge("refuses all".into(), "bad"),
+        false => status(policy, policy.design.active),
+    }
+}
+
+fn limit(requests: Option<f64>, seconds: Option<f64>) -> String {
+    let units = [(1.0, "a second"), (60.0, "a minute"), (3600.0, "an hour"), (86_400.0, "a day")];
+    match (requests, seconds, units.iter().find(|(length, _)| Some(*length) == seconds)) {
+        (None, ..) => "no limit".into(),
+        (Some(requests), None, _) => format!("{requests} in all"),
+        (Some(requests), _, Some((_, unit))) => format!("{requests} {unit}"),
+        (Some(requests), Some(seconds), None) => format!("{requests} in {seconds} s"),
+    }
+}
+
+fn earned_by(api: &ApiEntry, id: &str) -> String {
+    let mapped = api.design.scopes.iter().filter(|rule| rule.policy == id);
+    let mut ways: Vec<String> = mapped.map(|rule| format!("the scope {}", rule.scope)).collect();
+    let has = |ids: &[String]| ids.iter().any(|found| found == id);
+    ways.extend(has(&api.design.default_policies).then(|| "any token that earns no other".into()));
+    ways.extend(has(&api.facts.client_policies).then(|| "a client’s ID tokens".into()));
+    ways.extend(
+        api.design.policy_claims.iter().map(|claim| format!("its id in the claim {claim}")),
+    );
+    if ways.is_empty() {
+        "no token yet; give it to a scope on the API’s page".into()
+    } else {
+        ways.join("; ")
+    }
+}

@@ -1,0 +1,110 @@
+//! Traffic figures, and explanations of tokens and request ids.
+
+use super::desk::*;
+
+const EXPLAIN: &str = "/gateway/explain";
+
+#[tokio::test]
+async fn traffic_is_counted_by_api_outcome_and_alias_and_ages_out() {
+    let mut desk = Desk::with_orders().await;
+    assert_contains(&desk.open("/gateway/traffic").await.body, "No requests in this period");
+    desk.save(POLICY, &[("quota", "3")]).await;
+    let token = desk.access_token("orders:read").await;
+    for _ in 0..4 {
+        desk.call(&token).await;
+    }
+    desk.postern.pass(MINUTE).await;
+    desk.call("nonsense").await.assert_status(403);
+    desk.postern.gateway().get("/nowhere").await.assert_status(404);
+    desk.postern.gateway().get("/hello").await.ok();
+
+    let figures = desk.api("GET", "gateway/traffic").await.ok();
+    let apis = json!([{"api": "orders", "admitted": 3, "refused": 2}, {"api": "", "admitted": 0, "refused": 1}]);
+    assert_eq!(figures["apis"], apis);
+    let counts = |at: usize| ["admitted", "refused"].map(|name| figures["steps"][at].number(name));
+    assert_eq!([counts(57), counts(58), counts(59)], [[0, 0], [3, 1], [0, 2]]);
+    let alias = jwt::claims(&token).text("sub").to_owned();
+    let caller = json!({"api": "orders", "alias": alias});
+    assert_eq!(figures["callers"], json!([caller.with(json!({"admitted": 3, "refused": 1}))]));
+    assert_eq!(
+        figures["quotas"][0],
+        json!({"api": "orders", "alias": alias, "used": 3, "quota": 3, "renews_at": null})
+    );
+    let outcomes = json!([{"outcome": "invalid_token", "refused": 1}, {"outcome": "quota_exceeded", "refused": 1}]);
+    assert_eq!(desk.api("GET", "gateway/traffic?api=orders").await.ok()["outcomes"], outcomes);
+    let page = desk.open("/gateway/traffic").await;
+    for part in
+        ["<svg", "3 admitted, 1 refused", "quota exceeded", &alias, "never renews", "/nowhere"]
+    {
+        assert_contains(&page.body, part);
+    }
+
+    for (wait, period, expected) in
+        [(HOUR, "hour", json!([])), (0, "day", apis), (DAY, "day", json!([]))]
+    {
+        desk.postern.pass(wait).await;
+        assert_eq!(
+            desk.api("GET", &format!("gateway/traffic?period={period}")).await.ok()["apis"],
+            expected
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_request_id_finds_its_rule_and_no_token() {
+    let mut desk = Desk::with_orders().await;
+    let token = desk.access_token("openid").await;
+    let refused =
+        desk.postern.gateway().get(&format!("/orders/items?token={token}")).bearer(&token).await;
+    let id = refused.assert_status(403).header("x-request-id");
+    let page = desk.submit(EXPLAIN, "find", &[("id", id)]).await;
+    for part in [
+        "scopes is mapped",
+        "Get a token with a mapped scope",
+        "GET /orders/items",
+        jwt::claims(&token).text("sub"),
+    ] {
+        assert_contains(&page.body, part);
+    }
+    assert!(!page.body.contains(&token));
+    assert_eq!(
+        desk.api("GET", &format!("gateway/refusals/{id}")).await.ok()["outcome"],
+        "no_policy"
+    );
+
+    let of_provider = desk.api("GET", "gateway/refusals/unknown").await.assert_status(404).json();
+    let page = desk.open(&format!("{EXPLAIN}?id={}", of_provider.text("reference"))).await;
+    assert_contains(&page.body, "no recent refusal");
+    assert_contains(&desk.open(&format!("{EXPLAIN}?id=unknown")).await.body, "Nothing has this id");
+}
+
+#[tokio::test]
+async fn a_token_is_explained_with_the_present_counts_and_is_charged_nothing() {
+    let mut desk = Desk::with_orders().await;
+    desk.save(POLICY, &[("quota", "1")]).await;
+    let token = desk.access_token("orders:read").await;
+    let pasted = format!("Bearer {token}\r\n");
+    let fields = [("token", pasted.as_str()), ("path", "/orders/items")];
+    for _ in 0..2 {
+        let page = desk.submit(EXPLAIN, "explain", &fields).await;
+        for part in ["Admitted.", "RS256 holds", "of which 1 are left", "client_id"] {
+            assert_contains(&page.body, part);
+        }
+    }
+    assert!(desk.upstream.requests().is_empty());
+    desk.call(&token).await.ok();
+    assert_contains(
+        &desk.submit(EXPLAIN, "explain", &fields).await.body,
+        "Refused: 403 Quota exceeded",
+    );
+
+    let question = json!({"method": "get", "path": "/orders/items", "token": "a.b.c"});
+    assert_eq!(
+        desk.api("POST", "gateway/explain").json(&question).await.ok()["refusal"]["status"],
+        403
+    );
+    for change in [("path", "orders"), ("method", "G T"), ("headers", "no colon")] {
+        desk.submit(EXPLAIN, "explain", &overlaid(&fields, &[change])).await.assert_status(400);
+    }
+    assert!(!desk.open("/audit/export").await.body.contains(&token));
+}

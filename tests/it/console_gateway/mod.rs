@@ -1,0 +1,8 @@
+//! The gateway's part of the console and of the admin API.
+
+mod access;
+mod apis;
+mod desk;
+mod files;
+mod insight;
+mod policies;
