@@ -6,6 +6,8 @@ CREATE TABLE instance (
     id BIGINT PRIMARY KEY CHECK (id = 1),
     -- Rises with every change that nodes cache. Updating it also serialises those changes.
     revision BIGINT NOT NULL,
+    -- 1 if the server that started last has an SMTP server.
+    sends_mail BIGINT NOT NULL DEFAULT 0,
     -- Opens only under the right master key.
     sealed_proof BYTEA
 );
@@ -124,6 +126,8 @@ CREATE TABLE user_links (
     user_id TEXT NOT NULL,
     -- The scopes that the upstream last named for the user.
     scopes TEXT NOT NULL DEFAULT '',
+    -- The upstream that it was made through, to name it by; empty if it was imported.
+    upstream_id TEXT NOT NULL DEFAULT '',
     created_at BIGINT NOT NULL,
     PRIMARY KEY (tenant_id, issuer, claim, subject),
     FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
@@ -205,6 +209,8 @@ CREATE TABLE sessions (
     methods TEXT NOT NULL,
     -- JSON: the upstream that it came through, or null.
     via TEXT NOT NULL,
+    browser TEXT NOT NULL DEFAULT '',
+    address TEXT NOT NULL DEFAULT '',
     authenticated_at BIGINT NOT NULL,
     expires_at BIGINT NOT NULL,
     PRIMARY KEY (tenant_id, provider_id, id),
@@ -341,3 +347,65 @@ CREATE TABLE spent_ids (
     FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
 );
 CREATE INDEX spent_ids_by_expiry ON spent_ids (expires_at);
+
+CREATE TABLE totp_secrets (
+    tenant_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    sealed_secret BYTEA NOT NULL,
+    -- The time step of the last code that was accepted. Only later ones are.
+    last_step BIGINT NOT NULL,
+    created_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, user_id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+
+CREATE TABLE passkeys (
+    tenant_id TEXT NOT NULL,
+    -- The credential's id, in base64url.
+    id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    -- The host name that it works on.
+    host TEXT NOT NULL,
+    name TEXT NOT NULL,
+    user_handle BYTEA NOT NULL,
+    public_key BYTEA NOT NULL,
+    -- Its signature counter and flags.
+    state BYTEA NOT NULL,
+    created_at BIGINT NOT NULL,
+    used_at BIGINT,
+    PRIMARY KEY (tenant_id, id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+CREATE INDEX passkeys_by_user ON passkeys (tenant_id, user_id);
+
+CREATE TABLE recovery_codes (
+    tenant_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    digest BYTEA NOT NULL,
+    PRIMARY KEY (tenant_id, user_id, digest),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+
+-- Wrong one-time codes since the last right one. Six digits are too few to count per process.
+CREATE TABLE code_failures (
+    tenant_id TEXT NOT NULL,
+    user_id TEXT NOT NULL,
+    failures BIGINT NOT NULL,
+    failed_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, user_id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+
+-- Mail still to be sent. It holds no link: each is made as its message leaves.
+CREATE TABLE outgoing_mail (
+    tenant_id TEXT NOT NULL,
+    provider_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    sealed_mail BYTEA NOT NULL,
+    attempts BIGINT NOT NULL,
+    due_at BIGINT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    PRIMARY KEY (tenant_id, provider_id, id),
+    FOREIGN KEY (tenant_id, provider_id) REFERENCES providers (tenant_id, id)
+);
+CREATE INDEX outgoing_mail_by_due ON outgoing_mail (due_at);

@@ -20,6 +20,7 @@ pub(super) enum Job {
     DeliverLogouts(Arc<Node>),
     AuditRefusals(Arc<Node>),
     /// With how long the audit log is kept.
+    DeliverMail(Arc<Node>),
     Purge(Store, Clock, Span),
     ReloadCertificates(Arc<Certificates>),
 }
@@ -55,6 +56,7 @@ impl Job {
             }
             Self::DeliverLogouts(node) => node.deliver_due_logouts().await?,
             Self::AuditRefusals(node) => node.flush_refusals().await?,
+            Self::DeliverMail(node) => node.deliver_due_mail().await?,
             Self::Purge(store, clock, retention) => {
                 store.purge_expired(clock.now()).await?;
                 store.purge_events(clock.now(), *retention).await?;
@@ -77,6 +79,7 @@ impl Job {
             Self::RenewKeys(_) => "renew keys",
             Self::DeliverLogouts(_) => "deliver back-channel logouts",
             Self::AuditRefusals(_) => "write refusals to the audit log",
+            Self::DeliverMail(_) => "deliver mail",
             Self::Purge(..) => "delete expired records",
             Self::ReloadCertificates(_) => "reload the TLS certificates",
         }

@@ -14,7 +14,7 @@ use crate::admin::ops::{Operator, RunningGateway};
 use crate::base::Clock;
 use crate::gateway::{self, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
-use crate::net::Outbound;
+use crate::net::{Mailer, Outbound};
 use crate::provider::Node;
 use crate::store::Store;
 use crate::tenant::Directory;
@@ -214,10 +214,15 @@ impl Server {
         if let Some(provider) = directory.of_realm(&Realm::top_level()) {
             directory.renew_keys(&provider, None).await?;
         }
+        let mailer = config.smtp.as_ref().map(|smtp| Mailer::new(smtp, &config.outbound));
+        let mailer =
+            mailer.transpose().map_err(|problem| config.locate(&Invalid::new("smtp", problem)))?;
+        store.set_sends_mail(mailer.is_some()).await?;
         let node = Node::new(
             directory.clone(),
             store.master_key(),
             outbound,
+            mailer,
             config.trusted_proxies.clone(),
             clock.clone(),
             shutdown.clone(),
@@ -227,6 +232,7 @@ impl Server {
             Job::RenewKeys(directory.clone()),
             Job::DeliverLogouts(node.clone()),
             Job::AuditRefusals(node.clone()),
+            Job::DeliverMail(node.clone()),
             Job::Purge(store.clone(), clock.clone(), config.audit.retention),
         ];
         self.jobs.extend(jobs);

@@ -80,6 +80,18 @@ fn millis(duration: Duration) -> i64 {
 }
 
 impl Timestamp {
+    /// Such as `5 Mar 2027`, in UTC.
+    pub(crate) fn day(self) -> String {
+        let Ok(time) = OffsetDateTime::from_unix_timestamp(self.0) else { return self.to_string() };
+        format!("{} {:.3} {}", time.day(), time.month().to_string(), time.year())
+    }
+
+    /// Such as `5 Mar 2027, 09:41 UTC`.
+    pub(crate) fn minute(self) -> String {
+        let minutes = self.0.rem_euclid(24 * 60 * 60) / 60;
+        format!("{}, {:02}:{:02} UTC", self.day(), minutes / 60, minutes % 60)
+    }
+
     /// The last second of the year 9999.
     pub(crate) const NEVER: Self = Self(253_402_300_799);
 

@@ -11,6 +11,7 @@ mod import;
 mod init;
 mod key;
 mod output;
+mod people;
 mod provider;
 mod serve;
 mod upstream;

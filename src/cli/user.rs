@@ -34,6 +34,8 @@ pub(super) enum Command {
     Import(Import),
     /// Write the users as CSV or JSON that imports again
     Export(Export),
+    #[command(flatten)]
+    People(super::people::Command),
 }
 
 #[derive(Debug, Args)]
@@ -84,6 +86,7 @@ impl Command {
             }
             Self::Import(import) => return import.run(common, &operator).await,
             Self::Export(export) => return export.run(common, &operator).await,
+            Self::People(command) => return command.run(common, &operator).await,
             Self::Add(add) => (operator.add_user(add.into_user(&mut made_up)?).await?, "Added"),
             Self::Password { name, password } => {
                 let password = password.read(&mut made_up)?;

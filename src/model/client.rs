@@ -109,6 +109,7 @@ pub struct ClientMetadata {
     pub visible_groups: Option<Vec<String>>,
     pub skip_consent: bool,
     pub require_pkce: bool,
+    pub require_second_factor: bool,
     pub rotate_refresh_tokens: bool,
     pub issuer_only_audience: bool,
     /// It may introspect every access token, not only its own and those addressed to it.
@@ -394,6 +395,7 @@ impl Default for ClientMetadata {
             visible_groups: None,
             skip_consent: false,
             require_pkce: false,
+            require_second_factor: false,
             rotate_refresh_tokens: false,
             issuer_only_audience: false,
             groups: None,

@@ -285,9 +285,9 @@ impl ClientMetadata {
             "the client has nothing to sign with; add jwks or jwks_uri",
         )?;
         require(
-            self.default_acr_values.iter().all(|acr| acr == Session::SINGLE_FACTOR),
+            self.default_acr_values.iter().all(|acr| Session::ACRS.contains(&acr.as_str())),
             "default_acr_values",
-            r#"the only acr here is "1""#,
+            r#"an acr here is "1" or "2""#,
         )?;
         require(
             !(self.introspect_all && self.is_public()),

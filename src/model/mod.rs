@@ -1,11 +1,13 @@
 //! Records and their invariants. No I/O.
 
+mod account;
 mod administrator;
 mod audit;
 mod brand;
 mod client;
 mod client_check;
 mod client_uris;
+mod factor;
 pub mod fields;
 mod grant;
 mod key;
@@ -17,16 +19,18 @@ mod session;
 mod upstream;
 mod user;
 
+pub use account::{AccountLink, AccountSettings, LinkPurpose, Mail, UserLink, check_personal_name};
 pub use administrator::{Administrator, SetupLink};
 pub use audit::{Event, RecordedEvent};
 pub use brand::{Colour, Logo};
 pub use client::{Client, ClientMetadata, ClientSecrets};
+pub use factor::{Factors, Passkey};
 pub use grant::{Consent, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyTerm};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{Invitation, RegistrationMode, RegistrationSettings};
 pub use scopes::{ScopeDefinition, Scopes};
-pub use session::{LogoutNotice, Session};
+pub use session::{Device, LogoutNotice, Session};
 pub use upstream::{
     AssertionAudience, Discovery, Link, Preset, Profile, SharedCallback, Upstream, UpstreamPrompt,
     UpstreamSettings, Via,

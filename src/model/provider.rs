@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings, ScopeDefinition, Scopes,
-    is_plain_line, require,
+    AccountSettings, Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings,
+    ScopeDefinition, Scopes, is_plain_line, require,
 };
 use crate::base::{Span, Timestamp};
 use crate::jose::Alg;
@@ -37,6 +37,7 @@ pub struct ProviderSettings {
     /// If false, people sign in only through upstreams.
     pub passwords: bool,
     pub clock_skew: Span,
+    pub accounts: AccountSettings,
     pub tokens: TokenSettings,
     pub sessions: SessionSettings,
     pub keys: KeySettings,
@@ -131,6 +132,8 @@ impl ProviderSettings {
             );
             return Err(Invalid::new(field, problem));
         }
+        let can_sign_up = self.passwords || !self.accounts.sign_up;
+        require(can_sign_up, "accounts.sign_up", "such accounts need passwords, which are off")?;
         self.registration.check()?;
         self.scopes().check()
     }
@@ -168,6 +171,7 @@ impl Default for ProviderSettings {
             registration: RegistrationSettings::default(),
             passwords: true,
             clock_skew: Span::from_seconds(30),
+            accounts: AccountSettings::default(),
             tokens: TokenSettings::default(),
             sessions: SessionSettings::default(),
             keys: KeySettings::default(),

@@ -1,7 +1,7 @@
 //! A person's sign-in in one browser.
 
 use super::{Realm, Via};
-use crate::base::Timestamp;
+use crate::base::{Span, Timestamp};
 
 #[derive(Clone, Debug)]
 pub struct Session {
@@ -13,6 +13,15 @@ pub struct Session {
     pub via: Option<Via>,
     pub authenticated_at: Timestamp,
     pub expires_at: Timestamp,
+}
+
+/// A session, with where its latest login came from.
+#[derive(Clone, Debug)]
+pub struct Device {
+    pub session: Session,
+    /// Such as "Firefox on Windows".
+    pub browser: String,
+    pub address: String,
 }
 
 /// That a client has yet to be told of a session's end.
@@ -28,6 +37,24 @@ pub struct LogoutNotice {
 impl Session {
     /// The `acr` of a sign-in with one factor.
     pub const SINGLE_FACTOR: &str = "1";
+    pub const TWO_FACTORS: &str = "2";
+    pub const ACRS: [&str; 2] = [Self::SINGLE_FACTOR, Self::TWO_FACTORS];
+    /// The method that says there were two factors (RFC 8176 §2). An upstream may say it too.
+    pub const MULTIPLE_FACTORS: &str = "mfa";
+    /// How long after a login a person may change the way they sign in.
+    pub const RECENT: Span = Span::from_minutes(10);
+
+    pub fn are_two_factors(methods: &[String]) -> bool {
+        methods.iter().any(|method| method == Self::MULTIPLE_FACTORS)
+    }
+
+    pub fn has_two_factors(&self) -> bool {
+        Self::are_two_factors(&self.methods)
+    }
+
+    pub fn is_recent(&self, now: Timestamp) -> bool {
+        now <= self.authenticated_at + Self::RECENT
+    }
 
     pub fn upstream(&self) -> Option<&str> {
         self.via.as_ref().map(|via| via.upstream.as_str())

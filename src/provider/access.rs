@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::Cx;
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, UnverifiedJws};
-use crate::model::{Client, Grant, User};
+use crate::model::{Client, Grant, Session, User};
 use crate::oauth::{AccessTokenType, ErrorCode, OAuthError, Scope};
 use crate::store;
 
@@ -47,9 +47,15 @@ impl Person {
         if !cx.provider.accepts_sign_ins_by(grant.terms.via.as_ref()) {
             return Ok(Err("the way in which its user signed in is turned off"));
         }
+        let lacks_second_factor = |user: &User| {
+            !Session::are_two_factors(&grant.terms.methods)
+                && (client.metadata.require_second_factor
+                    || cx.settings().accounts.demands_second_factor_of(user))
+        };
         Ok(match cx.db().user(&grant.user_id).await?.filter(User::is_active) {
             None => Err("its user is disabled"),
             Some(user) if !client.admits(&user) => Err("its user has left the client's groups"),
+            Some(user) if lacks_second_factor(&user) => Err("it was given without a second factor"),
             Some(user) => Ok(Self { user, grant }),
         })
     }

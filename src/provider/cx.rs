@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use http::StatusCode;
 
+use super::account::MailThrottle;
 use super::authorize::PendingLogins;
 use super::client_keys::RemoteKeySets;
 use super::refusals::Refusals;
@@ -12,7 +13,7 @@ use crate::base::{Clock, Limits, MacKey, Timestamp};
 use crate::jose::MasterKey;
 use crate::ledger::Tally;
 use crate::model::ProviderSettings;
-use crate::net::{Network, Outbound};
+use crate::net::{Mailer, Network, Outbound};
 use crate::oauth::{Issuer, OAuthError};
 use crate::signin::PasswordLogin;
 use crate::store::Db;
@@ -27,6 +28,8 @@ pub struct Node {
     pub(super) directory: Arc<Directory>,
     pub(super) clock: Clock,
     pub(super) outbound: Outbound,
+    pub(super) mailer: Option<Arc<Mailer>>,
+    pub(super) mail_throttle: MailThrottle,
     pub(super) trusted_proxies: Vec<Network>,
     pub(super) shutdown: Shutdown,
     pub(super) passwords: PasswordLogin,
@@ -50,6 +53,7 @@ impl Node {
         directory: Arc<Directory>,
         master_key: &MasterKey,
         outbound: Outbound,
+        mailer: Option<Mailer>,
         trusted_proxies: Vec<Network>,
         clock: Clock,
         shutdown: Shutdown,
@@ -62,6 +66,8 @@ impl Node {
             refusals: Refusals::default(),
             registrations: register::throttle(&clock),
             remote_key_sets: RemoteKeySets::default(),
+            mailer: mailer.map(Arc::new),
+            mail_throttle: MailThrottle::new(&clock),
             directory,
             clock,
             outbound,

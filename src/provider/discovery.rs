@@ -48,7 +48,7 @@ fn document(cx: &Cx) -> Value {
         "grant_types_supported": GrantType::ALL,
         "subject_types_supported": SubjectType::ALL,
         "prompt_values_supported": Prompt::ALL,
-        "acr_values_supported": [Session::SINGLE_FACTOR],
+        "acr_values_supported": Session::ACRS,
         "ui_locales_supported": ["en"],
         "id_token_signing_alg_values_supported": Alg::ALL,
         "token_endpoint_auth_methods_supported": AuthMethod::ALL,

@@ -29,6 +29,9 @@ pub(super) const TOKEN_PATH: &str = "/oauth/token";
 pub(super) const USERINFO_PATH: &str = "/oauth/userinfo";
 pub(super) const CONTINUE_PATH: &str = "/signin/continue";
 pub(super) const LOGIN_PATH: &str = "/signin/login";
+pub(super) const PASSKEY_PATH: &str = "/signin/passkey";
+pub(super) const VERIFY_PATH: &str = "/signin/verify";
+pub(super) const ENROL_PATH: &str = "/signin/enrol";
 pub(super) const CONSENT_PATH: &str = "/signin/consent";
 pub(super) const CHOICE_PATH: &str = "/signin/account";
 pub(super) const UPSTREAM_PATH: &str = "/signin/upstream";
@@ -56,11 +59,14 @@ enum Endpoint {
     Authorize,
     Continue,
     Login,
+    Passkey,
+    Verify,
+    Enrol,
     Consent,
     Choice,
     Upstream,
     Callback,
-    Account,
+    Account(account::Page),
     Introspect,
     Revoke,
     Register,
@@ -90,10 +96,12 @@ fn route(path: &str) -> Option<Route> {
         AUTHORIZE_PATH | AKANA_AUTHORIZE_PATH => (Endpoint::Authorize, "GET, POST", Person),
         CONTINUE_PATH => (Endpoint::Continue, "GET", Person),
         LOGIN_PATH => (Endpoint::Login, "GET, POST", Person),
+        PASSKEY_PATH => (Endpoint::Passkey, "POST", Person),
+        VERIFY_PATH => (Endpoint::Verify, "GET, POST", Person),
+        ENROL_PATH => (Endpoint::Enrol, "POST", Person),
         CONSENT_PATH => (Endpoint::Consent, "POST", Person),
         CHOICE_PATH => (Endpoint::Choice, "POST", Person),
         UPSTREAM_PATH => (Endpoint::Upstream, "GET", Person),
-        ACCOUNT_PATH => (Endpoint::Account, "GET, POST", Person),
         INTROSPECT_PATH => (Endpoint::Introspect, "POST", Client),
         REVOKE_PATH => (Endpoint::Revoke, "POST", Client),
         REGISTER_PATH => (Endpoint::Register, "POST", Bearer),
@@ -101,6 +109,9 @@ fn route(path: &str) -> Option<Route> {
         SIGN_OUT_PATH => (Endpoint::SignOut, "POST", Person),
         CHECK_SESSION_PATH => (Endpoint::CheckSession, "GET, HEAD", Person),
         SESSION_STATUS_PATH => (Endpoint::SessionStatus, "GET", Person),
+        _ if path.starts_with(ACCOUNT_PATH) => {
+            (Endpoint::Account(account::Page::at(path)?), "GET, POST", Person)
+        }
         _ if is_callback(path) => (Endpoint::Callback, "GET, POST", Person),
         _ if path.rsplit_once('/')?.0 == REGISTER_PATH => {
             (Endpoint::Registration, "GET, PUT, DELETE", Bearer)
@@ -130,6 +141,9 @@ async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, 
         Endpoint::Authorize => Box::pin(authorize::authorize(cx, call)).await,
         Endpoint::Continue => Box::pin(authorize::resume(cx, call)).await,
         Endpoint::Login => Box::pin(authorize::login(cx, call)).await,
+        Endpoint::Passkey => Box::pin(authorize::passkey_login(cx, call)).await,
+        Endpoint::Verify => Box::pin(authorize::verify(cx, call)).await,
+        Endpoint::Enrol => Box::pin(authorize::enrol(cx, call)).await,
         Endpoint::Consent => {
             Box::pin(authorize::answer(cx, call, authorize::Question::Consent)).await
         }
@@ -138,7 +152,7 @@ async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, 
         }
         Endpoint::Upstream => Box::pin(authorize::choose(cx, call)).await,
         Endpoint::Callback => Box::pin(authorize::callback(cx, call)).await,
-        Endpoint::Account => Box::pin(account::account(cx, call)).await,
+        Endpoint::Account(page) => Box::pin(page.serve(cx, call)).await,
         Endpoint::Introspect => Box::pin(introspect::introspect(cx, call)).await,
         Endpoint::Revoke => Box::pin(revoke::revoke(cx, call)).await,
         Endpoint::Register => Box::pin(register::register(cx, call)).await,

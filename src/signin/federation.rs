@@ -5,10 +5,15 @@ use crate::model::{Link, Origin, Profile, User};
 use crate::store::{self, Tx};
 
 /// The account that `profile` is linked to, or a new one. It may be disabled.
-pub async fn account_for(tx: &mut Tx, profile: &Profile, now: Timestamp) -> store::Result<User> {
+pub async fn account_for(
+    tx: &mut Tx,
+    upstream_id: &str,
+    profile: &Profile,
+    now: Timestamp,
+) -> store::Result<User> {
     let mut user = match linked(tx, &profile.link).await? {
         Some(user) => user,
-        None => create(tx, profile, now).await?,
+        None => create(tx, upstream_id, profile, now).await?,
     };
     // Earlier sign-ins and refresh tokens would go on yielding a scope that the upstream has taken away.
     if let Some(scopes) = &profile.scopes
@@ -40,7 +45,12 @@ async fn linked(tx: &mut Tx, link: &Link) -> store::Result<Option<User>> {
     }
 }
 
-async fn create(tx: &mut Tx, profile: &Profile, now: Timestamp) -> store::Result<User> {
+async fn create(
+    tx: &mut Tx,
+    upstream_id: &str,
+    profile: &Profile,
+    now: Timestamp,
+) -> store::Result<User> {
     let id = random::uuid();
     // A namesake is someone else, whatever else matches.
     let username = match tx.user_named(&profile.username).await? {
@@ -59,6 +69,6 @@ async fn create(tx: &mut Tx, profile: &Profile, now: Timestamp) -> store::Result
         updated_at: now,
     };
     tx.save_user(&user).await?;
-    tx.add_link(&profile.link, &user.id, now).await?;
+    tx.add_link(&profile.link, upstream_id, &user.id, now).await?;
     Ok(user)
 }

@@ -1,12 +1,20 @@
 //! Finds out who is at the browser: passwords, their throttle, upstreams, and sessions.
 
+mod codes;
 mod federation;
 mod hashing;
+mod new_password;
+mod passkey;
 mod password;
 mod session;
 mod throttle;
+mod totp;
 
+pub use codes::{CodeCheck, check_code, new_recovery_codes};
 pub use federation::{account_for, shut_out};
 pub use hashing::{check_password_hash, hash_password};
+pub use new_password::{SHORTEST_PASSWORD, hash_new_password, password_fault};
+pub use passkey::{Assertion, Challenge, PasskeyError, PasskeySite};
 pub use password::{LoginRefusal, PasswordLogin};
 pub use session::{Proof, SignedIn, state_cookie};
+pub use totp::Totp;

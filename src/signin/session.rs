@@ -1,6 +1,7 @@
 //! The cookie that keeps a person signed in.
 
 use http::HeaderMap;
+use serde::{Deserialize, Serialize};
 
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::model::{Session, User, Via};
@@ -12,18 +13,38 @@ use crate::web::cookie::Cookie;
 const STATE_LIFETIME: Span = Span::from_hours(400 * 24);
 
 /// A live session of an active user.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SignedIn {
     pub user: User,
     pub session: Session,
 }
 
 /// How and when a person proved who they are.
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Proof {
     pub methods: Vec<String>,
     pub at: Timestamp,
     pub via: Option<Via>,
+}
+
+impl Proof {
+    pub fn of(session: &Session) -> Self {
+        let (methods, via) = (session.methods.clone(), session.via.clone());
+        Self { methods, at: session.authenticated_at, via }
+    }
+
+    pub fn has_two_factors(&self) -> bool {
+        Session::are_two_factors(&self.methods)
+    }
+
+    pub fn add_second_factor(&mut self, methods: &[&str]) {
+        for &method in methods.iter().chain([&Session::MULTIPLE_FACTORS]) {
+            if !self.methods.iter().any(|known| known == method) {
+                self.methods.push(method.to_owned());
+            }
+        }
+    }
 }
 
 impl SignedIn {
@@ -41,7 +62,11 @@ impl SignedIn {
             return Ok(None);
         }
         let user = provider.db.user(&session.user_id).await?.filter(User::is_active);
-        Ok(user.map(|user| Self { user, session }))
+        // Someone who has since joined a group that needs two factors signs in again.
+        let is_enough = |user: &User| {
+            session.has_two_factors() || !provider.settings.accounts.demands_second_factor_of(user)
+        };
+        Ok(user.filter(is_enough).map(|user| Self { user, session }))
     }
 
     /// Signs `user` in, and gives the `Set-Cookie` lines, or nothing if the user has just been disabled.

@@ -29,9 +29,10 @@ macro_rules! delete_expired {
 }
 
 /// Tokens come before their grants, so that no deletion cascades to many rows.
-const STATEMENTS: [&str; 8] = [
+const STATEMENTS: [&str; 9] = [
     delete_expired!("revoked_tokens", "jti"),
     delete_expired!("logout_notices", "session_id, client_id"),
+    delete_expired!("outgoing_mail", "id"),
     delete_expired!("tickets", "kind, digest"),
     delete_expired!("spent_ids", "digest"),
     delete_expired!("access_tokens", "digest"),

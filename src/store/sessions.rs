@@ -1,33 +1,34 @@
 //! Sign-ins, found by the digest of their cookie.
 
+use std::net::IpAddr;
+
 use sqlx::Row;
+use sqlx::any::AnyRow;
 
 use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
-use crate::model::Session;
+use crate::model::{Device, Session};
 
 impl Db {
     pub async fn session(&self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
         let sql = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
-        let Some(row) =
-            self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await?
-        else {
-            return Ok(None);
+        let row = self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await?;
+        row.as_ref().map(session).transpose()
+    }
+
+    /// The live ones at this provider, the latest first.
+    pub async fn sessions_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<Device>> {
+        let sql = "SELECT id, user_id, methods, via, authenticated_at, expires_at, browser, address FROM sessions
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND expires_at > $4
+                   ORDER BY authenticated_at DESC, id";
+        let rows = self.query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
+        let device = |row: &AnyRow| {
+            let (browser, address) = (row.try_get("browser")?, row.try_get("address")?);
+            Ok(Device { session: session(row)?, browser, address })
         };
-        Ok(Some(Session {
-            id: row.try_get("id")?,
-            user_id: row.try_get("user_id")?,
-            methods: row
-                .try_get::<String, _>("methods")?
-                .split_whitespace()
-                .map(str::to_owned)
-                .collect(),
-            via: json(&row, "via")?,
-            authenticated_at: row.try_get("authenticated_at")?,
-            expires_at: row.try_get("expires_at")?,
-        }))
+        rows.iter().map(device).collect()
     }
 
     pub async fn session_is_live(&self, id: &str, now: Timestamp) -> Result<bool> {
@@ -56,6 +57,11 @@ impl Tx {
         self.run(query).await.map(drop)
     }
 
+    pub async fn note_device(&mut self, id: &str, browser: &str, address: IpAddr) -> Result<()> {
+        let sql = "UPDATE sessions SET browser = $4, address = $5 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(id).bind(browser).bind(address.to_string())).await.map(drop)
+    }
+
     /// False if the session has ended. Otherwise it cannot end until this transaction does.
     pub async fn hold_session(&mut self, id: &str) -> Result<bool> {
         let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
@@ -78,6 +84,18 @@ impl Tx {
         self.run(self.tenant_query(sql).bind(user_id).bind(id).bind(now)).await.map(drop)
     }
 
+    /// For a device that may be in other hands: its offline grants end too.
+    pub async fn cut_off(&mut self, session: &Session, now: Timestamp) -> Result<()> {
+        self.end_session(session, now).await?;
+        let sql = "SELECT id FROM grants
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND session_id = $4 AND revoked_at IS NULL";
+        let query = self.query(sql).bind(&session.user_id).bind(&session.id);
+        for row in query.fetch_all(&mut *self.sql).await? {
+            self.revoke_grant(&row.try_get::<String, _>(0)?, now).await?;
+        }
+        Ok(())
+    }
+
     /// Ends every session and grant of a user, at every provider of the tenant.
     pub async fn end_all_access(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
         let hold = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2";
@@ -91,4 +109,16 @@ impl Tx {
         let sql = "UPDATE grants SET revoked_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL";
         self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
     }
+}
+
+fn session(row: &AnyRow) -> Result<Session> {
+    let methods: String = row.try_get("methods")?;
+    Ok(Session {
+        id: row.try_get("id")?,
+        user_id: row.try_get("user_id")?,
+        methods: methods.split_whitespace().map(str::to_owned).collect(),
+        via: json(row, "via")?,
+        authenticated_at: row.try_get("authenticated_at")?,
+        expires_at: row.try_get("expires_at")?,
+    })
 }

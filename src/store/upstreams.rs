@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 use super::columns::{json, named, origin_name, to_json, to_sparse_json, unreadable};
 use super::{Db, Result, Tx};
 use crate::base::{Secret, Timestamp};
-use crate::model::{Link, Upstream, UpstreamSettings};
+use crate::model::{Link, Upstream, UpstreamSettings, UserLink};
 use crate::oauth::Scope;
 
 const ALL: &str = "
@@ -32,6 +32,26 @@ impl Db {
             .await?
             .iter()
             .map(|row| self.read_upstream(row))
+            .collect()
+    }
+
+    pub async fn links_of(&self, user_id: &str) -> Result<Vec<UserLink>> {
+        let sql = "SELECT issuer, claim, subject, upstream_id, created_at FROM user_links
+                   WHERE tenant_id = $1 AND user_id = $2 ORDER BY created_at, issuer, subject";
+        let link = |row: &AnyRow| {
+            let (issuer, claim) = (row.try_get("issuer")?, row.try_get("claim")?);
+            Ok(UserLink {
+                link: Link { issuer, claim, subject: row.try_get("subject")? },
+                upstream: row.try_get("upstream_id")?,
+                created_at: row.try_get("created_at")?,
+            })
+        };
+        self.tenant_query(sql)
+            .bind(user_id)
+            .fetch_all(self.readers())
+            .await?
+            .iter()
+            .map(link)
             .collect()
     }
 
@@ -122,10 +142,23 @@ impl Tx {
         self.run(query.bind(scopes.to_string())).await.map(|_| earlier)
     }
 
-    pub async fn add_link(&mut self, link: &Link, user_id: &str, now: Timestamp) -> Result<()> {
+    pub async fn add_link(
+        &mut self,
+        link: &Link,
+        upstream_id: &str,
+        user_id: &str,
+        now: Timestamp,
+    ) -> Result<()> {
         self.displace_staged_link(link).await?;
-        let sql = "INSERT INTO user_links (tenant_id, issuer, claim, subject, user_id, created_at) VALUES ($1, $2, $3, $4, $5, $6)";
+        let sql = "INSERT INTO user_links (tenant_id, issuer, claim, subject, user_id, created_at, upstream_id)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7)";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
-        self.run(query.bind(user_id).bind(now)).await.map(drop)
+        self.run(query.bind(user_id).bind(now).bind(upstream_id)).await.map(drop)
+    }
+
+    pub async fn delete_link(&mut self, link: &Link, user_id: &str) -> Result<()> {
+        let sql = "DELETE FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4 AND user_id = $5";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        self.run(query.bind(user_id)).await.map(drop)
     }
 }

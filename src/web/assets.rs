@@ -10,11 +10,13 @@ use crate::base::Digest;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const ASSETS: [(&str, &str, &str); 10] = [
+const ASSETS: [(&str, &str, &str); 12] = [
     ("postern.css", "text/css; charset=utf-8", include_str!("../../static/postern.css")),
     ("console.css", "text/css; charset=utf-8", include_str!("../../static/console.css")),
     ("gateway.css", "text/css; charset=utf-8", include_str!("../../static/gateway.css")),
     ("forms.js", SCRIPT, include_str!("../../static/forms.js")),
+    ("account.css", "text/css; charset=utf-8", include_str!("../../static/account.css")),
+    ("passkey.js", SCRIPT, include_str!("../../static/passkey.js")),
     ("continue.js", SCRIPT, include_str!("../../static/continue.js")),
     ("check-session.js", SCRIPT, include_str!("../../static/check-session.js")),
     ("fragment.js", SCRIPT, include_str!("../../static/fragment.js")),

@@ -7,5 +7,7 @@ mod peer;
 pub mod respond;
 pub mod server;
 pub mod tls;
+mod user_agent;
 
 pub use peer::{address_key, client_address};
+pub use user_agent::browser_name;

@@ -9,6 +9,7 @@
     clippy::unwrap_used
 )]
 
+mod account;
 mod admin;
 mod app;
 mod architecture;

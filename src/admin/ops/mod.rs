@@ -11,6 +11,7 @@ mod gateway;
 mod gateway_insight;
 pub mod import;
 mod keys;
+mod people;
 mod presets;
 mod providers;
 mod scopes;
@@ -25,6 +26,7 @@ pub use gateway::{
 };
 pub use gateway_insight::Question;
 pub use keys::KeySummary;
+pub use people::HandedLink;
 pub use presets::ClientPreset;
 pub use providers::{Operator, choose_provider};
 pub use users::{NewUser, Profile, by_id};

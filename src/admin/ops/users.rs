@@ -7,11 +7,8 @@ use super::{OpError, Operator, Result, UserView, missing, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{Event, Invalid, Origin, User, check_claims, check_user_id, check_username};
-use crate::signin::hash_password;
+use crate::signin::{SHORTEST_PASSWORD, hash_password};
 use crate::store::{Listing, Search, Tx};
-
-/// NIST SP 800-63B §3.1.1.2. Longer is better, and no rule of composition applies.
-const SHORTEST_PASSWORD: usize = 8;
 
 /// Marks a text as an id. No name has a control character, so a user whose name is another's id is not mistaken.
 const ID_MARK: char = '\u{1}';

@@ -20,7 +20,7 @@ use crate::admin::ops::declared::{self, DeclaredProvider};
 use crate::base::{Limits, Secret, Span};
 use crate::gateway;
 use crate::model::Invalid;
-use crate::net::{Network, OutboundSettings};
+use crate::net::{Network, OutboundSettings, SmtpSettings};
 use crate::store::Location;
 use crate::web::tls::CertificateFiles;
 use document::{Document, Sources};
@@ -30,7 +30,7 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 12] = [
+const READ_AT_START: [&str; 13] = [
     "admin",
     "audit",
     "listen",
@@ -41,6 +41,7 @@ const READ_AT_START: [&str; 12] = [
     "trusted_proxies",
     "limits",
     "outbound",
+    "smtp",
     "log",
     "gateway",
 ];
@@ -80,6 +81,7 @@ pub struct Config {
     pub trusted_proxies: Vec<Network>,
     pub limits: Limits,
     pub outbound: OutboundSettings,
+    pub smtp: Option<SmtpSettings>,
     pub log: LogSettings,
     pub audit: AuditSettings,
     pub admin: AdminSettings,
@@ -152,6 +154,10 @@ impl Config {
         }
         let mut outbound: OutboundSettings = root.take_or_default("outbound")?;
         outbound.ca_file = outbound.ca_file.map(|path| folder.join(path));
+        let smtp: Option<SmtpSettings> = root.take("smtp")?;
+        if let Some((key, problem)) = smtp.as_ref().and_then(SmtpSettings::fault) {
+            return Err(Invalid::new(key, problem).under("smtp"));
+        }
         let log = root.take_or_default("log")?;
         let audit: AuditSettings = root.take_or_default("audit")?;
         if audit.retention == Span::ZERO {
@@ -181,6 +187,12 @@ impl Config {
         for table in further {
             providers.push(provider::further(table, folder)?);
         }
+        if let Some(open) =
+            providers.iter().find(|it| it.settings.accounts.sign_up && smtp.is_none())
+        {
+            let problem = "signing up takes mail; add an [smtp] table";
+            return Err(Invalid::new("accounts.sign_up", problem).under(&open.place));
+        }
         let doubts = declared::check(&providers, &limits)?;
         Ok(Self {
             listen,
@@ -191,6 +203,7 @@ impl Config {
             trusted_proxies,
             limits,
             outbound,
+            smtp,
             log,
             audit,
             admin,

@@ -1,5 +1,6 @@
 //! What an authorization request needs next. It is decided afresh after every page.
 
+use super::factor::Claimant;
 use super::flow::Flow;
 use crate::model::{Client, RequestedClaims, Scopes, Session, User};
 use crate::oauth::{ApplicationType, ErrorCode, OAuthError, Prompt, Scope};
@@ -9,6 +10,11 @@ use crate::signin::SignedIn;
 #[derive(Debug)]
 pub(super) enum Next {
     Login,
+    SecondFactor(Box<Claimant>),
+    /// Have the person set up a second factor.
+    Enrol(Box<Claimant>),
+    /// Send the person to the upstream that they want to link.
+    Link(SignedIn),
     /// Ask whether to go on as this person.
     ConfirmAccount(SignedIn),
     Consent(SignedIn),
@@ -28,7 +34,10 @@ impl Flow<'_> {
             _ if !self.parked.request.prompts_for(Prompt::None) => Ok(next),
             Next::Login if self.can_try_upstream_silently() => Ok(next),
             Next::Login => Err(ErrorCode::LoginRequired.with("The person has to sign in.")),
-            Next::ConfirmAccount(_) => {
+            Next::SecondFactor(_) | Next::Enrol(_) => {
+                Err(ErrorCode::InteractionRequired.with("The person has to use a second factor."))
+            }
+            Next::ConfirmAccount(_) | Next::Link(_) => {
                 Err(ErrorCode::InteractionRequired.with("The person has to confirm."))
             }
             Next::Consent(_) => Err(ErrorCode::ConsentRequired.with("The person has to consent.")),
@@ -79,15 +88,9 @@ impl Flow<'_> {
     ) -> Result<Next, OAuthError> {
         let request = &self.parked.request;
         request.check_against(&self.client)?;
-        // §5.5.1.1.
-        if request
-            .claims
-            .essential_acr
-            .as_ref()
-            .is_some_and(|values| !values.iter().any(|acr| acr == Session::SINGLE_FACTOR))
-        {
-            return Err(ErrorCode::UnmetAuthenticationRequirements
-                .with("No way of signing in here reaches the essential acr."));
+        self.check_essential_acr()?;
+        if let Some(next) = self.next_for_half_login(signed_in.as_ref()).await? {
+            return Ok(next);
         }
         let Some(person) = signed_in else { return Ok(Next::Login) };
         let session_id = Some(&person.session.id);
@@ -120,6 +123,15 @@ impl Flow<'_> {
         if !self.client.admits(&person.user) {
             return Err(ErrorCode::AccessDenied
                 .with("This person is not in a group that may use this client."));
+        }
+        if self.is_linking() && person.session.via.is_some() {
+            return Ok(Next::Login);
+        }
+        if let Some(next) = self.next_for_session(&person, has_logged_in).await? {
+            return Ok(next);
+        }
+        if self.is_linking() {
+            return Ok(Next::Link(person));
         }
         if !has_consented && self.needs_consent(&person).await? {
             return Ok(Next::Consent(person));

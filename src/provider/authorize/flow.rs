@@ -8,12 +8,14 @@ use serde::{Deserialize, Serialize};
 
 use super::consent::Question;
 use super::decision::Next;
+use super::errand::Errand;
+use super::factor::Progress;
 use super::known_client;
 use super::reply::ReplyTo;
 use super::request::AuthRequest;
 use super::upstream::Departure;
 use crate::base::{Digest, random};
-use crate::model::{Client, Grant, GrantTerms, Session, Via};
+use crate::model::{Client, Grant, GrantTerms, Via};
 use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
 use crate::provider::access::Person;
 use crate::provider::failure::{self, Audience};
@@ -43,6 +45,8 @@ pub(super) struct Interaction {
     /// The session that the person chose to go on with.
     pub confirmed: Option<String>,
     pub departure: Option<Departure>,
+    pub factors: Progress,
+    pub errand: Option<Errand>,
 }
 
 impl Interaction {
@@ -90,6 +94,8 @@ impl<'a> Flow<'a> {
             logged_in: None,
             confirmed: None,
             departure: None,
+            factors: Progress::default(),
+            errand: None,
             grant_id: random::id(),
         };
         Self {
@@ -151,6 +157,11 @@ impl<'a> Flow<'a> {
                 Some(upstream) => return Box::pin(self.depart(upstream, false)).await,
                 None => self.login_page(None),
             },
+            Next::SecondFactor(claimant) => {
+                self.verify_page(&claimant, false, StatusCode::OK, None)
+            }
+            Next::Enrol(claimant) => Box::pin(self.enrol_page(&claimant, None)).await?,
+            Next::Link(_) => return Box::pin(self.depart(self.upstream_to_link()?, true)).await,
             Next::ConfirmAccount(person) => self.question_page(Question::Account, &person),
             Next::Consent(person) => self.question_page(Question::Consent, &person),
         };
@@ -282,7 +293,7 @@ impl<'a> Flow<'a> {
             auth_time: session.authenticated_at,
             methods: session.methods.clone(),
             via: session.via.clone().map(|via| Via { scopes: None, ..via }),
-            acr: Session::SINGLE_FACTOR.to_owned(),
+            acr: self.acr(session).to_owned(),
             refresh_until: if scope.contains(Scope::OFFLINE_ACCESS) {
                 longest
             } else {

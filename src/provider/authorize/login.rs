@@ -4,15 +4,18 @@ use askama::Template;
 use http::header::{RETRY_AFTER, SET_COOKIE};
 use http::{Method, StatusCode};
 
+use super::factor::Progress;
 use super::flow::Flow;
 use crate::base::{Digest, Secret};
 use crate::model::{Client, Event, User};
 use crate::oauth::OAuthError;
+use crate::provider::account::{FORGOT_PATH, SIGN_UP_PATH};
 use crate::provider::form::Form;
-use crate::provider::routes::{LOGIN_PATH, UPSTREAM_PATH};
+use crate::provider::routes::{LOGIN_PATH, PASSKEY_PATH, UPSTREAM_PATH};
 use crate::provider::{Call, Cx};
-use crate::signin::{LoginRefusal, Proof, SignedIn};
+use crate::signin::{LoginRefusal, PasskeySite, Proof, SignedIn};
 use crate::store::Tx;
+use crate::web::browser_name;
 use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
@@ -28,15 +31,24 @@ struct LoginPage<'a> {
     username: &'a str,
     problem: Option<&'a str>,
     takes_passwords: bool,
+    passkey_form: Option<Form>,
+    forgot_link: Option<String>,
+    sign_up_link: Option<String>,
     /// Each one's id, name and link.
     upstreams: Vec<(&'a str, &'a str, String)>,
 }
 
 /// A try that failed: the name that was typed, and what to say.
 pub(super) struct Failed<'a> {
-    username: &'a str,
-    status: StatusCode,
-    problem: String,
+    pub username: &'a str,
+    pub status: StatusCode,
+    pub problem: String,
+}
+
+/// A session that the browser has yet to be given.
+pub(super) struct Started {
+    pub session_id: String,
+    cookies: [String; 2],
 }
 
 /// GET shows the page to someone who wants another account; POST takes the password.
@@ -74,7 +86,12 @@ impl Flow<'_> {
         let upstreams = self.cx.provider.offered_upstreams().chain(hinted).map(|it| &it.record);
         let page = LoginPage {
             takes_passwords: self.cx.settings().passwords,
+            passkey_form: PasskeySite::of(self.cx.issuer())
+                .map(|_| self.browser.form(self.cx, PASSKEY_PATH, &self.id, "")),
+            forgot_link: self.cx.offers_reset().then(|| self.url(FORGOT_PATH)),
+            sign_up_link: self.cx.offers_sign_up().then(|| self.url(SIGN_UP_PATH)),
             upstreams: upstreams
+                .filter(|_| !self.is_linking())
                 .map(|it| (it.id(), it.name(), format!("{link}&upstream={}", it.id())))
                 .collect(),
             frame: self.cx.frame(),
@@ -98,7 +115,8 @@ impl Flow<'_> {
         }
     }
 
-    /// Commits `tx` with the new session, and leads on. Gives nothing if the user is disabled.
+    /// Commits `tx` with the new session, or with a login that waits for a second factor, and leads on.
+    /// Gives nothing if the user is disabled.
     pub(super) async fn start_session(
         &mut self,
         mut tx: Tx,
@@ -106,29 +124,51 @@ impl Flow<'_> {
         proof: Proof,
         earlier: Option<SignedIn>,
     ) -> Result<Option<Response>, OAuthError> {
-        let cx = self.cx;
+        tx.hold_user(&user.id).await?;
+        let Some(user) = tx.user(&user.id).await?.filter(User::is_active) else { return Ok(None) };
+        let is_demanded = self.cx.settings().accounts.demands_second_factor_of(&user);
+        if !proof.has_two_factors() && (is_demanded || tx.has_factors(&user.id).await?) {
+            self.park_half_login(tx, &user, proof).await?;
+            return Ok(Some(self.to_next_page()));
+        }
+        let started = self.open_session(tx, user, proof, earlier, true).await?;
+        Ok(started.map(|started| started.with_cookies(self.to_next_page())))
+    }
+
+    /// `is_login` is false for a second factor that is added to an earlier login.
+    pub(super) async fn open_session(
+        &mut self,
+        mut tx: Tx,
+        user: User,
+        proof: Proof,
+        earlier: Option<SignedIn>,
+        is_login: bool,
+    ) -> Result<Option<Started>, OAuthError> {
+        let (cx, call) = (self.cx, self.call);
         let started =
             SignedIn::start(&cx.provider, &mut tx, user, proof, earlier, cx.now()).await?;
         let Some((SignedIn { user, session }, cookies)) = started else { return Ok(None) };
-        self.parked.logged_in = Some(session.id.clone());
+        tx.note_device(&session.id, &browser_name(&call.headers), call.address).await?;
+        if is_login {
+            self.parked.logged_in = Some(session.id.clone());
+        }
+        self.parked.factors = Progress::default();
         tx.update_ticket(Digest::of(&self.id), &self.parked).await?;
         let event = Event::of_user("signed_in", &user)
-            .from(self.call.address)
+            .from(call.address)
             .with("client", self.client.name());
-        tx.audit(
-            event.with("upstream", session.upstream()).with("methods", &session.methods),
-            cx.now(),
-        )
-        .await?;
+        let event = event.with("upstream", session.upstream()).with("methods", &session.methods);
+        tx.audit(event, cx.now()).await?;
         tx.commit().await?;
         let (issuer, client, upstream) =
             (cx.issuer().as_str(), self.client.id(), session.upstream());
         tracing::info!(issuer, user = user.id, client, upstream, address = %self.call.address, "signed in");
-        Ok(Some(
-            cookies
-                .into_iter()
-                .fold(self.to_next_page(), |page, line| page.with_text(SET_COOKIE, line)),
-        ))
+        Ok(Some(Started { session_id: session.id, cookies }))
+    }
+
+    /// Without a session, the next page asks again for what is missing.
+    pub(super) fn lead_on(&self, started: Option<Started>) -> Response {
+        started.into_iter().fold(self.to_next_page(), |page, started| started.with_cookies(page))
     }
 
     fn refuse_login(&self, username: &str, refusal: LoginRefusal) -> Result<Response, OAuthError> {
@@ -145,17 +185,8 @@ impl Flow<'_> {
                 Some(5),
             ),
             LoginRefusal::Throttled(wait) => {
-                let seconds = wait.as_millis().div_ceil(1000);
-                let when = if seconds <= 60 {
-                    "a minute".into()
-                } else {
-                    format!("{} minutes", seconds.div_ceil(60))
-                };
-                (
-                    StatusCode::TOO_MANY_REQUESTS,
-                    format!("Too many tries have failed. Wait {when}, then try again."),
-                    Some(seconds),
-                )
+                let seconds = u64::try_from(wait.as_millis().div_ceil(1000)).unwrap_or(u64::MAX);
+                (StatusCode::TOO_MANY_REQUESTS, too_many_tries(seconds), Some(seconds))
             }
         };
         let page = self.login_page(Some(&Failed { username, status, problem }));
@@ -163,4 +194,18 @@ impl Flow<'_> {
             .into_iter()
             .fold(page, |page, seconds| page.with_text(RETRY_AFTER, seconds.to_string())))
     }
+}
+
+impl Started {
+    pub fn with_cookies(self, response: Response) -> Response {
+        self.cookies.iter().fold(response, |response, line| response.with_text(SET_COOKIE, line))
+    }
+}
+
+pub(super) fn too_many_tries(seconds: u64) -> String {
+    let when = match seconds.div_ceil(60) {
+        0 | 1 => "a minute".into(),
+        minutes => format!("{minutes} minutes"),
+    };
+    format!("Too many tries have failed. Wait {when}, then try again.")
 }

@@ -2,6 +2,8 @@
 
 mod consent;
 mod decision;
+mod errand;
+mod factor;
 mod flow;
 mod login;
 mod pending;
@@ -14,6 +16,8 @@ use std::sync::Arc;
 use http::Method;
 
 pub(super) use consent::{Question, Right, answer, rights};
+pub(super) use errand::{Errand, send_on_errand};
+pub(super) use factor::{RecoveryCodesPage, enrol, passkey_login, verify};
 pub(super) use login::login;
 pub(super) use pending::PendingLogins;
 pub(super) use upstream::{callback, choose};

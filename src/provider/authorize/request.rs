@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::reply::ReplyTo;
 use crate::base::Limits;
-use crate::model::Client;
+use crate::model::{Client, Session};
 use crate::oauth::{
     ErrorCode, GrantType, OAuthError, Params, Prompt, ResponseMode, ResponseType, Scope,
 };
@@ -14,7 +14,7 @@ use crate::provider::ext::id_token_hint;
 use crate::provider::ext::pkce::{self, Challenge};
 
 /// Never changed once parsed. Unknown parameters are ignored (RFC 6749 §3.1), and so are the preferences
-/// `display`, `ui_locales`, `claims_locales` and `acr_values`, since there is one of each to choose from.
+/// `display`, `ui_locales` and `claims_locales`, since there is one of each to choose from.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct AuthRequest {
@@ -24,6 +24,7 @@ pub(super) struct AuthRequest {
     pub challenge: Option<Challenge>,
     pub prompts: Vec<Prompt>,
     pub max_age: Option<u64>,
+    pub acr_values: Vec<String>,
     pub login_hint: Option<String>,
     /// The id of an upstream.
     pub idp_hint: Option<String>,
@@ -60,6 +61,7 @@ impl AuthRequest {
             challenge: pkce::challenge(params, client, response_type)?,
             prompts: prompts(params)?,
             max_age: max_age(params)?.or(client.metadata.default_max_age),
+            acr_values: acr_values(params, client, limits)?,
             login_hint: params.bounded("login_hint", limits.nonce_bytes)?.map(str::to_owned),
             idp_hint: params.bounded("idp_hint", limits.nonce_bytes)?.map(str::to_owned),
             hinted_subject: hinted_subject(cx, params, client).await?,
@@ -78,6 +80,7 @@ impl AuthRequest {
             challenge: None,
             prompts: Vec::new(),
             max_age: None,
+            acr_values: Vec::new(),
             login_hint: None,
             idp_hint: None,
             hinted_subject: None,
@@ -180,6 +183,19 @@ fn max_age(params: &Params) -> Result<Option<u64>, OAuthError> {
     seconds.map_err(|_| {
         ErrorCode::InvalidRequest.with("The max_age must be a whole number of seconds.")
     })
+}
+
+/// Those that mean something here. The parameter replaces the client's default (Registration §2).
+fn acr_values(
+    params: &Params,
+    client: &Client,
+    limits: &Limits,
+) -> Result<Vec<String>, OAuthError> {
+    let Some(asked) = params.bounded("acr_values", limits.scope_bytes)? else {
+        return Ok(client.metadata.default_acr_values.clone());
+    };
+    let is_asked = |acr: &&str| asked.split_ascii_whitespace().any(|value| value == *acr);
+    Ok(Session::ACRS.into_iter().filter(is_asked).map(str::to_owned).collect())
 }
 
 async fn hinted_subject(

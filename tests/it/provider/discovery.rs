@@ -215,8 +215,12 @@ async fn subject_types_prompts_acrs_locales_and_challenge_methods() {
         };
         assert_eq!(browser.open(&shop.url(&[("prompt", prompt)])).await.kind(), expected);
     }
+    let (_, of_bob) = crate::account::Phone::of(&postern, "bob").await;
     for acr in listed(&document, "acr_values") {
-        assert_eq!(shop.id_claims(&[("acr_values", acr)]).await["acr"], acr);
+        let mut browser = if acr == "1" { postern.browser() } else { of_bob.clone() };
+        let username = if acr == "1" { "alice" } else { "bob" };
+        let tokens = shop.sign_in_with(&mut browser, username, &[("acr_values", acr)]).await;
+        assert_eq!(postern.verify(tokens.text("id_token")).await["acr"], acr);
     }
     for locale in listed(&document, "ui_locales") {
         assert_eq!(

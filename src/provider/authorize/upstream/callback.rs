@@ -165,6 +165,12 @@ impl Flow<'_> {
                     .await;
             }
         };
+        if self.is_linking() {
+            return match settings.exclusion(&identity, &profile) {
+                Some(cause) => self.upstream_failed(upstream, Failure::NotAllowed(cause)).await,
+                None => self.link(upstream, &profile.link).await,
+            };
+        }
         let earlier = self.signed_in().await?;
         let mut tx = cx.db().begin().await?;
         if let Some(cause) = settings.exclusion(&identity, &profile) {
@@ -172,7 +178,7 @@ impl Flow<'_> {
             tx.commit().await?;
             return self.upstream_failed(upstream, Failure::NotAllowed(cause)).await;
         }
-        let user = signin::account_for(&mut tx, &profile, cx.now()).await?;
+        let user = signin::account_for(&mut tx, &settings.id, &profile, cx.now()).await?;
         let (cause, Profile { methods, scopes, .. }) =
             (format!("the user {} is disabled", user.id), profile);
         let proof = Proof {

@@ -57,7 +57,7 @@ impl<'a> Flow<'a> {
         let mut offered = provider.offered_upstreams();
         let only =
             offered.next().filter(|_| offered.next().is_none() && !provider.settings.passwords);
-        self.hinted_upstream().or(only)
+        self.hinted_upstream().or(only).filter(|_| !self.is_linking())
     }
 
     pub(super) async fn depart(

@@ -1,0 +1,149 @@
+//! What people may do about their own accounts, and the links and mail that it takes.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Invalid, Link, Origin, User, is_plain_line, require};
+use crate::base::{Digest, Span, Timestamp};
+
+const LONGEST_NAME: usize = 200;
+
+/// The `[accounts]` table.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct AccountSettings {
+    /// Whether anyone with an email address may make an account.
+    pub sign_up: bool,
+    pub require_second_factor: bool,
+    pub second_factor_groups: Vec<String>,
+}
+
+/// What a link lets its holder do, once.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AccountLink {
+    pub purpose: LinkPurpose,
+    /// Unset until a sign-up has made the account.
+    pub user_id: Option<String>,
+    /// See [`User::stamp`].
+    pub stamp: Option<String>,
+    /// The address that using the link proves.
+    pub email: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LinkPurpose {
+    Invitation,
+    Reset,
+    ResetByOperator,
+    Verification,
+    SignUp,
+}
+
+/// A message that is owed.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Mail {
+    /// The name is looked up only when the mail is due, so that asking takes as long for every name.
+    ResetAsked {
+        username: String,
+    },
+    SignUpAsked {
+        email: String,
+    },
+    /// To the address that the link proves.
+    Link(AccountLink),
+    /// Tells the owner of a change, in case it was not theirs.
+    Notice {
+        to: String,
+        username: String,
+        change: String,
+    },
+}
+
+/// One of the upstream accounts that a person signs in with.
+#[derive(Clone, Debug)]
+pub struct UserLink {
+    pub link: Link,
+    /// The id of the upstream that it was made through.
+    pub upstream: String,
+    pub created_at: Timestamp,
+}
+
+impl UserLink {
+    /// Names it in a form.
+    pub fn key(&self) -> String {
+        let Link { issuer, claim, subject } = &self.link;
+        Digest::of_parts(&[issuer, claim, subject]).to_base64url()
+    }
+}
+
+impl AccountSettings {
+    pub fn demands_second_factor_of(&self, user: &User) -> bool {
+        self.require_second_factor || user.is_in_any(&self.second_factor_groups)
+    }
+}
+
+impl AccountLink {
+    /// Under the issuer.
+    pub const PATH: &str = "/account/link";
+
+    pub fn new(purpose: LinkPurpose, user: &User, email: Option<&str>) -> Self {
+        Self {
+            purpose,
+            user_id: Some(user.id.clone()),
+            stamp: Some(user.stamp()),
+            email: email.map(str::to_owned),
+        }
+    }
+
+    /// Whether the account is still as it was when the link was made.
+    pub fn fits(&self, user: &User) -> bool {
+        user.is_active() && user.is_self_managed() && self.stamp == Some(user.stamp())
+    }
+}
+
+impl LinkPurpose {
+    pub fn lifetime(self) -> Span {
+        match self {
+            Self::Reset => Span::from_hours(1),
+            Self::ResetByOperator | Self::Verification | Self::SignUp => Span::from_hours(24),
+            Self::Invitation => Span::from_hours(7 * 24),
+        }
+    }
+}
+
+impl User {
+    /// Neither the configuration nor an upstream would overwrite a change.
+    pub fn is_self_managed(&self) -> bool {
+        self.origin == Origin::Added
+    }
+
+    /// Whether they can sign in without an upstream.
+    pub fn has_own_login(&self) -> bool {
+        self.password_hash.is_some()
+    }
+
+    pub fn text_claim(&self, name: &str) -> Option<&str> {
+        self.claims.get(name).and_then(Value::as_str).filter(|text| !text.is_empty())
+    }
+
+    pub fn verified_email(&self) -> Option<&str> {
+        self.text_claim("email").filter(|_| self.claims.get("email_verified") == Some(&true.into()))
+    }
+
+    /// Changes with the password and the address, which ends the links and half-finished logins from before.
+    pub fn stamp(&self) -> String {
+        let hash = self.password_hash.as_ref().map_or("", |hash| hash.expose());
+        let email = self.text_claim("email").unwrap_or_default();
+        Digest::of_parts(&[&self.id, &self.created_at.to_string(), hash, email]).to_base64url()
+    }
+}
+
+/// For the names that people give themselves.
+pub fn check_personal_name(name: &str) -> Result<(), Invalid> {
+    let fits = name.chars().count() <= LONGEST_NAME && is_plain_line(name);
+    require(fits, "name", "A name is one line of at most 200 characters.")
+}

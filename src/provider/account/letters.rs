@@ -1,0 +1,89 @@
+//! Turns what is owed into a message, and makes its link.
+
+use askama::Template;
+
+use super::FORGOT_PATH;
+use crate::model::{AccountLink, LinkPurpose, Mail};
+use crate::oauth::OAuthError;
+use crate::provider::Cx;
+use crate::provider::routes::ACCOUNT_PATH;
+
+pub(super) struct Letter {
+    pub to: String,
+    pub subject: String,
+    pub text: String,
+}
+
+#[derive(Template)]
+#[template(path = "account/letter.txt")]
+struct Text<'a> {
+    site: &'a str,
+    username: &'a str,
+    url: &'a str,
+    kind: Kind<'a>,
+}
+
+#[derive(Clone, Copy)]
+enum Kind<'a> {
+    Link(LinkPurpose),
+    HasAccount,
+    Notice(&'a str),
+}
+
+/// Gives nothing where nobody is to be written to.
+pub(super) async fn write(cx: &Cx, mail: Mail) -> Result<Option<Letter>, OAuthError> {
+    match mail {
+        Mail::ResetAsked { username } => {
+            let Some(user) = cx.db().user_named(&username).await? else { return Ok(None) };
+            // An address that nobody has proved may be a stranger's.
+            with_link(cx, AccountLink::new(LinkPurpose::Reset, &user, user.verified_email())).await
+        }
+        Mail::SignUpAsked { email } if cx.db().user_named(&email).await?.is_some() => {
+            letter(cx, &email, &email, &cx.issuer().url(FORGOT_PATH), Kind::HasAccount).map(Some)
+        }
+        Mail::SignUpAsked { email } => {
+            let (purpose, email) = (LinkPurpose::SignUp, Some(email));
+            with_link(cx, AccountLink { purpose, user_id: None, stamp: None, email }).await
+        }
+        Mail::Link(link) => with_link(cx, link).await,
+        Mail::Notice { to, username, change } => {
+            let url = cx.issuer().url(ACCOUNT_PATH);
+            letter(cx, &to, &username, &url, Kind::Notice(&change)).map(Some)
+        }
+    }
+}
+
+async fn with_link(cx: &Cx, link: AccountLink) -> Result<Option<Letter>, OAuthError> {
+    let Some(to) = &link.email else { return Ok(None) };
+    let username = match &link.user_id {
+        None => to.clone(),
+        Some(id) => match cx.db().user(id).await?.filter(|user| link.fits(user)) {
+            Some(user) => user.username,
+            None => return Ok(None),
+        },
+    };
+    let mut tx = cx.db().begin().await?;
+    let url = tx.add_account_link(&link, cx.issuer(), cx.now()).await?;
+    tx.commit().await?;
+    letter(cx, to, &username, url.expose(), Kind::Link(link.purpose)).map(Some)
+}
+
+fn letter(
+    cx: &Cx,
+    to: &str,
+    username: &str,
+    url: &str,
+    kind: Kind<'_>,
+) -> Result<Letter, OAuthError> {
+    let site = cx.provider.name();
+    let subject = match kind {
+        Kind::Link(LinkPurpose::Invitation) => "You are invited",
+        Kind::Link(LinkPurpose::Reset | LinkPurpose::ResetByOperator) => "Choose a new password",
+        Kind::Link(LinkPurpose::Verification) => "Confirm your email address",
+        Kind::Link(LinkPurpose::SignUp) => "Finish your account",
+        Kind::HasAccount => "You already have an account",
+        Kind::Notice(change) => change,
+    };
+    let text = Text { site, username, url, kind }.render().map_err(OAuthError::internal)?;
+    Ok(Letter { to: to.to_owned(), subject: format!("{site}: {subject}"), text })
+}

@@ -1,0 +1,228 @@
+//! Where invitations, resets, sign-ups and proofs of an address lead.
+//!
+//! A GET only shows a form, so a mail scanner spends nothing. No link signs anyone in, so none gets
+//! round a second factor.
+
+use askama::Template;
+use http::{Method, StatusCode};
+
+use super::password::PasswordPage;
+use super::{Change, MessagePage, message, record};
+use crate::base::{Digest, Secret, base64url, random};
+use crate::model::{AccountLink, LinkPurpose, Origin, User, check_personal_name};
+use crate::oauth::{OAuthError, Params};
+use crate::provider::form::{Browser, Form};
+use crate::provider::routes::{ACCOUNT_PATH, LOGOUT_PATH};
+use crate::provider::{Call, Cx, authorize};
+use crate::signin::{self, SignedIn};
+use crate::store::{Ticket, Tx};
+use crate::web::page::{self, Frame};
+use crate::web::respond::Response;
+
+/// A link's token is sealed while it waits in a parked sign-in.
+const HELD: &str = "held";
+
+#[derive(Template)]
+#[template(path = "account/confirm_email.html")]
+struct ConfirmPage<'a> {
+    frame: Frame<'a>,
+    user: &'a User,
+    email: &'a str,
+    form: Form,
+}
+
+/// A link that still works, in the browser that opened it.
+struct Opened<'a> {
+    cx: &'a Cx,
+    call: &'a Call,
+    browser: Browser,
+    token: String,
+    link: AccountLink,
+    /// For a sign-up, the account as it would be made.
+    user: User,
+}
+
+pub(super) async fn serve(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let (browser, params) = (Browser::of(cx, call), call.params()?);
+    if call.method == Method::POST {
+        params.check()?;
+        browser.check_form(cx, call, &params, AccountLink::PATH, "")?;
+    }
+    let token = token(cx, call, &params).unwrap_or_default();
+    let stored = cx.db().ticket::<AccountLink>(Digest::of(&token)).await?;
+    let Some(link) = stored.filter(|it| !it.is_spent && cx.now() < it.expires_at) else {
+        return Ok(dead(cx));
+    };
+    let Some(user) = account_of(cx, &link.payload).await? else { return Ok(dead(cx)) };
+    let opened = Opened { cx, call, browser, token, link: link.payload, user };
+    match opened.link.purpose {
+        LinkPurpose::Verification => opened.confirm_email().await,
+        _ => opened.choose_password(&params).await,
+    }
+}
+
+fn token(cx: &Cx, call: &Call, params: &Params) -> Option<String> {
+    if call.method == Method::POST {
+        return params.get("interaction").map(str::to_owned);
+    }
+    let Some(held) = params.get(HELD) else { return params.get("token").map(str::to_owned) };
+    let key = cx.node.directory.store().master_key();
+    let token = key.open(&[AccountLink::PATH], &base64url::decode(held)?).ok()?;
+    String::from_utf8(token.to_vec()).ok()
+}
+
+async fn account_of(cx: &Cx, link: &AccountLink) -> Result<Option<User>, OAuthError> {
+    Ok(match (&link.user_id, &link.email) {
+        (Some(id), _) => cx.db().user(id).await?.filter(|user| link.fits(user)),
+        (None, Some(email))
+            if cx.offers_sign_up() && cx.db().user_named(email).await?.is_none() =>
+        {
+            Some(User {
+                id: random::uuid(),
+                username: email.clone(),
+                password_hash: None,
+                password_fingerprint: None,
+                claims: Default::default(),
+                origin: Origin::Added,
+                disabled_at: None,
+                created_at: cx.now(),
+                updated_at: cx.now(),
+            })
+        }
+        (None, _) => None,
+    })
+}
+
+fn dead(cx: &Cx) -> Response {
+    let text = "It has been used, or it is too old. Ask for a new one the way you got this one.";
+    message(cx, StatusCode::GONE, "This link no longer works", text)
+}
+
+impl Opened<'_> {
+    async fn choose_password(&self, params: &Params) -> Result<Response, OAuthError> {
+        let (cx, is_sign_up) = (self.cx, self.link.purpose == LinkPurpose::SignUp);
+        let name = is_sign_up.then(|| params.get("name").unwrap_or_default().trim());
+        if self.call.method != Method::POST {
+            return Ok(self.password_page(name, None));
+        }
+        let password = Secret::new(params.get("new_password").unwrap_or_default());
+        let problem = name
+            .and_then(|name| check_personal_name(name).err().map(|invalid| invalid.problem))
+            .or_else(|| signin::password_fault(&password, &self.user.username, cx.limits()));
+        if problem.is_some() {
+            return Ok(self.password_page(name, problem));
+        }
+        let hash = signin::hash_new_password(password).await?;
+        let Some((mut tx, mut user)) = self.spend().await? else { return Ok(dead(cx)) };
+        user.password_hash = Some(hash);
+        if let Some(name) = name.filter(|name| !name.is_empty()) {
+            user.claims.insert("name".into(), name.into());
+        }
+        self.note_proved_address(&mut user);
+        tx.save_user(&user).await?;
+        tx.end_all_access(&user.id, cx.now()).await?;
+        let (change, title) = match self.link.purpose {
+            LinkPurpose::SignUp => (Change::SignedUp, "Your account is ready"),
+            LinkPurpose::Invitation => (Change::InvitationAccepted, "Your account is ready"),
+            _ => (Change::PasswordReset, "Password changed"),
+        };
+        record(cx, self.call, &mut tx, &user, change).await?;
+        tx.commit().await?;
+        let text =
+            format!("Go back to your app and sign in as {}, or sign in here.", user.username);
+        let next = (cx.issuer().url(ACCOUNT_PATH), "Sign in");
+        Ok(page::render(
+            StatusCode::OK,
+            &MessagePage { frame: cx.frame(), title, text: &text, next },
+        ))
+    }
+
+    fn password_page(&self, name: Option<&str>, problem: Option<String>) -> Response {
+        let (title, lead, button) = match self.link.purpose {
+            LinkPurpose::SignUp | LinkPurpose::Invitation => {
+                ("Welcome", "Choose a password to finish your account.", "Finish")
+            }
+            _ => ("Choose a new password", "You’ll be signed out everywhere.", "Change password"),
+        };
+        let (frame, username, form) = (self.cx.frame(), &self.user.username, self.form());
+        self.show(&PasswordPage {
+            frame,
+            title,
+            lead,
+            username,
+            name,
+            button,
+            form,
+            problem,
+            back: None,
+        })
+    }
+
+    /// Only in the account's own session, or anyone could have a stranger's click vouch for them.
+    async fn confirm_email(&self) -> Result<Response, OAuthError> {
+        let (cx, call) = (self.cx, self.call);
+        let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await? else {
+            let key = cx.node.directory.store().master_key();
+            let sealed = key.seal(&[AccountLink::PATH], self.token.as_bytes());
+            let held = base64url::encode(sealed.map_err(OAuthError::internal)?);
+            let path = format!("{}?{HELD}={held}", AccountLink::PATH);
+            return authorize::sign_in_for_own_page(cx, call, &path).await;
+        };
+        if person.user.id != self.user.id {
+            let page = MessagePage {
+                frame: cx.frame(),
+                title: "This link is for another account",
+                text: "If that one is yours too, sign out and open the link again. Otherwise ignore it.",
+                next: (cx.issuer().url(LOGOUT_PATH), "Sign out"),
+            };
+            return Ok(page::render(StatusCode::FORBIDDEN, &page));
+        }
+        let email = self.link.email.as_deref().unwrap_or_default();
+        if call.method != Method::POST {
+            let (frame, form) = (cx.frame(), self.form());
+            return Ok(self.show(&ConfirmPage { frame, user: &self.user, email, form }));
+        }
+        let Some((mut tx, before)) = self.spend().await? else { return Ok(dead(cx)) };
+        let mut user = before.clone();
+        self.note_proved_address(&mut user);
+        tx.save_user(&user).await?;
+        let is_new = before.text_claim("email") != Some(email);
+        let change = if is_new { Change::EmailChanged(&user) } else { Change::EmailVerified };
+        // The old address is the one that hears of it.
+        record(cx, call, &mut tx, &before, change).await?;
+        tx.commit().await?;
+        let text = format!("{email} is now the address of your account.");
+        Ok(message(cx, StatusCode::OK, "Address confirmed", &text))
+    }
+
+    /// Gives the account as it is now, unless the link was used or outdated in the meantime.
+    async fn spend(&self) -> Result<Option<(Tx, User)>, OAuthError> {
+        let mut tx = self.cx.db().begin().await?;
+        tx.hold_tenant().await?;
+        let user = match &self.link.user_id {
+            Some(id) => tx.user(id).await?.filter(|user| self.link.fits(user)),
+            None => tx.user_named(&self.user.username).await?.is_none().then(|| self.user.clone()),
+        };
+        let is_first =
+            tx.spend_ticket(AccountLink::KIND, Digest::of(&self.token), self.cx.now()).await?;
+        Ok(user.filter(|_| is_first).map(|user| (tx, user)))
+    }
+
+    fn note_proved_address(&self, user: &mut User) {
+        if let Some(email) =
+            self.link.email.as_deref().filter(|&it| user.verified_email() != Some(it))
+        {
+            user.claims.insert("email".into(), email.into());
+            user.claims.insert("email_verified".into(), true.into());
+            user.updated_at = self.cx.now();
+        }
+    }
+
+    fn form(&self) -> Form {
+        self.browser.form(self.cx, AccountLink::PATH, &self.token, "")
+    }
+
+    fn show(&self, page: &impl Template) -> Response {
+        self.browser.keep(self.cx, page::render(StatusCode::OK, page))
+    }
+}

@@ -1,0 +1,105 @@
+//! The two pages where a stranger asks for mail. Each answers alike whether or not the account exists.
+
+use askama::Template;
+use http::{Method, StatusCode};
+
+use super::mail::{NO_ADDRESS, TOO_OFTEN};
+use super::{FORGOT_PATH, MessagePage, SIGN_UP_PATH};
+use crate::model::{Mail, check_username, username_key};
+use crate::net::is_email_address;
+use crate::oauth::OAuthError;
+use crate::provider::form::{Browser, Form};
+use crate::provider::routes::{ACCOUNT_PATH, LOGIN_PATH};
+use crate::provider::{Call, Cx};
+use crate::web::page::{self, Frame};
+use crate::web::respond::Response;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Wish {
+    Reset,
+    SignUp,
+}
+
+#[derive(Template)]
+#[template(path = "account/request.html")]
+struct RequestPage<'a> {
+    frame: Frame<'a>,
+    is_sign_up: bool,
+    typed: &'a str,
+    form: Form,
+    problem: Option<&'a str>,
+    back: &'a str,
+}
+
+pub(super) async fn serve(cx: &Cx, call: &Call, wish: Wish) -> Result<Response, OAuthError> {
+    let (browser, params) = (Browser::of(cx, call), call.params()?);
+    // The sign-in that the person came from, so that they can go back to it.
+    let interaction = params.get("interaction").unwrap_or_default();
+    let back = match form_urlencoded::byte_serialize(interaction.as_bytes()).collect::<String>() {
+        id if id.is_empty() => cx.issuer().url(ACCOUNT_PATH),
+        id => format!("{}?interaction={id}", cx.issuer().url(LOGIN_PATH)),
+    };
+    let say = |status, title, text| {
+        let next = (back.clone(), "Back to sign in");
+        Ok(page::render(status, &MessagePage { frame: cx.frame(), title, text, next }))
+    };
+    let (path, field) = match wish {
+        Wish::Reset if cx.offers_reset() => (FORGOT_PATH, "username"),
+        Wish::SignUp if cx.offers_sign_up() => (SIGN_UP_PATH, "email"),
+        Wish::Reset => {
+            return say(
+                StatusCode::NOT_FOUND,
+                ASK_ADMINISTRATOR,
+                "They can help you sign in again.",
+            );
+        }
+        Wish::SignUp => {
+            return say(
+                StatusCode::NOT_FOUND,
+                ASK_ADMINISTRATOR,
+                "Accounts here are by invitation.",
+            );
+        }
+    };
+    let typed = params.get(field).unwrap_or_default().trim();
+    let ask = |status, problem| {
+        let (form, is_sign_up) = (browser.form(cx, path, interaction, ""), wish == Wish::SignUp);
+        let page = RequestPage { frame: cx.frame(), is_sign_up, typed, form, problem, back: &back };
+        Ok(browser.keep(cx, page::render(status, &page)))
+    };
+    if call.method != Method::POST {
+        return ask(StatusCode::OK, None);
+    }
+    browser.check_form(cx, call, &params, path, "")?;
+    let (mail, outlook) = match wish {
+        Wish::Reset if check_username(typed).is_ok() => (
+            Mail::ResetAsked { username: typed.into() },
+            "If that account has a confirmed address, a link is on its way there. It works for an hour. If nothing arrives, ask your administrator.",
+        ),
+        Wish::SignUp if is_email_address(typed) => (
+            Mail::SignUpAsked { email: typed.to_ascii_lowercase() },
+            "We’re sending you a message that says how to go on. Its link works for a day.",
+        ),
+        Wish::Reset => return ask(StatusCode::OK, Some("Enter the name that you sign in with.")),
+        Wish::SignUp => return ask(StatusCode::OK, Some(NO_ADDRESS)),
+    };
+    if !cx.node.mail_throttle.admits(cx, call, path, &username_key(typed)) {
+        return ask(StatusCode::TOO_MANY_REQUESTS, Some(TOO_OFTEN));
+    }
+    let mut tx = cx.db().begin().await?;
+    tx.queue_mail(&mail, cx.now()).await?;
+    tx.commit().await?;
+    say(StatusCode::OK, "Check your email", outlook)
+}
+
+const ASK_ADMINISTRATOR: &str = "Ask your administrator";
+
+impl Cx {
+    pub(in crate::provider) fn offers_reset(&self) -> bool {
+        self.node.mailer.is_some() && self.settings().passwords
+    }
+
+    pub(in crate::provider) fn offers_sign_up(&self) -> bool {
+        self.offers_reset() && self.settings().accounts.sign_up
+    }
+}

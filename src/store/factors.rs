@@ -1,0 +1,188 @@
+//! Authenticator apps, passkeys and recovery codes. Like users, they belong to the tenant.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+use zeroize::Zeroizing;
+
+use super::{Db, Result, Tx};
+use crate::base::{Digest, Timestamp};
+use crate::model::{Factors, Passkey};
+
+macro_rules! select_passkeys {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, user_id, host, name, user_handle, public_key, state, created_at, used_at
+             FROM passkeys WHERE tenant_id = $1 ",
+            $rest
+        )
+    };
+}
+
+impl Db {
+    pub async fn factors(&self, user_id: &str) -> Result<Factors> {
+        let of_user = |sql| self.tenant_query(sql).bind(user_id);
+        let totp = "SELECT created_at FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
+        let totp = of_user(totp).fetch_optional(self.readers()).await?;
+        let passkeys = select_passkeys!("AND user_id = $2 ORDER BY created_at, id");
+        let passkeys = of_user(passkeys).fetch_all(self.readers()).await?;
+        let codes = "SELECT COUNT(*) FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2";
+        let codes = of_user(codes).fetch_one(self.readers()).await?;
+        Ok(Factors {
+            totp_added_at: totp.map(|row| row.try_get(0)).transpose()?,
+            passkeys: passkeys.iter().map(passkey).collect::<Result<_>>()?,
+            recovery_codes: codes.try_get::<i64, _>(0)?.unsigned_abs(),
+        })
+    }
+
+    pub async fn passkey(&self, id: &str) -> Result<Option<Passkey>> {
+        let query = self.tenant_query(select_passkeys!("AND id = $2")).bind(id);
+        query.fetch_optional(self.readers()).await?.as_ref().map(passkey).transpose()
+    }
+
+    fn totp_place<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
+        ["totp secret", &self.realm.tenant, user_id]
+    }
+}
+
+impl Tx {
+    /// Keeps other changes to this user and their factors out until the transaction ends.
+    pub async fn hold_user(&mut self, id: &str) -> Result<()> {
+        let sql = "UPDATE users SET created_at = created_at WHERE tenant_id = $1 AND id = $2";
+        self.run(self.tenant_query(sql).bind(id)).await.map(drop)
+    }
+
+    pub async fn has_factors(&mut self, user_id: &str) -> Result<bool> {
+        let sql = "SELECT user_id FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2
+                   UNION ALL SELECT user_id FROM passkeys WHERE tenant_id = $1 AND user_id = $2 LIMIT 1";
+        Ok(self.tenant_query(sql).bind(user_id).fetch_optional(&mut *self.sql).await?.is_some())
+    }
+
+    pub async fn delete_factors(&mut self, user_id: &str) -> Result<()> {
+        let sql = "DELETE FROM passkeys WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(sql).bind(user_id)).await?;
+        self.delete_totp(user_id).await?;
+        self.replace_recovery_codes(user_id, &[]).await?;
+        self.clear_code_failures(user_id).await
+    }
+
+    pub async fn totp_secret(&mut self, user_id: &str) -> Result<Option<Zeroizing<Vec<u8>>>> {
+        let sql = "SELECT sealed_secret FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
+        let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut *self.sql).await?;
+        let Some(row) = row else { return Ok(None) };
+        let sealed: Vec<u8> = row.try_get(0)?;
+        Ok(Some(self.db.store.master_key().open(&self.db.totp_place(user_id), &sealed)?))
+    }
+
+    /// Replaces an earlier one. `step` is that of the code which confirmed it.
+    pub async fn save_totp(
+        &mut self,
+        user_id: &str,
+        secret: &[u8],
+        step: i64,
+        now: Timestamp,
+    ) -> Result<()> {
+        let sealed = self.db.store.master_key().seal(&self.db.totp_place(user_id), secret)?;
+        let sql = "INSERT INTO totp_secrets (tenant_id, user_id, sealed_secret, last_step, created_at)
+                   VALUES ($1, $2, $3, $4, $5)
+                   ON CONFLICT (tenant_id, user_id) DO UPDATE SET sealed_secret = excluded.sealed_secret,
+                       last_step = excluded.last_step, created_at = excluded.created_at";
+        self.run(self.tenant_query(sql).bind(user_id).bind(sealed).bind(step).bind(now))
+            .await
+            .map(drop)
+    }
+
+    /// RFC 6238 §5.2: true at most once for each step, across all nodes.
+    pub async fn spend_totp_step(&mut self, user_id: &str, step: i64) -> Result<bool> {
+        let sql = "UPDATE totp_secrets SET last_step = $3 WHERE tenant_id = $1 AND user_id = $2 AND last_step < $3";
+        self.won(self.tenant_query(sql).bind(user_id).bind(step)).await
+    }
+
+    pub async fn delete_totp(&mut self, user_id: &str) -> Result<bool> {
+        let sql = "DELETE FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
+        self.won(self.tenant_query(sql).bind(user_id)).await
+    }
+
+    /// False if anyone has registered this credential already (WebAuthn §7.1).
+    pub async fn add_passkey(&mut self, passkey: &Passkey) -> Result<bool> {
+        let sql = "INSERT INTO passkeys (tenant_id, id, user_id, host, name, user_handle, public_key, state, created_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING";
+        let query = self
+            .tenant_query(sql)
+            .bind(&passkey.id)
+            .bind(&passkey.user_id)
+            .bind(&passkey.host)
+            .bind(&passkey.name)
+            .bind(passkey.user_handle.clone())
+            .bind(passkey.public_key.clone())
+            .bind(passkey.state.clone())
+            .bind(passkey.created_at);
+        self.won(query).await
+    }
+
+    /// False if the passkey was removed, or its counter has moved, since it was read.
+    pub async fn note_passkey_use(
+        &mut self,
+        passkey: &Passkey,
+        state: Vec<u8>,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let sql = "UPDATE passkeys SET state = $4, used_at = $5 WHERE tenant_id = $1 AND id = $2 AND state = $3";
+        let query = self.tenant_query(sql).bind(&passkey.id).bind(passkey.state.clone());
+        self.won(query.bind(state).bind(now)).await
+    }
+
+    pub async fn delete_passkey(&mut self, user_id: &str, id: &str) -> Result<bool> {
+        let sql = "DELETE FROM passkeys WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
+        self.won(self.tenant_query(sql).bind(user_id).bind(id)).await
+    }
+
+    pub async fn replace_recovery_codes(&mut self, user_id: &str, codes: &[Digest]) -> Result<()> {
+        let sql = "DELETE FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(sql).bind(user_id)).await?;
+        let sql = "INSERT INTO recovery_codes (tenant_id, user_id, digest) VALUES ($1, $2, $3)";
+        for &code in codes {
+            self.run(self.tenant_query(sql).bind(user_id).bind(code)).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn spend_recovery_code(&mut self, user_id: &str, code: Digest) -> Result<bool> {
+        let sql =
+            "DELETE FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2 AND digest = $3";
+        self.won(self.tenant_query(sql).bind(user_id).bind(code)).await
+    }
+
+    /// How many wrong codes there were in a row, and when the last was.
+    pub async fn code_failures(&mut self, user_id: &str) -> Result<Option<(i64, Timestamp)>> {
+        let sql =
+            "SELECT failures, failed_at FROM code_failures WHERE tenant_id = $1 AND user_id = $2";
+        let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut *self.sql).await?;
+        row.map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).transpose()
+    }
+
+    pub async fn add_code_failure(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO code_failures (tenant_id, user_id, failures, failed_at) VALUES ($1, $2, 1, $3)
+                   ON CONFLICT (tenant_id, user_id) DO UPDATE SET
+                       failures = code_failures.failures + 1, failed_at = excluded.failed_at";
+        self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
+    }
+
+    pub async fn clear_code_failures(&mut self, user_id: &str) -> Result<()> {
+        let sql = "DELETE FROM code_failures WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(sql).bind(user_id)).await.map(drop)
+    }
+}
+
+fn passkey(row: &AnyRow) -> Result<Passkey> {
+    Ok(Passkey {
+        id: row.try_get("id")?,
+        user_id: row.try_get("user_id")?,
+        host: row.try_get("host")?,
+        name: row.try_get("name")?,
+        user_handle: row.try_get("user_handle")?,
+        public_key: row.try_get("public_key")?,
+        state: row.try_get("state")?,
+        created_at: row.try_get("created_at")?,
+        used_at: row.try_get("used_at")?,
+    })
+}

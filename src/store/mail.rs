@@ -1,0 +1,110 @@
+//! The outbox of mail, and the links that it carries.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::columns::{to_json, unreadable};
+use super::{Db, Result, Store, Ticket, Tx};
+use crate::base::{Digest, Secret, Span, Timestamp, random};
+use crate::model::{AccountLink, Mail, Realm};
+use crate::oauth::Issuer;
+
+/// How long a mail server that is down is tried again.
+const PATIENCE: Span = Span::from_hours(24);
+/// Sealed, since people type their password where a name is asked for.
+const MAIL: &str = "outgoing mail";
+
+#[derive(Debug)]
+pub struct QueuedMail {
+    pub realm: Realm,
+    pub id: String,
+    pub attempts: u32,
+    sealed: Vec<u8>,
+}
+
+impl Ticket for AccountLink {
+    const KIND: &'static str = "account link";
+}
+
+impl Store {
+    /// Of every tenant, the longest overdue first.
+    pub async fn due_mail(&self, now: Timestamp, most: u32) -> Result<Vec<QueuedMail>> {
+        let sql = "SELECT tenant_id, provider_id, id, sealed_mail, attempts FROM outgoing_mail
+                   WHERE due_at <= $1 AND expires_at > $1 ORDER BY due_at LIMIT $2";
+        let query = sqlx::query(sql).bind(now).bind(i64::from(most));
+        query.fetch_all(self.readers()).await?.iter().map(queued).collect()
+    }
+
+    /// Whether the server that started last empties the outbox.
+    pub async fn sends_mail(&self) -> Result<bool> {
+        let row = sqlx::query("SELECT sends_mail FROM instance").fetch_one(self.readers()).await?;
+        Ok(row.try_get::<i64, _>(0)? == 1)
+    }
+
+    pub async fn set_sends_mail(&self, sends_mail: bool) -> Result<()> {
+        if self.sends_mail().await? == sends_mail {
+            return Ok(());
+        }
+        let mut tx = self.realm(Realm::default()).begin().await?;
+        let sql = "UPDATE instance SET sends_mail = $1";
+        tx.run(sqlx::query(sql).bind(i64::from(sends_mail))).await?;
+        tx.commit().await
+    }
+}
+
+impl Db {
+    pub fn open_mail(&self, queued: &QueuedMail) -> Result<Mail> {
+        let json = self.store.master_key().open(&self.place(MAIL, &queued.id), &queued.sealed)?;
+        serde_json::from_slice(&json).map_err(|_| unreadable("sealed_mail"))
+    }
+}
+
+impl Tx {
+    /// Gives the link's URL, of which only a digest is kept.
+    pub async fn add_account_link(
+        &mut self,
+        link: &AccountLink,
+        issuer: &Issuer,
+        now: Timestamp,
+    ) -> Result<Secret> {
+        let token = random::token();
+        self.add_ticket(Digest::of(&token), link, now + link.purpose.lifetime()).await?;
+        Ok(Secret::new(format!("{}?token={token}", issuer.url(AccountLink::PATH))))
+    }
+
+    pub async fn queue_mail(&mut self, mail: &Mail, now: Timestamp) -> Result<()> {
+        let (id, json) = (random::id(), to_json(mail)?);
+        let sealed = self.db.store.master_key().seal(&self.db.place(MAIL, &id), json.as_bytes())?;
+        let sql = "INSERT INTO outgoing_mail (tenant_id, provider_id, id, sealed_mail, attempts, due_at, expires_at)
+                   VALUES ($1, $2, $3, $4, 0, $5, $6)";
+        self.run(self.query(sql).bind(id).bind(sealed).bind(now).bind(now + PATIENCE))
+            .await
+            .map(drop)
+    }
+
+    /// Counts one more attempt and puts the next off. True for one sender only, across all nodes.
+    pub async fn claim_mail(&mut self, mail: &QueuedMail, until: Timestamp) -> Result<bool> {
+        let sql = "UPDATE outgoing_mail SET attempts = attempts + 1, due_at = $4
+                   WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND attempts = $5";
+        self.won(self.query(sql).bind(&mail.id).bind(until).bind(i64::from(mail.attempts))).await
+    }
+
+    pub async fn retry_mail(&mut self, mail: &QueuedMail, at: Timestamp) -> Result<()> {
+        let sql = "UPDATE outgoing_mail SET due_at = $4 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(&mail.id).bind(at)).await.map(drop)
+    }
+
+    pub async fn delete_mail(&mut self, mail: &QueuedMail) -> Result<()> {
+        let sql = "DELETE FROM outgoing_mail WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(&mail.id)).await.map(drop)
+    }
+}
+
+fn queued(row: &AnyRow) -> Result<QueuedMail> {
+    Ok(QueuedMail {
+        realm: Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("provider_id")? },
+        id: row.try_get("id")?,
+        attempts: u32::try_from(row.try_get::<i64, _>("attempts")?).unwrap_or(u32::MAX),
+        sealed: row.try_get("sealed_mail")?,
+    })
+}

@@ -1,0 +1,198 @@
+//! Resets, sign-ups and proofs of an address, by SMTP.
+
+use super::smtp::Smtp;
+use super::*;
+
+const CAROL: &str = "carol@example.com";
+const SIGN_UP: &str = "[accounts]\nsign_up = true\n";
+
+async fn start(toml: &str) -> (Postern, Smtp) {
+    let smtp = Smtp::start().await;
+    let postern = Postern::start(&format!("{}{toml}", smtp.table())).await;
+    add_carol(&postern, &format!("--email {CAROL} --email-verified")).await;
+    (postern, smtp)
+}
+
+async fn ask(postern: &Postern, path: &str, field: (&str, &str)) -> Page {
+    let mut browser = postern.browser();
+    let form = browser.open(path).await;
+    browser.submit(&form, &[field]).await
+}
+
+async fn ask_reset(postern: &Postern, username: &str) -> Page {
+    let page = ask(postern, "/account/forgot", ("username", username)).await;
+    postern.tick().await;
+    page
+}
+
+async fn ask_sign_up(postern: &Postern, email: &str) -> Page {
+    let page = ask(postern, "/account/sign-up", ("email", email)).await;
+    postern.tick().await;
+    page
+}
+
+#[tokio::test]
+async fn a_forgotten_password_is_reset_within_the_hour_and_the_owner_is_told() {
+    let (postern, smtp) = start("").await;
+    ask_reset(&postern, "carol").await;
+    let late = smtp.only_letter_to(CAROL).link();
+    postern.pass(HOUR).await;
+    postern.browser().open(&late).await.assert_notice(410);
+
+    let mut browser = postern.browser();
+    let login = browser.open(&postern.app("shop").url(&[])).await;
+    assert!(login.element("sign-up").is_none());
+    let form = follow_link(&mut browser, &login, "forgot").await;
+    browser.submit(&form, &[("username", "carol"), ("form_token", "")]).await.assert_notice(403);
+    let sent = browser.submit(&form, &[("username", "CAROL")]).await;
+    postern.tick().await;
+    choose_password(&postern, &smtp.only_letter_to(CAROL).link(), NEW_PASSWORD).await;
+    postern.tick().await;
+    assert_contains(&smtp.only_letter_to(CAROL).text, "Your password was changed");
+    let login = follow_link(&mut browser, &sent, "next").await;
+    let page = browser.submit(&login, &[("username", "carol"), ("password", NEW_PASSWORD)]).await;
+    assert_eq!(page.kind(), "question");
+}
+
+#[tokio::test]
+async fn asking_for_a_reset_looks_and_is_throttled_alike_for_every_name() {
+    let (postern, smtp) = start("").await;
+    postern.run("user add dave --email dave@example.com").await.ok();
+    postern.run("user add erin --email erin@example.com --email-verified").await.ok();
+    postern.run("user disable erin").await.ok();
+    let expected = ask_reset(&postern, "someone").await.body.clone();
+    for (username, letters) in [("carol", 3), ("nobody", 0), ("alice", 0), ("dave", 0), ("erin", 0)]
+    {
+        for _ in 0..3 {
+            assert_eq!(ask_reset(&postern, username).await.body, expected);
+        }
+        ask_reset(&postern, &username.to_uppercase()).await.assert_status(429);
+        assert_eq!(smtp.take().len(), letters, "{username}");
+    }
+    for count in 21..60 {
+        ask(&postern, "/account/forgot", ("username", &format!("u{count}")))
+            .await
+            .assert_status(200);
+    }
+    ask_reset(&postern, "another").await.assert_status(429);
+    postern.pass(HOUR).await;
+    ask_reset(&postern, "carol").await.assert_status(200);
+}
+
+#[tokio::test]
+async fn mail_waits_out_an_outage_and_a_restart_and_is_sent_by_one_node() {
+    let (mut postern, smtp) = start("").await;
+    smtp.refuse_with(Some("451 try later"));
+    ask_reset(&postern, "carol").await;
+    smtp.refuse_with(None);
+    postern.restart().await;
+    postern.pass(4).await;
+    assert!(smtp.take().is_empty());
+    let second = postern.second_node().await;
+    tokio::join!(postern.pass(2 * HOUR), second.tick());
+    postern.browser().open(&smtp.only_letter_to(CAROL).link()).await.assert_status(200);
+
+    smtp.refuse_with(Some("550 no such mailbox"));
+    ask_reset(&postern, "carol").await;
+    assert_eq!(postern.home.database.count("outgoing_mail").await, 0);
+}
+
+#[tokio::test]
+async fn nothing_is_sent_in_the_clear_unless_the_operator_says_so() {
+    let smtp = Smtp::start().await;
+    let mut postern = Postern::start(&smtp.table().replace("security = 'none'", "")).await;
+    link_from(&postern, &format!("invite carol --email {CAROL}")).await;
+    postern.catch_up().await;
+    assert!(smtp.take().is_empty());
+    assert_eq!(postern.home.database.count("outgoing_mail WHERE attempts > 0").await, 1);
+    for (toml, problem) in [
+        (
+            smtp.table().replace("127.0.0.1", "mail.example") + "username = 'a'\npassword = 'b'",
+            "in the clear",
+        ),
+        (smtp.table() + "username = 'a'", "both username and password"),
+        (smtp.table().replace("login@", ""), "smtp.from"),
+        (smtp.table().replace("127.0.0.1", "localhost:25"), "smtp.host"),
+    ] {
+        assert_contains(&postern.refusal_of(&toml).await, problem);
+    }
+}
+
+#[tokio::test]
+async fn a_mailed_invitation_proves_the_address() {
+    let smtp = Smtp::start().await;
+    let postern = Postern::start(&smtp.table()).await;
+    let handed = link_from(&postern, &format!("invite carol --email {CAROL}")).await;
+    postern.catch_up().await;
+    choose_password(&postern, &smtp.only_letter_to(CAROL).link(), NEW_PASSWORD)
+        .await
+        .assert_notice(200);
+    assert_eq!(carols_claims(&postern).await["email_verified"], true);
+    postern.browser().open(&handed).await.assert_notice(410);
+}
+
+#[tokio::test]
+async fn a_new_address_counts_once_proved_and_the_old_one_is_told() {
+    let (postern, smtp) = start("").await;
+    let mut browser = signed_in(&postern, "carol").await;
+    let form = browser.open("/account/email").await;
+    for wrong in ["carol", "a@example.com\r\nBcc: b@example.com", "\"a b\"@example.com"] {
+        assert_contains(
+            &browser.submit(&form, &[("email", wrong)]).await.body,
+            "Enter an email address",
+        );
+    }
+    postern.pass(A_WHILE).await;
+    let login = browser.submit(&form, &[("email", "new@example.com")]).await;
+    let form = browser.log_in(&login, "carol").await;
+    ask_reset(&postern, "carol").await;
+    let reset = smtp.only_letter_to(CAROL).link();
+
+    browser.submit(&form, &[("email", "new@example.com")]).await;
+    assert_eq!(carols_claims(&postern).await["email"], CAROL);
+    let page = browser.open(&smtp.only_letter_to("new@example.com").link()).await;
+    browser.allow(&page).await.assert_notice(200);
+    assert_eq!(
+        carols_claims(&postern).await,
+        json!({"email": "new@example.com", "email_verified": true})
+    );
+    assert_contains(&smtp.only_letter_to(CAROL).text, "Your email address was changed");
+    browser.open(&reset).await.assert_notice(410);
+    for status in [200, 200, 429] {
+        browser.submit(&form, &[("email", "other@example.com")]).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn signing_up_makes_no_account_until_the_address_is_proved_and_betrays_none() {
+    let (mut postern, smtp) = start(SIGN_UP).await;
+    let first = ask_sign_up(&postern, "Dana@Example.com").await;
+    let link = smtp.only_letter_to("dana@example.com").link();
+    ask_sign_up(&postern, "dana@example.com").await;
+    let spare = smtp.only_letter_to("dana@example.com").link();
+    assert_eq!(postern.home.database.count("users").await, 3);
+
+    let mut browser = postern.browser();
+    let page = browser.open(&link).await;
+    assert_contains(
+        &browser.submit(&page, &[("new_password", "DANA@example.com")]).await.body,
+        "other than",
+    );
+    browser
+        .submit(&page, &[("new_password", PASSWORD), ("name", "Dana"), ("groups", "staff")])
+        .await;
+    let scope = [("scope", "openid profile email groups")];
+    let tokens = postern.app("shop").sign_in_with(&mut browser, "dana@example.com", &scope).await;
+    let claims = postern.userinfo_for(&tokens).await.ok();
+    assert!(claims["name"] == "Dana" && claims["email_verified"] == true && !claims.has("groups"));
+    browser.open(&spare).await.assert_notice(410);
+
+    assert_eq!(ask_sign_up(&postern, "dana@example.com").await.body, first.body);
+    assert_contains(&smtp.only_letter_to("dana@example.com").text, "There already is one");
+    ask_sign_up(&postern, "dana@example.com").await.assert_status(429);
+
+    ask_sign_up(&postern, "erin@example.com").await;
+    postern.reconfigure(&smtp.table()).await;
+    browser.open(&smtp.only_letter_to("erin@example.com").link()).await.assert_notice(410);
+    browser.open("/account/sign-up").await.assert_notice(404);
+}

@@ -1,0 +1,152 @@
+//! Passkeys, by themselves and after a password (Web Authentication §7).
+
+use super::authenticator::{Authenticator, PRESENT, ceremony, damaged};
+use super::*;
+
+async fn try_to_add(browser: &mut Browser, passkey: &mut Authenticator) -> Page {
+    let page = press(browser, SECURITY, "add-passkey").await;
+    let answer = passkey.creation(browser, &page).await;
+    browser.follow(ceremony(browser, &page, ("credential", &answer))).await
+}
+
+async fn passkey_of(site: &Site, username: &str) -> (Authenticator, Browser) {
+    let (mut passkey, mut browser) = (Authenticator::new(site), signed_in(site, username).await);
+    recovery_codes(&try_to_add(&mut browser, &mut passkey).await);
+    (passkey, browser)
+}
+
+async fn login_page(site: &Site) -> (Browser, Page) {
+    let mut browser = site.browser();
+    let page = browser.open(&site.app("shop").url(&[])).await;
+    (browser, page)
+}
+
+async fn signs_in(site: &Site, passkey: &Authenticator) -> bool {
+    let (mut browser, page) = login_page(site).await;
+    passkey.answer(&mut browser, &page).await;
+    is_signed_in(&mut browser).await
+}
+
+#[tokio::test]
+async fn a_passkey_signs_in_by_itself_or_after_the_password_until_it_is_removed() {
+    let postern = Postern::start("").await;
+    let (passkey, mut own) = passkey_of(&postern, "alice").await;
+    for ((mut browser, page), amr) in [
+        (login_page(&postern).await, vec!["swk", "user", "mfa"]),
+        (after_password(&postern, "alice").await, vec!["pwd", "swk", "user", "mfa"]),
+    ] {
+        let page = passkey.answer(&mut browser, &page).await;
+        let claims = id_claims(&mut browser, &page).await;
+        assert_eq!((claims.text("acr"), claims.texts("amr")), ("2", amr));
+    }
+    assert_contains(&press(&mut own, SECURITY, "remove-passkey").await.body, "Passkey removed");
+    assert!(!signs_in(&postern, &passkey).await);
+}
+
+#[tokio::test]
+async fn an_answer_that_is_wrong_in_any_part_is_refused() {
+    let postern = Postern::start("").await;
+    let ((passkey, _), (of_bob, _)) =
+        (passkey_of(&postern, "alice").await, passkey_of(&postern, "bob").await);
+    let right = || passkey.clone();
+    for wrong in [
+        Authenticator { origin: "http://localhost:1".into(), ..right() },
+        Authenticator { host: "other.localhost".into(), ..right() },
+        Authenticator { flags: PRESENT, ..right() },
+        Authenticator { key: of_bob.key.clone(), ..right() },
+        Authenticator { user_handle: of_bob.user_handle.clone(), ..right() },
+        Authenticator { user_handle: Value::Null, ..right() },
+        Authenticator { id: random_id(), ..right() },
+    ] {
+        assert!(!signs_in(&postern, &wrong).await);
+    }
+    assert_eq!(audited(&postern, "passkey.refused").await, 7);
+    let (mut browser, page) = after_password(&postern, "alice").await;
+    assert!(asks_second_factor(&of_bob.answer(&mut browser, &page).await));
+    assert!(signs_in(&postern, &passkey).await);
+    postern.run("user disable alice").await.ok();
+    assert!(!signs_in(&postern, &passkey).await);
+}
+
+#[tokio::test]
+async fn a_counter_that_does_not_rise_betrays_a_copy() {
+    let postern = Postern::start("").await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    for (counter, works) in [(5, true), (5, false), (0, false), (6, true)] {
+        assert_eq!(signs_in(&postern, &Authenticator { counter, ..passkey.clone() }).await, works);
+    }
+}
+
+#[tokio::test]
+async fn a_challenge_is_answered_once_in_time_and_in_its_own_sign_in() {
+    let postern = Postern::start("").await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    let ((browser, page), (other, others_page)) =
+        (login_page(&postern).await, login_page(&postern).await);
+    let (answer, late) =
+        (passkey.assertion(&browser, &page).await, passkey.assertion(&other, &others_page).await);
+    assert_eq!(sessions_begun(&[ceremony(&other, &others_page, ("credential", &answer)).await]), 0);
+    let racers = (0..8).map(|_| ceremony(&browser, &page, ("credential", &answer)));
+    assert_eq!(sessions_begun(&race(racers).await), 1);
+    postern.pass(5 * MINUTE).await;
+    assert_eq!(sessions_begun(&[ceremony(&other, &others_page, ("credential", &late)).await]), 0);
+    ceremony(&postern.browser(), &page, ("challenge", "1")).await.assert_status(403);
+}
+
+#[tokio::test]
+async fn only_a_verified_new_passkey_for_this_site_is_added() {
+    let postern = Postern::start("").await;
+    let (of_bob, _) = passkey_of(&postern, "bob").await;
+    let (mut browser, new) = (signed_in(&postern, "alice").await, || Authenticator::new(&postern));
+    for mut wrong in [
+        Authenticator { origin: "http://localhost:1".into(), ..new() },
+        Authenticator { flags: PRESENT, ..new() },
+        Authenticator { id: of_bob.id.clone(), ..new() },
+    ] {
+        assert_contains(&try_to_add(&mut browser, &mut wrong).await.body, "couldn’t be added");
+    }
+    let (mut first, mut second) = (new(), new());
+    recovery_codes(&try_to_add(&mut browser, &mut first).await);
+    assert_contains(&try_to_add(&mut browser, &mut second).await.body, "Passkey added");
+    assert_eq!(first.user_handle, second.user_handle);
+    assert!(signs_in(&postern, &second).await && signs_in(&postern, &of_bob).await);
+}
+
+#[tokio::test]
+async fn at_another_host_of_the_tenant_only_a_recovery_code_stands_in() {
+    let sibling =
+        provider("http://other.localhost", &format!("tenant = 'default'\n{}", client("shop", "")));
+    let postern = Postern::start(&sibling).await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    let other = postern.at("http://other.localhost");
+    let moved =
+        Authenticator { origin: other.issuer.clone(), host: "other.localhost".into(), ..passkey };
+    assert!(!signs_in(&other, &moved).await);
+    let (_, page) = after_password(&other, "alice").await;
+    assert!(page.element("passkey").is_none() && page.body.contains("Recovery code"));
+}
+
+#[tokio::test]
+async fn an_issuer_without_a_host_name_offers_none() {
+    let postern = Postern::start("issuer = \"http://127.0.0.1:{port}\"").await;
+    assert!(login_page(&postern).await.1.element("passkey").is_none());
+    assert!(!signed_in(&postern, "alice").await.open(SECURITY).await.body.contains("add-passkey"));
+}
+
+#[tokio::test]
+async fn a_damaged_answer_is_no_fault_of_the_server() {
+    let postern = Postern::start("").await;
+    let (passkey, mut own) = passkey_of(&postern, "alice").await;
+    let (browser, page) = login_page(&postern).await;
+    let answer = passkey.assertion(&browser, &page).await;
+    for answer in ["authenticatorData", "userHandle"].iter().flat_map(|it| damaged(&answer, it)) {
+        ceremony(&browser, &page, ("credential", &answer)).await.assert_status(200);
+    }
+    let page = press(&mut own, SECURITY, "add-passkey").await;
+    let answer = passkey.clone().creation(&own, &page).await;
+    // Some damage is harmless, as to the id, and then the passkey is added.
+    for answer in damaged(&answer, "attestationObject") {
+        let reply = ceremony(&own, &page, ("credential", &answer)).await;
+        assert!(matches!(reply.status, 200 | 303), "{reply:?}");
+    }
+}

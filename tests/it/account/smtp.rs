@@ -1,0 +1,95 @@
+//! An SMTP server on loopback that keeps what it is given (RFC 5321).
+
+use std::sync::{Arc, Mutex};
+
+use regex::Regex;
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+
+pub struct Smtp {
+    port: u16,
+    state: Arc<Mutex<State>>,
+    _server: JoinSet<()>,
+}
+
+#[derive(Default)]
+struct State {
+    letters: Vec<Letter>,
+    refusal: Option<&'static str>,
+}
+
+#[derive(Debug)]
+pub struct Letter {
+    pub to: String,
+    /// With its headers.
+    pub text: String,
+}
+
+impl Smtp {
+    pub async fn start() -> Self {
+        let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (port, state) = (socket.local_addr().unwrap().port(), Arc::<Mutex<State>>::default());
+        let (mut server, shared) = (JoinSet::new(), state.clone());
+        server.spawn(async move {
+            while let Ok((stream, _)) = socket.accept().await {
+                tokio::spawn(converse(stream, shared.clone()));
+            }
+        });
+        Self { port, state, _server: server }
+    }
+
+    pub fn table(&self) -> String {
+        format!(
+            "[smtp]\nhost = '127.0.0.1'\nport = {}\nsecurity = 'none'\nfrom = 'login@example.com'\n",
+            self.port
+        )
+    }
+
+    /// What to answer every recipient with, in place of 250.
+    pub fn refuse_with(&self, reply: Option<&'static str>) {
+        self.state.lock().unwrap().refusal = reply;
+    }
+
+    pub fn take(&self) -> Vec<Letter> {
+        std::mem::take(&mut self.state.lock().unwrap().letters)
+    }
+
+    #[track_caller]
+    pub fn only_letter_to(&self, address: &str) -> Letter {
+        let [letter] = self.take().try_into().unwrap();
+        let letter: Letter = letter;
+        assert_eq!(letter.to, address);
+        letter
+    }
+}
+
+impl Letter {
+    pub fn link(&self) -> String {
+        Regex::new(r"http://\S+").unwrap().find(&self.text).unwrap().as_str().to_owned()
+    }
+}
+
+async fn converse(mut stream: TcpStream, state: Arc<Mutex<State>>) -> std::io::Result<()> {
+    let (reader, mut writer) = stream.split();
+    let (mut lines, mut to) = (BufReader::new(reader).lines(), String::new());
+    writer.write_all(b"220 ready\r\n").await?;
+    while let Some(command) = lines.next_line().await? {
+        let mut reply = "250 ok";
+        if let Some(address) = command.strip_prefix("RCPT TO:") {
+            to = address.trim_matches(['<', '>']).to_owned();
+            reply = state.lock().unwrap().refusal.unwrap_or(reply);
+        } else if command == "DATA" {
+            writer.write_all(b"354 go on\r\n").await?;
+            let mut text = String::new();
+            while let Some(line) = lines.next_line().await?.filter(|line| line != ".") {
+                text += &format!("{line}\n");
+            }
+            // As much of quoted-printable as ASCII needs.
+            let text = text.replace("=\n", "").replace("=3D", "=");
+            state.lock().unwrap().letters.push(Letter { to: to.clone(), text });
+        }
+        writer.write_all(format!("{reply}\r\n").as_bytes()).await?;
+    }
+    Ok(())
+}

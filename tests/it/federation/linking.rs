@@ -1,0 +1,86 @@
+//! Linking an upstream to a local account, and second factors after an upstream.
+
+use super::*;
+use crate::account::{A_WHILE, Phone, SECURITY, asks_second_factor, press, signed_in};
+
+async fn link(upstream: &Upstream, mut browser: Browser) -> (Browser, Page) {
+    let departure = press(&mut browser, SECURITY, "link:corp").await;
+    let mut visit = upstream.receive(browser, &departure);
+    let page = upstream.answer(&mut visit).await;
+    (visit.browser, page)
+}
+
+async fn name_through(upstream: &Upstream, site: &Site) -> Value {
+    upstream.sign_in(site, json!({})).await["preferred_username"].clone()
+}
+
+#[tokio::test]
+async fn a_link_leads_to_the_local_account_until_it_is_unlinked() {
+    let upstream = Upstream::start().await;
+    let postern = Postern::start(&upstream.entry("corp", "")).await;
+    let (mut browser, page) = link(&upstream, signed_in(&postern, "alice").await).await;
+    assert_contains(&page.body, "Linked.");
+    assert_eq!(name_through(&upstream, &postern).await, "alice");
+    link(&upstream, signed_in(&postern, "bob").await).await.1.assert_notice(409);
+
+    assert_contains(&press(&mut browser, SECURITY, "unlink").await.body, "Unlinked.");
+    assert_eq!(postern.home.database.count("sessions WHERE user_id = 'alice-id'").await, 1);
+    assert_ne!(name_through(&upstream, &postern).await, "alice");
+}
+
+#[tokio::test]
+async fn linking_needs_a_recent_local_login_from_start_to_end() {
+    let upstream = Upstream::start().await;
+    let postern =
+        Postern::start(&(upstream.entry("corp", "") + &upstream.entry("other", ""))).await;
+    let mut browser = signed_in(&postern, "alice").await;
+    postern.pass(A_WHILE).await;
+    let login = press(&mut browser, SECURITY, "link:corp").await;
+    assert!(login.element("upstream-corp").is_none());
+    let departure = browser.log_in(&login, "alice").await;
+    let mut visit = upstream.receive(browser, &departure);
+    postern.run("user remove-factors alice").await.ok();
+    assert_eq!(upstream.answer(&mut visit).await.kind(), "login");
+    assert_eq!(postern.home.database.count("user_links").await, 0);
+
+    link(&upstream, signed_in(&postern, "alice").await).await;
+    let mut visit = upstream.visit(&postern, &[]).await;
+    upstream.finish(&mut visit).await;
+    assert_eq!(press(&mut visit.browser, SECURITY, "link:other").await.kind(), "login");
+}
+
+#[tokio::test]
+async fn nobody_unlinks_their_last_way_in() {
+    let upstream = Upstream::start().await;
+    let mut postern = Postern::start(&upstream.entry("corp", "")).await;
+    link(&upstream, signed_in(&postern, "alice").await).await;
+    postern.reconfigure(&format!("passwords = false\n{}", upstream.entry("corp", ""))).await;
+    let mut visit = upstream.visit(&postern, &[]).await;
+    upstream.finish(&mut visit).await;
+    assert_contains(&press(&mut visit.browser, SECURITY, "unlink").await.body, "could be shut out");
+    assert_eq!(postern.home.database.count("user_links").await, 1);
+}
+
+#[tokio::test]
+async fn a_federated_persons_record_belongs_to_the_upstream() {
+    let upstream = Upstream::start().await;
+    let postern = Postern::start(&upstream.entry("corp", "name = 'Corp'")).await;
+    let mut visit = upstream.visit(&postern, &[]).await;
+    upstream.finish(&mut visit).await;
+    assert_contains(&visit.browser.open("/account/profile").await.body, "kept by <bdi>Corp");
+    assert_contains(&visit.browser.open("/account/password").await.body, "can’t be unlinked");
+}
+
+#[tokio::test]
+async fn the_second_factor_follows_an_upstream_unless_that_used_one() {
+    let upstream = Upstream::start().await;
+    let postern = Postern::start(&upstream.entry("corp", "")).await;
+    let (phone, browser) = Phone::of(&postern, "alice").await;
+    link(&upstream, browser).await;
+    let mut visit = upstream.visit(&postern, &[]).await;
+    let page = upstream.answer(&mut visit).await;
+    assert!(asks_second_factor(&page));
+    let page = visit.browser.submit(&page, &[("code", &phone.code(postern.now()))]).await;
+    assert_eq!(page.kind(), "question");
+    assert_eq!(upstream.sign_in(&postern, json!({"amr": ["pwd", "mfa"]})).await["acr"], "2");
+}
