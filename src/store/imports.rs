@@ -159,6 +159,14 @@ impl Tx {
         .await
     }
 
+    /// PostgreSQL keeps plans that it made while the tables were small, and some of those read every user.
+    pub async fn note_growth_of_users(&mut self) -> Result<()> {
+        if self.sql.backend_name() == "PostgreSQL" {
+            self.run(sqlx::query("ANALYZE (SKIP_LOCKED) users, user_groups, user_links")).await?;
+        }
+        Ok(())
+    }
+
     /// Shows all the users of an import, unless it was abandoned.
     pub async fn finish_import(&mut self, id: &str) -> Result<bool> {
         self.hold_tenant().await?;
@@ -166,11 +174,14 @@ impl Tx {
         self.won(self.tenant_query(sql).bind(id)).await
     }
 
-    /// Then waits for half as long as it has been writing. Another process only polls for SQLite's lock,
+    /// On SQLite, then waits for half as long as it has been writing. Another process only polls for SQLite's lock,
     /// and would never find it free between transactions that follow each other at once.
     pub async fn commit_and_give_way(self, started: Instant) -> Result<()> {
+        let has_one_writer = self.sql.backend_name() == "SQLite";
         self.commit().await?;
-        tokio::time::sleep((started.elapsed() / 2).min(LONGEST_PAUSE)).await;
+        if has_one_writer {
+            tokio::time::sleep((started.elapsed() / 2).min(LONGEST_PAUSE)).await;
+        }
         Ok(())
     }
 

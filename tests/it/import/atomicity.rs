@@ -132,3 +132,19 @@ async fn imported_users_are_indexed_and_each_import_and_export_is_one_audit_even
     ];
     assert_eq!(home.database.cells(sql).await, expected.map(str::as_bytes));
 }
+
+#[tokio::test]
+async fn the_admin_api_finds_imported_users_and_groups_only_once_they_are_all_there() {
+    let postern = Postern::start("").await;
+    postern.run("admin add bob").await.ok();
+    let token = postern.run("admin token bob --json").await.json();
+    let finds = async |path: &str, text: &str| {
+        let reply = postern.get(&format!("/admin/api/{path}")).bearer(token.text("token")).await;
+        reply.ok().to_string().contains(text)
+    };
+    import(&postern.home, many(3).replace("staff", "newcomers"), "").await.ok();
+    assert!(finds("users", "user1").await && finds("groups", "newcomers").await);
+    reopen_import(&postern).await;
+    assert!(!finds("users", "user1").await && !finds("groups", "newcomers").await);
+    assert!(finds("users", "alice").await && finds("groups", "staff").await);
+}

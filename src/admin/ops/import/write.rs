@@ -13,6 +13,7 @@ use crate::model::{Event, Link, User};
 
 /// Few enough that a sign-in waiting for the writer does not notice.
 const USERS_PER_TRANSACTION: usize = 250;
+const BATCHES_BEFORE_REPLANNING: [usize; 3] = [2, 16, 128];
 
 /// For another import to end.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -62,12 +63,17 @@ impl Operator {
         progress: Reporter<'_>,
     ) -> Result<()> {
         let mut done = 0;
-        for batch in users.chunks(USERS_PER_TRANSACTION) {
+        for (number, batch) in (1..).zip(users.chunks(USERS_PER_TRANSACTION)) {
             let (mut tx, started) = (self.db.begin().await?, Instant::now());
             if !tx.stage_users(id, batch, self.clock.now()).await? {
                 return overtaken();
             }
             tx.commit_and_give_way(started).await?;
+            if BATCHES_BEFORE_REPLANNING.contains(&number) {
+                let mut tx = self.db.begin().await?;
+                tx.note_growth_of_users().await?;
+                tx.commit().await?;
+            }
             done += batch.len();
             progress(Progress { stage: Stage::Writing, done, total: users.len() });
         }
