@@ -3,10 +3,12 @@
 use askama::Template;
 
 use super::FORGOT_PATH;
-use crate::model::{AccountLink, LinkPurpose, Mail};
+use crate::model::{AccountLink, LinkPurpose, Mail, User};
+use crate::net::is_email_address;
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
 use crate::provider::routes::ACCOUNT_PATH;
+use crate::store::Search;
 
 pub(super) struct Letter {
     pub to: String,
@@ -34,14 +36,15 @@ enum Kind<'a> {
 pub(super) async fn write(cx: &Cx, mail: Mail) -> Result<Option<Letter>, OAuthError> {
     match mail {
         Mail::ResetAsked { username } => {
-            let Some(user) = cx.db().user_named(&username).await? else { return Ok(None) };
+            let Some(user) = account_known_as(cx, &username).await? else { return Ok(None) };
             // An address that nobody has proved may be a stranger's.
             with_link(cx, AccountLink::new(LinkPurpose::Reset, &user, user.verified_email())).await
         }
-        Mail::SignUpAsked { email } if cx.db().user_named(&email).await?.is_some() => {
-            letter(cx, &email, &email, &cx.issuer().url(FORGOT_PATH), Kind::HasAccount).map(Some)
-        }
         Mail::SignUpAsked { email } => {
+            if let Some(user) = account_known_as(cx, &email).await? {
+                let url = cx.issuer().url(FORGOT_PATH);
+                return letter(cx, &email, &user.username, &url, Kind::HasAccount).map(Some);
+            }
             let (purpose, email) = (LinkPurpose::SignUp, Some(email));
             with_link(cx, AccountLink { purpose, user_id: None, stamp: None, email }).await
         }
@@ -51,6 +54,19 @@ pub(super) async fn write(cx: &Cx, mail: Mail) -> Result<Option<Letter>, OAuthEr
             letter(cx, &to, &username, &url, Kind::Notice(&change)).map(Some)
         }
     }
+}
+
+/// By user name, or else by a verified address that no other account has.
+async fn account_known_as(cx: &Cx, name: &str) -> Result<Option<User>, OAuthError> {
+    let named = cx.db().user_named(name).await?;
+    if named.is_some() || !is_email_address(name) {
+        return Ok(named);
+    }
+    let found = cx.db().find_users(None, &Search { search: name.to_owned(), page: None }).await?;
+    let has_it =
+        |user: &User| user.verified_email().is_some_and(|it| it.eq_ignore_ascii_case(name));
+    let mut owners = found.items.into_iter().filter(has_it);
+    Ok(owners.next().filter(|_| owners.next().is_none()))
 }
 
 async fn with_link(cx: &Cx, link: AccountLink) -> Result<Option<Letter>, OAuthError> {

@@ -7,7 +7,7 @@ use askama::Template;
 use http::{Method, StatusCode};
 
 use super::password::PasswordPage;
-use super::{Change, MessagePage, message, record};
+use super::{Change, message, message_leading_to, record};
 use crate::base::{Digest, Secret, base64url, random};
 use crate::model::{AccountLink, LinkPurpose, Origin, User, check_personal_name};
 use crate::oauth::{OAuthError, Params};
@@ -131,10 +131,7 @@ impl Opened<'_> {
         let text =
             format!("Go back to your app and sign in as {}, or sign in here.", user.username);
         let next = (cx.issuer().url(ACCOUNT_PATH), "Sign in");
-        Ok(page::render(
-            StatusCode::OK,
-            &MessagePage { frame: cx.frame(), title, text: &text, next },
-        ))
+        Ok(message_leading_to(cx, StatusCode::OK, title, &text, next))
     }
 
     fn password_page(&self, name: Option<&str>, problem: Option<String>) -> Response {
@@ -169,13 +166,11 @@ impl Opened<'_> {
             return authorize::sign_in_for_own_page(cx, call, &path).await;
         };
         if person.user.id != self.user.id {
-            let page = MessagePage {
-                frame: cx.frame(),
-                title: "This link is for another account",
-                text: "If that one is yours too, sign out and open the link again. Otherwise ignore it.",
-                next: (cx.issuer().url(LOGOUT_PATH), "Sign out"),
-            };
-            return Ok(page::render(StatusCode::FORBIDDEN, &page));
+            let title = "This link is for another account";
+            let text =
+                "If that one is yours too, sign out and open the link again. Otherwise ignore it.";
+            let next = (cx.issuer().url(LOGOUT_PATH), "Sign out");
+            return Ok(message_leading_to(cx, StatusCode::FORBIDDEN, title, text, next));
         }
         let email = self.link.email.as_deref().unwrap_or_default();
         if call.method != Method::POST {

@@ -20,9 +20,9 @@ pub(super) use change::{Change, record};
 pub(super) use mail::MailThrottle;
 
 use super::routes::ACCOUNT_PATH;
-use super::{Call, Cx};
+use super::{Call, Cx, failure};
 use crate::model::AccountLink;
-use crate::oauth::OAuthError;
+use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::page::{self, Frame};
 use crate::web::respond::Response;
 
@@ -54,6 +54,7 @@ struct MessagePage<'a> {
     frame: Frame<'a>,
     title: &'a str,
     text: &'a str,
+    reference: Option<String>,
     /// A URL and its words.
     next: (String, &'a str),
 }
@@ -91,6 +92,24 @@ impl Page {
 }
 
 pub(super) fn message(cx: &Cx, status: StatusCode, title: &str, text: &str) -> Response {
-    let next = (cx.issuer().url(ACCOUNT_PATH), "Go to your account");
-    page::render(status, &MessagePage { frame: cx.frame(), title, text, next })
+    message_leading_to(
+        cx,
+        status,
+        title,
+        text,
+        (cx.issuer().url(ACCOUNT_PATH), "Go to your account"),
+    )
+}
+
+/// A refusal is also recorded, under the reference that its page shows.
+fn message_leading_to(
+    cx: &Cx,
+    status: StatusCode,
+    title: &str,
+    text: &str,
+    next: (String, &str),
+) -> Response {
+    let refusal = || ErrorCode::AccessDenied.with(title.to_owned()).with_status(status);
+    let reference = status.is_client_error().then(|| failure::log(cx, &refusal()));
+    page::render(status, &MessagePage { frame: cx.frame(), title, text, reference, next })
 }

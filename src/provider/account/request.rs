@@ -4,7 +4,7 @@ use askama::Template;
 use http::{Method, StatusCode};
 
 use super::mail::{NO_ADDRESS, TOO_OFTEN};
-use super::{FORGOT_PATH, MessagePage, SIGN_UP_PATH};
+use super::{FORGOT_PATH, SIGN_UP_PATH, message_leading_to};
 use crate::model::{Mail, check_username, username_key};
 use crate::net::is_email_address;
 use crate::oauth::OAuthError;
@@ -41,7 +41,7 @@ pub(super) async fn serve(cx: &Cx, call: &Call, wish: Wish) -> Result<Response, 
     };
     let say = |status, title, text| {
         let next = (back.clone(), "Back to sign in");
-        Ok(page::render(status, &MessagePage { frame: cx.frame(), title, text, next }))
+        Ok(message_leading_to(cx, status, title, text, next))
     };
     let (path, field) = match wish {
         Wish::Reset if cx.offers_reset() => (FORGOT_PATH, "username"),
@@ -80,7 +80,9 @@ pub(super) async fn serve(cx: &Cx, call: &Call, wish: Wish) -> Result<Response, 
             Mail::SignUpAsked { email: typed.to_ascii_lowercase() },
             "We’re sending you a message that says how to go on. Its link works for a day.",
         ),
-        Wish::Reset => return ask(StatusCode::OK, Some("Enter the name that you sign in with.")),
+        Wish::Reset => {
+            return ask(StatusCode::OK, Some("Enter your user name or your email address."));
+        }
         Wish::SignUp => return ask(StatusCode::OK, Some(NO_ADDRESS)),
     };
     if !cx.node.mail_throttle.admits(cx, call, path, &username_key(typed)) {

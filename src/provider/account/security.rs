@@ -57,7 +57,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
 
 async fn page(visit: &Visit<'_>, problem: Option<&str>) -> Result<Response, OAuthError> {
     let (cx, user) = (visit.cx, visit.user());
-    let links = cx.db().links_of(&user.id).await?;
+    let links = visit.links().await?;
     let upstreams = cx.provider.offered_upstreams().map(|it| (it.record.id(), it.record.name()));
     let linkable = upstreams
         .filter(|(id, _)| can_link(visit) && links.iter().all(|link| link.upstream != *id))
@@ -128,7 +128,7 @@ async fn unlink(visit: &Visit<'_>, key: &str) -> Result<Response, OAuthError> {
         let problem = "You need a password here before you unlink this, or you could be shut out.";
         return page(visit, Some(problem)).await;
     }
-    let links = cx.db().links_of(&visit.user().id).await?;
+    let links = visit.links().await?;
     let Some(link) = links.iter().find(|link| link.key() == key) else {
         return Ok(visit.go_to(SECURITY_PATH));
     };

@@ -4,7 +4,7 @@ use askama::Template;
 use http::{Method, StatusCode};
 
 use super::{Change, DEVICES_PATH, PROFILE_PATH, SECURITY_PATH, change};
-use crate::model::{Origin, Session, User};
+use crate::model::{Origin, Session, User, UserLink};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::authorize::{self, Errand};
 use crate::provider::form::{Browser, Form};
@@ -139,12 +139,23 @@ impl Visit<'_> {
         Ok(self.go_to(&change.shown_at(path)))
     }
 
+    /// An imported link names no upstream, so it gets the one with its issuer.
+    pub async fn links(&self) -> Result<Vec<UserLink>, OAuthError> {
+        let mut links = self.cx.db().links_of(&self.user().id).await?;
+        for link in links.iter_mut().filter(|link| link.upstream.is_empty()) {
+            let mut upstreams = self.cx.provider.offered_upstreams().map(|it| &it.record);
+            let found = upstreams.find(|upstream| upstream.issuer.as_str() == link.link.issuer);
+            link.upstream.extend(found.map(|upstream| upstream.id()));
+        }
+        Ok(links)
+    }
+
     /// Who keeps the person's details, where that is not the person.
     pub async fn keeper(&self) -> Result<Option<String>, OAuthError> {
         Ok(match self.user().origin {
             _ if self.user().is_self_managed() => None,
             Origin::Federated => {
-                let links = self.cx.db().links_of(&self.user().id).await?;
+                let links = self.links().await?;
                 let upstream = links.iter().find_map(|it| self.cx.provider.upstream(&it.upstream));
                 Some(
                     upstream

@@ -60,6 +60,7 @@ async fn a_link_ends_with_time_or_its_account_and_works_at_one_provider() {
     assert_eq!(status(&link).await, 200);
     postern.pass(2 * HOUR).await;
     assert_eq!(status(&link).await, 410);
+    assert_contains(&postern.browser().open(&link).await.body, "Reference");
     postern.run("user reset alice").await.assert_failed("declared in the configuration");
     postern.run("user verify carol").await.assert_failed("has no email address");
 }

@@ -196,3 +196,16 @@ async fn signing_up_makes_no_account_until_the_address_is_proved_and_betrays_non
     browser.open(&smtp.only_letter_to("erin@example.com").link()).await.assert_notice(410);
     browser.open("/account/sign-up").await.assert_notice(404);
 }
+
+#[tokio::test]
+async fn a_verified_address_finds_its_account_unless_two_share_it() {
+    let (postern, smtp) = start(SIGN_UP).await;
+    postern.run(&format!("user add dave --email {CAROL}")).await.ok();
+    ask_reset(&postern, "Carol@Example.com").await;
+    assert_contains(&smtp.only_letter_to(CAROL).text, "the password of carol");
+    ask_sign_up(&postern, CAROL).await;
+    assert_contains(&smtp.only_letter_to(CAROL).text, "sign in as carol");
+    postern.run(&format!("user add erin --email {CAROL} --email-verified")).await.ok();
+    ask_reset(&postern, CAROL).await;
+    assert!(smtp.take().is_empty());
+}

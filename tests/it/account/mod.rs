@@ -1,6 +1,6 @@
 //! What people do about their own accounts: second factors, the account pages, links and mail.
 
-mod authenticator;
+pub mod authenticator;
 mod links;
 mod mail;
 mod pages;

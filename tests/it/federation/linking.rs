@@ -1,6 +1,7 @@
 //! Linking an upstream to a local account, and second factors after an upstream.
 
 use super::*;
+use crate::account::authenticator::{Authenticator, ceremony};
 use crate::account::{A_WHILE, Phone, SECURITY, asks_second_factor, press, signed_in};
 
 async fn link(upstream: &Upstream, mut browser: Browser) -> (Browser, Page) {
@@ -67,6 +68,8 @@ async fn a_federated_persons_record_belongs_to_the_upstream() {
     let postern = Postern::start(&upstream.entry("corp", "name = 'Corp'")).await;
     let mut visit = upstream.visit(&postern, &[]).await;
     upstream.finish(&mut visit).await;
+    // As an import leaves it.
+    postern.home.database.execute("UPDATE user_links SET upstream_id = ''").await;
     assert_contains(&visit.browser.open("/account/profile").await.body, "kept by <bdi>Corp");
     assert_contains(&visit.browser.open("/account/password").await.body, "can’t be unlinked");
 }
@@ -83,4 +86,24 @@ async fn the_second_factor_follows_an_upstream_unless_that_used_one() {
     let page = visit.browser.submit(&page, &[("code", &phone.code(postern.now()))]).await;
     assert_eq!(page.kind(), "question");
     assert_eq!(upstream.sign_in(&postern, json!({"amr": ["pwd", "mfa"]})).await["acr"], "2");
+}
+
+#[tokio::test]
+async fn a_federated_persons_passkey_is_only_a_second_step() {
+    let upstream = Upstream::start().await;
+    let postern = Postern::start(&upstream.entry("corp", "")).await;
+    let (mut visit, mut passkey) =
+        (upstream.visit(&postern, &[]).await, Authenticator::new(&postern));
+    upstream.finish(&mut visit).await;
+    let page = press(&mut visit.browser, SECURITY, "add-passkey").await;
+    let answer = passkey.creation(&visit.browser, &page).await;
+    ceremony(&visit.browser, &page, ("credential", &answer)).await.assert_status(200);
+
+    let mut browser = postern.browser();
+    let login = browser.open("/account").await;
+    assert_eq!(passkey.answer(&mut browser, &login).await.kind(), "login");
+    let mut visit = upstream.visit(&postern, &[]).await;
+    let page = upstream.answer(&mut visit).await;
+    assert!(asks_second_factor(&page));
+    assert_eq!(passkey.answer(&mut visit.browser, &page).await.kind(), "callback");
 }
