@@ -42,8 +42,9 @@ impl fmt::Debug for Secret {
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         // serde's own message would quote the value.
-        String::deserialize(deserializer)
-            .map(Self::new)
-            .map_err(|_| de::Error::custom("expected text in quotes"))
+        match serde_json::Value::deserialize(deserializer)? {
+            serde_json::Value::String(text) => Ok(Self::new(text)),
+            _ => Err(de::Error::custom("expected text in quotes")),
+        }
     }
 }

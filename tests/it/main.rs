@@ -14,6 +14,7 @@ mod admin;
 mod app;
 mod architecture;
 mod console_gateway;
+mod console;
 mod federation;
 mod gateway;
 mod import;

@@ -126,7 +126,7 @@ async fn second_step(desk: &Desk, named: &UpstreamSettings) -> Result<Page> {
         "Step 2 of 2: register this redirect URI there, and enter what you get back.",
     )
     .section("", [Block::Facts(facts)])
-    .section("", [settings_form("add", named, Some(&metadata)).into()]))
+    .section("Settings", [settings_form("add", named, Some(&metadata)).into()]))
 }
 
 fn control(upstream: &Upstream) -> Vec<Block> {

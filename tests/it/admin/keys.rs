@@ -198,3 +198,14 @@ async fn an_unusable_key_is_refused_with_the_reason() {
         assert!(!refusal.contains(one.text("d")));
     }
 }
+
+#[tokio::test]
+async fn a_revoked_kid_cannot_be_given_to_another_key() {
+    let key = Key::generate("ES256");
+    let mut postern = Postern::start(&supplied(private_jwk(&key), "kid = 'one'")).await;
+    postern.run("key revoke one").await.ok();
+    let another = private_jwk(&Key::generate("ES256"));
+    postern.configure(&supplied(&another, "kid = 'one'"));
+    assert_contains(&postern.reload().await.unwrap_err(), "a revoked key has this kid");
+    postern.reconfigure(&supplied(&another, "kid = 'two'")).await;
+}

@@ -160,8 +160,17 @@ async fn no_secret_reaches_the_log_even_at_debug_level() {
     let log = process.log();
     assert_contains(&log, last.header("x-request-id"));
     assert!(log.lines().all(|line| serde_json::from_str::<Value>(line).is_ok()), "{log}");
-    let mut secrets =
-        vec!["canary", PASSWORD, &PASSWORD_HASH, VERIFIER, &secret, &master_key, &code, &assertion];
+    let mut secrets = vec![
+        "canary",
+        "setup?token",
+        PASSWORD,
+        &PASSWORD_HASH,
+        VERIFIER,
+        &secret,
+        &master_key,
+        &code,
+        &assertion,
+    ];
     secrets.extend(["access_token", "refresh_token", "id_token"].map(|name| tokens.text(name)));
     for secret in secrets.into_iter().chain(browser.cookies.values().map(String::as_str)) {
         assert!(!log.contains(secret), "{secret} is in:\n{log}");

@@ -222,3 +222,32 @@ async fn an_imported_link_leads_to_the_imported_account() {
     upstream.sign_in(&postern, json!({})).await;
     assert_eq!(federated_users(&postern).await.len(), 1);
 }
+
+#[tokio::test]
+async fn a_scope_with_claims_needs_its_role_too_and_a_lost_role_ends_earlier_tokens() {
+    let upstream = Upstream::start().await;
+    let scope = "[[scopes]]\nname = 'orders:write'\nclaims = ['department']";
+    let postern =
+        Postern::start(&format!("{}{scope}", upstream.entry("corp", "scopes_claim = 'roles'")))
+            .await;
+    let sign_in = async |roles: Value| {
+        let mut visit = upstream.visit(&postern, &[("scope", "offline_access orders:write")]).await;
+        visit.back["roles"] = roles;
+        upstream.finish(&mut visit).await
+    };
+    let first = sign_in(json!(["orders:write"])).await;
+    sign_in(json!(["orders:write", "orders:read"])).await;
+    postern.app("shop").refresh(&first, &[]).await.ok();
+    assert_eq!(sign_in(json!([])).await["scope"], "offline_access");
+    postern.app("shop").refresh(&first, &[]).await.assert_error(400, "invalid_grant");
+}
+
+#[tokio::test]
+async fn an_id_that_passes_to_another_issuer_takes_no_sign_in_along() {
+    let (upstream, mut postern) = start("").await;
+    let mut visit = upstream.visit(&postern, &[]).await;
+    let tokens = upstream.finish(&mut visit).await;
+    postern.reconfigure(&Upstream::start().await.entry("corp", "")).await;
+    postern.app("shop").refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
+    visit.assert_nobody_is_signed_in().await;
+}

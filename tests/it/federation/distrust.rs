@@ -200,3 +200,18 @@ async fn an_answer_is_no_good_late_or_at_another_provider() {
         upstream.sign_in(&twin, json!({})).await["sub"]
     );
 }
+
+#[tokio::test]
+async fn strangers_cannot_pile_up_answers() {
+    let upstream = Upstream::start().await;
+    let entry = upstream.entry("corp", "response_mode = 'form_post'");
+    let postern = Postern::start(&format!("limits.logins_per_address = 4\n{entry}")).await;
+    for (length, status) in [(70_000, 413), (100, 303)] {
+        let mut visit = upstream.visit(&postern, &[]).await;
+        visit.answer["padding"] = "x".repeat(length).into();
+        upstream.way_back(&visit).await.assert_status(status);
+    }
+    assert_eq!(postern.app("shop").first_page(&[]).await.error(), "temporarily_unavailable");
+    postern.pass(30 * MINUTE).await;
+    assert_eq!(postern.app("shop").first_page(&[]).await.kind(), "login");
+}

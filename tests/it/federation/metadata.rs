@@ -18,6 +18,7 @@ async fn live_metadata_is_followed_and_outlasts_a_short_outage() {
     assert_eq!(destination(&postern).await, upstream.mock.url("/moved"));
 
     upstream.mock.answer(WELL_KNOWN, 500, &[], "");
+    postern.run("client disable spa").await.ok();
     postern.pass(30 * MINUTE).await;
     assert_eq!(destination(&postern).await, upstream.mock.url("/moved"));
     postern.pass(30 * MINUTE).await;
@@ -141,6 +142,6 @@ async fn the_page_gives_a_reference_and_the_log_the_exact_cause_without_secrets(
         .iter()
         .for_each(|part| assert_contains(&line, part));
     for secret in [OUR_SECRET, "the-code", visit.request.text("state")] {
-        assert!(!process.log().contains(secret));
+        assert!(!process.output().contains(secret));
     }
 }

@@ -181,7 +181,7 @@ async fn the_process_reloads_on_sighup_and_saves_quotas_on_sigterm() {
     process.signal("TERM");
     assert!(process.ended().await.success());
     for secret in [&token, SECRET, &base64(SECRET), CONTROL_SECRET] {
-        assert!(!process.log().contains(secret));
+        assert!(!process.output().contains(secret));
     }
     assert_eq!(rig.home.path("data").read_dir().unwrap().count(), 1);
 

@@ -203,3 +203,21 @@ async fn the_session_frame_says_unchanged_until_the_login_ends_in_any_way() {
         assert_eq!(ask(&browser, &[]).await.body, "changed", "{ending}");
     }
 }
+
+#[tokio::test]
+async fn one_person_can_sign_out_of_many_browsers_at_once() {
+    let postern = Postern::start("").await;
+    let mut requests = Vec::new();
+    for _ in 0..8 {
+        let mut browser = postern.browser();
+        let tokens = postern.app("shop").sign_in_with(&mut browser, "alice", &[]).await;
+        requests.push(
+            browser.request(
+                "GET",
+                &format!("/oauth/logout?id_token_hint={}", tokens.text("id_token")),
+            ),
+        );
+    }
+    assert!(race(requests).await.iter().all(|reply| reply.status == 200));
+    assert_eq!(postern.home.database.count("sessions").await, 0);
+}

@@ -138,7 +138,7 @@ async fn faulty_metadata_gets_the_error_that_rfc_7591_names() {
 async fn json_is_at_most_32_deep_with_lists_of_2048() {
     let postern = Postern::start(OPEN).await;
     let nested = |depth| json!({"jwks": (2..depth).fold(json!({"keys": 1}), |inner, _| json!({"keys": [], "x": inner}))});
-    let listing = |length| json!({"contacts": vec!["a"; length]});
+    let listing = |length| json!({"ignored": vec!["a"; length]});
     for (at, over) in [(nested(32), nested(33)), (listing(2048), listing(2049))] {
         postern.register(at).await.assert_status(201);
         postern.register(over).await.assert_error(400, METADATA);
@@ -268,4 +268,21 @@ async fn an_address_gets_sixty_an_hour_and_a_provider_has_a_cap() {
     postern.pass(HOUR).await;
     postern.register(json!({})).await.assert_status(201);
     postern.register(json!({})).await.assert_error(503, "temporarily_unavailable");
+}
+
+#[tokio::test]
+async fn metadata_that_would_cost_much_or_could_not_be_used_is_refused() {
+    let postern = Postern::start(OPEN).await;
+    let small_order = json!({"kty": "OKP", "crv": "X25519", "x": jwt::encode([0; 32])});
+    for changes in [
+        json!({"jwks": {"keys": [], "junk": vec![0; 500]}}),
+        json!({"software_id": "x".repeat(33_000)}),
+        json!({"scope": "a ".repeat(257)}),
+        json!({"jwks": {"keys": [small_order]}, "id_token_encrypted_response_alg": "ECDH-ES"}),
+    ] {
+        postern.register(changes).await.assert_error(400, "invalid_client_metadata");
+    }
+    postern
+        .registered(json!({"jwks": {"keys": [], "junk": vec![0; 400]}, "scope": "a ".repeat(256)}))
+        .await;
 }

@@ -57,3 +57,27 @@ async fn nobody_else_can_withdraw_it() {
     assert_eq!(postern.browser().submit(&own, &[]).await.kind(), "login");
     shop.refresh(&tokens, &[]).await.ok();
 }
+
+#[tokio::test]
+async fn no_grant_slips_past_a_withdrawal() {
+    let postern = Postern::start("").await;
+    let (shop, mut browser) = (postern.app("shop"), postern.browser());
+    shop.sign_in_with(&mut browser, "alice", &OFFLINE).await;
+    let page = browser.open("/account").await;
+    let app = page.body.split("<form").find(|form| form.contains(r#"value="shop""#)).unwrap();
+    let form = Page(Reply {
+        body: format!("<form{}", app.split("</form>").next().unwrap()),
+        ..page.0.clone()
+    });
+    let mut requests =
+        vec![browser.request("GET", &shop.url(&[OFFLINE[0], ("prompt", "none")])); 30];
+    requests.insert(15, browser.submission(&form, &[]));
+    for reply in
+        race(requests).await.into_iter().filter(|it| it.header("location").contains("code="))
+    {
+        shop.redeem(Page(reply).granted().text("code"), &[])
+            .await
+            .assert_error(400, "invalid_grant");
+    }
+    assert_eq!(browser.open(&shop.url(&[("prompt", "none")])).await.error(), "consent_required");
+}

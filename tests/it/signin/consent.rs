@@ -112,3 +112,19 @@ async fn consent_after_the_session_has_ended_leads_to_the_login() {
     postern.pass(MINUTE).await;
     assert_eq!(browser.allow(&page).await.kind(), "login");
 }
+
+#[tokio::test]
+async fn a_loopback_port_that_is_not_the_registered_one_takes_a_tap() {
+    let postern =
+        Postern::start(&public_client("cli", "redirect_uris = ['http://localhost:8000']")).await;
+    let (app, mut browser) =
+        (postern.public_app("cli").returning_to("http://localhost:8000"), postern.browser());
+    app.sign_in_with(&mut browser, "alice", &[]).await;
+    assert!(browser.open(&app.url(&[("prompt", "none")])).await.granted().has("code"));
+    let elsewhere = app.returning_to("http://localhost:4444");
+    assert_eq!(
+        browser.open(&elsewhere.url(&[("prompt", "none")])).await.error(),
+        "interaction_required"
+    );
+    assert_eq!(browser.open(&elsewhere.url(&[])).await.kind(), "question");
+}

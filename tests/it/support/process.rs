@@ -17,15 +17,17 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// Dropping it kills it, as `kill -9` does.
 pub struct Process {
     child: Child,
-    log: PathBuf,
+    stdout: PathBuf,
+    stderr: PathBuf,
 }
 
 impl Process {
     pub fn spawn(home: &Home, arguments: &[&str], variables: Fields<'_>) -> Self {
-        let log = home.path(&format!("{}.log", random_id()));
-        let (file, mut command) = (File::create(&log).unwrap(), home.command(arguments, variables));
-        command.stdin(Stdio::null()).stdout(file.try_clone().unwrap()).stderr(file);
-        Self { child: command.spawn().unwrap(), log }
+        let [stdout, stderr] = [(); 2].map(|()| home.path(&format!("{}.log", random_id())));
+        let mut command = home.command(arguments, variables);
+        command.stdin(Stdio::null());
+        command.stdout(File::create(&stdout).unwrap()).stderr(File::create(&stderr).unwrap());
+        Self { child: command.spawn().unwrap(), stdout, stderr }
     }
 
     /// Runs `postern serve` until its provider answers.
@@ -43,15 +45,20 @@ impl Process {
         Regex::new(r"address\W+([\d.:]+)").unwrap().captures(&line).unwrap()[1].parse().unwrap()
     }
 
-    /// Standard output and standard error so far.
+    /// Standard error so far.
     pub fn log(&self) -> String {
-        std::fs::read_to_string(&self.log).unwrap()
+        std::fs::read_to_string(&self.stderr).unwrap()
     }
 
-    /// Waits for such a line in the log.
+    /// Standard output and standard error so far.
+    pub fn output(&self) -> String {
+        std::fs::read_to_string(&self.stdout).unwrap() + &self.log()
+    }
+
+    /// Waits for such a line in the output.
     pub async fn line_with(&mut self, text: &str) -> String {
         eventually(async || {
-            let (has_ended, log) = (self.child.try_wait().unwrap().is_some(), self.log());
+            let (has_ended, log) = (self.child.try_wait().unwrap().is_some(), self.output());
             let mut lines = log.split_inclusive('\n');
             let line = lines.find(|line| line.contains(text) && line.ends_with('\n'));
             assert!(line.is_some() || !has_ended, "it ended before it logged {text:?}:\n{log}");

@@ -1,0 +1,118 @@
+// The console in Chromium: from the first start to a signed-in app, and every page on the way, empty and full.
+// With SCREENSHOTS set to a folder, it also saves a picture of each.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import http from 'node:http';
+import { after, before, test } from 'node:test';
+import { decodeJwt } from 'jose';
+import { assertAccessible, launchBrowser, logIn, logInAndAllow, openPage } from './support/browser.mjs';
+import { ALICE, configure, runPostern, startProvider } from './support/postern.mjs';
+import { freePorts } from './support/process.mjs';
+
+const ROOT = { username: 'root', password: 'the administrator’s password' };
+const LISTS = ['Overview', 'Users', 'Groups', 'Clients', 'Scopes', 'Upstreams', 'Sign-ins', 'Grants', 'Keys', 'Providers', 'Administrators', 'Audit log'];
+
+let app, browser, issuer, program, upstream;
+
+before(async () => {
+  const [port] = await freePorts(1);
+  issuer = `http://localhost:${port}`;
+  app = http.createServer((_, response) => response.end('back at the app')).listen(0, '127.0.0.1');
+  await once(app, 'listening');
+  program = runPostern(['serve'], { cwd: configure({ listen: `127.0.0.1:${port}` }) });
+  [browser, upstream] = await Promise.all([launchBrowser(), startProvider({})]);
+});
+
+after(async () => {
+  app.close();
+  await browser?.close();
+  await Promise.all([program?.stop(), upstream?.stop()]);
+});
+
+test('from the first start to an app that people sign in to', async (t) => {
+  const page = await openPage(t, browser);
+  const menu = (name) => page.getByRole('navigation', { name: 'Console' }).getByRole('link', { name, exact: true }).click();
+  const follow = (name) => page.getByRole('main').getByRole('link', { name, exact: true }).first().click();
+  const press = (name) => page.getByRole('button', { name, exact: true }).click();
+  const fill = async (values) => {
+    for (const [label, value] of Object.entries(values)) await page.getByLabel(label, { exact: true }).fill(value);
+  };
+
+  await page.goto(await program.until('the link', () => program.stdout.match(/http\S+setup\S+/)?.[0]));
+  await look(page, 'setup');
+  await logIn(page, ROOT);
+  await page.getByRole('heading', { name: 'Sign in' }).waitFor();
+  await logIn(page, ROOT);
+  for (const name of ['Overview', 'Groups', 'Clients', 'Upstreams', 'Grants']) {
+    await menu(name);
+    await look(page, `${name} empty`);
+  }
+
+  const redirectUri = `http://localhost:${app.address().port}/callback`;
+  await menu('Overview');
+  await follow('Add an app');
+  await fill({ 'Client id': 'shop', 'Name': 'Shop', 'Redirect URIs': 'http://shop.example/callback' });
+  await press('Add client');
+  await page.getByRole('alert').waitFor();
+  await look(page, 'client refused');
+  await fill({ 'Redirect URIs': redirectUri });
+  await press('Add client');
+  const secret = await page.locator('dt:text("Client secret") + dd').innerText();
+  await look(page, 'client added');
+  await follow('Go to the client');
+  await look(page, 'client');
+
+  await menu('Users');
+  await follow('Add a user');
+  await look(page, 'new user');
+  await fill({ 'User name': 'alice', 'Password': ALICE.password, 'Full name': 'Alice Example', 'Email address': 'alice@example.com', 'Groups': 'staff' });
+  await press('Add user');
+  await page.getByRole('status').waitFor();
+
+  const visitor = await openPage(t, browser);
+  const request = { client_id: 'shop', redirect_uri: redirectUri, response_type: 'code', scope: 'openid email' };
+  await visitor.goto(`${issuer}/oauth/authorize?${new URLSearchParams(request)}`);
+  await logInAndAllow(visitor, ALICE);
+  await visitor.waitForURL(`${redirectUri}?*`);
+  const form = { ...request, grant_type: 'authorization_code', code: new URL(visitor.url()).searchParams.get('code'), client_secret: secret };
+  const tokens = await (await fetch(`${issuer}/oauth/token`, { method: 'POST', body: new URLSearchParams(form) })).json();
+  assert.equal(decodeJwt(tokens.id_token).email, 'alice@example.com');
+  await page.reload();
+  await look(page, 'user');
+
+  await menu('Upstreams');
+  await follow('Add an upstream');
+  await fill({ 'Issuer': upstream.issuer, 'A short id': 'corp' });
+  await press('Read its metadata');
+  await fill({ 'Client id': 'postern', 'Client secret': 'x', 'Name on its button': 'Corp SSO' });
+  await look(page, 'upstream step two');
+  await press('Add upstream');
+  await page.getByText('Its metadata and keys are usable.').waitFor();
+  await menu('Providers');
+  await follow('Add a provider');
+  await fill({ Issuer: 'https://login.acme.example', Name: 'Acme' });
+  await press('Add provider');
+  await page.getByRole('status').waitFor();
+  await look(page, 'provider');
+
+  await page.goto(`${issuer}/admin/keys`);
+  await press('Publish new keys');
+  await page.getByRole('status').waitFor();
+  for (const name of LISTS) {
+    await menu(name);
+    await look(page, name);
+  }
+  for (const [list, link] of [['Groups', 'staff'], ['Scopes', 'Define a scope']]) {
+    await menu(list);
+    await follow(link);
+    await look(page, link);
+  }
+});
+
+async function look(page, name) {
+  await assertAccessible(page);
+  for (const width of process.env.SCREENSHOTS ? [390, 1280] : []) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name.replaceAll(' ', '-')}-${width}.png`, fullPage: true });
+  }
+}
