@@ -18,10 +18,12 @@ use crate::provider::{Call, Cx, Node};
 use crate::tenant::Provider;
 use crate::web::respond::{self, Response, WithHeaders};
 use crate::web::server::Handler;
-use ops::{AuditExport, AuditFormat, OpError, Operator, RunningGateway};
+use ops::{AuditExport, AuditFormat, ExportFormat, OpError, Operator, RunningGateway};
 
 const PREFIX: &str = "/admin";
 const API_PREFIX: &str = "/api/";
+
+const CSV: &str = "text/csv; charset=utf-8";
 
 /// Answers the provider's listener: `/admin` under each issuer itself, and the rest through the provider.
 pub struct Admin {
@@ -115,11 +117,21 @@ fn download(mut export: AuditExport, format: AuditFormat) -> Response {
             }
         }
     });
-    let content_type =
-        if format == AuditFormat::Csv { "text/csv; charset=utf-8" } else { "application/jsonl" };
+    let content_type = if format == AuditFormat::Csv { CSV } else { "application/jsonl" };
+    attachment(axum::body::Body::new(body), content_type, &format!("audit.{format}"))
+}
+
+/// Without password hashes, which only the command line exports.
+async fn download_users(operator: &Operator, format: ExportFormat) -> Result<Response, OpError> {
+    let content_type = if format == ExportFormat::Csv { CSV } else { "application/json" };
+    let file = operator.export_users(format).await?;
+    Ok(attachment(file.into(), content_type, &format!("users.{format}")))
+}
+
+fn attachment(body: axum::body::Body, content_type: &'static str, name: &str) -> Response {
     respond::empty(StatusCode::OK)
-        .map(|_| axum::body::Body::new(body))
+        .map(|_| body)
         .with(CONTENT_TYPE, content_type)
-        .with_text(CONTENT_DISPOSITION, format!("attachment; filename=\"audit.{format}\""))
+        .with_text(CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\""))
         .uncached()
 }

@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::route::{Nothing, Route};
 use super::{Api, document, gateway};
-use crate::admin::download;
-use crate::admin::ops::{AuditFormat, ClientView, NewUser, Profile, ProviderView, UserView};
+use crate::admin::ops::{
+    AuditFormat, ClientView, ExportFormat, NewUser, Profile, ProviderView, UserView,
+};
+use crate::admin::{download, download_users};
 use crate::base::{Secret, Span};
 use crate::jose::Alg;
 use crate::model::{Client, ClientMetadata, ProviderSettings, ScopeDefinition, UpstreamSettings};
@@ -86,6 +88,12 @@ struct Export {
     format: Option<AuditFormat>,
 }
 
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct UserExport {
+    format: Option<ExportFormat>,
+}
+
 fn users() -> Vec<Route> {
     vec![
         Route::json("GET users", "Search the users", async |api: Api, search: Search| {
@@ -122,6 +130,13 @@ fn users() -> Vec<Route> {
             "Set a user's password",
             async |api: Api, new: NewPassword| {
                 Ok(UserView::from(&api.operator.set_password(api.argument(0), new.password).await?))
+            },
+        ),
+        Route::file(
+            "GET exports/users",
+            "Export the users, without password hashes",
+            |api: Api, export: UserExport| async move {
+                download_users(&api.operator, export.format.unwrap_or(ExportFormat::Json)).await
             },
         ),
         Route::json("GET groups", "Search the groups", async |api: Api, search: Search| {

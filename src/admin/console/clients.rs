@@ -7,7 +7,7 @@ use super::desk::{Desk, Done, Outcome};
 use super::form::{Field, Form, Kind, options};
 use super::page::{Block, Cell, Page, Table};
 use super::{access, users};
-use crate::admin::ops::{ClientView, Result};
+use crate::admin::ops::{ClientPreset, ClientView, Result};
 use crate::base::Span;
 use crate::jose::Alg;
 use crate::model::{Client, ClientMetadata, Origin};
@@ -17,6 +17,7 @@ const SECRET_OVERLAP: Span = Span::from_hours(24);
 
 #[derive(Deserialize)]
 struct NewClient {
+    preset: Option<ClientPreset>,
     client_id: String,
     client_name: Option<String>,
     #[serde(default)]
@@ -48,8 +49,10 @@ pub(super) async fn new(_: &Desk) -> Result<Page> {
 }
 
 pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
-    let NewClient { client_id, client_name, redirect_uris, scope } = new_form().read(desk)?;
-    let grant_types = Some(vec![GrantType::AuthorizationCode, GrantType::RefreshToken]);
+    let NewClient { preset, client_id, client_name, redirect_uris, scope } =
+        new_form().read(desk)?;
+    let grant_types =
+        preset.is_none().then(|| vec![GrantType::AuthorizationCode, GrantType::RefreshToken]);
     let mut metadata = ClientMetadata {
         client_id,
         client_name,
@@ -57,9 +60,15 @@ pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
         grant_types,
         ..ClientMetadata::default()
     };
+    preset.into_iter().for_each(|preset| preset.apply(&mut metadata));
     metadata.scope = metadata.scope.union(&scope.unwrap_or_default());
     let client = desk.operator.add_client(metadata).await?;
-    Ok(credentials(desk, &client, "The client is added").into())
+    let for_the_app = preset.map(|preset| {
+        Block::Code(preset.app_configuration(&desk.operator.provider.issuer, &client))
+    });
+    Ok(credentials(desk, &client, "The client is added")
+        .section("The app’s side", for_the_app)
+        .into())
 }
 
 pub(super) async fn show(desk: &Desk) -> Result<Page> {
@@ -174,10 +183,18 @@ fn credentials(desk: &Desk, client: &Client, title: &str) -> Page {
 }
 
 fn new_form() -> Form {
+    let presets = ClientPreset::ALL
+        .iter()
+        .map(|preset| (preset.to_string(), preset.description().to_owned()));
+    let kinds = [(String::new(), "A web app with a server".to_owned())]
+        .into_iter()
+        .chain(presets)
+        .collect();
     Form::new(
         "add",
         "Add client",
         [
+            Field::new(Kind::One(kinds), "preset", "What kind of app is it?", ""),
             Field::text("client_id", "Client id", "Such as shop.").required(),
             Field::text("client_name", "Name", "What people see when they sign in."),
             Field::new(

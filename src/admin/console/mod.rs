@@ -70,6 +70,7 @@ const SCREENS: &[Screen] = &[
     screen!("", "Overview", overview::show),
     screen!("/users", "Users", users::list),
     screen!("/users/new", "Users", users::new, users::add),
+    screen!("/users/export", "Users", users::export),
     screen!("/user", "Users", users::show, users::act),
     screen!("/groups", "Groups", groups::list, groups::act),
     screen!("/group", "Groups", groups::show, groups::act),

@@ -6,10 +6,12 @@ use super::access;
 use super::desk::{Desk, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
-use crate::admin::ops::{Result, UserView, by_id};
+use crate::admin::download_users;
+use crate::admin::ops::{ExportFormat, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
 use crate::store::Search;
+use crate::web::respond::Response;
 
 pub(super) async fn list(desk: &Desk) -> Result<Page> {
     let users = desk.operator.find_users(None, &desk.search()).await?;
@@ -22,7 +24,12 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
         "The people of this tenant. To bring many at once, run “postern user import”.",
     )
     .button("Add a user", desk.link("/users/new", &[]))
+    .button("Export CSV", desk.link("/users/export", &[]))
     .section("", [table.searched(desk, "Name or email address", users.next_page).into()]))
+}
+
+pub(super) async fn export(desk: &Desk) -> Result<Response> {
+    download_users(&desk.operator, ExportFormat::Csv).await
 }
 
 pub(super) fn row(desk: &Desk, user: &User, last: Cell) -> Vec<Cell> {

@@ -1,5 +1,6 @@
 //! Reading the audit log.
 
+use super::export::csv_row;
 use super::{Operator, Result};
 use crate::base::wire_names;
 use crate::model::{Event, RecordedEvent};
@@ -56,11 +57,5 @@ fn csv_line(RecordedEvent { at, event, .. }: &RecordedEvent) -> String {
     let details = serde_json::json!(event.details).to_string();
     let cells =
         [at, &event.kind, &event.actor, &event.subject, &event.address, &event.reference, &details];
-    cells.map(|text| csv_cell(text)).join(",") + "\r\n"
-}
-
-/// A spreadsheet would run a cell that starts like a formula.
-fn csv_cell(text: &str) -> String {
-    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    csv_row(cells)
 }

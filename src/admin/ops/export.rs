@@ -67,7 +67,7 @@ impl Operator {
 }
 
 /// A cell of CSV. An apostrophe keeps a spreadsheet from taking the text for a formula.
-pub fn csv_cell(text: &str) -> String {
+fn csv_cell(text: &str) -> String {
     let guard = if needs_formula_guard(text) { "'" } else { "" };
     // Also for the delimiters that a spreadsheet in another locale splits at.
     if text.contains([',', ';', '\t', '|', '"', '\n', '\r']) {
@@ -78,7 +78,7 @@ pub fn csv_cell(text: &str) -> String {
 }
 
 /// A row of CSV, with its line end.
-pub fn csv_row<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) -> String {
+pub(super) fn csv_row<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) -> String {
     let cells: Vec<String> = cells.into_iter().map(|cell| csv_cell(cell.as_ref())).collect();
     cells.join(",") + "\r\n"
 }

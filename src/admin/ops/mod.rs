@@ -21,6 +21,7 @@ mod views;
 
 pub use administrators::SETUP_PATH;
 pub use audit::{AuditExport, AuditFormat};
+pub use export::ExportFormat;
 pub use gateway::{
     ApiEntry, GatewayOperator, NewApi, PolicyEntry, RunningGateway, api_in, policy_in,
 };

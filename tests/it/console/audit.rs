@@ -115,7 +115,7 @@ async fn exports_are_whole_and_formulas_stay_text() {
     );
     let csv =
         Console::of(&postern, "alice").await.open("/audit/export?format=csv&search=cmd").await;
-    assert!(csv.body.starts_with("at,kind,") && csv.body.contains(r#","'=cmd()","#), "{csv:?}");
+    assert!(csv.body.starts_with("at,kind,") && csv.body.contains(",'=cmd(),"), "{csv:?}");
     assert_contains(postern.run("audit list =CMD").await.ok(), "user.added");
 }
 

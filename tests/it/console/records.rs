@@ -272,3 +272,23 @@ async fn a_provider_is_added_set_up_and_disabled() {
     added.jwks().await;
     console.act("/providers/new", "add", &[("issuer", &added.issuer)]).await.assert_status(409);
 }
+
+#[tokio::test]
+async fn a_preset_sets_the_client_up_and_shows_the_apps_side() {
+    let (_postern, mut console, api) = start().await;
+    let uri = "https://grafana.example/login/generic_oauth";
+    let fields = [("preset", "grafana"), ("client_id", "charts"), ("redirect_uris", uri)];
+    let page = console.act("/clients/new", "add", &fields).await;
+    assert_contains(&page.body, &format!("client_secret = {}", secret_on(&page)));
+    let stored = api.call("GET clients/charts").await.ok();
+    assert!(stored["require_pkce"] == true && stored.text("scope").contains("groups"), "{stored}");
+}
+
+#[tokio::test]
+async fn users_are_exported_without_their_hashes() {
+    let (_postern, mut console, api) = start().await;
+    let csv = console.open("/users/export").await.body.clone();
+    for file in [csv, api.call("GET exports/users").await.body] {
+        assert!(file.contains("alice@example.com") && !file.contains("argon2"), "{file}");
+    }
+}
