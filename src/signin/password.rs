@@ -49,6 +49,7 @@ impl PasswordLogin {
         }
     }
 
+    /// Gives the user with the hash that the password matched.
     pub async fn check(
         &self,
         provider: &Provider,
@@ -83,14 +84,18 @@ impl PasswordLogin {
                 .filter(|it| needs_upgrade(it))
                 .and_then(|_| hash_password(&password).ok());
             drop(core);
-            user.filter(|_| is_right).map(|user| (user, upgrade))
+            user.filter(|_| is_right).map(|user| (user, upgrade, password))
         });
         let checked = checked.await.map_err(|_| LoginRefusal::Busy)?;
-        let (mut user, upgrade) = checked.ok_or(LoginRefusal::Wrong)?;
-        if let Some(hash) = upgrade
-            && let Err(error) = upgrade_hash(provider, &mut user, hash).await
-        {
-            tracing::warn!(cause = %error, "cannot upgrade a password's hash until the next sign-in");
+        let (mut user, upgrade, password) = checked.ok_or(LoginRefusal::Wrong)?;
+        let Some(hash) = upgrade else { return Ok(user) };
+        match upgrade_hash(provider, &user, &hash).await {
+            Ok(true) => user.password_hash = Some(hash),
+            // Another login upgraded it first, or the password has changed.
+            Ok(false) => return Box::pin(self.check(provider, username, password, address)).await,
+            Err(error) => {
+                tracing::warn!(cause = %error, "cannot upgrade a password's hash until the next sign-in");
+            }
         }
         Ok(user)
     }
@@ -101,12 +106,10 @@ fn needs_upgrade(user: &User) -> bool {
     user.origin != Origin::Declared && user.password_hash.as_ref().is_some_and(is_foreign)
 }
 
-async fn upgrade_hash(provider: &Provider, user: &mut User, new: Secret) -> Result<(), StoreError> {
-    let Some(old) = &user.password_hash else { return Ok(()) };
+async fn upgrade_hash(provider: &Provider, user: &User, new: &Secret) -> Result<bool, StoreError> {
+    let Some(old) = &user.password_hash else { return Ok(false) };
     let mut tx = provider.db.begin().await?;
-    if tx.replace_password_hash(&user.id, old, &new).await? {
-        tx.commit().await?;
-        user.password_hash = Some(new);
-    }
-    Ok(())
+    let is_replaced = tx.replace_password_hash(&user.id, old, new).await?;
+    tx.commit().await?;
+    Ok(is_replaced)
 }

@@ -2,6 +2,7 @@
 
 mod gateway;
 mod openapi;
+mod people;
 mod route;
 mod routes;
 

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::route::{Nothing, Route};
-use super::{Api, document, gateway};
+use super::{Api, document, gateway, people};
 use crate::admin::ops::{
     AuditFormat, ClientView, ExportFormat, NewUser, Profile, ProviderView, UserView,
 };
@@ -20,6 +20,7 @@ use crate::store::Search;
 pub(super) static ALL: LazyLock<Vec<Route>> = LazyLock::new(|| {
     [
         users(),
+        people::routes(),
         access(),
         clients(),
         scopes(),

@@ -13,6 +13,7 @@ mod groups;
 mod keys;
 mod overview;
 mod page;
+mod people;
 mod providers;
 mod scopes;
 mod setup;
@@ -70,6 +71,7 @@ const SCREENS: &[Screen] = &[
     screen!("", "Overview", overview::show),
     screen!("/users", "Users", users::list),
     screen!("/users/new", "Users", users::new, users::add),
+    screen!("/users/invite", "Users", users::new_invitation, users::invite),
     screen!("/users/export", "Users", users::export),
     screen!("/user", "Users", users::show, users::act),
     screen!("/groups", "Groups", groups::list, groups::act),

@@ -2,12 +2,12 @@
 
 use serde_json::json;
 
-use super::access;
 use super::desk::{Desk, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
+use super::{access, people};
 use crate::admin::download_users;
-use crate::admin::ops::{ExportFormat, Result, UserView, by_id};
+use crate::admin::ops::{ExportFormat, Profile, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
 use crate::store::Search;
@@ -24,6 +24,7 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
         "The people of this tenant. To bring many at once, run “postern user import”.",
     )
     .button("Add a user", desk.link("/users/new", &[]))
+    .button("Invite", desk.link("/users/invite", &[]))
     .button("Export CSV", desk.link("/users/export", &[]))
     .section("", [table.searched(desk, "Name or email address", users.next_page).into()]))
 }
@@ -66,6 +67,17 @@ pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
     Ok(desk.done_at(Done::Added, "/user", &user.id))
 }
 
+pub(super) async fn new_invitation(_: &Desk) -> Result<Page> {
+    Ok(Page::new("Invite someone", "They get a link with which they choose their own password.")
+        .section("", [invitation_form().into()]))
+}
+
+pub(super) async fn invite(desk: &Desk) -> Result<Outcome> {
+    let Profile { username, claims } = invitation_form().read(desk)?;
+    let (user, link) = desk.operator.invite_user(&username, claims).await?;
+    Ok(people::link_page(desk, &user, &link).into())
+}
+
 pub(super) async fn show(desk: &Desk) -> Result<Page> {
     let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
     let user = operator.user(&name).await?;
@@ -106,6 +118,8 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         "Eight characters or more. It signs the user out everywhere.",
     );
 
+    let links = (user.is_self_managed() && user.is_active()).then(|| people::link_forms(&user));
+
     let mut control = vec![Form::new("sign-out", "Sign out everywhere", []).into()];
     if !user.is_active() && user.origin != Origin::Removed {
         control = vec![Form::new("enable", "Enable", []).into()];
@@ -138,6 +152,8 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
             is_editable
                 .then(|| Form::new("password", "Set password", [password.required()]).into()),
         )
+        .section("Links to hand over", links.into_iter().flatten())
+        .section("Second factors", people::factors(&operator.factors(&name).await?))
         .section("Sign-ins", [access::session_table(desk, &sessions).into()])
         .section(
             "Allowed apps",
@@ -160,6 +176,14 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
         "disable" | "enable" => {
             drop(operator.set_user_disabled(&name, desk.action() == "disable").await?)
         }
+        "reset-link" | "verification-link" => {
+            let link = match desk.action() {
+                "reset-link" => operator.reset_link(&name).await?,
+                _ => operator.verification_link(&name).await?,
+            };
+            return Ok(people::link_page(desk, &operator.user(&name).await?, &link).into());
+        }
+        "remove-factors" => drop(operator.remove_factors(&name).await?),
         "sign-out" => operator.sign_out_everywhere(&name).await?,
         "withdraw" => operator.withdraw_consent(&name, desk.given("id")).await?,
         "end" => return access::end_session(desk).await,
@@ -194,6 +218,12 @@ fn new_form() -> Form {
         Field::new(Kind::Secret, "password", "Password", "Eight characters or more.").required(),
     );
     Form::new("add", "Add user", fields)
+}
+
+fn invitation_form() -> Form {
+    let fields =
+        profile_fields().into_iter().filter(|it| it.input_name() != "claims.email_verified");
+    Form::new("invite", "Invite", fields)
 }
 
 fn profile_form(user: &User) -> Form {

@@ -109,7 +109,14 @@ impl Flow<'_> {
     async fn sign_in(&mut self, user: User) -> Result<Response, OAuthError> {
         let (cx, earlier, username) = (self.cx, self.signed_in().await?, user.username.clone());
         let proof = Proof { methods: vec![PASSWORD_METHOD.to_owned()], at: cx.now(), via: None };
-        match self.start_session(cx.db().begin().await?, user, proof, earlier).await? {
+        let mut tx = cx.db().begin().await?;
+        tx.hold_user(&user.id).await?;
+        // A password that was replaced while it was being checked opens nothing.
+        if tx.user(&user.id).await?.is_none_or(|now| now.stamp() != user.stamp()) {
+            drop(tx);
+            return self.refuse_login(&username, LoginRefusal::Wrong);
+        }
+        match self.start_session(tx, user, proof, earlier).await? {
             Some(response) => Ok(response),
             None => self.refuse_login(&username, LoginRefusal::Wrong),
         }

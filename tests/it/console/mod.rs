@@ -3,6 +3,7 @@
 mod api;
 mod audit;
 mod guards;
+mod people;
 mod records;
 mod setup;
 mod upstreams;
