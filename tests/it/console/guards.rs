@@ -1,6 +1,7 @@
 //! Every route of the console and the API refuses whoever has no business there.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use super::*;
 
@@ -10,7 +11,7 @@ const MARKUP: &str = "<script>alert(1)</script>\"><i>";
 async fn crawl(console: &mut Console) -> BTreeMap<String, Page> {
     let (mut pending, mut pages) = (vec!["/admin".to_owned()], BTreeMap::new());
     while let Some(url) = pending.pop() {
-        if !pages.contains_key(&url) {
+        if let Entry::Vacant(place) = pages.entry(url.clone()) {
             let page = console.0.open(&url).await;
             page.assert_status(200);
             let is_html = page.header("content-type").starts_with("text/html");
@@ -20,7 +21,7 @@ async fn crawl(console: &mut Console) -> BTreeMap<String, Page> {
                 .filter(|_| is_html)
                 .map(|link| link.text("href").to_owned());
             pending.extend(links.filter(|link| link.starts_with("/admin")));
-            pages.insert(url, page);
+            place.insert(page);
         }
     }
     pages
