@@ -79,6 +79,13 @@ test('from the first start to an app that people sign in to', async (t) => {
   assert.equal(decodeJwt(tokens.id_token).email, 'alice@example.com');
   await page.reload();
   await look(page, 'user');
+  await page.getByRole('link', { name: 'Users', exact: true }).click();
+  await page.getByRole('link', { name: 'Invite', exact: true }).click();
+  await look(page, 'invitation');
+  await page.getByLabel('User name').fill('bob');
+  await page.getByRole('button', { name: 'Invite' }).click();
+  await page.getByRole('heading', { name: 'A link for bob' }).waitFor();
+  await look(page, 'handed link');
 
   await menu('Upstreams');
   await follow('Add an upstream');

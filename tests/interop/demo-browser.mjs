@@ -189,7 +189,7 @@ test('every page passes axe-core, and fits a phone', async (t) => {
   await page.click('#start');
   await checkAt('#password');
   await logIn(page, { ...demo, password: 'not the password' });
-  await checkAt('[role=alert]');
+  await checkAt('[role=alert]:visible');
   await logIn(page, demo);
   await checkAt('#deny');
   await page.click('#deny');
