@@ -45,6 +45,11 @@ impl Server {
         self.0.admin_address
     }
 
+    /// Where `gateway.forward_auth.listen` is, if it is set.
+    pub fn forward_auth_address(&self) -> Option<SocketAddr> {
+        self.0.forward_auth_address
+    }
+
     /// The link that a start prints while there is no administrator.
     pub async fn setup_link(&self) -> Result<Option<String>, Failure> {
         self.0.setup_link().await

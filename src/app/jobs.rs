@@ -4,7 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Failure;
+use super::local_issuers::OwnProviders;
 use crate::base::{Clock, Span};
+use crate::gateway::RemoteIssuer;
 use crate::provider::Node;
 use crate::store::Store;
 use crate::tenant::Directory;
@@ -19,8 +21,10 @@ pub(super) enum Job {
     RenewKeys(Arc<Directory>),
     DeliverLogouts(Arc<Node>),
     AuditRefusals(Arc<Node>),
-    /// With how long the audit log is kept.
     DeliverMail(Arc<Node>),
+    FollowOwnRevocations(Arc<OwnProviders>),
+    FollowRevocations(Arc<RemoteIssuer>),
+    /// With how long the audit log is kept.
     Purge(Store, Clock, Span),
     ReloadCertificates(Arc<Certificates>),
 }
@@ -57,6 +61,8 @@ impl Job {
             Self::DeliverLogouts(node) => node.deliver_due_logouts().await?,
             Self::AuditRefusals(node) => node.flush_refusals().await?,
             Self::DeliverMail(node) => node.deliver_due_mail().await?,
+            Self::FollowOwnRevocations(own) => own.catch_up().await?,
+            Self::FollowRevocations(issuer) => issuer.catch_up().await?,
             Self::Purge(store, clock, retention) => {
                 store.purge_expired(clock.now()).await?;
                 store.purge_events(clock.now(), *retention).await?;
@@ -69,6 +75,9 @@ impl Job {
     async fn pause(&self) {
         match self {
             Self::Purge(..) => tokio::time::sleep(60 * SECOND).await,
+            Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => {
+                tokio::time::sleep(SECOND / 2).await
+            }
             _ => tokio::time::sleep(SECOND).await,
         }
     }
@@ -80,6 +89,7 @@ impl Job {
             Self::DeliverLogouts(_) => "deliver back-channel logouts",
             Self::AuditRefusals(_) => "write refusals to the audit log",
             Self::DeliverMail(_) => "deliver mail",
+            Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => "follow revocations",
             Self::Purge(..) => "delete expired records",
             Self::ReloadCertificates(_) => "reload the TLS certificates",
         }

@@ -1,14 +1,30 @@
-//! Hands the gateway this process's own keys, so that it needs no request to itself.
+//! Hands the gateway this process's own keys, revocations and opaque tokens, so that it needs no
+//! request to itself.
 
+use std::pin::Pin;
 use std::sync::Arc;
 
-use super::{Config, Failure, storage};
+use tokio::sync::Mutex;
+
+use super::{Config, Failure, outbound, storage};
 use crate::base::Clock;
-use crate::gateway::LocalIssuers;
+use crate::gateway::{Description, LocalIssuers};
+use crate::jose::Claims;
+use crate::ledger::{RevocationList, Standing};
+use crate::model::Realm;
 use crate::net::PublishedKeys;
-use crate::provider::JWKS_PATH;
-use crate::store::Location;
-use crate::tenant::Directory;
+use crate::provider::{Cx, JWKS_PATH, Node};
+use crate::store::{self, Location};
+use crate::tenant::{Directory, Provider, STALE_AFTER};
+use crate::web::server::Shutdown;
+
+#[derive(Debug)]
+pub struct OwnProviders {
+    node: Arc<Node>,
+    directory: Arc<Directory>,
+    revocations: Arc<RevocationList>,
+    cursor: Mutex<i64>,
+}
 
 /// For a command beside the server. `None` where no provider has run, so that no database is made.
 pub async fn stored_issuers(
@@ -18,16 +34,81 @@ pub async fn stored_issuers(
     if matches!(&config.database, Location::Sqlite(file) if !file.exists()) {
         return Ok(None);
     }
-    Ok(Some(Directory::load(storage::open(config).await?, clock.clone()).await?))
+    let directory = Directory::load(storage::open(config).await?, clock.clone()).await?;
+    let (master_key, outbound) = (directory.store().master_key(), outbound(config)?);
+    let node = Node::new(
+        directory.clone(),
+        master_key,
+        outbound,
+        None,
+        Vec::new(),
+        clock.clone(),
+        Shutdown::default(),
+    );
+    Ok(Some(OwnProviders::load(node, directory).await?))
 }
 
-impl LocalIssuers for Directory {
+impl OwnProviders {
+    pub async fn load(node: Arc<Node>, directory: Arc<Directory>) -> store::Result<Arc<Self>> {
+        let revocations = RevocationList::new(directory.clock().clone());
+        let own = Self { node, directory, revocations, cursor: Mutex::new(0) };
+        own.catch_up().await?;
+        Ok(Arc::new(own))
+    }
+
+    /// Reads what this and other nodes have revoked since the last time.
+    pub async fn catch_up(&self) -> store::Result<()> {
+        let mut cursor = self.cursor.lock().await;
+        loop {
+            let asked_at = self.directory.clock().monotonic();
+            let page = self.directory.store().revocations_after(*cursor).await?;
+            let names: Vec<String> = page.entries.iter().map(|(realm, _)| name_of(realm)).collect();
+            let revocations = page.entries.iter().map(|(_, revocation)| revocation);
+            self.revocations.apply(names.iter().map(String::as_str).zip(revocations));
+            *cursor = page.cursor;
+            if !page.has_more {
+                self.revocations.trust_until(asked_at + STALE_AFTER);
+                return Ok(());
+            }
+        }
+    }
+
+    fn provider(&self, issuer: &str) -> Option<Arc<Provider>> {
+        let provider = self.directory.under(issuer.trim_end_matches('/'));
+        provider.filter(|provider| provider.issuer.as_str() == issuer)
+    }
+}
+
+impl LocalIssuers for OwnProviders {
     fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>> {
-        Some(self.under(jwks_url.strip_suffix(JWKS_PATH)?)?.keys.published.clone())
+        Some(self.directory.under(jwks_url.strip_suffix(JWKS_PATH)?)?.keys.published.clone())
     }
 
     fn keys_of(&self, issuer: &str) -> Option<Arc<PublishedKeys>> {
-        let provider = self.under(issuer.trim_end_matches('/'))?;
-        (provider.issuer.as_str() == issuer).then(|| provider.keys.published.clone())
+        Some(self.provider(issuer)?.keys.published.clone())
     }
+
+    fn standing(&self, issuer: &str, claims: &Claims, kid: Option<&str>) -> Option<Standing> {
+        Some(self.revocations.standing(&name_of(&self.provider(issuer)?.realm), claims, kid))
+    }
+
+    fn describe<'a>(
+        &'a self,
+        issuer: &'a str,
+        token: &'a str,
+    ) -> Pin<Box<dyn Future<Output = Description> + Send + 'a>> {
+        Box::pin(async move {
+            let Some(provider) = self.provider(issuer).filter(|it| it.is_active) else {
+                return Ok(None);
+            };
+            let described =
+                Cx { node: self.node.clone(), provider }.describe_access_token(token).await;
+            described.map_err(|error| error.cause().unwrap_or_default().to_owned())
+        })
+    }
+}
+
+/// A tenant's name has no spaces.
+fn name_of(realm: &Realm) -> String {
+    format!("{} {}", realm.tenant, realm.provider)
 }

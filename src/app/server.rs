@@ -7,12 +7,13 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::JoinSet;
 
 use super::jobs::Job;
+use super::local_issuers::OwnProviders;
 use super::signals::{Request, Signals};
 use super::{Config, Failure, storage};
 use crate::admin::Admin;
 use crate::admin::ops::{Operator, RunningGateway};
 use crate::base::Clock;
-use crate::gateway::{self, Gateway, LocalIssuers};
+use crate::gateway::{self, ForwardAuth, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
 use crate::net::{Mailer, Outbound};
 use crate::provider::Node;
@@ -37,6 +38,7 @@ pub struct Server {
     pub provider_address: Option<SocketAddr>,
     pub gateway_address: Option<SocketAddr>,
     pub admin_address: Option<SocketAddr>,
+    pub forward_auth_address: Option<SocketAddr>,
     clock: Clock,
     shutdown: Shutdown,
     provider: Option<(Store, Arc<Directory>)>,
@@ -60,7 +62,9 @@ impl Server {
         let certificates = certificates(config, "tls", &config.tls)?;
         let (node, directory) = server.open_provider(outbound.clone()).await?;
         if server.config.gateway.is_some() {
-            server.add_gateway(sockets.gateway, outbound, Some(directory)).await?;
+            let own = OwnProviders::load(node.clone(), directory).await?;
+            server.jobs.push(Job::FollowOwnRevocations(own.clone()));
+            server.add_gateway(sockets.gateway, outbound, Some(own)).await?;
         }
         let gateway = server.running_gateway();
         let admin = |is_enabled| {
@@ -193,6 +197,7 @@ impl Server {
             provider_address: None,
             gateway_address: None,
             admin_address: None,
+            forward_auth_address: None,
             shutdown: Shutdown::default(),
             provider: None,
             gateway: None,
@@ -253,7 +258,15 @@ impl Server {
         let socket = bind(config, "gateway.listen", settings.listen, socket)?;
         let certificates = certificates(config, "gateway.tls", &config.gateway_tls)?;
         let context = gateway::Context { outbound, local, ..gateway_context(config, &self.clock)? };
+        let asked_at = settings.forward_auth.as_ref().map(|it| it.listen);
+        let asked_at =
+            asked_at.map(|it| bind(config, "gateway.forward_auth.listen", it, None)).transpose()?;
         let gateway = Gateway::load(settings, context).await?;
+        self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
+        if let Some(socket) = asked_at {
+            let handler = Arc::new(ForwardAuth::new(gateway.clone()));
+            self.forward_auth_address = Some(self.listen(socket, None, handler)?);
+        }
         self.gateway_address = Some(self.listen(socket, certificates, gateway.clone())?);
         self.gateway = Some(gateway);
         Ok(())

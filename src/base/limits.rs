@@ -44,6 +44,8 @@ pub struct Limits {
     pub registrations_per_hour: u64,
     /// Clients that registered themselves, per provider.
     pub registered_clients: u64,
+    /// Codes from devices that one address may try in 10 minutes.
+    pub device_codes_per_address: u64,
 }
 
 impl Limits {
@@ -80,6 +82,7 @@ impl Default for Limits {
             logins_per_address: 20_000,
             registrations_per_hour: 60,
             registered_clients: 100_000,
+            device_codes_per_address: 100,
         }
     }
 }

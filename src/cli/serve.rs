@@ -59,6 +59,9 @@ async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
     if let Some(address) = server.gateway_address {
         tracing::info!(%address, "the gateway is ready");
     }
+    if let Some(address) = server.forward_auth_address {
+        tracing::info!(%address, "the forward authentication is ready");
+    }
     if let Some(address) = server.admin_address {
         tracing::info!(%address, "the console is ready");
     }

@@ -8,10 +8,12 @@ use std::time::Duration;
 use http::{HeaderMap, HeaderName, Method};
 
 use super::auth::{Authentication, KeySource};
+use super::browser::BrowserApp;
 use super::denial::{API_EXPIRED, Denial, NO_VERSION, UNKNOWN_VERSION, VERSION_EXPIRED};
 use super::endpoints::Endpoints;
 use super::headers::HeaderRules;
 use super::proxy::Target;
+use super::resource::ProtectedResource;
 use super::route::{Pattern, RoutedPath, query};
 use super::template::Template;
 use crate::base::{Clock, Timestamp};
@@ -39,6 +41,8 @@ pub struct Api {
     pub skips_quota: bool,
     pub has_context_variables: bool,
     pub forwarding: Forwarding,
+    pub resource: Option<ProtectedResource>,
+    pub browser_app: Option<Arc<BrowserApp>>,
 }
 
 #[derive(Debug)]

@@ -25,6 +25,8 @@ const RESET: HeaderName = HeaderName::from_static("x-ratelimit-reset");
 pub struct Counters {
     rates: Meters,
     pub quotas: Meters,
+    /// What only guards this process's own memory.
+    pub local: Meters,
     reported: ReportedLimit,
     clock: Clock,
 }
@@ -44,6 +46,7 @@ impl Counters {
         Self {
             rates: Meters::new(settings.max_counters, clock.clone()),
             quotas: Meters::new(settings.max_counters, clock.clone()),
+            local: Meters::new(settings.max_counters, clock.clone()),
             reported: settings.rate_limit_response_headers,
             clock: clock.clone(),
         }

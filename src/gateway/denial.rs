@@ -7,18 +7,22 @@ use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
 use serde_json::json;
 
+use crate::oauth::dpop;
 use crate::web::respond::{self, Response};
 
 /// A refusal. The caller sees only its status and text; the rule is for the operator.
 #[derive(Debug)]
 pub struct Denial {
     pub kind: &'static Kind,
+    pub status: StatusCode,
     pub text: Cow<'static, str>,
     /// The rule that the request broke.
     pub rule: Cow<'static, str>,
     /// Who was refused, if their token was good but earned no usable policy.
     pub alias: Option<String>,
     retry_after: Option<Duration>,
+    /// In place of its kind's.
+    challenge: Option<Box<str>>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -28,14 +32,25 @@ pub struct Kind {
     pub status: StatusCode,
     /// Tyk's words, wherever Tyk has the refusal.
     text: &'static str,
-    /// RFC 6750 §3.
-    challenge: Option<&'static str>,
+    pub challenge: Option<Challenge>,
     pub fix: &'static str,
 }
 
-const BEARER: Option<&str> = Some("Bearer");
-const INVALID_TOKEN: Option<&str> = Some(r#"Bearer error="invalid_token""#);
-const INSUFFICIENT_SCOPE: Option<&str> = Some(r#"Bearer error="insufficient_scope""#);
+/// RFC 6750 §3 and RFC 9449 §7.1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Challenge {
+    NoToken,
+    InvalidToken,
+    InsufficientScope,
+    /// Holds the error code.
+    Dpop(&'static str),
+}
+
+const BEARER: Option<Challenge> = Some(Challenge::NoToken);
+const INVALID_TOKEN: Option<Challenge> = Some(Challenge::InvalidToken);
+const INSUFFICIENT_SCOPE: Option<Challenge> = Some(Challenge::InsufficientScope);
+const INVALID_PROOF: Option<Challenge> = Some(Challenge::Dpop("invalid_dpop_proof"));
+const INVALID_BINDING: Option<Challenge> = Some(Challenge::Dpop("invalid_token"));
 
 macro_rules! kinds {
     ($($name:ident = $outcome:literal, $status:ident, $challenge:expr, $text:literal, $fix:literal;)*) => {$(
@@ -105,6 +120,24 @@ kinds! {
     CUT_OFF = "cut_off", UNAUTHORIZED, INVALID_TOKEN, "Key has expired, please renew",
         "Get a new token, with an iat claim.";
 
+    REVOKED = "revoked", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: token has been revoked",
+        "Get a new token.";
+    INACTIVE_TOKEN = "inactive_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: token is not active",
+        "Get a new token. If every opaque token fails, give the gateway's client introspect_all.";
+    REVOCATIONS_UNKNOWN = "revocations_unknown", SERVICE_UNAVAILABLE, None, "Revocations are unavailable",
+        "Make the provider or its database reachable; the log says why they are not.";
+    ISSUER_UNAVAILABLE = "issuer_unavailable", SERVICE_UNAVAILABLE, None, "The issuer is unavailable",
+        "Make the issuer reachable from the gateway, and check the gateway's client there.";
+    WRONG_BINDING = "wrong_binding", UNAUTHORIZED, INVALID_BINDING, "Key not authorized: ",
+        "Send a bound token after `DPoP `, with a proof by its key, and any other after `Bearer `.";
+    BAD_PROOF = "invalid_proof", UNAUTHORIZED, INVALID_PROOF, "Key not authorized: ",
+        "Send a new proof for each request. If its htu is right, list that origin in gateway.origins.";
+    NO_SESSION = "no_session", UNAUTHORIZED, BEARER, "Not signed in",
+        "Open the app in a browser, or send a token.";
+    SIGN_IN_FAILED = "sign_in_failed", FORBIDDEN, None, "The sign-in did not succeed",
+        "Start again from the app. If it always fails, check the app's client at the provider.";
+    CROSS_SITE = "cross_site", FORBIDDEN, None, "Request comes from another site",
+        "Send it from the app's own pages, or with a token in place of the cookie.";
     NO_POLICY = "no_policy", FORBIDDEN, INSUFFICIENT_SCOPE, "",
         "Get a token with a mapped scope, or give the definition a default policy.";
     BAD_POLICY = "unusable_policy", FORBIDDEN, None, "",
@@ -135,11 +168,31 @@ kinds! {
         "Upstream service reached hard timeout.", "Check the upstream, or raise the timeout.";
 }
 
+impl Challenge {
+    pub fn header(self) -> String {
+        match self {
+            Self::NoToken => "Bearer".into(),
+            Self::InvalidToken => r#"Bearer error="invalid_token""#.into(),
+            Self::InsufficientScope => r#"Bearer error="insufficient_scope""#.into(),
+            Self::Dpop(error) => dpop::challenge(error),
+        }
+    }
+}
+
 impl Kind {
     pub fn because(&'static self, rule: impl Into<Cow<'static, str>>) -> Denial {
         let retry_after =
             (self.status == StatusCode::SERVICE_UNAVAILABLE).then_some(Duration::from_secs(1));
-        Denial { kind: self, text: self.text.into(), rule: rule.into(), alias: None, retry_after }
+        let (status, text) = (self.status, self.text.into());
+        Denial {
+            kind: self,
+            status,
+            text,
+            rule: rule.into(),
+            alias: None,
+            retry_after,
+            challenge: None,
+        }
     }
 }
 
@@ -157,8 +210,12 @@ impl Denial {
         Self { retry_after, ..self }
     }
 
+    pub fn challenging(self, status: StatusCode, header: String) -> Self {
+        Self { status, challenge: Some(header.into()), ..self }
+    }
+
     pub fn response(&self) -> Response {
-        let (status, text) = (self.kind.status, &self.text);
+        let (status, text) = (self.status, &self.text);
         let mut response = if *self.kind == NO_API {
             respond::typed(status, respond::TEXT, text.to_string())
         } else if *self.kind == CONTROL_FORBIDDEN {
@@ -167,8 +224,13 @@ impl Denial {
             respond::json(status, &json!({"error": text}))
         };
         let headers = response.headers_mut();
-        if let Some(challenge) = self.kind.challenge {
-            headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static(challenge));
+        let challenge = self
+            .challenge
+            .as_deref()
+            .map(str::to_owned)
+            .or(self.kind.challenge.map(Challenge::header));
+        if let Some(challenge) = challenge.and_then(|text| HeaderValue::try_from(text).ok()) {
+            headers.insert(WWW_AUTHENTICATE, challenge);
         }
         if let Some(wait) = self.retry_after {
             headers.insert(RETRY_AFTER, whole_seconds(wait).max(1).into());

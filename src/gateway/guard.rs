@@ -11,11 +11,13 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderValue};
 
 use super::api::{Api, Endpoint, Version, VersionCarrier};
-use super::auth::{Authentication, TokenCache, Verified, Verifier};
+use super::auth::Verified;
 use super::charge::Counters;
 use super::cut_offs::CutOffs;
 use super::denial::{BAD_METHOD, Denial};
 use super::headers::{Edits, remove_alike};
+use super::identify::Guarded;
+use super::identity::IdentityHeaders;
 use super::problem::LoadError;
 use super::route::{NormalPath, query};
 use super::split::Halves;
@@ -24,7 +26,9 @@ use super::template::Variables;
 use super::trace::Trace;
 use super::tyk::{Loader, Use};
 use super::{Context, Settings};
-use crate::ledger::{Allowance, MeterKey, Reading};
+use crate::jose::Claims;
+use crate::ledger::{Allowance, Expiring, MeterKey, Reading};
+use crate::oauth::dpop;
 
 pub struct Guard {
     pub loader: Arc<Loader>,
@@ -32,6 +36,8 @@ pub struct Guard {
     pub counters: Counters,
     pub cut_offs: CutOffs,
     pub halves: Halves,
+    /// The DPoP proofs that have been used.
+    pub proofs: Expiring,
 }
 
 /// A request, as far as the decision depends on it.
@@ -41,13 +47,28 @@ pub struct Call<'a> {
     /// The body's, if it is declared.
     pub length: Option<u64>,
     pub address: Option<IpAddr>,
+    /// Whether its forwarding headers can be believed.
+    pub is_from_proxy: bool,
+    /// Its cookies before Postern's own were taken out, where a browser app may need them.
+    pub cookies: Option<&'a HeaderMap>,
+}
+
+impl<'a> Call<'a> {
+    /// One of which nothing is known but itself.
+    pub fn bare(head: &'a Parts, path: &'a NormalPath<'a>, length: Option<u64>) -> Self {
+        Self { head, path, length, address: None, is_from_proxy: false, cookies: None }
+    }
 }
 
 /// What was learnt on the way, whatever the outcome.
 #[derive(Default)]
 pub struct Findings<'t> {
     pub api: Option<&'t Api>,
+    /// Set if the API has versions.
+    pub version: Option<&'t str>,
     pub caller: Option<Arc<Verified>>,
+    /// What a browser's session knows of the person.
+    pub profile: Option<Claims>,
     /// The limit that the `X-RateLimit-*` headers report.
     pub reading: Option<Reading>,
     /// The caller's quota counter, if the request got as far as that.
@@ -64,8 +85,10 @@ pub struct Pass<'t> {
     pub timeout: Duration,
     pub request_edits: Edits<'t>,
     pub response_edits: Edits<'t>,
-    /// The `Authorization` header for a split token, made whole.
-    rejoined: Option<HeaderValue>,
+    /// The `Authorization` header for a split token, made whole, or for a browser's session.
+    authorization: Option<HeaderValue>,
+    /// For a browser app.
+    identity: Option<Box<IdentityHeaders>>,
 }
 
 impl Guard {
@@ -73,9 +96,10 @@ impl Guard {
         let counters = Counters::new(&settings, &context.clock);
         let halves = Halves::new(&settings, &context.clock)?;
         let cut_offs = CutOffs::new(settings.max_counters);
+        let proofs = Expiring::new(settings.dpop_proof_bytes, context.clock.clone());
         let loader = Arc::new(Loader::new(settings, context, usage));
         let table = ArcSwap::from_pointee(loader.load().await?);
-        Ok(Self { loader, table, counters, cut_offs, halves })
+        Ok(Self { loader, table, counters, cut_offs, halves, proofs })
     }
 
     pub fn settings(&self) -> &Settings {
@@ -92,6 +116,19 @@ impl Guard {
         call: &Call<'_>,
         found: &mut Findings<'t>,
     ) -> Result<Pass<'t>, Denial> {
+        let decision = self.decide(table, call, found).await;
+        decision.map_err(|denial| match found.api.and_then(|api| api.resource.as_ref()) {
+            Some(resource) => resource.challenge(denial, table, call, found),
+            None => denial,
+        })
+    }
+
+    async fn decide<'t>(
+        &self,
+        table: &'t Table,
+        call: &Call<'_>,
+        found: &mut Findings<'t>,
+    ) -> Result<Pass<'t>, Denial> {
         let Parts { method, headers, uri, .. } = call.head;
         // Some servers read `delete` as DELETE, which no rule would have seen.
         if method.as_str().bytes().any(|byte| byte.is_ascii_lowercase()) {
@@ -102,40 +139,17 @@ impl Guard {
         found.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
         let path = call.path.routed(route.length)?;
         let version = api.version(headers, uri.query(), &self.context().clock)?;
+        found.version = api.versioning.as_ref().map(|_| version.name.as_str());
         let waiver = version.endpoints.screen(method, &path)?;
         version.endpoints.check_size(method, &path, call.length)?;
 
-        let mut rejoined = None;
+        let mut authorization = None;
         match (&api.authentication, waiver) {
             (None, _) => found.trace.note("token", || "the API is keyless".into()),
             (_, Some(rule)) => found.trace.note("token", || format!("{rule} needs none")),
             (Some(authentication), None) => {
-                let presented = authentication.carriers.find(headers, uri.query())?;
-                let mut token = Cow::from(authentication.token(presented.as_deref())?);
-                if !authentication.split_by.is_empty() {
-                    token = self.halves.rejoin(&token, authentication, &mut found.trace)?.into();
-                    rejoined = HeaderValue::try_from(format!("Bearer {token}")).ok();
-                }
-                let key = TokenCache::key(route.api, &token);
-                let is_good = |caller: &Arc<Verified>| {
-                    // An explanation shows every step, so it takes no earlier verdict, and leaves none.
-                    !found.trace.is_recording()
-                        && authentication.still_accepts(caller, &self.context().clock)
-                };
-                let caller = match table.tokens.get(&key).filter(is_good) {
-                    Some(caller) => caller,
-                    None => {
-                        // Boxed, so that the future of a request with a known token stays small.
-                        let fresh =
-                            self.verify(table, api, authentication, &token, &mut found.trace);
-                        let caller = Arc::new(Box::pin(fresh).await?);
-                        if !found.trace.is_recording() {
-                            table.tokens.insert(key, caller.clone(), token.len());
-                        }
-                        caller
-                    }
-                };
-                self.cut_offs.check(found.caller.insert(caller))?;
+                let guarded = Guarded { table, number: route.api, api, authentication };
+                authorization = self.identify(guarded, call, found).await?;
             }
         }
 
@@ -149,8 +163,7 @@ impl Guard {
         };
         let mut bill = self.counters.bill(api, method, &path, &mut found.reading, &mut found.trace);
         if let Some(caller) = variables.caller {
-            let named = api.versioning.as_ref().map(|_| version.name.as_str());
-            let access = caller.rights.permit(named, method, &path, bill.trace)?;
+            let access = caller.rights.permit(found.version, method, &path, bill.trace)?;
             bill.charge_caller(caller, access, &variables, &mut found.quota)?;
         }
         bill.charge_api(version)?;
@@ -163,46 +176,39 @@ impl Guard {
             timeout: timeout.unwrap_or_else(|| self.settings().upstream_timeout().duration()),
             request_edits: version.request_headers.edits(method, &path, &variables),
             response_edits: version.response_headers.edits(method, &path, &variables),
-            rejoined,
+            authorization,
+            identity: api
+                .browser_app
+                .as_ref()
+                .map(|_| Box::new(IdentityHeaders::of(variables.caller, found.profile.as_ref()))),
         })
-    }
-
-    async fn verify(
-        &self,
-        table: &Table,
-        api: &Api,
-        authentication: &Authentication,
-        token: &str,
-        trace: &mut Trace,
-    ) -> Result<Verified, Denial> {
-        let verifier = Verifier {
-            api,
-            policies: &table.policies,
-            settings: self.settings(),
-            clock: &self.context().clock,
-            most_token_bytes: self.context().limits.token_bytes,
-        };
-        authentication.verify(token, &verifier, trace).await
     }
 }
 
 impl Pass<'_> {
     /// Takes out what the service behind the guard must not see, then puts in what it should.
     pub fn edit_request(&mut self, headers: &mut HeaderMap, query: &mut Cow<'_, str>) {
-        if let Some(authentication) = self.api.authentication.as_ref().filter(|found| found.strips)
-        {
-            authentication.carriers.strip(headers, query);
-        }
+        self.edit_credentials(headers, query);
         match self.api.versioning.as_ref().filter(|found| found.strips).map(|found| &found.carrier)
         {
             Some(VersionCarrier::Header(name)) => remove_alike(headers, name),
             Some(VersionCarrier::Parameter(name)) => *query = query::without(query, name).into(),
             Some(VersionCarrier::Nothing) | None => {}
         }
-        if let Some(mut whole) = self.rejoined.take() {
-            whole.set_sensitive(true);
-            headers.insert(AUTHORIZATION, whole);
+        if let Some(identity) = self.identity.take() {
+            identity.apply(headers);
         }
         self.request_edits.apply(headers);
+    }
+
+    pub fn edit_credentials(&mut self, headers: &mut HeaderMap, query: &mut Cow<'_, str>) {
+        if let Some(authentication) = self.api.authentication.as_ref().filter(|found| found.strips)
+        {
+            authentication.carriers.strip(headers, query);
+            headers.remove(dpop::HEADER);
+        }
+        if let Some(header) = self.authorization.take() {
+            headers.insert(AUTHORIZATION, header);
+        }
     }
 }

@@ -68,6 +68,10 @@ impl Edits<'_> {
         }
     }
 
+    pub fn into_changes(self) -> impl Iterator<Item = (HeaderName, Option<HeaderValue>)> {
+        self.0.into_iter().map(|(name, value)| (name.clone(), value))
+    }
+
     pub fn sets(&self, name: &HeaderName) -> bool {
         self.names_set().any(|found| found == name.as_str())
     }

@@ -15,7 +15,8 @@ use super::route::NormalPath;
 use super::table::Table;
 use super::trace::{Step, Trace};
 use super::tyk::{self, Use};
-use super::{Context, Gateway, Settings, control, proxy, state_file};
+use super::{Context, Gateway, Settings, control, proxy, resource, state_file};
+use crate::oauth::dpop;
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -70,6 +71,11 @@ pub async fn explain(
     let guard = Guard::load(settings, context, Use::Proxy).await?;
     let deleted = guard.context().data_dir.join(state_file::DELETED_SESSIONS);
     guard.cut_offs.enforce(state_file::read(&deleted)?);
+    for issuer in guard.loader.issuers.followed() {
+        if let Err(why) = issuer.catch_up().await {
+            tracing::warn!("cannot follow revocations at {why}");
+        }
+    }
     Ok(follow(&guard, request, token, Trace::recording()).await)
 }
 
@@ -90,7 +96,7 @@ async fn follow(
     let mut found = Findings { trace, ..Findings::default() };
     let decision = decide(guard, &table, request.into_parts().0, token, &mut found).await;
     let refusal = decision.err().map(|denial| Refusal {
-        status: denial.kind.status.as_u16(),
+        status: denial.status.as_u16(),
         error: denial.text.into_owned(),
         rule: denial.rule.into_owned(),
         fix: denial.kind.fix,
@@ -113,6 +119,10 @@ async fn decide<'t>(
     }
     let path = NormalPath::new(uri.path(), settings.allow_encoded_slashes)?;
     found.trace.note("path", || path.encoded().to_owned());
+    if let Some(answer) = resource::metadata(table, &head, path.decoded()) {
+        found.trace.note("route", || "it is a resource's metadata".into());
+        return answer.map(drop);
+    }
     if settings.split_at(&head.method, path.decoded()).is_some() {
         found.trace.note("route", || "it is relayed to the token endpoint, to be split".into());
         return Ok(());
@@ -125,9 +135,7 @@ async fn decide<'t>(
     }
     let declared = head.headers.get(http::header::CONTENT_LENGTH);
     let length = declared.map_or(Some(0), |length| length.to_str().ok()?.parse().ok());
-    let pass = guard
-        .admit(table, &Call { head: &head, path: &path, length, address: None }, found)
-        .await?;
+    let pass = guard.admit(table, &Call::bare(&head, &path, length), found).await?;
     if let Some(target) = &pass.version.target {
         let upstream = target.uri(&pass.api.forwarding, &path, pass.listen_length, "")?;
         let injected: Vec<&str> = pass.request_edits.names_set().collect();
@@ -140,7 +148,8 @@ async fn decide<'t>(
 }
 
 fn present(token: &str, carriers: &Carriers, head: &mut Parts) -> Option<()> {
-    let credential = format!("Bearer {token}");
+    let scheme = if head.headers.contains_key(dpop::HEADER) { dpop::SCHEME } else { "Bearer" };
+    let credential = format!("{scheme} {token}");
     if let Some(name) = &carriers.header {
         head.headers.insert(name, HeaderValue::try_from(credential).ok()?);
     } else if let Some(name) = &carriers.cookie {

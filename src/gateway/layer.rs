@@ -76,13 +76,9 @@ impl GuardLayer {
         found: &mut Findings<'t>,
     ) -> Result<Pass<'t>, Denial> {
         let uri = head.uri.clone();
-        let path = NormalPath::new(uri.path(), false)?;
         // A router may have chosen its handler already, by the path as it was written.
-        if !path.encoded().eq_ignore_ascii_case(uri.path()) {
-            return Err(BAD_PATH.because("the path is not in its normal form"));
-        }
-        let mut pass =
-            self.0.admit(table, &Call { head, path: &path, length, address: None }, found).await?;
+        let path = NormalPath::as_written(uri.path(), false)?;
+        let mut pass = self.0.admit(table, &Call::bare(head, &path, length), found).await?;
         let mut query = Cow::from(uri.query().unwrap_or_default());
         pass.edit_request(&mut head.headers, &mut query);
         if query != uri.query().unwrap_or_default() {

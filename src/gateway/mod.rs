@@ -3,19 +3,27 @@
 mod access_log;
 mod api;
 mod auth;
+mod browser;
 mod charge;
 mod control;
 mod cut_offs;
 mod denial;
 mod editor;
 mod endpoints;
+mod forward_auth;
 mod guard;
 mod headers;
+mod identify;
+mod identity;
 mod inspect;
+mod issuers;
 mod layer;
+mod origin;
 mod policy;
+mod possession;
 mod problem;
 mod proxy;
+mod resource;
 mod route;
 mod service;
 mod settings;
@@ -32,7 +40,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use editor::{Catalogue, Edit, EditError, Entry};
+pub use forward_auth::ForwardAuth;
 pub use inspect::{Explanation, Report, check, explain};
+pub use issuers::{Description, LocalIssuers, RemoteIssuer};
 pub use layer::{Caller, GuardLayer, GuardService};
 pub use problem::LoadError;
 pub use service::Gateway;
@@ -41,7 +51,7 @@ pub use traffic::{Figures, Period, REFUSALS_KEPT, RefusedRequest, StepFigures};
 pub use tyk::design::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
 
 use crate::base::{Clock, Limits};
-use crate::net::{Network, Outbound, PublishedKeys};
+use crate::net::{Network, Outbound};
 
 /// What the gateway takes from the process that it runs in.
 #[derive(Clone)]
@@ -53,13 +63,4 @@ pub struct Context {
     /// Where quota counts and deleted sessions are kept. It is made when first needed.
     pub data_dir: PathBuf,
     pub local: Option<Arc<dyn LocalIssuers>>,
-}
-
-/// The providers in this process, whose keys need no fetch.
-///
-/// Both methods are called on every request. Verified tokens stay cached for as long as the same
-/// `Arc` comes back.
-pub trait LocalIssuers: Send + Sync {
-    fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>>;
-    fn keys_of(&self, issuer: &str) -> Option<Arc<PublishedKeys>>;
 }

@@ -5,27 +5,28 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use http::Request;
 use http::request::Parts;
+use http::{Method, Request};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::{Body, Incoming};
 
 use super::access_log::AccessLog;
-use super::denial::{BAD_METHOD, BAD_REQUEST, BODY_TOO_LARGE, Denial};
-use super::guard::{Call, Findings, Guard};
+use super::denial::{BAD_METHOD, BAD_REQUEST, BODY_TOO_LARGE, Denial, NO_SESSION};
+use super::guard::{Call, Guard, Pass};
 use super::headers::remove_cookies;
+use super::issuers::RemoteIssuer;
 use super::problem::{LoadError, Problem};
 use super::proxy::{self, Proxy};
 use super::route::NormalPath;
 use super::table::Table;
 use super::traffic::Traffic;
 use super::tyk::Use;
-use super::visit::{ABANDONED, Visit};
-use super::{Context, Settings, control, state_file};
+use super::visit::Visit;
+use super::{Context, Settings, browser, control, resource, state_file};
 use crate::ledger::Full;
+use crate::web::cookie;
 use crate::web::respond::Response;
 use crate::web::server::Handler;
-use crate::web::{client_address, cookie};
 
 pub struct Gateway {
     pub(super) guard: Guard,
@@ -35,6 +36,12 @@ pub struct Gateway {
     pub(super) traffic: Option<Traffic>,
     /// Held while files are read or written, so that such changes happen one at a time.
     pub(super) changing: tokio::sync::Mutex<()>,
+}
+
+pub(super) enum Verdict<'t> {
+    Admitted(Pass<'t>),
+    /// A browser was sent to sign in, or got one of the gateway's own pages.
+    Answered(Response),
 }
 
 impl Gateway {
@@ -65,6 +72,11 @@ impl Gateway {
         self.guard.loader.announce(&table).await;
         self.serve(Arc::new(table));
         Ok(())
+    }
+
+    /// The issuers whose feeds someone has to read, twice a second.
+    pub fn followed_issuers(&self) -> impl Iterator<Item = &Arc<RemoteIssuer>> {
+        self.guard.loader.issuers.followed()
     }
 
     pub(super) fn serve(&self, table: Arc<Table>) {
@@ -113,38 +125,64 @@ impl Gateway {
             return Box::pin(relay).await;
         }
 
-        remove_cookies(&mut head.headers, cookie::is_own);
+        if let Some(metadata) = resource::metadata(table, &head, path.decoded()) {
+            visit.outcome = "metadata";
+            return metadata;
+        }
         let length = body.size_hint().exact();
-        let call = Call { head: &head, path: &path, length, address: Some(visit.address) };
-        let pass = self.guard.admit(table, &call, &mut visit.found).await?;
-        visit.outcome = "proxied";
-        self.proxy.forward(pass, &path, (head, body), visit.peer).await
+        match self.decide(table, &mut head, (&path, length), visit).await? {
+            Verdict::Answered(response) => Ok(response),
+            Verdict::Admitted(pass) => {
+                visit.outcome = "proxied";
+                self.proxy.forward(pass, &path, (head, body), visit).await
+            }
+        }
+    }
+
+    /// The guard's decision, with a browser app's way around it. Postern's cookies are taken out of `head`.
+    pub(super) async fn decide<'a>(
+        &self,
+        table: &'a Table,
+        head: &mut Parts,
+        (path, length): (&NormalPath<'_>, Option<u64>),
+        visit: &mut Visit<'a>,
+    ) -> Result<Verdict<'a>, Denial> {
+        let has_apps = !self.guard.settings().browser_apps.is_empty();
+        let cookies = has_apps.then(|| cookie::jar(&head.headers));
+        remove_cookies(&mut head.headers, cookie::is_own);
+        let (head, cookies) = (&*head, cookies.as_ref());
+        visit.wants_pages = has_apps && browser::is_navigation(head);
+        if let Some(cookies) = cookies.filter(|_| path.decoded().contains(browser::OWN_PATHS))
+            && let Some(app) = &visit.found.api.insert(table.route(head, path)?.0).browser_app
+            && let Some(answer) = Box::pin(app.own_page((head, cookies), path.encoded())).await
+        {
+            visit.outcome = "sign_in";
+            return answer.map(Verdict::Answered);
+        }
+        let (address, is_from_proxy) = (Some(visit.address), visit.is_from_proxy);
+        let call = Call { head, path, length, address, is_from_proxy, cookies };
+        let denial = match self.guard.admit(table, &call, &mut visit.found).await {
+            Ok(pass) => return Ok(Verdict::Admitted(pass)),
+            Err(denial) => denial,
+        };
+        // What a form posted would be lost on the way, so only a plain visit is sent to sign in.
+        let can_sign_in =
+            *denial.kind == NO_SESSION && visit.wants_pages && head.method == Method::GET;
+        let app = visit.found.api.and_then(|api| api.browser_app.as_ref());
+        let (app, cookies) = app.zip(cookies).filter(|_| can_sign_in).ok_or(denial)?;
+        visit.outcome = "sign_in";
+        Box::pin(app.begin_sign_in(head, cookies)).await.map(Verdict::Answered)
     }
 }
 
 impl Handler for Gateway {
     async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
         let (head, body) = request.into_parts();
-        let (table, uri, context) =
-            (self.guard.table.load_full(), head.uri.clone(), self.guard.context());
-        let mut visit = Visit {
-            gateway: &self,
-            started: context.clock.monotonic(),
-            method: head.method.clone(),
-            uri: &uri,
-            peer: peer.ip().to_canonical(),
-            address: client_address(peer.ip(), &head.headers, &context.trusted_proxies),
-            found: Findings::default(),
-            status: ABANDONED,
-            outcome: "",
-            refusal: None,
-        };
+        let (table, uri) = (self.guard.table.load_full(), head.uri.clone());
+        let proxies = &self.guard.context().trusted_proxies;
+        let mut visit = Visit::begin(&self, (&head, &uri), peer.ip(), proxies);
         let answer = self.answer(&table, (head, body), &mut visit).await;
-        let mut response = answer.unwrap_or_else(|denial| visit.refuse(denial));
-        let admitted = visit.refusal.is_none();
-        self.guard.counters.report(visit.found.reading, admitted, response.headers_mut());
-        visit.status = response.status().as_u16();
-        response
+        visit.end(answer)
     }
 }
 

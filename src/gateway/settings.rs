@@ -7,6 +7,11 @@ use std::path::{Path, PathBuf};
 use http::Method;
 use serde::Deserialize;
 
+use super::browser::AppSettings;
+use super::forward_auth::ForwardAuthSettings;
+use super::issuers::IssuerSettings;
+use super::origin::PublicUrl;
+use super::resource::ResourceSettings;
 use crate::base::{Secret, Span};
 
 const MIB: usize = 1024 * 1024;
@@ -25,6 +30,12 @@ pub struct Settings {
     /// `"stdout"`, `"off"`, or a file to append to.
     pub access_log: AccessLogTarget,
     pub split_tokens: Vec<SplitTokens>,
+    pub issuers: Vec<IssuerSettings>,
+    pub resources: Vec<ResourceSettings>,
+    pub browser_apps: Vec<AppSettings>,
+    pub forward_auth: Option<ForwardAuthSettings>,
+    /// Where callers reach the gateway. If any is listed, a DPoP proof must be for one of them.
+    pub origins: Vec<PublicUrl>,
     pub allow_encoded_slashes: bool,
     /// Requests that may wait for one API's upstream at a time.
     pub max_requests_per_api: usize,
@@ -32,6 +43,8 @@ pub struct Settings {
     pub max_counters: usize,
     pub token_cache_bytes: usize,
     pub split_token_bytes: usize,
+    pub dpop_proof_bytes: usize,
+    pub browser_session_bytes: usize,
     pub hash_key_function: HashKeyFunction,
     pub http_server_options: HttpServerOptions,
     pub ignore_endpoint_case: bool,
@@ -206,11 +219,18 @@ impl Default for Settings {
             semantics: Semantics::default(),
             access_log: AccessLogTarget::default(),
             split_tokens: Vec::new(),
+            issuers: Vec::new(),
+            resources: Vec::new(),
+            browser_apps: Vec::new(),
+            forward_auth: None,
+            origins: Vec::new(),
             allow_encoded_slashes: false,
             max_requests_per_api: 2048,
             max_counters: 500_000,
             token_cache_bytes: 48 * MIB,
             split_token_bytes: 128 * MIB,
+            dpop_proof_bytes: 128 * MIB,
+            browser_session_bytes: 256 * MIB,
             hash_key_function: HashKeyFunction::default(),
             http_server_options: HttpServerOptions::default(),
             ignore_endpoint_case: false,

@@ -47,7 +47,7 @@ impl Table {
 }
 
 /// RFC 9112 §3.2.2: a host in the request's target outranks the header.
-fn host_name(head: &Parts) -> Option<&str> {
+pub fn host_name(head: &Parts) -> Option<&str> {
     let with_port = || head.headers.get(HOST)?.to_str().ok();
     let without_port = |host: &str| match host.rsplit_once(':') {
         Some((name, port)) if !port.ends_with(']') => name.len(),

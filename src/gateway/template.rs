@@ -101,6 +101,13 @@ impl Variables<'_> {
     }
 }
 
+/// A claim's value as a variable would put it in a header.
+pub fn header_text(value: &Value) -> String {
+    let mut text = String::new();
+    push_inert(&print(value), &mut text);
+    text
+}
+
 fn metadata<'a>(caller: &'a Verified, key: &str) -> Option<Cow<'a, str>> {
     match (key, &caller.client_id) {
         ("TykJWTSessionID", _) => Some(caller.session.id().into()),

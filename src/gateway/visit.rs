@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use http::request::Parts;
 use http::{HeaderName, Method, Uri};
 
 use super::Gateway;
@@ -11,30 +12,68 @@ use super::denial::Denial;
 use super::guard::Findings;
 use super::traffic::{Answered, RefusedRequest, Traffic, clipped};
 use crate::base::{Timestamp, random};
+use crate::net::Network;
+use crate::web::client_address;
 use crate::web::respond::{Response, WithHeaders};
 
 /// nginx's status for a caller who left before the answer. It is only ever logged.
-pub const ABANDONED: u16 = 499;
+const ABANDONED: u16 = 499;
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub struct Visit<'a> {
-    pub gateway: &'a Gateway,
-    pub started: Duration,
-    pub method: Method,
+    gateway: &'a Gateway,
+    started: Duration,
+    method: Method,
     pub uri: &'a Uri,
     pub peer: IpAddr,
+    pub is_from_proxy: bool,
     pub address: IpAddr,
     pub found: Findings<'a>,
-    pub status: u16,
+    /// Whether a refusal by a browser app is shown to a person.
+    pub wants_pages: bool,
+    status: u16,
     pub outcome: &'static str,
     /// With the id by which its cause is found.
-    pub refusal: Option<(Denial, String)>,
+    refusal: Option<(Denial, String)>,
 }
 
-impl Visit<'_> {
-    pub fn refuse(&mut self, denial: Denial) -> Response {
+impl<'a> Visit<'a> {
+    pub fn begin(
+        gateway: &'a Gateway,
+        (head, uri): (&Parts, &'a Uri),
+        peer: IpAddr,
+        proxies: &[Network],
+    ) -> Self {
+        Self {
+            gateway,
+            started: gateway.guard.context().clock.monotonic(),
+            method: head.method.clone(),
+            uri,
+            peer: peer.to_canonical(),
+            is_from_proxy: proxies.iter().any(|network| network.contains(peer)),
+            address: client_address(peer, &head.headers, proxies),
+            found: Findings::default(),
+            wants_pages: false,
+            status: ABANDONED,
+            outcome: "",
+            refusal: None,
+        }
+    }
+
+    pub fn end(&mut self, answer: Result<Response, Denial>) -> Response {
+        let mut response = answer.unwrap_or_else(|denial| self.refuse(denial));
+        let admitted = self.refusal.is_none();
+        self.gateway.guard.counters.report(self.found.reading, admitted, response.headers_mut());
+        self.status = response.status().as_u16();
+        response
+    }
+
+    fn refuse(&mut self, denial: Denial) -> Response {
         let (denial, id) = self.refusal.insert((denial, random::uuid()));
-        denial.response().with_text(REQUEST_ID, id.clone())
+        let app =
+            self.found.api.and_then(|api| api.browser_app.as_ref()).filter(|_| self.wants_pages);
+        let response = app.map_or_else(|| denial.response(), |app| app.refusal_page(denial, id));
+        response.with_text(REQUEST_ID, id.clone())
     }
 
     fn record(&self, micros: u64) -> Record<'_> {

@@ -8,7 +8,7 @@ use super::{Full, SWEEP_PAUSE};
 use crate::base::{self, Clock, Digest};
 
 /// What an entry takes besides its value.
-const ENTRY_BYTES: usize = 128;
+pub const ENTRY_BYTES: usize = 128;
 
 #[derive(Debug)]
 pub struct Expiring {
@@ -30,8 +30,22 @@ impl Expiring {
     }
 
     pub fn put(&self, key: Digest, value: &[u8], lifetime: Duration) -> Result<(), Full> {
+        self.put_if(key, value, lifetime, |_| true).map(drop)
+    }
+
+    /// Stores the value if `is_wanted` holds of whether the key has one now. Says whether it did.
+    pub fn put_if(
+        &self,
+        key: Digest,
+        value: &[u8],
+        lifetime: Duration,
+        is_wanted: impl FnOnce(bool) -> bool,
+    ) -> Result<bool, Full> {
         let now = self.clock.monotonic();
         let mut state = base::lock(&self.state);
+        if !is_wanted(state.entries.get(&key).is_some_and(|(_, ends_at)| now < *ends_at)) {
+            return Ok(false);
+        }
         let fits = |state: &State| state.bytes + weight(value) <= self.most_bytes;
         let would_grow = state.entries.len() == state.entries.capacity();
         if (would_grow || !fits(&state)) && now >= state.next_sweep {
@@ -45,7 +59,12 @@ impl Expiring {
         let replaced = state.entries.insert(key, (value.into(), now.saturating_add(lifetime)));
         state.bytes += weight(value);
         state.bytes -= replaced.map_or(0, |(value, _)| weight(&value));
-        Ok(())
+        Ok(true)
+    }
+
+    pub fn remove(&self, key: &Digest) {
+        let mut state = base::lock(&self.state);
+        state.bytes -= state.entries.remove(key).map_or(0, |(value, _)| weight(&value));
     }
 
     pub fn get(&self, key: &Digest) -> Option<Arc<[u8]>> {

@@ -2,10 +2,12 @@
 
 mod expiring;
 mod meters;
+mod revocations;
 mod tally;
 
-pub use expiring::Expiring;
+pub use expiring::{ENTRY_BYTES, Expiring};
 pub use meters::{Allowance, MeterKey, Meters, Reading, Shortfall};
+pub use revocations::{Lapse, RevocationList, Standing};
 pub use tally::Tally;
 
 /// There is no room for a new entry. Nothing is evicted to make some, since that would let a flood

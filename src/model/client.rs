@@ -10,7 +10,7 @@ use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::jose::{Alg, Claims};
 use crate::oauth::{
     AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, ResponseType,
-    Scope, SubjectType,
+    Scope, SecurityProfile, SubjectType,
 };
 
 #[derive(Clone, Debug)]
@@ -92,6 +92,8 @@ pub struct ClientMetadata {
     pub frontchannel_logout_session_required: bool,
     pub backchannel_logout_uri: Option<String>,
     pub backchannel_logout_session_required: bool,
+    pub require_pushed_authorization_requests: bool,
+    pub dpop_bound_access_tokens: bool,
 
     /// Puts the client in a sector by name, and is the only way to move a stored client to another.
     pub sector: Option<String>,
@@ -116,6 +118,11 @@ pub struct ClientMetadata {
     pub introspect_all: bool,
     /// If set, only members of these groups may sign in to it.
     pub groups: Option<Vec<String>>,
+    pub profile: Option<SecurityProfile>,
+    /// It may exchange the tokens addressed to these audiences, besides those addressed to its id.
+    pub exchanges_tokens_for: Vec<String>,
+    /// It may begin a device flow by its id alone. Redeeming the code still takes its credentials.
+    pub device_start_without_secret: bool,
 }
 
 impl Client {
@@ -166,6 +173,12 @@ impl Client {
 
     pub fn is_self_registered(&self) -> bool {
         self.origin == Origin::Registered
+    }
+
+    /// The host that publishes its metadata, if its id is the URL of that document.
+    pub fn document_host(&self) -> Option<String> {
+        let url = self.is_self_registered().then(|| url::Url::parse(self.id()).ok())??;
+        url.host_str().map(str::to_owned)
     }
 
     /// A client that registers itself proves its sector by its redirect URIs, which anyone can copy.
@@ -249,7 +262,9 @@ impl ClientMetadata {
                 .flat_map(|kind| kind.grant_types())
                 .any(|needed| needed == grant_type),
         };
-        listed && !(grant_type == GrantType::ClientCredentials && self.is_public())
+        let needs_credentials =
+            matches!(grant_type, GrantType::ClientCredentials | GrantType::TokenExchange);
+        listed && !(needs_credentials && self.is_public())
     }
 
     pub fn grant_types(&self) -> impl Iterator<Item = GrantType> {
@@ -265,7 +280,7 @@ impl ClientMetadata {
         let has_secret = self.token_endpoint_auth_method.needs_secret();
         let default =
             if has_secret { settings.keys.default_alg } else { settings.default_public_alg() };
-        self.id_token_signed_response_alg.unwrap_or(default)
+        self.id_token_signed_response_alg.or(self.profile_alg()).unwrap_or(default)
     }
 
     pub fn id_token_encryption(&self) -> Option<(KeyAlg, ContentAlg)> {
@@ -289,7 +304,9 @@ impl ClientMetadata {
     }
 
     pub fn access_token_alg(&self, settings: &ProviderSettings) -> Alg {
-        self.access_token_signed_response_alg.unwrap_or(settings.default_public_alg())
+        self.access_token_signed_response_alg
+            .or(self.profile_alg())
+            .unwrap_or(settings.default_public_alg())
     }
 
     /// The algorithms, besides the default, for which the provider must keep a key.
@@ -298,6 +315,7 @@ impl ClientMetadata {
             self.id_token_signed_response_alg,
             self.userinfo_signed_response_alg,
             self.access_token_signed_response_alg,
+            self.profile_alg(),
         ];
         named.into_iter().flatten().filter(|alg| !alg.is_symmetric())
     }
@@ -398,6 +416,11 @@ impl Default for ClientMetadata {
             require_second_factor: false,
             rotate_refresh_tokens: false,
             issuer_only_audience: false,
+            require_pushed_authorization_requests: false,
+            dpop_bound_access_tokens: false,
+            profile: None,
+            exchanges_tokens_for: Vec::new(),
+            device_start_without_secret: false,
             groups: None,
         }
     }

@@ -9,7 +9,7 @@ use url::Url;
 use super::{ClientMetadata, Invalid, ProviderSettings, Session, is_plain_line, redirect, require};
 use crate::base::{Limits, Secret};
 use crate::jose::{Alg, Jwk, KeySet, VerifyingKey};
-use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, GrantType, Scope, SubjectType};
+use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, Scope, SubjectType};
 
 const SHORTEST_SOUND_SECRET: usize = 16;
 
@@ -48,6 +48,7 @@ impl ClientMetadata {
         self.check_signing(settings)?;
         self.check_encryption(limits)?;
         self.check_requests()?;
+        self.check_rules()?;
         self.implied_sector().map(drop)
     }
 
@@ -61,16 +62,8 @@ impl ClientMetadata {
                 doubts.push(format!("response type \"{response_type}\" is refused until grant_types lists {grant_type}"));
             }
         }
-        if self.is_public()
-            && self
-                .grant_types
-                .iter()
-                .flatten()
-                .any(|&listed| listed == GrantType::ClientCredentials)
-        {
-            doubts.push(
-                "client_credentials is refused, because the client has no credentials".into(),
-            );
+        for grant_type in self.grant_types.iter().flatten().filter(|&&it| !self.may_use(it)) {
+            doubts.push(format!("{grant_type} is refused, because the client has no credentials"));
         }
         doubts
     }

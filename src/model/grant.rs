@@ -33,6 +33,20 @@ pub struct GrantTerms {
     pub always_id_token: bool,
     #[serde(default, skip_serializing_if = "RequestedClaims::is_empty")]
     pub claims: RequestedClaims,
+    /// If there are any, its access tokens are for these alone (RFC 8707).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub resources: Vec<String>,
+    /// The key that a public client's refresh tokens are bound to (RFC 9449 §5).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dpop_jkt: Option<String>,
+}
+
+/// What a consent covers.
+#[derive(Clone, Debug, Default)]
+pub struct Allowed {
+    pub scope: Scope,
+    /// A URL has no spaces either, so a set of them is kept in the same form.
+    pub resources: Scope,
 }
 
 /// Claims asked for by name (OpenID Connect Core §5.5).
@@ -73,6 +87,13 @@ impl Grant {
     /// Whether it outlives the sign-in that it came from.
     pub fn is_offline(&self) -> bool {
         self.scope.contains(Scope::OFFLINE_ACCESS)
+    }
+}
+
+impl Allowed {
+    pub fn covers(&self, wanted: &Self) -> bool {
+        wanted.scope.first_outside(&self.scope).is_none()
+            && wanted.resources.first_outside(&self.resources).is_none()
     }
 }
 

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AccountSettings, Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings,
+    AccountSettings, Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings, Resource,
     ScopeDefinition, Scopes, is_plain_line, require,
 };
 use crate::base::{Span, Timestamp};
@@ -43,6 +43,7 @@ pub struct ProviderSettings {
     pub keys: KeySettings,
     pub registration: RegistrationSettings,
     pub scopes: Vec<ScopeDefinition>,
+    pub resources: Vec<Resource>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -54,6 +55,7 @@ pub struct TokenSettings {
     pub refresh_token_lifetime: Span,
     pub refresh_reuse_grace: Span,
     pub code_lifetime: Span,
+    pub device_code_lifetime: Span,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -114,6 +116,7 @@ impl ProviderSettings {
             ("tokens.access_token_lifetime", tokens.access_token_lifetime),
             ("tokens.refresh_token_lifetime", tokens.refresh_token_lifetime),
             ("tokens.code_lifetime", tokens.code_lifetime),
+            ("tokens.device_code_lifetime", tokens.device_code_lifetime),
             ("sessions.lifetime", sessions.lifetime),
             ("sessions.login_timeout", sessions.login_timeout),
         ] {
@@ -135,6 +138,7 @@ impl ProviderSettings {
         let can_sign_up = self.passwords || !self.accounts.sign_up;
         require(can_sign_up, "accounts.sign_up", "such accounts need passwords, which are off")?;
         self.registration.check()?;
+        Resource::check_all(&self.resources)?;
         self.scopes().check()
     }
 
@@ -157,6 +161,10 @@ impl ProviderSettings {
         }
     }
 
+    pub fn resource(&self, url: &str) -> Option<&Resource> {
+        self.resources.iter().find(|resource| resource.is_named_by(url))
+    }
+
     pub fn scopes(&self) -> Scopes<'_> {
         Scopes(&self.scopes)
     }
@@ -176,6 +184,7 @@ impl Default for ProviderSettings {
             sessions: SessionSettings::default(),
             keys: KeySettings::default(),
             scopes: Vec::new(),
+            resources: Vec::new(),
         }
     }
 }
@@ -188,6 +197,7 @@ impl Default for TokenSettings {
             refresh_token_lifetime: Span::from_hours(720),
             refresh_reuse_grace: Span::from_seconds(10),
             code_lifetime: Span::from_seconds(60),
+            device_code_lifetime: Span::from_minutes(10),
         }
     }
 }

@@ -23,6 +23,8 @@ pub struct RegistrationSettings {
     pub scope: Scope,
     /// The gateway's APIs whose default policies their tokens earn.
     pub apis: Vec<String>,
+    /// The hosts whose URLs may serve as a `client_id`; `"*"` for any.
+    pub document_hosts: Vec<String>,
 }
 
 /// An initial access token made by command. It serves any number of registrations until it expires.
@@ -41,6 +43,10 @@ impl RegistrationSettings {
         self.token_digest.as_ref().is_some_and(|digest| Digest::of(given).matches_base64url(digest))
     }
 
+    pub fn takes_documents_from(&self, host: &str) -> bool {
+        self.document_hosts.iter().any(|listed| listed == "*" || listed.eq_ignore_ascii_case(host))
+    }
+
     /// Applied at every use, so that closing a scope also takes it from the clients that have it.
     pub fn confine(&self, client: &mut Client) {
         if client.is_self_registered() {
@@ -50,6 +56,15 @@ impl RegistrationSettings {
     }
 
     pub(super) fn check(&self) -> Result<(), Invalid> {
+        let is_host = |name: &String| {
+            name == "*"
+                || (name.is_ascii() && !name.contains('*') && url::Host::parse(name).is_ok())
+        };
+        require(
+            self.document_hosts.iter().all(is_host),
+            "registration.document_hosts",
+            r#"expected host names such as "app.example", or "*" for any"#,
+        )?;
         require(
             self.scope.iter().all(Scope::is_valid_value),
             "registration.scope",
@@ -70,6 +85,7 @@ impl Default for RegistrationSettings {
             token_digest: None,
             scope: "openid profile email address phone offline_access".into(),
             apis: Vec::new(),
+            document_hosts: Vec::new(),
         }
     }
 }

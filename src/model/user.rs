@@ -8,7 +8,7 @@ use crate::base::{Secret, Timestamp};
 use crate::jose::Claims;
 
 /// Claims that the provider sets and verifiers trust. No user's record may hold one.
-pub(super) const RESERVED_CLAIMS: [&str; 26] = [
+pub(super) const RESERVED_CLAIMS: [&str; 29] = [
     "iss",
     "sub",
     "aud",
@@ -33,6 +33,9 @@ pub(super) const RESERVED_CLAIMS: [&str; 26] = [
     "may_act",
     "events",
     "postern_apis",
+    "postern_resource",
+    "postern_sources",
+    "postern_via",
     "_claim_names",
     "_claim_sources",
 ];

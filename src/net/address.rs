@@ -34,6 +34,11 @@ const SPECIAL_V6: [Ipv6Net; 4] =
 pub struct Network(IpNet);
 
 impl Network {
+    pub const LOOPBACK: [Self; 2] = [
+        Self(IpNet::V4(v4(127, 0, 0, 8))),
+        Self(IpNet::V6(Ipv6Net::new_assert(Ipv6Addr::LOCALHOST, 128))),
+    ];
+
     pub fn contains(&self, address: IpAddr) -> bool {
         self.0.contains(&address.to_canonical())
     }

@@ -31,6 +31,11 @@ wire_names!(ErrorCode {
     InvalidRedirectUri = "invalid_redirect_uri",
     InvalidClientMetadata = "invalid_client_metadata",
     RegistrationNotSupported = "registration_not_supported",
+    InvalidDpopProof = "invalid_dpop_proof",
+    InvalidTarget = "invalid_target",
+    AuthorizationPending = "authorization_pending",
+    SlowDown = "slow_down",
+    ExpiredToken = "expired_token",
 });
 
 /// A code, a description that is safe to send, and a cause that only the log sees.

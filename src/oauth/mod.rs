@@ -1,17 +1,22 @@
 //! OAuth and OpenID Connect as they appear on the wire. No I/O.
 
+pub mod dpop;
 mod error;
 mod issuer;
 mod names;
 mod params;
 mod response_type;
+pub mod revocation;
 mod scope;
+
+/// In an access token that was issued for the resources in its `aud`, and for no others (RFC 8707).
+pub const RESOURCE_CLAIM: &str = "postern_resource";
 
 pub use error::{ErrorCode, OAuthError};
 pub use issuer::Issuer;
 pub use names::{
     AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, Prompt,
-    ResponseMode, SubjectType,
+    ResponseMode, SecurityProfile, SubjectType,
 };
 pub use params::Params;
 pub use response_type::ResponseType;

@@ -7,6 +7,8 @@ wire_names!(GrantType {
     Implicit = "implicit",
     RefreshToken = "refresh_token",
     ClientCredentials = "client_credentials",
+    DeviceCode = "urn:ietf:params:oauth:grant-type:device_code",
+    TokenExchange = "urn:ietf:params:oauth:grant-type:token-exchange",
 });
 
 wire_names!(
@@ -25,6 +27,8 @@ wire_names!(ResponseMode { Query = "query", Fragment = "fragment", FormPost = "f
 wire_names!(Prompt { None = "none", Login = "login", Consent = "consent", SelectAccount = "select_account" });
 
 wire_names!(SubjectType { Pairwise = "pairwise", Public = "public" });
+
+wire_names!(SecurityProfile { Fapi2 = "fapi2" });
 
 wire_names!(ApplicationType { Web = "web", Native = "native" });
 

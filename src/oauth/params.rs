@@ -6,8 +6,10 @@ use serde_json::{Map, Value};
 
 use super::{ErrorCode, OAuthError};
 
-/// RFC 8707 §2 lets this one repeat.
-const REPEATABLE: &str = "resource";
+/// RFC 8707 §2 and RFC 8693 §2.1 let these repeat.
+const REPEATABLE: [&str; 2] = ["resource", "audience"];
+/// Joins the values of one that does. No value holds it.
+const SEPARATOR: &str = "\0";
 
 /// A faulty parameter is kept as a fault, so that the endpoint can first learn where to send the error.
 #[derive(Clone, Debug, Default)]
@@ -21,7 +23,7 @@ enum Fault {
 
 impl Params {
     pub fn parse(encoded: &[u8]) -> Self {
-        let mut params = BTreeMap::new();
+        let mut params: BTreeMap<String, Result<String, Fault>> = BTreeMap::new();
         for pair in encoded.split(|&byte| byte == b'&') {
             let mut halves = pair.splitn(2, |&byte| byte == b'=');
             // A parameter without a value counts as omitted.
@@ -29,15 +31,13 @@ impl Params {
                 continue;
             };
             let Some(name) = Self::decode(name) else { continue };
-            let may_repeat = name == REPEATABLE;
-            params
-                .entry(name)
-                .and_modify(|earlier| {
-                    if !may_repeat {
-                        *earlier = Err(Fault::Repeated);
-                    }
-                })
-                .or_insert_with(|| Self::decode(value).ok_or(Fault::NotText));
+            let value = Self::decode(value).ok_or(Fault::NotText);
+            let may_repeat = REPEATABLE.contains(&name.as_str());
+            match (params.get_mut(&name), value) {
+                (None, value) => drop(params.insert(name, value)),
+                (Some(Ok(earlier)), Ok(value)) if may_repeat => earlier.extend([SEPARATOR, &value]),
+                (Some(earlier), _) => *earlier = Err(Fault::Repeated),
+            }
         }
         Self(params)
     }
@@ -45,16 +45,17 @@ impl Params {
     /// With the members of a request object in place of the parameters of the same name.
     pub fn overlaid(mut self, members: &Map<String, Value>) -> Self {
         for (name, value) in members {
-            let text = match value {
+            let texts: Vec<String> = match value {
                 Value::Null => continue,
                 Value::String(text) if text.is_empty() => continue,
-                Value::String(text) => text.clone(),
-                other => other.to_string(),
+                Value::Array(items) if REPEATABLE.contains(&name.as_str()) => {
+                    items.iter().map(as_text).collect()
+                }
+                one => vec![as_text(one)],
             };
-            self.0.insert(
-                name.clone(),
-                if text.contains('\0') { Err(Fault::NotText) } else { Ok(text) },
-            );
+            let is_text = !texts.iter().any(|text| text.contains('\0'));
+            self.0
+                .insert(name.clone(), is_text.then(|| texts.join(SEPARATOR)).ok_or(Fault::NotText));
         }
         self
     }
@@ -78,6 +79,17 @@ impl Params {
         self.0.get(name)?.as_deref().ok()
     }
 
+    /// Every value of a parameter that may repeat.
+    pub fn all(&self, name: &str) -> impl Iterator<Item = &str> + use<'_> {
+        self.get(name).into_iter().flat_map(|values| values.split(SEPARATOR))
+    }
+
+    /// Without any other parameter than these.
+    pub fn only(mut self, names: &[&str]) -> Self {
+        self.0.retain(|name, _| names.contains(&name.as_str()));
+        self
+    }
+
     pub fn optional(&self, name: &str) -> Result<Option<&str>, OAuthError> {
         match self.0.get(name) {
             None => Ok(None),
@@ -99,6 +111,10 @@ impl Params {
             value => Ok(value),
         }
     }
+}
+
+fn as_text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
 fn invalid(name: &str, problem: &str) -> OAuthError {

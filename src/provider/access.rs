@@ -8,6 +8,8 @@ use super::Cx;
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, UnverifiedJws};
 use crate::model::{Client, Grant, Session, User};
+use crate::oauth::dpop::Binding;
+use crate::oauth::revocation::Source;
 use crate::oauth::{AccessTokenType, ErrorCode, OAuthError, Scope};
 use crate::store;
 
@@ -22,6 +24,9 @@ pub(super) struct Person {
 #[derive(Debug)]
 pub(super) struct AccessToken {
     pub client: Arc<Client>,
+    /// The same, unless the token came from an exchange: then the client of the first token.
+    pub origin: Arc<Client>,
+    pub binding: Binding,
     pub person: Option<Person>,
     /// Less what has been lost since it was issued.
     pub scope: Scope,
@@ -47,17 +52,22 @@ impl Person {
         if !cx.provider.accepts_sign_ins_by(grant.terms.via.as_ref()) {
             return Ok(Err("the way in which its user signed in is turned off"));
         }
-        let lacks_second_factor = |user: &User| {
-            !Session::are_two_factors(&grant.terms.methods)
-                && (client.metadata.require_second_factor
-                    || cx.settings().accounts.demands_second_factor_of(user))
+        let Some(user) = cx.db().user(&grant.user_id).await?.filter(User::is_active) else {
+            return Ok(Err("its user is disabled"));
         };
-        Ok(match cx.db().user(&grant.user_id).await?.filter(User::is_active) {
-            None => Err("its user is disabled"),
-            Some(user) if !client.admits(&user) => Err("its user has left the client's groups"),
-            Some(user) if lacks_second_factor(&user) => Err("it was given without a second factor"),
-            Some(user) => Ok(Self { user, grant }),
-        })
+        let person = Self { user, grant };
+        Ok(person.unfit_for(cx, client).map_or(Ok(person), Err))
+    }
+
+    /// Why `client` may not have a token for this person, if it may not.
+    pub fn unfit_for(&self, cx: &Cx, client: &Client) -> Option<&'static str> {
+        if !client.admits(&self.user) {
+            return Some("its user is not in the client's groups");
+        }
+        let needs_two_factors = client.metadata.require_second_factor
+            || cx.settings().accounts.demands_second_factor_of(&self.user);
+        (needs_two_factors && !Session::are_two_factors(&self.grant.terms.methods))
+            .then_some("it was given without a second factor")
     }
 
     /// `scope`, less what the client or the person has lost since it was granted.
@@ -73,40 +83,67 @@ impl AccessToken {
     /// Every refusal is `invalid_token`; any other error is an outage.
     pub async fn verify(cx: &Cx, token: &str) -> Result<Self, OAuthError> {
         let claims = claims_of(cx, token).await?;
-        let text = |name: &str| claims.get(name).and_then(Value::as_str);
-        if is_jwt(token) && cx.db().token_is_revoked(text("jti").unwrap_or_default()).await? {
-            return Err(invalid("it was revoked"));
+        if has_expired(cx, &claims) {
+            return Err(ErrorCode::InvalidToken.with("The access token has expired."));
         }
-        let client_id = text("client_id").unwrap_or_default();
-        let client = cx
-            .provider
-            .client(client_id)
-            .await?
-            .ok_or_else(|| invalid("its client is disabled or gone"))?;
-        if claims
-            .get("iat")
-            .and_then(Value::as_i64)
-            .is_none_or(|iat| Timestamp(iat) + cx.settings().clock_skew < client.created_at)
-        {
-            return Err(invalid("it was issued to an earlier client of this id"));
+        let text = |name: &str| claims.get(name).and_then(Value::as_str);
+        let binding = Binding::of(&claims).ok_or_else(|| invalid("its binding is not known"))?;
+        let own = Source {
+            client_id: text("client_id").unwrap_or_default().to_owned(),
+            jti: text("jti").unwrap_or_default().to_owned(),
+        };
+        let client = client_of(cx, &own, &claims).await?;
+        let mut origin = client.clone();
+        for source in Source::all_of(&claims).iter().rev() {
+            origin = client_of(cx, source, &claims).await?;
         }
         let mut scope = Scope::from(text("scope").unwrap_or_default())
             .filtered(|name| client.metadata.scope.contains(name));
         let mut person = None;
         if let Some(grant_id) = text("grant_id") {
             scope = person
-                .insert(Person::of(cx, &client, grant_id).await?.map_err(invalid)?)
-                .still_allowed(cx, &client, &scope);
+                .insert(Person::of(cx, &origin, grant_id).await?.map_err(invalid)?)
+                .still_allowed(cx, &origin, &scope);
         }
-        Ok(Self { client, person, scope, claims })
+        Ok(Self { client, origin, binding, person, scope, claims })
     }
+
+    pub fn text(&self, claim: &str) -> &str {
+        self.claims.get(claim).and_then(Value::as_str).unwrap_or_default()
+    }
+
+    pub fn audience(&self) -> Vec<String> {
+        let named = match self.claims.get("aud") {
+            Some(Value::Array(several)) => several.as_slice(),
+            one => one.map_or(&[][..], std::slice::from_ref),
+        };
+        named.iter().filter_map(Value::as_str).map(str::to_owned).collect()
+    }
+}
+
+/// The client of a token, or of one that it was exchanged for, if neither has ended.
+async fn client_of(cx: &Cx, token: &Source, claims: &Claims) -> Result<Arc<Client>, OAuthError> {
+    if cx.db().token_is_revoked(&token.jti).await? {
+        return Err(invalid("it was revoked"));
+    }
+    let client = cx.provider.client(&token.client_id).await?;
+    let client = client.ok_or_else(|| invalid("its client is disabled or gone"))?;
+    let issued_at = claims.get("iat").and_then(Value::as_i64);
+    if issued_at.is_none_or(|iat| Timestamp(iat) + cx.settings().clock_skew < client.created_at) {
+        return Err(invalid("it was issued to an earlier client of this id"));
+    }
+    Ok(client)
+}
+
+pub(super) fn has_expired(cx: &Cx, claims: &Claims) -> bool {
+    claims.get("exp").and_then(Value::as_i64).is_none_or(|exp| Timestamp(exp) <= cx.now())
 }
 
 pub(super) fn is_jwt(token: &str) -> bool {
     token.contains('.')
 }
 
-/// The claims of an unexpired access token of ours, whether or not it still holds.
+/// The claims of an access token of ours, whether or not it still holds.
 pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
     if token.len() > cx.limits().token_bytes {
         return Err(invalid("it is too long"));
@@ -122,9 +159,6 @@ pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError
     };
     if claims.get("iss").is_none_or(|issuer| issuer != cx.issuer().as_str()) {
         return Err(invalid("it names another issuer"));
-    }
-    if claims.get("exp").and_then(Value::as_i64).is_none_or(|exp| Timestamp(exp) <= cx.now()) {
-        return Err(ErrorCode::InvalidToken.with("The access token has expired."));
     }
     Ok(claims)
 }

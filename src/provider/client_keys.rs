@@ -38,6 +38,9 @@ impl Cx {
         client: &Client,
         jws: &UnverifiedJws<'_>,
     ) -> Result<Claims, String> {
+        if !client.metadata.rules().algs.contains(&jws.alg()) {
+            return Err(format!("the client's profile does not allow {}", jws.alg()));
+        }
         if !jws.alg().is_symmetric() {
             let published = self.client_keys(client, jws.kid()).await?;
             return published.keys.verify(jws).map_err(|error| error.to_string());

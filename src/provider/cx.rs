@@ -7,6 +7,7 @@ use http::StatusCode;
 use super::account::MailThrottle;
 use super::authorize::PendingLogins;
 use super::client_keys::RemoteKeySets;
+use super::ext::{client_document, device};
 use super::refusals::Refusals;
 use super::register;
 use crate::base::{Clock, Limits, MacKey, Timestamp};
@@ -39,6 +40,8 @@ pub struct Node {
     pub(super) refusals: Refusals,
     pub(super) registrations: Tally,
     pub(super) remote_key_sets: RemoteKeySets,
+    pub(super) client_documents: client_document::Fetches,
+    pub(super) devices: device::Throttles,
 }
 
 /// One request's provider, with the node around it.
@@ -66,6 +69,8 @@ impl Node {
             refusals: Refusals::default(),
             registrations: register::throttle(&clock),
             remote_key_sets: RemoteKeySets::default(),
+            client_documents: client_document::Fetches::default(),
+            devices: device::Throttles::new(&clock),
             mailer: mailer.map(Arc::new),
             mail_throttle: MailThrottle::new(&clock),
             directory,

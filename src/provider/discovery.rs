@@ -90,6 +90,16 @@ fn document(cx: &Cx) -> Value {
     });
     let registration = (cx.settings().registration.mode != RegistrationMode::Off)
         .then(|| json!({"registration_endpoint": issuer.url(REGISTER_PATH)}));
-    let parts = [core, encryption, request_objects, tokens, logout].into_iter().chain(registration);
+    let extensions = [
+        ext::par::metadata(cx),
+        ext::dpop::metadata(),
+        ext::device::metadata(cx),
+        ext::resource::metadata(cx),
+        ext::client_document::metadata(cx),
+    ];
+    let parts = [core, encryption, request_objects, tokens, logout]
+        .into_iter()
+        .chain(registration)
+        .chain(extensions);
     Value::Object(parts.filter_map(|part| part.as_object().cloned()).flatten().collect())
 }

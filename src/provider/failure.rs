@@ -7,7 +7,7 @@ use serde_json::json;
 use super::Cx;
 use crate::base::random;
 use crate::model::Event;
-use crate::oauth::{ErrorCode, OAuthError};
+use crate::oauth::{ErrorCode, OAuthError, dpop};
 use crate::web::page::{self, Notice};
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -15,6 +15,10 @@ use crate::web::respond::{self, Response, WithHeaders};
 pub(super) const BEARER: &str = r#"Bearer realm="postern""#;
 const BEARER_ERRORS: [ErrorCode; 3] =
     [ErrorCode::InvalidRequest, ErrorCode::InvalidToken, ErrorCode::InsufficientScope];
+
+/// The ordinary answers to a silent request, and to a device that is waiting.
+const ROUTINE_ERRORS: [ErrorCode; 3] =
+    [ErrorCode::LoginRequired, ErrorCode::AuthorizationPending, ErrorCode::SlowDown];
 
 /// Who reads an endpoint's answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +28,8 @@ pub(super) enum Audience {
     Client,
     /// A client that presents a token (RFC 6750 §3).
     Bearer,
+    /// One that presents it with the DPoP scheme (RFC 9449 §7.1).
+    KeyHolder,
 }
 
 pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Response {
@@ -42,7 +48,10 @@ pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Respon
         Audience::Bearer if BEARER_ERRORS.contains(&code) && error.status.is_client_error() => {
             body().with_text(WWW_AUTHENTICATE, challenge("Bearer"))
         }
-        Audience::Client | Audience::Bearer => body(),
+        Audience::KeyHolder if error.status.is_client_error() => {
+            body().with_text(WWW_AUTHENTICATE, dpop::challenge(code.as_str()))
+        }
+        Audience::Client | Audience::Bearer | Audience::KeyHolder => body(),
     };
     let response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
     if error.status == StatusCode::SERVICE_UNAVAILABLE {
@@ -57,11 +66,12 @@ pub fn log(cx: &Cx, error: &OAuthError) -> String {
     let reference = random::uuid();
     let (issuer, code, description, cause) =
         (cx.issuer().as_str(), error.code.as_str(), error.description(), error.cause());
-    // That nobody is signed in is the ordinary answer to a silent request.
-    if error.code != ErrorCode::LoginRequired {
-        let event = Event::new("request.refused").with_reference(&reference).with("error", code);
-        cx.audit_refusal(event.with("description", &description).with("cause", cause));
+    if ROUTINE_ERRORS.contains(&error.code) {
+        tracing::debug!(issuer, reference, error = code, "a request must wait for a person");
+        return reference;
     }
+    let event = Event::new("request.refused").with_reference(&reference).with("error", code);
+    cx.audit_refusal(event.with("description", &description).with("cause", cause));
     if error.status.is_server_error() {
         tracing::error!(issuer, reference, error = code, cause, "a request failed");
     } else {

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::access::{AccessToken, Person};
 use super::{Call, Cx, client_auth};
 use crate::base::Digest;
+use crate::jose::Claims;
 use crate::model::Client;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::respond::{self, Response};
@@ -29,20 +30,31 @@ pub(super) async fn introspect(cx: &Cx, call: &Call) -> Result<Response, OAuthEr
     Ok(respond::json(StatusCode::OK, &description.unwrap_or_else(|| json!({"active": false}))))
 }
 
+impl Cx {
+    /// What introspection says of an active access token, for the gateway in this process.
+    pub async fn describe_access_token(&self, token: &str) -> Result<Option<Claims>, OAuthError> {
+        match AccessToken::verify(self, token).await {
+            Ok(access) => Ok(Some(description(access))),
+            Err(error) if error.code == ErrorCode::InvalidToken => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+}
+
 /// §4: to a caller that has no business with it, a token is inactive. It would learn another sector's subject.
 fn of_access_token(caller: &Client, token: AccessToken) -> Option<Value> {
-    let AccessToken { client, scope, mut claims, .. } = token;
-    let is_audience = match claims.get("aud")? {
-        Value::Array(several) => several.iter().any(|audience| audience == caller.id()),
-        one => one == caller.id(),
-    };
-    if !(client.id() == caller.id() || is_audience || caller.metadata.introspect_all) {
-        return None;
-    }
+    let may_know = token.client.id() == caller.id()
+        || caller.metadata.introspect_all
+        || token.audience().iter().any(|audience| audience == caller.id());
+    may_know.then(|| description(token).into())
+}
+
+fn description(AccessToken { scope, binding, mut claims, .. }: AccessToken) -> Claims {
     claims.shift_remove("scope");
     claims.extend((!scope.is_empty()).then(|| ("scope".into(), scope.to_string().into())));
-    claims.extend([("token_type".into(), "Bearer".into()), ("active".into(), true.into())]);
-    Some(claims.into())
+    claims.insert("token_type".into(), binding.token_type().into());
+    claims.insert("active".into(), true.into());
+    claims
 }
 
 /// Only to its own client, and without `aud` or `token_type`, so that no API takes it for an access token.

@@ -16,6 +16,7 @@ pub(super) async fn revoke(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     params.check()?;
     let client = client_auth::authenticate(cx, call, &params).await?;
     let token = params.required("token")?;
+    // An expired token may still hold a stream open at a gateway.
     match access::claims_of(cx, token).await {
         Ok(claims) => revoke_access_token(cx, &client, token, &claims).await?,
         Err(error) if error.code == ErrorCode::InvalidToken => {
@@ -33,13 +34,14 @@ async fn revoke_access_token(
     claims: &Claims,
 ) -> Result<(), OAuthError> {
     let text = |name| claims.get(name).and_then(Value::as_str).unwrap_or_default();
+    if access::has_expired(cx, claims) && text("client_id") != client.id() {
+        return Ok(());
+    }
     check_owner(client, text("client_id"))?;
+    let expires_at = claims.get("exp").and_then(Value::as_i64).map_or(Timestamp::NEVER, Timestamp);
     let mut tx = cx.db().begin().await?;
-    if access::is_jwt(token) {
-        let expires_at =
-            claims.get("exp").and_then(Value::as_i64).map_or(Timestamp::NEVER, Timestamp);
-        tx.revoke_token(text("jti"), expires_at).await?;
-    } else {
+    tx.revoke_token(text("jti"), expires_at, cx.now()).await?;
+    if !access::is_jwt(token) {
         tx.delete_opaque_token(Digest::of(token)).await?;
     }
     Ok(tx.commit().await?)

@@ -11,12 +11,14 @@ use http::header::{
 use http::{Method, Request, StatusCode};
 use hyper::body::Incoming;
 
+use super::ext::{device, par, revocation_feed};
 use super::failure::{self, Audience};
 use super::{
     Call, Cx, Node, account, authorize, discovery, introspect, jwks, logout, register, revoke,
     theme, token, userinfo,
 };
 use crate::model::SharedCallback;
+use crate::oauth::revocation::FEED_PATH;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::tenant::Provider;
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
@@ -75,6 +77,10 @@ enum Endpoint {
     SignOut,
     CheckSession,
     SessionStatus,
+    Push,
+    DeviceStart,
+    DeviceCode,
+    Revocations,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -109,6 +115,10 @@ fn route(path: &str) -> Option<Route> {
         SIGN_OUT_PATH => (Endpoint::SignOut, "POST", Person),
         CHECK_SESSION_PATH => (Endpoint::CheckSession, "GET, HEAD", Person),
         SESSION_STATUS_PATH => (Endpoint::SessionStatus, "GET", Person),
+        par::PATH => (Endpoint::Push, "POST", Client),
+        device::PATH => (Endpoint::DeviceStart, "POST", Client),
+        device::PAGE_PATH => (Endpoint::DeviceCode, "GET, POST", Person),
+        FEED_PATH => (Endpoint::Revocations, "POST", Client),
         _ if path.starts_with(ACCOUNT_PATH) => {
             (Endpoint::Account(account::Page::at(path)?), "GET, POST", Person)
         }
@@ -159,6 +169,10 @@ async fn dispatch(endpoint: Endpoint, cx: &Cx, call: &Call) -> Result<Response, 
         Endpoint::Registration => Box::pin(register::manage(cx, call)).await,
         Endpoint::Logout => Box::pin(logout::logout(cx, call)).await,
         Endpoint::SignOut => Box::pin(logout::confirm(cx, call)).await,
+        Endpoint::Push => Box::pin(par::push(cx, call)).await,
+        Endpoint::DeviceStart => Box::pin(device::start(cx, call)).await,
+        Endpoint::DeviceCode => Box::pin(authorize::enter_code(cx, call)).await,
+        Endpoint::Revocations => Box::pin(revocation_feed::page(cx, call)).await,
         Endpoint::CheckSession => Ok(logout::check_session::frame(cx)),
         Endpoint::SessionStatus => Box::pin(logout::check_session::status(cx, call)).await,
     }

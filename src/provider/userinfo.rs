@@ -6,18 +6,63 @@ use serde_json::Value;
 
 use super::access::AccessToken;
 use super::claims::{self, Place};
+use super::ext::dpop;
+use super::failure::Audience;
 use super::{Call, Cx, failure, issue};
 use crate::jose::Claims;
+use crate::oauth::dpop::{Binding, SCHEME};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::web::respond::{self, Response, WithHeaders};
 
 pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let Some(token) = bearer_token(call)? else {
-        return Ok(respond::empty(StatusCode::UNAUTHORIZED)
-            .with(WWW_AUTHENTICATE, failure::BEARER)
-            .uncached());
+    let (token, audience) = match presented_token(call)? {
+        Some(presented) => presented,
+        None => {
+            return Ok(respond::empty(StatusCode::UNAUTHORIZED)
+                .with(WWW_AUTHENTICATE, failure::BEARER)
+                .uncached());
+        }
     };
-    let AccessToken { client, person, scope, .. } = AccessToken::verify(cx, &token).await?;
+    let outcome = answer(cx, call, &token, audience == Audience::KeyHolder).await;
+    Ok(outcome.unwrap_or_else(|error| failure::respond(cx, audience, &error)))
+}
+
+/// RFC 9449 §7.1 and §7.2: a bound token needs its scheme and its proof, and no other token has them.
+async fn check_holder(
+    cx: &Cx,
+    call: &Call,
+    (token, access): (&str, &AccessToken),
+    has_dpop_scheme: bool,
+) -> Result<(), OAuthError> {
+    let jkt = match (&access.binding, has_dpop_scheme) {
+        (Binding::Bearer, false) => return Ok(()),
+        (Binding::Key(jkt), true) => jkt,
+        (binding, _) => {
+            let scheme = binding.token_type();
+            return Err(
+                ErrorCode::InvalidToken.with(format!("This token needs the scheme {scheme}."))
+            );
+        }
+    };
+    let refusal = match dpop::proven_key(cx, call, &access.client, Some(token)).await {
+        Ok(Some(proven)) if proven == *jkt => return Ok(()),
+        Ok(Some(_)) => ErrorCode::InvalidToken.with("The token is bound to another key."),
+        Ok(None) => dpop::refused("there is none"),
+        Err(error) if error.status.is_server_error() => return Err(error),
+        Err(error) => error,
+    };
+    Err(refusal.with_status(StatusCode::UNAUTHORIZED))
+}
+
+async fn answer(
+    cx: &Cx,
+    call: &Call,
+    token: &str,
+    has_dpop_scheme: bool,
+) -> Result<Response, OAuthError> {
+    let access = AccessToken::verify(cx, token).await?;
+    check_holder(cx, call, (token, &access), has_dpop_scheme).await?;
+    let AccessToken { origin: client, person, scope, .. } = access;
     let person = person.filter(|_| scope.contains(Scope::OPENID)).ok_or_else(|| {
         ErrorCode::InsufficientScope.with("UserInfo needs a person's token with the scope openid.")
     })?;
@@ -43,16 +88,18 @@ pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
 }
 
 /// RFC 6750 §2: the header or the form, never both. RFC 9700 §4.3.2: never the URL.
-fn bearer_token(call: &Call) -> Result<Option<String>, OAuthError> {
+fn presented_token(call: &Call) -> Result<Option<(String, Audience)>, OAuthError> {
     if call.query().optional("access_token")?.is_some() {
         return Err(ErrorCode::InvalidRequest
             .with("Send the access token in the Authorization header, not in the URL."));
     }
     let form = if call.has_form() { call.params()? } else { Default::default() };
-    match (call.authorization("Bearer")?, form.optional("access_token")?) {
+    let bound = call.authorization(SCHEME)?;
+    let audience = if bound.is_some() { Audience::KeyHolder } else { Audience::Bearer };
+    match (bound.or(call.authorization("Bearer")?), form.optional("access_token")?) {
         (Some(_), Some(_)) => {
             Err(ErrorCode::InvalidRequest.with("The access token was sent in two ways; use one."))
         }
-        (header, field) => Ok(header.or(field).map(str::to_owned)),
+        (header, field) => Ok(header.or(field).map(|token| (token.to_owned(), audience))),
     }
 }

@@ -15,6 +15,8 @@ pub struct Identity {
     pub tenant: Option<String>,
     pub claims: Claims,
     pub authenticated_at: Option<Timestamp>,
+    /// From the token endpoint, if the code was redeemed.
+    pub tokens: Tokens,
 }
 
 impl Party<'_> {
@@ -81,7 +83,7 @@ impl Party<'_> {
             claims.extend(userinfo);
         }
         let tenant = self.metadata.tenant_in(&issuer).map(str::to_owned);
-        Ok(Identity { issuer, tenant, claims, authenticated_at })
+        Ok(Identity { issuer, tenant, claims, authenticated_at, tokens: redeemed })
     }
 
     /// RFC 9207 §2.4 and RFC 9700 §4.4.2: before a code goes anywhere, the answer must be this provider's.

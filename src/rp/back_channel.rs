@@ -4,17 +4,63 @@ use bytes::Bytes;
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
 use http::{Request, Response, StatusCode};
 
+use super::credentials::basic;
 use super::id_token::text;
 use super::{Attempt, HttpMethod, Party, RpError, untrustworthy};
+use crate::base::Secret;
 use crate::jose::Claims;
-use crate::net::Reach;
+use crate::net::{FetchError, Outbound, Reach};
 
 const FORM: &str = "application/x-www-form-urlencoded";
 
+/// RFC 6749 §5.1.
 #[derive(Default)]
-pub(super) struct Tokens {
+pub struct Tokens {
     pub access_token: Option<String>,
     pub id_token: Option<String>,
+    pub refresh_token: Option<String>,
+    pub expires_in: Option<u32>,
+}
+
+/// Posts a form as a client with a secret, or as one that has none. Any status is returned as it came.
+pub async fn post_as(
+    outbound: &Outbound,
+    url: &str,
+    (client_id, secret): (&str, Option<&Secret>),
+    fields: &[(&str, &str)],
+) -> Result<Response<Bytes>, FetchError> {
+    let own_name = secret.is_none().then_some(("client_id", client_id));
+    let form = form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(fields)
+        .extend_pairs(own_name)
+        .finish();
+    let mut request =
+        Request::post(url).header(ACCEPT, "application/json").header(CONTENT_TYPE, FORM);
+    if let Some(secret) = secret {
+        request = request.header(AUTHORIZATION, basic(client_id, secret));
+    }
+    outbound.send(request.body(form.into()).map_err(|_| FetchError::Url)?, Reach::Anywhere).await
+}
+
+impl Tokens {
+    pub fn read(body: &[u8]) -> Result<Self, RpError> {
+        let members = object("token_endpoint", body)?;
+        let member = |name| text(&members, name).map(str::to_owned);
+        // Some providers write the number as text.
+        let seconds = members.get("expires_in").map(|it| it.to_string().trim_matches('"').parse());
+        Ok(Self {
+            access_token: member("access_token"),
+            id_token: member("id_token"),
+            refresh_token: member("refresh_token"),
+            expires_in: seconds.and_then(Result::ok),
+        })
+    }
+}
+
+impl std::fmt::Debug for Tokens {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("[redacted]")
+    }
 }
 
 impl Party<'_> {
@@ -26,12 +72,11 @@ impl Party<'_> {
             ("code", code.into()),
             ("code_verifier", attempt.verifier.clone()),
         ]);
+        form.extend(attempt.resource.clone().map(|url| ("resource", url)));
         let authorization = self.authenticate(&mut form)?;
         let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
         let answer = self.call("token_endpoint", HttpMethod::Post, authorization, body).await?;
-        let members = object("token_endpoint", answer.body())?;
-        let member = |name| text(&members, name).map(str::to_owned);
-        Ok(Tokens { access_token: member("access_token"), id_token: member("id_token") })
+        Tokens::read(answer.body())
     }
 
     /// §5.3.
@@ -52,7 +97,8 @@ impl Party<'_> {
         let (_, claims) =
             self.verify("its UserInfo", String::from_utf8_lossy(answer.body()).trim()).await?;
         let is_for_us = text(&claims, "iss").is_none_or(|issuer| self.own_issuer(issuer).is_some())
-            && (!claims.contains_key("aud") || self.check_audience(&claims, attempt).is_ok());
+            && (!claims.contains_key("aud")
+                || self.check_audience(&claims, &attempt.relayed).is_ok());
         if is_for_us {
             Ok(claims)
         } else {

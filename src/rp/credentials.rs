@@ -35,13 +35,7 @@ impl Party<'_> {
     ) -> Result<Option<String>, RpError> {
         let id = self.client_id;
         match &self.credentials {
-            // RFC 6749 §2.3.1.
-            Credentials::Basic(secret) => {
-                let [id, secret] = [id, secret.expose()].map(|half| {
-                    form_urlencoded::byte_serialize(half.as_bytes()).collect::<String>()
-                });
-                return Ok(Some(format!("Basic {}", STANDARD.encode(format!("{id}:{secret}")))));
-            }
+            Credentials::Basic(secret) => return Ok(Some(basic(id, secret))),
             Credentials::Post(secret) => form.push(("client_secret", secret.expose().into())),
             Credentials::Assertion { signer, to_endpoint } => {
                 let audience = if *to_endpoint {
@@ -67,6 +61,13 @@ impl Party<'_> {
         form.push(("client_id", id.into()));
         Ok(None)
     }
+}
+
+/// RFC 6749 §2.3.1.
+pub(super) fn basic(id: &str, secret: &Secret) -> String {
+    let [id, secret] = [id, secret.expose()]
+        .map(|half| form_urlencoded::byte_serialize(half.as_bytes()).collect::<String>());
+    format!("Basic {}", STANDARD.encode(format!("{id}:{secret}")))
 }
 
 /// Base64 as some providers read a secret: either alphabet, other characters skipped, up to the first `=`.

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Attempt, Party, RpError, untrustworthy};
+use super::{Attempt, Party, Relayed, RpError, untrustworthy};
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Alg, Claims, UnverifiedJws, VerifyingKey, jwe};
 
@@ -28,7 +28,7 @@ impl Party<'_> {
                     "it is signed with {alg}, not with id_token_signed_response_alg"
                 ));
             }
-            self.check_audience(&claims, attempt)?;
+            self.check_audience(&claims, &attempt.relayed)?;
             self.check_times(&claims)?;
             if text(&claims, "nonce")
                 .is_none_or(|nonce| Digest::of(nonce) != Digest::of(&attempt.nonce))
@@ -42,6 +42,21 @@ impl Party<'_> {
             Ok(issuer) => Ok(IdToken { issuer, claims, alg }),
             Err(problem) => untrustworthy(format!("its ID token: {problem}")),
         }
+    }
+
+    /// §12.2: the claims of one that came with refreshed tokens, which must be about the same person.
+    pub async fn renewed_claims(&self, token: &str, subject: &str) -> Result<Claims, RpError> {
+        let (_, claims) = self.verify("its ID token", token).await?;
+        let checked = self.check_issuer(&claims).and_then(|_| {
+            self.check_audience(&claims, &Relayed::default())?;
+            self.check_times(&claims)?;
+            (text(&claims, "sub") == Some(subject))
+                .then_some(())
+                .ok_or("its sub has changed".into())
+        });
+        checked
+            .map(|()| claims)
+            .or_else(|problem| untrustworthy(format!("its ID token: {problem}")))
     }
 
     /// The claims of a JWT that the provider signed, and may have encrypted to us.
@@ -122,10 +137,9 @@ impl Party<'_> {
     }
 
     /// With a relayed client id, the token may be addressed to that client, and then we are its `azp`.
-    pub(super) fn check_audience(&self, claims: &Claims, attempt: &Attempt) -> Result<(), String> {
+    pub(super) fn check_audience(&self, claims: &Claims, relayed: &Relayed) -> Result<(), String> {
         let is_us = |id: &Value| {
-            id == self.client_id
-                || attempt.relayed.client_id.as_ref().is_some_and(|relayed| id == relayed)
+            id == self.client_id || relayed.client_id.as_ref().is_some_and(|relayed| id == relayed)
         };
         let audiences = match claims.get("aud") {
             Some(Value::Array(several)) => several.as_slice(),

@@ -38,6 +38,13 @@ pub struct Metadata {
     pub response_modes: Option<Vec<String>>,
     #[serde(skip)]
     pub auth_methods: Option<Vec<String>>,
+    /// This and the next two serve the gateway, which stores no metadata.
+    #[serde(skip)]
+    pub introspection_endpoint: Option<String>,
+    #[serde(skip)]
+    pub revocation_endpoint: Option<String>,
+    #[serde(skip)]
+    pub end_session_endpoint: Option<String>,
 }
 
 #[derive(Debug, Default)]
@@ -67,6 +74,13 @@ impl Metadata {
         let answer = outbound.get_json(&url, Reach::Anywhere).await;
         let document = answer.map_err(|error| unusable(error.to_string()))?.into_body();
         let text = |name: &str| document.get(name).and_then(Value::as_str).map(str::to_owned);
+        let is_safe = |url: &str| {
+            Url::parse(url).is_ok_and(|url| {
+                url.scheme() == "https"
+                    || (url.scheme() == "http" && Issuer::is_local(&url) && !issuer.is_public())
+            })
+        };
+        let if_safe = |name: &str| text(name).filter(|url| is_safe(url));
         let list = |name: &str| Vec::deserialize(document.get(name)?).ok();
         let metadata = Self {
             issuer: text("issuer").unwrap_or_default(),
@@ -81,6 +95,9 @@ impl Metadata {
             response_types_supported: list("response_types_supported"),
             response_modes: list("response_modes_supported"),
             auth_methods: list("token_endpoint_auth_methods_supported"),
+            introspection_endpoint: if_safe("introspection_endpoint"),
+            revocation_endpoint: if_safe("revocation_endpoint"),
+            end_session_endpoint: if_safe("end_session_endpoint"),
         };
         // §4.3.
         if metadata.issuer != issuer.as_str()
@@ -91,12 +108,7 @@ impl Metadata {
                 "it names the issuer {theirs:?}, and the setting is {ours:?}; they must be the same"
             )));
         }
-        let is_safe = |url: &str| {
-            Url::parse(url).is_ok_and(|url| {
-                url.scheme() == "https"
-                    || (url.scheme() == "http" && Issuer::is_local(&url) && !issuer.is_public())
-            })
-        };
+
         if let Some((name, _)) = metadata.urls().find(|(_, url)| !is_safe(url)) {
             return Err(unusable(format!("its {name} is not an https URL")));
         }
@@ -106,9 +118,6 @@ impl Metadata {
     pub fn edited(self, edits: &Self) -> Self {
         let edits = edits.clone();
         Self {
-            issuer: self.issuer,
-            response_modes: self.response_modes,
-            auth_methods: self.auth_methods,
             authorization_endpoint: edits.authorization_endpoint.or(self.authorization_endpoint),
             token_endpoint: edits.token_endpoint.or(self.token_endpoint),
             userinfo_endpoint: edits.userinfo_endpoint.or(self.userinfo_endpoint),
@@ -120,6 +129,7 @@ impl Metadata {
             response_types_supported: edits
                 .response_types_supported
                 .or(self.response_types_supported),
+            ..self
         }
     }
 

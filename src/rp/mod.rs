@@ -10,6 +10,7 @@ mod request;
 use std::sync::Arc;
 
 pub use answer::Identity;
+pub use back_channel::{Tokens, post_as};
 pub use credentials::{Credentials, lenient_base64};
 pub use metadata::{Metadata, Remote};
 pub use request::{Attempt, Relayed};

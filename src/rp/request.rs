@@ -16,6 +16,8 @@ pub struct Attempt {
     pub prompts: Vec<Prompt>,
     pub max_age: Option<u64>,
     pub login_hint: Option<String>,
+    /// RFC 8707 §2.1.
+    pub resource: Option<String>,
     pub relayed: Relayed,
 }
 
@@ -37,6 +39,7 @@ impl Attempt {
             prompts: Vec::new(),
             max_age: None,
             login_hint: None,
+            resource: None,
             relayed: Relayed::default(),
         }
     }
@@ -63,6 +66,7 @@ impl Party<'_> {
             ("prompt", (!prompts.is_empty()).then(|| prompts.join(" "))),
             ("max_age", attempt.max_age.map(|seconds| seconds.to_string())),
             ("login_hint", attempt.login_hint.clone()),
+            ("resource", attempt.resource.clone()),
             ("GrantID", relayed.grant_id.clone()),
         ];
         let fields = fields.into_iter().filter_map(|(name, value)| Some((name, value?)));

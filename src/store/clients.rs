@@ -9,9 +9,10 @@ use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
 use super::{Db, Listing, Result, Search, Tx};
-use crate::base::Secret;
+use crate::base::{Secret, Timestamp};
 use crate::jose::Alg;
 use crate::model::{Client, ClientSecrets};
+use crate::oauth::revocation::Revoked;
 
 macro_rules! select_clients {
     ($rest:literal) => {
@@ -101,7 +102,9 @@ impl Tx {
         rows.iter().map(|row| self.db.read_client(row)).collect()
     }
 
-    pub async fn save_client(&mut self, client: &Client) -> Result<()> {
+    pub async fn save_client(&mut self, client: &Client, now: Timestamp) -> Result<()> {
+        let active_since = client.is_active().then_some(client.created_at);
+        self.publish_state((Revoked::Client, client.id()), active_since, now).await?;
         let secrets = secrets_json(&client.secrets);
         let sealed = self
             .db
@@ -128,7 +131,8 @@ impl Tx {
     }
 
     /// Its consents, grants and tokens go with it.
-    pub async fn delete_client(&mut self, id: &str) -> Result<()> {
+    pub async fn delete_client(&mut self, id: &str, now: Timestamp) -> Result<()> {
+        self.publish(Revoked::Client, id, now);
         let sql = "DELETE FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await.map(drop)
     }

@@ -6,20 +6,19 @@ use sqlx::any::AnyRow;
 use super::columns::named;
 use super::{Db, Result, Tx};
 use crate::base::Timestamp;
-use crate::model::Consent;
-use crate::oauth::Scope;
+use crate::model::{Allowed, Consent};
 
-const CONSENT: &str = "SELECT scope FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
+const CONSENT: &str = "SELECT scope, resources FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
 
 impl Db {
-    pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<Scope>> {
+    pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<Allowed>> {
         let row = self
             .query(CONSENT)
             .bind(user_id)
             .bind(client_id)
             .fetch_optional(self.readers())
             .await?;
-        row.map(|row| named(&row, "scope")).transpose()
+        row.as_ref().map(allowed).transpose()
     }
 
     pub async fn consents(&self, user_id: &str) -> Result<Vec<Consent>> {
@@ -47,9 +46,10 @@ impl Tx {
         let sql = "DELETE FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
         let was_remembered = self.won(self.query(sql).bind(user_id).bind(client_id)).await?;
         let sql = "UPDATE grants SET revoked_at = $5
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL";
-        Ok(self.won(self.query(sql).bind(user_id).bind(client_id).bind(now)).await?
-            || was_remembered)
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
+                   RETURNING provider_id, id";
+        let update = self.query(sql).bind(user_id).bind(client_id).bind(now);
+        Ok(self.revoke_grants(update, now).await? || was_remembered)
     }
 
     /// False if it has been withdrawn. Otherwise it cannot be until this transaction ends.
@@ -64,7 +64,7 @@ impl Tx {
         &mut self,
         user_id: &str,
         client_id: &str,
-        scope: &Scope,
+        more: &Allowed,
         now: Timestamp,
     ) -> Result<()> {
         let row = self
@@ -73,18 +73,22 @@ impl Tx {
             .bind(client_id)
             .fetch_optional(&mut *self.sql)
             .await?;
-        let earlier: Scope = row.map(|row| named(&row, "scope")).transpose()?.unwrap_or_default();
-        let sql =
-            "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, granted_at)
-                   VALUES ($1, $2, $3, $4, $5, $6)
-                   ON CONFLICT (tenant_id, user_id, provider_id, client_id)
-                   DO UPDATE SET scope = excluded.scope, granted_at = excluded.granted_at";
+        let earlier = row.as_ref().map(allowed).transpose()?.unwrap_or_default();
+        let sql = "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, resources, granted_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7)
+                   ON CONFLICT (tenant_id, user_id, provider_id, client_id) DO UPDATE SET
+                       scope = excluded.scope, resources = excluded.resources, granted_at = excluded.granted_at";
         let query = self
             .query(sql)
             .bind(user_id)
             .bind(client_id)
-            .bind(earlier.union(scope).to_string())
+            .bind(earlier.scope.union(&more.scope).to_string())
+            .bind(earlier.resources.union(&more.resources).to_string())
             .bind(now);
         self.run(query).await.map(drop)
     }
+}
+
+fn allowed(row: &AnyRow) -> Result<Allowed> {
+    Ok(Allowed { scope: named(row, "scope")?, resources: named(row, "resources")? })
 }

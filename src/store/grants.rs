@@ -5,7 +5,7 @@ use sqlx::Row;
 use super::columns::{json, named, to_json};
 use super::{Db, Result, Tx};
 use crate::base::Timestamp;
-use crate::model::Grant;
+use crate::model::{Grant, GrantTerms};
 
 impl Db {
     pub async fn grant(&self, id: &str) -> Result<Option<Grant>> {
@@ -56,7 +56,14 @@ impl Tx {
     }
 
     pub async fn revoke_grant(&mut self, id: &str, now: Timestamp) -> Result<()> {
-        let sql = "UPDATE grants SET revoked_at = $4 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND revoked_at IS NULL";
-        self.run(self.query(sql).bind(id).bind(now)).await.map(drop)
+        let sql = "UPDATE grants SET revoked_at = $4 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND revoked_at IS NULL
+                   RETURNING provider_id, id";
+        self.revoke_grants(self.query(sql).bind(id).bind(now), now).await.map(drop)
+    }
+
+    pub async fn set_grant_terms(&mut self, id: &str, terms: &GrantTerms) -> Result<()> {
+        let sql =
+            "UPDATE grants SET terms = $4 WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(id).bind(to_json(terms)?)).await.map(drop)
     }
 }

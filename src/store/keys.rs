@@ -8,6 +8,7 @@ use super::{Db, Result, Tx};
 use crate::base::{Span, Timestamp};
 use crate::jose::{Jwk, PrivateKey};
 use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
+use crate::oauth::revocation::Revoked;
 
 const USABLE: &str = "
     SELECT kid, purpose, role, public_jwk, sealed_private, activates_at, expires_at FROM provider_keys
@@ -110,6 +111,7 @@ impl Tx {
 
     /// False if there is no such key. Its row stays for good, so that the key cannot be supplied again.
     pub async fn revoke_key(&mut self, kid: &str, now: Timestamp) -> Result<bool> {
+        self.publish(Revoked::Key, kid, now);
         let sql = "UPDATE provider_keys SET sealed_private = NULL, revoked_at = $4
                    WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3";
         self.won(self.query(sql).bind(kid).bind(now)).await

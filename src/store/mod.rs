@@ -19,6 +19,7 @@ mod mail;
 mod open;
 mod providers;
 mod purge;
+mod revocations;
 mod scopes;
 mod sessions;
 mod tickets;
@@ -82,6 +83,7 @@ pub struct Db {
 pub struct Tx {
     sql: Transaction<'static, Any>,
     db: Db,
+    unpublished: Vec<revocations::Unpublished>,
 }
 
 impl Store {
@@ -108,7 +110,7 @@ impl Db {
     /// Every write goes through here.
     pub async fn begin(&self) -> Result<Tx> {
         let Shared { writers, begin, .. } = &*self.store.0;
-        Ok(Tx { sql: writers.begin_with(*begin).await?, db: self.clone() })
+        Ok(Tx { sql: writers.begin_with(*begin).await?, db: self.clone(), unpublished: Vec::new() })
     }
 
     fn query(&self, sql: &'static str) -> Query {
@@ -131,7 +133,8 @@ impl Db {
 
 impl Tx {
     /// Returns once the changes are on disk.
-    pub async fn commit(self) -> Result<()> {
+    pub async fn commit(mut self) -> Result<()> {
+        self.write_revocations().await?;
         Ok(self.sql.commit().await?)
     }
 

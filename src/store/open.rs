@@ -14,8 +14,10 @@ use crate::base::Secret;
 use crate::jose::MasterKey;
 
 /// In order. A released migration is never edited: its checksum is stored.
-const MIGRATIONS: [(&str, &str); 1] =
-    [("initial", include_str!("../../migrations/0001_initial.sql"))];
+const MIGRATIONS: [(&str, &str); 2] = [
+    ("initial", include_str!("../../migrations/0001_initial.sql")),
+    ("revocations", include_str!("../../migrations/0002_revocations.sql")),
+];
 
 const PATIENCE: Duration = Duration::from_secs(4);
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 4000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST";

@@ -8,6 +8,7 @@ use super::columns::{json, named, origin_name, to_sparse_json};
 use super::{Db, Query, Result, Store, Tx};
 use crate::base::Timestamp;
 use crate::model::{Origin, ProviderRecord, Realm};
+use crate::oauth::revocation::Revoked;
 
 const CHANGED_PROVIDERS: &str =
     "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers
@@ -98,6 +99,8 @@ impl Tx {
             .bind(provider.disabled_at)
             .bind(now);
         self.run(query).await?;
+        let active_since = provider.is_active().then(Timestamp::default);
+        self.publish_state((Revoked::Provider, ""), active_since, now).await?;
         self.note_longest_token(provider.settings.key_schedule().longest_token).await
     }
 }

@@ -80,8 +80,11 @@ impl Tx {
         let sql = "DELETE FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await?;
         let sql = "UPDATE grants SET revoked_at = $4
-                   WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL";
-        self.run(self.tenant_query(sql).bind(user_id).bind(id).bind(now)).await.map(drop)
+                   WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL
+                   RETURNING provider_id, id";
+        self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(id).bind(now), now)
+            .await
+            .map(drop)
     }
 
     /// For a device that may be in other hands: its offline grants end too.
@@ -106,8 +109,9 @@ impl Tx {
                 .bind(user_id),
         )
         .await?;
-        let sql = "UPDATE grants SET revoked_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL";
-        self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
+        let sql = "UPDATE grants SET revoked_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL
+                   RETURNING provider_id, id";
+        self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(now), now).await.map(drop)
     }
 }
 

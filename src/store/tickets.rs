@@ -65,6 +65,33 @@ impl Tx {
         .map(drop)
     }
 
+    /// For a secret so short that another ticket may have it. False if one has.
+    pub async fn add_ticket_if_free<T: Ticket>(
+        &mut self,
+        digest: Digest,
+        payload: &T,
+        expires_at: Timestamp,
+    ) -> Result<bool> {
+        let sql = "INSERT INTO tickets (tenant_id, provider_id, kind, digest, payload, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
+        let query = self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?);
+        self.won(query.bind(expires_at)).await
+    }
+
+    /// Of several transactions that change an open ticket from `before`, true for at most one.
+    pub async fn replace_ticket<T: Ticket>(
+        &mut self,
+        digest: Digest,
+        (before, after): (&T, &T),
+        now: Timestamp,
+    ) -> Result<bool> {
+        let sql = "UPDATE tickets SET payload = $6
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4
+                     AND payload = $5 AND spent_at IS NULL AND expires_at > $7";
+        let query = self.query(sql).bind(T::KIND).bind(digest).bind(to_json(before)?);
+        self.won(query.bind(to_json(after)?).bind(now)).await
+    }
+
     pub async fn update_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T) -> Result<()> {
         let sql = "UPDATE tickets SET payload = $5 WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
         self.run(self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?)).await.map(drop)

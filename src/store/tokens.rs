@@ -6,6 +6,7 @@ use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{OpaqueToken, RefreshToken};
+use crate::oauth::revocation::Revoked;
 
 impl Db {
     pub async fn refresh_token(&self, digest: Digest) -> Result<Option<RefreshToken>> {
@@ -60,7 +61,13 @@ impl Tx {
         self.won(self.query(sql).bind(digest).bind(now)).await
     }
 
-    pub async fn revoke_token(&mut self, jti: &str, expires_at: Timestamp) -> Result<()> {
+    pub async fn revoke_token(
+        &mut self,
+        jti: &str,
+        expires_at: Timestamp,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.publish(Revoked::Token, jti, now);
         let sql = "INSERT INTO revoked_tokens (tenant_id, provider_id, jti, expires_at) VALUES ($1, $2, $3, $4)
                    ON CONFLICT DO NOTHING";
         self.run(self.query(sql).bind(jti).bind(expires_at)).await.map(drop)

@@ -11,6 +11,7 @@ use super::{Db, Result, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Link, Upstream, UpstreamSettings, UserLink};
 use crate::oauth::Scope;
+use crate::oauth::revocation::Revoked;
 
 const ALL: &str = "
     SELECT id, settings, sealed_secrets, stored_metadata, origin, disabled_at, created_at FROM upstreams
@@ -87,7 +88,10 @@ impl Tx {
         &mut self,
         upstream: &Upstream,
         position: Option<i64>,
+        now: Timestamp,
     ) -> Result<()> {
+        let active_since = upstream.is_active().then_some(upstream.created_at);
+        self.publish_state((Revoked::Upstream, upstream.id()), active_since, now).await?;
         let UpstreamSettings { client_secret, private_key, .. } = &upstream.settings;
         let [client_secret, private_key] =
             [client_secret, private_key].map(|it| it.as_ref().map(Secret::expose));
@@ -121,7 +125,8 @@ impl Tx {
     }
 
     /// Its users and their links stay, so that adding it again finds them.
-    pub async fn delete_upstream(&mut self, id: &str) -> Result<()> {
+    pub async fn delete_upstream(&mut self, id: &str, now: Timestamp) -> Result<()> {
+        self.publish(Revoked::Upstream, id, now);
         let sql = "DELETE FROM upstreams WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await.map(drop)
     }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
@@ -13,7 +14,7 @@ use crate::model::{Origin, Realm};
 use crate::store::{self, Store};
 
 /// With no word from the database for this long, a client may have been disabled unseen.
-const STALE_AFTER_SECONDS: u64 = 60;
+pub const STALE_AFTER: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
 pub struct Directory {
@@ -96,7 +97,7 @@ impl Directory {
 
     pub fn is_fresh(&self) -> bool {
         self.clock.monotonic().as_secs()
-            < self.refreshed_at.load(Ordering::Relaxed) + STALE_AFTER_SECONDS
+            < self.refreshed_at.load(Ordering::Relaxed) + STALE_AFTER.as_secs()
     }
 
     /// Reloads the providers that changed. Reading the revision before the data means that no change is missed.

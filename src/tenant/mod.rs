@@ -6,7 +6,7 @@ mod rotation;
 mod snapshot;
 mod upstream;
 
-pub use directory::Directory;
+pub use directory::{Directory, STALE_AFTER};
 pub use keyring::{HeldKey, KeyRing};
 pub use rotation::generate_key;
 pub use snapshot::Provider;

@@ -8,7 +8,9 @@ use quick_cache::sync::Cache;
 
 use super::{KeyRing, LiveUpstream};
 use crate::base::MacKey;
-use crate::model::{Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Upstream, Via};
+use crate::model::{
+    Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource, Upstream, Via,
+};
 use crate::oauth::{Issuer, SubjectType};
 use crate::store::{self, Db, Store};
 
@@ -84,7 +86,11 @@ impl Provider {
         let Some(mut client) = self.db.client(id).await?.filter(Client::is_active) else {
             return Ok(None);
         };
-        self.settings.registration.confine(&mut client);
+        let registration = &self.settings.registration;
+        if client.document_host().is_some_and(|host| !registration.takes_documents_from(&host)) {
+            return Ok(None);
+        }
+        registration.confine(&mut client);
         let client = Arc::new(client);
         self.clients.insert(id.to_owned(), client.clone());
         Ok(Some(client))
@@ -97,6 +103,14 @@ impl Provider {
             SubjectType::Pairwise => {
                 self.subject_salt.sign(&[&client.sector, user_id]).to_base64url()
             }
+        }
+    }
+
+    /// The `sub` by which a resource knows a user. No client's sector gives the same.
+    pub fn subject_at(&self, resource: &Resource, user_id: &str) -> String {
+        match resource.sector() {
+            None => user_id.to_owned(),
+            Some(sector) => self.subject_salt.sign(&["resource", &sector, user_id]).to_base64url(),
         }
     }
 

@@ -119,6 +119,7 @@ impl Directory {
             tx.save_upstream(
                 &Upstream { stored_metadata: Some(metadata.clone()), ..upstream },
                 None,
+                self.clock.now(),
             )
             .await?;
             tx.commit().await?;

@@ -8,10 +8,11 @@ use http::header::CACHE_CONTROL;
 use super::respond::{self, Response, WithHeaders};
 use crate::base::Digest;
 
+pub const STYLE_SHEET: &str = include_str!("../../static/postern.css");
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 const ASSETS: [(&str, &str, &str); 12] = [
-    ("postern.css", "text/css; charset=utf-8", include_str!("../../static/postern.css")),
+    ("postern.css", "text/css; charset=utf-8", STYLE_SHEET),
     ("console.css", "text/css; charset=utf-8", include_str!("../../static/console.css")),
     ("gateway.css", "text/css; charset=utf-8", include_str!("../../static/gateway.css")),
     ("forms.js", SCRIPT, include_str!("../../static/forms.js")),

@@ -74,6 +74,11 @@ pub fn find<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
         .find_map(|(found, value)| (found.trim() == name).then(|| value.trim()))
 }
 
+/// Only the request's cookies.
+pub fn jar(headers: &HeaderMap) -> HeaderMap {
+    headers.get_all(COOKIE).iter().map(|line| (COOKIE, line.clone())).collect()
+}
+
 /// Whether a cookie of this name is Postern's own, which no upstream may see or set.
 pub fn is_own(name: &str) -> bool {
     name.strip_prefix(HOST_PREFIX).unwrap_or(name).starts_with(OWN_PREFIX)

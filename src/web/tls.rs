@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use rustls::ServerConfig;
 use rustls::client::verify_server_name;
 use rustls::crypto::aws_lc_rs;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
+use rustls::{CipherSuite, ServerConfig};
 use serde::Deserialize;
 use tokio_rustls::TlsAcceptor;
 use zeroize::Zeroizing;
@@ -59,7 +59,16 @@ impl Certificates {
     }
 
     pub fn acceptor(self: Arc<Self>) -> Result<TlsAcceptor, rustls::Error> {
-        let mut config = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+        // FAPI 2.0 Security Profile §5.2.2: under TLS 1.2, only the suites of RFC 9325 §4.2.
+        let mut provider = aws_lc_rs::default_provider();
+        provider.cipher_suites.retain(|offered| {
+            !matches!(
+                offered.suite(),
+                CipherSuite::TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256
+                    | CipherSuite::TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256
+            )
+        });
+        let mut config = ServerConfig::builder_with_provider(provider.into())
             .with_safe_default_protocol_versions()?
             .with_no_client_auth()
             .with_cert_resolver(self);

@@ -242,6 +242,8 @@ fn settings_form(client: &Client) -> Form {
             "For private_key_jwt, signed requests and encryption.",
         ),
         flag("require_pkce", "Require PKCE", ""),
+        flag("require_pushed_authorization_requests", "Require pushed requests", ""),
+        flag("dpop_bound_access_tokens", "Require tokens bound by DPoP", ""),
         Field::heading("Tokens"),
         Field::new(
             Kind::One(options("The provider’s default", Alg::ALL)),

@@ -64,7 +64,7 @@ impl Operator {
                 .clone_from(&before.secrets.previous_client_secret);
             client.secrets.previous_expires_at = before.secrets.previous_expires_at;
         }
-        tx.save_client(&client).await?;
+        tx.save_client(&client, self.clock.now()).await?;
         let event = Event::new("client.changed")
             .about(id)
             .changing(ClientView::from(&before), ClientView::from(&client));
@@ -85,7 +85,7 @@ impl Operator {
                 client.id()
             ));
         }
-        tx.save_client(&client).await?;
+        tx.save_client(&client, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new("client.added").about(client.id()).changing((), ClientView::from(&client)),
@@ -103,7 +103,7 @@ impl Operator {
             ));
         }
         client.disabled_at = disabled.then(|| client.disabled_at.unwrap_or(self.clock.now()));
-        tx.save_client(&client).await?;
+        tx.save_client(&client, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new(if disabled { "client.disabled" } else { "client.enabled" }).about(id),
@@ -117,7 +117,7 @@ impl Operator {
         if client.origin == Origin::Declared {
             return refuse(belongs_to_the_file(id));
         }
-        tx.delete_client(id).await?;
+        tx.delete_client(id, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new("client.deleted").about(id).changing(ClientView::from(&client), ()),
@@ -139,7 +139,7 @@ impl Operator {
             return refuse(format!("{id:?} has no secret"));
         }
         client.secrets.rotate(overlap, self.clock.now());
-        tx.save_client(&client).await?;
+        tx.save_client(&client, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new("client.secret_rotated").about(id).with("overlap", overlap.to_string()),

@@ -27,7 +27,7 @@ impl Operator {
                 upstream.id()
             ));
         }
-        tx.save_upstream(&upstream, None).await?;
+        tx.save_upstream(&upstream, None, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new("upstream.added").about(upstream.id()).changing((), self.view(&upstream)),
@@ -78,7 +78,7 @@ impl Operator {
             disabled_at: before.disabled_at,
             ..Upstream::new(settings, Origin::Added, before.created_at)?
         };
-        tx.save_upstream(&upstream, None).await?;
+        tx.save_upstream(&upstream, None, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new("upstream.changed")
@@ -112,7 +112,7 @@ impl Operator {
             ));
         }
         upstream.disabled_at = disabled.then(|| upstream.disabled_at.unwrap_or(self.clock.now()));
-        tx.save_upstream(&upstream, None).await?;
+        tx.save_upstream(&upstream, None, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new(if disabled { "upstream.disabled" } else { "upstream.enabled" }).about(id),
@@ -128,7 +128,7 @@ impl Operator {
                 "{id:?} is declared in the configuration; remove the entry there"
             ));
         }
-        tx.delete_upstream(id).await?;
+        tx.delete_upstream(id, self.clock.now()).await?;
         self.commit(
             tx,
             Event::new("upstream.deleted").about(id).changing(self.view(&upstream), ()),
@@ -165,6 +165,7 @@ impl Operator {
                 tx.save_upstream(
                     &Upstream { stored_metadata: live.record.stored_metadata.clone(), ..current },
                     None,
+                    self.clock.now(),
                 )
                 .await?;
                 self.commit(tx, Event::new("upstream.metadata_read").about(id)).await?;

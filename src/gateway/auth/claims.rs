@@ -179,15 +179,10 @@ impl CustomRule {
     }
 }
 
-/// Why no API may take this token as a bearer credential, whoever signed it.
-pub fn unfit_as_credential(jws: &UnverifiedJws<'_>, claims: &Claims) -> Option<&'static str> {
-    // Back-Channel Logout §2.4.
-    let logs_out = claims.get("events").is_some_and(|events| events.get(LOGOUT_EVENT).is_some());
-    if logs_out || jws.has_type("logout+jwt") {
-        return Some("token is a logout token");
-    }
-    // RFC 7800 §3: such a token counts only with a proof of its key.
-    claims.get("cnf").is_some_and(|cnf| !cnf.is_null()).then_some("token is bound to a key")
+/// Back-Channel Logout §2.4. No API takes one, whoever signed it.
+pub fn is_logout_token(jws: &UnverifiedJws<'_>, claims: &Claims) -> bool {
+    jws.has_type("logout+jwt")
+        || claims.get("events").is_some_and(|events| events.get(LOGOUT_EVENT).is_some())
 }
 
 fn contains(value: &Value, wanted: &Value) -> bool {

@@ -4,8 +4,9 @@ use std::sync::{Arc, LazyLock};
 
 use serde_json::Value;
 
-use super::claims::{Times, unfit_as_credential};
-use super::{ClaimRules, Proof, Skews, Token, TrustedSet, Verifier, claim_path};
+use super::claims::{Times, is_logout_token};
+use super::keys::Voucher;
+use super::{ClaimRules, Proof, Skews, Token, TrustedSet, Verifier, claim_path, opaque};
 use crate::gateway::denial::{
     BAD_CLAIM, BAD_TOKEN, Denial, KEYS_UNAVAILABLE, NO_IDENTITY, WRONG_ALGORITHM,
 };
@@ -14,6 +15,8 @@ use crate::gateway::settings::Semantics;
 use crate::gateway::trace::Trace;
 use crate::jose::{Claims, Family, JwsError, UnverifiedJws, VerifyingKey};
 use crate::net::PublishedKeys;
+use crate::oauth::RESOURCE_CLAIM;
+use crate::oauth::dpop::Binding;
 
 #[derive(Debug)]
 pub struct Jwt {
@@ -37,6 +40,17 @@ pub enum Keys {
 /// The set that holds a token's key, and that set's keys.
 type Found<'a> = (&'a TrustedSet, Arc<PublishedKeys>);
 
+/// A token's claims, once its signature or its issuer has vouched for them.
+struct Vouched<'a> {
+    token: Token,
+    /// `None` for a key that the definition itself holds.
+    voucher: Option<Voucher>,
+    /// The key set's name.
+    source: Option<&'a str>,
+    is_posterns: bool,
+    is_logout_token: bool,
+}
+
 impl Jwt {
     pub(super) async fn prove(
         &self,
@@ -44,50 +58,101 @@ impl Jwt {
         verifier: &Verifier<'_>,
         trace: &mut Trace,
     ) -> Result<Proof, Denial> {
-        let jws = UnverifiedJws::parse(token).map_err(refusal)?;
+        let vouched = match UnverifiedJws::parse(token) {
+            Ok(jws) => self.by_signature(jws, trace).await?,
+            Err(JwsError::Malformed) => Box::pin(self.by_issuer(token, verifier, trace)).await?,
+            Err(error) => return Err(refusal(error)),
+        };
+        let claims = &vouched.token.claims;
+        let times = Times::of(claims);
+        times.check(verifier.clock.now(), self.skews)?;
+        let binding = self.check_kind(&vouched)?;
+        let semantics = verifier.settings.semantics;
+        self.rules.check(claims, || self.subject(claims, semantics), trace)?;
+        trace.note("claims", || "the times and every blocking rule hold".into());
+
+        // A kid that picked the key from a set names the issuer's key, not a caller.
+        let kid_names_caller =
+            semantics == Semantics::Documented && !self.skips_kid && vouched.voucher.is_none();
+        let identity = match vouched.token.kid().filter(|kid| kid_names_caller && !kid.is_empty()) {
+            Some(kid) => kid.to_owned(),
+            None => self.subject(claims, semantics)?,
+        };
+        trace.note("identity", || format!("{identity:?}"));
+        let earns_defaults = !vouched.is_posterns || is_opened_to(&verifier.api.id, claims);
+        let rights =
+            verifier.policies.for_jwt(verifier.api, &self.policies, claims, earns_defaults, trace);
+        Ok(Proof {
+            rights: rights.map_err(|denial| denial.of_caller(&identity))?,
+            names: vec![identity.clone()],
+            alias: identity,
+            issuer: issuer_of(claims).or(vouched.source).unwrap_or_default().to_owned(),
+            client_id: None,
+            binding,
+            times,
+            token: vouched.token,
+            voucher: vouched.voucher,
+        })
+    }
+
+    async fn by_signature(
+        &self,
+        jws: UnverifiedJws<'_>,
+        trace: &mut Trace,
+    ) -> Result<Vouched<'_>, Denial> {
         let (claims, found) = self.verify_signature(&jws).await?;
         let source = found.as_ref().map(|(set, _)| set.source.name());
         trace.note("signature", || {
             format!("{} holds, by a key from {}", jws.alg(), source.unwrap_or("the definition"))
         });
-
-        let times = Times::of(&claims);
-        times.check(verifier.clock.now(), self.skews)?;
-        // RFC 9068 §2.2: of a Postern provider's tokens, only access tokens have client_id.
-        let is_ours = found.as_ref().is_some_and(|(_, keys)| keys.postern_issuer.is_some());
-        let is_other_kind = is_ours && !claims.contains_key("client_id");
-        if let Some(words) = unfit_as_credential(&jws, &claims)
-            .or(is_other_kind.then_some("token is not an access token"))
-        {
-            return Err(BAD_CLAIM
-                .because("a JWT API takes bearer access tokens only")
-                .saying(words));
-        }
-        let semantics = verifier.settings.semantics;
-        self.rules.check(&claims, || self.subject(&claims, semantics), trace)?;
-        trace.note("claims", || "the times and every blocking rule hold".into());
-
-        // A kid that picked the key from a set names the issuer's key, not a caller.
-        let kid_names_caller =
-            semantics == Semantics::Documented && !self.skips_kid && found.is_none();
-        let identity = match jws.kid().filter(|kid| kid_names_caller && !kid.is_empty()) {
-            Some(kid) => kid.to_owned(),
-            None => self.subject(&claims, semantics)?,
-        };
-        trace.note("identity", || format!("{identity:?}"));
-        let earns_defaults = !is_ours || is_opened_to(&verifier.api.id, &claims);
-        let rights =
-            verifier.policies.for_jwt(verifier.api, &self.policies, &claims, earns_defaults, trace);
-        Ok(Proof {
-            rights: rights.map_err(|denial| denial.of_caller(&identity))?,
-            names: vec![identity.clone()],
-            alias: identity,
-            issuer: issuer_of(&claims).or(source).unwrap_or_default().to_owned(),
-            client_id: None,
-            times,
-            token: Token { header: jws.into_header(), claims },
+        Ok(Vouched {
+            source,
+            is_posterns: found.as_ref().is_some_and(|(_, keys)| keys.postern_issuer.is_some()),
+            is_logout_token: is_logout_token(&jws, &claims),
             voucher: found.map(|(set, keys)| set.source.vouch(&keys)),
+            token: Token { header: jws.into_header(), claims },
         })
+    }
+
+    async fn by_issuer(
+        &self,
+        token: &str,
+        verifier: &Verifier<'_>,
+        trace: &mut Trace,
+    ) -> Result<Vouched<'_>, Denial> {
+        let described = opaque::describe(self, token, verifier).await?;
+        let described = described.ok_or_else(|| bad_token(JwsError::Malformed))?;
+        trace.note("introspection", || {
+            format!("{} says that it is active", issuer_of(&described.claims).unwrap_or_default())
+        });
+        Ok(Vouched {
+            source: None,
+            is_posterns: described.is_posterns,
+            is_logout_token: false,
+            voucher: Some(Voucher::Until(verifier.clock.monotonic() + described.lasts)),
+            token: Token { header: Claims::new(), claims: described.claims },
+        })
+    }
+
+    /// Refuses what is no access token for this API, and says who may use one that is.
+    fn check_kind(&self, vouched: &Vouched<'_>) -> Result<Binding, Denial> {
+        const ACCESS_ONLY: &str = "a JWT API takes access tokens only";
+        let claims = &vouched.token.claims;
+        let (rule, words) = match Binding::of(claims) {
+            _ if vouched.is_logout_token => (ACCESS_ONLY, "token is a logout token"),
+            // RFC 9068 §2.2: of a Postern provider's tokens, only access tokens have client_id.
+            _ if vouched.is_posterns && !claims.contains_key("client_id") => {
+                (ACCESS_ONLY, "token is not an access token")
+            }
+            // RFC 8707 §2. Where the API has audiences, those decide.
+            _ if claims.contains_key(RESOURCE_CLAIM) && self.rules.audiences.is_empty() => (
+                "it is only for the resources in its aud, and this API names none",
+                "token was issued for another resource",
+            ),
+            None => ("only a binding by DPoP can be checked", "token is bound to a key"),
+            Some(binding) => return Ok(binding),
+        };
+        Err(BAD_CLAIM.because(rule).saying(words))
     }
 
     async fn verify_signature(

@@ -33,11 +33,13 @@ pub struct TrustedSet {
     pub never_for: Vec<String>,
 }
 
-/// The keys that a token was verified with. It holds for as long as they are their source's current ones.
+/// What a verdict rests on.
 #[derive(Debug)]
-pub struct Voucher {
-    source: Arc<KeySource>,
-    keys: Weak<PublishedKeys>,
+pub enum Voucher {
+    /// It holds for as long as these are their source's current keys.
+    Keys { source: Arc<KeySource>, keys: Weak<PublishedKeys> },
+    /// The issuer's word, until this time on the monotonic clock.
+    Until(Duration),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -112,8 +114,15 @@ impl KeySource {
         url.split('?').next().unwrap_or_default()
     }
 
+    /// Whether its URL is under `issuer`'s.
+    pub fn lies_under(&self, issuer: &str) -> bool {
+        self.name()
+            .strip_prefix(issuer.trim_end_matches('/'))
+            .is_some_and(|rest| rest.starts_with('/'))
+    }
+
     pub(super) fn vouch(self: &Arc<Self>, keys: &Arc<PublishedKeys>) -> Voucher {
-        Voucher { source: self.clone(), keys: Arc::downgrade(keys) }
+        Voucher::Keys { source: self.clone(), keys: Arc::downgrade(keys) }
     }
 
     /// A provider in this process may be named by another URL. A copy would outlast its withdrawals.
@@ -143,9 +152,14 @@ impl TrustedSet {
 }
 
 impl Voucher {
-    pub(super) fn holds(&self) -> bool {
-        // The weak reference keeps the address from being reused.
-        self.source.current().is_some_and(|keys| Arc::as_ptr(&keys) == self.keys.as_ptr())
+    pub(super) fn holds(&self, clock: &Clock) -> bool {
+        match self {
+            // The weak reference keeps the address from being reused.
+            Self::Keys { source, keys } => {
+                source.current().is_some_and(|current| Arc::as_ptr(&current) == keys.as_ptr())
+            }
+            Self::Until(time) => clock.monotonic() < *time,
+        }
     }
 }
 

@@ -6,8 +6,10 @@ mod claims;
 mod credential;
 mod jwt;
 mod keys;
+mod opaque;
 mod openid;
 mod session;
+mod standing;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -24,12 +26,14 @@ use self::claims::Times;
 use self::keys::Voucher;
 use super::api::Api;
 use super::denial::{BAD_ID_TOKEN, BAD_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
+use super::issuers::Issuers;
 use super::policy::{Policies, Rights, ScopeMapping};
 use super::settings::Settings;
 use super::trace::Trace;
 use crate::base::Clock;
 use crate::jose::Claims;
-use crate::ledger::MeterKey;
+use crate::ledger::{MeterKey, Standing};
+use crate::oauth::dpop::Binding;
 
 #[derive(Debug)]
 pub struct Authentication {
@@ -49,11 +53,19 @@ pub enum Mode {
     OpenId(OpenId),
 }
 
+/// How a request presents its token.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scheme {
+    Bearer,
+    Dpop,
+}
+
 /// What a token is judged against.
 pub struct Verifier<'a> {
     pub api: &'a Api,
     pub policies: &'a Policies,
     pub settings: &'a Settings,
+    pub issuers: &'a Issuers,
     pub clock: &'a Clock,
     pub most_token_bytes: usize,
 }
@@ -68,10 +80,13 @@ pub struct Verified {
     pub rights: Arc<Rights>,
     pub meter_key: MeterKey,
     pub times: Times,
+    pub binding: Binding,
     /// Kept only if something will read it.
     pub token: Option<Box<Token>>,
     /// `None` for a key that the definition itself holds.
     voucher: Option<Voucher>,
+    /// `None` if the gateway does not hear of its issuer's revocations.
+    standing: Option<Box<Standing>>,
 }
 
 #[derive(Debug)]
@@ -88,9 +103,16 @@ struct Proof {
     issuer: String,
     client_id: Option<String>,
     rights: Arc<Rights>,
+    binding: Binding,
     times: Times,
     token: Token,
     voucher: Option<Voucher>,
+}
+
+impl Token {
+    fn kid(&self) -> Option<&str> {
+        self.header.get("kid")?.as_str()
+    }
 }
 
 impl Authentication {
@@ -98,20 +120,24 @@ impl Authentication {
         Self { carriers, strips, mode, keeps_claims: false, split_by: Vec::new() }
     }
 
-    /// The token without its scheme, or the refusal for a request that has none.
-    pub fn token<'a>(&self, presented: Option<&'a str>) -> Result<&'a str, Denial> {
+    /// The scheme and the token, or the refusal for a request that has none.
+    pub fn token<'a>(&self, presented: Option<&'a str>) -> Result<(Scheme, &'a str), Denial> {
         let missing = || format!("there is no token in {}", self.carriers);
         match (&self.mode, presented) {
             (Mode::Jwt(_), None) => Err(NO_TOKEN.because(missing())),
             (Mode::OpenId(_), None) => Err(NO_ID_TOKEN.because(missing())),
-            (Mode::Jwt(_), Some(text)) => Ok(match text.split_at_checked("Bearer ".len()) {
-                Some((scheme, token)) if scheme.eq_ignore_ascii_case("Bearer ") => {
-                    token.trim_start()
+            (Mode::Jwt(_), Some(text)) => Ok(match text.split_once(' ') {
+                Some((name, token)) if name.eq_ignore_ascii_case("Bearer") => {
+                    (Scheme::Bearer, token.trim_start())
                 }
-                _ => text,
+                Some((name, token)) if name.eq_ignore_ascii_case("DPoP") => {
+                    (Scheme::Dpop, token.trim_start())
+                }
+                _ => (Scheme::Bearer, text),
             }),
             (Mode::OpenId(_), Some(text)) => text
                 .strip_prefix("Bearer ")
+                .map(|token| (Scheme::Bearer, token))
                 .ok_or_else(|| BAD_ID_TOKEN.because("the token does not follow `Bearer `")),
         }
     }
@@ -130,7 +156,9 @@ impl Authentication {
             Mode::Jwt(_) => return Err(BAD_TOKEN.because(TOO_LONG)),
             Mode::OpenId(_) => return Err(BAD_ID_TOKEN.because(TOO_LONG)),
         };
-        let Proof { alias, names, issuer, client_id, rights, times, token, voucher } = proof;
+        let Proof { alias, names, issuer, client_id, rights, binding, times, token, voucher } =
+            proof;
+        let standing = verifier.issuers.standing(&issuer, &token.claims, token.kid()).map(Box::new);
         let session = Session::new(&verifier.api.org, &names, verifier.settings.hash_key_function);
         trace.note("session", || session.id().to_owned());
         trace
@@ -142,7 +170,18 @@ impl Authentication {
             MeterKey::of(&owner.chain(names.iter().map(String::as_str)).collect::<Vec<_>>());
         let token =
             (self.keeps_claims || rights.counter_pattern.is_some()).then(|| Box::new(token));
-        Ok(Verified { alias, session, client_id, rights, meter_key, times, token, voucher })
+        Ok(Verified {
+            alias,
+            session,
+            client_id,
+            rights,
+            meter_key,
+            times,
+            binding,
+            token,
+            voucher,
+            standing,
+        })
     }
 
     pub fn skews(&self) -> Skews {
@@ -155,7 +194,7 @@ impl Authentication {
     /// Whether an earlier verdict holds: the token is in its time, and its key is still published.
     pub fn still_accepts(&self, verified: &Verified, clock: &Clock) -> bool {
         verified.times.check(clock.now(), self.skews()).is_ok()
-            && verified.voucher.as_ref().is_none_or(Voucher::holds)
+            && verified.voucher.as_ref().is_none_or(|voucher| voucher.holds(clock))
     }
 
     pub fn scopes(&self) -> &ScopeMapping {

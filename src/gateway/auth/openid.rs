@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::claims::{Times, unfit_as_credential};
+use super::claims::{Times, is_logout_token};
 use super::jwt::issuer_of;
 use super::{KeySource, Proof, Skews, Token, Verifier, claim_path};
 use crate::gateway::denial::{BAD_ID_TOKEN, Denial, KEYS_UNAVAILABLE};
 use crate::gateway::policy::ScopeMapping;
 use crate::gateway::trace::Trace;
 use crate::jose::{Claims, JwsError, UnverifiedJws};
+use crate::oauth::dpop::Binding;
 
 #[derive(Debug)]
 pub struct OpenId {
@@ -61,8 +62,12 @@ impl OpenId {
         let times = Times::of(&claims);
         let in_time = times.check(verifier.clock.now(), Skews::default());
         in_time.map_err(|denial| BAD_ID_TOKEN.because(denial.rule))?;
-        if let Some(why) = unfit_as_credential(&jws, &claims) {
-            return Err(BAD_ID_TOKEN.because(why));
+        if is_logout_token(&jws, &claims) {
+            return Err(BAD_ID_TOKEN.because("token is a logout token"));
+        }
+        // RFC 7800 §3: such a token counts only with a proof of its key, and this mode takes none.
+        if Binding::of(&claims) != Some(Binding::Bearer) {
+            return Err(BAD_ID_TOKEN.because("token is bound to a key"));
         }
         // A Postern provider's signed UserInfo answers lack auth_time; its access tokens have client_id.
         let is_id_token = claims.contains_key("auth_time") && !claims.contains_key("client_id");
@@ -82,6 +87,7 @@ impl OpenId {
             names: names.map(str::to_owned).collect(),
             issuer: provider.issuer.clone(),
             client_id: Some(client_id.to_owned()),
+            binding: Binding::Bearer,
             times,
             token: Token { header: jws.into_header(), claims },
             voucher: Some(provider.keys.vouch(&keys)),

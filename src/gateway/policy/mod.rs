@@ -12,6 +12,7 @@ use http::Method;
 
 pub use choose::{PolicyRules, ScopeMapping};
 
+use super::api::Api;
 use super::denial::{API_DISALLOWED, Denial, INACTIVE, RESOURCE_DISALLOWED};
 use super::route::{Pattern, RoutedPath};
 use super::settings::Semantics;
@@ -150,6 +151,11 @@ impl Policies {
         let rights = Arc::new(merge::merge(&policies, api_id, self.semantics)?);
         self.merges.insert(key, rights.clone());
         Ok(rights)
+    }
+
+    /// What one policy by itself says about `api`.
+    pub fn alone(&self, api: &Api, id: &str) -> Option<Arc<Rights>> {
+        self.merged(&api.id, &api.org, vec![id.to_owned()]).ok()
     }
 
     pub fn find(&self, id: &str, org: &str) -> Result<&Policy, String> {

@@ -4,10 +4,11 @@ mod hop;
 mod pools;
 mod target;
 mod upload;
+mod watched;
 mod websocket;
 
 use std::borrow::Cow;
-use std::net::IpAddr;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -15,7 +16,7 @@ use axum::body::Body;
 use http::header::HOST;
 use http::request::Parts;
 use http::{HeaderValue, Request, StatusCode};
-use hyper::body::Incoming;
+use hyper::body::{Body as _, Incoming};
 use tokio::sync::Semaphore;
 
 pub use hop::{check_framing, is_framing};
@@ -24,18 +25,21 @@ pub use target::Target;
 use self::pools::Pools;
 use self::target::Protocol;
 use self::upload::Upload;
+use self::watched::Watched;
 use self::websocket::Handshake;
+use super::auth::Verified;
 use super::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
 use super::guard::Pass;
 use super::route::NormalPath;
+use super::visit::Visit;
 use super::{Context, Settings};
-use crate::net::Network;
+
 use crate::web::respond::Response;
 use crate::web::server::OverTls;
 
 pub struct Proxy {
     pools: Pools,
-    trusted_proxies: Vec<Network>,
+
     most_waiting: usize,
     /// A WebSocket leaves the listener's count of connections, so it is counted here. `None` if off.
     tunnels: Option<Arc<Semaphore>>,
@@ -50,7 +54,7 @@ impl Proxy {
         let most_tunnels = context.limits.connections.min(Semaphore::MAX_PERMITS);
         Self {
             pools: Pools::new(context.outbound.tls()),
-            trusted_proxies: context.trusted_proxies.clone(),
+
             most_waiting: settings.max_requests_per_api,
             tunnels: has_websockets.then(|| Arc::new(Semaphore::new(most_tunnels))),
         }
@@ -61,7 +65,7 @@ impl Proxy {
         mut pass: Pass<'_>,
         path: &NormalPath<'_>,
         (mut head, body): (Parts, Incoming),
-        peer: IpAddr,
+        visit: &Visit<'_>,
     ) -> Result<Response, Denial> {
         let forwarding = &pass.api.forwarding;
         let target = pass.version.target.as_ref();
@@ -77,8 +81,7 @@ impl Proxy {
             || uri.authority().and_then(|host| HeaderValue::try_from(host.as_str()).ok());
         let kept_host =
             forwarding.keeps_host.then(|| named_host().or_else(|| headers.remove(HOST)));
-        let is_proxy = self.trusted_proxies.iter().any(|network| network.contains(peer));
-        hop::prepare_request(&mut headers, &body, peer, is_proxy);
+        hop::prepare_request(&mut headers, &body, visit.peer, visit.is_from_proxy);
         if extensions.get::<OverTls>().is_some() {
             headers.entry("x-forwarded-proto").or_insert(HeaderValue::from_static("https"));
         }
@@ -104,17 +107,22 @@ impl Proxy {
         (*request.method_mut(), *request.headers_mut()) = (method, headers);
         let mut response = self.pools.send(protocol, request, pass.timeout).await?;
 
+        let revocable: Option<&Arc<Verified>> =
+            visit.found.caller.as_ref().filter(|it| it.is_revocable());
         let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
         if switches {
             let unasked = || UPSTREAM_FAILED.because("the upstream switched protocols unasked");
-            handshake.ok_or_else(unasked)?.complete(&mut response)?;
+            handshake.ok_or_else(unasked)?.complete(&mut response, revocable.cloned())?;
         }
         hop::prepare_response(&mut response);
         if switches {
             websocket::announce(response.headers_mut());
         }
         pass.response_edits.apply(response.headers_mut());
-        Ok(response.map(Body::new))
+        Ok(response.map(|body| match revocable.filter(|_| body.size_hint().exact().is_none()) {
+            Some(caller) => Body::new(Watched::new(body, caller.clone())),
+            None => Body::new(body),
+        }))
     }
 }
 

@@ -11,6 +11,7 @@ use hyper_util::rt::TokioIo;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::hop::tokens;
+use crate::gateway::auth::Verified;
 use crate::gateway::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
 
 /// A caller's request for a WebSocket.
@@ -33,8 +34,12 @@ impl Handshake {
         Ok(Some(Self { caller, place }))
     }
 
-    /// Joins the two connections once both have switched.
-    pub fn complete(self, response: &mut Response<Incoming>) -> Result<(), Denial> {
+    /// Joins the two connections once both have switched, until either ends or the token of `holder` lapses.
+    pub fn complete(
+        self,
+        response: &mut Response<Incoming>,
+        holder: Option<Arc<Verified>>,
+    ) -> Result<(), Denial> {
         if !is_announced(response.headers()) {
             return Err(UPSTREAM_FAILED.because("the upstream switched to another protocol"));
         }
@@ -43,7 +48,11 @@ impl Handshake {
             if let (Ok(caller), Ok(upstream)) = (caller.await, upstream.await) {
                 let (mut caller, mut upstream) = (TokioIo::new(caller), TokioIo::new(upstream));
                 // Either side may hang up at any time; that is no fault of the gateway's.
-                let _ = tokio::io::copy_bidirectional(&mut caller, &mut upstream).await;
+                let tunnel = tokio::io::copy_bidirectional(&mut caller, &mut upstream);
+                match holder {
+                    Some(holder) => tokio::select! { _ = tunnel => {}, () = holder.lapsed() => {} },
+                    None => drop(tunnel.await),
+                }
             }
             drop(place);
         });

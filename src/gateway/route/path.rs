@@ -51,6 +51,15 @@ impl<'a> NormalPath<'a> {
         Ok(Self { encoded: encoded.into(), decoded: decoded.into() })
     }
 
+    /// For a request that goes on as it was written, and so must be normal already.
+    pub fn as_written(raw: &'a str, allow_encoded_slashes: bool) -> Result<Self, Denial> {
+        let path = Self::new(raw, allow_encoded_slashes)?;
+        if !path.encoded().eq_ignore_ascii_case(raw) {
+            return Err(BAD_PATH.because("the path is not in its normal form"));
+        }
+        Ok(path)
+    }
+
     pub fn encoded(&self) -> &str {
         &self.encoded
     }

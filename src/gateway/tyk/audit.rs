@@ -20,9 +20,27 @@ pub fn settings(settings: &Settings, apis: &[Api], problems: &mut Problems) {
     for (key, most) in [
         ("max_requests_per_api", settings.max_requests_per_api),
         ("max_counters", settings.max_counters),
+        ("dpop_proof_bytes", settings.dpop_proof_bytes),
+        ("browser_session_bytes", settings.browser_session_bytes),
     ] {
         if most == 0 {
             fail(key, "zero would refuse every request; raise it");
+        }
+    }
+    if settings.origins.iter().any(|origin| !origin.path().is_empty()) {
+        fail("origins", "an origin has no path; remove it");
+    }
+    for (at, entry) in settings.issuers.iter().enumerate() {
+        let is_repeated =
+            settings.issuers.iter().take(at).any(|other| other.issuer == entry.issuer);
+        let repeated = is_repeated.then_some(("issuer", "an earlier entry has it; remove one"));
+        if let Some((key, why)) = repeated.or(entry.fault()) {
+            fail(&format!("issuers[{at}].{key}"), why);
+        }
+    }
+    for (at, resource) in settings.resources.iter().enumerate() {
+        if settings.resources.iter().take(at).any(|it| it.url.address() == resource.url.address()) {
+            fail(&format!("resources[{at}].url"), "an earlier entry has it; give each its own");
         }
     }
     for (at, split) in settings.split_tokens.iter().enumerate() {

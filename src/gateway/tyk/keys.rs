@@ -149,10 +149,7 @@ fn keep_to_own_issuers(sets: &mut [TrustedSet], issuers: &[String]) {
         return;
     }
     let owner = |set: &TrustedSet| {
-        let is_above = |issuer: &&String| {
-            let rest = set.source.name().strip_prefix(issuer.trim_end_matches('/'));
-            rest.is_some_and(|rest| rest.starts_with('/'))
-        };
+        let is_above = |issuer: &&String| set.source.lies_under(issuer);
         let above = || issuers.iter().filter(is_above).max_by_key(|issuer| issuer.len()).cloned();
         set.issuer.clone().or_else(above)
     };

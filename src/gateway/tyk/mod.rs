@@ -17,7 +17,7 @@ mod rules;
 mod stores;
 mod variables;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,6 +32,8 @@ use self::node::Reader;
 use self::references::References;
 use super::api::Api;
 use super::auth::{KeySources, TokenCache};
+use super::browser::{BrowserApp, Sessions};
+use super::issuers::Issuers;
 use super::policy::{Policies, Policy};
 use super::problem::{LoadError, Problem, Problems};
 use super::route::{Router, Unroutable};
@@ -44,6 +46,8 @@ const PREFETCH_WAIT: Duration = Duration::from_secs(1);
 pub struct Loader {
     pub settings: Settings,
     pub context: Context,
+    pub issuers: Issuers,
+    browser_apps: Vec<Arc<BrowserApp>>,
     keys: KeySources,
     usage: Use,
 }
@@ -58,7 +62,18 @@ pub enum Use {
 
 impl Loader {
     pub fn new(settings: Settings, context: Context, usage: Use) -> Self {
-        Self { keys: KeySources::new(&context), settings, context, usage }
+        let sessions = Sessions::new(&settings, &context.clock);
+        let apps = settings.browser_apps.iter().cloned();
+        Self {
+            browser_apps: apps
+                .map(|app| BrowserApp::new(app, sessions.clone(), &context))
+                .collect(),
+            issuers: Issuers::new(&settings, &context),
+            keys: KeySources::new(&context),
+            settings,
+            context,
+            usage,
+        }
     }
 
     /// One fault fails the whole load: were its API left out, a shorter listen path might take
@@ -92,16 +107,30 @@ impl Loader {
         }
     }
 
-    /// Logs a table's warnings and fetches its keys. A key set that is down stops nothing.
+    /// Logs a table's warnings, and fetches its keys and revocations. An issuer that is down stops nothing.
     pub async fn announce(&self, table: &Table) {
         for warning in &table.warnings {
             tracing::warn!("{warning}");
         }
         let sources = table.apis.iter().flat_map(Api::key_sources).cloned();
-        let fetches: JoinSet<_> =
+        let mut fetches: JoinSet<_> =
             sources.map(|source| async move { source.get(None).await.is_ok() }).collect();
+        for issuer in self.issuers.followed() {
+            let issuer = issuer.clone();
+            fetches.spawn(async move { issuer.catch_up().await.is_ok() });
+        }
         // Each fetch goes on by itself. One may be waiting for this process to start answering.
         let _ = tokio::time::timeout(PREFETCH_WAIT, fetches.join_all()).await;
+        let published = table.apis.iter().flat_map(Api::key_sources).filter_map(|it| it.current());
+        let posterns: BTreeSet<String> =
+            published.filter_map(|it| it.postern_issuer.clone()).collect();
+        let is_unheard =
+            |name: &&String| !self.issuers.is_local(name) && self.issuers.remote(name).is_none();
+        for issuer in posterns.iter().filter(is_unheard).filter(|_| self.usage == Use::Proxy) {
+            tracing::warn!(
+                "tokens that {issuer} revokes pass until they expire; add it to [[gateway.issuers]]"
+            );
+        }
     }
 
     async fn off_thread<T: Send + 'static>(
@@ -137,6 +166,7 @@ impl Loader {
             apis.filter_map(|api| self.api(api, references, &mut problems)).collect();
         let router = self.router(&apis, &mut problems);
         self.connect(&mut apis);
+        self.extend(&mut apis, &router, &mut problems);
         audit::settings(&self.settings, &apis, &mut problems);
         if !problems.errors.is_empty() {
             return Err(LoadError(problems.errors));
@@ -206,6 +236,33 @@ impl Loader {
         router
     }
 
+    /// Applies the settings that make an API a resource or a browser app.
+    fn extend(&self, apis: &mut [Api], router: &Router, problems: &mut Problems) {
+        type Outcome = Result<(), (&'static str, &'static str)>;
+        let mut apply = |place: String, id: &str, change: &dyn Fn((usize, &mut Api)) -> Outcome| {
+            let api = apis.iter_mut().enumerate().find(|(_, api)| api.id == id);
+            match api.ok_or(("api", "no active API has this id")).and_then(|(number, api)| {
+                change((number, api))?;
+                Ok(api.authentication.as_mut())
+            }) {
+                Ok(authentication) => {
+                    authentication.into_iter().for_each(|it| it.keeps_claims = true)
+                }
+                Err((key, why)) => {
+                    problems.errors.push(Problem::in_settings(&format!("{place}.{key}"), why))
+                }
+            }
+        };
+        for (at, resource) in self.settings.resources.iter().enumerate() {
+            apply(format!("resources[{at}]"), &resource.api, &|(_, api)| resource.apply_to(api));
+        }
+        for (at, app) in self.browser_apps.iter().enumerate() {
+            apply(format!("browser_apps[{at}]"), &app.settings.api, &|api| {
+                app.apply_to(api, router)
+            });
+        }
+    }
+
     /// Fills in what a definition cannot know by itself.
     fn connect(&self, apis: &mut [Api]) {
         for Api { id, authentication, versions, .. } in apis {
@@ -214,8 +271,9 @@ impl Loader {
                 .for_each(|version| version.request_headers.reserve_identity_headers());
             let Some(authentication) = authentication else { continue };
             let mut templates = versions.iter().flat_map(|version| version.templates());
-            authentication.keeps_claims =
-                self.usage == Use::Layer || templates.any(Template::reads_claims);
+            authentication.keeps_claims = self.usage == Use::Layer
+                || self.settings.forward_auth.is_some()
+                || templates.any(Template::reads_claims);
             let splits = self.settings.split_tokens.iter().filter(|split| split.apis.contains(id));
             authentication.split_by = splits.map(|split| split.token_endpoint.clone()).collect();
         }

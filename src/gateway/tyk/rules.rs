@@ -131,7 +131,8 @@ pub fn check_listener(port: &Node<'_>, protocol: &Node<'_>) {
 }
 
 pub fn target(field: &Node<'_>, keeps_host: bool) -> Option<Target> {
-    if field.reader.loader.usage == Use::Layer {
+    let is_only_asked_about = field.settings().forward_auth.is_some() && field.is_absent();
+    if field.reader.loader.usage == Use::Layer || is_only_asked_about {
         return None;
     }
     let target = field.checked(Target::parse(&field.required_text()?))?;

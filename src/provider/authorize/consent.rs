@@ -3,8 +3,9 @@
 use askama::Template;
 use http::StatusCode;
 
+use super::device;
 use super::flow::{Flow, finished};
-use crate::model::{Client, User};
+use crate::model::{Client, Resource, User};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::form::{self, Form};
 use crate::provider::routes::{CHOICE_PATH, CONSENT_PATH, LOGIN_PATH};
@@ -35,6 +36,9 @@ struct QuestionPage<'a> {
     user: &'a User,
     /// Unset when only the account is in question.
     rights: Option<Vec<Right>>,
+    resources: Vec<&'a Resource>,
+    /// For the person to compare with what their device shows.
+    device_code: Option<String>,
     destination: String,
     switch_account: String,
     form: Form,
@@ -56,6 +60,7 @@ pub(in crate::provider) async fn answer(
             flow.save().await.map(|()| flow.to_next_page())
         }
         (false, _) if !flow.abandon().await? => return Err(finished()),
+        (false, _) if flow.parked.device().is_some() => Ok(device::denied_page(cx)),
         (false, _) => Err(ErrorCode::AccessDenied.with("The person did not allow it.")),
     };
     Ok(flow.conclude(outcome))
@@ -89,6 +94,8 @@ impl Flow<'_> {
             client: &self.client,
             user: &person.user,
             rights: (question == Question::Consent).then_some(rights),
+            resources: self.resources().collect(),
+            device_code: self.parked.device().map(|waiting| waiting.code.to_string()),
             destination: self.parked.reply.destination(),
             switch_account: self.url(LOGIN_PATH),
             form: self.browser.form(self.cx, question.path(), &self.id, &person.session.id),

@@ -2,9 +2,11 @@
 
 use super::factor::Claimant;
 use super::flow::Flow;
-use crate::model::{Client, RequestedClaims, Scopes, Session, User};
-use crate::oauth::{ApplicationType, ErrorCode, OAuthError, Prompt, Scope};
-use crate::provider::claims;
+use super::request::check_scope;
+use crate::model::{Allowed, Client, RequestedClaims, Resource, Scopes, Session, User};
+use crate::oauth::{ApplicationType, ErrorCode, GrantType, OAuthError, Prompt, Scope};
+use crate::provider::ext::resource;
+use crate::provider::{claims, client_auth};
 use crate::signin::SignedIn;
 
 #[derive(Debug)]
@@ -81,13 +83,29 @@ impl Flow<'_> {
             .union(&named.id_token.iter().chain(&named.userinfo).filter_map(covering).collect())
     }
 
+    /// Those of the request's resources that the person is asked about.
+    pub fn resources(&self) -> impl Iterator<Item = &Resource> {
+        let named = self.parked.request.resources.iter();
+        named.filter_map(|url| resource::listed(self.cx, &self.client, url))
+    }
+
+    pub fn to_allow(&self, person: &SignedIn) -> Allowed {
+        let resources = self.resources().map(|resource| resource.url.as_str()).collect();
+        Allowed { scope: self.consent_scope(person), resources }
+    }
+
     async fn next_step(
         &self,
         signed_in: Option<SignedIn>,
         has_consented: bool,
     ) -> Result<Next, OAuthError> {
         let request = &self.parked.request;
-        request.check_against(&self.client)?;
+        if self.parked.device().is_some() {
+            client_auth::check_grant_type(&self.client, GrantType::DeviceCode)?;
+            check_scope(&request.scope, &self.client)?;
+        } else {
+            request.check_against(&self.client)?;
+        }
         self.check_essential_acr()?;
         if let Some(next) = self.next_for_half_login(signed_in.as_ref()).await? {
             return Ok(next);
@@ -167,14 +185,16 @@ impl Flow<'_> {
             return Ok(false);
         }
         let remembered = self.cx.db().consent(&person.user.id, self.client.id()).await?;
-        Ok(remembered
-            .is_none_or(|allowed| self.consent_scope(person).first_outside(&allowed).is_some()))
+        Ok(remembered.is_none_or(|allowed| !allowed.covers(&self.to_allow(person))))
     }
 
     /// Any app on the device can claim a native app's redirect URI (RFC 8252 §8.6), and browsers open
     /// an app's own scheme only after a tap.
     fn needs_a_tap(&self) -> bool {
         let (Client { metadata, .. }, reply) = (&*self.client, &self.parked.reply);
+        if self.parked.device().is_some() {
+            return false;
+        }
         if metadata.skip_consent {
             return reply.is_custom_scheme() && !self.parked.request.prompts_for(Prompt::None);
         }

@@ -10,14 +10,17 @@ use super::consent::Question;
 use super::decision::Next;
 use super::errand::Errand;
 use super::factor::Progress;
-use super::known_client;
 use super::reply::ReplyTo;
 use super::request::AuthRequest;
 use super::upstream::Departure;
+use super::{device, known_client};
 use crate::base::{Digest, random};
 use crate::model::{Client, Grant, GrantTerms, Via};
 use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
 use crate::provider::access::Person;
+use crate::provider::ext::device::{Answer, Waiting};
+use crate::provider::ext::par::Pushed;
+use crate::provider::ext::resource::Target;
 use crate::provider::failure::{self, Audience};
 use crate::provider::form::Browser;
 use crate::provider::issue::{Approved, NewGrant, Spend, issue};
@@ -47,6 +50,17 @@ pub(super) struct Interaction {
     pub departure: Option<Departure>,
     pub factors: Progress,
     pub errand: Option<Errand>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub begun: Option<Begun>,
+}
+
+/// Where a request began that did not come through the browser. Answering it ends that too.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Begun {
+    /// Holds the secret of its ticket.
+    ByPush(String),
+    OnDevice(Waiting),
 }
 
 impl Interaction {
@@ -56,6 +70,13 @@ impl Interaction {
             .filter(|stored| !stored.is_spent && cx.now() < stored.expires_at)
             .ok_or_else(finished)?
             .payload)
+    }
+
+    pub fn device(&self) -> Option<&Waiting> {
+        match &self.begun {
+            Some(Begun::OnDevice(waiting)) => Some(waiting),
+            Some(Begun::ByPush(_)) | None => None,
+        }
     }
 
     pub fn is_for_own_page(&self) -> bool {
@@ -96,6 +117,7 @@ impl<'a> Flow<'a> {
             departure: None,
             factors: Progress::default(),
             errand: None,
+            begun: None,
             grant_id: random::id(),
         };
         Self {
@@ -131,7 +153,9 @@ impl<'a> Flow<'a> {
             Arc::new(Client::for_own_pages())
         } else {
             let client = known_client(cx, &parked.client_id).await?;
-            parked.reply.check_against(&client)?;
+            if parked.device().is_none() {
+                parked.reply.check_against(&client)?;
+            }
             client
         };
         Ok(Self { cx, call, client, browser, parked, id, is_stored: true })
@@ -183,6 +207,7 @@ impl<'a> Flow<'a> {
             Ok(response) => response,
             Err(error)
                 if self.parked.is_for_own_page()
+                    || self.parked.device().is_some()
                     || (self.is_stored && error.status.is_server_error()) =>
             {
                 failure::respond(self.cx, Audience::Person, &error)
@@ -218,8 +243,7 @@ impl<'a> Flow<'a> {
     pub async fn save(&mut self) -> Result<(), OAuthError> {
         let (cx, digest) = (self.cx, Digest::of(&self.id));
         if !self.is_stored {
-            cx.node.pending_logins.admit_address(cx, self.call.address)?;
-            cx.node.pending_logins.admit(cx).await?;
+            cx.node.pending_logins.admit::<Interaction>(cx, self.call.address).await?;
         }
         let mut tx = cx.db().begin().await?;
         if self.is_stored {
@@ -236,7 +260,16 @@ impl<'a> Flow<'a> {
     /// Ends the request without an answer, so that it cannot be allowed afterwards. False if it had ended.
     pub async fn abandon(&self) -> Result<bool, OAuthError> {
         let mut tx = self.cx.db().begin().await?;
-        let was_open = tx.delete_ticket(Interaction::KIND, Digest::of(&self.id)).await?;
+        let was_open = tx.delete_ticket(Interaction::KIND, Digest::of(&self.id)).await?
+            && match &self.parked.begun {
+                None => true,
+                Some(Begun::ByPush(secret)) => {
+                    tx.spend_ticket(Pushed::KIND, Digest::of(secret), self.cx.now()).await?
+                }
+                Some(Begun::OnDevice(waiting)) => {
+                    waiting.answer(&mut tx, Answer::Denied, self.cx.now()).await?
+                }
+            };
         tx.commit().await?;
         Ok(was_open)
     }
@@ -257,33 +290,49 @@ impl<'a> Flow<'a> {
         let approved = Approved {
             new_grant: Some(NewGrant {
                 is_remembered: !has_consented && !self.client.metadata.skip_consent,
-                consent: has_consented.then(|| self.consent_scope(&signed_in)),
+                consent: has_consented.then(|| self.to_allow(&signed_in)),
             }),
-            code: response_type.code.then(|| Code {
+            code: (response_type.code && self.parked.device().is_none()).then(|| Code {
                 grant_id: grant.id.clone(),
                 redirect_uri: reply.uri().to_owned(),
                 names_redirect_uri: reply.is_named(),
                 nonce: request.nonce.clone(),
                 challenge: request.challenge.clone(),
+                dpop_jkt: request.dpop_jkt.clone(),
             }),
             access_token: response_type.token,
             id_token: response_type.id_token,
             nonce: request.nonce.clone(),
-            spend: if self.is_stored {
-                Spend::ticket::<Interaction>(&self.id)
-            } else {
-                Spend::Nothing
+            spend: self.price(),
+            target: match response_type.token {
+                true => Target::of(self.cx, &self.client, request.resources.clone(), true)?,
+                false => Target::default(),
             },
             person: Some(Person { user: signed_in.user, grant }),
             scope,
             ..Approved::default()
         };
         match issue(self.cx, &self.client, approved).await? {
+            Some(_) if self.parked.device().is_some() => Ok(device::allowed_page(self.cx)),
             Some(issued) => Ok(reply.success(self.cx, issued, session_state)),
-            None if self.is_stored => Ok(failure::respond(self.cx, Audience::Person, &finished())),
+            None if self.is_stored || self.parked.begun.is_some() => {
+                Ok(failure::respond(self.cx, Audience::Person, &finished()))
+            }
             None => Err(ErrorCode::LoginRequired
                 .with("The person has just signed out, or withdrawn consent.")),
         }
+    }
+
+    /// The single-use values that an answer spends.
+    fn price(&self) -> Vec<Spend> {
+        let beginning = self.parked.begun.as_ref().map(|begun| match begun {
+            Begun::ByPush(secret) => Spend::ticket::<Pushed>(secret),
+            Begun::OnDevice(waiting) => {
+                Spend::UserCode(Box::new(waiting.clone()), self.parked.grant_id.clone())
+            }
+        });
+        let own = self.is_stored.then(|| Spend::ticket::<Interaction>(&self.id));
+        own.into_iter().chain(beginning).collect()
     }
 
     fn grant(&self, SignedIn { user, session }: &SignedIn, scope: Scope) -> Grant {
@@ -301,6 +350,8 @@ impl<'a> Flow<'a> {
             },
             always_id_token: request.response_type.id_token,
             claims: self.granted_claims(user),
+            resources: request.resources.clone(),
+            dpop_jkt: None,
         };
         let (client_id, user_id) = (self.client.id().to_owned(), session.user_id.clone());
         Grant {

@@ -2,6 +2,7 @@
 
 mod consent;
 mod decision;
+mod device;
 mod errand;
 mod factor;
 mod flow;
@@ -16,26 +17,39 @@ use std::sync::Arc;
 use http::Method;
 
 pub(super) use consent::{Question, Right, answer, rights};
+pub(super) use device::enter_code;
 pub(super) use errand::{Errand, send_on_errand};
 pub(super) use factor::{RecoveryCodesPage, enrol, passkey_login, verify};
 pub(super) use login::login;
 pub(super) use pending::PendingLogins;
+pub(super) use reply::ReplyTo;
+pub(super) use request::{AuthRequest, check_scope, requested_scope};
 pub(super) use upstream::{callback, choose};
 
-use super::ext::request_object;
+use super::ext::{client_document, par, request_object};
 use super::{Call, Cx};
 use crate::model::Client;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::respond::Response;
-use flow::Flow;
-use reply::ReplyTo;
-use request::AuthRequest;
+use flow::{Begun, Flow};
 
 /// An error returned from here is shown as a page.
 pub(super) async fn authorize(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let params = call.params()?;
-    let client = known_client(cx, params.required("client_id")?).await?;
-    let params = match request_object::resolve(cx, &params, &client).await {
+    let client_id = params.required("client_id")?;
+    let newer = client_document::follow(cx, client_id, call.address).await?;
+    let cx = newer.as_ref().unwrap_or(cx);
+    let client = known_client(cx, client_id).await?;
+    if let Some((pushed, secret)) = par::find(cx, &params, &client).await? {
+        let mut flow = Flow::new(cx, call, client, pushed.reply, pushed.request);
+        flow.parked.begun = Some(Begun::ByPush(secret));
+        return Ok(begin(flow).await);
+    }
+    let resolved = match par::check_not_required(&client) {
+        Ok(()) => request_object::resolve(cx, &params, &client).await,
+        Err(error) => Err(error),
+    };
+    let params = match resolved {
         Ok(resolved) => resolved.unwrap_or(params),
         Err(error) => {
             return match ReplyTo::registered(&params, &client, cx.limits()) {
@@ -50,14 +64,17 @@ pub(super) async fn authorize(cx: &Cx, call: &Call) -> Result<Response, OAuthErr
         Ok(request) => request,
         Err(error) => return Ok(reply.failure(cx, &error)),
     };
-    let mut flow = Flow::new(cx, call, client, reply, request);
+    Ok(begin(Flow::new(cx, call, client, reply, request)).await)
+}
+
+async fn begin(mut flow: Flow<'_>) -> Response {
     // A form posted from another site comes without our cookies; after a redirect, they are sent.
-    let outcome = if call.method == Method::POST && flow.browser.is_new() {
+    let outcome = if flow.call.method == Method::POST && flow.browser.is_new() {
         flow.forward().await
     } else {
         flow.advance().await
     };
-    Ok(flow.conclude(outcome))
+    flow.conclude(outcome)
 }
 
 /// Takes up a parked request again.

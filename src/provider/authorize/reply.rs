@@ -17,7 +17,7 @@ use crate::web::respond::{self, Response, WithHeaders};
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct ReplyTo {
+pub(in crate::provider) struct ReplyTo {
     uri: String,
     /// False if the request left it to the registration.
     is_named: bool,
@@ -52,7 +52,7 @@ impl ReplyTo {
         let uri = match (named, client.metadata.redirect_uris.as_slice()) {
             (Some(uri), _) => uri,
             // RFC 6749 §3.1.2.3 allows this; OpenID Connect Core §3.1.2.1 does not.
-            (None, [only]) if !is_openid => only,
+            (None, [only]) if !is_openid && !client.metadata.rules().must_name_redirect_uri => only,
             (None, _) => {
                 return Err(
                     ErrorCode::InvalidRequest.with("The parameter redirect_uri is missing.")

@@ -10,14 +10,14 @@ use crate::oauth::{
 };
 use crate::provider::Cx;
 use crate::provider::ext::claims_parameter::{self, ClaimsRequest};
-use crate::provider::ext::id_token_hint;
 use crate::provider::ext::pkce::{self, Challenge};
+use crate::provider::ext::{dpop, id_token_hint, resource};
 
 /// Never changed once parsed. Unknown parameters are ignored (RFC 6749 §3.1), and so are the preferences
 /// `display`, `ui_locales` and `claims_locales`, since there is one of each to choose from.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct AuthRequest {
+pub(in crate::provider) struct AuthRequest {
     pub response_type: ResponseType,
     pub scope: Scope,
     pub nonce: Option<String>,
@@ -31,6 +31,10 @@ pub(super) struct AuthRequest {
     /// The `sub` of `id_token_hint`.
     pub hinted_subject: Option<String>,
     pub claims: ClaimsRequest,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub resources: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dpop_jkt: Option<String>,
 }
 
 impl AuthRequest {
@@ -56,7 +60,7 @@ impl AuthRequest {
         check_response_mode(params, reply)?;
         let request = Self {
             response_type,
-            scope: scope(params, client, response_type, limits)?,
+            scope: requested_scope(params, client, response_type, limits)?,
             nonce: nonce(params, response_type, limits)?,
             challenge: pkce::challenge(params, client, response_type)?,
             prompts: prompts(params)?,
@@ -66,6 +70,8 @@ impl AuthRequest {
             idp_hint: params.bounded("idp_hint", limits.nonce_bytes)?.map(str::to_owned),
             hinted_subject: hinted_subject(cx, params, client).await?,
             claims: claims_parameter::parse(params, response_type, limits)?,
+            resources: resource::requested(cx, client, params, true)?,
+            dpop_jkt: dpop::committed_key(params, response_type)?,
         };
         request.check_against(client)?;
         Ok(request)
@@ -85,21 +91,29 @@ impl AuthRequest {
             idp_hint: None,
             hinted_subject: None,
             claims: ClaimsRequest::default(),
+            resources: Vec::new(),
+            dpop_jkt: None,
         }
     }
 
     /// Also run on a parked request, since the registration may have changed.
     pub fn check_against(&self, client: &Client) -> Result<(), OAuthError> {
         check_response_type(client, self.response_type)?;
-        match self.scope.first_outside(&client.metadata.scope) {
-            Some(value) => Err(ErrorCode::InvalidScope
-                .with(format!("This client may not ask for the scope {value}."))),
-            None => Ok(()),
-        }
+        check_scope(&self.scope, client)
     }
 
     pub fn prompts_for(&self, prompt: Prompt) -> bool {
         self.prompts.contains(&prompt)
+    }
+}
+
+pub(in crate::provider) fn check_scope(scope: &Scope, client: &Client) -> Result<(), OAuthError> {
+    match scope.first_outside(&client.metadata.scope) {
+        Some(value) => {
+            Err(ErrorCode::InvalidScope
+                .with(format!("This client may not ask for the scope {value}.")))
+        }
+        None => Ok(()),
     }
 }
 
@@ -129,7 +143,7 @@ fn check_response_mode(params: &Params, reply: &ReplyTo) -> Result<(), OAuthErro
 }
 
 /// Without the parameter, nothing is asked for (RFC 6749 §3.3).
-fn scope(
+pub(in crate::provider) fn requested_scope(
     params: &Params,
     client: &Client,
     response_type: ResponseType,

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::{known, refused, wrong_method};
+use super::{known_or_described, refused, wrong_method};
 use crate::base::{Span, Timestamp};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
-use crate::model::Client;
+use crate::model::{AssertionAudiences, Client};
 use crate::oauth::{AuthMethod, OAuthError, Params};
 use crate::provider::routes::{AKANA_TOKEN_PATH, TOKEN_PATH};
 use crate::provider::{Call, Cx};
@@ -30,9 +30,9 @@ pub(super) async fn authenticate(
     }
     let malformed = |error: JwsError| refused(format!("the assertion cannot be read: {error}"));
     let jws = UnverifiedJws::parse(assertion).map_err(malformed)?;
+    let unverified = jws.unverified_claims().map_err(malformed)?;
     let client =
-        known(cx, jws.unverified_claims().map_err(malformed)?.get("sub").and_then(Value::as_str))
-            .await?;
+        known_or_described(cx, call, unverified.get("sub").and_then(Value::as_str)).await?;
     let faulty =
         |problem: &str| refused(format!("the assertion of client {}: {problem}", client.id()));
 
@@ -47,7 +47,7 @@ pub(super) async fn authenticate(
     let claims = cx.verify_from_client(&client, &jws).await.map_err(|problem| faulty(&problem))?;
     check_header(&client, &jws).map_err(faulty)?;
     check_parties(cx, call, &client, &claims).map_err(faulty)?;
-    let accepted_until = check_times(cx, &claims).map_err(faulty)?;
+    let accepted_until = check_times(cx, &client, &claims).map_err(faulty)?;
 
     let jti = claims
         .get("jti")
@@ -93,8 +93,13 @@ fn check_parties(
     if claims.contains_key("response_type") {
         return Err("it is a request object");
     }
+    let allowed = client.metadata.rules().assertion_audiences;
     let audience = match claims.get("aud") {
-        Some(Value::Array(several)) if several.len() == 1 => several.first(),
+        Some(Value::Array(several))
+            if several.len() == 1 && allowed != AssertionAudiences::IssuerAsText =>
+        {
+            several.first()
+        }
         one => one,
     };
     let (audience, issuer) =
@@ -102,14 +107,16 @@ fn check_parties(
     let called = call.uri.path().strip_prefix(issuer.path()).unwrap_or(TOKEN_PATH);
     let is_an_endpoint =
         || [TOKEN_PATH, AKANA_TOKEN_PATH, called].iter().any(|path| audience == issuer.url(path));
-    if audience == issuer.as_str() || (!client.metadata.issuer_only_audience && is_an_endpoint()) {
+    if audience == issuer.as_str()
+        || (allowed == AssertionAudiences::IssuerOrEndpoint && is_an_endpoint())
+    {
         Ok(())
     } else {
         Err("its aud is not this provider")
     }
 }
 
-fn check_times(cx: &Cx, claims: &Claims) -> Result<Timestamp, &'static str> {
+fn check_times(cx: &Cx, client: &Client, claims: &Claims) -> Result<Timestamp, &'static str> {
     let (now, skew) = (cx.now(), cx.settings().clock_skew);
     let time = |name| {
         Timestamp::from_claim(claims.get(name)).map_err(|()| "one of its times is not a number")
@@ -121,7 +128,8 @@ fn check_times(cx: &Cx, claims: &Claims) -> Result<Timestamp, &'static str> {
     if expires_at > now + LONGEST_LIFE + skew {
         return Err("its exp is more than a day away");
     }
-    if time("nbf")?.max(time("iat")?).is_some_and(|start| start > now + skew) {
+    let lead = client.metadata.rules().clock_lead(skew);
+    if time("nbf")?.max(time("iat")?).is_some_and(|start| start > now + lead) {
         return Err("its nbf or iat is in the future");
     }
     Ok(expires_at + skew)

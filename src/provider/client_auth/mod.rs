@@ -7,9 +7,10 @@ use std::fmt::Display;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use super::ext::client_document;
 use super::{Call, Cx};
 use crate::model::Client;
-use crate::oauth::{ErrorCode, OAuthError, Params};
+use crate::oauth::{ErrorCode, GrantType, OAuthError, Params};
 
 /// Proof that the check ran. A public client has only named itself.
 #[derive(Debug)]
@@ -20,6 +21,17 @@ pub(super) async fn authenticate(
     call: &Call,
     params: &Params,
 ) -> Result<AuthenticatedClient, OAuthError> {
+    identify(cx, call, params, &|_| false).await.map(AuthenticatedClient)
+}
+
+/// For a request that only begins a flow. A client of which `may_go_unproven` holds need only name itself,
+/// but credentials that it does send must be right.
+pub(super) async fn identify(
+    cx: &Cx,
+    call: &Call,
+    params: &Params,
+    may_go_unproven: &(dyn Fn(&Client) -> bool + Sync),
+) -> Result<Arc<Client>, OAuthError> {
     // §2.3.1: URLs end up in logs.
     if call.uri.query().is_some()
         && ["client_secret", "client_assertion"].iter().any(|name| call.query().get(name).is_some())
@@ -35,7 +47,10 @@ pub(super) async fn authenticate(
         (Some(credentials), None, false) => secret::from_header(cx, credentials).await?,
         (None, Some(secret), false) => secret::from_body(cx, named, secret).await?,
         (None, None, true) => Box::pin(assertion::authenticate(cx, call, params)).await?,
-        (None, None, false) => public(cx, named).await?,
+        (None, None, false) => match known_or_described(cx, call, named).await? {
+            client if client.metadata.is_public() || may_go_unproven(&client) => client,
+            client => return Err(wrong_method(&client)),
+        },
         _ => {
             return Err(ErrorCode::InvalidRequest
                 .with("The client authenticated in more than one way; use one."));
@@ -44,7 +59,15 @@ pub(super) async fn authenticate(
     if named.is_some_and(|named| named != client.id()) {
         return Err(refused("client_id names another client than the credentials do"));
     }
-    Ok(AuthenticatedClient(client))
+    Ok(client)
+}
+
+pub(super) fn check_grant_type(client: &Client, grant_type: GrantType) -> Result<(), OAuthError> {
+    if client.metadata.may_use(grant_type) {
+        return Ok(());
+    }
+    Err(ErrorCode::UnauthorizedClient
+        .with(format!("This client may not use the grant type {grant_type}.")))
 }
 
 impl Deref for AuthenticatedClient {
@@ -55,9 +78,14 @@ impl Deref for AuthenticatedClient {
     }
 }
 
-async fn public(cx: &Cx, client_id: Option<&str>) -> Result<Arc<Client>, OAuthError> {
-    let client = known(cx, client_id).await?;
-    if client.metadata.is_public() { Ok(client) } else { Err(wrong_method(&client)) }
+/// For the methods that a client with a metadata document can use.
+async fn known_or_described(
+    cx: &Cx,
+    call: &Call,
+    client_id: Option<&str>,
+) -> Result<Arc<Client>, OAuthError> {
+    let newer = client_document::follow(cx, client_id.unwrap_or_default(), call.address).await?;
+    known(newer.as_ref().unwrap_or(cx), client_id).await
 }
 
 async fn known(cx: &Cx, client_id: Option<&str>) -> Result<Arc<Client>, OAuthError> {

@@ -18,8 +18,7 @@ pub fn challenge(
     response_type: ResponseType,
 ) -> Result<Option<Challenge>, OAuthError> {
     let invalid = |description| Err(ErrorCode::InvalidRequest.with(description));
-    let is_required =
-        response_type.code && (client.metadata.is_public() || client.metadata.require_pkce);
+    let is_required = response_type.code && client.metadata.rules().must_use_pkce;
     match (params.get("code_challenge"), params.get("code_challenge_method")) {
         (None, None) if is_required => invalid(
             "This client must use PKCE: send code_challenge, with code_challenge_method=S256.",

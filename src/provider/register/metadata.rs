@@ -12,7 +12,7 @@ use crate::oauth::{ErrorCode, GrantType, OAuthError, Scope};
 const MOST_VALUES: usize = 500;
 
 /// Every other member is ignored (RFC 7591 §2), so a client cannot give itself what is the operator's to give.
-const OPEN_MEMBERS: [&str; 39] = [
+const OPEN_MEMBERS: [&str; 41] = [
     "application_type",
     "backchannel_logout_session_required",
     "backchannel_logout_uri",
@@ -21,6 +21,7 @@ const OPEN_MEMBERS: [&str; 39] = [
     "contacts",
     "default_acr_values",
     "default_max_age",
+    "dpop_bound_access_tokens",
     "frontchannel_logout_session_required",
     "frontchannel_logout_uri",
     "grant_types",
@@ -39,6 +40,7 @@ const OPEN_MEMBERS: [&str; 39] = [
     "request_object_signing_alg",
     "request_uris",
     "require_auth_time",
+    "require_pushed_authorization_requests",
     "require_signed_request_object",
     "response_types",
     "scope",
@@ -55,7 +57,7 @@ const OPEN_MEMBERS: [&str; 39] = [
 ];
 
 /// RFC 7591 §3.2.1 lets the server grant less than was asked. It does so for scopes and unknown grant types.
-pub(super) fn read(
+pub(in crate::provider) fn read(
     given: &Claims,
     settings: &ProviderSettings,
     limits: &Limits,
@@ -74,10 +76,17 @@ pub(super) fn read(
             .map_err(|error| refusal(Invalid::new("scope", error.description())))?;
     }
     if let Some(Value::Array(asked)) = members.get_mut("grant_types") {
-        let is_known =
-            |name: &Value| name.as_str().is_some_and(|name| name.parse::<GrantType>().is_ok());
+        let is_known = |name: &Value| {
+            let grant_type = name.as_str().and_then(|name| name.parse::<GrantType>().ok());
+            grant_type.is_some_and(|it| it != GrantType::TokenExchange)
+        };
         if asked.iter().any(is_known) {
             asked.retain(is_known);
+        } else if asked.iter().any(|name| name == GrantType::TokenExchange.as_str()) {
+            return Err(refusal(Invalid::new(
+                "grant_types",
+                "token exchange is the operator's to give",
+            )));
         }
     }
     let has_scope = members.contains_key("scope");

@@ -1,8 +1,9 @@
 //! Clients that register themselves (RFC 7591, OpenID Connect Registration) and manage that (RFC 7592).
 
-mod metadata;
+pub(super) mod metadata;
 mod sector;
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
@@ -40,20 +41,18 @@ pub(super) async fn register(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
         }
         (RegistrationMode::Token, token) => check_initial_token(cx, token).await?,
         (RegistrationMode::Open, _) => {
-            if let Some(refusal) = count(cx, address_key(call.address)) {
-                return Ok(refusal);
+            if let Err(wait) = count(cx, address_key(call.address)) {
+                return Ok(too_many(cx, wait));
             }
         }
     }
-    if cx.db().self_registered_clients().await? >= cx.limits().registered_clients {
-        return Err(OAuthError::unavailable("limits.registered_clients is reached"));
-    }
+    check_room(cx).await?;
     let (mut client, token) = (agree(cx, &body(call)?, None).await?, random::token());
     client.secrets.registration_token_digest = Some(Digest::of(&token).to_base64url());
     // No node has cached that the client is missing, so none needs telling.
     let mut tx = cx.db().begin().await?;
-    tx.save_client(&client).await?;
-    tx.audit(event("client.registered", call, None, Some(&client)), cx.now()).await?;
+    tx.save_client(&client, cx.now()).await?;
+    tx.audit(event("client.registered", call.address, None, Some(&client)), cx.now()).await?;
     tx.commit().await?;
     tracing::info!(issuer = cx.issuer().as_str(), client = client.id(), address = %call.address, "a client registered");
     answer(cx, StatusCode::CREATED, &client, &token).await
@@ -75,8 +74,8 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     let mut replacement = None;
     if call.method == Method::PUT {
         // Each change makes every node reload the provider.
-        if let Some(refusal) = count(cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
-            return Ok(refusal);
+        if let Err(wait) = count(cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
+            return Ok(too_many(cx, wait));
         }
         replacement = Some(updated(cx, &body(call)?, &client).await?);
     }
@@ -86,10 +85,10 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     // The operator may have disabled it meanwhile, and a client must not undo that.
     owned(tx.client(id).await?, token)?;
     let kind = if replacement.is_some() { "client.changed" } else { "client.deleted" };
-    tx.audit(event(kind, call, Some(&client), replacement.as_ref()), cx.now()).await?;
+    tx.audit(event(kind, call.address, Some(&client), replacement.as_ref()), cx.now()).await?;
     match &replacement {
-        Some(client) => tx.save_client(client).await?,
-        None => tx.delete_client(id).await?,
+        Some(client) => tx.save_client(client, cx.now()).await?,
+        None => tx.delete_client(id, cx.now()).await?,
     }
     tx.commit().await?;
     cx.node.directory.refresh().await?;
@@ -99,11 +98,23 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     }
 }
 
-fn event(kind: &str, call: &Call, before: Option<&Client>, after: Option<&Client>) -> Event {
+pub(super) async fn check_room(cx: &Cx) -> Result<(), OAuthError> {
+    if cx.db().self_registered_clients().await? >= cx.limits().registered_clients {
+        return Err(OAuthError::unavailable("limits.registered_clients is reached"));
+    }
+    Ok(())
+}
+
+pub(super) fn event(
+    kind: &str,
+    address: IpAddr,
+    before: Option<&Client>,
+    after: Option<&Client>,
+) -> Event {
     let id = before.or(after).map(Client::id).unwrap_or_default();
     let [before, after] =
         [before, after].map(|client| client.map(|it| metadata::written(&it.metadata)));
-    Event::new(kind).by("the client itself").about(id).from(call.address).changing(before, after)
+    Event::new(kind).by("the client itself").about(id).from(address).changing(before, after)
 }
 
 async fn check_initial_token(cx: &Cx, token: Option<&str>) -> Result<(), OAuthError> {
@@ -128,18 +139,22 @@ fn owned(client: Option<Client>, token: &str) -> Result<Client, OAuthError> {
         .ok_or_else(|| ErrorCode::InvalidToken.with("The registration access token is not valid."))
 }
 
-/// Counts one more for `key`, or gives the refusal.
-fn count(cx: &Cx, key: Digest) -> Option<Response> {
+/// Counts one more for `key`, or says how long to wait.
+pub(super) fn count(cx: &Cx, key: Digest) -> Result<(), Duration> {
     let so_far = cx.node.registrations.read(&key);
-    if so_far.events < cx.limits().registrations_per_hour {
-        cx.node.registrations.add(key);
-        return None;
+    if so_far.events >= cx.limits().registrations_per_hour {
+        return Err(so_far.window_left);
     }
+    cx.node.registrations.add(key);
+    Ok(())
+}
+
+fn too_many(cx: &Cx, wait: Duration) -> Response {
     let error =
         ErrorCode::TemporarilyUnavailable.with("There were too many requests. Try again later.");
     let refusal =
         failure::respond(cx, Audience::Client, &error.with_status(StatusCode::TOO_MANY_REQUESTS));
-    Some(refusal.with_text(RETRY_AFTER, so_far.window_left.as_secs().max(1).to_string()))
+    refusal.with_text(RETRY_AFTER, wait.as_secs().max(1).to_string())
 }
 
 fn body(call: &Call) -> Result<Claims, OAuthError> {

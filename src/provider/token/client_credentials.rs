@@ -1,14 +1,14 @@
 //! The client credentials grant (RFC 6749 §4.4).
 
-use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
+use super::TokenRequest;
+use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::Cx;
-use crate::provider::client_auth::AuthenticatedClient;
+use crate::provider::ext::resource::{self, Target};
 use crate::provider::issue::{Approved, Issued, issue};
 
 pub(super) async fn redeem(
     cx: &Cx,
-    client: &AuthenticatedClient,
-    params: &Params,
+    TokenRequest { client, params, binding }: &TokenRequest,
 ) -> Result<Issued, OAuthError> {
     let registered = &client.metadata.scope;
     let requested = params
@@ -34,7 +34,13 @@ pub(super) async fn redeem(
         return Err(ErrorCode::InvalidScope
             .with("These scopes are about a person, and client_credentials involves none."));
     }
-    let issued =
-        issue(cx, client, Approved { scope, access_token: true, ..Approved::default() }).await?;
+    let approved = Approved {
+        scope,
+        access_token: true,
+        binding: binding.clone(),
+        target: Target::of(cx, client, resource::requested(cx, client, params, false)?, false)?,
+        ..Approved::default()
+    };
+    let issued = issue(cx, client, approved).await?;
     issued.ok_or_else(|| OAuthError::internal("a grant that spends nothing was refused"))
 }

@@ -2,13 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::TokenRequest;
 use crate::base::Digest;
-use crate::oauth::{ErrorCode, GrantType, OAuthError, Params, Scope};
+use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::Cx;
 use crate::provider::access::Person;
-use crate::provider::client_auth::AuthenticatedClient;
+use crate::provider::ext::dpop;
 use crate::provider::ext::pkce::{self, Challenge};
-use crate::provider::issue::{Approved, Issued, Refresh, Spend, issue};
+use crate::provider::issue::{Approved, Issued, Spend, issue};
 use crate::store::Ticket;
 
 /// What a code stands for.
@@ -23,17 +24,16 @@ pub(in crate::provider) struct Code {
     pub nonce: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub challenge: Option<Challenge>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dpop_jkt: Option<String>,
 }
 
 impl Ticket for Code {
     const KIND: &'static str = "code";
 }
 
-pub(super) async fn redeem(
-    cx: &Cx,
-    client: &AuthenticatedClient,
-    params: &Params,
-) -> Result<Issued, OAuthError> {
+pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OAuthError> {
+    let TokenRequest { client, params, binding } = request;
     let secret = params.required("code")?;
     let stored = cx
         .db()
@@ -48,25 +48,16 @@ pub(super) async fn redeem(
             .with("The redirect_uri is not the one in the authorization request."));
     }
     pkce::verify(code.challenge.as_ref(), params)?;
+    dpop::check_holder(code.dpop_jkt.as_deref(), binding)?;
 
     if !stored.is_spent {
         if stored.expires_at <= cx.now() {
             return Err(ErrorCode::InvalidGrant.with("The code has expired."));
         }
-        let scope = person.still_allowed(cx, client, &person.grant.scope);
         let approved = Approved {
-            access_token: true,
-            id_token: scope.contains(Scope::OPENID) || person.grant.terms.always_id_token,
-            refresh: if client.metadata.may_use(GrantType::RefreshToken) {
-                Refresh::First
-            } else {
-                Refresh::None
-            },
-            spend: Spend::ticket::<Code>(secret),
+            spend: vec![Spend::ticket::<Code>(secret)],
             nonce: code.nonce,
-            person: Some(person),
-            scope,
-            ..Approved::default()
+            ..request.first_tokens(cx, person)?
         };
         if let Some(issued) = issue(cx, client, approved).await? {
             return Ok(issued);

@@ -8,9 +8,22 @@ use http::StatusCode;
 
 pub(super) use code::Code;
 
-use super::{Call, Cx, client_auth};
-use crate::oauth::{ErrorCode, GrantType, OAuthError};
+use super::access::Person;
+use super::client_auth::{self, AuthenticatedClient};
+use super::ext::resource::Target;
+use super::ext::{device, dpop, token_exchange};
+use super::issue::{Approved, Refresh};
+use super::{Call, Cx};
+use crate::oauth::dpop::Binding;
+use crate::oauth::{ErrorCode, GrantType, OAuthError, Params, Scope};
 use crate::web::respond::{self, Response};
+
+/// A request whose client has authenticated, and whose proof of a key has been checked.
+pub(super) struct TokenRequest {
+    pub client: AuthenticatedClient,
+    pub params: Params,
+    pub binding: Binding,
+}
 
 pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let params = call.params()?;
@@ -22,15 +35,55 @@ pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> 
     };
     let grant_type: GrantType =
         params.required("grant_type")?.parse().map_err(|_| unsupported())?;
+    if grant_type != GrantType::Implicit {
+        client_auth::check_grant_type(&client, grant_type)?;
+    }
+    let binding = dpop::binding(cx, call, &client).await?;
+    let request = TokenRequest { client, params, binding };
     let issued = match grant_type {
         GrantType::Implicit => return Err(unsupported()),
-        _ if !client.metadata.may_use(grant_type) => {
-            return Err(ErrorCode::UnauthorizedClient
-                .with(format!("This client may not use the grant type {grant_type}.")));
-        }
-        GrantType::AuthorizationCode => Box::pin(code::redeem(cx, &client, &params)).await?,
-        GrantType::RefreshToken => Box::pin(refresh::redeem(cx, &client, &params)).await?,
-        GrantType::ClientCredentials => client_credentials::redeem(cx, &client, &params).await?,
+        GrantType::AuthorizationCode => Box::pin(code::redeem(cx, &request)).await?,
+        GrantType::RefreshToken => Box::pin(refresh::redeem(cx, &request)).await?,
+        GrantType::ClientCredentials => client_credentials::redeem(cx, &request).await?,
+        GrantType::DeviceCode => Box::pin(device::redeem(cx, &request)).await?,
+        GrantType::TokenExchange => Box::pin(token_exchange::redeem(cx, &request)).await?,
     };
     Ok(respond::json(StatusCode::OK, &issued))
+}
+
+impl TokenRequest {
+    /// What a grant gives when its code is redeemed.
+    pub fn first_tokens(&self, cx: &Cx, person: Person) -> Result<Approved, OAuthError> {
+        let may_refresh = self.client.metadata.may_use(GrantType::RefreshToken);
+        let scope = person.grant.scope.clone();
+        Ok(Approved {
+            refresh: if may_refresh { Refresh::First } else { Refresh::None },
+            ..self.tokens_of(cx, person, &scope)?
+        })
+    }
+
+    /// RFC 6749 §6: the client may ask for less than was granted, never for more.
+    pub fn scope_within(&self, cx: &Cx, granted: &Scope) -> Result<Scope, OAuthError> {
+        let Some(text) = self.params.get("scope") else { return Ok(granted.clone()) };
+        let requested = Scope::requested(text, granted, cx.limits())?;
+        match requested.first_outside(granted) {
+            Some(value) => {
+                Err(ErrorCode::InvalidScope.with(format!("The scope {value} was not granted.")))
+            }
+            None => Ok(requested),
+        }
+    }
+
+    fn tokens_of(&self, cx: &Cx, person: Person, scope: &Scope) -> Result<Approved, OAuthError> {
+        let scope = person.still_allowed(cx, &self.client, scope);
+        Ok(Approved {
+            access_token: true,
+            id_token: scope.contains(Scope::OPENID) || person.grant.terms.always_id_token,
+            binding: self.binding.clone(),
+            target: Target::within(cx, &self.client, &self.params, &person.grant)?,
+            person: Some(person),
+            scope,
+            ..Approved::default()
+        })
+    }
 }

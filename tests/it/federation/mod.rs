@@ -3,6 +3,7 @@
 mod accounts;
 mod distrust;
 mod flows;
+mod gateway;
 mod linking;
 mod metadata;
 mod presets;

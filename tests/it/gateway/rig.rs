@@ -114,6 +114,15 @@ impl Rig {
         self.clock.advance(Duration::from_secs(seconds));
     }
 
+    /// Runs the jobs once, and says why one failed.
+    pub async fn tick(&self) -> Result<(), String> {
+        self.server().tick().await.map_err(|error| error.to_string())
+    }
+
+    pub fn server(&self) -> &Server {
+        self.server.as_ref().unwrap()
+    }
+
     pub fn http(&self) -> Http {
         Http::to(self.server.as_ref().unwrap().gateway_address().unwrap())
     }

@@ -21,12 +21,21 @@ const TESTED: &str = "
     request_object_signing_alg_values_supported
     request_object_encryption_alg_values_supported request_object_encryption_enc_values_supported
     frontchannel_logout_supported frontchannel_logout_session_supported
-    backchannel_logout_supported backchannel_logout_session_supported";
+    backchannel_logout_supported backchannel_logout_session_supported
+    pushed_authorization_request_endpoint require_pushed_authorization_requests
+    device_authorization_endpoint dpop_signing_alg_values_supported";
 
 async fn serving() -> (Postern, Value) {
     let settings =
         "issuer = \"https://login.example/auth\"\nlimits.registrations_per_hour = 1000\n";
-    let postern = Postern::start(&[settings, OPEN, LOOPBACK].concat()).await;
+    let relay = client(
+        "relay",
+        &format!(
+            "response_types =\ngrant_types = {:?}",
+            [DEVICE_GRANT, EXCHANGE_GRANT, "client_credentials"]
+        ),
+    );
+    let postern = Postern::start(&[settings, OPEN, LOOPBACK, &relay].concat()).await;
     let document = postern.discovery().await;
     (postern, document)
 }
@@ -165,11 +174,29 @@ async fn response_types_in_each_mode_for_registered_clients() {
 }
 
 #[tokio::test]
+async fn the_endpoints_for_pushes_and_devices_and_each_proof_algorithm() {
+    let (postern, document) = serving().await;
+    let (shop, relay) = (postern.app("shop"), postern.app("relay"));
+    let endpoint = document.text("pushed_authorization_request_endpoint");
+    shop.post(endpoint, &shop.authorization_params(&[])).await.assert_status(201);
+    relay.post(document.text("device_authorization_endpoint"), &[]).await.ok();
+    for alg in listed(&document, "dpop_signing_alg_values") {
+        let key = Key::generate(alg);
+        let tokens = shop.client_credentials(&[]).proving(&postern, &key).await.ok();
+        assert_eq!(access_claims(&tokens)["cnf"]["jkt"], key.thumbprint(), "{alg}");
+    }
+}
+
+#[tokio::test]
 async fn grant_types() {
     let (postern, document) = serving().await;
-    let shop = postern.app("shop");
+    let (shop, relay) = (postern.app("shop"), postern.app("relay"));
     for grant_type in listed(&document, "grant_types") {
         let tokens = match grant_type {
+            DEVICE_GRANT => relay.sign_in_device(&[]).await,
+            EXCHANGE_GRANT => {
+                relay.exchange(&relay.client_credentials(&[]).await.ok(), &[]).await.ok()
+            }
             "authorization_code" => shop.sign_in(&[]).await,
             "implicit" => shop.authorize(&[("response_type", "token")]).await.granted(),
             "refresh_token" => shop.refresh(&shop.sign_in(&[]).await, &[]).await.ok(),

@@ -8,6 +8,7 @@
 mod app;
 mod browser;
 mod database;
+mod extensions;
 mod fixtures;
 mod home;
 mod http;
@@ -23,6 +24,7 @@ pub use serde_json::{Value, json};
 
 pub use self::app::{App, Auth, CHALLENGE, VERIFIER};
 pub use self::browser::{Browser, Callback, Page};
+pub use self::extensions::*;
 pub use self::fixtures::*;
 pub use self::home::{Home, Output};
 pub use self::http::{Fields, Http, Reply, Request, encode, only_winner, overlaid, race};

@@ -36,7 +36,7 @@ pub(super) async fn apply(
         if !ids.contains(client.id()) {
             let (before, removed) =
                 (ClientView::from(&client), Client { origin: Origin::Removed, ..client });
-            tx.save_client(&removed).await?;
+            tx.save_client(&removed, now).await?;
             audit(tx, "client", removed.id(), (Some(before), (&removed).into()), now).await?;
         }
     }
@@ -65,7 +65,7 @@ pub(super) async fn apply(
                 client.sector = stored.sector;
             }
         }
-        tx.save_client(&client).await?;
+        tx.save_client(&client, now).await?;
         audit(tx, "client", client.id(), (before, (&client).into()), now).await?;
     }
     Ok(doubts)

@@ -35,7 +35,7 @@ pub(super) async fn apply(
     for gone in stored.iter().filter(|it| it.origin == Origin::Declared) {
         if provider.upstreams.iter().all(|kept| kept.id != gone.id()) {
             let removed = Upstream { origin: Origin::Removed, ..gone.clone() };
-            tx.save_upstream(&removed, None).await?;
+            tx.save_upstream(&removed, None, now).await?;
             audit(tx, "upstream", gone.id(), (Some(view(gone)), view(&removed)), now).await?;
         }
     }
@@ -48,7 +48,7 @@ pub(super) async fn apply(
                 earlier.issuer == upstream.issuer && settings.discovery() == Discovery::Once;
             upstream.stored_metadata = earlier.stored_metadata.clone().filter(|_| still_holds);
         }
-        tx.save_upstream(&upstream, Some(position)).await?;
+        tx.save_upstream(&upstream, Some(position), now).await?;
         audit(tx, "upstream", upstream.id(), (earlier.map(view), view(&upstream)), now).await?;
     }
     let has_upstream =

@@ -85,7 +85,7 @@ impl Operator {
             if tx.client(client.id()).await?.is_some() {
                 return overtaken();
             }
-            tx.save_client(client).await?;
+            tx.save_client(client, self.clock.now()).await?;
         }
         let client_ids: Vec<&str> = clients.iter().map(|entry| entry.client.id()).collect();
         let event = Event::new("users.imported")

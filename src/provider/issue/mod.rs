@@ -1,19 +1,26 @@
 //! The only place where codes and tokens are minted. It signs, then spends and records in one transaction.
 
+mod access_token;
+mod record;
+
 use std::sync::Arc;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Cx;
 use super::access::Person;
 use super::claims::{self, Place};
+use super::ext::device::Waiting;
+use super::ext::resource::Target;
+use super::ext::token_exchange::Delegation;
 use super::token::Code;
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
-use crate::model::{Client, Event, LogoutNotice, OpaqueToken};
-use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
-use crate::store::{Ticket, Tx};
+use crate::model::{Allowed, Client, LogoutNotice};
+use crate::oauth::dpop::Binding;
+use crate::oauth::{OAuthError, Scope, revocation};
+use crate::store::Ticket;
 
 pub(super) const ID_TOKEN_TYPE: &str = "JWT";
 /// OpenID Connect Back-Channel Logout §2.4.
@@ -33,13 +40,16 @@ pub(super) struct Approved {
     pub id_token: bool,
     pub nonce: Option<String>,
     pub refresh: Refresh,
-    pub spend: Spend,
+    pub spend: Vec<Spend>,
+    pub binding: Binding,
+    pub target: Target,
+    pub delegation: Option<Delegation>,
 }
 
 #[derive(Debug)]
 pub(super) struct NewGrant {
     /// What the person has just allowed, if they were asked.
-    pub consent: Option<Scope>,
+    pub consent: Option<Allowed>,
     /// They were not asked because of an earlier consent, which must then still stand.
     pub is_remembered: bool,
 }
@@ -56,13 +66,13 @@ pub(super) enum Refresh {
     Keep(String),
 }
 
-/// The single-use value that pays for the tokens.
-#[derive(Clone, Copy, Debug, Default)]
+/// A single-use value that pays for the tokens.
+#[derive(Debug)]
 pub(super) enum Spend {
-    #[default]
-    Nothing,
     Ticket(&'static str, Digest),
     RefreshToken(Digest),
+    /// A device's request, which is answered with the grant of this id.
+    UserCode(Box<Waiting>, String),
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -85,29 +95,10 @@ struct Access {
     expires_in: i64,
     #[serde(skip_serializing_if = "Scope::is_empty")]
     scope: Scope,
-}
-
-/// RFC 9068 §2.2.
-#[derive(Serialize)]
-struct AccessClaims<'a> {
-    iss: &'a str,
-    sub: &'a str,
-    aud: Audience<'a>,
-    exp: Timestamp,
-    iat: Timestamp,
-    jti: String,
-    client_id: &'a str,
-    #[serde(skip_serializing_if = "Scope::is_empty")]
-    scope: &'a Scope,
-    /// Of a client that registered itself: the only APIs at which the gateway gives it a default policy.
+    /// RFC 8693 §2.2.1.
     #[serde(skip_serializing_if = "Option::is_none")]
-    postern_apis: Option<&'a [String]>,
-    #[serde(flatten)]
-    of_person: Option<Claims>,
+    issued_token_type: Option<&'static str>,
 }
-
-/// The client's audiences, or else the issuer.
-struct Audience<'a>(&'a [String], &'a str);
 
 /// Gives nothing if another request spent the value first, or the session or consent has just ended.
 pub(super) async fn issue(
@@ -120,15 +111,9 @@ pub(super) async fn issue(
         Issued { code: approved.code.as_ref().map(|_| random::token()), ..Issued::default() };
     let mut opaque = None;
     if approved.access_token {
-        let access_token;
-        (access_token, opaque) = mint.access_token().await?;
-        let expires_in = cx.settings().tokens.access_token_lifetime.seconds();
-        issued.access = Some(Access {
-            access_token,
-            token_type: "Bearer",
-            expires_in,
-            scope: approved.scope.clone(),
-        });
+        let access;
+        (access, opaque) = mint.access_token().await?;
+        issued.access = Some(access);
     }
     if let Some(person) = &approved.person {
         issued.refresh_token = mint.refresh_token();
@@ -137,9 +122,8 @@ pub(super) async fn issue(
         }
     }
 
-    let changes_nothing = opaque.is_none()
-        && approved.new_grant.is_none()
-        && matches!(approved.spend, Spend::Nothing);
+    let changes_nothing =
+        opaque.is_none() && approved.new_grant.is_none() && approved.spend.is_empty();
     Ok((changes_nothing || Box::pin(mint.commit(&issued, opaque)).await?).then_some(issued))
 }
 
@@ -219,7 +203,7 @@ impl Issued {
     /// As the authorization endpoint sends it.
     pub fn into_params(self) -> Vec<(&'static str, String)> {
         let mut params: Vec<_> = self.code.map(|code| ("code", code)).into_iter().collect();
-        if let Some(Access { access_token, token_type, expires_in, scope }) = self.access {
+        if let Some(Access { access_token, token_type, expires_in, scope, .. }) = self.access {
             params.extend([("access_token", access_token), ("token_type", token_type.into())]);
             params.push(("expires_in", expires_in.to_string()));
             params.extend((!scope.is_empty()).then(|| ("scope", scope.into())));
@@ -238,57 +222,11 @@ struct Mint<'a> {
 }
 
 impl Mint<'_> {
-    /// The token, and for an opaque one the record that it stands for.
-    async fn access_token(&self) -> Result<(String, Option<OpaqueToken>), OAuthError> {
-        let Self { cx, client, approved, now } = *self;
-        let (issuer, person) = (cx.issuer().as_str(), approved.person.as_ref());
-        let subject = person.map(|person| cx.provider.subject(client, &person.user.id));
-        let claims = AccessClaims {
-            iss: issuer,
-            sub: subject.as_deref().unwrap_or(client.id()),
-            aud: Audience(&client.metadata.audience, issuer),
-            exp: now + cx.settings().tokens.access_token_lifetime,
-            iat: now,
-            jti: random::id(),
-            client_id: client.id(),
-            scope: &approved.scope,
-            postern_apis: client.is_self_registered().then_some(&cx.settings().registration.apis),
-            of_person: person.map(|person| {
-                let mut claims = self.person_claims(person, Place::AccessToken);
-                claims.insert("grant_id".into(), person.grant.id.as_str().into());
-                claims
-            }),
-        };
-        match client.metadata.access_token_format {
-            AccessTokenFormat::Jwt => {
-                let signer =
-                    signer(cx, client, client.metadata.access_token_alg(cx.settings()), now)
-                        .await?;
-                Ok((
-                    signer
-                        .sign(client.metadata.access_token_typ.as_str(), &claims)
-                        .map_err(OAuthError::internal)?,
-                    None,
-                ))
-            }
-            AccessTokenFormat::Opaque => {
-                let record = OpaqueToken {
-                    client_id: client.id().to_owned(),
-                    grant_id: person.map(|person| person.grant.id.clone()),
-                    claims: serde_json::to_value(&claims)
-                        .and_then(serde_json::from_value)
-                        .map_err(OAuthError::internal)?,
-                    expires_at: claims.exp,
-                };
-                Ok((random::token(), Some(record)))
-            }
-        }
-    }
-
     /// OpenID Connect Core §2 and §3.3.2.11.
     async fn id_token(&self, person: &Person, beside: &Issued) -> Result<String, OAuthError> {
         let Self { cx, client, approved, now } = *self;
         let alg = client.metadata.id_token_alg(cx.settings());
+        let upstream = person.grant.terms.via.as_ref().map(|via| via.upstream.as_str());
         let hash = |value: &String| Value::from(alg.left_half_hash(value));
         let protocol = [
             ("iss", Some(cx.issuer().as_str().into())),
@@ -296,7 +234,7 @@ impl Mint<'_> {
             ("aud", Some(client.id().into())),
             ("exp", Some((now + cx.settings().tokens.id_token_lifetime).0.into())),
             ("iat", Some(now.0.into())),
-            ("jti", Some(random::id().into())),
+            ("jti", Some(revocation::id_token_jti(&person.grant.id, upstream).into())),
             ("sid", Some(cx.provider.sid(client, &person.grant.session_id).into())),
             ("nonce", approved.nonce.as_deref().map(Value::from)),
             ("c_hash", beside.code.as_ref().map(hash)),
@@ -307,14 +245,16 @@ impl Mint<'_> {
             .filter_map(|(name, value)| Some((name.to_owned(), value?)))
             .collect();
         let is_alone = beside.code.is_none() && beside.access.is_none();
-        claims.extend(
-            self.person_claims(person, if is_alone { Place::LoneIdToken } else { Place::IdToken }),
-        );
+        claims.extend(self.person_claims(
+            client,
+            person,
+            if is_alone { Place::LoneIdToken } else { Place::IdToken },
+        ));
         seal_like_an_id_token(cx, client, ID_TOKEN_TYPE, &claims, now).await
     }
 
     /// How the person signed in, and what the client may know of them.
-    fn person_claims(&self, person: &Person, place: Place) -> Claims {
+    fn person_claims(&self, client: &Client, person: &Person, place: Place) -> Claims {
         let terms = &person.grant.terms;
         let mut claims = Claims::from_iter([
             ("auth_time".into(), terms.auth_time.0.into()),
@@ -325,7 +265,7 @@ impl Mint<'_> {
         }
         claims.extend(claims::released(
             self.cx.settings().scopes(),
-            self.client,
+            client,
             person,
             &self.approved.scope,
             place,
@@ -344,90 +284,10 @@ impl Mint<'_> {
             Refresh::Keep(token) => Some(token.clone()),
         }
     }
-
-    async fn commit(
-        &self,
-        issued: &Issued,
-        opaque: Option<OpaqueToken>,
-    ) -> Result<bool, OAuthError> {
-        let mut tx = self.cx.db().begin().await?;
-        let is_paid = match self.approved.spend {
-            Spend::Nothing => true,
-            Spend::Ticket(kind, digest) => tx.spend_ticket(kind, digest, self.now).await?,
-            Spend::RefreshToken(digest) => tx.spend_refresh_token(digest, self.now).await?,
-        };
-        if !is_paid {
-            return Ok(false);
-        }
-        if let Some(person) = &self.approved.person
-            && !self.record_grant(&mut tx, person, issued).await?
-        {
-            return Ok(false);
-        }
-        if let (Some(record), Some(access)) = (opaque, &issued.access) {
-            tx.add_opaque_token(Digest::of(&access.access_token), &record).await?;
-        }
-        tx.commit().await?;
-        Ok(true)
-    }
-
-    async fn record_grant(
-        &self,
-        tx: &mut Tx,
-        person: &Person,
-        issued: &Issued,
-    ) -> Result<bool, OAuthError> {
-        let (Self { approved, now, .. }, grant, tokens) =
-            (*self, &person.grant, &self.cx.settings().tokens);
-        if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
-            if !tx.hold_session(&grant.session_id).await?
-                || (*is_remembered && !tx.hold_consent(&grant.user_id, &grant.client_id).await?)
-            {
-                return Ok(false);
-            }
-            tx.add_grant(grant, now, now + tokens.code_lifetime + tokens.access_token_lifetime)
-                .await?;
-            if self.client.metadata.hears_of_logout() {
-                tx.join_session(&grant.session_id, &grant.client_id).await?;
-            }
-            if let Some(scope) = consent {
-                tx.remember_consent(&grant.user_id, &grant.client_id, scope, now).await?;
-                let event =
-                    Event::of_user("consent.given", &person.user).with("client", &grant.client_id);
-                tx.audit(event.with("scope", scope), now).await?;
-            }
-        }
-        if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {
-            tx.add_ticket(Digest::of(code), payload, now + tokens.code_lifetime).await?;
-        }
-        if let (Some(token), Refresh::First | Refresh::Rotate(_)) =
-            (&issued.refresh_token, &approved.refresh)
-        {
-            tx.add_refresh_token(Digest::of(token), &grant.id, grant.terms.refresh_until).await?;
-        }
-        if let Refresh::First = approved.refresh {
-            tx.keep_grant_until(
-                &grant.id,
-                grant.terms.refresh_until + tokens.access_token_lifetime,
-            )
-            .await?;
-        }
-        Ok(true)
-    }
 }
 
 impl Spend {
     pub fn ticket<T: Ticket>(secret: &str) -> Self {
         Self::Ticket(T::KIND, Digest::of(secret))
-    }
-}
-
-impl Serialize for Audience<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0 {
-            [] => self.1.serialize(serializer),
-            [one] => one.serialize(serializer),
-            several => several.serialize(serializer),
-        }
     }
 }

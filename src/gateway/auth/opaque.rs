@@ -1,0 +1,83 @@
+//! Tokens that say nothing themselves, and whose issuer is asked (RFC 7662).
+
+use std::time::Duration;
+
+use super::{Jwt, Keys, TrustedSet, Verifier};
+use crate::base::base64url;
+use crate::gateway::denial::{BAD_TOKEN, Denial, INACTIVE_TOKEN, ISSUER_UNAVAILABLE};
+use crate::gateway::issuers::Issuers;
+use crate::jose::Claims;
+
+/// Revocations reach the cache by themselves, so this only bounds how long a lost scope lingers.
+const OWN_ANSWERS_LAST: Duration = Duration::from_secs(30);
+
+pub(super) struct Described {
+    pub claims: Claims,
+    pub is_posterns: bool,
+    pub lasts: Duration,
+}
+
+/// `None` if the token is a JWT, or if no issuer that the API trusts could be asked about it.
+pub(super) async fn describe(
+    jwt: &Jwt,
+    token: &str,
+    Verifier { issuers, .. }: &Verifier<'_>,
+) -> Result<Option<Described>, Denial> {
+    let could_be_own = base64url::decode(token).is_some_and(|bytes| bytes.len() == 32);
+    let local = issuers.local.as_ref().filter(|_| could_be_own);
+    if local.is_none() && issuers.remote.is_empty() {
+        return Ok(None);
+    }
+    let trusted = trusted_issuers(jwt, issuers).await;
+    let (mut was_asked, unavailable) = (false, |why| ISSUER_UNAVAILABLE.because(why));
+    if let Some(local) = local {
+        for issuer in trusted.iter().filter(|issuer| issuers.is_local(issuer)) {
+            if let Some(claims) = local.describe(issuer, token).await.map_err(unavailable)? {
+                return Ok(Some(Described { claims, is_posterns: true, lasts: OWN_ANSWERS_LAST }));
+            }
+            was_asked = true;
+        }
+    }
+    let mut remote =
+        issuers.remote.iter().filter(|it| trusted.iter().any(|name| name == it.name()));
+    let described = match (remote.next(), remote.next()) {
+        (None, _) if !was_asked => return Ok(None),
+        (None, _) => None,
+        (Some(only), None) => only.describe(token).await.map_err(unavailable)?.map(|mut claims| {
+            claims.insert("iss".into(), only.name().into());
+            let lasts = only.settings.introspection_cache.duration();
+            Described { claims, is_posterns: only.settings.revocations, lasts }
+        }),
+        (Some(_), Some(_)) => {
+            return Err(BAD_TOKEN.because(
+                "the API trusts several of gateway.issuers, and asking the wrong one would hand it the token",
+            ));
+        }
+    };
+    described
+        .map(Some)
+        .ok_or_else(|| INACTIVE_TOKEN.because("its issuer says that it is not active"))
+}
+
+/// Those that the definition lists, or else those whose keys it names.
+async fn trusted_issuers(jwt: &Jwt, issuers: &Issuers) -> Vec<String> {
+    let mut trusted = jwt.rules.issuers.clone();
+    if let (Keys::Sets(sets), true) = (&jwt.keys, trusted.is_empty()) {
+        for set in sets {
+            trusted.extend(owner(set, issuers).await);
+        }
+    }
+    trusted
+}
+
+async fn owner(set: &TrustedSet, issuers: &Issuers) -> Option<String> {
+    if set.issuer.is_some() {
+        return set.issuer.clone();
+    }
+    let said = set.source.get(None).await.ok().and_then(|keys| keys.postern_issuer.clone());
+    said.or_else(|| {
+        let is_above = |name: &&str| set.source.lies_under(name);
+        let above = issuers.remote.iter().map(|remote| remote.name()).filter(is_above);
+        above.max_by_key(|name| name.len()).map(str::to_owned)
+    })
+}

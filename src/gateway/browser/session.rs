@@ -1,0 +1,227 @@
+//! A browser's tokens, sealed under a key that only its cookie yields, and renewed as they run out.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::request::Parts;
+use http::{HeaderMap, StatusCode};
+use serde::{Deserialize, Serialize};
+
+use super::BrowserApp;
+use crate::base::{Clock, Digest, Span, Timestamp};
+use crate::gateway::Settings;
+use crate::gateway::denial::{Denial, ISSUER_UNAVAILABLE, NO_SESSION, OVERLOADED};
+use crate::gateway::identity;
+use crate::jose::{Claims, MasterKey};
+use crate::ledger::{Expiring, Full, Meters};
+use crate::rp::{self, Tokens};
+
+/// For a provider that does not say.
+const ASSUMED_LIFETIME: Span = Span::from_minutes(5);
+/// Tokens are renewed this long before they expire, so that none does on its way upstream.
+const MARGIN: Span = Span::from_seconds(10);
+/// How long one request may take to renew a session while others wait for it.
+const RENEWAL_TIME: Duration = Duration::from_secs(15);
+const RENEWAL_POLL: Duration = Duration::from_millis(25);
+
+/// What all browser apps share.
+#[derive(Debug)]
+pub struct Sessions {
+    pub(super) store: Expiring,
+    pub(super) sign_ins: Meters,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Session {
+    pub access_token: String,
+    pub id_token: String,
+    pub(super) refresh_token: Option<String>,
+    pub(super) subject: String,
+    pub profile: Claims,
+    renew_at: Timestamp,
+    ends_at: Timestamp,
+}
+
+impl Sessions {
+    pub fn new(settings: &Settings, clock: &Clock) -> Arc<Self> {
+        Arc::new(Self {
+            store: Expiring::new(settings.browser_session_bytes, clock.clone()),
+            sign_ins: Meters::new(settings.max_counters, clock.clone()),
+        })
+    }
+}
+
+impl Session {
+    /// `claims` are those of the ID token among `tokens`.
+    pub(super) fn new(
+        tokens: Tokens,
+        claims: Claims,
+        now: Timestamp,
+        lifetime: Span,
+    ) -> Option<Self> {
+        let session = Self {
+            access_token: String::new(),
+            id_token: String::new(),
+            refresh_token: None,
+            subject: claims.get("sub")?.as_str()?.to_owned(),
+            profile: Claims::new(),
+            renew_at: now,
+            ends_at: now + lifetime,
+        };
+        session.with(tokens, Some(claims), now)
+    }
+
+    fn with(mut self, tokens: Tokens, claims: Option<Claims>, now: Timestamp) -> Option<Self> {
+        let lifetime = tokens.expires_in.map_or(ASSUMED_LIFETIME, Span::from_seconds);
+        let margin = MARGIN.min(lifetime.half());
+        self.renew_at = now + lifetime - margin;
+        if let Some((id_token, mut claims)) = tokens.id_token.zip(claims) {
+            let expires_at = Timestamp::from_claim(claims.get("exp")).ok().flatten();
+            self.renew_at =
+                expires_at.map_or(self.renew_at, |time| self.renew_at.min(time - margin));
+            claims.retain(|name, _| identity::CLAIMS.contains(&name.as_str()));
+            (self.id_token, self.profile) = (id_token, claims);
+        }
+        let refresh_token = tokens.refresh_token.or(self.refresh_token);
+        Some(Self { access_token: tokens.access_token?, refresh_token, ..self })
+    }
+}
+
+impl BrowserApp {
+    /// The session behind the request's cookie, with tokens that are in their time.
+    pub async fn session(
+        self: &Arc<Self>,
+        head: &Parts,
+        cookies: &HeaderMap,
+    ) -> Result<Session, Denial> {
+        let secret = self.cookie.read(cookies).ok_or_else(no_session)?;
+        let session = self.load(secret)?.ok_or_else(no_session)?;
+        self.check_site(head)?;
+        if self.clock.now() < session.renew_at {
+            return Ok(session);
+        }
+        // A task of its own: were a browser that leaves to cancel it, a rotated token would be lost.
+        let (app, secret) = (self.clone(), secret.to_owned());
+        let renewal = tokio::spawn(async move { app.renew_in_turn(&secret).await });
+        renewal.await.map_err(|error| OVERLOADED.because(error.to_string()))?
+    }
+
+    /// Ends the session behind the request's cookie.
+    pub fn forget(&self, cookies: &HeaderMap) {
+        if let Some(secret) = self.cookie.read(cookies) {
+            self.discard(secret);
+        }
+    }
+
+    pub(super) fn discard(&self, secret: &str) {
+        self.sessions.store.remove(&self.digest("session", secret));
+    }
+
+    pub(super) fn load(&self, secret: &str) -> Result<Option<Session>, Denial> {
+        let Some(sealed) = self.sessions.store.get(&self.digest("session", secret)) else {
+            return Ok(None);
+        };
+        let plain = self.key(secret)?.open(&[], &sealed).ok();
+        Ok(plain.and_then(|plain| serde_json::from_slice(&plain).ok()))
+    }
+
+    /// A session that is not new is stored only if it has not ended meanwhile. Says whether it was.
+    pub(super) fn save(
+        &self,
+        secret: &str,
+        session: &Session,
+        is_new: bool,
+    ) -> Result<bool, Denial> {
+        let failed = |error: &dyn std::error::Error| OVERLOADED.because(error.to_string());
+        let plain = zeroize::Zeroizing::new(serde_json::to_vec(session).map_err(|it| failed(&it))?);
+        let sealed = self.key(secret)?.seal(&[], &plain).map_err(|it| failed(&it))?;
+        let seconds = u64::try_from(session.ends_at.0 - self.clock.now().0).unwrap_or(0);
+        let (key, lifetime) = (self.digest("session", secret), Duration::from_secs(seconds));
+        self.sessions.store.put_if(key, &sealed, lifetime, |exists| exists != is_new).map_err(full)
+    }
+
+    /// True for one caller at a time, until it releases `key` or `lifetime` has passed.
+    pub(super) fn claim(&self, key: Digest, lifetime: Duration) -> Result<bool, Denial> {
+        self.sessions.store.put_if(key, &[], lifetime, |is_taken| !is_taken).map_err(full)
+    }
+
+    pub(super) fn digest(&self, purpose: &str, secret: &str) -> Digest {
+        let settings = &self.settings;
+        Digest::of_parts(&[
+            purpose,
+            settings.url.as_str(),
+            settings.issuer.as_str(),
+            &settings.client_id,
+            secret,
+        ])
+    }
+
+    /// A page's requests come together, and a refresh token may work only once.
+    async fn renew_in_turn(&self, secret: &str) -> Result<Session, Denial> {
+        let (turn, deadline) =
+            (self.digest("renewal", secret), tokio::time::Instant::now() + RENEWAL_TIME);
+        while !self.claim(turn, RENEWAL_TIME)? {
+            if tokio::time::Instant::now() >= deadline {
+                return Err(
+                    ISSUER_UNAVAILABLE.because("another request is still renewing the session")
+                );
+            }
+            tokio::time::sleep(RENEWAL_POLL).await;
+        }
+        let renewed = self.renew(secret).await;
+        self.sessions.store.remove(&turn);
+        renewed
+    }
+
+    /// RFC 6749 §6. An outage leaves the session as it is.
+    async fn renew(&self, secret: &str) -> Result<Session, Denial> {
+        let session = self.load(secret)?.ok_or_else(no_session)?;
+        if self.clock.now() < session.renew_at {
+            return Ok(session);
+        }
+        let ended = |why: &'static str| {
+            self.discard(secret);
+            NO_SESSION.because(why)
+        };
+        let token = session.refresh_token.as_deref();
+        let token =
+            token.ok_or_else(|| ended("its tokens have expired, and it has no refresh token"))?;
+        let unavailable =
+            |why: String| ISSUER_UNAVAILABLE.because(format!("cannot renew a session: {why}"));
+        let party = self.party().await?;
+        let url = party.metadata.token_endpoint.as_deref().unwrap_or_default();
+        let fields = [("grant_type", "refresh_token"), ("refresh_token", token)];
+        let answer = rp::post_as(&self.outbound, url, self.client(), &fields).await;
+        let answer = answer.map_err(|error| unavailable(error.to_string()))?;
+        let tokens = match answer.status() {
+            StatusCode::OK => {
+                Tokens::read(answer.body()).map_err(|it| unavailable(it.to_string()))?
+            }
+            StatusCode::BAD_REQUEST | StatusCode::UNAUTHORIZED => {
+                return Err(ended("the provider refused to renew its tokens"));
+            }
+            status => return Err(unavailable(format!("the provider answered {status}"))),
+        };
+        let mut claims = None;
+        if let Some(id_token) = &tokens.id_token {
+            let checked = party.renewed_claims(id_token, &session.subject).await;
+            claims = Some(checked.map_err(|_| ended("its renewed ID token does not verify"))?);
+        }
+        let renewed = session.with(tokens, claims, self.clock.now());
+        let renewed = renewed.ok_or_else(|| ended("the provider gave no access token"))?;
+        if self.save(secret, &renewed, false)? { Ok(renewed) } else { Err(no_session()) }
+    }
+
+    fn key(&self, secret: &str) -> Result<MasterKey, Denial> {
+        MasterKey::new(self.digest("seal", secret).as_bytes())
+            .map_err(|it| OVERLOADED.because(it.0))
+    }
+}
+
+fn no_session() -> Denial {
+    NO_SESSION.because("the browser has no session")
+}
+
+fn full(Full: Full) -> Denial {
+    OVERLOADED.because("gateway.browser_session_bytes is reached")
+}

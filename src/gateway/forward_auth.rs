@@ -1,0 +1,154 @@
+//! Answers a proxy that asks about a request instead of sending it: nginx's `auth_request`, Traefik's
+//! `forwardAuth` and Caddy's `forward_auth`.
+//!
+//! It has a listener of its own, since an answer holds what only the upstream may see.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use axum::body::Body;
+use http::header::{AUTHORIZATION, COOKIE, HOST};
+use http::request::Parts;
+use http::{HeaderName, HeaderValue, Method, Request, StatusCode, Uri};
+use hyper::body::Incoming;
+use serde::Deserialize;
+
+use super::Gateway;
+use super::denial::{BAD_REQUEST, Denial};
+use super::guard::Pass;
+use super::headers::is_alike;
+use super::identity::IdentityHeaders;
+use super::route::NormalPath;
+use super::service::Verdict;
+use super::table::Table;
+use super::visit::Visit;
+use crate::net::Network;
+use crate::web::respond::{self, Response, TEXT};
+use crate::web::server::Handler;
+
+const PATH: &str = "/auth";
+/// nginx takes any other refusal than 401 and 403 for a failure of ours.
+const NGINX_PATH: &str = "/auth/nginx";
+const STATUS: HeaderName = HeaderName::from_static("x-auth-status");
+
+/// The `[gateway.forward_auth]` table.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ForwardAuthSettings {
+    pub listen: SocketAddr,
+}
+
+pub struct ForwardAuth {
+    gateway: Arc<Gateway>,
+    /// Whoever may ask also speaks for the caller's address.
+    askers: Vec<Network>,
+}
+
+impl ForwardAuth {
+    pub fn new(gateway: Arc<Gateway>) -> Self {
+        let listed = gateway.guard.context().trusted_proxies.iter().copied();
+        Self { askers: listed.chain(Network::LOOPBACK).collect(), gateway }
+    }
+
+    async fn answer(&self, mut head: Parts, peer: IpAddr) -> Response {
+        let described = describe_original(&mut head);
+        let (table, uri) = (self.gateway.guard.table.load_full(), head.uri.clone());
+        let mut visit = Visit::begin(&self.gateway, (&head, &uri), peer, &self.askers);
+        let answer = match described {
+            Ok(()) => self.decide(&table, head, &mut visit).await,
+            Err(denial) => Err(denial),
+        };
+        visit.end(answer)
+    }
+
+    async fn decide<'a>(
+        &self,
+        table: &'a Table,
+        mut head: Parts,
+        visit: &mut Visit<'a>,
+    ) -> Result<Response, Denial> {
+        // The proxy forwards the path as it was written.
+        let path = NormalPath::as_written(
+            visit.uri.path(),
+            self.gateway.guard.settings().allow_encoded_slashes,
+        )?;
+        // The body stays with the proxy, so its length is not known here.
+        let length = matches!(head.method, Method::GET | Method::HEAD).then_some(0);
+        let pass = match self.gateway.decide(table, &mut head, (&path, length), visit).await? {
+            Verdict::Admitted(pass) => pass,
+            Verdict::Answered(response) => return Ok(response),
+        };
+        let identity =
+            IdentityHeaders::of(visit.found.caller.as_deref(), visit.found.profile.as_ref());
+        let response = admission(pass, identity, &head)?;
+        visit.outcome = "admitted";
+        Ok(response)
+    }
+}
+
+impl Handler for ForwardAuth {
+    async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
+        if !self.askers.iter().any(|network| network.contains(peer.ip())) {
+            let text = "Only loopback and trusted_proxies may ask here.\n";
+            return respond::typed(StatusCode::FORBIDDEN, TEXT, text);
+        }
+        let head = request.into_parts().0;
+        match head.uri.path() {
+            PATH => self.answer(head, peer.ip()).await,
+            NGINX_PATH => for_nginx(self.answer(head, peer.ip()).await),
+            _ => respond::typed(StatusCode::NOT_FOUND, TEXT, "Ask at /auth, or at /auth/nginx.\n"),
+        }
+    }
+}
+
+/// Turns the question into the request that it is about.
+fn describe_original(head: &mut Parts) -> Result<(), Denial> {
+    let only = |name: &str| {
+        let mut lines = head.headers.get_all(name).iter();
+        let line = lines.next().filter(|_| lines.next().is_none()).cloned();
+        line.ok_or_else(|| BAD_REQUEST.because(format!("the proxy must send {name}, once")))
+    };
+    let (method, target, host) =
+        (only("x-forwarded-method")?, only("x-forwarded-uri")?, only("x-forwarded-host")?);
+    let method = Method::from_bytes(method.as_bytes()).ok().filter(|it| it != Method::CONNECT);
+    let is_a_path = target.as_bytes().starts_with(b"/") && !target.as_bytes().contains(&b'#');
+    let uri = Uri::try_from(target.as_bytes()).ok().filter(|_| is_a_path);
+    let malformed = || BAD_REQUEST.because("x-forwarded-method or x-forwarded-uri is malformed");
+    (head.method, head.uri) = method.zip(uri).ok_or_else(malformed)?;
+    head.headers.insert(HOST, host);
+    Ok(())
+}
+
+/// Every header that the proxy may copy is in the answer, if need be empty, so that none of the caller's
+/// is left in its place.
+fn admission(
+    mut pass: Pass<'_>,
+    identity: IdentityHeaders,
+    head: &Parts,
+) -> Result<Response, Denial> {
+    let mut edited = head.headers.clone();
+    pass.edit_credentials(&mut edited, &mut head.uri.query().unwrap_or_default().into());
+    let kept = [AUTHORIZATION, COOKIE].map(|name| (name.clone(), edited.remove(name)));
+    let injected = pass.request_edits.into_changes();
+    let mut response = respond::empty(StatusCode::OK);
+    for (name, value) in kept.into_iter().chain(identity.each()).chain(injected) {
+        // The proxy replaces only the exact name, and the upstream may read both alike.
+        if let Some(twin) = head.headers.keys().find(|it| **it != name && is_alike(it, &name)) {
+            return Err(BAD_REQUEST.because(format!("the header {twin} could pass for {name}")));
+        }
+        response.headers_mut().insert(name, value.unwrap_or(HeaderValue::from_static("")));
+    }
+    Ok(response)
+}
+
+fn for_nginx(mut response: Response) -> Response {
+    let real = response.status();
+    response.headers_mut().insert(STATUS, real.as_u16().into());
+    *response.status_mut() = match real {
+        StatusCode::OK | StatusCode::UNAUTHORIZED => real,
+        _ if real.is_redirection() => StatusCode::UNAUTHORIZED,
+        _ => StatusCode::FORBIDDEN,
+    };
+    // nginx reads no body here, and would close the connection to be rid of one.
+    response.map(|_| Body::empty())
+}

@@ -1,0 +1,55 @@
+//! The headers that say who is calling, to a browser app and to a proxy that asks. Their names are
+//! oauth2-proxy's, which many apps already read.
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+use serde_json::Value;
+
+use super::auth::Verified;
+use super::headers::remove_alike;
+use super::template::header_text;
+use crate::jose::Claims;
+
+/// The claims that the headers are made of.
+pub const CLAIMS: [&str; 4] = ["email", "email_verified", "preferred_username", "groups"];
+
+const NAMES: [&str; 5] = [
+    "x-auth-request-user",
+    "x-auth-request-email",
+    "x-auth-request-preferred-username",
+    "x-auth-request-groups",
+    "x-auth-request-policies",
+];
+
+/// A value for every name, empty where nothing is known.
+#[derive(Debug)]
+pub struct IdentityHeaders([Option<HeaderValue>; NAMES.len()]);
+
+impl IdentityHeaders {
+    /// `profile` is from the ID token of a browser's session. Without one, the token's own claims count.
+    pub fn of(caller: Option<&Verified>, profile: Option<&Claims>) -> Self {
+        let claims = profile.or_else(|| Some(&caller?.token.as_ref()?.claims));
+        let claim = |name: &str| claims?.get(name).cloned();
+        // Anyone can type another person's address into their own profile.
+        let is_verified = claim("email_verified") == Some(Value::Bool(true));
+        let values = [
+            caller.map(|caller| caller.alias.as_str().into()),
+            claim("email").filter(|_| is_verified),
+            claim("preferred_username"),
+            claim("groups"),
+            caller.map(|caller| caller.rights.policies.as_slice().into()),
+        ];
+        Self(values.map(|value| HeaderValue::from_bytes(header_text(&value?).as_bytes()).ok()))
+    }
+
+    pub fn each(self) -> impl Iterator<Item = (HeaderName, Option<HeaderValue>)> {
+        NAMES.map(HeaderName::from_static).into_iter().zip(self.0)
+    }
+
+    /// In place of whatever the caller sent under these names.
+    pub fn apply(self, headers: &mut HeaderMap) {
+        for (name, value) in self.each() {
+            remove_alike(headers, &name);
+            headers.extend(value.map(|value| (name, value)));
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The issuers that can tell the gateway more than their keys do: what is revoked, and what an opaque
+//! token stands for.
+
+mod remote;
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+pub use remote::{IssuerSettings, RemoteIssuer};
+
+use super::{Context, Settings};
+use crate::jose::Claims;
+use crate::ledger::Standing;
+use crate::net::PublishedKeys;
+
+/// The claims of an active token, `None` for any other, or why the issuer cannot say.
+pub type Description = Result<Option<Claims>, String>;
+
+/// The providers in this process, which need no fetch.
+pub trait LocalIssuers: Send + Sync {
+    /// This and the next are called on every request. Verified tokens stay cached for as long as the
+    /// same `Arc` comes back.
+    fn keys_at(&self, jwks_url: &str) -> Option<Arc<PublishedKeys>>;
+
+    fn keys_of(&self, issuer: &str) -> Option<Arc<PublishedKeys>>;
+
+    fn standing(&self, issuer: &str, claims: &Claims, kid: Option<&str>) -> Option<Standing>;
+
+    fn describe<'a>(
+        &'a self,
+        issuer: &'a str,
+        token: &'a str,
+    ) -> Pin<Box<dyn Future<Output = Description> + Send + 'a>>;
+}
+
+pub struct Issuers {
+    pub local: Option<Arc<dyn LocalIssuers>>,
+    pub remote: Vec<Arc<RemoteIssuer>>,
+}
+
+impl Issuers {
+    /// An entry for a provider in this process is not needed here, so one file serves both commands.
+    pub fn new(settings: &Settings, context: &Context) -> Self {
+        let mut issuers = Self { local: context.local.clone(), remote: Vec::new() };
+        for entry in &settings.issuers {
+            if !issuers.is_local(entry.issuer.as_str()) {
+                issuers.remote.push(Arc::new(RemoteIssuer::new(entry.clone(), context)));
+            }
+        }
+        issuers
+    }
+
+    pub fn is_local(&self, issuer: &str) -> bool {
+        self.local.as_ref().is_some_and(|local| local.keys_of(issuer).is_some())
+    }
+
+    pub fn remote(&self, issuer: &str) -> Option<&Arc<RemoteIssuer>> {
+        self.remote.iter().find(|remote| remote.name() == issuer)
+    }
+
+    /// Those with a feed of revocations.
+    pub fn followed(&self) -> impl Iterator<Item = &Arc<RemoteIssuer>> {
+        self.remote.iter().filter(|remote| remote.revocations.is_some())
+    }
+
+    /// `None` if nothing here hears of this issuer's revocations.
+    pub fn standing(&self, issuer: &str, claims: &Claims, kid: Option<&str>) -> Option<Standing> {
+        let own = self.local.as_ref().and_then(|local| local.standing(issuer, claims, kid));
+        own.or_else(|| Some(self.remote(issuer)?.revocations.as_ref()?.standing("", claims, kid)))
+    }
+}

@@ -1,0 +1,181 @@
+//! An issuer in another process, at which the gateway is a client.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::StatusCode;
+use serde::Deserialize;
+use serde_json::Value;
+use tokio::sync::{Mutex, Semaphore};
+
+use super::Description;
+use crate::base::{Clock, Secret, Span};
+use crate::gateway::Context;
+use crate::jose::{Claims, bounded_object};
+use crate::ledger::RevocationList;
+use crate::net::{FetchError, Outbound};
+use crate::oauth::Issuer;
+use crate::oauth::revocation::{FEED_PATH, FeedPage};
+use crate::rp::{self, Remote};
+
+/// Anyone can send a token that nobody has seen, so the calls that this causes are bounded.
+const MOST_CALLS: usize = 64;
+
+/// A `[[gateway.issuers]]` entry.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IssuerSettings {
+    pub issuer: Issuer,
+    pub client_id: String,
+    pub client_secret: Secret,
+    /// False for an issuer that is not Postern, and so has no feed.
+    #[serde(default = "yes")]
+    pub revocations: bool,
+    /// How long its tokens pass without word from the feed.
+    pub stale_after: Option<Span>,
+    /// How long an answer about an opaque token is kept.
+    #[serde(default = "half_a_minute")]
+    pub introspection_cache: Span,
+    /// In place of the one in its discovery document.
+    pub introspection_endpoint: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct RemoteIssuer {
+    pub settings: IssuerSettings,
+    pub revocations: Option<Arc<RevocationList>>,
+    cursor: Mutex<String>,
+    metadata: Remote,
+    calls: Semaphore,
+    outbound: Outbound,
+    clock: Clock,
+}
+
+impl IssuerSettings {
+    /// The key that is wrong, and why.
+    pub fn fault(&self) -> Option<(&'static str, &'static str)> {
+        let is_secure =
+            |url: &String| url.split('?').next().unwrap_or_default().parse::<Issuer>().is_ok();
+        match self.stale_after {
+            Some(_) if !self.revocations => {
+                Some(("stale_after", "it is about the feed, which is off; remove one or the other"))
+            }
+            Some(span) if span < Span::from_seconds(2) => {
+                Some(("stale_after", "the feed is read twice a second; allow at least 2s"))
+            }
+            _ if !self.introspection_endpoint.iter().all(is_secure) => {
+                Some(("introspection_endpoint", "expected an https URL"))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl RemoteIssuer {
+    pub fn new(settings: IssuerSettings, context: &Context) -> Self {
+        Self {
+            revocations: settings.revocations.then(|| RevocationList::new(context.clock.clone())),
+            settings,
+            cursor: Mutex::default(),
+            metadata: Remote::default(),
+            calls: Semaphore::new(MOST_CALLS),
+            outbound: context.outbound.clone(),
+            clock: context.clock.clone(),
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        self.settings.issuer.as_str()
+    }
+
+    /// Reads the feed to its end. Only then is the list trusted for longer.
+    pub async fn catch_up(&self) -> Result<(), String> {
+        let Some(list) = &self.revocations else { return Ok(()) };
+        let (mut cursor, url) = (self.cursor.lock().await, self.settings.issuer.url(FEED_PATH));
+        loop {
+            let asked_at = self.clock.monotonic();
+            let page = self.post(&url, &[("after", &cursor)]).await.and_then(|answer| {
+                serde_json::from_slice::<FeedPage>(&answer)
+                    .map_err(|error| FetchError::Content(error.to_string()))
+            });
+            let page = page.map_err(|error| {
+                // This is how a disabled provider answers. It is a withdrawal, not an outage.
+                if matches!(error, FetchError::Status(StatusCode::NOT_FOUND)) {
+                    list.distrust();
+                }
+                format!("{url}: {error}{}", advice(&error))
+            })?;
+            list.apply(page.revocations.iter().map(|revocation| ("", revocation)));
+            *cursor = page.cursor;
+            if !page.more {
+                let patience = self.settings.stale_after.unwrap_or(Span::from_minutes(1));
+                list.trust_until(asked_at + patience.duration());
+                return Ok(());
+            }
+        }
+    }
+
+    /// RFC 7662 §2.
+    pub async fn describe(&self, token: &str) -> Description {
+        let turn = tokio::time::timeout(Duration::from_secs(1), self.calls.acquire()).await;
+        let _turn =
+            turn.map_err(|_| format!("{MOST_CALLS} calls are waiting for {}", self.name()))?;
+        let url = match &self.settings.introspection_endpoint {
+            Some(url) => url.clone(),
+            None => self.discover_introspection().await?,
+        };
+        let answer =
+            self.post(&url, &[("token", token), ("token_type_hint", "access_token")]).await;
+        let failed = |why: String| format!("cannot introspect at {}: {why}", self.name());
+        let answer = answer.map_err(|error| failed(error.to_string()))?;
+        let claims = bounded_object(&answer).ok_or_else(|| failed("it is not JSON".into()))?;
+        Ok(Some(claims).filter(|claims| self.is_active_access_token(claims)))
+    }
+
+    async fn discover_introspection(&self) -> Result<String, String> {
+        let metadata =
+            self.metadata.discover(&self.outbound, &self.clock, &self.settings.issuer, false);
+        let metadata = metadata.await.map_err(|error| format!("{}: {error}", self.name()))?;
+        let missing = || format!("{} publishes no introspection_endpoint; set one", self.name());
+        metadata.introspection_endpoint.ok_or_else(missing)
+    }
+
+    /// A refresh token can be active too. Postern gives only access tokens a type; others say what they can.
+    fn is_active_access_token(&self, claims: &Claims) -> bool {
+        let is_access = |kind: &Value| {
+            let names = ["Bearer", "DPoP", "access_token", "access"];
+            kind.as_str().is_some_and(|kind| names.iter().any(|it| it.eq_ignore_ascii_case(kind)))
+        };
+        claims.get("active") == Some(&Value::Bool(true))
+            && claims.get("token_type").map_or(!self.settings.revocations, is_access)
+            && claims.get("token_use").is_none_or(is_access)
+            && claims.get("iss").is_none_or(|issuer| issuer == self.name())
+    }
+
+    async fn post(&self, url: &str, fields: &[(&str, &str)]) -> Result<bytes::Bytes, FetchError> {
+        let client = (self.settings.client_id.as_str(), Some(&self.settings.client_secret));
+        match rp::post_as(&self.outbound, url, client, fields).await? {
+            answer if answer.status() == StatusCode::OK => Ok(answer.into_body()),
+            answer => Err(FetchError::Status(answer.status())),
+        }
+    }
+}
+
+fn advice(error: &FetchError) -> &'static str {
+    match error {
+        FetchError::Status(StatusCode::UNAUTHORIZED) => "; check client_id and client_secret",
+        FetchError::Status(StatusCode::FORBIDDEN) => "; give the client introspect_all = true",
+        FetchError::Status(StatusCode::NOT_FOUND) => {
+            "; the provider is disabled, or it is not Postern and needs revocations = false"
+        }
+        _ => "",
+    }
+}
+
+fn yes() -> bool {
+    true
+}
+
+fn half_a_minute() -> Span {
+    Span::from_seconds(30)
+}

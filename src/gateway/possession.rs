@@ -1,0 +1,95 @@
+//! A bound token passes only with a fresh proof by its key (RFC 9449 §7).
+
+use std::time::Duration;
+
+use url::Url;
+
+use super::api::Api;
+use super::auth::{Scheme, Verified};
+use super::denial::{BAD_PROOF, Denial, OVERLOADED, RATE_EXCEEDED, WRONG_BINDING};
+use super::guard::{Call, Guard};
+use super::origin;
+use super::route::NormalPath;
+use super::trace::Trace;
+use crate::base::Digest;
+use crate::ledger::{Allowance, ENTRY_BYTES, Full, Shortfall};
+use crate::oauth::dpop::{self, Binding, Expected, Proof};
+
+/// One caller's proofs may take up this part of the room for them.
+const SHARES: usize = 4;
+
+impl Guard {
+    pub(super) fn check_possession(
+        &self,
+        (api, call): (&Api, &Call<'_>),
+        (scheme, token): (Scheme, &str),
+        caller: &Verified,
+        trace: &mut Trace,
+    ) -> Result<(), Denial> {
+        let refuse = |rule, words| Err(WRONG_BINDING.because(rule).saying(words));
+        let jkt = match (&caller.binding, scheme) {
+            (Binding::Bearer, Scheme::Bearer) => return Ok(()),
+            (Binding::Key(jkt), Scheme::Dpop) => jkt,
+            (Binding::Key(_), Scheme::Bearer) => {
+                return refuse("it has cnf, and came as a bearer token", "token is bound to a key");
+            }
+            (Binding::Bearer, Scheme::Dpop) => {
+                return refuse("it has no cnf, and came after DPoP", "token is not bound to a key");
+            }
+        };
+        let proof = self.proof_for(api, call, token)?;
+        if proof.jkt != *jkt {
+            return refuse("the proof's key is not cnf.jkt", "token is bound to another key");
+        }
+        trace.note("proof", || "it is by the token's key, and about this request".into());
+        if trace.is_recording() { Ok(()) } else { self.spend(&proof, caller) }
+    }
+
+    fn proof_for(&self, api: &Api, call: &Call<'_>, token: &str) -> Result<Proof, Denial> {
+        let is_target = |url: &Url| {
+            let path = NormalPath::new(url.path(), self.settings().allow_encoded_slashes);
+            path.is_ok_and(|path| path.encoded() == call.path.encoded())
+                && origin::was_called_at(url, self.settings(), api, call)
+        };
+        let expected = Expected {
+            method: &call.head.method,
+            is_target: &is_target,
+            access_token: Some(token),
+            now: self.context().clock.now(),
+            most_bytes: self.context().limits.token_bytes,
+        };
+        let proof = Proof::read(&call.head.headers, &expected);
+        proof.and_then(|proof| proof.ok_or("there is none")).map_err(refused)
+    }
+
+    /// §11.1.
+    fn spend(&self, proof: &Proof, caller: &Verified) -> Result<(), Denial> {
+        let most = (self.settings().dpop_proof_bytes / ENTRY_BYTES).div_ceil(SHARES) as u64;
+        let share = Allowance { most, period: Some(dpop::WINDOW.duration()) };
+        match self.counters.local.take(caller.meter_key.within(&["proofs"]), share) {
+            Ok(_) => {}
+            Err(Shortfall::Spent(reading)) => {
+                let rule = "the caller has used its share of gateway.dpop_proof_bytes";
+                return Err(RATE_EXCEEDED.because(rule).retry_after(reading.refills_in));
+            }
+            Err(Shortfall::Full) => {
+                return Err(OVERLOADED.because("gateway.max_counters is reached"));
+            }
+        }
+        let seconds = proof.too_old_at.0.saturating_sub(self.context().clock.now().0);
+        let (key, lifetime) = (
+            Digest::of_parts(&[&proof.jkt, &proof.jti]),
+            Duration::from_secs(seconds.unsigned_abs()),
+        );
+        match self.proofs.put_if(key, &[], lifetime, |is_known| !is_known) {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(refused("its jti was used before")),
+            Err(Full) => Err(OVERLOADED.because("gateway.dpop_proof_bytes is reached")),
+        }
+    }
+}
+
+fn refused(problem: &str) -> Denial {
+    let words = format!("DPoP proof is refused: {problem}");
+    BAD_PROOF.because(words.clone()).saying(&words)
+}

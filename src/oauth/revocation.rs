@@ -1,0 +1,87 @@
+//! Revocations as a provider publishes them, and what ties a token to them.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::base::{Span, Timestamp, random, wire_names};
+use crate::jose::Claims;
+
+/// Under the issuer. Discovery does not name it, since it belongs to no specification.
+pub const FEED_PATH: &str = "/oauth/revocations";
+/// How long past its `expires_at` a revocation is kept, for verifiers that allow a skew.
+pub const KEPT_LONGER: Span = Span::from_minutes(65);
+/// How long past its expiry a token can still be revoked, for the streams that it has opened.
+pub const REVOCABLE_LONGER: Span = Span::from_hours(24);
+
+/// In an access token: the upstream that the person signed in through.
+pub const VIA_CLAIM: &str = "postern_via";
+/// In an exchanged token: the [`Source`]s, the first of which is where it all began.
+pub const SOURCES_CLAIM: &str = "postern_sources";
+
+wire_names!(Revoked {
+    Token = "token",
+    Grant = "grant",
+    Client = "client",
+    Upstream = "upstream",
+    Key = "key",
+    Provider = "provider",
+});
+
+/// Refuses the tokens that name `subject` and were issued before `not_before`. It replaces any earlier
+/// one of the same kind and subject, which is how a client is enabled again.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Revocation {
+    pub kind: Revoked,
+    pub subject: String,
+    pub not_before: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+/// One answer of the feed.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct FeedPage {
+    pub revocations: Vec<Revocation>,
+    /// What to send as `after` next.
+    pub cursor: String,
+    /// Whether to ask again at once.
+    pub more: bool,
+}
+
+/// A token that another was exchanged for, and dies with.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Source {
+    pub client_id: String,
+    pub jti: String,
+}
+
+impl Source {
+    pub fn all_of(claims: &Claims) -> Vec<Self> {
+        claims.get(SOURCES_CLAIM).and_then(|list| Vec::deserialize(list).ok()).unwrap_or_default()
+    }
+}
+
+/// An ID token must have no claim that its client did not ask for, so its `jti` says what it dies with.
+pub fn id_token_jti(grant_id: &str, upstream: Option<&str>) -> String {
+    let via = upstream.map(|id| format!(".{id}")).unwrap_or_default();
+    format!("{}.{grant_id}{via}", random::id())
+}
+
+/// Everything whose revocation ends a Postern provider's access token or ID token.
+pub fn marks<'a>(claims: &'a Claims, kid: Option<&'a str>) -> Vec<(Revoked, &'a str)> {
+    let text = |name: &str| claims.get(name).and_then(Value::as_str);
+    let mut in_jti = text("jti").unwrap_or_default().splitn(3, '.').skip(1);
+    let own = [
+        (Revoked::Provider, Some("")),
+        (Revoked::Key, kid),
+        (Revoked::Token, text("jti")),
+        (Revoked::Client, text("client_id").or(text("aud"))),
+        (Revoked::Grant, text("grant_id").or(in_jti.next())),
+        (Revoked::Upstream, text(VIA_CLAIM).or(in_jti.next())),
+    ];
+    let sources = claims.get(SOURCES_CLAIM).and_then(Value::as_array).into_iter().flatten();
+    let inherited = sources.flat_map(|source| {
+        [(Revoked::Client, "client_id"), (Revoked::Token, "jti")]
+            .map(|(kind, name)| (kind, source.get(name).and_then(Value::as_str)))
+    });
+    own.into_iter().chain(inherited).filter_map(|(kind, subject)| Some((kind, subject?))).collect()
+}

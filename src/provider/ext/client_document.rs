@@ -1,0 +1,205 @@
+//! A client whose id is the URL of its metadata (OAuth Client ID Metadata Document).
+//!
+//! It is stored like a client that registered itself, so that it has consents and can be disabled.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::header::{ACCEPT, CACHE_CONTROL};
+use http::{HeaderMap, Request, StatusCode};
+use quick_cache::sync::Cache;
+use serde_json::{Value, json};
+use url::Url;
+
+use crate::jose::{Claims, bounded_object};
+use crate::model::{Client, Event, Origin, Realm};
+use crate::net::{FetchError, Reach};
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::provider::{Cx, register};
+use crate::web::address_key;
+
+const MOST_BYTES: usize = 16 * 1024;
+const REMEMBERED: usize = 8192;
+/// Whatever its `Cache-Control` says, a document is kept between these.
+const SHORTEST_LIFE: Duration = Duration::from_secs(300);
+const LONGEST_LIFE: Duration = Duration::from_secs(3600);
+const RETRY_AFTER: Duration = Duration::from_secs(10);
+
+/// Until when, on the monotonic clock, each stored client's document need not be fetched.
+#[derive(Debug)]
+pub struct Fetches(Cache<(Realm, String), (Duration, Last)>);
+
+#[derive(Clone, Copy, Debug)]
+enum Last {
+    Usable,
+    Refused,
+    Unreachable,
+}
+
+impl Default for Fetches {
+    fn default() -> Self {
+        Self(Cache::new(REMEMBERED))
+    }
+}
+
+pub fn metadata(cx: &Cx) -> Value {
+    match cx.settings().registration.document_hosts.is_empty() {
+        true => json!({}),
+        false => json!({"client_id_metadata_document_supported": true}),
+    }
+}
+
+/// Makes sure that the client `id` is stored as its document now describes it, if it has one.
+/// Gives the request's context with that client in it.
+pub async fn follow(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OAuthError> {
+    let registration = &cx.settings().registration;
+    if registration.document_hosts.is_empty()
+        || !document_host(id).is_some_and(|host| registration.takes_documents_from(&host))
+    {
+        return Ok(None);
+    }
+    Box::pin(refresh(cx, id, address)).await
+}
+
+async fn refresh(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OAuthError> {
+    let (fetches, now) = (&cx.node.client_documents.0, cx.node.clock.monotonic());
+    let (key, stored) = ((cx.provider.realm.clone(), id.to_owned()), cx.db().client(id).await?);
+    match (&stored, fetches.get(&key).filter(|(until, _)| now < *until)) {
+        (Some(client), _) if !client.is_self_registered() || !client.is_active() => {
+            return Ok(None);
+        }
+        (Some(_), Some((_, Last::Usable))) => return Ok(None),
+        (Some(_), Some((_, Last::Refused))) => return Err(unusable("it was refused a moment ago")),
+        (Some(_), Some((_, Last::Unreachable))) => {
+            return Err(unreachable(id, "it failed a moment ago"));
+        }
+        // Other requests go on with what is stored while this one fetches.
+        (Some(_), None) => fetches.insert(key.clone(), (now + RETRY_AFTER, Last::Usable)),
+        (None, _) => admit_new(cx, address).await?,
+    }
+    let fetched = fetch(cx, id, stored.as_ref()).await;
+    let (client, lifetime) = fetched.inspect_err(|error| {
+        if stored.is_some() {
+            let last =
+                if error.status.is_server_error() { Last::Unreachable } else { Last::Refused };
+            fetches.insert(key.clone(), (now + RETRY_AFTER, last));
+        }
+    })?;
+    let is_changed =
+        stored.as_ref().is_none_or(|it| it.metadata.described() != client.metadata.described());
+    if is_changed {
+        save(cx, client, stored.as_ref(), address).await?;
+    }
+    fetches.insert(key, (now + lifetime, Last::Usable));
+    Ok(is_changed.then(|| Cx { provider: cx.directory().latest(&cx.provider), ..cx.clone() }))
+}
+
+/// The host of an id that can be a document's URL. One spelling only, so that one app has one id.
+fn document_host(id: &str) -> Option<String> {
+    let url = Url::parse(id).ok().filter(|url| url.as_str() == id && id.len() <= 255)?;
+    let is_plain =
+        url.username().is_empty() && url.password().is_none() && url.fragment().is_none();
+    let host = url.host_str().filter(|_| url.scheme() == "https" && url.path() != "/" && is_plain);
+    host.map(str::to_owned)
+}
+
+/// Anyone can name a URL, so fetches are rationed like registrations.
+async fn admit_new(cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
+    register::count(cx, address_key(address)).map_err(|_| {
+        ErrorCode::TemporarilyUnavailable
+            .with("There were too many requests. Try again later.")
+            .with_status(StatusCode::TOO_MANY_REQUESTS)
+    })?;
+    register::check_room(cx).await
+}
+
+async fn fetch(
+    cx: &Cx,
+    id: &str,
+    stored: Option<&Client>,
+) -> Result<(Client, Duration), OAuthError> {
+    let request = Request::get(id).header(ACCEPT, "application/json").body(Bytes::new());
+    let answer = cx.outbound().send(request.map_err(unusable)?, Reach::Confined).await;
+    let answer = answer.and_then(|answer| match answer.status() {
+        StatusCode::OK => Ok(answer),
+        status => Err(FetchError::Status(status)),
+    });
+    let answer = answer.map_err(|error| match error {
+        FetchError::Status(StatusCode::NOT_FOUND | StatusCode::GONE) => unusable(error),
+        _ if stored.is_some() => unreachable(id, error),
+        _ => unusable(error),
+    })?;
+    let body = answer.body().strip_prefix("\u{feff}".as_bytes()).unwrap_or(answer.body());
+    let document = (body.len() <= MOST_BYTES).then(|| bounded_object(body)).flatten();
+    let document = document.ok_or_else(|| unusable("it is not a JSON object of up to 16 KiB"))?;
+    if document.get("client_id").is_none_or(|named| named != id) {
+        return Err(unusable("its client_id is not its URL"));
+    }
+    Ok((described(cx, id, document)?, lifetime(answer.headers())))
+}
+
+/// From here on the document is known to be meant for us, so its faults are told.
+fn described(cx: &Cx, id: &str, mut document: Claims) -> Result<Client, OAuthError> {
+    let refuse = |problem: String| {
+        ErrorCode::InvalidClient
+            .with(format!("The client's metadata document is refused. {problem}"))
+            .with_status(StatusCode::BAD_REQUEST)
+    };
+    let has_secret = document.keys().any(|name| name.starts_with("client_secret"));
+    document.entry("token_endpoint_auth_method").or_insert("none".into());
+    // The document may change at any time, and subjects must not change with it.
+    document.retain(|name, _| name != "subject_type" && name != "sector_identifier_uri");
+    let metadata = register::metadata::read(&document, cx.settings(), cx.limits());
+    let mut metadata = metadata.map_err(|error| refuse(error.description()))?;
+    if has_secret || metadata.token_endpoint_auth_method.needs_secret() {
+        return Err(refuse(
+            "A public document cannot share a secret; use none or private_key_jwt.".into(),
+        ));
+    }
+    (metadata.client_id, metadata.sector) = (id.to_owned(), Some(id.to_owned()));
+    let checked = metadata.check(cx.settings(), cx.limits());
+    let client = checked.and_then(|()| Client::new(metadata, Origin::Registered, cx.now()));
+    client.map_err(|invalid| refuse(invalid.to_string()))
+}
+
+async fn save(
+    cx: &Cx,
+    client: Client,
+    before: Option<&Client>,
+    address: IpAddr,
+) -> Result<(), OAuthError> {
+    let mut tx = cx.db().begin().await?;
+    tx.announce_change().await?;
+    // The operator may have disabled it meanwhile, or given its id to a client of their own.
+    if tx.client(client.id()).await?.is_some_and(|it| !it.is_self_registered() || !it.is_active()) {
+        return Ok(());
+    }
+    let kind = if before.is_some() { "client.changed" } else { "client.registered" };
+    let event: Event = register::event(kind, address, before, Some(&client));
+    tx.save_client(&client, cx.now()).await?;
+    tx.audit(event, cx.now()).await?;
+    tx.commit().await?;
+    Ok(cx.directory().refresh().await?)
+}
+
+/// RFC 9111 §5.2.2.1.
+fn lifetime(headers: &HeaderMap) -> Duration {
+    let lines = headers.get_all(CACHE_CONTROL).iter().filter_map(|line| line.to_str().ok());
+    let mut directives = lines.flat_map(|line| line.split(','));
+    let seconds = directives.find_map(|it| it.trim().strip_prefix("max-age=")?.parse().ok());
+    Duration::from_secs(seconds.unwrap_or(0)).clamp(SHORTEST_LIFE, LONGEST_LIFE)
+}
+
+/// Not `invalid_client`, on which a client would throw its tokens away.
+fn unreachable(id: &str, cause: impl std::fmt::Display) -> OAuthError {
+    OAuthError::unavailable(format!("the document of client {id}: {cause}"))
+}
+
+/// The answer does not say why, which would let a stranger map a network.
+fn unusable(cause: impl std::fmt::Display) -> OAuthError {
+    ErrorCode::InvalidClient
+        .with("The client_id is a URL, but no metadata document for it could be read there.")
+        .with_status(StatusCode::BAD_REQUEST)
+        .because(cause)
+}

@@ -1,0 +1,211 @@
+//! The device authorization grant (RFC 8628), as the device sees it. `authorize::device` has the person's pages.
+
+use std::time::Duration;
+
+use http::StatusCode;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::resource;
+use crate::base::{Clock, Digest, Timestamp, random};
+use crate::ledger::Tally;
+use crate::model::Client;
+use crate::oauth::{ErrorCode, GrantType, OAuthError, ResponseType, Scope};
+use crate::provider::access::Person;
+use crate::provider::authorize::{check_scope, requested_scope};
+use crate::provider::issue::{Approved, Issued, Spend, issue};
+use crate::provider::token::TokenRequest;
+use crate::provider::{Call, Cx, client_auth};
+use crate::store::{self, Ticket, Tx};
+use crate::web::respond::{self, Response};
+
+pub const PATH: &str = "/oauth/device";
+pub const PAGE_PATH: &str = "/device";
+
+/// §6.1: no vowels to spell words with, and nothing that looks like a digit.
+const ALPHABET: &[u8; 20] = b"BCDFGHJKLMNPQRSTVWXZ";
+const LETTERS: usize = 8;
+const INTERVAL_SECONDS: u64 = 5;
+/// A second less than the interval, since a poll may be delayed on its way and the next one not.
+const LEAST_PAUSE: Duration = Duration::from_secs(INTERVAL_SECONDS - 1);
+const TRIES_WINDOW: Duration = Duration::from_secs(600);
+const COUNTED: usize = 500_000;
+
+/// What a person types. The device's own code is this, a dot and a secret, so one ticket serves both.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UserCode(String);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeviceRequest {
+    pub client_id: String,
+    pub scope: Scope,
+    pub resources: Vec<String>,
+    secret_digest: String,
+    answer: Option<Answer>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Answer {
+    /// Holds the grant's id.
+    Allowed(String),
+    Denied,
+}
+
+/// A request that a person has found by its code, and nobody has answered.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Waiting {
+    pub code: UserCode,
+    pub request: DeviceRequest,
+}
+
+#[derive(Debug)]
+pub struct Throttles {
+    polls: Tally,
+    /// By address (§5.1).
+    pub tries: Tally,
+}
+
+impl Ticket for DeviceRequest {
+    const KIND: &'static str = "device request";
+}
+
+pub fn metadata(cx: &Cx) -> Value {
+    json!({"device_authorization_endpoint": cx.issuer().url(PATH)})
+}
+
+/// §3.1 and §3.2.
+pub async fn start(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    params.check()?;
+    let may_go_unproven = |client: &Client| client.metadata.device_start_without_secret;
+    let client = client_auth::identify(cx, call, &params, &may_go_unproven).await?;
+    client_auth::check_grant_type(&client, GrantType::DeviceCode)?;
+    let scope = requested_scope(&params, &client, ResponseType::CODE, cx.limits())?;
+    check_scope(&scope, &client)?;
+    let secret = random::token();
+    let request = DeviceRequest {
+        client_id: client.id().to_owned(),
+        scope,
+        resources: resource::requested(cx, &client, &params, true)?,
+        secret_digest: Digest::of(&secret).to_base64url(),
+        answer: None,
+    };
+
+    cx.node.pending_logins.admit::<DeviceRequest>(cx, call.address).await?;
+    let (lifetime, mut code) = (cx.settings().tokens.device_code_lifetime, UserCode::random());
+    let mut tx = cx.db().begin().await?;
+    while !tx.add_ticket_if_free(code.digest(), &request, cx.now() + lifetime).await? {
+        code = UserCode::random();
+    }
+    tx.commit().await?;
+    let page = cx.issuer().url(PAGE_PATH);
+    let answer = json!({
+        "device_code": format!("{}.{secret}", code.0),
+        "user_code": code.to_string(),
+        "verification_uri_complete": format!("{page}?user_code={code}"),
+        "verification_uri": page,
+        "expires_in": lifetime,
+        "interval": INTERVAL_SECONDS,
+    });
+    Ok(respond::json(StatusCode::OK, &answer))
+}
+
+/// §3.4 and §3.5.
+pub(in crate::provider) async fn redeem(
+    cx: &Cx,
+    token_request: &TokenRequest,
+) -> Result<Issued, OAuthError> {
+    let TokenRequest { client, params, .. } = token_request;
+    let device_code = params.required("device_code")?;
+    let (code, secret) = device_code.split_once('.').ok_or_else(|| invalid("it is malformed"))?;
+    let stored = cx.db().ticket::<DeviceRequest>(Digest::of(code)).await?;
+    let stored = stored
+        .filter(|it| Digest::of(secret).matches_base64url(&it.payload.secret_digest))
+        .filter(|it| it.payload.client_id == client.id() && !it.is_spent)
+        .ok_or_else(|| invalid("it is unknown, used, or another client's"))?;
+    if stored.expires_at <= cx.now() {
+        return Err(ErrorCode::ExpiredToken.with("The device code has expired."));
+    }
+    let grant_id = match stored.payload.answer {
+        Some(Answer::Allowed(grant_id)) => grant_id,
+        Some(Answer::Denied) => {
+            return Err(ErrorCode::AccessDenied.with("The person did not allow it."));
+        }
+        None => return Err(cx.node.devices.keep_waiting(device_code)),
+    };
+    let person = Person::of(cx, client, &grant_id).await?.map_err(invalid)?;
+    let approved = Approved {
+        spend: vec![Spend::ticket::<DeviceRequest>(code)],
+        ..token_request.first_tokens(cx, person)?
+    };
+    issue(cx, client, approved).await?.ok_or_else(|| invalid("it was used before"))
+}
+
+impl Waiting {
+    pub async fn find(cx: &Cx, code: UserCode) -> store::Result<Option<Self>> {
+        let stored = cx.db().ticket::<DeviceRequest>(code.digest()).await?;
+        let open = stored.filter(|it| cx.now() < it.expires_at && it.payload.answer.is_none());
+        Ok(open.map(|stored| Self { code, request: stored.payload }))
+    }
+
+    /// False if it has expired, or someone else has answered.
+    pub async fn answer(&self, tx: &mut Tx, answer: Answer, now: Timestamp) -> store::Result<bool> {
+        let answered = DeviceRequest { answer: Some(answer), ..self.request.clone() };
+        tx.replace_ticket(self.code.digest(), (&self.request, &answered), now).await
+    }
+}
+
+impl UserCode {
+    /// §6.1: in either case, and with any dashes or spaces.
+    pub fn typed(text: &str) -> Option<Self> {
+        let letters = text.chars().filter(|letter| letter.is_alphanumeric());
+        let code: String = letters.map(|letter| letter.to_ascii_uppercase()).collect();
+        (code.len() == LETTERS && code.bytes().all(|byte| ALPHABET.contains(&byte)))
+            .then_some(Self(code))
+    }
+
+    fn random() -> Self {
+        // A number that is no index is passed over, so that no letter is likelier than another.
+        let numbers = std::iter::repeat_with(random::bytes::<32>).flatten();
+        let letters = numbers.filter_map(|byte| ALPHABET.get(usize::from(byte % 32)));
+        Self(letters.take(LETTERS).map(|&byte| char::from(byte)).collect())
+    }
+
+    fn digest(&self) -> Digest {
+        Digest::of(&self.0)
+    }
+}
+
+impl std::fmt::Display for UserCode {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (first, second) = self.0.split_at_checked(LETTERS / 2).unwrap_or_default();
+        write!(f, "{first}-{second}")
+    }
+}
+
+impl Throttles {
+    pub fn new(clock: &Clock) -> Self {
+        Self {
+            polls: Tally::new(LEAST_PAUSE, COUNTED, clock.clone()),
+            tries: Tally::new(TRIES_WINDOW, COUNTED, clock.clone()),
+        }
+    }
+
+    fn keep_waiting(&self, device_code: &str) -> OAuthError {
+        let key = Digest::of(device_code);
+        if self.polls.read(&key).events > 0 {
+            return ErrorCode::SlowDown.with("Wait five seconds longer between requests.");
+        }
+        self.polls.add(key);
+        ErrorCode::AuthorizationPending.with("The person has not answered yet.")
+    }
+}
+
+fn invalid(cause: &str) -> OAuthError {
+    ErrorCode::InvalidGrant
+        .with("The device code is unknown, used, revoked, or belongs to another client.")
+        .because(cause)
+}

@@ -1,0 +1,114 @@
+//! Pushed authorization requests (RFC 9126).
+
+use std::sync::Arc;
+
+use http::StatusCode;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::{dpop, request_object};
+use crate::base::{Digest, Span, Timestamp, random};
+use crate::model::Client;
+use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
+use crate::provider::authorize::{AuthRequest, ReplyTo};
+use crate::provider::{Call, Cx, client_auth};
+use crate::store::Ticket;
+use crate::web::respond::{self, Response};
+
+pub const PATH: &str = "/oauth/par";
+
+const URI_PREFIX: &str = "urn:ietf:params:oauth:request_uri:";
+const LIFETIME: Span = Span::from_seconds(90);
+
+/// It is spent when it is answered, so that a page can be loaded twice (§4). The ticket therefore
+/// lasts as long as a sign-in that began in time.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(in crate::provider) struct Pushed {
+    client_id: String,
+    opens_until: Timestamp,
+    pub reply: ReplyTo,
+    pub request: AuthRequest,
+}
+
+impl Ticket for Pushed {
+    const KIND: &'static str = "pushed request";
+}
+
+pub fn metadata(cx: &Cx) -> Value {
+    json!({
+        "pushed_authorization_request_endpoint": cx.issuer().url(PATH),
+        "require_pushed_authorization_requests": false,
+    })
+}
+
+/// §2.1.
+pub async fn push(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    params.check()?;
+    let client = pusher(cx, call, &params).await?;
+    if params.get("request_uri").is_some() {
+        return Err(ErrorCode::InvalidRequest.with("A pushed request cannot have a request_uri."));
+    }
+    // §3: beside a request object, no other parameter counts.
+    let outer = params.clone().only(&["request"]);
+    let params = request_object::resolve(cx, &outer, &client).await?.unwrap_or(params);
+    let reply = ReplyTo::registered(&params, &client, cx.limits())?;
+    let mut request = AuthRequest::parse(cx, &params, &client, &reply).await?;
+    // RFC 9449 §10.1.
+    if let Some(proven) = dpop::proven_key(cx, call, &client, None).await? {
+        if request.response_type.token || request.dpop_jkt.is_some_and(|named| named != proven) {
+            return Err(dpop::refused("its key is not dpop_jkt, or the response type has token"));
+        }
+        request.dpop_jkt = Some(proven);
+    }
+
+    cx.node.pending_logins.admit::<Pushed>(cx, call.address).await?;
+    let (secret, opens_until) = (random::token(), cx.now() + LIFETIME);
+    let pushed = Pushed { client_id: client.id().to_owned(), opens_until, reply, request };
+    let mut tx = cx.db().begin().await?;
+    let expires_at = opens_until + cx.settings().sessions.login_timeout;
+    tx.add_ticket(Digest::of(&secret), &pushed, expires_at).await?;
+    tx.commit().await?;
+    let answer = json!({"request_uri": format!("{URI_PREFIX}{secret}"), "expires_in": LIFETIME});
+    Ok(respond::json(StatusCode::CREATED, &answer))
+}
+
+/// §4: the request that `request_uri` stands for, with its ticket's secret, if it names a pushed one.
+pub(in crate::provider) async fn find(
+    cx: &Cx,
+    params: &Params,
+    client: &Client,
+) -> Result<Option<(Pushed, String)>, OAuthError> {
+    let Some(secret) = params.optional("request_uri")?.and_then(|uri| uri.strip_prefix(URI_PREFIX))
+    else {
+        return Ok(None);
+    };
+    let stored = cx.db().ticket::<Pushed>(Digest::of(secret)).await?;
+    let pushed = stored.filter(|stored| !stored.is_spent).map(|stored| stored.payload);
+    let pushed = pushed.filter(|it| it.client_id == client.id() && cx.now() < it.opens_until);
+    let pushed = pushed.ok_or_else(|| {
+        ErrorCode::InvalidRequestUri
+            .with("The request_uri is unknown, used, expired, or belongs to another client.")
+    })?;
+    pushed.reply.check_against(client)?;
+    Ok(Some((pushed, secret.to_owned())))
+}
+
+/// §5 and §6, for a request that came through the browser.
+pub fn check_not_required(client: &Client) -> Result<(), OAuthError> {
+    if client.metadata.rules().must_push {
+        return Err(ErrorCode::InvalidRequest.with("This client must push its requests first."));
+    }
+    Ok(())
+}
+
+/// An app that never redeems a code may not know its secret, and ASP.NET pushes wherever it can. Such a
+/// request gains nothing by being pushed that anyone could not send through the browser.
+async fn pusher(cx: &Cx, call: &Call, params: &Params) -> Result<Arc<Client>, OAuthError> {
+    let response_type = params.get("response_type").and_then(|text| text.parse().ok());
+    let has_no_code = response_type.is_some_and(|kind: ResponseType| !kind.code)
+        && params.get("request").is_none();
+    let may_go_unproven = |client: &Client| has_no_code && !client.metadata.rules().must_push;
+    client_auth::identify(cx, call, params, &may_go_unproven).await
+}

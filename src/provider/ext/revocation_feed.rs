@@ -1,0 +1,31 @@
+//! The feed of revocations that a gateway in another process follows.
+
+use http::StatusCode;
+
+use crate::oauth::revocation::FeedPage;
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::provider::{Call, Cx, client_auth};
+use crate::web::respond::{self, Response};
+
+/// Read from the database, so every node gives the same answer to the same cursor.
+pub async fn page(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
+    let params = call.params()?;
+    params.check()?;
+    let caller = client_auth::authenticate(cx, call, &params).await?;
+    if !caller.metadata.introspect_all {
+        return Err(ErrorCode::UnauthorizedClient
+            .with("Following revocations needs a client with introspect_all.")
+            .with_status(StatusCode::FORBIDDEN));
+    }
+    let after = params.get("after").map_or(Ok(0), str::parse).map_err(|_| {
+        ErrorCode::InvalidRequest
+            .with("The parameter after must be the cursor of an earlier answer.")
+    })?;
+    let page = cx.db().revocations_after(after).await?;
+    let answer = FeedPage {
+        revocations: page.entries.into_iter().map(|(_, revocation)| revocation).collect(),
+        cursor: page.cursor.to_string(),
+        more: page.has_more,
+    };
+    Ok(respond::json(StatusCode::OK, &answer))
+}

@@ -1,0 +1,137 @@
+//! An access token's claims (RFC 9068 §2.2), as a JWT or as the record behind an opaque token.
+
+use serde::{Serialize, Serializer};
+use serde_json::Value;
+
+use super::{Access, Mint, signer};
+use crate::base::{Timestamp, random};
+use crate::jose::Claims;
+use crate::model::{Client, OpaqueToken};
+use crate::oauth::revocation::{Source, VIA_CLAIM};
+use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
+use crate::provider::access::Person;
+use crate::provider::claims::Place;
+use crate::provider::ext::token_exchange::ACCESS_TOKEN_TYPE;
+
+#[derive(Serialize)]
+struct AccessClaims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    aud: Audience<'a>,
+    exp: Timestamp,
+    iat: Timestamp,
+    jti: String,
+    client_id: &'a str,
+    #[serde(skip_serializing_if = "Scope::is_empty")]
+    scope: &'a Scope,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cnf: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    act: Option<&'a Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    postern_sources: Option<&'a [Source]>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    postern_resource: bool,
+    /// Of a client that registered itself: the only APIs at which the gateway gives it a default policy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    postern_apis: Option<&'a [String]>,
+    #[serde(flatten)]
+    of_person: Option<Claims>,
+}
+
+/// These audiences, or else the issuer.
+struct Audience<'a>(&'a [String], &'a str);
+
+impl Mint<'_> {
+    /// The token, and for an opaque one the record that it stands for.
+    pub(super) async fn access_token(&self) -> Result<(Access, Option<OpaqueToken>), OAuthError> {
+        let Self { cx, client, approved, now } = *self;
+        let subject = self.subject();
+        let claims = self.access_claims(subject.as_deref().unwrap_or(client.id()));
+        let (access_token, record) = match client.metadata.access_token_format {
+            AccessTokenFormat::Jwt => {
+                let alg = client.metadata.access_token_alg(cx.settings());
+                let typ = client.metadata.access_token_typ.as_str();
+                let signed = signer(cx, client, alg, now).await?.sign(typ, &claims);
+                (signed.map_err(OAuthError::internal)?, None)
+            }
+            AccessTokenFormat::Opaque => {
+                let record = OpaqueToken {
+                    client_id: client.id().to_owned(),
+                    grant_id: approved.person.as_ref().map(|person| person.grant.id.clone()),
+                    claims: serde_json::to_value(&claims)
+                        .and_then(serde_json::from_value)
+                        .map_err(OAuthError::internal)?,
+                    expires_at: claims.exp,
+                };
+                (random::token(), Some(record))
+            }
+        };
+        let access = Access {
+            access_token,
+            token_type: approved.binding.token_type(),
+            expires_in: claims.exp.0 - now.0,
+            scope: approved.scope.clone(),
+            issued_token_type: approved.delegation.as_ref().map(|_| ACCESS_TOKEN_TYPE),
+        };
+        Ok((access, record))
+    }
+
+    /// `None` for a client that acts for itself.
+    fn subject(&self) -> Option<String> {
+        let Self { cx, client, approved, .. } = *self;
+        if let Some(delegation) = &approved.delegation {
+            return Some(delegation.subject.clone());
+        }
+        let user_id = &approved.person.as_ref()?.user.id;
+        Some(match &approved.target.known_to {
+            Some(resource) => cx.provider.subject_at(resource, user_id),
+            None => cx.provider.subject(client, user_id),
+        })
+    }
+
+    fn access_claims<'a>(&'a self, subject: &'a str) -> AccessClaims<'a> {
+        let Self { cx, client, approved, now } = *self;
+        let (issuer, delegation) = (cx.issuer().as_str(), approved.delegation.as_ref());
+        let origin = delegation.map_or(client, |it| &it.origin);
+        let audience = match approved.target.resources.as_slice() {
+            [] => delegation.map_or(&client.metadata.audience, |it| &it.audience),
+            resources => resources,
+        };
+        let expires_at = now + cx.settings().tokens.access_token_lifetime;
+        AccessClaims {
+            iss: issuer,
+            sub: subject,
+            aud: Audience(audience, issuer),
+            exp: delegation.map_or(expires_at, |it| it.expires_at.min(expires_at)),
+            iat: now,
+            jti: random::id(),
+            client_id: client.id(),
+            scope: &approved.scope,
+            cnf: approved.binding.confirmation(),
+            act: delegation.map(|it| &it.actor),
+            postern_sources: delegation.map(|it| it.sources.as_slice()),
+            postern_resource: !approved.target.resources.is_empty(),
+            postern_apis: origin.is_self_registered().then_some(&cx.settings().registration.apis),
+            of_person: approved.person.as_ref().map(|person| self.grant_claims(origin, person)),
+        }
+    }
+
+    fn grant_claims(&self, client: &Client, person: &Person) -> Claims {
+        let mut claims = self.person_claims(client, person, Place::AccessToken);
+        claims.insert("grant_id".into(), person.grant.id.as_str().into());
+        let via = person.grant.terms.via.as_ref();
+        claims.extend(via.map(|via| (VIA_CLAIM.into(), via.upstream.as_str().into())));
+        claims
+    }
+}
+
+impl Serialize for Audience<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            [] => self.1.serialize(serializer),
+            [one] => one.serialize(serializer),
+            several => several.serialize(serializer),
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! The revocations that gateways follow, in one order across all providers.
+
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::columns::named;
+use super::{Db, Query, Result, Store, Tx};
+use crate::base::Timestamp;
+use crate::model::Realm;
+use crate::oauth::revocation::{Revocation, Revoked};
+
+const PAGE_ROWS: u16 = 1000;
+/// Sequences keep up with the clock, so that after a restore none falls behind a gateway's cursor.
+const SEQUENCES_PER_SECOND: i64 = 1_000_000;
+
+macro_rules! select_revocations {
+    ($condition:literal) => {
+        concat!(
+            "SELECT tenant_id, provider_id, kind, subject, not_before, expires_at, sequence
+             FROM revocations WHERE ",
+            $condition
+        )
+    };
+}
+
+/// The revocations that follow a cursor, oldest first.
+#[derive(Debug)]
+pub struct RevocationPage {
+    pub entries: Vec<(Realm, Revocation)>,
+    pub cursor: i64,
+    pub has_more: bool,
+}
+
+/// One that is written with the commit.
+#[derive(Debug)]
+pub(super) struct Unpublished {
+    realm: Realm,
+    kind: Revoked,
+    subject: String,
+    not_before: Timestamp,
+    now: Timestamp,
+}
+
+impl Store {
+    /// Of every provider.
+    pub async fn revocations_after(&self, cursor: i64) -> Result<RevocationPage> {
+        let sql =
+            select_revocations!("sequence > $1 AND sequence <= $2 ORDER BY sequence LIMIT $3");
+        self.page_of_revocations(sqlx::query(sql), cursor).await
+    }
+
+    /// The counter is read first, so that nothing up to it can still be on its way.
+    async fn page_of_revocations(&self, query: Query, cursor: i64) -> Result<RevocationPage> {
+        let counter = sqlx::query("SELECT latest FROM revocation_counter");
+        let latest: i64 = counter.fetch_one(self.readers()).await?.try_get(0)?;
+        if cursor == latest {
+            return Ok(RevocationPage { entries: Vec::new(), cursor, has_more: false });
+        }
+        // A cursor from the future means that the database was restored.
+        let after = if cursor > latest { 0 } else { cursor };
+        let query = query.bind(after).bind(latest).bind(i64::from(PAGE_ROWS));
+        let rows = query.fetch_all(self.readers()).await?;
+        let last_of_full_page = rows.get(usize::from(PAGE_ROWS) - 1);
+        Ok(RevocationPage {
+            entries: rows.iter().map(entry).collect::<Result<_>>()?,
+            cursor: last_of_full_page.map_or(Ok(latest), |row| row.try_get("sequence"))?,
+            has_more: last_of_full_page.is_some(),
+        })
+    }
+}
+
+impl Db {
+    pub async fn revocations_after(&self, cursor: i64) -> Result<RevocationPage> {
+        let sql = select_revocations!(
+            "tenant_id = $1 AND provider_id = $2 AND sequence > $3 AND sequence <= $4
+             ORDER BY sequence LIMIT $5"
+        );
+        self.store.page_of_revocations(self.query(sql), cursor).await
+    }
+}
+
+impl Tx {
+    /// Tells gateways to refuse every token that names `subject`.
+    pub(super) fn publish(&mut self, kind: Revoked, subject: &str, now: Timestamp) {
+        self.publish_from(kind, subject, Timestamp::NEVER, now);
+    }
+
+    /// For what can be disabled and enabled. `active_since` is when it was made: what was issued before
+    /// that belongs to an earlier one of its name.
+    pub(super) async fn publish_state(
+        &mut self,
+        (kind, subject): (Revoked, &str),
+        active_since: Option<Timestamp>,
+        now: Timestamp,
+    ) -> Result<()> {
+        let sql = "SELECT not_before FROM revocations
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND subject = $4";
+        let query = self.query(sql).bind(kind.as_str()).bind(subject);
+        let row = query.fetch_optional(&mut *self.sql).await?;
+        let published: Option<Timestamp> = row.map(|row| row.try_get(0)).transpose()?;
+        if active_since.is_some() == (published == Some(Timestamp::NEVER)) {
+            self.publish_from(kind, subject, active_since.unwrap_or(Timestamp::NEVER), now);
+        }
+        Ok(())
+    }
+
+    /// Runs an `UPDATE` of grants that returns their `provider_id` and `id`. False if it changed none.
+    pub(super) async fn revoke_grants(&mut self, update: Query, now: Timestamp) -> Result<bool> {
+        let rows = update.fetch_all(&mut *self.sql).await?;
+        for row in &rows {
+            self.unpublished.push(Unpublished {
+                realm: Realm { provider: row.try_get("provider_id")?, ..self.db.realm.clone() },
+                kind: Revoked::Grant,
+                subject: row.try_get("id")?,
+                not_before: Timestamp::NEVER,
+                now,
+            });
+        }
+        Ok(!rows.is_empty())
+    }
+
+    /// The counter is the last lock that a transaction takes, so waiting for it cannot deadlock.
+    pub(super) async fn write_revocations(&mut self) -> Result<()> {
+        let entries = std::mem::take(&mut self.unpublished);
+        let Some(first) = entries.first() else { return Ok(()) };
+        let count = i64::try_from(entries.len()).unwrap_or(i64::MAX);
+        let sql = "UPDATE revocation_counter
+                   SET latest = (CASE WHEN latest < $1 THEN $1 ELSE latest END) + $2 RETURNING latest";
+        let query = sqlx::query(sql).bind(first.now.0.saturating_mul(SEQUENCES_PER_SECOND));
+        let latest: i64 = query.bind(count).fetch_one(&mut *self.sql).await?.try_get(0)?;
+        let sql = "INSERT INTO revocations (tenant_id, provider_id, kind, subject, not_before, sequence, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7 + COALESCE(
+                       (SELECT MAX(longest_token) FROM provider_keys WHERE tenant_id = $1 AND provider_id = $2), 0))
+                   ON CONFLICT (tenant_id, provider_id, kind, subject) DO UPDATE SET
+                       not_before = excluded.not_before, sequence = excluded.sequence,
+                       expires_at = excluded.expires_at";
+        for (sequence, entry) in (latest - count + 1..).zip(entries) {
+            let query = sqlx::query(sql)
+                .bind(entry.realm.tenant)
+                .bind(entry.realm.provider)
+                .bind(entry.kind.as_str())
+                .bind(entry.subject)
+                .bind(entry.not_before)
+                .bind(sequence)
+                .bind(entry.now);
+            self.run(query).await?;
+        }
+        Ok(())
+    }
+
+    fn publish_from(
+        &mut self,
+        kind: Revoked,
+        subject: &str,
+        not_before: Timestamp,
+        now: Timestamp,
+    ) {
+        let (realm, subject) = (self.db.realm.clone(), subject.to_owned());
+        self.unpublished.push(Unpublished { realm, kind, subject, not_before, now });
+    }
+}
+
+fn entry(row: &AnyRow) -> Result<(Realm, Revocation)> {
+    let realm = Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("provider_id")? };
+    let revocation = Revocation {
+        kind: named(row, "kind")?,
+        subject: row.try_get("subject")?,
+        not_before: row.try_get("not_before")?,
+        expires_at: row.try_get("expires_at")?,
+    };
+    Ok((realm, revocation))
+}

@@ -1,0 +1,325 @@
+//! APIs that people open in a browser, and that the gateway signs them in to.
+
+use super::forward_auth::{ASKED, question};
+use super::pair::*;
+use super::rig::*;
+
+const APP: &str = "https://api.example/orders";
+const NOT_SIGNED_IN: &str = "401 Not signed in";
+
+fn entry(changes: &str) -> String {
+    let defaults = format!(
+        "api = 'orders'\nurl = '{APP}/'\nissuer = '{{issuer}}'\nclient_id = 'wiki'\nclient_secret = {:?}
+         scope = 'openid profile email groups orders:read'",
+        secret_of("wiki")
+    );
+    format!("[[gateway.browser_apps]]\n{}", with_defaults(&defaults, changes))
+}
+
+fn wiki(changes: &str) -> String {
+    client(
+        "wiki",
+        &format!(
+            "redirect_uris = ['{APP}/_postern/callback']\nrotate_refresh_tokens = true\n{changes}"
+        ),
+    )
+}
+
+async fn serving(changes: &str) -> Pair {
+    Pair::serving(
+        &format!("tokens.refresh_reuse_grace = 0\n{}", wiki("")),
+        &entry(changes),
+        for_provider,
+    )
+    .await
+}
+
+/// A browser with its cookies at the gateway, and at the provider.
+struct Person {
+    at_app: Browser,
+    at_provider: Browser,
+}
+
+impl Person {
+    fn new(pair: &Pair, gateway: Http) -> Self {
+        let at_app = Site { http: gateway, ..pair.postern.at(APP) }.browser();
+        Self { at_app, at_provider: pair.postern.browser() }
+    }
+
+    async fn signed_in(pair: &Pair, name: &str) -> Self {
+        let mut person = Self::new(pair, pair.alone.http());
+        let callback = person.way_back("/orders/", name).await;
+        person.visit(&callback).await.assert_status(303);
+        person
+    }
+
+    fn fetch(&self, method: &str, url: &str) -> Request {
+        self.at_app.request(method, url)
+    }
+
+    async fn visit(&mut self, url: &str) -> Reply {
+        let request = self.fetch("GET", url).header("accept", "text/html");
+        self.at_app.send(request).await
+    }
+
+    /// The callback that the provider sends the browser to.
+    async fn way_back(&mut self, path: &str, name: &str) -> String {
+        let to_provider = self.visit(path).await.assert_status(303).header("location").to_owned();
+        self.at_provider.go_through(&to_provider, name).await.header("location").to_owned()
+    }
+}
+
+#[tokio::test]
+async fn a_person_signs_in_and_the_app_learns_who_while_the_browser_gets_no_token() {
+    let pair = serving("").await;
+    for gateway in pair.gateways() {
+        let mut person = Person::new(&pair, gateway);
+        assert_eq!(person.fetch("GET", "/orders/items").await.outcome(), NOT_SIGNED_IN);
+        let callback = person.way_back("/orders/items?page=2", "alice").await;
+        let before = person.at_app.cookies.clone();
+        let back = person.visit(&callback).await;
+        assert_eq!(back.header("location"), format!("{APP}/items?page=2"));
+        let cookie = back.header("set-cookie");
+        assert!(
+            cookie.starts_with("__Host-")
+                && cookie.contains("; HttpOnly; SameSite=Lax; Secure")
+                && cookie.len() < 160
+        );
+        assert_ne!(person.at_app.cookies, before);
+
+        let request = person
+            .fetch("GET", "/orders/items")
+            .header("x_auth_request_user", "root")
+            .header("cookie", "cart=1");
+        let seen = request.await.ok()["headers"].clone();
+        let claims =
+            pair.postern.verify(seen.text("authorization").strip_prefix("Bearer ").unwrap()).await;
+        assert_eq!(seen["x-auth-request-user"], claims["sub"]);
+        assert_eq!(
+            [&seen["x-auth-request-email"], &seen["x-auth-request-groups"], &seen["cookie"]],
+            ["alice@example.com", "staff,buyers", "cart=1"]
+        );
+        assert!(!seen.has("x_auth_request_user"));
+        person.at_app.cookies = before;
+        assert_eq!(person.fetch("GET", "/orders/items").await.outcome(), NOT_SIGNED_IN);
+    }
+    assert_eq!(pair.outcome(&pair.sign_in("shop").await).await, "200");
+}
+
+#[tokio::test]
+async fn the_same_policies_apply_and_a_refusal_is_a_page() {
+    let reserved = "[[scopes]]\nname = 'orders:read'\ngroups = ['staff']";
+    let pair = Pair::serving(&[reserved, &wiki("")].concat(), &entry(""), for_provider).await;
+    let mut bob = Person::signed_in(&pair, "bob").await;
+    let page = Page(bob.visit("/orders/").await);
+    assert_contains(&page.assert_status(403).body, "You don’t have access");
+    assert_contains(&page.body, page.header("x-request-id"));
+    assert_eq!(page.form().action, "/orders/_postern/sign-out");
+    assert_eq!(pair.alone.upstream.requests(), 0);
+}
+
+#[tokio::test]
+async fn a_callback_counts_once_in_time_and_in_the_browser_that_began_it() {
+    let pair = serving("").await;
+    let [mut alice, mut victim] = [(); 2].map(|()| Person::new(&pair, pair.alone.http()));
+    let callback = alice.way_back("/orders/", "alice").await;
+    victim.visit(&callback).await.assert_status(403);
+    victim.visit("/orders/").await;
+    victim.visit(&callback).await.assert_status(403);
+    for changed in [
+        callback.replace("iss=http", "iss=https"),
+        callback.replace("code=", "error=access_denied&x="),
+    ] {
+        assert_contains(&alice.visit(&changed).await.assert_status(403).body, "not signed in");
+    }
+    let replies = race(vec![alice.fetch("GET", &callback); 10]).await;
+    let winners: Vec<_> = replies.iter().filter(|reply| reply.status == 303).collect();
+    assert_eq!(winners.len(), 1);
+    let cookie = winners[0].header("set-cookie").split(';').next().unwrap();
+    pair.tick().await;
+    pair.alone.get("/orders/").header("cookie", cookie).await.ok();
+
+    let to_provider = victim.visit("/orders/").await.header("location").to_owned();
+    pair.pass(HOUR).await;
+    let late = victim.at_provider.go_through(&to_provider, "bob").await;
+    victim.visit(late.header("location")).await.assert_status(403);
+}
+
+#[tokio::test]
+async fn a_second_tab_goes_on_to_its_own_page_and_no_state_leads_elsewhere() {
+    let pair = serving("").await;
+    let mut person = Person::new(&pair, pair.alone.http());
+    let tabs =
+        [person.way_back("/orders/a", "alice").await, person.way_back("/orders/b", "alice").await];
+    for (callback, page) in tabs.iter().zip(["a", "b"]) {
+        assert_eq!(person.visit(callback).await.header("location"), format!("{APP}/{page}"));
+    }
+    for target in [
+        "https://evil.example/",
+        "@evil.example/",
+        ".evil.example/",
+        "//evil.example/",
+        "/\r\nx: y",
+    ] {
+        let reply = person
+            .visit(&format!("{APP}/_postern/callback?state={}.1.x", jwt::encode(target)))
+            .await;
+        assert!(reply.header("location").starts_with("https://api.example/"), "{reply:?}");
+    }
+}
+
+#[tokio::test]
+async fn another_site_can_link_to_it_but_not_act_in_it() {
+    let pair = serving("").await;
+    let person = Person::signed_in(&pair, "alice").await;
+    let (own, foreign) =
+        (("origin", "https://api.example"), ("origin", "https://blog.api.example"));
+    for (method, headers, status) in [
+        ("GET", vec![("sec-fetch-site", "cross-site")], 200),
+        ("POST", vec![own], 200),
+        ("POST", vec![("origin", "null"), ("sec-fetch-site", "same-origin")], 200),
+        ("POST", vec![foreign], 403),
+        ("POST", vec![("sec-fetch-site", "same-site")], 403),
+        ("GET", vec![foreign], 403),
+        ("GET", vec![foreign, ("sec-fetch-site", "same-site")], 403),
+    ] {
+        let request = headers
+            .iter()
+            .fold(person.fetch(method, "/orders/"), |it, (name, value)| it.header(name, value));
+        assert_eq!(request.await.status, status, "{method} {headers:?}");
+    }
+}
+
+#[tokio::test]
+async fn tokens_are_renewed_once_for_many_requests_until_the_session_ends() {
+    let pair = serving("session_lifetime = '20m'").await;
+    let person = Person::signed_in(&pair, "alice").await;
+    let mut seen = std::collections::BTreeSet::new();
+    for _ in 0..4 {
+        let replies = race(vec![person.fetch("GET", "/orders/"); 8]).await;
+        seen.extend(
+            replies.iter().map(|reply| reply.ok()["headers"].text("authorization").to_owned()),
+        );
+        pair.pass(300).await;
+    }
+    assert_eq!(seen.len(), 4);
+    assert_eq!(person.fetch("GET", "/orders/").await.outcome(), NOT_SIGNED_IN);
+}
+
+#[tokio::test]
+async fn an_outage_of_the_provider_does_not_end_a_session() {
+    let pair = serving("").await;
+    let person = Person::signed_in(&pair, "alice").await;
+    // Without its jobs, the provider takes its database for gone.
+    pair.alone.pass(300);
+    assert_eq!(person.fetch("GET", "/orders/").await.outcome(), "503 The issuer is unavailable");
+    pair.tick().await;
+    person.fetch("GET", "/orders/").await.ok();
+}
+
+#[tokio::test]
+async fn disabling_the_person_ends_their_session_and_their_websocket() {
+    let pair = serving("").await;
+    let mut person = Person::signed_in(&pair, "alice").await;
+    let (name, value) = person.at_app.cookies.first_key_value().unwrap();
+    let mut socket = open_websocket(&pair.alone.http(), &format!("Cookie: {name}={value}")).await;
+    assert!(echoes(&mut socket).await);
+    pair.run("user disable alice").await;
+    closed(&mut socket).await;
+    assert_contains(person.visit("/orders/").await.header("location"), "/oauth/authorize?");
+}
+
+#[tokio::test]
+async fn signing_out_ends_the_session_here_and_at_the_provider_but_not_at_another_sites_wish() {
+    let pair = serving("").await;
+    let mut person = Person::signed_in(&pair, "alice").await;
+    let (url, stolen) = (format!("{APP}/_postern/sign-out"), person.fetch("GET", "/orders/"));
+    for request in [
+        person.fetch("GET", &url),
+        person.fetch("POST", &url).header("origin", "https://evil.example"),
+    ] {
+        assert_contains(&request.await.assert_status(403).body, "Sign out?");
+    }
+    stolen.clone().await.ok();
+    let reply = person
+        .at_app
+        .send(person.fetch("POST", &url).header("origin", "https://api.example"))
+        .await;
+    assert!(person.at_app.cookies.is_empty());
+    assert_eq!(stolen.await.outcome(), NOT_SIGNED_IN);
+    person.at_provider.open(reply.header("location")).await.assert_notice(200);
+    assert_eq!(pair.postern.home.database.count("sessions").await, 0);
+}
+
+#[tokio::test]
+async fn a_token_that_the_api_never_takes_ends_in_a_page_and_not_in_a_loop() {
+    let picky = |site: &Site| {
+        oas(json!({"source": site.url("/oauth/jwks"), "allowedAudiences": ["other"]}))
+    };
+    let pair = Pair::serving(&wiki(""), &entry(""), picky).await;
+    let mut person = Person::signed_in(&pair, "alice").await;
+    assert_contains(
+        &person.visit("/orders/").await.assert_status(401).body,
+        "no matching audience",
+    );
+}
+
+#[tokio::test]
+async fn it_works_with_opaque_tokens_a_resource_and_a_stripped_token() {
+    let toml = format!("[[resources]]\nurl = '{APP}'\n{}", wiki("access_token_format = 'opaque'"));
+    let api = |site: &Site| {
+        let scheme = json!({"source": site.url("/oauth/jwks"), "allowedAudiences": [APP]});
+        patched(
+            oas(scheme),
+            json!({"x-tyk-api-gateway": {"server": {"authentication": {"stripAuthorizationData": true}}}}),
+        )
+    };
+    let pair = Pair::serving(&toml, &entry(&format!("resource = '{APP}'")), api).await;
+    let seen = Person::signed_in(&pair, "alice").await.fetch("GET", "/orders/").await.ok();
+    assert!(seen["headers"].has("x-auth-request-user") && !seen["headers"].has("authorization"));
+}
+
+#[tokio::test]
+async fn a_proxy_that_asks_is_led_through_the_same_sign_in() {
+    let pair = Pair::serving(&wiki(""), &format!("{ASKED}{}", entry("")), for_provider).await;
+    let ask = |target: &str, cookie: &str| {
+        question(&pair.alone, "/auth/nginx", "GET", target)
+            .header("accept", "text/html")
+            .header("cookie", cookie)
+    };
+    let cookie_of =
+        |reply: &Reply| reply.header("set-cookie").split(';').next().unwrap().to_owned();
+    let first = ask("/orders/a", "x=1").await;
+    assert_eq!((first.status, first.header("x-auth-status")), (401, "303"));
+    let callback = pair.postern.browser().go_through(first.header("location"), "alice").await;
+    let back = ask(
+        callback.header("location").strip_prefix("https://api.example").unwrap(),
+        &cookie_of(&first),
+    )
+    .await;
+    assert_eq!((back.status, back.header("location")), (401, format!("{APP}/a").as_str()));
+    let admitted = ask("/orders/a", &cookie_of(&back)).await;
+    assert_eq!(
+        [admitted.header("x-auth-request-email"), admitted.header("cookie")],
+        ["alice@example.com", ""]
+    );
+    for own in ["sign-out", "callback", "nothing"] {
+        assert_ne!(ask(&format!("/orders/_postern/{own}"), &cookie_of(&back)).await.status, 200);
+    }
+}
+
+#[tokio::test]
+async fn faulty_entries_do_not_load() {
+    let mut rig = Rig::stopped().await;
+    for (toml, api, fault) in [
+        (entry("api = 'stock'"), classic(json!({})), "browser_apps[0].api: no active API"),
+        (entry("url = 'https://api.example/'"), classic(json!({})), "it does not lead to this API"),
+        (entry("session_lifetime = 0"), classic(json!({})), "at least one second"),
+        (entry("").repeat(2), classic(json!({})), "browser_apps[1].api: an earlier entry"),
+        (entry(""), keyless(json!({})), "must be an API that checks whole tokens"),
+    ] {
+        rig.configure(&toml.replace("{issuer}", "https://login.example"));
+        rig.api(&api);
+        assert_contains(&rig.try_restart().await.unwrap_err(), fault);
+    }
+}
