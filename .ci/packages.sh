@@ -1,5 +1,20 @@
 # shellcheck shell=bash
 
+# Puts a program that Debian lacks on the PATH, from conda-forge.
+need_conda_program() {
+  local prefix=${XDG_CACHE_HOME:-$HOME/.cache}/postern-ci/$1
+  if command -v "$1" >/dev/null; then return; fi
+  if [[ ! -x $prefix/bin/$1 ]]; then
+    if ! command -v micromamba >/dev/null; then
+      echo "The step needs $1. Put it on the PATH, or install micromamba, which then fetches it." >&2
+      return 1
+    fi
+    echo "Installing $1"
+    micromamba create --yes --quiet --prefix "$prefix" --channel conda-forge "$1"
+  fi
+  PATH=$PATH:$prefix/bin
+}
+
 # Installs those of the named Debian packages that are missing.
 need_packages() {
   local package missing=() as_root=()

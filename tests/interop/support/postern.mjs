@@ -1,5 +1,7 @@
 // Starts the binary under test.
+import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import path from 'node:path';
 import { stringify } from 'smol-toml';
 import { Program, freePorts, scratchFolder } from './process.mjs';
@@ -29,12 +31,35 @@ export function configure(config, files = {}) {
   return folder;
 }
 
-/** A provider that knows ALICE. `settings` are further keys of its configuration. */
-export async function startProvider(settings) {
+/**
+ * A provider that knows ALICE. `settings` are further keys of its configuration, and `files` are as for
+ * `configure`. Either may be a function of the issuer.
+ */
+export async function startProvider(settings, files = {}) {
   const [port] = await freePorts(1);
   const issuer = `http://localhost:${port}`;
-  const cwd = configure({ issuer, listen: `127.0.0.1:${port}`, users: [ALICE], ...settings });
+  const given = (value) => (typeof value === 'function' ? value(issuer) : value);
+  const cwd = configure({ issuer, listen: `127.0.0.1:${port}`, users: [ALICE], ...given(settings) }, given(files));
   const program = runPostern(['serve'], { cwd });
   await program.untilAnswers(`${issuer}/readyz`);
-  return { issuer, stop: () => program.stop() };
+  return { issuer, run: (...args) => runPostern(args, { cwd }).ended(), stop: () => program.stop() };
+}
+
+/** A definition whose tokens are the issuer's, and whose scopes earn the policies of the same names. */
+export function apiFor(issuer, id, listenPath, upstream, scopes) {
+  return {
+    api_id: id,
+    proxy: { listen_path: listenPath, target_url: upstream },
+    enable_jwt: true,
+    jwt_source: `${issuer}/oauth/jwks`,
+    scopes: { jwt: { scope_to_policy: Object.fromEntries(scopes.map((scope) => [scope, scope])) } },
+  };
+}
+
+/** An HTTP server on loopback, with its `origin`. */
+export async function serve(handler) {
+  const server = http.createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  server.unref();
+  return Object.assign(server, { origin: `http://127.0.0.1:${server.address().port}` });
 }
