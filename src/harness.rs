@@ -50,6 +50,11 @@ impl Server {
         self.0.forward_auth_address
     }
 
+    /// Where `metrics.listen` is, if it is set.
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.0.metrics_address
+    }
+
     /// The link that a start prints while there is no administrator.
     pub async fn setup_link(&self) -> Result<Option<String>, Failure> {
         self.0.setup_link().await

@@ -6,15 +6,16 @@ use std::time::Duration;
 use super::Failure;
 use super::local_issuers::OwnProviders;
 use crate::base::{Clock, Span};
-use crate::gateway::RemoteIssuer;
+use crate::gateway::{Gateway, RemoteIssuer};
 use crate::provider::Node;
 use crate::store::Store;
 use crate::tenant::Directory;
+use crate::web::metrics::Metrics;
 use crate::web::tls::Certificates;
 
 const SECOND: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) enum Job {
     /// Notices what commands and other nodes have changed.
     Refresh(Arc<Directory>),
@@ -24,6 +25,7 @@ pub(super) enum Job {
     DeliverMail(Arc<Node>),
     FollowOwnRevocations(Arc<OwnProviders>),
     FollowRevocations(Arc<RemoteIssuer>),
+    KeepRedis(Arc<Gateway>),
     /// With how long the audit log is kept.
     Purge(Store, Clock, Span),
     ReloadCertificates(Arc<Certificates>),
@@ -31,25 +33,34 @@ pub(super) enum Job {
 
 impl Job {
     /// Runs until it is cancelled. A failure is logged when it begins, not at every try.
-    pub async fn repeat(self) {
+    pub async fn repeat(self, metrics: Option<Arc<Metrics>>) {
         let mut last_failure = None;
         loop {
             self.pause().await;
-            let failure = self.run().await.err().map(|error| error.to_string());
+            let failure = self.run(metrics.as_deref()).await.err().map(|error| error.to_string());
             match (&last_failure, &failure) {
                 (_, Some(cause)) if last_failure != failure => {
-                    tracing::error!(cause, "cannot {}", self.aim());
+                    tracing::error!(cause, "cannot {}", self.names().1);
                 }
-                (Some(_), None) => tracing::info!("can {} again", self.aim()),
+                (Some(_), None) => tracing::info!("can {} again", self.names().1),
                 _ => {}
             }
             last_failure = failure;
         }
     }
 
-    pub async fn run(&self) -> Result<(), Failure> {
+    pub async fn run(&self, metrics: Option<&Metrics>) -> Result<(), Failure> {
+        let outcome = self.work().await;
+        if let Some(metrics) = metrics {
+            metrics.count_run(self.names().0, outcome.is_err());
+        }
+        outcome
+    }
+
+    async fn work(&self) -> Result<(), Failure> {
         match self {
-            Self::Refresh(directory) => directory.refresh().await?,
+            Self::Refresh(directory) => directory.poll().await?,
+            Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
             Self::RenewKeys(directory) => {
                 for provider in directory.providers() {
                     // Of many providers, one that nobody has used yet gets its keys at its first request.
@@ -75,23 +86,27 @@ impl Job {
     async fn pause(&self) {
         match self {
             Self::Purge(..) => tokio::time::sleep(60 * SECOND).await,
-            Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => {
+            Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) | Self::KeepRedis(_) => {
                 tokio::time::sleep(SECOND / 2).await
             }
             _ => tokio::time::sleep(SECOND).await,
         }
     }
 
-    fn aim(&self) -> &'static str {
+    /// Its label in the metrics, and what the log says that it cannot do.
+    fn names(&self) -> (&'static str, &'static str) {
         match self {
-            Self::Refresh(_) => "read changes from the database",
-            Self::RenewKeys(_) => "renew keys",
-            Self::DeliverLogouts(_) => "deliver back-channel logouts",
-            Self::AuditRefusals(_) => "write refusals to the audit log",
-            Self::DeliverMail(_) => "deliver mail",
-            Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => "follow revocations",
-            Self::Purge(..) => "delete expired records",
-            Self::ReloadCertificates(_) => "reload the TLS certificates",
+            Self::Refresh(_) => ("database", "read changes from the database"),
+            Self::RenewKeys(_) => ("keys", "renew keys"),
+            Self::DeliverLogouts(_) => ("logouts", "deliver back-channel logouts"),
+            Self::AuditRefusals(_) => ("audit", "write refusals to the audit log"),
+            Self::DeliverMail(_) => ("mail", "deliver mail"),
+            Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => {
+                ("revocations", "follow revocations")
+            }
+            Self::KeepRedis(_) => ("redis", "use Redis"),
+            Self::Purge(..) => ("purge", "delete expired records"),
+            Self::ReloadCertificates(_) => ("certificates", "reload the TLS certificates"),
         }
     }
 }

@@ -92,6 +92,10 @@ impl LocalIssuers for OwnProviders {
         Some(self.revocations.standing(&name_of(&self.provider(issuer)?.realm), claims, kid))
     }
 
+    fn hears_revocations(&self) -> bool {
+        self.revocations.is_trusted()
+    }
+
     fn describe<'a>(
         &'a self,
         issuer: &'a str,

@@ -5,6 +5,7 @@ mod demo;
 mod jobs;
 mod local_issuers;
 pub mod logging;
+mod metrics;
 mod server;
 mod signals;
 pub mod storage;

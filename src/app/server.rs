@@ -8,17 +8,20 @@ use tokio::task::JoinSet;
 
 use super::jobs::Job;
 use super::local_issuers::OwnProviders;
+use super::metrics::{Counted, Scraped};
 use super::signals::{Request, Signals};
 use super::{Config, Failure, storage};
 use crate::admin::Admin;
 use crate::admin::ops::{Operator, RunningGateway};
 use crate::base::Clock;
 use crate::gateway::{self, ForwardAuth, Gateway, LocalIssuers};
+use crate::ledger::Redis;
 use crate::model::{Invalid, Realm};
 use crate::net::{Mailer, Outbound};
 use crate::provider::Node;
 use crate::store::Store;
 use crate::tenant::Directory;
+use crate::web::metrics::Metrics;
 use crate::web::server::{self, Handler, Shutdown};
 use crate::web::tls::{CertificateFiles, Certificates};
 
@@ -39,6 +42,8 @@ pub struct Server {
     pub gateway_address: Option<SocketAddr>,
     pub admin_address: Option<SocketAddr>,
     pub forward_auth_address: Option<SocketAddr>,
+    pub metrics_address: Option<SocketAddr>,
+    metrics: Option<Arc<Metrics>>,
     clock: Clock,
     shutdown: Shutdown,
     provider: Option<(Store, Arc<Directory>)>,
@@ -74,12 +79,13 @@ impl Server {
         let public = match admin_socket {
             Some(socket) => {
                 server.admin_address =
-                    Some(server.listen(socket, admin_certificates, everything)?);
+                    Some(server.listen_as_provider(socket, admin_certificates, everything)?);
                 without_admin
             }
             None => everything,
         };
-        server.provider_address = Some(server.listen(socket, certificates, public)?);
+        server.provider_address = Some(server.listen_as_provider(socket, certificates, public)?);
+        server.offer_metrics(Some(node))?;
         Ok(server)
     }
 
@@ -91,6 +97,7 @@ impl Server {
     ) -> Result<Self, Failure> {
         let mut server = Self::idle(config, clock);
         server.add_gateway(sockets.gateway, outbound(&server.config)?, None).await?;
+        server.offer_metrics(None)?;
         Ok(server)
     }
 
@@ -103,7 +110,7 @@ impl Server {
     /// Runs the jobs, reloads on SIGHUP, and drains on SIGINT or SIGTERM. A second one cuts the drain short.
     pub async fn run_until_signal(mut self) -> Result<(), Failure> {
         let mut signals = self.signals.take().map_or_else(Signals::listen, Ok)?;
-        let mut jobs: JoinSet<()> = self.jobs.iter().cloned().map(Job::repeat).collect();
+        let mut jobs = self.start_jobs();
         while signals.next().await == Request::Reload {
             match self.reload().await {
                 Ok(()) => tracing::info!("reloaded"),
@@ -111,10 +118,15 @@ impl Server {
             }
         }
         tracing::info!("stopping once the requests in flight are answered");
-        self.shutdown.begin();
+        self.shutdown.announce();
         let insisted = async { while signals.next().await != Request::Stop {} };
+        let drained = async {
+            tokio::time::sleep(self.config.drain_delay.duration()).await;
+            self.shutdown.begin();
+            while self.listeners.join_next().await.is_some() {}
+        };
         tokio::select! {
-            () = async { while self.listeners.join_next().await.is_some() {} } => {}
+            () = drained => {}
             () = insisted => {}
         }
         jobs.shutdown().await;
@@ -125,7 +137,7 @@ impl Server {
 
     /// Runs the jobs until `end`, then stops without waiting for the requests in flight.
     pub async fn run_until(mut self, end: impl Future) {
-        let mut jobs: JoinSet<()> = self.jobs.iter().cloned().map(Job::repeat).collect();
+        let mut jobs = self.start_jobs();
         end.await;
         jobs.shutdown().await;
         self.listeners.shutdown().await;
@@ -135,7 +147,7 @@ impl Server {
     /// Runs every job once, for a caller that keeps the time itself.
     pub async fn run_jobs(&self) -> Result<(), Failure> {
         for job in &self.jobs {
-            job.run().await?;
+            job.run(self.metrics.as_deref()).await?;
         }
         Ok(())
     }
@@ -180,7 +192,7 @@ impl Server {
             gateway.close().await;
         }
         for job in self.jobs.iter().filter(|job| matches!(job, Job::AuditRefusals(_))) {
-            job.run().await.unwrap_or_else(
+            job.run(None).await.unwrap_or_else(
                 |error| tracing::error!(%error, "the last refusals are not in the audit log"),
             );
         }
@@ -192,6 +204,8 @@ impl Server {
     fn idle(config: Config, clock: Clock) -> Self {
         config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         Self {
+            metrics: config.metrics.map(|_| Arc::default()),
+            metrics_address: None,
             config,
             clock,
             provider_address: None,
@@ -257,12 +271,20 @@ impl Server {
         )?;
         let socket = bind(config, "gateway.listen", settings.listen, socket)?;
         let certificates = certificates(config, "gateway.tls", &config.gateway_tls)?;
-        let context = gateway::Context { outbound, local, ..gateway_context(config, &self.clock)? };
+        let context = gateway::Context {
+            redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
+            metrics: self.metrics.clone(),
+            shutdown: self.shutdown.clone(),
+            outbound,
+            local,
+            ..gateway_context(config, &self.clock)?
+        };
         let asked_at = settings.forward_auth.as_ref().map(|it| it.listen);
         let asked_at =
             asked_at.map(|it| bind(config, "gateway.forward_auth.listen", it, None)).transpose()?;
         let gateway = Gateway::load(settings, context).await?;
         self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
+        self.jobs.extend(self.config.redis.is_some().then(|| Job::KeepRedis(gateway.clone())));
         if let Some(socket) = asked_at {
             let handler = Arc::new(ForwardAuth::new(gateway.clone()));
             self.forward_auth_address = Some(self.listen(socket, None, handler)?);
@@ -280,6 +302,34 @@ impl Server {
             false => format!("{scheme}://{address}"),
         };
         Some(RunningGateway { gateway, origin })
+    }
+
+    fn start_jobs(&self) -> JoinSet<()> {
+        self.jobs.iter().map(|job| job.clone().repeat(self.metrics.clone())).collect()
+    }
+
+    fn offer_metrics(&mut self, node: Option<Arc<Node>>) -> Result<(), Failure> {
+        if let Some((settings, metrics)) = self.config.metrics.zip(self.metrics.clone()) {
+            let socket = bind(&self.config, "metrics.listen", settings.listen, None)?;
+            let scraped = Arc::new(Scraped { metrics, node, gateway: self.gateway.clone() });
+            self.metrics_address = Some(self.listen(socket, None, scraped)?);
+        }
+        Ok(())
+    }
+
+    fn listen_as_provider(
+        &mut self,
+        socket: TcpListener,
+        certificates: Option<Arc<Certificates>>,
+        site: Arc<Admin>,
+    ) -> Result<SocketAddr, Failure> {
+        match self.metrics.clone() {
+            Some(metrics) => {
+                let counted = Counted { site, metrics, clock: self.clock.clone() };
+                self.listen(socket, certificates, Arc::new(counted))
+            }
+            None => self.listen(socket, certificates, site),
+        }
     }
 
     fn listen(
@@ -306,6 +356,9 @@ pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Contex
         trusted_proxies: config.trusted_proxies.clone(),
         data_dir: config.data_dir.clone(),
         local: None,
+        redis: None,
+        metrics: None,
+        shutdown: Shutdown::default(),
     })
 }
 

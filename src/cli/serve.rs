@@ -62,6 +62,9 @@ async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
     if let Some(address) = server.forward_auth_address {
         tracing::info!(%address, "the forward authentication is ready");
     }
+    if let Some(address) = server.metrics_address {
+        tracing::info!(%address, "the metrics listener is ready");
+    }
     if let Some(address) = server.admin_address {
         tracing::info!(%address, "the console is ready");
     }

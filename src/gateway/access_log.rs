@@ -36,9 +36,10 @@ pub struct Record<'a> {
     pub tags: &'a [String],
     pub status: u16,
     pub outcome: &'a str,
-    /// Of a refusal: the id in its response, and the rule that it was made by.
+    pub request_id: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub request_id: Option<&'a str>,
+    pub trace_id: Option<&'a str>,
+    /// Of a refusal: the rule that it was made by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<&'a str>,
     /// Until the response's headers.

@@ -1,8 +1,9 @@
 //! Counts an admitted request against its rates and its quota, in Tyk's order.
 
+use std::sync::Arc;
+
 use http::{HeaderMap, HeaderName, Method};
 
-use super::Settings;
 use super::api::{Api, Endpoint, Version};
 use super::auth::Verified;
 use super::denial::{
@@ -10,11 +11,12 @@ use super::denial::{
 };
 use super::policy::{Access, EndpointRate};
 use super::route::RoutedPath;
-use super::settings::ReportedLimit;
+use super::settings::{ReportedLimit, WithoutRedis};
 use super::template::Variables;
 use super::trace::Trace;
+use super::{Context, Settings};
 use crate::base::Clock;
-use crate::ledger::{Allowance, MeterKey, Meters, Reading, Shortfall};
+use crate::ledger::{Allowance, MeterKey, Meters, Reading, Redis, Shortfall, Use};
 
 const LIMIT: HeaderName = HeaderName::from_static("x-ratelimit-limit");
 const REMAINING: HeaderName = HeaderName::from_static("x-ratelimit-remaining");
@@ -27,6 +29,8 @@ pub struct Counters {
     pub quotas: Meters,
     /// What only guards this process's own memory.
     pub local: Meters,
+    redis: Option<Arc<Redis>>,
+    without_redis: WithoutRedis,
     reported: ReportedLimit,
     clock: Clock,
 }
@@ -39,11 +43,23 @@ pub struct Bill<'a> {
     path: &'a RoutedPath<'a>,
     reading: &'a mut Option<Reading>,
     pub trace: &'a mut Trace,
+    /// The caller's rate, the caller's quota, and the API's rate.
+    charges: [Option<Charge<'a>>; 3],
+}
+
+#[derive(Clone, Copy)]
+struct Charge<'a> {
+    name: &'static str,
+    window: Use<'a>,
+    refusal: &'static Kind,
+    is_reported: bool,
 }
 
 impl Counters {
-    pub fn new(settings: &Settings, clock: &Clock) -> Self {
+    pub fn new(settings: &Settings, Context { clock, redis, .. }: &Context) -> Self {
         Self {
+            redis: redis.clone(),
+            without_redis: settings.without_redis.unwrap_or_default(),
             rates: Meters::new(settings.max_counters, clock.clone()),
             quotas: Meters::new(settings.max_counters, clock.clone()),
             local: Meters::new(settings.max_counters, clock.clone()),
@@ -60,7 +76,7 @@ impl Counters {
         reading: &'a mut Option<Reading>,
         trace: &'a mut Trace,
     ) -> Bill<'a> {
-        Bill { counters: self, api, method, path, reading, trace }
+        Bill { counters: self, api, method, path, reading, trace, charges: [None; 3] }
     }
 
     /// Adds Tyk's three headers. It has them on a refusal only when they are about the rate.
@@ -74,6 +90,12 @@ impl Counters {
         }
     }
 
+    /// Whether every request with a limit is being refused.
+    pub fn are_down(&self) -> bool {
+        self.without_redis == WithoutRedis::Refuse
+            && self.redis.as_ref().is_some_and(|it| !it.is_up())
+    }
+
     /// In Unix seconds; zero for never.
     pub fn refill_time(&self, reading: Reading) -> i64 {
         let after = |wait| self.clock.now().0.saturating_add_unsigned(whole_seconds(wait));
@@ -82,13 +104,13 @@ impl Counters {
 }
 
 impl Bill<'_> {
+    /// Gives the caller's quota counter.
     pub fn charge_caller(
         &mut self,
         caller: &Verified,
         access: &Access,
         variables: &Variables<'_>,
-        quota_used: &mut Option<(MeterKey, Allowance)>,
-    ) -> Result<(), Denial> {
+    ) -> Option<(MeterKey, Allowance)> {
         let shared = caller.rights.counter_pattern.as_ref().map(|name| name.expand(variables));
         let key = match shared.filter(|name| !name.is_empty()) {
             Some(name) => MeterKey::of(&["pattern", &self.api.org, &access.counter_scope, &name]),
@@ -104,56 +126,95 @@ impl Bill<'_> {
             None => (key, access.limits.rate),
         };
         let Counters { rates, quotas, reported, .. } = self.counters;
-        if let Some(rate) = rate.allowance().filter(|_| !self.api.skips_rate) {
-            let is_reported = *reported == ReportedLimit::RateLimits;
-            self.take("rate", rates, (rate_key, rate), &RATE_EXCEEDED, is_reported)?;
-        }
-        if let Some(quota) = access.limits.quota().filter(|_| !self.api.skips_quota) {
-            let is_reported = *reported == ReportedLimit::Quotas;
-            *quota_used = Some((key, quota));
-            self.take("quota", quotas, (key, quota), &QUOTA_EXCEEDED, is_reported)?;
-        }
-        Ok(())
+        let quota = access.limits.quota().filter(|_| !self.api.skips_quota);
+        let [of_rate, of_quota, _] = &mut self.charges;
+        *of_rate = rate.allowance().filter(|_| !self.api.skips_rate).map(|allowance| Charge {
+            name: "rate",
+            window: Use { meters: rates, kind: "rate", key: rate_key, allowance },
+            refusal: &RATE_EXCEEDED,
+            is_reported: *reported == ReportedLimit::RateLimits,
+        });
+        *of_quota = quota.map(|allowance| Charge {
+            name: "quota",
+            window: Use { meters: quotas, kind: "quota", key, allowance },
+            refusal: &QUOTA_EXCEEDED,
+            is_reported: *reported == ReportedLimit::Quotas,
+        });
+        quota.map(|quota| (key, quota))
     }
 
     /// An endpoint's own rate replaces the API's.
-    pub fn charge_api(mut self, version: &Version) -> Result<(), Denial> {
+    pub fn charge_api(&mut self, version: &Version) {
         let own = Endpoint::first(&version.rates, self.method, self.path);
-        let Some(rate) = own.or(self.api.rate.as_ref()).filter(|_| !self.api.skips_rate) else {
-            return Ok(());
-        };
+        let [of_caller, _, of_api] = &mut self.charges;
         let Counters { rates, reported, .. } = self.counters;
-        let is_reported = *reported == ReportedLimit::RateLimits && self.reading.is_none();
-        self.take("API rate", rates, (rate.key, rate.allowance), &API_RATE_EXCEEDED, is_reported)
+        *of_api =
+            own.or(self.api.rate.as_ref()).filter(|_| !self.api.skips_rate).map(|rate| Charge {
+                name: "API rate",
+                window: Use {
+                    meters: rates,
+                    kind: "rate",
+                    key: rate.key,
+                    allowance: rate.allowance,
+                },
+                refusal: &API_RATE_EXCEEDED,
+                is_reported: *reported == ReportedLimit::RateLimits && of_caller.is_none(),
+            });
     }
 
-    fn take(
-        &mut self,
-        name: &'static str,
-        meters: &Meters,
-        (key, allowance): (MeterKey, Allowance),
-        refusal: &'static Kind,
-        is_reported: bool,
-    ) -> Result<(), Denial> {
-        if self.trace.sees_counts() {
-            let Reading { left, .. } = meters.read(key, allowance);
-            self.trace.note(name, || format!("{allowance}, of which {left} are left"));
-            return if left > 0 { Ok(()) } else { Err(refusal.because("it is used up")) };
-        }
+    /// Counts each charge in turn, and stops at the first that is refused.
+    pub async fn settle(mut self) -> Result<(), Denial> {
+        let mut charges = self.charges.into_iter().flatten();
         if self.trace.is_recording() {
+            return charges.try_for_each(|charge| self.explain(charge));
+        }
+        if let Some(redis) =
+            self.counters.redis.as_ref().filter(|_| charges.clone().next().is_some())
+        {
+            let windows: Vec<Use<'_>> = charges.clone().map(|charge| charge.window).collect();
+            match (Box::pin(redis.take(&windows)).await, self.counters.without_redis) {
+                (Ok(outcomes), _) => {
+                    return charges
+                        .zip(outcomes)
+                        .try_for_each(|(charge, outcome)| self.enter(charge, outcome));
+                }
+                (Err(cause), WithoutRedis::Refuse) => return Err(cause.into()),
+                (Err(_), WithoutRedis::CountLocally) => {}
+            }
+        }
+        charges.try_for_each(|charge| {
+            let Use { meters, key, allowance, .. } = charge.window;
+            self.enter(charge, meters.take(key, allowance))
+        })
+    }
+
+    fn explain(&mut self, Charge { name, window, refusal, .. }: Charge<'_>) -> Result<(), Denial> {
+        let Use { meters, key, allowance, .. } = window;
+        if !self.trace.sees_counts() {
             self.trace.note(name, || format!("{allowance}; nothing is counted or looked up here"));
             return Ok(());
         }
-        let (reading, outcome) = match meters.take(key, allowance) {
+        let Reading { left, .. } = meters.read(key, allowance);
+        self.trace.note(name, || format!("{allowance}, of which {left} are left"));
+        if left > 0 { Ok(()) } else { Err(refusal.because("it is used up")) }
+    }
+
+    fn enter(
+        &mut self,
+        charge: Charge<'_>,
+        taken: Result<Reading, Shortfall>,
+    ) -> Result<(), Denial> {
+        let (reading, outcome) = match taken {
             Ok(reading) => (reading, Ok(())),
-            Err(Shortfall::Spent(reading)) => {
-                (reading, Err(refusal.because("it is used up").retry_after(reading.refills_in)))
-            }
+            Err(Shortfall::Spent(reading)) => (
+                reading,
+                Err(charge.refusal.because("it is used up").retry_after(reading.refills_in)),
+            ),
             Err(Shortfall::Full) => {
                 return Err(OVERLOADED.because("gateway.max_counters is reached"));
             }
         };
-        if is_reported || (outcome.is_err() && *refusal == API_RATE_EXCEEDED) {
+        if charge.is_reported || (outcome.is_err() && *charge.refusal == API_RATE_EXCEEDED) {
             *self.reading = Some(reading);
         }
         outcome

@@ -18,11 +18,17 @@ pub type Deletions = HashMap<String, Timestamp>;
 pub struct CutOffs {
     deletions: ArcSwap<Deletions>,
     capacity: usize,
+    /// Of Redis's copy, when that was last the same as this one.
+    pub shared_version: tokio::sync::Mutex<Option<String>>,
 }
 
 impl CutOffs {
     pub fn new(capacity: usize) -> Self {
-        Self { deletions: ArcSwap::default(), capacity }
+        Self { deletions: ArcSwap::default(), capacity, shared_version: Default::default() }
+    }
+
+    pub fn current(&self) -> Arc<Deletions> {
+        self.deletions.load_full()
     }
 
     /// `iat` is in whole seconds, so a token from the very second of the deletion is refused too.

@@ -7,6 +7,7 @@ use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
 use serde_json::json;
 
+use crate::ledger::{ShelfError, Unavailable};
 use crate::oauth::dpop;
 use crate::web::respond::{self, Response};
 
@@ -160,6 +161,8 @@ kinds! {
     OVERLOADED = "overloaded", SERVICE_UNAVAILABLE, None, "The gateway is overloaded",
         "Try again, or raise the limit that was reached.";
 
+    SHARED_STATE_UNAVAILABLE = "redis_unavailable", SERVICE_UNAVAILABLE, None, "Shared state is unavailable",
+        "Make Redis reachable from the gateway; the log says why it is not.";
     UPSTREAM_FAILED = "upstream_failed", BAD_GATEWAY, None,
         "There was a problem proxying the request", "Check the upstream and its URL.";
     UPSTREAM_UNKNOWN = "upstream_unknown", BAD_GATEWAY, None, "Upstream host lookup failed",
@@ -236,6 +239,20 @@ impl Denial {
             headers.insert(RETRY_AFTER, whole_seconds(wait).max(1).into());
         }
         response
+    }
+}
+
+impl From<Unavailable> for Denial {
+    fn from(cause: Unavailable) -> Self {
+        SHARED_STATE_UNAVAILABLE.because(cause.to_string())
+    }
+}
+
+/// For a value that could not be stored within the memory that `setting` allows.
+pub fn unstored(setting: &'static str) -> impl Fn(ShelfError) -> Denial {
+    move |error| match error {
+        ShelfError::Full => OVERLOADED.because(format!("gateway.{setting} is reached")),
+        ShelfError::Unavailable(cause) => cause.into(),
     }
 }
 

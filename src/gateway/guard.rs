@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::net::IpAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
@@ -36,7 +36,7 @@ pub struct Guard {
     pub counters: Counters,
     pub cut_offs: CutOffs,
     pub halves: Halves,
-    /// The DPoP proofs that have been used.
+    /// The DPoP proofs that have been used on this node.
     pub proofs: Expiring,
 }
 
@@ -49,14 +49,21 @@ pub struct Call<'a> {
     pub address: Option<IpAddr>,
     /// Whether its forwarding headers can be believed.
     pub is_from_proxy: bool,
+    /// The gateway's own, whatever the caller sent.
+    pub request_id: &'a str,
     /// Its cookies before Postern's own were taken out, where a browser app may need them.
     pub cookies: Option<&'a HeaderMap>,
 }
 
 impl<'a> Call<'a> {
     /// One of which nothing is known but itself.
-    pub fn bare(head: &'a Parts, path: &'a NormalPath<'a>, length: Option<u64>) -> Self {
-        Self { head, path, length, address: None, is_from_proxy: false, cookies: None }
+    pub fn bare(
+        head: &'a Parts,
+        path: &'a NormalPath<'a>,
+        length: Option<u64>,
+        request_id: &'a str,
+    ) -> Self {
+        Self { head, path, length, address: None, is_from_proxy: false, request_id, cookies: None }
     }
 }
 
@@ -93,8 +100,8 @@ pub struct Pass<'t> {
 
 impl Guard {
     pub async fn load(settings: Settings, context: Context, usage: Use) -> Result<Self, LoadError> {
-        let counters = Counters::new(&settings, &context.clock);
-        let halves = Halves::new(&settings, &context.clock)?;
+        let counters = Counters::new(&settings, &context);
+        let halves = Halves::new(&settings, &context);
         let cut_offs = CutOffs::new(settings.max_counters);
         let proofs = Expiring::new(settings.dpop_proof_bytes, context.clock.clone());
         let loader = Arc::new(Loader::new(settings, context, usage));
@@ -159,14 +166,15 @@ impl Guard {
             path: call.path.encoded(),
             headers,
             address: call.address,
-            request_id: OnceLock::new(),
+            request_id: call.request_id,
         };
         let mut bill = self.counters.bill(api, method, &path, &mut found.reading, &mut found.trace);
         if let Some(caller) = variables.caller {
             let access = caller.rights.permit(found.version, method, &path, bill.trace)?;
-            bill.charge_caller(caller, access, &variables, &mut found.quota)?;
+            found.quota = bill.charge_caller(caller, access, &variables);
         }
-        bill.charge_api(version)?;
+        bill.charge_api(version);
+        bill.settle().await?;
 
         let timeout = Endpoint::first(&version.timeouts, method, &path).copied();
         Ok(Pass {

@@ -40,7 +40,9 @@ impl Guard {
         let (scheme, token) = authentication.token(presented.as_deref())?;
         let (mut token, mut whole) = (Cow::from(token), None);
         if !authentication.split_by.is_empty() {
-            token = self.halves.rejoin(&token, authentication, &mut found.trace)?.into();
+            token = Box::pin(self.halves.rejoin(&token, authentication, &mut found.trace))
+                .await?
+                .into();
             whole = bearer(&token);
         }
         self.judge(guarded, call, (scheme, &token), found).await.map(|()| whole)
@@ -62,7 +64,7 @@ impl Guard {
         };
         if let Err(denial) = self.judge(guarded, call, (Scheme::Bearer, token), found).await {
             if denial.kind.challenge == Some(Challenge::InvalidToken) {
-                app.forget(cookies);
+                app.forget(cookies).await?;
             }
             // Signing in again mends only these. For any other fault it would go round in a circle.
             let has_ended = [&REVOKED, &INACTIVE_TOKEN].contains(&denial.kind);
@@ -105,7 +107,10 @@ impl Guard {
             found.trace.note("revocation", || "its provider has not revoked it".into());
         }
         self.cut_offs.check(caller)?;
-        self.check_possession((api, call), (scheme, token), caller, &mut found.trace)
+        match self.check_possession((api, call), (scheme, token), caller, &mut found.trace)? {
+            Some(proof) if !is_explained => Box::pin(self.spend(&proof, caller)).await,
+            _ => Ok(()),
+        }
     }
 
     async fn verify(

@@ -135,7 +135,7 @@ async fn decide<'t>(
     }
     let declared = head.headers.get(http::header::CONTENT_LENGTH);
     let length = declared.map_or(Some(0), |length| length.to_str().ok()?.parse().ok());
-    let pass = guard.admit(table, &Call::bare(&head, &path, length), found).await?;
+    let pass = guard.admit(table, &Call::bare(&head, &path, length, ""), found).await?;
     if let Some(target) = &pass.version.target {
         let upstream = target.uri(&pass.api.forwarding, &path, pass.listen_length, "")?;
         let injected: Vec<&str> = pass.request_edits.names_set().collect();

@@ -22,7 +22,7 @@ use super::route::NormalPath;
 use super::table::Table;
 use super::tyk::Use;
 use super::{Context, Settings};
-use crate::base::{Clock, Limits};
+use crate::base::{Clock, Limits, random};
 use crate::net::{Outbound, OutboundSettings};
 
 /// Applies Tyk definitions and policies to the requests of a tower service, as the gateway would.
@@ -61,6 +61,9 @@ impl GuardLayer {
             trusted_proxies: Vec::new(),
             data_dir: PathBuf::new(),
             local: None,
+            redis: None,
+            metrics: None,
+            shutdown: Default::default(),
         };
         let settings = Settings::of_files(apis.as_ref(), policies.as_ref());
         let guard = Guard::load(settings, context, Use::Layer).await?;
@@ -78,7 +81,8 @@ impl GuardLayer {
         let uri = head.uri.clone();
         // A router may have chosen its handler already, by the path as it was written.
         let path = NormalPath::as_written(uri.path(), false)?;
-        let mut pass = self.0.admit(table, &Call::bare(head, &path, length), found).await?;
+        let mut pass =
+            self.0.admit(table, &Call::bare(head, &path, length, &random::uuid()), found).await?;
         let mut query = Cow::from(uri.query().unwrap_or_default());
         pass.edit_request(&mut head.headers, &mut query);
         if query != uri.query().unwrap_or_default() {

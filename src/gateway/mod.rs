@@ -6,6 +6,7 @@ mod auth;
 mod browser;
 mod charge;
 mod control;
+mod correlation;
 mod cut_offs;
 mod denial;
 mod editor;
@@ -27,6 +28,7 @@ mod resource;
 mod route;
 mod service;
 mod settings;
+mod sharing;
 mod split;
 mod state_file;
 mod table;
@@ -51,7 +53,10 @@ pub use traffic::{Figures, Period, REFUSALS_KEPT, RefusedRequest, StepFigures};
 pub use tyk::design::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
 
 use crate::base::{Clock, Limits};
+use crate::ledger::Redis;
 use crate::net::{Network, Outbound};
+use crate::web::metrics::Metrics;
+use crate::web::server::Shutdown;
 
 /// What the gateway takes from the process that it runs in.
 #[derive(Clone)]
@@ -63,4 +68,7 @@ pub struct Context {
     /// Where quota counts and deleted sessions are kept. It is made when first needed.
     pub data_dir: PathBuf,
     pub local: Option<Arc<dyn LocalIssuers>>,
+    pub redis: Option<Arc<Redis>>,
+    pub metrics: Option<Arc<Metrics>>,
+    pub shutdown: Shutdown,
 }

@@ -1,7 +1,5 @@
 //! A bound token passes only with a fresh proof by its key (RFC 9449 §7).
 
-use std::time::Duration;
-
 use url::Url;
 
 use super::api::Api;
@@ -12,23 +10,24 @@ use super::origin;
 use super::route::NormalPath;
 use super::trace::Trace;
 use crate::base::Digest;
-use crate::ledger::{Allowance, ENTRY_BYTES, Full, Shortfall};
+use crate::ledger::{Allowance, ENTRY_BYTES, Full, Novelty, Shortfall, When};
 use crate::oauth::dpop::{self, Binding, Expected, Proof};
 
 /// One caller's proofs may take up this part of the room for them.
 const SHARES: usize = 4;
 
 impl Guard {
+    /// Gives the proof, if one is needed. It has yet to be spent.
     pub(super) fn check_possession(
         &self,
         (api, call): (&Api, &Call<'_>),
         (scheme, token): (Scheme, &str),
         caller: &Verified,
         trace: &mut Trace,
-    ) -> Result<(), Denial> {
+    ) -> Result<Option<Proof>, Denial> {
         let refuse = |rule, words| Err(WRONG_BINDING.because(rule).saying(words));
         let jkt = match (&caller.binding, scheme) {
-            (Binding::Bearer, Scheme::Bearer) => return Ok(()),
+            (Binding::Bearer, Scheme::Bearer) => return Ok(None),
             (Binding::Key(jkt), Scheme::Dpop) => jkt,
             (Binding::Key(_), Scheme::Bearer) => {
                 return refuse("it has cnf, and came as a bearer token", "token is bound to a key");
@@ -42,7 +41,7 @@ impl Guard {
             return refuse("the proof's key is not cnf.jkt", "token is bound to another key");
         }
         trace.note("proof", || "it is by the token's key, and about this request".into());
-        if trace.is_recording() { Ok(()) } else { self.spend(&proof, caller) }
+        Ok(Some(proof))
     }
 
     fn proof_for(&self, api: &Api, call: &Call<'_>, token: &str) -> Result<Proof, Denial> {
@@ -63,7 +62,7 @@ impl Guard {
     }
 
     /// §11.1.
-    fn spend(&self, proof: &Proof, caller: &Verified) -> Result<(), Denial> {
+    pub(super) async fn spend(&self, proof: &Proof, caller: &Verified) -> Result<(), Denial> {
         let most = (self.settings().dpop_proof_bytes / ENTRY_BYTES).div_ceil(SHARES) as u64;
         let share = Allowance { most, period: Some(dpop::WINDOW.duration()) };
         match self.counters.local.take(caller.meter_key.within(&["proofs"]), share) {
@@ -76,15 +75,24 @@ impl Guard {
                 return Err(OVERLOADED.because("gateway.max_counters is reached"));
             }
         }
-        let seconds = proof.too_old_at.0.saturating_sub(self.context().clock.now().0);
-        let (key, lifetime) = (
-            Digest::of_parts(&[&proof.jkt, &proof.jti]),
-            Duration::from_secs(seconds.unsigned_abs()),
-        );
-        match self.proofs.put_if(key, &[], lifetime, |is_known| !is_known) {
-            Ok(true) => Ok(()),
-            Ok(false) => Err(refused("its jti was used before")),
-            Err(Full) => Err(OVERLOADED.because("gateway.dpop_proof_bytes is reached")),
+        // This node's own record holds even if Redis loses its.
+        let (key, window) = (Digest::of_parts(&[&proof.jkt, &proof.jti]), dpop::WINDOW.duration());
+        let is_new_here = self.proofs.put(key, &[], window, When::Absent);
+        let is_new_here = is_new_here
+            .map_err(|Full| OVERLOADED.because("gateway.dpop_proof_bytes is reached"))?;
+        let novelty = match &self.context().redis {
+            _ if !is_new_here => Novelty::Repeated,
+            None => Novelty::First,
+            Some(redis) => {
+                redis
+                    .first_use(Some((key, proof.issued_at)), window, self.context().clock.now())
+                    .await?
+            }
+        };
+        match novelty {
+            Novelty::First => Ok(()),
+            Novelty::Repeated => Err(refused("its jti was used before")),
+            Novelty::Unknown => Err(refused("it is older than the record of used proofs")),
         }
     }
 }

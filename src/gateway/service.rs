@@ -57,7 +57,12 @@ impl Gateway {
         let log = AccessLog::open(&guard.settings().access_log)?.map(Arc::new);
         guard.loader.announce(&guard.table.load_full()).await;
         let traffic = guard.context().local.is_some().then(Traffic::default);
-        Ok(Arc::new(Self { guard, proxy, log, traffic, changing: Default::default() }))
+        let gateway = Arc::new(Self { guard, proxy, log, traffic, changing: Default::default() });
+        // A Redis that is down stops nothing, and its job goes on trying.
+        if let Err(cause) = gateway.keep_in_step().await {
+            tracing::error!("{cause}");
+        }
+        Ok(gateway)
     }
 
     /// Reads the files again. If they have a fault, the old ones go on serving.
@@ -160,7 +165,8 @@ impl Gateway {
             return answer.map(Verdict::Answered);
         }
         let (address, is_from_proxy) = (Some(visit.address), visit.is_from_proxy);
-        let call = Call { head, path, length, address, is_from_proxy, cookies };
+        let request_id = &visit.correlation.own_id;
+        let call = Call { head, path, length, address, is_from_proxy, request_id, cookies };
         let denial = match self.guard.admit(table, &call, &mut visit.found).await {
             Ok(pass) => return Ok(Verdict::Admitted(pass)),
             Err(denial) => denial,

@@ -36,6 +36,7 @@ pub struct Settings {
     pub forward_auth: Option<ForwardAuthSettings>,
     /// Where callers reach the gateway. If any is listed, a DPoP proof must be for one of them.
     pub origins: Vec<PublicUrl>,
+    pub without_redis: Option<WithoutRedis>,
     pub allow_encoded_slashes: bool,
     /// Requests that may wait for one API's upstream at a time.
     pub max_requests_per_api: usize,
@@ -56,6 +57,15 @@ pub struct Settings {
     /// Where relative paths start.
     #[serde(skip)]
     base: PathBuf,
+}
+
+/// What becomes of requests that have a rate or a quota, while Redis is down.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum WithoutRedis {
+    #[default]
+    CountLocally,
+    Refuse,
 }
 
 /// Which to follow where Tyk's documentation and its gateway disagree.
@@ -224,6 +234,7 @@ impl Default for Settings {
             browser_apps: Vec::new(),
             forward_auth: None,
             origins: Vec::new(),
+            without_redis: None,
             allow_encoded_slashes: false,
             max_requests_per_api: 2048,
             max_counters: 500_000,

@@ -10,37 +10,33 @@ use http::{HeaderMap, HeaderName, Request};
 use serde_json::Value;
 
 use super::auth::Authentication;
-use super::denial::{Denial, OVERLOADED, UNKNOWN_SIGNATURE, UPSTREAM_FAILED, UPSTREAM_TIMEOUT};
-use super::problem::Problem;
+use super::denial::{
+    Denial, OVERLOADED, UNKNOWN_SIGNATURE, UPSTREAM_FAILED, UPSTREAM_TIMEOUT, unstored,
+};
 use super::settings::SplitTokens;
 use super::table::Table;
 use super::trace::Trace;
 use super::{Context, Settings};
-use crate::base::{Clock, Digest, Timestamp, random};
+use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, MasterKey, UnverifiedJws};
-use crate::ledger::{Expiring, Full};
+use crate::ledger::{Shelf, When};
 use crate::net::{FetchError, Reach};
 use crate::web::respond::{Response, WithHeaders};
 
 /// For a token that says nothing of when it expires.
 const DEFAULT_LIFETIME: u64 = 3600;
 
-/// Headers and payloads, sealed, under the digest of their signature. Neither half is of use alone.
+/// Headers and payloads, under the digest of their signature and sealed by it. Neither half is of use alone.
 #[derive(Debug)]
-pub struct Halves {
-    store: Expiring,
-    key: MasterKey,
-}
+pub struct Halves(Shelf);
 
 impl Halves {
-    pub fn new(settings: &Settings, clock: &Clock) -> Result<Self, Problem> {
-        let key = MasterKey::new(&random::bytes())
-            .map_err(|error| Problem::in_settings("split_tokens", error.to_string()))?;
-        Ok(Self { store: Expiring::new(settings.split_token_bytes, clock.clone()), key })
+    pub fn new(settings: &Settings, Context { redis, clock, .. }: &Context) -> Self {
+        Self(Shelf::new("split", settings.split_token_bytes, redis.as_ref(), clock))
     }
 
     /// The whole token, which is then verified like any other.
-    pub fn rejoin(
+    pub async fn rejoin(
         &self,
         signature: &str,
         authentication: &Authentication,
@@ -51,13 +47,13 @@ impl Halves {
             trace.note("split token", || "callers send only this token's signature".into());
             return Ok(signature.to_owned());
         }
-        let open = |endpoint: &String| {
-            let place = [endpoint.as_str(), signature];
-            let rest = self.key.open(&place, &self.store.get(&Digest::of_parts(&place))?).ok()?;
-            Some(format!("{}.{signature}", std::str::from_utf8(&rest).ok()?))
-        };
-        let whole = authentication.split_by.iter().find_map(open);
-        whole.ok_or_else(|| UNKNOWN_SIGNATURE.because("no unexpired token has this signature"))
+        for endpoint in &authentication.split_by {
+            let (place, key) = place_of(endpoint, signature)?;
+            if let Some(Ok(rest)) = self.0.get(&place).await?.map(|sealed| key.open(&[], &sealed)) {
+                return Ok(format!("{}.{signature}", String::from_utf8_lossy(&rest)));
+            }
+        }
+        Err(UNKNOWN_SIGNATURE.because("no unexpired token has this signature"))
     }
 
     /// Passes a token request on, and cuts the access token in the reply to its signature.
@@ -77,7 +73,7 @@ impl Halves {
         if !reply.status.is_client_error() && !reply.status.is_server_error() {
             let mut tokens: Claims = serde_json::from_slice(&body)
                 .map_err(|_| UPSTREAM_FAILED.because("the token endpoint's reply is not JSON"))?;
-            let signature = self.keep(split, &tokens, table, context.clock.now())?;
+            let signature = self.keep(split, &tokens, table, context.clock.now()).await?;
             tokens.insert("access_token".into(), signature.into());
             if !split.keep_id_token {
                 tokens.shift_remove("id_token");
@@ -92,7 +88,7 @@ impl Halves {
     }
 
     /// Stores the access token's first two parts, and gives the third.
-    fn keep(
+    async fn keep(
         &self,
         split: &SplitTokens,
         tokens: &Claims,
@@ -115,14 +111,18 @@ impl Halves {
         let skew = guards.map(|found| found.skews().expires_at.unsigned_abs()).max().unwrap_or(0);
         let lifetime = Duration::from_secs(seconds.saturating_add(skew));
 
-        let place = [split.token_endpoint.as_str(), signature];
-        let sealed = self.key.seal(&place, rest.as_bytes());
-        let sealed = sealed.map_err(|error| OVERLOADED.because(error.to_string()))?;
-        self.store
-            .put(Digest::of_parts(&place), &sealed, lifetime)
-            .map_err(|Full| OVERLOADED.because("gateway.split_token_bytes is reached"))?;
-        Ok(signature.to_owned())
+        let (place, key) = place_of(&split.token_endpoint, signature)?;
+        let sealed = key.seal(&[], rest.as_bytes()).map_err(|error| OVERLOADED.because(error.0))?;
+        let stored = self.0.put(place, &sealed, lifetime, When::Always).await;
+        stored.map(|_| signature.to_owned()).map_err(unstored("split_token_bytes"))
     }
+}
+
+/// Where the rest of a token is kept, and the key that seals it. Every node derives the same.
+fn place_of(endpoint: &str, signature: &str) -> Result<(Digest, MasterKey), Denial> {
+    let [place, key] =
+        ["place", "seal"].map(|purpose| Digest::of_parts(&[purpose, endpoint, signature]));
+    Ok((place, MasterKey::new(key.as_bytes()).map_err(|error| OVERLOADED.because(error.0))?))
 }
 
 fn unreachable_endpoint(error: FetchError) -> Denial {

@@ -3,13 +3,12 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 use std::net::IpAddr;
-use std::sync::OnceLock;
 
 use http::HeaderMap;
 use serde_json::Value;
 
 use super::auth::{Verified, claim_path};
-use crate::base::{Secret, random};
+use crate::base::Secret;
 use crate::web::cookie;
 
 #[derive(Clone, Debug, Default)]
@@ -42,7 +41,7 @@ pub struct Variables<'a> {
     pub path: &'a str,
     pub headers: &'a HeaderMap,
     pub address: Option<IpAddr>,
-    pub request_id: OnceLock<String>,
+    pub request_id: &'a str,
 }
 
 impl Template {
@@ -87,7 +86,7 @@ impl Variables<'_> {
                 print(claim_path::find(&token.claims, name).or_else(|| token.header.get(name))?)
             }
             ContextVariable::SessionId => self.caller?.session.id().into(),
-            ContextVariable::RequestId => self.request_id.get_or_init(random::uuid).into(),
+            ContextVariable::RequestId => self.request_id.into(),
             ContextVariable::Path => self.path.into(),
             ContextVariable::PathParts => self.path.replace('/', ",").into(),
             ContextVariable::RemoteAddress => self.address?.to_string().into(),

@@ -4,21 +4,21 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use http::request::Parts;
-use http::{HeaderName, Method, Uri};
+use http::{Method, Uri};
 
-use super::Gateway;
 use super::access_log::Record;
+use super::correlation::{Correlation, REQUEST_ID};
 use super::denial::Denial;
 use super::guard::Findings;
 use super::traffic::{Answered, RefusedRequest, Traffic, clipped};
-use crate::base::{Timestamp, random};
+use super::{Context, Gateway};
+use crate::base::Timestamp;
 use crate::net::Network;
 use crate::web::client_address;
-use crate::web::respond::{Response, WithHeaders};
+use crate::web::respond::Response;
 
 /// nginx's status for a caller who left before the answer. It is only ever logged.
 const ABANDONED: u16 = 499;
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub struct Visit<'a> {
     gateway: &'a Gateway,
@@ -33,8 +33,8 @@ pub struct Visit<'a> {
     pub wants_pages: bool,
     status: u16,
     pub outcome: &'static str,
-    /// With the id by which its cause is found.
-    refusal: Option<(Denial, String)>,
+    pub correlation: Correlation,
+    refusal: Option<Denial>,
 }
 
 impl<'a> Visit<'a> {
@@ -56,6 +56,7 @@ impl<'a> Visit<'a> {
             wants_pages: false,
             status: ABANDONED,
             outcome: "",
+            correlation: Correlation::of(&head.headers),
             refusal: None,
         }
     }
@@ -64,20 +65,34 @@ impl<'a> Visit<'a> {
         let mut response = answer.unwrap_or_else(|denial| self.refuse(denial));
         let admitted = self.refusal.is_none();
         self.gateway.guard.counters.report(self.found.reading, admitted, response.headers_mut());
+        if let Some(id) = self.correlation.header() {
+            response.headers_mut().entry(REQUEST_ID).or_insert(id);
+        }
         self.status = response.status().as_u16();
         response
     }
 
     fn refuse(&mut self, denial: Denial) -> Response {
-        let (denial, id) = self.refusal.insert((denial, random::uuid()));
+        // The console finds a refusal by its id, so a caller must not be able to name another's.
+        if !self.is_from_proxy {
+            self.correlation.forget_given_id();
+        }
+        let (denial, id) = (self.refusal.insert(denial), self.correlation.id());
         let app =
             self.found.api.and_then(|api| api.browser_app.as_ref()).filter(|_| self.wants_pages);
-        let response = app.map_or_else(|| denial.response(), |app| app.refusal_page(denial, id));
-        response.with_text(REQUEST_ID, id.clone())
+        app.map_or_else(|| denial.response(), |app| app.refusal_page(denial, id))
+    }
+
+    fn outcome(&self) -> &'static str {
+        match &self.refusal {
+            Some(denial) => denial.kind.outcome,
+            None if self.status == ABANDONED => "abandoned",
+            None => self.outcome,
+        }
     }
 
     fn record(&self, micros: u64) -> Record<'_> {
-        let (caller, denial) = (self.found.caller.as_deref(), self.denial());
+        let (caller, denial) = (self.found.caller.as_deref(), self.refusal.as_ref());
         let refused_alias = denial.and_then(|denial| denial.alias.as_deref());
         Record {
             address: self.address,
@@ -89,12 +104,9 @@ impl<'a> Visit<'a> {
             policies: caller.map_or(&[], |caller| &caller.rights.policies),
             tags: caller.map_or(&[], |caller| &caller.rights.tags),
             status: self.status,
-            outcome: match denial {
-                Some(denial) => denial.kind.outcome,
-                None if self.status == ABANDONED => "abandoned",
-                None => self.outcome,
-            },
-            request_id: self.refusal.as_ref().map(|(_, id)| id.as_str()),
+            outcome: self.outcome(),
+            request_id: self.correlation.id(),
+            trace_id: self.correlation.trace_id(),
             cause: denial.map(|denial| clipped(&denial.rule)),
             micros,
         }
@@ -108,13 +120,13 @@ impl<'a> Visit<'a> {
         let answered = Answered {
             api: record.api.unwrap_or_default(),
             alias: record.alias.map(clipped),
-            refusal: self.denial().map(|denial| denial.kind.outcome),
+            refusal: self.refusal.as_ref().map(|denial| denial.kind.outcome),
             quota: self.found.quota,
         };
         traffic.counts.add(now, &answered, record.micros as usize);
-        let Some((denial, id)) = &self.refusal else { return };
+        let Some(denial) = &self.refusal else { return };
         traffic.refusals.add(RefusedRequest {
-            id: id.clone(),
+            id: record.request_id.to_owned(),
             time: now,
             address: self.address,
             method: clipped(record.method).to_owned(),
@@ -128,21 +140,26 @@ impl<'a> Visit<'a> {
             fix: denial.kind.fix,
         });
     }
-
-    fn denial(&self) -> Option<&Denial> {
-        self.refusal.as_ref().map(|(denial, _)| denial)
-    }
 }
 
 impl Drop for Visit<'_> {
     fn drop(&mut self) {
         let Gateway { guard, log, traffic, .. } = self.gateway;
-        if log.is_none() && traffic.is_none() {
+        let Context { clock, metrics, .. } = guard.context();
+        if log.is_none() && traffic.is_none() && metrics.is_none() {
             return;
         }
-        let clock = &guard.context().clock;
-        let elapsed = clock.monotonic().saturating_sub(self.started).as_micros();
-        let (now, record) = (clock.now(), self.record(u64::try_from(elapsed).unwrap_or(u64::MAX)));
+        let elapsed = clock.monotonic().saturating_sub(self.started);
+        let micros = u64::try_from(elapsed.as_micros()).unwrap_or(u64::MAX);
+        let (now, record) = (clock.now(), self.record(micros));
+        if let Some(metrics) = metrics {
+            metrics.count_at_gateway(
+                record.api.unwrap_or_default(),
+                self.outcome(),
+                self.status,
+                elapsed,
+            );
+        }
         if let Some(log) = log {
             log.add(now, &record);
         }

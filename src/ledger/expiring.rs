@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{Full, SWEEP_PAUSE};
+use super::{Full, SWEEP_PAUSE, When};
 use crate::base::{self, Clock, Digest};
 
 /// What an entry takes besides its value.
@@ -29,21 +29,18 @@ impl Expiring {
         Self { most_bytes, clock, state: Mutex::default() }
     }
 
-    pub fn put(&self, key: Digest, value: &[u8], lifetime: Duration) -> Result<(), Full> {
-        self.put_if(key, value, lifetime, |_| true).map(drop)
-    }
-
-    /// Stores the value if `is_wanted` holds of whether the key has one now. Says whether it did.
-    pub fn put_if(
+    /// Says whether it was stored.
+    pub fn put(
         &self,
         key: Digest,
         value: &[u8],
         lifetime: Duration,
-        is_wanted: impl FnOnce(bool) -> bool,
+        when: When,
     ) -> Result<bool, Full> {
         let now = self.clock.monotonic();
         let mut state = base::lock(&self.state);
-        if !is_wanted(state.entries.get(&key).is_some_and(|(_, ends_at)| now < *ends_at)) {
+        let is_present = state.entries.get(&key).is_some_and(|(_, ends_at)| now < *ends_at);
+        if when == if is_present { When::Absent } else { When::Present } {
             return Ok(false);
         }
         let fits = |state: &State| state.bytes + weight(value) <= self.most_bytes;
@@ -87,11 +84,11 @@ mod tests {
         let clock = Clock::manual(0);
         let store = Expiring::new(ENTRY_BYTES + 1, clock.clone());
         let (first, second, minute) = (Digest::of("a"), Digest::of("b"), Duration::from_secs(60));
-        assert_eq!(store.put(first, b"1", minute), Ok(()));
-        assert_eq!(store.put(second, b"2", minute), Err(Full));
+        assert_eq!(store.put(first, b"1", minute, When::Always), Ok(true));
+        assert_eq!(store.put(second, b"2", minute, When::Always), Err(Full));
         assert_eq!(store.get(&first).as_deref(), Some(&b"1"[..]));
         clock.advance(minute);
         assert_eq!(store.get(&first), None);
-        assert_eq!(store.put(second, b"2", minute), Ok(()));
+        assert_eq!(store.put(second, b"2", minute, When::Always), Ok(true));
     }
 }

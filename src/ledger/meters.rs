@@ -98,6 +98,25 @@ impl Meters {
         window.unwrap_or(Window::opened(now, period)).reading(now, allowance)
     }
 
+    /// Takes over a count that is kept elsewhere, if there is room for it.
+    pub(super) fn copy(
+        &self,
+        key: MeterKey,
+        allowance: Allowance,
+        used: u64,
+        closes_at: Option<Duration>,
+    ) {
+        let (place, now) = ((key, allowance.period_micros()), micros(self.clock.monotonic()));
+        let mut shard = base::lock(self.shard(key));
+        if shard.contains_key(&place) || self.make_room(&mut shard, now).is_ok() {
+            shard.insert(place, Window { used, closes_at: closes_at.map_or(NEVER, micros) });
+        }
+    }
+
+    pub(super) fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
     pub fn save(&self) -> Vec<SavedWindow> {
         let (now, time_of_day) = (micros(self.clock.monotonic()), self.clock.now().0);
         let mut saved = Vec::new();
@@ -145,14 +164,18 @@ impl Meters {
             }
             return window.take(now, allowance);
         }
+        self.make_room(&mut shard, now).map_err(|Full| Shortfall::Full)?;
+        shard.entry((key, period)).or_insert(Window::opened(now, period)).take(now, allowance)
+    }
+
+    fn make_room(&self, shard: &mut Shard, now: u64) -> Result<(), Full> {
         if shard.len() == shard.capacity() {
-            self.sweep(&mut shard, now);
+            self.sweep(shard, now);
             // Room for half as many again, so that the next sweep is as far off as this one was long.
             let spare = shard.len() / 2;
             shard.reserve(spare);
         }
-        self.reserve().map_err(|Full| Shortfall::Full)?;
-        shard.entry((key, period)).or_insert(Window::opened(now, period)).take(now, allowance)
+        self.reserve()
     }
 
     fn reserve(&self) -> Result<(), Full> {
@@ -186,6 +209,10 @@ impl Meters {
 impl MeterKey {
     pub fn of(parts: &[&str]) -> Self {
         Self(Digest::of_parts(parts).as_bytes().first_chunk().copied().unwrap_or_default())
+    }
+
+    pub(super) fn as_bytes(&self) -> &[u8] {
+        &self.0
     }
 
     /// A key of its own for one part of this key's use.

@@ -1,13 +1,19 @@
-//! Expiring counters and values, in memory.
+//! Expiring counters and values, in memory or in Redis.
 
 mod expiring;
 mod meters;
+mod redis;
 mod revocations;
+mod shared;
+mod shelf;
 mod tally;
 
+pub use self::redis::{Redis, RedisUrl, Unavailable};
 pub use expiring::{ENTRY_BYTES, Expiring};
 pub use meters::{Allowance, MeterKey, Meters, Reading, Shortfall};
 pub use revocations::{Lapse, RevocationList, Standing};
+pub use shared::{Novelty, Use};
+pub use shelf::{Shelf, ShelfError, When};
 pub use tally::Tally;
 
 /// There is no room for a new entry. Nothing is evicted to make some, since that would let a flood

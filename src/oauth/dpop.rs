@@ -10,7 +10,7 @@ use crate::jose::{Alg, Claims, Jwk, UnverifiedJws, VerifyingKey};
 
 pub const HEADER: HeaderName = HeaderName::from_static("dpop");
 pub const SCHEME: &str = "DPoP";
-/// How long a proof can be accepted at all, and so how long its `jti` is remembered at most.
+/// How long a proof can be accepted at all, and so how long its `jti` is remembered.
 pub const WINDOW: Span = Span::from_seconds(91);
 
 const OLDEST: Span = Span::from_seconds(60);
@@ -34,8 +34,7 @@ pub struct Proof {
     pub jkt: String,
     pub jti: String,
     pub alg: Alg,
-    /// From then on it is refused for its age.
-    pub too_old_at: Timestamp,
+    pub issued_at: Timestamp,
 }
 
 /// The request that a proof must be about.
@@ -117,7 +116,7 @@ impl Proof {
             jkt,
             jti: jti.ok_or("its jti is missing or too long")?.to_owned(),
             alg: jws.alg(),
-            too_old_at: check_age(&claims, expected.now)?,
+            issued_at: check_age(&claims, expected.now)?,
         }))
     }
 }
@@ -154,5 +153,5 @@ fn check_age(claims: &Claims, now: Timestamp) -> Result<Timestamp, &'static str>
     if issued_at + OLDEST < now || issued_at > now + FURTHEST_AHEAD {
         return Err("its iat is more than 60 s ago, or more than 30 s ahead");
     }
-    Ok(issued_at + OLDEST + Span::from_seconds(1))
+    Ok(issued_at)
 }

@@ -83,6 +83,32 @@ enum Endpoint {
     Revocations,
 }
 
+impl Endpoint {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Discovery => "discovery",
+            Self::Jwks => "jwks",
+            Self::Token => "token",
+            Self::UserInfo => "userinfo",
+            Self::Authorize => "authorize",
+            Self::Push => "par",
+            Self::DeviceStart => "device",
+            Self::Introspect => "introspect",
+            Self::Revoke => "revoke",
+            Self::Revocations => "revocations",
+            Self::Register | Self::Registration => "register",
+            Self::Login => "login",
+            Self::Continue | Self::Passkey | Self::Verify | Self::Enrol | Self::DeviceCode => {
+                "signin"
+            }
+            Self::Consent | Self::Choice | Self::Upstream | Self::Callback => "signin",
+            Self::Logout | Self::SignOut | Self::CheckSession | Self::SessionStatus => "logout",
+            Self::Account(_) => "account",
+            Self::Home => "other",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Route {
     endpoint: Endpoint,
@@ -303,15 +329,32 @@ impl Node {
         })
     }
 
+    /// Why a balancer should send requests elsewhere, if it should.
+    pub fn unreadiness(&self) -> Option<&'static str> {
+        match () {
+            () if self.shutdown.is_announced() => Some("stopping\n"),
+            () if !self.directory.is_connected() => Some("the database does not answer\n"),
+            () => None,
+        }
+    }
+
+    /// One of a few fixed names for where a request is going.
+    pub fn endpoint_of(&self, request: &Request<Incoming>) -> &'static str {
+        let path = request.uri().path();
+        match self.find(&host_name(request), path).map(|found| found.path) {
+            _ if matches!(path, "/healthz" | "/readyz") => "health",
+            Some(path) if path.starts_with("/admin") => "admin",
+            path => path.and_then(route).map_or("other", |route| route.endpoint.name()),
+        }
+    }
+
     fn readiness(&self) -> Response {
-        let (status, text) = match () {
-            () if self.shutdown.has_begun() => (StatusCode::SERVICE_UNAVAILABLE, "stopping\n"),
-            () if !self.directory.is_fresh() => {
-                (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer\n")
+        match self.unreadiness() {
+            Some(reason) => {
+                respond::typed(StatusCode::SERVICE_UNAVAILABLE, TEXT, reason).uncached()
             }
-            () => (StatusCode::OK, "ready\n"),
-        };
-        respond::typed(status, TEXT, text).uncached()
+            None => respond::typed(StatusCode::OK, TEXT, "ready\n").uncached(),
+        }
     }
 }
 

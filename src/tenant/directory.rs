@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
@@ -25,6 +25,7 @@ pub struct Directory {
     revision: Mutex<i64>,
     /// Seconds on the monotonic clock.
     refreshed_at: AtomicU64,
+    is_failing: AtomicBool,
     /// Held while making keys, so that a burst of requests makes one.
     pub(super) rotating: Mutex<()>,
 }
@@ -45,6 +46,7 @@ impl Directory {
             table: ArcSwap::default(),
             revision: Mutex::new(0),
             refreshed_at: AtomicU64::new(0),
+            is_failing: AtomicBool::new(false),
             rotating: Mutex::new(()),
         };
         directory.refresh().await?;
@@ -98,6 +100,18 @@ impl Directory {
     pub fn is_fresh(&self) -> bool {
         self.clock.monotonic().as_secs()
             < self.refreshed_at.load(Ordering::Relaxed) + STALE_AFTER.as_secs()
+    }
+
+    /// Whether the database answered the last poll, and that was not long ago.
+    pub fn is_connected(&self) -> bool {
+        self.is_fresh() && !self.is_failing.load(Ordering::Relaxed)
+    }
+
+    /// For the job, whose outcome readiness reports.
+    pub async fn poll(&self) -> store::Result<()> {
+        let outcome = self.refresh().await;
+        self.is_failing.store(outcome.is_err(), Ordering::Relaxed);
+        outcome
     }
 
     /// Reloads the providers that changed. Reading the revision before the data means that no change is missed.

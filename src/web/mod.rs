@@ -2,6 +2,7 @@
 
 pub mod assets;
 pub mod cookie;
+pub mod metrics;
 pub mod page;
 mod peer;
 pub mod respond;

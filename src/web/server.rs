@@ -37,20 +37,29 @@ pub trait Handler: Send + Sync + 'static {
 
 /// Tells listeners and jobs to finish. Clones share one state.
 #[derive(Clone, Debug, Default)]
-pub struct Shutdown(watch::Sender<bool>);
+pub struct Shutdown {
+    is_announced: Arc<AtomicBool>,
+    has_begun: watch::Sender<bool>,
+}
 
 impl Shutdown {
-    pub fn begin(&self) {
-        self.0.send_replace(true);
+    /// Fails readiness, while requests are still taken.
+    pub fn announce(&self) {
+        self.is_announced.store(true, Ordering::Relaxed);
     }
 
-    pub fn has_begun(&self) -> bool {
-        *self.0.borrow()
+    pub fn begin(&self) {
+        self.announce();
+        self.has_begun.send_replace(true);
+    }
+
+    pub fn is_announced(&self) -> bool {
+        self.is_announced.load(Ordering::Relaxed)
     }
 
     pub async fn begun(&self) {
         // Cannot fail: `self` is a sender.
-        let _ = self.0.subscribe().wait_for(|&begun| begun).await;
+        let _ = self.has_begun.subscribe().wait_for(|&begun| begun).await;
     }
 }
 

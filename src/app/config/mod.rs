@@ -16,9 +16,11 @@ pub use environment::variables;
 pub use provider::read_logo;
 
 use super::logging::LogSettings;
+use super::metrics::MetricsSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
 use crate::base::{Limits, Secret, Span};
 use crate::gateway;
+use crate::ledger::RedisUrl;
 use crate::model::Invalid;
 use crate::net::{Network, OutboundSettings, SmtpSettings};
 use crate::store::Location;
@@ -30,7 +32,10 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 13] = [
+const READ_AT_START: [&str; 16] = [
+    "drain_delay",
+    "metrics",
+    "redis",
     "admin",
     "audit",
     "listen",
@@ -78,6 +83,10 @@ pub struct Config {
     pub data_dir: PathBuf,
     pub database: Location,
     pub master_key: Option<Secret>,
+    pub redis: Option<RedisUrl>,
+    /// How long a node goes on serving after it has begun to fail its readiness check.
+    pub drain_delay: Span,
+    pub metrics: Option<MetricsSettings>,
     pub trusted_proxies: Vec<Network>,
     pub limits: Limits,
     pub outbound: OutboundSettings,
@@ -141,10 +150,9 @@ impl Config {
         let data_dir = folder.join(root.take::<PathBuf>("data_dir")?.unwrap_or("data".into()));
         let database = database(&mut root, &data_dir)?;
         let master_key = root.take("master_key")?;
-        if root.take::<Value>("redis")?.is_some() {
-            let problem = "this version keeps the gateway's counters in each process; remove it";
-            return Err(root.invalid("redis", problem));
-        }
+        let redis = root.take("redis")?.as_ref().map(RedisUrl::parse).transpose();
+        let redis = redis.map_err(|problem| root.invalid("redis", problem))?;
+        let (drain_delay, metrics) = (root.take_or_default("drain_delay")?, root.take("metrics")?);
         let trusted_proxies = root.take_or_default("trusted_proxies")?;
         let limits: Limits = root.take_or_default("limits")?;
         if let Some(name) = limits.first_zero() {
@@ -180,6 +188,21 @@ impl Config {
             gateway.insert(table.rest::<gateway::Settings>()?).resolve_paths(folder);
         }
 
+        match (&redis, gateway.as_ref().map(|it| it.without_redis)) {
+            (Some(_), None) => {
+                return Err(Invalid::new(
+                    "redis",
+                    "only the gateway uses it; add [gateway], or remove it",
+                ));
+            }
+            (None, Some(Some(_))) => {
+                return Err(Invalid::new(
+                    "gateway.without_redis",
+                    "there is no redis; add that, or remove it",
+                ));
+            }
+            _ => {}
+        }
         let further = root.take_tables("providers")?;
         let scheme = if tls.is_empty() { "http" } else { "https" };
         let default_issuer = format!("{scheme}://localhost:{}", listen.port());
@@ -200,6 +223,9 @@ impl Config {
             data_dir,
             database,
             master_key,
+            redis,
+            drain_delay,
+            metrics,
             trusted_proxies,
             limits,
             outbound,

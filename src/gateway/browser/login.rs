@@ -12,7 +12,7 @@ use url::Url;
 use super::{BrowserApp, CALLBACK_PATH, Session};
 use crate::base::{MacKey, Secret, Span, base64url, random};
 use crate::gateway::denial::{Denial, ISSUER_UNAVAILABLE, RATE_EXCEEDED, SIGN_IN_FAILED};
-use crate::ledger::{Allowance, MeterKey};
+use crate::ledger::{Allowance, MeterKey, When};
 use crate::oauth::{Params, ResponseMode, ResponseType};
 use crate::rp::{self, Attempt, ClaimsFrom, Credentials, HttpMethod, Party, RpError};
 use crate::web::respond::{self, Response, WithHeaders};
@@ -56,18 +56,20 @@ impl BrowserApp {
             || respond::see_other(&self.way_back(state)).with(REFERRER_POLICY, "no-referrer");
         let secret = secret.ok_or_else(|| SIGN_IN_FAILED.because("the browser sent no cookie"))?;
         // Another tab was first.
-        if self.load(secret)?.is_some() {
+        if self.load(secret).await?.is_some() {
             return Ok(onward());
         }
         self.check_state(state, secret).map_err(|why| SIGN_IN_FAILED.because(why))?;
         let once = self.digest("state", state);
-        if !self.claim(once, LOGIN_TIME.duration())? {
+        if !self.claim(once, LOGIN_TIME.duration()).await? {
             return Err(SIGN_IN_FAILED.because("its state was used before"));
         }
         let opened = self.open_session(&answer, &self.attempt(state.to_owned(), secret)).await;
         // Only a sign-in that succeeded may take up room.
-        let new_secret = opened.inspect_err(|_| self.sessions.store.remove(&once))?;
-        let cookie = self.cookie.set(&new_secret, Some(self.settings.session_lifetime));
+        if opened.is_err() {
+            self.release(&once).await;
+        }
+        let cookie = self.cookie.set(&opened?, Some(self.settings.session_lifetime));
         Ok(onward().with_text(SET_COOKIE, cookie))
     }
 
@@ -86,9 +88,9 @@ impl BrowserApp {
         }
         let mut response = self.signed_out_page();
         if let Some(secret) = secret
-            && let Some(session) = self.load(secret)?
+            && let Some(session) = self.load(secret).await?
         {
-            self.discard(secret);
+            self.discard(secret).await?;
             response = self.end_at_provider(&session).await.unwrap_or(response);
         }
         Ok(response.with_text(SET_COOKIE, self.cookie.set("", Some(Span::ZERO))))
@@ -137,7 +139,7 @@ impl BrowserApp {
             return Err(RATE_EXCEEDED.because(format!("a person may sign in {SIGN_INS}")));
         }
         let secret = random::token();
-        self.save(&secret, &session, true)?;
+        self.save(&secret, &session, When::Always).await?;
         Ok(secret)
     }
 

@@ -8,12 +8,12 @@ use http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use super::BrowserApp;
-use crate::base::{Clock, Digest, Span, Timestamp};
-use crate::gateway::Settings;
-use crate::gateway::denial::{Denial, ISSUER_UNAVAILABLE, NO_SESSION, OVERLOADED};
+use crate::base::{Digest, Span, Timestamp};
+use crate::gateway::denial::{Denial, ISSUER_UNAVAILABLE, NO_SESSION, OVERLOADED, unstored};
 use crate::gateway::identity;
+use crate::gateway::{Context, Settings};
 use crate::jose::{Claims, MasterKey};
-use crate::ledger::{Expiring, Full, Meters};
+use crate::ledger::{Meters, Shelf, When};
 use crate::rp::{self, Tokens};
 
 /// For a provider that does not say.
@@ -23,11 +23,12 @@ const MARGIN: Span = Span::from_seconds(10);
 /// How long one request may take to renew a session while others wait for it.
 const RENEWAL_TIME: Duration = Duration::from_secs(15);
 const RENEWAL_POLL: Duration = Duration::from_millis(25);
+const ROOM: &str = "browser_session_bytes";
 
 /// What all browser apps share.
 #[derive(Debug)]
 pub struct Sessions {
-    pub(super) store: Expiring,
+    pub(super) store: Shelf,
     pub(super) sign_ins: Meters,
 }
 
@@ -43,9 +44,9 @@ pub struct Session {
 }
 
 impl Sessions {
-    pub fn new(settings: &Settings, clock: &Clock) -> Arc<Self> {
+    pub fn new(settings: &Settings, Context { redis, clock, .. }: &Context) -> Arc<Self> {
         Arc::new(Self {
-            store: Expiring::new(settings.browser_session_bytes, clock.clone()),
+            store: Shelf::new("browser", settings.browser_session_bytes, redis.as_ref(), clock),
             sign_ins: Meters::new(settings.max_counters, clock.clone()),
         })
     }
@@ -95,7 +96,7 @@ impl BrowserApp {
         cookies: &HeaderMap,
     ) -> Result<Session, Denial> {
         let secret = self.cookie.read(cookies).ok_or_else(no_session)?;
-        let session = self.load(secret)?.ok_or_else(no_session)?;
+        let session = self.load(secret).await?.ok_or_else(no_session)?;
         self.check_site(head)?;
         if self.clock.now() < session.renew_at {
             return Ok(session);
@@ -107,42 +108,48 @@ impl BrowserApp {
     }
 
     /// Ends the session behind the request's cookie.
-    pub fn forget(&self, cookies: &HeaderMap) {
-        if let Some(secret) = self.cookie.read(cookies) {
-            self.discard(secret);
+    pub async fn forget(&self, cookies: &HeaderMap) -> Result<(), Denial> {
+        match self.cookie.read(cookies) {
+            Some(secret) => self.discard(secret).await,
+            None => Ok(()),
         }
     }
 
-    pub(super) fn discard(&self, secret: &str) {
-        self.sessions.store.remove(&self.digest("session", secret));
+    pub(super) async fn discard(&self, secret: &str) -> Result<(), Denial> {
+        Ok(self.sessions.store.remove(&self.digest("session", secret)).await?)
     }
 
-    pub(super) fn load(&self, secret: &str) -> Result<Option<Session>, Denial> {
-        let Some(sealed) = self.sessions.store.get(&self.digest("session", secret)) else {
+    pub(super) async fn load(&self, secret: &str) -> Result<Option<Session>, Denial> {
+        let Some(sealed) = self.sessions.store.get(&self.digest("session", secret)).await? else {
             return Ok(None);
         };
         let plain = self.key(secret)?.open(&[], &sealed).ok();
         Ok(plain.and_then(|plain| serde_json::from_slice(&plain).ok()))
     }
 
-    /// A session that is not new is stored only if it has not ended meanwhile. Says whether it was.
-    pub(super) fn save(
+    /// Says whether it was stored.
+    pub(super) async fn save(
         &self,
         secret: &str,
         session: &Session,
-        is_new: bool,
+        when: When,
     ) -> Result<bool, Denial> {
         let failed = |error: &dyn std::error::Error| OVERLOADED.because(error.to_string());
         let plain = zeroize::Zeroizing::new(serde_json::to_vec(session).map_err(|it| failed(&it))?);
         let sealed = self.key(secret)?.seal(&[], &plain).map_err(|it| failed(&it))?;
         let seconds = u64::try_from(session.ends_at.0 - self.clock.now().0).unwrap_or(0);
         let (key, lifetime) = (self.digest("session", secret), Duration::from_secs(seconds));
-        self.sessions.store.put_if(key, &sealed, lifetime, |exists| exists != is_new).map_err(full)
+        self.sessions.store.put(key, &sealed, lifetime, when).await.map_err(unstored(ROOM))
     }
 
     /// True for one caller at a time, until it releases `key` or `lifetime` has passed.
-    pub(super) fn claim(&self, key: Digest, lifetime: Duration) -> Result<bool, Denial> {
-        self.sessions.store.put_if(key, &[], lifetime, |is_taken| !is_taken).map_err(full)
+    pub(super) async fn claim(&self, key: Digest, lifetime: Duration) -> Result<bool, Denial> {
+        self.sessions.store.put(key, &[], lifetime, When::Absent).await.map_err(unstored(ROOM))
+    }
+
+    /// Should this fail, the claim runs out by itself.
+    pub(super) async fn release(&self, key: &Digest) {
+        let _ = self.sessions.store.remove(key).await;
     }
 
     pub(super) fn digest(&self, purpose: &str, secret: &str) -> Digest {
@@ -160,7 +167,7 @@ impl BrowserApp {
     async fn renew_in_turn(&self, secret: &str) -> Result<Session, Denial> {
         let (turn, deadline) =
             (self.digest("renewal", secret), tokio::time::Instant::now() + RENEWAL_TIME);
-        while !self.claim(turn, RENEWAL_TIME)? {
+        while !self.claim(turn, RENEWAL_TIME).await? {
             if tokio::time::Instant::now() >= deadline {
                 return Err(
                     ISSUER_UNAVAILABLE.because("another request is still renewing the session")
@@ -169,20 +176,20 @@ impl BrowserApp {
             tokio::time::sleep(RENEWAL_POLL).await;
         }
         let renewed = self.renew(secret).await;
-        self.sessions.store.remove(&turn);
+        if renewed.as_ref().is_err_and(|denial| *denial.kind == NO_SESSION) {
+            self.discard(secret).await?;
+        }
+        self.release(&turn).await;
         renewed
     }
 
     /// RFC 6749 §6. An outage leaves the session as it is.
     async fn renew(&self, secret: &str) -> Result<Session, Denial> {
-        let session = self.load(secret)?.ok_or_else(no_session)?;
+        let session = self.load(secret).await?.ok_or_else(no_session)?;
         if self.clock.now() < session.renew_at {
             return Ok(session);
         }
-        let ended = |why: &'static str| {
-            self.discard(secret);
-            NO_SESSION.because(why)
-        };
+        let ended = |why: &'static str| NO_SESSION.because(why);
         let token = session.refresh_token.as_deref();
         let token =
             token.ok_or_else(|| ended("its tokens have expired, and it has no refresh token"))?;
@@ -209,7 +216,12 @@ impl BrowserApp {
         }
         let renewed = session.with(tokens, claims, self.clock.now());
         let renewed = renewed.ok_or_else(|| ended("the provider gave no access token"))?;
-        if self.save(secret, &renewed, false)? { Ok(renewed) } else { Err(no_session()) }
+        // Unless the person has signed out meanwhile.
+        if self.save(secret, &renewed, When::Present).await? {
+            Ok(renewed)
+        } else {
+            Err(no_session())
+        }
     }
 
     fn key(&self, secret: &str) -> Result<MasterKey, Denial> {
@@ -220,8 +232,4 @@ impl BrowserApp {
 
 fn no_session() -> Denial {
     NO_SESSION.because("the browser has no session")
-}
-
-fn full(Full: Full) -> Denial {
-    OVERLOADED.because("gateway.browser_session_bytes is reached")
 }

@@ -1,6 +1,7 @@
 //! Tyk's control API, and its two health routes.
 
 mod files;
+mod health;
 mod sessions;
 
 use http::request::Parts;
@@ -19,7 +20,8 @@ use crate::web::respond::{self, Response};
 const MOST_DOCUMENT_BYTES: usize = 8 * 1024 * 1024;
 
 pub enum Route<'a> {
-    Health,
+    Alive,
+    Ready,
     /// What follows `/tyk/`.
     Control(&'a str),
 }
@@ -34,7 +36,8 @@ impl<'a> Route<'a> {
 
     pub fn at(path: &'a str, settings: &Settings) -> Option<Self> {
         match path {
-            "/hello" | "/ready" => Some(Self::Health),
+            "/hello" => Some(Self::Alive),
+            "/ready" => Some(Self::Ready),
             _ => settings.secret.as_ref().and(path.strip_prefix("/tyk/")).map(Self::Control),
         }
     }
@@ -42,7 +45,7 @@ impl<'a> Route<'a> {
     pub fn authorize(&self, head: &Parts, settings: &Settings) -> Result<(), Denial> {
         let given = head.headers.get("x-tyk-authorization");
         match (self, &settings.secret, given) {
-            (Self::Health, ..) => Ok(()),
+            (Self::Alive | Self::Ready, ..) => Ok(()),
             (_, Some(secret), Some(given)) if secret.matches(given) => Ok(()),
             _ => Err(CONTROL_FORBIDDEN.because("x-tyk-authorization is not gateway.secret")),
         }
@@ -58,11 +61,9 @@ pub async fn answer(
     route.authorize(head, gateway.guard.settings())?;
     let path = match route {
         Route::Control(path) => path.trim_end_matches('/'),
-        Route::Health if matches!(head.method, Method::GET | Method::HEAD) => {
-            let health = json!({"status": "pass", "description": "Postern gateway"});
-            return Ok(respond::json(StatusCode::OK, &health));
-        }
-        Route::Health => return Err(wrong_method()),
+        _ if !matches!(head.method, Method::GET | Method::HEAD) => return Err(wrong_method()),
+        Route::Alive => return Ok(health::report(None)),
+        Route::Ready => return Ok(health::report(gateway.unreadiness().as_deref())),
     };
     let body = read_body(body, MOST_DOCUMENT_BYTES, gateway.guard.context()).await?;
     let outcome = dispatch(gateway, &head.method, path, &body).await;

@@ -4,8 +4,8 @@ use http::StatusCode;
 use serde_json::json;
 
 use super::{Failure, changed};
+use crate::gateway::Gateway;
 use crate::gateway::auth::Session;
-use crate::gateway::{Gateway, state_file};
 use crate::ledger::Full;
 use crate::web::respond::{self, Response};
 
@@ -47,17 +47,23 @@ pub(super) fn show(gateway: &Gateway, id: &str) -> Result<Response, Failure> {
     Ok(respond::json(StatusCode::OK, &session))
 }
 
-/// The deletion is on disk before it is acknowledged.
+/// The deletion is on disk, and where other nodes look, before it is acknowledged.
 pub(super) async fn delete(gateway: &Gateway, id: &str) -> Result<Response, Failure> {
     let (guard, plain) = (&gateway.guard, Session::plain_of(id).ok_or_else(not_found)?);
-    let _turn = gateway.changing.lock().await;
+    let turn = gateway.changing.lock().await;
     let deletions = guard.cut_offs.with(plain, guard.context().clock.now()).map_err(|Full| {
         let message = "as many sessions are deleted as gateway.max_counters allows";
         Failure(StatusCode::INSUFFICIENT_STORAGE, message.into())
     })?;
-    guard.cut_offs.enforce(deletions.clone());
-    let path = guard.context().data_dir.join(state_file::DELETED_SESSIONS);
-    state_file::off_thread(move || state_file::write(&path, &deletions)).await?;
+    gateway.enforce_deletions(deletions).await?;
+    drop(turn);
+    if let Some(redis) = &guard.context().redis {
+        guard.cut_offs.shared_version.lock().await.take();
+        gateway.share_deletions(redis).await.map_err(|error| {
+            let message = format!("only this node has the deletion, until Redis is back: {error}");
+            Failure(StatusCode::SERVICE_UNAVAILABLE, message)
+        })?;
+    }
     Ok(changed(id, "deleted"))
 }
 

@@ -26,6 +26,8 @@ pub trait LocalIssuers: Send + Sync {
 
     fn standing(&self, issuer: &str, claims: &Claims, kid: Option<&str>) -> Option<Standing>;
 
+    fn hears_revocations(&self) -> bool;
+
     fn describe<'a>(
         &'a self,
         issuer: &'a str,

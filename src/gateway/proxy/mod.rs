@@ -28,6 +28,7 @@ use self::upload::Upload;
 use self::watched::Watched;
 use self::websocket::Handshake;
 use super::auth::Verified;
+use super::correlation::REQUEST_ID;
 use super::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
 use super::guard::Pass;
 use super::route::NormalPath;
@@ -82,6 +83,9 @@ impl Proxy {
         let kept_host =
             forwarding.keeps_host.then(|| named_host().or_else(|| headers.remove(HOST)));
         hop::prepare_request(&mut headers, &body, visit.peer, visit.is_from_proxy);
+        if let Some(id) = visit.correlation.header() {
+            headers.insert(REQUEST_ID, id);
+        }
         if extensions.get::<OverTls>().is_some() {
             headers.entry("x-forwarded-proto").or_insert(HeaderValue::from_static("https"));
         }

@@ -62,7 +62,7 @@ pub enum Use {
 
 impl Loader {
     pub fn new(settings: Settings, context: Context, usage: Use) -> Self {
-        let sessions = Sessions::new(&settings, &context.clock);
+        let sessions = Sessions::new(&settings, &context);
         let apps = settings.browser_apps.iter().cloned();
         Self {
             browser_apps: apps

@@ -83,7 +83,7 @@ pub fn refused(problem: &str) -> OAuthError {
 /// §11.1.
 async fn spend(cx: &Cx, proof: &Proof) -> Result<(), OAuthError> {
     let mut tx = cx.db().begin().await?;
-    if !tx.spend_id("dpop proof", &proof.jkt, &proof.jti, proof.too_old_at).await? {
+    if !tx.spend_id("dpop proof", &proof.jkt, &proof.jti, cx.now() + dpop::WINDOW).await? {
         return Err(refused("its jti was used before"));
     }
     Ok(tx.commit().await?)

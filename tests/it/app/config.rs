@@ -73,7 +73,10 @@ async fn faults_of_the_server_and_its_providers() {
         ("limits.body_bytes = 0", "zero would refuse everything"),
         ("name = \"two\\nlines\"", "on one line"),
         ("name = ''", "or remove it"),
-        ("redis = 'redis://:canary@localhost'", "remove it"),
+        ("redis = 'redis://:canary@localhost'", "only the gateway uses it"),
+        ("redis = 'http://:canary@localhost'", "expected a URL such as redis://"),
+        ("redis = 'rediss://:canary@localhost#insecure'", "no query or fragment"),
+        ("gateway.without_redis = 'refuse'", "there is no redis"),
         ("subject_salt = 'canary'", "at least 16 random characters"),
         ("registration.token = 'canary'", "at least 16 random characters"),
         (

@@ -4,7 +4,7 @@ use super::pair::*;
 use super::rig::*;
 
 const URL: &str = "https://api.example/orders/items";
-const REPLAYED: &str = "401 Key not authorized: DPoP proof is refused: its jti was used before";
+pub const REPLAYED: &str = "401 Key not authorized: DPoP proof is refused: its jti was used before";
 
 pub struct Holder {
     key: Key,
@@ -17,12 +17,16 @@ impl Holder {
         Self { token: token(json!({"cnf": {"jkt": key.thumbprint()}})), key }
     }
 
-    fn proof(&self, changes: Value) -> String {
+    pub fn proof(&self, changes: Value) -> String {
         self.key.proof(&proof_claims(NOW, "GET", URL, Some(&self.token)).with(changes))
     }
 
     pub fn call(&self, rig: &Rig, changes: Value) -> Request {
-        rig.http().get(&format!("{URL}?page=2")).bound(&self.token, &self.proof(changes))
+        self.presenting(rig, &self.proof(changes))
+    }
+
+    pub fn presenting(&self, rig: &Rig, proof: &str) -> Request {
+        rig.http().get(&format!("{URL}?page=2")).bound(&self.token, proof)
     }
 }
 

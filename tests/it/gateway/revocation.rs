@@ -124,11 +124,12 @@ async fn id_tokens_are_revoked_in_openid_mode() {
 }
 
 #[tokio::test]
-async fn a_websocket_closes_when_its_user_is_disabled_even_long_after_its_token_expired() {
+async fn a_websocket_closes_when_its_user_signs_out_even_long_after_its_token_expired() {
     let pair =
         Pair::start(&client("chat", "grant_types = ['authorization_code']\nresponse_types ="))
             .await;
-    let alices = pair.sign_in("chat").await;
+    let (chat, mut browser) = (pair.postern.app("chat"), pair.postern.browser());
+    let alices = chat.sign_in_with(&mut browser, "alice", &[("scope", "openid orders:read")]).await;
     let bobs =
         pair.postern.app("shop").sign_in_with(&mut pair.postern.browser(), "bob", &OFFLINE).await;
     let mut sockets = Vec::new();
@@ -145,7 +146,8 @@ async fn a_websocket_closes_when_its_user_is_disabled_even_long_after_its_token_
     for socket in sockets.iter_mut().flatten() {
         assert!(echoes(socket).await);
     }
-    pair.run("user disable alice").await;
+    browser.log_out(&[("id_token_hint", alices.text("id_token"))]).await;
+    pair.tick().await;
     for [alices, bobs] in &mut sockets {
         closed(alices).await;
         assert!(echoes(bobs).await);

@@ -203,7 +203,8 @@ async fn grant_types() {
             "client_credentials" => shop.client_credentials(&[]).await.ok(),
             other => panic!("no test uses {other}"),
         };
-        assert_eq!(shop.introspect(tokens.text("access_token")).await.ok()["active"], true);
+        let holder = postern.app(access_claims(&tokens).text("client_id"));
+        assert_eq!(holder.introspect(tokens.text("access_token")).await.ok()["active"], true);
     }
 }
 

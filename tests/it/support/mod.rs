@@ -16,6 +16,7 @@ pub mod jwe;
 pub mod jwt;
 mod mock;
 mod process;
+mod redis;
 mod registration;
 mod server;
 mod tls;
@@ -31,6 +32,7 @@ pub use self::http::{Fields, Http, Reply, Request, encode, only_winner, overlaid
 pub use self::jwt::{Jwt, Key};
 pub use self::mock::Mock;
 pub use self::process::{Process, eventually};
+pub use self::redis::Redis;
 pub use self::registration::{LOOPBACK, OPEN, REGISTERED_URI};
 pub use self::server::{Postern, Site};
 pub use self::tls::Authority;

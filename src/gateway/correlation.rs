@@ -1,0 +1,49 @@
+//! What finds one request again in the logs of the proxy before the gateway, the gateway and the upstream.
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+use crate::base::random;
+
+pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+const LONGEST_ID: usize = 200;
+
+pub struct Correlation {
+    /// Made here, so no caller can repeat or choose it.
+    pub own_id: String,
+    /// The one that came with the request.
+    given_id: Option<HeaderValue>,
+    traceparent: Option<HeaderValue>,
+}
+
+impl Correlation {
+    pub fn of(headers: &HeaderMap) -> Self {
+        let is_an_id =
+            |id: &&HeaderValue| (1..=LONGEST_ID).contains(&id.len()) && id.to_str().is_ok();
+        Self {
+            own_id: random::uuid(),
+            given_id: headers.get(REQUEST_ID).filter(is_an_id).cloned(),
+            traceparent: headers.get("traceparent").cloned(),
+        }
+    }
+
+    /// The one that came with the request, or else our own.
+    pub fn id(&self) -> &str {
+        self.given_id.as_ref().and_then(|id| id.to_str().ok()).unwrap_or(&self.own_id)
+    }
+
+    pub fn header(&self) -> Option<HeaderValue> {
+        self.given_id.clone().or_else(|| self.own_id.parse().ok())
+    }
+
+    pub fn forget_given_id(&mut self) {
+        self.given_id = None;
+    }
+
+    /// W3C Trace Context §3.2.2. The gateway makes no span, so the headers themselves pass unchanged.
+    pub fn trace_id(&self) -> Option<&str> {
+        let id = self.traceparent.as_ref()?.to_str().ok()?.split('-').nth(1)?;
+        let is_hex =
+            id.len() == 32 && id.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'));
+        (is_hex && id.bytes().any(|byte| byte != b'0')).then_some(id)
+    }
+}

@@ -1,0 +1,83 @@
+//! A test's own `redis-server`, on loopback and with nothing on disk.
+
+use std::net::TcpListener;
+use std::process::{Child, Command, Stdio};
+
+use tempfile::TempDir;
+
+use super::{Authority, eventually};
+
+const PASSWORD: &str = "canary/password";
+
+pub struct Redis {
+    child: Option<Child>,
+    /// For plain connections, and for TLS.
+    ports: [u16; 2],
+    folder: TempDir,
+    pub authority: Authority,
+}
+
+impl Redis {
+    pub async fn start() -> Self {
+        let probes = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+        let ports = probes.map(|probe| probe.local_addr().unwrap().port());
+        let mut redis = Self {
+            child: None,
+            ports,
+            folder: tempfile::tempdir().unwrap(),
+            authority: Authority::new(),
+        };
+        let (certificate, key) = redis.authority.issue(&["localhost"]);
+        std::fs::write(redis.folder.path().join("cert.pem"), certificate).unwrap();
+        std::fs::write(redis.folder.path().join("key.pem"), key).unwrap();
+        redis.restart().await;
+        redis
+    }
+
+    pub fn url(&self) -> String {
+        format!("redis://:{}@127.0.0.1:{}/3", PASSWORD.replace('/', "%2F"), self.ports[0])
+    }
+
+    pub fn tls_url(&self) -> String {
+        format!("rediss://:{}@localhost:{}", PASSWORD.replace('/', "%2F"), self.ports[1])
+    }
+
+    /// With what `SAVE` has written, if anything.
+    pub async fn restart(&mut self) {
+        self.kill();
+        let [port, tls_port] = self.ports;
+        let options = format!(
+            "--bind 127.0.0.1 --port {port} --tls-port {tls_port} --tls-cert-file cert.pem --tls-key-file key.pem \
+             --tls-auth-clients no --requirepass {PASSWORD}"
+        );
+        let mut command = Command::new("redis-server");
+        command
+            .args(options.split(' '))
+            .args(["--save", ""])
+            .current_dir(&self.folder)
+            .stdout(Stdio::null());
+        self.child = Some(command.spawn().expect("redis-server is not on the PATH"));
+        eventually(async || self.try_run::<String>(&["PING"]).ok()).await;
+    }
+
+    pub fn kill(&mut self) {
+        if let Some(mut child) = self.child.take() {
+            child.kill().unwrap();
+            child.wait().unwrap();
+        }
+    }
+
+    pub fn run<T: redis::FromRedisValue>(&self, words: &[&str]) -> T {
+        self.try_run(words).unwrap()
+    }
+
+    fn try_run<T: redis::FromRedisValue>(&self, words: &[&str]) -> redis::RedisResult<T> {
+        redis::cmd(words[0]).arg(&words[1..]).query(&mut redis::Client::open(self.url())?)
+    }
+}
+
+impl Drop for Redis {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
