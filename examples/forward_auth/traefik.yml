@@ -8,7 +8,8 @@ http:
   middlewares:
     postern:
       forwardAuth:
-        address: http://127.0.0.1:8082/auth
+        # With the id of the app's API definition.
+        address: http://127.0.0.1:8082/auth/api/app
         trustForwardHeader: false
         # Each replaces the caller's. Add those that the API's definition injects.
         authResponseHeaders:

@@ -11,10 +11,11 @@ use http::header::{AUTHORIZATION, COOKIE, HOST};
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, Method, Request, StatusCode, Uri};
 use hyper::body::Incoming;
+use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 
 use super::Gateway;
-use super::denial::{BAD_REQUEST, Denial};
+use super::denial::{BAD_REQUEST, Denial, NO_API};
 use super::guard::Pass;
 use super::headers::is_alike;
 use super::identity::IdentityHeaders;
@@ -23,12 +24,10 @@ use super::service::Verdict;
 use super::table::Table;
 use super::visit::Visit;
 use crate::net::Network;
+use crate::oauth::dpop;
 use crate::web::respond::{self, Response, TEXT};
 use crate::web::server::Handler;
 
-const PATH: &str = "/auth";
-/// nginx takes any other refusal than 401 and 403 for a failure of ours.
-const NGINX_PATH: &str = "/auth/nginx";
 const STATUS: HeaderName = HeaderName::from_static("x-auth-status");
 
 /// The `[gateway.forward_auth]` table.
@@ -44,18 +43,38 @@ pub struct ForwardAuth {
     askers: Vec<Network>,
 }
 
+/// What the path of a question says: `/auth`, then perhaps `/nginx`, then perhaps `/api/ID`.
+struct Manner {
+    /// nginx takes any other refusal than 401 and 403 for a failure of ours.
+    is_nginx: bool,
+    /// The API whose upstream the proxy will send the request to.
+    api: Option<String>,
+}
+
+impl Manner {
+    fn of(path: &str) -> Option<Self> {
+        let rest = path.strip_prefix("/auth")?;
+        let after_nginx = rest.strip_prefix("/nginx");
+        let api = match after_nginx.unwrap_or(rest) {
+            "" => None,
+            named => Some(percent_decode_str(named.strip_prefix("/api/")?).decode_utf8().ok()?),
+        };
+        Some(Self { is_nginx: after_nginx.is_some(), api: api.map(Into::into) })
+    }
+}
+
 impl ForwardAuth {
     pub fn new(gateway: Arc<Gateway>) -> Self {
         let listed = gateway.guard.context().trusted_proxies.iter().copied();
         Self { askers: listed.chain(Network::LOOPBACK).collect(), gateway }
     }
 
-    async fn answer(&self, mut head: Parts, peer: IpAddr) -> Response {
+    async fn answer(&self, mut head: Parts, api: Option<&str>, peer: IpAddr) -> Response {
         let described = describe_original(&mut head);
         let (table, uri) = (self.gateway.guard.table.load_full(), head.uri.clone());
         let mut visit = Visit::begin(&self.gateway, (&head, &uri), peer, &self.askers);
         let answer = match described {
-            Ok(()) => self.decide(&table, head, &mut visit).await,
+            Ok(()) => self.decide(&table, head, api, &mut visit).await,
             Err(denial) => Err(denial),
         };
         visit.end(answer)
@@ -65,6 +84,7 @@ impl ForwardAuth {
         &self,
         table: &'a Table,
         mut head: Parts,
+        api: Option<&str>,
         visit: &mut Visit<'a>,
     ) -> Result<Response, Denial> {
         // The proxy forwards the path as it was written.
@@ -72,6 +92,12 @@ impl ForwardAuth {
             visit.uri.path(),
             self.gateway.guard.settings().allow_encoded_slashes,
         )?;
+        // Or the caller could pick, by host or path, a laxer API to be judged by.
+        if let Some(named) = api
+            && table.route(&head, &path)?.0.id != named
+        {
+            return Err(NO_API.because(format!("the proxy asks only about the API {named:?}")));
+        }
         // The body stays with the proxy, so its length is not known here.
         let length = matches!(head.method, Method::GET | Method::HEAD).then_some(0);
         let pass = match self.gateway.decide(table, &mut head, (&path, length), visit).await? {
@@ -93,11 +119,12 @@ impl Handler for ForwardAuth {
             return respond::typed(StatusCode::FORBIDDEN, TEXT, text);
         }
         let head = request.into_parts().0;
-        match head.uri.path() {
-            PATH => self.answer(head, peer.ip()).await,
-            NGINX_PATH => for_nginx(self.answer(head, peer.ip()).await),
-            _ => respond::typed(StatusCode::NOT_FOUND, TEXT, "Ask at /auth, or at /auth/nginx.\n"),
-        }
+        let Some(Manner { is_nginx, api }) = Manner::of(head.uri.path()) else {
+            let text = "Ask at /auth/api/ID, or at /auth/nginx/api/ID.\n";
+            return respond::typed(StatusCode::NOT_FOUND, TEXT, text);
+        };
+        let answer = self.answer(head, api.as_deref(), peer.ip()).await;
+        if is_nginx { for_nginx(answer) } else { answer }
     }
 }
 
@@ -128,15 +155,28 @@ fn admission(
 ) -> Result<Response, Denial> {
     let mut edited = head.headers.clone();
     pass.edit_credentials(&mut edited, &mut head.uri.query().unwrap_or_default().into());
-    let kept = [AUTHORIZATION, COOKIE].map(|name| (name.clone(), edited.remove(name)));
-    let injected = pass.request_edits.into_changes();
+    let carrier = pass.api.authentication.as_ref().and_then(|it| it.carriers.header.clone());
+    let credentials = [AUTHORIZATION, COOKIE, dpop::HEADER].into_iter().chain(carrier);
+    let credentials: Vec<_> = credentials.map(|name| (edited.get(&name).cloned(), name)).collect();
+    let kept = credentials.iter().map(|(value, name)| (name.clone(), value.clone()));
     let mut response = respond::empty(StatusCode::OK);
-    for (name, value) in kept.into_iter().chain(identity.each()).chain(injected) {
+    for (name, value) in kept.chain(identity.each()).chain(pass.request_edits.into_changes()) {
         // The proxy replaces only the exact name, and the upstream may read both alike.
         if let Some(twin) = head.headers.keys().find(|it| **it != name && is_alike(it, &name)) {
             return Err(BAD_REQUEST.because(format!("the header {twin} could pass for {name}")));
         }
         response.headers_mut().insert(name, value.unwrap_or(HeaderValue::from_static("")));
+    }
+    // Some versions of Caddy copy no empty value, and leave the caller's (GHSA-7r4p-vjf4-gxv4).
+    let own =
+        IdentityHeaders::names().chain(pass.version.request_headers.identity_names().cloned());
+    for name in own.filter(|name| credentials.iter().all(|(_, kept)| kept != name)) {
+        let is_sent = head.headers.get_all(&name).iter().any(|value| !value.is_empty());
+        if is_sent && response.headers().get(&name).is_none_or(HeaderValue::is_empty) {
+            return Err(
+                BAD_REQUEST.because(format!("the header {name} is not the caller's to send"))
+            );
+        }
     }
     Ok(response)
 }

@@ -94,7 +94,7 @@ pub struct Pass<'t> {
     pub response_edits: Edits<'t>,
     /// The `Authorization` header for a split token, made whole, or for a browser's session.
     authorization: Option<HeaderValue>,
-    /// For a browser app.
+    /// Where there are browser apps. Any other API's are all empty.
     identity: Option<Box<IdentityHeaders>>,
 }
 
@@ -185,10 +185,11 @@ impl Guard {
             request_edits: version.request_headers.edits(method, &path, &variables),
             response_edits: version.response_headers.edits(method, &path, &variables),
             authorization,
-            identity: api
-                .browser_app
-                .as_ref()
-                .map(|_| Box::new(IdentityHeaders::of(variables.caller, found.profile.as_ref()))),
+            // An app's upstream may be behind other APIs too, and believes these headers on any path.
+            identity: (!self.settings().browser_apps.is_empty()).then(|| {
+                let caller = variables.caller.filter(|_| api.browser_app.is_some());
+                Box::new(IdentityHeaders::of(caller, found.profile.as_ref()))
+            }),
         })
     }
 }

@@ -24,19 +24,33 @@ pub struct Change {
 #[derive(Debug, Default)]
 pub struct Edits<'a>(Vec<(&'a HeaderName, Option<HeaderValue>)>);
 
+impl Change {
+    fn describes_caller(&self) -> bool {
+        self.value.as_ref().is_some_and(Template::describes_caller)
+    }
+}
+
 impl HeaderRules {
     /// A header that describes the caller on one endpoint must not be the caller's to set on another.
     pub fn reserve_identity_headers(&mut self) {
         let changes = self.endpoints.iter().flat_map(|(_, changes)| changes);
         let removals = changes
-            .filter(|change| change.value.as_ref().is_some_and(Template::describes_caller))
+            .filter(|change| change.describes_caller())
             .map(|change| Change { name: change.name.clone(), value: None });
         self.global.splice(..0, removals);
     }
 
     pub fn templates(&self) -> impl Iterator<Item = &Template> {
-        let own = self.endpoints.iter().flat_map(|(_, changes)| changes);
-        self.global.iter().chain(own).filter_map(|change| change.value.as_ref())
+        self.changes().filter_map(|change| change.value.as_ref())
+    }
+
+    /// Those that describe the caller, on any endpoint.
+    pub fn identity_names(&self) -> impl Iterator<Item = &HeaderName> {
+        self.changes().filter(|change| change.describes_caller()).map(|change| &change.name)
+    }
+
+    fn changes(&self) -> impl Iterator<Item = &Change> {
+        self.global.iter().chain(self.endpoints.iter().flat_map(|(_, changes)| changes))
     }
 
     pub fn edits(

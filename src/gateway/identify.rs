@@ -67,7 +67,8 @@ impl Guard {
                 app.forget(cookies).await?;
             }
             // Signing in again mends only these. For any other fault it would go round in a circle.
-            let has_ended = [&REVOKED, &INACTIVE_TOKEN].contains(&denial.kind);
+            let has_ended = *denial.kind == REVOKED
+                || (*denial.kind == INACTIVE_TOKEN && !session.is_new(self.context().clock.now()));
             return Err(if has_ended { NO_SESSION.because(denial.rule) } else { denial });
         }
         let header = bearer(token).filter(|_| !guarded.authentication.strips);

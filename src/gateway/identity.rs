@@ -41,8 +41,12 @@ impl IdentityHeaders {
         Self(values.map(|value| HeaderValue::from_bytes(header_text(&value?).as_bytes()).ok()))
     }
 
+    pub fn names() -> impl Iterator<Item = HeaderName> {
+        NAMES.into_iter().map(HeaderName::from_static)
+    }
+
     pub fn each(self) -> impl Iterator<Item = (HeaderName, Option<HeaderValue>)> {
-        NAMES.map(HeaderName::from_static).into_iter().zip(self.0)
+        Self::names().zip(self.0)
     }
 
     /// In place of whatever the caller sent under these names.

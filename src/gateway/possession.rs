@@ -15,6 +15,7 @@ use crate::oauth::dpop::{self, Binding, Expected, Proof};
 
 /// One caller's proofs may take up this part of the room for them.
 const SHARES: usize = 4;
+const USED: &str = "its jti was used before";
 
 impl Guard {
     /// Gives the proof, if one is needed. It has yet to be spent.
@@ -63,8 +64,13 @@ impl Guard {
 
     /// §11.1.
     pub(super) async fn spend(&self, proof: &Proof, caller: &Verified) -> Result<(), Denial> {
+        let (key, window) = (Digest::of_parts(&[&proof.jkt, &proof.jti]), dpop::WINDOW.duration());
+        // First, so that whoever repeats a captured request does not use up its sender's share.
+        if self.proofs.get(&key).is_some() {
+            return Err(refused(USED));
+        }
         let most = (self.settings().dpop_proof_bytes / ENTRY_BYTES).div_ceil(SHARES) as u64;
-        let share = Allowance { most, period: Some(dpop::WINDOW.duration()) };
+        let share = Allowance { most, period: Some(window) };
         match self.counters.local.take(caller.meter_key.within(&["proofs"]), share) {
             Ok(_) => {}
             Err(Shortfall::Spent(reading)) => {
@@ -76,7 +82,6 @@ impl Guard {
             }
         }
         // This node's own record holds even if Redis loses its.
-        let (key, window) = (Digest::of_parts(&[&proof.jkt, &proof.jti]), dpop::WINDOW.duration());
         let is_new_here = self.proofs.put(key, &[], window, When::Absent);
         let is_new_here = is_new_here
             .map_err(|Full| OVERLOADED.because("gateway.dpop_proof_bytes is reached"))?;
@@ -91,7 +96,7 @@ impl Guard {
         };
         match novelty {
             Novelty::First => Ok(()),
-            Novelty::Repeated => Err(refused("its jti was used before")),
+            Novelty::Repeated => Err(refused(USED)),
             Novelty::Unknown => Err(refused("it is older than the record of used proofs")),
         }
     }

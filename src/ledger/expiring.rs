@@ -43,7 +43,10 @@ impl Expiring {
         if when == if is_present { When::Absent } else { When::Present } {
             return Ok(false);
         }
-        let fits = |state: &State| state.bytes + weight(value) <= self.most_bytes;
+        let fits = |state: &State| {
+            let replaced = state.entries.get(&key).map_or(0, |(value, _)| weight(value));
+            state.bytes - replaced + weight(value) <= self.most_bytes
+        };
         let would_grow = state.entries.len() == state.entries.capacity();
         if (would_grow || !fits(&state)) && now >= state.next_sweep {
             state.entries.retain(|_, (_, ends_at)| now < *ends_at);
@@ -87,6 +90,7 @@ mod tests {
         assert_eq!(store.put(first, b"1", minute, When::Always), Ok(true));
         assert_eq!(store.put(second, b"2", minute, When::Always), Err(Full));
         assert_eq!(store.get(&first).as_deref(), Some(&b"1"[..]));
+        assert_eq!(store.put(first, b"3", minute, When::Present), Ok(true));
         clock.advance(minute);
         assert_eq!(store.get(&first), None);
         assert_eq!(store.put(second, b"2", minute, When::Always), Ok(true));

@@ -167,6 +167,15 @@ impl Redis {
             );
         }
         link.run_id = field("run_id").unwrap_or_default().to_owned();
+        // A replica, or a server that is full, greets like any other.
+        let mut probe = redis::cmd("SET");
+        probe
+            .arg("postern:probe")
+            .arg("")
+            .arg("PX")
+            .arg(1)
+            .exec_async(&mut link.connection)
+            .await?;
         Ok(link)
     }
 }

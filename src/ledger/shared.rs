@@ -34,12 +34,13 @@ static TAKE: LazyLock<Script> = LazyLock::new(|| {
 });
 
 /// Notes when this server's records began, for as long as a value from before then could be presented.
-/// It always writes, so it fails on a server that is full or a replica. With a third key, it then records that value's use.
+/// It always writes, so it fails on a server that is full or a replica. With a third key, it then records
+/// that value's use.
 static FIRST_USE: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         "if redis.call('GET', KEYS[1]) ~= ARGV[1] then
            redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[3])
-           end
+         end
          redis.call('SET', KEYS[1], ARGV[1])
          if not KEYS[3] then return 1 end
          local began = redis.call('GET', KEYS[2])

@@ -76,6 +76,13 @@ impl Tally {
         }
     }
 
+    /// For an event that was counted ahead, and has turned out not to count.
+    pub fn take_back(&self, key: &Digest) {
+        if let Some(entry) = base::lock(&self.state).entries.get_mut(key) {
+            entry.events = entry.events.saturating_sub(1);
+        }
+    }
+
     pub fn clear(&self, key: &Digest) {
         base::lock(&self.state).entries.remove(key);
     }

@@ -45,7 +45,8 @@ pub struct GrantTerms {
 #[derive(Clone, Debug, Default)]
 pub struct Allowed {
     pub scope: Scope,
-    /// A URL has no spaces either, so a set of them is kept in the same form.
+    /// Each scope at each resource, as `URL#scope`, and the resource itself as `URL#`. Access that is not
+    /// confined to a resource has `*` for the URL.
     pub resources: Scope,
 }
 
@@ -91,9 +92,15 @@ impl Grant {
 }
 
 impl Allowed {
+    pub fn new(scope: Scope, resources: &[&str]) -> Self {
+        let places = if resources.is_empty() { &["*"] } else { resources };
+        let at = |place| scope.iter().chain([""]).map(move |name| format!("{place}#{name}"));
+        let pairs: Vec<String> = places.iter().flat_map(at).collect();
+        Self { resources: pairs.iter().map(String::as_str).collect(), scope }
+    }
+
     pub fn covers(&self, wanted: &Self) -> bool {
-        wanted.scope.first_outside(&self.scope).is_none()
-            && wanted.resources.first_outside(&self.resources).is_none()
+        wanted.resources.first_outside(&self.resources).is_none()
     }
 }
 

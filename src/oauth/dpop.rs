@@ -29,7 +29,7 @@ pub enum Binding {
 }
 
 /// A proof that has passed every check of §4.3. The caller has yet to see that `jti` is new.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Proof {
     pub jkt: String,
     pub jti: String,

@@ -1,5 +1,6 @@
 //! Revocations as a provider publishes them, and what ties a token to them.
 
+use http::HeaderName;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -8,6 +9,8 @@ use crate::jose::Claims;
 
 /// Under the issuer. Discovery does not name it, since it belongs to no specification.
 pub const FEED_PATH: &str = "/oauth/revocations";
+/// On a 404 for the feed that is Postern's own, and not a balancer's that has no route for the moment.
+pub const WITHDRAWN_HEADER: HeaderName = HeaderName::from_static("postern-withdrawn");
 /// How long past its `expires_at` a revocation is kept, for verifiers that allow a skew.
 pub const KEPT_LONGER: Span = Span::from_minutes(65);
 /// How long past its expiry a token can still be revoked, for the streams that it has opened.
@@ -40,6 +43,8 @@ pub struct Revocation {
 /// One answer of the feed.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct FeedPage {
+    /// As its tokens spell it.
+    pub issuer: String,
     pub revocations: Vec<Revocation>,
     /// What to send as `after` next.
     pub cursor: String,

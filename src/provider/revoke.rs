@@ -3,7 +3,7 @@
 use http::StatusCode;
 use serde_json::Value;
 
-use super::{Call, Cx, access, client_auth};
+use super::{Call, Cx, access, client_auth, register};
 use crate::base::{Digest, Timestamp};
 use crate::jose::Claims;
 use crate::model::Client;
@@ -38,6 +38,15 @@ async fn revoke_access_token(
         return Ok(());
     }
     check_owner(client, text("client_id"))?;
+    // Every gateway keeps each in memory, and anyone can be behind such a client.
+    if client.is_self_registered() {
+        let holder = Digest::of_parts(&["revocation", client.id(), text("sub")]);
+        register::count(cx, holder).map_err(|_| {
+            OAuthError::unavailable(
+                "a client has revoked limits.registrations_per_hour tokens of one subject",
+            )
+        })?;
+    }
     let expires_at = claims.get("exp").and_then(Value::as_i64).map_or(Timestamp::NEVER, Timestamp);
     let mut tx = cx.db().begin().await?;
     tx.revoke_token(text("jti"), expires_at, cx.now()).await?;

@@ -18,7 +18,7 @@ use super::{
     theme, token, userinfo,
 };
 use crate::model::SharedCallback;
-use crate::oauth::revocation::FEED_PATH;
+use crate::oauth::revocation::{FEED_PATH, WITHDRAWN_HEADER};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::tenant::Provider;
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
@@ -215,13 +215,16 @@ impl Handler for Node {
             self.find(&host_name(&request), request.uri().path())
         else {
             let text = "The host name matches no issuer, or the path is outside it. Check the setting `issuer`.\n";
-            return respond::typed(StatusCode::NOT_FOUND, TEXT, text);
+            return as_withdrawal(
+                request.uri().path(),
+                respond::typed(StatusCode::NOT_FOUND, TEXT, text),
+            );
         };
         let cx = Cx { node: self, provider };
         let Some(route) = route(path) else {
             return assets::serve(path)
                 .or_else(|| theme::serve(&cx, path))
-                .unwrap_or_else(|| not_found(&cx, path));
+                .unwrap_or_else(|| as_withdrawal(path, not_found(&cx, path)));
         };
         if route.audience == Audience::Person {
             if by_alias {
@@ -393,6 +396,10 @@ fn preflight(route: Route) -> Response {
         // The wildcard does not cover Authorization.
         .with(ACCESS_CONTROL_ALLOW_HEADERS, "Authorization, Content-Type, DPoP, *")
         .with(ACCESS_CONTROL_MAX_AGE, "7200")
+}
+
+fn as_withdrawal(path: &str, not_found: Response) -> Response {
+    if path.ends_with(FEED_PATH) { not_found.with(WITHDRAWN_HEADER, "true") } else { not_found }
 }
 
 fn not_found(cx: &Cx, path: &str) -> Response {

@@ -44,14 +44,20 @@ async fn check_holder(
             );
         }
     };
-    let refusal = match dpop::proven_key(cx, call, &access.client, Some(token)).await {
-        Ok(Some(proven)) if proven == *jkt => return Ok(()),
-        Ok(Some(_)) => ErrorCode::InvalidToken.with("The token is bound to another key."),
-        Ok(None) => dpop::refused("there is none"),
-        Err(error) if error.status.is_server_error() => return Err(error),
-        Err(error) => error,
+    let outcome = async {
+        let proof = dpop::proof(cx, call, &access.client, Some(token))?;
+        let proof = proof.ok_or_else(|| dpop::refused("there is none"))?;
+        if proof.jkt != *jkt {
+            return Err(ErrorCode::InvalidToken.with("The token is bound to another key."));
+        }
+        let mut tx = cx.db().begin().await?;
+        dpop::spend(&mut tx, &proof, cx.now()).await?;
+        Ok(tx.commit().await?)
     };
-    Err(refusal.with_status(StatusCode::UNAUTHORIZED))
+    outcome.await.map_err(|error| match error.status.is_server_error() {
+        true => error,
+        false => error.with_status(StatusCode::UNAUTHORIZED),
+    })
 }
 
 async fn answer(
@@ -62,10 +68,15 @@ async fn answer(
 ) -> Result<Response, OAuthError> {
     let access = AccessToken::verify(cx, token).await?;
     check_holder(cx, call, (token, &access), has_dpop_scheme).await?;
+    let is_exchanged = access.claims.contains_key("act");
     let AccessToken { origin: client, person, scope, .. } = access;
-    let person = person.filter(|_| scope.contains(Scope::OPENID)).ok_or_else(|| {
+    let mut person = person.filter(|_| scope.contains(Scope::OPENID)).ok_or_else(|| {
         ErrorCode::InsufficientScope.with("UserInfo needs a person's token with the scope openid.")
     })?;
+    // What the first client asked for by name lies outside any scope that an exchange could narrow.
+    if is_exchanged {
+        person.grant.terms.claims.userinfo.clear();
+    }
     let mut answer =
         Claims::from_iter([("sub".into(), cx.provider.subject(&client, &person.user.id).into())]);
     answer.extend(claims::released(

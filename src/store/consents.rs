@@ -90,5 +90,7 @@ impl Tx {
 }
 
 fn allowed(row: &AnyRow) -> Result<Allowed> {
-    Ok(Allowed { scope: named(row, "scope")?, resources: named(row, "resources")? })
+    let stored = Allowed { scope: named(row, "scope")?, resources: named(row, "resources")? };
+    // A consent from before there were resources is confined to none.
+    Ok(if stored.resources.is_empty() { Allowed::new(stored.scope, &[]) } else { stored })
 }

@@ -17,7 +17,8 @@ macro_rules! delete_expired {
         concat!(
             "DELETE FROM ",
             $table,
-            " WHERE (tenant_id, provider_id, ",
+            // Twice, since PostgreSQL rechecks only this one for a row that was renewed meanwhile.
+            " WHERE expires_at <= $1 AND (tenant_id, provider_id, ",
             $key,
             ") IN ",
             "(SELECT tenant_id, provider_id, ",

@@ -42,6 +42,13 @@ impl Db {
         }))
     }
 
+    pub async fn has_spent_id(&self, purpose: &str, sender: &str, id: &str) -> Result<bool> {
+        let sql =
+            "SELECT 1 FROM spent_ids WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3";
+        let query = self.query(sql).bind(Digest::of_parts(&[purpose, sender, id]));
+        Ok(query.fetch_optional(self.readers()).await?.is_some())
+    }
+
     /// How many tickets of this kind the tenant has open.
     pub async fn open_tickets<T: Ticket>(&self, now: Timestamp) -> Result<u64> {
         let sql = "SELECT COUNT(*) FROM tickets WHERE tenant_id = $1 AND kind = $2 AND spent_at IS NULL AND expires_at > $3";
@@ -95,6 +102,16 @@ impl Tx {
     pub async fn update_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T) -> Result<()> {
         let sql = "UPDATE tickets SET payload = $5 WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
         self.run(self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?)).await.map(drop)
+    }
+
+    pub async fn keep_ticket_until(
+        &mut self,
+        kind: &'static str,
+        digest: Digest,
+        time: Timestamp,
+    ) -> Result<()> {
+        let sql = "UPDATE tickets SET expires_at = $5 WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
+        self.run(self.query(sql).bind(kind).bind(digest).bind(time)).await.map(drop)
     }
 
     /// True for at most one committed transaction, across all nodes.

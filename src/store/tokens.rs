@@ -67,10 +67,12 @@ impl Tx {
         expires_at: Timestamp,
         now: Timestamp,
     ) -> Result<()> {
-        self.publish(Revoked::Token, jti, now);
         let sql = "INSERT INTO revoked_tokens (tenant_id, provider_id, jti, expires_at) VALUES ($1, $2, $3, $4)
                    ON CONFLICT DO NOTHING";
-        self.run(self.query(sql).bind(jti).bind(expires_at)).await.map(drop)
+        if self.won(self.query(sql).bind(jti).bind(expires_at)).await? {
+            self.publish(Revoked::Token, jti, now);
+        }
+        Ok(())
     }
 
     pub async fn delete_opaque_token(&mut self, digest: Digest) -> Result<()> {

@@ -42,7 +42,7 @@ before(async () => {
 after(() => browser?.close());
 
 /** The API `orders` and the browser app `wiki`, behind the proxy of this name or else behind the gateway. */
-async function arrange(t, name) {
+async function arrange(t, name, api) {
   const [front, own, asked] = await freePorts(3);
   const origin = `http://localhost:${name in PROXIES ? front : own}`;
   const settings = (issuer) => ({
@@ -60,7 +60,7 @@ async function arrange(t, name) {
   const provider = await startProvider(settings, (issuer) => ({
     'apps/all.json': ['orders', 'wiki'].map((id) => apiFor(issuer, id, `/${id}/`, upstream.origin, [id])),
     'policies.json': {
-      orders: { rate: 2, per: 600, access_rights: { orders: { allowed_urls: [{ url: '/items', methods: ['GET', 'POST'] }] } } },
+      orders: { rate: 3, per: 600, access_rights: { orders: { allowed_urls: [{ url: '/items', methods: ['GET', 'POST'] }] } } },
       wiki: { access_rights: { wiki: { allowed_urls: [{ url: '/pages', methods: ['GET'] }] } } },
     },
   }));
@@ -68,21 +68,21 @@ async function arrange(t, name) {
   if (name in PROXIES) {
     const ports = { 8000: front, 8082: asked, 3000: upstream.address().port };
     const example = (file) => fs.readFileSync(new URL(`../../examples/forward_auth/${file}`, import.meta.url), 'utf8')
-      .replace(/\b(8000|8082|3000)\b/g, (port) => ports[port]);
+      .replace(/\b(8000|8082|3000)\b/g, (port) => ports[port]).replace('/api/app', `/api/${api}`);
     const cwd = scratchFolder();
     const proxy = new Program(...PROXIES[name](cwd, example, front), { cwd, env: { HOME: cwd } });
     t.after(() => proxy.stop('SIGKILL'));
-    await proxy.until('it asked the gateway', () => fetch(`${origin}/wiki/`).then(({ status }) => status === 401, () => false));
+    await proxy.until('it asked the gateway', () => fetch(`${origin}/${api}/`).then(({ status }) => [400, 401].includes(status), () => false));
   }
   return { origin, issuer: provider.issuer };
 }
 
 for (const name of Object.keys(PROXIES)) {
   test(`${name} passes on the gateway's decision and identity headers`, async (t) => {
-    const { origin, issuer } = await arrange(t, name);
+    const { origin, issuer } = await arrange(t, name, 'orders');
     const body = new URLSearchParams({ grant_type: 'client_credentials', client_id: 'job', client_secret: SECRET });
     const { access_token: token } = await (await fetch(`${issuer}/oauth/token`, { method: 'POST', body })).json();
-    const forged = { 'x-auth-request-user': 'root', 'x-auth-request-email': 'root@example.com', 'x-forwarded-uri': '/orders/items', 'x-forwarded-method': 'GET' };
+    const forged = { 'x-auth-request-user': 'root', 'x-forwarded-uri': '/orders/items', 'x-forwarded-method': 'GET' };
     const call = (target, options = {}) => fetch(origin + target, { headers: { authorization: `Bearer ${token}`, ...forged }, ...options });
 
     for (const options of [{}, { method: 'POST', body: 'an order' }]) {
@@ -96,7 +96,8 @@ for (const name of Object.keys(PROXIES)) {
       ['/orders/items', { headers: {} }, 400],
       ['/orders/secrets', {}, 403, 'www-authenticate', /insufficient_scope/],
       ['/orders/items', { method: 'DELETE' }, 403],
-      ['/nothing', {}, 404],
+      ['/wiki/pages', {}, 404],
+      ['/orders/items', { headers: { authorization: `Bearer ${token}`, 'x-auth-request-email': 'root@example.com' } }, 400],
       ['/orders/items', {}, 429, 'retry-after', /^\d+$/],
     ]) {
       const answer = await call(target, options);
@@ -108,7 +109,7 @@ for (const name of Object.keys(PROXIES)) {
 
 for (const name of [...Object.keys(PROXIES), 'the gateway itself']) {
   test(`a person signs in to an app behind ${name}, and out again`, async (t) => {
-    const { origin } = await arrange(t, name);
+    const { origin } = await arrange(t, name, 'wiki');
     const [page, home] = [await openPage(t, browser), `${origin}/wiki/pages/home?from=link`];
     await page.goto(home);
     await logInAndAllow(page, ALICE);

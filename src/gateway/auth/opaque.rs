@@ -25,7 +25,8 @@ pub(super) async fn describe(
 ) -> Result<Option<Described>, Denial> {
     let could_be_own = base64url::decode(token).is_some_and(|bytes| bytes.len() == 32);
     let local = issuers.local.as_ref().filter(|_| could_be_own);
-    if local.is_none() && issuers.remote.is_empty() {
+    // What has a space is another scheme's credentials, such as a password, and no issuer's business.
+    if (local.is_none() && issuers.remote.is_empty()) || token.contains(' ') {
         return Ok(None);
     }
     let trusted = trusted_issuers(jwt, issuers).await;

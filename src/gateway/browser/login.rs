@@ -9,7 +9,7 @@ use http::request::Parts;
 use http::{HeaderMap, Method};
 use url::Url;
 
-use super::{BrowserApp, CALLBACK_PATH, Session};
+use super::{BrowserApp, CALLBACK_PATH, Session, is_embedded};
 use crate::base::{MacKey, Secret, Span, base64url, random};
 use crate::gateway::denial::{Denial, ISSUER_UNAVAILABLE, RATE_EXCEEDED, SIGN_IN_FAILED};
 use crate::ledger::{Allowance, MeterKey, When};
@@ -61,13 +61,14 @@ impl BrowserApp {
         }
         self.check_state(state, secret).map_err(|why| SIGN_IN_FAILED.because(why))?;
         let once = self.digest("state", state);
-        if !self.claim(once, LOGIN_TIME.duration()).await? {
+        if !self.claim(once).await? {
             return Err(SIGN_IN_FAILED.because("its state was used before"));
         }
         let opened = self.open_session(&answer, &self.attempt(state.to_owned(), secret)).await;
         // Only a sign-in that succeeded may take up room.
-        if opened.is_err() {
-            self.release(&once).await;
+        match opened {
+            Ok(_) => self.prolong(once, LOGIN_TIME.duration()).await,
+            Err(_) => self.release(&once).await,
         }
         let cookie = self.cookie.set(&opened?, Some(self.settings.session_lifetime));
         Ok(onward().with_text(SET_COOKIE, cookie))
@@ -83,7 +84,7 @@ impl BrowserApp {
         let is_ours = site.is_some_and(|site| site == "same-origin" || site == "none")
             || (head.method == Method::POST
                 && head.headers.get(ORIGIN).is_some_and(|it| it == self.settings.url.origin()));
-        if !is_ours {
+        if !is_ours || (head.method == Method::GET && is_embedded(head)) {
             return Ok(self.confirm_sign_out_page());
         }
         let mut response = self.signed_out_page();

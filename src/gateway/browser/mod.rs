@@ -122,12 +122,12 @@ impl BrowserApp {
     }
 
     /// A cookie comes with whatever request any site causes. Links from other sites are fine; their forms,
-    /// scripts and WebSockets are not.
+    /// scripts, frames and WebSockets are not.
     fn check_site(&self, head: &Parts) -> Result<(), Denial> {
         let origin = head.headers.get(ORIGIN);
         let is_foreign = match head.headers.get("sec-fetch-site") {
             Some(site) if site == "same-origin" || site == "none" => false,
-            Some(_) => origin.is_some() || !head.method.is_safe(),
+            Some(_) => origin.is_some() || !head.method.is_safe() || is_embedded(head),
             None => origin.is_some_and(|origin| origin != self.settings.url.origin()),
         };
         if is_foreign {
@@ -149,6 +149,11 @@ pub fn is_navigation(head: &Parts) -> bool {
             .is_some_and(|it| it.to_str().is_ok_and(|it| it.contains("text/html")))
     };
     head.headers.get("sec-fetch-mode").map_or_else(accepts_html, |mode| mode == "navigate")
+}
+
+/// An image, a script, a frame or the like, which a page loads without the person's doing.
+fn is_embedded(head: &Parts) -> bool {
+    head.headers.get("sec-fetch-dest").is_some_and(|kind| kind != "document")
 }
 
 fn default_scope() -> Scope {

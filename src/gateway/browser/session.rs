@@ -14,14 +14,16 @@ use crate::gateway::identity;
 use crate::gateway::{Context, Settings};
 use crate::jose::{Claims, MasterKey};
 use crate::ledger::{Meters, Shelf, When};
-use crate::rp::{self, Tokens};
+use crate::rp::{self, RpError, Tokens};
 
 /// For a provider that does not say.
 const ASSUMED_LIFETIME: Span = Span::from_minutes(5);
 /// Tokens are renewed this long before they expire, so that none does on its way upstream.
 const MARGIN: Span = Span::from_seconds(10);
-/// How long one request may take to renew a session while others wait for it.
-const RENEWAL_TIME: Duration = Duration::from_secs(15);
+/// How long one request may take to open or renew a session while others keep off.
+const CLAIM_TIME: Duration = Duration::from_secs(15);
+/// A session whose tokens count as ended this soon would be followed by another just like it.
+const TOO_SOON: Span = Span::from_seconds(10);
 const RENEWAL_POLL: Duration = Duration::from_millis(25);
 const ROOM: &str = "browser_session_bytes";
 
@@ -39,6 +41,7 @@ pub struct Session {
     pub(super) refresh_token: Option<String>,
     pub(super) subject: String,
     pub profile: Claims,
+    opened_at: Timestamp,
     renew_at: Timestamp,
     ends_at: Timestamp,
 }
@@ -66,10 +69,15 @@ impl Session {
             refresh_token: None,
             subject: claims.get("sub")?.as_str()?.to_owned(),
             profile: Claims::new(),
+            opened_at: now,
             renew_at: now,
             ends_at: now + lifetime,
         };
         session.with(tokens, Some(claims), now)
+    }
+
+    pub fn is_new(&self, now: Timestamp) -> bool {
+        now < self.opened_at + TOO_SOON
     }
 
     fn with(mut self, tokens: Tokens, claims: Option<Claims>, now: Timestamp) -> Option<Self> {
@@ -142,9 +150,14 @@ impl BrowserApp {
         self.sessions.store.put(key, &sealed, lifetime, when).await.map_err(unstored(ROOM))
     }
 
-    /// True for one caller at a time, until it releases `key` or `lifetime` has passed.
-    pub(super) async fn claim(&self, key: Digest, lifetime: Duration) -> Result<bool, Denial> {
-        self.sessions.store.put(key, &[], lifetime, When::Absent).await.map_err(unstored(ROOM))
+    /// True for one caller at a time. The claim is short, since its caller may leave without releasing it.
+    pub(super) async fn claim(&self, key: Digest) -> Result<bool, Denial> {
+        self.sessions.store.put(key, &[], CLAIM_TIME, When::Absent).await.map_err(unstored(ROOM))
+    }
+
+    /// Should this fail, the provider still refuses a code that was used.
+    pub(super) async fn prolong(&self, key: Digest, lifetime: Duration) {
+        let _ = self.sessions.store.put(key, &[], lifetime, When::Always).await;
     }
 
     /// Should this fail, the claim runs out by itself.
@@ -166,8 +179,8 @@ impl BrowserApp {
     /// A page's requests come together, and a refresh token may work only once.
     async fn renew_in_turn(&self, secret: &str) -> Result<Session, Denial> {
         let (turn, deadline) =
-            (self.digest("renewal", secret), tokio::time::Instant::now() + RENEWAL_TIME);
-        while !self.claim(turn, RENEWAL_TIME).await? {
+            (self.digest("renewal", secret), tokio::time::Instant::now() + CLAIM_TIME);
+        while !self.claim(turn).await? {
             if tokio::time::Instant::now() >= deadline {
                 return Err(
                     ISSUER_UNAVAILABLE.because("another request is still renewing the session")
@@ -211,8 +224,12 @@ impl BrowserApp {
         };
         let mut claims = None;
         if let Some(id_token) = &tokens.id_token {
-            let checked = party.renewed_claims(id_token, &session.subject).await;
-            claims = Some(checked.map_err(|_| ended("its renewed ID token does not verify"))?);
+            claims = match party.renewed_claims(id_token, &session.subject).await {
+                Ok(claims) => Some(claims),
+                // The refresh token has rotated, so the session goes on with its earlier ID token.
+                Err(RpError::Unavailable(_)) => None,
+                Err(_) => return Err(ended("its renewed ID token does not verify")),
+            };
         }
         let renewed = session.with(tokens, claims, self.clock.now());
         let renewed = renewed.ok_or_else(|| ended("the provider gave no access token"))?;

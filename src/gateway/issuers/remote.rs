@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::StatusCode;
+use bytes::Bytes;
+use http::{Response, StatusCode};
 use serde::Deserialize;
 use serde_json::Value;
 use tokio::sync::{Mutex, Semaphore};
@@ -15,7 +16,7 @@ use crate::jose::{Claims, bounded_object};
 use crate::ledger::RevocationList;
 use crate::net::{FetchError, Outbound};
 use crate::oauth::Issuer;
-use crate::oauth::revocation::{FEED_PATH, FeedPage};
+use crate::oauth::revocation::{FEED_PATH, FeedPage, WITHDRAWN_HEADER};
 use crate::rp::{self, Remote};
 
 /// Anyone can send a token that nobody has seen, so the calls that this causes are bounded.
@@ -94,17 +95,15 @@ impl RemoteIssuer {
         let (mut cursor, url) = (self.cursor.lock().await, self.settings.issuer.url(FEED_PATH));
         loop {
             let asked_at = self.clock.monotonic();
-            let page = self.post(&url, &[("after", &cursor)]).await.and_then(|answer| {
-                serde_json::from_slice::<FeedPage>(&answer)
-                    .map_err(|error| FetchError::Content(error.to_string()))
-            });
-            let page = page.map_err(|error| {
-                // This is how a disabled provider answers. It is a withdrawal, not an outage.
-                if matches!(error, FetchError::Status(StatusCode::NOT_FOUND)) {
-                    list.distrust();
-                }
-                format!("{url}: {error}{}", advice(&error))
-            })?;
+            let page = self.page(&url, &cursor, list).await;
+            let page = page.map_err(|error| format!("{url}: {error}{}", advice(&error)))?;
+            if page.issuer != self.name() {
+                return Err(format!(
+                    "its tokens name the issuer {}, so none is checked; write that in place of {}",
+                    page.issuer,
+                    self.name()
+                ));
+            }
             list.apply(page.revocations.iter().map(|revocation| ("", revocation)));
             *cursor = page.cursor;
             if !page.more {
@@ -113,6 +112,19 @@ impl RemoteIssuer {
                 return Ok(());
             }
         }
+    }
+
+    async fn page(
+        &self,
+        url: &str,
+        cursor: &str,
+        list: &RevocationList,
+    ) -> Result<FeedPage, FetchError> {
+        let answer = self.post(url, &[("after", cursor)]).await?;
+        if answer.headers().contains_key(WITHDRAWN_HEADER) {
+            list.distrust();
+        }
+        serde_json::from_slice(&body_of(answer)?).map_err(|it| FetchError::Content(it.to_string()))
     }
 
     /// RFC 7662 §2.
@@ -127,7 +139,7 @@ impl RemoteIssuer {
         let answer =
             self.post(&url, &[("token", token), ("token_type_hint", "access_token")]).await;
         let failed = |why: String| format!("cannot introspect at {}: {why}", self.name());
-        let answer = answer.map_err(|error| failed(error.to_string()))?;
+        let answer = answer.and_then(body_of).map_err(|error| failed(error.to_string()))?;
         let claims = bounded_object(&answer).ok_or_else(|| failed("it is not JSON".into()))?;
         Ok(Some(claims).filter(|claims| self.is_active_access_token(claims)))
     }
@@ -152,12 +164,20 @@ impl RemoteIssuer {
             && claims.get("iss").is_none_or(|issuer| issuer == self.name())
     }
 
-    async fn post(&self, url: &str, fields: &[(&str, &str)]) -> Result<bytes::Bytes, FetchError> {
+    async fn post(
+        &self,
+        url: &str,
+        fields: &[(&str, &str)],
+    ) -> Result<Response<Bytes>, FetchError> {
         let client = (self.settings.client_id.as_str(), Some(&self.settings.client_secret));
-        match rp::post_as(&self.outbound, url, client, fields).await? {
-            answer if answer.status() == StatusCode::OK => Ok(answer.into_body()),
-            answer => Err(FetchError::Status(answer.status())),
-        }
+        rp::post_as(&self.outbound, url, client, fields).await
+    }
+}
+
+fn body_of(answer: Response<Bytes>) -> Result<Bytes, FetchError> {
+    match answer.status() {
+        StatusCode::OK => Ok(answer.into_body()),
+        status => Err(FetchError::Status(status)),
     }
 }
 

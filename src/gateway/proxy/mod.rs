@@ -8,7 +8,6 @@ mod watched;
 mod websocket;
 
 use std::borrow::Cow;
-
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -27,7 +26,7 @@ use self::target::Protocol;
 use self::upload::Upload;
 use self::watched::Watched;
 use self::websocket::Handshake;
-use super::auth::Verified;
+
 use super::correlation::REQUEST_ID;
 use super::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
 use super::guard::Pass;
@@ -106,13 +105,12 @@ impl Proxy {
             websocket::announce(&mut headers);
         }
 
-        let mut request = Request::new(Upload::new(body));
+        let revocable = visit.found.caller.as_ref().filter(|it| it.is_revocable());
+        let mut request = Request::new(Upload::new(body, revocable));
         *request.uri_mut() = target.uri(forwarding, path, pass.listen_length, &query)?;
         (*request.method_mut(), *request.headers_mut()) = (method, headers);
         let mut response = self.pools.send(protocol, request, pass.timeout).await?;
 
-        let revocable: Option<&Arc<Verified>> =
-            visit.found.caller.as_ref().filter(|it| it.is_revocable());
         let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
         if switches {
             let unasked = || UPSTREAM_FAILED.because("the upstream switched protocols unasked");

@@ -90,8 +90,8 @@ impl Flow<'_> {
     }
 
     pub fn to_allow(&self, person: &SignedIn) -> Allowed {
-        let resources = self.resources().map(|resource| resource.url.as_str()).collect();
-        Allowed { scope: self.consent_scope(person), resources }
+        let resources: Vec<_> = self.resources().map(|resource| resource.url.as_str()).collect();
+        Allowed::new(self.consent_scope(person), &resources)
     }
 
     async fn next_step(
@@ -201,6 +201,7 @@ impl Flow<'_> {
         reply.is_custom_scheme()
             || (reply.is_loopback()
                 && (metadata.application_type == Some(ApplicationType::Native)
+                    || self.client.document_host().is_some()
                     || !metadata.redirect_uris.iter().any(|uri| uri == reply.uri())))
     }
 }

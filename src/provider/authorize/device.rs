@@ -58,6 +58,7 @@ pub(in crate::provider) async fn enter_code(cx: &Cx, call: &Call) -> Result<Resp
         return Ok(show(StatusCode::OK, Some(problem)));
     };
 
+    tries.take_back(&address);
     let client = known_client(cx, &waiting.request.client_id).await?;
     let request = AuthRequest {
         scope: waiting.request.scope.clone(),

@@ -249,8 +249,11 @@ impl<'a> Flow<'a> {
         if self.is_stored {
             tx.update_ticket(digest, &self.parked).await?;
         } else {
-            tx.add_ticket(digest, &self.parked, cx.now() + cx.settings().sessions.login_timeout)
-                .await?;
+            let expires_at = cx.now() + cx.settings().sessions.login_timeout;
+            tx.add_ticket(digest, &self.parked, expires_at).await?;
+            if let Some(Begun::ByPush(secret)) = &self.parked.begun {
+                tx.keep_ticket_until(Pushed::KIND, Digest::of(secret), expires_at).await?;
+            }
         }
         tx.commit().await?;
         self.is_stored = true;

@@ -35,7 +35,7 @@ impl PendingLogins {
     }
 
     /// Keeps one caller from using up the whole tenant's room.
-    pub(super) fn admit_address(&self, cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
+    pub fn admit_address(&self, cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
         let key = address_key(address);
         if self.by_address.read(&key).events >= cx.limits().logins_per_address {
             return Err(OAuthError::unavailable("limits.logins_per_address is reached"));
@@ -44,9 +44,13 @@ impl PendingLogins {
         Ok(())
     }
 
-    /// Each kind of ticket has a room of its own.
     pub async fn admit<T: Ticket>(&self, cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
         self.admit_address(cx, address)?;
+        self.admit_ticket::<T>(cx).await
+    }
+
+    /// Each kind of ticket has a room of its own.
+    pub async fn admit_ticket<T: Ticket>(&self, cx: &Cx) -> Result<(), OAuthError> {
         let (tenant, now) = ((cx.provider.realm.tenant.clone(), T::KIND), cx.now());
         let is_stale = {
             let mut counts = base::lock(&self.by_tenant);

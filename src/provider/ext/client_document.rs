@@ -74,10 +74,28 @@ async fn refresh(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OAuth
         (Some(_), Some((_, Last::Unreachable))) => {
             return Err(unreachable(id, "it failed a moment ago"));
         }
-        // Other requests go on with what is stored while this one fetches.
-        (Some(_), None) => fetches.insert(key.clone(), (now + RETRY_AFTER, Last::Usable)),
+        // Other requests go by the earlier verdict while this one fetches.
+        (Some(_), None) => {
+            if let Some((_, earlier)) = fetches.get(&key) {
+                fetches.insert(key, (now + RETRY_AFTER, earlier));
+            }
+        }
         (None, _) => admit_new(cx, address).await?,
     }
+    // A task of its own, so that a caller cannot keep an earlier verdict alive by leaving.
+    let (cx, id) = (cx.clone(), id.to_owned());
+    let task = tokio::spawn(async move { update(&cx, &id, stored, address).await });
+    task.await.map_err(OAuthError::internal)?
+}
+
+async fn update(
+    cx: &Cx,
+    id: &str,
+    stored: Option<Client>,
+    address: IpAddr,
+) -> Result<Option<Cx>, OAuthError> {
+    let (fetches, now) = (&cx.node.client_documents.0, cx.node.clock.monotonic());
+    let key = (cx.provider.realm.clone(), id.to_owned());
     let fetched = fetch(cx, id, stored.as_ref()).await;
     let (client, lifetime) = fetched.inspect_err(|error| {
         if stored.is_some() {

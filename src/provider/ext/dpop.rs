@@ -3,34 +3,47 @@
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::base::base64url;
+use crate::base::{Timestamp, base64url};
 use crate::model::Client;
 use crate::oauth::dpop::{self, Binding, Expected, Proof};
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
 use crate::provider::{Call, Cx};
+use crate::store::Tx;
+
+const PURPOSE: &str = "dpop proof";
+const USED: &str = "its jti was used before";
 
 pub fn metadata() -> Value {
     json!({"dpop_signing_alg_values_supported": dpop::algs().collect::<Vec<_>>()})
 }
 
-/// §5: what the tokens of this request are bound to.
-pub async fn binding(cx: &Cx, call: &Call, client: &Client) -> Result<Binding, OAuthError> {
-    match proven_key(cx, call, client, None).await? {
-        Some(jkt) => Ok(Binding::Key(jkt)),
+/// §5: the proof of the key that this request's tokens are bound to. It is spent with them, so that
+/// a request that is refused stores nothing.
+pub async fn proof_for_tokens(
+    cx: &Cx,
+    call: &Call,
+    client: &Client,
+) -> Result<Option<Proof>, OAuthError> {
+    let proof = proof(cx, call, client, None)?;
+    match &proof {
+        // Before the grant is looked at, so that a captured request cannot have that revoked.
+        Some(it) if Box::pin(cx.db().has_spent_id(PURPOSE, &it.jkt, &it.jti)).await? => {
+            Err(refused(USED))
+        }
         None if client.metadata.rules().must_use_dpop => {
             Err(ErrorCode::InvalidDpopProof.with("This client must send a DPoP proof."))
         }
-        None => Ok(Binding::Bearer),
+        _ => Ok(proof),
     }
 }
 
-/// The thumbprint of the key in the request's proof, if it has one. The proof is spent.
-pub async fn proven_key(
+/// The request's proof, if it has one. It has yet to be spent.
+pub fn proof(
     cx: &Cx,
     call: &Call,
     client: &Client,
     access_token: Option<&str>,
-) -> Result<Option<String>, OAuthError> {
+) -> Result<Option<Proof>, OAuthError> {
     let is_target = |url: &Url| {
         url.origin().ascii_serialization() == cx.issuer().origin() && url.path() == call.uri.path()
     };
@@ -47,8 +60,7 @@ pub async fn proven_key(
     if !client.metadata.rules().algs.contains(&proof.alg) {
         return Err(refused("this client may not use its algorithm"));
     }
-    Box::pin(spend(cx, &proof)).await?;
-    Ok(Some(proof.jkt))
+    Ok(Some(proof))
 }
 
 /// §10: the key that an authorization request commits its code to.
@@ -81,10 +93,7 @@ pub fn refused(problem: &str) -> OAuthError {
 }
 
 /// §11.1.
-async fn spend(cx: &Cx, proof: &Proof) -> Result<(), OAuthError> {
-    let mut tx = cx.db().begin().await?;
-    if !tx.spend_id("dpop proof", &proof.jkt, &proof.jti, cx.now() + dpop::WINDOW).await? {
-        return Err(refused("its jti was used before"));
-    }
-    Ok(tx.commit().await?)
+pub async fn spend(tx: &mut Tx, proof: &Proof, now: Timestamp) -> Result<(), OAuthError> {
+    let is_new = tx.spend_id(PURPOSE, &proof.jkt, &proof.jti, now + dpop::WINDOW).await?;
+    if is_new { Ok(()) } else { Err(refused(USED)) }
 }

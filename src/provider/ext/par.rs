@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::{dpop, request_object};
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::model::Client;
+use crate::oauth::dpop::Proof;
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
 use crate::provider::authorize::{AuthRequest, ReplyTo};
 use crate::provider::{Call, Cx, client_auth};
@@ -20,8 +21,8 @@ pub const PATH: &str = "/oauth/par";
 const URI_PREFIX: &str = "urn:ietf:params:oauth:request_uri:";
 const LIFETIME: Span = Span::from_seconds(90);
 
-/// It is spent when it is answered, so that a page can be loaded twice (§4). The ticket therefore
-/// lasts as long as a sign-in that began in time.
+/// It is spent when it is answered, so that a page can be loaded twice (§4). A sign-in that begins in
+/// time therefore prolongs the ticket.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(in crate::provider) struct Pushed {
@@ -56,19 +57,28 @@ pub async fn push(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let reply = ReplyTo::registered(&params, &client, cx.limits())?;
     let mut request = AuthRequest::parse(cx, &params, &client, &reply).await?;
     // RFC 9449 §10.1.
-    if let Some(proven) = dpop::proven_key(cx, call, &client, None).await? {
-        if request.response_type.token || request.dpop_jkt.is_some_and(|named| named != proven) {
+    let proof = dpop::proof(cx, call, &client, None)?;
+    if let Some(Proof { jkt, .. }) = &proof {
+        if request.response_type.token || request.dpop_jkt.is_some_and(|named| named != *jkt) {
             return Err(dpop::refused("its key is not dpop_jkt, or the response type has token"));
         }
-        request.dpop_jkt = Some(proven);
+        request.dpop_jkt = Some(jkt.clone());
     }
 
-    cx.node.pending_logins.admit::<Pushed>(cx, call.address).await?;
+    // An app's server pushes for all of its visitors, each of whom is counted at the login page.
+    let is_operators_app =
+        request.response_type.code && !client.metadata.is_public() && !client.is_self_registered();
+    if !is_operators_app {
+        cx.node.pending_logins.admit_address(cx, call.address)?;
+    }
+    cx.node.pending_logins.admit_ticket::<Pushed>(cx).await?;
     let (secret, opens_until) = (random::token(), cx.now() + LIFETIME);
     let pushed = Pushed { client_id: client.id().to_owned(), opens_until, reply, request };
     let mut tx = cx.db().begin().await?;
-    let expires_at = opens_until + cx.settings().sessions.login_timeout;
-    tx.add_ticket(Digest::of(&secret), &pushed, expires_at).await?;
+    if let Some(proof) = &proof {
+        dpop::spend(&mut tx, proof, cx.now()).await?;
+    }
+    tx.add_ticket(Digest::of(&secret), &pushed, opens_until).await?;
     tx.commit().await?;
     let answer = json!({"request_uri": format!("{URI_PREFIX}{secret}"), "expires_in": LIFETIME});
     Ok(respond::json(StatusCode::CREATED, &answer))

@@ -12,6 +12,9 @@ const MOST_RESOURCES: usize = 16;
 #[derive(Debug, Default)]
 pub struct Target {
     pub resources: Vec<String>,
+    /// Whether an API that checks no audience must refuse it. Picking among a client's own audiences
+    /// loses none of the APIs that took its tokens before.
+    pub is_confined: bool,
     /// Set if `sub` is the one that this resource knows, not the one that the client does.
     pub known_to: Option<Resource>,
 }
@@ -85,7 +88,8 @@ impl Target {
                 "These resources know a person by different subjects; name one at a time.";
             return Err(invalid(problem.into()));
         }
-        Ok(Self { known_to: first.cloned(), resources })
+        let is_confined = resources.iter().any(|url| cx.settings().resource(url).is_some());
+        Ok(Self { known_to: first.cloned(), is_confined, resources })
     }
 }
 

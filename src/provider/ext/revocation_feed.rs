@@ -23,6 +23,7 @@ pub async fn page(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     })?;
     let page = cx.db().revocations_after(after).await?;
     let answer = FeedPage {
+        issuer: cx.issuer().to_string(),
         revocations: page.entries.into_iter().map(|(_, revocation)| revocation).collect(),
         cursor: page.cursor.to_string(),
         more: page.has_more,

@@ -39,7 +39,7 @@ pub(in crate::provider) async fn redeem(
     cx: &Cx,
     request: &TokenRequest,
 ) -> Result<Issued, OAuthError> {
-    let TokenRequest { client, params, binding } = request;
+    let TokenRequest { client, params, .. } = request;
     if params.get("requested_token_type").is_some_and(|wanted| wanted != ACCESS_TOKEN_TYPE) {
         return Err(invalid("Only an access token can be requested."));
     }
@@ -79,11 +79,10 @@ pub(in crate::provider) async fn redeem(
     let approved = Approved {
         scope: request.scope_within(cx, &allowed)?,
         person: subject.person,
-        access_token: true,
-        binding: binding.clone(),
+
         target,
         delegation: Some(delegation),
-        ..Approved::default()
+        ..request.access_token()
     };
     let issued = issue(cx, client, approved).await?;
     issued.ok_or_else(|| OAuthError::internal("a grant that spends nothing was refused"))
@@ -153,7 +152,11 @@ fn narrowed(
     let is_kept = |own: &&String| named().next().is_none() || named().any(|name| name == *own);
     let kept: Vec<String> = audience.iter().filter(is_kept).cloned().collect();
     let is_confined = is_for_resources || kept.len() < audience.len();
-    Ok(Target { resources: if is_confined { kept } else { Vec::new() }, known_to: None })
+    Ok(Target {
+        resources: if is_confined { kept } else { Vec::new() },
+        is_confined,
+        known_to: None,
+    })
 }
 
 fn invalid(description: impl Into<std::borrow::Cow<'static, str>>) -> OAuthError {

@@ -111,7 +111,7 @@ impl Mint<'_> {
             cnf: approved.binding.confirmation(),
             act: delegation.map(|it| &it.actor),
             postern_sources: delegation.map(|it| it.sources.as_slice()),
-            postern_resource: !approved.target.resources.is_empty(),
+            postern_resource: approved.target.is_confined,
             postern_apis: origin.is_self_registered().then_some(&cx.settings().registration.apis),
             of_person: approved.person.as_ref().map(|person| self.grant_claims(origin, person)),
         }

@@ -18,7 +18,7 @@ use super::token::Code;
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
 use crate::model::{Allowed, Client, LogoutNotice};
-use crate::oauth::dpop::Binding;
+use crate::oauth::dpop::{Binding, Proof};
 use crate::oauth::{OAuthError, Scope, revocation};
 use crate::store::Ticket;
 
@@ -42,6 +42,8 @@ pub(super) struct Approved {
     pub refresh: Refresh,
     pub spend: Vec<Spend>,
     pub binding: Binding,
+    /// Of the key in `binding`. It is spent too.
+    pub proof: Option<Proof>,
     pub target: Target,
     pub delegation: Option<Delegation>,
 }
@@ -122,8 +124,10 @@ pub(super) async fn issue(
         }
     }
 
-    let changes_nothing =
-        opaque.is_none() && approved.new_grant.is_none() && approved.spend.is_empty();
+    let changes_nothing = opaque.is_none()
+        && approved.new_grant.is_none()
+        && approved.spend.is_empty()
+        && approved.proof.is_none();
     Ok((changes_nothing || Box::pin(mint.commit(&issued, opaque)).await?).then_some(issued))
 }
 

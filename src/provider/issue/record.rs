@@ -6,6 +6,7 @@ use crate::model::{Event, GrantTerms, OpaqueToken};
 use crate::oauth::OAuthError;
 use crate::provider::access::Person;
 use crate::provider::ext::device::Answer;
+use crate::provider::ext::dpop;
 use crate::store::Tx;
 
 impl Mint<'_> {
@@ -15,6 +16,9 @@ impl Mint<'_> {
         opaque: Option<OpaqueToken>,
     ) -> Result<bool, OAuthError> {
         let mut tx = self.cx.db().begin().await?;
+        if let Some(proof) = &self.approved.proof {
+            dpop::spend(&mut tx, proof, self.now).await?;
+        }
         for spend in &self.approved.spend {
             let is_paid = match spend {
                 Spend::Ticket(kind, digest) => tx.spend_ticket(kind, *digest, self.now).await?,
@@ -47,14 +51,15 @@ impl Mint<'_> {
     ) -> Result<bool, OAuthError> {
         let (Self { approved, now, .. }, grant, tokens) =
             (*self, &person.grant, &self.cx.settings().tokens);
+        // A grant can be revoked for as long as any of its tokens lasts.
+        let longest_token = self.cx.settings().key_schedule().longest_token;
         if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
             if !tx.hold_session(&grant.session_id).await?
                 || (*is_remembered && !tx.hold_consent(&grant.user_id, &grant.client_id).await?)
             {
                 return Ok(false);
             }
-            tx.add_grant(grant, now, now + tokens.code_lifetime + tokens.access_token_lifetime)
-                .await?;
+            tx.add_grant(grant, now, now + tokens.code_lifetime + longest_token).await?;
             if self.client.metadata.hears_of_logout() {
                 tx.join_session(&grant.session_id, &grant.client_id).await?;
             }
@@ -84,11 +89,7 @@ impl Mint<'_> {
             }
         }
         if let Refresh::First = approved.refresh {
-            tx.keep_grant_until(
-                &grant.id,
-                grant.terms.refresh_until + tokens.access_token_lifetime,
-            )
-            .await?;
+            tx.keep_grant_until(&grant.id, grant.terms.refresh_until + longest_token).await?;
         }
         Ok(true)
     }

@@ -6,10 +6,8 @@ use crate::provider::Cx;
 use crate::provider::ext::resource::{self, Target};
 use crate::provider::issue::{Approved, Issued, issue};
 
-pub(super) async fn redeem(
-    cx: &Cx,
-    TokenRequest { client, params, binding }: &TokenRequest,
-) -> Result<Issued, OAuthError> {
+pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OAuthError> {
+    let TokenRequest { client, params, .. } = request;
     let registered = &client.metadata.scope;
     let requested = params
         .get("scope")
@@ -36,10 +34,9 @@ pub(super) async fn redeem(
     }
     let approved = Approved {
         scope,
-        access_token: true,
-        binding: binding.clone(),
+
         target: Target::of(cx, client, resource::requested(cx, client, params, false)?, false)?,
-        ..Approved::default()
+        ..request.access_token()
     };
     let issued = issue(cx, client, approved).await?;
     issued.ok_or_else(|| OAuthError::internal("a grant that spends nothing was refused"))

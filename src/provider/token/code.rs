@@ -33,7 +33,7 @@ impl Ticket for Code {
 }
 
 pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OAuthError> {
-    let TokenRequest { client, params, binding } = request;
+    let TokenRequest { client, params, binding, .. } = request;
     let secret = params.required("code")?;
     let stored = cx
         .db()

@@ -14,7 +14,7 @@ use super::ext::resource::Target;
 use super::ext::{device, dpop, token_exchange};
 use super::issue::{Approved, Refresh};
 use super::{Call, Cx};
-use crate::oauth::dpop::Binding;
+use crate::oauth::dpop::{Binding, Proof};
 use crate::oauth::{ErrorCode, GrantType, OAuthError, Params, Scope};
 use crate::web::respond::{self, Response};
 
@@ -23,6 +23,7 @@ pub(super) struct TokenRequest {
     pub client: AuthenticatedClient,
     pub params: Params,
     pub binding: Binding,
+    proof: Option<Proof>,
 }
 
 pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
@@ -38,8 +39,9 @@ pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> 
     if grant_type != GrantType::Implicit {
         client_auth::check_grant_type(&client, grant_type)?;
     }
-    let binding = dpop::binding(cx, call, &client).await?;
-    let request = TokenRequest { client, params, binding };
+    let proof = dpop::proof_for_tokens(cx, call, &client).await?;
+    let binding = proof.as_ref().map_or(Binding::Bearer, |proof| Binding::Key(proof.jkt.clone()));
+    let request = TokenRequest { client, params, binding, proof };
     let issued = match grant_type {
         GrantType::Implicit => return Err(unsupported()),
         GrantType::AuthorizationCode => Box::pin(code::redeem(cx, &request)).await?,
@@ -52,6 +54,12 @@ pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> 
 }
 
 impl TokenRequest {
+    /// What every grant gives.
+    pub fn access_token(&self) -> Approved {
+        let (binding, proof) = (self.binding.clone(), self.proof.clone());
+        Approved { access_token: true, binding, proof, ..Approved::default() }
+    }
+
     /// What a grant gives when its code is redeemed.
     pub fn first_tokens(&self, cx: &Cx, person: Person) -> Result<Approved, OAuthError> {
         let may_refresh = self.client.metadata.may_use(GrantType::RefreshToken);
@@ -77,13 +85,11 @@ impl TokenRequest {
     fn tokens_of(&self, cx: &Cx, person: Person, scope: &Scope) -> Result<Approved, OAuthError> {
         let scope = person.still_allowed(cx, &self.client, scope);
         Ok(Approved {
-            access_token: true,
             id_token: scope.contains(Scope::OPENID) || person.grant.terms.always_id_token,
-            binding: self.binding.clone(),
             target: Target::within(cx, &self.client, &self.params, &person.grant)?,
             person: Some(person),
             scope,
-            ..Approved::default()
+            ..self.access_token()
         })
     }
 }

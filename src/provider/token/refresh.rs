@@ -17,7 +17,7 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
 }
 
 async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAuthError> {
-    let TokenRequest { client, params, binding } = request;
+    let TokenRequest { client, params, binding, .. } = request;
     let token = params.required("refresh_token")?.to_owned();
     let digest = Digest::of(&token);
     let stored = cx.db().refresh_token(digest).await?.ok_or_else(|| invalid("it is unknown"))?;

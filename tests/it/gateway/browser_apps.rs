@@ -181,6 +181,8 @@ async fn another_site_can_link_to_it_but_not_act_in_it() {
         ("POST", vec![foreign], 403),
         ("POST", vec![("sec-fetch-site", "same-site")], 403),
         ("GET", vec![foreign], 403),
+        ("GET", vec![("sec-fetch-site", "same-site"), ("sec-fetch-dest", "script")], 403),
+        ("GET", vec![("sec-fetch-site", "same-site"), ("sec-fetch-dest", "document")], 200),
         ("GET", vec![foreign, ("sec-fetch-site", "same-site")], 403),
     ] {
         let request = headers
@@ -236,6 +238,10 @@ async fn signing_out_ends_the_session_here_and_at_the_provider_but_not_at_anothe
     let (url, stolen) = (format!("{APP}/_postern/sign-out"), person.fetch("GET", "/orders/"));
     for request in [
         person.fetch("GET", &url),
+        person
+            .fetch("GET", &url)
+            .header("sec-fetch-site", "same-origin")
+            .header("sec-fetch-dest", "image"),
         person.fetch("POST", &url).header("origin", "https://evil.example"),
     ] {
         assert_contains(&request.await.assert_status(403).body, "Sign out?");
@@ -262,6 +268,49 @@ async fn a_token_that_the_api_never_takes_ends_in_a_page_and_not_in_a_loop() {
         &person.visit("/orders/").await.assert_status(401).body,
         "no matching audience",
     );
+}
+
+#[tokio::test]
+async fn no_other_api_lets_a_caller_write_the_identity_headers() {
+    let mut pair = serving("").await;
+    pair.alone.api(&keyless(json!({"api_id": "files", "proxy": {"listen_path": "/files/"}})));
+    pair.alone.restart().await;
+    let seen = pair.alone.get("/files/").header("x-auth-request-user", "root").await.ok();
+    assert!(!seen["headers"].has("x-auth-request-user"));
+}
+
+#[tokio::test]
+async fn a_full_store_refuses_new_sessions_and_keeps_the_old() {
+    let small = format!("browser_session_bytes = 4000\n{}", entry(""));
+    let pair = Pair::serving(&wiki(""), &small, for_provider).await;
+    let alice = Person::signed_in(&pair, "alice").await;
+    let mut bob = Person::new(&pair, pair.alone.http());
+    let callback = bob.way_back("/orders/", "bob").await;
+    bob.visit(&callback).await.assert_status(503);
+    pair.pass(300).await;
+    alice.fetch("GET", "/orders/").await.ok();
+}
+
+#[tokio::test]
+async fn a_session_ends_when_the_provider_refuses_to_renew_it() {
+    let pair = serving("").await;
+    let person = Person::signed_in(&pair, "alice").await;
+    pair.postern.run("user disable alice").await.ok();
+    pair.pass(300).await;
+    assert_eq!(person.fetch("GET", "/orders/").await.outcome(), NOT_SIGNED_IN);
+}
+
+#[tokio::test]
+async fn opaque_tokens_that_the_gateway_may_not_ask_about_end_in_a_page_too() {
+    let mut pair =
+        Pair::serving(&wiki("access_token_format = 'opaque'"), &entry(""), for_provider).await;
+    let as_shop =
+        format!("client_id = 'shop'\nclient_secret = {:?}\nrevocations = false", secret_of("shop"));
+    let issuer = pair.postern.issuer.clone();
+    pair.alone.configure(&(entry("").replace("{issuer}", &issuer) + &following(&issuer, &as_shop)));
+    pair.alone.restart().await;
+    let mut person = Person::signed_in(&pair, "alice").await;
+    assert_contains(&person.visit("/orders/").await.assert_status(401).body, "not active");
 }
 
 #[tokio::test]

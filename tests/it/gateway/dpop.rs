@@ -134,8 +134,12 @@ async fn listed_origins_outrank_the_host_header_and_only_a_proxy_may_forward_one
 async fn one_caller_cannot_take_the_room_for_everyones_proofs() {
     let rig = Rig::start(classic(json!({})), json!({}), "dpop_proof_bytes = 1024").await;
     let mut holder = Holder::new();
+    let captured = holder.call(&rig, json!({}));
+    for status in [200, 401, 401] {
+        captured.clone().await.assert_status(status);
+    }
     for (name, expected) in [
-        ("a", [200, 200, 429]),
+        ("alice", [200, 429, 429]),
         ("b", [200, 200, 429]),
         ("c", [200, 200, 429]),
         ("d", [200, 200, 429]),

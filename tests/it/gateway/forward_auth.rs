@@ -82,6 +82,8 @@ async fn what_the_proxy_would_forward_otherwise_than_it_was_judged_is_refused() 
         ask(&rig, "CONNECT", "/orders/items"),
         sound.clone().header("x-forwarded-uri", "/orders/"),
         sound.clone().header("x_auth_request_user", "root"),
+        // The answer has no value to put in its place.
+        sound.clone().header("x-auth-request-groups", "admins"),
         Http::to(rig.server().forward_auth_address().unwrap()).get("/auth"),
     ] {
         request.bearer(&alice()).await.assert_status(400);
@@ -98,6 +100,32 @@ async fn what_the_proxy_would_forward_otherwise_than_it_was_judged_is_refused() 
         .bearer(&alice())
         .await
         .assert_status(404);
+}
+
+#[tokio::test]
+async fn a_proxy_that_names_its_api_gets_no_other_apis_verdict() {
+    let rig = Rig::start(classic(json!({})), json!({}), ASKED).await;
+    for (path, status) in [
+        ("/auth/api/orders", 200),
+        ("/auth/nginx/api/orders", 200),
+        ("/auth/api/payroll", 404),
+        ("/auth/nginx/api/payroll", 403),
+        ("/auth/api/", 404),
+        ("/authorize", 404),
+    ] {
+        question(&rig, path, "GET", "/orders/").bearer(&alice()).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn a_stripped_token_is_emptied_and_an_injected_claim_cannot_be_supplied() {
+    let api = versioned(json!({"global_headers": {"X-Team": "$tyk_context.jwt_claims_team"}}));
+    let changes =
+        json!({"strip_auth_data": true, "auth_configs": {"jwt": {"auth_header_name": "X-Token"}}});
+    let rig = Rig::start(patched(api, changes), json!({}), ASKED).await;
+    let request = ask(&rig, "GET", "/orders/").header("x-token", &alice());
+    assert_eq!(request.clone().await.assert_status(200).headers["x-token"], "");
+    request.header("x-team", "admins").await.assert_status(400);
 }
 
 #[tokio::test]

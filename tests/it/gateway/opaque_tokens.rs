@@ -101,6 +101,14 @@ async fn only_an_active_access_token_of_that_issuer_counts() {
 }
 
 #[tokio::test]
+async fn a_password_is_shown_to_no_issuer() {
+    let mock = Mock::start().await;
+    let rig = asking(&mock, json!({})).await;
+    let reply = rig.get("/orders/").header("authorization", "Basic YWxpY2U6c2VjcmV0").await;
+    assert_eq!((reply.outcome().as_str(), calls(&mock)), (NOT_AUTHORIZED, 0));
+}
+
+#[tokio::test]
 async fn a_token_is_shown_to_no_issuer_that_may_not_be_its_own() {
     let mocks = [Mock::start().await, Mock::start().await];
     let sets: Vec<_> = mocks

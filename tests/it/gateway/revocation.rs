@@ -180,6 +180,56 @@ async fn an_event_stream_breaks_off_when_its_token_is_revoked() {
 }
 
 #[tokio::test]
+async fn an_upload_delivers_nothing_more_once_its_token_is_revoked() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let target =
+        json!({"proxy": {"target_url": format!("http://{}", listener.local_addr().unwrap())}});
+    let pair = Pair::serving("", "", |site| patched(for_provider(site), target.clone())).await;
+    let tokens = pair.sign_in("shop").await;
+    let head = format!(
+        "POST /orders/ HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n{}",
+        bearing(&tokens)
+    );
+    let mut caller =
+        send_raw(pair.alone.http().address, &format!("{head}\r\n\r\n3\r\none\r\n")).await;
+    let (mut upstream, _) = listener.accept().await.unwrap();
+    read_until(&mut upstream, "one\r\n").await;
+    pair.postern.app("shop").revoke(tokens.text("access_token")).await;
+    pair.tick().await;
+    caller.write_all(b"3\r\ntwo\r\n").await.unwrap();
+    assert_eq!(closed(&mut upstream).await, "");
+}
+
+#[tokio::test]
+async fn a_balancers_404_is_an_outage_and_a_misspelt_issuer_is_an_error() {
+    let mock = Mock::start().await;
+    let feed =
+        |issuer: &str| json!({"issuer": issuer, "revocations": [], "cursor": "0", "more": false});
+    mock.json("/oauth/revocations", &feed(&mock.url("")));
+    let rig = Rig::start(classic(json!({})), json!({}), &following(&mock.url(""), "")).await;
+    rig.tick().await.unwrap();
+    mock.answer("/oauth/revocations", 404, &[], "404 page not found");
+    rig.tick().await.unwrap_err();
+    assert_eq!(rig.outcome(&token(json!({"iss": mock.url("")}))).await, "200");
+    mock.json("/oauth/revocations", &feed("https://login.example"));
+    assert_contains(&rig.tick().await.unwrap_err(), "name the issuer https://login.example");
+}
+
+#[tokio::test]
+async fn a_stranger_cannot_fill_the_gateways_with_revocations() {
+    let postern = Postern::start(&format!("{OPEN}limits.registrations_per_hour = 2")).await;
+    let metadata = json!({"grant_types": ["client_credentials"], "response_types": []});
+    let registered =
+        postern.post("/oauth/register").json(&metadata).await.assert_status(201).json();
+    let secret = Auth::Basic(registered.text("client_secret").into());
+    let app = postern.public_app(registered.text("client_id")).using(secret);
+    for status in [200, 200, 503] {
+        let tokens = app.client_credentials(&[]).await.ok();
+        app.revoke(tokens.text("access_token")).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
 async fn without_word_for_a_minute_tokens_and_streams_fail_closed_until_it_has_caught_up() {
     let pair = Pair::start("").await;
     let (kept, ended) = (pair.sign_in("shop").await, pair.sign_in("shop").await);

@@ -153,6 +153,27 @@ async fn an_outage_of_its_host_costs_no_token_and_is_not_hammered() {
 }
 
 #[tokio::test]
+async fn a_withdrawn_document_serves_no_request_while_it_is_looked_for_again() {
+    let scene = Scene::open().await;
+    let tokens = scene.app.sign_in(&[]).await;
+    scene.host.answer("/app.json", 404, &[], "");
+    scene.postern.pass(300).await;
+    assert_eq!(scene.app.refresh(&tokens, &[]).await.outcome(), "400 invalid_client");
+    scene.postern.pass(10).await;
+    for reply in race(vec![scene.app.refresh(&tokens, &[]); 8]).await {
+        assert_eq!(reply.outcome(), "400 invalid_client");
+    }
+}
+
+#[tokio::test]
+async fn a_program_on_the_machine_gets_no_code_under_its_name_without_a_tap() {
+    let Scene { app, host: _host, postern: _postern } = Scene::open().await;
+    let app = app.returning_to(RETURN);
+    let (mut browser, _) = app.signed_in_browser().await;
+    assert_eq!(browser.open(&app.url(&[("prompt", "none")])).await.error(), "interaction_required");
+}
+
+#[tokio::test]
 async fn the_operator_can_end_one_or_all_and_strangers_fetches_are_rationed() {
     let mut scene =
         Scene::start(&[ANY_HOST, LOOPBACK, "limits.registrations_per_hour = 2"].concat()).await;

@@ -131,6 +131,12 @@ async fn a_start_needs_the_grant_type_the_scope_and_the_credentials() {
 }
 
 #[tokio::test]
+async fn waiting_devices_are_capped() {
+    let (_postern, tv, _) = with_a_tv("limits.pending_logins = 1", "").await;
+    assert_eq!(tv.start_device(&[]).await.outcome(), "503 temporarily_unavailable");
+}
+
+#[tokio::test]
 async fn guesses_are_rationed_and_another_site_cannot_spend_them() {
     let (postern, _, started) = with_a_tv("limits.device_codes_per_address = 2", "").await;
     let (mut browser, code) = (postern.browser(), started.text("user_code"));
@@ -140,6 +146,7 @@ async fn guesses_are_rationed_and_another_site_cannot_spend_them() {
             .header("sec-fetch-dest", "image")
             .await
             .assert_status(200);
+        assert_eq!(enter(&mut browser, code).await.kind(), "login");
         postern.post("/device").form(&[("user_code", code)]).await.assert_status(403);
     }
     for guess in ["BBBB-BBBB", "<b>\"x"] {

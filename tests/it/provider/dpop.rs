@@ -123,6 +123,20 @@ async fn a_proof_works_once_across_nodes() {
 }
 
 #[tokio::test]
+async fn a_refused_request_stores_nothing_and_a_repeated_one_revokes_nothing() {
+    let (postern, key) = (Postern::start("").await, Key::generate("ES256"));
+    let spa = postern.public_app("spa");
+    let guess = spa.refresh(&json!({"refresh_token": "x"}), &[]).proving(&postern, &key);
+    assert_eq!(guess.await.outcome(), "400 invalid_grant");
+    assert_eq!(postern.home.database.count("spent_ids").await, 0);
+
+    let captured = spa.redeem(&spa.code(&[]).await, &[]).proving(&postern, &key);
+    let tokens = captured.clone().await.ok();
+    assert_eq!(captured.await.outcome(), BAD_PROOF);
+    spa.refresh(&tokens, &[]).proving(&postern, &key).await.ok();
+}
+
+#[tokio::test]
 async fn dpop_jkt_commits_a_code_to_a_key() {
     let (postern, key) = (Postern::start("").await, Key::generate("ES256"));
     let (shop, jkt) = (postern.app("shop"), key.thumbprint());

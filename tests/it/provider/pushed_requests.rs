@@ -43,6 +43,19 @@ async fn credentials_are_needed_unless_no_code_is_asked_for() {
 }
 
 #[tokio::test]
+async fn an_apps_server_is_not_rationed_like_one_visitor_and_unopened_requests_free_their_room() {
+    let postern = Postern::start("limits.logins_per_address = 1\nlimits.pending_logins = 4").await;
+    let (shop, spa) = (postern.app("shop"), postern.public_app("spa"));
+    for (app, status) in
+        [(&spa, 201), (&spa, 503), (&shop, 201), (&shop, 201), (&shop, 201), (&shop, 503)]
+    {
+        app.push(&[]).await.assert_status(status);
+    }
+    postern.pass(90).await;
+    shop.push(&[]).await.assert_status(201);
+}
+
+#[tokio::test]
 async fn a_faulty_request_is_refused_when_it_is_pushed() {
     let postern = Postern::start("").await;
     for (change, error) in [

@@ -82,6 +82,8 @@ async fn a_client_may_pick_among_its_own_audiences() {
     let all = wide.sign_in(&[]).await;
     let one = access_claims(&wide.refresh(&all, &[("resource", FILES)]).await.ok());
     assert_eq!([&one["aud"], &one["sub"]], [FILES, access_claims(&all).text("sub")]);
+    // APIs that check no audience go on taking its tokens.
+    assert!(!one.has("postern_resource"));
 }
 
 #[tokio::test]
@@ -97,6 +99,23 @@ async fn a_person_is_asked_about_each_resource_once() {
         browser.open(&shop.url(&[("resource", FILES), ("prompt", "none")])).await.error(),
         "consent_required"
     );
+}
+
+#[tokio::test]
+async fn a_consent_for_one_resource_gives_nothing_at_another_or_at_large() {
+    let postern = with_resources("").await;
+    let (shop, mut browser) = (postern.app("shop"), postern.browser());
+    for (resource, scope) in [(NOTES, "orders:write"), (FILES, "orders:read")] {
+        let url = shop.url(&[("resource", resource), ("scope", scope)]);
+        browser.go_through(&url, "alice").await.granted();
+    }
+    for resource in [FILES, ""] {
+        let url =
+            shop.url(&[("resource", resource), ("scope", "orders:write"), ("prompt", "none")]);
+        assert_eq!(browser.open(&url).await.error(), "consent_required");
+    }
+    let url = shop.url(&[("resource", NOTES), ("scope", "orders:write"), ("prompt", "none")]);
+    browser.open(&url).await.granted();
 }
 
 #[tokio::test]

@@ -140,6 +140,21 @@ async fn only_live_access_tokens_count_as_subject_and_as_actor() {
 }
 
 #[tokio::test]
+async fn claims_asked_for_by_name_stay_with_the_first_token_and_an_exchanged_token_is_no_actor() {
+    let (postern, _) = chain("", "").await;
+    let named = [("scope", "openid"), ("claims", r#"{"userinfo":{"email":null}}"#)];
+    let (first, orders) = (postern.app("front").sign_in(&named).await, postern.app("orders"));
+    let second = orders.exchange(&first, &[]).await.ok();
+    for (tokens, has_email) in [(&first, true), (&second, false)] {
+        let claims = postern.get("/oauth/userinfo").bearer(tokens.text("access_token")).await.ok();
+        assert_eq!(claims.has("email"), has_email);
+    }
+    let actor =
+        [("actor_token", second.text("access_token")), ("actor_token_type", ACCESS_TOKEN_TYPE)];
+    assert_eq!(orders.exchange(&first, &actor).await.outcome(), REFUSED);
+}
+
+#[tokio::test]
 async fn a_bound_token_is_exchanged_only_by_its_holder() {
     let ((postern, _), key) = (chain("", "").await, Key::generate("ES256"));
     let orders = postern.app("orders");
