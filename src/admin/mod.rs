@@ -87,6 +87,14 @@ async fn operator_for(
         .acting_as(administrator, call.address))
 }
 
+/// Lets this node act on a change at once. The change is stored whatever happens here, and its answer may
+/// hold a secret that is shown only once, so a failure is left to the job that refreshes.
+async fn catch_up(cx: &Cx) {
+    if let Err(error) = cx.directory().refresh().await {
+        tracing::warn!(cause = %error, "a change is stored, but not in effect on this node yet");
+    }
+}
+
 /// Of a failed operation, as both surfaces answer it.
 fn as_error(error: OpError) -> OAuthError {
     let (status, text) = match error {

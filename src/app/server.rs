@@ -241,6 +241,7 @@ impl Server {
             Job::Purge(store.clone(), clock.clone(), config.audit.retention),
         ];
         self.jobs.extend(jobs);
+        store.start_serving();
         self.provider = Some((store, directory.clone()));
         Ok((node, directory))
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Invalid, Link, Origin, User, is_plain_line, require};
-use crate::base::{Digest, Span, Timestamp};
+use crate::base::{Digest, Span, Timestamp, random};
 
 const LONGEST_NAME: usize = 200;
 
@@ -30,6 +30,17 @@ pub struct AccountLink {
     pub stamp: Option<String>,
     /// The address that using the link proves.
     pub email: Option<String>,
+    /// Shared by a link that is handed over and its twin in the mail.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub serial: Option<String>,
+}
+
+/// Of a user's links in one series, only the newest works.
+#[derive(Clone, Copy, Debug)]
+pub enum LinkSeries {
+    Handed,
+    Asked,
+    Address,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -96,6 +107,7 @@ impl AccountLink {
             user_id: Some(user.id.clone()),
             stamp: Some(user.stamp()),
             email: email.map(str::to_owned),
+            serial: Some(random::id()),
         }
     }
 
@@ -105,7 +117,35 @@ impl AccountLink {
     }
 }
 
+impl LinkSeries {
+    /// Stored.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Handed => "handed",
+            Self::Asked => "asked",
+            Self::Address => "address",
+        }
+    }
+}
+
 impl LinkPurpose {
+    pub fn series(self) -> LinkSeries {
+        match self {
+            Self::Invitation | Self::ResetByOperator => LinkSeries::Handed,
+            Self::Reset | Self::SignUp => LinkSeries::Asked,
+            Self::Verification => LinkSeries::Address,
+        }
+    }
+
+    /// Anyone can ask for a reset, so that must not end what an operator has handed over.
+    pub fn supersedes(self) -> &'static [LinkSeries] {
+        match self.series() {
+            LinkSeries::Handed => &[LinkSeries::Handed, LinkSeries::Asked],
+            LinkSeries::Asked => &[LinkSeries::Asked],
+            LinkSeries::Address => &[LinkSeries::Address],
+        }
+    }
+
     pub fn lifetime(self) -> Span {
         match self {
             Self::Reset => Span::from_hours(1),

@@ -21,7 +21,9 @@ mod session;
 mod upstream;
 mod user;
 
-pub use account::{AccountLink, AccountSettings, LinkPurpose, Mail, UserLink, check_personal_name};
+pub use account::{
+    AccountLink, AccountSettings, LinkPurpose, LinkSeries, Mail, UserLink, check_personal_name,
+};
 pub use administrator::{Administrator, SetupLink};
 pub use audit::{Event, RecordedEvent};
 pub use brand::{Colour, Logo};

@@ -128,13 +128,26 @@ impl Mailer {
             .map_err(|error| Unsent::ForGood(error.to_string()))?;
         match tokio::time::timeout(TIMEOUT, self.transport.send(message)).await {
             Ok(Ok(_)) => Ok(()),
-            // RFC 5321 §4.2.1: 55z is about the mailbox. Other refusals are the operator's to mend.
-            Ok(Err(error)) if error.status().is_some_and(|code| u16::from(code) / 10 == 55) => {
+            Ok(Err(error)) if is_about_the_recipient(&error) => {
                 Err(Unsent::ForGood(base::describe(&error)))
             }
             Ok(Err(error)) => Err(Unsent::ForNow(base::describe(&error))),
             Err(_) => Err(Unsent::ForNow("the mail server took too long".into())),
         }
+    }
+}
+
+/// Other refusals, such as of the sender or of relaying, are the operator's to mend, and the mail waits.
+fn is_about_the_recipient(error: &lettre::transport::smtp::Error) -> bool {
+    let text = std::error::Error::source(error).map(ToString::to_string).unwrap_or_default();
+    let detail = text.split_whitespace().next().and_then(|word| word.strip_prefix("5."));
+    match (error.status().map(u16::from), detail) {
+        // RFC 3463 §3.2 and §3.3: an address other than the sender's, or a mailbox that is disabled.
+        (Some(500..), Some(detail)) => {
+            (detail.starts_with("1.") && !["1.7", "1.8"].contains(&detail)) || detail == "2.1"
+        }
+        // RFC 5321 §4.2.3. 552 may pass (§4.5.3.1.10), and 554 is also a greeting (§3.1).
+        (code, _) => matches!(code, Some(550 | 551 | 553 | 556)),
     }
 }
 

@@ -39,10 +39,9 @@ pub async fn shut_out(tx: &mut Tx, link: &Link, now: Timestamp) -> store::Result
 /// Holds the tenant, so that two first sign-ins at once make one account.
 async fn linked(tx: &mut Tx, link: &Link) -> store::Result<Option<User>> {
     tx.hold_tenant().await?;
-    match tx.linked_user_id(link).await? {
-        Some(id) => tx.user(&id).await,
-        None => Ok(None),
-    }
+    let Some(id) = tx.linked_user_id(link).await? else { return Ok(None) };
+    tx.hold_user(&id).await?;
+    tx.user(&id).await
 }
 
 async fn create(

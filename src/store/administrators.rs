@@ -96,7 +96,13 @@ impl Tx {
     ) -> Result<()> {
         let sql = "INSERT INTO administrators (tenant_id, user_id, limited_to) VALUES ($1, $2, $3)
                    ON CONFLICT (tenant_id, user_id) DO UPDATE SET limited_to = excluded.limited_to";
-        self.run(self.tenant_query(sql).bind(user_id).bind(limited_to)).await.map(drop)
+        self.run(self.tenant_query(sql).bind(user_id).bind(limited_to)).await?;
+        if limited_to.is_none() {
+            // Links that earlier starts left in a log must not revive when this administrator goes.
+            let sql = "DELETE FROM tickets WHERE tenant_id = $1 AND kind = $2 AND spent_at IS NULL";
+            self.run(self.tenant_query(sql).bind(SetupLink::KIND)).await?;
+        }
+        Ok(())
     }
 
     /// Their tokens go too. False if the user was none.
@@ -123,6 +129,17 @@ impl Tx {
         let sql = "INSERT INTO api_tokens (tenant_id, user_id, id, digest, label, expires_at) VALUES ($1, $2, $3, $4, $5, $6)";
         let query = self.tenant_query(sql).bind(user_id).bind(&token.id).bind(digest);
         self.run(query.bind(&token.label).bind(token.expires_at)).await.map(drop)
+    }
+
+    /// For an account that may have been in other hands, which could have made a token to come back with.
+    pub async fn end_all_access_and_api_tokens(
+        &mut self,
+        user_id: &str,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.end_all_access(user_id, now).await?;
+        let sql = "DELETE FROM api_tokens WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(sql).bind(user_id)).await.map(drop)
     }
 
     pub async fn delete_api_token(&mut self, user_id: &str, id: &str) -> Result<bool> {

@@ -44,11 +44,7 @@ impl Search {
 
     /// For `LIKE $n ESCAPE '!'` on text in canonical case, where both engines agree.
     pub(super) fn pattern(&self) -> String {
-        let escaped =
-            |letter: char| "!%_".contains(letter).then_some('!').into_iter().chain([letter]);
-        let text: String =
-            username_key(&self.search).chars().filter(|&it| it != '\0').flat_map(escaped).collect();
-        format!("%{text}%")
+        format!("%{}%", escaped(&self.search))
     }
 }
 
@@ -74,6 +70,16 @@ impl Db {
             items: found.iter().take(PAGE_ROWS as usize).map(read).collect::<Result<_>>()?,
         })
     }
+}
+
+/// As [`Search::pattern`], for a whole part of [`search_text`] other than the first and the last.
+pub(super) fn line_pattern(part: &str) -> String {
+    format!("%\n{}\n%", escaped(part))
+}
+
+fn escaped(text: &str) -> String {
+    let escape = |letter: char| "!%_".contains(letter).then_some('!').into_iter().chain([letter]);
+    username_key(text).chars().filter(|&letter| letter != '\0').flat_map(escape).collect()
 }
 
 /// What a record is found by. PostgreSQL cannot index long text, nor store NUL.

@@ -1,13 +1,12 @@
-//! The outbox of mail, and the links that it carries.
+//! The outbox of mail.
 
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
 use super::columns::{to_json, unreadable};
-use super::{Db, Result, Store, Ticket, Tx};
-use crate::base::{Digest, Secret, Span, Timestamp, random};
-use crate::model::{AccountLink, Mail, Realm};
-use crate::oauth::Issuer;
+use super::{Db, Result, Store, Tx};
+use crate::base::{Span, Timestamp, random};
+use crate::model::{Mail, Realm};
 
 /// How long a mail server that is down is tried again.
 const PATIENCE: Span = Span::from_hours(24);
@@ -20,10 +19,6 @@ pub struct QueuedMail {
     pub id: String,
     pub attempts: u32,
     sealed: Vec<u8>,
-}
-
-impl Ticket for AccountLink {
-    const KIND: &'static str = "account link";
 }
 
 impl Store {
@@ -60,18 +55,6 @@ impl Db {
 }
 
 impl Tx {
-    /// Gives the link's URL, of which only a digest is kept.
-    pub async fn add_account_link(
-        &mut self,
-        link: &AccountLink,
-        issuer: &Issuer,
-        now: Timestamp,
-    ) -> Result<Secret> {
-        let token = random::token();
-        self.add_ticket(Digest::of(&token), link, now + link.purpose.lifetime()).await?;
-        Ok(Secret::new(format!("{}?token={token}", issuer.url(AccountLink::PATH))))
-    }
-
     pub async fn queue_mail(&mut self, mail: &Mail, now: Timestamp) -> Result<()> {
         let (id, json) = (random::id(), to_json(mail)?);
         let sealed = self.db.store.master_key().seal(&self.db.place(MAIL, &id), json.as_bytes())?;

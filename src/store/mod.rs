@@ -4,6 +4,7 @@
 //! and `$2` (the provider); `tenant_query` binds only `$1`.
 
 mod access;
+mod account_links;
 mod administrators;
 mod audit;
 mod clients;
@@ -13,10 +14,12 @@ mod factors;
 mod grants;
 mod imports;
 mod keys;
+mod lease;
 mod listing;
 mod logouts;
 mod mail;
 mod open;
+mod postgres;
 mod providers;
 mod purge;
 mod revocations;
@@ -28,9 +31,11 @@ mod upstreams;
 mod users;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use sqlx::any::{AnyArguments, AnyQueryResult};
-use sqlx::{Any, AnyPool, Transaction};
+use sqlx::{Any, AnyPool};
 
 pub use access::{GrantSummary, SessionSummary};
 pub use administrators::ApiToken;
@@ -40,6 +45,7 @@ pub use mail::QueuedMail;
 pub use open::{Database, Location};
 pub use tickets::Ticket;
 
+use self::lease::{Lease, PATIENCE, Readers, within};
 use crate::jose::{KeyError, MasterKey};
 use crate::model::Realm;
 use crate::oauth::OAuthError;
@@ -67,8 +73,15 @@ pub struct Store(Arc<Shared>);
 struct Shared {
     readers: AnyPool,
     writers: AnyPool,
-    begin: &'static str,
+    engine: Engine,
     master_key: MasterKey,
+    is_serving: AtomicBool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Engine {
+    Sqlite,
+    Postgres,
 }
 
 /// Reads the records of one realm.
@@ -80,8 +93,11 @@ pub struct Db {
 
 /// A transaction; dropping it rolls back. SQLite has one writer, so never begin a second while holding one,
 /// and do nothing slow in it: no network, no hashing, no signing.
+///
+/// Against deadlocks on PostgreSQL, hold in this order: the instance, the tenant, a user, their sessions.
+/// Saving a user shuts out new grants, whose maker holds a session, so end the sessions first.
 pub struct Tx {
-    sql: Transaction<'static, Any>,
+    sql: Box<Lease>,
     db: Db,
     unpublished: Vec<revocations::Unpublished>,
 }
@@ -101,16 +117,38 @@ impl Store {
         self.0.writers.close().await;
     }
 
-    fn readers(&self) -> &AnyPool {
-        &self.0.readers
+    /// From now on people are waiting, so a slow statement fails. Commands and start-up take their time.
+    pub fn start_serving(&self) {
+        self.0.is_serving.store(true, Ordering::Relaxed);
+    }
+
+    /// For a statement. SQLite cannot fall silent, and limits its own wait for a lock.
+    fn patience(&self) -> Option<Duration> {
+        let Shared { engine, is_serving, .. } = &*self.0;
+        (*engine == Engine::Postgres && is_serving.load(Ordering::Relaxed)).then_some(PATIENCE)
+    }
+
+    fn readers(&self) -> Readers<'_> {
+        Readers { pool: &self.0.readers, patience: self.patience() }
     }
 }
 
 impl Db {
     /// Every write goes through here.
     pub async fn begin(&self) -> Result<Tx> {
-        let Shared { writers, begin, .. } = &*self.store.0;
-        Ok(Tx { sql: writers.begin_with(*begin).await?, db: self.clone(), unpublished: Vec::new() })
+        let (Shared { writers, engine, .. }, patience) = (&*self.store.0, self.store.patience());
+        let statement = match (engine, patience) {
+            // Takes the lock at once, so that a transaction which reads first cannot fail when it comes to write.
+            (Engine::Sqlite, _) => "BEGIN IMMEDIATE",
+            (Engine::Postgres, None) => postgres::BEGIN,
+            (Engine::Postgres, Some(_)) => postgres::BEGIN_WHILE_SERVING,
+        };
+        // One limit for both waits: for a connection, and then for SQLite's lock.
+        let begun = within(Some(PATIENCE), async {
+            let mut lease = Box::new(Lease::take(writers, patience).await?);
+            lease.begin(statement).await.map(|()| lease)
+        });
+        Ok(Tx { sql: begun.await?, db: self.clone(), unpublished: Vec::new() })
     }
 
     fn query(&self, sql: &'static str) -> Query {
@@ -121,7 +159,7 @@ impl Db {
         sqlx::query(sql).bind(&self.realm.tenant)
     }
 
-    fn readers(&self) -> &AnyPool {
+    fn readers(&self) -> Readers<'_> {
         self.store.readers()
     }
 
@@ -132,7 +170,7 @@ impl Db {
 }
 
 impl Tx {
-    /// Returns once the changes are on disk.
+    /// Returns once the changes are on disk. After an error they may be there all the same.
     pub async fn commit(mut self) -> Result<()> {
         self.write_revocations().await?;
         Ok(self.sql.commit().await?)

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use sqlx::any::AnyPoolOptions;
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::{AnyPool, Executor, Row, SqlSafeStr};
 
-use super::{Result, Shared, Store, StoreError};
+use super::lease::PATIENCE;
+use super::{Engine, Result, Shared, Store, StoreError, postgres};
 use crate::base::Secret;
 use crate::jose::MasterKey;
 
@@ -19,7 +19,6 @@ const MIGRATIONS: [(&str, &str); 2] = [
     ("revocations", include_str!("../../migrations/0002_revocations.sql")),
 ];
 
-const PATIENCE: Duration = Duration::from_secs(4);
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 4000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST";
 const PROOF_PLACE: &[&str] = &["master key proof"];
 
@@ -34,7 +33,7 @@ pub enum Location {
 pub struct Database {
     readers: AnyPool,
     writers: AnyPool,
-    begin: &'static str,
+    engine: Engine,
 }
 
 impl Database {
@@ -81,8 +80,9 @@ impl Database {
                 "the master key is not the one that sealed this database; {fix}"
             ))
         })?;
-        let Self { readers, writers, begin } = self;
-        Ok(Store(Arc::new(Shared { readers, writers, begin, master_key })))
+        let Self { readers, writers, engine } = self;
+        let is_serving = false.into();
+        Ok(Store(Arc::new(Shared { readers, writers, engine, master_key, is_serving })))
     }
 
     async fn sqlite(path: &Path) -> sqlx::Result<Self> {
@@ -98,16 +98,14 @@ impl Database {
                 },
             )
         };
-        // Several writing connections would only wait for each other, unfairly. IMMEDIATE takes the lock
-        // at once, so that a transaction which reads first cannot fail when it comes to write.
+        // Several writing connections would only wait for each other, unfairly.
         let writers = pool(1).connect(&url).await?;
-        Ok(Self { readers: pool(4).connect_lazy(&url)?, writers, begin: "BEGIN IMMEDIATE" })
+        Ok(Self { readers: pool(4).connect_lazy(&url)?, writers, engine: Engine::Sqlite })
     }
 
     async fn postgres(url: &str) -> sqlx::Result<Self> {
-        // Two pools, so that a transaction which also reads cannot starve itself.
-        let writers = pool_of(8).connect(url).await?;
-        Ok(Self { readers: pool_of(8).connect_lazy(url)?, writers, begin: "BEGIN" })
+        let (readers, writers) = postgres::connect(url).await?;
+        Ok(Self { readers, writers, engine: Engine::Postgres })
     }
 
     async fn migrate(&self) -> Result<()> {
@@ -117,9 +115,12 @@ impl Database {
         let migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
         let mut connection = self.writers.acquire().await?;
         let mut outcome = migrator.run_direct(None, &mut *connection, false).await;
-        // SQLite has no lock for migrations: of two processes starting at once, the loser finds the work done.
-        if connection.backend_name() == "SQLite" && outcome.is_err() {
-            outcome = migrator.run_direct(None, &mut *connection, false).await;
+        // SQLite has no lock for migrations: of two processes starting at once, the loser finds the work
+        // done. It can lose once for each.
+        for _ in MIGRATIONS {
+            if self.engine == Engine::Sqlite && outcome.is_err() {
+                outcome = migrator.run_direct(None, &mut *connection, false).await;
+            }
         }
         outcome.map_err(|error| {
             StoreError::Open(match error {

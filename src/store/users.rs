@@ -6,7 +6,7 @@ use sqlx::Row;
 use sqlx::any::AnyRow;
 
 use super::columns::{json, named, origin_name, to_json};
-use super::listing::search_text;
+use super::listing::{line_pattern, search_text};
 use super::{Db, Listing, Result, Search, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Origin, User, username_key};
@@ -41,6 +41,15 @@ impl Db {
     pub async fn user_named(&self, username: &str) -> Result<Option<User>> {
         let query = self.tenant_query(BY_NAME).bind(username_key(username));
         query.fetch_optional(self.readers()).await?.as_ref().map(user).transpose()
+    }
+
+    /// Letter case does not count.
+    pub async fn users_with_verified_email(&self, email: &str) -> Result<Vec<User>> {
+        let query = self.tenant_query(select_users!("AND search LIKE $2 ESCAPE '!'"));
+        let rows = query.bind(line_pattern(email)).fetch_all(self.readers()).await?;
+        let mut users = rows.iter().map(user).collect::<Result<Vec<_>>>()?;
+        users.retain(|user| user.verified_email().is_some_and(|it| it.eq_ignore_ascii_case(email)));
+        Ok(users)
     }
 
     pub async fn users(&self) -> Result<Vec<User>> {

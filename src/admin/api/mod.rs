@@ -8,14 +8,14 @@ mod routes;
 
 use std::sync::Arc;
 
-use http::header::{ALLOW, WWW_AUTHENTICATE};
+use http::header::{ALLOW, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderName, StatusCode};
 use serde_json::json;
 
 pub(super) use openapi::document;
 
 use super::ops::{OpError, Operator};
-use super::{Admin, as_error, forbidden, operator_for};
+use super::{Admin, as_error, catch_up, forbidden, operator_for};
 use crate::base::Digest;
 use crate::model::Administrator;
 use crate::oauth::{ErrorCode, Issuer, OAuthError};
@@ -79,7 +79,7 @@ pub(super) async fn serve(admin: Arc<Admin>, cx: &Cx, call: Call, path: &str) ->
         let response = route
             .run(Api { admin, cx: cx.clone(), administrator, operator, arguments }, &call)
             .await?;
-        cx.directory().refresh().await?;
+        catch_up(cx).await;
         Ok(response)
     };
     outcome.await.unwrap_or_else(|error| {
@@ -98,6 +98,7 @@ pub(super) fn failure(cx: &Cx, error: &OAuthError, field: Option<String>) -> Res
         StatusCode::UNAUTHORIZED => {
             response.with(WWW_AUTHENTICATE, r#"Bearer realm="postern-admin""#)
         }
+        StatusCode::SERVICE_UNAVAILABLE => response.with(RETRY_AFTER, "5"),
         _ => response,
     }
 }

@@ -26,7 +26,7 @@ use std::sync::Arc;
 use http::{Method, StatusCode};
 
 use super::ops::{OpError, Result, SETUP_PATH};
-use super::{Admin, PREFIX, as_error, forbidden, operator_for};
+use super::{Admin, PREFIX, as_error, catch_up, forbidden, operator_for};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::{Browser, Call, Cx, log_failure, sign_in_for_own_page};
 use crate::signin::SignedIn;
@@ -186,7 +186,9 @@ async fn answer(desk: &Desk, screen: &Screen) -> std::result::Result<Response, O
                 ((screen.show)(desk).await, Some(problem))
             }
             outcome => {
-                desk.cx.directory().refresh().await?;
+                if outcome.is_ok() {
+                    catch_up(&desk.cx).await;
+                }
                 (outcome, None)
             }
         },

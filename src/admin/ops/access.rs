@@ -36,10 +36,10 @@ impl Operator {
         .await
     }
 
-    /// Ends every sign-in and grant of the user, at every provider of the tenant.
+    /// Ends every sign-in, grant and admin token of the user, at every provider of the tenant.
     pub async fn sign_out_everywhere(&self, name: &str) -> Result<()> {
         let (mut tx, user) = self.begin_with_user(name).await?;
-        tx.end_all_access(&user.id, self.clock.now()).await?;
+        tx.end_all_access_and_api_tokens(&user.id, self.clock.now()).await?;
         self.commit(tx, Event::new("user.signed_out").about_user(&user)).await
     }
 }

@@ -95,7 +95,7 @@ impl Operator {
     }
 
     pub async fn create_first_administrator(&self, token: &str, new: NewUser) -> Result<User> {
-        let (mut tx, user) = self.begin_adding_user(new).await?;
+        let (mut tx, user) = self.begin_adding_with_password(new).await?;
         let is_first =
             tx.spend_ticket(SetupLink::KIND, Digest::of(token), self.clock.now()).await?
                 && !has_one_in_charge(&tx.administrators().await?);

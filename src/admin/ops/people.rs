@@ -1,11 +1,9 @@
 //! Helping people into their accounts: links to hand over, and lost second factors.
 
-use super::{Operator, Result, UserView, refuse};
-use crate::base::{Secret, Timestamp, random};
+use super::{Operator, Profile, Result, UserView, refuse};
+use crate::base::{Secret, Timestamp};
 use crate::jose::Claims;
-use crate::model::{
-    AccountLink, Event, Factors, LinkPurpose, Mail, Origin, User, check_claims, check_username,
-};
+use crate::model::{AccountLink, Event, Factors, LinkPurpose, Mail, Origin, User};
 use crate::net::is_email_address;
 use crate::store::Tx;
 
@@ -21,26 +19,9 @@ pub struct HandedLink {
 impl Operator {
     /// Adds a user without a password, and gives the link with which they choose one.
     pub async fn invite_user(&self, username: &str, claims: Claims) -> Result<(User, HandedLink)> {
-        check_username(username)?;
-        check_claims(&claims)?;
-        let (now, sends_mail) = (self.clock.now(), self.store.sends_mail().await?);
-        let user = User {
-            id: random::uuid(),
-            username: username.to_owned(),
-            password_hash: None,
-            password_fingerprint: None,
-            claims,
-            origin: Origin::Added,
-            disabled_at: None,
-            created_at: now,
-            updated_at: now,
-        };
-        let mut tx = self.db.begin().await?;
-        tx.hold_tenant().await?;
-        if let Some(holder) = tx.user_named(username).await? {
-            return refuse(format!("there is already a user {:?}", holder.username));
-        }
-        tx.save_user(&user).await?;
+        let sends_mail = self.store.sends_mail().await?;
+        let profile = Profile { username: username.to_owned(), claims };
+        let (tx, user) = self.begin_adding_user(None, profile, None).await?;
         let link = AccountLink::new(LinkPurpose::Invitation, &user, None);
         let to = user.text_claim("email").filter(|_| sends_mail);
         let event =
@@ -75,18 +56,15 @@ impl Operator {
     }
 
     pub async fn factors(&self, name: &str) -> Result<Factors> {
-        let (tx, user) = self.begin_with_user(name).await?;
-        drop(tx);
-        Ok(self.db.factors(&user.id).await?)
+        Ok(self.db.factors(&self.user(name).await?.id).await?)
     }
 
     /// Also signs the user out everywhere, since a lost device may be why.
     pub async fn remove_factors(&self, name: &str) -> Result<User> {
         let sends_mail = self.store.sends_mail().await?;
         let (mut tx, user) = self.begin_with_user(name).await?;
-        tx.hold_user(&user.id).await?;
         tx.delete_factors(&user.id).await?;
-        tx.end_all_access(&user.id, self.clock.now()).await?;
+        tx.end_all_access_and_api_tokens(&user.id, self.clock.now()).await?;
         if let Some(to) = user.verified_email().filter(|_| sends_mail) {
             let (to, username) = (to.to_owned(), user.username.clone());
             let change = "An administrator removed your second factors".to_owned();
@@ -116,6 +94,7 @@ impl Operator {
         event: Event,
     ) -> Result<HandedLink> {
         let (now, mailed_to) = (self.clock.now(), to.filter(|to| is_email_address(to)));
+        tx.supersede_links(&link, now).await?;
         let url = tx.add_account_link(&link, &self.provider.issuer, now).await?;
         let (expires_at, mailed_to) = (now + link.purpose.lifetime(), mailed_to.map(str::to_owned));
         if mailed_to.is_some() {

@@ -7,7 +7,7 @@ use super::{OpError, Operator, Result, UserView, missing, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{Event, Invalid, Origin, User, check_claims, check_user_id, check_username};
-use crate::signin::{SHORTEST_PASSWORD, hash_password};
+use crate::signin::{self, SHORTEST_PASSWORD, hash_password};
 use crate::store::{Listing, Search, Tx};
 
 /// Marks a text as an id. No name has a control character, so a user whose name is another's id is not mistaken.
@@ -76,7 +76,7 @@ impl Operator {
     }
 
     pub async fn add_user(&self, new: NewUser) -> Result<User> {
-        let (tx, user) = self.begin_adding_user(new).await?;
+        let (tx, user) = self.begin_adding_with_password(new).await?;
         self.commit(
             tx,
             Event::new("user.added").about_user(&user).changing((), UserView::from(&user)),
@@ -129,19 +129,32 @@ impl Operator {
         Ok(user)
     }
 
+    pub(super) async fn begin_adding_with_password(&self, new: NewUser) -> Result<(Tx, User)> {
+        let NewUser { id, username, password, claims } = new;
+        self.begin_adding_user(id, Profile { username, claims }, Some(password)).await
+    }
+
     /// The user is saved, and the transaction left to commit.
-    pub(super) async fn begin_adding_user(&self, new: NewUser) -> Result<(Tx, User)> {
-        check_username(&new.username)?;
-        new.id.as_deref().map_or(Ok(()), check_user_id)?;
-        check_claims(&new.claims)?;
-        let password_hash = Some(self.hash_new_password(new.password).await?);
+    pub(super) async fn begin_adding_user(
+        &self,
+        id: Option<String>,
+        Profile { username, claims }: Profile,
+        password: Option<Secret>,
+    ) -> Result<(Tx, User)> {
+        check_username(&username)?;
+        id.as_deref().map_or(Ok(()), check_user_id)?;
+        check_claims(&claims)?;
+        let password_hash = match password {
+            Some(password) => Some(self.hash_new_password(password).await?),
+            None => None,
+        };
         let now = self.clock.now();
         let user = User {
-            id: new.id.unwrap_or_else(random::uuid),
-            username: new.username,
+            id: id.unwrap_or_else(random::uuid),
+            username,
             password_hash,
             password_fingerprint: None,
-            claims: new.claims,
+            claims,
             origin: Origin::Added,
             disabled_at: None,
             created_at: now,
@@ -173,8 +186,8 @@ impl Operator {
             ));
         }
         user.password_hash = Some(hash);
+        tx.end_all_access_and_api_tokens(&user.id, self.clock.now()).await?;
         tx.save_user(&user).await?;
-        tx.end_all_access(&user.id, self.clock.now()).await?;
         self.commit(tx, Event::new("user.password_set").about_user(&user)).await?;
         Ok(user)
     }
@@ -191,10 +204,10 @@ impl Operator {
         }
         let now = self.clock.now();
         user.disabled_at = disabled.then(|| user.disabled_at.unwrap_or(now));
-        tx.save_user(&user).await?;
         if disabled {
             tx.end_all_access(&user.id, now).await?;
         }
+        tx.save_user(&user).await?;
         self.commit(
             tx,
             Event::new(if disabled { "user.disabled" } else { "user.enabled" }).about_user(&user),
@@ -223,7 +236,9 @@ impl Operator {
     pub(super) async fn begin_with_user(&self, name: &str) -> Result<(Tx, User)> {
         let mut tx = self.db.begin().await?;
         tx.hold_tenant().await?;
-        Ok((tx, self.user(name).await?))
+        let user = self.user(name).await?;
+        tx.hold_user(&user.id).await?;
+        Ok((tx, user))
     }
 
     async fn hash_new_password(&self, password: Secret) -> Result<Secret> {
@@ -232,7 +247,8 @@ impl Operator {
             let problem = format!("use at least {SHORTEST_PASSWORD} characters");
             return Err(Invalid::new("password", problem).into());
         }
-        hash(password).await
+        // One at a time, or requests sent together would each take a hash's memory.
+        signin::hash_new_password(password).await.map_err(|_| unhashed())
     }
 }
 
@@ -258,7 +274,11 @@ pub(super) fn check_password(
 
 pub(super) async fn hash(password: Secret) -> Result<Secret> {
     let hashed = tokio::task::spawn_blocking(move || hash_password(&password).ok()).await;
-    hashed.ok().flatten().ok_or_else(|| OpError::Refused("the password could not be hashed".into()))
+    hashed.ok().flatten().ok_or_else(unhashed)
+}
+
+fn unhashed() -> OpError {
+    OpError::Refused("the password could not be hashed".into())
 }
 
 fn belongs_to_the_file(user: &User) -> String {

@@ -53,6 +53,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     }
     let (mut tx, user) = visit.begin().await?;
     let link = AccountLink::new(LinkPurpose::Verification, &user, Some(email));
+    tx.supersede_links(&link, cx.now()).await?;
     tx.queue_mail(&Mail::Link(link), cx.now()).await?;
     visit.finish(tx, Change::EmailAsked, PROFILE_PATH).await
 }

@@ -8,7 +8,6 @@ use crate::net::is_email_address;
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
 use crate::provider::routes::ACCOUNT_PATH;
-use crate::store::Search;
 
 pub(super) struct Letter {
     pub to: String,
@@ -46,7 +45,8 @@ pub(super) async fn write(cx: &Cx, mail: Mail) -> Result<Option<Letter>, OAuthEr
                 return letter(cx, &email, &user.username, &url, Kind::HasAccount).map(Some);
             }
             let (purpose, email) = (LinkPurpose::SignUp, Some(email));
-            with_link(cx, AccountLink { purpose, user_id: None, stamp: None, email }).await
+            with_link(cx, AccountLink { purpose, user_id: None, stamp: None, email, serial: None })
+                .await
         }
         Mail::Link(link) => with_link(cx, link).await,
         Mail::Notice { to, username, change } => {
@@ -62,23 +62,25 @@ async fn account_known_as(cx: &Cx, name: &str) -> Result<Option<User>, OAuthErro
     if named.is_some() || !is_email_address(name) {
         return Ok(named);
     }
-    let found = cx.db().find_users(None, &Search { search: name.to_owned(), page: None }).await?;
-    let has_it =
-        |user: &User| user.verified_email().is_some_and(|it| it.eq_ignore_ascii_case(name));
-    let mut owners = found.items.into_iter().filter(has_it);
+    let mut owners = cx.db().users_with_verified_email(name).await?.into_iter();
     Ok(owners.next().filter(|_| owners.next().is_none()))
 }
 
 async fn with_link(cx: &Cx, link: AccountLink) -> Result<Option<Letter>, OAuthError> {
     let Some(to) = &link.email else { return Ok(None) };
-    let username = match &link.user_id {
-        None => to.clone(),
-        Some(id) => match cx.db().user(id).await?.filter(|user| link.fits(user)) {
-            Some(user) => user.username,
-            None => return Ok(None),
-        },
-    };
     let mut tx = cx.db().begin().await?;
+    let mut username = to.clone();
+    if let Some(id) = &link.user_id {
+        tx.hold_user(id).await?;
+        let Some(user) = tx.user(id).await?.filter(|user| link.fits(user)) else { return Ok(None) };
+        // The others took their place in the series when they were queued.
+        if link.purpose == LinkPurpose::Reset {
+            tx.supersede_links(&link, cx.now()).await?;
+        } else if tx.is_superseded(&link).await? {
+            return Ok(None);
+        }
+        username = user.username;
+    }
     let url = tx.add_account_link(&link, cx.issuer(), cx.now()).await?;
     tx.commit().await?;
     letter(cx, to, &username, url.expose(), Kind::Link(link.purpose)).map(Some)

@@ -73,6 +73,7 @@ fn token(cx: &Cx, call: &Call, params: &Params) -> Option<String> {
 
 async fn account_of(cx: &Cx, link: &AccountLink) -> Result<Option<User>, OAuthError> {
     Ok(match (&link.user_id, &link.email) {
+        (Some(_), _) if cx.db().is_superseded(link).await? => None,
         (Some(id), _) => cx.db().user(id).await?.filter(|user| link.fits(user)),
         (None, Some(email))
             if cx.offers_sign_up() && cx.db().user_named(email).await?.is_none() =>
@@ -94,7 +95,7 @@ async fn account_of(cx: &Cx, link: &AccountLink) -> Result<Option<User>, OAuthEr
 }
 
 fn dead(cx: &Cx) -> Response {
-    let text = "It has been used, or it is too old. Ask for a new one the way you got this one.";
+    let text = "It has been used or replaced, or it is too old. Ask for a new one the way you got this one.";
     message(cx, StatusCode::GONE, "This link no longer works", text)
 }
 
@@ -119,8 +120,8 @@ impl Opened<'_> {
             user.claims.insert("name".into(), name.into());
         }
         self.note_proved_address(&mut user);
+        tx.end_all_access_and_api_tokens(&user.id, cx.now()).await?;
         tx.save_user(&user).await?;
-        tx.end_all_access(&user.id, cx.now()).await?;
         let (change, title) = match self.link.purpose {
             LinkPurpose::SignUp => (Change::SignedUp, "Your account is ready"),
             LinkPurpose::Invitation => (Change::InvitationAccepted, "Your account is ready"),
@@ -195,7 +196,11 @@ impl Opened<'_> {
         let mut tx = self.cx.db().begin().await?;
         tx.hold_tenant().await?;
         let user = match &self.link.user_id {
-            Some(id) => tx.user(id).await?.filter(|user| self.link.fits(user)),
+            Some(id) => {
+                tx.hold_user(id).await?;
+                let is_newest = !tx.is_superseded(&self.link).await?;
+                tx.user(id).await?.filter(|user| is_newest && self.link.fits(user))
+            }
             None => tx.user_named(&self.user.username).await?.is_none().then(|| self.user.clone()),
         };
         let is_first =

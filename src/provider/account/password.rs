@@ -64,9 +64,9 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     let hash = signin::hash_new_password(password).await?;
     let (mut tx, mut user) = visit.begin().await?;
     user.password_hash = Some(hash);
-    tx.save_user(&user).await?;
     // This session ends with the rest, in case its cookie was copied, and a new one takes its place.
-    tx.end_all_access(&user.id, cx.now()).await?;
+    tx.end_all_access_and_api_tokens(&user.id, cx.now()).await?;
+    tx.save_user(&user).await?;
     let proof = Proof::of(visit.session());
     let started = SignedIn::start(&cx.provider, &mut tx, user, proof, None, cx.now()).await?;
     let mut cookies = Vec::new();

@@ -109,13 +109,7 @@ impl Flow<'_> {
     async fn sign_in(&mut self, user: User) -> Result<Response, OAuthError> {
         let (cx, earlier, username) = (self.cx, self.signed_in().await?, user.username.clone());
         let proof = Proof { methods: vec![PASSWORD_METHOD.to_owned()], at: cx.now(), via: None };
-        let mut tx = cx.db().begin().await?;
-        tx.hold_user(&user.id).await?;
-        // A password that was replaced while it was being checked opens nothing.
-        if tx.user(&user.id).await?.is_none_or(|now| now.stamp() != user.stamp()) {
-            drop(tx);
-            return self.refuse_login(&username, LoginRefusal::Wrong);
-        }
+        let tx = cx.db().begin().await?;
         match self.start_session(tx, user, proof, earlier).await? {
             Some(response) => Ok(response),
             None => self.refuse_login(&username, LoginRefusal::Wrong),
@@ -123,7 +117,7 @@ impl Flow<'_> {
     }
 
     /// Commits `tx` with the new session, or with a login that waits for a second factor, and leads on.
-    /// Gives nothing if the user is disabled.
+    /// Gives nothing if the user is disabled, or their password was replaced while it was being checked.
     pub(super) async fn start_session(
         &mut self,
         mut tx: Tx,
@@ -132,7 +126,9 @@ impl Flow<'_> {
         earlier: Option<SignedIn>,
     ) -> Result<Option<Response>, OAuthError> {
         tx.hold_user(&user.id).await?;
-        let Some(user) = tx.user(&user.id).await?.filter(User::is_active) else { return Ok(None) };
+        let holds =
+            |now: &User| now.is_active() && (proof.via.is_some() || now.stamp() == user.stamp());
+        let Some(user) = tx.user(&user.id).await?.filter(holds) else { return Ok(None) };
         let is_demanded = self.cx.settings().accounts.demands_second_factor_of(&user);
         if !proof.has_two_factors() && (is_demanded || tx.has_factors(&user.id).await?) {
             self.park_half_login(tx, &user, proof).await?;

@@ -29,19 +29,40 @@ async fn an_invitation_survives_being_opened_and_then_works_once() {
 }
 
 #[tokio::test]
-async fn a_reset_signs_out_everywhere_ends_other_links_and_leaves_the_second_factor() {
+async fn a_reset_signs_out_everywhere_and_leaves_the_second_factor() {
     let postern = Postern::start("").await;
     add_carol(&postern, "").await;
     let (_, mut browser) = Phone::of(&postern, "carol").await;
-    let (link, other) =
-        (link_from(&postern, "reset carol").await, link_from(&postern, "reset carol").await);
+    let link = link_from(&postern, "reset carol").await;
     choose_password(&postern, &link, NEW_PASSWORD).await.assert_notice(200);
-    postern.browser().open(&other).await.assert_notice(410);
     assert!(!takes_password(&postern, "carol", PASSWORD).await);
     let login = browser.open("/account").await;
     let page = browser.submit(&login, &[("username", "carol"), ("password", NEW_PASSWORD)]).await;
     assert!(asks_second_factor(&page));
     assert_eq!(audited(&postern, "password.reset").await, 1);
+}
+
+#[tokio::test]
+async fn a_newer_link_ends_the_older_at_every_provider_of_the_tenant() {
+    let postern = Postern::start(&provider("http://sister.localhost", "tenant = 'default'")).await;
+    let status = async |link: &str| postern.browser().open(link).await.status;
+    let invitation = link_from(&postern, "invite carol --email carol@example.com").await;
+    let of_dave = link_from(&postern, "invite dave").await;
+    let mut browser = postern.browser();
+    let form = browser.open(&invitation).await;
+    let at_sister = link_from(&postern, "reset carol --provider http://sister.localhost").await;
+    browser.submit(&form, &[("new_password", NEW_PASSWORD)]).await.assert_notice(410);
+    assert_eq!(status(&at_sister).await, 200);
+
+    let newest = link_from(&postern, "reset carol").await;
+    let (older, newer) =
+        (link_from(&postern, "verify carol").await, link_from(&postern, "verify carol").await);
+    postern.pass(23 * HOUR).await;
+    assert_eq!([status(&at_sister).await, status(&older).await], [410; 2]);
+    assert_eq!([status(&newest).await, status(&newer).await], [200; 2]);
+    // The newer links have expired and are deleted; the older must not come back.
+    postern.pass(5 * DAY).await;
+    assert_eq!([status(&invitation).await, status(&of_dave).await], [410, 200]);
 }
 
 #[tokio::test]

@@ -91,10 +91,58 @@ async fn mail_waits_out_an_outage_and_a_restart_and_is_sent_by_one_node() {
     let second = postern.second_node().await;
     tokio::join!(postern.pass(2 * HOUR), second.tick());
     postern.browser().open(&smtp.only_letter_to(CAROL).link()).await.assert_status(200);
+}
 
-    smtp.refuse_with(Some("550 no such mailbox"));
-    ask_reset(&postern, "carol").await;
-    assert_eq!(postern.home.database.count("outgoing_mail").await, 0);
+#[tokio::test]
+async fn mail_is_given_up_only_where_the_recipient_is_at_fault() {
+    let (postern, smtp) = start("").await;
+    for (reply, waiting) in [
+        ("550 no such mailbox", 0),
+        ("550 5.1.1 no such mailbox", 0),
+        ("550 5.2.1 mailbox disabled", 0),
+        ("450 4.1.1 unverified address", 1),
+        ("550 5.7.1 relaying denied", 1),
+        ("553 5.1.8 unknown sender", 1),
+        ("552 out of room", 1),
+        ("554 no service", 1),
+    ] {
+        smtp.refuse_with(Some(reply));
+        ask_reset(&postern, "carol").await;
+        smtp.refuse_with(None);
+        postern.pass(HOUR).await;
+        assert_eq!(smtp.take().len(), waiting, "{reply}");
+    }
+}
+
+#[tokio::test]
+async fn asking_for_a_reset_ends_earlier_ones_but_not_an_operators() {
+    let (postern, smtp) = start("").await;
+    let status = async |link: &str| postern.browser().open(link).await.status;
+    let asked = async || {
+        ask_reset(&postern, "carol").await;
+        smtp.only_letter_to(CAROL).link()
+    };
+    let first = asked().await;
+    // The mail of this one has not left when the next is made.
+    postern.home.run("user reset carol").await.ok();
+    let handed = link_from(&postern, "reset carol").await;
+    postern.catch_up().await;
+    let mailed = smtp.only_letter_to(CAROL).link();
+    assert_eq!(status(&first).await, 410);
+    let (second, third) = (asked().await, asked().await);
+    for (link, expected) in [(second, 410), (third, 200), (handed, 200), (mailed, 200)] {
+        assert_eq!(status(&link).await, expected);
+    }
+}
+
+#[tokio::test]
+async fn an_address_is_found_among_many_that_contain_it() {
+    let (postern, smtp) = start("").await;
+    let rows: String = (0..60).map(|number| format!("a{number},{number}{CAROL}\n")).collect();
+    postern.home.write("people.csv", format!("username,email\n{rows}"));
+    postern.run("user import people.csv").await.ok();
+    ask_reset(&postern, CAROL).await;
+    assert_contains(&smtp.only_letter_to(CAROL).text, "the password of carol");
 }
 
 #[tokio::test]
@@ -158,9 +206,14 @@ async fn a_new_address_counts_once_proved_and_the_old_one_is_told() {
     );
     assert_contains(&smtp.only_letter_to(CAROL).text, "Your email address was changed");
     browser.open(&reset).await.assert_notice(410);
+    let mut links = Vec::new();
     for status in [200, 200, 429] {
         browser.submit(&form, &[("email", "other@example.com")]).await.assert_status(status);
+        postern.tick().await;
+        links.extend(smtp.take().iter().map(|letter| letter.link()));
     }
+    browser.open(&links[0]).await.assert_notice(410);
+    browser.open(&links[1]).await.assert_status(200);
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ mod guards;
 mod people;
 mod records;
 mod setup;
+mod strain;
 mod upstreams;
 
 use crate::support::*;

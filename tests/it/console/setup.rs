@@ -65,3 +65,13 @@ async fn a_start_prints_the_link_until_there_is_an_administrator() {
     process.line_with("postern client add").await;
     assert!(!process.log().contains("/admin/setup"));
 }
+
+#[tokio::test]
+async fn an_old_link_does_not_revive_when_the_administrator_goes() {
+    let postern = Postern::start("").await;
+    let old = link(&postern).await;
+    postern.run("admin add alice").await.ok();
+    postern.run("user disable alice").await.ok();
+    postern.browser().open(&old).await.assert_notice(403);
+    postern.browser().open(&link(&postern).await).await.assert_status(200);
+}

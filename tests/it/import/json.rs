@@ -24,6 +24,7 @@ async fn lists_lines_wrappers_and_django_dumps_read_alike() {
 async fn a_faulty_record_is_named_by_its_number() {
     let home = empty_home().await;
     let link = json!([{"issuer": "https://sso.example", "subject": "1"}]);
+    let long = "x".repeat(1024);
     let file = json!([
         {"username": "fine", "links": link},
         "ada",
@@ -35,6 +36,7 @@ async fn a_faulty_record_is_named_by_its_number() {
         {"username": "h", "claims": {"name": "a\0b"}},
         {"username": "i", "links": [{"issuer": "", "subject": "1"}]},
         {"username": "j", "password": 12345678},
+        {"username": "k", "links": [{"issuer": long, "claim": long, "subject": long}]},
     ]);
     let output = import(&home, file.to_string(), "").await;
     for message in [
@@ -47,6 +49,7 @@ async fn a_faulty_record_is_named_by_its_number() {
         "user 8: claims: remove the NUL",
         "user 9: links: an issuer or a subject",
         "user 10: password: expected text",
+        "user 11: links: an issuer, its claim and a subject are 2304 bytes at most",
     ] {
         output.assert_failed(message);
     }

@@ -1,5 +1,7 @@
 //! What the database keeps, hides and forgets.
 
 mod durability;
+mod outages;
 mod purge;
+mod relay;
 mod sealing;

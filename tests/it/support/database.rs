@@ -35,6 +35,16 @@ impl Database {
         self.created.as_ref().map(|_| format!("database = {:?}", self.url)).unwrap_or_default()
     }
 
+    /// Unset on SQLite.
+    pub fn postgres_url(&self) -> Option<url::Url> {
+        self.created.as_ref().map(|_| self.url.parse().unwrap())
+    }
+
+    /// For a test that holds a lock.
+    pub async fn connect(&self) -> AnyConnection {
+        AnyConnection::connect(&self.url).await.unwrap()
+    }
+
     pub async fn execute(&self, sql: &str) {
         run(&self.url, sql).await;
     }

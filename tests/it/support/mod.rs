@@ -24,6 +24,7 @@ pub use serde_json::{Value, json};
 
 pub use self::app::{App, Auth, CHALLENGE, VERIFIER};
 pub use self::browser::{Browser, Callback, Page};
+pub use self::database::Database;
 pub use self::extensions::*;
 pub use self::fixtures::*;
 pub use self::home::{Home, Output};

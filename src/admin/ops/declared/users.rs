@@ -138,7 +138,7 @@ pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) ->
             .await?;
         // Whoever knew the old password must not stay signed in.
         if earlier.as_ref().is_some_and(|earlier| hash_of(earlier) != hash_of(user)) {
-            tx.end_all_access(&user.id, now).await?;
+            tx.end_all_access_and_api_tokens(&user.id, now).await?;
             tx.audit(Event::new("user.password_set").by("configuration").about_user(user), now)
                 .await?;
         }

@@ -13,6 +13,8 @@ use crate::model::{Invalid, Link, check_claims, check_user_id, check_username, u
 use crate::signin::check_password_hash;
 use crate::store::Taken;
 
+/// With the tenant's name, it must fit in the 2,704 bytes of an entry in a PostgreSQL index.
+const LONGEST_LINK: usize = 2304;
 const OR_SKIP: &str = "remove it from the file, or skip what exists (--skip-existing)";
 
 pub(super) struct Existing {
@@ -113,6 +115,11 @@ fn check_alone(user: &Entry, limits: &Limits) -> std::result::Result<(), Invalid
     }
     if !user.links.iter().flat_map(key_of).all(|part| !part.is_empty() && is_storable(&part)) {
         return Err(Invalid::new("links", "an issuer or a subject is one line of 1 to 1024 bytes"));
+    }
+    if user.links.iter().any(|link| key_of(link).concat().len() > LONGEST_LINK) {
+        let problem =
+            format!("an issuer, its claim and a subject are {LONGEST_LINK} bytes at most");
+        return Err(Invalid::new("links", problem));
     }
     match &user.password {
         Password::None => Ok(()),

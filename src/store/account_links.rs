@@ -1,0 +1,89 @@
+//! The links that people are sent or handed, of which only the newest counts.
+
+use serde::{Deserialize, Serialize};
+
+use super::columns::json;
+use super::{Db, Query, Result, Ticket, Tx};
+use crate::base::{Digest, Secret, Span, Timestamp, random};
+use crate::model::{AccountLink, LinkSeries};
+use crate::oauth::Issuer;
+
+/// Outlasts every older link, also one whose mail is held up for a day.
+const MEMORY: Span = Span::from_hours(9 * 24);
+
+/// Users belong to the tenant, so a link made at one provider ends those of the others.
+macro_rules! of_newest {
+    ($verb:literal) => {
+        concat!(
+            $verb,
+            " FROM tickets WHERE tenant_id = $1 AND kind = $2 AND digest = $3
+              AND provider_id IN (SELECT id FROM providers WHERE tenant_id = $1)"
+        )
+    };
+}
+
+/// Kept for each user and series.
+#[derive(Serialize, Deserialize)]
+struct Newest {
+    serial: String,
+}
+
+impl Ticket for Newest {
+    const KIND: &'static str = "newest account link";
+}
+
+impl Ticket for AccountLink {
+    const KIND: &'static str = "account link";
+}
+
+impl Db {
+    pub async fn is_superseded(&self, link: &AccountLink) -> Result<bool> {
+        let Some(query) = self.newest_like(link) else { return Ok(false) };
+        is_another(query.fetch_optional(self.readers()).await?, link)
+    }
+
+    fn newest_like(&self, link: &AccountLink) -> Option<Query> {
+        let key = key(link.user_id.as_ref()?, link.purpose.series());
+        Some(self.tenant_query(of_newest!("SELECT payload")).bind(Newest::KIND).bind(key))
+    }
+}
+
+impl Tx {
+    /// Follows `hold_user`.
+    pub async fn is_superseded(&mut self, link: &AccountLink) -> Result<bool> {
+        let Some(query) = self.db.newest_like(link) else { return Ok(false) };
+        is_another(query.fetch_optional(&mut *self.sql).await?, link)
+    }
+
+    /// Ends the links that `link` replaces, also those whose mail has yet to leave. Follows `hold_user`.
+    pub async fn supersede_links(&mut self, link: &AccountLink, now: Timestamp) -> Result<()> {
+        let (Some(user_id), Some(serial)) = (&link.user_id, &link.serial) else { return Ok(()) };
+        for &series in link.purpose.supersedes() {
+            let key = key(user_id, series);
+            self.run(self.tenant_query(of_newest!("DELETE")).bind(Newest::KIND).bind(key)).await?;
+            self.add_ticket(key, &Newest { serial: serial.clone() }, now + MEMORY).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives the link's URL, of which only a digest is kept.
+    pub async fn add_account_link(
+        &mut self,
+        link: &AccountLink,
+        issuer: &Issuer,
+        now: Timestamp,
+    ) -> Result<Secret> {
+        let token = random::token();
+        self.add_ticket(Digest::of(&token), link, now + link.purpose.lifetime()).await?;
+        Ok(Secret::new(format!("{}?token={token}", issuer.url(AccountLink::PATH))))
+    }
+}
+
+fn key(user_id: &str, series: LinkSeries) -> Digest {
+    Digest::of_parts(&[user_id, series.name()])
+}
+
+fn is_another(newest: Option<sqlx::any::AnyRow>, link: &AccountLink) -> Result<bool> {
+    let newest: Option<Newest> = newest.map(|row| json(&row, "payload")).transpose()?;
+    Ok(newest.is_some_and(|newest| Some(newest.serial) != link.serial))
+}
