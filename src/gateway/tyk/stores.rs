@@ -1,9 +1,12 @@
 //! Reads values from Consul's and Vault's key-value stores.
 
+use std::time::Duration;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
-use http::{Request, StatusCode};
+use http::header::LOCATION;
+use http::{Request, Response, StatusCode};
 use serde_json::Value;
 use url::Url;
 
@@ -13,6 +16,10 @@ use crate::net::{FetchError, Outbound, Reach};
 
 /// Where Tyk keeps the values that definitions name by a bare key.
 const TYK_FOLDER: &str = "tyk-apis";
+
+/// Both stores answer with these while they elect a leader, catch up or limit a rate.
+const PASSING_FAULTS: [u16; 6] = [412, 429, 500, 502, 503, 504];
+const PAUSES: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Entry {
@@ -38,7 +45,10 @@ async fn from_consul(consul: &Consul, key: &str, outbound: &Outbound) -> Result<
         true => consul.address.clone(),
         false => format!("{}://{}", consul.scheme.as_deref().unwrap_or("http"), consul.address),
     };
-    for path in [format!("kv/{TYK_FOLDER}/{key}"), format!("kv/{key}")] {
+    // Consul answers an empty segment with a redirect.
+    let key = key.trim_start_matches('/');
+    for (path, is_last) in [(format!("kv/{TYK_FOLDER}/{key}"), false), (format!("kv/{key}"), true)]
+    {
         let mut url = endpoint(&address, &path)?;
         if let Some(datacenter) = &consul.datacenter {
             url.query_pairs_mut().append_pair("dc", datacenter);
@@ -46,7 +56,7 @@ async fn from_consul(consul: &Consul, key: &str, outbound: &Outbound) -> Result<
         let token = [("x-consul-token", consul.token.as_ref().map(Secret::expose))];
         match get(&url, token, outbound).await {
             // A token may be allowed the key itself and not Tyk's folder.
-            Err(FetchError::Status(StatusCode::FORBIDDEN)) if path.contains(TYK_FOLDER) => {}
+            Err(FetchError::Status(StatusCode::FORBIDDEN)) if !is_last => {}
             Err(FetchError::Status(StatusCode::NOT_FOUND)) => {}
             Err(error) => return Err(format!("Consul: {error}")),
             Ok(pairs) => {
@@ -105,18 +115,50 @@ async fn get<const N: usize>(
     headers: [(&str, Option<&str>); N],
     outbound: &Outbound,
 ) -> Result<Value, FetchError> {
+    let mut response = ask_leader(url, &headers, outbound).await?;
+    for pause in PAUSES {
+        if PASSING_FAULTS.contains(&response.status().as_u16()) {
+            tokio::time::sleep(pause).await;
+            response = ask_leader(url, &headers, outbound).await?;
+        }
+    }
+    if response.status() != StatusCode::OK {
+        return Err(FetchError::Status(response.status()));
+    }
+    serde_json::from_slice(response.body())
+        .map_err(|_| FetchError::Content("it is not JSON".into()))
+}
+
+/// A Vault standby that cannot forward a request names the active node. The token never leaves TLS for it.
+async fn ask_leader(
+    url: &Url,
+    headers: &[(&str, Option<&str>)],
+    outbound: &Outbound,
+) -> Result<Response<Bytes>, FetchError> {
+    let response = ask(url, headers, outbound).await?;
+    let leader = (response.headers().get(LOCATION))
+        .filter(|_| response.status() == StatusCode::TEMPORARY_REDIRECT)
+        .and_then(|location| url.join(location.to_str().ok()?).ok())
+        .filter(|leader| leader.path() == url.path())
+        .filter(|leader| leader.scheme() == url.scheme() || leader.scheme() == "https");
+    match leader {
+        Some(leader) => ask(&leader, headers, outbound).await,
+        None => Ok(response),
+    }
+}
+
+async fn ask(
+    url: &Url,
+    headers: &[(&str, Option<&str>)],
+    outbound: &Outbound,
+) -> Result<Response<Bytes>, FetchError> {
     let mut request = Request::get(url.as_str());
-    for (name, value) in headers {
+    for &(name, value) in headers {
         if let Some(value) = value {
             request = request.header(name, value);
         }
     }
     let request =
         request.body(Bytes::new()).map_err(|error| FetchError::Transport(error.to_string()))?;
-    let response = outbound.send(request, Reach::Anywhere).await?;
-    if response.status() != StatusCode::OK {
-        return Err(FetchError::Status(response.status()));
-    }
-    serde_json::from_slice(response.body())
-        .map_err(|_| FetchError::Content("it is not JSON".into()))
+    outbound.send(request, Reach::Anywhere).await
 }

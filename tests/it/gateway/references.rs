@@ -75,7 +75,8 @@ async fn consul_is_asked_under_tyks_folder_and_then_for_the_key_itself() {
     let toml =
         format!("[gateway.kv.consul]\naddress = '{address}'\ndatacenter = 'eu'\ntoken = 'acl'");
     let rig = Rig::start(classic(json!({})), json!({}), &toml).await;
-    for source in ["consul://jwt", "consul://team/my key", &base64("consul://jwt")] {
+    for source in ["consul://jwt", "consul://team/my key", "consul:///jwt", &base64("consul://jwt")]
+    {
         assert_resolves(&rig, source).await;
     }
     let asked = &consul.requests()[0];
@@ -85,6 +86,8 @@ async fn consul_is_asked_under_tyks_folder_and_then_for_the_key_itself() {
     );
     assert_fails(&rig, "consul://other", "neither tyk-apis/other nor other").await;
     assert_fails(&rig, "consul://broken", "500").await;
+    let tries = consul.requests().into_iter().filter(|it| it.uri().path().ends_with("/broken"));
+    assert_eq!(tries.count(), 3);
     assert_fails(&rig, "vault://jwt", "set gateway.kv.vault.address").await;
 }
 
@@ -117,4 +120,28 @@ async fn vault_is_read_in_both_versions_of_its_engine() {
         ["x-vault-token", "x-vault-namespace"].map(|name| &asked.headers()[name]),
         ["hvs", "ns"]
     );
+}
+
+#[tokio::test]
+async fn a_vault_standby_is_followed_once_and_never_out_of_tls() {
+    const PATH: &str = "/v1/secret/data/tyk-apis";
+    let authority = Authority::new();
+    let (standby, active) = (Mock::start_tls(&authority).await, Mock::start_tls(&authority).await);
+    let (plain, secret) = (Mock::start().await, json!({"data": {"data": {"jwt": base64(SECRET)}}}));
+    let mut rig = Rig::stopped().await;
+    rig.home.write("ca.pem", authority.pem());
+    rig.configure(&format!(
+        "[gateway.kv.vault]\naddress = '{}'\ntoken = 'hvs'\n[outbound]\nca_file = 'ca.pem'",
+        standby.url("")
+    ));
+    rig.api(&classic(json!({})));
+    rig.restart().await;
+    standby.answer(PATH, 307, &[("location", &active.json(PATH, &secret))], "");
+    assert_resolves(&rig, "vault://jwt").await;
+    assert_eq!(active.requests()[0].headers()["x-vault-token"], "hvs");
+    for location in [plain.json(PATH, &secret), active.json("/other", &secret), standby.url(PATH)] {
+        standby.answer(PATH, 307, &[("location", &location)], "");
+        assert_fails(&rig, "vault://jwt", "307").await;
+    }
+    assert_eq!(plain.connections(), 0);
 }
