@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::columns::{origin_name, to_json};
 use super::users::{indexed_groups, user_search_text};
-use super::{Db, Query, Result, Store, Tx};
+use super::{Db, Engine, Query, Result, Store, Tx};
 use crate::base::{Secret, Span, Timestamp};
 use crate::model::{Link, Realm, User, username_key};
 
@@ -161,7 +161,7 @@ impl Tx {
 
     /// PostgreSQL keeps plans that it made while the tables were small, and some of those read every user.
     pub async fn note_growth_of_users(&mut self) -> Result<()> {
-        if self.sql.backend_name() == "PostgreSQL" {
+        if self.db.store.0.engine == Engine::Postgres {
             self.run(sqlx::query("ANALYZE (SKIP_LOCKED) users, user_groups, user_links")).await?;
         }
         Ok(())
@@ -177,7 +177,7 @@ impl Tx {
     /// On SQLite, then waits for half as long as it has been writing. Another process only polls for SQLite's lock,
     /// and would never find it free between transactions that follow each other at once.
     pub async fn commit_and_give_way(self, started: Instant) -> Result<()> {
-        let has_one_writer = self.sql.backend_name() == "SQLite";
+        let has_one_writer = self.db.store.0.engine == Engine::Sqlite;
         self.commit().await?;
         if has_one_writer {
             tokio::time::sleep((started.elapsed() / 2).min(LONGEST_PAUSE)).await;

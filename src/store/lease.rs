@@ -11,7 +11,7 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt, TryStreamExt};
 use sqlx::any::{AnyQueryResult, AnyRow, AnyStatement, AnyTypeInfo};
 use sqlx::pool::PoolConnection;
-use sqlx::{Any, AnyConnection, AnyPool, Either, Execute, Executor, Result, SqlStr};
+use sqlx::{Any, AnyConnection, AnyPool, Either, Execute, Executor, Result, SqlStr, Transaction};
 
 /// Leaves a second of the five within which a request is refused.
 pub(super) const PATIENCE: Duration = Duration::from_secs(4);
@@ -21,11 +21,18 @@ type Steps<'a> = BoxStream<'a, Result<Either<AnyQueryResult, AnyRow>>>;
 /// One connection. Dropping it rolls back, and gives it back to its pool.
 #[derive(Debug)]
 pub(super) struct Lease {
-    /// Unset only while it is dropped.
-    connection: Option<PoolConnection<Any>>,
+    /// Unset once it is committed or dropped.
+    held: Option<Held>,
     /// For each answer, and each further row of it.
     patience: Option<Duration>,
-    may_be_in_transaction: bool,
+}
+
+#[derive(Debug)]
+enum Held {
+    /// Where there is no hurry. sqlx knows of it, so a transaction begun inside it becomes a savepoint.
+    Transaction(Transaction<'static, Any>),
+    /// sqlx's own transaction would not let us limit the time that giving it back takes.
+    Connection { connection: PoolConnection<Any>, must_roll_back: bool },
 }
 
 /// Runs each statement on a connection of its own.
@@ -36,35 +43,54 @@ pub(super) struct Readers<'a> {
 }
 
 impl Lease {
-    pub async fn take(pool: &AnyPool, patience: Option<Duration>) -> Result<Self> {
-        Ok(Self { connection: Some(pool.acquire().await?), patience, may_be_in_transaction: false })
+    pub async fn begin(
+        pool: &AnyPool,
+        statement: &'static str,
+        patience: Option<Duration>,
+    ) -> Result<Self> {
+        if patience.is_none() {
+            let held = Some(Held::Transaction(pool.begin_with(statement).await?));
+            return Ok(Self { held, patience });
+        }
+        // Set first, since the statement takes effect even if nobody waits for its answer.
+        let held = Held::Connection { connection: pool.acquire().await?, must_roll_back: true };
+        let mut lease = Self { held: Some(held), patience };
+        lease.execute(statement).await?;
+        Ok(lease)
     }
 
-    pub async fn begin(&mut self, statement: &'static str) -> Result<()> {
-        // First, since the statement takes effect even if nobody waits for its answer.
-        self.may_be_in_transaction = true;
-        self.execute(statement).await.map(drop)
+    async fn for_reading(Readers { pool, patience }: Readers<'_>) -> Result<Self> {
+        let held = Held::Connection { connection: pool.acquire().await?, must_roll_back: false };
+        Ok(Self { held: Some(held), patience })
     }
 
-    pub async fn commit(&mut self) -> Result<()> {
+    pub async fn commit(mut self) -> Result<()> {
+        if let Some(Held::Transaction(transaction)) =
+            self.held.take_if(|held| matches!(held, Held::Transaction(_)))
+        {
+            return transaction.commit().await;
+        }
         self.execute("COMMIT").await?;
-        self.may_be_in_transaction = false;
+        if let Some(Held::Connection { must_roll_back, .. }) = &mut self.held {
+            *must_roll_back = false;
+        }
         Ok(())
     }
 
-    pub fn backend_name(&self) -> &str {
-        self.connection.as_ref().map_or("", |connection| connection.backend_name())
-    }
-
-    fn connection(&mut self) -> Result<&mut AnyConnection> {
-        self.connection.as_deref_mut().ok_or(sqlx::Error::PoolClosed)
+    /// What runs on it directly has no time limit.
+    pub fn connection(&mut self) -> Result<&mut AnyConnection> {
+        match &mut self.held {
+            Some(Held::Transaction(transaction)) => Ok(transaction),
+            Some(Held::Connection { connection, .. }) => Ok(connection),
+            None => Err(sqlx::Error::PoolClosed),
+        }
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        if let Some(connection) = self.connection.take() {
-            tokio::spawn(give_back(connection, self.may_be_in_transaction));
+        if let Some(Held::Connection { connection, must_roll_back }) = self.held.take() {
+            tokio::spawn(give_back(connection, must_roll_back));
         }
     }
 }
@@ -138,7 +164,7 @@ impl<'c> Executor<'c> for Readers<'c> {
             return self.pool.fetch_many(query);
         }
         let all = async move {
-            let mut lease = Lease::take(self.pool, self.patience).await?;
+            let mut lease = Lease::for_reading(self).await?;
             let steps: Vec<_> = lease.fetch_many(query).try_collect().await?;
             Ok::<_, sqlx::Error>(stream::iter(steps).map(Ok))
         };
@@ -152,8 +178,7 @@ impl<'c> Executor<'c> for Readers<'c> {
     where
         'c: 'e,
     {
-        async move { Lease::take(self.pool, self.patience).await?.fetch_optional(query).await }
-            .boxed()
+        async move { Lease::for_reading(self).await?.fetch_optional(query).await }.boxed()
     }
 
     fn prepare_with<'e>(
@@ -164,7 +189,6 @@ impl<'c> Executor<'c> for Readers<'c> {
     where
         'c: 'e,
     {
-        async move { Lease::take(self.pool, self.patience).await?.prepare_with(sql, types).await }
-            .boxed()
+        async move { Lease::for_reading(self).await?.prepare_with(sql, types).await }.boxed()
     }
 }

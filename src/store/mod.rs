@@ -144,11 +144,8 @@ impl Db {
             (Engine::Postgres, Some(_)) => postgres::BEGIN_WHILE_SERVING,
         };
         // One limit for both waits: for a connection, and then for SQLite's lock.
-        let begun = within(Some(PATIENCE), async {
-            let mut lease = Box::new(Lease::take(writers, patience).await?);
-            lease.begin(statement).await.map(|()| lease)
-        });
-        Ok(Tx { sql: begun.await?, db: self.clone(), unpublished: Vec::new() })
+        let lease = within(Some(PATIENCE), Lease::begin(writers, statement, patience)).await?;
+        Ok(Tx { sql: Box::new(lease), db: self.clone(), unpublished: Vec::new() })
     }
 
     fn query(&self, sql: &'static str) -> Query {
