@@ -1,10 +1,13 @@
 //! Configuration, wiring, jobs and shutdown.
 
+pub mod backups;
 pub mod config;
 mod demo;
 mod jobs;
 mod local_issuers;
 pub mod logging;
+pub mod master_key;
+mod private_file;
 mod server;
 mod signals;
 pub mod storage;

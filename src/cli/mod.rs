@@ -2,6 +2,7 @@
 
 mod admin;
 mod audit;
+mod backup;
 mod check;
 mod client;
 mod completions;
@@ -10,6 +11,7 @@ mod explain;
 mod import;
 mod init;
 mod key;
+mod master_key;
 mod output;
 mod people;
 mod provider;
@@ -94,6 +96,13 @@ enum Command {
     /// See and withdraw what people have allowed apps
     #[command(subcommand)]
     Consent(consent::Command),
+    /// Write the whole database to a file, sealed with the master key; works while serving
+    Backup(backup::Backup),
+    /// Fill the database from a backup. Needs its master key, and every server stopped
+    Restore(backup::Restore),
+    /// Change the key that the database's secrets are sealed with
+    #[command(subcommand)]
+    MasterKey(master_key::Command),
     /// Print a script that completes these commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -129,6 +138,9 @@ impl Command {
             Self::Audit(command) => command.run(common).await?,
             Self::Key(command) => command.run(common).await?,
             Self::Consent(command) => command.run(common).await?,
+            Self::Backup(backup) => backup.run(common).await?,
+            Self::Restore(restore) => restore.run(common).await?,
+            Self::MasterKey(command) => command.run(common).await?,
             Self::Completions { shell } => completions::run(shell, common)?,
         }
         Ok(ExitCode::SUCCESS)
@@ -146,6 +158,13 @@ impl Common {
         match (&self.provider, self.json) {
             (None, false) => Ok(()),
             _ => Err("this command takes neither --provider nor --json; remove it".into()),
+        }
+    }
+
+    fn config_of_whole_database(&self) -> Result<Config, Failure> {
+        match self.provider {
+            None => self.load_config(),
+            Some(_) => Err("this command acts on every provider; remove --provider".into()),
         }
     }
 

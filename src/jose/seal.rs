@@ -62,7 +62,19 @@ impl MasterKey {
         Ok(plain)
     }
 
+    /// Tells keys apart for people, and gives nothing away.
+    pub fn id(&self) -> String {
+        Self::id_of_sealer(&self.prefix).unwrap_or_default()
+    }
+
+    /// The id of the key that a sealed value names.
+    pub fn id_of_sealer(sealed: &[u8]) -> Option<String> {
+        let id = sealed.strip_prefix(&[FORMAT])?.first_chunk()?;
+        Some(format!("{:08x}", u32::from_be_bytes(*id)))
+    }
+
     /// A MAC key for one purpose, the same on every node and after every restart.
+    /// What is stored of its output must be dealt with when the master key changes.
     pub fn derive(&self, purpose: &[&str]) -> MacKey {
         self.root.derive(&["derived"]).derive(purpose)
     }

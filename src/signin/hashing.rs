@@ -48,6 +48,11 @@ pub(super) fn is_foreign(hash: &Secret) -> bool {
     !hash.expose().starts_with(OUR_PREFIX)
 }
 
+/// Whether [`hash_password`] could have made `hash` of `password`.
+pub fn is_own_hash_of(password: &Secret, hash: &Secret) -> bool {
+    !is_foreign(hash) && verify_password(password, Some(hash))
+}
+
 /// A hash whose cost is within bounds.
 enum Hash<'a> {
     Argon2 {

@@ -12,7 +12,7 @@ mod totp;
 
 pub use codes::{CodeCheck, check_code, new_recovery_codes};
 pub use federation::{account_for, shut_out};
-pub use hashing::{check_password_hash, hash_password};
+pub use hashing::{check_password_hash, hash_password, is_own_hash_of};
 pub use new_password::{SHORTEST_PASSWORD, hash_new_password, password_fault};
 pub use passkey::{Assertion, Challenge, PasskeyError, PasskeySite};
 pub use password::{LoginRefusal, PasswordLogin};

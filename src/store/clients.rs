@@ -25,7 +25,7 @@ macro_rules! select_clients {
 }
 
 const BY_ID: &str = select_clients!("AND id = $3");
-const SECRETS: &str = "client secrets";
+pub(super) const SECRETS: &str = "client secrets";
 
 impl Db {
     pub async fn client(&self, id: &str) -> Result<Option<Client>> {
@@ -107,9 +107,8 @@ impl Tx {
         self.publish_state((Revoked::Client, client.id()), active_since, now).await?;
         let secrets = secrets_json(&client.secrets);
         let sealed = self
-            .db
-            .store
-            .master_key()
+            .sealing_key()
+            .await?
             .seal(&self.db.place(SECRETS, client.id()), secrets.as_bytes())?;
         let sql = "INSERT INTO clients (tenant_id, provider_id, id, metadata, sealed_secrets, sector, key_algs,
                                         origin, disabled_at, created_at)

@@ -18,6 +18,8 @@ macro_rules! select_passkeys {
     };
 }
 
+pub(super) const TOTP: &str = "totp secret";
+
 impl Db {
     pub async fn factors(&self, user_id: &str) -> Result<Factors> {
         let of_user = |sql| self.tenant_query(sql).bind(user_id);
@@ -40,7 +42,7 @@ impl Db {
     }
 
     fn totp_place<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
-        ["totp secret", &self.realm.tenant, user_id]
+        [TOTP, &self.realm.tenant, user_id]
     }
 }
 
@@ -81,7 +83,7 @@ impl Tx {
         step: i64,
         now: Timestamp,
     ) -> Result<()> {
-        let sealed = self.db.store.master_key().seal(&self.db.totp_place(user_id), secret)?;
+        let sealed = self.sealing_key().await?.seal(&self.db.totp_place(user_id), secret)?;
         let sql = "INSERT INTO totp_secrets (tenant_id, user_id, sealed_secret, last_step, created_at)
                    VALUES ($1, $2, $3, $4, $5)
                    ON CONFLICT (tenant_id, user_id) DO UPDATE SET sealed_secret = excluded.sealed_secret,

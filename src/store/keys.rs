@@ -14,7 +14,7 @@ const USABLE: &str = "
     SELECT kid, purpose, role, public_jwk, sealed_private, activates_at, expires_at FROM provider_keys
     WHERE tenant_id = $1 AND provider_id = $2 AND sealed_private IS NOT NULL
     ORDER BY activates_at, expires_at, purpose, kid";
-const PRIVATE_KEY: &str = "private key";
+pub(super) const PRIVATE_KEY: &str = "private key";
 
 impl Db {
     /// Neither discarded nor revoked.
@@ -80,8 +80,8 @@ impl Tx {
         if key.role != KeyRole::Listed {
             self.end_scheduled_keys(key.purpose, key.term.activates_at).await?;
         }
-        let place = self.db.place(PRIVATE_KEY, &key.kid);
-        let sealed = self.db.store.master_key().seal(&place, &key.private.0)?;
+        let master_key = self.sealing_key().await?;
+        let sealed = master_key.seal(&self.db.place(PRIVATE_KEY, &key.kid), &key.private.0)?;
         let sql = "INSERT INTO provider_keys (tenant_id, provider_id, kid, purpose, role, public_jwk, sealed_private,
                                               longest_token, activates_at, expires_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)

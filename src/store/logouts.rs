@@ -54,6 +54,16 @@ impl Db {
 }
 
 impl Tx {
+    /// For every session of every tenant that has not expired.
+    pub(super) async fn queue_every_logout_notice(&mut self, now: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO logout_notices (tenant_id, provider_id, session_id, client_id, user_id, attempts, due_at, expires_at)
+                   SELECT s.tenant_id, s.provider_id, s.id, c.client_id, s.user_id, 0, $1, $2
+                   FROM sessions s JOIN session_clients c
+                       ON c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
+                   WHERE s.expires_at > $1 ON CONFLICT DO NOTHING";
+        self.run(sqlx::query(sql).bind(now).bind(now + PATIENCE)).await.map(drop)
+    }
+
     /// Follows `hold_session`.
     pub async fn join_session(&mut self, session_id: &str, client_id: &str) -> Result<()> {
         let sql = "INSERT INTO session_clients (tenant_id, provider_id, session_id, client_id)

@@ -12,7 +12,7 @@ use crate::oauth::Issuer;
 /// How long a mail server that is down is tried again.
 const PATIENCE: Span = Span::from_hours(24);
 /// Sealed, since people type their password where a name is asked for.
-const MAIL: &str = "outgoing mail";
+pub(super) const MAIL: &str = "outgoing mail";
 
 #[derive(Debug)]
 pub struct QueuedMail {
@@ -74,7 +74,7 @@ impl Tx {
 
     pub async fn queue_mail(&mut self, mail: &Mail, now: Timestamp) -> Result<()> {
         let (id, json) = (random::id(), to_json(mail)?);
-        let sealed = self.db.store.master_key().seal(&self.db.place(MAIL, &id), json.as_bytes())?;
+        let sealed = self.sealing_key().await?.seal(&self.db.place(MAIL, &id), json.as_bytes())?;
         let sql = "INSERT INTO outgoing_mail (tenant_id, provider_id, id, sealed_mail, attempts, due_at, expires_at)
                    VALUES ($1, $2, $3, $4, 0, $5, $6)";
         self.run(self.query(sql).bind(id).bind(sealed).bind(now).bind(now + PATIENCE))

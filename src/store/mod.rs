@@ -6,6 +6,7 @@
 mod access;
 mod administrators;
 mod audit;
+mod backup;
 mod clients;
 mod columns;
 mod consents;
@@ -19,9 +20,13 @@ mod mail;
 mod open;
 mod providers;
 mod purge;
+mod resealing;
 mod revocations;
+mod schema;
 mod scopes;
 mod sessions;
+mod sole_use;
+mod tables;
 mod tickets;
 mod tokens;
 mod upstreams;
@@ -34,11 +39,13 @@ use sqlx::{Any, AnyPool, Transaction};
 
 pub use access::{GrantSummary, SessionSummary};
 pub use administrators::ApiToken;
+pub use backup::{Backup, Manifest, RestoreKind, Source, is_backup};
 pub use imports::Taken;
 pub use listing::{Listing, Search};
 pub use mail::QueuedMail;
 pub use open::{Database, Location};
-pub use tickets::Ticket;
+pub use sole_use::SoleUse;
+pub use tickets::{Ticket, UNFINISHED_SIGN_IN};
 
 use crate::jose::{KeyError, MasterKey};
 use crate::model::Realm;
@@ -57,6 +64,12 @@ pub enum StoreError {
     Sealing(#[from] KeyError),
     #[error("{0}")]
     Open(String),
+    #[error("the master key was changed; restart with the new one")]
+    KeyChanged,
+    #[error("{0}")]
+    Backup(String),
+    #[error(transparent)]
+    File(#[from] std::io::Error),
 }
 
 /// The database, unlocked by the master key. Cheap to clone.
@@ -68,7 +81,7 @@ struct Shared {
     readers: AnyPool,
     writers: AnyPool,
     begin: &'static str,
-    master_key: MasterKey,
+    master_key: Arc<MasterKey>,
 }
 
 /// Reads the records of one realm.
@@ -165,7 +178,7 @@ impl From<StoreError> for OAuthError {
     /// Never `invalid_grant`: a client would throw a good token away.
     fn from(error: StoreError) -> Self {
         match error {
-            StoreError::Database(_) => Self::unavailable(error),
+            StoreError::Database(_) | StoreError::KeyChanged => Self::unavailable(error),
             _ => Self::internal(error),
         }
     }

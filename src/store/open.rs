@@ -6,22 +6,22 @@ use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use sqlx::any::AnyPoolOptions;
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::{AnyPool, Executor, Row, SqlSafeStr};
+use sqlx::{AnyPool, Executor};
 
-use super::{Result, Shared, Store, StoreError};
+use super::{Result, Shared, Store, StoreError, Tx, schema, sole_use};
 use crate::base::Secret;
 use crate::jose::MasterKey;
+use crate::model::Realm;
 
 /// In order. A released migration is never edited: its checksum is stored.
-const MIGRATIONS: [(&str, &str); 2] = [
+pub(super) const MIGRATIONS: [(&str, &str); 2] = [
     ("initial", include_str!("../../migrations/0001_initial.sql")),
     ("revocations", include_str!("../../migrations/0002_revocations.sql")),
 ];
 
 const PATIENCE: Duration = Duration::from_secs(4);
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 4000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST";
-const PROOF_PLACE: &[&str] = &["master key proof"];
+pub(super) const PROOF_PLACE: &[&str] = &["master key proof"];
 
 #[derive(Clone, Debug)]
 pub enum Location {
@@ -29,37 +29,33 @@ pub enum Location {
     Postgres(Secret),
 }
 
-/// A migrated database whose sealed values cannot be read yet.
+/// A database whose sealed values cannot be read yet.
 #[derive(Debug)]
 pub struct Database {
     readers: AnyPool,
-    writers: AnyPool,
+    pub(super) writers: AnyPool,
     begin: &'static str,
 }
 
 impl Database {
+    /// Migrates it too.
     pub async fn open(location: &Location) -> Result<Self> {
-        sqlx::any::install_default_drivers();
-        let database = match location {
-            Location::Sqlite(path) => Self::sqlite(path).await.map_err(|error| {
-                StoreError::Open(format!(
-                    "cannot open {}: {error}; check data_dir and its permissions",
-                    path.display()
-                ))
-            })?,
-            Location::Postgres(url) => Self::postgres(url.expose()).await.map_err(|error| {
-                let cause = if let sqlx::Error::PoolTimedOut = error {
-                    "it does not answer".into()
-                } else {
-                    error.to_string()
-                };
-                StoreError::Open(format!(
-                    "cannot connect to PostgreSQL: {cause}; check the setting `database`"
-                ))
-            })?,
-        };
+        let database = Self::connect(location).await?;
         database.migrate().await?;
         Ok(database)
+    }
+
+    pub(super) async fn connect(location: &Location) -> Result<Self> {
+        sqlx::any::install_default_drivers();
+        let connected = match location {
+            Location::Sqlite(path) => Self::sqlite(path).await,
+            Location::Postgres(url) => Self::postgres(url.expose()).await,
+        };
+        connected.map_err(|error| location.cannot_open(&error))
+    }
+
+    pub(super) fn on_one_connection(pool: AnyPool) -> Self {
+        Self { readers: pool.clone(), writers: pool, begin: "BEGIN" }
     }
 
     /// Whether a master key has been used here, so that making a new one would be a mistake.
@@ -67,30 +63,48 @@ impl Database {
         Ok(self.proof().await?.is_some())
     }
 
-    /// Fails unless `master_key` is the first that this database has seen.
+    pub async fn is_sealed_with(&self, master_key: &MasterKey) -> Result<bool> {
+        Ok(proves(self.proof().await?, master_key))
+    }
+
+    pub async fn check_key(&self, master_key: &MasterKey) -> Result<()> {
+        if self.is_sealed_with(master_key).await? {
+            return Ok(());
+        }
+        let fix = "restore the original master.key to data_dir, or set master_key to its content";
+        Err(StoreError::Open(format!(
+            "the master key is not the one that sealed this database; {fix}"
+        )))
+    }
+
+    /// Fails unless `master_key` is this database's, or the first that it sees.
     pub async fn unlock(self, master_key: MasterKey) -> Result<Store> {
         if !self.is_sealed().await? {
             let claim =
                 sqlx::query("UPDATE instance SET sealed_proof = $1 WHERE sealed_proof IS NULL");
             claim.bind(master_key.seal(PROOF_PLACE, &[])?).execute(&self.writers).await?;
         }
-        master_key.open(PROOF_PLACE, &self.proof().await?.unwrap_or_default()).map_err(|_| {
-            let fix =
-                "restore the original master.key to data_dir, or set master_key to its content";
-            StoreError::Open(format!(
-                "the master key is not the one that sealed this database; {fix}"
-            ))
-        })?;
-        let Self { readers, writers, begin } = self;
-        Ok(Store(Arc::new(Shared { readers, writers, begin, master_key })))
+        self.check_key(&master_key).await?;
+        Ok(self.store(master_key))
+    }
+
+    /// A transaction under a key that nothing has checked.
+    pub(super) async fn begin_with(&self, master_key: MasterKey) -> Result<Tx> {
+        self.store(master_key).realm(Realm::default()).begin().await
+    }
+
+    fn store(&self, master_key: MasterKey) -> Store {
+        let (readers, writers) = (self.readers.clone(), self.writers.clone());
+        Store(Arc::new(Shared {
+            readers,
+            writers,
+            begin: self.begin,
+            master_key: master_key.into(),
+        }))
     }
 
     async fn sqlite(path: &Path) -> sqlx::Result<Self> {
-        let path = std::path::absolute(path)?;
-        let url = format!(
-            "sqlite:{}?mode=rwc",
-            percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC)
-        );
+        let url = sqlite_url(path)?;
         let pool = |connections| {
             pool_of(connections).test_before_acquire(false).max_lifetime(None).after_connect(
                 |connection, _| {
@@ -105,38 +119,65 @@ impl Database {
     }
 
     async fn postgres(url: &str) -> sqlx::Result<Self> {
+        let pool = || pool_of(8).after_connect(|sql, _| Box::pin(sole_use::share(sql)));
         // Two pools, so that a transaction which also reads cannot starve itself.
-        let writers = pool_of(8).connect(url).await?;
-        Ok(Self { readers: pool_of(8).connect_lazy(url)?, writers, begin: "BEGIN" })
+        let writers = pool().connect(url).await?;
+        Ok(Self { readers: pool().connect_lazy(url)?, writers, begin: "BEGIN" })
     }
 
     async fn migrate(&self) -> Result<()> {
-        let migration = |(version, (name, sql)): (i64, (&'static str, &'static str))| {
-            Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
-        };
-        let migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
-        let mut connection = self.writers.acquire().await?;
-        let mut outcome = migrator.run_direct(None, &mut *connection, false).await;
-        // SQLite has no lock for migrations: of two processes starting at once, the loser finds the work done.
-        if connection.backend_name() == "SQLite" && outcome.is_err() {
-            outcome = migrator.run_direct(None, &mut *connection, false).await;
+        let mut sql = self.writers.acquire().await?;
+        match schema::migrate_to(&mut sql, schema::LATEST).await {
+            // SQLite has no lock for migrations: of two processes starting at once, the loser finds the work done.
+            Err(_) if schema::is_sqlite(&sql) => schema::migrate_to(&mut sql, schema::LATEST).await,
+            outcome => outcome,
         }
-        outcome.map_err(|error| {
-            StoreError::Open(match error {
-                MigrateError::VersionMissing(_) => {
-                    "the database was written by a newer Postern; upgrade this one".into()
-                }
-                error => format!("cannot migrate the database: {error}"),
-            })
-        })
     }
 
     async fn proof(&self) -> Result<Option<Vec<u8>>> {
-        Ok(sqlx::query("SELECT sealed_proof FROM instance")
-            .fetch_one(&self.writers)
-            .await?
-            .try_get(0)?)
+        let mut sql = self.writers.acquire().await?;
+        if schema::version(&mut sql).await? == 0 {
+            return Ok(None);
+        }
+        Ok(sqlx::query_scalar("SELECT sealed_proof FROM instance").fetch_one(&mut *sql).await?)
     }
+}
+
+impl Location {
+    pub(super) fn cannot_open(&self, error: &sqlx::Error) -> StoreError {
+        StoreError::Open(match (self, error) {
+            (Self::Sqlite(path), _) => {
+                format!("cannot open {}: {error}; check data_dir and its permissions", path.display())
+            }
+            (Self::Postgres(_), sqlx::Error::PoolTimedOut) => "cannot connect to PostgreSQL: \
+                it does not answer, or a restore or a change of key is under way; check the setting `database`"
+                .into(),
+            (Self::Postgres(_), _) => {
+                format!("cannot connect to PostgreSQL: {error}; check the setting `database`")
+            }
+        })
+    }
+}
+
+/// One connection, which takes no lock yet and is never exchanged for a fresh one.
+pub(super) async fn connect_alone(location: &Location) -> Result<AnyPool> {
+    sqlx::any::install_default_drivers();
+    let pool = pool_of(1).test_before_acquire(false).max_lifetime(None).idle_timeout(None);
+    let connected = match location {
+        Location::Sqlite(path) => pool.connect(&sqlite_url(path)?).await,
+        Location::Postgres(url) => pool.connect(url.expose()).await,
+    };
+    connected.map_err(|error| location.cannot_open(&error))
+}
+
+pub(super) fn proves(proof: Option<Vec<u8>>, master_key: &MasterKey) -> bool {
+    proof.is_some_and(|proof| master_key.open(PROOF_PLACE, &proof).is_ok())
+}
+
+fn sqlite_url(path: &Path) -> std::io::Result<String> {
+    let path = std::path::absolute(path)?;
+    let path = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+    Ok(format!("sqlite:{path}?mode=rwc"))
 }
 
 fn pool_of(connections: u32) -> AnyPoolOptions {

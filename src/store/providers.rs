@@ -5,6 +5,7 @@ use sqlx::any::AnyRow;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json};
+use super::resealing::check_still_current;
 use super::{Db, Query, Result, Store, Tx};
 use crate::base::Timestamp;
 use crate::model::{Origin, ProviderRecord, Realm};
@@ -13,14 +14,16 @@ use crate::oauth::revocation::Revoked;
 const CHANGED_PROVIDERS: &str =
     "SELECT tenant_id, id, issuer, settings, origin, disabled_at FROM providers
                                  WHERE revision > $1 ORDER BY created_at, issuer";
+pub(super) const SUBJECT_SALT: &str = "subject salt";
 const SALT: &str = "SELECT sealed_salt FROM tenants WHERE id = $1";
 
 impl Store {
+    /// Fails once the master key is changed, so that a node with the old one says so and stops serving.
     pub async fn revision(&self) -> Result<i64> {
-        Ok(sqlx::query("SELECT revision FROM instance")
-            .fetch_one(self.readers())
-            .await?
-            .try_get(0)?)
+        let sql = "SELECT revision, sealed_proof FROM instance";
+        let instance = sqlx::query(sql).fetch_one(self.readers()).await?;
+        check_still_current(self.master_key(), &instance)?;
+        Ok(instance.try_get("revision")?)
     }
 
     /// Every provider has changed since revision 0.
@@ -44,7 +47,7 @@ impl Db {
     }
 
     fn salt_place(&self) -> [&str; 2] {
-        ["subject salt", &self.realm.tenant]
+        [SUBJECT_SALT, &self.realm.tenant]
     }
 }
 
@@ -74,7 +77,7 @@ impl Tx {
     }
 
     pub async fn save_tenant(&mut self, salt: &[u8], now: Timestamp) -> Result<()> {
-        let sealed = self.db.store.master_key().seal(&self.db.salt_place(), salt)?;
+        let sealed = self.sealing_key().await?.seal(&self.db.salt_place(), salt)?;
         let sql = "INSERT INTO tenants (id, sealed_salt, created_at) VALUES ($1, $2, $3)
                    ON CONFLICT (id) DO UPDATE SET sealed_salt = excluded.sealed_salt";
         self.run(self.tenant_query(sql).bind(sealed).bind(now)).await?;

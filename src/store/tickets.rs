@@ -9,6 +9,9 @@ use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::Invitation;
 
+/// The kind of the tickets that a change of the master key voids.
+pub const UNFINISHED_SIGN_IN: &str = "interaction";
+
 /// A payload kept under the digest of a short-lived secret.
 pub trait Ticket: Serialize + DeserializeOwned + Sync {
     const KIND: &'static str;

@@ -16,7 +16,7 @@ use crate::oauth::revocation::Revoked;
 const ALL: &str = "
     SELECT id, settings, sealed_secrets, stored_metadata, origin, disabled_at, created_at FROM upstreams
     WHERE tenant_id = $1 AND provider_id = $2 ORDER BY position, created_at, id";
-const SECRETS: &str = "upstream secrets";
+pub(super) const SECRETS: &str = "upstream secrets";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -99,9 +99,8 @@ impl Tx {
             json!({"client_secret": client_secret, "private_key": private_key}).to_string(),
         );
         let sealed = self
-            .db
-            .store
-            .master_key()
+            .sealing_key()
+            .await?
             .seal(&self.db.place(SECRETS, upstream.id()), secrets.as_bytes())?;
         let sql = "INSERT INTO upstreams (tenant_id, provider_id, id, settings, sealed_secrets, stored_metadata,
                                           origin, disabled_at, created_at, position)

@@ -90,3 +90,22 @@ fn users_are_read_through_the_view() {
         assert!(!reads, "{}: read from visible_users", path.display());
     }
 }
+
+/// A node that missed a change of the master key must not store a value under the old one.
+#[test]
+fn records_are_sealed_only_with_a_key_that_was_just_checked() {
+    let unchecked = Regex::new(r"master_key\(\)\s*\.seal\(").unwrap();
+    for Source { path, code, .. } in sources().iter().filter(|it| it.layer == "store") {
+        assert!(!unchecked.is_match(code), "{}: use Tx::sealing_key", path.display());
+    }
+}
+
+#[test]
+fn a_change_of_the_master_key_knows_all_that_is_derived_from_it() {
+    let derivation = Regex::new(r#"master_key(?:\(\))?\s*\.derive\(&\["(.*?)""#).unwrap();
+    let code: String = sources().into_iter().map(|source| source.code).collect();
+    let mut purposes: Vec<_> = derivation.captures_iter(&code).map(|it| it[1].to_owned()).collect();
+    purposes.sort();
+    let known = ["declared passwords", "form tokens", "refresh token successors"];
+    assert_eq!(purposes, known, "see Tx::forget_what_the_key_derived");
+}

@@ -85,7 +85,7 @@ impl Interaction {
 }
 
 impl Ticket for Interaction {
-    const KIND: &'static str = "interaction";
+    const KIND: &'static str = crate::store::UNFINISHED_SIGN_IN;
 }
 
 pub(super) struct Flow<'a> {

@@ -6,7 +6,7 @@ mod mail;
 mod pages;
 mod passkeys;
 mod policy;
-mod smtp;
+pub mod smtp;
 mod totp;
 
 use hmac::{Hmac, KeyInit, Mac};
@@ -26,6 +26,10 @@ pub struct Phone {
 }
 
 impl Phone {
+    pub fn with(secret: Vec<u8>) -> Self {
+        Self { secret, recovery_codes: Vec::new() }
+    }
+
     fn scanning(page: &Page) -> Self {
         let uri = page.element("totp-uri").unwrap_or_else(|| panic!("{page:?}"));
         let key =
@@ -33,7 +37,7 @@ impl Phone {
         let value = |letter| "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567".find(letter).unwrap();
         let bits: String = key.chars().map(|letter| format!("{:05b}", value(letter))).collect();
         let byte = |at: usize| u8::from_str_radix(&bits[8 * at..8 * at + 8], 2).unwrap();
-        Self { secret: (0..20).map(byte).collect(), recovery_codes: Vec::new() }
+        Self::with((0..20).map(byte).collect())
     }
 
     /// Sets it up on the page that shows its key, and gives the page after the recovery codes.

@@ -12,7 +12,7 @@ use crate::jose::Claims;
 use crate::model::{
     Event, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
 };
-use crate::signin::check_password_hash;
+use crate::signin::{check_password_hash, is_own_hash_of};
 use crate::store::{Store, Tx};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -62,6 +62,14 @@ pub(super) async fn with_hashes<'a>(
     providers: &[&'a DeclaredProvider],
 ) -> Result<Vec<Entry<'a>>> {
     let stored = store.realm(Realm::of_tenant(tenant)).declared_users().await?;
+    // A change of the master key removes the fingerprints. A new hash would then sign everyone out.
+    let mut unmarked = HashMap::new();
+    for user in stored.iter().filter(|user| user.password_fingerprint.is_none()) {
+        if let (Origin::Declared, Some(hash)) = (user.origin, &user.password_hash) {
+            unmarked.insert(("id", user.id.clone()), hash.clone());
+            unmarked.insert(("name", username_key(&user.username)), hash.clone());
+        }
+    }
     let known: HashMap<String, Secret> = stored
         .into_iter()
         .filter_map(|user| user.password_fingerprint.zip(user.password_hash))
@@ -75,13 +83,25 @@ pub(super) async fn with_hashes<'a>(
             let digest = key.sign(&[tenant, &name, password.expose()]).to_base64url();
             password_hash = Some(match known.get(&digest) {
                 Some(hash) => hash.clone(),
-                None => hash(password.clone()).await?,
+                None => {
+                    let known_by = if declared.id.is_some() { "id" } else { "name" };
+                    hash_unless_same(password, unmarked.remove(&(known_by, name))).await?
+                }
             });
             fingerprint = Some(digest);
         }
         prepared.push(Entry { place, declared, password_hash, fingerprint });
     }
     Ok(prepared)
+}
+
+async fn hash_unless_same(password: &Secret, earlier: Option<Secret>) -> Result<Secret> {
+    let candidate = password.clone();
+    let same = move || earlier.filter(|earlier| is_own_hash_of(&candidate, earlier));
+    match tokio::task::spawn_blocking(same).await {
+        Ok(Some(earlier)) => Ok(earlier),
+        _ => hash(password.clone()).await,
+    }
 }
 
 pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) -> Result<Doubts> {
@@ -189,8 +209,14 @@ fn entries<'a>(providers: &[&'a DeclaredProvider]) -> Vec<(String, &'a DeclaredU
 }
 
 fn differs(one: &User, other: &User) -> bool {
-    (one.origin, &one.username, &one.claims, hash_of(one))
-        != (other.origin, &other.username, &other.claims, hash_of(other))
+    (one.origin, &one.username, &one.claims, hash_of(one), &one.password_fingerprint)
+        != (
+            other.origin,
+            &other.username,
+            &other.claims,
+            hash_of(other),
+            &other.password_fingerprint,
+        )
 }
 
 fn hash_of(user: &User) -> Option<&str> {

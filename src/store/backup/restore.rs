@@ -1,0 +1,160 @@
+//! Replaces a database's content with a backup's, in one transaction.
+//!
+//! The tables are made at the backup's schema, filled, and then migrated as that database would have been.
+
+use sqlx::{AssertSqlSafe, Row};
+
+use super::file::{Backup, Cell, Rows, damaged, refusal};
+use crate::base::{Timestamp, base64url};
+use crate::jose::MasterKey;
+use crate::model::{Event, KeyRole};
+use crate::store::tables::{OnRestore, TABLES, VIEWS, tables_at};
+use crate::store::{Query, Result, SoleUse, Tx, schema};
+
+/// SQLite finds a parameter by searching, so longer statements are slower.
+const ROWS_PER_STATEMENT: usize = 25;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RestoreKind {
+    /// Things may have happened since the backup, so whatever gives access ends.
+    Recovery,
+    /// Nothing has happened since, and everything is kept.
+    Migration,
+}
+
+impl SoleUse {
+    /// Whether a server or a command has stored anything here.
+    pub async fn has_data(&self) -> Result<bool> {
+        let mut sql = self.0.writers.acquire().await?;
+        let tenants = sqlx::query_scalar::<_, i64>("SELECT COUNT(*) FROM tenants");
+        Ok(schema::version(&mut sql).await? > 0 && tenants.fetch_one(&mut *sql).await? > 0)
+    }
+
+    /// `key` is the backup's.
+    pub async fn restore(
+        &self,
+        backup: &Backup,
+        key: MasterKey,
+        kind: RestoreKind,
+        now: Timestamp,
+    ) -> Result<()> {
+        let mut tx = self.0.begin_with(key).await?;
+        let store = tx.db.store.clone();
+        let (mut reader, manifest) = backup.read(store.master_key())?;
+        tx.start_afresh_at(manifest.schema).await?;
+        while let Some(rows) = reader.next_rows()? {
+            tx.insert(&rows).await?;
+        }
+        schema::migrate_to(&mut tx.sql, schema::LATEST).await?;
+        if !schema::is_sqlite(&tx.sql) {
+            // Without statistics, the first queries would be planned for empty tables.
+            let names: Vec<_> = TABLES.iter().map(|table| table.name).collect();
+            tx.execute(format!("ANALYZE {}", names.join(", "))).await?;
+        }
+        if kind == RestoreKind::Recovery {
+            tx.end_everyones_access(now).await?;
+        }
+        let event = Event::new("backup.restored")
+            .with("made_at", manifest.made_at.to_string())
+            .with("migration", kind == RestoreKind::Migration);
+        tx.audit_in_every_tenant(&event, now).await?;
+        tx.commit().await
+    }
+}
+
+impl Tx {
+    /// Drops only what our own migrations made: the database may hold the tables of others.
+    async fn start_afresh_at(&mut self, version: i64) -> Result<()> {
+        let present = schema::version(&mut self.sql).await?;
+        schema::migrate_to(&mut self.sql, present).await?;
+        for (view, _) in VIEWS.iter().rev().filter(|(_, since)| *since <= present) {
+            self.execute(format!("DROP VIEW IF EXISTS {view}")).await?;
+        }
+        for table in tables_at(present).rev() {
+            self.execute(format!("DROP TABLE IF EXISTS {}", table.name)).await?;
+        }
+        self.execute("DELETE FROM _sqlx_migrations".into()).await?;
+        schema::migrate_to(&mut self.sql, version).await?;
+        // The backup has its own copy of the rows that migrations add.
+        for table in tables_at(version).rev() {
+            self.execute(format!("DELETE FROM {}", table.name)).await?;
+        }
+        Ok(())
+    }
+
+    async fn insert(&mut self, Rows { table, columns, rows }: &Rows) -> Result<()> {
+        let is_name = |name: &String| {
+            name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
+        };
+        if !TABLES.iter().any(|known| known.name == table) || !columns.iter().all(is_name) {
+            return Err(damaged());
+        }
+        for rows in rows.chunks(ROWS_PER_STATEMENT) {
+            let sql =
+                format!("INSERT INTO {table} ({}) VALUES {}", columns.join(", "), slots(rows));
+            let query = rows.iter().flatten().try_fold(sqlx::query(AssertSqlSafe(sql)), bind)?;
+            self.run(query).await.map_err(|error| refusal(&format!("in {table}, {error}")))?;
+        }
+        Ok(())
+    }
+
+    async fn end_everyones_access(&mut self, now: Timestamp) -> Result<()> {
+        self.queue_every_logout_notice(now).await?;
+        // A supplied key stays, so gateways must be told of each grant whose tokens it may have signed.
+        let grants = "UPDATE grants SET revoked_at = $3
+                      WHERE tenant_id = $1 AND provider_id = $2 AND revoked_at IS NULL AND EXISTS
+                          (SELECT 1 FROM provider_keys WHERE tenant_id = $1 AND provider_id = $2 AND role != $4)
+                      RETURNING provider_id, id";
+        for provider in self.providers().await? {
+            self.enter(provider.realm);
+            let update = self.query(grants).bind(now).bind(KeyRole::Scheduled.as_str());
+            self.revoke_grants(update, now).await?;
+        }
+        for table in TABLES.iter().rev().filter(|table| table.on_restore == OnRestore::Empty) {
+            self.execute(format!("DELETE FROM {}", table.name)).await?;
+        }
+        // Counting on from the backup's number would repeat ones that a node which was cut off has seen.
+        let leap = now.0.saturating_mul(1000);
+        self.run(sqlx::query("UPDATE instance SET revision = $1 WHERE revision < $1").bind(leap))
+            .await?;
+        // Any of them may have been revoked since. New ones are made when they are first needed.
+        let generated = "SELECT kid FROM provider_keys
+                         WHERE tenant_id = $1 AND provider_id = $2 AND role = $3 AND revoked_at IS NULL";
+        for provider in self.providers().await? {
+            self.enter(provider.realm);
+            self.announce_change().await?;
+            let keys = self.query(generated).bind(KeyRole::Scheduled.as_str());
+            for key in keys.fetch_all(&mut *self.sql).await? {
+                self.revoke_key(&key.try_get::<String, _>(0)?, now).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn execute(&mut self, sql: String) -> Result<()> {
+        self.run(sqlx::query(AssertSqlSafe(sql))).await.map(drop)
+    }
+}
+
+/// A null is written out, since PostgreSQL wants a bound one to have its column's type.
+fn slots(rows: &[Vec<Cell>]) -> String {
+    let mut bound = 0;
+    let mut slot = |cell: &Cell| match cell {
+        Cell::Null => "NULL".to_owned(),
+        _ => {
+            bound += 1;
+            format!("${bound}")
+        }
+    };
+    let row = |row: &Vec<Cell>| row.iter().map(&mut slot).collect::<Vec<_>>().join(", ");
+    format!("({})", rows.iter().map(row).collect::<Vec<_>>().join("), ("))
+}
+
+fn bind(query: Query, cell: &Cell) -> Result<Query> {
+    Ok(match cell {
+        Cell::Null => query,
+        Cell::Integer(number) => query.bind(*number),
+        Cell::Text(text) => query.bind(text),
+        Cell::Bytes { base64url } => query.bind(base64url::decode(base64url).ok_or_else(damaged)?),
+    })
+}

@@ -1,0 +1,114 @@
+//! Writes a backup. It only reads the database, and does not migrate it.
+
+use std::io::Write;
+
+use futures_util::TryStreamExt;
+use sqlx::any::AnyRow;
+use sqlx::{AnyConnection, AssertSqlSafe, Column, Row};
+
+use super::Manifest;
+use super::file::{Cell, Part, Rows, Writer};
+use crate::base::{Timestamp, base64url};
+use crate::jose::MasterKey;
+use crate::store::tables::tables_at;
+use crate::store::{Database, Location, Result, SoleUse, schema};
+
+/// About as much is held in memory at a time.
+const PART_BYTES: usize = 256 << 10;
+
+/// A database to back up.
+#[derive(Debug)]
+pub struct Source {
+    pub database: Database,
+    is_stopped: bool,
+}
+
+impl Source {
+    pub async fn open(location: &Location) -> Result<Self> {
+        let alone = SoleUse::try_take(location).await?;
+        let is_stopped = alone.is_some();
+        // Held no longer, so that a backup never keeps a server from starting.
+        if let Some(alone) = alone {
+            alone.close().await;
+        }
+        Ok(Self { database: Database::connect(location).await?, is_stopped })
+    }
+
+    /// `key` is the database's. Also gives the number of rows.
+    pub async fn back_up(
+        &self,
+        key: &MasterKey,
+        output: impl Write,
+        now: Timestamp,
+    ) -> Result<(Manifest, u64)> {
+        let mut sql = self.database.writers.acquire().await?;
+        // Either sees the database as it is at its first read, and holds no writer up.
+        let begin = match schema::is_sqlite(&sql) {
+            true => "BEGIN DEFERRED",
+            false => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+        };
+        let mut snapshot = sqlx::Connection::begin_with(&mut *sql, begin).await?;
+        let schema = schema::version(&mut snapshot).await?;
+        let manifest = Manifest { schema, made_at: now, was_stopped: self.is_stopped };
+        let mut writer = Writer::new(output, key)?;
+        writer.write(&Part::Manifest(manifest.clone()))?;
+        let mut rows = 0;
+        for table in tables_at(schema) {
+            rows += copy(&mut snapshot, table.name, &mut writer).await?;
+        }
+        writer.write(&Part::End)?;
+        snapshot.commit().await?;
+        Ok((manifest, rows))
+    }
+
+    pub async fn close(self) {
+        self.database.writers.close().await;
+    }
+}
+
+async fn copy(
+    sql: &mut AnyConnection,
+    table: &str,
+    writer: &mut Writer<'_, impl Write>,
+) -> Result<u64> {
+    let mut stream = sqlx::query(AssertSqlSafe(format!("SELECT * FROM {table}"))).fetch(sql);
+    let (mut part, mut bytes, mut count) = (None, 0, 0);
+    while let Some(row) = stream.try_next().await? {
+        let cells = cells(&row)?;
+        bytes += cells.iter().map(weight).sum::<usize>();
+        count += 1;
+        let begun = part.get_or_insert_with(|| Rows {
+            table: table.to_owned(),
+            columns: row.columns().iter().map(|column| column.name().to_owned()).collect(),
+            rows: Vec::new(),
+        });
+        begun.rows.push(cells);
+        if let Some(full) = part.take_if(|_| bytes >= PART_BYTES) {
+            writer.write(&Part::Rows(full))?;
+            bytes = 0;
+        }
+    }
+    if let Some(rest) = part {
+        writer.write(&Part::Rows(rest))?;
+    }
+    Ok(count)
+}
+
+fn cells(row: &AnyRow) -> sqlx::Result<Vec<Cell>> {
+    let bytes = |bytes: Vec<u8>| Cell::Bytes { base64url: base64url::encode(bytes) };
+    let cell = |at: usize| {
+        row.try_get::<Option<String>, _>(at)
+            .map(|text| text.map_or(Cell::Null, Cell::Text))
+            .or_else(|_| row.try_get(at).map(Cell::Integer))
+            .or_else(|_| row.try_get(at).map(bytes))
+    };
+    (0..row.len()).map(cell).collect()
+}
+
+fn weight(cell: &Cell) -> usize {
+    size_of::<Cell>()
+        + match cell {
+            Cell::Null | Cell::Integer(_) => 0,
+            Cell::Text(text) | Cell::Bytes { base64url: text } => text.len(),
+        }
+}
