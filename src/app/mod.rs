@@ -1,11 +1,14 @@
 //! Configuration, wiring, jobs and shutdown.
 
+pub mod backups;
 pub mod config;
 mod demo;
 mod jobs;
 mod local_issuers;
 pub mod logging;
+pub mod master_key;
 mod metrics;
+mod private_file;
 mod server;
 mod signals;
 pub mod storage;

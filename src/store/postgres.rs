@@ -6,6 +6,7 @@ use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyConnection, AnyPool, Connection, Executor, Row};
 
 use super::lease::{PATIENCE, within};
+use super::sole_use;
 
 /// Of each pool.
 const CONNECTIONS: u32 = 8;
@@ -28,10 +29,10 @@ const PARAMETERS: &str = "sslmode ssl-mode sslrootcert ssl-root-cert ssl-ca sslc
 /// The readers and the writers: two pools, so that a transaction which also reads cannot starve itself.
 pub(super) async fn connect(url: &str) -> sqlx::Result<(AnyPool, AnyPool)> {
     warn_of_doubts(url);
-    let writers = pool().after_connect(|connection, _| Box::pin(refuse_standby(connection)));
+    let writers = pool().after_connect(|connection, _| Box::pin(set_up(connection)));
     let readers = pool().after_connect(|connection, _| {
         Box::pin(async {
-            refuse_standby(connection).await?;
+            set_up(connection).await?;
             connection.execute(READER_SETUP).await.map(drop)
         })
     });
@@ -46,6 +47,11 @@ fn pool() -> AnyPoolOptions {
         .before_acquire(|connection, _| {
             Box::pin(async { within(Some(PING_PATIENCE), connection.ping()).await.map(|()| true) })
         })
+}
+
+async fn set_up(connection: &mut AnyConnection) -> sqlx::Result<()> {
+    refuse_standby(connection).await?;
+    sole_use::share(connection).await
 }
 
 /// During a failover the name may still lead to one. Kept, it would fail writes and miss revocations.

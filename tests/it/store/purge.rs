@@ -20,7 +20,8 @@ async fn everything_that_expires_is_purged_and_nothing_sooner() {
     }
     postern.pass(29 * DAY).await;
     robot.refresh(&tokens, &[]).await.ok();
-    postern.pass(2 * DAY).await;
+    // A grant stays a day longer, for the streams that its tokens opened.
+    postern.pass(3 * DAY).await;
     for table in TABLES {
         assert_eq!(database.count(table).await, 0, "{table}");
     }
