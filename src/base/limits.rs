@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::Span;
 
 const KIB: usize = 1024;
+/// The JSON parser itself stops at 128 levels, to keep within the stack.
+const DEEPEST_JSON: usize = 127;
 
 /// The `[limits]` table.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,6 +29,10 @@ pub struct Limits {
     pub redirect_uri_bytes: usize,
     pub scope_bytes: usize,
     pub scope_values: usize,
+    /// Levels of JSON in a token, a registration or the `claims` parameter.
+    pub json_depth: usize,
+    /// The length of any one list there.
+    pub json_items: usize,
     pub password_bytes: usize,
     /// A document that Postern fetches, such as a JWK set.
     pub fetch_bytes: usize,
@@ -36,6 +42,8 @@ pub struct Limits {
     pub failed_logins_per_account: u64,
     /// Failures per address in one minute.
     pub failed_logins_per_address: u64,
+    /// Passwords being checked or waiting to be. A longer queue would only answer people who have left.
+    pub waiting_logins_per_core: usize,
     /// Unfinished sign-ins per tenant.
     pub pending_logins: u64,
     /// Sign-ins that one address may begin in 30 minutes.
@@ -49,10 +57,14 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// The name of a limit that nothing could stay within.
-    pub fn first_zero(&self) -> Option<String> {
+    /// The name of a limit that cannot be applied, and why not.
+    pub fn fault(&self) -> Option<(String, String)> {
+        if self.json_depth > DEEPEST_JSON {
+            return Some(("json_depth".into(), format!("it can be at most {DEEPEST_JSON}")));
+        }
         let values = serde_json::to_value(self).ok()?;
-        values.as_object()?.iter().find(|(_, value)| **value == 0).map(|(name, _)| name.clone())
+        let (name, _) = values.as_object()?.iter().find(|(_, value)| **value == 0)?;
+        Some((name.clone(), "zero would refuse everything; raise it".into()))
     }
 }
 
@@ -72,12 +84,15 @@ impl Default for Limits {
             redirect_uri_bytes: 4 * KIB,
             scope_bytes: 8 * KIB,
             scope_values: 256,
+            json_depth: 32,
+            json_items: 2048,
             password_bytes: KIB,
             fetch_bytes: 1024 * KIB,
             fetch_keys: 256,
             fetch_timeout: Span::from_seconds(5),
             failed_logins_per_account: 10,
             failed_logins_per_address: 300,
+            waiting_logins_per_core: 128,
             pending_logins: 100_000,
             logins_per_address: 20_000,
             registrations_per_hour: 60,

@@ -46,7 +46,20 @@ fn prepare(common: &Common) -> Result<Config, Failure> {
     common.refuse_record_options()?;
     let config = common.load_config()?;
     logging::start(config.log);
+    make_room_for(config.limits.connections);
     Ok(config)
+}
+
+/// Shells and systemd start a process with 1,024 files, which connections would take from the database.
+fn make_room_for(connections: usize) {
+    match rlimit::increase_nofile_limit(u64::MAX) {
+        Ok(files) if files > connections as u64 => {}
+        Ok(files) => tracing::warn!(
+            "the system allows {files} open files, too few for {connections} connections; raise its \
+             hard limit (ulimit -Hn, or LimitNOFILE), or lower limits.connections"
+        ),
+        Err(error) => tracing::warn!(%error, "cannot raise the limit on open files"),
+    }
 }
 
 async fn announce_and_run(mut server: Server) -> Result<(), Failure> {

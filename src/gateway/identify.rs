@@ -125,7 +125,7 @@ impl Guard {
             settings: self.settings(),
             issuers: &self.loader.issuers,
             clock: &self.context().clock,
-            most_token_bytes: self.context().limits.token_bytes,
+            limits: &self.context().limits,
         };
         guarded.authentication.verify(token, &verifier, trace).await
     }

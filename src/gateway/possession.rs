@@ -55,7 +55,7 @@ impl Guard {
             is_target: &is_target,
             access_token: Some(token),
             now: self.context().clock.now(),
-            most_bytes: self.context().limits.token_bytes,
+            limits: &self.context().limits,
         };
         let proof = Proof::read(&call.head.headers, &expected);
         proof.and_then(|proof| proof.ok_or("there is none")).map_err(refused)

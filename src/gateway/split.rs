@@ -73,7 +73,7 @@ impl Halves {
         if !reply.status.is_client_error() && !reply.status.is_server_error() {
             let mut tokens: Claims = serde_json::from_slice(&body)
                 .map_err(|_| UPSTREAM_FAILED.because("the token endpoint's reply is not JSON"))?;
-            let signature = self.keep(split, &tokens, table, context.clock.now()).await?;
+            let signature = self.keep(split, &tokens, table, context).await?;
             tokens.insert("access_token".into(), signature.into());
             if !split.keep_id_token {
                 tokens.shift_remove("id_token");
@@ -93,18 +93,22 @@ impl Halves {
         split: &SplitTokens,
         tokens: &Claims,
         table: &Table,
-        now: Timestamp,
+        context: &Context,
     ) -> Result<String, Denial> {
+        let Context { clock, limits, .. } = context;
         let no_jwt = || UPSTREAM_FAILED.because("the token endpoint gave no signed JWT to split");
         let token = tokens.get("access_token").and_then(Value::as_str).ok_or_else(no_jwt)?;
-        let claims = UnverifiedJws::parse(token).and_then(|jws| jws.unverified_claims());
-        let claims = claims.map_err(|_| no_jwt())?;
+        let claims = UnverifiedJws::parse(token, limits).and_then(|jws| jws.unverified_claims());
+        let claims = claims.map_err(|error| {
+            UPSTREAM_FAILED
+                .because(format!("the token endpoint gave no signed JWT to split: {error}"))
+        })?;
         let halves = token.rsplit_once('.').filter(|(_, signature)| !signature.is_empty());
         let (rest, signature) = halves.ok_or_else(no_jwt)?;
 
         let expires_at = Timestamp::from_claim(claims.get("exp")).ok().flatten();
         let seconds = expires_at
-            .map(|time| u64::try_from(time.0.saturating_sub(now.0)).unwrap_or(0))
+            .map(|time| u64::try_from(time.0.saturating_sub(clock.now().0)).unwrap_or(0))
             .or_else(|| tokens.get("expires_in")?.as_u64())
             .unwrap_or(DEFAULT_LIFETIME);
         let guards = split.apis.iter().filter_map(|id| table.api(id)?.authentication.as_ref());

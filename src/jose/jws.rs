@@ -3,10 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::{Alg, VerifyingKey};
-use crate::base::base64url;
-
-const MOST_DEPTH: usize = 32;
-const MOST_ELEMENTS: usize = 2048;
+use crate::base::{Limits, base64url};
 
 /// A JSON object: a token's claims or its header.
 pub type Claims = Map<String, Value>;
@@ -19,12 +16,26 @@ pub struct UnverifiedJws<'a> {
     signed: &'a str,
     payload: &'a str,
     signature: Vec<u8>,
+    bounds: Bounds,
+}
+
+/// What is left of `limits.json_depth`, and `limits.json_items`.
+#[derive(Clone, Copy, Debug)]
+struct Bounds {
+    depth: usize,
+    items: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum JwsError {
     #[error("it is not a well-formed JWT")]
     Malformed,
+    #[error("it is longer than limits.token_bytes")]
+    TooLong,
+    #[error("it nests deeper than limits.json_depth")]
+    TooDeep,
+    #[error("it has a list longer than limits.json_items")]
+    TooManyItems,
     #[error("its algorithm is not accepted")]
     Algorithm,
     #[error("it has a critical header that is not understood")]
@@ -36,14 +47,17 @@ pub enum JwsError {
 }
 
 impl<'a> UnverifiedJws<'a> {
-    /// The caller bounds the token's length first (`limits.token_bytes`).
-    pub fn parse(token: &'a str) -> Result<Self, JwsError> {
+    pub fn parse(token: &'a str, limits: &Limits) -> Result<Self, JwsError> {
+        if token.len() > limits.token_bytes {
+            return Err(JwsError::TooLong);
+        }
         let (signed, signature) = token.rsplit_once('.').ok_or(JwsError::Malformed)?;
         let (header, payload) = signed.split_once('.').ok_or(JwsError::Malformed)?;
         if payload.contains('.') {
             return Err(JwsError::Malformed);
         }
-        let header = object(header)?;
+        let bounds = Bounds::of(limits);
+        let header = bounds.part(header)?;
         let name = header.get("alg").and_then(Value::as_str).ok_or(JwsError::Malformed)?;
         let alg = name.parse().map_err(|_| JwsError::Algorithm)?;
         // RFC 7515 §4.1.11: we know no extension, so any that is critical must be refused.
@@ -51,7 +65,7 @@ impl<'a> UnverifiedJws<'a> {
             return Err(JwsError::Critical);
         }
         let signature = base64url::decode(signature).ok_or(JwsError::Malformed)?;
-        Ok(Self { alg, header, signed, payload, signature })
+        Ok(Self { alg, header, signed, payload, signature, bounds })
     }
 
     pub fn alg(&self) -> Alg {
@@ -79,7 +93,7 @@ impl<'a> UnverifiedJws<'a> {
 
     /// For choosing the key. Nothing else may rely on these.
     pub fn unverified_claims(&self) -> Result<Claims, JwsError> {
-        object(self.payload)
+        self.bounds.part(self.payload)
     }
 
     /// The claims, once the signature holds. Their values are still the caller's to check.
@@ -90,28 +104,42 @@ impl<'a> UnverifiedJws<'a> {
         if !key.accepts(self.alg, self.signed.as_bytes(), &self.signature) {
             return Err(JwsError::BadSignature);
         }
-        object(self.payload)
+        self.bounds.part(self.payload)
     }
 }
 
-fn object(part: &str) -> Result<Claims, JwsError> {
-    base64url::decode(part).and_then(|json| bounded_object(&json)).ok_or(JwsError::Malformed)
-}
-
 /// A JSON object from a stranger, unless it nests too deep or holds too long a list.
-pub fn bounded_object(json: &[u8]) -> Option<Claims> {
-    let object: Claims = serde_json::from_slice(json).ok()?;
-    object.values().all(|value| is_bounded(value, MOST_DEPTH - 1)).then_some(object)
+pub fn bounded_object(json: &[u8], limits: &Limits) -> Option<Claims> {
+    Bounds::of(limits).object(json).ok()
 }
 
-fn is_bounded(value: &Value, depth_left: usize) -> bool {
-    let inner = |value: &Value| is_bounded(value, depth_left.saturating_sub(1));
-    match value {
-        Value::Array(items) => {
-            depth_left > 0 && items.len() <= MOST_ELEMENTS && items.iter().all(inner)
+impl Bounds {
+    fn of(limits: &Limits) -> Self {
+        Self { depth: limits.json_depth, items: limits.json_items }
+    }
+
+    fn part(self, encoded: &str) -> Result<Claims, JwsError> {
+        self.object(&base64url::decode(encoded).ok_or(JwsError::Malformed)?)
+    }
+
+    fn object(self, json: &[u8]) -> Result<Claims, JwsError> {
+        let object: Claims = serde_json::from_slice(json).map_err(|_| JwsError::Malformed)?;
+        self.check_level(object.values())?;
+        Ok(object)
+    }
+
+    fn check_level<'v>(self, mut values: impl Iterator<Item = &'v Value>) -> Result<(), JwsError> {
+        let inner = Self { depth: self.depth.checked_sub(1).ok_or(JwsError::TooDeep)?, ..self };
+        values.try_for_each(|value| inner.check(value))
+    }
+
+    fn check(self, value: &Value) -> Result<(), JwsError> {
+        match value {
+            Value::Array(items) if items.len() > self.items => Err(JwsError::TooManyItems),
+            Value::Array(items) => self.check_level(items.iter()),
+            Value::Object(members) => self.check_level(members.values()),
+            _ => Ok(()),
         }
-        Value::Object(members) => depth_left > 0 && members.values().all(inner),
-        _ => true,
     }
 }
 
@@ -139,7 +167,7 @@ mod tests {
         let pairs = Alg::ALL.map(pair);
         for (signer, _) in &pairs {
             let token = signer.sign("JWT", &json!({"sub": "a"})).unwrap();
-            let jws = UnverifiedJws::parse(&token).unwrap();
+            let jws = UnverifiedJws::parse(&token, &Limits::default()).unwrap();
             for (owner, key) in &pairs {
                 let fits = owner.alg() == signer.alg()
                     || (owner.alg().is_symmetric() && signer.alg().is_symmetric());
@@ -159,11 +187,17 @@ mod tests {
         let (signer, key) = pair(Alg::HS256);
         let nested = |depth: usize| (0..depth).fold(json!(1), |inner, _| json!({"a": inner}));
         let listed = |length: usize| json!({"a": vec![1; length]});
-        for (claims, accepted) in
-            [(nested(32), true), (nested(33), false), (listed(2048), true), (listed(2049), false)]
-        {
+        for (claims, fault) in [
+            (nested(32), None),
+            (nested(33), Some(JwsError::TooDeep)),
+            (listed(2048), None),
+            (listed(2049), Some(JwsError::TooManyItems)),
+        ] {
             let token = signer.sign("JWT", &claims).unwrap();
-            assert_eq!(UnverifiedJws::parse(&token).unwrap().verify(&key).is_ok(), accepted);
+            assert_eq!(
+                UnverifiedJws::parse(&token, &Limits::default()).unwrap().verify(&key).err(),
+                fault
+            );
         }
     }
 }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::base::{Digest, Span, Timestamp};
+use crate::base::{Digest, Limits, Span, Timestamp};
 use crate::jose::{Alg, Claims, Jwk, UnverifiedJws, VerifyingKey};
 
 pub const HEADER: HeaderName = HeaderName::from_static("dpop");
@@ -44,7 +44,7 @@ pub struct Expected<'a> {
     pub is_target: &'a (dyn Fn(&Url) -> bool + Sync),
     pub access_token: Option<&'a str>,
     pub now: Timestamp,
-    pub most_bytes: usize,
+    pub limits: &'a Limits,
 }
 
 pub fn algs() -> impl Iterator<Item = Alg> {
@@ -98,11 +98,12 @@ impl Proof {
         let mut lines = headers.get_all(HEADER).iter();
         let line = match (lines.next(), lines.next()) {
             (None, _) => return Ok(None),
-            (Some(line), None) if line.len() <= expected.most_bytes => line,
+            (Some(line), None) if line.len() <= expected.limits.token_bytes => line,
             (Some(_), None) => return Err("it is too long"),
             (Some(_), Some(_)) => return Err("there is more than one"),
         };
-        let jws = line.to_str().ok().and_then(|text| UnverifiedJws::parse(text).ok());
+        let jws =
+            line.to_str().ok().and_then(|text| UnverifiedJws::parse(text, expected.limits).ok());
         let jws = jws.ok_or("it is not a signed JWT")?;
         if !jws.has_type("dpop+jwt") {
             return Err("its typ is not dpop+jwt");

@@ -165,7 +165,7 @@ pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError
 
 /// RFC 9068 §4. Where the `typ` is plain, `client_id` tells: nothing else that we sign has one.
 fn jwt_claims(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
-    let jws = UnverifiedJws::parse(token).map_err(invalid)?;
+    let jws = UnverifiedJws::parse(token, cx.limits()).map_err(invalid)?;
     let claims = cx.provider.keys.published.keys.verify(&jws).map_err(invalid)?;
     let is_access_token = AccessTokenType::ALL.iter().any(|typ| jws.has_type(typ.as_str()))
         && claims.contains_key("client_id");

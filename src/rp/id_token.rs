@@ -69,8 +69,9 @@ impl Party<'_> {
         let decrypted =
             jwe::is_encrypted(token).then(|| jwe::decrypt(token, self.decrypters.iter().copied()));
         let decrypted = decrypted.transpose().map_err(|error| bad(&error))?;
-        let jws = UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token))
-            .map_err(|error| bad(&error))?;
+        let jws =
+            UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token), self.outbound.limits())
+                .map_err(|error| bad(&error))?;
         // RFC 8725 §3.11.
         if jws.has_type("at+jwt") || jws.has_type("logout+jwt") {
             return Err(bad(&"it is another kind of token"));

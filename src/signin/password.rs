@@ -14,9 +14,6 @@ use crate::model::{Origin, User};
 use crate::store::StoreError;
 use crate::tenant::Provider;
 
-/// Per core: a few seconds of hashing. A longer queue would only answer people who have left.
-const WAITING_PER_CORE: usize = 128;
-
 #[derive(Debug)]
 pub struct PasswordLogin {
     throttle: Arc<Throttle>,
@@ -41,9 +38,10 @@ pub enum LoginRefusal {
 impl PasswordLogin {
     pub fn new(limits: &Limits, clock: &Clock) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let places = cores.saturating_mul(limits.waiting_logins_per_core);
         Self {
             throttle: Arc::new(Throttle::new(limits, clock)),
-            queue: Semaphore::new(cores * WAITING_PER_CORE),
+            queue: Semaphore::new(places.min(Semaphore::MAX_PERMITS)),
             cores: Arc::new(Semaphore::new(cores)),
             password_bytes: limits.password_bytes,
         }

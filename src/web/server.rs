@@ -23,8 +23,13 @@ use crate::base::Limits;
 const DRAIN_TIME: Duration = Duration::from_secs(30);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 const PING_INTERVAL: Duration = Duration::from_secs(60);
-/// Room for the method, the version and each field's punctuation; also above hyper's smallest buffer.
+/// Room for the method and the version; also above hyper's smallest buffer.
 const FRAMING_BYTES: usize = 16 * 1024;
+/// RFC 9113 §6.5.2 counts this much for each field. HTTP/1.1 needs less.
+const FIELD_OVERHEAD: usize = 32;
+/// hyper takes no longer URL, and sets memory aside for each field that a request might have.
+const LONGEST_URL: usize = 65_534;
+const MOST_FIELDS: usize = 16_384;
 
 /// Answers the requests of one listener.
 pub trait Handler: Send + Sync + 'static {
@@ -151,7 +156,7 @@ impl<H: Handler> Server<H> {
             let (oversize, handler) = (oversize(&request, &self.limits), self.handler.clone());
             async move {
                 Ok::<_, Infallible>(match oversize {
-                    Some(status) => refusal(status),
+                    Some(refusal) => refusal,
                     None => handler.handle(request, peer).await,
                 })
             }
@@ -181,14 +186,23 @@ impl<H: Handler> Server<H> {
 }
 
 fn builder(limits: &Limits) -> Builder<TokioExecutor> {
-    let head_bytes =
-        limits.url_bytes.saturating_add(limits.header_bytes).saturating_add(FRAMING_BYTES);
+    for (key, given, most) in [
+        ("url_bytes", limits.url_bytes, LONGEST_URL),
+        ("header_fields", limits.header_fields, MOST_FIELDS),
+    ] {
+        if given > most {
+            tracing::warn!("limits.{key} cannot be over {most}, so that applies; lower it");
+        }
+    }
+    let fields = limits.header_fields.min(MOST_FIELDS);
+    let framing = FRAMING_BYTES + fields * FIELD_OVERHEAD;
+    let head_bytes = limits.url_bytes.saturating_add(limits.header_bytes).saturating_add(framing);
     let mut builder = Builder::new(TokioExecutor::new());
     builder
         .http1()
         .timer(TokioTimer::new())
         .header_read_timeout(limits.header_timeout.duration())
-        .max_headers(limits.header_fields)
+        .max_headers(fields)
         .max_buf_size(head_bytes);
     builder
         .http2()
@@ -199,22 +213,20 @@ fn builder(limits: &Limits) -> Builder<TokioExecutor> {
     builder
 }
 
-fn oversize(request: &Request<Incoming>, limits: &Limits) -> Option<StatusCode> {
-    let headers = request.headers();
-    let header_bytes: usize =
-        headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
-    if request.uri().path_and_query().is_some_and(|target| target.as_str().len() > limits.url_bytes)
-    {
-        Some(StatusCode::URI_TOO_LONG)
-    } else if header_bytes > limits.header_bytes || headers.len() > limits.header_fields {
-        Some(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE)
+/// The refusal for a head that is over a limit. One that is far over never gets here: hyper answers it.
+fn oversize(request: &Request<Incoming>, limits: &Limits) -> Option<Response<Body>> {
+    let Limits { url_bytes, header_bytes, header_fields, .. } = *limits;
+    let (target, headers) = (request.uri().path_and_query(), request.headers());
+    let sent: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    let (status, text) = if target.is_some_and(|target| target.as_str().len() > url_bytes) {
+        (StatusCode::URI_TOO_LONG, format!("The URL is over {url_bytes} bytes long."))
+    } else if sent > header_bytes || headers.len() > header_fields {
+        let text = format!("The headers are over {header_bytes} bytes or {header_fields} fields.");
+        (StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, text)
     } else {
-        None
-    }
-}
-
-fn refusal(status: StatusCode) -> Response<Body> {
-    let mut response = Response::new(Body::from(status.canonical_reason().unwrap_or_default()));
+        return None;
+    };
+    let mut response = Response::new(Body::from(text));
     *response.status_mut() = status;
-    response
+    Some(response)
 }

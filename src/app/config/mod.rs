@@ -155,10 +155,8 @@ impl Config {
         let (drain_delay, metrics) = (root.take_or_default("drain_delay")?, root.take("metrics")?);
         let trusted_proxies = root.take_or_default("trusted_proxies")?;
         let limits: Limits = root.take_or_default("limits")?;
-        if let Some(name) = limits.first_zero() {
-            return Err(
-                Invalid::new(name, "zero would refuse everything; raise it").under("limits")
-            );
+        if let Some((key, problem)) = limits.fault() {
+            return Err(Invalid::new(key, problem).under("limits"));
         }
         let mut outbound: OutboundSettings = root.take_or_default("outbound")?;
         outbound.ca_file = outbound.ca_file.map(|path| folder.join(path));

@@ -89,7 +89,12 @@ mod tests {
             id_token: Some(token.clone()),
             refresh_token: None,
         };
-        verify(&UnverifiedJws::parse(&token).unwrap(), &KeySet::new(vec![key]), &answer, EXPECTED)
+        verify(
+            &UnverifiedJws::parse(&token, &Default::default()).unwrap(),
+            &KeySet::new(vec![key]),
+            &answer,
+            EXPECTED,
+        )
     }
 
     #[test]

@@ -198,7 +198,8 @@ impl RelyingParty {
     ) -> Result<Tokens, Problem> {
         let mut id_token = None;
         if let Some(encoded) = &answer.id_token {
-            let jws = UnverifiedJws::parse(encoded).map_err(Problem::untrusted)?;
+            let jws = UnverifiedJws::parse(encoded, self.outbound.limits())
+                .map_err(Problem::untrusted)?;
             let published = self.keys.get(jws.kid()).await.map_err(Problem::Untrusted)?;
             let expected = Expected {
                 issuer: &self.metadata.issuer,

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::problem::Problem;
-use crate::base::Timestamp;
+use crate::base::{Limits, Timestamp};
 use crate::jose::{Claims, UnverifiedJws};
 
 /// An answer of the authorization endpoint or of the token endpoint, not yet checked.
@@ -51,7 +51,7 @@ pub struct Row<'a> {
 impl Jwt {
     /// Checks nothing: an access token is the API's to check, not the app's.
     pub fn decode(encoded: &str) -> Result<Self, Problem> {
-        let jws = UnverifiedJws::parse(encoded).map_err(Problem::untrusted)?;
+        let jws = UnverifiedJws::parse(encoded, &Limits::default()).map_err(Problem::untrusted)?;
         let claims = jws.unverified_claims().map_err(Problem::untrusted)?;
         Ok(Self { encoded: encoded.to_owned(), header: jws.header().clone(), claims })
     }

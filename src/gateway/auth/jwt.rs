@@ -58,7 +58,7 @@ impl Jwt {
         verifier: &Verifier<'_>,
         trace: &mut Trace,
     ) -> Result<Proof, Denial> {
-        let vouched = match UnverifiedJws::parse(token) {
+        let vouched = match UnverifiedJws::parse(token, verifier.limits) {
             Ok(jws) => self.by_signature(jws, trace).await?,
             Err(JwsError::Malformed) => Box::pin(self.by_issuer(token, verifier, trace)).await?,
             Err(error) => return Err(refusal(error)),

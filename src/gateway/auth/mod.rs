@@ -25,12 +25,12 @@ pub use session::Session;
 use self::claims::Times;
 use self::keys::Voucher;
 use super::api::Api;
-use super::denial::{BAD_ID_TOKEN, BAD_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
+use super::denial::{BAD_ID_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
 use super::issuers::Issuers;
 use super::policy::{Policies, Rights, ScopeMapping};
 use super::settings::Settings;
 use super::trace::Trace;
-use crate::base::Clock;
+use crate::base::{Clock, Limits};
 use crate::jose::Claims;
 use crate::ledger::{MeterKey, Standing};
 use crate::oauth::dpop::Binding;
@@ -67,7 +67,7 @@ pub struct Verifier<'a> {
     pub settings: &'a Settings,
     pub issuers: &'a Issuers,
     pub clock: &'a Clock,
-    pub most_token_bytes: usize,
+    pub limits: &'a Limits,
 }
 
 /// A caller whose token has passed every check that does not depend on the request.
@@ -148,13 +148,9 @@ impl Authentication {
         verifier: &Verifier<'_>,
         trace: &mut Trace,
     ) -> Result<Verified, Denial> {
-        const TOO_LONG: &str = "the token is longer than limits.token_bytes";
-        let fits = token.len() <= verifier.most_token_bytes;
         let proof = match &self.mode {
-            Mode::Jwt(jwt) if fits => jwt.prove(token, verifier, trace).await?,
-            Mode::OpenId(openid) if fits => openid.prove(token, verifier, trace).await?,
-            Mode::Jwt(_) => return Err(BAD_TOKEN.because(TOO_LONG)),
-            Mode::OpenId(_) => return Err(BAD_ID_TOKEN.because(TOO_LONG)),
+            Mode::Jwt(jwt) => jwt.prove(token, verifier, trace).await?,
+            Mode::OpenId(openid) => openid.prove(token, verifier, trace).await?,
         };
         let Proof { alias, names, issuer, client_id, rights, binding, times, token, voucher } =
             proof;

@@ -41,7 +41,7 @@ impl OpenId {
         trace: &mut Trace,
     ) -> Result<Proof, Denial> {
         let fails = |error: JwsError| BAD_ID_TOKEN.because(format!("the token fails: {error}"));
-        let jws = UnverifiedJws::parse(token).map_err(fails)?;
+        let jws = UnverifiedJws::parse(token, verifier.limits).map_err(fails)?;
         if jws.alg().is_symmetric() {
             return Err(fails(JwsError::Algorithm));
         }

@@ -128,7 +128,8 @@ impl RemoteIssuer {
             self.post(&url, &[("token", token), ("token_type_hint", "access_token")]).await;
         let failed = |why: String| format!("cannot introspect at {}: {why}", self.name());
         let answer = answer.map_err(|error| failed(error.to_string()))?;
-        let claims = bounded_object(&answer).ok_or_else(|| failed("it is not JSON".into()))?;
+        let claims = bounded_object(&answer, self.outbound.limits())
+            .ok_or_else(|| failed("it is not JSON within the limits".into()))?;
         Ok(Some(claims).filter(|claims| self.is_active_access_token(claims)))
     }
 

@@ -25,11 +25,8 @@ pub(super) async fn authenticate(
         return Err(refused("the client_assertion_type is not jwt-bearer"));
     }
     let assertion = params.required("client_assertion")?;
-    if assertion.len() > cx.limits().token_bytes {
-        return Err(refused("the assertion is too long"));
-    }
     let malformed = |error: JwsError| refused(format!("the assertion cannot be read: {error}"));
-    let jws = UnverifiedJws::parse(assertion).map_err(malformed)?;
+    let jws = UnverifiedJws::parse(assertion, cx.limits()).map_err(malformed)?;
     let unverified = jws.unverified_claims().map_err(malformed)?;
     let client =
         known_or_described(cx, call, unverified.get("sub").and_then(Value::as_str)).await?;

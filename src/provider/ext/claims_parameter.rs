@@ -34,10 +34,12 @@ pub fn parse(
         return Ok(ClaimsRequest::default());
     };
     let invalid = || {
-        ErrorCode::InvalidRequest
-            .with("The parameter claims must be a JSON object as in OpenID Connect Core 5.5.")
+        ErrorCode::InvalidRequest.with(format!(
+            "The parameter claims must be a JSON object as in OpenID Connect Core 5.5, at most {} deep and with lists of at most {} items.",
+            limits.json_depth, limits.json_items
+        ))
     };
-    let object = bounded_object(text.as_bytes()).ok_or_else(invalid)?;
+    let object = bounded_object(text.as_bytes(), limits).ok_or_else(invalid)?;
     let wire = Wire::deserialize(object).map_err(|_| invalid())?;
     let (userinfo, id_token) =
         (wire.userinfo.unwrap_or_default(), wire.id_token.unwrap_or_default());

@@ -131,7 +131,7 @@ async fn fetch(
         _ => unusable(error),
     })?;
     let body = answer.body().strip_prefix("\u{feff}".as_bytes()).unwrap_or(answer.body());
-    let document = (body.len() <= MOST_BYTES).then(|| bounded_object(body)).flatten();
+    let document = (body.len() <= MOST_BYTES).then(|| bounded_object(body, cx.limits())).flatten();
     let document = document.ok_or_else(|| unusable("it is not a JSON object of up to 16 KiB"))?;
     if document.get("client_id").is_none_or(|named| named != id) {
         return Err(unusable("its client_id is not its URL"));

@@ -39,7 +39,7 @@ pub async fn proven_key(
         is_target: &is_target,
         access_token,
         now: cx.now(),
-        most_bytes: cx.limits().token_bytes,
+        limits: cx.limits(),
     };
     let Some(proof) = Proof::read(&call.headers, &expected).map_err(refused)? else {
         return Ok(None);

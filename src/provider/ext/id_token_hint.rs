@@ -29,7 +29,8 @@ pub(in crate::provider) async fn read(
     let decrypted =
         jwe::is_encrypted(token).then(|| jwe::decrypt(token, cx.provider.keys.decrypters()));
     let decrypted = decrypted.transpose().map_err(invalid)?;
-    let jws = UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token)).map_err(invalid)?;
+    let jws = UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token), cx.limits())
+        .map_err(invalid)?;
     let unverified = jws.unverified_claims().map_err(invalid)?;
     let client = cx.provider.client(text(&unverified, "aud").unwrap_or_default()).await?;
     let client = client.ok_or_else(|| invalid("its audience is not one of our clients"))?;

@@ -78,7 +78,7 @@ async fn verify(cx: &Cx, client: &Client, mut object: String) -> Result<Claims, 
     if jwe::is_encrypted(&object) {
         object = jwe::decrypt(&object, cx.provider.keys.decrypters()).map_err(invalid)?;
     }
-    let jws = UnverifiedJws::parse(&object).map_err(invalid)?;
+    let jws = UnverifiedJws::parse(&object, cx.limits()).map_err(invalid)?;
     if client.metadata.request_object_signing_alg.is_some_and(|registered| registered != jws.alg())
     {
         return Err(invalid("its algorithm is not the registered one"));

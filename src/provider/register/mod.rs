@@ -47,7 +47,7 @@ pub(super) async fn register(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
         }
     }
     check_room(cx).await?;
-    let (mut client, token) = (agree(cx, &body(call)?, None).await?, random::token());
+    let (mut client, token) = (agree(cx, &body(cx, call)?, None).await?, random::token());
     client.secrets.registration_token_digest = Some(Digest::of(&token).to_base64url());
     // No node has cached that the client is missing, so none needs telling.
     let mut tx = cx.db().begin().await?;
@@ -77,7 +77,7 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
         if let Err(wait) = count(cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
             return Ok(too_many(cx, wait));
         }
-        replacement = Some(updated(cx, &body(call)?, &client).await?);
+        replacement = Some(updated(cx, &body(cx, call)?, &client).await?);
     }
 
     let mut tx = cx.db().begin().await?;
@@ -157,11 +157,13 @@ fn too_many(cx: &Cx, wait: Duration) -> Response {
     refusal.with_text(RETRY_AFTER, wait.as_secs().max(1).to_string())
 }
 
-fn body(call: &Call) -> Result<Claims, OAuthError> {
-    let object = bounded_object(&call.body).filter(|_| call.has_content_type(respond::JSON));
-    object.ok_or_else(|| {
-        ErrorCode::InvalidClientMetadata
-            .with("The body must be a JSON object, sent as application/json, at most 32 deep and with lists of at most 2048 items.")
+fn body(cx: &Cx, call: &Call) -> Result<Claims, OAuthError> {
+    let (object, limits) = (bounded_object(&call.body, cx.limits()), cx.limits());
+    object.filter(|_| call.has_content_type(respond::JSON)).ok_or_else(|| {
+        ErrorCode::InvalidClientMetadata.with(format!(
+            "The body must be a JSON object, sent as application/json, at most {} deep and with lists of at most {} items.",
+            limits.json_depth, limits.json_items
+        ))
     })
 }
 

@@ -40,7 +40,8 @@ pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
         headers: posted.lines("headers"),
     };
     let explanation = operator(desk)?.explain(&question).await?;
-    let contents = question.token().and_then(|token| UnverifiedJws::parse(token).ok()).map(|jws| {
+    let jws = question.token().and_then(|token| UnverifiedJws::parse(token, desk.cx.limits()).ok());
+    let contents = jws.map(|jws| {
         let parts = json!({"header": jws.header(), "claims": jws.unverified_claims().ok()});
         [
             Block::text("As it is written. Only the decision says whether it is genuine."),
