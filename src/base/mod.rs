@@ -17,6 +17,7 @@ pub(crate) use names::wire_names;
 pub use secret::Secret;
 pub use span::Span;
 
+use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Locks `mutex` even if a holder panicked, so that one fault does not fail every later request.
@@ -34,4 +35,10 @@ pub fn describe(error: &dyn std::error::Error) -> String {
         }
     }
     text
+}
+
+/// Each text once, in the order of first appearance.
+pub fn distinct<'a>(texts: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    let mut seen = HashSet::new();
+    texts.into_iter().filter(|text| seen.insert(*text)).map(str::to_owned).collect()
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 #[derive(Debug)]
 pub struct LoadError(pub(crate) Vec<Problem>);
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 pub struct Problem {
     /// Empty for the `[gateway]` table.
     pub file: String,

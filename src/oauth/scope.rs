@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{ErrorCode, OAuthError};
-use crate::base::Limits;
+use crate::base::{Limits, distinct};
 
 /// Distinct values, in the order in which they were named.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -29,7 +29,7 @@ impl Scope {
             return Err(too_long());
         }
         let split = |word| {
-            let is_whole = known.contains(word);
+            let is_whole = str::contains(word, ',') && known.contains(word);
             str::split(word, move |letter| letter == ',' && !is_whole)
         };
         let values: Vec<&str> =
@@ -73,13 +73,7 @@ impl Scope {
 
 impl<'a> FromIterator<&'a str> for Scope {
     fn from_iter<I: IntoIterator<Item = &'a str>>(values: I) -> Self {
-        let mut scope = Self::default();
-        for value in values {
-            if !scope.contains(value) {
-                scope.0.push(value.to_owned());
-            }
-        }
-        scope
+        Self(distinct(values))
     }
 }
 

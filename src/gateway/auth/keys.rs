@@ -68,7 +68,10 @@ impl KeySources {
 
     fn source(&self, place: Place, lifetime: Duration) -> Arc<KeySource> {
         let mut known = base::lock(&self.known);
-        known.retain(|_, source| source.strong_count() > 0);
+        // Only when the map would grow, so that a load of many sources is not a sweep for each.
+        if known.len() == known.capacity() {
+            known.retain(|_, source| source.strong_count() > 0);
+        }
         let slot = known.entry((place.clone(), lifetime)).or_default();
         slot.upgrade().unwrap_or_else(|| {
             let (outbound, clock, reach) =

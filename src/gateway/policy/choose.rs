@@ -1,11 +1,12 @@
 //! Chooses a token's policies: those that it names, those that its scopes map to, or the defaults.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::merge::unite;
 use super::{Policies, Rights};
+use crate::base::distinct;
 use crate::gateway::api::Api;
 use crate::gateway::auth::claim_path;
 use crate::gateway::denial::{BAD_POLICY, Denial, NO_POLICY};
@@ -42,7 +43,7 @@ impl Policies {
         let failed_to_create = |why: String| {
             BAD_POLICY.because(why.clone()).saying(&format!("failed to create key: {why}"))
         };
-        let mut ids = rules.claimed(claims);
+        let ids = rules.claimed(claims);
         if !ids.is_empty() {
             trace.note("policy claim", || format!("names {ids:?}"));
         }
@@ -51,7 +52,7 @@ impl Policies {
         }
         let mapped = rules.scopes.mapped(claims, self.semantics, trace);
         if let Some(mapped) = mapped.as_ref().filter(|mapped| !mapped.is_empty()) {
-            unite(&mut ids, mapped);
+            let ids = distinct(ids.iter().chain(mapped).map(String::as_str));
             return self.merged(&api.id, &api.org, ids).map_err(|why| {
                 BAD_POLICY
                     .because(why)
@@ -72,7 +73,7 @@ impl Policies {
             (Some(first), _) => {
                 trace.note("defaults", || format!("{:?} apply", rules.defaults));
                 self.find(first, &api.org).map_err(failed_to_create)?;
-                unite(&mut ids, &rules.defaults);
+                let ids = distinct(rules.defaults.iter().map(String::as_str));
                 self.merged(&api.id, &api.org, ids).map_err(failed_to_create)
             }
             (None, Some(_)) => Err(NO_POLICY
@@ -109,9 +110,8 @@ impl Policies {
 impl PolicyRules {
     fn claimed(&self, claims: &Claims) -> Vec<String> {
         let ids_in = |name: &String| {
-            let mut ids = Vec::new();
             let named = claim_path::strings(claim_path::find(claims, name)?);
-            unite(&mut ids, named.filter(|id| !id.is_empty()));
+            let ids = distinct(named.filter(|id| !id.is_empty()));
             (!ids.is_empty()).then_some(ids)
         };
         self.claims.iter().find_map(ids_in).unwrap_or_default()
@@ -134,21 +134,19 @@ impl ScopeMapping {
             trace.note("scopes", || format!("the token has none of the claims {:?}", self.claims));
             return None;
         };
+        let values: HashSet<&str> = match granted {
+            Value::String(words) => words.split(' ').collect(),
+            _ => claim_path::strings(granted).collect(),
+        };
         let is_granted = |scope: &str| match granted {
-            Value::String(words) if !scope.contains(' ') => {
-                words.split(' ').any(|word| word == scope)
-            }
-            Value::String(words) => {
+            Value::String(words) if scope.contains(' ') => {
                 semantics == Semantics::Documented
                     && format!(" {words} ").contains(&format!(" {scope} "))
             }
-            _ => claim_path::strings(granted).any(|item| item == scope),
+            _ => values.contains(scope),
         };
-        let mut ids = Vec::new();
-        unite(
-            &mut ids,
-            self.policies.iter().filter(|(scope, _)| is_granted(scope)).map(|(_, id)| id),
-        );
+        let earned = self.policies.iter().filter(|(scope, _)| is_granted(scope));
+        let ids = distinct(earned.map(|(_, id)| id.as_str()));
         trace.note("scopes", || format!("{name} is {granted}, which maps to {ids:?}"));
         granted.as_array().is_none_or(|items| !items.is_empty()).then_some(ids)
     }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights};
+use crate::base::distinct;
 use crate::gateway::settings::Semantics;
 
 /// Fails with the reason why the policies cannot be used together.
@@ -14,10 +15,10 @@ pub fn merge(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Result
     if !any(|policy| policy.gives_access() && !policy.rights.is_empty()) {
         return Err("the policies grant no API".into());
     }
-    let mut rights = Rights { access: access(policies, api_id, semantics), ..Rights::default() };
+    let tags = distinct(policies.iter().flat_map(|policy| &policy.tags).map(String::as_str));
+    let mut rights = Rights { access: access(policies, api_id, semantics), tags, ..Rights::default() };
     for policy in policies {
         rights.policies.push(policy.id.clone());
-        unite(&mut rights.tags, &policy.tags);
         rights.metadata.extend(policy.metadata.clone());
         rights.counter_pattern = policy.counter_pattern.clone().or(rights.counter_pattern);
         rights.inactive_policy =
@@ -44,8 +45,7 @@ fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Ac
 
     let granting = listing(Policy::gives_access);
     let counter_scope = counter_scope(policies, granting.last()?, api_id);
-    let mut versions = Vec::new();
-    granting.iter().for_each(|(_, right)| unite(&mut versions, &right.versions));
+    let versions = distinct(granting.iter().flat_map(|(_, right)| &right.versions).map(String::as_str));
     let is_open = |(_, right): &(_, &Right)| right.urls.is_none();
     let allows_every_path = match semantics {
         Semantics::Documented => granting.iter().any(is_open),
@@ -89,25 +89,15 @@ fn counter_scope(policies: &[&Policy], &(last, right): &(&Policy, &Right), api_i
 }
 
 fn endpoint_rates(rights: &[(&Policy, &Right)]) -> Vec<EndpointRate> {
-    let mut merged: Vec<EndpointRate> = Vec::new();
+    let (mut merged, mut places) = (Vec::<EndpointRate>::new(), HashMap::new());
     for new in rights.iter().flat_map(|(_, right)| &right.endpoints) {
-        let is_same = |old: &&mut EndpointRate| {
-            old.method == new.method && old.pattern.text == new.pattern.text
-        };
-        match merged.iter_mut().find(is_same) {
+        let place = *places.entry((&new.method, &new.pattern.text)).or_insert(merged.len());
+        match merged.get_mut(place) {
             Some(old) => old.rate = old.rate.max(new.rate),
             None => merged.push(new.clone()),
         }
     }
     merged
-}
-
-pub(super) fn unite(all: &mut Vec<String>, more: impl IntoIterator<Item = impl AsRef<str>>) {
-    for item in more {
-        if !all.iter().any(|known| known == item.as_ref()) {
-            all.push(item.as_ref().to_owned());
-        }
-    }
 }
 
 impl Policy {

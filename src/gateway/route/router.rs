@@ -1,5 +1,7 @@
 //! Finds the API with the longest listen path, in time that depends on the path and not on their number.
 
+use std::collections::BTreeMap;
+
 use regex::bytes::Regex;
 
 use super::pattern::compile;
@@ -24,8 +26,10 @@ struct Node {
     bytes: Vec<(u8, usize)>,
     /// `{name}` or `{name:expression}`, which takes the rest of a segment.
     variables: Vec<(Option<Regex>, usize)>,
-    /// The APIs whose listen path ends here, each with its domain.
-    apis: Vec<(Option<String>, usize)>,
+    /// The API for any domain whose listen path ends here.
+    api: Option<usize>,
+    /// Those for one domain, by its name in lower case.
+    by_domain: BTreeMap<String, usize>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -64,12 +68,12 @@ impl Router {
                 );
             }
         }
-        let Some(Node { apis, .. }) = self.nodes.get_mut(at) else { return Ok(()) };
-        if let Some(&(_, other)) = apis.iter().find(|(taken, _)| taken.as_deref() == domain) {
-            return Err(Unroutable::TakenBy(other));
-        }
-        apis.push((domain.map(str::to_owned), api));
-        Ok(())
+        let Some(node) = self.nodes.get_mut(at) else { return Ok(()) };
+        let owner = match domain {
+            Some(name) => *node.by_domain.entry(name.to_ascii_lowercase()).or_insert(api),
+            None => *node.api.get_or_insert(api),
+        };
+        if owner == api { Ok(()) } else { Err(Unroutable::TakenBy(owner)) }
     }
 
     /// `host` is asked only if an API on the way has a domain.
@@ -94,12 +98,10 @@ impl Router {
         while let Some((node, (taken, rest))) =
             self.nodes.get(at).zip(path.split_at_checked(length))
         {
-            for &(ref domain, api) in &node.apis {
+            if let Some((has_domain, api)) = node.api_for(host) {
                 let at_boundary = taken.ends_with(b"/") || rest.first().is_none_or(|&b| b == b'/');
-                let is_host =
-                    |name: &str| host().is_some_and(|host| host.eq_ignore_ascii_case(name));
-                if (at_boundary || !self.strict) && domain.as_deref().is_none_or(is_host) {
-                    consider(Some(((domain.is_some(), literal, length), Route { api, length })));
+                if at_boundary || !self.strict {
+                    consider(Some(((has_domain, literal, length), Route { api, length })));
                 }
             }
             for (constraint, next) in &node.variables {
@@ -135,6 +137,18 @@ impl Router {
         }
         self.nodes.push(Node::default());
         fresh
+    }
+}
+
+impl Node {
+    /// The API whose listen path ends here, and whether it is the host's own.
+    fn api_for<'h>(&self, host: &impl Fn() -> Option<&'h str>) -> Option<(bool, usize)> {
+        if !self.by_domain.is_empty()
+            && let Some(&api) = host().and_then(|host| self.by_domain.get(&host.to_ascii_lowercase()))
+        {
+            return Some((true, api));
+        }
+        self.api.map(|api| (false, api))
     }
 }
 

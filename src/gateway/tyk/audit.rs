@@ -1,5 +1,7 @@
 //! Faults that show only when settings, definitions and policies are seen together.
 
+use std::collections::HashMap;
+
 use super::keys::check_url;
 use crate::gateway::Settings;
 use crate::gateway::api::Api;
@@ -113,19 +115,22 @@ pub fn apis(settings: &Settings, apis: &[Api], policies: &Policies, warnings: &m
 
 /// The APIs on which Tyk's documentation and Tyk's gateway would decide differently.
 pub fn differences(table: &Table) -> Vec<Problem> {
-    let mut found = Vec::new();
+    let (mut found, mut rights_by_api) = (Vec::new(), HashMap::<&str, Vec<_>>::new());
+    for policy in table.policies.by_id.values().filter(|policy| policy.gives_access()) {
+        for (api, right) in &policy.rights {
+            rights_by_api.entry(api).or_default().push((policy.id.as_str(), right));
+        }
+    }
     for (api, authentication) in
         table.apis.iter().filter_map(|api| Some((api, api.authentication.as_ref()?)))
     {
         let (jwt, named, scopes) =
             (jwt_of(api), authentication.named_policies(), authentication.scopes());
         let has = |test: fn(&Jwt) -> bool| jwt.is_some_and(test);
-        let earnable = table.policies.by_id.values().filter(|policy| {
-            policy.gives_access()
-                && (has(|jwt| !jwt.policies.claims.is_empty()) || named.contains(&&*policy.id))
-        });
+        let is_earnable = |id| has(|jwt| !jwt.policies.claims.is_empty()) || named.contains(&id);
+        let granted = rights_by_api.get(api.id.as_str()).into_iter().flatten();
         let rights: Vec<&Right> =
-            earnable.filter_map(|policy| policy.rights.get(&api.id)).collect();
+            granted.filter(|(id, _)| is_earnable(*id)).map(|&(_, right)| right).collect();
         let subjects = [
             (has(|jwt| !jwt.skips_kid && matches!(jwt.keys, Keys::Fixed(_))), "a token with a kid"),
             (has(|jwt| !jwt.subject_claims.is_empty()), "an empty subject claim"),

@@ -1,5 +1,6 @@
 //! Finds the definitions and policies in their files, however those wrap them.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
@@ -102,7 +103,7 @@ fn read_all(
     });
     let mut documents = Vec::new();
     for file in files {
-        match parse(&file) {
+        match text::read(&file).map_err(|error| error.to_string()).and_then(|text| parse(&file, &text)) {
             Ok(content) => documents.extend(unwrap(&file, content)),
             Err(why) => errors.push(Problem::new(&file, "", why)),
         }
@@ -131,22 +132,34 @@ fn has_extension(file: &Path, wanted: &[&str]) -> bool {
     file.extension().is_some_and(|found| wanted.iter().any(|one| found.eq_ignore_ascii_case(one)))
 }
 
-fn parse(file: &Path) -> Result<Value, String> {
-    let text = text::read(file).map_err(|error| error.to_string())?;
+pub(super) fn parse(file: &Path, text: &str) -> Result<Value, String> {
     if text.trim().is_empty() {
         return Err("it is empty; write its content ({} for no policies), or delete it".into());
     }
     let content: Value = if has_extension(file, &["yaml", "yml"]) {
-        // The snippet would quote the file, secrets and all.
-        serde_saphyr::from_str(&text)
-            .map_err(|error| format!("it is not valid YAML: {}", error.without_snippet()))?
+        yaml(text)?
     } else {
-        serde_json::from_str(&text).map_err(|error| format!("it is not valid JSON: {error}"))?
+        serde_json::from_str(text).map_err(|error| format!("it is not valid JSON: {error}"))?
     };
     match content {
         Value::Object(_) | Value::Array(_) => Ok(content),
         _ => Err("expected an object, or a list of objects".into()),
     }
+}
+
+/// The parser's budget bounds what aliases expand to, so one anchor may be used any number of times.
+fn yaml(text: &str) -> Result<Value, String> {
+    let budget = serde_saphyr::budget! { enforce_alias_anchor_ratio: false };
+    serde_saphyr::from_str_with_options(text, serde_saphyr::options! { budget: budget }).map_err(|error| {
+        // The snippet would quote the file, secrets and all.
+        let cause = error.without_snippet();
+        match error.budget_breach() {
+            Some(_) => format!(
+                "it is too large or too deep for a YAML file, with its aliases expanded; split it, or write it as JSON ({cause})"
+            ),
+            None => format!("it is not valid YAML: {cause}"),
+        }
+    })
 }
 
 /// The items of a list, bare or as the dashboard exports it under `wrapper`; else the one value.
@@ -165,7 +178,7 @@ fn items(file: &Path, mut content: Value, wrapper: &str) -> Vec<Document> {
     list.into_iter().enumerate().map(item).collect()
 }
 
-fn definitions(file: &Path, content: Value) -> Vec<Document> {
+pub(super) fn definitions(file: &Path, content: Value) -> Vec<Document> {
     let mut documents = items(file, content, "apis");
     for Document { id, field, content, .. } in &mut documents {
         let has_oas = content.get("oas").is_some_and(|oas| oas.get(EXTENSION).is_some());
@@ -181,7 +194,7 @@ fn definitions(file: &Path, content: Value) -> Vec<Document> {
     documents
 }
 
-fn policies(file: &Path, content: Value) -> Vec<Document> {
+pub(super) fn policies(file: &Path, content: Value) -> Vec<Document> {
     let is_plain = |name| member(&content, name).is_some_and(|value| !value.is_object());
     let is_one = member(&content, "access_rights").is_some()
         || ["id", "org_id", "rate", "quota_max", "Data"].into_iter().any(is_plain);
@@ -204,15 +217,18 @@ fn policies(file: &Path, content: Value) -> Vec<Document> {
     documents
 }
 
-fn pair_up(documents: Vec<Document>) -> Result<Vec<Document>, Problem> {
+pub(super) fn pair_up(documents: Vec<Document>) -> Result<Vec<Document>, Problem> {
     let (halves, mut whole): (Vec<_>, Vec<_>) =
         documents.into_iter().partition(Document::is_classic_half);
+    let mut by_stem = HashMap::new();
+    for document in whole.iter_mut().filter(|document| document.is_oas()) {
+        let stem = document.file.file_stem().unwrap_or_default().to_owned();
+        by_stem.entry(stem).or_insert(document);
+    }
     for half in halves {
         let mut stem = half.file.file_stem().unwrap_or_default().to_owned();
         stem.push("-oas");
-        let Some(partner) =
-            whole.iter_mut().find(|other| other.is_oas() && other.file.file_stem() == Some(&stem))
-        else {
+        let Some(partner) = by_stem.get_mut(&stem) else {
             let message =
                 format!("its OAS document is missing; put {}.json beside it", stem.display());
             return Err(Problem::new(&half.file, "is_oas", message));

@@ -49,8 +49,11 @@ impl<'a> Reader<'a> {
 
     pub fn finish(&self, all: &mut Problems) {
         let own = self.problems.take();
-        all.errors.extend(own.errors);
-        all.warnings.extend(own.warnings);
+        // A field that is read twice is reported once.
+        for (all, own) in [(&mut all.errors, own.errors), (&mut all.warnings, own.warnings)] {
+            let mut seen = HashSet::new();
+            all.extend(own.iter().filter(|problem| seen.insert(*problem)).cloned());
+        }
     }
 }
 
@@ -215,10 +218,7 @@ impl<'a> Node<'a> {
     }
 
     fn note(&self, list: &mut Vec<Problem>, message: String) {
-        let problem = Problem::new(&self.reader.document.file, &self.path, message);
-        if !list.contains(&problem) {
-            list.push(problem);
-        }
+        list.push(Problem::new(&self.reader.document.file, &self.path, message));
     }
 }
 

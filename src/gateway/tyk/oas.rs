@@ -1,6 +1,7 @@
 //! Tyk's OAS API definition: an OpenAPI document with `x-tyk-api-gateway`.
 
 use std::cmp::Reverse;
+use std::collections::HashMap;
 
 use super::documents::EXTENSION;
 use super::node::Node;
@@ -86,20 +87,21 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
 
 /// The most specific path comes first, since the first rule that matches applies.
 fn operations<'a>(root: &Node<'a>, middleware: &Node<'a>) -> Vec<Operation<'a>> {
-    let paths = root.get("paths").value.as_object();
+    let mut by_id = HashMap::<&str, Vec<_>>::new();
+    for (path, item) in root.get("paths").value.as_object().into_iter().flatten() {
+        for method in METHODS {
+            if let Some(id) = item.get(method).and_then(|it| it.get("operationId")?.as_str()) {
+                by_id.entry(id).or_default().push((path, method));
+            }
+        }
+    }
     let mut operations = Vec::new();
     for (id, middleware) in middleware.entries() {
-        let before = operations.len();
-        for (path, item) in paths.into_iter().flatten() {
-            let has_id = |method: &&str| {
-                item.get(method)
-                    .and_then(|found| found.get("operationId"))
-                    .is_some_and(|found| found == id)
-            };
-            let operation = |method| Operation { path, method, middleware: middleware.clone() };
-            operations.extend(METHODS.into_iter().filter(has_id).map(operation));
-        }
-        if operations.len() == before {
+        if let Some(places) = by_id.remove(id) {
+            for (path, method) in places {
+                operations.push(Operation { path, method, middleware: middleware.clone() });
+            }
+        } else {
             let restricts = ["allow", "block", "internal", "rateLimit", "requestSizeLimit"];
             let message = "no operation under paths has this operationId; correct one of the two";
             match restricts.iter().any(|name| middleware.get(name).enabled().is_some()) {

@@ -16,7 +16,7 @@ pub(super) const UNKNOWN_FIELDS: &str =
 /// How databases and spreadsheets write that there is no value.
 const BLANKS: [&str; 7] = ["", "NULL", "null", "\\N", "N/A", "#N/A", "NaN"];
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Field {
     Id,
     Username,
@@ -43,9 +43,13 @@ type Problem = &'static str;
 impl Field {
     /// Letter case, spaces and punctuation do not count.
     pub fn named(name: &str) -> Option<Self> {
-        if let Some(claim) = name.trim().strip_prefix("claims.").filter(|it| !it.is_empty()) {
-            return Self::named(claim).filter(Self::is_claim).or(Some(Self::Custom(claim.into())));
+        match name.trim().strip_prefix("claims.").filter(|it| !it.is_empty()) {
+            Some(claim) => Self::known(claim).filter(Self::is_claim).or(Some(Self::Custom(claim.into()))),
+            None => Self::known(name),
         }
+    }
+
+    fn known(name: &str) -> Option<Self> {
         let letters = name.chars().filter(|letter| letter.is_alphanumeric());
         Some(match letters.flat_map(char::to_lowercase).collect::<String>().as_str() {
             "id" | "userid" | "uuid" | "sub" | "subject" => Self::Id,

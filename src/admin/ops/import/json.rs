@@ -1,6 +1,6 @@
 //! Reads JSON: a list of users, one user a line, Django's `dumpdata`, or Keycloak's realms.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use serde_json::{Map, Value};
 
@@ -34,18 +34,19 @@ pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Re
             contents.findings.fault(place, r#"expected an object, such as {"username": "ada"}"#);
             continue;
         };
-        let (mut named, mut values) = (Vec::<(String, Field)>::new(), Vec::new());
+        let (mut named, mut values, mut names) = (Vec::new(), Vec::new(), HashMap::new());
         for (name, value) in without_django_wrapper(record) {
             let Some(field) = Field::named(&name) else {
                 unknown.insert(name);
                 continue;
             };
-            if let Some((other, _)) = named.iter().find(|(_, other)| *other == field) {
+            if let Some(other) = names.get(&field) {
                 contents
                     .findings
                     .fault(place, format!("{other} and {name} mean the same; remove one"));
                 continue;
             }
+            names.insert(field.clone(), name.clone());
             named.push((name, field));
             values.push(value);
         }

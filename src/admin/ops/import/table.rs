@@ -1,6 +1,7 @@
 //! Reads CSV as spreadsheets save it.
 
 use std::cmp::Reverse;
+use std::collections::HashMap;
 
 use serde_json::Value;
 
@@ -79,9 +80,9 @@ impl Header {
                 "no header names a column username or email; put a row such as username,email,name on top"
             })
         })?;
-        for (index, (name, field)) in header.columns.iter().enumerate() {
-            let mut earlier = header.columns.iter().take(index);
-            if let Some((other, _)) = earlier.find(|(_, other)| field.is_some() && other == field) {
+        let mut names = HashMap::new();
+        for (name, field) in &header.columns {
+            if let Some(other) = field.as_ref().and_then(|field| names.insert(field, name)) {
                 let problem = format!(
                     "the columns {other:?} and {name:?} mean the same; remove or rename one"
                 );
@@ -102,8 +103,11 @@ impl Header {
 
     fn check(&self, row: &Row<'_>, is_last: bool) -> Result<(), String> {
         // The parser is lenient, so that a stray quote would swallow the rows after it.
-        let is_quoted =
-            |cell: &str| row.source.contains(&format!("\"{}\"", cell.replace('"', "\"\"")));
+        let mut unread = row.source;
+        let is_quoted = |cell: &str| {
+            let found = unread.split_once(&format!("\"{}\"", cell.replace('"', "\"\"")));
+            found.map(|(_, after)| unread = after).is_some()
+        };
         if !row.cells.iter().filter(|cell| cell.contains('\n')).all(is_quoted) {
             return Err(
                 "a quote is opened and not closed; inside a cell, write each quote twice".into()

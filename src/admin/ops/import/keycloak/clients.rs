@@ -9,7 +9,7 @@ use super::realm::{GROUP_MAPPER, Mapper, Realm};
 use crate::admin::ops::import::Context;
 use crate::admin::ops::import::entry::ClientEntry;
 use crate::admin::ops::import::report::{Findings, Place};
-use crate::base::Secret;
+use crate::base::{Secret, distinct};
 use crate::jose::Claims;
 use crate::model::{self, ClientMetadata, Origin, redirect};
 use crate::oauth::{AccessTokenType, AuthMethod, GrantType, ResponseType, Scope, SubjectType};
@@ -224,11 +224,9 @@ impl Client {
                         "The wildcard {uri:?} now matches only {stem:?}. List the app's URIs in full"
                     ));
                 }
-                if !kept.iter().any(|known| known == stem) {
-                    kept.push(stem.to_owned());
-                }
+                kept.push(stem.to_owned());
             }
-            kept
+            distinct(kept.iter().map(String::as_str))
         };
         metadata.redirect_uris = exact(&mut self.redirect_uris.iter().map(String::as_str));
         // "+" stands for the redirect URIs, and "-" for none.
