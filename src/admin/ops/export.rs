@@ -52,17 +52,25 @@ impl Operator {
                 let links = by_user.remove(&user.id).unwrap_or_default();
                 record(user, &links, with_hashes)
             });
-            match format {
-                ExportFormat::Csv => table(records, with_hashes),
-                ExportFormat::Json => {
-                    let lines: Vec<String> = records.map(|record| format!("\n{record}")).collect();
-                    format!("[{}\n]\n", lines.join(","))
-                }
-            }
+            document(format, records, with_hashes)
         });
         let text =
             writing.await.map_err(|_| OpError::Refused("the export was interrupted".into()))?;
         Ok(text.into_bytes())
+    }
+}
+
+pub(super) fn document(
+    format: ExportFormat,
+    records: impl Iterator<Item = Value>,
+    with_hashes: bool,
+) -> String {
+    match format {
+        ExportFormat::Csv => table(records, with_hashes),
+        ExportFormat::Json => {
+            let lines: Vec<String> = records.map(|record| format!("\n{record}")).collect();
+            format!("[{}\n]\n", lines.join(","))
+        }
     }
 }
 
@@ -92,10 +100,18 @@ pub(super) fn without_formula_guard(cell: &str) -> &str {
 fn needs_formula_guard(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
     text.starts_with(['\t', '\r', '\n'])
+        || looks_converted(text)
         || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }
 
-fn record(user: User, links: &[Link], with_hashes: bool) -> Value {
+/// Whether this is how a spreadsheet writes an identifier that it took for a number.
+pub(super) fn looks_converted(text: &str) -> bool {
+    let text = text.trim();
+    (text.contains("E+") || text.contains("e+") || text.ends_with(".0"))
+        && text.replace(',', ".").parse::<f64>().is_ok()
+}
+
+pub(super) fn record(user: User, links: &[Link], with_hashes: bool) -> Value {
     let link = |it: &Link| json!({"issuer": it.issuer, "claim": it.claim, "subject": it.subject});
     let mut record = json!({
         "id": user.id,

@@ -82,7 +82,9 @@ pub fn decrypt<'a>(
     let parts: Option<Vec<_>> = rest.split('.').map(base64url::decode).collect();
     let [encrypted_key, iv, ciphertext, tag] =
         parts.and_then(|parts| parts.try_into().ok()).ok_or(MALFORMED)?;
-    let header: Header = serde_json::from_slice(&base64url::decode(protected).ok_or(MALFORMED)?)
+    // RFC 7516 §5.2: an object. serde would also fill the struct from a list.
+    let json = base64url::decode(protected).filter(|json| json.trim_ascii().starts_with(b"{"));
+    let header: Header = serde_json::from_slice(&json.ok_or(MALFORMED)?)
         .map_err(|_| KeyError("its alg or enc is not supported, or its header is malformed"))?;
     if header.zip.is_some() || header.crit.is_some() {
         return Err(KeyError("it is compressed, or has a critical header"));
@@ -133,6 +135,14 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_header_that_is_a_list_is_malformed() {
+        let header =
+            base64url::encode(r#"["ECDH-ES","A128GCM",null,null,null,null,null,null,null]"#);
+        let outcome = decrypt(&format!("{header}...."), std::iter::empty());
+        assert_eq!(outcome, Err(KeyError("it is not a well-formed JWE")));
     }
 
     proptest! {

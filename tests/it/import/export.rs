@@ -11,6 +11,7 @@ async fn awkward_people() -> Home {
             "name": " two\nlines ", "given_name": "NULL", "email": "no address", "groups": ["a, b", "c;d"],
             "address": {"locality": "Lyon"}, "level": 3,
         }},
+        {"id": "1e+5", "username": "2.0", "origin": "added", "created_at": "9999-12-31T23:59:59-01:00"},
         {"username": "corp:sam", "origin": "federated", "links": [{"issuer": "https://sso.example", "subject": "7"}]},
     ]);
     import(&home, file.to_string(), "").await.ok();
@@ -33,6 +34,15 @@ async fn an_export_imports_again_unchanged() {
             "{format}"
         );
     }
+}
+
+#[tokio::test]
+async fn a_claim_too_deep_to_export_is_not_imported() {
+    let home = empty_home().await;
+    let file = |depth| json!({"username": "ada", "claims.a": (0..depth).fold(json!(1), |it, _| json!([it]))});
+    import(&home, file(121).to_string(), "").await.assert_failed("nests over 120 deep");
+    import(&home, file(120).to_string(), "").await.ok();
+    import(&empty_home().await, home.run("user export --json").await.ok(), "").await.ok();
 }
 
 #[tokio::test]

@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 
+use serde_json::Value;
+
 use super::entry::{Entry, Password};
 use super::report::Place;
 use super::{Contents, Context};
@@ -13,8 +15,11 @@ use crate::model::{Invalid, Link, check_claims, check_user_id, check_username, u
 use crate::signin::check_password_hash;
 use crate::store::Taken;
 
+/// Leaves room for what an export or a token wraps a claim in, of the 127 levels that JSON is read to.
+const DEEPEST_CLAIM: usize = 120;
 const OR_SKIP: &str = "remove it from the file, or skip what exists (--skip-existing)";
 
+#[derive(Default)]
 pub(super) struct Existing {
     users: Taken,
     links: HashSet<[String; 3]>,
@@ -102,6 +107,12 @@ fn check_alone(user: &Entry, limits: &Limits) -> std::result::Result<(), Invalid
     check_username(&user.username)?;
     user.id.as_deref().map_or(Ok(()), check_user_id)?;
     check_claims(&user.claims)?;
+    if user.claims.values().any(|value| depth(value) > DEEPEST_CLAIM) {
+        return Err(Invalid::new(
+            "claims",
+            format!("a claim nests over {DEEPEST_CLAIM} deep; flatten it"),
+        ));
+    }
     // PostgreSQL takes no NUL, and only so much in an index.
     let is_storable = |text: &str| text.len() <= 1024 && !text.contains(char::is_control);
     let groups = user.claims.get("groups").and_then(|groups| groups.as_array());
@@ -120,6 +131,14 @@ fn check_alone(user: &Entry, limits: &Limits) -> std::result::Result<(), Invalid
         Password::Hash(hash) => {
             check_password_hash(hash).map_err(|problem| Invalid::new("password", problem))
         }
+    }
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
+        _ => 0,
     }
 }
 

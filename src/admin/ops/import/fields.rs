@@ -1,11 +1,12 @@
 //! What a column of a table, or a member of a JSON record, says about a user.
 
 use serde_json::Value;
-use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
+use time::{OffsetDateTime, UtcOffset};
 
 use super::entry::{Entry, Password};
 use super::report::{Findings, Place};
+use crate::admin::ops::export::looks_converted;
 use crate::base::{Secret, Timestamp};
 use crate::model::Link;
 use crate::signin::check_password_hash;
@@ -44,7 +45,9 @@ impl Field {
     /// Letter case, spaces and punctuation do not count.
     pub fn named(name: &str) -> Option<Self> {
         match name.trim().strip_prefix("claims.").filter(|it| !it.is_empty()) {
-            Some(claim) => Self::known(claim).filter(Self::is_claim).or(Some(Self::Custom(claim.into()))),
+            Some(claim) => {
+                Self::known(claim).filter(Self::is_claim).or(Some(Self::Custom(claim.into())))
+            }
             None => Self::known(name),
         }
     }
@@ -109,16 +112,26 @@ impl Field {
     }
 }
 
-/// The user that these fields describe, each with the name that the file gives it.
+/// The user that these fields describe, each with the name that the file gives it, and whether its
+/// value is known to be as it was meant.
 pub(super) fn entry<'a>(
     place: Place,
-    fields: impl Iterator<Item = (&'a str, &'a Field, Value)>,
+    fields: impl Iterator<Item = (&'a str, &'a Field, Value, bool)>,
     findings: &mut Findings,
 ) -> Entry {
     let (mut entry, mut has_name_field) = (Entry::at(place), false);
-    for (name, field, value) in fields {
+    for (name, field, value, is_exact) in fields {
         has_name_field |= *field == Field::Username;
-        if let Err(problem) = entry.set(field, value, findings) {
+        let is_identifier =
+            matches!(field, Field::Id | Field::Username | Field::Text("phone_number"));
+        let outcome = if is_identifier && !is_exact && value.as_str().is_some_and(looks_converted) {
+            Err(
+                "a spreadsheet has turned it into a number; format the column as text, and fill it again",
+            )
+        } else {
+            entry.set(field, value, findings)
+        };
+        if let Err(problem) = outcome {
             findings.fault(place, format!("{}: {problem}", name.trim()));
         }
     }
@@ -147,8 +160,8 @@ impl Entry {
             return Ok(());
         }
         match field {
-            Field::Id => self.id = Some(identifier(&value)?),
-            Field::Username => self.username = identifier(&value)?,
+            Field::Id => self.id = Some(text(&value)?),
+            Field::Username => self.username = text(&value)?,
             Field::Password | Field::PasswordHash => {
                 if !matches!(self.password, Password::None) {
                     return Err("give a password or its hash, not both");
@@ -217,20 +230,8 @@ fn text(value: &Value) -> Result<String, Problem> {
     }
 }
 
-/// Text that a spreadsheet may have taken for a number.
-fn identifier(value: &Value) -> Result<String, Problem> {
-    let text = text(value)?;
-    let is_number = |text: &str| text.replace(',', ".").parse::<f64>().is_ok();
-    if (text.contains("E+") || text.contains("e+") || text.ends_with(".0")) && is_number(&text) {
-        return Err(
-            "a spreadsheet has turned it into a number; format the column as text, and fill it again",
-        );
-    }
-    Ok(text)
-}
-
 fn standard_text(claim: &str, value: &Value) -> Result<String, Problem> {
-    let text = if claim == "phone_number" { identifier(value)? } else { text(value)? };
+    let text = text(value)?;
     let is_address = || {
         text.split_once('@').is_some_and(|(local, host)| {
             !local.is_empty() && !host.is_empty() && !host.contains('@')
@@ -345,5 +346,8 @@ fn moment(text: &str) -> Option<Timestamp> {
     let text = text.trim().replacen(' ', "T", 1);
     let parse = |rest| OffsetDateTime::parse(&format!("{text}{rest}"), &Rfc3339).ok();
     let moment = ["", "Z", ":00", ":00Z", "T00:00:00Z"].into_iter().find_map(parse)?;
-    Some(Timestamp(moment.unix_timestamp()))
+    // An offset can move it out of the years that RFC 3339 can write.
+    let utc =
+        moment.checked_to_offset(UtcOffset::UTC).filter(|utc| (0..=9999).contains(&utc.year()))?;
+    Some(Timestamp(utc.unix_timestamp()))
 }

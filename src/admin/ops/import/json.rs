@@ -50,7 +50,12 @@ pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Re
             named.push((name, field));
             values.push(value);
         }
-        let fields = named.iter().zip(values).map(|((name, field), value)| (&**name, field, value));
+        // Only our own exports have an origin, and no spreadsheet has been at their JSON.
+        let is_exact = names.contains_key(&Field::Origin);
+        let fields = named
+            .iter()
+            .zip(values)
+            .map(|((name, field), value)| (&**name, field, value, is_exact));
         contents.users.push(fields::entry(place, fields, &mut contents.findings));
     }
     unknown.iter().for_each(|name| contents.findings.note(UNKNOWN_FIELDS, name));

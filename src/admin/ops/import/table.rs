@@ -49,8 +49,8 @@ pub(super) fn read(text: &str, contents: &mut Contents) -> Result<(), Fault> {
                 unknown_columns_in_use.insert(index);
             }
             let is_verbatim = *field == Some(Field::Password);
-            let cell = if is_verbatim { cell } else { without_formula_guard(cell) };
-            Some((name.as_str(), field.as_ref()?, Value::from(cell)))
+            let text = if is_verbatim { cell } else { without_formula_guard(cell) };
+            Some((name.as_str(), field.as_ref()?, Value::from(text), text != cell))
         });
         users.push(fields::entry(place, known, findings));
     }
