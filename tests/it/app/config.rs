@@ -71,6 +71,7 @@ async fn faults_of_the_server_and_its_providers() {
         ("outbound.ca_file = 'missing.pem'", "cannot read"),
         ("outbound.ca_file = 'postern.toml'", "must hold certificates in PEM form"),
         ("limits.body_bytes = 0", "zero would refuse everything"),
+        ("limits.json_depth = 128", "at most 127"),
         ("name = \"two\\nlines\"", "on one line"),
         ("name = ''", "or remove it"),
         ("redis = 'redis://:canary@localhost'", "only the gateway uses it"),

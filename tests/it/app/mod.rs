@@ -1,6 +1,7 @@
 //! The configuration and the process.
 
 mod config;
+mod limits;
 mod operations;
 mod process;
 mod sources;

@@ -239,3 +239,20 @@ async fn every_fault_is_named_with_its_file_field_and_fix() {
     }
     assert_eq!(rig.outcome(&alice()).await, "200");
 }
+
+#[tokio::test]
+async fn a_yaml_anchor_serves_many_apis_but_cannot_blow_a_file_up() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    let api = |number: usize| {
+        let url = if number == 0 { "&url 'http://{upstream}'" } else { "*url" };
+        format!(
+            "- {{api_id: a{number}, use_keyless: true, proxy: {{listen_path: /{number}/, target_url: {url}}}}}\n"
+        )
+    };
+    rig.home.write("apps/many.yaml", rig.filled(&(0..200).map(api).collect::<String>()));
+    rig.reload().await.unwrap();
+    rig.get("/199/").await.ok();
+
+    rig.home.write("apps/many.yaml", format!("[&a {}{}]", "x".repeat(100_000), ", *a".repeat(700)));
+    assert_contains(&rig.reload().await.unwrap_err(), "too large or too deep for a YAML file");
+}

@@ -1,5 +1,8 @@
 //! JWK sets: merging, caching, refetching and outages.
 
+use hyper_util::client::legacy::Client;
+use hyper_util::rt::TokioExecutor;
+
 use super::rig::*;
 
 const UNAVAILABLE: &str = "503 Signing keys are unavailable";
@@ -105,6 +108,26 @@ async fn a_storm_of_unknown_kids_costs_one_fetch_in_ten_seconds() {
         );
         rig.pass(10);
     }
+}
+
+#[tokio::test]
+async fn ten_thousand_unknown_kids_cost_one_fetch_and_hold_up_no_valid_token() {
+    let issuer = Issuer::start().await;
+    let rig = Rig::serving(trusting(&[issuer.entry()])).await;
+    let client = Client::builder(TokioExecutor::new()).build_http();
+    for batch in 0..100 {
+        let call = |number: usize| {
+            let header = json!({"alg": "ES256", "kid": format!("{batch}-{number}")});
+            let token = format!("Bearer {}.e30.AA", jwt::encode(header.to_string()));
+            let request = http::Request::get(format!("http://{}/orders/", rig.http().address));
+            client.request(request.header("authorization", token).body(String::new()).unwrap())
+        };
+        let replies: tokio::task::JoinSet<_> = (0..100).map(call).collect();
+        let fresh = issuer.key.sign(&claims(json!({"jti": batch.to_string()})));
+        assert_eq!(rig.outcome(&fresh).await, "200");
+        assert!(replies.join_all().await.into_iter().all(|reply| reply.unwrap().status() == 403));
+    }
+    assert_eq!(issuer.fetches(), 2);
 }
 
 #[tokio::test]

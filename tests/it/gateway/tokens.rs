@@ -215,6 +215,16 @@ async fn a_token_may_be_as_long_as_the_limit_and_no_longer() {
 }
 
 #[tokio::test]
+async fn a_token_may_nest_and_list_as_much_as_the_limits_allow() {
+    let limits = "[limits]\njson_depth = 3\njson_items = 2";
+    let rig = Rig::start(classic(json!({})), json!({}), limits).await;
+    assert_eq!(rig.judge(json!({"extra": [[1, 2]]})).await, "200");
+    for extra in [json!([[[1]]]), json!([[1, 2, 3]])] {
+        assert_eq!(rig.judge(json!({"extra": extra})).await, NOT_AUTHORIZED);
+    }
+}
+
+#[tokio::test]
 async fn a_verdict_from_one_api_does_not_count_at_another() {
     let rig = Rig::serving(classic(json!({}))).await;
     let changes = json!({"api_id": "stock", "jwt_source": base64("another secret"), "proxy": {"listen_path": "/stock/"}});

@@ -135,3 +135,12 @@ async fn text_from_the_file_cannot_drive_the_terminal() {
     let output = import(&empty_home().await, "username,\u{1b}[2Jx\nada,1\n", "").await;
     assert!(output.ok().contains("[2Jx") && !output.ok().contains('\u{1b}'));
 }
+
+#[tokio::test]
+async fn the_prefix_of_a_claim_is_taken_off_once() {
+    let (home, long) = (empty_home().await, "claims.".repeat(50_000));
+    let file = format!("username,claims.claims.email,{long}x\nada,hers,1\n");
+    import(&home, file, "--json").await.json();
+    let claims = &users(&home).await["ada"]["claims"];
+    assert_eq!((&claims["claims.email"], &claims["email"]), (&json!("hers"), &Value::Null));
+}

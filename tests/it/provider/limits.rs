@@ -55,6 +55,8 @@ async fn url_and_headers() {
         let target = format!("{:x<1$}", "/oauth/jwks?", 32 * KIB + extra);
         postern.get(&target).await.assert_status(status);
     }
+    let refusal = postern.get(&format!("/{}", "x".repeat(32 * KIB))).await;
+    assert_eq!(refusal.body, "The URL is over 32768 bytes long.");
     let bare = || postern.get("/oauth/jwks").header("host", "localhost");
     for (extra, status) in [(0, 200), (1, 431)] {
         let padding = "x".repeat(64 * KIB + extra - "hostlocalhostpad".len());
@@ -101,6 +103,38 @@ async fn jwt_size_depth_and_array_length() {
             .client_credentials(&[])
             .await
             .assert_error(401, "invalid_client");
+    }
+}
+
+#[tokio::test]
+async fn depth_and_list_length_are_settings_wherever_json_is_taken() {
+    let robot = client("robot", "token_endpoint_auth_method = 'client_secret_jwt'");
+    for (depth, items) in [(3, 2), (127, 3000)] {
+        let limits = format!("limits = {{ json_depth = {depth}, json_items = {items} }}");
+        let postern = Postern::start(&format!("{OPEN}{limits}\n{robot}")).await;
+        let (robot, key) = (postern.app("robot"), Key::secret("HS256", secret_of("robot")));
+        let nested = |depth| (1..depth).fold(json!(1), |inner, _| json!([inner]));
+        for (extra, fits) in [
+            (nested(depth), true),
+            (nested(depth + 1), false),
+            (vec![1; items].into(), true),
+            (vec![1; items + 1].into(), false),
+        ] {
+            let extra = json!({"extra": extra});
+            let assertion = Auth::Assertion(key.sign(&robot.assertion().with(extra.clone())));
+            let token = robot.using(assertion).client_credentials(&[]).await;
+            let page = postern.app("shop").first_page(&[("claims", &extra.to_string())]).await;
+            let metadata = extra.with(json!({"redirect_uris": [REGISTERED_URI]}));
+            let registration = postern.post("/oauth/register").json(&metadata).await;
+            if fits {
+                assert_eq!((token.status, page.kind(), registration.status), (200, "login", 201));
+            } else {
+                token.assert_error(401, "invalid_client");
+                assert_eq!(page.error(), "invalid_request");
+                registration.assert_error(400, "invalid_client_metadata");
+                assert_contains(&registration.body, &format!("at most {depth} deep"));
+            }
+        }
     }
 }
 

@@ -116,6 +116,24 @@ async fn a_tenants_providers_share_its_counters_and_other_tenants_do_not() {
     }
 }
 
+#[tokio::test]
+async fn a_full_queue_turns_logins_away_without_counting_them() {
+    let cores = std::thread::available_parallelism().unwrap().get();
+    let limits = "limits = { waiting_logins_per_core = 1, failed_logins_per_account = 1 }";
+    let postern = Postern::start(limits).await;
+    let door = Door::of(&postern).await;
+    let knock = |index| door.knock(&format!("nobody-{index}"), "wrong");
+    assert!(race((0..cores).map(knock)).await.iter().all(|reply| reply.status == 200));
+
+    let replies = race((cores..2 * cores + 100).map(knock)).await;
+    assert!(replies.iter().all(|reply| [200, 503].contains(&reply.status)));
+    let page = Page(replies.into_iter().find(|reply| reply.status == 503).unwrap());
+    assert_eq!((page.kind(), page.header("retry-after")), ("login", "5"));
+    let field = page.element("username").unwrap();
+    door.knock(field.text("value"), "wrong").await.assert_status(200);
+    door.knock("alice", PASSWORD).await.assert_status(303);
+}
+
 /// Unbounded, these would take 19 MiB each at once.
 #[cfg(target_os = "linux")]
 #[tokio::test]

@@ -23,8 +23,11 @@ pub struct Process {
 
 impl Process {
     pub fn spawn(home: &Home, arguments: &[&str], variables: Fields<'_>) -> Self {
+        Self::of(home, home.command(arguments, variables))
+    }
+
+    pub fn of(home: &Home, mut command: Command) -> Self {
         let [stdout, stderr] = [(); 2].map(|()| home.path(&format!("{}.log", random_id())));
-        let mut command = home.command(arguments, variables);
         command.stdin(Stdio::null());
         command.stdout(File::create(&stdout).unwrap()).stderr(File::create(&stderr).unwrap());
         Self { child: command.spawn().unwrap(), stdout, stderr }
