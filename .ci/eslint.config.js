@@ -7,7 +7,7 @@ const BROWSER_SCRIPTS = ['static/**/*.js', 'tests/interop/spa/**/*.js'];
 const ES5_SCRIPTS = ['static/{check-session,continue}.js'];
 
 export default [
-  { ignores: ['target/', '**/.venv/'] },
+  { ignores: ['**/target/', '**/.venv/'] },
   js.configs.recommended,
   {
     rules: {

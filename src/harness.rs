@@ -1,5 +1,8 @@
 //! Runs a server inside a test, on a clock that the test moves. Not part of the public interface.
 
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
+
 use std::net::{SocketAddr, TcpListener};
 use std::path::Path;
 

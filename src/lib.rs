@@ -6,6 +6,10 @@
 //!
 //! `gateway` imports only `web` and what lies right of it.
 
+// So that the tests can compile the fuzz targets as they are.
+#[cfg(test)]
+extern crate self as postern;
+
 mod admin;
 mod app;
 mod base;

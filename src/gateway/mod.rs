@@ -47,10 +47,14 @@ pub use inspect::{Explanation, Report, check, explain};
 pub use issuers::{Description, LocalIssuers, RemoteIssuer};
 pub use layer::{Caller, GuardLayer, GuardService};
 pub use problem::LoadError;
+#[cfg(any(test, fuzzing))]
+pub use route::fuzz::paths as fuzz_paths;
 pub use service::Gateway;
 pub use settings::Settings;
 pub use traffic::{Figures, Period, REFUSALS_KEPT, RefusedRequest, StepFigures};
 pub use tyk::design::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
+#[cfg(any(test, fuzzing))]
+pub use tyk::fuzz::tyk_files as fuzz_tyk_files;
 
 use crate::base::{Clock, Limits};
 use crate::ledger::Redis;

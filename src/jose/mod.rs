@@ -1,6 +1,8 @@
 //! JWS, JWE and JWK, and sealing at rest. Every primitive comes from AWS-LC; this module adds only the framing.
 
 mod alg;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod import;
 pub mod jwe;
 mod jwk;

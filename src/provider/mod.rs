@@ -12,6 +12,8 @@ mod discovery;
 mod ext;
 mod failure;
 mod form;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod introspect;
 mod issue;
 mod jwks;

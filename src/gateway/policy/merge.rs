@@ -16,7 +16,8 @@ pub fn merge(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Result
         return Err("the policies grant no API".into());
     }
     let tags = distinct(policies.iter().flat_map(|policy| &policy.tags).map(String::as_str));
-    let mut rights = Rights { access: access(policies, api_id, semantics), tags, ..Rights::default() };
+    let mut rights =
+        Rights { access: access(policies, api_id, semantics), tags, ..Rights::default() };
     for policy in policies {
         rights.policies.push(policy.id.clone());
         rights.metadata.extend(policy.metadata.clone());
@@ -45,7 +46,8 @@ fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Ac
 
     let granting = listing(Policy::gives_access);
     let counter_scope = counter_scope(policies, granting.last()?, api_id);
-    let versions = distinct(granting.iter().flat_map(|(_, right)| &right.versions).map(String::as_str));
+    let versions =
+        distinct(granting.iter().flat_map(|(_, right)| &right.versions).map(String::as_str));
     let is_open = |(_, right): &(_, &Right)| right.urls.is_none();
     let allows_every_path = match semantics {
         Semantics::Documented => granting.iter().any(is_open),

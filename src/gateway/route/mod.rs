@@ -1,5 +1,7 @@
 //! Paths: their one normal form, the API that each belongs to, and the patterns that rules match them with.
 
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod path;
 mod pattern;
 pub mod query;

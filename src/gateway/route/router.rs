@@ -144,7 +144,8 @@ impl Node {
     /// The API whose listen path ends here, and whether it is the host's own.
     fn api_for<'h>(&self, host: &impl Fn() -> Option<&'h str>) -> Option<(bool, usize)> {
         if !self.by_domain.is_empty()
-            && let Some(&api) = host().and_then(|host| self.by_domain.get(&host.to_ascii_lowercase()))
+            && let Some(&api) =
+                host().and_then(|host| self.by_domain.get(&host.to_ascii_lowercase()))
         {
             return Some((true, api));
         }

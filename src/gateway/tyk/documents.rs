@@ -103,7 +103,10 @@ fn read_all(
     });
     let mut documents = Vec::new();
     for file in files {
-        match text::read(&file).map_err(|error| error.to_string()).and_then(|text| parse(&file, &text)) {
+        match text::read(&file)
+            .map_err(|error| error.to_string())
+            .and_then(|text| parse(&file, &text))
+        {
             Ok(content) => documents.extend(unwrap(&file, content)),
             Err(why) => errors.push(Problem::new(&file, "", why)),
         }

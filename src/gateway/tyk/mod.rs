@@ -5,6 +5,8 @@ mod classic;
 mod classic_auth;
 pub mod design;
 mod documents;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod keys;
 mod lacking;
 mod new_file;

@@ -14,11 +14,19 @@ pub struct References<'a> {
     settings: &'a Settings,
     fetched: HashMap<Entry, Result<Secret, String>>,
     wanted: RefCell<BTreeSet<Entry>>,
+    /// Whether the environment and files may be read.
+    is_trusted: bool,
 }
 
 impl<'a> References<'a> {
     pub fn new(settings: &'a Settings, fetched: HashMap<Entry, Result<Secret, String>>) -> Self {
-        Self { settings, fetched, wanted: RefCell::default() }
+        Self { settings, fetched, wanted: RefCell::default(), is_trusted: true }
+    }
+
+    /// For generated files, which must not choose what is read.
+    #[cfg(any(test, fuzzing))]
+    pub fn sealed(settings: &'a Settings) -> Self {
+        Self { is_trusted: false, ..Self::new(settings, HashMap::new()) }
     }
 
     /// What was asked for but is not fetched yet.
@@ -37,6 +45,7 @@ impl<'a> References<'a> {
 
     pub fn look_up(&self, store: &str, key: &str) -> Result<String, String> {
         let value = match store {
+            "env" | "file" if !self.is_trusted => Err("it is out of reach".into()),
             "env" => std::env::var(key)
                 .or_else(|_| std::env::var(prefixed(key)))
                 .map_err(|_| format!("set the environment variable {key} or {}", prefixed(key))),

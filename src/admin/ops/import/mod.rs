@@ -4,6 +4,8 @@ mod check;
 mod decode;
 mod entry;
 mod fields;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod json;
 mod keycloak;
 mod report;
