@@ -52,7 +52,7 @@ export async function withServer({ subcommand, config, files }, use) {
 export function runCommand(words, cwd) {
   // The shell's `time` counts milliseconds, and the program `time` knows the peak of memory.
   const script = 'TIMEFORMAT="%3U %3S"; time { command time --quiet --format %M "$@" 2>&1; }';
-  const command = ['-c', script, 'bash', 'taskset', '--cpu-list', String(SERVER_CORE), ...capped(), ...words];
+  const command = ['--norc', '-c', script, 'bash', 'taskset', '--cpu-list', String(SERVER_CORE), ...capped(), ...words];
   const { status, stdout, stderr } = spawnSync('bash', command, { cwd, env: { PATH: process.env.PATH }, encoding: 'utf8', maxBuffer: Infinity });
   const [user, system] = stderr.split(' ').map(Number);
   const kib = Number(stdout.trimEnd().split('\n').at(-1));

@@ -53,8 +53,14 @@ fn agrees_with_another_parser(input: &[u8], params: &Params) {
     for (name, values) in theirs.iter().filter(|(name, _)| !is_mended(name) && !name.contains('\0'))
     {
         let Some(first) = values.first() else { continue };
-        if first.contains('\0') || (values.len() > 1 && name != "resource") {
+        let may_repeat = matches!(&**name, "resource" | "audience");
+        if values.iter().any(|value| value.contains('\0')) || (values.len() > 1 && !may_repeat) {
             assert!(params.get(name).is_none() && params.check().is_err());
+        } else if values.len() > 1 {
+            assert!(
+                values.iter().any(|it| is_mended(it))
+                    || params.all(name).eq(values.iter().map(|it| &**it))
+            );
         } else if !is_mended(first) {
             assert_eq!(params.get(name), Some(&**first));
             assert!(params.bounded(name, first.len()).is_ok());

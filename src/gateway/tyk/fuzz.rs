@@ -32,6 +32,9 @@ static LOADER: LazyLock<Option<Loader>> = LazyLock::new(|| {
         trusted_proxies: Vec::new(),
         data_dir: PathBuf::new(),
         local: None,
+        redis: None,
+        metrics: None,
+        shutdown: Default::default(),
     };
     Some(Loader::new(settings, context, Use::Proxy))
 });
