@@ -12,11 +12,13 @@ mod private_file;
 mod server;
 mod signals;
 pub mod storage;
+mod wiring;
 
 pub use config::Config;
 pub use demo::Demo;
 pub use local_issuers::stored_issuers;
-pub use server::{Server, Sockets, check_certificates, gateway_context, outbound};
+pub use server::{Server, Sockets};
+pub use wiring::{check_certificates, gateway_context, outbound};
 
 /// Why a command could not do its work, in words for whoever ran it.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;

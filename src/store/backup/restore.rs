@@ -65,7 +65,7 @@ impl SoleUse {
 impl Tx {
     /// Drops only what our own migrations made: the database may hold the tables of others.
     async fn start_afresh_at(&mut self, version: i64) -> Result<()> {
-        let present = schema::version(&mut self.sql).await?;
+        let present = schema::version(self.sql.connection()?).await?;
         schema::migrate_to(self.sql.connection()?, present).await?;
         for (view, _) in VIEWS.iter().rev().filter(|(_, since)| *since <= present) {
             self.execute(format!("DROP VIEW IF EXISTS {view}")).await?;
