@@ -15,6 +15,7 @@ mod app;
 mod architecture;
 mod console;
 mod console_gateway;
+mod docs;
 mod federation;
 mod gateway;
 mod import;
