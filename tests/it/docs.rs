@@ -42,7 +42,8 @@ fn leads_somewhere(page: &Path, link: &str) -> bool {
 fn is_a_test(name: &str) -> bool {
     let (module, function) = name.rsplit_once("::").unwrap();
     let stem = root().join("tests/it").join(module.replace("::", "/"));
-    let test = Regex::new(&format!(r"#\[(tokio::)?test\b.*\]\s+(async )?fn {function}\(")).unwrap();
+    let pattern = format!(r"#\[(tokio::)?test\b.*\n(#\[.*\n)*(async )?fn {function}\(");
+    let test = Regex::new(&pattern).unwrap();
     [stem.with_extension("rs"), stem.join("mod.rs")]
         .iter()
         .any(|file| std::fs::read_to_string(file).is_ok_and(|code| test.is_match(&code)))
