@@ -167,18 +167,22 @@ fn admission(
         }
         response.headers_mut().insert(name, value.unwrap_or(HeaderValue::from_static("")));
     }
+    let is_sent_otherwise = |name: &HeaderName| {
+        let answered = response.headers().get(name);
+        head.headers.get_all(name).iter().any(|sent| !sent.is_empty() && Some(sent) != answered)
+    };
     // Some versions of Caddy copy no empty value, and leave the caller's (GHSA-7r4p-vjf4-gxv4).
-    let own =
-        IdentityHeaders::names().chain(pass.version.request_headers.identity_names().cloned());
-    for name in own.filter(|name| credentials.iter().all(|(_, kept)| kept != name)) {
-        let is_sent = head.headers.get_all(&name).iter().any(|value| !value.is_empty());
-        if is_sent && response.headers().get(&name).is_none_or(HeaderValue::is_empty) {
-            return Err(
-                BAD_REQUEST.because(format!("the header {name} is not the caller's to send"))
-            );
+    let unanswered = IdentityHeaders::names()
+        .filter(|name| response.headers().get(name).is_none_or(HeaderValue::is_empty));
+    // A proxy copies only the names that it was given, and may have been given none of the definition's.
+    let injected = pass.version.request_headers.identity_names().cloned();
+    let mut own = unanswered.chain(injected);
+    match own.find(|it| credentials.iter().all(|(_, kept)| kept != it) && is_sent_otherwise(it)) {
+        Some(name) => {
+            Err(BAD_REQUEST.because(format!("the header {name} is not the caller's to send")))
         }
+        None => Ok(response),
     }
-    Ok(response)
 }
 
 fn for_nginx(mut response: Response) -> Response {

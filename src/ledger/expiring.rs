@@ -19,9 +19,16 @@ pub struct Expiring {
 
 #[derive(Debug, Default)]
 struct State {
-    entries: HashMap<Digest, (Arc<[u8]>, Duration)>,
+    entries: HashMap<Digest, Entry>,
     bytes: usize,
     next_sweep: Duration,
+}
+
+#[derive(Debug)]
+struct Entry {
+    value: Arc<[u8]>,
+    weight: usize,
+    ends_at: Duration,
 }
 
 impl Expiring {
@@ -37,45 +44,57 @@ impl Expiring {
         lifetime: Duration,
         when: When,
     ) -> Result<bool, Full> {
-        let now = self.clock.monotonic();
-        let mut state = base::lock(&self.state);
-        let is_present = state.entries.get(&key).is_some_and(|(_, ends_at)| now < *ends_at);
-        if when == if is_present { When::Absent } else { When::Present } {
-            return Ok(false);
-        }
-        let fits = |state: &State| {
-            let replaced = state.entries.get(&key).map_or(0, |(value, _)| weight(value));
-            state.bytes - replaced + weight(value) <= self.most_bytes
-        };
-        let would_grow = state.entries.len() == state.entries.capacity();
-        if (would_grow || !fits(&state)) && now >= state.next_sweep {
-            state.entries.retain(|_, (_, ends_at)| now < *ends_at);
-            state.bytes = state.entries.values().map(|(value, _)| weight(value)).sum();
-            state.next_sweep = now + SWEEP_PAUSE;
-        }
-        if !fits(&state) {
-            return Err(Full);
-        }
-        let replaced = state.entries.insert(key, (value.into(), now.saturating_add(lifetime)));
-        state.bytes += weight(value);
-        state.bytes -= replaced.map_or(0, |(value, _)| weight(&value));
-        Ok(true)
+        self.insert(key, (value.into(), value.len()), lifetime, when)
+    }
+
+    /// Takes the room of a value that is kept elsewhere.
+    pub fn reserve(&self, key: Digest, bytes: usize, lifetime: Duration) -> Result<(), Full> {
+        self.insert(key, (Arc::default(), bytes), lifetime, When::Always).map(drop)
     }
 
     pub fn remove(&self, key: &Digest) {
         let mut state = base::lock(&self.state);
-        state.bytes -= state.entries.remove(key).map_or(0, |(value, _)| weight(&value));
+        state.bytes -= state.entries.remove(key).map_or(0, |entry| entry.weight);
     }
 
     pub fn get(&self, key: &Digest) -> Option<Arc<[u8]>> {
         let now = self.clock.monotonic();
         let state = base::lock(&self.state);
-        state.entries.get(key).filter(|(_, ends_at)| now < *ends_at).map(|(value, _)| value.clone())
+        state.entries.get(key).filter(|entry| now < entry.ends_at).map(|entry| entry.value.clone())
     }
-}
 
-fn weight(value: &[u8]) -> usize {
-    value.len() + ENTRY_BYTES
+    fn insert(
+        &self,
+        key: Digest,
+        (value, bytes): (Arc<[u8]>, usize),
+        lifetime: Duration,
+        when: When,
+    ) -> Result<bool, Full> {
+        let (now, weight) = (self.clock.monotonic(), bytes + ENTRY_BYTES);
+        let mut state = base::lock(&self.state);
+        let is_present = state.entries.get(&key).is_some_and(|entry| now < entry.ends_at);
+        if when == if is_present { When::Absent } else { When::Present } {
+            return Ok(false);
+        }
+        let fits = |state: &State| {
+            let replaced = state.entries.get(&key).map_or(0, |entry| entry.weight);
+            state.bytes - replaced + weight <= self.most_bytes
+        };
+        let would_grow = state.entries.len() == state.entries.capacity();
+        if (would_grow || !fits(&state)) && now >= state.next_sweep {
+            state.entries.retain(|_, entry| now < entry.ends_at);
+            state.bytes = state.entries.values().map(|entry| entry.weight).sum();
+            state.next_sweep = now + SWEEP_PAUSE;
+        }
+        if !fits(&state) {
+            return Err(Full);
+        }
+        let entry = Entry { value, weight, ends_at: now.saturating_add(lifetime) };
+        let replaced = state.entries.insert(key, entry);
+        state.bytes += weight;
+        state.bytes -= replaced.map_or(0, |entry| entry.weight);
+        Ok(true)
+    }
 }
 
 #[cfg(test)]

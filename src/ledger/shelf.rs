@@ -9,10 +9,11 @@ use super::redis::{self as shared, Redis, Unavailable};
 use crate::base::{Clock, Digest};
 
 #[derive(Debug)]
-pub enum Shelf {
-    Memory(Expiring),
-    /// With the name of its kind of value.
-    Redis(Arc<Redis>, &'static str),
+pub struct Shelf {
+    /// With Redis it holds only the room that this node's values take there.
+    memory: Expiring,
+    redis: Option<Arc<Redis>>,
+    kind: &'static str,
 }
 
 /// When a value is stored.
@@ -30,17 +31,14 @@ pub enum ShelfError {
 }
 
 impl Shelf {
-    /// `most_bytes` bounds only the memory of this process.
+    /// `most_bytes` bounds what this node stores, wherever that is.
     pub fn new(
         kind: &'static str,
         most_bytes: usize,
         redis: Option<&Arc<Redis>>,
         clock: &Clock,
     ) -> Self {
-        match redis {
-            Some(redis) => Self::Redis(redis.clone(), kind),
-            None => Self::Memory(Expiring::new(most_bytes, clock.clone())),
-        }
+        Self { memory: Expiring::new(most_bytes, clock.clone()), redis: redis.cloned(), kind }
     }
 
     /// Says whether it was stored. Of several callers that want a key to be absent, one is told so.
@@ -51,46 +49,47 @@ impl Shelf {
         lifetime: Duration,
         when: When,
     ) -> Result<bool, ShelfError> {
-        match self {
-            Self::Memory(store) => {
-                store.put(key, value, lifetime, when).map_err(|Full| ShelfError::Full)
-            }
-            Self::Redis(redis, kind) => {
-                let condition = match when {
-                    When::Always => None,
-                    When::Absent => Some("NX"),
-                    When::Present => Some("XX"),
-                };
-                let mut set = redis::cmd("SET");
-                set.arg(shared::key(kind, key.as_bytes())).arg(value);
-                set.arg("PX").arg(shared::millis(lifetime)).arg(condition);
-                Ok(redis.command::<Option<String>>(&set).await?.is_some())
-            }
+        let Some(redis) = &self.redis else {
+            return Ok(self.memory.put(key, value, lifetime, when)?);
+        };
+        let was_reserved = self.memory.get(&key).is_some();
+        self.memory.reserve(key, value.len(), lifetime)?;
+        let condition = match when {
+            When::Always => None,
+            When::Absent => Some("NX"),
+            When::Present => Some("XX"),
+        };
+        let mut set = redis::cmd("SET");
+        set.arg(self.name(&key)).arg(value).arg("PX").arg(shared::millis(lifetime)).arg(condition);
+        let is_stored = redis.command::<Option<String>>(&set).await.map(|reply| reply.is_some());
+        if !was_reserved && !matches!(is_stored, Ok(true)) {
+            self.memory.remove(&key);
         }
+        Ok(is_stored?)
     }
 
     pub async fn get(&self, key: &Digest) -> Result<Option<Arc<[u8]>>, Unavailable> {
-        match self {
-            Self::Memory(store) => Ok(store.get(key)),
-            Self::Redis(redis, kind) => {
-                let name = shared::key(kind, key.as_bytes());
-                Ok(redis
-                    .command::<Option<Vec<u8>>>(redis::cmd("GET").arg(name))
-                    .await?
-                    .map(Arc::from))
-            }
-        }
+        let Some(redis) = &self.redis else { return Ok(self.memory.get(key)) };
+        let value: Option<Vec<u8>> = redis.command(redis::cmd("GET").arg(self.name(key))).await?;
+        Ok(value.map(Arc::from))
     }
 
     pub async fn remove(&self, key: &Digest) -> Result<(), Unavailable> {
-        match self {
-            Self::Memory(store) => store.remove(key),
-            Self::Redis(redis, kind) => {
-                let name = shared::key(kind, key.as_bytes());
-                redis.command::<()>(redis::cmd("DEL").arg(name)).await?;
-            }
+        if let Some(redis) = &self.redis {
+            redis.command::<()>(redis::cmd("DEL").arg(self.name(key))).await?;
         }
+        self.memory.remove(key);
         Ok(())
+    }
+
+    fn name(&self, key: &Digest) -> String {
+        shared::key(self.kind, key.as_bytes())
+    }
+}
+
+impl From<Full> for ShelfError {
+    fn from(_: Full) -> Self {
+        Self::Full
     }
 }
 

@@ -92,8 +92,10 @@ impl Grant {
 }
 
 impl Allowed {
+    pub const ANYWHERE: &str = "*";
+
     pub fn new(scope: Scope, resources: &[&str]) -> Self {
-        let places = if resources.is_empty() { &["*"] } else { resources };
+        let places = if resources.is_empty() { &[Self::ANYWHERE] } else { resources };
         let at = |place| scope.iter().chain([""]).map(move |name| format!("{place}#{name}"));
         let pairs: Vec<String> = places.iter().flat_map(at).collect();
         Self { resources: pairs.iter().map(String::as_str).collect(), scope }

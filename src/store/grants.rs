@@ -1,6 +1,7 @@
 //! Grants.
 
 use sqlx::Row;
+use sqlx::any::AnyRow;
 
 use super::columns::{json, named, to_json};
 use super::{Db, Result, Tx};
@@ -9,21 +10,32 @@ use crate::model::{Grant, GrantTerms};
 
 impl Db {
     pub async fn grant(&self, id: &str) -> Result<Option<Grant>> {
-        let sql = "SELECT client_id, user_id, session_id, scope, terms, revoked_at FROM grants
+        let sql = "SELECT id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
                    WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
-        let Some(row) = self.query(sql).bind(id).fetch_optional(self.readers()).await? else {
-            return Ok(None);
-        };
-        Ok(Some(Grant {
-            id: id.to_owned(),
-            client_id: row.try_get("client_id")?,
-            user_id: row.try_get("user_id")?,
-            session_id: row.try_get("session_id")?,
-            scope: named(&row, "scope")?,
-            terms: json(&row, "terms")?,
-            revoked_at: row.try_get("revoked_at")?,
-        }))
+        let row = self.query(sql).bind(id).fetch_optional(self.readers()).await?;
+        row.as_ref().map(grant).transpose()
     }
+
+    /// The live ones, also of sessions that have ended.
+    pub async fn offline_grants_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<Grant>> {
+        let sql = "SELECT id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3
+                     AND offline = 1 AND revoked_at IS NULL AND expires_at > $4";
+        let rows = self.query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
+        rows.iter().map(grant).collect()
+    }
+}
+
+fn grant(row: &AnyRow) -> Result<Grant> {
+    Ok(Grant {
+        id: row.try_get("id")?,
+        client_id: row.try_get("client_id")?,
+        user_id: row.try_get("user_id")?,
+        session_id: row.try_get("session_id")?,
+        scope: named(row, "scope")?,
+        terms: json(row, "terms")?,
+        revoked_at: row.try_get("revoked_at")?,
+    })
 }
 
 impl Tx {

@@ -1,7 +1,9 @@
 // Real nginx, Traefik and Caddy with the configurations in examples/forward_auth, and the gateway as its own proxy.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import http from 'node:http';
 import path from 'node:path';
+import { json } from 'node:stream/consumers';
 import { after, before, test } from 'node:test';
 import { assertAccessible, launchBrowser, logInAndAllow, openPage } from './support/browser.mjs';
 import { ALICE, apiFor, serve, startProvider } from './support/postern.mjs';
@@ -40,6 +42,11 @@ before(async () => {
 });
 
 after(() => browser?.close());
+
+async function tokenFrom(issuer) {
+  const body = new URLSearchParams({ grant_type: 'client_credentials', client_id: 'job', client_secret: SECRET });
+  return (await (await fetch(`${issuer}/oauth/token`, { method: 'POST', body })).json()).access_token;
+}
 
 /** The API `orders` and the browser app `wiki`, behind the proxy of this name or else behind the gateway. */
 async function arrange(t, name, api) {
@@ -80,8 +87,7 @@ async function arrange(t, name, api) {
 for (const name of Object.keys(PROXIES)) {
   test(`${name} passes on the gateway's decision and identity headers`, async (t) => {
     const { origin, issuer } = await arrange(t, name, 'orders');
-    const body = new URLSearchParams({ grant_type: 'client_credentials', client_id: 'job', client_secret: SECRET });
-    const { access_token: token } = await (await fetch(`${issuer}/oauth/token`, { method: 'POST', body })).json();
+    const token = await tokenFrom(issuer);
     const forged = { 'x-auth-request-user': 'root', 'x-forwarded-uri': '/orders/items', 'x-forwarded-method': 'GET' };
     const call = (target, options = {}) => fetch(origin + target, { headers: { authorization: `Bearer ${token}`, ...forged }, ...options });
 
@@ -104,6 +110,16 @@ for (const name of Object.keys(PROXIES)) {
       assert.equal(answer.status, status, target);
       if (header) assert.match(answer.headers.get(header), value);
     }
+  });
+}
+
+for (const name of Object.keys(PROXIES)) {
+  test(`behind ${name}, a caller cannot have an identity header dropped`, async (t) => {
+    const { origin, issuer } = await arrange(t, name, 'orders');
+    const headers = { authorization: `Bearer ${await tokenFrom(issuer)}`, connection: 'X-Auth-Request-User' };
+    const answer = await new Promise((resolve) => http.get(`${origin}/orders/items`, { headers }, resolve));
+    if (answer.statusCode === 400) answer.resume();
+    else assert.equal((await json(answer))['x-auth-request-user'], 'job');
   });
 }
 

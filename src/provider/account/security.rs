@@ -133,10 +133,16 @@ async fn unlink(visit: &Visit<'_>, key: &str) -> Result<Response, OAuthError> {
         return Ok(visit.go_to(SECURITY_PATH));
     };
     let devices = cx.db().sessions_of(&visit.user().id, cx.now()).await?;
+    let grants = cx.db().offline_grants_of(&visit.user().id, cx.now()).await?;
     let (mut tx, user) = visit.begin().await?;
     tx.delete_link(&link.link, &user.id).await?;
     for device in devices.iter().filter(|it| it.session.upstream() == Some(&link.upstream)) {
         tx.cut_off(&device.session, cx.now()).await?;
+    }
+    for grant in &grants {
+        if grant.terms.via.as_ref().is_some_and(|via| via.upstream == link.upstream) {
+            tx.revoke_grant(&grant.id, cx.now()).await?;
+        }
     }
     visit.finish(tx, Change::Unlinked(&link.upstream), SECURITY_PATH).await
 }

@@ -90,7 +90,11 @@ impl Flow<'_> {
     }
 
     pub fn to_allow(&self, person: &SignedIn) -> Allowed {
-        let resources: Vec<_> = self.resources().map(|resource| resource.url.as_str()).collect();
+        let mut resources: Vec<_> = self.resources().map(|it| it.url.as_str()).collect();
+        // A token for one of the client's own audiences is as wide as one that names no resource.
+        if resources.len() < self.parked.request.resources.len() {
+            resources.push(Allowed::ANYWHERE);
+        }
         Allowed::new(self.consent_scope(person), &resources)
     }
 

@@ -21,7 +21,7 @@ export class FakeClock {
       FAKETIME_TIMESTAMP_FILE: this.#file,
       FAKETIME_NO_CACHE: '1',
       FAKETIME_DONT_FAKE_MONOTONIC: withTimers ? '0' : '1',
-      });
+    });
     // The library's shared memory outlives a killed process.
     const leftovers = (pid) => [`/dev/shm/faketime_shm_${pid}`, `/dev/shm/sem.faketime_sem_${pid}`];
     node.site.lab.atEnd(() => node.pids.flatMap(leftovers).forEach((file) => fs.rmSync(file, { force: true })));

@@ -102,7 +102,7 @@ export class Load {
   ledger = new Ledger();
   answers = [];
   #isRunning = true;
-    #workers;
+  #workers;
   #busy = 0;
   #gate;
 

@@ -107,3 +107,17 @@ async fn signing_a_device_out_also_ends_its_offline_tokens_and_nobody_elses() {
     assert!(!is_signed_in(&mut second).await && !is_signed_in(&mut third).await);
     assert!(is_signed_in(&mut bob).await);
 }
+
+#[tokio::test]
+async fn signing_out_all_others_also_ends_the_offline_tokens_of_ended_sign_ins() {
+    let postern = Postern::start("").await;
+    let (shop, offline) = (postern.app("shop"), [("scope", "openid offline_access")]);
+    let earlier = shop.sign_in(&offline).await;
+    postern.pass(13 * 3600).await;
+    let mut browser = signed_in(&postern, "alice").await;
+    let own = shop.sign_in_with(&mut browser, "alice", &offline).await;
+    assert_contains(&browser.open("/account/devices").await.body, "from earlier sign-ins");
+    assert!(!press(&mut browser, "/account/devices", "*").await.body.contains("earlier sign-ins"));
+    shop.refresh(&earlier, &[]).await.assert_error(400, "invalid_grant");
+    shop.refresh(&own, &[]).await.ok();
+}

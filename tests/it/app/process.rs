@@ -147,6 +147,14 @@ async fn no_secret_reaches_the_log_even_at_debug_level() {
         site.register(json!({})).bearer("canary"),
         site.get("/oauth/register/shop").bearer("canary"),
         shop.revoke(tokens.text("refresh_token")),
+        shop.poll(&json!({"device_code": "canary"})),
+        shop.exchange(&tokens, &[("actor_token", "canary")]),
+        shop.push(&[("redirect_uri", "https://other.example/?token=canary")]),
+        shop.client_credentials(&[]).header("dpop", &assertion),
+        site.http
+            .get(&shop.url_of_pushed(
+                &json!({"request_uri": "urn:ietf:params:oauth:request_uri:canary"}),
+            )),
         shop.using(Auth::Basic("canary".into())).client_credentials(&[]),
         shop.using(Auth::Assertion(assertion.clone())).client_credentials(&[]),
         shop.token(&[(&secret, "1"), (&secret, "2")]),

@@ -30,6 +30,20 @@ async fn a_link_leads_to_the_local_account_until_it_is_unlinked() {
 }
 
 #[tokio::test]
+async fn unlinking_ends_the_offline_tokens_that_came_through_the_link() {
+    let upstream = Upstream::start().await;
+    let postern = Postern::start(&upstream.entry("corp", "")).await;
+    let (shop, offline) = (postern.app("shop"), [("scope", "openid offline_access")]);
+    link(&upstream, signed_in(&postern, "alice").await).await;
+    let through = upstream.finish(&mut upstream.visit(&postern, &offline).await).await;
+    let local = shop.sign_in(&offline).await;
+    postern.pass(13 * 3600).await;
+    press(&mut signed_in(&postern, "alice").await, SECURITY, "unlink").await;
+    shop.refresh(&through, &[]).await.assert_error(400, "invalid_grant");
+    shop.refresh(&local, &[]).await.ok();
+}
+
+#[tokio::test]
 async fn linking_needs_a_recent_local_login_from_start_to_end() {
     let upstream = Upstream::start().await;
     let postern =

@@ -107,6 +107,31 @@ async fn a_person_signs_in_and_the_app_learns_who_while_the_browser_gets_no_toke
 }
 
 #[tokio::test]
+#[ignore = "needs redis-server"]
+async fn with_redis_a_sign_in_begins_on_one_node_and_holds_on_both() {
+    let (redis, mut pair) = (Redis::start().await, serving("").await);
+    for home in [&pair.postern.home, &pair.alone.home] {
+        home.write(
+            "postern.toml",
+            format!("redis = '{}'\n{}", redis.url(), home.read("postern.toml")),
+        );
+    }
+    pair.postern.restart().await;
+    pair.alone.restart().await;
+    let [one, other] = pair.gateways();
+    let mut person = Person::new(&pair, one.clone());
+    let callback = person.way_back("/orders/", "alice").await;
+    person.at_app.site.http = other.clone();
+    person.visit(&callback).await.assert_status(303);
+    for node in [one, other] {
+        person.at_app.site.http = node;
+        person.fetch("GET", "/orders/items").await.ok();
+    }
+    redis.run::<()>(&["FLUSHALL"]);
+    assert_eq!(person.fetch("GET", "/orders/items").await.outcome(), NOT_SIGNED_IN);
+}
+
+#[tokio::test]
 async fn the_same_policies_apply_and_a_refusal_is_a_page() {
     let reserved = "[[scopes]]\nname = 'orders:read'\ngroups = ['staff']";
     let pair = Pair::serving(&[reserved, &wiki("")].concat(), &entry(""), for_provider).await;
@@ -273,7 +298,8 @@ async fn a_token_that_the_api_never_takes_ends_in_a_page_and_not_in_a_loop() {
 #[tokio::test]
 async fn no_other_api_lets_a_caller_write_the_identity_headers() {
     let mut pair = serving("").await;
-    pair.alone.api(&keyless(json!({"api_id": "files", "proxy": {"listen_path": "/files/"}})));
+    let files = keyless(json!({"api_id": "files", "proxy": {"listen_path": "/files/"}}));
+    pair.alone.write("apps/files.json", &files);
     pair.alone.restart().await;
     let seen = pair.alone.get("/files/").header("x-auth-request-user", "root").await.ok();
     assert!(!seen["headers"].has("x-auth-request-user"));

@@ -117,7 +117,7 @@ async fn each_request_has_one_record_and_no_record_has_a_secret() {
     let policies = json!({"all": patched(allowing("/items", &["GET"]), json!({"tags": ["gold"]}))});
     let mut rig = Rig::start(api, policies, "").await;
     let hostile = "eve\"}\n{\"alias\":\"root";
-    rig.get(&format!("/orders/items?t={}", alice())).await.ok();
+    let reply = rig.get(&format!("/orders/items?t={}", alice())).await;
     rig.get("/orders/admin").bearer(&token(json!({"sub": hostile}))).await.assert_status(403);
     rig.call("forged").await.assert_status(403);
     rig.get("/other").await.assert_status(404);
@@ -129,7 +129,7 @@ async fn each_request_has_one_record_and_no_record_has_a_secret() {
     let first = json!({
         "time": "2027-01-15T08:00:00Z", "address": "127.0.0.1", "method": "GET", "path": "/orders/items",
         "api": "orders", "alias": "alice", "session": ALICE_SESSION, "policies": ["all"], "tags": ["gold"],
-        "status": 200, "outcome": "proxied", "micros": 0,
+        "status": 200, "outcome": "proxied", "request_id": reply.header("x-request-id"), "micros": 0,
     });
     assert_eq!((&records[0], records[1].text("alias")), (&first, hostile));
     assert!(!rig.home.read("access.log").contains(CONTROL_SECRET));

@@ -126,6 +126,10 @@ async fn a_stripped_token_is_emptied_and_an_injected_claim_cannot_be_supplied() 
     let request = ask(&rig, "GET", "/orders/").header("x-token", &alice());
     assert_eq!(request.clone().await.assert_status(200).headers["x-token"], "");
     request.header("x-team", "admins").await.assert_status(400);
+    let of_a_team = ask(&rig, "GET", "/orders/").header("x-token", &token(json!({"team": "red"})));
+    for (sent, status) in [("red", 200), ("admins", 400)] {
+        of_a_team.clone().header("x-team", sent).await.assert_status(status);
+    }
 }
 
 #[tokio::test]

@@ -167,8 +167,14 @@ async fn a_connections_own_headers_go_no_further_either_way() {
         request = request.header(name, value);
     }
     let reply = request.await;
-    let passed =
-        ["host", "x-forwarded-for", "x-reply-connection", "x-reply-keep-alive", "x-reply-x-back"];
+    let passed = [
+        "host",
+        "x-forwarded-for",
+        "x-reply-connection",
+        "x-reply-keep-alive",
+        "x-reply-x-back",
+        "x-request-id",
+    ];
     assert_eq!(reply.ok()["headers"].names(), passed);
     assert_eq!([reply.header("x-back"), reply.header("keep-alive")], ["", ""]);
 }

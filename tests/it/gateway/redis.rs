@@ -175,6 +175,25 @@ async fn a_token_split_on_one_node_is_whole_on_the_other_and_redis_learns_nothin
 
 #[tokio::test]
 #[ignore = "needs redis-server"]
+async fn a_node_stores_no_more_in_redis_than_its_budget() {
+    let issuer = Mock::start().await;
+    let endpoint = issuer.url("/token");
+    let entry = format!(
+        "split_token_bytes = 4096\n[[gateway.split_tokens]]\npath = '/token'\ntoken_endpoint = '{endpoint}'\napis = ['orders']"
+    );
+    let (redis, nodes) = two_nodes(json!({}), &entry).await;
+    let mut statuses = Vec::new();
+    for number in 0..30 {
+        issuer.json("/token", &json!({"access_token": token(json!({"jti": number}))}));
+        statuses.push(nodes[0].http().post("/token").await.status);
+    }
+    let stored = redis.run::<Vec<String>>(&["KEYS", "postern:split:*"]).len();
+    assert!((1..30).contains(&stored));
+    assert_eq!(statuses, [vec![200; stored], vec![503; 30 - stored]].concat());
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
 async fn a_deleted_session_reaches_every_node_also_after_an_outage() {
     let (mut redis, mut nodes) = two_nodes(json!({}), "").await;
     let sessions = [
@@ -207,7 +226,7 @@ async fn its_certificate_and_password_are_checked_and_the_password_is_never_told
         (redis.tls_url(), &redis.authority, None),
         (redis.tls_url(), &Authority::new(), Some("certificate")),
         (redis.tls_url().replace("localhost", "127.0.0.1"), &redis.authority, Some("certificate")),
-        (redis.url().replace("%2F", "-"), &redis.authority, Some("uthentication")),
+        (redis.url().replace("%2F", "-"), &redis.authority, Some("WRONGPASS")),
     ] {
         let rig = node(&format!("redis = '{url}'"), authority, &json!({}), "").await;
         let failure = rig.tick().await.err();

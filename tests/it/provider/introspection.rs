@@ -160,6 +160,17 @@ async fn a_client_cannot_revoke_anothers_tokens() {
 }
 
 #[tokio::test]
+async fn a_revocation_that_cannot_be_published_is_not_acknowledged() {
+    let postern = Postern::start("").await;
+    let shop = postern.app("shop");
+    let tokens = shop.sign_in(&[]).await;
+    postern.home.database.execute("ALTER TABLE revocations RENAME TO no_revocations").await;
+    for token in ["access_token", "refresh_token"].map(|name| tokens.text(name)) {
+        assert!(shop.revoke(token).await.status >= 500);
+    }
+}
+
+#[tokio::test]
 async fn a_failure_of_storage_is_never_a_200() {
     let postern = Postern::start("").await;
     let (shop, database) = (postern.app("shop"), &postern.home.database);

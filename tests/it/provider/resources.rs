@@ -119,6 +119,16 @@ async fn a_consent_for_one_resource_gives_nothing_at_another_or_at_large() {
 }
 
 #[tokio::test]
+async fn a_clients_own_audience_does_not_ride_on_the_consent_for_a_resource() {
+    let own = "https://wiki.example/api";
+    let postern = with_resources(&client("wiki", &format!("audience = '{own}'"))).await;
+    let (wiki, mut browser) = (postern.app("wiki"), postern.browser());
+    browser.go_through(&wiki.url(&[("resource", NOTES)]), "alice").await.granted();
+    let both = wiki.url(&[("resource", NOTES), ("resource", own), ("prompt", "none")]);
+    assert_eq!(browser.open(&both).await.error(), "consent_required");
+}
+
+#[tokio::test]
 async fn a_resource_knows_a_person_by_one_subject_whichever_client_calls() {
     let postern = with_resources(&client("neighbour", "sector = 'api.example'")).await;
     let subject = async |app: App, resource| {

@@ -2,12 +2,16 @@
 
 use crate::support::*;
 
+const PENDING: &str = "400 authorization_pending";
+
 /// The places that accept `token`.
 async fn takers(postern: &Postern, wiki: &App, record: &Value, token: &str) -> Vec<&'static str> {
     let leads_on = async |parameter| wiki.first_page(&[(parameter, token)]).await.kind() == "login";
     let mut in_place_of_cookies = wiki.signed_in_browser().await.0;
     in_place_of_cookies.cookies.values_mut().for_each(|value| *value = token.into());
     let as_own = json!({"refresh_token": token, "registration_access_token": token});
+    let relay = postern.app("relay");
+    let as_pushed = wiki.url_of_pushed(&json!({"request_uri": token}));
     let places = [
         ("userinfo", postern.userinfo(token).await.status == 200),
         ("gateway", postern.gateway().get("/orders/").bearer(token).await.status == 200),
@@ -21,6 +25,10 @@ async fn takers(postern: &Postern, wiki: &App, record: &Value, token: &str) -> V
         ),
         ("refresh", wiki.refresh(&as_own, &[]).await.status == 200),
         ("code", wiki.redeem(token, &[]).await.status == 200),
+        ("exchange", relay.exchange(&json!({"access_token": token}), &[]).await.status == 200),
+        ("device", wiki.poll(&json!({"device_code": token})).await.outcome() == PENDING),
+        ("pushed", postern.browser().open(&as_pushed).await.kind() == "login"),
+        ("proof", wiki.client_credentials(&[]).header("dpop", token).await.status == 200),
         ("registration", postern.register(json!({})).bearer(token).await.status == 201),
         ("management", postern.manage("GET", &record.with(as_own)).await.status == 200),
         ("session", in_place_of_cookies.open(&wiki.url(&[])).await.kind() != "login"),
@@ -67,10 +75,13 @@ async fn each_token_is_taken_only_where_it_belongs() {
         let entry = format!(
             "token_endpoint_auth_method = 'client_secret_jwt'\naccess_token_typ = {typ:?}
              id_token_signed_response_alg = {alg:?}\nuserinfo_signed_response_alg = {alg:?}
-             backchannel_logout_uri = {:?}",
-            mock.answer("/logout", 200, &[], "")
+             backchannel_logout_uri = {:?}\naudience = ['orders', 'relay']\ngrant_types = {:?}",
+            mock.answer("/logout", 200, &[], ""),
+            ["authorization_code", "implicit", "refresh_token", "client_credentials", DEVICE_GRANT],
         );
-        let postern = with_gateway(&mock, &client("wiki", &entry)).await;
+        let relay =
+            client("relay", &format!("response_types =\ngrant_types = [{EXCHANGE_GRANT:?}]"));
+        let postern = with_gateway(&mock, &(client("wiki", &entry) + &relay)).await;
         let key = Key::secret("HS256", secret_of("wiki"));
         let wiki = postern.app("wiki").signing_with(&key);
         let (mut browser, ended) = wiki.signed_in_browser().await;
@@ -83,8 +94,14 @@ async fn each_token_is_taken_only_where_it_belongs() {
         let cookie = browser.cookies.iter().find(|(name, _)| name.contains("session")).unwrap().1;
         assert_eq!(Jwt::parse(tokens.text("access_token")).header["typ"], typ);
         for (token, places) in [
-            (tokens.text("access_token"), "userinfo gateway introspection"),
-            (wiki.client_credentials(&[]).await.ok().text("access_token"), "gateway introspection"),
+            (tokens.text("access_token"), "userinfo gateway introspection exchange"),
+            (
+                wiki.client_credentials(&[]).await.ok().text("access_token"),
+                "gateway introspection exchange",
+            ),
+            (wiki.start_device(&[]).await.ok().text("device_code"), "device"),
+            (wiki.push(&[]).await.json().text("request_uri"), "pushed"),
+            (&postern.proof(&Key::generate("ES256"), "/oauth/token"), "proof"),
             (tokens.text("id_token"), "hint logout"),
             (tokens.text("refresh_token"), "introspection refresh"),
             (&wiki.code(&[]).await, "code"),
