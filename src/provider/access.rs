@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::Cx;
 use crate::base::{Digest, Timestamp};
-use crate::jose::{Claims, UnverifiedJws};
+use crate::jose::{Claims, JwsError, UnverifiedJws};
 use crate::model::{Client, Grant, Session, User};
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
@@ -149,7 +149,7 @@ pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError
         return Err(invalid("it is too long"));
     }
     let claims = if is_jwt(token) {
-        jwt_claims(cx, token)?
+        jwt_claims(cx, token).await?
     } else {
         cx.db()
             .opaque_token(Digest::of(token))
@@ -164,12 +164,30 @@ pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError
 }
 
 /// RFC 9068 §4. Where the `typ` is plain, `client_id` tells: nothing else that we sign has one.
-fn jwt_claims(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
+async fn jwt_claims(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
     let jws = UnverifiedJws::parse(token, cx.limits()).map_err(invalid)?;
-    let claims = cx.provider.keys.published.keys.verify(&jws).map_err(invalid)?;
+    let verified = match cx.provider.keys.published.keys.verify(&jws) {
+        Err(JwsError::UnknownKey) => Box::pin(verify_with_newest_keys(cx, &jws)).await?,
+        verified => verified,
+    };
+    let claims = verified.map_err(invalid)?;
     let is_access_token = AccessTokenType::ALL.iter().any(|typ| jws.has_type(typ.as_str()))
         && claims.contains_key("client_id");
     is_access_token.then_some(claims).ok_or_else(|| invalid("it is not an access token"))
+}
+
+/// Another node may have signed with a key that it made a moment ago. Taking that token for a stranger's
+/// would have its revocation acknowledged and not carried out.
+async fn verify_with_newest_keys(
+    cx: &Cx,
+    jws: &UnverifiedJws<'_>,
+) -> store::Result<Result<Claims, JwsError>> {
+    if let Some(kid) = jws.kid().filter(|kid| !kid.contains('\0'))
+        && cx.db().public_key(kid).await?.is_some()
+    {
+        cx.directory().refresh().await?;
+    }
+    Ok(cx.directory().latest(&cx.provider).keys.published.keys.verify(jws))
 }
 
 fn invalid(cause: impl std::fmt::Display) -> OAuthError {

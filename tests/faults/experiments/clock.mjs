@@ -37,7 +37,10 @@ export const clockSteps = {
     site.config.gateway.proxy_default_timeout = TIMEOUT_S;
     site.config.sessions = { login_timeout: 3 * HOUR_S };
     const clock = new FakeClock(node, { withTimers: false });
+    // A token that is dated before its client was made counts as an earlier client's.
+    clock.set(-HOUR_S);
     const app = await site.start();
+    clock.set(0);
     const load = await Load.start(app);
     const { valid } = load.props;
     const [keys, assertion] = [await app.keys(), await app.assertion('5m')];

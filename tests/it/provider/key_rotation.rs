@@ -123,6 +123,21 @@ async fn nodes_that_rotate_together_make_one_successor() {
 }
 
 #[tokio::test]
+async fn a_node_that_has_not_polled_knows_and_revokes_the_tokens_of_a_new_key() {
+    let postern = Postern::start("").await;
+    let (shop, second) = (postern.app("shop"), postern.second_node().await);
+    let with_a_new_key = async || {
+        postern.run("key rotate --now").await.ok();
+        postern.tick().await;
+        shop.client_credentials(&[]).await.ok().text("access_token").to_owned()
+    };
+    assert_eq!(shop.at(&second).introspect(&with_a_new_key().await).await.ok()["active"], true);
+    let token = with_a_new_key().await;
+    shop.at(&second).revoke(&token).await.assert_status(200);
+    assert_eq!(shop.introspect(&token).await.ok()["active"], false);
+}
+
+#[tokio::test]
 async fn a_new_default_algorithm_signs_at_once_and_old_tokens_still_verify() {
     let mut postern = Postern::start("").await;
     let before = postern.app("shop").sign_in(&[]).await;
