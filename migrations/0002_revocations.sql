@@ -12,6 +12,7 @@ CREATE TABLE revocations (
     PRIMARY KEY (tenant_id, provider_id, kind, subject)
 );
 CREATE INDEX revocations_by_sequence ON revocations (sequence);
+CREATE INDEX revocations_by_provider ON revocations (tenant_id, provider_id, sequence);
 CREATE INDEX revocations_by_expiry ON revocations (expires_at);
 
 -- The highest sequence given out. It rises in the revoking transaction, so sequences become visible in order.

@@ -50,7 +50,7 @@ async fn check_holder(
         if proof.jkt != *jkt {
             return Err(ErrorCode::InvalidToken.with("The token is bound to another key."));
         }
-        let mut tx = cx.db().begin().await?;
+        let mut tx = cx.db().begin_brief().await?;
         dpop::spend(&mut tx, &proof, cx.now()).await?;
         Ok(tx.commit().await?)
     };

@@ -2,10 +2,8 @@
 
 use schemars::JsonSchema;
 use serde::Serialize;
-use sqlx::Row;
-use sqlx::any::AnyRow;
 
-use super::{Db, Listing, Result, Search};
+use super::{Db, Listing, Result, Row, Search};
 use crate::base::Timestamp;
 
 #[derive(Debug, Serialize, JsonSchema)]
@@ -40,12 +38,12 @@ impl Db {
                    FROM sessions s JOIN visible_users u ON u.tenant_id = s.tenant_id AND u.id = s.user_id
                    WHERE s.tenant_id = $1 AND s.provider_id = $2 AND s.expires_at > $3 AND u.search LIKE $4 ESCAPE '!'
                    ORDER BY s.expires_at DESC, s.id LIMIT $5 OFFSET $6";
-        let summary = |row: &AnyRow| {
+        let summary = |row: &Row| {
             Ok(SessionSummary {
-                id: row.try_get("id")?,
-                user_id: row.try_get("user_id")?,
-                username: row.try_get("username")?,
-                methods: row.try_get("methods")?,
+                id: row.get("id")?,
+                user_id: row.get("user_id")?,
+                username: row.get("username")?,
+                methods: row.get("methods")?,
                 authenticated_at: time(row, "authenticated_at")?,
                 expires_at: time(row, "expires_at")?,
             })
@@ -64,13 +62,13 @@ impl Db {
                    WHERE g.tenant_id = $1 AND g.provider_id = $2 AND g.expires_at > $3 AND g.revoked_at IS NULL
                      AND (u.search LIKE $4 ESCAPE '!' OR LOWER(g.client_id) LIKE $4 ESCAPE '!')
                    ORDER BY g.expires_at DESC, g.id LIMIT $5 OFFSET $6";
-        let summary = |row: &AnyRow| {
+        let summary = |row: &Row| {
             Ok(GrantSummary {
-                id: row.try_get("id")?,
-                user_id: row.try_get("user_id")?,
-                username: row.try_get("username")?,
-                client_id: row.try_get("client_id")?,
-                scope: row.try_get("scope")?,
+                id: row.get("id")?,
+                user_id: row.get("user_id")?,
+                username: row.get("username")?,
+                client_id: row.get("client_id")?,
+                scope: row.get("scope")?,
                 created_at: time(row, "created_at")?,
                 expires_at: time(row, "expires_at")?,
             })
@@ -86,11 +84,11 @@ impl Db {
             .bind(id)
             .fetch_optional(self.readers())
             .await?
-            .map(|row| row.try_get(0))
+            .map(|row| row.get(0))
             .transpose()?)
     }
 }
 
-fn time(row: &AnyRow, column: &str) -> Result<String> {
-    Ok(row.try_get::<Timestamp, _>(column)?.to_string())
+fn time(row: &Row, column: &str) -> Result<String> {
+    Ok(row.get::<Timestamp>(column)?.to_string())
 }

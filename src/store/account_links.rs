@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::columns::json;
-use super::{Db, Query, Result, Ticket, Tx};
+use super::{Db, Query, Result, Row, Ticket, Tx};
 use crate::base::{Digest, Secret, Span, Timestamp, random};
 use crate::model::{AccountLink, LinkSeries};
 use crate::oauth::Issuer;
@@ -52,7 +52,7 @@ impl Tx {
     /// Follows `hold_user`.
     pub async fn is_superseded(&mut self, link: &AccountLink) -> Result<bool> {
         let Some(query) = self.db.newest_like(link) else { return Ok(false) };
-        is_another(query.fetch_optional(&mut *self.sql).await?, link)
+        is_another(query.fetch_optional(&mut self.sql).await?, link)
     }
 
     /// Ends the links that `link` replaces, also those whose mail has yet to leave. Follows `hold_user`.
@@ -83,7 +83,7 @@ fn key(user_id: &str, series: LinkSeries) -> Digest {
     Digest::of_parts(&[user_id, series.name()])
 }
 
-fn is_another(newest: Option<sqlx::any::AnyRow>, link: &AccountLink) -> Result<bool> {
+fn is_another(newest: Option<Row>, link: &AccountLink) -> Result<bool> {
     let newest: Option<Newest> = newest.map(|row| json(&row, "payload")).transpose()?;
     Ok(newest.is_some_and(|newest| Some(newest.serial) != link.serial))
 }

@@ -1,10 +1,7 @@
 //! Administrators, and their tokens for the admin API.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::users::user;
-use super::{Db, Result, Store, Ticket, Tx};
+use super::{Db, Query, Result, Row, Store, Ticket, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{Administrator, SetupLink};
 
@@ -34,7 +31,7 @@ impl Ticket for SetupLink {
 impl Store {
     /// Of every tenant, disabled ones too.
     pub async fn administrators(&self) -> Result<Vec<Administrator>> {
-        sqlx::query(ALL).fetch_all(self.readers()).await?.iter().map(administrator).collect()
+        Query::new(ALL).fetch_all(self.readers()).await?.iter().map(administrator).collect()
     }
 
     pub async fn administrator_with_token(
@@ -45,7 +42,7 @@ impl Store {
         let sql = select_administrators!(
             "JOIN api_tokens t ON t.tenant_id = a.tenant_id AND t.user_id = a.user_id WHERE t.digest = $1 AND t.expires_at > $2"
         );
-        let row = sqlx::query(sql).bind(digest).bind(now).fetch_optional(self.readers()).await?;
+        let row = Query::new(sql).bind(digest).bind(now).fetch_optional(self.readers()).await?;
         row.as_ref().map(administrator).transpose()
     }
 }
@@ -66,12 +63,8 @@ impl Db {
     pub async fn api_tokens(&self, user_id: &str, now: Timestamp) -> Result<Vec<ApiToken>> {
         let sql = "SELECT id, label, expires_at FROM api_tokens
                    WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3 ORDER BY expires_at, id";
-        let token = |row: &AnyRow| {
-            Ok(ApiToken {
-                id: row.try_get(0)?,
-                label: row.try_get(1)?,
-                expires_at: row.try_get(2)?,
-            })
+        let token = |row: &Row| {
+            Ok(ApiToken { id: row.get(0)?, label: row.get(1)?, expires_at: row.get(2)? })
         };
         self.tenant_query(sql)
             .bind(user_id)
@@ -86,7 +79,7 @@ impl Db {
 
 impl Tx {
     pub async fn administrators(&mut self) -> Result<Vec<Administrator>> {
-        sqlx::query(ALL).fetch_all(&mut *self.sql).await?.iter().map(administrator).collect()
+        Query::new(ALL).fetch_all(&mut self.sql).await?.iter().map(administrator).collect()
     }
 
     pub async fn save_administrator(
@@ -148,10 +141,10 @@ impl Tx {
     }
 }
 
-fn administrator(row: &AnyRow) -> Result<Administrator> {
+fn administrator(row: &Row) -> Result<Administrator> {
     Ok(Administrator {
         user: user(row)?,
-        home: row.try_get("tenant_id")?,
-        limited_to: row.try_get("limited_to")?,
+        home: row.get("tenant_id")?,
+        limited_to: row.get("limited_to")?,
     })
 }

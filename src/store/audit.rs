@@ -3,12 +3,10 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use serde_json::Value;
-use sqlx::Row;
-use sqlx::any::AnyRow;
 
 use super::columns::{json, to_json};
 use super::listing::search_text;
-use super::{Db, Listing, Result, Search, Store, Tx};
+use super::{Db, Listing, Query, Result, Row, Search, Store, Tx};
 use crate::base::{Span, Timestamp, random};
 use crate::model::{Event, Realm, RecordedEvent};
 
@@ -37,8 +35,8 @@ impl Store {
             while deleted >= u64::from(BATCH_ROWS) {
                 let mut tx = self.realm(Realm::default()).begin().await?;
                 let query =
-                    sqlx::query(sql).bind(is_refusal).bind(now - kept).bind(i64::from(BATCH_ROWS));
-                deleted = tx.run(query).await?.rows_affected();
+                    Query::new(sql).bind(is_refusal).bind(now - kept).bind(i64::from(BATCH_ROWS));
+                deleted = tx.run(query).await?;
                 tx.commit().await?;
             }
         }
@@ -83,18 +81,14 @@ impl Tx {
     }
 }
 
-fn event(row: &AnyRow) -> Result<RecordedEvent> {
+fn event(row: &Row) -> Result<RecordedEvent> {
     let event = Event {
-        kind: row.try_get("kind")?,
-        actor: row.try_get("actor")?,
-        subject: row.try_get("subject")?,
-        address: row.try_get("address")?,
-        reference: row.try_get("reference")?,
+        kind: row.get("kind")?,
+        actor: row.get("actor")?,
+        subject: row.get("subject")?,
+        address: row.get("address")?,
+        reference: row.get("reference")?,
         details: json(row, "details")?,
     };
-    Ok(RecordedEvent {
-        id: row.try_get("id")?,
-        at: row.try_get::<Timestamp, _>("at")?.to_string(),
-        event,
-    })
+    Ok(RecordedEvent { id: row.get("id")?, at: row.get::<Timestamp>("at")?.to_string(), event })
 }

@@ -3,12 +3,10 @@
 use std::collections::BTreeSet;
 
 use serde_json::Value;
-use sqlx::Row;
-use sqlx::any::AnyRow;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
-use super::{Db, Listing, Result, Search, Tx};
+use super::{Db, Listing, Result, Row, Search, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::jose::Alg;
 use crate::model::{Client, ClientSecrets};
@@ -59,7 +57,7 @@ impl Db {
 
     pub async fn self_registered_clients(&self) -> Result<u64> {
         let sql = "SELECT COUNT(*) FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND origin = 'registered'";
-        Ok(self.query(sql).fetch_one(self.readers()).await?.try_get::<i64, _>(0)?.unsigned_abs())
+        Ok(self.query(sql).fetch_one(self.readers()).await?.get::<i64>(0)?.unsigned_abs())
     }
 
     /// The algorithms that clients have asked for by name.
@@ -67,38 +65,36 @@ impl Db {
         let sql = "SELECT DISTINCT key_algs FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND origin <> 'removed'";
         let mut algs = BTreeSet::new();
         for row in self.query(sql).fetch_all(self.readers()).await? {
-            for name in row.try_get::<String, _>(0)?.split_whitespace() {
+            for name in row.get::<String>(0)?.split_whitespace() {
                 algs.insert(name.parse::<Alg>().map_err(unreadable)?);
             }
         }
         Ok(algs)
     }
 
-    fn read_client(&self, row: &AnyRow) -> Result<Client> {
-        let (id, sealed): (String, Vec<u8>) = (row.try_get("id")?, row.try_get("sealed_secrets")?);
+    fn read_client(&self, row: &Row) -> Result<Client> {
+        let (id, sealed): (String, Vec<u8>) = (row.get("id")?, row.get("sealed_secrets")?);
         let secrets = self.store.master_key().open(&self.place(SECRETS, &id), &sealed)?;
         Ok(Client {
             metadata: json(row, "metadata")?,
             secrets: serde_json::from_slice(&secrets).map_err(unreadable)?,
-            sector: row.try_get("sector")?,
+            sector: row.get("sector")?,
             origin: named(row, "origin")?,
-            disabled_at: row.try_get("disabled_at")?,
-            created_at: row.try_get("created_at")?,
+            disabled_at: row.get("disabled_at")?,
+            created_at: row.get("created_at")?,
         })
     }
 }
 
 impl Tx {
     pub async fn client(&mut self, id: &str) -> Result<Option<Client>> {
-        let row = self.query(BY_ID).bind(id).fetch_optional(&mut *self.sql).await?;
+        let row = self.query(BY_ID).bind(id).fetch_optional(&mut self.sql).await?;
         row.map(|row| self.db.read_client(&row)).transpose()
     }
 
     pub async fn declared_clients(&mut self) -> Result<Vec<Client>> {
-        let rows = self
-            .query(select_clients!("AND origin = 'declared'"))
-            .fetch_all(&mut *self.sql)
-            .await?;
+        let rows =
+            self.query(select_clients!("AND origin = 'declared'")).fetch_all(&mut self.sql).await?;
         rows.iter().map(|row| self.db.read_client(row)).collect()
     }
 

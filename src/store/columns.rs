@@ -3,18 +3,12 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use sqlx::any::{AnyRow, AnyTypeInfo};
-use sqlx::encode::IsNull;
-use sqlx::error::BoxDynError;
-use sqlx::{Any, Database, Decode, Encode, Row, Type};
 
+use super::sql::{Bind, Cell, Column, Kind, Row};
 use super::{Result, StoreError};
 use crate::base::{Digest, Timestamp};
 use crate::model::Origin;
 use crate::model::fields::drop_defaults;
-
-type Buffer = <Any as Database>::ArgumentBuffer;
-type Encoded = std::result::Result<IsNull, BoxDynError>;
 
 pub(super) fn to_json(value: &impl Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(unreadable)
@@ -27,14 +21,14 @@ pub(super) fn to_sparse_json<T: Serialize + Default>(value: &T) -> Result<String
     Ok(value.to_string())
 }
 
-pub(super) fn json<T: DeserializeOwned>(row: &AnyRow, column: &str) -> Result<T> {
-    serde_json::from_str(&row.try_get::<String, _>(column)?)
+pub(super) fn json<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T> {
+    serde_json::from_str(&row.get::<String>(column)?)
         .map_err(|error| unreadable(format!("{column}: {error}")))
 }
 
 /// A column that holds one of a type's names.
-pub(super) fn named<T: DeserializeOwned>(row: &AnyRow, column: &str) -> Result<T> {
-    serde_json::from_value(Value::String(row.try_get(column)?))
+pub(super) fn named<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T> {
+    serde_json::from_value(Value::String(row.get(column)?))
         .map_err(|error| unreadable(format!("{column}: {error}")))
 }
 
@@ -46,36 +40,24 @@ pub(super) fn unreadable(cause: impl ToString) -> StoreError {
     StoreError::Record(cause.to_string())
 }
 
-impl Type<Any> for Timestamp {
-    fn type_info() -> AnyTypeInfo {
-        <i64 as Type<Any>>::type_info()
-    }
+impl Bind for Timestamp {
+    const KIND: Kind = Kind::Integer;
 
-    fn compatible(column: &AnyTypeInfo) -> bool {
-        <i64 as Type<Any>>::compatible(column)
+    fn cell(self) -> Cell {
+        self.0.cell()
     }
 }
 
-impl Encode<'_, Any> for Timestamp {
-    fn encode_by_ref(&self, buffer: &mut Buffer) -> Encoded {
-        Encode::<Any>::encode(self.0, buffer)
+impl Column for Timestamp {
+    fn read(cell: &Cell) -> Option<Self> {
+        i64::read(cell).map(Self)
     }
 }
 
-impl<'r> Decode<'r, Any> for Timestamp {
-    fn decode(value: <Any as Database>::ValueRef<'r>) -> std::result::Result<Self, BoxDynError> {
-        <i64 as Decode<Any>>::decode(value).map(Self)
-    }
-}
+impl Bind for Digest {
+    const KIND: Kind = Kind::Bytes;
 
-impl Type<Any> for Digest {
-    fn type_info() -> AnyTypeInfo {
-        <Vec<u8> as Type<Any>>::type_info()
-    }
-}
-
-impl Encode<'_, Any> for Digest {
-    fn encode_by_ref(&self, buffer: &mut Buffer) -> Encoded {
-        Encode::<Any>::encode(self.as_bytes().to_vec(), buffer)
+    fn cell(self) -> Cell {
+        self.as_bytes().as_slice().cell()
     }
 }

@@ -1,10 +1,7 @@
 //! What each person has allowed each client.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::named;
-use super::{Db, Result, Tx};
+use super::{Db, Result, Row, Tx};
 use crate::base::Timestamp;
 use crate::model::{Allowed, Consent};
 
@@ -24,11 +21,11 @@ impl Db {
     pub async fn consents(&self, user_id: &str) -> Result<Vec<Consent>> {
         let sql = "SELECT client_id, scope, granted_at FROM consents
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 ORDER BY granted_at DESC, client_id";
-        let consent = |row: &AnyRow| {
+        let consent = |row: &Row| {
             Ok(Consent {
-                client_id: row.try_get("client_id")?,
+                client_id: row.get("client_id")?,
                 scope: named(row, "scope")?,
-                granted_at: row.try_get("granted_at")?,
+                granted_at: row.get("granted_at")?,
             })
         };
         self.query(sql).bind(user_id).fetch_all(self.readers()).await?.iter().map(consent).collect()
@@ -67,12 +64,8 @@ impl Tx {
         more: &Allowed,
         now: Timestamp,
     ) -> Result<()> {
-        let row = self
-            .query(CONSENT)
-            .bind(user_id)
-            .bind(client_id)
-            .fetch_optional(&mut *self.sql)
-            .await?;
+        let row =
+            self.query(CONSENT).bind(user_id).bind(client_id).fetch_optional(&mut self.sql).await?;
         let earlier = row.as_ref().map(allowed).transpose()?.unwrap_or_default();
         let sql = "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, resources, granted_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7)
@@ -89,7 +82,7 @@ impl Tx {
     }
 }
 
-fn allowed(row: &AnyRow) -> Result<Allowed> {
+fn allowed(row: &Row) -> Result<Allowed> {
     let stored = Allowed { scope: named(row, "scope")?, resources: named(row, "resources")? };
     // A consent from before there were resources is confined to none.
     Ok(if stored.resources.is_empty() { Allowed::new(stored.scope, &[]) } else { stored })

@@ -1,10 +1,8 @@
 //! Authenticator apps, passkeys and recovery codes. Like users, they belong to the tenant.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
 use zeroize::Zeroizing;
 
-use super::{Db, Result, Tx};
+use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{Factors, Passkey};
 
@@ -30,9 +28,9 @@ impl Db {
         let codes = "SELECT COUNT(*) FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2";
         let codes = of_user(codes).fetch_one(self.readers()).await?;
         Ok(Factors {
-            totp_added_at: totp.map(|row| row.try_get(0)).transpose()?,
+            totp_added_at: totp.map(|row| row.get(0)).transpose()?,
             passkeys: passkeys.iter().map(passkey).collect::<Result<_>>()?,
-            recovery_codes: codes.try_get::<i64, _>(0)?.unsigned_abs(),
+            recovery_codes: codes.get::<i64>(0)?.unsigned_abs(),
         })
     }
 
@@ -56,7 +54,7 @@ impl Tx {
     pub async fn has_factors(&mut self, user_id: &str) -> Result<bool> {
         let sql = "SELECT user_id FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2
                    UNION ALL SELECT user_id FROM passkeys WHERE tenant_id = $1 AND user_id = $2 LIMIT 1";
-        Ok(self.tenant_query(sql).bind(user_id).fetch_optional(&mut *self.sql).await?.is_some())
+        Ok(self.tenant_query(sql).bind(user_id).fetch_optional(&mut self.sql).await?.is_some())
     }
 
     pub async fn delete_factors(&mut self, user_id: &str) -> Result<()> {
@@ -69,9 +67,9 @@ impl Tx {
 
     pub async fn totp_secret(&mut self, user_id: &str) -> Result<Option<Zeroizing<Vec<u8>>>> {
         let sql = "SELECT sealed_secret FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
-        let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut *self.sql).await?;
+        let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut self.sql).await?;
         let Some(row) = row else { return Ok(None) };
-        let sealed: Vec<u8> = row.try_get(0)?;
+        let sealed: Vec<u8> = row.get(0)?;
         Ok(Some(self.db.store.master_key().open(&self.db.totp_place(user_id), &sealed)?))
     }
 
@@ -158,8 +156,8 @@ impl Tx {
     pub async fn code_failures(&mut self, user_id: &str) -> Result<Option<(i64, Timestamp)>> {
         let sql =
             "SELECT failures, failed_at FROM code_failures WHERE tenant_id = $1 AND user_id = $2";
-        let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut *self.sql).await?;
-        row.map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).transpose()
+        let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut self.sql).await?;
+        row.map(|row| Ok((row.get(0)?, row.get(1)?))).transpose()
     }
 
     pub async fn add_code_failure(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
@@ -175,16 +173,16 @@ impl Tx {
     }
 }
 
-fn passkey(row: &AnyRow) -> Result<Passkey> {
+fn passkey(row: &Row) -> Result<Passkey> {
     Ok(Passkey {
-        id: row.try_get("id")?,
-        user_id: row.try_get("user_id")?,
-        host: row.try_get("host")?,
-        name: row.try_get("name")?,
-        user_handle: row.try_get("user_handle")?,
-        public_key: row.try_get("public_key")?,
-        state: row.try_get("state")?,
-        created_at: row.try_get("created_at")?,
-        used_at: row.try_get("used_at")?,
+        id: row.get("id")?,
+        user_id: row.get("user_id")?,
+        host: row.get("host")?,
+        name: row.get("name")?,
+        user_handle: row.get("user_handle")?,
+        public_key: row.get("public_key")?,
+        state: row.get("state")?,
+        created_at: row.get("created_at")?,
+        used_at: row.get("used_at")?,
     })
 }

@@ -1,10 +1,7 @@
 //! Grants.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::{json, named, to_json};
-use super::{Db, Result, Tx};
+use super::{Db, Result, Row, Tx};
 use crate::base::Timestamp;
 use crate::model::{Grant, GrantTerms};
 
@@ -19,22 +16,22 @@ impl Db {
     /// The live ones, also of sessions that have ended.
     pub async fn offline_grants_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<Grant>> {
         let sql = "SELECT id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3
-                     AND offline = 1 AND revoked_at IS NULL AND expires_at > $4";
+                   WHERE tenant_id = $1 AND provider_id = $2 AND offline = 1 AND revoked_at IS NULL AND expires_at > $4
+                     AND id IN (SELECT id FROM grants WHERE tenant_id = $1 AND user_id = $3)";
         let rows = self.query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         rows.iter().map(grant).collect()
     }
 }
 
-fn grant(row: &AnyRow) -> Result<Grant> {
+fn grant(row: &Row) -> Result<Grant> {
     Ok(Grant {
-        id: row.try_get("id")?,
-        client_id: row.try_get("client_id")?,
-        user_id: row.try_get("user_id")?,
-        session_id: row.try_get("session_id")?,
+        id: row.get("id")?,
+        client_id: row.get("client_id")?,
+        user_id: row.get("user_id")?,
+        session_id: row.get("session_id")?,
         scope: named(row, "scope")?,
         terms: json(row, "terms")?,
-        revoked_at: row.try_get("revoked_at")?,
+        revoked_at: row.get("revoked_at")?,
     })
 }
 

@@ -6,12 +6,11 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, Row};
 use tokio::time::Instant;
 
 use super::columns::{origin_name, to_json};
 use super::users::{indexed_groups, user_search_text};
-use super::{Db, Engine, Query, Result, Store, Tx};
+use super::{Db, Query, Result, Store, Tx};
 use crate::base::{Secret, Span, Timestamp};
 use crate::model::{Link, Realm, User, username_key};
 
@@ -33,8 +32,8 @@ pub struct Taken {
 impl Store {
     /// Removes what imports that failed or died have left.
     pub async fn purge_dead_imports(&self, now: Timestamp) -> Result<()> {
-        for row in sqlx::query("SELECT tenant_id FROM imports").fetch_all(self.readers()).await? {
-            let tenant: String = row.try_get(0)?;
+        for row in Query::new("SELECT tenant_id FROM imports").fetch_all(self.readers()).await? {
+            let tenant: String = row.get(0)?;
             self.realm(Realm::of_tenant(&tenant)).purge_dead_import(now).await?;
         }
         Ok(())
@@ -46,8 +45,8 @@ impl Db {
         let sql = "SELECT id, username_key FROM visible_users WHERE tenant_id = $1";
         let mut taken = Taken::default();
         for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
-            taken.ids.insert(row.try_get(0)?);
-            taken.username_keys.extend(row.try_get::<Option<String>, _>(1)?);
+            taken.ids.insert(row.get(0)?);
+            taken.username_keys.extend(row.get::<Option<String>>(1)?);
         }
         Ok(taken)
     }
@@ -59,8 +58,8 @@ impl Db {
                    WHERE l.tenant_id = $1 ORDER BY l.issuer, l.claim, l.subject";
         let mut links = Vec::new();
         for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
-            let (issuer, claim, subject) = (row.try_get(1)?, row.try_get(2)?, row.try_get(3)?);
-            links.push((row.try_get(0)?, Link { issuer, claim, subject }));
+            let (issuer, claim, subject) = (row.get(1)?, row.get(2)?, row.get(3)?);
+            links.push((row.get(0)?, Link { issuer, claim, subject }));
         }
         Ok(links)
     }
@@ -100,7 +99,7 @@ impl Db {
             "SELECT id FROM imports WHERE tenant_id = $1 AND (alive_at IS NULL OR alive_at < $2)";
         let query = self.tenant_query(sql).bind(now - SILENCE_OF_THE_DEAD);
         match query.fetch_optional(self.readers()).await? {
-            Some(row) => self.discard_import(&row.try_get::<String, _>(0)?).await,
+            Some(row) => self.discard_import(&row.get::<String>(0)?).await,
             None => Ok(()),
         }
     }
@@ -161,8 +160,8 @@ impl Tx {
 
     /// PostgreSQL keeps plans that it made while the tables were small, and some of those read every user.
     pub async fn note_growth_of_users(&mut self) -> Result<()> {
-        if self.db.store.0.engine == Engine::Postgres {
-            self.run(sqlx::query("ANALYZE (SKIP_LOCKED) users, user_groups, user_links")).await?;
+        if !self.sql.is_sqlite() {
+            self.run(Query::new("ANALYZE (SKIP_LOCKED) users, user_groups, user_links")).await?;
         }
         Ok(())
     }
@@ -177,7 +176,7 @@ impl Tx {
     /// On SQLite, then waits for half as long as it has been writing. Another process only polls for SQLite's lock,
     /// and would never find it free between transactions that follow each other at once.
     pub async fn commit_and_give_way(self, started: Instant) -> Result<()> {
-        let has_one_writer = self.db.store.0.engine == Engine::Sqlite;
+        let has_one_writer = self.sql.is_sqlite();
         self.commit().await?;
         if has_one_writer {
             tokio::time::sleep((started.elapsed() / 2).min(LONGEST_PAUSE)).await;
@@ -207,9 +206,9 @@ impl Tx {
     }
 
     async fn displace(&mut self, holders: Query) -> Result<()> {
-        for holder in holders.fetch_all(&mut *self.sql).await? {
-            if self.abandon_import(&holder.try_get::<String, _>(1)?).await? {
-                self.delete_user(&holder.try_get::<String, _>(0)?).await?;
+        for holder in holders.fetch_all(&mut self.sql).await? {
+            if self.abandon_import(&holder.get::<String>(1)?).await? {
+                self.delete_user(&holder.get::<String>(0)?).await?;
             }
         }
         Ok(())
@@ -241,9 +240,9 @@ impl Tx {
             let sql = format!(
                 "INSERT INTO {table} (tenant_id, {columns}) VALUES {values} ON CONFLICT DO NOTHING"
             );
-            let query = sqlx::query(AssertSqlSafe(sql)).bind(&self.db.realm.tenant);
+            let query = Query::new(sql).bind(&self.db.realm.tenant);
             let query = rows.iter().try_fold(query, &bind)?;
-            if self.run(query).await?.rows_affected() != rows.len() as u64 {
+            if self.run(query).await? != rows.len() as u64 {
                 return Ok(false);
             }
         }

@@ -1,10 +1,7 @@
 //! A provider's keys, with their private halves sealed.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::{json, named, to_json, unreadable};
-use super::{Db, Result, Tx};
+use super::{Db, Result, Row, Tx};
 use crate::base::{Span, Timestamp};
 use crate::jose::{Jwk, PrivateKey};
 use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
@@ -35,20 +32,19 @@ impl Db {
         row.map(|row| json(&row, "public_jwk")).transpose()
     }
 
-    fn read_key(&self, row: &AnyRow) -> Result<KeyRecord> {
-        let (kid, sealed): (String, Vec<u8>) =
-            (row.try_get("kid")?, row.try_get("sealed_private")?);
+    fn read_key(&self, row: &Row) -> Result<KeyRecord> {
+        let (kid, sealed): (String, Vec<u8>) = (row.get("kid")?, row.get("sealed_private")?);
         Ok(KeyRecord {
             private: PrivateKey(
                 self.store.master_key().open(&self.place(PRIVATE_KEY, &kid), &sealed)?,
             ),
             kid,
-            purpose: row.try_get::<String, _>("purpose")?.parse().map_err(unreadable)?,
+            purpose: row.get::<String>("purpose")?.parse().map_err(unreadable)?,
             role: named(row, "role")?,
             public: json(row, "public_jwk")?,
             term: KeyTerm {
-                activates_at: row.try_get("activates_at")?,
-                expires_at: row.try_get("expires_at")?,
+                activates_at: row.get("activates_at")?,
+                expires_at: row.get("expires_at")?,
             },
         })
     }
@@ -57,7 +53,7 @@ impl Db {
 impl Tx {
     pub async fn usable_keys(&mut self) -> Result<Vec<KeyRecord>> {
         self.query(USABLE)
-            .fetch_all(&mut *self.sql)
+            .fetch_all(&mut self.sql)
             .await?
             .iter()
             .map(|row| self.db.read_key(row))
@@ -68,7 +64,7 @@ impl Tx {
         let sql = "SELECT public_jwk FROM provider_keys
                    WHERE tenant_id = $1 AND provider_id = $2 AND revoked_at IS NOT NULL";
         self.query(sql)
-            .fetch_all(&mut *self.sql)
+            .fetch_all(&mut self.sql)
             .await?
             .iter()
             .map(|row| json(row, "public_jwk"))

@@ -2,9 +2,8 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use sqlx::any::AnyRow;
 
-use super::{Db, Query, Result};
+use super::{Db, Query, Result, Row};
 use crate::model::username_key;
 
 const PAGE_ROWS: u32 = 50;
@@ -60,7 +59,7 @@ impl Db {
         &self,
         query: Query,
         search: &Search,
-        read: impl Fn(&AnyRow) -> Result<T>,
+        read: impl Fn(&Row) -> Result<T>,
     ) -> Result<Listing<T>> {
         let (page, rows) = (search.page(), i64::from(PAGE_ROWS));
         let query = query.bind(search.pattern()).bind(rows + 1).bind(i64::from(page - 1) * rows);

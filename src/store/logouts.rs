@@ -1,9 +1,6 @@
 //! Which clients take part in a session, and the outbox of logout notices that they are owed.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
-use super::{Db, Query, Result, Store, Tx};
+use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::{Span, Timestamp};
 use crate::model::{LogoutNotice, Realm};
 
@@ -16,14 +13,15 @@ macro_rules! select_notices {
     };
 }
 
+/// `CROSS` makes SQLite start from the user's sessions, and not from everybody's clients.
 macro_rules! queue_notices {
     ($which_sessions:literal) => {
         concat!(
             "INSERT INTO logout_notices (tenant_id, provider_id, session_id, client_id, user_id, attempts, due_at, expires_at)
              SELECT s.tenant_id, s.provider_id, s.id, c.client_id, s.user_id, 0, $3, $4
-             FROM sessions s JOIN session_clients c
-                 ON c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
-             WHERE s.tenant_id = $1 AND s.user_id = $2 ",
+             FROM sessions s CROSS JOIN session_clients c
+             WHERE c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
+               AND s.tenant_id = $1 AND s.user_id = $2 ",
             $which_sessions,
             " ON CONFLICT DO NOTHING"
         )
@@ -35,7 +33,7 @@ impl Store {
     pub async fn due_logout_notices(&self, now: Timestamp, most: u32) -> Result<Vec<LogoutNotice>> {
         let sql =
             select_notices!("WHERE due_at <= $1 AND expires_at > $1 ORDER BY due_at LIMIT $2");
-        let query = sqlx::query(sql).bind(now).bind(i64::from(most));
+        let query = Query::new(sql).bind(now).bind(i64::from(most));
         query.fetch_all(self.readers()).await?.iter().map(notice).collect()
     }
 }
@@ -61,7 +59,7 @@ impl Tx {
                    FROM sessions s JOIN session_clients c
                        ON c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
                    WHERE s.expires_at > $1 ON CONFLICT DO NOTHING";
-        self.run(sqlx::query(sql).bind(now).bind(now + PATIENCE)).await.map(drop)
+        self.run(Query::new(sql).bind(now).bind(now + PATIENCE)).await.map(drop)
     }
 
     /// Follows `hold_session`.
@@ -74,8 +72,8 @@ impl Tx {
     pub async fn session_clients(&mut self, session_id: &str) -> Result<Vec<String>> {
         let sql = "SELECT client_id FROM session_clients
                    WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 ORDER BY client_id";
-        let rows = self.query(sql).bind(session_id).fetch_all(&mut *self.sql).await?;
-        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+        let rows = self.query(sql).bind(session_id).fetch_all(&mut self.sql).await?;
+        rows.iter().map(|row| Ok(row.get(0)?)).collect()
     }
 
     /// Counts one more attempt and puts the next off. True for one sender only, across all nodes.
@@ -126,12 +124,12 @@ impl Tx {
     }
 }
 
-fn notice(row: &AnyRow) -> Result<LogoutNotice> {
+fn notice(row: &Row) -> Result<LogoutNotice> {
     Ok(LogoutNotice {
-        realm: Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("provider_id")? },
-        session_id: row.try_get("session_id")?,
-        client_id: row.try_get("client_id")?,
-        user_id: row.try_get("user_id")?,
-        attempts: u32::try_from(row.try_get::<i64, _>("attempts")?).unwrap_or(u32::MAX),
+        realm: Realm { tenant: row.get("tenant_id")?, provider: row.get("provider_id")? },
+        session_id: row.get("session_id")?,
+        client_id: row.get("client_id")?,
+        user_id: row.get("user_id")?,
+        attempts: u32::try_from(row.get::<i64>("attempts")?).unwrap_or(u32::MAX),
     })
 }

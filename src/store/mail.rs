@@ -1,10 +1,7 @@
 //! The outbox of mail.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::{to_json, unreadable};
-use super::{Db, Result, Store, Tx};
+use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::{Span, Timestamp, random};
 use crate::model::{Mail, Realm};
 
@@ -26,14 +23,14 @@ impl Store {
     pub async fn due_mail(&self, now: Timestamp, most: u32) -> Result<Vec<QueuedMail>> {
         let sql = "SELECT tenant_id, provider_id, id, sealed_mail, attempts FROM outgoing_mail
                    WHERE due_at <= $1 AND expires_at > $1 ORDER BY due_at LIMIT $2";
-        let query = sqlx::query(sql).bind(now).bind(i64::from(most));
+        let query = Query::new(sql).bind(now).bind(i64::from(most));
         query.fetch_all(self.readers()).await?.iter().map(queued).collect()
     }
 
     /// Whether the server that started last empties the outbox.
     pub async fn sends_mail(&self) -> Result<bool> {
-        let row = sqlx::query("SELECT sends_mail FROM instance").fetch_one(self.readers()).await?;
-        Ok(row.try_get::<i64, _>(0)? == 1)
+        let row = Query::new("SELECT sends_mail FROM instance").fetch_one(self.readers()).await?;
+        Ok(row.get::<i64>(0)? == 1)
     }
 
     pub async fn set_sends_mail(&self, sends_mail: bool) -> Result<()> {
@@ -42,7 +39,7 @@ impl Store {
         }
         let mut tx = self.realm(Realm::default()).begin().await?;
         let sql = "UPDATE instance SET sends_mail = $1";
-        tx.run(sqlx::query(sql).bind(i64::from(sends_mail))).await?;
+        tx.run(Query::new(sql).bind(i64::from(sends_mail))).await?;
         tx.commit().await
     }
 }
@@ -83,11 +80,11 @@ impl Tx {
     }
 }
 
-fn queued(row: &AnyRow) -> Result<QueuedMail> {
+fn queued(row: &Row) -> Result<QueuedMail> {
     Ok(QueuedMail {
-        realm: Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("provider_id")? },
-        id: row.try_get("id")?,
-        attempts: u32::try_from(row.try_get::<i64, _>("attempts")?).unwrap_or(u32::MAX),
-        sealed: row.try_get("sealed_mail")?,
+        realm: Realm { tenant: row.get("tenant_id")?, provider: row.get("provider_id")? },
+        id: row.get("id")?,
+        attempts: u32::try_from(row.get::<i64>("attempts")?).unwrap_or(u32::MAX),
+        sealed: row.get("sealed_mail")?,
     })
 }

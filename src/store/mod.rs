@@ -15,12 +15,10 @@ mod factors;
 mod grants;
 mod imports;
 mod keys;
-mod lease;
 mod listing;
 mod logouts;
 mod mail;
 mod open;
-mod postgres;
 mod providers;
 mod purge;
 mod resealing;
@@ -29,6 +27,7 @@ mod schema;
 mod scopes;
 mod sessions;
 mod sole_use;
+mod sql;
 mod tables;
 mod tickets;
 mod tokens;
@@ -36,11 +35,6 @@ mod upstreams;
 mod users;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
-
-use sqlx::any::{AnyArguments, AnyQueryResult};
-use sqlx::{Any, AnyPool};
 
 pub use access::{GrantSummary, SessionSummary};
 pub use administrators::ApiToken;
@@ -48,22 +42,22 @@ pub use backup::{Backup, Manifest, RestoreKind, Source, is_backup};
 pub use imports::Taken;
 pub use listing::{Listing, Search};
 pub use mail::QueuedMail;
-pub use open::{Database, Location};
+pub use open::Database;
 pub use sole_use::SoleUse;
+pub use sql::Location;
 pub use tickets::{Ticket, UNFINISHED_SIGN_IN};
 
-use self::lease::{Lease, PATIENCE, Readers, within};
+use self::sql::{Lease, Pool, Purpose, Query, Row, SqlError};
 use crate::jose::{KeyError, MasterKey};
 use crate::model::Realm;
 use crate::oauth::OAuthError;
 
 pub type Result<T> = std::result::Result<T, StoreError>;
-type Query = sqlx::query::Query<'static, Any, AnyArguments>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     #[error("the database failed: {0}")]
-    Database(#[from] sqlx::Error),
+    Database(#[from] SqlError),
     #[error("a stored record cannot be read: {0}")]
     Record(String),
     #[error(transparent)]
@@ -80,21 +74,9 @@ pub enum StoreError {
 
 /// The database, unlocked by the master key. Cheap to clone.
 #[derive(Clone, Debug)]
-pub struct Store(Arc<Shared>);
-
-#[derive(Debug)]
-struct Shared {
-    readers: AnyPool,
-    writers: AnyPool,
-    engine: Engine,
+pub struct Store {
+    pool: Pool,
     master_key: Arc<MasterKey>,
-    is_serving: AtomicBool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Engine {
-    Sqlite,
-    Postgres,
 }
 
 /// Reads the records of one realm.
@@ -110,7 +92,7 @@ pub struct Db {
 /// Against deadlocks on PostgreSQL, hold in this order: the instance, the tenant, a user, their sessions.
 /// Saving a user shuts out new grants, whose maker holds a session, so end the sessions first.
 pub struct Tx {
-    sql: Box<Lease>,
+    sql: Lease,
     db: Db,
     unpublished: Vec<revocations::Unpublished>,
 }
@@ -121,44 +103,38 @@ impl Store {
     }
 
     pub fn master_key(&self) -> &MasterKey {
-        &self.0.master_key
+        &self.master_key
     }
 
     /// Waits for the connections to close, which lets SQLite fold its log into the file.
     pub async fn close(&self) {
-        self.0.readers.close().await;
-        self.0.writers.close().await;
+        self.pool.close().await;
     }
 
     /// From now on people are waiting, so a slow statement fails. Commands and start-up take their time.
     pub fn start_serving(&self) {
-        self.0.is_serving.store(true, Ordering::Relaxed);
+        self.pool.start_serving();
     }
 
-    /// For a statement. SQLite cannot fall silent, and limits its own wait for a lock.
-    fn patience(&self) -> Option<Duration> {
-        let Shared { engine, is_serving, .. } = &*self.0;
-        (*engine == Engine::Postgres && is_serving.load(Ordering::Relaxed)).then_some(PATIENCE)
-    }
-
-    fn readers(&self) -> Readers<'_> {
-        Readers { pool: &self.0.readers, patience: self.patience() }
+    fn readers(&self) -> &Pool {
+        &self.pool
     }
 }
 
 impl Db {
-    /// Every write goes through here.
     pub async fn begin(&self) -> Result<Tx> {
-        let (Shared { writers, engine, .. }, patience) = (&*self.store.0, self.store.patience());
-        let statement = match (engine, patience) {
-            // Takes the lock at once, so that a transaction which reads first cannot fail when it comes to write.
-            (Engine::Sqlite, _) => "BEGIN IMMEDIATE",
-            (Engine::Postgres, None) => postgres::BEGIN,
-            (Engine::Postgres, Some(_)) => postgres::BEGIN_WHILE_SERVING,
-        };
-        // One limit for both waits: for a connection, and then for SQLite's lock.
-        let lease = within(Some(PATIENCE), Lease::begin(writers, statement, patience)).await?;
-        Ok(Tx { sql: Box::new(lease), db: self.clone(), unpublished: Vec::new() })
+        self.begin_for(Purpose::Write).await
+    }
+
+    /// For a few writes by key on a busy path. On SQLite they share a commit with others, whose changes they
+    /// see before those are durable. So end it with `commit` or `give_up`, unless the request is refused.
+    pub async fn begin_brief(&self) -> Result<Tx> {
+        self.begin_for(Purpose::BriefWrite).await
+    }
+
+    async fn begin_for(&self, purpose: Purpose) -> Result<Tx> {
+        let sql = self.store.pool.begin(purpose).await?;
+        Ok(Tx { sql, db: self.clone(), unpublished: Vec::new() })
     }
 
     fn query(&self, sql: &'static str) -> Query {
@@ -166,10 +142,10 @@ impl Db {
     }
 
     fn tenant_query(&self, sql: &'static str) -> Query {
-        sqlx::query(sql).bind(&self.realm.tenant)
+        Query::new(sql).bind(&self.realm.tenant)
     }
 
-    fn readers(&self) -> Readers<'_> {
+    fn readers(&self) -> &Pool {
         self.store.readers()
     }
 
@@ -186,6 +162,11 @@ impl Tx {
         Ok(self.sql.commit().await?)
     }
 
+    /// Rolls back. On return, readers see the change that it lost to.
+    pub async fn give_up(self) -> Result<()> {
+        Ok(self.sql.give_up().await?)
+    }
+
     /// Goes on in another realm, for changes that span several.
     pub fn enter(&mut self, realm: Realm) {
         self.db.realm = realm;
@@ -199,13 +180,14 @@ impl Tx {
         self.db.tenant_query(sql)
     }
 
-    async fn run(&mut self, query: Query) -> Result<AnyQueryResult> {
-        Ok(query.execute(&mut *self.sql).await?)
+    /// Gives the number of rows that it changed.
+    async fn run(&mut self, query: Query) -> Result<u64> {
+        Ok(query.execute(&mut self.sql).await?)
     }
 
     /// Runs a conditional write, and says whether it took effect.
     async fn won(&mut self, query: Query) -> Result<bool> {
-        Ok(self.run(query).await?.rows_affected() > 0)
+        Ok(self.run(query).await? > 0)
     }
 }
 

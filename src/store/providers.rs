@@ -1,12 +1,10 @@
 //! Tenants, providers, and the revision by which nodes notice changes to them.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json};
 use super::resealing::check_still_current;
-use super::{Db, Query, Result, Store, Tx};
+use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::Timestamp;
 use crate::model::{Origin, ProviderRecord, Realm};
 use crate::oauth::revocation::Revoked;
@@ -21,9 +19,9 @@ impl Store {
     /// Fails once the master key is changed, so that a node with the old one says so and stops serving.
     pub async fn revision(&self) -> Result<i64> {
         let sql = "SELECT revision, sealed_proof FROM instance";
-        let instance = sqlx::query(sql).fetch_one(self.readers()).await?;
+        let instance = Query::new(sql).fetch_one(self.readers()).await?;
         check_still_current(self.master_key(), &instance)?;
-        Ok(instance.try_get("revision")?)
+        Ok(instance.get("revision")?)
     }
 
     /// Every provider has changed since revision 0.
@@ -42,8 +40,8 @@ impl Db {
         self.open_salt(&self.tenant_query(SALT).fetch_one(self.readers()).await?)
     }
 
-    fn open_salt(&self, row: &AnyRow) -> Result<Zeroizing<Vec<u8>>> {
-        Ok(self.store.master_key().open(&self.salt_place(), &row.try_get::<Vec<u8>, _>(0)?)?)
+    fn open_salt(&self, row: &Row) -> Result<Zeroizing<Vec<u8>>> {
+        Ok(self.store.master_key().open(&self.salt_place(), &row.get::<Vec<u8>>(0)?)?)
     }
 
     fn salt_place(&self) -> [&str; 2] {
@@ -55,18 +53,18 @@ impl Tx {
     /// Tells every node to reload this provider. Call it first: it also keeps other such changes out
     /// until the commit, so revisions become visible in order.
     pub async fn announce_change(&mut self) -> Result<()> {
-        self.run(sqlx::query("UPDATE instance SET revision = revision + 1")).await?;
+        self.run(Query::new("UPDATE instance SET revision = revision + 1")).await?;
         let sql = "UPDATE providers SET revision = (SELECT revision FROM instance) WHERE tenant_id = $1 AND id = $2";
         self.run(self.query(sql)).await.map(drop)
     }
 
     pub async fn providers(&mut self) -> Result<Vec<ProviderRecord>> {
-        changed_since(0).fetch_all(&mut *self.sql).await?.iter().map(provider).collect()
+        changed_since(0).fetch_all(&mut self.sql).await?.iter().map(provider).collect()
     }
 
     /// The tenant's salt, if the tenant exists.
     pub async fn subject_salt(&mut self) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        let row = self.tenant_query(SALT).fetch_optional(&mut *self.sql).await?;
+        let row = self.tenant_query(SALT).fetch_optional(&mut self.sql).await?;
         row.map(|row| self.db.open_salt(&row)).transpose()
     }
 
@@ -109,15 +107,15 @@ impl Tx {
 }
 
 fn changed_since(revision: i64) -> Query {
-    sqlx::query(CHANGED_PROVIDERS).bind(revision)
+    Query::new(CHANGED_PROVIDERS).bind(revision)
 }
 
-fn provider(row: &AnyRow) -> Result<ProviderRecord> {
+fn provider(row: &Row) -> Result<ProviderRecord> {
     Ok(ProviderRecord {
-        realm: Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("id")? },
+        realm: Realm { tenant: row.get("tenant_id")?, provider: row.get("id")? },
         issuer: named(row, "issuer")?,
         settings: json(row, "settings")?,
         origin: named(row, "origin")?,
-        disabled_at: row.try_get("disabled_at")?,
+        disabled_at: row.get("disabled_at")?,
     })
 }

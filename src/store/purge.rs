@@ -1,6 +1,6 @@
 //! Deletes expired rows of every tenant, a few at a time.
 
-use super::{Result, Store};
+use super::{Query, Result, Store};
 use crate::base::{Span, Timestamp};
 use crate::model::Realm;
 use crate::oauth::revocation::{KEPT_LONGER, REVOCABLE_LONGER};
@@ -54,11 +54,8 @@ impl Store {
             while deleted >= u64::from(BATCH_ROWS) {
                 let mut tx = db.begin().await?;
                 deleted = tx
-                    .run(
-                        sqlx::query(sql).bind(now - AFTERLIFE - longer).bind(i64::from(BATCH_ROWS)),
-                    )
-                    .await?
-                    .rows_affected();
+                    .run(Query::new(sql).bind(now - AFTERLIFE - longer).bind(i64::from(BATCH_ROWS)))
+                    .await?;
                 tx.commit().await?;
             }
         }

@@ -2,13 +2,10 @@
 
 use std::sync::Arc;
 
-use sqlx::any::AnyRow;
-use sqlx::{AssertSqlSafe, Row};
-
 use super::columns::unreadable;
 use super::open::{PROOF_PLACE, proves};
 use super::tables::{SealedColumn, TABLES};
-use super::{Result, SoleUse, StoreError, Tx, UNFINISHED_SIGN_IN, schema};
+use super::{Query, Result, Row, SoleUse, StoreError, Tx, UNFINISHED_SIGN_IN, schema};
 use crate::base::Timestamp;
 use crate::jose::MasterKey;
 use crate::model::Event;
@@ -24,7 +21,7 @@ impl SoleUse {
         now: Timestamp,
     ) -> Result<u64> {
         let mut tx = self.0.begin_with(old).await?;
-        schema::migrate_to(tx.sql.connection()?, schema::LATEST).await?;
+        schema::migrate_to(&mut tx.sql, schema::LATEST).await?;
         let old = tx.sealing_key().await?;
         let mut values = 0;
         for table in TABLES {
@@ -33,7 +30,7 @@ impl SoleUse {
             }
         }
         let proof = new.seal(PROOF_PLACE, &[])?;
-        tx.run(sqlx::query("UPDATE instance SET sealed_proof = $1").bind(proof)).await?;
+        tx.run(Query::new("UPDATE instance SET sealed_proof = $1").bind(proof)).await?;
         tx.forget_what_the_key_derived(now).await?;
         let event = Event::new("master_key.changed").with("from", old.id()).with("to", new.id());
         tx.audit_in_every_tenant(&event, now).await?;
@@ -46,9 +43,8 @@ impl Tx {
     /// The master key, unless it was changed while this process had no connection. While it has one,
     /// as now, no change can begin.
     pub(super) async fn sealing_key(&mut self) -> Result<Arc<MasterKey>> {
-        let row =
-            sqlx::query("SELECT sealed_proof FROM instance").fetch_one(&mut *self.sql).await?;
-        let key = self.db.store.0.master_key.clone();
+        let row = Query::new("SELECT sealed_proof FROM instance").fetch_one(&mut self.sql).await?;
+        let key = self.db.store.master_key.clone();
         check_still_current(&key, &row).map(|()| key)
     }
 
@@ -84,25 +80,23 @@ impl Tx {
         let update =
             format!("UPDATE {table} SET {name} = ${} WHERE ({columns}) = ({slots})", key.len() + 1);
         let about = |sql: &str, record: &[String]| {
-            let query = sqlx::query(AssertSqlSafe(sql.to_owned()));
+            let query = Query::new(sql.to_owned());
             record.iter().fold(query, |query, part| query.bind(part))
         };
         let (mut record, mut count) = (vec![String::new(); key.len()], 0);
         loop {
-            let rows = about(&select, &record).fetch_all(&mut *self.sql).await?;
+            let rows = about(&select, &record).fetch_all(&mut self.sql).await?;
             if rows.is_empty() {
                 return Ok(count);
             }
             for row in rows {
-                record = key.iter().map(|part| row.try_get(*part)).collect::<sqlx::Result<_>>()?;
+                record =
+                    key.iter().map(|part| row.get(*part)).collect::<std::result::Result<_, _>>()?;
                 let parts = record.iter().map(String::as_str);
                 let place: Vec<&str> = [purpose].into_iter().chain(parts).collect();
-                let plain =
-                    old.open(&place, &row.try_get::<Vec<u8>, _>(name)?).map_err(|error| {
-                        unreadable(format!(
-                            "{table} {record:?}: {error}; repair or delete that row"
-                        ))
-                    })?;
+                let plain = old.open(&place, &row.get::<Vec<u8>>(name)?).map_err(|error| {
+                    unreadable(format!("{table} {record:?}: {error}; repair or delete that row"))
+                })?;
                 self.run(about(&update, &record).bind(new.seal(&place, &plain)?)).await?;
                 count += 1;
             }
@@ -113,9 +107,9 @@ impl Tx {
         // With the old key, a fingerprint would let a declared password be guessed at the speed of HMAC.
         let sql =
             "UPDATE users SET password_fingerprint = NULL WHERE password_fingerprint IS NOT NULL";
-        self.run(sqlx::query(sql)).await?;
+        self.run(Query::new(sql)).await?;
         // Their form tokens, nonces and sealed parts came from the old key.
-        self.run(sqlx::query("DELETE FROM tickets WHERE kind = $1").bind(UNFINISHED_SIGN_IN))
+        self.run(Query::new("DELETE FROM tickets WHERE kind = $1").bind(UNFINISHED_SIGN_IN))
             .await?;
         // A retry would now be given a successor that was never stored. Expired, it is refused, but not as a theft.
         let sql = "UPDATE refresh_tokens SET expires_at = spent_at
@@ -130,8 +124,8 @@ impl Tx {
 }
 
 /// `instance` is that table's row.
-pub(super) fn check_still_current(key: &MasterKey, instance: &AnyRow) -> Result<()> {
-    match proves(instance.try_get("sealed_proof")?, key) {
+pub(super) fn check_still_current(key: &MasterKey, instance: &Row) -> Result<()> {
+    match proves(instance.get("sealed_proof")?, key) {
         true => Ok(()),
         false => Err(StoreError::KeyChanged),
     }

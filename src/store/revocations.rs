@@ -1,10 +1,7 @@
 //! The revocations that gateways follow, in one order across all providers.
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::named;
-use super::{Db, Query, Result, Store, Tx};
+use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::Timestamp;
 use crate::model::Realm;
 use crate::oauth::revocation::{Revocation, Revoked};
@@ -46,13 +43,13 @@ impl Store {
     pub async fn revocations_after(&self, cursor: i64) -> Result<RevocationPage> {
         let sql =
             select_revocations!("sequence > $1 AND sequence <= $2 ORDER BY sequence LIMIT $3");
-        self.page_of_revocations(sqlx::query(sql), cursor).await
+        self.page_of_revocations(Query::new(sql), cursor).await
     }
 
     /// The counter is read first, so that nothing up to it can still be on its way.
     async fn page_of_revocations(&self, query: Query, cursor: i64) -> Result<RevocationPage> {
-        let counter = sqlx::query("SELECT latest FROM revocation_counter");
-        let latest: i64 = counter.fetch_one(self.readers()).await?.try_get(0)?;
+        let counter = Query::new("SELECT latest FROM revocation_counter");
+        let latest: i64 = counter.fetch_one(self.readers()).await?.get(0)?;
         if cursor == latest {
             return Ok(RevocationPage { entries: Vec::new(), cursor, has_more: false });
         }
@@ -63,7 +60,7 @@ impl Store {
         let last_of_full_page = rows.get(usize::from(PAGE_ROWS) - 1);
         Ok(RevocationPage {
             entries: rows.iter().map(entry).collect::<Result<_>>()?,
-            cursor: last_of_full_page.map_or(Ok(latest), |row| row.try_get("sequence"))?,
+            cursor: last_of_full_page.map_or(Ok(latest), |row| row.get("sequence"))?,
             has_more: last_of_full_page.is_some(),
         })
     }
@@ -96,8 +93,8 @@ impl Tx {
         let sql = "SELECT not_before FROM revocations
                    WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND subject = $4";
         let query = self.query(sql).bind(kind.as_str()).bind(subject);
-        let row = query.fetch_optional(&mut *self.sql).await?;
-        let published: Option<Timestamp> = row.map(|row| row.try_get(0)).transpose()?;
+        let row = query.fetch_optional(&mut self.sql).await?;
+        let published: Option<Timestamp> = row.map(|row| row.get(0)).transpose()?;
         if active_since.is_some() == (published == Some(Timestamp::NEVER)) {
             self.publish_from(kind, subject, active_since.unwrap_or(Timestamp::NEVER), now);
         }
@@ -106,12 +103,12 @@ impl Tx {
 
     /// Runs an `UPDATE` of grants that returns their `provider_id` and `id`. False if it changed none.
     pub(super) async fn revoke_grants(&mut self, update: Query, now: Timestamp) -> Result<bool> {
-        let rows = update.fetch_all(&mut *self.sql).await?;
+        let rows = update.fetch_all(&mut self.sql).await?;
         for row in &rows {
             self.unpublished.push(Unpublished {
-                realm: Realm { provider: row.try_get("provider_id")?, ..self.db.realm.clone() },
+                realm: Realm { provider: row.get("provider_id")?, ..self.db.realm.clone() },
                 kind: Revoked::Grant,
-                subject: row.try_get("id")?,
+                subject: row.get("id")?,
                 not_before: Timestamp::NEVER,
                 now,
             });
@@ -126,8 +123,8 @@ impl Tx {
         let count = i64::try_from(entries.len()).unwrap_or(i64::MAX);
         let sql = "UPDATE revocation_counter
                    SET latest = (CASE WHEN latest < $1 THEN $1 ELSE latest END) + $2 RETURNING latest";
-        let query = sqlx::query(sql).bind(first.now.0.saturating_mul(SEQUENCES_PER_SECOND));
-        let latest: i64 = query.bind(count).fetch_one(&mut *self.sql).await?.try_get(0)?;
+        let query = Query::new(sql).bind(first.now.0.saturating_mul(SEQUENCES_PER_SECOND));
+        let latest: i64 = query.bind(count).fetch_one(&mut self.sql).await?.get(0)?;
         let sql = "INSERT INTO revocations (tenant_id, provider_id, kind, subject, not_before, sequence, expires_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7 + COALESCE(
                        (SELECT MAX(longest_token) FROM provider_keys WHERE tenant_id = $1 AND provider_id = $2), 0))
@@ -135,7 +132,7 @@ impl Tx {
                        not_before = excluded.not_before, sequence = excluded.sequence,
                        expires_at = excluded.expires_at";
         for (sequence, entry) in (latest - count + 1..).zip(entries) {
-            let query = sqlx::query(sql)
+            let query = Query::new(sql)
                 .bind(entry.realm.tenant)
                 .bind(entry.realm.provider)
                 .bind(entry.kind.as_str())
@@ -160,13 +157,13 @@ impl Tx {
     }
 }
 
-fn entry(row: &AnyRow) -> Result<(Realm, Revocation)> {
-    let realm = Realm { tenant: row.try_get("tenant_id")?, provider: row.try_get("provider_id")? };
+fn entry(row: &Row) -> Result<(Realm, Revocation)> {
+    let realm = Realm { tenant: row.get("tenant_id")?, provider: row.get("provider_id")? };
     let revocation = Revocation {
         kind: named(row, "kind")?,
-        subject: row.try_get("subject")?,
-        not_before: row.try_get("not_before")?,
-        expires_at: row.try_get("expires_at")?,
+        subject: row.get("subject")?,
+        not_before: row.get("not_before")?,
+        expires_at: row.get("expires_at")?,
     };
     Ok((realm, revocation))
 }

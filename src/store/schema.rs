@@ -1,45 +1,87 @@
 //! The schema's versions, and the way from each to the next.
+//!
+//! The table `_sqlx_migrations` records them. Its name and form are part of what every release reads.
 
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::{AnyConnection, SqlSafeStr};
+use aws_lc_rs::digest::{SHA384, digest};
 
-use super::open::MIGRATIONS;
+use super::sql::{Lease, Pool, Purpose, Query};
 use super::{Result, StoreError};
+
+/// In order. A released migration is never edited: its checksum is stored.
+const MIGRATIONS: [(&str, &str); 2] = [
+    ("initial", include_str!("../../migrations/0001_initial.sql")),
+    ("revocations", include_str!("../../migrations/0002_revocations.sql")),
+];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;
 
-pub(super) fn is_sqlite(sql: &AnyConnection) -> bool {
-    sql.backend_name() == "SQLite"
+const PREPARE_SQLITE: &str = "CREATE TABLE IF NOT EXISTS _sqlx_migrations (
+    version BIGINT PRIMARY KEY, description TEXT NOT NULL, installed_on TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    success BOOLEAN NOT NULL, checksum BLOB NOT NULL, execution_time BIGINT NOT NULL)";
+/// The lock, "migrate" in ASCII, makes nodes that start together take turns, as SQLite's one writer does.
+const PREPARE_POSTGRES: &str = "SELECT pg_advisory_xact_lock(x'6d696772617465'::BIGINT);
+    CREATE TABLE IF NOT EXISTS _sqlx_migrations (
+    version BIGINT PRIMARY KEY, description TEXT NOT NULL, installed_on TIMESTAMPTZ NOT NULL DEFAULT now(),
+    success BOOLEAN NOT NULL, checksum BYTEA NOT NULL, execution_time BIGINT NOT NULL)";
+
+/// Takes no lock if there is nothing to do.
+pub(super) async fn bring_up_to_date(pool: &Pool) -> Result<()> {
+    if version(&mut pool.begin(Purpose::Snapshot).await?).await? == LATEST {
+        return Ok(());
+    }
+    let mut sql = pool.begin(Purpose::Write).await?;
+    migrate_to(&mut sql, LATEST).await?;
+    Ok(sql.commit().await?)
 }
 
-/// Zero for an empty database. Fails for one that is newer than this binary.
-pub(super) async fn version(sql: &mut AnyConnection) -> Result<i64> {
-    let exists = match is_sqlite(sql) {
+/// Zero for an empty database. Fails for one that is newer than this binary, or whose migrations are not ours.
+pub(super) async fn version(sql: &mut Lease) -> Result<i64> {
+    let exists = Query::new(match sql.is_sqlite() {
         true => "SELECT COUNT(*) FROM sqlite_master WHERE name = '_sqlx_migrations'",
         false => "SELECT COUNT(to_regclass('_sqlx_migrations'))",
-    };
-    if sqlx::query_scalar::<_, i64>(exists).fetch_one(&mut *sql).await? == 0 {
+    });
+    if exists.fetch_one(&mut *sql).await?.get::<i64>(0)? == 0 {
         return Ok(0);
     }
-    let latest = sqlx::query_scalar("SELECT COALESCE(MAX(version), 0) FROM _sqlx_migrations");
-    match latest.fetch_one(sql).await? {
-        version @ ..=LATEST => Ok(version),
-        _ => Err(too_new()),
+    let applied = Query::new("SELECT version, checksum FROM _sqlx_migrations ORDER BY version");
+    let (mut ours, mut latest) = ((1..).zip(MIGRATIONS), 0);
+    for row in applied.fetch_all(sql).await? {
+        latest = row.get(0)?;
+        let problem = match ours.next() {
+            _ if latest > LATEST => "the database was written by a newer Postern; upgrade this one",
+            Some((version, (_, script)))
+                if (version, checksum(script)) == (latest, row.get(1)?) =>
+            {
+                continue;
+            }
+            _ => "the database has migrations that are not Postern's; give Postern one of its own",
+        };
+        return Err(StoreError::Open(problem.into()));
     }
+    Ok(latest)
 }
 
-/// Also checks that the migrations already applied are ours.
-pub(super) async fn migrate_to(sql: &mut AnyConnection, version: i64) -> Result<()> {
-    let migration = |(version, (name, sql)): (i64, (&'static str, &'static str))| {
-        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
-    };
-    let migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
-    migrator.run_direct(Some(version), sql, false).await.map_err(|error| match error {
-        MigrateError::VersionMissing(_) => too_new(),
-        error => StoreError::Open(format!("cannot migrate the database: {error}")),
-    })
+pub(super) async fn migrate_to(sql: &mut Lease, wanted: i64) -> Result<()> {
+    let failed = |error| StoreError::Open(format!("cannot migrate the database: {error}"));
+    sql.script(if sql.is_sqlite() { PREPARE_SQLITE } else { PREPARE_POSTGRES })
+        .await
+        .map_err(failed)?;
+    let present = version(sql).await?;
+    for (version, (name, script)) in (1..=wanted).zip(MIGRATIONS).filter(|(it, _)| *it > present) {
+        sql.script(script).await.map_err(failed)?;
+        let record =
+            "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
+                      VALUES ($1, $2, TRUE, $3, 0)";
+        Query::new(record)
+            .bind(version)
+            .bind(name)
+            .bind(checksum(script))
+            .execute(&mut *sql)
+            .await?;
+    }
+    Ok(())
 }
 
-fn too_new() -> StoreError {
-    StoreError::Open("the database was written by a newer Postern; upgrade this one".into())
+fn checksum(script: &str) -> Vec<u8> {
+    digest(&SHA384, script.as_bytes()).as_ref().into()
 }

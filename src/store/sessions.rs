@@ -2,11 +2,8 @@
 
 use std::net::IpAddr;
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::{json, to_json};
-use super::{Db, Result, Tx};
+use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{Device, Session};
 
@@ -24,8 +21,8 @@ impl Db {
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND expires_at > $4
                    ORDER BY authenticated_at DESC, id";
         let rows = self.query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
-        let device = |row: &AnyRow| {
-            let (browser, address) = (row.try_get("browser")?, row.try_get("address")?);
+        let device = |row: &Row| {
+            let (browser, address) = (row.get("browser")?, row.get("address")?);
             Ok(Device { session: session(row)?, browser, address })
         };
         rows.iter().map(device).collect()
@@ -93,8 +90,8 @@ impl Tx {
         let sql = "SELECT id FROM grants
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND session_id = $4 AND revoked_at IS NULL";
         let query = self.query(sql).bind(&session.user_id).bind(&session.id);
-        for row in query.fetch_all(&mut *self.sql).await? {
-            self.revoke_grant(&row.try_get::<String, _>(0)?, now).await?;
+        for row in query.fetch_all(&mut self.sql).await? {
+            self.revoke_grant(&row.get::<String>(0)?, now).await?;
         }
         Ok(())
     }
@@ -115,14 +112,14 @@ impl Tx {
     }
 }
 
-fn session(row: &AnyRow) -> Result<Session> {
-    let methods: String = row.try_get("methods")?;
+fn session(row: &Row) -> Result<Session> {
+    let methods: String = row.get("methods")?;
     Ok(Session {
-        id: row.try_get("id")?,
-        user_id: row.try_get("user_id")?,
+        id: row.get("id")?,
+        user_id: row.get("user_id")?,
         methods: methods.split_whitespace().map(str::to_owned).collect(),
         via: json(row, "via")?,
-        authenticated_at: row.try_get("authenticated_at")?,
-        expires_at: row.try_get("expires_at")?,
+        authenticated_at: row.get("authenticated_at")?,
+        expires_at: row.get("expires_at")?,
     })
 }

@@ -99,20 +99,21 @@ impl Table {
 
 #[cfg(test)]
 mod tests {
-    use sqlx::{AnyConnection, AssertSqlSafe, Connection};
-
     use super::super::schema;
+    use super::super::sql::{Lease, Location, Pool, Purpose, Query};
     use super::*;
 
-    async fn schema_at(version: i64) -> AnyConnection {
-        sqlx::any::install_default_drivers();
-        let mut sql = AnyConnection::connect("sqlite::memory:").await.unwrap();
+    async fn schema_at(version: i64) -> (Lease, tempfile::TempDir) {
+        let folder = tempfile::tempdir().unwrap();
+        let pool = Pool::open(&Location::Sqlite(folder.path().join("test.db"))).await.unwrap();
+        let mut sql = pool.begin(Purpose::Write).await.unwrap();
         schema::migrate_to(&mut sql, version).await.unwrap();
-        sql
+        (sql, folder)
     }
 
-    async fn names(sql: &mut AnyConnection, query: String) -> Vec<String> {
-        sqlx::query_scalar(AssertSqlSafe(query)).fetch_all(sql).await.unwrap()
+    async fn names((sql, _): &mut (Lease, tempfile::TempDir), query: String) -> Vec<String> {
+        let rows = Query::new(query).fetch_all(sql).await.unwrap();
+        rows.iter().map(|row| row.get(0).unwrap()).collect()
     }
 
     #[tokio::test]

@@ -2,7 +2,6 @@
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use sqlx::Row;
 
 use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
@@ -40,8 +39,8 @@ impl Db {
         };
         Ok(Some(Stored {
             payload: json(&row, "payload")?,
-            expires_at: row.try_get("expires_at")?,
-            is_spent: row.try_get::<Option<Timestamp>, _>("spent_at")?.is_some(),
+            expires_at: row.get("expires_at")?,
+            is_spent: row.get::<Option<Timestamp>>("spent_at")?.is_some(),
         }))
     }
 
@@ -56,7 +55,7 @@ impl Db {
     pub async fn open_tickets<T: Ticket>(&self, now: Timestamp) -> Result<u64> {
         let sql = "SELECT COUNT(*) FROM tickets WHERE tenant_id = $1 AND kind = $2 AND spent_at IS NULL AND expires_at > $3";
         let row = self.tenant_query(sql).bind(T::KIND).bind(now).fetch_one(self.readers()).await?;
-        Ok(row.try_get::<i64, _>(0)?.unsigned_abs())
+        Ok(row.get::<i64>(0)?.unsigned_abs())
     }
 }
 

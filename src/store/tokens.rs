@@ -1,7 +1,5 @@
 //! Refresh tokens and opaque access tokens, found by their digest.
 
-use sqlx::Row;
-
 use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
@@ -16,9 +14,9 @@ impl Db {
             return Ok(None);
         };
         Ok(Some(RefreshToken {
-            grant_id: row.try_get("grant_id")?,
-            expires_at: row.try_get("expires_at")?,
-            spent_at: row.try_get("spent_at")?,
+            grant_id: row.get("grant_id")?,
+            expires_at: row.get("expires_at")?,
+            spent_at: row.get("spent_at")?,
         }))
     }
 
@@ -35,10 +33,10 @@ impl Db {
             return Ok(None);
         };
         Ok(Some(OpaqueToken {
-            client_id: row.try_get("client_id")?,
-            grant_id: row.try_get("grant_id")?,
+            client_id: row.get("client_id")?,
+            grant_id: row.get("grant_id")?,
             claims: json(&row, "claims")?,
-            expires_at: row.try_get("expires_at")?,
+            expires_at: row.get("expires_at")?,
         }))
     }
 }

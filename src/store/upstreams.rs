@@ -2,12 +2,10 @@
 
 use serde::Deserialize;
 use serde_json::json;
-use sqlx::Row;
-use sqlx::any::AnyRow;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_json, to_sparse_json, unreadable};
-use super::{Db, Result, Tx};
+use super::{Db, Result, Row, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Link, Upstream, UpstreamSettings, UserLink};
 use crate::oauth::Scope;
@@ -39,12 +37,12 @@ impl Db {
     pub async fn links_of(&self, user_id: &str) -> Result<Vec<UserLink>> {
         let sql = "SELECT issuer, claim, subject, upstream_id, created_at FROM user_links
                    WHERE tenant_id = $1 AND user_id = $2 ORDER BY created_at, issuer, subject";
-        let link = |row: &AnyRow| {
-            let (issuer, claim) = (row.try_get("issuer")?, row.try_get("claim")?);
+        let link = |row: &Row| {
+            let (issuer, claim) = (row.get("issuer")?, row.get("claim")?);
             Ok(UserLink {
-                link: Link { issuer, claim, subject: row.try_get("subject")? },
-                upstream: row.try_get("upstream_id")?,
-                created_at: row.try_get("created_at")?,
+                link: Link { issuer, claim, subject: row.get("subject")? },
+                upstream: row.get("upstream_id")?,
+                created_at: row.get("created_at")?,
             })
         };
         self.tenant_query(sql)
@@ -56,8 +54,8 @@ impl Db {
             .collect()
     }
 
-    fn read_upstream(&self, row: &AnyRow) -> Result<Upstream> {
-        let (id, sealed): (String, Vec<u8>) = (row.try_get("id")?, row.try_get("sealed_secrets")?);
+    fn read_upstream(&self, row: &Row) -> Result<Upstream> {
+        let (id, sealed): (String, Vec<u8>) = (row.get("id")?, row.get("sealed_secrets")?);
         let secrets = self.store.master_key().open(&self.place(SECRETS, &id), &sealed)?;
         let Secrets { client_secret, private_key } =
             serde_json::from_slice(&secrets).map_err(unreadable)?;
@@ -67,8 +65,8 @@ impl Db {
             settings,
             stored_metadata: json(row, "stored_metadata")?,
             origin: named(row, "origin")?,
-            disabled_at: row.try_get("disabled_at")?,
-            created_at: row.try_get("created_at")?,
+            disabled_at: row.get("disabled_at")?,
+            created_at: row.get("created_at")?,
         })
     }
 }
@@ -76,7 +74,7 @@ impl Db {
 impl Tx {
     pub async fn upstreams(&mut self) -> Result<Vec<Upstream>> {
         self.query(ALL)
-            .fetch_all(&mut *self.sql)
+            .fetch_all(&mut self.sql)
             .await?
             .iter()
             .map(|row| self.db.read_upstream(row))
@@ -133,14 +131,14 @@ impl Tx {
     pub async fn linked_user_id(&mut self, link: &Link) -> Result<Option<String>> {
         let sql = "SELECT user_id FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
-        Ok(query.fetch_optional(&mut *self.sql).await?.map(|row| row.try_get(0)).transpose()?)
+        Ok(query.fetch_optional(&mut self.sql).await?.map(|row| row.get(0)).transpose()?)
     }
 
     /// Gives those that were stored before.
     pub async fn replace_linked_scopes(&mut self, link: &Link, scopes: &Scope) -> Result<Scope> {
         let sql = "SELECT scopes FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
-        let earlier = named(&query.fetch_one(&mut *self.sql).await?, "scopes")?;
+        let earlier = named(&query.fetch_one(&mut self.sql).await?, "scopes")?;
         let sql = "UPDATE user_links SET scopes = $5 WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
         self.run(query.bind(scopes.to_string())).await.map(|_| earlier)

@@ -2,12 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use sqlx::Row;
-use sqlx::any::AnyRow;
-
 use super::columns::{json, named, origin_name, to_json};
 use super::listing::{line_pattern, search_text};
-use super::{Db, Listing, Result, Search, Tx};
+use super::{Db, Listing, Result, Row, Search, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Origin, User, username_key};
 
@@ -83,8 +80,7 @@ impl Db {
                    AND (NOT EXISTS (SELECT 1 FROM imports WHERE tenant_id = $1)
                         OR EXISTS (SELECT 1 FROM visible_users WHERE tenant_id = $1 AND id = user_id))
                    GROUP BY name ORDER BY name LIMIT $3 OFFSET $4";
-        self.list(self.tenant_query(sql), search, |row| Ok((row.try_get(0)?, row.try_get(1)?)))
-            .await
+        self.list(self.tenant_query(sql), search, |row| Ok((row.get(0)?, row.get(1)?))).await
     }
 
     pub async fn has_users(&self) -> Result<bool> {
@@ -102,7 +98,7 @@ impl Tx {
     pub async fn user(&mut self, id: &str) -> Result<Option<User>> {
         self.tenant_query(BY_ID)
             .bind(id)
-            .fetch_optional(&mut *self.sql)
+            .fetch_optional(&mut self.sql)
             .await?
             .as_ref()
             .map(user)
@@ -111,11 +107,11 @@ impl Tx {
 
     pub async fn user_named(&mut self, username: &str) -> Result<Option<User>> {
         let query = self.tenant_query(BY_NAME).bind(username_key(username));
-        query.fetch_optional(&mut *self.sql).await?.as_ref().map(user).transpose()
+        query.fetch_optional(&mut self.sql).await?.as_ref().map(user).transpose()
     }
 
     pub async fn declared_users(&mut self) -> Result<Vec<User>> {
-        self.tenant_query(DECLARED).fetch_all(&mut *self.sql).await?.iter().map(user).collect()
+        self.tenant_query(DECLARED).fetch_all(&mut self.sql).await?.iter().map(user).collect()
     }
 
     pub async fn save_user(&mut self, user: &User) -> Result<()> {
@@ -191,7 +187,7 @@ impl Tx {
         let query = self.tenant_query(
             "SELECT id FROM visible_users WHERE tenant_id = $1 AND signed_in_at IS NOT NULL LIMIT 1",
         );
-        Ok(query.fetch_optional(&mut *self.sql).await?.is_some())
+        Ok(query.fetch_optional(&mut self.sql).await?.is_some())
     }
 }
 
@@ -211,16 +207,16 @@ pub(super) fn indexed_groups(user: &User) -> BTreeSet<&str> {
         .collect()
 }
 
-pub(super) fn user(row: &AnyRow) -> Result<User> {
+pub(super) fn user(row: &Row) -> Result<User> {
     Ok(User {
-        id: row.try_get("id")?,
-        username: row.try_get("username")?,
-        password_hash: row.try_get::<Option<String>, _>("password_hash")?.map(Secret::new),
-        password_fingerprint: row.try_get("password_fingerprint")?,
+        id: row.get("id")?,
+        username: row.get("username")?,
+        password_hash: row.get::<Option<String>>("password_hash")?.map(Secret::new),
+        password_fingerprint: row.get("password_fingerprint")?,
         claims: json(row, "claims")?,
         origin: named(row, "origin")?,
-        disabled_at: row.try_get("disabled_at")?,
-        created_at: row.try_get("created_at")?,
-        updated_at: row.try_get("updated_at")?,
+        disabled_at: row.get("disabled_at")?,
+        created_at: row.get("created_at")?,
+        updated_at: row.get("updated_at")?,
     })
 }

@@ -72,7 +72,7 @@ fn imports_point_rightwards() {
 
 #[test]
 fn sql_stays_in_store() {
-    confine(r"\bsqlx::", "store");
+    confine(r"\b(sqlx|rusqlite)::", "store");
 }
 
 #[test]

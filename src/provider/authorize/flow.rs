@@ -245,7 +245,7 @@ impl<'a> Flow<'a> {
         if !self.is_stored {
             cx.node.pending_logins.admit::<Interaction>(cx, self.call.address).await?;
         }
-        let mut tx = cx.db().begin().await?;
+        let mut tx = cx.db().begin_brief().await?;
         if self.is_stored {
             tx.update_ticket(digest, &self.parked).await?;
         } else {

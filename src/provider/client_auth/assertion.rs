@@ -51,7 +51,7 @@ pub(super) async fn authenticate(
         .and_then(Value::as_str)
         .filter(|jti| !jti.is_empty())
         .ok_or_else(|| faulty("it has no jti"))?;
-    let mut tx = cx.db().begin().await?;
+    let mut tx = cx.db().begin_brief().await?;
     if !tx.spend_id("client assertion", client.id(), jti, accepted_until).await? {
         return Err(faulty("its jti was used before"));
     }

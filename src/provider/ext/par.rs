@@ -74,7 +74,7 @@ pub async fn push(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     cx.node.pending_logins.admit_ticket::<Pushed>(cx).await?;
     let (secret, opens_until) = (random::token(), cx.now() + LIFETIME);
     let pushed = Pushed { client_id: client.id().to_owned(), opens_until, reply, request };
-    let mut tx = cx.db().begin().await?;
+    let mut tx = cx.db().begin_brief().await?;
     if let Some(proof) = &proof {
         dpop::spend(&mut tx, proof, cx.now()).await?;
     }

@@ -15,16 +15,27 @@ impl Mint<'_> {
         issued: &Issued,
         opaque: Option<OpaqueToken>,
     ) -> Result<bool, OAuthError> {
-        let mut tx = self.cx.db().begin().await?;
+        let mut tx = self.cx.db().begin_brief().await?;
+        let is_paid = self.write(&mut tx, issued, opaque).await?;
+        if is_paid { tx.commit().await } else { tx.give_up().await }?;
+        Ok(is_paid)
+    }
+
+    async fn write(
+        &self,
+        tx: &mut Tx,
+        issued: &Issued,
+        opaque: Option<OpaqueToken>,
+    ) -> Result<bool, OAuthError> {
         if let Some(proof) = &self.approved.proof {
-            dpop::spend(&mut tx, proof, self.now).await?;
+            dpop::spend(tx, proof, self.now).await?;
         }
         for spend in &self.approved.spend {
             let is_paid = match spend {
                 Spend::Ticket(kind, digest) => tx.spend_ticket(kind, *digest, self.now).await?,
                 Spend::RefreshToken(digest) => tx.spend_refresh_token(*digest, self.now).await?,
                 Spend::UserCode(waiting, grant_id) => {
-                    waiting.answer(&mut tx, Answer::Allowed(grant_id.clone()), self.now).await?
+                    waiting.answer(tx, Answer::Allowed(grant_id.clone()), self.now).await?
                 }
             };
             if !is_paid {
@@ -32,14 +43,13 @@ impl Mint<'_> {
             }
         }
         if let Some(person) = &self.approved.person
-            && !self.record_grant(&mut tx, person, issued).await?
+            && !self.record_grant(tx, person, issued).await?
         {
             return Ok(false);
         }
         if let (Some(record), Some(access)) = (opaque, &issued.access) {
             tx.add_opaque_token(Digest::of(&access.access_token), &record).await?;
         }
-        tx.commit().await?;
         Ok(true)
     }
 

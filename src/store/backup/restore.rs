@@ -2,8 +2,6 @@
 //!
 //! The tables are made at the backup's schema, filled, and then migrated as that database would have been.
 
-use sqlx::{AssertSqlSafe, Row};
-
 use super::file::{Backup, Cell, Rows, damaged, refusal};
 use crate::base::{Timestamp, base64url};
 use crate::jose::MasterKey;
@@ -25,9 +23,8 @@ pub enum RestoreKind {
 impl SoleUse {
     /// Whether a server or a command has stored anything here.
     pub async fn has_data(&self) -> Result<bool> {
-        let mut sql = self.0.writers.acquire().await?;
-        let tenants = sqlx::query_scalar::<_, i64>("SELECT COUNT(*) FROM tenants");
-        Ok(schema::version(&mut sql).await? > 0 && tenants.fetch_one(&mut *sql).await? > 0)
+        let tenants = Query::new("SELECT COUNT(*) FROM tenants");
+        Ok(self.0.version().await? > 0 && tenants.fetch_one(&self.0.0).await?.get::<i64>(0)? > 0)
     }
 
     /// `key` is the backup's.
@@ -45,8 +42,8 @@ impl SoleUse {
         while let Some(rows) = reader.next_rows()? {
             tx.insert(&rows).await?;
         }
-        schema::migrate_to(tx.sql.connection()?, schema::LATEST).await?;
-        if !schema::is_sqlite(tx.sql.connection()?) {
+        schema::migrate_to(&mut tx.sql, schema::LATEST).await?;
+        if !tx.sql.is_sqlite() {
             // Without statistics, the first queries would be planned for empty tables.
             let names: Vec<_> = TABLES.iter().map(|table| table.name).collect();
             tx.execute(format!("ANALYZE {}", names.join(", "))).await?;
@@ -65,8 +62,8 @@ impl SoleUse {
 impl Tx {
     /// Drops only what our own migrations made: the database may hold the tables of others.
     async fn start_afresh_at(&mut self, version: i64) -> Result<()> {
-        let present = schema::version(self.sql.connection()?).await?;
-        schema::migrate_to(self.sql.connection()?, present).await?;
+        let present = schema::version(&mut self.sql).await?;
+        schema::migrate_to(&mut self.sql, present).await?;
         for (view, _) in VIEWS.iter().rev().filter(|(_, since)| *since <= present) {
             self.execute(format!("DROP VIEW IF EXISTS {view}")).await?;
         }
@@ -74,7 +71,7 @@ impl Tx {
             self.execute(format!("DROP TABLE IF EXISTS {}", table.name)).await?;
         }
         self.execute("DELETE FROM _sqlx_migrations".into()).await?;
-        schema::migrate_to(self.sql.connection()?, version).await?;
+        schema::migrate_to(&mut self.sql, version).await?;
         // The backup has its own copy of the rows that migrations add.
         for table in tables_at(version).rev() {
             self.execute(format!("DELETE FROM {}", table.name)).await?;
@@ -92,7 +89,7 @@ impl Tx {
         for rows in rows.chunks(ROWS_PER_STATEMENT) {
             let sql =
                 format!("INSERT INTO {table} ({}) VALUES {}", columns.join(", "), slots(rows));
-            let query = rows.iter().flatten().try_fold(sqlx::query(AssertSqlSafe(sql)), bind)?;
+            let query = rows.iter().flatten().try_fold(Query::new(sql), bind)?;
             self.run(query).await.map_err(|error| refusal(&format!("in {table}, {error}")))?;
         }
         Ok(())
@@ -115,7 +112,7 @@ impl Tx {
         }
         // Counting on from the backup's number would repeat ones that a node which was cut off has seen.
         let leap = now.0.saturating_mul(1000);
-        self.run(sqlx::query("UPDATE instance SET revision = $1 WHERE revision < $1").bind(leap))
+        self.run(Query::new("UPDATE instance SET revision = $1 WHERE revision < $1").bind(leap))
             .await?;
         // Any of them may have been revoked since. New ones are made when they are first needed.
         let generated = "SELECT kid FROM provider_keys
@@ -124,15 +121,15 @@ impl Tx {
             self.enter(provider.realm);
             self.announce_change().await?;
             let keys = self.query(generated).bind(KeyRole::Scheduled.as_str());
-            for key in keys.fetch_all(&mut *self.sql).await? {
-                self.revoke_key(&key.try_get::<String, _>(0)?, now).await?;
+            for key in keys.fetch_all(&mut self.sql).await? {
+                self.revoke_key(&key.get::<String>(0)?, now).await?;
             }
         }
         Ok(())
     }
 
     async fn execute(&mut self, sql: String) -> Result<()> {
-        self.run(sqlx::query(AssertSqlSafe(sql))).await.map(drop)
+        self.run(Query::new(sql)).await.map(drop)
     }
 }
 

@@ -2,14 +2,11 @@
 
 use std::io::Write;
 
-use futures_util::TryStreamExt;
-use sqlx::any::AnyRow;
-use sqlx::{AnyConnection, AssertSqlSafe, Column, Row};
-
 use super::Manifest;
 use super::file::{Cell, Part, Rows, Writer};
 use crate::base::{Timestamp, base64url};
 use crate::jose::MasterKey;
+use crate::store::sql::{self, Lease, Purpose, Query};
 use crate::store::tables::tables_at;
 use crate::store::{Database, Location, Result, SoleUse, schema};
 
@@ -41,13 +38,7 @@ impl Source {
         output: impl Write,
         now: Timestamp,
     ) -> Result<(Manifest, u64)> {
-        let mut sql = self.database.writers.acquire().await?;
-        // Either sees the database as it is at its first read, and holds no writer up.
-        let begin = match schema::is_sqlite(&sql) {
-            true => "BEGIN DEFERRED",
-            false => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
-        };
-        let mut snapshot = sqlx::Connection::begin_with(&mut *sql, begin).await?;
+        let mut snapshot = self.database.0.begin(Purpose::Snapshot).await?;
         let schema = schema::version(&mut snapshot).await?;
         let manifest = Manifest { schema, made_at: now, was_stopped: self.is_stopped };
         let mut writer = Writer::new(output, key)?;
@@ -62,24 +53,19 @@ impl Source {
     }
 
     pub async fn close(self) {
-        self.database.writers.close().await;
+        self.database.0.close().await;
     }
 }
 
-async fn copy(
-    sql: &mut AnyConnection,
-    table: &str,
-    writer: &mut Writer<'_, impl Write>,
-) -> Result<u64> {
-    let mut stream = sqlx::query(AssertSqlSafe(format!("SELECT * FROM {table}"))).fetch(sql);
+async fn copy(sql: &mut Lease, table: &str, writer: &mut Writer<'_, impl Write>) -> Result<u64> {
     let (mut part, mut bytes, mut count) = (None, 0, 0);
-    while let Some(row) = stream.try_next().await? {
-        let cells = cells(&row)?;
+    let add = |row: sql::Row| -> Result<()> {
+        let cells: Vec<Cell> = row.cells.into_iter().map(cell).collect();
         bytes += cells.iter().map(weight).sum::<usize>();
         count += 1;
         let begun = part.get_or_insert_with(|| Rows {
             table: table.to_owned(),
-            columns: row.columns().iter().map(|column| column.name().to_owned()).collect(),
+            columns: row.columns.to_vec(),
             rows: Vec::new(),
         });
         begun.rows.push(cells);
@@ -87,22 +73,22 @@ async fn copy(
             writer.write(&Part::Rows(full))?;
             bytes = 0;
         }
-    }
+        Ok(())
+    };
+    sql.for_each(Query::new(format!("SELECT * FROM {table}")), add).await?;
     if let Some(rest) = part {
         writer.write(&Part::Rows(rest))?;
     }
     Ok(count)
 }
 
-fn cells(row: &AnyRow) -> sqlx::Result<Vec<Cell>> {
-    let bytes = |bytes: Vec<u8>| Cell::Bytes { base64url: base64url::encode(bytes) };
-    let cell = |at: usize| {
-        row.try_get::<Option<String>, _>(at)
-            .map(|text| text.map_or(Cell::Null, Cell::Text))
-            .or_else(|_| row.try_get(at).map(Cell::Integer))
-            .or_else(|_| row.try_get(at).map(bytes))
-    };
-    (0..row.len()).map(cell).collect()
+fn cell(stored: sql::Cell) -> Cell {
+    match stored {
+        sql::Cell::Null => Cell::Null,
+        sql::Cell::Integer(number) => Cell::Integer(number),
+        sql::Cell::Text(text) => Cell::Text(text),
+        sql::Cell::Bytes(bytes) => Cell::Bytes { base64url: base64url::encode(bytes) },
+    }
 }
 
 fn weight(cell: &Cell) -> usize {

@@ -2,6 +2,7 @@
 
 mod backups;
 mod durability;
+mod groups;
 mod master_key;
 mod outages;
 mod purge;

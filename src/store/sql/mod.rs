@@ -1,0 +1,210 @@
+//! Runs one statement on either engine. Only this folder names their drivers.
+
+mod postgres;
+mod query;
+mod sqlite;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(super) use query::{Bind, Cell, Column, Kind, Query, Row};
+
+use crate::base::Secret;
+
+/// Leaves a second of the five within which a request is refused.
+const PATIENCE: Duration = Duration::from_secs(4);
+
+pub(super) type Result<T> = std::result::Result<T, SqlError>;
+
+#[derive(Clone, Debug)]
+pub enum Location {
+    Sqlite(PathBuf),
+    Postgres(Secret),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SqlError {
+    #[error(transparent)]
+    Sqlite(#[from] rusqlite::Error),
+    #[error(transparent)]
+    Postgres(#[from] sqlx::Error),
+    #[error("it did not answer in time")]
+    Silence,
+    #[error("the connection or its transaction has ended")]
+    Ended,
+    /// Of the commit that several transactions waited for.
+    #[error("{0}")]
+    Group(Arc<SqlError>),
+    #[error("the answer lacks {0}")]
+    Unexpected(String),
+}
+
+/// Cheap to clone.
+#[derive(Clone, Debug)]
+pub(super) enum Pool {
+    Sqlite(Arc<sqlite::Pool>),
+    Postgres(Arc<postgres::Pool>),
+}
+
+/// An open transaction. Dropping it rolls back.
+pub(super) enum Lease {
+    Sqlite(sqlite::Lease),
+    Postgres(Box<postgres::Lease>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Write,
+    /// A few writes by key, which may share their commit with others.
+    BriefWrite,
+    /// Sees the database as it is at its first read, and holds no other process up.
+    Snapshot,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Answer {
+    rows: Vec<Row>,
+    changed: u64,
+}
+
+/// Where a statement runs: a pool only reads.
+pub(super) trait Runner: Send {
+    fn run(self, query: Query) -> impl Future<Output = Result<Answer>> + Send;
+}
+
+impl Pool {
+    pub async fn open(location: &Location) -> Result<Self> {
+        Ok(match location {
+            Location::Sqlite(path) => Self::Sqlite(sqlite::Pool::open(path).await?.into()),
+            Location::Postgres(url) => Self::Postgres(postgres::Pool::open(url).await?.into()),
+        })
+    }
+
+    /// One connection that shuts out every other of ours until it is closed, or `None` if there is one.
+    ///
+    /// The locks are the engines' own, so they end with their process.
+    pub async fn open_alone(location: &Location) -> Result<Option<Self>> {
+        Ok(match location {
+            Location::Sqlite(path) => {
+                sqlite::Pool::open_alone(path)?.map(Arc::new).map(Self::Sqlite)
+            }
+            Location::Postgres(url) => {
+                postgres::Pool::open_alone(url).await?.map(Arc::new).map(Self::Postgres)
+            }
+        })
+    }
+
+    pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
+        let lease = async {
+            Ok(match self {
+                Self::Sqlite(pool) => Lease::Sqlite(pool.begin(purpose).await?),
+                Self::Postgres(pool) => {
+                    Lease::Postgres(Box::pin(pool.begin(purpose)).await?.into())
+                }
+            })
+        };
+        // One limit for both waits: for a connection, and then for SQLite's lock.
+        within(Some(PATIENCE), lease).await
+    }
+
+    /// From now on people are waiting, so a slow statement fails. SQLite cannot fall silent.
+    pub fn start_serving(&self) {
+        if let Self::Postgres(pool) = self {
+            pool.start_serving();
+        }
+    }
+
+    pub fn is_sqlite(&self) -> bool {
+        matches!(self, Self::Sqlite(_))
+    }
+
+    /// Waits for the connections to close, which lets SQLite fold its log into the file.
+    pub async fn close(&self) {
+        match self {
+            Self::Sqlite(pool) => pool.close().await,
+            Self::Postgres(pool) => pool.close().await,
+        }
+    }
+}
+
+impl Lease {
+    /// Returns once the changes are on disk. After an error they may be there all the same.
+    pub async fn commit(self) -> Result<()> {
+        match self {
+            Self::Sqlite(lease) => lease.commit().await,
+            Self::Postgres(lease) => Box::pin(lease.commit()).await,
+        }
+    }
+
+    /// Rolls back, and returns once whatever it has seen is there for readers too.
+    pub async fn give_up(self) -> Result<()> {
+        match self {
+            Self::Sqlite(lease) => lease.give_up().await,
+            Self::Postgres(_) => Ok(()),
+        }
+    }
+
+    /// Several statements, without parameters.
+    pub async fn script(&mut self, sql: &'static str) -> Result<()> {
+        match self {
+            Self::Sqlite(lease) => lease.script(sql).await,
+            Self::Postgres(lease) => lease.script(sql).await,
+        }
+    }
+
+    /// For more rows than fit into memory. It may block the thread, so it is for commands.
+    pub async fn for_each<E: From<SqlError>>(
+        &mut self,
+        query: Query,
+        visit: impl FnMut(Row) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        match self {
+            Self::Sqlite(lease) => lease.for_each(&query, visit),
+            Self::Postgres(lease) => lease.for_each(query, visit).await,
+        }
+    }
+
+    pub fn is_sqlite(&self) -> bool {
+        matches!(self, Self::Sqlite(_))
+    }
+}
+
+impl Runner for &Pool {
+    async fn run(self, query: Query) -> Result<Answer> {
+        match self {
+            Pool::Sqlite(pool) => pool.read(query).await,
+            Pool::Postgres(pool) => Box::pin(pool.read(query)).await,
+        }
+    }
+}
+
+impl Runner for &mut Lease {
+    async fn run(self, query: Query) -> Result<Answer> {
+        match self {
+            Lease::Sqlite(lease) => lease.run(query).await,
+            Lease::Postgres(lease) => Box::pin(lease.run(query)).await,
+        }
+    }
+}
+
+impl Location {
+    pub(super) fn cannot_open(&self, error: &SqlError) -> String {
+        match (self, error) {
+            (Self::Sqlite(path), _) => {
+                format!("cannot open {}: {error}; check data_dir and its permissions", path.display())
+            }
+            (Self::Postgres(_), SqlError::Postgres(sqlx::Error::PoolTimedOut)) => "cannot connect to PostgreSQL: \
+                it does not answer, or a restore or a change of key is under way; check the setting `database`"
+                .into(),
+            (Self::Postgres(_), _) => {
+                format!("cannot connect to PostgreSQL: {error}; check the setting `database`")
+            }
+        }
+    }
+}
+
+async fn within<T>(patience: Option<Duration>, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let Some(patience) = patience else { return work.await };
+    tokio::time::timeout(patience, work).await.map_err(|_| SqlError::Silence)?
+}

@@ -1,0 +1,126 @@
+//! PostgreSQL: two pools, so that a transaction which also reads cannot starve itself.
+
+mod doubts;
+mod lease;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use sqlx::postgres::PgPoolOptions;
+use sqlx::{Connection, Executor, PgConnection, PgPool};
+
+pub use self::lease::Lease;
+
+use super::{Answer, PATIENCE, Purpose, Query, Result};
+use crate::base::Secret;
+
+/// Of each pool.
+const CONNECTIONS: u32 = 8;
+/// Short, so that one request clears out several connections to a server that is gone.
+const PING_PATIENCE: Duration = Duration::from_secs(1);
+/// "postern" in ASCII. Every ordinary connection shares this advisory lock.
+const LOCK: i64 = 0x0070_6f73_7465_726e;
+
+/// The level is named because "hold a row, then read" relies on it, and a database may have another default.
+/// A process that stalls or is cut off would otherwise keep its locks until TCP gave up, hours later.
+const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL idle_in_transaction_session_timeout = '60s'";
+/// PostgreSQL does not notice that a waiting client has left, so it has to give up by itself, and first.
+const BEGIN_WHILE_SERVING: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL idle_in_transaction_session_timeout = '8s'; SET LOCAL statement_timeout = '3500ms'";
+const BEGIN_SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+const READER_SETUP: &str = "SET lock_timeout = '3500ms'";
+
+#[derive(Debug)]
+pub struct Pool {
+    readers: PgPool,
+    writers: PgPool,
+    is_serving: AtomicBool,
+}
+
+impl Pool {
+    pub async fn open(url: &Secret) -> Result<Self> {
+        doubts::warn_of(url.expose());
+        let writers = shared_pool().after_connect(|connection, _| Box::pin(set_up(connection)));
+        let readers = shared_pool().after_connect(|connection, _| {
+            Box::pin(async {
+                set_up(connection).await?;
+                connection.execute(READER_SETUP).await.map(drop)
+            })
+        });
+        Ok(Self {
+            readers: readers.connect_lazy(url.expose())?,
+            writers: writers.connect(url.expose()).await?,
+            is_serving: false.into(),
+        })
+    }
+
+    /// Its one connection is never exchanged for a fresh one, which would lack the lock.
+    pub async fn open_alone(url: &Secret) -> Result<Option<Self>> {
+        let pool = pool_of(1).max_lifetime(None).idle_timeout(None).connect(url.expose()).await?;
+        if !sqlx::query_scalar("SELECT pg_try_advisory_lock($1)")
+            .bind(LOCK)
+            .fetch_one(&pool)
+            .await?
+        {
+            pool.close().await;
+            return Ok(None);
+        }
+        Ok(Some(Self { readers: pool.clone(), writers: pool, is_serving: false.into() }))
+    }
+
+    pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
+        let statement = match (purpose, self.patience()) {
+            (Purpose::Snapshot, _) => BEGIN_SNAPSHOT,
+            (_, None) => BEGIN,
+            (_, Some(_)) => BEGIN_WHILE_SERVING,
+        };
+        Lease::of(&self.writers, self.patience()).await?.begin(statement).await
+    }
+
+    pub async fn read(&self, query: Query) -> Result<Answer> {
+        Lease::of(&self.readers, self.patience()).await?.run(query).await
+    }
+
+    pub fn start_serving(&self) {
+        self.is_serving.store(true, Ordering::Relaxed);
+    }
+
+    pub async fn close(&self) {
+        self.readers.close().await;
+        self.writers.close().await;
+    }
+
+    fn patience(&self) -> Option<Duration> {
+        self.is_serving.load(Ordering::Relaxed).then_some(PATIENCE)
+    }
+}
+
+fn pool_of(connections: u32) -> PgPoolOptions {
+    PgPoolOptions::new()
+        .max_connections(connections)
+        .acquire_timeout(PATIENCE)
+        .test_before_acquire(false)
+}
+
+fn shared_pool() -> PgPoolOptions {
+    pool_of(CONNECTIONS).before_acquire(|connection, _| {
+        Box::pin(async {
+            let answer = tokio::time::timeout(PING_PATIENCE, connection.ping()).await;
+            answer.map_err(std::io::Error::from)?.map(|()| true)
+        })
+    })
+}
+
+/// Failing makes the pool try again.
+async fn set_up(connection: &mut PgConnection) -> sqlx::Result<()> {
+    // During a failover the name may still lead to one. Kept, it would fail writes and miss revocations.
+    if sqlx::query_scalar("SELECT pg_is_in_recovery()").fetch_one(&mut *connection).await? {
+        return Err(sqlx::Error::Configuration("PostgreSQL is a standby; name the primary".into()));
+    }
+    let share = sqlx::query_scalar("SELECT pg_try_advisory_lock_shared($1)").bind(LOCK);
+    match share.fetch_one(connection).await? {
+        true => Ok(()),
+        false => Err(sqlx::Error::Protocol("a restore or a change of key is under way".into())),
+    }
+}

@@ -1,0 +1,96 @@
+//! One statement on one connection. All of this blocks.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rusqlite::types::{ToSqlOutput, ValueRef};
+use rusqlite::{Connection, Error, Statement};
+
+use crate::store::sql::{Answer, Cell, PATIENCE, Query, Result, Row, SqlError};
+
+/// More than the store has.
+const PREPARED_STATEMENTS: usize = 256;
+
+/// It waits for no lock, except `patiently`.
+pub fn open(path: &Path) -> Result<Connection> {
+    // A relative name could be taken for a URI, or for `:memory:`.
+    let path = std::path::absolute(path).map_err(|_| Error::InvalidPath(path.into()))?;
+    let connection = Connection::open(path)?;
+    connection.busy_timeout(Duration::ZERO)?;
+    connection.set_prepared_statement_cache_capacity(PREPARED_STATEMENTS);
+    Ok(connection)
+}
+
+pub fn patiently<T>(
+    connection: &Connection,
+    work: impl FnOnce(&Connection) -> Result<T>,
+) -> Result<T> {
+    connection.busy_timeout(PATIENCE)?;
+    let outcome = work(connection);
+    connection.busy_timeout(Duration::ZERO)?;
+    outcome
+}
+
+/// For a statement without parameters or rows.
+pub fn command(connection: &Connection, sql: &'static str) -> Result<()> {
+    connection.prepare_cached(sql)?.raw_execute()?;
+    Ok(())
+}
+
+pub fn run(connection: &Connection, query: &Query) -> Result<Answer> {
+    let mut rows = Vec::new();
+    for_each(connection, query, |row| {
+        rows.push(row);
+        Ok::<_, SqlError>(())
+    })?;
+    Ok(Answer { rows, changed: connection.changes() })
+}
+
+pub fn for_each<E: From<SqlError>>(
+    connection: &Connection,
+    query: &Query,
+    mut visit: impl FnMut(Row) -> std::result::Result<(), E>,
+) -> std::result::Result<(), E> {
+    let mut statement = connection.prepare_cached(&query.sql).map_err(SqlError::from)?;
+    bind(&mut statement, query).map_err(SqlError::from)?;
+    let (mut found, mut columns) = (statement.raw_query(), None::<Arc<[String]>>);
+    while let Some(row) = found.next().map_err(SqlError::from)? {
+        let names = || row.as_ref().column_names().map(str::to_owned).collect();
+        let columns = columns.get_or_insert_with(names).clone();
+        let cells = (0..columns.len()).map(|at| cell(row.get_ref(at)?)).collect::<Result<_>>()?;
+        visit(Row { columns, cells })?;
+        if query.wants_one_row {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// To SQLite, `$2` is a name, and its place is where it first occurs.
+fn bind(statement: &mut Statement<'_>, query: &Query) -> rusqlite::Result<()> {
+    for place in 1..=statement.parameter_count() {
+        let name = statement.parameter_name(place).unwrap_or_default();
+        let number = name.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok());
+        let given = number.and_then(|number| query.values.get(number.checked_sub(1)?));
+        let value = match &given.ok_or_else(|| Error::InvalidParameterName(name.into()))?.1 {
+            Cell::Null => ValueRef::Null,
+            Cell::Integer(number) => ValueRef::Integer(*number),
+            Cell::Text(text) => ValueRef::Text(text.as_bytes()),
+            Cell::Bytes(bytes) => ValueRef::Blob(bytes),
+        };
+        statement.raw_bind_parameter(place, ToSqlOutput::Borrowed(value))?;
+    }
+    Ok(())
+}
+
+fn cell(value: ValueRef<'_>) -> Result<Cell> {
+    Ok(match value {
+        ValueRef::Null => Cell::Null,
+        ValueRef::Integer(number) => Cell::Integer(number),
+        ValueRef::Blob(bytes) => Cell::Bytes(bytes.into()),
+        ValueRef::Text(_) | ValueRef::Real(_) => Cell::Text(
+            value.as_str().map_err(|_| SqlError::Unexpected("valid text".into()))?.into(),
+        ),
+    })
+}

@@ -1,0 +1,92 @@
+//! SQLite: any number of readers, and one writer.
+//!
+//! Handing a statement to another thread costs ten times as much as a lookup by key. So those run on the
+//! caller's thread, and only what scans, waits for a lock or syncs goes to the blocking pool.
+
+mod connection;
+mod reader;
+mod writer;
+
+use std::path::Path;
+use std::time::Instant;
+
+use rusqlite::{Connection, ErrorCode};
+
+pub use self::writer::Lease;
+
+use self::connection::patiently;
+use self::reader::Readers;
+use self::writer::Writer;
+use super::{Answer, PATIENCE, Purpose, Query, Result, SqlError};
+
+/// In WAL mode every open connection holds a shared lock on the file, which `open_alone` relies on.
+const WRITER_SETUP: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST";
+/// `secure_delete` overwrites what is replaced.
+const ALONE_SETUP: &str = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+                           PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON; BEGIN EXCLUSIVE; COMMIT";
+
+#[derive(Debug)]
+pub struct Pool {
+    writer: Writer,
+    /// `None` where the writer has the file to itself.
+    readers: Option<Readers>,
+}
+
+impl Pool {
+    pub async fn open(path: &Path) -> Result<Self> {
+        let (connection, deadline) = (connection::open(path)?, Instant::now() + PATIENCE);
+        let set_up = move || {
+            loop {
+                // Of two processes that turn a new file to WAL mode together, one is refused without a wait.
+                match patiently(&connection, |it| Ok(it.execute_batch(WRITER_SETUP)?)) {
+                    Err(error) if is_busy(&error) && Instant::now() < deadline => {
+                        std::thread::sleep(PATIENCE / 400);
+                    }
+                    outcome => return outcome.map(|()| connection),
+                }
+            }
+        };
+        let connection: Connection = off_thread(set_up).await??;
+        Ok(Self { writer: Writer::new(connection), readers: Some(Readers::new(path)) })
+    }
+
+    pub fn open_alone(path: &Path) -> Result<Option<Self>> {
+        let connection = connection::open(path)?;
+        match connection.execute_batch(ALONE_SETUP).map_err(SqlError::from) {
+            Ok(()) => Ok(Some(Self { writer: Writer::new(connection), readers: None })),
+            Err(error) if is_busy(&error) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
+        self.writer.begin(purpose).await
+    }
+
+    pub async fn read(&self, query: Query) -> Result<Answer> {
+        match &self.readers {
+            Some(readers) => readers.read(query).await,
+            None => Box::pin(async { self.begin(Purpose::Snapshot).await?.run(query).await }).await,
+        }
+    }
+
+    pub async fn close(&self) {
+        if let Some(readers) = &self.readers {
+            readers.close().await;
+        }
+        self.writer.close().await;
+    }
+}
+
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|_| SqlError::Ended)
+}
+
+fn code_of(error: &SqlError) -> Option<ErrorCode> {
+    if let SqlError::Sqlite(error) = error { error.sqlite_error_code() } else { None }
+}
+
+fn is_busy(error: &SqlError) -> bool {
+    code_of(error) == Some(ErrorCode::DatabaseBusy)
+}
