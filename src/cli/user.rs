@@ -9,7 +9,7 @@ use super::import::{Export, Import};
 use super::{Common, read_with_assignments};
 use crate::admin::ops::{NewUser, UserView};
 use crate::app::{Failure, config};
-use crate::base::{Secret, random};
+use crate::base::{Secret, base64url, random};
 use crate::model::{User, check_claims};
 
 #[derive(Debug, Subcommand)]
@@ -144,7 +144,7 @@ impl PasswordSource {
                 };
             }
         }
-        Ok(made_up.insert(Secret::new(random::id())).clone())
+        Ok(made_up.insert(Secret::new(base64url::encode(random::bytes::<16>()))).clone())
     }
 }
 

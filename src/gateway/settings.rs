@@ -238,7 +238,7 @@ impl Default for Settings {
             allow_encoded_slashes: false,
             max_requests_per_api: 2048,
             max_counters: 500_000,
-            token_cache_bytes: 48 * MIB,
+            token_cache_bytes: 80 * MIB,
             split_token_bytes: 128 * MIB,
             dpop_proof_bytes: 128 * MIB,
             browser_session_bytes: 256 * MIB,

@@ -1,5 +1,7 @@
 //! Reads a JWS in the compact serialisation (RFC 7515 §5.2).
 
+use serde::Deserializer;
+use serde::de::{MapAccess, Visitor};
 use serde_json::{Map, Value};
 
 use super::{Alg, VerifyingKey};
@@ -25,6 +27,9 @@ struct Bounds {
     depth: usize,
     items: usize,
 }
+
+/// Reads an object into a map that starts out large enough for most tokens.
+struct Members;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum JwsError {
@@ -123,7 +128,9 @@ impl Bounds {
     }
 
     fn object(self, json: &[u8]) -> Result<Claims, JwsError> {
-        let object: Claims = serde_json::from_slice(json).map_err(|_| JwsError::Malformed)?;
+        let mut reader = serde_json::Deserializer::from_slice(json);
+        let object = reader.deserialize_map(Members).and_then(|it| reader.end().map(|()| it));
+        let object = object.map_err(|_| JwsError::Malformed)?;
         self.check_level(object.values())?;
         Ok(object)
     }
@@ -140,6 +147,22 @@ impl Bounds {
             Value::Object(members) => self.check_level(members.values()),
             _ => Ok(()),
         }
+    }
+}
+
+impl<'de> Visitor<'de> for Members {
+    type Value = Claims;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Claims, A::Error> {
+        let mut object = Claims::with_capacity(14);
+        while let Some((name, value)) = members.next_entry()? {
+            object.insert(name, value);
+        }
+        Ok(object)
     }
 }
 

@@ -202,6 +202,8 @@ fn builder(limits: &Limits) -> Builder<TokioExecutor> {
         .http1()
         .timer(TokioTimer::new())
         .header_read_timeout(limits.header_timeout.duration())
+        // Copying a small answer into one buffer costs less than the kernel's vectored write.
+        .writev(false)
         .max_headers(fields)
         .max_buf_size(head_bytes);
     builder

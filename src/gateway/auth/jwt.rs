@@ -1,6 +1,6 @@
 //! Tyk's JWT authentication.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use serde_json::Value;
 
@@ -168,8 +168,8 @@ impl Jwt {
             Keys::Fixed(key) => Ok((jws.verify(key).map_err(bad_token)?, None)),
             Keys::Sets(sets) => {
                 let kid = jws.kid().ok_or_else(|| BAD_TOKEN.because("the token has no kid"))?;
-                let (set, keys) = find_set(sets, kid, jws).await?;
-                Ok((keys.keys.verify(jws).map_err(bad_token)?, Some((set, keys))))
+                let (claims, found) = verify_by_sets(sets, kid, jws).await?;
+                Ok((claims, Some(found)))
             }
         }
     }
@@ -198,31 +198,37 @@ impl Jwt {
     }
 }
 
-/// The first set that has `kid` and may speak for the token's issuer. A set is refetched for an unknown kid,
+/// By the first set that has `kid` and may speak for the token's issuer. A set is refetched for an unknown kid,
 /// and one that is down is waited for, only once no other has turned out to have the key.
-async fn find_set<'a>(
+async fn verify_by_sets<'a>(
     sets: &'a [TrustedSet],
     kid: &str,
     jws: &UnverifiedJws<'_>,
-) -> Result<Found<'a>, Denial> {
-    // Most sets speak for any issuer, and then the claims need not be parsed twice.
-    let unverified = LazyLock::new(|| jws.unverified_claims().unwrap_or_default());
-    let issuer = || issuer_of(&unverified);
+) -> Result<(Claims, Found<'a>), Denial> {
     let mut refusal = None;
     let mut judge = |set: &'a TrustedSet, keys: Result<Arc<PublishedKeys>, String>| {
-        match keys {
-            Ok(keys) if !keys.keys.has_kid(kid) => {}
-            Ok(keys) if set.speaks_for(&keys, issuer) => return Some((set, keys)),
-            Ok(keys) => {
-                // A claim is named as the fault only once the signature holds.
-                keys.keys.verify(jws).ok()?;
-                let rule = format!("the keys at {} are another issuer's", set.source.name());
-                let words = format!("invalid issuer claim: {}", issuer().unwrap_or_default());
-                refusal = Some(BAD_CLAIM.because(rule).saying(&words));
-            }
-            Err(why) => drop(refusal.get_or_insert_with(|| KEYS_UNAVAILABLE.because(why))),
+        if let Err(why) = &keys {
+            refusal.get_or_insert_with(|| KEYS_UNAVAILABLE.because(why.clone()));
         }
-        None
+        let keys = keys.ok().filter(|keys| keys.keys.has_kid(kid))?;
+        match keys.keys.verify(jws) {
+            Ok(claims) if set.speaks_for(&keys, issuer_of(&claims)) => {
+                Some(Ok((claims, (set, keys))))
+            }
+            // A claim is named as the fault only once the signature holds.
+            Ok(claims) => {
+                let rule = format!("the keys at {} are another issuer's", set.source.name());
+                let words =
+                    format!("invalid issuer claim: {}", issuer_of(&claims).unwrap_or_default());
+                refusal = Some(BAD_CLAIM.because(rule).saying(&words));
+                None
+            }
+            // Another issuer's set may have a key of the same name.
+            Err(error) => {
+                let unverified = jws.unverified_claims().unwrap_or_default();
+                set.speaks_for(&keys, issuer_of(&unverified)).then(|| Err(bad_token(error)))
+            }
+        }
     };
     let (mut refetchable, mut down) = (Vec::new(), Vec::new());
     for set in sets {
@@ -236,15 +242,15 @@ async fn find_set<'a>(
                 down.push(set);
                 continue;
             }
-            None => set.source.get(Some(kid)).await,
+            None => Box::pin(set.source.get(Some(kid))).await,
         };
-        if let Some(found) = judge(set, keys) {
-            return Ok(found);
+        if let Some(verdict) = judge(set, keys) {
+            return verdict;
         }
     }
     for set in refetchable.into_iter().chain(down) {
-        if let Some(found) = judge(set, set.source.get(Some(kid)).await) {
-            return Ok(found);
+        if let Some(verdict) = judge(set, Box::pin(set.source.get(Some(kid))).await) {
+            return verdict;
         }
     }
     Err(refusal.unwrap_or_else(|| {

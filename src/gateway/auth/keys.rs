@@ -143,12 +143,8 @@ impl KeySource {
 }
 
 impl TrustedSet {
-    pub(super) fn speaks_for<'a>(
-        &self,
-        keys: &PublishedKeys,
-        issuer: impl Fn() -> Option<&'a str>,
-    ) -> bool {
-        let is_issuer = |bound: &String| Some(bound.as_str()) == issuer();
+    pub(super) fn speaks_for(&self, keys: &PublishedKeys, issuer: Option<&str>) -> bool {
+        let is_issuer = |bound: &String| Some(bound.as_str()) == issuer;
         self.issuer.iter().chain(&keys.postern_issuer).all(is_issuer)
             && !self.never_for.iter().any(is_issuer)
     }

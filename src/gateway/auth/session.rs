@@ -1,7 +1,5 @@
 //! Tyk's session id: the name by which upstreams and the control API know a caller.
 
-use std::fmt::Write;
-
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use md5::{Digest, Md5};
@@ -19,13 +17,11 @@ pub struct Session {
 impl Session {
     /// MD5 is what Tyk uses, and upstreams have stored its ids. Nothing is granted by one.
     pub fn new(org: &str, names: &[String], function: HashKeyFunction) -> Self {
-        let mut hex = String::with_capacity(32 * names.len());
-        for byte in names.iter().flat_map(Md5::digest) {
-            let _ = write!(hex, "{byte:02x}");
-        }
+        let hash = |name| format!("{:032x}", u128::from_be_bytes(Md5::digest(name).into()));
+        let hex: String = names.iter().map(hash).collect();
         let wrap = |name| STANDARD.encode(json!({"org": org, "id": hex, "h": name}).to_string());
         let wrapped = function.name().map(|name| wrap(name).into());
-        Self { plain: format!("{org}{hex}").into(), wrapped }
+        Self { plain: [org, &hex].concat().into(), wrapped }
     }
 
     pub fn id(&self) -> &str {

@@ -39,7 +39,6 @@ use crate::web::server::OverTls;
 
 pub struct Proxy {
     pools: Pools,
-
     most_waiting: usize,
     /// A WebSocket leaves the listener's count of connections, so it is counted here. `None` if off.
     tunnels: Option<Arc<Semaphore>>,
@@ -54,7 +53,6 @@ impl Proxy {
         let most_tunnels = context.limits.connections.min(Semaphore::MAX_PERMITS);
         Self {
             pools: Pools::new(context.outbound.tls()),
-
             most_waiting: settings.max_requests_per_api,
             tunnels: has_websockets.then(|| Arc::new(Semaphore::new(most_tunnels))),
         }

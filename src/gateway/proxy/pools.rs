@@ -58,6 +58,7 @@ impl Pools {
                 .pool_timer(TokioTimer::new())
                 .timer(TokioTimer::new())
                 .http1_max_buf_size(MOST_BUFFER_BYTES)
+                .http1_writev(false)
                 .set_host(protocol == Protocol::Negotiated)
                 .http2_only(protocol == Protocol::Http2)
                 .build(connector)
