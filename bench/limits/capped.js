@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { stringify } from 'smol-toml';
 import { SERVER_CORE, folderWith, freePort } from '../machine.js';
-import { Server, posternBinary } from '../server.js';
+import { Server, answers, posternBinary } from '../server.js';
 
 export const CAP_MIB = 512;
 export const CAP_SECONDS = 30;
@@ -34,7 +34,7 @@ export async function withServer({ subcommand, config, files }, use) {
   const port = await freePort();
   const cwd = folderWith({ 'postern.toml': stringify(config(`127.0.0.1:${port}`)), ...files });
   const readyUrl = `http://127.0.0.1:${port}/${subcommand === 'serve' ? 'readyz' : 'hello'}`;
-  const server = await Server.start({ command: [...capped(), subcommand], readyUrl, cwd });
+  const server = await new Server({ command: [...capped(), subcommand], isReady: answers(readyUrl), cwd }).start();
   try {
     const result = await use({ server, port });
     if (!(await fetch(readyUrl)).ok) throw new Error('the server is no longer ready');
