@@ -1,10 +1,13 @@
 //! The admin API: JSON over `ops`, for an administrator's bearer token. It reads no cookie.
 
+mod clients;
 mod gateway;
 mod openapi;
 mod people;
 mod route;
 mod routes;
+mod upstreams;
+mod users;
 
 use std::sync::Arc;
 
