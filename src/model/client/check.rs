@@ -6,9 +6,10 @@ use serde::Deserialize;
 use serde_json::Value;
 use url::Url;
 
-use super::{ClientMetadata, Invalid, ProviderSettings, Session, is_plain_line, redirect, require};
+use super::ClientMetadata;
 use crate::base::{Limits, Secret};
 use crate::jose::{Alg, Jwk, KeySet, VerifyingKey};
+use crate::model::{Invalid, ProviderSettings, Session, is_plain_line, redirect, require};
 use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, Scope, SubjectType};
 
 const SHORTEST_SOUND_SECRET: usize = 16;

@@ -1,8 +1,9 @@
 //! What a client is held to. Its own settings and its profile resolve here, and checks read only the result.
 
-use super::{ClientMetadata, Invalid, require};
+use super::ClientMetadata;
 use crate::base::Span;
 use crate::jose::Alg;
+use crate::model::{Invalid, require};
 use crate::oauth::{AuthMethod, GrantType, ResponseType, SecurityProfile};
 
 /// FAPI 2.0 Security Profile §5.4.1.

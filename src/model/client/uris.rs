@@ -2,8 +2,9 @@
 
 use url::Url;
 
-use super::{ClientMetadata, Invalid, redirect, require};
+use super::ClientMetadata;
 use crate::base::Limits;
+use crate::model::{Invalid, redirect, require};
 
 impl ClientMetadata {
     pub(super) fn check_uris(&self, limits: &Limits) -> Result<(), Invalid> {

@@ -1,0 +1,149 @@
+//! An app that asks for tokens.
+
+mod check;
+mod metadata;
+mod rules;
+mod uris;
+
+use serde::Deserialize;
+
+pub use metadata::ClientMetadata;
+pub use rules::AssertionAudiences;
+
+use super::{Invalid, Origin, User, redirect};
+use crate::base::{Secret, Span, Timestamp, base64url, random};
+use crate::oauth::SubjectType;
+
+#[derive(Clone, Debug)]
+pub struct Client {
+    pub metadata: ClientMetadata,
+    pub secrets: ClientSecrets,
+    /// What pairwise subjects are made for. Fixed when the client is first stored.
+    pub sector: String,
+    pub origin: Origin,
+    pub disabled_at: Option<Timestamp>,
+    pub created_at: Timestamp,
+}
+
+/// Stored sealed, apart from the metadata.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ClientSecrets {
+    pub client_secret: Option<Secret>,
+    /// Still accepted while the app changes over.
+    pub previous_client_secret: Option<Secret>,
+    /// Unset, the previous secret counts for as long as the configuration lists it.
+    pub previous_expires_at: Option<Timestamp>,
+    /// Signs HS tokens in place of the client secret.
+    pub openid_secret_key: Option<Secret>,
+    /// Of the token with which a self-registered client manages itself (RFC 7592).
+    pub registration_token_digest: Option<String>,
+}
+
+impl Client {
+    /// Follows `metadata.check`.
+    pub fn new(
+        mut metadata: ClientMetadata,
+        origin: Origin,
+        now: Timestamp,
+    ) -> Result<Self, Invalid> {
+        let (sector, secrets) = (metadata.implied_sector()?, metadata.take_secrets());
+        Ok(Self { metadata, secrets, sector, origin, disabled_at: None, created_at: now })
+    }
+
+    /// Stands in when a person signs in for the provider's own pages. It is never stored, no request
+    /// can name its empty id, and it gets no token.
+    pub fn for_own_pages() -> Self {
+        Self {
+            metadata: ClientMetadata {
+                client_name: Some("your account".into()),
+                skip_consent: true,
+                ..ClientMetadata::default()
+            },
+            secrets: ClientSecrets::default(),
+            sector: String::new(),
+            origin: Origin::Declared,
+            disabled_at: None,
+            created_at: Timestamp::default(),
+        }
+    }
+
+    /// The metadata as it was checked.
+    pub fn with_secrets(&self) -> ClientMetadata {
+        let ClientSecrets { client_secret, openid_secret_key, .. } = self.secrets.clone();
+        ClientMetadata { client_secret, openid_secret_key, ..self.metadata.clone() }
+    }
+
+    pub fn id(&self) -> &str {
+        &self.metadata.client_id
+    }
+
+    pub fn name(&self) -> &str {
+        self.metadata.client_name.as_deref().unwrap_or(self.id())
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.disabled_at.is_none() && self.origin != Origin::Removed
+    }
+
+    pub fn is_self_registered(&self) -> bool {
+        self.origin == Origin::Registered
+    }
+
+    /// The host that publishes its metadata, if its id is the URL of that document.
+    pub fn document_host(&self) -> Option<String> {
+        let url = self.is_self_registered().then(|| url::Url::parse(self.id()).ok())??;
+        url.host_str().map(str::to_owned)
+    }
+
+    /// A client that registers itself proves its sector by its redirect URIs, which anyone can copy.
+    /// So that sector's subjects go to no other host.
+    pub fn back_channel_may_learn_subjects(&self) -> bool {
+        let ClientMetadata { backchannel_logout_uri, redirect_uris, subject_type, .. } =
+            &self.metadata;
+        let is_proven = |host: String| {
+            host == self.sector
+                || redirect_uris
+                    .iter()
+                    .filter_map(|uri| redirect::sector_host(uri))
+                    .any(|own| own == host)
+        };
+        !self.is_self_registered()
+            || *subject_type == SubjectType::Public
+            || self.sector == self.id()
+            || backchannel_logout_uri
+                .as_deref()
+                .and_then(redirect::sector_host)
+                .is_some_and(is_proven)
+    }
+
+    pub fn admits(&self, user: &User) -> bool {
+        self.metadata.groups.as_deref().is_none_or(|groups| user.is_in_any(groups))
+    }
+}
+
+impl ClientSecrets {
+    /// 64 random bytes, so that it can key HS512 too.
+    pub fn generate() -> Secret {
+        Secret::new(base64url::encode(random::bytes::<64>()))
+    }
+
+    /// The secrets that authenticate the client.
+    pub fn accepted(&self, now: Timestamp) -> impl Iterator<Item = &Secret> {
+        let is_overlapping = self.previous_expires_at.is_none_or(|end| now < end);
+        self.client_secret
+            .iter()
+            .chain(self.previous_client_secret.iter().filter(move |_| is_overlapping))
+    }
+
+    /// Makes a new secret. The present one counts for `overlap` longer.
+    pub fn rotate(&mut self, overlap: Span, now: Timestamp) {
+        self.previous_client_secret = self.client_secret.replace(Self::generate());
+        self.previous_expires_at = Some(now + overlap);
+    }
+
+    /// OpenID Connect Core §10.1.
+    pub fn signing_key(&self) -> Option<&Secret> {
+        self.openid_secret_key.as_ref().or(self.client_secret.as_ref())
+    }
+}
