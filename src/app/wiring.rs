@@ -10,7 +10,6 @@ use crate::base::Clock;
 use crate::gateway;
 use crate::model::Invalid;
 use crate::net::Outbound;
-use crate::web::server::Shutdown;
 use crate::web::tls::{CertificateFiles, Certificates};
 
 /// The kernel lowers it to its own limit.
@@ -19,15 +18,9 @@ const BACKLOG: u32 = 4096;
 /// What a gateway needs when no provider runs beside it.
 pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Context, Failure> {
     Ok(gateway::Context {
-        clock: clock.clone(),
-        outbound: outbound(config)?,
-        limits: config.limits.clone(),
         trusted_proxies: config.trusted_proxies.clone(),
         data_dir: config.data_dir.clone(),
-        local: None,
-        redis: None,
-        metrics: None,
-        shutdown: Shutdown::default(),
+        ..gateway::Context::new(clock.clone(), outbound(config)?, config.limits.clone())
     })
 }
 

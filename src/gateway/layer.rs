@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Poll;
@@ -54,17 +54,7 @@ impl GuardLayer {
         let limits = Limits::default();
         let outbound = Outbound::new(&OutboundSettings::default(), &limits)
             .map_err(|why| Problem::new(Path::new(""), "", why))?;
-        let context = Context {
-            clock: Clock::system(),
-            outbound,
-            limits,
-            trusted_proxies: Vec::new(),
-            data_dir: PathBuf::new(),
-            local: None,
-            redis: None,
-            metrics: None,
-            shutdown: Default::default(),
-        };
+        let context = Context::new(Clock::system(), outbound, limits);
         let settings = Settings::of_files(apis.as_ref(), policies.as_ref());
         let guard = Guard::load(settings, context, Use::Layer).await?;
         guard.loader.announce(&guard.table.load_full()).await;

@@ -76,3 +76,20 @@ pub struct Context {
     pub metrics: Option<Arc<Metrics>>,
     pub shutdown: Shutdown,
 }
+
+impl Context {
+    /// With no trusted proxy, provider, Redis or metrics.
+    pub fn new(clock: Clock, outbound: Outbound, limits: Limits) -> Self {
+        Self {
+            clock,
+            outbound,
+            limits,
+            trusted_proxies: Vec::new(),
+            data_dir: PathBuf::new(),
+            local: None,
+            redis: None,
+            metrics: None,
+            shutdown: Shutdown::default(),
+        }
+    }
+}

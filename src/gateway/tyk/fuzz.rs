@@ -1,7 +1,7 @@
 //! What must hold for any definitions and policies.
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::LazyLock;
 
 use serde_json::Value;
@@ -25,17 +25,8 @@ static LOADER: LazyLock<Option<Loader>> = LazyLock::new(|| {
     let (mut settings, limits) = (Settings::default(), Limits::default());
     settings.secrets.insert("key".into(), Secret::new("c2VjcmV0"));
     settings.token_cache_bytes = 0;
-    let context = Context {
-        clock: Clock::manual(0),
-        outbound: Outbound::new(&OutboundSettings::default(), &limits).ok()?,
-        limits,
-        trusted_proxies: Vec::new(),
-        data_dir: PathBuf::new(),
-        local: None,
-        redis: None,
-        metrics: None,
-        shutdown: Default::default(),
-    };
+    let outbound = Outbound::new(&OutboundSettings::default(), &limits).ok()?;
+    let context = Context::new(Clock::manual(0), outbound, limits);
     Some(Loader::new(settings, context, Use::Proxy))
 });
 
