@@ -8,6 +8,8 @@ security:
   - jwt: []
 x-tyk-api-gateway:
   info: { id: orders, name: Orders, state: { active: true } }
+  # For the gateway. The tower layer calls the service that it wraps.
+  upstream: { url: "http://127.0.0.1:3000" }
   server:
     listenPath: { value: /orders }
     authentication:

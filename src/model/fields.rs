@@ -7,6 +7,8 @@ use serde_path_to_error::Segment;
 use super::Invalid;
 
 const UNKNOWN_KEY: &str = "unknown key";
+/// In thousandths of Jaro-Winkler similarity. Below it, a suggestion would be a guess.
+const LEAST_LIKENESS: u32 = 600;
 
 pub fn join(parent: &str, child: impl std::fmt::Display) -> String {
     if parent.is_empty() { child.to_string() } else { format!("{parent}.{child}") }
@@ -79,7 +81,11 @@ fn reword(field: String, message: &str, also_known: &[&str]) -> Invalid {
     let problem = if found.starts_with("unknown field") {
         let key = field.rsplit('.').next().unwrap_or_default();
         let likeness = |known: &&str| (strsim::jaro_winkler(key, known) * 1000.0) as u32;
-        match names().chain(also_known.iter().copied()).max_by_key(likeness) {
+        let known: Vec<&str> = also_known.iter().copied().chain(names()).collect();
+        match known.iter().copied().max_by_key(likeness) {
+            Some(nearest) if likeness(&nearest) < LEAST_LIKENESS => {
+                format!("{UNKNOWN_KEY}; the keys here are {}", known.join(", "))
+            }
             Some(nearest) => format!("{UNKNOWN_KEY}; the nearest known key is `{nearest}`"),
             None => format!("{UNKNOWN_KEY}; remove it"),
         }

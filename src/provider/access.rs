@@ -182,11 +182,7 @@ async fn verify_with_newest_keys(
     cx: &Cx,
     jws: &UnverifiedJws<'_>,
 ) -> store::Result<Result<Claims, JwsError>> {
-    if let Some(kid) = jws.kid().filter(|kid| !kid.contains('\0'))
-        && cx.db().public_key(kid).await?.is_some()
-    {
-        cx.directory().refresh().await?;
-    }
+    cx.directory().refresh_if_behind().await?;
     Ok(cx.directory().latest(&cx.provider).keys.published.keys.verify(jws))
 }
 

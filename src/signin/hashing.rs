@@ -3,7 +3,7 @@
 
 use std::num::NonZero;
 
-use argon2::{Argon2, Params, PasswordHasher, Version};
+use argon2::{Argon2, Block, Params, PasswordHasher, Version};
 use aws_lc_rs::{constant_time, pbkdf2};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
@@ -21,6 +21,16 @@ const OUR_PREFIX: &str = "$argon2id$v=19$m=19456,t=2,p=1$";
 const UNKNOWN: &str = r#"expected an Argon2 hash such as "$argon2id$v=19$m=19456,t=2,p=1$…", or a bcrypt or PBKDF2 hash"#;
 const DAMAGED: &str = "the hash is cut short or damaged; copy all of it again";
 
+/// Argon2's working memory. Getting it afresh from the system takes a tenth of a check's time.
+#[derive(Default)]
+pub(super) struct Memory(Vec<Block>);
+
+impl std::fmt::Debug for Memory {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Memory")
+    }
+}
+
 pub fn hash_password(password: &Secret) -> Result<Secret, argon2::password_hash::Error> {
     let hash = Argon2::default()
         .hash_password_with_salt(password.expose().as_bytes(), &random::bytes::<16>())?;
@@ -33,11 +43,18 @@ pub fn check_password_hash(hash: &Secret) -> Result<(), &'static str> {
 }
 
 /// Takes as long without a hash as with one, so that timing does not tell which accounts exist.
-pub(super) fn verify_password(password: &Secret, hash: Option<&Secret>) -> bool {
+pub(super) fn verify_password(
+    password: &Secret,
+    hash: Option<&Secret>,
+    memory: &mut Memory,
+) -> bool {
+    let password = password.expose().as_bytes();
     match hash.and_then(|hash| Hash::parse(hash.expose()).ok()) {
-        Some(hash) => hash.is_of(password.expose().as_bytes()),
+        Some(hash) => hash.is_of(password, memory),
         None => {
-            let _ = std::hint::black_box(hash_password(password));
+            let decoy =
+                Hash::Argon2 { hasher: Argon2::default(), salt: vec![0; 16], output: vec![0; 32] };
+            std::hint::black_box(decoy.is_of(password, memory));
             false
         }
     }
@@ -50,7 +67,7 @@ pub(super) fn is_foreign(hash: &Secret) -> bool {
 
 /// Whether [`hash_password`] could have made `hash` of `password`.
 pub fn is_own_hash_of(password: &Secret, hash: &Secret) -> bool {
-    !is_foreign(hash) && verify_password(password, Some(hash))
+    !is_foreign(hash) && verify_password(password, Some(hash), &mut Memory::default())
 }
 
 /// A hash whose cost is within bounds.
@@ -142,11 +159,17 @@ impl<'a> Hash<'a> {
         Ok(Self::Pbkdf2 { digest, rounds, salt, output })
     }
 
-    fn is_of(&self, password: &[u8]) -> bool {
+    fn is_of(&self, password: &[u8], memory: &mut Memory) -> bool {
         match self {
             Self::Argon2 { hasher, salt, output } => {
                 let mut derived = vec![0; output.len()];
-                hasher.hash_password_into(password, salt, &mut derived).is_ok()
+                let blocks = hasher.params().block_count();
+                if memory.0.len() != blocks {
+                    memory.0 = vec![Block::new(); blocks];
+                }
+                hasher
+                    .hash_password_into_with_memory(password, salt, &mut derived, &mut memory.0)
+                    .is_ok()
                     && constant_time::verify_slices_are_equal(&derived, output).is_ok()
             }
             Self::Pbkdf2 { digest, rounds, salt, output } => {
@@ -155,7 +178,7 @@ impl<'a> Hash<'a> {
             Self::Bcrypt(hash) => bcrypt::verify(password, hash).unwrap_or(false),
             Self::BcryptOfSha256(hash) => {
                 let hex = Digest::of(password).as_bytes().map(|byte| format!("{byte:02x}"));
-                Self::Bcrypt(hash).is_of(hex.concat().as_bytes())
+                Self::Bcrypt(hash).is_of(hex.concat().as_bytes(), memory)
             }
         }
     }

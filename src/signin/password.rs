@@ -2,14 +2,14 @@
 
 use std::net::IpAddr;
 use std::num::NonZero;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 
-use super::hashing::{hash_password, is_foreign, verify_password};
+use super::hashing::{Memory, hash_password, is_foreign, verify_password};
 use super::throttle::{Attempt, Throttle};
-use crate::base::{Clock, Limits, Secret};
+use crate::base::{self, Clock, Limits, Secret};
 use crate::model::{Origin, User};
 use crate::store::StoreError;
 use crate::tenant::Provider;
@@ -18,8 +18,17 @@ use crate::tenant::Provider;
 pub struct PasswordLogin {
     throttle: Arc<Throttle>,
     queue: Semaphore,
+    places: usize,
     cores: Arc<Semaphore>,
+    /// Passed from one check to the next, and freed with the last of a queue.
+    spare: Arc<Mutex<Vec<Memory>>>,
     password_bytes: usize,
+}
+
+/// A place in the queue.
+struct Place<'a> {
+    login: &'a PasswordLogin,
+    _permit: SemaphorePermit<'a>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -38,10 +47,13 @@ pub enum LoginRefusal {
 impl PasswordLogin {
     pub fn new(limits: &Limits, clock: &Clock) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        let places = cores.saturating_mul(limits.waiting_logins_per_core);
+        let places =
+            cores.saturating_mul(limits.waiting_logins_per_core).min(Semaphore::MAX_PERMITS);
         Self {
             throttle: Arc::new(Throttle::new(limits, clock)),
-            queue: Semaphore::new(places.min(Semaphore::MAX_PERMITS)),
+            queue: Semaphore::new(places),
+            places,
+            spare: Arc::default(),
             cores: Arc::new(Semaphore::new(cores)),
             password_bytes: limits.password_bytes,
         }
@@ -63,18 +75,19 @@ impl PasswordLogin {
             self.throttle.wait(attempt).map_or(Ok(()), |wait| Err(LoginRefusal::Throttled(wait)))
         };
         admit()?;
-        let _place = self.queue.try_acquire().map_err(|_| LoginRefusal::Busy)?;
+        let _permit = self.queue.try_acquire().map_err(|_| LoginRefusal::Busy)?;
+        let _place = Place { login: self, _permit };
         let user = provider.db.user_named(username).await?.filter(User::is_active);
         let core = self.cores.clone().acquire_owned().await.map_err(|_| LoginRefusal::Busy)?;
         // Again, or guesses sent together would all have passed before the first of them failed.
         admit()?;
-        let throttle = self.throttle.clone();
-        // The task holds the core and does the counting, so hanging up frees neither.
-        let checked = tokio::task::spawn_blocking(move || {
-            let is_right = verify_password(
-                &password,
-                user.as_ref().and_then(|user| user.password_hash.as_ref()),
-            );
+        let (throttle, spare) = (self.throttle.clone(), self.spare.clone());
+        // The thread holds the core and does the counting, so hanging up frees neither.
+        let checked = in_background(move || {
+            let mut memory = base::lock(&spare).pop().unwrap_or_default();
+            let hash = user.as_ref().and_then(|user| user.password_hash.as_ref());
+            let is_right = verify_password(&password, hash, &mut memory);
+            base::lock(&spare).push(memory);
             throttle.record(attempt, is_right);
             // Also for a wrong password, so that a cheap hash does not answer sooner than no account.
             let upgrade = user
@@ -84,7 +97,7 @@ impl PasswordLogin {
             drop(core);
             user.filter(|_| is_right).map(|user| (user, upgrade, password))
         });
-        let checked = checked.await.map_err(|_| LoginRefusal::Busy)?;
+        let checked = checked.await.ok_or(LoginRefusal::Busy)?;
         let (mut user, upgrade, password) = checked.ok_or(LoginRefusal::Wrong)?;
         let Some(hash) = upgrade else { return Ok(user) };
         match upgrade_hash(provider, &user, &hash).await {
@@ -97,6 +110,27 @@ impl PasswordLogin {
         }
         Ok(user)
     }
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        if self.login.queue.available_permits() + 1 == self.login.places {
+            base::lock(&self.login.spare).clear();
+        }
+    }
+}
+
+/// On a thread of its own at a lower priority, so that a flood of logins gets a quarter of a busy core, not half.
+async fn in_background<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    let (sender, outcome) = oneshot::channel();
+    let run = move || {
+        // Elsewhere it would lower the whole process.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::nice(5);
+        let _ = sender.send(work());
+    };
+    std::thread::Builder::new().name("password".into()).spawn(run).ok()?;
+    outcome.await.ok()
 }
 
 /// A declared user's hash belongs to the configuration.

@@ -21,8 +21,7 @@ pub struct Directory {
     pub(super) store: Store,
     pub(super) clock: Clock,
     table: ArcSwap<Table>,
-    /// The revision that `table` reflects; locked for the length of a refresh.
-    revision: Mutex<i64>,
+    refreshing: Mutex<()>,
     /// Seconds on the monotonic clock.
     refreshed_at: AtomicU64,
     is_failing: AtomicBool,
@@ -36,6 +35,7 @@ struct Table {
     by_base_url: HashMap<String, Arc<Provider>>,
     by_realm: HashMap<Realm, Arc<Provider>>,
     deepest_path: usize,
+    revision: i64,
 }
 
 impl Directory {
@@ -44,7 +44,7 @@ impl Directory {
             store,
             clock,
             table: ArcSwap::default(),
-            revision: Mutex::new(0),
+            refreshing: Mutex::new(()),
             refreshed_at: AtomicU64::new(0),
             is_failing: AtomicBool::new(false),
             rotating: Mutex::new(()),
@@ -114,13 +114,20 @@ impl Directory {
         outcome
     }
 
+    /// For a stranger's request, which must not queue up before the job unless there is news.
+    pub async fn refresh_if_behind(&self) -> store::Result<()> {
+        let current = self.store.revision().await?;
+        if current == self.table.load().revision { Ok(()) } else { self.refresh().await }
+    }
+
     /// Reloads the providers that changed. Reading the revision before the data means that no change is missed.
     pub async fn refresh(&self) -> store::Result<()> {
-        let mut known = self.revision.lock().await;
-        let current = self.store.revision().await?;
-        if current != *known {
+        let _turn = self.refreshing.lock().await;
+        let revision = self.store.revision().await?;
+        let known = self.table.load().revision;
+        if revision != known {
             // A revision that went back means that the database was restored.
-            let since = if current < *known { 0 } else { *known };
+            let since = if revision < known { 0 } else { known };
             let mut by_realm =
                 if since > 0 { self.table.load().by_realm.clone() } else { HashMap::new() };
             for record in self.store.providers_changed_since(since).await? {
@@ -137,8 +144,8 @@ impl Directory {
             let by_address =
                 by_realm.values().map(|it| (it.issuer.address(), it.clone())).collect();
             let by_base_url = by_realm.values().map(|it| (it.issuer.url(""), it.clone())).collect();
-            self.table.store(Arc::new(Table { by_address, by_base_url, by_realm, deepest_path }));
-            *known = current;
+            let table = Table { by_address, by_base_url, by_realm, deepest_path, revision };
+            self.table.store(Arc::new(table));
         }
         self.refreshed_at.store(self.clock.monotonic().as_secs(), Ordering::Relaxed);
         Ok(())

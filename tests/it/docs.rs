@@ -12,7 +12,7 @@ fn pages() -> Vec<PathBuf> {
     let manual = root().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
     manual
         .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
-        .chain(["README.md", "SECURITY.md"].map(|name| root().join(name)))
+        .chain(["CONTRIBUTING.md", "README.md", "SECURITY.md"].map(|name| root().join(name)))
         .collect()
 }
 

@@ -90,7 +90,13 @@ fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
     let status = match key.role {
         _ if active.is_some_and(|active| active.public == key.public) => "active",
         KeyRole::Listed if is_permanent => "standby",
-        KeyRole::Scheduled if now < key.term.activates_at => "next",
+        // One that a rotation passed over ends before it would have begun.
+        KeyRole::Scheduled
+            if (now + Span::from_seconds(1)..key.term.expires_at)
+                .contains(&key.term.activates_at) =>
+        {
+            "next"
+        }
         _ => "retired",
     };
     KeySummary {

@@ -67,7 +67,7 @@ impl Operator {
         user.map_or_else(
             || {
                 missing(format!(
-                    "there is no user {:?}; `postern user list` shows them",
+                    "there is no user {:?}; `postern user list` shows them, and --provider chooses another tenant's",
                     id.unwrap_or(name)
                 ))
             },

@@ -3,6 +3,8 @@
 mod document;
 mod environment;
 mod provider;
+#[cfg(test)]
+mod reference;
 mod table;
 
 use std::net::{Ipv4Addr, SocketAddr};

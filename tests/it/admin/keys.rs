@@ -28,6 +28,14 @@ fn supplied(private_key: impl std::fmt::Display, more: &str) -> String {
 }
 
 #[tokio::test]
+async fn a_key_that_was_passed_over_is_not_listed_as_next() {
+    let postern = Postern::start(FAST_KEYS).await;
+    let made = postern.run("key rotate --alg ES256 --json").await.json();
+    postern.run("key rotate --alg ES256 --now").await.ok();
+    assert_eq!(status_of(&postern, made[0].text("kid")).await, "retired");
+}
+
+#[tokio::test]
 async fn rotate_publishes_new_material_that_signs_after_the_notice() {
     let postern = Postern::start(FAST_KEYS).await;
     let (old_token, before) = (id_token(&postern).await, postern.jwks().await.to_string());

@@ -31,6 +31,7 @@ fn entries<'a>(
 async fn faults_of_form() {
     let cases = [
         ("isuer = 'x'", "isuer: unknown key; the nearest known key is `issuer`"),
+        ("[log]\nzzz = 1", "log.zzz: unknown key; the keys here are level, format"),
         ("data_dri = 'x'", "the nearest known key is `data_dir`"),
         (
             "[tokens]\nid_token_lifetme = '5m'",

@@ -20,8 +20,9 @@ use self::writer::Writer;
 use super::{Answer, PATIENCE, Purpose, Query, Result, SqlError};
 
 /// In WAL mode every open connection holds a shared lock on the file, which `open_alone` relies on.
+/// A savepoint's copies of pages would otherwise spill into a temporary folder, which a container may lack.
 const WRITER_SETUP: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST";
+                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST; PRAGMA temp_store = MEMORY";
 /// `secure_delete` overwrites what is replaced.
 const ALONE_SETUP: &str = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON; BEGIN EXCLUSIVE; COMMIT";
