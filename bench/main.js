@@ -32,7 +32,7 @@ process.exit(rows.every(isMet) ? 0 : 1);
 function readArguments() {
   try {
     const { values, positionals } = parseArgs({
-      options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '3' }, chart: { type: 'string' } },
+      options: { rounds: { type: 'string', default: '9' }, seconds: { type: 'string', default: '2' }, chart: { type: 'string' } },
       allowPositionals: true,
     });
     const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds) };

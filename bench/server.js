@@ -59,6 +59,15 @@ export class Server {
     return this;
   }
 
+  /** @returns {Promise<void>} once Postern has read its files again */
+  async reload() {
+    this.#log = '';
+    this.#child?.kill('SIGHUP');
+    for (const deadline = performance.now() + PATIENCE_MS; !/(?<!not )reloaded/.test(this.#log); await pause(10)) {
+      if (performance.now() > deadline) throw new Error(`it did not reload:\n${this.#log}`);
+    }
+  }
+
   /** @returns {number} user and system time, over all threads and children */
   cpuSeconds() {
     // An access log would otherwise fill the disk.

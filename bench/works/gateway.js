@@ -54,7 +54,7 @@ export async function gateway(plan) {
 }
 
 /**
- * Each run has a new process, which has seen none of the tokens or their callers.
+ * A reload before each run makes Postern forget every token, and no run sends one twice.
  * @param {Provider} issuer
  * @param {number} api
  * @param {Gateway} haproxy
@@ -64,12 +64,14 @@ export async function gateway(plan) {
  */
 async function withNewTokens(issuer, api, haproxy, tokens, plan) {
   const list = listOf(tokens.map((token) => [pathOf(0), token]));
+  const { server, url } = await startPosternGateway(issuer, api);
   /** @param {number} seconds */
   const run = async (seconds) => {
-    const { server, url } = await startPosternGateway(issuer, api);
-    return measure(server, calling('once', url, list), seconds).finally(() => server.stop());
+    await server.reload();
+    return measure(server, calling('once', url, list), seconds);
   };
   const results = await compare([{ name: 'Postern', run }, loaded('HAProxy', haproxy.server, calling('once', haproxy.url, list))], plan);
   printRuns('Gateway, every token new', results);
+  await server.stop();
   return results;
 }

@@ -9,7 +9,7 @@ const LONGEST_ID: usize = 200;
 
 pub struct Correlation {
     /// Made here, so no caller can repeat or choose it.
-    pub own_id: String,
+    own_id: HeaderValue,
     /// The one that came with the request.
     given_id: Option<HeaderValue>,
     traceparent: Option<HeaderValue>,
@@ -20,7 +20,7 @@ impl Correlation {
         let is_an_id =
             |id: &&HeaderValue| (1..=LONGEST_ID).contains(&id.len()) && id.to_str().is_ok();
         Self {
-            own_id: random::uuid(),
+            own_id: HeaderValue::try_from(random::uuid()).unwrap_or(HeaderValue::from_static("")),
             given_id: headers.get(REQUEST_ID).filter(is_an_id).cloned(),
             traceparent: headers.get("traceparent").cloned(),
         }
@@ -28,11 +28,15 @@ impl Correlation {
 
     /// The one that came with the request, or else our own.
     pub fn id(&self) -> &str {
-        self.given_id.as_ref().and_then(|id| id.to_str().ok()).unwrap_or(&self.own_id)
+        self.header().to_str().unwrap_or_default()
     }
 
-    pub fn header(&self) -> Option<HeaderValue> {
-        self.given_id.clone().or_else(|| self.own_id.parse().ok())
+    pub fn own_id(&self) -> &str {
+        self.own_id.to_str().unwrap_or_default()
+    }
+
+    pub fn header(&self) -> &HeaderValue {
+        self.given_id.as_ref().unwrap_or(&self.own_id)
     }
 
     pub fn forget_given_id(&mut self) {

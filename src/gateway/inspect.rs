@@ -137,9 +137,9 @@ async fn decide<'t>(
     let length = declared.map_or(Some(0), |length| length.to_str().ok()?.parse().ok());
     let pass = guard.admit(table, &Call::bare(&head, &path, length, ""), found).await?;
     if let Some(target) = &pass.version.target {
-        let upstream = target.uri(&pass.api.forwarding, &path, pass.listen_length, "")?;
+        let upstream = target.path_for(&pass.api.forwarding, &path, pass.listen_length, "")?;
         let injected: Vec<&str> = pass.request_edits.names_set().collect();
-        let host = upstream.authority().map_or("", |host| host.as_str());
+        let host = target.origin().1;
         found.trace.note("upstream", || {
             format!("{host}{}, with the headers {injected:?}", upstream.path())
         });

@@ -165,7 +165,7 @@ impl Gateway {
             return answer.map(Verdict::Answered);
         }
         let (address, is_from_proxy) = (Some(visit.address), visit.is_from_proxy);
-        let request_id = &visit.correlation.own_id;
+        let request_id = visit.correlation.own_id();
         let call = Call { head, path, length, address, is_from_proxy, request_id, cookies };
         let denial = match self.guard.admit(table, &call, &mut visit.found).await {
             Ok(pass) => return Ok(Verdict::Admitted(pass)),

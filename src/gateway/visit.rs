@@ -65,9 +65,7 @@ impl<'a> Visit<'a> {
         let mut response = answer.unwrap_or_else(|denial| self.refuse(denial));
         let admitted = self.refusal.is_none();
         self.gateway.guard.counters.report(self.found.reading, admitted, response.headers_mut());
-        if let Some(id) = self.correlation.header() {
-            response.headers_mut().entry(REQUEST_ID).or_insert(id);
-        }
+        response.headers_mut().entry(REQUEST_ID).or_insert(self.correlation.header().clone());
         self.status = response.status().as_u16();
         response
     }

@@ -1,6 +1,7 @@
 //! The reverse proxy. Bodies are streamed both ways and never held.
 
 mod hop;
+mod http1;
 mod pools;
 mod target;
 mod upload;
@@ -80,9 +81,7 @@ impl Proxy {
         let kept_host =
             forwarding.keeps_host.then(|| named_host().or_else(|| headers.remove(HOST)));
         hop::prepare_request(&mut headers, &body, visit.peer, visit.is_from_proxy);
-        if let Some(id) = visit.correlation.header() {
-            headers.insert(REQUEST_ID, id);
-        }
+        headers.insert(REQUEST_ID, visit.correlation.header().clone());
         if extensions.get::<OverTls>().is_some() {
             headers.entry("x-forwarded-proto").or_insert(HeaderValue::from_static("https"));
         }
@@ -105,9 +104,9 @@ impl Proxy {
 
         let revocable = visit.found.caller.as_ref().filter(|it| it.is_revocable());
         let mut request = Request::new(Upload::new(body, revocable));
-        *request.uri_mut() = target.uri(forwarding, path, pass.listen_length, &query)?;
+        *request.uri_mut() = target.path_for(forwarding, path, pass.listen_length, &query)?;
         (*request.method_mut(), *request.headers_mut()) = (method, headers);
-        let mut response = self.pools.send(protocol, request, pass.timeout).await?;
+        let mut response = self.pools.send((target, protocol), request, pass.timeout).await?;
 
         let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
         if switches {

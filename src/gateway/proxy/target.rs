@@ -1,8 +1,11 @@
 //! An upstream's URL, and the URL that each request has there.
 
+use std::sync::{Arc, OnceLock};
+
 use http::uri::{Authority, PathAndQuery, Scheme};
 use http::{HeaderValue, Uri};
 
+use super::http1::Idle;
 use crate::gateway::api::Forwarding;
 use crate::gateway::denial::{BAD_PATH, Denial};
 use crate::gateway::route::NormalPath;
@@ -16,6 +19,8 @@ pub struct Target {
     path: String,
     query: String,
     pub(super) protocol: Protocol,
+    /// Found at its first use.
+    pub(super) idle: OnceLock<Arc<Idle>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +58,7 @@ impl Target {
             path: uri.path().trim_end_matches('/').to_owned(),
             query: uri.query().unwrap_or_default().to_owned(),
             protocol,
+            idle: OnceLock::new(),
         })
     }
 
@@ -64,7 +70,19 @@ impl Target {
         self.host.clone()
     }
 
-    pub fn uri(
+    pub fn origin(&self) -> (Scheme, Authority) {
+        (self.scheme.clone(), self.authority.clone())
+    }
+
+    /// The whole URL of what `path_for` gave.
+    pub(super) fn absolute(&self, path: &Uri) -> Result<Uri, http::Error> {
+        let (scheme, authority) = self.origin();
+        let path = path.path_and_query().cloned().unwrap_or(PathAndQuery::from_static("/"));
+        Uri::builder().scheme(scheme).authority(authority).path_and_query(path).build()
+    }
+
+    /// With the query.
+    pub fn path_for(
         &self,
         forwarding: &Forwarding,
         path: &NormalPath<'_>,
@@ -79,10 +97,8 @@ impl Target {
         let and = if self.query.is_empty() || query.is_empty() { "" } else { "&" };
         let joined = [&self.path, slash, rest, mark, &self.query, and, query].concat();
 
-        let mut parts = http::uri::Parts::default();
-        parts.scheme = Some(self.scheme.clone());
-        parts.authority = Some(self.authority.clone());
-        parts.path_and_query = PathAndQuery::try_from(joined).ok();
-        Uri::from_parts(parts).map_err(|_| BAD_PATH.because("the upstream's URL would be too long"))
+        PathAndQuery::try_from(joined)
+            .map(Uri::from)
+            .map_err(|_| BAD_PATH.because("the upstream's URL would be too long"))
     }
 }

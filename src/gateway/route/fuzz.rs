@@ -44,7 +44,7 @@ fn stays_under_the_upstreams_path(path: &NormalPath<'_>, listen_length: usize) {
     assert!(routed.stripped.starts_with('/'));
     let forwarding = Forwarding { strips_listen_path: true, ..Forwarding::default() };
     let target = Target::parse("http://upstream.invalid/base");
-    let uri = target.ok().and_then(|it| it.uri(&forwarding, path, listen_length, "").ok());
+    let uri = target.ok().and_then(|it| it.path_for(&forwarding, path, listen_length, "").ok());
     assert!(uri.is_some_and(|uri| {
         let decoded = percent_decode_str(uri.path()).decode_utf8_lossy();
         let names: Vec<_> =

@@ -207,3 +207,34 @@ async fn only_a_safe_request_is_repeated_after_a_hang_up() {
         assert_eq!(rig.http().request(method, "/orders/").await.outcome(), expected);
     }
 }
+
+#[tokio::test]
+async fn a_connection_is_used_again_unless_it_is_busy_or_closed() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let rig = Rig::serving(leading_to(&format!("http://{}", listener.local_addr().unwrap()))).await;
+    let post = "POST /orders/ HTTP/1.1\r\nHost: a\r\nContent-Length: 0\r\n\r\n";
+    let exchange = async |kept: Option<TcpStream>, body: &str| {
+        let mut caller = send_raw(rig.http().address, post).await;
+        let mut upstream = match kept {
+            Some(kept) => kept,
+            None => listener.accept().await.unwrap().0,
+        };
+        let head = tokio::time::timeout(
+            std::time::Duration::from_secs(60),
+            read_until(&mut upstream, "\r\n\r\n"),
+        );
+        assert_contains(&head.await.expect("it took another connection"), "POST / HTTP/1.1");
+        let answer = format!("HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\n{body}");
+        upstream.write_all(answer.as_bytes()).await.unwrap();
+        assert_contains(&read_until(&mut caller, &format!("\r\n\r\n{body}")).await, "200 OK");
+        (caller, upstream)
+    };
+    let (_, first) = exchange(None, "one.").await;
+    let (mut waiting, mut first) = exchange(Some(first), "tw").await;
+    let (_, mut second) = exchange(None, "new.").await;
+    second.shutdown().await.unwrap();
+    assert_eq!(read_until(&mut second, "\0").await, "");
+    first.write_all(b"o.").await.unwrap();
+    assert_eq!(read_until(&mut waiting, ".").await, "o.");
+    exchange(Some(first), "last").await;
+}
