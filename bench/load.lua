@@ -98,6 +98,9 @@ function init(args)
     table.insert(lines, cells)
   end
   mode = modes[args[1]](args[4], args[5], args[2])
+  -- A collection over a long list would stall wrk, and count as the server's latency.
+  collectgarbage()
+  collectgarbage("stop")
   started = os.clock()
 end
 
