@@ -29,13 +29,16 @@ export function folderWith(files) {
   return folder;
 }
 
+/** Below the ports that the kernel hands out, so that no connection takes one while its server is down. */
+let lastPort = 11_000;
+
 /** @returns {Promise<number>} */
 export async function freePort() {
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = /** @type {net.AddressInfo} */ (probe.address());
-  await once(probe.close(), 'close');
-  return port;
+  const port = ++lastPort;
+  const probe = net.createServer().listen(port, '127.0.0.1');
+  const isFree = await once(probe, 'listening').catch(() => false);
+  await new Promise((resolve) => probe.close(resolve));
+  return isFree ? port : freePort();
 }
 
 /**

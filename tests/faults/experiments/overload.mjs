@@ -52,9 +52,10 @@ export const overload = {
     node.wrapper = ['taskset', '--cpu-list', fs.readFileSync('/proc/self/status', 'utf8').match(/Cpus_allowed_list:.*?(\d+)$/m)[1]];
     const app = await site.start();
     const signIn = async () => {
-      const browser = new Browser();
+      const [browser, started] = [new Browser(), performance.now()];
       const page = await browser.authorize(app);
-      return page.status === 200 ? browser.submitLogin(app, page, 'hashed') : page;
+      const last = page.status === 200 ? await browser.submitLogin(app, page, 'hashed') : page;
+      return Object.assign(last, { ms: performance.now() - started });
     };
     const signIns = 10 * await capacityOf(async () => codeOf(await signIn()));
     const calls = 10 * API_CAP * 1000 / API_LATENCY_MS;

@@ -1,5 +1,6 @@
 // Child processes, folders and ports that last as long as one test file.
 import { spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
@@ -20,12 +21,18 @@ export function scratchFolder() {
   return folder;
 }
 
-/** Distinct ports that were free a moment ago. */
+/** Below the ports that the kernel hands out, so that no other socket takes one while its server is down. */
+let lastPort = randomInt(10_000, 30_000);
+
+/** Ports that were free a moment ago, and that this process has not been given before. */
 export async function freePorts(count) {
-  const probes = Array.from({ length: count }, () => net.createServer().listen(0, '127.0.0.1'));
-  await Promise.all(probes.map((probe) => once(probe, 'listening')));
-  const ports = probes.map((probe) => probe.address().port);
-  await Promise.all(probes.map((probe) => once(probe.close(), 'close')));
+  const ports = [];
+  while (ports.length < count) {
+    const port = ++lastPort;
+    const probe = net.createServer().listen(port, '127.0.0.1');
+    if (await once(probe, 'listening').catch(() => false)) ports.push(port);
+    await new Promise((resolve) => probe.close(resolve));
+  }
   return ports;
 }
 

@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU16, Ordering};
 
 use tempfile::TempDir;
 
@@ -19,8 +20,7 @@ pub struct Redis {
 
 impl Redis {
     pub async fn start() -> Self {
-        let probes = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
-        let ports = probes.map(|probe| probe.local_addr().unwrap().port());
+        let ports = [(); 2].map(|()| free_port());
         let mut redis = Self {
             child: None,
             ports,
@@ -74,6 +74,15 @@ impl Redis {
     fn try_run<T: redis::FromRedisValue>(&self, words: &[&str]) -> redis::RedisResult<T> {
         redis::cmd(words[0]).arg(&words[1..]).query(&mut redis::Client::open(self.url())?)
     }
+}
+
+/// Below the ports that the kernel hands out, so that no other socket takes one while its Redis is down.
+fn free_port() -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    let first = 10_000 + (std::process::id() % 200) as u16 * 100;
+    std::iter::repeat_with(|| first + TAKEN.fetch_add(1, Ordering::Relaxed))
+        .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
+        .unwrap()
 }
 
 impl Drop for Redis {
