@@ -60,7 +60,8 @@ async function checkAfterwards(lab, app, { split, bound, proof, browser }, isLos
 
 export const redisOutage = {
   name: 'redis',
-  control: { spoiltBy: 'One node has a Redis database of its own', noticedAs: /\/split\/: 401|admitted/ },
+  // A browser whose session only one node knows signs in again and again, until it gets 429.
+  control: { spoiltBy: 'One node has a Redis database of its own', noticedAs: /\/split\/: 401|callback: 429|admitted/ },
   async run(lab) {
     const site = await Site.plan(lab, 3);
     const [redis] = await Promise.all([Redis.start(lab), Postgres.serve(site)]);
