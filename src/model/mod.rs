@@ -84,6 +84,12 @@ fn require(holds: bool, field: &str, problem: &str) -> Result<(), Invalid> {
     if holds { Ok(()) } else { Err(Invalid::new(field, problem)) }
 }
 
+/// What a client or an upstream is called on the pages.
+fn check_shown_name(name: Option<&str>, field: &str) -> Result<(), Invalid> {
+    let is_valid = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
+    require(name.is_none_or(is_valid), field, "use one line of up to 200 bytes")
+}
+
 /// Text that is safe to show on one line: no control characters, and none that reorder what follows.
 fn is_plain_line(text: &str) -> bool {
     !text.chars().any(|letter| {

@@ -14,11 +14,15 @@ pub(super) const PROOF_PLACE: &[&str] = &["master key proof"];
 pub struct Database(pub(super) Pool);
 
 impl Database {
-    /// Migrates it too.
+    /// Migrates it too, and takes no lock if there is nothing to do.
     pub async fn open(location: &Location) -> Result<Self> {
-        let Self(pool) = Self::connect(location).await?;
-        schema::bring_up_to_date(&pool).await?;
-        Ok(Self(pool))
+        let database = Self::connect(location).await?;
+        if database.version().await? != schema::LATEST {
+            let mut sql = database.0.begin(Purpose::Write).await?;
+            schema::migrate_to(&mut sql, schema::LATEST).await?;
+            sql.commit().await?;
+        }
+        Ok(database)
     }
 
     pub(super) async fn connect(location: &Location) -> Result<Self> {

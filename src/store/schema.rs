@@ -4,7 +4,7 @@
 
 use aws_lc_rs::digest::{SHA384, digest};
 
-use super::sql::{Lease, Pool, Purpose, Query};
+use super::sql::{Lease, Query};
 use super::{Result, StoreError};
 
 /// In order. A released migration is never edited: its checksum is stored.
@@ -23,16 +23,6 @@ const PREPARE_POSTGRES: &str = "SELECT pg_advisory_xact_lock(x'6d696772617465'::
     CREATE TABLE IF NOT EXISTS _sqlx_migrations (
     version BIGINT PRIMARY KEY, description TEXT NOT NULL, installed_on TIMESTAMPTZ NOT NULL DEFAULT now(),
     success BOOLEAN NOT NULL, checksum BYTEA NOT NULL, execution_time BIGINT NOT NULL)";
-
-/// Takes no lock if there is nothing to do.
-pub(super) async fn bring_up_to_date(pool: &Pool) -> Result<()> {
-    if version(&mut pool.begin(Purpose::Snapshot).await?).await? == LATEST {
-        return Ok(());
-    }
-    let mut sql = pool.begin(Purpose::Write).await?;
-    migrate_to(&mut sql, LATEST).await?;
-    Ok(sql.commit().await?)
-}
 
 /// Zero for an empty database. Fails for one that is newer than this binary, or whose migrations are not ours.
 pub(super) async fn version(sql: &mut Lease) -> Result<i64> {

@@ -92,8 +92,7 @@ fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
         KeyRole::Listed if is_permanent => "standby",
         // One that a rotation passed over ends before it would have begun.
         KeyRole::Scheduled
-            if (now + Span::from_seconds(1)..key.term.expires_at)
-                .contains(&key.term.activates_at) =>
+            if now < key.term.activates_at && key.term.activates_at < key.term.expires_at =>
         {
             "next"
         }

@@ -76,9 +76,7 @@ impl Pool {
     }
 
     async fn connect(&self, target: &Target) -> Result<Sender, tower::BoxError> {
-        let (scheme, authority) = target.origin();
-        let origin =
-            Uri::builder().scheme(scheme).authority(authority).path_and_query("/").build()?;
+        let origin = target.absolute(&Uri::from_static("/"))?;
         let stream = self.connector.clone().oneshot(origin).await?;
         let mut builder = Builder::new();
         builder.max_buf_size(MOST_BUFFER_BYTES).writev(false);

@@ -9,7 +9,9 @@ use url::Url;
 use super::ClientMetadata;
 use crate::base::{Limits, Secret};
 use crate::jose::{Alg, Jwk, KeySet, VerifyingKey};
-use crate::model::{Invalid, ProviderSettings, Session, is_plain_line, redirect, require};
+use crate::model::{
+    Invalid, ProviderSettings, Session, check_shown_name, is_plain_line, redirect, require,
+};
 use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, Scope, SubjectType};
 
 const SHORTEST_SOUND_SECRET: usize = 16;
@@ -22,12 +24,7 @@ impl ClientMetadata {
         let is_valid_id =
             (1..=255).contains(&id.len()) && id.bytes().all(|byte| matches!(byte, b' '..=b'~'));
         require(is_valid_id, "client_id", "every client needs an id of 1 to 255 ASCII characters")?;
-        let is_valid_name = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
-        require(
-            self.client_name.as_deref().is_none_or(is_valid_name),
-            "client_name",
-            "use one line of up to 200 bytes",
-        )?;
+        check_shown_name(self.client_name.as_deref(), "client_name")?;
         if let Some(value) = self.scope.iter().find(|value| !Scope::is_valid_value(value)) {
             return Err(Invalid::new(
                 "scope",

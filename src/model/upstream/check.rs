@@ -5,7 +5,7 @@ use url::Url;
 use super::{Discovery, Preset, Upstream, UpstreamSettings};
 use crate::base::{Limits, Timestamp};
 use crate::jose::{Alg, ImportedKey, Signer};
-use crate::model::{Invalid, Origin, is_plain_line, redirect, require};
+use crate::model::{Invalid, Origin, check_shown_name, redirect, require};
 use crate::oauth::{AuthMethod, Issuer, ResponseMode, ResponseType, Scope};
 use crate::rp::{ClaimsFrom, Metadata, lenient_base64};
 
@@ -34,12 +34,7 @@ impl Upstream {
 impl UpstreamSettings {
     pub fn check(&self, limits: &Limits) -> Result<(), Invalid> {
         self.check_id()?;
-        let is_valid_name = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
-        require(
-            self.name.as_deref().is_none_or(is_valid_name),
-            "name",
-            "use one line of up to 200 bytes",
-        )?;
+        check_shown_name(self.name.as_deref(), "name")?;
         self.issuer()?;
         require(
             !self.client_id.is_empty(),

@@ -161,7 +161,7 @@ impl Lease {
     ) -> std::result::Result<(), E> {
         match self {
             Self::Sqlite(lease) => lease.for_each(&query, visit),
-            Self::Postgres(lease) => lease.for_each(query, visit).await,
+            Self::Postgres(lease) => lease.for_each(query, visit).await.map(drop),
         }
     }
 

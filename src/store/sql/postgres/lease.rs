@@ -52,20 +52,12 @@ impl Lease {
             rows.extend((rows.len() < most).then_some(row));
             Ok::<_, SqlError>(())
         };
-        let changed = self.stream(query, keep).await?;
+        let changed = self.for_each(query, keep).await?;
         Ok(Answer { rows, changed })
     }
 
-    pub async fn for_each<E: From<SqlError>>(
-        &mut self,
-        query: Query,
-        visit: impl FnMut(Row) -> std::result::Result<(), E>,
-    ) -> std::result::Result<(), E> {
-        self.stream(query, visit).await.map(drop)
-    }
-
     /// Gives the number of rows that it changed.
-    async fn stream<E: From<SqlError>>(
+    pub async fn for_each<E: From<SqlError>>(
         &mut self,
         query: Query,
         mut visit: impl FnMut(Row) -> std::result::Result<(), E>,
