@@ -17,6 +17,7 @@ const BALLAST = `
   INSERT INTO revoked_tokens (tenant_id, provider_id, jti, expires_at) SELECT tenant_id, id, 'ballast ' || n, 4000000000 FROM numbers, providers`;
 /** Less than either migration writes to SQLite's log. */
 const LOGGED_BYTES = 256 * 1024;
+const MOST_ROUNDS = 20;
 const control = { spoiltBy: 'The released database loses its revocations', noticedAs: /lost: revoked token/ };
 
 /** Statements that fill the released schema from the schema `today`. `columnsOf` gives a released table's. */
@@ -41,10 +42,11 @@ async function gatherFacts(app) {
 
 /** `engine` has `reset`, `killMidway` and `verify`. Rounds alternate between the two kinds of database. */
 async function killMigrations(lab, app, ledger, engine) {
-  const [rounds, latest, { site }] = [lab.size(2, 20), fs.readdirSync(MIGRATIONS).length, app];
+  const [rounds, latest, { site }] = [lab.size(2, MOST_ROUNDS), fs.readdirSync(MIGRATIONS).length, app];
   const releasedAdminToken = site.adminToken;
-  let unfinished = 0;
-  for (let round = 0; round < rounds; round++) {
+  let [round, unfinished] = [0, 0];
+  // On SQLite a kill races the commit, so the short form goes on until one has won.
+  for (; round < (unfinished > 0 ? rounds : MOST_ROUNDS); round++) {
     const isReleased = round % 2 === 1;
     await engine.reset(isReleased, round);
     if (await engine.killMidway(isReleased) < latest) unfinished++;
@@ -61,7 +63,7 @@ async function killMigrations(lab, app, ledger, engine) {
     await Promise.all(site.nodes.map((node) => node.kill()));
   }
   lab.check(unfinished > 0, 'no kill met a migration');
-  lab.note(`${rounds} kills, ${unfinished} of which left the migrations unfinished`);
+  lab.note(`${round} kills, ${unfinished} of which left the migrations unfinished`);
 }
 
 export const migrateSqlite = {
