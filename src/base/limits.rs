@@ -44,10 +44,12 @@ pub struct Limits {
     pub failed_logins_per_address: u64,
     /// Passwords being checked or waiting to be. A longer queue would only answer people who have left.
     pub waiting_logins_per_core: usize,
-    /// Unfinished sign-ins per tenant.
+    /// Unfinished sign-ins, pushed requests and device codes that are stored per tenant. Old ones make way.
     pub pending_logins: u64,
-    /// Sign-ins that one address may begin in 30 minutes.
+    pub pending_bytes: u64,
+    /// The same for one address, or for one person who has passed a first factor.
     pub logins_per_address: u64,
+    pub pending_bytes_per_address: u64,
     /// Open registrations per address in one hour, and changes to one registration.
     pub registrations_per_hour: u64,
     /// Clients that registered themselves, per provider.
@@ -94,7 +96,9 @@ impl Default for Limits {
             failed_logins_per_address: 300,
             waiting_logins_per_core: 128,
             pending_logins: 100_000,
+            pending_bytes: 256_000_000,
             logins_per_address: 20_000,
+            pending_bytes_per_address: 16_000_000,
             registrations_per_hour: 60,
             registered_clients: 100_000,
             device_codes_per_address: 100,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use http::StatusCode;
 
 use super::account::MailThrottle;
-use super::authorize::PendingLogins;
+use super::authorize::PendingRequests;
 use super::client_keys::RemoteKeySets;
 use super::ext::{client_document, device};
 use super::refusals::Refusals;
@@ -34,7 +34,7 @@ pub struct Node {
     pub(super) trusted_proxies: Vec<Network>,
     pub(super) shutdown: Shutdown,
     pub(super) passwords: PasswordLogin,
-    pub(super) pending_logins: PendingLogins,
+    pub(super) pending: PendingRequests,
     pub(super) form_key: MacKey,
     pub(super) refresh_key: MacKey,
     pub(super) refusals: Refusals,
@@ -63,7 +63,7 @@ impl Node {
     ) -> Arc<Self> {
         Arc::new(Self {
             passwords: PasswordLogin::new(outbound.limits(), &clock),
-            pending_logins: PendingLogins::new(&clock),
+            pending: PendingRequests::default(),
             form_key: master_key.derive(&["form tokens"]),
             refresh_key: master_key.derive(&["refresh token successors"]),
             refusals: Refusals::default(),

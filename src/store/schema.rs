@@ -8,9 +8,10 @@ use super::sql::{Lease, Query};
 use super::{Result, StoreError};
 
 /// In order. A released migration is never edited: its checksum is stored.
-const MIGRATIONS: [(&str, &str); 2] = [
+const MIGRATIONS: [(&str, &str); 3] = [
     ("initial", include_str!("../../migrations/0001_initial.sql")),
     ("revocations", include_str!("../../migrations/0002_revocations.sql")),
+    ("access", include_str!("../../migrations/0003_access.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -50,13 +50,6 @@ impl Db {
         let query = self.query(sql).bind(Digest::of_parts(&[purpose, sender, id]));
         Ok(query.fetch_optional(self.readers()).await?.is_some())
     }
-
-    /// How many tickets of this kind the tenant has open.
-    pub async fn open_tickets<T: Ticket>(&self, now: Timestamp) -> Result<u64> {
-        let sql = "SELECT COUNT(*) FROM tickets WHERE tenant_id = $1 AND kind = $2 AND spent_at IS NULL AND expires_at > $3";
-        let row = self.tenant_query(sql).bind(T::KIND).bind(now).fetch_one(self.readers()).await?;
-        Ok(row.get::<i64>(0)?.unsigned_abs())
-    }
 }
 
 impl Tx {
@@ -72,19 +65,6 @@ impl Tx {
         )
         .await
         .map(drop)
-    }
-
-    /// For a secret so short that another ticket may have it. False if one has.
-    pub async fn add_ticket_if_free<T: Ticket>(
-        &mut self,
-        digest: Digest,
-        payload: &T,
-        expires_at: Timestamp,
-    ) -> Result<bool> {
-        let sql = "INSERT INTO tickets (tenant_id, provider_id, kind, digest, payload, expires_at)
-                   VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
-        let query = self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?);
-        self.won(query.bind(expires_at)).await
     }
 
     /// Of several transactions that change an open ticket from `before`, true for at most one.
@@ -104,16 +84,6 @@ impl Tx {
     pub async fn update_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T) -> Result<()> {
         let sql = "UPDATE tickets SET payload = $5 WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
         self.run(self.query(sql).bind(T::KIND).bind(digest).bind(to_json(payload)?)).await.map(drop)
-    }
-
-    pub async fn keep_ticket_until(
-        &mut self,
-        kind: &'static str,
-        digest: Digest,
-        time: Timestamp,
-    ) -> Result<()> {
-        let sql = "UPDATE tickets SET expires_at = $5 WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
-        self.run(self.query(sql).bind(kind).bind(digest).bind(time)).await.map(drop)
     }
 
     /// True for at most one committed transaction, across all nodes.

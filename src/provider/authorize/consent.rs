@@ -53,6 +53,7 @@ pub(in crate::provider) async fn answer(
     let mut flow = Flow::resume(cx, call, &params).await?;
     let Some(person) = flow.signed_in().await? else { return Ok(flow.to_next_page()) };
     flow.browser.check_form(cx, call, &params, question.path(), &person.session.id)?;
+    flow.parked.user_id = Some(person.user.id.clone());
     let outcome = match (form::is_allowed(&params)?, question) {
         (true, Question::Consent) => flow.advance_as(Some(person), true).await,
         (true, Question::Account) => {
@@ -98,7 +99,7 @@ impl Flow<'_> {
             device_code: self.parked.device().map(|waiting| waiting.code.to_string()),
             destination: self.parked.reply.destination(),
             switch_account: self.url(LOGIN_PATH),
-            form: self.browser.form(self.cx, question.path(), &self.id, &person.session.id),
+            form: self.browser.form(self.cx, question.path(), self.handle(), &person.session.id),
         };
         self.render(StatusCode::OK, &page)
     }

@@ -71,8 +71,9 @@ pub(in crate::provider) async fn enter_code(cx: &Cx, call: &Call) -> Result<Resp
     };
     let mut flow = Flow::new(cx, call, client, ReplyTo::own_page(cx, PAGE_PATH), request);
     flow.parked.begun = Some(Begun::OnDevice(waiting));
-    flow.bind_and_save().await?;
-    Ok(flow.browser.keep(cx, flow.to_next_page()))
+    flow.bind();
+    let onward = flow.forward().await?;
+    Ok(flow.browser.keep(cx, onward))
 }
 
 pub(super) fn allowed_page(cx: &Cx) -> Response {

@@ -6,16 +6,14 @@ use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
 use super::decision::Next;
-use super::flow::{Flow, Interaction, finished};
+use super::flow::{Flow, finished};
 use super::reply::ReplyTo;
 use super::request::AuthRequest;
-use crate::base::Digest;
 use crate::model::{Client, Link, Session};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::account::{self, Change};
 use crate::provider::{Call, Cx};
 use crate::signin::SignedIn;
-use crate::store::Ticket;
 use crate::tenant::LiveUpstream;
 use crate::web::respond::{self, Response};
 
@@ -52,6 +50,7 @@ pub(in crate::provider) async fn send_on_errand(
     let client = Arc::new(Client::for_own_pages());
     let mut flow = Flow::new(cx, call, client, ReplyTo::own_page(cx, path), request);
     flow.parked.errand = Some(errand);
+    flow.parked.user_id = Some(user.id.clone());
     flow.bind_and_save().await?;
     Ok(flow.browser.keep(cx, flow.to_next_page()))
 }
@@ -86,9 +85,7 @@ impl<'a> Flow<'a> {
         };
         let mut tx = cx.db().begin().await?;
         tx.hold_tenant().await?;
-        if !tx.hold_session(&session.id).await?
-            || !tx.spend_ticket(Interaction::KIND, Digest::of(&self.id), cx.now()).await?
-        {
+        if !tx.hold_session(&session.id).await? || !self.finish(&mut tx).await? {
             return Err(finished());
         }
         match tx.linked_user_id(link).await? {

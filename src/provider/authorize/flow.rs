@@ -1,5 +1,6 @@
-//! One authorization request on its way through the pages, parked in a ticket between them.
+//! One authorization request on its way through the pages.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use askama::Template;
@@ -10,16 +11,17 @@ use super::consent::Question;
 use super::decision::Next;
 use super::errand::Errand;
 use super::factor::Progress;
+use super::parking::{self, Carrier, Found, Place};
+use super::pending::Owner;
 use super::reply::ReplyTo;
 use super::request::AuthRequest;
 use super::upstream::Departure;
 use super::{device, known_client};
-use crate::base::{Digest, random};
+use crate::base::{Timestamp, random};
 use crate::model::{Client, Grant, GrantTerms, Via};
 use crate::oauth::{ErrorCode, OAuthError, Params, Scope};
 use crate::provider::access::Person;
 use crate::provider::ext::device::{Answer, Waiting};
-use crate::provider::ext::par::Pushed;
 use crate::provider::ext::resource::Target;
 use crate::provider::failure::{self, Audience};
 use crate::provider::form::Browser;
@@ -42,7 +44,7 @@ pub(super) struct Interaction {
     pub reply: ReplyTo,
     pub request: AuthRequest,
     /// The browser that may go on with it. Unset only between a POST from another site and the GET that follows.
-    browser: Option<String>,
+    pub browser: Option<String>,
     /// The session that a login for this request gave.
     pub logged_in: Option<String>,
     /// The session that the person chose to go on with.
@@ -52,6 +54,9 @@ pub(super) struct Interaction {
     pub errand: Option<Errand>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub begun: Option<Begun>,
+    /// Who was last signed in, or passed a first factor. It only says whose limit the ticket counts against.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub user_id: Option<String>,
 }
 
 /// Where a request began that did not come through the browser. Answering it ends that too.
@@ -64,12 +69,8 @@ pub(super) enum Begun {
 }
 
 impl Interaction {
-    pub async fn find(cx: &Cx, id: &str) -> Result<Self, OAuthError> {
-        let stored = cx.db().ticket::<Self>(Digest::of(id)).await?;
-        Ok(stored
-            .filter(|stored| !stored.is_spent && cx.now() < stored.expires_at)
-            .ok_or_else(finished)?
-            .payload)
+    pub fn owner(&self, address: IpAddr) -> Owner<'_> {
+        self.user_id.as_deref().map_or(Owner::Address(address), Owner::User)
     }
 
     pub fn device(&self) -> Option<&Waiting> {
@@ -96,7 +97,8 @@ pub(super) struct Flow<'a> {
     pub parked: Interaction,
     /// The ticket's secret.
     pub id: String,
-    is_stored: bool,
+    pub expires_at: Timestamp,
+    pub place: Place,
 }
 
 impl<'a> Flow<'a> {
@@ -118,6 +120,7 @@ impl<'a> Flow<'a> {
             factors: Progress::default(),
             errand: None,
             begun: None,
+            user_id: None,
             grant_id: random::id(),
         };
         Self {
@@ -127,17 +130,22 @@ impl<'a> Flow<'a> {
             browser: Browser::of(cx, call),
             parked,
             id: random::token(),
-            is_stored: false,
+            expires_at: cx.now() + cx.settings().sessions.login_timeout,
+            place: Place::Nowhere,
         }
     }
 
     pub async fn resume(cx: &'a Cx, call: &'a Call, params: &Params) -> Result<Self, OAuthError> {
         params.check()?;
-        Self::resume_by_id(cx, call, params.get("interaction").unwrap_or_default()).await
+        Self::resume_by_handle(cx, call, params.get("interaction").unwrap_or_default()).await
     }
 
-    pub async fn resume_by_id(cx: &'a Cx, call: &'a Call, id: &str) -> Result<Self, OAuthError> {
-        let (parked, id) = (Interaction::find(cx, id).await?, id.to_owned());
+    pub async fn resume_by_handle(
+        cx: &'a Cx,
+        call: &'a Call,
+        handle: &str,
+    ) -> Result<Self, OAuthError> {
+        let Found { id, parked, expires_at, place } = parking::find(cx, handle).await?;
         let browser = Browser::of(cx, call);
         if parked
             .browser
@@ -158,7 +166,7 @@ impl<'a> Flow<'a> {
             }
             client
         };
-        Ok(Self { cx, call, client, browser, parked, id, is_stored: true })
+        Ok(Self { cx, call, client, browser, parked, id, expires_at, place })
     }
 
     /// Shows the next page, or answers the client.
@@ -171,7 +179,23 @@ impl<'a> Flow<'a> {
         signed_in: Option<SignedIn>,
         has_consented: bool,
     ) -> Result<Response, OAuthError> {
-        let page = match self.decide(signed_in, has_consented).await? {
+        if let Some(person) = &signed_in {
+            self.parked.user_id = Some(person.user.id.clone());
+        }
+        let next = self.decide(signed_in, has_consented).await?;
+        let carrier = match next {
+            Next::Issue(_) | Next::Link(_) => None,
+            Next::Login if self.direct_upstream().is_some() => None,
+            Next::Login if !self.login_page_has_links() => Some(Carrier::Form),
+            _ => Some(Carrier::Url),
+        };
+        if let Some(carrier) = carrier
+            && (self.parked.browser.is_none() || !matches!(self.place, Place::Ticket))
+        {
+            self.bind();
+            Box::pin(self.park(carrier)).await?;
+        }
+        let page = match next {
             Next::Issue(_) if self.parked.is_for_own_page() => {
                 self.abandon().await?;
                 return Ok(respond::see_other(self.parked.reply.uri()));
@@ -189,15 +213,12 @@ impl<'a> Flow<'a> {
             Next::ConfirmAccount(person) => self.question_page(Question::Account, &person),
             Next::Consent(person) => self.question_page(Question::Consent, &person),
         };
-        if self.parked.browser.is_none() {
-            self.bind_and_save().await?;
-        }
         Ok(self.browser.keep(self.cx, page))
     }
 
     /// Parks the request and sends the browser on to it with a GET.
     pub async fn forward(&mut self) -> Result<Response, OAuthError> {
-        self.save().await?;
+        self.park(Carrier::Url).await?;
         Ok(self.to_next_page())
     }
 
@@ -208,7 +229,7 @@ impl<'a> Flow<'a> {
             Err(error)
                 if self.parked.is_for_own_page()
                     || self.parked.device().is_some()
-                    || (self.is_stored && error.status.is_server_error()) =>
+                    || (self.is_parked() && error.status.is_server_error()) =>
             {
                 failure::respond(self.cx, Audience::Person, &error)
             }
@@ -227,51 +248,20 @@ impl<'a> Flow<'a> {
     }
 
     pub fn url(&self, path: &str) -> String {
-        format!("{}?interaction={}", self.cx.issuer().url(path), self.id)
+        format!("{}?interaction={}", self.cx.issuer().url(path), self.handle())
     }
 
     pub fn to_next_page(&self) -> Response {
         respond::see_other(&self.url(CONTINUE_PATH))
     }
 
-    /// From here on, only this browser can go on with it.
-    pub async fn bind_and_save(&mut self) -> Result<(), OAuthError> {
-        self.parked.browser = Some(self.browser.fingerprint());
-        self.save().await
-    }
-
-    pub async fn save(&mut self) -> Result<(), OAuthError> {
-        let (cx, digest) = (self.cx, Digest::of(&self.id));
-        if !self.is_stored {
-            cx.node.pending_logins.admit::<Interaction>(cx, self.call.address).await?;
-        }
-        let mut tx = cx.db().begin_brief().await?;
-        if self.is_stored {
-            tx.update_ticket(digest, &self.parked).await?;
-        } else {
-            let expires_at = cx.now() + cx.settings().sessions.login_timeout;
-            tx.add_ticket(digest, &self.parked, expires_at).await?;
-            if let Some(Begun::ByPush(secret)) = &self.parked.begun {
-                tx.keep_ticket_until(Pushed::KIND, Digest::of(secret), expires_at).await?;
-            }
-        }
-        tx.commit().await?;
-        self.is_stored = true;
-        Ok(())
-    }
-
     /// Ends the request without an answer, so that it cannot be allowed afterwards. False if it had ended.
     pub async fn abandon(&self) -> Result<bool, OAuthError> {
         let mut tx = self.cx.db().begin().await?;
-        let was_open = tx.delete_ticket(Interaction::KIND, Digest::of(&self.id)).await?
-            && match &self.parked.begun {
+        let was_open = self.finish(&mut tx).await?
+            && match self.parked.device() {
+                Some(waiting) => waiting.answer(&mut tx, Answer::Denied, self.cx.now()).await?,
                 None => true,
-                Some(Begun::ByPush(secret)) => {
-                    tx.spend_ticket(Pushed::KIND, Digest::of(secret), self.cx.now()).await?
-                }
-                Some(Begun::OnDevice(waiting)) => {
-                    waiting.answer(&mut tx, Answer::Denied, self.cx.now()).await?
-                }
             };
         tx.commit().await?;
         Ok(was_open)
@@ -318,7 +308,7 @@ impl<'a> Flow<'a> {
         match issue(self.cx, &self.client, approved).await? {
             Some(_) if self.parked.device().is_some() => Ok(device::allowed_page(self.cx)),
             Some(issued) => Ok(reply.success(self.cx, issued, session_state)),
-            None if self.is_stored || self.parked.begun.is_some() => {
+            None if self.is_parked() || self.parked.begun.is_some() => {
                 Ok(failure::respond(self.cx, Audience::Person, &finished()))
             }
             None => Err(ErrorCode::LoginRequired
@@ -328,14 +318,12 @@ impl<'a> Flow<'a> {
 
     /// The single-use values that an answer spends.
     fn price(&self) -> Vec<Spend> {
-        let beginning = self.parked.begun.as_ref().map(|begun| match begun {
-            Begun::ByPush(secret) => Spend::ticket::<Pushed>(secret),
-            Begun::OnDevice(waiting) => {
-                Spend::UserCode(Box::new(waiting.clone()), self.parked.grant_id.clone())
-            }
+        let requests = self.single_uses();
+        let requests = requests.map(|(kind, id, until)| Spend::Request(kind, id.to_owned(), until));
+        let device = self.parked.device().map(|waiting| {
+            Spend::UserCode(Box::new(waiting.clone()), self.parked.grant_id.clone())
         });
-        let own = self.is_stored.then(|| Spend::ticket::<Interaction>(&self.id));
-        own.into_iter().chain(beginning).collect()
+        requests.chain(device).collect()
     }
 
     fn grant(&self, SignedIn { user, session }: &SignedIn, scope: Scope) -> Grant {

@@ -6,7 +6,7 @@ use http::{Method, StatusCode};
 
 use super::factor::Progress;
 use super::flow::Flow;
-use crate::base::{Digest, Secret};
+use crate::base::Secret;
 use crate::model::{Client, Event, User};
 use crate::oauth::OAuthError;
 use crate::provider::account::{FORGOT_PATH, SIGN_UP_PATH};
@@ -79,6 +79,12 @@ pub(in crate::provider) async fn login(cx: &Cx, call: &Call) -> Result<Response,
 }
 
 impl Flow<'_> {
+    pub(super) fn login_page_has_links(&self) -> bool {
+        self.cx.offers_reset()
+            || self.hinted_upstream().is_some()
+            || self.cx.provider.offered_upstreams().next().is_some()
+    }
+
     pub(super) fn login_page(&self, failed: Option<&Failed<'_>>) -> Response {
         let link = self.url(UPSTREAM_PATH);
         // A hidden upstream that the client named gets its button too, so that a failed try can be repeated.
@@ -87,7 +93,7 @@ impl Flow<'_> {
         let page = LoginPage {
             takes_passwords: self.cx.settings().passwords,
             passkey_form: PasskeySite::of(self.cx.issuer())
-                .map(|_| self.browser.form(self.cx, PASSKEY_PATH, &self.id, "")),
+                .map(|_| self.browser.form(self.cx, PASSKEY_PATH, self.handle(), "")),
             forgot_link: self.cx.offers_reset().then(|| self.url(FORGOT_PATH)),
             sign_up_link: self.cx.offers_sign_up().then(|| self.url(SIGN_UP_PATH)),
             upstreams: upstreams
@@ -96,7 +102,7 @@ impl Flow<'_> {
                 .collect(),
             frame: self.cx.frame(),
             client: &self.client,
-            form: self.browser.form(self.cx, LOGIN_PATH, &self.id, ""),
+            form: self.browser.form(self.cx, LOGIN_PATH, self.handle(), ""),
             username: failed
                 .map(|failed| failed.username)
                 .or(self.parked.request.login_hint.as_deref())
@@ -156,13 +162,12 @@ impl Flow<'_> {
             self.parked.logged_in = Some(session.id.clone());
         }
         self.parked.factors = Progress::default();
-        tx.update_ticket(Digest::of(&self.id), &self.parked).await?;
         let event = Event::of_user("signed_in", &user)
             .from(call.address)
             .with("client", self.client.name());
         let event = event.with("upstream", session.upstream()).with("methods", &session.methods);
         tx.audit(event, cx.now()).await?;
-        tx.commit().await?;
+        self.save_with(tx, &user.id).await?;
         let (issuer, client, upstream) =
             (cx.issuer().as_str(), self.client.id(), session.upstream());
         tracing::info!(issuer, user = user.id, client, upstream, address = %self.call.address, "signed in");

@@ -1,70 +1,244 @@
-//! Caps unfinished sign-ins, so that anonymous requests cannot fill the database.
+//! Bounds what unfinished requests store. A new one is never refused for lack of room: the oldest requests
+//! of whoever has stored the most make way for it.
 
-use std::collections::HashMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::net::IpAddr;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::base::{self, Clock, Timestamp};
-use crate::ledger::Tally;
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+use crate::base::{self, Digest, Limits, Span};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
-use crate::store::Ticket;
+use crate::store::{self, Holding, PendingTicket, Tx};
 use crate::web::address_key;
 
-const ADDRESS_WINDOW: Duration = Duration::from_secs(30 * 60);
-const COUNTED_ADDRESSES: usize = 1_000_000;
-
-/// A tenant, and a kind of ticket.
-type Room = (String, &'static str);
+/// A node counts what is stored each time it has added this fraction of a limit.
+const COUNT_EVERY: u64 = 32;
+/// The fraction of a limit that is then left free, for what the nodes add until they count again.
+const HEADROOM: u64 = 8;
+/// A count misses the writes that are under way, so there may be only a few.
+const WRITERS: usize = 16;
+const LONGEST_WAIT: Duration = Duration::from_secs(3);
+/// So that a device which polls still hears that its code has expired.
+const KEPT_EXPIRED: Span = Span::from_minutes(1);
+/// In comparing owners, tickets up to this size are alike.
+const ORDINARY_BYTES: u64 = 8 * 1024;
+const CLIENT_PREFIX: &str = "client ";
 
 #[derive(Debug)]
-pub(in crate::provider) struct PendingLogins {
-    /// The database's count and when it was taken, plus what this node has parked since.
-    /// Counting at most once a second keeps a flood from costing a scan per request.
-    by_tenant: Mutex<HashMap<Room, (Timestamp, u64)>>,
-    by_address: Tally,
+pub(in crate::provider) struct PendingRequests {
+    writers: Semaphore,
+    /// Held while counting and deleting.
+    trimming: tokio::sync::Mutex<()>,
+    state: Mutex<State>,
 }
 
-impl PendingLogins {
-    pub fn new(clock: &Clock) -> Self {
-        Self {
-            by_tenant: Mutex::default(),
-            by_address: Tally::new(ADDRESS_WINDOW, COUNTED_ADDRESSES, clock.clone()),
-        }
+#[derive(Debug, Default)]
+struct State {
+    /// Since the last count.
+    added: Size,
+    last_arrival: i64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Size {
+    count: u64,
+    bytes: u64,
+}
+
+/// Whose limit a ticket counts against.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::provider) enum Owner<'a> {
+    Address(IpAddr),
+    /// Someone who has passed a first factor. Strangers at their address cannot displace them.
+    User(&'a str),
+    /// An app's server, which pushes for all of its visitors. Only the tenant's limits apply.
+    Client(&'a str),
+}
+
+/// A transaction that stores tickets of one owner.
+pub(in crate::provider) struct PendingWrite<'a> {
+    pub tx: Tx,
+    cx: &'a Cx,
+    owner: String,
+    _turn: Option<SemaphorePermit<'a>>,
+}
+
+/// A holding, and what would be left of it.
+struct Share {
+    holding: Holding,
+    left: Size,
+    /// One for the holding that has just been added to.
+    fewest: u64,
+}
+
+impl Default for PendingRequests {
+    fn default() -> Self {
+        let (trimming, state) = Default::default();
+        Self { writers: Semaphore::new(WRITERS), trimming, state }
+    }
+}
+
+impl<'a> PendingWrite<'a> {
+    pub async fn begin(cx: &'a Cx, owner: Owner<'_>) -> Result<Self, OAuthError> {
+        let turn = tokio::time::timeout(LONGEST_WAIT, cx.node.pending.writers.acquire()).await;
+        let turn = turn.map_err(|_| OAuthError::unavailable("the database is busy"))?;
+        let (_turn, owner) = (Some(turn.map_err(OAuthError::internal)?), owner.name(cx));
+        // Also before the write, since a caller who hangs up skips what follows it.
+        trim_if_due(cx, &owner).await?;
+        Ok(Self { tx: cx.db().begin_brief().await?, cx, owner, _turn })
     }
 
-    /// Keeps one caller from using up the whole tenant's room.
-    pub fn admit_address(&self, cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
-        let key = address_key(address);
-        if self.by_address.read(&key).events >= cx.limits().logins_per_address {
-            return Err(OAuthError::unavailable("limits.logins_per_address is reached"));
+    /// For a transaction that has other work too.
+    pub fn within(cx: &'a Cx, tx: Tx, owner: Owner<'_>) -> Self {
+        Self { tx, cx, owner: owner.name(cx), _turn: None }
+    }
+
+    /// False if another ticket has its secret.
+    pub async fn add(&mut self, ticket: PendingTicket) -> store::Result<bool> {
+        let arrival = self.note(&ticket);
+        self.tx.add_pending(ticket, &self.owner, arrival).await
+    }
+
+    pub async fn save(&mut self, ticket: PendingTicket) -> store::Result<()> {
+        let arrival = self.note(&ticket);
+        self.tx.save_pending(ticket, &self.owner, arrival).await
+    }
+
+    pub async fn commit(self) -> store::Result<()> {
+        self.tx.commit().await?;
+        if let Err(error) = trim_if_due(self.cx, &self.owner).await {
+            tracing::warn!(cause = %error, "cannot delete abandoned sign-ins yet");
         }
-        self.by_address.add(key);
         Ok(())
     }
 
-    pub async fn admit<T: Ticket>(&self, cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
-        self.admit_address(cx, address)?;
-        self.admit_ticket::<T>(cx).await
+    /// Gives its time of arrival in microseconds, which never repeats on one node.
+    fn note(&self, ticket: &PendingTicket) -> i64 {
+        let mut state = base::lock(&self.cx.node.pending.state);
+        state.added.count += 1;
+        state.added.bytes += ticket.bytes();
+        state.last_arrival = self.cx.now().0.saturating_mul(1_000_000).max(state.last_arrival + 1);
+        state.last_arrival
     }
+}
 
-    /// Each kind of ticket has a room of its own.
-    pub async fn admit_ticket<T: Ticket>(&self, cx: &Cx) -> Result<(), OAuthError> {
-        let (tenant, now) = ((cx.provider.realm.tenant.clone(), T::KIND), cx.now());
-        let is_stale = {
-            let mut counts = base::lock(&self.by_tenant);
-            let (counted_at, _) = counts.entry(tenant.clone()).or_default();
-            std::mem::replace(counted_at, now) != now
+impl Owner<'_> {
+    fn name(self, cx: &Cx) -> String {
+        let of = |id| Digest::of_parts(&[&cx.provider.realm.tenant, id]);
+        let (prefix, digest) = match self {
+            Self::Address(address) => ("address ", address_key(address)),
+            Self::User(id) => ("user ", of(id)),
+            Self::Client(id) => (CLIENT_PREFIX, of(id)),
         };
-        let recount = if is_stale { Some(cx.db().open_tickets::<T>(now).await?) } else { None };
-        let mut counts = base::lock(&self.by_tenant);
-        let (_, pending) = counts.entry(tenant).or_default();
-        *pending = recount.unwrap_or(*pending);
-        if *pending >= cx.limits().pending_logins {
-            return Err(OAuthError::unavailable("limits.pending_logins is reached"));
+        format!("{prefix}{}", digest.to_base64url())
+    }
+}
+
+impl Size {
+    fn of_owner(limits: &Limits) -> Self {
+        Self { count: limits.logins_per_address, bytes: limits.pending_bytes_per_address }
+    }
+
+    fn of_tenant(limits: &Limits) -> Self {
+        Self { count: limits.pending_logins, bytes: limits.pending_bytes }
+    }
+
+    fn fraction(self, parts: u64) -> Self {
+        Self { count: self.count / parts, bytes: self.bytes / parts }
+    }
+
+    fn less(self, other: Self) -> Self {
+        let count = self.count.saturating_sub(other.count);
+        Self { count, bytes: self.bytes.saturating_sub(other.bytes) }
+    }
+
+    fn exceeds(self, most: Self) -> bool {
+        self.count > most.count || self.bytes > most.bytes
+    }
+}
+
+async fn trim_if_due(cx: &Cx, newest_owner: &str) -> store::Result<()> {
+    let pending = &cx.node.pending;
+    let limits = [Size::of_owner(cx.limits()), Size::of_tenant(cx.limits())];
+    let due = || {
+        let added = base::lock(&pending.state).added;
+        limits.iter().any(|limit| added.exceeds(limit.fraction(COUNT_EVERY))).then_some(added)
+    };
+    if due().is_none() {
+        return Ok(());
+    }
+    let _alone = pending.trimming.lock().await;
+    let Some(counted) = due() else { return Ok(()) };
+    Box::pin(trim(cx, newest_owner)).await?;
+    let mut state = base::lock(&pending.state);
+    state.added = state.added.less(counted);
+    Ok(())
+}
+
+async fn trim(cx: &Cx, newest_owner: &str) -> store::Result<()> {
+    let store = cx.directory().store();
+    store.delete_pending_expired_by(cx.now() - KEPT_EXPIRED).await?;
+    // The excess is reckoned from average sizes, so one round may not be enough. Other nodes go on
+    // adding, so the rounds must end.
+    for _ in 0..8 {
+        let newest = (cx.provider.realm.tenant.as_str(), newest_owner);
+        let excess = excess(store.holdings().await?, newest, cx.limits());
+        if excess.is_empty() {
+            break;
         }
-        *pending += 1;
-        Ok(())
+        store.delete_oldest_pending(&excess).await?;
+    }
+    Ok(())
+}
+
+/// How many tickets each holding must lose. An address has one limit in all tenants together.
+fn excess(holdings: Vec<Holding>, newest: (&str, &str), limits: &Limits) -> Vec<(Holding, u64)> {
+    let share = |holding: Holding| Share {
+        left: Size { count: holding.count, bytes: holding.bytes },
+        fewest: u64::from((holding.tenant.as_str(), holding.owner.as_str()) == newest),
+        holding,
+    };
+    let mut shares: Vec<_> = holdings.into_iter().map(share).collect();
+    shares.sort_by(|a, b| a.holding.owner.cmp(&b.holding.owner));
+    for group in shares.chunk_by_mut(|a, b| a.holding.owner == b.holding.owner) {
+        if !group.iter().any(|share| share.holding.owner.starts_with(CLIENT_PREFIX)) {
+            reduce(group, Size::of_owner(limits));
+        }
+    }
+    shares.sort_by(|a, b| a.holding.tenant.cmp(&b.holding.tenant));
+    for group in shares.chunk_by_mut(|a, b| a.holding.tenant == b.holding.tenant) {
+        reduce(group, Size::of_tenant(limits));
+    }
+    let lost = |share: Share| {
+        let count = share.holding.count - share.left.count;
+        (count > 0).then_some((share.holding, count))
+    };
+    shares.into_iter().filter_map(lost).collect()
+}
+
+/// Takes one ticket at a time from the largest share, and among equals from the oldest.
+fn reduce(shares: &mut [Share], limit: Size) {
+    let most = limit.less(limit.fraction(HEADROOM));
+    let mut total = Size {
+        count: shares.iter().map(|share| share.left.count).sum(),
+        bytes: shares.iter().map(|share| share.left.bytes).sum(),
+    };
+    let rank = |index: usize, Share { holding, left, fewest }: &Share| {
+        let weight = left.count.max(left.bytes / ORDINARY_BYTES);
+        (left.count > *fewest).then_some((weight, Reverse(holding.first_arrival), index))
+    };
+    let mut largest: BinaryHeap<_> =
+        shares.iter().enumerate().filter_map(|(index, share)| rank(index, share)).collect();
+    while total.exceeds(most)
+        && let Some((.., index)) = largest.pop()
+        && let Some(share) = shares.get_mut(index)
+    {
+        let one = share.left.fraction(share.left.count);
+        (total, share.left) = (total.less(one), share.left.less(one));
+        largest.extend(rank(index, share));
     }
 }

@@ -12,11 +12,11 @@ use crate::ledger::Tally;
 use crate::model::Client;
 use crate::oauth::{ErrorCode, GrantType, OAuthError, ResponseType, Scope};
 use crate::provider::access::Person;
-use crate::provider::authorize::{check_scope, requested_scope};
+use crate::provider::authorize::{Owner, PendingWrite, check_scope, requested_scope};
 use crate::provider::issue::{Approved, Issued, Spend, issue};
 use crate::provider::token::TokenRequest;
 use crate::provider::{Call, Cx, client_auth};
-use crate::store::{self, Ticket, Tx};
+use crate::store::{self, PendingTicket, Ticket, Tx};
 use crate::web::respond::{self, Response};
 
 pub const PATH: &str = "/oauth/device";
@@ -94,13 +94,12 @@ pub async fn start(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
         answer: None,
     };
 
-    cx.node.pending_logins.admit::<DeviceRequest>(cx, call.address).await?;
     let (lifetime, mut code) = (cx.settings().tokens.device_code_lifetime, UserCode::random());
-    let mut tx = cx.db().begin().await?;
-    while !tx.add_ticket_if_free(code.digest(), &request, cx.now() + lifetime).await? {
+    let mut write = PendingWrite::begin(cx, Owner::Address(call.address)).await?;
+    while !write.add(PendingTicket::new(&code.0, &request, cx.now() + lifetime)?).await? {
         code = UserCode::random();
     }
-    tx.commit().await?;
+    write.commit().await?;
     let page = cx.issuer().url(PAGE_PATH);
     let answer = json!({
         "device_code": format!("{}.{secret}", code.0),
@@ -153,6 +152,9 @@ impl Waiting {
 
     /// False if it has expired, or someone else has answered.
     pub async fn answer(&self, tx: &mut Tx, answer: Answer, now: Timestamp) -> store::Result<bool> {
+        if matches!(answer, Answer::Allowed(_)) {
+            tx.protect_ticket(DeviceRequest::KIND, self.code.digest()).await?;
+        }
         let answered = DeviceRequest { answer: Some(answer), ..self.request.clone() };
         tx.replace_ticket(self.code.digest(), (&self.request, &answered), now).await
     }

@@ -9,20 +9,20 @@ use serde_json::{Value, json};
 use super::{dpop, request_object};
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::model::Client;
-use crate::oauth::dpop::Proof;
+use crate::oauth::dpop::{Proof, WINDOW};
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
-use crate::provider::authorize::{AuthRequest, ReplyTo};
+use crate::provider::authorize::{AuthRequest, Owner, PendingWrite, ReplyTo};
 use crate::provider::{Call, Cx, client_auth};
-use crate::store::Ticket;
+use crate::store::{PendingTicket, Ticket};
 use crate::web::respond::{self, Response};
 
 pub const PATH: &str = "/oauth/par";
 
 const URI_PREFIX: &str = "urn:ietf:params:oauth:request_uri:";
-const LIFETIME: Span = Span::from_seconds(90);
+pub(in crate::provider) const LIFETIME: Span = Span::from_seconds(90);
 
 /// It is spent when it is answered, so that a page can be loaded twice (§4). A sign-in that begins in
-/// time therefore prolongs the ticket.
+/// time carries the request on, and needs the ticket no more.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(in crate::provider) struct Pushed {
@@ -34,6 +34,14 @@ pub(in crate::provider) struct Pushed {
 
 impl Ticket for Pushed {
     const KIND: &'static str = "pushed request";
+}
+
+/// A DPoP proof from a caller who has proved nothing else. Unlike a spent id, it can make way for others.
+#[derive(Serialize, Deserialize)]
+struct UsedProof {}
+
+impl Ticket for UsedProof {
+    const KIND: &'static str = "proof of a push";
 }
 
 pub fn metadata(cx: &Cx) -> Value {
@@ -65,21 +73,26 @@ pub async fn push(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
         request.dpop_jkt = Some(jkt.clone());
     }
 
-    // An app's server pushes for all of its visitors, each of whom is counted at the login page.
     let is_operators_app =
         request.response_type.code && !client.metadata.is_public() && !client.is_self_registered();
-    if !is_operators_app {
-        cx.node.pending_logins.admit_address(cx, call.address)?;
-    }
-    cx.node.pending_logins.admit_ticket::<Pushed>(cx).await?;
+    let owner =
+        if is_operators_app { Owner::Client(client.id()) } else { Owner::Address(call.address) };
     let (secret, opens_until) = (random::token(), cx.now() + LIFETIME);
     let pushed = Pushed { client_id: client.id().to_owned(), opens_until, reply, request };
-    let mut tx = cx.db().begin_brief().await?;
-    if let Some(proof) = &proof {
-        dpop::spend(&mut tx, proof, cx.now()).await?;
+    let mut write = PendingWrite::begin(cx, owner).await?;
+    match &proof {
+        Some(proof) if is_operators_app => dpop::spend(&mut write.tx, proof, cx.now()).await?,
+        Some(Proof { jkt, jti, .. }) => {
+            let used =
+                PendingTicket::new(&format!("{jkt}.{jti}"), &UsedProof {}, cx.now() + WINDOW);
+            if !write.add(used?).await? {
+                return Err(dpop::refused("its jti was used before"));
+            }
+        }
+        None => {}
     }
-    tx.add_ticket(Digest::of(&secret), &pushed, opens_until).await?;
-    tx.commit().await?;
+    write.save(PendingTicket::new(&secret, &pushed, opens_until)?).await?;
+    write.commit().await?;
     let answer = json!({"request_uri": format!("{URI_PREFIX}{secret}"), "expires_in": LIFETIME});
     Ok(respond::json(StatusCode::CREATED, &answer))
 }

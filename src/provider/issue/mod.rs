@@ -72,6 +72,8 @@ pub(super) enum Refresh {
 #[derive(Debug)]
 pub(super) enum Spend {
     Ticket(&'static str, Digest),
+    /// An unfinished request's kind and secret, and how long to remember that it was answered.
+    Request(&'static str, String, Timestamp),
     RefreshToken(Digest),
     /// A device's request, which is answered with the grant of this id.
     UserCode(Box<Waiting>, String),

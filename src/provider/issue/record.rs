@@ -33,6 +33,9 @@ impl Mint<'_> {
         for spend in &self.approved.spend {
             let is_paid = match spend {
                 Spend::Ticket(kind, digest) => tx.spend_ticket(kind, *digest, self.now).await?,
+                Spend::Request(kind, secret, until) => {
+                    tx.finish_request(kind, secret, *until).await?
+                }
                 Spend::RefreshToken(digest) => tx.spend_refresh_token(*digest, self.now).await?,
                 Spend::UserCode(waiting, grant_id) => {
                     waiting.answer(tx, Answer::Allowed(grant_id.clone()), self.now).await?

@@ -211,7 +211,12 @@ async fn strangers_cannot_pile_up_answers() {
         visit.answer["padding"] = "x".repeat(length).into();
         upstream.way_back(&visit).await.assert_status(status);
     }
-    assert_eq!(postern.app("shop").first_page(&[]).await.error(), "temporarily_unavailable");
-    postern.pass(30 * MINUTE).await;
-    assert_eq!(postern.app("shop").first_page(&[]).await.kind(), "login");
+    for _ in 0..6 {
+        let mut visit = upstream.visit(&postern, &[]).await;
+        visit.answer = json!({"state": visit.request["state"], "error": "server_error"});
+        upstream.answer(&mut visit).await;
+    }
+    let database = &postern.home.database;
+    assert_eq!((database.count("tickets").await, database.count("spent_ids").await), (4, 0));
+    upstream.sign_in(&postern, json!({})).await;
 }

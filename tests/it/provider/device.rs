@@ -131,9 +131,17 @@ async fn a_start_needs_the_grant_type_the_scope_and_the_credentials() {
 }
 
 #[tokio::test]
-async fn waiting_devices_are_capped() {
-    let (_postern, tv, _) = with_a_tv("limits.pending_logins = 1", "").await;
-    assert_eq!(tv.start_device(&[]).await.outcome(), "503 temporarily_unavailable");
+async fn a_waiting_device_makes_way_for_a_new_one_and_an_allowed_one_does_not() {
+    let (postern, tv, abandoned) = with_a_tv("limits.logins_per_address = 1", "").await;
+    let allowed = tv.start_device(&[]).await.ok();
+    tv.poll(&abandoned).await.assert_error(400, "invalid_grant");
+    assert_eq!(postern.home.database.count("tickets").await, 1);
+
+    postern.browser().go_through(allowed.text("verification_uri_complete"), "alice").await;
+    tv.start_device(&[]).await.ok();
+    let newest = tv.start_device(&[]).await.ok();
+    tv.poll(&allowed).await.ok();
+    assert_eq!(tv.poll(&newest).await.outcome(), PENDING);
 }
 
 #[tokio::test]

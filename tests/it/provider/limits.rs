@@ -180,21 +180,6 @@ async fn password() {
 }
 
 #[tokio::test]
-async fn pending_logins_are_capped_per_tenant_until_they_expire() {
-    let other = provider("http://acme.localhost", &cast());
-    let postern = Postern::start(&format!("limits.pending_logins = 3\n{other}")).await;
-    let shop = postern.app("shop");
-    for _ in 0..3 {
-        assert_eq!(shop.first_page(&[]).await.kind(), "login");
-    }
-    assert_eq!(shop.first_page(&[]).await.error(), "temporarily_unavailable");
-    assert_eq!(postern.home.database.count("tickets").await, 3);
-    postern.at("http://acme.localhost").app("shop").sign_in(&[]).await;
-    postern.pass(30 * MINUTE).await;
-    shop.sign_in(&[]).await;
-}
-
-#[tokio::test]
 async fn a_slow_sender_is_cut_off_and_frees_its_place() {
     let postern = Postern::start("limits = { connections = 3, header_timeout = '1s' }").await;
     let half_a_body = "POST /oauth/token HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\ncontent-length: 9\r\n\r\nhalf";

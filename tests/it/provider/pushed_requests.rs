@@ -46,13 +46,16 @@ async fn credentials_are_needed_unless_no_code_is_asked_for() {
 async fn an_apps_server_is_not_rationed_like_one_visitor_and_unopened_requests_free_their_room() {
     let postern = Postern::start("limits.logins_per_address = 1\nlimits.pending_logins = 4").await;
     let (shop, spa) = (postern.app("shop"), postern.public_app("spa"));
-    for (app, status) in
-        [(&spa, 201), (&spa, 503), (&shop, 201), (&shop, 201), (&shop, 201), (&shop, 503)]
-    {
-        app.push(&[]).await.assert_status(status);
+    let mut urls = Vec::new();
+    for app in [&spa, &spa, &shop, &shop, &shop, &shop] {
+        urls.push(app.pushed_url(&[]).await);
     }
-    postern.pass(90).await;
+    for (url, status) in urls.iter().zip([400, 200, 400, 200, 200, 200]) {
+        postern.browser().open(url).await.assert_status(status);
+    }
+    postern.pass(150).await;
     shop.push(&[]).await.assert_status(201);
+    assert_eq!(postern.home.database.count("tickets").await, 1);
 }
 
 #[tokio::test]
@@ -159,8 +162,13 @@ async fn a_proof_with_the_push_commits_the_code_to_its_key() {
 #[tokio::test]
 async fn strangers_cannot_fill_the_database_with_pushes() {
     let postern = Postern::start("limits.pending_logins = 2").await;
-    for expected in [201, 201, 503] {
-        postern.public_app("spa").push(&[]).await.assert_status(expected);
+    let (spa, key) = (postern.public_app("spa"), Key::generate("ES256"));
+    for _ in 0..3 {
+        let push = spa.push(&[]).header("dpop", &postern.proof(&key, "/oauth/par"));
+        push.clone().await.assert_status(201);
+        push.await.assert_error(400, "invalid_dpop_proof");
     }
+    let database = &postern.home.database;
+    assert_eq!((database.count("tickets").await, database.count("spent_ids").await), (2, 0));
     assert_eq!(postern.app("shop").first_page(&[]).await.kind(), "login");
 }

@@ -5,4 +5,5 @@ mod brand;
 mod consent;
 mod forgery;
 mod login;
+mod pending;
 mod throttle;

@@ -13,7 +13,7 @@ async fn everything_that_expires_is_purged_and_nothing_sooner() {
     let postern = Postern::start(&entry).await;
     let (robot, database) = (postern.app("robot").signing_with(&key), &postern.home.database);
     let tokens = robot.sign_in(&[("scope", "openid offline_access")]).await;
-    robot.first_page(&[]).await;
+    robot.push(&[]).await.assert_status(201);
     postern.tick().await;
     for table in TABLES {
         assert_ne!(database.count(table).await, 0, "{table}");
@@ -34,7 +34,7 @@ async fn everything_that_expires_is_purged_and_nothing_sooner() {
 async fn a_backlog_of_several_batches_is_cleared() {
     let postern = Postern::start("").await;
     let database = &postern.home.database;
-    postern.app("shop").first_page(&[]).await;
+    postern.app("shop").push(&[]).await.assert_status(201);
     let copies = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1200)
                   INSERT INTO tickets (tenant_id, provider_id, kind, digest, payload, expires_at)
                   SELECT tenant_id, provider_id, CAST(i AS TEXT), digest, payload, 1 FROM tickets, n";

@@ -97,7 +97,7 @@ impl Flow<'_> {
             title,
             required_by,
             user,
-            form: self.browser.form(cx, ENROL_PATH, &self.id, &user.id),
+            form: self.browser.form(cx, ENROL_PATH, self.handle(), &user.id),
             problem,
             app,
             offers_passkey: errand != Some(Errand::AddApp)
@@ -196,7 +196,7 @@ impl Flow<'_> {
         }
         Ok(match (self.pass_second_factor(tx, claimant, methods).await?, codes) {
             (Some(started), Some(codes)) => {
-                let form = self.browser.form(cx, CHOICE_PATH, &self.id, &started.session_id);
+                let form = self.browser.form(cx, CHOICE_PATH, self.handle(), &started.session_id);
                 let page = RecoveryCodesPage { frame: cx.frame(), codes, form };
                 started.with_cookies(self.render(StatusCode::OK, &page))
             }

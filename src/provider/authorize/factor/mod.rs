@@ -14,7 +14,7 @@ use super::decision::Next;
 use super::errand::Errand;
 use super::flow::Flow;
 use super::login::Started;
-use crate::base::{Digest, Span, Timestamp};
+use crate::base::{Span, Timestamp};
 use crate::model::{Factors, Session, User};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::signin::{Proof, SignedIn};
@@ -64,15 +64,14 @@ impl Flow<'_> {
     /// Commits `tx` with a login that has yet to pass, or to set up, a second factor.
     pub(super) async fn park_half_login(
         &mut self,
-        mut tx: Tx,
+        tx: Tx,
         user: &User,
         proof: Proof,
     ) -> Result<(), OAuthError> {
         let (user_id, expires_at) = (user.id.clone(), self.cx.now() + HALF_LOGIN_LIFETIME);
         let half_login = Some(HalfLogin { user_id, stamp: user.stamp(), proof, expires_at });
         self.parked.factors = Progress { half_login, ..Progress::default() };
-        tx.update_ticket(Digest::of(&self.id), &self.parked).await?;
-        Ok(tx.commit().await?)
+        self.save_with(tx, &user.id).await
     }
 
     /// What a half-finished login needs, if there is one that still holds.

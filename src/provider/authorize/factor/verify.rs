@@ -75,7 +75,7 @@ impl Flow<'_> {
         let page = VerifyPage {
             frame: self.cx.frame(),
             user,
-            form: self.browser.form(self.cx, VERIFY_PATH, &self.id, &user.id),
+            form: self.browser.form(self.cx, VERIFY_PATH, self.handle(), &user.id),
             problem,
             asks_app: has_app && !is_recovering,
             asks_passkey: has_passkey && !is_recovering,

@@ -9,10 +9,13 @@ use crate::base::{Digest, Span, base64url, random};
 use crate::model::{Profile, Via};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::authorize::flow::{Flow, Interaction};
+use crate::provider::authorize::parking::{self, Found};
+use crate::provider::authorize::pending::PendingWrite;
 use crate::provider::form::Browser;
 use crate::provider::{Call, Cx};
 use crate::rp::{Identity, RpError};
 use crate::signin::{self, Proof};
+use crate::store::{PendingTicket, Tx};
 use crate::tenant::LiveUpstream;
 use crate::web::page::{self, Allowances, Frame};
 use crate::web::respond::{self, Response};
@@ -41,7 +44,7 @@ pub(in crate::provider) async fn callback(cx: &Cx, call: &Call) -> Result<Respon
         return hold_answer(cx, call, id, state).await;
     }
 
-    let mut flow = Flow::resume_by_id(cx, call, id).await?;
+    let mut flow = Flow::resume_by_handle(cx, call, id).await?;
     let departure =
         flow.parked.departure.take().filter(|it| it.has_state(state)).ok_or_else(stale)?;
     let answer = match params.get(PICKUP) {
@@ -50,12 +53,9 @@ pub(in crate::provider) async fn callback(cx: &Cx, call: &Call) -> Result<Respon
     };
     // Before any request, so that one state can never redeem two codes.
     let mut tx = cx.db().begin().await?;
-    if !tx
-        .spend_id("upstream state", "", state, cx.now() + cx.settings().sessions.login_timeout)
-        .await?
-    {
-        return Err(stale());
-    }
+    let mut parked = hold_departed(&mut tx, id, state).await?;
+    parked.departure = None;
+    tx.update_ticket(Digest::of(id), &parked).await?;
     tx.commit().await?;
 
     let upstream = cx
@@ -79,8 +79,7 @@ async fn hold_answer(cx: &Cx, call: &Call, id: &str, state: &str) -> Result<Resp
             .with("The answer is too long.")
             .with_status(StatusCode::PAYLOAD_TOO_LARGE));
     }
-    let mut parked = Interaction::find(cx, id).await?;
-    let departure = parked.departure.as_mut().filter(|it| it.has_state(state)).ok_or_else(stale)?;
+    let Found { parked, expires_at, .. } = parking::find(cx, id).await?;
     let secret = random::token();
     let sealed = cx
         .node
@@ -88,15 +87,25 @@ async fn hold_answer(cx: &Cx, call: &Call, id: &str, state: &str) -> Result<Resp
         .store()
         .master_key()
         .seal(&[PICKUP, call.uri.path(), &secret], &call.body);
-    departure.held_answer = Some(base64url::encode(sealed.map_err(OAuthError::internal)?));
-    let mut tx = cx.db().begin().await?;
-    tx.update_ticket(Digest::of(id), &parked).await?;
-    tx.commit().await?;
+    let held = base64url::encode(sealed.map_err(OAuthError::internal)?);
+    let mut write = PendingWrite::begin(cx, parked.owner(call.address)).await?;
+    let mut parked = hold_departed(&mut write.tx, id, state).await?;
+    parked.departure.as_mut().ok_or_else(stale)?.held_answer = Some(held);
+    write.save(PendingTicket::new(id, &parked, expires_at)?).await?;
+    write.commit().await?;
     Ok(respond::see_other(&format!(
         "{}{}?state={state}&{PICKUP}={secret}",
         cx.issuer().origin(),
         call.uri.path()
     )))
+}
+
+/// The sign-in as it is stored now, if `state` is still that of its departure.
+async fn hold_departed(tx: &mut Tx, id: &str, state: &str) -> Result<Interaction, OAuthError> {
+    let parked = tx.hold_ticket::<Interaction>(Digest::of(id)).await?;
+    parked
+        .filter(|it| it.departure.as_ref().is_some_and(|it| it.has_state(state)))
+        .ok_or_else(stale)
 }
 
 impl Departure {

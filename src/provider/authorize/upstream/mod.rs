@@ -66,8 +66,6 @@ impl<'a> Flow<'a> {
         is_switching: bool,
     ) -> Result<Response, OAuthError> {
         let (cx, settings) = (self.cx, &upstream.record.settings);
-        // Each return leaves a row behind.
-        cx.node.pending_logins.admit_address(cx, self.call.address)?;
         // The id finds the sign-in again, and is no use outside the browser that it is bound to.
         let state = format!("{}.{}", self.id, random::token());
         self.parked.departure = Some(Departure {
