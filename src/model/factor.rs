@@ -27,7 +27,7 @@ pub struct Passkey {
     pub user_handle: Vec<u8>,
     #[serde(skip)]
     pub public_key: Vec<u8>,
-    /// Its signature counter and flags.
+    /// Its signature counter.
     #[serde(skip)]
     pub state: Vec<u8>,
     pub created_at: Timestamp,

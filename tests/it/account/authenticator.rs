@@ -1,38 +1,62 @@
 //! A passkey in software, with the page script's part in a ceremony.
 
+use aws_lc_rs::rand::SystemRandom;
+use aws_lc_rs::signature::{
+    ECDSA_P256_SHA256_ASN1_SIGNING, ECDSA_P384_SHA384_ASN1_SIGNING, EcdsaKeyPair,
+    EcdsaSigningAlgorithm, Ed25519KeyPair, KeyPair, RSA_PKCS1_SHA256, RsaKeyPair,
+};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use ed25519_dalek::{Signer, SigningKey};
+use ciborium::cbor;
+use rsa::pkcs8::EncodePrivateKey;
 use sha2::{Digest, Sha256};
 
 use super::*;
 
 pub const PRESENT: u8 = 0x01;
 pub const VERIFIED: u8 = 0x04;
+pub const SYNCABLE: u8 = 0x08;
+pub const SYNCED: u8 = 0x10;
 const WITH_KEY: u8 = 0x40;
+const WITH_EXTENSIONS: u8 = 0x80;
+
+#[derive(Clone)]
+pub struct PasskeyKey {
+    pub alg: String,
+    pub pkcs8: Vec<u8>,
+}
 
 #[derive(Clone)]
 pub struct Authenticator {
     pub id: String,
-    pub key: SigningKey,
+    pub key: PasskeyKey,
     pub origin: String,
     pub host: String,
     pub flags: u8,
     /// Stays at zero, as a synced passkey's does, unless a test moves it.
     pub counter: u32,
     pub user_handle: Value,
+    /// Outputs that nobody asked for.
+    pub extensions: Option<ciborium::Value>,
+    /// The format and the statement.
+    pub attestation: (&'static str, ciborium::Value),
+    /// Changes to what the browser says of the ceremony.
+    pub client_data: Value,
 }
 
 impl Authenticator {
     pub fn new(site: &Site) -> Self {
         Self {
             id: random_id(),
-            key: SigningKey::from_bytes(random_id().as_bytes().try_into().unwrap()),
+            key: PasskeyKey::generate("EdDSA"),
             origin: site.issuer.clone(),
             host: "localhost".into(),
             flags: PRESENT | VERIFIED,
             counter: 0,
             user_handle: Value::Null,
+            extensions: None,
+            attestation: ("none", cbor!({}).unwrap()),
+            client_data: json!({}),
         }
     }
 
@@ -40,15 +64,14 @@ impl Authenticator {
     pub async fn creation(&mut self, browser: &Browser, page: &Page) -> String {
         let options = ceremony(browser, page, ("challenge", "1")).await.ok();
         self.user_handle = options["user"]["id"].clone();
-        // CBOR: {kty: OKP, alg: EdDSA, crv: Ed25519, x: 32 bytes}, after a blank AAGUID and the id.
-        let key =
-            [b"\xa4\x01\x01\x03\x27\x20\x06\x21\x58\x20", &self.key.verifying_key().to_bytes()[..]];
-        let data =
-            [&self.data(WITH_KEY)[..], &[0; 16], &[0, 32], self.id.as_bytes(), &key.concat()]
-                .concat();
-        let head = b"\xa3\x63fmt\x64none\x67attStmt\xa0\x68authData\x58";
+        // A blank AAGUID comes first.
+        let length = u16::try_from(self.id.len()).unwrap().to_be_bytes();
+        let credential = [&[0; 16][..], &length, self.id.as_bytes(), &self.key.cose()].concat();
+        let (data, (format, statement)) =
+            (ciborium::Value::Bytes(self.data(&credential)), &self.attestation);
+        let object = cbor!({"fmt" => format, "attStmt" => statement, "authData" => data});
         let answer = json!({
-            "attestationObject": encoded([&head[..], &[data.len() as u8], &data].concat()),
+            "attestationObject": encoded(to_cbor(&object.unwrap())),
             "clientDataJSON": encoded(self.client_data("webauthn.create", &options)),
             "clientExtensionResults": {}, "transports": [], "type": "public-key",
         });
@@ -58,11 +81,11 @@ impl Authenticator {
     /// Its answer to a fresh challenge from the page.
     pub async fn assertion(&self, browser: &Browser, page: &Page) -> String {
         let options = ceremony(browser, page, ("challenge", "1")).await.ok();
-        let (data, client_data) = (self.data(0), self.client_data("webauthn.get", &options));
+        let (data, client_data) = (self.data(&[]), self.client_data("webauthn.get", &options));
         let signature = self.key.sign(&[&data[..], &Sha256::digest(&client_data)].concat());
         let answer = json!({
             "id": encoded(&self.id), "authenticatorData": encoded(data), "clientDataJSON": encoded(client_data),
-            "signature": encoded(signature.to_bytes()), "userHandle": self.user_handle,
+            "signature": encoded(signature), "userHandle": self.user_handle,
             "clientExtensionResults": {}, "type": "public-key",
         });
         answer.to_string()
@@ -73,15 +96,85 @@ impl Authenticator {
         browser.follow(ceremony(browser, page, ("credential", &assertion))).await
     }
 
-    fn data(&self, more_flags: u8) -> Vec<u8> {
-        [&Sha256::digest(&self.host)[..], &[self.flags | more_flags], &self.counter.to_be_bytes()]
-            .concat()
+    fn data(&self, credential: &[u8]) -> Vec<u8> {
+        let extensions = self.extensions.as_ref().map(to_cbor).unwrap_or_default();
+        let flag = |part: &[u8], flag: u8| if part.is_empty() { 0 } else { flag };
+        let flags = self.flags | flag(credential, WITH_KEY) | flag(&extensions, WITH_EXTENSIONS);
+        let host = Sha256::digest(&self.host);
+        [&host[..], &[flags], &self.counter.to_be_bytes(), credential, &extensions].concat()
     }
 
     fn client_data(&self, kind: &str, options: &Value) -> String {
         json!({"type": kind, "challenge": options["challenge"], "origin": self.origin, "crossOrigin": false})
+            .with(self.client_data.clone())
             .to_string()
     }
+}
+
+impl PasskeyKey {
+    pub fn generate(alg: &str) -> Self {
+        let random = SystemRandom::new();
+        let pkcs8 = match alg {
+            "EdDSA" => Ed25519KeyPair::generate_pkcs8(&random).unwrap().as_ref().to_vec(),
+            "RS256" => jwt::RSA_KEY.to_pkcs8_der().unwrap().as_bytes().to_vec(),
+            _ => EcdsaKeyPair::generate_pkcs8(ecdsa(alg), &random).unwrap().as_ref().to_vec(),
+        };
+        Self { alg: alg.into(), pkcs8 }
+    }
+
+    fn cose(&self) -> Vec<u8> {
+        let bytes = |bytes: &[u8]| ciborium::Value::Bytes(bytes.to_vec());
+        let key = match self.alg.as_str() {
+            "EdDSA" => {
+                let x =
+                    bytes(Ed25519KeyPair::from_pkcs8(&self.pkcs8).unwrap().public_key().as_ref());
+                cbor!({1 => 1, 3 => -8, -1 => 6, -2 => x})
+            }
+            "RS256" => {
+                let pair = RsaKeyPair::from_pkcs8(&self.pkcs8).unwrap();
+                let n = bytes(pair.public_key().modulus().big_endian_without_leading_zero());
+                let e = bytes(pair.public_key().exponent().big_endian_without_leading_zero());
+                cbor!({1 => 3, 3 => -257, -1 => n, -2 => e})
+            }
+            alg => {
+                let pair = EcdsaKeyPair::from_pkcs8(ecdsa(alg), &self.pkcs8).unwrap();
+                let point = &pair.public_key().as_ref()[1..];
+                let (x, y) = (bytes(&point[..point.len() / 2]), bytes(&point[point.len() / 2..]));
+                let (alg, curve) = if alg == "ES256" { (-7, 1) } else { (-35, 2) };
+                cbor!({1 => 2, 3 => alg, -1 => curve, -2 => x, -3 => y})
+            }
+        };
+        to_cbor(&key.unwrap())
+    }
+
+    fn sign(&self, message: &[u8]) -> Vec<u8> {
+        let random = SystemRandom::new();
+        match self.alg.as_str() {
+            "EdDSA" => {
+                Ed25519KeyPair::from_pkcs8(&self.pkcs8).unwrap().sign(message).as_ref().to_vec()
+            }
+            "RS256" => {
+                let pair = RsaKeyPair::from_pkcs8(&self.pkcs8).unwrap();
+                let mut signature = vec![0; pair.public_modulus_len()];
+                pair.sign(&RSA_PKCS1_SHA256, &random, message, &mut signature).unwrap();
+                signature
+            }
+            alg => {
+                let pair = EcdsaKeyPair::from_pkcs8(ecdsa(alg), &self.pkcs8).unwrap();
+                pair.sign(&random, message).unwrap().as_ref().to_vec()
+            }
+        }
+    }
+}
+
+fn ecdsa(alg: &str) -> &'static EcdsaSigningAlgorithm {
+    if alg == "ES256" { &ECDSA_P256_SHA256_ASN1_SIGNING } else { &ECDSA_P384_SHA384_ASN1_SIGNING }
+}
+
+fn to_cbor(value: &ciborium::Value) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(value, &mut bytes).unwrap();
+    bytes
 }
 
 /// What the page's passkey button posts.

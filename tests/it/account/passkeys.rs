@@ -1,6 +1,10 @@
 //! Passkeys, by themselves and after a password (Web Authentication §7).
 
-use super::authenticator::{Authenticator, PRESENT, ceremony, damaged};
+use ciborium::cbor;
+
+use super::authenticator::{
+    Authenticator, PRESENT, PasskeyKey, SYNCABLE, SYNCED, VERIFIED, ceremony, damaged,
+};
 use super::*;
 
 async fn try_to_add(browser: &mut Browser, passkey: &mut Authenticator) -> Page {
@@ -57,10 +61,17 @@ async fn an_answer_that_is_wrong_in_any_part_is_refused() {
         Authenticator { user_handle: of_bob.user_handle.clone(), ..right() },
         Authenticator { user_handle: Value::Null, ..right() },
         Authenticator { id: random_id(), ..right() },
+        Authenticator { flags: VERIFIED, ..right() },
+        Authenticator { flags: PRESENT | VERIFIED | SYNCED, ..right() },
+        Authenticator { client_data: json!({"type": "webauthn.create"}), ..right() },
+        Authenticator { client_data: json!({"challenge": random_id()}), ..right() },
+        Authenticator { client_data: json!({"crossOrigin": true}), ..right() },
+        Authenticator { client_data: json!({"topOrigin": "https://other.example"}), ..right() },
+        Authenticator { extensions: Some(cbor!(["no map"]).unwrap()), ..right() },
     ] {
         assert!(!signs_in(&postern, &wrong).await);
     }
-    assert_eq!(audited(&postern, "passkey.refused").await, 7);
+    assert_eq!(audited(&postern, "passkey.refused").await, 14);
     let (mut browser, page) = after_password(&postern, "alice").await;
     assert!(asks_second_factor(&of_bob.answer(&mut browser, &page).await));
     assert!(signs_in(&postern, &passkey).await);
@@ -74,6 +85,40 @@ async fn a_counter_that_does_not_rise_betrays_a_copy() {
     let (passkey, _) = passkey_of(&postern, "alice").await;
     for (counter, works) in [(5, true), (5, false), (0, false), (6, true)] {
         assert_eq!(signs_in(&postern, &Authenticator { counter, ..passkey.clone() }).await, works);
+    }
+}
+
+#[tokio::test]
+async fn a_synced_passkeys_counter_may_return_to_zero() {
+    let postern = Postern::start("").await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    let flags = PRESENT | VERIFIED | SYNCABLE | SYNCED;
+    for counter in [5, 0, 0, 2] {
+        assert!(signs_in(&postern, &Authenticator { counter, flags, ..passkey.clone() }).await);
+    }
+    assert!(!signs_in(&postern, &Authenticator { counter: 3, ..passkey }).await);
+}
+
+#[tokio::test]
+async fn each_algorithm_works_whatever_else_the_authenticator_sends() {
+    let postern = Postern::start("").await;
+    let mut browser = signed_in(&postern, "alice").await;
+    let bytes = ciborium::Value::Bytes(vec![0x30; 600]);
+    let statement = cbor!({"alg" => -7, "sig" => bytes, "x5c" => [bytes]}).unwrap();
+    let extensions = cbor!({"credBlob" => true, "credProtect" => 2, "uvm" => [[2, 4, 2]]}).unwrap();
+    let formats = ["packed", "apple", "android-key", "tpm"];
+    for (alg, format) in ["EdDSA", "ES256", "ES384", "RS256"].into_iter().zip(formats) {
+        let mut passkey = Authenticator {
+            key: PasskeyKey::generate(alg),
+            extensions: Some(extensions.clone()),
+            attestation: (format, statement.clone()),
+            client_data: json!({"other_keys_can_be_added_here": "x", "crossOrigin": null}),
+            ..Authenticator::new(&postern)
+        };
+        try_to_add(&mut browser, &mut passkey).await;
+        assert!(signs_in(&postern, &passkey).await, "{alg}");
+        let forger = Authenticator { key: PasskeyKey::generate("ES256"), ..passkey };
+        assert!(!signs_in(&postern, &forger).await, "{alg}");
     }
 }
 
@@ -102,6 +147,11 @@ async fn only_a_verified_new_passkey_for_this_site_is_added() {
         Authenticator { origin: "http://localhost:1".into(), ..new() },
         Authenticator { flags: PRESENT, ..new() },
         Authenticator { id: of_bob.id.clone(), ..new() },
+        Authenticator { id: "short".into(), ..new() },
+        Authenticator { id: "x".repeat(1024), ..new() },
+        Authenticator { host: "other.localhost".into(), ..new() },
+        Authenticator { client_data: json!({"type": "webauthn.get"}), ..new() },
+        Authenticator { client_data: json!({"challenge": random_id()}), ..new() },
     ] {
         assert_contains(&try_to_add(&mut browser, &mut wrong).await.body, "couldn’t be added");
     }

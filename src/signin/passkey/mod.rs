@@ -1,0 +1,220 @@
+//! The two ceremonies of Web Authentication, whose sections the comments cite.
+//!
+//! Every passkey is discoverable and verifies its user, so each can sign someone in by itself.
+//! No attestation is asked for, so none is judged, and extensions that nobody asked for are ignored.
+
+mod authenticator_data;
+mod cose;
+mod stored;
+
+use std::fmt::Display;
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use self::authenticator_data::AuthenticatorData;
+use self::cose::PublicKey;
+use crate::base::{Digest, Span, Timestamp, base64url, random};
+use crate::model::{Passkey, User};
+use crate::oauth::Issuer;
+
+/// How long the browser waits for the person.
+const CEREMONY_LIFETIME: Span = Span::from_minutes(5);
+const HANDLE_BYTES: usize = 16;
+
+/// One provider, as authenticators know it.
+pub struct PasskeySite<'a> {
+    pub host: String,
+    origin: &'a str,
+}
+
+/// A ceremony that has begun.
+pub struct Challenge {
+    /// What finishing it takes: the challenge, and for a registration a dot and the user handle.
+    pub state: String,
+    /// For the browser.
+    pub options: Value,
+}
+
+/// A browser's answer to a request to sign in.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Assertion {
+    id: Encoded,
+    authenticator_data: Encoded,
+    #[serde(rename = "clientDataJSON")]
+    client_data: Encoded,
+    signature: Encoded,
+    user_handle: Encoded,
+}
+
+/// A browser's answer to a request to make a passkey.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Registration {
+    attestation_object: Encoded,
+    #[serde(rename = "clientDataJSON")]
+    client_data: Encoded,
+}
+
+/// §5.8.1.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ClientData {
+    r#type: String,
+    challenge: String,
+    origin: String,
+    cross_origin: Option<bool>,
+    top_origin: Option<String>,
+}
+
+/// Bytes that travel as base64url.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+struct Encoded(Vec<u8>);
+
+/// For the log.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct PasskeyError(pub String);
+
+type Result<T> = std::result::Result<T, PasskeyError>;
+
+impl<'a> PasskeySite<'a> {
+    /// Browsers offer no passkeys to a site that is known only by its address.
+    pub fn of(issuer: &'a Issuer) -> Option<Self> {
+        let host = url::Url::parse(issuer.origin()).ok()?.domain()?.to_owned();
+        Some(Self { host, origin: issuer.origin() })
+    }
+
+    pub fn start_registration(
+        &self,
+        site_name: &str,
+        user: &User,
+        known: &[Passkey],
+    ) -> Result<Challenge> {
+        // §14.6.1: random, and the same for all of a person's passkeys.
+        let handle = match known.first() {
+            Some(passkey) => base64url::encode(&passkey.user_handle),
+            None => base64url::encode(random::bytes::<HANDLE_BYTES>()),
+        };
+        let challenge = random::token();
+        let excluded: Vec<_> =
+            known.iter().map(|passkey| json!({"type": "public-key", "id": passkey.id})).collect();
+        let options = json!({
+            "rp": {"id": self.host, "name": site_name},
+            "user": {"id": handle, "name": user.username, "displayName": user.display_name()},
+            "challenge": challenge,
+            "pubKeyCredParams": cose::ALGORITHMS.map(|alg| json!({"type": "public-key", "alg": alg})),
+            "timeout": CEREMONY_LIFETIME.seconds() * 1000,
+            "excludeCredentials": excluded,
+            "authenticatorSelection":
+                {"residentKey": "required", "requireResidentKey": true, "userVerification": "required"},
+            "attestation": "none",
+        });
+        Ok(Challenge { state: format!("{challenge}.{handle}"), options })
+    }
+
+    /// §7.1.
+    pub fn finish_registration(
+        &self,
+        state: &str,
+        answer: &str,
+        user: &User,
+        name: String,
+        now: Timestamp,
+    ) -> Result<Passkey> {
+        let no_registration = || fault("the open ceremony is no registration");
+        let (challenge, handle) = state.split_once('.').ok_or_else(no_registration)?;
+        let answer: Registration = read_json(answer.as_bytes())?;
+        self.check_client_data(&answer.client_data.0, "webauthn.create", challenge)?;
+        let data = AuthenticatorData::in_attestation(&answer.attestation_object.0)?;
+        data.check(&self.host)?;
+        let credential = data.credential.ok_or_else(|| fault("the answer holds no key"))?;
+        PublicKey::from_cose(&credential.public_key)?;
+        Ok(Passkey {
+            id: base64url::encode(credential.id),
+            user_id: user.id.clone(),
+            host: self.host.clone(),
+            name,
+            user_handle: base64url::decode(handle).ok_or_else(no_registration)?,
+            public_key: credential.public_key,
+            state: stored::state(data.counter),
+            created_at: now,
+            used_at: None,
+        })
+    }
+
+    pub fn start_login(&self) -> Result<Challenge> {
+        let challenge = random::token();
+        let options = json!({
+            "rpId": self.host,
+            "challenge": challenge,
+            "timeout": CEREMONY_LIFETIME.seconds() * 1000,
+            "userVerification": "required",
+        });
+        Ok(Challenge { state: challenge, options })
+    }
+
+    /// §7.2. Gives the passkey's new state.
+    pub fn finish_login(
+        &self,
+        state: &str,
+        answer: &Assertion,
+        passkey: &Passkey,
+    ) -> Result<Vec<u8>> {
+        require(answer.user_handle.0 == passkey.user_handle, "it names another user")?;
+        let (client_data, signed_data) = (&answer.client_data.0, &answer.authenticator_data.0);
+        self.check_client_data(client_data, "webauthn.get", state)?;
+        let signed = [signed_data.as_slice(), Digest::of(client_data).as_bytes()].concat();
+        stored::public_key(&passkey.public_key)?.verify(&signed, &answer.signature.0)?;
+        let data = AuthenticatorData::parse(signed_data)?;
+        data.check(&self.host)?;
+        // §6.1.1: a counter that has not risen betrays a copy. A synced passkey is meant to be copied,
+        // and each of its devices counts by itself or not at all.
+        let last = stored::counter(&passkey.state)?;
+        let is_no_copy = last == 0 || data.counter > last || data.can_be_synced();
+        require(is_no_copy, "its signature counter has not risen")?;
+        Ok(stored::state(data.counter.max(last)))
+    }
+
+    fn check_client_data(&self, json: &[u8], kind: &str, challenge: &str) -> Result<()> {
+        let data: ClientData = read_json(json)?;
+        require(data.r#type == kind, "it answers another kind of ceremony")?;
+        require(data.challenge == challenge, "it answers another challenge")?;
+        require(data.origin == self.origin, "it was made for another origin")?;
+        let is_framed = data.cross_origin == Some(true) || data.top_origin.is_some();
+        require(!is_framed, "it was made in another site's frame")
+    }
+}
+
+impl Assertion {
+    pub fn parse(answer: &str) -> Result<Self> {
+        read_json(answer.as_bytes())
+    }
+
+    pub fn passkey_id(&self) -> String {
+        base64url::encode(&self.id.0)
+    }
+}
+
+impl TryFrom<String> for Encoded {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> std::result::Result<Self, Self::Error> {
+        base64url::decode(text).map(Self).ok_or("expected base64url")
+    }
+}
+
+/// The parser's message is left out, since it quotes what a stranger sent.
+fn read_json<T: serde::de::DeserializeOwned>(json: &[u8]) -> Result<T> {
+    serde_json::from_slice(json).map_err(|_| fault("the answer is not well-formed"))
+}
+
+fn require(holds: bool, cause: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(fault(cause)) }
+}
+
+fn fault(cause: impl Display) -> PasskeyError {
+    PasskeyError(cause.to_string())
+}
