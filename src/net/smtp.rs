@@ -6,17 +6,27 @@ use std::time::Duration;
 
 use lettre::message::Mailbox;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
-use lettre::transport::smtp::authentication::Credentials;
-use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
-use lettre::transport::smtp::extension::ClientId;
-use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use lettre::transport::smtp::Error;
+use lettre::transport::smtp::authentication::{Credentials, DEFAULT_MECHANISMS};
+use lettre::transport::smtp::client::{AsyncSmtpConnection, Certificate, TlsParameters};
+use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
+use lettre::transport::smtp::extension::MailBodyParameter::EightBitMime;
+use lettre::transport::smtp::extension::{ClientId, MailParameter};
+use lettre::{Address, Message};
 use serde::Deserialize;
+use tokio::time::timeout;
 
 use super::OutboundSettings;
 use crate::base::{self, Secret, random};
 
-/// For one message, from connecting to the last reply.
+/// For one message, from connecting until the server has taken it.
 const TIMEOUT: Duration = Duration::from_secs(30);
+const QUIT_TIMEOUT: Duration = Duration::from_secs(1);
+/// RFC 3463 §3.2 and §3.3, and RFC 7505 §4.1: no such mailbox or domain, or one that takes no mail.
+const DEAD_RECIPIENT_CODES: [&str; 6] = ["5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10", "5.2.1"];
+/// How servers without those codes say the same.
+const DEAD_RECIPIENT_PHRASES: [&str; 4] =
+    ["no such user", "no such mailbox", "unknown user", "user unknown"];
 /// RFC 5321 §4.5.3.1.3, less the angle brackets.
 const LONGEST_ADDRESS: usize = 254;
 
@@ -44,7 +54,11 @@ enum Security {
 }
 
 pub struct Mailer {
-    transport: AsyncSmtpTransport<Tokio1Executor>,
+    server: (String, u16),
+    security: Security,
+    /// Unless `security` is none.
+    tls: Option<TlsParameters>,
+    credentials: Option<Credentials>,
     from: Mailbox,
 }
 
@@ -88,20 +102,19 @@ impl Mailer {
             tls.build_rustls().map_err(|error| error.to_string())
         };
         let (tls, usual_port) = match settings.security {
-            Security::StartTls => (Tls::Required(parameters()?), 587),
-            Security::Tls => (Tls::Wrapper(parameters()?), 465),
-            Security::None => (Tls::None, 25),
+            Security::StartTls => (Some(parameters()?), 587),
+            Security::Tls => (Some(parameters()?), 465),
+            Security::None => (None, 25),
         };
-        let from = settings.from.parse::<Mailbox>().map_err(|error| error.to_string())?;
-        let mut builder = AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(&settings.host)
-            .port(settings.port.unwrap_or(usual_port))
-            .hello_name(ClientId::Domain(from.email.domain().to_owned()))
-            .tls(tls);
-        if let (Some(username), Some(password)) = (&settings.username, &settings.password) {
-            builder =
-                builder.credentials(Credentials::new(username.clone(), password.expose().into()));
-        }
-        Ok(Self { transport: builder.build(), from })
+        let login = settings.username.clone().zip(settings.password.as_ref());
+        Ok(Self {
+            server: (settings.host.clone(), settings.port.unwrap_or(usual_port)),
+            security: settings.security,
+            tls,
+            credentials: login
+                .map(|(name, password)| Credentials::new(name, password.expose().into())),
+            from: settings.from.parse::<Mailbox>().map_err(|error| error.to_string())?,
+        })
     }
 
     /// `sender` is the name shown, unless `from` has one.
@@ -118,7 +131,7 @@ impl Mailer {
         let automatic = HeaderName::new_from_ascii_str("Auto-Submitted");
         let message = Message::builder()
             .from(Mailbox::new(Some(name), self.from.email.clone()))
-            .to(Mailbox::new(None, to))
+            .to(Mailbox::new(None, to.clone()))
             .subject(subject)
             .message_id(Some(format!("<{}@{}>", random::uuid(), self.from.email.domain())))
             .raw_header(HeaderValue::new(automatic, "auto-generated".into()))
@@ -126,29 +139,78 @@ impl Mailer {
             .header(ContentType::TEXT_PLAIN)
             .body(text)
             .map_err(|error| Unsent::ForGood(error.to_string()))?;
-        match tokio::time::timeout(TIMEOUT, self.transport.send(message)).await {
-            Ok(Ok(_)) => Ok(()),
-            Ok(Err(error)) if is_about_the_recipient(&error) => {
-                Err(Unsent::ForGood(base::describe(&error)))
-            }
-            Ok(Err(error)) => Err(Unsent::ForNow(base::describe(&error))),
-            Err(_) => Err(Unsent::ForNow("the mail server took too long".into())),
+        let mut connection = None;
+        let delivery = async {
+            let connection = connection.insert(self.connect().await?);
+            self.transfer(connection, to, &message.formatted()).await
+        };
+        let outcome = timeout(TIMEOUT, delivery).await;
+        let outcome =
+            outcome.map_err(|_| Unsent::ForNow("the mail server took too long".into()))?;
+        // RFC 5321 §6.1: the reply to the message decides, whatever becomes of QUIT.
+        if let Some(mut connection) = connection {
+            let _ = timeout(QUIT_TIMEOUT, connection.abort()).await;
         }
+        outcome
+    }
+
+    async fn connect(&self) -> Result<AsyncSmtpConnection, Error> {
+        let name = ClientId::Domain(self.from.email.domain().to_owned());
+        let tls_for = |security| self.tls.clone().filter(|_| self.security == security);
+        let (server, tls) = (self.server.clone(), tls_for(Security::Tls));
+        let mut connection =
+            AsyncSmtpConnection::connect_tokio1(server, None, &name, tls, None).await?;
+        if let Some(tls) = tls_for(Security::StartTls) {
+            connection.starttls(tls, &name).await?;
+        }
+        if let Some(credentials) = &self.credentials {
+            connection.auth(DEFAULT_MECHANISMS, credentials).await?;
+        }
+        Ok(connection)
+    }
+
+    /// Command by command, because a refusal means something else after each.
+    async fn transfer(
+        &self,
+        connection: &mut AsyncSmtpConnection,
+        to: Address,
+        message: &[u8],
+    ) -> Result<(), Unsent> {
+        let from = self.from.email.clone();
+        // RFC 6531 §3.4. Only an address can be outside ASCII: all other text is encoded.
+        let parameters = match message.is_ascii() {
+            true => Vec::new(),
+            false => vec![MailParameter::SmtpUtfEight, MailParameter::Body(EightBitMime)],
+        };
+        connection.command(Mail::new(Some(from), parameters)).await?;
+        match connection.command(Rcpt::new(to, Vec::new())).await {
+            Err(error) if is_dead_recipient(&error) => {
+                return Err(Unsent::ForGood(base::describe(&error)));
+            }
+            reply => reply?,
+        };
+        connection.command(Data).await?;
+        connection.message(message).await?;
+        Ok(())
     }
 }
 
-/// Other refusals, such as of the sender or of relaying, are the operator's to mend, and the mail waits.
-fn is_about_the_recipient(error: &lettre::transport::smtp::Error) -> bool {
-    let text = std::error::Error::source(error).map(ToString::to_string).unwrap_or_default();
-    let detail = text.split_whitespace().next().and_then(|word| word.strip_prefix("5."));
-    match (error.status().map(u16::from), detail) {
-        // RFC 3463 §3.2 and §3.3: an address other than the sender's, or a mailbox that is disabled.
-        (Some(500..), Some(detail)) => {
-            (detail.starts_with("1.") && !["1.7", "1.8"].contains(&detail)) || detail == "2.1"
-        }
-        // RFC 5321 §4.2.3. 552 may pass (§4.5.3.1.10), and 554 is also a greeting (§3.1).
-        (code, _) => matches!(code, Some(550 | 551 | 553 | 556)),
+/// Unless it is known to be hopeless, a failure is the operator's to mend, and the mail waits.
+impl From<Error> for Unsent {
+    fn from(error: Error) -> Self {
+        Self::ForNow(base::describe(&error))
     }
+}
+
+/// Servers also refuse the sender and relaying at RCPT, with the same 550, so the status alone says nothing.
+fn is_dead_recipient(error: &Error) -> bool {
+    let reply = std::error::Error::source(error).map(ToString::to_string).unwrap_or_default();
+    let reply = reply.to_lowercase();
+    let is_named = match reply.split_whitespace().next().filter(|word| word.starts_with("5.")) {
+        Some(code) => DEAD_RECIPIENT_CODES.contains(&code),
+        None => DEAD_RECIPIENT_PHRASES.iter().any(|phrase| reply.contains(phrase)),
+    };
+    error.is_permanent() && is_named && !reply.contains("sender")
 }
 
 /// One plain mailbox: no quoting, routing or look-alike letters, which readers would parse differently.

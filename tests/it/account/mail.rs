@@ -103,6 +103,10 @@ async fn mail_is_given_up_only_where_the_recipient_is_at_fault() {
         ("450 4.1.1 unverified address", 1),
         ("550 5.7.1 relaying denied", 1),
         ("553 5.1.8 unknown sender", 1),
+        ("550 relay not permitted", 1),
+        ("550 Sender verify failed", 1),
+        ("550 5.1.0 <login@example.com>: Sender address rejected: User unknown", 1),
+        ("553 that domain is not in my list of allowed hosts", 1),
         ("552 out of room", 1),
         ("554 no service", 1),
     ] {
@@ -111,6 +115,30 @@ async fn mail_is_given_up_only_where_the_recipient_is_at_fault() {
         smtp.refuse_with(None);
         postern.pass(HOUR).await;
         assert_eq!(smtp.take().len(), waiting, "{reply}");
+    }
+}
+
+#[tokio::test]
+async fn a_refusal_of_anything_but_the_recipient_keeps_the_mail() {
+    let (postern, smtp) = start("").await;
+    for command in ["EHLO", "MAIL", "."] {
+        smtp.answer(command, Some("550 5.1.1 no such user"));
+        ask_reset(&postern, "carol").await;
+        assert!(smtp.take().is_empty());
+        smtp.answer(command, None);
+        postern.pass(HOUR).await;
+        smtp.only_letter_to(CAROL);
+    }
+}
+
+#[tokio::test]
+async fn mail_that_was_taken_is_not_sent_again_whatever_becomes_of_quit() {
+    let (postern, smtp) = start("").await;
+    for reply in ["", "421 closing"] {
+        smtp.answer("QUIT", Some(reply));
+        ask_reset(&postern, "carol").await;
+        postern.pass(HOUR).await;
+        smtp.only_letter_to(CAROL);
     }
 }
 

@@ -7,6 +7,8 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 
+const TAKEN: &str = "250 ok";
+
 pub struct Smtp {
     port: u16,
     state: Arc<Mutex<State>>,
@@ -16,7 +18,8 @@ pub struct Smtp {
 #[derive(Default)]
 struct State {
     letters: Vec<Letter>,
-    refusal: Option<&'static str>,
+    /// The start of a command, or a dot for the message's end, and the reply. An empty one is never sent.
+    odd_reply: Option<(&'static str, &'static str)>,
 }
 
 #[derive(Debug)]
@@ -48,7 +51,11 @@ impl Smtp {
 
     /// What to answer every recipient with, in place of 250.
     pub fn refuse_with(&self, reply: Option<&'static str>) {
-        self.state.lock().unwrap().refusal = reply;
+        self.answer("RCPT", reply);
+    }
+
+    pub fn answer(&self, command: &'static str, reply: Option<&'static str>) {
+        self.state.lock().unwrap().odd_reply = reply.map(|reply| (command, reply));
     }
 
     pub fn take(&self) -> Vec<Letter> {
@@ -75,10 +82,14 @@ async fn converse(mut stream: TcpStream, state: Arc<Mutex<State>>) -> std::io::R
     let (mut lines, mut to) = (BufReader::new(reader).lines(), String::new());
     writer.write_all(b"220 ready\r\n").await?;
     while let Some(command) = lines.next_line().await? {
-        let mut reply = "250 ok";
+        let odd_reply = state.lock().unwrap().odd_reply;
+        let reply_to = |line: &str| match odd_reply {
+            Some((start, reply)) if line.starts_with(start) => reply,
+            _ => TAKEN,
+        };
+        let mut reply = reply_to(&command);
         if let Some(address) = command.strip_prefix("RCPT TO:") {
             to = address.trim_matches(['<', '>']).to_owned();
-            reply = state.lock().unwrap().refusal.unwrap_or(reply);
         } else if command == "DATA" {
             writer.write_all(b"354 go on\r\n").await?;
             let mut text = String::new();
@@ -87,9 +98,14 @@ async fn converse(mut stream: TcpStream, state: Arc<Mutex<State>>) -> std::io::R
             }
             // As much of quoted-printable as ASCII needs.
             let text = text.replace("=\n", "").replace("=3D", "=");
-            state.lock().unwrap().letters.push(Letter { to: to.clone(), text });
+            reply = reply_to(".");
+            if reply == TAKEN {
+                state.lock().unwrap().letters.push(Letter { to: to.clone(), text });
+            }
         }
-        writer.write_all(format!("{reply}\r\n").as_bytes()).await?;
+        if !reply.is_empty() {
+            writer.write_all(format!("{reply}\r\n").as_bytes()).await?;
+        }
     }
     Ok(())
 }
