@@ -236,3 +236,81 @@ async fn a_creation_time_may_count_milliseconds_or_seconds() {
     let users = users(&home).await;
     assert_eq!(["a", "b"].map(|name| users[name].text("created_at")), ["2023-11-14T22:13:20Z"; 2]);
 }
+
+#[tokio::test]
+async fn a_setting_that_protects_nothing_does_not_stop_the_realm() {
+    let home = empty_home().await;
+    let settings = [
+        (
+            "token.endpoint.auth.signing.alg",
+            "RS256",
+            "\"token.endpoint.auth.signing.alg\" was not in use",
+        ),
+        (
+            "id.token.encrypted.response.enc",
+            "A128GCM",
+            "\"id.token.encrypted.response.enc\" was not in use",
+        ),
+        ("request.object.signature.alg", "RS256", "request_object_signing_alg was left out"),
+        (
+            "access.token.signed.response.alg",
+            "HS512",
+            "access_token_signed_response_alg was left out",
+        ),
+        ("logoUri", "http://intranet.example/logo.png", "logo_uri was left out"),
+        ("backchannel.logout.url", "${authBaseUrl}/logout", "backchannel_logout_uri was left out"),
+    ];
+    let attributes: Value = settings.iter().map(|&(name, value, _)| (name, value)).collect();
+    let with = |attributes: &Value| {
+        realm(json!({"clients": [app("wiki", json!({"attributes": attributes}))]}))
+    };
+    let must_sign = attributes.with(json!({"request.object.required": "request only"}));
+    import(&home, with(&must_sign), "").await.assert_failed("request_object_signing_alg");
+    let report = import(&home, with(&attributes), "--json").await.json();
+    for (.., words) in settings {
+        assert_eq!(noted(&report, words), ["wiki"]);
+    }
+    assert_eq!(clients(&home).await.names(), ["wiki"]);
+}
+
+#[tokio::test]
+async fn outside_stores_changed_standard_scopes_and_a_new_need_for_pkce_are_reported() {
+    let home = empty_home().await;
+    let mapper = |name: &str, claim: &str, attribute: &str| {
+        let config = json!({"claim.name": claim, "user.attribute": attribute});
+        json!({"name": name, "protocolMapper": "oidc-usermodel-attribute-mapper", "config": config})
+    };
+    let audience = json!({"included.custom.audience": "orders", "access.token.claim": "true"});
+    let public = |attributes: Value| json!({"publicClient": true, "attributes": attributes});
+    let file = realm(json!({
+        "components": {"org.keycloak.storage.UserStorageProvider": [{"name": "corp", "providerId": "ldap"}]},
+        "users": [person("ada", json!({"federationLink": "1"})), person("bob", json!({}))],
+        "clientScopes": [
+            {"name": "profile", "protocolMappers": [
+                mapper("given name", "given_name", "firstName"),
+                mapper("username", "preferred_username", "email"),
+                {"protocolMapper": "oidc-audience-mapper", "config": audience},
+            ]},
+            {"name": "basic", "protocolMappers": [mapper("tenant", "tenant", "tenant")]},
+        ],
+        "clients": [
+            app("wiki", json!({"defaultClientScopes": ["profile", "basic"]})),
+            app("old", public(json!({})).with(json!({"defaultClientScopes": []}))),
+            app("plain", public(json!({"pkce.code.challenge.method": "plain"})).with(json!({"defaultClientScopes": []}))),
+            app("new", public(json!({"pkce.code.challenge.method": "S256"})).with(json!({"defaultClientScopes": []}))),
+        ],
+    }));
+    let report = import(&home, file, "--json").await.json();
+    for (words, about) in [
+        ("outside stores", "corp (ldap)"),
+        ("copies from an outside store", "ada"),
+        ("mapper \"username\"", "wiki"),
+        ("mapper \"tenant\"", "wiki"),
+        ("did not have to use PKCE", "old"),
+        ("PKCE method is not offered", "plain"),
+    ] {
+        assert_eq!(noted(&report, words), [about], "{words}");
+    }
+    assert!(!report.to_string().contains("given name"));
+    assert_contains(&clients(&home).await["wiki"]["audience"].to_string(), "orders");
+}

@@ -5,7 +5,8 @@ use serde_json::Value;
 
 use super::Settings;
 use super::credentials::is_stand_in;
-use super::realm::{GROUP_MAPPER, Mapper, Realm};
+use super::mappers::{GROUP_MAPPER, Mapper};
+use super::realm::Realm;
 use crate::admin::ops::import::Context;
 use crate::admin::ops::import::entry::ClientEntry;
 use crate::admin::ops::import::report::{Findings, Place};
@@ -37,6 +38,8 @@ const INNER_SCOPES: [&str; 7] = [
 const STANDARD_SCOPES: [&str; 6] =
     ["profile", "email", "roles", "address", "phone", "offline_access"];
 
+const PKCE_METHOD: &str = "pkce.code.challenge.method";
+
 /// Attributes that carry over as they are, with our name for each.
 const SAME_MEANING: [(&str, &str); 13] = [
     ("id.token.signed.response.alg", "id_token_signed_response_alg"),
@@ -63,7 +66,7 @@ const ACCOUNTED_FOR: [&str; 14] = [
     "frontchannel.logout.session.required",
     "frontchannel.logout.url",
     "jwks.url",
-    "pkce.code.challenge.method",
+    PKCE_METHOD,
     "post.logout.redirect.uris",
     "realm_client",
     "request.object.required",
@@ -128,11 +131,11 @@ impl Client {
             // Keycloak's sub is the user's id.
             subject_type: SubjectType::Public,
             skip_consent: !self.consent_required,
-            require_pkce: self.attributes.get("pkce.code.challenge.method").is_some(),
+            require_pkce: self.attributes.get(PKCE_METHOD).is_some(),
             rotate_refresh_tokens: realm.revoke_refresh_token,
             require_signed_request_object: self.setting("request.object.required").is_some(),
             jwks_uri: self.setting("jwks.url").filter(|_| self.attributes.is_on("use.jwks.url")),
-            ..self.same_meaning()?
+            ..self.same_meaning(&mut note)?
         };
         if method.needs_secret() {
             metadata.client_secret = self.secret.clone().filter(|secret| !is_stand_in(secret));
@@ -148,9 +151,21 @@ impl Client {
         self.set_claims(&mut metadata, realm, &mut note);
         self.note_settings_left_out(&mut note);
 
-        metadata
-            .check(&context.settings, &context.limits)
-            .map_err(|invalid| invalid.to_string())?;
+        if metadata.is_public()
+            && self.attributes.get(PKCE_METHOD).is_none()
+            && metadata.may_use(GrantType::AuthorizationCode)
+        {
+            note("These public clients did not have to use PKCE, and now must, with S256");
+        }
+        if self.attributes.get(PKCE_METHOD).is_some_and(|method| method != "S256") {
+            note("These clients' PKCE method is not offered here. They must use S256");
+        }
+
+        while let Err(invalid) = metadata.check(&context.settings, &context.limits) {
+            let dropped = drop_dispensable(&mut metadata, &invalid.field);
+            let field = dropped.ok_or_else(|| invalid.to_string())?;
+            note(&format!("The setting {field} was left out: {}", invalid.problem));
+        }
         // Its users would be strangers to it, which the operator must settle first.
         let is_disabled =
             self.enabled == Some(false) || metadata.subject_type == SubjectType::Pairwise;
@@ -183,17 +198,29 @@ impl Client {
 
     /// An attribute, unless it has one of the values that stand for none.
     fn setting(&self, name: &str) -> Option<String> {
-        let unset = ["false", "{}", "any", "unsigned", "not required"];
+        let unset = ["false", "{}", "any", "unsigned", "none", "not required"];
         self.attributes.get(name).filter(|value| !unset.contains(&value.as_str()))
     }
 
-    fn same_meaning(&self) -> Result<ClientMetadata, String> {
+    fn same_meaning(&self, note: &mut impl FnMut(&str)) -> Result<ClientMetadata, String> {
         let mut members = Claims::new();
         for (theirs, ours) in SAME_MEANING {
-            let is_in_use = ours != "jwks" || self.attributes.is_on("use.jwks.string");
-            members.extend(
-                self.setting(theirs).filter(|_| is_in_use).map(|it| (ours.into(), it.into())),
-            );
+            let Some(value) = self.setting(theirs) else { continue };
+            // Keycloak keeps a setting when the one that it depends on is turned off.
+            let is_in_use = match ours.strip_suffix("_enc") {
+                Some(stem) => members.contains_key(&format!("{stem}_alg")),
+                None if ours == "jwks" => self.attributes.is_on("use.jwks.string"),
+                None if ours == "token_endpoint_auth_signing_alg" => {
+                    let authenticator = self.client_authenticator_type.as_deref();
+                    !self.public_client && authenticator.is_some_and(|it| it.ends_with("-jwt"))
+                }
+                None => true,
+            };
+            if is_in_use {
+                members.insert(ours.into(), value.into());
+            } else {
+                note(&format!("The setting {theirs:?} was not in use, and was left out"));
+            }
         }
         serde_path_to_error::deserialize(Value::Object(members)).map_err(|error| error.to_string())
     }
@@ -284,9 +311,10 @@ impl Client {
             self.protocol_mappers.iter().map(|it| (it, true)).collect();
         for scope in &realm.client_scopes {
             let name = scope.name.as_str();
-            if scopes.contains(&name) && !STANDARD_SCOPES.contains(&name) {
-                let is_default = default.is_some_and(|default| default.contains(&scope.name));
-                mappers.extend(scope.protocol_mappers.iter().map(|it| (it, is_default)));
+            let is_default = default.is_some_and(|default| default.contains(&scope.name));
+            if scopes.contains(&name) || (is_default && INNER_SCOPES.contains(&name)) {
+                let own = scope.protocol_mappers.iter().filter(|it| !it.is_built_into(name));
+                mappers.extend(own.map(|it| (it, is_default)));
             }
         }
         let mut in_access_token = vec![
@@ -353,4 +381,28 @@ impl Client {
             }
         }
     }
+}
+
+/// Takes out the setting at `field` if no protection rests on it, and gives its name.
+fn drop_dispensable<'a>(metadata: &mut ClientMetadata, field: &'a str) -> Option<&'a str> {
+    let was_set = match field {
+        "client_name" => metadata.client_name.take().is_some(),
+        "logo_uri" => metadata.logo_uri.take().is_some(),
+        "policy_uri" => metadata.policy_uri.take().is_some(),
+        "tos_uri" => metadata.tos_uri.take().is_some(),
+        "frontchannel_logout_uri" => metadata.frontchannel_logout_uri.take().is_some(),
+        "backchannel_logout_uri" => metadata.backchannel_logout_uri.take().is_some(),
+        // Left from another way of authenticating, or without a key to check it by.
+        "token_endpoint_auth_signing_alg" => {
+            metadata.token_endpoint_auth_signing_alg.take().is_some()
+        }
+        "request_object_signing_alg" if !metadata.require_signed_request_object => {
+            metadata.request_object_signing_alg.take().is_some()
+        }
+        "access_token_signed_response_alg" => {
+            metadata.access_token_signed_response_alg.take().is_some()
+        }
+        _ => false,
+    };
+    was_set.then_some(field)
 }

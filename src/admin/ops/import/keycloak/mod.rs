@@ -2,6 +2,7 @@
 
 mod clients;
 mod credentials;
+mod mappers;
 mod realm;
 mod users;
 

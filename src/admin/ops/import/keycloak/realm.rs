@@ -6,10 +6,9 @@ use serde::Deserialize;
 
 use super::Settings;
 use super::clients::is_built_in;
+use super::mappers::{GROUP_MAPPER, Mapper};
 use crate::admin::ops::import::report::Findings;
 use crate::model::Upstream;
-
-pub(super) const GROUP_MAPPER: &str = "oidc-group-membership-mapper";
 
 /// A client's id, or none for the realm, and the role's name.
 pub(super) type Role = (Option<String>, String);
@@ -25,6 +24,9 @@ pub(super) struct Realm {
     groups: Vec<Group>,
     roles: Roles,
     identity_providers: Vec<IdentityProvider>,
+    components: Components,
+    /// Where older exports have their user stores.
+    user_federation_providers: Vec<UserStore>,
     #[serde(skip)]
     group_names: GroupNames,
     /// By path, with those of the groups above.
@@ -43,10 +45,18 @@ pub(super) struct ClientScope {
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub(super) struct Mapper {
-    pub name: String,
-    pub protocol_mapper: String,
-    pub config: Settings,
+struct UserStore {
+    #[serde(alias = "displayName")]
+    name: String,
+    #[serde(alias = "providerName")]
+    provider_id: String,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Components {
+    #[serde(rename = "org.keycloak.storage.UserStorageProvider")]
+    user_stores: Vec<UserStore>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -140,6 +150,10 @@ impl Realm {
         for provider in &self.identity_providers {
             let note = "Identity providers are not imported; add each as an upstream";
             findings.note(note, &provider.alias);
+        }
+        for store in self.components.user_stores.iter().chain(&self.user_federation_providers) {
+            let note = "These outside stores of users, such as LDAP, are not imported. Their people cannot sign in here";
+            findings.note(note, format!("{} ({})", store.name, store.provider_id));
         }
         if self.group_names == GroupNames::Mixed {
             let note = "Some apps saw groups by their last name only. All now see the full path";

@@ -39,6 +39,7 @@ pub(super) struct User {
     federated_identities: Vec<FederatedIdentity>,
     client_consents: Vec<Value>,
     service_account_client_id: Option<String>,
+    federation_link: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -61,6 +62,10 @@ impl User {
             let note = "These clients' service accounts and their roles were left out. Their tokens' sub is now the client id";
             findings.note(note, client);
             return Ok(None);
+        }
+        if self.federation_link.is_some() {
+            let note = "These users are copies from an outside store, such as LDAP, which keeps their passwords and no longer updates them";
+            findings.note(note, name);
         }
         let mut entry = Entry::at(place);
         entry.claims = self.claims(realm, findings);
