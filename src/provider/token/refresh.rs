@@ -2,7 +2,8 @@
 
 use super::TokenRequest;
 use crate::base::{Digest, Span};
-use crate::oauth::{ErrorCode, OAuthError};
+use crate::model::Scopes;
+use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::Cx;
 use crate::provider::access::Person;
 use crate::provider::ext::dpop;
@@ -47,8 +48,22 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
             return Err(invalid("it was used before"));
         }
     };
-    let scope = request.scope_within(cx, &person.grant.scope)?;
+    let granted = &person.grant.scope;
+    let left_out = client.metadata.scope.union(&Scope::OFFLINE_ACCESS.into());
+    let left_out = left_out.filtered(|name| is_left_out(cx, &person, name));
+    let scope = request
+        .scope_within(cx, &granted.union(&left_out))?
+        .filtered(|name| granted.contains(name));
     issue(cx, client, Approved { refresh, spend, ..request.tokens_of(cx, person, &scope)? }).await
+}
+
+/// Whether authorization drops this value without an error. Many clients repeat their first request's scope.
+fn is_left_out(cx: &Cx, person: &Person, name: &str) -> bool {
+    let is_upstreams_to_give = !Scopes::is_standard(name)
+        && person.grant.terms.via.as_ref().is_some_and(|via| via.scopes.is_some());
+    name == Scope::OFFLINE_ACCESS
+        || is_upstreams_to_give
+        || !cx.settings().scopes().is_open_to(name, &person.user)
 }
 
 fn invalid(cause: &str) -> OAuthError {

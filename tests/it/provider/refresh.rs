@@ -182,3 +182,16 @@ async fn a_refresh_reads_the_user_and_the_client_afresh() {
     assert_eq!(jwt::claims(refreshed.text("id_token")).texts("groups"), ["ops"]);
     assert_eq!(refreshed["scope"], "openid groups");
 }
+
+#[tokio::test]
+async fn it_may_repeat_the_scope_that_its_authorization_asked_for() {
+    let reserved = "[[scopes]]\nname = 'orders:write'\ngroups = ['managers']\n";
+    let wiki = client("wiki", "scope = 'openid email orders:write'");
+    let postern = Postern::start(&format!("{reserved}{wiki}")).await;
+    let (wiki, asked) = (postern.app("wiki"), [("scope", "openid offline_access orders:write")]);
+    let tokens = wiki.sign_in(&asked).await;
+    assert_eq!(wiki.refresh(&tokens, &asked).await.ok()["scope"], "openid");
+    for more in ["openid email", "openid orders:read"] {
+        wiki.refresh(&tokens, &[("scope", more)]).await.assert_error(400, "invalid_scope");
+    }
+}
