@@ -93,7 +93,7 @@ impl UserLink {
 
 impl AccountSettings {
     pub fn demands_second_factor_of(&self, user: &User) -> bool {
-        self.require_second_factor || user.is_in_any(&self.second_factor_groups)
+        self.require_second_factor || user.may_be_in_any(&self.second_factor_groups)
     }
 }
 

@@ -40,6 +40,9 @@ pub(super) const RESERVED_CLAIMS: [&str; 29] = [
     "_claim_sources",
 ];
 
+/// Entra's name for it: true if the person is in groups that the claim `groups` does not list.
+pub(super) const UNLISTED_GROUPS: &str = "hasgroups";
+
 /// OpenID Connect Core §5.1.
 const TEXT_CLAIMS: [&str; 15] = [
     "name",
@@ -117,6 +120,13 @@ impl User {
 
     pub fn is_in_any(&self, groups: &[String]) -> bool {
         self.groups().any(|own| groups.iter().any(|group| own == group))
+    }
+
+    /// For rules that restrict a group's members: groups that an upstream left out count against the person.
+    pub fn may_be_in_any(&self, groups: &[String]) -> bool {
+        let has_unlisted =
+            self.claims.get(UNLISTED_GROUPS).is_some_and(|it| it == true || it == "true");
+        self.is_in_any(groups) || (has_unlisted && !groups.is_empty())
     }
 }
 

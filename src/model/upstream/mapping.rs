@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{Preset, UpstreamSettings};
 use crate::jose::Claims;
 use crate::model::is_plain_line;
-use crate::model::user::claim_fault;
+use crate::model::user::{UNLISTED_GROUPS, claim_fault};
 use crate::oauth::Scope;
 use crate::rp::Identity;
 
@@ -95,7 +95,7 @@ impl UpstreamSettings {
             }
         }
         let (allowed, own) = (self.allowed_groups.as_ref()?, texts(profile.claims.get("groups")));
-        let hint = match identity.claims.contains_key("_claim_names") {
+        let hint = match profile.claims.contains_key(UNLISTED_GROUPS) {
             true => "; the upstream left the groups out, as Entra does when there are over 200",
             false => "",
         };
@@ -151,6 +151,7 @@ impl UpstreamSettings {
             "groups".into(),
             find(given, &names.groups).map(|groups| self.groups(groups)).into(),
         );
+        claims.insert(UNLISTED_GROUPS.into(), self.leaves_groups_out(given).then_some(true).into());
         if !claims.get("name").is_some_and(Value::is_string) {
             let parts: Vec<_> = ["given_name", "family_name"]
                 .iter()
@@ -165,6 +166,17 @@ impl UpstreamSettings {
                 && claim_fault(name, value).is_none()
         });
         claims
+    }
+
+    /// Past its limit, Entra sends `hasgroups`, or names a source to fetch (OpenID Connect Core §5.6.2).
+    fn leaves_groups_out(&self, given: &Claims) -> bool {
+        let name = self.claim_names.groups.as_str();
+        let is_elsewhere =
+            |claim: &str| given.get("_claim_names").is_some_and(|names| names.get(claim).is_some());
+        let has_unlisted = is_true(given.get(UNLISTED_GROUPS)) || is_elsewhere("groups");
+        // Entra can be told to write groups into another claim.
+        let is_read = name == "groups" || find(given, name).is_none();
+        !name.is_empty() && (is_elsewhere(name) || (has_unlisted && is_read))
     }
 
     /// Entra has no `email_verified`. Its optional `xms_edov` says that the tenant owns the address's domain.

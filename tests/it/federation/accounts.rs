@@ -251,3 +251,33 @@ async fn an_id_that_passes_to_another_issuer_takes_no_sign_in_along() {
     postern.app("shop").refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
     visit.assert_nobody_is_signed_in().await;
 }
+
+#[tokio::test]
+async fn groups_that_the_upstream_leaves_out_count_as_those_that_need_a_second_factor() {
+    let upstream = Upstream::start().await;
+    let with = |entry| {
+        format!("accounts.second_factor_groups = ['admins']\n{}", upstream.entry("corp", entry))
+    };
+    let mut postern = Postern::start(&with("")).await;
+    let overages = [
+        json!({"hasgroups": true}),
+        json!({"_claim_names": {"groups": "src1"}, "_claim_sources": {"src1": {"endpoint": "https://graph.example"}}}),
+    ];
+    for overage in &overages {
+        let mut visit = upstream.visit(&postern, &[]).await;
+        let earlier = upstream.finish(&mut visit).await;
+        let mut visit = upstream.visit(&postern, &[]).await;
+        visit.back = visit.back.with(overage.clone());
+        assert_contains(&upstream.answer(&mut visit).await.body, "authenticator app");
+        visit.assert_nobody_is_signed_in().await;
+        postern.app("shop").refresh(&earlier, &[]).await.assert_error(400, "invalid_grant");
+        let with_two = overage.with(json!({"amr": ["mfa"]}));
+        assert_eq!(upstream.sign_in(&postern, with_two).await["acr"], "2");
+    }
+    let about_another_claim = json!({"_claim_names": {"address": "src1"}});
+    assert_eq!(upstream.sign_in(&postern, about_another_claim).await["acr"], "1");
+    postern.reconfigure(&with("claim_names = { groups = '' }")).await;
+    for overage in overages {
+        assert_eq!(upstream.sign_in(&postern, overage).await["acr"], "1");
+    }
+}
