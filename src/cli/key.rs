@@ -41,7 +41,16 @@ impl Command {
                 return common.report(&json!({"kid": kid, "status": "revoked"}), &sentence);
             }
         };
-        let columns = ["/kid", "/alg", "/use", "/status", "/activates_at", "/expires_at"];
+        let columns = [
+            "/kid",
+            "/alg",
+            "/use",
+            "/status",
+            "/activates_at",
+            "/retires_at",
+            "/published_until",
+            "/expires_at",
+        ];
         common.list(keys.iter().map(|key| json!(key)).collect(), &columns, "")
     }
 }

@@ -34,6 +34,11 @@ wire_names!(
     KeyRole { Scheduled = "scheduled", Supplied = "supplied", Listed = "listed" }
 );
 
+wire_names!(
+    /// A key on standby is a supplied one that is only published.
+    KeyStatus { Next = "next", Active = "active", Retired = "retired", Standby = "standby" }
+);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct KeyTerm {
     pub activates_at: Timestamp,
@@ -110,12 +115,14 @@ impl KeySchedule {
     }
 
     fn successor(self, terms: impl Iterator<Item = KeyTerm>, now: Timestamp) -> Option<KeyTerm> {
-        // A shortened validity applies to existing keys too.
-        let last_end =
-            terms.map(|term| term.expires_at.min(term.activates_at + self.validity)).max();
-        let hand_over = last_end.map_or(now, |end| end - self.longest_token);
+        let hand_over = terms.map(|term| self.hand_over(term)).max().unwrap_or(now);
         let is_due = hand_over - self.notice() - Self::PROPAGATION.min(self.notice().half()) <= now;
         is_due.then(|| self.term_from(hand_over.max(now)))
+    }
+
+    /// When a key stops signing at the latest. A shortened validity applies to existing keys too.
+    pub fn hand_over(self, term: KeyTerm) -> Timestamp {
+        term.expires_at.min(term.activates_at + self.validity) - self.longest_token
     }
 
     pub fn term_from(self, activates_at: Timestamp) -> KeyTerm {

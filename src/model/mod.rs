@@ -27,7 +27,7 @@ pub use brand::{Colour, Logo};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
 pub use factor::{Factors, Passkey};
 pub use grant::{Allowed, Consent, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
-pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyTerm};
+pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{Invitation, RegistrationMode, RegistrationSettings};
 pub use resource::Resource;

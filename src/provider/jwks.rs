@@ -23,7 +23,7 @@ pub(super) async fn keys(cx: &Cx) -> Response {
     }
     // Shorter than the notice, so that every cache has a key before it signs.
     let max_age = LONGEST_CACHING.min(schedule.notice().half()).seconds();
-    respond::typed(StatusCode::OK, JSON, provider.keys.document.clone())
+    respond::typed(StatusCode::OK, JSON, provider.keys.document(schedule, cx.now()))
         .with_text(CACHE_CONTROL, format!("public, max-age={max_age}"))
         .with_text(ISSUER_HEADER, provider.issuer.as_str())
 }

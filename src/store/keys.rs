@@ -129,13 +129,21 @@ impl Tx {
         self.run(self.query(sql).bind(lifetime.seconds())).await.map(drop)
     }
 
-    /// They end with the last token that they can sign before `hand_over`.
+    /// Records that a key which was to be next has had to begin early.
+    pub async fn activate_key(&mut self, kid: &str, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE provider_keys SET activates_at = $4
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3 AND activates_at > $4";
+        self.run(self.query(sql).bind(kid).bind(now)).await.map(drop)
+    }
+
+    /// They end with the last token that they can sign before `hand_over`. None may begin after it.
     async fn end_scheduled_keys(
         &mut self,
         purpose: KeyPurpose,
         hand_over: Timestamp,
     ) -> Result<()> {
-        let sql = "UPDATE provider_keys SET expires_at = $4 + longest_token
+        let sql = "UPDATE provider_keys SET expires_at = $4 + longest_token,
+                       activates_at = CASE WHEN activates_at > $4 THEN $4 ELSE activates_at END
                    WHERE tenant_id = $1 AND provider_id = $2 AND purpose = $3 AND role = 'scheduled'
                      AND expires_at > $4 + longest_token";
         self.run(self.query(sql).bind(purpose.to_string()).bind(hand_over)).await.map(drop)

@@ -9,6 +9,7 @@ use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
 
 use super::Provider;
+use super::rotation::KeyQueues;
 use crate::base::Clock;
 use crate::model::{Origin, Realm};
 use crate::store::{self, Store};
@@ -25,8 +26,7 @@ pub struct Directory {
     /// Seconds on the monotonic clock.
     refreshed_at: AtomicU64,
     is_failing: AtomicBool,
-    /// Held while making keys, so that a burst of requests makes one.
-    pub(super) rotating: Mutex<()>,
+    pub(super) key_queues: KeyQueues,
 }
 
 #[derive(Debug, Default)]
@@ -47,7 +47,7 @@ impl Directory {
             refreshing: Mutex::new(()),
             refreshed_at: AtomicU64::new(0),
             is_failing: AtomicBool::new(false),
-            rotating: Mutex::new(()),
+            key_queues: KeyQueues::default(),
         };
         directory.refresh().await?;
         Ok(Arc::new(directory))

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::base::Timestamp;
 use crate::jose::jwe::Decrypter;
 use crate::jose::{Alg, Jwk, KeyError, KeySet, Signer, VerifyingKey};
-use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyTerm};
+use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
 use crate::net::PublishedKeys;
 use crate::oauth::Issuer;
 
@@ -18,13 +18,13 @@ pub struct KeyRing {
     keys: Vec<HeldKey>,
     /// For verifying, here and at the gateway.
     pub published: Arc<PublishedKeys>,
-    /// The JWK set as served.
-    pub document: Bytes,
 }
 
 #[derive(Debug)]
 pub struct HeldKey {
     pub public: Jwk,
+    /// `public` as the JWK set has it.
+    json: String,
     pub purpose: KeyPurpose,
     pub role: KeyRole,
     pub term: KeyTerm,
@@ -48,26 +48,20 @@ impl KeyRing {
             .into_iter()
             .map(|record| HeldKey::new(record, earlier))
             .collect::<Result<_, _>>()?;
-        let signing = || keys.iter().filter(|key| matches!(key.purpose, KeyPurpose::Sign(_)));
-        // An older decryption key stays usable for clients that cached it, but is no longer offered.
-        let decrypting = KeyPurpose::DECRYPT
-            .into_iter()
-            .filter_map(|purpose| keys.iter().rfind(|key| key.purpose == purpose));
-        let listed: Vec<&Jwk> = signing().chain(decrypting).map(|key| &key.public).collect();
-        let document = Bytes::from(json!({"keys": listed}).to_string());
         let postern_issuer = Some(issuer.to_string());
         let is_unchanged = |earlier: &&Self| {
-            earlier.document == document && earlier.published.postern_issuer == postern_issuer
+            signing(&earlier.keys).eq(signing(&keys))
+                && earlier.published.postern_issuer == postern_issuer
         };
         let published = match earlier.filter(is_unchanged) {
             Some(earlier) => earlier.published.clone(),
             None => {
-                let verifying = signing().map(|key| VerifyingKey::from_jwk(&key.public));
+                let verifying = signing(&keys).map(VerifyingKey::from_jwk);
                 let keys = KeySet::new(verifying.collect::<Result<_, _>>()?);
                 Arc::new(PublishedKeys { keys, postern_issuer })
             }
         };
-        Ok(Self { keys, published, document })
+        Ok(Self { keys, published })
     }
 
     pub fn all(&self) -> &[HeldKey] {
@@ -83,6 +77,42 @@ impl KeyRing {
     ) -> Option<&HeldKey> {
         let scheduled = self.of(purpose, KeyRole::Scheduled).map(|key| (key, key.term));
         self.of(purpose, KeyRole::Supplied).next().or_else(|| schedule.active(scheduled, now))
+    }
+
+    pub fn status(&self, key: &HeldKey, schedule: KeySchedule, now: Timestamp) -> KeyStatus {
+        let active = self.active(key.purpose, schedule, now);
+        let KeyTerm { activates_at, expires_at } = key.term;
+        let is_yet_to_sign = now < activates_at
+            && activates_at + schedule.longest_token < expires_at
+            && active.is_none_or(|active| active.role == KeyRole::Scheduled);
+        match key.role {
+            _ if active.is_some_and(|active| std::ptr::eq(active, key)) => KeyStatus::Active,
+            KeyRole::Listed if expires_at == Timestamp::NEVER => KeyStatus::Standby,
+            KeyRole::Scheduled if is_yet_to_sign => KeyStatus::Next,
+            _ => KeyStatus::Retired,
+        }
+    }
+
+    /// When a scheduled key hands over to another, or did.
+    pub fn retirement(&self, key: &HeldKey, schedule: KeySchedule) -> Timestamp {
+        let order = |key: &HeldKey| (key.term.activates_at, key.term.expires_at);
+        let later = self.of(key.purpose, KeyRole::Scheduled).filter(|it| order(it) > order(key));
+        match later.map(|it| it.term.activates_at).min() {
+            Some(successor) => successor.min(key.term.expires_at - schedule.longest_token),
+            None => schedule.hand_over(key.term),
+        }
+    }
+
+    /// The JWK set. A retired decryption key is left out, and still serves the clients that cached it.
+    /// The newest comes first, so that most clients have changed over long before.
+    pub fn document(&self, schedule: KeySchedule, now: Timestamp) -> Bytes {
+        let is_signing = |key: &&HeldKey| matches!(key.purpose, KeyPurpose::Sign(_));
+        let decrypting = self.keys.iter().rev().filter(|key| {
+            !is_signing(key) && self.status(key, schedule, now) != KeyStatus::Retired
+        });
+        let listed = self.keys.iter().filter(is_signing).chain(decrypting);
+        let listed: Vec<&str> = listed.map(|key| key.json.as_str()).collect();
+        format!(r#"{{"keys":[{}]}}"#, listed.join(",")).into()
     }
 
     pub fn signer(&self, alg: Alg, schedule: KeySchedule, now: Timestamp) -> Option<&Arc<Signer>> {
@@ -104,6 +134,10 @@ impl KeyRing {
     }
 }
 
+fn signing(keys: &[HeldKey]) -> impl Iterator<Item = &Jwk> {
+    keys.iter().filter(|key| matches!(key.purpose, KeyPurpose::Sign(_))).map(|key| &key.public)
+}
+
 impl HeldKey {
     fn new(record: KeyRecord, earlier: Option<&KeyRing>) -> Result<Self, KeyError> {
         let KeyRecord { kid, purpose, role, public, private, term } = record;
@@ -117,6 +151,6 @@ impl HeldKey {
                 Private::Decrypts(Decrypter::new(kind, &private, kid)?.into())
             }
         };
-        Ok(Self { public, purpose, role, term, private })
+        Ok(Self { json: json!(public).to_string(), public, purpose, role, term, private })
     }
 }

@@ -1,6 +1,10 @@
 //! Makes and discards keys on the schedule. Any node may do it; the database picks one winner.
 
+use std::collections::BTreeSet;
+use std::num::NonZero;
 use std::sync::Arc;
+
+use tokio::sync::Semaphore;
 
 use super::{Directory, Provider};
 use crate::base::Timestamp;
@@ -8,10 +12,25 @@ use crate::jose::{Alg, KeyError, PrivateKey, Signer};
 use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
 use crate::store;
 
+/// An RSA key takes a core for a tenth of a second or more, so only a few are made at a time.
+#[derive(Debug)]
+pub(super) struct KeyQueues {
+    /// For a token that waits. It never queues behind the others, which any stranger can ask for.
+    signing: Arc<Semaphore>,
+    publishing: Arc<Semaphore>,
+}
+
+impl Default for KeyQueues {
+    fn default() -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        Self { signing: Semaphore::new(cores).into(), publishing: Semaphore::new(cores).into() }
+    }
+}
+
 impl Directory {
     /// The key to sign with. With none usable (a new algorithm, a long downtime), one is made at once.
     pub async fn signer(
-        &self,
+        self: &Arc<Self>,
         provider: &Arc<Provider>,
         alg: Alg,
         now: Timestamp,
@@ -29,32 +48,49 @@ impl Directory {
     /// Whether a key is due to be made or discarded.
     pub fn keys_are_due(&self, provider: &Provider) -> bool {
         let now = self.clock.now();
-        let line = provider.settings.key_schedule().discard_line(now);
-        provider.keys.all().iter().any(|key| key.term.expires_at <= line)
+        has_expired_keys(provider, now)
             || provider
                 .key_purposes
                 .iter()
                 .any(|&purpose| successor(provider, purpose, now).is_some())
     }
 
-    /// Does whatever is due, for the purposes in use and for `also`, and gives the resulting snapshot.
+    /// Does whatever is due, or makes just the key for `only`, and gives the resulting snapshot.
     pub async fn renew_keys(
+        self: &Arc<Self>,
+        provider: &Arc<Provider>,
+        only: Option<Alg>,
+    ) -> store::Result<Arc<Provider>> {
+        self.refresh_if_behind().await?;
+        let provider = self.latest(provider);
+        let (queue, purposes) = match only {
+            Some(alg) => (&self.key_queues.signing, [KeyPurpose::Sign(alg)].into()),
+            None if !self.keys_are_due(&provider) => return Ok(provider),
+            None => (&self.key_queues.publishing, provider.key_purposes.clone()),
+        };
+        let (place, directory) = (queue.clone().acquire_owned().await, self.clone());
+        // A task of its own, or a caller who keeps hanging up would have keys made and thrown away for ever.
+        let renewal = tokio::spawn(async move {
+            let _held = (place, provider.renewing.lock().await);
+            directory.add_due_keys(&provider, purposes).await
+        });
+        renewal.await.map_err(|_| KeyError("making a key was interrupted"))?
+    }
+
+    async fn add_due_keys(
         &self,
         provider: &Arc<Provider>,
-        also: Option<Alg>,
+        purposes: BTreeSet<KeyPurpose>,
     ) -> store::Result<Arc<Provider>> {
-        let _turn = self.rotating.lock().await;
-        self.refresh().await?;
+        self.refresh_if_behind().await?;
         let provider = self.latest(provider);
-        let mut purposes = provider.key_purposes.clone();
-        purposes.extend(also.map(KeyPurpose::Sign));
         let mut made = Vec::new();
         for purpose in purposes {
             if let Some(term) = successor(&provider, purpose, self.clock.now()) {
                 made.push(generate_key(purpose, term).await?);
             }
         }
-        if made.is_empty() && !self.keys_are_due(&provider) {
+        if made.is_empty() && !has_expired_keys(&provider, self.clock.now()) {
             return Ok(provider);
         }
 
@@ -100,6 +136,11 @@ pub async fn generate_key(purpose: KeyPurpose, term: KeyTerm) -> Result<KeyRecor
         private,
         term,
     })
+}
+
+fn has_expired_keys(provider: &Provider, now: Timestamp) -> bool {
+    let line = provider.settings.key_schedule().discard_line(now);
+    provider.keys.all().iter().any(|key| key.term.expires_at <= line)
 }
 
 fn successor(provider: &Provider, purpose: KeyPurpose, now: Timestamp) -> Option<KeyTerm> {

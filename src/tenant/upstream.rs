@@ -38,7 +38,7 @@ impl LiveUpstream {
 impl Directory {
     /// `provider` as a client of `upstream`.
     pub async fn party<'a>(
-        &'a self,
+        self: &'a Arc<Self>,
         provider: &'a Arc<Provider>,
         upstream: &'a LiveUpstream,
         outbound: &'a Outbound,
@@ -130,7 +130,7 @@ impl Directory {
     }
 
     async fn credentials<'a>(
-        &self,
+        self: &Arc<Self>,
         provider: &Arc<Provider>,
         upstream: &'a Upstream,
     ) -> Result<Credentials<'a>, String> {

@@ -33,14 +33,15 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         return Ok(Page::new("Keys", "A disabled provider has no keys in use."));
     }
     let mut keys = desk.operator.keys().await?;
-    keys.sort_by_key(|key| (key.usage != "sig", key.alg.clone(), key.term.activates_at));
+    keys.sort_by_key(|key| (key.usage != "sig", key.alg.clone()));
     let rows = keys.iter().map(|key| {
         vec![
             Cell::code(&key.kid),
             Cell::Quiet(format!("{}{}", key.alg, if key.supplied { ", supplied" } else { "" })),
             Cell::Badge(key.status.into(), if key.status == "active" { "good" } else { "" }),
             Cell::time(key.activates_at.as_deref().unwrap_or_default()),
-            Cell::time(key.expires_at.as_deref().unwrap_or_default()),
+            Cell::time(key.retires_at.as_deref().unwrap_or_default()),
+            Cell::time(key.published_until.as_deref().unwrap_or_default()),
         ]
     });
     let choices = keys.iter().map(|key| (key.kid.clone(), label(key)));
@@ -61,7 +62,19 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         .section("Timeline", [Block::rendered(&timeline(&keys, desk.cx.now()))])
         .section(
             "",
-            [Table::new(&["Key id", "Algorithm", "Status", "From", "Until"], rows, "").into()],
+            [Table::new(
+                &[
+                    "Key id",
+                    "Algorithm",
+                    "Status",
+                    "In use from",
+                    "In use until",
+                    "Published until",
+                ],
+                rows,
+                "",
+            )
+            .into()],
         )
         .section(
             "Rotate early",
@@ -83,20 +96,17 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     }
 }
 
-/// A supplied key runs across it all, however old it is.
+/// Each bar shows when its key is in use. A supplied key runs to the edge, however old it is.
 fn timeline(keys: &[KeySummary], now: Timestamp) -> Timeline {
-    let terms = || keys.iter().filter(|key| !key.supplied).map(|key| key.term);
-    let from = terms().map(|term| term.activates_at).fold(now, Timestamp::min) - MARGIN;
-    let to = terms().map(|term| term.expires_at).fold(now, Timestamp::max) + MARGIN;
+    let spans = || keys.iter().filter(|key| !key.supplied).filter_map(|key| key.in_use.as_ref());
+    let from = spans().map(|span| span.start).fold(now, Timestamp::min) - MARGIN;
+    let to = spans().map(|span| span.end).fold(now, Timestamp::max) + MARGIN;
     let percent = |time: Timestamp| (time.clamp(from, to).0 - from.0) * 100 / (to.0 - from.0);
     let bar = |key: &KeySummary| {
-        let start = percent(key.term.activates_at);
-        Bar {
-            label: label(key),
-            status: key.status,
-            start,
-            width: (percent(key.term.expires_at) - start).max(1),
-        }
+        let (start, width) = key.in_use.as_ref().map_or((0, 0), |span| {
+            (percent(span.start), (percent(span.end) - percent(span.start)).max(1))
+        });
+        Bar { label: label(key), status: key.status, start, width }
     };
     let shown = |time: Timestamp| Cell::time(&time.to_string()).words().to_owned();
     Timeline {

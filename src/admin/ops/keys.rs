@@ -1,5 +1,7 @@
 //! Operations on a provider's keys.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -7,7 +9,7 @@ use serde::Serialize;
 use super::{Operator, Result, missing, refuse};
 use crate::base::{Span, Timestamp};
 use crate::jose::Alg;
-use crate::model::{Event, KeyPurpose, KeyRole, KeyTerm};
+use crate::model::{Event, KeyPurpose, KeyRole};
 use crate::store::StoreError;
 use crate::tenant::{HeldKey, Provider, generate_key};
 
@@ -20,10 +22,17 @@ pub struct KeySummary {
     /// `next`, `active`, `retired`, or `standby` for a supplied key that is only published.
     pub status: &'static str,
     pub supplied: bool,
+    /// When it begins to sign, or for a decryption key to be the active one.
     pub activates_at: Option<String>,
+    /// When another takes over, as things stand.
+    pub retires_at: Option<String>,
+    /// When it leaves the JWK set.
+    pub published_until: Option<String>,
+    /// When the last token that it can sign expires.
     pub expires_at: Option<String>,
+    /// From `activates_at` to `retires_at`, unless it is never used.
     #[serde(skip)]
-    pub term: KeyTerm,
+    pub in_use: Option<Range<Timestamp>>,
 }
 
 impl Operator {
@@ -73,6 +82,15 @@ impl Operator {
         if !tx.revoke_key(kid, self.clock.now()).await? {
             return missing(format!("there is no key {kid:?}; `postern key list` shows them"));
         }
+        let (now, schedule) = (self.clock.now(), self.provider.settings.key_schedule());
+        let rest = tx.usable_keys().await?;
+        for purpose in rest.iter().map(|key| key.purpose).collect::<BTreeSet<_>>() {
+            let own =
+                rest.iter().filter(|key| (key.purpose, key.role) == (purpose, KeyRole::Scheduled));
+            if let Some(successor) = schedule.active(own.map(|key| (key, key.term)), now) {
+                tx.activate_key(&successor.kid, now).await?;
+            }
+        }
         self.commit(tx, Event::new("key.revoked").about(kid)).await?;
         self.with_current_keys().await.map(drop)
     }
@@ -85,27 +103,30 @@ impl Operator {
 }
 
 fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
-    let active = provider.keys.active(key.purpose, provider.settings.key_schedule(), now);
-    let is_permanent = key.term.expires_at == Timestamp::NEVER;
-    let status = match key.role {
-        _ if active.is_some_and(|active| active.public == key.public) => "active",
-        KeyRole::Listed if is_permanent => "standby",
-        // One that a rotation passed over ends before it would have begun.
-        KeyRole::Scheduled
-            if now < key.term.activates_at && key.term.activates_at < key.term.expires_at =>
-        {
-            "next"
-        }
-        _ => "retired",
+    let (keys, schedule) = (&provider.keys, provider.settings.key_schedule());
+    let (begins, ends) = match key.role {
+        KeyRole::Scheduled => (key.term.activates_at, keys.retirement(key, schedule)),
+        // It signs as soon as a node has read it, which is before its term says.
+        KeyRole::Supplied => (key.term.activates_at.min(now), Timestamp::NEVER),
+        KeyRole::Listed => (Timestamp::NEVER, Timestamp::NEVER),
     };
+    let expires_at = Some(key.term.expires_at).filter(|&time| time != Timestamp::NEVER);
+    let published_until = match key.purpose {
+        KeyPurpose::Sign(_) => expires_at.map(|time| time + schedule.skew),
+        KeyPurpose::Decrypt(_) => Some(ends),
+    };
+    let in_use = (begins < ends).then_some(begins..ends);
+    let shown = |time: Timestamp| (time != Timestamp::NEVER).then(|| time.to_string());
     KeySummary {
         kid: key.public.kid.clone().unwrap_or_default(),
         alg: key.purpose.to_string(),
         usage: key.public.usage.clone().unwrap_or_default(),
-        status,
-        term: key.term,
+        status: keys.status(key, schedule, now).as_str(),
         supplied: key.role != KeyRole::Scheduled,
-        activates_at: (key.role != KeyRole::Listed).then(|| key.term.activates_at.to_string()),
-        expires_at: (!is_permanent).then(|| key.term.expires_at.to_string()),
+        activates_at: in_use.as_ref().and_then(|it| shown(it.start)),
+        retires_at: in_use.as_ref().and_then(|it| shown(it.end)),
+        published_until: published_until.and_then(shown),
+        expires_at: expires_at.and_then(shown),
+        in_use,
     }
 }

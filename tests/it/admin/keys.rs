@@ -217,3 +217,52 @@ async fn a_revoked_kid_cannot_be_given_to_another_key() {
     assert_contains(&postern.reload().await.unwrap_err(), "a revoked key has this kid");
     postern.reconfigure(&supplied(&another, "kid = 'two'")).await;
 }
+
+/// Holds the list against the JWK set and against what signs, and gives it.
+async fn truthful_list(postern: &Postern) -> Vec<Value> {
+    let keys = postern.run("key list --json").await.json().as_array().unwrap().clone();
+    postern.catch_up().await;
+    let jwks = postern.jwks().await.to_string();
+    let tokens = postern.app("shop").client_credentials(&[]).await.ok();
+    let now = time::OffsetDateTime::from_unix_timestamp(postern.now()).unwrap();
+    let now = now.format(&time::format_description::well_known::Rfc3339).unwrap();
+    for key in &keys {
+        let (kid, status) = (key.text("kid"), key.text("status"));
+        let is_to_come = |time: &str| key[time].as_str().is_some_and(|time| time > now.as_str());
+        assert_eq!(jwks.contains(kid), key["use"] == "sig" || status != "retired", "{key}");
+        assert_eq!(jwks.contains(kid), is_to_come("published_until"), "{key}");
+        assert_eq!(is_to_come("activates_at"), status == "next", "{key}");
+        assert_eq!(is_to_come("retires_at"), status != "retired", "{key}");
+        if key["use"] == "sig" {
+            assert_eq!(kid == jwt::kid(tokens.text("access_token")), status == "active", "{key}");
+        }
+    }
+    assert_eq!(keys.iter().filter(|key| key["status"] == "active").count(), 3);
+    keys
+}
+
+#[tokio::test]
+async fn the_list_says_what_is_published_and_what_signs() {
+    let mut postern =
+        Postern::start(&format!("{FAST_KEYS}tokens.access_token_lifetime = '2h'")).await;
+    postern.reconfigure(FAST_KEYS).await;
+    postern.run("key rotate").await.ok();
+    truthful_list(&postern).await;
+    let made = postern.run("key rotate --now --json").await.json();
+    let keys = truthful_list(&postern).await;
+    let active = keys.iter().filter(|key| key["status"] == "active").map(|key| key.text("kid"));
+    assert_eq!(sorted(active), sorted(made.as_array().unwrap().iter().map(|key| key.text("kid"))));
+
+    // The key that was passed over stays valid for longer than its notice, and still never signs.
+    let signing = jwt::kid(&id_token(&postern).await);
+    postern.pass(HOUR + MINUTE).await;
+    assert_eq!(jwt::kid(&id_token(&postern).await), signing);
+}
+
+#[tokio::test]
+async fn a_key_that_takes_over_from_a_revoked_one_is_listed_from_then() {
+    let postern = Postern::start(FAST_KEYS).await;
+    postern.run("key rotate --alg ES256").await.ok();
+    postern.run(&format!("key revoke {}", jwt::kid(&id_token(&postern).await))).await.ok();
+    assert_eq!(truthful_list(&postern).await.len(), 3);
+}

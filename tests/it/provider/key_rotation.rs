@@ -150,3 +150,23 @@ async fn a_new_default_algorithm_signs_at_once_and_old_tokens_still_verify() {
     postern.pass(2 * DAY).await;
     assert_eq!(postern.kids().await, [signing_kid(&postern).await]);
 }
+
+#[tokio::test]
+async fn a_first_token_does_not_wait_for_other_providers_keys() {
+    let issuer = |number: usize| format!("http://p{number}.localhost");
+    let others = 6 * std::thread::available_parallelism().unwrap().get();
+    let mut toml: String = (1..=others).map(|number| provider(&issuer(number), "")).collect();
+    toml += &provider(&issuer(0), &format!("{FAST_KEYS}{}", client("shop", "")));
+    let postern = Postern::start(&toml).await;
+    let mut sets = tokio::task::JoinSet::new();
+    for number in 1..=others {
+        let site = postern.at(&issuer(number));
+        sets.spawn(async move { site.kids().await.len() });
+    }
+    // Once one has its keys, the others are in the queue.
+    sets.join_next().await;
+    signing_kid(&postern.at(&issuer(0))).await;
+    while sets.try_join_next().is_some() {}
+    assert!(!sets.is_empty(), "the token came last");
+    assert!(sets.join_all().await.iter().all(|&keys| keys == 1));
+}
