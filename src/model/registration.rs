@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Client, Invalid, require};
 use crate::base::{Digest, Secret, wire_names};
-use crate::oauth::Scope;
+use crate::oauth::{GrantType, Scope, SubjectType};
 
 /// Its digest is stored unsalted, and nothing throttles a guess.
 const SHORTEST_TOKEN: usize = 16;
@@ -25,6 +25,8 @@ pub struct RegistrationSettings {
     pub apis: Vec<String>,
     /// The hosts whose URLs may serve as a `client_id`; `"*"` for any.
     pub document_hosts: Vec<String>,
+    /// Whether such a client may have `subject_type = "public"`.
+    pub public_subjects: bool,
 }
 
 /// An initial access token made by command. It serves any number of registrations until it expires.
@@ -49,10 +51,23 @@ impl RegistrationSettings {
 
     /// Applied at every use, so that closing a scope also takes it from the clients that have it.
     pub fn confine(&self, client: &mut Client) {
-        if client.is_self_registered() {
-            client.metadata.scope =
-                client.metadata.scope.filtered(|name| self.scope.contains(name));
+        if !client.is_self_registered() {
+            return;
         }
+        client.metadata.scope = client.metadata.scope.filtered(|name| self.scope.contains(name));
+        // Earlier releases let a device join a host's sector. It loses the grant, so that its subjects can stay.
+        let is_in_a_hosts_sector =
+            client.metadata.subject_type == SubjectType::Pairwise && client.sector != client.id();
+        if is_in_a_hosts_sector && let Some(grant_types) = &mut client.metadata.grant_types {
+            grant_types.retain(|&grant_type| grant_type != GrantType::DeviceCode);
+        }
+    }
+
+    /// Whether a client that registered itself under other settings may still be used.
+    pub fn admits(&self, client: &Client) -> bool {
+        let is_public = client.metadata.subject_type == SubjectType::Public;
+        client.document_host().is_none_or(|host| self.takes_documents_from(&host))
+            && (self.public_subjects || !is_public || !client.is_self_registered())
     }
 
     pub(super) fn check(&self) -> Result<(), Invalid> {
@@ -86,6 +101,7 @@ impl Default for RegistrationSettings {
             scope: "openid profile email address phone offline_access".into(),
             apis: Vec::new(),
             document_hosts: Vec::new(),
+            public_subjects: true,
         }
     }
 }

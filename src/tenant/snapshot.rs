@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use quick_cache::sync::Cache;
+use tokio::sync::Mutex;
 
 use super::{KeyRing, LiveUpstream};
 use crate::base::MacKey;
@@ -30,6 +31,8 @@ pub struct Provider {
     pub discovery: OnceLock<Bytes>,
     /// What it keeps keys for.
     pub key_purposes: BTreeSet<KeyPurpose>,
+    /// Held while its keys are made, so that a burst of requests makes one. Its snapshots share it.
+    pub(super) renewing: Arc<Mutex<()>>,
     subject_salt: MacKey,
     /// Filled lazily, so that a stale fill vanishes with the snapshot.
     clients: Cache<String, Arc<Client>>,
@@ -63,6 +66,7 @@ impl Provider {
                 .into_iter()
                 .map(|record| LiveUpstream::following(record, earlier))
                 .collect(),
+            renewing: earlier.map(|earlier| earlier.renewing.clone()).unwrap_or_default(),
             discovery: OnceLock::new(),
             clients: Cache::new(CACHED_CLIENTS),
             realm,
@@ -87,7 +91,7 @@ impl Provider {
             return Ok(None);
         };
         let registration = &self.settings.registration;
-        if client.document_host().is_some_and(|host| !registration.takes_documents_from(&host)) {
+        if !registration.admits(&client) {
             return Ok(None);
         }
         registration.confine(&mut client);

@@ -177,7 +177,8 @@ async fn agree(cx: &Cx, given: &Claims, earlier: Option<&Client>) -> Result<Clie
     metadata.make_secret_if_needed();
     metadata.id_token_signed_response_alg = Some(metadata.id_token_alg(cx.settings()));
     let is_asked_for = given.get("subject_type").is_some_and(Value::is_string);
-    metadata.sector = sector::own_if_unproven(&metadata, is_asked_for);
+    metadata.sector = sector::own_if_unproven(&metadata, is_asked_for)?;
+    sector::check_subject_type(cx, &metadata)?;
     metadata.check(cx.settings(), cx.limits()).map_err(metadata::refusal)?;
     sector::verify_document(cx, &metadata).await?;
     let created_at = earlier.map_or(cx.now(), |earlier| earlier.created_at);

@@ -5,18 +5,39 @@ use std::collections::BTreeSet;
 
 use crate::model::{Client, ClientMetadata, redirect};
 use crate::net::Reach;
-use crate::oauth::{ErrorCode, OAuthError, SubjectType};
+use crate::oauth::{ErrorCode, GrantType, OAuthError, SubjectType};
 use crate::provider::Cx;
 
-/// The client's own id, where its redirect URIs prove no host.
+/// The client's own id, where its redirect URIs prove no host. A device's tokens go to whoever polls.
 ///
 /// A client that asks for pairwise subjects on several hosts is left to be refused (OpenID Connect Core §8.1).
-pub(super) fn own_if_unproven(metadata: &ClientMetadata, is_asked_for: bool) -> Option<String> {
+pub(super) fn own_if_unproven(
+    metadata: &ClientMetadata,
+    is_asked_for: bool,
+) -> Result<Option<String>, OAuthError> {
+    let has_document = metadata.sector_identifier_uri.is_some();
+    if metadata.may_use(GrantType::DeviceCode) {
+        if has_document {
+            return Err(invalid(
+                "A client with the device grant cannot join a sector. Leave out sector_identifier_uri or that grant.",
+            ));
+        }
+        return Ok(Some(metadata.client_id.clone()));
+    }
     let hosts: BTreeSet<_> =
         metadata.redirect_uris.iter().map(|uri| redirect::sector_host(uri)).collect();
     let is_refused = is_asked_for && hosts.iter().flatten().count() > 1;
-    (metadata.sector_identifier_uri.is_none() && hosts.len() > 1 && !is_refused)
-        .then(|| metadata.client_id.clone())
+    Ok((!has_document && hosts.len() > 1 && !is_refused).then(|| metadata.client_id.clone()))
+}
+
+/// A public subject is the same at every such app, the operator's own included.
+pub(super) fn check_subject_type(cx: &Cx, metadata: &ClientMetadata) -> Result<(), OAuthError> {
+    if metadata.subject_type == SubjectType::Public && !cx.settings().registration.public_subjects {
+        return Err(invalid(
+            "Clients that register themselves get pairwise subjects here. Leave out subject_type.",
+        ));
+    }
+    Ok(())
 }
 
 /// OpenID Connect Registration §5.

@@ -286,3 +286,39 @@ async fn metadata_that_would_cost_much_or_could_not_be_used_is_refused() {
         .registered(json!({"jwks": {"keys": [], "junk": vec![0; 400]}, "scope": "a ".repeat(256)}))
         .await;
 }
+
+#[tokio::test]
+async fn a_device_is_a_sector_by_itself() {
+    let postern = Postern::start(OPEN).await;
+    let of_shop = subject(&postern.app("shop")).await;
+    let like_shop = json!({"redirect_uris": ["https://shop.example/cb"]});
+    let with_device = json!({"grant_types": ["authorization_code", DEVICE_GRANT]});
+    let (tv, _) = postern.registered(like_shop.with(with_device.clone())).await;
+    assert_ne!(jwt::claims(tv.sign_in_device(&[]).await.text("id_token"))["sub"], of_shop);
+
+    let (app, record) = postern.registered(like_shop).await;
+    assert_eq!(subject(&app).await, of_shop);
+    let update = record.with(with_device.clone());
+    postern.manage("PUT", &record).json(&update).await.assert_error(400, METADATA);
+    let by_document = json!({"sector_identifier_uri": "https://shop.example/sector"});
+    let refusal = postern.register(with_device.with(by_document)).await;
+    refusal.assert_error(400, METADATA);
+    assert_contains(&refusal.body, "device grant");
+}
+
+#[tokio::test]
+async fn the_operator_chooses_whether_it_may_have_public_subjects() {
+    let mut postern = Postern::start(OPEN).await;
+    let public = json!({"subject_type": "public"});
+    let (app, _) = postern.registered(public.clone()).await;
+    let tokens = app.sign_in(&[]).await;
+    assert_eq!(postern.userinfo_for(&tokens).await.ok()["sub"], "alice-id");
+
+    let wiki = client("wiki", "subject_type = 'public'");
+    postern.reconfigure(&format!("{OPEN}registration.public_subjects = false\n{wiki}")).await;
+    postern.register(public).await.assert_error(400, METADATA);
+    postern.userinfo_for(&tokens).await.assert_status(401);
+    app.first_page(&[]).await.assert_notice(400);
+    assert_ne!(subject(&postern.registered(json!({})).await.0).await, "alice-id");
+    assert_eq!(subject(&postern.app("wiki")).await, "alice-id");
+}
