@@ -6,6 +6,7 @@ use postern::harness::Clock;
 
 use super::*;
 use crate::account::Phone;
+use crate::account::authenticator::{Authenticator, PasskeyKey};
 
 const ACME: &str = "https://login.acme.example";
 
@@ -51,6 +52,22 @@ impl Release {
         release
     }
 
+    /// Each release whose facts include `fact`, serving from its own data folder.
+    async fn serving_with(fact: &str) -> Vec<Self> {
+        let mut releases = Vec::new();
+        for folder in folders() {
+            let mut release = Self::on_its_own_database(&folder).await;
+            if release.facts.has(fact) {
+                let quotas = "data/gateway-quotas.json";
+                release.postern.home.write(quotas, std::fs::read(folder.join(quotas)).unwrap());
+                release.postern.restart().await;
+                releases.push(release);
+            }
+        }
+        assert!(!releases.is_empty(), "{fact}");
+        releases
+    }
+
     fn app(&self, id: &str) -> App {
         self.postern.app(id).using(Auth::Basic(self.facts.text(&format!("{id}_secret")).into()))
     }
@@ -63,7 +80,11 @@ impl Release {
         self.postern.restart().await;
         let (postern, facts) = (&self.postern, &self.facts);
         let (shop, tokens) = (self.app("shop"), &facts["shop_tokens"]);
-        assert_eq!(postern.jwks().await, facts["jwks"]);
+        let (jwks, recorded) = (postern.jwks().await, facts["jwks"]["keys"].as_array().unwrap());
+        let keys = jwks["keys"].as_array().unwrap();
+        assert!(recorded.iter().all(|key| keys.contains(key)));
+        // During a rotation's notice, those releases left out the active encryption keys.
+        assert!(keys.iter().all(|key| recorded.contains(key) || key["use"] == "enc"));
         assert_eq!(postern.userinfo_for(tokens).await.ok()["name"], "Alice Ëxample");
         postern.gateway().get("/orders").bearer(tokens.text("access_token")).await.ok();
         postern
@@ -163,5 +184,76 @@ async fn its_backup_restores_in_both_ways_also_over_a_later_schema() {
         release.postern.site.clock = Clock::manual(release.facts.number("recorded_at"));
         run(&release.postern.home, "restore stopped.backup --migrate --replace").await;
         release.assert_access_goes_on().await;
+    }
+}
+
+#[tokio::test]
+async fn its_passkeys_sign_in_and_keep_their_counters() {
+    for release in Release::serving_with("passkeys").await {
+        for made in release.facts["passkeys"].as_array().unwrap() {
+            let pkcs8 = jwt::decode(made.text("private_key"));
+            let passkey = Authenticator {
+                id: made.text("id").into(),
+                key: PasskeyKey { alg: made.text("alg").into(), pkcs8 },
+                host: "login.example".into(),
+                user_handle: made["user_handle"].clone(),
+                ..Authenticator::new(&release.postern)
+            };
+            let last: u32 = made.number("counter").try_into().unwrap();
+            for (counter, page_after) in
+                [(last, "login"), (last + 1, "callback"), (last + 1, "login")]
+            {
+                let mut browser = release.postern.browser();
+                let page = browser.open(&release.app("wiki").url(&[])).await;
+                let page =
+                    Authenticator { counter, ..passkey.clone() }.answer(&mut browser, &page).await;
+                assert_eq!(page.kind(), page_after, "{} at {counter}", made["alg"]);
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_login_page_that_it_showed_can_be_finished() {
+    for release in Release::serving_with("login").await {
+        let (login, mut browser) = (&release.facts["login"], release.postern.browser());
+        browser.cookies = serde_json::from_value(login["cookies"].clone()).unwrap();
+        let body = login.text("page").into();
+        let page = Page(Reply { status: 200, headers: http::HeaderMap::new(), body });
+        assert!(browser.log_in(&page, "alice").await.granted().has("code"));
+    }
+}
+
+#[tokio::test]
+async fn a_password_that_it_hashed_decomposed_signs_in() {
+    for release in Release::serving_with("decomposed_password").await {
+        let password = release.facts.text("decomposed_password");
+        for _ in 0..2 {
+            let mut browser = release.postern.browser();
+            let page = browser.open(&release.app("wiki").url(&[])).await;
+            let page =
+                browser.submit(&page, &[("username", "grace"), ("password", password)]).await;
+            assert_eq!(page.kind(), "question");
+        }
+    }
+}
+
+#[tokio::test]
+async fn its_quota_counts_go_on() {
+    for release in Release::serving_with("quota_used").await {
+        let token = release.facts["shop_tokens"].text("access_token");
+        let reply = release.postern.gateway().get("/orders").bearer(token).await;
+        let left = reply.header("x-ratelimit-limit").parse::<i64>().unwrap()
+            - release.facts.number("quota_used");
+        assert_eq!(reply.header("x-ratelimit-remaining"), (left - 1).to_string());
+    }
+}
+
+#[tokio::test]
+async fn a_device_that_it_let_into_a_hosts_sector_keeps_its_subjects_and_loses_the_grant() {
+    for release in Release::serving_with("registration").await {
+        let app = release.postern.app_of(&release.facts["registration"]);
+        app.start_device(&[]).await.assert_error(400, "unauthorized_client");
+        assert_eq!(app.id_claims(&[]).await["sub"], release.subject_at("shop"));
     }
 }
