@@ -86,10 +86,6 @@ impl Edits<'_> {
         self.0.into_iter().map(|(name, value)| (name.clone(), value))
     }
 
-    pub fn sets(&self, name: &HeaderName) -> bool {
-        self.names_set().any(|found| found == name.as_str())
-    }
-
     pub fn names_set(&self) -> impl Iterator<Item = &str> {
         self.0.iter().filter(|(_, value)| value.is_some()).map(|(name, _)| name.as_str())
     }

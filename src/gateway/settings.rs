@@ -51,6 +51,7 @@ pub struct Settings {
     pub ignore_endpoint_case: bool,
     pub jwks: Jwks,
     pub proxy_default_timeout: Span,
+    pub proxy_connect_timeout: Span,
     pub rate_limit_response_headers: ReportedLimit,
     pub secrets: BTreeMap<String, Secret>,
     pub kv: Stores,
@@ -213,6 +214,10 @@ impl Settings {
     pub(super) fn upstream_timeout(&self) -> Span {
         or_if_zero(self.proxy_default_timeout, 30)
     }
+
+    pub(super) fn connect_timeout(&self) -> Span {
+        or_if_zero(self.proxy_connect_timeout, 10)
+    }
 }
 
 fn or_if_zero(span: Span, seconds: u32) -> Span {
@@ -247,6 +252,7 @@ impl Default for Settings {
             ignore_endpoint_case: false,
             jwks: Jwks::default(),
             proxy_default_timeout: Span::ZERO,
+            proxy_connect_timeout: Span::ZERO,
             rate_limit_response_headers: ReportedLimit::default(),
             secrets: BTreeMap::new(),
             kv: Stores::default(),

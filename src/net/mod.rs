@@ -1,11 +1,15 @@
-//! The way out: one HTTP client, the addresses that it may reach, remote key sets, and mail.
+//! The way out: one HTTP client, the addresses and proxies that it may use, TLS, remote key sets, and mail.
 
 mod address;
+mod dialer;
 mod outbound;
+mod proxy;
 mod remote_keys;
 mod smtp;
+mod tls;
 
 pub use address::{Network, is_loopback_host};
-pub use outbound::{FetchError, Outbound, OutboundSettings, Reach};
+pub use dialer::{Dialer, LookupFailed, Transport, literal_address};
+pub use outbound::{FetchError, MOST_RESPONSE_HEADERS, Outbound, OutboundSettings, Reach};
 pub use remote_keys::{ISSUER_HEADER, PublishedKeys, RemoteKeys};
 pub use smtp::{Mailer, SmtpSettings, Unsent, is_email_address};

@@ -1,38 +1,57 @@
 //! The client for every request that Postern makes on its own account. It follows no redirect.
 
-use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::{ACCEPT, USER_AGENT};
+use http::header::{ACCEPT, PROXY_AUTHORIZATION, USER_AGENT};
 use http::{HeaderValue, Request, Response, StatusCode, Uri};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::client::legacy::connect::dns::Name;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
-use rustls::{ClientConfig, RootCertStore};
+use rustls::ClientConfig;
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::Network;
-use super::address::is_public;
+use super::dialer::{AddressPolicy, Dialer};
+use super::proxy::{Proxies, ProxySetting, is_exception};
+use super::tls::Trust;
 use crate::base::{self, Limits, Span};
+
+/// Over HTTP/1.1.
+pub const MOST_RESPONSE_HEADERS: usize = 256;
 
 /// The `[outbound]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct OutboundSettings {
-    /// Certificate authorities to trust besides the system's.
+    /// Authorities to trust besides the system's, and servers' own certificates.
     pub ca_file: Option<PathBuf>,
     /// What confined URLs may reach besides public addresses, over plain http too.
     pub allow: Vec<Network>,
+    proxy: Option<ProxySetting>,
+    /// Domains, addresses and ranges that are reached directly.
+    no_proxy: Vec<String>,
+    /// Whether the gateway's calls to its APIs go through the proxy too.
+    proxy_apis: bool,
+}
+
+impl OutboundSettings {
+    /// The key at fault, and what to write instead.
+    pub fn fault(&self) -> Option<(&'static str, &'static str)> {
+        const NEEDS_PROXY: &str = "it is for outbound.proxy; add that, or remove it";
+        Some(match self.proxy {
+            None if self.proxy_apis => ("proxy_apis", NEEDS_PROXY),
+            None if !self.no_proxy.is_empty() => ("no_proxy", NEEDS_PROXY),
+            _ if !self.no_proxy.iter().all(|entry| is_exception(entry)) => {
+                ("no_proxy", r#"expected domains, addresses or ranges, such as "corp.example""#)
+            }
+            _ => return None,
+        })
+    }
 }
 
 /// Who chose a URL, and so where it may lead.
@@ -66,53 +85,54 @@ pub enum FetchError {
 #[derive(Clone, Debug)]
 pub struct Outbound(Arc<Inner>);
 
-type Pool = Client<HttpsConnector<HttpConnector<AddressPolicy>>, Full<Bytes>>;
+type Pool = (Dialer, Client<HttpsConnector<Dialer>, Full<Bytes>>);
 
 #[derive(Debug)]
 struct Inner {
     tls: ClientConfig,
     limits: Limits,
+    api_proxies: Option<Arc<Proxies>>,
     // A pool for each policy, so that a connection opened under one is never reused under a stricter one.
-    anywhere: (AddressPolicy, Pool),
-    confined_https: (AddressPolicy, Pool),
-    confined_http: (AddressPolicy, Pool),
-}
-
-/// Also the resolver, so that the addresses checked are the addresses connected to.
-#[derive(Clone, Debug)]
-enum AddressPolicy {
-    Any,
-    PublicOr(Arc<[Network]>),
-    Only(Arc<[Network]>),
+    anywhere: Pool,
+    confined_https: Pool,
+    confined_http: Pool,
 }
 
 impl Outbound {
     /// Fails with the reason why `ca_file` cannot be used.
     pub fn new(settings: &OutboundSettings, limits: &Limits) -> Result<Self, String> {
-        let tls = tls_config(settings)?;
+        let trust = Trust::load(settings.ca_file.as_deref())?;
+        let tls = trust.into_config().map_err(|error| error.to_string())?;
         let allow: Arc<[Network]> = settings.allow.as_slice().into();
-        let pool = |policy: AddressPolicy| {
-            let mut tcp = HttpConnector::new_with_resolver(policy.clone());
-            tcp.enforce_http(false);
-            tcp.set_nodelay(true);
+        let proxies = settings.proxy.as_ref().map(|it| Proxies::new(it, &settings.no_proxy).into());
+        let pool = |policy| {
+            let dialer =
+                Dialer::new(policy, proxies.clone(), &tls, limits.fetch_timeout.duration());
             let https = HttpsConnectorBuilder::new()
                 .with_tls_config(tls.clone())
                 .https_or_http()
                 .enable_http1();
-            (
-                policy,
-                Client::builder(TokioExecutor::new())
-                    .pool_timer(TokioTimer::new())
-                    .build(https.wrap_connector(tcp)),
-            )
+            let client = Client::builder(TokioExecutor::new())
+                .pool_timer(TokioTimer::new())
+                .http1_max_headers(MOST_RESPONSE_HEADERS)
+                .build(https.wrap_connector(dialer.clone()));
+            (dialer, client)
         };
         Ok(Self(Arc::new(Inner {
             anywhere: pool(AddressPolicy::Any),
             confined_https: pool(AddressPolicy::PublicOr(allow.clone())),
             confined_http: pool(AddressPolicy::Only(allow)),
+            api_proxies: proxies.filter(|_| settings.proxy_apis),
             limits: limits.clone(),
             tls,
         })))
+    }
+
+    /// It always asks a proxy for a tunnel, so that the proxy neither routes by a caller's `Host`
+    /// nor caches one caller's answer for another.
+    pub fn dialer_for_apis(&self, patience: Duration) -> Dialer {
+        let Inner { api_proxies, tls, .. } = &*self.0;
+        Dialer::new(AddressPolicy::Any, api_proxies.clone(), tls, patience).tunnelling()
     }
 
     /// The trusted authorities, for a client with other needs than fetching documents.
@@ -146,11 +166,14 @@ impl Outbound {
         mut request: Request<Bytes>,
         reach: Reach,
     ) -> Result<Response<Bytes>, FetchError> {
-        let pool = self.pool_for(request.uri(), reach)?;
+        let (dialer, client) = self.pool_for(request.uri(), reach)?;
+        if let Some(credentials) = dialer.credentials_for(request.uri()) {
+            request.headers_mut().insert(PROXY_AUTHORIZATION, credentials);
+        }
         request.headers_mut().entry(USER_AGENT).or_insert(HeaderValue::from_static("postern"));
         let Limits { fetch_bytes, fetch_timeout, .. } = self.0.limits;
         let exchange = async {
-            let response = pool.request(request.map(Full::new)).await;
+            let response = client.request(request.map(Full::new)).await;
             let (head, body) = response
                 .map_err(|error| FetchError::Transport(base::describe(&error)))?
                 .into_parts();
@@ -166,78 +189,12 @@ impl Outbound {
     }
 
     fn pool_for(&self, uri: &Uri, reach: Reach) -> Result<&Pool, FetchError> {
-        let (policy, pool) = match (reach, uri.scheme_str()) {
+        let pool = match (reach, uri.scheme_str()) {
             (Reach::Anywhere, Some("https" | "http")) => &self.0.anywhere,
             (Reach::Confined, Some("https")) => &self.0.confined_https,
             (Reach::Confined, Some("http")) => &self.0.confined_http,
             _ => return Err(FetchError::Url),
         };
-        // The connector does not ask the resolver about a host that is already an address.
-        match uri.host().ok_or(FetchError::Url)?.trim_matches(['[', ']']).parse() {
-            Ok(address) if !policy.permits(address) => Err(FetchError::Forbidden),
-            _ => Ok(pool),
-        }
+        if pool.0.refuses(uri) { Err(FetchError::Forbidden) } else { Ok(pool) }
     }
-}
-
-impl AddressPolicy {
-    fn permits(&self, address: IpAddr) -> bool {
-        let listed =
-            |networks: &[Network]| networks.iter().any(|network| network.contains(address));
-        match self {
-            Self::Any => true,
-            Self::PublicOr(networks) => is_public(address) || listed(networks),
-            Self::Only(networks) => listed(networks),
-        }
-    }
-}
-
-impl tower::Service<Name> for AddressPolicy {
-    type Response = std::vec::IntoIter<SocketAddr>;
-    type Error = std::io::Error;
-    type Future = Pin<Box<dyn Future<Output = std::io::Result<Self::Response>> + Send>>;
-
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<std::io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn call(&mut self, name: Name) -> Self::Future {
-        let policy = self.clone();
-        Box::pin(async move {
-            // RFC 6761 §6.3: names under localhost are loopback, which not every system resolver knows.
-            let host =
-                if name.as_str().ends_with(".localhost") { "localhost" } else { name.as_str() };
-            let found = tokio::net::lookup_host((host, 0)).await?;
-            let permitted: Vec<SocketAddr> =
-                found.filter(|address| policy.permits(address.ip())).collect();
-            if permitted.is_empty() {
-                return Err(std::io::Error::other(FetchError::Forbidden));
-            }
-            Ok(permitted.into_iter())
-        })
-    }
-}
-
-fn tls_config(settings: &OutboundSettings) -> Result<ClientConfig, String> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    if let Some(path) = &settings.ca_file {
-        let pem = base::text::read(path)
-            .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-        let certificates: Result<Vec<_>, _> =
-            CertificateDer::pem_slice_iter(pem.as_bytes()).collect();
-        let (added, unusable) = roots.add_parsable_certificates(certificates.unwrap_or_default());
-        if added == 0 || unusable > 0 {
-            return Err(format!(
-                "{} must hold certificates in PEM form, each of them whole",
-                path.display()
-            ));
-        }
-    }
-    let builder = ClientConfig::builder_with_provider(Arc::new(
-        rustls::crypto::aws_lc_rs::default_provider(),
-    ));
-    let builder =
-        builder.with_safe_default_protocol_versions().map_err(|error| error.to_string())?;
-    Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }

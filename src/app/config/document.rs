@@ -13,7 +13,7 @@ use crate::model::Invalid;
 use crate::model::fields::{join, place_for};
 
 /// Each of these may be given as `NAME_file` instead.
-const READABLE_FROM_FILE: [&str; 15] = [
+const READABLE_FROM_FILE: [&str; 16] = [
     "client_secret",
     "database",
     "jwks",
@@ -23,6 +23,7 @@ const READABLE_FROM_FILE: [&str; 15] = [
     "password_hash",
     "previous_client_secret",
     "private_key",
+    "proxy",
     "redis",
     "secret",
     "secret_id",

@@ -162,6 +162,9 @@ impl Config {
         }
         let mut outbound: OutboundSettings = root.take_or_default("outbound")?;
         outbound.ca_file = outbound.ca_file.map(|path| folder.join(path));
+        if let Some((key, problem)) = outbound.fault() {
+            return Err(Invalid::new(key, problem).under("outbound"));
+        }
         let smtp: Option<SmtpSettings> = root.take("smtp")?;
         if let Some((key, problem)) = smtp.as_ref().and_then(SmtpSettings::fault) {
             return Err(Invalid::new(key, problem).under("smtp"));

@@ -91,7 +91,7 @@ pub(super) fn prepare_request(
     }
 }
 
-pub(super) fn prepare_response(response: &mut Response<Incoming>) {
+pub(super) fn prepare_response<B>(response: &mut Response<B>) {
     *response.version_mut() = Version::default();
     let headers = response.headers_mut();
     // RFC 9112 §6.3: the coding is what delimited the body, so a length beside it is untrue.

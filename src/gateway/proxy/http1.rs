@@ -1,109 +1,102 @@
 //! Kept HTTP/1.1 connections to upstreams. hyper-util's client does this too, at a tenth of a request's cost.
 
-use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use http::uri::{Authority, Scheme};
-use http::{Request, Response, Uri};
+use http::{HeaderMap, HeaderName, Request, Response};
 use hyper::body::Incoming;
+use hyper::client::conn::TrySendError;
 use hyper::client::conn::http1::{Builder, SendRequest};
-use tokio::time::Instant;
-use tower::ServiceExt;
 
-use super::pools::{Connector, Failure, MOST_BUFFER_BYTES};
-use super::target::Target;
+use super::hop::tokens;
+use super::pools::{Io, LONGEST_IDLE, MOST_HEADER_BYTES};
 use super::upload::Upload;
-use crate::base;
+use crate::base::{self, Clock};
+use crate::net::MOST_RESPONSE_HEADERS;
 
-const LONGEST_IDLE: Duration = Duration::from_secs(90);
+const KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
+/// A request must arrive before the upstream's own timeout closes the connection.
+const KEEP_ALIVE_MARGIN: Duration = Duration::from_secs(1);
 
-type Sender = SendRequest<Upload>;
-
-pub struct Pool {
-    connector: Connector,
-    /// APIs with one origin share its connections, which close when the last of them is unloaded.
-    by_origin: Mutex<HashMap<(Scheme, Authority), Weak<Idle>>>,
+/// Its times are those of [`Clock::monotonic`].
+#[derive(Debug)]
+pub struct Connection {
+    sender: SendRequest<Upload>,
+    retires_at: Duration,
 }
 
-/// One origin's, with the time of each one's last use. The latest comes last, and is used first.
-#[derive(Debug, Default)]
-pub struct Idle(Mutex<VecDeque<(Sender, Instant)>>);
+/// One origin's idle connections, each with the end of its use. The latest comes last, and is used first.
+#[derive(Debug)]
+pub struct Pool {
+    idle: Mutex<Vec<(Connection, Duration)>>,
+    clock: Clock,
+}
 
-impl Pool {
-    pub fn new(connector: Connector) -> Self {
-        Self { connector, by_origin: Mutex::default() }
-    }
-
-    /// `now` need not be exact.
-    pub async fn send(
-        &self,
-        target: &Target,
-        mut request: Request<Upload>,
-        now: Instant,
-    ) -> Result<Response<Incoming>, Failure> {
-        let idle = target.idle.get_or_init(|| self.idle_at(target));
-        loop {
-            let kept = idle.take(now);
-            let is_kept = kept.is_some();
-            let mut sender = match kept {
-                Some(sender) => sender,
-                None => Box::pin(self.connect(target)).await.map_err(Failure::Connect)?,
-            };
-            match sender.try_send_request(request).await {
-                Ok(response) => {
-                    idle.keep(sender, now);
-                    return Ok(response);
-                }
-                // It closed before any of the request was written.
-                Err(mut error) => match error.take_message().filter(|_| is_kept) {
-                    Some(unsent) => request = unsent,
-                    None => return Err(Failure::Exchange(error.into_error().into())),
-                },
-            }
-        }
-    }
-
-    fn idle_at(&self, target: &Target) -> Arc<Idle> {
-        let mut known = base::lock(&self.by_origin);
-        if known.len() == known.capacity() {
-            known.retain(|_, idle| idle.strong_count() > 0);
-        }
-        let slot = known.entry(target.origin()).or_default();
-        let idle = slot.upgrade().unwrap_or_default();
-        *slot = Arc::downgrade(&idle);
-        idle
-    }
-
-    async fn connect(&self, target: &Target) -> Result<Sender, tower::BoxError> {
-        let origin = target.absolute(&Uri::from_static("/"))?;
-        let stream = self.connector.clone().oneshot(origin).await?;
+impl Connection {
+    pub async fn over(io: Io, retires_at: Duration) -> hyper::Result<Self> {
         let mut builder = Builder::new();
-        builder.max_buf_size(MOST_BUFFER_BYTES).writev(false);
-        let (sender, connection) = builder.handshake(stream).await?;
+        builder.max_buf_size(MOST_HEADER_BYTES).max_headers(MOST_RESPONSE_HEADERS).writev(false);
+        let (sender, connection) = builder.handshake(io).await?;
         // Its failure reaches whoever is using it.
         tokio::spawn(connection.with_upgrades());
-        Ok(sender)
+        Ok(Self { sender, retires_at })
+    }
+
+    pub fn send(
+        &mut self,
+        request: Request<Upload>,
+    ) -> impl Future<Output = Result<Response<Incoming>, TrySendError<Request<Upload>>>> {
+        self.sender.try_send_request(request)
     }
 }
 
-impl Idle {
-    fn take(&self, now: Instant) -> Option<Sender> {
-        let mut idle = base::lock(&self.0);
-        while idle.pop_front_if(|(_, used_at)| now > *used_at + LONGEST_IDLE).is_some() {}
-        std::iter::from_fn(|| idle.pop_back()).map(|(sender, _)| sender).find(Sender::is_ready)
+impl Pool {
+    pub fn new(clock: Clock) -> Self {
+        Self { idle: Mutex::default(), clock }
     }
 
-    /// Once both bodies have passed.
-    fn keep(self: &Arc<Self>, mut sender: Sender, now: Instant) {
-        if sender.is_ready() {
-            return base::lock(&self.0).push_back((sender, now));
+    pub fn take(&self) -> Option<Connection> {
+        let now = self.clock.monotonic();
+        let mut idle = base::lock(&self.idle);
+        std::iter::from_fn(|| idle.pop()).find(|it| is_usable(it, now)).map(|it| it.0)
+    }
+
+    /// Once both bodies have passed. `headers` are the response's.
+    pub fn keep(self: &Arc<Self>, mut connection: Connection, headers: &HeaderMap) {
+        let longest_idle = longest_idle(headers);
+        if connection.sender.is_ready() {
+            return self.put(connection, longest_idle);
         }
-        let idle = self.clone();
+        let pool = self.clone();
         tokio::spawn(async move {
-            if sender.ready().await.is_ok() {
-                base::lock(&idle.0).push_back((sender, Instant::now()));
+            if connection.sender.ready().await.is_ok() {
+                pool.put(connection, longest_idle);
             }
         });
     }
+
+    pub fn prune(&self) {
+        let now = self.clock.monotonic();
+        base::lock(&self.idle).retain(|it| is_usable(it, now));
+    }
+
+    fn put(&self, connection: Connection, longest_idle: Duration) {
+        let until = connection.retires_at.min(self.clock.monotonic() + longest_idle);
+        base::lock(&self.idle).push((connection, until));
+    }
+}
+
+fn is_usable((connection, until): &(Connection, Duration), now: Duration) -> bool {
+    now < *until && connection.sender.is_ready()
+}
+
+fn longest_idle(headers: &HeaderMap) -> Duration {
+    let announced = tokens(headers, &KEEP_ALIVE).find_map(|parameter| {
+        let (name, seconds) = parameter.split_once('=')?;
+        let is_timeout = name.trim().eq_ignore_ascii_case("timeout");
+        seconds.trim_matches([' ', '"']).parse().ok().filter(|_| is_timeout)
+    });
+    announced.map(Duration::from_secs).map_or(LONGEST_IDLE, |timeout| {
+        timeout.saturating_sub(KEEP_ALIVE_MARGIN).max(timeout / 2).min(LONGEST_IDLE)
+    })
 }

@@ -1,8 +1,11 @@
 //! The reverse proxy. Bodies are streamed both ways and never held.
 
+mod failure;
 mod hop;
 mod http1;
+mod http2;
 mod pools;
+mod retry;
 mod target;
 mod upload;
 mod watched;
@@ -53,7 +56,7 @@ impl Proxy {
         let has_websockets = settings.http_server_options.enable_websockets != Some(false);
         let most_tunnels = context.limits.connections.min(Semaphore::MAX_PERMITS);
         Self {
-            pools: Pools::new(context.outbound.tls()),
+            pools: Pools::new(&context.outbound, context.clock.clone(), settings.connect_timeout()),
             most_waiting: settings.max_requests_per_api,
             tunnels: has_websockets.then(|| Arc::new(Semaphore::new(most_tunnels))),
         }
@@ -85,28 +88,25 @@ impl Proxy {
         if extensions.get::<OverTls>().is_some() {
             headers.entry("x-forwarded-proto").or_insert(HeaderValue::from_static("https"));
         }
-        // HTTP/2 has no upgrades, and takes the host from the URL alone.
-        let needs_http1 =
-            handshake.is_some() || forwarding.keeps_host || pass.request_edits.sets(&HOST);
-        let protocol = if needs_http1 { Protocol::Http1 } else { target.protocol };
-        match protocol {
-            Protocol::Http1 => {
-                headers.insert(HOST, kept_host.flatten().unwrap_or_else(|| target.host()))
-            }
-            Protocol::Negotiated | Protocol::Http2 => headers.remove(HOST),
-        };
+        headers.insert(HOST, kept_host.flatten().unwrap_or_else(|| target.host()));
+        // HTTP/2 has no upgrades.
+        let protocol = if handshake.is_some() { Protocol::Http1 } else { target.protocol };
         // After the hop's headers are gone, so that `Connection` cannot name an injected one.
         let mut query = Cow::from(uri.query().unwrap_or_default());
         pass.edit_request(&mut headers, &mut query);
         if handshake.is_some() {
             websocket::announce(&mut headers);
+        } else if protocol != Protocol::Http1 {
+            // A rule may have removed it.
+            headers.entry(HOST).or_insert_with(|| target.host());
         }
 
         let revocable = visit.found.caller.as_ref().filter(|it| it.is_revocable());
         let mut request = Request::new(Upload::new(body, revocable));
         *request.uri_mut() = target.path_for(forwarding, path, pass.listen_length, &query)?;
         (*request.method_mut(), *request.headers_mut()) = (method, headers);
-        let mut response = self.pools.send((target, protocol), request, pass.timeout).await?;
+        let mut response =
+            retry::send(&self.pools, (target, protocol), request, pass.timeout).await?;
 
         let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
         if switches {
@@ -120,7 +120,7 @@ impl Proxy {
         pass.response_edits.apply(response.headers_mut());
         Ok(response.map(|body| match revocable.filter(|_| body.size_hint().exact().is_none()) {
             Some(caller) => Body::new(Watched::new(body, caller.clone())),
-            None => Body::new(body),
+            None => body,
         }))
     }
 }

@@ -1,165 +1,189 @@
-//! Connections to upstreams, and one exchange over them within its time.
+//! Finds or opens a connection to an upstream, and sends a request over it once.
 
-use std::error::Error;
+use std::collections::HashMap;
 use std::io;
-use std::pin::pin;
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use http::{Request, Response};
-use hyper::body::Incoming;
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::client::legacy::connect::dns::GaiResolver;
-use hyper_util::rt::{TokioExecutor, TokioTimer};
-use rustls::ClientConfig;
-use tokio::time::{Instant, timeout_at};
-use tower::BoxError;
-use tower::util::MapErr;
+use axum::body::Body;
+use http::uri::{Authority, Scheme};
+use http::{Request, Response, Uri};
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder, MaybeHttpsStream};
+use hyper_util::client::legacy::connect::Connection as _;
+use tower::{BoxError, ServiceExt};
 
-use super::http1;
+use super::failure::Failure;
 use super::target::{Protocol, Target};
-use super::upload::{Broken, Progress, Upload};
-use crate::base;
-use crate::gateway::denial::{
-    BAD_REQUEST, Denial, UPSTREAM_FAILED, UPSTREAM_TIMEOUT, UPSTREAM_UNKNOWN,
-};
+use super::upload::Upload;
+use super::{http1, http2};
+use crate::base::{self, Clock, Span};
+use crate::net::{self, Dialer, Outbound, Transport};
 
-/// Finds the peers of quiet streams that have vanished.
-const TCP_KEEPALIVE: Duration = Duration::from_secs(60);
-/// For each connection and direction; so also the most that a response's headers may take.
-pub(super) const MOST_BUFFER_BYTES: usize = 128 * 1024;
+pub const LONGEST_IDLE: Duration = Duration::from_secs(90);
+/// For how long a connection to a named host gets new requests. The next one looks the name up again.
+const NAME_LIFETIME: Duration = Duration::from_secs(30);
+const PRUNE_INTERVAL: Duration = Duration::from_secs(1);
+/// Of a response. Over HTTP/1.1 it is also the size of each buffer.
+pub const MOST_HEADER_BYTES: usize = 128 * 1024;
 
-type Resolver = MapErr<GaiResolver, fn(io::Error) -> LookupFailed>;
-pub(super) type Connector = HttpsConnector<HttpConnector<Resolver>>;
+pub type Io = MaybeHttpsStream<Transport>;
 
 pub struct Pools {
-    http1: http1::Pool,
-    negotiated: Client<Connector, Upload>,
-    http2: Client<Connector, Upload>,
+    http1_only: HttpsConnector<Dialer>,
+    negotiating: HttpsConnector<Dialer>,
+    connect_timeout: Span,
+    clock: Clock,
+    registry: Arc<Registry>,
 }
 
-pub(super) enum Failure {
-    Connect(BoxError),
-    Exchange(BoxError),
+#[derive(Default)]
+struct Registry {
+    /// APIs with one origin share these, which close when the last of them is unloaded.
+    http1: Mutex<HashMap<(Scheme, Authority), Weak<http1::Pool>>>,
+    /// Streams can hold each other up, so each API has its own.
+    http2: Mutex<Vec<Weak<http2::Pool>>>,
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(super) struct LookupFailed(io::Error);
+/// Where one target's connections are kept.
+#[derive(Clone, Debug)]
+pub struct TargetPools {
+    http1: Arc<http1::Pool>,
+    http2: Arc<http2::Pool>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reuse {
+    Allowed,
+    Never,
+}
+
+enum Opened {
+    Http1(http1::Connection),
+    Http2(http2::Stream),
+}
 
 impl Pools {
-    pub fn new(tls: &ClientConfig) -> Self {
-        let resolver: Resolver = MapErr::new(GaiResolver::new(), LookupFailed);
-        let mut tcp = HttpConnector::new_with_resolver(resolver);
-        tcp.enforce_http(false);
-        tcp.set_nodelay(true);
-        tcp.set_keepalive(Some(TCP_KEEPALIVE));
-        let https = || HttpsConnectorBuilder::new().with_tls_config(tls.clone()).https_or_http();
-        let client = |is_http2_only: bool| {
-            Client::builder(TokioExecutor::new())
-                .pool_timer(TokioTimer::new())
-                .timer(TokioTimer::new())
-                .http1_max_buf_size(MOST_BUFFER_BYTES)
-                .set_host(!is_http2_only)
-                .http2_only(is_http2_only)
-                .build(https().enable_all_versions().wrap_connector(tcp.clone()))
-        };
+    pub fn new(outbound: &Outbound, clock: Clock, connect_timeout: Span) -> Self {
+        // The other half is for the lookup, a proxy and TLS.
+        let dialer = outbound.dialer_for_apis(connect_timeout.duration() / 2);
+        let https =
+            || HttpsConnectorBuilder::new().with_tls_config(outbound.tls().clone()).https_or_http();
+        let registry = Arc::default();
+        tokio::spawn(prune(Arc::downgrade(&registry)));
         Self {
-            http1: http1::Pool::new(https().enable_http1().wrap_connector(tcp.clone())),
-            negotiated: client(false),
-            http2: client(true),
-        }
-    }
-
-    /// `patience` runs from the last byte of the request to the headers of the response.
-    pub async fn send(
-        &self,
-        (target, protocol): (&Target, Protocol),
-        request: Request<Upload>,
-        patience: Duration,
-    ) -> Result<Response<Incoming>, Denial> {
-        let (started, progress) = (Instant::now(), request.body().progress());
-        // RFC 9112 §9.3.1: an upstream may close an idle connection just as it is reused.
-        let again = (progress.is_none() && request.method().is_safe()).then(|| copy(&request));
-        let mut exchange = pin!(async {
-            let send = |request| self.send_once((target, protocol), request, started);
-            match (send(request).await, again) {
-                (Err(failure), Some(again)) if failure.was_hung_up_on() => {
-                    Box::pin(send(again)).await
-                }
-                (outcome, _) => outcome,
-            }
-        });
-        let mut since = started;
-        loop {
-            if let Ok(outcome) = timeout_at(since + patience, exchange.as_mut()).await {
-                return outcome.map_err(Failure::refusal);
-            }
-            let later = progress.as_ref().map(Progress::latest).filter(|latest| *latest > since);
-            since = later
-                .ok_or_else(|| UPSTREAM_TIMEOUT.because(format!("no answer in {patience:?}")))?;
+            http1_only: https().enable_http1().wrap_connector(dialer.clone()),
+            negotiating: https().enable_all_versions().wrap_connector(dialer),
+            connect_timeout,
+            clock,
+            registry,
         }
     }
 
     /// The request has only its path and query.
-    async fn send_once(
+    pub async fn send(
         &self,
         (target, protocol): (&Target, Protocol),
         mut request: Request<Upload>,
-        now: Instant,
-    ) -> Result<Response<Incoming>, Failure> {
-        let client = match protocol {
-            Protocol::Http1 => return self.http1.send(target, request, now).await,
-            Protocol::Negotiated => &self.negotiated,
-            Protocol::Http2 => &self.http2,
+        reuse: Reuse,
+    ) -> Result<Response<Body>, Failure> {
+        let pools = target.pools.get_or_init(|| self.pools_for(target));
+        let takes_idle =
+            reuse == Reuse::Allowed && (protocol == Protocol::Http1 || pools.http2.is_declined());
+        loop {
+            let idle = if takes_idle { pools.http1.take() } else { None };
+            let was_idle = idle.is_some();
+            let mut connection = match idle {
+                Some(connection) => connection,
+                None => match Box::pin(self.open((target, protocol), pools, reuse)).await? {
+                    Opened::Http1(connection) => connection,
+                    Opened::Http2(stream) => {
+                        return Ok(Box::pin(stream.send(target, request)).await?.map(Body::new));
+                    }
+                },
+            };
+            match connection.send(request).await {
+                Ok(response) => {
+                    pools.http1.keep(connection, response.headers());
+                    return Ok(response.map(Body::new));
+                }
+                // It closed before any of the request was written.
+                Err(mut error) => match error.take_message().filter(|_| was_idle) {
+                    Some(unsent) => request = unsent,
+                    None => return Err(error.into_error().into()),
+                },
+            }
+        }
+    }
+
+    fn pools_for(&self, target: &Target) -> TargetPools {
+        let http2 = Arc::new(http2::Pool::new(self.clock.clone()));
+        base::lock(&self.registry.http2).push(Arc::downgrade(&http2));
+        let mut by_origin = base::lock(&self.registry.http1);
+        let known = by_origin.entry(target.origin()).or_default();
+        let http1 = known.upgrade().unwrap_or_else(|| http1::Pool::new(self.clock.clone()).into());
+        *known = Arc::downgrade(&http1);
+        TargetPools { http1, http2 }
+    }
+
+    async fn open(
+        &self,
+        (target, protocol): (&Target, Protocol),
+        TargetPools { http2, .. }: &TargetPools,
+        reuse: Reuse,
+    ) -> Result<Opened, Failure> {
+        let opening = async {
+            let mut _turn = None;
+            if protocol != Protocol::Http1 && reuse == Reuse::Allowed {
+                if let Some(stream) = http2.stream() {
+                    return Ok(Opened::Http2(stream));
+                }
+                let turn = http2.opening.lock().await;
+                if let Some(stream) = http2.stream() {
+                    return Ok(Opened::Http2(stream));
+                }
+                // Nobody else could use an HTTP/1.1 connection, so nobody waits for it.
+                _turn = (!http2.is_declined()).then_some(turn);
+            }
+            Box::pin(self.connect((target, protocol), http2)).await
         };
-        *request.uri_mut() =
-            target.absolute(request.uri()).map_err(|it| Failure::Connect(it.into()))?;
-        client.request(request).await.map_err(|error| match error.is_connect() {
-            true => Failure::Connect(error.into()),
-            false => Failure::Exchange(error.into()),
+        let outcome = tokio::time::timeout(self.connect_timeout.duration(), opening).await;
+        let late = |_| {
+            let cause = format!("no connection in {}", self.connect_timeout);
+            Err(io::Error::new(io::ErrorKind::TimedOut, cause).into())
+        };
+        outcome.unwrap_or_else(late).map_err(Failure::Connect)
+    }
+
+    async fn connect(
+        &self,
+        (target, protocol): (&Target, Protocol),
+        http2: &http2::Pool,
+    ) -> Result<Opened, BoxError> {
+        let origin = target.absolute(target.origin().1, &Uri::from_static("/"))?;
+        let retires_at = match net::literal_address(&origin) {
+            Some(_) => Duration::MAX,
+            None => self.clock.monotonic() + NAME_LIFETIME,
+        };
+        let connector =
+            if protocol == Protocol::Http1 { &self.http1_only } else { &self.negotiating };
+        let io = connector.clone().oneshot(origin).await?;
+        let is_http2 = protocol == Protocol::Http2 || io.connected().is_negotiated_h2();
+        if protocol == Protocol::Negotiated {
+            http2.set_declined(!is_http2);
+        }
+        Ok(match is_http2 {
+            true => Opened::Http2(http2.add(io, retires_at).await?),
+            false => Opened::Http1(http1::Connection::over(io, retires_at).await?),
         })
     }
 }
 
-fn copy(request: &Request<Upload>) -> Request<Upload> {
-    let mut copy = Request::default();
-    *copy.method_mut() = request.method().clone();
-    *copy.uri_mut() = request.uri().clone();
-    *copy.headers_mut() = request.headers().clone();
-    copy
-}
-
-impl Failure {
-    fn error(&self) -> &(dyn Error + 'static) {
-        let (Self::Connect(error) | Self::Exchange(error)) = self;
-        &**error
-    }
-
-    fn causes(&self) -> impl Iterator<Item = &(dyn Error + 'static)> {
-        std::iter::successors(Some(self.error()), |&cause| cause.source())
-    }
-
-    fn was_hung_up_on(&self) -> bool {
-        let is_reset = |error: &io::Error| {
-            matches!(error.kind(), io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe)
-        };
-        matches!(self, Self::Exchange(_))
-            && self.causes().any(|cause| {
-                cause.downcast_ref().is_some_and(hyper::Error::is_incomplete_message)
-                    || cause.downcast_ref().is_some_and(is_reset)
-            })
-    }
-
-    fn refusal(self) -> Denial {
-        let kind = if self.causes().any(|cause| cause.is::<LookupFailed>()) {
-            &UPSTREAM_UNKNOWN
-        } else if self.causes().any(|cause| cause.is::<Broken>()) {
-            &BAD_REQUEST
-        } else {
-            &UPSTREAM_FAILED
-        };
-        kind.because(base::describe(self.error()))
+/// Closes the connections that no request will use again, for as long as the gateway lives.
+async fn prune(registry: Weak<Registry>) {
+    loop {
+        tokio::time::sleep(PRUNE_INTERVAL).await;
+        let Some(registry) = registry.upgrade() else { return };
+        base::lock(&registry.http1).retain(|_, it| it.upgrade().inspect(|it| it.prune()).is_some());
+        base::lock(&registry.http2).retain(|it| it.upgrade().inspect(|it| it.prune()).is_some());
     }
 }

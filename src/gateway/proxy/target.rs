@@ -1,11 +1,11 @@
 //! An upstream's URL, and the URL that each request has there.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use http::uri::{Authority, PathAndQuery, Scheme};
 use http::{HeaderValue, Uri};
 
-use super::http1::Idle;
+use super::pools::TargetPools;
 use crate::gateway::api::Forwarding;
 use crate::gateway::denial::{BAD_PATH, Denial};
 use crate::gateway::route::NormalPath;
@@ -19,8 +19,8 @@ pub struct Target {
     path: String,
     query: String,
     pub(super) protocol: Protocol,
-    /// Found at its first use.
-    pub(super) idle: OnceLock<Arc<Idle>>,
+    /// Found at their first use.
+    pub(super) pools: OnceLock<TargetPools>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,7 +58,7 @@ impl Target {
             path: uri.path().trim_end_matches('/').to_owned(),
             query: uri.query().unwrap_or_default().to_owned(),
             protocol,
-            idle: OnceLock::new(),
+            pools: OnceLock::new(),
         })
     }
 
@@ -75,8 +75,8 @@ impl Target {
     }
 
     /// The whole URL of what `path_for` gave.
-    pub(super) fn absolute(&self, path: &Uri) -> Result<Uri, http::Error> {
-        let (scheme, authority) = self.origin();
+    pub(super) fn absolute(&self, authority: Authority, path: &Uri) -> Result<Uri, http::Error> {
+        let scheme = self.scheme.clone();
         let path = path.path_and_query().cloned().unwrap_or(PathAndQuery::from_static("/"));
         Uri::builder().scheme(scheme).authority(authority).path_and_query(path).build()
     }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use hyper::body::{Body, Frame, Incoming};
+use hyper::body::{Body, Frame};
 
 use crate::gateway::auth::Verified;
 
 pub struct Watched {
-    body: Incoming,
+    body: axum::body::Body,
     caller: Arc<Verified>,
     /// Made once the body has to be waited for.
     lapse: Option<Pin<Box<dyn Future<Output = ()> + Send>>>,
@@ -19,14 +19,14 @@ pub struct Watched {
 #[derive(Debug, thiserror::Error)]
 pub enum Interrupted {
     #[error(transparent)]
-    Upstream(hyper::Error),
+    Upstream(axum::Error),
     /// An error, so that the caller does not take what it has for the whole.
     #[error("the caller's token no longer holds")]
     Lapsed,
 }
 
 impl Watched {
-    pub fn new(body: Incoming, caller: Arc<Verified>) -> Self {
+    pub fn new(body: axum::body::Body, caller: Arc<Verified>) -> Self {
         Self { body, caller, lapse: None }
     }
 }

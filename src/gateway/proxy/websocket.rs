@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use axum::body::Body;
 use http::header::{CONNECTION, UPGRADE};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, Response};
-use hyper::body::Incoming;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -37,7 +37,7 @@ impl Handshake {
     /// Joins the two connections once both have switched, until either ends or the token of `holder` lapses.
     pub fn complete(
         self,
-        response: &mut Response<Incoming>,
+        response: &mut Response<Body>,
         holder: Option<Arc<Verified>>,
     ) -> Result<(), Denial> {
         if !is_announced(response.headers()) {

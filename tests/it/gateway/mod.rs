@@ -1,18 +1,22 @@
 //! The gateway, through its listener, its commands and its tower layer.
 
 mod browser_apps;
+mod certificates;
 mod claims;
 mod commands;
+mod connections;
 mod control;
 mod correlation;
 mod dpop;
 mod files;
 mod forward_auth;
+mod http2;
 mod keys;
 mod layer;
 mod limits;
 mod opaque_tokens;
 mod openid;
+mod outbound_proxy;
 mod own_provider;
 mod pair;
 mod paths;

@@ -70,3 +70,30 @@ async fn a_listed_host_is_reached_through_each_kind_of_url() {
         assert_eq!(paths, ["/sector", "/jwks", "/request", "/request", "/logout"]);
     }
 }
+
+#[tokio::test]
+async fn a_proxy_is_given_only_addresses_that_were_checked() {
+    let (authority, proxy) = (Authority::new(), ForwardProxy::start(None).await);
+    let mocks = [Mock::start_tls(&authority).await, Mock::start().await];
+    for allow in ["", "'127.0.0.1/32'"] {
+        let mut postern = Postern::stopped().await;
+        postern.home.write("ca.pem", authority.pem());
+        let outbound = format!("ca_file = 'ca.pem', allow = [{allow}], proxy = '{}'", proxy.url());
+        postern.configure(&format!("{OPEN}outbound = {{ {outbound} }}\n{}", cast()));
+        postern.restart().await;
+        for mock in &mocks {
+            let origin = mock.url("").replace("127.0.0.1", "app.localhost");
+            let (paths, mut asked) =
+                (reached(&postern, mock, &origin).await, proxy.take_requests());
+            if allow.is_empty() {
+                assert_eq!((asked.len(), mock.connections()), (0, 0));
+                continue;
+            }
+            assert_eq!(paths, ["/sector", "/jwks", "/request", "/request", "/logout"]);
+            assert_eq!(asked.len(), mock.connections());
+            asked.dedup();
+            assert_eq!(asked, [format!("CONNECT {}", mock.url("").split("//").nth(1).unwrap())]);
+            assert_contains(&origin, mock.requests()[0].headers()["host"].to_str().unwrap());
+        }
+    }
+}

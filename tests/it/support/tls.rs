@@ -1,16 +1,29 @@
-//! A certificate authority of the test's own.
+//! A certificate authority of the test's own, and certificates without one.
 
 use std::sync::Arc;
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, SigningKey,
+};
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{ClientConfig, RootCertStore, ServerConfig, SupportedProtocolVersion};
+use x509_cert::Certificate;
+use x509_cert::der::{Any, Decode, Encode, Tag};
 
 use super::random_id;
 
 pub struct Authority(CertifiedIssuer<'static, KeyPair>);
+
+pub struct SelfSigned {
+    certificate: Vec<u8>,
+    /// What a server signs its handshakes with.
+    pub key: KeyPair,
+}
 
 impl Authority {
     pub fn new() -> Self {
@@ -42,11 +55,49 @@ impl Authority {
 
     /// For loopback, with TLS 1.3 alone.
     pub fn server(&self) -> Arc<ServerConfig> {
-        let (certificate, key) = self.issue(&["localhost", "127.0.0.1"]);
+        let (certificate, key) = self.issue(&["localhost", "app.localhost", "127.0.0.1"]);
         let chain = vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()];
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
         let builder = ServerConfig::builder_with_provider(default_provider().into());
         let builder = builder.with_protocol_versions(&[&rustls::version::TLS13]).unwrap();
         builder.with_no_client_auth().with_single_cert(chain, key).unwrap().into()
+    }
+}
+
+impl SelfSigned {
+    /// For `localhost`, and marked as an authority, as `openssl req -x509` makes it.
+    pub fn new(change: impl FnOnce(&mut CertificateParams)) -> Self {
+        let mut params = CertificateParams::new(["localhost".to_owned()]).unwrap();
+        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        params.distinguished_name.push(DnType::CommonName, "localhost");
+        change(&mut params);
+        let key = KeyPair::generate().unwrap();
+        Self { certificate: params.self_signed(&key).unwrap().der().to_vec(), key }
+    }
+
+    /// RFC 5280 §4.1: the same fields, less the first and the last, which are the version and the extensions.
+    pub fn version_1() -> Self {
+        let Self { certificate, key } = Self::new(|_| {});
+        let parsed = Certificate::from_der(&certificate).unwrap();
+        let fields = Vec::<Any>::from_der(&parsed.tbs_certificate().to_der().unwrap()).unwrap();
+        let fields = fields[1..fields.len() - 1].to_vec().to_der().unwrap();
+        let signature = [vec![0], key.sign(&fields).unwrap()].concat();
+        let signature = Any::new(Tag::BitString, signature).unwrap().to_der().unwrap();
+        let parts = [fields, parsed.signature_algorithm().to_der().unwrap(), signature].concat();
+        Self { certificate: Any::new(Tag::Sequence, parts).unwrap().to_der().unwrap(), key }
+    }
+
+    pub fn pem(&self) -> String {
+        let text = STANDARD.encode(&self.certificate);
+        format!("-----BEGIN CERTIFICATE-----\n{text}\n-----END CERTIFICATE-----\n")
+    }
+
+    pub fn server(&self, version: &'static SupportedProtocolVersion) -> Arc<ServerConfig> {
+        let key = PrivateKeyDer::Pkcs8(self.key.serialize_der().into());
+        let key = default_provider().key_provider.load_private_key(key).unwrap();
+        let certified = CertifiedKey::new(vec![self.certificate.clone().into()], key);
+        let builder = ServerConfig::builder_with_provider(default_provider().into());
+        let builder = builder.with_protocol_versions(&[version]).unwrap().with_no_client_auth();
+        builder.with_cert_resolver(Arc::new(SingleCertAndKey::from(certified))).into()
     }
 }

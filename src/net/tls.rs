@@ -1,0 +1,194 @@
+//! Which servers Postern trusts when it is the client of a TLS connection.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::crypto::{self, WebPkiSupportedAlgorithms, aws_lc_rs};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::server::ParsedCertificate;
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
+};
+use x509_cert::der::oid::db::rfc5280::ID_KP_SERVER_AUTH;
+use x509_cert::der::{Decode, Encode};
+use x509_cert::ext::pkix::{ExtendedKeyUsage, SubjectAltName};
+use x509_cert::{Certificate, Version};
+
+use crate::base;
+
+/// The system's authorities, and the certificates in `outbound.ca_file`.
+#[derive(Debug)]
+pub struct Trust {
+    authorities: RootCertStore,
+    listed: Vec<CertificateDer<'static>>,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+#[derive(Debug)]
+struct Verifier {
+    /// `None` takes any certificate.
+    trust: Option<Trust>,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl Trust {
+    /// Fails with the reason why the file cannot be used.
+    pub fn load(ca_file: Option<&Path>) -> Result<Self, String> {
+        let (mut authorities, mut listed) = (RootCertStore::empty(), Vec::new());
+        authorities.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        if let Some(path) = ca_file {
+            let pem = base::text::read(path)
+                .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+            let certificates: Result<_, _> =
+                CertificateDer::pem_slice_iter(pem.as_bytes()).collect();
+            listed = certificates.unwrap_or_default();
+            let (added, unusable) = authorities.add_parsable_certificates(listed.iter().cloned());
+            if added == 0 || unusable > 0 {
+                return Err(format!(
+                    "{} must hold certificates in PEM form, each of them whole",
+                    path.display()
+                ));
+            }
+        }
+        let algorithms = aws_lc_rs::default_provider().signature_verification_algorithms;
+        Ok(Self { authorities, listed, algorithms })
+    }
+
+    pub fn into_config(self) -> Result<ClientConfig, Error> {
+        config(Some(self))
+    }
+
+    fn check(
+        &self,
+        certificate: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        now: UnixTime,
+    ) -> Result<(), Error> {
+        let by_authority = ParsedCertificate::try_from(certificate).and_then(|parsed| {
+            let (roots, algorithms) = (&self.authorities, self.algorithms.all);
+            verify_server_cert_signed_by_trust_anchor(
+                &parsed,
+                roots,
+                intermediates,
+                now,
+                algorithms,
+            )?;
+            verify_server_name(&parsed, name)
+        });
+        match by_authority {
+            Err(_) if self.listed.iter().any(|listed| listed == certificate) => {
+                check_listed(certificate, name, now)
+            }
+            verdict => verdict,
+        }
+    }
+}
+
+fn config(trust: Option<Trust>) -> Result<ClientConfig, Error> {
+    let provider = aws_lc_rs::default_provider();
+    let verifier = Verifier { trust, algorithms: provider.signature_verification_algorithms };
+    Ok(ClientConfig::builder_with_provider(provider.into())
+        .with_safe_default_protocol_versions()?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier))
+        .with_no_client_auth())
+}
+
+/// The operator vouches for these very bytes, so they need no issuer, and may claim to be an authority.
+fn check_listed(
+    certificate: &CertificateDer<'_>,
+    name: &ServerName<'_>,
+    now: UnixTime,
+) -> Result<(), Error> {
+    let parsed = Certificate::from_der(certificate).map_err(malformed)?;
+    let fields = parsed.tbs_certificate();
+    // RFC 5280 §4.1.2.5.
+    if now.as_secs() < fields.validity().not_before.to_unix_duration().as_secs() {
+        return Err(CertificateError::NotValidYet.into());
+    }
+    if now.as_secs() > fields.validity().not_after.to_unix_duration().as_secs() {
+        return Err(CertificateError::Expired.into());
+    }
+    // RFC 5280 §4.2.1.12.
+    let purposes = fields.get_extension::<ExtendedKeyUsage>().map_err(malformed)?;
+    if purposes.is_some_and(|(_, purposes)| !purposes.0.contains(&ID_KP_SERVER_AUTH)) {
+        return Err(CertificateError::InvalidPurpose.into());
+    }
+    if fields.get_extension::<SubjectAltName>().map_err(malformed)?.is_some() {
+        return verify_server_name(&ParsedCertificate::try_from(certificate)?, name);
+    }
+    // RFC 6125 §6.4.4. `openssl req -x509` writes no other name unless it is told to.
+    match fields.subject().common_name().map_err(malformed)? {
+        Some(common) if common.value().eq_ignore_ascii_case(&name.to_str()) => Ok(()),
+        _ => Err(CertificateError::NotValidForName.into()),
+    }
+}
+
+fn malformed<E>(_: E) -> Error {
+    CertificateError::BadEncoding.into()
+}
+
+/// rustls reads only version 3, so it cannot find the key in these by itself.
+fn version_1_key(certificate: &CertificateDer<'_>) -> Option<SubjectPublicKeyInfoDer<'static>> {
+    let parsed = Certificate::from_der(certificate).ok()?;
+    let fields = Some(parsed.tbs_certificate()).filter(|it| it.version() == Version::V1)?;
+    fields.subject_public_key_info().to_der().ok().map(Into::into)
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        _ocsp_response: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        if let Some(trust) = &self.trust {
+            trust.check(certificate, intermediates, name, now)?;
+        }
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let Some(key) = version_1_key(certificate) else {
+            return crypto::verify_tls12_signature(message, certificate, signed, &self.algorithms);
+        };
+        let key = webpki::RawPublicKeyEntity::try_from(&key).map_err(malformed)?;
+        // In TLS 1.2 a scheme does not name the curve, so several algorithms may fit it.
+        let fitting = self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
+        fitting
+            .flat_map(|(_, algorithms)| algorithms.iter())
+            .any(|algorithm| key.verify_signature(*algorithm, message, signed.signature()).is_ok())
+            .then(HandshakeSignatureValid::assertion)
+            .ok_or(CertificateError::BadSignature.into())
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let algorithms = &self.algorithms;
+        match version_1_key(certificate) {
+            Some(key) => {
+                crypto::verify_tls13_signature_with_raw_key(message, &key, signed, algorithms)
+            }
+            None => crypto::verify_tls13_signature(message, certificate, signed, algorithms),
+        }
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.algorithms.supported_schemes()
+    }
+}
