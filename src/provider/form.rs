@@ -1,12 +1,13 @@
 //! Ties a form to the browser that it was shown in.
 
 use http::StatusCode;
-use http::header::{ORIGIN, SET_COOKIE};
+use http::header::SET_COOKIE;
 
 use super::{Call, Cx};
 use crate::base::{Digest, random};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::web::cookie::Cookie;
+use crate::web::is_cross_origin;
 use crate::web::respond::{Response, WithHeaders};
 
 /// A browser, known by a cookie that says nothing of who is signed in. It outlasts a login, so that
@@ -67,7 +68,7 @@ impl Browser {
                 .with_status(StatusCode::FORBIDDEN)
                 .because(cause))
         };
-        if call.headers.get(ORIGIN).is_some_and(|origin| origin != cx.issuer().origin()) {
+        if is_cross_origin(&call.headers, cx.issuer().origin()) {
             return refusal("the form was posted from another origin than the issuer's");
         }
         let token = self.token(cx, path, params.get("interaction").unwrap_or_default(), session_id);

@@ -3,6 +3,7 @@
 pub mod assets;
 pub mod cookie;
 pub mod metrics;
+mod origin;
 pub mod page;
 mod peer;
 pub mod respond;
@@ -10,5 +11,6 @@ pub mod server;
 pub mod tls;
 mod user_agent;
 
+pub use origin::is_cross_origin;
 pub use peer::{address_key, client_address};
 pub use user_agent::browser_name;

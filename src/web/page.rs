@@ -90,7 +90,8 @@ pub fn render_allowing(
     if !frames.is_empty() {
         policy += &format!("; frame-src {}", frames.join(" "));
     }
-    // `no-referrer` would also blank the Origin header of our own forms.
+    // `no-referrer` would also blank the Origin header of our own forms. The layouts say it again,
+    // which outranks a header that a proxy adds.
     let response = respond::typed(status, "text/html; charset=utf-8", html)
         .uncached()
         .with(REFERRER_POLICY, "same-origin")

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use http::header::{HOST, ORIGIN, SET_COOKIE};
+use http::header::{HOST, SET_COOKIE};
 use http::request::Parts;
 use http::{Method, Request, StatusCode};
 use http_body_util::{BodyExt, Limited};
@@ -22,7 +22,7 @@ use crate::oauth::Params;
 use crate::web::cookie::Cookie;
 use crate::web::respond::{self, Response, WithHeaders};
 use crate::web::server::Handler;
-use crate::web::{assets, page};
+use crate::web::{assets, is_cross_origin, page};
 
 const MOST_BROWSERS: usize = 1024;
 const MOST_OUTCOMES: usize = 4;
@@ -79,7 +79,7 @@ impl SampleApp {
             return Ok(respond::see_other(&own_url));
         }
         let params = self.params(&head, body).await?;
-        let is_foreign = head.headers.get(ORIGIN).is_some_and(|origin| origin != &own_url);
+        let is_foreign = is_cross_origin(&head.headers, &own_url);
         let session = self.session_cookie.read(&head.headers).and_then(|id| self.sessions.get(id));
         let method = if head.method == Method::HEAD { &Method::GET } else { &head.method };
 

@@ -116,3 +116,42 @@ async fn markup_stays_inert_on_every_page_and_no_page_can_be_framed() {
         );
     }
 }
+
+/// Under `Referrer-Policy: no-referrer`, a browser sends `Origin: null` with every form.
+#[tokio::test]
+async fn a_blanked_origin_passes_only_where_the_browser_vouches_for_the_page() {
+    let postern = Postern::start("").await;
+    let mut browser = postern.browser();
+    let mut page = browser.open(&postern.app("shop").url(&[])).await;
+    for answer in [&CREDENTIALS[..], &[("decision", "allow")]] {
+        let form = page.form();
+        let fields = [&form.fields(), answer].concat();
+        let from = |site| browser.request("POST", &form.action).header("sec-fetch-site", site);
+        for forged in [
+            from("cross-site").header("origin", "null").form(&fields),
+            from("same-site").header("origin", "null").form(&fields),
+            from("same-site").form(&fields),
+            from("same-origin").header("origin", "https://other.example").form(&fields),
+            from("same-origin")
+                .header("origin", "null")
+                .form(&overlaid(&fields, &[("form_token", "x")])),
+        ] {
+            Page(forged.await).assert_notice(403);
+        }
+        let genuine = from("same-origin").header("origin", "null").form(&fields);
+        page = browser.follow(genuine).await;
+    }
+    page.granted();
+}
+
+/// For browsers that send no `Sec-Fetch-Site`. The element outranks a header.
+#[tokio::test]
+async fn pages_name_their_own_referrer_policy() {
+    let postern = Postern::start("").await;
+    let mut browser = postern.browser();
+    let login = browser.open("/account").await;
+    let account = browser.log_in(&login, "alice").await;
+    for page in [login, account] {
+        assert!(page.tags("meta").contains(&json!({"name": "referrer", "content": "same-origin"})));
+    }
+}
