@@ -35,15 +35,19 @@ pub struct Admin {
 
 impl Handler for Admin {
     async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        let is_candidate = self.is_enabled && request.uri().path().contains(PREFIX);
-        match is_candidate.then(|| self.node.claim(&request, PREFIX)).flatten() {
-            Some(claim) => Box::pin(self.serve(claim, request, peer)).await,
-            None => self.node.clone().handle(request, peer).await,
-        }
+        self.node.answer_with(request, peer, |request| self.route(request, peer)).await
     }
 }
 
 impl Admin {
+    async fn route(self: &Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
+        let is_candidate = self.is_enabled && request.uri().path().contains(PREFIX);
+        match is_candidate.then(|| self.node.claim(&request, PREFIX)).flatten() {
+            Some(claim) => Box::pin(self.clone().serve(claim, request, peer)).await,
+            None => self.node.clone().handle(request, peer).await,
+        }
+    }
+
     async fn serve(
         self: Arc<Self>,
         claim: crate::provider::Claim,

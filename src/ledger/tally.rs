@@ -8,8 +8,8 @@ use crate::base::{self, Clock, Digest};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
 
-/// Holds a bounded number of keys. When it is full, a new key reads as over every limit, so that
-/// flooding it cannot wipe another key's count.
+/// Holds a bounded number of keys. When it is full the lowest counts make way, so a flood of keys shuts
+/// nobody out, and wipes a count only by matching it under most of the keys.
 #[derive(Debug)]
 pub struct Tally {
     window: Duration,
@@ -53,27 +53,27 @@ impl Tally {
                 since_last: now.saturating_sub(entry.last_at),
                 window_left: entry.closes_at - now,
             },
-            None if state.entries.len() >= self.capacity => {
-                Count { events: u64::MAX, since_last: Duration::ZERO, window_left: SWEEP_INTERVAL }
-            }
             _ => Count::default(),
         }
     }
 
     pub fn add(&self, key: Digest) {
+        self.add_many(key, 1);
+    }
+
+    pub fn add_many(&self, key: Digest, events: u64) {
         let now = self.clock.monotonic();
         let mut state = base::lock(&self.state);
         state.sweep_if_due(now);
-        let opened = Entry { events: 1, last_at: now, closes_at: now + self.window };
-        let has_room = state.entries.len() < self.capacity;
-        match state.entries.get_mut(&key) {
-            Some(entry) if now < entry.closes_at => {
-                (entry.events, entry.last_at) = (entry.events + 1, now)
-            }
-            Some(entry) => *entry = opened,
-            None if has_room => drop(state.entries.insert(key, opened)),
-            None => {}
+        if state.entries.len() >= self.capacity && !state.entries.contains_key(&key) {
+            state.drop_lowest(now);
         }
+        let opened = Entry { events: 0, last_at: now, closes_at: now + self.window };
+        let entry = state.entries.entry(key).or_insert(opened);
+        if entry.closes_at <= now {
+            *entry = opened;
+        }
+        (entry.events, entry.last_at) = (entry.events.saturating_add(events), now);
     }
 
     /// For an event that was counted ahead, and has turned out not to count.
@@ -89,6 +89,21 @@ impl Tally {
 }
 
 impl State {
+    /// A quarter at once, so that a flood seldom causes a scan.
+    fn drop_lowest(&mut self, now: Duration) {
+        let count = |entry: &Entry| if now < entry.closes_at { entry.events } else { 0 };
+        let mut counts: Vec<_> = self.entries.values().map(count).collect();
+        let quarter = counts.len().div_ceil(4);
+        let Some(last) = quarter.checked_sub(1) else { return };
+        let (lower, &mut highest, _) = counts.select_nth_unstable(last);
+        let mut ties = quarter - lower.iter().filter(|&&it| it < highest).count();
+        self.entries.retain(|_, entry| {
+            let is_tie = count(entry) == highest && ties > 0;
+            ties -= usize::from(is_tie);
+            count(entry) >= highest && !is_tie
+        });
+    }
+
     fn sweep_if_due(&mut self, now: Duration) {
         if now >= self.next_sweep {
             self.entries.retain(|_, entry| now < entry.closes_at);
@@ -103,13 +118,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_full_tally_keeps_its_counts_and_fails_closed() {
+    fn a_flood_of_keys_wipes_no_higher_count_and_shuts_nobody_out() {
         let clock = Clock::manual(0);
-        let tally = Tally::new(Duration::from_secs(100), 1, clock.clone());
-        let (first, second) = (Digest::of("a"), Digest::of("b"));
-        [first, first, second].into_iter().for_each(|key| tally.add(key));
-        assert_eq!((tally.read(&first).events, tally.read(&second).events), (2, u64::MAX));
+        let tally = Tally::new(Duration::from_secs(100), 8, clock.clone());
+        let (guessed, newcomer) = (Digest::of("a"), Digest::of("b"));
+        tally.add_many(guessed, 2);
+        (0..100u8).for_each(|index| tally.add(Digest::of([index])));
+        assert!(base::lock(&tally.state).entries.len() <= 8);
+        assert_eq!((tally.read(&guessed).events, tally.read(&newcomer).events), (2, 0));
+        tally.add(newcomer);
+        assert_eq!(tally.read(&newcomer).events, 1);
         clock.advance(Duration::from_secs(100));
-        assert_eq!((tally.read(&first).events, tally.read(&second).events), (0, 0));
+        assert_eq!(tally.read(&guessed).events, 0);
     }
 }

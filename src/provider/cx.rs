@@ -9,14 +9,14 @@ use super::authorize::PendingRequests;
 use super::client_keys::RemoteKeySets;
 use super::ext::{client_document, device};
 use super::refusals::Refusals;
-use super::register;
+use super::{Call, register};
 use crate::base::{Clock, Limits, MacKey, Timestamp};
 use crate::jose::MasterKey;
 use crate::ledger::Tally;
-use crate::model::ProviderSettings;
+use crate::model::{ProviderSettings, User};
 use crate::net::{Mailer, Network, Outbound};
 use crate::oauth::{Issuer, OAuthError};
-use crate::signin::PasswordLogin;
+use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin};
 use crate::store::Db;
 use crate::tenant::{Directory, Provider};
 use crate::web::page::{self, Frame, Notice};
@@ -34,6 +34,7 @@ pub struct Node {
     pub(super) trusted_proxies: Vec<Network>,
     pub(super) shutdown: Shutdown,
     pub(super) passwords: PasswordLogin,
+    known_browsers: KnownBrowsers,
     pub(super) pending: PendingRequests,
     pub(super) form_key: MacKey,
     pub(super) refresh_key: MacKey,
@@ -63,13 +64,14 @@ impl Node {
     ) -> Arc<Self> {
         Arc::new(Self {
             passwords: PasswordLogin::new(outbound.limits(), &clock),
+            known_browsers: KnownBrowsers::new(master_key),
             pending: PendingRequests::default(),
             form_key: master_key.derive(&["form tokens"]),
             refresh_key: master_key.derive(&["refresh token successors"]),
-            refusals: Refusals::default(),
+            refusals: Refusals::new(&clock),
             registrations: register::throttle(&clock),
             remote_key_sets: RemoteKeySets::default(),
-            client_documents: client_document::Fetches::default(),
+            client_documents: client_document::Fetches::new(&clock),
             devices: device::Throttles::new(&clock),
             mailer: mailer.map(Arc::new),
             mail_throttle: MailThrottle::new(&clock),
@@ -122,6 +124,20 @@ impl Cx {
 
     pub fn notice(&self, status: StatusCode, title: &str, message: &str) -> Response {
         page::render(status, &Notice { frame: self.frame(), title, message, details: &[] })
+    }
+
+    /// The caller's browser, if `username` has signed in there before.
+    pub(super) fn known_browser<'a>(
+        &'a self,
+        call: &'a Call,
+        username: &str,
+    ) -> Option<KnownBrowser<'a>> {
+        self.node.known_browsers.recognise(&self.provider, &call.headers, username, self.now())
+    }
+
+    /// Gives the `Set-Cookie` line that makes the caller's browser known to `user`'s account.
+    pub(super) fn remember_browser(&self, call: &Call, user: &User) -> String {
+        self.node.known_browsers.remember(&self.provider, &call.headers, user, self.now())
     }
 
     pub async fn revoke_grant(&self, id: &str) -> Result<(), OAuthError> {

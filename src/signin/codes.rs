@@ -33,6 +33,11 @@ pub async fn check_code(
         let delay = Span::from_seconds(FIRST_DELAY_SECONDS << (failures - FREE_TRIES).min(10));
         let next_try = last + delay.min(LONGEST_DELAY);
         if now < next_try {
+            // Nobody can guess a recovery code, so it gets its owner past someone else's failures.
+            if tx.spend_recovery_code(user_id, digest(user_id, typed)).await? {
+                tx.clear_code_failures(user_id).await?;
+                return Ok(CodeCheck::Recovery);
+            }
             return Ok(CodeCheck::Throttled { seconds: next_try.0.abs_diff(now.0) });
         }
     }

@@ -7,6 +7,7 @@ use argon2::{Argon2, Block, Params, PasswordHasher, Version};
 use aws_lc_rs::{constant_time, pbkdf2};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::base::{Digest, Secret, random};
 
@@ -31,9 +32,27 @@ impl std::fmt::Debug for Memory {
     }
 }
 
+/// Form C, in which an accent is the same however it was typed (RFC 8265 §4.2).
+pub fn normalized(password: &Secret) -> Secret {
+    Secret::new(password.expose().nfc().collect::<String>())
+}
+
+/// The forms that a hash may have been made of, ours first. Other systems and release 0.1 hashed what they got.
+pub fn spellings(password: &Secret) -> Vec<Secret> {
+    let mut spellings = vec![normalized(password)];
+    for other in [Secret::new(password.expose().nfd().collect::<String>()), password.clone()] {
+        if spellings.iter().all(|known| known.expose() != other.expose()) {
+            spellings.push(other);
+        }
+    }
+    spellings
+}
+
 pub fn hash_password(password: &Secret) -> Result<Secret, argon2::password_hash::Error> {
-    let hash = Argon2::default()
-        .hash_password_with_salt(password.expose().as_bytes(), &random::bytes::<16>())?;
+    let hash = Argon2::default().hash_password_with_salt(
+        normalized(password).expose().as_bytes(),
+        &random::bytes::<16>(),
+    )?;
     Ok(Secret::new(hash.to_string()))
 }
 
@@ -43,21 +62,18 @@ pub fn check_password_hash(hash: &Secret) -> Result<(), &'static str> {
 }
 
 /// Takes as long without a hash as with one, so that timing does not tell which accounts exist.
+/// How many spellings a wrong password costs depends only on what was typed.
 pub(super) fn verify_password(
     password: &Secret,
     hash: Option<&Secret>,
     memory: &mut Memory,
 ) -> bool {
-    let password = password.expose().as_bytes();
-    match hash.and_then(|hash| Hash::parse(hash.expose()).ok()) {
-        Some(hash) => hash.is_of(password, memory),
-        None => {
-            let decoy =
-                Hash::Argon2 { hasher: Argon2::default(), salt: vec![0; 16], output: vec![0; 32] };
-            std::hint::black_box(decoy.is_of(password, memory));
-            false
-        }
-    }
+    let hash = hash.and_then(|hash| Hash::parse(hash.expose()).ok());
+    let decoy = Hash::Argon2 { hasher: Argon2::default(), salt: vec![0; 16], output: vec![0; 32] };
+    spellings(password).iter().any(|spelling| {
+        let is_right = hash.as_ref().unwrap_or(&decoy).is_of(spelling.expose().as_bytes(), memory);
+        std::hint::black_box(is_right) && hash.is_some()
+    })
 }
 
 /// Whether [`hash_password`] would have made another kind.

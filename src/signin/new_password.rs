@@ -2,7 +2,7 @@
 
 use tokio::sync::Semaphore;
 
-use super::hash_password;
+use super::{hash_password, normalized};
 use crate::base::{Limits, Secret};
 use crate::model::username_key;
 use crate::oauth::OAuthError;
@@ -15,7 +15,7 @@ static HASHING: Semaphore = Semaphore::const_new(1);
 
 /// Why this will not do, for the person.
 pub fn password_fault(password: &Secret, username: &str, limits: &Limits) -> Option<String> {
-    Some(match password.expose() {
+    Some(match normalized(password).expose() {
         text if text.chars().count() < SHORTEST_PASSWORD => {
             format!("Use at least {SHORTEST_PASSWORD} characters.")
         }

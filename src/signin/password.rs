@@ -7,18 +7,24 @@ use std::time::Duration;
 
 use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 
-use super::hashing::{Memory, hash_password, is_foreign, verify_password};
+use super::hashing::{Memory, hash_password, is_foreign, normalized, verify_password};
+use super::known_browsers::KnownBrowser;
 use super::throttle::{Attempt, Throttle};
 use crate::base::{self, Clock, Limits, Secret};
 use crate::model::{Origin, User};
 use crate::store::StoreError;
 use crate::tenant::Provider;
 
+/// A refusal that checks no password takes this long, which hides whether the name was found.
+const THROTTLED_ANSWER: Duration = Duration::from_millis(20);
+
 #[derive(Debug)]
 pub struct PasswordLogin {
     throttle: Arc<Throttle>,
     queue: Semaphore,
     places: usize,
+    /// Further places for known browsers, which strangers cannot take.
+    reserved: Semaphore,
     cores: Arc<Semaphore>,
     /// Passed from one check to the next, and freed with the last of a queue.
     spare: Arc<Mutex<Vec<Memory>>>,
@@ -53,6 +59,7 @@ impl PasswordLogin {
             throttle: Arc::new(Throttle::new(limits, clock)),
             queue: Semaphore::new(places),
             places,
+            reserved: Semaphore::new(places.div_ceil(4)),
             spare: Arc::default(),
             cores: Arc::new(Semaphore::new(cores)),
             password_bytes: limits.password_bytes,
@@ -65,19 +72,27 @@ impl PasswordLogin {
         provider: &Provider,
         username: &str,
         password: Secret,
+        browser: Option<KnownBrowser<'_>>,
         address: IpAddr,
     ) -> Result<User, LoginRefusal> {
-        if username.len() > self.password_bytes || password.expose().len() > self.password_bytes {
+        if username.len() > self.password_bytes || self.is_too_long(&password) {
             return Err(LoginRefusal::Wrong);
         }
-        let attempt = Attempt::new(&provider.realm.tenant, username, address);
+        let began = tokio::time::Instant::now();
+        let user = provider.db.user_named(username).await?;
+        let attempt =
+            Attempt::new(&provider.realm.tenant, username, user.as_ref(), browser, address);
         let admit = || {
             self.throttle.wait(attempt).map_or(Ok(()), |wait| Err(LoginRefusal::Throttled(wait)))
         };
-        admit()?;
-        let _permit = self.queue.try_acquire().map_err(|_| LoginRefusal::Busy)?;
+        if let Err(refusal) = admit() {
+            tokio::time::sleep_until(began + THROTTLED_ANSWER).await;
+            return Err(refusal);
+        }
+        let reserved = || browser.and_then(|_| self.reserved.try_acquire().ok());
+        let _permit = self.queue.try_acquire().ok().or_else(reserved).ok_or(LoginRefusal::Busy)?;
         let _place = Place { login: self, _permit };
-        let user = provider.db.user_named(username).await?.filter(User::is_active);
+        let user = user.filter(User::is_active);
         let core = self.cores.clone().acquire_owned().await.map_err(|_| LoginRefusal::Busy)?;
         // Again, or guesses sent together would all have passed before the first of them failed.
         admit()?;
@@ -103,18 +118,26 @@ impl PasswordLogin {
         match upgrade_hash(provider, &user, &hash).await {
             Ok(true) => user.password_hash = Some(hash),
             // Another login upgraded it first, or the password has changed.
-            Ok(false) => return Box::pin(self.check(provider, username, password, address)).await,
+            Ok(false) => {
+                return Box::pin(self.check(provider, username, password, browser, address)).await;
+            }
             Err(error) => {
                 tracing::warn!(cause = %error, "cannot upgrade a password's hash until the next sign-in");
             }
         }
         Ok(user)
     }
+
+    /// A password that fits may be typed decomposed, which takes up to three times the bytes (UAX #15 §9).
+    fn is_too_long(&self, password: &Secret) -> bool {
+        let (length, most) = (password.expose().len(), self.password_bytes);
+        length > most && (length / 3 > most || normalized(password).expose().len() > most)
+    }
 }
 
 impl Drop for Place<'_> {
     fn drop(&mut self) {
-        if self.login.queue.available_permits() + 1 == self.login.places {
+        if self.login.queue.available_permits() + 1 >= self.login.places {
             base::lock(&self.login.spare).clear();
         }
     }

@@ -1,11 +1,12 @@
-//! Slows down guessing, per account and per address.
+//! Slows down guessing, per account and per address. A known browser has a count of its own instead.
 
 use std::net::IpAddr;
 use std::time::Duration;
 
+use super::known_browsers::KnownBrowser;
 use crate::base::{Clock, Digest, Limits};
 use crate::ledger::Tally;
-use crate::model::username_key;
+use crate::model::{User, username_key};
 use crate::web::address_key;
 
 const ACCOUNT_WINDOW: Duration = Duration::from_secs(15 * 60);
@@ -23,18 +24,29 @@ pub(super) struct Throttle {
     per_address: u64,
 }
 
-/// Keyed by the name as typed, in canonical form, so that unknown names are throttled like real ones.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attempt {
     account: Digest,
     address: Digest,
+    is_from_known_browser: bool,
 }
 
 impl Attempt {
-    pub fn new(tenant: &str, username: &str, address: IpAddr) -> Self {
+    /// Counted by the name as typed, in canonical form, so that unknown names are throttled like real ones.
+    /// The password's hash is part of the key, so a new password starts a new count on every node.
+    pub fn new(
+        tenant: &str,
+        username: &str,
+        user: Option<&User>,
+        browser: Option<KnownBrowser<'_>>,
+        address: IpAddr,
+    ) -> Self {
+        let hash = user.and_then(|user| user.password_hash.as_ref()).map_or("", |it| it.expose());
+        let allowance = browser.as_ref().map_or("", |browser| browser.allowance(user));
         Self {
-            account: Digest::of_parts(&[tenant, &username_key(username)]),
+            account: Digest::of_parts(&[tenant, &username_key(username), hash, allowance]),
             address: address_key(address),
+            is_from_known_browser: browser.is_some(),
         }
     }
 }
@@ -58,7 +70,8 @@ impl Throttle {
                 .saturating_sub(account.since_last)
                 .min(account.window_left)
         });
-        let for_address = (address.events >= self.per_address).then_some(address.window_left);
+        let is_over = address.events >= self.per_address && !attempt.is_from_known_browser;
+        let for_address = is_over.then_some(address.window_left);
         for_account.max(for_address).filter(|wait| !wait.is_zero())
     }
 

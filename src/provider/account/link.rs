@@ -4,6 +4,7 @@
 //! round a second factor.
 
 use askama::Template;
+use http::header::SET_COOKIE;
 use http::{Method, StatusCode};
 
 use super::password::PasswordPage;
@@ -17,7 +18,7 @@ use crate::provider::{Call, Cx, authorize};
 use crate::signin::{self, SignedIn};
 use crate::store::{Ticket, Tx};
 use crate::web::page::{self, Frame};
-use crate::web::respond::Response;
+use crate::web::respond::{Response, WithHeaders};
 
 /// A link's token is sealed while it waits in a parked sign-in.
 const HELD: &str = "held";
@@ -122,6 +123,10 @@ impl Opened<'_> {
         self.note_proved_address(&mut user);
         tx.end_all_access_and_api_tokens(&user.id, cx.now()).await?;
         tx.save_user(&user).await?;
+        // Not for a link that anyone can ask for: whoever reads the mail would get more guesses with each.
+        if self.link.purpose == LinkPurpose::ResetByOperator {
+            tx.clear_code_failures(&user.id).await?;
+        }
         let (change, title) = match self.link.purpose {
             LinkPurpose::SignUp => (Change::SignedUp, "Your account is ready"),
             LinkPurpose::Invitation => (Change::InvitationAccepted, "Your account is ready"),
@@ -132,7 +137,9 @@ impl Opened<'_> {
         let text =
             format!("Go back to your app and sign in as {}, or sign in here.", user.username);
         let next = (cx.issuer().url(ACCOUNT_PATH), "Sign in");
-        Ok(message_leading_to(cx, StatusCode::OK, title, &text, next))
+        // Or a stranger who goes on guessing would have the new password delayed at once.
+        let known = cx.remember_browser(self.call, &user);
+        Ok(message_leading_to(cx, StatusCode::OK, title, &text, next).with_text(SET_COOKIE, known))
     }
 
     fn password_page(&self, name: Option<&str>, problem: Option<String>) -> Response {

@@ -40,16 +40,20 @@ impl MailThrottle {
     }
 
     pub(super) fn admits(&self, cx: &Cx, call: &Call, purpose: &str, account: &str) -> bool {
-        // Counted first, or requests sent together would all pass.
-        let is_within = |key, most| {
-            self.0.add(key);
-            self.0.read(&key).events <= most
-        };
-        is_within(address_key(call.address), PER_ADDRESS)
-            && is_within(
-                Digest::of_parts(&[&cx.provider.realm.tenant, purpose, account]),
-                PER_ACCOUNT,
-            )
+        let key = Digest::of_parts(&[&cx.provider.realm.tenant, purpose, account]);
+        self.is_within(address_key(call.address), PER_ADDRESS) && self.is_within(key, PER_ACCOUNT)
+    }
+
+    /// For browsers that have signed in to `account`. Nobody else can use up their count.
+    pub(super) fn admits_owner(&self, cx: &Cx, account: &str) -> bool {
+        let key = Digest::of_parts(&[&cx.provider.realm.tenant, "known browsers", account]);
+        self.is_within(key, PER_ACCOUNT)
+    }
+
+    /// Counts first, or requests sent together would all pass.
+    fn is_within(&self, key: Digest, most: u64) -> bool {
+        self.0.add(key);
+        self.0.read(&key).events <= most
     }
 }
 

@@ -74,6 +74,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
         let browser = browser_name(&visit.call.headers);
         tx.note_device(&person.session.id, &browser, visit.call.address).await?;
         cookies.extend(lines);
+        cookies.push(cx.remember_browser(visit.call, &person.user));
     }
     let response = visit.finish(tx, Change::PasswordChanged, SECURITY_PATH).await?;
     Ok(cookies.iter().fold(response, |response, line| response.with_text(SET_COOKIE, line)))

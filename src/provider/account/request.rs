@@ -85,7 +85,12 @@ pub(super) async fn serve(cx: &Cx, call: &Call, wish: Wish) -> Result<Response, 
         }
         Wish::SignUp => return ask(StatusCode::OK, Some(NO_ADDRESS)),
     };
-    if !cx.node.mail_throttle.admits(cx, call, path, &username_key(typed)) {
+    let (throttle, account) = (&cx.node.mail_throttle, username_key(typed));
+    let is_admitted = match cx.known_browser(call, typed) {
+        Some(_) if wish == Wish::Reset => throttle.admits_owner(cx, &account),
+        _ => throttle.admits(cx, call, path, &account),
+    };
+    if !is_admitted {
         return ask(StatusCode::TOO_MANY_REQUESTS, Some(TOO_OFTEN));
     }
     let mut tx = cx.db().begin().await?;

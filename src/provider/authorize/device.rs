@@ -7,10 +7,12 @@ use http::{Method, StatusCode};
 use super::flow::{Begun, Flow};
 use super::login::too_many_tries;
 use super::{AuthRequest, ReplyTo, known_client};
+use crate::base::Digest;
 use crate::oauth::{OAuthError, Prompt};
 use crate::provider::ext::device::{PAGE_PATH, UserCode, Waiting};
 use crate::provider::form::{Browser, Form};
 use crate::provider::{Call, Cx};
+use crate::signin::SignedIn;
 use crate::web::address_key;
 use crate::web::page::{self, Frame};
 use crate::web::respond::{Response, WithHeaders};
@@ -40,14 +42,20 @@ pub(in crate::provider) async fn enter_code(cx: &Cx, call: &Call) -> Result<Resp
         return Ok(show(StatusCode::OK, None));
     }
 
-    let (tries, address) = (&cx.node.devices.tries, address_key(call.address));
-    let so_far = tries.read(&address);
+    let (tries, mut counted) = (&cx.node.devices.tries, address_key(call.address));
+    // Someone else at the address must not use up the tries of a person who is signed in.
+    if tries.read(&counted).events >= cx.limits().device_codes_per_address
+        && let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await?
+    {
+        counted = Digest::of_parts(&[&cx.provider.realm.tenant, &person.user.id]);
+    }
+    let so_far = tries.read(&counted);
     if so_far.events >= cx.limits().device_codes_per_address {
         let seconds = so_far.window_left.as_secs().max(1);
         let page = show(StatusCode::TOO_MANY_REQUESTS, Some(&too_many_tries(seconds)));
         return Ok(page.with_text(RETRY_AFTER, seconds.to_string()));
     }
-    tries.add(address);
+    tries.add(counted);
     let waiting = match UserCode::typed(typed) {
         Some(code) => Waiting::find(cx, code).await?,
         None => None,
@@ -58,7 +66,7 @@ pub(in crate::provider) async fn enter_code(cx: &Cx, call: &Call) -> Result<Resp
         return Ok(show(StatusCode::OK, Some(problem)));
     };
 
-    tries.take_back(&address);
+    tries.take_back(&counted);
     let client = known_client(cx, &waiting.request.client_id).await?;
     let request = AuthRequest {
         scope: waiting.request.scope.clone(),

@@ -48,7 +48,7 @@ pub(super) struct Failed<'a> {
 /// A session that the browser has yet to be given.
 pub(super) struct Started {
     pub session_id: String,
-    cookies: [String; 2],
+    cookies: Vec<String>,
 }
 
 /// GET shows the page to someone who wants another account; POST takes the password.
@@ -64,7 +64,8 @@ pub(in crate::provider) async fn login(cx: &Cx, call: &Call) -> Result<Response,
     }
     let username = params.get("username").unwrap_or_default();
     let password = Secret::new(params.get("password").unwrap_or_default());
-    match cx.node.passwords.check(&cx.provider, username, password, call.address).await {
+    let known = cx.known_browser(call, username);
+    match cx.node.passwords.check(&cx.provider, username, password, known, call.address).await {
         Ok(user) => flow.sign_in(user).await,
         Err(refusal) => {
             // Only a name that exists is recorded: people type their password there.
@@ -158,7 +159,9 @@ impl Flow<'_> {
             SignedIn::start(&cx.provider, &mut tx, user, proof, earlier, cx.now()).await?;
         let Some((SignedIn { user, session }, cookies)) = started else { return Ok(None) };
         tx.note_device(&session.id, &browser_name(&call.headers), call.address).await?;
+        let mut cookies = Vec::from(cookies);
         if is_login {
+            cookies.extend(user.password_hash.is_some().then(|| cx.remember_browser(call, &user)));
             self.parked.logged_in = Some(session.id.clone());
         }
         self.parked.factors = Progress::default();

@@ -12,11 +12,13 @@ use quick_cache::sync::Cache;
 use serde_json::{Value, json};
 use url::Url;
 
+use crate::base::Clock;
 use crate::jose::{Claims, bounded_object};
+use crate::ledger::Tally;
 use crate::model::{Client, Event, Origin, Realm};
 use crate::net::{FetchError, Reach};
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::provider::{Cx, register};
+use crate::provider::{Cx, refusals, register};
 use crate::web::address_key;
 
 const MOST_BYTES: usize = 16 * 1024;
@@ -26,9 +28,19 @@ const SHORTEST_LIFE: Duration = Duration::from_secs(300);
 const LONGEST_LIFE: Duration = Duration::from_secs(3600);
 const RETRY_AFTER: Duration = Duration::from_secs(10);
 
-/// Until when, on the monotonic clock, each stored client's document need not be fetched.
+const DAY: Duration = Duration::from_secs(24 * 3600);
+const COUNTED_ADDRESSES: usize = 200_000;
+/// What an address may store in a day, for each of `limits.registrations_per_hour`. By default that comes
+/// to 14 MB over the 90 days of the audit log.
+const BYTES_PER_REGISTRATION: u64 = 2560;
+
 #[derive(Debug)]
-pub struct Fetches(Cache<(Realm, String), (Duration, Last)>);
+pub struct Fetches {
+    /// Until when, on the monotonic clock, each stored client's document need not be fetched.
+    verdicts: Cache<(Realm, String), (Duration, Last)>,
+    /// The bytes that each address has had stored.
+    stored: Tally,
+}
 
 #[derive(Clone, Copy, Debug)]
 enum Last {
@@ -37,9 +49,10 @@ enum Last {
     Unreachable,
 }
 
-impl Default for Fetches {
-    fn default() -> Self {
-        Self(Cache::new(REMEMBERED))
+impl Fetches {
+    pub fn new(clock: &Clock) -> Self {
+        let stored = Tally::new(DAY, COUNTED_ADDRESSES, clock.clone());
+        Self { verdicts: Cache::new(REMEMBERED), stored }
     }
 }
 
@@ -63,7 +76,7 @@ pub async fn follow(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OA
 }
 
 async fn refresh(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OAuthError> {
-    let (fetches, now) = (&cx.node.client_documents.0, cx.node.clock.monotonic());
+    let (fetches, now) = (&cx.node.client_documents.verdicts, cx.node.clock.monotonic());
     let (key, stored) = ((cx.provider.realm.clone(), id.to_owned()), cx.db().client(id).await?);
     match (&stored, fetches.get(&key).filter(|(until, _)| now < *until)) {
         (Some(client), _) if !client.is_self_registered() || !client.is_active() => {
@@ -94,7 +107,7 @@ async fn update(
     stored: Option<Client>,
     address: IpAddr,
 ) -> Result<Option<Cx>, OAuthError> {
-    let (fetches, now) = (&cx.node.client_documents.0, cx.node.clock.monotonic());
+    let (fetches, now) = (&cx.node.client_documents.verdicts, cx.node.clock.monotonic());
     let key = (cx.provider.realm.clone(), id.to_owned());
     let fetched = fetch(cx, id, stored.as_ref()).await;
     let (client, lifetime) = fetched.inspect_err(|error| {
@@ -107,7 +120,9 @@ async fn update(
     let is_changed =
         stored.as_ref().is_none_or(|it| it.metadata.described() != client.metadata.described());
     if is_changed {
-        save(cx, client, stored.as_ref(), address).await?;
+        // The earlier verdict was on another document, so the next request must fetch for itself.
+        let saved = save(cx, client, stored.as_ref(), address).await;
+        saved.inspect_err(|_| drop(fetches.remove(&key)))?;
     }
     fetches.insert(key, (now + lifetime, Last::Usable));
     Ok(is_changed.then(|| Cx { provider: cx.directory().latest(&cx.provider), ..cx.clone() }))
@@ -124,12 +139,26 @@ fn document_host(id: &str) -> Option<String> {
 
 /// Anyone can name a URL, so fetches are rationed like registrations.
 async fn admit_new(cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
-    register::count(cx, address_key(address)).map_err(|_| {
-        ErrorCode::TemporarilyUnavailable
-            .with("There were too many requests. Try again later.")
-            .with_status(StatusCode::TOO_MANY_REQUESTS)
-    })?;
+    register::count(cx, address_key(address)).map_err(|_| too_many())?;
     register::check_room(cx).await
+}
+
+/// A document can change every five minutes, and each change is audited, so the bytes are rationed too.
+fn admit_bytes(cx: &Cx, address: IpAddr, event: &Event) -> Result<(), OAuthError> {
+    let (stored, key) = (&cx.node.client_documents.stored, address_key(address));
+    let most = cx.limits().registrations_per_hour.saturating_mul(BYTES_PER_REGISTRATION);
+    if stored.read(&key).events >= most {
+        return Err(too_many().because("the address has had too many documents stored today"));
+    }
+    // Once in the audit log, and at most as much in the client's record.
+    stored.add_many(key, 2 * refusals::stored_bytes(event));
+    Ok(())
+}
+
+fn too_many() -> OAuthError {
+    ErrorCode::TemporarilyUnavailable
+        .with("There were too many requests. Try again later.")
+        .with_status(StatusCode::TOO_MANY_REQUESTS)
 }
 
 async fn fetch(
@@ -187,14 +216,15 @@ async fn save(
     before: Option<&Client>,
     address: IpAddr,
 ) -> Result<(), OAuthError> {
+    let kind = if before.is_some() { "client.changed" } else { "client.registered" };
+    let event = register::event(kind, address, before, Some(&client));
+    admit_bytes(cx, address, &event)?;
     let mut tx = cx.db().begin().await?;
     tx.announce_change().await?;
     // The operator may have disabled it meanwhile, or given its id to a client of their own.
     if tx.client(client.id()).await?.is_some_and(|it| !it.is_self_registered() || !it.is_active()) {
         return Ok(());
     }
-    let kind = if before.is_some() { "client.changed" } else { "client.registered" };
-    let event: Event = register::event(kind, address, before, Some(&client));
     tx.save_client(&client, cx.now()).await?;
     tx.audit(event, cx.now()).await?;
     tx.commit().await?;

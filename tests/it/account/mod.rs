@@ -2,6 +2,7 @@
 
 pub mod authenticator;
 mod links;
+mod lockout;
 mod mail;
 mod pages;
 mod passkeys;

@@ -203,3 +203,20 @@ async fn it_can_authenticate_with_a_key() {
     scene.app.push(&[]).await.assert_error(401, "invalid_client");
     scene.app.signing_with(&key).sign_in(&[]).await;
 }
+
+#[tokio::test]
+async fn an_address_has_only_so_many_bytes_of_documents_stored_in_a_day() {
+    let settings = "trusted_proxies = ['127.0.0.0/8']\nlimits.registrations_per_hour = 2\n";
+    let scene = Scene::start(&[ANY_HOST, LOOPBACK, settings].concat()).await;
+    let from =
+        |address| scene.postern.http.get(&scene.app.url(&[])).header("x-forwarded-for", address);
+    for (letter, status) in [("a", 200), ("b", 429)] {
+        let long = format!("https://editor.example/{}", letter.repeat(3000));
+        scene.publish(json!({"redirect_uris": [RETURN, long]}));
+        scene.postern.pass(300).await;
+        from("192.0.2.1").await.assert_status(status);
+    }
+    from("192.0.2.1").await.assert_status(429);
+    from("192.0.2.2").await.assert_status(200);
+    from("192.0.2.1").await.assert_status(200);
+}

@@ -12,7 +12,7 @@ use crate::jose::Claims;
 use crate::model::{
     Event, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
 };
-use crate::signin::{check_password_hash, is_own_hash_of};
+use crate::signin::{check_password_hash, is_own_hash_of, normalized, spellings};
 use crate::store::{Store, Tx};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -80,15 +80,19 @@ pub(super) async fn with_hashes<'a>(
         let (mut password_hash, mut fingerprint) = (declared.password_hash.clone(), None);
         if let Some(password) = &declared.password {
             let name = declared.id.clone().unwrap_or_else(|| username_key(&declared.username));
-            let digest = key.sign(&[tenant, &name, password.expose()]).to_base64url();
-            password_hash = Some(match known.get(&digest) {
-                Some(hash) => hash.clone(),
+            let digest = |form: &Secret| key.sign(&[tenant, &name, form.expose()]).to_base64url();
+            // A fingerprint names the spelling that was hashed. Keeping both signs nobody out.
+            let mut digests = spellings(password).into_iter().map(|form| digest(&form));
+            let stored = digests.find_map(|digest| Some((known.get(&digest)?.clone(), digest)));
+            let (hash, digest) = match stored {
+                Some(stored) => stored,
                 None => {
                     let known_by = if declared.id.is_some() { "id" } else { "name" };
-                    hash_unless_same(password, unmarked.remove(&(known_by, name))).await?
+                    let earlier = unmarked.remove(&(known_by, name.clone()));
+                    (hash_unless_same(password, earlier).await?, digest(&normalized(password)))
                 }
-            });
-            fingerprint = Some(digest);
+            };
+            (password_hash, fingerprint) = (Some(hash), Some(digest));
         }
         prepared.push(Entry { place, declared, password_hash, fingerprint });
     }
