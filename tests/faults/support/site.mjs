@@ -55,7 +55,6 @@ export class Site {
       log: { level: 'warn' },
       keys: { default_alg: 'ES256' },
       tokens: { access_token_lifetime: LIFETIME_S, code_lifetime: LIFETIME_S, refresh_reuse_grace: 0 },
-      limits: { logins_per_address: 1e7 },
       registration: { mode: 'token', token: SECRET },
       users: ['admin', ...USERS].map((username) => ({ username, password_hash: CHEAP_HASH })),
       clients: [
