@@ -4,7 +4,7 @@ use clap::Subcommand;
 use serde_json::json;
 
 use super::Common;
-use crate::admin::ops::UserView;
+use crate::admin::ops::{IfAppointed, UserView};
 use crate::app::Failure;
 use crate::base::Span;
 
@@ -16,6 +16,9 @@ pub(super) enum Command {
         /// Limit them to this tenant [default: the whole server, for a user of the default tenant]
         #[arg(long)]
         tenant: Option<String>,
+        /// Change what they manage, if they are an administrator already
+        #[arg(long)]
+        replace: bool,
     },
     /// List the administrators
     List,
@@ -37,8 +40,9 @@ impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
         match self {
-            Self::Add { user, tenant } => {
-                let added = operator.appoint(&user, tenant).await?;
+            Self::Add { user, tenant, replace } => {
+                let if_appointed = if replace { IfAppointed::Replace } else { IfAppointed::Keep };
+                let added = operator.appoint(&user, tenant, if_appointed).await?;
                 let reach = added
                     .limited_to
                     .as_ref()

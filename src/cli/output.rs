@@ -15,6 +15,10 @@ pub(super) fn say(text: impl std::fmt::Display) -> Result<(), Failure> {
     }
 }
 
+pub(super) fn with_warning(sentence: String, warning: Option<String>) -> String {
+    warning.into_iter().fold(sentence, |text, warning| format!("{text}\nwarning: {warning}"))
+}
+
 impl Common {
     /// One record, or the sentence that says what became of it.
     pub(super) fn report(&self, record: &Value, sentence: &str) -> Result<(), Failure> {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use super::output::with_warning;
 use super::{Common, with_assignments};
 use crate::admin::ops::ProviderView;
 use crate::app::Failure;
@@ -27,7 +28,7 @@ pub(super) enum Command {
 #[derive(Debug, Args)]
 pub(super) struct Add {
     issuer: Issuer,
-    /// Providers that name one tenant share its users; the top level's is "default" [default: its own]
+    /// Providers that name one tenant share its users; the top level's is "default" [default: a new one]
     #[arg(long)]
     tenant: Option<String>,
     /// Shown on its pages
@@ -54,7 +55,13 @@ impl Command {
             }
             Self::Add(add) => {
                 let (settings, operator) = (add.settings()?, common.operator().await?);
-                (operator.add_provider(add.issuer, add.tenant, settings).await?, "Added")
+                let inherited = match &add.tenant {
+                    Some(tenant) => operator.inheritance(tenant).await?,
+                    None => None,
+                };
+                let provider = operator.add_provider(add.issuer, add.tenant, settings).await?;
+                let text = with_warning(format!("Added {}.", provider.issuer), inherited);
+                return common.report(&record(&provider), &text);
             }
             Self::Disable { issuer } => (switch(common, issuer, true).await?, "Disabled"),
             Self::Enable { issuer } => (switch(common, issuer, false).await?, "Enabled"),

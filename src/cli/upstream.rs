@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use super::output::with_warning;
 use super::{Common, with_assignments};
 use crate::admin::ops::Operator;
 use crate::app::{self, Failure};
@@ -58,6 +59,12 @@ pub(super) struct Add {
 impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
+        let lockout = match &self {
+            Self::Disable { id } | Self::Delete { id } => {
+                operator.sign_in_methods().await?.lockout_without_upstream(id)
+            }
+            _ => None,
+        };
         let (upstream, verb) = match self {
             Self::List => {
                 let records =
@@ -99,7 +106,8 @@ impl Command {
             Self::Enable { id } => (operator.set_upstream_disabled(&id, false).await?, "Enabled"),
             Self::Delete { id } => (operator.delete_upstream(&id).await?, "Deleted"),
         };
-        common.report(&record(&operator, &upstream), &format!("{verb} {}.", upstream.id()))
+        let text = with_warning(format!("{verb} {}.", upstream.id()), lockout);
+        common.report(&record(&operator, &upstream), &text)
     }
 }
 

@@ -79,6 +79,10 @@ impl Params {
         self.0.get(name)?.as_deref().ok()
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
     /// Every value of a parameter that may repeat.
     pub fn all(&self, name: &str) -> impl Iterator<Item = &str> + use<'_> {
         self.get(name).into_iter().flat_map(|values| values.split(SEPARATOR))

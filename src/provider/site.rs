@@ -15,7 +15,7 @@ use super::failure::{self, Audience};
 use super::routes::{
     Endpoint, OAUTH_METADATA_PATH, OPENID_METADATA_PATH, Route, USERINFO_PATH, dispatch, route,
 };
-use super::{Call, Cx, Node, theme};
+use super::{Call, Cx, Node, nesting, theme};
 use crate::oauth::revocation::{FEED_PATH, WITHDRAWN_HEADER};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::tenant::Provider;
@@ -143,7 +143,8 @@ impl Node {
                         self.directory.find(host, path.strip_prefix(well_known)?)?;
                     matches!(rest, "" | "/").then_some((provider, well_known))
                 });
-            let (provider, path) = by_metadata_url.or_else(|| self.directory.find(host, path))?;
+            let (provider, path) =
+                by_metadata_url.or_else(|| nesting::find(&self.directory, host, path))?;
             provider.is_active.then_some(Found { provider, path, by_alias })
         };
         at(host, false).or_else(|| {

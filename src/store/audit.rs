@@ -62,6 +62,11 @@ impl Db {
 }
 
 impl Tx {
+    /// Whose log an event would go to.
+    pub fn audited_tenant(&self) -> &str {
+        &self.db.realm.tenant
+    }
+
     /// In the transaction of the change itself, so that neither is stored without the other.
     pub async fn audit(&mut self, event: Event, now: Timestamp) -> Result<()> {
         let Event { kind, actor, subject, address, reference, details } = event;

@@ -105,6 +105,12 @@ impl Tx {
         self.won(self.query(sql).bind(kind).bind(digest)).await
     }
 
+    /// Undoes `spend_id`.
+    pub async fn release_id(&mut self, purpose: &str, sender: &str, id: &str) -> Result<()> {
+        let sql = "DELETE FROM spent_ids WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3";
+        self.run(self.query(sql).bind(Digest::of_parts(&[purpose, sender, id]))).await.map(drop)
+    }
+
     /// True the first time that `sender` uses `id` for `purpose`, across all nodes.
     pub async fn spend_id(
         &mut self,

@@ -86,6 +86,9 @@ test('from the first start to an app that people sign in to', async (t) => {
   await page.getByRole('button', { name: 'Invite' }).click();
   await page.getByRole('heading', { name: 'A link for bob' }).waitFor();
   await look(page, 'handed link');
+  await page.reload();
+  await page.getByText('This form had been sent already').waitFor();
+  await look(page, 'reloaded');
 
   await menu('Upstreams');
   await follow('Add an upstream');
@@ -101,6 +104,24 @@ test('from the first start to an app that people sign in to', async (t) => {
   await press('Add provider');
   await page.getByRole('status').waitFor();
   await look(page, 'provider');
+
+  const otherTab = await page.context().newPage();
+  await otherTab.goto(page.url());
+  await otherTab.getByLabel('Name', { exact: true }).fill('Acme Ltd');
+  await otherTab.getByRole('button', { name: 'Save' }).click();
+  await otherTab.getByText('Saved.').waitFor();
+  await otherTab.close();
+  await fill({ Name: 'Acme Inc' });
+  await page.getByLabel('People may sign in with a password').uncheck();
+  await press('Save');
+  await page.getByText('Somebody has changed this to “Acme Ltd”').waitFor();
+  await look(page, 'two changes');
+  await press('Save');
+  await page.getByText('This locks everybody out').waitFor();
+  await look(page, 'lockout');
+  await page.getByLabel('I understand, and want this').check();
+  await press('Save');
+  await page.getByRole('heading', { name: 'Acme Inc' }).waitFor();
 
   await page.goto(`${issuer}/admin/keys`);
   await press('Publish new keys');

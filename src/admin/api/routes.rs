@@ -98,6 +98,11 @@ fn scopes() -> Vec<Route> {
             api.operator.scopes().await
         }),
         Route::json(
+            "POST scopes",
+            "Define a scope, unless it has a definition",
+            async |api: Api, scope: ScopeDefinition| api.operator.add_scope(scope).await,
+        ),
+        Route::json(
             "PUT scopes",
             "Define a scope, or replace its definition",
             async |api: Api, scope: ScopeDefinition| api.operator.save_scope(scope).await,

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::Api;
 use super::route::{Nothing, Route};
 use crate::admin::download_users;
-use crate::admin::ops::{ExportFormat, NewUser, Profile, UserView};
+use crate::admin::ops::{ExportFormat, IfAppointed, NewUser, Profile, UserView};
 use crate::base::Secret;
 use crate::store::Search;
 
@@ -19,6 +19,14 @@ struct NewPassword {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Reach {
+    /// The one tenant to manage. Unset, a user of the default tenant manages the whole server.
+    tenant: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct NewAdministrator {
+    username: String,
     /// The one tenant to manage. Unset, a user of the default tenant manages the whole server.
     tenant: Option<String>,
 }
@@ -112,10 +120,17 @@ pub(super) fn routes() -> Vec<Route> {
             async |api: Api, _: Nothing| api.operator.administrators().await,
         ),
         Route::json(
+            "POST administrators",
+            "Make a user an administrator, unless they are one",
+            async |api: Api, new: NewAdministrator| {
+                api.operator.appoint(&new.username, new.tenant, IfAppointed::Refuse).await
+            },
+        ),
+        Route::json(
             "PUT administrators/{name}",
-            "Make a user an administrator",
+            "Make a user an administrator, or replace what they manage",
             async |api: Api, reach: Reach| {
-                api.operator.appoint(api.argument(0), reach.tenant).await
+                api.operator.appoint(api.argument(0), reach.tenant, IfAppointed::Replace).await
             },
         ),
         Route::json(

@@ -6,7 +6,7 @@ use super::desk::{Desk, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use crate::admin::api;
-use crate::admin::ops::{Result, by_id};
+use crate::admin::ops::{IfAppointed, Result, by_id};
 use crate::base::Span;
 use crate::model::{Invalid, Realm};
 use crate::web::respond::{self, Response};
@@ -85,7 +85,8 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let done = match desk.action() {
         "appoint" => {
             let tenant = Some(desk.given("tenant").trim().to_owned()).filter(|it| !it.is_empty());
-            desk.operator.appoint(desk.given("username"), tenant).await.map(|_| Done::Added)?
+            let name = desk.given("username");
+            desk.operator.appoint(name, tenant, IfAppointed::Refuse).await.map(|_| Done::Added)?
         }
         "dismiss" => {
             desk.operator.dismiss(&by_id(desk.given("id"))).await.map(|_| Done::Removed)?

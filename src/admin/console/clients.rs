@@ -14,6 +14,7 @@ use crate::model::{Client, ClientMetadata, Origin};
 use crate::oauth::{AccessTokenFormat, AuthMethod, GrantType, ResponseType, Scope, SubjectType};
 
 const SECRET_OVERLAP: Span = Span::from_hours(24);
+const OVERLAP_ENDS: &str = "The previous secret, which the app may still be using, ends at once.";
 
 #[derive(Deserialize)]
 struct NewClient {
@@ -105,10 +106,14 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
     if matches!(client.origin, Origin::Added | Origin::Registered)
         && client.secrets.client_secret.is_some()
     {
+        let ends = end_of_overlap(desk, &client);
         let warning = format!(
-            "The new secret is shown once. The present one counts for {SECRET_OVERLAP} longer."
+            "The new secret is shown once. The present one counts for {SECRET_OVERLAP} longer. {}",
+            ends.as_ref().map_or("", |_| OVERLAP_ENDS)
         );
-        control.push(Form::dangerous("rotate", "Make a new secret", &warning).into());
+        let mut form = Form::dangerous("rotate", "Make a new secret", warning.trim_end());
+        form.fields.push(Field::hidden("overlap").or(ends.unwrap_or_default()));
+        control.push(form.into());
     }
     if client.is_active() {
         control.push(
@@ -143,12 +148,20 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let (operator, id) = (&desk.operator, desk.asked("id"));
     match desk.action() {
         "settings" => {
-            let metadata = settings_form(&operator.client(id).await?).read(desk)?;
-            if let (client, true) = operator.update_client(id, metadata).await? {
+            let edit = |stored: &Client| settings_form(stored).read(desk);
+            if let (client, true) = operator.edit_client(id, edit).await? {
                 return Ok(credentials(desk, &client, "The client now has a secret").into());
             }
         }
         "rotate" => {
+            // The page may be from before somebody else made a new secret.
+            let ends = end_of_overlap(desk, &operator.client(id).await?);
+            let unseen = ends.filter(|ends| ends != desk.given("overlap"));
+            desk.confirm(unseen.map(|_| {
+                format!(
+                    "The client has had a new secret since you opened this page. {OVERLAP_ENDS}"
+                )
+            }))?;
             let client = operator.rotate_client_secret(id, SECRET_OVERLAP).await?;
             return Ok(credentials(desk, &client, "The client has a new secret").into());
         }
@@ -162,6 +175,12 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
         _ => return desk.unknown_action(),
     }
     Ok(desk.done(Done::Saved))
+}
+
+/// When the client's previous secret ends, if it still counts.
+fn end_of_overlap(desk: &Desk, client: &Client) -> Option<String> {
+    let ends = client.secrets.previous_expires_at.filter(|ends| desk.cx.now() < *ends);
+    ends.map(|ends| ends.to_string())
 }
 
 fn credentials(desk: &Desk, client: &Client, title: &str) -> Page {
@@ -219,8 +238,8 @@ fn settings_form(client: &Client) -> Form {
         Field::hidden("client_id"),
         Field::text("client_name", "Name", "What people see when they sign in."),
         lines("redirect_uris", "Redirect URIs", "One a line. They must match exactly."),
-        Field::text("scope", "Scopes that it may ask for", "Separated by spaces."),
-        lines("groups", "Only for these groups", "One a line. Empty means everyone."),
+        Field::new(Kind::Words, "scope", "Scopes that it may ask for", "Separated by spaces."),
+        Field::restriction("groups", "Only for these groups", "everyone"),
         flag("skip_consent", "Don’t ask people for consent", "For your own apps."),
         Field::heading("Protocol"),
         Field::new(Kind::Many(options("", GrantType::ALL)), "grant_types", "Grant types", ""),
@@ -285,7 +304,7 @@ fn settings_form(client: &Client) -> Form {
             .into_iter()
             .filter(|(name, _)| fields.iter().any(|field| field.name == *name)),
     );
-    Form::new("settings", "Save", fields).filled(&record)
+    Form::new("settings", "Save", fields).editing(&record)
 }
 
 fn without_defaults(client: &Client) -> serde_json::Map<String, Value> {

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::AT;
+use super::guard::RESUME;
+use super::merge::Shown;
 use super::page::Page;
 use crate::admin::ops::{OpError, Operator, Result};
 use crate::admin::{Admin, PREFIX};
@@ -17,12 +19,16 @@ pub(super) struct Desk {
     pub cx: Cx,
     pub call: Call,
     pub query: Params,
-    /// The form of a POST, whose token has been checked.
+    /// The form of a POST, whose token has been checked, or one that was kept during a login.
     pub posted: Option<Params>,
+    /// What that form held when it was shown, if it edits a record.
+    pub shown: Option<Shown>,
     pub administrator: Administrator,
     /// Acts on the chosen provider, in the administrator's name.
     pub operator: Operator,
     pub token: String,
+    /// Makes the forms of this page differ from those of any other.
+    pub once: String,
 }
 
 pub(super) enum Outcome {
@@ -40,6 +46,11 @@ pub(super) enum Done {
 }
 
 impl Desk {
+    pub fn with_form(self, posted: Option<Params>) -> Self {
+        let shown = posted.as_ref().and_then(|posted| Shown::decode(posted.get("shown")?));
+        Self { posted, shown, ..self }
+    }
+
     /// A value of the query, or empty.
     pub fn asked(&self, name: &str) -> &str {
         self.query.get(name).unwrap_or_default()
@@ -86,7 +97,8 @@ impl Desk {
     pub fn here(&self, changes: &[(&str, &str)]) -> String {
         let kept = form_urlencoded::parse(self.call.uri.query().unwrap_or_default().as_bytes());
         let kept: Vec<_> = kept
-            .filter(|(name, _)| name != "done" && changes.iter().all(|(other, _)| other != name))
+            .filter(|(name, _)| name != "done" && name != RESUME)
+            .filter(|(name, _)| changes.iter().all(|(other, _)| other != name))
             .collect();
         let pairs =
             kept.iter().map(|(name, value)| (&**name, &**value)).chain(changes.iter().copied());

@@ -2,11 +2,17 @@
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::desk::Desk;
+use super::field::drop_nulls;
+pub(super) use super::field::{Field, Kind, Options, options};
+use super::merge::{Merged, Shown, apply_difference, tidy};
 use crate::admin::ops::{OpError, Result};
 use crate::model::{Invalid, fields};
+
+/// The box with which a person goes on in spite of a warning.
+pub(super) const CONFIRMED: &str = "confirmed";
 
 pub(super) struct Form {
     /// Posted as `do`. Empty for a form that only asks, by GET.
@@ -15,38 +21,12 @@ pub(super) struct Form {
     pub fields: Vec<Field>,
     /// If set, the form is folded away under its button's name, and says this before it can be sent.
     pub warning: Option<String>,
+    /// For a form that edits a record, what its inputs hold while the record is as it is now.
+    pub shown: Option<String>,
+    /// It has come back with what the person had entered.
+    pub is_refilled: bool,
     /// What the fields were filled from. Members that no field names are kept.
     record: Value,
-}
-
-#[derive(Clone)]
-pub(super) struct Field {
-    pub name: String,
-    pub label: String,
-    pub hint: String,
-    pub kind: Kind,
-    pub value: String,
-    pub is_required: bool,
-    pub problem: Option<String>,
-}
-
-/// Each option's value and text.
-pub(super) type Options = Vec<(String, String)>;
-
-#[derive(Clone)]
-pub(super) enum Kind {
-    Text,
-    /// Never written into a page.
-    Secret,
-    /// A list, one item a line.
-    Lines,
-    Flag,
-    One(Options),
-    Many(Options),
-    /// The members of the table at this path that no other field names, as JSON.
-    Rest,
-    Hidden,
-    Heading,
 }
 
 impl Form {
@@ -60,7 +40,9 @@ impl Form {
             button,
             fields: fields.into_iter().collect(),
             warning: None,
-            record: Value::Null,
+            shown: None,
+            is_refilled: false,
+            record: json!({}),
         }
     }
 
@@ -69,51 +51,108 @@ impl Form {
         Self { warning: Some(warning.to_owned()), ..Self::new(action, button, []) }
     }
 
+    /// With values to start from. For a record that is stored, see [`Form::editing`].
     pub fn filled(mut self, record: &impl Serialize) -> Self {
-        self.record = serde_json::json!(record);
+        self.record = json!(record);
         let names: Vec<String> = self.fields.iter().map(|field| field.name.clone()).collect();
         for field in &mut self.fields {
-            let value = field
-                .name
-                .split('.')
-                .filter(|it| !it.is_empty())
-                .try_fold(&self.record, |at, part| at.get(part));
-            field.value = match (&field.kind, value) {
-                (Kind::Secret, _) | (_, None | Some(Value::Null)) => String::new(),
-                (Kind::Rest, Some(table)) => rest_of(table, &field.name, &names),
-                (_, Some(Value::Array(items))) => {
-                    items.iter().map(plain).collect::<Vec<_>>().join("\n")
-                }
-                (_, Some(one)) => plain(one),
-            };
+            let value = path(&field.name).try_fold(&self.record, |at, part| at.get(part));
+            match (&field.kind, value) {
+                (_, None) => {}
+                (Kind::Rest, Some(table)) => field.value = rest_of(table, &field.name, &names),
+                (_, Some(value)) => field.show(value),
+            }
         }
         self
     }
 
-    /// The record with what was posted. A field that is empty leaves its member to the default.
-    pub fn read<T: DeserializeOwned>(mut self, desk: &Desk) -> Result<T> {
-        self.take_posted(desk);
-        let mut record =
-            if self.record.is_object() { self.record.take() } else { serde_json::json!({}) };
-        // The rest first, since it replaces the table that the others then write into.
-        self.fields.sort_by_key(|field| !matches!(field.kind, Kind::Rest));
-        for field in self.fields.iter().filter(|field| !matches!(field.kind, Kind::Heading)) {
-            let value = field.parsed()?;
-            match field.name.as_str() {
-                "" => record = value,
-                name => fields::place_for(&mut record, name)
-                    .into_iter()
-                    .for_each(|place| *place = value.clone()),
-            }
-        }
-        drop_nulls(&mut record);
-        Ok(fields::typed(record, "", &[])?)
+    /// For a stored record, of which the form changes only what the person changes.
+    /// To read it, build it again from the record as it is by then.
+    pub fn editing(self, record: &impl Serialize) -> Self {
+        let mut form = self.filled(record);
+        form.fields.iter_mut().for_each(Field::offer_own_value);
+        Self { shown: Some(Shown::encode(form.action, &form.fields)), ..form }
     }
 
-    /// Puts back what was posted. If the problem is with one of its fields, says what to say at the top.
-    pub fn refill(&mut self, desk: &Desk, problem: &OpError) -> Option<String> {
-        self.take_posted(desk);
-        let OpError::Invalid(Invalid { field: path, problem }) = problem else { return None };
+    /// The record with the person's changes. A field that is empty leaves its member to the default.
+    pub fn read<T: DeserializeOwned>(mut self, desk: &Desk) -> Result<T> {
+        let mut changes = self.changes(desk)?;
+        // Where the JSON names a member that has a field too, a change to the field wins.
+        changes.sort_by_key(|field| !matches!(field.kind, Kind::Rest));
+        let before = self.fields.iter().find(|field| matches!(field.kind, Kind::Rest));
+        for field in changes {
+            match before.filter(|_| matches!(field.kind, Kind::Rest)) {
+                Some(before) => {
+                    let (old, new) = (field.table(&before.value)?, field.table(&field.value)?);
+                    let table =
+                        path(&field.name).try_fold(&mut self.record, |at, part| at.get_mut(part));
+                    if let Some(Value::Object(table)) = table {
+                        apply_difference(table, &old, &new);
+                    }
+                }
+                None => put(&mut self.record, &field.name, field.parsed()),
+            }
+        }
+        Ok(fields::typed(self.record, "", &[])?)
+    }
+
+    /// The fields to be written, with their new values. Refused if one would undo somebody else's change.
+    pub fn changes(&self, desk: &Desk) -> Result<Vec<Field>> {
+        let mut is_conflict = self.shown.is_some() && desk.has_changed_other_than(&self.fields);
+        let mut changes = Vec::new();
+        for (field, merged) in self.fields.iter().zip(self.merged(desk)) {
+            let Some(merged) = merged else { continue };
+            is_conflict |= merged.is_conflict;
+            changes.push(Field { value: merged.value, ..field.clone() });
+        }
+        if is_conflict {
+            return Err(OpError::Refused(
+                "nothing was saved, because what you edited has changed since you opened this page. Check the form, then save again".into(),
+            ));
+        }
+        Ok(changes)
+    }
+
+    /// Puts back what the person entered, and marks what somebody else has changed too.
+    pub fn refill(&mut self, desk: &Desk) {
+        let (merged, mut base) = (self.merged(desk), self.fields.clone());
+        for ((field, base), merged) in self.fields.iter_mut().zip(&mut base).zip(merged) {
+            match merged {
+                None => {}
+                Some(Merged { value, is_conflict: false }) => field.value = value,
+                // It could not be joined with what is stored, so that is left to the next try.
+                Some(Merged { value, .. })
+                    if matches!(field.kind, Kind::Rest) && field.table(&value).is_err() =>
+                {
+                    (base.value, field.value) = (desk.shown(field.input_name()).into(), value);
+                }
+                Some(Merged { value, .. }) if field.is_in_row => {
+                    field.problem = Some(format!(
+                        "These rows have changed, and are shown as they are now. You had entered {}.",
+                        quoted(&value)
+                    ));
+                }
+                Some(Merged { value, .. }) => {
+                    field.problem = Some(format!(
+                        "Somebody has changed this to {}. Saving again puts yours in its place.",
+                        quoted(&field.value)
+                    ));
+                    field.value = value;
+                }
+            }
+        }
+        self.shown = self.shown.take().map(|_| Shown::encode(self.action, &base));
+        self.is_refilled = true;
+    }
+
+    /// If the problem is with one of its fields, puts it there and says what to say at the top.
+    pub fn point_out(&mut self, Invalid { field: path, problem }: &Invalid) -> Option<String> {
+        if path == CONFIRMED {
+            let mut field = Field::new(Kind::Flag, CONFIRMED, "I understand, and want this", "");
+            field.problem = Some(sentence(problem));
+            self.fields.push(field.required());
+            return Some("Nothing has changed yet. Read the warning, then confirm.".into());
+        }
         let is_about = |field: &&mut Field| {
             !matches!(field.kind, Kind::Heading | Kind::Hidden)
                 && (field.name == *path
@@ -130,83 +169,29 @@ impl Form {
         Some(format!("Nothing was saved. Check “{}”.", field.label))
     }
 
-    fn take_posted(&mut self, desk: &Desk) {
-        for field in &mut self.fields {
-            field.value = match &field.kind {
-                Kind::Many(options) => {
-                    let ticked =
-                        options.iter().map(|(value, _)| desk.given(&field.option_name(value)));
-                    ticked.filter(|value| !value.is_empty()).collect::<Vec<_>>().join("\n")
-                }
-                _ => desk.given(field.input_name()).to_owned(),
-            };
+    /// For each field, what is to become of it, if anything.
+    fn merged(&self, desk: &Desk) -> Vec<Option<Merged>> {
+        let have_rows_moved = self.fields.iter().any(|it| it.is_in_row && it.is_outdated(desk));
+        let merge = |field: &Field| match &field.kind {
+            Kind::Heading => None,
+            _ if self.shown.is_some() => field.merge(desk).map(|merged| match field.is_in_row {
+                true => Merged { value: posted(field, desk), is_conflict: have_rows_moved },
+                false => merged,
+            }),
+            _ => Some(Merged { value: posted(field, desk), is_conflict: false }),
+        };
+        self.fields.iter().map(merge).collect()
+    }
+}
+
+impl Desk {
+    /// If there is a warning, sends the form back with it, until the person has ticked that they mean it.
+    pub fn confirm(&self, warning: Option<String>) -> Result<()> {
+        match warning.filter(|_| self.given(CONFIRMED).is_empty()) {
+            Some(warning) => Err(Invalid::new(CONFIRMED, warning).into()),
+            None => Ok(()),
         }
     }
-}
-
-impl Field {
-    pub fn new(kind: Kind, name: &str, label: &str, hint: &str) -> Self {
-        let (name, label, hint) = (name.to_owned(), label.to_owned(), hint.to_owned());
-        Self { name, label, hint, kind, value: String::new(), is_required: false, problem: None }
-    }
-
-    pub fn text(name: &str, label: &str, hint: &str) -> Self {
-        Self::new(Kind::Text, name, label, hint)
-    }
-
-    pub fn heading(text: &str) -> Self {
-        Self::new(Kind::Heading, "", text, "")
-    }
-
-    pub fn hidden(name: &str) -> Self {
-        Self::new(Kind::Hidden, name, "", "")
-    }
-
-    pub fn required(self) -> Self {
-        Self { is_required: true, ..self }
-    }
-
-    pub fn input_name(&self) -> &str {
-        if self.name.is_empty() { "other" } else { &self.name }
-    }
-
-    pub fn option_name(&self, value: &str) -> String {
-        format!("{}:{value}", self.name)
-    }
-
-    pub fn has(&self, value: &str) -> bool {
-        self.value.split('\n').any(|own| own == value)
-    }
-
-    fn parsed(&self) -> std::result::Result<Value, Invalid> {
-        let (text, lines) = (self.value.trim(), || {
-            self.value.lines().map(str::trim).filter(|line| !line.is_empty())
-        });
-        Ok(match self.kind {
-            Kind::Flag => (!text.is_empty()).into(),
-            Kind::Many(_) => lines().collect(),
-            Kind::Rest if text.is_empty() => serde_json::json!({}),
-            _ if text.is_empty() => Value::Null,
-            Kind::Secret => self.value.as_str().into(),
-            Kind::Lines => lines().collect(),
-            Kind::Rest => Value::Object(serde_json::from_str(text).map_err(|error| {
-                Invalid::new(
-                    self.input_name(),
-                    format!("expected a JSON object in braces: {error}"),
-                )
-            })?),
-            _ => text.into(),
-        })
-    }
-}
-
-/// Options whose text is their value, after one for the default if that is not empty.
-pub(super) fn options<T: ToString>(default: &str, values: impl IntoIterator<Item = T>) -> Options {
-    let default = (!default.is_empty()).then(|| (String::new(), default.to_owned()));
-    default
-        .into_iter()
-        .chain(values.into_iter().map(|value| (value.to_string(), value.to_string())))
-        .collect()
 }
 
 /// Operations word their refusals for a command line.
@@ -216,35 +201,44 @@ pub(super) fn sentence(text: &str) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
-fn plain(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+fn posted(field: &Field, desk: &Desk) -> String {
+    let given = field.inputs().into_iter().map(|(name, _)| desk.given(&name));
+    given.filter(|value| !value.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+fn quoted(text: &str) -> String {
+    match tidy(text) {
+        text if text.is_empty() => "nothing".into(),
+        text => format!("“{}”", text.replace('\n', " ")),
+    }
+}
+
+fn path(name: &str) -> impl Iterator<Item = &str> {
+    name.split('.').filter(|part| !part.is_empty())
+}
+
+/// Sets the member at a dotted path, or removes it.
+fn put(record: &mut Value, name: &str, value: Option<Value>) {
+    if let Some(value) = value {
+        return fields::place_for(record, name).into_iter().for_each(|it| *it = value.clone());
+    }
+    let (parent, last) = name.rsplit_once('.').unwrap_or(("", name));
+    if let Some(Value::Object(table)) = path(parent).try_fold(record, |at, part| at.get_mut(part)) {
+        table.shift_remove(last);
+    }
 }
 
 fn rest_of(table: &Value, path: &str, names: &[String]) -> String {
     let mut rest = table.clone();
-    for name in names.iter().filter_map(|name| {
-        if path.is_empty() {
-            Some(name.as_str())
-        } else {
-            name.strip_prefix(path)?.strip_prefix('.')
-        }
-    }) {
-        fields::place_for(&mut rest, name).into_iter().for_each(|place| *place = Value::Null);
+    for name in names {
+        let within = match path {
+            "" => Some(name.as_str()),
+            _ => name.strip_prefix(path).and_then(|rest| rest.strip_prefix('.')),
+        };
+        within.into_iter().for_each(|name| put(&mut rest, name, None));
     }
-    drop_nulls(&mut rest);
-    if let Value::Object(members) = &mut rest {
-        members.retain(|_, value| value.as_object().is_none_or(|table| !table.is_empty()));
-    }
-    if rest.as_object().is_none_or(|members| members.is_empty()) {
-        String::new()
-    } else {
-        format!("{rest:#}")
-    }
-}
-
-fn drop_nulls(value: &mut Value) {
-    if let Value::Object(members) = value {
-        members.retain(|_, member| !member.is_null());
-        members.values_mut().for_each(drop_nulls);
-    }
+    let Value::Object(mut members) = rest else { return String::new() };
+    drop_nulls(&mut members);
+    members.retain(|_, value| value.as_object().is_none_or(|table| !table.is_empty()));
+    if members.is_empty() { String::new() } else { format!("{:#}", Value::Object(members)) }
 }

@@ -4,13 +4,17 @@
 
 mod access;
 mod administrators;
+mod answer;
 mod audit;
 mod clients;
 mod desk;
+mod field;
 mod form;
 mod gateway;
 mod groups;
+mod guard;
 mod keys;
+mod merge;
 mod overview;
 mod page;
 mod people;
@@ -26,13 +30,14 @@ use std::sync::Arc;
 use http::{Method, StatusCode};
 
 use super::ops::{OpError, Result, SETUP_PATH};
-use super::{Admin, PREFIX, as_error, catch_up, forbidden, operator_for};
+use super::{Admin, PREFIX, as_error, forbidden, operator_for};
+use crate::base::random;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::{Browser, Call, Cx, log_failure, sign_in_for_own_page};
 use crate::signin::SignedIn;
 use crate::tenant::Provider;
 use crate::web::page::{self as web_page, Notice};
-use crate::web::respond::{self, Response};
+use crate::web::respond::Response;
 use desk::{Desk, Outcome};
 use gateway::{apis, explain, policies, traffic};
 
@@ -46,6 +51,7 @@ struct Screen {
     /// The entry of the menu that it belongs under.
     menu: &'static str,
     is_server_wide: bool,
+    routine: &'static [&'static str],
     show: Handler,
     act: Option<Handler>,
 }
@@ -57,6 +63,7 @@ macro_rules! screen {
             path: $path,
             menu: $menu,
             is_server_wide: false,
+            routine: &[],
             show: |desk| Box::pin(async { $show(desk).await.map(Outcome::from) }),
             act: None,
         }
@@ -73,31 +80,46 @@ const SCREENS: &[Screen] = &[
     screen!("/users/new", "Users", users::new, users::add),
     screen!("/users/invite", "Users", users::new_invitation, users::invite),
     screen!("/users/export", "Users", users::export),
-    screen!("/user", "Users", users::show, users::act),
-    screen!("/groups", "Groups", groups::list, groups::act),
-    screen!("/group", "Groups", groups::show, groups::act),
+    screen!("/user", "Users", users::show, users::act).routine(&[
+        "end",
+        "withdraw",
+        "profile:claims.name",
+    ]),
+    screen!("/groups", "Groups", groups::list, groups::act).routine(&["add"]),
+    screen!("/group", "Groups", groups::show, groups::act).routine(&["add"]),
     screen!("/clients", "Clients", clients::list),
     screen!("/clients/new", "Clients", clients::new, clients::add),
-    screen!("/client", "Clients", clients::show, clients::act),
+    screen!("/client", "Clients", clients::show, clients::act).routine(&["settings:client_name"]),
     screen!("/scopes", "Scopes", scopes::list),
-    screen!("/scope", "Scopes", scopes::show, scopes::act),
+    screen!("/scope", "Scopes", scopes::show, scopes::act).routine(&["save", "delete"]),
     screen!("/upstreams", "Upstreams", upstreams::list),
-    screen!("/upstreams/new", "Upstreams", upstreams::new, upstreams::add),
-    screen!("/upstream", "Upstreams", upstreams::show, upstreams::act),
-    screen!("/sessions", "Sign-ins", access::sessions, access::end_session),
-    screen!("/grants", "Grants", access::grants, access::revoke_grant),
+    screen!("/upstreams/new", "Upstreams", upstreams::new, upstreams::add).routine(&["read"]),
+    screen!("/upstream", "Upstreams", upstreams::show, upstreams::act).routine(&["save:name"]),
+    screen!("/sessions", "Sign-ins", access::sessions, access::end_session).routine(&["end"]),
+    screen!("/grants", "Grants", access::grants, access::revoke_grant).routine(&["revoke"]),
     screen!("/keys", "Keys", keys::show, keys::act),
-    screen!("/gateway/apis", "APIs", apis::list, apis::reload).server_wide(),
-    screen!("/gateway/apis/new", "APIs", apis::new, apis::add).server_wide(),
-    screen!("/gateway/api", "APIs", apis::show, apis::act).server_wide(),
-    screen!("/gateway/policies", "Policies", policies::list, apis::reload).server_wide(),
-    screen!("/gateway/policies/new", "Policies", policies::new, policies::add).server_wide(),
-    screen!("/gateway/policy", "Policies", policies::show, policies::act).server_wide(),
+    screen!("/gateway/apis", "APIs", apis::list, apis::reload).server_wide().routine(&["reload"]),
+    screen!("/gateway/apis/new", "APIs", apis::new, apis::add).server_wide().routine(&["add"]),
+    screen!("/gateway/api", "APIs", apis::show, apis::act)
+        .server_wide()
+        .routine(&["reload", "save:name"]),
+    screen!("/gateway/policies", "Policies", policies::list, apis::reload)
+        .server_wide()
+        .routine(&["reload"]),
+    screen!("/gateway/policies/new", "Policies", policies::new, policies::add)
+        .server_wide()
+        .routine(&["save"]),
+    screen!("/gateway/policy", "Policies", policies::show, policies::act)
+        .server_wide()
+        .routine(&["reload", "save", "delete"]),
     screen!("/gateway/traffic", "Traffic", traffic::show).server_wide(),
-    screen!("/gateway/explain", "Explain", explain::show, explain::act).server_wide(),
+    screen!("/gateway/explain", "Explain", explain::show, explain::act)
+        .server_wide()
+        .routine(&["find", "explain"]),
     screen!("/providers", "Providers", providers::list),
     screen!("/providers/new", "Providers", providers::new, providers::add).server_wide(),
-    screen!("/provider", "Providers", providers::show, providers::act),
+    screen!("/provider", "Providers", providers::show, providers::act)
+        .routine(&["settings:name", "settings:colour"]),
     screen!("/administrators", "Administrators", administrators::show, administrators::act),
     screen!("/openapi.json", "Administrators", administrators::openapi),
     screen!("/audit", "Audit log", audit::show),
@@ -108,6 +130,12 @@ impl Screen {
     /// Not for an administrator who is limited to one tenant.
     const fn server_wide(self) -> Self {
         Self { is_server_wide: true, ..self }
+    }
+
+    /// Every form needs a recent login, but for these, which make or remove no credential and show no secret.
+    /// Each is an action, or `action:input` for an edit that changes only inputs that are listed.
+    const fn routine(self, routine: &'static [&'static str]) -> Self {
+        Self { routine, ..self }
     }
 }
 
@@ -168,36 +196,18 @@ async fn enter(
         cx: cx.clone(),
         query: call.query(),
         call,
-        posted,
+        posted: None,
+        shown: None,
         administrator,
         operator,
         token,
+        once: random::id(),
     };
-    Ok(browser.keep(cx, answer(&desk, screen).await?))
-}
-
-/// A form that is refused comes back as it was filled in, with the reason beside its field.
-async fn answer(desk: &Desk, screen: &Screen) -> std::result::Result<Response, OAuthError> {
-    let (outcome, problem) = match (&desk.posted, screen.act) {
-        (None, _) => ((screen.show)(desk).await, None),
-        (Some(_), None) => return Err(wrong_method()),
-        (Some(_), Some(act)) => match act(desk).await {
-            Err(problem) if !matches!(problem, OpError::Store(_)) => {
-                ((screen.show)(desk).await, Some(problem))
-            }
-            outcome => {
-                if outcome.is_ok() {
-                    catch_up(&desk.cx).await;
-                }
-                (outcome, None)
-            }
-        },
+    let response = match posted {
+        Some(posted) => answer::post(&desk.with_form(Some(posted)), screen, &person).await?,
+        None => answer::get(desk, screen).await?,
     };
-    Ok(match outcome.map_err(as_error)? {
-        Outcome::Page(page) => page.render(desk, screen, problem),
-        Outcome::Redirect(url) => respond::see_other(&url),
-        Outcome::Other(response) => response,
-    })
+    Ok(browser.keep(cx, response))
 }
 
 pub(super) fn failure(cx: &Cx, error: &OAuthError) -> Response {

@@ -4,13 +4,15 @@ use askama::Template;
 use http::StatusCode;
 
 use super::desk::{Desk, Done};
-use super::form::{Form, Kind, sentence};
+use super::form::{CONFIRMED, Form, Kind, sentence};
 use super::{SCREENS, Screen};
 use crate::admin::as_error;
 use crate::admin::ops::{OpError, Status};
 use crate::provider::log_failure;
 use crate::web::page::{self, Frame};
 use crate::web::respond::Response;
+
+const REPEATED: &str = "this form had been sent already, so nothing was done this time. A secret or link that it showed is not shown again, and has not been replaced";
 
 #[derive(Default)]
 pub(super) struct Page {
@@ -70,6 +72,15 @@ pub(super) struct Link {
     pub url: String,
 }
 
+/// Why a page is shown after one of its forms was sent.
+pub(super) enum Returned {
+    Refused(OpError),
+    /// The very same form had been acted on before.
+    Repeated,
+    /// The person was asked to sign in again, and is back.
+    AfterLogin,
+}
+
 #[derive(Template)]
 #[template(path = "admin/page.html")]
 struct View<'a> {
@@ -78,7 +89,7 @@ struct View<'a> {
     page: Page,
     /// Each entry, and whether this page is under it.
     menu: Vec<(Link, bool)>,
-    done: Option<Done>,
+    news: Option<String>,
     /// With the reference that finds it in the audit log.
     problem: Option<(String, String)>,
 }
@@ -105,16 +116,33 @@ impl Page {
         self
     }
 
-    pub fn render(mut self, desk: &Desk, screen: &Screen, problem: Option<OpError>) -> Response {
+    pub fn render(mut self, desk: &Desk, screen: &Screen, returned: Option<Returned>) -> Response {
+        let done = Done::named(desk.asked("done")).filter(|_| desk.posted.is_none());
+        let mut news = done.map(|done| format!("{}.", done.name()));
+        let problem = match returned {
+            None => None,
+            Some(Returned::AfterLogin) => {
+                let next = match self.refill(desk) {
+                    Some(_) => "check the form, enter any password or secret again, and send it",
+                    None => "choose it again",
+                };
+                news = Some(format!("Thanks, it’s you. Nothing has changed yet: {next}."));
+                None
+            }
+            Some(Returned::Repeated) => Some((None, OpError::Refused(REPEATED.into()))),
+            Some(Returned::Refused(problem)) => Some(match (self.refill(desk), problem) {
+                (Some(form), OpError::Invalid(invalid)) if invalid.field == CONFIRMED => {
+                    (form.point_out(&invalid), OpError::Refused(invalid.problem))
+                }
+                (Some(form), OpError::Invalid(invalid)) => {
+                    (form.point_out(&invalid), invalid.into())
+                }
+                (_, other) => (None, other),
+            }),
+        };
         let mut status = StatusCode::OK;
-        let problem = problem.map(|problem| {
-            let blocks = self.sections.iter_mut().flat_map(|section| &mut section.blocks);
-            let mut forms = blocks
-                .filter_map(|block| if let Block::Form(form) = block { Some(form) } else { None });
-            let form = forms.find(|form| form.action == desk.action());
-            let text = form
-                .and_then(|form| form.refill(desk, &problem))
-                .unwrap_or_else(|| sentence(&problem.to_string()));
+        let problem = problem.map(|(text, problem)| {
+            let text = text.unwrap_or_else(|| sentence(&problem.to_string()));
             let error = as_error(problem);
             status = error.status;
             (text, log_failure(&desk.cx, &error))
@@ -131,11 +159,21 @@ impl Page {
                 ));
             }
         }
-        let done = Done::named(desk.asked("done")).filter(|_| desk.posted.is_none());
         page::render(
             status,
-            &View { frame: desk.cx.frame(), desk, page: self, menu, done, problem },
+            &View { frame: desk.cx.frame(), desk, page: self, menu, news, problem },
         )
+    }
+
+    /// The form that was sent, with what the person had entered.
+    fn refill(&mut self, desk: &Desk) -> Option<&mut Form> {
+        let mut blocks = self.sections.iter_mut().flat_map(|section| &mut section.blocks);
+        let form = blocks.find_map(|block| match block {
+            Block::Form(form) if form.action == desk.action() => Some(form),
+            _ => None,
+        })?;
+        form.refill(desk);
+        Some(form)
     }
 }
 

@@ -66,6 +66,9 @@ pub(super) async fn new(_: &Desk) -> Result<Page> {
 
 pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
     let NewProvider { issuer, tenant, name } = new_form().read(desk)?;
+    if let Some(tenant) = &tenant {
+        desk.confirm(desk.operator.inheritance(tenant).await?)?;
+    }
     let provider = desk
         .operator
         .add_provider(issuer, tenant, ProviderSettings { name, ..ProviderSettings::default() })
@@ -100,11 +103,14 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         ),
         false => Form::new("enable", "Enable", []),
     };
+    let closed = desk.operator.sign_in_methods().await?.is_empty().then(|| {
+        Block::Warning("Its sign-in page offers neither passwords nor an upstream.".into())
+    });
     let may_switch =
         desk.administrator.limited_to.is_none() && provider.realm != desk.cx.provider.realm;
     Ok(Page::new(view.name.unwrap_or_else(|| provider.issuer.address()), "")
         .status(view.status)
-        .section("", [Block::Facts(facts)])
+        .section("", [Block::Facts(facts)].into_iter().chain(closed))
         .section("Settings", settings)
         .section("Access", may_switch.then(|| control.into())))
 }
@@ -113,11 +119,14 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let operator = &desk.operator;
     match desk.action() {
         "settings" => {
-            operator
-                .update_provider(
-                    settings_form(&ProviderView::from(&operator.provider).settings).read(desk)?,
-                )
-                .await?
+            let methods = operator.sign_in_methods().await?;
+            let edit = |stored: &ProviderRecord| {
+                let settings: ProviderSettings =
+                    settings_form(&ProviderView::from(stored).settings).read(desk)?;
+                desk.confirm(methods.lockout_without_passwords().filter(|_| !settings.passwords))?;
+                Ok(settings)
+            };
+            operator.edit_provider(edit).await?
         }
         "disable" if operator.provider.realm == desk.cx.provider.realm => {
             return Err(OpError::Refused("you are signed in through this provider".into()));
@@ -149,17 +158,7 @@ fn new_form() -> Form {
 fn settings_form(settings: &ProviderSettings) -> Form {
     let mut record = json!(settings);
     fields::drop_defaults(&mut record, &json!(ProviderSettings::default()));
-    let ProviderSettings { tokens, sessions, keys, passwords, .. } = settings;
-    for (name, value) in [
-        ("passwords", json!(passwords)),
-        ("keys.default_alg", json!(keys.default_alg)),
-        ("sessions.lifetime", sessions.lifetime.to_string().into()),
-        ("tokens.access_token_lifetime", tokens.access_token_lifetime.to_string().into()),
-        ("tokens.id_token_lifetime", tokens.id_token_lifetime.to_string().into()),
-        ("tokens.refresh_token_lifetime", tokens.refresh_token_lifetime.to_string().into()),
-    ] {
-        fields::place_for(&mut record, name).into_iter().for_each(|place| *place = value.clone());
-    }
+    let ProviderSettings { tokens, sessions, keys, passwords, registration, .. } = settings;
     Form::new(
         "settings",
         "Save",
@@ -171,24 +170,30 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 "passwords",
                 "People may sign in with a password",
                 "Otherwise only through upstreams.",
-            ),
+            )
+            .or(passwords),
             Field::new(
                 Kind::One(options("", RegistrationMode::ALL)),
                 "registration.mode",
                 "Clients may register themselves",
                 "With a token, openly, or not at all.",
-            ),
+            )
+            .or(registration.mode),
             Field::new(
                 Kind::One(options("", Alg::ALL)),
                 "keys.default_alg",
                 "Default signature",
                 "",
-            ),
+            )
+            .or(keys.default_alg),
             Field::heading("Lifetimes"),
-            Field::text("sessions.lifetime", "Sign-ins", "Such as 90s, 5m or 12h."),
-            Field::text("tokens.access_token_lifetime", "Access tokens", ""),
-            Field::text("tokens.id_token_lifetime", "ID tokens", ""),
-            Field::text("tokens.refresh_token_lifetime", "Refresh tokens", ""),
+            Field::text("sessions.lifetime", "Sign-ins", "Such as 90s, 5m or 12h.")
+                .or(sessions.lifetime),
+            Field::text("tokens.access_token_lifetime", "Access tokens", "")
+                .or(tokens.access_token_lifetime),
+            Field::text("tokens.id_token_lifetime", "ID tokens", "").or(tokens.id_token_lifetime),
+            Field::text("tokens.refresh_token_lifetime", "Refresh tokens", "")
+                .or(tokens.refresh_token_lifetime),
             Field::heading("Advanced"),
             Field::new(
                 Kind::Rest,
@@ -198,5 +203,5 @@ fn settings_form(settings: &ProviderSettings) -> Form {
             ),
         ],
     )
-    .filled(&record)
+    .editing(&record)
 }

@@ -5,7 +5,7 @@ use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::users;
 use crate::admin::ops::Result;
-use crate::model::{Origin, Scopes};
+use crate::model::{Origin, ScopeDefinition, Scopes};
 
 pub(super) async fn list(desk: &Desk) -> Result<Page> {
     let scopes = desk.operator.scopes().await?.into_iter().map(|view| {
@@ -17,7 +17,11 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
         vec![
             first,
             Cell::text(view.scope.description.unwrap_or_default()),
-            Cell::text(view.scope.groups.map_or("everyone".into(), |groups| groups.join(", "))),
+            Cell::text(match view.scope.groups {
+                None => "everyone".into(),
+                Some(groups) if groups.is_empty() => "nobody".into(),
+                Some(groups) => groups.join(", "),
+            }),
             Cell::Quiet(view.origin.map_or("standard", users::source).into()),
         ]
     });
@@ -37,9 +41,6 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
 pub(super) async fn show(desk: &Desk) -> Result<Page> {
     let name = desk.asked("id");
     let own = desk.operator.added_scope(name).await?;
-    let record = own
-        .as_ref()
-        .map_or_else(|| serde_json::json!({"name": name}), |own| serde_json::json!(own));
     let lead = if Scopes::is_standard(name) {
         "This is a standard scope. What you set here adds to it."
     } else {
@@ -51,7 +52,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         if name.is_empty() { "Define a scope".into() } else { format!("Scope {name}") },
         lead,
     )
-    .section("", [form(name).filled(&record).into()])
+    .section("", [form(name, own.as_ref()).into()])
     .section(
         "",
         own.map(|_| Block::from(Form::dangerous("delete", "Delete the definition", warning))),
@@ -59,23 +60,22 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
 }
 
 pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
+    let (operator, name) = (&desk.operator, desk.asked("id"));
     match desk.action() {
-        "save" => desk
-            .operator
-            .save_scope(form("").read(desk)?)
-            .await
-            .map(|_| desk.done_at(Done::Saved, "/scopes", "")),
-        "delete" => desk
-            .operator
-            .delete_scope(desk.asked("id"))
-            .await
-            .map(|()| desk.done_at(Done::Removed, "/scopes", "")),
-        _ => desk.unknown_action(),
+        "save" if name.is_empty() => drop(operator.add_scope(form("", None).read(desk)?).await?),
+        "save" => drop(operator.edit_scope(name, |own| form(name, own).read(desk)).await?),
+        "delete" => {
+            operator.delete_scope(name).await?;
+            return Ok(desk.done_at(Done::Removed, "/scopes", ""));
+        }
+        _ => return desk.unknown_action(),
     }
+    Ok(desk.done_at(Done::Saved, "/scopes", ""))
 }
 
-fn form(name: &str) -> Form {
-    Form::new(
+/// Without a name, it defines a new scope.
+fn form(name: &str, own: Option<&ScopeDefinition>) -> Form {
+    let form = Form::new(
         "save",
         "Save",
         [
@@ -90,12 +90,12 @@ fn form(name: &str) -> Form {
                 "It follows “It will be able to:”, such as “See your orders”.",
             ),
             Field::new(Kind::Lines, "claims", "Claims that it releases", "One a line."),
-            Field::new(
-                Kind::Lines,
-                "groups",
-                "Only for these groups",
-                "One a line. Nobody else is granted it, whatever they consent to.",
-            ),
+            Field::restriction("groups", "Only for these groups", "everyone"),
         ],
-    )
+    );
+    match own {
+        Some(own) => form.editing(own),
+        None if name.is_empty() => form,
+        None => form.editing(&serde_json::json!({"name": name})),
+    }
 }

@@ -15,6 +15,7 @@ use crate::rp::{ClaimsFrom, Metadata};
 
 /// One choice stands for `claims_from`, `response_type` and `response_mode`, so no pair can clash.
 const FLOW: &str = "flow";
+const FLOW_MEMBERS: [&str; 3] = ["claims_from", "response_type", "response_mode"];
 
 pub(super) async fn list(desk: &Desk) -> Result<Page> {
     let upstreams = desk.operator.upstreams().await?;
@@ -53,7 +54,7 @@ pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
             let metadata = desk.operator.probe_upstream(&named, desk.cx.outbound()).await?;
             let upstream = desk
                 .operator
-                .add_upstream(read(desk, settings_form("add", &named, Some(&metadata)))?)
+                .add_upstream(read(desk, settings_form("add", &named, Some(&metadata)), &named)?)
                 .await?;
             Ok(desk.done_at(Done::Added, "/upstream", upstream.id()))
         }
@@ -91,18 +92,20 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
 
 pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let (operator, id) = (&desk.operator, desk.asked("id"));
+    let methods = operator.sign_in_methods().await?;
+    if matches!(desk.action(), "disable" | "delete") {
+        desk.confirm(methods.lockout_without_upstream(id))?;
+    }
     match desk.action() {
-        "save" => drop(
-            operator
-                .update_upstream(
-                    id,
-                    read(
-                        desk,
-                        settings_form("save", &operator.upstream(id).await?.settings, None),
-                    )?,
-                )
-                .await?,
-        ),
+        "save" => {
+            let edit = |stored: &Upstream| {
+                let settings =
+                    read(desk, settings_form("save", &stored.settings, None), &stored.settings)?;
+                desk.confirm(methods.lockout_with_upstream(&settings))?;
+                Ok(settings)
+            };
+            operator.edit_upstream(id, edit).await?;
+        }
         "read-again" => drop(operator.check_upstream(id, desk.cx.outbound(), true).await?),
         "disable" | "enable" => {
             drop(operator.set_upstream_disabled(id, desk.action() == "disable").await?)
@@ -196,12 +199,12 @@ fn settings_form(
         Field::new(Kind::Secret, "client_secret", "Client secret", secret_hint),
         Field::text("name", "Name on its button", ""),
         Field::heading("Who may sign in"),
-        lines(
+        Field::restriction(
             "allowed_domains",
             "Only these email domains",
-            "One a line. Empty means anyone whom the upstream signs in.",
+            "anyone whom the upstream signs in",
         ),
-        lines("allowed_groups", "Only these groups", "One a line."),
+        Field::restriction("allowed_groups", "Only these groups", "anyone"),
     ]);
     fields.extend(settings.is_per_tenant().then(|| {
         lines("allowed_tenants", "Only these tenants", "One tenant id a line, or * for all.")
@@ -209,21 +212,21 @@ fn settings_form(
     }));
     fields.extend([
         Field::heading("Protocol"),
-        Field::new(Kind::One(flows(settings, metadata)), FLOW, "Flow", "Only those are listed that its metadata allows."),
+        Field::new(Kind::One(flows(settings, metadata)), FLOW, "Flow", "Only those are listed that its metadata allows.").or(flow_name(settings)),
         Field::new(Kind::One(options(default_method, methods)), "token_endpoint_auth_method", "Authentication", ""),
         Field::text("scope", "Scopes", "Empty means profile and email. {inbound_request_scope} stands for what our client asked for."),
         Field::new(Kind::One(options("Only when a fresh login is needed", UpstreamPrompt::ALL)), "prompt", "Prompt", ""),
-        Field::new(Kind::One(options("", Discovery::ALL)), "discovery", "Metadata", "live follows it, once stores it, and manual takes it from the settings below."),
+        Field::new(Kind::One(options("", Discovery::ALL)), "discovery", "Metadata", "live follows it, once stores it, and manual takes it from the settings below.").or(settings.discovery()),
         Field::new(Kind::Rest, "", "Other settings", r#"As JSON, such as {"scopes_claim": "roles"}."#),
     ]);
     let mut record = record(settings);
     if let Value::Object(members) = &mut record {
-        members.retain(|name, _| {
-            !["claims_from", "response_type", "response_mode"].contains(&name.as_str())
-        });
-        members.insert(FLOW.into(), flow_name(settings).into());
+        members.retain(|name, _| !FLOW_MEMBERS.contains(&name.as_str()));
     }
-    Form::new(action, if action == "add" { "Add upstream" } else { "Save" }, fields).filled(&record)
+    match action {
+        "add" => Form::new(action, "Add upstream", fields).filled(&record),
+        _ => Form::new(action, "Save", fields).editing(&record),
+    }
 }
 
 fn flows(settings: &UpstreamSettings, metadata: &Metadata) -> Options {
@@ -264,17 +267,20 @@ fn flow_name(settings: &UpstreamSettings) -> String {
     format!("{},{},{}", settings.claims_from(), settings.response_type(), settings.response_mode())
 }
 
-fn read(desk: &Desk, form: Form) -> Result<UpstreamSettings> {
+/// `before` is what the form was made from.
+fn read(desk: &Desk, form: Form, before: &UpstreamSettings) -> Result<UpstreamSettings> {
     let mut members: serde_json::Map<String, Value> = form.read(desk)?;
-    members.shift_remove(FLOW);
-    let parts = desk.given(FLOW).split(',').filter(|part| !part.is_empty()).map(Value::from);
-    members.extend(
-        ["claims_from", "response_type", "response_mode"].map(String::from).into_iter().zip(parts),
-    );
+    let parts: Vec<Value> = match members.shift_remove(FLOW) {
+        Some(Value::String(flow)) => flow.split(',').map(Value::from).collect(),
+        _ => vec![
+            json!(before.claims_from),
+            json!(before.response_type),
+            json!(before.response_mode),
+        ],
+    };
+    members.extend(FLOW_MEMBERS.map(String::from).into_iter().zip(parts));
     let to_flow = |invalid: Invalid| match invalid.field.as_str() {
-        "claims_from" | "response_type" | "response_mode" => {
-            Invalid::new(FLOW, sentence(&invalid.problem))
-        }
+        name if FLOW_MEMBERS.contains(&name) => Invalid::new(FLOW, sentence(&invalid.problem)),
         _ => invalid,
     };
     Ok(fields::typed(members.into(), "", &[]).map_err(to_flow)?)

@@ -165,11 +165,9 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
 pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
     match desk.action() {
-        "profile" => drop(
-            operator
-                .update_user(&name, profile_form(&operator.user(&name).await?).read(desk)?)
-                .await?,
-        ),
+        "profile" => {
+            drop(operator.edit_profile(&name, |user| profile_form(user).read(desk)).await?)
+        }
         "password" => {
             drop(operator.set_password(&name, Secret::new(desk.given("password"))).await?)
         }
@@ -230,5 +228,5 @@ fn profile_form(user: &User) -> Form {
     let other =
         Field::new(Kind::Rest, "claims", "Other claims", r#"As JSON, such as {"locale": "fr"}."#);
     Form::new("profile", "Save", profile_fields().into_iter().chain([other]))
-        .filled(&json!({"username": user.username, "claims": user.claims}))
+        .editing(&json!({"username": user.username, "claims": user.claims}))
 }

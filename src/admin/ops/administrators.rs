@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::Serialize;
+use serde_json::json;
 
 use super::{NewUser, Operator, Result, UserView, missing, refuse};
 use crate::base::{Digest, Secret, Span, random};
@@ -19,6 +20,15 @@ pub struct AdministratorView {
     pub tenant: String,
     /// The one tenant that they manage, or null for the whole server.
     pub limited_to: Option<String>,
+}
+
+/// What appointing does to somebody who is an administrator already.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IfAppointed {
+    Refuse,
+    /// Does nothing if they have that very reach, so that a script can run twice, and else refuses.
+    Keep,
+    Replace,
 }
 
 impl Operator {
@@ -41,6 +51,7 @@ impl Operator {
         &self,
         name: &str,
         limited_to: Option<String>,
+        if_appointed: IfAppointed,
     ) -> Result<AdministratorView> {
         let home = self.provider.realm.tenant.clone();
         let limited_to = limited_to.or_else(|| (home != Realm::DEFAULT).then(|| home.clone()));
@@ -56,12 +67,27 @@ impl Operator {
         }
         let (mut tx, user) = self.begin_with_user(name).await?;
         self.spare_the_actor(&user)?;
-        tx.save_administrator(&user.id, limited_to.as_deref()).await?;
-        self.commit(
-            tx,
-            Event::new("administrator.added").about_user(&user).with("limited_to", &limited_to),
-        )
-        .await?;
+        let before = self.db.administrator(&user.id).await?.map(|it| it.limited_to);
+        let event = match (before, if_appointed) {
+            (None, _) => Some(Event::new("administrator.added").with("limited_to", &limited_to)),
+            (Some(same), IfAppointed::Keep | IfAppointed::Replace) if same == limited_to => None,
+            (Some(before), IfAppointed::Replace) => Some(
+                Event::new("administrator.changed")
+                    .changing(json!({"limited_to": before}), json!({"limited_to": limited_to})),
+            ),
+            (Some(before), _) => {
+                let reach =
+                    before.map_or("the whole server".into(), |it| format!("the tenant {it}"));
+                return refuse(format!(
+                    "{:?} already manages {reach}, and nothing was changed; `postern admin add --replace` changes that",
+                    user.username
+                ));
+            }
+        };
+        if let Some(event) = event {
+            tx.save_administrator(&user.id, limited_to.as_deref()).await?;
+            self.commit(tx, event.about_user(&user)).await?;
+        }
         Ok(AdministratorView { user: (&user).into(), tenant: home, limited_to })
     }
 

@@ -26,7 +26,16 @@ impl Operator {
     pub async fn update_client(
         &self,
         id: &str,
-        mut metadata: ClientMetadata,
+        metadata: ClientMetadata,
+    ) -> Result<(Client, bool)> {
+        self.edit_client(id, |_| Ok(metadata)).await
+    }
+
+    /// As `update_client`, with metadata made from the client while nothing else can change it.
+    pub async fn edit_client(
+        &self,
+        id: &str,
+        edit: impl FnOnce(&Client) -> Result<ClientMetadata>,
     ) -> Result<(Client, bool)> {
         let (mut tx, before) = self.begin_with_client(id).await?;
         match before.origin {
@@ -38,6 +47,7 @@ impl Operator {
             }
             _ => return refuse(belongs_to_the_file(id)),
         }
+        let mut metadata = edit(&before)?;
         if metadata.client_id != id {
             return Err(Invalid::new("client_id", "it must be given, and cannot change").into());
         }

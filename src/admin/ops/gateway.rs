@@ -9,7 +9,7 @@ use super::{OpError, Operator, Result, missing, refuse};
 use crate::gateway::{
     ApiDesign, ApiFacts, Catalogue, Edit, EditError, Entry, Gateway, Grant, PolicyDesign, ScopeRule,
 };
-use crate::model::{Event, Invalid, Scopes};
+use crate::model::{Event, Invalid, Realm, Scopes};
 use crate::provider::JWKS_PATH;
 
 const LONGEST_ID: usize = 64;
@@ -201,9 +201,11 @@ impl GatewayOperator {
         change.await.or_else(|error| refuse(error.to_string()))?
     }
 
+    /// In the server's log, whichever provider is open: a tenant's administrators may not see the gateway.
     async fn audit(&self, events: Vec<Event>) -> Result<()> {
         for event in events.into_iter().filter(|event| !event.changes_nothing()) {
-            self.operator.commit(self.operator.db.begin().await?, event).await?;
+            let server = self.operator.store.realm(Realm::top_level());
+            self.operator.commit(server.begin().await?, event).await?;
         }
         Ok(())
     }

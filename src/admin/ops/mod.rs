@@ -11,6 +11,7 @@ mod gateway;
 mod gateway_insight;
 pub mod import;
 mod keys;
+mod lockout;
 mod people;
 mod presets;
 mod providers;
@@ -19,7 +20,7 @@ mod upstreams;
 mod users;
 mod views;
 
-pub use administrators::SETUP_PATH;
+pub use administrators::{IfAppointed, SETUP_PATH};
 pub use audit::{AuditExport, AuditFormat};
 pub use export::ExportFormat;
 pub use gateway::{

@@ -9,6 +9,7 @@ use crate::model::{
     Administrator, Event, Invalid, Origin, ProviderRecord, ProviderSettings, Realm, User,
 };
 use crate::oauth::Issuer;
+use crate::provider::issuers_overlap;
 use crate::store::{Db, Store, Tx};
 use crate::tenant::{Directory, Provider};
 
@@ -38,6 +39,40 @@ pub fn choose_provider<'a>(
         None => provider.realm.provider == Realm::DEFAULT,
     };
     providers.iter().filter(fits).max_by_key(|provider| provider.origin != Origin::Removed)
+}
+
+pub(super) fn overlap_with(other: &Issuer) -> Invalid {
+    let problem = format!(
+        "this and the provider {other} would share routes, such as /oauth or /admin; choose another path"
+    );
+    Invalid::new("issuer", problem)
+}
+
+/// A warning, if `tenant` has only removed providers. Its users and administrators outlast them.
+pub(super) fn inheritance(
+    tenant: &str,
+    providers: &[ProviderRecord],
+    administrators: &[Administrator],
+) -> Option<String> {
+    let own = || providers.iter().filter(|provider| provider.realm.tenant == tenant);
+    let former = own().next_back().filter(|_| own().all(|it| it.origin == Origin::Removed))?;
+    let names = administrators.iter().filter(|it| it.limited_to.as_deref() == Some(tenant));
+    let names: Vec<&str> = names.map(|it| it.user.username.as_str()).collect();
+    Some(format!(
+        "the tenant {tenant} is that of the removed provider {}, so its users come back, and its administrators: {}",
+        former.issuer,
+        if names.is_empty() { "none".into() } else { names.join(", ") }
+    ))
+}
+
+/// The issuer's address, with a number if a tenant has had that name. No provider's record is ever deleted.
+fn unused_tenant(issuer: &Issuer, providers: &[ProviderRecord]) -> String {
+    let (mut name, mut number) = (issuer.address(), 1);
+    while providers.iter().any(|provider| provider.realm.tenant == name) {
+        number += 1;
+        name = format!("{}-{number}", issuer.address());
+    }
+    name
 }
 
 impl Operator {
@@ -73,15 +108,9 @@ impl Operator {
 
     pub fn acting_as(self, administrator: &Administrator, address: IpAddr) -> Self {
         let Administrator { user, home, .. } = administrator;
-        // Two tenants may have a user of one name.
-        let name = if *home == self.provider.realm.tenant {
-            user.username.clone()
-        } else {
-            format!("{} of {home}", user.username)
-        };
         Self {
             acting_user: Some((home.clone(), user.id.clone())),
-            ..self.acting_for(&name, address)
+            ..self.acting_for(&user.username, address)
         }
     }
 
@@ -97,20 +126,25 @@ impl Operator {
         Ok(self.store.providers_changed_since(0).await?)
     }
 
-    /// Without a tenant, the provider gets one of its own.
+    /// A warning, if a new provider of `tenant` would bring back the people of one that was removed.
+    pub async fn inheritance(&self, tenant: &str) -> Result<Option<String>> {
+        Ok(inheritance(tenant, &self.providers().await?, &self.store.administrators().await?))
+    }
+
+    /// Without a tenant, the provider gets a new one.
     pub async fn add_provider(
         &self,
         issuer: Issuer,
         tenant: Option<String>,
         settings: ProviderSettings,
     ) -> Result<ProviderRecord> {
-        let tenant = tenant.unwrap_or_else(|| issuer.address());
-        Realm::check_tenant(&tenant)?;
         settings.check()?;
-        let (realm, now) = (Realm { tenant, provider: random::uuid() }, self.clock.now());
-        let mut tx = self.store.realm(realm.clone()).begin().await?;
-        tx.announce_change().await?;
+        let (mut tx, now) = (self.begin_change().await?, self.clock.now());
         let providers = tx.providers().await?;
+        let tenant = tenant.unwrap_or_else(|| unused_tenant(&issuer, &providers));
+        Realm::check_tenant(&tenant)?;
+        let realm = Realm { tenant, provider: random::uuid() };
+        tx.enter(realm.clone());
         if let Some(holder) = choose_provider(&providers, Some(&issuer))
             && holder.origin != Origin::Removed
         {
@@ -119,13 +153,17 @@ impl Operator {
                 holder.issuer
             ));
         }
+        let mut answering = providers.iter().filter(|it| it.origin != Origin::Removed);
+        if let Some(other) = answering.find(|other| issuers_overlap(&issuer, &other.issuer)) {
+            return Err(overlap_with(&other.issuer).into());
+        }
         if tx.subject_salt().await?.is_none() {
             tx.save_tenant(&random::bytes::<32>(), now).await?;
         }
         let provider =
             ProviderRecord { realm, issuer, settings, origin: Origin::Added, disabled_at: None };
         tx.save_provider(&provider, now).await?;
-        self.commit(
+        self.commit_for_server_too(
             tx,
             Event::new("provider.added")
                 .about(provider.issuer.as_str())
@@ -136,7 +174,15 @@ impl Operator {
     }
 
     /// A logo or a registration token that `settings` lacks is kept.
-    pub async fn update_provider(&self, mut settings: ProviderSettings) -> Result<ProviderRecord> {
+    pub async fn update_provider(&self, settings: ProviderSettings) -> Result<ProviderRecord> {
+        self.edit_provider(|_| Ok(settings)).await
+    }
+
+    /// As `update_provider`, with settings made from the provider while nothing else can change it.
+    pub async fn edit_provider(
+        &self,
+        edit: impl FnOnce(&ProviderRecord) -> Result<ProviderSettings>,
+    ) -> Result<ProviderRecord> {
         let mut tx = self.begin_change().await?;
         let before = self.db.provider_record().await?;
         if before.origin != Origin::Added {
@@ -145,6 +191,7 @@ impl Operator {
                 before.issuer
             ));
         }
+        let mut settings = edit(&before)?;
         settings.logo = settings.logo.or(before.settings.logo.clone());
         settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
         settings.check()?;
@@ -180,7 +227,7 @@ impl Operator {
         let now = self.clock.now();
         provider.disabled_at = disabled.then(|| provider.disabled_at.unwrap_or(now));
         tx.save_provider(&provider, now).await?;
-        self.commit(
+        self.commit_for_server_too(
             tx,
             Event::new(if disabled { "provider.disabled" } else { "provider.enabled" })
                 .about(provider.issuer.as_str()),
@@ -201,10 +248,29 @@ impl Operator {
 
     /// Commits `tx` together with its entry in the audit log.
     pub(super) async fn commit(&self, mut tx: Tx, event: Event) -> Result<()> {
-        let (name, address) = &self.actor;
-        tx.audit(address.iter().copied().fold(event.by(name), Event::from), self.clock.now())
-            .await?;
+        self.record(&mut tx, event).await?;
         Ok(tx.commit().await?)
+    }
+
+    /// For an act of the server's administrators that concerns a tenant, so that both logs have it.
+    async fn commit_for_server_too(&self, mut tx: Tx, event: Event) -> Result<()> {
+        if tx.audited_tenant() != Realm::DEFAULT {
+            self.record(&mut tx, event.clone()).await?;
+            tx.enter(Realm::top_level());
+        }
+        self.commit(tx, event).await
+    }
+
+    async fn record(&self, tx: &mut Tx, event: Event) -> Result<()> {
+        let (name, address) = &self.actor;
+        // Two tenants may have a user of one name.
+        let event = match &self.acting_user {
+            Some((home, _)) if home != tx.audited_tenant() => {
+                event.by(&format!("{name} of {home}"))
+            }
+            _ => event.by(name),
+        };
+        Ok(tx.audit(address.iter().copied().fold(event, Event::from), self.clock.now()).await?)
     }
 
     /// The provider as a server holds it.

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{Operator, Result, missing, refuse};
-use crate::model::{Event, Origin, ScopeDefinition};
+use crate::model::{Event, Invalid, Origin, ScopeDefinition};
 
 #[derive(Debug, Serialize, JsonSchema)]
 pub struct ScopeView {
@@ -42,11 +42,36 @@ impl Operator {
         Ok(self.db.added_scopes().await?.into_iter().find(|scope| scope.name == name))
     }
 
+    /// Refuses a name that has a definition, whose restriction would be lost.
+    pub async fn add_scope(&self, scope: ScopeDefinition) -> Result<ScopeDefinition> {
+        let name = scope.name.clone();
+        self.edit_scope(&name, |before| match before {
+            Some(_) => {
+                refuse(format!("the scope {name:?} is already defined; change that definition"))
+            }
+            None => Ok(scope),
+        })
+        .await
+    }
+
     /// Defines the scope, or replaces its definition.
     pub async fn save_scope(&self, scope: ScopeDefinition) -> Result<ScopeDefinition> {
+        self.edit_scope(&scope.name.clone(), |_| Ok(scope)).await
+    }
+
+    /// With a definition made from the present one, if any, while nothing else can change it.
+    pub async fn edit_scope(
+        &self,
+        name: &str,
+        edit: impl FnOnce(Option<&ScopeDefinition>) -> Result<ScopeDefinition>,
+    ) -> Result<ScopeDefinition> {
+        self.check_not_declared(name)?;
+        let (mut tx, before) = (self.begin_change().await?, self.added_scope(name).await?);
+        let scope = edit(before.as_ref())?;
         scope.check()?;
-        self.check_not_declared(&scope.name)?;
-        let (before, mut tx) = (self.added_scope(&scope.name).await?, self.begin_change().await?);
+        if scope.name != name {
+            return Err(Invalid::new("name", "it cannot change").into());
+        }
         tx.save_scope(&scope).await?;
         let kind = if before.is_some() { "scope.changed" } else { "scope.added" };
         self.commit(tx, Event::new(kind).about(&scope.name).changing(before, &scope)).await?;

@@ -45,15 +45,21 @@ impl Operator {
     }
 
     /// Secrets that `settings` lacks are kept, unless the issuer or an endpoint changes: they would go elsewhere.
-    pub async fn update_upstream(
+    pub async fn update_upstream(&self, id: &str, settings: UpstreamSettings) -> Result<Upstream> {
+        self.edit_upstream(id, |_| Ok(settings)).await
+    }
+
+    /// As `update_upstream`, with settings made from the upstream while nothing else can change it.
+    pub async fn edit_upstream(
         &self,
         id: &str,
-        mut settings: UpstreamSettings,
+        edit: impl FnOnce(&Upstream) -> Result<UpstreamSettings>,
     ) -> Result<Upstream> {
         let (mut tx, before) = self.begin_with_upstream(id).await?;
         if before.origin != Origin::Added {
             return refuse(format!("{id:?} is declared in the configuration; change it there"));
         }
+        let mut settings = edit(&before)?;
         if settings.id != id {
             return Err(Invalid::new("id", "it must be given, and cannot change").into());
         }

@@ -86,9 +86,18 @@ impl Operator {
     }
 
     pub async fn update_user(&self, name: &str, profile: Profile) -> Result<User> {
-        check_username(&profile.username)?;
+        self.edit_profile(name, |_| Ok(profile)).await
+    }
+
+    /// With a profile made from the user while nothing else can change them.
+    pub async fn edit_profile(
+        &self,
+        name: &str,
+        edit: impl FnOnce(&User) -> Result<Profile>,
+    ) -> Result<User> {
         self.edit_user(name, |user| {
-            (user.username, user.claims) = (profile.username, profile.claims)
+            Profile { username: user.username, claims: user.claims } = edit(user)?;
+            Ok(check_username(&user.username)?)
         })
         .await
     }
@@ -101,11 +110,16 @@ impl Operator {
             let others = user.groups().filter(|own| *own != group);
             let groups = others.chain(is_member.then_some(group)).collect();
             user.claims.insert("groups".into(), groups);
+            Ok(())
         })
         .await
     }
 
-    async fn edit_user(&self, name: &str, edit: impl FnOnce(&mut User)) -> Result<User> {
+    async fn edit_user(
+        &self,
+        name: &str,
+        edit: impl FnOnce(&mut User) -> Result<()>,
+    ) -> Result<User> {
         let (mut tx, before) = self.begin_with_user(name).await?;
         match before.origin {
             Origin::Declared | Origin::Removed => return refuse(belongs_to_the_file(&before)),
@@ -118,7 +132,7 @@ impl Operator {
             Origin::Added | Origin::Registered => {}
         }
         let mut user = User { updated_at: self.clock.now(), ..before.clone() };
-        edit(&mut user);
+        edit(&mut user)?;
         check_claims(&user.claims)?;
         if tx.user_named(&user.username).await?.is_some_and(|holder| holder.id != user.id) {
             return Err(Invalid::new("username", "another user has this name").into());

@@ -6,12 +6,16 @@ use http::StatusCode;
 use super::change::CONFIRMED;
 use super::visit::{Shell, Visit};
 use super::{Change, PASSWORD_PATH, SECURITY_PATH, password};
+use crate::base::random;
 use crate::model::{Factors, Origin, UserLink};
 use crate::oauth::OAuthError;
+use crate::provider::Submission;
 use crate::provider::authorize::{Errand, RecoveryCodesPage};
 use crate::signin::{self, PasskeySite};
 use crate::web::page::Frame;
 use crate::web::respond::Response;
+
+const ALREADY_REPLACED: &str = "Recovery codes are shown only once, and reloading has not replaced them. If you didn’t save them, replace them again.";
 
 #[derive(Template)]
 #[template(path = "account/security.html")]
@@ -30,6 +34,8 @@ struct SecurityPage<'a> {
     links: Vec<(UserLink, String)>,
     /// Each upstream's id and name.
     linkable: Vec<(&'a str, &'a str)>,
+    /// See [`Submission`].
+    once: String,
 }
 
 pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
@@ -44,6 +50,9 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
             send_on(Errand::Link(id.into()), Change::Linked(id)).await
         }
         ("link" | "back", _) => Ok(visit.go_to(SECURITY_PATH)),
+        ("recovery-codes", _) if Submission::of(visit.call).is_recorded(visit.cx).await? => {
+            page(visit, Some(ALREADY_REPLACED)).await
+        }
         _ if !visit.is_confirmed().await? => {
             visit.send_on(Errand::Confirm, &format!("{SECURITY_PATH}?done={CONFIRMED}")).await
         }
@@ -79,6 +88,7 @@ async fn page(visit: &Visit<'_>, problem: Option<&str>) -> Result<Response, OAut
         is_federated: user.origin == Origin::Federated,
         links: links.into_iter().map(with_name).collect(),
         linkable,
+        once: random::id(),
     };
     Ok(visit.show(StatusCode::OK, &page))
 }
@@ -113,6 +123,10 @@ async fn replace_recovery_codes(visit: &Visit<'_>) -> Result<Response, OAuthErro
     let (mut tx, user) = visit.begin().await?;
     if !tx.has_factors(&user.id).await? {
         return Ok(visit.go_to(SECURITY_PATH));
+    }
+    if !Submission::of(visit.call).record(visit.cx, &mut tx).await? {
+        drop(tx);
+        return page(visit, Some(ALREADY_REPLACED)).await;
     }
     let codes = signin::new_recovery_codes(&mut tx, &user.id).await?;
     super::record(visit.cx, visit.call, &mut tx, &user, Change::RecoveryCodesMade).await?;

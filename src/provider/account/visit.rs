@@ -9,7 +9,7 @@ use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::authorize::{self, Errand};
 use crate::provider::form::{Browser, Form};
 use crate::provider::routes::{ACCOUNT_PATH, LOGOUT_PATH};
-use crate::provider::{Call, Cx};
+use crate::provider::{Call, Cx, is_login_confirmed};
 use crate::signin::SignedIn;
 use crate::store::Tx;
 use crate::web::page::{self, Frame};
@@ -104,10 +104,7 @@ impl Visit<'_> {
 
     /// Whether the login is good enough for changing how the person signs in.
     pub async fn is_confirmed(&self) -> Result<bool, OAuthError> {
-        let session = self.session();
-        Ok(session.is_recent(self.cx.now())
-            && (session.has_two_factors()
-                || self.cx.db().factors(&session.user_id).await?.is_empty()))
+        is_login_confirmed(self.cx, self.session()).await
     }
 
     pub async fn send_on(&self, errand: Errand, then_to: &str) -> Result<Response, OAuthError> {

@@ -1,12 +1,18 @@
 //! The console, the admin API and the audit log.
 
+mod adding;
 mod api;
 mod audit;
+mod edits;
 mod guards;
+mod lockout;
 mod people;
+mod recent_login;
 mod records;
+mod reloads;
 mod setup;
 mod strain;
+mod tenants;
 mod upstreams;
 
 use crate::support::*;
@@ -22,6 +28,20 @@ pub async fn administered(toml: &str) -> Postern {
     postern.run("admin add alice").await.ok();
     postern.run(&format!("admin add carol --provider {ACME}")).await.ok();
     postern
+}
+
+/// With `alice` at the console and the admin API.
+async fn at_work() -> (Postern, Console, AdminApi) {
+    let postern = administered("").await;
+    let (console, api) =
+        (Console::of(&postern, "alice").await, AdminApi::of(&postern, &postern, "alice").await);
+    (postern, console, api)
+}
+
+/// The value that the page lists under `name`.
+fn fact(page: &Page, name: &str) -> String {
+    let rest = page.body.split(&format!("{name}</dt><dd><code>")).nth(1);
+    rest.unwrap_or_else(|| panic!("no {name} in {page:?}")).split('<').next().unwrap().to_owned()
 }
 
 /// A browser that is signed in for the console.
@@ -92,6 +112,13 @@ pub struct AdminApi {
 }
 
 impl AdminApi {
+    /// Makes the call with this body, which has to succeed.
+    pub async fn store(&self, line: &str, body: Value) -> Value {
+        let reply = self.call(line).json(&body).await;
+        assert!(reply.status < 300, "{reply:?}");
+        reply.json()
+    }
+
     pub async fn of(postern: &Postern, site: &Site, username: &str) -> Self {
         let made = postern.run(&format!("admin token {username} --provider {}", site.issuer)).await;
         Self { site: site.clone(), token: made.ok().trim().to_owned() }

@@ -7,8 +7,7 @@ use crate::account::Phone;
 const SLOW_HASH: &str = "pbkdf2_sha256$1500000$salt$072brrh9d6FaicasFQ+yswygR/NFJ0djsGW0utS++hA=";
 
 fn link_on(page: &Page) -> String {
-    let rest = page.body.split("Link</dt><dd><code>").nth(1).unwrap_or_else(|| panic!("{page:?}"));
-    rest.split('<').next().unwrap().to_owned()
+    fact(page, "Link")
 }
 
 async fn choose(postern: &Postern, link: &str, password: &str) {

@@ -2,27 +2,13 @@
 
 use super::*;
 
-async fn start() -> (Postern, Console, AdminApi) {
-    let postern = administered("").await;
-    let (console, api) =
-        (Console::of(&postern, "alice").await, AdminApi::of(&postern, &postern, "alice").await);
-    (postern, console, api)
-}
-
 fn secret_on(page: &Page) -> String {
-    page.body
-        .split("Client secret</dt><dd><code>")
-        .nth(1)
-        .unwrap()
-        .split('<')
-        .next()
-        .unwrap()
-        .to_owned()
+    fact(page, "Client secret")
 }
 
 #[tokio::test]
 async fn a_user_is_added_edited_disabled_and_deleted() {
-    let (postern, mut console, api) = start().await;
+    let (postern, mut console, api) = at_work().await;
     let dave = [
         ("username", "dave"),
         ("password", PASSWORD),
@@ -54,7 +40,7 @@ async fn a_user_is_added_edited_disabled_and_deleted() {
 
 #[tokio::test]
 async fn a_refused_form_keeps_what_was_typed_and_names_the_field() {
-    let (_postern, mut console, _) = start().await;
+    let (_postern, mut console, _) = at_work().await;
     let page = console
         .act(
             "/users/new",
@@ -85,7 +71,7 @@ async fn a_refused_form_keeps_what_was_typed_and_names_the_field() {
 
 #[tokio::test]
 async fn what_the_file_declares_has_no_form() {
-    let (_postern, mut console, api) = start().await;
+    let (_postern, mut console, api) = at_work().await;
     for (path, action) in
         [("/user?id=bob-id", "profile"), ("/client?id=shop", "settings"), ("/provider", "settings")]
     {
@@ -144,7 +130,7 @@ async fn lists_search_and_page() {
 
 #[tokio::test]
 async fn a_group_limits_a_scope_that_was_defined_here() {
-    let (postern, mut console, _) = start().await;
+    let (postern, mut console, _) = at_work().await;
     console.act("/users/new", "add", &[("username", "dave"), ("password", PASSWORD)]).await;
     let scope = [("name", "orders:write"), ("description", "Change orders"), ("groups", "desk")];
     console.act("/scope", "save", &scope).await.assert_status(200);
@@ -168,7 +154,7 @@ async fn a_group_limits_a_scope_that_was_defined_here() {
 
 #[tokio::test]
 async fn a_client_is_added_and_edited_without_losing_its_secret_sector_or_other_settings() {
-    let (postern, mut console, api) = start().await;
+    let (postern, mut console, api) = at_work().await;
     let page = console
         .act(
             "/clients/new",
@@ -213,7 +199,7 @@ async fn a_client_is_added_and_edited_without_losing_its_secret_sector_or_other_
 
 #[tokio::test]
 async fn sign_ins_grants_and_consents_are_ended() {
-    let (postern, mut console, _) = start().await;
+    let (postern, mut console, _) = at_work().await;
     let shop = postern.app("shop");
     for (path, action) in [
         ("/grants?search=bob", "revoke"),
@@ -232,7 +218,7 @@ async fn sign_ins_grants_and_consents_are_ended() {
 
 #[tokio::test]
 async fn keys_are_drawn_rotated_and_revoked() {
-    let (postern, mut console, _) = start().await;
+    let (postern, mut console, _) = at_work().await;
     let token = postern.app("shop").sign_in(&[]).await.text("access_token").to_owned();
     let bars = |page: &Page, class: &str| {
         page.tags("rect").iter().filter(|bar| bar["class"] == class).count()
@@ -249,7 +235,7 @@ async fn keys_are_drawn_rotated_and_revoked() {
 
 #[tokio::test]
 async fn a_provider_is_added_set_up_and_disabled() {
-    let (postern, mut console, _) = start().await;
+    let (postern, mut console, _) = at_work().await;
     let added = postern.at("http://new.localhost");
     let page = console
         .act("/providers/new", "add", &[("issuer", &added.issuer), ("tenant", "default")])
@@ -275,7 +261,7 @@ async fn a_provider_is_added_set_up_and_disabled() {
 
 #[tokio::test]
 async fn a_preset_sets_the_client_up_and_shows_the_apps_side() {
-    let (_postern, mut console, api) = start().await;
+    let (_postern, mut console, api) = at_work().await;
     let uri = "https://grafana.example/login/generic_oauth";
     let fields = [("preset", "grafana"), ("client_id", "charts"), ("redirect_uris", uri)];
     let page = console.act("/clients/new", "add", &fields).await;
@@ -286,7 +272,7 @@ async fn a_preset_sets_the_client_up_and_shows_the_apps_side() {
 
 #[tokio::test]
 async fn users_are_exported_without_their_hashes() {
-    let (_postern, mut console, api) = start().await;
+    let (_postern, mut console, api) = at_work().await;
     let csv = console.open("/users/export").await.body.clone();
     for file in [csv, api.call("GET exports/users").await.body] {
         assert!(file.contains("alice@example.com") && !file.contains("argon2"), "{file}");

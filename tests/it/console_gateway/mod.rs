@@ -3,6 +3,7 @@
 mod access;
 mod apis;
 mod desk;
+mod edits;
 mod files;
 mod insight;
 mod policies;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::posted::Posted;
+use super::posted::Changes;
 use crate::admin::console::form::{Field, Form, Kind, Options, options};
 use crate::admin::ops::{ApiEntry, Result};
 use crate::gateway::{ApiDesign, Catalogue, ScopeRule, TokenMode};
@@ -38,8 +38,10 @@ pub(super) fn form(api: &ApiEntry, catalogue: &Catalogue) -> Form {
         for row in 0..design.scopes.len() + SPARE_ROWS {
             let ((scope, policy), number) = (row_names(row), row + 1);
             let choices = [options("None", [""; 0]), policies.clone()].concat();
-            fields.push(Field::text(&scope, &format!("Scope {number}"), ""));
-            fields.push(Field::new(Kind::One(choices), &policy, &format!("Policy {number}"), ""));
+            fields.push(Field::text(&scope, &format!("Scope {number}"), "").in_row());
+            fields.push(
+                Field::new(Kind::One(choices), &policy, &format!("Policy {number}"), "").in_row(),
+            );
             if let Some(rule) = design.scopes.get(row) {
                 fill(&scope, &rule.scope);
                 fill(&policy, &rule.policy);
@@ -75,48 +77,46 @@ pub(super) fn form(api: &ApiEntry, catalogue: &Catalogue) -> Form {
             Field::new(Kind::Flag, "strip_token", "Keep the token from the upstream", ""),
         ]);
     }
-    Form::new("save", "Save", fields).filled(&record)
+    Form::new("save", "Save", fields).editing(&record)
 }
 
-/// A field that the form lacks is read as empty, which is what the design has there.
-pub(super) fn read(
-    posted: &Posted<'_>,
-    api: &ApiEntry,
-    catalogue: &Catalogue,
-) -> Result<ApiDesign> {
-    let old = &api.design;
+pub(super) fn read(changes: &Changes, old: &ApiDesign) -> Result<ApiDesign> {
     let rule = |row| {
-        let (scope, policy) = row_names(row);
-        let rule = ScopeRule { scope: posted.text(&scope), policy: posted.0.given(&policy).into() };
-        let is_half_filled = row >= old.scopes.len() && !rule.policy.is_empty();
-        (!rule.scope.is_empty() || is_half_filled).then_some(rule)
+        let ((scope, policy), before) = (row_names(row), old.scopes.get(row));
+        let (old_scope, old_policy) = before.map_or(("", ""), |it| (&it.scope, &it.policy));
+        let rule = ScopeRule {
+            scope: changes.text(&scope, old_scope),
+            policy: changes.given(&policy).unwrap_or(old_policy).into(),
+        };
+        let is_kept = match before {
+            Some(_) => changes.given(&scope).is_none(),
+            // Half filled, which the check then points out.
+            None => !rule.policy.is_empty(),
+        };
+        (is_kept || !rule.scope.is_empty()).then_some(rule)
     };
-    // Their order decides whose metadata wins, so those that stay keep theirs.
-    let mut default_policies = old.default_policies.clone();
-    let offered = policies(api, catalogue).into_iter().map(|(id, _)| id);
-    default_policies.extend(offered.filter(|id| !old.default_policies.contains(id)));
-    default_policies.retain(|id| posted.flag(&format!("default_policies:{id}")));
+    let skew = |name, old| changes.number(name, Some(old)).map(Option::unwrap_or_default);
     Ok(ApiDesign {
-        name: posted.text("name"),
-        active: posted.flag("active"),
-        listen_path: posted.text("listen_path"),
-        strip_listen_path: posted.flag("strip_listen_path"),
-        upstream: posted.text("upstream"),
-        token_header: posted.text("token_header"),
-        token_parameter: posted.text("token_parameter"),
-        token_cookie: posted.text("token_cookie"),
-        strip_token: posted.flag("strip_token"),
-        signing_method: posted.text("signing_method"),
-        jwks_urls: posted.lines("jwks_urls"),
-        issuers: posted.lines("issuers"),
-        audiences: posted.lines("audiences"),
-        subject_claims: posted.lines("subject_claims"),
-        expires_at_skew: posted.number("expires_at_skew")?.unwrap_or(0),
-        issued_at_skew: posted.number("issued_at_skew")?.unwrap_or(0),
-        not_before_skew: posted.number("not_before_skew")?.unwrap_or(0),
-        policy_claims: posted.lines("policy_claims"),
-        default_policies,
-        scope_claims: posted.lines("scope_claims"),
+        name: changes.text("name", &old.name),
+        active: changes.flag("active", old.active),
+        listen_path: changes.text("listen_path", &old.listen_path),
+        strip_listen_path: changes.flag("strip_listen_path", old.strip_listen_path),
+        upstream: changes.text("upstream", &old.upstream),
+        token_header: changes.text("token_header", &old.token_header),
+        token_parameter: changes.text("token_parameter", &old.token_parameter),
+        token_cookie: changes.text("token_cookie", &old.token_cookie),
+        strip_token: changes.flag("strip_token", old.strip_token),
+        signing_method: changes.text("signing_method", &old.signing_method),
+        jwks_urls: changes.lines("jwks_urls", &old.jwks_urls),
+        issuers: changes.lines("issuers", &old.issuers),
+        audiences: changes.lines("audiences", &old.audiences),
+        subject_claims: changes.lines("subject_claims", &old.subject_claims),
+        expires_at_skew: skew("expires_at_skew", old.expires_at_skew)?,
+        issued_at_skew: skew("issued_at_skew", old.issued_at_skew)?,
+        not_before_skew: skew("not_before_skew", old.not_before_skew)?,
+        policy_claims: changes.lines("policy_claims", &old.policy_claims),
+        default_policies: changes.lines("default_policies", &old.default_policies),
+        scope_claims: changes.lines("scope_claims", &old.scope_claims),
         scopes: (0..old.scopes.len() + SPARE_ROWS).filter_map(rule).collect(),
     })
 }

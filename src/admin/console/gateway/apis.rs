@@ -1,6 +1,6 @@
 //! The gateway's APIs.
 
-use super::posted::Posted;
+use super::posted::Changes;
 use super::{api_form, api_link, no_gateway, operator, state_of_files, status, title};
 use crate::admin::console::desk::{Desk, Done, Outcome};
 use crate::admin::console::form::{Field, Form};
@@ -107,8 +107,9 @@ pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
     let api = api_in(&catalogue, desk.asked("id"))?;
     match desk.action() {
         "save" => {
-            let design = api_form::read(&Posted(desk), api, &catalogue)?;
-            gateway.change_api(&api.id, desk.given("revision"), design).await?;
+            let changes = Changes::of(&api_form::form(api, &catalogue), desk)?;
+            let design = api_form::read(&changes, &api.design)?;
+            gateway.change_api(&api.id, &changes.revision, design).await?;
             Ok(desk.done(Done::Saved))
         }
         "delete" => {

@@ -4,7 +4,6 @@ use askama::Template;
 use serde_json::json;
 
 use super::charts::grouped;
-use super::posted::Posted;
 use super::{api_link, no_gateway, operator};
 use crate::admin::console::audit;
 use crate::admin::console::desk::{Desk, Outcome};
@@ -31,13 +30,13 @@ pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
     if desk.action() == "find" {
         return Ok(look_up(desk, &operator(desk)?, desk.given("id").trim()).await?.into());
     }
-    let posted = Posted(desk);
+    let lines = |name| desk.given(name).lines().map(str::trim).filter(|line| !line.is_empty());
     let question = Question {
-        method: posted.text("method"),
-        path: posted.text("path"),
+        method: desk.given("method").trim().into(),
+        path: desk.given("path").trim().into(),
         // A token that was copied from a mail may be wrapped.
-        token: posted.lines("token").concat(),
-        headers: posted.lines("headers"),
+        token: lines("token").collect(),
+        headers: lines("headers").map(str::to_owned).collect(),
     };
     let explanation = operator(desk)?.explain(&question).await?;
     let jws = question.token().and_then(|token| UnverifiedJws::parse(token, desk.cx.limits()).ok());

@@ -1,6 +1,6 @@
 //! The gateway's policies.
 
-use super::posted::Posted;
+use super::posted::Changes;
 use super::{api_link, apis, no_gateway, operator, policy_form, state_of_files, status, title};
 use crate::admin::console::desk::{Desk, Done, Outcome};
 use crate::admin::console::form::Form;
@@ -48,9 +48,11 @@ pub(in crate::admin::console) async fn new(desk: &Desk) -> Result<Page> {
 }
 
 pub(in crate::admin::console) async fn add(desk: &Desk) -> Result<Outcome> {
-    let (gateway, posted) = (operator(desk)?, Posted(desk));
-    let design = policy_form::read(&posted, &PolicyDesign::default(), &gateway.catalogue().await)?;
-    let policy = gateway.add_policy(&posted.text("id"), design).await?;
+    let gateway = operator(desk)?;
+    let catalogue = gateway.catalogue().await;
+    let changes = Changes::of(&policy_form::form(None, &catalogue), desk)?;
+    let design = policy_form::read(&changes, &PolicyDesign::default(), &catalogue)?;
+    let policy = gateway.add_policy(&changes.text("id", ""), design).await?;
     Ok(desk.done_at(Done::Added, "/gateway/policy", &policy.id))
 }
 
@@ -100,8 +102,9 @@ pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
     let policy = policy_in(&catalogue, desk.asked("id"))?;
     match desk.action() {
         "save" => {
-            let design = policy_form::read(&Posted(desk), &policy.design, &catalogue)?;
-            gateway.change_policy(&policy.id, desk.given("revision"), design).await?;
+            let changes = Changes::of(&policy_form::form(Some(policy), &catalogue), desk)?;
+            let design = policy_form::read(&changes, &policy.design, &catalogue)?;
+            gateway.change_policy(&policy.id, &changes.revision, design).await?;
             Ok(desk.done(Done::Saved))
         }
         "delete" => {

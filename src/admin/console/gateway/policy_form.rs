@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::posted::Posted;
+use super::posted::Changes;
 use crate::admin::console::form::{Field, Form, Kind, options};
 use crate::admin::ops::{PolicyEntry, Result};
 use crate::gateway::{Catalogue, Grant, PathRule, PolicyDesign};
@@ -41,11 +41,16 @@ pub(super) fn form(policy: Option<&PolicyEntry>, catalogue: &Catalogue) -> Form 
     for (row, grant) in design.grants.iter().enumerate() {
         let [granted, paths, versions] = row_names(row);
         fields.push(Field::heading(&format!("The API {}", grant.api)));
-        fields.push(Field::new(Kind::Flag, &granted, &format!("Grant {}", grant.api), ""));
-        fields.push(Field::new(Kind::Lines, &paths, "Only these methods and paths", PATHS_HINT));
+        let mut in_row = vec![
+            // Shows whether the row still stands for the same API.
+            Field::hidden(&format!("api_{row}")).or(&grant.api),
+            Field::new(Kind::Flag, &granted, &format!("Grant {}", grant.api), ""),
+            Field::new(Kind::Lines, &paths, "Only these methods and paths", PATHS_HINT),
+        ];
         if has_versions(grant, catalogue) {
-            fields.push(Field::new(Kind::Lines, &versions, "Versions", "One a line."));
+            in_row.push(Field::new(Kind::Lines, &versions, "Versions", "One a line."));
         }
+        fields.extend(in_row.into_iter().map(Field::in_row));
         let lines: Value = grant.paths.iter().map(line).collect();
         record.extend([(granted, true.into()), (paths, lines), (versions, json!(grant.versions))]);
     }
@@ -58,8 +63,9 @@ pub(super) fn form(policy: Option<&PolicyEntry>, catalogue: &Catalogue) -> Form 
             } else {
                 "Grant another API"
             }),
-            Field::new(Kind::One(options("None", others)), "new_api", "API", ""),
-            Field::new(Kind::Lines, "new_paths", "Only these methods and paths", PATHS_HINT),
+            Field::new(Kind::One(options("None", others)), "new_api", "API", "").in_row(),
+            Field::new(Kind::Lines, "new_paths", "Only these methods and paths", PATHS_HINT)
+                .in_row(),
         ]);
     }
     fields.extend([
@@ -73,54 +79,60 @@ pub(super) fn form(policy: Option<&PolicyEntry>, catalogue: &Catalogue) -> Form 
         Field::new(Kind::Flag, "active", "Load this policy", "If not, it counts as missing."),
         Field::new(Kind::Flag, "suspended", "Refuse every token that earns it", ""),
     ]);
-    Form::new("save", if policy.is_some() { "Save" } else { "Add the policy" }, fields)
-        .filled(&record)
+    match policy {
+        Some(_) => Form::new("save", "Save", fields).editing(&record),
+        None => Form::new("save", "Add the policy", fields).filled(&record),
+    }
 }
 
 pub(super) fn read(
-    posted: &Posted<'_>,
+    changes: &Changes,
     old: &PolicyDesign,
     catalogue: &Catalogue,
 ) -> Result<PolicyDesign> {
     let (mut grants, mut org) = (Vec::new(), old.org.clone());
     for (row, grant) in old.grants.iter().enumerate() {
         let [granted, paths, versions] = row_names(row);
-        let versions = if has_versions(grant, catalogue) {
-            posted.lines(&versions)
-        } else {
-            grant.versions.clone()
-        };
-        if posted.flag(&granted) {
-            grants.push(Grant { api: grant.api.clone(), versions, paths: rules(posted, &paths)? });
+        if changes.flag(&granted, true) {
+            grants.push(Grant {
+                api: grant.api.clone(),
+                versions: changes.lines(&versions, &grant.versions),
+                paths: rules(changes, &paths, &grant.paths)?,
+            });
         }
     }
-    let paths = rules(posted, "new_paths")?;
-    match catalogue.api(posted.0.given("new_api")).filter(|_| posted.flag("new_api")) {
+    let paths = rules(changes, "new_paths", &[])?;
+    let chosen = changes.given("new_api").filter(|id| !id.is_empty());
+    match chosen.and_then(|id| catalogue.api(id)) {
         Some(api) => {
             if grants.is_empty() {
                 org.clone_from(&api.facts.org);
             }
             grants.push(Grant { api: api.id.clone(), versions: api.facts.versions.clone(), paths });
         }
-        None if posted.flag("new_api") || !paths.is_empty() => {
+        None if chosen.is_some() || !paths.is_empty() => {
             return Err(Invalid::new("new_api", "choose the API that the paths belong to").into());
         }
         None => {}
     }
-    let amount = |name| match posted.number::<f64>(name)? {
-        Some(number) if !number.is_finite() => Err(Invalid::new(name, "expected a number")),
-        number => Ok(number),
+    let amount = |name, old: Option<f64>| -> Result<_> {
+        match changes.number(name, old)? {
+            Some(number) if !number.is_finite() => {
+                Err(Invalid::new(name, "expected a number").into())
+            }
+            number => Ok(number),
+        }
     };
     Ok(PolicyDesign {
-        name: posted.text("name"),
+        name: changes.text("name", &old.name),
         org,
-        active: posted.flag("active"),
-        suspended: posted.flag("suspended"),
-        rate: amount("rate")?,
-        rate_seconds: amount("rate_seconds")?,
-        quota: amount("quota")?,
-        quota_seconds: amount("quota_seconds")?,
-        tags: posted.lines("tags"),
+        active: changes.flag("active", old.active),
+        suspended: changes.flag("suspended", old.suspended),
+        rate: amount("rate", old.rate)?,
+        rate_seconds: amount("rate_seconds", old.rate_seconds)?,
+        quota: amount("quota", old.quota)?,
+        quota_seconds: amount("quota_seconds", old.quota_seconds)?,
+        tags: changes.lines("tags", &old.tags),
         grants,
     })
 }
@@ -138,7 +150,14 @@ fn line(PathRule { methods, pattern }: &PathRule) -> String {
     format!("{methods} {pattern}")
 }
 
-fn rules(posted: &Posted<'_>, name: &str) -> std::result::Result<Vec<PathRule>, Invalid> {
+fn rules(
+    changes: &Changes,
+    name: &str,
+    old: &[PathRule],
+) -> std::result::Result<Vec<PathRule>, Invalid> {
+    if changes.given(name).is_none() {
+        return Ok(old.to_vec());
+    }
     let rule = |line: &String| {
         let mut rest = line.as_str();
         let mut methods = Vec::new();
@@ -152,6 +171,6 @@ fn rules(posted: &Posted<'_>, name: &str) -> std::result::Result<Vec<PathRule>, 
             }
         }
     };
-    let rules = posted.lines(name).iter().map(rule).collect::<Option<_>>();
+    let rules = changes.lines(name, &[]).iter().map(rule).collect::<Option<_>>();
     rules.ok_or_else(|| Invalid::new(name, "write methods, a space and a path, such as GET /items"))
 }

@@ -1,28 +1,59 @@
-//! Reads the values of a posted form as a design holds them.
+//! Writes what was changed in a form into a design, and leaves the rest of it as it is.
 
 use std::str::FromStr;
 
 use crate::admin::console::desk::Desk;
+use crate::admin::console::form::{Field, Form, Kind};
+use crate::admin::ops::Result;
 use crate::model::Invalid;
 
-pub(super) struct Posted<'a>(pub &'a Desk);
+pub(super) struct Changes {
+    fields: Vec<Field>,
+    /// Of the design that the changes were joined with, so that a change made just then is noticed too.
+    pub revision: String,
+}
 
-impl Posted<'_> {
-    pub fn text(&self, name: &str) -> String {
-        self.0.given(name).trim().to_owned()
+impl Changes {
+    pub fn of(form: &Form, desk: &Desk) -> Result<Self> {
+        let mut fields = form.changes(desk)?;
+        // A value that the form has no field for is not dropped: the design's own check refuses it.
+        for name in desk.changed_inputs().unwrap_or_default() {
+            if form.fields.iter().all(|field| field.name != name) {
+                fields.push(Field::new(Kind::Lines, name, "", "").or(desk.given(name)));
+            }
+        }
+        let revision = fields.iter().chain(&form.fields).find(|field| field.name == "revision");
+        let revision = revision.map(|field| field.value.clone()).unwrap_or_default();
+        Ok(Self { fields, revision })
     }
 
-    pub fn flag(&self, name: &str) -> bool {
-        !self.0.given(name).is_empty()
+    /// As it was posted, if it was changed.
+    pub fn given(&self, name: &str) -> Option<&str> {
+        self.field(name).map(|field| field.value.as_str())
     }
 
-    pub fn lines(&self, name: &str) -> Vec<String> {
-        let lines = self.0.given(name).lines().map(str::trim);
-        lines.filter(|line| !line.is_empty()).map(str::to_owned).collect()
+    pub fn text(&self, name: &str, old: &str) -> String {
+        self.given(name).map_or(old, str::trim).to_owned()
     }
 
-    pub fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>, Invalid> {
-        let number = Some(self.text(name)).filter(|text| !text.is_empty()).map(|text| text.parse());
-        number.transpose().map_err(|_| Invalid::new(name, "expected a number, such as 60"))
+    pub fn flag(&self, name: &str, old: bool) -> bool {
+        self.given(name).map_or(old, |value| !value.is_empty())
+    }
+
+    pub fn lines(&self, name: &str, old: &[String]) -> Vec<String> {
+        match self.field(name) {
+            Some(field) => field.items(&field.value).into_iter().map(str::to_owned).collect(),
+            None => old.to_vec(),
+        }
+    }
+
+    pub fn number<T: FromStr>(&self, name: &str, old: Option<T>) -> Result<Option<T>> {
+        let Some(text) = self.given(name).map(str::trim) else { return Ok(old) };
+        let number = (!text.is_empty()).then(|| text.parse()).transpose();
+        Ok(number.map_err(|_| Invalid::new(name, "expected a number, such as 60"))?)
+    }
+
+    fn field(&self, name: &str) -> Option<&Field> {
+        self.fields.iter().find(|field| field.name == name)
     }
 }

@@ -14,6 +14,7 @@ use serde::Serialize;
 pub use keys::SuppliedKey;
 pub use users::DeclaredUser;
 
+use super::providers::{inheritance, overlap_with};
 use super::{ProviderView, Result, choose_provider};
 use crate::base::{Limits, Secret, Timestamp, random};
 use crate::model::{
@@ -21,6 +22,7 @@ use crate::model::{
     UpstreamSettings,
 };
 use crate::oauth::Issuer;
+use crate::provider::issuers_overlap;
 use crate::store::{Store, Tx};
 
 const SHORTEST_SALT: usize = 16;
@@ -49,12 +51,16 @@ pub fn check(
     limits: &Limits,
 ) -> std::result::Result<Doubts, Invalid> {
     let (mut doubts, mut addresses, mut salts) = (Vec::new(), BTreeSet::new(), HashMap::new());
+    let issuers = providers.iter().map(|it| (it.issuer.address(), &it.issuer)).collect();
     for provider in providers {
         let here = |invalid: Invalid| invalid.under(&provider.place);
         if !addresses.insert(provider.issuer.address()) {
             let problem =
                 "another provider has this host name and path; ports do not tell them apart";
             return Err(here(Invalid::new("issuer", problem)));
+        }
+        if let Some(outer) = outer_of(&provider.issuer, &issuers) {
+            return Err(here(overlap_with(outer)));
         }
         Realm::check_tenant(&provider.tenant).map_err(here)?;
         provider.settings.check().map_err(here)?;
@@ -96,20 +102,33 @@ pub async fn apply(
     let stored = tx.providers().await?;
     let records = providers.iter().map(|provider| record_for(provider, &stored));
     let records = records.collect::<std::result::Result<Vec<_>, _>>()?;
+    let administrators = tx.administrators().await?;
+    for (provider, record) in providers.iter().zip(&records) {
+        let here = |invalid: Invalid| invalid.under(&provider.place);
+        let mut added = stored.iter().filter(|it| it.origin == Origin::Added);
+        if let Some(other) = added.find(|it| issuers_overlap(&it.issuer, &record.issuer)) {
+            // A pair that is stored already must not stop the server. The outer one keeps its routes.
+            let is_same =
+                |it: &ProviderRecord| it.issuer == record.issuer && it.origin != Origin::Removed;
+            if !stored.iter().any(is_same) {
+                return Err(here(overlap_with(&other.issuer)).into());
+            }
+            let problem = format!(
+                "this and the provider {} share routes, which the one with the shorter path keeps",
+                other.issuer
+            );
+            doubts.push(here(Invalid::new("issuer", problem)));
+        }
+        let inherited = inheritance(&provider.tenant, &stored, &administrators);
+        doubts.extend(inherited.map(|warning| here(Invalid::new("tenant", warning))));
+    }
     // First, so that their addresses are free.
     for gone in &stored {
         if gone.origin == Origin::Declared && records.iter().all(|kept| kept.realm != gone.realm) {
             tx.enter(gone.realm.clone());
             let removed = ProviderRecord { origin: Origin::Removed, ..gone.clone() };
             tx.save_provider(&removed, now).await?;
-            audit(
-                &mut tx,
-                "provider",
-                gone.issuer.as_str(),
-                (Some(ProviderView::from(gone)), (&removed).into()),
-                now,
-            )
-            .await?;
+            audit_provider(&mut tx, Some(gone), &removed, now).await?;
             if tenants.iter().all(|(tenant, ..)| *tenant != gone.realm.tenant) {
                 users::apply(&mut tx, &[], now).await?;
             }
@@ -123,15 +142,38 @@ pub async fn apply(
     for (provider, record) in providers.iter().zip(&records) {
         tx.enter(record.realm.clone());
         tx.save_provider(record, now).await?;
-        let before =
-            stored.iter().find(|earlier| earlier.realm == record.realm).map(ProviderView::from);
-        audit(&mut tx, "provider", record.issuer.as_str(), (before, record.into()), now).await?;
+        let before = stored.iter().find(|earlier| earlier.realm == record.realm);
+        audit_provider(&mut tx, before, record, now).await?;
         doubts.extend(upstreams::apply(&mut tx, provider, now).await?);
         doubts.extend(keys::apply(&mut tx, provider, now).await?);
         doubts.extend(clients::apply(&mut tx, provider, now).await?);
     }
     tx.commit().await?;
     Ok(doubts)
+}
+
+/// A provider that comes or goes is in the server's log too.
+async fn audit_provider(
+    tx: &mut Tx,
+    before: Option<&ProviderRecord>,
+    after: &ProviderRecord,
+    now: Timestamp,
+) -> Result<()> {
+    let is_for_server =
+        after.realm.tenant != Realm::DEFAULT && before.is_none_or(|it| it.origin != after.origin);
+    for realm in is_for_server.then(Realm::top_level).into_iter().chain([after.realm.clone()]) {
+        tx.enter(realm);
+        let views = (before.map(ProviderView::from), after.into());
+        audit(tx, "provider", after.issuer.as_str(), views, now).await?;
+    }
+    Ok(())
+}
+
+/// Of `issuers`, which go by their addresses, one on whose routes `issuer` lies.
+fn outer_of<'a>(issuer: &Issuer, issuers: &HashMap<String, &'a Issuer>) -> Option<&'a Issuer> {
+    let address = issuer.address();
+    let above = address.match_indices('/').filter_map(|(end, _)| issuers.get(address.get(..end)?));
+    above.copied().find(|outer| issuers_overlap(issuer, outer))
 }
 
 /// Records what the file has changed, and nothing if that is nothing.

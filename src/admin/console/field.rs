@@ -1,0 +1,192 @@
+//! One field of a form: how a record's value becomes its text, and its text a value.
+
+use serde_json::{Map, Value};
+
+use super::merge::tidy;
+use crate::model::Invalid;
+
+/// How a [`Kind::Restriction`] writes the list that nobody is on.
+const NOBODY: &str = "[]";
+
+#[derive(Clone)]
+pub(super) struct Field {
+    pub name: String,
+    pub label: String,
+    pub hint: String,
+    pub kind: Kind,
+    pub value: String,
+    pub is_required: bool,
+    /// It is named by its position in a list, so it means something else once the list has changed.
+    pub is_in_row: bool,
+    pub problem: Option<String>,
+}
+
+/// Each option's value and text.
+pub(super) type Options = Vec<(String, String)>;
+
+#[derive(Clone)]
+pub(super) enum Kind {
+    Text,
+    /// Never written into a page.
+    Secret,
+    /// A list, one item a line.
+    Lines,
+    /// Like `Lines`, where no list admits everybody and an empty one nobody.
+    Restriction,
+    /// A list in one text, with spaces between. Left empty, it is an empty list and not the default.
+    Words,
+    Flag,
+    One(Options),
+    Many(Options),
+    /// The members of the table at this path that no other field names, as JSON.
+    Rest,
+    Hidden,
+    Heading,
+}
+
+impl Field {
+    pub fn new(kind: Kind, name: &str, label: &str, hint: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            label: label.to_owned(),
+            hint: hint.to_owned(),
+            kind,
+            value: String::new(),
+            is_required: false,
+            is_in_row: false,
+            problem: None,
+        }
+    }
+
+    pub fn text(name: &str, label: &str, hint: &str) -> Self {
+        Self::new(Kind::Text, name, label, hint)
+    }
+
+    pub fn restriction(name: &str, label: &str, if_empty: &str) -> Self {
+        let hint = format!("One a line. Empty means {if_empty}, and {NOBODY} nobody.");
+        Self::new(Kind::Restriction, name, label, &hint)
+    }
+
+    pub fn heading(text: &str) -> Self {
+        Self::new(Kind::Heading, "", text, "")
+    }
+
+    pub fn hidden(name: &str) -> Self {
+        Self::new(Kind::Hidden, name, "", "")
+    }
+
+    pub fn required(self) -> Self {
+        Self { is_required: true, ..self }
+    }
+
+    pub fn in_row(self) -> Self {
+        Self { is_in_row: true, ..self }
+    }
+
+    /// What it shows while the record has no such member.
+    pub fn or(self, implied: impl ToString) -> Self {
+        Self { value: implied.to_string(), ..self }
+    }
+
+    pub fn input_name(&self) -> &str {
+        if self.name.is_empty() { "other" } else { &self.name }
+    }
+
+    pub fn option_name(&self, value: &str) -> String {
+        format!("{}:{value}", self.name)
+    }
+
+    pub fn has(&self, value: &str) -> bool {
+        self.value.split('\n').any(|own| own == value)
+    }
+
+    pub fn show(&mut self, value: &Value) {
+        let plain = |it: &Value| it.as_str().map_or_else(|| it.to_string(), str::to_owned);
+        self.value = match (&self.kind, value) {
+            (Kind::Secret | Kind::Heading, _) | (_, Value::Null) => return,
+            (Kind::Restriction, Value::Array(items)) if items.is_empty() => NOBODY.into(),
+            (_, Value::Array(items)) => items.iter().map(plain).collect::<Vec<_>>().join("\n"),
+            (_, one) => plain(one),
+        };
+    }
+
+    /// Or else the browser would choose another value in its place.
+    pub fn offer_own_value(&mut self) {
+        let (options, values) = match &mut self.kind {
+            Kind::One(options) => (options, vec![self.value.as_str()]),
+            Kind::Many(options) => (options, self.value.lines().collect()),
+            _ => return,
+        };
+        for value in values {
+            if options.iter().all(|(offered, _)| offered != value) {
+                let text = if value.is_empty() { "The default" } else { value };
+                options.push((value.to_owned(), text.to_owned()));
+            }
+        }
+    }
+
+    /// Each input's name, and what a browser posts for it if it is left alone.
+    pub fn inputs(&self) -> Vec<(String, String)> {
+        let ticked = |value: &str| if self.has(value) { tidy(value) } else { String::new() };
+        let value = match &self.kind {
+            Kind::Heading => return Vec::new(),
+            Kind::Many(options) => {
+                return options.iter().map(|(it, _)| (self.option_name(it), ticked(it))).collect();
+            }
+            Kind::Secret => String::new(),
+            Kind::Flag => ticked("true"),
+            // HTML §4.10.5.1.2: an input of one line drops line breaks.
+            Kind::Text | Kind::Words => tidy(&self.value.replace(['\r', '\n'], "")),
+            _ => tidy(&self.value),
+        };
+        vec![(self.input_name().to_owned(), value)]
+    }
+
+    /// Of `text`, read as this field's list.
+    pub fn items<'a>(&self, text: &'a str) -> Vec<&'a str> {
+        let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+        match self.kind {
+            Kind::Words => text.split_whitespace().collect(),
+            _ => lines.collect(),
+        }
+    }
+
+    /// `text`, read as this field's JSON. A member that is null counts as left out.
+    pub fn table(&self, text: &str) -> Result<Map<String, Value>, Invalid> {
+        let text = Some(text.trim()).filter(|text| !text.is_empty()).unwrap_or("{}");
+        let mut table = serde_json::from_str(text).map_err(|error| {
+            Invalid::new(self.input_name(), format!("expected a JSON object in braces: {error}"))
+        })?;
+        drop_nulls(&mut table);
+        Ok(table)
+    }
+
+    /// Nothing if it is empty, which leaves the member to its default.
+    pub fn parsed(&self) -> Option<Value> {
+        let (text, items) = (self.value.trim(), self.items(&self.value));
+        Some(match self.kind {
+            Kind::Flag => (!text.is_empty()).into(),
+            Kind::Words => items.join(" ").into(),
+            Kind::Many(_) => items.into(),
+            _ if text.is_empty() => return None,
+            Kind::Secret => self.value.as_str().into(),
+            Kind::Lines => items.into(),
+            Kind::Restriction => items.into_iter().filter(|item| *item != NOBODY).collect(),
+            _ => text.into(),
+        })
+    }
+}
+
+/// Options whose text is their value, after one for the default if that is not empty.
+pub(super) fn options<T: ToString>(default: &str, values: impl IntoIterator<Item = T>) -> Options {
+    let default = (!default.is_empty()).then(|| (String::new(), default.to_owned()));
+    default
+        .into_iter()
+        .chain(values.into_iter().map(|value| (value.to_string(), value.to_string())))
+        .collect()
+}
+
+pub(super) fn drop_nulls(table: &mut Map<String, Value>) {
+    table.retain(|_, member| !member.is_null());
+    table.values_mut().filter_map(Value::as_object_mut).for_each(drop_nulls);
+}

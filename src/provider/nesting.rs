@@ -1,0 +1,56 @@
+//! Keeps a provider whose issuer lies under another's from taking that one's routes.
+
+use std::sync::Arc;
+
+use super::routes::{UPSTREAM_PATH, route};
+use crate::oauth::Issuer;
+use crate::tenant::{Directory, Provider};
+use crate::web::page::{LOGO_PATH, THEME_PATH};
+
+/// Everything under these is a provider's own.
+const SECTIONS: [&str; 3] = ["/admin", "/static", "/.well-known"];
+/// Routes lie directly under these.
+const PARENTS: [&str; 4] = ["/oauth", "/signin", "/theme", "/api/login"];
+/// Routes lie at several depths under these.
+const ANCESTORS: [&str; 3] = ["/oauth/auz", "/oauth/oauth20", UPSTREAM_PATH];
+
+/// The provider that answers at `path`, and the rest of the path. That is the one with the longest
+/// issuer, unless the path is a route of one further out.
+pub(super) fn find<'a>(
+    directory: &Directory,
+    host: &str,
+    path: &'a str,
+) -> Option<(Arc<Provider>, &'a str)> {
+    let mut found = directory.find(host, path)?;
+    let mut issuer_length = found.0.issuer.path().len();
+    while let Some((parent, _)) = path.get(..issuer_length)?.rsplit_once('/')
+        && let Some((outer, _)) = directory.find(host, parent)
+    {
+        issuer_length = outer.issuer.path().len();
+        let rest = path.get(issuer_length..)?;
+        if is_own(rest) {
+            found = (outer, rest);
+        }
+    }
+    Some(found)
+}
+
+/// Whether every provider answers at this path under its issuer.
+fn is_own(path: &str) -> bool {
+    route(path).is_some()
+        || [LOGO_PATH, THEME_PATH].contains(&path)
+        || SECTIONS.iter().any(|section| is_within(path, section))
+}
+
+/// Whether one of these issuers lies on a route of the other.
+pub fn issuers_overlap(one: &Issuer, other: &Issuer) -> bool {
+    let (one, other) = (one.address(), other.address());
+    let path = one.strip_prefix(&other).or_else(|| other.strip_prefix(&one));
+    path.filter(|path| path.starts_with('/')).is_some_and(|path| {
+        is_own(path) || PARENTS.contains(&path) || ANCESTORS.iter().any(|it| is_within(path, it))
+    })
+}
+
+fn is_within(path: &str, section: &str) -> bool {
+    path.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}
