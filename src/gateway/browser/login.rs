@@ -87,13 +87,20 @@ impl BrowserApp {
         if !is_ours || (head.method == Method::GET && is_embedded(head)) {
             return Ok(self.confirm_sign_out_page());
         }
-        let mut response = self.signed_out_page();
-        if let Some(secret) = secret
-            && let Some(session) = self.load(secret).await?
-        {
+        let mut session = None;
+        if let Some(secret) = secret {
+            session = self.load(secret).await?;
             self.discard(secret).await?;
-            response = self.end_at_provider(&session).await.unwrap_or(response);
         }
+        // Also without a session here: the sign-in at the provider outlasts it, and would let the next person in.
+        let response = match self.end_at_provider(session.as_ref()).await {
+            Ok(Some(onward)) => onward,
+            Ok(None) => self.signed_out_here_page(),
+            Err(denial) => {
+                tracing::warn!(api = self.settings.api, "cannot sign out at {}", denial.rule);
+                self.unfinished_sign_out_page()
+            }
+        };
         Ok(response.with_text(SET_COOKIE, self.cookie.set("", Some(Span::ZERO))))
     }
 
@@ -145,9 +152,9 @@ impl BrowserApp {
     }
 
     /// RFC 7009 §2.1 and RP-Initiated Logout §2. `None` if the provider has no page to go on to.
-    async fn end_at_provider(&self, session: &Session) -> Option<Response> {
-        let metadata = self.party().await.ok()?.metadata;
-        if let Some(url) = &metadata.revocation_endpoint {
+    async fn end_at_provider(&self, session: Option<&Session>) -> Result<Option<Response>, Denial> {
+        let metadata = self.party().await?.metadata;
+        if let Some((url, session)) = metadata.revocation_endpoint.as_ref().zip(session) {
             let token = session.refresh_token.as_ref().unwrap_or(&session.access_token);
             let answer = rp::post_as(&self.outbound, url, self.client(), &[("token", token)]).await;
             if !answer.is_ok_and(|answer| answer.status().is_success()) {
@@ -157,11 +164,10 @@ impl BrowserApp {
                 );
             }
         }
-        let fields = [
-            ("id_token_hint", session.id_token.clone()),
-            ("client_id", self.settings.client_id.clone()),
-        ];
-        redirect(metadata.end_session_endpoint.as_ref()?, &fields).ok()
+        let hint = session.map(|session| ("id_token_hint", session.id_token.clone()));
+        let client = ("client_id", self.settings.client_id.clone());
+        let fields: Vec<_> = hint.into_iter().chain([client]).collect();
+        metadata.end_session_endpoint.as_ref().map(|url| redirect(url, &fields)).transpose()
     }
 
     /// RFC 9700 §4.7.1: only the browser that began a sign-in can finish it.

@@ -65,11 +65,11 @@ impl BrowserApp {
         notice.response(denial.status)
     }
 
-    /// This and the next have no status of success, which a proxy that asks would take for admission.
+    /// This and the next two have no status of success, which a proxy that asks would take for admission.
     pub(super) fn confirm_sign_out_page(&self) -> Response {
         let notice = Notice {
             title: "Sign out?",
-            message: "This ends your sign-in in this browser.",
+            message: "This signs you out of this app in this browser.",
             details: &[],
             link: Some(("Stay signed in", self.settings.url.url("/"))),
             sign_out: Some(self.path_of(SIGN_OUT_PATH)),
@@ -77,11 +77,25 @@ impl BrowserApp {
         notice.response(StatusCode::FORBIDDEN)
     }
 
-    pub(super) fn signed_out_page(&self) -> Response {
+    pub(super) fn unfinished_sign_out_page(&self) -> Response {
         let notice = Notice {
-            title: "You’re signed out of this app",
-            message: "You can close this page.",
-            details: &[],
+            title: "Signing out isn’t finished",
+            message: "The service that you signed in with can’t be reached. Until you sign out there, \
+                      anyone at this browser can get back in. Wait a moment, then try again.",
+            details: &[("Service", self.settings.issuer.as_str())],
+            link: None,
+            sign_out: Some(self.path_of(SIGN_OUT_PATH)),
+        };
+        notice.response(StatusCode::SERVICE_UNAVAILABLE)
+    }
+
+    /// For a provider that has no page for signing out.
+    pub(super) fn signed_out_here_page(&self) -> Response {
+        let notice = Notice {
+            title: "You’re signed out of this app only",
+            message: "Sign out of the service that you signed in with, too. Until then, anyone at \
+                      this browser can get back in.",
+            details: &[("Service", self.settings.issuer.as_str())],
             link: Some(("Sign in again", self.settings.url.url("/"))),
             sign_out: None,
         };

@@ -282,6 +282,53 @@ async fn signing_out_ends_the_session_here_and_at_the_provider_but_not_at_anothe
     assert_eq!(pair.postern.home.database.count("sessions").await, 0);
 }
 
+async fn sign_out(person: &mut Person) -> Reply {
+    let request = person.fetch("POST", &format!("{APP}/_postern/sign-out"));
+    person.at_app.send(request.header("origin", "https://api.example")).await
+}
+
+#[tokio::test]
+async fn signing_out_goes_on_to_the_provider_after_a_restart_or_an_expiry() {
+    for has_expired in [false, true] {
+        let mut pair = serving("session_lifetime = 60").await;
+        let mut person = Person::signed_in(&pair, "alice").await;
+        if has_expired {
+            pair.pass(60).await;
+            person.at_app.cookies.clear();
+        } else {
+            pair.alone.restart().await;
+            let cookies = std::mem::take(&mut person.at_app.cookies);
+            person.at_app = Person::new(&pair, pair.alone.http()).at_app;
+            person.at_app.cookies = cookies;
+        }
+        let reply = sign_out(&mut person).await;
+        let question = person.at_provider.open(reply.assert_status(303).header("location")).await;
+        person.at_provider.allow(&question).await.assert_notice(200);
+        let next = person.visit("/orders/").await;
+        assert_eq!(person.at_provider.open(next.header("location")).await.kind(), "login");
+    }
+}
+
+#[tokio::test]
+async fn a_sign_out_that_does_not_reach_the_provider_says_so() {
+    let mock = Mock::start().await;
+    let issuer = mock.url("");
+    let rig =
+        Rig::start(classic(json!({})), json!({}), &entry("").replace("{issuer}", &issuer)).await;
+    let request =
+        rig.http().post("/orders/_postern/sign-out").header("origin", "https://api.example");
+    let page = request.clone().await.assert_status(503).body.clone();
+    assert!(page.contains("isn’t finished") && page.contains(r#"id="allow""#), "{page}");
+
+    let metadata = json!({
+        "issuer": issuer, "authorization_endpoint": mock.url("/authorize"),
+        "token_endpoint": mock.url("/token"), "jwks_uri": mock.url("/jwks"),
+    });
+    mock.json("/.well-known/openid-configuration", &metadata);
+    rig.pass(60);
+    assert_contains(&request.await.assert_status(401).body, "signed out of this app only");
+}
+
 #[tokio::test]
 async fn a_token_that_the_api_never_takes_ends_in_a_page_and_not_in_a_loop() {
     let picky = |site: &Site| {
