@@ -70,6 +70,8 @@ pub struct Version {
     pub endpoints: Endpoints,
     pub request_headers: HeaderRules,
     pub response_headers: HeaderRules,
+    /// For the endpoints that have none of their own.
+    pub timeout: Option<Duration>,
     pub timeouts: Vec<(Endpoint, Duration)>,
     pub rates: Vec<(Endpoint, SharedRate)>,
 }

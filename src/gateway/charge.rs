@@ -112,35 +112,43 @@ impl Bill<'_> {
         variables: &Variables<'_>,
     ) -> Option<(MeterKey, Allowance)> {
         let shared = caller.rights.counter_pattern.as_ref().map(|name| name.expand(variables));
-        let key = match shared.filter(|name| !name.is_empty()) {
-            Some(name) => MeterKey::of(&["pattern", &self.api.org, &access.counter_scope, &name]),
-            None => caller.meter_key,
+        let keys = match shared.filter(|name| !name.is_empty()) {
+            Some(name) => access
+                .counter_scopes
+                .keys(|scope| MeterKey::of(&["pattern", &self.api.org, scope, &name])),
+            None => caller.counters,
         };
         let is_called = |rule: &&EndpointRate| {
             rule.method == self.method.as_str() && rule.pattern.matches_text(&self.path.stripped)
         };
         let (rate_key, rate) = match access.endpoints.iter().find(is_called) {
-            Some(rule) => {
-                (key.within(&[&self.api.id, &rule.method, &rule.pattern.text]), rule.rate)
+            Some(EndpointRate { pattern, method, rate, owner }) => {
+                (keys.caller.within(&[&self.api.id, method, &pattern.text, owner]), *rate)
             }
-            None => (key, access.limits.rate),
+            None => (keys.rate, access.limits.rate),
         };
         let Counters { rates, quotas, reported, .. } = self.counters;
         let quota = access.limits.quota().filter(|_| !self.api.skips_quota);
         let [of_rate, of_quota, _] = &mut self.charges;
         *of_rate = rate.allowance().filter(|_| !self.api.skips_rate).map(|allowance| Charge {
             name: "rate",
-            window: Use { meters: rates, kind: "rate", key: rate_key, allowance },
+            window: Use { meters: rates, kind: "rate", key: rate_key, earlier: None, allowance },
             refusal: &RATE_EXCEEDED,
             is_reported: *reported == ReportedLimit::RateLimits,
         });
         *of_quota = quota.map(|allowance| Charge {
             name: "quota",
-            window: Use { meters: quotas, kind: "quota", key, allowance },
+            window: Use {
+                meters: quotas,
+                kind: "quota",
+                key: keys.quota,
+                earlier: keys.earlier_quota,
+                allowance,
+            },
             refusal: &QUOTA_EXCEEDED,
             is_reported: *reported == ReportedLimit::Quotas,
         });
-        quota.map(|quota| (key, quota))
+        quota.map(|quota| (keys.quota, quota))
     }
 
     /// An endpoint's own rate replaces the API's.
@@ -155,6 +163,7 @@ impl Bill<'_> {
                     meters: rates,
                     kind: "rate",
                     key: rate.key,
+                    earlier: None,
                     allowance: rate.allowance,
                 },
                 refusal: &API_RATE_EXCEEDED,
@@ -183,18 +192,18 @@ impl Bill<'_> {
             }
         }
         charges.try_for_each(|charge| {
-            let Use { meters, key, allowance, .. } = charge.window;
-            self.enter(charge, meters.take(key, allowance))
+            let Use { meters, key, earlier, allowance, .. } = charge.window;
+            self.enter(charge, meters.take_after(earlier, key, allowance))
         })
     }
 
     fn explain(&mut self, Charge { name, window, refusal, .. }: Charge<'_>) -> Result<(), Denial> {
-        let Use { meters, key, allowance, .. } = window;
+        let Use { meters, key, earlier, allowance, .. } = window;
         if !self.trace.sees_counts() {
             self.trace.note(name, || format!("{allowance}; nothing is counted or looked up here"));
             return Ok(());
         }
-        let Reading { left, .. } = meters.read(key, allowance);
+        let Reading { left, .. } = meters.read_after(earlier, key, allowance);
         self.trace.note(name, || format!("{allowance}, of which {left} are left"));
         if left > 0 { Ok(()) } else { Err(refusal.because("it is used up")) }
     }

@@ -1,12 +1,14 @@
-//! Deleted sessions. An identity's tokens from before its deletion are refused.
+//! Deleted sessions. An identity's tokens from before its deletion are refused, and their streams closed.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
+use tokio::sync::watch;
 
 use super::auth::Verified;
 use super::denial::{CUT_OFF, Denial};
+use super::{Context, Settings};
 use crate::base::Timestamp;
 use crate::ledger::Full;
 
@@ -18,13 +20,26 @@ pub type Deletions = HashMap<String, Timestamp>;
 pub struct CutOffs {
     deletions: ArcSwap<Deletions>,
     capacity: usize,
+    /// Whether the control API or another node can add one.
+    pub can_change: bool,
+    changes: watch::Sender<()>,
     /// Of Redis's copy, when that was last the same as this one.
     pub shared_version: tokio::sync::Mutex<Option<String>>,
 }
 
 impl CutOffs {
-    pub fn new(capacity: usize) -> Self {
-        Self { deletions: ArcSwap::default(), capacity, shared_version: Default::default() }
+    pub fn new(settings: &Settings, context: &Context) -> Arc<Self> {
+        Arc::new(Self {
+            deletions: ArcSwap::default(),
+            capacity: settings.max_counters,
+            can_change: settings.secret.is_some() || context.redis.is_some(),
+            changes: watch::Sender::default(),
+            shared_version: Default::default(),
+        })
+    }
+
+    pub fn changes(&self) -> watch::Receiver<()> {
+        self.changes.subscribe()
     }
 
     pub fn current(&self) -> Arc<Deletions> {
@@ -51,5 +66,6 @@ impl CutOffs {
 
     pub fn enforce(&self, deletions: Deletions) {
         self.deletions.store(Arc::new(deletions));
+        self.changes.send_replace(());
     }
 }

@@ -34,7 +34,7 @@ pub struct Guard {
     pub loader: Arc<Loader>,
     pub table: ArcSwap<Table>,
     pub counters: Counters,
-    pub cut_offs: CutOffs,
+    pub cut_offs: Arc<CutOffs>,
     pub halves: Halves,
     /// The DPoP proofs that have been used on this node.
     pub proofs: Expiring,
@@ -94,7 +94,9 @@ pub struct Pass<'t> {
     pub response_edits: Edits<'t>,
     /// The `Authorization` header for a split token, made whole, or for a browser's session.
     authorization: Option<HeaderValue>,
-    /// Where there are browser apps. Any other API's are all empty.
+    /// Whether the identity headers that came with the request may pass.
+    keeps_identity: bool,
+    /// For a browser app.
     identity: Option<Box<IdentityHeaders>>,
 }
 
@@ -102,7 +104,7 @@ impl Guard {
     pub async fn load(settings: Settings, context: Context, usage: Use) -> Result<Self, LoadError> {
         let counters = Counters::new(&settings, &context);
         let halves = Halves::new(&settings, &context);
-        let cut_offs = CutOffs::new(settings.max_counters);
+        let cut_offs = CutOffs::new(&settings, &context);
         let proofs = Expiring::new(settings.dpop_proof_bytes, context.clock.clone());
         let loader = Arc::new(Loader::new(settings, context, usage));
         let table = ArcSwap::from_pointee(loader.load().await?);
@@ -176,7 +178,10 @@ impl Guard {
         bill.charge_api(version);
         bill.settle().await?;
 
-        let timeout = Endpoint::first(&version.timeouts, method, &path).copied();
+        let timeout =
+            Endpoint::first(&version.timeouts, method, &path).copied().or(version.timeout);
+        let names_callers =
+            self.settings().forward_auth.is_some() || !self.settings().browser_apps.is_empty();
         Ok(Pass {
             api,
             version,
@@ -186,10 +191,11 @@ impl Guard {
             response_edits: version.response_headers.edits(method, &path, &variables),
             authorization,
             // An app's upstream may be behind other APIs too, and believes these headers on any path.
-            identity: (!self.settings().browser_apps.is_empty()).then(|| {
-                let caller = variables.caller.filter(|_| api.browser_app.is_some());
-                Box::new(IdentityHeaders::of(caller, found.profile.as_ref()))
-            }),
+            keeps_identity: call.is_from_proxy && !names_callers,
+            identity: api
+                .browser_app
+                .as_ref()
+                .map(|_| Box::new(IdentityHeaders::of(variables.caller, found.profile.as_ref()))),
         })
     }
 }
@@ -203,6 +209,9 @@ impl Pass<'_> {
             Some(VersionCarrier::Header(name)) => remove_alike(headers, name),
             Some(VersionCarrier::Parameter(name)) => *query = query::without(query, name).into(),
             Some(VersionCarrier::Nothing) | None => {}
+        }
+        if !self.keeps_identity {
+            IdentityHeaders::remove_all(headers);
         }
         if let Some(identity) = self.identity.take() {
             identity.apply(headers);

@@ -104,7 +104,7 @@ impl Guard {
         };
         let caller = found.caller.insert(caller);
         caller.check_standing()?;
-        if caller.is_revocable() {
+        if caller.has_standing() {
             found.trace.note("revocation", || "its provider has not revoked it".into());
         }
         self.cut_offs.check(caller)?;
@@ -125,6 +125,7 @@ impl Guard {
             policies: &guarded.table.policies,
             settings: self.settings(),
             issuers: &self.loader.issuers,
+            cut_offs: &self.cut_offs,
             clock: &self.context().clock,
             limits: &self.context().limits,
         };

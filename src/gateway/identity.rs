@@ -5,13 +5,14 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use serde_json::Value;
 
 use super::auth::Verified;
-use super::headers::remove_alike;
+use super::headers::{is_alike, remove_where};
 use super::template::header_text;
 use crate::jose::Claims;
 
 /// The claims that the headers are made of.
 pub const CLAIMS: [&str; 4] = ["email", "email_verified", "preferred_username", "groups"];
 
+const PREFIX: &str = "x-auth-request-";
 const NAMES: [&str; 5] = [
     "x-auth-request-user",
     "x-auth-request-email",
@@ -49,11 +50,14 @@ impl IdentityHeaders {
         Self::names().zip(self.0)
     }
 
-    /// In place of whatever the caller sent under these names.
+    /// In every spelling, and also those of oauth2-proxy's that the gateway never sets.
+    pub fn remove_all(headers: &mut HeaderMap) {
+        remove_where(headers, |name| {
+            name.as_str().get(..PREFIX.len()).is_some_and(|start| is_alike(start, PREFIX))
+        });
+    }
+
     pub fn apply(self, headers: &mut HeaderMap) {
-        for (name, value) in self.each() {
-            remove_alike(headers, &name);
-            headers.extend(value.map(|value| (name, value)));
-        }
+        headers.extend(self.each().filter_map(|(name, value)| Some((name, value?))));
     }
 }

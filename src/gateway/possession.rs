@@ -71,7 +71,7 @@ impl Guard {
         }
         let most = (self.settings().dpop_proof_bytes / ENTRY_BYTES).div_ceil(SHARES) as u64;
         let share = Allowance { most, period: Some(window) };
-        match self.counters.local.take(caller.meter_key.within(&["proofs"]), share) {
+        match self.counters.local.take(caller.counters.caller.within(&["proofs"]), share) {
             Ok(_) => {}
             Err(Shortfall::Spent(reading)) => {
                 let rule = "the caller has used its share of gateway.dpop_proof_bytes";

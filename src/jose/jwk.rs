@@ -139,13 +139,38 @@ impl KeySet {
         self.keys.iter().any(|key| key.kid() == Some(kid))
     }
 
-    /// Verifies with the keys that fit the token's algorithm, and its `kid` where both have one.
+    /// Whether a newer copy of the set could hold the token's key, where this one does not.
+    pub fn may_lack_key_for(&self, jws: &UnverifiedJws<'_>) -> bool {
+        if jws.kid().is_some_and(|kid| self.has_kid(kid)) {
+            return false;
+        }
+        let mut fitting = self.fitting(jws);
+        match (fitting.next(), fitting.next()) {
+            (None, _) => true,
+            // Without a name to go by, only the signature shows that the key was replaced.
+            (Some(only), None) => jws.verify(only) == Err(JwsError::BadSignature),
+            (Some(_), Some(_)) => false,
+        }
+    }
+
+    /// OpenID Connect Core §10.1: a token need not name its key while there is no other to choose.
+    pub fn only_key_for(&self, jws: &UnverifiedJws<'_>) -> Option<&VerifyingKey> {
+        let mut fitting = self.fitting(jws);
+        fitting.next().filter(|_| fitting.next().is_none())
+    }
+
+    /// The keys that fit the token's algorithm, and its `kid` where both have one.
+    fn fitting(&self, jws: &UnverifiedJws<'_>) -> impl Iterator<Item = &VerifyingKey> + use<'_> {
+        let (alg, kid) = (jws.alg(), jws.kid().map(str::to_owned));
+        self.keys.iter().filter(move |key| {
+            key.allows(alg) && key.kid().zip(kid.as_deref()).is_none_or(|(ours, its)| ours == its)
+        })
+    }
+
+    /// Verifies with each key that fits.
     pub fn verify(&self, jws: &UnverifiedJws<'_>) -> Result<super::Claims, JwsError> {
-        let named = |key: &&VerifyingKey| {
-            key.kid().zip(jws.kid()).is_none_or(|(ours, theirs)| ours == theirs)
-        };
         let mut outcome = Err(JwsError::UnknownKey);
-        for key in self.keys.iter().filter(named).filter(|key| key.allows(jws.alg())) {
+        for key in self.fitting(jws) {
             outcome = jws.verify(key);
             if outcome != Err(JwsError::BadSignature) {
                 break;

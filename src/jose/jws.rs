@@ -89,11 +89,8 @@ impl<'a> UnverifiedJws<'a> {
         self.header
     }
 
-    /// RFC 7515 §4.1.9: media types ignore letter case, and may drop `application/`.
     pub fn has_type(&self, wanted: &str) -> bool {
-        let typ =
-            self.header.get("typ").and_then(Value::as_str).unwrap_or_default().to_ascii_lowercase();
-        typ.strip_prefix("application/").unwrap_or(&typ).eq_ignore_ascii_case(wanted)
+        has_type(&self.header, wanted)
     }
 
     /// For choosing the key. Nothing else may rely on these.
@@ -111,6 +108,12 @@ impl<'a> UnverifiedJws<'a> {
         }
         self.bounds.part(self.payload)
     }
+}
+
+/// RFC 7515 §4.1.9: media types ignore letter case, and may drop `application/`.
+pub fn has_type(header: &Claims, wanted: &str) -> bool {
+    let typ = header.get("typ").and_then(Value::as_str).unwrap_or_default().to_ascii_lowercase();
+    typ.strip_prefix("application/").unwrap_or(&typ).eq_ignore_ascii_case(wanted)
 }
 
 /// A JSON object from a stranger, unless it nests too deep or holds too long a list.

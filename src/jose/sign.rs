@@ -9,7 +9,7 @@ use aws_lc_rs::{hmac, rsa};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::{Alg, Family, Jwk, KeyError};
+use super::{Alg, Claims, Family, Jwk, KeyError};
 use crate::base::base64url;
 
 const FAILED: KeyError = KeyError("the cryptographic library could not use the key");
@@ -40,6 +40,8 @@ struct Header<'a> {
     typ: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     kid: Option<&'a str>,
+    #[serde(flatten)]
+    more: Option<&'a Claims>,
 }
 
 impl PrivateKey {
@@ -128,8 +130,18 @@ impl Signer {
 
     /// A JWT of the media type `typ`.
     pub fn sign(&self, typ: &str, claims: &impl Serialize) -> Result<String, KeyError> {
+        self.sign_with(typ, None, claims)
+    }
+
+    /// With `more` members in its header.
+    pub fn sign_with(
+        &self,
+        typ: &str,
+        more: Option<&Claims>,
+        claims: &impl Serialize,
+    ) -> Result<String, KeyError> {
         let mut token = String::with_capacity(1024);
-        append_json(&Header { alg: self.alg, typ, kid: self.kid.as_deref() }, &mut token)?;
+        append_json(&Header { alg: self.alg, typ, kid: self.kid.as_deref(), more }, &mut token)?;
         token.push('.');
         append_json(claims, &mut token)?;
         let signature = self.signature(token.as_bytes()).map_err(|_| FAILED)?;

@@ -81,10 +81,21 @@ impl Meters {
 
     /// Counts one use, if the allowance has one left.
     pub fn take(&self, key: MeterKey, allowance: Allowance) -> Result<Reading, Shortfall> {
+        self.take_after(None, key, allowance)
+    }
+
+    /// For a counter that had the key `earlier`: a window that is still open there is continued.
+    pub fn take_after(
+        &self,
+        earlier: Option<MeterKey>,
+        key: MeterKey,
+        allowance: Allowance,
+    ) -> Result<Reading, Shortfall> {
         let now = self.clock.monotonic();
-        match self.take_at(micros(now), key, allowance) {
+        let next = self.next_window(earlier, allowance.period_micros(), micros(now));
+        match self.take_at(micros(now), key, allowance, next) {
             Err(Shortfall::Full) if self.sweep_if_due(now) => {
-                self.take_at(micros(now), key, allowance)
+                self.take_at(micros(now), key, allowance, next)
             }
             outcome => outcome,
         }
@@ -92,10 +103,18 @@ impl Meters {
 
     /// What is left, without counting a use.
     pub fn read(&self, key: MeterKey, allowance: Allowance) -> Reading {
+        self.read_after(None, key, allowance)
+    }
+
+    pub fn read_after(
+        &self,
+        earlier: Option<MeterKey>,
+        key: MeterKey,
+        allowance: Allowance,
+    ) -> Reading {
         let (now, period) = (micros(self.clock.monotonic()), allowance.period_micros());
-        let window = base::lock(self.shard(key)).get(&(key, period)).copied();
-        let window = window.filter(|window| now < window.closes_at);
-        window.unwrap_or(Window::opened(now, period)).reading(now, allowance)
+        let window = self.open_window(key, period, now);
+        window.unwrap_or_else(|| self.next_window(earlier, period, now)).reading(now, allowance)
     }
 
     /// Takes over a count that is kept elsewhere, if there is room for it.
@@ -155,17 +174,34 @@ impl Meters {
         Ok(())
     }
 
-    fn take_at(&self, now: u64, key: MeterKey, allowance: Allowance) -> Result<Reading, Shortfall> {
+    fn open_window(&self, key: MeterKey, period: u64, now: u64) -> Option<Window> {
+        let window = base::lock(self.shard(key)).get(&(key, period)).copied();
+        window.filter(|window| now < window.closes_at)
+    }
+
+    fn next_window(&self, earlier: Option<MeterKey>, period: u64, now: u64) -> Window {
+        let continued = earlier.and_then(|key| self.open_window(key, period, now));
+        continued.unwrap_or(Window::opened(now, period))
+    }
+
+    /// `next` is the window to open, if none is.
+    fn take_at(
+        &self,
+        now: u64,
+        key: MeterKey,
+        allowance: Allowance,
+        next: Window,
+    ) -> Result<Reading, Shortfall> {
         let period = allowance.period_micros();
         let mut shard = base::lock(self.shard(key));
         if let Some(window) = shard.get_mut(&(key, period)) {
             if now >= window.closes_at {
-                *window = Window::opened(now, period);
+                *window = next;
             }
             return window.take(now, allowance);
         }
         self.make_room(&mut shard, now).map_err(|Full| Shortfall::Full)?;
-        shard.entry((key, period)).or_insert(Window::opened(now, period)).take(now, allowance)
+        shard.entry((key, period)).or_insert(next).take(now, allowance)
     }
 
     fn make_room(&self, shard: &mut Shard, now: u64) -> Result<(), Full> {

@@ -15,12 +15,19 @@ const CUT_OFFS_VERSION: &str = "postern:cut-offs-version";
 const CUT_OFFS_AT_ONCE: usize = 500;
 
 /// Takes one from each window in turn, and stops at the first that is spent. A window that Redis lacks
-/// opens as the node last saw it, so that a Redis which has lost its data refills nothing.
+/// continues the one under its earlier key. Failing that, it opens as the node last saw it, so that a Redis
+/// which has lost its data refills nothing.
 static TAKE: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         "local readings = {}
-         for i, key in ipairs(KEYS) do
+         for i = 1, #KEYS / 2 do
+           local key, earlier = KEYS[2 * i - 1], KEYS[2 * i]
            local most, seen, left = ARGV[3 * i - 2], ARGV[3 * i - 1], ARGV[3 * i]
+           local count = earlier ~= key and redis.call('EXISTS', key) == 0 and redis.call('GET', earlier)
+           if count then
+             local ttl = redis.call('PTTL', earlier)
+             seen, left = count, ttl < 0 and '0' or tostring(math.max(ttl, 1))
+           end
            if left == '0' then redis.call('SET', key, seen, 'NX')
            else redis.call('SET', key, seen, 'NX', 'PX', left) end
            local used = tonumber(redis.call('GET', key))
@@ -69,6 +76,8 @@ pub struct Use<'a> {
     pub meters: &'a Meters,
     pub kind: &'static str,
     pub key: MeterKey,
+    /// The key that this counter had before, if another.
+    pub earlier: Option<MeterKey>,
     pub allowance: Allowance,
 }
 
@@ -88,10 +97,12 @@ impl Redis {
     ) -> Result<Vec<Result<Reading, Shortfall>>, Unavailable> {
         let mut script = TAKE.prepare_invoke();
         let mut asked_at = Duration::ZERO;
-        for Use { meters, kind, key: owner, allowance } in uses {
-            let seen = meters.read(*owner, *allowance);
+        for Use { meters, kind, key: owner, earlier, allowance } in uses {
+            let seen = meters.read_after(*earlier, *owner, *allowance);
             let period = allowance.period.map_or(0, millis);
-            script.key(format!("{}:{period}", key(kind, owner.as_bytes())));
+            for owner in [*owner, earlier.unwrap_or(*owner)] {
+                script.key(format!("{}:{period}", key(kind, owner.as_bytes())));
+            }
             script
                 .arg(allowance.most)
                 .arg(seen.most - seen.left)

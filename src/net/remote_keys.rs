@@ -7,7 +7,7 @@ use http::{HeaderName, StatusCode};
 
 use super::{FetchError, Outbound, Reach};
 use crate::base::{self, Clock};
-use crate::jose::KeySet;
+use crate::jose::{KeySet, UnverifiedJws};
 
 /// Postern's JWK sets come with this header, which tells a gateway whose keys they are.
 pub const ISSUER_HEADER: HeaderName = HeaderName::from_static("postern-issuer");
@@ -96,10 +96,14 @@ impl RemoteKeys {
         state.flushes += 1;
     }
 
-    /// The keys to try for a token that names `kid`, or why there are none.
-    pub async fn get(self: &Arc<Self>, kid: Option<&str>) -> Result<Arc<PublishedKeys>, String> {
-        let knows =
-            |published: &Arc<PublishedKeys>| kid.is_none_or(|kid| published.keys.has_kid(kid));
+    /// The keys to try for `jws`, or why there are none.
+    pub async fn get(
+        self: &Arc<Self>,
+        jws: Option<&UnverifiedJws<'_>>,
+    ) -> Result<Arc<PublishedKeys>, String> {
+        let knows = |published: &Arc<PublishedKeys>| {
+            !jws.is_some_and(|jws| published.keys.may_lack_key_for(jws))
+        };
         let fetches_before = base::lock(&self.state).fetches;
         if let Some(published) = self.younger_than(self.lifetime).filter(knows) {
             return Ok(published);

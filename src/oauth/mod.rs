@@ -11,6 +11,8 @@ mod scope;
 
 /// In an access token that was issued for the resources in its `aud`, and for no others (RFC 8707).
 pub const RESOURCE_CLAIM: &str = "postern_resource";
+/// In the header of a signed UserInfo answer, whose claims could pass for another issuer's access token's.
+pub const KIND_HEADER: &str = "postern_kind";
 
 pub use error::{ErrorCode, OAuthError};
 pub use issuer::Issuer;

@@ -4,7 +4,7 @@ use http::HeaderName;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::base::{Span, Timestamp, random, wire_names};
+use crate::base::{Span, Timestamp, base64url, random, wire_names};
 use crate::jose::Claims;
 
 /// Under the issuer. Discovery does not name it, since it belongs to no specification.
@@ -69,6 +69,12 @@ impl Source {
 pub fn id_token_jti(grant_id: &str, upstream: Option<&str>) -> String {
     let via = upstream.map(|id| format!(".{id}")).unwrap_or_default();
     format!("{}.{grant_id}{via}", random::id())
+}
+
+/// Whether [`id_token_jti`] could have made it. A gateway knows our ID tokens by this, whoever gave it the key.
+pub fn is_id_token_jti(jti: &str) -> bool {
+    let is_id = |part: &str| base64url::decode(part).is_some_and(|bytes| bytes.len() == 16);
+    jti.splitn(3, '.').take(2).filter(|part| is_id(part)).count() == 2
 }
 
 /// Everything whose revocation ends a Postern provider's access token or ID token.

@@ -42,7 +42,7 @@ impl Cx {
             return Err(format!("the client's profile does not allow {}", jws.alg()));
         }
         if !jws.alg().is_symmetric() {
-            let published = self.client_keys(client, jws.kid()).await?;
+            let published = self.client_keys(client, Some(jws)).await?;
             return published.keys.verify(jws).map_err(|error| error.to_string());
         }
         client
@@ -92,13 +92,13 @@ impl Cx {
     async fn client_keys(
         &self,
         client: &Client,
-        kid: Option<&str>,
+        jws: Option<&UnverifiedJws<'_>>,
     ) -> Result<Arc<PublishedKeys>, String> {
         match (&client.metadata.jwks, &client.metadata.jwks_uri) {
             (Some(jwks), _) => KeySet::from_json(jwks, self.limits().fetch_keys)
                 .map(|keys| Arc::new(PublishedKeys { keys, postern_issuer: None }))
                 .map_err(|error| error.to_string()),
-            (None, Some(url)) => self.remote_keys(client, url).get(kid).await,
+            (None, Some(url)) => self.remote_keys(client, url).get(jws).await,
             (None, None) => Err("the client has registered no keys".into()),
         }
     }

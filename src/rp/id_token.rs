@@ -79,7 +79,7 @@ impl Party<'_> {
         let claims = match &self.mac_key {
             _ if !jws.alg().is_symmetric() => self
                 .remote
-                .keys(&self.metadata, self.outbound, self.clock, jws.kid())
+                .keys(&self.metadata, self.outbound, self.clock, Some(&jws))
                 .await?
                 .keys
                 .verify(&jws),

@@ -10,7 +10,7 @@ use url::Url;
 
 use super::{RpError, TENANT_PLACEHOLDER};
 use crate::base::{self, Clock};
-use crate::jose::KeySet;
+use crate::jose::{KeySet, UnverifiedJws};
 use crate::net::{Outbound, PublishedKeys, Reach, RemoteKeys};
 use crate::oauth::{AuthMethod, Issuer, ResponseMode};
 
@@ -219,13 +219,13 @@ impl Remote {
         }
     }
 
-    /// The keys to try for a token that names `kid`.
+    /// The keys to try for `jws`.
     pub async fn keys(
         &self,
         metadata: &Metadata,
         outbound: &Outbound,
         clock: &Clock,
-        kid: Option<&str>,
+        jws: Option<&UnverifiedJws<'_>>,
     ) -> Result<Arc<PublishedKeys>, RpError> {
         if let Some(keys) = metadata.inline_keys(outbound.limits().fetch_keys) {
             return Ok(Arc::new(PublishedKeys {
@@ -249,6 +249,6 @@ impl Remote {
             };
             slot.get_or_insert_with(|| (url.clone(), new())).1.clone()
         };
-        keys.get(kid).await.map_err(RpError::Unavailable)
+        keys.get(jws).await.map_err(RpError::Unavailable)
     }
 }

@@ -200,7 +200,7 @@ impl RelyingParty {
         if let Some(encoded) = &answer.id_token {
             let jws = UnverifiedJws::parse(encoded, self.outbound.limits())
                 .map_err(Problem::untrusted)?;
-            let published = self.keys.get(jws.kid()).await.map_err(Problem::Untrusted)?;
+            let published = self.keys.get(Some(&jws)).await.map_err(Problem::Untrusted)?;
             let expected = Expected {
                 issuer: &self.metadata.issuer,
                 client_id: APP_CLIENT,

@@ -9,7 +9,7 @@ use super::Verified;
 use crate::base::Digest;
 
 /// An entry without claims, with its share of the cache's own tables.
-const ENTRY_BYTES: usize = 480;
+const ENTRY_BYTES: usize = 544;
 /// What ties it to revocations.
 const STANDING_BYTES: usize = 160;
 /// Parsed JSON takes about this many times the room of its text.
@@ -41,7 +41,7 @@ impl TokenCache {
 
     pub fn insert(&self, key: Key, verified: Arc<Verified>, token_bytes: usize) {
         let claims = if verified.token.is_some() { token_bytes * PARSED_FACTOR } else { 0 };
-        let standing = if verified.is_revocable() { STANDING_BYTES } else { 0 };
+        let standing = if verified.has_standing() { STANDING_BYTES } else { 0 };
         let bytes = ENTRY_BYTES + verified.alias.len() + claims + standing;
         self.0.insert(key, (verified, bytes));
     }

@@ -6,9 +6,7 @@ use super::claim_path;
 use crate::base::Timestamp;
 use crate::gateway::denial::{BAD_CLAIM, BAD_TIME, Denial};
 use crate::gateway::trace::Trace;
-use crate::jose::{Claims, UnverifiedJws};
-
-const LOGOUT_EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
+use crate::jose::Claims;
 
 /// Seconds of leeway for each time claim.
 #[derive(Clone, Copy, Debug, Default)]
@@ -177,12 +175,6 @@ impl CustomRule {
             _ => Ok(()),
         }
     }
-}
-
-/// Back-Channel Logout §2.4. No API takes one, whoever signed it.
-pub fn is_logout_token(jws: &UnverifiedJws<'_>, claims: &Claims) -> bool {
-    jws.has_type("logout+jwt")
-        || claims.get("events").is_some_and(|events| events.get(LOGOUT_EVENT).is_some())
 }
 
 fn contains(value: &Value, wanted: &Value) -> bool {

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::claims::{Times, is_logout_token};
+use super::claims::Times;
 use super::keys::Voucher;
+use super::kind::{APIS_CLAIM, Kind};
 use super::{ClaimRules, Proof, Skews, Token, TrustedSet, Verifier, claim_path, opaque};
 use crate::gateway::denial::{
-    BAD_CLAIM, BAD_TOKEN, Denial, KEYS_UNAVAILABLE, NO_IDENTITY, WRONG_ALGORITHM,
+    BAD_CLAIM, BAD_TOKEN, Denial, KEYS_UNAVAILABLE, NO_IDENTITY, REVOKED, WRONG_ALGORITHM,
 };
 use crate::gateway::policy::PolicyRules;
 use crate::gateway::settings::Semantics;
 use crate::gateway::trace::Trace;
-use crate::jose::{Claims, Family, JwsError, UnverifiedJws, VerifyingKey};
+use crate::jose::{Claims, Family, JwsError, UnverifiedJws, VerifyingKey, has_type};
 use crate::net::PublishedKeys;
 use crate::oauth::RESOURCE_CLAIM;
 use crate::oauth::dpop::Binding;
@@ -47,8 +48,9 @@ struct Vouched<'a> {
     voucher: Option<Voucher>,
     /// The key set's name.
     source: Option<&'a str>,
-    is_posterns: bool,
-    is_logout_token: bool,
+    /// The name of the key that signed it, which the token itself may leave out.
+    key_id: Option<String>,
+    kind: Kind,
 }
 
 impl Jwt {
@@ -59,7 +61,7 @@ impl Jwt {
         trace: &mut Trace,
     ) -> Result<Proof, Denial> {
         let vouched = match UnverifiedJws::parse(token, verifier.limits) {
-            Ok(jws) => self.by_signature(jws, trace).await?,
+            Ok(jws) => self.by_signature(jws, verifier, trace).await?,
             Err(JwsError::Malformed) => Box::pin(self.by_issuer(token, verifier, trace)).await?,
             Err(error) => return Err(refusal(error)),
         };
@@ -71,15 +73,18 @@ impl Jwt {
         self.rules.check(claims, || self.subject(claims, semantics), trace)?;
         trace.note("claims", || "the times and every blocking rule hold".into());
 
-        // A kid that picked the key from a set names the issuer's key, not a caller.
-        let kid_names_caller =
-            semantics == Semantics::Documented && !self.skips_kid && vouched.voucher.is_none();
+        // A kid names the issuer's key, and not a caller, in a set and in an access token (RFC 9068 §2.2).
+        let kid_names_caller = semantics == Semantics::Documented
+            && !self.skips_kid
+            && matches!(self.keys, Keys::Fixed(_))
+            && vouched.kind == Kind::Unknown
+            && !has_type(&vouched.token.header, "at+jwt");
         let identity = match vouched.token.kid().filter(|kid| kid_names_caller && !kid.is_empty()) {
             Some(kid) => kid.to_owned(),
             None => self.subject(claims, semantics)?,
         };
         trace.note("identity", || format!("{identity:?}"));
-        let earns_defaults = !vouched.is_posterns || is_opened_to(&verifier.api.id, claims);
+        let earns_defaults = is_opened_to(&verifier.api.id, claims);
         let rights =
             verifier.policies.for_jwt(verifier.api, &self.policies, claims, earns_defaults, trace);
         Ok(Proof {
@@ -91,6 +96,7 @@ impl Jwt {
             binding,
             times,
             token: vouched.token,
+            key_id: vouched.key_id,
             voucher: vouched.voucher,
         })
     }
@@ -98,6 +104,7 @@ impl Jwt {
     async fn by_signature(
         &self,
         jws: UnverifiedJws<'_>,
+        verifier: &Verifier<'_>,
         trace: &mut Trace,
     ) -> Result<Vouched<'_>, Denial> {
         let (claims, found) = self.verify_signature(&jws).await?;
@@ -105,13 +112,28 @@ impl Jwt {
         trace.note("signature", || {
             format!("{} holds, by a key from {}", jws.alg(), source.unwrap_or("the definition"))
         });
-        Ok(Vouched {
-            source,
-            is_posterns: found.as_ref().is_some_and(|(_, keys)| keys.postern_issuer.is_some()),
-            is_logout_token: is_logout_token(&jws, &claims),
-            voucher: found.map(|(set, keys)| set.source.vouch(&keys)),
-            token: Token { header: jws.into_header(), claims },
-        })
+        let mut voucher = found.as_ref().map(|(set, keys)| set.source.vouch(keys));
+        let mut keys = found.map(|(_, keys)| keys);
+        let mut is_posterns = keys.as_ref().is_some_and(|keys| keys.postern_issuer.is_some());
+        let issuer = issuer_of(&claims).unwrap_or_default();
+        // A pinned key or a copied set would outlast the key's withdrawal. A secret is never published, and
+        // whoever has it can sign, so there only the token shows its kind.
+        if !is_posterns
+            && !jws.alg().is_symmetric()
+            && let Some(own) = verifier.issuers.keys_of_provider(issuer)
+        {
+            let published = Box::pin(own.get(Some(&jws))).await;
+            let published = published.map_err(|why| KEYS_UNAVAILABLE.because(why))?;
+            published.keys.verify(&jws).map_err(|_| {
+                REVOKED.because(format!("{issuer} does not publish the key that signed it"))
+            })?;
+            (voucher, keys) = (Some(own.vouch(&published).and(voucher)), Some(published));
+            is_posterns = true;
+        }
+        let key_id = jws.kid().or_else(|| keys.as_ref()?.keys.only_key_for(&jws)?.kid());
+        let key_id = key_id.map(str::to_owned);
+        let token = Token { header: jws.into_header(), claims };
+        Ok(Vouched { source, voucher, key_id, kind: Kind::of(&token, is_posterns), token })
     }
 
     async fn by_issuer(
@@ -127,8 +149,8 @@ impl Jwt {
         });
         Ok(Vouched {
             source: None,
-            is_posterns: described.is_posterns,
-            is_logout_token: false,
+            key_id: None,
+            kind: Kind::Access,
             voucher: Some(Voucher::Until(verifier.clock.monotonic() + described.lasts)),
             token: Token { header: Claims::new(), claims: described.claims },
         })
@@ -139,9 +161,8 @@ impl Jwt {
         const ACCESS_ONLY: &str = "a JWT API takes access tokens only";
         let claims = &vouched.token.claims;
         let (rule, words) = match Binding::of(claims) {
-            _ if vouched.is_logout_token => (ACCESS_ONLY, "token is a logout token"),
-            // RFC 9068 §2.2: of a Postern provider's tokens, only access tokens have client_id.
-            _ if vouched.is_posterns && !claims.contains_key("client_id") => {
+            _ if vouched.kind == Kind::Logout => (ACCESS_ONLY, "token is a logout token"),
+            _ if matches!(vouched.kind, Kind::Id | Kind::UserInfo) => {
                 (ACCESS_ONLY, "token is not an access token")
             }
             // RFC 8707 §2. Where the API has audiences, those decide.
@@ -167,8 +188,7 @@ impl Jwt {
         match &self.keys {
             Keys::Fixed(key) => Ok((jws.verify(key).map_err(bad_token)?, None)),
             Keys::Sets(sets) => {
-                let kid = jws.kid().ok_or_else(|| BAD_TOKEN.because("the token has no kid"))?;
-                let (claims, found) = verify_by_sets(sets, kid, jws).await?;
+                let (claims, found) = verify_by_sets(sets, jws).await?;
                 Ok((claims, Some(found)))
             }
         }
@@ -198,19 +218,19 @@ impl Jwt {
     }
 }
 
-/// By the first set that has `kid` and may speak for the token's issuer. A set is refetched for an unknown kid,
+/// By the first set that has the key and may speak for the token's issuer. A set is refetched for an unknown key,
 /// and one that is down is waited for, only once no other has turned out to have the key.
 async fn verify_by_sets<'a>(
     sets: &'a [TrustedSet],
-    kid: &str,
     jws: &UnverifiedJws<'_>,
 ) -> Result<(Claims, Found<'a>), Denial> {
+    let is_named = |keys: &PublishedKeys| jws.kid().is_some_and(|kid| keys.keys.has_kid(kid));
     let mut refusal = None;
     let mut judge = |set: &'a TrustedSet, keys: Result<Arc<PublishedKeys>, String>| {
         if let Err(why) = &keys {
             refusal.get_or_insert_with(|| KEYS_UNAVAILABLE.because(why.clone()));
         }
-        let keys = keys.ok().filter(|keys| keys.keys.has_kid(kid))?;
+        let keys = keys.ok().filter(|it| is_named(it) || it.keys.only_key_for(jws).is_some())?;
         match keys.keys.verify(jws) {
             Ok(claims) if set.speaks_for(&keys, issuer_of(&claims)) => {
                 Some(Ok((claims, (set, keys))))
@@ -223,6 +243,7 @@ async fn verify_by_sets<'a>(
                 refusal = Some(BAD_CLAIM.because(rule).saying(&words));
                 None
             }
+            Err(JwsError::BadSignature) if !is_named(&keys) => None,
             // Another issuer's set may have a key of the same name.
             Err(error) => {
                 let unverified = jws.unverified_claims().unwrap_or_default();
@@ -233,7 +254,7 @@ async fn verify_by_sets<'a>(
     let (mut refetchable, mut down) = (Vec::new(), Vec::new());
     for set in sets {
         let keys = match set.source.current() {
-            Some(keys) if keys.keys.has_kid(kid) => Ok(keys),
+            Some(keys) if !keys.keys.may_lack_key_for(jws) => Ok(keys),
             Some(_) => {
                 refetchable.push(set);
                 continue;
@@ -242,19 +263,22 @@ async fn verify_by_sets<'a>(
                 down.push(set);
                 continue;
             }
-            None => Box::pin(set.source.get(Some(kid))).await,
+            None => Box::pin(set.source.get(Some(jws))).await,
         };
         if let Some(verdict) = judge(set, keys) {
             return verdict;
         }
     }
     for set in refetchable.into_iter().chain(down) {
-        if let Some(verdict) = judge(set, Box::pin(set.source.get(Some(kid))).await) {
+        if let Some(verdict) = judge(set, Box::pin(set.source.get(Some(jws))).await) {
             return verdict;
         }
     }
     Err(refusal.unwrap_or_else(|| {
-        BAD_TOKEN.because(format!("no JWK set has the kid {kid:?} for this issuer"))
+        BAD_TOKEN.because(match jws.kid() {
+            Some(kid) => format!("no JWK set has the kid {kid:?} for this issuer"),
+            None => "it has no kid, and is not signed by a JWK set's only fitting key".into(),
+        })
     }))
 }
 
@@ -273,8 +297,7 @@ fn bad_token(error: JwsError) -> Denial {
     BAD_TOKEN.because(format!("the token fails: {error}"))
 }
 
-/// A client that registered itself has `postern_apis`: the APIs that the operator has opened to such clients.
-/// Its `aud` cannot tell, since that is the issuer, which many APIs accept.
+/// A self-registered client's `aud` cannot tell, since that is the issuer, which many APIs accept.
 fn is_opened_to(api_id: &str, claims: &Claims) -> bool {
-    claims.get("postern_apis").is_none_or(|apis| claim_path::strings(apis).any(|id| id == api_id))
+    claims.get(APIS_CLAIM).is_none_or(|apis| claim_path::strings(apis).any(|id| id == api_id))
 }

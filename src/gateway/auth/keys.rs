@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crate::base::{self, Clock};
 use crate::gateway::{Context, LocalIssuers};
+use crate::jose::UnverifiedJws;
 use crate::net::{Outbound, PublishedKeys, Reach, RemoteKeys};
 
 /// Hands out one source for each place, so that APIs share its fetches and a reload keeps its keys.
@@ -37,9 +38,13 @@ pub struct TrustedSet {
 #[derive(Debug)]
 pub enum Voucher {
     /// It holds for as long as these are their source's current keys.
-    Keys { source: Arc<KeySource>, keys: Weak<PublishedKeys> },
+    Keys {
+        source: Arc<KeySource>,
+        keys: Weak<PublishedKeys>,
+    },
     /// The issuer's word, until this time on the monotonic clock.
     Until(Duration),
+    Both(Box<[Self; 2]>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -90,11 +95,11 @@ impl KeySources {
 }
 
 impl KeySource {
-    /// The keys to try for `kid`, fetched if need be, or why there are none.
-    pub async fn get(&self, kid: Option<&str>) -> Result<Arc<PublishedKeys>, String> {
+    /// The keys to try for `jws`, fetched if need be, or why there are none.
+    pub async fn get(&self, jws: Option<&UnverifiedJws<'_>>) -> Result<Arc<PublishedKeys>, String> {
         match self.local_keys() {
             Some(keys) => Ok(keys),
-            None => self.remote.get(kid).await.map(|keys| self.at_first_hand(keys)),
+            None => self.remote.get(jws).await.map(|keys| self.at_first_hand(keys)),
         }
     }
 
@@ -151,6 +156,13 @@ impl TrustedSet {
 }
 
 impl Voucher {
+    pub(super) fn and(self, other: Option<Self>) -> Self {
+        match other {
+            Some(other) => Self::Both(Box::new([self, other])),
+            None => self,
+        }
+    }
+
     pub(super) fn holds(&self, clock: &Clock) -> bool {
         match self {
             // The weak reference keeps the address from being reused.
@@ -158,6 +170,7 @@ impl Voucher {
                 source.current().is_some_and(|current| Arc::as_ptr(&current) == keys.as_ptr())
             }
             Self::Until(time) => clock.monotonic() < *time,
+            Self::Both(both) => both.iter().all(|one| one.holds(clock)),
         }
     }
 }

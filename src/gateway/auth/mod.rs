@@ -6,6 +6,7 @@ mod claims;
 mod credential;
 mod jwt;
 mod keys;
+mod kind;
 mod opaque;
 mod openid;
 mod session;
@@ -25,9 +26,10 @@ pub use session::Session;
 use self::claims::Times;
 use self::keys::Voucher;
 use super::api::Api;
+use super::cut_offs::CutOffs;
 use super::denial::{BAD_ID_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
 use super::issuers::Issuers;
-use super::policy::{Policies, Rights, ScopeMapping};
+use super::policy::{CounterKeys, Policies, Rights, ScopeMapping};
 use super::settings::Settings;
 use super::trace::Trace;
 use crate::base::{Clock, Limits};
@@ -66,6 +68,7 @@ pub struct Verifier<'a> {
     pub policies: &'a Policies,
     pub settings: &'a Settings,
     pub issuers: &'a Issuers,
+    pub cut_offs: &'a Arc<CutOffs>,
     pub clock: &'a Clock,
     pub limits: &'a Limits,
 }
@@ -78,7 +81,7 @@ pub struct Verified {
     /// In OpenID Connect mode only.
     pub client_id: Option<String>,
     pub rights: Arc<Rights>,
-    pub meter_key: MeterKey,
+    pub counters: CounterKeys,
     pub times: Times,
     pub binding: Binding,
     /// Kept only if something will read it.
@@ -87,6 +90,8 @@ pub struct Verified {
     voucher: Option<Voucher>,
     /// `None` if the gateway does not hear of its issuer's revocations.
     standing: Option<Box<Standing>>,
+    /// `None` if no session can be deleted while the gateway runs.
+    cut_offs: Option<Arc<CutOffs>>,
 }
 
 #[derive(Debug)]
@@ -106,6 +111,7 @@ struct Proof {
     binding: Binding,
     times: Times,
     token: Token,
+    key_id: Option<String>,
     voucher: Option<Voucher>,
 }
 
@@ -152,18 +158,21 @@ impl Authentication {
             Mode::Jwt(jwt) => jwt.prove(token, verifier, trace).await?,
             Mode::OpenId(openid) => openid.prove(token, verifier, trace).await?,
         };
-        let Proof { alias, names, issuer, client_id, rights, binding, times, token, voucher } =
-            proof;
-        let standing = verifier.issuers.standing(&issuer, &token.claims, token.kid()).map(Box::new);
+        let Proof { alias, names, issuer, client_id, rights, binding, times, token, .. } = proof;
+        let standing = verifier.issuers.standing(&issuer, &token.claims, proof.key_id.as_deref());
         let session = Session::new(&verifier.api.org, &names, verifier.settings.hash_key_function);
         trace.note("session", || session.id().to_owned());
         trace
             .note("policies", || format!("{:?}, with the tags {:?}", rights.policies, rights.tags));
-        let scope = rights.access.as_ref().map_or("", |access| &access.counter_scope);
         // Session ids are MD5, in which a caller who chooses their name could make a collision.
-        let owner = ["identity", &verifier.api.org, &issuer, scope].into_iter();
-        let meter_key =
-            MeterKey::of(&owner.chain(names.iter().map(String::as_str)).collect::<Vec<_>>());
+        let key_in = |scope: &str| {
+            let owner = ["identity", &verifier.api.org, &issuer, scope].into_iter();
+            MeterKey::of(&owner.chain(names.iter().map(String::as_str)).collect::<Vec<_>>())
+        };
+        let counters = match &rights.access {
+            Some(access) => access.counter_scopes.keys(key_in),
+            None => CounterKeys::all(key_in("")),
+        };
         let token =
             (self.keeps_claims || rights.counter_pattern.is_some()).then(|| Box::new(token));
         Ok(Verified {
@@ -171,12 +180,13 @@ impl Authentication {
             session,
             client_id,
             rights,
-            meter_key,
+            counters,
             times,
             binding,
             token,
-            voucher,
-            standing,
+            voucher: proof.voucher,
+            standing: standing.map(Box::new),
+            cut_offs: verifier.cut_offs.can_change.then(|| verifier.cut_offs.clone()),
         })
     }
 

@@ -13,7 +13,6 @@ const OWN_ANSWERS_LAST: Duration = Duration::from_secs(30);
 
 pub(super) struct Described {
     pub claims: Claims,
-    pub is_posterns: bool,
     pub lasts: Duration,
 }
 
@@ -34,7 +33,7 @@ pub(super) async fn describe(
     if let Some(local) = local {
         for issuer in trusted.iter().filter(|issuer| issuers.is_local(issuer)) {
             if let Some(claims) = local.describe(issuer, token).await.map_err(unavailable)? {
-                return Ok(Some(Described { claims, is_posterns: true, lasts: OWN_ANSWERS_LAST }));
+                return Ok(Some(Described { claims, lasts: OWN_ANSWERS_LAST }));
             }
             was_asked = true;
         }
@@ -47,7 +46,7 @@ pub(super) async fn describe(
         (Some(only), None) => only.describe(token).await.map_err(unavailable)?.map(|mut claims| {
             claims.insert("iss".into(), only.name().into());
             let lasts = only.settings.introspection_cache.duration();
-            Described { claims, is_posterns: only.settings.revocations, lasts }
+            Described { claims, lasts }
         }),
         (Some(_), Some(_)) => {
             return Err(BAD_TOKEN.because(

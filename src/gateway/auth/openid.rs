@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::claims::{Times, is_logout_token};
+use super::claims::Times;
 use super::jwt::issuer_of;
+use super::kind::Kind;
 use super::{KeySource, Proof, Skews, Token, Verifier, claim_path};
 use crate::gateway::denial::{BAD_ID_TOKEN, Denial, KEYS_UNAVAILABLE};
 use crate::gateway::policy::ScopeMapping;
@@ -52,7 +53,7 @@ impl OpenId {
         });
 
         let keys =
-            provider.keys.get(jws.kid()).await.map_err(|why| KEYS_UNAVAILABLE.because(why))?;
+            provider.keys.get(Some(&jws)).await.map_err(|why| KEYS_UNAVAILABLE.because(why))?;
         if keys.postern_issuer.as_ref().is_some_and(|owner| *owner != provider.issuer) {
             return Err(BAD_ID_TOKEN.because("the issuer's jwks_uri holds another issuer's keys"));
         }
@@ -62,16 +63,19 @@ impl OpenId {
         let times = Times::of(&claims);
         let in_time = times.check(verifier.clock.now(), Skews::default());
         in_time.map_err(|denial| BAD_ID_TOKEN.because(denial.rule))?;
-        if is_logout_token(&jws, &claims) {
+        let key_id = jws.kid().or_else(|| keys.keys.only_key_for(&jws)?.kid()).map(str::to_owned);
+        let token = Token { header: jws.into_header(), claims };
+        let is_posterns =
+            keys.postern_issuer.is_some() || verifier.issuers.is_provider(&provider.issuer);
+        let (kind, claims) = (Kind::of(&token, is_posterns), &token.claims);
+        if kind == Kind::Logout {
             return Err(BAD_ID_TOKEN.because("token is a logout token"));
         }
         // RFC 7800 §3: such a token counts only with a proof of its key, and this mode takes none.
-        if Binding::of(&claims) != Some(Binding::Bearer) {
+        if Binding::of(claims) != Some(Binding::Bearer) {
             return Err(BAD_ID_TOKEN.because("token is bound to a key"));
         }
-        // A Postern provider's signed UserInfo answers lack auth_time; its access tokens have client_id.
-        let is_id_token = claims.contains_key("auth_time") && !claims.contains_key("client_id");
-        if keys.postern_issuer.is_some() && !is_id_token {
+        if matches!(kind, Kind::Access | Kind::UserInfo) {
             return Err(BAD_ID_TOKEN.because("the token is not an ID token"));
         }
         let subject = claims.get("sub").and_then(Value::as_str).filter(|sub| !sub.is_empty());
@@ -80,7 +84,7 @@ impl OpenId {
         trace.note("identity", || format!("{alias:?}"));
         let names = self.segregates_by_client.then_some(client_id).into_iter().chain([subject]);
         let rights =
-            verifier.policies.for_client(verifier.api, policy, &self.scopes, &claims, trace);
+            verifier.policies.for_client(verifier.api, policy, &self.scopes, claims, trace);
         Ok(Proof {
             rights: rights.map_err(|denial| denial.of_caller(&alias))?,
             alias,
@@ -89,7 +93,8 @@ impl OpenId {
             client_id: Some(client_id.to_owned()),
             binding: Binding::Bearer,
             times,
-            token: Token { header: jws.into_header(), claims },
+            token,
+            key_id,
             voucher: Some(provider.keys.vouch(&keys)),
         })
     }

@@ -1,7 +1,9 @@
-//! Whether a token that has verified has since been revoked.
+//! Whether a token that has verified has since been revoked, or its session deleted.
 
 use std::sync::Arc;
 use std::time::Duration;
+
+use tokio::sync::watch::Receiver;
 
 use super::Verified;
 use crate::base::{Span, Timestamp};
@@ -19,21 +21,32 @@ impl Verified {
         self.check_standing_within(LONGEST_SKEW)
     }
 
-    pub fn is_revocable(&self) -> bool {
+    /// Whether the gateway hears of its issuer's revocations.
+    pub fn has_standing(&self) -> bool {
         self.standing.is_some()
+    }
+
+    /// Whether anything can end the streams that it opens.
+    pub fn is_revocable(&self) -> bool {
+        self.has_standing() || self.cut_offs.is_some()
     }
 
     /// A stream outlasts its token, for as long as that can still be revoked.
     pub fn may_stream(&self) -> bool {
         self.check_standing_within(REVOCABLE_LONGER).is_ok()
+            && self.cut_offs.as_ref().is_none_or(|cut_offs| cut_offs.check(self).is_ok())
     }
 
     /// Returns once the streams that this token opened must close.
     pub async fn lapsed(self: Arc<Self>) {
-        let Some(standing) = &self.standing else { return std::future::pending().await };
-        let mut changes = standing.changes();
+        let mut revocations = self.standing.as_ref().map(|standing| standing.changes());
+        let mut deletions = self.cut_offs.as_ref().map(|cut_offs| cut_offs.changes());
         while self.may_stream() {
-            let _ = tokio::time::timeout(GLANCE, changes.changed()).await;
+            tokio::select! {
+                () = change_of(&mut revocations) => {}
+                () = change_of(&mut deletions) => {}
+                () = tokio::time::sleep(GLANCE), if self.has_standing() => {}
+            }
         }
         tracing::info!(alias = self.alias, "closing a stream whose token no longer holds");
     }
@@ -53,5 +66,13 @@ impl Verified {
             return Err(REVOKED.because("it expired too long ago for its revocation to be known"));
         }
         Ok(())
+    }
+}
+
+async fn change_of(list: &mut Option<Receiver<()>>) {
+    match list {
+        // The token keeps the list alive, so this ends only with a change.
+        Some(list) => drop(list.changed().await),
+        None => std::future::pending().await,
     }
 }

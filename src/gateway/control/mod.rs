@@ -118,6 +118,7 @@ fn flush_keys(gateway: &Gateway, api_id: Option<&str>) -> Response {
     let table = gateway.guard.table.load();
     let apis = table.apis.iter().filter(|api| api_id.is_none_or(|id| id == api.id));
     apis.flat_map(|api| api.key_sources()).for_each(|source| source.flush());
+    gateway.guard.loader.issuers.flush_keys();
     done("cache invalidated")
 }
 

@@ -6,6 +6,7 @@ use serde_json::json;
 use super::{Failure, changed};
 use crate::gateway::Gateway;
 use crate::gateway::auth::Session;
+use crate::gateway::policy::CounterKeys;
 use crate::ledger::Full;
 use crate::web::respond::{self, Response};
 
@@ -25,7 +26,9 @@ pub(super) fn show(gateway: &Gateway, id: &str) -> Result<Response, Failure> {
     let rate = limits.rate.allowance();
     // A shared counter's name may depend on the request, so there is none to read here.
     let own_quota = limits.quota().filter(|_| caller.rights.counter_pattern.is_none());
-    let reading = own_quota.map(|quota| guard.counters.quotas.read(caller.meter_key, quota));
+    let CounterKeys { quota: key, earlier_quota, .. } = caller.counters;
+    let reading =
+        own_quota.map(|quota| guard.counters.quotas.read_after(earlier_quota, key, quota));
     let mut metadata = caller.rights.metadata.clone();
     metadata.insert("TykJWTSessionID".into(), caller.session.id().into());
     metadata.extend(caller.client_id.clone().map(|client| ("ClientID".into(), client.into())));

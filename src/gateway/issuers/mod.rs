@@ -5,9 +5,11 @@ mod remote;
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use remote::{IssuerSettings, RemoteIssuer};
 
+use super::auth::{KeySource, KeySources};
 use super::{Context, Settings};
 use crate::jose::Claims;
 use crate::ledger::Standing;
@@ -38,18 +40,44 @@ pub trait LocalIssuers: Send + Sync {
 pub struct Issuers {
     pub local: Option<Arc<dyn LocalIssuers>>,
     pub remote: Vec<Arc<RemoteIssuer>>,
+    key_sources: Arc<KeySources>,
+    key_lifetime: Duration,
+    /// Held, so that what was fetched for the followed issuers is kept.
+    followed_keys: Vec<Arc<KeySource>>,
 }
 
 impl Issuers {
     /// An entry for a provider in this process is not needed here, so one file serves both commands.
-    pub fn new(settings: &Settings, context: &Context) -> Self {
-        let mut issuers = Self { local: context.local.clone(), remote: Vec::new() };
+    pub fn new(settings: &Settings, context: &Context, key_sources: Arc<KeySources>) -> Self {
+        let mut issuers = Self {
+            local: context.local.clone(),
+            remote: Vec::new(),
+            key_sources,
+            key_lifetime: settings.jwks_lifetime().duration(),
+            followed_keys: Vec::new(),
+        };
         for entry in &settings.issuers {
             if !issuers.is_local(entry.issuer.as_str()) {
                 issuers.remote.push(Arc::new(RemoteIssuer::new(entry.clone(), context)));
             }
         }
+        issuers.followed_keys =
+            issuers.followed().filter_map(|it| issuers.keys_of_provider(it.name())).collect();
         issuers
+    }
+
+    /// Whether it is known to be a Postern provider: it is in this process, or its feed is followed.
+    pub fn is_provider(&self, issuer: &str) -> bool {
+        self.is_local(issuer) || self.followed().any(|remote| remote.name() == issuer)
+    }
+
+    /// What such a provider itself publishes.
+    pub fn keys_of_provider(&self, issuer: &str) -> Option<Arc<KeySource>> {
+        self.is_provider(issuer).then(|| self.key_sources.of_issuer(issuer, self.key_lifetime))
+    }
+
+    pub fn flush_keys(&self) {
+        self.followed_keys.iter().for_each(|source| source.flush());
     }
 
     pub fn is_local(&self, issuer: &str) -> bool {

@@ -1,7 +1,9 @@
 //! Merges policies: the union of their rights, with the most generous of their limits.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
+use super::counters::{CounterScopes, PolicyScopes};
 use super::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights};
 use crate::base::distinct;
 use crate::gateway::settings::Semantics;
@@ -45,7 +47,7 @@ fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Ac
     };
 
     let granting = listing(Policy::gives_access);
-    let counter_scope = counter_scope(policies, granting.last()?, api_id);
+    let in_tyk = scope_in_tyk(policies, granting.last()?, api_id);
     let versions =
         distinct(granting.iter().flat_map(|(_, right)| &right.versions).map(String::as_str));
     let is_open = |(_, right): &(_, &Right)| right.urls.is_none();
@@ -62,22 +64,34 @@ fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Ac
         rate => rate,
     };
     let quotas = limits_from(Policy::gives_quota);
+    // Among equals the first id wins, so that the order of the policies does not choose the counter.
+    let rate = rates.iter().max_by_key(|offer| (rate_of(offer), Reverse(&offer.0.id)));
+    let quota = quotas.iter().max_by_key(|(policy, limits)| (limits.quota, Reverse(&policy.id)));
+    let scope_of = |offer: Option<&(&Policy, Limits)>| {
+        offer.map(|(policy, _)| policy.counter_scope(api_id)).unwrap_or_default()
+    };
+    let by_policy = (semantics == Semantics::Documented)
+        .then(|| PolicyScopes { rate: scope_of(rate), quota: scope_of(quota) });
     let limits = Limits {
-        rate: rates.iter().map(rate_of).max().unwrap_or_default(),
-        quota: quotas.iter().map(|(_, limits)| limits.quota).max().unwrap_or_default(),
+        rate: rate.map(rate_of).unwrap_or_default(),
+        quota: quota.map(|(_, limits)| limits.quota).unwrap_or_default(),
         quota_period: quotas.iter().filter_map(|(_, limits)| limits.quota_period).max(),
     };
     Some(Access {
         versions,
         urls: (!allows_every_path).then(|| listed.collect()),
-        endpoints: endpoint_rates(&listing(|policy| policy.gives_access() || policy.gives_rate())),
+        endpoints: endpoint_rates(
+            &listing(|policy| policy.gives_access() || policy.gives_rate()),
+            semantics,
+        ),
         limits,
-        counter_scope,
+        counter_scopes: CounterScopes { in_tyk, by_policy },
     })
 }
 
-/// The last policy that grants an API decides whether the API has counters of its own.
-fn counter_scope(policies: &[&Policy], &(last, right): &(&Policy, &Right), api_id: &str) -> String {
+/// The last policy that grants an API decides whether the API has counters of its own. Saved quota counts
+/// are found by these names.
+fn scope_in_tyk(policies: &[&Policy], &(last, right): &(&Policy, &Right), api_id: &str) -> String {
     if last.partitions.per_api && right.limits.is_some() {
         return format!("api {api_id}");
     }
@@ -90,13 +104,18 @@ fn counter_scope(policies: &[&Policy], &(last, right): &(&Policy, &Right), api_i
     String::new()
 }
 
-fn endpoint_rates(rights: &[(&Policy, &Right)]) -> Vec<EndpointRate> {
+fn endpoint_rates(rights: &[(&Policy, &Right)], semantics: Semantics) -> Vec<EndpointRate> {
     let (mut merged, mut places) = (Vec::<EndpointRate>::new(), HashMap::new());
-    for new in rights.iter().flat_map(|(_, right)| &right.endpoints) {
-        let place = *places.entry((&new.method, &new.pattern.text)).or_insert(merged.len());
-        match merged.get_mut(place) {
-            Some(old) => old.rate = old.rate.max(new.rate),
-            None => merged.push(new.clone()),
+    for (policy, right) in rights {
+        let owner = if semantics == Semantics::Documented { policy.id.as_str() } else { "" };
+        for rule in &right.endpoints {
+            let place = *places.entry((&rule.method, &rule.pattern.text)).or_insert(merged.len());
+            let new = EndpointRate { owner: owner.into(), ..rule.clone() };
+            match merged.get_mut(place) {
+                Some(old) if (new.rate, &old.owner) > (old.rate, &new.owner) => *old = new,
+                Some(_) => {}
+                None => merged.push(new),
+            }
         }
     }
     merged
@@ -113,6 +132,15 @@ impl Policy {
 
     fn gives_quota(&self) -> bool {
         self.partitions.quota || !self.partitions.any()
+    }
+
+    /// It differs from every name that `scope_in_tyk` gives, so that no count is continued from a live one.
+    fn counter_scope(&self, api_id: &str) -> String {
+        let has_own_limits = self.rights.get(api_id).is_some_and(|right| right.limits.is_some());
+        match self.partitions.per_api && has_own_limits {
+            true => format!("limit of {:?} at {api_id:?}", self.id),
+            false => format!("limit of {:?}", self.id),
+        }
     }
 
     fn limits_for(&self, right: &Right) -> Limits {

@@ -1,6 +1,7 @@
 //! Policies: which of them a token earns, and what they allow together.
 
 mod choose;
+mod counters;
 mod merge;
 
 use std::collections::HashMap;
@@ -11,7 +12,9 @@ use std::time::Duration;
 use http::Method;
 
 pub use choose::{PolicyRules, ScopeMapping};
+pub use counters::CounterKeys;
 
+use self::counters::CounterScopes;
 use super::api::Api;
 use super::denial::{API_DISALLOWED, Denial, INACTIVE, RESOURCE_DISALLOWED};
 use super::route::{Pattern, RoutedPath};
@@ -106,6 +109,8 @@ pub struct EndpointRate {
     pub pattern: Arc<Pattern>,
     pub method: String,
     pub rate: Limit<Rate>,
+    /// Under the documented semantics, the policy that a merge took the rate from.
+    pub owner: String,
 }
 
 /// What a token's policies together say about one API.
@@ -126,8 +131,7 @@ pub struct Access {
     pub urls: Option<Vec<Arc<UrlRule>>>,
     pub endpoints: Vec<EndpointRate>,
     pub limits: Limits,
-    /// Empty if the caller's counters are shared between APIs.
-    pub counter_scope: String,
+    pub counter_scopes: CounterScopes,
 }
 
 impl Policies {
@@ -210,6 +214,10 @@ impl Partitions {
 }
 
 impl Limits {
+    pub fn restricts(self) -> bool {
+        self.quota().or(self.rate.allowance()).is_some()
+    }
+
     pub fn quota(self) -> Option<Allowance> {
         match self.quota {
             Limit::Most(most) => Some(Allowance { most, period: self.quota_period }),

@@ -1,13 +1,13 @@
 //! Faults that show only when settings, definitions and policies are seen together.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::keys::check_url;
 use crate::gateway::Settings;
 use crate::gateway::api::Api;
-use crate::gateway::auth::{Jwt, Keys, Mode};
+use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
 use crate::gateway::control::Route;
-use crate::gateway::policy::{Policies, Right};
+use crate::gateway::policy::{Limits, Policies, Policy, Right};
 use crate::gateway::problem::{Problem, Problems};
 use crate::gateway::route::NormalPath;
 use crate::gateway::table::Table;
@@ -84,6 +84,14 @@ pub fn apis(settings: &Settings, apis: &[Api], policies: &Policies, warnings: &m
                 "no header, query parameter or cookie is enabled, so no token is ever found".into(),
             );
         }
+        if trusts_several_issuers(authentication) {
+            warn(format!(
+                "{:?} trusts several issuers, and callers whom two of them give the same subject get the \
+                 same session id and alias; send the claim iss upstream too, or give each issuer an API \
+                 with an org_id of its own",
+                api.id
+            ));
+        }
         let named = authentication.named_policies();
         for why in named.iter().filter_map(|id| policies.find(id, &api.org).err()) {
             warn(format!("{why}; tokens that earn it are refused"));
@@ -121,6 +129,8 @@ pub fn differences(table: &Table) -> Vec<Problem> {
             rights_by_api.entry(api).or_default().push((policy.id.as_str(), right));
         }
     }
+    let policies = table.policies.by_id.values();
+    let limiting: HashSet<&str> = policies.filter(|it| has_limits(it)).map(|it| &*it.id).collect();
     for (api, authentication) in
         table.apis.iter().filter_map(|api| Some((api, api.authentication.as_ref()?)))
     {
@@ -151,6 +161,12 @@ pub fn differences(table: &Table) -> Vec<Problem> {
                 named.len() > 1 && named.iter().any(|id| !table.policies.by_id.contains_key(*id)),
                 "a missing policy among several",
             ),
+            (
+                limiting.len() > 1
+                    && (has(|jwt| !jwt.policies.claims.is_empty())
+                        || named.iter().any(|id| limiting.contains(id))),
+                "whether policies share a caller's counters",
+            ),
         ];
         let subjects: Vec<&str> =
             subjects.iter().filter(|(differs, _)| *differs).map(|(_, on)| *on).collect();
@@ -161,6 +177,25 @@ pub fn differences(table: &Table) -> Vec<Problem> {
         }
     }
     found
+}
+
+fn has_limits(policy: &Policy) -> bool {
+    let own = policy.rights.values().filter_map(|right| right.limits);
+    own.chain([policy.limits]).any(Limits::restricts)
+}
+
+/// A session id is made of the organisation and the subject alone, as in Tyk.
+fn trusts_several_issuers(authentication: &Authentication) -> bool {
+    let issuers: HashSet<&str> = match &authentication.mode {
+        Mode::OpenId(openid) => openid.providers.iter().map(|it| it.issuer.as_str()).collect(),
+        Mode::Jwt(jwt) => match &jwt.keys {
+            Keys::Sets(sets) if jwt.rules.issuers.is_empty() => {
+                sets.iter().map(|set| set.issuer.as_deref().unwrap_or(set.source.name())).collect()
+            }
+            _ => jwt.rules.issuers.iter().map(String::as_str).collect(),
+        },
+    };
+    issuers.len() > 1
 }
 
 fn jwt_of(api: &Api) -> Option<&Jwt> {

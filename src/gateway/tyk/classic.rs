@@ -42,6 +42,7 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
         ..Api::default()
     };
     read_versions(root, &mut api);
+    root.get("custom_middleware").of_protections();
     lacking::report(root, &lacking::CLASSIC);
     Some(api)
 }
@@ -91,8 +92,26 @@ fn read_versions(root: &Node<'_>, api: &mut Api) {
         let own_target = node.get("override_target").or(target.clone());
         let expires = rules::expiry(&node.get("expires")).filter(|_| is_versioned);
         let target = rules::target(&own_target, api.forwarding.keeps_host);
-        api.versions.push(Version { expires, target, ..version(&node, &api.id, name) });
+        let mut version = Version { expires, target, ..version(&node, &api.id, name) };
+        let injected = header_injectors(root);
+        if !node.get("global_response_headers_disabled").flag() {
+            version.response_headers.global.extend(injected);
+        }
+        api.versions.push(version);
     }
+}
+
+/// The older way to change every response's headers. Any other processor's options are reported.
+fn header_injectors(root: &Node<'_>) -> Vec<Change> {
+    let processors = root.get("response_processors").items();
+    let injectors = processors.iter().filter(|it| it.get("name").value == "header_injector");
+    injectors
+        .map(|injector| injector.get("options"))
+        .filter(|options| lacking::is_set(options.value))
+        .flat_map(|options| {
+            header_changes(&options.get("remove_headers"), &options.get("add_headers"))
+        })
+        .collect()
 }
 
 fn versioning(definition: &Node<'_>, default: Option<String>) -> Versioning {
@@ -127,6 +146,7 @@ fn version(node: &Node<'_>, api_id: &str, name: &str) -> Version {
         HeaderRules { global: if is_off { Vec::new() } else { changes }, endpoints: own }
     };
     let size_limit = rules::size_limit(&node.get("global_size_limit"));
+    let skips_timeout = node.get("global_enforce_timeout_disabled").flag();
     let mut blocked = paths.list("black_list", Purpose::Restrict).unwrap_or_default();
     blocked.extend(paths.list("internal", Purpose::Restrict).unwrap_or_default());
     Version {
@@ -146,8 +166,10 @@ fn version(node: &Node<'_>, api_id: &str, name: &str) -> Version {
         },
         request_headers: headers("global_headers", "transform_headers"),
         response_headers: headers("global_response_headers", "transform_response_headers"),
-        timeouts: paths
-            .rules("hard_timeouts", Purpose::Allow, |entry, _| entry.get("timeout").duration()),
+        timeout: node.get("global_enforce_timeout").duration().filter(|_| !skips_timeout),
+        timeouts: paths.rules("hard_timeouts", Purpose::Allow, |entry, _| {
+            entry.get("duration").duration().or(entry.get("timeout").duration())
+        }),
         rates: paths.rules("rate_limit", Purpose::Restrict, |entry, endpoint| {
             rules::shared_rate(entry, &[api_id, name, &endpoint.to_string()])
         }),
@@ -178,7 +200,10 @@ impl<'a> Paths<'a> {
             unused.warn(format!("it has no effect, as in Tyk, while use_extended_paths is {now}"));
         }
         unused.skip::<()>();
-        Self { lists, ignores_case: version.get("ignore_endpoint_case").flag() }
+        Self {
+            lists: lists.of_protections(),
+            ignores_case: version.get("ignore_endpoint_case").flag(),
+        }
     }
 
     fn entries(&self, list: &str) -> Vec<Node<'a>> {

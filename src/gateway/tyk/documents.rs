@@ -230,7 +230,8 @@ pub(super) fn pair_up(documents: Vec<Document>) -> Result<Vec<Document>, Problem
     }
     for half in halves {
         let mut stem = half.file.file_stem().unwrap_or_default().to_owned();
-        stem.push("-oas");
+        let is_mcp = member(&half.content, "application_protocol").is_some_and(|it| it == "mcp");
+        stem.push(if is_mcp { "-mcp" } else { "-oas" });
         let Some(partner) = by_stem.get_mut(&stem) else {
             let message =
                 format!("its OAS document is missing; put {}.json beside it", stem.display());

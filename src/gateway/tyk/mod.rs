@@ -19,7 +19,7 @@ mod rules;
 mod stores;
 mod variables;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -50,7 +50,7 @@ pub struct Loader {
     pub context: Context,
     pub issuers: Issuers,
     browser_apps: Vec<Arc<BrowserApp>>,
-    keys: KeySources,
+    keys: Arc<KeySources>,
     usage: Use,
 }
 
@@ -65,13 +65,14 @@ pub enum Use {
 impl Loader {
     pub fn new(settings: Settings, context: Context, usage: Use) -> Self {
         let sessions = Sessions::new(&settings, &context);
+        let keys = Arc::new(KeySources::new(&context));
         let apps = settings.browser_apps.iter().cloned();
         Self {
             browser_apps: apps
                 .map(|app| BrowserApp::new(app, sessions.clone(), &context))
                 .collect(),
-            issuers: Issuers::new(&settings, &context),
-            keys: KeySources::new(&context),
+            issuers: Issuers::new(&settings, &context, keys.clone()),
+            keys,
             settings,
             context,
             usage,
@@ -150,10 +151,14 @@ impl Loader {
         references: &References<'_>,
     ) -> Result<Table, LoadError> {
         let mut problems = Problems::default();
+        let apis = documents.apis.iter();
+        let mut apis: Vec<Api> =
+            apis.filter_map(|api| self.api(api, references, &mut problems)).collect();
+        let served: HashSet<&str> = apis.iter().map(|api| api.id.as_str()).collect();
         let mut policies: HashMap<String, Policy> = HashMap::new();
         for document in &documents.policies {
             let reader = Reader::new(self, references, document);
-            let policy = policies::read(&reader.root(), document);
+            let policy = policies::read(&reader.root(), document, &served);
             reader.finish(&mut problems);
             if let Some(other) =
                 policy.and_then(|policy| policies.insert(policy.id.clone(), policy))
@@ -163,9 +168,6 @@ impl Loader {
                 problems.errors.push(Problem::new(&document.file, "id", message));
             }
         }
-        let apis = documents.apis.iter();
-        let mut apis: Vec<Api> =
-            apis.filter_map(|api| self.api(api, references, &mut problems)).collect();
         let router = self.router(&apis, &mut problems);
         self.connect(&mut apis);
         self.extend(&mut apis, &router, &mut problems);

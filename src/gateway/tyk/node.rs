@@ -22,6 +22,8 @@ pub struct Reader<'a> {
     problems: RefCell<Problems>,
     /// The addresses of the values that were asked for. The others are what Postern would ignore.
     asked: RefCell<HashSet<*const Value>>,
+    /// The addresses of the objects whose fields are mostly protections.
+    guarding: RefCell<HashSet<*const Value>>,
 }
 
 /// A field, which may be absent. `null` counts as absent, as it does in Tyk.
@@ -40,6 +42,7 @@ impl<'a> Reader<'a> {
             document,
             problems: RefCell::default(),
             asked: RefCell::default(),
+            guarding: RefCell::default(),
         }
     }
 
@@ -193,6 +196,16 @@ impl<'a> Node<'a> {
 
     pub fn was_asked_for(&self) -> bool {
         self.reader.asked.borrow().contains(&std::ptr::from_ref(self.value))
+    }
+
+    /// Marks an object in which an unknown field may well be a protection, misspelt or newer than Postern.
+    pub fn of_protections(self) -> Self {
+        self.reader.guarding.borrow_mut().insert(self.value);
+        self
+    }
+
+    pub fn holds_protections(&self) -> bool {
+        self.reader.guarding.borrow().contains(&std::ptr::from_ref(self.value))
     }
 
     fn or_skip(self, other: &Self) -> Self {

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
+use std::time::Duration;
 
 use super::documents::EXTENSION;
 use super::node::Node;
@@ -20,14 +21,16 @@ struct Operation<'a> {
 }
 
 pub fn read(root: &Node<'_>) -> Option<Api> {
-    let tyk = root.get(EXTENSION);
+    let tyk = root.get(EXTENSION).of_protections();
     if tyk.is_absent() {
         tyk.fail(
             "it is missing, so nothing says where this API listens or who may call it; add it",
         );
         return None;
     }
-    let (info, server, upstream) = (tyk.get("info"), tyk.get("server"), tyk.get("upstream"));
+    let (info, upstream) = (tyk.get("info"), tyk.get("upstream"));
+    let (server, middleware) =
+        (tyk.get("server").of_protections(), tyk.get("middleware").of_protections());
     if !rules::is_served(&info.at("state.active"), &info.at("state.internal")) {
         return None;
     }
@@ -39,7 +42,7 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
     }
     info.get("versioning").skip::<()>();
     let id = info.get("id").required_text().unwrap_or_default();
-    let global = tyk.at("middleware.global");
+    let global = middleware.get("global").of_protections();
     let forwarding = Forwarding {
         strips_listen_path: server.at("listenPath.strip").flag(),
         keeps_host: upstream.get("preserveHostHeader").enabled().is_some(),
@@ -49,6 +52,7 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
     let mut version = Version {
         name: "Default".into(),
         target: rules::target(&upstream.get("url"), forwarding.keeps_host),
+        timeout: timeout(upstream.get("enforceTimeout")),
         ..Version::default()
     };
     version.request_headers.global =
@@ -57,7 +61,7 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
         header_changes(global.get("transformResponseHeaders")).unwrap_or_default();
     version.endpoints.size_limit = size_limit(global.get("requestSizeLimit"));
     let ignores_case = global.get("ignoreCase").enabled().is_some();
-    for operation in operations(root, &tyk.at("middleware.operations")) {
+    for operation in operations(root, &middleware.get("operations")) {
         operation.add_to(&mut version, &id, ignores_case);
     }
     let api = Api {
@@ -81,8 +85,27 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
         id,
         ..Api::default()
     };
+    report_mcp(root, &middleware);
     lacking::report(&tyk, &lacking::OAS);
     Some(api)
+}
+
+/// Tyk's rules for MCP servers, and its other extensions.
+fn report_mcp(root: &Node<'_>, middleware: &Node<'_>) {
+    for kind in ["mcpTools", "mcpResources", "mcpPrompts"] {
+        for (_, primitive) in middleware.get(kind).entries() {
+            lacking::report_primitive(&primitive);
+        }
+    }
+    for (name, extension) in root.members().iter().filter(|(_, it)| lacking::is_set(it.value)) {
+        match name.to_ascii_lowercase().as_str() {
+            "x-tyk-mcp-server" => extension.fail(lacking::PROTECTION),
+            other if other.starts_with("x-tyk-") && other != EXTENSION => {
+                extension.warn(lacking::FEATURE)
+            }
+            _ => {}
+        }
+    }
 }
 
 /// The most specific path comes first, since the first rule that matches applies.
@@ -99,7 +122,11 @@ fn operations<'a>(root: &Node<'a>, middleware: &Node<'a>) -> Vec<Operation<'a>> 
     for (id, middleware) in middleware.entries() {
         if let Some(places) = by_id.remove(id) {
             for (path, method) in places {
-                operations.push(Operation { path, method, middleware: middleware.clone() });
+                operations.push(Operation {
+                    path,
+                    method,
+                    middleware: middleware.clone().of_protections(),
+                });
             }
         } else {
             let restricts = ["allow", "block", "internal", "rateLimit", "requestSizeLimit"];
@@ -155,10 +182,7 @@ impl Operation<'_> {
             header_changes(block("transformResponseHeaders")),
             narrow,
         );
-        let timeout = block("enforceTimeout")
-            .enabled()
-            .and_then(|limit| limit.get("duration").or(limit.get("value")).duration());
-        add(&mut version.timeouts, timeout, narrow);
+        add(&mut version.timeouts, timeout(block("enforceTimeout")), narrow);
         let rate = block("rateLimit")
             .enabled()
             .and_then(|limit| rules::shared_rate(&limit, &[api_id, self.method, self.path]));
@@ -172,6 +196,11 @@ fn add<T>(
     endpoint: impl Fn() -> Option<Endpoint>,
 ) {
     rules.extend(value.and_then(|value| Some((endpoint()?, value))));
+}
+
+fn timeout(block: Node<'_>) -> Option<Duration> {
+    let limit = block.enabled()?;
+    limit.get("duration").duration().or(limit.get("value").duration())
 }
 
 fn size_limit(block: Node<'_>) -> Option<u64> {

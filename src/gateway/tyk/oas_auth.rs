@@ -20,7 +20,9 @@ pub fn read(root: &Node<'_>, block: Node<'_>) -> Option<Authentication> {
         }
         return block.skip();
     }
-    let (mut schemes, oidc) = (jwt_schemes(root, &block), block.get("oidc").enabled());
+    let block = block.of_protections();
+    let (mut schemes, oidc) =
+        (jwt_schemes(root, &block), block.get("oidc").of_protections().enabled());
     let (mode, scheme) = match (schemes.pop(), schemes.pop(), oidc) {
         (Some(scheme), None, None) => (jwt(&scheme).map(|jwt| Mode::Jwt(Box::new(jwt))), scheme),
         (None, _, Some(scheme)) => (Some(Mode::OpenId(open_id(&scheme))), scheme),
@@ -48,7 +50,12 @@ fn jwt_schemes<'a>(root: &Node<'a>, block: &Node<'a>) -> Vec<Node<'a>> {
         .collect();
     let mut schemes = Vec::new();
     for (name, scheme) in block.get("securitySchemes").entries() {
-        let Some(scheme) = scheme.enabled() else { continue };
+        let Some(scheme) = scheme.of_protections().enabled() else { continue };
+        // Tyk checks scopes for an enabled scheme, whichever security entry names it.
+        if let Some(check) = scheme.get("scopeCheck").enabled() {
+            check.fail(lacking::PROTECTION);
+            check.skip::<()>();
+        }
         let component = root.at("components.securitySchemes").get(name);
         let has = |field, wanted: &str| {
             component.get(field).text().is_some_and(|text| text.eq_ignore_ascii_case(wanted))

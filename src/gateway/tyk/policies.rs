@@ -1,15 +1,18 @@
 //! Tyk's security policy.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::node::Node;
+use serde_json::Value;
+
+use super::node::{Node, member};
 use super::variables::template;
 use super::{Document, lacking, rules};
 use crate::gateway::policy::{EndpointRate, Limit, Limits, Partitions, Policy, Right, UrlRule};
 use crate::gateway::route::Purpose;
 
-/// `None` for a policy that is switched off.
-pub fn read(root: &Node<'_>, document: &Document) -> Option<Policy> {
+/// `None` for a policy that is switched off. `served` has the ids of the APIs.
+pub fn read(root: &Node<'_>, document: &Document, served: &HashSet<&str>) -> Option<Policy> {
     let mut source = root.object()?.clone();
     if !root.get("active").flag_or(true) {
         return None;
@@ -31,12 +34,19 @@ pub fn read(root: &Node<'_>, document: &Document) -> Option<Policy> {
     }
     let counter_pattern = metadata.get("rate_limit_pattern");
     metadata.skip::<()>();
-    let right = |(api, node): (&str, Node<'_>)| (api.to_owned(), right(&node, partitions));
+    let right = |(api, node): (&str, Node<'_>)| {
+        let node = node.of_protections();
+        let right = right(&node, partitions);
+        if !served.contains(api) {
+            lacking::report_unused(&node, &lacking::POLICY);
+        }
+        (api.to_owned(), right)
+    };
     let policy = Policy {
         id: document.id.clone(),
         org: root.get("org_id").text().unwrap_or_default(),
         file: document.file.clone(),
-        source: serde_json::Value::Object(source).to_string().into(),
+        source: Value::Object(source).to_string().into(),
         is_inactive: root.get("is_inactive").flag(),
         partitions,
         limits: limits(root),
@@ -65,9 +75,18 @@ fn limits(node: &Node<'_>) -> Limits {
 fn right(node: &Node<'_>, partitions: Partitions) -> Right {
     let (urls, limit) = (node.get("allowed_urls").items(), node.get("limit"));
     let own_limits = Some(limits(&limit)).filter(|limits| *limits != Limits::default());
-    let is_limiting = |limits: Limits| limits.quota().or(limits.rate.allowance()).is_some();
-    if own_limits.is_some_and(is_limiting) && !partitions.per_api {
+    if own_limits.is_some_and(Limits::restricts) && !partitions.per_api {
         limit.warn("it has no effect unless partitions.per_api is set");
+    }
+    // Entries that name a method or a tool, and give it no rate, limit nothing.
+    let has_rate = |entry: &Value| {
+        member(entry, "limit").and_then(|it| member(it, "rate")).is_some_and(lacking::is_set)
+    };
+    for (name, list) in node.members() {
+        let is_idle = list.value.as_array().is_some_and(|entries| !entries.iter().any(has_rate));
+        if matches!(name, "json_rpc_methods" | "mcp_primitives") && is_idle {
+            list.skip::<()>();
+        }
     }
     Right {
         versions: node.get("versions").texts(),
@@ -92,8 +111,8 @@ fn endpoint_rates(entry: &Node<'_>) -> Vec<EndpointRate> {
         .map(Arc::new);
     let rate = |method: &Node<'_>| {
         let (name, rate) = (method.get("name").required_text()?, rules::rate(&method.get("limit")));
-        let rule =
-            EndpointRate { pattern: pattern.clone()?, method: name.to_ascii_uppercase(), rate };
+        let (pattern, method) = (pattern.clone()?, name.to_ascii_uppercase());
+        let rule = EndpointRate { pattern, method, rate, owner: String::new() };
         (rate != Limit::Unset).then_some(rule)
     };
     methods.iter().filter_map(rate).collect()

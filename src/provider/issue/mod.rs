@@ -19,7 +19,7 @@ use crate::base::{Digest, Span, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
 use crate::model::{Allowed, Client, LogoutNotice};
 use crate::oauth::dpop::{Binding, Proof};
-use crate::oauth::{OAuthError, Scope, revocation};
+use crate::oauth::{KIND_HEADER, OAuthError, Scope, revocation};
 use crate::store::Ticket;
 
 pub(super) const ID_TOKEN_TYPE: &str = "JWT";
@@ -169,7 +169,9 @@ pub(super) async fn signed_userinfo(
         ("exp".into(), (now + cx.settings().tokens.id_token_lifetime).0.into()),
         ("iat".into(), now.0.into()),
     ]);
-    signer(cx, client, alg, now).await?.sign(ID_TOKEN_TYPE, &claims).map_err(OAuthError::internal)
+    let header = Claims::from_iter([(KIND_HEADER.into(), "userinfo".into())]);
+    let signer = signer(cx, client, alg, now).await?;
+    signer.sign_with(ID_TOKEN_TYPE, Some(&header), &claims).map_err(OAuthError::internal)
 }
 
 /// Signed with the client's algorithm, then encrypted if it has asked for that (OpenID Connect Core §2).

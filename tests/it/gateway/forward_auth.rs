@@ -151,3 +151,22 @@ async fn a_proof_is_about_the_original_request() {
         ask(&rig, "PUT", "/orders/1").bound(&bound, &proof).await.assert_status(status);
     }
 }
+
+#[tokio::test]
+async fn the_proxying_listener_passes_identity_headers_only_from_a_proxy_that_has_its_own() {
+    let names = ["x-auth-request-user", "x_auth.request_groups", "x-auth-request-access-token"];
+    let proxy = "trusted_proxies = ['127.0.0.1/32']\n";
+    for (top, gateway, passes) in
+        [("", ASKED, false), (proxy, ASKED, false), ("", "", false), (proxy, "", true)]
+    {
+        let mut rig = Rig::stopped().await;
+        rig.configure(gateway);
+        rig.home.write("postern.toml", format!("{top}{}", rig.home.read("postern.toml")));
+        rig.api(&with_paths(json!({"ignored": [{"path": "/open"}]})));
+        rig.restart().await;
+        for request in [rig.call(&alice()), rig.get("/orders/open")] {
+            let seen = names.iter().fold(request, |it, name| it.header(name, "root")).await.ok();
+            assert_eq!(names.map(|name| seen["headers"].has(name)), [passes; 3], "{top}{gateway}");
+        }
+    }
+}

@@ -49,8 +49,68 @@ async fn a_source_may_be_a_url_in_base64_or_plain() {
             Rig::serving(classic(json!({"jwt_signing_method": "ecdsa", "jwt_source": source})))
                 .await;
         assert_eq!(rig.outcome(&issuer.token()).await, "200");
-        let without_kid = issuer.key.sign_with(json!({"kid": null}), &claims(json!({})));
-        assert_eq!(rig.outcome(&without_kid).await, NOT_AUTHORIZED);
+    }
+}
+
+fn without_kid(key: &Key) -> String {
+    key.sign_with(json!({"kid": null}), &claims(json!({})))
+}
+
+#[tokio::test]
+async fn a_token_without_kid_passes_where_one_key_of_a_set_fits() {
+    let (first, second) = (Issuer::start().await, Issuer::start().await);
+    let other_kind = Key::generate("ES384").jwk();
+    second.mock.json("/jwks", &json!({"keys": [other_kind, second.key.jwk()]}));
+    let rig = Rig::serving(trusting(&[first.entry(), second.entry()])).await;
+    for issuer in [&first, &second] {
+        assert_eq!(rig.outcome(&without_kid(&issuer.key)).await, "200");
+    }
+    assert_eq!([first.fetches(), second.fetches()], [1, 1]);
+    let misnamed = first.key.sign_with(json!({"kid": "another"}), &claims(json!({})));
+    for token in [without_kid(&Key::generate("ES256")), misnamed] {
+        assert_eq!(rig.outcome(&token).await, NOT_AUTHORIZED);
+    }
+    first.mock.json("/jwks", &json!({"keys": [first.key.jwk(), Key::generate("ES256").jwk()]}));
+    rig.pass(240);
+    assert_eq!(rig.outcome(&without_kid(&first.key)).await, NOT_AUTHORIZED);
+}
+
+#[tokio::test]
+async fn a_key_without_kid_is_found_and_its_replacement_is_fetched() {
+    let mut issuer = Issuer::start().await;
+    let publish = |issuer: &Issuer| {
+        issuer.mock.json("/jwks", &json!({"keys": [issuer.key.jwk().with(json!({"kid": null}))]}))
+    };
+    publish(&issuer);
+    let rig = Rig::serving(trusting(&[issuer.entry()])).await;
+    let old = without_kid(&issuer.key);
+    assert_eq!([rig.outcome(&old).await, rig.outcome(&issuer.token()).await], ["200", "200"]);
+    issuer.rotate();
+    publish(&issuer);
+    assert_eq!(rig.outcome(&without_kid(&issuer.key)).await, "200");
+    for _ in 0..3 {
+        assert_eq!(rig.outcome(&old).await, NOT_AUTHORIZED);
+    }
+    assert_eq!(issuer.fetches(), 2);
+}
+
+#[tokio::test]
+async fn check_warns_of_an_api_whose_issuers_can_name_the_same_caller() {
+    let rig = Rig::stopped().await;
+    let set = |url: &str, issuer: &str| json!({"url": format!("https://{url}"), "issuer": issuer});
+    let providers = ["a.example", "b.example"].map(|name| json!({"issuer": name}));
+    let openid =
+        json!({"enable_jwt": null, "use_openid": true, "openid_options": {"providers": providers}});
+    for (api, warns) in [
+        (oas(json!({"allowedIssuers": ["a", "b"]})), true),
+        (trusting(&[set("a.example", ""), set("b.example", "")]), true),
+        (classic(openid), true),
+        (oas(json!({"allowedIssuers": ["a"]})), false),
+        (trusting(&[set("a.example/1", "a"), set("a.example/2", "a")]), false),
+    ] {
+        rig.api(&api);
+        let output = rig.home.run("check").await;
+        assert_eq!(output.ok().contains(r#""orders" trusts several issuers"#), warns, "{api}");
     }
 }
 

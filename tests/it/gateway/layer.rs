@@ -11,6 +11,7 @@ async fn describe(Extension(caller): Extension<Caller>, request: Request) -> Str
     let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap());
     let (alias, policies, team) =
         (caller.alias(), caller.policies(), caller.claim("org.team").unwrap());
+    assert_eq!([header("x-auth-request-user"), header("x_auth_request_email")], [None; 2]);
     format!(
         "{alias} {policies:?} {team} {} {:?} {:?}",
         request.uri(),
@@ -40,6 +41,8 @@ async fn the_layer_guards_a_service_as_the_gateway_would() {
         .get(&format!("/orders/items?t={token}&a=1"))
         .bearer("x")
         .header("x-user", "forged")
+        .header("x-auth-request-user", "root")
+        .header("x_auth_request_email", "root@example.com")
         .await;
     assert_eq!(reply.body, r#"alice ["all"] "red" /orders/items?a=1 Some("alice") None"#);
     assert_eq!(reply.header("x-ratelimit-remaining"), "1");

@@ -199,3 +199,71 @@ async fn quota_counts_outlive_a_reload_and_a_restart() {
     rig.home.write("data/gateway-quotas.json", "[{");
     assert_contains(&rig.try_restart().await.unwrap_err(), "gateway-quotas.json: ");
 }
+
+/// Where version 0.1.0 counts alice's quota, for every API of `acme`.
+pub const RELEASED_KEY: &str = "DiritTE-h9vm1HVtVCwMgA";
+
+/// `orders` and `stock`, with these default policies.
+async fn two_apis(defaults: [&[&str]; 2], policies: Value, toml: &str) -> (Rig, [Request; 2]) {
+    let rig =
+        Rig::start(classic(json!({"jwt_default_policies": defaults[0]})), policies, toml).await;
+    let stock = json!({"api_id": "stock", "proxy": {"listen_path": "/stock/"}, "jwt_default_policies": defaults[1]});
+    rig.write("apps/stock.json", &classic(stock));
+    rig.reload().await.unwrap();
+    let calls = [rig.call(&alice()), rig.get("/stock/").bearer(&alice())];
+    (rig, calls)
+}
+
+#[tokio::test]
+async fn a_limit_belongs_to_its_policy_unless_the_semantics_are_tyks() {
+    let team = json!({"rate_limit_pattern": "$tyk_context.jwt_claims_sub"});
+    for (field, more) in [
+        ("quota_max", json!({})),
+        ("rate", json!({"per": 60})),
+        ("quota_max", json!({"meta_data": team})),
+    ] {
+        let limit = |most: u64| policy(more.with(json!({field: most})));
+        for (semantics, admitted) in [("documented", [7, 5]), ("tyk-gateway", [7, 0])] {
+            let (policies, toml) =
+                (json!({"a": limit(7), "b": limit(5)}), format!("semantics = {semantics:?}"));
+            let (rig, [orders, stock]) = two_apis([&["a"], &["b"]], policies, &toml).await;
+            assert_eq!([rig.exhaust(orders).await.0, rig.exhaust(stock).await.0], admitted);
+            assert_contains(rig.home.run("check").await.ok(), "share a caller's counters");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_policys_counter_is_the_same_in_any_company_and_order() {
+    let only = |part: &str, limits: Value| policy(limits.with(json!({"partitions": {part: true}})));
+    let policies = json!({
+        "a": only("acl", json!({})), "b": only("acl", json!({})),
+        "plan": only("quota", json!({"quota_max": 4})), "twin": only("quota", json!({"quota_max": 4})),
+        "slow": only("rate_limit", json!({"rate": 3, "per": 60})),
+    });
+    for (defaults, admitted) in [
+        ([&["a", "plan"][..], &["b", "plan"]], [4, 0]),
+        ([&["a", "plan", "twin"], &["twin", "plan", "a"]], [4, 0]),
+        // The rate and the quota are counted each for its own policy.
+        ([&["a", "plan", "slow"], &["a", "plan"]], [3, 1]),
+    ] {
+        let (rig, [orders, stock]) = two_apis(defaults, policies.clone(), "").await;
+        assert_eq!([rig.exhaust(orders).await.0, rig.exhaust(stock).await.0], admitted);
+    }
+}
+
+#[tokio::test]
+async fn a_quota_count_that_the_first_release_saved_goes_on_until_its_window_closes() {
+    let mut rig = Rig::stopped().await;
+    rig.policies(json!({"all": policy(json!({"quota_max": 5, "quota_renewal_rate": 100}))}));
+    let saved = json!([{"key": RELEASED_KEY, "used": 3, "period_micros": 100_000_000, "closes_at": NOW + 40}]);
+    rig.write("data/gateway-quotas.json", &saved);
+    // The count must also outlast a run in which its caller does not come.
+    rig.restart().await;
+    rig.restart().await;
+    assert_eq!(reported(&rig.call(&alice()).await), ["5", "1", &(NOW + 40).to_string()]);
+    rig.restart().await;
+    assert_eq!(rig.exhaust(rig.call(&alice())).await, (1, QUOTA_EXCEEDED.into()));
+    rig.pass(40);
+    assert_eq!(rig.exhaust(rig.call(&alice())).await.0, 5);
+}

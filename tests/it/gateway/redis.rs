@@ -1,6 +1,9 @@
 //! Several gateways that share one Redis. Each test starts its own: `cargo test --test it -- --ignored`.
 
+use super::claims::ALICE_SESSION;
 use super::dpop::{Holder, REPLAYED};
+use super::limits::RELEASED_KEY;
+use super::pair::{closed, open_websocket};
 use super::rig::*;
 
 const UNAVAILABLE: &str = "503 Shared state is unavailable";
@@ -239,4 +242,32 @@ async fn its_certificate_and_password_are_checked_and_the_password_is_never_told
             "{failure:?}"
         );
     }
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_quota_count_that_the_first_release_left_goes_on_with_its_lifetime() {
+    for (seconds, lifetime) in [(2_592_000u64, &["PX", "2000000000"][..]), (0, &[])] {
+        let limits = json!({"quota_max": 5, "quota_renewal_rate": seconds});
+        let (redis, nodes) = two_nodes(limits, "").await;
+        let key = format!("postern:quota:{RELEASED_KEY}:{}", seconds * 1000);
+        redis.run::<()>(&[&["SET", &key, "3"], lifetime].concat());
+        let reply = nodes[0].call(&alice()).await;
+        assert_eq!(reply.header("x-ratelimit-remaining"), "1");
+        let reset: i64 = reply.header("x-ratelimit-reset").parse().unwrap();
+        let expected = if seconds == 0 { 0..=0 } else { NOW + 1_999_000..=NOW + 2_000_000 };
+        assert!(expected.contains(&reset), "{reset}");
+        assert_eq!(nodes[1].exhaust(nodes[1].call(&alice())).await, (1, QUOTA_EXCEEDED.into()));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_deletion_on_one_node_closes_a_websocket_on_another() {
+    let (_redis, [one, other]) = two_nodes(json!({}), "").await;
+    let mut socket =
+        open_websocket(&other.http(), &format!("Authorization: Bearer {}", alice())).await;
+    one.control("DELETE", &format!("/tyk/keys/{ALICE_SESSION}")).await.ok();
+    other.tick().await.unwrap();
+    closed(&mut socket).await;
 }

@@ -10,7 +10,7 @@ fn pem(label: &str, der: &[u8]) -> String {
     format!("-----BEGIN {label}-----\n{}\n-----END {label}-----\n", base64(der))
 }
 
-fn public_der(key: &Key) -> Vec<u8> {
+pub fn public_der(key: &Key) -> Vec<u8> {
     let document = match key.alg.as_str() {
         "ES256" => {
             p256::SecretKey::from_slice(&key.private).unwrap().public_key().to_public_key_der()
