@@ -17,6 +17,8 @@ pub struct Target {
     host: HeaderValue,
     /// Without a final slash.
     path: String,
+    /// Whether the URL's path was written with one.
+    has_final_slash: bool,
     query: String,
     pub(super) protocol: Protocol,
     /// Found at their first use.
@@ -56,6 +58,7 @@ impl Target {
             authority: authority.clone(),
             host: HeaderValue::try_from(authority.as_str()).map_err(|_| MALFORMED)?,
             path: uri.path().trim_end_matches('/').to_owned(),
+            has_final_slash: uri.path().ends_with('/'),
             query: uri.query().unwrap_or_default().to_owned(),
             protocol,
             pools: OnceLock::new(),
@@ -91,7 +94,8 @@ impl Target {
     ) -> Result<Uri, Denial> {
         let skipped = if forwarding.strips_listen_path { listen_length } else { 0 };
         let rest = path.encoded_after(skipped).trim_start_matches('/');
-        let keeps_slash = forwarding.keeps_trailing_slash && path.encoded().ends_with('/');
+        // As in Tyk, it is the upstream URL's slash that is kept, whatever the request ends in.
+        let keeps_slash = forwarding.keeps_trailing_slash && self.has_final_slash;
         let slash = if !rest.is_empty() || self.path.is_empty() || keeps_slash { "/" } else { "" };
         let mark = if self.query.is_empty() && query.is_empty() { "" } else { "?" };
         let and = if self.query.is_empty() || query.is_empty() { "" } else { "&" };

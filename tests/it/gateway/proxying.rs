@@ -21,8 +21,19 @@ async fn the_upstream_url_joins_the_target_and_the_request() {
         (
             json!({"target_url": "http://{upstream}/v1", "disable_strip_slash": true}),
             "/orders/",
-            "/v1/",
+            "/v1",
         ),
+        (
+            json!({"target_url": "http://{upstream}/v1/", "disable_strip_slash": true, "listen_path": "/orders"}),
+            "/orders?a=1",
+            "/v1/?a=1",
+        ),
+        (
+            json!({"target_url": "http://{upstream}/v1/", "disable_strip_slash": true}),
+            "/orders/a",
+            "/v1/a",
+        ),
+        (json!({"target_url": "http://{upstream}/v1/"}), "/orders/", "/v1"),
         (
             json!({"target_url": "http://{upstream}/v1", "strip_listen_path": false}),
             "/orders/a",
