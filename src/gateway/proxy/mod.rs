@@ -19,7 +19,7 @@ use axum::body::Body;
 use http::header::HOST;
 use http::request::Parts;
 use http::{HeaderValue, Request, StatusCode};
-use hyper::body::{Body as _, Incoming};
+use hyper::body::Incoming;
 use tokio::sync::Semaphore;
 
 pub use hop::{check_framing, is_framing};
@@ -118,7 +118,7 @@ impl Proxy {
             websocket::announce(response.headers_mut());
         }
         pass.response_edits.apply(response.headers_mut());
-        Ok(response.map(|body| match revocable.filter(|_| body.size_hint().exact().is_none()) {
+        Ok(response.map(|body| match revocable.filter(|_| Watched::is_needed_for(&body)) {
             Some(caller) => Body::new(Watched::new(body, caller.clone())),
             None => body,
         }))

@@ -1,19 +1,28 @@
-//! A response of open length, such as an event stream, that breaks off when its caller's token is revoked.
+//! An event stream or a long download, which breaks off when its caller's access ends.
 
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use bytes::Bytes;
-use hyper::body::{Body, Frame};
+use hyper::body::{Body, Frame, SizeHint};
+use tokio::time::Sleep;
 
 use crate::gateway::auth::Verified;
+
+/// A response of at most this declared length is delivered unwatched.
+const SHORT_BYTES: u64 = 64 * 1024;
+/// For a response that begins after its caller's access has ended. An upstream that signs its caller out, by
+/// deleting their session, must still be able to say so.
+const GRACE: Duration = Duration::from_secs(1);
 
 pub struct Watched {
     body: axum::body::Body,
     caller: Arc<Verified>,
     /// Made once the body has to be waited for.
     lapse: Option<Pin<Box<dyn Future<Output = ()> + Send>>>,
+    grace: Option<Pin<Box<Sleep>>>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -27,7 +36,12 @@ pub enum Interrupted {
 
 impl Watched {
     pub fn new(body: axum::body::Body, caller: Arc<Verified>) -> Self {
-        Self { body, caller, lapse: None }
+        let grace = (!caller.may_stream()).then(|| Box::pin(tokio::time::sleep(GRACE)));
+        Self { body, caller, lapse: None, grace }
+    }
+
+    pub fn is_needed_for(body: &impl Body) -> bool {
+        body.size_hint().exact().is_none_or(|bytes| bytes > SHORT_BYTES)
     }
 }
 
@@ -39,9 +53,13 @@ impl Body for Watched {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Interrupted>>> {
-        let Self { body, caller, lapse } = &mut *self;
+        let Self { body, caller, lapse, grace } = &mut *self;
         let lapsed = Poll::Ready(Some(Err(Interrupted::Lapsed)));
-        match Pin::new(body).poll_frame(context).map_err(Interrupted::Upstream) {
+        let polled = Pin::new(body).poll_frame(context).map_err(Interrupted::Upstream);
+        if let Some(grace) = grace {
+            return if grace.as_mut().poll(context).is_ready() { lapsed } else { polled };
+        }
+        match polled {
             Poll::Ready(Some(Ok(_))) if !caller.may_stream() => lapsed,
             Poll::Pending => {
                 let waiting = lapse.get_or_insert_with(|| Box::pin(caller.clone().lapsed()));
@@ -57,5 +75,9 @@ impl Body for Watched {
 
     fn is_end_stream(&self) -> bool {
         self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
     }
 }
