@@ -21,12 +21,17 @@ pub fn read(root: &Node<'_>, block: Node<'_>) -> Option<Authentication> {
         return block.skip();
     }
     let block = block.of_protections();
+    let strips = block.get("stripAuthorizationData").flag();
     let (mut schemes, oidc) =
         (jwt_schemes(root, &block), block.get("oidc").of_protections().enabled());
     let (mode, scheme) = match (schemes.pop(), schemes.pop(), oidc) {
         (Some(scheme), None, None) => (jwt(&scheme).map(|jwt| Mode::Jwt(Box::new(jwt))), scheme),
         (None, _, Some(scheme)) => (Some(Mode::OpenId(open_id(&scheme))), scheme),
-        (Some(_), ..) => return block.checked(Err(lacking::TWO_MODES)),
+        (Some(_), ..) => {
+            block.fail(lacking::TWO_MODES);
+            // Or the fields of both modes would be reported as unknown.
+            return block.skip();
+        }
         (None, _, None) => {
             return block.checked(Err(
                 "it is enabled, but neither oidc nor a JWT scheme is; enable one, and name the \
@@ -35,7 +40,7 @@ pub fn read(root: &Node<'_>, block: Node<'_>) -> Option<Authentication> {
         }
     };
     let carriers = carriers(&scheme);
-    Some(Authentication::new(mode?, carriers, block.get("stripAuthorizationData").flag()))
+    Some(Authentication::new(mode?, carriers, strips))
 }
 
 /// The enabled schemes of the first `security` entry, all of which a request must meet.

@@ -1,0 +1,169 @@
+//! Fields of Tyk's recent versions, and fields that nobody knows. None is passed over in silence.
+
+use super::rig::*;
+
+fn on() -> Value {
+    json!({"enabled": true})
+}
+
+fn middleware(blocks: Value) -> Value {
+    extended(json!({"middleware": blocks}))
+}
+
+fn with_right(api: &str, right: Value) -> Value {
+    json!({"all": policy(json!({"access_rights": {api: right}}))})
+}
+
+/// The fields that `postern check` warns of, in files that load.
+async fn warned_of(rig: &Rig) -> Vec<String> {
+    let report = rig.home.run("check --json").await.json();
+    let fields =
+        report["gateway"]["warnings"].as_array().unwrap().iter().map(|it| it.text("field"));
+    fields.filter(|field| *field != "gateway.apis").map(str::to_owned).collect()
+}
+
+#[tokio::test]
+async fn a_newer_rule_in_a_definition_stops_the_load_by_name() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    let schemes = json!({"securitySchemes": {"oauth": on().with(json!({"scopeCheck": on()}))}});
+    for (api, field) in [
+        (middleware(json!({"mcpTools": {"read": {"allow": on()}}})), "mcpTools.read.allow"),
+        (middleware(json!({"mcpPrompts": {"a": {"rateLimit": on()}}})), "mcpPrompts.a.rateLimit"),
+        (middleware(json!({"mcpResources": {"a": {"block": on()}}})), "mcpResources.a.block"),
+        // A tool's name is no switch.
+        (middleware(json!({"mcpTools": {"enable": {}, "erase": {"block": on()}}})), "erase.block"),
+        (middleware(json!({"operations": {"add": {"scopeCheck": on()}}})), "add.scopeCheck"),
+        (oas(json!({"scopeCheck": on()})), "jwt.scopeCheck"),
+        (extended(json!({"server": {"authentication": schemes}})), "oauth.scopeCheck"),
+        (
+            oas(json!({})).with(json!({"x-tyk-mcp-server": {"primitives": [{"allow": true}]}})),
+            "x-tyk-mcp-server",
+        ),
+        (classic(json!({"application_protocol": "mcp"})), "application_protocol"),
+    ] {
+        assert_contains(
+            &rig.fault_of(api).await,
+            &format!("{field}: Postern lacks this protection"),
+        );
+    }
+    rig.write("apps/orders-mcp.json", &middleware(json!({"mcpTools": {"read": {"allow": on()}}})));
+    let half = classic(json!({"is_oas": true, "application_protocol": "mcp"}));
+    assert_contains(&rig.fault_of(half).await, "mcpTools.read.allow: ");
+}
+
+#[tokio::test]
+async fn a_newer_rule_in_a_policy_stops_the_load_if_its_api_is_served() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    let limited = json!([{"name": "tools/call", "limit": {"rate": 1, "per": 1}}]);
+    for (field, rule) in [
+        ("mcp_access_rights", json!({"tools": {"allowed": ["read"]}})),
+        ("json_rpc_methods_access_rights", json!({"blocked": ["tools/call"]})),
+        ("json_rpc_methods", limited.clone()),
+        ("mcp_primitives", limited),
+    ] {
+        rig.policies(with_right("orders", json!({field: rule})));
+        assert_contains(
+            &rig.reload().await.unwrap_err(),
+            &format!("orders.{field}: Postern lacks"),
+        );
+        rig.policies(with_right("elsewhere", json!({field: rule})));
+        assert_eq!(warned_of(&rig).await, [format!("all.access_rights.elsewhere.{field}")]);
+    }
+}
+
+#[tokio::test]
+async fn newer_rules_that_are_off_load_without_a_word() {
+    let (rig, off) = (Rig::stopped().await, json!({"enabled": false}));
+    rig.api(&middleware(json!({
+        "mcpTools": {"read": {"allow": off, "rateLimit": off.with(json!({"rate": 5}))}},
+        "mcpPrompts": {},
+        "operations": {"add": {"scopeCheck": off, "exchange": off}},
+    })));
+    let right = json!({
+        "mcp_access_rights": {"tools": {"allowed": []}}, "json_rpc_methods_access_rights": {},
+        "json_rpc_methods": [{"name": "ping"}],
+    });
+    let expiry = json!({"all": {"post_expiry_action": "retain", "post_expiry_grace_period": 5}});
+    rig.policies(patched(with_right("orders", right), expiry));
+    assert_eq!(warned_of(&rig).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn an_unknown_field_among_protections_stops_the_load_unless_it_is_a_note() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    for (api, field) in [
+        (oas(json!({"allowedAudience": "orders"})), "jwt.allowedAudience"),
+        (extended(json!({"middlewares": {"global": on()}})), "middlewares"),
+        (extended(json!({"server": {"geoBlock": on()}})), "server.geoBlock"),
+        (extended(json!({"server": {"authentication": {"mfa": on()}}})), "authentication.mfa"),
+        (middleware(json!({"a2aSkills": {"a": {"block": on()}}})), "middleware.a2aSkills"),
+        (middleware(json!({"global": {"firewall": on()}})), "global.firewall"),
+        (middleware(json!({"operations": {"add": {"blocked": on()}}})), "add.blocked"),
+        (with_paths(json!({"blacklist": [{"path": "/a"}]})), "extended_paths.blacklist"),
+        (classic(json!({"custom_middleware": {"pre_auth": [{"name": "a"}]}})), "pre_auth"),
+    ] {
+        assert_contains(&rig.fault_of(api).await, &format!("{field}: Postern does not know"));
+    }
+    rig.policies(with_right("orders", json!({"allowed_url": [{"url": "/a", "methods": ["GET"]}]})));
+    assert_contains(&rig.fault_of(classic(json!({}))).await, "orders.allowed_url: ");
+
+    rig.policies(with_right("orders", json!({"description": "Ours", "unheard_of": false})));
+    rig.api(&extended(json!({"upstream": {"colour": "red"}, "server": {"x-owner": "sales"}})));
+    assert_eq!(warned_of(&rig).await.len(), 3);
+}
+
+#[tokio::test]
+async fn a_lacking_feature_is_named_even_inside_a_block_that_is_off_or_passed_over() {
+    let rig = Rig::stopped().await;
+    let cleanup = json!({"rev_proxy_header_cleanup": {"headers": ["Location"]}});
+    let processors = json!([{"name": "response_body_transform", "options": {}}, {"name": "header_transform", "options": cleanup}]);
+    let metadata = json!({"server": {"authentication": {"protectedResourceMetadata": on()}}});
+    for (api, field) in [
+        (classic(json!({"response_processors": processors})), "response_processors[1].options"),
+        (
+            classic(json!({"CORS": {"enable": false, "options_passthrough": true}})),
+            "CORS.options_passthrough",
+        ),
+        (
+            middleware(json!({"global": {"cors": {"enabled": false, "optionsPassthrough": true}}})),
+            "cors.optionsPassthrough",
+        ),
+        (middleware(json!({"mcpTools": {"read": {"cache": on()}}})), "read.cache"),
+        (extended(metadata), "protectedResourceMetadata"),
+        (
+            oas(json!({})).with(json!({"x-tyk-streaming": {"streams": {"a": on()}}})),
+            "x-tyk-streaming",
+        ),
+    ] {
+        rig.api(&api);
+        let fields = warned_of(&rig).await;
+        assert!(fields.len() == 1 && fields[0].ends_with(field), "{field}: {fields:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_header_injectors_options_change_every_response() {
+    let options =
+        json!({"add_headers": {"X-Frame-Options": "DENY"}, "remove_headers": ["X-Internal"]});
+    let processors = json!([{"name": "header_injector", "options": options}]);
+    let rig = Rig::serving(classic(json!({"response_processors": processors}))).await;
+    let reply = rig.call(&alice()).header("x-reply-x-internal", "10.0.0.7").await;
+    assert_eq!([reply.header("x-frame-options"), reply.header("x-internal")], ["DENY", ""]);
+    assert_eq!(warned_of(&rig).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_timeout_may_be_for_the_whole_api_or_written_as_a_duration() {
+    for api in [
+        versioned(json!({"global_enforce_timeout": "20ms"})),
+        with_paths(
+            json!({"hard_timeouts": [{"path": "/stall", "timeout": 600, "duration": "20ms"}]}),
+        ),
+        extended(json!({"upstream": {"enforceTimeout": on().with(json!({"duration": "20ms"}))}})),
+    ] {
+        let rig = Rig::start(api, json!({}), "proxy_default_timeout = '1h'").await;
+        let stalled = async { rig.get("/orders/stall").bearer(&alice()).await };
+        let reply = tokio::time::timeout(std::time::Duration::from_secs(60), stalled).await;
+        reply.unwrap().assert_status(504);
+    }
+}
