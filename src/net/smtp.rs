@@ -8,7 +8,7 @@ use lettre::message::Mailbox;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
 use lettre::transport::smtp::Error;
 use lettre::transport::smtp::authentication::{Credentials, DEFAULT_MECHANISMS};
-use lettre::transport::smtp::client::{AsyncSmtpConnection, Certificate, TlsParameters};
+use lettre::transport::smtp::client::{AsyncSmtpConnection, CertificateStore, TlsParameters};
 use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::MailBodyParameter::EightBitMime;
 use lettre::transport::smtp::extension::{ClientId, MailParameter};
@@ -17,6 +17,7 @@ use serde::Deserialize;
 use tokio::time::timeout;
 
 use super::OutboundSettings;
+use super::tls::Trust;
 use crate::base::{self, Secret, random};
 
 /// For one message, from connecting until the server has taken it.
@@ -57,7 +58,7 @@ pub struct Mailer {
     server: (String, u16),
     security: Security,
     /// Unless `security` is none.
-    tls: Option<TlsParameters>,
+    tls: Option<(TlsParameters, Trust)>,
     credentials: Option<Credentials>,
     from: Mailbox,
 }
@@ -93,13 +94,14 @@ impl SmtpSettings {
 impl Mailer {
     pub fn new(settings: &SmtpSettings, outbound: &OutboundSettings) -> Result<Self, String> {
         let parameters = || {
-            let mut tls = TlsParameters::builder(settings.host.clone());
-            if let Some(path) = &outbound.ca_file {
-                let pem = base::text::read(path).map_err(|error| error.to_string())?;
-                let authorities = Certificate::from_pem(pem.as_bytes());
-                tls = tls.add_root_certificate(authorities.map_err(|error| error.to_string())?);
-            }
-            tls.build_rustls().map_err(|error| error.to_string())
+            // lettre takes no verifier of ours. It checks that the server holds the certificate's
+            // key, and `connect` checks the certificate.
+            let tls = TlsParameters::builder(settings.host.clone())
+                .certificate_store(CertificateStore::None)
+                .dangerous_accept_invalid_certs(true)
+                .dangerous_accept_invalid_hostnames(true);
+            let tls = tls.build_rustls().map_err(|error| error.to_string())?;
+            Trust::load(outbound.ca_file.as_deref()).map(|trust| (tls, trust))
         };
         let (tls, usual_port) = match settings.security {
             Security::StartTls => (Some(parameters()?), 587),
@@ -154,14 +156,20 @@ impl Mailer {
         outcome
     }
 
-    async fn connect(&self) -> Result<AsyncSmtpConnection, Error> {
+    async fn connect(&self) -> Result<AsyncSmtpConnection, Unsent> {
         let name = ClientId::Domain(self.from.email.domain().to_owned());
-        let tls_for = |security| self.tls.clone().filter(|_| self.security == security);
+        let parameters = self.tls.as_ref().map(|(parameters, _)| parameters);
+        let tls_for = |security| parameters.filter(|_| self.security == security).cloned();
         let (server, tls) = (self.server.clone(), tls_for(Security::Tls));
         let mut connection =
             AsyncSmtpConnection::connect_tokio1(server, None, &name, tls, None).await?;
         if let Some(tls) = tls_for(Security::StartTls) {
             connection.starttls(tls, &name).await?;
+        }
+        // Before anything but EHLO is sent.
+        if let Some((_, trust)) = &self.tls {
+            let verdict = trust.check_chain(connection.certificate_chain()?, &self.server.0);
+            verdict.map_err(|error| Unsent::ForNow(error.to_string()))?;
         }
         if let Some(credentials) = &self.credentials {
             connection.auth(DEFAULT_MECHANISMS, credentials).await?;

@@ -61,6 +61,14 @@ impl Trust {
         config(Some(self))
     }
 
+    /// For a handshake that a library has made. The server's own certificate comes first.
+    pub fn check_chain(&self, chain: Vec<Vec<u8>>, host: &str) -> Result<(), Error> {
+        let chain: Vec<CertificateDer<'_>> = chain.into_iter().map(Into::into).collect();
+        let (own, intermediates) = chain.split_first().ok_or(Error::NoCertificatesPresented)?;
+        let name = ServerName::try_from(host).map_err(|_| Error::UnsupportedNameType)?;
+        self.check(own, intermediates, &name, UnixTime::now())
+    }
+
     fn check(
         &self,
         certificate: &CertificateDer<'_>,
@@ -86,6 +94,11 @@ impl Trust {
             verdict => verdict,
         }
     }
+}
+
+/// Encrypts, and proves nothing about who answers.
+pub fn unauthenticated_tls() -> Result<ClientConfig, Error> {
+    config(None)
 }
 
 fn config(trust: Option<Trust>) -> Result<ClientConfig, Error> {

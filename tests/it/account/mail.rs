@@ -290,3 +290,34 @@ async fn a_verified_address_finds_its_account_unless_two_share_it() {
     ask_reset(&postern, CAROL).await;
     assert!(smtp.take().is_empty());
 }
+
+#[tokio::test]
+async fn a_mail_server_is_told_nothing_unless_its_certificate_is_trusted() {
+    let for_loopback = |it: &mut rcgen::CertificateParams| {
+        it.subject_alt_names = vec![rcgen::SanType::IpAddress([127, 0, 0, 1].into())];
+    };
+    let [listed, unlisted, mut stolen] = [(); 3].map(|()| SelfSigned::new(for_loopback));
+    stolen.key = rcgen::KeyPair::generate().unwrap();
+    let (authority, misnamed) = (Authority::new(), SelfSigned::new(|_| {}));
+    let trusted = [authority.pem(), listed.pem(), misnamed.pem(), stolen.pem()].concat();
+    let version = &rustls::version::TLS13;
+    let mut postern = Postern::stopped().await;
+    postern.home.write("ca.pem", trusted);
+    for security in ["tls", "starttls"] {
+        for (tls, is_trusted) in [
+            (authority.server(), true),
+            (listed.server(version), true),
+            (Authority::new().server(), false),
+            (unlisted.server(version), false),
+            (misnamed.server(version), false),
+            (stolen.server(version), false),
+        ] {
+            let smtp = Smtp::start_tls(security, tls).await;
+            postern.configure(&format!("outbound.ca_file = 'ca.pem'\n{}{SIGN_UP}", smtp.table()));
+            postern.restart().await;
+            ask_sign_up(&postern, &format!("{}@example.com", random_id())).await;
+            let commands = eventually(async || smtp.first_conversation()).await;
+            assert_eq!((commands.is_empty(), smtp.take().is_empty()), (!is_trusted, !is_trusted));
+        }
+    }
+}

@@ -3,14 +3,17 @@
 use std::sync::{Arc, Mutex};
 
 use regex::Regex;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use rustls::ServerConfig;
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
+use tokio_rustls::TlsAcceptor;
 
 const TAKEN: &str = "250 ok";
 
 pub struct Smtp {
     port: u16,
+    security: &'static str,
     state: Arc<Mutex<State>>,
     _server: JoinSet<()>,
 }
@@ -18,6 +21,8 @@ pub struct Smtp {
 #[derive(Default)]
 struct State {
     letters: Vec<Letter>,
+    /// Of the conversations that have ended, the commands besides EHLO and STARTTLS.
+    commands: Vec<Vec<String>>,
     /// The start of a command, or a dot for the message's end, and the reply. An empty one is never sent.
     odd_reply: Option<(&'static str, &'static str)>,
 }
@@ -31,21 +36,34 @@ pub struct Letter {
 
 impl Smtp {
     pub async fn start() -> Self {
+        Self::listen("none", None).await
+    }
+
+    pub async fn start_tls(security: &'static str, tls: Arc<ServerConfig>) -> Self {
+        Self::listen(security, Some(tls.into())).await
+    }
+
+    async fn listen(security: &'static str, tls: Option<TlsAcceptor>) -> Self {
         let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (port, state) = (socket.local_addr().unwrap().port(), Arc::<Mutex<State>>::default());
         let (mut server, shared) = (JoinSet::new(), state.clone());
         server.spawn(async move {
             while let Ok((stream, _)) = socket.accept().await {
-                tokio::spawn(converse(stream, shared.clone()));
+                let (tls, state) = (tls.clone(), shared.clone());
+                tokio::spawn(async move {
+                    let mut commands = Vec::new();
+                    let _ = greet(stream, security, tls, (&state, &mut commands)).await;
+                    state.lock().unwrap().commands.push(commands);
+                });
             }
         });
-        Self { port, state, _server: server }
+        Self { port, security, state, _server: server }
     }
 
     pub fn table(&self) -> String {
         format!(
-            "[smtp]\nhost = '127.0.0.1'\nport = {}\nsecurity = 'none'\nfrom = 'login@example.com'\n",
-            self.port
+            "[smtp]\nhost = '127.0.0.1'\nport = {}\nsecurity = '{}'\nfrom = 'login@example.com'\n",
+            self.port, self.security
         )
     }
 
@@ -56,6 +74,10 @@ impl Smtp {
 
     pub fn answer(&self, command: &'static str, reply: Option<&'static str>) {
         self.state.lock().unwrap().odd_reply = reply.map(|reply| (command, reply));
+    }
+
+    pub fn first_conversation(&self) -> Option<Vec<String>> {
+        self.state.lock().unwrap().commands.first().cloned()
     }
 
     pub fn take(&self) -> Vec<Letter> {
@@ -77,11 +99,40 @@ impl Letter {
     }
 }
 
-async fn converse(mut stream: TcpStream, state: Arc<Mutex<State>>) -> std::io::Result<()> {
-    let (reader, mut writer) = stream.split();
+type Records<'a> = (&'a Mutex<State>, &'a mut Vec<String>);
+
+async fn greet(
+    mut stream: TcpStream,
+    security: &str,
+    tls: Option<TlsAcceptor>,
+    records: Records<'_>,
+) -> std::io::Result<()> {
+    const GREETING: &[u8] = b"220 ready\r\n";
+    if security != "tls" {
+        stream.write_all(GREETING).await?;
+    }
+    let Some(tls) = tls else { return converse(stream, records).await };
+    if security == "starttls" {
+        for reply in [b"250-here\r\n250 STARTTLS\r\n", GREETING] {
+            BufReader::new(&mut stream).read_line(&mut String::new()).await?;
+            stream.write_all(reply).await?;
+        }
+    }
+    let mut stream = tls.accept(stream).await?;
+    if security == "tls" {
+        stream.write_all(GREETING).await?;
+    }
+    converse(stream, records).await
+}
+
+async fn converse(
+    stream: impl AsyncRead + AsyncWrite,
+    (state, commands): Records<'_>,
+) -> std::io::Result<()> {
+    let (reader, mut writer) = tokio::io::split(stream);
     let (mut lines, mut to) = (BufReader::new(reader).lines(), String::new());
-    writer.write_all(b"220 ready\r\n").await?;
     while let Some(command) = lines.next_line().await? {
+        commands.extend(Some(command.clone()).filter(|it| !it.starts_with("EHLO")));
         let odd_reply = state.lock().unwrap().odd_reply;
         let reply_to = |line: &str| match odd_reply {
             Some((start, reply)) if line.starts_with(start) => reply,
