@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use http::uri::Scheme;
@@ -22,10 +22,13 @@ use tokio::net::TcpStream;
 use tower::{BoxError, Service, ServiceExt};
 
 use super::address::is_public;
+use super::lookup::lookup;
 use super::proxy::Proxies;
 use super::{FetchError, Network};
 use crate::base;
 
+/// For how long a connection to a named host gets new requests. The next one looks the name up again.
+pub const NAME_LIFETIME: Duration = Duration::from_secs(30);
 /// Finds the peers of quiet streams that have vanished.
 const TCP_KEEPALIVE: Duration = Duration::from_secs(60);
 
@@ -55,9 +58,9 @@ pub struct Transport {
     is_forwarded: bool,
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct LookupFailed(io::Error);
+/// When the connection that carried a response was opened.
+#[derive(Clone)]
+pub(super) struct OpenedAt(pub Instant);
 
 impl Dialer {
     /// A host's addresses share `patience` between them.
@@ -184,10 +187,9 @@ impl AddressPolicy {
     }
 
     async fn resolve(&self, (name, port): (&str, u16)) -> Result<Vec<SocketAddr>, BoxError> {
-        // RFC 6761 §6.3: names under localhost are loopback, which not every system resolver knows.
-        let name = if name.ends_with(".localhost") { "localhost" } else { name };
-        let found = tokio::net::lookup_host((name, port)).await.map_err(LookupFailed)?;
-        let permitted: Vec<_> = found.filter(|address| self.permits(address.ip())).collect();
+        let mut permitted = lookup(name).await?;
+        permitted.retain(|address| self.permits(address.ip()));
+        permitted.iter_mut().for_each(|address| address.set_port(port));
         if permitted.is_empty() {
             return Err(FetchError::Forbidden.into());
         }
@@ -212,7 +214,7 @@ impl Service<Name> for AddressPolicy {
 
 impl Connection for Transport {
     fn connected(&self) -> Connected {
-        Connected::new().proxy(self.is_forwarded)
+        Connected::new().proxy(self.is_forwarded).extra(OpenedAt(Instant::now()))
     }
 }
 

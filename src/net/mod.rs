@@ -2,6 +2,7 @@
 
 mod address;
 mod dialer;
+mod lookup;
 mod outbound;
 mod proxy;
 mod remote_keys;
@@ -9,7 +10,9 @@ mod smtp;
 mod tls;
 
 pub use address::{Network, is_loopback_host};
-pub use dialer::{Dialer, LookupFailed, Transport, literal_address};
+pub use dialer::{Dialer, NAME_LIFETIME, Transport, literal_address};
+pub use lookup::LookupFailed;
 pub use outbound::{FetchError, MOST_RESPONSE_HEADERS, Outbound, OutboundSettings, Reach};
 pub use remote_keys::{ISSUER_HEADER, PublishedKeys, RemoteKeys};
 pub use smtp::{Mailer, SmtpSettings, Unsent, is_email_address};
+pub use tls::unauthenticated_tls;

@@ -10,13 +10,14 @@ use http::{HeaderValue, Request, Response, StatusCode, Uri};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::capture_connection;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use rustls::ClientConfig;
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::Network;
-use super::dialer::{AddressPolicy, Dialer};
+use super::dialer::{AddressPolicy, Dialer, NAME_LIFETIME, OpenedAt};
 use super::proxy::{Proxies, ProxySetting, is_exception};
 use super::tls::Trust;
 use crate::base::{self, Limits, Span};
@@ -172,11 +173,18 @@ impl Outbound {
         }
         request.headers_mut().entry(USER_AGENT).or_insert(HeaderValue::from_static("postern"));
         let Limits { fetch_bytes, fetch_timeout, .. } = self.0.limits;
+        let connection = capture_connection(&mut request);
         let exchange = async {
             let response = client.request(request.map(Full::new)).await;
             let (head, body) = response
                 .map_err(|error| FetchError::Transport(base::describe(&error)))?
                 .into_parts();
+            // A feed that is polled would otherwise keep its connection, and its address, for ever.
+            if head.extensions.get().is_some_and(|OpenedAt(at)| at.elapsed() >= NAME_LIFETIME)
+                && let Some(connection) = &*connection.connection_metadata()
+            {
+                connection.poison();
+            }
             match Limited::new(body, fetch_bytes).collect().await {
                 Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
                 Err(error) if error.is::<LengthLimitError>() => Err(FetchError::TooLarge),

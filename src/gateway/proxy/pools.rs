@@ -17,11 +17,9 @@ use super::target::{Protocol, Target};
 use super::upload::Upload;
 use super::{http1, http2};
 use crate::base::{self, Clock, Span};
-use crate::net::{self, Dialer, Outbound, Transport};
+use crate::net::{self, Dialer, NAME_LIFETIME, Outbound, Transport};
 
 pub const LONGEST_IDLE: Duration = Duration::from_secs(90);
-/// For how long a connection to a named host gets new requests. The next one looks the name up again.
-const NAME_LIFETIME: Duration = Duration::from_secs(30);
 const PRUNE_INTERVAL: Duration = Duration::from_secs(1);
 /// Of a response. Over HTTP/1.1 it is also the size of each buffer.
 pub const MOST_HEADER_BYTES: usize = 128 * 1024;
