@@ -171,3 +171,31 @@ async fn tls_to_postgresql_checks_the_authority_and_the_name_or_says_that_it_doe
         assert_contains(&run(&relay, "127.0.0.1", query).await.stderr, warning);
     }
 }
+
+#[tokio::test]
+async fn a_version_1_certificate_encrypts_where_nothing_is_verified_and_is_explained_elsewhere() {
+    let (home, old, marked) = (Home::new().await, SelfSigned::version_1(), SelfSigned::new(|_| {}));
+    home.write("ca.pem", old.pem() + &marked.pem());
+    home.write("client.key", marked.key.serialize_pem());
+    home.write("client.pem", marked.pem());
+    for version in [&rustls::version::TLS12, &rustls::version::TLS13] {
+        let run = async |certificate: &SelfSigned, query: &str| {
+            let tls = Some(certificate.server(version).into());
+            let relay = Relay::with_tls(&home.database, tls).await?;
+            home.configure(&relay.setting("db.localhost", &format!("hostaddr=127.0.0.1&{query}")));
+            Some(home.run("user list").await)
+        };
+        for query in ["", "sslmode=prefer", "sslmode=require"] {
+            let Some(output) = run(&old, query).await else { return };
+            output.ok();
+        }
+        for (certificate, query, cause) in [
+            (&old, "sslmode=verify-full&sslrootcert=ca.pem", "is of X.509 version 1"),
+            (&old, "sslmode=verify-ca&sslrootcert=ca.pem", "is of X.509 version 1"),
+            (&old, "sslcert=client.pem&sslkey=client.key", "is of X.509 version 1"),
+            (&marked, "sslmode=verify-full&sslrootcert=ca.pem", "CA:FALSE"),
+        ] {
+            run(certificate, query).await.unwrap().assert_failed(cause);
+        }
+    }
+}

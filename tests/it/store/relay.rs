@@ -18,11 +18,15 @@ pub struct Relay {
 impl Relay {
     /// Gives nothing on SQLite.
     pub async fn to(database: &Database, authority: Option<&Authority>) -> Option<Self> {
+        Self::with_tls(database, authority.map(|authority| authority.server().into())).await
+    }
+
+    /// With `tls`, it takes no connection in the clear.
+    pub async fn with_tls(database: &Database, tls: Option<TlsAcceptor>) -> Option<Self> {
         let mut url = database.postgres_url()?;
         let target = format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432));
         let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
         url.set_port(Some(socket.local_addr().unwrap().port())).unwrap();
-        let tls = authority.map(|authority| TlsAcceptor::from(authority.server()));
         let (silence, mut server) = (watch::Sender::new(()), JoinSet::new());
         let signal = silence.clone();
         server.spawn(async move {

@@ -2,6 +2,7 @@
 
 mod doubts;
 mod lease;
+mod tls;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -35,6 +36,7 @@ const READER_SETUP: &str = "SET lock_timeout = '3500ms'";
 pub struct Pool {
     readers: PgPool,
     writers: PgPool,
+    _relay: Option<tls::Relay>,
     is_serving: AtomicBool,
 }
 
@@ -48,16 +50,19 @@ impl Pool {
                 connection.execute(READER_SETUP).await.map(drop)
             })
         });
+        let (writers, relay) = tls::connect(writers, url).await?;
         Ok(Self {
-            readers: readers.connect_lazy(url.expose())?,
-            writers: writers.connect(url.expose()).await?,
+            readers: readers.connect_lazy_with((*writers.connect_options()).clone()),
+            writers,
+            _relay: relay,
             is_serving: false.into(),
         })
     }
 
     /// Its one connection is never exchanged for a fresh one, which would lack the lock.
     pub async fn open_alone(url: &Secret) -> Result<Option<Self>> {
-        let pool = pool_of(1).max_lifetime(None).idle_timeout(None).connect(url.expose()).await?;
+        let (pool, relay) =
+            tls::connect(pool_of(1).max_lifetime(None).idle_timeout(None), url).await?;
         if !sqlx::query_scalar("SELECT pg_try_advisory_lock($1)")
             .bind(LOCK)
             .fetch_one(&pool)
@@ -66,7 +71,12 @@ impl Pool {
             pool.close().await;
             return Ok(None);
         }
-        Ok(Some(Self { readers: pool.clone(), writers: pool, is_serving: false.into() }))
+        Ok(Some(Self {
+            readers: pool.clone(),
+            writers: pool,
+            _relay: relay,
+            is_serving: false.into(),
+        }))
     }
 
     pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {

@@ -1,0 +1,131 @@
+//! Connects to a server whose certificate is of version 1, as `openssl x509 -req` long made them.
+//!
+//! sqlx cannot read one even where it is to check nothing, and takes no verifier or socket of ours.
+//! So it connects to a port on loopback, and a relay speaks TLS for it.
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use rustls::pki_types::ServerName;
+use sqlx::PgPool;
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgSslMode};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, split};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
+
+use crate::base::Secret;
+use crate::net;
+use crate::store::sql::PATIENCE;
+
+/// The protocol's SSLRequest: its length and its code.
+const SSL_REQUEST: u64 = (8 << 32) | 80_877_103;
+const IS_VERSION_1: &str = "PostgreSQL's certificate is of X.509 version 1, which does not work with \
+    sslmode=verify-ca, verify-full or sslcert; issue it again with a subjectAltName";
+const IS_AUTHORITY: &str = "PostgreSQL's certificate is marked as an authority's, and so cannot be \
+    verified as a server's; issue it again with basicConstraints=CA:FALSE and a subjectAltName";
+
+/// Dropping it closes its port and its connections.
+#[derive(Debug)]
+pub struct Relay {
+    _task: JoinSet<()>,
+}
+
+struct Server {
+    address: (String, u16),
+    name: ServerName<'static>,
+    tls: TlsConnector,
+}
+
+/// The pool works for as long as the relay is kept, if there is one.
+pub async fn connect(pool: PgPoolOptions, url: &Secret) -> sqlx::Result<(PgPool, Option<Relay>)> {
+    let options: PgConnectOptions = url.expose().parse()?;
+    let error = match pool.clone().connect_with(options.clone()).await {
+        Ok(pool) => return Ok((pool, None)),
+        Err(error) => error,
+    };
+    // A client's certificate would be lent to everybody on this machine.
+    let may_relay = matches!(options.get_ssl_mode(), PgSslMode::Prefer | PgSslMode::Require)
+        && parameter(url, &["sslcert", "ssl-cert"], "PGSSLCERT").is_none();
+    match certificate_fault(&error) {
+        Some(webpki::Error::UnsupportedCertVersion) if may_relay => {}
+        Some(webpki::Error::UnsupportedCertVersion) => {
+            return Err(sqlx::Error::Tls(IS_VERSION_1.into()));
+        }
+        Some(webpki::Error::CaUsedAsEndEntity) => {
+            return Err(sqlx::Error::Tls(IS_AUTHORITY.into()));
+        }
+        _ => return Err(error),
+    }
+
+    let host = options.get_host().trim_matches(['[', ']']).to_owned();
+    let server = Server {
+        name: ServerName::try_from(host.clone()).map_err(io::Error::other)?,
+        address: (parameter(url, &["hostaddr"], "PGHOSTADDR").unwrap_or(host), options.get_port()),
+        tls: Arc::new(net::unauthenticated_tls().map_err(io::Error::other)?).into(),
+    };
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let local = listener.local_addr()?;
+    let relay = Relay { _task: JoinSet::from_iter([Arc::new(server).serve(listener)]) };
+    let options = options.hostaddr(local.ip()).port(local.port()).ssl_mode(PgSslMode::Disable);
+    Ok((pool.connect_with(options).await?, Some(relay)))
+}
+
+fn certificate_fault(error: &sqlx::Error) -> Option<&webpki::Error> {
+    let sqlx::Error::Io(error) = error else { return None };
+    match error.get_ref()?.downcast_ref()? {
+        rustls::Error::InvalidCertificate(rustls::CertificateError::Other(fault)) => {
+            fault.0.downcast_ref()
+        }
+        _ => None,
+    }
+}
+
+/// One of those that sqlx reads and does not show.
+fn parameter(url: &Secret, names: &[&str], variable: &str) -> Option<String> {
+    let url = url::Url::parse(url.expose()).ok()?;
+    let given = url.query_pairs().filter(|(name, _)| names.contains(&&**name)).last();
+    given.map(|(_, value)| value.into()).or_else(|| std::env::var(variable).ok())
+}
+
+impl Server {
+    async fn serve(self: Arc<Self>, listener: TcpListener) {
+        let mut connections = JoinSet::new();
+        loop {
+            match listener.accept().await {
+                Ok((client, _)) => drop(connections.spawn(self.clone().carry(client))),
+                // Out of files, most likely.
+                Err(_) => sleep(PATIENCE / 10).await,
+            }
+            while connections.try_join_next().is_some() {}
+        }
+    }
+
+    /// Ends with either side, so that a server which has fallen silent keeps nothing open.
+    async fn carry(self: Arc<Self>, mut client: TcpStream) -> io::Result<u64> {
+        client.set_nodelay(true)?;
+        let server = timeout(PATIENCE, self.connect()).await?;
+        let server =
+            server.inspect_err(|error| tracing::warn!(%error, "database: cannot connect"))?;
+        let ((mut from_server, mut to_server), (mut from_client, mut to_client)) =
+            (split(server), client.split());
+        tokio::select! {
+            copied = copy(&mut from_client, &mut to_server) => copied,
+            copied = copy(&mut from_server, &mut to_client) => copied,
+        }
+    }
+
+    async fn connect(&self) -> io::Result<TlsStream<TcpStream>> {
+        let mut stream = TcpStream::connect(&self.address).await?;
+        stream.set_nodelay(true)?;
+        stream.write_u64(SSL_REQUEST).await?;
+        // One byte only: what follows it in the clear must not pass for the server's (CVE-2021-23222).
+        if stream.read_u8().await? != b'S' {
+            return Err(io::Error::other("the server does not support TLS"));
+        }
+        self.tls.connect(self.name.clone(), stream).await
+    }
+}
