@@ -65,10 +65,6 @@ impl Target {
         })
     }
 
-    pub fn speaks_only_http2(&self) -> bool {
-        self.protocol == Protocol::Http2
-    }
-
     pub(super) fn host(&self) -> HeaderValue {
         self.host.clone()
     }

@@ -91,7 +91,7 @@ fn read_versions(root: &Node<'_>, api: &mut Api) {
     for (name, node) in listed {
         let own_target = node.get("override_target").or(target.clone());
         let expires = rules::expiry(&node.get("expires")).filter(|_| is_versioned);
-        let target = rules::target(&own_target, api.forwarding.keeps_host);
+        let target = rules::target(&own_target);
         let mut version = Version { expires, target, ..version(&node, &api.id, name) };
         let injected = header_injectors(root);
         if !node.get("global_response_headers_disabled").flag() {

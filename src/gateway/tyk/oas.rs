@@ -51,7 +51,7 @@ pub fn read(root: &Node<'_>) -> Option<Api> {
     };
     let mut version = Version {
         name: "Default".into(),
-        target: rules::target(&upstream.get("url"), forwarding.keeps_host),
+        target: rules::target(&upstream.get("url")),
         timeout: timeout(upstream.get("enforceTimeout")),
         ..Version::default()
     };

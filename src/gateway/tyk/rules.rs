@@ -130,16 +130,12 @@ pub fn check_listener(port: &Node<'_>, protocol: &Node<'_>) {
     }
 }
 
-pub fn target(field: &Node<'_>, keeps_host: bool) -> Option<Target> {
+pub fn target(field: &Node<'_>) -> Option<Target> {
     let is_only_asked_about = field.settings().forward_auth.is_some() && field.is_absent();
     if field.reader.loader.usage == Use::Layer || is_only_asked_about {
         return None;
     }
-    let target = field.checked(Target::parse(&field.required_text()?))?;
-    if keeps_host && target.speaks_only_http2() {
-        field.fail("the caller's Host header cannot be preserved over h2c; turn one of them off");
-    }
-    Some(target)
+    field.checked(Target::parse(&field.required_text()?))
 }
 
 /// RFC 3339, or Tyk's `2030-01-31 23:59` in UTC.

@@ -318,7 +318,7 @@ async fn grpc_streams_both_ways_and_keeps_its_trailers_and_if_asked_its_host() {
     let mut tls = (*authority.server()).clone();
     tls.alpn_protocols = vec!["h2".into(), "http/1.1".into()];
     let tls = TlsAcceptor::from(Arc::new(tls));
-    for (scheme, keeps_host) in [("https", false), ("https", true), ("h2c", false)] {
+    for (scheme, keeps_host) in [("https", false), ("https", true), ("h2c", false), ("h2c", true)] {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let mut server = Server::on(listener, 100, (scheme == "https").then(|| tls.clone()));
