@@ -6,3 +6,23 @@ ALTER TABLE tickets ADD COLUMN bytes BIGINT;
 CREATE INDEX tickets_by_owner ON tickets (owner, tenant_id, arrival, bytes) WHERE owner IS NOT NULL;
 CREATE INDEX owned_tickets_by_expiry ON tickets (expires_at) WHERE owner IS NOT NULL;
 DROP INDEX tickets_unspent;
+
+-- Rises each time that a user's access is ended. Links and unfinished logins name the value that they were made under.
+ALTER TABLE users ADD COLUMN access_generation BIGINT NOT NULL DEFAULT 0;
+UPDATE users SET access_generation = 1 WHERE disabled_at IS NOT NULL OR origin = 'removed';
+
+-- PostgreSQL fixes the columns of a view when it is made.
+DROP VIEW visible_users;
+CREATE VIEW visible_users AS SELECT * FROM users WHERE NOT EXISTS
+    (SELECT 1 FROM imports WHERE imports.tenant_id = users.tenant_id AND imports.id = users.import_id);
+
+-- Set when the user's password is replaced. The link signs nobody in until it is confirmed.
+ALTER TABLE user_links ADD COLUMN suspended_at BIGINT;
+
+-- JSON: the command line, or the kind of sign-in in which the token was made.
+ALTER TABLE api_tokens ADD COLUMN source TEXT NOT NULL DEFAULT '"command_line"';
+-- 1 if the token meets a demand for two factors.
+ALTER TABLE api_tokens ADD COLUMN two_factors BIGINT NOT NULL DEFAULT 0;
+UPDATE api_tokens SET two_factors = 1 WHERE (tenant_id, user_id) IN
+    (SELECT tenant_id, user_id FROM totp_secrets UNION SELECT tenant_id, user_id FROM passkeys);
+DELETE FROM api_tokens WHERE (tenant_id, user_id) IN (SELECT tenant_id, id FROM users WHERE access_generation = 1);

@@ -1,9 +1,11 @@
 //! What an operator can do. The commands, the API and the console all call `ops`, so none has rules of its own.
 
 mod api;
+mod authentication;
 mod console;
 pub mod ops;
 
+use std::borrow::Cow;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
@@ -110,7 +112,7 @@ fn as_error(error: OpError) -> OAuthError {
     ErrorCode::InvalidRequest.with(text).with_status(status)
 }
 
-fn forbidden(description: &'static str) -> OAuthError {
+fn forbidden(description: impl Into<Cow<'static, str>>) -> OAuthError {
     ErrorCode::AccessDenied.with(description).with_status(StatusCode::FORBIDDEN)
 }
 

@@ -71,7 +71,7 @@ impl Command {
                 )
             }
             Self::Token { user, label, valid } => {
-                let (token, secret) = operator.make_api_token(&user, &label, valid).await?;
+                let (token, secret) = operator.make_api_token(&user, &label, valid, None).await?;
                 let record = json!({"id": token.id, "token": secret.expose(), "expires_at": token.expires_at.to_string()});
                 common.report(&record, secret.expose())
             }

@@ -7,6 +7,7 @@ mod check;
 mod client;
 mod completions;
 mod consent;
+mod credentials;
 mod explain;
 mod import;
 mod init;

@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::import::{Export, Import};
-use super::{Common, read_with_assignments};
+use super::{Common, credentials, read_with_assignments};
 use crate::admin::ops::{NewUser, UserView};
 use crate::app::{Failure, config};
 use crate::base::{Secret, base64url, random};
@@ -18,13 +18,13 @@ pub(super) enum Command {
     Add(Add),
     /// List the users
     List,
-    /// Give a user a new password, and sign them out everywhere
+    /// Give a user a new password, sign them out everywhere and suspend their upstream links
     Password {
         name: String,
         #[command(flatten)]
         password: PasswordSource,
     },
-    /// Keep a user from signing in, and end their sign-ins and refresh tokens
+    /// Keep a user from signing in, and end their sign-ins, tokens and one-time links
     Disable { name: String },
     /// Let a disabled user sign in again
     Enable { name: String },
@@ -36,6 +36,8 @@ pub(super) enum Command {
     Export(Export),
     #[command(flatten)]
     People(super::people::Command),
+    #[command(flatten)]
+    Credentials(credentials::Command),
 }
 
 #[derive(Debug, Args)]
@@ -74,6 +76,7 @@ impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
         let mut made_up = None;
+        let is_new_password = matches!(self, Self::Password { .. });
         let (user, verb) = match self {
             Self::List => {
                 let records = operator.users().await?.iter().map(record).collect();
@@ -87,6 +90,7 @@ impl Command {
             Self::Import(import) => return import.run(common, &operator).await,
             Self::Export(export) => return export.run(common, &operator).await,
             Self::People(command) => return command.run(common, &operator).await,
+            Self::Credentials(command) => return command.run(common, &operator).await,
             Self::Add(add) => (operator.add_user(add.into_user(&mut made_up)?).await?, "Added"),
             Self::Password { name, password } => {
                 let password = password.read(&mut made_up)?;
@@ -97,6 +101,9 @@ impl Command {
             Self::Delete { name } => (operator.delete_user(&name).await?, "Deleted"),
         };
         let (mut record, mut sentence) = (record(&user), format!("{verb} {}.", user.username));
+        if is_new_password {
+            sentence += &credentials::left_by_new_password(&operator, &user).await?;
+        }
         if let (Some(password), Some(record)) = (made_up, record.as_object_mut()) {
             sentence += &format!("\nPassword, shown only now: {}", password.expose());
             record.insert("password".into(), password.expose().into());

@@ -36,7 +36,7 @@ pub struct AccountLink {
 }
 
 /// Of a user's links in one series, only the newest works.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum LinkSeries {
     Handed,
     Asked,
@@ -81,6 +81,8 @@ pub struct UserLink {
     /// The id of the upstream that it was made through.
     pub upstream: String,
     pub created_at: Timestamp,
+    /// Set when the password was replaced. It signs nobody in until it is confirmed.
+    pub suspended_at: Option<Timestamp>,
 }
 
 impl UserLink {
@@ -118,6 +120,8 @@ impl AccountLink {
 }
 
 impl LinkSeries {
+    pub const ALL: [Self; 3] = [Self::Handed, Self::Asked, Self::Address];
+
     /// Stored.
     pub fn name(self) -> &'static str {
         match self {
@@ -174,11 +178,19 @@ impl User {
         self.text_claim("email").filter(|_| self.claims.get("email_verified") == Some(&true.into()))
     }
 
-    /// Changes with the password and the address, which ends the links and half-finished logins from before.
+    /// Changes with the password and the address, and whenever the user's access is ended. That ends the links
+    /// and half-finished logins from before.
     pub fn stamp(&self) -> String {
         let hash = self.password_hash.as_ref().map_or("", |hash| hash.expose());
         let email = self.text_claim("email").unwrap_or_default();
-        Digest::of_parts(&[&self.id, &self.created_at.to_string(), hash, email]).to_base64url()
+        let created_at = self.created_at.to_string();
+        let generation = self.access_generation.to_string();
+        let mut parts = vec![self.id.as_str(), &created_at, hash, email];
+        // Links that were stored before there were generations have none in their stamp.
+        if self.access_generation > 0 {
+            parts.push(&generation);
+        }
+        Digest::of_parts(&parts).to_base64url()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Invalid, Realm, User, require};
+use super::{Invalid, Realm, User, Via, require};
 
 #[derive(Clone, Debug)]
 pub struct Administrator {
@@ -13,11 +13,26 @@ pub struct Administrator {
     pub limited_to: Option<String>,
 }
 
+/// Where an admin token was made. It counts only while that way of signing in does.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TokenSource {
+    CommandLine,
+    /// In the console, after a password or a passkey.
+    LocalLogin,
+    Upstream(Via),
+}
+
 /// The link that makes the first administrator.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SetupLink {}
 
 impl Administrator {
+    /// Where their own account is kept.
+    pub fn realm(&self) -> Realm {
+        Realm::of_tenant(&self.home)
+    }
+
     pub fn may_manage(&self, tenant: &str) -> bool {
         self.limited_to.as_deref().is_none_or(|own| own == tenant)
     }

@@ -21,7 +21,7 @@ mod user;
 pub use account::{
     AccountLink, AccountSettings, LinkPurpose, LinkSeries, Mail, UserLink, check_personal_name,
 };
-pub use administrator::{Administrator, SetupLink};
+pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use audit::{Event, RecordedEvent};
 pub use brand::{Colour, Logo};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};

@@ -19,6 +19,8 @@ pub struct Session {
 #[derive(Clone, Debug)]
 pub struct Device {
     pub session: Session,
+    /// The id of the provider that it is at.
+    pub provider: String,
     /// Such as "Firefox on Windows".
     pub browser: String,
     pub address: String,

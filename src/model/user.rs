@@ -73,6 +73,8 @@ pub struct User {
     pub claims: Claims,
     pub origin: Origin,
     pub disabled_at: Option<Timestamp>,
+    /// How often their access has been ended. Saving a user leaves it alone.
+    pub access_generation: i64,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }

@@ -18,7 +18,7 @@ use crate::net::{Mailer, Network, Outbound};
 use crate::oauth::{Issuer, OAuthError};
 use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin};
 use crate::store::Db;
-use crate::tenant::{Directory, Provider};
+use crate::tenant::{Directory, Provider, TenantRules};
 use crate::web::page::{self, Frame, Notice};
 use crate::web::respond::Response;
 use crate::web::server::Shutdown;
@@ -107,6 +107,10 @@ impl Cx {
 
     pub fn settings(&self) -> &ProviderSettings {
         &self.provider.settings
+    }
+
+    pub fn tenant_rules(&self) -> TenantRules {
+        self.directory().rules_of(&self.provider.realm.tenant)
     }
 
     pub fn limits(&self) -> &Limits {

@@ -2,16 +2,18 @@
 
 use crate::base::{Timestamp, random};
 use crate::model::{Link, Origin, Profile, User};
-use crate::store::{self, Tx};
+use crate::store::{self, Extent, Tx};
 
 /// The account that `profile` is linked to, or a new one. It may be disabled.
+/// Gives nothing if the link is suspended.
 pub async fn account_for(
     tx: &mut Tx,
     upstream_id: &str,
     profile: &Profile,
     now: Timestamp,
-) -> store::Result<User> {
+) -> store::Result<Option<User>> {
     let mut user = match linked(tx, &profile.link).await? {
+        Some(_) if tx.is_link_suspended(&profile.link).await? => return Ok(None),
         Some(user) => user,
         None => create(tx, upstream_id, profile, now).await?,
     };
@@ -19,19 +21,21 @@ pub async fn account_for(
     if let Some(scopes) = &profile.scopes
         && tx.replace_linked_scopes(&profile.link, scopes).await?.first_outside(scopes).is_some()
     {
-        tx.end_all_access(&user.id, now).await?;
+        tx.end_access(&user, Extent::Everything, now).await?;
     }
     if user.origin == Origin::Federated && user.claims != profile.claims {
         (user.claims, user.updated_at) = (profile.claims.clone(), now);
         tx.save_user(&user).await?;
     }
-    Ok(user)
+    Ok(Some(user))
 }
 
 /// Someone whom the upstream's rules no longer admit also loses what they were given before.
 pub async fn shut_out(tx: &mut Tx, link: &Link, now: Timestamp) -> store::Result<()> {
     match linked(tx, link).await? {
-        Some(user) => tx.end_all_access(&user.id, now).await,
+        // It may be a thief's, who must not be able to sign the owner out.
+        Some(_) if tx.is_link_suspended(link).await? => Ok(()),
+        Some(user) => tx.end_access(&user, Extent::Everything, now).await,
         None => Ok(()),
     }
 }
@@ -64,6 +68,7 @@ async fn create(
         claims: profile.claims.clone(),
         origin: Origin::Federated,
         disabled_at: None,
+        access_generation: 0,
         created_at: now,
         updated_at: now,
     };

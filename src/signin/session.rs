@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::{Digest, Span, Timestamp, random};
 use crate::model::{Session, User, Via};
 use crate::store::{self, Tx};
-use crate::tenant::Provider;
+use crate::tenant::{Provider, TenantRules};
 use crate::web::cookie::Cookie;
 
 /// It outlives the session, since its absence has to mean that the browser withholds it.
@@ -54,42 +54,57 @@ impl SignedIn {
         headers: &HeaderMap,
         now: Timestamp,
     ) -> store::Result<Option<Self>> {
+        let person = Self::stored(provider, headers, now).await?;
+        Ok(person.filter(|Self { user, session }| {
+            // Someone who has since joined a group that needs two factors signs in again.
+            let is_enough = session.has_two_factors()
+                || !provider.settings.accounts.demands_second_factor_of(user);
+            is_enough && user.is_active() && provider.accepts_sign_ins_by(session.via.as_ref())
+        }))
+    }
+
+    /// The browser's session, also one that is refused for the moment and could count again. Only for ending it.
+    pub async fn stored(
+        provider: &Provider,
+        headers: &HeaderMap,
+        now: Timestamp,
+    ) -> store::Result<Option<Self>> {
         let Some(secret) = cookie(provider).read(headers) else { return Ok(None) };
         let Some(session) = provider.db.session(Digest::of(secret), now).await? else {
             return Ok(None);
         };
-        if !provider.accepts_sign_ins_by(session.via.as_ref()) {
-            return Ok(None);
-        }
-        let user = provider.db.user(&session.user_id).await?.filter(User::is_active);
-        // Someone who has since joined a group that needs two factors signs in again.
-        let is_enough = |user: &User| {
-            session.has_two_factors() || !provider.settings.accounts.demands_second_factor_of(user)
-        };
-        Ok(user.filter(is_enough).map(|user| Self { user, session }))
+        Ok(provider.db.user(&session.user_id).await?.map(|user| Self { user, session }))
+    }
+
+    /// Whether another provider of the tenant demands more than this session has.
+    pub fn lacks_second_factor(&self, rules: &TenantRules) -> bool {
+        !self.session.has_two_factors() && rules.demands_second_factor_of(&self.user)
     }
 
     /// Signs `user` in, and gives the `Set-Cookie` lines, or nothing if the user has just been disabled.
     ///
     /// The cookie is always new, so that one planted earlier is worth nothing. The same person keeps
-    /// their session's id, and with it their apps' refresh tokens; anyone else's session ends.
+    /// their session's id, and with it their apps' refresh tokens; anyone else's session ends. That includes
+    /// one that is refused for the moment, which no sign-out could reach once its cookie is replaced.
     pub async fn start(
         provider: &Provider,
         tx: &mut Tx,
         user: User,
         proof: Proof,
-        earlier: Option<Self>,
+        headers: &HeaderMap,
         now: Timestamp,
     ) -> store::Result<Option<(Self, [String; 2])>> {
         if !tx.note_sign_in(&user.id, now).await? {
             return Ok(None);
         }
         let mut id = random::id();
+        let earlier = match cookie(provider).read(headers) {
+            Some(secret) => tx.session(Digest::of(secret), now).await?,
+            None => None,
+        };
         match earlier {
-            Some(earlier) if earlier.user.id != user.id => {
-                tx.end_session(&earlier.session, now).await?
-            }
-            Some(earlier) if tx.hold_session(&earlier.session.id).await? => id = earlier.session.id,
+            Some(earlier) if earlier.user_id != user.id => tx.end_session(&earlier, now).await?,
+            Some(earlier) if tx.hold_session(&earlier.id).await? => id = earlier.id,
             _ => {}
         }
         let (secret, lifetime) = (random::token(), provider.settings.sessions.lifetime);

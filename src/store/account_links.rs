@@ -1,11 +1,13 @@
 //! The links that people are sent or handed, of which only the newest counts.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::columns::json;
 use super::{Db, Query, Result, Row, Ticket, Tx};
 use crate::base::{Digest, Secret, Span, Timestamp, random};
-use crate::model::{AccountLink, LinkSeries};
+use crate::model::{AccountLink, LinkSeries, User};
 use crate::oauth::Issuer;
 
 /// Outlasts every older link, also one whose mail is held up for a day.
@@ -42,6 +44,28 @@ impl Db {
         is_another(query.fetch_optional(self.readers()).await?, link)
     }
 
+    /// The series in which the user has a link that works, at any provider, and until when.
+    pub async fn open_link_series(
+        &self,
+        user: &User,
+        now: Timestamp,
+    ) -> Result<BTreeMap<LinkSeries, Timestamp>> {
+        let sql = "SELECT payload, expires_at FROM tickets
+                   WHERE tenant_id = $1 AND kind = $2 AND spent_at IS NULL AND expires_at > $3 AND payload LIKE $4
+                     AND provider_id IN (SELECT id FROM providers WHERE tenant_id = $1)
+                   ORDER BY expires_at";
+        let stamped = format!("%{}%", user.stamp());
+        let query = self.tenant_query(sql).bind(AccountLink::KIND).bind(now).bind(stamped);
+        let mut open = BTreeMap::new();
+        for row in query.fetch_all(self.readers()).await? {
+            let link: AccountLink = json(&row, "payload")?;
+            if link.fits(user) && !self.is_superseded(&link).await? {
+                open.insert(link.purpose.series(), row.get("expires_at")?);
+            }
+        }
+        Ok(open)
+    }
+
     fn newest_like(&self, link: &AccountLink) -> Option<Query> {
         let key = key(link.user_id.as_ref()?, link.purpose.series());
         Some(self.tenant_query(of_newest!("SELECT payload")).bind(Newest::KIND).bind(key))
@@ -59,11 +83,31 @@ impl Tx {
     pub async fn supersede_links(&mut self, link: &AccountLink, now: Timestamp) -> Result<()> {
         let (Some(user_id), Some(serial)) = (&link.user_id, &link.serial) else { return Ok(()) };
         for &series in link.purpose.supersedes() {
-            let key = key(user_id, series);
-            self.run(self.tenant_query(of_newest!("DELETE")).bind(Newest::KIND).bind(key)).await?;
-            self.add_ticket(key, &Newest { serial: serial.clone() }, now + MEMORY).await?;
+            self.set_newest_link(user_id, series, serial.clone(), now).await?;
         }
         Ok(())
+    }
+
+    /// Ends the user's links in one series. Follows `hold_user`.
+    pub async fn end_link_series(
+        &mut self,
+        user_id: &str,
+        series: LinkSeries,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.set_newest_link(user_id, series, random::id(), now).await
+    }
+
+    async fn set_newest_link(
+        &mut self,
+        user_id: &str,
+        series: LinkSeries,
+        serial: String,
+        now: Timestamp,
+    ) -> Result<()> {
+        let key = key(user_id, series);
+        self.run(self.tenant_query(of_newest!("DELETE")).bind(Newest::KIND).bind(key)).await?;
+        self.add_ticket(key, &Newest { serial }, now + MEMORY).await
     }
 
     /// Gives the link's URL, of which only a digest is kept.

@@ -1,9 +1,10 @@
 //! Administrators, and their tokens for the admin API.
 
+use super::columns::{json, to_json};
 use super::users::user;
 use super::{Db, Query, Result, Row, Store, Ticket, Tx};
 use crate::base::{Digest, Timestamp};
-use crate::model::{Administrator, SetupLink};
+use crate::model::{Administrator, SetupLink, TokenSource};
 
 macro_rules! select_administrators {
     ($rest:literal) => {
@@ -22,6 +23,9 @@ pub struct ApiToken {
     pub id: String,
     pub label: String,
     pub expires_at: Timestamp,
+    pub source: TokenSource,
+    /// Whether it meets a demand for a second factor.
+    pub has_two_factors: bool,
 }
 
 impl Ticket for SetupLink {
@@ -34,16 +38,19 @@ impl Store {
         Query::new(ALL).fetch_all(self.readers()).await?.iter().map(administrator).collect()
     }
 
-    pub async fn administrator_with_token(
+    /// The unexpired token with this digest, and whose it is.
+    pub async fn api_token(
         &self,
         digest: Digest,
         now: Timestamp,
-    ) -> Result<Option<Administrator>> {
-        let sql = select_administrators!(
-            "JOIN api_tokens t ON t.tenant_id = a.tenant_id AND t.user_id = a.user_id WHERE t.digest = $1 AND t.expires_at > $2"
-        );
+    ) -> Result<Option<(Administrator, ApiToken)>> {
+        let sql = "SELECT u.*, a.limited_to, t.id AS token_id, t.label, t.expires_at, t.source, t.two_factors
+                   FROM api_tokens t
+                   JOIN administrators a ON a.tenant_id = t.tenant_id AND a.user_id = t.user_id
+                   JOIN visible_users u ON u.tenant_id = t.tenant_id AND u.id = t.user_id
+                   WHERE t.digest = $1 AND t.expires_at > $2";
         let row = Query::new(sql).bind(digest).bind(now).fetch_optional(self.readers()).await?;
-        row.as_ref().map(administrator).transpose()
+        row.map(|row| Ok((administrator(&row)?, token(&row)?))).transpose()
     }
 }
 
@@ -61,11 +68,8 @@ impl Db {
     }
 
     pub async fn api_tokens(&self, user_id: &str, now: Timestamp) -> Result<Vec<ApiToken>> {
-        let sql = "SELECT id, label, expires_at FROM api_tokens
+        let sql = "SELECT id AS token_id, label, expires_at, source, two_factors FROM api_tokens
                    WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3 ORDER BY expires_at, id";
-        let token = |row: &Row| {
-            Ok(ApiToken { id: row.get(0)?, label: row.get(1)?, expires_at: row.get(2)? })
-        };
         self.tenant_query(sql)
             .bind(user_id)
             .bind(now)
@@ -119,20 +123,18 @@ impl Tx {
                 .bind(now),
         )
         .await?;
-        let sql = "INSERT INTO api_tokens (tenant_id, user_id, id, digest, label, expires_at) VALUES ($1, $2, $3, $4, $5, $6)";
-        let query = self.tenant_query(sql).bind(user_id).bind(&token.id).bind(digest);
-        self.run(query.bind(&token.label).bind(token.expires_at)).await.map(drop)
-    }
-
-    /// For an account that may have been in other hands, which could have made a token to come back with.
-    pub async fn end_all_access_and_api_tokens(
-        &mut self,
-        user_id: &str,
-        now: Timestamp,
-    ) -> Result<()> {
-        self.end_all_access(user_id, now).await?;
-        let sql = "DELETE FROM api_tokens WHERE tenant_id = $1 AND user_id = $2";
-        self.run(self.tenant_query(sql).bind(user_id)).await.map(drop)
+        let sql = "INSERT INTO api_tokens (tenant_id, user_id, id, digest, label, expires_at, source, two_factors)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+        let query = self
+            .tenant_query(sql)
+            .bind(user_id)
+            .bind(&token.id)
+            .bind(digest)
+            .bind(&token.label)
+            .bind(token.expires_at)
+            .bind(to_json(&token.source)?)
+            .bind(i64::from(token.has_two_factors));
+        self.run(query).await.map(drop)
     }
 
     pub async fn delete_api_token(&mut self, user_id: &str, id: &str) -> Result<bool> {
@@ -146,5 +148,15 @@ fn administrator(row: &Row) -> Result<Administrator> {
         user: user(row)?,
         home: row.get("tenant_id")?,
         limited_to: row.get("limited_to")?,
+    })
+}
+
+fn token(row: &Row) -> Result<ApiToken> {
+    Ok(ApiToken {
+        id: row.get("token_id")?,
+        label: row.get("label")?,
+        expires_at: row.get("expires_at")?,
+        source: json(row, "source")?,
+        has_two_factors: row.get::<i64>("two_factors")? == 1,
     })
 }

@@ -13,13 +13,18 @@ impl Db {
         row.as_ref().map(grant).transpose()
     }
 
-    /// The live ones, also of sessions that have ended.
-    pub async fn offline_grants_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<Grant>> {
-        let sql = "SELECT id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
-                   WHERE tenant_id = $1 AND provider_id = $2 AND offline = 1 AND revoked_at IS NULL AND expires_at > $4
-                     AND id IN (SELECT id FROM grants WHERE tenant_id = $1 AND user_id = $3)";
-        let rows = self.query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
-        rows.iter().map(grant).collect()
+    /// The live ones at every provider of the tenant, also of sessions that have ended. Each comes with its
+    /// provider's id.
+    pub async fn offline_grants_of(
+        &self,
+        user_id: &str,
+        now: Timestamp,
+    ) -> Result<Vec<(String, Grant)>> {
+        let sql = "SELECT provider_id, id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
+                   WHERE tenant_id = $1 AND user_id = $2 AND offline = 1 AND revoked_at IS NULL AND expires_at > $3
+                   ORDER BY created_at, id";
+        let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
+        rows.iter().map(|row| Ok((row.get("provider_id")?, grant(row)?))).collect()
     }
 }
 

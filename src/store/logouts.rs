@@ -13,21 +13,6 @@ macro_rules! select_notices {
     };
 }
 
-/// `CROSS` makes SQLite start from the user's sessions, and not from everybody's clients.
-macro_rules! queue_notices {
-    ($which_sessions:literal) => {
-        concat!(
-            "INSERT INTO logout_notices (tenant_id, provider_id, session_id, client_id, user_id, attempts, due_at, expires_at)
-             SELECT s.tenant_id, s.provider_id, s.id, c.client_id, s.user_id, 0, $3, $4
-             FROM sessions s CROSS JOIN session_clients c
-             WHERE c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
-               AND s.tenant_id = $1 AND s.user_id = $2 ",
-            $which_sessions,
-            " ON CONFLICT DO NOTHING"
-        )
-    };
-}
-
 impl Store {
     /// Of every tenant, the longest overdue first.
     pub async fn due_logout_notices(&self, now: Timestamp, most: u32) -> Result<Vec<LogoutNotice>> {
@@ -103,20 +88,18 @@ impl Tx {
         self.run(self.notice_query(sql, notice)).await.map(drop)
     }
 
-    /// For one session of the user, or for all. The caller holds them.
+    /// Follows `hold_session`.
     pub(super) async fn queue_logout_notices(
         &mut self,
-        user_id: &str,
-        session_id: Option<&str>,
+        session_id: &str,
         now: Timestamp,
     ) -> Result<()> {
-        let sql = match session_id {
-            Some(_) => queue_notices!("AND s.id = $5"),
-            None => queue_notices!("AND s.expires_at > $3"),
-        };
-        let query = self.tenant_query(sql).bind(user_id).bind(now).bind(now + PATIENCE);
-        let query = session_id.into_iter().fold(query, Query::bind);
-        self.run(query).await.map(drop)
+        let sql = "INSERT INTO logout_notices (tenant_id, provider_id, session_id, client_id, user_id, attempts, due_at, expires_at)
+                   SELECT s.tenant_id, s.provider_id, s.id, c.client_id, s.user_id, 0, $4, $5
+                   FROM sessions s JOIN session_clients c
+                       ON c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
+                   WHERE s.tenant_id = $1 AND s.provider_id = $2 AND s.id = $3 ON CONFLICT DO NOTHING";
+        self.run(self.query(sql).bind(session_id).bind(now).bind(now + PATIENCE)).await.map(drop)
     }
 
     fn notice_query(&self, sql: &'static str, notice: &LogoutNotice) -> Query {

@@ -3,7 +3,7 @@
 use super::columns::{to_json, unreadable};
 use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::{Span, Timestamp, random};
-use crate::model::{Mail, Realm};
+use crate::model::{Mail, Realm, User, username_key};
 
 /// How long a mail server that is down is tried again.
 const PATIENCE: Span = Span::from_hours(24);
@@ -74,9 +74,28 @@ impl Tx {
         self.run(self.query(sql).bind(&mail.id).bind(at)).await.map(drop)
     }
 
+    /// Of every provider of the tenant. Such a request names no stamp, since its account is looked up only when
+    /// it is due.
+    pub(super) async fn delete_reset_requests(&mut self, user: &User) -> Result<()> {
+        let names = [Some(user.username.as_str()), user.verified_email()];
+        let names: Vec<_> = names.into_iter().flatten().map(username_key).collect();
+        let sql = "SELECT tenant_id, provider_id, id, sealed_mail, attempts FROM outgoing_mail WHERE tenant_id = $1";
+        for row in self.tenant_query(sql).fetch_all(&mut self.sql).await? {
+            let queued = queued(&row)?;
+            // One that cannot be opened cannot be sent either, and must not keep access from ending.
+            if let Ok(Mail::ResetAsked { username }) =
+                self.db.store.realm(queued.realm.clone()).open_mail(&queued)
+                && names.contains(&username_key(&username))
+            {
+                self.delete_mail(&queued).await?;
+            }
+        }
+        Ok(())
+    }
+
     pub async fn delete_mail(&mut self, mail: &QueuedMail) -> Result<()> {
         let sql = "DELETE FROM outgoing_mail WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
-        self.run(self.query(sql).bind(&mail.id)).await.map(drop)
+        self.run(self.tenant_query(sql).bind(&mail.realm.provider).bind(&mail.id)).await.map(drop)
     }
 }
 

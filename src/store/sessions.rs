@@ -7,23 +7,29 @@ use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{Device, Session};
 
+const BY_COOKIE: &str = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
+                         WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
+
 impl Db {
     pub async fn session(&self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
-        let sql = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
-                   WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
-        let row = self.query(sql).bind(cookie).bind(now).fetch_optional(self.readers()).await?;
+        let row =
+            self.query(BY_COOKIE).bind(cookie).bind(now).fetch_optional(self.readers()).await?;
         row.as_ref().map(session).transpose()
     }
 
-    /// The live ones at this provider, the latest first.
+    /// The live ones at every provider of the tenant, the latest first.
     pub async fn sessions_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<Device>> {
-        let sql = "SELECT id, user_id, methods, via, authenticated_at, expires_at, browser, address FROM sessions
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND expires_at > $4
+        let sql = "SELECT provider_id, id, user_id, methods, via, authenticated_at, expires_at, browser, address
+                   FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3
                    ORDER BY authenticated_at DESC, id";
-        let rows = self.query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
+        let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         let device = |row: &Row| {
-            let (browser, address) = (row.get("browser")?, row.get("address")?);
-            Ok(Device { session: session(row)?, browser, address })
+            Ok(Device {
+                session: session(row)?,
+                provider: row.get("provider_id")?,
+                browser: row.get("browser")?,
+                address: row.get("address")?,
+            })
         };
         rows.iter().map(device).collect()
     }
@@ -35,6 +41,19 @@ impl Db {
 }
 
 impl Tx {
+    pub async fn session(&mut self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
+        let row =
+            self.query(BY_COOKIE).bind(cookie).bind(now).fetch_optional(&mut self.sql).await?;
+        row.as_ref().map(session).transpose()
+    }
+
+    /// At any provider of the tenant. Follows `hold_user`, which keeps the user's access from being ended.
+    pub async fn has_session(&mut self, session: &Session) -> Result<bool> {
+        let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
+        let query = self.tenant_query(sql).bind(&session.user_id).bind(&session.id);
+        Ok(query.fetch_optional(&mut self.sql).await?.is_some())
+    }
+
     /// Saving a session again replaces its cookie.
     pub async fn save_session(&mut self, session: &Session, cookie: Digest) -> Result<()> {
         let sql = "INSERT INTO sessions (tenant_id, provider_id, id, digest, user_id, methods, authenticated_at, expires_at, via)
@@ -73,9 +92,8 @@ impl Tx {
     pub async fn end_session_of(&mut self, user_id: &str, id: &str, now: Timestamp) -> Result<()> {
         // Held first, so that no client joins unseen.
         self.hold_session(id).await?;
-        self.queue_logout_notices(user_id, Some(id), now).await?;
-        let sql = "DELETE FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
-        self.run(self.query(sql).bind(id)).await?;
+        self.queue_logout_notices(id, now).await?;
+        self.delete_session(id).await?;
         let sql = "UPDATE grants SET revoked_at = $4
                    WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL
                    RETURNING provider_id, id";
@@ -84,31 +102,9 @@ impl Tx {
             .map(drop)
     }
 
-    /// For a device that may be in other hands: its offline grants end too.
-    pub async fn cut_off(&mut self, session: &Session, now: Timestamp) -> Result<()> {
-        self.end_session(session, now).await?;
-        let sql = "SELECT id FROM grants
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND session_id = $4 AND revoked_at IS NULL";
-        let query = self.query(sql).bind(&session.user_id).bind(&session.id);
-        for row in query.fetch_all(&mut self.sql).await? {
-            self.revoke_grant(&row.get::<String>(0)?, now).await?;
-        }
-        Ok(())
-    }
-
-    /// Ends every session and grant of a user, at every provider of the tenant.
-    pub async fn end_all_access(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
-        let hold = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2";
-        self.run(self.tenant_query(hold).bind(user_id)).await?;
-        self.queue_logout_notices(user_id, None, now).await?;
-        self.run(
-            self.tenant_query("DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2")
-                .bind(user_id),
-        )
-        .await?;
-        let sql = "UPDATE grants SET revoked_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL
-                   RETURNING provider_id, id";
-        self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(now), now).await.map(drop)
+    pub(super) async fn delete_session(&mut self, id: &str) -> Result<()> {
+        let sql = "DELETE FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(id)).await.map(drop)
     }
 }
 

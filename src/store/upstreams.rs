@@ -35,7 +35,8 @@ impl Db {
     }
 
     pub async fn links_of(&self, user_id: &str) -> Result<Vec<UserLink>> {
-        let sql = "SELECT issuer, claim, subject, upstream_id, created_at FROM user_links
+        let sql =
+            "SELECT issuer, claim, subject, upstream_id, created_at, suspended_at FROM user_links
                    WHERE tenant_id = $1 AND user_id = $2 ORDER BY created_at, issuer, subject";
         let link = |row: &Row| {
             let (issuer, claim) = (row.get("issuer")?, row.get("claim")?);
@@ -43,6 +44,7 @@ impl Db {
                 link: Link { issuer, claim, subject: row.get("subject")? },
                 upstream: row.get("upstream_id")?,
                 created_at: row.get("created_at")?,
+                suspended_at: row.get("suspended_at")?,
             })
         };
         self.tenant_query(sql)
@@ -132,6 +134,26 @@ impl Tx {
         let sql = "SELECT user_id FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
         Ok(query.fetch_optional(&mut self.sql).await?.map(|row| row.get(0)).transpose()?)
+    }
+
+    pub async fn is_link_suspended(&mut self, link: &Link) -> Result<bool> {
+        let sql = "SELECT user_id FROM user_links
+                   WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4 AND suspended_at IS NOT NULL";
+        let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
+        Ok(query.fetch_optional(&mut self.sql).await?.is_some())
+    }
+
+    pub(super) async fn suspend_links(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE user_links SET suspended_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND suspended_at IS NULL";
+        self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
+    }
+
+    /// False if it was not suspended.
+    pub async fn confirm_link(&mut self, link: &Link) -> Result<bool> {
+        let sql = "UPDATE user_links SET suspended_at = NULL
+                   WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4 AND suspended_at IS NOT NULL";
+        self.won(self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject))
+            .await
     }
 
     /// Gives those that were stored before.

@@ -11,7 +11,8 @@ use crate::model::{Origin, User, username_key};
 macro_rules! select_users {
     ($rest:literal) => {
         concat!(
-            "SELECT id, username, password_hash, password_fingerprint, claims, origin, disabled_at, created_at, updated_at
+            "SELECT id, username, password_hash, password_fingerprint, claims, origin, disabled_at, created_at, updated_at,
+                    access_generation
              FROM visible_users WHERE tenant_id = $1 ",
             $rest
         )
@@ -216,6 +217,7 @@ pub(super) fn user(row: &Row) -> Result<User> {
         claims: json(row, "claims")?,
         origin: named(row, "origin")?,
         disabled_at: row.get("disabled_at")?,
+        access_generation: row.get("access_generation")?,
         created_at: row.get("created_at")?,
         updated_at: row.get("updated_at")?,
     })

@@ -3,11 +3,13 @@
 mod directory;
 mod keyring;
 mod rotation;
+mod rules;
 mod snapshot;
 mod upstream;
 
 pub use directory::{Directory, STALE_AFTER};
 pub use keyring::{HeldKey, KeyRing};
 pub use rotation::generate_key;
+pub use rules::TenantRules;
 pub use snapshot::Provider;
 pub use upstream::LiveUpstream;

@@ -1,6 +1,7 @@
 //! The admin API: JSON over `ops`, for an administrator's bearer token. It reads no cookie.
 
 mod clients;
+mod credentials;
 mod gateway;
 mod openapi;
 mod people;
@@ -18,8 +19,7 @@ use serde_json::json;
 pub(super) use openapi::document;
 
 use super::ops::{OpError, Operator};
-use super::{Admin, as_error, catch_up, forbidden, operator_for};
-use crate::base::Digest;
+use super::{Admin, as_error, authentication, catch_up, forbidden, operator_for};
 use crate::model::Administrator;
 use crate::oauth::{ErrorCode, Issuer, OAuthError};
 use crate::provider::{Call, Cx, log_failure};
@@ -46,7 +46,7 @@ impl Api {
 }
 
 pub(super) async fn serve(admin: Arc<Admin>, cx: &Cx, call: Call, path: &str) -> Response {
-    let administrator = match authenticate(cx, &call).await {
+    let administrator = match authentication::by_token(cx, &call).await {
         Ok(administrator) => administrator,
         Err(error) => return failure(cx, &error, None),
     };
@@ -104,18 +104,4 @@ pub(super) fn failure(cx: &Cx, error: &OAuthError, field: Option<String>) -> Res
         StatusCode::SERVICE_UNAVAILABLE => response.with(RETRY_AFTER, "5"),
         _ => response,
     }
-}
-
-/// A token counts only at a provider of its administrator's own tenant, or of one that they manage.
-async fn authenticate(cx: &Cx, call: &Call) -> Result<Administrator, OAuthError> {
-    let token = call.authorization("Bearer")?.unwrap_or_default();
-    let found =
-        cx.directory().store().administrator_with_token(Digest::of(token), cx.now()).await?;
-    let tenant = &cx.provider.realm.tenant;
-    found
-        .filter(|it| it.user.is_active() && (it.home == *tenant || it.may_manage(tenant)))
-        .ok_or_else(|| {
-            ErrorCode::InvalidToken
-                .with("This needs an administrator's token, which `postern admin token` makes.")
-        })
 }

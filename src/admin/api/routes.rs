@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::route::{Nothing, Route};
-use super::{Api, clients, document, gateway, people, upstreams, users};
+use super::{Api, clients, credentials, document, gateway, people, upstreams, users};
 use crate::admin::download;
 use crate::admin::ops::{AuditFormat, ProviderView};
 use crate::jose::Alg;
@@ -18,6 +18,7 @@ pub(super) static ALL: LazyLock<Vec<Route>> = LazyLock::new(|| {
     [
         users::routes(),
         people::routes(),
+        credentials::routes(),
         access(),
         clients::routes(),
         scopes(),

@@ -16,7 +16,7 @@ pub(super) async fn sessions(desk: &Desk) -> Result<Page> {
     Ok(Page::new("Sign-ins", "Each is one person in one browser.").section("", [table.into()]))
 }
 
-pub(super) fn session_table(desk: &Desk, sessions: &[SessionSummary]) -> Table {
+fn session_table(desk: &Desk, sessions: &[SessionSummary]) -> Table {
     let row = |session: &SessionSummary| {
         vec![
             users::link(desk, &session.username, &session.user_id),

@@ -99,8 +99,9 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
                 .given("valid")
                 .parse()
                 .map_err(|problem: String| Invalid::new("valid", problem))?;
-            let (_, secret) =
-                at_home.make_api_token(&own, desk.given("label").trim(), validity).await?;
+            let (_, secret) = at_home
+                .make_api_token(&own, desk.given("label").trim(), validity, Some(&desk.session))
+                .await?;
             let example = format!(
                 "curl -H 'Authorization: Bearer {}' {}",
                 secret.expose(),

@@ -8,7 +8,7 @@ use super::merge::Shown;
 use super::page::Page;
 use crate::admin::ops::{OpError, Operator, Result};
 use crate::admin::{Admin, PREFIX};
-use crate::model::{Administrator, Realm, redirect};
+use crate::model::{Administrator, Realm, Session, redirect};
 use crate::oauth::Params;
 use crate::provider::{Call, Cx};
 use crate::store::Search;
@@ -24,6 +24,7 @@ pub(super) struct Desk {
     /// What that form held when it was shown, if it edits a record.
     pub shown: Option<Shown>,
     pub administrator: Administrator,
+    pub session: Session,
     /// Acts on the chosen provider, in the administrator's name.
     pub operator: Operator,
     pub token: String,

@@ -7,6 +7,7 @@ mod administrators;
 mod answer;
 mod audit;
 mod clients;
+mod credentials;
 mod desk;
 mod field;
 mod form;
@@ -30,10 +31,10 @@ use std::sync::Arc;
 use http::{Method, StatusCode};
 
 use super::ops::{OpError, Result, SETUP_PATH};
-use super::{Admin, PREFIX, as_error, forbidden, operator_for};
+use super::{Admin, PREFIX, as_error, authentication, forbidden, operator_for};
 use crate::base::random;
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::provider::{Browser, Call, Cx, log_failure, sign_in_for_own_page};
+use crate::provider::{Browser, Call, Cx, confirm_login, log_failure, sign_in_for_own_page};
 use crate::signin::SignedIn;
 use crate::tenant::Provider;
 use crate::web::page::{self as web_page, Notice};
@@ -80,11 +81,8 @@ const SCREENS: &[Screen] = &[
     screen!("/users/new", "Users", users::new, users::add),
     screen!("/users/invite", "Users", users::new_invitation, users::invite),
     screen!("/users/export", "Users", users::export),
-    screen!("/user", "Users", users::show, users::act).routine(&[
-        "end",
-        "withdraw",
-        "profile:claims.name",
-    ]),
+    screen!("/user", "Users", users::show, users::act)
+        .routine(&["withdraw", "profile:claims.name"]),
     screen!("/groups", "Groups", groups::list, groups::act).routine(&["add"]),
     screen!("/group", "Groups", groups::show, groups::act).routine(&["add"]),
     screen!("/clients", "Clients", clients::list),
@@ -158,18 +156,25 @@ async fn enter(
     path: &str,
 ) -> std::result::Result<Response, OAuthError> {
     let is_post = call.method == Method::POST;
+    let query = call.uri.query().map(|query| format!("?{query}")).unwrap_or_default();
+    let this_page = format!("{PREFIX}{path}{query}");
     let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await? else {
         if is_post {
             return Err(forbidden(
                 "Your sign-in has ended, and nothing was changed. Sign in again, then go back.",
             ));
         }
-        let query = call.uri.query().map(|query| format!("?{query}")).unwrap_or_default();
-        return sign_in_for_own_page(cx, &call, &format!("{PREFIX}{path}{query}")).await;
+        return sign_in_for_own_page(cx, &call, &this_page).await;
     };
-    let administrator = cx.db().administrator(&person.user.id).await?;
-    let administrator = administrator
-        .ok_or_else(|| forbidden("You are signed in, but not as an administrator."))?;
+    let administrator = match authentication::by_session(cx, &person).await? {
+        Some(administrator) => administrator,
+        None if is_post => {
+            return Err(forbidden(
+                "You need a second factor, and nothing was changed. Open the console again, then go back.",
+            ));
+        }
+        None => return confirm_login(cx, &call, &person, &this_page).await,
+    };
     let (browser, posted) = (Browser::of(cx, &call), is_post.then(|| call.params()).transpose()?);
     if let Some(posted) = &posted {
         posted.check()?;
@@ -199,6 +204,7 @@ async fn enter(
         posted: None,
         shown: None,
         administrator,
+        session: person.session.clone(),
         operator,
         token,
         once: random::id(),

@@ -1,10 +1,10 @@
-//! Helping people into their accounts: links to hand over, and lost second factors.
+//! Helping people into their accounts, with links to hand over.
 
 use super::desk::Desk;
 use super::form::Form;
-use super::page::{Block, Cell, Page, Table};
+use super::page::{Block, Cell, Page};
 use crate::admin::ops::HandedLink;
-use crate::model::{Factors, User};
+use crate::model::User;
 
 pub(super) fn link_page(desk: &Desk, user: &User, link: &HandedLink) -> Page {
     let mut facts = vec![
@@ -26,18 +26,4 @@ pub(super) fn link_forms(user: &User) -> Vec<Block> {
         forms.push(Form::new("verification-link", "Make a link to verify the address", []));
     }
     forms.into_iter().map(Block::from).collect()
-}
-
-pub(super) fn factors(factors: &Factors) -> Vec<Block> {
-    let app = factors.totp_added_at.map(|at| ("Authenticator app".to_owned(), at));
-    let passkeys =
-        factors.passkeys.iter().map(|it| (format!("Passkey: {}", it.name), it.created_at));
-    let rows = app.into_iter().chain(passkeys);
-    let rows = rows.map(|(name, at)| vec![Cell::text(name), Cell::time(&at.to_string())]);
-    let mut blocks = vec![Table::new(&["Factor", "Added"], rows, "None.").into()];
-    if !factors.is_empty() {
-        let warning = "Make sure that it is really them who asks. They are signed out everywhere.";
-        blocks.push(Form::dangerous("remove-factors", "Remove all", warning).into());
-    }
-    blocks
 }

@@ -5,12 +5,11 @@ use serde_json::json;
 use super::desk::{Desk, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
-use super::{access, people};
+use super::{access, credentials, people};
 use crate::admin::download_users;
 use crate::admin::ops::{ExportFormat, Profile, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
-use crate::store::Search;
 use crate::web::respond::Response;
 
 pub(super) async fn list(desk: &Desk) -> Result<Page> {
@@ -99,9 +98,6 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
             Block::text(format!("These claims belong to {owner}.")),
         ]);
     }
-    let own = Search { search: user.id.clone(), page: None };
-    let mut sessions = operator.find_sessions(&own).await?.items;
-    sessions.retain(|session| session.user_id == user.id);
     let consents = operator.consents(&name).await?.into_iter().map(|consent| {
         let withdraw = Cell::button("Withdraw", "withdraw", &consent.client_id, &consent.client_id);
         vec![
@@ -115,7 +111,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         Kind::Secret,
         "password",
         "New password",
-        "Eight characters or more. It signs the user out everywhere.",
+        "Eight characters or more. It signs the user out everywhere and suspends their upstream links. Check their other ways in, below.",
     );
 
     let links = (user.is_self_managed() && user.is_active()).then(|| people::link_forms(&user));
@@ -128,7 +124,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
             Form::dangerous(
                 "disable",
                 "Disable",
-                "The user can’t sign in, and their sign-ins and refresh tokens end for good.",
+                "The user can’t sign in, and their sign-ins, tokens and one-time links end for good.",
             )
             .into(),
         );
@@ -153,8 +149,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
                 .then(|| Form::new("password", "Set password", [password.required()]).into()),
         )
         .section("Links to hand over", links.into_iter().flatten())
-        .section("Second factors", people::factors(&operator.factors(&name).await?))
-        .section("Sign-ins", [access::session_table(desk, &sessions).into()])
+        .section("Ways in", credentials::blocks(desk, &user).await?)
         .section(
             "Allowed apps",
             [Table::new(&["App", "Scopes", "Since", ""], consents, "None.").into()],
@@ -184,12 +179,11 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
         "remove-factors" => drop(operator.remove_factors(&name).await?),
         "sign-out" => operator.sign_out_everywhere(&name).await?,
         "withdraw" => operator.withdraw_consent(&name, desk.given("id")).await?,
-        "end" => return access::end_session(desk).await,
         "delete" => {
             operator.delete_user(&name).await?;
             return Ok(desk.done_at(Done::Removed, "/users", ""));
         }
-        _ => return desk.unknown_action(),
+        _ => return credentials::act(desk, &name).await,
     }
     Ok(desk.done(Done::Saved))
 }

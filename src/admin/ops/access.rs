@@ -2,7 +2,7 @@
 
 use super::{Operator, Result, missing};
 use crate::model::Event;
-use crate::store::{GrantSummary, Listing, Search, SessionSummary};
+use crate::store::{Extent, GrantSummary, Listing, Search, SessionSummary};
 
 impl Operator {
     pub async fn find_sessions(&self, search: &Search) -> Result<Listing<SessionSummary>> {
@@ -36,10 +36,10 @@ impl Operator {
         .await
     }
 
-    /// Ends every sign-in, grant and admin token of the user, at every provider of the tenant.
+    /// Ends all that the user has been given, at every provider of the tenant.
     pub async fn sign_out_everywhere(&self, name: &str) -> Result<()> {
         let (mut tx, user) = self.begin_with_user(name).await?;
-        tx.end_all_access_and_api_tokens(&user.id, self.clock.now()).await?;
+        tx.end_access(&user, Extent::Everything, self.clock.now()).await?;
         self.commit(tx, Event::new("user.signed_out").about_user(&user)).await
     }
 }

@@ -6,7 +6,10 @@ use serde_json::json;
 
 use super::{NewUser, Operator, Result, UserView, missing, refuse};
 use crate::base::{Digest, Secret, Span, random};
-use crate::model::{Administrator, Event, Invalid, Realm, SetupLink, User};
+use crate::model::{
+    Administrator, Event, Invalid, Origin, ProviderRecord, Realm, Session, SetupLink, TokenSource,
+    User, Via,
+};
 use crate::store::{ApiToken, Ticket};
 
 pub const SETUP_PATH: &str = "/admin/setup";
@@ -104,7 +107,11 @@ impl Operator {
     /// The link that makes the first administrator, while the server has none who can sign in.
     pub async fn setup_link(&self) -> Result<Option<String>> {
         if has_one_in_charge(&self.store.administrators().await?)
-            || !self.provider.settings.passwords
+            || self
+                .tenant_providers()
+                .await?
+                .iter()
+                .any(|it| it.is_active() && !it.settings.passwords)
         {
             return Ok(None);
         }
@@ -138,11 +145,13 @@ impl Operator {
     }
 
     /// It has the rights of its administrator, for as long as they have them.
+    /// One that is made in `session` is worth no more than that sign-in.
     pub async fn make_api_token(
         &self,
         name: &str,
         label: &str,
         validity: Span,
+        session: Option<&Session>,
     ) -> Result<(ApiToken, Secret)> {
         if !(1..=100).contains(&label.len()) || label.contains(char::is_control) {
             return Err(Invalid::new("label", "say in a few words what the token is for").into());
@@ -154,9 +163,36 @@ impl Operator {
                 user.username
             ));
         }
+        if !user.is_active() {
+            return refuse(format!("{:?} is disabled; enable the user first", user.username));
+        }
+        let (source, has_two_factors) = match session {
+            Some(session) if !tx.has_session(session).await? => {
+                return refuse("your sign-in has ended".into());
+            }
+            Some(session) => {
+                let via = session.via.clone().map(|via| Via { scopes: None, ..via });
+                (
+                    via.map_or(TokenSource::LocalLogin, TokenSource::Upstream),
+                    session.has_two_factors(),
+                )
+            }
+            // The command line vouches for the user under the demands that are in force, and no later one.
+            None => {
+                let providers = self.tenant_providers().await?;
+                let is_demanded =
+                    providers.iter().any(|it| it.settings.accounts.demands_second_factor_of(&user));
+                (TokenSource::CommandLine, is_demanded || tx.has_factors(&user.id).await?)
+            }
+        };
         let (secret, now) = (Secret::new(random::token()), self.clock.now());
-        let token =
-            ApiToken { id: random::uuid(), label: label.to_owned(), expires_at: now + validity };
+        let token = ApiToken {
+            id: random::uuid(),
+            label: label.to_owned(),
+            expires_at: now + validity,
+            source,
+            has_two_factors,
+        };
         tx.add_api_token(&user.id, Digest::of(secret.expose()), &token, now).await?;
         self.commit(tx, Event::new("api_token.made").about_user(&user).with("label", label))
             .await?;
@@ -169,6 +205,15 @@ impl Operator {
             return missing("there is no such token".into());
         }
         self.commit(tx, Event::new("api_token.revoked").about_user(&user)).await
+    }
+
+    /// Less those whose entries were removed.
+    pub(super) async fn tenant_providers(&self) -> Result<Vec<ProviderRecord>> {
+        let mut providers = self.providers().await?;
+        providers.retain(|it| {
+            it.realm.tenant == self.provider.realm.tenant && it.origin != Origin::Removed
+        });
+        Ok(providers)
     }
 }
 

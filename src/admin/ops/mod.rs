@@ -5,6 +5,7 @@ mod administrators;
 mod audit;
 mod clients;
 mod consents;
+mod credentials;
 pub mod declared;
 pub mod export;
 mod gateway;
@@ -22,6 +23,7 @@ mod views;
 
 pub use administrators::{IfAppointed, SETUP_PATH};
 pub use audit::{AuditExport, AuditFormat};
+pub use credentials::{Credential, CredentialKind};
 pub use export::ExportFormat;
 pub use gateway::{
     ApiEntry, GatewayOperator, NewApi, PolicyEntry, RunningGateway, api_in, policy_in,

@@ -5,7 +5,7 @@ use crate::base::{Secret, Timestamp};
 use crate::jose::Claims;
 use crate::model::{AccountLink, Event, Factors, LinkPurpose, Mail, Origin, User};
 use crate::net::is_email_address;
-use crate::store::Tx;
+use crate::store::{Extent, Tx};
 
 /// A link for one person, which works once. It is not stored, so it can be shown only now.
 #[derive(Debug)]
@@ -61,15 +61,10 @@ impl Operator {
 
     /// Also signs the user out everywhere, since a lost device may be why.
     pub async fn remove_factors(&self, name: &str) -> Result<User> {
-        let sends_mail = self.store.sends_mail().await?;
         let (mut tx, user) = self.begin_with_user(name).await?;
         tx.delete_factors(&user.id).await?;
-        tx.end_all_access_and_api_tokens(&user.id, self.clock.now()).await?;
-        if let Some(to) = user.verified_email().filter(|_| sends_mail) {
-            let (to, username) = (to.to_owned(), user.username.clone());
-            let change = "An administrator removed your second factors".to_owned();
-            tx.queue_mail(&Mail::Notice { to, username, change }, self.clock.now()).await?;
-        }
+        tx.end_access(&user, Extent::Everything, self.clock.now()).await?;
+        self.notify(&mut tx, &user, "An administrator removed your second factors").await?;
         self.commit(tx, Event::new("user.factors_removed").about_user(&user)).await?;
         Ok(user)
     }

@@ -8,7 +8,7 @@ use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{Event, Invalid, Origin, User, check_claims, check_user_id, check_username};
 use crate::signin::{self, SHORTEST_PASSWORD, hash_password};
-use crate::store::{Listing, Search, Tx};
+use crate::store::{Extent, Listing, Search, Tx};
 
 /// Marks a text as an id. No name has a control character, so a user whose name is another's id is not mistaken.
 const ID_MARK: char = '\u{1}';
@@ -171,6 +171,7 @@ impl Operator {
             claims,
             origin: Origin::Added,
             disabled_at: None,
+            access_generation: 0,
             created_at: now,
             updated_at: now,
         };
@@ -186,7 +187,7 @@ impl Operator {
         Ok((tx, user))
     }
 
-    /// Also signs the user out everywhere, since the old password may be why.
+    /// Also signs the user out everywhere and suspends their upstream links, since the old password may be why.
     pub async fn set_password(&self, name: &str, password: Secret) -> Result<User> {
         let hash = self.hash_new_password(password).await?;
         let (mut tx, mut user) = self.begin_with_user(name).await?;
@@ -199,14 +200,14 @@ impl Operator {
                 user.username
             ));
         }
+        tx.retire_password(&user, self.clock.now()).await?;
         user.password_hash = Some(hash);
-        tx.end_all_access_and_api_tokens(&user.id, self.clock.now()).await?;
         tx.save_user(&user).await?;
         self.commit(tx, Event::new("user.password_set").about_user(&user)).await?;
         Ok(user)
     }
 
-    /// Disabling also ends the user's sessions and grants, which enabling does not bring back.
+    /// Disabling also ends all the user's access, which enabling does not bring back.
     pub async fn set_user_disabled(&self, name: &str, disabled: bool) -> Result<User> {
         let (mut tx, mut user) = self.begin_with_user(name).await?;
         self.spare_the_actor(&user)?;
@@ -219,7 +220,7 @@ impl Operator {
         let now = self.clock.now();
         user.disabled_at = disabled.then(|| user.disabled_at.unwrap_or(now));
         if disabled {
-            tx.end_all_access(&user.id, now).await?;
+            tx.end_access(&user, Extent::Everything, now).await?;
         }
         tx.save_user(&user).await?;
         self.commit(
@@ -236,7 +237,7 @@ impl Operator {
         if user.origin == Origin::Declared {
             return refuse(belongs_to_the_file(&user));
         }
-        tx.end_all_access(&user.id, self.clock.now()).await?;
+        tx.end_access(&user, Extent::Everything, self.clock.now()).await?;
         tx.delete_user(&user.id).await?;
         self.commit(
             tx,
@@ -295,7 +296,7 @@ fn unhashed() -> OpError {
     OpError::Refused("the password could not be hashed".into())
 }
 
-fn belongs_to_the_file(user: &User) -> String {
+pub(super) fn belongs_to_the_file(user: &User) -> String {
     format!(
         "{:?} is declared in the configuration; change or remove the entry there",
         user.username

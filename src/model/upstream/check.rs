@@ -2,7 +2,7 @@
 
 use url::Url;
 
-use super::{Discovery, Preset, Upstream, UpstreamSettings};
+use super::{Discovery, Link, Preset, Upstream, UpstreamSettings};
 use crate::base::{Limits, Timestamp};
 use crate::jose::{Alg, ImportedKey, Signer};
 use crate::model::{Invalid, Origin, check_shown_name, redirect, require};
@@ -12,7 +12,29 @@ use crate::rp::{ClaimsFrom, Metadata, lenient_base64};
 /// Entra's names for "any tenant". Their metadata has a placeholder in its issuer.
 const ANY_TENANT: [&str; 2] = ["/common/", "/organizations/"];
 
+impl Link {
+    /// Whether an upstream that is configured with `issuer` can sign this link in.
+    pub fn is_from(&self, issuer: &str) -> bool {
+        covers(issuer, &self.issuer)
+    }
+}
+
+/// Whether the issuer `configured` is `actual`, or stands for all the tenants of its service.
+fn covers(configured: &str, actual: &str) -> bool {
+    let (configured, actual) = (configured.trim_end_matches('/'), actual.trim_end_matches('/'));
+    let mut patterns = ANY_TENANT.iter().filter_map(|name| configured.split_once(name));
+    configured == actual
+        || patterns.any(|(before, after)| {
+            actual.strip_prefix(before).is_some_and(|it| it.starts_with('/') && it.ends_with(after))
+        })
+}
+
 impl Upstream {
+    /// Whether one account can sign in both here and at `issuer`.
+    pub fn shares_accounts_with(&self, issuer: &str) -> bool {
+        covers(self.issuer.as_str(), issuer) || covers(issuer, self.issuer.as_str())
+    }
+
     /// Follows `settings.check`.
     pub fn new(
         settings: UpstreamSettings,

@@ -40,7 +40,10 @@ const NEWS: [(&str, &str); 12] = [
         "email.requested",
         "We’re sending a link to that address. Open it within a day to confirm it.",
     ),
-    ("password.changed", "Password changed. You’re signed out everywhere else."),
+    (
+        "password.changed",
+        "Password changed. You’re signed out everywhere else. Check that everything below is yours.",
+    ),
     ("totp.added", "Your authenticator app is set up."),
     ("totp.removed", "Authenticator app removed."),
     ("passkey.added", "Passkey added."),

@@ -9,7 +9,6 @@ use super::{Change, EMAIL_PATH, PROFILE_PATH};
 use crate::model::{AccountLink, LinkPurpose, Mail};
 use crate::net::is_email_address;
 use crate::oauth::OAuthError;
-use crate::provider::authorize::Errand;
 use crate::provider::form::Form;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
@@ -34,8 +33,8 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     if !can_change(visit) {
         return Ok(visit.go_to(PROFILE_PATH));
     }
-    if !visit.is_confirmed().await? {
-        return visit.send_on(Errand::Confirm, EMAIL_PATH).await;
+    if let Some(login) = visit.confirm_own_login(EMAIL_PATH).await? {
+        return Ok(login);
     }
     let show = |status, email: &str, problem| {
         let (frame, form) = (cx.frame(), visit.form(""));

@@ -87,6 +87,7 @@ async fn account_of(cx: &Cx, link: &AccountLink) -> Result<Option<User>, OAuthEr
                 claims: Default::default(),
                 origin: Origin::Added,
                 disabled_at: None,
+                access_generation: 0,
                 created_at: cx.now(),
                 updated_at: cx.now(),
             })
@@ -116,12 +117,12 @@ impl Opened<'_> {
         }
         let hash = signin::hash_new_password(password).await?;
         let Some((mut tx, mut user)) = self.spend().await? else { return Ok(dead(cx)) };
+        tx.retire_password(&user, cx.now()).await?;
         user.password_hash = Some(hash);
         if let Some(name) = name.filter(|name| !name.is_empty()) {
             user.claims.insert("name".into(), name.into());
         }
         self.note_proved_address(&mut user);
-        tx.end_all_access_and_api_tokens(&user.id, cx.now()).await?;
         tx.save_user(&user).await?;
         // Not for a link that anyone can ask for: whoever reads the mail would get more guesses with each.
         if self.link.purpose == LinkPurpose::ResetByOperator {
@@ -134,8 +135,11 @@ impl Opened<'_> {
         };
         record(cx, self.call, &mut tx, &user, change).await?;
         tx.commit().await?;
-        let text =
+        let mut text =
             format!("Go back to your app and sign in as {}, or sign in here.", user.username);
+        if matches!(change, Change::PasswordReset) {
+            text += " Then look under Security: remove any passkey or app that isn’t yours, and confirm your linked accounts.";
+        }
         let next = (cx.issuer().url(ACCOUNT_PATH), "Sign in");
         // Or a stranger who goes on guessing would have the new password delayed at once.
         let known = cx.remember_browser(self.call, &user);

@@ -18,6 +18,7 @@ use http::StatusCode;
 
 pub(super) use change::{Change, record};
 pub(super) use mail::MailThrottle;
+pub(super) use security::may_link;
 
 use super::routes::ACCOUNT_PATH;
 use super::{Call, Cx, failure};

@@ -8,7 +8,6 @@ use super::visit::Visit;
 use super::{Change, PASSWORD_PATH, SECURITY_PATH};
 use crate::base::Secret;
 use crate::oauth::OAuthError;
-use crate::provider::authorize::Errand;
 use crate::provider::form::Form;
 use crate::signin::{self, Proof, SignedIn};
 use crate::web::browser_name;
@@ -40,8 +39,8 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     if !can_change(visit) {
         return Ok(visit.go_to(SECURITY_PATH));
     }
-    if !visit.is_confirmed().await? {
-        return visit.send_on(Errand::Confirm, PASSWORD_PATH).await;
+    if let Some(login) = visit.confirm_own_login(PASSWORD_PATH).await? {
+        return Ok(login);
     }
     let password = Secret::new(visit.params.get("new_password").unwrap_or_default());
     let problem =
@@ -50,7 +49,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
         let page = PasswordPage {
             frame: cx.frame(),
             title: "Change your password",
-            lead: "You’ll be signed out of your apps and your other devices.",
+            lead: "You’ll be signed out of your apps and your other devices. Linked accounts have to be confirmed again.",
             username,
             name: None,
             button: "Change password",
@@ -63,12 +62,13 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
 
     let hash = signin::hash_new_password(password).await?;
     let (mut tx, mut user) = visit.begin().await?;
-    user.password_hash = Some(hash);
     // This session ends with the rest, in case its cookie was copied, and a new one takes its place.
-    tx.end_all_access_and_api_tokens(&user.id, cx.now()).await?;
+    tx.retire_password(&user, cx.now()).await?;
+    user.password_hash = Some(hash);
     tx.save_user(&user).await?;
     let proof = Proof::of(visit.session());
-    let started = SignedIn::start(&cx.provider, &mut tx, user, proof, None, cx.now()).await?;
+    let started =
+        SignedIn::start(&cx.provider, &mut tx, user, proof, &visit.call.headers, cx.now()).await?;
     let mut cookies = Vec::new();
     if let Some((person, lines)) = started {
         let browser = browser_name(&visit.call.headers);

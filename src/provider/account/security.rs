@@ -7,11 +7,12 @@ use super::change::CONFIRMED;
 use super::visit::{Shell, Visit};
 use super::{Change, PASSWORD_PATH, SECURITY_PATH, password};
 use crate::base::random;
-use crate::model::{Factors, Origin, UserLink};
+use crate::model::{Factors, Origin, Upstream, User, UserLink};
 use crate::oauth::OAuthError;
-use crate::provider::Submission;
 use crate::provider::authorize::{Errand, RecoveryCodesPage};
+use crate::provider::{Cx, Submission};
 use crate::signin::{self, PasskeySite};
+use crate::store::Extent;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
 
@@ -30,12 +31,19 @@ struct SecurityPage<'a> {
     /// Unset where passkeys cannot work.
     passkey_host: Option<String>,
     is_federated: bool,
-    /// With its upstream's name.
-    links: Vec<(UserLink, String)>,
+    links: Vec<ShownLink<'a>>,
     /// Each upstream's id and name.
     linkable: Vec<(&'a str, &'a str)>,
     /// See [`Submission`].
     once: String,
+}
+
+struct ShownLink<'a> {
+    stored: UserLink,
+    /// Its upstream's.
+    name: String,
+    /// For a suspended link, the id of the upstream through which it can be confirmed here.
+    confirm_at: Option<&'a str>,
 }
 
 pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
@@ -67,14 +75,25 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
 async fn page(visit: &Visit<'_>, problem: Option<&str>) -> Result<Response, OAuthError> {
     let (cx, user) = (visit.cx, visit.user());
     let links = visit.links().await?;
-    let upstreams = cx.provider.offered_upstreams().map(|it| (it.record.id(), it.record.name()));
-    let linkable = upstreams
-        .filter(|(id, _)| can_link(visit) && links.iter().all(|link| link.upstream != *id))
-        .collect();
-    let with_name = |link: UserLink| {
-        let upstream = cx.provider.upstream(&link.upstream);
-        let name = upstream.map_or(link.link.issuer.as_str(), |it| it.record.name()).to_owned();
-        (link, name)
+    let mut linkable = Vec::new();
+    let offered: Vec<_> = cx.provider.offered_upstreams().map(|it| &it.record).collect();
+    for upstream in offered {
+        let is_linked =
+            links.iter().filter_map(|it| upstream_of(cx, it)).any(|it| it.id() == upstream.id());
+        if !is_linked && can_link(visit) && may_link(cx, user, upstream).await? {
+            linkable.push((upstream.id(), upstream.name()));
+        }
+    }
+    let rules = cx.tenant_rules();
+    let shown = |stored: UserLink| {
+        let here = upstream_of(cx, &stored);
+        let upstream = here.or_else(|| rules.upstream_for(&stored.link));
+        let needs_confirming = stored.suspended_at.is_some() && can_link(visit);
+        ShownLink {
+            name: upstream.map_or(stored.link.issuer.as_str(), Upstream::name).to_owned(),
+            confirm_at: here.filter(|_| needs_confirming).map(Upstream::id),
+            stored,
+        }
     };
     let page = SecurityPage {
         frame: cx.frame(),
@@ -86,15 +105,35 @@ async fn page(visit: &Visit<'_>, problem: Option<&str>) -> Result<Response, OAut
         factors: cx.db().factors(&user.id).await?,
         passkey_host: PasskeySite::of(cx.issuer()).map(|site| site.host),
         is_federated: user.origin == Origin::Federated,
-        links: links.into_iter().map(with_name).collect(),
+        links: links.into_iter().map(shown).collect(),
         linkable,
         once: random::id(),
     };
     Ok(visit.show(StatusCode::OK, &page))
 }
 
+/// The upstream here that it was made through, or else another with its issuer.
+fn upstream_of<'a>(cx: &'a Cx, stored: &UserLink) -> Option<&'a Upstream> {
+    let own = cx.provider.upstream(&stored.upstream).map(|it| &it.record);
+    own.filter(|it| stored.link.is_from(it.issuer.as_str()))
+        .or_else(|| cx.provider.upstream_for(&stored.link))
+}
+
 fn can_link(visit: &Visit<'_>) -> bool {
     visit.user().has_own_login() && visit.cx.settings().passwords
+}
+
+/// Whether a login here may vouch for a new link. It may not where the link would open what a password does
+/// not: a provider of the tenant that takes none, or the console of a tenant that has such a provider.
+pub(in crate::provider) async fn may_link(
+    cx: &Cx,
+    user: &User,
+    upstream: &Upstream,
+) -> Result<bool, OAuthError> {
+    let rules = cx.tenant_rules();
+    Ok(rules.all_take_passwords()
+        || (!rules.needs_upstream(upstream.issuer.as_str())
+            && cx.db().administrator(&user.id).await?.is_none()))
 }
 
 /// The passkey with this id, or else the app.
@@ -108,7 +147,7 @@ async fn remove_factor(visit: &Visit<'_>, passkey: Option<&str>) -> Result<Respo
         return Ok(visit.go_to(SECURITY_PATH));
     }
     if !tx.has_factors(&user.id).await? {
-        if visit.cx.settings().accounts.demands_second_factor_of(&user) {
+        if visit.cx.tenant_rules().demands_second_factor_of(&user) {
             drop(tx);
             let problem =
                 "Your account needs a second step. Add another before you remove this one.";
@@ -137,26 +176,23 @@ async fn replace_recovery_codes(visit: &Visit<'_>) -> Result<Response, OAuthErro
 
 async fn unlink(visit: &Visit<'_>, key: &str) -> Result<Response, OAuthError> {
     let cx = visit.cx;
+    let links = visit.links().await?;
+    let Some(link) = links.iter().find(|link| link.key() == key) else {
+        return Ok(visit.go_to(SECURITY_PATH));
+    };
     // Another link does not count: its upstream may be gone, or may no longer admit the person.
     if !can_link(visit) {
         let problem = "You need a password here before you unlink this, or you could be shut out.";
         return page(visit, Some(problem)).await;
     }
-    let links = visit.links().await?;
-    let Some(link) = links.iter().find(|link| link.key() == key) else {
-        return Ok(visit.go_to(SECURITY_PATH));
-    };
-    let devices = cx.db().sessions_of(&visit.user().id, cx.now()).await?;
-    let grants = cx.db().offline_grants_of(&visit.user().id, cx.now()).await?;
+    if link.suspended_at.is_none() && cx.tenant_rules().needs_upstream(&link.link.issuer) {
+        let problem = "Another of our sites takes no password, so without this you could be shut out there. Ask your administrator to unlink it.";
+        return page(visit, Some(problem)).await;
+    }
     let (mut tx, user) = visit.begin().await?;
     tx.delete_link(&link.link, &user.id).await?;
-    for device in devices.iter().filter(|it| it.session.upstream() == Some(&link.upstream)) {
-        tx.cut_off(&device.session, cx.now()).await?;
-    }
-    for grant in &grants {
-        if grant.terms.via.as_ref().is_some_and(|via| via.upstream == link.upstream) {
-            tx.revoke_grant(&grant.id, cx.now()).await?;
-        }
-    }
-    visit.finish(tx, Change::Unlinked(&link.upstream), SECURITY_PATH).await
+    tx.end_access(&user, Extent::Link(&link.link), cx.now()).await?;
+    // An imported link names no upstream.
+    let upstream = if link.upstream.is_empty() { &link.link.issuer } else { &link.upstream };
+    visit.finish(tx, Change::Unlinked(upstream), SECURITY_PATH).await
 }

@@ -104,7 +104,20 @@ impl Visit<'_> {
 
     /// Whether the login is good enough for changing how the person signs in.
     pub async fn is_confirmed(&self) -> Result<bool, OAuthError> {
-        is_login_confirmed(self.cx, self.session()).await
+        Ok(!self.person.lacks_second_factor(&self.cx.tenant_rules())
+            && is_login_confirmed(self.cx, self.session()).await?)
+    }
+
+    /// The way to the login that replacing the password, or the address that resets it, still needs.
+    ///
+    /// A linked upstream is not enough for someone who has a password: whoever linked it may not know this one.
+    pub async fn confirm_own_login(&self, then_to: &str) -> Result<Option<Response>, OAuthError> {
+        let needs_own = self.user().has_own_login() && self.cx.settings().passwords;
+        if self.is_confirmed().await? && !(needs_own && self.session().via.is_some()) {
+            return Ok(None);
+        }
+        let errand = if needs_own { Errand::ConfirmOwnLogin } else { Errand::Confirm };
+        self.send_on(errand, then_to).await.map(Some)
     }
 
     pub async fn send_on(&self, errand: Errand, then_to: &str) -> Result<Response, OAuthError> {
@@ -136,15 +149,8 @@ impl Visit<'_> {
         Ok(self.go_to(&change.shown_at(path)))
     }
 
-    /// An imported link names no upstream, so it gets the one with its issuer.
     pub async fn links(&self) -> Result<Vec<UserLink>, OAuthError> {
-        let mut links = self.cx.db().links_of(&self.user().id).await?;
-        for link in links.iter_mut().filter(|link| link.upstream.is_empty()) {
-            let mut upstreams = self.cx.provider.offered_upstreams().map(|it| &it.record);
-            let found = upstreams.find(|upstream| upstream.issuer.as_str() == link.link.issuer);
-            link.upstream.extend(found.map(|upstream| upstream.id()));
-        }
-        Ok(links)
+        Ok(self.cx.db().links_of(&self.user().id).await?)
     }
 
     /// Who keeps the person's details, where that is not the person.
@@ -153,12 +159,8 @@ impl Visit<'_> {
             _ if self.user().is_self_managed() => None,
             Origin::Federated => {
                 let links = self.links().await?;
-                let upstream = links.iter().find_map(|it| self.cx.provider.upstream(&it.upstream));
-                Some(
-                    upstream
-                        .map_or("the service that you sign in with", |it| it.record.name())
-                        .into(),
-                )
+                let upstream = links.iter().find_map(|it| self.cx.provider.upstream_for(&it.link));
+                Some(upstream.map_or("the service that you sign in with", |it| it.name()).into())
             }
             _ => Some("your administrator, in the server’s configuration".into()),
         })

@@ -146,7 +146,7 @@ impl Flow<'_> {
             return Err(ErrorCode::AccessDenied
                 .with("This person is not in a group that may use this client."));
         }
-        if self.is_linking() && person.session.via.is_some() {
+        if self.needs_own_login() && person.session.via.is_some() {
             return Ok(Next::Login);
         }
         if let Some(next) = self.next_for_session(&person, has_logged_in).await? {

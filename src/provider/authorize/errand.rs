@@ -17,12 +17,14 @@ use crate::signin::SignedIn;
 use crate::tenant::LiveUpstream;
 use crate::web::respond::{self, Response};
 
-/// Each first takes a recent login, with a second factor if the person has one.
+/// Each first takes a recent login, with a second factor if the person has one or their tenant demands one.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(in crate::provider) enum Errand {
     /// Nothing more than that.
     Confirm,
+    /// The same, by password or passkey and not through an upstream.
+    ConfirmOwnLogin,
     AddApp,
     AddPasskey,
     /// Holds an upstream's id.
@@ -61,6 +63,11 @@ impl<'a> Flow<'a> {
         matches!(self.parked.errand, Some(Errand::Link(_)))
     }
 
+    /// Whether a sign-in through an upstream is not enough for this request.
+    pub(super) fn needs_own_login(&self) -> bool {
+        matches!(self.parked.errand, Some(Errand::Link(_) | Errand::ConfirmOwnLogin))
+    }
+
     pub(super) fn upstream_to_link(&self) -> Result<&'a LiveUpstream, OAuthError> {
         let upstream = match &self.parked.errand {
             Some(Errand::Link(id)) => self.cx.provider.upstream(id),
@@ -83,34 +90,34 @@ impl<'a> Flow<'a> {
         let (Next::Link(SignedIn { user, session }), true) = (next, is_wanted) else {
             return Ok(self.to_next_page());
         };
+        let may_link = account::may_link(cx, &user, &upstream.record).await?;
         let mut tx = cx.db().begin().await?;
         tx.hold_tenant().await?;
         if !tx.hold_session(&session.id).await? || !self.finish(&mut tx).await? {
             return Err(finished());
         }
-        match tx.linked_user_id(link).await? {
-            Some(owner) if owner == user.id => {}
-            Some(_) => {
-                let name = upstream.record.name();
-                let text = format!(
-                    "That {name} account already belongs to another account here. Ask your administrator if both are yours."
-                );
-                tx.commit().await?;
-                return Ok(account::message(cx, StatusCode::CONFLICT, "It can’t be linked", &text));
-            }
-            None => {
+        let name = upstream.record.name();
+        let outcome = match tx.linked_user_id(link).await? {
+            Some(owner) if owner == user.id => Ok(tx.confirm_link(link).await?),
+            Some(_) => Err(format!(
+                "That {name} account already belongs to another account here. Ask your administrator if both are yours."
+            )),
+            None if may_link => {
                 tx.add_link(link, upstream.record.id(), &user.id, cx.now()).await?;
-                account::record(
-                    cx,
-                    self.call,
-                    &mut tx,
-                    &user,
-                    Change::Linked(upstream.record.id()),
-                )
-                .await?;
+                Ok(true)
             }
+            None => Err(format!(
+                "That {name} account would let you in where a password doesn’t, so a password can’t link it."
+            )),
+        };
+        if outcome == Ok(true) {
+            let change = Change::Linked(upstream.record.id());
+            account::record(cx, self.call, &mut tx, &user, change).await?;
         }
         tx.commit().await?;
-        Ok(respond::see_other(self.parked.reply.uri()))
+        Ok(match outcome {
+            Ok(_) => respond::see_other(self.parked.reply.uri()),
+            Err(text) => account::message(cx, StatusCode::CONFLICT, "It can’t be linked", &text),
+        })
     }
 }

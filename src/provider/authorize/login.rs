@@ -98,7 +98,7 @@ impl Flow<'_> {
             forgot_link: self.cx.offers_reset().then(|| self.url(FORGOT_PATH)),
             sign_up_link: self.cx.offers_sign_up().then(|| self.url(SIGN_UP_PATH)),
             upstreams: upstreams
-                .filter(|_| !self.is_linking())
+                .filter(|_| !self.needs_own_login())
                 .map(|it| (it.id(), it.name(), format!("{link}&upstream={}", it.id())))
                 .collect(),
             frame: self.cx.frame(),
@@ -114,10 +114,10 @@ impl Flow<'_> {
     }
 
     async fn sign_in(&mut self, user: User) -> Result<Response, OAuthError> {
-        let (cx, earlier, username) = (self.cx, self.signed_in().await?, user.username.clone());
+        let (cx, username) = (self.cx, user.username.clone());
         let proof = Proof { methods: vec![PASSWORD_METHOD.to_owned()], at: cx.now(), via: None };
         let tx = cx.db().begin().await?;
-        match self.start_session(tx, user, proof, earlier).await? {
+        match self.start_session(tx, user, proof).await? {
             Some(response) => Ok(response),
             None => self.refuse_login(&username, LoginRefusal::Wrong),
         }
@@ -130,7 +130,6 @@ impl Flow<'_> {
         mut tx: Tx,
         user: User,
         proof: Proof,
-        earlier: Option<SignedIn>,
     ) -> Result<Option<Response>, OAuthError> {
         tx.hold_user(&user.id).await?;
         let holds =
@@ -141,7 +140,7 @@ impl Flow<'_> {
             self.park_half_login(tx, &user, proof).await?;
             return Ok(Some(self.to_next_page()));
         }
-        let started = self.open_session(tx, user, proof, earlier, true).await?;
+        let started = self.open_session(tx, user, proof, true).await?;
         Ok(started.map(|started| started.with_cookies(self.to_next_page())))
     }
 
@@ -151,12 +150,11 @@ impl Flow<'_> {
         mut tx: Tx,
         user: User,
         proof: Proof,
-        earlier: Option<SignedIn>,
         is_login: bool,
     ) -> Result<Option<Started>, OAuthError> {
         let (cx, call) = (self.cx, self.call);
         let started =
-            SignedIn::start(&cx.provider, &mut tx, user, proof, earlier, cx.now()).await?;
+            SignedIn::start(&cx.provider, &mut tx, user, proof, &call.headers, cx.now()).await?;
         let Some((SignedIn { user, session }, cookies)) = started else { return Ok(None) };
         tx.note_device(&session.id, &browser_name(&call.headers), call.address).await?;
         let mut cookies = Vec::from(cookies);

@@ -48,7 +48,7 @@ pub(super) async fn logout(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
             &request.fields(),
         )));
     }
-    let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await? else {
+    let Some(person) = SignedIn::stored(&cx.provider, &call.headers, cx.now()).await? else {
         return Ok(front_channel::signed_out(cx, &[], request.way_back()));
     };
     if request.is_about(cx, &person) {
@@ -67,7 +67,7 @@ pub(super) async fn confirm(cx: &Cx, call: &Call) -> Result<Response, OAuthError
     params.check()?;
     let parked = Params::parse(params.get("interaction").unwrap_or_default().as_bytes());
     let request = Logout::parse(cx, &parked).await?;
-    let Some(person) = SignedIn::current(&cx.provider, &call.headers, cx.now()).await? else {
+    let Some(person) = SignedIn::stored(&cx.provider, &call.headers, cx.now()).await? else {
         // Either another tab was first, or another site posted this and the cookies stayed behind.
         return Ok(respond::see_other(&redirect::with_query(
             &cx.issuer().url(LOGOUT_PATH),

@@ -77,6 +77,8 @@ async fn a_link_ends_with_time_or_its_account_and_works_at_one_provider() {
     assert_eq!(status(&link).await, 410);
     postern.run("user reset carol").await.assert_failed("is disabled");
     postern.run("user enable carol").await.ok();
+    assert_eq!(status(&link).await, 410);
+    let link = link_from(&postern, "reset carol").await;
     postern.pass(23 * HOUR).await;
     assert_eq!(status(&link).await, 200);
     postern.pass(2 * HOUR).await;

@@ -1,6 +1,8 @@
 //! What people do about their own accounts: second factors, the account pages, links and mail.
 
 pub mod authenticator;
+mod credentials;
+mod ending;
 mod links;
 mod lockout;
 mod mail;
@@ -42,7 +44,7 @@ impl Phone {
     }
 
     /// Sets it up on the page that shows its key, and gives the page after the recovery codes.
-    async fn set_up(browser: &mut Browser, page: &Page) -> (Self, Page) {
+    pub async fn set_up(browser: &mut Browser, page: &Page) -> (Self, Page) {
         let mut phone = Self::scanning(page);
         let codes = browser.submit(page, &[("code", &phone.code(browser.site.now()))]).await;
         phone.recovery_codes = recovery_codes(&codes);

@@ -182,16 +182,16 @@ async fn rights_end_with_the_token_the_account_or_the_appointment() {
     postern.run("user disable alice").await.ok();
     api.call("GET users").await.assert_status(401);
     postern.run("user enable alice").await.ok();
-    api.call("GET users").await.ok();
+    api.call("GET users").await.assert_status(401);
     assert_eq!(console.open("").await.kind(), "login");
 
     let mut console = Console::of(&postern, "alice").await;
-    let made = console.act("/administrators", "token", &[("label", "ci"), ("valid", "1d")]).await;
-    let token = made.body.split("<code>").nth(1).unwrap().split('<').next().unwrap().to_owned();
-    let short = AdminApi { site: postern.site.clone(), token };
+    let short = AdminApi::from_console(&mut console).await;
     short.call("GET users").await.ok();
     console.act("/administrators", "revoke", &[]).await.assert_status(200);
     short.call("GET users").await.assert_status(401);
+    let api = AdminApi::of(&postern, &postern, "alice").await;
+    api.call("GET users").await.ok();
     postern.run("admin remove alice").await.ok();
     console.open("").await.assert_notice(403);
 

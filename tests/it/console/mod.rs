@@ -124,6 +124,12 @@ impl AdminApi {
         Self { site: site.clone(), token: made.ok().trim().to_owned() }
     }
 
+    pub async fn from_console(console: &mut Console) -> Self {
+        let made =
+            console.act("/administrators", "token", &[("label", "ci"), ("valid", "1d")]).await;
+        Self { site: console.0.site.clone(), token: fact(&made, "Token") }
+    }
+
     /// `line` is such as `GET users`.
     pub fn call(&self, line: &str) -> Request {
         let (method, path) = line.split_once(' ').unwrap();

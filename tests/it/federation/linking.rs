@@ -4,7 +4,7 @@ use super::*;
 use crate::account::authenticator::{Authenticator, ceremony};
 use crate::account::{A_WHILE, Phone, SECURITY, asks_second_factor, press, signed_in};
 
-async fn link(upstream: &Upstream, mut browser: Browser) -> (Browser, Page) {
+pub(super) async fn link(upstream: &Upstream, mut browser: Browser) -> (Browser, Page) {
     let departure = press(&mut browser, SECURITY, "link:corp").await;
     let mut visit = upstream.receive(browser, &departure);
     let page = upstream.answer(&mut visit).await;

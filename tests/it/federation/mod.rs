@@ -1,5 +1,6 @@
 //! Signing in through upstreams, against a mock that can be made to misbehave.
 
+mod access;
 mod accounts;
 mod distrust;
 mod flows;
@@ -9,6 +10,7 @@ mod metadata;
 mod presets;
 mod requests;
 mod settings;
+mod siblings;
 
 use crate::support::*;
 

@@ -257,3 +257,20 @@ async fn a_device_that_it_let_into_a_hosts_sector_keeps_its_subjects_and_loses_t
         assert_eq!(app.id_claims(&[]).await["sub"], release.subject_at("shop"));
     }
 }
+
+#[tokio::test]
+async fn the_token_and_link_of_a_user_whom_it_disabled_do_not_come_back() {
+    for folder in folders() {
+        let mut release = Release::on_its_own_database(&folder).await;
+        // As those releases disabled someone.
+        let disable = "UPDATE users SET disabled_at = 1 WHERE username IN ('root', 'erin')";
+        let file = release.postern.home.path("data/postern.db");
+        assert_eq!(rusqlite::Connection::open(file).unwrap().execute(disable, []), Ok(2));
+        release.postern.restart().await;
+        let (postern, facts) = (&release.postern, &release.facts);
+        postern.run("user enable root").await.ok();
+        postern.run("user enable erin").await.ok();
+        postern.get("/admin/api/users").bearer(facts.text("admin_token")).await.assert_status(401);
+        postern.browser().open(facts.text("invitation")).await.assert_notice(410);
+    }
+}

@@ -13,7 +13,7 @@ use crate::model::{
     Event, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
 };
 use crate::signin::{check_password_hash, is_own_hash_of, normalized, spellings};
-use crate::store::{Store, Tx};
+use crate::store::{Extent, Store, Tx};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -144,7 +144,7 @@ pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) ->
         tx.save_user(&removed).await?;
         audit(tx, "user", &gone.username, (Some(UserView::from(gone)), (&removed).into()), now)
             .await?;
-        tx.end_all_access(&gone.id, now).await?;
+        tx.end_access(gone, Extent::Everything, now).await?;
     }
     for (.., user) in &changes {
         tx.release_username(&user.id).await?;
@@ -161,8 +161,9 @@ pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) ->
         audit(tx, "user", &user.username, (earlier.as_ref().map(UserView::from), user.into()), now)
             .await?;
         // Whoever knew the old password must not stay signed in.
-        if earlier.as_ref().is_some_and(|earlier| hash_of(earlier) != hash_of(user)) {
-            tx.end_all_access_and_api_tokens(&user.id, now).await?;
+        if let Some(earlier) = earlier.as_ref().filter(|earlier| hash_of(earlier) != hash_of(user))
+        {
+            tx.retire_password(earlier, now).await?;
             tx.audit(Event::new("user.password_set").by("configuration").about_user(user), now)
                 .await?;
         }
@@ -195,6 +196,7 @@ impl Entry<'_> {
             password_fingerprint: self.fingerprint.clone(),
             origin: Origin::Declared,
             disabled_at: earlier.and_then(|earlier| earlier.disabled_at),
+            access_generation: earlier.map_or(0, |earlier| earlier.access_generation),
             created_at: earlier.map_or(now, |earlier| earlier.created_at),
             updated_at: same_profile.map_or(now, |earlier| earlier.updated_at),
             username,

@@ -62,6 +62,7 @@ impl Entry {
             claims: self.claims,
             origin: if is_federated { Origin::Federated } else { Origin::Added },
             disabled_at: self.is_disabled.then_some(now),
+            access_generation: 0,
             created_at: self.created_at.unwrap_or(now),
             updated_at: now,
         };

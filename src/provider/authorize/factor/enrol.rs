@@ -89,7 +89,9 @@ impl Flow<'_> {
         let (title, required_by) = match errand {
             Some(Errand::AddApp) => ("Set up an authenticator app", None),
             Some(Errand::AddPasskey) => ("Add a passkey", None),
-            _ if *is_half_login => ("Set up two-step sign-in", Some(cx.provider.name())),
+            _ if *is_half_login || errand.is_some() => {
+                ("Set up two-step sign-in", Some(cx.provider.name()))
+            }
             _ => ("Set up two-step sign-in", Some(self.client.name())),
         };
         let page = EnrolPage {

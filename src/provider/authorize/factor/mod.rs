@@ -126,6 +126,9 @@ impl Flow<'_> {
         Ok(match errand {
             _ if !has_two && !claimant.factors.is_empty() => Some(Next::SecondFactor(claimant)),
             Some(Errand::AddApp | Errand::AddPasskey) => Some(Next::Enrol(claimant)),
+            Some(_) if person.lacks_second_factor(&self.cx.tenant_rules()) => {
+                Some(Next::Enrol(claimant))
+            }
             Some(_) => None,
             // Or a stolen cookie would be enough to add a factor.
             None if !has_logged_in && !person.session.is_recent(self.cx.now()) => Some(Next::Login),
@@ -185,7 +188,7 @@ impl Flow<'_> {
         if is_half_login && proof.via.is_none() {
             proof.at = self.cx.now();
         }
-        self.open_session(tx, user, proof, signed_in, is_half_login).await
+        self.open_session(tx, user, proof, is_half_login).await
     }
 }
 

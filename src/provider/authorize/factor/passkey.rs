@@ -32,13 +32,12 @@ pub(in crate::provider) async fn passkey_login(
     if wants_challenge(&params) {
         return flow.challenge(|site| site.start_login()).await;
     }
-    let earlier = flow.signed_in().await?;
     // Alone, a federated person's passkey would get round their upstream's rules.
     let is_local = |owner: &User| owner.origin != Origin::Federated;
     if let Some((tx, user)) = flow.check_passkey(params.required("credential")?, is_local).await? {
         let mut proof = Proof { methods: Vec::new(), at: cx.now(), via: None };
         proof.add_second_factor(PASSKEY_METHODS);
-        if let Some(response) = flow.start_session(tx, user, proof, earlier).await? {
+        if let Some(response) = flow.start_session(tx, user, proof).await? {
             return Ok(response);
         }
     }

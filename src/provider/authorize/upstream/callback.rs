@@ -180,14 +180,17 @@ impl Flow<'_> {
                 None => self.link(upstream, &profile.link).await,
             };
         }
-        let earlier = self.signed_in().await?;
         let mut tx = cx.db().begin().await?;
         if let Some(cause) = settings.exclusion(&identity, &profile) {
             signin::shut_out(&mut tx, &profile.link, cx.now()).await?;
             tx.commit().await?;
             return self.upstream_failed(upstream, Failure::NotAllowed(cause)).await;
         }
-        let user = signin::account_for(&mut tx, &settings.id, &profile, cx.now()).await?;
+        let Some(user) = signin::account_for(&mut tx, &settings.id, &profile, cx.now()).await?
+        else {
+            drop(tx);
+            return self.upstream_failed(upstream, Failure::LinkSuspended).await;
+        };
         let (cause, Profile { methods, scopes, .. }) =
             (format!("the user {} is disabled", user.id), profile);
         let proof = Proof {
@@ -199,7 +202,7 @@ impl Flow<'_> {
                 scopes,
             }),
         };
-        match self.start_session(tx, user, proof, earlier).await? {
+        match self.start_session(tx, user, proof).await? {
             Some(response) => Ok(response),
             None => self.upstream_failed(upstream, Failure::NotAllowed(cause)).await,
         }

@@ -21,6 +21,8 @@ pub(super) enum Failure {
     Protocol(RpError),
     /// The upstream knows the person, and our rules do not admit them.
     NotAllowed(String),
+    /// The account's password was replaced after this link was made.
+    LinkSuspended,
 }
 
 #[derive(Template)]
@@ -47,6 +49,9 @@ impl Flow<'_> {
             }
             Failure::Protocol(error) => (error.to_string(), None),
             Failure::NotAllowed(cause) => (cause.clone(), None),
+            Failure::LinkSuspended => {
+                ("the link is suspended, since the password changed".into(), None)
+            }
         };
         let (issuer, id) = (self.cx.issuer().as_str(), upstream.record.id());
         tracing::warn!(
@@ -83,6 +88,11 @@ impl Flow<'_> {
                 StatusCode::FORBIDDEN,
                 "This account can’t sign in here".to_owned(),
                 "Try another account, or ask your administrator for access and give them this reference.",
+            ),
+            Failure::LinkSuspended => (
+                StatusCode::FORBIDDEN,
+                format!("Your link to {name} has to be confirmed"),
+                "Your password has changed since it was made. Sign in with the new password and confirm the link under Security in your account, or ask your administrator.",
             ),
             Failure::Protocol(_) if is_cancelled => (
                 StatusCode::FORBIDDEN,

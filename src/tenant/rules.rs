@@ -1,0 +1,69 @@
+//! What a tenant's providers demand together. They share their users, so whatever changes an account or
+//! administers the tenant is held to the strictest of them.
+
+use std::sync::Arc;
+
+use super::{Directory, Provider};
+use crate::model::{Link, Upstream, User, Via};
+
+#[derive(Debug)]
+pub struct TenantRules {
+    /// In the order of their issuers.
+    providers: Vec<Arc<Provider>>,
+}
+
+impl Directory {
+    pub fn rules_of(&self, tenant: &str) -> TenantRules {
+        let mut providers = self.providers();
+        providers.retain(|provider| provider.realm.tenant == tenant);
+        providers.sort_by(|one, other| one.issuer.as_str().cmp(other.issuer.as_str()));
+        TenantRules { providers }
+    }
+}
+
+impl TenantRules {
+    /// A disabled provider counts too, so that turning one off lowers no guard.
+    pub fn demands_second_factor_of(&self, user: &User) -> bool {
+        self.providers.iter().any(|it| it.settings.accounts.demands_second_factor_of(user))
+    }
+
+    /// The providers at which people sign in only through upstreams.
+    pub fn without_passwords(&self) -> impl Iterator<Item = &Provider> {
+        self.active().filter(|provider| !provider.settings.passwords)
+    }
+
+    pub fn all_take_passwords(&self) -> bool {
+        self.without_passwords().next().is_none()
+    }
+
+    pub fn accepts_sign_ins_by(&self, via: &Via) -> bool {
+        self.active().any(|provider| provider.accepts_sign_ins_by(Some(via)))
+    }
+
+    /// An enabled upstream through which `link` signs in.
+    pub fn upstream_for(&self, link: &Link) -> Option<&Upstream> {
+        self.active().find_map(|provider| provider.upstream_for(link))
+    }
+
+    /// Whether a provider that takes no passwords lets people in through `issuer`.
+    pub fn needs_upstream(&self, issuer: &str) -> bool {
+        let mut upstreams = self.without_passwords().flat_map(|provider| &provider.upstreams);
+        upstreams.any(|upstream| upstream.record.shares_accounts_with(issuer))
+    }
+
+    pub fn provider(&self, id: &str) -> Option<&Provider> {
+        self.providers.iter().map(Arc::as_ref).find(|provider| provider.realm.provider == id)
+    }
+
+    fn active(&self) -> impl Iterator<Item = &Provider> {
+        self.providers.iter().map(Arc::as_ref).filter(|provider| provider.is_active)
+    }
+}
+
+impl Provider {
+    /// Upstream ids are each provider's own, so a link is matched by its issuer.
+    pub fn upstream_for(&self, link: &Link) -> Option<&Upstream> {
+        let mut upstreams = self.upstreams.iter().map(|upstream| &upstream.record);
+        upstreams.find(|upstream| link.is_from(upstream.issuer.as_str()))
+    }
+}
