@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import http2 from 'node:http2';
 import net from 'node:net';
-import { setTimeout as pause } from 'node:timers/promises';
 import { withServer } from './capped.js';
 import { REDIRECT_URI, apiCall, assertedRequest, authorization, gateway, loginForm, mock, provider, providerFetching, signedWithKey, times } from './fixtures.js';
 import { grouped, printHead, printRow, rounded } from './table.js';
@@ -14,7 +13,7 @@ import { message, send } from './wire.js';
 
 /** @type {[name: string, setup: Setup, run: (port: number) => Promise<string>][]} */
 const CASES = [
-  ['10,001 connections', provider({}, { limits: { header_timeout: '1m' } }), connections],
+  ['10,001 connections', provider(), connections],
   ['101 streams on one connection', provider(), streams],
   ['Headers that never end', provider(), (port) => lasting(10, port, 'GET / HTTP/1.1\r\n', 'closed')],
   ['A JWK set that never arrives', providerFetching('/silent'), async (port) => lasting(5, port, await assertedRequest(port), '401 invalid_client')],
@@ -109,13 +108,12 @@ async function connections(port) {
     assert.match(String(answer), /^HTTP\/1.1 200/);
   };
   try {
-    // The check that the server was ready may still hold a place, until fetch lets go of it.
-    while (sockets.length < 10_000) await Promise.all(times(100, served));
-    const last = served().then(() => 'served');
-    assert.equal(await Promise.race([last, pause(500, 'waiting')]), 'waiting');
-    sockets[0].destroy();
-    await last;
-    return '10,000 served; the last waits until one closes';
+    await served();
+    const closed = once(sockets[0], 'close', { signal: AbortSignal.timeout(60_000) });
+    while (sockets.length < 10_001) await Promise.all(times(100, served));
+    await closed;
+    assert.equal(sockets.filter((socket) => socket.destroyed).length, 1);
+    return 'all served; the longest idle was closed';
   } finally {
     sockets.forEach((socket) => socket.destroy());
   }

@@ -17,6 +17,8 @@ const SECOND: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub(super) enum Job {
+    /// Finds out whether writes would last, and keeps SQLite's log short.
+    CheckStorage(Store),
     /// Notices what commands and other nodes have changed.
     Refresh(Arc<Directory>),
     RenewKeys(Arc<Directory>),
@@ -26,6 +28,7 @@ pub(super) enum Job {
     FollowOwnRevocations(Arc<OwnProviders>),
     FollowRevocations(Arc<RemoteIssuer>),
     KeepRedis(Arc<Gateway>),
+    FollowSavedState(Arc<Gateway>),
     /// With how long the audit log is kept.
     Purge(Store, Clock, Span),
     ReloadCertificates(Arc<Certificates>),
@@ -59,6 +62,8 @@ impl Job {
 
     async fn work(&self) -> Result<(), Failure> {
         match self {
+            Self::CheckStorage(store) => store.check().await?,
+            Self::FollowSavedState(gateway) => gateway.follow_saved_state().await?,
             Self::Refresh(directory) => directory.poll().await?,
             Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
             Self::RenewKeys(directory) => {
@@ -96,6 +101,8 @@ impl Job {
     /// Its label in the metrics, and what the log says that it cannot do.
     fn names(&self) -> (&'static str, &'static str) {
         match self {
+            Self::CheckStorage(_) => ("storage", "write to the database"),
+            Self::FollowSavedState(_) => ("gateway_state", "read the gateway's saved state"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::RenewKeys(_) => ("keys", "renew keys"),
             Self::DeliverLogouts(_) => ("logouts", "deliver back-channel logouts"),

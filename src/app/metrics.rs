@@ -7,6 +7,7 @@ use http::{Request, StatusCode};
 use hyper::body::Incoming;
 use serde::Deserialize;
 
+use super::logging;
 use crate::admin::Admin;
 use crate::base::Clock;
 use crate::gateway::Gateway;
@@ -45,7 +46,9 @@ impl Handler for Scraped {
         }
         if let Some(gateway) = &self.gateway {
             self.metrics.set_ready("gateway", gateway.unreadiness().is_none());
+            self.metrics.set_dropped_lines("access_log", gateway.dropped_records());
         }
+        self.metrics.set_dropped_lines("log", logging::dropped_lines());
         match self.metrics.text() {
             Ok(text) => respond::typed(StatusCode::OK, CONTENT_TYPE, text),
             Err(_) => respond::empty(StatusCode::INTERNAL_SERVER_ERROR),

@@ -183,6 +183,16 @@ impl Server {
         Ok((!db.has_users().await?, !db.has_clients().await?))
     }
 
+    /// The open files that connections take when every listener is at its limit.
+    pub fn files_at_the_limits(&self) -> u64 {
+        // A proxied request has a second end. A WebSocket has two, and leaves its listener's count.
+        let beyond_listeners = self.config.gateway.as_ref().map_or(0, |gateway| {
+            if gateway.http_server_options.enable_websockets == Some(false) { 1 } else { 3 }
+        });
+        self.config.limits.connections.saturating_mul(self.listeners.len() + beyond_listeners)
+            as u64
+    }
+
     pub async fn stop(mut self) {
         self.shutdown.begin();
         while self.listeners.join_next().await.is_some() {}
@@ -245,6 +255,7 @@ impl Server {
             shutdown.clone(),
         );
         let jobs = [
+            Job::CheckStorage(store.clone()),
             Job::Refresh(directory.clone()),
             Job::RenewKeys(directory.clone()),
             Job::DeliverLogouts(node.clone()),
@@ -283,6 +294,7 @@ impl Server {
             asked_at.map(|it| bind(config, "gateway.forward_auth.listen", it, None)).transpose()?;
         let gateway = Gateway::load(settings, context).await?;
         self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
+        self.jobs.push(Job::FollowSavedState(gateway.clone()));
         self.jobs.extend(self.config.redis.is_some().then(|| Job::KeepRedis(gateway.clone())));
         if let Some(socket) = asked_at {
             let handler = Arc::new(ForwardAuth::new(gateway.clone()));
@@ -341,7 +353,8 @@ impl Server {
         let tls = certificates.clone().map(Certificates::acceptor).transpose()?;
         self.jobs.extend(certificates.map(Job::ReloadCertificates));
         let (limits, shutdown) = (self.config.limits.clone(), self.shutdown.clone());
-        self.listeners.spawn(server::serve_with(socket, tls, handler, limits, shutdown));
+        let proxies = self.config.trusted_proxies.clone();
+        self.listeners.spawn(server::serve_with(socket, tls, handler, limits, proxies, shutdown));
         Ok(address)
     }
 }

@@ -12,12 +12,16 @@ const DEEPEST_JSON: usize = 127;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
-    /// Open connections per listener; further ones wait in the kernel's queue.
+    /// Open connections per listener. Past it, idle ones and those of the greediest caller make way.
     pub connections: usize,
     /// Concurrent HTTP/2 streams per connection.
     pub streams: u32,
+    /// Concurrent HTTP/2 streams per listener, without those of trusted proxies.
+    pub total_streams: usize,
     /// How long a connection may take to send a request's headers.
     pub header_timeout: Span,
+    /// How long a connection is kept between requests. Load balancers commonly keep theirs for 60 s.
+    pub idle_timeout: Span,
     pub header_bytes: usize,
     pub header_fields: usize,
     pub url_bytes: usize,
@@ -75,7 +79,9 @@ impl Default for Limits {
         Self {
             connections: 10_000,
             streams: 100,
+            total_streams: 10_000,
             header_timeout: Span::from_seconds(10),
+            idle_timeout: Span::from_seconds(120),
             header_bytes: 64 * KIB,
             header_fields: 200,
             url_bytes: 32 * KIB,

@@ -5,6 +5,7 @@ mod clock;
 mod digest;
 mod limits;
 mod names;
+mod output;
 pub mod random;
 mod secret;
 mod span;
@@ -14,6 +15,7 @@ pub use clock::{Clock, Timestamp};
 pub use digest::{Digest, MacKey};
 pub use limits::Limits;
 pub(crate) use names::wire_names;
+pub use output::{Output, OutputSettings, Sink};
 pub use secret::Secret;
 pub use span::Span;
 

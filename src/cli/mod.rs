@@ -111,6 +111,7 @@ enum Command {
 /// Runs the `postern` command with this process's arguments.
 pub fn run() -> ExitCode {
     let Cli { command, common } = Cli::parse();
+    let _flush = logging::FlushAtEnd;
     let outcome = runtime().map_err(Failure::from).and_then(|runtime| {
         let outcome = runtime.block_on(command.run(&common));
         // A name lookup or a key that is still being made must not hold the exit up.
@@ -118,7 +119,7 @@ pub fn run() -> ExitCode {
         outcome
     });
     outcome.unwrap_or_else(|error| {
-        let _ = writeln!(std::io::stderr(), "error: {error}");
+        let _ = logging::StandardError.write_all(format!("error: {error}\n").as_bytes());
         ExitCode::FAILURE
     })
 }

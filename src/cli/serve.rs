@@ -1,13 +1,16 @@
 //! `postern serve` and `postern gateway`.
 
 use std::fmt::Write;
+use std::time::Duration;
 
 use clap::Args;
 
 use super::Common;
-use super::output::say;
 use crate::app::{Config, Demo, Failure, Server, Sockets, logging};
-use crate::base::Clock;
+use crate::base::{Clock, Output, OutputSettings};
+
+const NOTICES: OutputSettings =
+    OutputSettings { name: "standard output", most_bytes: 64 * 1024, batch_time: Duration::ZERO };
 
 #[derive(Debug, Args)]
 pub(super) struct Serve {
@@ -37,33 +40,39 @@ async fn demo(common: &Common) -> Result<(), Failure> {
     if common.config.is_some() {
         return Err("the demo writes its own configuration; remove --config or --demo".into());
     }
+    logging::never_block()?;
     let demo = Demo::start(Clock::system()).await?;
-    say(demo.greeting())?;
-    demo.run_until_signal().await
+    say_and_run(vec![demo.greeting()], demo.run_until_signal()).await
 }
 
 fn prepare(common: &Common) -> Result<Config, Failure> {
     common.refuse_record_options()?;
     let config = common.load_config()?;
+    logging::never_block()?;
     logging::start(config.log);
-    make_room_for(config.limits.connections);
+    // Shells and systemd start a process with 1,024 files, which connections would take from the database.
+    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+        tracing::warn!(%error, "cannot raise the limit on open files");
+    }
     Ok(config)
 }
 
-/// Shells and systemd start a process with 1,024 files, which connections would take from the database.
-fn make_room_for(connections: usize) {
-    match rlimit::increase_nofile_limit(u64::MAX) {
-        Ok(files) if files > connections as u64 => {}
-        Ok(files) => tracing::warn!(
-            "the system allows {files} open files, too few for {connections} connections; raise its \
-             hard limit (ulimit -Hn, or LimitNOFILE), or lower limits.connections"
-        ),
-        Err(error) => tracing::warn!(%error, "cannot raise the limit on open files"),
+fn warn_of_too_few_files(server: &Server) {
+    let needed = server.files_at_the_limits();
+    if let Ok(files) = rlimit::increase_nofile_limit(u64::MAX)
+        && files <= needed
+    {
+        tracing::warn!(
+            "the system allows {files} open files, too few for the {needed} connections that all \
+             listeners and their upstreams may have; raise its hard limit (ulimit -Hn, or \
+             LimitNOFILE), or lower limits.connections"
+        );
     }
 }
 
 async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
     server.hold_signals()?;
+    warn_of_too_few_files(&server);
     if let (Some(address), Some(provider)) =
         (server.provider_address, server.config.providers.first())
     {
@@ -82,15 +91,27 @@ async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
         tracing::info!(%address, "the console is ready");
     }
     // On standard output, since the link is a secret and the log is not.
-    if let Some(link) = server.setup_link().await? {
-        say(format!(
+    let setup = server.setup_link().await?.map(|link| {
+        format!(
             "\nThere is no administrator yet. This link creates one, once, within 24 hours:\n\n  {link}"
-        ))?;
+        )
+    });
+    let notices = setup.into_iter().chain(next_steps(&server).await?).collect();
+    say_and_run(notices, server.run_until_signal()).await
+}
+
+/// Signals are held by now, so a blocked standard output must not be waited for.
+async fn say_and_run(
+    notices: Vec<String>,
+    run: impl Future<Output = Result<(), Failure>>,
+) -> Result<(), Failure> {
+    let stdout = Output::start(NOTICES, || Ok(Box::new(std::io::stdout())))?;
+    for notice in notices {
+        stdout.add(|lines| lines.extend(notice.bytes().chain([b'\n'])));
     }
-    if let Some(advice) = next_steps(&server).await? {
-        say(advice)?;
-    }
-    server.run_until_signal().await
+    let outcome = run.await;
+    stdout.flush();
+    outcome
 }
 
 /// There is no default account, so a first start says how to make one.

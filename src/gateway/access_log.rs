@@ -1,26 +1,31 @@
 //! One line of JSON for each request. A thread writes them in batches, so no request waits for it.
 
+use std::cell::RefCell;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex, Weak};
-use std::thread::Thread;
 use std::time::Duration;
 
 use serde::Serialize;
 
 use super::problem::Problem;
 use super::settings::AccessLogTarget;
-use crate::base::{self, Timestamp};
+use crate::base::{Output, OutputSettings, Sink, Timestamp};
 
-/// How long records gather before they are written.
-const BATCH_TIME: Duration = Duration::from_millis(20);
-/// Past this, records are dropped and counted: a stalled reader must not stall the gateway.
-const MOST_PENDING_BYTES: usize = 8 * 1024 * 1024;
+const QUEUED: OutputSettings = OutputSettings {
+    name: "the access log",
+    most_bytes: 8 * 1024 * 1024,
+    batch_time: Duration::from_millis(20),
+};
+
+thread_local! {
+    /// The start of a line, and the second that it names.
+    static OPENING: RefCell<(Option<Timestamp>, String)> = RefCell::default();
+}
 
 pub struct AccessLog {
-    shared: Arc<Shared>,
-    writer: Thread,
+    output: Output,
+    is_file: bool,
 }
 
 /// The query is left out, since it may hold a token.
@@ -46,119 +51,55 @@ pub struct Record<'a> {
     pub micros: u64,
 }
 
-struct Shared {
-    target: AccessLogTarget,
-    pending: Mutex<Pending>,
-    sink: Mutex<Sink>,
-}
-
-#[derive(Default)]
-struct Pending {
-    lines: Vec<u8>,
-    dropped: u64,
-    /// The start of a line, and the second that it names.
-    opening: (Option<Timestamp>, String),
-}
-
-struct Sink {
-    output: Box<dyn Write + Send>,
-    /// Swapped with the pending lines, so that both buffers are reused.
-    batch: Vec<u8>,
-    is_failing: bool,
-}
-
 impl AccessLog {
     pub fn open(target: &AccessLogTarget) -> Result<Option<Self>, Problem> {
         if matches!(target, AccessLogTarget::Off) {
             return Ok(None);
         }
-        let failed = |error: io::Error| Problem::in_settings("access_log", error.to_string());
-        let sink =
-            Sink { output: output(target).map_err(failed)?, batch: vec![], is_failing: false };
-        let shared = Arc::new(Shared {
-            target: target.clone(),
-            pending: Mutex::default(),
-            sink: sink.into(),
-        });
-        let watched = Arc::downgrade(&shared);
-        let writer = std::thread::Builder::new().name("access-log".into());
-        let writer = writer.spawn(move || write_batches(&watched)).map_err(failed)?;
-        Ok(Some(Self { shared, writer: writer.thread().clone() }))
+        let (is_file, target) = (matches!(target, AccessLogTarget::File(_)), target.clone());
+        let output = Output::start(QUEUED, move || sink(&target))
+            .map_err(|error| Problem::in_settings("access_log", error.to_string()))?;
+        Ok(Some(Self { output, is_file }))
     }
 
     pub fn add(&self, now: Timestamp, record: &Record<'_>) {
-        let mut pending = base::lock(&self.shared.pending);
-        let Pending { lines, dropped, opening } = &mut *pending;
-        if lines.len() > MOST_PENDING_BYTES {
-            *dropped += 1;
-            return;
-        }
-        if opening.0 != Some(now) {
-            *opening = (Some(now), format!(r#"{{"time":"{now}""#));
-        }
-        if lines.is_empty() {
-            self.writer.unpark();
-        }
-        lines.extend_from_slice(opening.1.as_bytes());
-        let brace = lines.len();
-        // Writing to a vector cannot fail. The record's members continue the object that is open.
-        let _ = serde_json::to_writer(&mut *lines, record);
-        if let Some(byte) = lines.get_mut(brace) {
-            *byte = b',';
-        }
-        lines.push(b'\n');
+        OPENING.with_borrow_mut(|opening| {
+            if opening.0 != Some(now) {
+                *opening = (Some(now), format!(r#"{{"time":"{now}""#));
+            }
+            self.output.add(|lines| {
+                lines.extend_from_slice(opening.1.as_bytes());
+                let brace = lines.len();
+                // Writing to a vector cannot fail. The record's members continue the object that is open.
+                let _ = serde_json::to_writer(&mut *lines, record);
+                if let Some(byte) = lines.get_mut(brace) {
+                    *byte = b',';
+                }
+                lines.push(b'\n');
+            });
+        });
     }
 
+    pub fn dropped(&self) -> u64 {
+        self.output.dropped()
+    }
+
+    /// Blocks for a few seconds at most.
     pub fn flush(&self) {
-        self.shared.flush();
-    }
-
-    /// Follows a file that was rotated.
-    pub fn reopen(&self) -> io::Result<()> {
-        self.flush();
-        base::lock(&self.shared.sink).output = output(&self.shared.target)?;
-        Ok(())
-    }
-}
-
-impl Drop for AccessLog {
-    fn drop(&mut self) {
-        // The writer finds a dead reference once it has slept, and ends.
-        self.writer.unpark();
-    }
-}
-
-impl Shared {
-    fn flush(&self) {
-        let mut sink = base::lock(&self.sink);
-        let Sink { output, batch, is_failing } = &mut *sink;
-        let mut pending = base::lock(&self.pending);
-        std::mem::swap(&mut pending.lines, batch);
-        let dropped = std::mem::take(&mut pending.dropped);
-        drop(pending);
-        let written = output.write_all(batch).and_then(|()| output.flush());
-        batch.clear();
-        if let (Err(error), false) = (&written, *is_failing) {
-            tracing::error!(%error, "cannot write the access log");
+        if !self.output.flush() {
+            tracing::error!("the access log is blocked, so its last records are lost");
         }
-        *is_failing = written.is_err();
-        if dropped > 0 {
-            tracing::warn!(dropped, "the access log is read too slowly, and has lost records");
+    }
+
+    /// Follows a file that was rotated. Blocks for a second at most.
+    pub fn reopen(&self) {
+        if self.is_file {
+            self.output.reopen();
         }
     }
 }
 
-fn write_batches(shared: &Weak<Shared>) {
-    while shared.strong_count() > 0 {
-        std::thread::park();
-        std::thread::sleep(BATCH_TIME);
-        if let Some(shared) = shared.upgrade() {
-            shared.flush();
-        }
-    }
-}
-
-fn output(target: &AccessLogTarget) -> io::Result<Box<dyn Write + Send>> {
+fn sink(target: &AccessLogTarget) -> io::Result<Sink> {
     Ok(match target {
         AccessLogTarget::Stdout => Box::new(io::stdout()),
         AccessLogTarget::Off => Box::new(io::sink()),

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
 use http::{HeaderMap, HeaderName, Method};
@@ -18,6 +17,7 @@ use super::route::{Pattern, RoutedPath, query};
 use super::template::Template;
 use crate::base::{Clock, Timestamp};
 use crate::ledger::{Allowance, MeterKey};
+use crate::web::server::Places;
 
 #[derive(Debug, Default)]
 pub struct Api {
@@ -95,7 +95,7 @@ pub struct Forwarding {
     pub keeps_host: bool,
     pub keeps_trailing_slash: bool,
     /// Requests that wait for the upstream now.
-    pub waiting: AtomicUsize,
+    pub waiting: Places,
 }
 
 impl Api {

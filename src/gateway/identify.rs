@@ -95,7 +95,7 @@ impl Guard {
             None => {
                 // Boxed, so that the future of a request with a known token stays small.
                 let caller =
-                    Arc::new(Box::pin(self.verify(guarded, token, &mut found.trace)).await?);
+                    Arc::new(Box::pin(self.verify(guarded, call, token, &mut found.trace)).await?);
                 if !is_explained {
                     table.tokens.insert(key, caller.clone(), token.len());
                 }
@@ -117,6 +117,7 @@ impl Guard {
     async fn verify(
         &self,
         guarded: Guarded<'_>,
+        call: &Call<'_>,
         token: &str,
         trace: &mut Trace,
     ) -> Result<Verified, Denial> {
@@ -128,6 +129,7 @@ impl Guard {
             cut_offs: &self.cut_offs,
             clock: &self.context().clock,
             limits: &self.context().limits,
+            address: call.address,
         };
         guarded.authentication.verify(token, &verifier, trace).await
     }

@@ -26,6 +26,7 @@ mod problem;
 mod proxy;
 mod resource;
 mod route;
+mod saved_state;
 mod service;
 mod settings;
 mod sharing;

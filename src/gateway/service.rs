@@ -15,15 +15,15 @@ use super::denial::{BAD_METHOD, BAD_REQUEST, BODY_TOO_LARGE, Denial, NO_SESSION}
 use super::guard::{Call, Guard, Pass};
 use super::headers::remove_cookies;
 use super::issuers::RemoteIssuer;
-use super::problem::{LoadError, Problem};
+use super::problem::LoadError;
 use super::proxy::{self, Proxy};
 use super::route::NormalPath;
+use super::saved_state::SavedState;
 use super::table::Table;
 use super::traffic::Traffic;
 use super::tyk::Use;
 use super::visit::Visit;
-use super::{Context, Settings, browser, control, resource, state_file};
-use crate::ledger::Full;
+use super::{Context, Settings, browser, control, resource};
 use crate::web::cookie;
 use crate::web::respond::Response;
 use crate::web::server::Handler;
@@ -31,6 +31,7 @@ use crate::web::server::Handler;
 pub struct Gateway {
     pub(super) guard: Guard,
     proxy: Proxy,
+    pub(super) saved: SavedState,
     pub(super) log: Option<Arc<AccessLog>>,
     /// `None` where no provider runs, and so no console could show it.
     pub(super) traffic: Option<Traffic>,
@@ -48,16 +49,12 @@ impl Gateway {
     pub async fn load(settings: Settings, context: Context) -> Result<Arc<Self>, LoadError> {
         let proxy = Proxy::new(&settings, &context);
         let guard = Guard::load(settings, context, Use::Proxy).await?;
-        let data_dir = &guard.context().data_dir;
-        guard.cut_offs.enforce(state_file::read(&data_dir.join(state_file::DELETED_SESSIONS))?);
-        let quotas = state_file::read(&data_dir.join(state_file::QUOTAS))?;
-        guard.counters.quotas.restore(quotas).map_err(|Full| {
-            Problem::in_settings("max_counters", "more quota counts than this were saved; raise it")
-        })?;
+        let saved = SavedState::load(&guard)?;
         let log = AccessLog::open(&guard.settings().access_log)?.map(Arc::new);
         guard.loader.announce(&guard.table.load_full()).await;
         let traffic = guard.context().local.is_some().then(Traffic::default);
-        let gateway = Arc::new(Self { guard, proxy, log, traffic, changing: Default::default() });
+        let gateway =
+            Arc::new(Self { guard, proxy, saved, log, traffic, changing: Default::default() });
         // A Redis that is down stops nothing, and its job goes on trying.
         if let Err(cause) = gateway.keep_in_step().await {
             tracing::error!("{cause}");
@@ -68,10 +65,8 @@ impl Gateway {
     /// Reads the files again. If they have a fault, the old ones go on serving.
     pub async fn reload(&self) -> Result<(), LoadError> {
         let _turn = self.changing.lock().await;
-        if let Some(log) = self.log.clone()
-            && let Err(error) = state_file::off_thread(move || log.reopen()).await
-        {
-            tracing::error!(%error, "cannot reopen the access log");
+        if let Some(log) = self.log.clone() {
+            let _ = tokio::task::spawn_blocking(move || log.reopen()).await;
         }
         let table = self.guard.loader.load().await?;
         self.guard.loader.announce(&table).await;
@@ -92,15 +87,16 @@ impl Gateway {
         }
     }
 
+    /// Those that the access log has lost since the start.
+    pub fn dropped_records(&self) -> u64 {
+        self.log.as_ref().map_or(0, |log| log.dropped())
+    }
+
     /// Saves the quota counts and writes the last access records. Call it once requests have ended.
     pub async fn close(&self) {
-        let path = self.guard.context().data_dir.join(state_file::QUOTAS);
-        let (file, quotas) = (path.clone(), self.guard.counters.quotas.save());
-        if (!quotas.is_empty() || path.exists())
-            && let Err(error) =
-                state_file::off_thread(move || state_file::write(&file, &quotas)).await
-        {
-            tracing::error!(%error, "cannot save the quota counts in {}", path.display());
+        if let Err(error) = self.save_quotas().await {
+            let folder = self.guard.context().data_dir.display();
+            tracing::error!(%error, "cannot save the quota counts in {folder}");
         }
         if let Some(log) = self.log.clone() {
             let _ = tokio::task::spawn_blocking(move || log.flush()).await;

@@ -1,7 +1,6 @@
 //! Keeps the connection to Redis up, and this node's deleted sessions the same as every other's.
 
-use super::cut_offs::Deletions;
-use super::{Gateway, state_file};
+use super::Gateway;
 use crate::ledger::Redis;
 use crate::oauth::dpop;
 
@@ -38,12 +37,5 @@ impl Gateway {
         // Adding changes the version, so the next round reads again.
         *shared_version = news.is_empty().then_some(version);
         Ok(())
-    }
-
-    /// Returns once they are on disk. The caller holds `changing`.
-    pub(super) async fn enforce_deletions(&self, deletions: Deletions) -> std::io::Result<()> {
-        self.guard.cut_offs.enforce(deletions.clone());
-        let path = self.guard.context().data_dir.join(state_file::DELETED_SESSIONS);
-        state_file::off_thread(move || state_file::write(&path, &deletions)).await
     }
 }

@@ -1,7 +1,9 @@
 //! The few files that the gateway writes. Each is replaced whole or not at all.
 
+use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -11,6 +13,8 @@ use crate::base::text;
 
 pub const QUOTAS: &str = "gateway-quotas.json";
 pub const DELETED_SESSIONS: &str = "gateway-deleted-sessions.json";
+const LOCK_PATIENCE: Duration = Duration::from_secs(10);
+const LOCK_PAUSE: Duration = Duration::from_millis(10);
 
 /// A missing file reads as the default. A damaged one is an error: guessing would lift limits.
 pub fn read<T: DeserializeOwned + Default>(path: &Path) -> Result<T, Problem> {
@@ -28,11 +32,7 @@ pub fn write(path: &Path, content: &impl Serialize) -> io::Result<()> {
     // The file that a link points to is replaced, not the link.
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let folder = path.parent().ok_or(ErrorKind::InvalidInput)?;
-    let mut builder = std::fs::DirBuilder::new();
-    // A provider may later keep its database here.
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder)?;
+    create_folder(folder)?;
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     if let Ok(old) = path.metadata() {
         file.as_file().set_permissions(old.permissions())?;
@@ -43,9 +43,41 @@ pub fn write(path: &Path, content: &impl Serialize) -> io::Result<()> {
     file.as_file().sync_all()?;
     file.persist(&path)?;
     if cfg!(unix) {
-        std::fs::File::open(folder)?.sync_all()?;
+        File::open(folder)?.sync_all()?;
     }
     Ok(())
+}
+
+/// Makes other servers wait with their writes to `folder`, until the file is dropped or the process ends.
+pub fn lock(folder: &Path) -> io::Result<File> {
+    create_folder(folder)?;
+    let file = match cfg!(unix) {
+        true => File::open(folder)?,
+        // Windows locks no folder.
+        false => File::options()
+            .create(true)
+            .write(true)
+            .truncate(false)
+            .open(folder.join("gateway.lock"))?,
+    };
+    let deadline = Instant::now() + LOCK_PATIENCE;
+    loop {
+        match file.try_lock() {
+            Ok(()) => return Ok(file),
+            Err(TryLockError::WouldBlock) if Instant::now() < deadline => {
+                std::thread::sleep(LOCK_PAUSE);
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+fn create_folder(folder: &Path) -> io::Result<()> {
+    let mut builder = std::fs::DirBuilder::new();
+    // A provider may later keep its database here.
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder)
 }
 
 /// Runs work that waits for the disk without holding up requests.

@@ -58,6 +58,10 @@ pub struct SavedWindow {
     closes_at: Option<i64>,
 }
 
+/// The windows that a file held when it was last read.
+#[derive(Debug, Default)]
+pub struct SavedCounts(HashMap<(String, Option<u64>), (u64, Option<i64>)>);
+
 /// The period is part of the key: otherwise a use under a short period would refill a long one.
 type Shard = HashMap<(MeterKey, u64), Window>;
 
@@ -136,6 +140,10 @@ impl Meters {
         &self.clock
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.open.load(Ordering::Relaxed) == 0
+    }
+
     pub fn save(&self) -> Vec<SavedWindow> {
         let (now, time_of_day) = (micros(self.clock.monotonic()), self.clock.now().0);
         let mut saved = Vec::new();
@@ -155,8 +163,17 @@ impl Meters {
         saved
     }
 
-    /// Takes back what `save` gave, less the windows that have closed since.
+    /// Adds what `save` gave, less the windows that have closed since.
     pub fn restore(&self, saved: Vec<SavedWindow>) -> Result<(), Full> {
+        self.merge(saved, u64::saturating_add)
+    }
+
+    /// As `restore`, where both are copies of one count that is kept elsewhere.
+    pub fn restore_copies(&self, saved: Vec<SavedWindow>) -> Result<(), Full> {
+        self.merge(saved, u64::max)
+    }
+
+    fn merge(&self, saved: Vec<SavedWindow>, combine: fn(u64, u64) -> u64) -> Result<(), Full> {
         let (now, time_of_day) = (micros(self.clock.monotonic()), self.clock.now().0);
         for SavedWindow { key, used, period_micros, closes_at } in saved {
             let period = period_micros.unwrap_or(NEVER);
@@ -166,9 +183,18 @@ impl Meters {
             });
             let key = base64url::decode(key).and_then(|bytes| bytes.try_into().ok()).map(MeterKey);
             if let Some(key) = key.filter(|_| left > 0) {
-                self.reserve()?;
-                let window = Window { used, closes_at: now.saturating_add(left) };
-                base::lock(self.shard(key)).insert((key, period), window);
+                let mut shard = base::lock(self.shard(key));
+                let mut window = Window { used, closes_at: now.saturating_add(left) };
+                match shard.get(&(key, period)) {
+                    // A window opens with the first use on any server, so the earlier end is the true one.
+                    Some(own) if now < own.closes_at => {
+                        window.used = combine(own.used, used);
+                        window.closes_at = window.closes_at.min(own.closes_at);
+                    }
+                    Some(_) => {}
+                    None => self.reserve()?,
+                }
+                shard.insert((key, period), window);
             }
         }
         Ok(())
@@ -239,6 +265,27 @@ impl Meters {
     #[expect(clippy::indexing_slicing, reason = "a remainder of the array's length")]
     fn shard(&self, MeterKey([first, ..]): MeterKey) -> &Mutex<Shard> {
         &self.shards[usize::from(first) % SHARDS]
+    }
+}
+
+impl SavedCounts {
+    /// The uses in `saved` that were not there when the file was last read.
+    pub fn increase_in(&mut self, mut saved: Vec<SavedWindow>) -> Vec<SavedWindow> {
+        let before = std::mem::take(&mut self.0);
+        saved.retain_mut(|SavedWindow { key, used, period_micros, closes_at }| {
+            let place = (key.clone(), *period_micros);
+            // Each saving rounds a window's end up, while the next window ends a whole period later.
+            let half_a_period = (period_micros.unwrap_or(NEVER) / 2_000_000).max(1);
+            let is_same = |(_, end): &&(u64, Option<i64>)| {
+                let ends = end.zip(*closes_at);
+                ends.is_none_or(|(old, new)| new < old.saturating_add_unsigned(half_a_period))
+            };
+            let known = before.get(&place).filter(is_same).map_or(0, |(used, _)| *used);
+            self.0.insert(place, (*used, *closes_at));
+            *used = used.saturating_sub(known);
+            *used > 0
+        });
+        saved
     }
 }
 

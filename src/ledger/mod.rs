@@ -10,7 +10,7 @@ mod tally;
 
 pub use self::redis::{Redis, RedisUrl, Unavailable};
 pub use expiring::{ENTRY_BYTES, Expiring};
-pub use meters::{Allowance, MeterKey, Meters, Reading, Shortfall};
+pub use meters::{Allowance, MeterKey, Meters, Reading, SavedCounts, SavedWindow, Shortfall};
 pub use revocations::{Lapse, RevocationList, Standing};
 pub use shared::{Novelty, Use};
 pub use shelf::{Shelf, ShelfError, When};

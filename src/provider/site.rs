@@ -154,8 +154,10 @@ impl Node {
 
     /// Why a balancer should send requests elsewhere, if it should.
     pub fn unreadiness(&self) -> Option<&'static str> {
+        let fault = self.directory.store().fault();
         match () {
             () if self.shutdown.is_announced() => Some("stopping\n"),
+            () if fault.is_some() => fault,
             () if !self.directory.is_connected() => Some("the database does not answer\n"),
             () => None,
         }

@@ -14,6 +14,7 @@ use crate::base::{self, Clock, Limits, Secret};
 use crate::model::{Origin, User};
 use crate::store::StoreError;
 use crate::tenant::Provider;
+use crate::web::server::{Holder, Place, Places};
 
 /// A refusal that checks no password takes this long, which hides whether the name was found.
 const THROTTLED_ANSWER: Duration = Duration::from_millis(20);
@@ -21,7 +22,7 @@ const THROTTLED_ANSWER: Duration = Duration::from_millis(20);
 #[derive(Debug)]
 pub struct PasswordLogin {
     throttle: Arc<Throttle>,
-    queue: Semaphore,
+    queue: Places,
     places: usize,
     /// Further places for known browsers, which strangers cannot take.
     reserved: Semaphore,
@@ -31,10 +32,11 @@ pub struct PasswordLogin {
     password_bytes: usize,
 }
 
-/// A place in the queue.
-struct Place<'a> {
+/// A place in the queue, or a reserved one.
+struct Turn<'a> {
     login: &'a PasswordLogin,
-    _permit: SemaphorePermit<'a>,
+    _reserved: Option<SemaphorePermit<'a>>,
+    place: Option<Place>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -57,7 +59,7 @@ impl PasswordLogin {
             cores.saturating_mul(limits.waiting_logins_per_core).min(Semaphore::MAX_PERMITS);
         Self {
             throttle: Arc::new(Throttle::new(limits, clock)),
-            queue: Semaphore::new(places),
+            queue: Places::default(),
             places,
             reserved: Semaphore::new(places.div_ceil(4)),
             spare: Arc::default(),
@@ -89,11 +91,17 @@ impl PasswordLogin {
             tokio::time::sleep_until(began + THROTTLED_ANSWER).await;
             return Err(refusal);
         }
-        let reserved = || browser.and_then(|_| self.reserved.try_acquire().ok());
-        let _permit = self.queue.try_acquire().ok().or_else(reserved).ok_or(LoginRefusal::Busy)?;
-        let _place = Place { login: self, _permit };
+        let _reserved = browser.and_then(|_| self.reserved.try_acquire().ok());
+        let take =
+            || self.queue.take(self.places, || Holder::at(address)).ok_or(LoginRefusal::Busy);
+        let place = _reserved.is_none().then(take).transpose()?;
+        let turn = Turn { login: self, _reserved, place };
         let user = user.filter(User::is_active);
-        let core = self.cores.clone().acquire_owned().await.map_err(|_| LoginRefusal::Busy)?;
+        let core = tokio::select! {
+            biased;
+            () = turn.displaced() => return Err(LoginRefusal::Busy),
+            core = self.cores.clone().acquire_owned() => core.map_err(|_| LoginRefusal::Busy)?,
+        };
         // Again, or guesses sent together would all have passed before the first of them failed.
         admit()?;
         let (throttle, spare) = (self.throttle.clone(), self.spare.clone());
@@ -135,9 +143,18 @@ impl PasswordLogin {
     }
 }
 
-impl Drop for Place<'_> {
+impl Turn<'_> {
+    async fn displaced(&self) {
+        match &self.place {
+            Some(place) => place.displaced().await,
+            None => std::future::pending().await,
+        }
+    }
+}
+
+impl Drop for Turn<'_> {
     fn drop(&mut self) {
-        if self.login.queue.available_permits() + 1 >= self.login.places {
+        if self.login.queue.taken() <= 1 {
             base::lock(&self.login.spare).clear();
         }
     }

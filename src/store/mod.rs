@@ -14,6 +14,7 @@ mod consents;
 mod end_access;
 mod factors;
 mod grants;
+mod health;
 mod imports;
 mod keys;
 mod listing;

@@ -1,6 +1,7 @@
 //! What Prometheus scrapes. Every label comes from the code or from the operator's files, never from a
 //! request, so callers cannot multiply the series.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use prometheus_client::encoding::{EncodeLabelSet, text};
@@ -27,6 +28,7 @@ pub struct Metrics {
     gateway_requests: Family<GatewayAnswer, Counter>,
     gateway_durations: Durations<Api>,
     job_failures: Family<Label, Counter>,
+    dropped_lines: Family<Label, Counter>,
     ready: Family<Label, Gauge>,
 }
 
@@ -57,6 +59,7 @@ impl Default for Metrics {
             gateway_requests: Family::default(),
             gateway_durations: Family::new_with_constructor(|| Histogram::new(BUCKETS)),
             job_failures: Family::default(),
+            dropped_lines: Family::default(),
             ready: Family::default(),
         };
         let registry = &mut metrics.registry;
@@ -88,6 +91,11 @@ impl Default for Metrics {
             "Runs of a background job that failed",
             metrics.job_failures.clone(),
         );
+        registry.register(
+            "dropped_lines",
+            "Lines lost because their output was blocked or failing",
+            metrics.dropped_lines.clone(),
+        );
         metrics
     }
 }
@@ -116,6 +124,12 @@ impl Metrics {
     /// A job that has never failed reads zero, so that its first failure is an increase.
     pub fn count_run(&self, job: &'static str, has_failed: bool) {
         self.job_failures.get_or_create(&[("task", job)]).inc_by(u64::from(has_failed));
+    }
+
+    /// `total` is since the start.
+    pub fn set_dropped_lines(&self, output: &'static str, total: u64) {
+        let counter = self.dropped_lines.get_or_create(&[("output", output)]);
+        counter.inner().fetch_max(total, Ordering::Relaxed);
     }
 
     pub fn set_ready(&self, part: &'static str, is_ready: bool) {

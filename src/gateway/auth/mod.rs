@@ -13,6 +13,7 @@ mod session;
 mod standing;
 
 use std::collections::BTreeSet;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 pub use cache::TokenCache;
@@ -71,6 +72,8 @@ pub struct Verifier<'a> {
     pub cut_offs: &'a Arc<CutOffs>,
     pub clock: &'a Clock,
     pub limits: &'a Limits,
+    /// Who presents it, if that is known.
+    pub address: Option<IpAddr>,
 }
 
 /// A caller whose token has passed every check that does not depend on the request.

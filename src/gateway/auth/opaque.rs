@@ -20,7 +20,7 @@ pub(super) struct Described {
 pub(super) async fn describe(
     jwt: &Jwt,
     token: &str,
-    Verifier { issuers, .. }: &Verifier<'_>,
+    Verifier { issuers, address, .. }: &Verifier<'_>,
 ) -> Result<Option<Described>, Denial> {
     let could_be_own = base64url::decode(token).is_some_and(|bytes| bytes.len() == 32);
     let local = issuers.local.as_ref().filter(|_| could_be_own);
@@ -43,11 +43,13 @@ pub(super) async fn describe(
     let described = match (remote.next(), remote.next()) {
         (None, _) if !was_asked => return Ok(None),
         (None, _) => None,
-        (Some(only), None) => only.describe(token).await.map_err(unavailable)?.map(|mut claims| {
-            claims.insert("iss".into(), only.name().into());
-            let lasts = only.settings.introspection_cache.duration();
-            Described { claims, lasts }
-        }),
+        (Some(only), None) => {
+            only.describe(token, *address).await.map_err(unavailable)?.map(|mut claims| {
+                claims.insert("iss".into(), only.name().into());
+                let lasts = only.settings.introspection_cache.duration();
+                Described { claims, lasts }
+            })
+        }
         (Some(_), Some(_)) => {
             return Err(BAD_TOKEN.because(
                 "the API trusts several of gateway.issuers, and asking the wrong one would hand it the token",

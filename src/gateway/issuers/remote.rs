@@ -1,5 +1,6 @@
 //! An issuer in another process, at which the gateway is a client.
 
+use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use bytes::Bytes;
 use http::{Response, StatusCode};
 use serde::Deserialize;
 use serde_json::Value;
-use tokio::sync::{Mutex, Semaphore};
+use tokio::sync::Mutex;
 
 use super::Description;
 use crate::base::{Clock, Secret, Span};
@@ -18,9 +19,11 @@ use crate::net::{FetchError, Outbound};
 use crate::oauth::Issuer;
 use crate::oauth::revocation::{FEED_PATH, FeedPage, WITHDRAWN_HEADER};
 use crate::rp::{self, Remote};
+use crate::web::server::{Holder, Place, Places};
 
 /// Anyone can send a token that nobody has seen, so the calls that this causes are bounded.
 const MOST_CALLS: usize = 64;
+const PLACE_PAUSE: Duration = Duration::from_millis(2);
 
 /// A `[[gateway.issuers]]` entry.
 #[derive(Clone, Debug, Deserialize)]
@@ -47,7 +50,9 @@ pub struct RemoteIssuer {
     pub revocations: Option<Arc<RevocationList>>,
     cursor: Mutex<String>,
     metadata: Remote,
-    calls: Semaphore,
+    calls: Places,
+    /// Of those who found no place for a call. Only the first keeps trying.
+    queue: Mutex<()>,
     outbound: Outbound,
     clock: Clock,
 }
@@ -79,7 +84,8 @@ impl RemoteIssuer {
             settings,
             cursor: Mutex::default(),
             metadata: Remote::default(),
-            calls: Semaphore::new(MOST_CALLS),
+            calls: Places::default(),
+            queue: Mutex::default(),
             outbound: context.outbound.clone(),
             clock: context.clock.clone(),
         }
@@ -128,10 +134,29 @@ impl RemoteIssuer {
     }
 
     /// RFC 7662 §2.
-    pub async fn describe(&self, token: &str) -> Description {
-        let turn = tokio::time::timeout(Duration::from_secs(1), self.calls.acquire()).await;
-        let _turn =
-            turn.map_err(|_| format!("{MOST_CALLS} calls are waiting for {}", self.name()))?;
+    pub async fn describe(&self, token: &str, caller: Option<IpAddr>) -> Description {
+        let holder = Holder::at(caller.unwrap_or(Ipv6Addr::UNSPECIFIED.into()));
+        let crowded = || format!("{MOST_CALLS} calls are waiting for {}", self.name());
+        let place = tokio::time::timeout(Duration::from_secs(1), self.place_for(holder)).await;
+        let place = place.map_err(|_| crowded())?;
+        tokio::select! {
+            description = self.introspect(token) => description,
+            () = place.displaced() => Err(crowded()),
+        }
+    }
+
+    async fn place_for(&self, holder: Holder) -> Place {
+        let mut first_in_queue = None;
+        loop {
+            match (self.calls.take(MOST_CALLS, || holder), first_in_queue.is_some()) {
+                (Some(place), _) => return place,
+                (None, false) => first_in_queue = Some(self.queue.lock().await),
+                (None, true) => tokio::time::sleep(PLACE_PAUSE).await,
+            }
+        }
+    }
+
+    async fn introspect(&self, token: &str) -> Description {
         let url = match &self.settings.introspection_endpoint {
             Some(url) => url.clone(),
             None => self.discover_introspection().await?,

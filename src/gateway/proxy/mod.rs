@@ -12,15 +12,12 @@ mod watched;
 mod websocket;
 
 use std::borrow::Cow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use axum::body::Body;
 use http::header::HOST;
 use http::request::Parts;
 use http::{HeaderValue, Request, StatusCode};
 use hyper::body::Incoming;
-use tokio::sync::Semaphore;
 
 pub use hop::{check_framing, is_framing};
 pub use target::Target;
@@ -39,26 +36,26 @@ use super::visit::Visit;
 use super::{Context, Settings};
 
 use crate::web::respond::Response;
-use crate::web::server::OverTls;
+use crate::web::server::{Holder, OverTls, Places};
+
+const DISPLACED: &str = "gateway.max_requests_per_api is reached, and this caller held the most";
 
 pub struct Proxy {
     pools: Pools,
     most_waiting: usize,
     /// A WebSocket leaves the listener's count of connections, so it is counted here. `None` if off.
-    tunnels: Option<Arc<Semaphore>>,
+    tunnels: Option<Places>,
+    most_tunnels: usize,
 }
-
-/// One of the places that an API has for requests that wait for its upstream.
-struct Place<'a>(&'a AtomicUsize);
 
 impl Proxy {
     pub fn new(settings: &Settings, context: &Context) -> Self {
         let has_websockets = settings.http_server_options.enable_websockets != Some(false);
-        let most_tunnels = context.limits.connections.min(Semaphore::MAX_PERMITS);
         Self {
             pools: Pools::new(&context.outbound, context.clock.clone(), settings.connect_timeout()),
             most_waiting: settings.max_requests_per_api,
-            tunnels: has_websockets.then(|| Arc::new(Semaphore::new(most_tunnels))),
+            tunnels: has_websockets.then(Places::default),
+            most_tunnels: context.limits.connections,
         }
     }
 
@@ -72,9 +69,15 @@ impl Proxy {
         let forwarding = &pass.api.forwarding;
         let target = pass.version.target.as_ref();
         let target = target.ok_or_else(|| UPSTREAM_FAILED.because("the API has no upstream"))?;
-        let _place = Place::take(&forwarding.waiting, self.most_waiting)?;
+        let holder = || {
+            let identity = visit.found.caller.as_ref().map(|caller| caller.session.plain());
+            Holder::at(visit.address).known_as(identity)
+        };
+        let place = forwarding.waiting.take(self.most_waiting, holder);
+        let place =
+            place.ok_or_else(|| OVERLOADED.because("gateway.max_requests_per_api is reached"))?;
         let handshake = match &self.tunnels {
-            Some(tunnels) => Handshake::of(&mut head, tunnels)?,
+            Some(tunnels) => Handshake::of(&mut head, || tunnels.take(self.most_tunnels, holder))?,
             None => None,
         };
         let Parts { method, uri, mut headers, extensions, .. } = head;
@@ -105,8 +108,11 @@ impl Proxy {
         let mut request = Request::new(Upload::new(body, revocable));
         *request.uri_mut() = target.path_for(forwarding, path, pass.listen_length, &query)?;
         (*request.method_mut(), *request.headers_mut()) = (method, headers);
-        let mut response =
-            retry::send(&self.pools, (target, protocol), request, pass.timeout).await?;
+        let mut response = tokio::select! {
+            biased;
+            response = retry::send(&self.pools, (target, protocol), request, pass.timeout) => response?,
+            () = place.displaced() => return Err(OVERLOADED.because(DISPLACED)),
+        };
 
         let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
         if switches {
@@ -122,21 +128,5 @@ impl Proxy {
             Some(caller) => Body::new(Watched::new(body, caller.clone())),
             None => body,
         }))
-    }
-}
-
-impl<'a> Place<'a> {
-    fn take(waiting: &'a AtomicUsize, most: usize) -> Result<Self, Denial> {
-        let (before, place) = (waiting.fetch_add(1, Ordering::Relaxed), Self(waiting));
-        if before >= most {
-            return Err(OVERLOADED.because("gateway.max_requests_per_api is reached"));
-        }
-        Ok(place)
-    }
-}
-
-impl Drop for Place<'_> {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
     }
 }

@@ -8,33 +8,36 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, Response};
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::hop::tokens;
 use crate::gateway::auth::Verified;
 use crate::gateway::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
+use crate::web::server::Place;
 
 /// A caller's request for a WebSocket.
 pub struct Handshake {
     caller: OnUpgrade,
-    place: OwnedSemaphorePermit,
+    place: Place,
 }
 
 impl Handshake {
-    pub fn of(head: &mut Parts, tunnels: &Arc<Semaphore>) -> Result<Option<Self>, Denial> {
+    pub fn of(
+        head: &mut Parts,
+        take_place: impl FnOnce() -> Option<Place>,
+    ) -> Result<Option<Self>, Denial> {
         let upgrade = head.extensions.remove::<OnUpgrade>();
         let Some(caller) =
             upgrade.filter(|_| head.method == Method::GET && is_announced(&head.headers))
         else {
             return Ok(None);
         };
-        let place = tunnels.clone().try_acquire_owned();
-        let place =
-            place.map_err(|_| OVERLOADED.because("limits.connections WebSockets are open"))?;
+        let place = take_place()
+            .ok_or_else(|| OVERLOADED.because("limits.connections WebSockets are open"))?;
         Ok(Some(Self { caller, place }))
     }
 
-    /// Joins the two connections once both have switched, until either ends or the token of `holder` lapses.
+    /// Joins the two connections once both have switched, until either ends, the token of `holder` lapses,
+    /// or the place goes to another caller.
     pub fn complete(
         self,
         response: &mut Response<Body>,
@@ -49,10 +52,13 @@ impl Handshake {
                 let (mut caller, mut upstream) = (TokioIo::new(caller), TokioIo::new(upstream));
                 // Either side may hang up at any time; that is no fault of the gateway's.
                 let tunnel = tokio::io::copy_bidirectional(&mut caller, &mut upstream);
-                match holder {
-                    Some(holder) => tokio::select! { _ = tunnel => {}, () = holder.lapsed() => {} },
-                    None => drop(tunnel.await),
-                }
+                let lapsed = async {
+                    match holder {
+                        Some(holder) => holder.lapsed().await,
+                        None => std::future::pending().await,
+                    }
+                };
+                tokio::select! { _ = tunnel => {}, () = lapsed => {}, () = place.displaced() => {} }
             }
             drop(place);
         });

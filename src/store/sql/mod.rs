@@ -33,6 +33,13 @@ pub enum SqlError {
     Silence,
     #[error("the connection or its transaction has ended")]
     Ended,
+    #[error(
+        "the SQLite file, or its -wal or -shm file, was deleted or replaced while in use; \
+         move it back, or restart"
+    )]
+    FileLost,
+    #[error("PostgreSQL is read-only; check default_transaction_read_only")]
+    ReadOnly,
     /// Of the commit that several transactions waited for.
     #[error("{0}")]
     Group(Arc<SqlError>),
@@ -112,6 +119,24 @@ impl Pool {
     pub fn start_serving(&self) {
         if let Self::Postgres(pool) = self {
             pool.start_serving();
+        }
+    }
+
+    /// Fails if writes would be refused or lost. For a job, since it also keeps SQLite's log short.
+    pub async fn check(&self) -> Result<()> {
+        match self {
+            Self::Sqlite(pool) => pool.check().await,
+            Self::Postgres(pool) => pool.check().await,
+        }
+    }
+
+    /// Why nothing can be written, as last found.
+    pub fn fault(&self) -> Option<&'static str> {
+        match self {
+            Self::Sqlite(pool) => {
+                pool.is_lost().then_some("the database's file was deleted or replaced\n")
+            }
+            Self::Postgres(pool) => pool.is_read_only().then_some("the database is read-only\n"),
         }
     }
 

@@ -11,46 +11,29 @@ use crate::support::*;
 
 const KIB: usize = 1024;
 /// RFC 9113 §3.4: the preface and an empty SETTINGS frame.
-const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
-const HEADERS: u8 = 1;
+pub const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
+/// RFC 7541 appendix A: POST, http, then a path and an authority.
+pub const POST: &[u8] = b"\x83\x86\x04\x0c/oauth/token\x01\x09localhost";
+pub const HEADERS: u8 = 1;
 const RST_STREAM: u8 = 3;
-const END_STREAM: u8 = 1;
-const END_HEADERS: u8 = 4;
-
-async fn ask_health(stream: &mut TcpStream) {
-    stream.write_all(b"GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n").await.unwrap();
-}
-
-async fn assert_answered(stream: &mut TcpStream) {
-    let mut answer = [0; KIB];
-    let length = stream.read(&mut answer).await.unwrap();
-    assert!(answer[..length].starts_with(b"HTTP/1.1 200"));
-}
-
-#[tokio::test]
-async fn a_connection_over_the_limit_waits_for_a_place() {
-    let postern = Postern::start("limits = { connections = 3, header_timeout = '1h' }").await;
-    let mut streams = Vec::new();
-    for _ in 0..4 {
-        streams.push(TcpStream::connect(postern.http.address).await.unwrap());
-    }
-    let mut waiting = streams.pop().unwrap();
-    ask_health(&mut waiting).await;
-    for stream in &mut streams {
-        ask_health(stream).await;
-        assert_answered(stream).await;
-    }
-    assert_eq!(waiting.try_read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
-    streams.pop();
-    assert_answered(&mut waiting).await;
-}
+pub const END_STREAM: u8 = 1;
+pub const END_HEADERS: u8 = 4;
 
 #[cfg(target_os = "linux")]
 #[tokio::test]
 async fn a_server_takes_all_the_files_it_may_and_warns_if_they_are_too_few() {
     let home = Home::new().await;
-    for (connections, warns) in [(199, false), (200, true)] {
-        home.configure(&format!("limits.connections = {connections}"));
+    home.write("apps/.keep", "");
+    let others = "metrics.listen = '127.0.0.1:0'\nadmin.listen = '127.0.0.1:0'";
+    let gateway = "gateway.listen = '127.0.0.1:0'";
+    let without_websockets =
+        format!("{gateway}\ngateway.http_server_options.enable_websockets = false");
+    // The gateway's connections have two ends, and so have its WebSockets.
+    let cases = [("", 199), (others, 66), (&without_websockets, 66), (gateway, 39)];
+    let cases =
+        cases.into_iter().flat_map(|(toml, most)| [(toml, most, false), (toml, most + 1, true)]);
+    for (toml, connections, warns) in cases {
+        home.configure(&format!("limits.connections = {connections}\n{toml}"));
         let mut command = std::process::Command::new("sh");
         let script = r#"ulimit -Sn 100 && ulimit -Hn 200 && exec "$0" serve"#;
         command.args(["-c", script, env!("CARGO_BIN_EXE_postern")]).current_dir(home.path(""));
@@ -63,15 +46,10 @@ async fn a_server_takes_all_the_files_it_may_and_warns_if_they_are_too_few() {
 /// Written by hand, since a library would hold the stream back.
 #[tokio::test]
 async fn a_stream_over_the_limit_is_refused_and_the_others_go_on() {
-    let frame = |kind: u8, flags: u8, stream: u32, payload: &[u8]| {
-        [&[0, 0, payload.len() as u8, kind, flags], &stream.to_be_bytes()[..], payload].concat()
-    };
-    // RFC 7541 appendix A: POST, http, then a path and an authority.
-    let post = b"\x83\x86\x04\x0c/oauth/token\x01\x09localhost";
     for (toml, most) in [("", 100), ("limits.streams = 2", 2)] {
         let postern = Postern::start(toml).await;
         let mut socket = TcpStream::connect(postern.http.address).await.unwrap();
-        let opened = (0..=most).flat_map(|at| frame(HEADERS, END_HEADERS, 2 * at + 1, post));
+        let opened = (0..=most).flat_map(|at| frame(HEADERS, END_HEADERS, 2 * at + 1, POST));
         socket.write_all(&[PREFACE, &Vec::from_iter(opened)].concat()).await.unwrap();
 
         let refused_stream = vec![0, 0, 0, 7];
@@ -82,15 +60,24 @@ async fn a_stream_over_the_limit_is_refused_and_the_others_go_on() {
     }
 }
 
-/// The kind, stream and payload of the next frame that belongs to a stream.
-async fn next_answer(socket: &mut TcpStream) -> (u8, u32, Vec<u8>) {
+pub fn frame(kind: u8, flags: u8, stream: u32, payload: &[u8]) -> Vec<u8> {
+    [&[0, 0, payload.len() as u8, kind, flags], &stream.to_be_bytes()[..], payload].concat()
+}
+
+/// Its kind, stream and payload.
+pub async fn next_frame(socket: &mut TcpStream) -> (u8, u32, Vec<u8>) {
+    let [_, high, low, kind] = socket.read_u32().await.unwrap().to_be_bytes();
+    let (_flags, stream) = (socket.read_u8().await.unwrap(), socket.read_u32().await.unwrap());
+    let mut payload = vec![0; u16::from_be_bytes([high, low]).into()];
+    socket.read_exact(&mut payload).await.unwrap();
+    (kind, stream, payload)
+}
+
+/// The next frame that belongs to a stream.
+pub async fn next_answer(socket: &mut TcpStream) -> (u8, u32, Vec<u8>) {
     loop {
-        let [_, high, low, kind] = socket.read_u32().await.unwrap().to_be_bytes();
-        let (_flags, stream) = (socket.read_u8().await.unwrap(), socket.read_u32().await.unwrap());
-        let mut payload = vec![0; u16::from_be_bytes([high, low]).into()];
-        socket.read_exact(&mut payload).await.unwrap();
-        if stream != 0 {
-            return (kind, stream, payload);
+        if let answer @ (_, 1.., _) = next_frame(socket).await {
+            return answer;
         }
     }
 }

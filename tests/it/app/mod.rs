@@ -1,8 +1,14 @@
 //! The configuration and the process.
 
+mod caller;
 mod config;
+mod connections;
+#[cfg(target_os = "linux")]
+mod crowding;
 mod limits;
 mod operations;
+#[cfg(target_os = "linux")]
+mod output;
 mod process;
 mod sources;
 mod tls;

@@ -4,6 +4,8 @@ mod backups;
 mod durability;
 mod groups;
 mod master_key;
+#[cfg(unix)]
+mod mistakes;
 mod outages;
 mod purge;
 mod relay;

@@ -12,7 +12,7 @@ use sqlx::{Connection, Executor, PgConnection, PgPool};
 
 pub use self::lease::Lease;
 
-use super::{Answer, PATIENCE, Purpose, Query, Result};
+use super::{Answer, PATIENCE, Purpose, Query, Result, SqlError};
 use crate::base::Secret;
 
 /// Of each pool.
@@ -31,6 +31,7 @@ const BEGIN_WHILE_SERVING: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL idle_in_transaction_session_timeout = '8s'; SET LOCAL statement_timeout = '3500ms'";
 const BEGIN_SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 const READER_SETUP: &str = "SET lock_timeout = '3500ms'";
+const IS_READ_ONLY: &str = "SELECT COUNT(*) WHERE current_setting('transaction_read_only') = 'on'";
 
 #[derive(Debug)]
 pub struct Pool {
@@ -38,13 +39,18 @@ pub struct Pool {
     writers: PgPool,
     _relay: Option<tls::Relay>,
     is_serving: AtomicBool,
+    is_read_only: AtomicBool,
 }
 
 impl Pool {
     pub async fn open(url: &Secret) -> Result<Self> {
         doubts::warn_of(url.expose());
-        let writers = shared_pool().after_connect(|connection, _| Box::pin(set_up(connection)));
-        let readers = shared_pool().after_connect(|connection, _| {
+        let writers = pool_of(CONNECTIONS)
+            .before_acquire(|connection, _| Box::pin(can_write(connection)))
+            .after_connect(|connection, _| Box::pin(set_up(connection)));
+        let readers =
+            pool_of(CONNECTIONS).before_acquire(|connection, _| Box::pin(answers(connection)));
+        let readers = readers.after_connect(|connection, _| {
             Box::pin(async {
                 set_up(connection).await?;
                 connection.execute(READER_SETUP).await.map(drop)
@@ -56,6 +62,7 @@ impl Pool {
             writers,
             _relay: relay,
             is_serving: false.into(),
+            is_read_only: false.into(),
         })
     }
 
@@ -76,6 +83,7 @@ impl Pool {
             writers: pool,
             _relay: relay,
             is_serving: false.into(),
+            is_read_only: false.into(),
         }))
     }
 
@@ -90,6 +98,19 @@ impl Pool {
 
     pub async fn read(&self, query: Query) -> Result<Answer> {
         Lease::of(&self.readers, self.patience()).await?.run(query).await
+    }
+
+    /// A server that does not answer leaves the last finding as it is.
+    pub async fn check(&self) -> Result<()> {
+        let mut lease = Lease::of(&self.writers, self.patience()).await?;
+        let answer = lease.run(Query::new(IS_READ_ONLY)).await?;
+        let is_read_only = answer.rows.first().ok_or(SqlError::Ended)?.get::<i64>(0)? > 0;
+        self.is_read_only.store(is_read_only, Ordering::Relaxed);
+        if is_read_only { Err(SqlError::ReadOnly) } else { Ok(()) }
+    }
+
+    pub fn is_read_only(&self) -> bool {
+        self.is_read_only.load(Ordering::Relaxed)
     }
 
     pub fn start_serving(&self) {
@@ -113,13 +134,16 @@ fn pool_of(connections: u32) -> PgPoolOptions {
         .test_before_acquire(false)
 }
 
-fn shared_pool() -> PgPoolOptions {
-    pool_of(CONNECTIONS).before_acquire(|connection, _| {
-        Box::pin(async {
-            let answer = tokio::time::timeout(PING_PATIENCE, connection.ping()).await;
-            answer.map_err(std::io::Error::from)?.map(|()| true)
-        })
-    })
+async fn answers(connection: &mut PgConnection) -> sqlx::Result<bool> {
+    let answer = tokio::time::timeout(PING_PATIENCE, connection.ping()).await;
+    answer.map_err(std::io::Error::from)?.map(|()| true)
+}
+
+/// A session that began read-only stays so after the database has changed back, so it is not used again.
+async fn can_write(connection: &mut PgConnection) -> sqlx::Result<bool> {
+    let question = sqlx::query_scalar(IS_READ_ONLY).fetch_one(connection);
+    let answer = tokio::time::timeout(PING_PATIENCE, question).await;
+    answer.map_err(std::io::Error::from)?.map(|found: i64| found == 0)
 }
 
 /// Failing makes the pool try again.

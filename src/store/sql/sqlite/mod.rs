@@ -4,10 +4,12 @@
 //! caller's thread, and only what scans, waits for a lock or syncs goes to the blocking pool.
 
 mod connection;
+mod files;
 mod reader;
 mod writer;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
 use rusqlite::{Connection, ErrorCode};
@@ -15,9 +17,10 @@ use rusqlite::{Connection, ErrorCode};
 pub use self::writer::Lease;
 
 use self::connection::patiently;
+use self::files::Files;
 use self::reader::Readers;
 use self::writer::Writer;
-use super::{Answer, PATIENCE, Purpose, Query, Result, SqlError};
+use super::{Answer, PATIENCE, Purpose, Query, Result, SqlError, within};
 
 /// In WAL mode every open connection holds a shared lock on the file, which `open_alone` relies on.
 /// A savepoint's copies of pages would otherwise spill into a temporary folder, which a container may lack.
@@ -29,6 +32,7 @@ const ALONE_SETUP: &str = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode 
 
 #[derive(Debug)]
 pub struct Pool {
+    files: Arc<Files>,
     writer: Writer,
     /// `None` where the writer has the file to itself.
     readers: Option<Readers>,
@@ -49,23 +53,48 @@ impl Pool {
             }
         };
         let connection: Connection = off_thread(set_up).await??;
-        Ok(Self { writer: Writer::new(connection), readers: Some(Readers::new(path)) })
+        let files = Arc::new(patiently(&connection, |it| Files::of(path, it))?);
+        let readers = Some(Readers::new(files.clone()));
+        Ok(Self { writer: Writer::new(connection, files.clone()), readers, files })
     }
 
     pub fn open_alone(path: &Path) -> Result<Option<Self>> {
         let connection = connection::open(path)?;
         match connection.execute_batch(ALONE_SETUP).map_err(SqlError::from) {
-            Ok(()) => Ok(Some(Self { writer: Writer::new(connection), readers: None })),
+            Ok(()) => {
+                let files = Arc::new(Files::of(path, &connection)?);
+                Ok(Some(Self {
+                    writer: Writer::new(connection, files.clone()),
+                    readers: None,
+                    files,
+                }))
+            }
             Err(error) if is_busy(&error) => Ok(None),
             Err(error) => Err(error),
         }
     }
 
     pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
+        self.files.last_check()?;
         self.writer.begin(purpose).await
     }
 
+    pub async fn check(&self) -> Result<()> {
+        // First by itself, since the writer may be waiting for a lock.
+        let found = self.files.check();
+        match within(Some(PATIENCE), self.writer.trim_log()).await {
+            Err(error) if is_busy(&error) || matches!(error, SqlError::Silence) => found,
+            outcome => outcome,
+        }
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.files.last_check().is_err()
+    }
+
     pub async fn read(&self, query: Query) -> Result<Answer> {
+        // What commands revoke from now on goes to another file, so this one cannot be believed.
+        self.files.last_check()?;
         match &self.readers {
             Some(readers) => readers.read(query).await,
             None => Box::pin(async { self.begin(Purpose::Snapshot).await?.run(query).await }).await,

@@ -1,6 +1,5 @@
 //! A read begins on the caller's thread. If it turns out long, or meets a lock, it starts over on another.
 
-use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -8,6 +7,7 @@ use rusqlite::{Connection, ErrorCode};
 use tokio::sync::Semaphore;
 
 use super::connection::{self, patiently};
+use super::files::Files;
 use super::{code_of, is_busy, off_thread};
 use crate::base;
 use crate::store::sql::{Answer, PATIENCE, Query, Result, SqlError, within};
@@ -20,7 +20,7 @@ const LONG_READS_AT_ONCE: u32 = 4;
 
 #[derive(Debug)]
 pub struct Readers {
-    path: PathBuf,
+    files: Arc<Files>,
     /// The last one is used first, since its cache is warm.
     idle: Arc<Mutex<Vec<Reader>>>,
     places: Arc<Semaphore>,
@@ -33,9 +33,9 @@ struct Reader {
 }
 
 impl Readers {
-    pub fn new(path: &Path) -> Self {
+    pub fn new(files: Arc<Files>) -> Self {
         let places = Arc::new(Semaphore::new(LONG_READS_AT_ONCE as usize));
-        Self { path: path.into(), idle: Arc::default(), places }
+        Self { files, idle: Arc::default(), places }
     }
 
     pub async fn read(&self, query: Query) -> Result<Answer> {
@@ -67,10 +67,10 @@ impl Readers {
         let place =
             async { self.places.clone().acquire_owned().await.map_err(|_| SqlError::Ended) };
         let place = within(Some(PATIENCE), place).await?;
-        let (idle, path) = (self.idle.clone(), self.path.clone());
+        let (idle, files) = (self.idle.clone(), self.files.clone());
         let read = move || {
             let found = base::lock(&idle).pop();
-            let reader = found.map_or_else(|| Reader::open(&path), Ok)?;
+            let reader = found.map_or_else(|| Reader::open(&files), Ok)?;
             reader.checks_left.store(u64::MAX, Ordering::Relaxed);
             let outcome = patiently(&reader.connection, |it| connection::run(it, &query));
             base::lock(&idle).push(reader);
@@ -82,9 +82,11 @@ impl Readers {
 }
 
 impl Reader {
-    fn open(path: &Path) -> Result<Self> {
+    fn open(files: &Files) -> Result<Self> {
+        // It would otherwise create an empty database, or read another than the writer's.
+        files.check()?;
         let (mut connection, checks_left) =
-            (connection::open(path)?, Arc::new(AtomicU64::new(u64::MAX)));
+            (connection::open(files.path())?, Arc::new(AtomicU64::new(u64::MAX)));
         connection.execute_batch("PRAGMA query_only = ON")?;
         let left = checks_left.clone();
         let is_out_of_time = move || left.fetch_sub(1, Ordering::Relaxed) == 0;

@@ -9,6 +9,7 @@ use rusqlite::Connection;
 use tokio::sync::{Mutex, OwnedMutexGuard, watch};
 
 use super::connection::{self, command, patiently};
+use super::files::Files;
 use super::{is_busy, off_thread};
 use crate::store::sql::{Answer, Purpose, Query, Result, Row, SqlError};
 
@@ -25,6 +26,7 @@ pub struct Writer(Arc<Mutex<State>>);
 struct State {
     /// `None` once it is closed.
     connection: Option<Connection>,
+    files: Arc<Files>,
     /// Set while a group is open. Dropping it tells the members that their changes are lost.
     group: Option<watch::Sender<Outcome>>,
 }
@@ -46,8 +48,8 @@ enum Open {
 }
 
 impl Writer {
-    pub fn new(connection: Connection) -> Self {
-        Self(Arc::new(Mutex::new(State { connection: Some(connection), group: None })))
+    pub fn new(connection: Connection, files: Arc<Files>) -> Self {
+        Self(Arc::new(Mutex::new(State { connection: Some(connection), files, group: None })))
     }
 
     pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
@@ -68,7 +70,17 @@ impl Writer {
         Ok(Lease(Some(turn)))
     }
 
+    pub async fn trim_log(&self) -> Result<()> {
+        let turn = self.turn().await.commit_group().await?;
+        off_thread(move || turn.state.files.trim_log(turn.state.connection()?)).await?
+    }
+
     pub async fn close(&self) {
+        // SQLite leaves the log of a file that was moved as it is.
+        let is_lost = self.turn().await.state.files.check().is_err();
+        if is_lost {
+            let _ = self.trim_log().await;
+        }
         if let Ok(mut turn) = self.turn().await.commit_group().await {
             let _ = off_thread(move || drop(turn.state.connection.take())).await;
         }
@@ -97,9 +109,11 @@ impl Lease {
     }
 
     pub async fn commit(mut self) -> Result<()> {
-        let is_member = self.0.as_ref().is_some_and(|turn| turn.open == Open::Savepoint);
-        let sql = if is_member { "RELEASE member" } else { "COMMIT" };
-        self.perform(move |connection| command(connection, sql)).await?;
+        let alone = self.0.as_ref().filter(|turn| turn.open != Open::Savepoint);
+        match alone.map(|turn| turn.state.files.clone()) {
+            Some(files) => self.perform(move |connection| files.commit(connection)).await?,
+            None => self.perform(|connection| command(connection, "RELEASE member")).await?,
+        }
         if let Some(turn) = &mut self.0 {
             turn.open = Open::Nothing;
         }
@@ -150,7 +164,7 @@ impl Turn {
         let Some(group) = self.state.group.take() else { return Ok(self) };
         self.open = Open::Transaction;
         let commit = move || {
-            let outcome = self.transaction().and_then(|connection| command(connection, "COMMIT"));
+            let outcome = self.transaction().and_then(|it| self.state.files.commit(it));
             self.roll_back();
             group.send_replace(Some(outcome.map_err(Arc::new)));
             self

@@ -1,5 +1,12 @@
 //! Serves HTTP/1.1 and HTTP/2 on a socket, within the limits, until told to drain.
 
+mod accept;
+mod activity;
+mod connections;
+mod places;
+mod shares;
+mod stream;
+
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::pin;
@@ -8,20 +15,28 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
-use http::{Request, Response, StatusCode};
+use http::header::RETRY_AFTER;
+use http::{HeaderValue, Request, Response, StatusCode, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 
+pub use self::places::{Place, Places};
+pub use self::shares::Holder;
+
+use self::activity::Exchange;
+use self::connections::{Admitted, Connections};
+use self::stream::Observed;
+use super::client_address;
 use crate::base::Limits;
+use crate::net::Network;
 
 const DRAIN_TIME: Duration = Duration::from_secs(30);
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 const PING_INTERVAL: Duration = Duration::from_secs(60);
 /// Room for the method and the version; also above hyper's smallest buffer.
 const FRAMING_BYTES: usize = 16 * 1024;
@@ -79,7 +94,7 @@ pub async fn serve<H: Handler>(
     limits: Limits,
     shutdown: Shutdown,
 ) {
-    serve_with(listener, None, handler, limits, shutdown).await;
+    serve_with(listener, None, handler, limits, Vec::new(), shutdown).await;
 }
 
 /// Returns once `shutdown` has begun and the requests in flight are answered, or 30 s have passed.
@@ -88,55 +103,77 @@ pub async fn serve_with<H: Handler>(
     tls: Option<TlsAcceptor>,
     handler: Arc<H>,
     limits: Limits,
+    proxies: Vec<Network>,
     shutdown: Shutdown,
 ) {
-    let places = u32::try_from(limits.connections.min(Semaphore::MAX_PERMITS)).unwrap_or(u32::MAX);
-    let open = Arc::new(Semaphore::new(places as usize));
-    let server = Arc::new(Server { builder: builder(&limits), tls, handler, limits, shutdown });
-    let accept = async {
-        while let Ok(place) = open.clone().acquire_owned().await {
-            match listener.accept().await {
-                Ok((stream, peer)) => {
-                    let server = server.clone();
-                    tokio::spawn(async move {
-                        server.greet(stream, peer).await;
-                        drop(place);
-                    });
-                }
-                Err(error) => {
-                    tracing::warn!(%error, "cannot accept a connection");
-                    tokio::time::sleep(ACCEPT_PAUSE).await;
-                }
-            }
-        }
+    let server = Arc::new(Server {
+        builder: builder(&limits),
+        connections: Connections::new(&limits),
+        streams: Places::default(),
+        forwarded: Places::default(),
+        tls,
+        handler,
+        limits,
+        proxies,
+        shutdown,
+    });
+    // Each connection holds a receiver.
+    let open = watch::Sender::new(());
+    let serve = |stream, admitted| {
+        let (server, open) = (server.clone(), open.subscribe());
+        tokio::spawn(async move {
+            server.greet(stream, &admitted).await;
+            drop(open);
+        });
     };
     tokio::select! {
-        () = accept => {}
+        () = accept::accept(listener, &server.connections, &server.proxies, serve) => {}
         () = server.shutdown.begun() => {}
     }
-    drop(listener);
-    if tokio::time::timeout(DRAIN_TIME, open.acquire_many(places)).await.is_err() {
+    if tokio::time::timeout(DRAIN_TIME, open.closed()).await.is_err() {
         tracing::warn!("some requests were still running when the time to drain ran out");
     }
 }
 
 struct Server<H> {
     builder: Builder<TokioExecutor>,
+    connections: Arc<Connections>,
+    /// The HTTP/2 requests of callers other than trusted proxies.
+    streams: Places,
+    /// The HTTP/1.1 requests of trusted proxies. Each takes a connection, on behalf of the caller that it names.
+    forwarded: Places,
     tls: Option<TlsAcceptor>,
     handler: Arc<H>,
     limits: Limits,
+    proxies: Vec<Network>,
     shutdown: Shutdown,
 }
 
+/// Why the server ends a connection.
+enum End {
+    Displaced,
+    TimedOut,
+    Shutdown,
+}
+
 impl<H: Handler> Server<H> {
-    async fn greet(&self, stream: TcpStream, peer: SocketAddr) {
+    async fn greet(&self, stream: TcpStream, admitted: &Admitted) {
         // Fails only on a socket that is already closed, which the first read reports.
         let _ = stream.set_nodelay(true);
-        let Some(tls) = &self.tls else { return self.converse(stream, peer).await };
+        let Some(tls) = &self.tls else { return self.converse(stream, admitted).await };
+        let (peer, activity) = (admitted.peer.address, &admitted.activity);
         let handshake =
             tokio::time::timeout(self.limits.header_timeout.duration(), tls.accept(stream));
-        match Box::pin(handshake).await {
-            Ok(Ok(stream)) => Box::pin(self.converse(stream, peer)).await,
+        let handshake = Box::pin(handshake);
+        let outcome = tokio::select! {
+            outcome = handshake => outcome,
+            () = activity.displaced.notified() => return,
+        };
+        match outcome {
+            Ok(Ok(stream)) => {
+                activity.await_first_head();
+                Box::pin(self.converse(stream, admitted)).await;
+            }
             Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
             Err(_) => tracing::debug!(%peer, "a TLS handshake took too long"),
         }
@@ -145,43 +182,84 @@ impl<H: Handler> Server<H> {
     async fn converse(
         &self,
         stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-        peer: SocketAddr,
+        admitted: &Admitted,
     ) {
-        let has_asked = AtomicBool::new(false);
+        let (peer, activity) = (admitted.peer.address, &admitted.activity);
         let service = service_fn(|mut request: Request<Incoming>| {
             if self.tls.is_some() {
                 request.extensions_mut().insert(OverTls);
             }
-            has_asked.store(true, Ordering::Relaxed);
-            let (oversize, handler) = (oversize(&request, &self.limits), self.handler.clone());
+            let mut exchange = activity.begin(request.version());
+            let refusal = oversize(&request, &self.limits)
+                .or_else(|| (!self.find_place(&request, admitted, &mut exchange)).then(overloaded));
+            let handler = self.handler.clone();
             async move {
-                Ok::<_, Infallible>(match oversize {
+                let response = match refusal {
                     Some(refusal) => refusal,
                     None => handler.handle(request, peer).await,
-                })
+                };
+                Ok::<_, Infallible>(response.map(|body| exchange.until_end_of(body)))
             }
         });
-        let mut connection =
-            pin!(self.builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
-        // hyper's own timer starts only once it knows the protocol, and never for HTTP/2.
-        let silent = async {
-            tokio::time::sleep(self.limits.header_timeout.duration()).await;
-            if has_asked.load(Ordering::Relaxed) {
-                std::future::pending::<()>().await;
-            }
-        };
+        let stream = TokioIo::new(Observed::new(stream, activity.clone()));
+        let mut connection = pin!(self.builder.serve_connection_with_upgrades(stream, service));
         let outcome = tokio::select! {
             biased;
             outcome = connection.as_mut() => outcome,
-            () = silent => return,
-            () = self.shutdown.begun() => {
+            end = self.end_of(admitted) => {
                 connection.as_mut().graceful_shutdown();
-                connection.await
+                tokio::select! {
+                    biased;
+                    outcome = connection => outcome,
+                    () = self.patience_after(end, admitted) => return,
+                }
             }
         };
         if let Err(error) = outcome {
             tracing::debug!(%peer, %error, "a connection ended badly");
         }
+    }
+
+    async fn end_of(&self, Admitted { activity, .. }: &Admitted) -> End {
+        tokio::select! {
+            biased;
+            () = activity.displaced.notified() => End::Displaced,
+            () = activity.timed_out(&self.limits) => End::TimedOut,
+            () = self.shutdown.begun() => End::Shutdown,
+        }
+    }
+
+    /// Returns when a connection that was asked to close is waited for no longer.
+    async fn patience_after(&self, end: End, Admitted { activity, .. }: &Admitted) {
+        match end {
+            End::Displaced => self.connections.closing_time().await,
+            End::TimedOut => tokio::select! {
+                () = activity.idle_for(self.limits.header_timeout.duration()) => {}
+                () = activity.displaced.notified() => {}
+            },
+            End::Shutdown => std::future::pending().await,
+        }
+    }
+
+    /// False if the request needs a place and gets none. One that loses its place loses its connection,
+    /// since an answer that nobody reads can be ended in no other way.
+    fn find_place(
+        &self,
+        request: &Request<Incoming>,
+        Admitted { peer, activity, .. }: &Admitted,
+        exchange: &mut Exchange,
+    ) -> bool {
+        let (places, capacity) = match (request.version() == Version::HTTP_2, peer.is_proxy) {
+            (true, false) => (&self.streams, self.limits.total_streams),
+            (false, true) => (&self.forwarded, self.limits.connections),
+            // The connection is the place, or it carries the requests of many callers.
+            _ => return true,
+        };
+        exchange.place = places.take_with_signal(capacity, || {
+            let address = client_address(peer.address.ip(), request.headers(), &self.proxies);
+            (Holder::at(address), activity.displaced.clone())
+        });
+        exchange.place.is_some()
     }
 }
 
@@ -200,8 +278,8 @@ fn builder(limits: &Limits) -> Builder<TokioExecutor> {
     let mut builder = Builder::new(TokioExecutor::new());
     builder
         .http1()
-        .timer(TokioTimer::new())
-        .header_read_timeout(limits.header_timeout.duration())
+        // `Activity` keeps the time, since hyper would take an idle connection for a slow head.
+        .header_read_timeout(None)
         // Copying a small answer into one buffer costs less than the kernel's vectored write.
         .writev(false)
         .max_headers(fields)
@@ -228,7 +306,18 @@ fn oversize(request: &Request<Incoming>, limits: &Limits) -> Option<Response<Bod
     } else {
         return None;
     };
+    Some(refusal(status, text))
+}
+
+fn overloaded() -> Response<Body> {
+    let text = "Too many requests are in progress. Try again in a moment.";
+    let mut response = refusal(StatusCode::SERVICE_UNAVAILABLE, text.into());
+    response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
+    response
+}
+
+fn refusal(status: StatusCode, text: String) -> Response<Body> {
     let mut response = Response::new(Body::from(text));
     *response.status_mut() = status;
-    Some(response)
+    response
 }
