@@ -150,7 +150,7 @@ impl Form {
         if path == CONFIRMED {
             let mut field = Field::new(Kind::Flag, CONFIRMED, "I understand, and want this", "");
             field.problem = Some(sentence(problem));
-            self.fields.push(field.required());
+            self.fields.push(field);
             return Some("Nothing has changed yet. Read the warning, then confirm.".into());
         }
         let is_about = |field: &&mut Field| {

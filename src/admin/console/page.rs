@@ -12,7 +12,7 @@ use crate::provider::log_failure;
 use crate::web::page::{self, Frame};
 use crate::web::respond::Response;
 
-const REPEATED: &str = "this form had been sent already, so nothing was done this time. A secret or link that it showed is not shown again, and has not been replaced";
+const REPEATED: &str = "this form had been sent already, so nothing was done this time. A secret or link that it showed is not shown again, and reloading has not replaced it";
 
 #[derive(Default)]
 pub(super) struct Page {

@@ -18,6 +18,8 @@ const FIELDS: [(&str, &str, &str); 3] = [
     ("family_name", "Family name", "family-name"),
 ];
 
+const CHANGED_MEANWHILE: &str = "Your name has changed since you opened this page, so nothing was saved. Save again to replace it.";
+
 #[derive(Template)]
 #[template(path = "account/profile.html")]
 struct ProfilePage<'a> {
@@ -36,13 +38,21 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     if visit.order().is_none() || !visit.user().is_self_managed() {
         return page(visit, None).await;
     }
-    let typed =
-        FIELDS.map(|(claim, ..)| (claim, visit.params.get(claim).unwrap_or_default().trim()));
-    if let Err(invalid) = typed.iter().try_for_each(|(_, value)| check_personal_name(value)) {
-        return page(visit, Some(invalid.problem)).await;
-    }
     let (mut tx, mut user) = visit.begin().await?;
-    for (claim, value) in typed {
+    let changes = FIELDS.iter().filter_map(|&(claim, ..)| Some((claim, change(visit, claim)?)));
+    let changes: Vec<_> = changes.collect();
+    let is_conflict = |&(claim, typed): &(&str, &str)| {
+        ![typed, shown(visit, claim)].contains(&user.text_claim(claim).unwrap_or_default().trim())
+    };
+    let problem = match changes.iter().any(is_conflict) {
+        true => Some(CHANGED_MEANWHILE.to_owned()),
+        false => changes.iter().find_map(|(_, it)| Some(check_personal_name(it).err()?.problem)),
+    };
+    if problem.is_some() {
+        drop(tx);
+        return page(visit, problem).await;
+    }
+    for (claim, value) in changes {
         match value {
             "" => user.claims.shift_remove(claim),
             _ => user.claims.insert(claim.into(), value.into()),
@@ -53,10 +63,20 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     visit.finish(tx, Change::ProfileSaved(&user), PROFILE_PATH).await
 }
 
+/// What the field held when the form was opened.
+fn shown<'a>(visit: &'a Visit<'_>, claim: &str) -> &'a str {
+    visit.params.get(&format!("shown_{claim}")).unwrap_or_default().trim()
+}
+
+/// What the person typed, unless they left the field alone.
+fn change<'a>(visit: &'a Visit<'_>, claim: &str) -> Option<&'a str> {
+    Some(visit.params.get(claim).unwrap_or_default().trim()).filter(|it| *it != shown(visit, claim))
+}
+
 async fn page(visit: &Visit<'_>, problem: Option<String>) -> Result<Response, OAuthError> {
     let user = visit.user();
     let value =
-        |claim| if problem.is_some() { visit.params.get(claim) } else { user.text_claim(claim) };
+        |claim| change(visit, claim).filter(|_| problem.is_some()).or(user.text_claim(claim));
     let page = ProfilePage {
         frame: visit.frame(),
         shell: visit.shell(),

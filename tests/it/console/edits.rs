@@ -145,6 +145,23 @@ async fn a_refused_form_is_still_compared_with_what_was_changed_meanwhile() {
 }
 
 #[tokio::test]
+async fn a_persons_own_form_keeps_what_was_changed_meanwhile_too() {
+    let (postern, _, api) = at_work().await;
+    add_dave(&api, json!({"name": "Old"})).await;
+    let mut browser = crate::account::signed_in(&postern, "dave").await;
+    let earlier = browser.open("/account/profile").await;
+    api.store("PUT users/dave", json!({"username": "dave", "claims": {"name": "Theirs"}})).await;
+    browser.submit(&earlier, &[("name", "Old"), ("given_name", "D")]).await;
+    let mine = [("name", "Mine"), ("given_name", "D")];
+    let refused = browser.submit(&earlier, &mine).await;
+    assert_contains(&refused.body, "has changed since");
+    let claims = async || api.call("GET users/dave").await.ok()["claims"].clone();
+    assert_eq!(claims().await, json!({"name": "Theirs", "given_name": "D"}));
+    browser.submit(&refused, &mine).await;
+    assert_eq!(claims().await["name"], "Mine");
+}
+
+#[tokio::test]
 async fn forms_that_are_sent_together_all_count() {
     let (_postern, mut console, api) = at_work().await;
     let dave = add_dave(&api, json!({})).await;
