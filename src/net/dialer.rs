@@ -111,9 +111,11 @@ impl Dialer {
         !self.always_tunnels && uri.scheme() == Some(&Scheme::HTTP) && self.proxy_may_resolve(uri)
     }
 
-    /// A stranger's name could give the proxy another address than it gave us.
+    /// A stranger's name could give the proxy another address than it gave us, and a user name
+    /// could pass for the host there.
     fn proxy_may_resolve(&self, uri: &Uri) -> bool {
-        matches!(self.policy, AddressPolicy::Any) || literal_address(uri).is_some()
+        let has_user = uri.authority().is_some_and(|it| it.as_str().contains('@'));
+        matches!(self.policy, AddressPolicy::Any) || (literal_address(uri).is_some() && !has_user)
     }
 
     async fn dial(self, uri: Uri) -> Result<Transport, BoxError> {
@@ -145,7 +147,10 @@ impl Dialer {
             return Ok(tunnel.oneshot(uri).await?);
         }
         let usual_port = if uri.scheme() == Some(&Scheme::HTTP) { 80 } else { 443 };
-        let host = (uri.host().ok_or(FetchError::Url)?, uri.port_u16().unwrap_or(usual_port));
+        let host = (
+            uri.host().ok_or(FetchError::Url)?.trim_matches(['[', ']']),
+            uri.port_u16().unwrap_or(usual_port),
+        );
         let mut failure = BoxError::from(FetchError::Forbidden);
         for address in self.policy.resolve(host).await? {
             match tunnel.clone().oneshot(address.to_string().parse::<Uri>()?).await {

@@ -168,6 +168,21 @@ async fn a_request_that_a_goaway_leaves_out_is_sent_again_whatever_its_method() 
 }
 
 #[tokio::test]
+async fn a_connection_that_ends_before_its_first_request_costs_none() {
+    for greeting in [Vec::new(), [&EMPTY_SETTINGS[..], &GOAWAY].concat()] {
+        let (rig, listener) = listening("h2c://127.0.0.1").await;
+        let mut caller = send(&rig, "POST", 5, "body.").await;
+        let (mut first, _) = listener.accept().await.unwrap();
+        first.write_all(&greeting).await.unwrap();
+        first.shutdown().await.unwrap();
+        let mut server = Server::on(listener, 10, None);
+        let mut call = server.next().await;
+        assert_eq!(call.body().await, "body.");
+        call.answer(&mut caller).await;
+    }
+}
+
+#[tokio::test]
 async fn after_a_hang_up_only_an_idempotent_request_is_sent_again() {
     for method in ["PUT", "POST"] {
         let (rig, listener) = listening("h2c://127.0.0.1").await;

@@ -95,15 +95,15 @@ impl Pool {
             .enable_push(false);
         let (sender, mut driver) = builder.handshake(TokioIo::new(io)).await?;
         // Until the upstream's settings say how many streams it allows.
-        poll_fn(|context| match Pin::new(&mut driver).poll(context) {
-            Poll::Ready(Err(error)) => Poll::Ready(Err(BoxError::from(error))),
-            Poll::Ready(Ok(())) => Poll::Ready(Err("the upstream closed the connection".into())),
-            Poll::Pending if driver.max_concurrent_send_streams() > 0 => Poll::Ready(Ok(())),
+        let is_open = poll_fn(|context| match Pin::new(&mut driver).poll(context) {
+            Poll::Ready(_) => Poll::Ready(false),
+            Poll::Pending if driver.max_concurrent_send_streams() > 0 => Poll::Ready(true),
             Poll::Pending => Poll::Pending,
-        })
-        .await?;
-        // Its failure reaches whoever is using it.
-        tokio::spawn(driver);
+        });
+        // Its failure reaches whoever uses it, also if it has failed already.
+        if is_open.await {
+            tokio::spawn(driver);
+        }
 
         let silent_since = Some(self.clock.monotonic());
         let state = State { streams: 1, silent_since, retires_at, ..State::default() }.into();
