@@ -71,3 +71,12 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
     assert.ok(!fs.existsSync(folder));
   });
 }
+
+test('its forms pass with a blanked origin only from its own pages', async (t) => {
+  const { url } = await startDemo(t);
+  for (const [site, status] of [['same-origin', 303], ['cross-site', 403]]) {
+    const headers = { origin: 'null', 'sec-fetch-site': site };
+    const answer = await fetch(new URL('/sign-out', url), { method: 'POST', headers, redirect: 'manual' });
+    assert.equal(answer.status, status, site);
+  }
+});

@@ -203,6 +203,7 @@ impl Operator {
         tx.retire_password(&user, self.clock.now()).await?;
         user.password_hash = Some(hash);
         tx.save_user(&user).await?;
+        tx.clear_code_failures(&user.id).await?;
         self.commit(tx, Event::new("user.password_set").about_user(&user)).await?;
         Ok(user)
     }
@@ -268,7 +269,7 @@ impl Operator {
 }
 
 pub(super) fn is_short(password: &Secret) -> bool {
-    password.expose().chars().count() < SHORTEST_PASSWORD
+    signin::normalized(password).expose().chars().count() < SHORTEST_PASSWORD
 }
 
 /// Whether the login form could carry it at all.
@@ -276,7 +277,7 @@ pub(super) fn check_password(
     password: &Secret,
     limits: &Limits,
 ) -> std::result::Result<(), Invalid> {
-    let problem = match password.expose() {
+    let problem = match signin::normalized(password).expose() {
         "" => "it is empty".to_owned(),
         text if text.len() > limits.password_bytes => {
             format!("it is over {} bytes long", limits.password_bytes)

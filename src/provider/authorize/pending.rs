@@ -17,8 +17,9 @@ use crate::web::address_key;
 
 /// A node counts what is stored each time it has added this fraction of a limit.
 const COUNT_EVERY: u64 = 32;
-/// The fraction of a limit that is then left free, for what the nodes add until they count again.
-const HEADROOM: u64 = 8;
+/// The fractions of a limit that are then left free, for what the nodes add until they count again.
+/// Of the bytes, the database's write-ahead log takes some too.
+const HEADROOM: Size = Size { count: 8, bytes: 4 };
 /// A count misses the writes that are under way, so there may be only a few.
 const WRITERS: usize = 16;
 const LONGEST_WAIT: Duration = Duration::from_secs(3);
@@ -222,7 +223,8 @@ fn excess(holdings: Vec<Holding>, newest: (&str, &str), limits: &Limits) -> Vec<
 
 /// Takes one ticket at a time from the largest share, and among equals from the oldest.
 fn reduce(shares: &mut [Share], limit: Size) {
-    let most = limit.less(limit.fraction(HEADROOM));
+    let most = limit
+        .less(Size { count: limit.count / HEADROOM.count, bytes: limit.bytes / HEADROOM.bytes });
     let mut total = Size {
         count: shares.iter().map(|share| share.left.count).sum(),
         bytes: shares.iter().map(|share| share.left.bytes).sum(),

@@ -160,6 +160,9 @@ async fn wrong_codes_delay_no_recovery_code_and_end_with_a_password_from_the_ope
     let (mut own, page) = after_password(&postern, "carol").await;
     assert_eq!(own.submit(&page, &[("code", &phone.recovery_codes[0])]).await.kind(), "question");
     guess().await;
+    let words = ["user", "password", "carol", "--password-stdin"];
+    postern.home.run_with(&words, &[], PASSWORD).await.ok();
+    guess().await;
     choose_password(&postern, &link_from(&postern, "reset carol").await, PASSWORD).await;
     guess().await;
 }

@@ -64,4 +64,6 @@ async fn saving_the_configuration_in_another_form_signs_nobody_out() {
 async fn lengths_are_those_of_the_composed_form() {
     let postern = Postern::start(&declared(&"\u{e9}".repeat(512))).await;
     assert!(takes(&postern, "carol", &"e\u{301}".repeat(512)).await);
+    let words = ["user", "add", "dave", "--password-stdin"];
+    postern.home.run_with(&words, &[], &"e\u{301}".repeat(7)).await.assert_failed("at least 8");
 }

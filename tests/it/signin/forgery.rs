@@ -148,10 +148,11 @@ async fn a_blanked_origin_passes_only_where_the_browser_vouches_for_the_page() {
 #[tokio::test]
 async fn pages_name_their_own_referrer_policy() {
     let postern = Postern::start("").await;
+    postern.run("admin add alice").await.ok();
     let mut browser = postern.browser();
     let login = browser.open("/account").await;
     let account = browser.log_in(&login, "alice").await;
-    for page in [login, account] {
+    for page in [login, account, browser.open("/admin").await] {
         assert!(page.tags("meta").contains(&json!({"name": "referrer", "content": "same-origin"})));
     }
 }
