@@ -38,6 +38,12 @@ impl Proof {
         Session::are_two_factors(&self.methods)
     }
 
+    /// Whether it came through a link, although `user` has a password that works here. That is not enough to
+    /// give the account a new password, address or passkey: whoever has the link may not know the password.
+    pub fn is_only_by_link(&self, user: &User, provider: &Provider) -> bool {
+        self.via.is_some() && user.has_own_login() && provider.settings.passwords
+    }
+
     pub fn add_second_factor(&mut self, methods: &[&str]) {
         for &method in methods.iter().chain([&Session::MULTIPLE_FACTORS]) {
             if !self.methods.iter().any(|known| known == method) {

@@ -51,8 +51,12 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     let send_on = async |errand, change: Change<'_>| {
         visit.send_on(errand, &change.shown_at(SECURITY_PATH)).await
     };
+    let confirmed = format!("{SECURITY_PATH}?done={CONFIRMED}");
     match order.split_once(':').unwrap_or((order, "")) {
         ("add-app", _) => send_on(Errand::AddApp, Change::AppAdded).await,
+        ("add-passkey", _) if visit.is_only_by_link() => {
+            visit.send_on(Errand::ConfirmOwnLogin, &confirmed).await
+        }
         ("add-passkey", _) => send_on(Errand::AddPasskey, Change::PasskeyAdded).await,
         ("link", id) if can_link(visit) => {
             send_on(Errand::Link(id.into()), Change::Linked(id)).await
@@ -61,9 +65,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
         ("recovery-codes", _) if Submission::of(visit.call).is_recorded(visit.cx).await? => {
             page(visit, Some(ALREADY_REPLACED)).await
         }
-        _ if !visit.is_confirmed().await? => {
-            visit.send_on(Errand::Confirm, &format!("{SECURITY_PATH}?done={CONFIRMED}")).await
-        }
+        _ if !visit.is_confirmed().await? => visit.send_on(Errand::Confirm, &confirmed).await,
         ("remove-app", _) => remove_factor(visit, None).await,
         ("remove-passkey", id) => remove_factor(visit, Some(id)).await,
         ("recovery-codes", _) => replace_recovery_codes(visit).await,

@@ -10,7 +10,7 @@ use crate::provider::authorize::{self, Errand};
 use crate::provider::form::{Browser, Form};
 use crate::provider::routes::{ACCOUNT_PATH, LOGOUT_PATH};
 use crate::provider::{Call, Cx, is_login_confirmed};
-use crate::signin::SignedIn;
+use crate::signin::{Proof, SignedIn};
 use crate::store::Tx;
 use crate::web::page::{self, Frame};
 use crate::web::respond::{self, Response};
@@ -108,15 +108,19 @@ impl Visit<'_> {
             && is_login_confirmed(self.cx, self.session()).await?)
     }
 
+    pub fn is_only_by_link(&self) -> bool {
+        Proof::of(self.session()).is_only_by_link(self.user(), &self.cx.provider)
+    }
+
     /// The way to the login that replacing the password, or the address that resets it, still needs.
-    ///
-    /// A linked upstream is not enough for someone who has a password: whoever linked it may not know this one.
     pub async fn confirm_own_login(&self, then_to: &str) -> Result<Option<Response>, OAuthError> {
-        let needs_own = self.user().has_own_login() && self.cx.settings().passwords;
-        if self.is_confirmed().await? && !(needs_own && self.session().via.is_some()) {
+        let errand = if self.is_only_by_link() {
+            Errand::ConfirmOwnLogin
+        } else if self.is_confirmed().await? {
             return Ok(None);
-        }
-        let errand = if needs_own { Errand::ConfirmOwnLogin } else { Errand::Confirm };
+        } else {
+            Errand::Confirm
+        };
         self.send_on(errand, then_to).await.map(Some)
     }
 

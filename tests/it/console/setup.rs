@@ -75,3 +75,12 @@ async fn an_old_link_does_not_revive_when_the_administrator_goes() {
     postern.browser().open(&old).await.assert_notice(403);
     postern.browser().open(&link(&postern).await).await.assert_status(200);
 }
+
+#[tokio::test]
+async fn there_is_no_link_while_its_password_would_open_no_console() {
+    for (tenant, has_link) in [("default", false), ("acme", true)] {
+        let sibling = provider(ACME, &format!("tenant = '{tenant}'\npasswords = false"));
+        let postern = Postern::start_bare(&sibling).await;
+        assert_eq!(postern.server().setup_link().await.unwrap().is_some(), has_link);
+    }
+}

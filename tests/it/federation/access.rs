@@ -2,6 +2,8 @@
 
 use super::linking::link;
 use super::*;
+use crate::account::authenticator::{Authenticator, ceremony};
+use crate::account::smtp::Smtp;
 use crate::account::{Phone, SECURITY, asks_second_factor, press, signed_in};
 use crate::console::{AdminApi, Console};
 
@@ -31,11 +33,16 @@ async fn statuses([one, other]: &[AdminApi; 2]) -> [u16; 2] {
 }
 
 /// `dave`, who may change his own password, with a link that his first password made.
+async fn add_linked_dave(upstream: &Upstream, postern: &Postern) -> Browser {
+    postern.home.run_with(&["user", "add", "dave", "--password-stdin"], &[], PASSWORD).await.ok();
+    let (browser, _) = link(upstream, signed_in(postern, "dave").await).await;
+    assert_eq!(upstream.sign_in(postern, json!({})).await["preferred_username"], "dave");
+    browser
+}
+
 async fn linked_dave() -> (Upstream, Postern, Browser) {
     let (upstream, postern) = start("allowed_domains = ['corp.example']").await;
-    postern.home.run_with(&["user", "add", "dave", "--password-stdin"], &[], PASSWORD).await.ok();
-    let (browser, _) = link(&upstream, signed_in(&postern, "dave").await).await;
-    assert_eq!(upstream.sign_in(&postern, json!({})).await["preferred_username"], "dave");
+    let browser = add_linked_dave(&upstream, &postern).await;
     (upstream, postern, browser)
 }
 
@@ -173,12 +180,65 @@ async fn confirming_with_another_upstream_account_leaves_the_link_suspended() {
 
 #[tokio::test]
 async fn a_sign_in_through_a_link_changes_the_password_only_after_a_local_login() {
+    let (upstream, smtp) = (Upstream::start().await, Smtp::start().await);
+    let postern = Postern::start(&(smtp.table() + &upstream.entry("corp", ""))).await;
+    add_linked_dave(&upstream, &postern).await;
+    for (path, field) in [("/account/password", "new_password"), ("/account/email", "email")] {
+        let (mut browser, _) = arrive(&upstream, &postern).await;
+        let login = browser.open(path).await;
+        assert!(login.element("upstream-corp").is_none());
+        let form = browser.log_in(&login, "dave").await;
+        assert!(form.element(field).is_some(), "{form:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_sign_in_through_a_link_adds_no_passkey_which_would_be_a_local_login() {
     let (upstream, postern, _) = linked_dave().await;
     let (mut browser, _) = arrive(&upstream, &postern).await;
-    let login = browser.open("/account/password").await;
-    assert!(login.element("upstream-corp").is_none());
-    let form = browser.log_in(&login, "dave").await;
-    assert!(form.element("new_password").is_some());
+    let page = browser.open(&postern.app("shop").url(&[("acr_values", "2")])).await;
+    assert!(page.element("qr").is_some() && page.element("passkey").is_none());
+    // The app's form would serve for the ceremony too.
+    let form = page.form();
+    let attributes = form
+        .fields()
+        .into_iter()
+        .map(|(name, value)| format!(r#"data-{}="{value}" "#, name.trim_start_matches("form_")));
+    let attributes: String = attributes.collect();
+    let body = format!(r#"<button id="passkey" {attributes}data-action="{}">"#, form.action);
+    let unoffered = Page(Reply { body, ..page.0.clone() });
+    let answer = Authenticator::new(&postern).creation(&browser, &unoffered).await;
+    ceremony(&browser, &unoffered, ("credential", &answer)).await.assert_status(303);
+    assert_eq!(postern.home.database.count("passkeys").await, 0);
+
+    let login = press(&mut browser, SECURITY, "add-passkey").await;
+    assert_contains(&browser.log_in(&login, "dave").await.body, "choose it again");
+    let page = press(&mut browser, SECURITY, "add-passkey").await;
+    let answer = Authenticator::new(&postern).creation(&browser, &page).await;
+    ceremony(&browser, &page, ("credential", &answer)).await.assert_status(200);
+    assert_eq!(postern.home.database.count("passkeys").await, 1);
+}
+
+#[tokio::test]
+async fn removing_the_password_suspends_the_link_and_a_first_password_does_not() {
+    let (upstream, postern, _) = linked_dave().await;
+    postern.run("user remove-credential dave password").await.ok();
+    assert_suspended(&upstream, &postern).await;
+    let listed = postern.run("user credentials dave --json").await.json();
+    postern.run(&format!("user confirm-link dave {}", listed[0].text("id"))).await.ok();
+    set_password(&postern).await.ok();
+    assert_eq!(upstream.sign_in(&postern, json!({})).await["preferred_username"], "dave");
+}
+
+#[tokio::test]
+async fn a_federated_administrator_cannot_remove_their_own_link_and_has_no_token_without_it() {
+    let (upstream, postern) = start("").await;
+    let tokens = admin_tokens(&upstream, &postern).await;
+    let refusal = tokens[0].call(&format!("DELETE users/{CAROL}/links")).await;
+    assert_contains(&refusal.assert_status(409).body, "your own account");
+    postern.run(&format!("user remove-links {CAROL}")).await.ok();
+    assert_eq!(statuses(&tokens).await, [401; 2]);
+    AdminApi::of(&postern, &postern, CAROL).await.call("GET users").await.assert_status(401);
 }
 
 #[tokio::test]

@@ -62,13 +62,14 @@ pub(in crate::provider) async fn enrol(cx: &Cx, call: &Call) -> Result<Response,
     let Ok(Next::Enrol(claimant)) = flow.decide(flow.signed_in().await?, false).await else {
         return Ok(flow.to_next_page());
     };
-    let Claimant { user, factors, .. } = &*claimant;
+    let Claimant { user, factors, proof, .. } = &*claimant;
     flow.browser.check_form(cx, call, &params, ENROL_PATH, &user.id)?;
     if passkey::wants_challenge(&params) {
         let name = cx.provider.name();
         return flow.challenge(|site| site.start_registration(name, user, &factors.passkeys)).await;
     }
     match params.get("credential") {
+        Some(_) if proof.is_only_by_link(user, &cx.provider) => Ok(flow.to_next_page()),
         Some(answer) => flow.enrol_passkey(*claimant, answer).await,
         None => flow.enrol_app(*claimant, params.get("code").unwrap_or_default()).await,
     }
@@ -77,11 +78,13 @@ pub(in crate::provider) async fn enrol(cx: &Cx, call: &Call) -> Result<Response,
 impl Flow<'_> {
     pub(in crate::provider::authorize) async fn enrol_page(
         &mut self,
-        Claimant { user, is_half_login, .. }: &Claimant,
+        Claimant { user, proof, is_half_login, .. }: &Claimant,
         problem: Option<&str>,
     ) -> Result<Response, OAuthError> {
         let cx = self.cx;
+        let may_add_passkey = !proof.is_only_by_link(user, &cx.provider);
         let errand = self.parked.errand.clone().filter(|_| !is_half_login);
+        let errand = errand.filter(|errand| may_add_passkey || *errand != Errand::AddPasskey);
         let app = match errand {
             Some(Errand::AddPasskey) => None,
             _ => Some(AppSetup::new(&self.totp_on_show(user).await?, cx.provider.name(), user)),
@@ -102,7 +105,8 @@ impl Flow<'_> {
             form: self.browser.form(cx, ENROL_PATH, self.handle(), &user.id),
             problem,
             app,
-            offers_passkey: errand != Some(Errand::AddApp)
+            offers_passkey: may_add_passkey
+                && errand != Some(Errand::AddApp)
                 && PasskeySite::of(cx.issuer()).is_some(),
             way_out: match errand {
                 Some(_) => (cx.issuer().url(SECURITY_PATH), "Cancel"),
