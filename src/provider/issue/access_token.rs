@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use super::{Access, Mint, signer};
+use super::{Access, Mint, signer, size};
 use crate::base::{Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{Client, OpaqueToken};
@@ -53,7 +53,9 @@ impl Mint<'_> {
                 let alg = client.metadata.access_token_alg(cx.settings());
                 let typ = client.metadata.access_token_typ.as_str();
                 let signed = signer(cx, client, alg, now).await?.sign(typ, &claims);
-                (signed.map_err(OAuthError::internal)?, None)
+                let signed = signed.map_err(OAuthError::internal)?;
+                size::check(cx, &signed, claims.of_person.is_some())?;
+                (signed, None)
             }
             AccessTokenFormat::Opaque => {
                 let record = OpaqueToken {

@@ -2,6 +2,7 @@
 
 mod access_token;
 mod record;
+mod size;
 
 use std::sync::Arc;
 
@@ -184,6 +185,7 @@ async fn seal_like_an_id_token(
 ) -> Result<String, OAuthError> {
     let signer = signer(cx, client, client.metadata.id_token_alg(cx.settings()), now).await?;
     let token = signer.sign(typ, claims).map_err(OAuthError::internal)?;
+    size::check(cx, &token, true)?;
     match client.metadata.id_token_encryption() {
         Some(encryption) => Box::pin(cx.encrypt_to_client(client, &token, true, encryption)).await,
         None => Ok(token),

@@ -211,3 +211,31 @@ async fn http_2_allows_a_hundred_streams() {
     stream.read_exact(&mut settings).await.unwrap();
     assert!(settings.chunks(6).any(|setting| setting == [0, 3, 0, 0, 0, 100]), "{settings:?}");
 }
+
+#[tokio::test]
+async fn a_token_that_our_own_endpoints_would_refuse_is_not_issued() {
+    let groups = |count: usize, width: usize| {
+        let names: Vec<String> = (0..count).map(|at| format!("{at:0width$}")).collect();
+        format!("claims = {{ groups = {names:?} }}")
+    };
+    let toml = [
+        user("long", &groups(400, 64)),
+        user("many", &groups(2049, 1)),
+        user("most", &groups(2048, 1)),
+        client("api", "access_token_claims = ['groups']\nclaims_in_id_token = false"),
+    ];
+    let postern = Postern::start(&toml.concat()).await;
+    let asked = [("scope", "openid groups")];
+    for app in [postern.app("shop"), postern.app("api")] {
+        for (name, limit) in [("long", "limits.token_bytes"), ("many", "limits.json_items")] {
+            let answer = postern.browser().go_through(&app.url(&asked), name).await.granted();
+            let refusal = app.redeem(answer.text("code"), &[]).await;
+            refusal.assert_error(400, "invalid_scope");
+            assert_contains(&refusal.body, limit);
+        }
+        let mut browser = postern.browser();
+        let tokens = app.sign_in_with(&mut browser, "most", &asked).await;
+        postern.userinfo_for(&tokens).await.ok();
+        browser.open(&app.url(&[("id_token_hint", tokens.text("id_token"))])).await.granted();
+    }
+}
