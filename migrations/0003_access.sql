@@ -26,3 +26,15 @@ ALTER TABLE api_tokens ADD COLUMN two_factors BIGINT NOT NULL DEFAULT 0;
 UPDATE api_tokens SET two_factors = 1 WHERE (tenant_id, user_id) IN
     (SELECT tenant_id, user_id FROM totp_secrets UNION SELECT tenant_id, user_id FROM passkeys);
 DELETE FROM api_tokens WHERE (tenant_id, user_id) IN (SELECT tenant_id, id FROM users WHERE access_generation = 1);
+
+-- The claim preferred_username and the verified address again, so that whoever has one can be found.
+-- Postern fills it for the users there are, in the same transaction.
+CREATE TABLE user_identifiers (
+    tenant_id TEXT NOT NULL,
+    -- Of the value in canonical form.
+    digest BYTEA NOT NULL,
+    user_id TEXT NOT NULL,
+    PRIMARY KEY (tenant_id, digest, user_id),
+    FOREIGN KEY (tenant_id, user_id) REFERENCES users (tenant_id, id) ON DELETE CASCADE
+);
+CREATE INDEX user_identifiers_by_user ON user_identifiers (tenant_id, user_id);

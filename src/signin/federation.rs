@@ -1,5 +1,6 @@
 //! The accounts of people who sign in through an upstream: made at the first sign-in, refreshed at each.
 
+use super::withhold_identifiers;
 use crate::base::{Timestamp, random};
 use crate::model::{Link, Origin, Profile, User};
 use crate::store::{self, Extent, Tx};
@@ -23,9 +24,20 @@ pub async fn account_for(
     {
         tx.end_access(&user, Extent::Everything, now).await?;
     }
-    if user.origin == Origin::Federated && user.claims != profile.claims {
-        (user.claims, user.updated_at) = (profile.claims.clone(), now);
-        tx.save_user(&user).await?;
+    if user.origin == Origin::Federated {
+        let mut fresh = User { claims: profile.claims.clone(), updated_at: now, ..user.clone() };
+        for withheld in withhold_identifiers(tx, &mut fresh).await? {
+            let claim = withheld.identifier.claim();
+            tracing::warn!(
+                user = user.username,
+                claim,
+                "an upstream's claim is left out: {withheld}"
+            );
+        }
+        if fresh.claims != user.claims {
+            tx.save_user(&fresh).await?;
+            user = fresh;
+        }
     }
     Ok(Some(user))
 }
@@ -60,7 +72,7 @@ async fn create(
         None => profile.username.clone(),
         Some(_) => format!("{}~{}", profile.username, id.split('-').next().unwrap_or_default()),
     };
-    let user = User {
+    let mut user = User {
         id,
         username,
         password_hash: None,
@@ -72,6 +84,7 @@ async fn create(
         created_at: now,
         updated_at: now,
     };
+    withhold_identifiers(tx, &mut user).await?;
     tx.save_user(&user).await?;
     tx.add_link(&profile.link, upstream_id, &user.id, now).await?;
     Ok(user)

@@ -3,6 +3,7 @@
 mod codes;
 mod federation;
 mod hashing;
+mod identifiers;
 mod known_browsers;
 mod new_password;
 mod passkey;
@@ -14,6 +15,7 @@ mod totp;
 pub use codes::{CodeCheck, check_code, new_recovery_codes};
 pub use federation::{account_for, shut_out};
 pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized, spellings};
+pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
 pub use new_password::{SHORTEST_PASSWORD, hash_new_password, password_fault};
 pub use passkey::{Assertion, Challenge, PasskeyError, PasskeySite};

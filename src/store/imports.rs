@@ -9,9 +9,10 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::columns::{origin_name, to_json};
+use super::identifiers::stated_keys;
 use super::users::{indexed_groups, user_search_text};
 use super::{Db, Query, Result, Store, Tx};
-use crate::base::{Secret, Span, Timestamp};
+use crate::base::{Digest, Secret, Span, Timestamp};
 use crate::model::{Link, Realm, User, username_key};
 
 /// SQLite finds a parameter by searching, so longer statements are slower.
@@ -144,6 +145,17 @@ impl Tx {
             Ok(query.bind(*name).bind(&user.id))
         })
         .await?;
+        let identifiers: Vec<(&User, Digest)> = users
+            .iter()
+            .flat_map(|(user, _)| stated_keys(&user.claims).into_iter().map(move |key| (user, key)))
+            .collect();
+        self.insert_all(
+            "user_identifiers",
+            "digest, user_id",
+            &identifiers,
+            |query, (user, key)| Ok(query.bind(*key).bind(&user.id)),
+        )
+        .await?;
         let links: Vec<(&User, &Link)> =
             users.iter().flat_map(|(user, links)| links.iter().map(move |it| (user, it))).collect();
         let columns = "issuer, claim, subject, user_id, created_at";
@@ -161,7 +173,10 @@ impl Tx {
     /// PostgreSQL keeps plans that it made while the tables were small, and some of those read every user.
     pub async fn note_growth_of_users(&mut self) -> Result<()> {
         if !self.sql.is_sqlite() {
-            self.run(Query::new("ANALYZE (SKIP_LOCKED) users, user_groups, user_links")).await?;
+            self.run(Query::new(
+                "ANALYZE (SKIP_LOCKED) users, user_groups, user_identifiers, user_links",
+            ))
+            .await?;
         }
         Ok(())
     }

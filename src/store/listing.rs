@@ -71,11 +71,6 @@ impl Db {
     }
 }
 
-/// As [`Search::pattern`], for a whole part of [`search_text`] other than the first and the last.
-pub(super) fn line_pattern(part: &str) -> String {
-    format!("%\n{}\n%", escaped(part))
-}
-
 fn escaped(text: &str) -> String {
     let escape = |letter: char| "!%_".contains(letter).then_some('!').into_iter().chain([letter]);
     username_key(text).chars().filter(|&letter| letter != '\0').flat_map(escape).collect()

@@ -15,6 +15,7 @@ mod end_access;
 mod factors;
 mod grants;
 mod health;
+mod identifiers;
 mod imports;
 mod keys;
 mod listing;

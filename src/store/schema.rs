@@ -5,7 +5,7 @@
 use aws_lc_rs::digest::{SHA384, digest};
 
 use super::sql::{Lease, Query};
-use super::{Result, StoreError};
+use super::{Result, StoreError, identifiers};
 
 /// In order. A released migration is never edited: its checksum is stored.
 const MIGRATIONS: [(&str, &str); 3] = [
@@ -60,6 +60,9 @@ pub(super) async fn migrate_to(sql: &mut Lease, wanted: i64) -> Result<()> {
     let present = version(sql).await?;
     for (version, (name, script)) in (1..=wanted).zip(MIGRATIONS).filter(|(it, _)| *it > present) {
         sql.script(script).await.map_err(failed)?;
+        if version == 3 {
+            identifiers::index_every_user(sql).await?;
+        }
         let record =
             "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
                       VALUES ($1, $2, TRUE, $3, 0)";

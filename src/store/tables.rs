@@ -69,6 +69,7 @@ pub(super) const TABLES: &[Table] = &[
     emptied("outgoing_mail").sealing("sealed_mail", mail::MAIL, IN_REALM),
     Table { since: 2, ..kept("revocations") },
     Table { since: 2, ..kept("revocation_counter") },
+    Table { since: 3, ..kept("user_identifiers") },
 ];
 
 /// With the migration that made each.

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::columns::{json, named, origin_name, to_json};
-use super::listing::{line_pattern, search_text};
+use super::listing::search_text;
 use super::{Db, Listing, Result, Row, Search, Tx};
 use crate::base::{Secret, Timestamp};
-use crate::model::{Origin, User, username_key};
+use crate::model::{Identifier, Origin, User, username_key};
 
 macro_rules! select_users {
     ($rest:literal) => {
@@ -22,6 +22,9 @@ macro_rules! select_users {
 const INDEXED_LETTERS: usize = 400;
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
+const BY_IDENTIFIER: &str = select_users!(
+    "AND id IN (SELECT user_id FROM user_identifiers WHERE tenant_id = $1 AND digest = $2)"
+);
 const DECLARED: &str =
     select_users!("AND origin IN ('declared', 'removed') ORDER BY created_at, id");
 
@@ -43,8 +46,11 @@ impl Db {
 
     /// Letter case does not count.
     pub async fn users_with_verified_email(&self, email: &str) -> Result<Vec<User>> {
-        let query = self.tenant_query(select_users!("AND search LIKE $2 ESCAPE '!'"));
-        let rows = query.bind(line_pattern(email)).fetch_all(self.readers()).await?;
+        let rows = self
+            .tenant_query(BY_IDENTIFIER)
+            .bind(Identifier::key(email))
+            .fetch_all(self.readers())
+            .await?;
         let mut users = rows.iter().map(user).collect::<Result<Vec<_>>>()?;
         users.retain(|user| user.verified_email().is_some_and(|it| it.eq_ignore_ascii_case(email)));
         Ok(users)
@@ -111,6 +117,18 @@ impl Tx {
         query.fetch_optional(&mut self.sql).await?.as_ref().map(user).transpose()
     }
 
+    /// Those who have `value` as their user name, preferred name or verified address.
+    pub async fn users_known_as(&mut self, value: &str) -> Result<Vec<User>> {
+        let query = self.tenant_query(BY_IDENTIFIER).bind(Identifier::key(value));
+        let rows = query.fetch_all(&mut self.sql).await?;
+        let mut users = rows.iter().map(user).collect::<Result<Vec<_>>>()?;
+        // PostgreSQL refuses to compare text with a NUL, which no user name has.
+        if !value.contains('\0') {
+            users.extend(self.user_named(value).await?);
+        }
+        Ok(users)
+    }
+
     pub async fn declared_users(&mut self) -> Result<Vec<User>> {
         self.tenant_query(DECLARED).fetch_all(&mut self.sql).await?.iter().map(user).collect()
     }
@@ -148,7 +166,7 @@ impl Tx {
             let sql = "INSERT INTO user_groups (tenant_id, name, user_id) VALUES ($1, $2, $3)";
             self.run(self.tenant_query(sql).bind(group).bind(&user.id)).await?;
         }
-        Ok(())
+        self.index_identifiers(user).await
     }
 
     /// Does nothing if the password was changed meanwhile.

@@ -137,6 +137,7 @@ impl Operator {
         if tx.user_named(&user.username).await?.is_some_and(|holder| holder.id != user.id) {
             return Err(Invalid::new("username", "another user has this name").into());
         }
+        check_identifiers(&mut tx, &user).await?;
         tx.save_user(&user).await?;
         let event = Event::new("user.changed").about_user(&user);
         self.commit(tx, event.changing(UserView::from(&before), UserView::from(&user))).await?;
@@ -183,6 +184,7 @@ impl Operator {
         if let Some(holder) = tx.user(&user.id).await? {
             return refuse(format!("the id {} belongs to {:?}", user.id, holder.username));
         }
+        check_identifiers(&mut tx, &user).await?;
         tx.save_user(&user).await?;
         Ok((tx, user))
     }
@@ -265,6 +267,14 @@ impl Operator {
         }
         // One at a time, or requests sent together would each take a hash's memory.
         signin::hash_new_password(password).await.map_err(|_| unhashed())
+    }
+}
+
+async fn check_identifiers(tx: &mut Tx, user: &User) -> Result<()> {
+    let withheld = signin::withhold_identifiers(tx, &mut user.clone()).await?;
+    match withheld.into_iter().find(|it| it.is_new) {
+        Some(taken) => refuse(format!("{taken}; choose another, or delete that account")),
+        None => Ok(()),
     }
 }
 

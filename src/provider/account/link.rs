@@ -123,6 +123,7 @@ impl Opened<'_> {
             user.claims.insert("name".into(), name.into());
         }
         self.note_proved_address(&mut user);
+        signin::withhold_identifiers(&mut tx, &mut user).await?;
         tx.save_user(&user).await?;
         // Not for a link that anyone can ask for: whoever reads the mail would get more guesses with each.
         if self.link.purpose == LinkPurpose::ResetByOperator {
@@ -192,6 +193,11 @@ impl Opened<'_> {
         let Some((mut tx, before)) = self.spend().await? else { return Ok(dead(cx)) };
         let mut user = before.clone();
         self.note_proved_address(&mut user);
+        signin::withhold_identifiers(&mut tx, &mut user).await?;
+        if user.verified_email().is_none() {
+            let text = "It belongs to an account that signs in through another provider. Use that account, or another address.";
+            return Ok(message(cx, StatusCode::CONFLICT, "This address is in use", text));
+        }
         tx.save_user(&user).await?;
         let is_new = before.text_claim("email") != Some(email);
         let change = if is_new { Change::EmailChanged(&user) } else { Change::EmailVerified };

@@ -5,6 +5,7 @@ mod accounts;
 mod distrust;
 mod flows;
 mod gateway;
+mod identifiers;
 mod linking;
 mod metadata;
 mod presets;

@@ -274,3 +274,15 @@ async fn the_token_and_link_of_a_user_whom_it_disabled_do_not_come_back() {
         postern.browser().open(facts.text("invitation")).await.assert_notice(410);
     }
 }
+
+#[tokio::test]
+async fn its_users_names_and_addresses_are_indexed() {
+    for folder in folders() {
+        let mut release = Release::on_its_own_database(&folder).await;
+        release.postern.restart().await;
+        let person = json!([{"username": "corp:x", "email": "Alice@example.com", "email_verified": true,
+            "origin": "federated", "links": [{"issuer": "https://sso.corp.example", "subject": "x"}]}]);
+        release.postern.home.write("people.json", person.to_string());
+        release.postern.run("user import people.json").await.assert_failed("apps already know");
+    }
+}

@@ -12,7 +12,9 @@ use crate::jose::Claims;
 use crate::model::{
     Event, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
 };
-use crate::signin::{check_password_hash, is_own_hash_of, normalized, spellings};
+use crate::signin::{
+    check_password_hash, is_own_hash_of, normalized, spellings, withhold_identifiers,
+};
 use crate::store::{Extent, Store, Tx};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -133,7 +135,13 @@ pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) ->
             );
             doubts.push(Invalid::new(&entry.place, doubt));
         }
-        let user = entry.record(earlier.as_ref(), now);
+        let mut user = entry.record(earlier.as_ref(), now);
+        // Only a warning, or a name chosen at an upstream could stop the server from starting.
+        for withheld in withhold_identifiers(tx, &mut user).await? {
+            let doubt =
+                format!("{withheld}, so this user does not get it; delete that account to free it");
+            doubts.push(Invalid::new(withheld.identifier.claim(), doubt).under(&entry.place));
+        }
         if earlier.as_ref().is_none_or(|earlier| differs(earlier, &user)) {
             changes.push((entry, earlier, user));
         }

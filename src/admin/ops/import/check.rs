@@ -11,7 +11,9 @@ use super::{Contents, Context};
 use crate::admin::ops::users::{check_password, is_short};
 use crate::admin::ops::{Operator, Result};
 use crate::base::Limits;
-use crate::model::{Invalid, Link, check_claims, check_user_id, check_username, username_key};
+use crate::model::{
+    Identifier, Invalid, Link, check_claims, check_user_id, check_username, username_key,
+};
 use crate::signin::check_password_hash;
 use crate::store::Taken;
 
@@ -25,6 +27,7 @@ const OR_SKIP: &str = "remove it from the file, or skip what exists (--skip-exis
 pub(super) struct Existing {
     users: Taken,
     links: HashSet<[String; 3]>,
+    identifiers: HashMap<Vec<u8>, bool>,
     client_ids: HashSet<String>,
 }
 
@@ -33,8 +36,26 @@ impl Operator {
         Ok(Existing {
             users: self.db.taken_by_users().await?,
             links: self.db.all_links().await?.iter().map(|(_, link)| key_of(link)).collect(),
+            identifiers: self.db.identifier_keys().await?,
             client_ids: self.db.clients().await?.iter().map(|it| it.id().to_owned()).collect(),
         })
+    }
+}
+
+impl Existing {
+    /// An upstream's user shares no name or verified address with anyone else.
+    fn identifier_taken_from(&self, user: &Entry) -> Option<&'static str> {
+        let is_taken = |value: &str| match self
+            .identifiers
+            .get(Identifier::key(value).as_bytes().as_slice())
+        {
+            Some(&is_federated) => is_federated || user.is_federated,
+            None => user.is_federated && self.users.username_keys.contains(&username_key(value)),
+        };
+        let mut identifiers = Identifier::ALL.into_iter();
+        identifiers
+            .find(|it| it.told(&user.username, &user.claims).is_some_and(is_taken))
+            .map(Identifier::claim)
     }
 }
 
@@ -61,6 +82,8 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
             format!("another user already has the id of {name:?}; {OR_SKIP}")
         } else if user.links.iter().any(|link| existing.links.contains(&key_of(link))) {
             format!("the upstream account of {name:?} is linked to another user; delete that one")
+        } else if let Some(claim) = existing.identifier_taken_from(user) {
+            format!("apps already know another user by the {claim} of {name:?}, and one of the two comes from an upstream; change it, or delete that user")
         } else if let Some(first) = earlier(&mut names, key, place) {
             format!("{first} has the name {name:?} too, letter case aside; remove one")
         } else if let Some(first) = user.id.clone().and_then(|id| earlier(&mut ids, id, place)) {

@@ -1,0 +1,79 @@
+//! The index of the names and verified addresses in users' claims.
+
+use std::collections::HashMap;
+
+use super::columns::{json, named};
+use super::sql::{Lease, Query};
+use super::{Db, Result, Tx};
+use crate::base::Digest;
+use crate::jose::Claims;
+use crate::model::{Identifier, Origin, User};
+
+const USERS_PER_STEP: i64 = 200;
+
+impl Db {
+    /// The key of every stated identifier, and whether an upstream's user has it.
+    pub async fn identifier_keys(&self) -> Result<HashMap<Vec<u8>, bool>> {
+        let sql = "SELECT i.digest, u.origin FROM user_identifiers i
+                   JOIN visible_users u ON u.tenant_id = i.tenant_id AND u.id = i.user_id WHERE i.tenant_id = $1";
+        let mut keys = HashMap::new();
+        for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
+            let is_federated = named::<Origin>(&row, "origin")? == Origin::Federated;
+            *keys.entry(row.get("digest")?).or_default() |= is_federated;
+        }
+        Ok(keys)
+    }
+}
+
+impl Tx {
+    pub(super) async fn index_identifiers(&mut self, user: &User) -> Result<()> {
+        let sql = "DELETE FROM user_identifiers WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(sql).bind(&user.id)).await?;
+        for key in stated_keys(&user.claims) {
+            let sql =
+                "INSERT INTO user_identifiers (tenant_id, digest, user_id) VALUES ($1, $2, $3)";
+            self.run(self.tenant_query(sql).bind(key).bind(&user.id)).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Part of the migration that adds the index: SQL cannot bring text into canonical form.
+pub(super) async fn index_every_user(sql: &mut Lease) -> Result<()> {
+    let next = "SELECT tenant_id, id, claims FROM users WHERE (tenant_id, id) > ($1, $2)
+                ORDER BY tenant_id, id LIMIT $3";
+    let (mut tenant, mut id) = (String::new(), String::new());
+    loop {
+        let query = Query::new(next).bind(&tenant).bind(&id).bind(USERS_PER_STEP);
+        let users = query.fetch_all(&mut *sql).await?;
+        if users.is_empty() {
+            return Ok(());
+        }
+        let mut rows = Vec::new();
+        for user in &users {
+            (tenant, id) = (user.get("tenant_id")?, user.get("id")?);
+            let keys = stated_keys(&json(user, "claims")?);
+            rows.extend(keys.into_iter().map(|key| (tenant.clone(), key, id.clone())));
+        }
+        if rows.is_empty() {
+            continue;
+        }
+        let slots = |row: usize| format!("(${}, ${}, ${})", 3 * row + 1, 3 * row + 2, 3 * row + 3);
+        let slots: Vec<String> = (0..rows.len()).map(slots).collect();
+        let mut insert = Query::new(format!(
+            "INSERT INTO user_identifiers (tenant_id, digest, user_id) VALUES {}",
+            slots.join(", ")
+        ));
+        for (tenant, key, id) in rows {
+            insert = insert.bind(tenant).bind(key).bind(id);
+        }
+        insert.execute(&mut *sql).await?;
+    }
+}
+
+pub(super) fn stated_keys(claims: &Claims) -> Vec<Digest> {
+    let stated = Identifier::ALL.into_iter().filter_map(|it| it.stated(claims));
+    let mut keys: Vec<Digest> = stated.map(Identifier::key).collect();
+    keys.dedup();
+    keys
+}
