@@ -28,6 +28,8 @@ pub struct Activity {
     requests: AtomicUsize,
     has_asked: AtomicBool,
     is_http1: AtomicBool,
+    /// After answering, hyper reads once more for the rest of a body that nobody wanted.
+    may_drain: AtomicBool,
     /// An answer can be complete, and still wait for the caller to read.
     is_writing: AtomicBool,
     quiet_since: AtomicU64,
@@ -56,6 +58,7 @@ impl Activity {
             requests: 0.into(),
             has_asked: false.into(),
             is_http1: false.into(),
+            may_drain: false.into(),
             is_writing: false.into(),
             quiet_since: 0.into(),
             head_since: 0.into(),
@@ -69,7 +72,8 @@ impl Activity {
         self.touch();
     }
 
-    pub fn begin(self: &Arc<Self>, version: Version) -> Exchange {
+    pub fn begin(self: &Arc<Self>, version: Version, has_body: bool) -> Exchange {
+        self.may_drain.store(has_body, Ordering::Relaxed);
         self.requests.fetch_add(1, Ordering::Relaxed);
         self.has_asked.store(true, Ordering::Relaxed);
         self.is_http1.store(version != Version::HTTP_2, Ordering::Relaxed);
@@ -86,9 +90,11 @@ impl Activity {
         self.is_http1.load(Ordering::Relaxed)
     }
 
-    /// Between two requests of HTTP/1.1, any byte begins a head.
+    /// Between two requests of HTTP/1.1, any byte begins a head, unless it may end the last one's body.
     pub fn note_http1_bytes(&self) {
-        if self.requests.load(Ordering::Relaxed) == 0 {
+        if self.requests.load(Ordering::Relaxed) == 0
+            && !self.may_drain.swap(false, Ordering::Relaxed)
+        {
             self.touch();
             self.head_since.fetch_min(self.quiet_since.load(Ordering::Relaxed), Ordering::Relaxed);
         }

@@ -17,6 +17,8 @@ use crate::base::{self, Limits};
 
 /// Trusted proxies may open this many more, so that their requests arrive and can be told apart.
 const PROXY_RESERVE: usize = 128;
+/// Proxies lose no request, so while they hold the places this many others get one anyway, as a health check must.
+const DIRECT_RESERVE: usize = 16;
 /// A shorter pause lies between the requests of a connection that is in use.
 const PAUSE_BETWEEN_REQUESTS: Duration = Duration::from_millis(250);
 const TIME_FOR_FIRST_REQUEST: Duration = Duration::from_secs(1);
@@ -86,9 +88,20 @@ impl Connections {
         let open = table.count();
         if open >= self.capacity {
             table.warn();
-            let has_reserve = peer.is_proxy && open - self.capacity < PROXY_RESERVE;
+            let has_reserve = match peer.is_proxy {
+                true => open - self.capacity < PROXY_RESERVE,
+                false => {
+                    table.of_proxies.count() > 0
+                        && table.direct.count() < DIRECT_RESERVE
+                        && table.direct.held_by(holder) == Held::default()
+                }
+            };
             if !self.close_idle(&mut table, Some(holder).filter(|_| !peer.is_proxy)) && !has_reserve
             {
+                // Within a second a silent connection has asked or can be closed, so nobody's request is cut yet.
+                if table.idle.iter().any(|it| !it.has_asked) {
+                    return None;
+                }
                 table.direct.displace_for(holder, self.capacity)?.displaced.notify_one();
             }
         }
@@ -173,11 +186,9 @@ impl Table {
                 idle.extend(activity.idle_since().map(found));
             }
         }
-        idle.retain_mut(|it| {
+        for it in &mut idle {
             it.is_greediest = !it.is_proxy && it.held == most;
-            // Anyone else's first request is on its way.
-            it.has_asked || it.is_greediest
-        });
+        }
         idle.sort_unstable_by_key(|it| (!it.is_proxy, it.held, Reverse(it.since)));
         (self.idle, self.surveyed_at) = (idle, Some(now));
     }

@@ -17,7 +17,7 @@ use std::time::Duration;
 use axum::body::Body;
 use http::header::RETRY_AFTER;
 use http::{HeaderValue, Request, Response, StatusCode, Version};
-use hyper::body::Incoming;
+use hyper::body::{Body as _, Incoming};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
@@ -117,6 +117,7 @@ pub async fn serve_with<H: Handler>(
         proxies,
         shutdown,
     });
+    let longest_wait = server.limits.header_timeout.duration();
     // Each connection holds a receiver.
     let open = watch::Sender::new(());
     let serve = |stream, admitted| {
@@ -127,7 +128,7 @@ pub async fn serve_with<H: Handler>(
         });
     };
     tokio::select! {
-        () = accept::accept(listener, &server.connections, &server.proxies, serve) => {}
+        () = accept::accept(listener, &server.connections, &server.proxies, longest_wait, serve) => {}
         () = server.shutdown.begun() => {}
     }
     if tokio::time::timeout(DRAIN_TIME, open.closed()).await.is_err() {
@@ -189,7 +190,7 @@ impl<H: Handler> Server<H> {
             if self.tls.is_some() {
                 request.extensions_mut().insert(OverTls);
             }
-            let mut exchange = activity.begin(request.version());
+            let mut exchange = activity.begin(request.version(), !request.body().is_end_stream());
             let refusal = oversize(&request, &self.limits)
                 .or_else(|| (!self.find_place(&request, admitted, &mut exchange)).then(overloaded));
             let handler = self.handler.clone();

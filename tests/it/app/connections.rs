@@ -71,3 +71,15 @@ async fn a_connection_over_the_limit_waits_while_its_callers_others_are_busy() {
         caller.assert_upload_completes().await;
     }
 }
+
+#[tokio::test]
+async fn the_rest_of_a_refused_body_is_not_taken_for_a_slow_head() {
+    let postern = Postern::start("limits = { idle_timeout = '1h', header_timeout = '2s' }").await;
+    let mut caller = Caller::http1(&postern, 1).await;
+    let head = "POST /nowhere HTTP/1.1\r\nhost: unknown.localhost\r\ncontent-length: 12000\r\n\r\n";
+    caller.send((head.to_owned() + &"a".repeat(12_000)).as_bytes()).await;
+    assert_eq!(caller.status().await, 404);
+    Caller::http1(&postern, 1).await.assert_closed().await;
+    tokio::time::sleep(Duration::from_millis(500)).await;
+    caller.assert_served().await;
+}

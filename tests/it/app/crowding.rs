@@ -47,6 +47,23 @@ async fn the_greediest_caller_loses_a_busy_connection_and_its_flood_delays_nobod
 }
 
 #[tokio::test]
+async fn connections_that_never_ask_go_before_anyones_request() {
+    let postern = Postern::start("limits = { connections = 8, header_timeout = '1h' }").await;
+    let (mut office, mut silent) = (Vec::new(), Vec::new());
+    for _ in 0..6 {
+        office.push(Caller::http1(&postern, 2).await.busy("").await);
+    }
+    for host in 3..5 {
+        silent.push(Caller::http1(&postern, host).await);
+    }
+    Caller::http1(&postern, 9).await.served().await;
+    silent[0].assert_closed().await;
+    for caller in &mut office {
+        caller.assert_upload_completes().await;
+    }
+}
+
+#[tokio::test]
 async fn behind_a_trusted_proxy_the_caller_that_it_names_makes_way() {
     let limits = "limits = { connections = 6, header_timeout = '1h' }";
     let postern = Postern::start(&format!("trusted_proxies = ['127.0.0.2']\n{limits}")).await;
@@ -76,9 +93,20 @@ async fn a_trusted_proxy_loses_no_request_to_another_caller() {
     for _ in 0..4 {
         proxied.push(Caller::http1(&postern, 2).await.busy("").await);
     }
+    // A health check is served, and a second connection from its address waits without holding the proxy up.
+    let mut probe = Caller::http1(&postern, 3).await.busy("").await;
     let mut other = Caller::http1(&postern, 3).await;
     other.send(HEALTH).await;
     assert!(tokio::time::timeout(Duration::from_millis(1500), other.status()).await.is_err());
+    let named = "x-forwarded-for: 192.0.2.1\r\nconnection: close\r\n";
+    let mut through = Caller::http1(&postern, 2).await;
+    through
+        .send(format!("GET /healthz HTTP/1.1\r\nhost: localhost\r\n{named}\r\n").as_bytes())
+        .await;
+    assert_eq!(through.status().await, 200);
+    probe.assert_upload_completes().await;
+    // That request took the place of the newest of the proxy's own.
+    proxied.pop();
     for caller in &mut proxied {
         caller.assert_upload_completes().await;
     }

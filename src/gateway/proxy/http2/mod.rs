@@ -23,7 +23,7 @@ use crate::base::{self, Clock};
 /// Of one connection, whatever more the upstream allows.
 const MOST_STREAMS: usize = 100;
 /// What is held of a response whose caller has stopped reading.
-const STREAM_WINDOW: u32 = 512 * 1024;
+const STREAM_WINDOW: u32 = 256 * 1024;
 /// Far above the sum of the streams' windows, so that paused responses never use it up.
 const CONNECTION_WINDOW: u32 = 1 << 30;
 /// A connection that has owed an answer for this long gets no further request until one arrives.
