@@ -14,7 +14,7 @@ use rustls::{
 };
 use x509_cert::der::oid::db::rfc5280::ID_KP_SERVER_AUTH;
 use x509_cert::der::{Decode, Encode};
-use x509_cert::ext::pkix::{ExtendedKeyUsage, SubjectAltName};
+use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, SubjectAltName};
 use x509_cert::{Certificate, Version};
 
 use crate::base;
@@ -45,8 +45,9 @@ impl Trust {
             let certificates: Result<_, _> =
                 CertificateDer::pem_slice_iter(pem.as_bytes()).collect();
             listed = certificates.unwrap_or_default();
-            let (added, unusable) = authorities.add_parsable_certificates(listed.iter().cloned());
-            if added == 0 || unusable > 0 {
+            let may_issue = listed.iter().filter(|it| !is_for_one_server(it)).cloned();
+            let (_, unusable) = authorities.add_parsable_certificates(may_issue);
+            if listed.is_empty() || unusable > 0 {
                 return Err(format!(
                     "{} must hold certificates in PEM form, each of them whole",
                     path.display()
@@ -109,6 +110,13 @@ fn config(trust: Option<Trust>) -> Result<ClientConfig, Error> {
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier))
         .with_no_client_auth())
+}
+
+/// RFC 5280 §4.2.1.9. Its key must not vouch for other hosts, and nothing checks that of a trust anchor.
+fn is_for_one_server(certificate: &CertificateDer<'_>) -> bool {
+    let constraints = Certificate::from_der(certificate)
+        .and_then(|it| it.tbs_certificate().get_extension::<BasicConstraints>());
+    constraints.is_ok_and(|found| found.is_some_and(|(_, constraints)| !constraints.ca))
 }
 
 /// The operator vouches for these very bytes, so they need no issuer, and may claim to be an authority.

@@ -67,3 +67,18 @@ async fn a_look_alike_of_a_listed_certificate_is_refused() {
         assert_eq!(causes(&make().pem(), &make()).await.len(), 2);
     }
 }
+
+#[tokio::test]
+async fn a_listed_certificate_that_is_no_authority_vouches_for_no_other() {
+    for (issuer, status) in [(Authority::new(), 200), (Authority::marked(IsCa::ExplicitNoCa), 502)]
+    {
+        let mut rig = Rig::stopped().await;
+        rig.home.write("ca.pem", issuer.pem());
+        rig.configure("[outbound]\nca_file = 'ca.pem'");
+        rig.restart().await;
+        let upstream = Upstream::start(Some((*issuer.server()).clone())).await;
+        let url = format!("https://localhost:{}", upstream.address.port());
+        rig.switch_to(keyless(json!({"proxy": {"target_url": url}}))).await;
+        rig.get("/orders/").await.assert_status(status);
+    }
+}

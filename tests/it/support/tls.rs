@@ -27,8 +27,12 @@ pub struct SelfSigned {
 
 impl Authority {
     pub fn new() -> Self {
+        Self::marked(IsCa::Ca(BasicConstraints::Unconstrained))
+    }
+
+    pub fn marked(is_ca: IsCa) -> Self {
         let mut params = CertificateParams::default();
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        params.is_ca = is_ca;
         params.distinguished_name.push(DnType::CommonName, random_id());
         Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
     }
