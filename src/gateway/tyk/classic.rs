@@ -178,7 +178,10 @@ fn version(node: &Node<'_>, api_id: &str, name: &str) -> Version {
 }
 
 fn header_changes(remove: &Node<'_>, add: &Node<'_>) -> Vec<Change> {
-    let added = add.entries().into_iter().map(|(name, value)| (name.to_owned(), value));
+    // Some exports write an empty table as an empty list.
+    let entries =
+        if add.value.as_array().is_some_and(Vec::is_empty) { Vec::new() } else { add.entries() };
+    let added = entries.into_iter().map(|(name, value)| (name.to_owned(), value));
     rules::header_changes(remove, added.collect())
 }
 

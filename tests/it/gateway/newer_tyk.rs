@@ -145,7 +145,8 @@ async fn a_lacking_feature_is_named_even_inside_a_block_that_is_off_or_passed_ov
 async fn a_header_injectors_options_change_every_response() {
     let options =
         json!({"add_headers": {"X-Frame-Options": "DENY"}, "remove_headers": ["X-Internal"]});
-    let processors = json!([{"name": "header_injector", "options": options}]);
+    let empty = json!({"add_headers": [], "remove_headers": ["X-Other"]});
+    let processors = [options, empty].map(|it| json!({"name": "header_injector", "options": it}));
     let rig = Rig::serving(classic(json!({"response_processors": processors}))).await;
     let reply = rig.call(&alice()).header("x-reply-x-internal", "10.0.0.7").await;
     assert_eq!([reply.header("x-frame-options"), reply.header("x-internal")], ["DENY", ""]);
