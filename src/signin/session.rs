@@ -38,10 +38,10 @@ impl Proof {
         Session::are_two_factors(&self.methods)
     }
 
-    /// Whether it came through a link, although `user` has a password that works here. That is not enough to
+    /// Whether it came through a link, although `user` has a password that works in the tenant. That is not enough to
     /// give the account a new password, address or passkey: whoever has the link may not know the password.
-    pub fn is_only_by_link(&self, user: &User, provider: &Provider) -> bool {
-        self.via.is_some() && user.has_own_login() && provider.settings.passwords
+    pub fn is_only_by_link(&self, user: &User, rules: &TenantRules) -> bool {
+        self.via.is_some() && user.has_own_login() && rules.with_passwords().is_some()
     }
 
     pub fn add_second_factor(&mut self, methods: &[&str]) {

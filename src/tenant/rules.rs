@@ -32,6 +32,11 @@ impl TenantRules {
         self.active().filter(|provider| !provider.settings.passwords)
     }
 
+    /// A provider at which a password signs in.
+    pub fn with_passwords(&self) -> Option<&Provider> {
+        self.active().find(|provider| provider.settings.passwords)
+    }
+
     pub fn all_take_passwords(&self) -> bool {
         self.without_passwords().next().is_none()
     }

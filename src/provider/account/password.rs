@@ -49,7 +49,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
         let page = PasswordPage {
             frame: cx.frame(),
             title: "Change your password",
-            lead: "You’ll be signed out of your apps and your other devices. Linked accounts have to be confirmed again.",
+            lead: "You’ll be signed out of your apps and your other devices. Linked accounts have to be confirmed again: by you, or by your administrator if this site doesn’t offer them.",
             username,
             name: None,
             button: "Change password",

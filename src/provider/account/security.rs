@@ -54,9 +54,7 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
     let confirmed = format!("{SECURITY_PATH}?done={CONFIRMED}");
     match order.split_once(':').unwrap_or((order, "")) {
         ("add-app", _) => send_on(Errand::AddApp, Change::AppAdded).await,
-        ("add-passkey", _) if visit.is_only_by_link() => {
-            visit.send_on(Errand::ConfirmOwnLogin, &confirmed).await
-        }
+        ("add-passkey", _) if visit.is_only_by_link() => visit.send_to_own_login(&confirmed).await,
         ("add-passkey", _) => send_on(Errand::AddPasskey, Change::PasskeyAdded).await,
         ("link", id) if can_link(visit) => {
             send_on(Errand::Link(id.into()), Change::Linked(id)).await

@@ -3,7 +3,7 @@
 use askama::Template;
 use http::{Method, StatusCode};
 
-use super::{Change, DEVICES_PATH, PROFILE_PATH, SECURITY_PATH, change};
+use super::{Change, DEVICES_PATH, PROFILE_PATH, SECURITY_PATH, change, message_leading_to};
 use crate::model::{Origin, Session, User, UserLink};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::authorize::{self, Errand};
@@ -109,19 +109,36 @@ impl Visit<'_> {
     }
 
     pub fn is_only_by_link(&self) -> bool {
-        Proof::of(self.session()).is_only_by_link(self.user(), &self.cx.provider)
+        Proof::of(self.session()).is_only_by_link(self.user(), &self.cx.tenant_rules())
     }
 
     /// The way to the login that replacing the password, or the address that resets it, still needs.
     pub async fn confirm_own_login(&self, then_to: &str) -> Result<Option<Response>, OAuthError> {
-        let errand = if self.is_only_by_link() {
-            Errand::ConfirmOwnLogin
+        if self.is_only_by_link() {
+            self.send_to_own_login(then_to).await.map(Some)
         } else if self.is_confirmed().await? {
-            return Ok(None);
+            Ok(None)
         } else {
-            Errand::Confirm
+            self.send_on(Errand::Confirm, then_to).await.map(Some)
+        }
+    }
+
+    /// At a provider that takes no passwords, that is another provider's page.
+    pub async fn send_to_own_login(&self, then_to: &str) -> Result<Response, OAuthError> {
+        let rules = self.cx.tenant_rules();
+        let Some(other) = rules.with_passwords().filter(|_| !self.cx.settings().passwords) else {
+            return self.send_on(Errand::ConfirmOwnLogin, then_to).await;
         };
-        self.send_on(errand, then_to).await.map(Some)
+        let text =
+            format!("This site takes no passwords. Make the change at {}.", other.issuer.address());
+        let next = (other.issuer.url(self.path), "Go there");
+        Ok(message_leading_to(
+            self.cx,
+            StatusCode::FORBIDDEN,
+            "This needs your password",
+            &text,
+            next,
+        ))
     }
 
     pub async fn send_on(&self, errand: Errand, then_to: &str) -> Result<Response, OAuthError> {

@@ -159,7 +159,9 @@ impl Flow<'_> {
         tx.note_device(&session.id, &browser_name(&call.headers), call.address).await?;
         let mut cookies = Vec::from(cookies);
         if is_login {
-            cookies.extend(user.password_hash.is_some().then(|| cx.remember_browser(call, &user)));
+            // Not after an upstream, or whoever has the link would get new guesses with each sign-in.
+            let is_known = user.password_hash.is_some() && session.via.is_none();
+            cookies.extend(is_known.then(|| cx.remember_browser(call, &user)));
             self.parked.logged_in = Some(session.id.clone());
         }
         self.parked.factors = Progress::default();

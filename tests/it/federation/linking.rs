@@ -121,3 +121,18 @@ async fn a_federated_persons_passkey_is_only_a_second_step() {
     assert!(asks_second_factor(&page));
     assert_eq!(passkey.answer(&mut visit.browser, &page).await.kind(), "callback");
 }
+
+#[tokio::test]
+async fn a_sign_in_through_a_link_earns_no_guesses_at_the_password() {
+    let upstream = Upstream::start().await;
+    let toml = format!("limits.failed_logins_per_account = 1\n{}", upstream.entry("corp", ""));
+    let postern = Postern::start(&toml).await;
+    link(&upstream, signed_in(&postern, "alice").await).await;
+    for status in [200, 429] {
+        let mut visit = upstream.visit(&postern, &[]).await;
+        upstream.finish(&mut visit).await;
+        let login = visit.browser.open(&postern.app("shop").url(&[("prompt", "login")])).await;
+        let guess = [("username", "alice"), ("password", "wrong")];
+        visit.browser.submission(&login, &guess).await.assert_status(status);
+    }
+}

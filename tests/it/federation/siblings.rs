@@ -171,3 +171,26 @@ async fn devices_are_listed_and_signed_out_at_every_provider() {
         api.call("GET users").await.assert_status(if order == "*" { 401 } else { 200 });
     }
 }
+
+#[tokio::test]
+async fn a_link_changes_no_address_and_adds_no_passkey_at_a_provider_without_passwords() {
+    let (upstream, smtp) = (Upstream::start().await, crate::account::smtp::Smtp::start().await);
+    let strict = provider(
+        SIBLING,
+        &format!(
+            "tenant = 'default'\npasswords = false\n{}{}",
+            client("shop", ""),
+            upstream.entry("corp", "")
+        ),
+    );
+    let mut postern = Postern::start(&(smtp.table() + &upstream.entry("corp", ""))).await;
+    postern.home.run_with(&["user", "add", "dave", "--password-stdin"], &[], PASSWORD).await.ok();
+    link(&upstream, signed_in(&postern, "dave").await).await;
+    postern.reconfigure(&(smtp.table() + &upstream.entry("corp", "") + &strict)).await;
+    let mut visit = upstream.visit(&postern.at(SIBLING), &[]).await;
+    upstream.finish(&mut visit).await;
+    let email = visit.browser.open("/account/email").await;
+    for page in [email, press(&mut visit.browser, SECURITY, "add-passkey").await] {
+        assert_contains(&page.assert_status(403).body, &postern.url("/account/"));
+    }
+}

@@ -69,7 +69,7 @@ pub(in crate::provider) async fn enrol(cx: &Cx, call: &Call) -> Result<Response,
         return flow.challenge(|site| site.start_registration(name, user, &factors.passkeys)).await;
     }
     match params.get("credential") {
-        Some(_) if proof.is_only_by_link(user, &cx.provider) => Ok(flow.to_next_page()),
+        Some(_) if proof.is_only_by_link(user, &cx.tenant_rules()) => Ok(flow.to_next_page()),
         Some(answer) => flow.enrol_passkey(*claimant, answer).await,
         None => flow.enrol_app(*claimant, params.get("code").unwrap_or_default()).await,
     }
@@ -82,7 +82,7 @@ impl Flow<'_> {
         problem: Option<&str>,
     ) -> Result<Response, OAuthError> {
         let cx = self.cx;
-        let may_add_passkey = !proof.is_only_by_link(user, &cx.provider);
+        let may_add_passkey = !proof.is_only_by_link(user, &cx.tenant_rules());
         let errand = self.parked.errand.clone().filter(|_| !is_half_login);
         let errand = errand.filter(|errand| may_add_passkey || *errand != Errand::AddPasskey);
         let app = match errand {
