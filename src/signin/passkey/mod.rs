@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 
 use self::authenticator_data::AuthenticatorData;
 use self::cose::PublicKey;
+use self::stored::State;
 use crate::base::{Digest, Span, Timestamp, base64url, random};
 use crate::model::{Passkey, User};
 use crate::oauth::Issuer;
@@ -130,6 +131,7 @@ impl<'a> PasskeySite<'a> {
         self.check_client_data(&answer.client_data.0, "webauthn.create", challenge)?;
         let data = AuthenticatorData::in_attestation(&answer.attestation_object.0)?;
         data.check(&self.host)?;
+        let state = State { counter: data.counter, can_be_synced: data.can_be_synced() };
         let credential = data.credential.ok_or_else(|| fault("the answer holds no key"))?;
         PublicKey::from_cose(&credential.public_key)?;
         Ok(Passkey {
@@ -139,7 +141,7 @@ impl<'a> PasskeySite<'a> {
             name,
             user_handle: base64url::decode(handle).ok_or_else(no_registration)?,
             public_key: credential.public_key,
-            state: stored::state(data.counter),
+            state: state.encode(),
             created_at: now,
             used_at: None,
         })
@@ -171,11 +173,14 @@ impl<'a> PasskeySite<'a> {
         let data = AuthenticatorData::parse(signed_data)?;
         data.check(&self.host)?;
         // §6.1.1: a counter that has not risen betrays a copy. A synced passkey is meant to be copied,
-        // and each of its devices counts by itself or not at all.
-        let last = stored::counter(&passkey.state)?;
-        let is_no_copy = last == 0 || data.counter > last || data.can_be_synced();
-        require(is_no_copy, "its signature counter has not risen")?;
-        Ok(stored::state(data.counter.max(last)))
+        // and each of its devices counts by itself or not at all. A copy's own word for that is not enough.
+        let (last, can_be_synced) = (State::decode(&passkey.state)?, data.can_be_synced());
+        let has_risen = last.counter == 0 || data.counter > last.counter;
+        require(
+            has_risen || (last.can_be_synced && can_be_synced),
+            "its signature counter has not risen",
+        )?;
+        Ok(State { counter: data.counter.max(last.counter), can_be_synced }.encode())
     }
 
     fn check_client_data(&self, json: &[u8], kind: &str, challenge: &str) -> Result<()> {

@@ -1,4 +1,4 @@
-//! How a passkey's key and counter are stored: as a COSE key, and as four big-endian bytes.
+//! How a passkey's key and counter are stored: as a COSE key, and as four big-endian bytes and a flag.
 //!
 //! Storage formats 1 and 2 have the encoding of the crate webauthn_rp 0.3 instead, which is still read.
 
@@ -23,16 +23,25 @@ pub(super) fn public_key(stored: &[u8]) -> Result<PublicKey> {
     }
 }
 
-pub(super) fn state(counter: u32) -> Vec<u8> {
-    counter.to_be_bytes().into()
+/// What the last ceremonies have shown of a passkey.
+pub(super) struct State {
+    pub counter: u32,
+    pub can_be_synced: bool,
 }
 
-/// The earlier encoding has a little-endian counter between flags.
-pub(super) fn counter(state: &[u8]) -> Result<u32> {
-    match *state {
-        [a, b, c, d] => Ok(u32::from_be_bytes([a, b, c, d])),
-        [_, _, a, b, c, d, _] => Ok(u32::from_le_bytes([a, b, c, d])),
-        _ => Err(damaged()),
+impl State {
+    pub fn encode(&self) -> Vec<u8> {
+        [&self.counter.to_be_bytes()[..], &[self.can_be_synced.into()]].concat()
+    }
+
+    /// The earlier encoding has a little-endian counter between flags.
+    pub fn decode(stored: &[u8]) -> Result<Self> {
+        let (counter, backup) = match *stored {
+            [a, b, c, d, backup] => (u32::from_be_bytes([a, b, c, d]), backup),
+            [_, backup, a, b, c, d, _] => (u32::from_le_bytes([a, b, c, d]), backup),
+            _ => return Err(damaged()),
+        };
+        Ok(Self { counter, can_be_synced: backup != 0 })
     }
 }
 

@@ -86,6 +86,8 @@ async fn a_counter_that_does_not_rise_betrays_a_copy() {
     for (counter, works) in [(5, true), (5, false), (0, false), (6, true)] {
         assert_eq!(signs_in(&postern, &Authenticator { counter, ..passkey.clone() }).await, works);
     }
+    let claims_to_sync = Authenticator { flags: PRESENT | VERIFIED | SYNCABLE, ..passkey };
+    assert!(!signs_in(&postern, &claims_to_sync).await);
 }
 
 #[tokio::test]
