@@ -62,8 +62,15 @@ async fn find_conflict(
         told.any(|own| Identifier::key(own) == key)
     };
     let is_new = !stored.is_some_and(carries);
+    // Anyone can choose a name at some upstreams, so that takes nobody's address from them.
+    let outranks = |other: &User| {
+        identifier == Identifier::Name
+            || other.origin != Origin::Federated
+            || identifier.stated(&other.claims).is_some_and(|own| Identifier::key(own) == key)
+    };
     let is_first = |other: &User| {
         other.id != user.id
+            && outranks(other)
             && (is_federated || other.origin == Origin::Federated)
             && (is_new || (carries(other) && other.created_at <= user.created_at))
     };

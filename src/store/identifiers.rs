@@ -40,7 +40,7 @@ impl Tx {
 
 /// Part of the migration that adds the index: SQL cannot bring text into canonical form.
 pub(super) async fn index_every_user(sql: &mut Lease) -> Result<()> {
-    let next = "SELECT tenant_id, id, claims FROM users WHERE (tenant_id, id) > ($1, $2)
+    let next = "SELECT tenant_id, id, claims FROM visible_users WHERE (tenant_id, id) > ($1, $2)
                 ORDER BY tenant_id, id LIMIT $3";
     let (mut tenant, mut id) = (String::new(), String::new());
     loop {

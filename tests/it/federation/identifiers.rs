@@ -23,7 +23,7 @@ async fn an_upstreams_user_does_not_get_what_another_account_has() {
         ("ＡLICE ", "Alice@Example.com", false),
         ("dan@example.com", "dan@example.com", true),
         ("carol", "carol@corp.example", true),
-        ("corp:carol", "carol", true),
+        ("corp:carol", "dan", true),
     ] {
         let theirs = json!({"sub": random_id(), "preferred_username": name, "email": email, "email_verified": is_verified});
         for _ in 0..2 {
@@ -52,6 +52,14 @@ async fn a_renamed_user_gives_a_name_up_and_cannot_take_anothers() {
     postern.pass(MINUTE).await;
     assert_eq!(named("1", "two").await, "corp:one");
     assert_eq!(named("2", "one").await, "one");
+}
+
+#[tokio::test]
+async fn a_name_chosen_at_an_upstream_takes_nobodys_address() {
+    let (upstream, postern) = start("").await;
+    let squatter = json!({"sub": "2", "preferred_username": "carol@corp.example", "email": null});
+    upstream.sign_in(&postern, squatter).await;
+    assert_eq!(upstream.sign_in(&postern, json!({})).await["email"], "carol@corp.example");
 }
 
 #[tokio::test]
