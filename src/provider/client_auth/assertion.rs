@@ -1,20 +1,28 @@
 //! `private_key_jwt` and `client_secret_jwt` (OpenID Connect Core §9, RFC 7523 §3).
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use http::StatusCode;
 use serde_json::Value;
 
 use super::{known_or_described, refused, wrong_method};
-use crate::base::{Span, Timestamp};
+use crate::base::{Clock, Span, Timestamp};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
+use crate::ledger::Tally;
 use crate::model::{AssertionAudiences, Client};
-use crate::oauth::{AuthMethod, OAuthError, Params};
+use crate::oauth::{AuthMethod, ErrorCode, OAuthError, Params};
 use crate::provider::routes::{AKANA_TOKEN_PATH, TOKEN_PATH};
 use crate::provider::{Call, Cx};
+use crate::web::address_key;
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 /// Each `jti` is stored until its assertion expires, so that must not be far off.
 const LONGEST_LIFE: Span = Span::from_hours(24);
+/// About what its row takes, with the indexes.
+const STORED_ID_BYTES: u64 = 200;
+const THROTTLE_WINDOW: Duration = Duration::from_secs(10 * 60);
+const THROTTLED_ADDRESSES: usize = 200_000;
 
 pub(super) async fn authenticate(
     cx: &Cx,
@@ -51,12 +59,34 @@ pub(super) async fn authenticate(
         .and_then(Value::as_str)
         .filter(|jti| !jti.is_empty())
         .ok_or_else(|| faulty("it has no jti"))?;
+    if client.is_self_registered() {
+        ration(cx, call, accepted_until)?;
+    }
     let mut tx = cx.db().begin_brief().await?;
     if !tx.spend_id("client assertion", client.id(), jti, accepted_until).await? {
         return Err(faulty("its jti was used before"));
     }
     tx.commit().await?;
     Ok(client)
+}
+
+pub(in crate::provider) fn assertion_throttle(clock: &Clock) -> Tally {
+    Tally::new(THROTTLE_WINDOW, THROTTLED_ADDRESSES, clock.clone())
+}
+
+/// Anyone can be behind a client that registered itself, and each id is stored until its assertion expires.
+/// So it counts once for each window that it lasts, and two windows' worth fit in the address's limit.
+fn ration(cx: &Cx, call: &Call, kept_until: Timestamp) -> Result<(), OAuthError> {
+    let (tally, address) = (&cx.node.assertions, address_key(call.address));
+    let windows = kept_until.0.abs_diff(cx.now().0).div_ceil(THROTTLE_WINDOW.as_secs());
+    if 2 * tally.read(&address).events * STORED_ID_BYTES >= cx.limits().pending_bytes_per_address {
+        let description = "Too many assertions have come from this address. Try again later, with ones that expire sooner.";
+        return Err(ErrorCode::TemporarilyUnavailable
+            .with(description)
+            .with_status(StatusCode::TOO_MANY_REQUESTS));
+    }
+    tally.add_many(address, windows);
+    Ok(())
 }
 
 fn check_header(client: &Client, jws: &UnverifiedJws<'_>) -> Result<(), &'static str> {

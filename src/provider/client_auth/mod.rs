@@ -7,6 +7,8 @@ use std::fmt::Display;
 use std::ops::Deref;
 use std::sync::Arc;
 
+pub(super) use assertion::assertion_throttle;
+
 use super::ext::client_document;
 use super::{Call, Cx};
 use crate::model::Client;

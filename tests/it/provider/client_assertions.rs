@@ -235,3 +235,23 @@ async fn a_host_with_a_private_authority_is_trusted_only_through_ca_file() {
         assert_eq!(outcome(&robot, key.sign(&robot.assertion())).await, expected);
     }
 }
+
+#[tokio::test]
+async fn one_address_has_only_so_many_ids_stored_for_self_registered_clients() {
+    let key = Key::generate("ES256");
+    let limit = "limits.pending_bytes_per_address = 200000\n";
+    let postern = Postern::start(&format!("{OPEN}{limit}{}", key_client("robot", &key, ""))).await;
+    let metadata = json!({"token_endpoint_auth_method": "private_key_jwt", "jwks": key.jwks()});
+    let (stranger, _) = postern.registered(metadata).await;
+    let for_a_day = async |app: &App| {
+        let assertion = key.sign(&app.assertion().with(json!({"exp": postern.now() + 86_000})));
+        app.using(Auth::Assertion(assertion)).revoke("x").await.status
+    };
+    for status in [200, 200, 200, 200, 429] {
+        assert_eq!(for_a_day(&stranger).await, status);
+    }
+    assert_eq!(postern.home.database.count("spent_ids").await, 4);
+    assert_eq!(for_a_day(&postern.app("robot")).await, 200);
+    postern.pass(10 * MINUTE).await;
+    assert_eq!(for_a_day(&stranger).await, 200);
+}
