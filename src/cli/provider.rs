@@ -61,13 +61,21 @@ impl Command {
                 };
                 let provider = operator.add_provider(add.issuer, add.tenant, settings).await?;
                 let text = with_warning(format!("Added {}.", provider.issuer), inherited);
-                return common.report(&record(&provider), &text);
+                return report(common, &provider, text).await;
             }
             Self::Disable { issuer } => (switch(common, issuer, true).await?, "Disabled"),
             Self::Enable { issuer } => (switch(common, issuer, false).await?, "Enabled"),
         };
-        common.report(&record(&provider), &format!("{verb} {}.", provider.issuer))
+        report(common, &provider, format!("{verb} {}.", provider.issuer)).await
     }
+}
+
+async fn report(common: &Common, provider: &ProviderRecord, text: String) -> Result<(), Failure> {
+    let lockout = match provider.is_active() {
+        true => common.operator_for(Some(&provider.issuer)).await?.lockout_by_provider().await?,
+        false => None,
+    };
+    common.report(&record(provider), &with_warning(text, lockout))
 }
 
 impl Add {

@@ -6,7 +6,7 @@ use super::merge::tidy;
 use crate::model::Invalid;
 
 /// How a [`Kind::Restriction`] writes the list that nobody is on.
-const NOBODY: &str = "[]";
+pub(super) const NOBODY: &str = "[]";
 
 #[derive(Clone)]
 pub(super) struct Field {

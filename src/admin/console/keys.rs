@@ -34,14 +34,17 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
     }
     let mut keys = desk.operator.keys().await?;
     keys.sort_by_key(|key| (key.usage != "sig", key.alg.clone()));
+    // As plain text, which may wrap.
+    let time =
+        |time: &Option<String>| Cell::text(Cell::time(time.as_deref().unwrap_or_default()).words());
     let rows = keys.iter().map(|key| {
         vec![
             Cell::code(&key.kid),
             Cell::Quiet(format!("{}{}", key.alg, if key.supplied { ", supplied" } else { "" })),
             Cell::Badge(key.status.into(), if key.status == "active" { "good" } else { "" }),
-            Cell::time(key.activates_at.as_deref().unwrap_or_default()),
-            Cell::time(key.retires_at.as_deref().unwrap_or_default()),
-            Cell::time(key.published_until.as_deref().unwrap_or_default()),
+            time(&key.activates_at),
+            time(&key.retires_at),
+            time(&key.published_until),
         ]
     });
     let choices = keys.iter().map(|key| (key.kid.clone(), label(key)));

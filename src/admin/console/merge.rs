@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::{Map, Value, json};
 
 use super::desk::Desk;
-use super::field::{Field, Kind};
+use super::field::{Field, Kind, NOBODY};
 use crate::base::{base64url, distinct};
 
 /// Posted with a form, but no part of what it says.
@@ -86,6 +86,12 @@ impl Field {
             }
             _ if !self.is_outdated(desk) || tidy(&self.value) == tidy(posted) => {
                 clean(posted.to_owned())
+            }
+            // Nobody and everybody are no lists to add to or take from.
+            Kind::Restriction
+                if [posted, &self.value].iter().any(|it| matches!(it.trim(), "" | NOBODY)) =>
+            {
+                conflict()
             }
             Kind::Lines | Kind::Restriction | Kind::Words => {
                 let lists = [shown, posted, &self.value].map(|text| self.items(text));

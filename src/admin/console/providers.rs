@@ -132,6 +132,9 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
             return Err(OpError::Refused("you are signed in through this provider".into()));
         }
         "disable" | "enable" if desk.administrator.limited_to.is_none() => {
+            if desk.action() == "enable" {
+                desk.confirm(operator.lockout_by_provider().await?)?;
+            }
             operator.set_provider_disabled(desk.action() == "disable").await?
         }
         _ => return desk.unknown_action(),

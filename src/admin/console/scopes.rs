@@ -4,7 +4,7 @@ use super::desk::{Desk, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::users;
-use crate::admin::ops::Result;
+use crate::admin::ops::{OpError, Result};
 use crate::model::{Origin, ScopeDefinition, Scopes};
 
 pub(super) async fn list(desk: &Desk) -> Result<Page> {
@@ -63,7 +63,7 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let (operator, name) = (&desk.operator, desk.asked("id"));
     match desk.action() {
         "save" if name.is_empty() => drop(operator.add_scope(form("", None).read(desk)?).await?),
-        "save" => drop(operator.edit_scope(name, |own| form(name, own).read(desk)).await?),
+        "save" => drop(operator.edit_scope(name, |own| read_edit(desk, name, own)).await?),
         "delete" => {
             operator.delete_scope(name).await?;
             return Ok(desk.done_at(Done::Removed, "/scopes", ""));
@@ -71,6 +71,18 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
         _ => return desk.unknown_action(),
     }
     Ok(desk.done_at(Done::Saved, "/scopes", ""))
+}
+
+/// Saving only what was changed would bring a deleted definition back without its restriction.
+fn read_edit(desk: &Desk, name: &str, own: Option<&ScopeDefinition>) -> Result<ScopeDefinition> {
+    let was_defined =
+        ["description", "claims", "groups"].iter().any(|it| !desk.shown(it).is_empty());
+    if own.is_none() && was_defined {
+        return Err(OpError::Refused(
+            "nothing was saved, because this definition has been deleted since you opened this page. To define it again, fill in the whole form".into(),
+        ));
+    }
+    form(name, own).read(desk)
 }
 
 /// Without a name, it defines a new scope.

@@ -7,7 +7,7 @@ use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::{access, credentials, people};
 use crate::admin::download_users;
-use crate::admin::ops::{ExportFormat, Profile, Result, UserView, by_id};
+use crate::admin::ops::{ExportFormat, OpError, Profile, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
 use crate::web::respond::Response;
@@ -160,9 +160,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
 pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
     let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
     match desk.action() {
-        "profile" => {
-            drop(operator.edit_profile(&name, |user| profile_form(user).read(desk)).await?)
-        }
+        "profile" => drop(operator.edit_profile(&name, |user| read_profile(desk, user)).await?),
         "password" => {
             drop(operator.set_password(&name, Secret::new(desk.given("password"))).await?)
         }
@@ -186,6 +184,17 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
         _ => return credentials::act(desk, &name).await,
     }
     Ok(desk.done(Done::Saved))
+}
+
+fn read_profile(desk: &Desk, user: &User) -> Result<Profile> {
+    let is_unseen = !desk.is_changed("claims.email")
+        && user.text_claim("email").unwrap_or_default().trim() != desk.shown("claims.email");
+    if is_unseen && desk.is_changed("claims.email_verified") {
+        return Err(OpError::Refused(
+            "nothing was saved, because the address has changed since you opened this page. Check it, then save again".into(),
+        ));
+    }
+    profile_form(user).read(desk)
 }
 
 fn profile_fields() -> Vec<Field> {

@@ -191,3 +191,39 @@ async fn a_providers_form_keeps_other_settings_and_later_changes() {
     expected["tokens"]["code_lifetime"] = json!(60);
     assert_eq!(settings().await, expected);
 }
+
+#[tokio::test]
+async fn nobody_is_not_merged_with_a_list_that_has_changed() {
+    let (_postern, mut console, api) = at_work().await;
+    api.store("POST clients", wiki(json!({"groups": ["a"]}))).await;
+    let earlier = console.open(WIKI).await;
+    api.store("PUT clients/wiki", wiki(json!({"groups": ["a", "b"]}))).await;
+    let refused = console.send(&earlier, "settings", &[("groups", "[]")]).await;
+    refused.assert_status(409);
+    console.send(&refused, "settings", &[]).await.assert_status(200);
+    assert_eq!(api.call("GET clients/wiki").await.ok()["groups"], json!([]));
+}
+
+#[tokio::test]
+async fn a_tick_verifies_only_the_address_that_was_shown() {
+    let (_postern, mut console, api) = at_work().await;
+    let dave = add_dave(&api, json!({"email": "dave@example.com"})).await;
+    let earlier = console.open(&dave).await;
+    let meanwhile = json!({"email": "other@example.com"});
+    api.store("PUT users/dave", json!({"username": "dave", "claims": meanwhile})).await;
+    let refused = console.send(&earlier, "profile", &[("claims.email_verified", "true")]).await;
+    assert_contains(&refused.assert_status(409).body, "other@example.com");
+    assert_eq!(api.call("GET users/dave").await.ok()["claims"], meanwhile);
+    console.send(&refused, "profile", &[]).await.assert_status(200);
+    assert_eq!(api.call("GET users/dave").await.ok()["claims"]["email_verified"], true);
+}
+
+#[tokio::test]
+async fn a_form_opened_earlier_does_not_bring_a_deleted_scope_back() {
+    let (_postern, mut console, api) = at_work().await;
+    api.store("PUT scopes", json!({"name": "pay", "groups": ["finance"]})).await;
+    let earlier = console.open("/scope?id=pay").await;
+    console.send(&earlier, "delete", &[]).await.assert_status(200);
+    console.send(&earlier, "save", &[("claims", "salary")]).await.assert_status(409);
+    assert!(!api.call("GET scopes").await.body.contains("salary"));
+}

@@ -66,3 +66,23 @@ async fn only_the_last_upstream_goes_with_a_warning() {
     let disabled = postern.run(&format!("upstream disable one --provider {NEW}")).await;
     assert_contains(disabled.ok(), "warning: this locks everybody out");
 }
+
+#[tokio::test]
+async fn adding_or_enabling_a_provider_without_passwords_warns_of_the_tenants_console() {
+    let (postern, mut console, api) = at_work().await;
+    let warning = "locks out these administrators: carol";
+    let added =
+        postern.run(&format!("provider add {NEW} --tenant acme --set passwords=false")).await;
+    assert_contains(added.ok(), warning);
+    assert!(!postern.run(&format!("provider disable {NEW}")).await.ok().contains("warning"));
+
+    let list = console.open("/providers?search=new.localhost").await;
+    let links = list.tags("a");
+    let link = links.iter().rfind(|it| it.text("href").ends_with("/provider")).unwrap();
+    let path = link.text("href").strip_prefix("/admin").unwrap();
+    let warned = console.act(path, "enable", &[]).await;
+    assert_contains(&warned.assert_status(409).body, warning);
+    assert!(api.call("GET providers").await.body.contains("disabled"));
+    console.send(&warned, "enable", &[("confirmed", "true")]).await.assert_status(200);
+    assert!(!api.call("GET providers").await.body.contains("disabled"));
+}
