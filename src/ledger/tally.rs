@@ -121,7 +121,7 @@ mod tests {
     fn a_flood_of_keys_wipes_no_higher_count_and_shuts_nobody_out() {
         let clock = Clock::manual(0);
         let tally = Tally::new(Duration::from_secs(100), 8, clock.clone());
-        let (guessed, newcomer) = (Digest::of("a"), Digest::of("b"));
+        let (guessed, newcomer) = (Digest::of("guessed"), Digest::of("newcomer"));
         tally.add_many(guessed, 2);
         (0..100u8).for_each(|index| tally.add(Digest::of([index])));
         assert!(base::lock(&tally.state).entries.len() <= 8);
