@@ -134,7 +134,9 @@ for (const name of [...Object.keys(PROXIES), 'the gateway itself']) {
     assert.equal(seen['x-auth-request-email'], ALICE.claims.email);
     assert.match(seen.authorization, /^Bearer ey/);
     assert.doesNotMatch(seen.cookie ?? '', /postern/);
-    assert.ok((await page.context().cookies()).every(({ value }) => value.length < 64));
+    // No cookie is long enough for a token. The provider's mark of a known browser is signed, and so a little longer.
+    const fits = ({ name: cookie, value }) => value.length < (cookie.includes('known') ? 128 : 64);
+    assert.ok((await page.context().cookies()).every(fits));
 
     assert.equal((await page.goto(`${origin}/wiki/admin`)).status(), 403);
     // nginx shows pages of its own.

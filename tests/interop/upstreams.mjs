@@ -41,7 +41,7 @@ before(async () => {
   )));
   upstreams.push({ id: 'down', name: 'Corp SSO', issuer: `http://127.0.0.1:${deadPort}`, client_id: 'x', client_secret: SECRET });
   const clients = [{ client_id: 'shop', client_secret: SECRET, redirect_uris: [redirectUri], skip_consent: true }];
-  await serve({ issuer, listen: `127.0.0.1:${port}`, users: [ALICE], upstreams, clients });
+  await serve({ issuer, listen: `127.0.0.1:${port}`, upstreams, clients });
   browser = await launchBrowser();
 });
 
@@ -90,6 +90,8 @@ function registrations(kind) {
   return Object.entries(SETTINGS).map(([name, { token_endpoint_auth_method: method = 'client_secret_basic' }]) => ({
     client_id: name,
     redirect_uris: [`${issuer}/signin/upstream/${kind}-${name}/callback`],
+    // So that every way in leads to one account, which can keep its address.
+    subject_type: 'public',
     response_types: TYPES,
     grant_types: ['authorization_code', 'implicit'],
     token_endpoint_auth_method: method,
