@@ -15,6 +15,7 @@ use super::resource::ResourceSettings;
 use crate::base::{Secret, Span};
 
 const MIB: usize = 1024 * 1024;
+const CONNECT_SECONDS: u32 = 10;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -216,7 +217,7 @@ impl Settings {
     }
 
     pub(super) fn connect_timeout(&self) -> Span {
-        or_if_zero(self.proxy_connect_timeout, 10)
+        or_if_zero(self.proxy_connect_timeout, CONNECT_SECONDS)
     }
 }
 
@@ -252,7 +253,7 @@ impl Default for Settings {
             ignore_endpoint_case: false,
             jwks: Jwks::default(),
             proxy_default_timeout: Span::ZERO,
-            proxy_connect_timeout: Span::ZERO,
+            proxy_connect_timeout: Span::from_seconds(CONNECT_SECONDS),
             rate_limit_response_headers: ReportedLimit::default(),
             secrets: BTreeMap::new(),
             kv: Stores::default(),

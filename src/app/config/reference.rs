@@ -27,11 +27,10 @@ const WITH_DEFAULTS: [(&str, &str); 3] =
     [("", "configuration.md"), ("gateway.", "gateway.md"), ("limits.", "limits.md")];
 
 /// Their defaults apply where they are used, so only a test of behaviour can see them.
-const UNSET_IS_ANOTHER_VALUE: [&str; 6] = [
+const UNSET_IS_ANOTHER_VALUE: [&str; 5] = [
     "name",
     "without_redis",
     "proxy_default_timeout",
-    "proxy_connect_timeout",
     "jwks.cache.timeout",
     "http_server_options.enable_websockets",
 ];
