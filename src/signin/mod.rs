@@ -18,7 +18,7 @@ pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
 pub use new_password::{SHORTEST_PASSWORD, hash_new_password, password_fault};
-pub use passkey::{Assertion, Challenge, PasskeyError, PasskeySite};
+pub use passkey::{Assertion, CEREMONY_LIFETIME, Challenge, PasskeySite};
 pub use password::{LoginRefusal, PasswordLogin};
 pub use session::{Proof, SignedIn, state_cookie};
 pub use totp::Totp;

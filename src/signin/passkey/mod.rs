@@ -20,7 +20,7 @@ use crate::model::{Passkey, User};
 use crate::oauth::Issuer;
 
 /// How long the browser waits for the person.
-const CEREMONY_LIFETIME: Span = Span::from_minutes(5);
+pub const CEREMONY_LIFETIME: Span = Span::from_minutes(5);
 const HANDLE_BYTES: usize = 16;
 
 /// One provider, as authenticators know it.
@@ -88,12 +88,7 @@ impl<'a> PasskeySite<'a> {
         Some(Self { host, origin: issuer.origin() })
     }
 
-    pub fn start_registration(
-        &self,
-        site_name: &str,
-        user: &User,
-        known: &[Passkey],
-    ) -> Result<Challenge> {
+    pub fn start_registration(&self, site_name: &str, user: &User, known: &[Passkey]) -> Challenge {
         // §14.6.1: random, and the same for all of a person's passkeys.
         let handle = match known.first() {
             Some(passkey) => base64url::encode(&passkey.user_handle),
@@ -113,7 +108,7 @@ impl<'a> PasskeySite<'a> {
                 {"residentKey": "required", "requireResidentKey": true, "userVerification": "required"},
             "attestation": "none",
         });
-        Ok(Challenge { state: format!("{challenge}.{handle}"), options })
+        Challenge { state: format!("{challenge}.{handle}"), options }
     }
 
     /// §7.1.
@@ -147,7 +142,7 @@ impl<'a> PasskeySite<'a> {
         })
     }
 
-    pub fn start_login(&self) -> Result<Challenge> {
+    pub fn start_login(&self) -> Challenge {
         let challenge = random::token();
         let options = json!({
             "rpId": self.host,
@@ -155,7 +150,7 @@ impl<'a> PasskeySite<'a> {
             "timeout": CEREMONY_LIFETIME.seconds() * 1000,
             "userVerification": "required",
         });
-        Ok(Challenge { state: challenge, options })
+        Challenge { state: challenge, options }
     }
 
     /// §7.2. Gives the passkey's new state.

@@ -3,20 +3,18 @@
 use http::StatusCode;
 
 use super::PASSKEY_METHODS;
-use crate::base::{Span, Timestamp};
+use crate::base::Timestamp;
 use crate::model::{Event, Origin, User};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::authorize::flow::Flow;
 use crate::provider::authorize::login::Failed;
 use crate::provider::routes::PASSKEY_PATH;
 use crate::provider::{Call, Cx};
-use crate::signin::{Assertion, Challenge, PasskeyError, PasskeySite, Proof};
+use crate::signin::{Assertion, CEREMONY_LIFETIME, Challenge, PasskeySite, Proof};
 use crate::store::Tx;
 use crate::web::respond::{self, Response};
 
 pub(super) const REFUSED: &str = "That passkey didn’t work here. Try again, or use another way.";
-/// As long as the browser is told to wait.
-const CEREMONY_LIFETIME: Span = Span::from_minutes(5);
 
 /// A passkey by itself: the device, and the PIN or fingerprint that unlocks it, are two factors.
 pub(in crate::provider) async fn passkey_login(
@@ -53,10 +51,9 @@ impl<'a> Flow<'a> {
     /// A request holds one ceremony at a time, so asking again and again stores nothing more.
     pub(super) async fn challenge(
         &mut self,
-        start: impl FnOnce(&PasskeySite<'_>) -> Result<Challenge, PasskeyError>,
+        start: impl FnOnce(&PasskeySite<'_>) -> Challenge,
     ) -> Result<Response, OAuthError> {
-        let Challenge { state, options } =
-            start(&self.passkey_site()?).map_err(OAuthError::internal)?;
+        let Challenge { state, options } = start(&self.passkey_site()?);
         self.parked.factors.ceremony = Some((state, self.cx.now() + CEREMONY_LIFETIME));
         self.save().await?;
         Ok(respond::json(StatusCode::OK, &options))
