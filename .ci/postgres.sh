@@ -16,7 +16,8 @@ start_postgres() {
   echo "$password" >"$postgres_dir/password"
   if ((EUID == 0)); then chown -R postgres "$postgres_dir"; fi
 
-  run_postgres initdb --pgdata data --username postern --pwfile password --auth password \
+  # The tests connect thousands of times, and SCRAM would cost the server 4,096 hashes for each.
+  run_postgres initdb --pgdata data --username postern --pwfile password --auth md5 \
     --encoding UTF8 --no-locale --no-sync >/dev/null
   cat >>"$postgres_dir/data/postgresql.conf" <<CONF
 listen_addresses = '127.0.0.1'

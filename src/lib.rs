@@ -2,7 +2,7 @@
 //!
 //! Imports point rightwards only:
 //!
-//! `cli → app → admin → provider → signin → tenant → store → model → web → rp → ledger → net → oauth → jose → base`
+//! `cli → app → admin → provider → signin → tenant → store → model → web → rp → shared_state → net → oauth → jose → base`
 //!
 //! `gateway` imports only `web` and what lies right of it.
 
@@ -18,12 +18,12 @@ mod gateway;
 #[doc(hidden)]
 pub mod harness;
 mod jose;
-mod ledger;
 mod model;
 mod net;
 mod oauth;
 mod provider;
 mod rp;
+mod shared_state;
 mod signin;
 mod store;
 mod tenant;

@@ -1,13 +1,13 @@
 //! Whether a sign-in or a token is good enough to administer.
 //!
-//! The console of any provider manages its tenant's users, so both are held to the strictest provider of the
-//! administrator's own tenant.
+//! The console of any provider manages its tenant's users, so sessions and tokens are held to
+//! the strictest provider of the administrator's own tenant.
 
 use super::forbidden;
 use crate::base::Digest;
 use crate::model::{Administrator, Origin, TokenSource, User};
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::provider::{Call, Cx};
+use crate::provider::{Cx, HttpRequest};
 use crate::signin::SignedIn;
 use crate::store::ApiToken;
 use crate::tenant::TenantRules;
@@ -21,7 +21,8 @@ pub(super) async fn by_session(
     let administrator = administrator
         .ok_or_else(|| forbidden("You are signed in, but not as an administrator."))?;
     let rules = cx.tenant_rules();
-    if let Some(strict) = rules.without_passwords().next().filter(|_| person.session.via.is_none())
+    if person.session.via.is_none()
+        && let Some(strict) = rules.without_passwords().next()
     {
         return Err(forbidden(format!(
             "Administrators of this tenant sign in through an upstream, since one of its providers takes no passwords. Go to {}.",
@@ -32,12 +33,14 @@ pub(super) async fn by_session(
 }
 
 /// A token counts only at a provider of its administrator's own tenant, or of one that they manage.
-pub(super) async fn by_token(cx: &Cx, call: &Call) -> Result<Administrator, OAuthError> {
-    let secret = call.authorization("Bearer")?.unwrap_or_default();
+pub(super) async fn by_token(cx: &Cx, req: &HttpRequest) -> Result<Administrator, OAuthError> {
+    let secret = req.authorization("Bearer")?.unwrap_or_default();
     let found = cx.directory().store().api_token(Digest::of(secret), cx.now()).await?;
     let tenant = &cx.provider.realm.tenant;
     let (administrator, token) = found
-        .filter(|(it, _)| it.user.is_active() && (it.home == *tenant || it.may_manage(tenant)))
+        .filter(|(owner, _)| {
+            owner.user.is_active() && (owner.home == *tenant || owner.may_manage(tenant))
+        })
         .ok_or_else(|| {
             ErrorCode::InvalidToken
                 .with("This needs an administrator's token, which `postern admin token` makes.")
@@ -75,7 +78,7 @@ async fn can_still_sign_in(
             let links = home.links_of(id).await?;
             // A script's account depends on no upstream, and nobody needs to sign in to it.
             let is_local = links.is_empty() && *origin != Origin::Federated;
-            is_local || links.iter().any(|it| rules.upstream_for(&it.link).is_some())
+            is_local || links.iter().any(|linked| rules.upstream_for(&linked.link).is_some())
         }
     })
 }

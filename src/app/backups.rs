@@ -7,7 +7,7 @@ use super::private_file::PrivateFile;
 use super::{Config, Failure, master_key, storage};
 use crate::base::Timestamp;
 use crate::jose::MasterKey;
-use crate::store::{Backup, Location, Manifest, RestoreKind, SoleUse, Source, is_backup};
+use crate::store::{Backup, ExclusiveLock, Location, Manifest, RestoreKind, Source, is_backup};
 
 /// Also gives the number of rows.
 pub async fn back_up(
@@ -65,7 +65,7 @@ impl Restoration {
         if let Location::Sqlite(_) = config.database {
             storage::create_data_dir(config)?;
         }
-        let alone = SoleUse::take(&config.database).await?;
+        let alone = ExclusiveLock::take(&config.database).await?;
         let outcome = async {
             if alone.has_data().await? && !may_replace {
                 return Err("the database has data; add --replace to discard that, \
@@ -80,7 +80,7 @@ impl Restoration {
     }
 }
 
-/// A slip must not put a backup in the place of the database or its key.
+/// A mistyped path must not overwrite the database or its key.
 fn check_replaceable(path: &Path) -> Result<(), Failure> {
     if path == Path::new("-") {
         return Err("a backup is not written to standard output; name a file".into());

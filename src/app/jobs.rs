@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::Failure;
 use super::local_issuers::OwnProviders;
-use crate::base::{Clock, Span};
+use crate::base::{Clock, Seconds};
 use crate::gateway::{Gateway, RemoteIssuer};
 use crate::provider::Node;
-use crate::store::Store;
+use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
 use crate::web::metrics::Metrics;
 use crate::web::tls::Certificates;
@@ -22,15 +22,15 @@ pub(super) enum Job {
     /// Notices what commands and other nodes have changed.
     Refresh(Arc<Directory>),
     RenewKeys(Arc<Directory>),
-    DeliverLogouts(Arc<Node>),
+    /// One job for each kind of message in the outbox.
+    Deliver(Arc<Node>, MessageKind),
     AuditRefusals(Arc<Node>),
-    DeliverMail(Arc<Node>),
     FollowOwnRevocations(Arc<OwnProviders>),
     FollowRevocations(Arc<RemoteIssuer>),
     KeepRedis(Arc<Gateway>),
     FollowSavedState(Arc<Gateway>),
-    /// With how long the audit log is kept.
-    Purge(Store, Clock, Span),
+    /// The last field is how long the audit log is kept.
+    Purge(Store, Clock, Seconds),
     ReloadCertificates(Arc<Certificates>),
 }
 
@@ -41,12 +41,12 @@ impl Job {
         loop {
             self.pause().await;
             let failure = self.run(metrics.as_deref()).await.err().map(|error| error.to_string());
-            match (&last_failure, &failure) {
-                (_, Some(cause)) if last_failure != failure => {
-                    tracing::error!(cause, "cannot {}", self.names().1);
+            if failure != last_failure {
+                let (_, task) = self.names();
+                match &failure {
+                    Some(cause) => tracing::error!(cause, "cannot {task}"),
+                    None => tracing::info!("can {task} again"),
                 }
-                (Some(_), None) => tracing::info!("can {} again", self.names().1),
-                _ => {}
             }
             last_failure = failure;
         }
@@ -55,7 +55,8 @@ impl Job {
     pub async fn run(&self, metrics: Option<&Metrics>) -> Result<(), Failure> {
         let outcome = self.work().await;
         if let Some(metrics) = metrics {
-            metrics.count_run(self.names().0, outcome.is_err());
+            let (label, _) = self.names();
+            metrics.count_run(label, outcome.is_err());
         }
         outcome
     }
@@ -74,15 +75,11 @@ impl Job {
                     }
                 }
             }
-            Self::DeliverLogouts(node) => node.deliver_due_logouts().await?,
+            Self::Deliver(node, kind) => node.deliver_due(*kind).await?,
             Self::AuditRefusals(node) => node.flush_refusals().await?,
-            Self::DeliverMail(node) => node.deliver_due_mail().await?,
             Self::FollowOwnRevocations(own) => own.catch_up().await?,
             Self::FollowRevocations(issuer) => issuer.catch_up().await?,
-            Self::Purge(store, clock, retention) => {
-                store.purge_expired(clock.now()).await?;
-                store.purge_events(clock.now(), *retention).await?;
-            }
+            Self::Purge(store, clock, retention) => store.purge(clock.now(), *retention).await?,
             Self::ReloadCertificates(certificates) => certificates.reload()?,
         }
         Ok(())
@@ -105,9 +102,9 @@ impl Job {
             Self::FollowSavedState(_) => ("gateway_state", "read the gateway's saved state"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::RenewKeys(_) => ("keys", "renew keys"),
-            Self::DeliverLogouts(_) => ("logouts", "deliver back-channel logouts"),
+            Self::Deliver(_, MessageKind::Mail) => ("mail", "deliver mail"),
+            Self::Deliver(_, MessageKind::Logout) => ("logouts", "deliver back-channel logouts"),
             Self::AuditRefusals(_) => ("audit", "write refusals to the audit log"),
-            Self::DeliverMail(_) => ("mail", "deliver mail"),
             Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => {
                 ("revocations", "follow revocations")
             }

@@ -10,10 +10,10 @@ use super::{Config, Failure, outbound, storage};
 use crate::base::Clock;
 use crate::gateway::{Description, LocalIssuers};
 use crate::jose::Claims;
-use crate::ledger::{RevocationList, Standing};
 use crate::model::Realm;
 use crate::net::PublishedKeys;
 use crate::provider::{Cx, JWKS_PATH, Node};
+use crate::shared_state::{RevocationList, RevocationStatus};
 use crate::store::{self, Location};
 use crate::tenant::{Directory, Provider, STALE_AFTER};
 use crate::web::server::Shutdown;
@@ -35,7 +35,8 @@ pub async fn stored_issuers(
         return Ok(None);
     }
     let directory = Directory::load(storage::open(config).await?, clock.clone()).await?;
-    let (master_key, outbound) = (directory.store().master_key(), outbound(config)?);
+    let master_key = directory.store().master_key();
+    let outbound = outbound(config)?;
     let node = Node::new(
         directory.clone(),
         master_key,
@@ -88,8 +89,17 @@ impl LocalIssuers for OwnProviders {
         Some(self.provider(issuer)?.keys.published.clone())
     }
 
-    fn standing(&self, issuer: &str, claims: &Claims, kid: Option<&str>) -> Option<Standing> {
-        Some(self.revocations.standing(&name_of(&self.provider(issuer)?.realm), claims, kid))
+    fn revocation_status(
+        &self,
+        issuer: &str,
+        claims: &Claims,
+        kid: Option<&str>,
+    ) -> Option<RevocationStatus> {
+        Some(self.revocations.revocation_status(
+            &name_of(&self.provider(issuer)?.realm),
+            claims,
+            kid,
+        ))
     }
 
     fn hears_revocations(&self) -> bool {

@@ -15,7 +15,7 @@ use super::{Config, Failure, storage};
 use crate::base::{Secret, Timestamp, random, text};
 use crate::jose::MasterKey;
 use crate::model::Invalid;
-use crate::store::{Database, SoleUse};
+use crate::store::{Database, ExclusiveLock};
 
 const FILE: &str = "master.key";
 const PENDING_FILE: &str = "master.key.new";
@@ -44,7 +44,8 @@ pub(super) fn supplied(config: &Config) -> Result<Option<MasterKey>, Failure> {
 
 /// The key in `data_dir`, which is made if the database has never had one.
 pub(super) async fn from_file(data_dir: &Path, database: &Database) -> Result<MasterKey, Failure> {
-    let (path, pending) = (data_dir.join(FILE), data_dir.join(PENDING_FILE));
+    let path = data_dir.join(FILE);
+    let pending = data_dir.join(PENDING_FILE);
     if let Ok(new) = KeyText::read(&pending)
         && database.is_sealed_with(&new.key).await?
     {
@@ -57,7 +58,7 @@ pub(super) async fn from_file(data_dir: &Path, database: &Database) -> Result<Ma
         if is_sealed {
             return Err(missing(&path, "database"));
         }
-        // If another process is first, its key counts.
+        // If another process has written the file meanwhile, its key is used.
         KeyText::generate()?.write(&path, PrivateFile::add_if_missing)?;
     }
     Ok(KeyText::read(&path)?.key)
@@ -86,7 +87,7 @@ pub(super) fn for_backup(config: &Config) -> Result<MasterKey, Failure> {
     }
 }
 
-/// To the key in the file `to`, or else to a generated one.
+/// Changes the master key to the one in the file `to`, or else to a generated one.
 pub async fn change(
     config: &Config,
     to: Option<&Path>,
@@ -102,7 +103,7 @@ pub async fn change(
         }
     };
     storage::require_database(config)?;
-    let alone = SoleUse::take(&config.database).await?;
+    let alone = ExclusiveLock::take(&config.database).await?;
     let outcome = change_alone(config, &alone, &new, now).await;
     alone.close().await;
     outcome
@@ -110,7 +111,7 @@ pub async fn change(
 
 async fn change_alone(
     config: &Config,
-    alone: &SoleUse,
+    alone: &ExclusiveLock,
     new: &KeyText,
     now: Timestamp,
 ) -> Result<KeyChange, Failure> {
@@ -130,7 +131,8 @@ async fn change_alone(
 
 /// Gives the file that keeps the old key, which earlier backups need. Each step may be repeated.
 fn finish_change(data_dir: &Path, new: &KeyText) -> Result<Option<PathBuf>, Failure> {
-    let (path, pending) = (data_dir.join(FILE), data_dir.join(PENDING_FILE));
+    let path = data_dir.join(FILE);
+    let pending = data_dir.join(PENDING_FILE);
     let old = path.exists().then(|| KeyText::read(&path)).transpose()?;
     let mut retired = None;
     if let Some(old) = old.filter(|old| !old.text.matches(new.text.expose())) {

@@ -8,11 +8,10 @@ use hyper::body::Incoming;
 use serde::Deserialize;
 
 use super::logging;
-use crate::admin::Admin;
 use crate::base::Clock;
 use crate::gateway::Gateway;
-use crate::provider::Node;
-use crate::web::metrics::{CONTENT_TYPE, Metrics};
+use crate::provider::{Node, Site};
+use crate::web::metrics::{CONTENT_TYPE, EndpointLabel, Metrics};
 use crate::web::respond::{self, Response, TEXT};
 use crate::web::server::Handler;
 
@@ -20,23 +19,25 @@ use crate::web::server::Handler;
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct MetricsSettings {
+    #[serde(deserialize_with = "crate::net::listen_address::deserialize")]
     pub listen: SocketAddr,
 }
 
-pub(super) struct Scraped {
+/// Answers the listener of `metrics.listen`.
+pub(super) struct MetricsEndpoint {
     pub metrics: Arc<Metrics>,
     pub node: Option<Arc<Node>>,
     pub gateway: Option<Arc<Gateway>>,
 }
 
 /// The provider's listener, with its requests counted.
-pub(super) struct Counted {
-    pub site: Arc<Admin>,
+pub(super) struct MeteredSite {
+    pub site: Arc<Site>,
     pub metrics: Arc<Metrics>,
     pub clock: Clock,
 }
 
-impl Handler for Scraped {
+impl Handler for MetricsEndpoint {
     async fn handle(self: Arc<Self>, request: Request<Incoming>, _: SocketAddr) -> Response {
         if request.uri().path() != "/metrics" {
             return respond::typed(StatusCode::NOT_FOUND, TEXT, "The metrics are at /metrics.\n");
@@ -56,11 +57,12 @@ impl Handler for Scraped {
     }
 }
 
-impl Handler for Counted {
+impl Handler for MeteredSite {
     async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        let (endpoint, started) = (self.site.node.endpoint_of(&request), self.clock.monotonic());
+        let started = self.clock.monotonic();
         let response = self.site.clone().handle(request, peer).await;
         let took = self.clock.monotonic().saturating_sub(started);
+        let endpoint = EndpointLabel::of(&response);
         self.metrics.count_at_provider(endpoint, response.status().as_u16(), took);
         response
     }

@@ -3,6 +3,7 @@
 pub mod backups;
 pub mod config;
 mod demo;
+mod gateway_audit;
 mod jobs;
 mod local_issuers;
 pub mod logging;

@@ -3,24 +3,26 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use axum::Router;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
+use super::gateway_audit::GatewayAuditLog;
 use super::jobs::Job;
 use super::local_issuers::OwnProviders;
-use super::metrics::{Counted, Scraped};
+use super::metrics::{MeteredSite, MetricsEndpoint};
 use super::signals::{Request, Signals};
 use super::wiring::{bind, certificates, gateway_context, outbound};
 use super::{Config, Failure, storage};
-use crate::admin::Admin;
-use crate::admin::ops::{Operator, RunningGateway};
+use crate::admin;
+use crate::admin::ops::{Actor, Operator, RunningGateway};
 use crate::base::Clock;
 use crate::gateway::{self, ForwardAuth, Gateway, LocalIssuers};
-use crate::ledger::Redis;
 use crate::model::{Invalid, Realm};
 use crate::net::{Mailer, Outbound};
-use crate::provider::Node;
-use crate::store::Store;
+use crate::provider::{Node, Site};
+use crate::shared_state::Redis;
+use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
 use crate::web::metrics::Metrics;
 use crate::web::server::{self, Handler, Shutdown};
@@ -59,8 +61,11 @@ impl Server {
         let config = &server.config;
         // First, so that a second server on this port changes nothing in the first one's database.
         let socket = bind(config, "listen", config.listen, sockets.provider)?;
-        let admin_socket =
-            config.admin.listen.map(|it| bind(config, "admin.listen", it, None)).transpose()?;
+        let admin_socket = config
+            .admin
+            .listen
+            .map(|address| bind(config, "admin.listen", address, None))
+            .transpose()?;
         let admin_certificates = certificates(config, "admin.tls", &config.admin_tls)?;
         let certificates = certificates(config, "tls", &config.tls)?;
         let (node, directory) = server.open_provider(outbound.clone()).await?;
@@ -69,21 +74,18 @@ impl Server {
             server.jobs.push(Job::FollowOwnRevocations(own.clone()));
             server.add_gateway(sockets.gateway, outbound, Some(own)).await?;
         }
-        let gateway = server.running_gateway();
-        let admin = |is_enabled| {
-            Arc::new(Admin { node: node.clone(), is_enabled, gateway: gateway.clone() })
-        };
-        let (everything, without_admin) = (admin(true), admin(false));
+        let admin_routes = admin::router(server.running_gateway());
+        let with_admin = Site::new(node.clone(), admin_routes);
         let public = match admin_socket {
             Some(socket) => {
                 server.admin_address =
-                    Some(server.listen_as_provider(socket, admin_certificates, everything)?);
-                without_admin
+                    Some(server.listen_as_provider(socket, admin_certificates, with_admin)?);
+                Site::new(node.clone(), Router::new())
             }
-            None => everything,
+            None => with_admin,
         };
         server.provider_address = Some(server.listen_as_provider(socket, certificates, public)?);
-        server.offer_metrics(Some(node))?;
+        server.listen_for_metrics(Some(node))?;
         Ok(server)
     }
 
@@ -95,7 +97,7 @@ impl Server {
     ) -> Result<Self, Failure> {
         let mut server = Self::idle(config, clock);
         server.add_gateway(sockets.gateway, outbound(&server.config)?, None).await?;
-        server.offer_metrics(None)?;
+        server.listen_for_metrics(None)?;
         Ok(server)
     }
 
@@ -117,7 +119,7 @@ impl Server {
         }
         tracing::info!("stopping once the requests in flight are answered");
         self.shutdown.announce();
-        let insisted = async { while signals.next().await != Request::Stop {} };
+        let second_signal = async { while signals.next().await != Request::Stop {} };
         let drained = async {
             tokio::time::sleep(self.config.drain_delay.duration()).await;
             self.shutdown.begin();
@@ -125,7 +127,7 @@ impl Server {
         };
         tokio::select! {
             () = drained => {}
-            () = insisted => {}
+            () = second_signal => {}
         }
         jobs.shutdown().await;
         self.listeners.shutdown().await;
@@ -173,7 +175,9 @@ impl Server {
     pub async fn setup_link(&self) -> Result<Option<String>, Failure> {
         let Some((_, directory)) = &self.provider else { return Ok(None) };
         let Some(provider) = directory.of_realm(&Realm::top_level()) else { return Ok(None) };
-        Ok(Operator::of(directory, &provider, &self.config.limits).await?.setup_link().await?)
+        let operator =
+            Operator::in_server(Actor::Local, directory, &provider, &self.config.limits).await?;
+        Ok(operator.setup_link().await?)
     }
 
     /// Whether nobody could sign in yet, and whether no app could ask them to.
@@ -185,7 +189,8 @@ impl Server {
 
     /// The open files that connections take when every listener is at its limit.
     pub fn files_at_the_limits(&self) -> u64 {
-        // A proxied request has a second end. A WebSocket has two, and leaves its listener's count.
+        // A proxied request also has a socket to its upstream. A WebSocket has two sockets, and its listener no
+        // longer counts it.
         let beyond_listeners = self.config.gateway.as_ref().map_or(0, |gateway| {
             if gateway.http_server_options.enable_websockets == Some(false) { 1 } else { 3 }
         });
@@ -237,7 +242,7 @@ impl Server {
         let store = storage::open(config).await?;
         storage::apply_declared(config, &store, clock).await?;
         let directory = Directory::load(store.clone(), clock.clone()).await?;
-        // The others, which may be many, do not hold the start up.
+        // Only the top-level provider's keys are made now. Other providers may be many, and a job makes theirs.
         if let Some(provider) = directory.of_realm(&Realm::top_level()) {
             directory.renew_keys(&provider, None).await?;
         }
@@ -258,12 +263,11 @@ impl Server {
             Job::CheckStorage(store.clone()),
             Job::Refresh(directory.clone()),
             Job::RenewKeys(directory.clone()),
-            Job::DeliverLogouts(node.clone()),
             Job::AuditRefusals(node.clone()),
-            Job::DeliverMail(node.clone()),
             Job::Purge(store.clone(), clock.clone(), config.audit.retention),
         ];
         self.jobs.extend(jobs);
+        self.jobs.extend(MessageKind::ALL.map(|kind| Job::Deliver(node.clone(), kind)));
         store.start_serving();
         self.provider = Some((store, directory.clone()));
         Ok((node, directory))
@@ -281,7 +285,11 @@ impl Server {
         )?;
         let socket = bind(config, "gateway.listen", settings.listen, socket)?;
         let certificates = certificates(config, "gateway.tls", &config.gateway_tls)?;
+        let audit_log = self.provider.as_ref().map(|(store, _)| -> Arc<dyn gateway::AuditLog> {
+            Arc::new(GatewayAuditLog { store: store.clone(), clock: self.clock.clone() })
+        });
         let context = gateway::Context {
+            audit_log,
             redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
             metrics: self.metrics.clone(),
             shutdown: self.shutdown.clone(),
@@ -289,14 +297,18 @@ impl Server {
             local,
             ..gateway_context(config, &self.clock)?
         };
-        let asked_at = settings.forward_auth.as_ref().map(|it| it.listen);
-        let asked_at =
-            asked_at.map(|it| bind(config, "gateway.forward_auth.listen", it, None)).transpose()?;
+        let forward_auth_address =
+            settings.forward_auth.as_ref().map(|forward_auth| forward_auth.listen);
+        let forward_auth_socket = forward_auth_address
+            .map(|address| bind(config, "gateway.forward_auth.listen", address, None))
+            .transpose()?;
         let gateway = Gateway::load(settings, context).await?;
         self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
         self.jobs.push(Job::FollowSavedState(gateway.clone()));
-        self.jobs.extend(self.config.redis.is_some().then(|| Job::KeepRedis(gateway.clone())));
-        if let Some(socket) = asked_at {
+        if self.config.redis.is_some() {
+            self.jobs.push(Job::KeepRedis(gateway.clone()));
+        }
+        if let Some(socket) = forward_auth_socket {
             let handler = Arc::new(ForwardAuth::new(gateway.clone()));
             self.forward_auth_address = Some(self.listen(socket, None, handler)?);
         }
@@ -308,9 +320,10 @@ impl Server {
     fn running_gateway(&self) -> Option<RunningGateway> {
         let (gateway, address) = self.gateway.clone().zip(self.gateway_address)?;
         let scheme = if self.config.gateway_tls.is_empty() { "http" } else { "https" };
-        let origin = match address.ip().is_unspecified() {
-            true => format!("{scheme}://localhost:{}", address.port()),
-            false => format!("{scheme}://{address}"),
+        let origin = if address.ip().is_unspecified() {
+            format!("{scheme}://localhost:{}", address.port())
+        } else {
+            format!("{scheme}://{address}")
         };
         Some(RunningGateway { gateway, origin })
     }
@@ -319,11 +332,12 @@ impl Server {
         self.jobs.iter().map(|job| job.clone().repeat(self.metrics.clone())).collect()
     }
 
-    fn offer_metrics(&mut self, node: Option<Arc<Node>>) -> Result<(), Failure> {
+    fn listen_for_metrics(&mut self, node: Option<Arc<Node>>) -> Result<(), Failure> {
         if let Some((settings, metrics)) = self.config.metrics.zip(self.metrics.clone()) {
             let socket = bind(&self.config, "metrics.listen", settings.listen, None)?;
-            let scraped = Arc::new(Scraped { metrics, node, gateway: self.gateway.clone() });
-            self.metrics_address = Some(self.listen(socket, None, scraped)?);
+            let endpoint =
+                Arc::new(MetricsEndpoint { metrics, node, gateway: self.gateway.clone() });
+            self.metrics_address = Some(self.listen(socket, None, endpoint)?);
         }
         Ok(())
     }
@@ -332,12 +346,13 @@ impl Server {
         &mut self,
         socket: TcpListener,
         certificates: Option<Arc<Certificates>>,
-        site: Arc<Admin>,
+        site: Site,
     ) -> Result<SocketAddr, Failure> {
+        let site = Arc::new(site);
         match self.metrics.clone() {
             Some(metrics) => {
-                let counted = Counted { site, metrics, clock: self.clock.clone() };
-                self.listen(socket, certificates, Arc::new(counted))
+                let metered = MeteredSite { site, metrics, clock: self.clock.clone() };
+                self.listen(socket, certificates, Arc::new(metered))
             }
             None => self.listen(socket, certificates, site),
         }
@@ -352,7 +367,8 @@ impl Server {
         let address = socket.local_addr()?;
         let tls = certificates.clone().map(Certificates::acceptor).transpose()?;
         self.jobs.extend(certificates.map(Job::ReloadCertificates));
-        let (limits, shutdown) = (self.config.limits.clone(), self.shutdown.clone());
+        let limits = self.config.limits.clone();
+        let shutdown = self.shutdown.clone();
         let proxies = self.config.trusted_proxies.clone();
         self.listeners.spawn(server::serve_with(socket, tls, handler, limits, proxies, shutdown));
         Ok(address)

@@ -1,4 +1,4 @@
-//! What the operating system asks of the process.
+//! The signals that stop the process or make it reload.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Request {
@@ -13,7 +13,8 @@ pub(super) struct Signals([tokio::signal::unix::Signal; 3]);
 impl Signals {
     pub fn listen() -> std::io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
-        let (interrupt, terminate) = (SignalKind::interrupt(), SignalKind::terminate());
+        let interrupt = SignalKind::interrupt();
+        let terminate = SignalKind::terminate();
         Ok(Self([signal(interrupt)?, signal(terminate)?, signal(SignalKind::hangup())?]))
     }
 

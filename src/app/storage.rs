@@ -2,7 +2,7 @@
 
 use super::private_file::create_private_folder;
 use super::{Config, Failure, master_key};
-use crate::admin::ops::{OpError, declared};
+use crate::admin::ops::declared;
 use crate::base::Clock;
 use crate::store::{Database, Location, Store};
 
@@ -22,12 +22,14 @@ pub async fn open(config: &Config) -> Result<Store, Failure> {
 /// Changes nothing unless all of it can be applied.
 pub async fn apply_declared(config: &Config, store: &Store, clock: &Clock) -> Result<(), Failure> {
     match declared::apply(store, &config.providers, clock.now()).await {
-        Ok(doubts) => {
-            doubts.iter().for_each(|doubt| tracing::warn!("{}", config.locate(doubt)));
+        Ok(warnings) => {
+            warnings.iter().for_each(|warning| tracing::warn!("{}", config.locate(warning)));
             Ok(())
         }
-        Err(OpError::Invalid(invalid)) => Err(config.locate(&invalid).into()),
-        Err(error) => Err(error.into()),
+        Err(error) => match error.as_invalid() {
+            Some(invalid) => Err(config.locate(&invalid).into()),
+            None => Err(error.into()),
+        },
     }
 }
 

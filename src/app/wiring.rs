@@ -41,7 +41,10 @@ pub(super) fn certificates(
     key: &str,
     files: &[CertificateFiles],
 ) -> Result<Option<Arc<Certificates>>, Failure> {
-    let loaded = (!files.is_empty()).then(|| Certificates::load(files.to_vec())).transpose();
+    if files.is_empty() {
+        return Ok(None);
+    }
+    let loaded = Certificates::load(files.to_vec()).map(Some);
     loaded.map_err(|problem| config.locate(&Invalid::new(key, problem)).into())
 }
 

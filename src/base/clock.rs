@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
-use super::Span;
+use super::Seconds;
 
 /// The system's clock, or one that moves only when a test says so. Clones share their time.
 #[derive(Clone, Debug)]
@@ -101,18 +101,18 @@ impl Timestamp {
     }
 }
 
-impl Add<Span> for Timestamp {
+impl Add<Seconds> for Timestamp {
     type Output = Self;
 
-    fn add(self, span: Span) -> Self {
+    fn add(self, span: Seconds) -> Self {
         Self(self.0.saturating_add(span.seconds()))
     }
 }
 
-impl Sub<Span> for Timestamp {
+impl Sub<Seconds> for Timestamp {
     type Output = Self;
 
-    fn sub(self, span: Span) -> Self {
+    fn sub(self, span: Seconds) -> Self {
         Self(self.0.saturating_sub(span.seconds()))
     }
 }

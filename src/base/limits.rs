@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Span;
+use super::Seconds;
 
 const KIB: usize = 1024;
 /// The JSON parser itself stops at 128 levels, to keep within the stack.
@@ -12,16 +12,16 @@ const DEEPEST_JSON: usize = 127;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
-    /// Open connections per listener. Past it, idle ones and those of the greediest caller make way.
+    /// Open connections per listener. Past it, idle ones and those of the caller with the most are closed.
     pub connections: usize,
     /// Concurrent HTTP/2 streams per connection.
     pub streams: u32,
     /// Concurrent HTTP/2 streams per listener, without those of trusted proxies.
     pub total_streams: usize,
     /// How long a connection may take to send a request's headers.
-    pub header_timeout: Span,
+    pub header_timeout: Seconds,
     /// How long a connection is kept between requests. Load balancers commonly keep theirs for 60 s.
-    pub idle_timeout: Span,
+    pub idle_timeout: Seconds,
     pub header_bytes: usize,
     pub header_fields: usize,
     pub url_bytes: usize,
@@ -41,14 +41,14 @@ pub struct Limits {
     /// A document that Postern fetches, such as a JWK set.
     pub fetch_bytes: usize,
     pub fetch_keys: usize,
-    pub fetch_timeout: Span,
+    pub fetch_timeout: Seconds,
     /// Failures per account in 15 minutes before further tries are delayed.
     pub failed_logins_per_account: u64,
     /// Failures per address in one minute.
     pub failed_logins_per_address: u64,
     /// Passwords being checked or waiting to be. A longer queue would only answer people who have left.
     pub waiting_logins_per_core: usize,
-    /// Unfinished sign-ins, pushed requests and device codes that are stored per tenant. Old ones make way.
+    /// Unfinished sign-ins, pushed requests and device codes that are stored per tenant. The oldest are evicted.
     pub pending_logins: u64,
     pub pending_bytes: u64,
     /// The same for one address, or for one person who has passed a first factor.
@@ -80,8 +80,8 @@ impl Default for Limits {
             connections: 10_000,
             streams: 100,
             total_streams: 10_000,
-            header_timeout: Span::from_seconds(10),
-            idle_timeout: Span::from_seconds(120),
+            header_timeout: Seconds::from_seconds(10),
+            idle_timeout: Seconds::from_seconds(120),
             header_bytes: 64 * KIB,
             header_fields: 200,
             url_bytes: 32 * KIB,
@@ -97,7 +97,7 @@ impl Default for Limits {
             password_bytes: KIB,
             fetch_bytes: 1024 * KIB,
             fetch_keys: 256,
-            fetch_timeout: Span::from_seconds(5),
+            fetch_timeout: Seconds::from_seconds(5),
             failed_logins_per_account: 10,
             failed_logins_per_address: 300,
             waiting_logins_per_core: 128,

@@ -7,8 +7,8 @@ mod limits;
 mod names;
 mod output;
 pub mod random;
+mod seconds;
 mod secret;
-mod span;
 pub mod text;
 
 pub use clock::{Clock, Timestamp};
@@ -16,8 +16,8 @@ pub use digest::{Digest, MacKey};
 pub use limits::Limits;
 pub(crate) use names::wire_names;
 pub use output::{Output, OutputSettings, Sink};
+pub use seconds::Seconds;
 pub use secret::Secret;
-pub use span::Span;
 
 use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};

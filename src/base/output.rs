@@ -20,9 +20,9 @@ pub type Sink = Box<dyn Write + Send>;
 
 #[derive(Clone, Copy, Debug)]
 pub struct OutputSettings {
-    /// What messages call it.
+    /// Its name in error messages.
     pub name: &'static str,
-    /// Of the lines that wait. As many again may be on their way out.
+    /// The size of the queue. The batch that is being written may be as large again.
     pub most_bytes: usize,
     /// How long lines gather before they are written.
     pub batch_time: Duration,
@@ -57,7 +57,8 @@ impl Output {
     ) -> io::Result<Self> {
         let (queue, changed, dropped, pieces_written) = Default::default();
         let shared = Arc::new(Shared { settings, queue, changed, dropped, pieces_written });
-        let (writer, sink) = (shared.clone(), open()?);
+        let writer = shared.clone();
+        let sink = open()?;
         std::thread::Builder::new().name("output".into()).spawn(move || writer.run(sink, open))?;
         Ok(Self(shared))
     }
@@ -75,7 +76,7 @@ impl Output {
         append(&mut queue.lines);
     }
 
-    /// Lines, since the start.
+    /// How many lines have been dropped since the start.
     pub fn dropped(&self) -> u64 {
         self.0.dropped.load(Ordering::Relaxed)
     }
@@ -85,16 +86,16 @@ impl Output {
         self.wait_for_writer(LONGEST_FLUSH)
     }
 
-    /// Opens it again after the lines so far. Blocks for a second at most; it may then still be to come.
+    /// Reopens the sink once the queued lines are written. Waits for that for a second at most.
     pub fn reopen(&self) {
         lock(&self.0.queue).must_reopen = true;
         self.wait_for_writer(STALL);
     }
 
-    fn wait_for_writer(&self, patience: Duration) -> bool {
+    fn wait_for_writer(&self, timeout: Duration) -> bool {
         let (Self(shared), started) = (self, Instant::now());
         let mut queue = lock(&shared.queue);
-        // The second batch has what the writer said of the first.
+        // Two batches, since the writer may log an error about the first.
         let wanted = queue.batches_begun + 2;
         queue.batches_wanted = wanted;
         shared.changed.notify_all();
@@ -104,7 +105,7 @@ impl Output {
                 shared.changed.wait_timeout_while(queue, STALL, |it| it.batches_ended < wanted);
             queue = waited.unwrap_or_else(PoisonError::into_inner).0;
             let is_stalled = shared.pieces_written.load(Ordering::Relaxed) == before;
-            if queue.batches_ended >= wanted || is_stalled || started.elapsed() >= patience {
+            if queue.batches_ended >= wanted || is_stalled || started.elapsed() >= timeout {
                 return queue.batches_ended >= wanted;
             }
         }
@@ -121,7 +122,9 @@ impl Drop for Output {
 impl Shared {
     fn run(&self, mut sink: Sink, open: impl Fn() -> io::Result<Sink>) {
         let name = self.settings.name;
-        let (mut batch, mut reported, mut is_failing) = (Vec::new(), 0, false);
+        let mut batch = Vec::new();
+        let mut reported = 0;
+        let mut is_failing = false;
         loop {
             let dropped =
                 if is_failing { 0 } else { self.dropped.load(Ordering::Relaxed) - reported };
@@ -152,10 +155,10 @@ impl Shared {
     }
 
     /// Says whether to reopen after it. `None` once there is nothing more to come.
-    fn next_batch(&self, batch: &mut Vec<u8>, has_news: bool) -> Option<bool> {
+    fn next_batch(&self, batch: &mut Vec<u8>, has_loss_to_report: bool) -> Option<bool> {
         let is_wanted = |queue: &Queue| queue.batches_begun < queue.batches_wanted;
         let is_idle = |queue: &mut Queue| {
-            queue.lines.is_empty() && !has_news && !is_wanted(queue) && !queue.is_closed
+            queue.lines.is_empty() && !has_loss_to_report && !is_wanted(queue) && !queue.is_closed
         };
         let queue = self.changed.wait_while(lock(&self.queue), is_idle);
         let queue = queue.unwrap_or_else(PoisonError::into_inner);

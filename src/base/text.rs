@@ -18,38 +18,27 @@ pub fn read_value(path: &Path) -> Result<String> {
 }
 
 fn decode(bytes: &[u8]) -> Result<String> {
-    let text = match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => utf8(rest)?,
+    // A byte-order mark overrules the encoding that is named here.
+    let (text, encoding, is_malformed) = encoding_rs::UTF_8.decode(bytes);
+    let text = with_unix_line_ends(&text);
+    let problem = if is_malformed {
+        let line = first_malformed_line(&text);
+        format!("line {line} is not {}; save the file as UTF-8", encoding.name())
+    } else if text.contains('\0') {
+        "it holds NUL bytes; save the file as UTF-8 text".to_owned()
+    } else {
+        return Ok(text);
     };
-    if text.contains('\0') {
-        return Err(Error::new(
-            ErrorKind::InvalidData,
-            "it holds NUL bytes; save the file as UTF-8 text",
-        ));
-    }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Err(Error::new(ErrorKind::InvalidData, problem))
 }
 
-fn utf8(bytes: &[u8]) -> Result<String> {
-    std::str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
-        let line =
-            1 + bytes.iter().take(error.valid_up_to()).filter(|&&byte| byte == b'\n').count();
-        Error::new(
-            ErrorKind::InvalidData,
-            format!("line {line} is not UTF-8; save the file as UTF-8"),
-        )
-    })
+pub fn with_unix_line_ends(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
-    let (pairs, odd_byte) = bytes.as_chunks::<2>();
-    let text: Option<String> =
-        char::decode_utf16(pairs.iter().copied().map(unit)).map(|letter| letter.ok()).collect();
-    text.filter(|_| odd_byte.is_empty()).ok_or_else(|| {
-        Error::new(ErrorKind::InvalidData, "it is not valid UTF-16; save the file as UTF-8")
-    })
+/// The number of the first line in which a decoder had to replace bytes, counted from 1.
+pub fn first_malformed_line(text: &str) -> usize {
+    1 + text.lines().position(|line| line.contains(char::REPLACEMENT_CHARACTER)).unwrap_or(0)
 }
 
 #[cfg(test)]

@@ -4,9 +4,9 @@ use clap::Subcommand;
 use serde_json::json;
 
 use super::Common;
-use crate::admin::ops::{IfAppointed, UserView};
+use crate::admin::ops::{IfAlreadyAdministrator, UserView};
 use crate::app::Failure;
-use crate::base::Span;
+use crate::base::Seconds;
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
@@ -32,7 +32,7 @@ pub(super) enum Command {
         label: String,
         /// How long it counts
         #[arg(long, default_value = "30d", value_name = "DURATION")]
-        valid: Span,
+        valid: Seconds,
     },
 }
 
@@ -41,21 +41,30 @@ impl Command {
         let operator = common.operator().await?;
         match self {
             Self::Add { user, tenant, replace } => {
-                let if_appointed = if replace { IfAppointed::Replace } else { IfAppointed::Keep };
-                let added = operator.appoint(&user, tenant, if_appointed).await?;
-                let reach = added
+                let if_already = if replace {
+                    IfAlreadyAdministrator::Replace
+                } else {
+                    IfAlreadyAdministrator::Keep
+                };
+                let added = operator.add_administrator(&user, tenant, if_already).await?;
+                let managed = added
                     .limited_to
                     .as_ref()
-                    .map_or("the whole server".into(), |it| format!("the tenant {it}"));
+                    .map_or("the whole server".into(), |tenant| format!("the tenant {tenant}"));
                 let text = format!(
-                    "{} now manages {reach}, at {}",
+                    "{} now manages {managed}, at {}",
                     added.user.username,
                     operator.provider.issuer.url("/admin")
                 );
                 common.report(&json!(added), &text)
             }
             Self::List => {
-                let records = operator.administrators().await?.iter().map(|it| json!(it)).collect();
+                let records = operator
+                    .administrators()
+                    .await?
+                    .iter()
+                    .map(|administrator| json!(administrator))
+                    .collect();
                 let columns = ["/username", "/status", "/tenant", "/limited_to"];
                 common.list(
                     records,
@@ -64,14 +73,14 @@ impl Command {
                 )
             }
             Self::Remove { user } => {
-                let user = operator.dismiss(&user).await?;
+                let user = operator.remove_administrator(&user).await?;
                 common.report(
                     &json!(UserView::from(&user)),
                     &format!("{} is no administrator any more.", user.username),
                 )
             }
             Self::Token { user, label, valid } => {
-                let (token, secret) = operator.make_api_token(&user, &label, valid, None).await?;
+                let (token, secret) = operator.make_api_token(&user, &label, valid).await?;
                 let record = json!({"id": token.id, "token": secret.expose(), "expires_at": token.expires_at.to_string()});
                 common.report(&record, secret.expose())
             }

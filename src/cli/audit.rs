@@ -29,8 +29,13 @@ impl Command {
         let of = |text: Option<String>| Search { search: text.unwrap_or_default(), page: None };
         match self {
             Self::List { search } => {
-                let records =
-                    operator.events(&of(search)).await?.items.iter().map(|it| json!(it)).collect();
+                let records = operator
+                    .events(&of(search))
+                    .await?
+                    .items
+                    .iter()
+                    .map(|event| json!(event))
+                    .collect();
                 common.list(
                     records,
                     &["/at", "/kind", "/actor", "/subject", "/details/cause"],

@@ -35,11 +35,12 @@ pub(super) struct Restore {
 
 impl Backup {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
-        let config = common.config_of_whole_database()?;
+        let config = common.config_for_all_providers()?;
         let (manifest, rows) = backups::back_up(&config, &self.file, Clock::system().now()).await?;
-        let state = match manifest.was_stopped {
-            true => "No server was running, so `postern restore --migrate` accepts it.",
-            false => "The database was in use, so a restore will end all sign-ins.",
+        let state = if manifest.was_stopped {
+            "No server was running, so `postern restore --migrate` accepts it."
+        } else {
+            "The database was in use, so a restore will end all sign-ins."
         };
         let sentence = format!(
             "Wrote {rows} records to {}. {state}\nIt opens only with the master key, which it does not hold.",
@@ -51,12 +52,15 @@ impl Backup {
 
 impl Restore {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
-        let (config, file) = (common.config_of_whole_database()?, self.file.display());
+        let config = common.config_for_all_providers()?;
+        let file = self.file.display();
         let failed = |error| format!("cannot restore {file}: {error}");
         let kind = if self.migrate { RestoreKind::Migration } else { RestoreKind::Recovery };
         let restoration = Restoration::prepare(&config, &self.file, kind).map_err(failed)?;
-        let (manifest, rows) = (restoration.backup.manifest.clone(), restoration.backup.rows);
-        let (record, made_at) = (record(&self.file, &manifest, rows), manifest.made_at);
+        let manifest = restoration.backup.manifest.clone();
+        let rows = restoration.backup.rows;
+        let record = record(&self.file, &manifest, rows);
+        let made_at = manifest.made_at;
         if self.dry_run {
             let sentence =
                 format!("{file} is whole: {rows} records of {made_at}. Nothing was changed.");

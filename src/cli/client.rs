@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{Common, with_assignments};
 use crate::admin::ops::{ClientPreset, ClientView, Operator};
 use crate::app::Failure;
-use crate::base::Span;
+use crate::base::Seconds;
 use crate::model::{Client, ClientMetadata};
 use crate::oauth::{AuthMethod, GrantType, ResponseType};
 
@@ -28,13 +28,13 @@ pub(super) enum Command {
         id: String,
         /// How long the old secret still counts; 0 ends it at once
         #[arg(long, default_value = "24h", value_name = "DURATION")]
-        overlap: Span,
+        overlap: Seconds,
     },
     /// Print a token with which clients can register themselves
     Invite {
         /// How long the token counts
         #[arg(long, default_value = "24h", value_name = "DURATION")]
-        valid: Span,
+        valid: Seconds,
     },
 }
 
@@ -80,17 +80,18 @@ impl Command {
             Self::Add(add) => {
                 let preset = add.preset;
                 let client = operator.add_client(add.into_metadata()?).await?;
-                client.metadata.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
+                client.metadata.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
                 return show_credentials(common, &operator, &client, "Added the client.", preset);
             }
             Self::RotateSecret { id, overlap } => {
                 let client = operator.rotate_client_secret(&id, overlap).await?;
-                let news = format!("The old secret counts for {overlap} longer.");
-                return show_credentials(common, &operator, &client, &news, None);
+                let headline = format!("The old secret counts for {overlap} longer.");
+                return show_credentials(common, &operator, &client, &headline, None);
             }
             Self::Invite { valid } => {
-                let (token, expires_at) = operator.invite_clients(valid).await?;
-                let (token, expires_at) = (token.expose(), expires_at.to_string());
+                let (token, expires_at) = operator.make_registration_token(valid).await?;
+                let token = token.expose();
+                let expires_at = expires_at.to_string();
                 let text = format!(
                     "Until {expires_at}, clients can register with this bearer token:\n\n  {token}"
                 );
@@ -149,7 +150,8 @@ impl Add {
 }
 
 fn presets() -> impl TypedValueParser<Value = ClientPreset> {
-    let value = |it: &ClientPreset| PossibleValue::new(it.as_str()).help(it.description());
+    let value =
+        |preset: &ClientPreset| PossibleValue::new(preset.as_str()).help(preset.description());
     PossibleValuesParser::new(ClientPreset::ALL.iter().map(value))
         .try_map(|name| name.parse::<ClientPreset>())
 }
@@ -158,12 +160,13 @@ fn show_credentials(
     common: &Common,
     operator: &Operator,
     client: &Client,
-    news: &str,
+    headline: &str,
     preset: Option<ClientPreset>,
 ) -> Result<(), Failure> {
-    let (issuer, mut record) = (operator.provider.issuer.as_str(), record(client));
+    let issuer = operator.provider.issuer.as_str();
+    let mut record = record(client);
     let mut text = format!(
-        "{news} Give the app these:\n\n  Issuer         {issuer}\n  Client id      {}",
+        "{headline} Give the app these:\n\n  Issuer         {issuer}\n  Client id      {}",
         client.id()
     );
     if let (Some(secret), Some(record)) = (&client.secrets.client_secret, record.as_object_mut()) {

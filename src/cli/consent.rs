@@ -20,7 +20,10 @@ impl Command {
         let operator = common.operator().await?;
         match self {
             Self::List { user } => {
-                let record = |Consent { client_id, scope, granted_at }| json!({"client_id": client_id, "scope": scope, "granted_at": granted_at.to_string()});
+                let record = |consent: Consent| {
+                    let granted_at = consent.granted_at.to_string();
+                    json!({"client_id": consent.client_id, "scope": consent.scope, "granted_at": granted_at})
+                };
                 let records = operator.consents(&user).await?.into_iter().map(record).collect();
                 let columns = ["/client_id", "/scope", "/granted_at"];
                 common.list(records, &columns, "This user has allowed no app anything.")

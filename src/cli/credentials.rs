@@ -27,8 +27,12 @@ impl Command {
     pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
         match self {
             Self::Credentials { name } => {
-                let records =
-                    operator.credentials(&name).await?.iter().map(|it| json!(it)).collect();
+                let records = operator
+                    .credentials(&name)
+                    .await?
+                    .iter()
+                    .map(|credential| json!(credential))
+                    .collect();
                 let columns =
                     ["/id", "/description", "/is_suspended", "/created_at", "/expires_at"];
                 common.list(records, &columns, "There is no way into this account.")
@@ -59,16 +63,18 @@ impl Command {
     }
 }
 
-/// Lines on what a new password leaves, since whoever knew the old one could have added it.
-pub(super) async fn left_by_new_password(
+/// A line for each credential that outlasts a new password, since whoever knew the old one could have added it.
+pub(super) async fn remaining_credentials(
     operator: &Operator,
     user: &User,
 ) -> Result<String, Failure> {
     let credentials = operator.credentials(&by_id(&user.id)).await?;
-    let others = credentials.iter().filter(|it| it.kind != CredentialKind::Password);
-    let lines = others.map(|it| {
-        let state = if it.is_suspended { "Suspended until it is confirmed" } else { "Still works" };
-        format!("\n{state}: {}", cell(Some(&json!(it.description))))
+    let others =
+        credentials.iter().filter(|credential| credential.kind != CredentialKind::Password);
+    let lines = others.map(|credential| {
+        let state =
+            if credential.is_suspended { "Suspended until it is confirmed" } else { "Still works" };
+        format!("\n{state}: {}", cell(Some(&json!(credential.description))))
     });
     Ok(lines.collect())
 }

@@ -1,5 +1,6 @@
 //! `postern explain`.
 
+use std::net::IpAddr;
 use std::process::ExitCode;
 
 use clap::Args;
@@ -20,6 +21,9 @@ pub(super) struct Explain {
     /// A further header of the request, such as a version
     #[arg(long = "header", short = 'H', value_name = "NAME: VALUE")]
     headers: Vec<String>,
+    /// The IP address that the connection comes from [default: unknown]
+    #[arg(long, value_name = "IP")]
+    address: Option<IpAddr>,
     /// Such as GET
     method: String,
     /// A path with any query, or a whole URL
@@ -43,7 +47,7 @@ impl Explain {
         let mut context = gateway_context(&config, &Clock::system())?;
         context.local = stored_issuers(&config, &context.clock).await?;
         let explanation = gateway::explain(settings, context, self.request()?, token).await?;
-        common.report(&json!(explanation), &in_words(&explanation))?;
+        common.report(&json!(explanation), &to_text(&explanation))?;
         Ok(if explanation.admitted { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 
@@ -54,12 +58,15 @@ impl Explain {
             let (name, value) = header.split_once(':').ok_or("expected --header 'NAME: VALUE'")?;
             request = request.header(name.trim(), value.trim());
         }
+        if let Some(address) = self.address {
+            request = request.extension(address);
+        }
         let advice = "expected a request such as GET /orders/1";
         Ok(request.body(()).map_err(|error| format!("{error}; {advice}"))?)
     }
 }
 
-fn in_words(explanation: &Explanation) -> String {
+fn to_text(explanation: &Explanation) -> String {
     let line = |name: &str, text: &str| format!("{name:13}{}\n", cell(Some(&json!(text))));
     let steps: String =
         explanation.steps.iter().map(|step| line(step.step, &step.finding)).collect();

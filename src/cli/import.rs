@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use encoding_rs::Encoding;
 use serde_json::json;
 
 use super::Common;
@@ -36,6 +37,9 @@ pub(super) struct Import {
     /// The realm to take from a Keycloak export that has several
     #[arg(long, value_name = "NAME")]
     realm: Option<String>,
+    /// The file's encoding, such as windows-1250 or shift_jis [default: UTF-8, or a guess that is reported]
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
 }
 
 #[derive(Debug, Args)]
@@ -52,13 +56,13 @@ pub(super) struct Export {
 
 impl Import {
     pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
-        let Self { file, dry_run, skip_existing, users_only, realm } = self;
+        let Self { file, dry_run, skip_existing, users_only, realm, encoding } = self;
         let bytes =
             read(&file).map_err(|error| format!("cannot read {}: {error}", file.display()))?;
-        let options = ImportOptions { dry_run, skip_existing, users_only, realm };
-        let is_watched = std::io::stderr().is_terminal();
+        let options = ImportOptions { dry_run, skip_existing, users_only, realm, encoding };
+        let is_terminal = std::io::stderr().is_terminal();
         let draw = |text: &str| {
-            if is_watched {
+            if is_terminal {
                 let _ = write!(std::io::stderr(), "{ERASE_LINE}{text}");
             }
         };
@@ -87,9 +91,10 @@ impl Export {
             None if common.json || extension.is_some_and(|it| it == "json") => ExportFormat::Json,
             None => ExportFormat::Csv,
         };
-        let bytes = match self.with_hashes {
-            true => operator.export_users_with_hashes(format).await?,
-            false => operator.export_users(format).await?,
+        let bytes = if self.with_hashes {
+            operator.export_users_with_hashes(format).await?
+        } else {
+            operator.export_users(format).await?
         };
         match &self.file {
             Some(file) => write_new(file, &bytes)
@@ -100,6 +105,11 @@ impl Export {
             },
         }
     }
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as utf-8, utf-16le, windows-1250, macintosh or shift_jis")
 }
 
 fn read(file: &Path) -> std::io::Result<Vec<u8>> {
@@ -145,7 +155,7 @@ fn summary(report: &ImportReport) -> String {
         if about.len() > NAMES_PER_NOTE {
             names += &format!(" and {} more, which --json lists", about.len() - NAMES_PER_NOTE);
         }
-        text += &format!("\n\n{}:\n  {}", inert(note), inert(&names));
+        text += &format!("\n\n{}:\n  {}", escape_controls(note), escape_controls(&names));
     }
     text
 }
@@ -154,11 +164,12 @@ fn show_faults(faults: &[Fault], common: &Common) -> Result<(), Failure> {
     if common.json {
         say(format!("{:#}", json!({"faults": faults})))?;
     }
-    let lines: String = faults.iter().map(|fault| inert(&fault.to_string()) + "\n").collect();
+    let lines: String =
+        faults.iter().map(|fault| escape_controls(&fault.to_string()) + "\n").collect();
     Ok(std::io::stderr().write_all(lines.as_bytes())?)
 }
 
 /// Text from a file must not drive the terminal.
-fn inert(text: &str) -> String {
+fn escape_controls(text: &str) -> String {
     cell(Some(&text.into()))
 }

@@ -20,7 +20,8 @@ pub(super) fn run(common: &Common) -> Result<(), Failure> {
         return Err(format!("{} exists already, and was left as it is", file.display()).into());
     }
     let folder = file.parent().unwrap_or(Path::new(""));
-    let (apps, policies) = (folder.join("apps"), folder.join("policies.json"));
+    let apps = folder.join("apps");
+    let policies = folder.join("policies.json");
     let is_fresh = !apps.exists() && !policies.exists();
     std::fs::create_dir_all(&apps)
         .map_err(|error| format!("cannot create {}: {error}", apps.display()))?;

@@ -20,7 +20,8 @@ pub(super) enum Command {
 
 impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
-        let (Self::Change { to }, config) = (self, common.config_of_whole_database()?);
+        let Self::Change { to } = self;
+        let config = common.config_for_all_providers()?;
         let change = master_key::change(&config, to.as_deref(), Clock::system().now()).await?;
         let next = match &change.old_key_file {
             Some(file) => format!(

@@ -14,8 +14,8 @@ mod init;
 mod key;
 mod master_key;
 mod output;
-mod people;
 mod provider;
+mod recovery;
 mod serve;
 mod upstream;
 mod user;
@@ -163,7 +163,7 @@ impl Common {
         }
     }
 
-    fn config_of_whole_database(&self) -> Result<Config, Failure> {
+    fn config_for_all_providers(&self) -> Result<Config, Failure> {
         match self.provider {
             None => self.load_config(),
             Some(_) => Err("this command acts on every provider; remove --provider".into()),
@@ -175,11 +175,13 @@ impl Common {
     }
 
     async fn operator_for(&self, issuer: Option<&Issuer>) -> Result<Operator, Failure> {
-        let (config, clock) = (self.load_config()?, Clock::system());
+        let config = self.load_config()?;
+        let clock = Clock::system();
         logging::start(LogSettings { level: LogLevel::Warn, ..config.log });
         let store = storage::open(&config).await?;
         let mut providers = store.providers_changed_since(0).await?;
-        // Otherwise the file is the server's to apply: a command may run with other variables, or an older copy.
+        // Apply the file only if the provider is not stored yet. Otherwise leave that to the server, since a
+        // command may run with other variables or an older copy of the file.
         let is_declared = |issuer: &Issuer| {
             config.providers.iter().any(|declared| declared.issuer.address() == issuer.address())
         };
@@ -191,11 +193,11 @@ impl Common {
         }
         let provider = choose_provider(&providers, issuer)
             .ok_or("no provider has this issuer; `postern provider list` shows them")?;
-        Ok(Operator::new(store, provider.clone(), clock, config.limits))
+        Ok(Operator::local(store, provider.clone(), clock, config.limits))
     }
 }
 
-/// On one core, a runtime that can steal work only pays for it.
+/// On one core, the multi-threaded runtime is only overhead.
 fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
     let mut builder = match std::thread::available_parallelism().map_or(1, NonZero::get) {
         1 => tokio::runtime::Builder::new_current_thread(),
@@ -209,10 +211,10 @@ fn with_assignments<T: DeserializeOwned>(
     fields: Value,
     assignments: &[String],
 ) -> Result<T, Failure> {
-    read_with_assignments(fields, assignments, |fields| config::typed(fields, "", &[]))
+    read_with_assignments(fields, assignments, |fields| config::deserialize(fields, "", &[]))
 }
 
-/// A value is in TOML's notation, unless only text fits there, as with a postal code.
+/// A value is read as TOML, unless the field takes it only as text, as with a postal code.
 fn read_with_assignments<T>(
     mut fields: Value,
     assignments: &[String],
@@ -220,20 +222,20 @@ fn read_with_assignments<T>(
 ) -> Result<T, Failure> {
     if let Value::Object(fields) = &mut fields {
         fields.retain(|_, value| {
-            !value.is_null() && value.as_array().is_none_or(|it| !it.is_empty())
+            !value.is_null() && value.as_array().is_none_or(|items| !items.is_empty())
         });
     }
     for assignment in assignments {
         let (key, text) = assignment.split_once('=').ok_or("expected KEY=VALUE")?;
         let with = |value| {
             let mut fields = fields.clone();
-            *config::place_for(&mut fields, key.trim())? = value;
+            *config::value_at_mut(&mut fields, key.trim())? = value;
             Some(fields)
         };
         let as_text = with(text.into()).ok_or_else(|| format!("{key:?} is not a key"))?;
         let fits = |fields: &Value| read(fields.clone()).is_ok();
         let in_notation = config::parse_value(text).and_then(with);
-        fields = in_notation.filter(|it| fits(it) || !fits(&as_text)).unwrap_or(as_text);
+        fields = in_notation.filter(|fields| fits(fields) || !fits(&as_text)).unwrap_or(as_text);
     }
     Ok(read(fields)?)
 }

@@ -16,11 +16,14 @@ pub(super) fn say(text: impl std::fmt::Display) -> Result<(), Failure> {
 }
 
 pub(super) fn with_warning(sentence: String, warning: Option<String>) -> String {
-    warning.into_iter().fold(sentence, |text, warning| format!("{text}\nwarning: {warning}"))
+    match warning {
+        Some(warning) => format!("{sentence}\nwarning: {warning}"),
+        None => sentence,
+    }
 }
 
 impl Common {
-    /// One record, or the sentence that says what became of it.
+    /// Prints `record` with `--json`, and `sentence` otherwise.
     pub(super) fn report(&self, record: &Value, sentence: &str) -> Result<(), Failure> {
         if self.json { say(format!("{record:#}")) } else { say(sentence) }
     }

@@ -54,26 +54,28 @@ impl Command {
                 return common.list(providers.iter().map(record).collect(), &columns, "");
             }
             Self::Add(add) => {
-                let (settings, operator) = (add.settings()?, common.operator().await?);
+                let settings = add.settings()?;
+                let operator = common.operator().await?;
                 let inherited = match &add.tenant {
-                    Some(tenant) => operator.inheritance(tenant).await?,
+                    Some(tenant) => operator.removed_tenant_warning(tenant).await?,
                     None => None,
                 };
                 let provider = operator.add_provider(add.issuer, add.tenant, settings).await?;
                 let text = with_warning(format!("Added {}.", provider.issuer), inherited);
                 return report(common, &provider, text).await;
             }
-            Self::Disable { issuer } => (switch(common, issuer, true).await?, "Disabled"),
-            Self::Enable { issuer } => (switch(common, issuer, false).await?, "Enabled"),
+            Self::Disable { issuer } => (set_disabled(common, issuer, true).await?, "Disabled"),
+            Self::Enable { issuer } => (set_disabled(common, issuer, false).await?, "Enabled"),
         };
         report(common, &provider, format!("{verb} {}.", provider.issuer)).await
     }
 }
 
 async fn report(common: &Common, provider: &ProviderRecord, text: String) -> Result<(), Failure> {
-    let lockout = match provider.is_active() {
-        true => common.operator_for(Some(&provider.issuer)).await?.lockout_by_provider().await?,
-        false => None,
+    let lockout = if provider.is_active() {
+        common.operator_for(Some(&provider.issuer)).await?.lockout_by_provider().await?
+    } else {
+        None
     };
     common.report(&record(provider), &with_warning(text, lockout))
 }
@@ -88,7 +90,7 @@ impl Add {
     }
 }
 
-async fn switch(
+async fn set_disabled(
     common: &Common,
     issuer: Option<Issuer>,
     disabled: bool,

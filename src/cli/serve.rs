@@ -100,7 +100,7 @@ async fn announce_and_run(mut server: Server) -> Result<(), Failure> {
     say_and_run(notices, server.run_until_signal()).await
 }
 
-/// Signals are held by now, so a blocked standard output must not be waited for.
+/// Signals no longer end the process at this point, so it must not block on standard output.
 async fn say_and_run(
     notices: Vec<String>,
     run: impl Future<Output = Result<(), Failure>>,

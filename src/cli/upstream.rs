@@ -67,8 +67,12 @@ impl Command {
         };
         let (upstream, verb) = match self {
             Self::List => {
-                let records =
-                    operator.upstreams().await?.iter().map(|it| record(&operator, it)).collect();
+                let records = operator
+                    .upstreams()
+                    .await?
+                    .iter()
+                    .map(|upstream| record(&operator, upstream))
+                    .collect();
                 let columns = ["/id", "/status", "/origin", "/issuer", "/callback"];
                 return common.list(
                     records,
@@ -78,7 +82,8 @@ impl Command {
             }
             Self::Add(add) => {
                 let upstream = operator.add_upstream(add.into_settings()?).await?;
-                let (id, callback) = (upstream.id(), callback(&operator, &upstream));
+                let id = upstream.id();
+                let callback = callback(&operator, &upstream);
                 let text = format!(
                     "Added {id}. Register this redirect URI there:\n\n  {callback}\n\nThen try `postern upstream check {id}`."
                 );
@@ -135,5 +140,5 @@ fn callback(operator: &Operator, upstream: &Upstream) -> String {
 }
 
 fn record(operator: &Operator, upstream: &Upstream) -> Value {
-    json!(operator.view(upstream))
+    json!(operator.upstream_view(upstream))
 }

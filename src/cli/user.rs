@@ -35,7 +35,7 @@ pub(super) enum Command {
     /// Write the users as CSV or JSON that imports again
     Export(Export),
     #[command(flatten)]
-    People(super::people::Command),
+    Recovery(super::recovery::Command),
     #[command(flatten)]
     Credentials(credentials::Command),
 }
@@ -75,7 +75,7 @@ pub(super) struct PasswordSource {
 impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
-        let mut made_up = None;
+        let mut generated = None;
         let is_new_password = matches!(self, Self::Password { .. });
         let (user, verb) = match self {
             Self::List => {
@@ -89,22 +89,23 @@ impl Command {
             }
             Self::Import(import) => return import.run(common, &operator).await,
             Self::Export(export) => return export.run(common, &operator).await,
-            Self::People(command) => return command.run(common, &operator).await,
+            Self::Recovery(command) => return command.run(common, &operator).await,
             Self::Credentials(command) => return command.run(common, &operator).await,
-            Self::Add(add) => (operator.add_user(add.into_user(&mut made_up)?).await?, "Added"),
+            Self::Add(add) => (operator.add_user(add.into_user(&mut generated)?).await?, "Added"),
             Self::Password { name, password } => {
-                let password = password.read(&mut made_up)?;
+                let password = password.read(&mut generated)?;
                 (operator.set_password(&name, password).await?, "Changed the password of")
             }
             Self::Disable { name } => (operator.set_user_disabled(&name, true).await?, "Disabled"),
             Self::Enable { name } => (operator.set_user_disabled(&name, false).await?, "Enabled"),
             Self::Delete { name } => (operator.delete_user(&name).await?, "Deleted"),
         };
-        let (mut record, mut sentence) = (record(&user), format!("{verb} {}.", user.username));
+        let mut record = record(&user);
+        let mut sentence = format!("{verb} {}.", user.username);
         if is_new_password {
-            sentence += &credentials::left_by_new_password(&operator, &user).await?;
+            sentence += &credentials::remaining_credentials(&operator, &user).await?;
         }
-        if let (Some(password), Some(record)) = (made_up, record.as_object_mut()) {
+        if let (Some(password), Some(record)) = (generated, record.as_object_mut()) {
             sentence += &format!("\nPassword, shown only now: {}", password.expose());
             record.insert("password".into(), password.expose().into());
         }
@@ -113,7 +114,7 @@ impl Command {
 }
 
 impl Add {
-    fn into_user(self, made_up: &mut Option<Secret>) -> Result<NewUser, Failure> {
+    fn into_user(self, generated: &mut Option<Secret>) -> Result<NewUser, Failure> {
         let claims = json!({
             "name": self.name,
             "email": self.email,
@@ -121,12 +122,12 @@ impl Add {
             "groups": self.groups,
         });
         let checked = |claims| {
-            let claims = config::typed(claims, "", &[])?;
+            let claims = config::deserialize(claims, "", &[])?;
             check_claims(&claims).map(|()| claims)
         };
         Ok(NewUser {
             claims: read_with_assignments(claims, &self.claims, checked)?,
-            password: self.password.read(made_up)?,
+            password: self.password.read(generated)?,
             id: self.id,
             username: self.username,
         })
@@ -134,7 +135,7 @@ impl Add {
 }
 
 impl PasswordSource {
-    fn read(&self, made_up: &mut Option<Secret>) -> Result<Secret, Failure> {
+    fn read(&self, generated: &mut Option<Secret>) -> Result<Secret, Failure> {
         if self.password_stdin {
             let text = Secret::new(std::io::read_to_string(std::io::stdin())?);
             let line = text.expose().trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
@@ -145,13 +146,14 @@ impl PasswordSource {
                 Secret::new(rpassword::prompt_password("Password (empty to make one up): ")?);
             if !typed.expose().is_empty() {
                 let again = Secret::new(rpassword::prompt_password("The same again: ")?);
-                return match typed.matches(again.expose()) {
-                    true => Ok(typed),
-                    false => Err("the two passwords differ; nothing was changed".into()),
+                return if typed.matches(again.expose()) {
+                    Ok(typed)
+                } else {
+                    Err("the two passwords differ; nothing was changed".into())
                 };
             }
         }
-        Ok(made_up.insert(Secret::new(base64url::encode(random::bytes::<16>()))).clone())
+        Ok(generated.insert(Secret::new(base64url::encode(random::bytes::<16>()))).clone())
     }
 }
 

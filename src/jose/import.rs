@@ -101,7 +101,8 @@ fn private_half(entry: &Value, public: &Jwk) -> Option<PrivateKey> {
             pkcs8(RsaKeyPair::from_components(&components).ok()?.as_der().ok()?.as_ref())
         }
         "EC" => {
-            let (private, point) = (member("d")?, public.point().ok()?);
+            let private = member("d")?;
+            let point = public.point().ok()?;
             let pair = |alg| {
                 EcdsaKeyPair::from_private_key_and_public_key(ecdsa_scheme(alg), &private, &point)
                     .ok()

@@ -161,7 +161,8 @@ impl KeySet {
 
     /// The keys that fit the token's algorithm, and its `kid` where both have one.
     fn fitting(&self, jws: &UnverifiedJws<'_>) -> impl Iterator<Item = &VerifyingKey> + use<'_> {
-        let (alg, kid) = (jws.alg(), jws.kid().map(str::to_owned));
+        let alg = jws.alg();
+        let kid = jws.kid().map(str::to_owned);
         self.keys.iter().filter(move |key| {
             key.allows(alg) && key.kid().zip(kid.as_deref()).is_none_or(|(ours, its)| ours == its)
         })

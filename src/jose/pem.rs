@@ -19,7 +19,8 @@ pub fn public_key(bytes: &[u8]) -> Result<VerifyingKey, KeyError> {
         return VerifyingKey::from_curve_der(&der).ok_or(UNREADABLE);
     };
     let rsa::PublicKeyComponents::<Vec<u8>> { n, e } = (&key).into();
-    let (n, e) = (Some(base64url::encode(n)), Some(base64url::encode(e)));
+    let n = Some(base64url::encode(n));
+    let e = Some(base64url::encode(e));
     VerifyingKey::from_jwk(&Jwk { kty: "RSA".into(), n, e, ..Jwk::default() })
 }
 

@@ -30,21 +30,21 @@ impl MasterKey {
         Ok(Self { root, cipher, prefix: [FORMAT, a, b, c, d] })
     }
 
-    /// `place` names the purpose, tenant and record, so that a value copied to another row does not open.
-    pub fn seal(&self, place: &[&str], plain: &[u8]) -> Result<Vec<u8>, KeyError> {
+    /// `context` names the purpose, tenant and record, so that a value copied to another row does not open.
+    pub fn seal(&self, context: &[&str], plain: &[u8]) -> Result<Vec<u8>, KeyError> {
         let nonce = random::bytes::<NONCE_LEN>();
         let mut sealed = plain.to_vec();
         self.cipher
             .seal_in_place_append_tag(
                 Nonce::assume_unique_for_key(nonce),
-                bound_to(place),
+                bound_to(context),
                 &mut sealed,
             )
             .map_err(|_| KeyError("the value could not be sealed"))?;
         Ok([&self.prefix[..], &nonce, &sealed].concat())
     }
 
-    pub fn open(&self, place: &[&str], sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>, KeyError> {
+    pub fn open(&self, context: &[&str], sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>, KeyError> {
         const DAMAGED: KeyError =
             KeyError("a sealed value is damaged or belongs to another record");
         let rest = sealed
@@ -54,7 +54,7 @@ impl MasterKey {
         let mut plain = Zeroizing::new(ciphertext.to_vec());
         let opened = self.cipher.open_in_place(
             Nonce::assume_unique_for_key(*nonce),
-            bound_to(place),
+            bound_to(context),
             &mut plain,
         );
         let length = opened.map_err(|_| DAMAGED)?.len();
@@ -80,8 +80,8 @@ impl MasterKey {
     }
 }
 
-fn bound_to(place: &[&str]) -> Aad<[u8; 32]> {
-    Aad::from(*Digest::of_parts(place).as_bytes())
+fn bound_to(context: &[&str]) -> Aad<[u8; 32]> {
+    Aad::from(*Digest::of_parts(context).as_bytes())
 }
 
 impl fmt::Debug for MasterKey {

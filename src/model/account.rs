@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Invalid, Link, Origin, User, is_plain_line, require};
-use crate::base::{Digest, Span, Timestamp, random};
+use crate::base::{Digest, Seconds, Timestamp, random};
 
 const LONGEST_NAME: usize = 200;
 
@@ -30,7 +30,7 @@ pub struct AccountLink {
     pub stamp: Option<String>,
     /// The address that using the link proves.
     pub email: Option<String>,
-    /// Shared by a link that is handed over and its twin in the mail.
+    /// The same for the link that an administrator is shown and the one that is mailed with it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub serial: Option<String>,
 }
@@ -38,8 +38,8 @@ pub struct AccountLink {
 /// Of a user's links in one series, only the newest works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum LinkSeries {
-    Handed,
-    Asked,
+    FromAdministrator,
+    Requested,
     Address,
 }
 
@@ -86,7 +86,7 @@ pub struct UserLink {
 }
 
 impl UserLink {
-    /// Names it in a form.
+    /// Identifies the link in forms and URLs.
     pub fn key(&self) -> String {
         let Link { issuer, claim, subject } = &self.link;
         Digest::of_parts(&[issuer, claim, subject]).to_base64url()
@@ -114,19 +114,19 @@ impl AccountLink {
     }
 
     /// Whether the account is still as it was when the link was made.
-    pub fn fits(&self, user: &User) -> bool {
+    pub fn is_valid_for(&self, user: &User) -> bool {
         user.is_active() && user.is_self_managed() && self.stamp == Some(user.stamp())
     }
 }
 
 impl LinkSeries {
-    pub const ALL: [Self; 3] = [Self::Handed, Self::Asked, Self::Address];
+    pub const ALL: [Self; 3] = [Self::FromAdministrator, Self::Requested, Self::Address];
 
-    /// Stored.
+    /// The name under which it is stored.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Handed => "handed",
-            Self::Asked => "asked",
+            Self::FromAdministrator => "handed",
+            Self::Requested => "asked",
             Self::Address => "address",
         }
     }
@@ -135,8 +135,8 @@ impl LinkSeries {
 impl LinkPurpose {
     pub fn series(self) -> LinkSeries {
         match self {
-            Self::Invitation | Self::ResetByOperator => LinkSeries::Handed,
-            Self::Reset | Self::SignUp => LinkSeries::Asked,
+            Self::Invitation | Self::ResetByOperator => LinkSeries::FromAdministrator,
+            Self::Reset | Self::SignUp => LinkSeries::Requested,
             Self::Verification => LinkSeries::Address,
         }
     }
@@ -144,23 +144,25 @@ impl LinkPurpose {
     /// Anyone can ask for a reset, so that must not end what an operator has handed over.
     pub fn supersedes(self) -> &'static [LinkSeries] {
         match self.series() {
-            LinkSeries::Handed => &[LinkSeries::Handed, LinkSeries::Asked],
-            LinkSeries::Asked => &[LinkSeries::Asked],
+            LinkSeries::FromAdministrator => {
+                &[LinkSeries::FromAdministrator, LinkSeries::Requested]
+            }
+            LinkSeries::Requested => &[LinkSeries::Requested],
             LinkSeries::Address => &[LinkSeries::Address],
         }
     }
 
-    pub fn lifetime(self) -> Span {
+    pub fn lifetime(self) -> Seconds {
         match self {
-            Self::Reset => Span::from_hours(1),
-            Self::ResetByOperator | Self::Verification | Self::SignUp => Span::from_hours(24),
-            Self::Invitation => Span::from_hours(7 * 24),
+            Self::Reset => Seconds::from_hours(1),
+            Self::ResetByOperator | Self::Verification | Self::SignUp => Seconds::from_hours(24),
+            Self::Invitation => Seconds::from_hours(7 * 24),
         }
     }
 }
 
 impl User {
-    /// Neither the configuration nor an upstream would overwrite a change.
+    /// Whether the user can be changed here, without the configuration or an upstream overwriting that.
     pub fn is_self_managed(&self) -> bool {
         self.origin == Origin::Added
     }
@@ -175,7 +177,8 @@ impl User {
     }
 
     pub fn verified_email(&self) -> Option<&str> {
-        self.text_claim("email").filter(|_| self.claims.get("email_verified") == Some(&true.into()))
+        let is_verified = self.claims.get("email_verified") == Some(&Value::Bool(true));
+        if is_verified { self.text_claim("email") } else { None }
     }
 
     /// Changes with the password and the address, and whenever the user's access is ended. That ends the links

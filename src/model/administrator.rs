@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Invalid, Realm, User, Via, require};
+use super::{Invalid, Realm, User, ViaUpstream, require};
 
 #[derive(Clone, Debug)]
 pub struct Administrator {
@@ -20,7 +20,7 @@ pub enum TokenSource {
     CommandLine,
     /// In the console, after a password or a passkey.
     LocalLogin,
-    Upstream(Via),
+    Upstream(ViaUpstream),
 }
 
 /// The link that makes the first administrator.
@@ -37,8 +37,9 @@ impl Administrator {
         self.limited_to.as_deref().is_none_or(|own| own == tenant)
     }
 
-    /// Whoever manages a tenant can become any of its users, so no right may reach further than that.
-    pub fn check_reach(home: &str, limited_to: Option<&str>) -> Result<(), Invalid> {
+    /// Whoever manages a tenant can set any of its users' passwords. So a user of another tenant than the default
+    /// one may manage only their own.
+    pub fn check_limited_to(home: &str, limited_to: Option<&str>) -> Result<(), Invalid> {
         require(
             home == Realm::DEFAULT || limited_to == Some(home),
             "tenant",

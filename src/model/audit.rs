@@ -6,13 +6,14 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::User;
+use super::{EventKind, User};
 
 /// Who did what to whom.
-#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
-pub struct Event {
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+// A stored event may be of another release, so its kind is read back as text.
+pub struct Event<Kind = EventKind> {
     /// Such as `user.disabled`.
-    pub kind: String,
+    pub kind: Kind,
     /// A user name, `command line` or `configuration`; empty for a stranger.
     pub actor: String,
     /// A user name, or the id of a client, upstream or key.
@@ -30,19 +31,25 @@ pub struct RecordedEvent {
     pub id: String,
     pub at: String,
     #[serde(flatten)]
-    pub event: Event,
+    pub event: Event<String>,
+    #[serde(skip)]
+    pub is_refusal: bool,
 }
 
 impl Event {
-    /// Strangers cause these, so they are rationed and kept for less long.
-    pub const REFUSED: &str = "refused";
-
-    pub fn new(kind: &str) -> Self {
-        Self { kind: kind.to_owned(), ..Self::default() }
+    pub fn new(kind: EventKind) -> Self {
+        Self {
+            kind,
+            actor: String::new(),
+            subject: String::new(),
+            address: String::new(),
+            reference: String::new(),
+            details: Map::new(),
+        }
     }
 
     /// Something that a person did about their own account.
-    pub fn of_user(kind: &str, user: &User) -> Self {
+    pub fn of_user(kind: EventKind, user: &User) -> Self {
         Self::new(kind).by(&user.username).about_user(user)
     }
 
@@ -76,7 +83,8 @@ impl Event {
 
     /// Either may be `None`, for a record that is added or deleted.
     pub fn changing(self, before: impl Serialize, after: impl Serialize) -> Self {
-        let (mut before, mut after) = (serde_json::json!(before), serde_json::json!(after));
+        let mut before = serde_json::json!(before);
+        let mut after = serde_json::json!(after);
         drop_common(&mut before, &mut after);
         self.with("before", before).with("after", after)
     }
@@ -88,12 +96,13 @@ impl Event {
 
 fn drop_common(before: &mut Value, after: &mut Value) {
     let (Value::Object(before), Value::Object(after)) = (before, after) else { return };
-    before.retain(|name, old| match after.get_mut(name) {
-        Some(new) if new == old => after.shift_remove(name).is_none(),
-        Some(new) => {
-            drop_common(old, new);
-            true
+    before.retain(|name, old| {
+        let Some(new) = after.get_mut(name) else { return true };
+        if new == old {
+            after.shift_remove(name);
+            return false;
         }
-        None => true,
+        drop_common(old, new);
+        true
     });
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 /// It is stored with the settings, and every node holds it in memory.
 const MOST_LOGO_BYTES: usize = 256 * 1024;
-/// WCAG 2.2 §1.4.3, with a margin for the tinted grounds that links also stand on.
+/// WCAG 2.2 §1.4.3, with a margin for the tinted backgrounds that links also appear on.
 const LINK_CONTRAST: f64 = 5.0;
 const WHITE: Colour = Colour([255; 3]);
 const BLACK: Colour = Colour([0; 3]);
@@ -62,20 +62,25 @@ impl Colour {
         )
     }
 
-    /// The first mix with `towards` that stands out from `ground`.
-    fn readable_on(self, ground: Self, towards: Self) -> Self {
+    /// The first mix with `towards` that stands out from `background`.
+    fn readable_on(self, background: Self, towards: Self) -> Self {
         let mix = |step: u8| {
-            let (share, mut mixed) = (f64::from(step) / 20.0, self.0);
+            let share = f64::from(step) / 20.0;
+            let mut mixed = self.0;
             for (channel, target) in mixed.iter_mut().zip(towards.0) {
                 *channel = (f64::from(*channel) * (1.0 - share) + f64::from(target) * share) as u8;
             }
             Self(mixed)
         };
-        (0..20).map(mix).find(|mixed| mixed.contrast(ground) >= LINK_CONTRAST).unwrap_or(towards)
+        (0..20)
+            .map(mix)
+            .find(|mixed| mixed.contrast(background) >= LINK_CONTRAST)
+            .unwrap_or(towards)
     }
 
     fn contrast(self, other: Self) -> f64 {
-        let (one, other) = (self.luminance() + 0.05, other.luminance() + 0.05);
+        let one = self.luminance() + 0.05;
+        let other = other.luminance() + 0.05;
         one.max(other) / one.min(other)
     }
 
@@ -115,14 +120,15 @@ impl TryFrom<String> for Colour {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         let digits =
-            text.strip_prefix('#').filter(|it| it.bytes().all(|byte| byte.is_ascii_hexdigit()));
+            text.strip_prefix('#').filter(|hex| hex.bytes().all(|byte| byte.is_ascii_hexdigit()));
         let digits: String = match digits.unwrap_or_default() {
             short if short.len() == 3 => short.chars().flat_map(|digit| [digit; 2]).collect(),
             long => long.into(),
         };
-        let value = u32::from_str_radix(&digits, 16).ok().filter(|_| digits.len() == 6);
-        let [_, red, green, blue] =
-            value.ok_or(r##"expected a colour such as "#1f6b5c""##)?.to_be_bytes();
+        let [_, red, green, blue] = match u32::from_str_radix(&digits, 16) {
+            Ok(value) if digits.len() == 6 => value.to_be_bytes(),
+            _ => return Err(r##"expected a colour such as "#1f6b5c""##),
+        };
         Ok(Self([red, green, blue]))
     }
 }

@@ -25,7 +25,7 @@ pub struct GrantTerms {
     pub acr: String,
     /// The upstream that the person signed in through. The grant holds only while that is enabled.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub via: Option<super::Via>,
+    pub via: Option<super::ViaUpstream>,
     /// When its refresh tokens end, however often they rotate.
     pub refresh_until: Timestamp,
     /// The response type held `id_token`, which earns ID tokens without the scope `openid`.
@@ -43,7 +43,7 @@ pub struct GrantTerms {
 
 /// What a consent covers.
 #[derive(Clone, Debug, Default)]
-pub struct Allowed {
+pub struct ConsentedAccess {
     pub scope: Scope,
     /// Each scope at each resource, as `URL#scope`, and the resource itself as `URL#`. Access that is not
     /// confined to a resource has `*` for the URL.
@@ -91,13 +91,13 @@ impl Grant {
     }
 }
 
-impl Allowed {
+impl ConsentedAccess {
     pub const ANYWHERE: &str = "*";
 
     pub fn new(scope: Scope, resources: &[&str]) -> Self {
-        let places = if resources.is_empty() { &[Self::ANYWHERE] } else { resources };
-        let at = |place| scope.iter().chain([""]).map(move |name| format!("{place}#{name}"));
-        let pairs: Vec<String> = places.iter().flat_map(at).collect();
+        let urls = if resources.is_empty() { &[Self::ANYWHERE] } else { resources };
+        let at = |url| scope.iter().chain([""]).map(move |name| format!("{url}#{name}"));
+        let pairs: Vec<String> = urls.iter().flat_map(at).collect();
         Self { resources: pairs.iter().map(String::as_str).collect(), scope }
     }
 

@@ -26,14 +26,14 @@ impl Identifier {
     }
 
     /// Its value among `claims`.
-    pub fn stated(self, claims: &Claims) -> Option<&str> {
+    pub fn claim_value(self, claims: &Claims) -> Option<&str> {
         let counts = self == Self::Name || claims.get("email_verified") == Some(&Value::Bool(true));
         claims.get(self.claim()).and_then(Value::as_str).filter(|text| counts && !text.is_empty())
     }
 
     /// What apps are told, which for a name is the user name unless the claims have another.
-    pub fn told<'a>(self, username: &'a str, claims: &'a Claims) -> Option<&'a str> {
-        self.stated(claims).or((self == Self::Name).then_some(username))
+    pub fn effective_value<'a>(self, username: &'a str, claims: &'a Claims) -> Option<&'a str> {
+        self.claim_value(claims).or((self == Self::Name).then_some(username))
     }
 
     /// Equal for values that differ only in letter case, width or composition.

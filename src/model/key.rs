@@ -6,11 +6,11 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::base::{Span, Timestamp, wire_names};
+use crate::base::{Seconds, Timestamp, wire_names};
 use crate::jose::jwe::DecrypterKind;
 use crate::jose::{Alg, Jwk, PrivateKey};
 
-const LONGEST_NOTICE: Span = Span::from_hours(1);
+const LONGEST_NOTICE: Seconds = Seconds::from_hours(1);
 
 pub struct KeyRecord {
     pub kid: String,
@@ -48,9 +48,9 @@ pub struct KeyTerm {
 /// The rules for the keys of one purpose.
 #[derive(Clone, Copy, Debug)]
 pub struct KeySchedule {
-    pub validity: Span,
-    pub longest_token: Span,
-    pub skew: Span,
+    pub validity: Seconds,
+    pub longest_token: Seconds,
+    pub skew: Seconds,
 }
 
 impl KeyPurpose {
@@ -79,16 +79,16 @@ impl FromStr for KeyPurpose {
 
 impl KeySchedule {
     /// The time that every node needs to notice a change.
-    pub const PROPAGATION: Span = Span::from_seconds(2);
+    pub const PROPAGATION: Seconds = Seconds::from_seconds(2);
 
     /// How long a key is published before it signs, so that verifiers' caches have it.
-    pub fn notice(self) -> Span {
+    pub fn notice(self) -> Seconds {
         LONGEST_NOTICE
             .min(self.validity.half())
             .min(self.validity.saturating_sub(self.longest_token))
     }
 
-    /// The key that signs now: the latest to have begun, or else the next one, early.
+    /// The key that signs now: the one that became active last. If none can, the next one starts early.
     pub fn active<K: Copy>(
         self,
         keys: impl Iterator<Item = (K, KeyTerm)>,
@@ -102,7 +102,7 @@ impl KeySchedule {
             .map(|(key, _)| key)
     }
 
-    /// The term of the key to add now, if one is due. None ever is beside a supplied key.
+    /// The term of the key to add now, if one is due. While a supplied key signs, none is.
     pub fn successor_among(
         self,
         keys: impl Iterator<Item = (KeyRole, KeyTerm)> + Clone,
@@ -110,18 +110,20 @@ impl KeySchedule {
     ) -> Option<KeyTerm> {
         let of =
             |wanted| keys.clone().filter(move |(role, _)| *role == wanted).map(|(_, term)| term);
+        if of(KeyRole::Supplied).next().is_some() {
+            return None;
+        }
         self.successor(of(KeyRole::Scheduled), now)
-            .filter(|_| of(KeyRole::Supplied).next().is_none())
     }
 
     fn successor(self, terms: impl Iterator<Item = KeyTerm>, now: Timestamp) -> Option<KeyTerm> {
-        let hand_over = terms.map(|term| self.hand_over(term)).max().unwrap_or(now);
+        let hand_over = terms.map(|term| self.signs_until(term)).max().unwrap_or(now);
         let is_due = hand_over - self.notice() - Self::PROPAGATION.min(self.notice().half()) <= now;
         is_due.then(|| self.term_from(hand_over.max(now)))
     }
 
     /// When a key stops signing at the latest. A shortened validity applies to existing keys too.
-    pub fn hand_over(self, term: KeyTerm) -> Timestamp {
+    pub fn signs_until(self, term: KeyTerm) -> Timestamp {
         term.expires_at.min(term.activates_at + self.validity) - self.longest_token
     }
 
@@ -130,7 +132,7 @@ impl KeySchedule {
     }
 
     /// Keys that expired at or before this time have no token left that anyone accepts.
-    pub fn discard_line(self, now: Timestamp) -> Timestamp {
+    pub fn discard_cutoff(self, now: Timestamp) -> Timestamp {
         now - self.skew
     }
 }
@@ -147,12 +149,12 @@ mod tests {
 
         #[test]
         fn keys_are_published_ahead_and_outlive_their_tokens(longest in 1u32..60, margin in 1u32..120, skew in 0u32..5) {
-            let span = Span::from_seconds;
+            let span = Seconds::from_seconds;
             let schedule = KeySchedule { validity: span(longest + margin), longest_token: span(longest), skew: span(skew) };
             let mut keys: Vec<(Timestamp, KeyTerm)> = Vec::new();
             for now in (0..1000).map(Timestamp) {
                 keys.extend(schedule.successor(keys.iter().map(|key| key.1), now).map(|term| (now, term)));
-                keys.retain(|(_, term)| term.expires_at > schedule.discard_line(now));
+                keys.retain(|(_, term)| term.expires_at > schedule.discard_cutoff(now));
                 let (published_at, term) = schedule.active(keys.iter().map(|&key| (key, key.1)), now).unwrap();
                 prop_assert!(term.expires_at >= now + span(longest));
                 prop_assert!(published_at.0 <= 1 || published_at + schedule.notice() <= now);

@@ -1,10 +1,12 @@
 //! Records and their invariants. No I/O.
 
+mod access;
 mod account;
 mod administrator;
 mod audit;
 mod brand;
 mod client;
+mod event_kind;
 mod factor;
 pub mod fields;
 mod grant;
@@ -19,6 +21,7 @@ mod session;
 mod upstream;
 mod user;
 
+pub use access::{AccessDenial, AccessPolicy};
 pub use account::{
     AccountLink, AccountSettings, LinkPurpose, LinkSeries, Mail, UserLink, check_personal_name,
 };
@@ -26,18 +29,21 @@ pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use audit::{Event, RecordedEvent};
 pub use brand::{Colour, Logo};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
+pub use event_kind::EventKind;
 pub use factor::{Factors, Passkey};
-pub use grant::{Allowed, Consent, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims};
+pub use grant::{
+    Consent, ConsentedAccess, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims,
+};
 pub use identifiers::Identifier;
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
-pub use registration::{Invitation, RegistrationMode, RegistrationSettings};
+pub use registration::{InitialAccessToken, RegistrationMode, RegistrationSettings};
 pub use resource::Resource;
 pub use scopes::{ScopeDefinition, Scopes};
-pub use session::{Device, LogoutNotice, Session};
+pub use session::{BrowserSession, LogoutNotice, Session};
 pub use upstream::{
-    AssertionAudience, Discovery, Link, Preset, Profile, SharedCallback, Upstream, UpstreamPrompt,
-    UpstreamSettings, Via,
+    AssertionAudience, Discovery, Link, Preset, SharedCallback, Upstream, UpstreamProfile,
+    UpstreamPrompt, UpstreamSettings, ViaUpstream,
 };
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
 
@@ -66,14 +72,16 @@ pub enum Origin {
 pub struct Invalid {
     pub field: String,
     pub problem: String,
+    /// The record has no such field at all.
+    pub is_unknown_key: bool,
 }
 
 impl Invalid {
     pub fn new(field: impl Into<String>, problem: impl Into<String>) -> Self {
-        Self { field: field.into(), problem: problem.into() }
+        Self { field: field.into(), problem: problem.into(), is_unknown_key: false }
     }
 
-    /// The same fault, seen from the table that holds the field's.
+    /// The same error, with `parent` before the field's path.
     pub fn under(self, parent: &str) -> Self {
         if parent.is_empty() {
             return self;
@@ -87,7 +95,7 @@ fn require(holds: bool, field: &str, problem: &str) -> Result<(), Invalid> {
 }
 
 /// What a client or an upstream is called on the pages.
-fn check_shown_name(name: Option<&str>, field: &str) -> Result<(), Invalid> {
+fn check_display_name(name: Option<&str>, field: &str) -> Result<(), Invalid> {
     let is_valid = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
     require(name.is_none_or(is_valid), field, "use one line of up to 200 bytes")
 }

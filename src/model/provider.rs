@@ -7,7 +7,7 @@ use super::{
     AccountSettings, Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings, Resource,
     ScopeDefinition, Scopes, is_plain_line, require,
 };
-use crate::base::{Span, Timestamp};
+use crate::base::{Seconds, Timestamp};
 use crate::jose::Alg;
 use crate::oauth::Issuer;
 
@@ -36,7 +36,7 @@ pub struct ProviderSettings {
     pub colour: Option<Colour>,
     /// If false, people sign in only through upstreams.
     pub passwords: bool,
-    pub clock_skew: Span,
+    pub clock_skew: Seconds,
     pub accounts: AccountSettings,
     pub tokens: TokenSettings,
     pub sessions: SessionSettings,
@@ -49,22 +49,22 @@ pub struct ProviderSettings {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TokenSettings {
-    pub id_token_lifetime: Span,
-    pub access_token_lifetime: Span,
+    pub id_token_lifetime: Seconds,
+    pub access_token_lifetime: Seconds,
     /// Counted from the authorization; rotation does not extend it.
-    pub refresh_token_lifetime: Span,
-    pub refresh_reuse_grace: Span,
-    pub code_lifetime: Span,
-    pub device_code_lifetime: Span,
+    pub refresh_token_lifetime: Seconds,
+    pub refresh_reuse_grace: Seconds,
+    pub code_lifetime: Seconds,
+    pub device_code_lifetime: Seconds,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SessionSettings {
     /// How long a sign-in lasts.
-    pub lifetime: Span,
+    pub lifetime: Seconds,
     /// How long a person has to finish signing in.
-    pub login_timeout: Span,
+    pub login_timeout: Seconds,
     /// Lets apps on other sites renew in a hidden frame, where browsers still send cookies there.
     pub cross_site: bool,
 }
@@ -73,7 +73,7 @@ pub struct SessionSettings {
 #[serde(default, deny_unknown_fields)]
 pub struct KeySettings {
     pub default_alg: Alg,
-    pub validity: Span,
+    pub validity: Seconds,
 }
 
 impl Realm {
@@ -111,7 +111,7 @@ impl ProviderSettings {
             "name",
             "write it on one line, or remove it",
         )?;
-        for (field, span) in [
+        for (field, lifetime) in [
             ("tokens.id_token_lifetime", tokens.id_token_lifetime),
             ("tokens.access_token_lifetime", tokens.access_token_lifetime),
             ("tokens.refresh_token_lifetime", tokens.refresh_token_lifetime),
@@ -120,14 +120,17 @@ impl ProviderSettings {
             ("sessions.lifetime", sessions.lifetime),
             ("sessions.login_timeout", sessions.login_timeout),
         ] {
-            require(span > Span::ZERO, field, "it must be at least one second")?;
+            require(lifetime > Seconds::ZERO, field, "it must be at least one second")?;
         }
-        let (validity, longest) = (keys.validity, self.key_schedule().longest_token);
+        let validity = keys.validity;
+        let longest = self.key_schedule().longest_token;
         if validity <= longest {
-            let field = match () {
-                () if validity != KeySettings::default().validity => "keys.validity",
-                () if longest == tokens.access_token_lifetime => "tokens.access_token_lifetime",
-                () => "tokens.id_token_lifetime",
+            let field = if validity != KeySettings::default().validity {
+                "keys.validity"
+            } else if longest == tokens.access_token_lifetime {
+                "tokens.access_token_lifetime"
+            } else {
+                "tokens.id_token_lifetime"
             };
             let problem = format!(
                 "a key valid for {validity} cannot sign a token that lives {longest}; \
@@ -152,7 +155,7 @@ impl ProviderSettings {
         if self.keys.default_alg.is_symmetric() { Alg::RS256 } else { self.keys.default_alg }
     }
 
-    /// One that the settings define already stays as it is.
+    /// Adds the scopes that are stored apart. A definition in the settings wins over one of the same name.
     pub fn add_scopes(&mut self, added: Vec<ScopeDefinition>) {
         for scope in added {
             if self.scopes.iter().all(|known| known.name != scope.name) {
@@ -178,7 +181,7 @@ impl Default for ProviderSettings {
             colour: None,
             registration: RegistrationSettings::default(),
             passwords: true,
-            clock_skew: Span::from_seconds(30),
+            clock_skew: Seconds::from_seconds(30),
             accounts: AccountSettings::default(),
             tokens: TokenSettings::default(),
             sessions: SessionSettings::default(),
@@ -192,12 +195,12 @@ impl Default for ProviderSettings {
 impl Default for TokenSettings {
     fn default() -> Self {
         Self {
-            id_token_lifetime: Span::from_minutes(5),
-            access_token_lifetime: Span::from_minutes(5),
-            refresh_token_lifetime: Span::from_hours(720),
-            refresh_reuse_grace: Span::from_seconds(10),
-            code_lifetime: Span::from_seconds(60),
-            device_code_lifetime: Span::from_minutes(10),
+            id_token_lifetime: Seconds::from_minutes(5),
+            access_token_lifetime: Seconds::from_minutes(5),
+            refresh_token_lifetime: Seconds::from_hours(720),
+            refresh_reuse_grace: Seconds::from_seconds(10),
+            code_lifetime: Seconds::from_seconds(60),
+            device_code_lifetime: Seconds::from_minutes(10),
         }
     }
 }
@@ -205,8 +208,8 @@ impl Default for TokenSettings {
 impl Default for SessionSettings {
     fn default() -> Self {
         Self {
-            lifetime: Span::from_hours(12),
-            login_timeout: Span::from_minutes(30),
+            lifetime: Seconds::from_hours(12),
+            login_timeout: Seconds::from_minutes(30),
             cross_site: false,
         }
     }
@@ -214,6 +217,6 @@ impl Default for SessionSettings {
 
 impl Default for KeySettings {
     fn default() -> Self {
-        Self { default_alg: Alg::RS256, validity: Span::from_hours(24) }
+        Self { default_alg: Alg::RS256, validity: Seconds::from_hours(24) }
     }
 }

@@ -61,10 +61,12 @@ pub fn matches(registered: &str, requested: &str, is_native: bool) -> bool {
 
 /// `uri` with `fields` added, keeping its own query (RFC 6749 §3.1.2).
 pub fn with_query(uri: &str, fields: &[(&str, String)]) -> String {
-    let separator = match () {
-        () if fields.is_empty() || uri.ends_with(['?', '&']) => "",
-        () if uri.contains('?') => "&",
-        () => "?",
+    let separator = if fields.is_empty() || uri.ends_with(['?', '&']) {
+        ""
+    } else if uri.contains('?') {
+        "&"
+    } else {
+        "?"
     };
     format!("{uri}{separator}{}", encode(fields))
 }

@@ -31,7 +31,7 @@ pub struct RegistrationSettings {
 
 /// An initial access token made by command. It serves any number of registrations until it expires.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Invitation {}
+pub struct InitialAccessToken {}
 
 impl RegistrationSettings {
     pub fn set_token(&mut self, token: &Secret) -> Result<(), Invalid> {
@@ -50,12 +50,13 @@ impl RegistrationSettings {
     }
 
     /// Applied at every use, so that closing a scope also takes it from the clients that have it.
-    pub fn confine(&self, client: &mut Client) {
+    pub fn restrict(&self, client: &mut Client) {
         if !client.is_self_registered() {
             return;
         }
         client.metadata.scope = client.metadata.scope.filtered(|name| self.scope.contains(name));
-        // Earlier releases let a device join a host's sector. It loses the grant, so that its subjects can stay.
+        // Earlier releases let a client with the device grant into a host's sector. Such a client loses the
+        // grant and keeps its subjects.
         let is_in_a_hosts_sector =
             client.metadata.subject_type == SubjectType::Pairwise && client.sector != client.id();
         if is_in_a_hosts_sector && let Some(grant_types) = &mut client.metadata.grant_types {

@@ -30,7 +30,7 @@ impl Resource {
         self.url == given || Url::parse(given).is_ok_and(|url| Url::parse(&self.url) == Ok(url))
     }
 
-    /// Anyone can be behind a self-registered client, so alone it gets only what names it.
+    /// Anyone can register a client, so without a person such a client gets only resources that list it.
     pub fn admits(&self, client: &Client, has_a_person: bool) -> bool {
         match &self.clients {
             Some(ids) => ids.iter().any(|id| id == client.id()),
@@ -40,18 +40,20 @@ impl Resource {
 
     /// What its pairwise subjects are made for; `None` for public ones.
     pub fn sector(&self) -> Option<String> {
+        if self.subject_type == Some(SubjectType::Public) {
+            return None;
+        }
         let host = Url::parse(&self.url).ok().and_then(|url| url.host_str().map(str::to_owned));
-        (self.subject_type != Some(SubjectType::Public)).then(|| host.unwrap_or(self.url.clone()))
+        Some(host.unwrap_or_else(|| self.url.clone()))
     }
 
     pub(super) fn check_all(resources: &[Self]) -> Result<(), Invalid> {
         for (index, resource) in resources.iter().enumerate() {
             let is_first =
-                resources.iter().position(|it| it.is_named_by(&resource.url)) == Some(index);
-            resource
-                .check()
-                .and_then(|()| require(is_first, "url", "it is listed twice; merge the entries"))
-                .map_err(|invalid| invalid.under(&format!("resources.{index}")))?;
+                resources.iter().position(|other| other.is_named_by(&resource.url)) == Some(index);
+            let locate = |invalid: Invalid| invalid.under(&format!("resources.{index}"));
+            resource.check().map_err(locate)?;
+            require(is_first, "url", "it is listed twice; merge the entries").map_err(locate)?;
         }
         Ok(())
     }

@@ -129,12 +129,10 @@ impl<'a> Scopes<'a> {
     pub(super) fn check(self) -> Result<(), Invalid> {
         for (index, scope) in self.0.iter().enumerate() {
             let is_first = self.0.iter().position(|other| other.name == scope.name) == Some(index);
-            scope
-                .check()
-                .and_then(|()| {
-                    require(is_first, "name", "this scope is defined twice; merge the entries")
-                })
-                .map_err(|invalid| invalid.under(&format!("scopes.{index}")))?;
+            let locate = |invalid: Invalid| invalid.under(&format!("scopes.{index}"));
+            scope.check().map_err(locate)?;
+            require(is_first, "name", "this scope is defined twice; merge the entries")
+                .map_err(locate)?;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! A person's sign-in in one browser.
 
-use super::{Realm, Via};
-use crate::base::{Span, Timestamp};
+use super::ViaUpstream;
+use crate::base::{Seconds, Timestamp};
 
 #[derive(Clone, Debug)]
 pub struct Session {
@@ -10,14 +10,14 @@ pub struct Session {
     pub user_id: String,
     /// How the person proved who they are, in the names of RFC 8176.
     pub methods: Vec<String>,
-    pub via: Option<Via>,
+    pub via: Option<ViaUpstream>,
     pub authenticated_at: Timestamp,
     pub expires_at: Timestamp,
 }
 
 /// A session, with where its latest login came from.
 #[derive(Clone, Debug)]
-pub struct Device {
+pub struct BrowserSession {
     pub session: Session,
     /// The id of the provider that it is at.
     pub provider: String,
@@ -29,11 +29,9 @@ pub struct Device {
 /// That a client has yet to be told of a session's end.
 #[derive(Clone, Debug)]
 pub struct LogoutNotice {
-    pub realm: Realm,
     pub session_id: String,
     pub client_id: String,
     pub user_id: String,
-    pub attempts: u32,
 }
 
 impl Session {
@@ -44,7 +42,7 @@ impl Session {
     /// The method that says there were two factors (RFC 8176 §2). An upstream may say it too.
     pub const MULTIPLE_FACTORS: &str = "mfa";
     /// How long after a login a person may change the way they sign in.
-    pub const RECENT: Span = Span::from_minutes(10);
+    pub const RECENT: Seconds = Seconds::from_minutes(10);
 
     pub fn are_two_factors(methods: &[String]) -> bool {
         methods.iter().any(|method| method == Self::MULTIPLE_FACTORS)

@@ -105,7 +105,7 @@ impl User {
             .unwrap_or(&self.username)
     }
 
-    /// For a picture's place.
+    /// The letter that is shown instead of a picture.
     pub fn initial(&self) -> String {
         let letter = self.display_name().chars().find(|letter| letter.is_alphanumeric());
         letter.unwrap_or('·').to_uppercase().collect()
@@ -127,7 +127,7 @@ impl User {
     /// For rules that restrict a group's members: groups that an upstream left out count against the person.
     pub fn may_be_in_any(&self, groups: &[String]) -> bool {
         let has_unlisted =
-            self.claims.get(UNLISTED_GROUPS).is_some_and(|it| it == true || it == "true");
+            self.claims.get(UNLISTED_GROUPS).is_some_and(|flag| flag == true || flag == "true");
         self.is_in_any(groups) || (has_unlisted && !groups.is_empty())
     }
 }
@@ -157,12 +157,12 @@ pub fn check_user_id(id: &str) -> Result<(), Invalid> {
 }
 
 pub fn check_claims(claims: &Claims) -> Result<(), Invalid> {
-    let fault = claims.iter().find_map(|(name, value)| Some((name, claim_fault(name, value)?)));
+    let fault = claims.iter().find_map(|(name, value)| Some((name, claim_problem(name, value)?)));
     fault.map_or(Ok(()), |(name, problem)| Err(Invalid::new(format!("claims.{name}"), problem)))
 }
 
 /// Why a user's record cannot hold this.
-pub(super) fn claim_fault(name: &str, value: &Value) -> Option<&'static str> {
+pub(super) fn claim_problem(name: &str, value: &Value) -> Option<&'static str> {
     let is_list_of_text =
         || value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
     let is_table_of_text =

@@ -40,7 +40,7 @@ pub(super) enum AddressPolicy {
     Only(Arc<[Network]>),
 }
 
-/// What lies beneath the TLS to a server, or beneath plain HTTP.
+/// Opens the TCP connection or proxy tunnel over which TLS or plain HTTP then runs.
 #[derive(Clone, Debug)]
 pub struct Dialer {
     policy: AddressPolicy,
@@ -63,19 +63,19 @@ pub struct Transport {
 pub(super) struct OpenedAt(pub Instant);
 
 impl Dialer {
-    /// A host's addresses share `patience` between them.
+    /// A host's addresses share `connect_timeout` between them.
     pub(super) fn new(
         policy: AddressPolicy,
         proxies: Option<Arc<Proxies>>,
         tls: &ClientConfig,
-        patience: Duration,
+        connect_timeout: Duration,
     ) -> Self {
         let tcp = |policy| {
             let mut tcp = HttpConnector::new_with_resolver(policy);
             tcp.enforce_http(false);
             tcp.set_nodelay(true);
             tcp.set_keepalive(Some(TCP_KEEPALIVE));
-            tcp.set_connect_timeout(Some(patience));
+            tcp.set_connect_timeout(Some(connect_timeout));
             tcp
         };
         Self {
@@ -99,7 +99,10 @@ impl Dialer {
 
     /// For `Proxy-Authorization`, if the request itself is addressed to a proxy.
     pub(super) fn credentials_for(&self, uri: &Uri) -> Option<HeaderValue> {
-        self.proxy_for(uri).filter(|_| self.forwards(uri))?.basic_auth().cloned()
+        if !self.forwards(uri) {
+            return None;
+        }
+        self.proxy_for(uri)?.basic_auth().cloned()
     }
 
     fn proxy_for(&self, uri: &Uri) -> Option<Intercept> {
@@ -124,9 +127,10 @@ impl Dialer {
             return Ok(Transport { stream, is_forwarded: false });
         };
         let is_forwarded = self.forwards(&uri);
-        let stream = match is_forwarded {
-            true => self.to_proxy.oneshot(proxy.uri().clone()).await,
-            false => self.tunnel(&proxy, uri).await,
+        let stream = if is_forwarded {
+            self.to_proxy.oneshot(proxy.uri().clone()).await
+        } else {
+            self.tunnel(&proxy, uri).await
         };
         let stream = stream.map_err(|error| {
             format!("through the proxy {}: {}", proxy.uri(), base::describe(&*error))

@@ -22,8 +22,8 @@ static UNDER_WAY: Mutex<BTreeMap<String, watch::Receiver<Option<Answer>>>> =
 #[error("{0}")]
 pub struct LookupFailed(String);
 
-/// Takes its name off the list, also if a runtime that stops never runs the lookup.
-struct Listed(String);
+/// Removes its name from `UNDER_WAY` when dropped, also if a runtime that stops never runs the lookup.
+struct PendingLookup(String);
 
 pub(super) async fn lookup(name: &str) -> Answer {
     // RFC 6761 §6.3: names under localhost are loopback, which not every system resolver knows.
@@ -38,10 +38,10 @@ async fn shared(
     let (sender, own) = watch::channel(None);
     let mut answer = base::lock(&UNDER_WAY).entry(name.into()).or_insert(own.clone()).clone();
     if answer.same_channel(&own) {
-        let listed = Listed(name.into());
+        let pending = PendingLookup(name.into());
         tokio::task::spawn_blocking(move || {
-            let found = resolve(&listed.0).map_err(|error| LookupFailed(error.to_string()));
-            drop(listed);
+            let found = resolve(&pending.0).map_err(|error| LookupFailed(error.to_string()));
+            drop(pending);
             sender.send_replace(Some(found));
         });
     }
@@ -49,7 +49,7 @@ async fn shared(
     found.unwrap_or_else(|| Err(LookupFailed("the lookup was given up".into())))
 }
 
-impl Drop for Listed {
+impl Drop for PendingLookup {
     fn drop(&mut self) {
         base::lock(&UNDER_WAY).remove(&self.0);
     }

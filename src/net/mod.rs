@@ -2,6 +2,7 @@
 
 mod address;
 mod dialer;
+pub mod listen_address;
 mod lookup;
 mod outbound;
 mod proxy;
@@ -14,5 +15,5 @@ pub use dialer::{Dialer, NAME_LIFETIME, Transport, literal_address};
 pub use lookup::LookupFailed;
 pub use outbound::{FetchError, MOST_RESPONSE_HEADERS, Outbound, OutboundSettings, Reach};
 pub use remote_keys::{ISSUER_HEADER, PublishedKeys, RemoteKeys};
-pub use smtp::{Mailer, SmtpSettings, Unsent, is_email_address};
+pub use smtp::{DeliveryError, Mailer, SmtpSettings, is_email_address};
 pub use tls::unauthenticated_tls;

@@ -1,4 +1,4 @@
-//! The client for every request that Postern makes on its own account. It follows no redirect.
+//! The client for every request that Postern makes itself, as opposed to proxying. It follows no redirect.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ use super::Network;
 use super::dialer::{AddressPolicy, Dialer, NAME_LIFETIME, OpenedAt};
 use super::proxy::{Proxies, ProxySetting, is_exception};
 use super::tls::Trust;
-use crate::base::{self, Limits, Span};
+use crate::base::{self, Limits, Seconds};
 
 /// Over HTTP/1.1.
 pub const MOST_RESPONSE_HEADERS: usize = 256;
@@ -73,7 +73,7 @@ pub enum FetchError {
     #[error("{0}")]
     Transport(String),
     #[error("there was no complete answer within {0}")]
-    Timeout(Span),
+    Timeout(Seconds),
     #[error("the answer is larger than limits.fetch_bytes")]
     TooLarge,
     #[error("the answer has status {0}")]
@@ -123,7 +123,7 @@ impl Outbound {
             anywhere: pool(AddressPolicy::Any),
             confined_https: pool(AddressPolicy::PublicOr(allow.clone())),
             confined_http: pool(AddressPolicy::Only(allow)),
-            api_proxies: proxies.filter(|_| settings.proxy_apis),
+            api_proxies: if settings.proxy_apis { proxies } else { None },
             limits: limits.clone(),
             tls,
         })))
@@ -131,9 +131,9 @@ impl Outbound {
 
     /// It always asks a proxy for a tunnel, so that the proxy neither routes by a caller's `Host`
     /// nor caches one caller's answer for another.
-    pub fn dialer_for_apis(&self, patience: Duration) -> Dialer {
+    pub fn dialer_for_apis(&self, connect_timeout: Duration) -> Dialer {
         let Inner { api_proxies, tls, .. } = &*self.0;
-        Dialer::new(AddressPolicy::Any, api_proxies.clone(), tls, patience).tunnelling()
+        Dialer::new(AddressPolicy::Any, api_proxies.clone(), tls, connect_timeout).tunnelling()
     }
 
     /// The trusted authorities, for a client with other needs than fetching documents.

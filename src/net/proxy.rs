@@ -56,14 +56,14 @@ impl Proxies {
     }
 
     pub fn leading_to(&self, uri: &Uri) -> Option<Intercept> {
-        // To a proxy these would mean its own machine.
+        // A proxy would take a loopback address to mean its own machine.
         let is_here = match Host::parse(uri.host()?) {
             Ok(Host::Domain(name)) => is_loopback_host(&Host::Domain(&name)),
             Ok(Host::Ipv4(address)) => address.is_loopback(),
             Ok(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
             Err(_) => false,
         };
-        self.0.intercept(uri).filter(|_| !is_here)
+        if is_here { None } else { self.0.intercept(uri) }
     }
 }
 

@@ -92,7 +92,9 @@ impl RemoteKeys {
     /// Discards the keys, so that the next caller fetches them at once.
     pub fn flush(&self) {
         let mut state = base::lock(&self.state);
-        (state.good, state.failures, state.retry_at) = (None, 0, Duration::ZERO);
+        state.good = None;
+        state.failures = 0;
+        state.retry_at = Duration::ZERO;
         state.flushes += 1;
     }
 
@@ -112,13 +114,13 @@ impl RemoteKeys {
         // Once the host has failed, a known key does not wait for the retry, which may hang.
         let failing = base::lock(&self.state).failures > 0;
         if let Some(published) = usable().filter(|published| failing && knows(published)) {
-            if let Ok(turn) = self.fetching.clone().try_lock_owned() {
-                self.fetch_if_due(turn, fetches_before);
+            if let Ok(fetch_guard) = self.fetching.clone().try_lock_owned() {
+                self.fetch_if_due(fetch_guard, fetches_before);
             }
             return Ok(published);
         }
-        let turn = self.fetching.clone().lock_owned().await;
-        if let Some(fetch) = self.fetch_if_due(turn, fetches_before) {
+        let fetch_guard = self.fetching.clone().lock_owned().await;
+        if let Some(fetch) = self.fetch_if_due(fetch_guard, fetches_before) {
             fetch.await.map_err(|error| error.to_string())?;
         }
         usable().ok_or_else(|| base::lock(&self.state).last_error.clone())
@@ -144,10 +146,11 @@ impl RemoteKeys {
     /// The fetch is a task of its own, so that a caller who hangs up does not cancel it for the others.
     fn fetch_if_due(
         self: &Arc<Self>,
-        turn: tokio::sync::OwnedMutexGuard<()>,
+        fetch_guard: tokio::sync::OwnedMutexGuard<()>,
         fetches_before: u64,
     ) -> Option<tokio::task::JoinHandle<()>> {
-        let (now, fresh) = (self.clock.monotonic(), self.younger_than(self.lifetime).is_some());
+        let now = self.clock.monotonic();
+        let fresh = self.younger_than(self.lifetime).is_some();
         let mut state = base::lock(&self.state);
         let not_before = if fresh { state.next_unknown_kid_fetch } else { state.retry_at };
         let just_fetched = state.fetches != fetches_before && state.good.is_some();
@@ -157,13 +160,14 @@ impl RemoteKeys {
         if fresh {
             state.next_unknown_kid_fetch = now + UNKNOWN_KID_INTERVAL;
         }
-        let (this, mut flushes) = (self.clone(), state.flushes);
+        let this = self.clone();
+        let mut flushes = state.flushes;
         Some(tokio::spawn(async move {
-            // What was on its way during a flush may hold the very key that was withdrawn.
+            // A fetch that began before a flush may hold the very key that was withdrawn.
             while let Err(newer) = this.record(this.fetch().await, flushes) {
                 flushes = newer;
             }
-            drop(turn);
+            drop(fetch_guard);
         }))
     }
 
@@ -207,8 +211,9 @@ impl RemoteKeys {
         state.fetches += 1;
         match outcome {
             Ok(published) => {
-                (state.good, state.failures, state.retry_at) =
-                    (Some((Arc::new(published), now)), 0, now)
+                state.good = Some((Arc::new(published), now));
+                state.failures = 0;
+                state.retry_at = now;
             }
             Err(error) => {
                 // This is how a disabled Postern provider answers. It is a withdrawal, not an outage.

@@ -47,7 +47,7 @@ pub struct SmtpSettings {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Security {
-    /// Required, not merely tried.
+    /// STARTTLS is required: there is no fallback to plain text.
     #[default]
     StartTls,
     Tls,
@@ -63,10 +63,13 @@ pub struct Mailer {
     from: Mailbox,
 }
 
+/// Why a message was not delivered.
 #[derive(Debug)]
-pub enum Unsent {
-    ForNow(String),
-    ForGood(String),
+pub enum DeliveryError {
+    /// Another attempt may succeed.
+    Transient(String),
+    /// No attempt will succeed.
+    Permanent(String),
 }
 
 impl SmtpSettings {
@@ -75,19 +78,20 @@ impl SmtpSettings {
         let is_loopback =
             self.host == "localhost" || self.host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
         let is_host = self.host.parse::<IpAddr>().is_ok() || url::Host::parse(&self.host).is_ok();
-        Some(match () {
-            () if !is_host => ("host", "expected a host name or an address, without a port"),
-            () if self.from.parse::<Mailbox>().is_err() => {
-                ("from", r#"expected an address, such as "Acme <login@acme.example>""#)
-            }
-            () if self.username.is_some() != self.password.is_some() => {
-                ("username", "set both username and password, or neither")
-            }
-            () if self.password.is_some() && self.security == Security::None && !is_loopback => {
-                ("security", r#"the password would travel in the clear; use "starttls" or "tls""#)
-            }
-            () => return None,
-        })
+        if !is_host {
+            return Some(("host", "expected a host name or an address, without a port"));
+        }
+        if self.from.parse::<Mailbox>().is_err() {
+            return Some(("from", r#"expected an address, such as "Acme <login@acme.example>""#));
+        }
+        if self.username.is_some() != self.password.is_some() {
+            return Some(("username", "set both username and password, or neither"));
+        }
+        if self.password.is_some() && self.security == Security::None && !is_loopback {
+            let problem = r#"the password would travel in the clear; use "starttls" or "tls""#;
+            return Some(("security", problem));
+        }
+        None
     }
 }
 
@@ -126,8 +130,9 @@ impl Mailer {
         to: &str,
         subject: &str,
         text: String,
-    ) -> Result<(), Unsent> {
-        let to: Address = to.parse().map_err(|_| Unsent::ForGood("it is no address".into()))?;
+    ) -> Result<(), DeliveryError> {
+        let to: Address =
+            to.parse().map_err(|_| DeliveryError::Permanent("it is no address".into()))?;
         let name = self.from.name.clone().unwrap_or_else(|| sender.to_owned());
         // RFC 3834 §5: no out-of-office reply is wanted.
         let automatic = HeaderName::new_from_ascii_str("Auto-Submitted");
@@ -140,15 +145,15 @@ impl Mailer {
             .header(lettre::message::header::MIME_VERSION_1_0)
             .header(ContentType::TEXT_PLAIN)
             .body(text)
-            .map_err(|error| Unsent::ForGood(error.to_string()))?;
+            .map_err(|error| DeliveryError::Permanent(error.to_string()))?;
         let mut connection = None;
         let delivery = async {
             let connection = connection.insert(self.connect().await?);
             self.transfer(connection, to, &message.formatted()).await
         };
         let outcome = timeout(TIMEOUT, delivery).await;
-        let outcome =
-            outcome.map_err(|_| Unsent::ForNow("the mail server took too long".into()))?;
+        let outcome = outcome
+            .map_err(|_| DeliveryError::Transient("the mail server took too long".into()))?;
         // RFC 5321 §6.1: the reply to the message decides, whatever becomes of QUIT.
         if let Some(mut connection) = connection {
             let _ = timeout(QUIT_TIMEOUT, connection.abort()).await;
@@ -156,11 +161,12 @@ impl Mailer {
         outcome
     }
 
-    async fn connect(&self) -> Result<AsyncSmtpConnection, Unsent> {
+    async fn connect(&self) -> Result<AsyncSmtpConnection, DeliveryError> {
         let name = ClientId::Domain(self.from.email.domain().to_owned());
         let parameters = self.tls.as_ref().map(|(parameters, _)| parameters);
         let tls_for = |security| parameters.filter(|_| self.security == security).cloned();
-        let (server, tls) = (self.server.clone(), tls_for(Security::Tls));
+        let server = self.server.clone();
+        let tls = tls_for(Security::Tls);
         let mut connection =
             AsyncSmtpConnection::connect_tokio1(server, None, &name, tls, None).await?;
         if let Some(tls) = tls_for(Security::StartTls) {
@@ -169,7 +175,7 @@ impl Mailer {
         // Before anything but EHLO is sent.
         if let Some((_, trust)) = &self.tls {
             let verdict = trust.check_chain(connection.certificate_chain()?, &self.server.0);
-            verdict.map_err(|error| Unsent::ForNow(error.to_string()))?;
+            verdict.map_err(|error| DeliveryError::Transient(error.to_string()))?;
         }
         if let Some(credentials) = &self.credentials {
             connection.auth(DEFAULT_MECHANISMS, credentials).await?;
@@ -183,17 +189,18 @@ impl Mailer {
         connection: &mut AsyncSmtpConnection,
         to: Address,
         message: &[u8],
-    ) -> Result<(), Unsent> {
+    ) -> Result<(), DeliveryError> {
         let from = self.from.email.clone();
         // RFC 6531 §3.4. Only an address can be outside ASCII: all other text is encoded.
-        let parameters = match message.is_ascii() {
-            true => Vec::new(),
-            false => vec![MailParameter::SmtpUtfEight, MailParameter::Body(EightBitMime)],
+        let parameters = if message.is_ascii() {
+            Vec::new()
+        } else {
+            vec![MailParameter::SmtpUtfEight, MailParameter::Body(EightBitMime)]
         };
         connection.command(Mail::new(Some(from), parameters)).await?;
         match connection.command(Rcpt::new(to, Vec::new())).await {
             Err(error) if is_dead_recipient(&error) => {
-                return Err(Unsent::ForGood(base::describe(&error)));
+                return Err(DeliveryError::Permanent(base::describe(&error)));
             }
             reply => reply?,
         };
@@ -203,10 +210,10 @@ impl Mailer {
     }
 }
 
-/// Unless it is known to be hopeless, a failure is the operator's to mend, and the mail waits.
-impl From<Error> for Unsent {
+/// A failure is temporary unless it is known to be permanent, so the mail is tried again.
+impl From<Error> for DeliveryError {
     fn from(error: Error) -> Self {
-        Self::ForNow(base::describe(&error))
+        Self::Transient(base::describe(&error))
     }
 }
 

@@ -37,7 +37,8 @@ struct Verifier {
 impl Trust {
     /// Fails with the reason why the file cannot be used.
     pub fn load(ca_file: Option<&Path>) -> Result<Self, String> {
-        let (mut authorities, mut listed) = (RootCertStore::empty(), Vec::new());
+        let mut authorities = RootCertStore::empty();
+        let mut listed = Vec::new();
         authorities.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
         if let Some(path) = ca_file {
             let pem = base::text::read(path)
@@ -78,7 +79,8 @@ impl Trust {
         now: UnixTime,
     ) -> Result<(), Error> {
         let by_authority = ParsedCertificate::try_from(certificate).and_then(|parsed| {
-            let (roots, algorithms) = (&self.authorities, self.algorithms.all);
+            let roots = &self.authorities;
+            let algorithms = self.algorithms.all;
             verify_server_cert_signed_by_trust_anchor(
                 &parsed,
                 roots,
@@ -97,7 +99,7 @@ impl Trust {
     }
 }
 
-/// Encrypts, and proves nothing about who answers.
+/// TLS that encrypts but does not check the server's certificate.
 pub fn unauthenticated_tls() -> Result<ClientConfig, Error> {
     config(None)
 }

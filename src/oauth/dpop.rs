@@ -5,16 +5,16 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::base::{Digest, Limits, Span, Timestamp};
+use crate::base::{Digest, Limits, Seconds, Timestamp};
 use crate::jose::{Alg, Claims, Jwk, UnverifiedJws, VerifyingKey};
 
 pub const HEADER: HeaderName = HeaderName::from_static("dpop");
 pub const SCHEME: &str = "DPoP";
 /// How long a proof can be accepted at all, and so how long its `jti` is remembered.
-pub const WINDOW: Span = Span::from_seconds(91);
+pub const WINDOW: Seconds = Seconds::from_seconds(91);
 
-const OLDEST: Span = Span::from_seconds(60);
-const FURTHEST_AHEAD: Span = Span::from_seconds(30);
+const OLDEST: Seconds = Seconds::from_seconds(60);
+const FURTHEST_AHEAD: Seconds = Seconds::from_seconds(30);
 const LONGEST_JTI: usize = 256;
 /// RFC 7518 §6.2.2, §6.3.2 and §6.4.
 const PRIVATE_MEMBERS: [&str; 8] = ["d", "p", "q", "dp", "dq", "qi", "oth", "k"];

@@ -4,7 +4,7 @@ use http::HeaderName;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::base::{Span, Timestamp, base64url, random, wire_names};
+use crate::base::{Seconds, Timestamp, base64url, random, wire_names};
 use crate::jose::Claims;
 
 /// Under the issuer. Discovery does not name it, since it belongs to no specification.
@@ -12,9 +12,9 @@ pub const FEED_PATH: &str = "/oauth/revocations";
 /// On a 404 for the feed that is Postern's own, and not a balancer's that has no route for the moment.
 pub const WITHDRAWN_HEADER: HeaderName = HeaderName::from_static("postern-withdrawn");
 /// How long past its `expires_at` a revocation is kept, for verifiers that allow a skew.
-pub const KEPT_LONGER: Span = Span::from_minutes(65);
+pub const KEPT_PAST_EXPIRY: Seconds = Seconds::from_minutes(65);
 /// How long past its expiry a token can still be revoked, for the streams that it has opened.
-pub const REVOCABLE_LONGER: Span = Span::from_hours(24);
+pub const REVOCABLE_LONGER: Seconds = Seconds::from_hours(24);
 
 /// In an access token: the upstream that the person signed in through.
 pub const VIA_CLAIM: &str = "postern_via";

@@ -1,4 +1,4 @@
-//! Checks that an access token or a grant of ours still holds.
+//! Checks that an access token or a grant of ours is still valid.
 
 use std::sync::Arc;
 
@@ -7,34 +7,36 @@ use serde_json::Value;
 use super::Cx;
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
-use crate::model::{Client, Grant, Session, User};
+use crate::model::{AccessDenial, AccessPolicy, Client, Grant, User};
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
 use crate::oauth::{AccessTokenType, ErrorCode, OAuthError, Scope};
 use crate::store;
 
-/// A grant that is not revoked, with its user, who is active and may use the client.
+/// A user who may use a client, with their grant to it, which is not revoked.
 #[derive(Debug)]
-pub(super) struct Person {
+pub(super) struct ResourceOwner {
     pub user: User,
     pub grant: Grant,
+    /// The grant's scope, less what the client or the user has lost since.
+    pub allowed_scope: Scope,
 }
 
-/// An access token whose client, grant and user all still hold.
+/// An access token whose client, grant and user are all still valid.
 #[derive(Debug)]
 pub(super) struct AccessToken {
     pub client: Arc<Client>,
     /// The same, unless the token came from an exchange: then the client of the first token.
     pub origin: Arc<Client>,
     pub binding: Binding,
-    pub person: Option<Person>,
+    pub person: Option<ResourceOwner>,
     /// Less what has been lost since it was issued.
     pub scope: Scope,
     pub claims: Claims,
 }
 
-impl Person {
-    /// The inner error says why the grant no longer holds.
+impl ResourceOwner {
+    /// The inner error says why the grant is no longer valid.
     pub async fn of(
         cx: &Cx,
         client: &Client,
@@ -52,29 +54,13 @@ impl Person {
         if !cx.provider.accepts_sign_ins_by(grant.terms.via.as_ref()) {
             return Ok(Err("the way in which its user signed in is turned off"));
         }
-        let Some(user) = cx.db().user(&grant.user_id).await?.filter(User::is_active) else {
-            return Ok(Err("its user is disabled"));
+        let Some(user) = cx.db().user(&grant.user_id).await? else {
+            return Ok(Err(AccessDenial::UserDisabled.cause()));
         };
-        let person = Self { user, grant };
-        Ok(person.unfit_for(cx, client).map_or(Ok(person), Err))
-    }
-
-    /// Why `client` may not have a token for this person, if it may not.
-    pub fn unfit_for(&self, cx: &Cx, client: &Client) -> Option<&'static str> {
-        if !client.admits(&self.user) {
-            return Some("its user is not in the client's groups");
-        }
-        let needs_two_factors = client.metadata.require_second_factor
-            || cx.settings().accounts.demands_second_factor_of(&self.user);
-        (needs_two_factors && !Session::are_two_factors(&self.grant.terms.methods))
-            .then_some("it was given without a second factor")
-    }
-
-    /// `scope`, less what the client or the person has lost since it was granted.
-    pub fn still_allowed(&self, cx: &Cx, client: &Client, scope: &Scope) -> Scope {
-        scope.filtered(|name| {
-            client.metadata.scope.contains(name)
-                && cx.settings().scopes().is_open_to(name, &self.user)
+        let policy = AccessPolicy::new(cx.settings(), client);
+        Ok(match policy.evaluate(&user, &grant.terms.methods, &grant.scope) {
+            Ok(allowed_scope) => Ok(Self { user, grant, allowed_scope }),
+            Err(denial) => Err(denial.cause()),
         })
     }
 }
@@ -101,9 +87,9 @@ impl AccessToken {
             .filtered(|name| client.metadata.scope.contains(name));
         let mut person = None;
         if let Some(grant_id) = text("grant_id") {
-            scope = person
-                .insert(Person::of(cx, &origin, grant_id).await?.map_err(invalid)?)
-                .still_allowed(cx, &origin, &scope);
+            let owner = ResourceOwner::of(cx, &origin, grant_id).await?.map_err(invalid)?;
+            scope = scope.filtered(|name| owner.allowed_scope.contains(name));
+            person = Some(owner);
         }
         Ok(Self { client, origin, binding, person, scope, claims })
     }
@@ -143,7 +129,7 @@ pub(super) fn is_jwt(token: &str) -> bool {
     token.contains('.')
 }
 
-/// The claims of an access token of ours, whether or not it still holds.
+/// The claims of an access token of ours, whether or not it is still valid.
 pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
     if token.len() > cx.limits().token_bytes {
         return Err(invalid("it is too long"));

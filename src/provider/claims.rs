@@ -2,13 +2,13 @@
 
 use serde_json::Value;
 
-use super::access::Person;
+use super::access::ResourceOwner;
 use crate::jose::Claims;
-use crate::model::{Client, Scopes, User};
+use crate::model::{AccessPolicy, Client, ProviderSettings, User};
 use crate::oauth::Scope;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Place {
+pub(super) enum ClaimDestination {
     IdToken,
     /// An ID token that comes with no access token, so that UserInfo is out of reach.
     LoneIdToken,
@@ -16,57 +16,56 @@ pub(super) enum Place {
     AccessToken,
 }
 
-/// The claims of `scope`, and those asked for by name, that the client is set to get in `place`.
+/// The claims of `scope`, and those asked for by name, that the client is set to get in `destination`.
 pub(super) fn released(
-    scopes: Scopes<'_>,
+    settings: &ProviderSettings,
     client: &Client,
-    person: &Person,
+    person: &ResourceOwner,
     scope: &Scope,
-    place: Place,
+    destination: ClaimDestination,
 ) -> Claims {
-    let (metadata, requested) = (&client.metadata, &person.grant.terms.claims);
-    let (by_scope, by_name, only) = match place {
-        Place::IdToken => (
-            metadata.claims_in_id_token,
-            requested.id_token.as_slice(),
-            metadata.id_token_claims.as_ref(),
-        ),
-        Place::LoneIdToken => {
-            (true, requested.id_token.as_slice(), metadata.id_token_claims.as_ref())
+    let metadata = &client.metadata;
+    let requested = &person.grant.terms.claims;
+    let (by_name, allow_list) = match destination {
+        ClaimDestination::IdToken | ClaimDestination::LoneIdToken => {
+            (requested.id_token.as_slice(), metadata.id_token_claims.as_ref())
         }
-        Place::UserInfo => (true, requested.userinfo.as_slice(), metadata.userinfo_claims.as_ref()),
-        Place::AccessToken => (true, [].as_slice(), Some(&metadata.access_token_claims)),
+        ClaimDestination::UserInfo => {
+            (requested.userinfo.as_slice(), metadata.userinfo_claims.as_ref())
+        }
+        ClaimDestination::AccessToken => ([].as_slice(), Some(&metadata.access_token_claims)),
     };
-    let of_scopes = scope.iter().filter(|_| by_scope).flat_map(|name| scopes.claims(name));
-    let named = by_name
-        .iter()
-        .map(String::as_str)
-        .filter(|claim| covering_scope(scopes, client, &person.user, claim).is_some());
+    let no_scope = Scope::default();
+    let scope = match destination {
+        ClaimDestination::IdToken if !metadata.claims_in_id_token => &no_scope,
+        _ => scope,
+    };
+    let of_scopes = scope.iter().flat_map(|name| settings.scopes().claims(name));
+    let is_covered = |claim: &&str| covering_scope(settings, client, &person.user, claim).is_some();
     of_scopes
-        .chain(named)
-        .filter(|claim| only.is_none_or(|only| only.iter().any(|listed| listed == claim)))
+        .chain(by_name.iter().map(String::as_str).filter(is_covered))
+        .filter(|claim| allow_list.is_none_or(|list| list.iter().any(|listed| listed == claim)))
         .filter_map(|claim| Some((claim.to_owned(), value(client, &person.user, claim)?)))
         .collect()
 }
 
 /// A scope that would release `claim` to this client. Asking by name gets no more than asking by scope could.
 pub(super) fn covering_scope<'a>(
-    scopes: Scopes<'_>,
+    settings: &ProviderSettings,
     client: &'a Client,
     user: &User,
     claim: &str,
 ) -> Option<&'a str> {
-    client
-        .metadata
-        .scope
-        .iter()
-        .find(|name| scopes.is_open_to(name, user) && scopes.claims(name).any(|own| own == claim))
+    let policy = AccessPolicy::new(settings, client);
+    let has_claim = |name: &str| settings.scopes().claims(name).any(|own| own == claim);
+    client.metadata.scope.iter().find(|name| has_claim(name) && policy.allows_scope(user, name))
 }
 
 fn value(client: &Client, user: &User, claim: &str) -> Option<Value> {
     let mut value = user.claim(claim)?;
-    if let ("groups", Value::Array(groups), Some(visible)) =
-        (claim, &mut value, &client.metadata.visible_groups)
+    if claim == "groups"
+        && let Value::Array(groups) = &mut value
+        && let Some(visible) = &client.metadata.visible_groups
     {
         groups.retain(|group| visible.iter().any(|name| group == name));
     }

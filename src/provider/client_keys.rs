@@ -75,7 +75,8 @@ impl Cx {
     fn remote_keys(&self, client: &Client, url: &str) -> Arc<RemoteKeys> {
         let node = &self.node;
         let new = || {
-            let (outbound, clock) = (node.outbound.clone(), node.clock.clone());
+            let outbound = node.outbound.clone();
+            let clock = node.clock.clone();
             Ok::<_, Infallible>(RemoteKeys::new(
                 url.to_owned(),
                 reach(client),

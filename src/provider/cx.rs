@@ -1,21 +1,21 @@
-//! What a request has to work with.
+//! The state that all providers share, and the context of one request.
 
 use std::sync::Arc;
 
 use http::StatusCode;
 
 use super::account::MailThrottle;
-use super::authorize::PendingRequests;
 use super::client_keys::RemoteKeySets;
 use super::ext::{client_document, device};
+use super::pending::PendingRequests;
 use super::refusals::Refusals;
-use super::{Call, register};
+use super::{HttpRequest, register};
 use crate::base::{Clock, Limits, MacKey, Timestamp};
 use crate::jose::MasterKey;
-use crate::ledger::Tally;
 use crate::model::{ProviderSettings, User};
 use crate::net::{Mailer, Network, Outbound};
 use crate::oauth::{Issuer, OAuthError};
+use crate::shared_state::EventCounter;
 use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin};
 use crate::store::Db;
 use crate::tenant::{Directory, Provider, TenantRules};
@@ -23,7 +23,7 @@ use crate::web::page::{self, Frame, Notice};
 use crate::web::respond::Response;
 use crate::web::server::Shutdown;
 
-/// What all providers of one process share. It answers the provider's listener.
+/// What all providers of one process share.
 #[derive(Debug)]
 pub struct Node {
     pub(super) directory: Arc<Directory>,
@@ -39,8 +39,8 @@ pub struct Node {
     pub(super) form_key: MacKey,
     pub(super) refresh_key: MacKey,
     pub(super) refusals: Refusals,
-    pub(super) registrations: Tally,
-    pub(super) assertions: Tally,
+    pub(super) registrations: EventCounter,
+    pub(super) assertions: EventCounter,
     pub(super) remote_key_sets: RemoteKeySets,
     pub(super) client_documents: client_document::Fetches,
     pub(super) devices: device::Throttles,
@@ -83,6 +83,17 @@ impl Node {
             trusted_proxies,
             shutdown,
         })
+    }
+
+    /// Why a balancer should send requests elsewhere, if it should.
+    pub fn unreadiness(&self) -> Option<&'static str> {
+        if self.shutdown.is_announced() {
+            return Some("stopping\n");
+        }
+        if let Some(fault) = self.directory.store().fault() {
+            return Some(fault);
+        }
+        if self.directory.is_connected() { None } else { Some("the database does not answer\n") }
     }
 }
 
@@ -128,6 +139,14 @@ impl Cx {
         }
     }
 
+    pub(super) fn offers_reset(&self) -> bool {
+        self.node.mailer.is_some() && self.settings().passwords
+    }
+
+    pub(super) fn offers_sign_up(&self) -> bool {
+        self.offers_reset() && self.settings().accounts.sign_up
+    }
+
     pub fn notice(&self, status: StatusCode, title: &str, message: &str) -> Response {
         page::render(status, &Notice { frame: self.frame(), title, message, details: &[] })
     }
@@ -135,15 +154,15 @@ impl Cx {
     /// The caller's browser, if `username` has signed in there before.
     pub(super) fn known_browser<'a>(
         &'a self,
-        call: &'a Call,
+        req: &'a HttpRequest,
         username: &str,
     ) -> Option<KnownBrowser<'a>> {
-        self.node.known_browsers.recognise(&self.provider, &call.headers, username, self.now())
+        self.node.known_browsers.recognise(&self.provider, &req.headers, username, self.now())
     }
 
     /// Gives the `Set-Cookie` line that makes the caller's browser known to `user`'s account.
-    pub(super) fn remember_browser(&self, call: &Call, user: &User) -> String {
-        self.node.known_browsers.remember(&self.provider, &call.headers, user, self.now())
+    pub(super) fn remember_browser(&self, req: &HttpRequest, user: &User) -> String {
+        self.node.known_browsers.remember(&self.provider, &req.headers, user, self.now())
     }
 
     pub async fn revoke_grant(&self, id: &str) -> Result<(), OAuthError> {

@@ -4,11 +4,11 @@ use http::StatusCode;
 use http::header::CACHE_CONTROL;
 use serde_json::{Value, json};
 
-use super::routes::{
+use super::paths::{
     AUTHORIZE_PATH, CHECK_SESSION_PATH, INTROSPECT_PATH, JWKS_PATH, LOGOUT_PATH, REGISTER_PATH,
     REVOKE_PATH, TOKEN_PATH, USERINFO_PATH,
 };
-use super::{Cx, ext};
+use super::{AllowStale, Cx, HttpRequest, ext};
 use crate::jose::Alg;
 use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::model::{RegistrationMode, Session};
@@ -18,14 +18,15 @@ use crate::web::respond::{self, JSON, Response, WithHeaders};
 const PROTOCOL_CLAIMS: [&str; 10] =
     ["iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "acr", "amr", "sid"];
 
-pub(super) fn metadata(cx: &Cx) -> Response {
-    let document = cx.provider.discovery.get_or_init(|| document(cx).to_string().into());
+pub(super) async fn metadata(AllowStale(cx): AllowStale, _: HttpRequest) -> Response {
+    let document = cx.provider.discovery.get_or_init(|| document(&cx).to_string().into());
     respond::typed(StatusCode::OK, JSON, document.clone())
         .with(CACHE_CONTROL, "public, max-age=300")
 }
 
 fn document(cx: &Cx) -> Value {
-    let (issuer, scopes) = (cx.issuer(), cx.settings().scopes());
+    let issuer = cx.issuer();
+    let scopes = cx.settings().scopes();
     let scope_names = scopes.names();
     let mut claims = PROTOCOL_CLAIMS.to_vec();
     for claim in scope_names.iter().flat_map(|name| scopes.claims(name)) {

@@ -1,12 +1,15 @@
 //! The one mapping from an error to a response and a log line.
 
+use std::sync::Arc;
+
+use axum::response::IntoResponse;
 use http::StatusCode;
-use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use http::header::{ALLOW, RETRY_AFTER, WWW_AUTHENTICATE};
 use serde_json::json;
 
 use super::Cx;
 use crate::base::random;
-use crate::model::Event;
+use crate::model::{Event, EventKind};
 use crate::oauth::{ErrorCode, OAuthError, dpop};
 use crate::web::page::{self, Notice};
 use crate::web::respond::{self, Response, WithHeaders};
@@ -16,42 +19,67 @@ pub(super) const BEARER: &str = r#"Bearer realm="postern""#;
 const BEARER_ERRORS: [ErrorCode; 3] =
     [ErrorCode::InvalidRequest, ErrorCode::InvalidToken, ErrorCode::InsufficientScope];
 
-/// The ordinary answers to a silent request, and to a device that is waiting.
-const ROUTINE_ERRORS: [ErrorCode; 3] =
+/// The normal answers to `prompt=none` and to a device that is polling. They are not audited.
+const EXPECTED_ERRORS: [ErrorCode; 3] =
     [ErrorCode::LoginRequired, ErrorCode::AuthorizationPending, ErrorCode::SlowDown];
 
-/// Who reads an endpoint's answers.
+/// How an error is written, which depends on who reads it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Audience {
+pub(super) enum ErrorFormat {
+    /// An HTML page.
     Person,
     /// RFC 6749 §5.2.
     Client,
     /// A client that presents a token (RFC 6750 §3).
     Bearer,
     /// One that presents it with the DPoP scheme (RFC 9449 §7.1).
-    KeyHolder,
+    Dpop,
 }
 
-pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Response {
+/// How an error is written depends on the route and the provider, which `into_response` cannot know. So the
+/// response only carries the error, and the route's middleware writes it with [`render_error`].
+impl IntoResponse for OAuthError {
+    fn into_response(self) -> Response {
+        let mut response = respond::empty(self.status);
+        response.extensions_mut().insert(Arc::new(self));
+        response
+    }
+}
+
+/// If `response` carries an error, replaces it with what `write` makes of the error, and keeps its `Allow` header.
+pub(super) fn render_error(
+    response: Response,
+    write: impl FnOnce(&OAuthError) -> Response,
+) -> Response {
+    let Some(error) = response.extensions().get::<Arc<OAuthError>>() else { return response };
+    let mut written = write(error);
+    if let Some(allow) = response.headers().get(ALLOW) {
+        written.headers_mut().insert(ALLOW, allow.clone());
+    }
+    written
+}
+
+pub(super) fn respond(cx: &Cx, error_format: ErrorFormat, error: &OAuthError) -> Response {
     let reference = log(cx, error);
-    let (code, description) = (error.code, error.description());
+    let code = error.code;
+    let description = error.description();
     let body =
         || respond::json(error.status, &json!({"error": code, "error_description": description}));
     let challenge = |scheme| {
         format!(r#"{scheme} realm="postern", error="{code}", error_description="{description}""#)
     };
-    let response = match audience {
-        Audience::Person => error_page(cx, error, &reference),
-        Audience::Client if error.status == StatusCode::UNAUTHORIZED => {
+    let response = match error_format {
+        ErrorFormat::Person => error_page(cx, error, &reference),
+        ErrorFormat::Client if error.status == StatusCode::UNAUTHORIZED => {
             body().with_text(WWW_AUTHENTICATE, challenge("Basic"))
         }
-        Audience::Bearer if BEARER_ERRORS.contains(&code) && error.status.is_client_error() => {
+        ErrorFormat::Bearer if BEARER_ERRORS.contains(&code) && error.status.is_client_error() => {
             body().with_text(WWW_AUTHENTICATE, challenge("Bearer"))
         }
-        Audience::KeyHolder if error.status.is_client_error() => {
+        ErrorFormat::Dpop if error.status.is_client_error() => {
             body().with_text(WWW_AUTHENTICATE, dpop::challenge(code.as_str()))
         }
-        Audience::Client | Audience::Bearer | Audience::KeyHolder => body(),
+        ErrorFormat::Client | ErrorFormat::Bearer | ErrorFormat::Dpop => body(),
     };
     let response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
     if error.status == StatusCode::SERVICE_UNAVAILABLE {
@@ -64,13 +92,16 @@ pub(super) fn respond(cx: &Cx, audience: Audience, error: &OAuthError) -> Respon
 /// Logs the error with its private cause, and gives the reference that finds the line.
 pub fn log(cx: &Cx, error: &OAuthError) -> String {
     let reference = random::uuid();
-    let (issuer, code, description, cause) =
-        (cx.issuer().as_str(), error.code.as_str(), error.description(), error.cause());
-    if ROUTINE_ERRORS.contains(&error.code) {
+    let issuer = cx.issuer().as_str();
+    let code = error.code.as_str();
+    let description = error.description();
+    let cause = error.cause();
+    if EXPECTED_ERRORS.contains(&error.code) {
         tracing::debug!(issuer, reference, error = code, "a request must wait for a person");
         return reference;
     }
-    let event = Event::new("request.refused").with_reference(&reference).with("error", code);
+    let event =
+        Event::new(EventKind::RequestRefused).with_reference(&reference).with("error", code);
     cx.audit_refusal(event.with("description", &description).with("cause", cause));
     if error.status.is_server_error() {
         tracing::error!(issuer, reference, error = code, cause, "a request failed");
@@ -103,7 +134,7 @@ fn error_page(cx: &Cx, error: &OAuthError, reference: &str) -> Response {
         _ if error.status == StatusCode::NOT_FOUND => {
             ("Page not found", description.as_str(), technical.split_at(2).1)
         }
-        // Ours to explain: the app did nothing wrong.
+        // The app did nothing wrong, so the page does not blame it.
         ErrorCode::AccessDenied => {
             ("Please start again", description.as_str(), technical.split_at(2).1)
         }

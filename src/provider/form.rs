@@ -1,13 +1,15 @@
 //! Ties a form to the browser that it was shown in.
 
+use askama::Template;
 use http::StatusCode;
 use http::header::SET_COOKIE;
 
-use super::{Call, Cx};
+use super::{Cx, HttpRequest};
 use crate::base::{Digest, random};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::web::cookie::Cookie;
 use crate::web::is_cross_origin;
+use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
 /// A browser, known by a cookie that says nothing of who is signed in. It outlasts a login, so that
@@ -26,9 +28,19 @@ pub struct Form {
     pub token: String,
 }
 
+/// A form that posts itself to another site.
+#[derive(Template)]
+#[template(path = "provider/form_post.html")]
+pub(super) struct FormPostPage<'a> {
+    pub frame: Frame<'a>,
+    pub title: &'a str,
+    pub action: &'a str,
+    pub fields: &'a [(&'static str, String)],
+}
+
 impl Browser {
-    pub fn of(cx: &Cx, call: &Call) -> Self {
-        match cookie(cx).read(&call.headers) {
+    pub fn of(cx: &Cx, req: &HttpRequest) -> Self {
+        match cookie(cx).read(&req.headers) {
             Some(secret) => Self { secret: secret.to_owned(), is_new: false },
             None => Self { secret: random::token(), is_new: true },
         }
@@ -56,7 +68,7 @@ impl Browser {
     pub fn check_form(
         &self,
         cx: &Cx,
-        call: &Call,
+        req: &HttpRequest,
         params: &Params,
         path: &str,
         session_id: &str,
@@ -68,7 +80,7 @@ impl Browser {
                 .with_status(StatusCode::FORBIDDEN)
                 .because(cause))
         };
-        if is_cross_origin(&call.headers, cx.issuer().origin()) {
+        if is_cross_origin(&req.headers, cx.issuer().origin()) {
             return refusal("the form was posted from another origin than the issuer's");
         }
         let token = self.token(cx, path, params.get("interaction").unwrap_or_default(), session_id);

@@ -3,8 +3,8 @@
 use http::StatusCode;
 use serde_json::{Value, json};
 
-use super::access::{AccessToken, Person};
-use super::{Call, Cx, client_auth};
+use super::access::{AccessToken, ResourceOwner};
+use super::{Cx, HttpRequest, client_auth};
 use crate::base::Digest;
 use crate::jose::Claims;
 use crate::model::Client;
@@ -12,20 +12,20 @@ use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::respond::{self, Response};
 
 /// `token_type_hint` is not needed: a token's form and two lookups tell (§2.1).
-pub(super) async fn introspect(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub(super) async fn introspect(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
-    let caller = client_auth::authenticate(cx, call, &params).await?;
+    let caller = client_auth::authenticate(&cx, &req, &params).await?;
     // §2.1: without credentials, anyone could test tokens.
     if caller.metadata.is_public() {
         return Err(ErrorCode::InvalidClient.with("Introspection needs a client with credentials."));
     }
     let token = params.required("token")?;
-    let description = match AccessToken::verify(cx, token).await {
+    let description = match AccessToken::verify(&cx, token).await {
         Ok(access) => of_access_token(&caller, access),
         Err(error) if error.code != ErrorCode::InvalidToken => return Err(error),
         Err(_) if token.contains('.') => None,
-        Err(_) => Box::pin(of_refresh_token(cx, &caller, token)).await?,
+        Err(_) => Box::pin(of_refresh_token(&cx, &caller, token)).await?,
     };
     Ok(respond::json(StatusCode::OK, &description.unwrap_or_else(|| json!({"active": false}))))
 }
@@ -64,16 +64,18 @@ async fn of_refresh_token(
     token: &str,
 ) -> Result<Option<Value>, OAuthError> {
     let stored = cx.db().refresh_token(Digest::of(token)).await?;
-    let Some(stored) = stored.filter(|it| it.spent_at.is_none() && cx.now() < it.expires_at) else {
+    let Some(stored) =
+        stored.filter(|stored| stored.spent_at.is_none() && cx.now() < stored.expires_at)
+    else {
         return Ok(None);
     };
-    Ok(Person::of(cx, caller, &stored.grant_id).await?.ok().map(|person| {
+    Ok(ResourceOwner::of(cx, caller, &stored.grant_id).await?.ok().map(|person| {
         json!({
             "active": true,
             "iss": cx.issuer().as_str(),
             "sub": cx.provider.subject(caller, &person.user.id),
             "client_id": caller.id(),
-            "scope": person.still_allowed(cx, caller, &person.grant.scope),
+            "scope": person.allowed_scope,
             "exp": stored.expires_at,
         })
     }))

@@ -3,15 +3,16 @@
 use http::StatusCode;
 use http::header::CACHE_CONTROL;
 
-use super::Cx;
-use crate::base::Span;
+use super::{AllowStale, HttpRequest};
+use crate::base::Seconds;
 use crate::net::ISSUER_HEADER;
 use crate::web::respond::{self, JSON, Response, WithHeaders};
 
-const LONGEST_CACHING: Span = Span::from_minutes(5);
+const LONGEST_CACHING: Seconds = Seconds::from_minutes(5);
 
-pub(super) async fn keys(cx: &Cx) -> Response {
-    let (settings, mut provider) = (cx.settings(), cx.provider.clone());
+pub(super) async fn keys(AllowStale(cx): AllowStale, _: HttpRequest) -> Response {
+    let settings = cx.settings();
+    let mut provider = cx.provider.clone();
     let schedule = settings.key_schedule();
     // A provider that was just added, or long down, must not let a set be cached that lacks a key.
     let lacks = |&purpose| provider.keys.active(purpose, schedule, cx.now()).is_none();

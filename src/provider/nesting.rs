@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::routes::{UPSTREAM_PATH, route};
+use super::paths::{ADMIN_PATH, UPSTREAM_PATH};
+use super::routes::is_route;
 use crate::oauth::Issuer;
 use crate::tenant::{Directory, Provider};
 use crate::web::page::{LOGO_PATH, THEME_PATH};
 
 /// Everything under these is a provider's own.
-const SECTIONS: [&str; 3] = ["/admin", "/static", "/.well-known"];
+const SECTIONS: [&str; 3] = [ADMIN_PATH, "/static", "/.well-known"];
 /// Routes lie directly under these.
 const PARENTS: [&str; 4] = ["/oauth", "/signin", "/theme", "/api/login"];
 /// Routes lie at several depths under these.
@@ -28,7 +29,7 @@ pub(super) fn find<'a>(
     {
         issuer_length = outer.issuer.path().len();
         let rest = path.get(issuer_length..)?;
-        if is_own(rest) {
+        if is_reserved(rest) {
             found = (outer, rest);
         }
     }
@@ -36,18 +37,21 @@ pub(super) fn find<'a>(
 }
 
 /// Whether every provider answers at this path under its issuer.
-fn is_own(path: &str) -> bool {
-    route(path).is_some()
+fn is_reserved(path: &str) -> bool {
+    is_route(path)
         || [LOGO_PATH, THEME_PATH].contains(&path)
         || SECTIONS.iter().any(|section| is_within(path, section))
 }
 
 /// Whether one of these issuers lies on a route of the other.
 pub fn issuers_overlap(one: &Issuer, other: &Issuer) -> bool {
-    let (one, other) = (one.address(), other.address());
+    let one = one.address();
+    let other = other.address();
     let path = one.strip_prefix(&other).or_else(|| other.strip_prefix(&one));
     path.filter(|path| path.starts_with('/')).is_some_and(|path| {
-        is_own(path) || PARENTS.contains(&path) || ANCESTORS.iter().any(|it| is_within(path, it))
+        is_reserved(path)
+            || PARENTS.contains(&path)
+            || ANCESTORS.iter().any(|ancestor| is_within(path, ancestor))
     })
 }
 

@@ -3,7 +3,7 @@
 use http::StatusCode;
 use serde_json::Value;
 
-use super::{Call, Cx, access, client_auth, register};
+use super::{Cx, HttpRequest, access, client_auth, register};
 use crate::base::{Digest, Timestamp};
 use crate::jose::Claims;
 use crate::model::Client;
@@ -11,16 +11,16 @@ use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::respond::{self, Response, WithHeaders};
 
 /// §2.2: a token that is not valid anyway gets the same 200. A failure to store never does.
-pub(super) async fn revoke(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub(super) async fn revoke(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
-    let client = client_auth::authenticate(cx, call, &params).await?;
+    let client = client_auth::authenticate(&cx, &req, &params).await?;
     let token = params.required("token")?;
     // An expired token may still hold a stream open at a gateway.
-    match access::claims_of(cx, token).await {
-        Ok(claims) => revoke_access_token(cx, &client, token, &claims).await?,
+    match access::claims_of(&cx, token).await {
+        Ok(claims) => revoke_access_token(&cx, &client, token, &claims).await?,
         Err(error) if error.code == ErrorCode::InvalidToken => {
-            revoke_refresh_token(cx, &client, token).await?;
+            revoke_refresh_token(&cx, &client, token).await?;
         }
         Err(error) => return Err(error),
     }
@@ -65,8 +65,9 @@ async fn revoke_refresh_token(cx: &Cx, client: &Client, token: &str) -> Result<(
 }
 
 fn check_owner(client: &Client, owner: &str) -> Result<(), OAuthError> {
-    match owner == client.id() {
-        true => Ok(()),
-        false => Err(ErrorCode::InvalidGrant.with("The token was issued to another client.")),
+    if owner == client.id() {
+        Ok(())
+    } else {
+        Err(ErrorCode::InvalidGrant.with("The token was issued to another client."))
     }
 }

@@ -1,197 +1,117 @@
-//! From a path under an issuer to one of its endpoints.
+//! Every route under an issuer. A new endpoint is its handler and one line in [`ROUTES`].
 
-use http::StatusCode;
+use std::sync::LazyLock;
+
+use axum::Router;
+use axum::routing::any;
+use http::{StatusCode, Uri};
 
 use super::ext::{device, par, revocation_feed};
-use super::failure::Audience;
+use super::extract::AllowStale;
+use super::failure::{self, ErrorFormat};
+use super::logout::check_session;
+use super::paths::{
+    AKANA_AUTHORIZE_PATH, AKANA_TOKEN_PATH, AUTHORIZE_PATH, CALLBACK_PATH, CHECK_SESSION_PATH,
+    CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH, INTROSPECT_PATH, JWKS_PATH, LOGIN_PATH,
+    LOGOUT_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH, PASSKEY_PATH, REGISTER_PATH,
+    REVOKE_PATH, SESSION_STATUS_PATH, SIGN_OUT_PATH, TOKEN_PATH, UPSTREAM_PATH, USERINFO_PATH,
+    VERIFY_PATH,
+};
+use super::route::{GET, GET_HEAD, GET_POST, GET_PUT_DELETE, POST, Route};
 use super::{
-    Call, Cx, account, authorize, discovery, introspect, jwks, logout, register, revoke, token,
-    userinfo,
+    Cx, HttpRequest, account, authorize, discovery, introspect, jwks, logout, register, resume,
+    revoke, theme, token, userinfo,
 };
 use crate::model::SharedCallback;
-use crate::oauth::OAuthError;
-use crate::oauth::revocation::FEED_PATH;
-use crate::web::respond::Response;
+use crate::oauth::ErrorCode;
+use crate::oauth::revocation::{FEED_PATH, WITHDRAWN_HEADER};
+use crate::web::assets;
+use crate::web::page::{LOGO_PATH, THEME_PATH};
+use crate::web::respond::{Response, WithHeaders};
 
-pub const JWKS_PATH: &str = "/oauth/jwks";
-pub(super) const AUTHORIZE_PATH: &str = "/oauth/authorize";
-pub(super) const TOKEN_PATH: &str = "/oauth/token";
-pub(super) const USERINFO_PATH: &str = "/oauth/userinfo";
-pub(super) const CONTINUE_PATH: &str = "/signin/continue";
-pub(super) const LOGIN_PATH: &str = "/signin/login";
-pub(super) const PASSKEY_PATH: &str = "/signin/passkey";
-pub(super) const VERIFY_PATH: &str = "/signin/verify";
-pub(super) const ENROL_PATH: &str = "/signin/enrol";
-pub(super) const CONSENT_PATH: &str = "/signin/consent";
-pub(super) const CHOICE_PATH: &str = "/signin/account";
-pub(super) const UPSTREAM_PATH: &str = "/signin/upstream";
-pub(super) const SIGN_OUT_PATH: &str = "/signin/end";
-pub(super) const ACCOUNT_PATH: &str = "/account";
-pub(super) const INTROSPECT_PATH: &str = "/oauth/introspect";
-pub(super) const REVOKE_PATH: &str = "/oauth/revoke";
-pub(super) const REGISTER_PATH: &str = "/oauth/register";
-pub(super) const LOGOUT_PATH: &str = "/oauth/logout";
-pub(super) const CHECK_SESSION_PATH: &str = "/oauth/check-session";
-pub(super) const SESSION_STATUS_PATH: &str = "/oauth/check-session/status";
-/// The paths that clients of Akana are configured with.
-const AKANA_AUTHORIZE_PATH: &str = "/oauth/auz/authorize";
-pub(super) const AKANA_TOKEN_PATH: &str = "/oauth/oauth20/token";
-pub(super) const OPENID_METADATA_PATH: &str = "/.well-known/openid-configuration";
-pub(super) const OAUTH_METADATA_PATH: &str = "/.well-known/oauth-authorization-server";
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Endpoint {
-    Discovery,
-    Jwks,
-    Token,
-    UserInfo,
-    Home,
-    Authorize,
-    Continue,
-    Login,
-    Passkey,
-    Verify,
-    Enrol,
-    Consent,
-    Choice,
-    Upstream,
-    Callback,
-    Account(account::Page),
-    Introspect,
-    Revoke,
-    Register,
-    Registration,
-    Logout,
-    SignOut,
-    CheckSession,
-    SessionStatus,
-    Push,
-    DeviceStart,
-    DeviceCode,
-    Revocations,
-}
-
-impl Endpoint {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Discovery => "discovery",
-            Self::Jwks => "jwks",
-            Self::Token => "token",
-            Self::UserInfo => "userinfo",
-            Self::Authorize => "authorize",
-            Self::Push => "par",
-            Self::DeviceStart => "device",
-            Self::Introspect => "introspect",
-            Self::Revoke => "revoke",
-            Self::Revocations => "revocations",
-            Self::Register | Self::Registration => "register",
-            Self::Login => "login",
-            Self::Continue | Self::Passkey | Self::Verify | Self::Enrol | Self::DeviceCode => {
-                "signin"
-            }
-            Self::Consent | Self::Choice | Self::Upstream | Self::Callback => "signin",
-            Self::Logout | Self::SignOut | Self::CheckSession | Self::SessionStatus => "logout",
-            Self::Account(_) => "account",
-            Self::Home => "other",
-        }
+/// Each line gives the label in the metrics, the path, the methods and the handler.
+static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
+    let mut routes = vec![
+        Route::api("discovery", OPENID_METADATA_PATH, GET_HEAD, discovery::metadata),
+        Route::api("discovery", OAUTH_METADATA_PATH, GET_HEAD, discovery::metadata),
+        Route::api("jwks", JWKS_PATH, GET_HEAD, jwks::keys),
+        Route::api("token", TOKEN_PATH, POST, token::token),
+        Route::api("token", AKANA_TOKEN_PATH, POST, token::token),
+        Route::api("introspect", INTROSPECT_PATH, POST, introspect::introspect),
+        Route::api("revoke", REVOKE_PATH, POST, revoke::revoke),
+        Route::api("par", par::PATH, POST, par::push),
+        Route::api("device", device::PATH, POST, device::start),
+        Route::api("revocations", FEED_PATH, POST, revocation_feed::page),
+        Route::bearer("userinfo", USERINFO_PATH, GET_POST, userinfo::userinfo),
+        Route::bearer("register", REGISTER_PATH, POST, register::register),
+        Route::bearer("register", "/oauth/register/{id}", GET_PUT_DELETE, register::manage),
+        // An empty id gets the same answer as an unknown one.
+        Route::bearer("register", "/oauth/register/", GET_PUT_DELETE, register::manage),
+        Route::page("other", "/", GET_HEAD, home),
+        Route::page("authorize", AUTHORIZE_PATH, GET_POST, authorize::authorize),
+        Route::page("authorize", AKANA_AUTHORIZE_PATH, GET_POST, authorize::authorize),
+        Route::page("login", LOGIN_PATH, GET_POST, resume::password),
+        Route::page("signin", CONTINUE_PATH, GET, resume::next_page),
+        Route::page("signin", PASSKEY_PATH, POST, resume::passkey),
+        Route::page("signin", VERIFY_PATH, GET_POST, resume::second_factor),
+        Route::page("signin", ENROL_PATH, POST, resume::enrol),
+        Route::page("signin", CONSENT_PATH, POST, resume::consent),
+        Route::page("signin", CHOICE_PATH, POST, resume::select_account),
+        Route::page("signin", UPSTREAM_PATH, GET, resume::choose_upstream),
+        Route::page("signin", device::PAGE_PATH, GET_POST, authorize::enter_code),
+        Route::page("logout", LOGOUT_PATH, GET_POST, logout::logout),
+        Route::page("logout", SIGN_OUT_PATH, POST, logout::confirm),
+        Route::page("logout", CHECK_SESSION_PATH, GET_HEAD, check_session::frame),
+        Route::page("logout", SESSION_STATUS_PATH, GET, check_session::status),
+    ];
+    let shared_callbacks = SharedCallback::ALL.iter().map(|callback| callback.as_str());
+    for path in shared_callbacks.chain([CALLBACK_PATH]) {
+        routes.push(Route::page("signin", path, GET_POST, resume::upstream_callback));
     }
+    routes.extend(account::routes());
+    routes
+});
+
+pub(super) fn router() -> Router {
+    let files = Router::new()
+        .route("/static/{name}", any(asset))
+        .route(THEME_PATH, any(theme::style_sheet))
+        .route(LOGO_PATH, any(theme::logo));
+    ROUTES.iter().fold(files, |router, route| route.add_to(router)).fallback(fallback)
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Route {
-    pub endpoint: Endpoint,
-    /// As the `Allow` header lists them.
-    pub methods: &'static str,
-    pub audience: Audience,
+/// Whether an endpoint or a page is at this path under every issuer.
+pub(super) fn is_route(path: &str) -> bool {
+    ROUTES.iter().any(|route| route.covers(path))
 }
 
-pub(super) fn route(path: &str) -> Option<Route> {
-    use Audience::{Bearer, Client, Person};
-    let (endpoint, methods, audience) = match path {
-        OPENID_METADATA_PATH | OAUTH_METADATA_PATH => (Endpoint::Discovery, "GET, HEAD", Client),
-        JWKS_PATH => (Endpoint::Jwks, "GET, HEAD", Client),
-        TOKEN_PATH | AKANA_TOKEN_PATH => (Endpoint::Token, "POST", Client),
-        USERINFO_PATH => (Endpoint::UserInfo, "GET, POST", Bearer),
-        "" | "/" => (Endpoint::Home, "GET, HEAD", Person),
-        AUTHORIZE_PATH | AKANA_AUTHORIZE_PATH => (Endpoint::Authorize, "GET, POST", Person),
-        CONTINUE_PATH => (Endpoint::Continue, "GET", Person),
-        LOGIN_PATH => (Endpoint::Login, "GET, POST", Person),
-        PASSKEY_PATH => (Endpoint::Passkey, "POST", Person),
-        VERIFY_PATH => (Endpoint::Verify, "GET, POST", Person),
-        ENROL_PATH => (Endpoint::Enrol, "POST", Person),
-        CONSENT_PATH => (Endpoint::Consent, "POST", Person),
-        CHOICE_PATH => (Endpoint::Choice, "POST", Person),
-        UPSTREAM_PATH => (Endpoint::Upstream, "GET", Person),
-        INTROSPECT_PATH => (Endpoint::Introspect, "POST", Client),
-        REVOKE_PATH => (Endpoint::Revoke, "POST", Client),
-        REGISTER_PATH => (Endpoint::Register, "POST", Bearer),
-        LOGOUT_PATH => (Endpoint::Logout, "GET, POST", Person),
-        SIGN_OUT_PATH => (Endpoint::SignOut, "POST", Person),
-        CHECK_SESSION_PATH => (Endpoint::CheckSession, "GET, HEAD", Person),
-        SESSION_STATUS_PATH => (Endpoint::SessionStatus, "GET", Person),
-        par::PATH => (Endpoint::Push, "POST", Client),
-        device::PATH => (Endpoint::DeviceStart, "POST", Client),
-        device::PAGE_PATH => (Endpoint::DeviceCode, "GET, POST", Person),
-        FEED_PATH => (Endpoint::Revocations, "POST", Client),
-        _ if path.starts_with(ACCOUNT_PATH) => {
-            (Endpoint::Account(account::Page::at(path)?), "GET, POST", Person)
-        }
-        _ if is_callback(path) => (Endpoint::Callback, "GET, POST", Person),
-        _ if path.rsplit_once('/')?.0 == REGISTER_PATH => {
-            (Endpoint::Registration, "GET, PUT, DELETE", Bearer)
-        }
-        _ => return None,
-    };
-    Some(Route { endpoint, methods, audience })
+async fn home(cx: Cx, _: HttpRequest) -> Response {
+    let message = "To sign in, start from the app that you want to use.";
+    cx.notice(StatusCode::OK, "Nothing to do here", message)
 }
 
-fn is_callback(path: &str) -> bool {
-    path.parse::<SharedCallback>().is_ok()
-        || (path.starts_with(UPSTREAM_PATH) && path.ends_with("/callback"))
+async fn asset(AllowStale(cx): AllowStale, uri: Uri) -> Response {
+    assets::serve(uri.path()).unwrap_or_else(|| not_found(&cx, uri.path()))
 }
 
-/// The larger futures are boxed, so that the busiest requests do not carry their size.
-pub(super) async fn dispatch(
-    endpoint: Endpoint,
-    cx: &Cx,
-    call: &Call,
-) -> Result<Response, OAuthError> {
-    match endpoint {
-        Endpoint::Discovery => Ok(discovery::metadata(cx)),
-        Endpoint::Jwks => Ok(Box::pin(jwks::keys(cx)).await),
-        Endpoint::Token => token::token(cx, call).await,
-        Endpoint::UserInfo => Box::pin(userinfo::userinfo(cx, call)).await,
-        Endpoint::Home => Ok(cx.notice(
-            StatusCode::OK,
-            "Nothing to do here",
-            "To sign in, start from the app that you want to use.",
-        )),
-        Endpoint::Authorize => Box::pin(authorize::authorize(cx, call)).await,
-        Endpoint::Continue => Box::pin(authorize::resume(cx, call)).await,
-        Endpoint::Login => Box::pin(authorize::login(cx, call)).await,
-        Endpoint::Passkey => Box::pin(authorize::passkey_login(cx, call)).await,
-        Endpoint::Verify => Box::pin(authorize::verify(cx, call)).await,
-        Endpoint::Enrol => Box::pin(authorize::enrol(cx, call)).await,
-        Endpoint::Consent => {
-            Box::pin(authorize::answer(cx, call, authorize::Question::Consent)).await
-        }
-        Endpoint::Choice => {
-            Box::pin(authorize::answer(cx, call, authorize::Question::Account)).await
-        }
-        Endpoint::Upstream => Box::pin(authorize::choose(cx, call)).await,
-        Endpoint::Callback => Box::pin(authorize::callback(cx, call)).await,
-        Endpoint::Account(page) => Box::pin(page.serve(cx, call)).await,
-        Endpoint::Introspect => Box::pin(introspect::introspect(cx, call)).await,
-        Endpoint::Revoke => Box::pin(revoke::revoke(cx, call)).await,
-        Endpoint::Register => Box::pin(register::register(cx, call)).await,
-        Endpoint::Registration => Box::pin(register::manage(cx, call)).await,
-        Endpoint::Logout => Box::pin(logout::logout(cx, call)).await,
-        Endpoint::SignOut => Box::pin(logout::confirm(cx, call)).await,
-        Endpoint::Push => Box::pin(par::push(cx, call)).await,
-        Endpoint::DeviceStart => Box::pin(device::start(cx, call)).await,
-        Endpoint::DeviceCode => Box::pin(authorize::enter_code(cx, call)).await,
-        Endpoint::Revocations => Box::pin(revocation_feed::page(cx, call)).await,
-        Endpoint::CheckSession => Ok(logout::check_session::frame(cx)),
-        Endpoint::SessionStatus => Box::pin(logout::check_session::status(cx, call)).await,
+async fn fallback(AllowStale(cx): AllowStale, uri: Uri) -> Response {
+    not_found(&cx, uri.path())
+}
+
+pub(super) fn not_found(cx: &Cx, path: &str) -> Response {
+    if path.strip_prefix(USERINFO_PATH) == Some("/emails") {
+        tracing::warn!(
+            "a client, probably Grafana, found no email address and asked for /oauth/userinfo/emails; \
+             give the user an email claim and the client the scope email"
+        );
     }
+    let error = ErrorCode::InvalidRequest
+        .with("There is nothing at this address. Check the link, or go back to the app.")
+        .with_status(StatusCode::NOT_FOUND);
+    mark_withdrawn_feed(path, failure::respond(cx, ErrorFormat::Person, &error))
+}
+
+/// Tells a gateway that follows a revocation feed that the provider is gone, which a proxy's own 404 cannot.
+pub(super) fn mark_withdrawn_feed(path: &str, not_found: Response) -> Response {
+    if path.ends_with(FEED_PATH) { not_found.with(WITHDRAWN_HEADER, "true") } else { not_found }
 }

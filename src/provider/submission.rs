@@ -2,21 +2,21 @@
 //!
 //! An answer that shows a secret once cannot be a redirect, and acting twice would replace the secret.
 
-use super::{Call, Cx};
-use crate::base::{Digest, Span};
+use super::{Cx, HttpRequest};
+use crate::base::{Digest, Seconds};
 use crate::store::{self, Tx};
 
 const PURPOSE: &str = "sent form";
 /// How long a tab may stay open before it is reloaded.
-const REMEMBERED_FOR: Span = Span::from_hours(30 * 24);
+const REMEMBERED_FOR: Seconds = Seconds::from_hours(30 * 24);
 
 /// A posted form, which has an input `once` that differs each time its page is shown.
 #[derive(Debug)]
 pub struct Submission(String);
 
 impl Submission {
-    pub fn of(call: &Call) -> Self {
-        Self(Digest::of(&call.body).to_base64url())
+    pub fn of(req: &HttpRequest) -> Self {
+        Self(Digest::of(&req.body).to_base64url())
     }
 
     pub async fn is_recorded(&self, cx: &Cx) -> store::Result<bool> {

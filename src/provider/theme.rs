@@ -1,28 +1,25 @@
 //! Serves a provider's own logo and colour.
 
-use http::StatusCode;
 use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY};
+use http::{StatusCode, Uri};
 
-use super::Cx;
-use crate::web::page::{LOGO_PATH, THEME_PATH};
+use super::extract::AllowStale;
+use super::routes::not_found;
 use crate::web::respond::{self, Response, WithHeaders};
 
-pub(super) fn serve(cx: &Cx, path: &str) -> Option<Response> {
-    let response = match path {
-        THEME_PATH => respond::typed(
-            StatusCode::OK,
-            "text/css; charset=utf-8",
-            cx.settings().colour?.style_sheet(),
-        ),
-        LOGO_PATH => {
-            let logo = cx.settings().logo.as_ref()?;
-            // Opened on its own, an SVG file could run scripts in our origin.
-            respond::typed(StatusCode::OK, logo.content_type, logo.bytes.clone()).with(
-                CONTENT_SECURITY_POLICY,
-                "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox",
-            )
-        }
-        _ => return None,
-    };
-    Some(response.with(CACHE_CONTROL, "public, max-age=300"))
+const CACHING: &str = "public, max-age=300";
+
+pub(super) async fn style_sheet(AllowStale(cx): AllowStale, uri: Uri) -> Response {
+    let Some(colour) = cx.settings().colour else { return not_found(&cx, uri.path()) };
+    respond::typed(StatusCode::OK, "text/css; charset=utf-8", colour.style_sheet())
+        .with(CACHE_CONTROL, CACHING)
+}
+
+pub(super) async fn logo(AllowStale(cx): AllowStale, uri: Uri) -> Response {
+    let Some(logo) = &cx.settings().logo else { return not_found(&cx, uri.path()) };
+    // Opened on its own, an SVG file could run scripts in our origin.
+    let policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
+    respond::typed(StatusCode::OK, logo.content_type, logo.bytes.clone())
+        .with(CONTENT_SECURITY_POLICY, policy)
+        .with(CACHE_CONTROL, CACHING)
 }

@@ -5,17 +5,17 @@ use http::header::WWW_AUTHENTICATE;
 use serde_json::Value;
 
 use super::access::AccessToken;
-use super::claims::{self, Place};
+use super::claims::{self, ClaimDestination};
 use super::ext::dpop;
-use super::failure::Audience;
-use super::{Call, Cx, failure, issue};
+use super::failure::ErrorFormat;
+use super::{Cx, HttpRequest, failure, issue};
 use crate::jose::Claims;
 use crate::oauth::dpop::{Binding, SCHEME};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::web::respond::{self, Response, WithHeaders};
 
-pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let (token, audience) = match presented_token(call)? {
+pub(super) async fn userinfo(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let (token, error_format) = match presented_token(&req)? {
         Some(presented) => presented,
         None => {
             return Ok(respond::empty(StatusCode::UNAUTHORIZED)
@@ -23,14 +23,14 @@ pub(super) async fn userinfo(cx: &Cx, call: &Call) -> Result<Response, OAuthErro
                 .uncached());
         }
     };
-    let outcome = answer(cx, call, &token, audience == Audience::KeyHolder).await;
-    Ok(outcome.unwrap_or_else(|error| failure::respond(cx, audience, &error)))
+    let outcome = answer(&cx, &req, &token, error_format == ErrorFormat::Dpop).await;
+    Ok(outcome.unwrap_or_else(|error| failure::respond(&cx, error_format, &error)))
 }
 
 /// RFC 9449 §7.1 and §7.2: a bound token needs its scheme and its proof, and no other token has them.
 async fn check_holder(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     (token, access): (&str, &AccessToken),
     has_dpop_scheme: bool,
 ) -> Result<(), OAuthError> {
@@ -45,7 +45,7 @@ async fn check_holder(
         }
     };
     let outcome = async {
-        let proof = dpop::proof(cx, call, &access.client, Some(token))?;
+        let proof = dpop::proof(cx, req, &access.client, Some(token))?;
         let proof = proof.ok_or_else(|| dpop::refused("there is none"))?;
         if proof.jkt != *jkt {
             return Err(ErrorCode::InvalidToken.with("The token is bound to another key."));
@@ -54,20 +54,23 @@ async fn check_holder(
         dpop::spend(&mut tx, &proof, cx.now()).await?;
         Ok(tx.commit().await?)
     };
-    outcome.await.map_err(|error| match error.status.is_server_error() {
-        true => error,
-        false => error.with_status(StatusCode::UNAUTHORIZED),
+    outcome.await.map_err(|error| {
+        if error.status.is_server_error() {
+            error
+        } else {
+            error.with_status(StatusCode::UNAUTHORIZED)
+        }
     })
 }
 
 async fn answer(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     token: &str,
     has_dpop_scheme: bool,
 ) -> Result<Response, OAuthError> {
     let access = AccessToken::verify(cx, token).await?;
-    check_holder(cx, call, (token, &access), has_dpop_scheme).await?;
+    check_holder(cx, req, (token, &access), has_dpop_scheme).await?;
     let is_exchanged = access.claims.contains_key("act");
     let AccessToken { origin: client, person, scope, .. } = access;
     let mut person = person.filter(|_| scope.contains(Scope::OPENID)).ok_or_else(|| {
@@ -80,14 +83,15 @@ async fn answer(
     let mut answer =
         Claims::from_iter([("sub".into(), cx.provider.subject(&client, &person.user.id).into())]);
     answer.extend(claims::released(
-        cx.settings().scopes(),
+        cx.settings(),
         &client,
         &person,
         &scope,
-        Place::UserInfo,
+        ClaimDestination::UserInfo,
     ));
     // §5.3.2: signed, encrypted, both, or neither.
-    let (mut body, mut is_jwt) = (Value::Object(answer.clone()).to_string(), false);
+    let mut body = Value::Object(answer.clone()).to_string();
+    let mut is_jwt = false;
     if let Some(alg) = client.metadata.userinfo_signed_response_alg {
         (body, is_jwt) = (issue::signed_userinfo(cx, &client, alg, answer).await?, true);
     }
@@ -99,18 +103,18 @@ async fn answer(
 }
 
 /// RFC 6750 §2: the header or the form, never both. RFC 9700 §4.3.2: never the URL.
-fn presented_token(call: &Call) -> Result<Option<(String, Audience)>, OAuthError> {
-    if call.query().optional("access_token")?.is_some() {
+fn presented_token(req: &HttpRequest) -> Result<Option<(String, ErrorFormat)>, OAuthError> {
+    if req.query().optional("access_token")?.is_some() {
         return Err(ErrorCode::InvalidRequest
             .with("Send the access token in the Authorization header, not in the URL."));
     }
-    let form = if call.has_form() { call.params()? } else { Default::default() };
-    let bound = call.authorization(SCHEME)?;
-    let audience = if bound.is_some() { Audience::KeyHolder } else { Audience::Bearer };
-    match (bound.or(call.authorization("Bearer")?), form.optional("access_token")?) {
+    let form = if req.has_form() { req.params()? } else { Default::default() };
+    let bound = req.authorization(SCHEME)?;
+    let error_format = if bound.is_some() { ErrorFormat::Dpop } else { ErrorFormat::Bearer };
+    match (bound.or(req.authorization("Bearer")?), form.optional("access_token")?) {
         (Some(_), Some(_)) => {
             Err(ErrorCode::InvalidRequest.with("The access token was sent in two ways; use one."))
         }
-        (header, field) => Ok(header.or(field).map(|token| (token.to_owned(), audience))),
+        (header, field) => Ok(header.or(field).map(|token| (token.to_owned(), error_format))),
     }
 }

@@ -19,71 +19,95 @@ pub struct Identity {
     pub tokens: Tokens,
 }
 
+/// An authorization response that has passed every check, with what its code was redeemed for.
+pub struct VerifiedResponse<'a> {
+    pub issuer: String,
+    pub code: Option<&'a str>,
+    pub access_token: Option<&'a str>,
+    pub id_token: Option<IdToken>,
+    /// From the token endpoint, if the code was redeemed.
+    pub redeemed: Tokens,
+    pub redeemed_id_token: Option<IdToken>,
+}
+
 impl Party<'_> {
     /// The caller has tied `answer` to this browser and to `attempt` by its `state`.
     pub async fn identify(&self, answer: &Params, attempt: &Attempt) -> Result<Identity, RpError> {
-        let named_issuer = self.check_origin(answer)?;
-        if let Some(code) = answer.get("error") {
-            let description = shortened(answer.get("error_description").unwrap_or_default());
-            return Err(RpError::Refused { code: shortened(code), description });
-        }
-        let kind = self.response_type;
-        let code = expected(answer, "code", kind.code)?;
-        let front_token = expected(answer, "access_token", kind.token)?;
-
-        let mut id_tokens: Vec<IdToken> = Vec::new();
-        if let Some(token) = expected(answer, "id_token", kind.id_token)? {
-            let token = self.id_token(token, attempt).await?;
-            token.check_hash("c_hash", code, true)?;
-            token.check_hash("at_hash", front_token, true)?;
-            id_tokens.push(token);
-        }
-        let mut redeemed = Tokens::default();
-        if let Some(code) = code.filter(|_| self.claims_from.redeems_code(kind)) {
-            redeemed = self.redeem(code, attempt).await?;
-            match &redeemed.id_token {
-                Some(token) => {
-                    let token = self.id_token(token, attempt).await?;
-                    token.check_hash("at_hash", redeemed.access_token.as_deref(), false)?;
-                    id_tokens.push(token);
-                }
-                None if self.claims_from == ClaimsFrom::UserInfo => {}
-                None => {
-                    return untrustworthy(
-                        r#"its token_endpoint gave no ID token; if it never does, set claims_from = "userinfo""#,
-                    );
-                }
-            }
-        }
-
-        // OpenID Connect Core §3.3.3.6.
-        let mut issuers = id_tokens.iter().map(|token| &token.issuer).chain(&named_issuer);
-        let issuer = issuers.next().unwrap_or(&self.metadata.issuer).clone();
-        let subject = id_tokens.first().and_then(|token| token.claims.get("sub")).cloned();
-        if issuers.any(|other| *other != issuer)
-            || id_tokens.iter().any(|it| it.claims.get("sub") != subject.as_ref())
-        {
+        let VerifiedResponse { issuer, code, access_token, id_token, redeemed, redeemed_id_token } =
+            self.verify_response(answer, attempt).await?;
+        if self.claims_from == ClaimsFrom::TokenEndpoint && redeemed_id_token.is_none() {
             return untrustworthy(
-                "its answer and its ID tokens name different issuers or subjects",
+                r#"its token_endpoint gave no ID token; if it never does, set claims_from = "userinfo""#,
             );
         }
-        let mut claims = id_tokens.pop().map(|token| token.claims).unwrap_or_default();
+        let newest = redeemed_id_token.or(id_token);
+        let mut claims = newest.map(|token| token.claims).unwrap_or_default();
         let authenticated_at = Timestamp::from_claim(claims.get("auth_time")).ok().flatten();
         if self.claims_from == ClaimsFrom::UserInfo {
             // An access token from the browser counts only where an ID token vouches for it.
-            let token = if code.is_some() { redeemed.access_token.as_deref() } else { front_token };
+            let token =
+                if code.is_some() { redeemed.access_token.as_deref() } else { access_token };
             let Some(token) = token else {
                 return untrustworthy("its token_endpoint gave no access token");
             };
             let userinfo = self.userinfo(token, attempt).await?;
-            // §5.3.2.
-            if subject.is_some_and(|subject| userinfo.get("sub") != Some(&subject)) {
+            // OpenID Connect Core §5.3.2.
+            if claims.get("sub").is_some_and(|subject| userinfo.get("sub") != Some(subject)) {
                 return untrustworthy("its UserInfo has another sub than its ID token");
             }
             claims.extend(userinfo);
         }
         let tenant = self.metadata.tenant_in(&issuer).map(str::to_owned);
         Ok(Identity { issuer, tenant, claims, authenticated_at, tokens: redeemed })
+    }
+
+    /// Checks the response and redeems its code. It may name nobody, so a sign-in calls [`Self::identify`].
+    pub async fn verify_response<'a>(
+        &self,
+        answer: &'a Params,
+        attempt: &Attempt,
+    ) -> Result<VerifiedResponse<'a>, RpError> {
+        let named_issuer = self.check_origin(answer)?;
+        if let Some(code) = answer.get("error") {
+            let description = shortened(answer.get("error_description").unwrap_or_default());
+            return Err(RpError::Refused { code: shortened(code), description });
+        }
+        let response_type = self.response_type;
+        let code = expected(answer, "code", response_type.code)?;
+        let access_token = expected(answer, "access_token", response_type.token)?;
+
+        let mut id_token = None;
+        if let Some(encoded) = expected(answer, "id_token", response_type.id_token)? {
+            let mut token = self.id_token(encoded, attempt).await?;
+            token.check_hash("c_hash", code, true)?;
+            token.check_hash("at_hash", access_token, true)?;
+            id_token = Some(token);
+        }
+        let redeemed = match code {
+            Some(code) if self.claims_from.redeems_code(response_type) => {
+                self.redeem(code, attempt).await?
+            }
+            _ => Tokens::default(),
+        };
+        let mut redeemed_id_token = None;
+        if let Some(encoded) = &redeemed.id_token {
+            let mut token = self.id_token(encoded, attempt).await?;
+            token.check_hash("at_hash", redeemed.access_token.as_deref(), false)?;
+            redeemed_id_token = Some(token);
+        }
+
+        // OpenID Connect Core §3.3.3.6.
+        let id_tokens = || id_token.iter().chain(&redeemed_id_token);
+        let mut issuers = id_tokens().map(|token| &token.issuer).chain(&named_issuer);
+        let issuer = issuers.next().unwrap_or(&self.metadata.issuer).clone();
+        let mut subjects = id_tokens().map(|token| token.claims.get("sub"));
+        let subject = subjects.next().flatten();
+        if issuers.any(|other| *other != issuer) || subjects.any(|other| other != subject) {
+            return untrustworthy(
+                "its answer and its ID tokens name different issuers or subjects",
+            );
+        }
+        Ok(VerifiedResponse { issuer, code, access_token, id_token, redeemed, redeemed_id_token })
     }
 
     /// RFC 9207 §2.4 and RFC 9700 §4.4.2: before a code goes anywhere, the answer must be this provider's.
@@ -122,6 +146,7 @@ fn expected<'a>(
 ) -> Result<Option<&'a str>, RpError> {
     match answer.get(name) {
         None if is_asked_for => untrustworthy(format!("its answer has no {name}")),
-        value => Ok(value.filter(|_| is_asked_for)),
+        Some(value) if is_asked_for => Ok(Some(value)),
+        _ => Ok(None),
     }
 }

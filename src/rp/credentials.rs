@@ -9,11 +9,11 @@ use serde_json::json;
 use zeroize::Zeroizing;
 
 use super::{Party, RpError};
-use crate::base::{Secret, Span, random};
+use crate::base::{Seconds, Secret, random};
 use crate::jose::Signer;
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
-const ASSERTION_LIFETIME: Span = Span::from_minutes(1);
+const ASSERTION_LIFETIME: Seconds = Seconds::from_minutes(1);
 
 pub enum Credentials<'a> {
     Basic(&'a Secret),

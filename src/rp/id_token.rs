@@ -2,16 +2,18 @@
 
 use serde_json::Value;
 
-use super::{Attempt, Party, Relayed, RpError, untrustworthy};
+use super::{Attempt, Party, Relayed, RpError};
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Alg, Claims, UnverifiedJws, VerifyingKey, jwe};
 
 /// Proof that every check of the token alone has passed.
 #[derive(Debug)]
-pub(super) struct IdToken {
+pub struct IdToken {
     /// In its one canonical spelling.
     pub issuer: String,
     pub claims: Claims,
+    /// What was checked, for the demo to show.
+    pub checks: Vec<&'static str>,
     alg: Alg,
 }
 
@@ -22,41 +24,34 @@ impl Party<'_> {
         attempt: &Attempt,
     ) -> Result<IdToken, RpError> {
         let (alg, claims) = self.verify("its ID token", token).await?;
-        let checked = self.check_issuer(&claims).and_then(|issuer| {
-            if self.id_token_alg.is_some_and(|pinned| pinned != alg) {
-                return Err(format!(
-                    "it is signed with {alg}, not with id_token_signed_response_alg"
-                ));
-            }
-            self.check_audience(&claims, &attempt.relayed)?;
-            self.check_times(&claims)?;
-            if text(&claims, "nonce")
-                .is_none_or(|nonce| Digest::of(nonce) != Digest::of(&attempt.nonce))
-            {
-                return Err("its nonce is not the one that we sent".into());
-            }
-            text(&claims, "sub").filter(|subject| !subject.is_empty()).ok_or("it has no sub")?;
-            Ok(issuer)
-        });
-        match checked {
-            Ok(issuer) => Ok(IdToken { issuer, claims, alg }),
-            Err(problem) => untrustworthy(format!("its ID token: {problem}")),
+        let issuer = self.check_issuer(&claims).map_err(bad_id_token)?;
+        if self.id_token_alg.is_some_and(|pinned| pinned != alg) {
+            let problem = format!("it is signed with {alg}, not with id_token_signed_response_alg");
+            return Err(bad_id_token(problem));
         }
+        self.check_audience(&claims, &attempt.relayed).map_err(bad_id_token)?;
+        self.check_times(&claims).map_err(bad_id_token)?;
+        if text(&claims, "nonce").map(Digest::of) != Some(Digest::of(&attempt.nonce)) {
+            return Err(bad_id_token("its nonce is not the one that we sent"));
+        }
+        if text(&claims, "sub").is_none_or(str::is_empty) {
+            return Err(bad_id_token("it has no sub"));
+        }
+        let checks = vec!["signature", "iss", "aud", "exp", "nonce"];
+        Ok(IdToken { issuer, claims, checks, alg })
     }
 
-    /// §12.2: the claims of one that came with refreshed tokens, which must be about the same person.
-    pub async fn renewed_claims(&self, token: &str, subject: &str) -> Result<Claims, RpError> {
-        let (_, claims) = self.verify("its ID token", token).await?;
-        let checked = self.check_issuer(&claims).and_then(|_| {
-            self.check_audience(&claims, &Relayed::default())?;
-            self.check_times(&claims)?;
-            (text(&claims, "sub") == Some(subject))
-                .then_some(())
-                .ok_or("its sub has changed".into())
-        });
-        checked
-            .map(|()| claims)
-            .or_else(|problem| untrustworthy(format!("its ID token: {problem}")))
+    /// §12.2: an ID token that came with refreshed tokens must be about the same person.
+    pub async fn renewed_id_token(&self, token: &str, subject: &str) -> Result<IdToken, RpError> {
+        let (alg, claims) = self.verify("its ID token", token).await?;
+        let issuer = self.check_issuer(&claims).map_err(bad_id_token)?;
+        self.check_audience(&claims, &Relayed::default()).map_err(bad_id_token)?;
+        self.check_times(&claims).map_err(bad_id_token)?;
+        if text(&claims, "sub") != Some(subject) {
+            return Err(bad_id_token("its sub has changed"));
+        }
+        let checks = vec!["signature", "iss", "aud", "exp", "sub"];
+        Ok(IdToken { issuer, claims, checks, alg })
     }
 
     /// The claims of a JWT that the provider signed, and may have encrypted to us.
@@ -164,8 +159,8 @@ impl Party<'_> {
             Timestamp::from_claim(claims.get(name))
                 .map_err(|()| format!("its {name} is not a number"))
         };
-        let (expires_at, issued_at) =
-            (time("exp")?.ok_or("it has no exp")?, time("iat")?.ok_or("it has no iat")?);
+        let expires_at = time("exp")?.ok_or("it has no exp")?;
+        let issued_at = time("iat")?.ok_or("it has no iat")?;
         let starts_at = time("nbf")?.unwrap_or(issued_at).max(issued_at);
         if expires_at + self.clock_skew <= now || starts_at > now + self.clock_skew {
             return Err(format!(
@@ -178,22 +173,27 @@ impl Party<'_> {
 
 impl IdToken {
     /// `c_hash` or `at_hash`, which only the authorization endpoint must include.
-    pub fn check_hash(
-        &self,
-        name: &str,
+    pub(super) fn check_hash(
+        &mut self,
+        name: &'static str,
         value: Option<&str>,
         is_required: bool,
     ) -> Result<(), RpError> {
-        match (value, self.claims.get(name)) {
-            (Some(value), Some(hash)) if *hash != self.alg.left_half_hash(value) => untrustworthy(
-                format!("its ID token: its {name} is not that of the value beside it"),
-            ),
-            (Some(_), None) if is_required => {
-                untrustworthy(format!("its ID token: it has no {name}"))
+        let Some(value) = value else { return Ok(()) };
+        match self.claims.get(name) {
+            Some(hash) if *hash == self.alg.left_half_hash(value) => {
+                self.checks.push(name);
+                Ok(())
             }
-            _ => Ok(()),
+            Some(_) => Err(bad_id_token(format!("its {name} is not that of the value beside it"))),
+            None if is_required => Err(bad_id_token(format!("it has no {name}"))),
+            None => Ok(()),
         }
     }
+}
+
+fn bad_id_token(problem: impl std::fmt::Display) -> RpError {
+    RpError::Untrustworthy(format!("its ID token: {problem}"))
 }
 
 pub(super) fn text<'a>(claims: &'a Claims, name: &str) -> Option<&'a str> {

@@ -103,7 +103,8 @@ impl Metadata {
         if metadata.issuer != issuer.as_str()
             && !(per_tenant && metadata.tenant_in(issuer.as_str()).is_some())
         {
-            let (theirs, ours) = (&metadata.issuer, issuer.as_str());
+            let theirs = &metadata.issuer;
+            let ours = issuer.as_str();
             return Err(unusable(format!(
                 "it names the issuer {theirs:?}, and the setting is {ours:?}; they must be the same"
             )));

@@ -12,10 +12,11 @@ use std::sync::Arc;
 pub use answer::Identity;
 pub use back_channel::{Tokens, post_as};
 pub use credentials::{Credentials, lenient_base64};
+pub use id_token::IdToken;
 pub use metadata::{Metadata, Remote};
 pub use request::{Attempt, Relayed};
 
-use crate::base::{Clock, Span, wire_names};
+use crate::base::{Clock, Seconds, wire_names};
 use crate::jose::Alg;
 use crate::jose::jwe::Decrypter;
 use crate::net::Outbound;
@@ -32,7 +33,7 @@ wire_names!(ClaimsFrom {
 
 wire_names!(HttpMethod { Get = "GET", Post = "POST" });
 
-/// Us as another provider's client, with all that one sign-in needs.
+/// Postern as a client of another provider, with all that one sign-in needs.
 pub struct Party<'a> {
     pub metadata: Arc<Metadata>,
     /// A second spelling of the issuer that its ID tokens may have.
@@ -50,7 +51,7 @@ pub struct Party<'a> {
     /// Verifies HS-signed tokens, and the length of the secret that it comes from.
     pub mac_key: Option<(zeroize::Zeroizing<Vec<u8>>, usize)>,
     pub decrypters: Vec<&'a Decrypter>,
-    pub clock_skew: Span,
+    pub clock_skew: Seconds,
     pub remote: &'a Remote,
     pub outbound: &'a Outbound,
     pub clock: &'a Clock,

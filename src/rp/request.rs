@@ -13,6 +13,8 @@ pub struct Attempt {
     pub(super) nonce: String,
     pub(super) verifier: String,
     pub scope: Scope,
+    /// Asks for plain OAuth unless `scope` has `openid`, which is otherwise added.
+    pub allows_plain_oauth: bool,
     pub prompts: Vec<Prompt>,
     pub max_age: Option<u64>,
     pub login_hint: Option<String>,
@@ -36,6 +38,7 @@ impl Attempt {
             verifier: key.sign(&["code verifier", &state]).to_base64url(),
             state,
             scope: Scope::default(),
+            allows_plain_oauth: false,
             prompts: Vec::new(),
             max_age: None,
             login_hint: None,
@@ -53,12 +56,17 @@ impl Party<'_> {
         let has_code = self.response_type.code;
         let prompts: Vec<&str> = prompts.iter().map(|prompt| prompt.as_str()).collect();
         let is_default_mode = self.response_mode == self.response_type.default_mode();
+        let scope = if attempt.allows_plain_oauth {
+            attempt.scope.clone()
+        } else {
+            Scope::from(Scope::OPENID).union(&attempt.scope)
+        };
         let fields = [
             ("response_type", Some(self.response_type.to_string())),
             ("response_mode", (!is_default_mode).then(|| self.response_mode.to_string())),
             ("client_id", Some(relayed.client_id.clone().unwrap_or(self.client_id.into()))),
             ("X_proxy_azp_client_id", relayed.client_id.as_ref().map(|_| self.client_id.into())),
-            ("scope", Some(Scope::from(Scope::OPENID).union(&attempt.scope).into())),
+            ("scope", Some(scope.into())),
             ("state", Some(attempt.state.clone())),
             ("nonce", Some(attempt.nonce.clone())),
             ("code_challenge", has_code.then(|| Digest::of(&attempt.verifier).to_base64url())),

@@ -2,18 +2,20 @@
 
 use super::withhold_identifiers;
 use crate::base::{Timestamp, random};
-use crate::model::{Link, Origin, Profile, User};
-use crate::store::{self, Extent, Tx};
+use crate::model::{Link, Origin, UpstreamProfile, User};
+use crate::store::{self, AccessToEnd, Tx};
 
 /// The account that `profile` is linked to, or a new one. It may be disabled.
 /// Gives nothing if the link is suspended.
 pub async fn account_for(
     tx: &mut Tx,
     upstream_id: &str,
-    profile: &Profile,
+    profile: &UpstreamProfile,
     now: Timestamp,
 ) -> store::Result<Option<User>> {
-    let mut user = match linked(tx, &profile.link).await? {
+    let existing = linked_user(tx, &profile.link).await?;
+    let is_new = existing.is_none();
+    let mut user = match existing {
         Some(_) if tx.is_link_suspended(&profile.link).await? => return Ok(None),
         Some(user) => user,
         None => create(tx, upstream_id, profile, now).await?,
@@ -22,18 +24,11 @@ pub async fn account_for(
     if let Some(scopes) = &profile.scopes
         && tx.replace_linked_scopes(&profile.link, scopes).await?.first_outside(scopes).is_some()
     {
-        tx.end_access(&user, Extent::Everything, now).await?;
+        tx.end_access(&user, AccessToEnd::Everything, now).await?;
     }
-    if user.origin == Origin::Federated {
+    if !is_new && user.origin == Origin::Federated {
         let mut fresh = User { claims: profile.claims.clone(), updated_at: now, ..user.clone() };
-        for withheld in withhold_identifiers(tx, &mut fresh).await? {
-            let claim = withheld.identifier.claim();
-            tracing::warn!(
-                user = user.username,
-                claim,
-                "an upstream's claim is left out: {withheld}"
-            );
-        }
+        drop_taken_claims(tx, &mut fresh).await?;
         if fresh.claims != user.claims {
             tx.save_user(&fresh).await?;
             user = fresh;
@@ -43,17 +38,26 @@ pub async fn account_for(
 }
 
 /// Someone whom the upstream's rules no longer admit also loses what they were given before.
-pub async fn shut_out(tx: &mut Tx, link: &Link, now: Timestamp) -> store::Result<()> {
-    match linked(tx, link).await? {
-        // It may be a thief's, who must not be able to sign the owner out.
+pub async fn end_linked_access(tx: &mut Tx, link: &Link, now: Timestamp) -> store::Result<()> {
+    match linked_user(tx, link).await? {
+        // A suspended link may be a thief's, who must not be able to sign the owner out.
         Some(_) if tx.is_link_suspended(link).await? => Ok(()),
-        Some(user) => tx.end_access(&user, Extent::Everything, now).await,
+        Some(user) => tx.end_access(&user, AccessToEnd::Everything, now).await,
         None => Ok(()),
     }
 }
 
-/// Holds the tenant, so that two first sign-ins at once make one account.
-async fn linked(tx: &mut Tx, link: &Link) -> store::Result<Option<User>> {
+/// Takes out the claims by which apps already know another account, and logs that.
+async fn drop_taken_claims(tx: &mut Tx, user: &mut User) -> store::Result<()> {
+    for withheld in withhold_identifiers(tx, user).await? {
+        let claim = withheld.identifier.claim();
+        tracing::warn!(user = user.username, claim, "an upstream's claim is left out: {withheld}");
+    }
+    Ok(())
+}
+
+/// Locks the tenant, so that two first sign-ins at once make one account.
+async fn linked_user(tx: &mut Tx, link: &Link) -> store::Result<Option<User>> {
     tx.hold_tenant().await?;
     let Some(id) = tx.linked_user_id(link).await? else { return Ok(None) };
     tx.hold_user(&id).await?;
@@ -63,11 +67,11 @@ async fn linked(tx: &mut Tx, link: &Link) -> store::Result<Option<User>> {
 async fn create(
     tx: &mut Tx,
     upstream_id: &str,
-    profile: &Profile,
+    profile: &UpstreamProfile,
     now: Timestamp,
 ) -> store::Result<User> {
     let id = random::uuid();
-    // A namesake is someone else, whatever else matches.
+    // An existing user of the same name is someone else, whatever else matches.
     let username = match tx.user_named(&profile.username).await? {
         None => profile.username.clone(),
         Some(_) => format!("{}~{}", profile.username, id.split('-').next().unwrap_or_default()),
@@ -84,7 +88,7 @@ async fn create(
         created_at: now,
         updated_at: now,
     };
-    withhold_identifiers(tx, &mut user).await?;
+    drop_taken_claims(tx, &mut user).await?;
     tx.save_user(&user).await?;
     tx.add_link(&profile.link, upstream_id, &user.id, now).await?;
     Ok(user)

@@ -12,10 +12,10 @@ use unicode_normalization::UnicodeNormalization;
 use crate::base::{Digest, Secret, random};
 
 /// A hash that asks for more could take the server down at each login.
-const MOST_MEMORY_KIB: u32 = 256 * 1024;
-const MOST_PASSES: u32 = 32;
-const MOST_BCRYPT_COST: u32 = 15;
-const MOST_PBKDF2_ROUNDS: u64 = 5_000_000;
+const MAX_MEMORY_KIB: u32 = 256 * 1024;
+const MAX_PASSES: u32 = 32;
+const MAX_BCRYPT_COST: u32 = 15;
+const MAX_PBKDF2_ROUNDS: u64 = 5_000_000;
 
 const OUR_PREFIX: &str = "$argon2id$v=19$m=19456,t=2,p=1$";
 
@@ -69,14 +69,15 @@ pub(super) fn verify_password(
     memory: &mut Memory,
 ) -> bool {
     let hash = hash.and_then(|hash| Hash::parse(hash.expose()).ok());
-    let decoy = Hash::Argon2 { hasher: Argon2::default(), salt: vec![0; 16], output: vec![0; 32] };
+    let dummy = Hash::Argon2 { hasher: Argon2::default(), salt: vec![0; 16], output: vec![0; 32] };
     spellings(password).iter().any(|spelling| {
-        let is_right = hash.as_ref().unwrap_or(&decoy).is_of(spelling.expose().as_bytes(), memory);
+        let is_right =
+            hash.as_ref().unwrap_or(&dummy).verifies(spelling.expose().as_bytes(), memory);
         std::hint::black_box(is_right) && hash.is_some()
     })
 }
 
-/// Whether [`hash_password`] would have made another kind.
+/// Whether the hash has another algorithm or other parameters than [`hash_password`] uses.
 pub(super) fn is_foreign(hash: &Secret) -> bool {
     !hash.expose().starts_with(OUR_PREFIX)
 }
@@ -139,12 +140,13 @@ impl<'a> Hash<'a> {
         else {
             return Err(UNKNOWN);
         };
-        if memory > MOST_MEMORY_KIB || passes > MOST_PASSES {
+        if memory > MAX_MEMORY_KIB || passes > MAX_PASSES {
             return Err(
                 "the hash costs more than 256 MiB or 32 passes; hash the password again with less",
             );
         }
-        let (salt, output) = (decode(salt)?, decode(output)?);
+        let salt = decode(salt)?;
+        let output = decode(output)?;
         if salt.len() < argon2::MIN_SALT_LEN || output.len() < 16 {
             return Err(DAMAGED);
         }
@@ -160,14 +162,13 @@ impl<'a> Hash<'a> {
             "pbkdf2-sha512" | "pbkdf2_sha512" => (pbkdf2::PBKDF2_HMAC_SHA512, 64),
             _ => return Err(UNKNOWN),
         };
-        let (rounds, output) =
-            (rounds.parse::<NonZero<u32>>().map_err(|_| DAMAGED)?, decode(output)?);
+        let rounds = rounds.parse::<NonZero<u32>>().map_err(|_| DAMAGED)?;
+        let output = decode(output)?;
         if salt.is_empty() || output.len() < 16 {
             return Err(DAMAGED);
         }
         // Each block of the output takes all the rounds again.
-        if u64::from(rounds.get()) * output.len().div_ceil(block_bytes) as u64 > MOST_PBKDF2_ROUNDS
-        {
+        if u64::from(rounds.get()) * output.len().div_ceil(block_bytes) as u64 > MAX_PBKDF2_ROUNDS {
             return Err(
                 "the hash costs more than 5,000,000 rounds; hash the password again with less",
             );
@@ -175,7 +176,7 @@ impl<'a> Hash<'a> {
         Ok(Self::Pbkdf2 { digest, rounds, salt, output })
     }
 
-    fn is_of(&self, password: &[u8], memory: &mut Memory) -> bool {
+    fn verifies(&self, password: &[u8], memory: &mut Memory) -> bool {
         match self {
             Self::Argon2 { hasher, salt, output } => {
                 let mut derived = vec![0; output.len()];
@@ -194,7 +195,7 @@ impl<'a> Hash<'a> {
             Self::Bcrypt(hash) => bcrypt::verify(password, hash).unwrap_or(false),
             Self::BcryptOfSha256(hash) => {
                 let hex = Digest::of(password).as_bytes().map(|byte| format!("{byte:02x}"));
-                Self::Bcrypt(hash).is_of(hex.concat().as_bytes(), memory)
+                Self::Bcrypt(hash).verifies(hex.concat().as_bytes(), memory)
             }
         }
     }
@@ -206,7 +207,7 @@ fn after_name(text: &str) -> &str {
 
 fn checked_bcrypt(text: &str) -> Result<&str, &'static str> {
     match text.parse::<bcrypt::HashParts>().map(|parts| parts.get_cost()) {
-        Ok(4..=MOST_BCRYPT_COST) => Ok(text),
+        Ok(4..=MAX_BCRYPT_COST) => Ok(text),
         Ok(4..) => Err("the hash's cost is over 15; hash the password again with less"),
         _ => Err(DAMAGED),
     }

@@ -9,7 +9,7 @@ use crate::base::Digest;
 use crate::model::{Identifier, Origin, User};
 use crate::store::{self, Tx};
 
-const SUFFIX_LETTERS: usize = 8;
+const SUFFIX_CHARS: usize = 8;
 
 /// A value that another account had first.
 #[derive(Debug)]
@@ -21,26 +21,28 @@ pub struct Withheld {
     pub is_new: bool,
 }
 
-/// Takes out of `user`, who is about to be saved, what belongs to another account. The tenant must be held.
+/// Takes out of `user`, who is about to be saved, what belongs to another account. Call `hold_tenant` first.
 pub async fn withhold_identifiers(tx: &mut Tx, user: &mut User) -> store::Result<Vec<Withheld>> {
-    let (stored, name) = (tx.user(&user.id).await?, Identifier::Name);
-    let of_name = find_conflict(tx, user, stored.as_ref(), name).await?;
-    if of_name.is_some() {
+    let stored = tx.user(&user.id).await?;
+    let name = Identifier::Name;
+    let name_conflict = find_conflict(tx, user, stored.as_ref(), name).await?;
+    if name_conflict.is_some() {
         user.claims.shift_remove(name.claim());
         if find_conflict(tx, user, stored.as_ref(), name).await?.is_some() {
             let suffix = Digest::of(&user.id).to_base64url();
-            let suffix: String = suffix.chars().take(SUFFIX_LETTERS).collect();
+            let suffix: String = suffix.chars().take(SUFFIX_CHARS).collect();
             user.claims.insert(name.claim().into(), format!("{}~{suffix}", user.username).into());
         }
     }
-    let of_email = find_conflict(tx, user, stored.as_ref(), Identifier::VerifiedEmail).await?;
-    if of_email.is_some() {
+    let email_conflict =
+        find_conflict(tx, user, stored.as_ref(), Identifier::VerifiedEmail).await?;
+    if email_conflict.is_some() {
         user.claims.shift_remove("email_verified");
         if user.origin == Origin::Federated {
             user.claims.shift_remove("email");
         }
     }
-    Ok(of_name.into_iter().chain(of_email).collect())
+    Ok(name_conflict.into_iter().chain(email_conflict).collect())
 }
 
 async fn find_conflict(
@@ -51,14 +53,16 @@ async fn find_conflict(
 ) -> store::Result<Option<Withheld>> {
     let is_federated = user.origin == Origin::Federated;
     // Some apps never look at email_verified, so an upstream's unverified address counts too.
-    let unverified = user.text_claim(identifier.claim()).filter(|_| is_federated);
-    let Some(value) = identifier.told(&user.username, &user.claims).or(unverified) else {
+    let unverified = if is_federated { user.text_claim(identifier.claim()) } else { None };
+    let Some(value) = identifier.effective_value(&user.username, &user.claims).or(unverified)
+    else {
         return Ok(None);
     };
     let key = Identifier::key(value);
     let carries = |user: &User| {
-        let mut told =
-            Identifier::ALL.iter().filter_map(|it| it.told(&user.username, &user.claims));
+        let mut told = Identifier::ALL
+            .iter()
+            .filter_map(|it| it.effective_value(&user.username, &user.claims));
         told.any(|own| Identifier::key(own) == key)
     };
     let is_new = !stored.is_some_and(carries);
@@ -66,7 +70,7 @@ async fn find_conflict(
     let outranks = |other: &User| {
         identifier == Identifier::Name
             || other.origin != Origin::Federated
-            || identifier.stated(&other.claims).is_some_and(|own| Identifier::key(own) == key)
+            || identifier.claim_value(&other.claims).is_some_and(|own| Identifier::key(own) == key)
     };
     let is_first = |other: &User| {
         other.id != user.id

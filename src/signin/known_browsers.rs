@@ -3,16 +3,16 @@
 
 use http::HeaderMap;
 
-use crate::base::{Digest, MacKey, Span, Timestamp, random};
+use crate::base::{Digest, MacKey, Seconds, Timestamp, random};
 use crate::jose::MasterKey;
 use crate::model::{User, username_key};
 use crate::tenant::Provider;
 use crate::web::cookie::Cookie;
 
 /// The longest that browsers keep a cookie. Each login renews it.
-const LIFETIME: Span = Span::from_hours(400 * 24);
+const LIFETIME: Seconds = Seconds::from_hours(400 * 24);
 /// For a computer that several people share.
-const MOST_ACCOUNTS: usize = 8;
+const MAX_ACCOUNTS: usize = 8;
 const SEPARATOR: &str = "~";
 
 #[derive(Debug)]
@@ -22,7 +22,7 @@ pub struct KnownBrowsers(MacKey);
 #[derive(Clone, Copy, Debug)]
 pub struct KnownBrowser<'a> {
     id: &'a str,
-    /// Stands for the password that the account had then.
+    /// A MAC of the password's hash at the time of that sign-in.
     password_tag: &'a str,
     key: &'a MacKey,
 }
@@ -40,8 +40,10 @@ impl KnownBrowsers {
         now: Timestamp,
     ) -> Option<KnownBrowser<'a>> {
         entries(provider, headers).find_map(|entry| {
-            let mut parts = self.claims_of(provider, username, entry)?.split('.');
-            let (expires_at, id, password_tag) = (parts.next()?, parts.next()?, parts.next()?);
+            let mut parts = self.verified_payload(provider, username, entry)?.split('.');
+            let expires_at = parts.next()?;
+            let id = parts.next()?;
+            let password_tag = parts.next()?;
             let is_live = now.0 < expires_at.parse().ok()?;
             is_live.then_some(KnownBrowser { id, password_tag, key: &self.0 })
         })
@@ -56,35 +58,35 @@ impl KnownBrowsers {
         now: Timestamp,
     ) -> String {
         let id = random::id();
-        let claims = format!("{}.{id}.{}", (now + LIFETIME).0, password_tag(&self.0, &id, user));
+        let payload = format!("{}.{id}.{}", (now + LIFETIME).0, password_tag(&self.0, &id, user));
         let own =
-            format!("{claims}.{}", self.sign(provider, &user.username, &claims).to_base64url());
+            format!("{payload}.{}", self.sign(provider, &user.username, &payload).to_base64url());
         let others = entries(provider, headers)
             .filter(|entry| entry.len() == own.len())
-            .filter(|entry| self.claims_of(provider, &user.username, entry).is_none());
-        let all: Vec<_> = [own.as_str()].into_iter().chain(others).take(MOST_ACCOUNTS).collect();
+            .filter(|entry| self.verified_payload(provider, &user.username, entry).is_none());
+        let all: Vec<_> = [own.as_str()].into_iter().chain(others).take(MAX_ACCOUNTS).collect();
         cookie(provider).set(&all.join(SEPARATOR), Some(LIFETIME))
     }
 
-    fn claims_of<'a>(
+    fn verified_payload<'a>(
         &self,
         provider: &Provider,
         username: &str,
         entry: &'a str,
     ) -> Option<&'a str> {
-        let (claims, signature) = entry.rsplit_once('.')?;
-        self.sign(provider, username, claims).matches_base64url(signature).then_some(claims)
+        let (payload, signature) = entry.rsplit_once('.')?;
+        self.sign(provider, username, payload).matches_base64url(signature).then_some(payload)
     }
 
-    fn sign(&self, provider: &Provider, username: &str, claims: &str) -> Digest {
-        self.0.sign(&["entry", &provider.realm.tenant, &username_key(username), claims])
+    fn sign(&self, provider: &Provider, username: &str, payload: &str) -> Digest {
+        self.0.sign(&["entry", &provider.realm.tenant, &username_key(username), payload])
     }
 }
 
 impl KnownBrowser<'_> {
-    /// Names the count of its failures. Browsers that are known only from before the password changed share
+    /// The key under which its failures are counted. Browsers that are known only from before the password changed share
     /// one, or whoever had the old password could have collected any number of them.
-    pub(super) fn allowance(&self, user: Option<&User>) -> &str {
+    pub(super) fn throttle_key(&self, user: Option<&User>) -> &str {
         match user {
             Some(user) if password_tag(self.key, self.id, user) == self.password_tag => self.id,
             _ => "before the last password",
@@ -101,7 +103,7 @@ fn entries<'a>(
     provider: &Provider,
     headers: &'a HeaderMap,
 ) -> impl Iterator<Item = &'a str> + use<'a> {
-    cookie(provider).read(headers).unwrap_or_default().split(SEPARATOR).take(MOST_ACCOUNTS)
+    cookie(provider).read(headers).unwrap_or_default().split(SEPARATOR).take(MAX_ACCOUNTS)
 }
 
 fn cookie(provider: &Provider) -> Cookie {

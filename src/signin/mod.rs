@@ -13,7 +13,7 @@ mod throttle;
 mod totp;
 
 pub use codes::{CodeCheck, check_code, new_recovery_codes};
-pub use federation::{account_for, shut_out};
+pub use federation::{account_for, end_linked_access};
 pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized, spellings};
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};

@@ -13,7 +13,7 @@ pub const SHORTEST_PASSWORD: usize = 8;
 /// Passwords change rarely, and must never crowd logins out.
 static HASHING: Semaphore = Semaphore::const_new(1);
 
-/// Why this will not do, for the person.
+/// Why the password cannot be used, in words for the person who chose it.
 pub fn password_fault(password: &Secret, username: &str, limits: &Limits) -> Option<String> {
     Some(match normalized(password).expose() {
         text if text.chars().count() < SHORTEST_PASSWORD => {
@@ -29,10 +29,10 @@ pub fn password_fault(password: &Secret, username: &str, limits: &Limits) -> Opt
 }
 
 pub async fn hash_new_password(password: Secret) -> Result<Secret, OAuthError> {
-    let turn = HASHING.acquire().await.map_err(OAuthError::internal)?;
-    // The task holds the turn, so hanging up does not free it.
+    let permit = HASHING.acquire().await.map_err(OAuthError::internal)?;
+    // The task holds the permit, so hanging up does not free it.
     let hashed = tokio::task::spawn_blocking(move || {
-        let _turn = turn;
+        let _permit = permit;
         hash_password(&password).map_err(OAuthError::internal)
     });
     hashed.await.map_err(OAuthError::internal)?

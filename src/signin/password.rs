@@ -14,7 +14,7 @@ use crate::base::{self, Clock, Limits, Secret};
 use crate::model::{Origin, User};
 use crate::store::StoreError;
 use crate::tenant::Provider;
-use crate::web::server::{Holder, Place, Places};
+use crate::web::server::{CallerKey, FairLimiter, Permit};
 
 /// A refusal that checks no password takes this long, which hides whether the name was found.
 const THROTTLED_ANSWER: Duration = Duration::from_millis(20);
@@ -22,21 +22,21 @@ const THROTTLED_ANSWER: Duration = Duration::from_millis(20);
 #[derive(Debug)]
 pub struct PasswordLogin {
     throttle: Arc<Throttle>,
-    queue: Places,
+    queue: FairLimiter,
     places: usize,
     /// Further places for known browsers, which strangers cannot take.
     reserved: Semaphore,
     cores: Arc<Semaphore>,
-    /// Passed from one check to the next, and freed with the last of a queue.
-    spare: Arc<Mutex<Vec<Memory>>>,
+    /// Argon2's memory is reused from one check to the next, and freed when the queue is empty.
+    spare_memory: Arc<Mutex<Vec<Memory>>>,
     password_bytes: usize,
 }
 
-/// A place in the queue, or a reserved one.
-struct Turn<'a> {
+/// What lets a login wait for a core: a place in the queue, or a reserved one.
+struct QueueSlot<'a> {
     login: &'a PasswordLogin,
     _reserved: Option<SemaphorePermit<'a>>,
-    place: Option<Place>,
+    place: Option<Permit>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -59,10 +59,10 @@ impl PasswordLogin {
             cores.saturating_mul(limits.waiting_logins_per_core).min(Semaphore::MAX_PERMITS);
         Self {
             throttle: Arc::new(Throttle::new(limits, clock)),
-            queue: Places::default(),
+            queue: FairLimiter::default(),
             places,
             reserved: Semaphore::new(places.div_ceil(4)),
-            spare: Arc::default(),
+            spare_memory: Arc::default(),
             cores: Arc::new(Semaphore::new(cores)),
             password_bytes: limits.password_bytes,
         }
@@ -91,34 +91,33 @@ impl PasswordLogin {
             tokio::time::sleep_until(began + THROTTLED_ANSWER).await;
             return Err(refusal);
         }
-        let _reserved = browser.and_then(|_| self.reserved.try_acquire().ok());
+        let reserved = if browser.is_some() { self.reserved.try_acquire().ok() } else { None };
         let take =
-            || self.queue.take(self.places, || Holder::at(address)).ok_or(LoginRefusal::Busy);
-        let place = _reserved.is_none().then(take).transpose()?;
-        let turn = Turn { login: self, _reserved, place };
+            || self.queue.take(self.places, || CallerKey::at(address)).ok_or(LoginRefusal::Busy);
+        let place = if reserved.is_some() { None } else { Some(take()?) };
+        let slot = QueueSlot { login: self, _reserved: reserved, place };
         let user = user.filter(User::is_active);
         let core = tokio::select! {
             biased;
-            () = turn.displaced() => return Err(LoginRefusal::Busy),
+            () = slot.displaced() => return Err(LoginRefusal::Busy),
             core = self.cores.clone().acquire_owned() => core.map_err(|_| LoginRefusal::Busy)?,
         };
-        // Again, or guesses sent together would all have passed before the first of them failed.
+        // The throttle is asked again, or guesses sent together would all have passed before the first of them failed.
         admit()?;
-        let (throttle, spare) = (self.throttle.clone(), self.spare.clone());
-        // The thread holds the core and does the counting, so hanging up frees neither.
+        let throttle = self.throttle.clone();
+        let spare_memory = self.spare_memory.clone();
+        // The thread holds the permit and counts the failure, so a caller who hangs up escapes neither limit.
         let checked = in_background(move || {
-            let mut memory = base::lock(&spare).pop().unwrap_or_default();
+            let mut memory = base::lock(&spare_memory).pop().unwrap_or_default();
             let hash = user.as_ref().and_then(|user| user.password_hash.as_ref());
             let is_right = verify_password(&password, hash, &mut memory);
-            base::lock(&spare).push(memory);
+            base::lock(&spare_memory).push(memory);
             throttle.record(attempt, is_right);
-            // Also for a wrong password, so that a cheap hash does not answer sooner than no account.
-            let upgrade = user
-                .as_ref()
-                .filter(|it| needs_upgrade(it))
-                .and_then(|_| hash_password(&password).ok());
+            // The new hash is made for a wrong password too, so that a cheap hash does not answer sooner than no account.
+            let is_outdated = user.as_ref().is_some_and(needs_upgrade);
+            let upgrade = if is_outdated { hash_password(&password).ok() } else { None };
             drop(core);
-            user.filter(|_| is_right).map(|user| (user, upgrade, password))
+            if is_right { user.map(|user| (user, upgrade, password)) } else { None }
         });
         let checked = checked.await.ok_or(LoginRefusal::Busy)?;
         let (mut user, upgrade, password) = checked.ok_or(LoginRefusal::Wrong)?;
@@ -138,12 +137,13 @@ impl PasswordLogin {
 
     /// A password that fits may be typed decomposed, which takes up to three times the bytes (UAX #15 §9).
     fn is_too_long(&self, password: &Secret) -> bool {
-        let (length, most) = (password.expose().len(), self.password_bytes);
+        let length = password.expose().len();
+        let most = self.password_bytes;
         length > most && (length / 3 > most || normalized(password).expose().len() > most)
     }
 }
 
-impl Turn<'_> {
+impl QueueSlot<'_> {
     async fn displaced(&self) {
         match &self.place {
             Some(place) => place.displaced().await,
@@ -152,19 +152,19 @@ impl Turn<'_> {
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for QueueSlot<'_> {
     fn drop(&mut self) {
         if self.login.queue.taken() <= 1 {
-            base::lock(&self.login.spare).clear();
+            base::lock(&self.login.spare_memory).clear();
         }
     }
 }
 
-/// On a thread of its own at a lower priority, so that a flood of logins gets a quarter of a busy core, not half.
+/// Runs `work` on a thread of its own at a lower priority, so that a flood of logins gets a quarter of a busy core, not half.
 async fn in_background<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
     let (sender, outcome) = oneshot::channel();
     let run = move || {
-        // Elsewhere it would lower the whole process.
+        // On other systems this would lower the priority of the whole process.
         #[cfg(target_os = "linux")]
         let _ = rustix::process::nice(5);
         let _ = sender.send(work());

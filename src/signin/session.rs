@@ -3,14 +3,14 @@
 use http::HeaderMap;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Span, Timestamp, random};
-use crate::model::{Session, User, Via};
+use crate::base::{Digest, Seconds, Timestamp, random};
+use crate::model::{Session, User, ViaUpstream};
 use crate::store::{self, Tx};
 use crate::tenant::{Provider, TenantRules};
 use crate::web::cookie::Cookie;
 
 /// It outlives the session, since its absence has to mean that the browser withholds it.
-const STATE_LIFETIME: Span = Span::from_hours(400 * 24);
+const STATE_LIFETIME: Seconds = Seconds::from_hours(400 * 24);
 
 /// A live session of an active user.
 #[derive(Clone, Debug)]
@@ -25,12 +25,13 @@ pub struct SignedIn {
 pub struct Proof {
     pub methods: Vec<String>,
     pub at: Timestamp,
-    pub via: Option<Via>,
+    pub via: Option<ViaUpstream>,
 }
 
 impl Proof {
     pub fn of(session: &Session) -> Self {
-        let (methods, via) = (session.methods.clone(), session.via.clone());
+        let methods = session.methods.clone();
+        let via = session.via.clone();
         Self { methods, at: session.authenticated_at, via }
     }
 
@@ -113,7 +114,8 @@ impl SignedIn {
             Some(earlier) if tx.hold_session(&earlier.id).await? => id = earlier.id,
             _ => {}
         }
-        let (secret, lifetime) = (random::token(), provider.settings.sessions.lifetime);
+        let secret = random::token();
+        let lifetime = provider.settings.sessions.lifetime;
         let session = Session {
             id,
             user_id: user.id.clone(),
@@ -131,9 +133,9 @@ impl SignedIn {
     }
 
     /// The `Set-Cookie` lines for a browser whose session has ended.
-    pub fn parting_cookies(provider: &Provider) -> [String; 2] {
+    pub fn signed_out_cookies(provider: &Provider) -> [String; 2] {
         [
-            cookie(provider).set("", Some(Span::ZERO)),
+            cookie(provider).set("", Some(Seconds::ZERO)),
             state_cookie(provider).set("none", Some(STATE_LIFETIME)),
         ]
     }

@@ -5,21 +5,21 @@ use std::time::Duration;
 
 use super::known_browsers::KnownBrowser;
 use crate::base::{Clock, Digest, Limits};
-use crate::ledger::Tally;
 use crate::model::{User, username_key};
+use crate::shared_state::EventCounter;
 use crate::web::address_key;
 
 const ACCOUNT_WINDOW: Duration = Duration::from_secs(15 * 60);
 const ADDRESS_WINDOW: Duration = Duration::from_secs(60);
 /// Doubles with each further failure. A delay, not a lock-out, so that a stranger cannot shut a person out for good.
 const FIRST_DELAY: Duration = Duration::from_secs(30);
-/// Each entry costs its maker a password hash, so the window closes long before this fills.
+/// Each entry takes a password check to make, so the window ends long before this many exist.
 const CAPACITY: usize = 1_000_000;
 
 #[derive(Debug)]
 pub(super) struct Throttle {
-    accounts: Tally,
-    addresses: Tally,
+    accounts: EventCounter,
+    addresses: EventCounter,
     per_account: u64,
     per_address: u64,
 }
@@ -42,9 +42,9 @@ impl Attempt {
         address: IpAddr,
     ) -> Self {
         let hash = user.and_then(|user| user.password_hash.as_ref()).map_or("", |it| it.expose());
-        let allowance = browser.as_ref().map_or("", |browser| browser.allowance(user));
+        let browser_key = browser.as_ref().map_or("", |browser| browser.throttle_key(user));
         Self {
-            account: Digest::of_parts(&[tenant, &username_key(username), hash, allowance]),
+            account: Digest::of_parts(&[tenant, &username_key(username), hash, browser_key]),
             address: address_key(address),
             is_from_known_browser: browser.is_some(),
         }
@@ -54,8 +54,8 @@ impl Attempt {
 impl Throttle {
     pub fn new(limits: &Limits, clock: &Clock) -> Self {
         Self {
-            accounts: Tally::new(ACCOUNT_WINDOW, CAPACITY, clock.clone()),
-            addresses: Tally::new(ADDRESS_WINDOW, CAPACITY, clock.clone()),
+            accounts: EventCounter::new(ACCOUNT_WINDOW, CAPACITY, clock.clone()),
+            addresses: EventCounter::new(ADDRESS_WINDOW, CAPACITY, clock.clone()),
             per_account: limits.failed_logins_per_account,
             per_address: limits.failed_logins_per_address,
         }
@@ -63,8 +63,8 @@ impl Throttle {
 
     /// How long this attempt has to wait, if at all.
     pub fn wait(&self, attempt: Attempt) -> Option<Duration> {
-        let (account, address) =
-            (self.accounts.read(&attempt.account), self.addresses.read(&attempt.address));
+        let account = self.accounts.read(&attempt.account);
+        let address = self.addresses.read(&attempt.address);
         let for_account = account.events.checked_sub(self.per_account).map(|excess| {
             (FIRST_DELAY * (1 << excess.min(10)))
                 .saturating_sub(account.since_last)

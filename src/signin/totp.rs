@@ -20,7 +20,7 @@ impl Totp {
 
     /// For typing into an app.
     pub fn key(&self) -> String {
-        in_groups(&self.0, " ")
+        grouped_base32(&self.0, " ")
     }
 
     /// What an app reads from a QR code.
@@ -28,12 +28,16 @@ impl Totp {
         // Apps split the label at a colon, even an encoded one.
         let [site, username] = [site, username]
             .map(|text| utf8_percent_encode(&text.replace(':', " "), NON_ALPHANUMERIC).to_string());
-        format!("otpauth://totp/{site}:{username}?secret={}&issuer={site}", in_groups(&self.0, ""))
+        format!(
+            "otpauth://totp/{site}:{username}?secret={}&issuer={site}",
+            grouped_base32(&self.0, "")
+        )
     }
 
     /// The step whose code was typed. One step either way allows for slow fingers and clocks (§5.2).
     pub fn step_of(&self, typed: &str, now: Timestamp) -> Option<i64> {
-        let (typed, current) = (typed.replace(' ', ""), now.0 / STEP_SECONDS);
+        let typed = typed.replace(' ', "");
+        let current = now.0 / STEP_SECONDS;
         let is_typed = |step: &i64| self.code(*step).is_some_and(|code| code.matches(&typed));
         (current - 1..=current + 1).filter(is_typed).max()
     }
@@ -49,7 +53,7 @@ impl Totp {
 }
 
 /// Base32 (RFC 4648 §6) of a multiple of five bytes, four letters at a time.
-pub(super) fn in_groups(bytes: &[u8], separator: &str) -> String {
+pub(super) fn grouped_base32(bytes: &[u8], separator: &str) -> String {
     let mut groups = Vec::new();
     for chunk in bytes.chunks_exact(5) {
         let bits = chunk.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));

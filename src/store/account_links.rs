@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use super::columns::json;
 use super::{Db, Query, Result, Row, Ticket, Tx};
-use crate::base::{Digest, Secret, Span, Timestamp, random};
+use crate::base::{Digest, Seconds, Secret, Timestamp, random};
 use crate::model::{AccountLink, LinkSeries, User};
 use crate::oauth::Issuer;
 
 /// Outlasts every older link, also one whose mail is held up for a day.
-const MEMORY: Span = Span::from_hours(9 * 24);
+const LATEST_LINK_LIFETIME: Seconds = Seconds::from_hours(9 * 24);
 
 /// Users belong to the tenant, so a link made at one provider ends those of the others.
-macro_rules! of_newest {
+macro_rules! from_latest_link {
     ($verb:literal) => {
         concat!(
             $verb,
@@ -24,13 +24,13 @@ macro_rules! of_newest {
     };
 }
 
-/// Kept for each user and series.
+/// The serial of a user's newest link in one series. Links with another serial are refused.
 #[derive(Serialize, Deserialize)]
-struct Newest {
+struct LatestLink {
     serial: String,
 }
 
-impl Ticket for Newest {
+impl Ticket for LatestLink {
     const KIND: &'static str = "newest account link";
 }
 
@@ -40,8 +40,8 @@ impl Ticket for AccountLink {
 
 impl Db {
     pub async fn is_superseded(&self, link: &AccountLink) -> Result<bool> {
-        let Some(query) = self.newest_like(link) else { return Ok(false) };
-        is_another(query.fetch_optional(self.readers()).await?, link)
+        let Some(query) = self.latest_link_query(link) else { return Ok(false) };
+        names_another_link(query.fetch_optional(self.readers()).await?, link)
     }
 
     /// The series in which the user has a link that works, at any provider, and until when.
@@ -59,46 +59,48 @@ impl Db {
         let mut open = BTreeMap::new();
         for row in query.fetch_all(self.readers()).await? {
             let link: AccountLink = json(&row, "payload")?;
-            if link.fits(user) && !self.is_superseded(&link).await? {
+            if link.is_valid_for(user) && !self.is_superseded(&link).await? {
                 open.insert(link.purpose.series(), row.get("expires_at")?);
             }
         }
         Ok(open)
     }
 
-    fn newest_like(&self, link: &AccountLink) -> Option<Query> {
+    fn latest_link_query(&self, link: &AccountLink) -> Option<Query> {
         let key = key(link.user_id.as_ref()?, link.purpose.series());
-        Some(self.tenant_query(of_newest!("SELECT payload")).bind(Newest::KIND).bind(key))
+        Some(
+            self.tenant_query(from_latest_link!("SELECT payload")).bind(LatestLink::KIND).bind(key),
+        )
     }
 }
 
 impl Tx {
-    /// Follows `hold_user`.
+    /// Call `hold_user` first.
     pub async fn is_superseded(&mut self, link: &AccountLink) -> Result<bool> {
-        let Some(query) = self.db.newest_like(link) else { return Ok(false) };
-        is_another(query.fetch_optional(&mut self.sql).await?, link)
+        let Some(query) = self.db.latest_link_query(link) else { return Ok(false) };
+        names_another_link(query.fetch_optional(&mut self.sql).await?, link)
     }
 
-    /// Ends the links that `link` replaces, also those whose mail has yet to leave. Follows `hold_user`.
+    /// Ends the links that `link` replaces, also those whose mail has yet to leave. Call `hold_user` first.
     pub async fn supersede_links(&mut self, link: &AccountLink, now: Timestamp) -> Result<()> {
         let (Some(user_id), Some(serial)) = (&link.user_id, &link.serial) else { return Ok(()) };
         for &series in link.purpose.supersedes() {
-            self.set_newest_link(user_id, series, serial.clone(), now).await?;
+            self.set_latest_link(user_id, series, serial.clone(), now).await?;
         }
         Ok(())
     }
 
-    /// Ends the user's links in one series. Follows `hold_user`.
+    /// Ends the user's links in one series. Call `hold_user` first.
     pub async fn end_link_series(
         &mut self,
         user_id: &str,
         series: LinkSeries,
         now: Timestamp,
     ) -> Result<()> {
-        self.set_newest_link(user_id, series, random::id(), now).await
+        self.set_latest_link(user_id, series, random::id(), now).await
     }
 
-    async fn set_newest_link(
+    async fn set_latest_link(
         &mut self,
         user_id: &str,
         series: LinkSeries,
@@ -106,8 +108,9 @@ impl Tx {
         now: Timestamp,
     ) -> Result<()> {
         let key = key(user_id, series);
-        self.run(self.tenant_query(of_newest!("DELETE")).bind(Newest::KIND).bind(key)).await?;
-        self.add_ticket(key, &Newest { serial }, now + MEMORY).await
+        self.run(self.tenant_query(from_latest_link!("DELETE")).bind(LatestLink::KIND).bind(key))
+            .await?;
+        self.add_ticket(key, &LatestLink { serial }, now + LATEST_LINK_LIFETIME).await
     }
 
     /// Gives the link's URL, of which only a digest is kept.
@@ -127,7 +130,7 @@ fn key(user_id: &str, series: LinkSeries) -> Digest {
     Digest::of_parts(&[user_id, series.name()])
 }
 
-fn is_another(newest: Option<Row>, link: &AccountLink) -> Result<bool> {
-    let newest: Option<Newest> = newest.map(|row| json(&row, "payload")).transpose()?;
-    Ok(newest.is_some_and(|newest| Some(newest.serial) != link.serial))
+fn names_another_link(row: Option<Row>, link: &AccountLink) -> Result<bool> {
+    let latest: Option<LatestLink> = row.map(|row| json(&row, "payload")).transpose()?;
+    Ok(latest.is_some_and(|latest| Some(latest.serial) != link.serial))
 }

@@ -33,7 +33,7 @@ impl Ticket for SetupLink {
 }
 
 impl Store {
-    /// Of every tenant, disabled ones too.
+    /// The administrators of every tenant, disabled ones too.
     pub async fn administrators(&self) -> Result<Vec<Administrator>> {
         Query::new(ALL).fetch_all(self.readers()).await?.iter().map(administrator).collect()
     }
@@ -102,9 +102,9 @@ impl Tx {
         Ok(())
     }
 
-    /// Their tokens go too. False if the user was none.
+    /// Their tokens go too. False if the user was no administrator.
     pub async fn delete_administrator(&mut self, user_id: &str) -> Result<bool> {
-        self.won(
+        self.changes_any(
             self.tenant_query("DELETE FROM administrators WHERE tenant_id = $1 AND user_id = $2")
                 .bind(user_id),
         )
@@ -139,7 +139,7 @@ impl Tx {
 
     pub async fn delete_api_token(&mut self, user_id: &str, id: &str) -> Result<bool> {
         let sql = "DELETE FROM api_tokens WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
-        self.won(self.tenant_query(sql).bind(user_id).bind(id)).await
+        self.changes_any(self.tenant_query(sql).bind(user_id).bind(id)).await
     }
 }
 

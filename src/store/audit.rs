@@ -7,12 +7,12 @@ use serde_json::Value;
 use super::columns::{json, to_json};
 use super::listing::search_text;
 use super::{Db, Listing, Query, Result, Row, Search, Store, Tx};
-use crate::base::{Span, Timestamp, random};
-use crate::model::{Event, Realm, RecordedEvent};
+use crate::base::{Seconds, Timestamp, random};
+use crate::model::{Event, RecordedEvent};
 
-const SEARCHED_LETTERS: usize = 1000;
+const SEARCHED_CHARS: usize = 1000;
 const BATCH_ROWS: u32 = 500;
-const LONGEST_FOR_REFUSALS: Span = Span::from_hours(7 * 24);
+const MAX_REFUSAL_RETENTION: Seconds = Seconds::from_hours(7 * 24);
 
 /// Orders one process's events within a second.
 static SEQUENCE: AtomicU32 = AtomicU32::new(0);
@@ -20,27 +20,21 @@ static SEQUENCE: AtomicU32 = AtomicU32::new(0);
 macro_rules! select_events {
     ($rest:literal) => {
         concat!(
-            "SELECT id, at, kind, actor, subject, address, reference, details FROM audit_events WHERE tenant_id = $1 ",
+            "SELECT id, at, is_refusal, kind, actor, subject, address, reference, details FROM audit_events WHERE tenant_id = $1 ",
             $rest
         )
     };
 }
 
 impl Store {
-    pub async fn purge_events(&self, now: Timestamp, retention: Span) -> Result<()> {
+    pub(super) async fn purge_events(&self, now: Timestamp, retention: Seconds) -> Result<()> {
         let sql = "DELETE FROM audit_events WHERE (tenant_id, id) IN
                    (SELECT tenant_id, id FROM audit_events WHERE is_refusal = $1 AND at <= $2 LIMIT $3)";
-        for (is_refusal, kept) in [(0i64, retention), (1, retention.min(LONGEST_FOR_REFUSALS))] {
-            let mut deleted = u64::from(BATCH_ROWS);
-            while deleted >= u64::from(BATCH_ROWS) {
-                let mut tx = self.realm(Realm::default()).begin().await?;
-                let query =
-                    Query::new(sql).bind(is_refusal).bind(now - kept).bind(i64::from(BATCH_ROWS));
-                deleted = tx.run(query).await?;
-                tx.commit().await?;
-            }
-        }
-        Ok(())
+        let older_than = |is_refusal: bool, age: Seconds| {
+            Query::new(sql).bind(i64::from(is_refusal)).bind(now - age)
+        };
+        self.delete_in_batches(older_than(false, retention)).await?;
+        self.delete_in_batches(older_than(true, retention.min(MAX_REFUSAL_RETENTION))).await
     }
 }
 
@@ -73,13 +67,12 @@ impl Tx {
         let sequence = SEQUENCE.fetch_add(1, Ordering::Relaxed);
         let id = format!("{:010x}{sequence:08x}{:08x}", now.0, u32::from_be_bytes(random::bytes()));
         let values = details.values().filter_map(Value::as_str);
-        let fields = [&kind, &actor, &subject, &address, &reference].map(String::as_str);
-        let search = search_text(fields.into_iter().chain(values), SEARCHED_LETTERS);
+        let fields = [kind.as_str(), &actor, &subject, &address, &reference];
+        let search = search_text(fields.into_iter().chain(values), SEARCHED_CHARS);
         let sql = "INSERT INTO audit_events (tenant_id, provider_id, id, at, is_refusal, kind, actor, subject, address,
                                              reference, details, search)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)";
-        let query =
-            self.query(sql).bind(id).bind(now).bind(i64::from(kind.ends_with(Event::REFUSED)));
+        let query = self.query(sql).bind(id).bind(now).bind(i64::from(kind.is_refusal()));
         let query =
             fields.into_iter().fold(query, |query, text| query.bind(text.replace('\0', "")));
         self.run(query.bind(to_json(&details)?).bind(search)).await.map(drop)
@@ -95,5 +88,10 @@ fn event(row: &Row) -> Result<RecordedEvent> {
         reference: row.get("reference")?,
         details: json(row, "details")?,
     };
-    Ok(RecordedEvent { id: row.get("id")?, at: row.get::<Timestamp>("at")?.to_string(), event })
+    Ok(RecordedEvent {
+        id: row.get("id")?,
+        at: row.get::<Timestamp>("at")?.to_string(),
+        event,
+        is_refusal: row.get::<i64>("is_refusal")? != 0,
+    })
 }

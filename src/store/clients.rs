@@ -73,8 +73,9 @@ impl Db {
     }
 
     fn read_client(&self, row: &Row) -> Result<Client> {
-        let (id, sealed): (String, Vec<u8>) = (row.get("id")?, row.get("sealed_secrets")?);
-        let secrets = self.store.master_key().open(&self.place(SECRETS, &id), &sealed)?;
+        let id: String = row.get("id")?;
+        let sealed: Vec<u8> = row.get("sealed_secrets")?;
+        let secrets = self.store.master_key().open(&self.seal_context(SECRETS, &id), &sealed)?;
         Ok(Client {
             metadata: json(row, "metadata")?,
             secrets: serde_json::from_slice(&secrets).map_err(unreadable)?,
@@ -105,7 +106,7 @@ impl Tx {
         let sealed = self
             .sealing_key()
             .await?
-            .seal(&self.db.place(SECRETS, client.id()), secrets.as_bytes())?;
+            .seal(&self.db.seal_context(SECRETS, client.id()), secrets.as_bytes())?;
         let sql = "INSERT INTO clients (tenant_id, provider_id, id, metadata, sealed_secrets, sector, key_algs,
                                         origin, disabled_at, created_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)

@@ -3,12 +3,12 @@
 use super::columns::named;
 use super::{Db, Result, Row, Tx};
 use crate::base::Timestamp;
-use crate::model::{Allowed, Consent};
+use crate::model::{Consent, ConsentedAccess};
 
 const CONSENT: &str = "SELECT scope, resources FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
 
 impl Db {
-    pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<Allowed>> {
+    pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<ConsentedAccess>> {
         let row = self
             .query(CONSENT)
             .bind(user_id)
@@ -41,7 +41,8 @@ impl Tx {
         now: Timestamp,
     ) -> Result<bool> {
         let sql = "DELETE FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
-        let was_remembered = self.won(self.query(sql).bind(user_id).bind(client_id)).await?;
+        let was_remembered =
+            self.changes_any(self.query(sql).bind(user_id).bind(client_id)).await?;
         let sql = "UPDATE grants SET revoked_at = $5
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
                    RETURNING provider_id, id";
@@ -53,7 +54,7 @@ impl Tx {
     pub async fn hold_consent(&mut self, user_id: &str, client_id: &str) -> Result<bool> {
         let sql = "UPDATE consents SET granted_at = granted_at
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
-        self.won(self.query(sql).bind(user_id).bind(client_id)).await
+        self.changes_any(self.query(sql).bind(user_id).bind(client_id)).await
     }
 
     /// Adds to what was allowed before.
@@ -61,7 +62,7 @@ impl Tx {
         &mut self,
         user_id: &str,
         client_id: &str,
-        more: &Allowed,
+        more: &ConsentedAccess,
         now: Timestamp,
     ) -> Result<()> {
         let row =
@@ -82,8 +83,9 @@ impl Tx {
     }
 }
 
-fn allowed(row: &Row) -> Result<Allowed> {
-    let stored = Allowed { scope: named(row, "scope")?, resources: named(row, "resources")? };
+fn allowed(row: &Row) -> Result<ConsentedAccess> {
+    let stored =
+        ConsentedAccess { scope: named(row, "scope")?, resources: named(row, "resources")? };
     // A consent from before there were resources is confined to none.
-    Ok(if stored.resources.is_empty() { Allowed::new(stored.scope, &[]) } else { stored })
+    Ok(if stored.resources.is_empty() { ConsentedAccess::new(stored.scope, &[]) } else { stored })
 }

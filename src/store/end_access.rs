@@ -3,11 +3,11 @@
 use super::columns::json;
 use super::{Result, Tx};
 use crate::base::Timestamp;
-use crate::model::{GrantTerms, Link, TokenSource, User, Via};
+use crate::model::{GrantTerms, Link, TokenSource, User, ViaUpstream};
 
 /// How much of a person's access ends.
 #[derive(Clone, Copy, Debug)]
-pub enum Extent<'a> {
+pub enum AccessToEnd<'a> {
     Everything,
     /// Everything but the session with this id, and its grants.
     AllButSession(&'a str),
@@ -18,8 +18,8 @@ pub enum Extent<'a> {
     Grant(&'a str),
 }
 
-impl Extent<'_> {
-    fn covers_session(self, id: &str, via: Option<&Via>) -> bool {
+impl AccessToEnd<'_> {
+    fn covers_session(self, id: &str, via: Option<&ViaUpstream>) -> bool {
         match self {
             Self::Everything => true,
             Self::AllButSession(kept) => id != kept,
@@ -57,7 +57,7 @@ impl Tx {
     pub async fn end_access(
         &mut self,
         user: &User,
-        extent: Extent<'_>,
+        extent: AccessToEnd<'_>,
         now: Timestamp,
     ) -> Result<()> {
         if extent.covers_unfinished() {
@@ -75,27 +75,27 @@ impl Tx {
     /// Ends what the password of `user` may have given to someone else. That includes the upstream accounts
     /// that were linked with it, which wait until the new password or an administrator confirms them.
     pub async fn retire_password(&mut self, user: &User, now: Timestamp) -> Result<()> {
-        self.end_access(user, Extent::Everything, now).await?;
+        self.end_access(user, AccessToEnd::Everything, now).await?;
         if user.has_own_login() {
             self.suspend_links(&user.id, now).await?;
         }
         Ok(())
     }
 
-    /// Gives their ids.
+    /// Gives the ids of the sessions that it ended.
     async fn end_sessions(
         &mut self,
         user_id: &str,
-        extent: Extent<'_>,
+        extent: AccessToEnd<'_>,
         now: Timestamp,
     ) -> Result<Vec<String>> {
-        // Held first, so that no client joins and no grant is made unseen.
+        // The sessions are locked first, so that no client joins and no grant is made unseen.
         let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2
                    RETURNING provider_id, id, via, expires_at";
         let mut ended = Vec::new();
         for row in self.tenant_query(sql).bind(user_id).fetch_all(&mut self.sql).await? {
             let id: String = row.get("id")?;
-            let via: Option<Via> = json(&row, "via")?;
+            let via: Option<ViaUpstream> = json(&row, "via")?;
             if !extent.covers_session(&id, via.as_ref()) {
                 continue;
             }
@@ -112,7 +112,7 @@ impl Tx {
     async fn end_grants(
         &mut self,
         user_id: &str,
-        extent: Extent<'_>,
+        extent: AccessToEnd<'_>,
         ended_sessions: &[String],
         now: Timestamp,
     ) -> Result<()> {
@@ -122,9 +122,9 @@ impl Tx {
             let id: String = row.get("id")?;
             let session_id: String = row.get("session_id")?;
             let is_covered = match extent {
-                Extent::Grant(ended) => id == ended,
+                AccessToEnd::Grant(ended) => id == ended,
                 // An offline grant outlasts its session, and a later login may have come another way.
-                Extent::Link(_) => {
+                AccessToEnd::Link(_) => {
                     let terms: GrantTerms = json(&row, "terms")?;
                     ended_sessions.contains(&session_id)
                         || extent.covers_session(&session_id, terms.via.as_ref())
@@ -139,7 +139,7 @@ impl Tx {
         Ok(())
     }
 
-    async fn end_api_tokens(&mut self, user_id: &str, extent: Extent<'_>) -> Result<()> {
+    async fn end_api_tokens(&mut self, user_id: &str, extent: AccessToEnd<'_>) -> Result<()> {
         let sql = "SELECT id, source FROM api_tokens WHERE tenant_id = $1 AND user_id = $2";
         for row in self.tenant_query(sql).bind(user_id).fetch_all(&mut self.sql).await? {
             if extent.covers_api_token(&json(&row, "source")?) {

@@ -39,7 +39,7 @@ impl Db {
         query.fetch_optional(self.readers()).await?.as_ref().map(passkey).transpose()
     }
 
-    fn totp_place<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
+    fn totp_context<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
         [TOTP, &self.realm.tenant, user_id]
     }
 }
@@ -70,7 +70,7 @@ impl Tx {
         let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut self.sql).await?;
         let Some(row) = row else { return Ok(None) };
         let sealed: Vec<u8> = row.get(0)?;
-        Ok(Some(self.db.store.master_key().open(&self.db.totp_place(user_id), &sealed)?))
+        Ok(Some(self.db.store.master_key().open(&self.db.totp_context(user_id), &sealed)?))
     }
 
     /// Replaces an earlier one. `step` is that of the code which confirmed it.
@@ -81,7 +81,7 @@ impl Tx {
         step: i64,
         now: Timestamp,
     ) -> Result<()> {
-        let sealed = self.sealing_key().await?.seal(&self.db.totp_place(user_id), secret)?;
+        let sealed = self.sealing_key().await?.seal(&self.db.totp_context(user_id), secret)?;
         let sql = "INSERT INTO totp_secrets (tenant_id, user_id, sealed_secret, last_step, created_at)
                    VALUES ($1, $2, $3, $4, $5)
                    ON CONFLICT (tenant_id, user_id) DO UPDATE SET sealed_secret = excluded.sealed_secret,
@@ -94,12 +94,12 @@ impl Tx {
     /// RFC 6238 §5.2: true at most once for each step, across all nodes.
     pub async fn spend_totp_step(&mut self, user_id: &str, step: i64) -> Result<bool> {
         let sql = "UPDATE totp_secrets SET last_step = $3 WHERE tenant_id = $1 AND user_id = $2 AND last_step < $3";
-        self.won(self.tenant_query(sql).bind(user_id).bind(step)).await
+        self.changes_any(self.tenant_query(sql).bind(user_id).bind(step)).await
     }
 
     pub async fn delete_totp(&mut self, user_id: &str) -> Result<bool> {
         let sql = "DELETE FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
-        self.won(self.tenant_query(sql).bind(user_id)).await
+        self.changes_any(self.tenant_query(sql).bind(user_id)).await
     }
 
     /// False if anyone has registered this credential already (WebAuthn §7.1).
@@ -116,7 +116,7 @@ impl Tx {
             .bind(passkey.public_key.clone())
             .bind(passkey.state.clone())
             .bind(passkey.created_at);
-        self.won(query).await
+        self.changes_any(query).await
     }
 
     /// False if the passkey was removed, or its counter has moved, since it was read.
@@ -128,12 +128,12 @@ impl Tx {
     ) -> Result<bool> {
         let sql = "UPDATE passkeys SET state = $4, used_at = $5 WHERE tenant_id = $1 AND id = $2 AND state = $3";
         let query = self.tenant_query(sql).bind(&passkey.id).bind(passkey.state.clone());
-        self.won(query.bind(state).bind(now)).await
+        self.changes_any(query.bind(state).bind(now)).await
     }
 
     pub async fn delete_passkey(&mut self, user_id: &str, id: &str) -> Result<bool> {
         let sql = "DELETE FROM passkeys WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
-        self.won(self.tenant_query(sql).bind(user_id).bind(id)).await
+        self.changes_any(self.tenant_query(sql).bind(user_id).bind(id)).await
     }
 
     pub async fn replace_recovery_codes(&mut self, user_id: &str, codes: &[Digest]) -> Result<()> {
@@ -149,7 +149,7 @@ impl Tx {
     pub async fn spend_recovery_code(&mut self, user_id: &str, code: Digest) -> Result<bool> {
         let sql =
             "DELETE FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2 AND digest = $3";
-        self.won(self.tenant_query(sql).bind(user_id).bind(code)).await
+        self.changes_any(self.tenant_query(sql).bind(user_id).bind(code)).await
     }
 
     /// How many wrong codes there were in a row, and when the last was.

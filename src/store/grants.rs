@@ -13,7 +13,7 @@ impl Db {
         row.as_ref().map(grant).transpose()
     }
 
-    /// The live ones at every provider of the tenant, also of sessions that have ended. Each comes with its
+    /// The live offline grants at every provider of the tenant, also of sessions that have ended. Each comes with its
     /// provider's id.
     pub async fn offline_grants_of(
         &self,

@@ -8,7 +8,7 @@ impl Store {
         Ok(self.pool.check().await?)
     }
 
-    /// A line that says why nothing can be written, as last found.
+    /// A line that says why nothing can be written, if the last check found a reason.
     pub fn fault(&self) -> Option<&'static str> {
         self.pool.fault()
     }

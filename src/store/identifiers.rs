@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use super::columns::{json, named};
-use super::sql::{Lease, Query};
+use super::sql::{Query, Transaction};
 use super::{Db, Result, Tx};
 use crate::base::Digest;
 use crate::jose::Claims;
 use crate::model::{Identifier, Origin, User};
 
-const USERS_PER_STEP: i64 = 200;
+const BATCH_ROWS: i64 = 200;
 
 impl Db {
     /// The key of every stated identifier, and whether an upstream's user has it.
@@ -39,30 +39,33 @@ impl Tx {
 }
 
 /// Part of the migration that adds the index: SQL cannot bring text into canonical form.
-pub(super) async fn index_every_user(sql: &mut Lease) -> Result<()> {
+pub(super) async fn index_every_user(sql: &mut Transaction) -> Result<()> {
     let next = "SELECT tenant_id, id, claims FROM visible_users WHERE (tenant_id, id) > ($1, $2)
                 ORDER BY tenant_id, id LIMIT $3";
-    let (mut tenant, mut id) = (String::new(), String::new());
+    let mut tenant = String::new();
+    let mut id = String::new();
     loop {
-        let query = Query::new(next).bind(&tenant).bind(&id).bind(USERS_PER_STEP);
+        let query = Query::new(next).bind(&tenant).bind(&id).bind(BATCH_ROWS);
         let users = query.fetch_all(&mut *sql).await?;
         if users.is_empty() {
             return Ok(());
         }
         let mut rows = Vec::new();
         for user in &users {
-            (tenant, id) = (user.get("tenant_id")?, user.get("id")?);
+            tenant = user.get("tenant_id")?;
+            id = user.get("id")?;
             let keys = stated_keys(&json(user, "claims")?);
             rows.extend(keys.into_iter().map(|key| (tenant.clone(), key, id.clone())));
         }
         if rows.is_empty() {
             continue;
         }
-        let slots = |row: usize| format!("(${}, ${}, ${})", 3 * row + 1, 3 * row + 2, 3 * row + 3);
-        let slots: Vec<String> = (0..rows.len()).map(slots).collect();
+        let placeholders =
+            |row: usize| format!("(${}, ${}, ${})", 3 * row + 1, 3 * row + 2, 3 * row + 3);
+        let placeholders: Vec<String> = (0..rows.len()).map(placeholders).collect();
         let mut insert = Query::new(format!(
             "INSERT INTO user_identifiers (tenant_id, digest, user_id) VALUES {}",
-            slots.join(", ")
+            placeholders.join(", ")
         ));
         for (tenant, key, id) in rows {
             insert = insert.bind(tenant).bind(key).bind(id);
@@ -72,7 +75,7 @@ pub(super) async fn index_every_user(sql: &mut Lease) -> Result<()> {
 }
 
 pub(super) fn stated_keys(claims: &Claims) -> Vec<Digest> {
-    let stated = Identifier::ALL.into_iter().filter_map(|it| it.stated(claims));
+    let stated = Identifier::ALL.into_iter().filter_map(|it| it.claim_value(claims));
     let mut keys: Vec<Digest> = stated.map(Identifier::key).collect();
     keys.dedup();
     keys

@@ -12,39 +12,39 @@ use super::columns::{origin_name, to_json};
 use super::identifiers::stated_keys;
 use super::users::{indexed_groups, user_search_text};
 use super::{Db, Query, Result, Store, Tx};
-use crate::base::{Digest, Secret, Span, Timestamp};
+use crate::base::{Digest, Seconds, Secret, Timestamp};
 use crate::model::{Link, Realm, User, username_key};
 
 /// SQLite finds a parameter by searching, so longer statements are slower.
 const ROWS_PER_STATEMENT: usize = 25;
 const USERS_PER_DELETION: i64 = 200;
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+const MAX_PAUSE: Duration = Duration::from_millis(250);
 
-/// A running import writes many times a second.
-const SILENCE_OF_THE_DEAD: Span = Span::from_seconds(15);
+/// An import that has not written for this long has stopped: a running one writes many times a second.
+const ABANDONED_AFTER: Seconds = Seconds::from_seconds(15);
 
 /// What a new user must not share with an existing one.
 #[derive(Debug, Default)]
-pub struct Taken {
+pub struct ExistingUsers {
     pub ids: HashSet<String>,
     pub username_keys: HashSet<String>,
 }
 
 impl Store {
     /// Removes what imports that failed or died have left.
-    pub async fn purge_dead_imports(&self, now: Timestamp) -> Result<()> {
+    pub(super) async fn purge_abandoned_imports(&self, now: Timestamp) -> Result<()> {
         for row in Query::new("SELECT tenant_id FROM imports").fetch_all(self.readers()).await? {
             let tenant: String = row.get(0)?;
-            self.realm(Realm::of_tenant(&tenant)).purge_dead_import(now).await?;
+            self.realm(Realm::of_tenant(&tenant)).purge_abandoned_import(now).await?;
         }
         Ok(())
     }
 }
 
 impl Db {
-    pub async fn taken_by_users(&self) -> Result<Taken> {
+    pub async fn existing_users(&self) -> Result<ExistingUsers> {
         let sql = "SELECT id, username_key FROM visible_users WHERE tenant_id = $1";
-        let mut taken = Taken::default();
+        let mut taken = ExistingUsers::default();
         for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
             taken.ids.insert(row.get(0)?);
             taken.username_keys.extend(row.get::<Option<String>>(1)?);
@@ -59,7 +59,9 @@ impl Db {
                    WHERE l.tenant_id = $1 ORDER BY l.issuer, l.claim, l.subject";
         let mut links = Vec::new();
         for row in self.tenant_query(sql).fetch_all(self.readers()).await? {
-            let (issuer, claim, subject) = (row.get(1)?, row.get(2)?, row.get(3)?);
+            let issuer = row.get(1)?;
+            let claim = row.get(2)?;
+            let subject = row.get(3)?;
             links.push((row.get(0)?, Link { issuer, claim, subject }));
         }
         Ok(links)
@@ -67,10 +69,10 @@ impl Db {
 
     /// False while another import runs in this tenant.
     pub async fn start_import(&self, id: &str, now: Timestamp) -> Result<bool> {
-        self.purge_dead_import(now).await?;
+        self.purge_abandoned_import(now).await?;
         let sql = "INSERT INTO imports (tenant_id, id, alive_at) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
         let mut tx = self.begin().await?;
-        let has_started = tx.won(tx.tenant_query(sql).bind(id).bind(now)).await?;
+        let has_started = tx.changes_any(tx.tenant_query(sql).bind(id).bind(now)).await?;
         tx.commit().await?;
         Ok(has_started)
     }
@@ -86,7 +88,10 @@ impl Db {
             if !tx.abandon_import(id).await? {
                 return Ok(());
             }
-            if !tx.won(tx.tenant_query(some_users).bind(id).bind(USERS_PER_DELETION)).await? {
+            if !tx
+                .changes_any(tx.tenant_query(some_users).bind(id).bind(USERS_PER_DELETION))
+                .await?
+            {
                 let sql = "DELETE FROM imports WHERE tenant_id = $1 AND id = $2";
                 tx.run(tx.tenant_query(sql).bind(id)).await?;
                 return tx.commit().await;
@@ -95,10 +100,10 @@ impl Db {
         }
     }
 
-    async fn purge_dead_import(&self, now: Timestamp) -> Result<()> {
+    async fn purge_abandoned_import(&self, now: Timestamp) -> Result<()> {
         let sql =
             "SELECT id FROM imports WHERE tenant_id = $1 AND (alive_at IS NULL OR alive_at < $2)";
-        let query = self.tenant_query(sql).bind(now - SILENCE_OF_THE_DEAD);
+        let query = self.tenant_query(sql).bind(now - ABANDONED_AFTER);
         match query.fetch_optional(self.readers()).await? {
             Some(row) => self.discard_import(&row.get::<String>(0)?).await,
             None => Ok(()),
@@ -116,7 +121,7 @@ impl Tx {
     ) -> Result<bool> {
         self.hold_tenant().await?;
         let sql = "UPDATE imports SET alive_at = $3 WHERE tenant_id = $1 AND id = $2 AND alive_at IS NOT NULL";
-        if !self.won(self.tenant_query(sql).bind(import).bind(now)).await? {
+        if !self.changes_any(self.tenant_query(sql).bind(import).bind(now)).await? {
             return Ok(false);
         }
         let columns = "import_id, id, username, username_key, password_hash, claims, origin, disabled_at, created_at, updated_at, search";
@@ -170,7 +175,7 @@ impl Tx {
         .await
     }
 
-    /// PostgreSQL keeps plans that it made while the tables were small, and some of those read every user.
+    /// Updates the statistics. PostgreSQL keeps plans that it made while the tables were small, and some of those read every user.
     pub async fn note_growth_of_users(&mut self) -> Result<()> {
         if !self.sql.is_sqlite() {
             self.run(Query::new(
@@ -185,7 +190,7 @@ impl Tx {
     pub async fn finish_import(&mut self, id: &str) -> Result<bool> {
         self.hold_tenant().await?;
         let sql = "DELETE FROM imports WHERE tenant_id = $1 AND id = $2 AND alive_at IS NOT NULL";
-        self.won(self.tenant_query(sql).bind(id)).await
+        self.changes_any(self.tenant_query(sql).bind(id)).await
     }
 
     /// On SQLite, then waits for half as long as it has been writing. Another process only polls for SQLite's lock,
@@ -194,12 +199,12 @@ impl Tx {
         let has_one_writer = self.sql.is_sqlite();
         self.commit().await?;
         if has_one_writer {
-            tokio::time::sleep((started.elapsed() / 2).min(LONGEST_PAUSE)).await;
+            tokio::time::sleep((started.elapsed() / 2).min(MAX_PAUSE)).await;
         }
         Ok(())
     }
 
-    /// Whoever takes a name or an id in the open wins it, and the import that holds it in hiding fails.
+    /// If an unfinished import has staged a user with this name or id, that user is deleted and the import fails.
     pub(super) async fn displace_staged_user(&mut self, user: &User) -> Result<()> {
         let sql = "SELECT u.id, u.import_id FROM imports i JOIN users u ON u.tenant_id = i.tenant_id AND u.id = $2
                    WHERE i.tenant_id = $1 AND COALESCE(u.import_id, '') = i.id
@@ -210,7 +215,7 @@ impl Tx {
             .await
     }
 
-    /// Likewise for a link.
+    /// Does the same for a link that an unfinished import has staged.
     pub(super) async fn displace_staged_link(&mut self, link: &Link) -> Result<()> {
         let sql = "SELECT u.id, u.import_id FROM user_links l
                    JOIN users u ON u.tenant_id = l.tenant_id AND u.id = l.user_id
@@ -229,10 +234,10 @@ impl Tx {
         Ok(())
     }
 
-    /// False if it is finished, or gone.
+    /// Marks the import as failed. False if it is finished, or gone.
     async fn abandon_import(&mut self, id: &str) -> Result<bool> {
         let sql = "UPDATE imports SET alive_at = NULL WHERE tenant_id = $1 AND id = $2";
-        self.won(self.tenant_query(sql).bind(id)).await
+        self.changes_any(self.tenant_query(sql).bind(id)).await
     }
 
     /// `bind` gives a row's `columns`; its tenant is added. False if a row collides with another.

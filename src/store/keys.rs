@@ -2,7 +2,7 @@
 
 use super::columns::{json, named, to_json, unreadable};
 use super::{Db, Result, Row, Tx};
-use crate::base::{Span, Timestamp};
+use crate::base::{Seconds, Timestamp};
 use crate::jose::{Jwk, PrivateKey};
 use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
 use crate::oauth::revocation::Revoked;
@@ -14,7 +14,7 @@ const USABLE: &str = "
 pub(super) const PRIVATE_KEY: &str = "private key";
 
 impl Db {
-    /// Neither discarded nor revoked.
+    /// The keys that are neither discarded nor revoked.
     pub async fn usable_keys(&self) -> Result<Vec<KeyRecord>> {
         self.query(USABLE)
             .fetch_all(self.readers())
@@ -33,10 +33,11 @@ impl Db {
     }
 
     fn read_key(&self, row: &Row) -> Result<KeyRecord> {
-        let (kid, sealed): (String, Vec<u8>) = (row.get("kid")?, row.get("sealed_private")?);
+        let kid: String = row.get("kid")?;
+        let sealed: Vec<u8> = row.get("sealed_private")?;
         Ok(KeyRecord {
             private: PrivateKey(
-                self.store.master_key().open(&self.place(PRIVATE_KEY, &kid), &sealed)?,
+                self.store.master_key().open(&self.seal_context(PRIVATE_KEY, &kid), &sealed)?,
             ),
             kid,
             purpose: row.get::<String>("purpose")?.parse().map_err(unreadable)?,
@@ -72,12 +73,13 @@ impl Tx {
     }
 
     /// Adds a key, or replaces the one of its kid. If it will be used, the scheduled keys before it end.
-    pub async fn add_key(&mut self, key: &KeyRecord, longest_token: Span) -> Result<()> {
+    pub async fn add_key(&mut self, key: &KeyRecord, longest_token: Seconds) -> Result<()> {
         if key.role != KeyRole::Listed {
             self.end_scheduled_keys(key.purpose, key.term.activates_at).await?;
         }
         let master_key = self.sealing_key().await?;
-        let sealed = master_key.seal(&self.db.place(PRIVATE_KEY, &key.kid), &key.private.0)?;
+        let sealed =
+            master_key.seal(&self.db.seal_context(PRIVATE_KEY, &key.kid), &key.private.0)?;
         let sql = "INSERT INTO provider_keys (tenant_id, provider_id, kid, purpose, role, public_jwk, sealed_private,
                                               longest_token, activates_at, expires_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
@@ -110,20 +112,24 @@ impl Tx {
         self.publish(Revoked::Key, kid, now);
         let sql = "UPDATE provider_keys SET sealed_private = NULL, revoked_at = $4
                    WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3";
-        self.won(self.query(sql).bind(kid).bind(now)).await
+        self.changes_any(self.query(sql).bind(kid).bind(now)).await
     }
 
-    /// Destroys the private halves of keys that expired by `line`, and forgets those that expired by `forget_line`.
-    pub async fn discard_keys(&mut self, line: Timestamp, forget_line: Timestamp) -> Result<()> {
+    /// Destroys the private halves of keys that expired by `cutoff`, and deletes those that expired by `delete_cutoff`.
+    pub async fn discard_keys(
+        &mut self,
+        cutoff: Timestamp,
+        delete_cutoff: Timestamp,
+    ) -> Result<()> {
         let sql = "UPDATE provider_keys SET sealed_private = NULL
                    WHERE tenant_id = $1 AND provider_id = $2 AND expires_at <= $3 AND sealed_private IS NOT NULL";
-        self.run(self.query(sql).bind(line)).await?;
+        self.run(self.query(sql).bind(cutoff)).await?;
         let sql = "DELETE FROM provider_keys
                    WHERE tenant_id = $1 AND provider_id = $2 AND expires_at <= $3 AND revoked_at IS NULL";
-        self.run(self.query(sql).bind(forget_line)).await.map(drop)
+        self.run(self.query(sql).bind(delete_cutoff)).await.map(drop)
     }
 
-    pub(super) async fn note_longest_token(&mut self, lifetime: Span) -> Result<()> {
+    pub(super) async fn note_longest_token(&mut self, lifetime: Seconds) -> Result<()> {
         let sql = "UPDATE provider_keys SET longest_token = $3
                    WHERE tenant_id = $1 AND provider_id = $2 AND longest_token < $3";
         self.run(self.query(sql).bind(lifetime.seconds())).await.map(drop)
@@ -136,7 +142,7 @@ impl Tx {
         self.run(self.query(sql).bind(kid).bind(now)).await.map(drop)
     }
 
-    /// They end with the last token that they can sign before `hand_over`. None may begin after it.
+    /// Makes the scheduled keys expire with the last token that they can sign before `hand_over`, and activate no later.
     async fn end_scheduled_keys(
         &mut self,
         purpose: KeyPurpose,

@@ -35,10 +35,13 @@ impl Search {
         all: impl Iterator<Item = T>,
         words: impl Fn(&T) -> String,
     ) -> (Vec<T>, Option<u32>) {
-        let (wanted, rows) = (username_key(&self.search), PAGE_ROWS as usize);
+        let wanted = username_key(&self.search);
+        let rows = PAGE_ROWS as usize;
         let matching = all.filter(|item| username_key(&words(item)).contains(&wanted));
         let mut rest = matching.skip((self.page() as usize - 1).saturating_mul(rows));
-        (rest.by_ref().take(rows).collect(), rest.next().and_then(|_| self.page().checked_add(1)))
+        let items = rest.by_ref().take(rows).collect();
+        let next_page = if rest.next().is_some() { self.page().checked_add(1) } else { None };
+        (items, next_page)
     }
 
     /// For `LIKE $n ESCAPE '!'` on text in canonical case, where both engines agree.
@@ -61,11 +64,13 @@ impl Db {
         search: &Search,
         read: impl Fn(&Row) -> Result<T>,
     ) -> Result<Listing<T>> {
-        let (page, rows) = (search.page(), i64::from(PAGE_ROWS));
+        let page = search.page();
+        let rows = i64::from(PAGE_ROWS);
         let query = query.bind(search.pattern()).bind(rows + 1).bind(i64::from(page - 1) * rows);
         let found = query.fetch_all(self.readers()).await?;
+        let has_more = found.len() > PAGE_ROWS as usize;
         Ok(Listing {
-            next_page: page.checked_add(1).filter(|_| found.len() > PAGE_ROWS as usize),
+            next_page: if has_more { page.checked_add(1) } else { None },
             items: found.iter().take(PAGE_ROWS as usize).map(read).collect::<Result<_>>()?,
         })
     }

@@ -12,6 +12,7 @@ mod clients;
 mod columns;
 mod consents;
 mod end_access;
+mod exclusive_lock;
 mod factors;
 mod grants;
 mod health;
@@ -19,9 +20,8 @@ mod identifiers;
 mod imports;
 mod keys;
 mod listing;
-mod logouts;
-mod mail;
 mod open;
+mod outbox;
 mod pending;
 mod providers;
 mod purge;
@@ -30,7 +30,6 @@ mod revocations;
 mod schema;
 mod scopes;
 mod sessions;
-mod sole_use;
 mod sql;
 mod tables;
 mod tickets;
@@ -43,17 +42,17 @@ use std::sync::Arc;
 pub use access::{GrantSummary, SessionSummary};
 pub use administrators::ApiToken;
 pub use backup::{Backup, Manifest, RestoreKind, Source, is_backup};
-pub use end_access::Extent;
-pub use imports::Taken;
+pub use end_access::AccessToEnd;
+pub use exclusive_lock::ExclusiveLock;
+pub use imports::ExistingUsers;
 pub use listing::{Listing, Search};
-pub use mail::QueuedMail;
 pub use open::Database;
-pub use pending::{Holding, PendingTicket};
-pub use sole_use::SoleUse;
+pub use outbox::{Message, MessageKind, OutboxEntry};
+pub use pending::{OwnedTickets, PendingTicket};
 pub use sql::Location;
 pub use tickets::{Ticket, UNFINISHED_SIGN_IN};
 
-use self::sql::{Lease, Pool, Purpose, Query, Row, SqlError};
+use self::sql::{Pool, Purpose, Query, Row, SqlError, Transaction};
 use crate::jose::{KeyError, MasterKey};
 use crate::model::Realm;
 use crate::oauth::OAuthError;
@@ -95,12 +94,13 @@ pub struct Db {
 /// A transaction; dropping it rolls back. SQLite has one writer, so never begin a second while holding one,
 /// and do nothing slow in it: no network, no hashing, no signing.
 ///
-/// Against deadlocks on PostgreSQL, hold in this order: the instance, the tenant, a user, their sessions.
-/// Saving a user shuts out new grants, whose maker holds a session, so end the sessions first.
+/// The `hold_` functions lock a row until the transaction ends. To avoid deadlocks on PostgreSQL, lock in this order:
+/// the instance, the tenant, a user, their sessions. A transaction that makes a grant locks a session and then waits
+/// for any that is saving its user, so end a user's sessions before saving the user.
 pub struct Tx {
-    sql: Lease,
+    sql: Transaction,
     db: Db,
-    unpublished: Vec<revocations::Unpublished>,
+    pending_revocations: Vec<revocations::PendingRevocation>,
 }
 
 impl Store {
@@ -117,7 +117,7 @@ impl Store {
         self.pool.close().await;
     }
 
-    /// From now on people are waiting, so a slow statement fails. Commands and start-up take their time.
+    /// Turns on the timeout for statements. Commands and start-up run without one.
     pub fn start_serving(&self) {
         self.pool.start_serving();
     }
@@ -133,14 +133,14 @@ impl Db {
     }
 
     /// For a few writes by key on a busy path. On SQLite they share a commit with others, whose changes they
-    /// see before those are durable. So end it with `commit` or `give_up`, unless the request is refused.
+    /// see before those are durable. So end it with `commit` or `rollback`, unless the request is refused.
     pub async fn begin_brief(&self) -> Result<Tx> {
         self.begin_for(Purpose::BriefWrite).await
     }
 
     async fn begin_for(&self, purpose: Purpose) -> Result<Tx> {
         let sql = self.store.pool.begin(purpose).await?;
-        Ok(Tx { sql, db: self.clone(), unpublished: Vec::new() })
+        Ok(Tx { sql, db: self.clone(), pending_revocations: Vec::new() })
     }
 
     fn query(&self, sql: &'static str) -> Query {
@@ -155,8 +155,8 @@ impl Db {
         self.store.readers()
     }
 
-    /// Where a sealed value belongs.
-    fn place<'a>(&'a self, purpose: &'a str, record: &'a str) -> [&'a str; 4] {
+    /// What a value of this realm is sealed to, so that it opens in no other record.
+    fn seal_context<'a>(&'a self, purpose: &'a str, record: &'a str) -> [&'a str; 4] {
         [purpose, &self.realm.tenant, &self.realm.provider, record]
     }
 }
@@ -168,12 +168,12 @@ impl Tx {
         Ok(self.sql.commit().await?)
     }
 
-    /// Rolls back. On return, readers see the change that it lost to.
-    pub async fn give_up(self) -> Result<()> {
-        Ok(self.sql.give_up().await?)
+    /// Rolls back after a conditional write was lost. On return, readers see the change that won.
+    pub async fn rollback(self) -> Result<()> {
+        Ok(self.sql.rollback().await?)
     }
 
-    /// Goes on in another realm, for changes that span several.
+    /// Continues in another realm, for changes that span several.
     pub fn enter(&mut self, realm: Realm) {
         self.db.realm = realm;
     }
@@ -191,8 +191,8 @@ impl Tx {
         Ok(query.execute(&mut self.sql).await?)
     }
 
-    /// Runs a conditional write, and says whether it took effect.
-    async fn won(&mut self, query: Query) -> Result<bool> {
+    /// Runs a conditional write, and says whether it changed a row.
+    async fn changes_any(&mut self, query: Query) -> Result<bool> {
         Ok(self.run(query).await? > 0)
     }
 }

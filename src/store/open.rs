@@ -7,14 +7,14 @@ use super::{Result, Store, StoreError, Tx, schema};
 use crate::jose::MasterKey;
 use crate::model::Realm;
 
-pub(super) const PROOF_PLACE: &[&str] = &["master key proof"];
+pub(super) const PROOF_CONTEXT: &[&str] = &["master key proof"];
 
 /// A database whose sealed values cannot be read yet.
 #[derive(Debug)]
 pub struct Database(pub(super) Pool);
 
 impl Database {
-    /// Migrates it too, and takes no lock if there is nothing to do.
+    /// Connects and migrates. It takes no lock if the schema is current.
     pub async fn open(location: &Location) -> Result<Self> {
         let database = Self::connect(location).await?;
         if database.version().await? != schema::LATEST {
@@ -29,7 +29,7 @@ impl Database {
         Pool::open(location)
             .await
             .map(Self)
-            .map_err(|it| StoreError::Open(location.cannot_open(&it)))
+            .map_err(|error| StoreError::Open(location.cannot_open(&error)))
     }
 
     /// Whether a master key has been used here, so that making a new one would be a mistake.
@@ -38,7 +38,7 @@ impl Database {
     }
 
     pub async fn is_sealed_with(&self, master_key: &MasterKey) -> Result<bool> {
-        Ok(proves(self.proof().await?, master_key))
+        Ok(opens_proof(self.proof().await?, master_key))
     }
 
     pub async fn check_key(&self, master_key: &MasterKey) -> Result<()> {
@@ -54,10 +54,10 @@ impl Database {
     /// Fails unless `master_key` is this database's, or the first that it sees.
     pub async fn unlock(self, master_key: MasterKey) -> Result<Store> {
         if !self.is_sealed().await? {
-            let claim =
+            let set_proof =
                 Query::new("UPDATE instance SET sealed_proof = $1 WHERE sealed_proof IS NULL");
             let mut sql = self.0.begin(Purpose::Write).await?;
-            claim.bind(master_key.seal(PROOF_PLACE, &[])?).execute(&mut sql).await?;
+            set_proof.bind(master_key.seal(PROOF_CONTEXT, &[])?).execute(&mut sql).await?;
             sql.commit().await?;
         }
         self.check_key(&master_key).await?;
@@ -85,6 +85,6 @@ impl Database {
     }
 }
 
-pub(super) fn proves(proof: Option<Vec<u8>>, master_key: &MasterKey) -> bool {
-    proof.is_some_and(|proof| master_key.open(PROOF_PLACE, &proof).is_ok())
+pub(super) fn opens_proof(proof: Option<Vec<u8>>, master_key: &MasterKey) -> bool {
+    proof.is_some_and(|proof| master_key.open(PROOF_CONTEXT, &proof).is_ok())
 }

@@ -21,7 +21,7 @@ pub struct PendingTicket {
 
 /// The tickets that one owner has in one tenant.
 #[derive(Clone, Debug)]
-pub struct Holding {
+pub struct OwnedTickets {
     pub tenant: String,
     pub owner: String,
     pub count: u64,
@@ -31,7 +31,8 @@ pub struct Holding {
 
 impl PendingTicket {
     pub fn new<T: Ticket>(secret: &str, payload: &T, expires_at: Timestamp) -> Result<Self> {
-        let (digest, payload) = (Digest::of(secret), to_json(payload)?);
+        let digest = Digest::of(secret);
+        let payload = to_json(payload)?;
         Ok(Self { kind: T::KIND, digest, payload, expires_at })
     }
 
@@ -53,12 +54,12 @@ macro_rules! insert_pending {
 }
 
 impl Store {
-    pub async fn holdings(&self) -> Result<Vec<Holding>> {
+    pub async fn tickets_by_owner(&self) -> Result<Vec<OwnedTickets>> {
         let sql = "SELECT tenant_id, owner, COUNT(*), CAST(SUM(bytes) AS BIGINT), MIN(arrival)
                    FROM tickets WHERE owner IS NOT NULL GROUP BY owner, tenant_id";
         let rows = Query::new(sql).fetch_all(self.readers()).await?;
-        let holdings = rows.iter().map(|row| {
-            Ok(Holding {
+        let owners = rows.iter().map(|row| {
+            Ok(OwnedTickets {
                 tenant: row.get(0)?,
                 owner: row.get(1)?,
                 count: row.get::<i64>(2)?.unsigned_abs(),
@@ -66,32 +67,25 @@ impl Store {
                 first_arrival: row.get(4)?,
             })
         });
-        holdings.collect()
+        owners.collect()
     }
 
     pub async fn delete_pending_expired_by(&self, time: Timestamp) -> Result<()> {
         let sql = "DELETE FROM tickets WHERE (tenant_id, provider_id, kind, digest) IN
                    (SELECT tenant_id, provider_id, kind, digest FROM tickets
                     WHERE owner IS NOT NULL AND expires_at <= $1 LIMIT $2)";
-        loop {
-            let mut tx = self.realm(Realm::default()).begin().await?;
-            let deleted = tx.run(Query::new(sql).bind(time).bind(i64::from(BATCH_ROWS))).await?;
-            tx.commit().await?;
-            if deleted < u64::from(BATCH_ROWS) {
-                return Ok(());
-            }
-        }
+        self.delete_in_batches(Query::new(sql).bind(time)).await
     }
 
-    /// Deletes so many of each holding's oldest tickets.
-    pub async fn delete_oldest_pending(&self, excess: &[(Holding, u64)]) -> Result<()> {
-        // The owner twice, since PostgreSQL rechecks only the outer one for a row that changed meanwhile.
+    /// Deletes the given number of each owner's oldest tickets.
+    pub async fn delete_oldest_pending(&self, excess: &[(OwnedTickets, u64)]) -> Result<()> {
+        // The owner is checked twice, since PostgreSQL rechecks only the outer one for a row that changed meanwhile.
         let sql = "DELETE FROM tickets WHERE owner IS NOT NULL AND (tenant_id, provider_id, kind, digest) IN
                    (SELECT tenant_id, provider_id, kind, digest FROM tickets
                     WHERE tenant_id = $1 AND owner = $2 ORDER BY arrival LIMIT $3)";
         for batch in excess.chunks(BATCH_ROWS as usize) {
             let mut tx = self.realm(Realm::default()).begin().await?;
-            for (Holding { tenant, owner, .. }, count) in batch {
+            for (OwnedTickets { tenant, owner, .. }, count) in batch {
                 tx.run(Query::new(sql).bind(tenant).bind(owner).bind(count.cast_signed())).await?;
             }
             tx.commit().await?;
@@ -134,7 +128,7 @@ impl Tx {
         rows.first().map(|row| json(row, "payload")).transpose()
     }
 
-    /// From now on it is not deleted to make room.
+    /// Takes the ticket out of its owner's count, so that it is not deleted to make room.
     pub async fn protect_ticket(&mut self, kind: &'static str, digest: Digest) -> Result<()> {
         let sql = "UPDATE tickets SET owner = NULL WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4";
         self.run(self.query(sql).bind(kind).bind(digest)).await.map(drop)
@@ -168,7 +162,7 @@ impl Tx {
     ) -> Result<bool> {
         let bytes = ticket.bytes().cast_signed();
         let query = self.query(sql).bind(ticket.kind).bind(ticket.digest).bind(ticket.payload);
-        self.won(query.bind(ticket.expires_at).bind(owner).bind(arrival).bind(bytes)).await
+        self.changes_any(query.bind(ticket.expires_at).bind(owner).bind(arrival).bind(bytes)).await
     }
 }
 

@@ -41,10 +41,10 @@ impl Db {
     }
 
     fn open_salt(&self, row: &Row) -> Result<Zeroizing<Vec<u8>>> {
-        Ok(self.store.master_key().open(&self.salt_place(), &row.get::<Vec<u8>>(0)?)?)
+        Ok(self.store.master_key().open(&self.salt_context(), &row.get::<Vec<u8>>(0)?)?)
     }
 
-    fn salt_place(&self) -> [&str; 2] {
+    fn salt_context(&self) -> [&str; 2] {
         [SUBJECT_SALT, &self.realm.tenant]
     }
 }
@@ -75,7 +75,7 @@ impl Tx {
     }
 
     pub async fn save_tenant(&mut self, salt: &[u8], now: Timestamp) -> Result<()> {
-        let sealed = self.sealing_key().await?.seal(&self.db.salt_place(), salt)?;
+        let sealed = self.sealing_key().await?.seal(&self.db.salt_context(), salt)?;
         let sql = "INSERT INTO tenants (id, sealed_salt, created_at) VALUES ($1, $2, $3)
                    ON CONFLICT (id) DO UPDATE SET sealed_salt = excluded.sealed_salt";
         self.run(self.tenant_query(sql).bind(sealed).bind(now)).await?;
@@ -84,7 +84,7 @@ impl Tx {
         self.run(self.tenant_query(sql)).await.map(drop)
     }
 
-    /// Follows `announce_change`.
+    /// Call `announce_change` first.
     pub async fn save_provider(&mut self, provider: &ProviderRecord, now: Timestamp) -> Result<()> {
         let sql = "INSERT INTO providers (tenant_id, id, issuer, address, settings, origin, disabled_at, created_at, revision)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, (SELECT revision FROM instance))

@@ -1,64 +1,55 @@
-//! Deletes expired rows of every tenant, a few at a time.
+//! Deletes the rows that have expired, in every tenant, as the table registry says.
 
+use super::tables::{Purge, current_tables};
 use super::{Query, Result, Store};
-use crate::base::{Span, Timestamp};
+use crate::base::{Seconds, Timestamp};
 use crate::model::Realm;
-use crate::oauth::revocation::{KEPT_LONGER, REVOCABLE_LONGER};
+use crate::oauth::revocation::KEPT_PAST_EXPIRY;
 
 /// Small enough that a sign-in waiting for the writer does not notice.
 const BATCH_ROWS: u32 = 500;
 
 /// Rows stay this long past their expiry, so that a late replay is still recognised and a clock that
 /// steps back an hour revives nothing.
-const AFTERLIFE: Span = KEPT_LONGER;
-
-macro_rules! delete_expired {
-    ($table:literal, $key:literal) => {
-        concat!(
-            "DELETE FROM ",
-            $table,
-            // Twice, since PostgreSQL rechecks only this one for a row that was renewed meanwhile.
-            " WHERE expires_at <= $1 AND (tenant_id, provider_id, ",
-            $key,
-            ") IN ",
-            "(SELECT tenant_id, provider_id, ",
-            $key,
-            " FROM ",
-            $table,
-            " WHERE expires_at <= $1 LIMIT $2)"
-        )
-    };
-}
-
-/// Tokens come before their grants, so that no deletion cascades to many rows. Each has how much longer
-/// still its rows stay.
-const STATEMENTS: [(&str, Span); 10] = [
-    (delete_expired!("revocations", "kind, subject"), Span::ZERO),
-    (delete_expired!("revoked_tokens", "jti"), Span::ZERO),
-    (delete_expired!("logout_notices", "session_id, client_id"), Span::ZERO),
-    (delete_expired!("outgoing_mail", "id"), Span::ZERO),
-    (delete_expired!("tickets", "kind, digest"), Span::ZERO),
-    (delete_expired!("spent_ids", "digest"), Span::ZERO),
-    (delete_expired!("access_tokens", "digest"), Span::ZERO),
-    (delete_expired!("refresh_tokens", "digest"), Span::ZERO),
-    (delete_expired!("grants", "id"), REVOCABLE_LONGER),
-    (delete_expired!("sessions", "id"), Span::ZERO),
-];
+const GRACE_PERIOD: Seconds = KEPT_PAST_EXPIRY;
 
 impl Store {
-    /// One transaction per batch, so that other writes get their turn.
-    pub async fn purge_expired(&self, now: Timestamp) -> Result<()> {
-        let db = self.realm(Realm::default());
-        for (sql, longer) in STATEMENTS {
-            let mut deleted = u64::from(BATCH_ROWS);
-            while deleted >= u64::from(BATCH_ROWS) {
-                let mut tx = db.begin().await?;
-                deleted = tx
-                    .run(Query::new(sql).bind(now - AFTERLIFE - longer).bind(i64::from(BATCH_ROWS)))
-                    .await?;
-                tx.commit().await?;
+    pub async fn purge(&self, now: Timestamp, audit_retention: Seconds) -> Result<()> {
+        // Children come before their parents, so that no deletion cascades to many rows.
+        for table in current_tables().rev() {
+            match table.purge {
+                Purge::AfterExpiry { key, delay } => {
+                    self.purge_expired(table.name, key, now - GRACE_PERIOD - delay).await?;
+                }
+                Purge::AuditRetention => self.purge_events(now, audit_retention).await?,
+                Purge::AbandonedImports => self.purge_abandoned_imports(now).await?,
+                Purge::OnWrite | Purge::Never => {}
             }
         }
-        self.purge_dead_imports(now).await
+        Ok(())
+    }
+
+    /// Repeats a `DELETE` until it finds less than a batch. Its last placeholder is the size of a batch, and is
+    /// bound here. Each batch is a transaction, so that other writes get their turn.
+    pub(super) async fn delete_in_batches(&self, delete: Query) -> Result<()> {
+        let delete = delete.bind(i64::from(BATCH_ROWS));
+        loop {
+            let mut tx = self.realm(Realm::default()).begin().await?;
+            let deleted = tx.run(delete.clone()).await?;
+            tx.commit().await?;
+            if deleted < u64::from(BATCH_ROWS) {
+                return Ok(());
+            }
+        }
+    }
+
+    async fn purge_expired(&self, table: &str, key: &[&str], cutoff: Timestamp) -> Result<()> {
+        let key = key.join(", ");
+        // The expiry is checked twice, since PostgreSQL rechecks only the outer one for a row that was just renewed.
+        let sql = format!(
+            "DELETE FROM {table} WHERE expires_at <= $1 AND ({key}) IN
+             (SELECT {key} FROM {table} WHERE expires_at <= $1 LIMIT $2)"
+        );
+        self.delete_in_batches(Query::new(sql).bind(cutoff)).await
     }
 }

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::columns::unreadable;
-use super::open::{PROOF_PLACE, proves};
-use super::tables::{SealedColumn, TABLES};
-use super::{Query, Result, Row, SoleUse, StoreError, Tx, UNFINISHED_SIGN_IN, schema};
+use super::open::{PROOF_CONTEXT, opens_proof};
+use super::tables::{SealedColumn, current_tables};
+use super::{ExclusiveLock, Query, Result, Row, StoreError, Tx, UNFINISHED_SIGN_IN, schema};
 use crate::base::Timestamp;
 use crate::jose::MasterKey;
-use crate::model::Event;
+use crate::model::{Event, EventKind};
 
 const BATCH_ROWS: u32 = 500;
 
-impl SoleUse {
+impl ExclusiveLock {
     /// In one transaction. Gives the number of values that it sealed again.
     pub async fn change_master_key(
         &self,
@@ -24,15 +24,16 @@ impl SoleUse {
         schema::migrate_to(&mut tx.sql, schema::LATEST).await?;
         let old = tx.sealing_key().await?;
         let mut values = 0;
-        for table in TABLES {
+        for table in current_tables() {
             if let Some(column) = table.sealed {
                 values += tx.reseal(table.name, column, &old, new).await?;
             }
         }
-        let proof = new.seal(PROOF_PLACE, &[])?;
+        let proof = new.seal(PROOF_CONTEXT, &[])?;
         tx.run(Query::new("UPDATE instance SET sealed_proof = $1").bind(proof)).await?;
         tx.forget_what_the_key_derived(now).await?;
-        let event = Event::new("master_key.changed").with("from", old.id()).with("to", new.id());
+        let event =
+            Event::new(EventKind::MasterKeyChanged).with("from", old.id()).with("to", new.id());
         tx.audit_in_every_tenant(&event, now).await?;
         tx.commit().await?;
         Ok(values)
@@ -40,15 +41,15 @@ impl SoleUse {
 }
 
 impl Tx {
-    /// The master key, unless it was changed while this process had no connection. While it has one,
-    /// as now, no change can begin.
+    /// The master key, or an error if it was changed while this process had no connection. It cannot change
+    /// during this transaction, since a change needs the exclusive lock.
     pub(super) async fn sealing_key(&mut self) -> Result<Arc<MasterKey>> {
         let row = Query::new("SELECT sealed_proof FROM instance").fetch_one(&mut self.sql).await?;
         let key = self.db.store.master_key.clone();
         check_still_current(&key, &row).map(|()| key)
     }
 
-    /// For what a command did to the whole database.
+    /// Records what a command did to the whole database.
     pub(super) async fn audit_in_every_tenant(
         &mut self,
         event: &Event,
@@ -72,32 +73,36 @@ impl Tx {
         new: &MasterKey,
     ) -> Result<u64> {
         let columns = key.join(", ");
-        let slots = (1..=key.len()).map(|at| format!("${at}")).collect::<Vec<_>>().join(", ");
+        let placeholders =
+            (1..=key.len()).map(|at| format!("${at}")).collect::<Vec<_>>().join(", ");
         let select = format!(
-            "SELECT {columns}, {name} FROM {table} WHERE {name} IS NOT NULL AND ({columns}) > ({slots})
+            "SELECT {columns}, {name} FROM {table} WHERE {name} IS NOT NULL AND ({columns}) > ({placeholders})
              ORDER BY {columns} LIMIT {BATCH_ROWS}"
         );
-        let update =
-            format!("UPDATE {table} SET {name} = ${} WHERE ({columns}) = ({slots})", key.len() + 1);
-        let about = |sql: &str, record: &[String]| {
+        let update = format!(
+            "UPDATE {table} SET {name} = ${} WHERE ({columns}) = ({placeholders})",
+            key.len() + 1
+        );
+        let for_row = |sql: &str, row_key: &[String]| {
             let query = Query::new(sql.to_owned());
-            record.iter().fold(query, |query, part| query.bind(part))
+            row_key.iter().fold(query, |query, part| query.bind(part))
         };
-        let (mut record, mut count) = (vec![String::new(); key.len()], 0);
+        let mut row_key = vec![String::new(); key.len()];
+        let mut count = 0;
         loop {
-            let rows = about(&select, &record).fetch_all(&mut self.sql).await?;
+            let rows = for_row(&select, &row_key).fetch_all(&mut self.sql).await?;
             if rows.is_empty() {
                 return Ok(count);
             }
             for row in rows {
-                record =
+                row_key =
                     key.iter().map(|part| row.get(*part)).collect::<std::result::Result<_, _>>()?;
-                let parts = record.iter().map(String::as_str);
-                let place: Vec<&str> = [purpose].into_iter().chain(parts).collect();
-                let plain = old.open(&place, &row.get::<Vec<u8>>(name)?).map_err(|error| {
-                    unreadable(format!("{table} {record:?}: {error}; repair or delete that row"))
+                let parts = row_key.iter().map(String::as_str);
+                let context: Vec<&str> = [purpose].into_iter().chain(parts).collect();
+                let plain = old.open(&context, &row.get::<Vec<u8>>(name)?).map_err(|error| {
+                    unreadable(format!("{table} {row_key:?}: {error}; repair or delete that row"))
                 })?;
-                self.run(about(&update, &record).bind(new.seal(&place, &plain)?)).await?;
+                self.run(for_row(&update, &row_key).bind(new.seal(&context, &plain)?)).await?;
                 count += 1;
             }
         }
@@ -108,10 +113,11 @@ impl Tx {
         let sql =
             "UPDATE users SET password_fingerprint = NULL WHERE password_fingerprint IS NOT NULL";
         self.run(Query::new(sql)).await?;
-        // Their form tokens, nonces and sealed parts came from the old key.
+        // The form tokens, nonces and sealed parts of unfinished sign-ins came from the old key.
         self.run(Query::new("DELETE FROM tickets WHERE kind = $1").bind(UNFINISHED_SIGN_IN))
             .await?;
-        // A retry would now be given a successor that was never stored. Expired, it is refused, but not as a theft.
+        // A retry with a refresh token that was just spent would derive a successor that was never stored.
+        // Expiring the token refuses that retry without treating it as a theft.
         let sql = "UPDATE refresh_tokens SET expires_at = spent_at
                    WHERE tenant_id = $1 AND provider_id = $2 AND spent_at >= $3";
         for provider in self.providers().await? {
@@ -123,10 +129,11 @@ impl Tx {
     }
 }
 
-/// `instance` is that table's row.
+/// Fails unless `key` opens the proof in `instance`, which is the row of that table.
 pub(super) fn check_still_current(key: &MasterKey, instance: &Row) -> Result<()> {
-    match proves(instance.get("sealed_proof")?, key) {
-        true => Ok(()),
-        false => Err(StoreError::KeyChanged),
+    if opens_proof(instance.get("sealed_proof")?, key) {
+        Ok(())
+    } else {
+        Err(StoreError::KeyChanged)
     }
 }

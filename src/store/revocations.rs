@@ -28,9 +28,9 @@ pub struct RevocationPage {
     pub has_more: bool,
 }
 
-/// One that is written with the commit.
+/// A revocation that is written when its transaction commits.
 #[derive(Debug)]
-pub(super) struct Unpublished {
+pub(super) struct PendingRevocation {
     realm: Realm,
     kind: Revoked,
     subject: String,
@@ -39,14 +39,14 @@ pub(super) struct Unpublished {
 }
 
 impl Store {
-    /// Of every provider.
+    /// The revocations of every provider.
     pub async fn revocations_after(&self, cursor: i64) -> Result<RevocationPage> {
         let sql =
             select_revocations!("sequence > $1 AND sequence <= $2 ORDER BY sequence LIMIT $3");
         self.page_of_revocations(Query::new(sql), cursor).await
     }
 
-    /// The counter is read first, so that nothing up to it can still be on its way.
+    /// The counter is read first, so that every revocation up to its value has been committed.
     async fn page_of_revocations(&self, query: Query, cursor: i64) -> Result<RevocationPage> {
         let counter = Query::new("SELECT latest FROM revocation_counter");
         let latest: i64 = counter.fetch_one(self.readers()).await?.get(0)?;
@@ -82,8 +82,8 @@ impl Tx {
         self.publish_from(kind, subject, Timestamp::NEVER, now);
     }
 
-    /// For what can be disabled and enabled. `active_since` is when it was made: what was issued before
-    /// that belongs to an earlier one of its name.
+    /// Publishes that a client, upstream or provider is disabled (`None`) or enabled again, if that is news.
+    /// `active_since` is when it was created: older tokens belong to an earlier one of the same name.
     pub(super) async fn publish_state(
         &mut self,
         (kind, subject): (Revoked, &str),
@@ -95,7 +95,8 @@ impl Tx {
         let query = self.query(sql).bind(kind.as_str()).bind(subject);
         let row = query.fetch_optional(&mut self.sql).await?;
         let published: Option<Timestamp> = row.map(|row| row.get(0)).transpose()?;
-        if active_since.is_some() == (published == Some(Timestamp::NEVER)) {
+        let was_active = published != Some(Timestamp::NEVER);
+        if active_since.is_some() != was_active {
             self.publish_from(kind, subject, active_since.unwrap_or(Timestamp::NEVER), now);
         }
         Ok(())
@@ -105,7 +106,7 @@ impl Tx {
     pub(super) async fn revoke_grants(&mut self, update: Query, now: Timestamp) -> Result<bool> {
         let rows = update.fetch_all(&mut self.sql).await?;
         for row in &rows {
-            self.unpublished.push(Unpublished {
+            self.pending_revocations.push(PendingRevocation {
                 realm: Realm { provider: row.get("provider_id")?, ..self.db.realm.clone() },
                 kind: Revoked::Grant,
                 subject: row.get("id")?,
@@ -118,7 +119,7 @@ impl Tx {
 
     /// The counter is the last lock that a transaction takes, so waiting for it cannot deadlock.
     pub(super) async fn write_revocations(&mut self) -> Result<()> {
-        let entries = std::mem::take(&mut self.unpublished);
+        let entries = std::mem::take(&mut self.pending_revocations);
         let Some(first) = entries.first() else { return Ok(()) };
         let count = i64::try_from(entries.len()).unwrap_or(i64::MAX);
         let sql = "UPDATE revocation_counter
@@ -152,8 +153,9 @@ impl Tx {
         not_before: Timestamp,
         now: Timestamp,
     ) {
-        let (realm, subject) = (self.db.realm.clone(), subject.to_owned());
-        self.unpublished.push(Unpublished { realm, kind, subject, not_before, now });
+        let realm = self.db.realm.clone();
+        let subject = subject.to_owned();
+        self.pending_revocations.push(PendingRevocation { realm, kind, subject, not_before, now });
     }
 }
 

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use super::columns::{json, to_json};
 use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
-use crate::model::{Device, Session};
+use crate::model::{BrowserSession, Session};
 
 const BY_COOKIE: &str = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
                          WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
@@ -17,14 +17,14 @@ impl Db {
         row.as_ref().map(session).transpose()
     }
 
-    /// The live ones at every provider of the tenant, the latest first.
-    pub async fn sessions_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<Device>> {
+    /// The live sessions at every provider of the tenant, the latest first.
+    pub async fn sessions_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<BrowserSession>> {
         let sql = "SELECT provider_id, id, user_id, methods, via, authenticated_at, expires_at, browser, address
                    FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3
                    ORDER BY authenticated_at DESC, id";
         let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         let device = |row: &Row| {
-            Ok(Device {
+            Ok(BrowserSession {
                 session: session(row)?,
                 provider: row.get("provider_id")?,
                 browser: row.get("browser")?,
@@ -47,7 +47,7 @@ impl Tx {
         row.as_ref().map(session).transpose()
     }
 
-    /// At any provider of the tenant. Follows `hold_user`, which keeps the user's access from being ended.
+    /// At any provider of the tenant. Call `hold_user` first, which keeps the user's access from being ended.
     pub async fn has_session(&mut self, session: &Session) -> Result<bool> {
         let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
         let query = self.tenant_query(sql).bind(&session.user_id).bind(&session.id);
@@ -81,16 +81,30 @@ impl Tx {
     /// False if the session has ended. Otherwise it cannot end until this transaction does.
     pub async fn hold_session(&mut self, id: &str) -> Result<bool> {
         let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
-        self.won(self.query(sql).bind(id)).await
+        self.changes_any(self.query(sql).bind(id)).await
     }
 
-    /// Ends a session and the grants that depend on it, and queues word to its clients.
+    /// Records that a client must be told of the session's end. Call `hold_session` first.
+    pub async fn join_session(&mut self, session_id: &str, client_id: &str) -> Result<()> {
+        let sql = "INSERT INTO session_clients (tenant_id, provider_id, session_id, client_id)
+                   VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
+        self.run(self.query(sql).bind(session_id).bind(client_id)).await.map(drop)
+    }
+
+    pub async fn session_clients(&mut self, session_id: &str) -> Result<Vec<String>> {
+        let sql = "SELECT client_id FROM session_clients
+                   WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 ORDER BY client_id";
+        let rows = self.query(sql).bind(session_id).fetch_all(&mut self.sql).await?;
+        rows.iter().map(|row| Ok(row.get(0)?)).collect()
+    }
+
+    /// Ends a session and the grants that depend on it, and queues a logout notice for each of its clients.
     pub async fn end_session(&mut self, session: &Session, now: Timestamp) -> Result<()> {
         self.end_session_of(&session.user_id, &session.id, now).await
     }
 
     pub async fn end_session_of(&mut self, user_id: &str, id: &str, now: Timestamp) -> Result<()> {
-        // Held first, so that no client joins unseen.
+        // The session is locked first, so that no client joins it without getting a notice.
         self.hold_session(id).await?;
         self.queue_logout_notices(id, now).await?;
         self.delete_session(id).await?;

@@ -1,159 +1,238 @@
-//! Every table, and what a backup, a restore and a change of the master key do with it.
+//! The registry of tables: what a backup, a restore, a change of the master key and the purge do with each.
+//!
+//! The tests below hold it to the real schema.
 
-use super::{clients, factors, keys, mail, providers, upstreams};
+use self::OnRecovery::{Empty, Keep, KeepOnly};
+use self::Purge::{AbandonedImports, AfterExpiry, AuditRetention, Never, OnWrite};
+use super::{clients, factors, keys, outbox, providers, schema, upstreams};
+use crate::base::Seconds;
+use crate::oauth::revocation::REVOCABLE_LONGER;
+
+/// The columns of a primary key.
+type Key = &'static [&'static str];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Table {
     pub name: &'static str,
-    /// The migration that made it.
-    pub since: i64,
-    pub on_restore: OnRestore,
+    /// The migration that created it.
+    created_in: i64,
+    /// The migration that dropped it. Its entry stays, for older databases and their backups.
+    dropped_in: Option<i64>,
+    pub on_recovery: OnRecovery,
+    pub purge: Purge,
     pub sealed: Option<SealedColumn>,
 }
 
-/// A migration keeps every table.
+/// What a restore without `--migrate` does with a table's rows. With it, every row is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum OnRestore {
+pub(super) enum OnRecovery {
     Keep,
+    /// Keeps the rows that meet this SQL condition.
+    KeepOnly(&'static str),
     /// Its rows give access, which may have been spent or withdrawn since the backup.
     Empty,
+}
+
+/// How a table loses the rows that are too old to be of use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purge {
+    /// Its rows do not expire. They stay until they are deleted, or what they belong to is.
+    Never,
+    /// The purge job deletes a row after its `expires_at`, the common grace period, and `delay`.
+    AfterExpiry { key: Key, delay: Seconds },
+    /// The code that adds rows deletes the expired ones.
+    OnWrite,
+    /// The purge job deletes events after `audit.retention`.
+    AuditRetention,
+    /// The purge job discards imports that have stopped, with their users.
+    AbandonedImports,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct SealedColumn {
     pub name: &'static str,
-    /// With the values of `key`, the place that a value is sealed for.
+    /// A value is sealed to this text and to its row's `key`.
     pub purpose: &'static str,
-    /// The table's primary key.
-    pub key: &'static [&'static str],
+    pub key: Key,
 }
 
-const IN_REALM: &[&str] = &["tenant_id", "provider_id", "id"];
+const BY_ID: Key = &["tenant_id", "provider_id", "id"];
+const BY_DIGEST: Key = &["tenant_id", "provider_id", "digest"];
 
-/// Each comes after those that it refers to.
-pub(super) const TABLES: &[Table] = &[
-    // Its sealed proof belongs to no record, and is made anew for a new key.
-    kept("instance"),
-    kept("tenants").sealing("sealed_salt", providers::SUBJECT_SALT, &["id"]),
-    kept("providers"),
-    kept("imports"),
-    kept("users"),
-    kept("user_groups"),
-    kept("user_links"),
-    kept("administrators"),
-    emptied("api_tokens"),
-    kept("scopes"),
-    kept("audit_events"),
-    kept("upstreams").sealing("sealed_secrets", upstreams::SECRETS, IN_REALM),
-    kept("clients").sealing("sealed_secrets", clients::SECRETS, IN_REALM),
-    kept("provider_keys").sealing(
+/// Each table comes after those that it refers to.
+const TABLES: &[Table] = &[
+    // Its `sealed_proof` only tests the master key, so a change of key writes a new one and reseals nothing.
+    table("instance", Keep, Never),
+    table("tenants", Keep, Never).sealed("sealed_salt", providers::SUBJECT_SALT, &["id"]),
+    table("providers", Keep, Never),
+    table("imports", Keep, AbandonedImports),
+    table("users", Keep, Never),
+    table("user_groups", Keep, Never),
+    table("user_links", Keep, Never),
+    table("administrators", Keep, Never),
+    // Purged by `add_api_token`.
+    table("api_tokens", Empty, OnWrite),
+    table("scopes", Keep, Never),
+    table("audit_events", Keep, AuditRetention),
+    table("upstreams", Keep, Never).sealed("sealed_secrets", upstreams::SECRETS, BY_ID),
+    table("clients", Keep, Never).sealed("sealed_secrets", clients::SECRETS, BY_ID),
+    // Purged by `discard_keys`, when keys are renewed.
+    table("provider_keys", Keep, OnWrite).sealed(
         "sealed_private",
         keys::PRIVATE_KEY,
         &["tenant_id", "provider_id", "kid"],
     ),
-    emptied("sessions"),
-    emptied("session_clients"),
-    kept("logout_notices"),
-    kept("consents"),
-    emptied("grants"),
-    emptied("refresh_tokens"),
-    emptied("access_tokens"),
-    kept("revoked_tokens"),
-    emptied("tickets"),
-    kept("spent_ids"),
-    kept("totp_secrets").sealing("sealed_secret", factors::TOTP, &["tenant_id", "user_id"]),
-    kept("passkeys"),
-    kept("recovery_codes"),
-    kept("code_failures"),
-    // Sending it again would make new links to reset passwords.
-    emptied("outgoing_mail").sealing("sealed_mail", mail::MAIL, IN_REALM),
-    Table { since: 2, ..kept("revocations") },
-    Table { since: 2, ..kept("revocation_counter") },
-    Table { since: 3, ..kept("user_identifiers") },
+    table("sessions", Empty, expires(BY_ID)),
+    table("session_clients", Empty, Never),
+    table("consents", Keep, Never),
+    // A grant can be revoked for longer, to end the streams that its tokens opened.
+    table("grants", Empty, AfterExpiry { key: BY_ID, delay: REVOCABLE_LONGER }),
+    table("refresh_tokens", Empty, expires(BY_DIGEST)),
+    table("access_tokens", Empty, expires(BY_DIGEST)),
+    table("revoked_tokens", Keep, expires(&["tenant_id", "provider_id", "jti"])),
+    table("tickets", Empty, expires(&["tenant_id", "provider_id", "kind", "digest"])),
+    table("spent_ids", Keep, expires(BY_DIGEST)),
+    table("totp_secrets", Keep, Never).sealed(
+        "sealed_secret",
+        factors::TOTP,
+        &["tenant_id", "user_id"],
+    ),
+    table("passkeys", Keep, Never),
+    table("recovery_codes", Keep, Never),
+    table("code_failures", Keep, Never),
+    table("revocations", Keep, expires(&["tenant_id", "provider_id", "kind", "subject"]))
+        .created_in(2),
+    table("revocation_counter", Keep, Never).created_in(2),
+    table("user_identifiers", Keep, Never).created_in(3),
+    // Sending mail again would make new links to reset passwords.
+    table("outbox", KeepOnly("kind = 'logout'"), expires(BY_ID))
+        .sealed("sealed_payload", outbox::PAYLOAD, BY_ID)
+        .created_in(4),
+    dropped("logout_notices", 4),
+    dropped("outgoing_mail", 4),
 ];
 
-/// With the migration that made each.
+/// Each with the migration that created it.
 pub(super) const VIEWS: &[(&str, i64)] = &[("visible_users", 1)];
 
+/// The tables that exist once the migration `version` has run.
 pub(super) fn tables_at(version: i64) -> impl DoubleEndedIterator<Item = &'static Table> {
-    TABLES.iter().filter(move |table| table.since <= version)
+    TABLES.iter().filter(move |table| {
+        table.created_in <= version && table.dropped_in.is_none_or(|dropped| version < dropped)
+    })
 }
 
-const fn kept(name: &'static str) -> Table {
-    Table { name, since: 1, on_restore: OnRestore::Keep, sealed: None }
+pub(super) fn current_tables() -> impl DoubleEndedIterator<Item = &'static Table> {
+    tables_at(schema::LATEST)
 }
 
-const fn emptied(name: &'static str) -> Table {
-    Table { on_restore: OnRestore::Empty, ..kept(name) }
+const fn table(name: &'static str, on_recovery: OnRecovery, purge: Purge) -> Table {
+    Table { name, created_in: 1, dropped_in: None, on_recovery, purge, sealed: None }
+}
+
+/// A database is migrated before a recovery, a change of key or a purge, so those never meet such a table.
+const fn dropped(name: &'static str, migration: i64) -> Table {
+    Table { dropped_in: Some(migration), ..table(name, Keep, Never) }
+}
+
+const fn expires(key: Key) -> Purge {
+    AfterExpiry { key, delay: Seconds::ZERO }
 }
 
 impl Table {
-    const fn sealing(
-        self,
-        name: &'static str,
-        purpose: &'static str,
-        key: &'static [&'static str],
-    ) -> Self {
+    const fn created_in(self, migration: i64) -> Self {
+        Self { created_in: migration, ..self }
+    }
+
+    const fn sealed(self, name: &'static str, purpose: &'static str, key: Key) -> Self {
         Self { sealed: Some(SealedColumn { name, purpose, key }), ..self }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::schema;
-    use super::super::sql::{Lease, Location, Pool, Purpose, Query};
+    use super::super::sql::{Location, Pool, Purpose, Query, Transaction};
     use super::*;
 
-    async fn schema_at(version: i64) -> (Lease, tempfile::TempDir) {
-        let folder = tempfile::tempdir().unwrap();
-        let pool = Pool::open(&Location::Sqlite(folder.path().join("test.db"))).await.unwrap();
-        let mut sql = pool.begin(Purpose::Write).await.unwrap();
-        schema::migrate_to(&mut sql, version).await.unwrap();
-        (sql, folder)
+    /// An empty SQLite database, migrated to some version.
+    struct Schema {
+        sql: Transaction,
+        _folder: tempfile::TempDir,
     }
 
-    async fn names((sql, _): &mut (Lease, tempfile::TempDir), query: String) -> Vec<String> {
-        let rows = Query::new(query).fetch_all(sql).await.unwrap();
-        rows.iter().map(|row| row.get(0).unwrap()).collect()
+    impl Schema {
+        async fn at(version: i64) -> Self {
+            let folder = tempfile::tempdir().unwrap();
+            let pool = Pool::open(&Location::Sqlite(folder.path().join("test.db"))).await.unwrap();
+            let mut sql = pool.begin(Purpose::Write).await.unwrap();
+            schema::migrate_to(&mut sql, version).await.unwrap();
+            Self { sql, _folder: folder }
+        }
+
+        async fn names(&mut self, query: String) -> Vec<String> {
+            let rows = Query::new(query).fetch_all(&mut self.sql).await.unwrap();
+            rows.iter().map(|row| row.get(0).unwrap()).collect()
+        }
+
+        async fn columns(&mut self, table: &str, condition: &str) -> Vec<String> {
+            self.names(format!("SELECT name FROM pragma_table_info('{table}') WHERE {condition}"))
+                .await
+        }
+
+        async fn primary_key(&mut self, table: &str) -> Vec<String> {
+            self.columns(table, "pk > 0 ORDER BY pk").await
+        }
     }
 
     #[tokio::test]
     async fn every_table_and_view_of_every_schema_is_listed() {
         for version in 1..=schema::LATEST {
             let views = VIEWS.iter().filter(|(_, since)| *since <= version).map(|view| view.0);
-            let mut listed: Vec<_> = tables_at(version).map(|it| it.name).chain(views).collect();
+            let tables = tables_at(version).map(|table| table.name);
+            let mut listed: Vec<_> = tables.chain(views).collect();
             listed.sort();
             let query = "SELECT name FROM sqlite_master
                          WHERE type IN ('table', 'view') AND name != '_sqlx_migrations' ORDER BY name";
-            let actual = names(&mut schema_at(version).await, query.into()).await;
+            let actual = Schema::at(version).await.names(query.into()).await;
             assert_eq!(actual, listed, "say in TABLES what a restore does with each table");
         }
     }
 
     #[tokio::test]
     async fn every_sealed_column_is_listed_with_its_primary_key() {
-        let mut sql = schema_at(schema::LATEST).await;
-        for Table { name, sealed, .. } in TABLES {
-            let columns = format!("SELECT name FROM pragma_table_info('{name}')");
-            let actual = names(&mut sql, format!("{columns} WHERE name LIKE '%sealed%'")).await;
+        let mut schema = Schema::at(schema::LATEST).await;
+        for Table { name, sealed, .. } in current_tables() {
+            let actual = schema.columns(name, "name LIKE '%sealed%'").await;
             let proof = (*name == "instance").then_some("sealed_proof");
             let listed: Vec<_> = proof.into_iter().chain(sealed.map(|it| it.name)).collect();
             assert_eq!(actual, listed, "say in TABLES how {name} is sealed");
             if let Some(sealed) = sealed {
-                let key = names(&mut sql, format!("{columns} WHERE pk > 0 ORDER BY pk")).await;
-                assert_eq!(key, sealed.key);
+                assert_eq!(schema.primary_key(name).await, sealed.key);
+            }
+        }
+    }
+
+    #[tokio::test]
+    async fn exactly_the_tables_with_an_expiry_are_purged_by_it() {
+        let mut schema = Schema::at(schema::LATEST).await;
+        for Table { name, purge, .. } in current_tables() {
+            let has_expiry = !schema.columns(name, "name = 'expires_at'").await.is_empty();
+            let is_purged = matches!(purge, AfterExpiry { .. } | OnWrite);
+            assert_eq!(has_expiry, is_purged, "say in TABLES how {name} is purged");
+            if let AfterExpiry { key, .. } = purge {
+                assert_eq!(schema.primary_key(name).await, *key, "{name}");
             }
         }
     }
 
     #[tokio::test]
     async fn a_table_follows_those_that_it_refers_to_and_is_emptied_with_them() {
-        let mut sql = schema_at(schema::LATEST).await;
-        for (index, Table { name, on_restore, .. }) in TABLES.iter().enumerate() {
+        let mut schema = Schema::at(schema::LATEST).await;
+        for (index, Table { name, on_recovery, .. }) in current_tables().enumerate() {
             let query = format!("SELECT \"table\" FROM pragma_foreign_key_list('{name}')");
-            for parent in names(&mut sql, query).await {
-                let parent = TABLES[..index].iter().find(|it| it.name == parent).expect(name);
-                assert!(parent.on_restore == OnRestore::Keep || *on_restore == OnRestore::Empty);
+            for parent in schema.names(query).await {
+                let parent = current_tables().take(index).find(|it| it.name == parent).expect(name);
+                assert!(parent.on_recovery == Keep || *on_recovery == Empty);
             }
         }
     }

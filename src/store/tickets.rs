@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use super::columns::{json, to_json};
 use super::{Db, Result, Tx};
 use crate::base::{Digest, Timestamp};
-use crate::model::Invitation;
+use crate::model::InitialAccessToken;
 
 /// The kind of the tickets that a change of the master key voids.
 pub const UNFINISHED_SIGN_IN: &str = "interaction";
@@ -16,11 +16,11 @@ pub trait Ticket: Serialize + DeserializeOwned + Sync {
     const KIND: &'static str;
 }
 
-impl Ticket for Invitation {
+impl Ticket for InitialAccessToken {
     const KIND: &'static str = "invitation";
 }
 
-/// A ticket as found, which may be spent or expired: a replay must be told from a guess.
+/// A stored ticket. It may be spent or expired, so that the caller can tell a replay from a guess.
 #[derive(Debug)]
 pub struct Stored<T> {
     pub payload: T,
@@ -78,7 +78,7 @@ impl Tx {
                    WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4
                      AND payload = $5 AND spent_at IS NULL AND expires_at > $7";
         let query = self.query(sql).bind(T::KIND).bind(digest).bind(to_json(before)?);
-        self.won(query.bind(to_json(after)?).bind(now)).await
+        self.changes_any(query.bind(to_json(after)?).bind(now)).await
     }
 
     pub async fn update_ticket<T: Ticket>(&mut self, digest: Digest, payload: &T) -> Result<()> {
@@ -96,13 +96,13 @@ impl Tx {
         let sql = "UPDATE tickets SET spent_at = $5
                    WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4
                      AND spent_at IS NULL AND expires_at > $5";
-        self.won(self.query(sql).bind(kind).bind(digest).bind(now)).await
+        self.changes_any(self.query(sql).bind(kind).bind(digest).bind(now)).await
     }
 
     /// Like spending it, for a ticket whose replay need not be told from a guess.
     pub async fn delete_ticket(&mut self, kind: &'static str, digest: Digest) -> Result<bool> {
         let sql = "DELETE FROM tickets WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND digest = $4 AND spent_at IS NULL";
-        self.won(self.query(sql).bind(kind).bind(digest)).await
+        self.changes_any(self.query(sql).bind(kind).bind(digest)).await
     }
 
     /// Undoes `spend_id`.
@@ -120,7 +120,9 @@ impl Tx {
         expires_at: Timestamp,
     ) -> Result<bool> {
         let sql = "INSERT INTO spent_ids (tenant_id, provider_id, digest, expires_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
-        self.won(self.query(sql).bind(Digest::of_parts(&[purpose, sender, id])).bind(expires_at))
-            .await
+        self.changes_any(
+            self.query(sql).bind(Digest::of_parts(&[purpose, sender, id])).bind(expires_at),
+        )
+        .await
     }
 }

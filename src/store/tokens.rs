@@ -56,7 +56,7 @@ impl Tx {
     pub async fn spend_refresh_token(&mut self, digest: Digest, now: Timestamp) -> Result<bool> {
         let sql = "UPDATE refresh_tokens SET spent_at = $4
                    WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND spent_at IS NULL AND expires_at > $4";
-        self.won(self.query(sql).bind(digest).bind(now)).await
+        self.changes_any(self.query(sql).bind(digest).bind(now)).await
     }
 
     pub async fn revoke_token(
@@ -67,7 +67,7 @@ impl Tx {
     ) -> Result<()> {
         let sql = "INSERT INTO revoked_tokens (tenant_id, provider_id, jti, expires_at) VALUES ($1, $2, $3, $4)
                    ON CONFLICT DO NOTHING";
-        if self.won(self.query(sql).bind(jti).bind(expires_at)).await? {
+        if self.changes_any(self.query(sql).bind(jti).bind(expires_at)).await? {
             self.publish(Revoked::Token, jti, now);
         }
         Ok(())

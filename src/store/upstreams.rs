@@ -39,7 +39,8 @@ impl Db {
             "SELECT issuer, claim, subject, upstream_id, created_at, suspended_at FROM user_links
                    WHERE tenant_id = $1 AND user_id = $2 ORDER BY created_at, issuer, subject";
         let link = |row: &Row| {
-            let (issuer, claim) = (row.get("issuer")?, row.get("claim")?);
+            let issuer = row.get("issuer")?;
+            let claim = row.get("claim")?;
             Ok(UserLink {
                 link: Link { issuer, claim, subject: row.get("subject")? },
                 upstream: row.get("upstream_id")?,
@@ -57,8 +58,9 @@ impl Db {
     }
 
     fn read_upstream(&self, row: &Row) -> Result<Upstream> {
-        let (id, sealed): (String, Vec<u8>) = (row.get("id")?, row.get("sealed_secrets")?);
-        let secrets = self.store.master_key().open(&self.place(SECRETS, &id), &sealed)?;
+        let id: String = row.get("id")?;
+        let sealed: Vec<u8> = row.get("sealed_secrets")?;
+        let secrets = self.store.master_key().open(&self.seal_context(SECRETS, &id), &sealed)?;
         let Secrets { client_secret, private_key } =
             serde_json::from_slice(&secrets).map_err(unreadable)?;
         let settings = UpstreamSettings { client_secret, private_key, ..json(row, "settings")? };
@@ -101,7 +103,7 @@ impl Tx {
         let sealed = self
             .sealing_key()
             .await?
-            .seal(&self.db.place(SECRETS, upstream.id()), secrets.as_bytes())?;
+            .seal(&self.db.seal_context(SECRETS, upstream.id()), secrets.as_bytes())?;
         let sql = "INSERT INTO upstreams (tenant_id, provider_id, id, settings, sealed_secrets, stored_metadata,
                                           origin, disabled_at, created_at, position)
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, COALESCE($10, $11))
@@ -152,11 +154,13 @@ impl Tx {
     pub async fn confirm_link(&mut self, link: &Link) -> Result<bool> {
         let sql = "UPDATE user_links SET suspended_at = NULL
                    WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4 AND suspended_at IS NOT NULL";
-        self.won(self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject))
-            .await
+        self.changes_any(
+            self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject),
+        )
+        .await
     }
 
-    /// Gives those that were stored before.
+    /// Gives the scopes that were stored before.
     pub async fn replace_linked_scopes(&mut self, link: &Link, scopes: &Scope) -> Result<Scope> {
         let sql = "SELECT scopes FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);

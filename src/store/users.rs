@@ -19,7 +19,7 @@ macro_rules! select_users {
     };
 }
 
-const INDEXED_LETTERS: usize = 400;
+const INDEXED_CHARS: usize = 400;
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
 const BY_IDENTIFIER: &str = select_users!(
@@ -81,7 +81,7 @@ impl Db {
         self.list(query, search, user).await
     }
 
-    /// Each with its number of members.
+    /// Gives each group with its number of members.
     pub async fn find_groups(&self, search: &Search) -> Result<Listing<(String, i64)>> {
         let sql = "SELECT name, COUNT(*) FROM user_groups WHERE tenant_id = $1 AND LOWER(name) LIKE $2 ESCAPE '!'
                    AND (NOT EXISTS (SELECT 1 FROM imports WHERE tenant_id = $1)
@@ -178,7 +178,8 @@ impl Tx {
     ) -> Result<bool> {
         let sql = "UPDATE users SET password_hash = $4
                    WHERE tenant_id = $1 AND id = $2 AND password_hash = $3 AND origin <> 'declared'";
-        self.won(self.tenant_query(sql).bind(id).bind(old.expose()).bind(new.expose())).await
+        self.changes_any(self.tenant_query(sql).bind(id).bind(old.expose()).bind(new.expose()))
+            .await
     }
 
     /// Frees a name for the rest of the transaction, so that two users can trade names.
@@ -198,7 +199,7 @@ impl Tx {
     pub async fn note_sign_in(&mut self, id: &str, now: Timestamp) -> Result<bool> {
         let sql = "UPDATE users SET signed_in_at = $3
                    WHERE tenant_id = $1 AND id = $2 AND disabled_at IS NULL AND origin <> 'removed'";
-        self.won(self.tenant_query(sql).bind(id).bind(now)).await
+        self.changes_any(self.tenant_query(sql).bind(id).bind(now)).await
     }
 
     /// Whether any app can have seen a subject of this tenant.
@@ -215,14 +216,14 @@ pub(super) fn user_search_text(user: &User) -> String {
         .map(|name| user.claims.get(name).and_then(|it| it.as_str()).unwrap_or_default());
     search_text(
         [user.username.as_str()].into_iter().chain(claims).chain([user.id.as_str()]),
-        INDEXED_LETTERS,
+        INDEXED_CHARS,
     )
 }
 
 /// A name that PostgreSQL could not index still counts as a group, but is not listed.
 pub(super) fn indexed_groups(user: &User) -> BTreeSet<&str> {
     user.groups()
-        .filter(|name| name.chars().count() <= INDEXED_LETTERS && !name.contains('\0'))
+        .filter(|name| name.chars().count() <= INDEXED_CHARS && !name.contains('\0'))
         .collect()
 }
 

@@ -14,7 +14,7 @@ use crate::base::Clock;
 use crate::model::{Origin, Realm};
 use crate::store::{self, Store};
 
-/// With no word from the database for this long, a client may have been disabled unseen.
+/// After this long without an answer from the database, the snapshots are not trusted: a client may have been disabled.
 pub const STALE_AFTER: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
@@ -34,6 +34,8 @@ struct Table {
     by_address: HashMap<String, Arc<Provider>>,
     by_base_url: HashMap<String, Arc<Provider>>,
     by_realm: HashMap<Realm, Arc<Provider>>,
+    /// Each in the order of their issuers.
+    by_tenant: HashMap<String, Arc<[Arc<Provider>]>>,
     deepest_path: usize,
     revision: i64,
 }
@@ -80,6 +82,11 @@ impl Directory {
         self.table.load().by_address.values().cloned().collect()
     }
 
+    /// In the order of their issuers.
+    pub(super) fn of_tenant(&self, tenant: &str) -> Arc<[Arc<Provider>]> {
+        self.table.load().by_tenant.get(tenant).cloned().unwrap_or_default()
+    }
+
     pub fn of_realm(&self, realm: &Realm) -> Option<Arc<Provider>> {
         self.table.load().by_realm.get(realm).cloned()
     }
@@ -107,14 +114,14 @@ impl Directory {
         self.is_fresh() && !self.is_failing.load(Ordering::Relaxed)
     }
 
-    /// For the job, whose outcome readiness reports.
+    /// Refreshes, and records the outcome for the readiness check.
     pub async fn poll(&self) -> store::Result<()> {
         let outcome = self.refresh().await;
         self.is_failing.store(outcome.is_err(), Ordering::Relaxed);
         outcome
     }
 
-    /// For a stranger's request, which must not queue up before the job unless there is news.
+    /// Refreshes only if the revision has changed, so that unauthenticated requests do not queue for the lock.
     pub async fn refresh_if_behind(&self) -> store::Result<()> {
         let current = self.store.revision().await?;
         if current == self.table.load().revision { Ok(()) } else { self.refresh().await }
@@ -122,7 +129,7 @@ impl Directory {
 
     /// Reloads the providers that changed. Reading the revision before the data means that no change is missed.
     pub async fn refresh(&self) -> store::Result<()> {
-        let _turn = self.refreshing.lock().await;
+        let _guard = self.refreshing.lock().await;
         let revision = self.store.revision().await?;
         let known = self.table.load().revision;
         if revision != known {
@@ -144,10 +151,24 @@ impl Directory {
             let by_address =
                 by_realm.values().map(|it| (it.issuer.address(), it.clone())).collect();
             let by_base_url = by_realm.values().map(|it| (it.issuer.url(""), it.clone())).collect();
-            let table = Table { by_address, by_base_url, by_realm, deepest_path, revision };
+            let by_tenant = group_by_tenant(by_realm.values());
+            let table =
+                Table { by_address, by_base_url, by_realm, by_tenant, deepest_path, revision };
             self.table.store(Arc::new(table));
         }
         self.refreshed_at.store(self.clock.monotonic().as_secs(), Ordering::Relaxed);
         Ok(())
     }
+}
+
+fn group_by_tenant<'a>(
+    providers: impl Iterator<Item = &'a Arc<Provider>>,
+) -> HashMap<String, Arc<[Arc<Provider>]>> {
+    let mut sorted: Vec<_> = providers.collect();
+    sorted.sort_by(|one, other| one.issuer.as_str().cmp(other.issuer.as_str()));
+    let mut by_tenant = HashMap::<String, Vec<Arc<Provider>>>::new();
+    for provider in sorted {
+        by_tenant.entry(provider.realm.tenant.clone()).or_default().push(provider.clone());
+    }
+    by_tenant.into_iter().map(|(tenant, providers)| (tenant, providers.into())).collect()
 }

@@ -28,17 +28,17 @@ pub struct HeldKey {
     pub purpose: KeyPurpose,
     pub role: KeyRole,
     pub term: KeyTerm,
-    private: Private,
+    private: PrivatePart,
 }
 
 #[derive(Clone, Debug)]
-enum Private {
-    Signs(Arc<Signer>),
-    Decrypts(Arc<Decrypter>),
+enum PrivatePart {
+    Signer(Arc<Signer>),
+    Decrypter(Arc<Decrypter>),
 }
 
 impl KeyRing {
-    /// Takes over what `earlier` has parsed. A gateway empties its cache when `published` is a new value.
+    /// Reuses the keys that `earlier` has parsed. A gateway empties its cache when `published` is a new value.
     pub fn new(
         records: Vec<KeyRecord>,
         issuer: &Issuer,
@@ -68,7 +68,7 @@ impl KeyRing {
         &self.keys
     }
 
-    /// The operator's key for `purpose`, or else the one whose turn it is.
+    /// The operator's key for `purpose`, or else the scheduled key that is active.
     pub fn active(
         &self,
         purpose: KeyPurpose,
@@ -99,7 +99,7 @@ impl KeyRing {
         let later = self.of(key.purpose, KeyRole::Scheduled).filter(|it| order(it) > order(key));
         match later.map(|it| it.term.activates_at).min() {
             Some(successor) => successor.min(key.term.expires_at - schedule.longest_token),
-            None => schedule.hand_over(key.term),
+            None => schedule.signs_until(key.term),
         }
     }
 
@@ -117,15 +117,15 @@ impl KeyRing {
 
     pub fn signer(&self, alg: Alg, schedule: KeySchedule, now: Timestamp) -> Option<&Arc<Signer>> {
         match &self.active(KeyPurpose::Sign(alg), schedule, now)?.private {
-            Private::Signs(signer) => Some(signer),
-            Private::Decrypts(_) => None,
+            PrivatePart::Signer(signer) => Some(signer),
+            PrivatePart::Decrypter(_) => None,
         }
     }
 
     pub fn decrypters(&self) -> impl Iterator<Item = &Decrypter> {
         self.keys.iter().rev().filter_map(|key| match &key.private {
-            Private::Decrypts(decrypter) => Some(&**decrypter),
-            Private::Signs(_) => None,
+            PrivatePart::Decrypter(decrypter) => Some(&**decrypter),
+            PrivatePart::Signer(_) => None,
         })
     }
 
@@ -145,10 +145,10 @@ impl HeldKey {
         let private = match (known, purpose) {
             (Some(known), _) => known.private.clone(),
             (None, KeyPurpose::Sign(alg)) => {
-                Private::Signs(Signer::from_private_key(alg, &private)?.with_kid(kid).into())
+                PrivatePart::Signer(Signer::from_private_key(alg, &private)?.with_kid(kid).into())
             }
             (None, KeyPurpose::Decrypt(kind)) => {
-                Private::Decrypts(Decrypter::new(kind, &private, kid)?.into())
+                PrivatePart::Decrypter(Decrypter::new(kind, &private, kid)?.into())
             }
         };
         Ok(Self { json: json!(public).to_string(), public, purpose, role, term, private })

@@ -15,7 +15,7 @@ use crate::store;
 /// An RSA key takes a core for a tenth of a second or more, so only a few are made at a time.
 #[derive(Debug)]
 pub(super) struct KeyQueues {
-    /// For a token that waits. It never queues behind the others, which any stranger can ask for.
+    /// For a key that a token request waits for. It has its own queue, since anyone can fill the other by asking for JWK sets.
     signing: Arc<Semaphore>,
     publishing: Arc<Semaphore>,
 }
@@ -68,10 +68,11 @@ impl Directory {
             None if !self.keys_are_due(&provider) => return Ok(provider),
             None => (&self.key_queues.publishing, provider.key_purposes.clone()),
         };
-        let (place, directory) = (queue.clone().acquire_owned().await, self.clone());
+        let permit = queue.clone().acquire_owned().await;
+        let directory = self.clone();
         // A task of its own, or a caller who keeps hanging up would have keys made and thrown away for ever.
         let renewal = tokio::spawn(async move {
-            let _held = (place, provider.renewing.lock().await);
+            let _guards = (permit, provider.renewing.lock().await);
             directory.add_due_keys(&provider, purposes).await
         });
         renewal.await.map_err(|_| KeyError("making a key was interrupted"))?
@@ -94,7 +95,8 @@ impl Directory {
             return Ok(provider);
         }
 
-        let (now, settings) = (self.clock.now(), &provider.settings);
+        let now = self.clock.now();
+        let settings = &provider.settings;
         let schedule = settings.key_schedule();
         let mut tx = provider.db.begin().await?;
         tx.announce_change().await?;
@@ -107,9 +109,9 @@ impl Directory {
                 tx.add_key(&KeyRecord { term, ..key }, schedule.longest_token).await?;
             }
         }
-        let line = schedule.discard_line(now);
+        let cutoff = schedule.discard_cutoff(now);
         let longest_login = settings.tokens.refresh_token_lifetime.max(settings.sessions.lifetime);
-        tx.discard_keys(line, line - longest_login).await?;
+        tx.discard_keys(cutoff, cutoff - longest_login).await?;
         tx.commit().await?;
         self.refresh().await?;
         Ok(self.latest(&provider))
@@ -139,8 +141,8 @@ pub async fn generate_key(purpose: KeyPurpose, term: KeyTerm) -> Result<KeyRecor
 }
 
 fn has_expired_keys(provider: &Provider, now: Timestamp) -> bool {
-    let line = provider.settings.key_schedule().discard_line(now);
-    provider.keys.all().iter().any(|key| key.term.expires_at <= line)
+    let cutoff = provider.settings.key_schedule().discard_cutoff(now);
+    provider.keys.all().iter().any(|key| key.term.expires_at <= cutoff)
 }
 
 fn successor(provider: &Provider, purpose: KeyPurpose, now: Timestamp) -> Option<KeyTerm> {

@@ -4,25 +4,22 @@
 use std::sync::Arc;
 
 use super::{Directory, Provider};
-use crate::model::{Link, Upstream, User, Via};
+use crate::model::{Link, Upstream, User, ViaUpstream};
 
 #[derive(Debug)]
 pub struct TenantRules {
     /// In the order of their issuers.
-    providers: Vec<Arc<Provider>>,
+    providers: Arc<[Arc<Provider>]>,
 }
 
 impl Directory {
     pub fn rules_of(&self, tenant: &str) -> TenantRules {
-        let mut providers = self.providers();
-        providers.retain(|provider| provider.realm.tenant == tenant);
-        providers.sort_by(|one, other| one.issuer.as_str().cmp(other.issuer.as_str()));
-        TenantRules { providers }
+        TenantRules { providers: self.of_tenant(tenant) }
     }
 }
 
 impl TenantRules {
-    /// A disabled provider counts too, so that turning one off lowers no guard.
+    /// A disabled provider counts too, so that disabling one weakens no rule.
     pub fn demands_second_factor_of(&self, user: &User) -> bool {
         self.providers.iter().any(|it| it.settings.accounts.demands_second_factor_of(user))
     }
@@ -41,7 +38,7 @@ impl TenantRules {
         self.without_passwords().next().is_none()
     }
 
-    pub fn accepts_sign_ins_by(&self, via: &Via) -> bool {
+    pub fn accepts_sign_ins_by(&self, via: &ViaUpstream) -> bool {
         self.active().any(|provider| provider.accepts_sign_ins_by(Some(via)))
     }
 

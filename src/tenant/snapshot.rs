@@ -10,7 +10,7 @@ use tokio::sync::Mutex;
 use super::{KeyRing, LiveUpstream};
 use crate::base::MacKey;
 use crate::model::{
-    Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource, Upstream, Via,
+    Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource, Upstream, ViaUpstream,
 };
 use crate::oauth::{Issuer, SubjectType};
 use crate::store::{self, Db, Store};
@@ -24,17 +24,17 @@ pub struct Provider {
     pub settings: ProviderSettings,
     pub is_active: bool,
     pub keys: KeyRing,
-    /// Those that are enabled.
+    /// The upstreams that are enabled.
     pub upstreams: Vec<LiveUpstream>,
     pub db: Db,
     /// Rendered on first use.
     pub discovery: OnceLock<Bytes>,
-    /// What it keeps keys for.
+    /// The algorithms and kinds of decryption that it needs keys for.
     pub key_purposes: BTreeSet<KeyPurpose>,
     /// Held while its keys are made, so that a burst of requests makes one. Its snapshots share it.
     pub(super) renewing: Arc<Mutex<()>>,
     subject_salt: MacKey,
-    /// Filled lazily, so that a stale fill vanishes with the snapshot.
+    /// Filled on demand. It belongs to the snapshot, so a change to any client discards it.
     clients: Cache<String, Arc<Client>>,
 }
 
@@ -47,7 +47,8 @@ impl Provider {
         let is_active = record.is_active();
         let ProviderRecord { realm, issuer, mut settings, .. } = record;
         let db = store.realm(realm.clone());
-        let (mut keys, mut key_purposes) = (Vec::new(), BTreeSet::new());
+        let mut keys = Vec::new();
+        let mut key_purposes = BTreeSet::new();
         settings.add_scopes(db.added_scopes().await?);
         let mut upstreams = db.upstreams().await?;
         upstreams.retain(Upstream::is_active);
@@ -64,7 +65,7 @@ impl Provider {
             subject_salt: MacKey::new(&db.subject_salt().await?),
             upstreams: upstreams
                 .into_iter()
-                .map(|record| LiveUpstream::following(record, earlier))
+                .map(|record| LiveUpstream::reloaded(record, earlier))
                 .collect(),
             renewing: earlier.map(|earlier| earlier.renewing.clone()).unwrap_or_default(),
             discovery: OnceLock::new(),
@@ -94,7 +95,7 @@ impl Provider {
         if !registration.admits(&client) {
             return Ok(None);
         }
-        registration.confine(&mut client);
+        registration.restrict(&mut client);
         let client = Arc::new(client);
         self.clients.insert(id.to_owned(), client.clone());
         Ok(Some(client))
@@ -127,13 +128,13 @@ impl Provider {
         self.upstreams.iter().find(|upstream| upstream.record.id() == id)
     }
 
-    /// Those with a button on the login page.
+    /// The upstreams with a button on the login page.
     pub fn offered_upstreams(&self) -> impl Iterator<Item = &LiveUpstream> {
         self.upstreams.iter().filter(|upstream| !upstream.record.settings.hidden)
     }
 
     /// Whether a sign-in through this upstream, or else by password, still counts.
-    pub fn accepts_sign_ins_by(&self, via: Option<&Via>) -> bool {
+    pub fn accepts_sign_ins_by(&self, via: Option<&ViaUpstream>) -> bool {
         via.map_or(self.settings.passwords, |via| {
             self.upstream(&via.upstream).is_some_and(|it| it.record.issuer.as_str() == via.issuer)
         })

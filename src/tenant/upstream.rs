@@ -23,7 +23,7 @@ impl From<Upstream> for LiveUpstream {
 
 impl LiveUpstream {
     /// Keeps what `earlier` has fetched from the same issuer, which may be down by now.
-    pub(super) fn following(record: Upstream, earlier: Option<&Provider>) -> Self {
+    pub(super) fn reloaded(record: Upstream, earlier: Option<&Provider>) -> Self {
         let is_same = |it: &&Self| {
             it.record.issuer == record.issuer && it.record.settings.preset == record.settings.preset
         };
@@ -43,7 +43,8 @@ impl Directory {
         upstream: &'a LiveUpstream,
         outbound: &'a Outbound,
     ) -> Result<Party<'a>, RpError> {
-        let (record, settings) = (&upstream.record, &upstream.record.settings);
+        let record = &upstream.record;
+        let settings = &upstream.record.settings;
         let metadata =
             self.metadata(provider, upstream, outbound).await?.edited(&settings.metadata);
         settings

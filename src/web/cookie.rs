@@ -3,7 +3,7 @@
 use http::HeaderMap;
 use http::header::COOKIE;
 
-use crate::base::{Digest, Span};
+use crate::base::{Digest, Seconds};
 
 const OWN_PREFIX: &str = "postern_";
 const HOST_PREFIX: &str = "__Host-";
@@ -54,10 +54,11 @@ impl Cookie {
     }
 
     /// A `Set-Cookie` line. Without a lifetime the cookie ends with the browser's session.
-    pub fn set(&self, value: &str, lifetime: Option<Span>) -> String {
+    pub fn set(&self, value: &str, lifetime: Option<Seconds>) -> String {
         let secure = if self.secure { "; Secure" } else { "" };
-        let max_age =
-            lifetime.map(|span| format!("; Max-Age={}", span.seconds())).unwrap_or_default();
+        let max_age = lifetime
+            .map(|lifetime| format!("; Max-Age={}", lifetime.seconds()))
+            .unwrap_or_default();
         let http_only = if self.for_scripts { "" } else { "; HttpOnly" };
         let same_site = if self.cross_site { "None" } else { "Lax" };
         format!("{}={value}; Path=/{http_only}; SameSite={same_site}{secure}{max_age}", self.name)

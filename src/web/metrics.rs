@@ -12,6 +12,8 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
 
+use super::respond::Response;
+
 pub const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 const BUCKETS: [f64; 12] =
@@ -19,6 +21,21 @@ const BUCKETS: [f64; 12] =
 
 type Durations<Labels> = Family<Labels, Histogram, fn() -> Histogram>;
 type Label = [(&'static str, &'static str); 1];
+
+/// In a response's extensions, the value of `endpoint` that the provider's request is counted under.
+#[derive(Clone, Copy, Debug)]
+pub struct EndpointLabel(pub &'static str);
+
+impl EndpointLabel {
+    pub fn attach(self, mut response: Response) -> Response {
+        response.extensions_mut().insert(self);
+        response
+    }
+
+    pub fn of(response: &Response) -> &'static str {
+        response.extensions().get::<Self>().map_or("other", |label| label.0)
+    }
+}
 
 #[derive(Debug)]
 pub struct Metrics {
@@ -63,7 +80,8 @@ impl Default for Metrics {
             ready: Family::default(),
         };
         let registry = &mut metrics.registry;
-        let (answered, took) = ("Requests answered", "Time until a response's headers");
+        let answered = "Requests answered";
+        let took = "Time until a response's headers";
         registry.register(
             "build",
             "The release",

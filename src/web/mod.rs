@@ -9,6 +9,7 @@ mod peer;
 pub mod respond;
 pub mod server;
 pub mod tls;
+pub mod uri;
 mod user_agent;
 
 pub use origin::is_cross_origin;

@@ -48,7 +48,8 @@ pub fn see_other(location: &str) -> Response {
     empty(StatusCode::SEE_OTHER).uncached().with_text(LOCATION, location)
 }
 
-pub(super) fn broken(error: &dyn std::error::Error) -> Response {
+/// A bare 500, for a failure that only a bug can cause.
+pub fn broken(error: &dyn std::error::Error) -> Response {
     tracing::error!(%error, "cannot build a response");
     empty(StatusCode::INTERNAL_SERVER_ERROR)
 }

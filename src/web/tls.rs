@@ -31,7 +31,7 @@ pub struct Certificates(Vec<(CertificateFiles, ArcSwap<Loaded>)>);
 
 #[derive(Debug)]
 struct Loaded {
-    /// Of both files' content. Their times do not tell: a mounted secret is replaced by moving a link.
+    /// Of both files' content. Modification times would miss a mounted secret, which is replaced by moving a link.
     digest: Digest,
     key: Arc<CertifiedKey>,
 }
@@ -104,8 +104,9 @@ impl CertificateFiles {
     }
 
     fn parse(&self, content: &Content) -> Result<Loaded, String> {
-        let ([chain, key], cert_file, key_file) =
-            (content, self.cert_file.display(), self.key_file.display());
+        let [chain, key] = content;
+        let cert_file = self.cert_file.display();
+        let key_file = self.key_file.display();
         let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(chain.as_bytes()).collect();
         let chain = chain.ok().filter(|chain| !chain.is_empty());
         let chain = chain.ok_or(format!("{cert_file} must hold whole certificates in PEM form"))?;

@@ -3,7 +3,7 @@
 use http::HeaderMap;
 use http::header::USER_AGENT;
 
-/// In order, since each claims to be those after it too.
+/// The order matters: a browser's `User-Agent` also names some of those after it.
 const BROWSERS: [(&str, &str); 8] = [
     ("Edg", "Edge"),
     ("OPR/", "Opera"),

@@ -1,12 +1,13 @@
 //! The routes for clients.
 
+use axum::extract::Path;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Api;
 use super::route::{Nothing, Route};
 use crate::admin::ops::ClientView;
-use crate::base::Span;
+use crate::base::Seconds;
 use crate::model::{Client, ClientMetadata};
 use crate::store::Search;
 
@@ -14,7 +15,7 @@ use crate::store::Search;
 #[serde(deny_unknown_fields)]
 struct Overlap {
     /// How long the old secret still counts; 24 hours by default.
-    overlap: Option<Span>,
+    overlap: Option<Seconds>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -27,55 +28,61 @@ struct ClientWithSecret {
 
 pub(super) fn routes() -> Vec<Route> {
     fn with_secret(client: &Client, is_new: bool) -> ClientWithSecret {
-        let secret = client.secrets.client_secret.as_ref().filter(|_| is_new);
+        let secret = if is_new { client.secrets.client_secret.as_ref() } else { None };
         ClientWithSecret {
             client: client.into(),
-            client_secret: secret.map(|it| it.expose().to_owned()),
+            client_secret: secret.map(|secret| secret.expose().to_owned()),
         }
     }
     vec![
-        Route::json("GET clients", "Search the clients", async |api: Api, search: Search| {
+        Route::get("clients", "Search the clients", async |api: Api, search: Search| {
             Ok(api.operator.find_clients(&search).await?.map(|client| ClientView::from(&client)))
         }),
-        Route::json("POST clients", "Add a client", async |api: Api, metadata: ClientMetadata| {
+        Route::post("clients", "Add a client", async |api: Api, metadata: ClientMetadata| {
             Ok(with_secret(&api.operator.add_client(metadata).await?, true))
         }),
-        Route::json("GET clients/{id}", "Read a client", async |api: Api, _: Nothing| {
-            Ok(ClientView::from(&api.operator.client(api.argument(0)).await?))
-        }),
-        Route::json(
-            "PUT clients/{id}",
+        Route::get(
+            "clients/{id}",
+            "Read a client",
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                Ok(ClientView::from(&api.operator.client(&id).await?))
+            },
+        ),
+        Route::put(
+            "clients/{id}",
             "Replace a client's metadata; secrets left out are kept",
-            async |api: Api, metadata: ClientMetadata| {
-                let (client, has_new_secret) =
-                    api.operator.update_client(api.argument(0), metadata).await?;
+            async |api: Api, Path(id): Path<String>, metadata: ClientMetadata| {
+                let (client, has_new_secret) = api.operator.update_client(&id, metadata).await?;
                 Ok(with_secret(&client, has_new_secret))
             },
         ),
-        Route::json("DELETE clients/{id}", "Delete a client", async |api: Api, _: Nothing| {
-            Ok(ClientView::from(&api.operator.delete_client(api.argument(0)).await?))
-        }),
-        Route::json(
-            "POST clients/{id}/disable",
-            "Disable a client",
-            async |api: Api, _: Nothing| {
-                Ok(ClientView::from(
-                    &api.operator.set_client_disabled(api.argument(0), true).await?,
-                ))
+        Route::delete(
+            "clients/{id}",
+            "Delete a client",
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                Ok(ClientView::from(&api.operator.delete_client(&id).await?))
             },
         ),
-        Route::json("POST clients/{id}/enable", "Enable a client", async |api: Api, _: Nothing| {
-            Ok(ClientView::from(&api.operator.set_client_disabled(api.argument(0), false).await?))
-        }),
-        Route::json(
-            "POST clients/{id}/rotate-secret",
+        Route::post(
+            "clients/{id}/disable",
+            "Disable a client",
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                Ok(ClientView::from(&api.operator.set_client_disabled(&id, true).await?))
+            },
+        ),
+        Route::post(
+            "clients/{id}/enable",
+            "Enable a client",
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                Ok(ClientView::from(&api.operator.set_client_disabled(&id, false).await?))
+            },
+        ),
+        Route::post(
+            "clients/{id}/rotate-secret",
             "Give a client a new secret",
-            async |api: Api, given: Overlap| {
-                let overlap = given.overlap.unwrap_or(Span::from_hours(24));
-                Ok(with_secret(
-                    &api.operator.rotate_client_secret(api.argument(0), overlap).await?,
-                    true,
-                ))
+            async |api: Api, Path(id): Path<String>, given: Overlap| {
+                let overlap = given.overlap.unwrap_or(Seconds::from_hours(24));
+                Ok(with_secret(&api.operator.rotate_client_secret(&id, overlap).await?, true))
             },
         ),
     ]

@@ -1,37 +1,43 @@
 //! The routes for the ways into an account.
 
+use axum::extract::Path;
+
 use super::Api;
 use super::route::{Nothing, Route};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        Route::json(
-            "GET users/{name}/credentials",
+        Route::get(
+            "users/{name}/credentials",
             "List every way into a user's account",
-            async |api: Api, _: Nothing| api.operator.credentials(api.argument(0)).await,
-        ),
-        Route::json(
-            "DELETE users/{name}/credentials/{id}",
-            "Remove one way into a user's account",
-            async |api: Api, _: Nothing| {
-                api.operator.remove_credential(api.argument(0), api.argument(1)).await
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                api.operator.credentials(&name).await
             },
         ),
-        Route::json(
-            "GET users/{name}/links",
+        Route::delete(
+            "users/{name}/credentials/{id}",
+            "Remove one way into a user's account",
+            async |api: Api, Path((name, id)): Path<(String, String)>, _: Nothing| {
+                api.operator.remove_credential(&name, &id).await
+            },
+        ),
+        Route::get(
+            "users/{name}/links",
             "List a user's upstream links",
-            async |api: Api, _: Nothing| api.operator.links(api.argument(0)).await,
+            async |api: Api, Path(name): Path<String>, _: Nothing| api.operator.links(&name).await,
         ),
-        Route::json(
-            "DELETE users/{name}/links",
+        Route::delete(
+            "users/{name}/links",
             "Remove a user's upstream links, and sign them out everywhere",
-            async |api: Api, _: Nothing| api.operator.remove_links(api.argument(0)).await,
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                api.operator.remove_links(&name).await
+            },
         ),
-        Route::json(
-            "POST users/{name}/links/{id}/confirm",
+        Route::post(
+            "users/{name}/links/{id}/confirm",
             "Let a suspended upstream link sign in again",
-            async |api: Api, _: Nothing| {
-                api.operator.confirm_link(api.argument(0), api.argument(1)).await
+            async |api: Api, Path((name, id)): Path<(String, String)>, _: Nothing| {
+                api.operator.confirm_link(&name, &id).await
             },
         ),
     ]

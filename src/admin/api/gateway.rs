@@ -1,11 +1,12 @@
 //! The gateway's routes. All of them are for administrators of the whole server.
 
+use axum::extract::Path;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Api;
 use super::route::{Nothing, Route};
-use crate::admin::ops::{GatewayOperator, NewApi, Question, Result};
+use crate::admin::ops::{ExplainRequest, GatewayOperator, NewApi, Permission, Result};
 use crate::gateway::{ApiDesign, Period, PolicyDesign};
 
 #[derive(Deserialize, JsonSchema)]
@@ -33,18 +34,19 @@ struct Selection {
 }
 
 pub(super) fn routes() -> Vec<Route> {
-    [apis(), policies(), insight()].into_iter().flatten().map(Route::server_wide).collect()
+    let routes = [apis(), policies(), insight()].into_iter().flatten();
+    routes.map(|route| route.needs(Permission::ManageGateway)).collect()
 }
 
 fn apis() -> Vec<Route> {
     vec![
-        Route::json(
-            "GET gateway",
+        Route::get(
+            "gateway",
             "List the gateway's APIs and policies",
             async |api: Api, _: Nothing| Ok(operator(&api)?.catalogue().await),
         ),
-        Route::json(
-            "POST gateway/reload",
+        Route::post(
+            "gateway/reload",
             "Load the gateway's files again",
             async |api: Api, _: Nothing| {
                 let gateway = operator(&api)?;
@@ -52,70 +54,76 @@ fn apis() -> Vec<Route> {
                 Ok(gateway.catalogue().await)
             },
         ),
-        Route::json(
-            "POST gateway/apis",
-            "Add an API and its policy",
-            async |api: Api, new: NewApi| operator(&api)?.add_api(new).await,
-        ),
-        Route::json("GET gateway/apis/{id}", "Read an API", async |api: Api, _: Nothing| {
-            operator(&api)?.api(api.argument(0)).await
+        Route::post("gateway/apis", "Add an API and its policy", async |api: Api, new: NewApi| {
+            operator(&api)?.add_api(new).await
         }),
-        Route::json(
-            "PUT gateway/apis/{id}",
+        Route::get(
+            "gateway/apis/{id}",
+            "Read an API",
+            async |api: Api, Path(id): Path<String>, _: Nothing| operator(&api)?.api(&id).await,
+        ),
+        Route::put(
+            "gateway/apis/{id}",
             "Change an API",
-            async |api: Api, change: Change<ApiDesign>| {
-                operator(&api)?.change_api(api.argument(0), &change.revision, change.design).await
+            async |api: Api, Path(id): Path<String>, change: Change<ApiDesign>| {
+                operator(&api)?.change_api(&id, &change.revision, change.design).await
             },
         ),
-        Route::json("DELETE gateway/apis/{id}", "Delete an API", async |api: Api, _: Nothing| {
-            operator(&api)?.delete_api(api.argument(0)).await
-        }),
+        Route::delete(
+            "gateway/apis/{id}",
+            "Delete an API",
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                operator(&api)?.delete_api(&id).await
+            },
+        ),
     ]
 }
 
 fn policies() -> Vec<Route> {
     vec![
-        Route::json("POST gateway/policies", "Add a policy", async |api: Api, new: NewPolicy| {
+        Route::post("gateway/policies", "Add a policy", async |api: Api, new: NewPolicy| {
             operator(&api)?.add_policy(&new.id, new.design).await
         }),
-        Route::json("GET gateway/policies/{id}", "Read a policy", async |api: Api, _: Nothing| {
-            operator(&api)?.policy(api.argument(0)).await
-        }),
-        Route::json(
-            "PUT gateway/policies/{id}",
+        Route::get(
+            "gateway/policies/{id}",
+            "Read a policy",
+            async |api: Api, Path(id): Path<String>, _: Nothing| operator(&api)?.policy(&id).await,
+        ),
+        Route::put(
+            "gateway/policies/{id}",
             "Change a policy",
-            async |api: Api, change: Change<PolicyDesign>| {
-                operator(&api)?
-                    .change_policy(api.argument(0), &change.revision, change.design)
-                    .await
+            async |api: Api, Path(id): Path<String>, change: Change<PolicyDesign>| {
+                operator(&api)?.change_policy(&id, &change.revision, change.design).await
             },
         ),
-        Route::json(
-            "DELETE gateway/policies/{id}",
+        Route::delete(
+            "gateway/policies/{id}",
             "Delete a policy",
-            async |api: Api, _: Nothing| operator(&api)?.delete_policy(api.argument(0)).await,
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                operator(&api)?.delete_policy(&id).await
+            },
         ),
     ]
 }
 
 fn insight() -> Vec<Route> {
     vec![
-        Route::json(
-            "GET gateway/traffic",
+        Route::get(
+            "gateway/traffic",
             "Read this node's traffic figures",
             async |api: Api, chosen: Selection| {
                 Ok(operator(&api)?.figures(chosen.api.as_deref(), chosen.period))
             },
         ),
-        Route::json(
-            "GET gateway/refusals/{id}",
+        Route::get(
+            "gateway/refusals/{id}",
             "Find a refusal by its request id",
-            async |api: Api, _: Nothing| operator(&api)?.refusal(api.argument(0)),
+            async |api: Api, Path(id): Path<String>, _: Nothing| operator(&api)?.refusal(&id),
         ),
-        Route::json(
-            "POST gateway/explain",
+        Route::post(
+            "gateway/explain",
             "Explain how a request would be decided",
-            async |api: Api, question: Question| operator(&api)?.explain(&question).await,
+            async |api: Api, question: ExplainRequest| operator(&api)?.explain(&question).await,
         ),
     ]
 }

@@ -4,18 +4,26 @@ use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 
-use super::route::Route;
-use super::{PROVIDER, routes};
+use super::route::{Nothing, Route};
+use super::{Api, PROVIDER, ROUTES};
+use crate::admin::ops::Permission;
 use crate::oauth::Issuer;
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![Route::get("openapi.json", "This document", async |api: Api, _: Nothing| {
+        Ok(document(api.cx.issuer()))
+    })]
+}
 
 pub(in crate::admin) fn document(issuer: &Issuer) -> Value {
     let settings = SchemaSettings::draft2020_12()
-        .with(|it| it.definitions_path = "/components/schemas".into());
-    let (mut schemas, mut paths) = (settings.into_generator(), Map::new());
-    for route in routes::ALL.iter() {
+        .with(|settings| settings.definitions_path = "/components/schemas".into());
+    let mut schemas = settings.into_generator();
+    let mut paths = Map::new();
+    for route in ROUTES.iter() {
         let item = paths.entry(format!("/{}", route.path)).or_insert_with(|| json!({}));
         if let Some(item) = item.as_object_mut() {
-            item.insert(route.method.to_lowercase(), operation(route, &mut schemas));
+            item.insert(route.method.as_str().to_lowercase(), operation(route, &mut schemas));
         }
     }
     let text = json!({"type": "string"});
@@ -44,7 +52,8 @@ fn operation(route: &Route, schemas: &mut SchemaGenerator) -> Value {
         "name": PROVIDER, "in": "query", "schema": {"type": "string"},
         "description": "The issuer of the provider to act on, if not the one that is called",
     }));
-    let (input, mut operation) = ((route.input)(schemas), Map::new());
+    let input = (route.input)(schemas);
+    let mut operation = Map::new();
     if route.has_body() {
         operation.insert(
             "requestBody".into(),
@@ -60,10 +69,11 @@ fn operation(route: &Route, schemas: &mut SchemaGenerator) -> Value {
         Some(describe) => json!({"application/json": {"schema": describe(schemas)}}),
         None => json!({"*/*": {}}),
     };
-    let reach = if route.is_server_wide { "server" } else { "tenant" };
+    let is_server_wide = route.permission.is_some_and(Permission::is_server_wide);
+    let reach = if is_server_wide { "server" } else { "tenant" };
     let id = format!(
         "{}_{}",
-        route.method.to_lowercase(),
+        route.method.as_str().to_lowercase(),
         route.path.replace(['{', '}'], "").replace(['/', '.', '-'], "_")
     );
     operation.extend([

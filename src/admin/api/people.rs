@@ -1,11 +1,12 @@
 //! The routes that help people into their accounts.
 
+use axum::extract::Path;
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Api;
 use super::route::{Nothing, Route};
-use crate::admin::ops::{HandedLink, Profile, UserView};
+use crate::admin::ops::{OneTimeLink, Profile, UserView};
 
 #[derive(Serialize, JsonSchema)]
 struct Link {
@@ -31,41 +32,41 @@ struct SecondFactors {
     unused_recovery_codes: u64,
 }
 
-impl From<HandedLink> for Link {
-    fn from(HandedLink { url, expires_at, mailed_to }: HandedLink) -> Self {
+impl From<OneTimeLink> for Link {
+    fn from(OneTimeLink { url, expires_at, mailed_to }: OneTimeLink) -> Self {
         Self { link: url.expose().to_owned(), expires_at: expires_at.to_string(), mailed_to }
     }
 }
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        Route::json(
-            "POST invitations",
+        Route::post(
+            "invitations",
             "Add a user who chooses their own password",
             async |api: Api, new: Profile| {
                 let (user, link) = api.operator.invite_user(&new.username, new.claims).await?;
                 Ok(Invitation { user: (&user).into(), link: link.into() })
             },
         ),
-        Route::json(
-            "POST users/{name}/reset-link",
+        Route::post(
+            "users/{name}/reset-link",
             "Make a link to choose a new password",
-            async |api: Api, _: Nothing| {
-                Ok(Link::from(api.operator.reset_link(api.argument(0)).await?))
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                Ok(Link::from(api.operator.reset_link(&name).await?))
             },
         ),
-        Route::json(
-            "POST users/{name}/verification-link",
+        Route::post(
+            "users/{name}/verification-link",
             "Make a link to verify the email address",
-            async |api: Api, _: Nothing| {
-                Ok(Link::from(api.operator.verification_link(api.argument(0)).await?))
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                Ok(Link::from(api.operator.verification_link(&name).await?))
             },
         ),
-        Route::json(
-            "GET users/{name}/factors",
+        Route::get(
+            "users/{name}/factors",
             "List a user's second factors",
-            async |api: Api, _: Nothing| {
-                let factors = api.operator.factors(api.argument(0)).await?;
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                let factors = api.operator.factors(&name).await?;
                 Ok(SecondFactors {
                     has_authenticator_app: factors.totp_added_at.is_some(),
                     passkeys: factors.passkeys.into_iter().map(|passkey| passkey.name).collect(),
@@ -73,11 +74,11 @@ pub(super) fn routes() -> Vec<Route> {
                 })
             },
         ),
-        Route::json(
-            "DELETE users/{name}/factors",
+        Route::delete(
+            "users/{name}/factors",
             "Remove a user's second factors",
-            async |api: Api, _: Nothing| {
-                Ok(UserView::from(&api.operator.remove_factors(api.argument(0)).await?))
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                Ok(UserView::from(&api.operator.remove_factors(&name).await?))
             },
         ),
     ]

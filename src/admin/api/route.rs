@@ -1,146 +1,194 @@
 //! One route of the API. Its handler's types are what is parsed, what is answered, and what is documented.
 
-use std::pin::Pin;
+use std::sync::Arc;
 
+use axum::extract::{FromRequestParts, Path};
+use axum::routing::{MethodFilter, MethodRouter, on};
 use http::{Method, StatusCode};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 
-use super::{Api, PROVIDER};
-use crate::admin::ops::Result;
-use crate::model::{Invalid, fields};
-use crate::oauth::Params;
-use crate::provider::Call;
+use super::error;
+use super::extract::{Api, ApiRequest, RouteState, has_body};
+use crate::admin::ops::{OpError, Permission};
+use crate::admin::{Admin, refresh_snapshots};
+use crate::model::fields;
+use crate::provider::Cx;
 use crate::web::respond::{self, Response};
 
-type Pending = Pin<Box<dyn Future<Output = Result<Response>> + Send>>;
 type Describe = fn(&mut SchemaGenerator) -> Schema;
+/// An extractor's outcome. The route handles a rejection itself, after authentication and in its own words,
+/// where axum would answer at once with a message of its own.
+type Extracted<P> = Result<P, <P as FromRequestParts<RouteState>>::Rejection>;
 
-pub(in crate::admin) struct Route {
-    pub method: &'static str,
+pub(super) struct Route {
+    pub method: Method,
     /// Under `/admin/api/`, with `{name}` for a placeholder.
     pub path: &'static str,
     pub summary: &'static str,
-    pub is_server_wide: bool,
+    /// See [`Route::needs`].
+    pub permission: Option<Permission>,
     pub status: StatusCode,
-    /// Of the query for GET and DELETE, and of the body otherwise.
+    /// The schema of the query for GET and DELETE, and of the body otherwise.
     pub input: Describe,
-    /// Unset for a file.
+    /// Unset for a download.
     pub output: Option<Describe>,
-    handler: Box<dyn Fn(Api, Value) -> Pending + Send + Sync>,
+    service: MethodRouter<RouteState>,
 }
 
 /// The input of a route that takes none.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(inline)]
-pub(in crate::admin) struct Nothing {}
+pub(super) struct Nothing {}
+
+/// An async function of `(Api, Input)`, or of `(Api, Path<_>, Input)` where the path has placeholders.
+pub(super) trait ApiHandler<Args, Output>: Clone + Send + Sync + 'static {
+    type Params: FromRequestParts<RouteState, Rejection: Send> + Send + 'static;
+    type Input: DeserializeOwned + JsonSchema + Send;
+
+    fn run(
+        self,
+        api: Api,
+        params: Self::Params,
+        input: Self::Input,
+    ) -> impl Future<Output = Result<Output, OpError>> + Send;
+}
+
+impl<F, Work, Input, Output> ApiHandler<(Input,), Output> for F
+where
+    F: FnOnce(Api, Input) -> Work + Clone + Send + Sync + 'static,
+    Work: Future<Output = Result<Output, OpError>> + Send,
+    Input: DeserializeOwned + JsonSchema + Send,
+{
+    type Params = ();
+    type Input = Input;
+
+    fn run(self, api: Api, (): (), input: Input) -> impl Future<Output = Work::Output> + Send {
+        self(api, input)
+    }
+}
+
+impl<F, Work, P, Input, Output> ApiHandler<(P, Input), Output> for F
+where
+    F: FnOnce(Api, Path<P>, Input) -> Work + Clone + Send + Sync + 'static,
+    Work: Future<Output = Result<Output, OpError>> + Send,
+    P: DeserializeOwned + Send + 'static,
+    Input: DeserializeOwned + JsonSchema + Send,
+{
+    type Params = Path<P>;
+    type Input = Input;
+
+    fn run(
+        self,
+        api: Api,
+        params: Path<P>,
+        input: Input,
+    ) -> impl Future<Output = Work::Output> + Send {
+        self(api, params, input)
+    }
+}
+
+/// Defines the constructor of a route that takes one method and answers with JSON.
+macro_rules! json_route {
+    ($name:ident, $method:ident) => {
+        pub fn $name<Args: 'static, Output: Serialize + JsonSchema + 'static>(
+            path: &'static str,
+            summary: &'static str,
+            handler: impl ApiHandler<Args, Output>,
+        ) -> Self {
+            let status = success_status(&Method::$method, path);
+            let write = move |output: Output| respond::json(status, &output);
+            let route =
+                Self::new(Method::$method, MethodFilter::$method, path, summary, handler, write);
+            Self { status, output: Some(SchemaGenerator::subschema_for::<Output>), ..route }
+        }
+    };
+}
 
 impl Route {
-    /// `line` is the method and the path, such as `GET users/{name}`.
-    pub fn json<In, Out, Work>(
-        line: &'static str,
+    json_route!(get, GET);
+    json_route!(post, POST);
+    json_route!(put, PUT);
+    json_route!(delete, DELETE);
+
+    /// A GET whose handler makes the whole response.
+    pub fn download<Args: 'static>(
+        path: &'static str,
         summary: &'static str,
-        handler: impl Fn(Api, In) -> Work + Send + Sync + 'static,
-    ) -> Self
-    where
-        In: DeserializeOwned + JsonSchema + Send + 'static,
-        Out: Serialize + JsonSchema,
-        Work: Future<Output = Result<Out>> + Send + 'static,
-    {
-        let is_creation = line.starts_with("POST") && !line.contains('/');
-        let status = if is_creation { StatusCode::CREATED } else { StatusCode::OK };
-        let answer = move |api, input| {
-            let work = handler(api, input);
-            async move { Ok(respond::json(status, &work.await?)) }
-        };
-        Self {
-            status,
-            output: Some(SchemaGenerator::subschema_for::<Out>),
-            ..Self::file(line, summary, answer)
-        }
+        handler: impl ApiHandler<Args, Response>,
+    ) -> Self {
+        Self::new(Method::GET, MethodFilter::GET, path, summary, handler, std::convert::identity)
     }
 
-    pub fn file<In, Work>(
-        line: &'static str,
+    /// Declares the permission that the operation requires, where not every administrator has it.
+    /// The document then says so, and the route is refused before its input is read.
+    pub fn needs(self, permission: Permission) -> Self {
+        Self { permission: Some(permission), ..self }
+    }
+
+    pub fn has_body(&self) -> bool {
+        has_body(&self.method)
+    }
+
+    pub fn service(&self, admin: &Arc<Admin>) -> MethodRouter {
+        let state = RouteState { admin: admin.clone(), permission: self.permission };
+        self.service.clone().with_state(state)
+    }
+
+    fn new<Args: 'static, Output: 'static, H: ApiHandler<Args, Output>>(
+        method: Method,
+        filter: MethodFilter,
+        path: &'static str,
         summary: &'static str,
-        handler: impl Fn(Api, In) -> Work + Send + Sync + 'static,
-    ) -> Self
-    where
-        In: DeserializeOwned + JsonSchema + Send + 'static,
-        Work: Future<Output = Result<Response>> + Send + 'static,
-    {
-        let (method, path) = line.split_once(' ').unwrap_or_default();
-        let handler = move |api, input| -> Pending {
-            match fields::typed(input, "", &[]) {
-                Ok(input) => Box::pin(handler(api, input)),
-                Err(invalid) => Box::pin(std::future::ready(Err(invalid.into()))),
-            }
+        handler: H,
+        write: impl FnOnce(Output) -> Response + Clone + Send + Sync + 'static,
+    ) -> Self {
+        let serve = move |params: Extracted<H::Params>, request: ApiRequest| async move {
+            let cx = request.api.cx.clone();
+            let input = match fields::deserialize::<H::Input>(request.input, "", &[]) {
+                Ok(input) => input,
+                Err(invalid) => return error::of_operation(&cx, invalid.into()),
+            };
+            let Ok(params) = params else {
+                return error::of_operation(
+                    &cx,
+                    OpError::not_found("the path lacks a name or an id"),
+                );
+            };
+            let outcome = handler.run(request.api, params, input).await.map(write);
+            finish(&cx, outcome).await
         };
-        let input: Describe =
-            if has_body(method) { SchemaGenerator::subschema_for::<In> } else { In::json_schema };
+        let input: Describe = if has_body(&method) {
+            SchemaGenerator::subschema_for::<H::Input>
+        } else {
+            <H::Input as JsonSchema>::json_schema
+        };
         Self {
             method,
             path,
             summary,
-            is_server_wide: false,
+            permission: None,
             status: StatusCode::OK,
             input,
             output: None,
-            handler: Box::new(handler),
+            service: on(filter, serve),
         }
-    }
-
-    /// Not for an administrator who is limited to one tenant.
-    pub fn server_wide(self) -> Self {
-        Self { is_server_wide: true, ..self }
-    }
-
-    pub fn has_body(&self) -> bool {
-        has_body(self.method)
-    }
-
-    /// What the placeholders stand for, if `path` is this route's.
-    pub(super) fn arguments(&self, path: &str) -> Option<Vec<String>> {
-        let (mut given, mut arguments) = (path.split('/'), Vec::new());
-        for part in self.path.split('/') {
-            match given.next()? {
-                text if part.starts_with('{') => {
-                    arguments.push(Params::decode(text.replace('+', "%2B").as_bytes())?)
-                }
-                text if text == part => {}
-                _ => return None,
-            }
-        }
-        given.next().is_none().then_some(arguments)
-    }
-
-    pub(super) async fn run(&self, api: Api, call: &Call) -> Result<Response> {
-        let input = match call.method {
-            Method::GET | Method::DELETE => query(call),
-            _ if call.body.is_empty() => Map::new(),
-            _ => serde_json::from_slice(&call.body)
-                .map_err(|_| Invalid::new("body", "expected a JSON object"))?,
-        };
-        (self.handler)(api, input.into()).await
     }
 }
 
-fn has_body(method: &str) -> bool {
-    !matches!(method, "GET" | "DELETE")
+/// A POST to a top-level collection creates a record.
+fn success_status(method: &Method, path: &str) -> StatusCode {
+    if method == Method::POST && !path.contains('/') { StatusCode::CREATED } else { StatusCode::OK }
 }
 
-/// Every value is text, except the number of a page.
-fn query(call: &Call) -> Map<String, Value> {
-    let pairs = form_urlencoded::parse(call.uri.query().unwrap_or_default().as_bytes());
-    let typed = |name: &str, text: &str| match text.parse::<u32>() {
-        Ok(number) if name == "page" => Value::from(number),
-        _ => text.replace('\0', "").into(),
-    };
-    pairs
-        .filter(|(name, _)| name != PROVIDER)
-        .map(|(name, text)| (name.to_string(), typed(&name, &text)))
-        .collect()
+async fn finish(cx: &Cx, outcome: Result<Response, OpError>) -> Response {
+    match outcome {
+        Ok(response) => {
+            refresh_snapshots(cx).await;
+            response
+        }
+        Err(error) => error::of_operation(cx, error),
+    }
 }

@@ -1,62 +1,66 @@
 //! The routes for upstreams.
 
+use axum::extract::Path;
+
 use super::Api;
 use super::route::{Nothing, Route};
 use crate::model::UpstreamSettings;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        Route::json("GET upstreams", "List the upstreams", async |api: Api, _: Nothing| {
+        Route::get("upstreams", "List the upstreams", async |api: Api, _: Nothing| {
             Ok(api
                 .operator
                 .upstreams()
                 .await?
                 .iter()
-                .map(|it| api.operator.view(it))
+                .map(|upstream| api.operator.upstream_view(upstream))
                 .collect::<Vec<_>>())
         }),
-        Route::json(
-            "POST upstreams",
+        Route::post(
+            "upstreams",
             "Add an upstream",
             async |api: Api, settings: UpstreamSettings| {
-                Ok(api.operator.view(&api.operator.add_upstream(settings).await?))
+                Ok(api.operator.upstream_view(&api.operator.add_upstream(settings).await?))
             },
         ),
-        Route::json(
-            "PUT upstreams/{id}",
+        Route::put(
+            "upstreams/{id}",
             "Replace an upstream's settings; secrets left out are kept",
-            async |api: Api, settings: UpstreamSettings| {
-                Ok(api
-                    .operator
-                    .view(&api.operator.update_upstream(api.argument(0), settings).await?))
+            async |api: Api, Path(id): Path<String>, settings: UpstreamSettings| {
+                Ok(api.operator.upstream_view(&api.operator.update_upstream(&id, settings).await?))
             },
         ),
-        Route::json("DELETE upstreams/{id}", "Delete an upstream", async |api: Api, _: Nothing| {
-            Ok(api.operator.view(&api.operator.delete_upstream(api.argument(0)).await?))
-        }),
-        Route::json(
-            "POST upstreams/{id}/disable",
+        Route::delete(
+            "upstreams/{id}",
+            "Delete an upstream",
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                Ok(api.operator.upstream_view(&api.operator.delete_upstream(&id).await?))
+            },
+        ),
+        Route::post(
+            "upstreams/{id}/disable",
             "Disable an upstream",
-            async |api: Api, _: Nothing| {
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
                 Ok(api
                     .operator
-                    .view(&api.operator.set_upstream_disabled(api.argument(0), true).await?))
+                    .upstream_view(&api.operator.set_upstream_disabled(&id, true).await?))
             },
         ),
-        Route::json(
-            "POST upstreams/{id}/enable",
+        Route::post(
+            "upstreams/{id}/enable",
             "Enable an upstream",
-            async |api: Api, _: Nothing| {
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
                 Ok(api
                     .operator
-                    .view(&api.operator.set_upstream_disabled(api.argument(0), false).await?))
+                    .upstream_view(&api.operator.set_upstream_disabled(&id, false).await?))
             },
         ),
-        Route::json(
-            "POST upstreams/{id}/check",
+        Route::post(
+            "upstreams/{id}/check",
             "Fetch an upstream's metadata and keys",
-            async |api: Api, _: Nothing| {
-                Ok(api.operator.check_upstream(api.argument(0), api.cx.outbound(), false).await?.1)
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                Ok(api.operator.check_upstream(&id, api.cx.outbound(), false).await?.1)
             },
         ),
     ]

@@ -1,25 +1,25 @@
 //! Sign-ins and grants.
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::page::{Cell, Page, Table};
 use super::users;
 use crate::admin::ops::Result;
 use crate::store::SessionSummary;
 
-pub(super) async fn sessions(desk: &Desk) -> Result<Page> {
-    let sessions = desk.operator.find_sessions(&desk.search()).await?;
-    let table = session_table(desk, &sessions.items).searched(
-        desk,
+pub(super) async fn sessions(console: &ConsoleContext) -> Result<Page> {
+    let sessions = console.operator.find_sessions(&console.search()).await?;
+    let table = session_table(console, &sessions.items).searched(
+        console,
         "Name or email address",
         sessions.next_page,
     );
     Ok(Page::new("Sign-ins", "Each is one person in one browser.").section("", [table.into()]))
 }
 
-fn session_table(desk: &Desk, sessions: &[SessionSummary]) -> Table {
+fn session_table(console: &ConsoleContext, sessions: &[SessionSummary]) -> Table {
     let row = |session: &SessionSummary| {
         vec![
-            users::link(desk, &session.username, &session.user_id),
+            users::link(console, &session.username, &session.user_id),
             Cell::code(&session.methods),
             Cell::time(&session.authenticated_at),
             Cell::time(&session.expires_at),
@@ -38,17 +38,17 @@ fn session_table(desk: &Desk, sessions: &[SessionSummary]) -> Table {
     )
 }
 
-pub(super) async fn end_session(desk: &Desk) -> Result<Outcome> {
-    desk.operator.end_session(desk.given("id")).await?;
-    Ok(desk.done(Done::Removed))
+pub(super) async fn end_session(console: &ConsoleContext) -> Result<Outcome> {
+    console.operator.end_session(console.form_value("id")).await?;
+    Ok(console.done(Done::Removed))
 }
 
-pub(super) async fn grants(desk: &Desk) -> Result<Page> {
-    let grants = desk.operator.find_grants(&desk.search()).await?;
+pub(super) async fn grants(console: &ConsoleContext) -> Result<Page> {
+    let grants = console.operator.find_grants(&console.search()).await?;
     let rows = grants.items.iter().map(|grant| {
         vec![
-            users::link(desk, &grant.username, &grant.user_id),
-            client_link(desk, &grant.client_id),
+            users::link(console, &grant.username, &grant.user_id),
+            client_link(console, &grant.client_id),
             Cell::text(&grant.scope),
             Cell::time(&grant.expires_at),
             Cell::button(
@@ -65,14 +65,14 @@ pub(super) async fn grants(desk: &Desk) -> Result<Page> {
         "No app holds tokens for anyone.",
     );
     Ok(Page::new("Grants", "Each is one app’s tokens for one person.")
-        .section("", [table.searched(desk, "User or client id", grants.next_page).into()]))
+        .section("", [table.searched(console, "User or client id", grants.next_page).into()]))
 }
 
-pub(super) async fn revoke_grant(desk: &Desk) -> Result<Outcome> {
-    desk.operator.revoke_grant(desk.given("id")).await?;
-    Ok(desk.done(Done::Removed))
+pub(super) async fn revoke_grant(console: &ConsoleContext) -> Result<Outcome> {
+    console.operator.revoke_grant(console.form_value("id")).await?;
+    Ok(console.done(Done::Removed))
 }
 
-pub(super) fn client_link(desk: &Desk, id: &str) -> Cell {
-    Cell::link(id, desk.link("/client", &[("id", id)]))
+pub(super) fn client_link(console: &ConsoleContext, id: &str) -> Cell {
+    Cell::link(id, console.link("/client", &[("id", id)]))
 }

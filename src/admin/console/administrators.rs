@@ -2,30 +2,41 @@
 
 use http::StatusCode;
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use crate::admin::api;
-use crate::admin::ops::{IfAppointed, Result, by_id};
-use crate::base::Span;
+use crate::admin::ops::{IfAlreadyAdministrator, Result, by_id};
+use crate::base::Seconds;
 use crate::model::{Invalid, Realm};
 use crate::web::respond::{self, Response};
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let (own, tenant) = (&desk.administrator, &desk.operator.provider.realm.tenant);
-    let administrators = desk.operator.administrators().await?.into_iter().map(|it| {
-        let last = match () {
-            () if (&it.user.id, &it.tenant) == (&own.user.id, &own.home) => {
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let tenant = &console.operator.provider.realm.tenant;
+    let administrators =
+        console.operator.administrators().await?.into_iter().map(|administrator| {
+            let last = if console.operator.is_actor(&administrator.tenant, &administrator.user.id) {
                 Cell::Quiet("you".into())
-            }
-            () if it.tenant != *tenant => Cell::Quiet(format!("of the tenant {}", it.tenant)),
-            () => Cell::button("Remove", "dismiss", &it.user.id, &it.user.username),
-        };
-        let reach = it
-            .limited_to
-            .map_or("the whole server".into(), |tenant| format!("the tenant {tenant}"));
-        vec![Cell::text(it.user.username), Cell::text(reach), it.user.status.into(), last]
-    });
+            } else if administrator.tenant != *tenant {
+                Cell::Quiet(format!("of the tenant {}", administrator.tenant))
+            } else {
+                Cell::button(
+                    "Remove",
+                    "dismiss",
+                    &administrator.user.id,
+                    &administrator.user.username,
+                )
+            };
+            let manages = administrator
+                .limited_to
+                .map_or("the whole server".into(), |tenant| format!("the tenant {tenant}"));
+            vec![
+                Cell::text(administrator.user.username),
+                Cell::text(manages),
+                administrator.user.status.into(),
+                last,
+            ]
+        });
     let mut fields = vec![
         Field::text(
             "username",
@@ -40,14 +51,13 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         }),
     );
 
-    let tokens =
-        desk.operator.at_home_of(own).api_tokens(&own.user.id).await?.into_iter().map(|token| {
-            vec![
-                Cell::text(&token.label),
-                Cell::time(&token.expires_at.to_string()),
-                Cell::button("Revoke", "revoke", &token.id, &token.label),
-            ]
-        });
+    let tokens = console.operator.own_api_tokens().await?.into_iter().map(|token| {
+        vec![
+            Cell::text(&token.label),
+            Cell::time(&token.expires_at.to_string()),
+            Cell::button("Revoke", "revoke", &token.id, &token.label),
+        ]
+    });
     let validities = [("30d", "30 days"), ("1d", "One day"), ("365d", "One year")]
         .map(|(value, text)| (value.into(), text.into()));
     let token_fields = [
@@ -55,8 +65,8 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         Field::new(Kind::One(validities.into()), "valid", "Valid for", ""),
     ];
     let facts = vec![
-        ("Address", Cell::code(desk.cx.issuer().url("/admin/api"))),
-        ("Description", Cell::link("OpenAPI document", desk.link("/openapi.json", &[]))),
+        ("Address", Cell::code(console.cx.issuer().url("/admin/api"))),
+        ("Description", Cell::link("OpenAPI document", console.link("/openapi.json", &[]))),
     ];
     Ok(Page::new("Administrators", "They sign in like anyone else. No claim or group makes one.")
         .section(
@@ -79,37 +89,46 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         ))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    let (at_home, own) =
-        (desk.operator.at_home_of(&desk.administrator), by_id(&desk.administrator.user.id));
-    let done = match desk.action() {
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let done = match console.action() {
         "appoint" => {
-            let tenant = Some(desk.given("tenant").trim().to_owned()).filter(|it| !it.is_empty());
-            let name = desk.given("username");
-            desk.operator.appoint(name, tenant, IfAppointed::Refuse).await.map(|_| Done::Added)?
+            let tenant = Some(console.form_value("tenant").trim().to_owned())
+                .filter(|tenant| !tenant.is_empty());
+            let name = console.form_value("username");
+            console
+                .operator
+                .add_administrator(name, tenant, IfAlreadyAdministrator::Refuse)
+                .await
+                .map(|_| Done::Added)?
         }
-        "dismiss" => {
-            desk.operator.dismiss(&by_id(desk.given("id"))).await.map(|_| Done::Removed)?
-        }
-        "revoke" => {
-            at_home.revoke_api_token(&own, desk.given("id")).await.map(|()| Done::Removed)?
-        }
+        "dismiss" => console
+            .operator
+            .remove_administrator(&by_id(console.form_value("id")))
+            .await
+            .map(|_| Done::Removed)?,
+        "revoke" => console
+            .operator
+            .revoke_own_api_token(console.form_value("id"))
+            .await
+            .map(|()| Done::Removed)?,
         "token" => {
-            let validity: Span = desk
-                .given("valid")
+            let validity: Seconds = console
+                .form_value("valid")
                 .parse()
                 .map_err(|problem: String| Invalid::new("valid", problem))?;
-            let (_, secret) = at_home
-                .make_api_token(&own, desk.given("label").trim(), validity, Some(&desk.session))
+            let label = console.form_value("label").trim();
+            let (_, secret) = console
+                .operator
+                .make_own_api_token(label, validity, &console.person.session)
                 .await?;
             let example = format!(
                 "curl -H 'Authorization: Bearer {}' {}",
                 secret.expose(),
-                desk.cx.issuer().url("/admin/api/users")
+                console.cx.issuer().url("/admin/api/users")
             );
             let page =
                 Page::new("Your token", "It is shown only now, and can do all that you can.")
-                    .button("Done", desk.here(&[]));
+                    .button("Done", console.here(&[]));
             return Ok(page
                 .section(
                     "",
@@ -120,11 +139,11 @@ pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
                 )
                 .into());
         }
-        _ => return desk.unknown_action(),
+        _ => return console.unknown_action(),
     };
-    Ok(desk.done(done))
+    Ok(console.done(done))
 }
 
-pub(super) async fn openapi(desk: &Desk) -> Result<Response> {
-    Ok(respond::json(StatusCode::OK, &api::document(desk.cx.issuer())))
+pub(super) async fn openapi(console: &ConsoleContext) -> Result<Response> {
+    Ok(respond::json(StatusCode::OK, &api::document(console.cx.issuer())))
 }

@@ -2,38 +2,44 @@
 
 use serde_json::Value;
 
-use super::desk::Desk;
+use super::context::ConsoleContext;
 use super::page::{Cell, Page, Table};
 use crate::admin::download;
 use crate::admin::ops::{AuditFormat, Result};
 use crate::model::{Event, RecordedEvent};
 use crate::web::respond::Response;
 
-/// The export has the rest.
-const SHOWN_LETTERS: usize = 300;
+/// How much of an event's details the table shows. The export has all of them.
+const SHOWN_CHARACTERS: usize = 300;
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    desk.admin.node.flush_refusals().await?;
-    let events = desk.operator.events(&desk.search()).await?;
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    console.cx.node.flush_refusals().await?;
+    let events = console.operator.events(&console.search()).await?;
     let export = |format: AuditFormat| {
-        desk.link("/audit/export", &[("format", format.as_str()), ("search", desk.asked("search"))])
+        console.link(
+            "/audit/export",
+            &[("format", format.as_str()), ("search", console.query_value("search"))],
+        )
     };
-    let table =
-        table(&events.items).searched(desk, "Name, event, address or reference", events.next_page);
+    let table = table(&events.items).searched(
+        console,
+        "Name, event, address or reference",
+        events.next_page,
+    );
     Ok(Page::new("Audit log", "Sign-ins, refusals, consents and changes. Paste the reference from an error page to find its cause.")
         .button("Export CSV", export(AuditFormat::Csv))
         .button("Export JSON", export(AuditFormat::JsonLines))
         .section("", [table.into()]))
 }
 
-pub(super) async fn export(desk: &Desk) -> Result<Response> {
-    let format = desk.asked("format").parse().unwrap_or(AuditFormat::Csv);
-    Ok(download(desk.operator.export_events(desk.search(), format).await?, format))
+pub(super) async fn export(console: &ConsoleContext) -> Result<Response> {
+    let format = console.query_value("format").parse().unwrap_or(AuditFormat::Csv);
+    Ok(download::audit_log(console.operator.export_events(console.search(), format).await?, format))
 }
 
 pub(super) fn table(events: &[RecordedEvent]) -> Table {
-    let row = |RecordedEvent { at, event, .. }: &RecordedEvent| {
-        let tone = if event.kind.ends_with(Event::REFUSED) { "bad" } else { "" };
+    let row = |RecordedEvent { at, event, is_refusal, .. }: &RecordedEvent| {
+        let tone = if *is_refusal { "bad" } else { "" };
         let who = if event.actor.is_empty() { &event.address } else { &event.actor };
         let kind = Cell::Badge(event.kind.clone(), tone);
         vec![
@@ -51,18 +57,21 @@ pub(super) fn table(events: &[RecordedEvent]) -> Table {
     )
 }
 
-fn details(event: &Event) -> String {
+fn details(event: &Event<String>) -> String {
     let mut parts = Vec::new();
     if let (Some(before), Some(after)) = (event.details.get("before"), event.details.get("after")) {
         changes("", before, after, &mut parts);
     }
-    let is_said = |name: &str| !matches!(name, "before" | "after" | "user_id");
-    let members = event.details.iter().filter(|(name, _)| is_said(name));
+    let is_shown = |name: &str| !matches!(name, "before" | "after" | "user_id");
+    let members = event.details.iter().filter(|(name, _)| is_shown(name));
     parts.extend(
         members.map(|(name, value)| format!("{}: {}", name.replace('_', " "), plain(value))),
     );
     let text = parts.join(" · ");
-    text.chars().take(SHOWN_LETTERS).chain(text.chars().nth(SHOWN_LETTERS).map(|_| '…')).collect()
+    text.chars()
+        .take(SHOWN_CHARACTERS)
+        .chain(text.chars().nth(SHOWN_CHARACTERS).map(|_| '…'))
+        .collect()
 }
 
 fn changes(name: &str, before: &Value, after: &Value, parts: &mut Vec<String>) {

@@ -3,17 +3,17 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind, options};
 use super::page::{Block, Cell, Page, Table};
 use super::{access, users};
 use crate::admin::ops::{ClientPreset, ClientView, Result};
-use crate::base::Span;
+use crate::base::Seconds;
 use crate::jose::Alg;
 use crate::model::{Client, ClientMetadata, Origin};
 use crate::oauth::{AccessTokenFormat, AuthMethod, GrantType, ResponseType, Scope, SubjectType};
 
-const SECRET_OVERLAP: Span = Span::from_hours(24);
+const SECRET_OVERLAP: Seconds = Seconds::from_hours(24);
 const OVERLAP_ENDS: &str = "The previous secret, which the app may still be using, ends at once.";
 
 #[derive(Deserialize)]
@@ -26,11 +26,11 @@ struct NewClient {
     scope: Option<Scope>,
 }
 
-pub(super) async fn list(desk: &Desk) -> Result<Page> {
-    let clients = desk.operator.find_clients(&desk.search()).await?;
+pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
+    let clients = console.operator.find_clients(&console.search()).await?;
     let rows = clients.items.iter().map(|client| {
         vec![
-            access::client_link(desk, client.id()),
+            access::client_link(console, client.id()),
             Cell::text(client.metadata.client_name.clone().unwrap_or_default()),
             Cell::text(client.metadata.scope.clone()),
             ClientView::from(client).status.into(),
@@ -40,18 +40,18 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
     let table =
         Table::new(&["Client id", "Name", "Scopes", "Status", "From"], rows, "No clients yet.");
     Ok(Page::new("Clients", "The apps and services that ask for tokens.")
-        .button("Add a client", desk.link("/clients/new", &[]))
-        .section("", [table.searched(desk, "Id, name or URI", clients.next_page).into()]))
+        .button("Add a client", console.link("/clients/new", &[]))
+        .section("", [table.searched(console, "Id, name or URI", clients.next_page).into()]))
 }
 
-pub(super) async fn new(_: &Desk) -> Result<Page> {
+pub(super) async fn new(_: &ConsoleContext) -> Result<Page> {
     Ok(Page::new("Add a client", "You can change everything but the id afterwards.")
         .section("", [new_form().into()]))
 }
 
-pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
+pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
     let NewClient { preset, client_id, client_name, redirect_uris, scope } =
-        new_form().read(desk)?;
+        new_form().read(console)?;
     let grant_types =
         preset.is_none().then(|| vec![GrantType::AuthorizationCode, GrantType::RefreshToken]);
     let mut metadata = ClientMetadata {
@@ -61,32 +61,35 @@ pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
         grant_types,
         ..ClientMetadata::default()
     };
-    preset.into_iter().for_each(|preset| preset.apply(&mut metadata));
+    if let Some(preset) = preset {
+        preset.apply(&mut metadata);
+    }
     metadata.scope = metadata.scope.union(&scope.unwrap_or_default());
-    let client = desk.operator.add_client(metadata).await?;
+    let client = console.operator.add_client(metadata).await?;
     let for_the_app = preset.map(|preset| {
-        Block::Code(preset.app_configuration(&desk.operator.provider.issuer, &client))
+        Block::Code(preset.app_configuration(&console.operator.provider.issuer, &client))
     });
-    Ok(credentials(desk, &client, "The client is added")
+    Ok(credentials(console, &client, "The client is added")
         .section("The app’s side", for_the_app)
         .into())
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let client = desk.operator.client(desk.asked("id")).await?;
-    let (view, is_editable) = (ClientView::from(&client), client.origin == Origin::Added);
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let client = console.operator.client(console.query_value("id")).await?;
+    let view = ClientView::from(&client);
+    let is_editable = client.origin == Origin::Added;
     let mut about = vec![Block::Facts(vec![
         ("Client id", Cell::code(client.id())),
-        ("Issuer", Cell::code(desk.operator.provider.issuer.as_str())),
+        ("Issuer", Cell::code(console.operator.provider.issuer.as_str())),
         ("Sector", Cell::text(&client.sector)),
         ("From", Cell::text(users::source(client.origin))),
     ])];
     about.extend(
         client
             .metadata
-            .doubts()
+            .warnings()
             .into_iter()
-            .map(|doubt| Block::Warning(super::form::sentence(&doubt))),
+            .map(|warning| Block::Warning(super::form::sentence(&warning))),
     );
     let settings: Vec<Block> = if is_editable {
         vec![settings_form(&client).into()]
@@ -106,10 +109,10 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
     if matches!(client.origin, Origin::Added | Origin::Registered)
         && client.secrets.client_secret.is_some()
     {
-        let ends = end_of_overlap(desk, &client);
+        let ends = end_of_overlap(console, &client);
         let warning = format!(
             "The new secret is shown once. The present one counts for {SECRET_OVERLAP} longer. {}",
-            ends.as_ref().map_or("", |_| OVERLAP_ENDS)
+            if ends.is_some() { OVERLAP_ENDS } else { "" }
         );
         let mut form = Form::dangerous("rotate", "Make a new secret", warning.trim_end());
         form.fields.push(Field::hidden("overlap").or(ends.unwrap_or_default()));
@@ -144,46 +147,47 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         .section("Access", control))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    let (operator, id) = (&desk.operator, desk.asked("id"));
-    match desk.action() {
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let operator = &console.operator;
+    let id = console.query_value("id");
+    match console.action() {
         "settings" => {
-            let edit = |stored: &Client| settings_form(stored).read(desk);
+            let edit = |stored: &Client| settings_form(stored).read(console);
             if let (client, true) = operator.edit_client(id, edit).await? {
-                return Ok(credentials(desk, &client, "The client now has a secret").into());
+                return Ok(credentials(console, &client, "The client now has a secret").into());
             }
         }
         "rotate" => {
             // The page may be from before somebody else made a new secret.
-            let ends = end_of_overlap(desk, &operator.client(id).await?);
-            let unseen = ends.filter(|ends| ends != desk.given("overlap"));
-            desk.confirm(unseen.map(|_| {
-                format!(
+            let ends = end_of_overlap(console, &operator.client(id).await?);
+            if ends.is_some_and(|ends| ends != console.form_value("overlap")) {
+                let warning = format!(
                     "The client has had a new secret since you opened this page. {OVERLAP_ENDS}"
-                )
-            }))?;
+                );
+                console.confirm(Some(warning))?;
+            }
             let client = operator.rotate_client_secret(id, SECRET_OVERLAP).await?;
-            return Ok(credentials(desk, &client, "The client has a new secret").into());
+            return Ok(credentials(console, &client, "The client has a new secret").into());
         }
         "disable" | "enable" => {
-            drop(operator.set_client_disabled(id, desk.action() == "disable").await?)
+            drop(operator.set_client_disabled(id, console.action() == "disable").await?)
         }
         "delete" => {
             operator.delete_client(id).await?;
-            return Ok(desk.done_at(Done::Removed, "/clients", ""));
+            return Ok(console.done_at(Done::Removed, "/clients", ""));
         }
-        _ => return desk.unknown_action(),
+        _ => return console.unknown_action(),
     }
-    Ok(desk.done(Done::Saved))
+    Ok(console.done(Done::Saved))
 }
 
 /// When the client's previous secret ends, if it still counts.
-fn end_of_overlap(desk: &Desk, client: &Client) -> Option<String> {
-    let ends = client.secrets.previous_expires_at.filter(|ends| desk.cx.now() < *ends);
+fn end_of_overlap(console: &ConsoleContext, client: &Client) -> Option<String> {
+    let ends = client.secrets.previous_expires_at.filter(|ends| console.cx.now() < *ends);
     ends.map(|ends| ends.to_string())
 }
 
-fn credentials(desk: &Desk, client: &Client, title: &str) -> Page {
+fn credentials(console: &ConsoleContext, client: &Client, title: &str) -> Page {
     let secret = client.secrets.client_secret.as_ref().map(|secret| secret.expose());
     let lead = if secret.is_some() {
         "Give these to the app. The secret is shown only now."
@@ -191,13 +195,13 @@ fn credentials(desk: &Desk, client: &Client, title: &str) -> Page {
         "Give these to the app. It needs no secret."
     };
     let facts = vec![
-        ("Issuer", Cell::code(desk.operator.provider.issuer.as_str())),
+        ("Issuer", Cell::code(console.operator.provider.issuer.as_str())),
         ("Client id", Cell::code(client.id())),
         ("Client secret", Cell::code(secret.unwrap_or_default())),
         ("Scopes", Cell::code(client.metadata.scope.clone())),
     ];
     Page::new(title, lead)
-        .button("Go to the client", desk.link("/client", &[("id", client.id())]))
+        .button("Go to the client", console.link("/client", &[("id", client.id())]))
         .section("", [Block::Facts(facts)])
 }
 
@@ -300,7 +304,7 @@ fn settings_form(client: &Client) -> Form {
     record.extend(
         client
             .metadata
-            .described()
+            .effective_values()
             .into_iter()
             .filter(|(name, _)| fields.iter().any(|field| field.name == *name)),
     );
@@ -308,7 +312,8 @@ fn settings_form(client: &Client) -> Form {
 }
 
 fn without_defaults(client: &Client) -> serde_json::Map<String, Value> {
-    let (mut members, defaults) = (client.metadata.described(), json!(ClientMetadata::default()));
+    let mut members = client.metadata.effective_values();
+    let defaults = json!(ClientMetadata::default());
     members.retain(|name, value| defaults.get(name) != Some(value));
     members
 }

@@ -1,13 +1,13 @@
-//! The ways into an account, on its user's page.
+//! A user's passwords, second factors, upstream links and tokens, on that user's page.
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::Form;
 use super::page::{Block, Cell, Table};
 use crate::admin::ops::{Credential, CredentialKind, Result, by_id};
 use crate::model::{Origin, User};
 
-pub(super) async fn blocks(desk: &Desk, user: &User) -> Result<Vec<Block>> {
-    let credentials = desk.operator.credentials(&by_id(&user.id)).await?;
+pub(super) async fn blocks(console: &ConsoleContext, user: &User) -> Result<Vec<Block>> {
+    let credentials = console.operator.credentials(&by_id(&user.id)).await?;
     let rows = credentials.iter().map(|credential| row(user, credential));
     let mut blocks = vec![
         Block::text(
@@ -15,12 +15,12 @@ pub(super) async fn blocks(desk: &Desk, user: &User) -> Result<Vec<Block>> {
         ),
         Table::new(&["What", "Since", "Until", "", ""], rows, "None.").into(),
     ];
-    if credentials.iter().any(|it| it.is_suspended) {
+    if credentials.iter().any(|credential| credential.is_suspended) {
         blocks.push(Block::Warning(
             "A suspended link was made before the password changed, perhaps by someone who knew the old one. Confirm it only if it is the user’s.".into(),
         ));
     }
-    let has = |kind| credentials.iter().any(|it| it.kind == kind);
+    let has = |kind| credentials.iter().any(|credential| credential.kind == kind);
     if has(CredentialKind::AuthenticatorApp) || has(CredentialKind::Passkey) {
         let warning = "Make sure that it is really them who asks. They are signed out everywhere.";
         blocks.push(Form::dangerous("remove-factors", "Remove all second factors", warning).into());
@@ -32,15 +32,16 @@ pub(super) async fn blocks(desk: &Desk, user: &User) -> Result<Vec<Block>> {
     Ok(blocks)
 }
 
-pub(super) async fn act(desk: &Desk, name: &str) -> Result<Outcome> {
-    let (operator, id) = (&desk.operator, desk.given("id"));
-    let done = match desk.action() {
+pub(super) async fn act(console: &ConsoleContext, name: &str) -> Result<Outcome> {
+    let operator = &console.operator;
+    let id = console.form_value("id");
+    let done = match console.action() {
         "remove-credential" => operator.remove_credential(name, id).await.map(|_| Done::Removed)?,
         "remove-links" => operator.remove_links(name).await.map(|_| Done::Removed)?,
         "confirm-link" => operator.confirm_link(name, id).await.map(|_| Done::Saved)?,
-        _ => return desk.unknown_action(),
+        _ => return console.unknown_action(),
     };
-    Ok(desk.done(done))
+    Ok(console.done(done))
 }
 
 fn row(user: &User, credential: &Credential) -> Vec<Cell> {
@@ -58,7 +59,7 @@ fn row(user: &User, credential: &Credential) -> Vec<Cell> {
         (CredentialKind::Password, Origin::Declared | Origin::Removed) => {
             Cell::Quiet("in the configuration".into())
         }
-        // Nothing could link this account again, so it takes the form with the warning.
+        // This account could never be linked again, so only the form with a warning removes its link.
         (CredentialKind::UpstreamLink, Origin::Federated) => Cell::text(""),
         _ => Cell::button("Remove", "remove-credential", id, description),
     };

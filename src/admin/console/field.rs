@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::merge::tidy;
+use super::merge::normalize;
 use crate::model::Invalid;
 
 /// How a [`Kind::Restriction`] writes the list that nobody is on.
@@ -83,7 +83,7 @@ impl Field {
         Self { is_in_row: true, ..self }
     }
 
-    /// What it shows while the record has no such member.
+    /// Sets what it shows while the record has no such member.
     pub fn or(self, implied: impl ToString) -> Self {
         Self { value: implied.to_string(), ..self }
     }
@@ -101,7 +101,7 @@ impl Field {
     }
 
     pub fn show(&mut self, value: &Value) {
-        let plain = |it: &Value| it.as_str().map_or_else(|| it.to_string(), str::to_owned);
+        let plain = |item: &Value| item.as_str().map_or_else(|| item.to_string(), str::to_owned);
         self.value = match (&self.kind, value) {
             (Kind::Secret | Kind::Heading, _) | (_, Value::Null) => return,
             (Kind::Restriction, Value::Array(items)) if items.is_empty() => NOBODY.into(),
@@ -110,8 +110,8 @@ impl Field {
         };
     }
 
-    /// Or else the browser would choose another value in its place.
-    pub fn offer_own_value(&mut self) {
+    /// Adds the stored value to the options if it is missing. The browser would otherwise choose another.
+    pub fn include_stored_option(&mut self) {
         let (options, values) = match &mut self.kind {
             Kind::One(options) => (options, vec![self.value.as_str()]),
             Kind::Many(options) => (options, self.value.lines().collect()),
@@ -127,22 +127,25 @@ impl Field {
 
     /// Each input's name, and what a browser posts for it if it is left alone.
     pub fn inputs(&self) -> Vec<(String, String)> {
-        let ticked = |value: &str| if self.has(value) { tidy(value) } else { String::new() };
+        let ticked = |value: &str| if self.has(value) { normalize(value) } else { String::new() };
         let value = match &self.kind {
             Kind::Heading => return Vec::new(),
             Kind::Many(options) => {
-                return options.iter().map(|(it, _)| (self.option_name(it), ticked(it))).collect();
+                return options
+                    .iter()
+                    .map(|(value, _)| (self.option_name(value), ticked(value)))
+                    .collect();
             }
             Kind::Secret => String::new(),
             Kind::Flag => ticked("true"),
             // HTML §4.10.5.1.2: an input of one line drops line breaks.
-            Kind::Text | Kind::Words => tidy(&self.value.replace(['\r', '\n'], "")),
-            _ => tidy(&self.value),
+            Kind::Text | Kind::Words => normalize(&self.value.replace(['\r', '\n'], "")),
+            _ => normalize(&self.value),
         };
         vec![(self.input_name().to_owned(), value)]
     }
 
-    /// Of `text`, read as this field's list.
+    /// Splits `text` into the items of this field's list.
     pub fn items<'a>(&self, text: &'a str) -> Vec<&'a str> {
         let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
         match self.kind {
@@ -163,7 +166,8 @@ impl Field {
 
     /// Nothing if it is empty, which leaves the member to its default.
     pub fn parsed(&self) -> Option<Value> {
-        let (text, items) = (self.value.trim(), self.items(&self.value));
+        let text = self.value.trim();
+        let items = self.items(&self.value);
         Some(match self.kind {
             Kind::Flag => (!text.is_empty()).into(),
             Kind::Words => items.join(" ").into(),

@@ -4,18 +4,18 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::desk::Desk;
+use super::context::ConsoleContext;
 use super::field::drop_nulls;
 pub(super) use super::field::{Field, Kind, Options, options};
-use super::merge::{Merged, Shown, apply_difference, tidy};
+use super::merge::{Merged, Shown, apply_difference, normalize};
 use crate::admin::ops::{OpError, Result};
 use crate::model::{Invalid, fields};
 
-/// The box with which a person goes on in spite of a warning.
+/// The checkbox that a person ticks to go on in spite of a warning.
 pub(super) const CONFIRMED: &str = "confirmed";
 
 pub(super) struct Form {
-    /// Posted as `do`. Empty for a form that only asks, by GET.
+    /// Posted as `do`. Empty for a form that is sent by GET.
     pub action: &'static str,
     pub button: &'static str,
     pub fields: Vec<Field>,
@@ -46,7 +46,7 @@ impl Form {
         }
     }
 
-    /// For what cannot be undone.
+    /// A form without fields that shows `warning` first, for an action that cannot be undone.
     pub fn dangerous(action: &'static str, button: &'static str, warning: &str) -> Self {
         Self { warning: Some(warning.to_owned()), ..Self::new(action, button, []) }
     }
@@ -70,52 +70,54 @@ impl Form {
     /// To read it, build it again from the record as it is by then.
     pub fn editing(self, record: &impl Serialize) -> Self {
         let mut form = self.filled(record);
-        form.fields.iter_mut().for_each(Field::offer_own_value);
+        form.fields.iter_mut().for_each(Field::include_stored_option);
         Self { shown: Some(Shown::encode(form.action, &form.fields)), ..form }
     }
 
     /// The record with the person's changes. A field that is empty leaves its member to the default.
-    pub fn read<T: DeserializeOwned>(mut self, desk: &Desk) -> Result<T> {
-        let mut changes = self.changes(desk)?;
+    pub fn read<T: DeserializeOwned>(mut self, console: &ConsoleContext) -> Result<T> {
+        let mut changes = self.changes(console)?;
         // Where the JSON names a member that has a field too, a change to the field wins.
         changes.sort_by_key(|field| !matches!(field.kind, Kind::Rest));
         let before = self.fields.iter().find(|field| matches!(field.kind, Kind::Rest));
         for field in changes {
-            match before.filter(|_| matches!(field.kind, Kind::Rest)) {
-                Some(before) => {
-                    let (old, new) = (field.table(&before.value)?, field.table(&field.value)?);
+            match (before, &field.kind) {
+                (Some(before), Kind::Rest) => {
+                    let old = field.table(&before.value)?;
+                    let new = field.table(&field.value)?;
                     let table =
                         path(&field.name).try_fold(&mut self.record, |at, part| at.get_mut(part));
                     if let Some(Value::Object(table)) = table {
                         apply_difference(table, &old, &new);
                     }
                 }
-                None => put(&mut self.record, &field.name, field.parsed()),
+                _ => put(&mut self.record, &field.name, field.parsed()),
             }
         }
-        Ok(fields::typed(self.record, "", &[])?)
+        Ok(fields::deserialize(self.record, "", &[])?)
     }
 
     /// The fields to be written, with their new values. Refused if one would undo somebody else's change.
-    pub fn changes(&self, desk: &Desk) -> Result<Vec<Field>> {
-        let mut is_conflict = self.shown.is_some() && desk.has_changed_other_than(&self.fields);
+    pub fn changes(&self, console: &ConsoleContext) -> Result<Vec<Field>> {
+        let mut is_conflict = self.shown.is_some() && console.has_changed_other_than(&self.fields);
         let mut changes = Vec::new();
-        for (field, merged) in self.fields.iter().zip(self.merged(desk)) {
+        for (field, merged) in self.fields.iter().zip(self.merged(console)) {
             let Some(merged) = merged else { continue };
             is_conflict |= merged.is_conflict;
             changes.push(Field { value: merged.value, ..field.clone() });
         }
         if is_conflict {
-            return Err(OpError::Refused(
-                "nothing was saved, because what you edited has changed since you opened this page. Check the form, then save again".into(),
+            return Err(OpError::conflict(
+                "nothing was saved, because what you edited has changed since you opened this page. Check the form, then save again",
             ));
         }
         Ok(changes)
     }
 
     /// Puts back what the person entered, and marks what somebody else has changed too.
-    pub fn refill(&mut self, desk: &Desk) {
-        let (merged, mut base) = (self.merged(desk), self.fields.clone());
+    pub fn refill(&mut self, console: &ConsoleContext) {
+        let merged = self.merged(console);
+        let mut base = self.fields.clone();
         for ((field, base), merged) in self.fields.iter_mut().zip(&mut base).zip(merged) {
             match merged {
                 None => {}
@@ -124,7 +126,7 @@ impl Form {
                 Some(Merged { value, .. })
                     if matches!(field.kind, Kind::Rest) && field.table(&value).is_err() =>
                 {
-                    (base.value, field.value) = (desk.shown(field.input_name()).into(), value);
+                    (base.value, field.value) = (console.shown(field.input_name()).into(), value);
                 }
                 Some(Merged { value, .. }) if field.is_in_row => {
                     field.problem = Some(format!(
@@ -145,8 +147,9 @@ impl Form {
         self.is_refilled = true;
     }
 
-    /// If the problem is with one of its fields, puts it there and says what to say at the top.
-    pub fn point_out(&mut self, Invalid { field: path, problem }: &Invalid) -> Option<String> {
+    /// If the problem is with one of its fields, attaches it there and returns the text for the top of the page.
+    pub fn mark_invalid(&mut self, invalid: &Invalid) -> Option<String> {
+        let Invalid { field: path, problem, .. } = invalid;
         if path == CONFIRMED {
             let mut field = Field::new(Kind::Flag, CONFIRMED, "I understand, and want this", "");
             field.problem = Some(sentence(problem));
@@ -169,45 +172,50 @@ impl Form {
         Some(format!("Nothing was saved. Check “{}”.", field.label))
     }
 
-    /// For each field, what is to become of it, if anything.
-    fn merged(&self, desk: &Desk) -> Vec<Option<Merged>> {
-        let have_rows_moved = self.fields.iter().any(|it| it.is_in_row && it.is_outdated(desk));
+    /// For each field, the value to write, or nothing if it stays as it is.
+    fn merged(&self, console: &ConsoleContext) -> Vec<Option<Merged>> {
+        let have_rows_moved =
+            self.fields.iter().any(|field| field.is_in_row && field.is_outdated(console));
         let merge = |field: &Field| match &field.kind {
             Kind::Heading => None,
-            _ if self.shown.is_some() => field.merge(desk).map(|merged| match field.is_in_row {
-                true => Merged { value: posted(field, desk), is_conflict: have_rows_moved },
-                false => merged,
+            _ if self.shown.is_some() => field.merge(console).map(|merged| {
+                if field.is_in_row {
+                    Merged { value: posted(field, console), is_conflict: have_rows_moved }
+                } else {
+                    merged
+                }
             }),
-            _ => Some(Merged { value: posted(field, desk), is_conflict: false }),
+            _ => Some(Merged { value: posted(field, console), is_conflict: false }),
         };
         self.fields.iter().map(merge).collect()
     }
 }
 
-impl Desk {
+impl ConsoleContext {
     /// If there is a warning, sends the form back with it, until the person has ticked that they mean it.
     pub fn confirm(&self, warning: Option<String>) -> Result<()> {
-        match warning.filter(|_| self.given(CONFIRMED).is_empty()) {
-            Some(warning) => Err(Invalid::new(CONFIRMED, warning).into()),
-            None => Ok(()),
+        match warning {
+            Some(warning) if self.form_value(CONFIRMED).is_empty() => {
+                Err(Invalid::new(CONFIRMED, warning).into())
+            }
+            _ => Ok(()),
         }
     }
 }
 
-/// Operations word their refusals for a command line.
+/// With a capital letter and a full stop, which operations leave out of their messages.
 pub(super) fn sentence(text: &str) -> String {
-    let mut letters =
-        text.split("; `postern").next().unwrap_or_default().trim_end_matches('.').chars();
+    let mut letters = text.trim_end_matches('.').chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
-fn posted(field: &Field, desk: &Desk) -> String {
-    let given = field.inputs().into_iter().map(|(name, _)| desk.given(&name));
+fn posted(field: &Field, console: &ConsoleContext) -> String {
+    let given = field.inputs().into_iter().map(|(name, _)| console.form_value(&name));
     given.filter(|value| !value.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
 fn quoted(text: &str) -> String {
-    match tidy(text) {
+    match normalize(text) {
         text if text.is_empty() => "nothing".into(),
         text => format!("“{}”", text.replace('\n', " ")),
     }
@@ -220,7 +228,10 @@ fn path(name: &str) -> impl Iterator<Item = &str> {
 /// Sets the member at a dotted path, or removes it.
 fn put(record: &mut Value, name: &str, value: Option<Value>) {
     if let Some(value) = value {
-        return fields::place_for(record, name).into_iter().for_each(|it| *it = value.clone());
+        if let Some(member) = fields::value_at_mut(record, name) {
+            *member = value;
+        }
+        return;
     }
     let (parent, last) = name.rsplit_once('.').unwrap_or(("", name));
     if let Some(Value::Object(table)) = path(parent).try_fold(record, |at, part| at.get_mut(part)) {
@@ -235,7 +246,9 @@ fn rest_of(table: &Value, path: &str, names: &[String]) -> String {
             "" => Some(name.as_str()),
             _ => name.strip_prefix(path).and_then(|rest| rest.strip_prefix('.')),
         };
-        within.into_iter().for_each(|name| put(&mut rest, name, None));
+        if let Some(name) = within {
+            put(&mut rest, name, None);
+        }
     }
     let Value::Object(mut members) = rest else { return String::new() };
     drop_nulls(&mut members);

@@ -2,13 +2,13 @@
 
 use askama::Template;
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use crate::admin::ops::{KeySummary, Result};
-use crate::base::{Span, Timestamp};
+use crate::base::{Seconds, Timestamp};
 
-const MARGIN: Span = Span::from_hours(2);
+const MARGIN: Seconds = Seconds::from_hours(2);
 
 #[derive(Template)]
 #[template(path = "admin/timeline.html")]
@@ -27,12 +27,12 @@ struct Bar {
     width: i64,
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let lead = "They rotate on their own: each is published before it signs, and stays until its last token has expired.";
-    if !desk.operator.provider.is_active() {
+    if !console.operator.provider.is_active() {
         return Ok(Page::new("Keys", "A disabled provider has no keys in use."));
     }
-    let mut keys = desk.operator.keys().await?;
+    let mut keys = console.operator.keys().await?;
     keys.sort_by_key(|key| (key.usage != "sig", key.alg.clone()));
     // As plain text, which may wrap.
     let time =
@@ -62,7 +62,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         "Verifiers that cache keys may refuse new tokens for a few minutes.",
     );
     Ok(Page::new("Keys", lead)
-        .section("Timeline", [Block::rendered(&timeline(&keys, desk.cx.now()))])
+        .section("Timeline", [Block::rendered(&timeline(&keys, console.cx.now()))])
         .section(
             "",
             [Table::new(
@@ -85,17 +85,19 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         ))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    match desk.action() {
-        "rotate" => desk
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    match console.action() {
+        "rotate" => console
             .operator
-            .rotate_keys(None, !desk.given("now").is_empty())
+            .rotate_keys(None, !console.form_value("now").is_empty())
             .await
-            .map(|_| desk.done(Done::Added)),
-        "revoke" => {
-            desk.operator.revoke_key(desk.given("kid")).await.map(|()| desk.done(Done::Removed))
-        }
-        _ => desk.unknown_action(),
+            .map(|_| console.done(Done::Added)),
+        "revoke" => console
+            .operator
+            .revoke_key(console.form_value("kid"))
+            .await
+            .map(|()| console.done(Done::Removed)),
+        _ => console.unknown_action(),
     }
 }
 

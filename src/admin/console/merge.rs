@@ -7,17 +7,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 
-use super::desk::Desk;
+use super::context::ConsoleContext;
 use super::field::{Field, Kind, NOBODY};
 use crate::base::{base64url, distinct};
 
-/// Posted with a form, but no part of what it says.
-const BOOKKEEPING: [&str; 4] = ["form_token", "once", "shown", super::form::CONFIRMED];
+/// These are posted with a form, but are no part of the record.
+const HIDDEN_INPUTS: [&str; 4] = ["form_token", "once", "shown", super::form::CONFIRMED];
 
 /// What a browser posts for each input that is left alone.
 pub(super) struct Shown(BTreeMap<String, String>);
 
-/// What becomes of a field that the person changed.
+/// The value to write for a field that the person changed.
 pub(super) struct Merged {
     pub value: String,
     /// Somebody else has changed the same thing. `value` then has the person's own version.
@@ -36,16 +36,17 @@ impl Shown {
     }
 }
 
-impl Desk {
+impl ConsoleContext {
     /// The inputs that the person changed, if the posted form edits a record.
     pub fn changed_inputs(&self) -> Option<BTreeSet<&str>> {
-        let (Shown(shown), posted) = (self.shown.as_ref()?, self.posted.as_ref()?);
+        let Shown(shown) = self.shown.as_ref()?;
+        let posted = self.posted.as_ref()?;
         let names = shown.keys().map(String::as_str).chain(posted.names());
-        Some(names.filter(|name| !BOOKKEEPING.contains(name) && self.is_changed(name)).collect())
+        Some(names.filter(|name| !HIDDEN_INPUTS.contains(name) && self.is_changed(name)).collect())
     }
 
     pub fn is_changed(&self, input: &str) -> bool {
-        tidy(self.given(input)) != self.shown(input)
+        normalize(self.form_value(input)) != self.shown(input)
     }
 
     pub fn shown(&self, input: &str) -> &str {
@@ -62,34 +63,35 @@ impl Desk {
 
 impl Field {
     /// Whether what is stored is no longer what the person was shown.
-    pub fn is_outdated(&self, desk: &Desk) -> bool {
-        self.inputs().iter().any(|(name, stored)| desk.shown(name) != stored)
+    pub fn is_outdated(&self, console: &ConsoleContext) -> bool {
+        self.inputs().iter().any(|(name, stored)| console.shown(name) != stored)
     }
 
     /// For a field that holds what is stored. Gives nothing if the person left it alone.
-    pub fn merge(&self, desk: &Desk) -> Option<Merged> {
-        if !self.inputs().iter().any(|(name, _)| desk.is_changed(name)) {
+    pub fn merge(&self, console: &ConsoleContext) -> Option<Merged> {
+        if !self.inputs().iter().any(|(name, _)| console.is_changed(name)) {
             return None;
         }
-        let (shown, posted) = (desk.shown(self.input_name()), desk.given(self.input_name()));
+        let shown = console.shown(self.input_name());
+        let posted = console.form_value(self.input_name());
         let clean = |value: String| Merged { value, is_conflict: false };
         let conflict = || Merged { value: posted.to_owned(), is_conflict: true };
         Some(match &self.kind {
             Kind::Many(options) => {
                 let is_ticked = |value: &&str| match self.option_name(value) {
-                    name if desk.is_changed(&name) => !desk.given(&name).is_empty(),
+                    name if console.is_changed(&name) => !console.form_value(&name).is_empty(),
                     _ => self.has(value),
                 };
                 // Those that stay keep their order, which may matter.
                 let values = self.value.lines().chain(options.iter().map(|(value, _)| &**value));
                 clean(distinct(values.filter(is_ticked)).join("\n"))
             }
-            _ if !self.is_outdated(desk) || tidy(&self.value) == tidy(posted) => {
+            _ if !self.is_outdated(console) || normalize(&self.value) == normalize(posted) => {
                 clean(posted.to_owned())
             }
-            // Nobody and everybody are no lists to add to or take from.
+            // "Nobody" and "everybody" cannot be merged with a list of names.
             Kind::Restriction
-                if [posted, &self.value].iter().any(|it| matches!(it.trim(), "" | NOBODY)) =>
+                if [posted, &self.value].iter().any(|list| matches!(list.trim(), "" | NOBODY)) =>
             {
                 conflict()
             }
@@ -110,21 +112,24 @@ impl Field {
     }
 }
 
-/// Without what browsers and people change by the way: line ends, and space around lines.
-pub(super) fn tidy(text: &str) -> String {
+/// Normalises line ends and the space around lines, which browsers and people change without meaning to.
+pub(super) fn normalize(text: &str) -> String {
     let lines = text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty());
     lines.collect::<Vec<_>>().join("\n").replace('\0', "\u{fffd}")
 }
 
-/// Does to `table` what turned `before` into `after`. True if that replaced a member that was neither.
+/// Applies the difference between `before` and `after` to `table`. Returns true on a conflict, which is a
+/// changed member whose value in `table` was neither the old nor the new one.
 pub(super) fn apply_difference(
     table: &mut Map<String, Value>,
     before: &Map<String, Value>,
     after: &Map<String, Value>,
 ) -> bool {
-    let (empty, mut is_conflict) = (Map::new(), false);
+    let empty = Map::new();
+    let mut is_conflict = false;
     for name in after.keys().chain(before.keys().filter(|name| !after.contains_key(*name))) {
-        let (old, new) = (before.get(name), after.get(name));
+        let old = before.get(name);
+        let new = after.get(name);
         if old == new {
             continue;
         }

@@ -3,7 +3,7 @@
 use askama::Template;
 
 use super::audit;
-use super::desk::Desk;
+use super::context::ConsoleContext;
 use super::page::{Block, Cell, Link, Page};
 use crate::admin::ops::Result;
 use crate::store::Search;
@@ -17,24 +17,25 @@ struct Steps {
     steps: Vec<(bool, Link, &'static str)>,
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let (operator, all) = (&desk.operator, Search::default());
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let operator = &console.operator;
+    let all = Search::default();
     let has_people = operator.find_users(None, &all).await?.items.len() > 1
         || !operator.upstreams().await?.is_empty();
     let steps = vec![
         (
             !operator.find_clients(&all).await?.items.is_empty(),
-            Link::new("Add an app", desk.link("/clients/new", &[])),
+            Link::new("Add an app", console.link("/clients/new", &[])),
             "Choose what kind it is, and get the settings to paste into it.",
         ),
         (
             has_people,
-            Link::new("Add people", desk.link("/users/new", &[])),
+            Link::new("Add people", console.link("/users/new", &[])),
             "One by one, or let them sign in through an upstream such as Google or Entra.",
         ),
         (
             !operator.find_grants(&all).await?.items.is_empty(),
-            Link::new("Sign in to the app", desk.link("/grants", &[])),
+            Link::new("Sign in to the app", console.link("/grants", &[])),
             "Its access then appears under Grants.",
         ),
     ];

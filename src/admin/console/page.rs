@@ -3,9 +3,9 @@
 use askama::Template;
 use http::StatusCode;
 
-use super::desk::{Desk, Done};
+use super::context::{ConsoleContext, Done};
 use super::form::{CONFIRMED, Form, Kind, sentence};
-use super::{SCREENS, Screen};
+use super::routes::{ConsoleRoute, ROUTES};
 use crate::admin::as_error;
 use crate::admin::ops::{OpError, Status};
 use crate::provider::log_failure;
@@ -57,7 +57,7 @@ pub(super) enum Cell {
     Link(Link),
     /// A word, and `good`, `bad` or nothing.
     Badge(String, &'static str),
-    /// Posts `do` and `id` to the page. `about` tells a screen reader which row's it is.
+    /// Posts `do` and `id` to the page. `about` tells a screen reader which row it belongs to.
     Button {
         label: &'static str,
         action: &'static str,
@@ -85,7 +85,7 @@ pub(super) enum Returned {
 #[template(path = "admin/page.html")]
 struct View<'a> {
     frame: Frame<'a>,
-    desk: &'a Desk,
+    console: &'a ConsoleContext,
     page: Page,
     /// Each entry, and whether this page is under it.
     menu: Vec<(Link, bool)>,
@@ -103,7 +103,7 @@ impl Page {
         Self { status: Some(status), ..self }
     }
 
-    /// The first is the page's main one.
+    /// Adds a button to the heading. The first is shown as the main one.
     pub fn button(mut self, text: &str, url: String) -> Self {
         self.buttons.push(Link::new(text, url));
         self
@@ -116,63 +116,64 @@ impl Page {
         self
     }
 
-    pub fn render(mut self, desk: &Desk, screen: &Screen, returned: Option<Returned>) -> Response {
-        let done = Done::named(desk.asked("done")).filter(|_| desk.posted.is_none());
+    pub fn render(mut self, console: &ConsoleContext, returned: Option<Returned>) -> Response {
+        let done =
+            if console.posted.is_none() { Done::named(console.query_value("done")) } else { None };
         let mut news = done.map(|done| format!("{}.", done.name()));
         let problem = match returned {
             None => None,
             Some(Returned::AfterLogin) => {
-                let next = match self.refill(desk) {
+                let next = match self.refill(console) {
                     Some(_) => "check the form, enter any password or secret again, and send it",
                     None => "choose it again",
                 };
                 news = Some(format!("Thanks, it’s you. Nothing has changed yet: {next}."));
                 None
             }
-            Some(Returned::Repeated) => Some((None, OpError::Refused(REPEATED.into()))),
-            Some(Returned::Refused(problem)) => Some(match (self.refill(desk), problem) {
-                (Some(form), OpError::Invalid(invalid)) if invalid.field == CONFIRMED => {
-                    (form.point_out(&invalid), OpError::Refused(invalid.problem))
+            Some(Returned::Repeated) => Some((None, OpError::conflict(REPEATED))),
+            Some(Returned::Refused(problem)) => {
+                match (self.refill(console), problem.as_invalid()) {
+                    (Some(form), Some(invalid)) if invalid.field == CONFIRMED => {
+                        Some((form.mark_invalid(&invalid), OpError::conflict(invalid.problem)))
+                    }
+                    (Some(form), Some(invalid)) => Some((form.mark_invalid(&invalid), problem)),
+                    _ => Some((None, problem)),
                 }
-                (Some(form), OpError::Invalid(invalid)) => {
-                    (form.point_out(&invalid), invalid.into())
-                }
-                (_, other) => (None, other),
-            }),
+            }
         };
         let mut status = StatusCode::OK;
         let problem = problem.map(|(text, problem)| {
-            let text = text.unwrap_or_else(|| sentence(&problem.to_string()));
+            let text = text.unwrap_or_else(|| sentence(&problem.without_hint()));
             let error = as_error(problem);
             status = error.status;
-            (text, log_failure(&desk.cx, &error))
+            (text, log_failure(&console.cx, &error))
         });
         let mut menu: Vec<(Link, bool)> = Vec::new();
-        for entry in SCREENS
-            .iter()
-            .filter(|it| !it.is_server_wide || desk.administrator.limited_to.is_none())
-        {
+        let is_permitted = |route: &&ConsoleRoute| {
+            route.permission.is_none_or(|permission| console.operator.may(permission))
+        };
+        for entry in ROUTES.iter().filter(is_permitted) {
             if menu.iter().all(|(link, _)| link.text != entry.menu) {
                 menu.push((
-                    Link::new(entry.menu, desk.link(entry.path, &[])),
-                    entry.menu == screen.menu,
+                    Link::new(entry.menu, console.link(entry.path, &[])),
+                    entry.menu == console.route.menu,
                 ));
             }
         }
         page::render(
             status,
-            &View { frame: desk.cx.frame(), desk, page: self, menu, news, problem },
+            &View { frame: console.cx.frame(), console, page: self, menu, news, problem },
         )
     }
 
     /// The form that was sent, with what the person had entered.
-    fn refill(&mut self, desk: &Desk) -> Option<&mut Form> {
+    fn refill(&mut self, console: &ConsoleContext) -> Option<&mut Form> {
         let mut blocks = self.sections.iter_mut().flat_map(|section| &mut section.blocks);
         let form = blocks.find_map(|block| match block {
-            Block::Form(form) if form.action == desk.action() => Some(form),
+            Block::Form(form) if form.action == console.action() => Some(form),
             _ => None,
         })?;
-        form.refill(desk);
+        form.refill(console);
         Some(form)
     }
 }
@@ -203,9 +204,14 @@ impl Table {
     }
 
     /// With a search box that is labelled `by`, and links to the pages before and after.
-    pub fn searched(mut self, desk: &Desk, by: &'static str, next_page: Option<u32>) -> Self {
-        let search = desk.search();
-        let turn = |text, page: u32| Link::new(text, desk.here(&[("page", &page.to_string())]));
+    pub fn searched(
+        mut self,
+        console: &ConsoleContext,
+        by: &'static str,
+        next_page: Option<u32>,
+    ) -> Self {
+        let search = console.search();
+        let turn = |text, page: u32| Link::new(text, console.here(&[("page", &page.to_string())]));
         self.pages.extend((search.page() > 1).then(|| turn("Previous", search.page() - 1)));
         self.pages.extend(next_page.map(|page| turn("Next", page)));
         let is_narrowed = !search.search.is_empty() || search.page() > 1;
@@ -213,7 +219,7 @@ impl Table {
             self.if_empty = "Nothing matches.".into();
         }
         if is_narrowed || !self.rows.is_empty() {
-            self.search = Some((by, search.search, desk.asked("id").to_owned()));
+            self.search = Some((by, search.search, console.query_value("id").to_owned()));
         }
         self
     }
@@ -232,7 +238,7 @@ impl Cell {
         Self::Link(Link::new(text, url))
     }
 
-    /// To the minute, from RFC 3339.
+    /// Shows an RFC 3339 time to the minute.
     pub fn time(text: &str) -> Self {
         Self::Quiet(
             text.get(..16)

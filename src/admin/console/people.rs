@@ -1,12 +1,12 @@
 //! Helping people into their accounts, with links to hand over.
 
-use super::desk::Desk;
+use super::context::ConsoleContext;
 use super::form::Form;
 use super::page::{Block, Cell, Page};
-use crate::admin::ops::HandedLink;
+use crate::admin::ops::OneTimeLink;
 use crate::model::User;
 
-pub(super) fn link_page(desk: &Desk, user: &User, link: &HandedLink) -> Page {
+pub(super) fn link_page(console: &ConsoleContext, user: &User, link: &OneTimeLink) -> Page {
     let mut facts = vec![
         ("Link", Cell::code(link.url.expose())),
         ("Works once, until", Cell::time(&link.expires_at.to_string())),
@@ -16,7 +16,7 @@ pub(super) fn link_page(desk: &Desk, user: &User, link: &HandedLink) -> Page {
         format!("A link for {}", user.username),
         "Hand it to them, and to nobody else. It is shown only now.",
     )
-    .button("Go to the user", desk.link("/user", &[("id", &user.id)]))
+    .button("Go to the user", console.link("/user", &[("id", &user.id)]))
     .section("", [Block::Facts(facts)])
 }
 

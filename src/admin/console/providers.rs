@@ -3,11 +3,11 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind, options};
 use super::page::{Block, Cell, Page, Table};
 use super::users;
-use crate::admin::ops::{OpError, ProviderView, Result};
+use crate::admin::ops::{Permission, ProviderView, Result};
 use crate::jose::Alg;
 use crate::model::{Origin, ProviderRecord, ProviderSettings, RegistrationMode, fields};
 use crate::oauth::Issuer;
@@ -19,23 +19,24 @@ struct NewProvider {
     name: Option<String>,
 }
 
-pub(super) async fn list(desk: &Desk) -> Result<Page> {
-    let providers = desk.operator.providers().await?.into_iter();
-    let in_reach = providers.filter(|it| {
-        desk.administrator.may_manage(&it.realm.tenant) && it.origin != Origin::Removed
-    });
-    let words = |it: &ProviderRecord| {
+pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
+    let providers = console.operator.providers().await?.into_iter();
+    let current = providers.filter(|provider| provider.origin != Origin::Removed);
+    let words = |provider: &ProviderRecord| {
         format!(
             "{} {} {}",
-            it.issuer,
-            it.realm.tenant,
-            it.settings.name.as_deref().unwrap_or_default()
+            provider.issuer,
+            provider.realm.tenant,
+            provider.settings.name.as_deref().unwrap_or_default()
         )
     };
-    let (providers, next_page) = desk.search().within(in_reach, words);
+    let (providers, next_page) = console.search().within(current, words);
     let rows = providers.iter().map(|provider| {
         vec![
-            Cell::link(provider.issuer.as_str(), desk.link_at(&provider.realm, "/provider", &[])),
+            Cell::link(
+                provider.issuer.as_str(),
+                console.link_at(&provider.realm, "/provider", &[]),
+            ),
             Cell::text(provider.settings.name.clone().unwrap_or_default()),
             Cell::text(&provider.realm.tenant),
             ProviderView::from(provider).status.into(),
@@ -43,7 +44,7 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
         ]
     });
     let table = Table::new(&["Issuer", "Name", "Tenant", "Status", "From"], rows, "").searched(
-        desk,
+        console,
         "Issuer, name or tenant",
         next_page,
     );
@@ -51,37 +52,37 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
         "Providers",
         "Each has its own issuer, clients and keys. Open one, and the whole console is about it.",
     );
-    let page = if desk.administrator.limited_to.is_none() {
-        page.button("Add a provider", desk.link("/providers/new", &[]))
+    let page = if console.operator.may(Permission::ManageAllProviders) {
+        page.button("Add a provider", console.link("/providers/new", &[]))
     } else {
         page
     };
     Ok(page.section("", [table.into()]))
 }
 
-pub(super) async fn new(_: &Desk) -> Result<Page> {
+pub(super) async fn new(_: &ConsoleContext) -> Result<Page> {
     Ok(Page::new("Add a provider", "Its host name has to lead to this server.")
         .section("", [new_form().into()]))
 }
 
-pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
-    let NewProvider { issuer, tenant, name } = new_form().read(desk)?;
+pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
+    let NewProvider { issuer, tenant, name } = new_form().read(console)?;
     if let Some(tenant) = &tenant {
-        desk.confirm(desk.operator.inheritance(tenant).await?)?;
+        console.confirm(console.operator.removed_tenant_warning(tenant).await?)?;
     }
-    let provider = desk
+    let provider = console
         .operator
         .add_provider(issuer, tenant, ProviderSettings { name, ..ProviderSettings::default() })
         .await?;
-    Ok(Outcome::Redirect(desk.link_at(
+    Ok(Outcome::Redirect(console.link_at(
         &provider.realm,
         "/provider",
         &[("done", Done::Added.name())],
     )))
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let provider = &desk.operator.provider;
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let provider = &console.operator.provider;
     let view = ProviderView::from(provider);
     let facts = vec![
         ("Issuer", Cell::code(&view.issuer)),
@@ -95,51 +96,49 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
             Block::Code(format!("{:#}", json!(view.settings))),
         ],
     };
-    let control = match provider.is_active() {
-        true => Form::dangerous(
+    let control = if provider.is_active() {
+        Form::dangerous(
             "disable",
             "Disable",
             "It answers nothing until you enable it, and loses nothing.",
-        ),
-        false => Form::new("enable", "Enable", []),
+        )
+    } else {
+        Form::new("enable", "Enable", [])
     };
-    let closed = desk.operator.sign_in_methods().await?.is_empty().then(|| {
+    let closed = console.operator.sign_in_methods().await?.is_empty().then(|| {
         Block::Warning("Its sign-in page offers neither passwords nor an upstream.".into())
     });
-    let may_switch =
-        desk.administrator.limited_to.is_none() && provider.realm != desk.cx.provider.realm;
+
     Ok(Page::new(view.name.unwrap_or_else(|| provider.issuer.address()), "")
         .status(view.status)
         .section("", [Block::Facts(facts)].into_iter().chain(closed))
         .section("Settings", settings)
-        .section("Access", may_switch.then(|| control.into())))
+        .section("Access", console.operator.may_disable_provider().then(|| control.into())))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    let operator = &desk.operator;
-    match desk.action() {
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let operator = &console.operator;
+    match console.action() {
         "settings" => {
             let methods = operator.sign_in_methods().await?;
             let edit = |stored: &ProviderRecord| {
                 let settings: ProviderSettings =
-                    settings_form(&ProviderView::from(stored).settings).read(desk)?;
-                desk.confirm(methods.lockout_without_passwords().filter(|_| !settings.passwords))?;
+                    settings_form(&ProviderView::from(stored).settings).read(console)?;
+                if !settings.passwords {
+                    console.confirm(methods.lockout_without_passwords())?;
+                }
                 Ok(settings)
             };
             operator.edit_provider(edit).await?
         }
-        "disable" if operator.provider.realm == desk.cx.provider.realm => {
-            return Err(OpError::Refused("you are signed in through this provider".into()));
+        "disable" => operator.set_provider_disabled(true).await?,
+        "enable" => {
+            console.confirm(operator.lockout_by_provider().await?)?;
+            operator.set_provider_disabled(false).await?
         }
-        "disable" | "enable" if desk.administrator.limited_to.is_none() => {
-            if desk.action() == "enable" {
-                desk.confirm(operator.lockout_by_provider().await?)?;
-            }
-            operator.set_provider_disabled(desk.action() == "disable").await?
-        }
-        _ => return desk.unknown_action(),
+        _ => return console.unknown_action(),
     };
-    Ok(desk.done(Done::Saved))
+    Ok(console.done(Done::Saved))
 }
 
 fn new_form() -> Form {

@@ -1,18 +1,18 @@
 //! Scopes.
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::users;
 use crate::admin::ops::{OpError, Result};
 use crate::model::{Origin, ScopeDefinition, Scopes};
 
-pub(super) async fn list(desk: &Desk) -> Result<Page> {
-    let scopes = desk.operator.scopes().await?.into_iter().map(|view| {
+pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
+    let scopes = console.operator.scopes().await?.into_iter().map(|view| {
         let name = &view.scope.name;
         let first = match view.origin {
             Some(Origin::Declared) => Cell::text(name),
-            _ => Cell::link(name, desk.link("/scope", &[("id", name)])),
+            _ => Cell::link(name, console.link("/scope", &[("id", name)])),
         };
         vec![
             first,
@@ -25,22 +25,22 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
             Cell::Quiet(view.origin.map_or("standard", users::source).into()),
         ]
     });
-    let (rows, next_page) = desk.search().within(scopes, |row: &Vec<Cell>| {
+    let (rows, next_page) = console.search().within(scopes, |row: &Vec<Cell>| {
         row.iter().map(Cell::words).collect::<Vec<_>>().join(" ")
     });
     let table = Table::new(&["Scope", "On the consent page", "For", "From"], rows, "").searched(
-        desk,
+        console,
         "Name or wording",
         next_page,
     );
     Ok(Page::new("Scopes", "A client may list any scope. Define one to give it wording, claims, or a limit to some groups.")
-        .button("Define a scope", desk.link("/scope", &[]))
+        .button("Define a scope", console.link("/scope", &[]))
         .section("", [table.into()]))
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let name = desk.asked("id");
-    let own = desk.operator.added_scope(name).await?;
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let name = console.query_value("id");
+    let own = console.operator.added_scope(name).await?;
     let lead = if Scopes::is_standard(name) {
         "This is a standard scope. What you set here adds to it."
     } else {
@@ -59,30 +59,35 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
     ))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    let (operator, name) = (&desk.operator, desk.asked("id"));
-    match desk.action() {
-        "save" if name.is_empty() => drop(operator.add_scope(form("", None).read(desk)?).await?),
-        "save" => drop(operator.edit_scope(name, |own| read_edit(desk, name, own)).await?),
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let operator = &console.operator;
+    let name = console.query_value("id");
+    match console.action() {
+        "save" if name.is_empty() => drop(operator.add_scope(form("", None).read(console)?).await?),
+        "save" => drop(operator.edit_scope(name, |own| read_edit(console, name, own)).await?),
         "delete" => {
             operator.delete_scope(name).await?;
-            return Ok(desk.done_at(Done::Removed, "/scopes", ""));
+            return Ok(console.done_at(Done::Removed, "/scopes", ""));
         }
-        _ => return desk.unknown_action(),
+        _ => return console.unknown_action(),
     }
-    Ok(desk.done_at(Done::Saved, "/scopes", ""))
+    Ok(console.done_at(Done::Saved, "/scopes", ""))
 }
 
 /// Saving only what was changed would bring a deleted definition back without its restriction.
-fn read_edit(desk: &Desk, name: &str, own: Option<&ScopeDefinition>) -> Result<ScopeDefinition> {
+fn read_edit(
+    console: &ConsoleContext,
+    name: &str,
+    own: Option<&ScopeDefinition>,
+) -> Result<ScopeDefinition> {
     let was_defined =
-        ["description", "claims", "groups"].iter().any(|it| !desk.shown(it).is_empty());
+        ["description", "claims", "groups"].iter().any(|input| !console.shown(input).is_empty());
     if own.is_none() && was_defined {
-        return Err(OpError::Refused(
-            "nothing was saved, because this definition has been deleted since you opened this page. To define it again, fill in the whole form".into(),
+        return Err(OpError::conflict(
+            "nothing was saved, because this definition has been deleted since you opened this page. To define it again, fill in the whole form",
         ));
     }
-    form(name, own).read(desk)
+    form(name, own).read(console)
 }
 
 /// Without a name, it defines a new scope.

@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind, Options, options, sentence};
 use super::page::{Block, Cell, Page, Table};
 use super::users;
-use crate::admin::ops::{OpError, Result};
+use crate::admin::ops::{OpError, OpErrorCode, Result};
 use crate::model::{
     Discovery, Invalid, Origin, Preset, Upstream, UpstreamPrompt, UpstreamSettings, fields,
 };
@@ -17,13 +17,13 @@ use crate::rp::{ClaimsFrom, Metadata};
 const FLOW: &str = "flow";
 const FLOW_MEMBERS: [&str; 3] = ["claims_from", "response_type", "response_mode"];
 
-pub(super) async fn list(desk: &Desk) -> Result<Page> {
-    let upstreams = desk.operator.upstreams().await?;
+pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
+    let upstreams = console.operator.upstreams().await?;
     let rows = upstreams.iter().map(|upstream| {
         vec![
-            Cell::link(upstream.name(), desk.link("/upstream", &[("id", upstream.id())])),
+            Cell::link(upstream.name(), console.link("/upstream", &[("id", upstream.id())])),
             Cell::code(upstream.issuer.as_str()),
-            desk.operator.view(upstream).status.into(),
+            console.operator.upstream_view(upstream).status.into(),
             Cell::Quiet(users::source(upstream.origin).into()),
         ]
     });
@@ -31,44 +31,46 @@ pub(super) async fn list(desk: &Desk) -> Result<Page> {
         "Upstreams",
         "Other providers that people can sign in through, such as Google, Entra or Keycloak.",
     )
-    .button("Add an upstream", desk.link("/upstreams/new", &[]))
+    .button("Add an upstream", console.link("/upstreams/new", &[]))
     .section(
         "",
         [Table::new(&["Name", "Issuer", "Status", "From"], rows, "No upstreams yet.").into()],
     ))
 }
 
-pub(super) async fn new(desk: &Desk) -> Result<Page> {
-    if desk.action() != "add" {
+pub(super) async fn new(console: &ConsoleContext) -> Result<Page> {
+    if console.action() != "add" {
         return Ok(Page::new("Add an upstream", "Step 1 of 2: which provider is it?")
             .section("", [first_form().into()]));
     }
-    second_step(desk, &first_form().read(desk)?).await
+    second_step(console, &first_form().read(console)?).await
 }
 
-pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
-    let named: UpstreamSettings = first_form().read(desk)?;
-    match desk.action() {
-        "read" => Ok(second_step(desk, &named).await?.into()),
+pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
+    let named: UpstreamSettings = first_form().read(console)?;
+    match console.action() {
+        "read" => Ok(second_step(console, &named).await?.into()),
         "add" => {
-            let metadata = desk.operator.probe_upstream(&named, desk.cx.outbound()).await?;
-            let upstream = desk
+            let metadata = console.operator.probe_upstream(&named, console.cx.outbound()).await?;
+            let upstream = console
                 .operator
-                .add_upstream(read(desk, settings_form("add", &named, Some(&metadata)), &named)?)
+                .add_upstream(read(console, settings_form("add", &named, Some(&metadata)), &named)?)
                 .await?;
-            Ok(desk.done_at(Done::Added, "/upstream", upstream.id()))
+            Ok(console.done_at(Done::Added, "/upstream", upstream.id()))
         }
-        _ => desk.unknown_action(),
+        _ => console.unknown_action(),
     }
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let upstream = desk.operator.upstream(desk.asked("id")).await?;
-    let view = desk.operator.view(&upstream);
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let upstream = console.operator.upstream(console.query_value("id")).await?;
+    let view = console.operator.upstream_view(&upstream);
     let (health, metadata) =
-        match desk.operator.check_upstream(upstream.id(), desk.cx.outbound(), false).await {
+        match console.operator.check_upstream(upstream.id(), console.cx.outbound(), false).await {
             Ok((_, metadata)) => (Block::text("Its metadata and keys are usable."), Some(metadata)),
-            Err(OpError::Refused(cause)) => (Block::Warning(format!("{cause}.")), None),
+            Err(OpError { code: OpErrorCode::Conflict, message, .. }) => {
+                (Block::Warning(format!("{message}.")), None)
+            }
             Err(error) => return Err(error),
         };
     let facts = vec![
@@ -87,41 +89,42 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         .status(view.status)
         .section("", [Block::Facts(facts), health])
         .section("Settings", settings)
-        .section("Access", control(&upstream)))
+        .section("Access", access_forms(&upstream)))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    let (operator, id) = (&desk.operator, desk.asked("id"));
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let operator = &console.operator;
+    let id = console.query_value("id");
     let methods = operator.sign_in_methods().await?;
-    if matches!(desk.action(), "disable" | "delete") {
-        desk.confirm(methods.lockout_without_upstream(id))?;
+    if matches!(console.action(), "disable" | "delete") {
+        console.confirm(methods.lockout_without_upstream(id))?;
     }
-    match desk.action() {
+    match console.action() {
         "save" => {
             let edit = |stored: &Upstream| {
                 let settings =
-                    read(desk, settings_form("save", &stored.settings, None), &stored.settings)?;
-                desk.confirm(methods.lockout_with_upstream(&settings))?;
+                    read(console, settings_form("save", &stored.settings, None), &stored.settings)?;
+                console.confirm(methods.lockout_with_upstream(&settings))?;
                 Ok(settings)
             };
             operator.edit_upstream(id, edit).await?;
         }
-        "read-again" => drop(operator.check_upstream(id, desk.cx.outbound(), true).await?),
+        "read-again" => drop(operator.check_upstream(id, console.cx.outbound(), true).await?),
         "disable" | "enable" => {
-            drop(operator.set_upstream_disabled(id, desk.action() == "disable").await?)
+            drop(operator.set_upstream_disabled(id, console.action() == "disable").await?)
         }
         "delete" => {
             operator.delete_upstream(id).await?;
-            return Ok(desk.done_at(Done::Removed, "/upstreams", ""));
+            return Ok(console.done_at(Done::Removed, "/upstreams", ""));
         }
-        _ => return desk.unknown_action(),
+        _ => return console.unknown_action(),
     }
-    Ok(desk.done(Done::Saved))
+    Ok(console.done(Done::Saved))
 }
 
-async fn second_step(desk: &Desk, named: &UpstreamSettings) -> Result<Page> {
-    let metadata = desk.operator.probe_upstream(named, desk.cx.outbound()).await?;
-    let callback = desk.operator.provider.issuer.url(&named.callback_path());
+async fn second_step(console: &ConsoleContext, named: &UpstreamSettings) -> Result<Page> {
+    let metadata = console.operator.probe_upstream(named, console.cx.outbound()).await?;
+    let callback = console.operator.provider.issuer.url(&named.callback_path());
     let facts =
         vec![("Its issuer", Cell::code(&metadata.issuer)), ("Redirect URI", Cell::code(callback))];
     Ok(Page::new(
@@ -132,13 +135,11 @@ async fn second_step(desk: &Desk, named: &UpstreamSettings) -> Result<Page> {
     .section("Settings", [settings_form("add", named, Some(&metadata)).into()]))
 }
 
-fn control(upstream: &Upstream) -> Vec<Block> {
-    let mut forms = Vec::from_iter(
-        upstream
-            .stored_metadata
-            .is_some()
-            .then(|| Form::new("read-again", "Read its metadata again", [])),
-    );
+fn access_forms(upstream: &Upstream) -> Vec<Block> {
+    let mut forms = Vec::new();
+    if upstream.stored_metadata.is_some() {
+        forms.push(Form::new("read-again", "Read its metadata again", []));
+    }
     if upstream.is_active() {
         forms.push(Form::dangerous(
             "disable",
@@ -268,8 +269,12 @@ fn flow_name(settings: &UpstreamSettings) -> String {
 }
 
 /// `before` is what the form was made from.
-fn read(desk: &Desk, form: Form, before: &UpstreamSettings) -> Result<UpstreamSettings> {
-    let mut members: serde_json::Map<String, Value> = form.read(desk)?;
+fn read(
+    console: &ConsoleContext,
+    form: Form,
+    before: &UpstreamSettings,
+) -> Result<UpstreamSettings> {
+    let mut members: serde_json::Map<String, Value> = form.read(console)?;
     let parts: Vec<Value> = match members.shift_remove(FLOW) {
         Some(Value::String(flow)) => flow.split(',').map(Value::from).collect(),
         _ => vec![
@@ -283,7 +288,7 @@ fn read(desk: &Desk, form: Form, before: &UpstreamSettings) -> Result<UpstreamSe
         name if FLOW_MEMBERS.contains(&name) => Invalid::new(FLOW, sentence(&invalid.problem)),
         _ => invalid,
     };
-    Ok(fields::typed(members.into(), "", &[]).map_err(to_flow)?)
+    Ok(fields::deserialize(members.into(), "", &[]).map_err(to_flow)?)
 }
 
 /// What differs from the defaults. Secrets are never written out.

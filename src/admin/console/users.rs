@@ -2,41 +2,42 @@
 
 use serde_json::json;
 
-use super::desk::{Desk, Done, Outcome};
+use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::{access, credentials, people};
-use crate::admin::download_users;
+use crate::admin::download;
 use crate::admin::ops::{ExportFormat, OpError, Profile, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
 use crate::web::respond::Response;
 
-pub(super) async fn list(desk: &Desk) -> Result<Page> {
-    let users = desk.operator.find_users(None, &desk.search()).await?;
+pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
+    let users = console.operator.find_users(None, &console.search()).await?;
     let rows =
-        users.items.iter().map(|user| row(desk, user, Cell::Quiet(source(user.origin).into())));
+        users.items.iter().map(|user| row(console, user, Cell::Quiet(source(user.origin).into())));
     let table =
         Table::new(&["User name", "Name", "Email", "Status", "From"], rows, "No users yet.");
     Ok(Page::new(
         "Users",
         "The people of this tenant. To bring many at once, run “postern user import”.",
     )
-    .button("Add a user", desk.link("/users/new", &[]))
-    .button("Invite", desk.link("/users/invite", &[]))
-    .button("Export CSV", desk.link("/users/export", &[]))
-    .section("", [table.searched(desk, "Name or email address", users.next_page).into()]))
+    .button("Add a user", console.link("/users/new", &[]))
+    .button("Invite", console.link("/users/invite", &[]))
+    .button("Export CSV", console.link("/users/export", &[]))
+    .section("", [table.searched(console, "Name or email address", users.next_page).into()]))
 }
 
-pub(super) async fn export(desk: &Desk) -> Result<Response> {
-    download_users(&desk.operator, ExportFormat::Csv).await
+pub(super) async fn export(console: &ConsoleContext) -> Result<Response> {
+    download::users(&console.operator, ExportFormat::Csv).await
 }
 
-pub(super) fn row(desk: &Desk, user: &User, last: Cell) -> Vec<Cell> {
-    let claim =
-        |name| Cell::text(user.claims.get(name).and_then(|it| it.as_str()).unwrap_or_default());
+pub(super) fn row(console: &ConsoleContext, user: &User, last: Cell) -> Vec<Cell> {
+    let claim = |name| {
+        Cell::text(user.claims.get(name).and_then(|value| value.as_str()).unwrap_or_default())
+    };
     vec![
-        link(desk, &user.username, &user.id),
+        link(console, &user.username, &user.id),
         claim("name"),
         claim("email"),
         UserView::from(user).status.into(),
@@ -44,8 +45,8 @@ pub(super) fn row(desk: &Desk, user: &User, last: Cell) -> Vec<Cell> {
     ]
 }
 
-pub(super) fn link(desk: &Desk, username: &str, id: &str) -> Cell {
-    Cell::link(username, desk.link("/user", &[("id", id)]))
+pub(super) fn link(console: &ConsoleContext, username: &str, id: &str) -> Cell {
+    Cell::link(username, console.link("/user", &[("id", id)]))
 }
 
 pub(super) fn source(origin: Origin) -> &'static str {
@@ -57,31 +58,32 @@ pub(super) fn source(origin: Origin) -> &'static str {
     }
 }
 
-pub(super) async fn new(_: &Desk) -> Result<Page> {
+pub(super) async fn new(_: &ConsoleContext) -> Result<Page> {
     Ok(Page::new("Add a user", "").section("", [new_form().into()]))
 }
 
-pub(super) async fn add(desk: &Desk) -> Result<Outcome> {
-    let user = desk.operator.add_user(new_form().read(desk)?).await?;
-    Ok(desk.done_at(Done::Added, "/user", &user.id))
+pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
+    let user = console.operator.add_user(new_form().read(console)?).await?;
+    Ok(console.done_at(Done::Added, "/user", &user.id))
 }
 
-pub(super) async fn new_invitation(_: &Desk) -> Result<Page> {
+pub(super) async fn new_invitation(_: &ConsoleContext) -> Result<Page> {
     Ok(Page::new("Invite someone", "They get a link with which they choose their own password.")
         .section("", [invitation_form().into()]))
 }
 
-pub(super) async fn invite(desk: &Desk) -> Result<Outcome> {
-    let Profile { username, claims } = invitation_form().read(desk)?;
-    let (user, link) = desk.operator.invite_user(&username, claims).await?;
-    Ok(people::link_page(desk, &user, &link).into())
+pub(super) async fn invite(console: &ConsoleContext) -> Result<Outcome> {
+    let Profile { username, claims } = invitation_form().read(console)?;
+    let (user, link) = console.operator.invite_user(&username, claims).await?;
+    Ok(people::link_page(console, &user, &link).into())
 }
 
-pub(super) async fn show(desk: &Desk) -> Result<Page> {
-    let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
+pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let operator = &console.operator;
+    let name = by_id(console.query_value("id"));
     let user = operator.user(&name).await?;
-    let (is_editable, is_self) =
-        (user.origin == Origin::Added, user.id == desk.administrator.user.id);
+    let is_editable = user.origin == Origin::Added;
+    let is_self = operator.is_actor(&operator.provider.realm.tenant, &user.id);
     let mut about = vec![Block::Facts(vec![
         ("Id", Cell::code(&user.id)),
         ("From", Cell::text(source(user.origin))),
@@ -101,7 +103,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
     let consents = operator.consents(&name).await?.into_iter().map(|consent| {
         let withdraw = Cell::button("Withdraw", "withdraw", &consent.client_id, &consent.client_id);
         vec![
-            access::client_link(desk, &consent.client_id),
+            access::client_link(console, &consent.client_id),
             Cell::text(consent.scope),
             Cell::time(&consent.granted_at.to_string()),
             withdraw,
@@ -149,7 +151,7 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
                 .then(|| Form::new("password", "Set password", [password.required()]).into()),
         )
         .section("Links to hand over", links.into_iter().flatten())
-        .section("Ways in", credentials::blocks(desk, &user).await?)
+        .section("Ways in", credentials::blocks(console, &user).await?)
         .section(
             "Allowed apps",
             [Table::new(&["App", "Scopes", "Since", ""], consents, "None.").into()],
@@ -157,44 +159,45 @@ pub(super) async fn show(desk: &Desk) -> Result<Page> {
         .section("Access", control))
 }
 
-pub(super) async fn act(desk: &Desk) -> Result<Outcome> {
-    let (operator, name) = (&desk.operator, by_id(desk.asked("id")));
-    match desk.action() {
-        "profile" => drop(operator.edit_profile(&name, |user| read_profile(desk, user)).await?),
+pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let operator = &console.operator;
+    let name = by_id(console.query_value("id"));
+    match console.action() {
+        "profile" => drop(operator.edit_profile(&name, |user| read_profile(console, user)).await?),
         "password" => {
-            drop(operator.set_password(&name, Secret::new(desk.given("password"))).await?)
+            drop(operator.set_password(&name, Secret::new(console.form_value("password"))).await?)
         }
         "disable" | "enable" => {
-            drop(operator.set_user_disabled(&name, desk.action() == "disable").await?)
+            drop(operator.set_user_disabled(&name, console.action() == "disable").await?)
         }
         "reset-link" | "verification-link" => {
-            let link = match desk.action() {
+            let link = match console.action() {
                 "reset-link" => operator.reset_link(&name).await?,
                 _ => operator.verification_link(&name).await?,
             };
-            return Ok(people::link_page(desk, &operator.user(&name).await?, &link).into());
+            return Ok(people::link_page(console, &operator.user(&name).await?, &link).into());
         }
         "remove-factors" => drop(operator.remove_factors(&name).await?),
         "sign-out" => operator.sign_out_everywhere(&name).await?,
-        "withdraw" => operator.withdraw_consent(&name, desk.given("id")).await?,
+        "withdraw" => operator.withdraw_consent(&name, console.form_value("id")).await?,
         "delete" => {
             operator.delete_user(&name).await?;
-            return Ok(desk.done_at(Done::Removed, "/users", ""));
+            return Ok(console.done_at(Done::Removed, "/users", ""));
         }
-        _ => return credentials::act(desk, &name).await,
+        _ => return credentials::act(console, &name).await,
     }
-    Ok(desk.done(Done::Saved))
+    Ok(console.done(Done::Saved))
 }
 
-fn read_profile(desk: &Desk, user: &User) -> Result<Profile> {
-    let is_unseen = !desk.is_changed("claims.email")
-        && user.text_claim("email").unwrap_or_default().trim() != desk.shown("claims.email");
-    if is_unseen && desk.is_changed("claims.email_verified") {
-        return Err(OpError::Refused(
-            "nothing was saved, because the address has changed since you opened this page. Check it, then save again".into(),
+fn read_profile(console: &ConsoleContext, user: &User) -> Result<Profile> {
+    let was_changed_meanwhile = !console.is_changed("claims.email")
+        && user.text_claim("email").unwrap_or_default().trim() != console.shown("claims.email");
+    if was_changed_meanwhile && console.is_changed("claims.email_verified") {
+        return Err(OpError::conflict(
+            "nothing was saved, because the address has changed since you opened this page. Check it, then save again",
         ));
     }
-    profile_form(user).read(desk)
+    profile_form(user).read(console)
 }
 
 fn profile_fields() -> Vec<Field> {
@@ -223,7 +226,7 @@ fn new_form() -> Form {
 
 fn invitation_form() -> Form {
     let fields =
-        profile_fields().into_iter().filter(|it| it.input_name() != "claims.email_verified");
+        profile_fields().into_iter().filter(|field| field.input_name() != "claims.email_verified");
     Form::new("invite", "Invite", fields)
 }
 

@@ -1,10 +1,10 @@
 //! Reading the audit log.
 
 use super::export::csv_row;
-use super::{Operator, Result};
+use super::{Operator, Permission, Result};
 use crate::base::wire_names;
-use crate::model::{Event, RecordedEvent};
-use crate::store::{Listing, Search};
+use crate::model::{Event, EventKind, RecordedEvent};
+use crate::store::{Db, Listing, Search};
 
 wire_names!(AuditFormat { Csv = "csv", JsonLines = "jsonl" });
 
@@ -13,7 +13,7 @@ const CSV_HEADER: &str = "at,kind,actor,subject,address,reference,details\r\n";
 /// An export under way. It holds a few hundred events at a time, however many there are.
 #[derive(Debug)]
 pub struct AuditExport {
-    operator: Operator,
+    db: Db,
     search: Search,
     format: AuditFormat,
     last_id: Option<String>,
@@ -21,16 +21,19 @@ pub struct AuditExport {
 
 impl Operator {
     pub async fn events(&self, search: &Search) -> Result<Listing<RecordedEvent>> {
-        Ok(self.db.events(search).await?)
+        let permit = self.require(Permission::ViewAuditLog)?;
+        Ok(permit.db.events(search).await?)
     }
 
     pub async fn export_events(&self, search: Search, format: AuditFormat) -> Result<AuditExport> {
-        self.commit(
-            self.db.begin().await?,
-            Event::new("audit.exported").with("search", &search.search),
-        )
-        .await?;
-        Ok(AuditExport { operator: self.clone(), search, format, last_id: None })
+        let permit = self.require(Permission::ViewAuditLog)?;
+        permit
+            .commit(
+                permit.db.begin().await?,
+                Event::new(EventKind::AuditExported).with("search", &search.search),
+            )
+            .await?;
+        Ok(AuditExport { db: permit.db.clone(), search, format, last_id: None })
     }
 }
 
@@ -39,7 +42,7 @@ impl AuditExport {
     pub async fn next(&mut self) -> Result<Option<String>> {
         let is_first = self.last_id.is_none();
         let last_id = self.last_id.get_or_insert_default();
-        let events = self.operator.db.events_after(last_id, &self.search).await?;
+        let events = self.db.events_after(last_id, &self.search).await?;
         let mut text =
             String::from(if is_first && self.format == AuditFormat::Csv { CSV_HEADER } else { "" });
         for recorded in &events {

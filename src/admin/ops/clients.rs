@@ -1,25 +1,26 @@
 //! Operations on clients.
 
-use super::{ClientView, Operator, Result, missing, refuse};
-use crate::base::{Digest, Secret, Span, Timestamp, random};
-use crate::model::{Client, ClientMetadata, Event, Invalid, Invitation, Origin, RegistrationMode};
+use super::{ClientView, OpError, Operator, Permission, Permit, Result, refuse};
+use crate::base::{Digest, Seconds, Secret, Timestamp, random};
+use crate::model::{
+    Client, ClientMetadata, Event, EventKind, InitialAccessToken, Invalid, Origin, RegistrationMode,
+};
 use crate::store::{Listing, Search, Tx};
 
 impl Operator {
     pub async fn clients(&self) -> Result<Vec<Client>> {
-        Ok(self.db.clients().await?)
+        let permit = self.require(Permission::ViewClients)?;
+        Ok(permit.db.clients().await?)
     }
 
     pub async fn find_clients(&self, search: &Search) -> Result<Listing<Client>> {
-        Ok(self.db.find_clients(search).await?)
+        let permit = self.require(Permission::ViewClients)?;
+        Ok(permit.db.find_clients(search).await?)
     }
 
     pub async fn client(&self, id: &str) -> Result<Client> {
-        let client = self.db.client(id).await?;
-        client.map_or_else(
-            || missing(format!("there is no client {id:?}; `postern client list` shows them")),
-            Ok,
-        )
+        let permit = self.require(Permission::ViewClients)?;
+        permit.client(id).await
     }
 
     /// Secrets that `metadata` lacks are kept, and so is the sector. Also says whether a secret had to be made.
@@ -31,13 +32,14 @@ impl Operator {
         self.edit_client(id, |_| Ok(metadata)).await
     }
 
-    /// As `update_client`, with metadata made from the client while nothing else can change it.
+    /// As `update_client`. `edit` makes the new metadata from the stored client, inside the transaction.
     pub async fn edit_client(
         &self,
         id: &str,
         edit: impl FnOnce(&Client) -> Result<ClientMetadata>,
     ) -> Result<(Client, bool)> {
-        let (mut tx, before) = self.begin_with_client(id).await?;
+        let permit = self.require(Permission::ManageClients)?;
+        let (mut tx, before) = permit.begin_with_client(id).await?;
         match before.origin {
             Origin::Added => {}
             Origin::Registered => {
@@ -45,7 +47,7 @@ impl Operator {
                     "{id:?} registered itself, and only it can change its metadata"
                 ));
             }
-            _ => return refuse(belongs_to_the_file(id)),
+            _ => return refuse(declared_message(id)),
         }
         let mut metadata = edit(&before)?;
         if metadata.client_id != id {
@@ -75,20 +77,21 @@ impl Operator {
             client.secrets.previous_expires_at = before.secrets.previous_expires_at;
         }
         tx.save_client(&client, self.clock.now()).await?;
-        let event = Event::new("client.changed")
+        let event = Event::new(EventKind::ClientChanged)
             .about(id)
             .changing(ClientView::from(&before), ClientView::from(&client));
-        self.commit(tx, event).await?;
+        permit.commit(tx, event).await?;
         let has_new_secret = !had_secret && client.secrets.client_secret.is_some();
         Ok((client, has_new_secret))
     }
 
     /// Makes a secret if the client needs one and brings none.
     pub async fn add_client(&self, mut metadata: ClientMetadata) -> Result<Client> {
+        let permit = self.require(Permission::ManageClients)?;
         metadata.make_secret_if_needed();
         metadata.check(&self.provider.settings, &self.limits)?;
         let client = Client::new(metadata, Origin::Added, self.clock.now())?;
-        let mut tx = self.begin_change().await?;
+        let mut tx = permit.begin_change().await?;
         if tx.client(client.id()).await?.is_some() {
             return refuse(format!(
                 "there is already a client {:?}; choose another id, or delete that one",
@@ -96,17 +99,21 @@ impl Operator {
             ));
         }
         tx.save_client(&client, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new("client.added").about(client.id()).changing((), ClientView::from(&client)),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::ClientAdded)
+                    .about(client.id())
+                    .changing((), ClientView::from(&client)),
+            )
+            .await?;
         Ok(client)
     }
 
     /// A disabled client's tokens are refused, and count again once it is enabled.
     pub async fn set_client_disabled(&self, id: &str, disabled: bool) -> Result<Client> {
-        let (mut tx, mut client) = self.begin_with_client(id).await?;
+        let permit = self.require(Permission::ManageClients)?;
+        let (mut tx, mut client) = permit.begin_with_client(id).await?;
         if !disabled && client.origin == Origin::Removed {
             return refuse(format!(
                 "{id:?} was removed from the configuration; put its entry back to enable it"
@@ -114,35 +121,46 @@ impl Operator {
         }
         client.disabled_at = disabled.then(|| client.disabled_at.unwrap_or(self.clock.now()));
         tx.save_client(&client, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new(if disabled { "client.disabled" } else { "client.enabled" }).about(id),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(if disabled {
+                    EventKind::ClientDisabled
+                } else {
+                    EventKind::ClientEnabled
+                })
+                .about(id),
+            )
+            .await?;
         Ok(client)
     }
 
     pub async fn delete_client(&self, id: &str) -> Result<Client> {
-        let (mut tx, client) = self.begin_with_client(id).await?;
+        let permit = self.require(Permission::ManageClients)?;
+        let (mut tx, client) = permit.begin_with_client(id).await?;
         if client.origin == Origin::Declared {
-            return refuse(belongs_to_the_file(id));
+            return refuse(declared_message(id));
         }
         tx.delete_client(id, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new("client.deleted").about(id).changing(ClientView::from(&client), ()),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::ClientDeleted)
+                    .about(id)
+                    .changing(ClientView::from(&client), ()),
+            )
+            .await?;
         Ok(client)
     }
 
     /// Gives the client a new secret, while the present one counts for `overlap` longer.
-    pub async fn rotate_client_secret(&self, id: &str, overlap: Span) -> Result<Client> {
-        let (mut tx, mut client) = self.begin_with_client(id).await?;
+    pub async fn rotate_client_secret(&self, id: &str, overlap: Seconds) -> Result<Client> {
+        let permit = self.require(Permission::ManageClients)?;
+        let (mut tx, mut client) = permit.begin_with_client(id).await?;
         if matches!(client.origin, Origin::Declared | Origin::Removed) {
             return refuse(format!(
                 "{}, with the old secret as previous_client_secret",
-                belongs_to_the_file(id)
+                declared_message(id)
             ));
         }
         if client.secrets.client_secret.is_none() {
@@ -150,29 +168,45 @@ impl Operator {
         }
         client.secrets.rotate(overlap, self.clock.now());
         tx.save_client(&client, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new("client.secret_rotated").about(id).with("overlap", overlap.to_string()),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::ClientSecretRotated)
+                    .about(id)
+                    .with("overlap", overlap.to_string()),
+            )
+            .await?;
         Ok(client)
     }
 
     /// An initial access token (RFC 7591 §3), and when it expires.
-    pub async fn invite_clients(&self, validity: Span) -> Result<(Secret, Timestamp)> {
+    pub async fn make_registration_token(&self, validity: Seconds) -> Result<(Secret, Timestamp)> {
+        let permit = self.require(Permission::ManageClients)?;
         let mode = self.provider.settings.registration.mode;
         if mode != RegistrationMode::Token {
             return refuse(format!(r#"registration.mode is "{mode}", so a token has no use"#));
         }
-        let (token, expires_at) = (Secret::new(random::token()), self.clock.now() + validity);
-        let mut tx = self.db.begin().await?;
-        tx.add_ticket(Digest::of(token.expose()), &Invitation {}, expires_at).await?;
-        self.commit(
-            tx,
-            Event::new("registration.token_made").with("expires_at", expires_at.to_string()),
-        )
-        .await?;
+        let token = Secret::new(random::token());
+        let expires_at = self.clock.now() + validity;
+        let mut tx = permit.db.begin().await?;
+        tx.add_ticket(Digest::of(token.expose()), &InitialAccessToken {}, expires_at).await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::RegistrationTokenMade)
+                    .with("expires_at", expires_at.to_string()),
+            )
+            .await?;
         Ok((token, expires_at))
+    }
+}
+
+impl Permit<'_> {
+    async fn client(&self, id: &str) -> Result<Client> {
+        self.db.client(id).await?.ok_or_else(|| {
+            OpError::not_found(format!("there is no client {id:?}"))
+                .with_hint("`postern client list` shows them")
+        })
     }
 
     async fn begin_with_client(&self, id: &str) -> Result<(Tx, Client)> {
@@ -180,6 +214,6 @@ impl Operator {
     }
 }
 
-fn belongs_to_the_file(id: &str) -> String {
+fn declared_message(id: &str) -> String {
     format!("{id:?} is declared in the configuration; change or remove the entry there")
 }

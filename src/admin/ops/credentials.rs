@@ -1,13 +1,13 @@
-//! Every way into an account, at every provider of its tenant: the list, and the removal of each.
+//! Lists and removes a user's credentials, at every provider of the tenant.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::users::belongs_to_the_file;
-use super::{Operator, Result, missing, refuse};
+use super::users::declared_message;
+use super::{OpError, Operator, Permission, Permit, Result, refuse};
 use crate::base::{Timestamp, wire_names};
-use crate::model::{Event, LinkSeries, Mail, Origin, User, UserLink};
-use crate::store::{Extent, Tx};
+use crate::model::{Event, EventKind, LinkSeries, Mail, Origin, User, UserLink};
+use crate::store::{AccessToEnd, Tx};
 
 wire_names!(CredentialKind {
     Password = "password",
@@ -87,27 +87,28 @@ impl From<&UserLink> for LinkView {
 
 impl Operator {
     pub async fn credentials(&self, name: &str) -> Result<Vec<Credential>> {
-        self.credentials_of(&self.user(name).await?).await
+        let permit = self.require(Permission::ViewUsers)?;
+        permit.credentials_of(&permit.user(name).await?).await
     }
 
     /// Removing what someone could sign in with again also ends all the user's access, since it may have
     /// been used.
     pub async fn remove_credential(&self, name: &str, id: &str) -> Result<Credential> {
-        let (mut tx, mut user) = self.begin_with_user(name).await?;
-        let found = self.credentials_of(&user).await?.into_iter().find(|it| it.id == id);
+        let permit = self.require(Permission::ManageUsers)?;
+        let (mut tx, mut user) = permit.begin_with_user(name).await?;
+        let found =
+            permit.credentials_of(&user).await?.into_iter().find(|credential| credential.id == id);
         let Some(credential) = found else {
-            return missing(format!(
-                "{:?} has no credential {id:?}; `postern user credentials` lists them",
-                user.username
-            ));
+            let message = format!("{:?} has no credential {id:?}", user.username);
+            return Err(OpError::not_found(message).with_hint(LIST_HINT));
         };
         let key = id.split_once(':').map_or("", |(_, key)| key);
         let now = self.clock.now();
         let notice = match credential.kind {
             CredentialKind::Password => {
-                self.spare_the_actor(&user)?;
+                permit.refuse_own_account(&user)?;
                 if !user.is_self_managed() {
-                    return refuse(belongs_to_the_file(&user));
+                    return refuse(declared_message(&user));
                 }
                 tx.retire_password(&user, now).await?;
                 user.password_hash = None;
@@ -115,7 +116,7 @@ impl Operator {
                 Some("An administrator removed your password")
             }
             CredentialKind::ResetAddress => {
-                tx.end_access(&user, Extent::Everything, now).await?;
+                tx.end_access(&user, AccessToEnd::Everything, now).await?;
                 user.claims.insert("email_verified".into(), false.into());
                 user.updated_at = now;
                 tx.save_user(&user).await?;
@@ -123,22 +124,22 @@ impl Operator {
             }
             CredentialKind::AuthenticatorApp => {
                 tx.delete_totp(&user.id).await?;
-                self.finish_removing_factor(&mut tx, &user).await?;
+                permit.finish_removing_factor(&mut tx, &user).await?;
                 Some("An administrator removed your authenticator app")
             }
             CredentialKind::Passkey => {
                 tx.delete_passkey(&user.id, key).await?;
-                self.finish_removing_factor(&mut tx, &user).await?;
+                permit.finish_removing_factor(&mut tx, &user).await?;
                 Some("An administrator removed one of your passkeys")
             }
             CredentialKind::RecoveryCodes => {
                 tx.replace_recovery_codes(&user.id, &[]).await?;
-                self.finish_removing_factor(&mut tx, &user).await?;
+                permit.finish_removing_factor(&mut tx, &user).await?;
                 Some("An administrator removed your recovery codes")
             }
             CredentialKind::UpstreamLink => {
-                let link = self.link_of(&user, id).await?;
-                self.delete_links(&mut tx, &user, &[link]).await?;
+                let link = permit.link_of(&user, id).await?;
+                permit.delete_links(&mut tx, &user, &[link]).await?;
                 Some(UNLINKED)
             }
             CredentialKind::AdminToken => {
@@ -146,66 +147,77 @@ impl Operator {
                 None
             }
             CredentialKind::OneTimeLink => {
-                let series = LinkSeries::ALL.into_iter().find(|it| it.name() == key);
+                let series = LinkSeries::ALL.into_iter().find(|series| series.name() == key);
                 if let Some(series) = series {
                     tx.end_link_series(&user.id, series, now).await?;
                 }
                 None
             }
             CredentialKind::Session => {
-                tx.end_access(&user, Extent::Session(key), now).await?;
+                tx.end_access(&user, AccessToEnd::Session(key), now).await?;
                 None
             }
             CredentialKind::OfflineGrant => {
-                tx.end_access(&user, Extent::Grant(key), now).await?;
+                tx.end_access(&user, AccessToEnd::Grant(key), now).await?;
                 None
             }
         };
         if let Some(change) = notice {
-            self.notify(&mut tx, &user, change).await?;
+            permit.notify(&mut tx, &user, change).await?;
         }
-        let event = Event::new("user.credential_removed").about_user(&user);
+        let event = Event::new(EventKind::UserCredentialRemoved).about_user(&user);
         let event = event.with("kind", credential.kind).with("which", &credential.description);
-        self.commit(tx, event).await?;
+        permit.commit(tx, event).await?;
         Ok(credential)
     }
 
     pub async fn links(&self, name: &str) -> Result<Vec<LinkView>> {
-        let links = self.db.links_of(&self.user(name).await?.id).await?;
+        let permit = self.require(Permission::ViewUsers)?;
+        let links = permit.db.links_of(&permit.user(name).await?.id).await?;
         Ok(links.iter().map(LinkView::from).collect())
     }
 
-    /// Also ends all the user's access. Gives the links that there were.
+    /// Also ends all the user's access. Returns the removed links.
     pub async fn remove_links(&self, name: &str) -> Result<Vec<LinkView>> {
-        let (mut tx, user) = self.begin_with_user(name).await?;
-        let links = self.db.links_of(&user.id).await?;
-        self.delete_links(&mut tx, &user, &links).await?;
+        let permit = self.require(Permission::ManageUsers)?;
+        let (mut tx, user) = permit.begin_with_user(name).await?;
+        let links = permit.db.links_of(&user.id).await?;
+        permit.delete_links(&mut tx, &user, &links).await?;
         if !links.is_empty() {
-            self.notify(&mut tx, &user, UNLINKED).await?;
+            permit.notify(&mut tx, &user, UNLINKED).await?;
         }
         let links: Vec<_> = links.iter().map(LinkView::from).collect();
-        let event = Event::new("user.links_removed").about_user(&user).with("links", &links);
-        self.commit(tx, event).await?;
+        let event = Event::new(EventKind::UserLinksRemoved).about_user(&user).with("links", &links);
+        permit.commit(tx, event).await?;
         Ok(links)
     }
 
     /// Lets a link that a new password has suspended sign in again.
     pub async fn confirm_link(&self, name: &str, id: &str) -> Result<LinkView> {
-        let (mut tx, user) = self.begin_with_user(name).await?;
-        let link = self.link_of(&user, id).await?;
+        let permit = self.require(Permission::ManageUsers)?;
+        let (mut tx, user) = permit.begin_with_user(name).await?;
+        let link = permit.link_of(&user, id).await?;
         tx.confirm_link(&link.link).await?;
         let link = LinkView::from(&UserLink { suspended_at: None, ..link });
-        self.commit(tx, Event::new("user.link_confirmed").about_user(&user).with("link", &link))
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::UserLinkConfirmed).about_user(&user).with("link", &link),
+            )
             .await?;
         Ok(link)
     }
+}
 
+impl Permit<'_> {
     /// Tells the user's verified address of `change`, if the server sends mail.
     pub(super) async fn notify(&self, tx: &mut Tx, user: &User, change: &str) -> Result<()> {
         if let Some(to) = user.verified_email()
             && self.store.sends_mail().await?
         {
-            let (to, username, change) = (to.into(), user.username.clone(), change.into());
+            let to = to.into();
+            let username = user.username.clone();
+            let change = change.into();
             tx.queue_mail(&Mail::Notice { to, username, change }, self.clock.now()).await?;
         }
         Ok(())
@@ -217,14 +229,15 @@ impl Operator {
         Ok(all)
     }
 
-    /// What a person signs in with.
+    /// The password, second factors and upstream links.
     async fn lasting_credentials(&self, user: &User) -> Result<Vec<Credential>> {
         use CredentialKind as Kind;
         let mut all = Vec::new();
         if user.has_own_login() {
             all.push(Credential::new(Kind::Password, "", "Password"));
         }
-        if let Some(address) = user.verified_email().filter(|_| user.is_self_managed())
+        if let Some(address) = user.verified_email()
+            && user.is_self_managed()
             && self.store.sends_mail().await?
         {
             let text = format!("Password resets by mail to {address}");
@@ -254,14 +267,14 @@ impl Operator {
         Ok(all)
     }
 
-    /// What has been handed out.
+    /// Tokens, links, sessions and offline grants.
     async fn expiring_credentials(&self, user: &User) -> Result<Vec<Credential>> {
         use CredentialKind as Kind;
         let now = self.clock.now();
         let providers = self.tenant_providers().await?;
         let issuer_of = |id: &str| {
-            let provider = providers.iter().find(|it| it.realm.provider == id);
-            provider.map_or("a removed provider", |it| it.issuer.as_str())
+            let provider = providers.iter().find(|provider| provider.realm.provider == id);
+            provider.map_or("a removed provider", |provider| provider.issuer.as_str())
         };
         let mut all = Vec::new();
         for token in self.db.api_tokens(&user.id, now).await? {
@@ -270,8 +283,8 @@ impl Operator {
         }
         for (series, expires_at) in self.db.open_link_series(user, now).await? {
             let text = match series {
-                LinkSeries::Handed => "Link to choose a password, from an administrator",
-                LinkSeries::Asked => "Link to choose a password, asked for at the login page",
+                LinkSeries::FromAdministrator => "Link to choose a password, from an administrator",
+                LinkSeries::Requested => "Link to choose a password, asked for at the login page",
                 LinkSeries::Address => "Link to confirm an email address",
             };
             all.push(Credential::new(Kind::OneTimeLink, series.name(), text).until(expires_at));
@@ -298,23 +311,21 @@ impl Operator {
 
     async fn link_of(&self, user: &User, id: &str) -> Result<UserLink> {
         let links = self.db.links_of(&user.id).await?;
-        match links.into_iter().find(|it| id_of(CredentialKind::UpstreamLink, &it.key()) == id) {
-            Some(link) => Ok(link),
-            None => missing(format!(
-                "{:?} has no upstream link {id:?}; `postern user credentials` lists them",
-                user.username
-            )),
-        }
+        let has_id = |link: &UserLink| id_of(CredentialKind::UpstreamLink, &link.key()) == id;
+        links.into_iter().find(has_id).ok_or_else(|| {
+            let message = format!("{:?} has no upstream link {id:?}", user.username);
+            OpError::not_found(message).with_hint(LIST_HINT)
+        })
     }
 
     async fn delete_links(&self, tx: &mut Tx, user: &User, links: &[UserLink]) -> Result<()> {
         if user.origin == Origin::Federated {
-            self.spare_the_actor(user)?;
+            self.refuse_own_account(user)?;
         }
         for stored in links {
             tx.delete_link(&stored.link, &user.id).await?;
         }
-        Ok(tx.end_access(user, Extent::Everything, self.clock.now()).await?)
+        Ok(tx.end_access(user, AccessToEnd::Everything, self.clock.now()).await?)
     }
 
     /// Recovery codes go with the last factor that they stand in for.
@@ -322,10 +333,11 @@ impl Operator {
         if !tx.has_factors(&user.id).await? {
             tx.delete_factors(&user.id).await?;
         }
-        Ok(tx.end_access(user, Extent::Everything, self.clock.now()).await?)
+        Ok(tx.end_access(user, AccessToEnd::Everything, self.clock.now()).await?)
     }
 }
 
+const LIST_HINT: &str = "`postern user credentials` lists them";
 const UNLINKED: &str = "An administrator unlinked a way to sign in";
 
 fn id_of(kind: CredentialKind, key: &str) -> String {

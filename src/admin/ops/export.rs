@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::import::reads_back;
-use super::{OpError, Operator, Result};
+use super::{OpError, Operator, Permission, Permit, Result};
 use crate::base::{Secret, wire_names};
-use crate::model::{Event, Link, Origin, User};
+use crate::model::{Event, EventKind, Link, Origin, User};
 
 wire_names!(ExportFormat { Csv = "csv", Json = "json" });
 
@@ -26,19 +26,24 @@ const CLAIM_COLUMNS: [&str; 8] = [
 impl Operator {
     /// Without password hashes.
     pub async fn export_users(&self, format: ExportFormat) -> Result<Vec<u8>> {
-        self.export(format, false).await
+        let permit = self.require(Permission::ViewUsers)?;
+        permit.export(format, false).await
     }
 
     /// For moving people to another installation.
     pub async fn export_users_with_hashes(&self, format: ExportFormat) -> Result<Vec<u8>> {
-        self.export(format, true).await
+        let permit = self.require(Permission::ExportPasswordHashes)?;
+        permit.export(format, true).await
     }
+}
 
+impl Permit<'_> {
     async fn export(&self, format: ExportFormat, with_hashes: bool) -> Result<Vec<u8>> {
-        let (mut users, links) = (self.db.users().await?, self.db.all_links().await?);
-        // Their names are free, and may belong to someone else by now.
+        let mut users = self.db.users().await?;
+        let links = self.db.all_links().await?;
+        // A removed user's name may belong to someone else by now.
         users.retain(|user| user.origin != Origin::Removed);
-        let event = Event::new("users.exported")
+        let event = Event::new(EventKind::UsersExported)
             .with("format", format)
             .with("users", users.len())
             .with("with_hashes", with_hashes);
@@ -54,8 +59,7 @@ impl Operator {
             });
             document(format, records, with_hashes)
         });
-        let text =
-            writing.await.map_err(|_| OpError::Refused("the export was interrupted".into()))?;
+        let text = writing.await.map_err(|_| OpError::conflict("the export was interrupted"))?;
         Ok(text.into_bytes())
     }
 }
@@ -96,7 +100,7 @@ pub(super) fn without_formula_guard(cell: &str) -> &str {
     cell.strip_prefix('\'').filter(|rest| needs_formula_guard(rest)).unwrap_or(cell)
 }
 
-/// Also text that only looks guarded, so that taking the guard off is never a guess.
+/// Text that already starts with apostrophes gets one more, so that an import can always remove exactly one.
 fn needs_formula_guard(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
     text.starts_with(['\t', '\r', '\n'])
@@ -112,7 +116,8 @@ pub(super) fn looks_converted(text: &str) -> bool {
 }
 
 pub(super) fn record(user: User, links: &[Link], with_hashes: bool) -> Value {
-    let link = |it: &Link| json!({"issuer": it.issuer, "claim": it.claim, "subject": it.subject});
+    let link =
+        |link: &Link| json!({"issuer": link.issuer, "claim": link.claim, "subject": link.subject});
     let mut record = json!({
         "id": user.id,
         "username": user.username,
@@ -122,7 +127,7 @@ pub(super) fn record(user: User, links: &[Link], with_hashes: bool) -> Value {
         "claims": user.claims,
         "links": links.iter().map(link).collect::<Value>(),
     });
-    if let (true, Some(members)) = (with_hashes, record.as_object_mut()) {
+    if with_hashes && let Some(members) = record.as_object_mut() {
         members
             .insert("password_hash".into(), json!(user.password_hash.as_ref().map(Secret::expose)));
     }
@@ -134,14 +139,15 @@ fn table(records: impl Iterator<Item = Value>, with_hashes: bool) -> String {
     columns.extend(CLAIM_COLUMNS);
     columns.extend(["status", "origin", "created_at", "claims", "links"]);
     columns.extend(with_hashes.then_some("password_hash"));
-    // Without the mark, Excel reads UTF-8 as the local code page.
+    // Without a byte-order mark, Excel reads UTF-8 as the local code page.
     let mut text = format!("\u{feff}{}", csv_row(&columns));
     for mut record in records {
         let mut cells = Vec::new();
         for column in &columns {
-            cells.push(match CLAIM_COLUMNS.contains(column) {
-                true => take_claim(&mut record, column).unwrap_or_default(),
-                false => record.get(column).map(plain).unwrap_or_default(),
+            cells.push(if CLAIM_COLUMNS.contains(column) {
+                take_claim(&mut record, column).unwrap_or_default()
+            } else {
+                record.get(column).map(plain).unwrap_or_default()
             });
         }
         text += &csv_row(cells);
@@ -149,7 +155,7 @@ fn table(records: impl Iterator<Item = Value>, with_hashes: bool) -> String {
     text
 }
 
-/// A value that its own column would change stays in `claims`, as JSON.
+/// Moves a claim into its own column, unless an import would read that cell as another value.
 fn take_claim(record: &mut Value, claim: &str) -> Option<String> {
     let claims = record.get_mut("claims")?.as_object_mut()?;
     let value = claims.get(claim)?;
@@ -157,7 +163,11 @@ fn take_claim(record: &mut Value, claim: &str) -> Option<String> {
         Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join("; "),
         value => plain(value),
     };
-    reads_back(claim, &text, value).then(|| claims.shift_remove(claim)).map(|_| text)
+    if !reads_back(claim, &text, value) {
+        return None;
+    }
+    claims.shift_remove(claim);
+    Some(text)
 }
 
 fn plain(value: &Value) -> String {

@@ -5,19 +5,21 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{OpError, Operator, Result, missing, refuse};
+use super::{OpError, Operator, Permission, Result, missing, refuse};
 use crate::gateway::{
-    ApiDesign, ApiFacts, Catalogue, Edit, EditError, Entry, Gateway, Grant, PolicyDesign, ScopeRule,
+    ApiDesign, ApiFacts, Author, Catalogue, Edit, EditError, Entry, Gateway, Grant, PolicyDesign,
+    ScopeRule,
 };
-use crate::model::{Event, Invalid, Realm, Scopes};
+use crate::model::{Event, EventKind, Invalid, Realm, Scopes};
 use crate::provider::JWKS_PATH;
+use crate::store::StoreError;
 
 const LONGEST_ID: usize = 64;
 
 pub type ApiEntry = Entry<ApiDesign, ApiFacts>;
 pub type PolicyEntry = Entry<PolicyDesign, Vec<String>>;
 
-/// The gateway serves every tenant, so only an administrator of the whole server may be given one.
+/// The only way from an operation to the gateway. It takes [`Permission::ManageGateway`] to get one.
 #[derive(Clone)]
 pub struct GatewayOperator {
     operator: Operator,
@@ -52,6 +54,7 @@ pub struct NewApi {
 
 impl GatewayOperator {
     pub fn new(operator: &Operator, running: Option<&RunningGateway>) -> Result<Self> {
+        operator.require(Permission::ManageGateway)?;
         let Some(RunningGateway { gateway, origin }) = running.cloned() else {
             return missing(
                 "this server runs no gateway; add a [gateway] table to its configuration".into(),
@@ -73,8 +76,8 @@ impl GatewayOperator {
     }
 
     /// Why no change can be written to an entry's file, if so.
-    pub async fn lock_on(&self, file: &str) -> Option<String> {
-        Gateway::lock_on(file).await
+    pub async fn read_only_reason(&self, file: &str) -> Option<String> {
+        self.gateway.read_only_reason(file).await
     }
 
     pub async fn catalogue(&self) -> Catalogue {
@@ -84,8 +87,9 @@ impl GatewayOperator {
     pub async fn add_api(&self, new: NewApi) -> Result<ApiEntry> {
         let NewApi { id, name, listen_path, upstream, scope } = new;
         check_id(&id)?;
-        let or = |given: String, default: String| if given.is_empty() { default } else { given };
-        let (name, scope) = (or(name, id.clone()), or(scope, id.clone()));
+        let or_id = |given: String| if given.is_empty() { id.clone() } else { given };
+        let name = or_id(name);
+        let scope = or_id(scope);
         // RFC 6749 §3.3.
         if !scope.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte)) {
             return Err(Invalid::new("scope", "expected one word, such as orders:read").into());
@@ -103,7 +107,7 @@ impl GatewayOperator {
         let api = ApiDesign {
             name: name.clone(),
             active: true,
-            listen_path: or(listen_path, format!("/{id}/")),
+            listen_path: if listen_path.is_empty() { format!("/{id}/") } else { listen_path },
             strip_listen_path: true,
             upstream,
             token_header: "Authorization".into(),
@@ -122,36 +126,32 @@ impl GatewayOperator {
             grants: vec![grant],
             ..PolicyDesign::default()
         };
-        let events = vec![
-            Event::new("policy.added").about(&id).changing((), &policy),
-            Event::new("api.added").about(&id).changing((), &api),
-        ];
         let edits = vec![
             Edit::AddPolicy { id: id.clone(), design: policy.into() },
             Edit::AddApi { id: id.clone(), design: api.into() },
         ];
-        self.edit(edits, events).await?;
+        self.edit(edits).await?;
         self.api(&id).await
     }
 
     pub async fn change_api(&self, id: &str, revision: &str, new: ApiDesign) -> Result<ApiEntry> {
-        let event = Event::new("api.changed").about(id).changing(self.api(id).await?.design, &new);
+        // An id that no file has is "not found", even while the files have a fault.
+        self.api(id).await?;
         let edit = Edit::ChangeApi { id: id.into(), revision: revision.into(), design: new.into() };
-        self.edit(vec![edit], vec![event]).await?;
+        self.edit(vec![edit]).await?;
         self.api(id).await
     }
 
     pub async fn delete_api(&self, id: &str) -> Result<ApiEntry> {
         let old = self.api(id).await?;
-        let event = Event::new("api.deleted").about(id).changing(&old.design, ());
-        self.edit(vec![Edit::RemoveApi { id: id.into() }], vec![event]).await.map(|()| old)
+        self.edit(vec![Edit::RemoveApi { id: id.into() }]).await?;
+        Ok(old)
     }
 
     pub async fn add_policy(&self, id: &str, new: PolicyDesign) -> Result<PolicyEntry> {
         check_id(id)?;
         check_organisation(&new, &[], &self.catalogue().await)?;
-        let event = Event::new("policy.added").about(id).changing((), &new);
-        self.edit(vec![Edit::AddPolicy { id: id.into(), design: new.into() }], vec![event]).await?;
+        self.edit(vec![Edit::AddPolicy { id: id.into(), design: new.into() }]).await?;
         self.policy(id).await
     }
 
@@ -164,50 +164,48 @@ impl GatewayOperator {
         let catalogue = self.catalogue().await;
         let old = &policy_in(&catalogue, id)?.design;
         check_organisation(&new, if old.org == new.org { &old.grants } else { &[] }, &catalogue)?;
-        let event = Event::new("policy.changed").about(id).changing(old, &new);
         let edit =
             Edit::ChangePolicy { id: id.into(), revision: revision.into(), design: new.into() };
-        self.edit(vec![edit], vec![event]).await?;
+        self.edit(vec![edit]).await?;
         self.policy(id).await
     }
 
     pub async fn delete_policy(&self, id: &str) -> Result<PolicyEntry> {
         let catalogue = self.catalogue().await;
         let old = policy_in(&catalogue, id)?.clone();
-        if let Some(api) = catalogue.apis.iter().find(|api| api.names(id)) {
+        if let Some(api) = catalogue.apis.iter().find(|api| api.names_policy(id)) {
             return refuse(format!(
                 "the API {:?} names this policy; take it out there first",
                 api.id
             ));
         }
-        let event = Event::new("policy.deleted").about(id).changing(&old.design, ());
-        self.edit(vec![Edit::RemovePolicy { id: id.into() }], vec![event]).await.map(|()| old)
+        self.edit(vec![Edit::RemovePolicy { id: id.into() }]).await?;
+        Ok(old)
     }
 
     pub async fn reload(&self) -> Result<()> {
         if let Err(faults) = self.gateway.reload().await {
             return refuse(format!("the gateway was not reloaded, and serves as before: {faults}"));
         }
-        self.audit(vec![Event::new("gateway.reloaded")]).await
+        // In the top-level tenant's log, since other tenants' administrators may not see the gateway.
+        let permit = self.operator.require(Permission::ManageGateway)?;
+        let tx = permit.store.realm(Realm::top_level()).begin().await?;
+        permit.commit(tx, Event::new(EventKind::GatewayReloaded)).await
     }
 
-    /// In a task of its own: a browser that hangs up must not leave a change unloaded or unaudited.
-    async fn edit(&self, edits: Vec<Edit>, events: Vec<Event>) -> Result<()> {
-        let this = self.clone();
-        let change = tokio::spawn(async move {
-            this.gateway.edit(edits).await?;
-            this.audit(events).await
-        });
-        change.await.or_else(|error| refuse(error.to_string()))?
-    }
-
-    /// In the server's log, whichever provider is open: a tenant's administrators may not see the gateway.
-    async fn audit(&self, events: Vec<Event>) -> Result<()> {
-        for event in events.into_iter().filter(|event| !event.changes_nothing()) {
-            let server = self.operator.store.realm(Realm::top_level());
-            self.operator.commit(server.begin().await?, event).await?;
+    /// The gateway audits the edits as it writes them.
+    async fn edit(&self, edits: Vec<Edit>) -> Result<()> {
+        let permit = self.operator.require(Permission::ManageGateway)?;
+        let (name, address) = permit.audited_actor(Realm::DEFAULT);
+        let gateway = self.gateway.clone();
+        // In a task of its own, so that a browser that hangs up cannot leave a change unloaded.
+        let task = tokio::spawn(async move { gateway.edit(edits, Author { name, address }).await });
+        let committed = task.await.map_err(|error| OpError::conflict(error.to_string()))??;
+        match committed.audit_error.map(|error| error.downcast::<StoreError>()) {
+            None => Ok(()),
+            Some(Ok(error)) => Err((*error).into()),
+            Some(Err(error)) => refuse(error.to_string()),
         }
-        Ok(())
     }
 }
 
@@ -221,8 +219,8 @@ pub fn policy_in<'a>(catalogue: &'a Catalogue, id: &str) -> Result<&'a PolicyEnt
 
 fn check_id(id: &str) -> Result<()> {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
-    let starts_well = id.starts_with(|letter: char| letter.is_ascii_alphanumeric());
-    if starts_well && id.len() <= LONGEST_ID && id.bytes().all(is_plain) {
+    let starts_plainly = id.starts_with(|letter: char| letter.is_ascii_alphanumeric());
+    if starts_plainly && id.len() <= LONGEST_ID && id.bytes().all(is_plain) {
         return Ok(());
     }
     let why = format!("use up to {LONGEST_ID} letters, digits, '.', '_' and '-', such as orders");
@@ -230,8 +228,12 @@ fn check_id(id: &str) -> Result<()> {
 }
 
 /// A policy counts for nothing at an API of another organisation.
-fn check_organisation(policy: &PolicyDesign, settled: &[Grant], all: &Catalogue) -> Result<()> {
-    let is_new = |grant: &&Grant| settled.iter().all(|old| old.api != grant.api);
+fn check_organisation(
+    policy: &PolicyDesign,
+    already_granted: &[Grant],
+    all: &Catalogue,
+) -> Result<()> {
+    let is_new = |grant: &&Grant| already_granted.iter().all(|old| old.api != grant.api);
     let mut apis = policy.grants.iter().filter(is_new).filter_map(|grant| all.api(&grant.api));
     match apis.find(|api| api.facts.org != policy.org) {
         Some(api) => refuse(format!(
@@ -246,8 +248,8 @@ impl From<EditError> for OpError {
     fn from(error: EditError) -> Self {
         match error {
             EditError::Invalid(fault) => Invalid::new(&fault.field, fault.why).into(),
-            EditError::Missing => Self::Missing(error.to_string()),
-            other => Self::Refused(other.to_string()),
+            EditError::Missing => Self::not_found(error.to_string()),
+            other => Self::conflict(other.to_string()),
         }
     }
 }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Operator, Result, missing, refuse};
-use crate::base::{Span, Timestamp};
+use super::{OpError, Operator, Permission, Permit, Result, refuse};
+use crate::base::{Seconds, Timestamp};
 use crate::jose::Alg;
-use crate::model::{Event, KeyPurpose, KeyRole};
+use crate::model::{Event, EventKind, KeyPurpose, KeyRole};
 use crate::store::StoreError;
 use crate::tenant::{HeldKey, Provider, generate_key};
 
@@ -37,13 +37,17 @@ pub struct KeySummary {
 
 impl Operator {
     pub async fn keys(&self) -> Result<Vec<KeySummary>> {
-        let (provider, now) = (self.with_current_keys().await?, self.clock.now());
+        let permit = self.require(Permission::ViewProvider)?;
+        let provider = permit.with_current_keys().await?;
+        let now = self.clock.now();
         Ok(provider.keys.all().iter().map(|key| summary(&provider, key, now)).collect())
     }
 
-    /// Publishes a new key for each purpose, or for `only`. Unless `at_once`, it signs after the usual notice.
+    /// Publishes a new key for each purpose, or for `only`. Unless `at_once`, it signs only after verifiers have
+    /// had time to fetch it.
     pub async fn rotate_keys(&self, only: Option<Alg>, at_once: bool) -> Result<Vec<KeySummary>> {
-        let provider = self.with_current_keys().await?;
+        let permit = self.require(Permission::ManageProvider)?;
+        let provider = permit.with_current_keys().await?;
         let schedule = provider.settings.key_schedule();
         let is_due = |purpose: &&KeyPurpose| {
             only.is_none_or(|alg| **purpose == KeyPurpose::Sign(alg))
@@ -59,18 +63,19 @@ impl Operator {
                 "no generated signing key is in use for that; a supplied key is replaced under [[keys.supplied]]".into(),
             );
         }
-        let mut tx = self.begin_change().await?;
-        let notice = if at_once { Span::ZERO } else { schedule.notice() };
+        let mut tx = permit.begin_change().await?;
+        let notice = if at_once { Seconds::ZERO } else { schedule.notice() };
         for key in &mut made {
             key.term = schedule.term_from(self.clock.now() + notice);
             tx.add_key(key, schedule.longest_token).await?;
         }
-        self.commit(
-            tx,
-            Event::new("key.rotated")
-                .with("kids", made.iter().map(|key| &key.kid).collect::<Vec<_>>()),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::KeyRotated)
+                    .with("kids", made.iter().map(|key| &key.kid).collect::<Vec<_>>()),
+            )
+            .await?;
         let mut keys = self.keys().await?;
         keys.retain(|key| made.iter().any(|new| new.kid == key.kid));
         Ok(keys)
@@ -78,11 +83,14 @@ impl Operator {
 
     /// Every token that the key signed stops verifying. Another key takes over at once.
     pub async fn revoke_key(&self, kid: &str) -> Result<()> {
-        let mut tx = self.begin_change().await?;
+        let permit = self.require(Permission::ManageProvider)?;
+        let mut tx = permit.begin_change().await?;
         if !tx.revoke_key(kid, self.clock.now()).await? {
-            return missing(format!("there is no key {kid:?}; `postern key list` shows them"));
+            return Err(OpError::not_found(format!("there is no key {kid:?}"))
+                .with_hint("`postern key list` shows them"));
         }
-        let (now, schedule) = (self.clock.now(), self.provider.settings.key_schedule());
+        let now = self.clock.now();
+        let schedule = self.provider.settings.key_schedule();
         let rest = tx.usable_keys().await?;
         for purpose in rest.iter().map(|key| key.purpose).collect::<BTreeSet<_>>() {
             let own =
@@ -91,11 +99,13 @@ impl Operator {
                 tx.activate_key(&successor.kid, now).await?;
             }
         }
-        self.commit(tx, Event::new("key.revoked").about(kid)).await?;
-        self.with_current_keys().await.map(drop)
+        permit.commit(tx, Event::new(EventKind::KeyRevoked).about(kid)).await?;
+        permit.with_current_keys().await.map(drop)
     }
+}
 
-    /// Does what the server's job would, since none may be running.
+impl Permit<'_> {
+    /// Renews the keys first, as a server's job does, since no server may be running.
     async fn with_current_keys(&self) -> Result<Arc<Provider>> {
         let (directory, provider) = self.live_provider().await?;
         Ok(directory.renew_keys(&provider, None).await?)
@@ -103,7 +113,8 @@ impl Operator {
 }
 
 fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
-    let (keys, schedule) = (&provider.keys, provider.settings.key_schedule());
+    let keys = &provider.keys;
+    let schedule = provider.settings.key_schedule();
     let (begins, ends) = match key.role {
         KeyRole::Scheduled => (key.term.activates_at, keys.retirement(key, schedule)),
         // It signs as soon as a node has read it, which is before its term says.
@@ -123,8 +134,8 @@ fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
         usage: key.public.usage.clone().unwrap_or_default(),
         status: keys.status(key, schedule, now).as_str(),
         supplied: key.role != KeyRole::Scheduled,
-        activates_at: in_use.as_ref().and_then(|it| shown(it.start)),
-        retires_at: in_use.as_ref().and_then(|it| shown(it.end)),
+        activates_at: in_use.as_ref().and_then(|period| shown(period.start)),
+        retires_at: in_use.as_ref().and_then(|period| shown(period.end)),
         published_until: published_until.and_then(shown),
         expires_at: expires_at.and_then(shown),
         in_use,

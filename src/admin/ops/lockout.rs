@@ -1,13 +1,13 @@
 //! Finds out who could no longer sign in at a provider, before a way of signing in is taken away.
 
-use super::{Operator, Result};
-use crate::model::{ProviderRecord, Upstream, UpstreamSettings, User, UserLink};
+use super::{Operator, Permission, Permit, Result};
+use crate::model::{Link, ProviderRecord, Upstream, UpstreamSettings, User, UserLink};
 
-/// The ways into one provider, and the administrators who use them.
+/// How people can sign in at one provider, and the administrators who depend on that.
 #[derive(Clone, Debug)]
 pub struct SignInMethods {
     passwords: bool,
-    /// Another provider of the tenant takes no passwords, so none opens the console.
+    /// Another provider of the tenant takes no passwords, so no password opens the console.
     has_strict_sibling: bool,
     upstreams: Vec<Upstream>,
     administrators: Vec<(User, Vec<UserLink>)>,
@@ -15,39 +15,49 @@ pub struct SignInMethods {
 
 impl Operator {
     pub async fn sign_in_methods(&self) -> Result<SignInMethods> {
-        let upstreams = open_ones(self.upstreams().await?);
+        let permit = self.require(Permission::ViewProvider)?;
+        let upstreams = usable_upstreams(permit.db.upstreams().await?);
         let mut administrators = Vec::new();
-        for it in self.store.administrators().await? {
-            if it.home == self.provider.realm.tenant && it.user.is_active() {
-                let mut links = self.db.links_of(&it.user.id).await?;
+        for administrator in permit.store.administrators().await? {
+            if administrator.home == self.provider.realm.tenant && administrator.user.is_active() {
+                let mut links = permit.db.links_of(&administrator.user.id).await?;
                 links.retain(|link| link.suspended_at.is_none());
-                administrators.push((it.user, links));
+                administrators.push((administrator.user, links));
             }
         }
-        let has_strict_sibling = self.siblings().await?.iter().any(|it| !it.settings.passwords);
+        let has_strict_sibling =
+            permit.siblings().await?.iter().any(|provider| !provider.settings.passwords);
         let passwords = self.provider.settings.passwords;
         Ok(SignInMethods { passwords, has_strict_sibling, upstreams, administrators })
     }
 
     /// A warning, if this provider takes no passwords and having it enabled shuts administrators out of the console.
     pub async fn lockout_by_provider(&self) -> Result<Option<String>> {
+        let permit = self.require(Permission::ManageAllProviders)?;
         let mut after = self.sign_in_methods().await?;
         if after.passwords || after.has_strict_sibling {
             return Ok(None);
         }
-        for sibling in self.siblings().await? {
-            after.upstreams.extend(open_ones(self.store.realm(sibling.realm).upstreams().await?));
+        for sibling in permit.siblings().await? {
+            after
+                .upstreams
+                .extend(usable_upstreams(permit.store.realm(sibling.realm).upstreams().await?));
         }
         let before = SignInMethods { passwords: true, ..after.clone() };
         Ok(before.lost_administrators(&after).map(|names| {
             format!("no password opens the console of a tenant with a provider that takes none, which locks out these administrators: {names}")
         }))
     }
+}
 
+impl Permit<'_> {
     /// The tenant's other providers that are enabled.
     async fn siblings(&self) -> Result<Vec<ProviderRecord>> {
-        let (mut providers, own) = (self.providers().await?, &self.provider.realm);
-        providers.retain(|it| it.is_active() && it.realm.tenant == own.tenant && it.realm != *own);
+        let mut providers = self.all_providers().await?;
+        let own = &self.provider.realm;
+        providers.retain(|provider| {
+            provider.is_active() && provider.realm.tenant == own.tenant && provider.realm != *own
+        });
         Ok(providers)
     }
 }
@@ -64,7 +74,7 @@ impl SignInMethods {
 
     /// The same, for an upstream that is to get these settings.
     pub fn lockout_with_upstream(&self, settings: &UpstreamSettings) -> Option<String> {
-        self.lockout_without_upstream(&settings.id).filter(|_| !is_open(settings))
+        if is_usable(settings) { None } else { self.lockout_without_upstream(&settings.id) }
     }
 
     /// The same, for an upstream that is to be disabled or deleted.
@@ -86,29 +96,38 @@ impl SignInMethods {
     }
 
     fn lost_administrators(&self, after: &Self) -> Option<String> {
-        let locked_out = self.administrators.iter().filter(|it| self.admit(it) && !after.admit(it));
+        let locked_out = self.administrators.iter().filter(|administrator| {
+            self.can_sign_in(administrator) && !after.can_sign_in(administrator)
+        });
         let names: Vec<&str> = locked_out.map(|(user, _)| user.username.as_str()).collect();
         (!names.is_empty()).then(|| names.join(", "))
     }
 
-    fn admit(&self, (user, links): &(User, Vec<UserLink>)) -> bool {
-        // An imported link names only its issuer, and a link to one of Entra's tenants only its upstream.
-        let leads_to = |link: &UserLink, upstream: &Upstream| {
-            link.link.issuer == upstream.issuer.as_str()
-                || (upstream.settings.is_per_tenant() && link.upstream == upstream.id())
+    fn can_sign_in(&self, (user, links): &(User, Vec<UserLink>)) -> bool {
+        let takes_password = self.passwords && !self.has_strict_sibling;
+        // Sign-in finds a link by its exact issuer. Only Entra's multi-tenant issuers stand for others.
+        let signs_in = |link: &Link, upstream: &Upstream| {
+            let issuer = upstream.issuer.as_str();
+            if upstream.settings.is_per_tenant() {
+                link.is_from(issuer)
+            } else {
+                link.issuer == issuer
+            }
         };
-        (self.passwords && !self.has_strict_sibling && user.has_own_login())
-            || links.iter().any(|link| self.upstreams.iter().any(|it| leads_to(link, it)))
+        let has_upstream = |stored: &UserLink| {
+            self.upstreams.iter().any(|upstream| signs_in(&stored.link, upstream))
+        };
+        (takes_password && user.has_own_login()) || links.iter().any(has_upstream)
     }
 }
 
-fn open_ones(mut upstreams: Vec<Upstream>) -> Vec<Upstream> {
-    upstreams.retain(|upstream| upstream.is_active() && is_open(&upstream.settings));
+fn usable_upstreams(mut upstreams: Vec<Upstream>) -> Vec<Upstream> {
+    upstreams.retain(|upstream| upstream.is_active() && is_usable(&upstream.settings));
     upstreams
 }
 
-/// It admits somebody, and has a button, which is the only way to the console and the account pages.
-fn is_open(settings: &UpstreamSettings) -> bool {
+/// Whether the upstream admits anybody and has a button. The console and the account pages cannot send `idp_hint`.
+fn is_usable(settings: &UpstreamSettings) -> bool {
     let lists = [&settings.allowed_domains, &settings.allowed_groups];
     !settings.hidden && !lists.into_iter().flatten().any(Vec::is_empty)
 }

@@ -1,63 +1,46 @@
-//! Each operation once, with its validation.
+//! Each operation once, with its permission check and its validation.
 
-mod access;
 mod administrators;
 mod audit;
 mod clients;
 mod consents;
 mod credentials;
 pub mod declared;
+mod error;
 pub mod export;
 mod gateway;
-mod gateway_insight;
+mod gateway_diagnostics;
 pub mod import;
 mod keys;
 mod lockout;
-mod people;
+mod operator;
+mod permission;
 mod presets;
 mod providers;
+mod recovery;
 mod scopes;
+mod sessions;
 mod upstreams;
 mod users;
 mod views;
 
-pub use administrators::{IfAppointed, SETUP_PATH};
+pub use administrators::{IfAlreadyAdministrator, SETUP_PATH};
 pub use audit::{AuditExport, AuditFormat};
 pub use credentials::{Credential, CredentialKind};
+pub use error::{OpError, OpErrorCode, Result};
 pub use export::ExportFormat;
 pub use gateway::{
     ApiEntry, GatewayOperator, NewApi, PolicyEntry, RunningGateway, api_in, policy_in,
 };
-pub use gateway_insight::Question;
+pub use gateway_diagnostics::ExplainRequest;
 pub use keys::KeySummary;
-pub use people::HandedLink;
+pub use operator::{Operator, ProviderSelector};
+pub use permission::{Actor, Permission};
 pub use presets::ClientPreset;
-pub use providers::{Operator, choose_provider};
+pub use providers::choose_provider;
+pub use recovery::OneTimeLink;
 pub use users::{NewUser, Profile, by_id};
 pub use views::{ClientView, ProviderView, Status, UpstreamView, UserView};
 
-use crate::model::Invalid;
-use crate::store::StoreError;
-
-pub type Result<T> = std::result::Result<T, OpError>;
-
-#[derive(Debug, thiserror::Error)]
-pub enum OpError {
-    #[error(transparent)]
-    Invalid(#[from] Invalid),
-    /// The request is well formed, but the records do not allow it. The text names the fix.
-    #[error("{0}")]
-    Refused(String),
-    #[error("{0}")]
-    Missing(String),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-}
-
-fn refuse<T>(reason: String) -> Result<T> {
-    Err(OpError::Refused(reason))
-}
-
-fn missing<T>(what: String) -> Result<T> {
-    Err(OpError::Missing(what))
-}
+use error::{missing, refuse};
+use operator::Permit;

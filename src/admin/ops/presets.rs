@@ -39,7 +39,7 @@ impl ClientPreset {
         }
     }
 
-    /// Follows the setting of `client_id`. Redirect URIs and a scope that were chosen stay.
+    /// Call it after setting `client_id`. Redirect URIs and a scope that were chosen stay.
     pub fn apply(self, metadata: &mut ClientMetadata) {
         if metadata.scope == ClientMetadata::default().scope {
             metadata.scope = Scope::from(match self {
@@ -75,12 +75,14 @@ impl ClientPreset {
         }
     }
 
-    /// The app's side, with the client's secret in it.
+    /// Settings to paste into the app. They include the client's secret.
     pub fn app_configuration(self, issuer: &Issuer, client: &Client) -> String {
-        let (id, scope) = (client.id(), client.metadata.scope.to_string());
+        let id = client.id();
+        let scope = client.metadata.scope.to_string();
         let secret = client.secrets.client_secret.as_ref().map_or("", Secret::expose);
         let redirect_uri = client.metadata.redirect_uris.first().map_or("", String::as_str);
-        let (issuer, base) = (issuer.as_str(), issuer.as_str().trim_end_matches('/'));
+        let issuer = issuer.as_str();
+        let base = issuer.trim_end_matches('/');
         match self {
             Self::Grafana => format!(
                 "# grafana.ini. Every user needs an email address.
@@ -104,9 +106,10 @@ role_attribute_path = contains(groups[*], 'grafana-admins') && 'Admin' || 'Viewe
                 root = redirect_uri.trim_end_matches("/login/generic_oauth").trim_end_matches('/'),
             ),
             Self::Kubernetes => {
-                let (issuer, id) = (for_shell(issuer), for_shell(id));
+                let issuer = shell_quote(issuer);
+                let id = shell_quote(id);
                 let extra = client.metadata.scope.iter().filter(|name| *name != Scope::OPENID);
-                let flag = |name| format!(" \\\n  --exec-arg=--oidc-extra-scope={}", for_shell(name));
+                let flag = |name| format!(" \\\n  --exec-arg=--oidc-extra-scope={}", shell_quote(name));
                 let scopes: String = extra.map(flag).collect();
                 format!(
                     "# Flags of kube-apiserver. It needs an https issuer, and users whose email is verified.
@@ -157,15 +160,15 @@ scope = {scope:?}"
                 let encoded = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
                 format!(
                     "# Gets an access token:\ncurl -u {} -d grant_type=client_credentials {}",
-                    for_shell(&format!("{}:{}", encoded(id), encoded(secret))),
-                    for_shell(&format!("{base}/oauth/token")),
+                    shell_quote(&format!("{}:{}", encoded(id), encoded(secret))),
+                    shell_quote(&format!("{base}/oauth/token")),
                 )
             }
         }
     }
 }
 
-fn for_shell(word: &str) -> String {
+fn shell_quote(word: &str) -> String {
     if word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:/".contains(&byte)) {
         return word.to_owned();
     }

@@ -1,33 +1,12 @@
-//! Operations on providers, and the handle for operations within one.
+//! Operations on providers.
 
-use std::net::IpAddr;
-use std::sync::Arc;
-
-use super::{ProviderView, Result, refuse};
-use crate::base::{Clock, Limits, random};
+use super::{Operator, Permission, ProviderView, Result, refuse};
+use crate::base::random;
 use crate::model::{
-    Administrator, Event, Invalid, Origin, ProviderRecord, ProviderSettings, Realm, User,
+    Administrator, Event, EventKind, Invalid, Origin, ProviderRecord, ProviderSettings, Realm,
 };
 use crate::oauth::Issuer;
 use crate::provider::issuers_overlap;
-use crate::store::{Db, Store, Tx};
-use crate::tenant::{Directory, Provider};
-
-/// Acts on one provider and its tenant.
-#[derive(Clone, Debug)]
-pub struct Operator {
-    pub provider: ProviderRecord,
-    /// Who the audit log says is acting, and from where.
-    actor: (String, Option<IpAddr>),
-    /// The tenant and id of the administrator who is acting, if one is.
-    acting_user: Option<(String, String)>,
-    /// A running server's, which saves loading another.
-    directory: Option<Arc<Directory>>,
-    pub(super) store: Store,
-    pub(super) db: Db,
-    pub(super) clock: Clock,
-    pub(super) limits: Limits,
-}
 
 /// The provider with this issuer, or else the configuration's top level.
 pub fn choose_provider<'a>(
@@ -41,7 +20,7 @@ pub fn choose_provider<'a>(
     providers.iter().filter(fits).max_by_key(|provider| provider.origin != Origin::Removed)
 }
 
-pub(super) fn overlap_with(other: &Issuer) -> Invalid {
+pub(super) fn overlap_error(other: &Issuer) -> Invalid {
     let problem = format!(
         "this and the provider {other} would share routes, such as /oauth or /admin; choose another path"
     );
@@ -49,15 +28,21 @@ pub(super) fn overlap_with(other: &Issuer) -> Invalid {
 }
 
 /// A warning, if `tenant` has only removed providers. Its users and administrators outlast them.
-pub(super) fn inheritance(
+pub(super) fn removed_tenant_warning(
     tenant: &str,
     providers: &[ProviderRecord],
     administrators: &[Administrator],
 ) -> Option<String> {
-    let own = || providers.iter().filter(|provider| provider.realm.tenant == tenant);
-    let former = own().next_back().filter(|_| own().all(|it| it.origin == Origin::Removed))?;
-    let names = administrators.iter().filter(|it| it.limited_to.as_deref() == Some(tenant));
-    let names: Vec<&str> = names.map(|it| it.user.username.as_str()).collect();
+    let own: Vec<_> = providers.iter().filter(|provider| provider.realm.tenant == tenant).collect();
+    if own.iter().any(|provider| provider.origin != Origin::Removed) {
+        return None;
+    }
+    let former = own.last()?;
+    let names = administrators
+        .iter()
+        .filter(|administrator| administrator.limited_to.as_deref() == Some(tenant));
+    let names: Vec<&str> =
+        names.map(|administrator| administrator.user.username.as_str()).collect();
     Some(format!(
         "the tenant {tenant} is that of the removed provider {}, so its users come back, and its administrators: {}",
         former.issuer,
@@ -67,7 +52,8 @@ pub(super) fn inheritance(
 
 /// The issuer's address, with a number if a tenant has had that name. No provider's record is ever deleted.
 fn unused_tenant(issuer: &Issuer, providers: &[ProviderRecord]) -> String {
-    let (mut name, mut number) = (issuer.address(), 1);
+    let mut name = issuer.address();
+    let mut number = 1;
     while providers.iter().any(|provider| provider.realm.tenant == name) {
         number += 1;
         name = format!("{}-{number}", issuer.address());
@@ -76,59 +62,22 @@ fn unused_tenant(issuer: &Issuer, providers: &[ProviderRecord]) -> String {
 }
 
 impl Operator {
-    pub fn new(store: Store, provider: ProviderRecord, clock: Clock, limits: Limits) -> Self {
-        Self {
-            actor: ("command line".into(), None),
-            acting_user: None,
-            directory: None,
-            db: store.realm(provider.realm.clone()),
-            provider,
-            store,
-            clock,
-            limits,
-        }
-    }
-
-    /// Inside a running server.
-    pub async fn of(
-        directory: &Arc<Directory>,
-        provider: &Provider,
-        limits: &Limits,
-    ) -> Result<Self> {
-        let (store, record) = (directory.store().clone(), provider.db.provider_record().await?);
-        Ok(Self {
-            directory: Some(directory.clone()),
-            ..Self::new(store, record, directory.clock().clone(), limits.clone())
-        })
-    }
-
-    pub fn acting_for(self, name: &str, address: IpAddr) -> Self {
-        Self { actor: (name.to_owned(), Some(address)), ..self }
-    }
-
-    pub fn acting_as(self, administrator: &Administrator, address: IpAddr) -> Self {
-        let Administrator { user, home, .. } = administrator;
-        Self {
-            acting_user: Some((home.clone(), user.id.clone())),
-            ..self.acting_for(&user.username, address)
-        }
-    }
-
-    /// For what concerns an administrator's own account, which may be in another tenant than the provider.
-    pub fn at_home_of(&self, administrator: &Administrator) -> Self {
-        let mut at_home =
-            Self { db: self.store.realm(Realm::of_tenant(&administrator.home)), ..self.clone() };
-        at_home.provider.realm = Realm::of_tenant(&administrator.home);
-        at_home
-    }
-
+    /// Those of the tenants that the actor manages, removed ones too.
     pub async fn providers(&self) -> Result<Vec<ProviderRecord>> {
-        Ok(self.store.providers_changed_since(0).await?)
+        let permit = self.require(Permission::ViewProvider)?;
+        let mut providers = permit.all_providers().await?;
+        providers.retain(|provider| self.actor().manages(&provider.realm.tenant));
+        Ok(providers)
     }
 
     /// A warning, if a new provider of `tenant` would bring back the people of one that was removed.
-    pub async fn inheritance(&self, tenant: &str) -> Result<Option<String>> {
-        Ok(inheritance(tenant, &self.providers().await?, &self.store.administrators().await?))
+    pub async fn removed_tenant_warning(&self, tenant: &str) -> Result<Option<String>> {
+        let permit = self.require(Permission::ManageAllProviders)?;
+        Ok(removed_tenant_warning(
+            tenant,
+            &permit.all_providers().await?,
+            &permit.store.administrators().await?,
+        ))
     }
 
     /// Without a tenant, the provider gets a new one.
@@ -138,24 +87,26 @@ impl Operator {
         tenant: Option<String>,
         settings: ProviderSettings,
     ) -> Result<ProviderRecord> {
+        let permit = self.require(Permission::ManageAllProviders)?;
         settings.check()?;
-        let (mut tx, now) = (self.begin_change().await?, self.clock.now());
+        let mut tx = permit.begin_change().await?;
+        let now = self.clock.now();
         let providers = tx.providers().await?;
         let tenant = tenant.unwrap_or_else(|| unused_tenant(&issuer, &providers));
         Realm::check_tenant(&tenant)?;
         let realm = Realm { tenant, provider: random::uuid() };
         tx.enter(realm.clone());
-        if let Some(holder) = choose_provider(&providers, Some(&issuer))
-            && holder.origin != Origin::Removed
+        if let Some(existing) = choose_provider(&providers, Some(&issuer))
+            && existing.origin != Origin::Removed
         {
             return refuse(format!(
                 "{} already answers at this host name and path; ports do not tell providers apart",
-                holder.issuer
+                existing.issuer
             ));
         }
-        let mut answering = providers.iter().filter(|it| it.origin != Origin::Removed);
-        if let Some(other) = answering.find(|other| issuers_overlap(&issuer, &other.issuer)) {
-            return Err(overlap_with(&other.issuer).into());
+        let mut current = providers.iter().filter(|provider| provider.origin != Origin::Removed);
+        if let Some(other) = current.find(|other| issuers_overlap(&issuer, &other.issuer)) {
+            return Err(overlap_error(&other.issuer).into());
         }
         if tx.subject_salt().await?.is_none() {
             tx.save_tenant(&random::bytes::<32>(), now).await?;
@@ -163,13 +114,14 @@ impl Operator {
         let provider =
             ProviderRecord { realm, issuer, settings, origin: Origin::Added, disabled_at: None };
         tx.save_provider(&provider, now).await?;
-        self.commit_for_server_too(
-            tx,
-            Event::new("provider.added")
-                .about(provider.issuer.as_str())
-                .changing((), ProviderView::from(&provider)),
-        )
-        .await?;
+        permit
+            .commit_to_both_logs(
+                tx,
+                Event::new(EventKind::ProviderAdded)
+                    .about(provider.issuer.as_str())
+                    .changing((), ProviderView::from(&provider)),
+            )
+            .await?;
         Ok(provider)
     }
 
@@ -178,13 +130,14 @@ impl Operator {
         self.edit_provider(|_| Ok(settings)).await
     }
 
-    /// As `update_provider`, with settings made from the provider while nothing else can change it.
+    /// As `update_provider`. `edit` makes the new settings from the stored provider, inside the transaction.
     pub async fn edit_provider(
         &self,
         edit: impl FnOnce(&ProviderRecord) -> Result<ProviderSettings>,
     ) -> Result<ProviderRecord> {
-        let mut tx = self.begin_change().await?;
-        let before = self.db.provider_record().await?;
+        let permit = self.require(Permission::ManageProvider)?;
+        let mut tx = permit.begin_change().await?;
+        let before = permit.db.provider_record().await?;
         if before.origin != Origin::Added {
             return refuse(format!(
                 "{} is declared in the configuration; change it there",
@@ -195,28 +148,36 @@ impl Operator {
         settings.logo = settings.logo.or(before.settings.logo.clone());
         settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
         settings.check()?;
-        for client in
-            self.db.clients().await?.iter().filter(|_| settings.keys.default_alg.is_symmetric())
-        {
-            let problem =
-                |invalid| format!("the client {} could not use it: {invalid}", client.id());
-            client
-                .with_secrets()
-                .check(&settings, &self.limits)
-                .map_err(|it| Invalid::new("keys.default_alg", problem(it)))?;
+        // An HMAC default signs with each client's secret, which may be too short for it.
+        if settings.keys.default_alg.is_symmetric() {
+            for client in permit.db.clients().await? {
+                if let Err(invalid) = client.with_secrets().check(&settings, &self.limits) {
+                    let problem = format!("the client {} could not use it: {invalid}", client.id());
+                    return Err(Invalid::new("keys.default_alg", problem).into());
+                }
+            }
         }
         let provider = ProviderRecord { settings, ..before.clone() };
         tx.save_provider(&provider, self.clock.now()).await?;
-        let event = Event::new("provider.changed").about(provider.issuer.as_str());
-        self.commit(tx, event.changing(ProviderView::from(&before), ProviderView::from(&provider)))
+        let event = Event::new(EventKind::ProviderChanged).about(provider.issuer.as_str());
+        permit
+            .commit(tx, event.changing(ProviderView::from(&before), ProviderView::from(&provider)))
             .await?;
         Ok(provider)
     }
 
     /// A disabled provider answers nothing and publishes no keys, but loses no record.
     pub async fn set_provider_disabled(&self, disabled: bool) -> Result<ProviderRecord> {
-        let mut tx = self.begin_change().await?;
-        let stored = tx.providers().await?.into_iter().find(|it| it.realm == self.provider.realm);
+        let permit = self.require(Permission::ManageAllProviders)?;
+        if disabled && self.is_sign_in_provider() {
+            return refuse("you are signed in through this provider".into());
+        }
+        let mut tx = permit.begin_change().await?;
+        let stored = tx
+            .providers()
+            .await?
+            .into_iter()
+            .find(|provider| provider.realm == self.provider.realm);
         let mut provider = stored.unwrap_or_else(|| self.provider.clone());
         if !disabled && provider.origin == Origin::Removed {
             return refuse(format!(
@@ -227,68 +188,27 @@ impl Operator {
         let now = self.clock.now();
         provider.disabled_at = disabled.then(|| provider.disabled_at.unwrap_or(now));
         tx.save_provider(&provider, now).await?;
-        self.commit_for_server_too(
-            tx,
-            Event::new(if disabled { "provider.disabled" } else { "provider.enabled" })
+        permit
+            .commit_to_both_logs(
+                tx,
+                Event::new(if disabled {
+                    EventKind::ProviderDisabled
+                } else {
+                    EventKind::ProviderEnabled
+                })
                 .about(provider.issuer.as_str()),
-        )
-        .await?;
+            )
+            .await?;
         Ok(provider)
     }
 
-    /// So that no administrator shuts themselves out, and so the last one cannot go.
-    pub(super) fn spare_the_actor(&self, user: &User) -> Result<()> {
-        match &self.acting_user {
-            Some((tenant, id)) if *tenant == self.provider.realm.tenant && *id == user.id => {
-                refuse("you cannot do this to your own account; ask another administrator".into())
-            }
-            _ => Ok(()),
-        }
+    /// Whether the actor may disable or enable this provider.
+    pub fn may_disable_provider(&self) -> bool {
+        self.may(Permission::ManageAllProviders) && !self.is_sign_in_provider()
     }
 
-    /// Commits `tx` together with its entry in the audit log.
-    pub(super) async fn commit(&self, mut tx: Tx, event: Event) -> Result<()> {
-        self.record(&mut tx, event).await?;
-        Ok(tx.commit().await?)
-    }
-
-    /// For an act of the server's administrators that concerns a tenant, so that both logs have it.
-    async fn commit_for_server_too(&self, mut tx: Tx, event: Event) -> Result<()> {
-        if tx.audited_tenant() != Realm::DEFAULT {
-            self.record(&mut tx, event.clone()).await?;
-            tx.enter(Realm::top_level());
-        }
-        self.commit(tx, event).await
-    }
-
-    async fn record(&self, tx: &mut Tx, event: Event) -> Result<()> {
-        let (name, address) = &self.actor;
-        // Two tenants may have a user of one name.
-        let event = match &self.acting_user {
-            Some((home, _)) if home != tx.audited_tenant() => {
-                event.by(&format!("{name} of {home}"))
-            }
-            _ => event.by(name),
-        };
-        Ok(tx.audit(address.iter().copied().fold(event, Event::from), self.clock.now()).await?)
-    }
-
-    /// The provider as a server holds it.
-    pub(super) async fn live_provider(&self) -> Result<(Arc<Directory>, Arc<Provider>)> {
-        let directory = match &self.directory {
-            Some(directory) => directory.refresh().await.map(|()| directory.clone())?,
-            None => Directory::load(self.store.clone(), self.clock.clone()).await?,
-        };
-        match directory.of_realm(&self.provider.realm).filter(|provider| provider.is_active) {
-            Some(provider) => Ok((directory, provider)),
-            None => refuse(format!("{} is disabled; enable it first", self.provider.issuer)),
-        }
-    }
-
-    /// A transaction that every node will notice, and that no other change runs beside.
-    pub(super) async fn begin_change(&self) -> Result<Tx> {
-        let mut tx = self.db.begin().await?;
-        tx.announce_change().await?;
-        Ok(tx)
+    /// Disabling that provider would take away the actor's own way to enable it again.
+    fn is_sign_in_provider(&self) -> bool {
+        self.actor().is_signed_in_at(&self.provider.realm)
     }
 }

@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{Operator, Result, missing, refuse};
-use crate::model::{Event, Invalid, Origin, ScopeDefinition};
+use super::{Operator, Permission, Result, missing, refuse};
+use crate::model::{Event, EventKind, Invalid, Origin, ScopeDefinition};
 
 #[derive(Debug, Serialize, JsonSchema)]
 pub struct ScopeView {
@@ -17,9 +17,10 @@ pub struct ScopeView {
 
 impl Operator {
     pub async fn scopes(&self) -> Result<Vec<ScopeView>> {
-        let (declared, mut settings) =
-            (&self.provider.settings.scopes, self.provider.settings.clone());
-        settings.add_scopes(self.db.added_scopes().await?);
+        let permit = self.require(Permission::ViewProvider)?;
+        let declared = &self.provider.settings.scopes;
+        let mut settings = self.provider.settings.clone();
+        settings.add_scopes(permit.db.added_scopes().await?);
         let scopes = settings.scopes();
         let view = |name: &str| {
             let own = settings.scopes.iter().find(|scope| scope.name == name);
@@ -39,10 +40,11 @@ impl Operator {
     }
 
     pub async fn added_scope(&self, name: &str) -> Result<Option<ScopeDefinition>> {
-        Ok(self.db.added_scopes().await?.into_iter().find(|scope| scope.name == name))
+        let permit = self.require(Permission::ViewProvider)?;
+        Ok(permit.db.added_scopes().await?.into_iter().find(|scope| scope.name == name))
     }
 
-    /// Refuses a name that has a definition, whose restriction would be lost.
+    /// Refuses a name that has a definition, since replacing it could lift its limit to groups.
     pub async fn add_scope(&self, scope: ScopeDefinition) -> Result<ScopeDefinition> {
         let name = scope.name.clone();
         self.edit_scope(&name, |before| match before {
@@ -59,42 +61,47 @@ impl Operator {
         self.edit_scope(&scope.name.clone(), |_| Ok(scope)).await
     }
 
-    /// With a definition made from the present one, if any, while nothing else can change it.
+    /// `edit` makes the new definition from the stored one, if there is one, inside the transaction.
     pub async fn edit_scope(
         &self,
         name: &str,
         edit: impl FnOnce(Option<&ScopeDefinition>) -> Result<ScopeDefinition>,
     ) -> Result<ScopeDefinition> {
+        let permit = self.require(Permission::ManageProvider)?;
         self.check_not_declared(name)?;
-        let (mut tx, before) = (self.begin_change().await?, self.added_scope(name).await?);
+        let mut tx = permit.begin_change().await?;
+        let before = self.added_scope(name).await?;
         let scope = edit(before.as_ref())?;
         scope.check()?;
         if scope.name != name {
             return Err(Invalid::new("name", "it cannot change").into());
         }
         tx.save_scope(&scope).await?;
-        let kind = if before.is_some() { "scope.changed" } else { "scope.added" };
-        self.commit(tx, Event::new(kind).about(&scope.name).changing(before, &scope)).await?;
+        let kind = if before.is_some() { EventKind::ScopeChanged } else { EventKind::ScopeAdded };
+        permit.commit(tx, Event::new(kind).about(&scope.name).changing(before, &scope)).await?;
         Ok(scope)
     }
 
     /// Clients that list it keep it, without its wording, its claims or its restriction to groups.
     pub async fn delete_scope(&self, name: &str) -> Result<()> {
+        let permit = self.require(Permission::ManageProvider)?;
         self.check_not_declared(name)?;
         let Some(before) = self.added_scope(name).await? else {
             return missing(format!("the scope {name:?} has no definition"));
         };
-        let mut tx = self.begin_change().await?;
+        let mut tx = permit.begin_change().await?;
         tx.delete_scope(name).await?;
-        self.commit(tx, Event::new("scope.deleted").about(name).changing(before, ())).await
+        permit
+            .commit(tx, Event::new(EventKind::ScopeDeleted).about(name).changing(before, ()))
+            .await
     }
 
     fn check_not_declared(&self, name: &str) -> Result<()> {
-        match self.provider.settings.scopes.iter().any(|scope| scope.name == name) {
-            true => {
-                refuse(format!("{name:?} is declared in the provider's settings; change it there"))
-            }
-            false => Ok(()),
+        if self.provider.settings.scopes.iter().any(|scope| scope.name == name) {
+            return refuse(format!(
+                "{name:?} is declared in the provider's settings; change it there"
+            ));
         }
+        Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! Operations on upstreams.
 
-use super::{OpError, Operator, Result, UpstreamView, missing, refuse};
-use crate::model::{Discovery, Event, Invalid, Origin, Upstream, UpstreamSettings};
+use super::{OpError, Operator, Permission, Permit, Result, UpstreamView, refuse};
+use crate::model::{Discovery, Event, EventKind, Invalid, Origin, Upstream, UpstreamSettings};
 use crate::net::Outbound;
 use crate::oauth::AuthMethod;
 use crate::rp::{Metadata, RpError};
@@ -10,17 +10,19 @@ use crate::tenant::LiveUpstream;
 
 impl Operator {
     pub async fn upstreams(&self) -> Result<Vec<Upstream>> {
-        Ok(self.db.upstreams().await?)
+        let permit = self.require(Permission::ViewUpstreams)?;
+        Ok(permit.db.upstreams().await?)
     }
 
-    pub fn view(&self, upstream: &Upstream) -> UpstreamView {
+    pub fn upstream_view(&self, upstream: &Upstream) -> UpstreamView {
         UpstreamView::new(upstream, &self.provider.issuer)
     }
 
     pub async fn add_upstream(&self, settings: UpstreamSettings) -> Result<Upstream> {
+        let permit = self.require(Permission::ManageUpstreams)?;
         settings.check(&self.limits)?;
         let upstream = Upstream::new(settings, Origin::Added, self.clock.now())?;
-        let mut tx = self.begin_change().await?;
+        let mut tx = permit.begin_change().await?;
         if tx.upstreams().await?.iter().any(|other| other.id() == upstream.id()) {
             return refuse(format!(
                 "there is already an upstream {:?}; choose another id, or delete that one",
@@ -28,34 +30,36 @@ impl Operator {
             ));
         }
         tx.save_upstream(&upstream, None, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new("upstream.added").about(upstream.id()).changing((), self.view(&upstream)),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::UpstreamAdded)
+                    .about(upstream.id())
+                    .changing((), self.upstream_view(&upstream)),
+            )
+            .await?;
         Ok(upstream)
     }
 
     pub async fn upstream(&self, id: &str) -> Result<Upstream> {
-        let upstream = self.upstreams().await?.into_iter().find(|upstream| upstream.id() == id);
-        upstream.map_or_else(
-            || missing(format!("there is no upstream {id:?}; `postern upstream list` shows them")),
-            Ok,
-        )
+        let permit = self.require(Permission::ViewUpstreams)?;
+        permit.upstream(id).await
     }
 
-    /// Secrets that `settings` lacks are kept, unless the issuer or an endpoint changes: they would go elsewhere.
+    /// Secrets that `settings` lacks are kept, unless the issuer or the token endpoint changes: they would then
+    /// be sent to another server.
     pub async fn update_upstream(&self, id: &str, settings: UpstreamSettings) -> Result<Upstream> {
         self.edit_upstream(id, |_| Ok(settings)).await
     }
 
-    /// As `update_upstream`, with settings made from the upstream while nothing else can change it.
+    /// As `update_upstream`. `edit` makes the new settings from the stored upstream, inside the transaction.
     pub async fn edit_upstream(
         &self,
         id: &str,
         edit: impl FnOnce(&Upstream) -> Result<UpstreamSettings>,
     ) -> Result<Upstream> {
-        let (mut tx, before) = self.begin_with_upstream(id).await?;
+        let permit = self.require(Permission::ManageUpstreams)?;
+        let (mut tx, before) = permit.begin_with_upstream(id).await?;
         if before.origin != Origin::Added {
             return refuse(format!("{id:?} is declared in the configuration; change it there"));
         }
@@ -69,40 +73,41 @@ impl Operator {
         {
             let takes_key = settings
                 .token_endpoint_auth_method
-                .is_none_or(|it| it == AuthMethod::PrivateKeyJwt);
+                .is_none_or(|method| method == AuthMethod::PrivateKeyJwt);
             settings.client_secret =
                 settings.client_secret.or(before.settings.client_secret.clone());
-            settings.private_key =
-                settings.private_key.or(before.settings.private_key.clone().filter(|_| takes_key));
+            if takes_key && settings.private_key.is_none() {
+                settings.private_key.clone_from(&before.settings.private_key);
+            }
         }
         settings.check(&self.limits)?;
+        let keeps_metadata = is_same_issuer && settings.discovery() == Discovery::Once;
         let upstream = Upstream {
-            stored_metadata: before
-                .stored_metadata
-                .clone()
-                .filter(|_| is_same_issuer && settings.discovery() == Discovery::Once),
+            stored_metadata: if keeps_metadata { before.stored_metadata.clone() } else { None },
             disabled_at: before.disabled_at,
             ..Upstream::new(settings, Origin::Added, before.created_at)?
         };
         tx.save_upstream(&upstream, None, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new("upstream.changed")
-                .about(id)
-                .changing(self.view(&before), self.view(&upstream)),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::UpstreamChanged)
+                    .about(id)
+                    .changing(self.upstream_view(&before), self.upstream_view(&upstream)),
+            )
+            .await?;
         Ok(upstream)
     }
 
-    /// The metadata of an upstream that is yet to be added, of which only the id, issuer and preset count.
+    /// Fetches the metadata of an upstream before it is added. Only the id, issuer and preset of `named` are read.
     pub async fn probe_upstream(
         &self,
         named: &UpstreamSettings,
         outbound: &Outbound,
     ) -> Result<Metadata> {
+        let permit = self.require(Permission::ManageUpstreams)?;
         named.check_id()?;
-        if self.upstream(&named.id).await.is_ok() {
+        if permit.upstream(&named.id).await.is_ok() {
             return Err(Invalid::new("id", "another upstream has it").into());
         }
         let metadata = Metadata::fetch(outbound, &named.issuer()?, named.is_per_tenant()).await;
@@ -111,7 +116,8 @@ impl Operator {
 
     /// The sign-ins and grants that came through it are refused while it is disabled.
     pub async fn set_upstream_disabled(&self, id: &str, disabled: bool) -> Result<Upstream> {
-        let (mut tx, mut upstream) = self.begin_with_upstream(id).await?;
+        let permit = self.require(Permission::ManageUpstreams)?;
+        let (mut tx, mut upstream) = permit.begin_with_upstream(id).await?;
         if !disabled && upstream.origin == Origin::Removed {
             return refuse(format!(
                 "{id:?} was removed from the configuration; put its entry back to enable it"
@@ -119,27 +125,37 @@ impl Operator {
         }
         upstream.disabled_at = disabled.then(|| upstream.disabled_at.unwrap_or(self.clock.now()));
         tx.save_upstream(&upstream, None, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new(if disabled { "upstream.disabled" } else { "upstream.enabled" }).about(id),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(if disabled {
+                    EventKind::UpstreamDisabled
+                } else {
+                    EventKind::UpstreamEnabled
+                })
+                .about(id),
+            )
+            .await?;
         Ok(upstream)
     }
 
     pub async fn delete_upstream(&self, id: &str) -> Result<Upstream> {
-        let (mut tx, upstream) = self.begin_with_upstream(id).await?;
+        let permit = self.require(Permission::ManageUpstreams)?;
+        let (mut tx, upstream) = permit.begin_with_upstream(id).await?;
         if upstream.origin == Origin::Declared {
             return refuse(format!(
                 "{id:?} is declared in the configuration; remove the entry there"
             ));
         }
         tx.delete_upstream(id, self.clock.now()).await?;
-        self.commit(
-            tx,
-            Event::new("upstream.deleted").about(id).changing(self.view(&upstream), ()),
-        )
-        .await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::UpstreamDeleted)
+                    .about(id)
+                    .changing(self.upstream_view(&upstream), ()),
+            )
+            .await?;
         Ok(upstream)
     }
 
@@ -151,9 +167,12 @@ impl Operator {
         outbound: &Outbound,
         read_again: bool,
     ) -> Result<(Upstream, Metadata)> {
-        let mut upstream = self.upstream(id).await?;
+        let permission =
+            if read_again { Permission::ManageUpstreams } else { Permission::ViewUpstreams };
+        let permit = self.require(permission)?;
+        let mut upstream = permit.upstream(id).await?;
         let unusable =
-            |error: RpError| OpError::Refused(format!("{id} cannot sign anyone in: {error}"));
+            |error: RpError| OpError::conflict(format!("{id} cannot sign anyone in: {error}"));
         let is_replaced = read_again && upstream.stored_metadata.is_some();
         if is_replaced {
             let fresh =
@@ -161,12 +180,12 @@ impl Operator {
                     .await;
             upstream.stored_metadata = Some(fresh.map_err(unusable)?);
         }
-        let ((directory, provider), live) =
-            (self.live_provider().await?, LiveUpstream::from(upstream));
+        let (directory, provider) = permit.live_provider().await?;
+        let live = LiveUpstream::from(upstream);
         let party = directory.party(&provider, &live, outbound).await.map_err(unusable)?;
         party.check_keys().await.map_err(unusable)?;
         if is_replaced {
-            let (mut tx, current) = self.begin_with_upstream(id).await?;
+            let (mut tx, current) = permit.begin_with_upstream(id).await?;
             if current.issuer == live.record.issuer {
                 tx.save_upstream(
                     &Upstream { stored_metadata: live.record.stored_metadata.clone(), ..current },
@@ -174,10 +193,20 @@ impl Operator {
                     self.clock.now(),
                 )
                 .await?;
-                self.commit(tx, Event::new("upstream.metadata_read").about(id)).await?;
+                permit.commit(tx, Event::new(EventKind::UpstreamMetadataRead).about(id)).await?;
             }
         }
         Ok((live.record.clone(), Metadata::clone(&party.metadata)))
+    }
+}
+
+impl Permit<'_> {
+    async fn upstream(&self, id: &str) -> Result<Upstream> {
+        let upstreams = self.db.upstreams().await?;
+        upstreams.into_iter().find(|upstream| upstream.id() == id).ok_or_else(|| {
+            OpError::not_found(format!("there is no upstream {id:?}"))
+                .with_hint("`postern upstream list` shows them")
+        })
     }
 
     async fn begin_with_upstream(&self, id: &str) -> Result<(Tx, Upstream)> {

@@ -3,12 +3,14 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{OpError, Operator, Result, UserView, missing, refuse};
+use super::{OpError, Operator, Permission, Permit, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
-use crate::model::{Event, Invalid, Origin, User, check_claims, check_user_id, check_username};
+use crate::model::{
+    Event, EventKind, Invalid, Origin, User, check_claims, check_user_id, check_username,
+};
 use crate::signin::{self, SHORTEST_PASSWORD, hash_password};
-use crate::store::{Extent, Listing, Search, Tx};
+use crate::store::{AccessToEnd, Listing, Search, Tx};
 
 /// Marks a text as an id. No name has a control character, so a user whose name is another's id is not mistaken.
 const ID_MARK: char = '\u{1}';
@@ -38,50 +40,44 @@ pub struct Group {
     pub members: i64,
 }
 
-/// Stands for a user's name in any operation, and means exactly the user with this id.
+/// A value to pass as a user's name to any operation, which then finds the user by this id alone.
 pub fn by_id(id: &str) -> String {
     format!("{ID_MARK}{id}")
 }
 
 impl Operator {
     pub async fn users(&self) -> Result<Vec<User>> {
-        Ok(self.db.users().await?)
+        let permit = self.require(Permission::ViewUsers)?;
+        Ok(permit.db.users().await?)
     }
 
     pub async fn find_users(&self, group: Option<&str>, search: &Search) -> Result<Listing<User>> {
-        Ok(self.db.find_users(group, search).await?)
+        let permit = self.require(Permission::ViewUsers)?;
+        Ok(permit.db.find_users(group, search).await?)
     }
 
     pub async fn find_groups(&self, search: &Search) -> Result<Listing<Group>> {
-        Ok(self.db.find_groups(search).await?.map(|(name, members)| Group { name, members }))
+        let permit = self.require(Permission::ViewUsers)?;
+        Ok(permit.db.find_groups(search).await?.map(|(name, members)| Group { name, members }))
     }
 
     /// `name` may also be an id, which is all that a removed user has.
     pub async fn user(&self, name: &str) -> Result<User> {
-        let id = name.strip_prefix(ID_MARK);
-        let named = if id.is_none() { self.db.user_named(name).await? } else { None };
-        let user = match named {
-            Some(user) => Some(user),
-            None => self.db.user(id.unwrap_or(name)).await?,
-        };
-        user.map_or_else(
-            || {
-                missing(format!(
-                    "there is no user {:?}; `postern user list` shows them, and --provider chooses another tenant's",
-                    id.unwrap_or(name)
-                ))
-            },
-            Ok,
-        )
+        let permit = self.require(Permission::ViewUsers)?;
+        permit.user(name).await
     }
 
     pub async fn add_user(&self, new: NewUser) -> Result<User> {
-        let (tx, user) = self.begin_adding_with_password(new).await?;
-        self.commit(
-            tx,
-            Event::new("user.added").about_user(&user).changing((), UserView::from(&user)),
-        )
-        .await?;
+        let permit = self.require(Permission::ManageUsers)?;
+        let (tx, user) = permit.begin_adding_with_password(new).await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::UserAdded)
+                    .about_user(&user)
+                    .changing((), UserView::from(&user)),
+            )
+            .await?;
         Ok(user)
     }
 
@@ -89,30 +85,123 @@ impl Operator {
         self.edit_profile(name, |_| Ok(profile)).await
     }
 
-    /// With a profile made from the user while nothing else can change them.
+    /// `edit` makes the new profile from the stored user, inside the transaction.
     pub async fn edit_profile(
         &self,
         name: &str,
         edit: impl FnOnce(&User) -> Result<Profile>,
     ) -> Result<User> {
-        self.edit_user(name, |user| {
-            Profile { username: user.username, claims: user.claims } = edit(user)?;
-            Ok(check_username(&user.username)?)
-        })
-        .await
+        let permit = self.require(Permission::ManageUsers)?;
+        permit
+            .edit_user(name, |user| {
+                let profile = edit(user)?;
+                user.username = profile.username;
+                user.claims = profile.claims;
+                Ok(check_username(&user.username)?)
+            })
+            .await
     }
 
     pub async fn set_membership(&self, name: &str, group: &str, is_member: bool) -> Result<User> {
+        let permit = self.require(Permission::ManageUsers)?;
         if group.is_empty() || group.contains(char::is_control) {
             return Err(Invalid::new("group", "name the group, on one line").into());
         }
-        self.edit_user(name, |user| {
-            let others = user.groups().filter(|own| *own != group);
-            let groups = others.chain(is_member.then_some(group)).collect();
-            user.claims.insert("groups".into(), groups);
-            Ok(())
+        permit
+            .edit_user(name, |user| {
+                let others = user.groups().filter(|own| *own != group);
+                let groups = others.chain(is_member.then_some(group)).collect();
+                user.claims.insert("groups".into(), groups);
+                Ok(())
+            })
+            .await
+    }
+
+    /// Also signs the user out everywhere and suspends their upstream links, since the old password may have leaked.
+    pub async fn set_password(&self, name: &str, password: Secret) -> Result<User> {
+        let permit = self.require(Permission::ManageUsers)?;
+        let hash = permit.hash_new_password(password).await?;
+        let (mut tx, mut user) = permit.begin_with_user(name).await?;
+        if matches!(user.origin, Origin::Declared | Origin::Removed) {
+            return refuse(declared_message(&user));
+        }
+        if user.origin == Origin::Federated {
+            return refuse(format!(
+                "{:?} signs in through an upstream, and a password would get round its rules",
+                user.username
+            ));
+        }
+        tx.retire_password(&user, self.clock.now()).await?;
+        user.password_hash = Some(hash);
+        tx.save_user(&user).await?;
+        tx.clear_code_failures(&user.id).await?;
+        permit.commit(tx, Event::new(EventKind::UserPasswordSet).about_user(&user)).await?;
+        Ok(user)
+    }
+
+    /// Disabling also ends all the user's access, which enabling does not bring back.
+    pub async fn set_user_disabled(&self, name: &str, disabled: bool) -> Result<User> {
+        let permit = self.require(Permission::ManageUsers)?;
+        let (mut tx, mut user) = permit.begin_with_user(name).await?;
+        permit.refuse_own_account(&user)?;
+        if !disabled && user.origin == Origin::Removed {
+            return refuse(format!(
+                "{:?} was removed from the configuration; to bring the account back, declare it with id = {:?}",
+                user.username, user.id
+            ));
+        }
+        let now = self.clock.now();
+        user.disabled_at = disabled.then(|| user.disabled_at.unwrap_or(now));
+        if disabled {
+            tx.end_access(&user, AccessToEnd::Everything, now).await?;
+        }
+        tx.save_user(&user).await?;
+        permit
+            .commit(
+                tx,
+                Event::new(if disabled { EventKind::UserDisabled } else { EventKind::UserEnabled })
+                    .about_user(&user),
+            )
+            .await?;
+        Ok(user)
+    }
+
+    pub async fn delete_user(&self, name: &str) -> Result<User> {
+        let permit = self.require(Permission::ManageUsers)?;
+        let (mut tx, user) = permit.begin_with_user(name).await?;
+        permit.refuse_own_account(&user)?;
+        if user.origin == Origin::Declared {
+            return refuse(declared_message(&user));
+        }
+        tx.end_access(&user, AccessToEnd::Everything, self.clock.now()).await?;
+        tx.delete_user(&user.id).await?;
+        permit
+            .commit(
+                tx,
+                Event::new(EventKind::UserDeleted)
+                    .about_user(&user)
+                    .changing(UserView::from(&user), ()),
+            )
+            .await?;
+        Ok(user)
+    }
+}
+
+impl Permit<'_> {
+    pub(super) async fn user(&self, name: &str) -> Result<User> {
+        let (key, by_name) = match name.strip_prefix(ID_MARK) {
+            Some(id) => (id, None),
+            None => (name, self.db.user_named(name).await?),
+        };
+        let user = match by_name {
+            Some(user) => Some(user),
+            None => self.db.user(key).await?,
+        };
+        user.ok_or_else(|| {
+            OpError::not_found(format!("there is no user {key:?}")).with_hint(
+                "`postern user list` shows them, and --provider chooses another tenant's",
+            )
         })
-        .await
     }
 
     async fn edit_user(
@@ -122,7 +211,7 @@ impl Operator {
     ) -> Result<User> {
         let (mut tx, before) = self.begin_with_user(name).await?;
         match before.origin {
-            Origin::Declared | Origin::Removed => return refuse(belongs_to_the_file(&before)),
+            Origin::Declared | Origin::Removed => return refuse(declared_message(&before)),
             Origin::Federated => {
                 return refuse(format!(
                     "the claims of {:?} come from an upstream; change them there",
@@ -134,12 +223,12 @@ impl Operator {
         let mut user = User { updated_at: self.clock.now(), ..before.clone() };
         edit(&mut user)?;
         check_claims(&user.claims)?;
-        if tx.user_named(&user.username).await?.is_some_and(|holder| holder.id != user.id) {
+        if tx.user_named(&user.username).await?.is_some_and(|existing| existing.id != user.id) {
             return Err(Invalid::new("username", "another user has this name").into());
         }
         check_identifiers(&mut tx, &user).await?;
         tx.save_user(&user).await?;
-        let event = Event::new("user.changed").about_user(&user);
+        let event = Event::new(EventKind::UserChanged).about_user(&user);
         self.commit(tx, event.changing(UserView::from(&before), UserView::from(&user))).await?;
         Ok(user)
     }
@@ -149,7 +238,7 @@ impl Operator {
         self.begin_adding_user(id, Profile { username, claims }, Some(password)).await
     }
 
-    /// The user is saved, and the transaction left to commit.
+    /// Saves the user, and returns the transaction for the caller to commit.
     pub(super) async fn begin_adding_user(
         &self,
         id: Option<String>,
@@ -157,7 +246,9 @@ impl Operator {
         password: Option<Secret>,
     ) -> Result<(Tx, User)> {
         check_username(&username)?;
-        id.as_deref().map_or(Ok(()), check_user_id)?;
+        if let Some(id) = &id {
+            check_user_id(id)?;
+        }
         check_claims(&claims)?;
         let password_hash = match password {
             Some(password) => Some(self.hash_new_password(password).await?),
@@ -178,79 +269,18 @@ impl Operator {
         };
         let mut tx = self.db.begin().await?;
         tx.hold_tenant().await?;
-        if let Some(holder) = tx.user_named(&user.username).await? {
-            return refuse(format!("there is already a user {:?}", holder.username));
+        if let Some(existing) = tx.user_named(&user.username).await? {
+            return refuse(format!("there is already a user {:?}", existing.username));
         }
-        if let Some(holder) = tx.user(&user.id).await? {
-            return refuse(format!("the id {} belongs to {:?}", user.id, holder.username));
+        if let Some(existing) = tx.user(&user.id).await? {
+            return refuse(format!("the id {} belongs to {:?}", user.id, existing.username));
         }
         check_identifiers(&mut tx, &user).await?;
         tx.save_user(&user).await?;
         Ok((tx, user))
     }
 
-    /// Also signs the user out everywhere and suspends their upstream links, since the old password may be why.
-    pub async fn set_password(&self, name: &str, password: Secret) -> Result<User> {
-        let hash = self.hash_new_password(password).await?;
-        let (mut tx, mut user) = self.begin_with_user(name).await?;
-        if matches!(user.origin, Origin::Declared | Origin::Removed) {
-            return refuse(belongs_to_the_file(&user));
-        }
-        if user.origin == Origin::Federated {
-            return refuse(format!(
-                "{:?} signs in through an upstream, and a password would get round its rules",
-                user.username
-            ));
-        }
-        tx.retire_password(&user, self.clock.now()).await?;
-        user.password_hash = Some(hash);
-        tx.save_user(&user).await?;
-        tx.clear_code_failures(&user.id).await?;
-        self.commit(tx, Event::new("user.password_set").about_user(&user)).await?;
-        Ok(user)
-    }
-
-    /// Disabling also ends all the user's access, which enabling does not bring back.
-    pub async fn set_user_disabled(&self, name: &str, disabled: bool) -> Result<User> {
-        let (mut tx, mut user) = self.begin_with_user(name).await?;
-        self.spare_the_actor(&user)?;
-        if !disabled && user.origin == Origin::Removed {
-            return refuse(format!(
-                "{:?} was removed from the configuration; to bring the account back, declare it with id = {:?}",
-                user.username, user.id
-            ));
-        }
-        let now = self.clock.now();
-        user.disabled_at = disabled.then(|| user.disabled_at.unwrap_or(now));
-        if disabled {
-            tx.end_access(&user, Extent::Everything, now).await?;
-        }
-        tx.save_user(&user).await?;
-        self.commit(
-            tx,
-            Event::new(if disabled { "user.disabled" } else { "user.enabled" }).about_user(&user),
-        )
-        .await?;
-        Ok(user)
-    }
-
-    pub async fn delete_user(&self, name: &str) -> Result<User> {
-        let (mut tx, user) = self.begin_with_user(name).await?;
-        self.spare_the_actor(&user)?;
-        if user.origin == Origin::Declared {
-            return refuse(belongs_to_the_file(&user));
-        }
-        tx.end_access(&user, Extent::Everything, self.clock.now()).await?;
-        tx.delete_user(&user.id).await?;
-        self.commit(
-            tx,
-            Event::new("user.deleted").about_user(&user).changing(UserView::from(&user), ()),
-        )
-        .await?;
-        Ok(user)
-    }
-
-    /// Holds the tenant first, so that no other operation changes the user before the commit.
+    /// Locks the tenant first, so that no other operation changes the user before the commit.
     pub(super) async fn begin_with_user(&self, name: &str) -> Result<(Tx, User)> {
         let mut tx = self.db.begin().await?;
         tx.hold_tenant().await?;
@@ -260,19 +290,19 @@ impl Operator {
     }
 
     async fn hash_new_password(&self, password: Secret) -> Result<Secret> {
-        check_password(&password, &self.limits)?;
+        check_password(&password, self.limits)?;
         if is_short(&password) {
             let problem = format!("use at least {SHORTEST_PASSWORD} characters");
             return Err(Invalid::new("password", problem).into());
         }
         // One at a time, or requests sent together would each take a hash's memory.
-        signin::hash_new_password(password).await.map_err(|_| unhashed())
+        signin::hash_new_password(password).await.map_err(|_| hashing_error())
     }
 }
 
 async fn check_identifiers(tx: &mut Tx, user: &User) -> Result<()> {
     let withheld = signin::withhold_identifiers(tx, &mut user.clone()).await?;
-    match withheld.into_iter().find(|it| it.is_new) {
+    match withheld.into_iter().find(|identifier| identifier.is_new) {
         Some(taken) => refuse(format!("{taken}; choose another, or delete that account")),
         None => Ok(()),
     }
@@ -282,7 +312,7 @@ pub(super) fn is_short(password: &Secret) -> bool {
     signin::normalized(password).expose().chars().count() < SHORTEST_PASSWORD
 }
 
-/// Whether the login form could carry it at all.
+/// Refuses a password that could not be entered in the login form.
 pub(super) fn check_password(
     password: &Secret,
     limits: &Limits,
@@ -300,14 +330,17 @@ pub(super) fn check_password(
 
 pub(super) async fn hash(password: Secret) -> Result<Secret> {
     let hashed = tokio::task::spawn_blocking(move || hash_password(&password).ok()).await;
-    hashed.ok().flatten().ok_or_else(unhashed)
+    match hashed {
+        Ok(Some(hash)) => Ok(hash),
+        _ => Err(hashing_error()),
+    }
 }
 
-fn unhashed() -> OpError {
-    OpError::Refused("the password could not be hashed".into())
+fn hashing_error() -> OpError {
+    OpError::conflict("the password could not be hashed")
 }
 
-pub(super) fn belongs_to_the_file(user: &User) -> String {
+pub(super) fn declared_message(user: &User) -> String {
     format!(
         "{:?} is declared in the configuration; change or remove the entry there",
         user.username

@@ -82,7 +82,7 @@ impl From<&User> for UserView {
 
 impl From<&Client> for ClientView {
     fn from(client: &Client) -> Self {
-        let mut metadata = client.metadata.described();
+        let mut metadata = client.metadata.effective_values();
         metadata.insert("sector".into(), client.sector.as_str().into());
         Self {
             metadata,

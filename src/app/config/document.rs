@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 use super::ConfigError;
 use crate::base::text;
 use crate::model::Invalid;
-use crate::model::fields::{join, place_for};
+use crate::model::fields::{join, value_at_mut};
 
 /// Each of these may be given as `NAME_file` instead.
 const READABLE_FROM_FILE: [&str; 16] = [
@@ -31,7 +31,7 @@ const READABLE_FROM_FILE: [&str; 16] = [
     "token",
     "http_auth_password",
 ];
-const SPACES_MEAN_NOTHING: [&str; 3] = ["jwks", "master_key", "private_key"];
+const WHITESPACE_IS_IGNORED: [&str; 3] = ["jwks", "master_key", "private_key"];
 /// Every value of this table is a secret.
 const GATEWAY_SECRETS: &str = "gateway.secrets";
 
@@ -73,7 +73,7 @@ impl Document {
     /// Sets the value at `path`, making the tables on the way. False if something else is in the way.
     pub fn set(&mut self, path: &str, value: Value, variable: &str) -> bool {
         let mut root = Value::Object(std::mem::take(&mut self.root));
-        let is_set = place_for(&mut root, path).map(|place| *place = value).is_some();
+        let is_set = value_at_mut(&mut root, path).map(|slot| *slot = value).is_some();
         if let Value::Object(root) = root {
             self.root = root;
         }
@@ -108,36 +108,36 @@ impl Sources {
             _ if part.parse::<usize>().is_ok() => format!("{shown}[{part}]"),
             _ => format!("{shown}.{}", part.escape_debug()),
         });
-        let place = match (self.of(&invalid.field), &self.file) {
+        let location = match (self.of(&invalid.field), &self.file) {
             (Some(Source::Variable(name)), _) => format!("{name}: "),
             (Some(Source::Line(line)), Some(file)) => format!("{}, line {line}: ", file.display()),
             (_, Some(file)) => format!("{}: ", file.display()),
             (_, None) => String::new(),
         };
-        ConfigError(format!("{place}{key}: {}", invalid.problem))
+        ConfigError(format!("{location}{key}: {}", invalid.problem))
     }
 
     fn read_named_files(
         &mut self,
         table: &mut Map<String, Value>,
-        at: &str,
+        parent: &str,
     ) -> Result<(), Invalid> {
         let names = table.keys().filter_map(|key| key.strip_suffix("_file"));
         let names: Vec<String> = names
-            .filter(|name| READABLE_FROM_FILE.contains(name) || at == GATEWAY_SECRETS)
+            .filter(|name| READABLE_FROM_FILE.contains(name) || parent == GATEWAY_SECRETS)
             .map(str::to_owned)
             .collect();
         for name in names {
-            self.read_named_file(table, at, name)?;
+            self.read_named_file(table, parent, name)?;
         }
         // A user's claims and a key set are data, whatever their members are called.
         for (key, value) in table.iter_mut().filter(|(key, _)| *key != "claims" && *key != "jwks") {
             match value {
-                Value::Object(inner) => self.read_named_files(inner, &join(at, key))?,
+                Value::Object(inner) => self.read_named_files(inner, &join(parent, key))?,
                 Value::Array(items) => {
                     for (index, item) in items.iter_mut().enumerate() {
                         if let Value::Object(inner) = item {
-                            self.read_named_files(inner, &join(&join(at, key), index))?;
+                            self.read_named_files(inner, &join(&join(parent, key), index))?;
                         }
                     }
                 }
@@ -150,11 +150,12 @@ impl Sources {
     fn read_named_file(
         &mut self,
         table: &mut Map<String, Value>,
-        at: &str,
+        parent: &str,
         name: String,
     ) -> Result<(), Invalid> {
         let key = format!("{name}_file");
-        let (field, direct_field) = (join(at, &key), join(at, &name));
+        let field = join(parent, &key);
+        let direct_field = join(parent, &name);
         let given = table.shift_remove(&key);
         let is_variable = |path: &str| matches!(self.of(path), Some(Source::Variable(_)));
         // The environment overrides the file, in either form.
@@ -171,7 +172,7 @@ impl Sources {
             Invalid::new(&field, format!("cannot read {}: {error}", path.display()))
         })?;
         // Windows' `echo` adds a space, but a secret may also have one.
-        if content.trim() != content && !SPACES_MEAN_NOTHING.contains(&name.as_str()) {
+        if content.trim() != content && !WHITESPACE_IS_IGNORED.contains(&name.as_str()) {
             let problem = format!(
                 "{} begins or ends with a space; remove it, or if it is meant, give {name} directly",
                 path.display()
@@ -210,18 +211,18 @@ impl Reader {
         1 + self.line_ends.partition_point(|&end| end < span.start)
     }
 
-    fn table(&mut self, table: &DeTable<'_>, at: &str) -> Result<Map<String, Value>, Invalid> {
+    fn table(&mut self, table: &DeTable<'_>, parent: &str) -> Result<Map<String, Value>, Invalid> {
         let mut members = Map::new();
         for (key, value) in table {
-            let path = join(at, key.get_ref());
+            let path = join(parent, key.get_ref());
             self.by_path.insert(path.clone(), Source::Line(self.line(key.span())));
             members.insert(key.get_ref().to_string(), self.value(value.get_ref(), &path)?);
         }
         Ok(members)
     }
 
-    fn value(&mut self, value: &DeValue<'_>, at: &str) -> Result<Value, Invalid> {
-        let out_of_range = || Invalid::new(at, "the number is out of range");
+    fn value(&mut self, value: &DeValue<'_>, parent: &str) -> Result<Value, Invalid> {
+        let out_of_range = || Invalid::new(parent, "the number is out of range");
         Ok(match value {
             DeValue::String(text) => text.as_ref().into(),
             DeValue::Boolean(flag) => (*flag).into(),
@@ -233,11 +234,11 @@ impl Reader {
                 let number = number.as_str().parse().ok().and_then(serde_json::Number::from_f64);
                 number.ok_or_else(out_of_range)?.into()
             }
-            DeValue::Table(table) => self.table(table, at)?.into(),
+            DeValue::Table(table) => self.table(table, parent)?.into(),
             DeValue::Array(items) => {
                 let mut values = Vec::new();
                 for (index, item) in items.iter().enumerate() {
-                    let path = join(at, index);
+                    let path = join(parent, index);
                     self.by_path.insert(path.clone(), Source::Line(self.line(item.span())));
                     values.push(self.value(item.get_ref(), &path)?);
                 }

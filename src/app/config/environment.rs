@@ -5,7 +5,6 @@ use serde_json::Value;
 use super::ConfigError;
 use super::document::{Document, Source, parse_value};
 use crate::model::Invalid;
-use crate::model::fields::is_unknown_key;
 
 const PREFIX: &str = "POSTERN_";
 
@@ -37,8 +36,9 @@ pub(super) fn read_over<T>(
     let mut warnings = Vec::new();
     loop {
         let mut document = file.clone();
-        let blocked =
-            variables.iter().find(|it| !document.set(&it.path, it.value.clone(), &it.name));
+        let blocked = variables
+            .iter()
+            .find(|variable| !document.set(&variable.path, variable.value.clone(), &variable.name));
         if let Some(Variable { name, .. }) = blocked {
             return Err(ConfigError(format!(
                 "{name}: no key has this path; lists count from 0 and have no gaps"
@@ -48,14 +48,16 @@ pub(super) fn read_over<T>(
             Ok(outcome) => return Ok((outcome, warnings)),
             Err(invalid) => invalid,
         };
-        let culprit = match document.sources.of(&invalid.field) {
-            Some(Source::Variable(name)) => variables.iter_mut().find(|it| it.name == *name),
+        let responsible = match document.sources.of(&invalid.field) {
+            Some(Source::Variable(name)) => {
+                variables.iter_mut().find(|variable| variable.name == *name)
+            }
             _ => None,
         };
-        match culprit {
+        match responsible {
             // Kubernetes adds variables of its own for a service named postern.
             Some(variable)
-                if is_unknown_key(&invalid) && variable.path.starts_with(&invalid.field) =>
+                if invalid.is_unknown_key && variable.path.starts_with(&invalid.field) =>
             {
                 let name = variable.name.clone();
                 warnings.push(format!("{name} is ignored: {}", invalid.problem));

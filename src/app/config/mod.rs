@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
-pub use crate::model::fields::{place_for, typed};
+pub use crate::model::fields::{deserialize, value_at_mut};
 pub use document::parse_value;
 pub use environment::variables;
 pub use provider::read_logo;
@@ -20,11 +20,11 @@ pub use provider::read_logo;
 use super::logging::LogSettings;
 use super::metrics::MetricsSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
-use crate::base::{Limits, Secret, Span};
+use crate::base::{Limits, Seconds, Secret};
 use crate::gateway;
-use crate::ledger::RedisUrl;
 use crate::model::Invalid;
-use crate::net::{Network, OutboundSettings, SmtpSettings};
+use crate::net::{Network, OutboundSettings, SmtpSettings, listen_address};
+use crate::shared_state::RedisUrl;
 use crate::store::Location;
 use crate::web::tls::CertificateFiles;
 use document::{Document, Sources};
@@ -63,6 +63,7 @@ pub struct ConfigError(String);
 #[serde(default, deny_unknown_fields)]
 pub struct AdminSettings {
     /// If set, only this listener has `/admin`. It answers all else too, so that administrators can sign in there.
+    #[serde(deserialize_with = "crate::net::listen_address::deserialize")]
     pub listen: Option<SocketAddr>,
 }
 
@@ -70,12 +71,12 @@ pub struct AdminSettings {
 #[derive(Clone, Copy, Debug, serde::Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AuditSettings {
-    pub retention: Span,
+    pub retention: Seconds,
 }
 
 impl Default for AuditSettings {
     fn default() -> Self {
-        Self { retention: Span::from_hours(90 * 24) }
+        Self { retention: Seconds::from_hours(90 * 24) }
     }
 }
 
@@ -87,7 +88,7 @@ pub struct Config {
     pub master_key: Option<Secret>,
     pub redis: Option<RedisUrl>,
     /// How long a node goes on serving after it has begun to fail its readiness check.
-    pub drain_delay: Span,
+    pub drain_delay: Seconds,
     pub metrics: Option<MetricsSettings>,
     pub trusted_proxies: Vec<Network>,
     pub limits: Limits,
@@ -129,7 +130,7 @@ impl Config {
         self.sources.file.as_deref()
     }
 
-    /// A fault found later, with the place in the configuration that it comes from.
+    /// Adds the file and line, or the variable, to an error that was found after loading.
     pub fn locate(&self, invalid: &Invalid) -> ConfigError {
         self.sources.error(invalid)
     }
@@ -144,17 +145,24 @@ impl Config {
         document.read_named_files()?;
         let mut read_at_start = document.root.clone();
         read_at_start.retain(|key, _| READ_AT_START.contains(&key.as_str()));
-        let (sources, folder) = (&document.sources, document.sources.folder());
+        let sources = &document.sources;
+        let folder = document.sources.folder();
         let mut root = Table::new(String::new(), std::mem::take(&mut document.root));
 
-        let listen: SocketAddr = root.take("listen")?.unwrap_or(DEFAULT_LISTEN.into());
+        let listen = match root.take::<String>("listen")? {
+            Some(text) => {
+                listen_address::parse(&text).map_err(|problem| root.invalid("listen", problem))?
+            }
+            None => DEFAULT_LISTEN.into(),
+        };
         let tls = certificates(&mut root, folder)?;
         let data_dir = folder.join(root.take::<PathBuf>("data_dir")?.unwrap_or("data".into()));
         let database = database(&mut root, &data_dir)?;
         let master_key = root.take("master_key")?;
         let redis = root.take("redis")?.as_ref().map(RedisUrl::parse).transpose();
         let redis = redis.map_err(|problem| root.invalid("redis", problem))?;
-        let (drain_delay, metrics) = (root.take_or_default("drain_delay")?, root.take("metrics")?);
+        let drain_delay = root.take_or_default("drain_delay")?;
+        let metrics = root.take("metrics")?;
         let trusted_proxies = root.take_or_default("trusted_proxies")?;
         let limits: Limits = root.take_or_default("limits")?;
         if let Some((key, problem)) = limits.fault() {
@@ -171,10 +179,11 @@ impl Config {
         }
         let log = root.take_or_default("log")?;
         let audit: AuditSettings = root.take_or_default("audit")?;
-        if audit.retention == Span::ZERO {
+        if audit.retention == Seconds::ZERO {
             return Err(Invalid::new("audit.retention", "it must be at least one second"));
         }
-        let (mut admin, mut admin_tls) = (AdminSettings::default(), Vec::new());
+        let mut admin = AdminSettings::default();
+        let mut admin_tls = Vec::new();
         if let Some(mut table) = root.take_table("admin")? {
             admin_tls = certificates(&mut table, folder)?;
             admin = table.rest()?;
@@ -185,13 +194,16 @@ impl Config {
                 "it is for admin.listen; add that, or remove it",
             ));
         }
-        let (mut gateway, mut gateway_tls) = (None, Vec::new());
+        let mut gateway = None;
+        let mut gateway_tls = Vec::new();
         if let Some(mut table) = root.take_table("gateway")? {
             gateway_tls = certificates(&mut table, folder)?;
-            gateway.insert(table.rest::<gateway::Settings>()?).resolve_paths(folder);
+            let mut settings: gateway::Settings = table.rest()?;
+            settings.resolve_paths(folder);
+            gateway = Some(settings);
         }
 
-        match (&redis, gateway.as_ref().map(|it| it.without_redis)) {
+        match (&redis, gateway.as_ref().map(|settings| settings.without_redis)) {
             (Some(_), None) => {
                 return Err(Invalid::new(
                     "redis",
@@ -206,20 +218,20 @@ impl Config {
             }
             _ => {}
         }
-        let further = root.take_tables("providers")?;
+        let additional = root.take_tables("providers")?;
         let scheme = if tls.is_empty() { "http" } else { "https" };
         let default_issuer = format!("{scheme}://localhost:{}", listen.port());
         let mut providers = vec![provider::top_level(root, &default_issuer, folder)?];
-        for table in further {
-            providers.push(provider::further(table, folder)?);
+        for table in additional {
+            providers.push(provider::additional(table, folder)?);
         }
         if let Some(open) =
-            providers.iter().find(|it| it.settings.accounts.sign_up && smtp.is_none())
+            providers.iter().find(|provider| provider.settings.accounts.sign_up && smtp.is_none())
         {
             let problem = "signing up takes mail; add an [smtp] table";
-            return Err(Invalid::new("accounts.sign_up", problem).under(&open.place));
+            return Err(Invalid::new("accounts.sign_up", problem).under(&open.path));
         }
-        let doubts = declared::check(&providers, &limits)?;
+        let warnings = declared::check(&providers, &limits)?;
         Ok(Self {
             listen,
             tls,
@@ -240,7 +252,7 @@ impl Config {
             gateway,
             gateway_tls,
             providers,
-            warnings: doubts.iter().map(|doubt| sources.error(doubt).0).collect(),
+            warnings: warnings.iter().map(|warning| sources.error(warning).0).collect(),
             sources: sources.clone(),
             variables: Vec::new(),
             read_at_start,

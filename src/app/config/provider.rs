@@ -21,7 +21,7 @@ pub(super) fn top_level(
 }
 
 /// It inherits nothing from the top level, and without `tenant` it shares no users either.
-pub(super) fn further(mut table: Table, folder: &Path) -> Result<DeclaredProvider, Invalid> {
+pub(super) fn additional(mut table: Table, folder: &Path) -> Result<DeclaredProvider, Invalid> {
     let issuer: Issuer =
         table.take("issuer")?.ok_or_else(|| table.invalid("issuer", "it is missing; add it"))?;
     let tenant = table.take("tenant")?.unwrap_or_else(|| issuer.address());
@@ -41,12 +41,12 @@ fn read(
     tenant: String,
     folder: &Path,
 ) -> Result<DeclaredProvider, Invalid> {
-    let place = table.place.clone();
+    let path = table.path.clone();
     let logo = table.take::<PathBuf>("logo")?.map(|path| read_logo(&folder.join(path)));
     let logo = logo.transpose().map_err(|problem| table.invalid("logo", problem))?;
     let registration_token: Option<Secret> = table.take_within("registration", "token")?;
     let mut provider = DeclaredProvider {
-        place,
+        path,
         issuer,
         tenant,
         subject_salt: table.take("subject_salt")?,
@@ -58,7 +58,7 @@ fn read(
     };
     if let Some(token) = registration_token {
         let registration = &mut provider.settings.registration;
-        registration.set_token(&token).map_err(|invalid| invalid.under(&provider.place))?;
+        registration.set_token(&token).map_err(|invalid| invalid.under(&provider.path))?;
     }
     Ok(provider)
 }

@@ -1,4 +1,4 @@
-//! Holds the manual to the configuration: every key is in it, it names no other, and its defaults are the real ones.
+//! Checks the manual against the configuration: every key is in it, it names no other, and its defaults are the real ones.
 
 use std::collections::BTreeSet;
 
@@ -93,7 +93,8 @@ fn every_key_is_described_on_its_page() {
 
 #[test]
 fn every_key_in_a_table_of_keys_exists() {
-    let (keys, mut unknown) = (keys_under("", "").unwrap(), Vec::new());
+    let keys = keys_under("", "").unwrap();
+    let mut unknown = Vec::new();
     for name in PAGES.map(|(_, name)| name) {
         let text = page(name);
         for written in key_rows(&text).iter().flat_map(|cells| quoted(cells[0])) {
@@ -110,26 +111,30 @@ fn every_key_in_a_table_of_keys_exists() {
 #[test]
 fn writing_a_stated_default_changes_nothing() {
     let effect = |line: &str| {
-        let it = load(&format!("gateway.secrets = {{}}\n{line}")).expect(line);
-        let (provider, gateway) = (&it.providers[0], it.gateway.unwrap());
+        let config = load(&format!("gateway.secrets = {{}}\n{line}")).expect(line);
+        let provider = &config.providers[0];
+        let gateway = config.gateway.unwrap();
         let server = (
-            it.listen,
-            it.data_dir,
-            it.drain_delay,
-            it.trusted_proxies,
-            it.limits,
-            it.outbound,
-            it.log,
-            it.audit,
+            config.listen,
+            config.data_dir,
+            config.drain_delay,
+            config.trusted_proxies,
+            config.limits,
+            config.outbound,
+            config.log,
+            config.audit,
         );
         let all = format!("{server:?} {gateway:?} {:?} {:?}", provider.issuer, provider.settings);
         Regex::new(r#""[^"]*\.tmp\w+"#).unwrap().replace_all(&all, "").into_owned()
     };
     let literal = Regex::new(r#"^`([^`]+)`$|^(\d[\d,]*)( MiB)?(?:$|[ ;,])"#).unwrap();
-    let (untouched, mut checked, mut wrong) = (effect(""), 0, Vec::new());
+    let untouched = effect("");
+    let mut checked = 0;
+    let mut wrong = Vec::new();
     for (table, name) in WITH_DEFAULTS {
         for cells in key_rows(&page(name)) {
-            let (keys, value) = (quoted(cells[0]).collect::<Vec<_>>(), literal.captures(cells[1]));
+            let keys = quoted(cells[0]).collect::<Vec<_>>();
+            let value = literal.captures(cells[1]);
             let ([key], Some(value)) = (keys.as_slice(), value) else { continue };
             if UNSET_IS_ANOTHER_VALUE.contains(key) {
                 continue;

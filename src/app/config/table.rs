@@ -4,25 +4,25 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::model::Invalid;
-use crate::model::fields::{join, typed};
+use crate::model::fields::{deserialize, join};
 
-/// A table whose keys are taken one by one, and whose rest is one type's.
+/// A table from which keys are taken one by one. What remains is deserialized as one type.
 pub(super) struct Table {
-    pub place: String,
+    pub path: String,
     members: Map<String, Value>,
     /// Dotted paths, to suggest for a misspelt key.
     taken: Vec<String>,
 }
 
 impl Table {
-    pub fn new(place: String, members: Map<String, Value>) -> Self {
-        Self { place, members, taken: Vec::new() }
+    pub fn new(path: String, members: Map<String, Value>) -> Self {
+        Self { path, members, taken: Vec::new() }
     }
 
     pub fn take<T: DeserializeOwned>(&mut self, key: &'static str) -> Result<Option<T>, Invalid> {
         self.taken.push(key.to_owned());
         let value = self.members.shift_remove(key);
-        value.map(|value| typed(value, &join(&self.place, key), &[])).transpose()
+        value.map(|value| deserialize(value, &join(&self.path, key), &[])).transpose()
     }
 
     /// One key of an inner table, whose other keys stay.
@@ -34,7 +34,8 @@ impl Table {
         let path = join(table, key);
         let value =
             self.members.get_mut(table).and_then(|inner| inner.as_object_mut()?.shift_remove(key));
-        let taken = value.map(|value| typed(value, &join(&self.place, &path), &[])).transpose();
+        let taken =
+            value.map(|value| deserialize(value, &join(&self.path, &path), &[])).transpose();
         self.taken.push(path);
         taken
     }
@@ -47,7 +48,7 @@ impl Table {
     }
 
     pub fn take_table(&mut self, key: &'static str) -> Result<Option<Self>, Invalid> {
-        Ok(self.take(key)?.map(|members| Self::new(join(&self.place, key), members)))
+        Ok(self.take(key)?.map(|members| Self::new(join(&self.path, key), members)))
     }
 
     /// The entries of `[[key]]`, or the one of `[key]`.
@@ -55,16 +56,17 @@ impl Table {
         if self.members.get(key).is_some_and(Value::is_object) {
             return Ok(self.take_table(key)?.into_iter().collect());
         }
-        let (entries, place): (Vec<_>, _) = (self.take_or_default(key)?, join(&self.place, key));
-        let placed = |(index, members)| Self::new(join(&place, index), members);
-        Ok(entries.into_iter().enumerate().map(placed).collect())
+        let entries: Vec<_> = self.take_or_default(key)?;
+        let path = join(&self.path, key);
+        let with_path = |(index, members)| Self::new(join(&path, index), members);
+        Ok(entries.into_iter().enumerate().map(with_path).collect())
     }
 
     pub fn invalid(&self, key: &str, problem: impl Into<String>) -> Invalid {
-        Invalid::new(join(&self.place, key), problem)
+        Invalid::new(join(&self.path, key), problem)
     }
 
     pub fn rest<T: DeserializeOwned>(self) -> Result<T, Invalid> {
-        typed(self.members.into(), &self.place, &self.taken)
+        deserialize(self.members.into(), &self.path, &self.taken)
     }
 }

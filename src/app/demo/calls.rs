@@ -105,7 +105,8 @@ impl Action {
     }
 
     fn explain(self, response: &Response<Bytes>, access_token: Option<&Jwt>) -> String {
-        let (status, scope) = (response.status(), self.scope());
+        let status = response.status();
+        let scope = self.scope();
         let wait = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok());
         match (status, access_token) {
             _ if status.is_success() => format!("Admitted: the token has the scope {scope}."),

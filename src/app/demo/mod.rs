@@ -3,7 +3,6 @@
 mod api;
 mod calls;
 mod choice;
-mod id_token;
 mod pages;
 mod problem;
 mod relying_party;

@@ -3,6 +3,7 @@
 use http::StatusCode;
 
 use crate::net::FetchError;
+use crate::rp::RpError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Problem {
@@ -19,8 +20,24 @@ pub enum Problem {
     ForeignForm,
     #[error("There is nothing at this address.")]
     NotFound,
-    #[error("The sample app cannot reach Postern: {0}.")]
-    Unreachable(#[from] FetchError),
+    #[error("The sample app got no usable answer from Postern: {0}.")]
+    Unreachable(String),
+}
+
+impl From<FetchError> for Problem {
+    fn from(error: FetchError) -> Self {
+        Self::Unreachable(error.to_string())
+    }
+}
+
+impl From<RpError> for Problem {
+    fn from(error: RpError) -> Self {
+        match error {
+            RpError::Refused { code, description } => Self::Refused { error: code, description },
+            RpError::Untrustworthy(cause) => Self::Untrusted(cause),
+            RpError::Unavailable(cause) => Self::Unreachable(cause),
+        }
+    }
 }
 
 impl Problem {

@@ -1,30 +1,25 @@
 //! The sample app's side of a sign-in. It knows Postern only by discovery and over HTTP.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use http::Request;
-use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use serde::Deserialize;
 
 use super::choice::Choice;
-use super::id_token::{self, Expected};
 use super::problem::Problem;
 use super::setup::{APP_CLIENT, Setup, USERNAME};
-use super::tokens::{Answer, IdToken, Jwt, Tokens};
-use crate::base::{Clock, Digest, random};
-use crate::jose::UnverifiedJws;
-use crate::net::{FetchError, Outbound, Reach, RemoteKeys};
-use crate::oauth::Params;
-
-const KEYS_LIFETIME: Duration = Duration::from_secs(300);
+use super::tokens::{IdToken, Jwt, Tokens};
+use crate::base::{Clock, MacKey, Seconds, random};
+use crate::model::redirect::with_query;
+use crate::net::Outbound;
+use crate::oauth::{Params, ResponseMode, ResponseType};
+use crate::rp::{self, ClaimsFrom, Credentials, HttpMethod, Metadata, Party, Remote};
 
 pub struct RelyingParty {
     setup: Arc<Setup>,
-    metadata: Metadata,
-    keys: Arc<RemoteKeys>,
+    metadata: Arc<Metadata>,
+    remote: Remote,
+    /// Derives each attempt's nonce and PKCE verifier from its `state`.
+    attempt_key: MacKey,
     outbound: Outbound,
     clock: Clock,
 }
@@ -34,8 +29,6 @@ pub struct RelyingParty {
 pub struct Attempt {
     pub state: String,
     choice: Choice,
-    nonce: String,
-    verifier: String,
 }
 
 /// A finished sign-in.
@@ -47,15 +40,6 @@ pub struct SignIn {
     /// From the token endpoint.
     pub back: Option<Tokens>,
     pub is_refreshed: bool,
-}
-
-#[derive(Deserialize)]
-struct Metadata {
-    issuer: String,
-    authorization_endpoint: String,
-    token_endpoint: String,
-    end_session_endpoint: String,
-    jwks_uri: String,
 }
 
 /// RFC 6749 §5.2.
@@ -72,157 +56,108 @@ impl RelyingParty {
         outbound: Outbound,
         clock: Clock,
     ) -> Result<Self, Problem> {
-        let url = format!("{}/.well-known/openid-configuration", setup.issuer());
-        let document = outbound.get_json(&url, Reach::Anywhere).await?.into_body();
-        let metadata = Metadata::deserialize(document).map_err(Problem::untrusted)?;
-        if metadata.issuer != setup.issuer() {
-            return Err(Problem::untrusted("discovery names another issuer"));
-        }
-        let jwks_uri = metadata.jwks_uri.clone();
-        let keys = RemoteKeys::new(
-            jwks_uri,
-            Reach::Anywhere,
-            KEYS_LIFETIME,
-            outbound.clone(),
-            clock.clone(),
-        );
-        Ok(Self { setup, metadata, keys, outbound, clock })
+        let issuer = setup.issuer().parse().map_err(Problem::untrusted)?;
+        let metadata = Arc::new(Metadata::fetch(&outbound, &issuer, false).await?);
+        let attempt_key = MacKey::new(random::token().as_bytes());
+        Ok(Self { setup, metadata, remote: Remote::default(), attempt_key, outbound, clock })
     }
 
-    pub fn authorization_url(&self, attempt: &Attempt) -> String {
-        let Choice { response_type, scope } = attempt.choice.clone();
-        let mut query = form_urlencoded::Serializer::new(String::new());
-        query
-            .append_pair("response_type", &response_type.to_string())
-            .append_pair("client_id", APP_CLIENT)
-            .append_pair("redirect_uri", &self.setup.redirect_uri())
-            .append_pair("scope", &String::from(scope))
-            .append_pair("state", &attempt.state)
-            .append_pair("nonce", &attempt.nonce)
-            .append_pair("login_hint", USERNAME);
-        if response_type.code {
-            query
-                .append_pair("code_challenge", &Digest::of(&attempt.verifier).to_base64url())
-                .append_pair("code_challenge_method", "S256");
-        }
-        // A fragment would never reach this server.
-        if response_type.gives_a_token() {
-            query.append_pair("response_mode", "form_post");
-        }
-        format!("{}?{}", self.metadata.authorization_endpoint, query.finish())
+    pub fn authorization_url(&self, attempt: &Attempt) -> Result<String, Problem> {
+        let party = self.party(attempt.choice.response_type);
+        let (endpoint, fields) = party.authorization_request(&self.request(attempt))?;
+        Ok(with_query(endpoint, &fields))
     }
 
     /// `reply` is what came back with the attempt's `state`.
     pub async fn finish(&self, attempt: Attempt, reply: &Params) -> Result<SignIn, Problem> {
-        let answer = self.read_reply(&attempt, reply)?;
-        let front = self.check(answer, Some(&attempt.nonce), None).await?;
-        let mut back = None;
-        if let Some(code) = &front.code {
-            let redirect_uri = self.setup.redirect_uri();
-            let form = [
-                ("grant_type", "authorization_code"),
-                ("code", code),
-                ("redirect_uri", &redirect_uri),
-                ("code_verifier", &attempt.verifier),
-            ];
-            let answer = self.ask_token_endpoint(&form).await?;
-            back = Some(self.check(answer, Some(&attempt.nonce), front.id_token.as_ref()).await?);
-        }
+        let party = self.party(attempt.choice.response_type);
+        let response = party.verify_response(reply, &self.request(&attempt)).await?;
+        let front = Tokens {
+            code: response.code.map(str::to_owned),
+            id_token: IdToken::decode(reply.get("id_token"), response.id_token)?,
+            access_token: response.access_token.map(Jwt::decode).transpose()?,
+            refresh_token: None,
+        };
+        let back = match response.code {
+            Some(_) => Some(Tokens::decode(response.redeemed, response.redeemed_id_token)?),
+            None => None,
+        };
         Ok(SignIn { choice: attempt.choice, front, back, is_refreshed: false })
     }
 
     pub async fn refresh(&self, sign_in: &SignIn) -> Result<SignIn, Problem> {
         let token = sign_in.back.as_ref().and_then(|back| back.refresh_token.as_deref());
         let token = token.ok_or(Problem::BadRequest("this sign-in has no refresh token"))?;
+        let url = self.metadata.token_endpoint.as_deref().unwrap_or_default();
+        let client = (APP_CLIENT, Some(&self.setup.app_secret));
         let form = [("grant_type", "refresh_token"), ("refresh_token", token)];
-        let answer = self.ask_token_endpoint(&form).await?;
-        let back = self.check(answer, None, sign_in.id_token()).await?;
-        Ok(SignIn { back: Some(back), is_refreshed: true, ..sign_in.clone() })
+        let response = rp::post_as(&self.outbound, url, client, &form).await?;
+        if !response.status().is_success() {
+            let ErrorBody { error, error_description } =
+                serde_json::from_slice(response.body()).map_err(Problem::untrusted)?;
+            return Err(Problem::Refused { error, description: error_description });
+        }
+        let tokens = rp::Tokens::read(response.body())?;
+        let mut id_token = None;
+        if let Some(encoded) = &tokens.id_token {
+            let subject = sign_in.id_token().and_then(|earlier| earlier.jwt.text("sub"));
+            let party = self.party(sign_in.choice.response_type);
+            id_token = Some(party.renewed_id_token(encoded, subject.unwrap_or_default()).await?);
+        }
+        let back = Some(Tokens::decode(tokens, id_token)?);
+        Ok(SignIn { back, is_refreshed: true, ..sign_in.clone() })
     }
 
     /// RP-Initiated Logout §2. Without an ID token to show, Postern asks the person first.
     pub fn logout_url(&self, sign_in: &SignIn) -> String {
-        let query = form_urlencoded::Serializer::new(String::new())
-            .append_pair("client_id", APP_CLIENT)
-            .append_pair("post_logout_redirect_uri", &self.setup.app_url())
-            .extend_pairs(sign_in.id_token().map(|token| ("id_token_hint", &token.jwt.encoded)))
-            .finish();
-        format!("{}?{query}", self.metadata.end_session_endpoint)
+        let mut query = vec![
+            ("client_id", APP_CLIENT.to_owned()),
+            ("post_logout_redirect_uri", self.setup.app_url()),
+        ];
+        query.extend(sign_in.id_token().map(|token| ("id_token_hint", token.jwt.encoded.clone())));
+        with_query(self.metadata.end_session_endpoint.as_deref().unwrap_or_default(), &query)
     }
 
-    fn read_reply(&self, attempt: &Attempt, reply: &Params) -> Result<Answer, Problem> {
-        // RFC 9207 §2.4.
-        if reply.get("iss") != Some(&self.metadata.issuer) {
-            return Err(Problem::untrusted("it names another issuer"));
-        }
-        let owned = |name: &str| reply.get(name).map(str::to_owned);
-        if let Some(error) = owned("error") {
-            let description = owned("error_description").unwrap_or_default();
-            return Err(Problem::Refused { error, description });
-        }
-        let exactly = |name: &str, is_asked_for: bool| match owned(name) {
-            value if value.is_some() == is_asked_for => Ok(value),
-            _ => Err(Problem::untrusted("it does not fit the response type")),
+    fn request(&self, attempt: &Attempt) -> rp::Attempt {
+        let mut request = rp::Attempt::new(attempt.state.clone(), &self.attempt_key);
+        request.scope = attempt.choice.scope.clone();
+        request.allows_plain_oauth = true;
+        request.login_hint = Some(USERNAME.to_owned());
+        request
+    }
+
+    fn party(&self, response_type: ResponseType) -> Party<'_> {
+        // A fragment would never reach this server.
+        let response_mode = if response_type.gives_a_token() {
+            ResponseMode::FormPost
+        } else {
+            ResponseMode::Query
         };
-        let asked = attempt.choice.response_type;
-        Ok(Answer {
-            code: exactly("code", asked.code)?,
-            id_token: exactly("id_token", asked.id_token)?,
-            access_token: exactly("access_token", asked.token)?,
-            refresh_token: None,
-        })
-    }
-
-    async fn ask_token_endpoint(&self, form: &[(&str, &str)]) -> Result<Answer, Problem> {
-        let credentials = format!("{APP_CLIENT}:{}", self.setup.app_secret.expose());
-        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
-        let request = Request::post(&self.metadata.token_endpoint)
-            .header(AUTHORIZATION, format!("Basic {}", STANDARD.encode(credentials)))
-            .header(CONTENT_TYPE, "application/x-www-form-urlencoded")
-            .body(body.into())
-            .map_err(|_| FetchError::Url)?;
-        let response = self.outbound.send(request, Reach::Anywhere).await?;
-        if response.status().is_success() {
-            return serde_json::from_slice(response.body()).map_err(Problem::untrusted);
+        Party {
+            metadata: self.metadata.clone(),
+            issuer_alias: None,
+            client_id: APP_CLIENT,
+            credentials: Credentials::Basic(&self.setup.app_secret),
+            callback: self.setup.redirect_uri(),
+            shares_callback: false,
+            claims_from: ClaimsFrom::TokenEndpoint,
+            response_type,
+            response_mode,
+            userinfo_method: HttpMethod::Get,
+            id_token_alg: None,
+            mac_key: None,
+            decrypters: Vec::new(),
+            clock_skew: Seconds::ZERO,
+            remote: &self.remote,
+            outbound: &self.outbound,
+            clock: &self.clock,
         }
-        let ErrorBody { error, error_description } =
-            serde_json::from_slice(response.body()).map_err(Problem::untrusted)?;
-        Err(Problem::Refused { error, description: error_description })
-    }
-
-    async fn check(
-        &self,
-        answer: Answer,
-        nonce: Option<&str>,
-        earlier: Option<&IdToken>,
-    ) -> Result<Tokens, Problem> {
-        let mut id_token = None;
-        if let Some(encoded) = &answer.id_token {
-            let jws = UnverifiedJws::parse(encoded, self.outbound.limits())
-                .map_err(Problem::untrusted)?;
-            let published = self.keys.get(Some(&jws)).await.map_err(Problem::Untrusted)?;
-            let expected = Expected {
-                issuer: &self.metadata.issuer,
-                client_id: APP_CLIENT,
-                nonce,
-                subject: earlier.and_then(|token| token.jwt.text("sub")),
-                now: self.clock.now(),
-            };
-            id_token = Some(id_token::verify(&jws, &published.keys, &answer, expected)?);
-        }
-        let access_token = answer.access_token.as_deref().map(Jwt::decode).transpose()?;
-        Ok(Tokens {
-            code: answer.code,
-            id_token,
-            access_token,
-            refresh_token: answer.refresh_token,
-        })
     }
 }
 
 impl Attempt {
     pub fn new(choice: Choice) -> Self {
-        Self { state: random::id(), choice, nonce: random::id(), verifier: random::token() }
+        Self { state: random::id(), choice }
     }
 }
 

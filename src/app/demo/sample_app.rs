@@ -121,7 +121,7 @@ impl SampleApp {
         let attempt = Attempt::new(Choice::from_form(form)?);
         let known = self.browser_cookie.read(&head.headers);
         let browser = known.map_or_else(random::token, str::to_owned);
-        let response = respond::see_other(&self.relying_party.authorization_url(&attempt))
+        let response = respond::see_other(&self.relying_party.authorization_url(&attempt)?)
             .with_text(SET_COOKIE, self.browser_cookie.set(&browser, None));
         self.attempts.insert((browser, attempt.state.clone()), attempt);
         Ok(response)

@@ -1,21 +1,11 @@
 //! What an endpoint gave the sample app, decoded for reading.
 
-use serde::Deserialize;
 use serde_json::Value;
 
 use super::problem::Problem;
 use crate::base::{Limits, Timestamp};
 use crate::jose::{Claims, UnverifiedJws};
-
-/// An answer of the authorization endpoint or of the token endpoint, not yet checked.
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-pub struct Answer {
-    pub code: Option<String>,
-    pub access_token: Option<String>,
-    pub id_token: Option<String>,
-    pub refresh_token: Option<String>,
-}
+use crate::rp;
 
 /// An answer whose ID token has passed its checks.
 #[derive(Clone, Debug)]
@@ -46,6 +36,29 @@ pub struct Row<'a> {
     pub name: &'a str,
     pub value: String,
     pub meaning: String,
+}
+
+impl Tokens {
+    /// The token endpoint's answer, of which `id_token` has been verified.
+    pub fn decode(tokens: rp::Tokens, id_token: Option<rp::IdToken>) -> Result<Self, Problem> {
+        Ok(Self {
+            code: None,
+            id_token: IdToken::decode(tokens.id_token.as_deref(), id_token)?,
+            access_token: tokens.access_token.as_deref().map(Jwt::decode).transpose()?,
+            refresh_token: tokens.refresh_token,
+        })
+    }
+}
+
+impl IdToken {
+    /// `verified` proves that `encoded` has passed its checks.
+    pub fn decode(
+        encoded: Option<&str>,
+        verified: Option<rp::IdToken>,
+    ) -> Result<Option<Self>, Problem> {
+        let (Some(encoded), Some(verified)) = (encoded, verified) else { return Ok(None) };
+        Ok(Some(Self { jwt: Jwt::decode(encoded)?, checks: verified.checks }))
+    }
 }
 
 impl Jwt {

@@ -2,10 +2,10 @@
 
 use serde_json::Value;
 
-use super::claim_path;
 use crate::base::Timestamp;
-use crate::gateway::denial::{BAD_CLAIM, BAD_TIME, Denial};
-use crate::gateway::trace::Trace;
+use crate::gateway::request::claim_path;
+use crate::gateway::request::denial::{BAD_CLAIM, BAD_TIME, Denial};
+use crate::gateway::request::trace::Trace;
 use crate::jose::Claims;
 
 /// Seconds of leeway for each time claim.

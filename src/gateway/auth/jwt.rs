@@ -4,17 +4,19 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::claims::Times;
-use super::keys::Voucher;
-use super::kind::{APIS_CLAIM, Kind};
-use super::{ClaimRules, Proof, Skews, Token, TrustedSet, Verifier, claim_path, opaque};
-use crate::gateway::denial::{
+use super::claims::{ClaimRules, Skews, Times};
+use super::keys::{CacheValidity, Keys, TrustedSet};
+use super::opaque;
+use super::token_kind::{APIS_CLAIM, TokenKind};
+use super::verifier::{VerifiedToken, Verifier};
+use crate::gateway::policy::PolicyRules;
+use crate::gateway::process::settings::Semantics;
+use crate::gateway::request::denial::{
     BAD_CLAIM, BAD_TOKEN, Denial, KEYS_UNAVAILABLE, NO_IDENTITY, REVOKED, WRONG_ALGORITHM,
 };
-use crate::gateway::policy::PolicyRules;
-use crate::gateway::settings::Semantics;
-use crate::gateway::trace::Trace;
-use crate::jose::{Claims, Family, JwsError, UnverifiedJws, VerifyingKey, has_type};
+use crate::gateway::request::trace::Trace;
+use crate::gateway::request::{Token, claim_path};
+use crate::jose::{Claims, Family, JwsError, UnverifiedJws, has_type};
 use crate::net::PublishedKeys;
 use crate::oauth::RESOURCE_CLAIM;
 use crate::oauth::dpop::Binding;
@@ -32,43 +34,39 @@ pub struct Jwt {
     pub policies: PolicyRules,
 }
 
-#[derive(Debug)]
-pub enum Keys {
-    Fixed(VerifyingKey),
-    Sets(Vec<TrustedSet>),
-}
-
 /// The set that holds a token's key, and that set's keys.
-type Found<'a> = (&'a TrustedSet, Arc<PublishedKeys>);
+type MatchedSet<'a> = (&'a TrustedSet, Arc<PublishedKeys>);
 
-/// A token's claims, once its signature or its issuer has vouched for them.
-struct Vouched<'a> {
+/// A token's claims, once its signature or its issuer has confirmed them.
+struct VerifiedClaims<'a> {
     token: Token,
     /// `None` for a key that the definition itself holds.
-    voucher: Option<Voucher>,
+    validity: Option<CacheValidity>,
     /// The key set's name.
     source: Option<&'a str>,
     /// The name of the key that signed it, which the token itself may leave out.
     key_id: Option<String>,
-    kind: Kind,
+    kind: TokenKind,
 }
 
 impl Jwt {
-    pub(super) async fn prove(
+    pub(super) async fn verify(
         &self,
         token: &str,
         verifier: &Verifier<'_>,
         trace: &mut Trace,
-    ) -> Result<Proof, Denial> {
-        let vouched = match UnverifiedJws::parse(token, verifier.limits) {
+    ) -> Result<VerifiedToken, Denial> {
+        let verified = match UnverifiedJws::parse(token, verifier.limits) {
             Ok(jws) => self.by_signature(jws, verifier, trace).await?,
-            Err(JwsError::Malformed) => Box::pin(self.by_issuer(token, verifier, trace)).await?,
+            Err(JwsError::Malformed) => {
+                Box::pin(self.by_introspection(token, verifier, trace)).await?
+            }
             Err(error) => return Err(refusal(error)),
         };
-        let claims = &vouched.token.claims;
+        let claims = &verified.token.claims;
         let times = Times::of(claims);
         times.check(verifier.clock.now(), self.skews)?;
-        let binding = self.check_kind(&vouched)?;
+        let binding = self.check_kind(&verified)?;
         let semantics = verifier.settings.semantics;
         self.rules.check(claims, || self.subject(claims, semantics), trace)?;
         trace.note("claims", || "the times and every blocking rule hold".into());
@@ -77,27 +75,28 @@ impl Jwt {
         let kid_names_caller = semantics == Semantics::Documented
             && !self.skips_kid
             && matches!(self.keys, Keys::Fixed(_))
-            && vouched.kind == Kind::Unknown
-            && !has_type(&vouched.token.header, "at+jwt");
-        let identity = match vouched.token.kid().filter(|kid| kid_names_caller && !kid.is_empty()) {
+            && verified.kind == TokenKind::Unknown
+            && !has_type(&verified.token.header, "at+jwt");
+        let identity = match verified.token.kid().filter(|kid| kid_names_caller && !kid.is_empty())
+        {
             Some(kid) => kid.to_owned(),
             None => self.subject(claims, semantics)?,
         };
         trace.note("identity", || format!("{identity:?}"));
-        let earns_defaults = is_opened_to(&verifier.api.id, claims);
+        let earns_defaults = is_opened_to(verifier.api.id, claims);
         let rights =
             verifier.policies.for_jwt(verifier.api, &self.policies, claims, earns_defaults, trace);
-        Ok(Proof {
+        Ok(VerifiedToken {
             rights: rights.map_err(|denial| denial.of_caller(&identity))?,
             names: vec![identity.clone()],
             alias: identity,
-            issuer: issuer_of(claims).or(vouched.source).unwrap_or_default().to_owned(),
+            issuer: issuer_of(claims).or(verified.source).unwrap_or_default().to_owned(),
             client_id: None,
             binding,
             times,
-            token: vouched.token,
-            key_id: vouched.key_id,
-            voucher: vouched.voucher,
+            token: verified.token,
+            key_id: verified.key_id,
+            validity: verified.validity,
         })
     }
 
@@ -106,13 +105,13 @@ impl Jwt {
         jws: UnverifiedJws<'_>,
         verifier: &Verifier<'_>,
         trace: &mut Trace,
-    ) -> Result<Vouched<'_>, Denial> {
+    ) -> Result<VerifiedClaims<'_>, Denial> {
         let (claims, found) = self.verify_signature(&jws).await?;
         let source = found.as_ref().map(|(set, _)| set.source.name());
         trace.note("signature", || {
             format!("{} holds, by a key from {}", jws.alg(), source.unwrap_or("the definition"))
         });
-        let mut voucher = found.as_ref().map(|(set, keys)| set.source.vouch(keys));
+        let mut validity = found.as_ref().map(|(set, keys)| set.source.validity_of(keys));
         let mut keys = found.map(|(_, keys)| keys);
         let mut is_posterns = keys.as_ref().is_some_and(|keys| keys.postern_issuer.is_some());
         let issuer = issuer_of(&claims).unwrap_or_default();
@@ -127,42 +126,49 @@ impl Jwt {
             published.keys.verify(&jws).map_err(|_| {
                 REVOKED.because(format!("{issuer} does not publish the key that signed it"))
             })?;
-            (voucher, keys) = (Some(own.vouch(&published).and(voucher)), Some(published));
+            validity = Some(own.validity_of(&published).and(validity));
+            keys = Some(published);
             is_posterns = true;
         }
         let key_id = jws.kid().or_else(|| keys.as_ref()?.keys.only_key_for(&jws)?.kid());
         let key_id = key_id.map(str::to_owned);
         let token = Token { header: jws.into_header(), claims };
-        Ok(Vouched { source, voucher, key_id, kind: Kind::of(&token, is_posterns), token })
+        Ok(VerifiedClaims {
+            source,
+            validity,
+            key_id,
+            kind: TokenKind::of(&token, is_posterns),
+            token,
+        })
     }
 
-    async fn by_issuer(
+    async fn by_introspection(
         &self,
         token: &str,
         verifier: &Verifier<'_>,
         trace: &mut Trace,
-    ) -> Result<Vouched<'_>, Denial> {
-        let described = opaque::describe(self, token, verifier).await?;
+    ) -> Result<VerifiedClaims<'_>, Denial> {
+        let described = opaque::describe(&self.rules.issuers, &self.keys, token, verifier).await?;
         let described = described.ok_or_else(|| bad_token(JwsError::Malformed))?;
         trace.note("introspection", || {
             format!("{} says that it is active", issuer_of(&described.claims).unwrap_or_default())
         });
-        Ok(Vouched {
+        Ok(VerifiedClaims {
             source: None,
             key_id: None,
-            kind: Kind::Access,
-            voucher: Some(Voucher::Until(verifier.clock.monotonic() + described.lasts)),
+            kind: TokenKind::Access,
+            validity: Some(CacheValidity::Until(verifier.clock.monotonic() + described.lasts)),
             token: Token { header: Claims::new(), claims: described.claims },
         })
     }
 
     /// Refuses what is no access token for this API, and says who may use one that is.
-    fn check_kind(&self, vouched: &Vouched<'_>) -> Result<Binding, Denial> {
+    fn check_kind(&self, verified: &VerifiedClaims<'_>) -> Result<Binding, Denial> {
         const ACCESS_ONLY: &str = "a JWT API takes access tokens only";
-        let claims = &vouched.token.claims;
+        let claims = &verified.token.claims;
         let (rule, words) = match Binding::of(claims) {
-            _ if vouched.kind == Kind::Logout => (ACCESS_ONLY, "token is a logout token"),
-            _ if matches!(vouched.kind, Kind::Id | Kind::UserInfo) => {
+            _ if verified.kind == TokenKind::Logout => (ACCESS_ONLY, "token is a logout token"),
+            _ if matches!(verified.kind, TokenKind::Id | TokenKind::UserInfo) => {
                 (ACCESS_ONLY, "token is not an access token")
             }
             // RFC 8707 §2. Where the API has audiences, those decide.
@@ -179,7 +185,7 @@ impl Jwt {
     async fn verify_signature(
         &self,
         jws: &UnverifiedJws<'_>,
-    ) -> Result<(Claims, Option<Found<'_>>), Denial> {
+    ) -> Result<(Claims, Option<MatchedSet<'_>>), Denial> {
         // RFC 8725 §3.1: the definition decides the algorithm, not the token.
         if !self.family.map_or(!jws.alg().is_symmetric(), |family| family == jws.alg().family()) {
             let rule = format!("{} does not belong to the definition's signing method", jws.alg());
@@ -223,14 +229,15 @@ impl Jwt {
 async fn verify_by_sets<'a>(
     sets: &'a [TrustedSet],
     jws: &UnverifiedJws<'_>,
-) -> Result<(Claims, Found<'a>), Denial> {
+) -> Result<(Claims, MatchedSet<'a>), Denial> {
     let is_named = |keys: &PublishedKeys| jws.kid().is_some_and(|kid| keys.keys.has_kid(kid));
     let mut refusal = None;
-    let mut judge = |set: &'a TrustedSet, keys: Result<Arc<PublishedKeys>, String>| {
+    let mut try_set = |set: &'a TrustedSet, keys: Result<Arc<PublishedKeys>, String>| {
         if let Err(why) = &keys {
             refusal.get_or_insert_with(|| KEYS_UNAVAILABLE.because(why.clone()));
         }
-        let keys = keys.ok().filter(|it| is_named(it) || it.keys.only_key_for(jws).is_some())?;
+        let keys =
+            keys.ok().filter(|keys| is_named(keys) || keys.keys.only_key_for(jws).is_some())?;
         match keys.keys.verify(jws) {
             Ok(claims) if set.speaks_for(&keys, issuer_of(&claims)) => {
                 Some(Ok((claims, (set, keys))))
@@ -251,7 +258,8 @@ async fn verify_by_sets<'a>(
             }
         }
     };
-    let (mut refetchable, mut down) = (Vec::new(), Vec::new());
+    let mut refetchable = Vec::new();
+    let mut down = Vec::new();
     for set in sets {
         let keys = match set.source.current() {
             Some(keys) if !keys.keys.may_lack_key_for(jws) => Ok(keys),
@@ -265,13 +273,13 @@ async fn verify_by_sets<'a>(
             }
             None => Box::pin(set.source.get(Some(jws))).await,
         };
-        if let Some(verdict) = judge(set, keys) {
-            return verdict;
+        if let Some(outcome) = try_set(set, keys) {
+            return outcome;
         }
     }
     for set in refetchable.into_iter().chain(down) {
-        if let Some(verdict) = judge(set, Box::pin(set.source.get(Some(jws))).await) {
-            return verdict;
+        if let Some(outcome) = try_set(set, Box::pin(set.source.get(Some(jws))).await) {
+            return outcome;
         }
     }
     Err(refusal.unwrap_or_else(|| {

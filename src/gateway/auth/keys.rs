@@ -6,22 +6,29 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use crate::base::{self, Clock};
-use crate::gateway::{Context, LocalIssuers};
-use crate::jose::UnverifiedJws;
+use crate::gateway::process::{Context, LocalIssuers};
+use crate::jose::{UnverifiedJws, VerifyingKey};
 use crate::net::{Outbound, PublishedKeys, Reach, RemoteKeys};
 
-/// Hands out one source for each place, so that APIs share its fetches and a reload keeps its keys.
+/// Hands out one source for each location, so that APIs share its fetches and a reload keeps its keys.
 pub struct KeySources {
-    known: Mutex<HashMap<(Place, Duration), Weak<KeySource>>>,
+    known: Mutex<HashMap<(KeyLocation, Duration), Weak<KeySource>>>,
     local: Option<Arc<dyn LocalIssuers>>,
     outbound: Outbound,
     clock: Clock,
 }
 
 pub struct KeySource {
-    place: Place,
+    location: KeyLocation,
     local: Option<Arc<dyn LocalIssuers>>,
     remote: Arc<RemoteKeys>,
+}
+
+/// The keys that a JWT API's tokens must be signed with.
+#[derive(Debug)]
+pub enum Keys {
+    Fixed(VerifyingKey),
+    Sets(Vec<TrustedSet>),
 }
 
 /// One of a JWT API's key sets, and the issuers that it may speak for (RFC 8725 §3.8).
@@ -34,21 +41,21 @@ pub struct TrustedSet {
     pub never_for: Vec<String>,
 }
 
-/// What a verdict rests on.
+/// How long a verified token may be taken from the cache.
 #[derive(Debug)]
-pub enum Voucher {
+pub enum CacheValidity {
     /// It holds for as long as these are their source's current keys.
     Keys {
         source: Arc<KeySource>,
         keys: Weak<PublishedKeys>,
     },
-    /// The issuer's word, until this time on the monotonic clock.
+    /// An introspection result holds until this time on the monotonic clock.
     Until(Duration),
     Both(Box<[Self; 2]>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Place {
+enum KeyLocation {
     Url(String),
     Issuer(String),
 }
@@ -64,30 +71,31 @@ impl KeySources {
     }
 
     pub fn at_url(&self, url: &str, lifetime: Duration) -> Arc<KeySource> {
-        self.source(Place::Url(url.to_owned()), lifetime)
+        self.source(KeyLocation::Url(url.to_owned()), lifetime)
     }
 
     pub fn of_issuer(&self, issuer: &str, lifetime: Duration) -> Arc<KeySource> {
-        self.source(Place::Issuer(issuer.to_owned()), lifetime)
+        self.source(KeyLocation::Issuer(issuer.to_owned()), lifetime)
     }
 
-    fn source(&self, place: Place, lifetime: Duration) -> Arc<KeySource> {
+    fn source(&self, location: KeyLocation, lifetime: Duration) -> Arc<KeySource> {
         let mut known = base::lock(&self.known);
         // Only when the map would grow, so that a load of many sources is not a sweep for each.
         if known.len() == known.capacity() {
             known.retain(|_, source| source.strong_count() > 0);
         }
-        let slot = known.entry((place.clone(), lifetime)).or_default();
+        let slot = known.entry((location.clone(), lifetime)).or_default();
         slot.upgrade().unwrap_or_else(|| {
-            let (outbound, clock, reach) =
-                (self.outbound.clone(), self.clock.clone(), Reach::Anywhere);
-            let remote = match place.clone() {
-                Place::Url(url) => RemoteKeys::new(url, reach, lifetime, outbound, clock),
-                Place::Issuer(name) => {
+            let outbound = self.outbound.clone();
+            let clock = self.clock.clone();
+            let reach = Reach::Anywhere;
+            let remote = match location.clone() {
+                KeyLocation::Url(url) => RemoteKeys::new(url, reach, lifetime, outbound, clock),
+                KeyLocation::Issuer(name) => {
                     RemoteKeys::of_issuer(name, reach, lifetime, outbound, clock)
                 }
             };
-            let source = Arc::new(KeySource { place, local: self.local.clone(), remote });
+            let source = Arc::new(KeySource { location, local: self.local.clone(), remote });
             *slot = Arc::downgrade(&source);
             source
         })
@@ -99,13 +107,13 @@ impl KeySource {
     pub async fn get(&self, jws: Option<&UnverifiedJws<'_>>) -> Result<Arc<PublishedKeys>, String> {
         match self.local_keys() {
             Some(keys) => Ok(keys),
-            None => self.remote.get(jws).await.map(|keys| self.at_first_hand(keys)),
+            None => self.remote.get(jws).await.map(|keys| self.prefer_local(keys)),
         }
     }
 
     /// The keys, if they can be had without a fetch.
     pub fn current(&self) -> Option<Arc<PublishedKeys>> {
-        self.local_keys().or_else(|| self.remote.fresh().map(|keys| self.at_first_hand(keys)))
+        self.local_keys().or_else(|| self.remote.fresh().map(|keys| self.prefer_local(keys)))
     }
 
     pub fn is_down(&self) -> bool {
@@ -118,7 +126,7 @@ impl KeySource {
 
     /// The URL or issuer, without a query, which may hold a credential.
     pub fn name(&self) -> &str {
-        let (Place::Url(url) | Place::Issuer(url)) = &self.place;
+        let (KeyLocation::Url(url) | KeyLocation::Issuer(url)) = &self.location;
         url.split('?').next().unwrap_or_default()
     }
 
@@ -129,20 +137,20 @@ impl KeySource {
             .is_some_and(|rest| rest.starts_with('/'))
     }
 
-    pub(super) fn vouch(self: &Arc<Self>, keys: &Arc<PublishedKeys>) -> Voucher {
-        Voucher::Keys { source: self.clone(), keys: Arc::downgrade(keys) }
+    pub(super) fn validity_of(self: &Arc<Self>, keys: &Arc<PublishedKeys>) -> CacheValidity {
+        CacheValidity::Keys { source: self.clone(), keys: Arc::downgrade(keys) }
     }
 
     /// A provider in this process may be named by another URL. A copy would outlast its withdrawals.
-    fn at_first_hand(&self, fetched: Arc<PublishedKeys>) -> Arc<PublishedKeys> {
+    fn prefer_local(&self, fetched: Arc<PublishedKeys>) -> Arc<PublishedKeys> {
         let own = self.local.as_ref().zip(fetched.postern_issuer.as_ref());
         own.and_then(|(local, issuer)| local.keys_of(issuer)).unwrap_or(fetched)
     }
 
     fn local_keys(&self) -> Option<Arc<PublishedKeys>> {
-        match &self.place {
-            Place::Url(url) => self.local.as_ref()?.keys_at(url),
-            Place::Issuer(issuer) => self.local.as_ref()?.keys_of(issuer),
+        match &self.location {
+            KeyLocation::Url(url) => self.local.as_ref()?.keys_at(url),
+            KeyLocation::Issuer(issuer) => self.local.as_ref()?.keys_of(issuer),
         }
     }
 }
@@ -155,7 +163,7 @@ impl TrustedSet {
     }
 }
 
-impl Voucher {
+impl CacheValidity {
     pub(super) fn and(self, other: Option<Self>) -> Self {
         match other {
             Some(other) => Self::Both(Box::new([self, other])),

@@ -1,45 +1,48 @@
-//! Tokens that say nothing themselves, and whose issuer is asked (RFC 7662).
+//! Opaque tokens, which are introspected at their issuer (RFC 7662).
 
 use std::time::Duration;
 
-use super::{Jwt, Keys, TrustedSet, Verifier};
+use super::issuers::Issuers;
+use super::keys::{Keys, TrustedSet};
+use super::verifier::Verifier;
 use crate::base::base64url;
-use crate::gateway::denial::{BAD_TOKEN, Denial, INACTIVE_TOKEN, ISSUER_UNAVAILABLE};
-use crate::gateway::issuers::Issuers;
+use crate::gateway::request::denial::{BAD_TOKEN, Denial, INACTIVE_TOKEN, ISSUER_UNAVAILABLE};
 use crate::jose::Claims;
 
 /// Revocations reach the cache by themselves, so this only bounds how long a lost scope lingers.
-const OWN_ANSWERS_LAST: Duration = Duration::from_secs(30);
+const LOCAL_CACHE_TIME: Duration = Duration::from_secs(30);
 
-pub(super) struct Described {
+pub(super) struct Introspection {
     pub claims: Claims,
     pub lasts: Duration,
 }
 
 /// `None` if the token is a JWT, or if no issuer that the API trusts could be asked about it.
 pub(super) async fn describe(
-    jwt: &Jwt,
+    allowed_issuers: &[String],
+    keys: &Keys,
     token: &str,
     Verifier { issuers, address, .. }: &Verifier<'_>,
-) -> Result<Option<Described>, Denial> {
+) -> Result<Option<Introspection>, Denial> {
     let could_be_own = base64url::decode(token).is_some_and(|bytes| bytes.len() == 32);
-    let local = issuers.local.as_ref().filter(|_| could_be_own);
+    let local = if could_be_own { issuers.local.as_ref() } else { None };
     // What has a space is another scheme's credentials, such as a password, and no issuer's business.
     if (local.is_none() && issuers.remote.is_empty()) || token.contains(' ') {
         return Ok(None);
     }
-    let trusted = trusted_issuers(jwt, issuers).await;
-    let (mut was_asked, unavailable) = (false, |why| ISSUER_UNAVAILABLE.because(why));
+    let trusted = trusted_issuers(allowed_issuers, keys, issuers).await;
+    let unavailable = |why| ISSUER_UNAVAILABLE.because(why);
+    let mut was_asked = false;
     if let Some(local) = local {
         for issuer in trusted.iter().filter(|issuer| issuers.is_local(issuer)) {
             if let Some(claims) = local.describe(issuer, token).await.map_err(unavailable)? {
-                return Ok(Some(Described { claims, lasts: OWN_ANSWERS_LAST }));
+                return Ok(Some(Introspection { claims, lasts: LOCAL_CACHE_TIME }));
             }
             was_asked = true;
         }
     }
     let mut remote =
-        issuers.remote.iter().filter(|it| trusted.iter().any(|name| name == it.name()));
+        issuers.remote.iter().filter(|remote| trusted.iter().any(|name| name == remote.name()));
     let described = match (remote.next(), remote.next()) {
         (None, _) if !was_asked => return Ok(None),
         (None, _) => None,
@@ -47,7 +50,7 @@ pub(super) async fn describe(
             only.describe(token, *address).await.map_err(unavailable)?.map(|mut claims| {
                 claims.insert("iss".into(), only.name().into());
                 let lasts = only.settings.introspection_cache.duration();
-                Described { claims, lasts }
+                Introspection { claims, lasts }
             })
         }
         (Some(_), Some(_)) => {
@@ -62,9 +65,11 @@ pub(super) async fn describe(
 }
 
 /// Those that the definition lists, or else those whose keys it names.
-async fn trusted_issuers(jwt: &Jwt, issuers: &Issuers) -> Vec<String> {
-    let mut trusted = jwt.rules.issuers.clone();
-    if let (Keys::Sets(sets), true) = (&jwt.keys, trusted.is_empty()) {
+async fn trusted_issuers(allowed: &[String], keys: &Keys, issuers: &Issuers) -> Vec<String> {
+    let mut trusted = allowed.to_vec();
+    if trusted.is_empty()
+        && let Keys::Sets(sets) = keys
+    {
         for set in sets {
             trusted.extend(owner(set, issuers).await);
         }

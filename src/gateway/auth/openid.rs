@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::claims::Times;
+use super::claims::{Skews, Times};
 use super::jwt::issuer_of;
-use super::kind::Kind;
-use super::{KeySource, Proof, Skews, Token, Verifier, claim_path};
-use crate::gateway::denial::{BAD_ID_TOKEN, Denial, KEYS_UNAVAILABLE};
+use super::keys::KeySource;
+use super::token_kind::TokenKind;
+use super::verifier::{VerifiedToken, Verifier};
 use crate::gateway::policy::ScopeMapping;
-use crate::gateway::trace::Trace;
+use crate::gateway::request::denial::{BAD_ID_TOKEN, Denial, KEYS_UNAVAILABLE};
+use crate::gateway::request::trace::Trace;
+use crate::gateway::request::{Token, claim_path};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
 use crate::oauth::dpop::Binding;
 
@@ -35,12 +37,12 @@ pub struct Provider {
 
 impl OpenId {
     /// OpenID Connect Core §3.1.3.7, as far as it applies to someone who did not ask for the token.
-    pub(super) async fn prove(
+    pub(super) async fn verify(
         &self,
         token: &str,
         verifier: &Verifier<'_>,
         trace: &mut Trace,
-    ) -> Result<Proof, Denial> {
+    ) -> Result<VerifiedToken, Denial> {
         let fails = |error: JwsError| BAD_ID_TOKEN.because(format!("the token fails: {error}"));
         let jws = UnverifiedJws::parse(token, verifier.limits).map_err(fails)?;
         if jws.alg().is_symmetric() {
@@ -67,15 +69,16 @@ impl OpenId {
         let token = Token { header: jws.into_header(), claims };
         let is_posterns =
             keys.postern_issuer.is_some() || verifier.issuers.is_provider(&provider.issuer);
-        let (kind, claims) = (Kind::of(&token, is_posterns), &token.claims);
-        if kind == Kind::Logout {
+        let kind = TokenKind::of(&token, is_posterns);
+        let claims = &token.claims;
+        if kind == TokenKind::Logout {
             return Err(BAD_ID_TOKEN.because("token is a logout token"));
         }
         // RFC 7800 §3: such a token counts only with a proof of its key, and this mode takes none.
         if Binding::of(claims) != Some(Binding::Bearer) {
             return Err(BAD_ID_TOKEN.because("token is bound to a key"));
         }
-        if matches!(kind, Kind::Access | Kind::UserInfo) {
+        if matches!(kind, TokenKind::Access | TokenKind::UserInfo) {
             return Err(BAD_ID_TOKEN.because("the token is not an ID token"));
         }
         let subject = claims.get("sub").and_then(Value::as_str).filter(|sub| !sub.is_empty());
@@ -85,7 +88,7 @@ impl OpenId {
         let names = self.segregates_by_client.then_some(client_id).into_iter().chain([subject]);
         let rights =
             verifier.policies.for_client(verifier.api, policy, &self.scopes, claims, trace);
-        Ok(Proof {
+        Ok(VerifiedToken {
             rights: rights.map_err(|denial| denial.of_caller(&alias))?,
             alias,
             names: names.map(str::to_owned).collect(),
@@ -95,7 +98,7 @@ impl OpenId {
             times,
             token,
             key_id,
-            voucher: Some(provider.keys.vouch(&keys)),
+            validity: Some(provider.keys.validity_of(&keys)),
         })
     }
 

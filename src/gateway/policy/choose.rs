@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::{Policies, Rights};
+use super::policies::{ApiId, Policies};
+use super::rights::Rights;
 use crate::base::distinct;
-use crate::gateway::api::Api;
-use crate::gateway::auth::claim_path;
-use crate::gateway::denial::{BAD_POLICY, Denial, NO_POLICY};
-use crate::gateway::settings::Semantics;
-use crate::gateway::trace::Trace;
+use crate::gateway::process::settings::Semantics;
+use crate::gateway::request::claim_path;
+use crate::gateway::request::denial::{BAD_POLICY, Denial, NO_POLICY};
+use crate::gateway::request::trace::Trace;
 use crate::jose::Claims;
 
 /// How a JWT API's tokens earn policies.
@@ -34,7 +34,7 @@ pub struct ScopeMapping {
 impl Policies {
     pub fn for_jwt(
         &self,
-        api: &Api,
+        api: ApiId<'_>,
         rules: &PolicyRules,
         claims: &Claims,
         earns_defaults: bool,
@@ -47,20 +47,20 @@ impl Policies {
         if !ids.is_empty() {
             trace.note("policy claim", || format!("names {ids:?}"));
         }
-        if let Some(why) = ids.iter().find_map(|id| self.find(id, &api.org).err()) {
+        if let Some(why) = ids.iter().find_map(|id| self.find(id, api.org).err()) {
             return Err(BAD_POLICY.because(why).saying("key not authorized: no matching policy"));
         }
         let mapped = rules.scopes.mapped(claims, self.semantics, trace);
         if let Some(mapped) = mapped.as_ref().filter(|mapped| !mapped.is_empty()) {
             let ids = distinct(ids.iter().chain(mapped).map(String::as_str));
-            return self.merged(&api.id, &api.org, ids).map_err(|why| {
+            return self.merged(api.id, api.org, ids).map_err(|why| {
                 BAD_POLICY
                     .because(why)
                     .saying("key not authorized: could not apply several policies")
             });
         }
         if !ids.is_empty() {
-            return self.merged(&api.id, &api.org, ids).map_err(failed_to_create);
+            return self.merged(api.id, api.org, ids).map_err(failed_to_create);
         }
         if !earns_defaults {
             trace.note("defaults", || {
@@ -69,17 +69,17 @@ impl Policies {
         }
         let defaults_apply =
             earns_defaults && (mapped.is_none() || self.semantics == Semantics::Documented);
-        match (rules.defaults.first().filter(|_| defaults_apply), mapped) {
-            (Some(first), _) => {
+        match (rules.defaults.first(), mapped) {
+            (Some(first), _) if defaults_apply => {
                 trace.note("defaults", || format!("{:?} apply", rules.defaults));
-                self.find(first, &api.org).map_err(failed_to_create)?;
+                self.find(first, api.org).map_err(failed_to_create)?;
                 let ids = distinct(rules.defaults.iter().map(String::as_str));
-                self.merged(&api.id, &api.org, ids).map_err(failed_to_create)
+                self.merged(api.id, api.org, ids).map_err(failed_to_create)
             }
-            (None, Some(_)) => Err(NO_POLICY
+            (_, Some(_)) => Err(NO_POLICY
                 .because("none of the token's scopes is mapped, and no default policy applies")
                 .saying("key not authorized: no matching policy found in scope claim")),
-            (None, None) => Err(NO_POLICY
+            (_, None) => Err(NO_POLICY
                 .because("the token has no policy claim or scope, and no default policy applies")
                 .saying("key not authorized: no matching policy found")),
         }
@@ -88,7 +88,7 @@ impl Policies {
     /// Mapped scopes replace the client's policy. Without any, the client's policy applies.
     pub fn for_client(
         &self,
-        api: &Api,
+        api: ApiId<'_>,
         client_policy: &str,
         scopes: &ScopeMapping,
         claims: &Claims,
@@ -96,12 +96,12 @@ impl Policies {
     ) -> Result<Arc<Rights>, Denial> {
         let mut ids = scopes.mapped(claims, self.semantics, trace).unwrap_or_default();
         if ids.is_empty() {
-            self.find(client_policy, &api.org).map_err(|why| {
+            self.find(client_policy, api.org).map_err(|why| {
                 BAD_POLICY.because(why).saying("Key not authorized: no matching policy")
             })?;
             ids.push(client_policy.to_owned());
         }
-        self.merged(&api.id, &api.org, ids).map_err(|why| {
+        self.merged(api.id, api.org, ids).map_err(|why| {
             BAD_POLICY.because(why).saying("Key not authorized: could not apply new policy")
         })
     }

@@ -1,51 +1,42 @@
-//! Which counters a caller's requests are counted in.
+//! The counters of rates and quotas. They outlive reloads, and the quotas outlive the process.
 
-use crate::ledger::MeterKey;
+use std::sync::Arc;
 
-/// What sets the counters of one API apart from the same caller's others.
+use crate::base::Clock;
+use crate::gateway::process::settings::WithoutRedis;
+use crate::gateway::process::{Context, Settings};
+use crate::gateway::request::denial::whole_seconds;
+use crate::shared_state::{Meters, Reading, Redis};
+
 #[derive(Debug)]
-pub struct CounterScopes {
-    /// Tyk's, for rate and quota alike. Empty if the counters span the organisation's APIs.
-    pub(super) in_tyk: String,
-    /// Under the documented semantics.
-    pub(super) by_policy: Option<PolicyScopes>,
+pub struct Counters {
+    pub rates: Meters,
+    pub quotas: Meters,
+    pub redis: Option<Arc<Redis>>,
+    pub without_redis: WithoutRedis,
+    clock: Clock,
 }
 
-/// Each names the policy that the limit comes from.
-#[derive(Debug)]
-pub(super) struct PolicyScopes {
-    pub rate: String,
-    pub quota: String,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct CounterKeys {
-    /// For what is counted apart from the rate and the quota.
-    pub caller: MeterKey,
-    pub rate: MeterKey,
-    pub quota: MeterKey,
-    /// Where version 0.1 and Tyk's semantics count this quota. A window that is open there is continued.
-    pub earlier_quota: Option<MeterKey>,
-}
-
-impl CounterScopes {
-    /// `key_in` gives the caller's key within a scope.
-    pub fn keys(&self, key_in: impl Fn(&str) -> MeterKey) -> CounterKeys {
-        let in_tyk = key_in(&self.in_tyk);
-        match &self.by_policy {
-            Some(PolicyScopes { rate, quota }) => CounterKeys {
-                caller: key_in(""),
-                rate: key_in(rate),
-                quota: key_in(quota),
-                earlier_quota: Some(in_tyk),
-            },
-            None => CounterKeys::all(in_tyk),
+impl Counters {
+    pub fn new(settings: &Settings, Context { clock, redis, .. }: &Context) -> Self {
+        Self {
+            rates: Meters::new(settings.max_counters, clock.clone()),
+            quotas: Meters::new(settings.max_counters, clock.clone()),
+            redis: redis.clone(),
+            without_redis: settings.without_redis.unwrap_or_default(),
+            clock: clock.clone(),
         }
     }
-}
 
-impl CounterKeys {
-    pub fn all(key: MeterKey) -> Self {
-        Self { caller: key, rate: key, quota: key, earlier_quota: None }
+    /// Whether every request with a limit is being refused.
+    pub fn are_down(&self) -> bool {
+        self.without_redis == WithoutRedis::Refuse
+            && self.redis.as_ref().is_some_and(|redis| !redis.is_up())
+    }
+
+    /// In Unix seconds; zero for never.
+    pub fn refill_time(&self, reading: Reading) -> i64 {
+        let after = |wait| self.clock.now().0.saturating_add_unsigned(whole_seconds(wait));
+        reading.refills_in.map_or(0, after)
     }
 }

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::counters::{CounterScopes, PolicyScopes};
-use super::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights};
+use super::counter_keys::{CounterScopes, PolicyScopes};
+use super::rights::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights};
 use crate::base::distinct;
-use crate::gateway::settings::Semantics;
+use crate::gateway::process::settings::Semantics;
 
 /// Fails with the reason why the policies cannot be used together.
 pub fn merge(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Result<Rights, String> {
@@ -105,13 +105,14 @@ fn scope_in_tyk(policies: &[&Policy], &(last, right): &(&Policy, &Right), api_id
 }
 
 fn endpoint_rates(rights: &[(&Policy, &Right)], semantics: Semantics) -> Vec<EndpointRate> {
-    let (mut merged, mut places) = (Vec::<EndpointRate>::new(), HashMap::new());
+    let mut merged = Vec::<EndpointRate>::new();
+    let mut indexes = HashMap::new();
     for (policy, right) in rights {
         let owner = if semantics == Semantics::Documented { policy.id.as_str() } else { "" };
         for rule in &right.endpoints {
-            let place = *places.entry((&rule.method, &rule.pattern.text)).or_insert(merged.len());
+            let index = *indexes.entry((&rule.method, &rule.pattern.text)).or_insert(merged.len());
             let new = EndpointRate { owner: owner.into(), ..rule.clone() };
-            match merged.get_mut(place) {
+            match merged.get_mut(index) {
                 Some(old) if (new.rate, &old.owner) > (old.rate, &new.owner) => *old = new,
                 Some(_) => {}
                 None => merged.push(new),
@@ -137,14 +138,18 @@ impl Policy {
     /// It differs from every name that `scope_in_tyk` gives, so that no count is continued from a live one.
     fn counter_scope(&self, api_id: &str) -> String {
         let has_own_limits = self.rights.get(api_id).is_some_and(|right| right.limits.is_some());
-        match self.partitions.per_api && has_own_limits {
-            true => format!("limit of {:?} at {api_id:?}", self.id),
-            false => format!("limit of {:?}", self.id),
+        if self.partitions.per_api && has_own_limits {
+            format!("limit of {:?} at {api_id:?}", self.id)
+        } else {
+            format!("limit of {:?}", self.id)
         }
     }
 
     fn limits_for(&self, right: &Right) -> Limits {
-        right.limits.filter(|_| self.partitions.per_api).unwrap_or(self.limits)
+        match right.limits {
+            Some(own) if self.partitions.per_api => own,
+            _ => self.limits,
+        }
     }
 }
 
@@ -159,9 +164,9 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::gateway::policy::{Partitions, Rate, UrlRule};
-    use crate::gateway::route::{Pattern, Purpose, RoutedPath};
-    use crate::gateway::trace::Trace;
+    use crate::gateway::policy::rights::{Partitions, Rate, UrlRule};
+    use crate::gateway::request::trace::Trace;
+    use crate::gateway::request::{Pattern, Purpose, RoutedPath};
 
     const CALLS: [(Method, &str); 4] =
         [(Method::GET, "/a"), (Method::POST, "/a"), (Method::GET, "/b"), (Method::PUT, "/c")];
@@ -200,7 +205,7 @@ mod tests {
         let rights = merge(policies, "ours", semantics).unwrap_or_default();
         let is_allowed = |&at: &usize| {
             let (method, full) = &CALLS[at];
-            let path = RoutedPath { full, stripped: (*full).into() };
+            let path = RoutedPath { full: (*full).into(), stripped: (*full).into() };
             rights.permit(None, method, &path, &mut Trace::default()).is_ok()
         };
         (

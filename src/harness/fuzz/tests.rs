@@ -44,7 +44,8 @@ fn drive(target: &str, run: fn(&[u8])) {
     let piece = Regex::new(PIECE).unwrap();
     let seeds: Vec<Vec<&[u8]>> =
         seeds.iter().map(|seed| piece.find_iter(seed).map(|it| it.as_bytes()).collect()).collect();
-    let (known, odd) = (seeds.concat(), Vec::from_iter(ODD_PIECES.split_whitespace()));
+    let known = seeds.concat();
+    let odd = Vec::from_iter(ODD_PIECES.split_whitespace());
     let edits = prop::collection::vec((0..5, any::<Index>(), any::<Index>()), 1..4);
     let config = ProptestConfig {
         rng_seed: RngSeed::Fixed(1),

@@ -83,8 +83,8 @@ impl ContentAlg {
             Scheme::Gcm(_) if tag.len() != GCM_TAG_BYTES => Err(Unspecified),
             Scheme::Gcm(cipher) => {
                 let mut content = [ciphertext.as_slice(), tag].concat();
-                let (key, nonce) =
-                    (UnboundKey::new(cipher, key)?, Nonce::try_assume_unique_for_key(iv)?);
+                let key = UnboundKey::new(cipher, key)?;
+                let nonce = Nonce::try_assume_unique_for_key(iv)?;
                 Ok(LessSafeKey::new(key).open_in_place(nonce, Aad::from(aad), &mut content)?.into())
             }
             Scheme::Cbc(cipher, mac) => {

@@ -10,11 +10,11 @@ use super::ClientMetadata;
 use crate::base::{Limits, Secret};
 use crate::jose::{Alg, Jwk, KeySet, VerifyingKey};
 use crate::model::{
-    Invalid, ProviderSettings, Session, check_shown_name, is_plain_line, redirect, require,
+    Invalid, ProviderSettings, Session, check_display_name, is_plain_line, redirect, require,
 };
 use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, Scope, SubjectType};
 
-const SHORTEST_SOUND_SECRET: usize = 16;
+const SHORTEST_SAFE_SECRET: usize = 16;
 
 impl ClientMetadata {
     /// Checks the metadata, with its secrets still in it.
@@ -24,7 +24,7 @@ impl ClientMetadata {
         let is_valid_id =
             (1..=255).contains(&id.len()) && id.bytes().all(|byte| matches!(byte, b' '..=b'~'));
         require(is_valid_id, "client_id", "every client needs an id of 1 to 255 ASCII characters")?;
-        check_shown_name(self.client_name.as_deref(), "client_name")?;
+        check_display_name(self.client_name.as_deref(), "client_name")?;
         if let Some(value) = self.scope.iter().find(|value| !Scope::is_valid_value(value)) {
             return Err(Invalid::new(
                 "scope",
@@ -50,41 +50,43 @@ impl ClientMetadata {
         self.implied_sector().map(drop)
     }
 
-    /// What it lists but will be refused.
+    /// Response types and grant types that the client lists, but cannot use.
     pub fn contradictions(&self) -> Vec<String> {
-        let mut doubts = Vec::new();
+        let mut warnings = Vec::new();
         for response_type in self.response_types() {
             if let Some(grant_type) =
                 response_type.grant_types().find(|&needed| !self.may_use(needed))
             {
-                doubts.push(format!("response type \"{response_type}\" is refused until grant_types lists {grant_type}"));
+                warnings.push(format!("response type \"{response_type}\" is refused until grant_types lists {grant_type}"));
             }
         }
-        for grant_type in self.grant_types.iter().flatten().filter(|&&it| !self.may_use(it)) {
-            doubts.push(format!("{grant_type} is refused, because the client has no credentials"));
+        for grant_type in self.grant_types.iter().flatten().filter(|&&listed| !self.may_use(listed))
+        {
+            warnings
+                .push(format!("{grant_type} is refused, because the client has no credentials"));
         }
-        doubts
+        warnings
     }
 
     /// What is allowed but probably not meant.
-    pub fn doubts(&self) -> Vec<String> {
-        let mut doubts = self.contradictions();
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.contradictions();
         if self
             .client_secret
             .as_ref()
-            .is_some_and(|secret| secret.expose().len() < SHORTEST_SOUND_SECRET)
+            .is_some_and(|secret| secret.expose().len() < SHORTEST_SAFE_SECRET)
         {
-            doubts.push(
+            warnings.push(
                 "its client_secret is short enough to guess; use 32 random characters or more"
                     .into(),
             );
         }
         if let Some(value) = self.scope.iter().find(|value| value.contains(',')) {
-            doubts.push(format!(
+            warnings.push(format!(
                 "{value} counts as one scope; to name several, separate them with spaces"
             ));
         }
-        doubts
+        warnings
     }
 
     /// OpenID Connect Core §8.1. An app with no host of its own is a sector by itself.
@@ -112,7 +114,10 @@ impl ClientMetadata {
             "redirect_uris",
             "they are on several hosts, so the sector is unclear; set sector_identifier_uri or sector",
         )?;
-        Ok(hosts.pop_first().filter(|_| hosts.is_empty()).unwrap_or_else(|| self.client_id.clone()))
+        Ok(match hosts.pop_first() {
+            Some(only) if hosts.is_empty() => only,
+            _ => self.client_id.clone(),
+        })
     }
 
     fn check_authentication(&self, limits: &Limits) -> Result<(), Invalid> {
@@ -147,12 +152,12 @@ impl ClientMetadata {
         )?;
         let signing_alg = self.token_endpoint_auth_signing_alg;
         let fits = |alg: Alg| {
-            method
-                == if alg.is_symmetric() {
-                    AuthMethod::ClientSecretJwt
-                } else {
-                    AuthMethod::PrivateKeyJwt
-                }
+            let needed = if alg.is_symmetric() {
+                AuthMethod::ClientSecretJwt
+            } else {
+                AuthMethod::PrivateKeyJwt
+            };
+            method == needed
         };
         require(
             signing_alg.is_none_or(fits),

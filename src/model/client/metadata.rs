@@ -166,7 +166,7 @@ impl ClientMetadata {
             .any(|known| redirect::matches(known, uri, self.is_native()))
     }
 
-    pub fn hears_of_logout(&self) -> bool {
+    pub fn has_logout_uri(&self) -> bool {
         self.frontchannel_logout_uri.is_some() || self.backchannel_logout_uri.is_some()
     }
 
@@ -188,7 +188,7 @@ impl ClientMetadata {
     }
 
     /// Every value that is set or implied, and no secret.
-    pub fn described(&self) -> Claims {
+    pub fn effective_values(&self) -> Claims {
         let implied = Self {
             response_types: Some(self.response_types().to_vec()),
             grant_types: Some(self.grant_types().collect()),
@@ -201,11 +201,13 @@ impl ClientMetadata {
         members
     }
 
-    /// For authenticating, or as the key of an HS algorithm.
+    /// Generates a secret if the client has none, and needs one to authenticate or as the key of an HS algorithm.
     pub fn make_secret_if_needed(&mut self) {
-        let ours = [self.id_token_signed_response_alg, self.userinfo_signed_response_alg];
-        let ours = ours.into_iter().flatten().filter(|_| self.openid_secret_key.is_none());
-        let is_a_key = ours.chain(self.request_object_signing_alg).any(Alg::is_symmetric);
+        let is_hmac = |alg: Option<Alg>| alg.is_some_and(Alg::is_symmetric);
+        let signs_responses = self.openid_secret_key.is_none()
+            && (is_hmac(self.id_token_signed_response_alg)
+                || is_hmac(self.userinfo_signed_response_alg));
+        let is_a_key = signs_responses || is_hmac(self.request_object_signing_alg);
         if self.token_endpoint_auth_method.needs_secret() || (is_a_key && !self.is_public()) {
             self.client_secret.get_or_insert_with(ClientSecrets::generate);
         }

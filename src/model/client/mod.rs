@@ -10,8 +10,8 @@ use serde::Deserialize;
 pub use metadata::ClientMetadata;
 pub use rules::AssertionAudiences;
 
-use super::{Invalid, Origin, User, redirect};
-use crate::base::{Secret, Span, Timestamp, base64url, random};
+use super::{Invalid, Origin, redirect};
+use crate::base::{Seconds, Secret, Timestamp, base64url, random};
 use crate::oauth::SubjectType;
 
 #[derive(Clone, Debug)]
@@ -41,34 +41,18 @@ pub struct ClientSecrets {
 }
 
 impl Client {
-    /// Follows `metadata.check`.
+    /// Call `metadata.check` first.
     pub fn new(
         mut metadata: ClientMetadata,
         origin: Origin,
         now: Timestamp,
     ) -> Result<Self, Invalid> {
-        let (sector, secrets) = (metadata.implied_sector()?, metadata.take_secrets());
+        let sector = metadata.implied_sector()?;
+        let secrets = metadata.take_secrets();
         Ok(Self { metadata, secrets, sector, origin, disabled_at: None, created_at: now })
     }
 
-    /// Stands in when a person signs in for the provider's own pages. It is never stored, no request
-    /// can name its empty id, and it gets no token.
-    pub fn for_own_pages() -> Self {
-        Self {
-            metadata: ClientMetadata {
-                client_name: Some("your account".into()),
-                skip_consent: true,
-                ..ClientMetadata::default()
-            },
-            secrets: ClientSecrets::default(),
-            sector: String::new(),
-            origin: Origin::Declared,
-            disabled_at: None,
-            created_at: Timestamp::default(),
-        }
-    }
-
-    /// The metadata as it was checked.
+    /// The metadata with its secrets put back, as `check` needs it.
     pub fn with_secrets(&self) -> ClientMetadata {
         let ClientSecrets { client_secret, openid_secret_key, .. } = self.secrets.clone();
         ClientMetadata { client_secret, openid_secret_key, ..self.metadata.clone() }
@@ -92,7 +76,10 @@ impl Client {
 
     /// The host that publishes its metadata, if its id is the URL of that document.
     pub fn document_host(&self) -> Option<String> {
-        let url = self.is_self_registered().then(|| url::Url::parse(self.id()).ok())??;
+        if !self.is_self_registered() {
+            return None;
+        }
+        let url = url::Url::parse(self.id()).ok()?;
         url.host_str().map(str::to_owned)
     }
 
@@ -116,10 +103,6 @@ impl Client {
                 .and_then(redirect::sector_host)
                 .is_some_and(is_proven)
     }
-
-    pub fn admits(&self, user: &User) -> bool {
-        self.metadata.groups.as_deref().is_none_or(|groups| user.is_in_any(groups))
-    }
 }
 
 impl ClientSecrets {
@@ -131,13 +114,12 @@ impl ClientSecrets {
     /// The secrets that authenticate the client.
     pub fn accepted(&self, now: Timestamp) -> impl Iterator<Item = &Secret> {
         let is_overlapping = self.previous_expires_at.is_none_or(|end| now < end);
-        self.client_secret
-            .iter()
-            .chain(self.previous_client_secret.iter().filter(move |_| is_overlapping))
+        let previous = if is_overlapping { self.previous_client_secret.as_ref() } else { None };
+        self.client_secret.iter().chain(previous)
     }
 
     /// Makes a new secret. The present one counts for `overlap` longer.
-    pub fn rotate(&mut self, overlap: Span, now: Timestamp) {
+    pub fn rotate(&mut self, overlap: Seconds, now: Timestamp) {
         self.previous_client_secret = self.client_secret.replace(Self::generate());
         self.previous_expires_at = Some(now + overlap);
     }

@@ -1,7 +1,7 @@
 //! What a client is held to. Its own settings and its profile resolve here, and checks read only the result.
 
 use super::ClientMetadata;
-use crate::base::Span;
+use crate::base::Seconds;
 use crate::jose::Alg;
 use crate::model::{Invalid, require};
 use crate::oauth::{AuthMethod, GrantType, ResponseType, SecurityProfile};
@@ -11,16 +11,16 @@ const FAPI_ALGS: [Alg; 3] = [Alg::PS256, Alg::ES256, Alg::EdDSA];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
-    pub must_push: bool,
+    pub must_use_par: bool,
     pub must_use_pkce: bool,
     pub must_use_dpop: bool,
     pub must_name_redirect_uri: bool,
     pub assertion_audiences: AssertionAudiences,
-    /// For whatever it signs, and whatever is signed for it.
+    /// The algorithms allowed for what the client signs and for what is signed for it.
     pub algs: &'static [Alg],
-    pub longest_code_life: Option<Span>,
+    pub longest_code_life: Option<Seconds>,
     /// The least and the most that its clock may be ahead, whatever `clock_skew` is.
-    clock_lead: Option<(Span, Span)>,
+    clock_lead: Option<(Seconds, Seconds)>,
 }
 
 /// What a client assertion may be addressed to.
@@ -28,12 +28,12 @@ pub struct Rules {
 pub enum AssertionAudiences {
     IssuerOrEndpoint,
     Issuer,
-    /// Not even in a list of one.
+    /// The issuer as a string, and not as an array of one.
     IssuerAsText,
 }
 
 impl Rules {
-    pub fn clock_lead(&self, skew: Span) -> Span {
+    pub fn clock_lead(&self, skew: Seconds) -> Seconds {
         self.clock_lead.map_or(skew, |(least, most)| skew.max(least).min(most))
     }
 }
@@ -42,13 +42,14 @@ impl ClientMetadata {
     pub fn rules(&self) -> Rules {
         match self.profile {
             None => Rules {
-                must_push: self.require_pushed_authorization_requests,
+                must_use_par: self.require_pushed_authorization_requests,
                 must_use_pkce: self.require_pkce || self.is_public(),
                 must_use_dpop: self.dpop_bound_access_tokens,
                 must_name_redirect_uri: false,
-                assertion_audiences: match self.issuer_only_audience {
-                    true => AssertionAudiences::Issuer,
-                    false => AssertionAudiences::IssuerOrEndpoint,
+                assertion_audiences: if self.issuer_only_audience {
+                    AssertionAudiences::Issuer
+                } else {
+                    AssertionAudiences::IssuerOrEndpoint
                 },
                 algs: &Alg::ALL,
                 longest_code_life: None,
@@ -56,19 +57,19 @@ impl ClientMetadata {
             },
             // §5.3.2.1 and §5.3.2.2.
             Some(SecurityProfile::Fapi2) => Rules {
-                must_push: true,
+                must_use_par: true,
                 must_use_pkce: true,
                 must_use_dpop: true,
                 must_name_redirect_uri: true,
                 assertion_audiences: AssertionAudiences::IssuerAsText,
                 algs: &FAPI_ALGS,
-                longest_code_life: Some(Span::from_seconds(60)),
-                clock_lead: Some((Span::from_seconds(10), Span::from_seconds(60))),
+                longest_code_life: Some(Seconds::from_seconds(60)),
+                clock_lead: Some((Seconds::from_seconds(10), Seconds::from_seconds(60))),
             },
         }
     }
 
-    /// What is signed for it where it names no algorithm, if its profile rules the provider's default out.
+    /// The algorithm that the client's profile makes the default, instead of the provider's.
     pub(super) fn profile_alg(&self) -> Option<Alg> {
         self.profile.map(|SecurityProfile::Fapi2| Alg::PS256)
     }

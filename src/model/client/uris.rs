@@ -31,10 +31,10 @@ impl ClientMetadata {
             ("initiate_login_uri", self.initiate_login_uri.as_slice()),
         ];
         for (field, uri) in each(&shown_to_people) {
-            let is_fit = parse(uri, limits).is_some_and(|url| redirect::is_secure_web_url(&url));
-            require(is_fit, field, "expected an https URL")?;
+            let is_valid = parse(uri, limits).is_some_and(|url| redirect::is_secure_web_url(&url));
+            require(is_valid, field, "expected an https URL")?;
         }
-        // Whether plain http may be fetched is the outbound policy's to say.
+        // The outbound policy decides whether plain http may be fetched.
         let fetched = [
             ("jwks_uri", self.jwks_uri.as_slice()),
             ("backchannel_logout_uri", self.backchannel_logout_uri.as_slice()),
@@ -42,15 +42,17 @@ impl ClientMetadata {
         ];
         for (field, uri) in each(&fetched) {
             let url = parse(uri, limits).filter(redirect::is_web_url);
-            let is_fit = url.is_some_and(|url| url.fragment().is_none() || field == "request_uris");
-            require(is_fit, field, "expected an https URL without a fragment")?;
+            let is_valid =
+                url.is_some_and(|url| url.fragment().is_none() || field == "request_uris");
+            require(is_valid, field, "expected an https URL without a fragment")?;
         }
 
         // OpenID Connect Front-Channel Logout §2.
         let origin = |uri: &String| Url::parse(uri).ok().map(|url| url.origin());
-        let is_at_home = |uri| self.redirect_uris.iter().any(|own| origin(own) == origin(uri));
+        let has_redirect_origin =
+            |uri| self.redirect_uris.iter().any(|own| origin(own) == origin(uri));
         require(
-            self.frontchannel_logout_uri.as_ref().is_none_or(is_at_home),
+            self.frontchannel_logout_uri.as_ref().is_none_or(has_redirect_origin),
             "frontchannel_logout_uri",
             "it must have the scheme, host and port of one of the redirect URIs",
         )
@@ -63,7 +65,7 @@ fn each<'a>(
     fields.iter().flat_map(|&(field, uris)| uris.iter().map(move |uri| (field, uri)))
 }
 
-/// Only what a browser and our own parser read alike.
+/// Accepts only URIs that a browser and our own parser read the same way.
 fn parse(uri: &str, limits: &Limits) -> Option<Url> {
     let is_plain = uri.len() <= limits.redirect_uri_bytes
         && uri.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');

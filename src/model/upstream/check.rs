@@ -5,7 +5,7 @@ use url::Url;
 use super::{Discovery, Link, Preset, Upstream, UpstreamSettings};
 use crate::base::{Limits, Timestamp};
 use crate::jose::{Alg, ImportedKey, Signer};
-use crate::model::{Invalid, Origin, check_shown_name, redirect, require};
+use crate::model::{Invalid, Origin, check_display_name, redirect, require};
 use crate::oauth::{AuthMethod, Issuer, ResponseMode, ResponseType, Scope};
 use crate::rp::{ClaimsFrom, Metadata, lenient_base64};
 
@@ -21,11 +21,14 @@ impl Link {
 
 /// Whether the issuer `configured` is `actual`, or stands for all the tenants of its service.
 fn covers(configured: &str, actual: &str) -> bool {
-    let (configured, actual) = (configured.trim_end_matches('/'), actual.trim_end_matches('/'));
+    let configured = configured.trim_end_matches('/');
+    let actual = actual.trim_end_matches('/');
     let mut patterns = ANY_TENANT.iter().filter_map(|name| configured.split_once(name));
     configured == actual
         || patterns.any(|(before, after)| {
-            actual.strip_prefix(before).is_some_and(|it| it.starts_with('/') && it.ends_with(after))
+            actual
+                .strip_prefix(before)
+                .is_some_and(|rest| rest.starts_with('/') && rest.ends_with(after))
         })
 }
 
@@ -35,7 +38,7 @@ impl Upstream {
         covers(self.issuer.as_str(), issuer) || covers(issuer, self.issuer.as_str())
     }
 
-    /// Follows `settings.check`.
+    /// Call `settings.check` first.
     pub fn new(
         settings: UpstreamSettings,
         origin: Origin,
@@ -56,7 +59,7 @@ impl Upstream {
 impl UpstreamSettings {
     pub fn check(&self, limits: &Limits) -> Result<(), Invalid> {
         self.check_id()?;
-        check_shown_name(self.name.as_deref(), "name")?;
+        check_display_name(self.name.as_deref(), "name")?;
         self.issuer()?;
         require(
             !self.client_id.is_empty(),
@@ -99,12 +102,13 @@ impl UpstreamSettings {
             && self
                 .issuer
                 .as_ref()
-                .is_some_and(|it| ANY_TENANT.iter().any(|name| it.contains(name)))
+                .is_some_and(|issuer| ANY_TENANT.iter().any(|name| issuer.contains(name)))
     }
 
-    /// Whether `metadata` has what these settings need. The fault's field is one of the metadata's.
+    /// Whether `metadata` has what these settings need. The error names a field of the metadata.
     pub fn check_against(&self, metadata: &Metadata) -> Result<(), Invalid> {
-        let (source, kind) = (self.claims_from(), self.response_type());
+        let source = self.claims_from();
+        let kind = self.response_type();
         let verifies_with_keys = (kind.id_token || source == ClaimsFrom::TokenEndpoint)
             && !self.base64_secret
             && !self.id_token_signed_response_alg.is_some_and(Alg::is_symmetric);
@@ -118,7 +122,7 @@ impl UpstreamSettings {
                 format!(r#"it is missing, and claims_from = "{source}" with "{kind}" needs it"#);
             require(!is_needed || metadata.urls().any(|(known, _)| known == name), name, &problem)?;
         }
-        let offers = |listed: &Vec<String>| listed.iter().any(|it| it.parse() == Ok(kind));
+        let offers = |listed: &Vec<String>| listed.iter().any(|listed| listed.parse() == Ok(kind));
         let problem = format!(r#"it does not list "{kind}"; choose another response_type"#);
         require(
             metadata.response_types_supported.as_ref().is_none_or(offers),
@@ -148,18 +152,22 @@ impl UpstreamSettings {
                 let alg = alg.or(key.alg).or(key.natural_alg(Alg::RS256)).unwrap_or(Alg::RS256);
                 let signer = Signer::from_private_key(alg, &key.private)
                     .map_err(|error| Invalid::new(field, error.0))?;
-                Ok(Some(self.kid.clone().or(key.kid).into_iter().fold(signer, Signer::with_kid)))
+                Ok(Some(match self.kid.clone().or(key.kid) {
+                    Some(kid) => signer.with_kid(kid),
+                    None => signer,
+                }))
             }
             _ => Ok(None),
         }
     }
 
     fn check_flow(&self) -> Result<(), Invalid> {
-        let (source, kind) = (self.claims_from(), self.response_type());
+        let source = self.claims_from();
+        let kind = self.response_type();
         if !source.works_with(kind) {
             let fitting: Vec<_> = ResponseType::all()
-                .filter(|&it| source.works_with(it))
-                .map(|it| format!("\"{it}\""))
+                .filter(|&other| source.works_with(other))
+                .map(|other| format!("\"{other}\""))
                 .collect();
             let problem =
                 format!(r#"claims_from = "{source}" needs one of {}"#, fitting.join(", "));
@@ -178,8 +186,8 @@ impl UpstreamSettings {
     }
 
     fn check_credentials(&self) -> Result<(), Invalid> {
-        let (method, secret) =
-            (self.auth_method(), self.client_secret.as_ref().map(|it| it.expose()));
+        let method = self.auth_method();
+        let secret = self.client_secret.as_ref().map(|secret| secret.expose());
         let redeems_code = self.claims_from().redeems_code(self.response_type());
         require(
             redeems_code
@@ -224,9 +232,12 @@ impl UpstreamSettings {
             "base64_secret",
             "it is only for HS-signed ID tokens",
         )?;
-        if let Some(alg) =
-            pinned.filter(|alg| alg.is_symmetric()).or(self.base64_secret.then_some(Alg::HS256))
-        {
+        let mac_alg = match pinned {
+            Some(alg) if alg.is_symmetric() => Some(alg),
+            _ if self.base64_secret => Some(Alg::HS256),
+            _ => None,
+        };
+        if let Some(alg) = mac_alg {
             let problem = format!("{alg} needs a secret of at least {} bytes", alg.hash_bytes());
             require(
                 self.mac_key().is_some_and(|(_, length)| length >= alg.hash_bytes()),
@@ -313,7 +324,8 @@ impl UpstreamSettings {
             "the upstream's own key issuer says this; remove it",
         )?;
         for (name, url) in metadata.urls() {
-            // The others are called by us, perhaps inside a private network.
+            // Only the authorization endpoint is opened by a browser. We call the others, perhaps inside a
+            // private network.
             let is_fit = |url: &Url| {
                 if name == "authorization_endpoint" {
                     redirect::is_secure_web_url(url)

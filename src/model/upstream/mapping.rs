@@ -5,16 +5,16 @@ use serde_json::Value;
 use super::{Preset, UpstreamSettings};
 use crate::jose::Claims;
 use crate::model::is_plain_line;
-use crate::model::user::{UNLISTED_GROUPS, claim_fault};
+use crate::model::user::{UNLISTED_GROUPS, claim_problem};
 use crate::oauth::Scope;
 use crate::rp::Identity;
 
 /// Members of other providers' tokens that are about the token, not the person.
-const ABOUT_THE_TOKEN: [&str; 6] = ["typ", "session_state", "aio", "rh", "uti", "ver"];
+const TOKEN_METADATA_CLAIMS: [&str; 6] = ["typ", "session_state", "aio", "rh", "uti", "ver"];
 const LONGEST_SUBJECT: usize = 255;
-const LONGEST_NAME_LETTERS: usize = 40;
+const LONGEST_NAME_CHARS: usize = 40;
 
-/// How an account is found again. An email address never is (OpenID Connect Core §5.7).
+/// Identifies an account at an upstream. Accounts are never matched by email address (OpenID Connect Core §5.7).
 #[derive(Clone, Debug)]
 pub struct Link {
     pub issuer: String,
@@ -24,7 +24,7 @@ pub struct Link {
 }
 
 #[derive(Debug)]
-pub struct Profile {
+pub struct UpstreamProfile {
     pub link: Link,
     pub claims: Claims,
     /// For a new account: the upstream's id, then a name that an operator would recognise.
@@ -35,12 +35,13 @@ pub struct Profile {
 }
 
 impl UpstreamSettings {
-    /// The error is for the operator.
-    pub fn profile(&self, identity: &Identity) -> Result<Profile, String> {
-        let (given, claim) = (&identity.claims, &self.claim_names.subject);
-        let subject = find(given, claim)
-            .and_then(scalar)
-            .filter(|it| (1..=LONGEST_SUBJECT).contains(&it.len()) && is_plain_line(it));
+    /// Maps the upstream's claims to ours. The error is for the operator, not for the person.
+    pub fn profile(&self, identity: &Identity) -> Result<UpstreamProfile, String> {
+        let given = &identity.claims;
+        let claim = &self.claim_names.subject;
+        let subject = find(given, claim).and_then(scalar).filter(|subject| {
+            (1..=LONGEST_SUBJECT).contains(&subject.len()) && is_plain_line(subject)
+        });
         let subject = subject
             .ok_or_else(|| format!("its claim {claim:?} is missing, or is no identifier"))?;
         let claims = self.claims(given);
@@ -56,10 +57,10 @@ impl UpstreamSettings {
             .map(str::trim)
             .find(|name| !name.is_empty() && is_plain_line(name))
             .unwrap_or(&subject);
-        let name: String = name.chars().take(LONGEST_NAME_LETTERS).collect();
+        let name: String = name.chars().take(LONGEST_NAME_CHARS).collect();
         let words = |claim: &str| texts(find(given, claim)).join(" ");
         let is_method = |word: &&str| Scope::is_valid_value(word);
-        Ok(Profile {
+        Ok(UpstreamProfile {
             username: format!("{}:{}", self.id, name.trim_end()),
             // A role with a space in it is no scope, and must not count as two.
             scopes: self.scopes_claim.as_deref().map(|claim| match find(given, claim) {
@@ -75,7 +76,7 @@ impl UpstreamSettings {
     }
 
     /// Why this person may not sign in, for the operator.
-    pub fn exclusion(&self, identity: &Identity, profile: &Profile) -> Option<String> {
+    pub fn denial_reason(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
         let lists = |list: &[String], value: &str| {
             list.iter().any(|listed| listed.eq_ignore_ascii_case(value))
         };
@@ -94,10 +95,12 @@ impl UpstreamSettings {
                 Err(problem) => return Some(format!("allowed_domains is set, and {problem}")),
             }
         }
-        let (allowed, own) = (self.allowed_groups.as_ref()?, texts(profile.claims.get("groups")));
-        let hint = match profile.claims.contains_key(UNLISTED_GROUPS) {
-            true => "; the upstream left the groups out, as Entra does when there are over 200",
-            false => "",
+        let allowed = self.allowed_groups.as_ref()?;
+        let own = texts(profile.claims.get("groups"));
+        let hint = if profile.claims.contains_key(UNLISTED_GROUPS) {
+            "; the upstream left the groups out, as Entra does when there are over 200"
+        } else {
+            ""
         };
         (!own.iter().any(|group| allowed.contains(group))).then(|| {
             format!("none of the person's {} groups is in allowed_groups{hint}", own.len())
@@ -108,7 +111,7 @@ impl UpstreamSettings {
     fn domain<'a>(
         &self,
         identity: &'a Identity,
-        profile: &'a Profile,
+        profile: &'a UpstreamProfile,
     ) -> Result<&'a str, &'static str> {
         if self.preset == Some(Preset::Google) {
             return identity
@@ -121,9 +124,10 @@ impl UpstreamSettings {
         let (_, domain) = email
             .and_then(|email| email.rsplit_once('@'))
             .ok_or("the person has no email address")?;
-        is_true(profile.claims.get("email_verified"))
-            .then_some(domain)
-            .ok_or("the address is not verified; see trust_email")
+        if !is_true(profile.claims.get("email_verified")) {
+            return Err("the address is not verified; see trust_email");
+        }
+        Ok(domain)
     }
 
     fn claims(&self, given: &Claims) -> Claims {
@@ -138,8 +142,8 @@ impl UpstreamSettings {
             let value = find(given, theirs).and_then(scalar).map(Value::from);
             if let Some(flag) = flag {
                 // The upstream's flag is about its standard claim, which may hold another value.
-                let is_same =
-                    value.is_some() && given.get(ours).is_none_or(|it| Some(it) == value.as_ref());
+                let is_same = value.is_some()
+                    && given.get(ours).is_none_or(|standard| Some(standard) == value.as_ref());
                 let is_trusted = ours == "email"
                     && (self.trust_email || (is_same && self.is_domain_verified(given)));
                 let is_verified = is_trusted || (is_same && is_true(given.get(flag)));
@@ -155,15 +159,15 @@ impl UpstreamSettings {
         if !claims.get("name").is_some_and(Value::is_string) {
             let parts: Vec<_> = ["given_name", "family_name"]
                 .iter()
-                .filter_map(|it| claims.get(*it)?.as_str())
+                .filter_map(|part| claims.get(*part)?.as_str())
                 .collect();
             claims.insert("name".into(), parts.join(" ").into());
         }
         claims.retain(|name, value| {
             let is_blank = value.is_null() || value.as_str() == Some("");
             !is_blank
-                && !ABOUT_THE_TOKEN.contains(&name.as_str())
-                && claim_fault(name, value).is_none()
+                && !TOKEN_METADATA_CLAIMS.contains(&name.as_str())
+                && claim_problem(name, value).is_none()
         });
         claims
     }
@@ -194,13 +198,13 @@ impl UpstreamSettings {
     }
 }
 
-/// By its whole name, which may be a URL, or else by a dotted path.
+/// Finds a claim by its whole name, which may be a URL, or else by a dotted path.
 fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
     let nested = || {
         let (first, rest) = name.split_once('.')?;
         rest.split('.').try_fold(claims.get(first)?, |value, part| value.get(part))
     };
-    claims.get(name).filter(|_| !name.is_empty()).or_else(nested)
+    if name.is_empty() { None } else { claims.get(name).or_else(nested) }
 }
 
 fn scalar(value: &Value) -> Option<String> {

@@ -7,7 +7,7 @@ mod preset;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub use mapping::{Link, Profile};
+pub use mapping::{Link, UpstreamProfile};
 pub use preset::Preset;
 
 use super::Origin;
@@ -109,16 +109,23 @@ pub struct ClaimNames {
     pub groups: String,
 }
 
-/// How a session came about, if not by a password.
+/// The upstream through which a session was signed in.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Via {
+pub struct ViaUpstream {
     pub upstream: String,
-    /// As configured then. The id could since have passed to another provider.
+    /// The upstream's issuer at that time. Its id may since have been given to another.
     pub issuer: String,
     /// The values of its `scopes_claim`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scopes: Option<Scope>,
+}
+
+impl ViaUpstream {
+    /// A grant has a scope of its own, and keeps only the fact that the upstream named the scopes.
+    pub fn for_grant(self) -> Self {
+        Self { scopes: self.scopes.map(|_| Scope::default()), ..self }
+    }
 }
 
 impl Upstream {
@@ -196,8 +203,8 @@ impl UpstreamSettings {
 
     /// `offline_access` is not passed on, since we keep none of the upstream's tokens.
     pub fn scope_for(&self, inbound: &Scope) -> Scope {
-        let (default, inbound) =
-            (Scope::from("profile email"), inbound.filtered(|name| name != Scope::OFFLINE_ACCESS));
+        let default = Scope::from("profile email");
+        let inbound = inbound.filtered(|name| name != Scope::OFFLINE_ACCESS);
         let expanded =
             |name| if name == INBOUND_SCOPE { inbound.iter().collect() } else { vec![name] };
         self.scope.as_ref().unwrap_or(&default).iter().flat_map(expanded).collect()
@@ -207,9 +214,8 @@ impl UpstreamSettings {
     pub fn prompts_for(&self, inbound: &[Prompt], wants_fresh_login: bool) -> Vec<Prompt> {
         let mut prompts = match self.prompt {
             Some(UpstreamPrompt::Delegate) if !inbound.is_empty() => inbound.to_vec(),
-            Some(UpstreamPrompt::Delegate) | None => {
-                wants_fresh_login.then_some(Prompt::Login).into_iter().collect()
-            }
+            Some(UpstreamPrompt::Delegate) | None if wants_fresh_login => vec![Prompt::Login],
+            Some(UpstreamPrompt::Delegate) | None => Vec::new(),
             Some(fixed) => fixed.as_str().parse().into_iter().collect(),
         };
         if self.preset == Some(Preset::Google) && prompts.contains(&Prompt::Login) {

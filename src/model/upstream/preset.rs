@@ -33,7 +33,10 @@ impl Preset {
 
     /// Google's older ID tokens leave the scheme out.
     pub fn issuer_alias(self, issuer: &str) -> Option<&str> {
-        issuer.split_once("://").filter(|_| self == Self::Google).map(|(_, rest)| rest)
+        if self != Self::Google {
+            return None;
+        }
+        issuer.split_once("://").map(|(_, rest)| rest)
     }
 
     /// Beside an access token, Okta's ID token lacks most of the profile.

@@ -4,10 +4,11 @@ use askama::Template;
 use http::StatusCode;
 use http::header::SET_COOKIE;
 
-use super::visit::Visit;
-use super::{Change, PASSWORD_PATH, SECURITY_PATH};
+use super::context::AccountContext;
+use super::{PASSWORD_PATH, SECURITY_PATH};
 use crate::base::Secret;
 use crate::oauth::OAuthError;
+use crate::provider::account_change::Change;
 use crate::provider::form::Form;
 use crate::signin::{self, Proof, SignedIn};
 use crate::web::browser_name;
@@ -30,22 +31,24 @@ pub(super) struct PasswordPage<'a> {
     pub back: Option<&'a str>,
 }
 
-pub(super) fn can_change(visit: &Visit<'_>) -> bool {
-    visit.user().is_self_managed() && visit.cx.settings().passwords
+pub(super) fn can_change(account: &AccountContext) -> bool {
+    account.user().is_self_managed() && account.cx.settings().passwords
 }
 
-pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
-    let (cx, username) = (visit.cx, &visit.user().username);
-    if !can_change(visit) {
-        return Ok(visit.go_to(SECURITY_PATH));
+pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
+    let cx = &account.cx;
+    let username = &account.user().username;
+    if !can_change(&account) {
+        return Ok(account.redirect(SECURITY_PATH));
     }
-    if let Some(login) = visit.confirm_own_login(PASSWORD_PATH).await? {
+    if let Some(login) = account.confirm_own_login(PASSWORD_PATH).await? {
         return Ok(login);
     }
-    let password = Secret::new(visit.params.get("new_password").unwrap_or_default());
+    let password = Secret::new(account.params.get("new_password").unwrap_or_default());
+    let is_posted = account.command().is_some();
     let problem =
-        visit.order().and_then(|_| signin::password_fault(&password, username, cx.limits()));
-    if visit.order().is_none() || problem.is_some() {
+        if is_posted { signin::password_fault(&password, username, cx.limits()) } else { None };
+    if !is_posted || problem.is_some() {
         let page = PasswordPage {
             frame: cx.frame(),
             title: "Change your password",
@@ -53,29 +56,29 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
             username,
             name: None,
             button: "Change password",
-            form: visit.form(""),
+            form: account.form(""),
             problem,
             back: Some(SECURITY_PATH),
         };
-        return Ok(visit.show(StatusCode::OK, &page));
+        return Ok(account.render(StatusCode::OK, &page));
     }
 
     let hash = signin::hash_new_password(password).await?;
-    let (mut tx, mut user) = visit.begin().await?;
+    let (mut tx, mut user) = account.begin().await?;
     // This session ends with the rest, in case its cookie was copied, and a new one takes its place.
     tx.retire_password(&user, cx.now()).await?;
     user.password_hash = Some(hash);
     tx.save_user(&user).await?;
-    let proof = Proof::of(visit.session());
+    let proof = Proof::of(account.session());
     let started =
-        SignedIn::start(&cx.provider, &mut tx, user, proof, &visit.call.headers, cx.now()).await?;
+        SignedIn::start(&cx.provider, &mut tx, user, proof, &account.req.headers, cx.now()).await?;
     let mut cookies = Vec::new();
     if let Some((person, lines)) = started {
-        let browser = browser_name(&visit.call.headers);
-        tx.note_device(&person.session.id, &browser, visit.call.address).await?;
+        let browser = browser_name(&account.req.headers);
+        tx.note_device(&person.session.id, &browser, account.req.address).await?;
         cookies.extend(lines);
-        cookies.push(cx.remember_browser(visit.call, &person.user));
+        cookies.push(cx.remember_browser(&account.req, &person.user));
     }
-    let response = visit.finish(tx, Change::PasswordChanged, SECURITY_PATH).await?;
+    let response = account.commit(tx, Change::PasswordChanged, SECURITY_PATH).await?;
     Ok(cookies.iter().fold(response, |response, line| response.with_text(SET_COOKIE, line)))
 }

@@ -3,10 +3,11 @@
 use askama::Template;
 use http::StatusCode;
 
-use super::visit::{Shell, Visit};
-use super::{Change, EMAIL_PATH, PROFILE_PATH};
+use super::context::{AccountContext, Layout};
+use super::{EMAIL_PATH, PROFILE_PATH};
 use crate::model::check_personal_name;
 use crate::oauth::OAuthError;
+use crate::provider::account_change::Change;
 use crate::provider::form::Form;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
@@ -24,8 +25,8 @@ const CHANGED_MEANWHILE: &str = "Your name has changed since you opened this pag
 #[template(path = "account/profile.html")]
 struct ProfilePage<'a> {
     frame: Frame<'a>,
-    shell: Shell<'a>,
-    keeper: Option<String>,
+    layout: Layout<'a>,
+    managed_by: Option<String>,
     /// As [`FIELDS`], with each one's value.
     fields: [(&'a str, &'a str, &'a str, &'a str); 3],
     groups: Vec<&'a str>,
@@ -34,23 +35,25 @@ struct ProfilePage<'a> {
     problem: Option<String>,
 }
 
-pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
-    if visit.order().is_none() || !visit.user().is_self_managed() {
-        return page(visit, None).await;
+pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
+    if account.command().is_none() || !account.user().is_self_managed() {
+        return page(&account, None).await;
     }
-    let (mut tx, mut user) = visit.begin().await?;
-    let changes = FIELDS.iter().filter_map(|&(claim, ..)| Some((claim, change(visit, claim)?)));
-    let changes: Vec<_> = changes.collect();
+    let (mut tx, mut user) = account.begin().await?;
+    let changes: Vec<_> =
+        FIELDS.iter().filter_map(|&(claim, ..)| Some((claim, change(&account, claim)?))).collect();
     let is_conflict = |&(claim, typed): &(&str, &str)| {
-        ![typed, shown(visit, claim)].contains(&user.text_claim(claim).unwrap_or_default().trim())
+        let stored = user.text_claim(claim).unwrap_or_default().trim();
+        stored != typed && stored != shown(&account, claim)
     };
-    let problem = match changes.iter().any(is_conflict) {
-        true => Some(CHANGED_MEANWHILE.to_owned()),
-        false => changes.iter().find_map(|(_, it)| Some(check_personal_name(it).err()?.problem)),
+    let problem = if changes.iter().any(is_conflict) {
+        Some(CHANGED_MEANWHILE.to_owned())
+    } else {
+        changes.iter().find_map(|(_, typed)| Some(check_personal_name(typed).err()?.problem))
     };
     if problem.is_some() {
         drop(tx);
-        return page(visit, problem).await;
+        return page(&account, problem).await;
     }
     for (claim, value) in changes {
         match value {
@@ -58,35 +61,39 @@ pub(super) async fn serve(visit: &Visit<'_>) -> Result<Response, OAuthError> {
             _ => user.claims.insert(claim.into(), value.into()),
         };
     }
-    user.updated_at = visit.cx.now();
+    user.updated_at = account.cx.now();
     tx.save_user(&user).await?;
-    visit.finish(tx, Change::ProfileSaved(&user), PROFILE_PATH).await
+    account.commit(tx, Change::ProfileSaved(&user), PROFILE_PATH).await
 }
 
 /// What the field held when the form was opened.
-fn shown<'a>(visit: &'a Visit<'_>, claim: &str) -> &'a str {
-    visit.params.get(&format!("shown_{claim}")).unwrap_or_default().trim()
+fn shown<'a>(account: &'a AccountContext, claim: &str) -> &'a str {
+    account.params.get(&format!("shown_{claim}")).unwrap_or_default().trim()
 }
 
 /// What the person typed, unless they left the field alone.
-fn change<'a>(visit: &'a Visit<'_>, claim: &str) -> Option<&'a str> {
-    Some(visit.params.get(claim).unwrap_or_default().trim()).filter(|it| *it != shown(visit, claim))
+fn change<'a>(account: &'a AccountContext, claim: &str) -> Option<&'a str> {
+    let typed = account.params.get(claim).unwrap_or_default().trim();
+    (typed != shown(account, claim)).then_some(typed)
 }
 
-async fn page(visit: &Visit<'_>, problem: Option<String>) -> Result<Response, OAuthError> {
-    let user = visit.user();
-    let value =
-        |claim| change(visit, claim).filter(|_| problem.is_some()).or(user.text_claim(claim));
+async fn page(account: &AccountContext, problem: Option<String>) -> Result<Response, OAuthError> {
+    let user = account.user();
+    // A form that was refused keeps what the person typed.
+    let value = |claim| match change(account, claim) {
+        Some(typed) if problem.is_some() => Some(typed),
+        _ => user.text_claim(claim),
+    };
     let page = ProfilePage {
-        frame: visit.frame(),
-        shell: visit.shell(),
-        keeper: visit.keeper().await?,
+        frame: account.frame(),
+        layout: account.layout(),
+        managed_by: account.managed_by().await?,
         fields: FIELDS
             .map(|(claim, label, hint)| (claim, label, hint, value(claim).unwrap_or_default())),
         groups: user.groups().collect(),
-        email_path: super::email::can_change(visit).then_some(EMAIL_PATH),
-        form: visit.form(""),
+        email_path: super::email::can_change(account).then_some(EMAIL_PATH),
+        form: account.form(""),
         problem,
     };
-    Ok(visit.show(StatusCode::OK, &page))
+    Ok(account.render(StatusCode::OK, &page))
 }

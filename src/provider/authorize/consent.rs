@@ -1,106 +1,113 @@
-//! The pages that ask a signed-in person whether to go on, and their answers.
+//! The pages that ask a signed-in person whether to continue.
 
 use askama::Template;
 use http::StatusCode;
 
-use super::device;
-use super::flow::{Flow, finished};
+use super::grant::{GrantRequest, Permitted};
 use crate::model::{Client, Resource, User};
-use crate::oauth::{ErrorCode, OAuthError, Scope};
-use crate::provider::form::{self, Form};
-use crate::provider::routes::{CHOICE_PATH, CONSENT_PATH, LOGIN_PATH};
-use crate::provider::{Call, Cx};
+use crate::oauth::Scope;
+use crate::provider::Cx;
+use crate::provider::form::Form;
+use crate::provider::login::{Interaction, Requester};
+use crate::provider::paths::{CHOICE_PATH, CONSENT_PATH, LOGIN_PATH};
 use crate::signin::SignedIn;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::provider) enum Question {
-    /// May the client have these scopes?
-    Consent,
-    /// Go on with this account?
-    Account,
+/// A scope as a person reads it.
+pub struct ScopeDescription {
+    pub name: String,
+    pub wording: Option<String>,
 }
 
-/// A scope as a person reads it.
-pub(in crate::provider) struct Right {
-    pub scope: String,
-    pub wording: Option<String>,
+/// Where the access goes once the person allows it.
+pub(super) enum Recipient {
+    /// The redirect URI, in words.
+    App(String),
+    /// Its user code, for the person to compare with what their device shows.
+    Device(String),
 }
 
 #[derive(Template)]
 #[template(path = "provider/consent.html")]
-struct QuestionPage<'a> {
+struct ConsentPage<'a> {
     frame: Frame<'a>,
     client: &'a Client,
+    requester: Requester<'a>,
     user: &'a User,
     /// Unset when only the account is in question.
-    rights: Option<Vec<Right>>,
+    scopes: Option<Vec<ScopeDescription>>,
     resources: Vec<&'a Resource>,
-    /// For the person to compare with what their device shows.
-    device_code: Option<String>,
-    destination: String,
+    recipient: Recipient,
     switch_account: String,
     form: Form,
 }
 
-pub(in crate::provider) async fn answer(
+/// Asks whether the client may have these scopes.
+pub(super) fn page(
     cx: &Cx,
-    call: &Call,
-    question: Question,
-) -> Result<Response, OAuthError> {
-    let params = call.params()?;
-    let mut flow = Flow::resume(cx, call, &params).await?;
-    let Some(person) = flow.signed_in().await? else { return Ok(flow.to_next_page()) };
-    flow.browser.check_form(cx, call, &params, question.path(), &person.session.id)?;
-    flow.parked.user_id = Some(person.user.id.clone());
-    let outcome = match (form::is_allowed(&params)?, question) {
-        (true, Question::Consent) => flow.advance_as(Some(person), true).await,
-        (true, Question::Account) => {
-            flow.parked.confirmed = Some(person.session.id);
-            flow.save().await.map(|()| flow.to_next_page())
-        }
-        (false, _) if !flow.abandon().await? => return Err(finished()),
-        (false, _) if flow.parked.device().is_some() => Ok(device::denied_page(cx)),
-        (false, _) => Err(ErrorCode::AccessDenied.with("The person did not allow it.")),
+    interaction: &Interaction,
+    request: GrantRequest<'_>,
+    permitted: &Permitted,
+    recipient: Recipient,
+) -> Response {
+    let person = &permitted.person;
+    let page = ConsentPage {
+        scopes: Some(describe_scope(cx, &request.consent_scope(cx, permitted))),
+        resources: request.listed_resources(cx).collect(),
+        ..ConsentPage::new(cx, interaction, request.client, person, recipient, CONSENT_PATH)
     };
-    Ok(flow.conclude(outcome))
+    interaction.render(StatusCode::OK, &page)
 }
 
-pub(in crate::provider) fn rights(cx: &Cx, scope: &Scope) -> Vec<Right> {
-    let right = |name: &str| Right {
-        scope: name.to_owned(),
+/// Asks whether to continue with this account.
+pub(super) fn account_page(
+    cx: &Cx,
+    interaction: &Interaction,
+    client: &Client,
+    person: &SignedIn,
+    recipient: Recipient,
+) -> Response {
+    let page = ConsentPage::new(cx, interaction, client, person, recipient, CHOICE_PATH);
+    interaction.render(StatusCode::OK, &page)
+}
+
+pub fn describe_scope(cx: &Cx, scope: &Scope) -> Vec<ScopeDescription> {
+    let describe = |name: &str| ScopeDescription {
+        name: name.to_owned(),
         wording: cx.settings().scopes().description(name).map(str::to_owned),
     };
     // Every token names the person, with or without `openid`.
-    let mut rights: Vec<_> = Scope::from(Scope::OPENID).union(scope).iter().map(right).collect();
-    rights.sort_by_key(|right| right.scope == Scope::OFFLINE_ACCESS);
-    rights
+    let mut scopes: Vec<_> = Scope::from(Scope::OPENID).union(scope).iter().map(describe).collect();
+    scopes.sort_by_key(|scope| scope.name == Scope::OFFLINE_ACCESS);
+    scopes
 }
 
-impl Question {
-    fn path(self) -> &'static str {
-        match self {
-            Self::Consent => CONSENT_PATH,
-            Self::Account => CHOICE_PATH,
-        }
+impl Recipient {
+    fn is_app(&self) -> bool {
+        matches!(self, Self::App(_))
     }
 }
 
-impl Flow<'_> {
-    pub(super) fn question_page(&self, question: Question, person: &SignedIn) -> Response {
-        let rights = rights(self.cx, &self.consent_scope(person));
-        let page = QuestionPage {
-            frame: self.cx.frame(),
-            client: &self.client,
+impl<'a> ConsentPage<'a> {
+    fn new(
+        cx: &'a Cx,
+        interaction: &'a Interaction,
+        client: &'a Client,
+        person: &'a SignedIn,
+        recipient: Recipient,
+        path: &str,
+    ) -> Self {
+        Self {
+            frame: cx.frame(),
+            client,
+            requester: interaction.purpose.requester(),
             user: &person.user,
-            rights: (question == Question::Consent).then_some(rights),
-            resources: self.resources().collect(),
-            device_code: self.parked.device().map(|waiting| waiting.code.to_string()),
-            destination: self.parked.reply.destination(),
-            switch_account: self.url(LOGIN_PATH),
-            form: self.browser.form(self.cx, question.path(), self.handle(), &person.session.id),
-        };
-        self.render(StatusCode::OK, &page)
+            scopes: None,
+            resources: Vec::new(),
+            recipient,
+            switch_account: interaction.url(cx, LOGIN_PATH),
+            form: interaction.form(cx, path, &person.session.id),
+        }
     }
 }

@@ -1,50 +1,42 @@
-//! The authorization endpoint (RFC 6749 §3.1, OpenID Connect Core §3.1.2) and the pages that it leads to.
+//! The authorization endpoint (RFC 6749 §3.1, OpenID Connect Core §3.1.2), and a device's approval (RFC 8628 §3.3).
+//!
+//! Both are purposes of a sign-in: `login` signs the person in, and this module asks for consent and answers.
 
 mod consent;
-mod decision;
-mod device;
-mod errand;
-mod factor;
-mod flow;
-mod login;
-mod parking;
-mod pending;
+pub mod device;
+mod grant;
+pub mod openid;
 mod reply;
 mod request;
-mod upstream;
 
 use std::sync::Arc;
 
 use http::Method;
 
-pub(super) use consent::{Question, Right, answer, rights};
+pub(super) use consent::{ScopeDescription, describe_scope};
 pub(super) use device::enter_code;
-pub(super) use errand::{Errand, send_on_errand};
-pub(super) use factor::{RecoveryCodesPage, enrol, passkey_login, verify};
-pub(super) use login::login;
-pub(super) use pending::{Owner, PendingRequests, PendingWrite};
 pub(super) use reply::ReplyTo;
-pub(super) use request::{AuthRequest, check_scope, requested_scope};
-pub(super) use upstream::{callback, choose};
+pub(super) use request::{AuthRequest, asks_for_two_factors, check_scope, requested_scope};
 
 use super::ext::{client_document, par, request_object};
-use super::{Call, Cx};
+use super::login::{Carrier, Interaction, Requester, State};
+use super::{Cx, HttpRequest};
+use crate::base::random;
 use crate::model::Client;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::web::respond::Response;
-use flow::{Begun, Flow};
+use openid::{Authorization, RequestOrigin, StoredAuthorization};
 
 /// An error returned from here is shown as a page.
-pub(super) async fn authorize(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub(super) async fn authorize(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     let client_id = params.required("client_id")?;
-    let newer = client_document::follow(cx, client_id, call.address).await?;
-    let cx = newer.as_ref().unwrap_or(cx);
+    let newer = client_document::follow(&cx, client_id, req.address).await?;
+    let cx = newer.as_ref().unwrap_or(&cx);
     let client = known_client(cx, client_id).await?;
     if let Some((pushed, secret)) = par::find(cx, &params, &client).await? {
-        let mut flow = Flow::new(cx, call, client, pushed.reply, pushed.request);
-        flow.parked.begun = Some(Begun::ByPush(secret));
-        return Ok(begin(flow).await);
+        let origin = Some(RequestOrigin::Push(secret));
+        return begin(cx, &req, client, pushed.reply, pushed.request, origin).await;
     }
     let resolved = match par::check_not_required(&client) {
         Ok(()) => request_object::resolve(cx, &params, &client).await,
@@ -65,34 +57,37 @@ pub(super) async fn authorize(cx: &Cx, call: &Call) -> Result<Response, OAuthErr
         Ok(request) => request,
         Err(error) => return Ok(reply.failure(cx, &error)),
     };
-    Ok(begin(Flow::new(cx, call, client, reply, request)).await)
+    begin(cx, &req, client, reply, request, None).await
 }
 
-async fn begin(mut flow: Flow<'_>) -> Response {
-    // A form posted from another site comes without our cookies; after a redirect, they are sent.
-    let outcome = if flow.call.method == Method::POST && flow.browser.is_new() {
-        flow.forward().await
-    } else {
-        flow.advance().await
-    };
-    flow.conclude(outcome)
-}
-
-/// Takes up a parked request again.
-pub(super) async fn resume(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let mut flow = Flow::resume(cx, call, &call.params()?).await?;
-    let outcome = flow.advance().await;
-    Ok(flow.conclude(outcome))
-}
-
-/// Has the person sign in, and then sends them to `path`, which is one of the provider's own pages.
-pub async fn sign_in_for_own_page(
+async fn begin(
     cx: &Cx,
-    call: &Call,
-    path: &str,
+    req: &HttpRequest,
+    client: Arc<Client>,
+    reply: ReplyTo,
+    request: AuthRequest,
+    origin: Option<RequestOrigin>,
 ) -> Result<Response, OAuthError> {
-    let (client, reply) = (Arc::new(Client::for_own_pages()), ReplyTo::own_page(cx, path));
-    Flow::new(cx, call, client, reply, AuthRequest::for_own_page()).advance().await
+    let client_id = client.id().to_owned();
+    let stored = StoredAuthorization { client_id, grant_id: random::id(), reply, request, origin };
+    let state = State::new(&stored)?;
+    let mut interaction = Interaction::begin(cx, req, state, Authorization::new(client, stored));
+    let outcome = first_page(cx, req, &mut interaction).await;
+    Ok(interaction.respond(cx, outcome))
+}
+
+async fn first_page(
+    cx: &Cx,
+    req: &HttpRequest,
+    interaction: &mut Interaction<Authorization>,
+) -> Result<Response, OAuthError> {
+    // A form posted from another site comes without our cookies; after a redirect, they are sent.
+    if req.method == Method::POST && interaction.browser.is_new() {
+        interaction.seal(cx, req, Carrier::Url).await?;
+        return Ok(interaction.to_next_page(cx));
+    }
+    let signed_in = interaction.note_signed_in(cx, req).await?;
+    openid::advance(cx, req, interaction, signed_in, false).await
 }
 
 pub(super) async fn known_client(cx: &Cx, id: &str) -> Result<Arc<Client>, OAuthError> {
@@ -102,4 +97,17 @@ pub(super) async fn known_client(cx: &Cx, id: &str) -> Result<Arc<Client>, OAuth
             .with_status(http::StatusCode::BAD_REQUEST)
     };
     cx.provider.client(id).await?.ok_or_else(unknown)
+}
+
+/// A client as the sign-in pages show it.
+fn requester(client: &Client) -> Requester<'_> {
+    let metadata = &client.metadata;
+    Requester {
+        app_id: Some(client.id()),
+        name: client.name(),
+        logo_uri: metadata.logo_uri.as_deref(),
+        home_uri: metadata.client_uri.as_deref(),
+        policy_uri: metadata.policy_uri.as_deref(),
+        tos_uri: metadata.tos_uri.as_deref(),
+    }
 }

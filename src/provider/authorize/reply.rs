@@ -1,6 +1,5 @@
 //! The way back to the client. Nothing else can redirect there, and making one takes a registered URI.
 
-use askama::Template;
 use http::StatusCode;
 use http::header::REFERRER_POLICY;
 use serde::{Deserialize, Serialize};
@@ -10,29 +9,21 @@ use crate::base::Limits;
 use crate::model::{Client, redirect};
 use crate::net::is_loopback_host;
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseMode, ResponseType, Scope};
+use crate::provider::form::FormPostPage;
 use crate::provider::issue::Issued;
 use crate::provider::{Cx, failure};
-use crate::web::page::{self, Allowances, Frame};
+use crate::web::page::{self, Allowances};
 use crate::web::respond::{self, Response, WithHeaders};
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(in crate::provider) struct ReplyTo {
+pub struct ReplyTo {
     uri: String,
     /// False if the request left it to the registration.
     is_named: bool,
     mode: ResponseMode,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     state: Option<String>,
-}
-
-#[derive(Template)]
-#[template(path = "provider/form_post.html")]
-pub(super) struct FormPostPage<'a> {
-    pub frame: Frame<'a>,
-    pub title: &'a str,
-    pub action: &'a str,
-    pub fields: &'a [(&'static str, String)],
 }
 
 impl ReplyTo {
@@ -74,11 +65,7 @@ impl ReplyTo {
         Ok(reply)
     }
 
-    pub fn own_page(cx: &Cx, path: &str) -> Self {
-        Self { uri: cx.issuer().url(path), is_named: true, mode: ResponseMode::Query, state: None }
-    }
-
-    /// Also run on a parked request, since the registration may have changed.
+    /// Also run on a stored request, since the registration may have changed.
     pub fn check_against(&self, client: &Client) -> Result<(), OAuthError> {
         let metadata = &client.metadata;
         if metadata
@@ -126,7 +113,12 @@ impl ReplyTo {
         }
     }
 
-    pub fn success(&self, cx: &Cx, issued: Issued, session_state: Option<String>) -> Response {
+    pub(super) fn success(
+        &self,
+        cx: &Cx,
+        issued: Issued,
+        session_state: Option<String>,
+    ) -> Response {
         let mut fields = issued.into_params();
         fields.extend(session_state.map(|state| ("session_state", state)));
         self.send(cx, fields)

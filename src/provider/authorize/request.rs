@@ -17,7 +17,7 @@ use crate::provider::ext::{dpop, id_token_hint, resource};
 /// `display`, `ui_locales` and `claims_locales`, since there is one of each to choose from.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(in crate::provider) struct AuthRequest {
+pub struct AuthRequest {
     pub response_type: ResponseType,
     pub scope: Scope,
     pub nonce: Option<String>,
@@ -77,29 +77,21 @@ impl AuthRequest {
         Ok(request)
     }
 
-    /// Asks for a signed-in person, and nothing else.
-    pub fn for_own_page() -> Self {
-        Self {
-            response_type: ResponseType::CODE,
-            scope: Scope::default(),
-            nonce: None,
-            challenge: None,
-            prompts: Vec::new(),
-            max_age: None,
-            acr_values: Vec::new(),
-            login_hint: None,
-            idp_hint: None,
-            hinted_subject: None,
-            claims: ClaimsRequest::default(),
-            resources: Vec::new(),
-            dpop_jkt: None,
-        }
-    }
-
-    /// Also run on a parked request, since the registration may have changed.
+    /// Also run on a stored request, since the registration may have changed.
     pub fn check_against(&self, client: &Client) -> Result<(), OAuthError> {
         check_response_type(client, self.response_type)?;
         check_scope(&self.scope, client)
+    }
+
+    /// OpenID Connect Core §5.5.1.1.
+    pub fn check_essential_acr(&self) -> Result<(), OAuthError> {
+        match &self.claims.essential_acr {
+            Some(values) if !values.iter().any(|acr| Session::ACRS.contains(&acr.as_str())) => {
+                Err(ErrorCode::UnmetAuthenticationRequirements
+                    .with("No way of signing in here reaches the essential acr."))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn prompts_for(&self, prompt: Prompt) -> bool {
@@ -107,7 +99,13 @@ impl AuthRequest {
     }
 }
 
-pub(in crate::provider) fn check_scope(scope: &Scope, client: &Client) -> Result<(), OAuthError> {
+/// Whether only a sign-in with two factors has one of these values.
+pub fn asks_for_two_factors(acr_values: &[String]) -> bool {
+    let lists = |acr: &str| acr_values.iter().any(|value| value == acr);
+    lists(Session::TWO_FACTORS) && !lists(Session::SINGLE_FACTOR)
+}
+
+pub fn check_scope(scope: &Scope, client: &Client) -> Result<(), OAuthError> {
     match scope.first_outside(&client.metadata.scope) {
         Some(value) => {
             Err(ErrorCode::InvalidScope
@@ -143,7 +141,7 @@ fn check_response_mode(params: &Params, reply: &ReplyTo) -> Result<(), OAuthErro
 }
 
 /// Without the parameter, nothing is asked for (RFC 6749 §3.3).
-pub(in crate::provider) fn requested_scope(
+pub fn requested_scope(
     params: &Params,
     client: &Client,
     response_type: ResponseType,

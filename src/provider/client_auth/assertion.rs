@@ -7,18 +7,18 @@ use http::StatusCode;
 use serde_json::Value;
 
 use super::{known_or_described, refused, wrong_method};
-use crate::base::{Clock, Span, Timestamp};
+use crate::base::{Clock, Seconds, Timestamp};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
-use crate::ledger::Tally;
 use crate::model::{AssertionAudiences, Client};
 use crate::oauth::{AuthMethod, ErrorCode, OAuthError, Params};
-use crate::provider::routes::{AKANA_TOKEN_PATH, TOKEN_PATH};
-use crate::provider::{Call, Cx};
+use crate::provider::paths::{AKANA_TOKEN_PATH, TOKEN_PATH};
+use crate::provider::{Cx, HttpRequest};
+use crate::shared_state::EventCounter;
 use crate::web::address_key;
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 /// Each `jti` is stored until its assertion expires, so that must not be far off.
-const LONGEST_LIFE: Span = Span::from_hours(24);
+const LONGEST_LIFE: Seconds = Seconds::from_hours(24);
 /// About what its row takes, with the indexes.
 const STORED_ID_BYTES: u64 = 200;
 const THROTTLE_WINDOW: Duration = Duration::from_secs(10 * 60);
@@ -26,7 +26,7 @@ const THROTTLED_ADDRESSES: usize = 200_000;
 
 pub(super) async fn authenticate(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     params: &Params,
 ) -> Result<Arc<Client>, OAuthError> {
     if params.required("client_assertion_type")? != ASSERTION_TYPE {
@@ -36,8 +36,7 @@ pub(super) async fn authenticate(
     let malformed = |error: JwsError| refused(format!("the assertion cannot be read: {error}"));
     let jws = UnverifiedJws::parse(assertion, cx.limits()).map_err(malformed)?;
     let unverified = jws.unverified_claims().map_err(malformed)?;
-    let client =
-        known_or_described(cx, call, unverified.get("sub").and_then(Value::as_str)).await?;
+    let client = known_or_described(cx, req, unverified.get("sub").and_then(Value::as_str)).await?;
     let faulty =
         |problem: &str| refused(format!("the assertion of client {}: {problem}", client.id()));
 
@@ -51,7 +50,7 @@ pub(super) async fn authenticate(
     }
     let claims = cx.verify_from_client(&client, &jws).await.map_err(|problem| faulty(&problem))?;
     check_header(&client, &jws).map_err(faulty)?;
-    check_parties(cx, call, &client, &claims).map_err(faulty)?;
+    check_parties(cx, req, &client, &claims).map_err(faulty)?;
     let accepted_until = check_times(cx, &client, &claims).map_err(faulty)?;
 
     let jti = claims
@@ -60,7 +59,7 @@ pub(super) async fn authenticate(
         .filter(|jti| !jti.is_empty())
         .ok_or_else(|| faulty("it has no jti"))?;
     if client.is_self_registered() {
-        ration(cx, call, accepted_until)?;
+        check_stored_ids(cx, req, accepted_until)?;
     }
     let mut tx = cx.db().begin_brief().await?;
     if !tx.spend_id("client assertion", client.id(), jti, accepted_until).await? {
@@ -70,14 +69,15 @@ pub(super) async fn authenticate(
     Ok(client)
 }
 
-pub(in crate::provider) fn assertion_throttle(clock: &Clock) -> Tally {
-    Tally::new(THROTTLE_WINDOW, THROTTLED_ADDRESSES, clock.clone())
+pub(in crate::provider) fn assertion_throttle(clock: &Clock) -> EventCounter {
+    EventCounter::new(THROTTLE_WINDOW, THROTTLED_ADDRESSES, clock.clone())
 }
 
 /// Anyone can be behind a client that registered itself, and each id is stored until its assertion expires.
-/// So it counts once for each window that it lasts, and two windows' worth fit in the address's limit.
-fn ration(cx: &Cx, call: &Call, kept_until: Timestamp) -> Result<(), OAuthError> {
-    let (tally, address) = (&cx.node.assertions, address_key(call.address));
+/// An id is counted once for each throttle window that it lasts. A window may use half of the address's limit.
+fn check_stored_ids(cx: &Cx, req: &HttpRequest, kept_until: Timestamp) -> Result<(), OAuthError> {
+    let tally = &cx.node.assertions;
+    let address = address_key(req.address);
     let windows = kept_until.0.abs_diff(cx.now().0).div_ceil(THROTTLE_WINDOW.as_secs());
     if 2 * tally.read(&address).events * STORED_ID_BYTES >= cx.limits().pending_bytes_per_address {
         let description = "Too many assertions have come from this address. Try again later, with ones that expire sooner.";
@@ -110,7 +110,7 @@ fn check_header(client: &Client, jws: &UnverifiedJws<'_>) -> Result<(), &'static
 /// The audience must stand alone: an assertion that also names another server could be replayed by that server.
 fn check_parties(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     client: &Client,
     claims: &Claims,
 ) -> Result<(), &'static str> {
@@ -129,9 +129,9 @@ fn check_parties(
         }
         one => one,
     };
-    let (audience, issuer) =
-        (audience.and_then(Value::as_str).ok_or("its aud is not one value")?, cx.issuer());
-    let called = call.uri.path().strip_prefix(issuer.path()).unwrap_or(TOKEN_PATH);
+    let audience = audience.and_then(Value::as_str).ok_or("its aud is not one value")?;
+    let issuer = cx.issuer();
+    let called = req.uri.path().strip_prefix(issuer.path()).unwrap_or(TOKEN_PATH);
     let is_an_endpoint =
         || [TOKEN_PATH, AKANA_TOKEN_PATH, called].iter().any(|path| audience == issuer.url(path));
     if audience == issuer.as_str()
@@ -144,7 +144,8 @@ fn check_parties(
 }
 
 fn check_times(cx: &Cx, client: &Client, claims: &Claims) -> Result<Timestamp, &'static str> {
-    let (now, skew) = (cx.now(), cx.settings().clock_skew);
+    let now = cx.now();
+    let skew = cx.settings().clock_skew;
     let time = |name| {
         Timestamp::from_claim(claims.get(name)).map_err(|()| "one of its times is not a number")
     };

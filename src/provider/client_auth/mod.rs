@@ -10,7 +10,7 @@ use std::sync::Arc;
 pub(super) use assertion::assertion_throttle;
 
 use super::ext::client_document;
-use super::{Call, Cx};
+use super::{Cx, HttpRequest};
 use crate::model::Client;
 use crate::oauth::{ErrorCode, GrantType, OAuthError, Params};
 
@@ -20,23 +20,23 @@ pub(super) struct AuthenticatedClient(Arc<Client>);
 
 pub(super) async fn authenticate(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     params: &Params,
 ) -> Result<AuthenticatedClient, OAuthError> {
-    identify(cx, call, params, &|_| false).await.map(AuthenticatedClient)
+    identify(cx, req, params, &|_| false).await.map(AuthenticatedClient)
 }
 
-/// For a request that only begins a flow. A client of which `may_go_unproven` holds need only name itself,
+/// For a request that only begins a flow. A client for which `may_omit_credentials` is true need only name itself,
 /// but credentials that it does send must be right.
 pub(super) async fn identify(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     params: &Params,
-    may_go_unproven: &(dyn Fn(&Client) -> bool + Sync),
+    may_omit_credentials: &(dyn Fn(&Client) -> bool + Sync),
 ) -> Result<Arc<Client>, OAuthError> {
     // §2.3.1: URLs end up in logs.
-    if call.uri.query().is_some()
-        && ["client_secret", "client_assertion"].iter().any(|name| call.query().get(name).is_some())
+    if req.uri.query().is_some()
+        && ["client_secret", "client_assertion"].iter().any(|name| req.query().get(name).is_some())
     {
         return Err(
             ErrorCode::InvalidRequest.with("Client credentials must not be sent in the URL.")
@@ -45,12 +45,12 @@ pub(super) async fn identify(
     let named = params.get("client_id");
     let has_assertion =
         params.get("client_assertion").or(params.get("client_assertion_type")).is_some();
-    let client = match (call.authorization("Basic")?, params.get("client_secret"), has_assertion) {
+    let client = match (req.authorization("Basic")?, params.get("client_secret"), has_assertion) {
         (Some(credentials), None, false) => secret::from_header(cx, credentials).await?,
         (None, Some(secret), false) => secret::from_body(cx, named, secret).await?,
-        (None, None, true) => Box::pin(assertion::authenticate(cx, call, params)).await?,
-        (None, None, false) => match known_or_described(cx, call, named).await? {
-            client if client.metadata.is_public() || may_go_unproven(&client) => client,
+        (None, None, true) => Box::pin(assertion::authenticate(cx, req, params)).await?,
+        (None, None, false) => match known_or_described(cx, req, named).await? {
+            client if client.metadata.is_public() || may_omit_credentials(&client) => client,
             client => return Err(wrong_method(&client)),
         },
         _ => {
@@ -83,10 +83,10 @@ impl Deref for AuthenticatedClient {
 /// For the methods that a client with a metadata document can use.
 async fn known_or_described(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     client_id: Option<&str>,
 ) -> Result<Arc<Client>, OAuthError> {
-    let newer = client_document::follow(cx, client_id.unwrap_or_default(), call.address).await?;
+    let newer = client_document::follow(cx, client_id.unwrap_or_default(), req.address).await?;
     known(newer.as_ref().unwrap_or(cx), client_id).await
 }
 

@@ -10,7 +10,7 @@ use crate::model::Client;
 use crate::oauth::{AuthMethod, OAuthError, Params};
 use crate::provider::Cx;
 
-/// Both halves should be form-encoded. Many clients, curl among them, send them as they are, so both are tried.
+/// The id and the secret should be form-encoded. Many clients, curl among them, send them as they are, so both are tried.
 pub(super) async fn from_header(cx: &Cx, credentials: &str) -> Result<Arc<Client>, OAuthError> {
     let pair = STANDARD_PAD_INDIFFERENT
         .decode(credentials)
@@ -28,11 +28,8 @@ pub(super) async fn from_header(cx: &Cx, credentials: &str) -> Result<Arc<Client
     match client.metadata.token_endpoint_auth_method {
         AuthMethod::ClientSecretBasic => {
             let decoded = Params::decode(secret.as_bytes());
-            check(
-                cx,
-                client,
-                decoded.as_deref().filter(|decoded| *decoded != secret).into_iter().chain([secret]),
-            )
+            let decoded = decoded.as_deref().filter(|decoded| *decoded != secret);
+            check(cx, client, decoded.into_iter().chain([secret]))
         }
         // Go's OAuth library tries Basic first, even with no secret.
         AuthMethod::None if secret.is_empty() => Ok(client),
@@ -57,9 +54,10 @@ pub(super) async fn from_body(
 fn check<'a>(
     cx: &Cx,
     client: Arc<Client>,
-    mut readings: impl Iterator<Item = &'a str>,
+    mut candidates: impl Iterator<Item = &'a str>,
 ) -> Result<Arc<Client>, OAuthError> {
-    if readings.any(|given| client.secrets.accepted(cx.now()).any(|secret| secret.matches(given))) {
+    if candidates.any(|given| client.secrets.accepted(cx.now()).any(|secret| secret.matches(given)))
+    {
         Ok(client)
     } else {
         Err(refused(format!("the secret of client {} is wrong", client.id())))

@@ -41,8 +41,8 @@ pub fn parse(
     };
     let object = bounded_object(text.as_bytes(), limits).ok_or_else(invalid)?;
     let wire = Wire::deserialize(object).map_err(|_| invalid())?;
-    let (userinfo, id_token) =
-        (wire.userinfo.unwrap_or_default(), wire.id_token.unwrap_or_default());
+    let userinfo = wire.userinfo.unwrap_or_default();
+    let id_token = wire.id_token.unwrap_or_default();
     if !userinfo
         .values()
         .chain(id_token.values())

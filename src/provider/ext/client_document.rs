@@ -14,11 +14,11 @@ use url::Url;
 
 use crate::base::Clock;
 use crate::jose::{Claims, bounded_object};
-use crate::ledger::Tally;
-use crate::model::{Client, Event, Origin, Realm};
+use crate::model::{Client, Event, EventKind, Origin, Realm};
 use crate::net::{FetchError, Reach};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::{Cx, refusals, register};
+use crate::shared_state::EventCounter;
 use crate::web::address_key;
 
 const MOST_BYTES: usize = 16 * 1024;
@@ -37,13 +37,13 @@ const BYTES_PER_REGISTRATION: u64 = 2560;
 #[derive(Debug)]
 pub struct Fetches {
     /// Until when, on the monotonic clock, each stored client's document need not be fetched.
-    verdicts: Cache<(Realm, String), (Duration, Last)>,
+    results: Cache<(Realm, String), (Duration, FetchResult)>,
     /// The bytes that each address has had stored.
-    stored: Tally,
+    stored_bytes: EventCounter,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Last {
+enum FetchResult {
     Usable,
     Refused,
     Unreachable,
@@ -51,15 +51,16 @@ enum Last {
 
 impl Fetches {
     pub fn new(clock: &Clock) -> Self {
-        let stored = Tally::new(DAY, COUNTED_ADDRESSES, clock.clone());
-        Self { verdicts: Cache::new(REMEMBERED), stored }
+        let stored_bytes = EventCounter::new(DAY, COUNTED_ADDRESSES, clock.clone());
+        Self { results: Cache::new(REMEMBERED), stored_bytes }
     }
 }
 
 pub fn metadata(cx: &Cx) -> Value {
-    match cx.settings().registration.document_hosts.is_empty() {
-        true => json!({}),
-        false => json!({"client_id_metadata_document_supported": true}),
+    if cx.settings().registration.document_hosts.is_empty() {
+        json!({})
+    } else {
+        json!({"client_id_metadata_document_supported": true})
     }
 }
 
@@ -76,27 +77,32 @@ pub async fn follow(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OA
 }
 
 async fn refresh(cx: &Cx, id: &str, address: IpAddr) -> Result<Option<Cx>, OAuthError> {
-    let (fetches, now) = (&cx.node.client_documents.verdicts, cx.node.clock.monotonic());
-    let (key, stored) = ((cx.provider.realm.clone(), id.to_owned()), cx.db().client(id).await?);
-    match (&stored, fetches.get(&key).filter(|(until, _)| now < *until)) {
+    let results = &cx.node.client_documents.results;
+    let now = cx.node.clock.monotonic();
+    let key = (cx.provider.realm.clone(), id.to_owned());
+    let stored = cx.db().client(id).await?;
+    match (&stored, results.get(&key).filter(|(until, _)| now < *until)) {
         (Some(client), _) if !client.is_self_registered() || !client.is_active() => {
             return Ok(None);
         }
-        (Some(_), Some((_, Last::Usable))) => return Ok(None),
-        (Some(_), Some((_, Last::Refused))) => return Err(unusable("it was refused a moment ago")),
-        (Some(_), Some((_, Last::Unreachable))) => {
+        (Some(_), Some((_, FetchResult::Usable))) => return Ok(None),
+        (Some(_), Some((_, FetchResult::Refused))) => {
+            return Err(unusable("it was refused a moment ago"));
+        }
+        (Some(_), Some((_, FetchResult::Unreachable))) => {
             return Err(unreachable(id, "it failed a moment ago"));
         }
-        // Other requests go by the earlier verdict while this one fetches.
+        // Other requests go by the earlier result while this one fetches.
         (Some(_), None) => {
-            if let Some((_, earlier)) = fetches.get(&key) {
-                fetches.insert(key, (now + RETRY_AFTER, earlier));
+            if let Some((_, earlier)) = results.get(&key) {
+                results.insert(key, (now + RETRY_AFTER, earlier));
             }
         }
-        (None, _) => admit_new(cx, address).await?,
+        (None, _) => check_new_client_limits(cx, address).await?,
     }
-    // A task of its own, so that a caller cannot keep an earlier verdict alive by leaving.
-    let (cx, id) = (cx.clone(), id.to_owned());
+    // A task of its own, so that a caller cannot keep an earlier result alive by leaving.
+    let cx = cx.clone();
+    let id = id.to_owned();
     let task = tokio::spawn(async move { update(&cx, &id, stored, address).await });
     task.await.map_err(OAuthError::internal)?
 }
@@ -107,24 +113,29 @@ async fn update(
     stored: Option<Client>,
     address: IpAddr,
 ) -> Result<Option<Cx>, OAuthError> {
-    let (fetches, now) = (&cx.node.client_documents.verdicts, cx.node.clock.monotonic());
+    let results = &cx.node.client_documents.results;
+    let now = cx.node.clock.monotonic();
     let key = (cx.provider.realm.clone(), id.to_owned());
     let fetched = fetch(cx, id, stored.as_ref()).await;
     let (client, lifetime) = fetched.inspect_err(|error| {
         if stored.is_some() {
-            let last =
-                if error.status.is_server_error() { Last::Unreachable } else { Last::Refused };
-            fetches.insert(key.clone(), (now + RETRY_AFTER, last));
+            let last = if error.status.is_server_error() {
+                FetchResult::Unreachable
+            } else {
+                FetchResult::Refused
+            };
+            results.insert(key.clone(), (now + RETRY_AFTER, last));
         }
     })?;
-    let is_changed =
-        stored.as_ref().is_none_or(|it| it.metadata.described() != client.metadata.described());
+    let is_changed = stored.as_ref().is_none_or(|stored| {
+        stored.metadata.effective_values() != client.metadata.effective_values()
+    });
     if is_changed {
-        // The earlier verdict was on another document, so the next request must fetch for itself.
+        // The earlier result was for another document, so the next request must fetch for itself.
         let saved = save(cx, client, stored.as_ref(), address).await;
-        saved.inspect_err(|_| drop(fetches.remove(&key)))?;
+        saved.inspect_err(|_| drop(results.remove(&key)))?;
     }
-    fetches.insert(key, (now + lifetime, Last::Usable));
+    results.insert(key, (now + lifetime, FetchResult::Usable));
     Ok(is_changed.then(|| Cx { provider: cx.directory().latest(&cx.provider), ..cx.clone() }))
 }
 
@@ -133,19 +144,22 @@ fn document_host(id: &str) -> Option<String> {
     let url = Url::parse(id).ok().filter(|url| url.as_str() == id && id.len() <= 255)?;
     let is_plain =
         url.username().is_empty() && url.password().is_none() && url.fragment().is_none();
-    let host = url.host_str().filter(|_| url.scheme() == "https" && url.path() != "/" && is_plain);
-    host.map(str::to_owned)
+    if url.scheme() != "https" || url.path() == "/" || !is_plain {
+        return None;
+    }
+    url.host_str().map(str::to_owned)
 }
 
-/// Anyone can name a URL, so fetches are rationed like registrations.
-async fn admit_new(cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
+/// Anyone can name a URL, so fetches are limited like registrations.
+async fn check_new_client_limits(cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
     register::count(cx, address_key(address)).map_err(|_| too_many())?;
     register::check_room(cx).await
 }
 
-/// A document can change every five minutes, and each change is audited, so the bytes are rationed too.
-fn admit_bytes(cx: &Cx, address: IpAddr, event: &Event) -> Result<(), OAuthError> {
-    let (stored, key) = (&cx.node.client_documents.stored, address_key(address));
+/// A document can change every five minutes, and each change is audited, so the bytes are limited too.
+fn check_stored_bytes(cx: &Cx, address: IpAddr, event: &Event) -> Result<(), OAuthError> {
+    let stored = &cx.node.client_documents.stored_bytes;
+    let key = address_key(address);
     let most = cx.limits().registrations_per_hour.saturating_mul(BYTES_PER_REGISTRATION);
     if stored.read(&key).events >= most {
         return Err(too_many().because("the address has had too many documents stored today"));
@@ -178,16 +192,16 @@ async fn fetch(
         _ => unusable(error),
     })?;
     let body = answer.body().strip_prefix("\u{feff}".as_bytes()).unwrap_or(answer.body());
-    let document = (body.len() <= MOST_BYTES).then(|| bounded_object(body, cx.limits())).flatten();
+    let document = if body.len() <= MOST_BYTES { bounded_object(body, cx.limits()) } else { None };
     let document = document.ok_or_else(|| unusable("it is not a JSON object of up to 16 KiB"))?;
     if document.get("client_id").is_none_or(|named| named != id) {
         return Err(unusable("its client_id is not its URL"));
     }
-    Ok((described(cx, id, document)?, lifetime(answer.headers())))
+    Ok((client_from(cx, id, document)?, lifetime(answer.headers())))
 }
 
-/// From here on the document is known to be meant for us, so its faults are told.
-fn described(cx: &Cx, id: &str, mut document: Claims) -> Result<Client, OAuthError> {
+/// From here on the document is known to be meant for us, so the answer says what is wrong with it.
+fn client_from(cx: &Cx, id: &str, mut document: Claims) -> Result<Client, OAuthError> {
     let refuse = |problem: String| {
         ErrorCode::InvalidClient
             .with(format!("The client's metadata document is refused. {problem}"))
@@ -204,7 +218,8 @@ fn described(cx: &Cx, id: &str, mut document: Claims) -> Result<Client, OAuthErr
             "A public document cannot share a secret; use none or private_key_jwt.".into(),
         ));
     }
-    (metadata.client_id, metadata.sector) = (id.to_owned(), Some(id.to_owned()));
+    metadata.client_id = id.to_owned();
+    metadata.sector = Some(id.to_owned());
     let checked = metadata.check(cx.settings(), cx.limits());
     let client = checked.and_then(|()| Client::new(metadata, Origin::Registered, cx.now()));
     client.map_err(|invalid| refuse(invalid.to_string()))
@@ -216,13 +231,18 @@ async fn save(
     before: Option<&Client>,
     address: IpAddr,
 ) -> Result<(), OAuthError> {
-    let kind = if before.is_some() { "client.changed" } else { "client.registered" };
+    let kind =
+        if before.is_some() { EventKind::ClientChanged } else { EventKind::ClientRegistered };
     let event = register::event(kind, address, before, Some(&client));
-    admit_bytes(cx, address, &event)?;
+    check_stored_bytes(cx, address, &event)?;
     let mut tx = cx.db().begin().await?;
     tx.announce_change().await?;
     // The operator may have disabled it meanwhile, or given its id to a client of their own.
-    if tx.client(client.id()).await?.is_some_and(|it| !it.is_self_registered() || !it.is_active()) {
+    if tx
+        .client(client.id())
+        .await?
+        .is_some_and(|stored| !stored.is_self_registered() || !stored.is_active())
+    {
         return Ok(());
     }
     tx.save_client(&client, cx.now()).await?;
@@ -235,7 +255,8 @@ async fn save(
 fn lifetime(headers: &HeaderMap) -> Duration {
     let lines = headers.get_all(CACHE_CONTROL).iter().filter_map(|line| line.to_str().ok());
     let mut directives = lines.flat_map(|line| line.split(','));
-    let seconds = directives.find_map(|it| it.trim().strip_prefix("max-age=")?.parse().ok());
+    let seconds =
+        directives.find_map(|directive| directive.trim().strip_prefix("max-age=")?.parse().ok());
     Duration::from_secs(seconds.unwrap_or(0)).clamp(SHORTEST_LIFE, LONGEST_LIFE)
 }
 

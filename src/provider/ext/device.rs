@@ -8,14 +8,15 @@ use serde_json::{Value, json};
 
 use super::resource;
 use crate::base::{Clock, Digest, Timestamp, random};
-use crate::ledger::Tally;
 use crate::model::Client;
 use crate::oauth::{ErrorCode, GrantType, OAuthError, ResponseType, Scope};
-use crate::provider::access::Person;
-use crate::provider::authorize::{Owner, PendingWrite, check_scope, requested_scope};
+use crate::provider::access::ResourceOwner;
+use crate::provider::authorize::{check_scope, requested_scope};
 use crate::provider::issue::{Approved, Issued, Spend, issue};
+use crate::provider::pending::{Owner, PendingWrite};
 use crate::provider::token::TokenRequest;
-use crate::provider::{Call, Cx, client_auth};
+use crate::provider::{Cx, HttpRequest, client_auth};
+use crate::shared_state::EventCounter;
 use crate::store::{self, PendingTicket, Ticket, Tx};
 use crate::web::respond::{self, Response};
 
@@ -29,7 +30,7 @@ const INTERVAL_SECONDS: u64 = 5;
 /// A second less than the interval, since a poll may be delayed on its way and the next one not.
 const LEAST_PAUSE: Duration = Duration::from_secs(INTERVAL_SECONDS - 1);
 const TRIES_WINDOW: Duration = Duration::from_secs(600);
-const COUNTED: usize = 500_000;
+const THROTTLE_CAPACITY: usize = 500_000;
 
 /// What a person types. The device's own code is this, a dot and a secret, so one ticket serves both.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,16 +57,16 @@ pub enum Answer {
 /// A request that a person has found by its code, and nobody has answered.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Waiting {
+pub struct PendingDevice {
     pub code: UserCode,
     pub request: DeviceRequest,
 }
 
 #[derive(Debug)]
 pub struct Throttles {
-    polls: Tally,
+    polls: EventCounter,
     /// By address (§5.1).
-    pub tries: Tally,
+    pub tries: EventCounter,
 }
 
 impl Ticket for DeviceRequest {
@@ -77,11 +78,11 @@ pub fn metadata(cx: &Cx) -> Value {
 }
 
 /// §3.1 and §3.2.
-pub async fn start(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub async fn start(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
-    let may_go_unproven = |client: &Client| client.metadata.device_start_without_secret;
-    let client = client_auth::identify(cx, call, &params, &may_go_unproven).await?;
+    let may_omit_credentials = |client: &Client| client.metadata.device_start_without_secret;
+    let client = client_auth::identify(&cx, &req, &params, &may_omit_credentials).await?;
     client_auth::check_grant_type(&client, GrantType::DeviceCode)?;
     let scope = requested_scope(&params, &client, ResponseType::CODE, cx.limits())?;
     check_scope(&scope, &client)?;
@@ -89,13 +90,14 @@ pub async fn start(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let request = DeviceRequest {
         client_id: client.id().to_owned(),
         scope,
-        resources: resource::requested(cx, &client, &params, true)?,
+        resources: resource::requested(&cx, &client, &params, true)?,
         secret_digest: Digest::of(&secret).to_base64url(),
         answer: None,
     };
 
-    let (lifetime, mut code) = (cx.settings().tokens.device_code_lifetime, UserCode::random());
-    let mut write = PendingWrite::begin(cx, Owner::Address(call.address)).await?;
+    let lifetime = cx.settings().tokens.device_code_lifetime;
+    let mut code = UserCode::random();
+    let mut write = PendingWrite::begin(&cx, Owner::Address(req.address)).await?;
     while !write.add(PendingTicket::new(&code.0, &request, cx.now() + lifetime)?).await? {
         code = UserCode::random();
     }
@@ -122,8 +124,8 @@ pub(in crate::provider) async fn redeem(
     let (code, secret) = device_code.split_once('.').ok_or_else(|| invalid("it is malformed"))?;
     let stored = cx.db().ticket::<DeviceRequest>(Digest::of(code)).await?;
     let stored = stored
-        .filter(|it| Digest::of(secret).matches_base64url(&it.payload.secret_digest))
-        .filter(|it| it.payload.client_id == client.id() && !it.is_spent)
+        .filter(|ticket| Digest::of(secret).matches_base64url(&ticket.payload.secret_digest))
+        .filter(|ticket| ticket.payload.client_id == client.id() && !ticket.is_spent)
         .ok_or_else(|| invalid("it is unknown, used, or another client's"))?;
     if stored.expires_at <= cx.now() {
         return Err(ErrorCode::ExpiredToken.with("The device code has expired."));
@@ -135,7 +137,7 @@ pub(in crate::provider) async fn redeem(
         }
         None => return Err(cx.node.devices.keep_waiting(device_code)),
     };
-    let person = Person::of(cx, client, &grant_id).await?.map_err(invalid)?;
+    let person = ResourceOwner::of(cx, client, &grant_id).await?.map_err(invalid)?;
     let approved = Approved {
         spend: vec![Spend::ticket::<DeviceRequest>(code)],
         ..token_request.first_tokens(cx, person)?
@@ -143,10 +145,11 @@ pub(in crate::provider) async fn redeem(
     issue(cx, client, approved).await?.ok_or_else(|| invalid("it was used before"))
 }
 
-impl Waiting {
+impl PendingDevice {
     pub async fn find(cx: &Cx, code: UserCode) -> store::Result<Option<Self>> {
         let stored = cx.db().ticket::<DeviceRequest>(code.digest()).await?;
-        let open = stored.filter(|it| cx.now() < it.expires_at && it.payload.answer.is_none());
+        let open =
+            stored.filter(|ticket| cx.now() < ticket.expires_at && ticket.payload.answer.is_none());
         Ok(open.map(|stored| Self { code, request: stored.payload }))
     }
 
@@ -170,7 +173,7 @@ impl UserCode {
     }
 
     fn random() -> Self {
-        // A number that is no index is passed over, so that no letter is likelier than another.
+        // A number past the end of the alphabet is skipped, so that no letter is likelier than another.
         let numbers = std::iter::repeat_with(random::bytes::<32>).flatten();
         let letters = numbers.filter_map(|byte| ALPHABET.get(usize::from(byte % 32)));
         Self(letters.take(LETTERS).map(|&byte| char::from(byte)).collect())
@@ -191,8 +194,8 @@ impl std::fmt::Display for UserCode {
 impl Throttles {
     pub fn new(clock: &Clock) -> Self {
         Self {
-            polls: Tally::new(LEAST_PAUSE, COUNTED, clock.clone()),
-            tries: Tally::new(TRIES_WINDOW, COUNTED, clock.clone()),
+            polls: EventCounter::new(LEAST_PAUSE, THROTTLE_CAPACITY, clock.clone()),
+            tries: EventCounter::new(TRIES_WINDOW, THROTTLE_CAPACITY, clock.clone()),
         }
     }
 

@@ -7,7 +7,7 @@ use crate::base::{Timestamp, base64url};
 use crate::model::Client;
 use crate::oauth::dpop::{self, Binding, Expected, Proof};
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
-use crate::provider::{Call, Cx};
+use crate::provider::{Cx, HttpRequest};
 use crate::store::Tx;
 
 const PURPOSE: &str = "dpop proof";
@@ -21,13 +21,15 @@ pub fn metadata() -> Value {
 /// a request that is refused stores nothing.
 pub async fn proof_for_tokens(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     client: &Client,
 ) -> Result<Option<Proof>, OAuthError> {
-    let proof = proof(cx, call, client, None)?;
+    let proof = proof(cx, req, client, None)?;
     match &proof {
         // Before the grant is looked at, so that a captured request cannot have that revoked.
-        Some(it) if Box::pin(cx.db().has_spent_id(PURPOSE, &it.jkt, &it.jti)).await? => {
+        Some(Proof { jkt, jti, .. })
+            if Box::pin(cx.db().has_spent_id(PURPOSE, jkt, jti)).await? =>
+        {
             Err(refused(USED))
         }
         None if client.metadata.rules().must_use_dpop => {
@@ -40,21 +42,21 @@ pub async fn proof_for_tokens(
 /// The request's proof, if it has one. It has yet to be spent.
 pub fn proof(
     cx: &Cx,
-    call: &Call,
+    req: &HttpRequest,
     client: &Client,
     access_token: Option<&str>,
 ) -> Result<Option<Proof>, OAuthError> {
     let is_target = |url: &Url| {
-        url.origin().ascii_serialization() == cx.issuer().origin() && url.path() == call.uri.path()
+        url.origin().ascii_serialization() == cx.issuer().origin() && url.path() == req.uri.path()
     };
     let expected = Expected {
-        method: &call.method,
+        method: &req.method,
         is_target: &is_target,
         access_token,
         now: cx.now(),
         limits: cx.limits(),
     };
-    let Some(proof) = Proof::read(&call.headers, &expected).map_err(refused)? else {
+    let Some(proof) = Proof::read(&req.headers, &expected).map_err(refused)? else {
         return Ok(None);
     };
     if !client.metadata.rules().algs.contains(&proof.alg) {

@@ -48,10 +48,12 @@ pub(in crate::provider) async fn read(
 
 async fn verify(cx: &Cx, client: &Client, jws: &UnverifiedJws<'_>) -> Result<Claims, OAuthError> {
     if jws.alg().is_symmetric() {
-        let secrets =
+        if jws.alg() != client.metadata.id_token_alg(cx.settings()) {
+            return Err(invalid(JwsError::BadSignature));
+        }
+        let mut secrets =
             client.secrets.openid_secret_key.iter().chain(client.secrets.accepted(cx.now()));
         return secrets
-            .filter(|_| jws.alg() == client.metadata.id_token_alg(cx.settings()))
             .find_map(|secret| {
                 jws.verify(&VerifyingKey::from_secret(secret.expose().as_bytes())).ok()
             })

@@ -7,19 +7,20 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{dpop, request_object};
-use crate::base::{Digest, Span, Timestamp, random};
+use crate::base::{Digest, Seconds, Timestamp, random};
 use crate::model::Client;
 use crate::oauth::dpop::{Proof, WINDOW};
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseType};
-use crate::provider::authorize::{AuthRequest, Owner, PendingWrite, ReplyTo};
-use crate::provider::{Call, Cx, client_auth};
+use crate::provider::authorize::{AuthRequest, ReplyTo};
+use crate::provider::pending::{Owner, PendingWrite};
+use crate::provider::{Cx, HttpRequest, client_auth};
 use crate::store::{PendingTicket, Ticket};
 use crate::web::respond::{self, Response};
 
 pub const PATH: &str = "/oauth/par";
 
 const URI_PREFIX: &str = "urn:ietf:params:oauth:request_uri:";
-pub(in crate::provider) const LIFETIME: Span = Span::from_seconds(90);
+pub(in crate::provider) const LIFETIME: Seconds = Seconds::from_seconds(90);
 
 /// It is spent when it is answered, so that a page can be loaded twice (§4). A sign-in that begins in
 /// time carries the request on, and needs the ticket no more.
@@ -36,7 +37,7 @@ impl Ticket for Pushed {
     const KIND: &'static str = "pushed request";
 }
 
-/// A DPoP proof from a caller who has proved nothing else. Unlike a spent id, it can make way for others.
+/// A DPoP proof from a caller who has proved nothing else. Unlike a spent id, it can be deleted to make room.
 #[derive(Serialize, Deserialize)]
 struct UsedProof {}
 
@@ -52,20 +53,20 @@ pub fn metadata(cx: &Cx) -> Value {
 }
 
 /// §2.1.
-pub async fn push(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub async fn push(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
-    let client = pusher(cx, call, &params).await?;
+    let client = identify_client(&cx, &req, &params).await?;
     if params.get("request_uri").is_some() {
         return Err(ErrorCode::InvalidRequest.with("A pushed request cannot have a request_uri."));
     }
     // §3: beside a request object, no other parameter counts.
     let outer = params.clone().only(&["request"]);
-    let params = request_object::resolve(cx, &outer, &client).await?.unwrap_or(params);
+    let params = request_object::resolve(&cx, &outer, &client).await?.unwrap_or(params);
     let reply = ReplyTo::registered(&params, &client, cx.limits())?;
-    let mut request = AuthRequest::parse(cx, &params, &client, &reply).await?;
+    let mut request = AuthRequest::parse(&cx, &params, &client, &reply).await?;
     // RFC 9449 §10.1.
-    let proof = dpop::proof(cx, call, &client, None)?;
+    let proof = dpop::proof(&cx, &req, &client, None)?;
     if let Some(Proof { jkt, .. }) = &proof {
         if request.response_type.token || request.dpop_jkt.is_some_and(|named| named != *jkt) {
             return Err(dpop::refused("its key is not dpop_jkt, or the response type has token"));
@@ -76,10 +77,11 @@ pub async fn push(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
     let is_operators_app =
         request.response_type.code && !client.metadata.is_public() && !client.is_self_registered();
     let owner =
-        if is_operators_app { Owner::Client(client.id()) } else { Owner::Address(call.address) };
-    let (secret, opens_until) = (random::token(), cx.now() + LIFETIME);
+        if is_operators_app { Owner::Client(client.id()) } else { Owner::Address(req.address) };
+    let secret = random::token();
+    let opens_until = cx.now() + LIFETIME;
     let pushed = Pushed { client_id: client.id().to_owned(), opens_until, reply, request };
-    let mut write = PendingWrite::begin(cx, owner).await?;
+    let mut write = PendingWrite::begin(&cx, owner).await?;
     match &proof {
         Some(proof) if is_operators_app => dpop::spend(&mut write.tx, proof, cx.now()).await?,
         Some(Proof { jkt, jti, .. }) => {
@@ -109,7 +111,8 @@ pub(in crate::provider) async fn find(
     };
     let stored = cx.db().ticket::<Pushed>(Digest::of(secret)).await?;
     let pushed = stored.filter(|stored| !stored.is_spent).map(|stored| stored.payload);
-    let pushed = pushed.filter(|it| it.client_id == client.id() && cx.now() < it.opens_until);
+    let pushed =
+        pushed.filter(|pushed| pushed.client_id == client.id() && cx.now() < pushed.opens_until);
     let pushed = pushed.ok_or_else(|| {
         ErrorCode::InvalidRequestUri
             .with("The request_uri is unknown, used, expired, or belongs to another client.")
@@ -120,7 +123,7 @@ pub(in crate::provider) async fn find(
 
 /// §5 and §6, for a request that came through the browser.
 pub fn check_not_required(client: &Client) -> Result<(), OAuthError> {
-    if client.metadata.rules().must_push {
+    if client.metadata.rules().must_use_par {
         return Err(ErrorCode::InvalidRequest.with("This client must push its requests first."));
     }
     Ok(())
@@ -128,10 +131,15 @@ pub fn check_not_required(client: &Client) -> Result<(), OAuthError> {
 
 /// An app that never redeems a code may not know its secret, and ASP.NET pushes wherever it can. Such a
 /// request gains nothing by being pushed that anyone could not send through the browser.
-async fn pusher(cx: &Cx, call: &Call, params: &Params) -> Result<Arc<Client>, OAuthError> {
+async fn identify_client(
+    cx: &Cx,
+    req: &HttpRequest,
+    params: &Params,
+) -> Result<Arc<Client>, OAuthError> {
     let response_type = params.get("response_type").and_then(|text| text.parse().ok());
     let has_no_code = response_type.is_some_and(|kind: ResponseType| !kind.code)
         && params.get("request").is_none();
-    let may_go_unproven = |client: &Client| has_no_code && !client.metadata.rules().must_push;
-    client_auth::identify(cx, call, params, &may_go_unproven).await
+    let may_omit_credentials =
+        |client: &Client| has_no_code && !client.metadata.rules().must_use_par;
+    client_auth::identify(cx, req, params, &may_omit_credentials).await
 }

@@ -14,7 +14,7 @@ use crate::provider::{Cx, client_keys};
 
 const TYPE: &str = "oauth-authz-req+jwt";
 
-/// The parameters that count, if a request object makes them other than those sent.
+/// The parameters to use in place of those sent, if there is a request object.
 pub(in crate::provider) async fn resolve(
     cx: &Cx,
     params: &Params,
@@ -39,21 +39,24 @@ pub(in crate::provider) async fn resolve(
     check_parties(cx, client, &claims).and_then(|()| check_times(cx, &claims)).map_err(invalid)?;
     check_agreement(params, &claims).map_err(invalid)?;
     // Core §6.3.3 merges the two. RFC 9101 §6.3 trusts only what is signed.
-    Ok(Some(if must_be_signed { Params::default() } else { params.clone() }.overlaid(&claims)))
+    let unsigned = if must_be_signed { Params::default() } else { params.clone() };
+    Ok(Some(unsigned.overlaid(&claims)))
 }
 
 /// The answer does not say why a fetch failed, which would let a stranger map a network.
 async fn fetch(cx: &Cx, client: &Client, uri: &str) -> Result<String, OAuthError> {
     // Core §6.2: the fragment only tells versions apart.
     let without_fragment = |uri: &str| uri.split('#').next().unwrap_or_default().to_owned();
-    let (url, registered) = (without_fragment(uri), &client.metadata.request_uris);
-    let reach = match registered.iter().any(|known| without_fragment(known) == url) {
-        true => client_keys::reach(client),
-        false if registered.is_empty() => Reach::Confined,
-        false => {
-            return Err(ErrorCode::InvalidRequestUri
-                .with("The request_uri is not registered for this client."));
-        }
+    let url = without_fragment(uri);
+    let registered = &client.metadata.request_uris;
+    let reach = if registered.iter().any(|known| without_fragment(known) == url) {
+        client_keys::reach(client)
+    } else if registered.is_empty() {
+        Reach::Confined
+    } else {
+        return Err(
+            ErrorCode::InvalidRequestUri.with("The request_uri is not registered for this client.")
+        );
     };
     let fetched = async {
         let request =
@@ -110,7 +113,8 @@ fn check_parties(cx: &Cx, client: &Client, claims: &Claims) -> Result<(), &'stat
 }
 
 fn check_times(cx: &Cx, claims: &Claims) -> Result<(), &'static str> {
-    let (now, skew) = (cx.now(), cx.settings().clock_skew);
+    let now = cx.now();
+    let skew = cx.settings().clock_skew;
     let time = |name| {
         Timestamp::from_claim(claims.get(name)).map_err(|()| "one of its times is not a number")
     };

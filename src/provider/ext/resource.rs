@@ -19,7 +19,7 @@ pub struct Target {
     pub known_to: Option<Resource>,
 }
 
-/// RFC 9728 §4. Those that are kept for some clients are nobody else's business.
+/// RFC 9728 §4. Resources that are limited to some clients are not listed.
 pub fn metadata(cx: &Cx) -> Value {
     let open = cx.settings().resources.iter().filter(|resource| resource.clients.is_none());
     let urls: Vec<&str> = open.map(|resource| resource.url.as_str()).collect();
@@ -64,9 +64,10 @@ impl Target {
         params: &Params,
         grant: &Grant,
     ) -> Result<Self, OAuthError> {
-        let (granted, named) = (&grant.terms.resources, requested(cx, client, params, true)?);
-        let on_offer = if granted.is_empty() { &client.metadata.audience } else { granted };
-        if named.iter().any(|url| !on_offer.contains(url)) {
+        let granted = &grant.terms.resources;
+        let named = requested(cx, client, params, true)?;
+        let available = if granted.is_empty() { &client.metadata.audience } else { granted };
+        if named.iter().any(|url| !available.contains(url)) {
             return Err(invalid("The resource was not named in the authorization request.".into()));
         }
         Self::of(cx, client, if named.is_empty() { granted.clone() } else { named }, true)

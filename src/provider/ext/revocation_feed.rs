@@ -4,14 +4,14 @@ use http::StatusCode;
 
 use crate::oauth::revocation::FeedPage;
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::provider::{Call, Cx, client_auth};
+use crate::provider::{Cx, HttpRequest, client_auth};
 use crate::web::respond::{self, Response};
 
 /// Read from the database, so every node gives the same answer to the same cursor.
-pub async fn page(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub async fn page(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
-    let caller = client_auth::authenticate(cx, call, &params).await?;
+    let caller = client_auth::authenticate(&cx, &req, &params).await?;
     if !caller.metadata.introspect_all {
         return Err(ErrorCode::UnauthorizedClient
             .with("Following revocations needs a client with introspect_all.")

@@ -1,5 +1,5 @@
 //! Token exchange (RFC 8693). The new token has no scope, audience or time that the old one lacked,
-//! names who asked for it, and dies with the old one.
+//! names who asked for it, and ends with the old one.
 
 use std::sync::Arc;
 
@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 
 use super::resource::Target;
 use crate::base::Timestamp;
-use crate::model::Client;
+use crate::model::{AccessPolicy, Client};
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
-use crate::oauth::{ErrorCode, OAuthError, RESOURCE_CLAIM};
+use crate::oauth::{ErrorCode, OAuthError, RESOURCE_CLAIM, Scope};
 use crate::provider::Cx;
 use crate::provider::access::AccessToken;
 use crate::provider::issue::{Approved, Issued, issue};
@@ -51,9 +51,7 @@ pub(in crate::provider) async fn redeem(
     if subject.client.id() != client.id() && !audience.iter().any(serves) {
         return Err(invalid("The subject_token is neither this client's nor addressed to it."));
     }
-    if let Some(why) = subject.person.as_ref().and_then(|person| person.unfit_for(cx, client)) {
-        return Err(invalid("This client may not act for this person.").because(why));
-    }
+    let allowed = allowed_scope(cx, client, &subject)?;
     let mut sources = Source::all_of(&subject.claims);
     if sources.len() >= MOST_EXCHANGES {
         return Err(invalid("The subject_token has been exchanged too often."));
@@ -63,7 +61,6 @@ pub(in crate::provider) async fn redeem(
         jti: subject.text("jti").into(),
     });
 
-    let allowed = subject.scope.filtered(|name| client.metadata.scope.contains(name));
     let target = narrowed(request, &audience, subject.claims.contains_key(RESOURCE_CLAIM))?;
     let delegation = Delegation {
         origin: subject.origin.clone(),
@@ -79,13 +76,24 @@ pub(in crate::provider) async fn redeem(
     let approved = Approved {
         scope: request.scope_within(cx, &allowed)?,
         person: subject.person,
-
         target,
         delegation: Some(delegation),
         ..request.access_token()
     };
     let issued = issue(cx, client, approved).await?;
     issued.ok_or_else(|| OAuthError::internal("a grant that spends nothing was refused"))
+}
+
+/// The part of the subject token's scope that `client` may have.
+fn allowed_scope(cx: &Cx, client: &Client, subject: &AccessToken) -> Result<Scope, OAuthError> {
+    let Some(person) = &subject.person else {
+        return Ok(subject.scope.filtered(|name| client.metadata.scope.contains(name)));
+    };
+    AccessPolicy::new(cx.settings(), client)
+        .evaluate(&person.user, &person.grant.terms.methods, &subject.scope)
+        .map_err(|denial| {
+            invalid("This client may not act for this person.").because(denial.cause())
+        })
 }
 
 /// The access token in the parameter `name`. A bound one counts only from its key's holder, or an
@@ -125,7 +133,9 @@ async fn actor(
 ) -> Result<Value, OAuthError> {
     let client_id = request.client.id();
     let token = presented(cx, request, "actor_token").await?;
-    if token.as_ref().is_some_and(|it| it.client.id() != client_id || it.claims.contains_key("act"))
+    if token
+        .as_ref()
+        .is_some_and(|token| token.client.id() != client_id || token.claims.contains_key("act"))
     {
         return Err(invalid(
             "The actor_token must be this client's own, and not an exchanged one.",

@@ -3,14 +3,14 @@
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use super::{Access, Mint, signer, size};
+use super::{IssuedAccessToken, TokenBuilder, signer, size};
 use crate::base::{Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{Client, OpaqueToken};
 use crate::oauth::revocation::{Source, VIA_CLAIM};
 use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
-use crate::provider::access::Person;
-use crate::provider::claims::Place;
+use crate::provider::access::ResourceOwner;
+use crate::provider::claims::ClaimDestination;
 use crate::provider::ext::token_exchange::ACCESS_TOKEN_TYPE;
 
 #[derive(Serialize)]
@@ -42,9 +42,11 @@ struct AccessClaims<'a> {
 /// These audiences, or else the issuer.
 struct Audience<'a>(&'a [String], &'a str);
 
-impl Mint<'_> {
+impl TokenBuilder<'_> {
     /// The token, and for an opaque one the record that it stands for.
-    pub(super) async fn access_token(&self) -> Result<(Access, Option<OpaqueToken>), OAuthError> {
+    pub(super) async fn access_token(
+        &self,
+    ) -> Result<(IssuedAccessToken, Option<OpaqueToken>), OAuthError> {
         let Self { cx, client, approved, now } = *self;
         let subject = self.subject();
         let claims = self.access_claims(subject.as_deref().unwrap_or(client.id()));
@@ -69,7 +71,7 @@ impl Mint<'_> {
                 (random::token(), Some(record))
             }
         };
-        let access = Access {
+        let access = IssuedAccessToken {
             access_token,
             token_type: approved.binding.token_type(),
             expires_in: claims.exp.0 - now.0,
@@ -94,10 +96,11 @@ impl Mint<'_> {
 
     fn access_claims<'a>(&'a self, subject: &'a str) -> AccessClaims<'a> {
         let Self { cx, client, approved, now } = *self;
-        let (issuer, delegation) = (cx.issuer().as_str(), approved.delegation.as_ref());
-        let origin = delegation.map_or(client, |it| &it.origin);
+        let issuer = cx.issuer().as_str();
+        let delegation = approved.delegation.as_ref();
+        let origin = delegation.map_or(client, |delegation| &delegation.origin);
         let audience = match approved.target.resources.as_slice() {
-            [] => delegation.map_or(&client.metadata.audience, |it| &it.audience),
+            [] => delegation.map_or(&client.metadata.audience, |delegation| &delegation.audience),
             resources => resources,
         };
         let expires_at = now + cx.settings().tokens.access_token_lifetime;
@@ -105,22 +108,22 @@ impl Mint<'_> {
             iss: issuer,
             sub: subject,
             aud: Audience(audience, issuer),
-            exp: delegation.map_or(expires_at, |it| it.expires_at.min(expires_at)),
+            exp: delegation.map_or(expires_at, |delegation| delegation.expires_at.min(expires_at)),
             iat: now,
             jti: random::id(),
             client_id: client.id(),
             scope: &approved.scope,
             cnf: approved.binding.confirmation(),
-            act: delegation.map(|it| &it.actor),
-            postern_sources: delegation.map(|it| it.sources.as_slice()),
+            act: delegation.map(|delegation| &delegation.actor),
+            postern_sources: delegation.map(|delegation| delegation.sources.as_slice()),
             postern_resource: approved.target.is_confined,
             postern_apis: origin.is_self_registered().then_some(&cx.settings().registration.apis),
             of_person: approved.person.as_ref().map(|person| self.grant_claims(origin, person)),
         }
     }
 
-    fn grant_claims(&self, client: &Client, person: &Person) -> Claims {
-        let mut claims = self.person_claims(client, person, Place::AccessToken);
+    fn grant_claims(&self, client: &Client, person: &ResourceOwner) -> Claims {
+        let mut claims = self.person_claims(client, person, ClaimDestination::AccessToken);
         claims.insert("grant_id".into(), person.grant.id.as_str().into());
         let via = person.grant.terms.via.as_ref();
         claims.extend(via.map(|via| (VIA_CLAIM.into(), via.upstream.as_str().into())));

@@ -10,15 +10,15 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Cx;
-use super::access::Person;
-use super::claims::{self, Place};
-use super::ext::device::Waiting;
+use super::access::ResourceOwner;
+use super::claims::{self, ClaimDestination};
+use super::ext::device::PendingDevice;
 use super::ext::resource::Target;
 use super::ext::token_exchange::Delegation;
 use super::token::Code;
-use crate::base::{Digest, Span, Timestamp, random};
+use crate::base::{Digest, Seconds, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
-use crate::model::{Allowed, Client, LogoutNotice};
+use crate::model::{Client, ConsentedAccess, LogoutNotice};
 use crate::oauth::dpop::{Binding, Proof};
 use crate::oauth::{KIND_HEADER, OAuthError, Scope, revocation};
 use crate::store::Ticket;
@@ -27,13 +27,13 @@ pub(super) const ID_TOKEN_TYPE: &str = "JWT";
 /// OpenID Connect Back-Channel Logout §2.4.
 const LOGOUT_TOKEN_TYPE: &str = "logout+jwt";
 const LOGOUT_EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
-const LOGOUT_TOKEN_LIFETIME: Span = Span::from_minutes(2);
+const LOGOUT_TOKEN_LIFETIME: Seconds = Seconds::from_minutes(2);
 
 /// What an endpoint has decided to give. By default, nothing.
 #[derive(Debug, Default)]
 pub(super) struct Approved {
     pub scope: Scope,
-    pub person: Option<Person>,
+    pub person: Option<ResourceOwner>,
     /// Set when the person's grant begins here.
     pub new_grant: Option<NewGrant>,
     pub code: Option<Code>,
@@ -52,7 +52,7 @@ pub(super) struct Approved {
 #[derive(Debug)]
 pub(super) struct NewGrant {
     /// What the person has just allowed, if they were asked.
-    pub consent: Option<Allowed>,
+    pub consent: Option<ConsentedAccess>,
     /// They were not asked because of an earlier consent, which must then still stand.
     pub is_remembered: bool,
 }
@@ -69,7 +69,7 @@ pub(super) enum Refresh {
     Keep(String),
 }
 
-/// A single-use value that pays for the tokens.
+/// A single-use value that is spent in the transaction that records the tokens.
 #[derive(Debug)]
 pub(super) enum Spend {
     Ticket(&'static str, Digest),
@@ -77,7 +77,7 @@ pub(super) enum Spend {
     Request(&'static str, String, Timestamp),
     RefreshToken(Digest),
     /// A device's request, which is answered with the grant of this id.
-    UserCode(Box<Waiting>, String),
+    UserCode(Box<PendingDevice>, String),
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -85,7 +85,7 @@ pub(super) struct Issued {
     #[serde(skip_serializing_if = "Option::is_none")]
     code: Option<String>,
     #[serde(flatten)]
-    access: Option<Access>,
+    access: Option<IssuedAccessToken>,
     #[serde(skip_serializing_if = "Option::is_none")]
     refresh_token: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -94,7 +94,7 @@ pub(super) struct Issued {
 
 /// RFC 6749 §5.1.
 #[derive(Debug, Serialize)]
-struct Access {
+struct IssuedAccessToken {
     access_token: String,
     token_type: &'static str,
     expires_in: i64,
@@ -111,19 +111,19 @@ pub(super) async fn issue(
     client: &Client,
     approved: Approved,
 ) -> Result<Option<Issued>, OAuthError> {
-    let mint = Mint { cx, client, approved: &approved, now: cx.now() };
+    let builder = TokenBuilder { cx, client, approved: &approved, now: cx.now() };
     let mut issued =
         Issued { code: approved.code.as_ref().map(|_| random::token()), ..Issued::default() };
     let mut opaque = None;
     if approved.access_token {
-        let access;
-        (access, opaque) = mint.access_token().await?;
+        let (access, record) = builder.access_token().await?;
+        opaque = record;
         issued.access = Some(access);
     }
     if let Some(person) = &approved.person {
-        issued.refresh_token = mint.refresh_token();
+        issued.refresh_token = builder.refresh_token();
         if approved.id_token {
-            issued.id_token = Some(mint.id_token(person, &issued).await?);
+            issued.id_token = Some(builder.id_token(person, &issued).await?);
         }
     }
 
@@ -131,7 +131,11 @@ pub(super) async fn issue(
         && approved.new_grant.is_none()
         && approved.spend.is_empty()
         && approved.proof.is_none();
-    Ok((changes_nothing || Box::pin(mint.commit(&issued, opaque)).await?).then_some(issued))
+    if changes_nothing || Box::pin(builder.commit(&issued, opaque)).await? {
+        Ok(Some(issued))
+    } else {
+        Ok(None)
+    }
 }
 
 pub(super) async fn logout_token(
@@ -149,11 +153,12 @@ pub(super) async fn logout_token(
         "sid": cx.provider.sid(client, &notice.session_id),
         "events": {LOGOUT_EVENT: {}},
     });
-    if let (Some(claims), true) = (claims.as_object_mut(), client.back_channel_may_learn_subjects())
+    if client.back_channel_may_learn_subjects()
+        && let Some(claims) = claims.as_object_mut()
     {
         claims.insert("sub".into(), cx.provider.subject(client, &notice.user_id).into());
     }
-    seal_like_an_id_token(cx, client, LOGOUT_TOKEN_TYPE, &claims, now).await
+    sign_and_encrypt(cx, client, LOGOUT_TOKEN_TYPE, &claims, now).await
 }
 
 /// OpenID Connect Core §5.3.2. It lacks `auth_time`, by which we know our ID tokens.
@@ -176,7 +181,7 @@ pub(super) async fn signed_userinfo(
 }
 
 /// Signed with the client's algorithm, then encrypted if it has asked for that (OpenID Connect Core §2).
-async fn seal_like_an_id_token(
+async fn sign_and_encrypt(
     cx: &Cx,
     client: &Client,
     typ: &str,
@@ -213,27 +218,36 @@ impl Issued {
     /// As the authorization endpoint sends it.
     pub fn into_params(self) -> Vec<(&'static str, String)> {
         let mut params: Vec<_> = self.code.map(|code| ("code", code)).into_iter().collect();
-        if let Some(Access { access_token, token_type, expires_in, scope, .. }) = self.access {
+        if let Some(IssuedAccessToken { access_token, token_type, expires_in, scope, .. }) =
+            self.access
+        {
             params.extend([("access_token", access_token), ("token_type", token_type.into())]);
             params.push(("expires_in", expires_in.to_string()));
-            params.extend((!scope.is_empty()).then(|| ("scope", scope.into())));
+            if !scope.is_empty() {
+                params.push(("scope", scope.into()));
+            }
         }
         params.extend(self.id_token.map(|token| ("id_token", token)));
         params
     }
 }
 
+/// Builds, signs and records the tokens of one approval.
 #[derive(Clone, Copy)]
-struct Mint<'a> {
+struct TokenBuilder<'a> {
     cx: &'a Cx,
     client: &'a Client,
     approved: &'a Approved,
     now: Timestamp,
 }
 
-impl Mint<'_> {
+impl TokenBuilder<'_> {
     /// OpenID Connect Core §2 and §3.3.2.11.
-    async fn id_token(&self, person: &Person, beside: &Issued) -> Result<String, OAuthError> {
+    async fn id_token(
+        &self,
+        person: &ResourceOwner,
+        issued: &Issued,
+    ) -> Result<String, OAuthError> {
         let Self { cx, client, approved, now } = *self;
         let alg = client.metadata.id_token_alg(cx.settings());
         let upstream = person.grant.terms.via.as_ref().map(|via| via.upstream.as_str());
@@ -247,24 +261,27 @@ impl Mint<'_> {
             ("jti", Some(revocation::id_token_jti(&person.grant.id, upstream).into())),
             ("sid", Some(cx.provider.sid(client, &person.grant.session_id).into())),
             ("nonce", approved.nonce.as_deref().map(Value::from)),
-            ("c_hash", beside.code.as_ref().map(hash)),
-            ("at_hash", beside.access.as_ref().map(|access| hash(&access.access_token))),
+            ("c_hash", issued.code.as_ref().map(hash)),
+            ("at_hash", issued.access.as_ref().map(|access| hash(&access.access_token))),
         ];
         let mut claims: Claims = protocol
             .into_iter()
             .filter_map(|(name, value)| Some((name.to_owned(), value?)))
             .collect();
-        let is_alone = beside.code.is_none() && beside.access.is_none();
-        claims.extend(self.person_claims(
-            client,
-            person,
-            if is_alone { Place::LoneIdToken } else { Place::IdToken },
-        ));
-        seal_like_an_id_token(cx, client, ID_TOKEN_TYPE, &claims, now).await
+        let is_alone = issued.code.is_none() && issued.access.is_none();
+        let destination =
+            if is_alone { ClaimDestination::LoneIdToken } else { ClaimDestination::IdToken };
+        claims.extend(self.person_claims(client, person, destination));
+        sign_and_encrypt(cx, client, ID_TOKEN_TYPE, &claims, now).await
     }
 
     /// How the person signed in, and what the client may know of them.
-    fn person_claims(&self, client: &Client, person: &Person, place: Place) -> Claims {
+    fn person_claims(
+        &self,
+        client: &Client,
+        person: &ResourceOwner,
+        destination: ClaimDestination,
+    ) -> Claims {
         let terms = &person.grant.terms;
         let mut claims = Claims::from_iter([
             ("auth_time".into(), terms.auth_time.0.into()),
@@ -274,11 +291,11 @@ impl Mint<'_> {
             claims.insert("amr".into(), terms.methods.as_slice().into());
         }
         claims.extend(claims::released(
-            self.cx.settings().scopes(),
+            self.cx.settings(),
             client,
             person,
             &self.approved.scope,
-            place,
+            destination,
         ));
         claims
     }

@@ -1,24 +1,28 @@
-//! Spends what pays for the tokens and records them, in one transaction.
+//! Spends the single-use values and records the tokens, in one transaction.
 
-use super::{Issued, Mint, NewGrant, Refresh, Spend};
+use super::{Issued, NewGrant, Refresh, Spend, TokenBuilder};
 use crate::base::Digest;
-use crate::model::{Event, GrantTerms, OpaqueToken};
+use crate::model::{Event, EventKind, GrantTerms, OpaqueToken};
 use crate::oauth::OAuthError;
-use crate::provider::access::Person;
+use crate::provider::access::ResourceOwner;
 use crate::provider::ext::device::Answer;
 use crate::provider::ext::dpop;
 use crate::store::Tx;
 
-impl Mint<'_> {
+impl TokenBuilder<'_> {
     pub(super) async fn commit(
         &self,
         issued: &Issued,
         opaque: Option<OpaqueToken>,
     ) -> Result<bool, OAuthError> {
         let mut tx = self.cx.db().begin_brief().await?;
-        let is_paid = self.write(&mut tx, issued, opaque).await?;
-        if is_paid { tx.commit().await } else { tx.give_up().await }?;
-        Ok(is_paid)
+        let is_written = self.write(&mut tx, issued, opaque).await?;
+        if is_written {
+            tx.commit().await?;
+        } else {
+            tx.rollback().await?;
+        }
+        Ok(is_written)
     }
 
     async fn write(
@@ -31,17 +35,17 @@ impl Mint<'_> {
             dpop::spend(tx, proof, self.now).await?;
         }
         for spend in &self.approved.spend {
-            let is_paid = match spend {
+            let is_first_use = match spend {
                 Spend::Ticket(kind, digest) => tx.spend_ticket(kind, *digest, self.now).await?,
                 Spend::Request(kind, secret, until) => {
                     tx.finish_request(kind, secret, *until).await?
                 }
                 Spend::RefreshToken(digest) => tx.spend_refresh_token(*digest, self.now).await?,
-                Spend::UserCode(waiting, grant_id) => {
-                    waiting.answer(tx, Answer::Allowed(grant_id.clone()), self.now).await?
+                Spend::UserCode(device, grant_id) => {
+                    device.answer(tx, Answer::Allowed(grant_id.clone()), self.now).await?
                 }
             };
-            if !is_paid {
+            if !is_first_use {
                 return Ok(false);
             }
         }
@@ -59,11 +63,12 @@ impl Mint<'_> {
     async fn record_grant(
         &self,
         tx: &mut Tx,
-        person: &Person,
+        person: &ResourceOwner,
         issued: &Issued,
     ) -> Result<bool, OAuthError> {
-        let (Self { approved, now, .. }, grant, tokens) =
-            (*self, &person.grant, &self.cx.settings().tokens);
+        let Self { approved, now, .. } = *self;
+        let grant = &person.grant;
+        let tokens = &self.cx.settings().tokens;
         // A grant can be revoked for as long as any of its tokens lasts.
         let longest_token = self.cx.settings().key_schedule().longest_token;
         if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
@@ -73,19 +78,20 @@ impl Mint<'_> {
                 return Ok(false);
             }
             tx.add_grant(grant, now, now + tokens.code_lifetime + longest_token).await?;
-            if self.client.metadata.hears_of_logout() {
+            if self.client.metadata.has_logout_uri() {
                 tx.join_session(&grant.session_id, &grant.client_id).await?;
             }
             if let Some(allowed) = consent {
                 tx.remember_consent(&grant.user_id, &grant.client_id, allowed, now).await?;
-                let event =
-                    Event::of_user("consent.given", &person.user).with("client", &grant.client_id);
+                let event = Event::of_user(EventKind::ConsentGiven, &person.user)
+                    .with("client", &grant.client_id);
                 tx.audit(event.with("scope", &allowed.scope), now).await?;
             }
         }
         if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {
             let longest = self.client.metadata.rules().longest_code_life;
-            let lifetime = longest.map_or(tokens.code_lifetime, |it| it.min(tokens.code_lifetime));
+            let lifetime =
+                longest.map_or(tokens.code_lifetime, |longest| longest.min(tokens.code_lifetime));
             tx.add_ticket(Digest::of(code), payload, now + lifetime).await?;
         }
         if let (Some(token), Refresh::First | Refresh::Rotate(_)) =

@@ -15,7 +15,7 @@ pub(super) fn check(cx: &Cx, jwt: &str, has_claims_of_a_person: bool) -> Result<
         let payload = jwt.split('.').nth(1).and_then(base64url::decode);
         payload.is_some_and(|json| bounded_object(&json, limits).is_some())
     };
-    let passed = if jwt.len() > limits.token_bytes {
+    let exceeded = if jwt.len() > limits.token_bytes {
         "limits.token_bytes"
     } else if jwt.len() + OTHER_HEADER_BYTES > limits.header_bytes {
         "limits.header_bytes"
@@ -25,7 +25,7 @@ pub(super) fn check(cx: &Cx, jwt: &str, has_claims_of_a_person: bool) -> Result<
         return Ok(());
     };
     let description = format!(
-        "A token of {} bytes would pass {passed}, and is not issued. Ask for fewer scopes or claims, or have the \
+        "A token of {} bytes would pass {exceeded}, and is not issued. Ask for fewer scopes or claims, or have the \
          operator narrow the client's visible_groups or claims, or raise the limit.",
         jwt.len()
     );

@@ -10,8 +10,8 @@ use url::Url;
 use crate::base::{Digest, random};
 use crate::model::{Client, redirect};
 use crate::oauth::OAuthError;
-use crate::provider::routes::SESSION_STATUS_PATH;
-use crate::provider::{Call, Cx};
+use crate::provider::paths::SESSION_STATUS_PATH;
+use crate::provider::{Cx, HttpRequest};
 use crate::signin;
 use crate::web::page::{self, Allowances, Frame};
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
@@ -36,7 +36,7 @@ pub(in crate::provider) fn session_state(
 }
 
 /// It shows nothing and takes no click, so any site may frame it.
-pub(in crate::provider) fn frame(cx: &Cx) -> Response {
+pub(in crate::provider) async fn frame(cx: Cx, _: HttpRequest) -> Response {
     let cookie = signin::state_cookie(&cx.provider);
     let page =
         FramePage { frame: cx.frame(), cookie: cookie.name(), status_path: SESSION_STATUS_PATH };
@@ -48,14 +48,14 @@ pub(in crate::provider) fn frame(cx: &Cx) -> Response {
 }
 
 /// §3.2. No other origin can read the answer.
-pub(in crate::provider) async fn status(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.query();
+pub(in crate::provider) async fn status(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.query();
     let [client_id, origin, state] =
         ["client_id", "origin", "session_state"].map(|name| params.get(name).unwrap_or_default());
-    let client = cx.provider.client(client_id).await?.filter(|client| is_at(client, origin));
+    let client = cx.provider.client(client_id).await?.filter(|client| has_origin(client, origin));
     // §5.1: a browser that keeps cookies from frames must not send the page round a loop of sign-ins.
-    let session_id = signin::state_cookie(&cx.provider).read(&call.headers);
-    let word = match (client, state.split_once('.'), session_id) {
+    let session_id = signin::state_cookie(&cx.provider).read(&req.headers);
+    let status = match (client, state.split_once('.'), session_id) {
         (Some(client), Some((hash, salt)), Some(session_id)) => {
             let is_same = digest(&client, origin, session_id, salt).matches_base64url(hash)
                 && cx.db().session_is_live(session_id, cx.now()).await?;
@@ -63,14 +63,14 @@ pub(in crate::provider) async fn status(cx: &Cx, call: &Call) -> Result<Response
         }
         _ => "error",
     };
-    Ok(respond::typed(StatusCode::OK, TEXT, word).uncached())
+    Ok(respond::typed(StatusCode::OK, TEXT, status).uncached())
 }
 
 fn digest(client: &Client, origin: &str, session_id: &str, salt: &str) -> Digest {
     Digest::of_parts(&[client.id(), origin, session_id, salt])
 }
 
-fn is_at(client: &Client, origin: &str) -> bool {
+fn has_origin(client: &Client, origin: &str) -> bool {
     let mut uris = client.metadata.redirect_uris.iter().filter_map(|uri| Url::parse(uri).ok());
     uris.any(|uri| {
         redirect::is_web_url(&uri)

@@ -1,4 +1,4 @@
-//! The last page, which has the browser call on the session's clients (OpenID Connect Front-Channel Logout).
+//! The last page, which has the browser load each client's logout URI (OpenID Connect Front-Channel Logout).
 
 use askama::Template;
 use http::StatusCode;
@@ -15,7 +15,7 @@ use crate::web::respond::{self, Response, WithHeaders};
 struct SignedOutPage<'a> {
     frame: Frame<'a>,
     frames: &'a [String],
-    way_back: Option<String>,
+    return_url: Option<String>,
 }
 
 /// §2: each client's URI, with `iss` and `sid`.
@@ -37,9 +37,9 @@ pub(super) async fn frames(
     Ok(frames)
 }
 
-/// With no frame to load, the way back is a plain redirect.
-pub(super) fn signed_out(cx: &Cx, frames: &[String], way_back: Option<String>) -> Response {
-    if let (Some(uri), []) = (&way_back, frames) {
+/// With no frame to load, the browser is redirected to `return_url` at once.
+pub(super) fn signed_out(cx: &Cx, frames: &[String], return_url: Option<String>) -> Response {
+    if let (Some(uri), []) = (&return_url, frames) {
         return respond::see_other(uri).with(REFERRER_POLICY, "no-referrer");
     }
     let allowances = Allowances {
@@ -48,7 +48,7 @@ pub(super) fn signed_out(cx: &Cx, frames: &[String], way_back: Option<String>) -
     };
     page::render_allowing(
         StatusCode::OK,
-        &SignedOutPage { frame: cx.frame(), frames, way_back },
+        &SignedOutPage { frame: cx.frame(), frames, return_url },
         &allowances,
     )
 }

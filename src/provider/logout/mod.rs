@@ -12,17 +12,17 @@ use http::{Method, StatusCode};
 
 use super::ext::id_token_hint;
 use super::form::{self, Browser, Form};
-use super::routes::{LOGOUT_PATH, SIGN_OUT_PATH};
-use super::{Call, Cx, authorize};
+use super::paths::{LOGOUT_PATH, SIGN_OUT_PATH};
+use super::{Cx, HttpRequest, authorize};
 use crate::base::Digest;
-use crate::model::{Client, Event, User, redirect};
+use crate::model::{Client, Event, EventKind, User, redirect};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::signin::SignedIn;
 use crate::web::page::{self, Frame};
 use crate::web::respond::{self, Response, WithHeaders};
 
-/// A request whose client and way back are checked.
-struct Logout {
+/// A request whose client and redirect URI are checked.
+struct LogoutRequest {
     client: Option<Arc<Client>>,
     redirect_uri: Option<String>,
     state: Option<String>,
@@ -39,44 +39,45 @@ struct ConfirmPage<'a> {
 }
 
 /// An error returned from here is shown as a page, and signs nobody out (§4).
-pub(super) async fn logout(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let (request, browser) = (Logout::parse(cx, &call.params()?).await?, Browser::of(cx, call));
+pub(super) async fn logout(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let request = LogoutRequest::parse(&cx, &req.params()?).await?;
+    let browser = Browser::of(&cx, &req);
     // A form posted from another site comes without our cookies; after a redirect, they are sent.
-    if call.method == Method::POST && browser.is_new() {
+    if req.method == Method::POST && browser.is_new() {
         return Ok(respond::see_other(&redirect::with_query(
             &cx.issuer().url(LOGOUT_PATH),
             &request.fields(),
         )));
     }
-    let Some(person) = SignedIn::stored(&cx.provider, &call.headers, cx.now()).await? else {
-        return Ok(front_channel::signed_out(cx, &[], request.way_back()));
+    let Some(person) = SignedIn::stored(&cx.provider, &req.headers, cx.now()).await? else {
+        return Ok(front_channel::signed_out(&cx, &[], request.return_url()));
     };
-    if request.is_about(cx, &person) {
-        return sign_out(cx, &person, &request).await;
+    if request.is_about(&cx, &person) {
+        return sign_out(&cx, &person, &request).await;
     }
     // §2: otherwise any site could sign people out.
     let form =
-        browser.form(cx, SIGN_OUT_PATH, &redirect::encode(&request.fields()), &person.session.id);
+        browser.form(&cx, SIGN_OUT_PATH, &redirect::encode(&request.fields()), &person.session.id);
     let page = ConfirmPage { frame: cx.frame(), user: &person.user, form };
-    Ok(browser.keep(cx, page::render(StatusCode::OK, &page)))
+    Ok(browser.keep(&cx, page::render(StatusCode::OK, &page)))
 }
 
 /// The answer to the confirmation page.
-pub(super) async fn confirm(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub(super) async fn confirm(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
-    let parked = Params::parse(params.get("interaction").unwrap_or_default().as_bytes());
-    let request = Logout::parse(cx, &parked).await?;
-    let Some(person) = SignedIn::stored(&cx.provider, &call.headers, cx.now()).await? else {
+    let original = Params::parse(params.get("interaction").unwrap_or_default().as_bytes());
+    let request = LogoutRequest::parse(&cx, &original).await?;
+    let Some(person) = SignedIn::stored(&cx.provider, &req.headers, cx.now()).await? else {
         // Either another tab was first, or another site posted this and the cookies stayed behind.
         return Ok(respond::see_other(&redirect::with_query(
             &cx.issuer().url(LOGOUT_PATH),
             &request.fields(),
         )));
     };
-    Browser::of(cx, call).check_form(cx, call, &params, SIGN_OUT_PATH, &person.session.id)?;
+    Browser::of(&cx, &req).check_form(&cx, &req, &params, SIGN_OUT_PATH, &person.session.id)?;
     if form::is_allowed(&params)? {
-        return sign_out(cx, &person, &request).await;
+        return sign_out(&cx, &person, &request).await;
     }
     Ok(cx.notice(
         StatusCode::OK,
@@ -85,28 +86,32 @@ pub(super) async fn confirm(cx: &Cx, call: &Call) -> Result<Response, OAuthError
     ))
 }
 
-async fn sign_out(cx: &Cx, person: &SignedIn, request: &Logout) -> Result<Response, OAuthError> {
+async fn sign_out(
+    cx: &Cx,
+    person: &SignedIn,
+    request: &LogoutRequest,
+) -> Result<Response, OAuthError> {
     let session = &person.session;
     let mut tx = cx.db().begin().await?;
     tx.hold_session(&session.id).await?;
     let client_ids = tx.session_clients(&session.id).await?;
     tx.end_session(session, cx.now()).await?;
-    tx.audit(Event::of_user("signed_out", &person.user), cx.now()).await?;
+    tx.audit(Event::of_user(EventKind::SignedOut, &person.user), cx.now()).await?;
     tx.commit().await?;
     tracing::info!(issuer = cx.issuer().as_str(), user = person.user.id, "signed out");
 
     back_channel::deliver_at_once(cx, &session.id).await;
     let frames = front_channel::frames(cx, &client_ids, &session.id).await?;
-    let response = front_channel::signed_out(cx, &frames, request.way_back());
-    let cookies = SignedIn::parting_cookies(&cx.provider).into_iter();
+    let response = front_channel::signed_out(cx, &frames, request.return_url());
+    let cookies = SignedIn::signed_out_cookies(&cx.provider).into_iter();
     Ok(cookies.fold(response, |response, cookie| response.with_text(SET_COOKIE, cookie)))
 }
 
-impl Logout {
+impl LogoutRequest {
     async fn parse(cx: &Cx, params: &Params) -> Result<Self, OAuthError> {
         params.check()?;
-        let (limits, invalid) =
-            (cx.limits(), |problem| Err(ErrorCode::InvalidRequest.with(problem)));
+        let limits = cx.limits();
+        let invalid = |problem| Err(ErrorCode::InvalidRequest.with(problem));
         let (client, sid) = match (id_token_hint::read(cx, params).await?, params.get("client_id"))
         {
             (Some(hint), Some(id)) if hint.client.id() != id => {
@@ -155,7 +160,7 @@ impl Logout {
     }
 
     /// §3: with `state`, and nothing else.
-    fn way_back(&self) -> Option<String> {
+    fn return_url(&self) -> Option<String> {
         let state = self.state.clone().map(|state| ("state", state));
         Some(redirect::with_query(self.redirect_uri.as_ref()?, state.as_slice()))
     }

@@ -78,7 +78,7 @@ pub(in crate::provider) fn read(
     if let Some(Value::Array(asked)) = members.get_mut("grant_types") {
         let is_known = |name: &Value| {
             let grant_type = name.as_str().and_then(|name| name.parse::<GrantType>().ok());
-            grant_type.is_some_and(|it| it != GrantType::TokenExchange)
+            grant_type.is_some_and(|grant_type| grant_type != GrantType::TokenExchange)
         };
         if asked.iter().any(is_known) {
             asked.retain(is_known);
@@ -115,13 +115,13 @@ pub(in crate::provider) fn read(
     }
 }
 
-/// What was agreed, in the same members.
+/// The metadata as registered, limited to the members that a client may set.
 pub(super) fn written(metadata: &ClientMetadata) -> Claims {
-    let mut members = metadata.described();
-    let is_said = |name: &str, value: &Value| {
+    let mut members = metadata.effective_values();
+    let is_reported = |name: &str, value: &Value| {
         name.ends_with("_types") || value.as_array().is_none_or(|list| !list.is_empty())
     };
-    members.retain(|name, value| is_open(name) && is_said(name, value));
+    members.retain(|name, value| is_open(name) && is_reported(name, value));
     members
 }
 

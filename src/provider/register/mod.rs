@@ -10,82 +10,85 @@ use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{Method, StatusCode};
 use serde_json::Value;
 
-use super::failure::{self, Audience};
-use super::routes::REGISTER_PATH;
-use super::{Call, Cx};
-use crate::base::{Clock, Digest, Span, random};
+use super::failure::{self, ErrorFormat};
+use super::paths::REGISTER_PATH;
+use super::{Cx, HttpRequest};
+use crate::base::{Clock, Digest, Seconds, random};
 use crate::jose::{Claims, bounded_object};
-use crate::ledger::Tally;
-use crate::model::{Client, Event, Invitation, Origin, RegistrationMode};
+use crate::model::{Client, Event, EventKind, InitialAccessToken, Origin, RegistrationMode};
 use crate::oauth::{ErrorCode, OAuthError};
+use crate::shared_state::EventCounter;
 use crate::web::address_key;
 use crate::web::respond::{self, Response, WithHeaders};
 
 const THROTTLE_WINDOW: Duration = Duration::from_secs(3600);
 const THROTTLED_CALLERS: usize = 200_000;
 /// How long the old secret counts after a client asks for a new one.
-const SECRET_OVERLAP: Span = Span::from_hours(24);
+const SECRET_OVERLAP: Seconds = Seconds::from_hours(24);
 /// Our own member of an update, since RFC 7592 leaves it to the server when to make a new secret.
 const ROTATE_SECRET: &str = "rotate_client_secret";
 
-pub(super) fn throttle(clock: &Clock) -> Tally {
-    Tally::new(THROTTLE_WINDOW, THROTTLED_CALLERS, clock.clone())
+pub(super) fn throttle(clock: &Clock) -> EventCounter {
+    EventCounter::new(THROTTLE_WINDOW, THROTTLED_CALLERS, clock.clone())
 }
 
-pub(super) async fn register(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    match (cx.settings().registration.mode, call.authorization("Bearer")?) {
+pub(super) async fn register(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    match (cx.settings().registration.mode, req.authorization("Bearer")?) {
         (RegistrationMode::Off, _) => {
             let refusal =
                 ErrorCode::AccessDenied.with("This provider does not let clients register.");
             return Err(refusal.with_status(StatusCode::NOT_FOUND));
         }
-        (RegistrationMode::Token, token) => check_initial_token(cx, token).await?,
+        (RegistrationMode::Token, token) => check_initial_token(&cx, token).await?,
         (RegistrationMode::Open, _) => {
-            if let Err(wait) = count(cx, address_key(call.address)) {
-                return Ok(too_many(cx, wait));
+            if let Err(wait) = count(&cx, address_key(req.address)) {
+                return Ok(too_many(&cx, wait));
             }
         }
     }
-    check_room(cx).await?;
-    let (mut client, token) = (agree(cx, &body(cx, call)?, None).await?, random::token());
+    check_room(&cx).await?;
+    let mut client = build_client(&cx, &body(&cx, &req)?, None).await?;
+    let token = random::token();
     client.secrets.registration_token_digest = Some(Digest::of(&token).to_base64url());
     // No node has cached that the client is missing, so none needs telling.
     let mut tx = cx.db().begin().await?;
     tx.save_client(&client, cx.now()).await?;
-    tx.audit(event("client.registered", call.address, None, Some(&client)), cx.now()).await?;
+    tx.audit(event(EventKind::ClientRegistered, req.address, None, Some(&client)), cx.now())
+        .await?;
     tx.commit().await?;
-    tracing::info!(issuer = cx.issuer().as_str(), client = client.id(), address = %call.address, "a client registered");
-    answer(cx, StatusCode::CREATED, &client, &token).await
+    tracing::info!(issuer = cx.issuer().as_str(), client = client.id(), address = %req.address, "a client registered");
+    answer(&cx, StatusCode::CREATED, &client, &token).await
 }
 
 /// RFC 7592 §2. An unknown or disabled client looks like a wrong token.
-pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let Some(token) = call.authorization("Bearer")? else {
+pub(super) async fn manage(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let Some(token) = req.authorization("Bearer")? else {
         return Ok(respond::empty(StatusCode::UNAUTHORIZED)
             .with(WWW_AUTHENTICATE, failure::BEARER)
             .uncached());
     };
-    let id = call.uri.path().rsplit('/').next().unwrap_or_default();
-    let mut client = owned(cx.db().client(id).await?, token)?;
-    if call.method == Method::GET {
-        cx.settings().registration.confine(&mut client);
-        return answer(cx, StatusCode::OK, &client, token).await;
+    let id = req.uri.path().rsplit('/').next().unwrap_or_default();
+    let mut client = check_access_token(cx.db().client(id).await?, token)?;
+    if req.method == Method::GET {
+        cx.settings().registration.restrict(&mut client);
+        return answer(&cx, StatusCode::OK, &client, token).await;
     }
     let mut replacement = None;
-    if call.method == Method::PUT {
+    if req.method == Method::PUT {
         // Each change makes every node reload the provider.
-        if let Err(wait) = count(cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
-            return Ok(too_many(cx, wait));
+        if let Err(wait) = count(&cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
+            return Ok(too_many(&cx, wait));
         }
-        replacement = Some(updated(cx, &body(cx, call)?, &client).await?);
+        replacement = Some(updated(&cx, &body(&cx, &req)?, &client).await?);
     }
 
     let mut tx = cx.db().begin().await?;
     tx.announce_change().await?;
     // The operator may have disabled it meanwhile, and a client must not undo that.
-    owned(tx.client(id).await?, token)?;
-    let kind = if replacement.is_some() { "client.changed" } else { "client.deleted" };
-    tx.audit(event(kind, call.address, Some(&client), replacement.as_ref()), cx.now()).await?;
+    check_access_token(tx.client(id).await?, token)?;
+    let kind =
+        if replacement.is_some() { EventKind::ClientChanged } else { EventKind::ClientDeleted };
+    tx.audit(event(kind, req.address, Some(&client), replacement.as_ref()), cx.now()).await?;
     match &replacement {
         Some(client) => tx.save_client(client, cx.now()).await?,
         None => tx.delete_client(id, cx.now()).await?,
@@ -93,7 +96,7 @@ pub(super) async fn manage(cx: &Cx, call: &Call) -> Result<Response, OAuthError>
     tx.commit().await?;
     cx.node.directory.refresh().await?;
     match replacement {
-        Some(client) => answer(cx, StatusCode::OK, &client, token).await,
+        Some(client) => answer(&cx, StatusCode::OK, &client, token).await,
         None => Ok(respond::empty(StatusCode::NO_CONTENT).uncached()),
     }
 }
@@ -106,14 +109,14 @@ pub(super) async fn check_room(cx: &Cx) -> Result<(), OAuthError> {
 }
 
 pub(super) fn event(
-    kind: &str,
+    kind: EventKind,
     address: IpAddr,
     before: Option<&Client>,
     after: Option<&Client>,
 ) -> Event {
     let id = before.or(after).map(Client::id).unwrap_or_default();
-    let [before, after] =
-        [before, after].map(|client| client.map(|it| metadata::written(&it.metadata)));
+    let before = before.map(|client| metadata::written(&client.metadata));
+    let after = after.map(|client| metadata::written(&client.metadata));
     Event::new(kind).by("the client itself").about(id).from(address).changing(before, after)
 }
 
@@ -124,18 +127,18 @@ async fn check_initial_token(cx: &Cx, token: Option<&str>) -> Result<(), OAuthEr
     if cx.settings().registration.is_token(token) {
         return Ok(());
     }
-    let invitation = cx.db().ticket::<Invitation>(Digest::of(token)).await?;
-    invitation.filter(|it| cx.now() < it.expires_at).map(drop).ok_or_else(refusal)
+    let ticket = cx.db().ticket::<InitialAccessToken>(Digest::of(token)).await?;
+    ticket.filter(|ticket| cx.now() < ticket.expires_at).map(drop).ok_or_else(refusal)
 }
 
-fn owned(client: Option<Client>, token: &str) -> Result<Client, OAuthError> {
-    let is_owned = |client: &Client| {
+fn check_access_token(client: Option<Client>, token: &str) -> Result<Client, OAuthError> {
+    let accepts_token = |client: &Client| {
         let digest = client.secrets.registration_token_digest.as_deref();
         client.is_active()
             && digest.is_some_and(|digest| Digest::of(token).matches_base64url(digest))
     };
     client
-        .filter(is_owned)
+        .filter(accepts_token)
         .ok_or_else(|| ErrorCode::InvalidToken.with("The registration access token is not valid."))
 }
 
@@ -152,14 +155,19 @@ pub(super) fn count(cx: &Cx, key: Digest) -> Result<(), Duration> {
 fn too_many(cx: &Cx, wait: Duration) -> Response {
     let error =
         ErrorCode::TemporarilyUnavailable.with("There were too many requests. Try again later.");
-    let refusal =
-        failure::respond(cx, Audience::Client, &error.with_status(StatusCode::TOO_MANY_REQUESTS));
+    let refusal = failure::respond(
+        cx,
+        ErrorFormat::Client,
+        &error.with_status(StatusCode::TOO_MANY_REQUESTS),
+    );
     refusal.with_text(RETRY_AFTER, wait.as_secs().max(1).to_string())
 }
 
-fn body(cx: &Cx, call: &Call) -> Result<Claims, OAuthError> {
-    let (object, limits) = (bounded_object(&call.body, cx.limits()), cx.limits());
-    object.filter(|_| call.has_content_type(respond::JSON)).ok_or_else(|| {
+fn body(cx: &Cx, req: &HttpRequest) -> Result<Claims, OAuthError> {
+    let limits = cx.limits();
+    let is_json = req.has_content_type(respond::JSON);
+    let object = if is_json { bounded_object(&req.body, limits) } else { None };
+    object.ok_or_else(|| {
         ErrorCode::InvalidClientMetadata.with(format!(
             "The body must be a JSON object, sent as application/json, at most {} deep and with lists of at most {} items.",
             limits.json_depth, limits.json_items
@@ -168,12 +176,17 @@ fn body(cx: &Cx, call: &Call) -> Result<Claims, OAuthError> {
 }
 
 /// The client that `given` asks for, as far as the provider allows.
-async fn agree(cx: &Cx, given: &Claims, earlier: Option<&Client>) -> Result<Client, OAuthError> {
+async fn build_client(
+    cx: &Cx,
+    given: &Claims,
+    earlier: Option<&Client>,
+) -> Result<Client, OAuthError> {
     let mut metadata = metadata::read(given, cx.settings(), cx.limits())?;
     metadata.client_id = earlier.map_or_else(random::uuid, |earlier| earlier.id().to_owned());
-    metadata.client_secret = earlier
-        .and_then(|earlier| earlier.secrets.client_secret.clone())
-        .filter(|_| !metadata.is_public());
+    metadata.client_secret = match earlier {
+        Some(earlier) if !metadata.is_public() => earlier.secrets.client_secret.clone(),
+        _ => None,
+    };
     metadata.make_secret_if_needed();
     metadata.id_token_signed_response_alg = Some(metadata.id_token_alg(cx.settings()));
     let is_asked_for = given.get("subject_type").is_some_and(Value::is_string);
@@ -188,9 +201,9 @@ async fn agree(cx: &Cx, given: &Claims, earlier: Option<&Client>) -> Result<Clie
 /// RFC 7592 §2.2: the request replaces the metadata whole.
 async fn updated(cx: &Cx, given: &Claims, earlier: &Client) -> Result<Client, OAuthError> {
     let is_its_secret = |given: &Value| {
-        given
-            .as_str()
-            .is_some_and(|given| earlier.secrets.accepted(cx.now()).any(|it| it.matches(given)))
+        given.as_str().is_some_and(|given| {
+            earlier.secrets.accepted(cx.now()).any(|secret| secret.matches(given))
+        })
     };
     if given.get("client_id").is_none_or(|id| id != earlier.id())
         || !given.get("client_secret").is_none_or(is_its_secret)
@@ -198,7 +211,7 @@ async fn updated(cx: &Cx, given: &Claims, earlier: &Client) -> Result<Client, OA
         return Err(ErrorCode::InvalidClientMetadata
             .with("The client_id must be given and be this client's, and a client cannot choose its client_secret."));
     }
-    let mut client = agree(cx, given, Some(earlier)).await?;
+    let mut client = build_client(cx, given, Some(earlier)).await?;
     sector::keep(&mut client, earlier)?;
     let secrets = &mut client.secrets;
     secrets.registration_token_digest.clone_from(&earlier.secrets.registration_token_digest);

@@ -47,14 +47,14 @@ pub(super) async fn verify_document(cx: &Cx, metadata: &ClientMetadata) -> Resul
         invalid("The sector_identifier_uri could not be fetched as JSON.").because(cause)
     })?;
     let is_listed = |uri: &String| {
-        document.body().as_array().is_some_and(|list| list.iter().any(|it| it == uri))
+        document.body().as_array().is_some_and(|list| list.iter().any(|listed| listed == uri))
     };
-    match !metadata.redirect_uris.is_empty() && metadata.redirect_uris.iter().all(is_listed) {
-        true => Ok(()),
-        false => {
-            Err(invalid("The sector_identifier_uri must hold a JSON list with every redirect URI."))
-        }
+    if metadata.redirect_uris.is_empty() || !metadata.redirect_uris.iter().all(is_listed) {
+        return Err(invalid(
+            "The sector_identifier_uri must hold a JSON list with every redirect URI.",
+        ));
     }
+    Ok(())
 }
 
 /// A sector never changes silently. One of the client's own needs no proof, so its URIs may move freely.

@@ -32,10 +32,11 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
         return Err(ErrorCode::InvalidScope
             .with("These scopes are about a person, and client_credentials involves none."));
     }
+    let has_a_person = false;
+    let resources = resource::requested(cx, client, params, has_a_person)?;
     let approved = Approved {
         scope,
-
-        target: Target::of(cx, client, resource::requested(cx, client, params, false)?, false)?,
+        target: Target::of(cx, client, resources, has_a_person)?,
         ..request.access_token()
     };
     let issued = issue(cx, client, approved).await?;

@@ -6,7 +6,7 @@ use super::TokenRequest;
 use crate::base::Digest;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::Cx;
-use crate::provider::access::Person;
+use crate::provider::access::ResourceOwner;
 use crate::provider::ext::dpop;
 use crate::provider::ext::pkce::{self, Challenge};
 use crate::provider::issue::{Approved, Issued, Spend, issue};
@@ -42,7 +42,7 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
         .ok_or_else(|| invalid("it is unknown"))?;
     let code = stored.payload;
     // These come before spending or revoking, so that whoever merely saw the code can do neither.
-    let person = Person::of(cx, client, &code.grant_id).await?.map_err(invalid)?;
+    let person = ResourceOwner::of(cx, client, &code.grant_id).await?.map_err(invalid)?;
     if params.get("redirect_uri").map_or(code.names_redirect_uri, |uri| uri != code.redirect_uri) {
         return Err(ErrorCode::InvalidGrant
             .with("The redirect_uri is not the one in the authorization request."));

@@ -8,12 +8,12 @@ use http::StatusCode;
 
 pub(super) use code::Code;
 
-use super::access::Person;
+use super::access::ResourceOwner;
 use super::client_auth::{self, AuthenticatedClient};
 use super::ext::resource::Target;
 use super::ext::{device, dpop, token_exchange};
 use super::issue::{Approved, Refresh};
-use super::{Call, Cx};
+use super::{Cx, HttpRequest};
 use crate::oauth::dpop::{Binding, Proof};
 use crate::oauth::{ErrorCode, GrantType, OAuthError, Params, Scope};
 use crate::web::respond::{self, Response};
@@ -26,11 +26,11 @@ pub(super) struct TokenRequest {
     proof: Option<Proof>,
 }
 
-pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> {
-    let params = call.params()?;
+pub(super) async fn token(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
+    let params = req.params()?;
     params.check()?;
     // First, so that a client which tries one method and then another does not lose its code.
-    let client = client_auth::authenticate(cx, call, &params).await?;
+    let client = client_auth::authenticate(&cx, &req, &params).await?;
     let unsupported = || {
         ErrorCode::UnsupportedGrantType.with("The token endpoint does not support this grant_type.")
     };
@@ -39,16 +39,16 @@ pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> 
     if grant_type != GrantType::Implicit {
         client_auth::check_grant_type(&client, grant_type)?;
     }
-    let proof = dpop::proof_for_tokens(cx, call, &client).await?;
+    let proof = dpop::proof_for_tokens(&cx, &req, &client).await?;
     let binding = proof.as_ref().map_or(Binding::Bearer, |proof| Binding::Key(proof.jkt.clone()));
     let request = TokenRequest { client, params, binding, proof };
     let issued = match grant_type {
         GrantType::Implicit => return Err(unsupported()),
-        GrantType::AuthorizationCode => Box::pin(code::redeem(cx, &request)).await?,
-        GrantType::RefreshToken => Box::pin(refresh::redeem(cx, &request)).await?,
-        GrantType::ClientCredentials => client_credentials::redeem(cx, &request).await?,
-        GrantType::DeviceCode => Box::pin(device::redeem(cx, &request)).await?,
-        GrantType::TokenExchange => Box::pin(token_exchange::redeem(cx, &request)).await?,
+        GrantType::AuthorizationCode => Box::pin(code::redeem(&cx, &request)).await?,
+        GrantType::RefreshToken => Box::pin(refresh::redeem(&cx, &request)).await?,
+        GrantType::ClientCredentials => client_credentials::redeem(&cx, &request).await?,
+        GrantType::DeviceCode => Box::pin(device::redeem(&cx, &request)).await?,
+        GrantType::TokenExchange => Box::pin(token_exchange::redeem(&cx, &request)).await?,
     };
     Ok(respond::json(StatusCode::OK, &issued))
 }
@@ -56,17 +56,21 @@ pub(super) async fn token(cx: &Cx, call: &Call) -> Result<Response, OAuthError> 
 impl TokenRequest {
     /// What every grant gives.
     pub fn access_token(&self) -> Approved {
-        let (binding, proof) = (self.binding.clone(), self.proof.clone());
-        Approved { access_token: true, binding, proof, ..Approved::default() }
+        Approved {
+            access_token: true,
+            binding: self.binding.clone(),
+            proof: self.proof.clone(),
+            ..Approved::default()
+        }
     }
 
     /// What a grant gives when its code is redeemed.
-    pub fn first_tokens(&self, cx: &Cx, person: Person) -> Result<Approved, OAuthError> {
+    pub fn first_tokens(&self, cx: &Cx, person: ResourceOwner) -> Result<Approved, OAuthError> {
         let may_refresh = self.client.metadata.may_use(GrantType::RefreshToken);
-        let scope = person.grant.scope.clone();
+        let scope = person.allowed_scope.clone();
         Ok(Approved {
             refresh: if may_refresh { Refresh::First } else { Refresh::None },
-            ..self.tokens_of(cx, person, &scope)?
+            ..self.tokens_of(cx, person, scope)?
         })
     }
 
@@ -82,8 +86,13 @@ impl TokenRequest {
         }
     }
 
-    fn tokens_of(&self, cx: &Cx, person: Person, scope: &Scope) -> Result<Approved, OAuthError> {
-        let scope = person.still_allowed(cx, &self.client, scope);
+    /// `scope` lies within the person's `allowed_scope`.
+    fn tokens_of(
+        &self,
+        cx: &Cx,
+        person: ResourceOwner,
+        scope: Scope,
+    ) -> Result<Approved, OAuthError> {
         Ok(Approved {
             id_token: scope.contains(Scope::OPENID) || person.grant.terms.always_id_token,
             target: Target::within(cx, &self.client, &self.params, &person.grant)?,

@@ -1,11 +1,11 @@
 //! The refresh token grant (RFC 6749 §6), with rotation and reuse detection (RFC 9700 §4.14.2).
 
 use super::TokenRequest;
-use crate::base::{Digest, Span};
-use crate::model::Scopes;
+use crate::base::{Digest, Seconds};
+use crate::model::{AccessPolicy, Scopes};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::Cx;
-use crate::provider::access::Person;
+use crate::provider::access::ResourceOwner;
 use crate::provider::ext::dpop;
 use crate::provider::issue::{Approved, Issued, Refresh, Spend, issue};
 
@@ -22,10 +22,11 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
     let token = params.required("refresh_token")?.to_owned();
     let digest = Digest::of(&token);
     let stored = cx.db().refresh_token(digest).await?.ok_or_else(|| invalid("it is unknown"))?;
-    let person = Person::of(cx, client, &stored.grant_id).await?.map_err(invalid)?;
+    let person = ResourceOwner::of(cx, client, &stored.grant_id).await?.map_err(invalid)?;
     // Before a replay is judged, so that whoever stole the token but not the key cannot revoke it.
     dpop::check_holder(person.grant.terms.dpop_jkt.as_deref(), binding)?;
-    let (now, grace) = (cx.now(), cx.settings().tokens.refresh_reuse_grace);
+    let now = cx.now();
+    let grace = cx.settings().tokens.refresh_reuse_grace;
     if stored.expires_at <= now {
         return Err(ErrorCode::InvalidGrant.with("The refresh token has expired."));
     }
@@ -35,7 +36,7 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
         }
         None => (Refresh::Keep(token), Vec::new()),
         // Two tabs, or an answer that was lost on its way.
-        Some(spent_at) if grace > Span::ZERO && now <= spent_at + grace => {
+        Some(spent_at) if grace > Seconds::ZERO && now <= spent_at + grace => {
             (Refresh::RepeatSuccessor(token), Vec::new())
         }
         Some(_) => {
@@ -49,21 +50,20 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
         }
     };
     let granted = &person.grant.scope;
-    let left_out = client.metadata.scope.union(&Scope::OFFLINE_ACCESS.into());
-    let left_out = left_out.filtered(|name| is_left_out(cx, &person, name));
+    let policy = AccessPolicy::new(cx.settings(), client);
+    let registered = client.metadata.scope.union(&Scope::OFFLINE_ACCESS.into());
+    let left_out = registered.filtered(|name| is_left_out(policy, &person, name));
     let scope = request
         .scope_within(cx, &granted.union(&left_out))?
-        .filtered(|name| granted.contains(name));
-    issue(cx, client, Approved { refresh, spend, ..request.tokens_of(cx, person, &scope)? }).await
+        .filtered(|name| person.allowed_scope.contains(name));
+    issue(cx, client, Approved { refresh, spend, ..request.tokens_of(cx, person, scope)? }).await
 }
 
 /// Whether authorization drops this value without an error. Many clients repeat their first request's scope.
-fn is_left_out(cx: &Cx, person: &Person, name: &str) -> bool {
-    let is_upstreams_to_give = !Scopes::is_standard(name)
+fn is_left_out(policy: AccessPolicy<'_>, person: &ResourceOwner, name: &str) -> bool {
+    let is_set_by_upstream = !Scopes::is_standard(name)
         && person.grant.terms.via.as_ref().is_some_and(|via| via.scopes.is_some());
-    name == Scope::OFFLINE_ACCESS
-        || is_upstreams_to_give
-        || !cx.settings().scopes().is_open_to(name, &person.user)
+    name == Scope::OFFLINE_ACCESS || is_set_by_upstream || !policy.allows_scope(&person.user, name)
 }
 
 fn invalid(cause: &str) -> OAuthError {

@@ -2,7 +2,7 @@
 
 use ciborium::Value;
 
-use super::{Result, cose, fault, require};
+use super::{Result, cose, invalid, require};
 use crate::base::Digest;
 
 const USER_PRESENT: u8 = 1;
@@ -16,10 +16,10 @@ const AAGUID_BYTES: usize = 16;
 /// §4, "Credential ID".
 const ID_BYTES: std::ops::RangeInclusive<usize> = 16..=1023;
 /// Twice the largest key that is accepted.
-const LONGEST_KEY: usize = 2048;
+const MAX_KEY_BYTES: usize = 2048;
 
 pub(super) struct AuthenticatorData {
-    host_digest: [u8; 32],
+    rp_id_hash: [u8; 32],
     flags: u8,
     pub counter: u32,
     pub credential: Option<Credential>,
@@ -38,16 +38,16 @@ impl AuthenticatorData {
         let members = cose::read_map(&mut object);
         let data = members.as_deref().and_then(|members| cose::member(members, "authData"));
         let data = data.and_then(Value::as_bytes).filter(|_| object.is_empty());
-        Self::parse(data.ok_or_else(|| fault("its attestation is not well-formed"))?)
+        Self::parse(data.ok_or_else(|| invalid("its attestation is not well-formed"))?)
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        Self::read(bytes).ok_or_else(|| fault("its authenticator data is not well-formed"))
+        Self::read(bytes).ok_or_else(|| invalid("its authenticator data is not well-formed"))
     }
 
     /// The steps that §7.1 and §7.2 share.
     pub fn check(&self, host: &str) -> Result<()> {
-        require(self.host_digest == *Digest::of(host).as_bytes(), "it is for another host")?;
+        require(self.rp_id_hash == *Digest::of(host).as_bytes(), "it is for another host")?;
         require(self.has(USER_PRESENT), "nobody was present")?;
         require(self.has(USER_VERIFIED), "no PIN or biometric was asked for")?;
         require(self.can_be_synced() || !self.has(BACKED_UP), "its backup flags contradict")
@@ -62,11 +62,11 @@ impl AuthenticatorData {
     }
 
     fn read(bytes: &[u8]) -> Option<Self> {
-        let (&host_digest, rest) = bytes.split_first_chunk()?;
+        let (&rp_id_hash, rest) = bytes.split_first_chunk()?;
         let (&flags, rest) = rest.split_first()?;
         let (&counter, mut rest) = rest.split_first_chunk()?;
         let mut data =
-            Self { host_digest, flags, counter: u32::from_be_bytes(counter), credential: None };
+            Self { rp_id_hash, flags, counter: u32::from_be_bytes(counter), credential: None };
         if data.has(HAS_CREDENTIAL) {
             data.credential = Some(Credential::read(&mut rest)?);
         }
@@ -85,7 +85,9 @@ impl Credential {
         *rest = from_key;
         cose::read_map(rest)?;
         let key = from_key.get(..from_key.len() - rest.len())?;
-        (ID_BYTES.contains(&id.len()) && key.len() <= LONGEST_KEY)
-            .then(|| Self { id: id.to_vec(), public_key: key.to_vec() })
+        if !ID_BYTES.contains(&id.len()) || key.len() > MAX_KEY_BYTES {
+            return None;
+        }
+        Some(Self { id: id.to_vec(), public_key: key.to_vec() })
     }
 }

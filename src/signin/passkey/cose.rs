@@ -6,7 +6,7 @@ use aws_lc_rs::signature::{
 };
 use ciborium::Value;
 
-use super::{Result, fault, require};
+use super::{Result, invalid, require};
 
 const EDDSA: i64 = -8;
 const ES256: i64 = -7;
@@ -33,7 +33,7 @@ const CURVE_25519: i64 = 6;
 const MODULUS_BYTES: std::ops::RangeInclusive<usize> = 256..=1024;
 /// SEC 1 §2.3.3.
 const UNCOMPRESSED: u8 = 4;
-const DEEPEST_CBOR: usize = 16;
+const MAX_CBOR_DEPTH: usize = 16;
 
 pub(super) enum PublicKey {
     Curve(ParsedPublicKey),
@@ -43,7 +43,8 @@ pub(super) enum PublicKey {
 impl PublicKey {
     /// Web Authentication §5.8.5 ties each algorithm to one curve.
     pub fn from_cose(mut key: &[u8]) -> Result<Self> {
-        let unusable = || fault("its key is not well-formed, or of a kind that was not asked for");
+        let unusable =
+            || invalid("its key is not well-formed, or of a kind that was not asked for");
         let members = read_map(&mut key).ok_or_else(unusable)?;
         let number = |label: i64| i64::try_from(member(&members, label)?.as_integer()?).ok();
         let bytes = |label: i64| {
@@ -66,13 +67,13 @@ impl PublicKey {
         }
     }
 
-    pub fn on_curve(algorithm: &'static dyn VerificationAlgorithm, point: &[u8]) -> Result<Self> {
+    fn on_curve(algorithm: &'static dyn VerificationAlgorithm, point: &[u8]) -> Result<Self> {
         let key = ParsedPublicKey::new(algorithm, point);
-        key.map(Self::Curve).map_err(|_| fault("its key is not on its curve"))
+        key.map(Self::Curve).map_err(|_| invalid("its key is not on its curve"))
     }
 
     /// Both numbers are big-endian.
-    pub fn rsa(modulus: &[u8], exponent: &[u8]) -> Result<Self> {
+    fn rsa(modulus: &[u8], exponent: &[u8]) -> Result<Self> {
         let [n, e]: [Vec<u8>; 2] = [modulus, exponent]
             .map(|number| number.iter().copied().skip_while(|&byte| byte == 0).collect());
         require(MODULUS_BYTES.contains(&n.len()), "its RSA key is not of 2048 to 8192 bits")?;
@@ -84,13 +85,14 @@ impl PublicKey {
             Self::Curve(key) => key.verify_sig(message, signature),
             Self::Rsa(key) => key.verify(&RSA_PKCS1_2048_8192_SHA256, message, signature),
         };
-        outcome.map_err(|_| fault("its signature is wrong"))
+        outcome.map_err(|_| invalid("its signature is wrong"))
     }
 }
 
 /// Reads one CBOR map, and leaves `bytes` at what follows it.
 pub(super) fn read_map(bytes: &mut &[u8]) -> Option<Vec<(Value, Value)>> {
-    let value: Value = ciborium::de::from_reader_with_recursion_limit(bytes, DEEPEST_CBOR).ok()?;
+    let value: Value =
+        ciborium::de::from_reader_with_recursion_limit(bytes, MAX_CBOR_DEPTH).ok()?;
     value.into_map().ok()
 }
 

@@ -5,7 +5,7 @@
 
 mod authenticator_data;
 mod cose;
-mod stored;
+mod state;
 
 use std::fmt::Display;
 
@@ -14,13 +14,13 @@ use serde_json::{Value, json};
 
 use self::authenticator_data::AuthenticatorData;
 use self::cose::PublicKey;
-use self::stored::State;
-use crate::base::{Digest, Span, Timestamp, base64url, random};
+use self::state::State;
+use crate::base::{Digest, Seconds, Timestamp, base64url, random};
 use crate::model::{Passkey, User};
 use crate::oauth::Issuer;
 
 /// How long the browser waits for the person.
-pub const CEREMONY_LIFETIME: Span = Span::from_minutes(5);
+pub const CEREMONY_LIFETIME: Seconds = Seconds::from_minutes(5);
 const HANDLE_BYTES: usize = 16;
 
 /// One provider, as authenticators know it.
@@ -33,7 +33,7 @@ pub struct PasskeySite<'a> {
 pub struct Challenge {
     /// What finishing it takes: the challenge, and for a registration a dot and the user handle.
     pub state: String,
-    /// For the browser.
+    /// The options for `navigator.credentials`.
     pub options: Value,
 }
 
@@ -74,7 +74,7 @@ struct ClientData {
 #[serde(try_from = "String")]
 struct Encoded(Vec<u8>);
 
-/// For the log.
+/// Why a ceremony failed. It goes to the log, and not to the person.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct PasskeyError(pub String);
@@ -120,14 +120,14 @@ impl<'a> PasskeySite<'a> {
         name: String,
         now: Timestamp,
     ) -> Result<Passkey> {
-        let no_registration = || fault("the open ceremony is no registration");
+        let no_registration = || invalid("the open ceremony is no registration");
         let (challenge, handle) = state.split_once('.').ok_or_else(no_registration)?;
         let answer: Registration = read_json(answer.as_bytes())?;
         self.check_client_data(&answer.client_data.0, "webauthn.create", challenge)?;
         let data = AuthenticatorData::in_attestation(&answer.attestation_object.0)?;
         data.check(&self.host)?;
         let state = State { counter: data.counter, can_be_synced: data.can_be_synced() };
-        let credential = data.credential.ok_or_else(|| fault("the answer holds no key"))?;
+        let credential = data.credential.ok_or_else(|| invalid("the answer holds no key"))?;
         PublicKey::from_cose(&credential.public_key)?;
         Ok(Passkey {
             id: base64url::encode(credential.id),
@@ -161,15 +161,17 @@ impl<'a> PasskeySite<'a> {
         passkey: &Passkey,
     ) -> Result<Vec<u8>> {
         require(answer.user_handle.0 == passkey.user_handle, "it names another user")?;
-        let (client_data, signed_data) = (&answer.client_data.0, &answer.authenticator_data.0);
+        let client_data = &answer.client_data.0;
+        let signed_data = &answer.authenticator_data.0;
         self.check_client_data(client_data, "webauthn.get", state)?;
         let signed = [signed_data.as_slice(), Digest::of(client_data).as_bytes()].concat();
-        stored::public_key(&passkey.public_key)?.verify(&signed, &answer.signature.0)?;
+        PublicKey::from_cose(&passkey.public_key)?.verify(&signed, &answer.signature.0)?;
         let data = AuthenticatorData::parse(signed_data)?;
         data.check(&self.host)?;
         // §6.1.1: a counter that has not risen betrays a copy. A synced passkey is meant to be copied,
         // and each of its devices counts by itself or not at all. A copy's own word for that is not enough.
-        let (last, can_be_synced) = (State::decode(&passkey.state)?, data.can_be_synced());
+        let last = State::decode(&passkey.state)?;
+        let can_be_synced = data.can_be_synced();
         let has_risen = last.counter == 0 || data.counter > last.counter;
         require(
             has_risen || (last.can_be_synced && can_be_synced),
@@ -208,13 +210,13 @@ impl TryFrom<String> for Encoded {
 
 /// The parser's message is left out, since it quotes what a stranger sent.
 fn read_json<T: serde::de::DeserializeOwned>(json: &[u8]) -> Result<T> {
-    serde_json::from_slice(json).map_err(|_| fault("the answer is not well-formed"))
+    serde_json::from_slice(json).map_err(|_| invalid("the answer is not well-formed"))
 }
 
 fn require(holds: bool, cause: &str) -> Result<()> {
-    if holds { Ok(()) } else { Err(fault(cause)) }
+    if holds { Ok(()) } else { Err(invalid(cause)) }
 }
 
-fn fault(cause: impl Display) -> PasskeyError {
+fn invalid(cause: impl Display) -> PasskeyError {
     PasskeyError(cause.to_string())
 }

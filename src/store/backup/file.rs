@@ -20,7 +20,7 @@ const MAGIC: &[u8] = b"postern backup\n";
 const FORMAT: u8 = 1;
 const ID_BYTES: usize = 16;
 /// Bounds what a damaged length makes us read.
-const LONGEST_PART: u32 = 64 << 20;
+const MAX_PART_BYTES: u32 = 64 << 20;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -85,8 +85,8 @@ impl<'a, W: Write> Writer<'a, W> {
 
     pub fn write(&mut self, part: &Part) -> Result<()> {
         let json = to_json(part)?;
-        let sealed = self.position.next(|place| self.key.seal(place, json.as_bytes()))?;
-        let length = u32::try_from(sealed.len()).ok().filter(|length| *length <= LONGEST_PART);
+        let sealed = self.position.next(|context| self.key.seal(context, json.as_bytes()))?;
+        let length = u32::try_from(sealed.len()).ok().filter(|length| *length <= MAX_PART_BYTES);
         let length = length.ok_or_else(|| refusal("a record is too large for a backup"))?;
         self.output.write_all(&length.to_be_bytes())?;
         Ok(self.output.write_all(&sealed)?)
@@ -135,7 +135,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// `None` only at the true end.
+    /// `None` only at the last part, and if nothing follows it.
     pub fn next_rows(&mut self) -> Result<Option<Rows>> {
         let sealed = self.sealed_part()?;
         match self.open(&sealed)? {
@@ -147,7 +147,7 @@ impl<'a> Reader<'a> {
 
     fn sealed_part(&mut self) -> Result<Vec<u8>> {
         let length = u32::from_be_bytes(read_array(self.file)?);
-        if length > LONGEST_PART {
+        if length > MAX_PART_BYTES {
             return Err(damaged());
         }
         let mut sealed = vec![0; length as usize];
@@ -156,7 +156,7 @@ impl<'a> Reader<'a> {
 
     fn open(&mut self, sealed: &[u8]) -> Result<Part> {
         let json =
-            self.position.next(|place| self.key.open(place, sealed)).map_err(|_| damaged())?;
+            self.position.next(|context| self.key.open(context, sealed)).map_err(|_| damaged())?;
         // It is authentic, so a Postern wrote it.
         serde_json::from_slice(&json).map_err(|_| too_new())
     }
@@ -167,9 +167,9 @@ impl Position {
         Self { backup: base64url::encode(id), part: 0 }
     }
 
-    fn next<T>(&mut self, at_place: impl FnOnce(&[&str]) -> T) -> T {
+    fn next<T>(&mut self, with_context: impl FnOnce(&[&str]) -> T) -> T {
         self.part += 1;
-        at_place(&["backup", &self.backup, &self.part.to_string()])
+        with_context(&["backup", &self.backup, &self.part.to_string()])
     }
 }
 
@@ -208,7 +208,8 @@ mod tests {
     /// The header, then each part.
     fn pieces(schema: i64) -> Vec<Vec<u8>> {
         let rows = |cell| {
-            let (table, columns) = ("users".into(), vec!["id".into()]);
+            let table = "users".into();
+            let columns = vec!["id".into()];
             Part::Rows(Rows { table, columns, rows: vec![vec![cell]] })
         };
         let manifest = Manifest { schema, made_at: Default::default(), was_stopped: true };

@@ -5,9 +5,9 @@
 use super::file::{Backup, Cell, Rows, damaged, refusal};
 use crate::base::{Timestamp, base64url};
 use crate::jose::MasterKey;
-use crate::model::{Event, KeyRole};
-use crate::store::tables::{OnRestore, TABLES, VIEWS, tables_at};
-use crate::store::{Query, Result, SoleUse, Tx, schema};
+use crate::model::{Event, EventKind, KeyRole};
+use crate::store::tables::{OnRecovery, VIEWS, current_tables, tables_at};
+use crate::store::{ExclusiveLock, Query, Result, Tx, schema};
 
 /// SQLite finds a parameter by searching, so longer statements are slower.
 const ROWS_PER_STATEMENT: usize = 25;
@@ -20,7 +20,7 @@ pub enum RestoreKind {
     Migration,
 }
 
-impl SoleUse {
+impl ExclusiveLock {
     /// Whether a server or a command has stored anything here.
     pub async fn has_data(&self) -> Result<bool> {
         let tenants = Query::new("SELECT COUNT(*) FROM tenants");
@@ -38,20 +38,20 @@ impl SoleUse {
         let mut tx = self.0.begin_with(key).await?;
         let store = tx.db.store.clone();
         let (mut reader, manifest) = backup.read(store.master_key())?;
-        tx.start_afresh_at(manifest.schema).await?;
+        tx.recreate_schema(manifest.schema).await?;
         while let Some(rows) = reader.next_rows()? {
-            tx.insert(&rows).await?;
+            tx.insert(&rows, manifest.schema).await?;
         }
         schema::migrate_to(&mut tx.sql, schema::LATEST).await?;
         if !tx.sql.is_sqlite() {
             // Without statistics, the first queries would be planned for empty tables.
-            let names: Vec<_> = TABLES.iter().map(|table| table.name).collect();
+            let names: Vec<_> = current_tables().map(|table| table.name).collect();
             tx.execute(format!("ANALYZE {}", names.join(", "))).await?;
         }
         if kind == RestoreKind::Recovery {
             tx.end_everyones_access(now).await?;
         }
-        let event = Event::new("backup.restored")
+        let event = Event::new(EventKind::BackupRestored)
             .with("made_at", manifest.made_at.to_string())
             .with("migration", kind == RestoreKind::Migration);
         tx.audit_in_every_tenant(&event, now).await?;
@@ -61,7 +61,7 @@ impl SoleUse {
 
 impl Tx {
     /// Drops only what our own migrations made: the database may hold the tables of others.
-    async fn start_afresh_at(&mut self, version: i64) -> Result<()> {
+    async fn recreate_schema(&mut self, version: i64) -> Result<()> {
         let present = schema::version(&mut self.sql).await?;
         schema::migrate_to(&mut self.sql, present).await?;
         for (view, _) in VIEWS.iter().rev().filter(|(_, since)| *since <= present) {
@@ -79,16 +79,20 @@ impl Tx {
         Ok(())
     }
 
-    async fn insert(&mut self, Rows { table, columns, rows }: &Rows) -> Result<()> {
+    /// `version` is the backup's schema.
+    async fn insert(&mut self, Rows { table, columns, rows }: &Rows, version: i64) -> Result<()> {
         let is_name = |name: &String| {
             name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
         };
-        if !TABLES.iter().any(|known| known.name == table) || !columns.iter().all(is_name) {
+        if !tables_at(version).any(|known| known.name == table) || !columns.iter().all(is_name) {
             return Err(damaged());
         }
         for rows in rows.chunks(ROWS_PER_STATEMENT) {
-            let sql =
-                format!("INSERT INTO {table} ({}) VALUES {}", columns.join(", "), slots(rows));
+            let sql = format!(
+                "INSERT INTO {table} ({}) VALUES {}",
+                columns.join(", "),
+                placeholders(rows)
+            );
             let query = rows.iter().flatten().try_fold(Query::new(sql), bind)?;
             self.run(query).await.map_err(|error| refusal(&format!("in {table}, {error}")))?;
         }
@@ -107,14 +111,23 @@ impl Tx {
             let update = self.query(grants).bind(now).bind(KeyRole::Scheduled.as_str());
             self.revoke_grants(update, now).await?;
         }
-        for table in TABLES.iter().rev().filter(|table| table.on_restore == OnRestore::Empty) {
-            self.execute(format!("DELETE FROM {}", table.name)).await?;
+        for table in current_tables().rev() {
+            let delete = format!("DELETE FROM {}", table.name);
+            match table.on_recovery {
+                OnRecovery::Keep => {}
+                OnRecovery::KeepOnly(kept) => {
+                    self.execute(format!("{delete} WHERE NOT ({kept})")).await?;
+                }
+                OnRecovery::Empty => self.execute(delete).await?,
+            }
         }
-        // Counting on from the backup's number would repeat ones that a node which was cut off has seen.
-        let leap = now.0.saturating_mul(1000);
-        self.run(Query::new("UPDATE instance SET revision = $1 WHERE revision < $1").bind(leap))
-            .await?;
-        // Any of them may have been revoked since. New ones are made when they are first needed.
+        // The revision jumps ahead. Counting on from the backup's would repeat some that a disconnected node has seen.
+        let revision = now.0.saturating_mul(1000);
+        self.run(
+            Query::new("UPDATE instance SET revision = $1 WHERE revision < $1").bind(revision),
+        )
+        .await?;
+        // Any generated key may have been revoked since the backup. New ones are made when they are first needed.
         let generated = "SELECT kid FROM provider_keys
                          WHERE tenant_id = $1 AND provider_id = $2 AND role = $3 AND revoked_at IS NULL";
         for provider in self.providers().await? {
@@ -134,16 +147,16 @@ impl Tx {
 }
 
 /// A null is written out, since PostgreSQL wants a bound one to have its column's type.
-fn slots(rows: &[Vec<Cell>]) -> String {
+fn placeholders(rows: &[Vec<Cell>]) -> String {
     let mut bound = 0;
-    let mut slot = |cell: &Cell| match cell {
+    let mut placeholder = |cell: &Cell| match cell {
         Cell::Null => "NULL".to_owned(),
         _ => {
             bound += 1;
             format!("${bound}")
         }
     };
-    let row = |row: &Vec<Cell>| row.iter().map(&mut slot).collect::<Vec<_>>().join(", ");
+    let row = |row: &Vec<Cell>| row.iter().map(&mut placeholder).collect::<Vec<_>>().join(", ");
     format!("({})", rows.iter().map(row).collect::<Vec<_>>().join("), ("))
 }
 

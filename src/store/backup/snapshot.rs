@@ -6,11 +6,11 @@ use super::Manifest;
 use super::file::{Cell, Part, Rows, Writer};
 use crate::base::{Timestamp, base64url};
 use crate::jose::MasterKey;
-use crate::store::sql::{self, Lease, Purpose, Query};
+use crate::store::sql::{self, Purpose, Query, Transaction};
 use crate::store::tables::tables_at;
-use crate::store::{Database, Location, Result, SoleUse, schema};
+use crate::store::{Database, ExclusiveLock, Location, Result, schema};
 
-/// About as much is held in memory at a time.
+/// The size at which a part is written, and so about what is held in memory.
 const PART_BYTES: usize = 256 << 10;
 
 /// A database to back up.
@@ -22,11 +22,11 @@ pub struct Source {
 
 impl Source {
     pub async fn open(location: &Location) -> Result<Self> {
-        let alone = SoleUse::try_take(location).await?;
-        let is_stopped = alone.is_some();
-        // Held no longer, so that a backup never keeps a server from starting.
-        if let Some(alone) = alone {
-            alone.close().await;
+        let lock = ExclusiveLock::try_take(location).await?;
+        let is_stopped = lock.is_some();
+        // The lock is released at once, so that a backup never keeps a server from starting.
+        if let Some(lock) = lock {
+            lock.close().await;
         }
         Ok(Self { database: Database::connect(location).await?, is_stopped })
     }
@@ -57,11 +57,17 @@ impl Source {
     }
 }
 
-async fn copy(sql: &mut Lease, table: &str, writer: &mut Writer<'_, impl Write>) -> Result<u64> {
-    let (mut part, mut bytes, mut count) = (None, 0, 0);
+async fn copy(
+    sql: &mut Transaction,
+    table: &str,
+    writer: &mut Writer<'_, impl Write>,
+) -> Result<u64> {
+    let mut part = None;
+    let mut bytes = 0;
+    let mut count = 0;
     let add = |row: sql::Row| -> Result<()> {
         let cells: Vec<Cell> = row.cells.into_iter().map(cell).collect();
-        bytes += cells.iter().map(weight).sum::<usize>();
+        bytes += cells.iter().map(size_in_memory).sum::<usize>();
         count += 1;
         let begun = part.get_or_insert_with(|| Rows {
             table: table.to_owned(),
@@ -69,7 +75,9 @@ async fn copy(sql: &mut Lease, table: &str, writer: &mut Writer<'_, impl Write>)
             rows: Vec::new(),
         });
         begun.rows.push(cells);
-        if let Some(full) = part.take_if(|_| bytes >= PART_BYTES) {
+        if bytes >= PART_BYTES
+            && let Some(full) = part.take()
+        {
             writer.write(&Part::Rows(full))?;
             bytes = 0;
         }
@@ -91,7 +99,7 @@ fn cell(stored: sql::Cell) -> Cell {
     }
 }
 
-fn weight(cell: &Cell) -> usize {
+fn size_in_memory(cell: &Cell) -> usize {
     size_of::<Cell>()
         + match cell {
             Cell::Null | Cell::Integer(_) => 0,

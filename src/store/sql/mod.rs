@@ -12,8 +12,8 @@ pub(super) use query::{Bind, Cell, Column, Kind, Query, Row};
 
 use crate::base::Secret;
 
-/// Leaves a second of the five within which a request is refused.
-const PATIENCE: Duration = Duration::from_secs(4);
+/// A request must be refused within five seconds when the database is away. This leaves one for the rest.
+const TIMEOUT: Duration = Duration::from_secs(4);
 
 pub(super) type Result<T> = std::result::Result<T, SqlError>;
 
@@ -30,7 +30,7 @@ pub enum SqlError {
     #[error(transparent)]
     Postgres(#[from] sqlx::Error),
     #[error("it did not answer in time")]
-    Silence,
+    Timeout,
     #[error("the connection or its transaction has ended")]
     Ended,
     #[error(
@@ -40,7 +40,7 @@ pub enum SqlError {
     FileLost,
     #[error("PostgreSQL is read-only; check default_transaction_read_only")]
     ReadOnly,
-    /// Of the commit that several transactions waited for.
+    /// The failure of a group commit, which each of its transactions gets.
     #[error("{0}")]
     Group(Arc<SqlError>),
     #[error("the answer lacks {0}")]
@@ -55,9 +55,9 @@ pub(super) enum Pool {
 }
 
 /// An open transaction. Dropping it rolls back.
-pub(super) enum Lease {
-    Sqlite(sqlite::Lease),
-    Postgres(Box<postgres::Lease>),
+pub(super) enum Transaction {
+    Sqlite(sqlite::Transaction),
+    Postgres(Box<postgres::Connection>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,14 +70,14 @@ pub(super) enum Purpose {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Answer {
+pub(super) struct QueryResult {
     rows: Vec<Row>,
     changed: u64,
 }
 
-/// Where a statement runs: a pool only reads.
-pub(super) trait Runner: Send {
-    fn run(self, query: Query) -> impl Future<Output = Result<Answer>> + Send;
+/// Runs a statement: a pool for reads, or a transaction.
+pub(super) trait Executor: Send {
+    fn run(self, query: Query) -> impl Future<Output = Result<QueryResult>> + Send;
 }
 
 impl Pool {
@@ -91,31 +91,31 @@ impl Pool {
     /// One connection that shuts out every other of ours until it is closed, or `None` if there is one.
     ///
     /// The locks are the engines' own, so they end with their process.
-    pub async fn open_alone(location: &Location) -> Result<Option<Self>> {
+    pub async fn open_exclusive(location: &Location) -> Result<Option<Self>> {
         Ok(match location {
             Location::Sqlite(path) => {
-                sqlite::Pool::open_alone(path)?.map(Arc::new).map(Self::Sqlite)
+                sqlite::Pool::open_exclusive(path)?.map(Arc::new).map(Self::Sqlite)
             }
             Location::Postgres(url) => {
-                postgres::Pool::open_alone(url).await?.map(Arc::new).map(Self::Postgres)
+                postgres::Pool::open_exclusive(url).await?.map(Arc::new).map(Self::Postgres)
             }
         })
     }
 
-    pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
-        let lease = async {
+    pub async fn begin(&self, purpose: Purpose) -> Result<Transaction> {
+        let transaction = async {
             Ok(match self {
-                Self::Sqlite(pool) => Lease::Sqlite(pool.begin(purpose).await?),
+                Self::Sqlite(pool) => Transaction::Sqlite(pool.begin(purpose).await?),
                 Self::Postgres(pool) => {
-                    Lease::Postgres(Box::pin(pool.begin(purpose)).await?.into())
+                    Transaction::Postgres(Box::pin(pool.begin(purpose)).await?.into())
                 }
             })
         };
         // One limit for both waits: for a connection, and then for SQLite's lock.
-        within(Some(PATIENCE), lease).await
+        within(Some(TIMEOUT), transaction).await
     }
 
-    /// From now on people are waiting, so a slow statement fails. SQLite cannot fall silent.
+    /// Turns on the timeout for statements. SQLite needs none, since it runs in this process.
     pub fn start_serving(&self) {
         if let Self::Postgres(pool) = self {
             pool.start_serving();
@@ -130,7 +130,7 @@ impl Pool {
         }
     }
 
-    /// Why nothing can be written, as last found.
+    /// Why nothing can be written, if the last check found a reason.
     pub fn fault(&self) -> Option<&'static str> {
         match self {
             Self::Sqlite(pool) => {
@@ -153,19 +153,19 @@ impl Pool {
     }
 }
 
-impl Lease {
+impl Transaction {
     /// Returns once the changes are on disk. After an error they may be there all the same.
     pub async fn commit(self) -> Result<()> {
         match self {
-            Self::Sqlite(lease) => lease.commit().await,
-            Self::Postgres(lease) => Box::pin(lease.commit()).await,
+            Self::Sqlite(transaction) => transaction.commit().await,
+            Self::Postgres(transaction) => Box::pin(transaction.commit()).await,
         }
     }
 
     /// Rolls back, and returns once whatever it has seen is there for readers too.
-    pub async fn give_up(self) -> Result<()> {
+    pub async fn rollback(self) -> Result<()> {
         match self {
-            Self::Sqlite(lease) => lease.give_up().await,
+            Self::Sqlite(transaction) => transaction.rollback().await,
             Self::Postgres(_) => Ok(()),
         }
     }
@@ -173,8 +173,8 @@ impl Lease {
     /// Several statements, without parameters.
     pub async fn script(&mut self, sql: &'static str) -> Result<()> {
         match self {
-            Self::Sqlite(lease) => lease.script(sql).await,
-            Self::Postgres(lease) => lease.script(sql).await,
+            Self::Sqlite(transaction) => transaction.script(sql).await,
+            Self::Postgres(transaction) => transaction.script(sql).await,
         }
     }
 
@@ -185,8 +185,8 @@ impl Lease {
         visit: impl FnMut(Row) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         match self {
-            Self::Sqlite(lease) => lease.for_each(&query, visit),
-            Self::Postgres(lease) => lease.for_each(query, visit).await.map(drop),
+            Self::Sqlite(transaction) => transaction.for_each(&query, visit),
+            Self::Postgres(transaction) => transaction.for_each(query, visit).await.map(drop),
         }
     }
 
@@ -195,8 +195,8 @@ impl Lease {
     }
 }
 
-impl Runner for &Pool {
-    async fn run(self, query: Query) -> Result<Answer> {
+impl Executor for &Pool {
+    async fn run(self, query: Query) -> Result<QueryResult> {
         match self {
             Pool::Sqlite(pool) => pool.read(query).await,
             Pool::Postgres(pool) => Box::pin(pool.read(query)).await,
@@ -204,11 +204,11 @@ impl Runner for &Pool {
     }
 }
 
-impl Runner for &mut Lease {
-    async fn run(self, query: Query) -> Result<Answer> {
+impl Executor for &mut Transaction {
+    async fn run(self, query: Query) -> Result<QueryResult> {
         match self {
-            Lease::Sqlite(lease) => lease.run(query).await,
-            Lease::Postgres(lease) => Box::pin(lease.run(query)).await,
+            Transaction::Sqlite(transaction) => transaction.run(query).await,
+            Transaction::Postgres(transaction) => Box::pin(transaction.run(query)).await,
         }
     }
 }
@@ -229,7 +229,7 @@ impl Location {
     }
 }
 
-async fn within<T>(patience: Option<Duration>, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let Some(patience) = patience else { return work.await };
-    tokio::time::timeout(patience, work).await.map_err(|_| SqlError::Silence)?
+async fn within<T>(timeout: Option<Duration>, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let Some(timeout) = timeout else { return work.await };
+    tokio::time::timeout(timeout, work).await.map_err(|_| SqlError::Timeout)?
 }

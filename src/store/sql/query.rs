@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::sync::Arc;
 
-use super::{Result, Runner, SqlError};
+use super::{Executor, Result, SqlError};
 
 /// Its placeholders are `$1`, `$2` and so on.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Query {
     pub(super) sql: Cow<'static, str>,
     /// PostgreSQL wants a null to have a type too.
@@ -49,8 +49,8 @@ pub trait Column: Sized {
 }
 
 /// A column's name or position.
-pub trait Place: Display + Copy {
-    fn among(self, columns: &[String]) -> Option<usize>;
+pub trait ColumnIndex: Display + Copy {
+    fn position(self, columns: &[String]) -> Option<usize>;
 }
 
 impl Query {
@@ -65,39 +65,39 @@ impl Query {
     }
 
     /// Gives the number of rows that it changed.
-    pub async fn execute(self, on: impl Runner) -> Result<u64> {
-        Ok(on.run(self).await?.changed)
+    pub async fn execute(self, executor: impl Executor) -> Result<u64> {
+        Ok(executor.run(self).await?.changed)
     }
 
-    pub async fn fetch_all(self, on: impl Runner) -> Result<Vec<Row>> {
-        Ok(on.run(self).await?.rows)
+    pub async fn fetch_all(self, executor: impl Executor) -> Result<Vec<Row>> {
+        Ok(executor.run(self).await?.rows)
     }
 
-    pub async fn fetch_optional(self, on: impl Runner) -> Result<Option<Row>> {
-        Ok(on.run(Self { wants_one_row: true, ..self }).await?.rows.pop())
+    pub async fn fetch_optional(self, executor: impl Executor) -> Result<Option<Row>> {
+        Ok(executor.run(Self { wants_one_row: true, ..self }).await?.rows.pop())
     }
 
-    pub async fn fetch_one(self, on: impl Runner) -> Result<Row> {
-        self.fetch_optional(on).await?.ok_or_else(|| SqlError::Unexpected("a row".into()))
+    pub async fn fetch_one(self, executor: impl Executor) -> Result<Row> {
+        self.fetch_optional(executor).await?.ok_or_else(|| SqlError::Unexpected("a row".into()))
     }
 }
 
 impl Row {
-    pub fn get<T: Column>(&self, place: impl Place) -> Result<T> {
-        let cell = place.among(&self.columns).and_then(|at| self.cells.get(at));
-        let unexpected = || SqlError::Unexpected(format!("a column {place} of the right type"));
+    pub fn get<T: Column>(&self, index: impl ColumnIndex) -> Result<T> {
+        let cell = index.position(&self.columns).and_then(|at| self.cells.get(at));
+        let unexpected = || SqlError::Unexpected(format!("a column {index} of the right type"));
         cell.and_then(T::read).ok_or_else(unexpected)
     }
 }
 
-impl Place for usize {
-    fn among(self, _: &[String]) -> Option<usize> {
+impl ColumnIndex for usize {
+    fn position(self, _: &[String]) -> Option<usize> {
         Some(self)
     }
 }
 
-impl Place for &str {
-    fn among(self, columns: &[String]) -> Option<usize> {
+impl ColumnIndex for &str {
+    fn position(self, columns: &[String]) -> Option<usize> {
         columns.iter().position(|name| name == self)
     }
 }

@@ -1,4 +1,5 @@
-//! Accepts connections, also at the limit: left in the kernel's queue, a flood would stand before everyone else.
+//! Accepts connections even at the limit. If they stayed in the kernel's queue, a flood from one caller would
+//! keep everyone else waiting behind it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,10 +8,10 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::time::Instant;
 
 use super::connections::{Admitted, Connections, Peer};
-use super::shares::Held;
+use super::usage::Usage;
 use crate::net::Network;
 
-/// Connections that are accepted, and wait for a place.
+/// Connections that are accepted, and wait to be admitted.
 const MOST_WAITING: usize = 256;
 const PAUSE: Duration = Duration::from_millis(100);
 /// `ENFILE` and `EMFILE`.
@@ -23,7 +24,7 @@ struct Waiting {
     since: Instant,
 }
 
-/// Runs until it is cancelled, and gives `serve` each connection that has a place.
+/// Runs until it is cancelled, and gives `serve` each connection that is admitted.
 pub async fn accept(
     listener: TcpListener,
     connections: &Arc<Connections>,
@@ -52,33 +53,46 @@ pub async fn accept(
         }
         // Trusted proxies have a reserve, so they never queue behind anyone else.
         for are_proxies in [true, false] {
-            let is_in_turn = |waiting: &[Waiting], at: usize| {
-                waiting.get(at).is_some_and(|it| it.peer.is_proxy == are_proxies)
-            };
-            // Whoever holds the least goes first. If even they get no place, the others wait too.
-            while waiting.iter().any(|it| it.peer.is_proxy == are_proxies)
-                && let Some((at, _)) = ranked(connections, &waiting)
-                    .filter(|&(at, _)| is_in_turn(&waiting, at))
-                    .min_by_key(|(_, held)| *held)
-                && let Some(admitted) = waiting.get(at).and_then(|it| connections.admit(it.peer))
+            // If even the caller who holds the least is not admitted, the others wait too.
+            while let Some((index, peer)) = next_in_turn(connections, &waiting, are_proxies)
+                && let Some(admitted) = connections.admit(peer)
             {
-                serve(waiting.remove(at).stream, admitted);
+                serve(waiting.remove(index).stream, admitted);
             }
         }
         // Nothing reads from these, so nothing else would notice that their callers have left.
-        waiting.retain(|it| it.since.elapsed() < longest_wait);
+        waiting.retain(|entry| entry.since.elapsed() < longest_wait);
         if waiting.len() > MOST_WAITING
-            && let Some((at, held)) = ranked(connections, &waiting).rev().max_by_key(|it| it.1)
-            && held != Held::default()
+            && let Some((index, usage)) = usages(connections, &waiting)
+                .into_iter()
+                .enumerate()
+                .rev()
+                .max_by_key(|(_, usage)| *usage)
+            && usage != Usage::default()
         {
-            waiting.remove(at);
+            waiting.remove(index);
         }
     }
 }
 
-fn ranked(
+/// Among the waiting proxies, or else among the others, the first whose caller holds the fewest connections.
+fn next_in_turn(
     connections: &Connections,
     waiting: &[Waiting],
-) -> std::iter::Enumerate<std::vec::IntoIter<Held>> {
-    connections.held_by(waiting.iter().map(|it| it.peer)).into_iter().enumerate()
+    are_proxies: bool,
+) -> Option<(usize, Peer)> {
+    // This spares the table's lock when nobody waits.
+    if waiting.iter().all(|entry| entry.peer.is_proxy != are_proxies) {
+        return None;
+    }
+    let peers = waiting.iter().map(|entry| entry.peer).enumerate();
+    let candidates = peers.zip(usages(connections, waiting));
+    candidates
+        .filter(|((_, peer), _)| peer.is_proxy == are_proxies)
+        .min_by_key(|(_, usage)| *usage)
+        .map(|(next, _)| next)
+}
+
+fn usages(connections: &Connections, waiting: &[Waiting]) -> Vec<Usage> {
+    connections.usage_of(waiting.iter().map(|entry| entry.peer))
 }

@@ -16,7 +16,7 @@ use hyper::body::{Frame, SizeHint};
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep_until};
 
-use super::Place;
+use super::Permit;
 use crate::base::Limits;
 
 const NO_HEAD: u64 = u64::MAX;
@@ -26,7 +26,7 @@ const NO_HEAD: u64 = u64::MAX;
 pub struct Activity {
     opened: Instant,
     requests: AtomicUsize,
-    has_asked: AtomicBool,
+    has_sent_request: AtomicBool,
     is_http1: AtomicBool,
     /// After answering, hyper reads once more for the rest of a body that nobody wanted.
     may_drain: AtomicBool,
@@ -35,20 +35,20 @@ pub struct Activity {
     quiet_since: AtomicU64,
     /// The first head is awaited from the start.
     head_since: AtomicU64,
-    /// Tells the connection that its place has gone to another.
+    /// Tells the connection that it must close to make room for another.
     pub displaced: Arc<Notify>,
 }
 
 /// A request, from its head until the end of its answer.
-pub struct Exchange {
+pub struct ActiveRequest {
     activity: Arc<Activity>,
-    pub place: Option<Place>,
+    pub permit: Option<Permit>,
 }
 
-/// A response's body, which ends its exchange when it is dropped.
-pub struct Answer {
+/// A response's body, which ends its request when it is dropped.
+pub struct TrackedBody {
     body: Body,
-    _exchange: Exchange,
+    _request: ActiveRequest,
 }
 
 impl Activity {
@@ -56,7 +56,7 @@ impl Activity {
         Self {
             opened: Instant::now(),
             requests: 0.into(),
-            has_asked: false.into(),
+            has_sent_request: false.into(),
             is_http1: false.into(),
             may_drain: false.into(),
             is_writing: false.into(),
@@ -72,17 +72,17 @@ impl Activity {
         self.touch();
     }
 
-    pub fn begin(self: &Arc<Self>, version: Version, has_body: bool) -> Exchange {
+    pub fn begin(self: &Arc<Self>, version: Version, has_body: bool) -> ActiveRequest {
         self.may_drain.store(has_body, Ordering::Relaxed);
         self.requests.fetch_add(1, Ordering::Relaxed);
-        self.has_asked.store(true, Ordering::Relaxed);
+        self.has_sent_request.store(true, Ordering::Relaxed);
         self.is_http1.store(version != Version::HTTP_2, Ordering::Relaxed);
         self.head_since.store(NO_HEAD, Ordering::Relaxed);
-        Exchange { activity: self.clone(), place: None }
+        ActiveRequest { activity: self.clone(), permit: None }
     }
 
-    pub fn has_asked(&self) -> bool {
-        self.has_asked.load(Ordering::Relaxed)
+    pub fn has_sent_request(&self) -> bool {
+        self.has_sent_request.load(Ordering::Relaxed)
     }
 
     /// False until the first request.
@@ -103,7 +103,7 @@ impl Activity {
     pub fn note_http2_head(&self, is_incomplete: bool) {
         if is_incomplete {
             self.head_since.fetch_min(self.now(), Ordering::Relaxed);
-        } else if self.has_asked() {
+        } else if self.has_sent_request() {
             self.head_since.store(NO_HEAD, Ordering::Relaxed);
         }
     }
@@ -122,9 +122,10 @@ impl Activity {
 
     /// Returns once a head has taken too long, or the connection has been idle for too long.
     pub async fn timed_out(&self, limits: &Limits) {
-        let (for_head, for_idle) =
-            (limits.header_timeout.duration(), limits.idle_timeout.duration());
-        let head = || Some(self.head_since.load(Ordering::Relaxed)).filter(|it| *it != NO_HEAD);
+        let for_head = limits.header_timeout.duration();
+        let for_idle = limits.idle_timeout.duration();
+        let head =
+            || Some(self.head_since.load(Ordering::Relaxed)).filter(|since| *since != NO_HEAD);
         let deadline =
             |idle: Instant| head().map_or(idle + for_idle, |head| self.instant(head) + for_head);
         self.idle_until(for_head.min(for_idle), deadline).await;
@@ -163,20 +164,20 @@ impl Activity {
     }
 }
 
-impl Exchange {
-    pub fn until_end_of(self, body: Body) -> Answer {
-        Answer { body, _exchange: self }
+impl ActiveRequest {
+    pub fn attach_to(self, body: Body) -> TrackedBody {
+        TrackedBody { body, _request: self }
     }
 }
 
-impl Drop for Exchange {
+impl Drop for ActiveRequest {
     fn drop(&mut self) {
         self.activity.touch();
         self.activity.requests.fetch_sub(1, Ordering::Release);
     }
 }
 
-impl hyper::body::Body for Answer {
+impl hyper::body::Body for TrackedBody {
     type Data = Bytes;
     type Error = axum::Error;
 

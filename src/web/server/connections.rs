@@ -12,21 +12,23 @@ use tokio::sync::{Notify, Semaphore};
 use tokio::time::Instant;
 
 use super::activity::Activity;
-use super::shares::{Held, Holder, Key, Shares, gives_way};
+use super::usage::{CallerKey, EntryKey, Usage, UsageTable, gives_way};
 use crate::base::{self, Limits};
 
 /// Trusted proxies may open this many more, so that their requests arrive and can be told apart.
 const PROXY_RESERVE: usize = 128;
-/// Proxies lose no request, so while they hold the places this many others get one anyway, as a health check must.
+/// A proxy's busy connection is never closed. So that health checks pass while proxies fill the limit, this
+/// many other callers get one connection each.
 const DIRECT_RESERVE: usize = 16;
 /// A shorter pause lies between the requests of a connection that is in use.
 const PAUSE_BETWEEN_REQUESTS: Duration = Duration::from_millis(250);
 const TIME_FOR_FIRST_REQUEST: Duration = Duration::from_secs(1);
-/// A displaced connection has this long to close in order, unless that many others are at it.
+/// A displaced connection has this long to close gracefully, unless `MOST_CLOSING` others are closing.
 const CLOSING_TIME: Duration = Duration::from_secs(1);
 const MOST_CLOSING: usize = 128;
-/// For each connection. It keeps the search for idle ones to a small part of a core under a flood.
-const SURVEY_LASTS: Duration = Duration::from_micros(20);
+/// How long a scan for idle connections is reused, for each open connection. Under a flood this keeps
+/// scanning to a small part of a core.
+const SCAN_REUSE_TIME: Duration = Duration::from_micros(20);
 const WARNING_PAUSE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug)]
@@ -44,30 +46,30 @@ pub struct Connections {
     pub freed: Notify,
 }
 
-/// Dropping it frees the place.
+/// An open connection. Dropping it takes it out of the count.
 pub struct Admitted {
     connections: Arc<Connections>,
-    key: Key,
+    key: EntryKey,
     pub peer: Peer,
     pub activity: Arc<Activity>,
 }
 
 #[derive(Default)]
 struct Table {
-    direct: Shares<Arc<Activity>>,
-    of_proxies: Shares<Arc<Activity>>,
-    /// As last surveyed. The next to close comes last.
+    direct: UsageTable<Arc<Activity>>,
+    of_proxies: UsageTable<Arc<Activity>>,
+    /// From the last scan. The next to close comes last.
     idle: Vec<Idle>,
-    surveyed_at: Option<Instant>,
+    scanned_at: Option<Instant>,
     warned_at: Option<Instant>,
 }
 
 struct Idle {
-    key: Key,
+    key: EntryKey,
     is_proxy: bool,
-    held: Held,
+    held: Usage,
     is_greediest: bool,
-    has_asked: bool,
+    has_sent_request: bool,
     since: Instant,
 }
 
@@ -82,38 +84,38 @@ impl Connections {
         })
     }
 
-    /// `None` if there is no place, and none that anyone has to give up.
+    /// `None` if the limit is reached, and nobody has to give up a connection.
     pub fn admit(self: &Arc<Self>, peer: Peer) -> Option<Admitted> {
-        let (holder, mut table) = (Holder::at(peer.address.ip()), base::lock(&self.table));
+        let caller = CallerKey::at(peer.address.ip());
+        let mut table = base::lock(&self.table);
         let open = table.count();
         if open >= self.capacity {
             table.warn();
-            let has_reserve = match peer.is_proxy {
-                true => open - self.capacity < PROXY_RESERVE,
-                false => {
-                    table.of_proxies.count() > 0
-                        && table.direct.count() < DIRECT_RESERVE
-                        && table.direct.held_by(holder) == Held::default()
-                }
+            let has_reserve = if peer.is_proxy {
+                open - self.capacity < PROXY_RESERVE
+            } else {
+                table.of_proxies.count() > 0
+                    && table.direct.count() < DIRECT_RESERVE
+                    && table.direct.usage_of(caller) == Usage::default()
             };
-            if !self.close_idle(&mut table, Some(holder).filter(|_| !peer.is_proxy)) && !has_reserve
-            {
-                // Within a second a silent connection has asked or can be closed, so nobody's request is cut yet.
-                if table.idle.iter().any(|it| !it.has_asked) {
+            let newcomer = if peer.is_proxy { None } else { Some(caller) };
+            if !self.close_idle(&mut table, newcomer) && !has_reserve {
+                // Within a second a silent connection has sent a request or can be closed, so nobody's request is cut yet.
+                if table.idle.iter().any(|entry| !entry.has_sent_request) {
                     return None;
                 }
-                table.direct.displace_for(holder, self.capacity)?.displaced.notify_one();
+                table.direct.displace_for(caller, self.capacity)?.displaced.notify_one();
             }
         }
         let activity = Arc::new(Activity::new());
-        let key = table.shares(peer.is_proxy).insert(holder, activity.clone());
+        let key = table.usage_table(peer.is_proxy).insert(caller, activity.clone());
         Some(Admitted { connections: self.clone(), key, peer, activity })
     }
 
     /// What each of these holds already. A trusted proxy counts as holding nothing.
-    pub fn held_by(&self, peers: impl Iterator<Item = Peer>) -> Vec<Held> {
+    pub fn usage_of(&self, peers: impl Iterator<Item = Peer>) -> Vec<Usage> {
         let table = base::lock(&self.table);
-        peers.map(|peer| table.direct.held_by(Holder::at(peer.address.ip()))).collect()
+        peers.map(|peer| table.direct.usage_of(CallerKey::at(peer.address.ip()))).collect()
     }
 
     /// For when the process runs out of files before the limit is reached.
@@ -124,35 +126,37 @@ impl Connections {
         }
     }
 
-    /// Returns when a displaced connection has had its time to close in order.
+    /// Returns when a displaced connection has had its time to close gracefully.
     pub async fn closing_time(&self) {
         if let Ok(_permit) = self.closing.try_acquire() {
             tokio::time::sleep(CLOSING_TIME).await;
         }
     }
 
-    fn close_idle(&self, table: &mut Table, newcomer: Option<Holder>) -> bool {
+    fn close_idle(&self, table: &mut Table, newcomer: Option<CallerKey>) -> bool {
         let now = Instant::now();
-        table.survey(now);
-        let own = newcomer.map(|it| table.direct.held_by(it)).unwrap_or_default();
+        table.scan_idle(now);
+        let own = newcomer.map(|caller| table.direct.usage_of(caller)).unwrap_or_default();
         let may_close = |idle: &Idle| {
             let is_greedy = |(held, own)| gives_way(held, own, self.capacity);
-            let is_own = Some(idle.key.holder) == newcomer;
-            let safe_for = match () {
-                () if !is_own && idle.held < own => self.protected_for,
-                () if idle.is_greediest && idle.held.into_iter().zip(own).any(is_greedy) => {
-                    Duration::ZERO
-                }
-                () if idle.has_asked => PAUSE_BETWEEN_REQUESTS,
-                () => TIME_FOR_FIRST_REQUEST,
+            let is_own = Some(idle.key.caller) == newcomer;
+            let is_over_share = idle.is_greediest && idle.held.into_iter().zip(own).any(is_greedy);
+            let safe_for = if !is_own && idle.held < own {
+                self.protected_for
+            } else if is_over_share {
+                Duration::ZERO
+            } else if idle.has_sent_request {
+                PAUSE_BETWEEN_REQUESTS
+            } else {
+                TIME_FOR_FIRST_REQUEST
             };
             now >= idle.since + safe_for
         };
         while let Some(at) = table.idle.iter().rposition(may_close) {
             let Idle { key, is_proxy, since, .. } = table.idle.remove(at);
-            let shares = table.shares(is_proxy);
-            if shares.get(key).is_some_and(|it| it.idle_since() == Some(since))
-                && let Some(activity) = shares.remove(key)
+            let usage = table.usage_table(is_proxy);
+            if usage.get(key).is_some_and(|activity| activity.idle_since() == Some(since))
+                && let Some(activity) = usage.remove(key)
             {
                 activity.displaced.notify_one();
                 return true;
@@ -167,30 +171,41 @@ impl Table {
         self.direct.count() + self.of_proxies.count()
     }
 
-    fn shares(&mut self, is_proxy: bool) -> &mut Shares<Arc<Activity>> {
+    fn usage_table(&mut self, is_proxy: bool) -> &mut UsageTable<Arc<Activity>> {
         if is_proxy { &mut self.of_proxies } else { &mut self.direct }
     }
 
-    fn survey(&mut self, now: Instant) {
-        let lasts = SURVEY_LASTS * u32::try_from(self.count()).unwrap_or(u32::MAX);
-        if self.surveyed_at.is_some_and(|time| now < time + lasts) {
+    fn scan_idle(&mut self, now: Instant) {
+        let lasts = SCAN_REUSE_TIME * u32::try_from(self.count()).unwrap_or(u32::MAX);
+        if self.scanned_at.is_some_and(|time| now < time + lasts) {
             return;
         }
-        let (mut idle, mut most) = (Vec::new(), Held::default());
-        for (shares, is_proxy) in [(&self.direct, false), (&self.of_proxies, true)] {
-            for (key, activity) in shares.entries() {
-                let (held, has_asked) = (shares.held_by(key.holder), activity.has_asked());
-                most = if is_proxy { most } else { most.max(held) };
-                let found =
-                    |since| Idle { key, is_proxy, held, is_greediest: false, has_asked, since };
+        let mut idle = Vec::new();
+        let mut most = Usage::default();
+        for (usage, is_proxy) in [(&self.direct, false), (&self.of_proxies, true)] {
+            for (key, activity) in usage.entries() {
+                let held = usage.usage_of(key.caller);
+                let has_sent_request = activity.has_sent_request();
+                if !is_proxy {
+                    most = most.max(held);
+                }
+                let found = |since| Idle {
+                    key,
+                    is_proxy,
+                    held,
+                    is_greediest: false,
+                    has_sent_request,
+                    since,
+                };
                 idle.extend(activity.idle_since().map(found));
             }
         }
-        for it in &mut idle {
-            it.is_greediest = !it.is_proxy && it.held == most;
+        for entry in &mut idle {
+            entry.is_greediest = !entry.is_proxy && entry.held == most;
         }
-        idle.sort_unstable_by_key(|it| (!it.is_proxy, it.held, Reverse(it.since)));
-        (self.idle, self.surveyed_at) = (idle, Some(now));
+        idle.sort_unstable_by_key(|entry| (!entry.is_proxy, entry.held, Reverse(entry.since)));
+        self.idle = idle;
+        self.scanned_at = Some(now);
     }
 
     fn warn(&mut self) {
@@ -205,7 +220,7 @@ impl Table {
 
 impl Drop for Admitted {
     fn drop(&mut self) {
-        base::lock(&self.connections.table).shares(self.peer.is_proxy).remove(self.key);
+        base::lock(&self.connections.table).usage_table(self.peer.is_proxy).remove(self.key);
         self.connections.freed.notify_one();
     }
 }

@@ -3,9 +3,9 @@
 mod accept;
 mod activity;
 mod connections;
-mod places;
-mod shares;
+mod limiter;
 mod stream;
+mod usage;
 
 use std::convert::Infallible;
 use std::net::SocketAddr;
@@ -26,12 +26,12 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 
-pub use self::places::{Place, Places};
-pub use self::shares::Holder;
+pub use self::limiter::{FairLimiter, Permit};
+pub use self::usage::CallerKey;
 
-use self::activity::Exchange;
+use self::activity::ActiveRequest;
 use self::connections::{Admitted, Connections};
-use self::stream::Observed;
+use self::stream::ObservedStream;
 use super::client_address;
 use crate::base::Limits;
 use crate::net::Network;
@@ -109,8 +109,8 @@ pub async fn serve_with<H: Handler>(
     let server = Arc::new(Server {
         builder: builder(&limits),
         connections: Connections::new(&limits),
-        streams: Places::default(),
-        forwarded: Places::default(),
+        streams: FairLimiter::default(),
+        forwarded: FairLimiter::default(),
         tls,
         handler,
         limits,
@@ -121,9 +121,10 @@ pub async fn serve_with<H: Handler>(
     // Each connection holds a receiver.
     let open = watch::Sender::new(());
     let serve = |stream, admitted| {
-        let (server, open) = (server.clone(), open.subscribe());
+        let server = server.clone();
+        let open = open.subscribe();
         tokio::spawn(async move {
-            server.greet(stream, &admitted).await;
+            server.handshake_and_serve(stream, &admitted).await;
             drop(open);
         });
     };
@@ -140,9 +141,9 @@ struct Server<H> {
     builder: Builder<TokioExecutor>,
     connections: Arc<Connections>,
     /// The HTTP/2 requests of callers other than trusted proxies.
-    streams: Places,
+    streams: FairLimiter,
     /// The HTTP/1.1 requests of trusted proxies. Each takes a connection, on behalf of the caller that it names.
-    forwarded: Places,
+    forwarded: FairLimiter,
     tls: Option<TlsAcceptor>,
     handler: Arc<H>,
     limits: Limits,
@@ -151,18 +152,19 @@ struct Server<H> {
 }
 
 /// Why the server ends a connection.
-enum End {
+enum CloseReason {
     Displaced,
     TimedOut,
     Shutdown,
 }
 
 impl<H: Handler> Server<H> {
-    async fn greet(&self, stream: TcpStream, admitted: &Admitted) {
+    async fn handshake_and_serve(&self, stream: TcpStream, admitted: &Admitted) {
         // Fails only on a socket that is already closed, which the first read reports.
         let _ = stream.set_nodelay(true);
-        let Some(tls) = &self.tls else { return self.converse(stream, admitted).await };
-        let (peer, activity) = (admitted.peer.address, &admitted.activity);
+        let Some(tls) = &self.tls else { return self.serve_connection(stream, admitted).await };
+        let peer = admitted.peer.address;
+        let activity = &admitted.activity;
         let handshake =
             tokio::time::timeout(self.limits.header_timeout.duration(), tls.accept(stream));
         let handshake = Box::pin(handshake);
@@ -173,46 +175,49 @@ impl<H: Handler> Server<H> {
         match outcome {
             Ok(Ok(stream)) => {
                 activity.await_first_head();
-                Box::pin(self.converse(stream, admitted)).await;
+                Box::pin(self.serve_connection(stream, admitted)).await;
             }
             Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
             Err(_) => tracing::debug!(%peer, "a TLS handshake took too long"),
         }
     }
 
-    async fn converse(
+    async fn serve_connection(
         &self,
         stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
         admitted: &Admitted,
     ) {
-        let (peer, activity) = (admitted.peer.address, &admitted.activity);
+        let peer = admitted.peer.address;
+        let activity = &admitted.activity;
         let service = service_fn(|mut request: Request<Incoming>| {
             if self.tls.is_some() {
                 request.extensions_mut().insert(OverTls);
             }
-            let mut exchange = activity.begin(request.version(), !request.body().is_end_stream());
-            let refusal = oversize(&request, &self.limits)
-                .or_else(|| (!self.find_place(&request, admitted, &mut exchange)).then(overloaded));
+            let mut active = activity.begin(request.version(), !request.body().is_end_stream());
+            let mut refusal = oversize(&request, &self.limits);
+            if refusal.is_none() && !self.take_permit(&request, admitted, &mut active) {
+                refusal = Some(overloaded());
+            }
             let handler = self.handler.clone();
             async move {
                 let response = match refusal {
                     Some(refusal) => refusal,
                     None => handler.handle(request, peer).await,
                 };
-                Ok::<_, Infallible>(response.map(|body| exchange.until_end_of(body)))
+                Ok::<_, Infallible>(response.map(|body| active.attach_to(body)))
             }
         });
-        let stream = TokioIo::new(Observed::new(stream, activity.clone()));
+        let stream = TokioIo::new(ObservedStream::new(stream, activity.clone()));
         let mut connection = pin!(self.builder.serve_connection_with_upgrades(stream, service));
         let outcome = tokio::select! {
             biased;
             outcome = connection.as_mut() => outcome,
-            end = self.end_of(admitted) => {
+            end = self.close_reason(admitted) => {
                 connection.as_mut().graceful_shutdown();
                 tokio::select! {
                     biased;
                     outcome = connection => outcome,
-                    () = self.patience_after(end, admitted) => return,
+                    () = self.grace_period(end, admitted) => return,
                 }
             }
         };
@@ -221,46 +226,46 @@ impl<H: Handler> Server<H> {
         }
     }
 
-    async fn end_of(&self, Admitted { activity, .. }: &Admitted) -> End {
+    async fn close_reason(&self, Admitted { activity, .. }: &Admitted) -> CloseReason {
         tokio::select! {
             biased;
-            () = activity.displaced.notified() => End::Displaced,
-            () = activity.timed_out(&self.limits) => End::TimedOut,
-            () = self.shutdown.begun() => End::Shutdown,
+            () = activity.displaced.notified() => CloseReason::Displaced,
+            () = activity.timed_out(&self.limits) => CloseReason::TimedOut,
+            () = self.shutdown.begun() => CloseReason::Shutdown,
         }
     }
 
     /// Returns when a connection that was asked to close is waited for no longer.
-    async fn patience_after(&self, end: End, Admitted { activity, .. }: &Admitted) {
+    async fn grace_period(&self, end: CloseReason, Admitted { activity, .. }: &Admitted) {
         match end {
-            End::Displaced => self.connections.closing_time().await,
-            End::TimedOut => tokio::select! {
+            CloseReason::Displaced => self.connections.closing_time().await,
+            CloseReason::TimedOut => tokio::select! {
                 () = activity.idle_for(self.limits.header_timeout.duration()) => {}
                 () = activity.displaced.notified() => {}
             },
-            End::Shutdown => std::future::pending().await,
+            CloseReason::Shutdown => std::future::pending().await,
         }
     }
 
-    /// False if the request needs a place and gets none. One that loses its place loses its connection,
+    /// False if the request needs a permit and gets none. One that loses its permit loses its connection,
     /// since an answer that nobody reads can be ended in no other way.
-    fn find_place(
+    fn take_permit(
         &self,
         request: &Request<Incoming>,
         Admitted { peer, activity, .. }: &Admitted,
-        exchange: &mut Exchange,
+        active: &mut ActiveRequest,
     ) -> bool {
-        let (places, capacity) = match (request.version() == Version::HTTP_2, peer.is_proxy) {
+        let (limiter, capacity) = match (request.version() == Version::HTTP_2, peer.is_proxy) {
             (true, false) => (&self.streams, self.limits.total_streams),
             (false, true) => (&self.forwarded, self.limits.connections),
-            // The connection is the place, or it carries the requests of many callers.
+            // A direct HTTP/1.1 request is limited by its connection. A proxy's HTTP/2 connection serves many callers.
             _ => return true,
         };
-        exchange.place = places.take_with_signal(capacity, || {
+        active.permit = limiter.take_with_signal(capacity, || {
             let address = client_address(peer.address.ip(), request.headers(), &self.proxies);
-            (Holder::at(address), activity.displaced.clone())
+            (CallerKey::at(address), activity.displaced.clone())
         });
-        exchange.place.is_some()
+        active.permit.is_some()
     }
 }
 
@@ -297,7 +302,8 @@ fn builder(limits: &Limits) -> Builder<TokioExecutor> {
 /// The refusal for a head that is over a limit. One that is far over never gets here: hyper answers it.
 fn oversize(request: &Request<Incoming>, limits: &Limits) -> Option<Response<Body>> {
     let Limits { url_bytes, header_bytes, header_fields, .. } = *limits;
-    let (target, headers) = (request.uri().path_and_query(), request.headers());
+    let target = request.uri().path_and_query();
+    let headers = request.headers();
     let sent: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
     let (status, text) = if target.is_some_and(|target| target.as_str().len() > url_bytes) {
         (StatusCode::URI_TOO_LONG, format!("The URL is over {url_bytes} bytes long."))

@@ -16,7 +16,7 @@ const HEADERS: u8 = 0x1;
 const CONTINUATION: u8 = 0x9;
 const END_HEADERS: u8 = 0x4;
 
-pub struct Observed<S> {
+pub struct ObservedStream<S> {
     stream: S,
     activity: Arc<Activity>,
     frames: Frames,
@@ -33,7 +33,7 @@ struct Frames {
     ends_head: bool,
 }
 
-impl<S> Observed<S> {
+impl<S> ObservedStream<S> {
     pub fn new(stream: S, activity: Arc<Activity>) -> Self {
         let frames = Frames { payload_left: PREFACE_BYTES, ..Frames::default() };
         Self { stream, activity, frames, is_writing: false }
@@ -62,26 +62,29 @@ impl Frames {
             else {
                 return self.is_in_head;
             };
-            (*slot, bytes) = (*byte, rest);
+            *slot = *byte;
+            bytes = rest;
             self.filled = (self.filled + 1) % FRAME_HEADER_BYTES;
             if self.filled == 0 {
                 let [high, middle, low, kind, flags, ..] = self.header;
                 self.payload_left = u32::from_be_bytes([0, high, middle, low]) as usize;
                 if matches!(kind, HEADERS | CONTINUATION) {
-                    (self.is_in_head, self.ends_head) = (true, flags & END_HEADERS != 0);
+                    self.is_in_head = true;
+                    self.ends_head = flags & END_HEADERS != 0;
                 }
             }
         }
     }
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Observed<S> {
+impl<S: AsyncRead + Unpin> AsyncRead for ObservedStream<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let (Self { stream, activity, frames, .. }, before) = (&mut *self, buffer.filled().len());
+        let Self { stream, activity, frames, .. } = &mut *self;
+        let before = buffer.filled().len();
         ready!(Pin::new(stream).poll_read(context, buffer))?;
         match buffer.filled().get(before..).unwrap_or_default() {
             [] => {}
@@ -92,7 +95,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Observed<S> {
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Observed<S> {
+impl<S: AsyncWrite + Unpin> AsyncWrite for ObservedStream<S> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,

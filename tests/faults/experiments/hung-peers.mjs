@@ -69,7 +69,7 @@ export const hungPeers = {
     });
     await failing;
     await eventually('the receiver to be given up', () => abandoned >= PEOPLE);
-    if (lab.isControl) await Sqlite.of(site).query('DELETE FROM logout_notices');
+    if (lab.isControl) await Sqlite.of(site).query("DELETE FROM outbox WHERE kind = 'logout'");
 
     isHung = false;
     for (const [id, partner, route] of healthy) partner.routes[paths[id]] = route;

@@ -10,6 +10,11 @@ import { READY_MS } from './kill.mjs';
 const MIGRATIONS = path.join(CHECKOUT, 'migrations');
 const RELEASED_SCHEMA = fs.readFileSync(path.join(MIGRATIONS, '0001_initial.sql'), 'utf8');
 const RELEASED_TABLES = [...RELEASED_SCHEMA.matchAll(/^CREATE TABLE (\w+)/gm)].map(([, name]) => name);
+/** Where today's schema has the rows of the released tables that it dropped. */
+const MOVED = {
+  logout_notices: "today.outbox WHERE kind = 'logout'",
+  outgoing_mail: "(SELECT *, sealed_payload AS sealed_mail FROM today.outbox WHERE kind = 'mail') AS mail",
+};
 const APPLIED = 'SELECT COUNT(*) FROM _sqlx_migrations';
 /** Rows that the second migration copies, so that its writes last long enough to be hit. */
 const BALLAST = `
@@ -25,7 +30,8 @@ async function copyingRows(columnsOf) {
   const statements = ['DELETE FROM instance', 'INSERT INTO _sqlx_migrations SELECT * FROM today._sqlx_migrations WHERE version = 1'];
   for (const table of RELEASED_TABLES) {
     const columns = await columnsOf(table);
-    statements.push(`INSERT INTO ${table} (${columns}) SELECT ${columns} FROM today.${table}`);
+    const source = MOVED[table] ?? `today.${table}`;
+    statements.push(`INSERT INTO ${table} (${columns}) SELECT ${columns} FROM ${source}`);
   }
   return [...statements, BALLAST].join(';\n');
 }

@@ -122,7 +122,7 @@ impl PasskeyKey {
         Self { alg: alg.into(), pkcs8 }
     }
 
-    fn cose(&self) -> Vec<u8> {
+    pub fn cose(&self) -> Vec<u8> {
         let bytes = |bytes: &[u8]| ciborium::Value::Bytes(bytes.to_vec());
         let key = match self.alg.as_str() {
             "EdDSA" => {

@@ -75,7 +75,7 @@ async fn mail_that_has_yet_to_leave_brings_no_link_afterwards() {
     smtp.refuse_with(None);
     postern.pass(HOUR).await;
     smtp.only_letter_to("dave@example.com");
-    assert_eq!(postern.home.database.count("outgoing_mail").await, 0);
+    assert_eq!(postern.home.database.count("outbox WHERE kind = 'mail'").await, 0);
 }
 
 #[tokio::test]

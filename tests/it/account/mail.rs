@@ -180,7 +180,7 @@ async fn nothing_is_sent_in_the_clear_unless_the_operator_says_so() {
     link_from(&postern, &format!("invite carol --email {CAROL}")).await;
     postern.catch_up().await;
     assert!(smtp.take().is_empty());
-    assert_eq!(postern.home.database.count("outgoing_mail WHERE attempts > 0").await, 1);
+    assert_eq!(postern.home.database.count("outbox WHERE kind = 'mail' AND attempts > 0").await, 1);
     for (toml, problem) in [
         (
             smtp.table().replace("127.0.0.1", "mail.example") + "username = 'a'\npassword = 'b'",

@@ -86,3 +86,26 @@ async fn adding_or_enabling_a_provider_without_passwords_warns_of_the_tenants_co
     console.send(&warned, "enable", &[("confirmed", "true")]).await.assert_status(200);
     assert!(!api.call("GET providers").await.body.contains("disabled"));
 }
+
+#[tokio::test]
+async fn an_imported_link_to_an_entra_tenant_counts_as_a_way_to_sign_in() {
+    let (postern, mut console, api) = at_work().await;
+    let mock = Mock::start().await;
+    let path = format!("{}/provider", add_provider(&mut console, "").await);
+    let entra = json!({
+        "id": "entra", "preset": "entra", "issuer": mock.url("/common/v2.0"),
+        "allowed_tenants": ["*"], "client_id": "us", "client_secret": "x",
+    });
+    api.store(&format!("POST upstreams?provider={NEW}"), entra).await;
+    let linked = |name: &str, issuer: &str| {
+        let link = json!({"issuer": mock.url(issuer), "subject": name});
+        json!({"username": name, "password": PASSWORD, "links": [link]})
+    };
+    let users = json!([linked("dave", "/tenant-1/v2.0"), linked("erin", "/elsewhere")]);
+    postern.home.write("users.json", users.to_string());
+    for command in ["user import users.json", "admin add dave", "admin add erin"] {
+        postern.run(&format!("{command} --provider {NEW}")).await.ok();
+    }
+    let warned = console.act(&path, "settings", &[("passwords", "")]).await;
+    assert_contains(&warned.assert_status(409).body, "sign in at this provider: erin.");
+}

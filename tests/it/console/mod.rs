@@ -7,6 +7,7 @@ mod edits;
 mod guards;
 mod lockout;
 mod people;
+mod permissions;
 mod recent_login;
 mod records;
 mod reloads;

@@ -1,6 +1,6 @@
 //! Who may see the gateway's pages, and what those pages never show.
 
-use super::desk::*;
+use super::fixture::*;
 
 const PAGES: [&str; 8] = [
     "/gateway/apis",
@@ -14,8 +14,8 @@ const PAGES: [&str; 8] = [
 ];
 
 /// Each method and path, from the API's own description, so that none is left out.
-async fn routes(desk: &Desk) -> Vec<(String, String)> {
-    let document = desk.api("GET", "openapi.json").await.ok();
+async fn routes(console: &GatewayConsole) -> Vec<(String, String)> {
+    let document = console.api("GET", "openapi.json").await.ok();
     let paths = document["paths"].as_object().unwrap().iter();
     let of_path = |(path, item): (&String, &Value)| -> Vec<_> {
         let path = path.trim_start_matches('/').replace("{id}", "orders");
@@ -29,9 +29,9 @@ async fn routes(desk: &Desk) -> Vec<(String, String)> {
 
 #[tokio::test]
 async fn only_an_administrator_of_the_whole_server_gets_in() {
-    let mut desk = Desk::with_orders().await;
-    let before = desk.postern.home.read("apps/orders.json");
-    let mut ordinary = desk.postern.browser();
+    let mut console = GatewayConsole::with_orders().await;
+    let before = console.postern.home.read("apps/orders.json");
+    let mut ordinary = console.postern.browser();
     ordinary.go_through("/admin", "bob").await.assert_status(403);
     let post = |browser: &Browser, path: &str, form_token: &str| {
         let request = browser.request("POST", &format!("/admin{path}"));
@@ -39,17 +39,17 @@ async fn only_an_administrator_of_the_whole_server_gets_in() {
         request.header("origin", &browser.site.issuer).form(&fields)
     };
     for path in PAGES {
-        desk.open(path).await.assert_status(200);
-        let mut stranger = desk.postern.browser();
+        console.open(path).await.assert_status(200);
+        let mut stranger = console.postern.browser();
         assert_eq!(stranger.open(&format!("/admin{path}")).await.kind(), "login");
         post(&stranger, path, "x").await.assert_status(403);
         ordinary.open(&format!("/admin{path}")).await.assert_status(403);
         post(&ordinary, path, "x").await.assert_status(403);
-        assert!(post(&desk.browser, path, "forged").await.status >= 400);
+        assert!(post(&console.browser, path, "forged").await.status >= 400);
     }
 
-    desk.postern.run("provider add http://acme.localhost --tenant acme").await.ok();
-    let (mut limited, limited_token) = appoint(&desk.postern, "bob", "--tenant acme").await;
+    console.postern.run("provider add http://acme.localhost --tenant acme").await.ok();
+    let (mut limited, limited_token) = appoint(&console.postern, "bob", "--tenant acme").await;
     let own_page = limited.open("/admin/users/new").await;
     assert!(!own_page.body.contains("/gateway/"));
     let form = own_page.form();
@@ -62,30 +62,30 @@ async fn only_an_administrator_of_the_whole_server_gets_in() {
         }
     }
 
-    let persons_token = desk.access_token("openid").await;
-    for (method, path) in routes(&desk).await {
-        let url = desk.postern.url(&format!("/admin/api/{path}"));
-        let request = desk.postern.http.request(&method, &url);
+    let persons_token = console.access_token("openid").await;
+    for (method, path) in routes(&console).await {
+        let url = console.postern.url(&format!("/admin/api/{path}"));
+        let request = console.postern.http.request(&method, &url);
         request.clone().await.assert_status(401);
         request.clone().bearer(&persons_token).await.assert_status(401);
         request.bearer(&limited_token).await.assert_status(403);
     }
-    assert_eq!(desk.postern.home.read("apps/orders.json"), before);
+    assert_eq!(console.postern.home.read("apps/orders.json"), before);
 }
 
 #[tokio::test]
 async fn without_a_gateway_each_page_says_how_to_get_one() {
-    let mut desk = Desk::start("").await;
+    let mut console = GatewayConsole::start("").await;
     for path in PAGES {
-        assert_contains(&desk.open(path).await.assert_status(200).body, "[gateway]");
+        assert_contains(&console.open(path).await.assert_status(200).body, "[gateway]");
     }
-    assert_contains(&desk.api("GET", "gateway").await.assert_status(404).body, "[gateway]");
+    assert_contains(&console.api("GET", "gateway").await.assert_status(404).body, "[gateway]");
 }
 
 #[tokio::test]
 async fn markup_in_any_name_stays_text() {
     const MARKUP: &str = r#"</textarea>"><mark>'"#;
-    let mut desk = Desk::empty().await;
+    let mut console = GatewayConsole::empty().await;
     let scopes = json!({"jwt": {"scope_to_policy": {MARKUP: MARKUP}}});
     let api = classic(
         json!({"api_id": MARKUP, "name": MARKUP, "scopes": scopes, "jwt_default_policies": [MARKUP], MARKUP: 1}),
@@ -93,14 +93,15 @@ async fn markup_in_any_name_stays_text() {
     let policy =
         json!({"name": MARKUP, "tags": [MARKUP], "quota_max": 1, "access_rights": {MARKUP: {}}});
     let policies = json!({MARKUP: policy}).to_string();
-    desk.load(&[("apps/a.json", &api.to_string()), ("policies.json", &policies)]).await;
-    let token = desk.signed(json!({"sub": MARKUP}));
-    desk.call(&token).await.ok();
-    let refused = desk.call(&token).await;
+    console.load(&[("apps/a.json", &api.to_string()), ("policies.json", &policies)]).await;
+    let token = console.signed(json!({"sub": MARKUP}));
+    console.call(&token).await.ok();
+    let refused = console.call(&token).await;
 
     let id = encode(&[("id", MARKUP)]);
     let mut pages = vec![
-        desk.submit("/gateway/explain", "explain", &[("token", &token), ("path", "/orders/items")])
+        console
+            .submit("/gateway/explain", "explain", &[("token", &token), ("path", "/orders/items")])
             .await,
     ];
     for path in [
@@ -113,7 +114,7 @@ async fn markup_in_any_name_stays_text() {
         format!("/gateway/explain?{id}"),
         format!("/gateway/explain?id={}", refused.header("x-request-id")),
     ] {
-        pages.push(desk.open(&path).await);
+        pages.push(console.open(&path).await);
     }
     for page in pages {
         assert_contains(&page.assert_status(200).body, "mark&#62;");
@@ -123,25 +124,26 @@ async fn markup_in_any_name_stays_text() {
 
 #[tokio::test]
 async fn no_secret_is_shown_and_saving_keeps_each() {
-    let mut desk = Desk::empty().await;
+    let mut console = GatewayConsole::empty().await;
     let proxy = json!({"listen_path": "/orders/", "target_url": "{upstream}?key=canary"});
     let versions = json!({"not_versioned": true, "versions": {"Default": {"global_headers": {"X-Key": "canary"}}}});
     let api = classic(json!({"proxy": proxy, "version_data": versions}));
-    desk.load(&[("apps/orders.json", &api.to_string()), ALL]).await;
-    let before = desk.file("apps/orders.json");
-    desk.save(API, &[("name", "Orders")]).await;
-    assert_eq!(desk.file("apps/orders.json"), before.with(json!({"name": "Orders"})));
+    console.load(&[("apps/orders.json", &api.to_string()), ALL]).await;
+    let before = console.file("apps/orders.json");
+    console.save(API, &[("name", "Orders")]).await;
+    assert_eq!(console.file("apps/orders.json"), before.with(json!({"name": "Orders"})));
 
-    let token = desk.signed(json!({}));
+    let token = console.signed(json!({}));
     let shown = [
-        desk.open(API).await.0,
-        desk.open("/gateway/apis").await.0,
-        desk.submit("/gateway/explain", "explain", &[("token", &token), ("path", "/orders/")])
+        console.open(API).await.0,
+        console.open("/gateway/apis").await.0,
+        console
+            .submit("/gateway/explain", "explain", &[("token", &token), ("path", "/orders/")])
             .await
             .0,
-        desk.api("GET", "gateway").await,
-        desk.api("DELETE", "gateway/apis/orders").await,
-        desk.open("/audit/export").await.0,
+        console.api("GET", "gateway").await,
+        console.api("DELETE", "gateway/apis/orders").await,
+        console.open("/audit/export").await.0,
     ];
     for reply in shown {
         let body = &reply.assert_status(200).body;

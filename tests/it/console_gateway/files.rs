@@ -1,12 +1,12 @@
 //! A change touches only its own fields, in whatever form the file has them.
 
-use super::desk::*;
+use super::fixture::*;
 
 const FILE: &str = "apps/orders.json";
 
 #[tokio::test]
 async fn a_classic_definition_keeps_its_wrapper_its_spelling_and_its_unknown_fields() {
-    let mut desk = Desk::empty().await;
+    let mut console = GatewayConsole::empty().await;
     let api = classic(json!({
         "config_data": {"deep": [1, 2.5, null, "é"]}, "JWT_Identity_Base_Field": "uid",
         "jwt_scope_to_policy_mapping": {"old": "all"}, "auth": {"auth_header_name": "X-Old", "note": 1},
@@ -15,10 +15,10 @@ async fn a_classic_definition_keeps_its_wrapper_its_spelling_and_its_unknown_fie
         json!({"api_id": "stock", "proxy": {"listen_path": "/stock/", "target_url": "{upstream}"}}),
     );
     let export = json!({"apis": [{"api_definition": other}, {"api_definition": api, "hooks": []}], "pages": 1});
-    desk.load(&[(FILE, &export.to_string()), ALL]).await;
-    let mut expected = desk.file(FILE);
-    desk.save(API, &[]).await;
-    assert_eq!(desk.file(FILE).to_string(), expected.to_string());
+    console.load(&[(FILE, &export.to_string()), ALL]).await;
+    let mut expected = console.file(FILE);
+    console.save(API, &[]).await;
+    assert_eq!(console.file(FILE).to_string(), expected.to_string());
 
     let changes = [
         ("subject_claims", "email"),
@@ -26,67 +26,72 @@ async fn a_classic_definition_keeps_its_wrapper_its_spelling_and_its_unknown_fie
         ("token_header", "Authorization"),
         ("default_policies:all", ""),
     ];
-    desk.save(API, &changes).await;
+    console.save(API, &changes).await;
     let api = &mut expected["apis"][1]["api_definition"];
     *api = api.with(json!({
         "JWT_Identity_Base_Field": "email", "jwt_default_policies": [],
         "jwt_scope_claim_name": "scope", "jwt_scope_to_policy_mapping": {"new": "all"},
         "auth": {"auth_header_name": "Authorization", "note": 1},
     }));
-    assert_eq!(desk.file(FILE), expected);
-    desk.call(&desk.signed(json!({"scope": "new"}))).await.ok();
-    desk.call(&desk.signed(json!({"scope": "old"}))).await.assert_status(403);
+    assert_eq!(console.file(FILE), expected);
+    console.call(&console.signed(json!({"scope": "new"}))).await.ok();
+    console.call(&console.signed(json!({"scope": "old"}))).await.assert_status(403);
 
-    let twice = desk.submit(API, "save", &[("row_scope_1", "new"), ("row_policy_1", "all")]).await;
+    let twice =
+        console.submit(API, "save", &[("row_scope_1", "new"), ("row_policy_1", "all")]).await;
     assert_contains(&twice.assert_status(400).body, "each scope to one policy");
-    let audience = desk.submit(API, "save", &[("audiences", "orders")]).await;
+    let audience = console.submit(API, "save", &[("audiences", "orders")]).await;
     assert_contains(&audience.assert_status(400).body, "cannot hold this value");
-    assert_contains(&desk.submit(API, "delete", &[]).await.assert_status(409).body, "holds a list");
-    assert_eq!(desk.file(FILE), expected);
+    assert_contains(
+        &console.submit(API, "delete", &[]).await.assert_status(409).body,
+        "holds a list",
+    );
+    assert_eq!(console.file(FILE), expected);
 }
 
 #[tokio::test]
 async fn an_oas_definition_keeps_what_its_entries_hold_and_revives_no_older_field() {
     const SCHEME: &str = "/x-tyk-api-gateway/server/authentication/securitySchemes/jwt";
-    let mut desk = Desk::with_orders().await;
-    let (mut api, url) = (desk.file(FILE), desk.postern.url("/oauth/jwks"));
+    let mut console = GatewayConsole::with_orders().await;
+    let (mut api, url) = (console.file(FILE), console.postern.url("/oauth/jwks"));
     api["paths"] = json!({"/items": {"get": {"operationId": "list", "x-mine": true}}});
     let scheme = api.pointer_mut(SCHEME).unwrap();
     *scheme = scheme.with(json!({
         "jwksURIs": [{"url": url, "cacheTimeout": "5m"}], "policyFieldName": "pol", "jtiValidation": {"enabled": true},
         "scopes": {"scopeToPolicyMapping": [{"scope": "orders:read", "policyId": "gone", "x-why": "kept"}]},
     }));
-    desk.load(&[(FILE, &api.to_string())]).await;
-    assert_contains(&desk.open(API).await.body, "gone (missing)");
+    console.load(&[(FILE, &api.to_string())]).await;
+    assert_contains(&console.open(API).await.body, "gone (missing)");
 
-    let more = desk.upstream.json("/jwks", &json!({"keys": []}));
+    let more = console.upstream.json("/jwks", &json!({"keys": []}));
     let urls = format!("{more}\r\n{url}");
-    desk.save(API, &[("jwks_urls", &urls), ("policy_claims", ""), ("row_policy_0", "orders")])
+    console
+        .save(API, &[("jwks_urls", &urls), ("policy_claims", ""), ("row_policy_0", "orders")])
         .await;
     let scheme = api.pointer_mut(SCHEME).unwrap();
     *scheme = scheme.with(json!({
         "jwksURIs": [{"url": more}, {"url": url, "cacheTimeout": "5m"}], "policyFieldName": "", "basePolicyClaims": [],
         "scopes": {"claims": ["scope"], "scopeToPolicyMapping": [{"scope": "orders:read", "policyId": "orders", "x-why": "kept"}]},
     }));
-    assert_eq!(desk.file(FILE), api);
-    desk.call(&desk.access_token("orders:read").await).await.ok();
+    assert_eq!(console.file(FILE), api);
+    console.call(&console.access_token("orders:read").await).await.ok();
 }
 
 #[tokio::test]
 async fn saving_a_keyless_or_an_openid_api_leaves_its_mode_alone() {
-    let mut desk = Desk::empty().await;
-    let providers =
-        json!({"providers": [{"issuer": desk.postern.issuer, "client_ids": {"c2hvcA==": "all"}}]});
+    let mut console = GatewayConsole::empty().await;
+    let providers = json!({"providers": [{"issuer": console.postern.issuer, "client_ids": {"c2hvcA==": "all"}}]});
     for mode in
         [json!({"use_keyless": true}), json!({"use_openid": true, "openid_options": providers})]
     {
-        desk.load(&[(FILE, &classic(mode).with(json!({"enable_jwt": false})).to_string()), ALL])
+        console
+            .load(&[(FILE, &classic(mode).with(json!({"enable_jwt": false})).to_string()), ALL])
             .await;
-        let before = desk.file(FILE);
-        desk.save(API, &[("name", "Orders")]).await;
-        assert_eq!(desk.file(FILE), before.with(json!({"name": "Orders"})));
+        let before = console.file(FILE);
+        console.save(API, &[("name", "Orders")]).await;
+        assert_eq!(console.file(FILE), before.with(json!({"name": "Orders"})));
     }
-    desk.api("DELETE", "gateway/policies/all").await.assert_status(409);
+    console.api("DELETE", "gateway/policies/all").await.assert_status(409);
 }
 
 #[tokio::test]
@@ -97,44 +102,44 @@ async fn a_file_that_would_lose_something_is_not_rewritten() {
         (FILE, api.replacen('{', r#"{"slug": "a", "slug": "b","#, 1), "repeats a field"),
         (FILE, api.replacen('{', r#"{"id": 123456789012345678901234567890,"#, 1), "a number"),
     ] {
-        let mut desk = Desk::empty().await;
-        desk.load(&[(name, &content), ALL]).await;
-        let (before, page) = (desk.postern.home.read(name), desk.open(API).await);
+        let mut console = GatewayConsole::empty().await;
+        console.load(&[(name, &content), ALL]).await;
+        let (before, page) = (console.postern.home.read(name), console.open(API).await);
         assert_contains(&page.body, why);
         assert!(page.tags("form").is_empty());
-        let api = desk.api("GET", "gateway/apis/orders").await.ok();
+        let api = console.api("GET", "gateway/apis/orders").await.ok();
         let change = json!({"revision": api["revision"], "design": api["design"].with(json!({"name": "x"}))});
         assert_contains(
-            &desk.api("PUT", "gateway/apis/orders").json(&change).await.assert_status(409).body,
+            &console.api("PUT", "gateway/apis/orders").json(&change).await.assert_status(409).body,
             why,
         );
-        desk.api("DELETE", "gateway/apis/orders").await.assert_status(409);
-        assert_eq!(desk.postern.home.read(name), before);
+        console.api("DELETE", "gateway/apis/orders").await.assert_status(409);
+        assert_eq!(console.postern.home.read(name), before);
     }
 }
 
 #[tokio::test]
 async fn files_that_changed_or_broke_behind_the_console_are_pointed_out() {
-    let mut desk = Desk::with_orders().await;
-    let token = desk.access_token("orders:read").await;
-    assert!(!desk.open("/gateway/apis").await.body.contains("have changed"));
+    let mut console = GatewayConsole::with_orders().await;
+    let token = console.access_token("orders:read").await;
+    assert!(!console.open("/gateway/apis").await.body.contains("have changed"));
 
-    desk.postern.home.write("apps/broken.json", "{");
-    assert_contains(&desk.open("/gateway/apis").await.body, "broken.json: it is not valid JSON");
-    desk.submit(API, "save", &[("active", "")]).await.assert_status(409);
-    desk.api("POST", "gateway/reload").await.assert_status(409);
-    desk.call(&token).await.ok();
+    console.postern.home.write("apps/broken.json", "{");
+    assert_contains(&console.open("/gateway/apis").await.body, "broken.json: it is not valid JSON");
+    console.submit(API, "save", &[("active", "")]).await.assert_status(409);
+    console.api("POST", "gateway/reload").await.assert_status(409);
+    console.call(&token).await.ok();
 
-    std::fs::remove_file(desk.postern.home.path("apps/broken.json")).unwrap();
-    desk.postern.home.write("policies.json", "{}");
-    assert_contains(&desk.open("/gateway/apis").await.body, "have changed");
+    std::fs::remove_file(console.postern.home.path("apps/broken.json")).unwrap();
+    console.postern.home.write("policies.json", "{}");
+    assert_contains(&console.open("/gateway/apis").await.body, "have changed");
     assert!(
-        !desk
+        !console
             .submit("/gateway/apis", "reload", &[])
             .await
             .assert_status(200)
             .body
             .contains("have changed")
     );
-    desk.call(&token).await.assert_status(403);
+    console.call(&token).await.assert_status(403);
 }

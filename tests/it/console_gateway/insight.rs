@@ -1,24 +1,24 @@
 //! Traffic figures, and explanations of tokens and request ids.
 
-use super::desk::*;
+use super::fixture::*;
 
 const EXPLAIN: &str = "/gateway/explain";
 
 #[tokio::test]
 async fn traffic_is_counted_by_api_outcome_and_alias_and_ages_out() {
-    let mut desk = Desk::with_orders().await;
-    assert_contains(&desk.open("/gateway/traffic").await.body, "No requests in this period");
-    desk.save(POLICY, &[("quota", "3")]).await;
-    let token = desk.access_token("orders:read").await;
+    let mut console = GatewayConsole::with_orders().await;
+    assert_contains(&console.open("/gateway/traffic").await.body, "No requests in this period");
+    console.save(POLICY, &[("quota", "3")]).await;
+    let token = console.access_token("orders:read").await;
     for _ in 0..4 {
-        desk.call(&token).await;
+        console.call(&token).await;
     }
-    desk.postern.pass(MINUTE).await;
-    desk.call("nonsense").await.assert_status(403);
-    desk.postern.gateway().get("/nowhere").await.assert_status(404);
-    desk.postern.gateway().get("/hello").await.ok();
+    console.postern.pass(MINUTE).await;
+    console.call("nonsense").await.assert_status(403);
+    console.postern.gateway().get("/nowhere").await.assert_status(404);
+    console.postern.gateway().get("/hello").await.ok();
 
-    let figures = desk.api("GET", "gateway/traffic").await.ok();
+    let figures = console.api("GET", "gateway/traffic").await.ok();
     let apis = json!([{"api": "orders", "admitted": 3, "refused": 2}, {"api": "", "admitted": 0, "refused": 1}]);
     assert_eq!(figures["apis"], apis);
     let counts = |at: usize| ["admitted", "refused"].map(|name| figures["steps"][at].number(name));
@@ -31,8 +31,8 @@ async fn traffic_is_counted_by_api_outcome_and_alias_and_ages_out() {
         json!({"api": "orders", "alias": alias, "used": 3, "quota": 3, "renews_at": null})
     );
     let outcomes = json!([{"outcome": "invalid_token", "refused": 1}, {"outcome": "quota_exceeded", "refused": 1}]);
-    assert_eq!(desk.api("GET", "gateway/traffic?api=orders").await.ok()["outcomes"], outcomes);
-    let page = desk.open("/gateway/traffic").await;
+    assert_eq!(console.api("GET", "gateway/traffic?api=orders").await.ok()["outcomes"], outcomes);
+    let page = console.open("/gateway/traffic").await;
     for part in
         ["<svg", "3 admitted, 1 refused", "quota exceeded", &alias, "never renews", "/nowhere"]
     {
@@ -42,9 +42,9 @@ async fn traffic_is_counted_by_api_outcome_and_alias_and_ages_out() {
     for (wait, period, expected) in
         [(HOUR, "hour", json!([])), (0, "day", apis), (DAY, "day", json!([]))]
     {
-        desk.postern.pass(wait).await;
+        console.postern.pass(wait).await;
         assert_eq!(
-            desk.api("GET", &format!("gateway/traffic?period={period}")).await.ok()["apis"],
+            console.api("GET", &format!("gateway/traffic?period={period}")).await.ok()["apis"],
             expected
         );
     }
@@ -52,12 +52,12 @@ async fn traffic_is_counted_by_api_outcome_and_alias_and_ages_out() {
 
 #[tokio::test]
 async fn a_request_id_finds_its_rule_and_no_token() {
-    let mut desk = Desk::with_orders().await;
-    let token = desk.access_token("openid").await;
+    let mut console = GatewayConsole::with_orders().await;
+    let token = console.access_token("openid").await;
     let refused =
-        desk.postern.gateway().get(&format!("/orders/items?token={token}")).bearer(&token).await;
+        console.postern.gateway().get(&format!("/orders/items?token={token}")).bearer(&token).await;
     let id = refused.assert_status(403).header("x-request-id");
-    let page = desk.submit(EXPLAIN, "find", &[("id", id)]).await;
+    let page = console.submit(EXPLAIN, "find", &[("id", id)]).await;
     for part in [
         "scopes is mapped",
         "Get a token with a mapped scope",
@@ -68,43 +68,53 @@ async fn a_request_id_finds_its_rule_and_no_token() {
     }
     assert!(!page.body.contains(&token));
     assert_eq!(
-        desk.api("GET", &format!("gateway/refusals/{id}")).await.ok()["outcome"],
+        console.api("GET", &format!("gateway/refusals/{id}")).await.ok()["outcome"],
         "no_policy"
     );
 
-    let of_provider = desk.api("GET", "gateway/refusals/unknown").await.assert_status(404).json();
-    let page = desk.open(&format!("{EXPLAIN}?id={}", of_provider.text("reference"))).await;
+    let of_provider =
+        console.api("GET", "gateway/refusals/unknown").await.assert_status(404).json();
+    let page = console.open(&format!("{EXPLAIN}?id={}", of_provider.text("reference"))).await;
     assert_contains(&page.body, "no recent refusal");
-    assert_contains(&desk.open(&format!("{EXPLAIN}?id=unknown")).await.body, "Nothing has this id");
+    assert_contains(
+        &console.open(&format!("{EXPLAIN}?id=unknown")).await.body,
+        "Nothing has this id",
+    );
 }
 
 #[tokio::test]
 async fn a_token_is_explained_with_the_present_counts_and_is_charged_nothing() {
-    let mut desk = Desk::with_orders().await;
-    desk.save(POLICY, &[("quota", "1")]).await;
-    let token = desk.access_token("orders:read").await;
+    let mut console = GatewayConsole::with_orders().await;
+    console.save(POLICY, &[("quota", "1")]).await;
+    let token = console.access_token("orders:read").await;
     let pasted = format!("Bearer {token}\r\n");
     let fields = [("token", pasted.as_str()), ("path", "/orders/items")];
     for _ in 0..2 {
-        let page = desk.submit(EXPLAIN, "explain", &fields).await;
+        let page = console.submit(EXPLAIN, "explain", &fields).await;
         for part in ["Admitted.", "RS256 holds", "of which 1 are left", "client_id"] {
             assert_contains(&page.body, part);
         }
     }
-    assert!(desk.upstream.requests().is_empty());
-    desk.call(&token).await.ok();
+    assert!(console.upstream.requests().is_empty());
+    console.call(&token).await.ok();
     assert_contains(
-        &desk.submit(EXPLAIN, "explain", &fields).await.body,
+        &console.submit(EXPLAIN, "explain", &fields).await.body,
         "Refused: 403 Quota exceeded",
     );
 
     let question = json!({"method": "get", "path": "/orders/items", "token": "a.b.c"});
     assert_eq!(
-        desk.api("POST", "gateway/explain").json(&question).await.ok()["refusal"]["status"],
+        console.api("POST", "gateway/explain").json(&question).await.ok()["refusal"]["status"],
         403
     );
     for change in [("path", "orders"), ("method", "G T"), ("headers", "no colon")] {
-        desk.submit(EXPLAIN, "explain", &overlaid(&fields, &[change])).await.assert_status(400);
+        console.submit(EXPLAIN, "explain", &overlaid(&fields, &[change])).await.assert_status(400);
     }
-    assert!(!desk.open("/audit/export").await.body.contains(&token));
+    let from = |address| [fields[0], fields[1], ("address", address)];
+    assert_contains(
+        &console.submit(EXPLAIN, "explain", &from("2001:DB8::7")).await.body,
+        "2001:db8::7",
+    );
+    console.submit(EXPLAIN, "explain", &from("nowhere")).await.assert_status(400);
+    assert!(!console.open("/audit/export").await.body.contains(&token));
 }

@@ -2,8 +2,9 @@
 
 mod access;
 mod apis;
-mod desk;
 mod edits;
 mod files;
+mod fixture;
 mod insight;
 mod policies;
+mod reading;

@@ -1,13 +1,13 @@
 //! Adding, changing and deleting policies.
 
-use super::desk::*;
+use super::fixture::*;
 
 const NEW: &str = "/gateway/policies/new";
 const READ: &str = "/gateway/policy?id=read";
 
 #[tokio::test]
 async fn a_new_policy_grants_its_paths_within_its_limits() {
-    let mut desk = Desk::with_orders().await;
+    let mut console = GatewayConsole::with_orders().await;
     let fields = [
         ("id", "read"),
         ("new_api", "orders"),
@@ -18,17 +18,17 @@ async fn a_new_policy_grants_its_paths_within_its_limits() {
         ("quota_seconds", "86400"),
     ];
     assert_contains(
-        &desk.submit(NEW, "save", &fields).await.assert_status(200).body,
+        &console.submit(NEW, "save", &fields).await.assert_status(200).body,
         "no token yet",
     );
-    desk.save(API, &[("row_policy_0", "read")]).await;
-    let token = desk.access_token("orders:read").await;
-    desk.postern.gateway().post("/orders/items").bearer(&token).await.assert_status(403);
+    console.save(API, &[("row_policy_0", "read")]).await;
+    let token = console.access_token("orders:read").await;
+    console.postern.gateway().post("/orders/items").bearer(&token).await.assert_status(403);
     for (wait, outcome) in
         [(0, "200"), (0, "429 Rate Limit Exceeded"), (60, "200"), (60, "403 Quota exceeded")]
     {
-        desk.postern.pass(wait).await;
-        assert_eq!(desk.call(&token).await.outcome(), outcome);
+        console.postern.pass(wait).await;
+        assert_eq!(console.call(&token).await.outcome(), outcome);
     }
     let steps: [(Fields<'_>, &str); 3] = [
         (&[("rate", ""), ("quota", "")], "200"),
@@ -39,22 +39,22 @@ async fn a_new_policy_grants_its_paths_within_its_limits() {
         ),
     ];
     for (changes, outcome) in steps {
-        desk.save(READ, changes).await;
-        assert_eq!(desk.call(&token).await.outcome(), outcome);
+        console.save(READ, changes).await;
+        assert_eq!(console.call(&token).await.outcome(), outcome);
     }
 
     assert_contains(
-        &desk.submit(READ, "delete", &[]).await.assert_status(409).body,
+        &console.submit(READ, "delete", &[]).await.assert_status(409).body,
         "names this policy",
     );
-    desk.submit(POLICY, "delete", &[]).await.assert_status(200);
-    assert_eq!(desk.file("policies.json").names(), ["read"]);
+    console.submit(POLICY, "delete", &[]).await.assert_status(200);
+    assert_eq!(console.file("policies.json").names(), ["read"]);
 }
 
 #[tokio::test]
 async fn a_policy_that_would_not_do_what_it_says_is_refused() {
-    let mut desk = Desk::with_orders().await;
-    let before = desk.postern.home.read("policies.json");
+    let mut console = GatewayConsole::with_orders().await;
+    let before = console.postern.home.read("policies.json");
     for (change, message) in [
         (("id", "orders"), "is taken"),
         (("id", "a/b"), "letters, digits"),
@@ -68,43 +68,47 @@ async fn a_policy_that_would_not_do_what_it_says_is_refused() {
     ] {
         let change = [change];
         let fields = overlaid(&[("id", "read"), ("new_api", "orders")], &change);
-        assert_contains(&desk.submit(NEW, "save", &fields).await.assert_status(400).body, message);
+        assert_contains(
+            &console.submit(NEW, "save", &fields).await.assert_status(400).body,
+            message,
+        );
     }
-    let design = desk.api("GET", "gateway/policies/orders").await.ok()["design"].clone();
+    let design = console.api("GET", "gateway/policies/orders").await.ok()["design"].clone();
     let add = |design: Value| {
-        desk.api("POST", "gateway/policies").json(&json!({"id": "read", "design": design}))
+        console.api("POST", "gateway/policies").json(&json!({"id": "read", "design": design}))
     };
     assert_contains(
         &add(design.with(json!({"org": "acme"}))).await.assert_status(409).body,
         "organisation",
     );
-    assert_eq!(desk.postern.home.read("policies.json"), before);
+    assert_eq!(console.postern.home.read("policies.json"), before);
     assert_eq!(add(design).await.ok()["is_loaded"], true);
 }
 
 #[tokio::test]
 async fn a_policy_in_a_folder_keeps_its_other_fields_and_a_new_one_joins_its_apis_organisation() {
-    let mut desk = Desk::empty().await;
+    let mut console = GatewayConsole::empty().await;
     let urls = json!([{"url": "/items", "methods": ["GET"], "note": "kept"}, {"url": "/none", "methods": []}]);
     let rights = json!({"orders": {"allowed_urls": urls, "endpoints": [], "versions": ["v1"]}, "gone": {"api_name": "Gone"}});
     let mut policy = json!({"org_id": "acme", "rate": 0, "per": "1m", "meta_data": {"plan": "gold"}, "access_rights": rights});
-    desk.load(&[
-        ("apps/orders.json", &classic(json!({"org_id": "acme"})).to_string()),
-        ("policies.json/all.json", &policy.to_string()),
-    ])
-    .await;
+    console
+        .load(&[
+            ("apps/orders.json", &classic(json!({"org_id": "acme"})).to_string()),
+            ("policies.json/all.json", &policy.to_string()),
+        ])
+        .await;
 
     let changes =
         [("paths_0", "GET /items\n- /none\nPOST /items"), ("granted_1", ""), ("rate", "2.5")];
-    desk.save("/gateway/policy?id=all", &changes).await;
+    console.save("/gateway/policy?id=all", &changes).await;
     policy["rate"] = json!(2.5);
     policy["access_rights"].as_object_mut().unwrap().remove("gone");
     let urls = policy["access_rights"]["orders"]["allowed_urls"].as_array_mut().unwrap();
     urls.push(json!({"url": "/items", "methods": ["POST"]}));
-    assert_eq!(desk.file("policies.json/all.json"), policy);
+    assert_eq!(console.file("policies.json/all.json"), policy);
 
-    desk.submit(NEW, "save", &[("id", "read"), ("new_api", "orders")]).await.assert_status(200);
-    assert_eq!(desk.file("policies.json/read.json")["org_id"], "acme");
-    desk.api("DELETE", "gateway/policies/read").await.ok();
-    assert!(!desk.postern.home.path("policies.json/read.json").exists());
+    console.submit(NEW, "save", &[("id", "read"), ("new_api", "orders")]).await.assert_status(200);
+    assert_eq!(console.file("policies.json/read.json")["org_id"], "acme");
+    console.api("DELETE", "gateway/policies/read").await.ok();
+    assert!(!console.postern.home.path("policies.json/read.json").exists());
 }

@@ -171,6 +171,17 @@ async fn a_claims_values_become_the_scopes_within_what_the_client_may_have() {
 }
 
 #[tokio::test]
+async fn a_refresh_may_repeat_a_scope_that_the_upstream_withheld() {
+    let (upstream, postern) = start("scopes_claim = 'roles'").await;
+    let asked = [("scope", "offline_access orders:read orders:write")];
+    let mut visit = upstream.visit(&postern, &asked).await;
+    visit.back["roles"] = json!(["orders:read"]);
+    let tokens = upstream.finish(&mut visit).await;
+    let refreshed = postern.app("shop").refresh(&tokens, &asked).await.ok();
+    assert_eq!(refreshed["scope"], "offline_access orders:read");
+}
+
+#[tokio::test]
 async fn a_disabled_user_stays_out() {
     let (upstream, postern) = start("").await;
     upstream.sign_in(&postern, json!({})).await;

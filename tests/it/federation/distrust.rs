@@ -54,8 +54,10 @@ async fn only_the_upstreams_own_signature_counts() {
         upstream.answer(&mut visit).await.assert_notice(400);
         visit.assert_nobody_is_signed_in().await;
     }
-    let mut visit =
-        Visit { key: Key::secret("HS256", OUR_SECRET), ..upstream.visit(&postern, &[]).await };
+    let mut visit = PendingLogin {
+        key: Key::secret("HS256", OUR_SECRET),
+        ..upstream.visit(&postern, &[]).await
+    };
     assert!(upstream.finish(&mut visit).await.has("id_token"));
 }
 
@@ -63,7 +65,7 @@ async fn only_the_upstreams_own_signature_counts() {
 async fn the_parts_of_a_hybrid_answer_must_agree() {
     let (upstream, postern) =
         start("claims_from = 'userinfo'\nresponse_type = 'code id_token token'").await;
-    let faults: [fn(&mut Visit); 11] = [
+    let faults: [fn(&mut PendingLogin); 11] = [
         |visit| visit.userinfo["sub"] = "u-2".into(),
         |visit| visit.userinfo = json!({"name": "Nobody"}),
         |visit| visit.back["sub"] = "u-2".into(),
@@ -88,10 +90,12 @@ async fn the_parts_of_a_hybrid_answer_must_agree() {
 #[tokio::test]
 async fn an_id_token_is_required_and_can_be_pinned_to_an_algorithm() {
     let (upstream, postern) = start("id_token_signed_response_alg = 'ES256'").await;
-    let mut visit = Visit { back: Value::Null, ..upstream.visit(&postern, &[]).await };
+    let mut visit = PendingLogin { back: Value::Null, ..upstream.visit(&postern, &[]).await };
     upstream.answer(&mut visit).await.assert_notice(400);
-    let mut visit =
-        Visit { key: Key::secret("HS256", OUR_SECRET), ..upstream.visit(&postern, &[]).await };
+    let mut visit = PendingLogin {
+        key: Key::secret("HS256", OUR_SECRET),
+        ..upstream.visit(&postern, &[]).await
+    };
     upstream.answer(&mut visit).await.assert_notice(400);
     assert_eq!(upstream.sign_in(&postern, json!({})).await["name"], "Back");
 }
@@ -136,7 +140,7 @@ async fn state_is_bound_to_the_browser_that_left() {
         let (upstream, postern) = start(&format!("response_mode = {mode:?}")).await;
         let mut visit = upstream.visit(&postern, &[]).await;
         let mut victim =
-            Visit { browser: upstream.visit(&postern, &[]).await.browser, ..visit.clone() };
+            PendingLogin { browser: upstream.visit(&postern, &[]).await.browser, ..visit.clone() };
         upstream.answer(&mut victim).await.assert_notice(403);
         victim.assert_nobody_is_signed_in().await;
 
@@ -144,8 +148,10 @@ async fn state_is_bound_to_the_browser_that_left() {
         for wrong in
             [format!("{state}x"), state.split('.').next().unwrap().into(), "unknown".into()]
         {
-            let mut visit =
-                Visit { answer: visit.answer.with(json!({"state": wrong})), ..visit.clone() };
+            let mut visit = PendingLogin {
+                answer: visit.answer.with(json!({"state": wrong})),
+                ..visit.clone()
+            };
             upstream.answer(&mut visit).await.assert_notice(400);
         }
         assert!(upstream.finish(&mut visit).await.has("id_token"));

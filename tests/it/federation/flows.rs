@@ -47,7 +47,7 @@ async fn claims_come_from_where_they_are_set_to_in_every_response_type() {
 #[tokio::test]
 async fn userinfo_alone_is_enough_where_no_id_token_comes() {
     let (upstream, postern) = start("claims_from = 'userinfo'\nuserinfo_method = 'POST'").await;
-    let mut visit = Visit { back: Value::Null, ..upstream.visit(&postern, &[]).await };
+    let mut visit = PendingLogin { back: Value::Null, ..upstream.visit(&postern, &[]).await };
     assert_eq!(jwt::claims(upstream.finish(&mut visit).await.text("id_token"))["name"], "UserInfo");
     assert_eq!(upstream.requests_to("/userinfo")[0].method(), "POST");
 }

@@ -28,7 +28,7 @@ struct Upstream {
 
 /// What the upstream is about to say. A test changes it, then lets the browser return.
 #[derive(Clone)]
-struct Visit {
+struct PendingLogin {
     browser: Browser,
     /// What we sent.
     request: Value,
@@ -78,7 +78,7 @@ impl Upstream {
     }
 
     /// The client `shop` asks for the upstream `corp`, in a new browser.
-    async fn visit(&self, site: &Site, changes: Fields<'_>) -> Visit {
+    async fn visit(&self, site: &Site, changes: Fields<'_>) -> PendingLogin {
         let mut browser = site.browser();
         let mut fields = vec![("idp_hint", "corp"), ("scope", "openid profile email phone groups")];
         fields.retain(|(name, _)| changes.iter().all(|(other, _)| other != name));
@@ -87,7 +87,7 @@ impl Upstream {
     }
 
     #[track_caller]
-    fn receive(&self, browser: Browser, departure: &Page) -> Visit {
+    fn receive(&self, browser: Browser, departure: &Page) -> PendingLogin {
         let Callback { uri, params: request, .. } = departure.callback();
         assert_eq!(uri, self.mock.url("/authorize"), "{departure:?}");
         let has = |word| request.text("response_type").split(' ').any(|asked| asked == word);
@@ -99,7 +99,7 @@ impl Upstream {
             "iss": self.issuer(), "aud": OUR_ID, "sub": "u-1", "nonce": request["nonce"], "iat": now, "exp": now + 60,
             "email": "carol@corp.example", "email_verified": true,
         });
-        Visit {
+        PendingLogin {
             answer: json!({})
                 .with(json!({"state": request["state"], "code": code, "access_token": token})),
             front: claims
@@ -113,7 +113,7 @@ impl Upstream {
     }
 
     /// Readies the endpoints, and gives the answer's parameters.
-    fn prepare(&self, visit: &Visit) -> Vec<(String, String)> {
+    fn prepare(&self, visit: &PendingLogin) -> Vec<(String, String)> {
         let id_token = visit.back.as_object().map(|_| visit.key.sign(&visit.back));
         self.mock.json(
             "/token",
@@ -129,7 +129,7 @@ impl Upstream {
     }
 
     /// The request that brings the answer. Like a real browser's, a POST from another site has no cookies.
-    fn way_back(&self, visit: &Visit) -> Request {
+    fn way_back(&self, visit: &PendingLogin) -> Request {
         let answer = self.prepare(visit);
         let answer: Vec<_> =
             answer.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect();
@@ -139,13 +139,13 @@ impl Upstream {
         }
     }
 
-    async fn answer(&self, visit: &mut Visit) -> Page {
+    async fn answer(&self, visit: &mut PendingLogin) -> Page {
         let request = self.way_back(visit);
         visit.browser.follow(request).await
     }
 
     /// Goes on to `shop`'s tokens.
-    async fn finish(&self, visit: &mut Visit) -> Value {
+    async fn finish(&self, visit: &mut PendingLogin) -> Value {
         let mut page = self.answer(visit).await;
         if page.kind() == "question" {
             page = visit.browser.allow(&page).await;
@@ -168,7 +168,7 @@ impl Upstream {
     }
 }
 
-impl Visit {
+impl PendingLogin {
     fn callback(&self) -> &str {
         self.request
             .get("X_proxy_redirect_uri")

@@ -174,8 +174,10 @@ async fn a_switch_decodes_the_secret_before_it_is_used_as_a_key() {
         let settings = format!("client_secret = {secret:?}\nbase64_secret = {is_decoded}");
         postern.reconfigure(&upstream.entry("corp", &settings)).await;
         for (key, fits) in [(&bytes[..], is_decoded), (secret.as_bytes(), !is_decoded)] {
-            let mut visit =
-                Visit { key: Key::secret("HS256", key), ..upstream.visit(&postern, &[]).await };
+            let mut visit = PendingLogin {
+                key: Key::secret("HS256", key),
+                ..upstream.visit(&postern, &[]).await
+            };
             assert_eq!(
                 upstream.answer(&mut visit).await.kind(),
                 if fits { "question" } else { "notice" }

@@ -88,6 +88,22 @@ async fn explain_shows_each_step_and_for_a_refusal_the_rule_and_the_fix() {
 }
 
 #[tokio::test]
+async fn explain_finds_the_callers_address_as_the_gateway_does() {
+    let rig = Rig::stopped().await;
+    rig.api(&classic(json!({"use_keyless": true})));
+    let config = with_defaults("trusted_proxies = ['10.0.0.0/8']", &rig.home.read("postern.toml"));
+    rig.home.write("postern.toml", config);
+    let explain = |peer| {
+        format!("explain --json --address {peer} -H X-Forwarded-For:203.0.113.7 GET /orders/")
+    };
+    for (peer, caller) in [("10.0.0.1", "203.0.113.7"), ("192.0.2.1", "192.0.2.1")] {
+        let explanation = rig.home.run(&explain(peer)).await.json();
+        assert_eq!(explanation["steps"][0], json!({"step": "address", "finding": caller}));
+    }
+    rig.home.run(&explain("nowhere")).await.assert_failed("invalid IP address");
+}
+
+#[tokio::test]
 async fn explain_and_the_running_gateway_agree() {
     let mut rig = Rig::stopped().await;
     rig.api(&oas(json!({"header": null, "query": {"enabled": true, "name": "t"}, "allowedSubjects": ["alice", "bob"]})));

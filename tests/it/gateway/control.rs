@@ -1,6 +1,9 @@
 //! The control API.
 
 use super::claims::ALICE_SESSION;
+use tokio::io::copy_bidirectional;
+use tokio::net::{TcpListener, TcpStream};
+
 use super::rig::*;
 
 const CUT_OFF: &str = "401 Key has expired, please renew";
@@ -199,4 +202,71 @@ async fn no_policy_gets_an_id_that_would_change_how_its_file_is_read() {
     add("rights").await.ok();
     rig.reload().await.unwrap();
     assert_eq!(rig.outcome(&alice()).await, "200");
+}
+
+#[tokio::test]
+async fn a_write_is_refused_if_the_files_change_while_it_is_checked() {
+    let (consul, gate) = (Mock::start().await, TcpListener::bind("127.0.0.1:0").await.unwrap());
+    consul.json("/v1/kv/tyk-apis/jwt", &json!([{"Value": base64(base64(SECRET))}]));
+    let toml = format!("[gateway.kv.consul]\naddress = '{}'", gate.local_addr().unwrap());
+    let rig = Rig::start(classic(json!({})), json!({}), &toml).await;
+    // Checking the write asks Consul, and a file is added by hand before Consul answers.
+    let by_hand = rig.home.path("apps/by-hand.json");
+    let consul_address = consul.url("").replace("http://", "");
+    let relay = tokio::spawn(async move {
+        loop {
+            let (mut gateway, _) = gate.accept().await.unwrap();
+            std::fs::write(&by_hand, r#"{"api_id": "by-hand", "active": false}"#).unwrap();
+            let mut consul = TcpStream::connect(&consul_address).await.unwrap();
+            tokio::spawn(async move { copy_bidirectional(&mut gateway, &mut consul).await });
+        }
+    });
+    let proxy = json!({"listen_path": "/stock/"});
+    let stock = classic(json!({"api_id": "stock", "proxy": proxy, "jwt_source": "consul://jwt"}));
+    let refused = send(&rig, "POST", "/tyk/apis", &stock).await;
+    assert_contains(refused.assert_status(409).json().text("message"), "changed meanwhile");
+    assert!(!rig.home.path("apps/stock.json").exists());
+
+    send(&rig, "POST", "/tyk/apis", &stock).await.ok();
+    assert!(rig.home.path("apps/stock.json").exists());
+    relay.abort();
+}
+
+#[tokio::test]
+async fn without_a_database_a_write_is_in_the_servers_log() {
+    let home = Home::new().await;
+    home.write(
+        "postern.toml",
+        "[gateway]\nlisten = '127.0.0.1:0'\napis = 'apps'\nsecret = 'control'",
+    );
+    std::fs::create_dir(home.path("apps")).unwrap();
+    let mut process = Process::spawn(&home, &["gateway"], &[]);
+    let http = Http::to(process.address_of("gateway").await);
+    let proxy = json!({"listen_path": "/orders/", "target_url": "http://127.0.0.1:9/?key=canary"});
+    let api = json!({"api_id": "orders", "use_keyless": true, "proxy": proxy});
+    http.request("POST", "/tyk/apis")
+        .header("x-tyk-authorization", "control")
+        .json(&api)
+        .await
+        .ok();
+    let line = process.line_with("an API was added").await;
+    for part in ["orders", "control API", "127.0.0.1"] {
+        assert_contains(&line, part);
+    }
+    assert!(!process.log().contains("canary"));
+}
+
+#[tokio::test]
+async fn a_posted_document_is_identified_as_the_loader_would() {
+    let rig = empty().await;
+    let mut api = classic(json!({"API_ID": "stock"}));
+    api.as_object_mut().unwrap().remove("api_id");
+    assert_eq!(send(&rig, "POST", "/tyk/apis", &api).await.ok()["key"], "stock");
+    reload(&rig).await;
+    rig.control("GET", "/tyk/apis/stock").await.ok();
+
+    let mut oas = extended(json!({"server": {"listenPath": {"value": "/other/"}}}));
+    oas.as_object_mut().unwrap().remove("openapi");
+    let refused = send(&rig, "POST", "/tyk/apis", &oas).await;
+    assert_contains(refused.assert_status(400).json().text("message"), "goes to /tyk/apis/oas");
 }

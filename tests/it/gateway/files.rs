@@ -256,3 +256,15 @@ async fn a_yaml_anchor_serves_many_apis_but_cannot_blow_a_file_up() {
     rig.home.write("apps/many.yaml", format!("[&a {}{}]", "x".repeat(100_000), ", *a".repeat(700)));
     assert_contains(&rig.reload().await.unwrap_err(), "too large or too deep for a YAML file");
 }
+
+#[tokio::test]
+async fn a_fault_in_a_rule_that_matches_nothing_does_not_stop_the_load() {
+    let timeout = |path| with_paths(json!({"hard_timeouts": [{"path": path, "timeout": true}]}));
+    let rig = Rig::serving(timeout("/items(")).await;
+    assert_eq!(rig.outcome(&alice()).await, "200");
+    assert_contains(&rig.fault_of(timeout("/items")).await, "timeout: expected a number");
+    assert_contains(
+        &rig.fault_of(with_paths(json!({"hard_timeouts": [{"path": 5}]}))).await,
+        "path: expected text",
+    );
+}

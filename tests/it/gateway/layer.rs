@@ -1,5 +1,7 @@
 //! The tower layer, in an axum service.
 
+use std::net::SocketAddr;
+
 use axum::extract::Request;
 use axum::{Extension, Router, routing};
 use postern::{Caller, GuardLayer};
@@ -55,6 +57,39 @@ async fn the_layer_guards_a_service_as_the_gateway_would() {
         ("/orders/items", QUOTA_EXCEEDED),
     ] {
         assert_eq!(http.get(path).bearer(&token).await.outcome(), expected);
+    }
+}
+
+#[tokio::test]
+async fn the_layer_knows_the_clients_address_only_from_the_server() {
+    async fn address(request: Request) -> String {
+        request.headers()["x-from"].to_str().unwrap().to_owned()
+    }
+    let rig = Rig::stopped().await;
+    let headers = json!({"global_headers": {"X-From": "at $tyk_context.remote_addr"}});
+    rig.api(&patched(versioned(headers), json!({"enable_context_vars": true})));
+    rig.policies(json!({"all": allowing("/items", &["GET"])}));
+    let layer =
+        GuardLayer::load(rig.home.path("apps"), rig.home.path("policies.json")).await.unwrap();
+    let app = Router::new().route("/{*path}", routing::get(address)).layer(layer);
+    let peer: SocketAddr = "192.0.2.7:4000".parse().unwrap();
+    let token = token(json!({"exp": null}));
+
+    for (app, has_connect_info, expected) in [
+        (app.clone(), true, "at 127.0.0.1"),
+        (app.clone().layer(Extension(peer)), false, "at 192.0.2.7"),
+        (app, false, "at "),
+    ] {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let http = Http::to(listener.local_addr().unwrap());
+        if has_connect_info {
+            let service = app.into_make_service_with_connect_info::<SocketAddr>();
+            tokio::spawn(axum::serve(listener, service).into_future());
+        } else {
+            tokio::spawn(axum::serve(listener, app).into_future());
+        }
+        let request = http.get("/orders/items").bearer(&token);
+        assert_eq!(request.header("x-forwarded-for", "203.0.113.9").await.body, expected);
     }
 }
 

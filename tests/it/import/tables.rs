@@ -50,6 +50,54 @@ async fn what_spreadsheets_save_reads_like_a_clean_file() {
 }
 
 #[tokio::test]
+async fn a_guessed_encoding_is_reported_and_can_be_overruled() {
+    let home = empty_home().await;
+    let guessed: [(&[u8], &str); 3] = [
+        (b"username,name\nada,Ada\njiri,Ji\xF8\xED Dvo\xF8\xE1k\n", "--encoding windows-1250"),
+        (b"username\nada\nren\xE9\n", "read as windows-1252"),
+        (&utf16("username\nada\nrené\n", u16::to_le_bytes), "read as UTF-16LE"),
+    ];
+    for (file, note) in guessed {
+        let report = import(&home, file, "--dry-run --json").await.json();
+        assert_eq!(noted(&report, note), ["line 3"]);
+    }
+
+    let polish = b"name\nLech Wa\xB3\xEAsa\n";
+    import(&home, polish, "").await.assert_failed("neither UTF-8 nor Windows-1252");
+    let cyrillic = b"username,name\n\xE8\xE2\xE0\xED,\xC8\xE2\xE0\xED \xCF\xE5\xF2\xF0\xEE\xE2\n";
+    import(&home, cyrillic, "").await.assert_failed("--encoding windows-1251");
+    import(&home, cyrillic, "--encoding klingon").await.assert_failed("expected a name such as");
+    import(&home, cyrillic, "--encoding utf-8").await.assert_failed("line 2: it is not UTF-8");
+    let report = import(&home, cyrillic, "--encoding windows-1251 --json").await.json();
+    assert!(!report.to_string().contains("read as"), "{report}");
+    import(&home, b"username\nren\x8E\n", "--encoding macintosh").await.ok();
+    let report = import(&home, "\u{feff}username\nzoë\n", "--encoding latin1 --json").await.json();
+    assert_eq!(noted(&report, "marked as UTF-8"), ["line 1"]);
+    assert_eq!(users(&home).await.names(), ["rené", "zoë", "иван"]);
+}
+
+#[tokio::test]
+async fn one_western_name_is_enough_to_read_windows_1252() {
+    let home = empty_home().await;
+    for name in [
+        "Zoë",
+        "Åsa Öberg",
+        "Nuño Ibáñez",
+        "João Gonçalves",
+        "Søren Ærø",
+        "Þórður",
+        "Straße",
+        "Anaïs",
+        "Loïc Maïa ".repeat(12).trim_end(),
+    ] {
+        let text = format!("username,name\nada,{name}\n");
+        let (file, ..) = encoding_rs::WINDOWS_1252.encode(&text);
+        let report = import(&home, &file, "--dry-run --json").await.json();
+        assert_eq!(noted(&report, "read as windows-1252"), ["line 2"], "{name}");
+    }
+}
+
+#[tokio::test]
 async fn what_is_left_out_is_named() {
     let home = empty_home().await;
     let file =
@@ -109,7 +157,10 @@ async fn what_is_ambiguous_or_unreadable_gets_its_cause() {
         (b"\x1f\x8b\x08", "unpack it"),
         (b"username\na\0b\n", "NUL bytes"),
         (b"username\nzo\xC3\xAB\nren\xE9\n", "line 3: it is not UTF-8"),
-        (b"username\n\xC8\xE2\xE0\xED\n", "line 2: it is neither UTF-8 nor Windows-1252"),
+        (
+            b"name\n\xC8\xE2\xE0\xED \xCF\xE5\xF2\xF0\xEE\xE2\n",
+            "line 2: it is neither UTF-8 nor Windows-1252",
+        ),
         (b"username,remark\nada,\"open\nbob,x\n", "line 2: a quote is opened"),
         (b"username,name\nada,\"A\nB\"\n", "name: write it on one line"),
         (b"username,birthdate\nada,01/02/1990\n", "YYYY-MM-DD"),

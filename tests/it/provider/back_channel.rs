@@ -19,7 +19,7 @@ async fn settled(postern: &Postern, mock: &Mock) -> Vec<String> {
     let now = postern.now();
     // An attempt under way holds its notice for exactly a minute.
     let busy = format!(
-        "logout_notices WHERE expires_at > {now} AND (due_at <= {now} OR due_at = {now} + 60)"
+        "outbox WHERE kind = 'logout' AND expires_at > {now} AND (due_at <= {now} OR due_at = {now} + 60)"
     );
     postern.tick().await;
     eventually(async || (postern.home.database.count(&busy).await == 0).then_some(())).await;
@@ -93,7 +93,7 @@ async fn retries_slow_down_and_end_after_a_day_or_a_400() {
         postern.pass(pause).await;
         assert_eq!(mock.requests().len(), 6);
     }
-    assert_eq!(postern.home.database.count("logout_notices").await, 0);
+    assert_eq!(postern.home.database.count("outbox WHERE kind = 'logout'").await, 0);
 
     mock.answer("/out", 400, &[], "");
     in_and_out(&postern.app("wiki")).await;

@@ -1,5 +1,6 @@
 //! The provider, one file per specification or feature.
 
+mod access_policy;
 mod access_tokens;
 mod authorization;
 mod back_channel;
@@ -31,6 +32,7 @@ mod registration_management;
 mod request_objects;
 mod resources;
 mod response_types;
+mod routing;
 mod signatures;
 mod subjects;
 mod substitution;

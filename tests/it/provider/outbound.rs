@@ -25,7 +25,7 @@ async fn reached(postern: &Postern, mock: &Mock, origin: &str) -> Vec<String> {
     postern.tick().await;
     if mock.connections() > 0 {
         eventually(async || {
-            (postern.home.database.count("logout_notices").await == 0).then_some(())
+            (postern.home.database.count("outbox WHERE kind = 'logout'").await == 0).then_some(())
         })
         .await;
     }

@@ -1,12 +1,11 @@
 //! On SQLite, token requests that arrive together share a commit. Each still stands or falls as it was told.
 
-use crate::support::*;
+use super::*;
 
 #[tokio::test]
 async fn a_failure_in_a_group_neither_loses_what_was_acknowledged_nor_keeps_what_was_refused() {
-    let postern = Postern::start("").await;
+    let postern = on_sqlite().await;
     let (shop, database) = (postern.app("shop"), &postern.home.database);
-    let None = database.postgres_url() else { return };
     let orphans = "CREATE TABLE orphans (id TEXT REFERENCES tenants DEFERRABLE INITIALLY DEFERRED)";
     database.execute(orphans).await;
     // One statement fails; SQLite rolls everything back, as on a full disk; the commit fails.

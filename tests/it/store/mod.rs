@@ -7,6 +7,9 @@ mod master_key;
 #[cfg(unix)]
 mod mistakes;
 mod outages;
+mod outbox;
+mod pending_sign_ins;
+mod postgres;
 mod purge;
 mod relay;
 mod releases;
@@ -29,6 +32,26 @@ async fn successor(old: &Postern, toml: &str) -> Postern {
     ));
     std::fs::copy(old.home.path("backup"), new.home.path("backup")).unwrap();
     new
+}
+
+/// A server on SQLite, also when the other tests run on PostgreSQL.
+async fn on_sqlite() -> Postern {
+    let mut postern = Postern::stopped_in(Home::on_sqlite());
+    postern.configure(&cast());
+    postern.restart().await;
+    postern
+}
+
+async fn assert_unready(postern: &Postern, cause: &str) {
+    assert_contains(&postern.server().tick().await.unwrap_err().to_string(), cause);
+    assert_contains(&postern.get("/readyz").await.assert_status(503).body, cause);
+    postern.get("/healthz").await.assert_status(200);
+}
+
+async fn assert_recovers(postern: &Postern, code: &str) {
+    postern.tick().await;
+    postern.get("/readyz").await.assert_status(200);
+    postern.app("shop").redeem(code, &[]).await.ok();
 }
 
 /// Enough for many parts of a backup.

@@ -1,17 +1,10 @@
-//! A database that is locked, silent or restarted gives 503, loses nothing, and is used again unaided.
+//! A database that is locked gives 503, loses nothing, and is used again unaided.
 
 use sqlx::Executor;
 
-use super::relay::Relay;
+use super::postgres::until_waiting;
 use crate::console::AdminApi;
 use crate::support::*;
-
-const WAITING: &str =
-    "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-
-async fn until_waiting(postern: &Postern, count: i64) {
-    eventually(async || (postern.home.database.count(WAITING).await == count).then_some(())).await;
-}
 
 #[tokio::test]
 async fn while_it_is_locked_writes_get_503_and_reads_go_on() {
@@ -35,7 +28,7 @@ async fn while_it_is_locked_writes_get_503_and_reads_go_on() {
         refusal.assert_error(503, "temporarily_unavailable");
         assert_ne!(refusal.header("retry-after"), "");
     }
-    if postern.home.database.postgres_url().is_some() {
+    if postern.home.database.is_postgres() {
         until_waiting(&postern, 0).await;
     }
     holder.execute("ROLLBACK").await.unwrap();
@@ -56,146 +49,4 @@ async fn requests_that_hang_up_leave_no_transaction_open() {
     postern.run("user add carol").await.ok();
     let (tokens, other) = (shop.sign_in(&[]).await, postern.second_node().await);
     shop.at(&other).refresh(&tokens, &[]).await.ok();
-}
-
-#[tokio::test]
-async fn connections_to_a_postgresql_that_vanished_are_given_up() {
-    let mut postern = Postern::stopped().await;
-    let Some(relay) = Relay::to(&postern.home.database, None).await else { return };
-    postern.configure(&format!("{}\n{}", relay.setting("127.0.0.1", ""), cast()));
-    postern.restart().await;
-    let (shop, mut codes) = (postern.app("shop"), Vec::new());
-    for _ in 0..8 {
-        codes.push(shop.code(&[]).await);
-    }
-    let redemptions = || race(codes.iter().map(|code| shop.redeem(code, &[])));
-
-    // Every writer is in the middle of a statement, and then holds a lock that it cannot release.
-    let mut holder = postern.home.database.connect().await;
-    holder.execute("BEGIN; UPDATE tickets SET kind = kind").await.unwrap();
-    let (refusals, ()) = tokio::join!(redemptions(), async {
-        until_waiting(&postern, 8).await;
-        relay.silence();
-        holder.execute("ROLLBACK").await.unwrap();
-    });
-    refusals.iter().for_each(|reply| reply.assert_error(503, "temporarily_unavailable"));
-    for code in &codes {
-        let answer = async || Some(shop.redeem(code, &[]).await).filter(|it| it.status != 503);
-        eventually(answer).await.ok();
-    }
-}
-
-#[tokio::test]
-async fn connections_that_postgresql_ended_cost_no_request() {
-    let postern = Postern::start("").await;
-    let (shop, database) = (postern.app("shop"), &postern.home.database);
-    let Some(_) = database.postgres_url() else { return };
-    let code = shop.code(&[]).await;
-    let end = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
-               WHERE datname = current_database() AND pid <> pg_backend_pid()";
-    database.execute(end).await;
-    shop.redeem(&code, &[]).await.ok();
-}
-
-#[tokio::test]
-async fn the_databases_own_isolation_level_does_not_count() {
-    let mut postern = Postern::start("").await;
-    let Some(url) = postern.home.database.postgres_url() else { return };
-    let name = url.path().trim_start_matches('/');
-    let alter = format!("ALTER DATABASE {name} SET default_transaction_isolation = 'serializable'");
-    postern.home.database.execute(&alter).await;
-    postern.restart().await;
-    let shop = postern.app("shop");
-    let code = shop.code(&[]).await;
-    let mut holder = postern.home.database.connect().await;
-    holder.execute("BEGIN; UPDATE tickets SET kind = kind").await.unwrap();
-    let (reply, ()) = tokio::join!(shop.redeem(&code, &[]), async {
-        until_waiting(&postern, 1).await;
-        holder.execute("COMMIT").await.unwrap();
-    });
-    reply.ok();
-}
-
-#[tokio::test]
-async fn ending_someones_access_does_not_deadlock_with_a_grant_that_is_being_made() {
-    let postern = Postern::start("").await;
-    let Some(_) = postern.home.database.postgres_url() else { return };
-    postern.run("admin add alice").await.ok();
-    postern.run("user add carol").await.ok();
-    let api = AdminApi::of(&postern, &postern, "alice").await;
-    let set_password = api.call("PUT users/carol/password").json(&json!({"password": PASSWORD}));
-    set_password.clone().await.ok();
-    for request in [set_password, api.call("POST users/carol/disable")] {
-        crate::account::signed_in(&postern, "carol").await;
-        // The locks that a new grant takes: its session, and then its user as a foreign key.
-        let mut maker = postern.home.database.connect().await;
-        maker.execute("BEGIN; UPDATE sessions SET methods = methods").await.unwrap();
-        let (reply, ()) = tokio::join!(request, async {
-            until_waiting(&postern, 1).await;
-            maker.execute("SELECT id FROM users FOR KEY SHARE NOWAIT; COMMIT").await.unwrap();
-        });
-        reply.ok();
-    }
-}
-
-#[tokio::test]
-async fn tls_to_postgresql_checks_the_authority_and_the_name_or_says_that_it_does_not() {
-    let (home, authority) = (Home::new().await, Authority::new());
-    let Some(relay) = Relay::to(&home.database, Some(&authority)).await else { return };
-    let Some(plain) = Relay::to(&home.database, None).await else { return };
-    home.write("ca.pem", authority.pem());
-    home.write("other.pem", Authority::new().pem());
-    let run = async |relay: &Relay, host, query| {
-        home.configure(&relay.setting(host, query));
-        home.run("user list").await
-    };
-    let checked = run(&relay, "127.0.0.1", "sslmode=verify-full&sslrootcert=ca.pem").await;
-    assert!(checked.succeeded && !checked.stderr.contains("database:"), "{checked:?}");
-    for (relay, host, query, cause) in [
-        (&relay, "127.0.0.1", "sslmode=verify-full&sslrootcert=other.pem", "UnknownIssuer"),
-        (
-            &relay,
-            "db.localhost",
-            "sslmode=verify-full&sslrootcert=ca.pem&hostaddr=127.0.0.1",
-            "name",
-        ),
-        (&plain, "127.0.0.1", "sslmode=require", "does not support TLS"),
-    ] {
-        run(relay, host, query).await.assert_failed(cause);
-    }
-    for (query, warning) in [
-        ("sslmode=require&sslrootcert=other.pem", "certificate is not checked"),
-        ("sslmode=verify-ca&sslrootcert=ca.pem", "any public authority"),
-        ("ssl_mode=verify-full", "the parameter ssl_mode has no effect"),
-    ] {
-        assert_contains(&run(&relay, "127.0.0.1", query).await.stderr, warning);
-    }
-}
-
-#[tokio::test]
-async fn a_version_1_certificate_encrypts_where_nothing_is_verified_and_is_explained_elsewhere() {
-    let (home, old, marked) = (Home::new().await, SelfSigned::version_1(), SelfSigned::new(|_| {}));
-    home.write("ca.pem", old.pem() + &marked.pem());
-    home.write("client.key", marked.key.serialize_pem());
-    home.write("client.pem", marked.pem());
-    for version in [&rustls::version::TLS12, &rustls::version::TLS13] {
-        let run = async |certificate: &SelfSigned, query: &str| {
-            let tls = Some(certificate.server(version).into());
-            let relay = Relay::with_tls(&home.database, tls).await?;
-            home.configure(&relay.setting("db.localhost", &format!("hostaddr=127.0.0.1&{query}")));
-            Some(home.run("user list").await)
-        };
-        for query in ["", "sslmode=prefer", "sslmode=require"] {
-            let Some(output) = run(&old, query).await else { return };
-            output.ok();
-        }
-        for (certificate, query, cause) in [
-            (&old, "sslmode=verify-full&sslrootcert=ca.pem", "is of X.509 version 1"),
-            (&old, "sslmode=verify-ca&sslrootcert=ca.pem", "is of X.509 version 1"),
-            (&old, "sslcert=client.pem&sslkey=client.key", "is of X.509 version 1"),
-            (&marked, "sslmode=verify-full&sslrootcert=ca.pem", "CA:FALSE"),
-        ] {
-            run(certificate, query).await.unwrap().assert_failed(cause);
-        }
-    }
 }

@@ -1,31 +1,135 @@
 //! Expired rows go, so that the database does not grow without bound.
+//!
+//! Audit events and abandoned imports have no expiry of their own. `console::audit` and `import::atomicity` test
+//! their purge.
 
+use crate::account::smtp::Smtp;
 use crate::support::*;
 
-const TABLES: [&str; 6] =
-    ["tickets", "spent_ids", "access_tokens", "refresh_tokens", "grants", "sessions"];
+/// How long rows stay past their expiry.
+const GRACE_PERIOD: i64 = 65 * MINUTE as i64;
+
+/// They lose their expired rows when a row is added, and have tests of their own below.
+const PURGED_ON_WRITE: [&str; 2] = ["api_tokens", "provider_keys"];
+
+/// Every other table that has an expiry. They are read from the schema, so that a new one cannot be left out.
+async fn expiring_tables(database: &Database) -> Vec<String> {
+    let sql = if database.is_postgres() {
+        "SELECT CAST(table_name AS TEXT) FROM information_schema.columns
+         WHERE table_schema = 'public' AND column_name = 'expires_at'"
+    } else {
+        "SELECT t.name FROM sqlite_master t, pragma_table_info(t.name) c
+         WHERE t.type = 'table' AND c.name = 'expires_at'"
+    };
+    let names = database.cells(sql).await.into_iter().map(|name| String::from_utf8(name).unwrap());
+    let tables: Vec<_> = names.filter(|name| !PURGED_ON_WRITE.contains(&name.as_str())).collect();
+    assert!(tables.len() >= 9, "{tables:?}");
+    tables
+}
+
+/// A server with a row in every table that expires, and with an offline grant of the app `robot`.
+struct Filled {
+    postern: Postern,
+    robot: App,
+    tokens: Value,
+    _peers: (Mock, Smtp),
+}
+
+async fn filled() -> Filled {
+    // Both refuse for now, so that their messages stay in the outbox.
+    let (receiver, smtp) = (Mock::start().await, Smtp::start().await);
+    smtp.refuse_with(Some("451 4.3.0 Try later"));
+    let logout_uri = receiver.answer("/out", 503, &[], "");
+    let key = Key::generate("RS256");
+    let toml = [
+        smtp.table(),
+        key_client("robot", &key, "access_token_format = 'opaque'\nrotate_refresh_tokens = true"),
+        client("wiki", &format!("backchannel_logout_uri = {logout_uri:?}")),
+    ];
+    let postern = Postern::start(&toml.concat()).await;
+    let robot = postern.app("robot").signing_with(&key);
+    let tokens = robot.sign_in(&[("scope", "openid offline_access")]).await;
+    robot.push(&[]).await.assert_status(201);
+    let shop = postern.app("shop");
+    let jwt = shop.client_credentials(&[]).await.ok();
+    shop.revoke(jwt.text("access_token")).await.assert_status(200);
+    postern.app("wiki").sign_in_with(&mut postern.browser(), "bob", &[]).await;
+    postern.run("user disable bob").await.ok();
+    postern.run("user invite erin --email erin@example.com").await.ok();
+    Filled { postern, robot, tokens, _peers: (receiver, smtp) }
+}
+
+#[tokio::test]
+async fn every_row_goes_in_the_second_that_its_time_is_up() {
+    let Filled { postern, _peers, .. } = filled().await;
+    let database = &postern.home.database;
+    assert_eq!(database.count("(SELECT DISTINCT kind FROM outbox) AS kinds").await, 2);
+    let mut deadlines = Vec::new();
+    for table in expiring_tables(database).await {
+        let expiries = database.numbers(&format!("SELECT DISTINCT expires_at FROM {table}")).await;
+        assert!(!expiries.is_empty(), "add a row to {table} in `filled`");
+        // A grant stays a day longer, for the streams that its tokens opened.
+        let delay = if table == "grants" { DAY as i64 } else { 0 };
+        for expiry in expiries {
+            let rows = format!("{table} WHERE expires_at = {expiry}");
+            let deadline = expiry + GRACE_PERIOD + delay;
+            deadlines.extend([(deadline - 1, true, rows.clone()), (deadline, false, rows)]);
+        }
+    }
+    for (time, are_kept, rows) in sorted(deadlines) {
+        postern.pass((time - postern.now()).try_into().unwrap()).await;
+        assert_eq!(database.count(&rows).await > 0, are_kept, "{rows}, at {time}");
+    }
+}
+
+#[tokio::test]
+async fn a_new_admin_token_clears_away_the_expired_ones_and_no_others() {
+    let postern = Postern::start("").await;
+    let database = &postern.home.database;
+    postern.run("admin add alice").await.ok();
+    postern.run("admin token alice").await.ok();
+    database.execute("UPDATE api_tokens SET expires_at = 1").await;
+    for live in 1..=2 {
+        postern.run("admin token alice").await.ok();
+        assert_eq!(database.count("api_tokens").await, live);
+    }
+    assert_eq!(database.count("api_tokens WHERE expires_at = 1").await, 0);
+}
+
+#[tokio::test]
+async fn an_expired_key_loses_its_private_half_and_goes_once_no_sign_in_can_name_it() {
+    let postern = Postern::start("").await;
+    let database = &postern.home.database;
+    postern.app("shop").sign_in(&[]).await;
+    let expiry = database.numbers("SELECT MIN(expires_at) FROM provider_keys").await[0];
+    let keys = format!("provider_keys WHERE expires_at = {expiry}");
+    let usable = format!("{keys} AND sealed_private IS NOT NULL");
+    let count = database.count(&keys).await;
+    postern.pass((expiry - 1 - postern.now()).try_into().unwrap()).await;
+    assert_eq!(database.count(&usable).await, count);
+    postern.pass(HOUR).await;
+    assert_eq!((database.count(&usable).await, database.count(&keys).await), (0, count));
+    postern.pass(60 * DAY).await;
+    assert_eq!(database.count(&keys).await, 0);
+}
 
 #[tokio::test]
 async fn everything_that_expires_is_purged_and_nothing_sooner() {
-    let key = Key::generate("RS256");
-    let entry =
-        key_client("robot", &key, "access_token_format = 'opaque'\nrotate_refresh_tokens = true");
-    let postern = Postern::start(&entry).await;
-    let (robot, database) = (postern.app("robot").signing_with(&key), &postern.home.database);
-    let tokens = robot.sign_in(&[("scope", "openid offline_access")]).await;
-    robot.push(&[]).await.assert_status(201);
+    let Filled { postern, robot, tokens, _peers } = filled().await;
+    let database = &postern.home.database;
+    let tables = expiring_tables(database).await;
     postern.tick().await;
-    for table in TABLES {
+    for table in &tables {
         assert_ne!(database.count(table).await, 0, "{table}");
     }
     postern.pass(29 * DAY).await;
     robot.refresh(&tokens, &[]).await.ok();
     // A grant stays a day longer, for the streams that its tokens opened.
     postern.pass(3 * DAY).await;
-    for table in TABLES {
+    for table in &tables {
         assert_eq!(database.count(table).await, 0, "{table}");
     }
-    assert_eq!(database.count("consents").await, 1);
+    assert_eq!(database.count("consents WHERE client_id = 'robot'").await, 1);
     postern.pass(60 * DAY).await;
     assert!(database.count("provider_keys").await <= 3);
 }

@@ -16,14 +16,13 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// Gives nothing on SQLite.
-    pub async fn to(database: &Database, authority: Option<&Authority>) -> Option<Self> {
+    pub async fn to(database: &Database, authority: Option<&Authority>) -> Self {
         Self::with_tls(database, authority.map(|authority| authority.server().into())).await
     }
 
     /// With `tls`, it takes no connection in the clear.
-    pub async fn with_tls(database: &Database, tls: Option<TlsAcceptor>) -> Option<Self> {
-        let mut url = database.postgres_url()?;
+    pub async fn with_tls(database: &Database, tls: Option<TlsAcceptor>) -> Self {
+        let mut url = database.postgres_url();
         let target = format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432));
         let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
         url.set_port(Some(socket.local_addr().unwrap().port())).unwrap();
@@ -35,7 +34,7 @@ impl Relay {
                 connections.spawn(greet(client, tls.clone(), target.clone(), signal.subscribe()));
             }
         });
-        Some(Self { url, silence, _server: server })
+        Self { url, silence, _server: server }
     }
 
     /// The line that makes a configuration use it.

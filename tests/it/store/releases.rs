@@ -7,8 +7,16 @@ use postern::harness::Clock;
 use super::*;
 use crate::account::Phone;
 use crate::account::authenticator::{Authenticator, PasskeyKey};
+use crate::account::smtp::Smtp;
 
 const ACME: &str = "https://login.acme.example";
+
+/// The id of a request to reset grace's password, and that mail as `outgoing_mail` held it: sealed under the master
+/// key of 786d195's folder, in hex.
+const OLD_MAIL: (&str, &str) = (
+    "evDjKuQLygBD-oDdowbbSg",
+    "01a24e6a4bfac26f8b408fab8945dc410b617f8d62896ce50fa8e77113b4dc31dfef99233f167baa569ae5199bceb0ca2b63bf8f32c593820da2dd2704fe9c19eda10d9a59",
+);
 
 /// A stopped server with a release's files, at the time when they were recorded.
 struct Release {
@@ -26,10 +34,19 @@ fn folders() -> Vec<PathBuf> {
     releases
 }
 
+/// Has passkeys in the encoding of webauthn_rp, and a table for each kind of queued message.
+fn before_the_outbox() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/releases/786d195")
+}
+
 impl Release {
     /// Its configuration names the test's own database, which is empty.
     async fn of(folder: &Path) -> Self {
-        let (mut postern, api) = (Postern::stopped().await, Mock::start().await);
+        Self::in_home(folder, Home::new().await).await
+    }
+
+    async fn in_home(folder: &Path, home: Home) -> Self {
+        let (mut postern, api) = (Postern::stopped_in(home), Mock::start().await);
         let text = |name| std::fs::read_to_string(folder.join(name)).unwrap();
         for name in [KEY_FILE, "policies.json", "stopped.backup"] {
             postern.home.write(name, std::fs::read(folder.join(name)).unwrap());
@@ -45,7 +62,7 @@ impl Release {
     }
 
     async fn on_its_own_database(folder: &Path) -> Self {
-        let release = Self::of(folder).await;
+        let release = Self::in_home(folder, Home::on_sqlite()).await;
         let (home, name) = (&release.postern.home, "data/postern.db");
         home.write(name, std::fs::read(folder.join(name)).unwrap());
         home.write("postern.toml", &release.toml);
@@ -74,6 +91,45 @@ impl Release {
 
     fn subject_at(&self, id: &str) -> Value {
         jwt::claims(self.facts[format!("{id}_tokens")].text("id_token"))["sub"].clone()
+    }
+
+    /// Its passkeys, in the hands of their owner, with the counters of their last use.
+    fn authenticators(&self) -> Vec<Authenticator> {
+        let authenticator = |made: &Value| Authenticator {
+            id: made.text("id").into(),
+            key: PasskeyKey {
+                alg: made.text("alg").into(),
+                pkcs8: jwt::decode(made.text("private_key")),
+            },
+            host: "login.example".into(),
+            user_handle: made["user_handle"].clone(),
+            counter: made.number("counter").try_into().unwrap(),
+            ..Authenticator::new(&self.postern)
+        };
+        self.facts["passkeys"].as_array().unwrap().iter().map(authenticator).collect()
+    }
+
+    async fn page_after_signing_in_with(&self, passkey: Authenticator) -> Page {
+        let mut browser = self.postern.browser();
+        let page = browser.open(&self.app("wiki").url(&[])).await;
+        passkey.answer(&mut browser, &page).await
+    }
+
+    async fn assert_passkeys_are_cose_and_sign_in(&self) {
+        let passkeys = self.authenticators();
+        let stored = self.postern.home.database.cells("SELECT public_key FROM passkeys").await;
+        assert_eq!(sorted(stored), sorted(passkeys.iter().map(|passkey| passkey.key.cose())));
+        for passkey in passkeys {
+            let last = passkey.counter;
+            for (counter, page_after) in
+                [(last, "login"), (last + 1, "callback"), (last + 1, "login")]
+            {
+                let passkey = Authenticator { counter, ..passkey.clone() };
+                let alg = passkey.key.alg.clone();
+                let page = self.page_after_signing_in_with(passkey).await;
+                assert_eq!(page.kind(), page_after, "{alg} at {counter}");
+            }
+        }
     }
 
     async fn assert_access_goes_on(&mut self) {
@@ -190,26 +246,102 @@ async fn its_backup_restores_in_both_ways_also_over_a_later_schema() {
 #[tokio::test]
 async fn its_passkeys_sign_in_and_keep_their_counters() {
     for release in Release::serving_with("passkeys").await {
-        for made in release.facts["passkeys"].as_array().unwrap() {
-            let pkcs8 = jwt::decode(made.text("private_key"));
-            let passkey = Authenticator {
-                id: made.text("id").into(),
-                key: PasskeyKey { alg: made.text("alg").into(), pkcs8 },
-                host: "login.example".into(),
-                user_handle: made["user_handle"].clone(),
-                ..Authenticator::new(&release.postern)
-            };
-            let last: u32 = made.number("counter").try_into().unwrap();
-            for (counter, page_after) in
-                [(last, "login"), (last + 1, "callback"), (last + 1, "login")]
-            {
-                let mut browser = release.postern.browser();
-                let page = browser.open(&release.app("wiki").url(&[])).await;
-                let page =
-                    Authenticator { counter, ..passkey.clone() }.answer(&mut browser, &page).await;
-                assert_eq!(page.kind(), page_after, "{} at {counter}", made["alg"]);
-            }
+        release.assert_passkeys_are_cose_and_sign_in().await;
+    }
+}
+
+#[tokio::test]
+async fn the_passkeys_in_its_backup_are_converted() {
+    for command in ["restore stopped.backup", "restore stopped.backup --migrate"] {
+        let mut release = Release::of(&before_the_outbox()).await;
+        run(&release.postern.home, command).await;
+        release.postern.restart().await;
+        assert_eq!(release.authenticators().len(), 4);
+        release.assert_passkeys_are_cose_and_sign_in().await;
+    }
+}
+
+#[tokio::test]
+async fn a_damaged_passkey_is_reported_and_kept_and_the_others_are_converted() {
+    for damage in [
+        "public_key = substr(public_key, 1, 20)",
+        "public_key = unhex('01' || replace(hex(zeroblob(32)), '0', 'f') || '00')",
+        "public_key = x''",
+        "public_key = 'text'",
+        "state = x'01'",
+    ] {
+        let mut release = Release::on_its_own_database(&before_the_outbox()).await;
+        let home = release.postern.home.clone();
+        let damaged = release.authenticators().swap_remove(1);
+        let id = jwt::encode(&damaged.id);
+        home.database.execute(&format!("UPDATE passkeys SET {damage} WHERE id = '{id}'")).await;
+        let row = format!("SELECT quote(public_key), quote(state) FROM passkeys WHERE id = '{id}'");
+        let before = home.database.cells(&row).await;
+
+        let upgrade = home.run("user list").await;
+        upgrade.ok();
+        assert_contains(&upgrade.stderr, "a stored passkey is damaged");
+        assert_contains(&upgrade.stderr, &id);
+        assert_eq!(home.database.cells(&row).await, before, "{damage}");
+
+        // Text in that column has always failed every read of its user's factors.
+        if damage.contains("text") {
+            continue;
         }
+        release.postern.restart().await;
+        for passkey in release.authenticators() {
+            let expected = if passkey.id == damaged.id { "login" } else { "callback" };
+            let passkey = Authenticator { counter: passkey.counter + 1, ..passkey };
+            assert_eq!(release.page_after_signing_in_with(passkey).await.kind(), expected);
+        }
+    }
+}
+
+#[tokio::test]
+async fn what_it_had_queued_is_delivered_after_an_upgrade_a_change_of_key_or_a_restore() {
+    let folder = before_the_outbox();
+    let (mail_id, sealed_mail) = OLD_MAIL;
+    for (command, keeps_mail) in [
+        ("user list", true),
+        ("master-key change", true),
+        ("restore backup --migrate", true),
+        ("restore backup", false),
+    ] {
+        let mut release = Release::on_its_own_database(&folder).await;
+        let due_at = release.postern.now() + 10;
+        let schedule = format!("3, {due_at}, {}", due_at + 1000);
+        let queue = format!(
+            "INSERT INTO outgoing_mail VALUES ('default', 'default', '{mail_id}', x'{sealed_mail}', {schedule});
+             INSERT INTO logout_notices SELECT tenant_id, provider_id, session_id, client_id, user_id, {schedule}
+             FROM grants WHERE client_id = 'shop' AND offline = 1"
+        );
+        release.postern.home.database.execute(&queue).await;
+        if command.starts_with("restore") {
+            run(&release.postern.home, "backup backup").await;
+            let backup = std::fs::read(release.postern.home.path("backup")).unwrap();
+            release = Release::of(&folder).await;
+            release.postern.home.write("backup", backup);
+        }
+        let home = release.postern.home.clone();
+        run(&home, command).await;
+        let unchanged = format!("outbox WHERE (attempts, due_at, expires_at) = ({schedule})");
+        assert_eq!(home.database.count(&unchanged).await, 1 + i64::from(keeps_mail), "{command}");
+
+        let (receiver, smtp) = (Mock::start().await, Smtp::start().await);
+        let uri = receiver.answer("/out", 200, &[], "");
+        let shop = format!("client_id = \"shop\"\nbackchannel_logout_uri = {uri:?}");
+        let toml = release.toml.replace("client_id = \"shop\"", &shop) + &smtp.table();
+        release.postern.configure(&toml);
+        release.postern.restart().await;
+        release.postern.pass(10).await;
+        assert_eq!(home.database.count("outbox").await, 0, "{command}");
+        let mailed: Vec<_> = smtp.take().into_iter().map(|letter| letter.to).collect();
+        let expected: &[&str] = if keeps_mail { &["grace@example.com"] } else { &[] };
+        assert_eq!(mailed, expected, "{command}");
+        let [request] = &receiver.requests()[..] else { panic!("{command}") };
+        let notice = jwt::claims(request.body().strip_prefix("logout_token=").unwrap());
+        let id_token = jwt::claims(release.facts["shop_tokens"].text("id_token"));
+        assert_eq!((&notice["sid"], &notice["sub"]), (&id_token["sid"], &id_token["sub"]));
     }
 }
 

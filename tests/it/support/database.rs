@@ -16,13 +16,11 @@ pub struct Database {
 
 impl Database {
     pub async fn create(folder: &Path) -> Self {
-        sqlx::any::install_default_drivers();
         let Some(server) = std::env::var("TEST_DATABASE_URL").ok().filter(|url| !url.is_empty())
         else {
-            let file = folder.join("data/postern.db");
-            let file = utf8_percent_encode(file.to_str().unwrap(), NON_ALPHANUMERIC);
-            return Self { url: format!("sqlite:{file}"), created: None };
+            return Self::sqlite(folder);
         };
+        sqlx::any::install_default_drivers();
         let name = format!("postern_test_{}", random_id());
         run(&server, &format!("CREATE DATABASE {name}")).await;
         let mut url = url::Url::parse(&server).unwrap();
@@ -30,14 +28,28 @@ impl Database {
         Self { url: url.into(), created: Some((server, name)) }
     }
 
+    /// Whatever `TEST_DATABASE_URL` says.
+    pub fn sqlite(folder: &Path) -> Self {
+        sqlx::any::install_default_drivers();
+        let file = folder.join("data/postern.db");
+        let file = utf8_percent_encode(file.to_str().unwrap(), NON_ALPHANUMERIC);
+        Self { url: format!("sqlite:{file}"), created: None }
+    }
+
     /// The line that makes a configuration use it.
     pub fn setting(&self) -> String {
         self.created.as_ref().map(|_| format!("database = {:?}", self.url)).unwrap_or_default()
     }
 
-    /// Unset on SQLite.
-    pub fn postgres_url(&self) -> Option<url::Url> {
-        self.created.as_ref().map(|_| self.url.parse().unwrap())
+    pub fn is_postgres(&self) -> bool {
+        self.created.is_some()
+    }
+
+    /// Fails the test on SQLite.
+    #[track_caller]
+    pub fn postgres_url(&self) -> url::Url {
+        assert!(self.is_postgres(), "this test needs PostgreSQL; set TEST_DATABASE_URL");
+        self.url.parse().unwrap()
     }
 
     /// For a test that holds a lock.
@@ -51,6 +63,11 @@ impl Database {
 
     pub async fn count(&self, table: &str) -> i64 {
         run(&self.url, &format!("SELECT COUNT(*) FROM {table}")).await[0].get(0)
+    }
+
+    /// The first column of each row that `sql` selects.
+    pub async fn numbers(&self, sql: &str) -> Vec<i64> {
+        run(&self.url, sql).await.iter().map(|row| row.get(0)).collect()
     }
 
     /// The text and the bytes in each row that `sql` selects.

@@ -28,6 +28,12 @@ impl Home {
         Self { database: Database::create(folder.path()).await, folder }
     }
 
+    /// For a test of SQLite itself, also when the other tests run on PostgreSQL.
+    pub fn on_sqlite() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        Self { database: Database::sqlite(folder.path()), folder }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

@@ -45,7 +45,11 @@ impl Postern {
 
     /// For a test that writes files first. It goes on with `configure` and `restart`.
     pub async fn stopped() -> Self {
-        Self::on_a_free_port(Arc::new(Home::new().await), Clock::manual(Clock::system().now().0))
+        Self::stopped_in(Home::new().await)
+    }
+
+    pub fn stopped_in(home: Home) -> Self {
+        Self::on_a_free_port(Arc::new(home), Clock::manual(Clock::system().now().0))
     }
 
     /// Why a server does not start with `toml`.

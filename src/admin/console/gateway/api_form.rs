@@ -1,8 +1,8 @@
-//! The designer: an API's address, its token settings, and the policies that tokens earn.
+//! An API's form: its address, its token settings, and the policies that tokens earn.
 
 use serde_json::json;
 
-use super::posted::Changes;
+use super::changes::Changes;
 use crate::admin::console::form::{Field, Form, Kind, Options, options};
 use crate::admin::ops::{ApiEntry, Result};
 use crate::gateway::{ApiDesign, Catalogue, ScopeRule, TokenMode};
@@ -12,7 +12,8 @@ const SPARE_ROWS: usize = 2;
 const ONE_A_LINE: &str = "One a line. With none, any is accepted.";
 
 pub(super) fn form(api: &ApiEntry, catalogue: &Catalogue) -> Form {
-    let (design, mode) = (&api.design, api.facts.mode);
+    let design = &api.design;
+    let mode = api.facts.mode;
     let mut fields = vec![
         Field::hidden("revision"),
         Field::text("name", "Name", ""),
@@ -29,14 +30,17 @@ pub(super) fn form(api: &ApiEntry, catalogue: &Catalogue) -> Form {
     ];
     let mut record = json!(design);
     let mut fill = |name: &str, value: &str| {
-        record.as_object_mut().map(|members| members.insert(name.into(), value.into()));
+        if let Some(members) = record.as_object_mut() {
+            members.insert(name.into(), value.into());
+        }
     };
     fill("revision", &api.revision);
     if matches!(mode, TokenMode::Jwt | TokenMode::OpenId) {
         let policies = policies(api, catalogue);
         fields.push(Field::heading("Scopes and their policies"));
         for row in 0..design.scopes.len() + SPARE_ROWS {
-            let ((scope, policy), number) = (row_names(row), row + 1);
+            let (scope, policy) = row_names(row);
+            let number = row + 1;
             let choices = [options("None", [""; 0]), policies.clone()].concat();
             fields.push(Field::text(&scope, &format!("Scope {number}"), "").in_row());
             fields.push(
@@ -82,15 +86,16 @@ pub(super) fn form(api: &ApiEntry, catalogue: &Catalogue) -> Form {
 
 pub(super) fn read(changes: &Changes, old: &ApiDesign) -> Result<ApiDesign> {
     let rule = |row| {
-        let ((scope, policy), before) = (row_names(row), old.scopes.get(row));
-        let (old_scope, old_policy) = before.map_or(("", ""), |it| (&it.scope, &it.policy));
+        let (scope, policy) = row_names(row);
+        let before = old.scopes.get(row);
+        let (old_scope, old_policy) = before.map_or(("", ""), |rule| (&rule.scope, &rule.policy));
         let rule = ScopeRule {
             scope: changes.text(&scope, old_scope),
-            policy: changes.given(&policy).unwrap_or(old_policy).into(),
+            policy: changes.form_value(&policy).unwrap_or(old_policy).into(),
         };
         let is_kept = match before {
-            Some(_) => changes.given(&scope).is_none(),
-            // Half filled, which the check then points out.
+            Some(_) => changes.form_value(&scope).is_none(),
+            // A new row with a policy and no scope is kept, so that saving reports it.
             None => !rule.policy.is_empty(),
         };
         (is_kept || !rule.scope.is_empty()).then_some(rule)

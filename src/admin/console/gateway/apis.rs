@@ -1,75 +1,77 @@
 //! The gateway's APIs.
 
-use super::posted::Changes;
-use super::{api_form, api_link, no_gateway, operator, state_of_files, status, title};
-use crate::admin::console::desk::{Desk, Done, Outcome};
+use super::changes::Changes;
+use super::{api_form, api_link, file_notices, no_gateway, operator, status, title};
+use crate::admin::console::context::{ConsoleContext, Done, Outcome};
 use crate::admin::console::form::{Field, Form};
 use crate::admin::console::page::{Block, Cell, Page, Table};
 use crate::admin::ops::{ApiEntry, Result, api_in};
 use crate::gateway::TokenMode;
 use crate::provider::JWKS_PATH;
 
-pub(in crate::admin::console) async fn list(desk: &Desk) -> Result<Page> {
-    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("APIs")) };
+pub(in crate::admin::console) async fn list(console: &ConsoleContext) -> Result<Page> {
+    let Ok(gateway) = operator(console) else { return Ok(no_gateway("APIs")) };
     let catalogue = gateway.catalogue().await;
     let rows = catalogue.apis.iter().map(|api| {
         vec![
-            api_link(desk, &api.id),
+            api_link(console, &api.id),
             Cell::text(&api.design.name),
             Cell::code(&api.design.listen_path),
             Cell::code(&api.design.upstream),
-            Cell::Quiet(takes(api).into()),
+            Cell::Quiet(accepted_credentials(api).into()),
             status(api, api.design.active),
         ]
     });
-    let (rows, next_page) = desk
+    let (rows, next_page) = console
         .search()
         .within(rows, |row: &Vec<Cell>| row.iter().map(Cell::words).collect::<Vec<_>>().join(" "));
     let columns = &["API", "Name", "Listen path", "Upstream", "Takes", "Status"];
     let table =
         Table::new(columns, rows, "No APIs yet. Add one, and only callers with a token reach it.");
     Ok(Page::new("APIs", format!("The gateway at {} checks each request’s token, and forwards those that a policy allows.", gateway.origin()))
-        .button("Add an API", desk.link("/gateway/apis/new", &[]))
-        .section("", state_of_files(&catalogue))
-        .section("", [table.searched(desk, "Id, name, path or upstream", next_page).into()])
+        .button("Add an API", console.link("/gateway/apis/new", &[]))
+        .section("", file_notices(&catalogue))
+        .section("", [table.searched(console, "Id, name, path or upstream", next_page).into()])
         .section("Worth a look", catalogue.warnings.iter().map(Block::text)))
 }
 
-/// The one form of either list.
-pub(in crate::admin::console) async fn reload(desk: &Desk) -> Result<Outcome> {
-    match desk.action() {
-        "reload" => operator(desk)?.reload().await.map(|()| Outcome::Redirect(desk.here(&[]))),
-        _ => desk.unknown_action(),
+/// Handles the reload button, the only form on the lists of APIs and of policies.
+pub(in crate::admin::console) async fn reload(console: &ConsoleContext) -> Result<Outcome> {
+    match console.action() {
+        "reload" => {
+            operator(console)?.reload().await.map(|()| Outcome::Redirect(console.here(&[])))
+        }
+        _ => console.unknown_action(),
     }
 }
 
-pub(in crate::admin::console) async fn new(desk: &Desk) -> Result<Page> {
-    if operator(desk).is_err() {
+pub(in crate::admin::console) async fn new(console: &ConsoleContext) -> Result<Page> {
+    if operator(console).is_err() {
         return Ok(no_gateway("Add an API"));
     }
     let lead = format!(
         "It takes access tokens from {}, and gets a policy that allows all of it. You can change both afterwards.",
-        desk.operator.provider.issuer
+        console.operator.provider.issuer
     );
     Ok(Page::new("Add an API", lead).section("The API", [new_form().into()]))
 }
 
-pub(in crate::admin::console) async fn add(desk: &Desk) -> Result<Outcome> {
-    let api = operator(desk)?.add_api(new_form().read(desk)?).await?;
-    Ok(desk.done_at(Done::Added, "/gateway/api", &api.id))
+pub(in crate::admin::console) async fn add(console: &ConsoleContext) -> Result<Outcome> {
+    let api = operator(console)?.add_api(new_form().read(console)?).await?;
+    Ok(console.done_at(Done::Added, "/gateway/api", &api.id))
 }
 
-pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
-    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("API")) };
+pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let Ok(gateway) = operator(console) else { return Ok(no_gateway("API")) };
     let catalogue = gateway.catalogue().await;
-    let api = api_in(&catalogue, desk.asked("id"))?;
+    let api = api_in(&catalogue, console.query_value("id"))?;
     let address =
         format!("{}/{}", gateway.origin(), api.design.listen_path.trim_start_matches('/'));
     let mut about = vec![Block::Facts(vec![
         ("Id", Cell::code(&api.id)),
         ("Status", status(api, api.design.active)),
         ("Address", Cell::code(&address)),
-        ("Takes", Cell::text(takes(api))),
+        ("Takes", Cell::text(accepted_credentials(api))),
         ("Organisation", Cell::text(&api.facts.org)),
         (
             if api.facts.is_oas { "OAS definition" } else { "Classic definition" },
@@ -78,45 +80,46 @@ pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
     ])];
     about.extend(api.warnings.iter().cloned().map(Block::Warning));
 
-    let (mut settings, mut deletion) = (Vec::new(), None);
-    if let Some(why) = gateway.lock_on(&api.file).await {
+    let mut settings = Vec::new();
+    let mut deletion = None;
+    if let Some(why) = gateway.read_only_reason(&api.file).await {
         settings.push(Block::Warning(format!("This can’t be changed here: {why}.")));
         settings.push(Block::Code(format!("{:#}", serde_json::json!(api.design))));
     } else {
-        settings.push(Block::text(beyond_the_form(api)));
+        settings.push(Block::text(form_note(api)));
         settings.push(api_form::form(api, &catalogue).into());
         let warning = "Its file is deleted, and the gateway stops serving it. Its policies stay.";
         deletion = Some(Form::dangerous("delete", "Delete", warning).into());
     }
     Ok(Page::new(title(&api.design.name, &api.id), "")
-        .button("Traffic", desk.link("/gateway/traffic", &[("api", &api.id)]))
+        .button("Traffic", console.link("/gateway/traffic", &[("api", &api.id)]))
         .button(
             "Explain a token",
-            desk.link("/gateway/explain", &[("path", &api.design.listen_path)]),
+            console.link("/gateway/explain", &[("path", &api.design.listen_path)]),
         )
-        .section("", state_of_files(&catalogue))
+        .section("", file_notices(&catalogue))
         .section("", about)
-        .section("Try it", trial(desk, api, &address).into_iter().flatten())
+        .section("Try it", example_calls(console, api, &address).into_iter().flatten())
         .section("Settings", settings)
         .section("", deletion))
 }
 
-pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
-    let gateway = operator(desk)?;
+pub(in crate::admin::console) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    let gateway = operator(console)?;
     let catalogue = gateway.catalogue().await;
-    let api = api_in(&catalogue, desk.asked("id"))?;
-    match desk.action() {
+    let api = api_in(&catalogue, console.query_value("id"))?;
+    match console.action() {
         "save" => {
-            let changes = Changes::of(&api_form::form(api, &catalogue), desk)?;
+            let changes = Changes::of(&api_form::form(api, &catalogue), console)?;
             let design = api_form::read(&changes, &api.design)?;
             gateway.change_api(&api.id, &changes.revision, design).await?;
-            Ok(desk.done(Done::Saved))
+            Ok(console.done(Done::Saved))
         }
         "delete" => {
             gateway.delete_api(&api.id).await?;
-            Ok(desk.done_at(Done::Removed, "/gateway/apis", ""))
+            Ok(console.done_at(Done::Removed, "/gateway/apis", ""))
         }
-        _ => reload(desk).await,
+        _ => reload(console).await,
     }
 }
 
@@ -141,7 +144,7 @@ fn new_form() -> Form {
     Form::new("add", "Add the API", fields)
 }
 
-fn takes(api: &ApiEntry) -> &'static str {
+fn accepted_credentials(api: &ApiEntry) -> &'static str {
     match api.facts.mode {
         TokenMode::Jwt => "access tokens",
         TokenMode::OpenId => "ID tokens",
@@ -150,7 +153,7 @@ fn takes(api: &ApiEntry) -> &'static str {
     }
 }
 
-fn beyond_the_form(api: &ApiEntry) -> &'static str {
+fn form_note(api: &ApiEntry) -> &'static str {
     match api.facts.mode {
         TokenMode::Jwt => "Saving takes effect at once. The file’s other fields stay as they are.",
         TokenMode::OpenId => {
@@ -163,11 +166,14 @@ fn beyond_the_form(api: &ApiEntry) -> &'static str {
 }
 
 /// For an API that this provider's tokens reach by a scope.
-fn trial(desk: &Desk, api: &ApiEntry, address: &str) -> Option<[Block; 3]> {
-    let (issuer, design) = (&desk.operator.provider.issuer, &api.design);
-    let is_usual =
-        design.jwks_urls.contains(&issuer.url(JWKS_PATH)) && design.token_header == "Authorization";
-    let scope = &design.scopes.first().filter(|_| is_usual)?.scope;
+fn example_calls(console: &ConsoleContext, api: &ApiEntry, address: &str) -> Option<[Block; 3]> {
+    let issuer = &console.operator.provider.issuer;
+    let design = &api.design;
+    if !design.jwks_urls.contains(&issuer.url(JWKS_PATH)) || design.token_header != "Authorization"
+    {
+        return None;
+    }
+    let scope = &design.scopes.first()?.scope;
     let commands = format!(
         "curl -u CLIENT_ID:SECRET -d grant_type=client_credentials {}\ncurl -H \"Authorization: Bearer ACCESS_TOKEN\" {address}",
         issuer.url("/oauth/token"),
@@ -176,7 +182,7 @@ fn trial(desk: &Desk, api: &ApiEntry, address: &str) -> Option<[Block; 3]> {
         Block::Facts(vec![
             (
                 "First",
-                Cell::link("Add a client of the kind “service”", desk.link("/clients/new", &[])),
+                Cell::link("Add a client of the kind “service”", console.link("/clients/new", &[])),
             ),
             ("With the scope", Cell::code(scope)),
         ]),

@@ -42,7 +42,8 @@ impl Columns {
             round_top(steps.iter().map(|step| step.admitted + step.refused).max().unwrap_or(0));
         let pitch = 100.0 / steps.len().max(1) as f64;
         let column = |(at, step): (usize, &StepFigures)| {
-            let (lower, upper) = (share(step.admitted, top), share(step.refused, top));
+            let lower = share(step.admitted, top);
+            let upper = share(step.refused, top);
             Column {
                 time: time_of_day(step.start),
                 admitted: step.admitted,

@@ -6,10 +6,10 @@ use serde_json::json;
 use super::charts::grouped;
 use super::{api_link, no_gateway, operator};
 use crate::admin::console::audit;
-use crate::admin::console::desk::{Desk, Outcome};
+use crate::admin::console::context::{ConsoleContext, Outcome};
 use crate::admin::console::form::{Field, Form, Kind};
 use crate::admin::console::page::{Block, Cell, Page};
-use crate::admin::ops::{GatewayOperator, Question, Result};
+use crate::admin::ops::{ExplainRequest, GatewayOperator, Result};
 use crate::gateway::{Explanation, REFUSALS_KEPT};
 use crate::jose::UnverifiedJws;
 use crate::store::Search;
@@ -20,26 +20,31 @@ struct Decision<'a> {
     explanation: &'a Explanation,
 }
 
-pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
-    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("Explain")) };
-    look_up(desk, &gateway, desk.asked("id")).await
+pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let Ok(gateway) = operator(console) else { return Ok(no_gateway("Explain")) };
+    look_up(console, &gateway, console.query_value("id")).await
 }
 
-/// Both forms are posted, so that a token is in no URL, whichever it is pasted into. Neither changes anything.
-pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
-    if desk.action() == "find" {
-        return Ok(look_up(desk, &operator(desk)?, desk.given("id").trim()).await?.into());
+/// Neither form changes anything. Both use POST, so that a token pasted into either is in no URL.
+pub(in crate::admin::console) async fn act(console: &ConsoleContext) -> Result<Outcome> {
+    if console.action() == "find" {
+        return Ok(look_up(console, &operator(console)?, console.form_value("id").trim())
+            .await?
+            .into());
     }
-    let lines = |name| desk.given(name).lines().map(str::trim).filter(|line| !line.is_empty());
-    let question = Question {
-        method: desk.given("method").trim().into(),
-        path: desk.given("path").trim().into(),
+    let lines =
+        |name| console.form_value(name).lines().map(str::trim).filter(|line| !line.is_empty());
+    let question = ExplainRequest {
+        method: console.form_value("method").trim().into(),
+        path: console.form_value("path").trim().into(),
         // A token that was copied from a mail may be wrapped.
         token: lines("token").collect(),
         headers: lines("headers").map(str::to_owned).collect(),
+        address: console.form_value("address").trim().into(),
     };
-    let explanation = operator(desk)?.explain(&question).await?;
-    let jws = question.token().and_then(|token| UnverifiedJws::parse(token, desk.cx.limits()).ok());
+    let explanation = operator(console)?.explain(&question).await?;
+    let jws =
+        question.token().and_then(|token| UnverifiedJws::parse(token, console.cx.limits()).ok());
     let contents = jws.map(|jws| {
         let parts = json!({"header": jws.header(), "claims": jws.unverified_claims().ok()});
         [
@@ -53,10 +58,13 @@ pub(in crate::admin::console) async fn act(desk: &Desk) -> Result<Outcome> {
     Ok(with_forms(page, "", &question).into())
 }
 
-async fn look_up(desk: &Desk, gateway: &GatewayOperator, id: &str) -> Result<Page> {
-    let found = if id.is_empty() { Vec::new() } else { request(desk, gateway, id).await? };
-    let question =
-        Question { method: "GET".into(), path: desk.asked("path").into(), ..Question::default() };
+async fn look_up(console: &ConsoleContext, gateway: &GatewayOperator, id: &str) -> Result<Page> {
+    let found = if id.is_empty() { Vec::new() } else { request(console, gateway, id).await? };
+    let question = ExplainRequest {
+        method: "GET".into(),
+        path: console.query_value("path").into(),
+        ..ExplainRequest::default()
+    };
     Ok(with_forms(page().section("The request", found), id, &question))
 }
 
@@ -67,7 +75,7 @@ fn page() -> Page {
     )
 }
 
-fn with_forms(page: Page, id: &str, question: &Question) -> Page {
+fn with_forms(page: Page, id: &str, question: &ExplainRequest) -> Page {
     let by_id = [Field::text(
         "id",
         "Request id",
@@ -84,9 +92,10 @@ fn with_forms(page: Page, id: &str, question: &Question) -> Page {
             "Further headers",
             "Optional. One a line, as Name: value.",
         ),
+        Field::text("address", "From address", "Optional. The IP address that connects."),
     ];
-    let Question { method, path, token, headers } = question;
-    let asked = json!({"token": token, "method": method, "path": path, "headers": headers});
+    let ExplainRequest { method, path, token, headers, address } = question;
+    let asked = json!({"token": token, "method": method, "path": path, "headers": headers, "address": address});
     page.section(
         "A request id",
         [Form::new("find", "Find", by_id).filled(&json!({"id": id})).into()],
@@ -94,22 +103,26 @@ fn with_forms(page: Page, id: &str, question: &Question) -> Page {
     .section("A token", [Form::new("explain", "Explain", by_token).filled(&asked).into()])
 }
 
-async fn request(desk: &Desk, gateway: &GatewayOperator, id: &str) -> Result<Vec<Block>> {
+async fn request(
+    console: &ConsoleContext,
+    gateway: &GatewayOperator,
+    id: &str,
+) -> Result<Vec<Block>> {
     if let Ok(refusal) = gateway.refusal(id) {
         return Ok(vec![Block::Facts(vec![
             ("Answer", Cell::text(format!("{} {}", refusal.status, refusal.error))),
             ("Rule", Cell::text(refusal.rule)),
             ("Fix", Cell::text(refusal.fix)),
             ("Request", Cell::code(format!("{} {}", refusal.method, refusal.path))),
-            ("API", api_link(desk, &refusal.api.unwrap_or_default())),
+            ("API", api_link(console, &refusal.api.unwrap_or_default())),
             ("Caller", Cell::text(refusal.alias.unwrap_or_default())),
             ("From", Cell::code(refusal.address.to_string())),
             ("When", Cell::time(&refusal.time.to_string())),
         ])]);
     }
-    desk.admin.node.flush_refusals().await?;
+    console.cx.node.flush_refusals().await?;
     let mut events =
-        desk.operator.events(&Search { search: id.to_owned(), page: None }).await?.items;
+        console.operator.events(&Search { search: id.to_owned(), page: None }).await?.items;
     events.retain(|recorded| recorded.event.reference == id);
     if !events.is_empty() {
         return Ok(vec![audit::table(&events).into()]);

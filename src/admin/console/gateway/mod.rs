@@ -1,15 +1,15 @@
-//! The gateway's screens. All of them are for administrators of the whole server.
+//! The gateway's pages. All of them are for administrators of the whole server.
 
 mod api_form;
 pub(super) mod apis;
+mod changes;
 mod charts;
 pub(super) mod explain;
 pub(super) mod policies;
 mod policy_form;
-mod posted;
 pub(super) mod traffic;
 
-use super::desk::Desk;
+use super::context::ConsoleContext;
 use super::form::Form;
 use super::page::{Block, Cell, Page};
 use crate::admin::ops::{GatewayOperator, Result};
@@ -17,11 +17,11 @@ use crate::gateway::{Catalogue, Entry};
 
 const SETTINGS: &str = "[gateway]\nlisten = \"127.0.0.1:8081\"\napis = \"apps\"";
 
-fn operator(desk: &Desk) -> Result<GatewayOperator> {
-    GatewayOperator::new(&desk.operator, desk.admin.gateway.as_ref())
+fn operator(console: &ConsoleContext) -> Result<GatewayOperator> {
+    GatewayOperator::new(&console.operator, console.admin.gateway.as_ref())
 }
 
-/// What every screen shows while the server has no gateway.
+/// What every page shows while the server has no gateway.
 fn no_gateway(title: &str) -> Page {
     let steps = [
         Block::text(
@@ -37,7 +37,7 @@ fn no_gateway(title: &str) -> Page {
 }
 
 /// Says so if the files are not what the gateway serves.
-fn state_of_files(catalogue: &Catalogue) -> Vec<Block> {
+fn file_notices(catalogue: &Catalogue) -> Vec<Block> {
     let mut blocks: Vec<Block> = catalogue.faults.iter().cloned().map(Block::Warning).collect();
     if !blocks.is_empty() {
         blocks.push(Block::text("Nothing can be changed here until the files are mended. The gateway goes on serving what it loaded, which is what this page shows."));
@@ -61,6 +61,6 @@ fn title<'a>(name: &'a str, id: &'a str) -> &'a str {
     if name.is_empty() { id } else { name }
 }
 
-fn api_link(desk: &Desk, id: &str) -> Cell {
-    Cell::link(id, desk.link("/gateway/api", &[("id", id)]))
+fn api_link(console: &ConsoleContext, id: &str) -> Cell {
+    Cell::link(id, console.link("/gateway/api", &[("id", id)]))
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::posted::Changes;
+use super::changes::Changes;
 use crate::admin::console::form::{Field, Form, Kind, options};
 use crate::admin::ops::{PolicyEntry, Result};
 use crate::gateway::{Catalogue, Grant, PathRule, PolicyDesign};
@@ -90,7 +90,8 @@ pub(super) fn read(
     old: &PolicyDesign,
     catalogue: &Catalogue,
 ) -> Result<PolicyDesign> {
-    let (mut grants, mut org) = (Vec::new(), old.org.clone());
+    let mut grants = Vec::new();
+    let mut org = old.org.clone();
     for (row, grant) in old.grants.iter().enumerate() {
         let [granted, paths, versions] = row_names(row);
         if changes.flag(&granted, true) {
@@ -102,7 +103,7 @@ pub(super) fn read(
         }
     }
     let paths = rules(changes, "new_paths", &[])?;
-    let chosen = changes.given("new_api").filter(|id| !id.is_empty());
+    let chosen = changes.form_value("new_api").filter(|id| !id.is_empty());
     match chosen.and_then(|id| catalogue.api(id)) {
         Some(api) => {
             if grants.is_empty() {
@@ -155,7 +156,7 @@ fn rules(
     name: &str,
     old: &[PathRule],
 ) -> std::result::Result<Vec<PathRule>, Invalid> {
-    if changes.given(name).is_none() {
+    if changes.form_value(name).is_none() {
         return Ok(old.to_vec());
     }
     let rule = |line: &String| {
@@ -164,7 +165,9 @@ fn rules(
         // The methods end at the first word that is not followed by a comma.
         loop {
             let (word, after) = rest.split_at_checked(rest.find([',', ' '])?)?;
-            methods.extend((word != NO_METHODS).then(|| word.to_owned()));
+            if word != NO_METHODS {
+                methods.push(word.to_owned());
+            }
             match after.trim_start().strip_prefix(',') {
                 Some(more) => rest = more.trim_start(),
                 None => return Some(PathRule { methods, pattern: after.trim().to_owned() }),

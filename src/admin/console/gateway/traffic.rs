@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::charts::{Bar, Columns, grouped, time_of_day};
 use super::{no_gateway, operator};
-use crate::admin::console::desk::Desk;
+use crate::admin::console::context::ConsoleContext;
 use crate::admin::console::form::{Field, Form, Kind, options};
 use crate::admin::console::page::{Block, Cell, Page, Table};
 use crate::admin::ops::Result;
@@ -39,10 +39,10 @@ struct Row {
     bar: Bar,
 }
 
-pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
-    let Ok(gateway) = operator(desk) else { return Ok(no_gateway("Traffic")) };
-    let period = if desk.asked("period") == "day" { Period::Day } else { Period::Hour };
-    let only = Some(desk.asked("api")).filter(|id| !id.is_empty());
+pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<Page> {
+    let Ok(gateway) = operator(console) else { return Ok(no_gateway("Traffic")) };
+    let period = if console.query_value("period") == "day" { Period::Day } else { Period::Hour };
+    let only = Some(console.query_value("api")).filter(|id| !id.is_empty());
     let figures = gateway.figures(only, period);
     let apis = options("All APIs", gateway.catalogue().await.apis.iter().map(|api| &api.id));
     let periods = [("hour", "The last hour"), ("day", "The last 24 hours")];
@@ -62,11 +62,11 @@ pub(in crate::admin::console) async fn show(desk: &Desk) -> Result<Page> {
     )
     .section("", [filter.into()])
     .section("Requests", [over_time(&figures, period)])
-    .section("By API", by_api(desk, &figures).filter(|_| only.is_none()))
+    .section("By API", if only.is_none() { by_api(console, &figures) } else { None })
     .section("Why requests were refused", by_outcome(&figures))
     .section("Busiest callers", by_caller(&figures).into_iter().flatten())
     .section("Quota use", quotas(&figures))
-    .section("Latest refusals", refusals(desk, &figures)))
+    .section("Latest refusals", refusals(console, &figures)))
 }
 
 fn over_time(figures: &Figures, period: Period) -> Block {
@@ -83,12 +83,12 @@ fn over_time(figures: &Figures, period: Period) -> Block {
     })
 }
 
-fn by_api(desk: &Desk, figures: &Figures) -> Option<Block> {
+fn by_api(console: &ConsoleContext, figures: &Figures) -> Option<Block> {
     let most = figures.apis.first().map(|api| api.admitted + api.refused)?;
     let rows = figures.apis.iter().map(|api| Row {
         name: if api.api.is_empty() { "No API matched".into() } else { api.api.clone() },
         note: String::new(),
-        url: (!api.api.is_empty()).then(|| desk.here(&[("api", &api.api)])),
+        url: if api.api.is_empty() { None } else { Some(console.here(&[("api", &api.api)])) },
         numbers: vec![api.admitted, api.refused],
         bar: Bar::of(api.admitted, api.refused, most),
     });
@@ -122,6 +122,9 @@ fn by_caller(figures: &Figures) -> Option<[Block; 2]> {
 }
 
 fn quotas(figures: &Figures) -> Option<Block> {
+    if figures.quotas.is_empty() {
+        return None;
+    }
     let rows = figures.quotas.iter().map(|quota| Row {
         name: quota.alias.clone(),
         note: match quota.renews_at {
@@ -132,26 +135,29 @@ fn quotas(figures: &Figures) -> Option<Block> {
         },
         url: None,
         numbers: vec![quota.used, quota.quota],
-        bar: match quota.used < quota.quota {
-            true => Bar::of(quota.used, 0, quota.quota),
-            false => Bar::of(0, quota.used, quota.quota),
+        bar: if quota.used < quota.quota {
+            Bar::of(quota.used, 0, quota.quota)
+        } else {
+            Bar::of(0, quota.used, quota.quota)
         },
     });
-    (!figures.quotas.is_empty()).then(|| bars("Alias", &["Used", "Quota"], rows))
+    Some(bars("Alias", &["Used", "Quota"], rows))
 }
 
-fn refusals(desk: &Desk, figures: &Figures) -> Option<Block> {
+fn refusals(console: &ConsoleContext, figures: &Figures) -> Option<Block> {
+    if figures.refusals.is_empty() {
+        return None;
+    }
     let rows = figures.refusals.iter().map(|refusal| {
         let outcome = format!("{} {}", refusal.status, in_words(refusal.outcome));
         vec![
-            Cell::link(&outcome, desk.link("/gateway/explain", &[("id", &refusal.id)])),
+            Cell::link(&outcome, console.link("/gateway/explain", &[("id", &refusal.id)])),
             Cell::code(format!("{} {}", refusal.method, refusal.path)),
             Cell::text(refusal.alias.clone().unwrap_or_else(|| refusal.address.to_string())),
             Cell::Quiet(time_of_day(refusal.time)),
         ]
     });
-    let table = Table::new(&["Answer", "Request", "Caller", "When"], rows, "");
-    (!figures.refusals.is_empty()).then(|| table.into())
+    Some(Table::new(&["Answer", "Request", "Caller", "When"], rows, "").into())
 }
 
 fn bars(

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use serde::Deserialize;
 
-use super::{DeclaredProvider, Doubts};
+use super::{DeclaredProvider, Warnings};
 use crate::admin::ops::Result;
 use crate::base::{Secret, Timestamp};
 use crate::jose::{Alg, ImportedKey, Signer};
@@ -19,15 +19,17 @@ pub struct SuppliedKey {
     alg: Option<Alg>,
 }
 
-/// Each key with its entry's place. Of several for one algorithm, the first signs and the rest are only published.
+/// Each key with its entry's path. Of several for one algorithm, the first signs and the rest are only published.
 pub(super) fn read(
     provider: &DeclaredProvider,
     now: Timestamp,
 ) -> std::result::Result<Vec<(String, KeyRecord)>, Invalid> {
-    let (mut records, mut kids, mut signing) = (Vec::new(), HashSet::new(), BTreeSet::new());
+    let mut records = Vec::new();
+    let mut kids = HashSet::new();
+    let mut signing = BTreeSet::new();
     for (index, entry) in provider.keys.iter().enumerate() {
-        let place = provider.place_of("keys.supplied", index);
-        let invalid = |field, problem: &str| Invalid::new(field, problem).under(&place);
+        let path = provider.path_of("keys.supplied", index);
+        let invalid = |field, problem: &str| Invalid::new(field, problem).under(&path);
         let keys = ImportedKey::read_all(entry.private_key.expose())
             .map_err(|error| invalid("private_key", error.0))?;
         if keys.len() > 1 && entry.kid.is_some() {
@@ -36,7 +38,8 @@ pub(super) fn read(
         for key in keys {
             let natural = key.natural_alg(provider.settings.default_public_alg());
             let alg = entry.alg.or(key.alg).or(natural).unwrap_or(Alg::RS256);
-            let public = Signer::from_private_key(alg, &key.private).and_then(|it| it.public_jwk());
+            let public =
+                Signer::from_private_key(alg, &key.private).and_then(|signer| signer.public_jwk());
             let mut public =
                 public.map_err(|_| invalid("alg", &format!("the key cannot sign with {alg}")))?;
             let kid = entry.kid.clone().or(key.kid).unwrap_or_else(|| public.thumbprint());
@@ -55,7 +58,7 @@ pub(super) fn read(
                 kid,
                 public,
             };
-            records.push((place.clone(), record));
+            records.push((path.clone(), record));
         }
     }
     Ok(records)
@@ -65,38 +68,39 @@ pub(super) async fn apply(
     tx: &mut Tx,
     provider: &DeclaredProvider,
     now: Timestamp,
-) -> Result<Doubts> {
-    // Other nodes go on as before until they notice.
+) -> Result<Warnings> {
+    // Other nodes sign with the old keys until they have noticed the change.
     let hand_over = now + KeySchedule::PROPAGATION;
-    let (declared, stored) = (read(provider, hand_over)?, tx.usable_keys().await?);
+    let declared = read(provider, hand_over)?;
+    let stored = tx.usable_keys().await?;
     for key in stored.iter().filter(|key| key.role != KeyRole::Scheduled) {
         if declared.iter().all(|(_, kept)| kept.kid != key.kid) {
             tx.withdraw_key(&key.kid, hand_over).await?;
         }
     }
-    let mut doubts = Vec::new();
-    for (place, key) in declared {
+    let mut warnings = Vec::new();
+    for (path, key) in declared {
         let thumbprint = key.public.thumbprint();
         let revoked = tx.revoked_keys().await?;
         if revoked.iter().any(|revoked| revoked.thumbprint() == thumbprint) {
-            doubts.push(Invalid::new(place, "this key was revoked, and is not used; remove it"));
+            warnings.push(Invalid::new(path, "this key was revoked, and is not used; remove it"));
             continue;
         }
         if revoked.iter().any(|revoked| revoked.kid == key.public.kid) {
             return Err(Invalid::new("kid", "a revoked key has this kid; choose a new one")
-                .under(&place)
+                .under(&path)
                 .into());
         }
         match stored.iter().find(|earlier| earlier.kid == key.kid) {
             Some(earlier) if earlier.public != key.public => {
                 let problem =
                     "this kid is published for another key or algorithm; choose a new one";
-                return Err(Invalid::new("kid", problem).under(&place).into());
+                return Err(Invalid::new("kid", problem).under(&path).into());
             }
             Some(earlier)
                 if (earlier.role, earlier.term.expires_at) == (key.role, Timestamp::NEVER) => {}
             _ => tx.add_key(&key, provider.settings.key_schedule().longest_token).await?,
         }
     }
-    Ok(doubts)
+    Ok(warnings)
 }

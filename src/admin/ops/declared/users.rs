@@ -4,18 +4,21 @@ use std::collections::{HashMap, HashSet};
 
 use serde::Deserialize;
 
-use super::{DeclaredProvider, Doubts, audit};
+use super::{DeclaredProvider, Warnings, audit};
 use crate::admin::ops::users::{check_password, hash, is_short};
 use crate::admin::ops::{Result, UserView};
 use crate::base::{Limits, Secret, Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{
-    Event, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username, username_key,
+    Event, EventKind, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username,
+    username_key,
 };
 use crate::signin::{
     check_password_hash, is_own_hash_of, normalized, spellings, withhold_identifiers,
 };
-use crate::store::{Extent, Store, Tx};
+use crate::store::{AccessToEnd, Store, Tx};
+
+const EVENTS: (EventKind, EventKind) = (EventKind::UserAdded, EventKind::UserChanged);
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -28,9 +31,9 @@ pub struct DeclaredUser {
     claims: Claims,
 }
 
-/// An entry with the slow work done, ready for the transaction.
-pub(super) struct Entry<'a> {
-    place: String,
+/// An entry whose password is hashed already, since that is too slow for a transaction.
+pub(super) struct HashedUser<'a> {
+    path: String,
     declared: &'a DeclaredUser,
     password_hash: Option<Secret>,
     fingerprint: Option<String>,
@@ -39,11 +42,13 @@ pub(super) struct Entry<'a> {
 pub(super) fn check(
     providers: &[&DeclaredProvider],
     limits: &Limits,
-) -> std::result::Result<Doubts, Invalid> {
-    let (mut doubts, mut names, mut ids) = (Vec::new(), HashSet::new(), HashSet::new());
-    for (place, user) in entries(providers) {
-        let invalid = |field, problem| Invalid::new(field, problem).under(&place);
-        user.check(limits).map_err(|invalid| invalid.under(&place))?;
+) -> std::result::Result<Warnings, Invalid> {
+    let mut warnings = Vec::new();
+    let mut names = HashSet::new();
+    let mut ids = HashSet::new();
+    for (path, user) in entries(providers) {
+        let invalid = |field, problem| Invalid::new(field, problem).under(&path);
+        user.check(limits).map_err(|invalid| invalid.under(&path))?;
         if !names.insert(username_key(&user.username)) {
             return Err(invalid("username", "an earlier entry has this name, letter case aside"));
         }
@@ -51,10 +56,10 @@ pub(super) fn check(
             return Err(invalid("id", "an earlier entry has this id"));
         }
         if user.password.as_ref().is_some_and(is_short) {
-            doubts.push(invalid("password", "it is short enough to guess"));
+            warnings.push(invalid("password", "it is short enough to guess"));
         }
     }
-    Ok(doubts)
+    Ok(warnings)
 }
 
 /// Hashes only the passwords that changed.
@@ -62,14 +67,14 @@ pub(super) async fn with_hashes<'a>(
     store: &Store,
     tenant: &str,
     providers: &[&'a DeclaredProvider],
-) -> Result<Vec<Entry<'a>>> {
+) -> Result<Vec<HashedUser<'a>>> {
     let stored = store.realm(Realm::of_tenant(tenant)).declared_users().await?;
     // A change of the master key removes the fingerprints. A new hash would then sign everyone out.
-    let mut unmarked = HashMap::new();
+    let mut without_fingerprint = HashMap::new();
     for user in stored.iter().filter(|user| user.password_fingerprint.is_none()) {
         if let (Origin::Declared, Some(hash)) = (user.origin, &user.password_hash) {
-            unmarked.insert(("id", user.id.clone()), hash.clone());
-            unmarked.insert(("name", username_key(&user.username)), hash.clone());
+            without_fingerprint.insert(("id", user.id.clone()), hash.clone());
+            without_fingerprint.insert(("name", username_key(&user.username)), hash.clone());
         }
     }
     let known: HashMap<String, Secret> = stored
@@ -78,25 +83,28 @@ pub(super) async fn with_hashes<'a>(
         .collect();
     let key = store.master_key().derive(&["declared passwords"]);
     let mut prepared = Vec::new();
-    for (place, declared) in entries(providers) {
-        let (mut password_hash, mut fingerprint) = (declared.password_hash.clone(), None);
+    for (path, declared) in entries(providers) {
+        let mut password_hash = declared.password_hash.clone();
+        let mut fingerprint = None;
         if let Some(password) = &declared.password {
             let name = declared.id.clone().unwrap_or_else(|| username_key(&declared.username));
             let digest = |form: &Secret| key.sign(&[tenant, &name, form.expose()]).to_base64url();
-            // A fingerprint names the spelling that was hashed. Keeping both signs nobody out.
+            // The stored fingerprint may be of any Unicode spelling of the password. Keeping it and its hash
+            // signs nobody out.
             let mut digests = spellings(password).into_iter().map(|form| digest(&form));
             let stored = digests.find_map(|digest| Some((known.get(&digest)?.clone(), digest)));
             let (hash, digest) = match stored {
                 Some(stored) => stored,
                 None => {
                     let known_by = if declared.id.is_some() { "id" } else { "name" };
-                    let earlier = unmarked.remove(&(known_by, name.clone()));
+                    let earlier = without_fingerprint.remove(&(known_by, name.clone()));
                     (hash_unless_same(password, earlier).await?, digest(&normalized(password)))
                 }
             };
-            (password_hash, fingerprint) = (Some(hash), Some(digest));
+            password_hash = Some(hash);
+            fingerprint = Some(digest);
         }
-        prepared.push(Entry { place, declared, password_hash, fingerprint });
+        prepared.push(HashedUser { path, declared, password_hash, fingerprint });
     }
     Ok(prepared)
 }
@@ -110,79 +118,96 @@ async fn hash_unless_same(password: &Secret, earlier: Option<Secret>) -> Result<
     }
 }
 
-pub(super) async fn apply(tx: &mut Tx, entries: &[Entry<'_>], now: Timestamp) -> Result<Doubts> {
+pub(super) async fn apply(
+    tx: &mut Tx,
+    entries: &[HashedUser<'_>],
+    now: Timestamp,
+) -> Result<Warnings> {
     tx.hold_tenant().await?;
     let stored = tx.declared_users().await?;
     let named_ids: HashSet<&str> =
-        entries.iter().filter_map(|it| it.declared.id.as_deref()).collect();
+        entries.iter().filter_map(|entry| entry.declared.id.as_deref()).collect();
     let by_name = |origin: Origin| -> HashMap<String, &User> {
         let unnamed = |user: &&User| user.origin == origin && !named_ids.contains(user.id.as_str());
         stored.iter().filter(unnamed).map(|user| (username_key(&user.username), user)).collect()
     };
-    let (mut unclaimed, removed) = (by_name(Origin::Declared), by_name(Origin::Removed));
+    let mut unmatched = by_name(Origin::Declared);
+    let removed = by_name(Origin::Removed);
 
-    let (mut doubts, mut changes) = (Vec::new(), Vec::new());
+    let mut warnings = Vec::new();
+    let mut changes = Vec::new();
     for entry in entries {
         let name = username_key(&entry.declared.username);
         let earlier = match &entry.declared.id {
             Some(id) => tx.user(id).await?,
-            None => unclaimed.remove(&name).cloned(),
+            None => unmatched.remove(&name).cloned(),
         };
-        if let (None, Some(namesake)) = (&earlier, unclaimed.get(&name).or(removed.get(&name))) {
-            let doubt = format!(
+        if let (None, Some(same_name)) = (&earlier, unmatched.get(&name).or(removed.get(&name))) {
+            let warning = format!(
                 "this is a new account; to take over the earlier one of this name, set id = {:?}",
-                namesake.id
+                same_name.id
             );
-            doubts.push(Invalid::new(&entry.place, doubt));
+            warnings.push(Invalid::new(&entry.path, warning));
         }
         let mut user = entry.record(earlier.as_ref(), now);
         // Only a warning, or a name chosen at an upstream could stop the server from starting.
         for withheld in withhold_identifiers(tx, &mut user).await? {
-            let doubt =
+            let warning =
                 format!("{withheld}, so this user does not get it; delete that account to free it");
-            doubts.push(Invalid::new(withheld.identifier.claim(), doubt).under(&entry.place));
+            warnings.push(Invalid::new(withheld.identifier.claim(), warning).under(&entry.path));
         }
         if earlier.as_ref().is_none_or(|earlier| differs(earlier, &user)) {
             changes.push((entry, earlier, user));
         }
     }
 
-    for gone in unclaimed.into_values() {
-        let removed = User { origin: Origin::Removed, ..gone.clone() };
+    for undeclared in unmatched.into_values() {
+        let removed = User { origin: Origin::Removed, ..undeclared.clone() };
         tx.save_user(&removed).await?;
-        audit(tx, "user", &gone.username, (Some(UserView::from(gone)), (&removed).into()), now)
-            .await?;
-        tx.end_access(gone, Extent::Everything, now).await?;
+        audit(
+            tx,
+            EVENTS,
+            &undeclared.username,
+            (Some(UserView::from(undeclared)), (&removed).into()),
+            now,
+        )
+        .await?;
+        tx.end_access(undeclared, AccessToEnd::Everything, now).await?;
     }
     for (.., user) in &changes {
         tx.release_username(&user.id).await?;
     }
     for (entry, earlier, user) in &changes {
-        if let Some(holder) = tx.user_named(&user.username).await? {
+        if let Some(existing) = tx.user_named(&user.username).await? {
             let problem = format!(
                 "a user of this name exists outside the configuration; to take that account over, set id = {:?}",
-                holder.id
+                existing.id
             );
-            return Err(Invalid::new("username", problem).under(&entry.place).into());
+            return Err(Invalid::new("username", problem).under(&entry.path).into());
         }
         tx.save_user(user).await?;
-        audit(tx, "user", &user.username, (earlier.as_ref().map(UserView::from), user.into()), now)
+        audit(tx, EVENTS, &user.username, (earlier.as_ref().map(UserView::from), user.into()), now)
             .await?;
         // Whoever knew the old password must not stay signed in.
         if let Some(earlier) = earlier.as_ref().filter(|earlier| hash_of(earlier) != hash_of(user))
         {
             tx.retire_password(earlier, now).await?;
-            tx.audit(Event::new("user.password_set").by("configuration").about_user(user), now)
-                .await?;
+            tx.audit(
+                Event::new(EventKind::UserPasswordSet).by("configuration").about_user(user),
+                now,
+            )
+            .await?;
         }
     }
-    Ok(doubts)
+    Ok(warnings)
 }
 
 impl DeclaredUser {
     fn check(&self, limits: &Limits) -> std::result::Result<(), Invalid> {
         check_username(&self.username)?;
-        self.id.as_deref().map_or(Ok(()), check_user_id)?;
+        if let Some(id) = &self.id {
+            check_user_id(id)?;
+        }
         check_claims(&self.claims)?;
         match (&self.password, &self.password_hash) {
             (Some(password), None) => check_password(password, limits),
@@ -194,10 +219,11 @@ impl DeclaredUser {
     }
 }
 
-impl Entry<'_> {
+impl HashedUser<'_> {
     fn record(&self, earlier: Option<&User>, now: Timestamp) -> User {
         let DeclaredUser { id, username, claims, .. } = self.declared.clone();
-        let same_profile = earlier.filter(|it| it.username == username && it.claims == claims);
+        let same_profile =
+            earlier.filter(|earlier| earlier.username == username && earlier.claims == claims);
         User {
             id: id.or(earlier.map(|earlier| earlier.id.clone())).unwrap_or_else(random::uuid),
             password_hash: self.password_hash.clone(),
@@ -216,21 +242,18 @@ impl Entry<'_> {
 fn entries<'a>(providers: &[&'a DeclaredProvider]) -> Vec<(String, &'a DeclaredUser)> {
     let of_provider = |provider: &&'a DeclaredProvider| {
         let provider = *provider;
-        let placed = move |(index, user)| (provider.place_of("users", index), user);
-        provider.users.iter().enumerate().map(placed)
+        let with_path = move |(index, user)| (provider.path_of("users", index), user);
+        provider.users.iter().enumerate().map(with_path)
     };
     providers.iter().flat_map(of_provider).collect()
 }
 
 fn differs(one: &User, other: &User) -> bool {
-    (one.origin, &one.username, &one.claims, hash_of(one), &one.password_fingerprint)
-        != (
-            other.origin,
-            &other.username,
-            &other.claims,
-            hash_of(other),
-            &other.password_fingerprint,
-        )
+    one.origin != other.origin
+        || one.username != other.username
+        || one.claims != other.claims
+        || hash_of(one) != hash_of(other)
+        || one.password_fingerprint != other.password_fingerprint
 }
 
 fn hash_of(user: &User) -> Option<&str> {

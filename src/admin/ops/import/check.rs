@@ -5,17 +5,17 @@ use std::hash::Hash;
 
 use serde_json::Value;
 
-use super::entry::{Entry, Password};
-use super::report::Place;
+use super::entry::{Password, UserEntry};
+use super::report::Location;
 use super::{Contents, Context};
 use crate::admin::ops::users::{check_password, is_short};
-use crate::admin::ops::{Operator, Result};
+use crate::admin::ops::{Permit, Result};
 use crate::base::Limits;
 use crate::model::{
     Identifier, Invalid, Link, check_claims, check_user_id, check_username, username_key,
 };
 use crate::signin::check_password_hash;
-use crate::store::Taken;
+use crate::store::ExistingUsers;
 
 /// With the tenant's name, it must fit in the 2,704 bytes of an entry in a PostgreSQL index.
 const LONGEST_LINK: usize = 2304;
@@ -25,26 +25,32 @@ const OR_SKIP: &str = "remove it from the file, or skip what exists (--skip-exis
 
 #[derive(Default)]
 pub(super) struct Existing {
-    users: Taken,
+    users: ExistingUsers,
     links: HashSet<[String; 3]>,
     identifiers: HashMap<Vec<u8>, bool>,
     client_ids: HashSet<String>,
 }
 
-impl Operator {
+impl Permit<'_> {
     pub(super) async fn existing(&self) -> Result<Existing> {
         Ok(Existing {
-            users: self.db.taken_by_users().await?,
+            users: self.db.existing_users().await?,
             links: self.db.all_links().await?.iter().map(|(_, link)| key_of(link)).collect(),
             identifiers: self.db.identifier_keys().await?,
-            client_ids: self.db.clients().await?.iter().map(|it| it.id().to_owned()).collect(),
+            client_ids: self
+                .db
+                .clients()
+                .await?
+                .iter()
+                .map(|client| client.id().to_owned())
+                .collect(),
         })
     }
 }
 
 impl Existing {
     /// An upstream's user shares no name or verified address with anyone else.
-    fn identifier_taken_from(&self, user: &Entry) -> Option<&'static str> {
+    fn identifier_taken_from(&self, user: &UserEntry) -> Option<&'static str> {
         let is_taken = |value: &str| match self
             .identifiers
             .get(Identifier::key(value).as_bytes().as_slice())
@@ -54,26 +60,33 @@ impl Existing {
         };
         let mut identifiers = Identifier::ALL.into_iter();
         identifiers
-            .find(|it| it.told(&user.username, &user.claims).is_some_and(is_taken))
+            .find(|identifier| {
+                identifier.effective_value(&user.username, &user.claims).is_some_and(is_taken)
+            })
             .map(Identifier::claim)
     }
 }
 
-/// Takes out what is to be skipped, and says how much that was.
+/// Removes the users and clients that are to be skipped, and returns their number.
 pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Context) -> usize {
-    let Contents { users, clients, findings, .. } = contents;
-    let (before, may_skip) = (users.len() + clients.len(), context.options.skip_existing);
-    let (mut names, mut ids, mut links) = (HashMap::new(), HashMap::new(), HashMap::new());
+    let Contents { users, clients, diagnostics, .. } = contents;
+    let before = users.len() + clients.len();
+    let may_skip = context.options.skip_existing;
+    let mut names = HashMap::new();
+    let mut ids = HashMap::new();
+    let mut links = HashMap::new();
     users.retain(|user| {
-        let (place, name, key) = (user.place, &user.username, username_key(&user.username));
-        if let Err(invalid) = check_alone(user, &context.limits) {
-            findings.fault(place, invalid);
+        let location = user.location;
+        let name = &user.username;
+        let key = username_key(&user.username);
+        if let Err(invalid) = check_entry(user, &context.limits) {
+            diagnostics.fault(location, invalid);
             return true;
         }
         let has_taken_id = user.id.as_ref().is_some_and(|id| existing.users.ids.contains(id));
         let has_taken_name = existing.users.username_keys.contains(&key);
         if may_skip && (has_taken_name || has_taken_id) {
-            findings.note("These users exist, and were left as they are", name);
+            diagnostics.note("These users exist, and were left as they are", name);
             return false;
         }
         let problem = if has_taken_name {
@@ -84,27 +97,27 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
             format!("the upstream account of {name:?} is linked to another user; delete that one")
         } else if let Some(claim) = existing.identifier_taken_from(user) {
             format!("apps already know another user by the {claim} of {name:?}, and one of the two comes from an upstream; change it, or delete that user")
-        } else if let Some(first) = earlier(&mut names, key, place) {
+        } else if let Some(first) = first_seen(&mut names, key, location) {
             format!("{first} has the name {name:?} too, letter case aside; remove one")
-        } else if let Some(first) = user.id.clone().and_then(|id| earlier(&mut ids, id, place)) {
+        } else if let Some(first) = user.id.clone().and_then(|id| first_seen(&mut ids, id, location)) {
             format!("{first} has the same id; give each user their own")
         } else if let Some(first) =
-            user.links.iter().find_map(|link| earlier(&mut links, key_of(link), place))
+            user.links.iter().find_map(|link| first_seen(&mut links, key_of(link), location))
         {
             format!("{first} is linked to the same upstream account; remove one link")
         } else {
             match &user.password {
                 Password::None if user.links.is_empty() => {
-                    findings.note("These users have no password, and need one to sign in", name);
+                    diagnostics.note("These users have no password, and need one to sign in", name);
                 }
                 Password::Plain(password) if is_short(password) => {
-                    findings.note("These users' passwords are short enough to guess", name);
+                    diagnostics.note("These users' passwords are short enough to guess", name);
                 }
                 _ => {}
             }
             return true;
         };
-        findings.fault(place, problem);
+        diagnostics.fault(location, problem);
         true
     });
 
@@ -113,19 +126,20 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
         let id = entry.client.id();
         if existing.client_ids.contains(id) {
             if may_skip {
-                findings.note("These clients exist, and were left as they are", id);
+                diagnostics.note("These clients exist, and were left as they are", id);
                 return false;
             }
-            findings.fault(entry.place, format!("there is already a client {id:?}; {OR_SKIP}"));
-        } else if let Some(first) = earlier(&mut client_ids, id.to_owned(), entry.place) {
-            findings.fault(entry.place, format!("{first} has the id {id:?} too; remove one"));
+            diagnostics
+                .fault(entry.location, format!("there is already a client {id:?}; {OR_SKIP}"));
+        } else if let Some(first) = first_seen(&mut client_ids, id.to_owned(), entry.location) {
+            diagnostics.fault(entry.location, format!("{first} has the id {id:?} too; remove one"));
         }
         true
     });
     before - users.len() - clients.len()
 }
 
-fn check_alone(user: &Entry, limits: &Limits) -> std::result::Result<(), Invalid> {
+fn check_entry(user: &UserEntry, limits: &Limits) -> std::result::Result<(), Invalid> {
     if user.username.is_empty() {
         return Err(Invalid::new("username", "it is missing; fill it in, or remove this entry"));
     }
@@ -173,9 +187,13 @@ fn depth(value: &Value) -> usize {
 }
 
 /// Where `key` was seen before, if it was.
-fn earlier<K: Eq + Hash>(seen: &mut HashMap<K, Place>, key: K, place: Place) -> Option<Place> {
+fn first_seen<K: Eq + Hash>(
+    seen: &mut HashMap<K, Location>,
+    key: K,
+    location: Location,
+) -> Option<Location> {
     let first = seen.get(&key).copied();
-    seen.entry(key).or_insert(place);
+    seen.entry(key).or_insert(location);
     first
 }
 

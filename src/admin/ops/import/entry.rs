@@ -1,13 +1,13 @@
 //! A user or a client as a file describes it, whatever the format.
 
-use super::report::Place;
+use super::report::Location;
 use crate::base::{Secret, Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{Client, Link, Origin, User};
 
 #[derive(Debug)]
-pub(super) struct Entry {
-    pub place: Place,
+pub(super) struct UserEntry {
+    pub location: Location,
     pub id: Option<String>,
     pub username: String,
     pub password: Password,
@@ -28,14 +28,14 @@ pub(super) enum Password {
 
 #[derive(Debug)]
 pub(super) struct ClientEntry {
-    pub place: Place,
+    pub location: Location,
     pub client: Client,
 }
 
-impl Entry {
-    pub fn at(place: Place) -> Self {
+impl UserEntry {
+    pub fn at(location: Location) -> Self {
         Self {
-            place,
+            location,
             id: None,
             username: String::new(),
             password: Password::None,
@@ -47,7 +47,7 @@ impl Entry {
         }
     }
 
-    /// Follows the hashing of a plain password.
+    /// A plain password must have been hashed before this.
     pub fn into_user(self, now: Timestamp) -> (User, Vec<Link>) {
         let password_hash = match self.password {
             Password::Hash(hash) => Some(hash),

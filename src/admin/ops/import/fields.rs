@@ -4,8 +4,8 @@ use serde_json::Value;
 use time::format_description::well_known::Rfc3339;
 use time::{OffsetDateTime, UtcOffset};
 
-use super::entry::{Entry, Password};
-use super::report::{Findings, Place};
+use super::entry::{Password, UserEntry};
+use super::report::{Diagnostics, Location};
 use crate::admin::ops::export::looks_converted;
 use crate::base::{Secret, Timestamp};
 use crate::model::Link;
@@ -44,7 +44,7 @@ type Problem = &'static str;
 impl Field {
     /// Letter case, spaces and punctuation do not count.
     pub fn named(name: &str) -> Option<Self> {
-        match name.trim().strip_prefix("claims.").filter(|it| !it.is_empty()) {
+        match name.trim().strip_prefix("claims.").filter(|claim| !claim.is_empty()) {
             Some(claim) => {
                 Self::known(claim).filter(Self::is_claim).or(Some(Self::Custom(claim.into())))
             }
@@ -98,7 +98,7 @@ impl Field {
         })
     }
 
-    /// Whether a user can be named after it.
+    /// Whether it can supply the user name.
     pub fn can_name(&self) -> bool {
         matches!(self, Self::Username | Self::Text("preferred_username" | "email"))
     }
@@ -112,14 +112,15 @@ impl Field {
     }
 }
 
-/// The user that these fields describe, each with the name that the file gives it, and whether its
-/// value is known to be as it was meant.
+/// The user that these fields describe. Each comes with its name in the file, and with whether its value is
+/// known not to have been converted by a spreadsheet.
 pub(super) fn entry<'a>(
-    place: Place,
+    location: Location,
     fields: impl Iterator<Item = (&'a str, &'a Field, Value, bool)>,
-    findings: &mut Findings,
-) -> Entry {
-    let (mut entry, mut has_name_field) = (Entry::at(place), false);
+    diagnostics: &mut Diagnostics,
+) -> UserEntry {
+    let mut entry = UserEntry::at(location);
+    let mut has_name_field = false;
     for (name, field, value, is_exact) in fields {
         has_name_field |= *field == Field::Username;
         let is_identifier =
@@ -129,10 +130,10 @@ pub(super) fn entry<'a>(
                 "a spreadsheet has turned it into a number; format the column as text, and fill it again",
             )
         } else {
-            entry.set(field, value, findings)
+            entry.set(field, value, diagnostics)
         };
         if let Err(problem) = outcome {
-            findings.fault(place, format!("{}: {problem}", name.trim()));
+            diagnostics.fault(location, format!("{}: {problem}", name.trim()));
         }
     }
     if !has_name_field {
@@ -145,15 +146,20 @@ pub(super) fn entry<'a>(
 
 /// Whether a cell with `text`, under the name of `claim`, is read as exactly `value`.
 pub fn reads_back(claim: &str, text: &str, value: &Value) -> bool {
-    let mut entry = Entry::at(Place::Line(1));
+    let mut entry = UserEntry::at(Location::Line(1));
     Field::named(claim).is_some_and(|field| {
-        entry.set(&field, text.into(), &mut Findings::default()).is_ok()
+        entry.set(&field, text.into(), &mut Diagnostics::default()).is_ok()
             && entry.claims.get(claim) == Some(value)
     })
 }
 
-impl Entry {
-    fn set(&mut self, field: &Field, value: Value, findings: &mut Findings) -> Result<(), Problem> {
+impl UserEntry {
+    fn set(
+        &mut self,
+        field: &Field,
+        value: Value,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<(), Problem> {
         let is_literal = matches!(field, Field::Id | Field::Username);
         let is_blank = |text: &str| text.is_empty() || (!is_literal && BLANKS.contains(&text));
         if value.is_null() || value.as_str().map(str::trim).is_some_and(is_blank) {
@@ -173,11 +179,11 @@ impl Entry {
             Field::Status => self.is_disabled |= !is_active(&text(&value)?)?,
             Field::Origin => self.is_federated = value == "federated",
             Field::CreatedAt => {
-                self.created_at = value.as_str().and_then(moment);
+                self.created_at = value.as_str().and_then(timestamp);
                 if self.created_at.is_none() {
                     let note =
                         "A creation date is not like 2024-03-01T12:00:00Z, so today's was taken";
-                    findings.note(note, self.place);
+                    diagnostics.note(note, self.location);
                 }
             }
             Field::Links => self.links = links(&nested(value)?)?,
@@ -242,7 +248,7 @@ fn standard_text(claim: &str, value: &Value) -> Result<String, Problem> {
         "email" if !is_address() => Err("expected one address, such as ada@example.com"),
         // OpenID Connect Core §5.1.
         "birthdate" if text.len() == 4 && text.parse::<u16>().is_ok() => Ok(text),
-        "birthdate" if text.len() != 10 || moment(&text).is_none() => {
+        "birthdate" if text.len() != 10 || timestamp(&text).is_none() => {
             Err("write it as YYYY-MM-DD, since day and month could be either way round")
         }
         _ => Ok(text),
@@ -250,7 +256,7 @@ fn standard_text(claim: &str, value: &Value) -> Result<String, Problem> {
 }
 
 fn flag(value: &Value) -> Result<bool, Problem> {
-    let word = value.as_str().map_or_else(|| value.to_string(), |it| it.trim().to_lowercase());
+    let word = value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_lowercase());
     // Spreadsheets translate TRUE and FALSE.
     match word.as_str() {
         "true" | "t" | "yes" | "y" | "1" | "1.0" | "wahr" | "vrai" | "verdadero" | "vero"
@@ -311,8 +317,8 @@ fn groups(value: Value) -> Result<Vec<String>, Problem> {
         value => {
             // Django writes each name as a list of one.
             let name = |item: &Value| match item.as_array().map(Vec::as_slice) {
-                Some([only]) => only.as_str().map(|it| it.trim().to_owned()),
-                _ => item.as_str().map(|it| it.trim().to_owned()),
+                Some([only]) => only.as_str().map(|text| text.trim().to_owned()),
+                _ => item.as_str().map(|text| text.trim().to_owned()),
             };
             let names =
                 nested(value)?.as_array().and_then(|items| items.iter().map(name).collect());
@@ -342,12 +348,13 @@ fn nested(value: Value) -> Result<Value, Problem> {
 }
 
 /// RFC 3339, or the start of it, taken as UTC.
-fn moment(text: &str) -> Option<Timestamp> {
+fn timestamp(text: &str) -> Option<Timestamp> {
     let text = text.trim().replacen(' ', "T", 1);
     let parse = |rest| OffsetDateTime::parse(&format!("{text}{rest}"), &Rfc3339).ok();
-    let moment = ["", "Z", ":00", ":00Z", "T00:00:00Z"].into_iter().find_map(parse)?;
+    let timestamp = ["", "Z", ":00", ":00Z", "T00:00:00Z"].into_iter().find_map(parse)?;
     // An offset can move it out of the years that RFC 3339 can write.
-    let utc =
-        moment.checked_to_offset(UtcOffset::UTC).filter(|utc| (0..=9999).contains(&utc.year()))?;
+    let utc = timestamp
+        .checked_to_offset(UtcOffset::UTC)
+        .filter(|utc| (0..=9999).contains(&utc.year()))?;
     Some(Timestamp(utc.unix_timestamp()))
 }

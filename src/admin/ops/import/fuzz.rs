@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use serde_json::Value;
 
 use super::check::{Existing, check};
-use super::entry::Entry;
+use super::entry::UserEntry;
 use super::{Context, Fault, ImportError, ImportOptions, read};
 use crate::admin::ops::export::{self, ExportFormat};
 use crate::base::{Limits, Timestamp};
@@ -27,14 +27,17 @@ pub fn imports(input: &[u8]) {
         Ok(entries) => records(entries),
         Err(faults) => {
             assert!(!faults.is_empty());
-            assert!(faults.iter().all(|it| !it.place.is_empty() && !it.problem.is_empty()));
+            assert!(
+                faults.iter().all(|fault| !fault.place.is_empty() && !fault.problem.is_empty())
+            );
             return;
         }
     };
     // Whatever was imported can be exported, and then imports again unchanged.
-    for format in
-        [ExportFormat::Csv, ExportFormat::Json].into_iter().filter(|_| !records.is_empty())
-    {
+    if records.is_empty() {
+        return;
+    }
+    for format in [ExportFormat::Csv, ExportFormat::Json] {
         let exported = export::document(format, records.iter().cloned(), true);
         let again = users_in(exported.as_bytes()).map(self::records);
         assert_eq!(
@@ -45,7 +48,7 @@ pub fn imports(input: &[u8]) {
     }
 }
 
-fn users_in(file: &[u8]) -> Result<Vec<Entry>, Vec<Fault>> {
+fn users_in(file: &[u8]) -> Result<Vec<UserEntry>, Vec<Fault>> {
     let mut contents = read(file, &CONTEXT).map_err(|fault| vec![fault])?;
     assert_eq!(check(&mut contents, Existing::default(), &CONTEXT), 0, "nobody is skipped");
     match contents.into_report(0, true) {
@@ -55,9 +58,10 @@ fn users_in(file: &[u8]) -> Result<Vec<Entry>, Vec<Fault>> {
     }
 }
 
-fn records(entries: Vec<Entry>) -> Vec<Value> {
-    let (mut names, mut ids) = (HashSet::new(), HashSet::new());
-    let record = |entry: Entry| {
+fn records(entries: Vec<UserEntry>) -> Vec<Value> {
+    let mut names = HashSet::new();
+    let mut ids = HashSet::new();
+    let record = |entry: UserEntry| {
         let (user, links) = entry.into_user(CONTEXT.now);
         assert!(!user.username.is_empty() && !user.username.contains(char::is_control));
         assert!(names.insert(username_key(&user.username)) && ids.insert(user.id.clone()));

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use serde_json::{Map, Value};
 
 use super::fields::{self, Field, UNKNOWN_FIELDS};
-use super::report::{Fault, ImportFormat, Place};
+use super::report::{Fault, ImportFormat, Location};
 use super::{Contents, Context, keycloak};
 
 pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Result<(), Fault> {
@@ -29,12 +29,16 @@ pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Re
         records = users;
     }
     for (index, record) in records.into_iter().enumerate() {
-        let place = Place::User(index + 1);
+        let location = Location::User(index + 1);
         let Value::Object(record) = record else {
-            contents.findings.fault(place, r#"expected an object, such as {"username": "ada"}"#);
+            contents
+                .diagnostics
+                .fault(location, r#"expected an object, such as {"username": "ada"}"#);
             continue;
         };
-        let (mut named, mut values, mut names) = (Vec::new(), Vec::new(), HashMap::new());
+        let mut named = Vec::new();
+        let mut values = Vec::new();
+        let mut names = HashMap::new();
         for (name, value) in without_django_wrapper(record) {
             let Some(field) = Field::named(&name) else {
                 unknown.insert(name);
@@ -42,8 +46,8 @@ pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Re
             };
             if let Some(other) = names.get(&field) {
                 contents
-                    .findings
-                    .fault(place, format!("{other} and {name} mean the same; remove one"));
+                    .diagnostics
+                    .fault(location, format!("{other} and {name} mean the same; remove one"));
                 continue;
             }
             names.insert(field.clone(), name.clone());
@@ -56,9 +60,9 @@ pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Re
             .iter()
             .zip(values)
             .map(|((name, field), value)| (&**name, field, value, is_exact));
-        contents.users.push(fields::entry(place, fields, &mut contents.findings));
+        contents.users.push(fields::entry(location, fields, &mut contents.diagnostics));
     }
-    unknown.iter().for_each(|name| contents.findings.note(UNKNOWN_FIELDS, name));
+    unknown.iter().for_each(|name| contents.diagnostics.note(UNKNOWN_FIELDS, name));
     Ok(())
 }
 
@@ -75,7 +79,9 @@ fn without_django_wrapper(mut record: Map<String, Value>) -> Map<String, Value> 
 /// A syntax error quotes nothing from the text.
 fn syntax_fault(error: serde_json::Error) -> Fault {
     let message = error.to_string();
-    let cause = message.split(" at line ").next().unwrap_or_default();
+    // serde_json offers the cause only with the position after it, which we word ourselves.
+    let position = format!(" at line {} column {}", error.line(), error.column());
+    let cause = message.strip_suffix(&position).unwrap_or(&message);
     let problem = format!("the JSON is broken at column {}: {cause}", error.column());
-    Fault::at(Place::Line(error.line()), problem)
+    Fault::at(Location::Line(error.line()), problem)
 }

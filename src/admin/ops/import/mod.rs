@@ -12,20 +12,18 @@ mod report;
 mod table;
 mod write;
 
-use schemars::JsonSchema;
-use serde::Deserialize;
+use encoding_rs::Encoding;
 
 pub(super) use fields::reads_back;
 pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, Progress, Stage};
 
-use self::entry::{ClientEntry, Entry, Password};
-use self::report::{Findings, Place};
-use super::{OpError, Operator};
+use self::entry::{ClientEntry, Password, UserEntry};
+use self::report::{Diagnostics, Location};
+use super::{OpError, Operator, Permission};
 use crate::base::{Limits, Timestamp};
 use crate::model::{ProviderSettings, Upstream};
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Clone, Debug, Default)]
 pub struct ImportOptions {
     /// Checks everything, and writes nothing.
     pub dry_run: bool,
@@ -35,6 +33,8 @@ pub struct ImportOptions {
     pub users_only: bool,
     /// Chooses among the realms of a Keycloak export.
     pub realm: Option<String>,
+    /// Of a file without a byte-order mark, in location of a guess.
+    pub encoding: Option<&'static Encoding>,
 }
 
 /// What reading a file depends on.
@@ -49,9 +49,9 @@ struct Context {
 /// What a file holds.
 struct Contents {
     format: ImportFormat,
-    users: Vec<Entry>,
+    users: Vec<UserEntry>,
     clients: Vec<ClientEntry>,
-    findings: Findings,
+    diagnostics: Diagnostics,
 }
 
 impl Operator {
@@ -62,47 +62,52 @@ impl Operator {
         options: &ImportOptions,
         mut progress: impl FnMut(Progress) + Send,
     ) -> Result<ImportReport, ImportError> {
+        let permit = self.require(Permission::ImportUsers)?;
         progress(Progress { stage: Stage::Reading, done: 0, total: 0 });
         let context = Context {
             options: options.clone(),
             settings: self.provider.settings.clone(),
             limits: self.limits.clone(),
-            upstreams: self.db.upstreams().await?,
+            upstreams: permit.db.upstreams().await?,
             now: self.clock.now(),
         };
-        let (bytes, existing) = (zeroize::Zeroizing::new(bytes.to_vec()), self.existing().await?);
+        let bytes = zeroize::Zeroizing::new(bytes.to_vec());
+        let existing = permit.existing().await?;
         let reading = tokio::task::spawn_blocking(move || {
             let mut contents = read(&bytes, &context)?;
             let skipped = check::check(&mut contents, existing, &context);
             contents.into_report(skipped, context.options.dry_run)
         });
         let (report, users, clients) =
-            reading.await.map_err(|_| OpError::Refused("the file could not be read".into()))??;
+            reading.await.map_err(|_| OpError::conflict("the file could not be read"))??;
         if !options.dry_run {
-            self.write_import(users, &clients, &report, &mut progress).await?;
+            permit.write_import(users, &clients, &report, &mut progress).await?;
         }
         Ok(report)
     }
 }
 
 fn read(bytes: &[u8], context: &Context) -> Result<Contents, Fault> {
-    let mut findings = Findings::default();
-    let text = decode::text(bytes, &mut findings)?;
+    let mut diagnostics = Diagnostics::default();
+    let text = decode::text(bytes, context.options.encoding, &mut diagnostics)?;
     let mut contents =
-        Contents { format: ImportFormat::Csv, users: Vec::new(), clients: Vec::new(), findings };
+        Contents { format: ImportFormat::Csv, users: Vec::new(), clients: Vec::new(), diagnostics };
     if text.trim_start().starts_with(['{', '[']) {
         json::read(&text, context, &mut contents)?;
-    } else if let Some(index) = text.lines().take(5).position(|it| ["{", "["].contains(&it.trim()))
+    } else if let Some(index) =
+        text.lines().take(5).position(|line| ["{", "["].contains(&line.trim()))
     {
         let problem = "JSON starts here; remove the comment or other text around it";
-        return Err(Fault::at(Place::Line(index + 1), problem));
+        return Err(Fault::at(Location::Line(index + 1), problem));
     } else {
         table::read(&text, &mut contents)?;
     }
     if context.options.realm.is_some() && contents.format != ImportFormat::Keycloak {
         return Err(Fault::of_file("it is not a Keycloak export, so do not name a realm"));
     }
-    if contents.users.is_empty() && contents.clients.is_empty() && contents.findings.is_faultless()
+    if contents.users.is_empty()
+        && contents.clients.is_empty()
+        && contents.diagnostics.has_no_faults()
     {
         return Err(Fault::of_file("it holds no users"));
     }
@@ -114,17 +119,20 @@ impl Contents {
         self,
         skipped: usize,
         dry_run: bool,
-    ) -> Result<(ImportReport, Vec<Entry>, Vec<ClientEntry>), ImportError> {
-        let Self { format, users, clients, findings } = self;
+    ) -> Result<(ImportReport, Vec<UserEntry>, Vec<ClientEntry>), ImportError> {
+        let Self { format, users, clients, diagnostics } = self;
         let report = ImportReport {
             format,
             dry_run,
             users: users.len(),
-            with_password: users.iter().filter(|it| !matches!(it.password, Password::None)).count(),
+            with_password: users
+                .iter()
+                .filter(|user| !matches!(user.password, Password::None))
+                .count(),
             disabled: users.iter().filter(|user| user.is_disabled).count(),
             clients: clients.len(),
             skipped,
-            notes: findings.into_notes()?,
+            notes: diagnostics.into_notes()?,
         };
         Ok((report, users, clients))
     }

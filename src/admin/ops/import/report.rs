@@ -41,7 +41,7 @@ pub struct Fault {
     pub place: String,
     pub problem: String,
     #[serde(skip)]
-    order: Option<Place>,
+    order: Option<Location>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -64,26 +64,26 @@ wire_names!(Stage { Reading = "reading", Hashing = "hashing", Writing = "writing
 
 /// Counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Place {
+pub(super) enum Location {
     Line(usize),
     User(usize),
     Client(usize),
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Findings {
+pub(super) struct Diagnostics {
     faults: Vec<Fault>,
     notes: Vec<Note>,
     /// For each note's text, its index.
     noted: HashMap<String, usize>,
 }
 
-impl Findings {
-    pub fn fault(&mut self, place: Place, problem: impl ToString) {
-        self.faults.push(Fault::at(place, problem));
+impl Diagnostics {
+    pub fn fault(&mut self, location: Location, problem: impl ToString) {
+        self.faults.push(Fault::at(location, problem));
     }
 
-    /// Notes with one text become one.
+    /// Notes with the same text are merged.
     pub fn note(&mut self, text: &str, about: impl ToString) {
         match self.noted.get(text).and_then(|&index| self.notes.get_mut(index)) {
             Some(note) => note.about.push(about.to_string()),
@@ -94,12 +94,12 @@ impl Findings {
         }
     }
 
-    pub fn is_faultless(&self) -> bool {
+    pub fn has_no_faults(&self) -> bool {
         self.faults.is_empty()
     }
 
     pub fn into_notes(mut self) -> Result<Vec<Note>, ImportError> {
-        if self.is_faultless() {
+        if self.has_no_faults() {
             return Ok(self.notes);
         }
         self.faults.sort_by_key(|fault| fault.order);
@@ -108,8 +108,8 @@ impl Findings {
 }
 
 impl Fault {
-    pub(super) fn at(place: Place, problem: impl ToString) -> Self {
-        Self { place: place.to_string(), problem: problem.to_string(), order: Some(place) }
+    pub(super) fn at(location: Location, problem: impl ToString) -> Self {
+        Self { place: location.to_string(), problem: problem.to_string(), order: Some(location) }
     }
 
     pub(super) fn of_file(problem: impl ToString) -> Self {
@@ -123,7 +123,7 @@ impl fmt::Display for Fault {
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Line(number) => write!(f, "line {number}"),

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::Contents;
 use super::fields::{self, Field, UNKNOWN_FIELDS};
-use super::report::{Fault, Place};
+use super::report::{Fault, Location};
 use crate::admin::ops::export::without_formula_guard;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -28,19 +28,19 @@ struct Header {
 
 pub(super) fn read(text: &str, contents: &mut Contents) -> Result<(), Fault> {
     let header = Header::find(text)?;
-    let Contents { users, findings, .. } = contents;
+    let Contents { users, diagnostics, .. } = contents;
     let mut unknown_columns_in_use = std::collections::BTreeSet::new();
     let mut rows = rows(text, header.delimiter).peekable();
     while let Some(row) = rows.next() {
-        let place = Place::Line(row.line);
+        let location = Location::Line(row.line);
         if row.line < header.line {
-            findings.note("What stands above the header was left out", place);
+            diagnostics.note("What stands above the header was left out", location);
         }
         if row.line <= header.line || header.is_repeated_by(&row) {
             continue;
         }
         if let Err(problem) = header.check(&row, rows.peek().is_none()) {
-            findings.fault(place, problem);
+            diagnostics.fault(location, problem);
             continue;
         }
         let cells = header.columns.iter().zip(row.cells.iter().chain(std::iter::repeat("")));
@@ -52,11 +52,11 @@ pub(super) fn read(text: &str, contents: &mut Contents) -> Result<(), Fault> {
             let text = if is_verbatim { cell } else { without_formula_guard(cell) };
             Some((name.as_str(), field.as_ref()?, Value::from(text), text != cell))
         });
-        users.push(fields::entry(place, known, findings));
+        users.push(fields::entry(location, known, diagnostics));
     }
     for index in unknown_columns_in_use {
-        let name = header.columns.get(index).map(|(name, _)| name).filter(|it| !it.is_empty());
-        findings.note(UNKNOWN_FIELDS, name.cloned().unwrap_or(format!("column {}", index + 1)));
+        let name = header.columns.get(index).map(|(name, _)| name).filter(|name| !name.is_empty());
+        diagnostics.note(UNKNOWN_FIELDS, name.cloned().unwrap_or(format!("column {}", index + 1)));
     }
     Ok(())
 }
@@ -86,7 +86,7 @@ impl Header {
                 let problem = format!(
                     "the columns {other:?} and {name:?} mean the same; remove or rename one"
                 );
-                return Err(Fault::at(Place::Line(header.line), problem));
+                return Err(Fault::at(Location::Line(header.line), problem));
             }
         }
         Ok(header)
@@ -113,7 +113,8 @@ impl Header {
                 "a quote is opened and not closed; inside a cell, write each quote twice".into()
             );
         }
-        let (found, wanted) = (row.cells.len(), self.columns.len());
+        let found = row.cells.len();
+        let wanted = self.columns.len();
         let named =
             self.columns.iter().rposition(|(name, _)| !name.is_empty()).map_or(0, |at| at + 1);
         let is_filled = |cell: &&str| !cell.trim().is_empty();
@@ -150,7 +151,8 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row<'_>> {
     let mut builder = csv::ReaderBuilder::new();
     builder.delimiter(delimiter).has_headers(false).flexible(true);
     let mut reader = builder.from_reader(text.as_bytes());
-    let (mut start, mut line) = (0, 1);
+    let mut start = 0;
+    let mut line = 1;
     let rows = std::iter::from_fn(move || {
         let mut cells = csv::StringRecord::new();
         // Text in memory, with rows of any length, has no way to fail.
@@ -158,7 +160,8 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row<'_>> {
         let end = usize::try_from(reader.position().byte()).ok()?;
         let source = text.get(start..end).unwrap_or_default();
         let own_line = line + source.bytes().take_while(|&byte| byte == b'\n').count();
-        (start, line) = (end, line + source.matches('\n').count());
+        start = end;
+        line += source.matches('\n').count();
         Some(Row { line: own_line, cells, source })
     });
     rows.filter(|row| row.cells.iter().any(|cell| !cell.trim().is_empty()))

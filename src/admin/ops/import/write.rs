@@ -4,27 +4,27 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::entry::{ClientEntry, Entry, Password};
+use super::entry::{ClientEntry, Password, UserEntry};
 use super::report::{ImportReport, Progress, Stage};
 use crate::admin::ops::users::hash;
-use crate::admin::ops::{Operator, Result, refuse};
+use crate::admin::ops::{Permit, Result, refuse};
 use crate::base::random;
-use crate::model::{Event, Link, User};
+use crate::model::{Event, EventKind, Link, User};
 
 /// Few enough that a sign-in waiting for the writer does not notice.
 const USERS_PER_TRANSACTION: usize = 250;
 const BATCHES_BEFORE_REPLANNING: [usize; 3] = [2, 16, 128];
 
-/// For another import to end.
-const PATIENCE: Duration = Duration::from_secs(120);
-const PAUSE: Duration = Duration::from_millis(500);
+/// How long to wait for another import to end.
+const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
+const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 type Reporter<'a> = &'a mut (dyn FnMut(Progress) + Send);
 
-impl Operator {
+impl Permit<'_> {
     pub(super) async fn write_import(
         &self,
-        mut entries: Vec<Entry>,
+        mut entries: Vec<UserEntry>,
         clients: &[ClientEntry],
         report: &ImportReport,
         progress: Reporter<'_>,
@@ -32,19 +32,20 @@ impl Operator {
         hash_plain_passwords(&mut entries, progress).await?;
         let now = self.clock.now();
         let arranging = tokio::task::spawn_blocking(move || {
-            let mut users: Vec<_> = entries.into_iter().map(|it| it.into_user(now)).collect();
+            let mut users: Vec<_> = entries.into_iter().map(|entry| entry.into_user(now)).collect();
             // In the order of the indexes, each transaction touches few pages.
             users.sort_unstable_by(|(one, _), (other, _)| one.id.cmp(&other.id));
             users
         });
         let users = arranging.await.or_else(|_| refuse("the import was interrupted".into()))?;
 
-        let (id, deadline) = (random::id(), Instant::now() + PATIENCE);
+        let id = random::id();
+        let deadline = Instant::now() + WAIT_TIMEOUT;
         while !self.db.start_import(&id, self.clock.now()).await? {
             if Instant::now() > deadline {
                 return refuse("another import is running; try again when it has ended".into());
             }
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(RETRY_INTERVAL).await;
         }
         let outcome = self.stage_and_finish(&id, &users, clients, report, progress).await;
         if outcome.is_err() {
@@ -64,9 +65,10 @@ impl Operator {
     ) -> Result<()> {
         let mut done = 0;
         for (number, batch) in (1..).zip(users.chunks(USERS_PER_TRANSACTION)) {
-            let (mut tx, started) = (self.db.begin().await?, Instant::now());
+            let mut tx = self.db.begin().await?;
+            let started = Instant::now();
             if !tx.stage_users(id, batch, self.clock.now()).await? {
-                return overtaken();
+                return interrupted_by_change();
             }
             tx.commit_and_give_way(started).await?;
             if BATCHES_BEFORE_REPLANNING.contains(&number) {
@@ -79,16 +81,16 @@ impl Operator {
         }
         let mut tx = self.begin_change().await?;
         if !tx.finish_import(id).await? {
-            return overtaken();
+            return interrupted_by_change();
         }
         for ClientEntry { client, .. } in clients {
             if tx.client(client.id()).await?.is_some() {
-                return overtaken();
+                return interrupted_by_change();
             }
             tx.save_client(client, self.clock.now()).await?;
         }
         let client_ids: Vec<&str> = clients.iter().map(|entry| entry.client.id()).collect();
-        let event = Event::new("users.imported")
+        let event = Event::new(EventKind::UsersImported)
             .with("format", report.format)
             .with("users", report.users)
             .with("skipped", report.skipped)
@@ -98,8 +100,8 @@ impl Operator {
 }
 
 /// One at a time, which leaves the other cores to people who are signing in.
-async fn hash_plain_passwords(entries: &mut [Entry], progress: Reporter<'_>) -> Result<()> {
-    let total = entries.iter().filter(|it| matches!(it.password, Password::Plain(_))).count();
+async fn hash_plain_passwords(entries: &mut [UserEntry], progress: Reporter<'_>) -> Result<()> {
+    let total = entries.iter().filter(|entry| matches!(entry.password, Password::Plain(_))).count();
     let mut done = 0;
     for entry in entries {
         if let Password::Plain(password) = &entry.password {
@@ -111,7 +113,7 @@ async fn hash_plain_passwords(entries: &mut [Entry], progress: Reporter<'_>) -> 
     Ok(())
 }
 
-fn overtaken<T>() -> Result<T> {
+fn interrupted_by_change<T>() -> Result<T> {
     refuse(
         "nothing was imported: a name in the file was taken meanwhile, or the import stalled; run it again"
             .into(),

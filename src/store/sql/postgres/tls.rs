@@ -19,7 +19,7 @@ use tokio_rustls::client::TlsStream;
 
 use crate::base::Secret;
 use crate::net;
-use crate::store::sql::PATIENCE;
+use crate::store::sql::TIMEOUT;
 
 /// The protocol's SSLRequest: its length and its code.
 const SSL_REQUEST: u64 = (8 << 32) | 80_877_103;
@@ -47,7 +47,7 @@ pub async fn connect(pool: PgPoolOptions, url: &Secret) -> sqlx::Result<(PgPool,
         Ok(pool) => return Ok((pool, None)),
         Err(error) => error,
     };
-    // A client's certificate would be lent to everybody on this machine.
+    // Any local process can connect to the relay, so it must not present a client certificate.
     let may_relay = matches!(options.get_ssl_mode(), PgSslMode::Prefer | PgSslMode::Require)
         && parameter(url, &["sslcert", "ssl-cert"], "PGSSLCERT").is_none();
     match certificate_fault(&error) {
@@ -84,7 +84,7 @@ fn certificate_fault(error: &sqlx::Error) -> Option<&webpki::Error> {
     }
 }
 
-/// One of those that sqlx reads and does not show.
+/// A connection parameter that sqlx reads but has no getter for.
 fn parameter(url: &Secret, names: &[&str], variable: &str) -> Option<String> {
     let url = url::Url::parse(url.expose()).ok()?;
     let given = url.query_pairs().filter(|(name, _)| names.contains(&&**name)).last();
@@ -96,22 +96,22 @@ impl Server {
         let mut connections = JoinSet::new();
         loop {
             match listener.accept().await {
-                Ok((client, _)) => drop(connections.spawn(self.clone().carry(client))),
-                // Out of files, most likely.
-                Err(_) => sleep(PATIENCE / 10).await,
+                Ok((client, _)) => drop(connections.spawn(self.clone().forward(client))),
+                // Most likely the process has run out of file descriptors.
+                Err(_) => sleep(TIMEOUT / 10).await,
             }
             while connections.try_join_next().is_some() {}
         }
     }
 
-    /// Ends with either side, so that a server which has fallen silent keeps nothing open.
-    async fn carry(self: Arc<Self>, mut client: TcpStream) -> io::Result<u64> {
+    /// Ends when either side closes, so that a server which stops answering keeps nothing open.
+    async fn forward(self: Arc<Self>, mut client: TcpStream) -> io::Result<u64> {
         client.set_nodelay(true)?;
-        let server = timeout(PATIENCE, self.connect()).await?;
+        let server = timeout(TIMEOUT, self.connect()).await?;
         let server =
             server.inspect_err(|error| tracing::warn!(%error, "database: cannot connect"))?;
-        let ((mut from_server, mut to_server), (mut from_client, mut to_client)) =
-            (split(server), client.split());
+        let (mut from_server, mut to_server) = split(server);
+        let (mut from_client, mut to_client) = client.split();
         tokio::select! {
             copied = copy(&mut from_client, &mut to_server) => copied,
             copied = copy(&mut from_server, &mut to_client) => copied,

@@ -7,12 +7,12 @@ use std::time::Duration;
 use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{Connection, Error, Statement};
 
-use crate::store::sql::{Answer, Cell, PATIENCE, Query, Result, Row, SqlError};
+use crate::store::sql::{Cell, Query, QueryResult, Result, Row, SqlError, TIMEOUT};
 
-/// More than the store has.
+/// The size of the cache, which holds every statement of the store.
 const PREPARED_STATEMENTS: usize = 256;
 
-/// It waits for no lock, except `patiently`.
+/// The connection fails at once on a lock, except inside [`with_busy_timeout`].
 pub fn open(path: &Path) -> Result<Connection> {
     // A relative name could be taken for a URI, or for `:memory:`.
     let path = std::path::absolute(path).map_err(|_| Error::InvalidPath(path.into()))?;
@@ -22,11 +22,11 @@ pub fn open(path: &Path) -> Result<Connection> {
     Ok(connection)
 }
 
-pub fn patiently<T>(
+pub fn with_busy_timeout<T>(
     connection: &Connection,
     work: impl FnOnce(&Connection) -> Result<T>,
 ) -> Result<T> {
-    connection.busy_timeout(PATIENCE)?;
+    connection.busy_timeout(TIMEOUT)?;
     let outcome = work(connection);
     connection.busy_timeout(Duration::ZERO)?;
     outcome
@@ -38,13 +38,13 @@ pub fn command(connection: &Connection, sql: &'static str) -> Result<()> {
     Ok(())
 }
 
-pub fn run(connection: &Connection, query: &Query) -> Result<Answer> {
+pub fn run(connection: &Connection, query: &Query) -> Result<QueryResult> {
     let mut rows = Vec::new();
     for_each(connection, query, |row| {
         rows.push(row);
         Ok::<_, SqlError>(())
     })?;
-    Ok(Answer { rows, changed: connection.changes() })
+    Ok(QueryResult { rows, changed: connection.changes() })
 }
 
 pub fn for_each<E: From<SqlError>>(
@@ -54,7 +54,8 @@ pub fn for_each<E: From<SqlError>>(
 ) -> std::result::Result<(), E> {
     let mut statement = connection.prepare_cached(&query.sql).map_err(SqlError::from)?;
     bind(&mut statement, query).map_err(SqlError::from)?;
-    let (mut found, mut columns) = (statement.raw_query(), None::<Arc<[String]>>);
+    let mut found = statement.raw_query();
+    let mut columns = None::<Arc<[String]>>;
     while let Some(row) = found.next().map_err(SqlError::from)? {
         let names = || row.as_ref().column_names().map(str::to_owned).collect();
         let columns = columns.get_or_insert_with(names).clone();
@@ -67,10 +68,10 @@ pub fn for_each<E: From<SqlError>>(
     Ok(())
 }
 
-/// To SQLite, `$2` is a name, and its place is where it first occurs.
+/// To SQLite, `$2` is a name, and its index depends on where it first occurs.
 fn bind(statement: &mut Statement<'_>, query: &Query) -> rusqlite::Result<()> {
-    for place in 1..=statement.parameter_count() {
-        let name = statement.parameter_name(place).unwrap_or_default();
+    for index in 1..=statement.parameter_count() {
+        let name = statement.parameter_name(index).unwrap_or_default();
         let number = name.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok());
         let given = number.and_then(|number| query.values.get(number.checked_sub(1)?));
         let value = match &given.ok_or_else(|| Error::InvalidParameterName(name.into()))?.1 {
@@ -79,7 +80,7 @@ fn bind(statement: &mut Statement<'_>, query: &Query) -> rusqlite::Result<()> {
             Cell::Text(text) => ValueRef::Text(text.as_bytes()),
             Cell::Bytes(bytes) => ValueRef::Blob(bytes),
         };
-        statement.raw_bind_parameter(place, ToSqlOutput::Borrowed(value))?;
+        statement.raw_bind_parameter(index, ToSqlOutput::Borrowed(value))?;
     }
     Ok(())
 }

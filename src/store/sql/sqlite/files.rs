@@ -22,24 +22,24 @@ const WAIT_FOR_READERS: Duration = Duration::from_millis(20);
 
 #[derive(Debug)]
 pub struct Files {
-    database: Known,
-    log: Known,
-    index: Known,
+    database: WatchedFile,
+    log: WatchedFile,
+    index: WatchedFile,
     is_missing: AtomicBool,
     is_overwritten: AtomicBool,
-    seen: Mutex<Seen>,
+    seen: Mutex<LastSeen>,
 }
 
 #[derive(Debug)]
-struct Known {
+struct WatchedFile {
     path: PathBuf,
-    /// `None` for a file that this way of opening does without.
+    /// The device and the inode. `None` if the file did not exist, as the `-shm` does not under an exclusive lock.
     identity: Option<(u64, u64)>,
 }
 
-/// At the last call of [`Files::trim_log`].
+/// The state of the files at the last call of [`Files::trim_log`].
 #[derive(Debug, Default)]
-struct Seen {
+struct LastSeen {
     log_changed_at: Option<SystemTime>,
     /// While the log is empty: when the database was changed, and SQLite's `data_version`.
     at_rest: Option<(SystemTime, i64)>,
@@ -52,10 +52,10 @@ impl Files {
         let beside = |ending| {
             let mut name = path.canonicalize().unwrap_or_else(|_| path.into()).into_os_string();
             name.push(ending);
-            Known::at(name.into())
+            WatchedFile::at(name.into())
         };
         Ok(Self {
-            database: Known::at(path.into()),
+            database: WatchedFile::at(path.into()),
             log: beside("-wal"),
             index: beside("-shm"),
             is_missing: false.into(),
@@ -70,11 +70,13 @@ impl Files {
 
     /// Fails unless the paths still lead to the files that are open.
     pub fn check(&self) -> Result<()> {
-        let are_there = [&self.database, &self.log, &self.index].into_iter().all(Known::is_there);
-        self.is_missing.store(!are_there, Ordering::Relaxed);
+        let are_unchanged =
+            [&self.database, &self.log, &self.index].into_iter().all(WatchedFile::is_unchanged);
+        self.is_missing.store(!are_unchanged, Ordering::Relaxed);
         self.last_check()
     }
 
+    /// The outcome of the last check, without a look at the files.
     pub fn last_check(&self) -> Result<()> {
         let is_lost =
             self.is_missing.load(Ordering::Relaxed) || self.is_overwritten.load(Ordering::Relaxed);
@@ -92,17 +94,19 @@ impl Files {
     pub fn trim_log(&self, connection: &Connection) -> Result<()> {
         match self.check_content(connection) {
             // The next start would apply this log to whichever file has taken the database's place.
-            Err(SqlError::FileLost) if self.log.is_there() || !self.log.path.exists() => {
-                *base::lock(&self.seen) = Seen::default();
+            Err(SqlError::FileLost) if self.log.is_unchanged() || !self.log.path.exists() => {
+                *base::lock(&self.seen) = LastSeen::default();
                 return empty_log(connection).and(Err(SqlError::FileLost));
             }
             outcome => outcome?,
         }
-        let (version, mut seen) = (data_version(connection)?, base::lock(&self.seen));
+        let version = data_version(connection)?;
+        let mut seen = base::lock(&self.seen);
         let changed_at = self.log.changed_at();
         let is_quiet = std::mem::replace(&mut seen.log_changed_at, changed_at) == changed_at;
         seen.at_rest = None;
-        if self.log.bytes() > if is_quiet { 0 } else { LONG_LOG_BYTES } {
+        let tolerated_bytes = if is_quiet { 0 } else { LONG_LOG_BYTES };
+        if self.log.bytes() > tolerated_bytes {
             empty_log(connection)?;
         }
         if self.log.bytes() == 0 {
@@ -127,12 +131,12 @@ impl Files {
     }
 }
 
-impl Known {
+impl WatchedFile {
     fn at(path: PathBuf) -> Self {
         Self { identity: path.metadata().ok().as_ref().map(identity), path }
     }
 
-    fn is_there(&self) -> bool {
+    fn is_unchanged(&self) -> bool {
         self.identity.is_none() || self.path.metadata().ok().as_ref().map(identity) == self.identity
     }
 

@@ -14,20 +14,20 @@ use std::time::Instant;
 
 use rusqlite::{Connection, ErrorCode};
 
-pub use self::writer::Lease;
+pub use self::writer::Transaction;
 
-use self::connection::patiently;
+use self::connection::with_busy_timeout;
 use self::files::Files;
 use self::reader::Readers;
 use self::writer::Writer;
-use super::{Answer, PATIENCE, Purpose, Query, Result, SqlError, within};
+use super::{Purpose, Query, QueryResult, Result, SqlError, TIMEOUT, within};
 
-/// In WAL mode every open connection holds a shared lock on the file, which `open_alone` relies on.
+/// In WAL mode every open connection holds a shared lock on the file, which `open_exclusive` relies on.
 /// A savepoint's copies of pages would otherwise spill into a temporary folder, which a container may lack.
 const WRITER_SETUP: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
                             PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST; PRAGMA temp_store = MEMORY";
-/// `secure_delete` overwrites what is replaced.
-const ALONE_SETUP: &str = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+/// `secure_delete` overwrites the values that were sealed under an old master key.
+const EXCLUSIVE_SETUP: &str = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON; BEGIN EXCLUSIVE; COMMIT";
 
 #[derive(Debug)]
@@ -40,27 +40,28 @@ pub struct Pool {
 
 impl Pool {
     pub async fn open(path: &Path) -> Result<Self> {
-        let (connection, deadline) = (connection::open(path)?, Instant::now() + PATIENCE);
+        let connection = connection::open(path)?;
+        let deadline = Instant::now() + TIMEOUT;
         let set_up = move || {
             loop {
                 // Of two processes that turn a new file to WAL mode together, one is refused without a wait.
-                match patiently(&connection, |it| Ok(it.execute_batch(WRITER_SETUP)?)) {
+                match with_busy_timeout(&connection, |it| Ok(it.execute_batch(WRITER_SETUP)?)) {
                     Err(error) if is_busy(&error) && Instant::now() < deadline => {
-                        std::thread::sleep(PATIENCE / 400);
+                        std::thread::sleep(TIMEOUT / 400);
                     }
                     outcome => return outcome.map(|()| connection),
                 }
             }
         };
         let connection: Connection = off_thread(set_up).await??;
-        let files = Arc::new(patiently(&connection, |it| Files::of(path, it))?);
+        let files = Arc::new(with_busy_timeout(&connection, |it| Files::of(path, it))?);
         let readers = Some(Readers::new(files.clone()));
         Ok(Self { writer: Writer::new(connection, files.clone()), readers, files })
     }
 
-    pub fn open_alone(path: &Path) -> Result<Option<Self>> {
+    pub fn open_exclusive(path: &Path) -> Result<Option<Self>> {
         let connection = connection::open(path)?;
-        match connection.execute_batch(ALONE_SETUP).map_err(SqlError::from) {
+        match connection.execute_batch(EXCLUSIVE_SETUP).map_err(SqlError::from) {
             Ok(()) => {
                 let files = Arc::new(Files::of(path, &connection)?);
                 Ok(Some(Self {
@@ -74,16 +75,16 @@ impl Pool {
         }
     }
 
-    pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
+    pub async fn begin(&self, purpose: Purpose) -> Result<Transaction> {
         self.files.last_check()?;
         self.writer.begin(purpose).await
     }
 
     pub async fn check(&self) -> Result<()> {
-        // First by itself, since the writer may be waiting for a lock.
+        // The files are checked without the writer first, since that may be waiting for a lock.
         let found = self.files.check();
-        match within(Some(PATIENCE), self.writer.trim_log()).await {
-            Err(error) if is_busy(&error) || matches!(error, SqlError::Silence) => found,
+        match within(Some(TIMEOUT), self.writer.trim_log()).await {
+            Err(error) if is_busy(&error) || matches!(error, SqlError::Timeout) => found,
             outcome => outcome,
         }
     }
@@ -92,7 +93,7 @@ impl Pool {
         self.files.last_check().is_err()
     }
 
-    pub async fn read(&self, query: Query) -> Result<Answer> {
+    pub async fn read(&self, query: Query) -> Result<QueryResult> {
         // What commands revoke from now on goes to another file, so this one cannot be believed.
         self.files.last_check()?;
         match &self.readers {

@@ -1,4 +1,4 @@
-//! The one writing connection, taken in turns.
+//! The one writing connection, behind a lock.
 //!
 //! Brief writes that queue up together become savepoints of one transaction, a group, and share its sync.
 //! None of them returns before that. Any other transaction first commits the group, and then runs alone.
@@ -8,17 +8,18 @@ use std::sync::Arc;
 use rusqlite::Connection;
 use tokio::sync::{Mutex, OwnedMutexGuard, watch};
 
-use super::connection::{self, command, patiently};
+use super::connection::{self, command, with_busy_timeout};
 use super::files::Files;
 use super::{is_busy, off_thread};
-use crate::store::sql::{Answer, Purpose, Query, Result, Row, SqlError};
+use crate::store::sql::{Purpose, Query, QueryResult, Result, Row, SqlError};
 
 /// Takes the lock at once, so that a transaction which reads first cannot fail when it comes to write.
 const BEGIN: &str = "BEGIN IMMEDIATE";
 
-type Outcome = Option<std::result::Result<(), Arc<SqlError>>>;
+/// How a group's commit went, or `None` until it is known.
+type GroupOutcome = Option<std::result::Result<(), Arc<SqlError>>>;
 
-/// Its queue is fair.
+/// Those who wait for the lock get it in the order in which they asked.
 #[derive(Clone, Debug)]
 pub struct Writer(Arc<Mutex<State>>);
 
@@ -28,14 +29,14 @@ struct State {
     connection: Option<Connection>,
     files: Arc<Files>,
     /// Set while a group is open. Dropping it tells the members that their changes are lost.
-    group: Option<watch::Sender<Outcome>>,
+    group: Option<watch::Sender<GroupOutcome>>,
 }
 
-/// `None` while its turn is on another thread.
-pub struct Lease(Option<Turn>);
+/// `None` while the guard is on another thread.
+pub struct Transaction(Option<WriterGuard>);
 
-/// Dropping it rolls back what it has open, on whichever thread it then is.
-struct Turn {
+/// Holds the lock on the connection. Dropping it rolls back what it has open, on whichever thread that happens.
+struct WriterGuard {
     state: OwnedMutexGuard<State>,
     open: Open,
 }
@@ -52,47 +53,48 @@ impl Writer {
         Self(Arc::new(Mutex::new(State { connection: Some(connection), files, group: None })))
     }
 
-    pub async fn begin(&self, purpose: Purpose) -> Result<Lease> {
-        let mut turn = self.turn().await;
+    pub async fn begin(&self, purpose: Purpose) -> Result<Transaction> {
+        let mut guard = self.lock().await;
         if purpose != Purpose::BriefWrite {
             let sql = if purpose == Purpose::Write { BEGIN } else { "BEGIN DEFERRED" };
-            return Ok(Lease(Some(turn.commit_group().await?.begin(sql).await?)));
+            return Ok(Transaction(Some(guard.commit_group().await?.begin(sql).await?)));
         }
-        if turn.state.group.is_none() {
-            turn = turn.begin(BEGIN).await?;
-            (turn.state.group, turn.open) = (Some(watch::Sender::new(None)), Open::Nothing);
-            // It queues behind those who are waiting now, so they make up the group.
+        if guard.state.group.is_none() {
+            guard = guard.begin(BEGIN).await?;
+            guard.state.group = Some(watch::Sender::new(None));
+            guard.open = Open::Nothing;
+            // The commit waits for the lock behind the writes that are waiting now, so those make up the group.
             let writer = self.clone();
-            tokio::spawn(async move { writer.turn().await.commit_group().await.map(drop) });
+            tokio::spawn(async move { writer.lock().await.commit_group().await.map(drop) });
         }
-        command(turn.state.connection()?, "SAVEPOINT member")?;
-        turn.open = Open::Savepoint;
-        Ok(Lease(Some(turn)))
+        command(guard.state.connection()?, "SAVEPOINT member")?;
+        guard.open = Open::Savepoint;
+        Ok(Transaction(Some(guard)))
     }
 
     pub async fn trim_log(&self) -> Result<()> {
-        let turn = self.turn().await.commit_group().await?;
-        off_thread(move || turn.state.files.trim_log(turn.state.connection()?)).await?
+        let guard = self.lock().await.commit_group().await?;
+        off_thread(move || guard.state.files.trim_log(guard.state.connection()?)).await?
     }
 
     pub async fn close(&self) {
         // SQLite leaves the log of a file that was moved as it is.
-        let is_lost = self.turn().await.state.files.check().is_err();
+        let is_lost = self.lock().await.state.files.check().is_err();
         if is_lost {
             let _ = self.trim_log().await;
         }
-        if let Ok(mut turn) = self.turn().await.commit_group().await {
-            let _ = off_thread(move || drop(turn.state.connection.take())).await;
+        if let Ok(mut guard) = self.lock().await.commit_group().await {
+            let _ = off_thread(move || drop(guard.state.connection.take())).await;
         }
     }
 
-    async fn turn(&self) -> Turn {
-        Turn { state: self.0.clone().lock_owned().await, open: Open::Nothing }
+    async fn lock(&self) -> WriterGuard {
+        WriterGuard { state: self.0.clone().lock_owned().await, open: Open::Nothing }
     }
 }
 
-impl Lease {
-    pub async fn run(&mut self, query: Query) -> Result<Answer> {
+impl Transaction {
+    pub async fn run(&mut self, query: Query) -> Result<QueryResult> {
         self.perform(move |connection| connection::run(connection, &query)).await
     }
 
@@ -109,20 +111,20 @@ impl Lease {
     }
 
     pub async fn commit(mut self) -> Result<()> {
-        let alone = self.0.as_ref().filter(|turn| turn.open != Open::Savepoint);
-        match alone.map(|turn| turn.state.files.clone()) {
+        let ungrouped = self.0.as_ref().filter(|guard| guard.open != Open::Savepoint);
+        match ungrouped.map(|guard| guard.state.files.clone()) {
             Some(files) => self.perform(move |connection| files.commit(connection)).await?,
             None => self.perform(|connection| command(connection, "RELEASE member")).await?,
         }
-        if let Some(turn) = &mut self.0 {
-            turn.open = Open::Nothing;
+        if let Some(guard) = &mut self.0 {
+            guard.open = Open::Nothing;
         }
-        self.give_up().await
+        self.rollback().await
     }
 
-    /// Ends the turn, and waits for the group if there is one.
-    pub async fn give_up(mut self) -> Result<()> {
-        let group = self.0.take().and_then(|turn| Some(turn.state.group.as_ref()?.subscribe()));
+    /// Releases the lock, which rolls back what is still open, and waits for the group if there is one.
+    pub async fn rollback(mut self) -> Result<()> {
+        let group = self.0.take().and_then(|guard| Some(guard.state.group.as_ref()?.subscribe()));
         let Some(mut group) = group else { return Ok(()) };
         let outcome = group.wait_for(Option::is_some).await.map_err(|_| SqlError::Ended)?.clone();
         outcome.ok_or(SqlError::Ended)?.map_err(SqlError::Group)
@@ -132,26 +134,30 @@ impl Lease {
         &mut self,
         work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        if let Some(turn) = self.0.as_ref().filter(|turn| turn.open == Open::Savepoint) {
-            return work(turn.transaction()?);
+        if let Some(guard) = self.0.as_ref().filter(|guard| guard.open == Open::Savepoint) {
+            return work(guard.transaction()?);
         }
-        let turn = self.0.take().ok_or(SqlError::Ended)?;
-        let (outcome, turn) =
-            off_thread(move || (turn.transaction().and_then(|it| patiently(it, work)), turn))
-                .await?;
-        self.0 = Some(turn);
+        let guard = self.0.take().ok_or(SqlError::Ended)?;
+        let (outcome, guard) = off_thread(move || {
+            (guard.transaction().and_then(|connection| with_busy_timeout(connection, work)), guard)
+        })
+        .await?;
+        self.0 = Some(guard);
         outcome
     }
 }
 
-impl Turn {
+impl WriterGuard {
     async fn begin(mut self, sql: &'static str) -> Result<Self> {
         self.open = Open::Transaction;
         let begun = command(self.state.connection()?, sql);
         match begun {
             Err(error) if is_busy(&error) => {
                 let wait = move || {
-                    patiently(self.state.connection()?, |it| command(it, sql)).map(|()| self)
+                    with_busy_timeout(self.state.connection()?, |connection| {
+                        command(connection, sql)
+                    })
+                    .map(|()| self)
                 };
                 off_thread(wait).await?
             }
@@ -159,12 +165,13 @@ impl Turn {
         }
     }
 
-    /// Its members learn how it went; the error is only that the turn was lost.
+    /// The group's members get the outcome of the commit. An error here means only that the guard was lost.
     async fn commit_group(mut self) -> Result<Self> {
         let Some(group) = self.state.group.take() else { return Ok(self) };
         self.open = Open::Transaction;
         let commit = move || {
-            let outcome = self.transaction().and_then(|it| self.state.files.commit(it));
+            let outcome =
+                self.transaction().and_then(|connection| self.state.files.commit(connection));
             self.roll_back();
             group.send_replace(Some(outcome.map_err(Arc::new)));
             self
@@ -175,27 +182,30 @@ impl Turn {
     /// After some errors, such as a full disk, SQLite has rolled back by itself. A further statement
     /// would then be committed alone.
     fn transaction(&self) -> Result<&Connection> {
-        Some(self.state.connection()?).filter(|it| !it.is_autocommit()).ok_or(SqlError::Ended)
+        let connection = self.state.connection()?;
+        if connection.is_autocommit() { Err(SqlError::Ended) } else { Ok(connection) }
     }
 
     fn roll_back(&mut self) {
         let is_undone = match std::mem::replace(&mut self.open, Open::Nothing) {
             Open::Nothing => true,
-            Open::Savepoint => ["ROLLBACK TO member", "RELEASE member"]
-                .into_iter()
-                .all(|sql| self.transaction().and_then(|it| command(it, sql)).is_ok()),
+            Open::Savepoint => ["ROLLBACK TO member", "RELEASE member"].into_iter().all(|sql| {
+                self.transaction().and_then(|connection| command(connection, sql)).is_ok()
+            }),
             Open::Transaction => false,
         };
         if !is_undone {
             self.state.group = None;
-            if let Ok(Err(error)) = self.transaction().map(|it| command(it, "ROLLBACK")) {
+            if let Ok(Err(error)) =
+                self.transaction().map(|connection| command(connection, "ROLLBACK"))
+            {
                 tracing::error!(%error, "cannot roll a transaction back");
             }
         }
     }
 }
 
-impl Drop for Turn {
+impl Drop for WriterGuard {
     fn drop(&mut self) {
         self.roll_back();
     }

@@ -4,12 +4,12 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::Settings;
-use super::credentials::is_stand_in;
+use super::credentials::is_placeholder;
 use super::mappers::{GROUP_MAPPER, Mapper};
 use super::realm::Realm;
 use crate::admin::ops::import::Context;
 use crate::admin::ops::import::entry::ClientEntry;
-use crate::admin::ops::import::report::{Findings, Place};
+use crate::admin::ops::import::report::{Diagnostics, Location};
 use crate::base::{Secret, distinct};
 use crate::jose::Claims;
 use crate::model::{self, ClientMetadata, Origin, redirect};
@@ -25,8 +25,8 @@ const BUILT_IN: [&str; 7] = [
     "security-admin-console",
 ];
 
-/// Keycloak's scopes that only steer Keycloak.
-const INNER_SCOPES: [&str; 7] = [
+/// Scopes that only configure Keycloak itself.
+const INTERNAL_SCOPES: [&str; 7] = [
     "acr",
     "basic",
     "microprofile-jwt",
@@ -41,7 +41,7 @@ const STANDARD_SCOPES: [&str; 6] =
 const PKCE_METHOD: &str = "pkce.code.challenge.method";
 
 /// Attributes that carry over as they are, with our name for each.
-const SAME_MEANING: [(&str, &str); 13] = [
+const EQUIVALENT_ATTRIBUTES: [(&str, &str); 13] = [
     ("id.token.signed.response.alg", "id_token_signed_response_alg"),
     ("id.token.encrypted.response.alg", "id_token_encrypted_response_alg"),
     ("id.token.encrypted.response.enc", "id_token_encrypted_response_enc"),
@@ -58,7 +58,7 @@ const SAME_MEANING: [(&str, &str); 13] = [
 ];
 
 /// Attributes that are read below, that hold for every client here, or that are only bookkeeping.
-const ACCOUNTED_FOR: [&str; 14] = [
+const HANDLED_ATTRIBUTES: [&str; 14] = [
     "access.token.header.type.rfc9068",
     "backchannel.logout.session.required",
     "backchannel.logout.url",
@@ -110,23 +110,27 @@ pub(super) fn is_built_in(client_id: &str, realm: &str) -> bool {
 impl Client {
     pub fn to_entry(
         &self,
-        place: Place,
+        location: Location,
         realm: &Realm,
         context: &Context,
-        findings: &mut Findings,
+        diagnostics: &mut Diagnostics,
     ) -> Result<Option<ClientEntry>, String> {
-        let mut note = |text: &str| findings.note(text, &self.client_id);
+        let mut note = |text: &str| diagnostics.note(text, &self.client_id);
+        if is_built_in(&self.client_id, &realm.realm) {
+            note("Keycloak's own clients were left out");
+            return Ok(None);
+        }
         let method = match self.auth_method() {
-            _ if is_built_in(&self.client_id, &realm.realm) => {
-                Err("Keycloak's own clients were left out")
+            Ok(method) => method,
+            Err(reason) => {
+                note(reason);
+                return Ok(None);
             }
-            method => method,
         };
-        let Ok(method) = method.inspect_err(|reason| note(reason)) else { return Ok(None) };
         let mut metadata = ClientMetadata {
             client_id: self.client_id.clone(),
             client_name: Some(self.name.trim().to_owned())
-                .filter(|it| !it.is_empty() && !it.starts_with("${")),
+                .filter(|value| !value.is_empty() && !value.starts_with("${")),
             token_endpoint_auth_method: method,
             // Keycloak's sub is the user's id.
             subject_type: SubjectType::Public,
@@ -134,11 +138,15 @@ impl Client {
             require_pkce: self.attributes.get(PKCE_METHOD).is_some(),
             rotate_refresh_tokens: realm.revoke_refresh_token,
             require_signed_request_object: self.setting("request.object.required").is_some(),
-            jwks_uri: self.setting("jwks.url").filter(|_| self.attributes.is_on("use.jwks.url")),
-            ..self.same_meaning(&mut note)?
+            jwks_uri: if self.attributes.is_on("use.jwks.url") {
+                self.setting("jwks.url")
+            } else {
+                None
+            },
+            ..self.equivalent_metadata(&mut note)?
         };
         if method.needs_secret() {
-            metadata.client_secret = self.secret.clone().filter(|secret| !is_stand_in(secret));
+            metadata.client_secret = self.secret.clone().filter(|secret| !is_placeholder(secret));
             if metadata.client_secret.is_none() {
                 note(
                     "The file lacks these clients' secrets; get new ones with `postern client rotate-secret`",
@@ -162,25 +170,25 @@ impl Client {
         }
 
         while let Err(invalid) = metadata.check(&context.settings, &context.limits) {
-            let dropped = drop_dispensable(&mut metadata, &invalid.field);
+            let dropped = drop_optional_setting(&mut metadata, &invalid.field);
             let field = dropped.ok_or_else(|| invalid.to_string())?;
             note(&format!("The setting {field} was left out: {}", invalid.problem));
         }
-        // Its users would be strangers to it, which the operator must settle first.
+        // A client with pairwise subjects would see new ones, so it stays disabled until the operator decides.
         let is_disabled =
             self.enabled == Some(false) || metadata.subject_type == SubjectType::Pairwise;
         let mut client = model::Client::new(metadata, Origin::Added, context.now)
-            .map_err(|it| it.to_string())?;
+            .map_err(|invalid| invalid.to_string())?;
         client.disabled_at = is_disabled.then_some(context.now);
-        Ok(Some(ClientEntry { place, client }))
+        Ok(Some(ClientEntry { location, client }))
     }
 
     /// The error is why the client is left out.
     fn auth_method(&self) -> Result<AuthMethod, &'static str> {
         let has_keys =
-            ["use.jwks.url", "use.jwks.string"].iter().any(|it| self.attributes.is_on(it));
+            ["use.jwks.url", "use.jwks.string"].iter().any(|name| self.attributes.is_on(name));
         match self.client_authenticator_type.as_deref() {
-            _ if self.protocol.as_deref().is_some_and(|it| it != "openid-connect") => {
+            _ if self.protocol.as_deref().is_some_and(|value| value != "openid-connect") => {
                 Err("Clients that do not speak OpenID Connect, such as SAML's, were left out")
             }
             _ if self.bearer_only && self.secret.is_none() => {
@@ -202,9 +210,9 @@ impl Client {
         self.attributes.get(name).filter(|value| !unset.contains(&value.as_str()))
     }
 
-    fn same_meaning(&self, note: &mut impl FnMut(&str)) -> Result<ClientMetadata, String> {
+    fn equivalent_metadata(&self, note: &mut impl FnMut(&str)) -> Result<ClientMetadata, String> {
         let mut members = Claims::new();
-        for (theirs, ours) in SAME_MEANING {
+        for (theirs, ours) in EQUIVALENT_ATTRIBUTES {
             let Some(value) = self.setting(theirs) else { continue };
             // Keycloak keeps a setting when the one that it depends on is turned off.
             let is_in_use = match ours.strip_suffix("_enc") {
@@ -212,7 +220,8 @@ impl Client {
                 None if ours == "jwks" => self.attributes.is_on("use.jwks.string"),
                 None if ours == "token_endpoint_auth_signing_alg" => {
                     let authenticator = self.client_authenticator_type.as_deref();
-                    !self.public_client && authenticator.is_some_and(|it| it.ends_with("-jwt"))
+                    !self.public_client
+                        && authenticator.is_some_and(|value| value.ends_with("-jwt"))
                 }
                 None => true,
             };
@@ -231,9 +240,12 @@ impl Client {
         context: &Context,
         note: &mut impl FnMut(&str),
     ) {
-        let absolute = |uri: &str| match uri.starts_with('/') {
-            true => format!("{}{uri}", self.root_url.trim_end_matches('/')),
-            false => uri.to_owned(),
+        let absolute = |uri: &str| {
+            if uri.starts_with('/') {
+                format!("{}{uri}", self.root_url.trim_end_matches('/'))
+            } else {
+                uri.to_owned()
+            }
         };
         let mut exact = |uris: &mut dyn Iterator<Item = &str>| {
             let mut kept = Vec::new();
@@ -264,21 +276,22 @@ impl Client {
             metadata.post_logout_redirect_uris.extend(metadata.redirect_uris.clone());
         }
         metadata.backchannel_logout_uri =
-            self.setting("backchannel.logout.url").map(|it| absolute(&it));
-        metadata.frontchannel_logout_uri = self
-            .setting("frontchannel.logout.url")
-            .filter(|_| self.frontchannel_logout)
-            .map(|it| absolute(&it));
+            self.setting("backchannel.logout.url").map(|uri| absolute(&uri));
+        if self.frontchannel_logout {
+            metadata.frontchannel_logout_uri =
+                self.setting("frontchannel.logout.url").map(|uri| absolute(&uri));
+        }
     }
 
     fn set_flows(&self, metadata: &mut ClientMetadata, note: &mut impl FnMut(&str)) {
-        let (mut grants, has_code) = (Vec::new(), self.standard_flow_enabled.unwrap_or(true));
+        let mut grants = Vec::new();
+        let has_code = self.standard_flow_enabled.unwrap_or(true);
         if !self.bearer_only && (has_code || self.implicit_flow_enabled) {
             if metadata.redirect_uris.is_empty() {
                 note("These clients have no usable redirect URI, so nobody can sign in to them");
             } else {
                 let refreshes =
-                    self.attributes.get("use.refresh.tokens").is_none_or(|it| it == "true");
+                    self.attributes.get("use.refresh.tokens").is_none_or(|value| value == "true");
                 grants.extend(has_code.then_some(GrantType::AuthorizationCode));
                 grants.extend((has_code && refreshes).then_some(GrantType::RefreshToken));
                 grants.extend(self.implicit_flow_enabled.then_some(GrantType::Implicit));
@@ -286,7 +299,8 @@ impl Client {
         }
         let is_service = self.service_accounts_enabled && !self.bearer_only && !self.public_client;
         grants.extend(is_service.then_some(GrantType::ClientCredentials));
-        let is_allowed = |kind: &ResponseType| kind.grant_types().all(|it| grants.contains(&it));
+        let is_allowed =
+            |kind: &ResponseType| kind.grant_types().all(|needed| grants.contains(&needed));
         metadata.response_types = Some(ResponseType::all().filter(is_allowed).collect());
         metadata.grant_types = Some(grants);
     }
@@ -302,19 +316,20 @@ impl Client {
         let optional =
             self.optional_client_scopes.as_ref().or(realm.default_optional_client_scopes.as_ref());
         let listed = default.into_iter().chain(optional).flatten().map(String::as_str);
-        let implied = STANDARD_SCOPES.into_iter().filter(|_| default.is_none());
+        let implied: &[&str] = if default.is_none() { &STANDARD_SCOPES } else { &[] };
         let mut scopes: Vec<&str> =
-            [Scope::OPENID].into_iter().chain(implied).chain(listed).collect();
-        scopes.retain(|name| !INNER_SCOPES.contains(name) && !name.starts_with("saml_"));
+            [Scope::OPENID].into_iter().chain(implied.iter().copied()).chain(listed).collect();
+        scopes.retain(|name| !INTERNAL_SCOPES.contains(name) && !name.starts_with("saml_"));
 
         let mut mappers: Vec<(&Mapper, bool)> =
-            self.protocol_mappers.iter().map(|it| (it, true)).collect();
+            self.protocol_mappers.iter().map(|mapper| (mapper, true)).collect();
         for scope in &realm.client_scopes {
             let name = scope.name.as_str();
             let is_default = default.is_some_and(|default| default.contains(&scope.name));
-            if scopes.contains(&name) || (is_default && INNER_SCOPES.contains(&name)) {
-                let own = scope.protocol_mappers.iter().filter(|it| !it.is_built_into(name));
-                mappers.extend(own.map(|it| (it, is_default)));
+            if scopes.contains(&name) || (is_default && INTERNAL_SCOPES.contains(&name)) {
+                let own =
+                    scope.protocol_mappers.iter().filter(|mapper| !mapper.is_built_into(name));
+                mappers.extend(own.map(|mapper| (mapper, is_default)));
             }
         }
         let mut in_access_token = vec![
@@ -374,8 +389,8 @@ impl Client {
             );
         }
         for name in self.attributes.0.keys().filter(|name| self.setting(name).is_some()) {
-            let is_known = ACCOUNTED_FOR.contains(&name.as_str())
-                || SAME_MEANING.iter().any(|(theirs, _)| theirs == name);
+            let is_known = HANDLED_ATTRIBUTES.contains(&name.as_str())
+                || EQUIVALENT_ATTRIBUTES.iter().any(|(theirs, _)| theirs == name);
             if !is_known && !name.starts_with("saml") {
                 note(&format!("The setting {name:?} was left out"));
             }
@@ -383,8 +398,8 @@ impl Client {
     }
 }
 
-/// Takes out the setting at `field` if no protection rests on it, and gives its name.
-fn drop_dispensable<'a>(metadata: &mut ClientMetadata, field: &'a str) -> Option<&'a str> {
+/// Removes the setting at `field` if no security check depends on it, and returns its name.
+fn drop_optional_setting<'a>(metadata: &mut ClientMetadata, field: &'a str) -> Option<&'a str> {
     let was_set = match field {
         "client_name" => metadata.client_name.take().is_some(),
         "logo_uri" => metadata.logo_uri.take().is_some(),

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Settings, typed};
+use super::{Settings, deserialize};
 use crate::admin::ops::import::entry::Password;
 use crate::base::Secret;
 
@@ -51,7 +51,7 @@ impl Credential {
                 let Self { salt, algorithm, hash_iterations, .. } = self;
                 (Output { value, salt }, Method { algorithm, hash_iterations, ..Method::default() })
             }
-            (None, None, Some(password)) if !is_stand_in(&password) => {
+            (None, None, Some(password)) if !is_placeholder(&password) => {
                 return Ok(Password::Plain(password));
             }
             _ => return Ok(Password::None),
@@ -61,7 +61,7 @@ impl Credential {
 }
 
 /// The admin console masks secrets, and realm files name environment variables.
-pub(super) fn is_stand_in(secret: &Secret) -> bool {
+pub(super) fn is_placeholder(secret: &Secret) -> bool {
     let text = secret.expose();
     text.bytes().all(|byte| byte == b'*') || (text.starts_with("${") && text.ends_with('}'))
 }
@@ -71,12 +71,13 @@ fn inner<T: serde::de::DeserializeOwned>(name: &str, value: Value) -> Result<T, 
         Value::String(text) => serde_json::from_str(&text).unwrap_or_default(),
         value => value,
     };
-    typed(value).map_err(|_| format!("the password's {name} is damaged; export the realm again"))
+    deserialize(value)
+        .map_err(|_| format!("the password's {name} is damaged; export the realm again"))
 }
 
 fn phc_string(output: &Output, method: &Method) -> Result<String, String> {
     let Method { algorithm, hash_iterations, additional_parameters } = method;
-    let [salt, hash] = [&output.salt, &output.value].map(|it| it.trim_end_matches('='));
+    let [salt, hash] = [&output.salt, &output.value].map(|text| text.trim_end_matches('='));
     match algorithm.as_str() {
         "pbkdf2" | "pbkdf2-sha256" | "pbkdf2-sha512" => {
             Ok(format!("${algorithm}$i={hash_iterations}${salt}${hash}"))
@@ -84,8 +85,9 @@ fn phc_string(output: &Output, method: &Method) -> Result<String, String> {
         "argon2" => {
             let get =
                 |name, default: &str| additional_parameters.get(name).unwrap_or(default.into());
-            let (kind, memory, lanes) =
-                (get("type", "id"), get("memory", "7168"), get("parallelism", "1"));
+            let kind = get("type", "id");
+            let memory = get("memory", "7168");
+            let lanes = get("parallelism", "1");
             let version = if get("version", "1.3") == "1.0" { 16 } else { 19 };
             Ok(format!(
                 "$argon2{kind}$v={version}$m={memory},t={hash_iterations},p={lanes}${salt}${hash}"

@@ -39,7 +39,7 @@ impl Mapper {
     /// Whether nothing is lost by leaving it out of `scope`. It goes by what a mapper does, since names can be edited.
     pub fn is_built_into(&self, scope: &str) -> bool {
         let [claim, attribute] =
-            ["claim.name", "user.attribute"].map(|it| self.config.get(it).unwrap_or_default());
+            ["claim.name", "user.attribute"].map(|key| self.config.get(key).unwrap_or_default());
         match (scope, self.protocol_mapper.as_str()) {
             (_, "oidc-usermodel-attribute-mapper" | "oidc-usermodel-property-mapper") => {
                 STANDARD_CLAIMS.contains(&(scope, &claim, &attribute))

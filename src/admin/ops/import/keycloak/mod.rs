@@ -10,8 +10,9 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use self::realm::Realm;
-use super::report::{Fault, Place};
+use super::report::{Fault, Location};
 use super::{Contents, Context};
+use crate::model::fields::{DeserializeError, Shape, ValueDeserializer};
 
 pub(super) fn is_realm(record: &Value) -> bool {
     record.get("realm").is_some_and(Value::is_string) && record.get("username").is_none()
@@ -29,40 +30,46 @@ pub(super) fn read(
         None | Some(Value::Null) => Ok(Vec::new()),
         Some(_) => Err(Fault::of_file(format!("{name}: expected a list"))),
     };
-    let (users, clients, outside_users) =
-        (list("users")?, list("clients")?, list("federatedUsers")?);
-    let mut realm: Realm = typed(merged.into()).map_err(Fault::of_file)?;
-    let findings = &mut contents.findings;
+    let users = list("users")?;
+    let clients = list("clients")?;
+    let outside_users = list("federatedUsers")?;
+    let mut realm: Realm = deserialize(merged.into()).map_err(Fault::of_file)?;
+    let diagnostics = &mut contents.diagnostics;
 
     let mut known_clients = Vec::new();
     for (index, client) in clients.into_iter().enumerate() {
-        match typed::<clients::Client>(client) {
-            Ok(client) => known_clients.push((Place::Client(index + 1), client)),
-            Err(problem) => findings.fault(Place::Client(index + 1), problem),
+        match deserialize::<clients::Client>(client) {
+            Ok(client) => known_clients.push((Location::Client(index + 1), client)),
+            Err(problem) => diagnostics.fault(Location::Client(index + 1), problem),
         }
     }
     realm.prepare(known_clients.iter().flat_map(|(_, client)| &client.protocol_mappers));
-    realm.note_what_stays_behind(findings);
+    realm.note_settings_left_out(diagnostics);
     if users.is_empty() {
         let note = "The realm has no users. The admin console exports none; `kc.sh export` does";
-        findings.note(note, &realm.realm);
+        diagnostics.note(note, &realm.realm);
     }
     for user in outside_users {
         let note = "These users live in an outside store, such as LDAP, and were left out";
-        findings.note(note, user.get("id").and_then(Value::as_str).unwrap_or_default());
+        diagnostics.note(note, user.get("id").and_then(Value::as_str).unwrap_or_default());
     }
     for (index, user) in users.into_iter().enumerate() {
-        let place = Place::User(index + 1);
-        let user = typed::<users::User>(user);
-        match user.and_then(|user| user.into_entry(place, &realm, context, findings)) {
+        let location = Location::User(index + 1);
+        let user = deserialize::<users::User>(user);
+        match user.and_then(|user| user.into_entry(location, &realm, context, diagnostics)) {
             Ok(entry) => contents.users.extend(entry),
-            Err(problem) => findings.fault(place, problem),
+            Err(problem) => diagnostics.fault(location, problem),
         }
     }
-    for (place, client) in known_clients.into_iter().filter(|_| !context.options.users_only) {
-        match client.to_entry(place, &realm, context, findings) {
+    if context.options.users_only {
+        return Ok(());
+    }
+    for (location, client) in known_clients {
+        match client.to_entry(location, &realm, context, diagnostics) {
             Ok(entry) => contents.clients.extend(entry),
-            Err(problem) => findings.fault(place, format!("{:?}: {problem}", client.client_id)),
+            Err(problem) => {
+                diagnostics.fault(location, format!("{:?}: {problem}", client.client_id))
+            }
         }
     }
     Ok(())
@@ -76,14 +83,17 @@ fn chosen_realm(
     let names: std::collections::BTreeSet<String> = documents.iter().filter_map(name_of).collect();
     let name = match wanted {
         Some(wanted) => names.get(wanted),
-        None => names.first().filter(|_| names.len() == 1),
+        None if names.len() == 1 => names.first(),
+        None => None,
     };
     let name = name.ok_or_else(|| {
         let names: Vec<String> = names.iter().map(|name| format!("{name:?}")).collect();
         Fault::of_file(format!("its realms are {}; choose one (--realm)", names.join(", ")))
     })?;
     let mut merged = serde_json::Map::new();
-    for document in documents.into_iter().filter(|it| name_of(it).as_ref() == Some(name)) {
+    for document in
+        documents.into_iter().filter(|document| name_of(document).as_ref() == Some(name))
+    {
         let Value::Object(members) = document else { continue };
         for (key, value) in members {
             match (merged.get_mut(&key), value) {
@@ -96,15 +106,17 @@ fn chosen_realm(
 }
 
 /// Null counts as unset. The error names the member but not its value, which may be a secret.
-fn typed<T: DeserializeOwned>(mut value: Value) -> Result<T, String> {
+fn deserialize<T: DeserializeOwned>(mut value: Value) -> Result<T, String> {
     drop_nulls(&mut value);
-    serde_path_to_error::deserialize(value).map_err(|error| {
-        let message = error.inner().to_string();
-        let expected = message.rsplit_once(", expected ").map_or("another value", |(_, it)| it);
-        let expected = if expected.starts_with("struct") { "an object" } else { expected };
-        match error.path().to_string().as_str() {
-            "." => format!("expected {expected}"),
-            path => format!("{path}: expected {expected}"),
+    serde_path_to_error::deserialize(ValueDeserializer(value)).map_err(|error| {
+        let expected = match error.inner() {
+            DeserializeError::Mismatch { shape: Some(Shape::Struct), .. } => "an object",
+            DeserializeError::Mismatch { expected, .. } => expected.as_str(),
+            _ => "another value",
+        };
+        match error.path().iter().next() {
+            Some(_) => format!("{}: expected {expected}", error.path()),
+            None => format!("expected {expected}"),
         }
     })
 }
@@ -129,7 +141,7 @@ impl Settings {
         let value = self.0.get(name)?;
         let value = value.as_array().map_or(Some(value), |items| items.first())?;
         Some(value.as_str().map_or_else(|| value.to_string(), str::to_owned))
-            .filter(|it| !it.is_empty())
+            .filter(|text| !text.is_empty())
     }
 
     fn is_on(&self, name: &str) -> bool {

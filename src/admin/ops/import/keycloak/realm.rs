@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::Settings;
 use super::clients::is_built_in;
 use super::mappers::{GROUP_MAPPER, Mapper};
-use crate::admin::ops::import::report::Findings;
+use crate::admin::ops::import::report::Diagnostics;
 use crate::model::Upstream;
 
 /// A client's id, or none for the realm, and the role's name.
@@ -33,7 +33,7 @@ pub(super) struct Realm {
     #[serde(skip)]
     roles_of_groups: HashMap<String, Vec<Role>>,
     #[serde(skip)]
-    parts_of_roles: HashMap<Role, Vec<Role>>,
+    composite_roles: HashMap<Role, Vec<Role>>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -101,12 +101,12 @@ struct IdentityProvider {
 /// How apps have seen the group `/staff/dev`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum GroupNames {
-    /// They have not: `staff/dev`.
+    /// No mapper sends groups. It becomes `staff/dev`.
     #[default]
-    Unseen,
+    Unmapped,
     Path,
     LastPart,
-    /// Some this way and some that; the path is the one that is never mistaken.
+    /// Some apps saw the path and some the last part. The path is used, since it is unambiguous.
     Mixed,
 }
 
@@ -120,18 +120,19 @@ impl Realm {
         let styles: BTreeSet<bool> =
             of_clients.filter_map(style).chain(of_scopes.filter_map(style)).collect();
         self.group_names = match (styles.contains(&true), styles.contains(&false)) {
-            (false, false) => GroupNames::Unseen,
+            (false, false) => GroupNames::Unmapped,
             (true, false) => GroupNames::Path,
             (false, true) => GroupNames::LastPart,
             (true, true) => GroupNames::Mixed,
         };
 
         let mut pending: Vec<_> =
-            self.groups.iter().map(|it| (it, String::new(), Vec::new())).collect();
+            self.groups.iter().map(|group| (group, String::new(), Vec::new())).collect();
         while let Some((group, above, mut held)) = pending.pop() {
             let path = format!("{above}/{}", group.name);
             held.extend(roles(&group.realm_roles, &group.client_roles));
-            pending.extend(group.sub_groups.iter().map(|it| (it, path.clone(), held.clone())));
+            pending
+                .extend(group.sub_groups.iter().map(|group| (group, path.clone(), held.clone())));
             self.roles_of_groups.insert(path, held);
         }
 
@@ -139,31 +140,31 @@ impl Realm {
         for (client, definitions) in of_clients.chain([(None, &self.roles.realm)]) {
             for RoleDefinition { name, composites } in definitions {
                 let parts = roles(&composites.realm, &composites.client).collect();
-                self.parts_of_roles.insert((client.cloned(), name.clone()), parts);
+                self.composite_roles.insert((client.cloned(), name.clone()), parts);
             }
         }
     }
 
-    pub fn note_what_stays_behind(&self, findings: &mut Findings) {
+    pub fn note_settings_left_out(&self, diagnostics: &mut Diagnostics) {
         let note = "The realm's own settings, such as its flows, lifetimes, keys and themes, are not imported";
-        findings.note(note, &self.realm);
+        diagnostics.note(note, &self.realm);
         for provider in &self.identity_providers {
             let note = "Identity providers are not imported; add each as an upstream";
-            findings.note(note, &provider.alias);
+            diagnostics.note(note, &provider.alias);
         }
         for store in self.components.user_stores.iter().chain(&self.user_federation_providers) {
             let note = "These outside stores of users, such as LDAP, are not imported. Their people cannot sign in here";
-            findings.note(note, format!("{} ({})", store.name, store.provider_id));
+            diagnostics.note(note, format!("{} ({})", store.name, store.provider_id));
         }
         if self.group_names == GroupNames::Mixed {
             let note = "Some apps saw groups by their last name only. All now see the full path";
-            findings.note(note, &self.realm);
+            diagnostics.note(note, &self.realm);
         }
         let mut pending: Vec<&Group> = self.groups.iter().collect();
         while let Some(group) = pending.pop() {
             pending.extend(&group.sub_groups);
             if !group.attributes.0.is_empty() {
-                findings.note("The attributes of these groups were left out", &group.name);
+                diagnostics.note("The attributes of these groups were left out", &group.name);
             }
         }
     }
@@ -171,7 +172,7 @@ impl Realm {
     pub fn group_name(&self, path: &str) -> String {
         let relative = path.trim_start_matches('/');
         match self.group_names {
-            GroupNames::Unseen => relative.to_owned(),
+            GroupNames::Unmapped => relative.to_owned(),
             GroupNames::Path | GroupNames::Mixed => format!("/{relative}"),
             GroupNames::LastPart => relative.rsplit('/').next().unwrap_or_default().to_owned(),
         }
@@ -189,7 +190,7 @@ impl Realm {
             own.chain(groups.iter().filter_map(of_group).flatten().cloned()).collect();
         let mut held = BTreeSet::new();
         while let Some(role) = pending.pop() {
-            let parts = self.parts_of_roles.get(&role);
+            let parts = self.composite_roles.get(&role);
             if held.insert(role) {
                 pending.extend(parts.into_iter().flatten().cloned());
             }
@@ -211,7 +212,9 @@ impl Realm {
             (upstream.settings.claim_names.subject == "sub")
                 .then(|| upstream.issuer.as_str().into())
         };
-        let Some(provider) = self.identity_providers.iter().find(|it| it.alias == alias) else {
+        let Some(provider) =
+            self.identity_providers.iter().find(|provider| provider.alias == alias)
+        else {
             return namesake();
         };
         match provider.provider_id.as_str() {

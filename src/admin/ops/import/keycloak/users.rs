@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use super::credentials::Credential;
 use super::realm::{Realm, Role, roles};
 use crate::admin::ops::import::Context;
-use crate::admin::ops::import::entry::Entry;
-use crate::admin::ops::import::report::{Findings, Place};
+use crate::admin::ops::import::entry::UserEntry;
+use crate::admin::ops::import::report::{Diagnostics, Location};
 use crate::base::Timestamp;
 use crate::jose::Claims;
 use crate::model::{Link, check_claims};
@@ -52,23 +52,23 @@ struct FederatedIdentity {
 impl User {
     pub fn into_entry(
         self,
-        place: Place,
+        location: Location,
         realm: &Realm,
         context: &Context,
-        findings: &mut Findings,
-    ) -> Result<Option<Entry>, String> {
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Option<UserEntry>, String> {
         let name = &self.username;
         if let Some(client) = &self.service_account_client_id {
             let note = "These clients' service accounts and their roles were left out. Their tokens' sub is now the client id";
-            findings.note(note, client);
+            diagnostics.note(note, client);
             return Ok(None);
         }
         if self.federation_link.is_some() {
             let note = "These users are copies from an outside store, such as LDAP, which keeps their passwords and no longer updates them";
-            findings.note(note, name);
+            diagnostics.note(note, name);
         }
-        let mut entry = Entry::at(place);
-        entry.claims = self.claims(realm, findings);
+        let mut entry = UserEntry::at(location);
+        entry.claims = self.claims(realm, diagnostics);
         for FederatedIdentity { identity_provider: alias, user_id } in self.federated_identities {
             match realm.issuer_of(&alias, &context.upstreams) {
                 Some(issuer) => {
@@ -78,7 +78,7 @@ impl User {
                     let note = format!(
                         "Links to {alias:?} were left out, as no OpenID Connect issuer is known for it"
                     );
-                    findings.note(&note, name);
+                    diagnostics.note(&note, name);
                 }
             }
         }
@@ -88,14 +88,15 @@ impl User {
             match credential
                 .kind
                 .as_deref()
-                .map(|it| it.trim().to_lowercase())
-                .filter(|it| it != "password")
+                .map(|kind| kind.trim().to_lowercase())
+                .filter(|kind| kind != "password")
             {
                 Some(kind) => drop(other_kinds.insert(kind)),
                 None => {
                     actions.extend(credential.temporary.then(|| "UPDATE_PASSWORD".to_owned()));
-                    entry.password =
-                        credential.into_password().map_err(|it| format!("{name:?}: {it}"))?;
+                    entry.password = credential
+                        .into_password()
+                        .map_err(|problem| format!("{name:?}: {problem}"))?;
                 }
             }
         }
@@ -103,27 +104,27 @@ impl User {
             let note = format!(
                 "Credentials of the type {kind:?} were left out, so a password alone signs these users in until they enrol again"
             );
-            findings.note(&note, name);
+            diagnostics.note(&note, name);
         }
         for action in actions {
-            findings.note(&format!("The required action {action:?} was left out"), name);
+            diagnostics.note(&format!("The required action {action:?} was left out"), name);
         }
         if !self.client_consents.is_empty() {
-            findings.note("Consents were left out, so these users are asked again", name);
+            diagnostics.note("Consents were left out, so these users are asked again", name);
         }
         if self.id.is_none() {
-            findings.note("These users have no id in the file, so they get a new sub", name);
+            diagnostics.note("These users have no id in the file, so they get a new sub", name);
         }
-        Ok(Some(Entry {
+        Ok(Some(UserEntry {
             id: self.id,
             username: self.username,
             is_disabled: !self.enabled,
-            created_at: self.created_timestamp.map(moment),
+            created_at: self.created_timestamp.map(timestamp),
             ..entry
         }))
     }
 
-    fn claims(&self, realm: &Realm, findings: &mut Findings) -> Claims {
+    fn claims(&self, realm: &Realm, diagnostics: &mut Diagnostics) -> Claims {
         let mut claims = Claims::new();
         for (attribute, value) in &self.attributes {
             let (name, value) = attribute_as_claim(attribute, value);
@@ -131,7 +132,7 @@ impl User {
             if NOT_FROM_ATTRIBUTES.contains(&name) || check_claims(&claim).is_err() {
                 let note =
                     format!("The attribute {attribute:?} cannot be a claim, and was left out");
-                findings.note(&note, &self.username);
+                diagnostics.note(&note, &self.username);
             } else {
                 claims.extend(claim);
             }
@@ -159,7 +160,7 @@ impl User {
             realm.effective_roles(roles(&self.realm_roles, &self.client_roles), &self.groups);
         if !roles.is_empty() {
             let note = "Roles are kept in the claims realm_access and resource_access, which apps get once a scope named roles lists them";
-            findings.note(note, &self.username);
+            diagnostics.note(note, &self.username);
             claims.extend(role_claims(roles));
         }
         claims
@@ -181,7 +182,7 @@ fn attribute_as_claim<'a>(name: &'a str, value: &Value) -> (&'a str, Value) {
 }
 
 /// Keycloak counts milliseconds, and scripts that write realms often seconds.
-fn moment(count: i64) -> Timestamp {
+fn timestamp(count: i64) -> Timestamp {
     let seconds = if count < 100_000_000_000 { count } else { count / 1000 };
     Timestamp(seconds.clamp(0, Timestamp::NEVER.0))
 }
@@ -191,7 +192,8 @@ fn role_claims(roles: BTreeSet<Role>) -> Claims {
     for (client, name) in roles {
         by_client.entry(client).or_default().push(name);
     }
-    let (mut claims, mut resources) = (Claims::new(), Claims::new());
+    let mut claims = Claims::new();
+    let mut resources = Claims::new();
     for (client, roles) in by_client {
         match client {
             Some(client) => resources.insert(client, json!({"roles": roles})),

@@ -1,0 +1,163 @@
+//! The context of one request to a page of the console.
+
+use std::sync::Arc;
+
+use super::AT;
+use super::merge::Shown;
+use super::page::Page;
+use super::recent_login::RESUME;
+use super::routes::ConsoleRoute;
+use crate::admin::ops::{OpError, Operator, Result};
+use crate::admin::{Admin, PREFIX};
+use crate::model::{Administrator, Realm, redirect};
+use crate::oauth::Params;
+use crate::provider::{Browser, Cx, HttpRequest};
+use crate::signin::SignedIn;
+use crate::store::Search;
+use crate::web::respond::Response;
+
+pub(super) struct ConsoleContext {
+    pub admin: Arc<Admin>,
+    pub route: &'static ConsoleRoute,
+    pub cx: Cx,
+    pub req: HttpRequest,
+    pub query: Params,
+    /// The form of a POST, whose token has been checked, or one that was kept during a login.
+    pub posted: Option<Params>,
+    /// What that form held when it was shown, if it edits a record.
+    pub shown: Option<Shown>,
+    pub administrator: Administrator,
+    pub person: SignedIn,
+    pub browser: Browser,
+    /// Acts on the chosen provider, in the administrator's name.
+    pub operator: Operator,
+    /// The CSRF token of the page's forms.
+    pub token: String,
+    /// A random value in each of the page's forms, by which a form that is sent twice is recognised.
+    pub once: String,
+}
+
+pub(super) enum Outcome {
+    Page(Page),
+    Redirect(String),
+    Other(Response),
+}
+
+/// What the page after a redirect says. A URL carries only the name, so a link cannot put words there.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Done {
+    Added,
+    Saved,
+    Removed,
+}
+
+impl ConsoleContext {
+    pub fn with_form(self, posted: Option<Params>) -> Self {
+        let shown = posted.as_ref().and_then(|posted| Shown::decode(posted.get("shown")?));
+        Self { posted, shown, ..self }
+    }
+
+    /// A value of the query, or empty.
+    pub fn query_value(&self, name: &str) -> &str {
+        self.query.get(name).unwrap_or_default()
+    }
+
+    /// A value of the posted form, or empty.
+    pub fn form_value(&self, name: &str) -> &str {
+        self.posted.as_ref().and_then(|posted| posted.get(name)).unwrap_or_default()
+    }
+
+    /// Which of the page's forms was posted.
+    pub fn action(&self) -> &str {
+        self.form_value("do")
+    }
+
+    pub fn unknown_action<T>(&self) -> Result<T> {
+        Err(OpError::conflict("this page has no such form"))
+    }
+
+    pub fn search(&self) -> Search {
+        Search {
+            search: self.query_value("search").to_owned(),
+            page: self.query_value("page").parse().ok(),
+        }
+    }
+
+    /// A page of the chosen provider. Empty values are left out.
+    pub fn link(&self, path: &str, query: &[(&str, &str)]) -> String {
+        self.link_at(&self.operator.provider.realm, path, query)
+    }
+
+    pub fn link_at(&self, realm: &Realm, path: &str, query: &[(&str, &str)]) -> String {
+        let at = if *realm == self.cx.provider.realm {
+            String::new()
+        } else {
+            format!("{AT}{}", realm.provider)
+        };
+        let query: Vec<_> = query
+            .iter()
+            .filter(|(_, value)| !value.is_empty())
+            .map(|&(name, value)| (name, value.to_owned()))
+            .collect();
+        redirect::with_query(&format!("{}{PREFIX}{at}{path}", self.cx.issuer().path()), &query)
+    }
+
+    /// This page, with these values of its query changed.
+    pub fn here(&self, changes: &[(&str, &str)]) -> String {
+        let kept = form_urlencoded::parse(self.req.uri.query().unwrap_or_default().as_bytes());
+        let kept: Vec<_> = kept
+            .filter(|(name, _)| name != "done" && name != RESUME)
+            .filter(|(name, _)| changes.iter().all(|(other, _)| other != name))
+            .collect();
+        let pairs =
+            kept.iter().map(|(name, value)| (&**name, &**value)).chain(changes.iter().copied());
+        let pairs: Vec<_> = pairs
+            .filter(|(_, value)| !value.is_empty())
+            .map(|(name, value)| (name, value.to_owned()))
+            .collect();
+        redirect::with_query(self.req.uri.path(), &pairs)
+    }
+
+    /// Where this page's forms post to.
+    pub fn action_url(&self) -> String {
+        self.here(&[])
+    }
+
+    pub fn providers_url(&self) -> String {
+        self.link("/providers", &[])
+    }
+
+    pub fn done(&self, done: Done) -> Outcome {
+        Outcome::Redirect(self.here(&[("done", done.name())]))
+    }
+
+    pub fn done_at(&self, done: Done, path: &str, id: &str) -> Outcome {
+        Outcome::Redirect(self.link(path, &[("id", id), ("done", done.name())]))
+    }
+}
+
+impl Done {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Added => "Added",
+            Self::Saved => "Saved",
+            Self::Removed => "Removed",
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        [Self::Added, Self::Saved, Self::Removed].into_iter().find(|done| done.name() == name)
+    }
+}
+
+impl From<Page> for Outcome {
+    fn from(page: Page) -> Self {
+        Self::Page(page)
+    }
+}
+
+impl From<Response> for Outcome {
+    fn from(response: Response) -> Self {
+        Self::Other(response)
+    }
+}

@@ -1,0 +1,73 @@
+//! Asks the running gateway what it has done, and what it would do. Nothing is forwarded or counted.
+
+use http::Request;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{GatewayOperator, Result, missing};
+use crate::gateway::{Explanation, Figures, Period, RefusedRequest};
+use crate::model::Invalid;
+
+/// It holds a token, so it has no `Debug`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "Question")]
+pub struct ExplainRequest {
+    pub method: String,
+    /// With any query, or a whole URL.
+    pub path: String,
+    #[serde(default)]
+    pub token: String,
+    /// Each as `Name: value`.
+    #[serde(default)]
+    pub headers: Vec<String>,
+    /// The IP address that the connection comes from. Empty if it is unknown.
+    #[serde(default)]
+    pub address: String,
+}
+
+impl ExplainRequest {
+    pub fn token(&self) -> Option<&str> {
+        Some(self.token.trim().trim_start_matches("Bearer ")).filter(|token| !token.is_empty())
+    }
+
+    fn request(&self) -> std::result::Result<Request<()>, Invalid> {
+        let mut request = Request::new(());
+        *request.method_mut() = (self.method.to_ascii_uppercase().parse())
+            .map_err(|_| Invalid::new("method", "expected a method such as GET"))?;
+        *request.uri_mut() = (self.path.parse().ok())
+            .filter(|uri: &http::Uri| uri.path().starts_with('/'))
+            .ok_or_else(|| Invalid::new("path", "expected a path such as /orders/1"))?;
+        for line in &self.headers {
+            let parsed = line.split_once(':').and_then(|(name, value)| {
+                name.trim().parse::<http::HeaderName>().ok().zip(value.trim().parse().ok())
+            });
+            let added =
+                parsed.and_then(|(name, value)| request.headers_mut().try_append(name, value).ok());
+            added.ok_or_else(|| Invalid::new("headers", "write each as Name: value"))?;
+        }
+        if !self.address.is_empty() {
+            let address: std::net::IpAddr = (self.address.parse()).map_err(|_| {
+                Invalid::new("address", "expected an IP address such as 203.0.113.7")
+            })?;
+            request.extensions_mut().insert(address);
+        }
+        Ok(request)
+    }
+}
+
+impl GatewayOperator {
+    pub fn figures(&self, api: Option<&str>, period: Period) -> Figures {
+        self.gateway.figures(api, period)
+    }
+
+    pub fn refusal(&self, id: &str) -> Result<RefusedRequest> {
+        let forgotten =
+            || missing("no recent refusal on this node has this id; search the access log".into());
+        self.gateway.refusal(id).map_or_else(forgotten, Ok)
+    }
+
+    pub async fn explain(&self, question: &ExplainRequest) -> Result<Explanation> {
+        Ok(self.gateway.explain(question.request()?, question.token()).await)
+    }
+}

@@ -1,0 +1,140 @@
+//! Who is acting, and what they may do. Every rule about administrators' rights is in this file.
+
+use std::net::IpAddr;
+
+use super::{OpError, Result};
+use crate::model::{Administrator, Realm};
+
+/// What an operation needs. Each one names its own in [`Operator::require`](super::Operator::require).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Permission {
+    /// Also their groups, credentials, sessions, grants and consents.
+    ViewUsers,
+    ManageUsers,
+    ViewClients,
+    ManageClients,
+    ViewUpstreams,
+    ManageUpstreams,
+    /// Its settings, scopes and keys.
+    ViewProvider,
+    ManageProvider,
+    ViewAdministrators,
+    ManageAdministrators,
+    ViewAuditLog,
+    ManageOwnTokens,
+    /// Adding, disabling and enabling providers.
+    ManageAllProviders,
+    ManageGateway,
+    ImportUsers,
+    ExportPasswordHashes,
+    /// An admin token in any administrator's name.
+    MakeAnyToken,
+    MakeSetupLink,
+    UseSetupLink,
+}
+
+/// How much someone must control to hold a permission.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Level {
+    SetupLink,
+    OwnAccount,
+    Tenant,
+    Server,
+    Host,
+}
+
+#[derive(Clone, Debug)]
+pub enum Actor {
+    /// A command, or the server itself. It has the database and the master key, so nothing is withheld
+    /// from it, and it is the way back in after a lockout.
+    Local,
+    /// Someone who opened the page that creates the first administrator.
+    Setup { address: IpAddr },
+    /// At the console or the admin API.
+    Administrator {
+        administrator: Box<Administrator>,
+        /// The provider that accepted their session or token.
+        signed_in_at: Realm,
+        address: IpAddr,
+    },
+}
+
+impl Permission {
+    /// Whether it takes an administrator of the whole server.
+    pub fn is_server_wide(self) -> bool {
+        self.level() == Level::Server
+    }
+
+    fn level(self) -> Level {
+        match self {
+            Self::UseSetupLink => Level::SetupLink,
+            Self::ManageOwnTokens => Level::OwnAccount,
+            Self::ViewUsers
+            | Self::ManageUsers
+            | Self::ViewClients
+            | Self::ManageClients
+            | Self::ViewUpstreams
+            | Self::ManageUpstreams
+            | Self::ViewProvider
+            | Self::ManageProvider
+            | Self::ViewAdministrators
+            | Self::ManageAdministrators
+            | Self::ViewAuditLog => Level::Tenant,
+            Self::ManageAllProviders | Self::ManageGateway => Level::Server,
+            Self::ImportUsers
+            | Self::ExportPasswordHashes
+            | Self::MakeAnyToken
+            | Self::MakeSetupLink => Level::Host,
+        }
+    }
+}
+
+impl Actor {
+    /// Refuses an actor who holds `permission` in no tenant at all.
+    ///
+    /// A route asks this before it reads its input, so that the answer is 403 whatever was sent.
+    /// It grants nothing: the operation makes the full check.
+    pub fn precheck(&self, permission: Permission) -> Result<()> {
+        if self.holds(permission) { Ok(()) } else { Err(OpError::forbidden(permission)) }
+    }
+
+    pub(super) fn may(&self, permission: Permission, tenant: &str) -> bool {
+        // An administrator's own account may be in a tenant that they do not manage.
+        self.holds(permission) && (permission.level() == Level::OwnAccount || self.manages(tenant))
+    }
+
+    pub(super) fn manages(&self, tenant: &str) -> bool {
+        match self {
+            Self::Local => true,
+            Self::Setup { .. } => tenant == Realm::DEFAULT,
+            Self::Administrator { administrator, .. } => administrator.may_manage(tenant),
+        }
+    }
+
+    pub(super) fn administrator(&self) -> Option<&Administrator> {
+        match self {
+            Self::Administrator { administrator, .. } => Some(administrator),
+            Self::Local | Self::Setup { .. } => None,
+        }
+    }
+
+    pub(super) fn is_user(&self, tenant: &str, user_id: &str) -> bool {
+        self.administrator().is_some_and(|own| own.home == tenant && own.user.id == user_id)
+    }
+
+    pub(super) fn is_signed_in_at(&self, realm: &Realm) -> bool {
+        matches!(self, Self::Administrator { signed_in_at, .. } if signed_in_at == realm)
+    }
+
+    fn holds(&self, permission: Permission) -> bool {
+        match self {
+            Self::Local => true,
+            Self::Setup { .. } => permission.level() == Level::SetupLink,
+            Self::Administrator { administrator, .. } => match permission.level() {
+                Level::OwnAccount | Level::Tenant => true,
+                Level::Server => administrator.limited_to.is_none(),
+                Level::SetupLink | Level::Host => false,
+            },
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The authentication phase: finds the token, verifies it or takes it from the cache, and checks what can
+//! change from one request to the next.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use http::{HeaderValue, Method};
+
+use super::authentication::{Authentication, Mode};
+use super::browser::BrowserApp;
+use super::cache::TokenCache;
+use super::deleted_sessions::DeletedSessions;
+use super::dpop::{ProofChecker, ReplayCache, Scheme};
+use super::issuers::Issuers;
+use super::principal::Principal;
+use super::split_tokens::SplitTokenStore;
+use super::verifier::Verifier;
+use crate::gateway::policy::{ApiId, Policies};
+use crate::gateway::process::{Context, Settings};
+use crate::gateway::request::denial::{Challenge, Denial, INACTIVE_TOKEN, NO_SESSION, REVOKED};
+use crate::gateway::request::trace::Trace;
+use crate::gateway::request::{Answer, RequestContext};
+
+/// What authentication keeps across reloads.
+pub struct AuthState {
+    pub deleted_sessions: Arc<DeletedSessions>,
+    pub split_tokens: SplitTokenStore,
+    dpop_proofs: ReplayCache,
+}
+
+/// Authenticates the requests to one API.
+pub struct Authenticator<'a> {
+    pub authentication: &'a Authentication,
+    pub api: ApiId<'a>,
+    /// The API's index in its table, under which its tokens are cached.
+    pub api_index: usize,
+    pub cache: &'a TokenCache,
+    pub policies: &'a Policies,
+    pub issuers: &'a Issuers,
+    pub state: &'a AuthState,
+    pub settings: &'a Settings,
+    pub context: &'a Context,
+}
+
+impl AuthState {
+    pub fn new(settings: &Settings, context: &Context) -> Self {
+        Self {
+            deleted_sessions: DeletedSessions::new(settings, context),
+            split_tokens: SplitTokenStore::new(settings, context),
+            dpop_proofs: ReplayCache::new(settings, context),
+        }
+    }
+}
+
+impl Authenticator<'_> {
+    pub async fn authenticate(
+        &self,
+        cx: &mut RequestContext<'_>,
+    ) -> Result<Arc<Principal>, Denial> {
+        let authentication = self.authentication;
+        let presented = authentication.locations.find(&cx.head.headers, cx.head.uri.query())?;
+        if presented.is_none()
+            && let Some(app) = &authentication.browser_app
+        {
+            return Box::pin(self.authenticate_browser(cx, app)).await;
+        }
+        let (scheme, token) = authentication.token(presented.as_deref())?;
+        let mut token = Cow::from(token);
+        if !authentication.split_by.is_empty() {
+            let store = &self.state.split_tokens;
+            token = Box::pin(store.rejoin(&token, &authentication.split_by, &mut cx.trace))
+                .await?
+                .into();
+            cx.request_edits.authorization = bearer(&token);
+        }
+        let principal = self.principal_of(&token, cx.address(), &mut cx.trace).await?;
+        cx.identity = Some(principal.clone());
+        self.check_not_revoked(&principal, &mut cx.trace)?;
+        let checker = self.proof_checker();
+        if let Some(proof) = checker.check_possession(cx, scheme, &token, &principal)? {
+            cx.trace.note("proof", || "it is by the token's key, and about this request".into());
+            // An explanation does not use up the proof.
+            if !cx.trace.is_recording() {
+                Box::pin(checker.check_replay(&proof, &principal)).await?;
+            }
+        }
+        Ok(principal)
+    }
+
+    /// Sends a person without a session to sign in. Any other failure is a refusal.
+    pub async fn sign_in_or_deny(&self, cx: &mut RequestContext<'_>, denial: Denial) -> Answer {
+        // What a form posted would be lost on the way, so only a GET is sent to sign in.
+        if *denial.kind == NO_SESSION
+            && cx.wants_pages
+            && cx.head.method == Method::GET
+            && let Some(app) = &self.authentication.browser_app
+            && let Some(cookies) = &cx.cookies
+        {
+            cx.outcome = "sign_in";
+            return Box::pin(app.begin_sign_in(&cx.head, cookies)).await;
+        }
+        Err(denial)
+    }
+
+    async fn authenticate_browser(
+        &self,
+        cx: &mut RequestContext<'_>,
+        app: &Arc<BrowserApp>,
+    ) -> Result<Arc<Principal>, Denial> {
+        let cookies =
+            cx.cookies.as_ref().ok_or_else(|| NO_SESSION.because("the browser has no session"))?;
+        let session = app.session(&cx.head, cookies).await?;
+        let token = match self.authentication.mode {
+            Mode::Jwt(_) => &session.access_token,
+            Mode::OpenId(_) => &session.id_token,
+        };
+        let mut checked = self.principal_of(token, cx.address(), &mut cx.trace).await;
+        if let Ok(principal) = checked {
+            cx.identity = Some(principal.clone());
+            checked = self
+                .check_not_revoked(&principal, &mut cx.trace)
+                .and_then(|()| {
+                    self.proof_checker().check_possession(cx, Scheme::Bearer, token, &principal)
+                })
+                .map(|_| principal);
+        }
+        let denial = match checked {
+            Ok(principal) => {
+                if !self.authentication.strips {
+                    cx.request_edits.authorization = bearer(token);
+                }
+                cx.profile = Some(session.profile);
+                return Ok(principal);
+            }
+            Err(denial) => denial,
+        };
+        if denial.kind.challenge == Some(Challenge::InvalidToken) {
+            app.forget(cookies).await?;
+        }
+        // Signing in again mends only these. After any other fault it would lead to a redirect loop.
+        let has_ended = *denial.kind == REVOKED
+            || (*denial.kind == INACTIVE_TOKEN && !session.is_new(self.context.clock.now()));
+        Err(if has_ended { NO_SESSION.because(denial.rule) } else { denial })
+    }
+
+    /// From the cache, or else by verifying the token.
+    async fn principal_of(
+        &self,
+        token: &str,
+        address: Option<IpAddr>,
+        trace: &mut Trace,
+    ) -> Result<Arc<Principal>, Denial> {
+        let key = TokenCache::key(self.api_index, token);
+        // An explanation shows every step, so it neither reads nor fills the cache.
+        let uses_cache = !trace.is_recording();
+        if uses_cache
+            && let Some(principal) = self.cache.get(&key)
+            && self.authentication.still_accepts(&principal, &self.context.clock)
+        {
+            return Ok(principal);
+        }
+        // Boxed, so that the future of a request with a known token stays small.
+        let principal = Arc::new(Box::pin(self.verify(token, address, trace)).await?);
+        if uses_cache {
+            self.cache.insert(key, principal.clone(), token.len());
+        }
+        Ok(principal)
+    }
+
+    async fn verify(
+        &self,
+        token: &str,
+        address: Option<IpAddr>,
+        trace: &mut Trace,
+    ) -> Result<Principal, Denial> {
+        let verifier = Verifier {
+            api: self.api,
+            policies: self.policies,
+            settings: self.settings,
+            issuers: self.issuers,
+            deleted_sessions: &self.state.deleted_sessions,
+            clock: &self.context.clock,
+            limits: &self.context.limits,
+            address,
+        };
+        self.authentication.verify(token, &verifier, trace).await
+    }
+
+    fn check_not_revoked(&self, principal: &Principal, trace: &mut Trace) -> Result<(), Denial> {
+        principal.check_revocation()?;
+        if principal.has_revocation_status() {
+            trace.note("revocation", || "its provider has not revoked it".into());
+        }
+        principal.check_session(&self.state.deleted_sessions)
+    }
+
+    fn proof_checker(&self) -> ProofChecker<'_> {
+        ProofChecker {
+            settings: self.settings,
+            context: self.context,
+            resource_url: self.authentication.resource_url.as_ref(),
+            replay_cache: &self.state.dpop_proofs,
+        }
+    }
+}
+
+fn bearer(token: &str) -> Option<HeaderValue> {
+    let mut header = HeaderValue::try_from(format!("Bearer {token}")).ok()?;
+    header.set_sensitive(true);
+    Some(header)
+}

@@ -1,0 +1,326 @@
+//! Builds the settings of an API and of its versions from an [`ApiSpec`].
+
+use std::time::Duration;
+
+use http::HeaderValue;
+
+use super::auth::authentication;
+use super::compiler::{Compiler, ListenerKind};
+use super::template::template;
+use crate::gateway::definition::documents::Document;
+use crate::gateway::definition::spec::{
+    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, RateSpec, Text,
+    TimeoutSpec, VersionSpec, VersioningSpec,
+};
+use crate::gateway::middleware::{
+    EndpointRules, HeaderChange, HeaderRules, MiddlewareSettings, RateLimits, SharedRate,
+    SizeLimits, Timeouts,
+};
+use crate::gateway::pipeline::api::{ApiSettings, VersionSettings, Versioning};
+use crate::gateway::request::template::{Part, Template};
+use crate::gateway::request::{Endpoint, Purpose, VersionLocation};
+use crate::gateway::upstream::{Forwarding, Target, is_framing};
+use crate::shared_state::MeterKey;
+
+/// `None` for an API that is not served.
+pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<ApiSettings> {
+    if !spec.is_served {
+        return None;
+    }
+    check_listener(cx, spec);
+    let id = cx.text(&spec.id).unwrap_or_default();
+    let default_version = spec.default_version.as_ref().and_then(|name| cx.text(name));
+    let versions = versions(cx, spec, &id);
+    let mut authentication = authentication(cx, spec);
+    if let Some(authentication) = &mut authentication {
+        let settings = cx.env.settings;
+        authentication.keeps_claims = cx.env.listener == ListenerKind::Layer
+            || settings.forward_auth.is_some()
+            || versions
+                .iter()
+                .flat_map(|version| version.middleware.templates())
+                .any(Template::reads_claims);
+        let splits = settings.split_tokens.iter().filter(|split| split.apis.contains(&id));
+        authentication.split_by = splits.map(|split| split.token_endpoint.clone()).collect();
+    }
+    Some(ApiSettings {
+        org: cx.text(&spec.org).unwrap_or_default(),
+        file: document.file.clone(),
+        source: document.content.to_string().into(),
+        is_oas: spec.is_oas,
+        listen_path: listen_path(cx, &spec.listen_path),
+        domain: spec.domain.as_ref().and_then(|name| domain(cx, name)),
+        expires: cx.expiry(&spec.expires),
+        authentication,
+        versioning: spec.versioning.as_ref().map(|spec| versioning(cx, spec, default_version)),
+        versions,
+        has_context_variables: spec.has_context_variables,
+        forwarding: Forwarding {
+            strips_listen_path: spec.strips_listen_path.value,
+            keeps_host: spec.keeps_host,
+            keeps_trailing_slash: spec.keeps_trailing_slash,
+            ..Forwarding::default()
+        },
+        id,
+        resource: None,
+    })
+}
+
+/// Reports where the half contradicts its OAS document.
+pub fn check_classic_half(cx: &Compiler<'_>, half: &ClassicHalfSpec, api: &ApiSettings) {
+    const FIX: &str = "make the two agree, or delete this file";
+    if cx.text(&half.id).is_some_and(|id| id != api.id) {
+        cx.fail(&half.id.location, format!("the OAS document has another id; {FIX}"));
+    }
+    if api.authentication.is_none() {
+        for switch in &half.token_modes {
+            cx.fail(switch, format!("the OAS document has no authentication; {FIX}"));
+        }
+    }
+}
+
+/// An API that was meant for a listener of its own must not turn up on the common one.
+fn check_listener(cx: &Compiler<'_>, spec: &ApiSpec) {
+    if ![0.0, f64::from(cx.env.settings.listen.port())].contains(&spec.port.value) {
+        let message = "the gateway has one listener; remove this, or run a gateway on that port";
+        cx.fail(&spec.port.location, message);
+    }
+    let protocol = cx.text(&spec.protocol);
+    if protocol.is_some_and(|name| !["http", "https", "h2c"].contains(&name.as_str())) {
+        cx.fail(&spec.protocol.location, "only HTTP is proxied; leave this API out");
+    }
+}
+
+fn listen_path(cx: &Compiler<'_>, field: &Text) -> String {
+    let Some(path) = cx.text(field) else { return String::new() };
+    let path = percent_encoding::percent_decode_str(path.trim()).decode_utf8_lossy();
+    if path.contains("//") || path.split('/').any(|segment| matches!(segment, "." | "..")) {
+        let message = "no request can have this path; take out its empty and dot segments";
+        cx.fail(&field.location, message);
+    }
+    format!("/{}", path.trim_start_matches('/'))
+}
+
+fn domain(cx: &Compiler<'_>, field: &Text) -> Option<String> {
+    let name = cx.text(field)?.trim_end_matches('.').to_ascii_lowercase();
+    if !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte)) {
+        cx.fail(&field.location, "expected one host name, without a pattern, scheme or port");
+    }
+    Some(name)
+}
+
+fn versioning(cx: &Compiler<'_>, spec: &VersioningSpec, default: Option<String>) -> Versioning {
+    let location = match (cx.text(&spec.carrier).as_deref(), cx.text(&spec.key)) {
+        (Some("header"), Some(name)) => {
+            cx.header_name(&spec.key.location, &name).map(VersionLocation::Header)
+        }
+        (Some("url-param"), Some(name)) => Some(VersionLocation::Parameter(name)),
+        (None | Some("header" | "url-param"), _) => None,
+        (Some(_), _) => {
+            cx.fail(
+                &spec.carrier.location.reported_with(&spec.key.location),
+                "a version is read from a header or a url-param only; for one in the path, give \
+                 each version a definition with its own listen path",
+            );
+            None
+        }
+    };
+    Versioning {
+        location: location.unwrap_or(VersionLocation::Nothing),
+        default,
+        falls_back: spec.falls_back,
+        strips: spec.strips,
+    }
+}
+
+fn versions(cx: &Compiler<'_>, spec: &ApiSpec, api_id: &str) -> Vec<VersionSettings> {
+    let (served, unused) = spec.served_versions(|name| cx.text(name));
+    for version in unused {
+        cx.diagnostics.borrow_mut().discard_within(&version.location);
+        let choice = spec.default_version.as_ref().map_or(&version.location, |name| &name.location);
+        cx.warn(
+            &version.location.reported_with(choice),
+            "not_versioned is set, so only one version is served, and it is not this one",
+        );
+    }
+    let api_rate = spec.rate.as_ref().and_then(|rate| shared_rate(cx, rate, &[api_id]));
+    let compiler = VersionCompiler { cx, api: spec, api_id, api_rate };
+    served.into_iter().map(|version| compiler.version(version)).collect()
+}
+
+struct VersionCompiler<'a> {
+    cx: &'a Compiler<'a>,
+    api: &'a ApiSpec,
+    api_id: &'a str,
+    /// The versions share its counter.
+    api_rate: Option<SharedRate>,
+}
+
+impl VersionCompiler<'_> {
+    fn version(&self, spec: &VersionSpec) -> VersionSettings {
+        let cx = self.cx;
+        let expires = spec.expires.as_ref().and_then(|time| cx.expiry(time));
+        let timeout = spec.timeout.as_ref().and_then(|timeout| {
+            let duration = self.timeout(&timeout.value);
+            if timeout.is_enabled { duration } else { None }
+        });
+        let mut request_headers = self.header_rules(&spec.request_headers);
+        request_headers.reserve_identity_headers();
+        VersionSettings {
+            name: spec.name.clone(),
+            expires: if self.api.versioning.is_some() { expires } else { None },
+            target: self.target(&spec.upstream),
+            middleware: MiddlewareSettings {
+                endpoints: EndpointRules {
+                    blocked: self.endpoints(&spec.blocked, Purpose::Restrict),
+                    allowed: spec.allowed.as_ref().map(|list| self.endpoints(list, Purpose::Allow)),
+                    open: self.endpoints(&spec.open, Purpose::SkipAuthentication),
+                },
+                size_limits: SizeLimits {
+                    global: spec.size_limit,
+                    endpoints: self.rules(&spec.size_limits, Purpose::Restrict, |_, bytes| *bytes),
+                },
+                request_headers,
+                response_headers: self.header_rules(&spec.response_headers),
+                timeouts: Timeouts {
+                    global: timeout,
+                    endpoints: self
+                        .rules(&spec.timeouts, Purpose::Allow, |_, spec| self.timeout(spec)),
+                },
+                rate_limits: RateLimits {
+                    global: self.api_rate,
+                    endpoints: self.rules(&spec.rates, Purpose::Restrict, |endpoint, rate| {
+                        self.endpoint_rate(&spec.name, endpoint, rate)
+                    }),
+                    skips_rate: self.api.skips_rate,
+                    skips_quota: self.api.skips_quota,
+                },
+            },
+        }
+    }
+
+    /// `None` where nothing is forwarded, or after an error.
+    fn target(&self, field: &Text) -> Option<Target> {
+        let cx = self.cx;
+        if cx.env.listener == ListenerKind::Layer {
+            cx.diagnostics.borrow_mut().discard_within(&field.location);
+            return None;
+        }
+        // Forward authentication can answer for an API that has no upstream.
+        if cx.env.settings.forward_auth.is_some() && field.is_absent() {
+            return None;
+        }
+        if field.is_missing() {
+            cx.fail(&field.location, "it is missing; give it a value");
+        }
+        cx.check(&field.location, Target::parse(&cx.text(field)?))
+    }
+
+    fn endpoint(&self, spec: &EndpointSpec, purpose: Purpose) -> Option<Endpoint> {
+        let method = self.method(spec);
+        let ignores_case = spec.ignores_case || self.cx.env.settings.ignore_endpoint_case;
+        let pattern = self.cx.pattern(&spec.path, purpose, ignores_case)?;
+        Some(Endpoint { method: method.map(|method| method.to_ascii_uppercase()), pattern })
+    }
+
+    fn method(&self, spec: &EndpointSpec) -> Option<String> {
+        self.cx.text(spec.method.as_ref()?)
+    }
+
+    fn endpoints(&self, list: &[EndpointSpec], purpose: Purpose) -> Vec<Endpoint> {
+        list.iter().filter_map(|endpoint| self.endpoint(endpoint, purpose)).collect()
+    }
+
+    /// Leaves out a rule whose pattern is broken, and one for which `compile` gives nothing.
+    fn rules<S, T>(
+        &self,
+        rules: &[(EndpointSpec, S)],
+        purpose: Purpose,
+        compile: impl Fn(&EndpointSpec, &S) -> Option<T>,
+    ) -> Vec<(Endpoint, T)> {
+        let rule = |(endpoint, value): &(EndpointSpec, S)| {
+            // An OpenAPI path is not written as a pattern, so it must be one only if a rule needs it.
+            if self.api.is_oas {
+                let value = compile(endpoint, value)?;
+                return Some((self.endpoint(endpoint, purpose)?, value));
+            }
+            let Some(compiled) = self.endpoint(endpoint, purpose) else {
+                // The rule is not in force, so a fault in its values does not stop the load.
+                let mut diagnostics = self.cx.diagnostics.borrow_mut();
+                diagnostics.discard_errors_after(&endpoint.path.location, &endpoint.entry);
+                return None;
+            };
+            Some((compiled, compile(endpoint, value)?))
+        };
+        rules.iter().filter_map(rule).collect()
+    }
+
+    fn timeout(&self, TimeoutSpec(fields): &TimeoutSpec) -> Option<Duration> {
+        let durations: Vec<_> = fields.iter().filter_map(|field| self.cx.duration(field)).collect();
+        durations.first().copied()
+    }
+
+    /// The counter's key is shared with other nodes through Redis, so each format keeps its form.
+    fn endpoint_rate(
+        &self,
+        version: &str,
+        endpoint: &EndpointSpec,
+        rate: &RateSpec,
+    ) -> Option<SharedRate> {
+        let method = self.method(endpoint).unwrap_or_else(|| "*".into());
+        let path = self.cx.text(&endpoint.path).unwrap_or_default();
+        if self.api.is_oas {
+            return shared_rate(self.cx, rate, &[self.api_id, &method, &path]);
+        }
+        let endpoint = format!("{} {path}", method.to_ascii_uppercase());
+        shared_rate(self.cx, rate, &[self.api_id, version, &endpoint])
+    }
+
+    fn header_rules(&self, spec: &HeaderRulesSpec) -> HeaderRules {
+        let mut global = Vec::new();
+        for block in &spec.global {
+            let changes = header_changes(self.cx, &block.value);
+            if block.is_enabled {
+                global.extend(changes);
+            }
+        }
+        let endpoints = self.rules(&spec.endpoints, Purpose::Allow, |_, changes| {
+            Some(header_changes(self.cx, changes))
+        });
+        HeaderRules { global, endpoints }
+    }
+}
+
+/// A rate for all callers of whatever `owner` names.
+fn shared_rate(cx: &Compiler<'_>, rate: &RateSpec, owner: &[&str]) -> Option<SharedRate> {
+    let allowance = cx.rate(rate).allowance()?;
+    Some(SharedRate { key: MeterKey::of(&["api"]).within(owner), allowance })
+}
+
+/// Removals come first, as in Tyk.
+fn header_changes(cx: &Compiler<'_>, spec: &HeaderChangesSpec) -> Vec<HeaderChange> {
+    let mut changes = Vec::new();
+    for name in spec.remove.value.iter().filter_map(|name| cx.text(name)) {
+        let name = cx.header_name(&spec.remove.location, &name);
+        changes.extend(name.map(|name| HeaderChange { name, value: None }));
+    }
+    for (name, field) in &spec.add {
+        let location = &field.location;
+        let Some(name) = cx.text(name) else { continue };
+        let name = cx.header_name(location, &name);
+        let value = template(cx, field);
+        let Some(name) = name else { continue };
+        if is_framing(&name) {
+            cx.warn(location, format!("{name} belongs to each connection, so it is not injected"));
+        } else if value.0.iter().any(has_control_character) {
+            cx.fail(location, "a header cannot hold a line break or another control character");
+        } else {
+            changes.push(HeaderChange { name, value: Some(value) });
+        }
+    }
+    changes
+}
+
+fn has_control_character(part: &Part) -> bool {
+    matches!(part, Part::Text(text) if HeaderValue::from_bytes(text.expose().as_bytes()).is_err())
+}

@@ -1,0 +1,169 @@
+//! Faults that show only when settings, definitions and policies are seen together.
+
+use std::collections::HashSet;
+
+use super::encoding::check_url;
+use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
+use crate::gateway::pipeline::api::ApiSettings;
+use crate::gateway::policy::Policies;
+use crate::gateway::process::Settings;
+use crate::gateway::process::problem::{Problem, Problems};
+use crate::gateway::request::NormalPath;
+use crate::gateway::request::control_route::ControlRoute;
+use crate::gateway::request::template::Template;
+
+pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Problems) {
+    let mut fail =
+        |key: &str, message: &str| problems.errors.push(Problem::in_settings(key, message));
+    if settings.secret.as_ref().is_some_and(|secret| secret.expose().trim().is_empty()) {
+        fail("secret", "it is empty; give it a value, or remove it to turn the control API off");
+    }
+    for (key, most) in [
+        ("max_requests_per_api", settings.max_requests_per_api),
+        ("max_counters", settings.max_counters),
+        ("dpop_proof_bytes", settings.dpop_proof_bytes),
+        ("browser_session_bytes", settings.browser_session_bytes),
+    ] {
+        if most == 0 {
+            fail(key, "zero would refuse every request; raise it");
+        }
+    }
+    if settings.origins.iter().any(|origin| !origin.path().is_empty()) {
+        fail("origins", "an origin has no path; remove it");
+    }
+    for (at, entry) in settings.issuers.iter().enumerate() {
+        let is_repeated =
+            settings.issuers.iter().take(at).any(|other| other.issuer == entry.issuer);
+        if is_repeated {
+            fail(&format!("issuers[{at}].issuer"), "an earlier entry has it; remove one");
+        } else if let Some((key, why)) = entry.fault() {
+            fail(&format!("issuers[{at}].{key}"), why);
+        }
+    }
+    for (at, resource) in settings.resources.iter().enumerate() {
+        if settings
+            .resources
+            .iter()
+            .take(at)
+            .any(|other| other.url.address() == resource.url.address())
+        {
+            fail(&format!("resources[{at}].url"), "an earlier entry has it; give each its own");
+        }
+    }
+    for (at, split) in settings.split_tokens.iter().enumerate() {
+        let key = |name| format!("split_tokens[{at}].{name}");
+        let is_normal =
+            NormalPath::new(&split.path, false).is_ok_and(|path| path.decoded() == split.path);
+        let is_taken = settings.split_tokens.iter().take(at).any(|other| other.path == split.path);
+        if !is_normal || is_taken || ControlRoute::at(&split.path, settings).is_some() {
+            fail(&key("path"), r#"expected a plain path that is not in use, such as "/token""#);
+        }
+        if let Err(why) = check_url(&split.token_endpoint) {
+            fail(&key("token_endpoint"), why);
+        }
+        for id in &split.apis {
+            // A misspelt id would leave the real API taking whole tokens.
+            if !apis.iter().any(|api| api.id == *id && api.authentication.is_some()) {
+                fail(&key("apis"), &format!("no active API that checks tokens has the id {id:?}"));
+            }
+        }
+    }
+}
+
+pub fn apis(
+    settings: &Settings,
+    apis: &[ApiSettings],
+    policies: &Policies,
+    warnings: &mut Vec<Problem>,
+) {
+    for api in apis {
+        let mut warn = |message: String| warnings.push(Problem::new(&api.file, "", message));
+        if ControlRoute::at(&api.listen_path, settings).is_some() {
+            warn(format!(
+                "the gateway answers {} itself; choose another listen path",
+                api.listen_path
+            ));
+        }
+        let mut templates = api.versions.iter().flat_map(|version| version.middleware.templates());
+        if !api.has_context_variables && templates.any(Template::reads_context) {
+            warn("$tyk_context variables are empty until context variables are enabled".into());
+        }
+        let Some(authentication) = &api.authentication else { continue };
+        if authentication.locations.to_string().is_empty() {
+            warn(
+                "no header, query parameter or cookie is enabled, so no token is ever found".into(),
+            );
+        }
+        if trusts_several_issuers(authentication) {
+            warn(format!(
+                "{:?} trusts several issuers, and callers whom two of them give the same subject get the \
+                 same session id and alias; send the claim iss upstream too, or give each issuer an API \
+                 with an org_id of its own",
+                api.id
+            ));
+        }
+        let named = authentication.named_policies();
+        for why in named.iter().filter_map(|id| policies.find(id, &api.org).err()) {
+            warn(format!("{why}; tokens that earn it are refused"));
+        }
+        let has_policy_claim =
+            jwt_of(authentication).is_some_and(|jwt| !jwt.policies.claims.is_empty());
+        let grants = |id: &&str| {
+            policies.find(id, &api.org).is_ok_and(|policy| policy.rights.contains_key(&api.id))
+        };
+        if !has_policy_claim && !named.iter().any(grants) {
+            warn(format!("no policy that a token can earn has {:?} in its access_rights", api.id));
+        }
+    }
+    let mut warn_of_apis_where = |applies: fn(&Jwt) -> bool, message: &str| {
+        let ids: Vec<&str> = apis
+            .iter()
+            .filter(|api| api.authentication.as_ref().and_then(jwt_of).is_some_and(applies))
+            .map(|api| &*api.id)
+            .collect();
+        if !ids.is_empty() {
+            warnings.push(Problem::in_settings("apis", format!("{}: {message}", ids.join(", "))));
+        }
+    };
+    warn_of_apis_where(
+        |jwt| jwt.rules.audiences.is_empty(),
+        "tokens meant for any audience are accepted; allowedAudiences, in an OAS definition, narrows that",
+    );
+    warn_of_apis_where(
+        lets_sets_sign_for_each_other,
+        "one JWK set's keys can sign for another's issuer; give each entry of the list an issuer",
+    );
+}
+
+/// It matters because a session id is made of the organisation and the subject alone, as in Tyk.
+fn trusts_several_issuers(authentication: &Authentication) -> bool {
+    let issuers: HashSet<&str> = match &authentication.mode {
+        Mode::OpenId(openid) => {
+            openid.providers.iter().map(|provider| provider.issuer.as_str()).collect()
+        }
+        Mode::Jwt(jwt) => match &jwt.keys {
+            Keys::Sets(sets) if jwt.rules.issuers.is_empty() => {
+                sets.iter().map(|set| set.issuer.as_deref().unwrap_or(set.source.name())).collect()
+            }
+            _ => jwt.rules.issuers.iter().map(String::as_str).collect(),
+        },
+    };
+    issuers.len() > 1
+}
+
+pub fn jwt_of(authentication: &Authentication) -> Option<&Jwt> {
+    match &authentication.mode {
+        Mode::Jwt(jwt) => Some(jwt),
+        Mode::OpenId(_) => None,
+    }
+}
+
+fn lets_sets_sign_for_each_other(jwt: &Jwt) -> bool {
+    let Keys::Sets(sets) = &jwt.keys else { return false };
+    let issuers = jwt.rules.issuers.len();
+    sets.len() > 1
+        && issuers != 1
+        && sets
+            .iter()
+            .any(|set| set.issuer.is_none() && (issuers == 0 || set.never_for.len() + 1 < issuers))
+}

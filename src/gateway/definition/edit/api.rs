@@ -1,0 +1,120 @@
+//! An API's design.
+
+use serde_json::{Value, json};
+
+use super::auth;
+use super::design::{ApiDesign, ApiFacts, TokenMode};
+use super::editable::Editable;
+use super::patch::{InvalidField, check_new_url, masked, refuse, trimmed, update};
+use crate::gateway::definition::documents::Document;
+use crate::gateway::definition::read;
+use crate::gateway::definition::spec::{ApiSpec, AuthSpec, ModeSpec, Text};
+use crate::gateway::upstream::Target;
+
+impl ApiDesign {
+    /// An OAS definition for a design to be applied to: only that format can name an audience.
+    pub fn blank(id: &str, title: &str) -> Value {
+        let scheme = json!({"type": "http", "scheme": "bearer", "bearerFormat": "JWT"});
+        json!({
+            "openapi": "3.0.3",
+            "info": {"title": title, "version": "1"},
+            "paths": {},
+            "components": {"securitySchemes": {"jwt": scheme}},
+            "security": [{"jwt": []}],
+            "x-tyk-api-gateway": {
+                "info": {"id": id, "state": {"active": true}},
+                "server": {
+                    "authentication": {"enabled": true, "securitySchemes": {"jwt": {"enabled": true}}},
+                },
+            },
+        })
+    }
+}
+
+impl Editable for ApiDesign {
+    type Spec = ApiSpec;
+    type Facts = ApiFacts;
+
+    fn read(document: &Document) -> ApiSpec {
+        read::api(document)
+    }
+
+    fn of(spec: &ApiSpec) -> Self {
+        let mut design = Self {
+            name: trimmed(&spec.name),
+            active: spec.active.value,
+            listen_path: trimmed(&spec.listen_path),
+            strip_listen_path: spec.strips_listen_path.value,
+            upstream: masked(&trimmed(upstream(spec))),
+            ..Self::default()
+        };
+        if let AuthSpec::Token(auth) = &spec.auth {
+            auth::show(auth, &mut design);
+        }
+        design
+    }
+
+    fn facts(spec: &ApiSpec) -> ApiFacts {
+        let (served, _) = spec.served_versions(Text::written);
+        let mut facts = ApiFacts {
+            is_oas: spec.is_oas,
+            mode: TokenMode::Other,
+            org: spec.org.written().unwrap_or_default(),
+            versions: served.iter().map(|version| version.name.clone()).collect(),
+            has_own_key: false,
+            client_policies: Vec::new(),
+        };
+        match &spec.auth {
+            AuthSpec::Invalid => {}
+            AuthSpec::Keyless => facts.mode = TokenMode::Keyless,
+            AuthSpec::Token(auth) => match &auth.mode {
+                ModeSpec::Jwt(jwt) => {
+                    facts.mode = TokenMode::Jwt;
+                    facts.has_own_key = auth::has_own_key(&jwt.keys);
+                }
+                ModeSpec::OpenId(open_id) => {
+                    let clients = open_id.providers.iter().flat_map(|provider| &provider.clients);
+                    facts.mode = TokenMode::OpenId;
+                    facts.client_policies =
+                        clients.map(|client| client.policy.written().unwrap_or_default()).collect();
+                }
+            },
+        }
+        facts
+    }
+
+    fn patch(&self, spec: &ApiSpec, content: &mut Value) -> Result<(), InvalidField> {
+        let old = Self::of(spec);
+        if old.upstream != self.upstream {
+            check_new_url("upstream", &self.upstream)?;
+            if let Err(why) = Target::parse(&self.upstream) {
+                return refuse("upstream", why);
+            }
+        }
+        update(content, &spec.name, &old.name, &self.name);
+        update(content, &spec.active, &old.active, &self.active);
+        update(content, &spec.listen_path, &old.listen_path, &self.listen_path);
+        update(content, &spec.strips_listen_path, &old.strip_listen_path, &self.strip_listen_path);
+        update(content, upstream(spec), &old.upstream, &self.upstream);
+        match &spec.auth {
+            AuthSpec::Token(auth) => auth::patch(auth, spec.is_oas, &old, self, content),
+            AuthSpec::Keyless | AuthSpec::Invalid => Ok(()),
+        }
+    }
+
+    fn with_implied_values(&self, spec: &ApiSpec) -> Self {
+        let mut design = self.clone();
+        if let AuthSpec::Token(auth) = &spec.auth {
+            design.scope_claims = auth.scopes.with_default_claim(design.scope_claims);
+        }
+        design
+    }
+}
+
+/// Where requests go. If only one version is served, its own upstream outranks the API's.
+fn upstream(spec: &ApiSpec) -> &Text {
+    match spec.served_versions(Text::written).0.as_slice() {
+        [only] => &only.upstream,
+        _ => &spec.upstream,
+    }
+}

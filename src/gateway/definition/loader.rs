@@ -1,0 +1,321 @@
+//! Reads the documents, and compiles them into a table.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+
+use super::compile::{self, Compiler, Environment, ListenerKind};
+use super::documents::{Document, Documents};
+use super::references::References;
+use super::source::{Change, CommitError, Committed, DefinitionSource};
+use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
+use super::{cross_checks, read};
+use crate::gateway::auth::browser::{BrowserApp, Sessions};
+use crate::gateway::auth::issuers::Issuers;
+use crate::gateway::auth::{KeySources, TokenCache};
+use crate::gateway::pipeline::api::{Api, ApiSettings};
+use crate::gateway::pipeline::router::{Router, Unroutable};
+use crate::gateway::pipeline::table::Table;
+use crate::gateway::policy::{Policies, Policy};
+use crate::gateway::process::audit::Author;
+use crate::gateway::process::problem::{LoadError, Problem, Problems};
+use crate::gateway::process::{Context, Settings};
+
+const PREFETCH_WAIT: Duration = Duration::from_secs(1);
+
+pub struct Loader {
+    pub settings: Settings,
+    pub context: Context,
+    pub issuers: Issuers,
+    pub source: DefinitionSource,
+    browser_apps: Vec<Arc<BrowserApp>>,
+    key_sources: Arc<KeySources>,
+    listener: ListenerKind,
+}
+
+/// The documents of one load, and the spec of each, in the same order.
+pub(super) struct Parsed {
+    documents: Documents,
+    apis: Vec<(ApiSpec, Option<ClassicHalfSpec>)>,
+    policies: Vec<PolicySpec>,
+}
+
+impl Parsed {
+    pub(super) fn new(documents: Documents) -> Self {
+        let api = |document: &Document| {
+            (read::api(document), document.classic_half.as_deref().map(read::classic_half))
+        };
+        Self {
+            apis: documents.apis.iter().map(api).collect(),
+            policies: documents.policies.iter().map(read::policy).collect(),
+            documents,
+        }
+    }
+}
+
+impl Loader {
+    pub fn new(settings: Settings, context: Context, listener: ListenerKind) -> Self {
+        let sessions = Sessions::new(&settings, &context);
+        let key_sources = Arc::new(KeySources::new(&context));
+        let apps = settings.browser_apps.iter().cloned();
+        Self {
+            browser_apps: apps
+                .map(|app| BrowserApp::new(app, sessions.clone(), &context))
+                .collect(),
+            issuers: Issuers::new(&settings, &context, key_sources.clone()),
+            source: DefinitionSource::new(&settings, &context),
+            key_sources,
+            settings,
+            context,
+            listener,
+        }
+    }
+
+    /// One fault fails the whole load: were its API left out, a shorter listen path might take
+    /// its requests.
+    pub async fn load(self: &Arc<Self>) -> Result<Table, LoadError> {
+        self.compile(self.source.load().await?).await
+    }
+
+    /// Writes changes to `documents` only if the result loads, so that none can break the next start.
+    /// The table is that result.
+    pub async fn commit(
+        self: &Arc<Self>,
+        documents: Documents,
+        changes: Vec<Change>,
+        author: Author,
+    ) -> Result<(Table, Committed), CommitError> {
+        let hashed = self.off_thread(|_| (documents.revision(), documents));
+        let (revision, mut documents) = hashed.await?;
+        for change in &changes {
+            change.apply_to(&mut documents);
+        }
+        let table = self.compile(documents).await?;
+        Ok((table, self.source.commit(revision, changes, author).await?))
+    }
+
+    /// Only the references that are in force are resolved, so a first pass finds out what to ask
+    /// Consul and Vault for, and a further one uses the answers.
+    async fn compile(self: &Arc<Self>, documents: Documents) -> Result<Table, LoadError> {
+        let parsed = Arc::new(self.off_thread(|_| Parsed::new(documents)).await?);
+        let mut fetched = HashMap::new();
+        loop {
+            let parsed = parsed.clone();
+            let known = fetched.clone();
+            let pass = self.off_thread(move |loader| {
+                let references = References::new(&loader.settings, known);
+                (loader.table(&parsed, &references), references.into_pending())
+            });
+            let (table, pending) = pass.await?;
+            if pending.is_empty() {
+                return table;
+            }
+            for key in pending {
+                let value = key.fetch(&self.settings.kv, &self.context.outbound).await;
+                fetched.insert(key, value);
+            }
+        }
+    }
+
+    /// Logs a table's warnings, and fetches its keys and revocations. An issuer that is down stops nothing.
+    pub async fn warn_and_prefetch(&self, table: &Table) {
+        for warning in &table.warnings {
+            tracing::warn!("{warning}");
+        }
+        let sources = table.apis.iter().flat_map(Api::key_sources).cloned();
+        let mut fetches: JoinSet<_> =
+            sources.map(|source| async move { source.get(None).await.is_ok() }).collect();
+        for issuer in self.issuers.followed() {
+            let issuer = issuer.clone();
+            fetches.spawn(async move { issuer.catch_up().await.is_ok() });
+        }
+        // Each fetch goes on by itself. One may be waiting for this process to start answering.
+        let _ = tokio::time::timeout(PREFETCH_WAIT, fetches.join_all()).await;
+        if self.listener == ListenerKind::Proxy {
+            self.warn_of_unfollowed_issuers(table);
+        }
+    }
+
+    /// Those that are Postern servers, and so have a feed of revocations that could be followed.
+    fn warn_of_unfollowed_issuers(&self, table: &Table) {
+        let sources = table.apis.iter().flat_map(Api::key_sources);
+        let posterns: BTreeSet<String> =
+            sources.filter_map(|source| source.current()?.postern_issuer.clone()).collect();
+        for issuer in posterns {
+            if !self.issuers.is_local(&issuer) && self.issuers.remote(&issuer).is_none() {
+                tracing::warn!(
+                    "tokens that {issuer} revokes pass until they expire; add it to [[gateway.issuers]]"
+                );
+            }
+        }
+    }
+
+    async fn off_thread<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) -> T + Send + 'static,
+    ) -> Result<T, LoadError> {
+        let loader = self.clone();
+        let outcome = tokio::task::spawn_blocking(move || work(&loader)).await;
+        outcome.map_err(|error| Problem::new(Path::new(""), "", error.to_string()).into())
+    }
+
+    pub(super) fn table(
+        &self,
+        parsed: &Parsed,
+        references: &References<'_>,
+    ) -> Result<Table, LoadError> {
+        let env = Environment {
+            settings: &self.settings,
+            listener: self.listener,
+            references,
+            key_sources: &self.key_sources,
+        };
+        let mut problems = Problems::default();
+        let mut apis = compile_apis(env, parsed, &mut problems);
+        let policies = compile_policies(env, parsed, &apis, &mut problems);
+        let router = self.router(&apis, &mut problems);
+        self.add_resources_and_browser_apps(&mut apis, &router, &mut problems);
+        cross_checks::settings(&self.settings, &apis, &mut problems);
+        if !problems.errors.is_empty() {
+            return Err(LoadError(problems.errors));
+        }
+        let policies = Policies::new(policies, self.settings.semantics);
+        cross_checks::apis(&self.settings, &apis, &policies, &mut problems.warnings);
+        Ok(Table {
+            apis: apis.into_iter().map(Api::new).collect(),
+            router,
+            policies,
+            tokens: TokenCache::new(self.settings.token_cache_bytes),
+            warnings: problems.warnings,
+            revision: parsed.documents.revision(),
+        })
+    }
+
+    fn router(&self, apis: &[ApiSettings], problems: &mut Problems) -> Router {
+        let mut router = Router::new(self.settings.http_server_options.enable_strict_routes);
+        let mut files_by_id = HashMap::new();
+        for (index, api) in apis.iter().enumerate() {
+            let (id_field, path_field) = if api.is_oas {
+                ("x-tyk-api-gateway.info.id", "x-tyk-api-gateway.server.listenPath.value")
+            } else {
+                ("api_id", "proxy.listen_path")
+            };
+            let mut fail =
+                |field, message| problems.errors.push(Problem::new(&api.file, field, message));
+            if !api.id.is_empty()
+                && let Some(other) = files_by_id.insert(&api.id, &api.file)
+            {
+                fail(id_field, duplicate_id(other, &api.id));
+            }
+            match router.insert(api.domain.as_deref(), &api.listen_path, index) {
+                Err(Unroutable::TakenBy(other)) if !api.listen_path.is_empty() => {
+                    let other =
+                        apis.get(other).map_or(Path::new(""), |other| &other.file).display();
+                    fail(
+                        path_field,
+                        format!("{other} listens at {:?} too; change one", api.listen_path),
+                    );
+                }
+                Err(Unroutable::Malformed(why)) => fail(path_field, why),
+                _ => {}
+            }
+        }
+        router
+    }
+
+    /// Applies the settings that make an API a protected resource or a browser app.
+    fn add_resources_and_browser_apps(
+        &self,
+        apis: &mut [ApiSettings],
+        router: &Router,
+        problems: &mut Problems,
+    ) {
+        for (at, resource) in self.settings.resources.iter().enumerate() {
+            if let Err((key, why)) =
+                extend(apis, &resource.api, |_, api| api.make_resource(resource))
+            {
+                problems.errors.push(Problem::in_settings(&format!("resources[{at}].{key}"), why));
+            }
+        }
+        for (at, app) in self.browser_apps.iter().enumerate() {
+            let apply = |index, api: &mut ApiSettings| api.make_browser_app(app, index, router);
+            if let Err((key, why)) = extend(apis, &app.settings.api, apply) {
+                let key = format!("browser_apps[{at}].{key}");
+                problems.errors.push(Problem::in_settings(&key, why));
+            }
+        }
+    }
+}
+
+/// The key of a setting, and what is wrong with it.
+type SettingError = (&'static str, &'static str);
+
+/// Changes the API of that id, whose tokens' claims are then kept for the change to read.
+fn extend(
+    apis: &mut [ApiSettings],
+    id: &str,
+    change: impl FnOnce(usize, &mut ApiSettings) -> Result<(), SettingError>,
+) -> Result<(), SettingError> {
+    let found = apis.iter_mut().enumerate().find(|(_, api)| api.id == id);
+    let (index, api) = found.ok_or(("api", "no active API has this id"))?;
+    change(index, api)?;
+    if let Some(authentication) = &mut api.authentication {
+        authentication.keeps_claims = true;
+    }
+    Ok(())
+}
+
+/// Leaves out those that are not served.
+fn compile_apis(
+    env: Environment<'_>,
+    parsed: &Parsed,
+    problems: &mut Problems,
+) -> Vec<ApiSettings> {
+    let mut apis = Vec::new();
+    for (document, (spec, half)) in parsed.documents.apis.iter().zip(&parsed.apis) {
+        let compiler = Compiler::new(env, &spec.diagnostics);
+        let api = compile::api(&compiler, spec, document);
+        compiler.finish(document, problems);
+        let Some(api) = api else { continue };
+        if let Some((half, half_document)) = half.as_ref().zip(document.classic_half.as_deref()) {
+            let compiler = Compiler::new(env, &half.diagnostics);
+            compile::check_classic_half(&compiler, half, &api);
+            compiler.finish(half_document, problems);
+            if !half.is_served {
+                continue;
+            }
+        }
+        apis.push(api);
+    }
+    apis
+}
+
+/// The active ones, by id.
+fn compile_policies(
+    env: Environment<'_>,
+    parsed: &Parsed,
+    apis: &[ApiSettings],
+    problems: &mut Problems,
+) -> HashMap<String, Policy> {
+    let served: HashSet<&str> = apis.iter().map(|api| api.id.as_str()).collect();
+    let mut policies = HashMap::new();
+    for (document, spec) in parsed.documents.policies.iter().zip(&parsed.policies) {
+        let compiler = Compiler::new(env, &spec.diagnostics);
+        let policy = compile::policy(&compiler, spec, document, &served);
+        compiler.finish(document, problems);
+        if let Some(policy) = policy
+            && let Some(other) = policies.insert(policy.id.clone(), policy)
+        {
+            let message = duplicate_id(&other.file, &other.id);
+            problems.errors.push(Problem::new(&document.file, "id", message));
+        }
+    }
+    policies
+}
+
+fn duplicate_id(other_file: &Path, id: &str) -> String {
+    format!("{} has the id {id:?} too; change one", other_file.display())
+}

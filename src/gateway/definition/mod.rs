@@ -1,0 +1,32 @@
+//! Tyk's definitions and policies, from their files to the table that the gateway serves.
+//!
+//! `source` loads and stores documents. `read` parses each into a `spec`. `compile` turns the specs
+//! into runtime types, and `edit` shows and patches them for the console. Tyk's formats end here.
+
+mod catalogue;
+mod compile;
+mod cross_checks;
+mod documents;
+mod edit;
+mod editor;
+mod encoding;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
+mod json;
+mod kv_stores;
+mod loader;
+mod read;
+mod references;
+mod semantics;
+mod source;
+mod spec;
+
+pub use catalogue::{Catalogue, Entry};
+pub use compile::ListenerKind;
+pub use documents::{Document, Placement, api_id_field, is_classic_half, is_oas};
+pub use edit::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
+pub use editor::{Edit, EditError};
+pub use loader::Loader;
+pub use semantics::differences;
+pub use source::{Change, CommitError, Committed, NewFile, NewFileError, Operation, WriteMode};
+pub use spec::FieldPath;

@@ -1,0 +1,304 @@
+//! Tyk's Classic API definition.
+
+use serde_json::Value;
+
+use super::cursor::Cursor;
+use super::{classic_auth, shared, unsupported};
+use crate::gateway::definition::json::is_set;
+use crate::gateway::definition::spec::{
+    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, Switched, Text,
+    TimeoutSpec, VersionSpec, VersioningSpec,
+};
+use crate::gateway::request::Purpose;
+
+pub fn read(root: &Cursor<'_>) -> ApiSpec {
+    let is_definition = !root.get("api_id").is_absent() || !root.get("proxy").is_absent();
+    if !is_definition {
+        root.fail(
+            "it has neither api_id nor x-tyk-api-gateway; move it out of the folder of definitions",
+        );
+    }
+    let active = root.get("active");
+    let is_served = is_definition && shared::is_served(&active, &root.get("internal"));
+    if !is_served {
+        root.stop_reporting();
+    }
+    let port = root.get("listen_port");
+    let port = port.locate(port.number());
+    let protocol = root.get("protocol").text();
+    let id = root.get("api_id").required_text();
+    let rate_limit = root.get("global_rate_limit").unless_disabled();
+    let org = root.get("org_id").text();
+    let proxy = root.get("proxy");
+    let listen_path = proxy.get("listen_path").required_text();
+    let domain = root.get("domain");
+    let domain = if root.get("domain_disabled").flag() { None } else { Some(domain.text()) };
+    let expires = root.get("expiration").text();
+    let auth = classic_auth::read(root);
+    let rate = rate_limit.as_ref().map(shared::rate);
+    let skips_rate = root.get("disable_rate_limit").flag();
+    let skips_quota = root.get("disable_quota").flag();
+    let has_context_variables = root.get("enable_context_vars").flag();
+    let strips_listen_path = proxy.get("strip_listen_path").located_flag();
+    let keeps_host = proxy.get("preserve_host_header").flag();
+    let keeps_trailing_slash = proxy.get("disable_strip_slash").flag();
+    let Versions { default_version, versioning, versions } = versions(root);
+    root.get("custom_middleware").strict();
+    unsupported::report(root, &unsupported::CLASSIC);
+    ApiSpec {
+        is_oas: false,
+        id,
+        name: root.peek("name").unchecked_text(),
+        org,
+        active: active.locate(active.flag_or(true)),
+        is_served,
+        port,
+        protocol,
+        listen_path,
+        domain,
+        expires,
+        auth,
+        rate,
+        skips_rate,
+        skips_quota,
+        has_context_variables,
+        upstream: proxy.peek("target_url").unchecked_text(),
+        strips_listen_path,
+        keeps_host,
+        keeps_trailing_slash,
+        versioning,
+        default_version: Some(default_version),
+        versions,
+        diagnostics: root.take_diagnostics(),
+    }
+}
+
+/// Tyk saves an OAS API as a pair of files: the OAS document, and a Classic half derived from it.
+/// Postern serves the document.
+/// The half may still switch the API off, and must not ask for more protection than the document.
+pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
+    let id = root.get("api_id").text();
+    let is_keyless = root.peek("use_keyless").value == true;
+    let mut token_modes = Vec::new();
+    for switch in ["enable_jwt", "use_jwt", "use_openid"].map(|name| root.get(name)) {
+        if switch.flag() && !is_keyless {
+            token_modes.push(switch.location());
+        }
+    }
+    unsupported::report_protections(root, &unsupported::CLASSIC);
+    let is_served = shared::is_served(&root.get("active"), &root.get("internal"));
+    ClassicHalfSpec { id, token_modes, is_served, diagnostics: root.take_diagnostics() }
+}
+
+struct Versions {
+    default_version: Text,
+    versioning: Option<VersioningSpec>,
+    versions: Vec<VersionSpec>,
+}
+
+fn versions(root: &Cursor<'_>) -> Versions {
+    let data = root.get("version_data");
+    let definition = root.get("definition");
+    if definition.get("enabled").flag() && !definition.get("versions").entries().is_empty() {
+        definition.get("versions").fail(shared::CHILD_VERSIONS);
+    }
+    let mut listed = data.get("versions").entries();
+    let default_version = data.get("default_version").text();
+    let versioning = if data.get("not_versioned").flag() || listed.is_empty() {
+        definition.ignore();
+        None
+    } else {
+        Some(versioning(&definition))
+    };
+    if listed.is_empty() {
+        listed.push(("Default", data.at("versions.Default")));
+    }
+    let versions = listed.iter().map(|(name, entry)| version(root, name, entry)).collect();
+    Versions { default_version, versioning, versions }
+}
+
+fn versioning(definition: &Cursor<'_>) -> VersioningSpec {
+    VersioningSpec {
+        carrier: definition.get("location").text(),
+        key: definition.get("key").text(),
+        falls_back: definition.get("fallback_to_default").flag(),
+        // Both fields are read, so that neither is reported as unknown.
+        strips: definition.get("strip_versioning_data").flag()
+            | definition.get("strip_path").flag(),
+    }
+}
+
+fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
+    let upstream = entry.get("override_target").or(root.at("proxy.target_url"));
+    let expires = entry.get("expires").text();
+    let mut version = VersionSpec::new(name, entry.location(), upstream.text());
+    version.expires = Some(expires);
+
+    let paths = Paths::of(entry);
+    let size_limit = shared::size_limit(&entry.get("global_size_limit"));
+    let has_timeout = !entry.get("global_enforce_timeout_disabled").flag();
+    version.blocked = paths.list("black_list", Purpose::Restrict).unwrap_or_default();
+    version.blocked.extend(paths.list("internal", Purpose::Restrict).unwrap_or_default());
+    version.allowed = paths.list("white_list", Purpose::Allow);
+    version.open = paths.list("ignored", Purpose::SkipAuthentication).unwrap_or_default();
+    if !entry.get("global_size_limit_disabled").flag() {
+        version.size_limit = size_limit;
+    }
+    version.size_limits = paths.rules("size_limits", Purpose::Restrict, |rule| {
+        shared::size_limit(&rule.get("size_limit"))
+    });
+    version.request_headers = header_rules(entry, "global_headers", &paths, "transform_headers");
+    version.response_headers =
+        header_rules(entry, "global_response_headers", &paths, "transform_response_headers");
+    let timeout = TimeoutSpec(vec![entry.get("global_enforce_timeout").duration()]);
+    version.timeout = Some(Switched { is_enabled: has_timeout, value: timeout });
+    version.timeouts = paths.rules("hard_timeouts", Purpose::Allow, |rule| {
+        TimeoutSpec(vec![rule.get("duration").duration(), rule.get("timeout").duration()])
+    });
+    version.rates = paths.rules("rate_limit", Purpose::Restrict, shared::rate);
+
+    let is_enabled = !entry.get("global_response_headers_disabled").flag();
+    let injected = header_injectors(root).into_iter().map(|value| Switched { is_enabled, value });
+    version.response_headers.global.extend(injected);
+    version
+}
+
+/// `global` names the version's fields for all endpoints, and `list` its rules for single ones.
+fn header_rules(
+    version: &Cursor<'_>,
+    global: &str,
+    paths: &Paths<'_>,
+    list: &str,
+) -> HeaderRulesSpec {
+    let value = header_changes(&version.get(&format!("{global}_remove")), &version.get(global));
+    let is_enabled = !version.get(&format!("{global}_disabled")).flag();
+    HeaderRulesSpec {
+        global: vec![Switched { is_enabled, value }],
+        endpoints: paths.rules(list, Purpose::Allow, |rule| {
+            header_changes(&rule.get("delete_headers"), &rule.get("add_headers"))
+        }),
+    }
+}
+
+/// The older way to change every response's headers. Any other processor's options are reported.
+fn header_injectors(root: &Cursor<'_>) -> Vec<HeaderChangesSpec> {
+    let processors = root.get("response_processors").items();
+    processors
+        .iter()
+        .filter(|processor| processor.get("name").value == "header_injector")
+        .map(|injector| injector.get("options"))
+        .filter(|options| is_set(options.value))
+        .map(|options| header_changes(&options.get("remove_headers"), &options.get("add_headers")))
+        .collect()
+}
+
+fn header_changes(remove: &Cursor<'_>, add: &Cursor<'_>) -> HeaderChangesSpec {
+    // Some exports write an empty table as an empty list.
+    let entries =
+        if add.value.as_array().is_some_and(Vec::is_empty) { Vec::new() } else { add.entries() };
+    HeaderChangesSpec {
+        remove: remove.texts(),
+        add: entries.iter().map(|(name, value)| (value.key(name), value.text())).collect(),
+    }
+}
+
+/// A version's `extended_paths`, or the plain lists in its `paths`.
+struct Paths<'a> {
+    lists: Cursor<'a>,
+    ignores_case: bool,
+}
+
+impl<'a> Paths<'a> {
+    fn of(version: &Cursor<'a>) -> Self {
+        let plain = version.get("paths");
+        let extended = version.get("extended_paths");
+        let uses_extended = version.get("use_extended_paths").flag();
+        let (lists, unused) = if uses_extended { (extended, plain) } else { (plain, extended) };
+        if is_set(unused.value) {
+            unused.warn(format!(
+                "it has no effect, as in Tyk, while use_extended_paths is {uses_extended}"
+            ));
+        }
+        unused.ignore();
+        Self { lists: lists.strict(), ignores_case: version.get("ignore_endpoint_case").flag() }
+    }
+
+    fn entries(&self, list: &str) -> Vec<Cursor<'a>> {
+        let in_force = |entry: Cursor<'a>| {
+            if entry.value.is_string() { Some(entry) } else { entry.unless_disabled() }
+        };
+        self.lists.get(list).items().into_iter().filter_map(in_force).collect()
+    }
+
+    /// `None` if the list has no entry in force.
+    fn list(&self, list: &str, purpose: Purpose) -> Option<Vec<EndpointSpec>> {
+        let entries = self.entries(list);
+        if entries.is_empty() {
+            return None;
+        }
+        Some(entries.iter().flat_map(|entry| self.endpoints(entry, purpose)).collect())
+    }
+
+    fn rules<T>(
+        &self,
+        list: &str,
+        purpose: Purpose,
+        value: impl Fn(&Cursor<'_>) -> T,
+    ) -> Vec<(EndpointSpec, T)> {
+        let mut rules = Vec::new();
+        for entry in self.entries(list) {
+            for endpoint in self.endpoints(&entry, purpose) {
+                rules.push((endpoint, value(&entry)));
+            }
+        }
+        rules
+    }
+
+    /// One for each of the entry's methods.
+    fn endpoints(&self, entry: &Cursor<'_>, purpose: Purpose) -> Vec<EndpointSpec> {
+        if let Value::String(_) = entry.value {
+            return vec![EndpointSpec {
+                entry: entry.location().path,
+                method: None,
+                path: entry.text(),
+                ignores_case: self.ignores_case,
+            }];
+        }
+        let methods = methods(entry, purpose);
+        let ignores_case = entry.get("ignore_case").flag() || self.ignores_case;
+        let path = entry.get("path").text();
+        let endpoint = |method| EndpointSpec {
+            entry: entry.location().path,
+            method,
+            path: path.clone(),
+            ignores_case,
+        };
+        methods.into_iter().map(endpoint).collect()
+    }
+}
+
+/// `None` stands for any method.
+fn methods(entry: &Cursor<'_>, purpose: Purpose) -> Vec<Option<Text>> {
+    let method = entry.get("method").text();
+    let actions = entry.get("method_actions");
+    actions.ignore();
+    if method.written().is_some() {
+        return vec![Some(method)];
+    }
+    let actions = actions.entries();
+    if actions.is_empty() {
+        return vec![None];
+    }
+    let mut methods = Vec::new();
+    for (method, action) in actions {
+        // Tyk answers a mocked method itself, so such an entry must not open a way to the upstream.
+        let is_mock = action.get("action").value == "reply";
+        if is_mock {
+            action.warn("mock responses are not supported, so this entry lets nothing through");
+        }
+        if !is_mock || purpose == Purpose::Restrict {
+            methods.push(Some(action.key(method)));
+        }
+    }
+    methods
+}

@@ -1,0 +1,240 @@
+//! Tyk's OAS API definition: an OpenAPI document with `x-tyk-api-gateway`.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use super::cursor::Cursor;
+use super::{oas_auth, shared, unsupported};
+use crate::gateway::definition::documents::EXTENSION;
+use crate::gateway::definition::json::is_set;
+use crate::gateway::definition::spec::{
+    ApiSpec, EndpointSpec, HeaderChangesSpec, Switched, TimeoutSpec, UnsupportedKind, VersionSpec,
+};
+
+const METHODS: [&str; 8] = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
+
+/// An operation of the document, and the middleware that the extension gives it.
+struct Operation<'a> {
+    path: &'a str,
+    method: &'static str,
+    middleware: Cursor<'a>,
+    ignores_case: bool,
+}
+
+pub fn read(root: &Cursor<'_>) -> ApiSpec {
+    let tyk = root.get(EXTENSION).strict();
+    if tyk.is_absent() {
+        tyk.fail(
+            "it is missing, so nothing says where this API listens or who may call it; add it",
+        );
+    }
+    let info = tyk.get("info");
+    let upstream = tyk.get("upstream");
+    let server = tyk.get("server").strict();
+    let middleware = tyk.get("middleware").strict();
+    let active = info.at("state.active");
+    let is_served = !tyk.is_absent() && shared::is_served(&active, &info.at("state.internal"));
+    if !is_served {
+        root.stop_reporting();
+    }
+    let port = server.get("port");
+    let port = port.locate(port.number());
+    let protocol = server.get("protocol").text();
+    refuse_child_versions(info.get("versioning"));
+    let id = info.get("id").required_text();
+    let global = middleware.get("global").strict();
+    let strips_listen_path = server.at("listenPath.strip").located_flag();
+    let keeps_host = upstream.get("preserveHostHeader").enabled().is_some();
+    let keeps_trailing_slash = upstream.get("preserveTrailingSlash").enabled().is_some();
+    let version = version(root, &upstream, &middleware);
+    let org = info.get("orgId").text();
+    let listen_path = server.at("listenPath.value").required_text();
+    let domain = server.get("customDomain").enabled().map(|block| block.get("name").text());
+    let expires = info.get("expiration").text();
+    let auth = oas_auth::read(root, server.get("authentication"));
+    let rate = upstream.get("rateLimit").enabled().as_ref().map(shared::rate);
+    let skips_rate = global.get("skipRateLimit").flag();
+    let skips_quota = global.get("skipQuota").flag();
+    let has_context_variables = global.get("contextVariables").enabled().is_some();
+    report_mcp_and_extensions(root, &middleware);
+    unsupported::report(&tyk, &unsupported::OAS);
+    ApiSpec {
+        is_oas: true,
+        id,
+        name: info.peek("name").unchecked_text(),
+        org,
+        active: active.locate(active.flag_or(true)),
+        is_served,
+        port,
+        protocol,
+        listen_path,
+        domain,
+        expires,
+        auth,
+        rate,
+        skips_rate,
+        skips_quota,
+        has_context_variables,
+        upstream: version.upstream.clone(),
+        strips_listen_path,
+        keeps_host,
+        keeps_trailing_slash,
+        versioning: None,
+        default_version: None,
+        versions: vec![version],
+        diagnostics: root.take_diagnostics(),
+    }
+}
+
+fn refuse_child_versions(versioning: Cursor<'_>) {
+    versioning.ignore();
+    let Some(versioning) = versioning.enabled() else { return };
+    let versions = versioning.get("versions");
+    if !versions.items().is_empty() {
+        versions.fail(shared::CHILD_VERSIONS);
+    }
+}
+
+/// An OAS definition has one version.
+fn version<'a>(root: &Cursor<'a>, upstream: &Cursor<'a>, middleware: &Cursor<'a>) -> VersionSpec {
+    fn on<T>(value: T) -> Switched<T> {
+        Switched { is_enabled: true, value }
+    }
+    let global = middleware.get("global");
+    let mut version = VersionSpec::new("Default", root.location(), upstream.get("url").text());
+    version.timeout = timeout(upstream.get("enforceTimeout")).map(on);
+    let changes = header_changes(global.get("transformRequestHeaders"));
+    version.request_headers.global.extend(changes.map(on));
+    let changes = header_changes(global.get("transformResponseHeaders"));
+    version.response_headers.global.extend(changes.map(on));
+    version.size_limit = size_limit(global.get("requestSizeLimit"));
+    let ignores_case = global.get("ignoreCase").enabled().is_some();
+    for operation in operations(root, &middleware.get("operations"), ignores_case) {
+        operation.add_to(&mut version);
+    }
+    version
+}
+
+/// Tyk's rules for MCP servers, and its other `x-tyk-` extensions.
+fn report_mcp_and_extensions(root: &Cursor<'_>, middleware: &Cursor<'_>) {
+    for kind in ["mcpTools", "mcpResources", "mcpPrompts"] {
+        for (_, primitive) in middleware.get(kind).entries() {
+            unsupported::report_mcp_primitive(&primitive);
+        }
+    }
+    for (name, extension) in root.peek_entries() {
+        let name = name.to_ascii_lowercase();
+        if !name.starts_with("x-tyk-") || name == EXTENSION || !is_set(extension.value) {
+            continue;
+        }
+        extension.report_unsupported(match name.as_str() {
+            "x-tyk-mcp-server" => UnsupportedKind::Protection,
+            _ => UnsupportedKind::Feature,
+        });
+    }
+}
+
+/// The most specific path comes first, since the first rule that matches applies.
+fn operations<'a>(
+    root: &Cursor<'a>,
+    middleware: &Cursor<'a>,
+    ignores_case: bool,
+) -> Vec<Operation<'a>> {
+    let mut routes_by_id = HashMap::<&str, Vec<_>>::new();
+    for (path, item) in root.get("paths").value.as_object().into_iter().flatten() {
+        for method in METHODS {
+            let id = item.get(method).and_then(|operation| operation.get("operationId")?.as_str());
+            if let Some(id) = id {
+                routes_by_id.entry(id).or_default().push((path, method));
+            }
+        }
+    }
+    let mut operations = Vec::new();
+    for (id, middleware) in middleware.entries() {
+        let Some(routes) = routes_by_id.remove(id) else {
+            report_unknown_operation(&middleware);
+            continue;
+        };
+        for (path, method) in routes {
+            let middleware = middleware.clone().strict();
+            operations.push(Operation { path, method, middleware, ignores_case });
+        }
+    }
+    operations.sort_by_key(|Operation { path, .. }| {
+        (Reverse(path.matches('/').count()), path.matches('{').count(), Reverse(path.len()))
+    });
+    operations
+}
+
+fn report_unknown_operation(middleware: &Cursor<'_>) {
+    const RESTRICTIONS: [&str; 5] = ["allow", "block", "internal", "rateLimit", "requestSizeLimit"];
+    const MESSAGE: &str = "no operation under paths has this operationId; correct one of the two";
+    if RESTRICTIONS.iter().any(|name| middleware.get(name).enabled().is_some()) {
+        middleware.fail(MESSAGE);
+    } else {
+        middleware.warn(MESSAGE);
+    }
+    middleware.ignore();
+}
+
+impl Operation<'_> {
+    fn add_to(&self, version: &mut VersionSpec) {
+        let block = |name| self.middleware.get(name);
+        version.blocked.extend(self.listed_in("block"));
+        version.blocked.extend(self.listed_in("internal"));
+        if let Some(endpoint) = self.listed_in("allow") {
+            version.allowed.get_or_insert_default().push(endpoint);
+        }
+        // Tyk answers a mocked operation itself, so it must not open a way to the upstream.
+        let is_mocked = self.middleware.value.get("mockResponse").is_some_and(is_set);
+        if let Some(endpoint) = self.listed_in("ignoreAuthentication")
+            && !is_mocked
+        {
+            version.open.push(endpoint);
+        }
+        version.size_limits.extend(self.rule(size_limit(block("requestSizeLimit")).map(Some)));
+        let changes = header_changes(block("transformRequestHeaders"));
+        version.request_headers.endpoints.extend(self.rule(changes));
+        let changes = header_changes(block("transformResponseHeaders"));
+        version.response_headers.endpoints.extend(self.rule(changes));
+        version.timeouts.extend(self.rule(timeout(block("enforceTimeout"))));
+        version.rates.extend(self.rule(block("rateLimit").enabled().as_ref().map(shared::rate)));
+    }
+
+    /// This operation, if its block of that name is enabled.
+    fn listed_in(&self, name: &str) -> Option<EndpointSpec> {
+        let block = self.middleware.get(name).enabled()?;
+        Some(self.endpoint(block.get("ignoreCase").flag()))
+    }
+
+    fn rule<T>(&self, value: Option<T>) -> Option<(EndpointSpec, T)> {
+        value.map(|value| (self.endpoint(false), value))
+    }
+
+    fn endpoint(&self, ignores_case: bool) -> EndpointSpec {
+        EndpointSpec {
+            entry: self.middleware.location().path,
+            method: Some(self.middleware.key(self.method)),
+            path: self.middleware.key(self.path),
+            ignores_case: ignores_case || self.ignores_case,
+        }
+    }
+}
+
+fn timeout(block: Cursor<'_>) -> Option<TimeoutSpec> {
+    let block = block.enabled()?;
+    Some(TimeoutSpec(vec![block.get("duration").duration(), block.get("value").duration()]))
+}
+
+fn size_limit(block: Cursor<'_>) -> Option<u64> {
+    shared::size_limit(&block.enabled()?.get("value"))
+}
+
+fn header_changes(block: Cursor<'_>) -> Option<HeaderChangesSpec> {
+    let block = block.enabled()?;
+    let entries = block.get("add").items();
+    let names: Vec<_> = entries.iter().map(|entry| entry.get("name").required_text()).collect();
+    let remove = block.get("remove").texts();
+    let values = entries.iter().map(|entry| entry.get("value").text());
+    Some(HeaderChangesSpec { remove, add: names.into_iter().zip(values).collect() })
+}

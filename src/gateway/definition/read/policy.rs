@@ -1,0 +1,106 @@
+//! Tyk's security policy.
+
+use serde_json::Value;
+
+use super::cursor::Cursor;
+use super::{shared, unsupported};
+use crate::gateway::definition::json::{is_set, member};
+use crate::gateway::definition::spec::{
+    EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, UrlRuleSpec,
+};
+
+/// `id` is the one that the file gives the policy, or empty.
+pub fn read(root: &Cursor<'_>, id: &str) -> PolicySpec {
+    let is_active = root.get("active").flag_or(true);
+    if !is_active || !root.value.is_object() {
+        root.stop_reporting();
+    }
+    if id.is_empty() {
+        root.get("id").required_text();
+    }
+    let partitions = partitions(&root.get("partitions"));
+    let metadata = root.get("meta_data");
+    let counter_pattern = metadata.get("rate_limit_pattern");
+    metadata.ignore();
+    PolicySpec {
+        name: root.peek("name").unchecked_text(),
+        is_active,
+        partitions,
+        org: root.get("org_id").text(),
+        is_suspended: root.get("is_inactive").flag(),
+        limits: limits(root),
+        rights: root.get("access_rights").entries().into_iter().map(right).collect(),
+        tags: root.get("tags").texts(),
+        metadata: metadata.object().cloned().unwrap_or_default(),
+        counter_pattern: if counter_pattern.is_absent() {
+            None
+        } else {
+            Some(counter_pattern.text())
+        },
+        unsupported: unsupported::find(root, &unsupported::POLICY),
+        diagnostics: root.take_diagnostics(),
+    }
+}
+
+fn partitions(flags: &Cursor<'_>) -> PartitionsSpec {
+    PartitionsSpec {
+        acl: flags.get("acl").flag(),
+        rate_limit: flags.get("rate_limit").flag(),
+        quota: flags.get("quota").flag(),
+        complexity: flags.get("complexity").flag(),
+        per_api: flags.get("per_api").flag(),
+        location: flags.location(),
+    }
+}
+
+fn limits(block: &Cursor<'_>) -> LimitsSpec {
+    LimitsSpec {
+        quota: block.get("quota_max").number(),
+        rate: shared::rate(block),
+        quota_period: block.get("quota_renewal_rate").duration(),
+    }
+}
+
+fn right((api, entry): (&str, Cursor<'_>)) -> RightSpec {
+    let entry = entry.strict();
+    let urls = entry.get("allowed_urls").items();
+    let limit = entry.get("limit");
+    ignore_lists_without_rates(&entry);
+    RightSpec {
+        api: api.to_owned(),
+        limits: limit.locate(limits(&limit)),
+        versions: entry.get("versions").texts(),
+        urls: urls.iter().map(url_rule).collect(),
+        endpoints: entry.get("endpoints").items().iter().map(endpoint_rates).collect(),
+        location: entry.location(),
+    }
+}
+
+/// Entries that name a JSON-RPC method or an MCP tool, and give it no rate, limit nothing.
+fn ignore_lists_without_rates(right: &Cursor<'_>) {
+    let has_rate = |entry: &Value| {
+        member(entry, "limit").and_then(|limit| member(limit, "rate")).is_some_and(is_set)
+    };
+    for (name, list) in right.peek_entries() {
+        let has_none = list.value.as_array().is_some_and(|entries| !entries.iter().any(has_rate));
+        if matches!(name, "json_rpc_methods" | "mcp_primitives") && has_none {
+            list.ignore();
+        }
+    }
+}
+
+fn url_rule(entry: &Cursor<'_>) -> UrlRuleSpec {
+    UrlRuleSpec {
+        methods: entry.get("methods").texts(),
+        url: entry.get("url").text(),
+        location: entry.location(),
+    }
+}
+
+fn endpoint_rates(entry: &Cursor<'_>) -> EndpointRatesSpec {
+    let methods = entry.get("methods").items();
+    let rate = |method: &Cursor<'_>| {
+        (method.get("name").required_text(), shared::rate(&method.get("limit")))
+    };
+    EndpointRatesSpec { path: entry.get("path").text(), rates: methods.iter().map(rate).collect() }
+}

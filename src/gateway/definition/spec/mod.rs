@@ -1,0 +1,27 @@
+//! The one model of an API and of a policy, whichever of Tyk's formats they were written in.
+//!
+//! A spec is plain data. Each value knows where it was written, and references such as `env://NAME`
+//! are not resolved. The compiler and the console both read it.
+
+mod api;
+mod auth;
+mod diagnostics;
+mod location;
+mod policy;
+mod value;
+
+pub use api::{
+    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, TimeoutSpec,
+    VersionSpec, VersioningSpec,
+};
+pub use auth::{
+    AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, CustomClaimSpec, Declaration, JwksSpec,
+    JwtSpec, KeysSpec, ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec,
+    TokenAuthSpec,
+};
+pub use diagnostics::{Diagnostics, Unsupported, UnsupportedKind};
+pub use location::{FieldPath, Location};
+pub use policy::{
+    EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, UrlRuleSpec,
+};
+pub use value::{DurationSpec, Field, RateSpec, Switched, Text, TextList, Written};

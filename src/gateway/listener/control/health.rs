@@ -1,0 +1,42 @@
+//! `/hello` and `/ready`.
+
+use http::StatusCode;
+use serde_json::json;
+
+use crate::gateway::listener::server::Gateway;
+use crate::web::respond::{self, Response};
+
+impl Gateway {
+    /// Why a balancer should send requests elsewhere, if it should.
+    pub fn unreadiness(&self) -> Option<String> {
+        let context = self.runtime.context();
+        let issuers = &self.runtime.loader.issuers;
+        let lacks_revocations =
+            issuers.local.as_ref().is_some_and(|local| !local.hears_revocations())
+                || issuers
+                    .remote
+                    .iter()
+                    .flat_map(|issuer| &issuer.revocations)
+                    .any(|list| !list.is_trusted());
+        let reasons = [
+            (context.shutdown.is_announced(), "stopping"),
+            (lacks_revocations, "revocations are unavailable"),
+            (self.runtime.counters.are_down(), "Redis is unavailable"),
+        ];
+        reasons.into_iter().find_map(|(holds, reason)| holds.then(|| reason.to_owned()))
+    }
+}
+
+/// In the form that Tyk's health checks have.
+pub(super) fn report(fault: Option<&str>) -> Response {
+    let description = "Postern gateway";
+    match fault {
+        None => {
+            respond::json(StatusCode::OK, &json!({"status": "pass", "description": description}))
+        }
+        Some(fault) => respond::json(
+            StatusCode::SERVICE_UNAVAILABLE,
+            &json!({"status": "fail", "description": description, "output": fault}),
+        ),
+    }
+}

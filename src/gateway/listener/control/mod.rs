@@ -1,0 +1,122 @@
+//! Tyk's control API, and its two health routes.
+
+mod files;
+mod health;
+mod sessions;
+
+use std::net::IpAddr;
+
+use http::request::Parts;
+use http::{Method, StatusCode};
+use hyper::body::Incoming;
+use percent_encoding::percent_decode_str;
+use serde_json::json;
+
+use self::files::Collection;
+use super::body::read_body;
+use super::server::Gateway;
+use crate::gateway::request::control_route::ControlRoute;
+use crate::gateway::request::denial::{Denial, wrong_method};
+use crate::web::respond::{self, Response};
+
+/// OpenAPI descriptions can be long.
+const MOST_DOCUMENT_BYTES: usize = 8 * 1024 * 1024;
+
+/// Why a call from someone who knows the secret failed.
+struct Failure(StatusCode, String);
+
+pub async fn answer(
+    gateway: &Gateway,
+    route: ControlRoute<'_>,
+    head: &Parts,
+    body: &mut Incoming,
+    address: IpAddr,
+) -> Result<Response, Denial> {
+    route.authorize(head, gateway.runtime.settings())?;
+    let path = match route {
+        ControlRoute::Control(path) => path.trim_end_matches('/'),
+        _ if !matches!(head.method, Method::GET | Method::HEAD) => return Err(wrong_method()),
+        ControlRoute::Alive => return Ok(health::report(None)),
+        ControlRoute::Ready => return Ok(health::report(gateway.unreadiness().as_deref())),
+    };
+    let body = read_body(body, MOST_DOCUMENT_BYTES, gateway.runtime.context()).await?;
+    let outcome = dispatch(gateway, &head.method, path, &body, address).await;
+    Ok(outcome.unwrap_or_else(|Failure(status, message)| {
+        respond::json(status, &json!({"status": "error", "message": message}))
+    }))
+}
+
+async fn dispatch(
+    gateway: &Gateway,
+    method: &Method,
+    path: &str,
+    body: &[u8],
+    address: IpAddr,
+) -> Result<Response, Failure> {
+    // The id, if any, that follows a route. A session id may hold slashes.
+    let under = |route: &str| match path.strip_prefix(route)? {
+        "" => Some(None),
+        rest => Some(Some(percent_decode_str(rest.strip_prefix('/')?).decode_utf8_lossy())),
+    };
+    let collections = [
+        ("apis/oas", Collection::OasApis),
+        ("apis", Collection::Apis),
+        ("policies", Collection::Policies),
+    ];
+    if let Some((id, collection)) =
+        collections.iter().find_map(|&(route, of)| Some((under(route)?, of)))
+    {
+        return collection.answer(gateway, method, id.as_deref(), body, address).await;
+    }
+    match (method, path, under("cache/jwks"), under("keys").flatten()) {
+        (&Method::GET, "reload" | "reload/group", ..) => reload(gateway).await,
+        (&Method::DELETE, _, Some(api), _) => Ok(flush_keys(gateway, api.as_deref())),
+        (&Method::GET, _, _, Some(session)) => sessions::show(gateway, &session),
+        (&Method::DELETE, _, _, Some(session)) => sessions::delete(gateway, &session).await,
+        (_, "reload" | "reload/group", ..) | (_, _, Some(_), _) | (.., Some(_)) => {
+            Err(Failure::wrong_method())
+        }
+        _ => Err(Failure(StatusCode::NOT_FOUND, "Not Found".into())),
+    }
+}
+
+/// Always waits for the new table, as Tyk does with `block=true`.
+async fn reload(gateway: &Gateway) -> Result<Response, Failure> {
+    gateway.reload().await.map_err(|error| {
+        tracing::error!("the gateway was not reloaded: {error}");
+        Failure::bad_request(error.to_string())
+    })?;
+    Ok(done(""))
+}
+
+fn flush_keys(gateway: &Gateway, api_id: Option<&str>) -> Response {
+    let table = gateway.runtime.table.load();
+    let apis = table.apis.iter().filter(|api| api_id.is_none_or(|id| id == api.id));
+    apis.flat_map(|api| api.key_sources()).for_each(|source| source.flush());
+    gateway.runtime.loader.issuers.flush_keys();
+    done("cache invalidated")
+}
+
+fn done(message: &str) -> Response {
+    respond::json(StatusCode::OK, &json!({"status": "ok", "message": message}))
+}
+
+fn changed(key: &str, action: &str) -> Response {
+    respond::json(StatusCode::OK, &json!({"key": key, "status": "ok", "action": action}))
+}
+
+impl Failure {
+    fn bad_request(message: impl Into<String>) -> Self {
+        Self(StatusCode::BAD_REQUEST, message.into())
+    }
+
+    fn wrong_method() -> Self {
+        Self(StatusCode::METHOD_NOT_ALLOWED, "Method not supported".into())
+    }
+}
+
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        Self(StatusCode::INTERNAL_SERVER_ERROR, format!("the change was not saved: {error}"))
+    }
+}

@@ -1,0 +1,37 @@
+//! The running gateway's definitions and policies, for the console and the admin API.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::server::Gateway;
+use crate::gateway::definition::{Catalogue, CommitError, Committed, Edit, EditError};
+use crate::gateway::process::audit::Author;
+
+impl Gateway {
+    pub async fn catalogue(&self) -> Catalogue {
+        let table = self.runtime.table.load_full();
+        Catalogue::new(self.runtime.loader.source.load().await, &table)
+    }
+
+    /// Writes the edits, and serves their result at once. No two may be to one file.
+    pub async fn edit(&self, edits: Vec<Edit>, author: Author) -> Result<Committed, EditError> {
+        let _lock = self.changing.lock().await;
+        let loader = &self.runtime.loader;
+        let documents = loader.source.load().await.map_err(CommitError::from)?;
+        let mut changes = Vec::new();
+        for edit in edits {
+            let change = edit.into_change(&documents, &loader.settings)?;
+            loader.source.check_writable(&change).await?;
+            changes.push(change);
+        }
+        let (table, committed) = loader.commit(documents, changes, author).await?;
+        loader.warn_and_prefetch(&table).await;
+        self.serve(Arc::new(table));
+        Ok(committed)
+    }
+
+    /// Why no edit can be written to an entry's file, if so.
+    pub async fn read_only_reason(&self, file: &str) -> Option<String> {
+        self.runtime.loader.source.read_only_reason(Path::new(file)).await
+    }
+}

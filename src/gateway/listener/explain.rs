@@ -1,0 +1,229 @@
+//! What `postern check` and `postern explain` find out. Neither serves, counts nor writes.
+
+use std::convert::Infallible;
+use std::net::IpAddr;
+
+use http::header::{CONTENT_LENGTH, COOKIE};
+use http::request::Parts;
+use http::{HeaderValue, Request, StatusCode};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::runtime::Runtime;
+use super::server::Gateway;
+use crate::gateway::auth::Mode;
+use crate::gateway::definition::{self, ListenerKind};
+use crate::gateway::pipeline::api::{Api, Version};
+use crate::gateway::pipeline::table::Table;
+use crate::gateway::pipeline::{Capabilities, Listener};
+use crate::gateway::process::problem::{LoadError, Problem};
+use crate::gateway::process::{Context, Settings, state_file};
+use crate::gateway::request::control_route::ControlRoute;
+use crate::gateway::request::denial::{BAD_REQUEST, Denial};
+use crate::gateway::request::trace::{Trace, TraceStep};
+use crate::gateway::request::{Answer, Client, NormalPath, RequestContext, Step, TokenLocations};
+use crate::gateway::upstream;
+use crate::oauth::dpop;
+use crate::web::respond::{self, Response};
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    pub apis: Vec<Summary>,
+    pub policies: usize,
+    pub warnings: Vec<Problem>,
+    /// Where the two values of `semantics` would decide differently.
+    pub differences: Vec<Problem>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Summary {
+    pub id: String,
+    pub listen_path: String,
+    pub authentication: &'static str,
+    pub file: String,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct Explanation {
+    pub admitted: bool,
+    pub steps: Vec<TraceStep>,
+    pub refusal: Option<Refusal>,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct Refusal {
+    pub status: u16,
+    pub error: String,
+    pub rule: String,
+    pub fix: &'static str,
+}
+
+/// Loads the files as the gateway would, but fetches no keys.
+pub async fn check(settings: Settings, context: Context) -> Result<Report, LoadError> {
+    let table = Runtime::load(settings, context, ListenerKind::Proxy).await?.table.load_full();
+    Ok(Report {
+        apis: table.apis.iter().map(summary).collect(),
+        policies: table.policies.by_id.len(),
+        warnings: table.warnings.clone(),
+        differences: definition::differences(&table),
+    })
+}
+
+/// Decides on `request` as the gateway would, with `token` wherever its API looks for one.
+/// An `IpAddr` among its extensions is the address that it comes from.
+pub async fn explain(
+    settings: Settings,
+    context: Context,
+    request: Request<()>,
+    token: Option<&str>,
+) -> Result<Explanation, LoadError> {
+    let runtime = Runtime::load(settings, context, ListenerKind::Proxy).await?;
+    let deleted = runtime.context().data_dir.join(state_file::DELETED_SESSIONS);
+    runtime.auth.deleted_sessions.enforce(state_file::read(&deleted)?);
+    for issuer in runtime.loader.issuers.followed() {
+        if let Err(why) = issuer.catch_up().await {
+            tracing::warn!("cannot follow revocations at {why}");
+        }
+    }
+    Ok(dry_run(&runtime, request, token, Trace::recording()).await)
+}
+
+impl Gateway {
+    /// As [`explain`], with the loaded files and the present counts.
+    pub async fn explain(&self, request: Request<()>, token: Option<&str>) -> Explanation {
+        dry_run(&self.runtime, request, token, Trace::recording_with_counts()).await
+    }
+}
+
+async fn dry_run(
+    runtime: &Runtime,
+    request: Request<()>,
+    token: Option<&str>,
+    trace: Trace,
+) -> Explanation {
+    let table = runtime.table.load_full();
+    let (head, ()) = request.into_parts();
+    let uri = head.uri.clone();
+    let trusted_proxies = &runtime.context().trusted_proxies;
+    let peer = head.extensions.get::<IpAddr>();
+    let client = peer.map(|peer| Client::new(*peer, &head.headers, trusted_proxies));
+    let mut cx = RequestContext::new(head, uri.path(), client);
+    cx.trace = trace;
+    if let Some(address) = cx.address() {
+        cx.trace.note("address", || address.to_string());
+    }
+    let listener = ExplainListener { table: &table, settings: runtime.settings(), token };
+    let Ok(_) = runtime.engine(&table).run(listener, &mut cx).await;
+    let refusal = cx.denial.map(|denial| Refusal {
+        status: denial.status.as_u16(),
+        error: denial.text.into_owned(),
+        rule: denial.rule.into_owned(),
+        fix: denial.kind.fix,
+    });
+    Explanation { admitted: refusal.is_none(), steps: cx.trace.into_steps(), refusal }
+}
+
+/// Takes the proxy's way, but only notes what the proxy would do.
+struct ExplainListener<'a> {
+    table: &'a Table,
+    settings: &'a Settings,
+    token: Option<&'a str>,
+}
+
+impl Listener for ExplainListener<'_> {
+    const CAPABILITIES: Capabilities =
+        Capabilities { sees_upstream_response: false, serves_browsers: false };
+
+    type Error = Infallible;
+
+    async fn accept(&mut self, cx: &mut RequestContext<'_>) -> Step {
+        self.read_request(cx).unwrap_or_else(Step::Deny)
+    }
+
+    async fn deliver(
+        self,
+        cx: &mut RequestContext<'_>,
+        api: &Api,
+        version: &Version,
+    ) -> Result<Answer, Infallible> {
+        Ok(note_upstream(cx, api, version).map(|()| unsent_response()))
+    }
+}
+
+impl ExplainListener<'_> {
+    fn read_request(&self, cx: &mut RequestContext<'_>) -> Result<Step, Denial> {
+        upstream::check_framing(&cx.head)?;
+        if let Some(route) = ControlRoute::of(&cx.head, self.settings) {
+            cx.trace.note("route", || "the gateway answers this path itself".into());
+            route.authorize(&cx.head, self.settings)?;
+            return Ok(Step::Respond(unsent_response()));
+        }
+        cx.path = NormalPath::new(cx.raw_path, self.settings.allow_encoded_slashes)?;
+        cx.trace.note("path", || cx.path.encoded().to_owned());
+        if let Some(metadata) = self.table.resource_metadata(&cx.head, &cx.path) {
+            cx.trace.note("route", || "it is a resource's metadata".into());
+            return Ok(metadata.into());
+        }
+        if self.settings.split_at(&cx.head.method, cx.path.decoded()).is_some() {
+            cx.trace.note("route", || "it is relayed to the token endpoint, to be split".into());
+            return Ok(Step::Respond(unsent_response()));
+        }
+        let (api, _) = self.table.route(&cx.head, &cx.path)?;
+        if let Some(authentication) = &api.authentication
+            && let Some(token) = self.token
+        {
+            add_token(token, &authentication.locations, &mut cx.head)
+                .ok_or_else(|| BAD_REQUEST.because("no header can hold the token"))?;
+        }
+        cx.body_length = match cx.head.headers.get(CONTENT_LENGTH) {
+            Some(declared) => declared.to_str().ok().and_then(|length| length.parse().ok()),
+            None => Some(0),
+        };
+        Ok(Step::Continue)
+    }
+}
+
+fn note_upstream(cx: &mut RequestContext<'_>, api: &Api, version: &Version) -> Result<(), Denial> {
+    let Some(target) = &version.target else { return Ok(()) };
+    let upstream = target.path_for(&api.forwarding, &cx.path, cx.listen_length, "")?;
+    let injected: Vec<&str> = cx.request_edits.headers.names_set().collect();
+    let host = target.origin().1;
+    cx.trace
+        .note("upstream", || format!("{host}{}, with the headers {injected:?}", upstream.path()));
+    Ok(())
+}
+
+/// Stands for an answer that an explanation does not fetch.
+fn unsent_response() -> Response {
+    respond::empty(StatusCode::OK)
+}
+
+fn add_token(token: &str, locations: &TokenLocations, head: &mut Parts) -> Option<()> {
+    let scheme = if head.headers.contains_key(dpop::HEADER) { dpop::SCHEME } else { "Bearer" };
+    let credential = format!("{scheme} {token}");
+    if let Some(name) = &locations.header {
+        head.headers.insert(name, HeaderValue::try_from(credential).ok()?);
+    } else if let Some(name) = &locations.cookie {
+        head.headers.append(COOKIE, HeaderValue::try_from(format!("{name}={credential}")).ok()?);
+    } else if let Some(name) = &locations.parameter {
+        let uri = &head.uri;
+        let mark = if uri.query().is_some() { '&' } else { '?' };
+        let pair =
+            form_urlencoded::Serializer::new(String::new()).append_pair(name, &credential).finish();
+        head.uri = format!("{uri}{mark}{pair}").parse().ok()?;
+    }
+    Some(())
+}
+
+fn summary(api: &Api) -> Summary {
+    Summary {
+        id: api.id.clone(),
+        listen_path: format!("{}{}", api.domain.as_deref().unwrap_or_default(), api.listen_path),
+        authentication: match api.authentication.as_ref().map(|found| &found.mode) {
+            Some(Mode::Jwt(_)) => "jwt",
+            Some(Mode::OpenId(_)) => "openid",
+            None => "keyless",
+        },
+        file: api.file.display().to_string(),
+    }
+}

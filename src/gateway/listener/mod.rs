@@ -1,0 +1,13 @@
+//! Where requests come in. Each listener turns its input into a `RequestContext`, and runs the pipeline.
+
+mod body;
+mod control;
+mod editing;
+pub mod explain;
+pub mod forward_auth;
+pub mod layer;
+mod proxy;
+mod redis_sync;
+mod runtime;
+mod saved_state;
+pub mod server;

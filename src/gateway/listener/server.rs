@@ -1,0 +1,103 @@
+//! A running gateway: what the proxy and forward authentication share, from its start to its end.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::runtime::Runtime;
+use super::saved_state::SavedState;
+use crate::base::Timestamp;
+use crate::gateway::auth::issuers::RemoteIssuer;
+use crate::gateway::definition::ListenerKind;
+use crate::gateway::pipeline::table::Table;
+use crate::gateway::process::problem::LoadError;
+use crate::gateway::process::{Context, Settings};
+use crate::gateway::telemetry::Telemetry;
+use crate::gateway::telemetry::traffic::{Figures, Period, RefusedRequest};
+use crate::gateway::upstream::Proxy;
+
+pub struct Gateway {
+    pub(super) runtime: Runtime,
+    pub(super) proxy: Proxy,
+    pub(super) saved: SavedState,
+    pub(super) telemetry: Telemetry,
+    /// Held while files are read or written, so that such changes happen one at a time.
+    pub(super) changing: tokio::sync::Mutex<()>,
+}
+
+impl Gateway {
+    pub async fn load(settings: Settings, context: Context) -> Result<Arc<Self>, LoadError> {
+        let proxy = Proxy::new(&settings, &context);
+        let runtime = Runtime::load(settings, context, ListenerKind::Proxy).await?;
+        let saved = SavedState::load(&runtime)?;
+        let telemetry = Telemetry::new(runtime.settings(), runtime.context())?;
+        runtime.loader.warn_and_prefetch(&runtime.table.load_full()).await;
+        let gateway =
+            Arc::new(Self { runtime, proxy, saved, telemetry, changing: Default::default() });
+        // A Redis that is down stops nothing, and its job goes on trying.
+        if let Err(cause) = gateway.keep_in_step().await {
+            tracing::error!("{cause}");
+        }
+        Ok(gateway)
+    }
+
+    /// Reads the files again. If they have a fault, the old ones go on serving.
+    pub async fn reload(&self) -> Result<(), LoadError> {
+        let _lock = self.changing.lock().await;
+        if let Some(log) = self.telemetry.log.clone() {
+            let _ = tokio::task::spawn_blocking(move || log.reopen()).await;
+        }
+        let table = self.runtime.loader.load().await?;
+        self.runtime.loader.warn_and_prefetch(&table).await;
+        self.serve(Arc::new(table));
+        Ok(())
+    }
+
+    /// Takes in what another server has saved to the same folder. For a job to run every second.
+    pub async fn follow_saved_state(&self) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        self.saved.follow(&self.runtime, &self.changing).await
+    }
+
+    /// The issuers whose feeds someone has to read, twice a second.
+    pub fn followed_issuers(&self) -> impl Iterator<Item = &Arc<RemoteIssuer>> {
+        self.runtime.loader.issuers.followed()
+    }
+
+    pub fn serve(&self, table: Arc<Table>) {
+        self.runtime.table.store(table.clone());
+        if let Some(traffic) = &self.telemetry.traffic {
+            let served: HashSet<&str> = table.apis.iter().map(|api| api.id.as_str()).collect();
+            traffic.counts.keep_only(|api| served.contains(api));
+        }
+    }
+
+    /// How many records the access log has lost since the start.
+    pub fn dropped_records(&self) -> u64 {
+        self.telemetry.log.as_ref().map_or(0, |log| log.dropped())
+    }
+
+    /// Saves the quota counts and writes the last access records. Call it once requests have ended.
+    pub async fn close(&self) {
+        if let Err(error) = self.saved.save_quotas(&self.runtime).await {
+            let folder = self.runtime.context().data_dir.display();
+            tracing::error!(%error, "cannot save the quota counts in {folder}");
+        }
+        if let Some(log) = self.telemetry.log.clone() {
+            let _ = tokio::task::spawn_blocking(move || log.flush()).await;
+        }
+    }
+
+    /// The traffic of one API, or of all.
+    pub fn figures(&self, only: Option<&str>, period: Period) -> Figures {
+        let Some(traffic) = &self.telemetry.traffic else { return Figures::default() };
+        let counters = &self.runtime.counters;
+        traffic.figures(only, period, self.runtime.context().clock.now(), |key, allowance| {
+            let reading = counters.quotas.read(key, allowance);
+            (reading, Timestamp(counters.refill_time(reading)))
+        })
+    }
+
+    /// A recent refusal, by its request id.
+    pub fn refusal(&self, id: &str) -> Option<RefusedRequest> {
+        self.telemetry.traffic.as_ref()?.refusal(id)
+    }
+}

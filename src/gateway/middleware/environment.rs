@@ -1,0 +1,14 @@
+//! What a step may read besides the request's context.
+
+use crate::gateway::auth::Principal;
+use crate::gateway::policy::{ApiId, Counters, Policies};
+use crate::gateway::process::Settings;
+
+pub struct Environment<'a> {
+    pub api: ApiId<'a>,
+    /// Set only after authentication, and only if the endpoint needed it.
+    pub principal: Option<&'a Principal>,
+    pub policies: &'a Policies,
+    pub counters: &'a Counters,
+    pub settings: &'a Settings,
+}

@@ -1,0 +1,240 @@
+//! Counts a permitted request against its rates and its quota, in Tyk's order.
+
+use http::HeaderName;
+
+use super::environment::Environment;
+use crate::gateway::policy::{Access, CounterKeys, Counters, EndpointRate};
+use crate::gateway::process::settings::{ReportedLimit, WithoutRedis};
+use crate::gateway::request::denial::{
+    API_RATE_EXCEEDED, Denial, DenialKind, OVERLOADED, QUOTA_EXCEEDED, RATE_EXCEEDED,
+};
+use crate::gateway::request::trace::Trace;
+use crate::gateway::request::{Endpoint, RequestContext, Step};
+use crate::shared_state::{Allowance, MeterError, MeterKey, MeterUse, Reading};
+use crate::web::respond::Response;
+
+const LIMIT: HeaderName = HeaderName::from_static("x-ratelimit-limit");
+const REMAINING: HeaderName = HeaderName::from_static("x-ratelimit-remaining");
+const RESET: HeaderName = HeaderName::from_static("x-ratelimit-reset");
+
+/// What the definition says. A caller's own rate and quota come from their policies.
+#[derive(Debug, Default)]
+pub struct RateLimits {
+    pub global: Option<SharedRate>,
+    /// An endpoint's own rate replaces the global one.
+    pub endpoints: Vec<(Endpoint, SharedRate)>,
+    /// Switches off every rate, the callers' too.
+    pub skips_rate: bool,
+    pub skips_quota: bool,
+}
+
+/// A rate for all callers together.
+#[derive(Clone, Copy, Debug)]
+pub struct SharedRate {
+    pub key: MeterKey,
+    pub allowance: Allowance,
+}
+
+/// One limit that a request is counted against.
+#[derive(Clone, Copy)]
+struct LimitCheck<'a> {
+    /// Its name in an explanation.
+    name: &'static str,
+    window: MeterUse<'a>,
+    refusal: &'static DenialKind,
+    /// Whether the `X-RateLimit-*` headers are about it.
+    is_reported: bool,
+}
+
+impl RateLimits {
+    /// Whether it limits even a caller without policies.
+    pub(super) fn is_on(&self) -> bool {
+        !self.skips_rate && (self.global.is_some() || !self.endpoints.is_empty())
+    }
+
+    pub(super) async fn check(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
+        let mut rate = None;
+        let mut quota = None;
+        if let Some(principal) = env.principal
+            && let Some(access) = &principal.rights.access
+        {
+            let shared_name = principal.rights.counter_pattern.as_ref().map(|name| name.expand(cx));
+            let keys = match shared_name.filter(|name| !name.is_empty()) {
+                Some(name) => access
+                    .counter_scopes
+                    .keys(|scope| MeterKey::of(&["pattern", env.api.org, scope, &name])),
+                None => principal.counters,
+            };
+            rate = self.caller_rate(cx, env, access, keys);
+            quota = self.caller_quota(env, access, keys);
+            cx.quota = quota.map(|quota| (keys.quota, quota.window.allowance));
+        }
+        let api_rate = self.api_rate(cx, env, rate.is_some());
+        apply([rate, quota, api_rate], cx, env.counters).await.into()
+    }
+
+    fn caller_rate<'e>(
+        &self,
+        cx: &RequestContext<'_>,
+        env: &Environment<'e>,
+        access: &Access,
+        keys: CounterKeys,
+    ) -> Option<LimitCheck<'e>> {
+        if self.skips_rate {
+            return None;
+        }
+        let is_called = |rule: &&EndpointRate| {
+            rule.method == cx.head.method.as_str()
+                && rule.pattern.matches_text(&cx.routed_path.stripped)
+        };
+        let (key, rate) = match access.endpoints.iter().find(is_called) {
+            Some(EndpointRate { pattern, method, rate, owner }) => {
+                (keys.caller.within(&[env.api.id, method, &pattern.text, owner]), *rate)
+            }
+            None => (keys.rate, access.limits.rate),
+        };
+        let allowance = rate.allowance()?;
+        Some(LimitCheck {
+            name: "rate",
+            window: MeterUse {
+                meters: &env.counters.rates,
+                kind: "rate",
+                key,
+                earlier: None,
+                allowance,
+            },
+            refusal: &RATE_EXCEEDED,
+            is_reported: reports(env, ReportedLimit::RateLimits),
+        })
+    }
+
+    fn caller_quota<'e>(
+        &self,
+        env: &Environment<'e>,
+        access: &Access,
+        keys: CounterKeys,
+    ) -> Option<LimitCheck<'e>> {
+        if self.skips_quota {
+            return None;
+        }
+        Some(LimitCheck {
+            name: "quota",
+            window: MeterUse {
+                meters: &env.counters.quotas,
+                kind: "quota",
+                key: keys.quota,
+                earlier: keys.earlier_quota,
+                allowance: access.limits.quota()?,
+            },
+            refusal: &QUOTA_EXCEEDED,
+            is_reported: reports(env, ReportedLimit::Quotas),
+        })
+    }
+
+    fn api_rate<'e>(
+        &self,
+        cx: &RequestContext<'_>,
+        env: &Environment<'e>,
+        caller_has_rate: bool,
+    ) -> Option<LimitCheck<'e>> {
+        if self.skips_rate {
+            return None;
+        }
+        let SharedRate { key, allowance } =
+            cx.first_match(&self.endpoints).copied().or(self.global)?;
+        Some(LimitCheck {
+            name: "API rate",
+            window: MeterUse {
+                meters: &env.counters.rates,
+                kind: "rate",
+                key,
+                earlier: None,
+                allowance,
+            },
+            refusal: &API_RATE_EXCEEDED,
+            is_reported: reports(env, ReportedLimit::RateLimits) && !caller_has_rate,
+        })
+    }
+}
+
+/// Counts the request against each limit in turn, and stops at the first that refuses it.
+async fn apply(
+    checks: [Option<LimitCheck<'_>>; 3],
+    cx: &mut RequestContext<'_>,
+    counters: &Counters,
+) -> Result<(), Denial> {
+    if cx.trace.is_recording() {
+        return checks.iter().flatten().try_for_each(|check| check.explain(&mut cx.trace));
+    }
+    if let Some(redis) = &counters.redis
+        && checks.iter().any(Option::is_some)
+    {
+        let windows: Vec<MeterUse<'_>> =
+            checks.iter().flatten().map(|check| check.window).collect();
+        match (Box::pin(redis.take(&windows)).await, counters.without_redis) {
+            (Ok(outcomes), _) => {
+                let mut outcomes = checks.iter().flatten().zip(outcomes);
+                return outcomes.try_for_each(|(check, taken)| check.conclude(taken, cx));
+            }
+            (Err(cause), WithoutRedis::Refuse) => return Err(cause.into()),
+            (Err(_), WithoutRedis::CountLocally) => {}
+        }
+    }
+    checks.iter().flatten().try_for_each(|check| {
+        let MeterUse { meters, key, earlier, allowance, .. } = check.window;
+        check.conclude(meters.take_after(earlier, key, allowance), cx)
+    })
+}
+
+impl LimitCheck<'_> {
+    /// Reads the counter without counting.
+    fn explain(&self, trace: &mut Trace) -> Result<(), Denial> {
+        let MeterUse { meters, key, earlier, allowance, .. } = self.window;
+        if !trace.sees_counts() {
+            trace.note(self.name, || format!("{allowance}; nothing is counted or looked up here"));
+            return Ok(());
+        }
+        let Reading { left, .. } = meters.read_after(earlier, key, allowance);
+        trace.note(self.name, || format!("{allowance}, of which {left} are left"));
+        if left > 0 { Ok(()) } else { Err(self.refusal.because("it is used up")) }
+    }
+
+    /// Turns the counter's answer into a decision, and keeps the reading for the response's headers.
+    fn conclude(
+        &self,
+        taken: Result<Reading, MeterError>,
+        cx: &mut RequestContext<'_>,
+    ) -> Result<(), Denial> {
+        match taken {
+            Ok(reading) => {
+                if self.is_reported {
+                    cx.reported_limit = Some(reading);
+                }
+                Ok(())
+            }
+            Err(MeterError::Spent(reading)) => {
+                if self.is_reported || *self.refusal == API_RATE_EXCEEDED {
+                    cx.reported_limit = Some(reading);
+                }
+                Err(self.refusal.because("it is used up").retry_after(reading.refills_in))
+            }
+            Err(MeterError::Full) => Err(OVERLOADED.because("gateway.max_counters is reached")),
+        }
+    }
+}
+
+/// Adds Tyk's three headers. Tyk has them on a refusal only when they are about the rate.
+pub(super) fn report(cx: &RequestContext<'_>, env: &Environment<'_>, response: &mut Response) {
+    if let Some(reading) = cx.reported_limit
+        && (cx.denial.is_none() || reports(env, ReportedLimit::RateLimits))
+    {
+        let headers = response.headers_mut();
+        headers.insert(LIMIT, reading.most.into());
+        headers.insert(REMAINING, reading.left.into());
+        headers.insert(RESET, env.counters.refill_time(reading).into());
+    }
+}
+
+fn reports(env: &Environment<'_>, limit: ReportedLimit) -> bool {
+    env.settings.rate_limit_response_headers == limit
+}

@@ -1,0 +1,155 @@
+//! The steps that a definition can switch on, and their order. Each is one file with its settings, its
+//! check, and whatever it says in `explain`.
+
+mod browser_app;
+mod endpoints;
+mod environment;
+mod headers;
+mod limits;
+pub mod resource;
+mod rights;
+mod size_limit;
+mod timeouts;
+
+use std::sync::Arc;
+
+pub use endpoints::EndpointRules;
+pub use environment::Environment;
+pub use headers::{HeaderChange, HeaderRules};
+pub use limits::{RateLimits, SharedRate};
+pub use size_limit::SizeLimits;
+pub use timeouts::Timeouts;
+
+use self::resource::ProtectedResource;
+use crate::gateway::auth::Authentication;
+use crate::gateway::auth::browser::BrowserApp;
+use crate::gateway::request::template::Template;
+use crate::gateway::request::{RequestContext, Step};
+use crate::web::respond::Response;
+
+/// What a definition says about one version of an API. The default switches nothing on.
+#[derive(Debug, Default)]
+pub struct MiddlewareSettings {
+    pub endpoints: EndpointRules,
+    pub size_limits: SizeLimits,
+    pub rate_limits: RateLimits,
+    pub timeouts: Timeouts,
+    pub request_headers: HeaderRules,
+    pub response_headers: HeaderRules,
+}
+
+/// A step of the phase before authentication, or of the one after it.
+#[derive(Debug)]
+pub enum Middleware {
+    Endpoints(EndpointRules),
+    SizeLimits(SizeLimits),
+    Rights,
+    RateLimits(RateLimits),
+    Timeouts(Timeouts),
+    RequestHeaders(HeaderRules),
+    ResponseHeaders(HeaderRules),
+    IdentityHeaders,
+}
+
+/// A step of the response phase. It runs on every answer, and decides for itself which ones it changes.
+#[derive(Debug)]
+pub enum ResponseStep {
+    ResourceChallenge(Arc<ProtectedResource>),
+    RefusalPage(Arc<BrowserApp>),
+    Headers,
+    RateLimitHeaders,
+}
+
+/// The steps of each phase, in the order in which they run.
+#[derive(Default)]
+pub struct Chains {
+    pub before_auth: Vec<Middleware>,
+    pub after_auth: Vec<Middleware>,
+    pub response: Vec<ResponseStep>,
+}
+
+impl MiddlewareSettings {
+    /// The steps that are switched on, in Tyk's order.
+    pub fn into_chains(
+        self,
+        authentication: Option<&Authentication>,
+        resource: Option<&Arc<ProtectedResource>>,
+    ) -> Chains {
+        let mut chains = Chains::default();
+        let Chains { before_auth, after_auth, response } = &mut chains;
+        let browser_app = authentication.and_then(|found| found.browser_app.as_ref());
+        let has_limits = authentication.is_some() || self.rate_limits.is_on();
+        let has_response_headers = self.response_headers.is_on();
+
+        if self.endpoints.is_on() {
+            before_auth.push(Middleware::Endpoints(self.endpoints));
+        }
+        if self.size_limits.is_on() {
+            before_auth.push(Middleware::SizeLimits(self.size_limits));
+        }
+
+        if authentication.is_some() {
+            after_auth.push(Middleware::Rights);
+        }
+        if has_limits {
+            after_auth.push(Middleware::RateLimits(self.rate_limits));
+        }
+        if self.timeouts.is_on() {
+            after_auth.push(Middleware::Timeouts(self.timeouts));
+        }
+        if self.request_headers.is_on() {
+            after_auth.push(Middleware::RequestHeaders(self.request_headers));
+        }
+        if has_response_headers {
+            after_auth.push(Middleware::ResponseHeaders(self.response_headers));
+        }
+        if browser_app.is_some() {
+            after_auth.push(Middleware::IdentityHeaders);
+        }
+
+        if let Some(resource) = resource {
+            response.push(ResponseStep::ResourceChallenge(resource.clone()));
+        }
+        if let Some(app) = browser_app {
+            response.push(ResponseStep::RefusalPage(app.clone()));
+        }
+        if has_response_headers {
+            response.push(ResponseStep::Headers);
+        }
+        if has_limits {
+            response.push(ResponseStep::RateLimitHeaders);
+        }
+        chains
+    }
+
+    pub fn templates(&self) -> impl Iterator<Item = &Template> {
+        self.request_headers.templates().chain(self.response_headers.templates())
+    }
+}
+
+impl Middleware {
+    pub async fn run<'a>(&'a self, cx: &mut RequestContext<'a>, env: &Environment<'_>) -> Step {
+        match self {
+            Self::Endpoints(rules) => rules.check(cx),
+            Self::SizeLimits(limits) => limits.check(cx),
+            Self::Rights => rights::check(cx, env),
+            Self::RateLimits(limits) => limits.check(cx, env).await,
+            Self::Timeouts(timeouts) => timeouts.choose(cx),
+            Self::RequestHeaders(rules) => rules.prepare_request(cx),
+            Self::ResponseHeaders(rules) => rules.prepare_response(cx),
+            Self::IdentityHeaders => browser_app::add_identity_headers(cx),
+        }
+    }
+}
+
+impl ResponseStep {
+    /// On a refusal, `cx.denial` is set and `response` is made from it.
+    pub fn run(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>, response: &mut Response) {
+        match self {
+            Self::ResourceChallenge(resource) => resource.challenge(cx, env, response),
+            Self::RefusalPage(app) => browser_app::show_refusal(app, cx, response),
+            Self::Headers => headers::edit_response(cx, response),
+            Self::RateLimitHeaders => limits::report(cx, env, response),
+        }
+    }
+}

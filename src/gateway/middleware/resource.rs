@@ -1,0 +1,170 @@
+//! An API that tells clients where to get a token for it (RFC 9728), as MCP clients expect.
+
+use http::header::{ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_ORIGIN};
+use http::request::Parts;
+use http::{Method, StatusCode};
+use serde_json::json;
+
+use super::environment::Environment;
+use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
+use crate::gateway::process::settings::ResourceSettings;
+use crate::gateway::request::denial::{Challenge, wrong_method};
+use crate::gateway::request::headers::host_name;
+use crate::gateway::request::trace::Trace;
+use crate::gateway::request::{Answer, RequestContext};
+use crate::oauth::{Scope, dpop};
+use crate::web::respond::{self, Response, WithHeaders};
+
+const METADATA_PATH: &str = "/.well-known/oauth-protected-resource";
+/// Where a Postern provider has its keys.
+const JWKS_PATH: &str = "/oauth/jwks";
+
+#[derive(Debug)]
+pub struct ProtectedResource {
+    settings: ResourceSettings,
+    issuers: Vec<String>,
+    /// Each scope that a client can ask for, with the id of its policy.
+    mapped_scopes: Vec<(String, String)>,
+}
+
+/// §3: the metadata at `path`, if it is where one of `resources` has its own.
+pub fn metadata<'a>(
+    resources: impl Iterator<Item = &'a ProtectedResource>,
+    head: &Parts,
+    path: &str,
+) -> Option<Answer> {
+    let own_path = path.strip_prefix(METADATA_PATH)?.trim_end_matches('/');
+    let at_path: Vec<_> =
+        resources.filter(|resource| resource.settings.url.path() == own_path).collect();
+    let address = format!("{}{own_path}", host_name(head).unwrap_or_default().to_ascii_lowercase());
+    let resource = match at_path.as_slice() {
+        [only] => only,
+        several => several.iter().find(|resource| resource.settings.url.address() == address)?,
+    };
+    let response = match head.method {
+        Method::GET | Method::HEAD => resource.document(),
+        Method::OPTIONS => {
+            respond::empty(StatusCode::NO_CONTENT).with(ACCESS_CONTROL_ALLOW_HEADERS, "*")
+        }
+        _ => return Some(Err(wrong_method())),
+    };
+    Some(Ok(response.with(ACCESS_CONTROL_ALLOW_ORIGIN, "*")))
+}
+
+impl ProtectedResource {
+    /// Also makes `authentication` require the resource's audience. An error is the key of the
+    /// settings that is wrong, and why.
+    pub fn new(
+        settings: &ResourceSettings,
+        authentication: Option<&mut Authentication>,
+    ) -> Result<Self, (&'static str, &'static str)> {
+        let needs_jwt = ("api", "a resource must be an API that checks JWTs");
+        let authentication = authentication.ok_or(needs_jwt)?;
+        let Mode::Jwt(jwt) = &mut authentication.mode else { return Err(needs_jwt) };
+        let issuers = match &settings.issuer {
+            Some(issuer) => vec![issuer.to_string()],
+            None => issuers_of(jwt),
+        };
+        if authentication.resource_url.is_some() {
+            return Err(("api", "an earlier entry has this API; remove one"));
+        }
+        if issuers.is_empty() {
+            return Err(("issuer", "the definition does not name its issuer; set it here"));
+        }
+        if !settings.scope.iter().flat_map(Scope::iter).all(Scope::is_valid_value) {
+            return Err(("scope", "use ASCII without quotes or backslashes"));
+        }
+        if settings.forward_token && authentication.strips {
+            return Err((
+                "forward_token",
+                "the definition strips the token; change one or the other",
+            ));
+        }
+        jwt.rules.audiences.push(settings.url.to_string());
+        let mut mapped_scopes = jwt.policies.scopes.policies.clone();
+        mapped_scopes.retain(|(scope, _)| Scope::is_valid_value(scope));
+        authentication.strips = !settings.forward_token;
+        authentication.resource_url = Some(settings.url.clone());
+        Ok(Self { settings: settings.clone(), issuers, mapped_scopes })
+    }
+
+    /// §5.1: gives a refusal of the token the statuses of RFC 6750 §3.1, which differ from Tyk's, and
+    /// says where to get a token.
+    pub(super) fn challenge(
+        &self,
+        cx: &mut RequestContext<'_>,
+        env: &Environment<'_>,
+        response: &mut Response,
+    ) {
+        let Some(kind) = cx.denial.as_ref().and_then(|denial| denial.kind.challenge) else {
+            return;
+        };
+        let (status, scope) = if kind == Challenge::InsufficientScope {
+            (StatusCode::FORBIDDEN, granted_scope(cx).union(&self.sufficient_scope(cx, env)))
+        } else {
+            let configured = self.settings.scope.clone();
+            (StatusCode::UNAUTHORIZED, configured.unwrap_or_else(|| self.sufficient_scope(cx, env)))
+        };
+        let url = &self.settings.url;
+        let opening = kind.header();
+        let comma = if opening.contains('=') { "," } else { "" };
+        let mut header = format!(
+            r#"{opening}{comma} resource_metadata="{}{METADATA_PATH}{}""#,
+            url.origin(),
+            url.path()
+        );
+        if !scope.is_empty() {
+            header.push_str(&format!(r#", scope="{scope}""#));
+        }
+        if let Some(denial) = &mut cx.denial {
+            denial.set_challenge(status, header);
+            *response = denial.response();
+        }
+    }
+
+    /// The first mapped scope whose policy allows this request.
+    fn sufficient_scope(&self, cx: &RequestContext<'_>, env: &Environment<'_>) -> Scope {
+        let allows = |policy: &str| {
+            env.policies.alone(env.api, policy).is_some_and(|rights| {
+                rights
+                    .permit(cx.version, &cx.head.method, &cx.routed_path, &mut Trace::default())
+                    .is_ok()
+            })
+        };
+        let first = self.mapped_scopes.iter().find(|(_, policy)| allows(policy));
+        first.map(|(scope, _)| scope.as_str()).into_iter().collect()
+    }
+
+    /// §2.
+    fn document(&self) -> Response {
+        let mapped: Scope = self.mapped_scopes.iter().map(|(scope, _)| scope.as_str()).collect();
+        let scopes = self.settings.scope.clone().unwrap_or_default().union(&mapped);
+        let members = [
+            ("resource", Some(json!(self.settings.url.as_str()))),
+            ("resource_name", self.settings.name.as_ref().map(|name| json!(name))),
+            ("authorization_servers", Some(json!(self.issuers))),
+            ("scopes_supported", (!scopes.is_empty()).then(|| scopes.iter().collect())),
+            ("bearer_methods_supported", Some(json!(["header"]))),
+            ("dpop_signing_alg_values_supported", Some(json!(dpop::algs().collect::<Vec<_>>()))),
+        ];
+        let present = members.into_iter().filter_map(|(name, value)| Some((name, value?)));
+        respond::json(StatusCode::OK, &present.collect::<serde_json::Value>())
+    }
+}
+
+fn issuers_of(jwt: &Jwt) -> Vec<String> {
+    match &jwt.keys {
+        Keys::Sets(sets) if jwt.rules.issuers.is_empty() => {
+            let by_url = |url: &str| url.strip_suffix(JWKS_PATH).map(str::to_owned);
+            sets.iter().filter_map(|set| set.issuer.clone().or(by_url(set.source.name()))).collect()
+        }
+        _ => jwt.rules.issuers.clone(),
+    }
+}
+
+/// A client replaces its scopes with those of the challenge, so those that it has are named too.
+fn granted_scope(cx: &RequestContext<'_>) -> Scope {
+    let token = cx.identity.as_ref().and_then(|caller| caller.token());
+    let granted = token.and_then(|token| token.claims.get("scope")?.as_str());
+    Scope::from(granted.unwrap_or_default()).filtered(Scope::is_valid_value)
+}

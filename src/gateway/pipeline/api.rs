@@ -1,0 +1,211 @@
+//! An API as the gateway runs it, and the plain settings that it is compiled from.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use http::HeaderMap;
+
+use super::phases::Pipeline;
+use super::router::Router;
+use crate::base::{Clock, Seconds, Timestamp};
+use crate::gateway::auth::browser::BrowserApp;
+use crate::gateway::auth::{Authentication, KeySource};
+use crate::gateway::middleware::MiddlewareSettings;
+use crate::gateway::middleware::resource::ProtectedResource;
+use crate::gateway::policy::ApiId;
+use crate::gateway::process::settings::ResourceSettings;
+use crate::gateway::request::VersionLocation;
+use crate::gateway::request::denial::{
+    API_EXPIRED, Denial, NO_VERSION, UNKNOWN_VERSION, VERSION_EXPIRED,
+};
+use crate::gateway::upstream::{Forwarding, Target};
+
+/// What a definition and the gateway's settings say about one API. [`Api`] describes the fields.
+#[derive(Debug, Default)]
+pub struct ApiSettings {
+    pub id: String,
+    pub org: String,
+    pub file: PathBuf,
+    pub source: Box<str>,
+    pub is_oas: bool,
+    pub listen_path: String,
+    pub domain: Option<String>,
+    pub expires: Option<Timestamp>,
+    pub authentication: Option<Authentication>,
+    pub versioning: Option<Versioning>,
+    pub versions: Vec<VersionSettings>,
+    pub has_context_variables: bool,
+    pub forwarding: Forwarding,
+    pub resource: Option<ProtectedResource>,
+}
+
+#[derive(Debug, Default)]
+pub struct VersionSettings {
+    pub name: String,
+    pub expires: Option<Timestamp>,
+    pub target: Option<Target>,
+    pub middleware: MiddlewareSettings,
+}
+
+#[derive(Debug)]
+pub struct Api {
+    pub id: String,
+    pub org: String,
+    pub file: PathBuf,
+    /// The definition as JSON, with its references unresolved.
+    pub source: Box<str>,
+    pub is_oas: bool,
+    pub listen_path: String,
+    pub domain: Option<String>,
+    pub expires: Option<Timestamp>,
+    /// `None` for a keyless API.
+    pub authentication: Option<Arc<Authentication>>,
+    /// `None` if there is just one version, which policies need not name.
+    pub versioning: Option<Versioning>,
+    pub versions: Vec<Version>,
+    pub has_context_variables: bool,
+    pub forwarding: Forwarding,
+    pub resource: Option<Arc<ProtectedResource>>,
+}
+
+#[derive(Debug)]
+pub struct Versioning {
+    pub location: VersionLocation,
+    pub default: Option<String>,
+    /// Whether an unknown version gets the default one.
+    pub falls_back: bool,
+    /// Whether the version's name is kept from the upstream.
+    pub strips: bool,
+}
+
+#[derive(Debug)]
+pub struct Version {
+    pub name: String,
+    pub expires: Option<Timestamp>,
+    /// `None` for an API that only the tower layer or forward authentication serves.
+    pub target: Option<Target>,
+    pub pipeline: Pipeline,
+}
+
+impl ApiSettings {
+    /// Makes the API a protected resource. An error is the key that is wrong, and why.
+    pub fn make_resource(
+        &mut self,
+        entry: &ResourceSettings,
+    ) -> Result<(), (&'static str, &'static str)> {
+        self.resource = Some(ProtectedResource::new(entry, self.authentication.as_mut())?);
+        Ok(())
+    }
+
+    /// Makes the API, which `router` knows by `index`, a browser app. An error is the key that is
+    /// wrong, and why.
+    pub fn make_browser_app(
+        &mut self,
+        app: &Arc<BrowserApp>,
+        index: usize,
+        router: &Router,
+    ) -> Result<(), (&'static str, &'static str)> {
+        let authentication = self.authentication.as_mut().filter(|found| found.split_by.is_empty());
+        let Some(authentication) = authentication else {
+            return Err(("api", "a browser app must be an API that checks whole tokens"));
+        };
+        if authentication.browser_app.is_some() {
+            return Err(("api", "an earlier entry has this API; remove one"));
+        }
+        let address = app.settings.url.address();
+        let callback = router.find(&app.callback_path(), &|| address.split('/').next());
+        if callback.is_none_or(|route| route.api != index) {
+            return Err(("url", "it does not lead to this API; end it with the API's listen path"));
+        }
+        if app.settings.session_lifetime == Seconds::ZERO {
+            return Err(("session_lifetime", "it must be at least one second"));
+        }
+        authentication.browser_app = Some(app.clone());
+        Ok(())
+    }
+}
+
+impl Api {
+    /// Compiles a pipeline for each version.
+    pub fn new(settings: ApiSettings) -> Self {
+        let authentication = settings.authentication.map(Arc::new);
+        let resource = settings.resource.map(Arc::new);
+        let compile = |version: VersionSettings| Version {
+            name: version.name,
+            expires: version.expires,
+            target: version.target,
+            pipeline: Pipeline::new(version.middleware, authentication.clone(), resource.as_ref()),
+        };
+        Self {
+            versions: settings.versions.into_iter().map(compile).collect(),
+            id: settings.id,
+            org: settings.org,
+            file: settings.file,
+            source: settings.source,
+            is_oas: settings.is_oas,
+            listen_path: settings.listen_path,
+            domain: settings.domain,
+            expires: settings.expires,
+            authentication,
+            versioning: settings.versioning,
+            has_context_variables: settings.has_context_variables,
+            forwarding: settings.forwarding,
+            resource,
+        }
+    }
+
+    pub fn api_id(&self) -> ApiId<'_> {
+        ApiId { id: &self.id, org: &self.org }
+    }
+
+    pub fn browser_app(&self) -> Option<&Arc<BrowserApp>> {
+        self.authentication.as_ref()?.browser_app.as_ref()
+    }
+
+    pub fn key_sources(&self) -> impl Iterator<Item = &Arc<KeySource>> {
+        self.authentication.iter().flat_map(|authentication| authentication.key_sources())
+    }
+
+    /// The version that a request asks for, if it is still served.
+    pub fn version(
+        &self,
+        headers: &HeaderMap,
+        query: Option<&str>,
+        clock: &Clock,
+    ) -> Result<&Version, Denial> {
+        let has_passed = |time: &Timestamp| clock.now() >= *time;
+        if let Some(time) = self.expires.filter(has_passed) {
+            return Err(API_EXPIRED.because(format!("the API expired at {time}")));
+        }
+        let version = match &self.versioning {
+            Some(versioning) => self.named_version(versioning, headers, query)?,
+            None => self.versions.first().ok_or_else(|| NO_VERSION.because("there is none"))?,
+        };
+        match version.expires.filter(has_passed) {
+            Some(time) => Err(VERSION_EXPIRED.because(format!("the version expired at {time}"))),
+            None => Ok(version),
+        }
+    }
+
+    fn named_version(
+        &self,
+        versioning: &Versioning,
+        headers: &HeaderMap,
+        query: Option<&str>,
+    ) -> Result<&Version, Denial> {
+        let mut names = versioning.location.find(headers, query);
+        // The upstream might read another of them than we would.
+        if names.len() > 1 {
+            return Err(UNKNOWN_VERSION.because("the request names several versions"));
+        }
+        let asked = names.pop();
+        let default = versioning.default.as_deref();
+        let name = asked.as_deref().filter(|name| !name.is_empty()).or(default);
+        let name = name.ok_or_else(|| NO_VERSION.because("the request names no version"))?;
+        let find = |name| self.versions.iter().find(|version| version.name == name);
+        let fallback = if versioning.falls_back { default } else { None };
+        find(name)
+            .or_else(|| fallback.and_then(find))
+            .ok_or_else(|| UNKNOWN_VERSION.because(format!("there is no version {name:?}")))
+    }
+}

@@ -1,0 +1,255 @@
+//! Runs a request through the phases. The proxy, forward authentication, the tower layer and `explain` all
+//! call [`Engine::run`].
+
+use super::api::{Api, Version};
+use super::listener::Listener;
+use super::table::Table;
+use crate::gateway::auth::issuers::Issuers;
+use crate::gateway::auth::{AuthState, Authentication, Authenticator, Principal, browser};
+use crate::gateway::middleware::{Environment, ResponseStep};
+use crate::gateway::policy::Counters;
+use crate::gateway::process::{Context, Settings};
+use crate::gateway::request::denial::{BAD_METHOD, Denial};
+use crate::gateway::request::headers::remove_cookies;
+use crate::gateway::request::{Answer, RequestContext, Step};
+use crate::web::cookie;
+use crate::web::respond::Response;
+
+/// The table that was in force when a request arrived, and the state that outlives tables.
+pub struct Engine<'a> {
+    pub table: &'a Table,
+    pub issuers: &'a Issuers,
+    pub auth: &'a AuthState,
+    pub counters: &'a Counters,
+    pub settings: &'a Settings,
+    pub context: &'a Context,
+}
+
+/// What routing has found so far. The response phase needs it, however the request ends.
+#[derive(Default)]
+struct Matched<'a> {
+    api: Option<&'a Api>,
+    version: Option<&'a Version>,
+}
+
+/// The answer of a step that did not let the request continue.
+struct EarlyAnswer(Answer);
+
+impl<'a> Engine<'a> {
+    /// A refusal is a response too, and is left in `cx.denial`.
+    pub async fn run<L: Listener>(
+        &self,
+        mut listener: L,
+        cx: &mut RequestContext<'a>,
+    ) -> Result<Response, L::Error> {
+        let mut matched = Matched::default();
+        let answer = match self.request_phases(&mut listener, cx, &mut matched).await {
+            Ok((api, version)) => {
+                let answer = listener.deliver(cx, api, version).await?;
+                cx.is_upstream_response = answer.is_ok() && L::CAPABILITIES.sees_upstream_response;
+                answer
+            }
+            Err(EarlyAnswer(answer)) => answer,
+        };
+        Ok(self.response_phase(cx, &matched, answer))
+    }
+
+    async fn request_phases<L: Listener>(
+        &self,
+        listener: &mut L,
+        cx: &mut RequestContext<'a>,
+        matched: &mut Matched<'a>,
+    ) -> Result<(&'a Api, &'a Version), EarlyAnswer> {
+        proceed(listener.accept(cx).await)?;
+        if L::CAPABILITIES.serves_browsers {
+            self.take_own_cookies(cx);
+            proceed(self.sign_in_pages(cx, matched).await)?;
+        }
+        let (api_index, api, version) = self.route(cx, matched)?;
+        let pipeline = &version.pipeline;
+
+        for middleware in &pipeline.before_auth {
+            proceed(middleware.run(cx, &self.environment(api, None)).await)?;
+        }
+
+        let mut principal = None;
+        match (&pipeline.auth, cx.open_endpoint) {
+            (None, _) => cx.trace.note("token", || "the API is keyless".into()),
+            (Some(_), Some(rule)) => cx.trace.note("token", || format!("{rule} needs none")),
+            (Some(authentication), None) => {
+                let authenticator = self.authenticator(api_index, api, authentication);
+                match authenticator.authenticate(cx).await {
+                    Ok(authenticated) => principal = Some(authenticated),
+                    Err(denial) => {
+                        return Err(EarlyAnswer(authenticator.sign_in_or_deny(cx, denial).await));
+                    }
+                }
+            }
+        }
+
+        for middleware in &pipeline.after_auth {
+            proceed(middleware.run(cx, &self.environment(api, principal.as_deref())).await)?;
+        }
+        self.choose_what_to_strip(cx, api);
+        Ok((api, version))
+    }
+
+    fn response_phase(
+        &self,
+        cx: &mut RequestContext<'_>,
+        matched: &Matched<'_>,
+        answer: Answer,
+    ) -> Response {
+        let mut response = match answer {
+            Ok(response) => response,
+            Err(denial) => {
+                // The console finds a refusal by its id, so a caller must not be able to name another's.
+                if !cx.is_via_trusted_proxy() {
+                    cx.correlation.forget_given_id();
+                }
+                cx.denial.insert(denial).response()
+            }
+        };
+        if let Some(api) = matched.api {
+            let env = self.environment(api, None);
+            for step in matched.response_steps() {
+                step.run(cx, &env, &mut response);
+            }
+        }
+        response
+    }
+
+    /// Finds the API, with its index in the table, and its version.
+    fn route(
+        &self,
+        cx: &mut RequestContext<'a>,
+        matched: &mut Matched<'a>,
+    ) -> Result<(usize, &'a Api, &'a Version), Denial> {
+        // Some servers read `delete` as DELETE, which no rule would have seen.
+        if cx.head.method.as_str().bytes().any(|byte| byte.is_ascii_lowercase()) {
+            return Err(BAD_METHOD.because("a method is written in capitals"));
+        }
+        let (api, route) = self.table.route(&cx.head, &cx.path)?;
+        matched.set_api(api, cx);
+        cx.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
+        cx.routed_path = cx.path.routed(route.length)?;
+        cx.listen_length = route.length;
+        cx.has_context_variables = api.has_context_variables;
+
+        let version = api.version(&cx.head.headers, cx.head.uri.query(), &self.context.clock)?;
+        matched.version = Some(version);
+        if api.versioning.is_some() {
+            cx.version = Some(&version.name);
+        }
+        Ok((route.api, api, version))
+    }
+
+    /// No upstream and no variable may see Postern's cookies. A browser app reads a copy.
+    fn take_own_cookies(&self, cx: &mut RequestContext<'_>) {
+        if !self.settings.browser_apps.is_empty() {
+            cx.cookies = Some(cookie::jar(&cx.head.headers));
+            cx.wants_pages = browser::is_navigation(&cx.head);
+        }
+        remove_cookies(&mut cx.head.headers, cookie::is_own);
+    }
+
+    /// A browser app's callback and sign-out page belong to no version, so no endpoint rule applies to them.
+    async fn sign_in_pages(&self, cx: &mut RequestContext<'a>, matched: &mut Matched<'a>) -> Step {
+        if cx.cookies.is_none() || !cx.path.decoded().contains(browser::OWN_PATHS) {
+            return Step::Continue;
+        }
+        let api = match self.table.route(&cx.head, &cx.path) {
+            Ok((api, _)) => api,
+            Err(denial) => return Step::Deny(denial),
+        };
+        matched.set_api(api, cx);
+        if let Some(app) = api.browser_app()
+            && let Some(cookies) = &cx.cookies
+            && let Some(answer) = Box::pin(app.own_page(&cx.head, cookies, cx.path.encoded())).await
+        {
+            cx.outcome = "sign_in";
+            return answer.into();
+        }
+        Step::Continue
+    }
+
+    /// Decides what of the caller's request is kept from the upstream.
+    fn choose_what_to_strip(&self, cx: &mut RequestContext<'a>, api: &'a Api) {
+        // A browser app's upstream may be behind other APIs too, and believes identity headers on any path.
+        let sets_identity_headers =
+            self.settings.forward_auth.is_some() || !self.settings.browser_apps.is_empty();
+        cx.request_edits.keeps_identity_headers =
+            cx.is_via_trusted_proxy() && !sets_identity_headers;
+        if let Some(authentication) = &api.authentication
+            && authentication.strips
+        {
+            cx.request_edits.strip_token = Some(&authentication.locations);
+        }
+        if let Some(versioning) = &api.versioning
+            && versioning.strips
+        {
+            cx.request_edits.strip_version = Some(&versioning.location);
+        }
+    }
+
+    fn environment<'e>(
+        &'e self,
+        api: &'e Api,
+        principal: Option<&'e Principal>,
+    ) -> Environment<'e> {
+        Environment {
+            api: api.api_id(),
+            principal,
+            policies: &self.table.policies,
+            counters: self.counters,
+            settings: self.settings,
+        }
+    }
+
+    fn authenticator(
+        &self,
+        api_index: usize,
+        api: &'a Api,
+        authentication: &'a Authentication,
+    ) -> Authenticator<'a> {
+        Authenticator {
+            authentication,
+            api: api.api_id(),
+            api_index,
+            cache: &self.table.tokens,
+            policies: &self.table.policies,
+            issuers: self.issuers,
+            state: self.auth,
+            settings: self.settings,
+            context: self.context,
+        }
+    }
+}
+
+impl<'a> Matched<'a> {
+    fn set_api(&mut self, api: &'a Api, cx: &mut RequestContext<'a>) {
+        self.api = Some(api);
+        cx.api_id = Some(&api.id);
+    }
+
+    /// A request that ends before its version is known gets those of the API's first version.
+    fn response_steps(&self) -> &[ResponseStep] {
+        let version = self.version.or_else(|| self.api?.versions.first());
+        version.map_or(&[], |version| &version.pipeline.response)
+    }
+}
+
+impl From<Denial> for EarlyAnswer {
+    fn from(denial: Denial) -> Self {
+        Self(Err(denial))
+    }
+}
+
+/// Lets `?` end the request phases at a step that answers or refuses.
+fn proceed(step: Step) -> Result<(), EarlyAnswer> {
+    match step {
+        Step::Continue => Ok(()),
+        Step::Respond(response) => Err(EarlyAnswer(Ok(response))),
+        Step::Deny(denial) => Err(denial.into()),
+    }
+}

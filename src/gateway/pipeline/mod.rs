@@ -1,0 +1,13 @@
+//! The way of one request through an API: routing, the phases, and the one function that runs them.
+
+pub mod api;
+mod engine;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
+mod listener;
+mod phases;
+pub mod router;
+pub mod table;
+
+pub use engine::Engine;
+pub use listener::{Capabilities, Listener};

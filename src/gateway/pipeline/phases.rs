@@ -1,0 +1,41 @@
+//! The phases of one version of an API.
+
+use std::sync::Arc;
+
+use http::HeaderName;
+
+use crate::gateway::auth::Authentication;
+use crate::gateway::middleware::resource::ProtectedResource;
+use crate::gateway::middleware::{Chains, Middleware, MiddlewareSettings, ResponseStep};
+
+/// It holds only what is switched on.
+#[derive(Debug)]
+pub struct Pipeline {
+    pub before_auth: Vec<Middleware>,
+    /// `None` for a keyless API. An API's versions share it.
+    pub auth: Option<Arc<Authentication>>,
+    pub after_auth: Vec<Middleware>,
+    /// Runs on every answer, refusals too.
+    pub response: Vec<ResponseStep>,
+}
+
+impl Pipeline {
+    pub fn new(
+        settings: MiddlewareSettings,
+        auth: Option<Arc<Authentication>>,
+        resource: Option<&Arc<ProtectedResource>>,
+    ) -> Self {
+        let Chains { before_auth, after_auth, response } =
+            settings.into_chains(auth.as_deref(), resource);
+        Self { before_auth, auth, after_auth, response }
+    }
+
+    /// The injected request headers that describe the caller, on any endpoint.
+    pub fn identity_header_names(&self) -> impl Iterator<Item = &HeaderName> {
+        let rules = self.after_auth.iter().filter_map(|middleware| match middleware {
+            Middleware::RequestHeaders(rules) => Some(rules),
+            _ => None,
+        });
+        rules.flat_map(|rules| rules.identity_names())
+    }
+}

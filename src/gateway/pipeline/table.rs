@@ -1,0 +1,62 @@
+//! The definitions and policies of one load. A reload swaps the whole table.
+
+use http::request::Parts;
+
+use super::api::Api;
+use super::router::{Route, Router};
+use crate::base::Digest;
+use crate::gateway::auth::TokenCache;
+use crate::gateway::middleware::resource;
+use crate::gateway::policy::Policies;
+use crate::gateway::process::problem::Problem;
+use crate::gateway::process::settings::SplitTokens;
+use crate::gateway::request::denial::{BAD_PATH, Denial, NO_API};
+use crate::gateway::request::headers::host_name;
+use crate::gateway::request::{Answer, NormalPath};
+
+#[derive(Debug)]
+pub struct Table {
+    pub apis: Vec<Api>,
+    pub router: Router,
+    pub policies: Policies,
+    /// Part of the table, so that no cached token outlives the policies that gave it its rights.
+    pub tokens: TokenCache,
+    pub warnings: Vec<Problem>,
+    /// Of the documents that it was made from.
+    pub revision: Digest,
+}
+
+impl Table {
+    pub fn route(&self, head: &Parts, path: &NormalPath<'_>) -> Result<(&Api, Route), Denial> {
+        let find = |path: &str| self.router.find(path, &|| host_name(head));
+        let found = find(path.decoded()).and_then(|route| Some((self.apis.get(route.api)?, route)));
+        let (api, route) = found.ok_or_else(|| NO_API.because("no listen path matches"))?;
+        // Two APIs may share an upstream that reads `/admin;x/` as `/admin/`.
+        if path
+            .lenient_form()
+            .and_then(|plain| find(&plain))
+            .is_some_and(|other| other.api != route.api)
+        {
+            return Err(
+                BAD_PATH.because("without its parameters or escapes, the path is another API's")
+            );
+        }
+        Ok((api, route))
+    }
+
+    pub fn api(&self, id: &str) -> Option<&Api> {
+        self.apis.iter().find(|api| api.id == id)
+    }
+
+    /// The answer, if `path` is where a protected resource has its metadata.
+    pub fn resource_metadata(&self, head: &Parts, path: &NormalPath<'_>) -> Option<Answer> {
+        let resources = self.apis.iter().filter_map(|api| api.resource.as_deref());
+        resource::metadata(resources, head, path.decoded())
+    }
+
+    /// For how many seconds after its expiry any of `split`'s APIs still takes a token.
+    pub fn expiry_skew(&self, split: &SplitTokens) -> u64 {
+        let apis = split.apis.iter().filter_map(|id| self.api(id)?.authentication.as_ref());
+        apis.map(|found| found.skews().expires_at.unsigned_abs()).max().unwrap_or(0)
+    }
+}

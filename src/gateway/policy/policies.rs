@@ -1,0 +1,68 @@
+//! The policies of one load.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::merge;
+use super::rights::{Policy, Rights};
+use crate::gateway::process::settings::Semantics;
+
+const MERGES_KEPT: usize = 8192;
+
+/// The active policies, and the merges made of them so far.
+#[derive(Debug)]
+pub struct Policies {
+    pub by_id: HashMap<String, Policy>,
+    pub semantics: Semantics,
+    /// By API and policy ids, so that callers with the same scopes share one.
+    merges: quick_cache::sync::Cache<(String, Vec<String>), Arc<Rights>>,
+}
+
+/// An API as policies name it. Only the policies of its organisation apply to it.
+#[derive(Clone, Copy, Debug)]
+pub struct ApiId<'a> {
+    pub id: &'a str,
+    pub org: &'a str,
+}
+
+impl Policies {
+    pub fn new(by_id: HashMap<String, Policy>, semantics: Semantics) -> Self {
+        Self { by_id, semantics, merges: quick_cache::sync::Cache::new(MERGES_KEPT) }
+    }
+
+    /// Fails with the reason why these policies cannot be used together.
+    pub(super) fn merged(
+        &self,
+        api_id: &str,
+        org: &str,
+        ids: Vec<String>,
+    ) -> Result<Arc<Rights>, String> {
+        let key = (api_id.to_owned(), ids);
+        if let Some(rights) = self.merges.get(&key) {
+            return Ok(rights);
+        }
+        let mut policies = Vec::new();
+        for id in &key.1 {
+            match self.by_id.get(id) {
+                None if self.semantics == Semantics::TykGateway && key.1.len() > 1 => {}
+                _ => policies.push(self.find(id, org)?),
+            }
+        }
+        let rights = Arc::new(merge::merge(&policies, api_id, self.semantics)?);
+        self.merges.insert(key, rights.clone());
+        Ok(rights)
+    }
+
+    /// What one policy by itself says about `api`.
+    pub fn alone(&self, api: ApiId<'_>, id: &str) -> Option<Arc<Rights>> {
+        self.merged(api.id, api.org, vec![id.to_owned()]).ok()
+    }
+
+    pub fn find(&self, id: &str, org: &str) -> Result<&Policy, String> {
+        match self.by_id.get(id) {
+            Some(policy) if policy.org == org => Ok(policy),
+            Some(_) => Err(format!("policy {id:?} has another org_id than the API")),
+            None => Err(format!("policy not found: {id:?}")),
+        }
+    }
+}

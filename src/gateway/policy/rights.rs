@@ -1,0 +1,200 @@
+//! A policy, and what several of them allow together.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::Method;
+
+use super::counter_keys::CounterScopes;
+use crate::gateway::request::denial::{API_DISALLOWED, Denial, INACTIVE, RESOURCE_DISALLOWED};
+use crate::gateway::request::template::Template;
+use crate::gateway::request::trace::Trace;
+use crate::gateway::request::{Pattern, RoutedPath};
+use crate::jose::Claims;
+use crate::shared_state::Allowance;
+
+#[derive(Debug, Default)]
+pub struct Policy {
+    pub id: String,
+    pub org: String,
+    pub file: PathBuf,
+    /// The policy as JSON.
+    pub source: Box<str>,
+    pub is_inactive: bool,
+    pub partitions: Partitions,
+    pub limits: Limits,
+    /// By API id.
+    pub rights: HashMap<String, Right>,
+    pub tags: Vec<String>,
+    pub metadata: Claims,
+    /// `meta_data.rate_limit_pattern`.
+    pub counter_pattern: Option<Template>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Partitions {
+    pub acl: bool,
+    pub rate: bool,
+    pub quota: bool,
+    pub complexity: bool,
+    pub per_api: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Limits {
+    pub rate: Limit<Rate>,
+    pub quota: Limit<u64>,
+    pub quota_period: Option<Duration>,
+}
+
+/// Ordered as merging ranks them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Limit<T> {
+    /// Tyk's `0`: no limit by itself, but any other value replaces it.
+    #[default]
+    Unset,
+    Most(T),
+    /// Tyk's `-1`.
+    Unlimited,
+}
+
+/// Ordered by generosity: the higher rate, and between equals the larger burst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rate {
+    pub requests: u64,
+    pub period: Duration,
+}
+
+/// What one policy says about one API.
+#[derive(Debug, Default)]
+pub struct Right {
+    pub versions: Vec<String>,
+    /// `None` allows every path.
+    pub urls: Option<Vec<Arc<UrlRule>>>,
+    /// Counts only under `per_api`.
+    pub limits: Option<Limits>,
+    pub endpoints: Vec<EndpointRate>,
+}
+
+#[derive(Debug)]
+pub struct UrlRule {
+    pub pattern: Pattern,
+    pub methods: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct EndpointRate {
+    pub pattern: Arc<Pattern>,
+    pub method: String,
+    pub rate: Limit<Rate>,
+    /// Under the documented semantics, the policy that a merge took the rate from.
+    pub owner: String,
+}
+
+/// What a token's policies together say about one API.
+#[derive(Debug, Default)]
+pub struct Rights {
+    pub policies: Vec<String>,
+    pub tags: Vec<String>,
+    pub metadata: Claims,
+    pub counter_pattern: Option<Template>,
+    pub inactive_policy: Option<String>,
+    /// `None` if no policy grants the API.
+    pub access: Option<Access>,
+}
+
+#[derive(Debug)]
+pub struct Access {
+    pub versions: Vec<String>,
+    pub urls: Option<Vec<Arc<UrlRule>>>,
+    pub endpoints: Vec<EndpointRate>,
+    pub limits: Limits,
+    pub counter_scopes: CounterScopes,
+}
+
+impl Rights {
+    /// `version` is `None` for an API that is not versioned.
+    pub fn permit(
+        &self,
+        version: Option<&str>,
+        method: &Method,
+        path: &RoutedPath<'_>,
+        trace: &mut Trace,
+    ) -> Result<(), Denial> {
+        if let Some(id) = &self.inactive_policy {
+            return Err(INACTIVE.because(format!("policy {id:?} has is_inactive set")));
+        }
+        let Some(access) = &self.access else {
+            return Err(API_DISALLOWED.because("no policy has this API in its access_rights"));
+        };
+        if let Some(name) = version.filter(|name| !access.versions.iter().any(|ours| ours == name))
+        {
+            return Err(API_DISALLOWED.because(format!("no policy grants the version {name:?}")));
+        }
+        let Some(urls) = &access.urls else {
+            trace.note("rights", || "every path and method is allowed".into());
+            return Ok(());
+        };
+        let has_method = |rule: &UrlRule| rule.methods.iter().any(|ours| ours == method.as_str());
+        match urls.iter().find(|rule| has_method(rule) && rule.pattern.matches(path)) {
+            Some(rule) => trace.note("rights", || format!("allowed_urls has {rule}")),
+            None if trace.is_recording() => {
+                let rules = urls.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ");
+                return Err(RESOURCE_DISALLOWED.because(format!("allowed_urls has only: {rules}")));
+            }
+            None => return Err(RESOURCE_DISALLOWED.because("allowed_urls does not have it")),
+        }
+        Ok(())
+    }
+}
+
+impl Partitions {
+    pub fn any(self) -> bool {
+        self.acl || self.rate || self.quota || self.complexity
+    }
+}
+
+impl Limits {
+    pub fn restricts(self) -> bool {
+        self.quota().or(self.rate.allowance()).is_some()
+    }
+
+    pub fn quota(self) -> Option<Allowance> {
+        match self.quota {
+            Limit::Most(most) => Some(Allowance { most, period: self.quota_period }),
+            Limit::Unset | Limit::Unlimited => None,
+        }
+    }
+}
+
+impl Limit<Rate> {
+    pub fn allowance(self) -> Option<Allowance> {
+        match self {
+            Self::Most(rate) => Some(Allowance { most: rate.requests, period: Some(rate.period) }),
+            Self::Unset | Self::Unlimited => None,
+        }
+    }
+}
+
+impl Ord for Rate {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        let weigh = |a: &Self, b: &Self| {
+            (u128::from(a.requests).saturating_mul(b.period.as_nanos()), a.requests, b.period)
+        };
+        weigh(self, other).cmp(&weigh(other, self))
+    }
+}
+
+impl PartialOrd for Rate {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl std::fmt::Display for UrlRule {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "[{}] {}", self.methods.join(", "), self.pattern.text)
+    }
+}

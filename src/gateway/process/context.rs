@@ -1,0 +1,47 @@
+//! The services that the gateway is given when it starts.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::audit::AuditLog;
+use super::local_issuers::LocalIssuers;
+use crate::base::{Clock, Limits};
+use crate::net::{Network, Outbound};
+use crate::shared_state::Redis;
+use crate::web::metrics::Metrics;
+use crate::web::server::Shutdown;
+
+/// What the gateway takes from the process that it runs in.
+#[derive(Clone)]
+pub struct Context {
+    pub clock: Clock,
+    pub outbound: Outbound,
+    pub limits: Limits,
+    pub trusted_proxies: Vec<Network>,
+    /// Where quota counts and deleted sessions are kept. It is made when first needed.
+    pub data_dir: PathBuf,
+    pub local: Option<Arc<dyn LocalIssuers>>,
+    /// Without one, changes to definitions and policies go to the server's log.
+    pub audit_log: Option<Arc<dyn AuditLog>>,
+    pub redis: Option<Arc<Redis>>,
+    pub metrics: Option<Arc<Metrics>>,
+    pub shutdown: Shutdown,
+}
+
+impl Context {
+    /// With no trusted proxy, provider, audit log, Redis or metrics.
+    pub fn new(clock: Clock, outbound: Outbound, limits: Limits) -> Self {
+        Self {
+            clock,
+            outbound,
+            limits,
+            trusted_proxies: Vec::new(),
+            data_dir: PathBuf::new(),
+            local: None,
+            audit_log: None,
+            redis: None,
+            metrics: None,
+            shutdown: Shutdown::default(),
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! What every part of the gateway may use: its settings, the services of its process, and its files.
+
+pub mod audit;
+mod context;
+mod local_issuers;
+pub mod problem;
+pub mod settings;
+pub mod state_file;
+
+pub use context::Context;
+pub use local_issuers::{Description, LocalIssuers};
+pub use settings::Settings;

@@ -1,0 +1,107 @@
+//! The tables within `[gateway]` that are about authentication.
+
+use std::net::SocketAddr;
+
+use serde::Deserialize;
+
+use super::public_url::PublicUrl;
+use crate::base::{Seconds, Secret};
+use crate::oauth::{Issuer, Scope};
+
+/// A `[[gateway.issuers]]` entry.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IssuerSettings {
+    pub issuer: Issuer,
+    pub client_id: String,
+    pub client_secret: Secret,
+    /// False for an issuer that is not Postern, and so has no feed.
+    #[serde(default = "default_revocations")]
+    pub revocations: bool,
+    /// How long its tokens pass while the feed cannot be read.
+    pub stale_after: Option<Seconds>,
+    /// How long an answer about an opaque token is kept.
+    #[serde(default = "default_introspection_cache")]
+    pub introspection_cache: Seconds,
+    /// In place of the one in its discovery document.
+    pub introspection_endpoint: Option<String>,
+}
+
+impl IssuerSettings {
+    /// The key that is wrong, and why.
+    pub fn fault(&self) -> Option<(&'static str, &'static str)> {
+        let is_secure =
+            |url: &String| url.split('?').next().unwrap_or_default().parse::<Issuer>().is_ok();
+        match self.stale_after {
+            Some(_) if !self.revocations => {
+                Some(("stale_after", "it is about the feed, which is off; remove one or the other"))
+            }
+            Some(span) if span < Seconds::from_seconds(2) => {
+                Some(("stale_after", "the feed is read twice a second; allow at least 2s"))
+            }
+            _ if !self.introspection_endpoint.iter().all(is_secure) => {
+                Some(("introspection_endpoint", "expected an https URL"))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A `[[gateway.browser_apps]]` entry.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AppSettings {
+    pub api: String,
+    /// Where people open it.
+    pub url: PublicUrl,
+    pub issuer: Issuer,
+    pub client_id: String,
+    pub client_secret: Option<Secret>,
+    #[serde(default = "default_scope")]
+    pub scope: Scope,
+    /// To ask tokens for (RFC 8707).
+    pub resource: Option<PublicUrl>,
+    #[serde(default = "default_lifetime")]
+    pub session_lifetime: Seconds,
+}
+
+/// A `[[gateway.resources]]` entry.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ResourceSettings {
+    pub api: String,
+    /// What clients connect to, and the audience that its tokens must have.
+    pub url: PublicUrl,
+    pub name: Option<String>,
+    /// Where clients get tokens, if the definition does not tell.
+    pub issuer: Option<Issuer>,
+    /// What a client without a token is told to ask for. By default, a scope that allows its request.
+    pub scope: Option<Scope>,
+    /// The server behind could use the token elsewhere, so by default it does not get it.
+    #[serde(default)]
+    pub forward_token: bool,
+}
+
+/// The `[gateway.forward_auth]` table.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ForwardAuthSettings {
+    #[serde(deserialize_with = "crate::net::listen_address::deserialize")]
+    pub listen: SocketAddr,
+}
+
+fn default_revocations() -> bool {
+    true
+}
+
+fn default_introspection_cache() -> Seconds {
+    Seconds::from_seconds(30)
+}
+
+fn default_scope() -> Scope {
+    "openid profile email".into()
+}
+
+fn default_lifetime() -> Seconds {
+    Seconds::from_hours(12)
+}

@@ -1,0 +1,148 @@
+//! State that lives for one gateway request.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::HeaderMap;
+use http::request::Parts;
+
+use super::correlation::Correlation;
+use super::denial::Denial;
+use super::edits::{HeaderEdits, RequestEdits};
+use super::endpoint::Endpoint;
+use super::identity::Identity;
+use super::path::{NormalPath, RoutedPath};
+use super::trace::Trace;
+use crate::jose::Claims;
+use crate::net::Network;
+use crate::shared_state::{Allowance, MeterKey, Reading};
+use crate::web::client_address;
+
+/// A listener makes one, each phase adds what it finds out, and the access log reads the result.
+pub struct RequestContext<'a> {
+    /// Its headers are moved out when the request is passed on. The method and the URI stay.
+    pub head: Parts,
+    /// `None` if the listener does not know who sent the request. A check of the address must
+    /// then refuse it.
+    pub client: Option<Client>,
+    pub correlation: Correlation,
+    /// The path as it was sent.
+    pub raw_path: &'a str,
+    /// Empty, and so matching no API, until the listener has normalised `raw_path`.
+    pub path: NormalPath<'a>,
+    /// `None` if the length is not declared, or the listener does not see the body.
+    pub body_length: Option<u64>,
+    /// The cookies before Postern's own were taken out. Set only if there are browser apps.
+    pub cookies: Option<HeaderMap>,
+    /// Whether a browser app answers with pages, because a person will see the response.
+    pub wants_pages: bool,
+
+    // Set by routing.
+    pub api_id: Option<&'a str>,
+    /// Set if the API has versions.
+    pub version: Option<&'a str>,
+    /// What endpoint rules match.
+    pub routed_path: RoutedPath<'a>,
+    /// How many bytes of the decoded path the listen path took.
+    pub listen_length: usize,
+    pub has_context_variables: bool,
+
+    // Set by authentication.
+    /// Set once a token has verified, even if the request is then refused.
+    pub identity: Option<Arc<dyn Identity>>,
+    /// What a browser's session knows of the person.
+    pub profile: Option<Claims>,
+
+    // Set by middleware.
+    /// The rule, if any, by which this endpoint needs no token.
+    pub open_endpoint: Option<&'a Endpoint>,
+    /// The limit that the `X-RateLimit-*` headers report.
+    pub reported_limit: Option<Reading>,
+    /// The caller's quota counter, if the request got as far as that.
+    pub quota: Option<(MeterKey, Allowance)>,
+    /// In place of the gateway's default.
+    pub upstream_timeout: Option<Duration>,
+    pub request_edits: RequestEdits<'a>,
+    pub response_edits: HeaderEdits<'a>,
+
+    // How the request ended.
+    /// The access log's word for a request that was not refused.
+    pub outcome: &'static str,
+    /// Whether the response is the upstream's, or that of the service behind the tower layer.
+    pub is_upstream_response: bool,
+    pub denial: Option<Denial>,
+    pub trace: Trace,
+}
+
+/// Where a request came from.
+#[derive(Clone, Copy, Debug)]
+pub struct Client {
+    /// The caller's address: the peer's, or the one that trusted proxies report.
+    pub address: IpAddr,
+    /// The other end of the connection.
+    pub peer: IpAddr,
+    /// Whether the peer is a trusted proxy, whose forwarding headers can be believed.
+    pub is_via_trusted_proxy: bool,
+}
+
+impl Client {
+    pub fn new(peer: IpAddr, headers: &HeaderMap, trusted_proxies: &[Network]) -> Self {
+        Self {
+            address: client_address(peer, headers, trusted_proxies),
+            peer: peer.to_canonical(),
+            is_via_trusted_proxy: trusted_proxies.iter().any(|network| network.contains(peer)),
+        }
+    }
+}
+
+impl<'a> RequestContext<'a> {
+    /// `raw_path` borrows from a clone of the head's URI, so that a plain path is never copied.
+    pub fn new(head: Parts, raw_path: &'a str, client: Option<Client>) -> Self {
+        Self {
+            correlation: Correlation::of(&head.headers),
+            head,
+            client,
+            raw_path,
+            path: NormalPath::default(),
+            body_length: None,
+            cookies: None,
+            wants_pages: false,
+            api_id: None,
+            version: None,
+            routed_path: RoutedPath::default(),
+            listen_length: 0,
+            has_context_variables: false,
+            identity: None,
+            profile: None,
+            open_endpoint: None,
+            reported_limit: None,
+            quota: None,
+            upstream_timeout: None,
+            request_edits: RequestEdits::default(),
+            response_edits: HeaderEdits::default(),
+            outcome: "",
+            is_upstream_response: false,
+            denial: None,
+            trace: Trace::default(),
+        }
+    }
+
+    /// The caller's address, if it is known.
+    pub fn address(&self) -> Option<IpAddr> {
+        self.client.map(|client| client.address)
+    }
+
+    pub fn is_via_trusted_proxy(&self) -> bool {
+        self.client.is_some_and(|client| client.is_via_trusted_proxy)
+    }
+
+    /// The value of the first rule whose endpoint this request calls.
+    pub fn first_match<'r, T>(&self, rules: &'r [(Endpoint, T)]) -> Option<&'r T> {
+        rules.iter().find(|(endpoint, _)| self.calls(endpoint)).map(|(_, value)| value)
+    }
+
+    pub fn calls(&self, endpoint: &Endpoint) -> bool {
+        endpoint.matches(&self.head.method, &self.routed_path)
+    }
+}

@@ -1,0 +1,267 @@
+//! Every way in which the gateway refuses a request, and the one mapping from those to responses.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{HeaderValue, StatusCode};
+use serde_json::json;
+
+use crate::oauth::dpop;
+use crate::shared_state::{TtlStoreError, Unavailable};
+use crate::web::respond::{self, Response};
+
+/// A refusal. The caller sees only its status and text; the rule is for the operator.
+#[derive(Debug)]
+pub struct Denial {
+    pub kind: &'static DenialKind,
+    pub status: StatusCode,
+    pub text: Cow<'static, str>,
+    /// The rule that the request broke.
+    pub rule: Cow<'static, str>,
+    /// Who was refused, if their token was good but earned no usable policy.
+    pub alias: Option<String>,
+    retry_after: Option<Duration>,
+    /// A `WWW-Authenticate` header in place of its kind's.
+    challenge: Option<Box<str>>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct DenialKind {
+    /// A fixed name for access records.
+    pub outcome: &'static str,
+    pub status: StatusCode,
+    /// Tyk's words, wherever Tyk has the refusal.
+    text: &'static str,
+    pub challenge: Option<Challenge>,
+    pub fix: &'static str,
+}
+
+/// RFC 6750 §3 and RFC 9449 §7.1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Challenge {
+    NoToken,
+    InvalidToken,
+    InsufficientScope,
+    /// Holds the error code.
+    Dpop(&'static str),
+}
+
+const BEARER: Option<Challenge> = Some(Challenge::NoToken);
+const INVALID_TOKEN: Option<Challenge> = Some(Challenge::InvalidToken);
+const INSUFFICIENT_SCOPE: Option<Challenge> = Some(Challenge::InsufficientScope);
+const INVALID_PROOF: Option<Challenge> = Some(Challenge::Dpop("invalid_dpop_proof"));
+const INVALID_BINDING: Option<Challenge> = Some(Challenge::Dpop("invalid_token"));
+
+macro_rules! kinds {
+    ($($name:ident = $outcome:literal, $status:ident, $challenge:expr, $text:literal, $fix:literal;)*) => {$(
+        pub static $name: DenialKind = DenialKind {
+            outcome: $outcome,
+            status: StatusCode::$status,
+            text: $text,
+            challenge: $challenge,
+            fix: $fix,
+        };
+    )*};
+}
+
+kinds! {
+    BAD_PATH = "bad_path", BAD_REQUEST, None, "Request path is not acceptable",
+        "Send a path that every server reads alike. gateway.allow_encoded_slashes admits %2F.";
+    BAD_REQUEST = "bad_request", BAD_REQUEST, None, "Request is malformed",
+        "Send the request in a form that has one reading.";
+    BAD_METHOD = "bad_method", METHOD_NOT_ALLOWED, None, "Method not supported",
+        "Use another method.";
+    NO_API = "no_api", NOT_FOUND, None, "Not Found",
+        "Use a path under an active API's listen path; `postern check` lists them.";
+    NO_VERSION = "no_version", FORBIDDEN, None, "Version information not found",
+        "Name a version in the request, or set version_data.default_version.";
+    UNKNOWN_VERSION = "unknown_version", FORBIDDEN, None, "This API version does not seem to exist",
+        "Name one of version_data.versions.";
+    API_EXPIRED = "api_expired", FORBIDDEN, None,
+        "API has expired, please check documentation or contact administrator",
+        "Move or remove the definition's expiration.";
+    VERSION_EXPIRED = "api_expired", FORBIDDEN, None,
+        "Api Version has expired, please check documentation or contact administrator",
+        "Use another version, or move or remove this one's expires.";
+    ENDPOINT_FORBIDDEN = "endpoint_forbidden", FORBIDDEN, None, "Requested endpoint is forbidden",
+        "Change the definition's block list or allow list.";
+    LENGTH_REQUIRED = "length_required", LENGTH_REQUIRED, None,
+        "Content length is required for this request",
+        "Send Content-Length, so that the size limit can be checked.";
+    TOO_LARGE = "too_large", BAD_REQUEST, None, "Request is too large",
+        "Send less, or raise the size limit.";
+    BODY_TOO_LARGE = "too_large", PAYLOAD_TOO_LARGE, None, "Request is too large", "Send less.";
+    CONTROL_FORBIDDEN = "control_forbidden", FORBIDDEN, None,
+        "Attempted administrative access with invalid or missing key!",
+        "Send gateway.secret in the x-tyk-authorization header.";
+
+    NO_TOKEN = "no_token", BAD_REQUEST, BEARER, "Authorization field missing",
+        "Send the token where the definition looks for it.";
+    UNKNOWN_SIGNATURE = "unknown_split_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized",
+        "Get a token from the split-token path. Only the running gateway that split it knows it.";
+    WRONG_ALGORITHM = "wrong_algorithm", FORBIDDEN, INVALID_TOKEN,
+        "Key not authorized: Unexpected signing method",
+        "Have the token signed by the definition's signing method, or change that method.";
+    BAD_TOKEN = "invalid_token", FORBIDDEN, INVALID_TOKEN, "Key not authorized",
+        "Send a whole JWT, signed by a key of the definition's source.";
+    KEYS_UNAVAILABLE = "keys_unavailable", SERVICE_UNAVAILABLE, None,
+        "Signing keys are unavailable",
+        "Make the JWK set reachable from the gateway, or correct its URL.";
+    BAD_TIME = "invalid_time", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: ",
+        "Get a new token. If the clocks differ, set the definition's validation skews.";
+    BAD_CLAIM = "invalid_claim", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: ",
+        "Get an access token whose claims meet the rule, or change the rule.";
+    NO_IDENTITY = "no_identity", FORBIDDEN, INVALID_TOKEN, "",
+        "Have the issuer set sub, or name the claim that identifies the caller in the definition.";
+    BAD_ID_TOKEN = "invalid_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorised",
+        "Send `Bearer ` and a current ID token from an issuer and client that the definition lists.";
+    NO_ID_TOKEN = "no_token", UNAUTHORIZED, BEARER, "Key not authorised",
+        "Send `Bearer ` and an ID token where the definition looks for it.";
+    SESSION_DELETED = "cut_off", UNAUTHORIZED, INVALID_TOKEN, "Key has expired, please renew",
+        "Get a new token, with an iat claim.";
+
+    REVOKED = "revoked", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: token has been revoked",
+        "Get a new token.";
+    INACTIVE_TOKEN = "inactive_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: token is not active",
+        "Get a new token. If every opaque token fails, give the gateway's client introspect_all.";
+    REVOCATIONS_UNKNOWN = "revocations_unknown", SERVICE_UNAVAILABLE, None, "Revocations are unavailable",
+        "Make the provider or its database reachable; the log says why they are not.";
+    ISSUER_UNAVAILABLE = "issuer_unavailable", SERVICE_UNAVAILABLE, None, "The issuer is unavailable",
+        "Make the issuer reachable from the gateway, and check the gateway's client there.";
+    WRONG_BINDING = "wrong_binding", UNAUTHORIZED, INVALID_BINDING, "Key not authorized: ",
+        "Send a bound token after `DPoP `, with a proof by its key, and any other after `Bearer `.";
+    BAD_PROOF = "invalid_proof", UNAUTHORIZED, INVALID_PROOF, "Key not authorized: ",
+        "Send a new proof for each request. If its htu is right, list that origin in gateway.origins.";
+    NO_SESSION = "no_session", UNAUTHORIZED, BEARER, "Not signed in",
+        "Open the app in a browser, or send a token.";
+    SIGN_IN_FAILED = "sign_in_failed", FORBIDDEN, None, "The sign-in did not succeed",
+        "Start again from the app. If it always fails, check the app's client at the provider.";
+    CROSS_SITE = "cross_site", FORBIDDEN, None, "Request comes from another site",
+        "Send it from the app's own pages, or with a token in place of the cookie.";
+    NO_POLICY = "no_policy", FORBIDDEN, INSUFFICIENT_SCOPE, "",
+        "Get a token with a mapped scope, or give the definition a default policy.";
+    BAD_POLICY = "unusable_policy", FORBIDDEN, None, "",
+        "Correct the policy or the name that leads to it; `postern check` lists such faults.";
+    INACTIVE = "inactive", FORBIDDEN, None, "Key is inactive, please renew",
+        "Clear the policy's is_inactive, or get a token that does not earn it.";
+    API_DISALLOWED = "api_disallowed", FORBIDDEN, INSUFFICIENT_SCOPE,
+        "Access to this API has been disallowed",
+        "Add the API and its version to a policy's access_rights, or get a token with more scope.";
+    RESOURCE_DISALLOWED = "resource_disallowed", FORBIDDEN, INSUFFICIENT_SCOPE,
+        "Access to this resource has been disallowed",
+        "Add the path and method to a policy's allowed_urls, or get a token with more scope.";
+
+    RATE_EXCEEDED = "rate_limited", TOO_MANY_REQUESTS, None, "Rate Limit Exceeded",
+        "Wait, or raise the policy's rate.";
+    QUOTA_EXCEEDED = "quota_exceeded", FORBIDDEN, None, "Quota exceeded",
+        "Wait, or raise the policy's quota_max.";
+    API_RATE_EXCEEDED = "api_rate_limited", TOO_MANY_REQUESTS, None, "API Rate Limit Exceeded",
+        "Wait, or raise the definition's rate limit.";
+    OVERLOADED = "overloaded", SERVICE_UNAVAILABLE, None, "The gateway is overloaded",
+        "Try again, or raise the limit that was reached.";
+
+    SHARED_STATE_UNAVAILABLE = "redis_unavailable", SERVICE_UNAVAILABLE, None, "Shared state is unavailable",
+        "Make Redis reachable from the gateway; the log says why it is not.";
+    UPSTREAM_FAILED = "upstream_failed", BAD_GATEWAY, None,
+        "There was a problem proxying the request", "Check the upstream and its URL.";
+    UPSTREAM_UNKNOWN = "upstream_unknown", BAD_GATEWAY, None, "Upstream host lookup failed",
+        "Check the host name in the upstream's URL.";
+    UPSTREAM_TIMEOUT = "upstream_timeout", GATEWAY_TIMEOUT, None,
+        "Upstream service reached hard timeout.", "Check the upstream, or raise the timeout.";
+}
+
+impl Challenge {
+    pub fn header(self) -> String {
+        match self {
+            Self::NoToken => "Bearer".into(),
+            Self::InvalidToken => r#"Bearer error="invalid_token""#.into(),
+            Self::InsufficientScope => r#"Bearer error="insufficient_scope""#.into(),
+            Self::Dpop(error) => dpop::challenge(error),
+        }
+    }
+}
+
+impl DenialKind {
+    pub fn because(&'static self, rule: impl Into<Cow<'static, str>>) -> Denial {
+        let retry_after =
+            (self.status == StatusCode::SERVICE_UNAVAILABLE).then_some(Duration::from_secs(1));
+        Denial {
+            kind: self,
+            status: self.status,
+            text: self.text.into(),
+            rule: rule.into(),
+            alias: None,
+            retry_after,
+            challenge: None,
+        }
+    }
+}
+
+impl Denial {
+    /// Completes a text that differs from case to case.
+    pub fn saying(self, words: &str) -> Self {
+        Self { text: format!("{}{words}", self.kind.text).into(), ..self }
+    }
+
+    pub fn of_caller(self, alias: &str) -> Self {
+        Self { alias: Some(alias.to_owned()), ..self }
+    }
+
+    pub fn retry_after(self, retry_after: Option<Duration>) -> Self {
+        Self { retry_after, ..self }
+    }
+
+    pub fn set_challenge(&mut self, status: StatusCode, header: String) {
+        self.status = status;
+        self.challenge = Some(header.into());
+    }
+
+    pub fn response(&self) -> Response {
+        let status = self.status;
+        let text = &self.text;
+        let mut response = if *self.kind == NO_API {
+            respond::typed(status, respond::TEXT, text.to_string())
+        } else if *self.kind == CONTROL_FORBIDDEN {
+            respond::json(status, &json!({"status": "error", "message": text}))
+        } else {
+            respond::json(status, &json!({"error": text}))
+        };
+        let headers = response.headers_mut();
+        let challenge = self
+            .challenge
+            .as_deref()
+            .map(str::to_owned)
+            .or(self.kind.challenge.map(Challenge::header));
+        if let Some(challenge) = challenge.and_then(|text| HeaderValue::try_from(text).ok()) {
+            headers.insert(WWW_AUTHENTICATE, challenge);
+        }
+        if let Some(wait) = self.retry_after {
+            headers.insert(RETRY_AFTER, whole_seconds(wait).max(1).into());
+        }
+        response
+    }
+}
+
+impl From<Unavailable> for Denial {
+    fn from(cause: Unavailable) -> Self {
+        SHARED_STATE_UNAVAILABLE.because(cause.to_string())
+    }
+}
+
+pub fn wrong_method() -> Denial {
+    BAD_METHOD.because("the route does not have this method")
+}
+
+/// For a value that could not be stored within the memory that `setting` allows.
+pub fn store_failure(setting: &'static str) -> impl Fn(TtlStoreError) -> Denial {
+    move |error| match error {
+        TtlStoreError::Full => OVERLOADED.because(format!("gateway.{setting} is reached")),
+        TtlStoreError::Unavailable(cause) => cause.into(),
+    }
+}
+
+/// Rounded up, so that whoever waits this long has waited enough.
+pub fn whole_seconds(duration: Duration) -> u64 {
+    duration.as_secs().saturating_add(u64::from(duration.subsec_nanos() > 0))
+}

@@ -1,0 +1,7 @@
+//! What is recorded about requests.
+
+pub mod access_log;
+mod recorder;
+pub mod traffic;
+
+pub use recorder::Telemetry;

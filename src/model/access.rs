@@ -1,0 +1,64 @@
+//! Who may use an app, and with which scopes.
+
+use super::{Client, ProviderSettings, Session, User};
+use crate::oauth::Scope;
+
+/// One client's rules at one provider. Whatever gives or honours a person's token asks here.
+#[derive(Clone, Copy, Debug)]
+pub struct AccessPolicy<'a> {
+    settings: &'a ProviderSettings,
+    client: &'a Client,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AccessDenial {
+    UserDisabled,
+    NotInGroups,
+    /// Nothing else is lacking, so a sign-in with two factors would be let in.
+    NeedsSecondFactor,
+}
+
+impl<'a> AccessPolicy<'a> {
+    pub fn new(settings: &'a ProviderSettings, client: &'a Client) -> Self {
+        Self { settings, client }
+    }
+
+    /// The part of `scope` that `user` may have after signing in by `methods` (RFC 8176), or why they may
+    /// not use the client at all.
+    pub fn evaluate(
+        self,
+        user: &User,
+        methods: &[String],
+        scope: &Scope,
+    ) -> Result<Scope, AccessDenial> {
+        let metadata = &self.client.metadata;
+        if !user.is_active() {
+            return Err(AccessDenial::UserDisabled);
+        }
+        if metadata.groups.as_deref().is_some_and(|groups| !user.is_in_any(groups)) {
+            return Err(AccessDenial::NotInGroups);
+        }
+        let needs_two_factors =
+            metadata.require_second_factor || self.settings.accounts.demands_second_factor_of(user);
+        if needs_two_factors && !Session::are_two_factors(methods) {
+            return Err(AccessDenial::NeedsSecondFactor);
+        }
+        Ok(scope.filtered(|name| self.allows_scope(user, name)))
+    }
+
+    /// The rule by which [`Self::evaluate`] keeps a scope. It does not say that `user` may use the client.
+    pub fn allows_scope(self, user: &User, name: &str) -> bool {
+        self.client.metadata.scope.contains(name) && self.settings.scopes().is_open_to(name, user)
+    }
+}
+
+impl AccessDenial {
+    /// For the log: why a grant or a token is refused.
+    pub fn cause(self) -> &'static str {
+        match self {
+            Self::UserDisabled => "its user is disabled",
+            Self::NotInGroups => "its user is not in the client's groups",
+            Self::NeedsSecondFactor => "it was given without a second factor",
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! What the pages of a signed-in person have in common.
+
+use askama::Template;
+use axum::extract::{FromRequest, Request};
+use axum::response::IntoResponse;
+use http::{Method, StatusCode};
+
+use super::{DEVICES_PATH, PROFILE_PATH, SECURITY_PATH, message_leading_to};
+use crate::model::{Origin, Session, User, UserLink};
+use crate::oauth::{ErrorCode, OAuthError, Params};
+use crate::provider::account_change::{self, Change};
+use crate::provider::form::{Browser, Form};
+use crate::provider::login::AccountAction;
+use crate::provider::login::own_page::{self, is_login_confirmed};
+use crate::provider::paths::{ACCOUNT_PATH, LOGOUT_PATH};
+use crate::provider::{Cx, HttpRequest, extract};
+use crate::signin::{Proof, SignedIn};
+use crate::store::Tx;
+use crate::web::page::{self, Frame};
+use crate::web::respond::{self, Response};
+
+const TABS: [(&str, &str); 4] = [
+    (ACCOUNT_PATH, "Apps"),
+    (PROFILE_PATH, "Profile"),
+    (SECURITY_PATH, "Security"),
+    (DEVICES_PATH, "Devices"),
+];
+
+/// Extracts a request from a signed-in person, and has anyone else sign in. A POST's form token is checked.
+pub(super) struct AccountContext {
+    pub cx: Cx,
+    pub req: HttpRequest,
+    pub params: Params,
+    person: SignedIn,
+    browser: Browser,
+    /// Relative to the issuer.
+    path: String,
+}
+
+/// What `account/layout.html` needs.
+pub(super) struct Layout<'a> {
+    pub user: &'a User,
+    /// Each one's path and name, and whether it is the current page.
+    pub tabs: [(&'static str, &'static str, bool); 4],
+    pub logout_path: &'static str,
+    pub flash_message: Option<&'static str>,
+}
+
+impl<S: Send + Sync> FromRequest<S> for AccountContext {
+    type Rejection = Response;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Response> {
+        let path = request.uri().path().to_owned();
+        let (cx, req) =
+            extract::provider_and_call(request, state).await.map_err(OAuthError::into_response)?;
+        Self::authenticate(cx, req, path).await.map_err(OAuthError::into_response)?
+    }
+}
+
+impl AccountContext {
+    /// The inner error is the response that leads to the login page.
+    async fn authenticate(
+        cx: Cx,
+        req: HttpRequest,
+        path: String,
+    ) -> Result<Result<Self, Response>, OAuthError> {
+        let browser = Browser::of(&cx, &req);
+        let params = req.params()?;
+        let is_post = req.method == Method::POST;
+        let Some(person) = SignedIn::current(&cx.provider, &req.headers, cx.now()).await? else {
+            if is_post {
+                return Ok(Err(respond::see_other(&cx.issuer().url(&path))));
+            }
+            return own_page::sign_in_for_own_page(&cx, &req, &path).await.map(Err);
+        };
+        if is_post {
+            params.check()?;
+            browser.check_form(&cx, &req, &params, &path, &person.session.id)?;
+        }
+        Ok(Ok(Self { cx, req, params, person, browser, path }))
+    }
+
+    pub fn user(&self) -> &User {
+        &self.person.user
+    }
+
+    pub fn session(&self) -> &Session {
+        &self.person.session
+    }
+
+    pub fn frame(&self) -> Frame<'_> {
+        self.cx.frame()
+    }
+
+    pub fn layout(&self) -> Layout<'_> {
+        Layout {
+            user: self.user(),
+            tabs: TABS.map(|(path, name)| (path, name, path == self.path)),
+            logout_path: LOGOUT_PATH,
+            flash_message: self.params.get("done").and_then(account_change::flash_message),
+        }
+    }
+
+    /// A form of this page. Its token covers `command`, which comes back as [`Self::command`].
+    pub fn form(&self, command: &str) -> Form {
+        self.browser.form(&self.cx, &self.path, command, &self.session().id)
+    }
+
+    /// Which of the page's forms was posted, if one was.
+    pub fn command(&self) -> Option<&str> {
+        (self.req.method == Method::POST)
+            .then(|| self.params.get("interaction").unwrap_or_default())
+    }
+
+    pub fn render(&self, status: StatusCode, page: &impl Template) -> Response {
+        self.browser.keep(&self.cx, page::render(status, page))
+    }
+
+    pub fn redirect(&self, path: &str) -> Response {
+        respond::see_other(&self.cx.issuer().url(path))
+    }
+
+    /// Whether the login is good enough for changing how the person signs in.
+    pub async fn is_confirmed(&self) -> Result<bool, OAuthError> {
+        Ok(!self.person.lacks_second_factor(&self.cx.tenant_rules())
+            && is_login_confirmed(&self.cx, self.session()).await?)
+    }
+
+    pub fn is_only_by_link(&self) -> bool {
+        Proof::of(self.session()).is_only_by_link(self.user(), &self.cx.tenant_rules())
+    }
+
+    /// Replacing the password, or the address that resets it, takes a recent login by password or passkey.
+    /// Gives the redirect to that login, if the session lacks it.
+    pub async fn confirm_own_login(&self, return_to: &str) -> Result<Option<Response>, OAuthError> {
+        if self.is_only_by_link() {
+            self.send_to_own_login(return_to).await.map(Some)
+        } else if self.is_confirmed().await? {
+            Ok(None)
+        } else {
+            self.begin_action(AccountAction::Confirm, return_to).await.map(Some)
+        }
+    }
+
+    /// Asks for a login by password or passkey. A provider that takes no passwords points to one that does.
+    pub async fn send_to_own_login(&self, return_to: &str) -> Result<Response, OAuthError> {
+        let rules = self.cx.tenant_rules();
+        let other = match rules.with_passwords() {
+            Some(other) if !self.cx.settings().passwords => other,
+            _ => return self.begin_action(AccountAction::ConfirmOwnLogin, return_to).await,
+        };
+        let text =
+            format!("This site takes no passwords. Make the change at {}.", other.issuer.address());
+        let next = (other.issuer.url(&self.path), "Go there");
+        Ok(message_leading_to(
+            &self.cx,
+            StatusCode::FORBIDDEN,
+            "This needs your password",
+            &text,
+            next,
+        ))
+    }
+
+    pub async fn begin_action(
+        &self,
+        action: AccountAction,
+        return_to: &str,
+    ) -> Result<Response, OAuthError> {
+        own_page::begin_action(&self.cx, &self.req, &self.person, action, return_to).await
+    }
+
+    /// A transaction that holds the person's record, and the record as it is now.
+    pub async fn begin(&self) -> Result<(Tx, User), OAuthError> {
+        let mut tx = self.cx.db().begin().await?;
+        tx.hold_tenant().await?;
+        tx.hold_user(&self.user().id).await?;
+        let is_live = tx.hold_session(&self.session().id).await?;
+        let user = tx.user(&self.user().id).await?;
+        match user.filter(|user| is_live && user.is_active() && user.origin == self.user().origin) {
+            Some(user) => Ok((tx, user)),
+            None => Err(ErrorCode::AccessDenied.with("You have been signed out.")),
+        }
+    }
+
+    /// Commits `tx` with the audit event of `change`, and has the page at `path` report it.
+    pub async fn commit(
+        &self,
+        mut tx: Tx,
+        change: Change<'_>,
+        path: &str,
+    ) -> Result<Response, OAuthError> {
+        account_change::record(&self.cx, &self.req, &mut tx, self.user(), change).await?;
+        tx.commit().await?;
+        Ok(self.redirect(&change.shown_at(path)))
+    }
+
+    pub async fn links(&self) -> Result<Vec<UserLink>, OAuthError> {
+        Ok(self.cx.db().links_of(&self.user().id).await?)
+    }
+
+    /// Who manages the person's details, where that is not the person.
+    pub async fn managed_by(&self) -> Result<Option<String>, OAuthError> {
+        Ok(match self.user().origin {
+            _ if self.user().is_self_managed() => None,
+            Origin::Federated => {
+                let links = self.links().await?;
+                let upstream =
+                    links.iter().find_map(|stored| self.cx.provider.upstream_for(&stored.link));
+                Some(
+                    upstream
+                        .map_or("the service that you sign in with", |upstream| upstream.name())
+                        .into(),
+                )
+            }
+            _ => Some("your administrator, in the server’s configuration".into()),
+        })
+    }
+}

@@ -1,0 +1,183 @@
+//! What a client asks of a person, in a browser or on a device, and the grant that it leads to.
+
+use std::ops::ControlFlow;
+
+use crate::model::{
+    AccessDenial, AccessPolicy, Client, ConsentedAccess, Grant, GrantTerms, RequestedClaims,
+    Resource, Scopes, Session, UpstreamSettings, User, ViaUpstream,
+};
+use crate::oauth::{ErrorCode, OAuthError, Scope};
+use crate::provider::access::ResourceOwner;
+use crate::provider::ext::claims_parameter::ClaimsRequest;
+use crate::provider::ext::resource;
+use crate::provider::issue::{Approved, NewGrant, Spend};
+use crate::provider::login::{self, Interaction, Step};
+use crate::provider::{Cx, claims};
+use crate::rp::Relayed;
+use crate::signin::SignedIn;
+
+#[derive(Clone, Copy)]
+pub(super) struct GrantRequest<'a> {
+    pub client: &'a Client,
+    pub grant_id: &'a str,
+    pub scope: &'a Scope,
+    pub resources: &'a [String],
+    pub claims: Option<&'a ClaimsRequest>,
+    /// The response type has `id_token`.
+    pub wants_id_token: bool,
+}
+
+/// A person who may use the client, and the scope that they may grant it.
+#[derive(Debug)]
+pub struct Permitted {
+    pub(super) person: SignedIn,
+    pub(super) scope: Scope,
+}
+
+impl<'a> GrantRequest<'a> {
+    /// Refuses a person who may not use the client. One who only lacks a second factor is asked for it.
+    pub async fn check_access(
+        self,
+        cx: &Cx,
+        interaction: &Interaction,
+        person: SignedIn,
+    ) -> Result<ControlFlow<Step, Permitted>, OAuthError> {
+        let session = &person.session;
+        let meets_requirements = session.has_two_factors() || !interaction.requirements.two_factors;
+        match self.policy(cx).evaluate(&person.user, &session.methods, &self.scope_for(session)) {
+            Ok(scope) if meets_requirements => {
+                Ok(ControlFlow::Continue(Permitted { person, scope }))
+            }
+            Ok(_) | Err(AccessDenial::NeedsSecondFactor) => {
+                Ok(ControlFlow::Break(login::step_up(cx, interaction, &person).await?))
+            }
+            Err(AccessDenial::NotInGroups) => Err(ErrorCode::AccessDenied
+                .with("This person is not in a group that may use this client.")),
+            Err(AccessDenial::UserDisabled) => Ok(ControlFlow::Break(Step::Login)),
+        }
+    }
+
+    /// What the person has to allow: also the scopes that hold the claims asked for by name.
+    pub fn consent_scope(self, cx: &Cx, Permitted { person, scope }: &Permitted) -> Scope {
+        let Some(ClaimsRequest { named, .. }) = self.claims else { return scope.clone() };
+        let covering = |claim: &String| {
+            claims::covering_scope(cx.settings(), self.client, &person.user, claim)
+        };
+        scope.union(&named.id_token.iter().chain(&named.userinfo).filter_map(covering).collect())
+    }
+
+    /// Those of the resources that the person is asked about.
+    pub fn listed_resources(self, cx: &'a Cx) -> impl Iterator<Item = &'a Resource> {
+        self.resources.iter().filter_map(move |url| resource::listed(cx, self.client, url))
+    }
+
+    /// What a consent must cover.
+    pub fn to_allow(self, cx: &Cx, permitted: &Permitted) -> ConsentedAccess {
+        let mut resources: Vec<_> =
+            self.listed_resources(cx).map(|resource| resource.url.as_str()).collect();
+        // A token for one of the client's own audiences is as wide as one that names no resource.
+        if resources.len() < self.resources.len() {
+            resources.push(ConsentedAccess::ANYWHERE);
+        }
+        ConsentedAccess::new(self.consent_scope(cx, permitted), &resources)
+    }
+
+    /// The new grant, which ends the sign-in. The caller adds the code or tokens that go with it.
+    pub fn approve(
+        self,
+        cx: &Cx,
+        interaction: &Interaction,
+        permitted: Permitted,
+        has_consented: bool,
+    ) -> Approved {
+        let new_grant = NewGrant {
+            is_remembered: !has_consented && !self.client.metadata.skip_consent,
+            consent: has_consented.then(|| self.to_allow(cx, &permitted)),
+        };
+        let single_use = interaction.single_use_ids().into_iter();
+        let spend = single_use.map(|(kind, id, until)| Spend::Request(kind, id.to_owned(), until));
+        let grant = self.grant(cx, &permitted);
+        let Permitted { person, scope } = permitted;
+        Approved {
+            new_grant: Some(new_grant),
+            spend: spend.collect(),
+            person: Some(ResourceOwner { user: person.user, grant, allowed_scope: scope.clone() }),
+            scope,
+            ..Approved::default()
+        }
+    }
+
+    /// What an upstream is set to be told of this request.
+    pub fn relayed(self, upstream: &UpstreamSettings, redirect_uri: &str) -> Relayed {
+        Relayed {
+            client_id: upstream.relay_client_id.then(|| self.client.id().to_owned()),
+            redirect_uri: upstream.relay_redirect_uri.then(|| redirect_uri.to_owned()),
+            grant_id: upstream.send_grant_id.then(|| self.grant_id.to_owned()),
+        }
+    }
+
+    fn policy(self, cx: &'a Cx) -> AccessPolicy<'a> {
+        AccessPolicy::new(cx.settings(), self.client)
+    }
+
+    /// Where an upstream names the person's scopes, those take the place of all but the standard ones.
+    fn scope_for(self, session: &Session) -> Scope {
+        let Some(named) = session.via.as_ref().and_then(|via| via.scopes.as_ref()) else {
+            return self.scope.clone();
+        };
+        let standard = self.scope.filtered(Scopes::is_standard);
+        standard.union(&named.filtered(|name| !Scopes::is_standard(name)))
+    }
+
+    fn grant(self, cx: &Cx, Permitted { person, scope }: &Permitted) -> Grant {
+        let session = &person.session;
+        let longest = cx.now() + cx.settings().tokens.refresh_token_lifetime;
+        let terms = GrantTerms {
+            auth_time: session.authenticated_at,
+            methods: session.methods.clone(),
+            via: session.via.clone().map(ViaUpstream::for_grant),
+            acr: self.acr(session).to_owned(),
+            refresh_until: if scope.contains(Scope::OFFLINE_ACCESS) {
+                longest
+            } else {
+                longest.min(session.expires_at)
+            },
+            always_id_token: self.wants_id_token,
+            claims: self.granted_claims(cx, &person.user),
+            resources: self.resources.to_vec(),
+            dpop_jkt: None,
+        };
+        Grant {
+            id: self.grant_id.to_owned(),
+            client_id: self.client.id().to_owned(),
+            user_id: session.user_id.clone(),
+            session_id: session.id.clone(),
+            scope: scope.clone(),
+            terms,
+            revoked_at: None,
+        }
+    }
+
+    /// The claims asked for by name, less those that no scope covers: nobody was asked about them.
+    fn granted_claims(self, cx: &Cx, user: &User) -> RequestedClaims {
+        let mut named = self.claims.map(|request| request.named.clone()).unwrap_or_default();
+        let is_covered = |claim: &String| {
+            claims::covering_scope(cx.settings(), self.client, user, claim).is_some()
+        };
+        named.id_token.retain(is_covered);
+        named.userinfo.retain(is_covered);
+        named
+    }
+
+    /// The highest that the session reaches and, where `acr` is essential, that the client will take.
+    fn acr(self, session: &Session) -> &'static str {
+        let essential = self.claims.and_then(|request| request.essential_acr.as_deref());
+        let takes_two =
+            essential.is_none_or(|values| values.iter().any(|acr| acr == Session::TWO_FACTORS));
+        if session.has_two_factors() && takes_two {
+            Session::TWO_FACTORS
+        } else {
+            Session::SINGLE_FACTOR
+        }
+    }
+}

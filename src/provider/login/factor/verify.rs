@@ -1,0 +1,138 @@
+//! The page that asks for a second factor, and its answers.
+
+use askama::Template;
+use http::header::RETRY_AFTER;
+use http::{Method, StatusCode};
+
+use super::{CODE_METHODS, FirstFactorUser, PASSKEY_METHODS, pass_second_factor, passkey};
+use crate::model::{Event, EventKind, User};
+use crate::oauth::{OAuthError, Params};
+use crate::provider::account_change::{self, Change};
+use crate::provider::form::Form;
+use crate::provider::login::interaction::Interaction;
+use crate::provider::login::password::too_many_tries;
+use crate::provider::login::session;
+use crate::provider::paths::{LOGIN_PATH, VERIFY_PATH};
+use crate::provider::{Cx, HttpRequest};
+use crate::signin::{self, CodeCheck, PasskeySite};
+use crate::web::page::Frame;
+use crate::web::respond::{Response, WithHeaders};
+
+#[derive(Template)]
+#[template(path = "provider/second_factor.html")]
+struct VerifyPage<'a> {
+    frame: Frame<'a>,
+    user: &'a User,
+    form: Form,
+    problem: Option<&'a str>,
+    asks_app: bool,
+    asks_passkey: bool,
+    asks_recovery_code: bool,
+    /// The link to the other kind of code, and its label.
+    other_way: Option<(String, &'a str)>,
+    switch_account: String,
+}
+
+/// GET shows the page, for a recovery code if asked to; POST takes a code or a passkey.
+pub async fn verify(
+    cx: &Cx,
+    req: &HttpRequest,
+    params: &Params,
+    interaction: &mut Interaction,
+    person: FirstFactorUser,
+) -> Result<Response, OAuthError> {
+    let is_recovering = params.get("recovery").is_some();
+    if req.method == Method::GET {
+        return Ok(page(cx, interaction, &person, is_recovering, StatusCode::OK, None));
+    }
+    interaction.browser.check_form(cx, req, params, VERIFY_PATH, &person.user.id)?;
+    if passkey::wants_challenge(params) {
+        let challenge = passkey::site(cx)?.start_login();
+        return passkey::send_challenge(cx, req, interaction, challenge).await;
+    }
+    if let Some(answer) = params.get("credential") {
+        return verify_passkey(cx, req, interaction, person, answer).await;
+    }
+    let code = params.get("code").unwrap_or_default();
+    verify_code(cx, req, interaction, person, code, is_recovering).await
+}
+
+pub fn page(
+    cx: &Cx,
+    interaction: &Interaction,
+    FirstFactorUser { user, factors, .. }: &FirstFactorUser,
+    is_recovering: bool,
+    status: StatusCode,
+    problem: Option<&str>,
+) -> Response {
+    let has_app = factors.totp_added_at.is_some();
+    let has_passkey = PasskeySite::of(cx.issuer())
+        .is_some_and(|site| factors.passkeys.iter().any(|passkey| passkey.host == site.host));
+    let has_factor_here = has_app || has_passkey;
+    let is_recovering = is_recovering || !has_factor_here;
+    let other_way = if is_recovering {
+        has_factor_here.then(|| (interaction.url(cx, VERIFY_PATH), "Go back"))
+    } else {
+        Some((interaction.url(cx, VERIFY_PATH) + "&recovery=1", "Use a recovery code"))
+    };
+    let page = VerifyPage {
+        frame: cx.frame(),
+        user,
+        form: interaction.form(cx, VERIFY_PATH, &user.id),
+        problem,
+        asks_app: has_app && !is_recovering,
+        asks_passkey: has_passkey && !is_recovering,
+        asks_recovery_code: is_recovering,
+        other_way,
+        switch_account: interaction.url(cx, LOGIN_PATH),
+    };
+    interaction.render(status, &page)
+}
+
+async fn verify_code(
+    cx: &Cx,
+    req: &HttpRequest,
+    interaction: &mut Interaction,
+    person: FirstFactorUser,
+    code: &str,
+    is_recovering: bool,
+) -> Result<Response, OAuthError> {
+    let user = &person.user;
+    let mut tx = cx.db().begin().await?;
+    match signin::check_code(&mut tx, &user.id, code, cx.now()).await? {
+        CodeCheck::FromApp => {}
+        CodeCheck::Recovery => {
+            account_change::record(cx, req, &mut tx, user, Change::RecoveryCodeUsed).await?;
+        }
+        CodeCheck::Wrong => {
+            tx.commit().await?;
+            let event = Event::new(EventKind::CodeRefused).about_user(user).from(req.address);
+            cx.audit_refusal(event);
+            let problem = Some("That code is wrong, or has been used. Try another.");
+            return Ok(page(cx, interaction, &person, is_recovering, StatusCode::OK, problem));
+        }
+        CodeCheck::Throttled { seconds } => {
+            let status = StatusCode::TOO_MANY_REQUESTS;
+            let problem = too_many_tries(seconds);
+            let response = page(cx, interaction, &person, is_recovering, status, Some(&problem));
+            return Ok(response.with_text(RETRY_AFTER, seconds.to_string()));
+        }
+    }
+    let new_session = pass_second_factor(cx, req, interaction, tx, person, CODE_METHODS).await?;
+    Ok(session::to_next_page(cx, interaction, new_session))
+}
+
+async fn verify_passkey(
+    cx: &Cx,
+    req: &HttpRequest,
+    interaction: &mut Interaction,
+    person: FirstFactorUser,
+    answer: &str,
+) -> Result<Response, OAuthError> {
+    let is_theirs = |owner: &User| owner.id == person.user.id;
+    let Some((tx, _)) = passkey::check(cx, req, interaction, answer, is_theirs).await? else {
+        return Ok(page(cx, interaction, &person, false, StatusCode::OK, Some(passkey::REFUSED)));
+    };
+    let new_session = pass_second_factor(cx, req, interaction, tx, person, PASSKEY_METHODS).await?;
+    Ok(session::to_next_page(cx, interaction, new_session))
+}

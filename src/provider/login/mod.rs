@@ -1,0 +1,23 @@
+//! Signing a person in: the pages for passwords, passkeys, second factors and upstreams.
+//!
+//! The pages work on an [`Interaction`], and see what it is for only through [`Purpose`]. Each purpose
+//! decides what is needed next from the checks in `step`, and acts once the person is signed in.
+
+mod factor;
+mod interaction;
+pub mod own_page;
+mod password;
+mod purpose;
+mod session;
+mod state;
+mod step;
+mod storage;
+pub mod upstream;
+
+pub use factor::{RecoveryCodesPage, enrol, passkey_login, verify};
+pub use interaction::Interaction;
+pub use password::{password_login, too_many_tries};
+pub use purpose::{OriginTicket, Purpose, Relay, Requester, Requirements};
+pub use state::{AccountAction, State};
+pub use step::{Step, check_silent, identify, show, step_up};
+pub use storage::{Carrier, Saved, finished};

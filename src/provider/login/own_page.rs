@@ -1,0 +1,159 @@
+//! Signing in for one of the provider's own pages, and the recent login that changing a credential takes there.
+
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+use super::factor::FirstFactorUser;
+use super::interaction::Interaction;
+use super::purpose::{Purpose, Requester, Requirements};
+use super::state::{AccountAction, State};
+use super::step::{self, Step};
+use super::upstream;
+use crate::model::Session;
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::provider::{Cx, HttpRequest};
+use crate::signin::SignedIn;
+use crate::tenant::LiveUpstream;
+use crate::web::respond::{self, Response};
+
+/// The purpose of a sign-in for the account pages or the console.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OwnPage {
+    /// The page's URL.
+    pub return_to: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_age: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upstream: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub login_hint: Option<String>,
+}
+
+impl Purpose for OwnPage {
+    fn requirements(&self) -> Requirements {
+        Requirements {
+            max_age: self.max_age,
+            upstream: self.upstream.clone(),
+            login_hint: self.login_hint.clone(),
+            ..Requirements::default()
+        }
+    }
+
+    fn requester(&self) -> Requester<'_> {
+        Requester { name: "your account", ..Requester::default() }
+    }
+}
+
+/// Has the person sign in, and then sends them to `path`, which is one of the provider's own pages.
+pub async fn sign_in_for_own_page(
+    cx: &Cx,
+    req: &HttpRequest,
+    path: &str,
+) -> Result<Response, OAuthError> {
+    let page = OwnPage { return_to: cx.issuer().url(path), ..OwnPage::default() };
+    let mut interaction = Interaction::begin(cx, req, State::new(&page)?, page);
+    let signed_in = interaction.note_signed_in(cx, req).await?;
+    advance(cx, req, &mut interaction, signed_in).await
+}
+
+/// Whether the login is recent, and had a second factor if the person has one.
+pub async fn is_login_confirmed(cx: &Cx, session: &Session) -> Result<bool, OAuthError> {
+    Ok(session.is_recent(cx.now())
+        && (session.has_two_factors() || cx.db().factors(&session.user_id).await?.is_empty()))
+}
+
+/// Asks for what the login lacks, then sends the person to `path`, one of the provider's own pages.
+pub async fn confirm_login(
+    cx: &Cx,
+    req: &HttpRequest,
+    person: &SignedIn,
+    path: &str,
+) -> Result<Response, OAuthError> {
+    begin_action(cx, req, person, AccountAction::Confirm, path).await
+}
+
+/// Leads the person through `action`, and afterwards to `path`, one of the provider's own pages.
+pub async fn begin_action(
+    cx: &Cx,
+    req: &HttpRequest,
+    SignedIn { user, session }: &SignedIn,
+    action: AccountAction,
+    path: &str,
+) -> Result<Response, OAuthError> {
+    // A login that is recent now must last until the action is done.
+    let max_age = if session.is_recent(cx.now()) { 2 * Session::RECENT.seconds() } else { 0 };
+    let upstream = if user.has_own_login() { None } else { session.upstream() };
+    // The hint would be passed on to an upstream, where our names mean nothing.
+    let may_reach_upstream = session.via.is_some() || matches!(action, AccountAction::Link(_));
+    let page = OwnPage {
+        return_to: cx.issuer().url(path),
+        max_age: Some(max_age.unsigned_abs()),
+        upstream: upstream.map(str::to_owned),
+        login_hint: (!may_reach_upstream).then(|| user.username.clone()),
+    };
+    let state =
+        State { action: Some(action), user_id: Some(user.id.clone()), ..State::new(&page)? };
+    let mut interaction = Interaction::begin(cx, req, state, page);
+    interaction.bind_to_browser();
+    interaction.save(cx, req).await?;
+    Ok(interaction.browser.keep(cx, interaction.to_next_page(cx)))
+}
+
+/// The person, if their login is good enough for the page and its action, or else the next step.
+pub async fn decide(
+    cx: &Cx,
+    interaction: &Interaction<OwnPage>,
+    signed_in: Option<SignedIn>,
+) -> Result<ControlFlow<Step, SignedIn>, OAuthError> {
+    let person = match step::identify(cx, interaction, signed_in).await? {
+        ControlFlow::Continue(person) => person,
+        ControlFlow::Break(step) => return Ok(ControlFlow::Break(step)),
+    };
+    let Some(action) = &interaction.state.action else { return Ok(ControlFlow::Continue(person)) };
+    if interaction.state.needs_own_login() && person.session.via.is_some() {
+        return Ok(ControlFlow::Break(Step::Login));
+    }
+    let user = FirstFactorUser::of_session(cx, &person).await?;
+    if !person.session.has_two_factors() && user.has_factors() {
+        return Ok(ControlFlow::Break(Step::SecondFactor(user)));
+    }
+    if action.adds_a_factor() || person.lacks_second_factor(&cx.tenant_rules()) {
+        return Ok(ControlFlow::Break(Step::Enrol(user)));
+    }
+    Ok(ControlFlow::Continue(person))
+}
+
+/// Shows the next page of the sign-in, or returns to the page that it is for.
+pub async fn advance(
+    cx: &Cx,
+    req: &HttpRequest,
+    interaction: &mut Interaction<OwnPage>,
+    signed_in: Option<SignedIn>,
+) -> Result<Response, OAuthError> {
+    if let ControlFlow::Break(step) = decide(cx, interaction, signed_in).await? {
+        return step::show(cx, req, interaction, step).await;
+    }
+    if interaction.state.is_linking() {
+        let to_link = upstream_to_link(cx, interaction)?;
+        return Box::pin(upstream::redirect(cx, req, interaction, to_link, true)).await;
+    }
+    let mut tx = cx.db().begin().await?;
+    interaction.finish(&mut tx).await?;
+    tx.commit().await?;
+    Ok(respond::see_other(&interaction.purpose.return_to))
+}
+
+pub fn upstream_to_link<'a>(
+    cx: &'a Cx,
+    interaction: &Interaction<OwnPage>,
+) -> Result<&'a LiveUpstream, OAuthError> {
+    let upstream = match &interaction.state.action {
+        Some(AccountAction::Link(id)) => cx.provider.upstream(id),
+        _ => None,
+    };
+    upstream.ok_or_else(|| {
+        ErrorCode::AccessDenied.with("This way of signing in is not available any more.")
+    })
+}

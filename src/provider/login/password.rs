@@ -1,0 +1,178 @@
+//! The login page and its password form.
+
+use askama::Template;
+use http::header::RETRY_AFTER;
+use http::{Method, StatusCode};
+
+use super::interaction::Interaction;
+use super::purpose::Requester;
+use super::{session, upstream};
+use crate::base::Secret;
+use crate::model::{Event, EventKind};
+use crate::oauth::{OAuthError, Params};
+use crate::provider::form::Form;
+use crate::provider::paths::{FORGOT_PATH, LOGIN_PATH, PASSKEY_PATH, SIGN_UP_PATH, UPSTREAM_PATH};
+use crate::provider::{Cx, HttpRequest};
+use crate::signin::{LoginRefusal, PasskeySite, Proof};
+use crate::web::page::Frame;
+use crate::web::respond::{Response, WithHeaders};
+
+/// RFC 8176 §2.
+const PASSWORD_METHOD: &str = "pwd";
+
+#[derive(Template)]
+#[template(path = "provider/login.html")]
+struct LoginPage<'a> {
+    frame: Frame<'a>,
+    requester: Requester<'a>,
+    form: Form,
+    username: &'a str,
+    problem: Option<&'a str>,
+    takes_passwords: bool,
+    passkey_form: Option<Form>,
+    forgot_link: Option<String>,
+    sign_up_link: Option<String>,
+    /// Each one's id, name and link.
+    upstreams: Vec<(&'a str, &'a str, String)>,
+}
+
+/// The name that was typed, and what to say about it.
+pub(super) struct FailedAttempt<'a> {
+    pub username: &'a str,
+    pub status: StatusCode,
+    pub problem: String,
+}
+
+/// GET shows the page to someone who wants another account; POST takes the password.
+pub async fn password_login(
+    cx: &Cx,
+    req: &HttpRequest,
+    params: &Params,
+    interaction: &mut Interaction,
+) -> Result<Response, OAuthError> {
+    if req.method == Method::GET {
+        return Ok(page(cx, interaction, None));
+    }
+    interaction.browser.check_form(cx, req, params, LOGIN_PATH, "")?;
+    if !cx.settings().passwords {
+        return Ok(interaction.to_next_page(cx));
+    }
+    let username = params.get("username").unwrap_or_default();
+    let password = Secret::new(params.get("password").unwrap_or_default());
+    let known = cx.known_browser(req, username);
+    let checked = cx.node.passwords.check(&cx.provider, username, password, known, req.address);
+    let user = match checked.await {
+        Ok(user) => user,
+        Err(refusal) => {
+            audit_refusal(cx, req, username, &refusal).await?;
+            return refuse(cx, req, interaction, username, refusal);
+        }
+    };
+    let username = user.username.clone();
+    let proof = Proof { methods: vec![PASSWORD_METHOD.to_owned()], at: cx.now(), via: None };
+    let tx = cx.db().begin().await?;
+    match session::log_in(cx, req, interaction, tx, user, proof).await? {
+        Some(response) => Ok(response),
+        None => refuse(cx, req, interaction, &username, LoginRefusal::Wrong),
+    }
+}
+
+pub(super) fn page_has_links(cx: &Cx, interaction: &Interaction) -> bool {
+    cx.offers_reset()
+        || upstream::required(cx, interaction).is_some()
+        || cx.provider.offered_upstreams().next().is_some()
+}
+
+pub(super) fn page(
+    cx: &Cx,
+    interaction: &Interaction,
+    failed: Option<&FailedAttempt<'_>>,
+) -> Response {
+    let username = match failed {
+        Some(failed) => failed.username,
+        None => interaction.requirements.login_hint.as_deref().unwrap_or_default(),
+    };
+    let page = LoginPage {
+        frame: cx.frame(),
+        requester: interaction.purpose.requester(),
+        form: interaction.form(cx, LOGIN_PATH, ""),
+        username,
+        problem: failed.map(|failed| failed.problem.as_str()),
+        takes_passwords: cx.settings().passwords,
+        passkey_form: PasskeySite::of(cx.issuer()).map(|_| interaction.form(cx, PASSKEY_PATH, "")),
+        forgot_link: cx.offers_reset().then(|| interaction.url(cx, FORGOT_PATH)),
+        sign_up_link: cx.offers_sign_up().then(|| interaction.url(cx, SIGN_UP_PATH)),
+        upstreams: upstream_buttons(cx, interaction),
+    };
+    interaction.render(failed.map_or(StatusCode::OK, |failed| failed.status), &page)
+}
+
+fn upstream_buttons<'a>(cx: &'a Cx, interaction: &Interaction) -> Vec<(&'a str, &'a str, String)> {
+    if interaction.state.needs_own_login() {
+        return Vec::new();
+    }
+    let link = interaction.url(cx, UPSTREAM_PATH);
+    // A hidden upstream that was asked for gets its button too, so that a failed try can be repeated.
+    let hidden = upstream::required(cx, interaction).filter(|live| live.record.settings.hidden);
+    let records = cx.provider.offered_upstreams().chain(hidden).map(|live| &live.record);
+    records
+        .map(|record| (record.id(), record.name(), format!("{link}&upstream={}", record.id())))
+        .collect()
+}
+
+/// Only a name that exists is recorded, since people type their password into that field.
+async fn audit_refusal(
+    cx: &Cx,
+    req: &HttpRequest,
+    username: &str,
+    refusal: &LoginRefusal,
+) -> Result<(), OAuthError> {
+    let mut event =
+        Event::new(EventKind::SignInRefused).from(req.address).with("cause", refusal.to_string());
+    if matches!(refusal, LoginRefusal::Wrong)
+        && let Some(user) = cx.db().user_named(username).await?
+    {
+        event = event.about_user(&user);
+    }
+    cx.audit_refusal(event);
+    Ok(())
+}
+
+fn refuse(
+    cx: &Cx,
+    req: &HttpRequest,
+    interaction: &Interaction,
+    username: &str,
+    refusal: LoginRefusal,
+) -> Result<Response, OAuthError> {
+    // The name is not logged, since people type their password into that field.
+    tracing::info!(issuer = cx.issuer().as_str(), address = %req.address, "a login failed: {refusal}");
+    let (status, problem, retry_after) = match refusal {
+        LoginRefusal::Store(error) => return Err(error.into()),
+        LoginRefusal::Wrong => {
+            (StatusCode::OK, "That user name and password don’t match. Try again.".into(), None)
+        }
+        LoginRefusal::Busy => (
+            StatusCode::SERVICE_UNAVAILABLE,
+            "Many people are signing in right now. Try again in a moment.".into(),
+            Some(5),
+        ),
+        LoginRefusal::Throttled(wait) => {
+            let seconds = u64::try_from(wait.as_millis().div_ceil(1000)).unwrap_or(u64::MAX);
+            (StatusCode::TOO_MANY_REQUESTS, too_many_tries(seconds), Some(seconds))
+        }
+    };
+    let response = page(cx, interaction, Some(&FailedAttempt { username, status, problem }));
+    Ok(match retry_after {
+        Some(seconds) => response.with_text(RETRY_AFTER, seconds.to_string()),
+        None => response,
+    })
+}
+
+pub fn too_many_tries(seconds: u64) -> String {
+    let when = match seconds.div_ceil(60) {
+        0 | 1 => "a minute".into(),
+        minutes => format!("{minutes} minutes"),
+    };
+    format!("Too many tries have failed. Wait {when}, then try again.")
+}

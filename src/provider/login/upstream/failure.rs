@@ -1,0 +1,118 @@
+//! When an upstream signs nobody in: a plain page for the person, and the cause for the operator.
+
+use askama::Template;
+use http::StatusCode;
+
+use crate::base::random;
+use crate::model::{Event, EventKind};
+use crate::oauth::{ErrorCode, OAuthError};
+use crate::provider::login::interaction::Interaction;
+use crate::provider::paths::LOGIN_PATH;
+use crate::provider::{Cx, HttpRequest};
+use crate::rp::RpError;
+use crate::tenant::LiveUpstream;
+use crate::web::page::{self, Frame};
+use crate::web::respond::Response;
+
+/// OpenID Connect Core §3.1.2.6: what a silent try may end in, and the app can act on.
+const SILENT_ERRORS: [ErrorCode; 3] =
+    [ErrorCode::LoginRequired, ErrorCode::ConsentRequired, ErrorCode::InteractionRequired];
+
+pub enum Failure {
+    Protocol(RpError),
+    /// The upstream knows the person, and our rules do not admit them.
+    NotAllowed(String),
+    /// The account's password was replaced after this link was made.
+    LinkSuspended,
+}
+
+#[derive(Template)]
+#[template(path = "provider/upstream_failed.html")]
+struct FailurePage<'a> {
+    frame: Frame<'a>,
+    title: String,
+    advice: &'a str,
+    login_page: String,
+    reference: &'a str,
+}
+
+/// Logs the failure, and shows it. Where no page of ours can help, it ends the sign-in and returns the error.
+pub async fn report_failure(
+    cx: &Cx,
+    req: &HttpRequest,
+    interaction: &Interaction,
+    upstream: &LiveUpstream,
+    failure: Failure,
+) -> Result<Response, OAuthError> {
+    let reference = record(cx, req, upstream, &failure);
+    let upstreams_code: Option<ErrorCode> = match &failure {
+        Failure::Protocol(RpError::Refused { code, .. }) => code.parse().ok(),
+        _ => None,
+    };
+    if interaction.requirements.silent {
+        interaction.abandon(cx).await?;
+        let code = upstreams_code
+            .filter(|code| SILENT_ERRORS.contains(code))
+            .unwrap_or(ErrorCode::LoginRequired);
+        return Err(code.with("The person cannot be signed in silently through the upstream."));
+    }
+    let is_cancelled = upstreams_code == Some(ErrorCode::AccessDenied);
+    let is_for_an_app = interaction.purpose.requester().app_id.is_some();
+    // The person never saw our login page, so the way back is to the app.
+    if is_cancelled && is_for_an_app && super::direct(cx, interaction).is_some() {
+        interaction.abandon(cx).await?;
+        return Err(ErrorCode::AccessDenied.with("The upstream did not sign the person in."));
+    }
+    let name = upstream.record.name();
+    let (status, title, advice) = match failure {
+        Failure::Protocol(RpError::Unavailable(_)) => (
+            StatusCode::BAD_GATEWAY,
+            format!("{name} isn’t working right now"),
+            "Try again in a moment. If it keeps happening, give your administrator this reference.",
+        ),
+        Failure::NotAllowed(_) => (
+            StatusCode::FORBIDDEN,
+            "This account can’t sign in here".to_owned(),
+            "Try another account, or ask your administrator for access and give them this reference.",
+        ),
+        Failure::LinkSuspended => (
+            StatusCode::FORBIDDEN,
+            format!("Your link to {name} has to be confirmed"),
+            "Your password has changed since it was made. Sign in with the new password and confirm the link under Security in your account, or ask your administrator.",
+        ),
+        Failure::Protocol(_) if is_cancelled => (
+            StatusCode::FORBIDDEN,
+            format!("{name} didn’t sign you in"),
+            "It was cancelled or refused there. You can try again.",
+        ),
+        Failure::Protocol(_) => (
+            StatusCode::BAD_REQUEST,
+            format!("Signing in with {name} didn’t work"),
+            "We couldn’t accept its answer. If it happens again, give your administrator this reference.",
+        ),
+    };
+    let page = FailurePage {
+        frame: cx.frame(),
+        title,
+        advice,
+        login_page: interaction.url(cx, LOGIN_PATH),
+        reference: &reference,
+    };
+    Ok(page::render(status, &page))
+}
+
+/// Writes the cause to the log and the audit trail, and gives the reference that finds it there.
+fn record(cx: &Cx, req: &HttpRequest, upstream: &LiveUpstream, failure: &Failure) -> String {
+    let reference = random::uuid();
+    let cause = match failure {
+        Failure::Protocol(error) => error.to_string(),
+        Failure::NotAllowed(cause) => cause.clone(),
+        Failure::LinkSuspended => "the link is suspended, since the password changed".into(),
+    };
+    let issuer = cx.issuer().as_str();
+    let id = upstream.record.id();
+    tracing::warn!(issuer, upstream = id, reference, cause, "a sign-in through an upstream failed");
+    let event = Event::new(EventKind::UpstreamRefused).about(id).from(req.address);
+    cx.audit_refusal(event.with_reference(&reference).with("cause", cause));
+    reference
+}
