@@ -2,13 +2,13 @@
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::body::Incoming;
 
 use crate::gateway::process::Context;
+use crate::gateway::request::RequestBody;
 use crate::gateway::request::denial::{BAD_REQUEST, BODY_TOO_LARGE, Denial};
 
 pub async fn read_body(
-    body: &mut Incoming,
+    body: &mut RequestBody,
     most_bytes: usize,
     context: &Context,
 ) -> Result<Bytes, Denial> {

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::net::IpAddr;
 
+use bytes::Bytes;
 use http::header::{CONTENT_LENGTH, COOKIE};
 use http::request::Parts;
 use http::{HeaderValue, Request, StatusCode};
@@ -21,7 +22,9 @@ use crate::gateway::process::{Context, Settings, state_file};
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::{BAD_REQUEST, Denial};
 use crate::gateway::request::trace::{Trace, TraceStep};
-use crate::gateway::request::{Answer, Client, NormalPath, RequestContext, Step, TokenLocations};
+use crate::gateway::request::{
+    Answer, Client, NormalPath, RequestBody, RequestContext, Step, TokenLocations,
+};
 use crate::gateway::upstream;
 use crate::oauth::dpop;
 use crate::web::respond::{self, Response};
@@ -179,6 +182,7 @@ impl ExplainListener<'_> {
             Some(declared) => declared.to_str().ok().and_then(|length| length.parse().ok()),
             None => Some(0),
         };
+        cx.body = RequestBody::Buffered(Bytes::new());
         Ok(Step::Continue)
     }
 }

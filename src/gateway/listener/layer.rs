@@ -1,5 +1,6 @@
 //! The pipeline as a tower layer, for a service that wants no proxy in front of it.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::fmt;
 use std::net::SocketAddr;
@@ -25,7 +26,7 @@ use crate::gateway::process::problem::{LoadError, Problem};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::BAD_PATH;
 use crate::gateway::request::{
-    Answer, Client, Identity, NormalPath, RequestContext, Step, claim_path,
+    Answer, Client, Identity, NormalPath, RequestBody, RequestContext, Step, claim_path,
 };
 use crate::net::{Outbound, OutboundSettings};
 
@@ -115,7 +116,7 @@ struct LayerListener<S, B> {
 impl<S, B> Listener for LayerListener<S, B>
 where
     S: Service<Request<B>, Response: IntoResponse, Future: Send> + Send,
-    B: Body + Send,
+    B: Body + Send + 'static,
 {
     const CAPABILITIES: Capabilities =
         Capabilities { sees_upstream_response: true, serves_browsers: false };
@@ -129,6 +130,9 @@ where
             Err(denial) => return Step::Deny(denial),
         };
         cx.body_length = self.body.size_hint().exact();
+        if let Some(body) = as_axum_body(&mut self.body) {
+            cx.body = RequestBody::Boxed(std::mem::take(body).into());
+        }
         Step::Continue
     }
 
@@ -149,6 +153,9 @@ where
         };
         let Some(uri) = uri else { return Ok(Err(BAD_PATH.because("its query is malformed"))) };
 
+        if let Some(body) = as_axum_body(&mut self.body) {
+            *body = std::mem::take(&mut cx.body).into();
+        }
         let mut request = Request::new(self.body);
         *request.method_mut() = head.method.clone();
         *request.uri_mut() = uri;
@@ -190,6 +197,12 @@ impl fmt::Debug for Caller {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Caller").field("alias", &self.alias()).finish_non_exhaustive()
     }
+}
+
+/// The service must get the type of body that came in, and only this one can be made anew once
+/// a step has read it.
+fn as_axum_body(body: &mut dyn Any) -> Option<&mut axum::body::Body> {
+    body.downcast_mut()
 }
 
 /// The other end of the connection, if the server has recorded it.

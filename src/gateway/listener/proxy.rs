@@ -5,7 +5,6 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use http::Request;
-use http::request::Parts;
 use hyper::body::{Body, Incoming};
 
 use super::body::read_body;
@@ -17,7 +16,7 @@ use crate::gateway::pipeline::{Capabilities, Listener};
 use crate::gateway::process::settings::SplitTokens;
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::UPSTREAM_FAILED;
-use crate::gateway::request::{Answer, Client, NormalPath, RequestContext, Step};
+use crate::gateway::request::{Answer, Client, NormalPath, RequestBody, RequestContext, Step};
 use crate::gateway::upstream;
 use crate::web::respond::Response;
 use crate::web::server::Handler;
@@ -26,7 +25,6 @@ struct ProxyListener<'a> {
     gateway: &'a Gateway,
     table: &'a Table,
     client: Client,
-    body: Incoming,
 }
 
 impl Handler for Gateway {
@@ -36,7 +34,8 @@ impl Handler for Gateway {
         let uri = head.uri.clone();
         let client = Client::new(peer.ip(), &head.headers, &self.runtime.context().trusted_proxies);
         let mut recorder = self.telemetry.begin(head, uri.path(), client);
-        let listener = ProxyListener { gateway: &self, table: &table, client, body };
+        recorder.cx.body = RequestBody::Incoming(body);
+        let listener = ProxyListener { gateway: &self, table: &table, client };
         let Ok(mut response) = self.runtime.engine(&table).run(listener, &mut recorder.cx).await;
         recorder.finish(&mut response);
         response
@@ -57,7 +56,7 @@ impl Listener for ProxyListener<'_> {
         if let Some(route) = ControlRoute::of(&cx.head, settings) {
             cx.outcome = "control";
             let address = self.client.address;
-            let answer = control::answer(self.gateway, route, &cx.head, &mut self.body, address);
+            let answer = control::answer(self.gateway, route, &cx.head, &mut cx.body, address);
             return Box::pin(answer).await.into();
         }
         cx.path = match NormalPath::new(cx.raw_path, settings.allow_encoded_slashes) {
@@ -66,13 +65,13 @@ impl Listener for ProxyListener<'_> {
         };
         if let Some(split) = settings.split_at(&cx.head.method, cx.path.decoded()) {
             cx.outcome = "token_relayed";
-            return Box::pin(self.relay_token_request(split, &cx.head)).await.into();
+            return Box::pin(self.relay_token_request(split, cx)).await.into();
         }
         if let Some(metadata) = self.table.resource_metadata(&cx.head, &cx.path) {
             cx.outcome = "metadata";
             return metadata.into();
         }
-        cx.body_length = self.body.size_hint().exact();
+        cx.body_length = cx.body.size_hint().exact();
         Step::Continue
     }
 
@@ -86,16 +85,20 @@ impl Listener for ProxyListener<'_> {
             return Ok(Err(UPSTREAM_FAILED.because("the API has no upstream")));
         };
         cx.outcome = "proxied";
-        Ok(self.gateway.proxy.forward(cx, self.client, self.body, target, &api.forwarding).await)
+        Ok(self.gateway.proxy.forward(cx, self.client, target, &api.forwarding).await)
     }
 }
 
 impl ProxyListener<'_> {
-    async fn relay_token_request(&mut self, split: &SplitTokens, head: &Parts) -> Answer {
+    async fn relay_token_request(
+        &self,
+        split: &SplitTokens,
+        cx: &mut RequestContext<'_>,
+    ) -> Answer {
         let runtime = &self.gateway.runtime;
         let context = runtime.context();
-        let body = read_body(&mut self.body, context.limits.body_bytes, context).await?;
+        let body = read_body(&mut cx.body, context.limits.body_bytes, context).await?;
         let expiry_skew = self.table.expiry_skew(split);
-        runtime.auth.split_tokens.relay(split, head, body, expiry_skew, context).await
+        runtime.auth.split_tokens.relay(split, &cx.head, body, expiry_skew, context).await
     }
 }

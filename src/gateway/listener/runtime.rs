@@ -11,6 +11,7 @@ use crate::gateway::pipeline::table::Table;
 use crate::gateway::policy::Counters;
 use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings};
+use crate::gateway::request::BodyLimits;
 
 /// The loaded table, and the state that outlives a reload.
 pub struct Runtime {
@@ -18,6 +19,7 @@ pub struct Runtime {
     pub table: ArcSwap<Table>,
     pub counters: Counters,
     pub auth: AuthState,
+    bodies: BodyLimits,
 }
 
 impl Runtime {
@@ -28,9 +30,10 @@ impl Runtime {
     ) -> Result<Self, LoadError> {
         let counters = Counters::new(&settings, &context);
         let auth = AuthState::new(&settings, &context);
+        let bodies = BodyLimits::new(&settings);
         let loader = Arc::new(Loader::new(settings, context, listener));
         let table = ArcSwap::from_pointee(loader.load().await?);
-        Ok(Self { loader, table, counters, auth })
+        Ok(Self { loader, table, counters, auth, bodies })
     }
 
     pub fn settings(&self) -> &Settings {
@@ -48,6 +51,7 @@ impl Runtime {
             issuers: &self.loader.issuers,
             auth: &self.auth,
             counters: &self.counters,
+            bodies: &self.bodies,
             settings: self.settings(),
             context: self.context(),
         }

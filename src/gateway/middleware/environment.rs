@@ -3,6 +3,7 @@
 use crate::gateway::auth::Principal;
 use crate::gateway::policy::{ApiId, Counters, Policies};
 use crate::gateway::process::Settings;
+use crate::gateway::request::BodyLimits;
 
 pub struct Environment<'a> {
     pub api: ApiId<'a>,
@@ -10,5 +11,6 @@ pub struct Environment<'a> {
     pub principal: Option<&'a Principal>,
     pub policies: &'a Policies,
     pub counters: &'a Counters,
+    pub bodies: &'a BodyLimits,
     pub settings: &'a Settings,
 }

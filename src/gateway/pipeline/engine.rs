@@ -11,7 +11,7 @@ use crate::gateway::policy::Counters;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{BAD_METHOD, Denial};
 use crate::gateway::request::headers::remove_cookies;
-use crate::gateway::request::{Answer, RequestContext, Step};
+use crate::gateway::request::{Answer, BodyLimits, RequestContext, Step};
 use crate::web::cookie;
 use crate::web::respond::Response;
 
@@ -21,6 +21,7 @@ pub struct Engine<'a> {
     pub issuers: &'a Issuers,
     pub auth: &'a AuthState,
     pub counters: &'a Counters,
+    pub bodies: &'a BodyLimits,
     pub settings: &'a Settings,
     pub context: &'a Context,
 }
@@ -202,6 +203,7 @@ impl<'a> Engine<'a> {
             principal,
             policies: &self.table.policies,
             counters: self.counters,
+            bodies: self.bodies,
             settings: self.settings,
         }
     }

@@ -4,9 +4,11 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use http::HeaderMap;
 use http::request::Parts;
 
+use super::body::{BodyLimits, RequestBody};
 use super::correlation::Correlation;
 use super::denial::Denial;
 use super::edits::{HeaderEdits, RequestEdits};
@@ -31,6 +33,7 @@ pub struct RequestContext<'a> {
     pub raw_path: &'a str,
     /// Empty, and so matching no API, until the listener has normalised `raw_path`.
     pub path: NormalPath<'a>,
+    pub body: RequestBody,
     /// `None` if the length is not declared, or the listener does not see the body.
     pub body_length: Option<u64>,
     /// The cookies before Postern's own were taken out. Set only if there are browser apps.
@@ -105,6 +108,7 @@ impl<'a> RequestContext<'a> {
             client,
             raw_path,
             path: NormalPath::default(),
+            body: RequestBody::Unseen,
             body_length: None,
             cookies: None,
             wants_pages: false,
@@ -135,6 +139,11 @@ impl<'a> RequestContext<'a> {
 
     pub fn is_via_trusted_proxy(&self) -> bool {
         self.client.is_some_and(|client| client.is_via_trusted_proxy)
+    }
+
+    /// Reads the whole body, once. The upstream then gets these very bytes.
+    pub async fn read_body(&mut self, limits: &BodyLimits) -> Result<Bytes, Denial> {
+        Box::pin(self.body.buffer(limits)).await
     }
 
     /// The value of the first rule whose endpoint this request calls.

@@ -92,6 +92,8 @@ kinds! {
     TOO_LARGE = "too_large", BAD_REQUEST, None, "Request is too large",
         "Send less, or raise the size limit.";
     BODY_TOO_LARGE = "too_large", PAYLOAD_TOO_LARGE, None, "Request is too large", "Send less.";
+    BODY_UNSEEN = "body_unseen", INTERNAL_SERVER_ERROR, None, "The request's body cannot be checked",
+        "Put the tower layer where requests have the body type axum::body::Body.";
     CONTROL_FORBIDDEN = "control_forbidden", FORBIDDEN, None,
         "Attempted administrative access with invalid or missing key!",
         "Send gateway.secret in the x-tyk-authorization header.";

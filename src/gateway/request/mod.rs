@@ -1,5 +1,6 @@
 //! What every phase knows about a request, and how one is answered or refused.
 
+mod body;
 pub mod claim_path;
 mod claim_text;
 mod context;
@@ -21,6 +22,7 @@ mod token_locations;
 pub mod trace;
 mod version_location;
 
+pub use body::{BodyLimits, RequestBody};
 pub use context::{Client, RequestContext};
 pub use endpoint::Endpoint;
 pub use identity::{Identity, Token};

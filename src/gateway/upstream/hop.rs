@@ -8,7 +8,7 @@ use http::header::{
 };
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Response, Version};
-use hyper::body::{Body, Incoming};
+use hyper::body::Body;
 
 use crate::gateway::request::denial::{BAD_METHOD, BAD_REQUEST, Denial};
 use crate::gateway::request::headers::{cookie_name, is_alike, remove_where};
@@ -56,7 +56,7 @@ pub fn is_framing(name: &HeaderName) -> bool {
 
 pub(super) fn prepare_request(
     headers: &mut HeaderMap,
-    body: &Incoming,
+    body: &impl Body,
     peer: IpAddr,
     is_proxy: bool,
 ) {

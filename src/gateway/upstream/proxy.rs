@@ -6,7 +6,6 @@ use std::time::Duration;
 use axum::body::Body;
 use http::header::HOST;
 use http::{HeaderValue, Request, StatusCode};
-use hyper::body::Incoming;
 
 use super::pools::Pools;
 use super::revocable_body::RevocableBody;
@@ -48,7 +47,6 @@ impl Proxy {
         &self,
         cx: &mut RequestContext<'_>,
         client: Client,
-        body: Incoming,
         target: &Target,
         forwarding: &Forwarding,
     ) -> Result<Response, Denial> {
@@ -66,6 +64,7 @@ impl Proxy {
             None => None,
         };
         let mut headers = std::mem::take(&mut cx.head.headers);
+        let body = std::mem::take(&mut cx.body);
         let uri = &cx.head.uri;
 
         let named_host =

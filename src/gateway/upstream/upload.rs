@@ -6,11 +6,11 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use http::{HeaderMap, Method, Request, Uri};
-use hyper::body::{Body, Frame, Incoming, SizeHint};
+use hyper::body::{Body, Frame, SizeHint};
 use tokio::time::Instant;
 
 use crate::base;
-use crate::gateway::request::Identity;
+use crate::gateway::request::{Identity, RequestBody};
 
 /// More than an HTTP/2 upstream takes by default before it has accepted the stream (RFC 9113 §6.9.2).
 const MOST_COPIED_BYTES: usize = 64 * 1024;
@@ -26,7 +26,7 @@ pub struct Upload {
 
 /// Shared by all attempts, of which only the latest may read.
 struct Source {
-    body: Incoming,
+    body: RequestBody,
     has_ended: bool,
     /// Set if the caller's token can be revoked while they are still sending.
     caller: Option<Arc<dyn Identity>>,
@@ -57,7 +57,7 @@ pub enum UploadError {
 }
 
 impl Upload {
-    pub fn new(body: Incoming, caller: Option<&Arc<dyn Identity>>) -> Self {
+    pub fn new(body: RequestBody, caller: Option<&Arc<dyn Identity>>) -> Self {
         if body.is_end_stream() {
             return Self::default();
         }

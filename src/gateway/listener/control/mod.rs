@@ -8,13 +8,13 @@ use std::net::IpAddr;
 
 use http::request::Parts;
 use http::{Method, StatusCode};
-use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 use serde_json::json;
 
 use self::files::Collection;
 use super::body::read_body;
 use super::server::Gateway;
+use crate::gateway::request::RequestBody;
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::{Denial, wrong_method};
 use crate::web::respond::{self, Response};
@@ -29,7 +29,7 @@ pub async fn answer(
     gateway: &Gateway,
     route: ControlRoute<'_>,
     head: &Parts,
-    body: &mut Incoming,
+    body: &mut RequestBody,
     address: IpAddr,
 ) -> Result<Response, Denial> {
     route.authorize(head, gateway.runtime.settings())?;

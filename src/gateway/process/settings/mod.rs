@@ -45,6 +45,9 @@ pub struct Settings {
     pub max_requests_per_api: usize,
     /// Open rate windows, and as many quota windows.
     pub max_counters: usize,
+    /// The largest request body that a rule may read.
+    pub max_buffered_body: usize,
+    pub buffered_body_bytes: usize,
     pub token_cache_bytes: usize,
     pub split_token_bytes: usize,
     pub dpop_proof_bytes: usize,
@@ -246,6 +249,8 @@ impl Default for Settings {
             allow_encoded_slashes: false,
             max_requests_per_api: 2048,
             max_counters: 500_000,
+            max_buffered_body: 4 << 20,
+            buffered_body_bytes: 256 << 20,
             token_cache_bytes: 80 * MIB,
             split_token_bytes: 128 * MIB,
             dpop_proof_bytes: 128 * MIB,
