@@ -24,6 +24,7 @@ use crate::provider::{Node, Site};
 use crate::shared_state::Redis;
 use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
+use crate::web::handshake::{Acceptor, Hosts};
 use crate::web::metrics::Metrics;
 use crate::web::server::{self, Handler, Shutdown};
 use crate::web::tls::Certificates;
@@ -312,7 +313,8 @@ impl Server {
             let handler = Arc::new(ForwardAuth::new(gateway.clone()));
             self.forward_auth_address = Some(self.listen(socket, None, handler)?);
         }
-        self.gateway_address = Some(self.listen(socket, certificates, gateway.clone())?);
+        let tls = self.acceptor(certificates, Some(gateway.clone()))?;
+        self.gateway_address = Some(self.listen(socket, tls, gateway.clone())?);
         self.gateway = Some(gateway);
         Ok(())
     }
@@ -349,24 +351,33 @@ impl Server {
         site: Site,
     ) -> Result<SocketAddr, Failure> {
         let site = Arc::new(site);
+        let tls = self.acceptor(certificates, None)?;
         match self.metrics.clone() {
             Some(metrics) => {
                 let metered = MeteredSite { site, metrics, clock: self.clock.clone() };
-                self.listen(socket, certificates, Arc::new(metered))
+                self.listen(socket, tls, Arc::new(metered))
             }
-            None => self.listen(socket, certificates, site),
+            None => self.listen(socket, tls, site),
         }
+    }
+
+    fn acceptor(
+        &mut self,
+        certificates: Option<Arc<Certificates>>,
+        hosts: Option<Arc<dyn Hosts>>,
+    ) -> Result<Option<Acceptor>, Failure> {
+        let Some(certificates) = certificates else { return Ok(None) };
+        self.jobs.push(Job::ReloadCertificates(certificates.clone()));
+        Ok(Some(Acceptor::new(certificates, hosts)?))
     }
 
     fn listen(
         &mut self,
         socket: TcpListener,
-        certificates: Option<Arc<Certificates>>,
+        tls: Option<Acceptor>,
         handler: Arc<impl Handler>,
     ) -> Result<SocketAddr, Failure> {
         let address = socket.local_addr()?;
-        let tls = certificates.clone().map(Certificates::acceptor).transpose()?;
-        self.jobs.extend(certificates.map(Job::ReloadCertificates));
         let limits = self.config.limits.clone();
         let shutdown = self.shutdown.clone();
         let proxies = self.config.trusted_proxies.clone();

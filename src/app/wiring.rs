@@ -19,6 +19,7 @@ const BACKLOG: u32 = 4096;
 pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Context, Failure> {
     Ok(gateway::Context {
         trusted_proxies: config.trusted_proxies.clone(),
+        has_tls: !config.gateway_tls.is_empty(),
         data_dir: config.data_dir.clone(),
         ..gateway::Context::new(clock.clone(), outbound(config)?, config.limits.clone())
     })

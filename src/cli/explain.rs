@@ -1,7 +1,9 @@
 //! `postern explain`.
 
 use std::net::IpAddr;
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::Args;
 use http::Request;
@@ -10,8 +12,10 @@ use serde_json::json;
 use super::Common;
 use super::output::cell;
 use crate::app::{Failure, gateway_context, stored_issuers};
-use crate::base::Clock;
+use crate::base::{Clock, text};
 use crate::gateway::{self, Explanation};
+use crate::net::ClientCertificate;
+use crate::web::handshake::ClientAuth;
 
 #[derive(Debug, Args)]
 pub(super) struct Explain {
@@ -24,6 +28,9 @@ pub(super) struct Explain {
     /// The IP address that the connection comes from [default: unknown]
     #[arg(long, value_name = "IP")]
     address: Option<IpAddr>,
+    /// The client certificate that the caller presents, then its intermediates, in PEM
+    #[arg(long, value_name = "FILE")]
+    certificate: Option<PathBuf>,
     /// Such as GET
     method: String,
     /// A path with any query, or a whole URL
@@ -60,6 +67,12 @@ impl Explain {
         }
         if let Some(address) = self.address {
             request = request.extension(address);
+        }
+        if let Some(file) = &self.certificate {
+            let fault = |why: String| format!("--certificate {}: {why}", file.display());
+            let pem = text::read(file).map_err(|error| fault(error.to_string()))?;
+            let certificate = ClientCertificate::from_pem(&pem).map_err(|why| fault(why.into()))?;
+            request = request.extension(ClientAuth(Some(Arc::new(certificate))));
         }
         let advice = "expected a request such as GET /orders/1";
         Ok(request.body(()).map_err(|error| format!("{error}; {advice}"))?)

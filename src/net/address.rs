@@ -1,5 +1,6 @@
 //! Which addresses are public, and which are this machine's.
 
+use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
@@ -50,9 +51,24 @@ impl TryFrom<String> for Network {
     fn try_from(text: String) -> Result<Self, String> {
         let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
         network
-            .map(Self)
+            .map(|network| Self(canonical(network)))
             .map_err(|_| format!(r#"{text:?} is not an address or a range such as "10.0.0.0/8""#))
     }
+}
+
+impl fmt::Display for Network {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// RFC 4291 §2.5.5.2. A mapped address is compared as IPv4, so a mapped range must be IPv4 too.
+fn canonical(network: IpNet) -> IpNet {
+    let IpNet::V6(range) = network else { return network };
+    let mapped = range.addr().to_ipv4_mapped().zip(range.prefix_len().checked_sub(96));
+    mapped
+        .and_then(|(address, prefix)| Ipv4Net::new(address, prefix).ok())
+        .map_or(network, IpNet::V4)
 }
 
 /// `localhost` or a loopback address.

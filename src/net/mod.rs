@@ -1,19 +1,24 @@
-//! The way out: one HTTP client, the addresses and proxies that it may use, TLS, remote key sets, and mail.
+//! The way out: one HTTP client, the addresses and proxies that it may use, TLS and its certificates, remote key sets, and mail.
 
 mod address;
+mod client_certificates;
 mod dialer;
 pub mod listen_address;
 mod lookup;
 mod outbound;
+mod pem;
 mod proxy;
 mod remote_keys;
+pub mod signatures;
 mod smtp;
 mod tls;
 
 pub use address::{Network, is_loopback_host};
+pub use client_certificates::{ClientCertificate, Distrust, TrustedClients};
 pub use dialer::{Dialer, NAME_LIFETIME, Transport, literal_address};
 pub use lookup::LookupFailed;
 pub use outbound::{FetchError, MOST_RESPONSE_HEADERS, Outbound, OutboundSettings, Reach};
+pub use pem::PemBundle;
 pub use remote_keys::{ISSUER_HEADER, PublishedKeys, RemoteKeys};
 pub use smtp::{DeliveryError, Mailer, SmtpSettings, is_email_address};
 pub use tls::unauthenticated_tls;

@@ -5,18 +5,19 @@ use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{self, WebPkiSupportedAlgorithms, aws_lc_rs};
+use rustls::crypto::{WebPkiSupportedAlgorithms, aws_lc_rs};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
 };
+use x509_cert::Certificate;
+use x509_cert::der::Decode;
 use x509_cert::der::oid::db::rfc5280::ID_KP_SERVER_AUTH;
-use x509_cert::der::{Decode, Encode};
 use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, SubjectAltName};
-use x509_cert::{Certificate, Version};
 
+use super::signatures;
 use crate::base;
 
 /// The system's authorities, and the certificates in `outbound.ca_file`.
@@ -155,13 +156,6 @@ fn malformed<E>(_: E) -> Error {
     CertificateError::BadEncoding.into()
 }
 
-/// rustls reads only version 3, so it cannot find the key in these by itself.
-fn version_1_key(certificate: &CertificateDer<'_>) -> Option<SubjectPublicKeyInfoDer<'static>> {
-    let parsed = Certificate::from_der(certificate).ok()?;
-    let fields = Some(parsed.tbs_certificate()).filter(|it| it.version() == Version::V1)?;
-    fields.subject_public_key_info().to_der().ok().map(Into::into)
-}
-
 impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
         &self,
@@ -183,17 +177,7 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let Some(key) = version_1_key(certificate) else {
-            return crypto::verify_tls12_signature(message, certificate, signed, &self.algorithms);
-        };
-        let key = webpki::RawPublicKeyEntity::try_from(&key).map_err(malformed)?;
-        // In TLS 1.2 a scheme does not name the curve, so several algorithms may fit it.
-        let fitting = self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
-        fitting
-            .flat_map(|(_, algorithms)| algorithms.iter())
-            .any(|algorithm| key.verify_signature(*algorithm, message, signed.signature()).is_ok())
-            .then(HandshakeSignatureValid::assertion)
-            .ok_or(CertificateError::BadSignature.into())
+        signatures::verify_tls12(message, certificate, signed, &self.algorithms)
     }
 
     fn verify_tls13_signature(
@@ -202,13 +186,7 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let algorithms = &self.algorithms;
-        match version_1_key(certificate) {
-            Some(key) => {
-                crypto::verify_tls13_signature_with_raw_key(message, &key, signed, algorithms)
-            }
-            None => crypto::verify_tls13_signature(message, certificate, signed, algorithms),
-        }
+        signatures::verify_tls13(message, certificate, signed, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

@@ -2,6 +2,7 @@
 
 pub mod assets;
 pub mod cookie;
+pub mod handshake;
 pub mod metrics;
 mod origin;
 pub mod page;
@@ -13,5 +14,5 @@ pub mod uri;
 mod user_agent;
 
 pub use origin::is_cross_origin;
-pub use peer::{address_key, client_address};
+pub use peer::{address_key, client_address, reported_address};
 pub use user_agent::browser_name;

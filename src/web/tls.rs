@@ -8,11 +8,9 @@ use rustls::client::verify_server_name;
 use rustls::crypto::aws_lc_rs;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
+use rustls::server::ParsedCertificate;
 use rustls::sign::CertifiedKey;
-use rustls::{CipherSuite, ServerConfig};
 use serde::Deserialize;
-use tokio_rustls::TlsAcceptor;
 use zeroize::Zeroizing;
 
 use crate::base::{Digest, text};
@@ -58,38 +56,18 @@ impl Certificates {
         self.0.iter().map(reload).fold(Ok(()), Result::and)
     }
 
-    pub fn acceptor(self: Arc<Self>) -> Result<TlsAcceptor, rustls::Error> {
-        // FAPI 2.0 Security Profile §5.2.2: under TLS 1.2, only the suites of RFC 9325 §4.2.
-        let mut provider = aws_lc_rs::default_provider();
-        provider.cipher_suites.retain(|offered| {
-            !matches!(
-                offered.suite(),
-                CipherSuite::TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256
-                    | CipherSuite::TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256
-            )
-        });
-        let mut config = ServerConfig::builder_with_provider(provider.into())
-            .with_safe_default_protocol_versions()?
-            .with_no_client_auth()
-            .with_cert_resolver(self);
-        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
-        Ok(Arc::new(config).into())
+    /// The first certificate that is valid for the name asked for, or else the first of all.
+    pub(super) fn for_name(&self, name: Option<&str>) -> Option<Arc<CertifiedKey>> {
+        let keys = || self.0.iter().map(|(_, loaded)| loaded.load().key.clone());
+        let by_name = name.and_then(|name| keys().find(|key| is_valid_for(key, name)));
+        by_name.or_else(|| keys().next())
     }
 }
 
-impl ResolvesServerCert for Certificates {
-    /// The first certificate that is valid for the name asked for, or else the first of all.
-    fn resolve(&self, hello: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        let keys = || self.0.iter().map(|(_, loaded)| loaded.load().key.clone());
-        let name = hello.server_name().and_then(|name| ServerName::try_from(name).ok());
-        let by_name = name.and_then(|name| {
-            keys().find(|key| {
-                let certificate = key.end_entity_cert().and_then(ParsedCertificate::try_from);
-                certificate.and_then(|parsed| verify_server_name(&parsed, &name)).is_ok()
-            })
-        });
-        by_name.or_else(|| keys().next())
-    }
+pub fn is_valid_for(key: &CertifiedKey, name: &str) -> bool {
+    let Ok(name) = ServerName::try_from(name) else { return false };
+    let certificate = key.end_entity_cert().and_then(ParsedCertificate::try_from);
+    certificate.and_then(|parsed| verify_server_name(&parsed, &name)).is_ok()
 }
 
 type Content = [Zeroizing<String>; 2];

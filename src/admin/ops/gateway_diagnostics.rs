@@ -1,5 +1,7 @@
 //! Asks the running gateway what it has done, and what it would do. Nothing is forwarded or counted.
 
+use std::sync::Arc;
+
 use http::Request;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -7,6 +9,8 @@ use serde::Deserialize;
 use super::{GatewayOperator, Result, missing};
 use crate::gateway::{Explanation, Figures, Period, RefusedRequest};
 use crate::model::Invalid;
+use crate::net::ClientCertificate;
+use crate::web::handshake::ClientAuth;
 
 /// It holds a token, so it has no `Debug`.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -24,6 +28,9 @@ pub struct ExplainRequest {
     /// The IP address that the connection comes from. Empty if it is unknown.
     #[serde(default)]
     pub address: String,
+    /// The client certificate that the caller presents, then its intermediates, in PEM.
+    #[serde(default)]
+    pub certificate: String,
 }
 
 impl ExplainRequest {
@@ -51,6 +58,11 @@ impl ExplainRequest {
                 Invalid::new("address", "expected an IP address such as 203.0.113.7")
             })?;
             request.extensions_mut().insert(address);
+        }
+        if !self.certificate.is_empty() {
+            let certificate = ClientCertificate::from_pem(&self.certificate)
+                .map_err(|why| Invalid::new("certificate", why))?;
+            request.extensions_mut().insert(ClientAuth(Some(Arc::new(certificate))));
         }
         Ok(request)
     }

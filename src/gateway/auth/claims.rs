@@ -63,13 +63,13 @@ impl Times {
     }
 
     pub fn check(&self, now: Timestamp, skews: Skews) -> Result<(), Denial> {
-        let refuse = |claim, time: Timestamp, skew, words| {
+        let refuse = |claim: &str, time: Timestamp, skew, words| {
             let time = match time.0 {
                 i64::MIN | i64::MAX => "not a usable number".into(),
                 _ => time.to_string(),
             };
             let rule = format!("{claim} is {time}; it is now {now}, and the skew is {skew} s");
-            Err(BAD_TIME.because(rule).saying(words))
+            Err(BAD_TIME.because(rule).saying(words).flagged((claim == "exp").then_some(*b"TKE")))
         };
         let is_ahead = |skew| move |time: &Timestamp| time.0 > now.0.saturating_add(skew);
         let has_passed = |time: &Timestamp| time.0 <= now.0.saturating_sub(skews.expires_at);

@@ -86,6 +86,7 @@ impl<D: Editable<Facts = F>, F> Entry<D, F> {
             document.placement == Placement::Alone || rest.is_some_and(|rest| rest.starts_with('.'))
         };
         let warnings = (table.warnings.iter())
+            .map(|warning| &warning.problem)
             .filter(|warning| warning.file == file && is_within(&warning.field))
             .map(|warning| match warning.field.as_str() {
                 "" => warning.message.clone(),

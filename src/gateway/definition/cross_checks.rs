@@ -7,7 +7,7 @@ use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
 use crate::gateway::pipeline::api::ApiSettings;
 use crate::gateway::policy::Policies;
 use crate::gateway::process::Settings;
-use crate::gateway::process::problem::{Problem, Problems};
+use crate::gateway::process::problem::{Problem, Problems, Warning};
 use crate::gateway::request::NormalPath;
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::template::Template;
@@ -74,10 +74,16 @@ pub fn apis(
     settings: &Settings,
     apis: &[ApiSettings],
     policies: &Policies,
-    warnings: &mut Vec<Problem>,
+    warnings: &mut Vec<Warning>,
 ) {
+    let asked_about = settings.forward_auth.iter().flat_map(|it| it.apis.iter().flatten());
+    for id in asked_about.filter(|id| apis.iter().all(|api| api.id != **id)) {
+        let message = format!("no active API has the id {id:?}; correct it, or remove it");
+        warnings.push(Problem::in_settings("forward_auth.apis", message).into_ignored());
+    }
     for api in apis {
-        let mut warn = |message: String| warnings.push(Problem::new(&api.file, "", message));
+        let mut warn =
+            |message: String| warnings.push(Problem::new(&api.file, "", message).into_advice());
         if ControlRoute::at(&api.listen_path, settings).is_some() {
             warn(format!(
                 "the gateway answers {} itself; choose another listen path",
@@ -122,7 +128,8 @@ pub fn apis(
             .map(|api| &*api.id)
             .collect();
         if !ids.is_empty() {
-            warnings.push(Problem::in_settings("apis", format!("{}: {message}", ids.join(", "))));
+            let message = format!("{}: {message}", ids.join(", "));
+            warnings.push(Problem::in_settings("apis", message).into_advice());
         }
     };
     warn_of_apis_where(

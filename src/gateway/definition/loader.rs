@@ -5,10 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::json;
 use tokio::task::JoinSet;
 
-use super::compile::{self, Compiler, Environment, ListenerKind};
-use super::documents::{Document, Documents};
+use super::certificates::CertificateStore;
+use super::compile::{self, Compiler, Environment};
+use super::documents::{Document, Documents, Placement};
 use super::references::References;
 use super::source::{Change, CommitError, Committed, DefinitionSource};
 use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
@@ -19,10 +21,12 @@ use crate::gateway::auth::{KeySources, TokenCache};
 use crate::gateway::pipeline::api::{Api, ApiSettings};
 use crate::gateway::pipeline::router::{Router, Unroutable};
 use crate::gateway::pipeline::table::Table;
+use crate::gateway::pipeline::tls_hosts::TlsHosts;
 use crate::gateway::policy::{Policies, Policy};
 use crate::gateway::process::audit::Author;
 use crate::gateway::process::problem::{LoadError, Problem, Problems};
 use crate::gateway::process::{Context, Settings};
+use crate::gateway::request::ListenerKind;
 
 const PREFETCH_WAIT: Duration = Duration::from_secs(1);
 
@@ -167,14 +171,18 @@ impl Loader {
         parsed: &Parsed,
         references: &References<'_>,
     ) -> Result<Table, LoadError> {
+        let certificates = CertificateStore::new(&self.settings, references);
         let env = Environment {
             settings: &self.settings,
             listener: self.listener,
+            has_tls: self.context.has_tls,
             references,
+            certificates: &certificates,
             key_sources: &self.key_sources,
         };
         let mut problems = Problems::default();
         let mut apis = compile_apis(env, parsed, &mut problems);
+        add_shared_overrides(env, &mut apis, &mut problems);
         let policies = compile_policies(env, parsed, &apis, &mut problems);
         let router = self.router(&apis, &mut problems);
         self.add_resources_and_browser_apps(&mut apis, &router, &mut problems);
@@ -184,9 +192,14 @@ impl Loader {
         }
         let policies = Policies::new(policies, self.settings.semantics);
         cross_checks::apis(&self.settings, &apis, &policies, &mut problems.warnings);
+        let mut tls = TlsHosts::default();
+        for api in &apis {
+            tls.add(api.domain.as_deref(), &api.tls);
+        }
         Ok(Table {
             apis: apis.into_iter().map(Api::new).collect(),
             router,
+            tls,
             policies,
             tokens: TokenCache::new(self.settings.token_cache_bytes),
             warnings: problems.warnings,
@@ -282,7 +295,7 @@ fn compile_apis(
         let Some(api) = api else { continue };
         if let Some((half, half_document)) = half.as_ref().zip(document.classic_half.as_deref()) {
             let compiler = Compiler::new(env, &half.diagnostics);
-            compile::check_classic_half(&compiler, half, &api);
+            compile::check_classic_half(&compiler, half, spec, &api);
             compiler.finish(half_document, problems);
             if !half.is_served {
                 continue;
@@ -291,6 +304,23 @@ fn compile_apis(
         apis.push(api);
     }
     apis
+}
+
+/// The error overrides of the settings are read like a definition's, and follow each API's own.
+fn add_shared_overrides(env: Environment<'_>, apis: &mut [ApiSettings], problems: &mut Problems) {
+    if env.settings.error_overrides.is_empty() {
+        return;
+    }
+    let content = json!({"error_overrides": env.settings.error_overrides});
+    let mut document = Document::new("", Path::new(""), Placement::Alone, content);
+    document.field = "gateway".into();
+    let (specs, diagnostics) = read::shared_overrides(&document);
+    let compiler = Compiler::new(env, &diagnostics);
+    let shared = compile::error_overrides(&compiler, &specs, None);
+    compiler.finish(&document, problems);
+    for api in apis {
+        api.error_overrides.0.extend(shared.0.iter().cloned());
+    }
 }
 
 /// The active ones, by id.

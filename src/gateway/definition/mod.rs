@@ -4,6 +4,7 @@
 //! into runtime types, and `edit` shows and patches them for the console. Tyk's formats end here.
 
 mod catalogue;
+mod certificates;
 mod compile;
 mod cross_checks;
 mod documents;
@@ -22,7 +23,6 @@ mod source;
 mod spec;
 
 pub use catalogue::{Catalogue, Entry};
-pub use compile::ListenerKind;
 pub use documents::{Document, Placement, api_id_field, is_classic_half, is_oas};
 pub use edit::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
 pub use editor::{Edit, EditError};

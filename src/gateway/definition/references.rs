@@ -2,7 +2,8 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use super::kv_stores::RemoteKey;
 use crate::base::{Secret, text};
@@ -75,6 +76,14 @@ impl<'a> References<'a> {
             ("env", key) => self.look_up("env", &prefixed(key)),
             (store, key) => self.look_up(store, key),
         }
+    }
+
+    /// For a file that a definition names without a reference, such as a certificate's.
+    pub fn read_file(&self, path: &Path) -> io::Result<String> {
+        if !self.reads_local_values {
+            return Err(io::ErrorKind::PermissionDenied.into());
+        }
+        text::read(path)
     }
 
     fn file(&self, name: &str) -> Result<PathBuf, String> {

@@ -12,18 +12,19 @@ use serde::Serialize;
 
 use super::runtime::Runtime;
 use super::server::Gateway;
+use crate::base::Clock;
 use crate::gateway::auth::Mode;
-use crate::gateway::definition::{self, ListenerKind};
+use crate::gateway::definition;
+use crate::gateway::pipeline::Listener;
 use crate::gateway::pipeline::api::{Api, Version};
 use crate::gateway::pipeline::table::Table;
-use crate::gateway::pipeline::{Capabilities, Listener};
-use crate::gateway::process::problem::{LoadError, Problem};
+use crate::gateway::process::problem::{LoadError, Problem, Warning};
 use crate::gateway::process::{Context, Settings, state_file};
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::{BAD_REQUEST, Denial};
 use crate::gateway::request::trace::{Trace, TraceStep};
 use crate::gateway::request::{
-    Answer, Client, NormalPath, RequestBody, RequestContext, Step, TokenLocations,
+    Answer, Client, ListenerKind, NormalPath, RequestBody, RequestContext, Step, TokenLocations,
 };
 use crate::gateway::upstream;
 use crate::oauth::dpop;
@@ -33,7 +34,7 @@ use crate::web::respond::{self, Response};
 pub struct Report {
     pub apis: Vec<Summary>,
     pub policies: usize,
-    pub warnings: Vec<Problem>,
+    pub warnings: Vec<Warning>,
     /// Where the two values of `semantics` would decide differently.
     pub differences: Vec<Problem>,
 }
@@ -73,7 +74,7 @@ pub async fn check(settings: Settings, context: Context) -> Result<Report, LoadE
 }
 
 /// Decides on `request` as the gateway would, with `token` wherever its API looks for one.
-/// An `IpAddr` among its extensions is the address that it comes from.
+/// An `IpAddr` among its extensions is the address that it comes from, and a `ClientAuth` has its certificate.
 pub async fn explain(
     settings: Settings,
     context: Context,
@@ -115,7 +116,8 @@ async fn dry_run(
     if let Some(address) = cx.address() {
         cx.trace.note("address", || address.to_string());
     }
-    let listener = ExplainListener { table: &table, settings: runtime.settings(), token };
+    let clock = &runtime.context().clock;
+    let listener = ExplainListener { table: &table, settings: runtime.settings(), clock, token };
     let Ok(_) = runtime.engine(&table).run(listener, &mut cx).await;
     let refusal = cx.denial.map(|denial| Refusal {
         status: denial.status.as_u16(),
@@ -130,12 +132,13 @@ async fn dry_run(
 struct ExplainListener<'a> {
     table: &'a Table,
     settings: &'a Settings,
+    clock: &'a Clock,
     token: Option<&'a str>,
 }
 
 impl Listener for ExplainListener<'_> {
-    const CAPABILITIES: Capabilities =
-        Capabilities { sees_upstream_response: false, serves_browsers: false };
+    const KIND: ListenerKind = ListenerKind::Proxy;
+    const IS_DRY_RUN: bool = true;
 
     type Error = Infallible;
 
@@ -163,11 +166,15 @@ impl ExplainListener<'_> {
         }
         cx.path = NormalPath::new(cx.raw_path, self.settings.allow_encoded_slashes)?;
         cx.trace.note("path", || cx.path.encoded().to_owned());
-        if let Some(metadata) = self.table.resource_metadata(&cx.head, &cx.path) {
+        if let Some(metadata) = self.table.resource_metadata(cx, self.clock) {
             cx.trace.note("route", || "it is a resource's metadata".into());
             return Ok(metadata.into());
         }
-        if self.settings.split_at(&cx.head.method, cx.path.decoded()).is_some() {
+        if let Some(answer) = self.table.token_preflight(cx, self.settings) {
+            return Ok(Step::Respond(answer));
+        }
+        if let Some(split) = self.settings.split_at(&cx.head.method, cx.path.decoded()) {
+            self.table.check_token_request(split, cx, self.clock)?;
             cx.trace.note("route", || "it is relayed to the token endpoint, to be split".into());
             return Ok(Step::Respond(unsent_response()));
         }

@@ -15,13 +15,14 @@ use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 
 use super::server::Gateway;
+use crate::gateway::pipeline::Listener;
 use crate::gateway::pipeline::api::{Api, Version};
 use crate::gateway::pipeline::table::Table;
-use crate::gateway::pipeline::{Capabilities, Listener};
+use crate::gateway::process::Settings;
 use crate::gateway::request::denial::{BAD_REQUEST, Denial, NO_API};
 use crate::gateway::request::headers::is_alike;
 use crate::gateway::request::identity_headers::IdentityHeaders;
-use crate::gateway::request::{Answer, Client, NormalPath, RequestContext, Step};
+use crate::gateway::request::{Answer, Client, ListenerKind, NormalPath, RequestContext, Step};
 use crate::net::Network;
 use crate::oauth::dpop;
 use crate::web::respond::{self, Response, TEXT};
@@ -66,13 +67,15 @@ impl ForwardAuth {
         let malformed = restore_original(&mut head).err();
         let table = runtime.table.load_full();
         let uri = head.uri.clone();
-        let client = Client::new(peer, &head.headers, &self.trusted_peers);
+        let mut client = Client::new(peer, &head.headers, &self.trusted_peers);
+        // A proxy never asks for itself, so its own address says nothing of the caller's.
+        client.is_address_known &= head.headers.contains_key("x-forwarded-for");
         let mut recorder = telemetry.begin(head, uri.path(), client);
         let listener = ForwardAuthListener {
             table: &table,
             only_api,
             malformed,
-            allow_encoded_slashes: runtime.settings().allow_encoded_slashes,
+            settings: runtime.settings(),
         };
         let Ok(mut response) = runtime.engine(&table).run(listener, &mut recorder.cx).await;
         recorder.finish(&mut response);
@@ -86,12 +89,11 @@ struct ForwardAuthListener<'a> {
     only_api: Option<&'a str>,
     /// Set if the proxy did not describe the original request properly.
     malformed: Option<Denial>,
-    allow_encoded_slashes: bool,
+    settings: &'a Settings,
 }
 
 impl Listener for ForwardAuthListener<'_> {
-    const CAPABILITIES: Capabilities =
-        Capabilities { sees_upstream_response: false, serves_browsers: true };
+    const KIND: ListenerKind = ListenerKind::ForwardAuth;
 
     type Error = Infallible;
 
@@ -116,15 +118,27 @@ impl Listener for ForwardAuthListener<'_> {
 impl ForwardAuthListener<'_> {
     fn read_request(&self, cx: &mut RequestContext<'_>) -> Result<(), Denial> {
         // The proxy forwards the path as it was written.
-        cx.path = NormalPath::as_written(cx.raw_path, self.allow_encoded_slashes)?;
-        // Otherwise the caller could pick, by host or path, a laxer API to be checked against.
-        if let Some(named) = self.only_api
-            && self.table.route(&cx.head, &cx.path)?.0.id != named
-        {
-            return Err(NO_API.because(format!("the proxy asks only about the API {named:?}")));
+        cx.path = NormalPath::as_written(cx.raw_path, self.settings.allow_encoded_slashes)?;
+        let is_for_some = self.settings.forward_auth.as_ref().is_some_and(|it| it.apis.is_some());
+        if self.only_api.is_some() || is_for_some {
+            self.check_api(self.table.route(&cx.head, &cx.path)?.0)?;
         }
         // The body stays with the proxy, so its length is not known here.
         cx.body_length = matches!(cx.head.method, Method::GET | Method::HEAD).then_some(0);
+        Ok(())
+    }
+
+    fn check_api(&self, api: &Api) -> Result<(), Denial> {
+        // Otherwise the caller could pick, by host or path, a laxer API to be checked against.
+        if let Some(named) = self.only_api
+            && api.id != named
+        {
+            return Err(NO_API.because(format!("the proxy asks only about the API {named:?}")));
+        }
+        if !self.settings.has_forward_auth_for(&api.id) {
+            let rule = format!("gateway.forward_auth.apis does not have {:?}", api.id);
+            return Err(NO_API.because(rule));
+        }
         Ok(())
     }
 }

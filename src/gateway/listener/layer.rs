@@ -17,16 +17,17 @@ use hyper::body::Body;
 use serde_json::Value;
 use tower::{Layer, Service};
 
+use super::grpc;
 use super::runtime::Runtime;
 use crate::base::{Clock, Limits};
-use crate::gateway::definition::ListenerKind;
+use crate::gateway::pipeline::Listener;
 use crate::gateway::pipeline::api::{Api, Version};
-use crate::gateway::pipeline::{Capabilities, Listener};
 use crate::gateway::process::problem::{LoadError, Problem};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::BAD_PATH;
 use crate::gateway::request::{
-    Answer, Client, Identity, NormalPath, RequestBody, RequestContext, Step, claim_path,
+    Answer, Client, Identity, ListenerKind, NormalPath, RequestBody, RequestContext, Step,
+    claim_path,
 };
 use crate::net::{Outbound, OutboundSettings};
 
@@ -103,7 +104,10 @@ where
             let client =
                 peer_of(&head).map(|peer| Client::new(peer.ip(), &head.headers, trusted_proxies));
             let mut cx = RequestContext::new(head, uri.path(), client);
-            runtime.engine(&table).run(LayerListener { inner, body }, &mut cx).await
+            let listener = LayerListener { inner, body };
+            let mut response = runtime.engine(&table).run(listener, &mut cx).await?;
+            grpc::restate_refusal(&cx, &mut response);
+            Ok(response)
         })
     }
 }
@@ -118,8 +122,7 @@ where
     S: Service<Request<B>, Response: IntoResponse, Future: Send> + Send,
     B: Body + Send + 'static,
 {
-    const CAPABILITIES: Capabilities =
-        Capabilities { sees_upstream_response: true, serves_browsers: false };
+    const KIND: ListenerKind = ListenerKind::Layer;
 
     type Error = S::Error;
 

@@ -5,6 +5,7 @@ mod control;
 mod editing;
 pub mod explain;
 pub mod forward_auth;
+mod grpc;
 pub mod layer;
 mod proxy;
 mod redis_sync;

@@ -6,18 +6,22 @@ use std::sync::Arc;
 
 use http::Request;
 use hyper::body::{Body, Incoming};
+use rustls::sign::CertifiedKey;
 
 use super::body::read_body;
-use super::control;
 use super::server::Gateway;
+use super::{control, grpc};
+use crate::gateway::pipeline::Listener;
 use crate::gateway::pipeline::api::{Api, Version};
 use crate::gateway::pipeline::table::Table;
-use crate::gateway::pipeline::{Capabilities, Listener};
 use crate::gateway::process::settings::SplitTokens;
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::UPSTREAM_FAILED;
-use crate::gateway::request::{Answer, Client, NormalPath, RequestBody, RequestContext, Step};
+use crate::gateway::request::{
+    Answer, Client, ListenerKind, NormalPath, RequestBody, RequestContext, Step,
+};
 use crate::gateway::upstream;
+use crate::web::handshake::Hosts;
 use crate::web::respond::Response;
 use crate::web::server::Handler;
 
@@ -38,13 +42,23 @@ impl Handler for Gateway {
         let listener = ProxyListener { gateway: &self, table: &table, client };
         let Ok(mut response) = self.runtime.engine(&table).run(listener, &mut recorder.cx).await;
         recorder.finish(&mut response);
+        grpc::restate_refusal(&recorder.cx, &mut response);
         response
     }
 }
 
+impl Hosts for Gateway {
+    fn asks_for_certificate(&self, name: Option<&str>) -> bool {
+        self.runtime.table.load().tls.asks_for_certificate(name)
+    }
+
+    fn certificate(&self, name: Option<&str>) -> Option<Arc<CertifiedKey>> {
+        self.runtime.table.load().tls.certificate(name)
+    }
+}
+
 impl Listener for ProxyListener<'_> {
-    const CAPABILITIES: Capabilities =
-        Capabilities { sees_upstream_response: true, serves_browsers: true };
+    const KIND: ListenerKind = ListenerKind::Proxy;
 
     type Error = Infallible;
 
@@ -67,7 +81,11 @@ impl Listener for ProxyListener<'_> {
             cx.outcome = "token_relayed";
             return Box::pin(self.relay_token_request(split, cx)).await.into();
         }
-        if let Some(metadata) = self.table.resource_metadata(&cx.head, &cx.path) {
+        if let Some(answer) = self.table.token_preflight(cx, settings) {
+            return Step::Respond(answer);
+        }
+        let clock = &self.gateway.runtime.context().clock;
+        if let Some(metadata) = self.table.resource_metadata(cx, clock) {
             cx.outcome = "metadata";
             return metadata.into();
         }
@@ -97,6 +115,7 @@ impl ProxyListener<'_> {
     ) -> Answer {
         let runtime = &self.gateway.runtime;
         let context = runtime.context();
+        self.table.check_token_request(split, cx, &context.clock)?;
         let body = read_body(&mut cx.body, context.limits.body_bytes, context).await?;
         let expiry_skew = self.table.expiry_skew(split);
         runtime.auth.split_tokens.relay(split, &cx.head, body, expiry_skew, context).await

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 
 use crate::gateway::auth::AuthState;
-use crate::gateway::definition::{ListenerKind, Loader};
+use crate::gateway::definition::Loader;
 use crate::gateway::pipeline::Engine;
 use crate::gateway::pipeline::table::Table;
 use crate::gateway::policy::Counters;
 use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings};
-use crate::gateway::request::BodyLimits;
+use crate::gateway::request::{BodyLimits, ListenerKind};
 
 /// The loaded table, and the state that outlives a reload.
 pub struct Runtime {

@@ -22,9 +22,14 @@ impl EndpointRules {
             return Step::Deny(ENDPOINT_FORBIDDEN.because(format!("the definition blocks {rule}")));
         }
         cx.open_endpoint = self.open.iter().find(|endpoint| cx.calls(endpoint));
+        // A list of the methods that may be called does not name OPTIONS.
+        let is_allowed = |endpoint: &Endpoint| {
+            cx.calls(endpoint)
+                || (cx.is_passed_preflight && endpoint.pattern.matches(&cx.routed_path))
+        };
         if cx.open_endpoint.is_none()
             && let Some(allowed) = &self.allowed
-            && !allowed.iter().any(|endpoint| cx.calls(endpoint))
+            && !allowed.iter().any(is_allowed)
         {
             let rule = "the definition's allow list does not have it";
             return Step::Deny(ENDPOINT_FORBIDDEN.because(rule));

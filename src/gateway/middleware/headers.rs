@@ -1,10 +1,11 @@
 //! Removes and injects headers so that a caller cannot forge the injected ones.
 
+use http::header::HOST;
 use http::{HeaderName, HeaderValue};
 
 use crate::gateway::request::edits::HeaderEdits;
 use crate::gateway::request::template::Template;
-use crate::gateway::request::{Endpoint, RequestContext, Step};
+use crate::gateway::request::{Capability, Endpoint, RequestContext, Requirement, Step};
 use crate::web::respond::Response;
 
 #[derive(Debug, Default)]
@@ -27,6 +28,12 @@ impl HeaderChange {
 }
 
 impl HeaderRules {
+    pub const OF_RESPONSES: Requirement = Requirement {
+        feature: "changes to response headers",
+        needs: &[Capability::Response],
+        is_protection: false,
+    };
+
     /// A header that describes the caller on one endpoint must not be the caller's to set on another.
     pub fn reserve_identity_headers(&mut self) {
         let changes = self.endpoints.iter().flat_map(|(_, changes)| changes);
@@ -55,6 +62,14 @@ impl HeaderRules {
 
     pub(super) fn prepare_request<'a>(&'a self, cx: &mut RequestContext<'a>) -> Step {
         cx.request_edits.headers = self.edits(cx);
+        // A stranger's preflight must neither forge these headers nor be lent a secret in one.
+        if cx.is_passed_preflight {
+            for (_, value) in
+                cx.request_edits.headers.0.iter_mut().filter(|(name, _)| **name != HOST)
+            {
+                *value = None;
+            }
+        }
         Step::Continue
     }
 

@@ -1,11 +1,18 @@
 //! The steps that a definition can switch on, and their order. Each is one file with its settings, its
 //! check, and whatever it says in `explain`.
 
+mod access;
+mod address_lists;
 mod browser_app;
+mod client_certificates;
+mod cors;
 mod endpoints;
 mod environment;
+mod error_overrides;
 mod headers;
 mod limits;
+mod origins;
+pub mod preflight;
 pub mod resource;
 mod rights;
 mod size_limit;
@@ -13,18 +20,25 @@ mod timeouts;
 
 use std::sync::Arc;
 
+pub use access::AccessRules;
+pub use address_lists::AddressLists;
+pub use client_certificates::ClientCertificates;
+pub use cors::{Answers, Cors};
 pub use endpoints::EndpointRules;
 pub use environment::Environment;
+pub use error_overrides::{BodyTemplate, ErrorOverrides, OverrideRule};
 pub use headers::{HeaderChange, HeaderRules};
 pub use limits::{RateLimits, SharedRate};
+pub use origins::OriginPattern;
 pub use size_limit::SizeLimits;
 pub use timeouts::Timeouts;
 
 use self::resource::ProtectedResource;
 use crate::gateway::auth::Authentication;
 use crate::gateway::auth::browser::BrowserApp;
+use crate::gateway::request::denial::NOT_FOR_LISTENER;
 use crate::gateway::request::template::Template;
-use crate::gateway::request::{RequestContext, Step};
+use crate::gateway::request::{RequestContext, Requirement, Step};
 use crate::web::respond::Response;
 
 /// What a definition says about one version of an API. The default switches nothing on.
@@ -129,6 +143,14 @@ impl MiddlewareSettings {
 
 impl Middleware {
     pub async fn run<'a>(&'a self, cx: &mut RequestContext<'a>, env: &Environment<'_>) -> Step {
+        if let Some(requirement) = self.requirement()
+            && !cx.listener.meets(requirement)
+        {
+            return without(requirement);
+        }
+        if cx.is_passed_preflight && !self.runs_for_preflights() {
+            return Step::Continue;
+        }
         match self {
             Self::Endpoints(rules) => rules.check(cx),
             Self::SizeLimits(limits) => limits.check(cx),
@@ -140,6 +162,42 @@ impl Middleware {
             Self::IdentityHeaders => browser_app::add_identity_headers(cx),
         }
     }
+
+    /// What it needs of a listener. The compiler passes the same to `Compiler::require`.
+    fn requirement(&self) -> Option<&'static Requirement> {
+        match self {
+            Self::Timeouts(_) => Some(&Timeouts::REQUIREMENT),
+            Self::ResponseHeaders(_) => Some(&HeaderRules::OF_RESPONSES),
+            Self::Endpoints(_)
+            | Self::SizeLimits(_)
+            | Self::Rights
+            | Self::RateLimits(_)
+            | Self::RequestHeaders(_)
+            | Self::IdentityHeaders => None,
+        }
+    }
+
+    /// Tyk skips every step for a preflight that it passes on. These keep the upstream safe from one.
+    fn runs_for_preflights(&self) -> bool {
+        matches!(
+            self,
+            Self::Endpoints(_)
+                | Self::SizeLimits(_)
+                | Self::Timeouts(_)
+                | Self::RequestHeaders(_)
+                | Self::ResponseHeaders(_)
+        )
+    }
+}
+
+/// For a step whose needs the listener does not meet. The load has warned of it, or has failed.
+fn without(requirement: &Requirement) -> Step {
+    if !requirement.is_protection {
+        return Step::Continue;
+    }
+    Step::Deny(
+        NOT_FOR_LISTENER.because(format!("this listener cannot enforce {}", requirement.feature)),
+    )
 }
 
 impl ResponseStep {

@@ -27,28 +27,20 @@ pub struct ProtectedResource {
     mapped_scopes: Vec<(String, String)>,
 }
 
-/// §3: the metadata at `path`, if it is where one of `resources` has its own.
-pub fn metadata<'a>(
-    resources: impl Iterator<Item = &'a ProtectedResource>,
+/// §3: the resource, with its API, that has its metadata at `path`.
+pub fn with_metadata_at<'a, A>(
+    resources: impl Iterator<Item = (A, &'a ProtectedResource)>,
     head: &Parts,
     path: &str,
-) -> Option<Answer> {
+) -> Option<(A, &'a ProtectedResource)> {
     let own_path = path.strip_prefix(METADATA_PATH)?.trim_end_matches('/');
-    let at_path: Vec<_> =
-        resources.filter(|resource| resource.settings.url.path() == own_path).collect();
+    let mut at_path: Vec<_> =
+        resources.filter(|(_, resource)| resource.settings.url.path() == own_path).collect();
+    if at_path.len() == 1 {
+        return at_path.pop();
+    }
     let address = format!("{}{own_path}", host_name(head).unwrap_or_default().to_ascii_lowercase());
-    let resource = match at_path.as_slice() {
-        [only] => only,
-        several => several.iter().find(|resource| resource.settings.url.address() == address)?,
-    };
-    let response = match head.method {
-        Method::GET | Method::HEAD => resource.document(),
-        Method::OPTIONS => {
-            respond::empty(StatusCode::NO_CONTENT).with(ACCESS_CONTROL_ALLOW_HEADERS, "*")
-        }
-        _ => return Some(Err(wrong_method())),
-    };
-    Some(Ok(response.with(ACCESS_CONTROL_ALLOW_ORIGIN, "*")))
+    at_path.into_iter().find(|(_, resource)| resource.settings.url.address() == address)
 }
 
 impl ProtectedResource {
@@ -86,6 +78,18 @@ impl ProtectedResource {
         authentication.strips = !settings.forward_token;
         authentication.resource_url = Some(settings.url.clone());
         Ok(Self { settings: settings.clone(), issuers, mapped_scopes })
+    }
+
+    /// Any page may read it.
+    pub fn metadata(&self, method: &Method) -> Answer {
+        let response = match *method {
+            Method::GET | Method::HEAD => self.document(),
+            // The wildcard does not cover Authorization.
+            Method::OPTIONS => respond::empty(StatusCode::NO_CONTENT)
+                .with(ACCESS_CONTROL_ALLOW_HEADERS, "Authorization, *"),
+            _ => return Err(wrong_method()),
+        };
+        Ok(response.with(ACCESS_CONTROL_ALLOW_ORIGIN, "*"))
     }
 
     /// §5.1: gives a refusal of the token the statuses of RFC 6750 §3.1, which differ from Tyk's, and

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::gateway::request::{Endpoint, RequestContext, Step};
+use crate::gateway::request::{Capability, Endpoint, RequestContext, Requirement, Step};
 
 #[derive(Debug, Default)]
 pub struct Timeouts {
@@ -12,6 +12,12 @@ pub struct Timeouts {
 }
 
 impl Timeouts {
+    pub const REQUIREMENT: Requirement = Requirement {
+        feature: "this timeout",
+        needs: &[Capability::Upstream],
+        is_protection: false,
+    };
+
     pub(super) fn is_on(&self) -> bool {
         self.global.is_some() || !self.endpoints.is_empty()
     }

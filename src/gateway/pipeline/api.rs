@@ -3,21 +3,20 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use http::HeaderMap;
-
 use super::phases::Pipeline;
 use super::router::Router;
+use super::tls_hosts::TlsSettings;
 use crate::base::{Clock, Seconds, Timestamp};
 use crate::gateway::auth::browser::BrowserApp;
 use crate::gateway::auth::{Authentication, KeySource};
-use crate::gateway::middleware::MiddlewareSettings;
 use crate::gateway::middleware::resource::ProtectedResource;
+use crate::gateway::middleware::{AccessRules, Cors, ErrorOverrides, MiddlewareSettings};
 use crate::gateway::policy::ApiId;
 use crate::gateway::process::settings::ResourceSettings;
-use crate::gateway::request::VersionLocation;
 use crate::gateway::request::denial::{
     API_EXPIRED, Denial, NO_VERSION, UNKNOWN_VERSION, VERSION_EXPIRED,
 };
+use crate::gateway::request::{RequestContext, VersionLocation};
 use crate::gateway::upstream::{Forwarding, Target};
 
 /// What a definition and the gateway's settings say about one API. [`Api`] describes the fields.
@@ -37,6 +36,11 @@ pub struct ApiSettings {
     pub has_context_variables: bool,
     pub forwarding: Forwarding,
     pub resource: Option<ProtectedResource>,
+    pub access: AccessRules,
+    /// Whether the definition says anything about CORS, so that no default may stand in for it.
+    pub sets_cors: bool,
+    pub tls: TlsSettings,
+    pub error_overrides: ErrorOverrides,
 }
 
 #[derive(Debug, Default)]
@@ -66,6 +70,9 @@ pub struct Api {
     pub has_context_variables: bool,
     pub forwarding: Forwarding,
     pub resource: Option<Arc<ProtectedResource>>,
+    /// `None` if none is switched on, like the next.
+    pub access: Option<Box<AccessRules>>,
+    pub error_overrides: Option<ErrorOverrides>,
 }
 
 #[derive(Debug)]
@@ -94,6 +101,14 @@ impl ApiSettings {
         entry: &ResourceSettings,
     ) -> Result<(), (&'static str, &'static str)> {
         self.resource = Some(ProtectedResource::new(entry, self.authentication.as_mut())?);
+        // An endpoint that needs no token may rely on being out of other sites' reach.
+        let mut versions = self.versions.iter();
+        let needs_tokens = versions.all(|version| version.middleware.endpoints.open.is_empty());
+        if let Some(cors) = &mut self.access.cors {
+            cors.is_for_resource = true;
+        } else if needs_tokens && !self.sets_cors {
+            self.access.cors = Some(Cors::of_resource());
+        }
         Ok(())
     }
 
@@ -151,6 +166,8 @@ impl Api {
             has_context_variables: settings.has_context_variables,
             forwarding: settings.forwarding,
             resource,
+            access: settings.access.is_on().then(|| Box::new(settings.access)),
+            error_overrides: Some(settings.error_overrides).filter(|rules| !rules.0.is_empty()),
         }
     }
 
@@ -167,18 +184,13 @@ impl Api {
     }
 
     /// The version that a request asks for, if it is still served.
-    pub fn version(
-        &self,
-        headers: &HeaderMap,
-        query: Option<&str>,
-        clock: &Clock,
-    ) -> Result<&Version, Denial> {
+    pub fn version(&self, cx: &RequestContext<'_>, clock: &Clock) -> Result<&Version, Denial> {
         let has_passed = |time: &Timestamp| clock.now() >= *time;
         if let Some(time) = self.expires.filter(has_passed) {
             return Err(API_EXPIRED.because(format!("the API expired at {time}")));
         }
         let version = match &self.versioning {
-            Some(versioning) => self.named_version(versioning, headers, query)?,
+            Some(versioning) => self.named_version(versioning, cx)?,
             None => self.versions.first().ok_or_else(|| NO_VERSION.because("there is none"))?,
         };
         match version.expires.filter(has_passed) {
@@ -190,10 +202,9 @@ impl Api {
     fn named_version(
         &self,
         versioning: &Versioning,
-        headers: &HeaderMap,
-        query: Option<&str>,
+        cx: &RequestContext<'_>,
     ) -> Result<&Version, Denial> {
-        let mut names = versioning.location.find(headers, query);
+        let mut names = versioning.location.find(&cx.head.headers, cx.head.uri.query());
         // The upstream might read another of them than we would.
         if names.len() > 1 {
             return Err(UNKNOWN_VERSION.because("the request names several versions"));
@@ -201,6 +212,9 @@ impl Api {
         let asked = names.pop();
         let default = versioning.default.as_deref();
         let name = asked.as_deref().filter(|name| !name.is_empty()).or(default);
+        // A preflight cannot have the header that names a version.
+        let first = self.versions.first().filter(|_| cx.is_passed_preflight);
+        let name = name.or(first.map(|version| version.name.as_str()));
         let name = name.ok_or_else(|| NO_VERSION.because("the request names no version"))?;
         let find = |name| self.versions.iter().find(|version| version.name == name);
         let fallback = if versioning.falls_back { default } else { None };

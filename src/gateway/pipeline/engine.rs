@@ -1,17 +1,20 @@
 //! Runs a request through the phases. The proxy, forward authentication, the tower layer and `explain` all
 //! call [`Engine::run`].
 
+use http::StatusCode;
+
 use super::api::{Api, Version};
 use super::listener::Listener;
+use super::router::Route;
 use super::table::Table;
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{AuthState, Authentication, Authenticator, Principal, browser};
-use crate::gateway::middleware::{Environment, ResponseStep};
+use crate::gateway::middleware::{Environment, ErrorOverrides, ResponseStep};
 use crate::gateway::policy::Counters;
 use crate::gateway::process::{Context, Settings};
-use crate::gateway::request::denial::{BAD_METHOD, Denial};
+use crate::gateway::request::denial::{BAD_METHOD, Denial, NOT_FOR_LISTENER};
 use crate::gateway::request::headers::remove_cookies;
-use crate::gateway::request::{Answer, BodyLimits, RequestContext, Step};
+use crate::gateway::request::{Answer, BodyLimits, Capability, RequestContext, Step};
 use crate::web::cookie;
 use crate::web::respond::Response;
 
@@ -43,16 +46,35 @@ impl<'a> Engine<'a> {
         mut listener: L,
         cx: &mut RequestContext<'a>,
     ) -> Result<Response, L::Error> {
+        cx.listener = L::KIND;
         let mut matched = Matched::default();
+        let mut is_delivered = false;
         let answer = match self.request_phases(&mut listener, cx, &mut matched).await {
             Ok((api, version)) => {
                 let answer = listener.deliver(cx, api, version).await?;
-                cx.is_upstream_response = answer.is_ok() && L::CAPABILITIES.sees_upstream_response;
+                is_delivered = answer.is_ok();
                 answer
             }
             Err(EarlyAnswer(answer)) => answer,
         };
-        Ok(self.response_phase(cx, &matched, answer))
+        cx.is_upstream_response =
+            is_delivered && !L::IS_DRY_RUN && L::KIND.can(Capability::Response);
+        let mut response = self.response_phase(cx, &matched, answer);
+        if let Some(overrides) = matched.error_overrides(cx, response.status()) {
+            response = Box::pin(overrides.apply(cx, response, self.settings)).await;
+        }
+        // To a proxy that asks, any 2xx status admits. So no step's own answer may have one.
+        if !is_delivered && response.status().is_success() && !L::KIND.can(Capability::OwnAnswer) {
+            let own_answer = || NOT_FOR_LISTENER.because("the gateway would have answered itself");
+            response = cx.denial.get_or_insert_with(own_answer).response();
+        }
+        // Last, so that no other step adds a second origin, or drops the first.
+        if let Some(cors) = cx.cors.take()
+            && (!is_delivered || cx.is_upstream_response)
+        {
+            cors.apply(response.headers_mut(), cx.denial.is_some());
+        }
+        Ok(response)
     }
 
     async fn request_phases<L: Listener>(
@@ -62,11 +84,15 @@ impl<'a> Engine<'a> {
         matched: &mut Matched<'a>,
     ) -> Result<(&'a Api, &'a Version), EarlyAnswer> {
         proceed(listener.accept(cx).await)?;
-        if L::CAPABILITIES.serves_browsers {
+        if L::KIND.can(Capability::BrowserSessions) && !L::IS_DRY_RUN {
             self.take_own_cookies(cx);
-            proceed(self.sign_in_pages(cx, matched).await)?;
         }
-        let (api_index, api, version) = self.route(cx, matched)?;
+        let (api, route) = self.find_api(cx, matched)?;
+        if let Some(access) = &api.access {
+            proceed(access.check(cx, &self.context.clock))?;
+        }
+        proceed(sign_in_pages(cx, api).await)?;
+        let version = self.find_version(cx, api, route, matched)?;
         let pipeline = &version.pipeline;
 
         for middleware in &pipeline.before_auth {
@@ -76,9 +102,12 @@ impl<'a> Engine<'a> {
         let mut principal = None;
         match (&pipeline.auth, cx.open_endpoint) {
             (None, _) => cx.trace.note("token", || "the API is keyless".into()),
+            (Some(_), _) if cx.is_passed_preflight => {
+                cx.trace.note("token", || "a preflight for the upstream needs none".into());
+            }
             (Some(_), Some(rule)) => cx.trace.note("token", || format!("{rule} needs none")),
             (Some(authentication), None) => {
-                let authenticator = self.authenticator(api_index, api, authentication);
+                let authenticator = self.authenticator(route.api, api, authentication);
                 match authenticator.authenticate(cx).await {
                     Ok(authenticated) => principal = Some(authenticated),
                     Err(denial) => {
@@ -120,29 +149,39 @@ impl<'a> Engine<'a> {
         response
     }
 
-    /// Finds the API, with its index in the table, and its version.
-    fn route(
+    fn find_api(
         &self,
         cx: &mut RequestContext<'a>,
         matched: &mut Matched<'a>,
-    ) -> Result<(usize, &'a Api, &'a Version), Denial> {
+    ) -> Result<(&'a Api, Route), Denial> {
         // Some servers read `delete` as DELETE, which no rule would have seen.
         if cx.head.method.as_str().bytes().any(|byte| byte.is_ascii_lowercase()) {
             return Err(BAD_METHOD.because("a method is written in capitals"));
         }
         let (api, route) = self.table.route(&cx.head, &cx.path)?;
-        matched.set_api(api, cx);
+        matched.api = Some(api);
+        cx.api_id = Some(&api.id);
         cx.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
+        Ok((api, route))
+    }
+
+    fn find_version(
+        &self,
+        cx: &mut RequestContext<'a>,
+        api: &'a Api,
+        route: Route,
+        matched: &mut Matched<'a>,
+    ) -> Result<&'a Version, Denial> {
         cx.routed_path = cx.path.routed(route.length)?;
         cx.listen_length = route.length;
         cx.has_context_variables = api.has_context_variables;
 
-        let version = api.version(&cx.head.headers, cx.head.uri.query(), &self.context.clock)?;
+        let version = api.version(cx, &self.context.clock)?;
         matched.version = Some(version);
         if api.versioning.is_some() {
             cx.version = Some(&version.name);
         }
-        Ok((route.api, api, version))
+        Ok(version)
     }
 
     /// No upstream and no variable may see Postern's cookies. A browser app reads a copy.
@@ -152,26 +191,6 @@ impl<'a> Engine<'a> {
             cx.wants_pages = browser::is_navigation(&cx.head);
         }
         remove_cookies(&mut cx.head.headers, cookie::is_own);
-    }
-
-    /// A browser app's callback and sign-out page belong to no version, so no endpoint rule applies to them.
-    async fn sign_in_pages(&self, cx: &mut RequestContext<'a>, matched: &mut Matched<'a>) -> Step {
-        if cx.cookies.is_none() || !cx.path.decoded().contains(browser::OWN_PATHS) {
-            return Step::Continue;
-        }
-        let api = match self.table.route(&cx.head, &cx.path) {
-            Ok((api, _)) => api,
-            Err(denial) => return Step::Deny(denial),
-        };
-        matched.set_api(api, cx);
-        if let Some(app) = api.browser_app()
-            && let Some(cookies) = &cx.cookies
-            && let Some(answer) = Box::pin(app.own_page(&cx.head, cookies, cx.path.encoded())).await
-        {
-            cx.outcome = "sign_in";
-            return answer.into();
-        }
-        Step::Continue
     }
 
     /// Decides what of the caller's request is kept from the upstream.
@@ -229,9 +248,17 @@ impl<'a> Engine<'a> {
 }
 
 impl<'a> Matched<'a> {
-    fn set_api(&mut self, api: &'a Api, cx: &mut RequestContext<'a>) {
-        self.api = Some(api);
-        cx.api_id = Some(&api.id);
+    /// A gRPC caller reads no HTTP error, and a person in a browser app gets a page.
+    fn error_overrides(
+        &self,
+        cx: &RequestContext<'_>,
+        status: StatusCode,
+    ) -> Option<&'a ErrorOverrides> {
+        let api = self.api?;
+        let overrides = api.error_overrides.as_ref().filter(|_| status.as_u16() >= 400)?;
+        let is_page = cx.wants_pages && api.browser_app().is_some();
+        let has_own_form = is_page || cx.content_kind.grpc_type().is_some();
+        (cx.denial.is_none() || !has_own_form).then_some(overrides)
     }
 
     /// A request that ends before its version is known gets those of the API's first version.
@@ -245,6 +272,19 @@ impl From<Denial> for EarlyAnswer {
     fn from(denial: Denial) -> Self {
         Self(Err(denial))
     }
+}
+
+/// A browser app's callback and sign-out page belong to no version, so no endpoint rule applies to them.
+async fn sign_in_pages(cx: &mut RequestContext<'_>, api: &Api) -> Step {
+    if let Some(cookies) = &cx.cookies
+        && let Some(app) = api.browser_app()
+        && cx.path.decoded().contains(browser::OWN_PATHS)
+        && let Some(answer) = Box::pin(app.own_page(&cx.head, cookies, cx.path.encoded())).await
+    {
+        cx.outcome = "sign_in";
+        return answer.into();
+    }
+    Step::Continue
 }
 
 /// Lets `?` end the request phases at a step that answers or refuses.

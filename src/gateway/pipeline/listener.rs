@@ -1,11 +1,14 @@
 //! What the pipeline needs from each of the ways in which a request can come in.
 
 use super::api::{Api, Version};
-use crate::gateway::request::{Answer, RequestContext, Step};
+use crate::gateway::request::{Answer, ListenerKind, RequestContext, Step};
 
 /// A listener's part in one request.
 pub trait Listener {
-    const CAPABILITIES: Capabilities;
+    /// Says what it can enforce.
+    const KIND: ListenerKind;
+    /// Whether it only explains, so that there is neither a browser nor an upstream's response.
+    const IS_DRY_RUN: bool = false;
 
     /// A failure that leaves no response. Only the service behind the tower layer can have one.
     type Error;
@@ -21,13 +24,4 @@ pub trait Listener {
         api: &Api,
         version: &Version,
     ) -> impl Future<Output = Result<Answer, Self::Error>> + Send;
-}
-
-/// What a listener can enforce.
-#[derive(Clone, Copy)]
-pub struct Capabilities {
-    /// Whether the upstream's response passes through it, so that response steps can change that.
-    pub sees_upstream_response: bool,
-    /// Whether it can keep a browser's session: hide Postern's cookies, redirect, and show pages.
-    pub serves_browsers: bool,
 }

@@ -5,9 +5,11 @@ mod engine;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod listener;
+mod own_paths;
 mod phases;
 pub mod router;
 pub mod table;
+pub mod tls_hosts;
 
 pub use engine::Engine;
-pub use listener::{Capabilities, Listener};
+pub use listener::Listener;

@@ -4,24 +4,25 @@ use http::request::Parts;
 
 use super::api::Api;
 use super::router::{Route, Router};
+use super::tls_hosts::TlsHosts;
 use crate::base::Digest;
 use crate::gateway::auth::TokenCache;
-use crate::gateway::middleware::resource;
 use crate::gateway::policy::Policies;
-use crate::gateway::process::problem::Problem;
+use crate::gateway::process::problem::Warning;
 use crate::gateway::process::settings::SplitTokens;
+use crate::gateway::request::NormalPath;
 use crate::gateway::request::denial::{BAD_PATH, Denial, NO_API};
 use crate::gateway::request::headers::host_name;
-use crate::gateway::request::{Answer, NormalPath};
 
 #[derive(Debug)]
 pub struct Table {
     pub apis: Vec<Api>,
     pub router: Router,
+    pub tls: TlsHosts,
     pub policies: Policies,
     /// Part of the table, so that no cached token outlives the policies that gave it its rights.
     pub tokens: TokenCache,
-    pub warnings: Vec<Problem>,
+    pub warnings: Vec<Warning>,
     /// Of the documents that it was made from.
     pub revision: Digest,
 }
@@ -46,12 +47,6 @@ impl Table {
 
     pub fn api(&self, id: &str) -> Option<&Api> {
         self.apis.iter().find(|api| api.id == id)
-    }
-
-    /// The answer, if `path` is where a protected resource has its metadata.
-    pub fn resource_metadata(&self, head: &Parts, path: &NormalPath<'_>) -> Option<Answer> {
-        let resources = self.apis.iter().filter_map(|api| api.resource.as_deref());
-        resource::metadata(resources, head, path.decoded())
     }
 
     /// For how many seconds after its expiry any of `split`'s APIs still takes a token.

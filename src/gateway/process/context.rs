@@ -18,6 +18,8 @@ pub struct Context {
     pub outbound: Outbound,
     pub limits: Limits,
     pub trusted_proxies: Vec<Network>,
+    /// Whether the gateway's own listener speaks TLS.
+    pub has_tls: bool,
     /// Where quota counts and deleted sessions are kept. It is made when first needed.
     pub data_dir: PathBuf,
     pub local: Option<Arc<dyn LocalIssuers>>,
@@ -29,13 +31,14 @@ pub struct Context {
 }
 
 impl Context {
-    /// With no trusted proxy, provider, audit log, Redis or metrics.
+    /// With no trusted proxy, TLS, provider, audit log, Redis or metrics.
     pub fn new(clock: Clock, outbound: Outbound, limits: Limits) -> Self {
         Self {
             clock,
             outbound,
             limits,
             trusted_proxies: Vec::new(),
+            has_tls: false,
             data_dir: PathBuf::new(),
             local: None,
             audit_log: None,

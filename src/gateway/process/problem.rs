@@ -19,11 +19,21 @@ pub struct Problem {
     pub message: String,
 }
 
+/// A problem that stops nothing.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+pub struct Warning {
+    #[serde(flatten)]
+    pub problem: Problem,
+    /// Whether a setting will not do what it says. If not, the warning is only advice.
+    #[serde(rename = "ignored")]
+    pub is_ignored: bool,
+}
+
 /// Errors stop a load; warnings do not.
 #[derive(Debug, Default)]
 pub struct Problems {
     pub errors: Vec<Problem>,
-    pub warnings: Vec<Problem>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Problem {
@@ -33,6 +43,14 @@ impl Problem {
 
     pub fn in_settings(key: &str, message: impl Into<String>) -> Self {
         Self::new(Path::new(""), &format!("gateway.{key}"), message)
+    }
+
+    pub fn into_advice(self) -> Warning {
+        Warning { problem: self, is_ignored: false }
+    }
+
+    pub fn into_ignored(self) -> Warning {
+        Warning { problem: self, is_ignored: true }
     }
 }
 
@@ -48,6 +66,12 @@ impl fmt::Display for Problem {
             write!(f, "{place}: ")?;
         }
         f.write_str(&self.message)
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.problem.fmt(f)
     }
 }
 

@@ -9,7 +9,10 @@ use http::HeaderMap;
 use http::request::Parts;
 
 use super::body::{BodyLimits, RequestBody};
+use super::capabilities::ListenerKind;
+use super::content_kind::ContentKind;
 use super::correlation::Correlation;
+use super::cors_headers::CorsHeaders;
 use super::denial::Denial;
 use super::edits::{HeaderEdits, RequestEdits};
 use super::endpoint::Endpoint;
@@ -17,14 +20,17 @@ use super::identity::Identity;
 use super::path::{NormalPath, RoutedPath};
 use super::trace::Trace;
 use crate::jose::Claims;
-use crate::net::Network;
+use crate::net::{ClientCertificate, Network};
 use crate::shared_state::{Allowance, MeterKey, Reading};
-use crate::web::client_address;
+use crate::web::handshake::ClientAuth;
+use crate::web::reported_address;
 
 /// A listener makes one, each phase adds what it finds out, and the access log reads the result.
 pub struct RequestContext<'a> {
     /// Its headers are moved out when the request is passed on. The method and the URI stay.
     pub head: Parts,
+    pub listener: ListenerKind,
+    pub content_kind: ContentKind,
     /// `None` if the listener does not know who sent the request. A check of the address must
     /// then refuse it.
     pub client: Option<Client>,
@@ -58,6 +64,9 @@ pub struct RequestContext<'a> {
     pub profile: Option<Claims>,
 
     // Set by middleware.
+    pub cors: Option<Box<CorsHeaders>>,
+    /// Whether this is a preflight that the upstream is to answer, and so needs no token.
+    pub is_passed_preflight: bool,
     /// The rule, if any, by which this endpoint needs no token.
     pub open_endpoint: Option<&'a Endpoint>,
     /// The limit that the `X-RateLimit-*` headers report.
@@ -83,6 +92,8 @@ pub struct RequestContext<'a> {
 pub struct Client {
     /// The caller's address: the peer's, or the one that trusted proxies report.
     pub address: IpAddr,
+    /// False if a trusted proxy did not say whom it serves. `address` is then that proxy's.
+    pub is_address_known: bool,
     /// The other end of the connection.
     pub peer: IpAddr,
     /// Whether the peer is a trusted proxy, whose forwarding headers can be believed.
@@ -91,8 +102,10 @@ pub struct Client {
 
 impl Client {
     pub fn new(peer: IpAddr, headers: &HeaderMap, trusted_proxies: &[Network]) -> Self {
+        let reported = reported_address(peer, headers, trusted_proxies);
         Self {
-            address: client_address(peer, headers, trusted_proxies),
+            address: reported.unwrap_or_else(|proxy| proxy),
+            is_address_known: reported.is_ok(),
             peer: peer.to_canonical(),
             is_via_trusted_proxy: trusted_proxies.iter().any(|network| network.contains(peer)),
         }
@@ -104,6 +117,8 @@ impl<'a> RequestContext<'a> {
     pub fn new(head: Parts, raw_path: &'a str, client: Option<Client>) -> Self {
         Self {
             correlation: Correlation::of(&head.headers),
+            content_kind: ContentKind::of(&head),
+            listener: ListenerKind::Proxy,
             head,
             client,
             raw_path,
@@ -119,6 +134,8 @@ impl<'a> RequestContext<'a> {
             has_context_variables: false,
             identity: None,
             profile: None,
+            cors: None,
+            is_passed_preflight: false,
             open_endpoint: None,
             reported_limit: None,
             quota: None,
@@ -135,6 +152,11 @@ impl<'a> RequestContext<'a> {
     /// The caller's address, if it is known.
     pub fn address(&self) -> Option<IpAddr> {
         self.client.map(|client| client.address)
+    }
+
+    /// The caller holds its key, but nothing says that it is trusted.
+    pub fn client_certificate(&self) -> Option<&Arc<ClientCertificate>> {
+        self.head.extensions.get::<ClientAuth>()?.0.as_ref()
     }
 
     pub fn is_via_trusted_proxy(&self) -> bool {

@@ -11,6 +11,9 @@ use crate::oauth::dpop;
 use crate::shared_state::{TtlStoreError, Unavailable};
 use crate::web::respond::{self, Response};
 
+/// Tyk's three letters for the cause of an error, by which an error override can match it.
+pub type ErrorFlag = [u8; 3];
+
 /// A refusal. The caller sees only its status and text; the rule is for the operator.
 #[derive(Debug)]
 pub struct Denial {
@@ -21,6 +24,7 @@ pub struct Denial {
     pub rule: Cow<'static, str>,
     /// Who was refused, if their token was good but earned no usable policy.
     pub alias: Option<String>,
+    flag: Option<ErrorFlag>,
     retry_after: Option<Duration>,
     /// A `WWW-Authenticate` header in place of its kind's.
     challenge: Option<Box<str>>,
@@ -35,6 +39,8 @@ pub struct DenialKind {
     text: &'static str,
     pub challenge: Option<Challenge>,
     pub fix: &'static str,
+    /// Empty where Tyk has none.
+    flag: &'static str,
 }
 
 /// RFC 6750 §3 and RFC 9449 §7.1.
@@ -54,13 +60,14 @@ const INVALID_PROOF: Option<Challenge> = Some(Challenge::Dpop("invalid_dpop_proo
 const INVALID_BINDING: Option<Challenge> = Some(Challenge::Dpop("invalid_token"));
 
 macro_rules! kinds {
-    ($($name:ident = $outcome:literal, $status:ident, $challenge:expr, $text:literal, $fix:literal;)*) => {$(
+    ($($name:ident = $outcome:literal, $status:ident, $challenge:expr, $text:literal, $fix:literal $(, $flag:literal)?;)*) => {$(
         pub static $name: DenialKind = DenialKind {
             outcome: $outcome,
             status: StatusCode::$status,
             text: $text,
             challenge: $challenge,
             fix: $fix,
+            flag: concat!("" $(, $flag)?),
         };
     )*};
 }
@@ -88,32 +95,45 @@ kinds! {
         "Change the definition's block list or allow list.";
     LENGTH_REQUIRED = "length_required", LENGTH_REQUIRED, None,
         "Content length is required for this request",
-        "Send Content-Length, so that the size limit can be checked.";
+        "Send Content-Length, so that the size limit can be checked.", "CLM";
     TOO_LARGE = "too_large", BAD_REQUEST, None, "Request is too large",
-        "Send less, or raise the size limit.";
+        "Send less, or raise the size limit.", "BTL";
     BODY_TOO_LARGE = "too_large", PAYLOAD_TOO_LARGE, None, "Request is too large", "Send less.";
     BODY_UNSEEN = "body_unseen", INTERNAL_SERVER_ERROR, None, "The request's body cannot be checked",
         "Put the tower layer where requests have the body type axum::body::Body.";
     CONTROL_FORBIDDEN = "control_forbidden", FORBIDDEN, None,
         "Attempted administrative access with invalid or missing key!",
         "Send gateway.secret in the x-tyk-authorization header.";
+    NOT_FOR_LISTENER = "not_for_listener", FORBIDDEN, None, "Requested endpoint is forbidden",
+        "Send this API's traffic through the gateway's own listener.";
+
+    ADDRESS_REFUSED = "address_refused", FORBIDDEN, None, "access from this IP has been disallowed",
+        "Change the definition's address lists. If the address is a proxy's, list that in trusted_proxies.";
+    ADDRESS_UNKNOWN = "address_refused", FORBIDDEN, None, "access from this IP has been disallowed",
+        "Have the proxy send X-Forwarded-For. The tower layer needs ConnectInfo, and an explanation an address.";
+    NO_CERTIFICATE = "no_certificate", FORBIDDEN, None, "Client TLS certificate is required",
+        "Connect to the API's own host name, with a client certificate.";
+    CERTIFICATE_REFUSED = "certificate_refused", FORBIDDEN, None, "Certificate with SHA256 ",
+        "List the certificate or its authority. An authority's id needs its file in gateway.certificate_folder.";
+    CERTIFICATE_EXPIRED = "certificate_refused", FORBIDDEN, None, "Certificate has expired",
+        "Renew the certificate, and list the new one in the definition.";
 
     NO_TOKEN = "no_token", BAD_REQUEST, BEARER, "Authorization field missing",
-        "Send the token where the definition looks for it.";
+        "Send the token where the definition looks for it.", "AMF";
     UNKNOWN_SIGNATURE = "unknown_split_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized",
         "Get a token from the split-token path. Only the running gateway that split it knows it.";
     WRONG_ALGORITHM = "wrong_algorithm", FORBIDDEN, INVALID_TOKEN,
         "Key not authorized: Unexpected signing method",
-        "Have the token signed by the definition's signing method, or change that method.";
+        "Have the token signed by the definition's signing method, or change that method.", "TKI";
     BAD_TOKEN = "invalid_token", FORBIDDEN, INVALID_TOKEN, "Key not authorized",
-        "Send a whole JWT, signed by a key of the definition's source.";
+        "Send a whole JWT, signed by a key of the definition's source.", "TKI";
     KEYS_UNAVAILABLE = "keys_unavailable", SERVICE_UNAVAILABLE, None,
         "Signing keys are unavailable",
         "Make the JWK set reachable from the gateway, or correct its URL.";
     BAD_TIME = "invalid_time", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: ",
-        "Get a new token. If the clocks differ, set the definition's validation skews.";
+        "Get a new token. If the clocks differ, set the definition's validation skews.", "TCV";
     BAD_CLAIM = "invalid_claim", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: ",
-        "Get an access token whose claims meet the rule, or change the rule.";
+        "Get an access token whose claims meet the rule, or change the rule.", "TCV";
     NO_IDENTITY = "no_identity", FORBIDDEN, INVALID_TOKEN, "",
         "Have the issuer set sub, or name the claim that identifies the caller in the definition.";
     BAD_ID_TOKEN = "invalid_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorised",
@@ -155,22 +175,22 @@ kinds! {
         "Add the path and method to a policy's allowed_urls, or get a token with more scope.";
 
     RATE_EXCEEDED = "rate_limited", TOO_MANY_REQUESTS, None, "Rate Limit Exceeded",
-        "Wait, or raise the policy's rate.";
+        "Wait, or raise the policy's rate.", "RLT";
     QUOTA_EXCEEDED = "quota_exceeded", FORBIDDEN, None, "Quota exceeded",
-        "Wait, or raise the policy's quota_max.";
+        "Wait, or raise the policy's quota_max.", "QEX";
     API_RATE_EXCEEDED = "api_rate_limited", TOO_MANY_REQUESTS, None, "API Rate Limit Exceeded",
-        "Wait, or raise the definition's rate limit.";
+        "Wait, or raise the definition's rate limit.", "RLT";
     OVERLOADED = "overloaded", SERVICE_UNAVAILABLE, None, "The gateway is overloaded",
         "Try again, or raise the limit that was reached.";
 
     SHARED_STATE_UNAVAILABLE = "redis_unavailable", SERVICE_UNAVAILABLE, None, "Shared state is unavailable",
         "Make Redis reachable from the gateway; the log says why it is not.";
     UPSTREAM_FAILED = "upstream_failed", BAD_GATEWAY, None,
-        "There was a problem proxying the request", "Check the upstream and its URL.";
+        "There was a problem proxying the request", "Check the upstream and its URL.", "UPE";
     UPSTREAM_UNKNOWN = "upstream_unknown", BAD_GATEWAY, None, "Upstream host lookup failed",
-        "Check the host name in the upstream's URL.";
+        "Check the host name in the upstream's URL.", "DNS";
     UPSTREAM_TIMEOUT = "upstream_timeout", GATEWAY_TIMEOUT, None,
-        "Upstream service reached hard timeout.", "Check the upstream, or raise the timeout.";
+        "Upstream service reached hard timeout.", "Check the upstream, or raise the timeout.", "URT";
 }
 
 impl Challenge {
@@ -194,6 +214,7 @@ impl DenialKind {
             text: self.text.into(),
             rule: rule.into(),
             alias: None,
+            flag: self.flag.as_bytes().try_into().ok(),
             retry_after,
             challenge: None,
         }
@@ -208,6 +229,15 @@ impl Denial {
 
     pub fn of_caller(self, alias: &str) -> Self {
         Self { alias: Some(alias.to_owned()), ..self }
+    }
+
+    /// For a cause that Tyk tells apart from the others of this kind.
+    pub fn flagged(self, flag: Option<ErrorFlag>) -> Self {
+        Self { flag: flag.or(self.flag), ..self }
+    }
+
+    pub fn has_flag(&self, flag: &str) -> bool {
+        self.flag.is_some_and(|own| own == flag.as_bytes())
     }
 
     pub fn retry_after(self, retry_after: Option<Duration>) -> Self {

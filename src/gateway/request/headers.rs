@@ -25,6 +25,24 @@ pub fn remove_where(headers: &mut HeaderMap, is_unwanted: impl Fn(&HeaderName) -
     }
 }
 
+/// Adds what is missing to a comma-separated header, and leaves it as one line.
+pub fn add_to_list(headers: &mut HeaderMap, name: HeaderName, items: &[&str]) {
+    if items.is_empty() {
+        return;
+    }
+    let lines = headers.get_all(&name).into_iter();
+    let present = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
+    let mut all: Vec<&[u8]> = present.map(<[u8]>::trim_ascii).filter(|it| !it.is_empty()).collect();
+    for item in items {
+        if !all.iter().any(|known| known.eq_ignore_ascii_case(item.as_bytes())) {
+            all.push(item.as_bytes());
+        }
+    }
+    if let Ok(line) = HeaderValue::try_from(all.join(&b", "[..])) {
+        headers.insert(name, line);
+    }
+}
+
 /// Also joins the lines that HTTP/2 splits cookies into, as RFC 9113 §8.2.3 asks of a proxy.
 pub fn remove_cookies(headers: &mut HeaderMap, is_unwanted: impl Fn(&str) -> bool) {
     if !headers.contains_key(COOKIE) {

@@ -1,11 +1,14 @@
 //! What every phase knows about a request, and how one is answered or refused.
 
 mod body;
+mod capabilities;
 pub mod claim_path;
 mod claim_text;
+mod content_kind;
 mod context;
 pub mod control_route;
 pub mod correlation;
+pub mod cors_headers;
 pub mod denial;
 pub mod edits;
 mod endpoint;
@@ -23,6 +26,7 @@ pub mod trace;
 mod version_location;
 
 pub use body::{BodyLimits, RequestBody};
+pub use capabilities::{Capability, ListenerKind, Requirement};
 pub use context::{Client, RequestContext};
 pub use endpoint::Endpoint;
 pub use identity::{Identity, Token};

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 
 use tower::BoxError;
 
+use super::error_flag;
 use super::upload::UploadError;
 use crate::base;
 use crate::gateway::request::denial::{
@@ -74,7 +75,8 @@ impl Failure {
             | Self::HungUp(error)
             | Self::Other(error) => (&UPSTREAM_FAILED, error),
         };
-        kind.because(base::describe(&**error))
+        let flag = if *kind == UPSTREAM_FAILED { error_flag::of(&**error) } else { None };
+        kind.because(base::describe(&**error)).flagged(flag)
     }
 }
 

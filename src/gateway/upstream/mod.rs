@@ -1,6 +1,7 @@
 //! The reverse proxy. Bodies are streamed both ways and never held.
 
 mod connection;
+mod error_flag;
 mod failure;
 mod hop;
 mod http1;

@@ -24,7 +24,6 @@ use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
-use tokio_rustls::TlsAcceptor;
 
 pub use self::limiter::{FairLimiter, Permit};
 pub use self::usage::CallerKey;
@@ -33,6 +32,7 @@ use self::activity::ActiveRequest;
 use self::connections::{Admitted, Connections};
 use self::stream::ObservedStream;
 use super::client_address;
+use super::handshake::{Acceptor, ClientAuth};
 use crate::base::Limits;
 use crate::net::Network;
 
@@ -100,7 +100,7 @@ pub async fn serve<H: Handler>(
 /// Returns once `shutdown` has begun and the requests in flight are answered, or 30 s have passed.
 pub async fn serve_with<H: Handler>(
     listener: TcpListener,
-    tls: Option<TlsAcceptor>,
+    tls: Option<Acceptor>,
     handler: Arc<H>,
     limits: Limits,
     proxies: Vec<Network>,
@@ -144,7 +144,7 @@ struct Server<H> {
     streams: FairLimiter,
     /// The HTTP/1.1 requests of trusted proxies. Each takes a connection, on behalf of the caller that it names.
     forwarded: FairLimiter,
-    tls: Option<TlsAcceptor>,
+    tls: Option<Acceptor>,
     handler: Arc<H>,
     limits: Limits,
     proxies: Vec<Network>,
@@ -162,7 +162,9 @@ impl<H: Handler> Server<H> {
     async fn handshake_and_serve(&self, stream: TcpStream, admitted: &Admitted) {
         // Fails only on a socket that is already closed, which the first read reports.
         let _ = stream.set_nodelay(true);
-        let Some(tls) = &self.tls else { return self.serve_connection(stream, admitted).await };
+        let Some(tls) = &self.tls else {
+            return self.serve_connection(stream, admitted, None).await;
+        };
         let peer = admitted.peer.address;
         let activity = &admitted.activity;
         let handshake =
@@ -173,9 +175,9 @@ impl<H: Handler> Server<H> {
             () = activity.displaced.notified() => return,
         };
         match outcome {
-            Ok(Ok(stream)) => {
+            Ok(Ok((stream, client_auth))) => {
                 activity.await_first_head();
-                Box::pin(self.serve_connection(stream, admitted)).await;
+                Box::pin(self.serve_connection(stream, admitted, client_auth)).await;
             }
             Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
             Err(_) => tracing::debug!(%peer, "a TLS handshake took too long"),
@@ -186,12 +188,16 @@ impl<H: Handler> Server<H> {
         &self,
         stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
         admitted: &Admitted,
+        client_auth: Option<ClientAuth>,
     ) {
         let peer = admitted.peer.address;
         let activity = &admitted.activity;
         let service = service_fn(|mut request: Request<Incoming>| {
             if self.tls.is_some() {
                 request.extensions_mut().insert(OverTls);
+            }
+            if let Some(client_auth) = &client_auth {
+                request.extensions_mut().insert(client_auth.clone());
             }
             let mut active = activity.begin(request.version(), !request.body().is_end_stream());
             let mut refusal = oversize(&request, &self.limits);

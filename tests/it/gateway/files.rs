@@ -153,7 +153,6 @@ async fn a_protection_that_is_lacking_stops_the_load_by_name() {
         (classic(json!({"use_openid": true})), "use_openid"),
         (classic(json!({"Use_Basic_Auth": true})), "Use_Basic_Auth"),
         (keyless(json!({"use_mutual_tls_auth": true})), "use_mutual_tls_auth"),
-        (classic(json!({"allowed_ips": ["10.0.0.1"]})), "allowed_ips"),
         (classic(json!({"graphql": on})), "graphql"),
         (classic(json!({"listen_port": 9000})), "listen_port"),
         (
@@ -170,7 +169,6 @@ async fn a_protection_that_is_lacking_stops_the_load_by_name() {
         ),
         (with_paths(json!({"validate_json": [{"path": "/a"}]})), "extended_paths.validate_json"),
         (with_paths(json!({"black_list": [{"path": "/("}]})), "black_list[0].path"),
-        (extended(json!({"server": {"ipAccessControl": on}})), "server.ipAccessControl"),
         (extended(json!({"server": {"authentication": {"hmac": on}}})), "authentication.hmac"),
         (extended(json!({"middleware": {"global": {"prePlugins": [on]}}})), "global.prePlugins"),
         (

@@ -1,22 +1,28 @@
 //! The gateway, through its listener, its commands and its tower layer.
 
+mod address_lists;
 mod browser_apps;
 mod certificates;
 mod claims;
+mod client_certificates;
 mod commands;
 mod connections;
 mod control;
 mod correlation;
+mod cors;
 mod deleted_sessions;
 mod dpop;
+mod error_overrides;
 mod fairness;
 mod files;
 mod forward_auth;
+mod grpc;
 mod http2;
 mod key_origins;
 mod keys;
 mod layer;
 mod limits;
+mod listeners;
 mod newer_tyk;
 mod opaque_tokens;
 mod openid;

@@ -120,14 +120,6 @@ async fn a_lacking_feature_is_named_even_inside_a_block_that_is_off_or_passed_ov
     let metadata = json!({"server": {"authentication": {"protectedResourceMetadata": on()}}});
     for (api, field) in [
         (classic(json!({"response_processors": processors})), "response_processors[1].options"),
-        (
-            classic(json!({"CORS": {"enable": false, "options_passthrough": true}})),
-            "CORS.options_passthrough",
-        ),
-        (
-            middleware(json!({"global": {"cors": {"enabled": false, "optionsPassthrough": true}}})),
-            "cors.optionsPassthrough",
-        ),
         (middleware(json!({"mcpTools": {"read": {"cache": on()}}})), "read.cache"),
         (extended(metadata), "protectedResourceMetadata"),
         (

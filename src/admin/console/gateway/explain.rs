@@ -41,6 +41,7 @@ pub(in crate::admin::console) async fn act(console: &ConsoleContext) -> Result<O
         token: lines("token").collect(),
         headers: lines("headers").map(str::to_owned).collect(),
         address: console.form_value("address").trim().into(),
+        certificate: console.form_value("certificate").trim().into(),
     };
     let explanation = operator(console)?.explain(&question).await?;
     let jws =
@@ -93,9 +94,15 @@ fn with_forms(page: Page, id: &str, question: &ExplainRequest) -> Page {
             "Optional. One a line, as Name: value.",
         ),
         Field::text("address", "From address", "Optional. The IP address that connects."),
+        Field::new(
+            Kind::Lines,
+            "certificate",
+            "Client certificate",
+            "Optional. In PEM, without its key.",
+        ),
     ];
-    let ExplainRequest { method, path, token, headers, address } = question;
-    let asked = json!({"token": token, "method": method, "path": path, "headers": headers, "address": address});
+    let ExplainRequest { method, path, token, headers, address, certificate } = question;
+    let asked = json!({"token": token, "method": method, "path": path, "headers": headers, "address": address, "certificate": certificate});
     page.section(
         "A request id",
         [Form::new("find", "Find", by_id).filled(&json!({"id": id})).into()],

@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use http::HeaderValue;
 
+use super::access;
 use super::auth::authentication;
-use super::compiler::{Compiler, ListenerKind};
+use super::compiler::Compiler;
+use super::error_overrides::error_overrides;
 use super::template::template;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
@@ -18,7 +20,7 @@ use crate::gateway::middleware::{
 };
 use crate::gateway::pipeline::api::{ApiSettings, VersionSettings, Versioning};
 use crate::gateway::request::template::{Part, Template};
-use crate::gateway::request::{Endpoint, Purpose, VersionLocation};
+use crate::gateway::request::{Endpoint, ListenerKind, Purpose, VersionLocation};
 use crate::gateway::upstream::{Forwarding, Target, is_framing};
 use crate::shared_state::MeterKey;
 
@@ -35,7 +37,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     if let Some(authentication) = &mut authentication {
         let settings = cx.env.settings;
         authentication.keeps_claims = cx.env.listener == ListenerKind::Layer
-            || settings.forward_auth.is_some()
+            || settings.has_forward_auth_for(&id)
             || versions
                 .iter()
                 .flat_map(|version| version.middleware.templates())
@@ -43,13 +45,18 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
         let splits = settings.split_tokens.iter().filter(|split| split.apis.contains(&id));
         authentication.split_by = splits.map(|split| split.token_endpoint.clone()).collect();
     }
+    let domain = spec.domain.as_ref().and_then(|name| domain(cx, name));
     Some(ApiSettings {
         org: cx.text(&spec.org).unwrap_or_default(),
         file: document.file.clone(),
         source: document.content.to_string().into(),
         is_oas: spec.is_oas,
         listen_path: listen_path(cx, &spec.listen_path),
-        domain: spec.domain.as_ref().and_then(|name| domain(cx, name)),
+        access: access::access(cx, &spec.access, &id),
+        sets_cors: spec.access.cors.is_set,
+        tls: access::tls(cx, &spec.access, &id, domain.as_deref()),
+        error_overrides: error_overrides(cx, &spec.error_overrides, Some(&id)),
+        domain,
         expires: cx.expiry(&spec.expires),
         authentication,
         versioning: spec.versioning.as_ref().map(|spec| versioning(cx, spec, default_version)),
@@ -67,7 +74,12 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
 }
 
 /// Reports where the half contradicts its OAS document.
-pub fn check_classic_half(cx: &Compiler<'_>, half: &ClassicHalfSpec, api: &ApiSettings) {
+pub fn check_classic_half(
+    cx: &Compiler<'_>,
+    half: &ClassicHalfSpec,
+    spec: &ApiSpec,
+    api: &ApiSettings,
+) {
     const FIX: &str = "make the two agree, or delete this file";
     if cx.text(&half.id).is_some_and(|id| id != api.id) {
         cx.fail(&half.id.location, format!("the OAS document has another id; {FIX}"));
@@ -76,6 +88,9 @@ pub fn check_classic_half(cx: &Compiler<'_>, half: &ClassicHalfSpec, api: &ApiSe
         for switch in &half.token_modes {
             cx.fail(switch, format!("the OAS document has no authentication; {FIX}"));
         }
+    }
+    for field in access::stricter_in_half(&half.callers, &spec.access.callers) {
+        cx.fail(field, format!("the OAS document lets in callers that this keeps out; {FIX}"));
     }
 }
 
@@ -160,10 +175,8 @@ impl VersionCompiler<'_> {
     fn version(&self, spec: &VersionSpec) -> VersionSettings {
         let cx = self.cx;
         let expires = spec.expires.as_ref().and_then(|time| cx.expiry(time));
-        let timeout = spec.timeout.as_ref().and_then(|timeout| {
-            let duration = self.timeout(&timeout.value);
-            if timeout.is_enabled { duration } else { None }
-        });
+        let timeout = spec.timeout.as_ref().and_then(|it| self.timeout(&it.value, it.is_enabled));
+        self.require_responses(&spec.response_headers);
         let mut request_headers = self.header_rules(&spec.request_headers);
         request_headers.reserve_identity_headers();
         VersionSettings {
@@ -185,7 +198,7 @@ impl VersionCompiler<'_> {
                 timeouts: Timeouts {
                     global: timeout,
                     endpoints: self
-                        .rules(&spec.timeouts, Purpose::Allow, |_, spec| self.timeout(spec)),
+                        .rules(&spec.timeouts, Purpose::Allow, |_, spec| self.timeout(spec, true)),
                 },
                 rate_limits: RateLimits {
                     global: self.api_rate,
@@ -207,7 +220,7 @@ impl VersionCompiler<'_> {
             return None;
         }
         // Forward authentication can answer for an API that has no upstream.
-        if cx.env.settings.forward_auth.is_some() && field.is_absent() {
+        if cx.env.settings.has_forward_auth_for(self.api_id) && field.is_absent() {
             return None;
         }
         if field.is_missing() {
@@ -255,9 +268,24 @@ impl VersionCompiler<'_> {
         rules.iter().filter_map(rule).collect()
     }
 
-    fn timeout(&self, TimeoutSpec(fields): &TimeoutSpec) -> Option<Duration> {
-        let durations: Vec<_> = fields.iter().filter_map(|field| self.cx.duration(field)).collect();
-        durations.first().copied()
+    /// One that is switched off is still checked.
+    fn timeout(&self, TimeoutSpec(fields): &TimeoutSpec, is_enabled: bool) -> Option<Duration> {
+        let given: Vec<_> =
+            fields.iter().filter_map(|it| Some((it, self.cx.duration(it)?))).collect();
+        let (field, duration) = given.first().filter(|_| is_enabled)?;
+        self.cx.require(Some(self.api_id), field.location(), &Timeouts::REQUIREMENT);
+        Some(*duration)
+    }
+
+    /// The first change stands for all of them.
+    fn require_responses(&self, spec: &HeaderRulesSpec) {
+        let global = spec.global.iter().filter(|block| block.is_enabled).map(|block| &block.value);
+        let mut all = global.chain(spec.endpoints.iter().map(|(_, changes)| changes));
+        let first =
+            all.find_map(|it| it.add.first().map(|(_, value)| value).or(it.remove.value.first()));
+        if let Some(field) = first {
+            self.cx.require(Some(self.api_id), &field.location, &HeaderRules::OF_RESPONSES);
+        }
     }
 
     /// The counter's key is shared with other nodes through Redis, so each format keeps its form.
@@ -311,7 +339,10 @@ fn header_changes(cx: &Compiler<'_>, spec: &HeaderChangesSpec) -> Vec<HeaderChan
         let value = template(cx, field);
         let Some(name) = name else { continue };
         if is_framing(&name) {
-            cx.warn(location, format!("{name} belongs to each connection, so it is not injected"));
+            cx.warn_ignored(
+                location,
+                format!("{name} belongs to each connection, so it is not injected"),
+            );
         } else if value.0.iter().any(has_control_character) {
             cx.fail(location, "a header cannot hold a line break or another control character");
         } else {

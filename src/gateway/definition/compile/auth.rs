@@ -95,7 +95,7 @@ fn custom_rule(cx: &Compiler<'_>, spec: &CustomClaimSpec) -> Option<CustomRule> 
     };
     let Field { value: path, location } = &spec.path;
     if !path.contains("://") && path.contains(['#', '*', '?', '|']) {
-        cx.warn(
+        cx.warn_ignored(
             location,
             "GJSON's queries and wildcards are not supported, so this is read as a plain name",
         );

@@ -9,6 +9,7 @@ use time::format_description::well_known::Rfc3339;
 
 use crate::base::Timestamp;
 use crate::gateway::auth::KeySources;
+use crate::gateway::definition::certificates::CertificateStore;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::encoding::go_duration_seconds;
 use crate::gateway::definition::references::References;
@@ -18,25 +19,20 @@ use crate::gateway::definition::spec::{
 use crate::gateway::policy::{Limit, Rate};
 use crate::gateway::process::Settings;
 use crate::gateway::process::problem::Problems;
-use crate::gateway::request::{Pattern, Purpose};
+use crate::gateway::request::{ListenerKind, Pattern, Purpose};
 
 /// Longer than any period that means something, and short enough to add to any time.
 const LONGEST_SECONDS: f64 = 100.0 * 365.0 * 86_400.0;
-
-/// What serves the compiled APIs.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ListenerKind {
-    Proxy,
-    /// Needs no upstream, and shows its service every claim.
-    Layer,
-}
 
 /// What compiling depends on, besides the spec.
 #[derive(Clone, Copy)]
 pub struct Environment<'a> {
     pub settings: &'a Settings,
+    /// The proxy or the tower layer. The settings say whether forward authentication joins it.
     pub listener: ListenerKind,
+    pub has_tls: bool,
     pub references: &'a References<'a>,
+    pub certificates: &'a CertificateStore<'a>,
     pub key_sources: &'a KeySources,
 }
 
@@ -62,6 +58,19 @@ impl<'a> Compiler<'a> {
 
     pub fn warn(&self, location: &Location, message: impl Into<String>) {
         self.diagnostics.borrow_mut().warning(location, message);
+    }
+
+    /// For a setting that has no effect, or less than it asks for.
+    pub fn warn_ignored(&self, location: &Location, message: impl Into<String>) {
+        self.diagnostics.borrow_mut().ignored(location, message);
+    }
+
+    /// Compiles a feature whose absence lets nobody in. A fault in it does not stop the load: it
+    /// gives `None`, and a warning that `feature` is ignored.
+    pub fn optional<T>(&self, feature: &str, compile: impl FnOnce() -> Option<T>) -> Option<T> {
+        let count = self.diagnostics.borrow().error_count();
+        let value = compile();
+        if self.diagnostics.borrow_mut().demote_errors(count, feature) { None } else { value }
     }
 
     /// The value, or `None` after reporting the error.
@@ -114,7 +123,7 @@ impl<'a> Compiler<'a> {
         }
         let Some(mut period) = period else {
             let message = "it is not above zero, so the rate limits nothing; give the period";
-            self.warn(rate.period.location(), message);
+            self.warn_ignored(rate.period.location(), message);
             return Limit::Unset;
         };
         // Requests are whole, so a fraction moves into the period: 0.5 in 1 s is 1 in 2 s.
@@ -134,8 +143,10 @@ impl<'a> Compiler<'a> {
         let location = &field.location;
         let report = |why| match purpose {
             Purpose::Restrict => self.fail(location, format!("the pattern is not valid: {why}")),
-            _ => self
-                .warn(location, format!("the pattern is not valid, so it matches nothing: {why}")),
+            _ => self.warn_ignored(
+                location,
+                format!("the pattern is not valid, so it matches nothing: {why}"),
+            ),
         };
         Pattern::new(&text, purpose, ignores_case, options).map_err(report).ok()
     }

@@ -1,12 +1,17 @@
 //! Turns specs into what the gateway runs. References are resolved here, and settings applied.
 
+mod access;
 mod api;
 mod auth;
 mod compiler;
+mod cors;
+mod error_overrides;
 mod keys;
 mod policy;
+mod requirements;
 mod template;
 
 pub use api::{api, check_classic_half};
-pub use compiler::{Compiler, Environment, ListenerKind};
+pub use compiler::{Compiler, Environment};
+pub use error_overrides::error_overrides;
 pub use policy::policy;

@@ -73,7 +73,7 @@ fn report_unsupported(
     };
     let location = field.location.reported_with(&right.location);
     match field.kind {
-        UnsupportedKind::Protection => diagnostics.warning(
+        UnsupportedKind::Protection => diagnostics.ignored(
             &location,
             "it has no effect while its API is not served, and then fails the load",
         ),
@@ -96,7 +96,7 @@ fn limits(cx: &Compiler<'_>, spec: &LimitsSpec) -> Limits {
 fn right(cx: &Compiler<'_>, spec: &RightSpec, partitions: Partitions) -> Right {
     let own = limits(cx, &spec.limits.value);
     if own.restricts() && !partitions.per_api {
-        cx.warn(&spec.limits.location, "it has no effect unless partitions.per_api is set");
+        cx.warn_ignored(&spec.limits.location, "it has no effect unless partitions.per_api is set");
     }
     let urls = spec.urls.iter().filter_map(|rule| url_rule(cx, rule));
     Right {

@@ -55,7 +55,7 @@ fn variable(cx: &Compiler<'_>, location: &Location, family: &str, name: &str) ->
         "tyk_context" => match context_variable(name) {
             Some(variable) => return Some(Part::Context(variable)),
             None => {
-                cx.warn(
+                cx.warn_ignored(
                     location,
                     format!("$tyk_context.{name} is not a variable here, so it is empty"),
                 );

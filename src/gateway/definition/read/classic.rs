@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::cursor::Cursor;
-use super::{classic_auth, shared, unsupported};
+use super::{access, classic_auth, error_overrides, shared, unsupported};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, Switched, Text,
@@ -34,6 +34,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let domain = root.get("domain");
     let domain = if root.get("domain_disabled").flag() { None } else { Some(domain.text()) };
     let expires = root.get("expiration").text();
+    let access = access::classic(root);
     let auth = classic_auth::read(root);
     let rate = rate_limit.as_ref().map(shared::rate);
     let skips_rate = root.get("disable_rate_limit").flag();
@@ -43,6 +44,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let keeps_host = proxy.get("preserve_host_header").flag();
     let keeps_trailing_slash = proxy.get("disable_strip_slash").flag();
     let Versions { default_version, versioning, versions } = versions(root);
+    let error_overrides = error_overrides::classic(root);
     root.get("custom_middleware").strict();
     unsupported::report(root, &unsupported::CLASSIC);
     ApiSpec {
@@ -57,7 +59,9 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         listen_path,
         domain,
         expires,
+        access,
         auth,
+        error_overrides,
         rate,
         skips_rate,
         skips_quota,
@@ -85,9 +89,10 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
             token_modes.push(switch.location());
         }
     }
+    let callers = access::classic_callers(root);
     unsupported::report_protections(root, &unsupported::CLASSIC);
     let is_served = shared::is_served(&root.get("active"), &root.get("internal"));
-    ClassicHalfSpec { id, token_modes, is_served, diagnostics: root.take_diagnostics() }
+    ClassicHalfSpec { id, token_modes, callers, is_served, diagnostics: root.take_diagnostics() }
 }
 
 struct Versions {
@@ -215,7 +220,7 @@ impl<'a> Paths<'a> {
         let uses_extended = version.get("use_extended_paths").flag();
         let (lists, unused) = if uses_extended { (extended, plain) } else { (plain, extended) };
         if is_set(unused.value) {
-            unused.warn(format!(
+            unused.warn_ignored(format!(
                 "it has no effect, as in Tyk, while use_extended_paths is {uses_extended}"
             ));
         }
@@ -294,7 +299,9 @@ fn methods(entry: &Cursor<'_>, purpose: Purpose) -> Vec<Option<Text>> {
         // Tyk answers a mocked method itself, so such an entry must not open a way to the upstream.
         let is_mock = action.get("action").value == "reply";
         if is_mock {
-            action.warn("mock responses are not supported, so this entry lets nothing through");
+            action.warn_ignored(
+                "mock responses are not supported, so this entry lets nothing through",
+            );
         }
         if !is_mock || purpose == Purpose::Restrict {
             methods.push(Some(action.key(method)));

@@ -96,7 +96,7 @@ impl<'a> Cursor<'a> {
     pub fn enabled(self) -> Option<Self> {
         let switch = self.get("enabled");
         if switch.is_absent() && self.object().is_some_and(|members| !members.is_empty()) {
-            switch.warn("it is missing, so the block is off; set it to true or false");
+            switch.warn_ignored("it is missing, so the block is off; set it to true or false");
         }
         if switch.flag() {
             return Some(self);
@@ -216,6 +216,23 @@ impl Cursor<'_> {
 
     pub fn warn(&self, message: impl Into<String>) {
         self.record(|diagnostics, location| diagnostics.warning(location, message));
+    }
+
+    /// For a setting that has no effect, or less than it asks for.
+    pub fn warn_ignored(&self, message: impl Into<String>) {
+        self.record(|diagnostics, location| diagnostics.ignored(location, message));
+    }
+
+    /// Reads a feature whose absence lets nobody in. A fault in it does not stop the load: it
+    /// gives `None`, and a warning that `feature` is ignored.
+    pub fn optional<T>(&self, feature: &str, read: impl FnOnce(&Self) -> T) -> Option<T> {
+        let count = self.reader.diagnostics.borrow().error_count();
+        let value = read(self);
+        if self.reader.diagnostics.borrow_mut().demote_errors(count, feature) {
+            self.ignore();
+            return None;
+        }
+        Some(value)
     }
 
     pub fn report_unsupported(&self, kind: UnsupportedKind) {

@@ -1,8 +1,10 @@
 //! Parses Tyk's formats into specs. Reading needs no settings, and resolves no reference.
 
+mod access;
 mod classic;
 mod classic_auth;
 mod cursor;
+mod error_overrides;
 mod oas;
 mod oas_auth;
 mod policy;
@@ -11,7 +13,7 @@ mod unsupported;
 
 use self::cursor::Reader;
 use super::documents::Document;
-use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
+use super::spec::{ApiSpec, ClassicHalfSpec, Diagnostics, OverrideSpec, PolicySpec};
 
 /// Even a faulty or inactive definition gives a spec, so that the console can show it.
 pub fn api(document: &Document) -> ApiSpec {
@@ -25,4 +27,13 @@ pub fn classic_half(document: &Document) -> ClassicHalfSpec {
 
 pub fn policy(document: &Document) -> PolicySpec {
     policy::read(&Reader::new(document).root(), &document.id)
+}
+
+/// The `error_overrides` of the gateway's settings.
+pub fn shared_overrides(document: &Document) -> (Vec<OverrideSpec>, Diagnostics) {
+    let reader = Reader::new(document);
+    let root = reader.root();
+    let rules = error_overrides::classic(&root);
+    unsupported::report(&root, &unsupported::CLASSIC);
+    (rules, root.take_diagnostics())
 }

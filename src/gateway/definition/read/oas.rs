@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::cursor::Cursor;
-use super::{oas_auth, shared, unsupported};
+use super::{access, error_overrides, oas_auth, shared, unsupported};
 use crate::gateway::definition::documents::EXTENSION;
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
@@ -51,11 +51,13 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let listen_path = server.at("listenPath.value").required_text();
     let domain = server.get("customDomain").enabled().map(|block| block.get("name").text());
     let expires = info.get("expiration").text();
+    let access = access::oas(&server, &global);
     let auth = oas_auth::read(root, server.get("authentication"));
     let rate = upstream.get("rateLimit").enabled().as_ref().map(shared::rate);
     let skips_rate = global.get("skipRateLimit").flag();
     let skips_quota = global.get("skipQuota").flag();
     let has_context_variables = global.get("contextVariables").enabled().is_some();
+    let error_overrides = error_overrides::oas(&tyk);
     report_mcp_and_extensions(root, &middleware);
     unsupported::report(&tyk, &unsupported::OAS);
     ApiSpec {
@@ -70,7 +72,9 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         listen_path,
         domain,
         expires,
+        access,
         auth,
+        error_overrides,
         rate,
         skips_rate,
         skips_quota,
@@ -172,7 +176,7 @@ fn report_unknown_operation(middleware: &Cursor<'_>) {
     if RESTRICTIONS.iter().any(|name| middleware.get(name).enabled().is_some()) {
         middleware.fail(MESSAGE);
     } else {
-        middleware.warn(MESSAGE);
+        middleware.warn_ignored(MESSAGE);
     }
     middleware.ignore();
 }

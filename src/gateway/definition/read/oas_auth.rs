@@ -73,8 +73,9 @@ fn jwt_schemes<'a>(root: &Cursor<'a>, block: &Cursor<'a>) -> Vec<JwtScheme<'a>> 
         }
         let component = root.at("components.securitySchemes").get(name);
         if !required.iter().any(|(required, _)| *required == name) {
-            scheme
-                .warn("only the document's first security entry counts, and it lacks this scheme");
+            scheme.warn_ignored(
+                "only the document's first security entry counts, and it lacks this scheme",
+            );
             scheme.ignore();
         } else if let Some(declarations) = declared_as_jwt(&scheme, &component) {
             schemes.push(JwtScheme { block: scheme, declarations });

@@ -11,7 +11,7 @@ pub struct KnownFields {
     /// They keep someone out, so a file that switches one on does not load. Keep a name here after a
     /// reader has learnt it: the Classic half of an OAS definition is checked against this list too.
     protections: &'static str,
-    /// Reported by name.
+    /// Reported by name. Keep these too, or one that is misplaced among protections would fail the load.
     features: &'static str,
     /// Labels, dashboard state, and details of something that is reported or off.
     harmless: &'static str,
@@ -79,17 +79,11 @@ pub static POLICY: KnownFields = KnownFields {
 };
 
 /// Fields that a sibling switches off.
-const OFF_SWITCHES: [(&str, &str); 6] = [
-    ("error_overrides", "error_overrides_disabled"),
-    ("allowed_ips", "ip_access_control_disabled"),
-    ("blacklisted_ips", "ip_access_control_disabled"),
+const OFF_SWITCHES: [(&str, &str); 3] = [
     ("pinned_public_keys", "certificate_pinning_disabled"),
     ("upstream_certificates", "upstream_certificates_disabled"),
     ("custom_middleware_bundle", "custom_middleware_bundle_disabled"),
 ];
-
-/// Tyk obeys these even while the rest of their block is off.
-const OWN_SWITCHES: [&str; 2] = ["CORS.options_passthrough", "cors.optionsPassthrough"];
 
 /// The names under which people write comments beside their rules.
 const COMMENTS: &str = "comment* description note* x-* _*";
@@ -157,9 +151,6 @@ impl<'a> Scan<'_, 'a> {
             if is_set(field.value) && !is_switched_off {
                 self.classify(&field, parent, name, object.is_strict());
             }
-            if !self.only_protections && field.value.is_object() {
-                self.find_own_switches(&field, name);
-            }
         }
     }
 
@@ -184,15 +175,6 @@ impl<'a> Scan<'_, 'a> {
             UnsupportedKind::Unknown
         };
         (self.found)(field, kind);
-    }
-
-    fn find_own_switches(&mut self, block: &Cursor<'a>, parent: &str) {
-        for (name, switch) in block.peek_entries() {
-            let is_own = OWN_SWITCHES.iter().any(|entry| matches_entry(entry, parent, name));
-            if is_own && is_set(switch.value) {
-                (self.found)(&switch, UnsupportedKind::OptionsPassthrough);
-            }
-        }
     }
 }
 

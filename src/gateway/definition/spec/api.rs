@@ -1,7 +1,9 @@
 //! An API, as its definition describes it.
 
+use super::access::{AccessSpec, CallersSpec};
 use super::auth::AuthSpec;
 use super::diagnostics::Diagnostics;
+use super::error_overrides::OverrideSpec;
 use super::location::{FieldPath, Location};
 use super::value::{DurationSpec, Field, RateSpec, Switched, Text, TextList};
 
@@ -18,7 +20,9 @@ pub struct ApiSpec {
     pub listen_path: Text,
     pub domain: Option<Text>,
     pub expires: Text,
+    pub access: AccessSpec,
     pub auth: AuthSpec,
+    pub error_overrides: Vec<OverrideSpec>,
     /// For all callers together.
     pub rate: Option<RateSpec>,
     pub skips_rate: bool,
@@ -96,6 +100,7 @@ pub struct ClassicHalfSpec {
     pub id: Text,
     /// The switches by which it asks for tokens to be checked.
     pub token_modes: Vec<Location>,
+    pub callers: CallersSpec,
     pub is_served: bool,
     pub diagnostics: Diagnostics,
 }

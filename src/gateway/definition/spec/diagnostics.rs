@@ -1,15 +1,17 @@
 //! The errors and warnings of one document.
 
 use std::collections::HashSet;
+use std::hash::Hash;
 use std::path::Path;
 
 use super::location::{FieldPath, Location};
-use crate::gateway::process::problem::{Problem, Problems};
+use crate::gateway::process::problem::{Problem, Problems, Warning};
 
 #[derive(Clone, Default)]
 pub struct Diagnostics {
     errors: Vec<(Location, String)>,
-    warnings: Vec<(Location, String)>,
+    /// Each with whether a setting is ignored.
+    warnings: Vec<(Location, String, bool)>,
 }
 
 /// A field that switches on something that Postern does not do.
@@ -23,8 +25,6 @@ pub enum UnsupportedKind {
     /// It keeps someone out, so the document does not load.
     Protection,
     Feature,
-    /// CORS's switch that lets `OPTIONS` requests through unchecked.
-    OptionsPassthrough,
     Unknown,
     /// Its neighbours are protections, so it may be one that is misspelt, or newer than Postern.
     UnknownAmongProtections,
@@ -35,8 +35,28 @@ impl Diagnostics {
         self.errors.push((location.clone(), message.into()));
     }
 
+    /// Advice about a setting that does what it says.
     pub fn warning(&mut self, location: &Location, message: impl Into<String>) {
-        self.warnings.push((location.clone(), message.into()));
+        self.warnings.push((location.clone(), message.into(), false));
+    }
+
+    /// A warning that a setting has no effect, or less than it asks for.
+    pub fn ignored(&mut self, location: &Location, message: impl Into<String>) {
+        self.warnings.push((location.clone(), message.into(), true));
+    }
+
+    pub fn error_count(&self) -> usize {
+        self.errors.len()
+    }
+
+    /// Turns the errors after the first `count` into warnings that `feature` is ignored. False if
+    /// there are none.
+    pub fn demote_errors(&mut self, count: usize, feature: &str) -> bool {
+        let errors = self.errors.split_off(count.min(self.errors.len()));
+        for (location, message) in &errors {
+            self.ignored(location, format!("{message}; until then, {feature} is ignored"));
+        }
+        !errors.is_empty()
     }
 
     pub fn unsupported(&mut self, location: &Location, kind: UnsupportedKind) {
@@ -47,14 +67,9 @@ impl Diagnostics {
                  in front of the gateway or in the upstream, then switch it off here",
             ),
             UnsupportedKind::Feature => {
-                self.warning(location, "Postern lacks this feature, so it has no effect");
+                self.ignored(location, "Postern lacks this feature, so it has no effect");
             }
-            UnsupportedKind::OptionsPassthrough => self.warning(
-                location,
-                "it has no effect, so OPTIONS requests are checked like any other; to let them \
-                 pass without a token, list their paths as ignored endpoints",
-            ),
-            UnsupportedKind::Unknown => self.warning(
+            UnsupportedKind::Unknown => self.ignored(
                 location,
                 "Postern does not know this field, so it has no effect; check its spelling",
             ),
@@ -68,9 +83,8 @@ impl Diagnostics {
 
     /// Drops what was found in a part of the document that turns out not to be in force.
     pub fn discard_within(&mut self, part: &Location) {
-        for list in [&mut self.errors, &mut self.warnings] {
-            list.retain(|(location, _)| !location.path.is_within(&part.path));
-        }
+        self.errors.retain(|(location, _)| !location.path.is_within(&part.path));
+        self.warnings.retain(|(location, ..)| !location.path.is_within(&part.path));
     }
 
     /// Drops the errors in those fields of `entry` that were read after `field`.
@@ -79,18 +93,24 @@ impl Diagnostics {
     }
 
     /// `root` is the path of the document within `file`.
-    pub fn report(self, file: &Path, root: &str, problems: &mut Problems) {
-        let lists = [(self.errors, &mut problems.errors), (self.warnings, &mut problems.warnings)];
-        for (mut found, reported) in lists {
-            found.sort_by_key(|(location, _)| location.order);
-            // A field that is read twice is reported once.
-            let mut seen = HashSet::new();
-            for (location, message) in found {
-                let problem = Problem::new(file, &location.path.display(root), message);
-                if seen.insert(problem.clone()) {
-                    reported.push(problem);
-                }
-            }
-        }
+    pub fn report(mut self, file: &Path, root: &str, problems: &mut Problems) {
+        let problem = |location: Location, message: String| {
+            Problem::new(file, &location.path.display(root), message)
+        };
+        self.errors.sort_by_key(|(location, _)| location.order);
+        self.warnings.sort_by_key(|(location, ..)| location.order);
+        let errors = self.errors.into_iter().map(|(location, message)| problem(location, message));
+        let warnings = self.warnings.into_iter().map(|(location, message, is_ignored)| Warning {
+            problem: problem(location, message),
+            is_ignored,
+        });
+        problems.errors.extend(each_once(errors));
+        problems.warnings.extend(each_once(warnings));
     }
+}
+
+/// A field that is read twice is reported once.
+fn each_once<T: Clone + Eq + Hash>(all: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
+    let mut seen = HashSet::new();
+    all.filter(move |one| seen.insert(one.clone()))
 }

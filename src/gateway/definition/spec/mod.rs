@@ -3,13 +3,16 @@
 //! A spec is plain data. Each value knows where it was written, and references such as `env://NAME`
 //! are not resolved. The compiler and the console both read it.
 
+mod access;
 mod api;
 mod auth;
 mod diagnostics;
+mod error_overrides;
 mod location;
 mod policy;
 mod value;
 
+pub use access::{AccessSpec, CallersSpec, ClientCertificatesSpec, CorsRulesSpec, CorsSpec};
 pub use api::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, TimeoutSpec,
     VersionSpec, VersioningSpec,
@@ -20,6 +23,7 @@ pub use auth::{
     TokenAuthSpec,
 };
 pub use diagnostics::{Diagnostics, Unsupported, UnsupportedKind};
+pub use error_overrides::OverrideSpec;
 pub use location::{FieldPath, Location};
 pub use policy::{
     EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, UrlRuleSpec,

@@ -88,6 +88,28 @@ pub struct ResourceSettings {
 pub struct ForwardAuthSettings {
     #[serde(deserialize_with = "crate::net::listen_address::deserialize")]
     pub listen: SocketAddr,
+    /// The ids of the APIs that it answers for. Unset, it answers for all.
+    pub apis: Option<Vec<String>>,
+}
+
+impl ForwardAuthSettings {
+    pub fn has_api(&self, id: &str) -> bool {
+        self.apis.as_ref().is_none_or(|ids| ids.iter().any(|listed| listed == id))
+    }
+}
+
+/// The `[gateway.security]` table.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SecuritySettings {
+    pub certificates: SharedCertificates,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SharedCertificates {
+    /// Trusted by every API that demands a client certificate.
+    pub apis: Vec<String>,
 }
 
 fn default_revocations() -> bool {

@@ -9,8 +9,11 @@ use std::path::{Path, PathBuf};
 
 use http::Method;
 use serde::Deserialize;
+use serde_json::{Map, Value};
 
-pub use auth::{AppSettings, ForwardAuthSettings, IssuerSettings, ResourceSettings};
+pub use auth::{
+    AppSettings, ForwardAuthSettings, IssuerSettings, ResourceSettings, SecuritySettings,
+};
 pub use public_url::PublicUrl;
 
 use crate::base::{Seconds, Secret};
@@ -61,6 +64,13 @@ pub struct Settings {
     pub rate_limit_response_headers: ReportedLimit,
     pub secrets: BTreeMap<String, Secret>,
     pub kv: Stores,
+    /// The PEM files of the certificates that definitions name by id.
+    pub certificate_folder: Option<PathBuf>,
+    pub security: SecuritySettings,
+    /// As a Classic definition writes them. They apply to every API, after its own.
+    pub error_overrides: Map<String, Value>,
+    /// The folder of the templates that error overrides name.
+    pub template_path: PathBuf,
     /// Where relative paths start.
     #[serde(skip)]
     base: PathBuf,
@@ -188,8 +198,14 @@ impl Settings {
             AccessLogTarget::File(path) => Some(path),
             AccessLogTarget::Stdout | AccessLogTarget::Off => None,
         };
-        let paths =
-            [Some(&mut self.apis), self.policies.as_mut(), self.kv.file.base_path.as_mut(), log];
+        let paths = [
+            Some(&mut self.apis),
+            self.policies.as_mut(),
+            self.kv.file.base_path.as_mut(),
+            self.certificate_folder.as_mut(),
+            Some(&mut self.template_path),
+            log,
+        ];
         for path in paths.into_iter().flatten() {
             *path = base.join(&path);
         }
@@ -207,6 +223,15 @@ impl Settings {
 
     pub fn policies_path(&self) -> PathBuf {
         self.policies.clone().unwrap_or_else(|| self.base.join("policies.json"))
+    }
+
+    pub fn has_forward_auth_for(&self, api_id: &str) -> bool {
+        self.forward_auth.as_ref().is_some_and(|forward_auth| forward_auth.has_api(api_id))
+    }
+
+    /// Where relative paths start.
+    pub fn folder(&self) -> &Path {
+        &self.base
     }
 
     pub fn files_folder(&self) -> &Path {
@@ -264,6 +289,10 @@ impl Default for Settings {
             rate_limit_response_headers: ReportedLimit::default(),
             secrets: BTreeMap::new(),
             kv: Stores::default(),
+            certificate_folder: None,
+            security: SecuritySettings::default(),
+            error_overrides: Map::new(),
+            template_path: "templates".into(),
             base: PathBuf::new(),
         }
     }
