@@ -12,6 +12,7 @@ mod remote_keys;
 pub mod signatures;
 mod smtp;
 mod tls;
+mod tls_options;
 
 pub use address::{Network, is_loopback_host};
 pub use client_certificates::{ClientCertificate, Distrust, TrustedClients};
@@ -19,6 +20,8 @@ pub use dialer::{Dialer, NAME_LIFETIME, Transport, literal_address};
 pub use lookup::LookupFailed;
 pub use outbound::{FetchError, MOST_RESPONSE_HEADERS, Outbound, OutboundSettings, Reach};
 pub use pem::PemBundle;
+pub use proxy::Proxies;
 pub use remote_keys::{ISSUER_HEADER, PublishedKeys, RemoteKeys};
 pub use smtp::{DeliveryError, Mailer, SmtpSettings, is_email_address};
 pub use tls::unauthenticated_tls;
+pub use tls_options::{KeyPin, TlsOptions};

@@ -16,10 +16,10 @@ use rustls::ClientConfig;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::Network;
 use super::dialer::{AddressPolicy, Dialer, NAME_LIFETIME, OpenedAt};
 use super::proxy::{Proxies, ProxySetting, is_exception};
 use super::tls::Trust;
+use super::{Network, TlsOptions};
 use crate::base::{self, Limits, Seconds};
 
 /// Over HTTP/1.1.
@@ -91,6 +91,7 @@ type Pool = (Dialer, Client<HttpsConnector<Dialer>, Full<Bytes>>);
 #[derive(Debug)]
 struct Inner {
     tls: ClientConfig,
+    trust: Arc<Trust>,
     limits: Limits,
     api_proxies: Option<Arc<Proxies>>,
     // A pool for each policy, so that a connection opened under one is never reused under a stricter one.
@@ -102,8 +103,8 @@ struct Inner {
 impl Outbound {
     /// Fails with the reason why `ca_file` cannot be used.
     pub fn new(settings: &OutboundSettings, limits: &Limits) -> Result<Self, String> {
-        let trust = Trust::load(settings.ca_file.as_deref())?;
-        let tls = trust.into_config().map_err(|error| error.to_string())?;
+        let trust = Arc::new(Trust::load(settings.ca_file.as_deref())?);
+        let tls = trust.clone().into_config().map_err(|error| error.to_string())?;
         let allow: Arc<[Network]> = settings.allow.as_slice().into();
         let proxies = settings.proxy.as_ref().map(|it| Proxies::new(it, &settings.no_proxy).into());
         let pool = |policy| {
@@ -126,14 +127,26 @@ impl Outbound {
             api_proxies: if settings.proxy_apis { proxies } else { None },
             limits: limits.clone(),
             tls,
+            trust,
         })))
     }
 
     /// It always asks a proxy for a tunnel, so that the proxy neither routes by a caller's `Host`
     /// nor caches one caller's answer for another.
-    pub fn dialer_for_apis(&self, connect_timeout: Duration) -> Dialer {
+    /// An API's `own_proxy` takes the place of `outbound.proxy`.
+    pub fn dialer_for_apis(
+        &self,
+        own_proxy: Option<&Arc<Proxies>>,
+        connect_timeout: Duration,
+    ) -> Dialer {
         let Inner { api_proxies, tls, .. } = &*self.0;
-        Dialer::new(AddressPolicy::Any, api_proxies.clone(), tls, connect_timeout).tunnelling()
+        let proxies = own_proxy.or(api_proxies.as_ref()).cloned();
+        Dialer::new(AddressPolicy::Any, proxies, tls, connect_timeout).tunnelling()
+    }
+
+    /// As [`Self::tls`], with these changes.
+    pub fn tls_with(&self, options: TlsOptions) -> Result<ClientConfig, rustls::Error> {
+        options.into_config(self.0.trust.clone())
     }
 
     /// The trusted authorities, for a client with other needs than fetching documents.

@@ -1,4 +1,4 @@
-//! `outbound.proxy`: which forward proxy, if any, leads to a URL.
+//! `outbound.proxy`, or an API's own: which forward proxy, if any, leads to a URL.
 
 use http::Uri;
 use hyper_util::client::proxy::matcher::{Intercept, Matcher};
@@ -21,7 +21,10 @@ pub struct ProxySetting {
 }
 
 #[derive(Debug)]
-pub(super) struct Proxies(Matcher);
+pub struct Proxies {
+    matcher: Matcher,
+    leads_to_loopback: bool,
+}
 
 impl TryFrom<Secret> for ProxySetting {
     type Error = String;
@@ -42,7 +45,7 @@ impl TryFrom<Secret> for ProxySetting {
 }
 
 impl Proxies {
-    pub fn new(setting: &ProxySetting, further_exceptions: &[String]) -> Self {
+    pub(super) fn new(setting: &ProxySetting, further_exceptions: &[String]) -> Self {
         // Other programs read `*.example` as `.example`.
         let mut exceptions =
             format!("{},{}", setting.exceptions, further_exceptions.join(",")).replace("*.", ".");
@@ -52,10 +55,17 @@ impl Proxies {
         }
         let [http, https] = [&setting.for_http, &setting.for_https]
             .map(|url| url.as_ref().map_or("", Secret::expose));
-        Self(Matcher::builder().http(http).https(https).no(exceptions).build())
+        let matcher = Matcher::builder().http(http).https(https).no(exceptions).build();
+        Self { matcher, leads_to_loopback: false }
     }
 
-    pub fn leading_to(&self, uri: &Uri) -> Option<Intercept> {
+    /// For one API, whose definition names both the proxy and the hosts. The reason never quotes the URL.
+    pub fn for_every_host(url: &str) -> Result<Self, String> {
+        let url = proxy_url(url.trim()).ok_or_else(|| format!("expected {EXPECTED}"))?;
+        Ok(Self { matcher: Matcher::builder().all(url.expose()).build(), leads_to_loopback: true })
+    }
+
+    pub(super) fn leading_to(&self, uri: &Uri) -> Option<Intercept> {
         // A proxy would take a loopback address to mean its own machine.
         let is_here = match Host::parse(uri.host()?) {
             Ok(Host::Domain(name)) => is_loopback_host(&Host::Domain(&name)),
@@ -63,7 +73,7 @@ impl Proxies {
             Ok(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
             Err(_) => false,
         };
-        if is_here { None } else { self.0.intercept(uri) }
+        if is_here && !self.leads_to_loopback { None } else { self.matcher.intercept(uri) }
     }
 }
 

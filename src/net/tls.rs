@@ -29,10 +29,10 @@ pub struct Trust {
 }
 
 #[derive(Debug)]
-struct Verifier {
+pub(super) struct Verifier {
     /// `None` takes any certificate.
-    trust: Option<Trust>,
-    algorithms: WebPkiSupportedAlgorithms,
+    pub trust: Option<Arc<Trust>>,
+    pub algorithms: WebPkiSupportedAlgorithms,
 }
 
 impl Trust {
@@ -60,7 +60,7 @@ impl Trust {
         Ok(Self { authorities, listed, algorithms })
     }
 
-    pub fn into_config(self) -> Result<ClientConfig, Error> {
+    pub fn into_config(self: Arc<Self>) -> Result<ClientConfig, Error> {
         config(Some(self))
     }
 
@@ -105,7 +105,7 @@ pub fn unauthenticated_tls() -> Result<ClientConfig, Error> {
     config(None)
 }
 
-fn config(trust: Option<Trust>) -> Result<ClientConfig, Error> {
+fn config(trust: Option<Arc<Trust>>) -> Result<ClientConfig, Error> {
     let provider = aws_lc_rs::default_provider();
     let verifier = Verifier { trust, algorithms: provider.signature_verification_algorithms };
     Ok(ClientConfig::builder_with_provider(provider.into())

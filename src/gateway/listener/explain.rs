@@ -152,7 +152,7 @@ impl Listener for ExplainListener<'_> {
         api: &Api,
         version: &Version,
     ) -> Result<Answer, Infallible> {
-        Ok(note_upstream(cx, api, version).map(|()| unsent_response()))
+        Ok(note_upstream(cx, api, version, self.clock).map(|()| unsent_response()))
     }
 }
 
@@ -194,11 +194,16 @@ impl ExplainListener<'_> {
     }
 }
 
-fn note_upstream(cx: &mut RequestContext<'_>, api: &Api, version: &Version) -> Result<(), Denial> {
+fn note_upstream(
+    cx: &mut RequestContext<'_>,
+    api: &Api,
+    version: &Version,
+    clock: &Clock,
+) -> Result<(), Denial> {
     let Some(target) = &version.target else { return Ok(()) };
     let upstream = target.path_for(&api.forwarding, &cx.path, cx.listen_length, "")?;
+    let host = upstream::explain(cx, target, &api.forwarding, clock)?;
     let injected: Vec<&str> = cx.request_edits.headers.names_set().collect();
-    let host = target.origin().1;
     cx.trace
         .note("upstream", || format!("{host}{}, with the headers {injected:?}", upstream.path()));
     Ok(())

@@ -31,6 +31,7 @@ impl Gateway {
         let saved = SavedState::load(&runtime)?;
         let telemetry = Telemetry::new(runtime.settings(), runtime.context())?;
         runtime.loader.warn_and_prefetch(&runtime.table.load_full()).await;
+        proxy.check_health(runtime.table.load().apis.iter().map(|api| &api.forwarding));
         let gateway =
             Arc::new(Self { runtime, proxy, saved, telemetry, changing: Default::default() });
         // A Redis that is down stops nothing, and its job goes on trying.
@@ -63,6 +64,7 @@ impl Gateway {
     }
 
     pub fn serve(&self, table: Arc<Table>) {
+        self.proxy.check_health(table.apis.iter().map(|api| &api.forwarding));
         self.runtime.table.store(table.clone());
         if let Some(traffic) = &self.telemetry.traffic {
             let served: HashSet<&str> = table.apis.iter().map(|api| api.id.as_str()).collect();
@@ -77,6 +79,7 @@ impl Gateway {
 
     /// Saves the quota counts and writes the last access records. Call it once requests have ended.
     pub async fn close(&self) {
+        self.proxy.check_health(std::iter::empty());
         if let Err(error) = self.saved.save_quotas(&self.runtime).await {
             let folder = self.runtime.context().data_dir.display();
             tracing::error!(%error, "cannot save the quota counts in {folder}");

@@ -191,6 +191,13 @@ kinds! {
         "Check the host name in the upstream's URL.", "DNS";
     UPSTREAM_TIMEOUT = "upstream_timeout", GATEWAY_TIMEOUT, None,
         "Upstream service reached hard timeout.", "Check the upstream, or raise the timeout.", "URT";
+    NO_HEALTHY_TARGET = "no_healthy_target", SERVICE_UNAVAILABLE, None, "all hosts are down",
+        "Make a target pass its health checks; the log says why each fails.", "NHU";
+    BREAKER_OPEN = "breaker_open", SERVICE_UNAVAILABLE, None, "Service temporarily unavailable.",
+        "Check the upstream. Requests pass again after the circuit breaker's cool-down.", "CBO";
+    NO_UPSTREAM_TOKEN = "no_upstream_token", BAD_GATEWAY, None,
+        "There was a problem proxying the request",
+        "Check the token URL and the client in the definition's credentials for the upstream.", "UPE";
 }
 
 impl Challenge {
@@ -254,6 +261,8 @@ impl Denial {
         let text = &self.text;
         let mut response = if *self.kind == NO_API {
             respond::typed(status, respond::TEXT, text.to_string())
+        } else if *self.kind == NO_HEALTHY_TARGET {
+            respond::typed(status, respond::TEXT, format!("{text}\n"))
         } else if *self.kind == CONTROL_FORBIDDEN {
             respond::json(status, &json!({"status": "error", "message": text}))
         } else {

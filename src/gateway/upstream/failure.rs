@@ -2,6 +2,7 @@
 
 use std::error::Error;
 use std::io::{self, ErrorKind};
+use std::time::Duration;
 
 use tower::BoxError;
 
@@ -9,7 +10,7 @@ use super::error_flag;
 use super::upload::UploadError;
 use crate::base;
 use crate::gateway::request::denial::{
-    BAD_REQUEST, Denial, UPSTREAM_FAILED, UPSTREAM_TIMEOUT, UPSTREAM_UNKNOWN,
+    BAD_REQUEST, Denial, NO_HEALTHY_TARGET, UPSTREAM_FAILED, UPSTREAM_TIMEOUT, UPSTREAM_UNKNOWN,
 };
 use crate::net::LookupFailed;
 
@@ -22,6 +23,10 @@ pub enum Failure {
     /// The caller's fault.
     Request(BoxError),
     Other(BoxError),
+    Timeout(Duration),
+    NoHealthyTarget,
+    /// The request cannot be sent at all.
+    Denied(Box<Denial>),
 }
 
 impl From<hyper::Error> for Failure {
@@ -61,12 +66,30 @@ impl From<h2::Error> for Failure {
 }
 
 impl Failure {
+    /// Whether the upstream has certainly not acted on the request.
+    pub fn is_unprocessed(&self) -> bool {
+        matches!(self, Self::Connect(_) | Self::Unprocessed(_))
+    }
+
+    /// Whether the request went out, and no whole answer came.
+    pub fn is_unanswered(&self) -> bool {
+        matches!(self, Self::HungUp(_) | Self::Timeout(_))
+    }
+
     pub fn refusal(self) -> Denial {
-        let (kind, error) = match &self {
-            Self::Connect(error) if causes(&**error).any(|cause| cause.is::<LookupFailed>()) => {
+        let (kind, error) = match self {
+            Self::Timeout(after) => {
+                return UPSTREAM_TIMEOUT.because(format!("no answer in {after:?}"));
+            }
+            Self::NoHealthyTarget => {
+                return NO_HEALTHY_TARGET
+                    .because("each target fails a health check or has no weight");
+            }
+            Self::Denied(denial) => return *denial,
+            Self::Connect(error) if causes(&*error).any(|cause| cause.is::<LookupFailed>()) => {
                 (&UPSTREAM_UNKNOWN, error)
             }
-            Self::Connect(error) if io_kinds(&**error).any(|kind| kind == ErrorKind::TimedOut) => {
+            Self::Connect(error) if io_kinds(&*error).any(|kind| kind == ErrorKind::TimedOut) => {
                 (&UPSTREAM_TIMEOUT, error)
             }
             Self::Request(error) => (&BAD_REQUEST, error),
@@ -75,8 +98,8 @@ impl Failure {
             | Self::HungUp(error)
             | Self::Other(error) => (&UPSTREAM_FAILED, error),
         };
-        let flag = if *kind == UPSTREAM_FAILED { error_flag::of(&**error) } else { None };
-        kind.because(base::describe(&**error)).flagged(flag)
+        let flag = if *kind == UPSTREAM_FAILED { error_flag::of(&*error) } else { None };
+        kind.because(base::describe(&*error)).flagged(flag)
     }
 }
 

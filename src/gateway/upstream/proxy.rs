@@ -1,18 +1,21 @@
 //! Sends an admitted request to its upstream, and returns the response.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
 use http::header::HOST;
 use http::{HeaderValue, Request, StatusCode};
 
-use super::pools::Pools;
+use super::dispatch::Dispatch;
+use super::health::Monitor;
+use super::hop;
+use super::pools::{Pools, Route};
 use super::revocable_body::RevocableBody;
 use super::target::{Forwarding, Protocol, Target};
 use super::upload::Upload;
 use super::websocket::{self, Handshake};
-use super::{hop, retry};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::correlation::REQUEST_ID;
 use crate::gateway::request::denial::{Denial, OVERLOADED, UPSTREAM_FAILED};
@@ -23,7 +26,8 @@ use crate::web::server::{CallerKey, FairLimiter, OverTls};
 const DISPLACED: &str = "gateway.max_requests_per_api is reached, and this caller held the most";
 
 pub struct Proxy {
-    pools: Pools,
+    pools: Arc<Pools>,
+    health: Monitor,
     default_timeout: Duration,
     most_waiting: usize,
     /// A WebSocket leaves the listener's count of connections, so it is counted here. `None` if off.
@@ -35,12 +39,22 @@ impl Proxy {
     pub fn new(settings: &Settings, context: &Context) -> Self {
         let has_websockets = settings.http_server_options.enable_websockets != Some(false);
         Self {
-            pools: Pools::new(&context.outbound, context.clock.clone(), settings.connect_timeout()),
+            pools: Pools::new(&context.outbound, context.clock.clone(), settings.connect_timeout())
+                .into(),
+            health: Monitor::new(&settings.uptime_tests),
             default_timeout: settings.upstream_timeout().duration(),
             most_waiting: settings.max_requests_per_api,
             tunnels: has_websockets.then(FairLimiter::default),
             most_tunnels: context.limits.connections,
         }
+    }
+
+    /// Runs the health checks of these APIs, and ends all others.
+    pub fn check_health<'a>(&self, apis: impl Iterator<Item = &'a Forwarding>) {
+        let checks = apis.flat_map(|api| {
+            api.health_checks.iter().map(|check| (check.clone(), api.transport.clone()))
+        });
+        self.health.replace(checks.collect(), &self.pools, self.pools.clock());
     }
 
     pub async fn forward(
@@ -98,9 +112,18 @@ impl Proxy {
         *request.method_mut() = cx.head.method.clone();
         *request.headers_mut() = headers;
         let timeout = cx.upstream_timeout.unwrap_or(self.default_timeout);
+        let route = Route::new(target, protocol, forwarding.transport.as_deref());
+        let dispatch = Dispatch {
+            pools: &self.pools,
+            forwarding,
+            breaker: forwarding.breaker_for(cx),
+            credentials: forwarding.credentials_for(cx, target),
+            route,
+            timeout,
+        };
         let mut response = tokio::select! {
             biased;
-            response = retry::send(&self.pools, (target, protocol), request, timeout) => response?,
+            response = dispatch.send(request) => response?,
             () = permit.displaced() => return Err(OVERLOADED.because(DISPLACED)),
         };
 

@@ -5,10 +5,18 @@ use std::sync::{Arc, OnceLock};
 use http::uri::{Authority, PathAndQuery, Scheme};
 use http::{HeaderValue, Uri};
 
+use super::balancer::Balancer;
+use super::breaker::Breaker;
+use super::credentials::Credentials;
+use super::health::HealthCheck;
+use super::transport::Transport;
 use super::{http1, http2};
-use crate::gateway::request::NormalPath;
 use crate::gateway::request::denial::{BAD_PATH, Denial};
+use crate::gateway::request::{Endpoint, NormalPath, RequestContext};
 use crate::web::server::FairLimiter;
+
+/// RFC 6761 §6.4: no host has this name.
+const BALANCED_HOST: &str = "targets.invalid";
 
 #[derive(Clone, Debug)]
 pub struct Target {
@@ -23,7 +31,13 @@ pub struct Target {
     pub(super) protocol: Protocol,
     /// Found at their first use.
     pub(super) pools: OnceLock<TargetPools>,
+    /// Set if this only stands for several targets, of which each attempt gets one.
+    pub(super) balancer: Option<Arc<Balancer>>,
 }
+
+/// Where an API's own targets are, as opposed to the hosts that a rewrite may name.
+#[derive(Debug, Default)]
+pub struct Origins(Vec<Target>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Protocol {
@@ -49,6 +63,40 @@ pub struct Forwarding {
     pub keeps_trailing_slash: bool,
     /// Requests that wait for the upstream now.
     pub waiting: FairLimiter,
+    pub health_checks: Vec<Arc<HealthCheck>>,
+    /// By the name of their version.
+    pub breakers: Vec<(String, Vec<(Endpoint, Breaker)>)>,
+    pub transport: Option<Arc<Transport>>,
+    pub credentials: Option<Box<Credentials>>,
+}
+
+impl Forwarding {
+    pub(super) fn breaker_for(&self, cx: &RequestContext<'_>) -> Option<&Breaker> {
+        let mut versions = self.breakers.iter();
+        let (_, rules) = versions.find(|(name, _)| cx.version.is_none_or(|own| own == name))?;
+        cx.first_match(rules)
+    }
+
+    /// A preflight that is passed through has no caller to act for.
+    pub(super) fn credentials_for(
+        &self,
+        cx: &RequestContext<'_>,
+        target: &Target,
+    ) -> Option<&Credentials> {
+        let credentials = self.credentials.as_deref()?;
+        (!cx.is_passed_preflight && credentials.origins.contains(target)).then_some(credentials)
+    }
+}
+
+impl Origins {
+    pub fn of(targets: &[&Target]) -> Self {
+        Self(targets.iter().flat_map(|target| target.members()).cloned().collect())
+    }
+
+    pub(super) fn contains(&self, target: &Target) -> bool {
+        let is_same = |own: &Target| own.scheme == target.scheme && own.has_address_of(target);
+        target.balancer.is_some() || self.0.iter().any(is_same)
+    }
 }
 
 impl Target {
@@ -79,7 +127,54 @@ impl Target {
             query: uri.query().unwrap_or_default().to_owned(),
             protocol,
             pools: OnceLock::new(),
+            balancer: None,
         })
+    }
+
+    /// It has no path and no query, so that [`Self::rebase`] can add those of each target.
+    pub fn balanced(balancer: Balancer) -> Self {
+        Self {
+            scheme: Scheme::HTTP,
+            authority: Authority::from_static(BALANCED_HOST),
+            host: HeaderValue::from_static(BALANCED_HOST),
+            path: String::new(),
+            has_final_slash: false,
+            query: String::new(),
+            protocol: Protocol::Negotiated,
+            pools: OnceLock::new(),
+            balancer: Some(Arc::new(balancer)),
+        }
+    }
+
+    /// The targets that it stands for, or itself.
+    pub fn members(&self) -> Vec<&Self> {
+        self.balancer.as_ref().map_or_else(|| vec![self], |it| it.targets().collect())
+    }
+
+    /// The same host and port.
+    pub(super) fn has_address_of(&self, other: &Self) -> bool {
+        let port = |it: &Self| {
+            it.authority.port_u16().unwrap_or(if it.scheme == Scheme::HTTPS { 443 } else { 80 })
+        };
+        self.authority.host().eq_ignore_ascii_case(other.authority.host())
+            && port(self) == port(other)
+    }
+
+    pub(super) fn has_url_of(&self, other: &Self) -> bool {
+        self.protocol == other.protocol
+            && self.has_address_of(other)
+            && self.own_path() == other.own_path()
+    }
+
+    pub(super) fn base_path(&self) -> &str {
+        &self.path
+    }
+
+    /// The URL's path and query.
+    pub(super) fn own_path(&self) -> String {
+        let slash = if self.has_final_slash || self.path.is_empty() { "/" } else { "" };
+        let mark = if self.query.is_empty() { "" } else { "?" };
+        [&self.path, slash, mark, &self.query].concat()
     }
 
     pub(super) fn host(&self) -> HeaderValue {
@@ -99,7 +194,16 @@ impl Target {
         query: &str,
     ) -> Result<Uri, Denial> {
         let skipped = if forwarding.strips_listen_path { listen_length } else { 0 };
-        let rest = path.encoded_after(skipped).trim_start_matches('/');
+        self.join(forwarding, path.encoded_after(skipped), query)
+    }
+
+    /// Moves a request from the target that stands for a balancer to this one.
+    pub(super) fn rebase(&self, forwarding: &Forwarding, uri: &Uri) -> Result<Uri, Denial> {
+        self.join(forwarding, uri.path(), uri.query().unwrap_or_default())
+    }
+
+    fn join(&self, forwarding: &Forwarding, rest: &str, query: &str) -> Result<Uri, Denial> {
+        let rest = rest.trim_start_matches('/');
         // As in Tyk, it is the upstream URL's slash that is kept, whatever the request ends in.
         let keeps_slash = forwarding.keeps_trailing_slash && self.has_final_slash;
         let slash = if !rest.is_empty() || self.path.is_empty() || keeps_slash { "/" } else { "" };

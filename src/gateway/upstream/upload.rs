@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
-use http::{HeaderMap, Method, Request, Uri};
+use http::header::HOST;
+use http::{HeaderMap, HeaderValue, Method, Request, Uri};
 use hyper::body::{Body, Frame, SizeHint};
 use tokio::time::Instant;
 
@@ -67,6 +68,10 @@ impl Upload {
         Self { source: Some(Arc::new(source.into())), ..Self::default() }
     }
 
+    pub fn of_bytes(bytes: Bytes) -> Self {
+        Self { backlog: bytes, ..Self::default() }
+    }
+
     pub fn progress(&self) -> Option<Progress> {
         self.source.clone().map(Progress)
     }
@@ -75,6 +80,11 @@ impl Upload {
 impl Progress {
     pub fn latest(&self) -> Instant {
         base::lock(&self.0).read_at
+    }
+
+    pub fn is_complete(&self) -> bool {
+        let source = base::lock(&self.0);
+        source.has_ended || source.body.is_end_stream()
     }
 }
 
@@ -95,6 +105,14 @@ impl Replay {
 
     pub fn is_idempotent(&self) -> bool {
         self.method.is_idempotent()
+    }
+
+    /// Makes the requests that follow fit another target.
+    pub fn redirect(&mut self, uri: Uri, host: Option<HeaderValue>) {
+        self.uri = uri;
+        if let Some(host) = host {
+            self.headers.insert(HOST, host);
+        }
     }
 
     /// `None` if too much of the body has gone by.

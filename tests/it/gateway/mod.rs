@@ -1,6 +1,9 @@
 //! The gateway, through its listener, its commands and its tower layer.
 
 mod address_lists;
+mod backend;
+mod balancing;
+mod breaker;
 mod browser_apps;
 mod certificates;
 mod claims;
@@ -17,6 +20,7 @@ mod fairness;
 mod files;
 mod forward_auth;
 mod grpc;
+mod health_checks;
 mod http2;
 mod key_origins;
 mod keys;
@@ -42,3 +46,5 @@ mod split_tokens;
 mod streaming;
 mod tokens;
 mod upstream;
+mod upstream_credentials;
+mod upstream_tls;

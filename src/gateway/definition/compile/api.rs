@@ -9,6 +9,7 @@ use super::auth::authentication;
 use super::compiler::Compiler;
 use super::error_overrides::error_overrides;
 use super::template::template;
+use super::upstream::UpstreamCompiler;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, RateSpec, Text,
@@ -32,7 +33,8 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     check_listener(cx, spec);
     let id = cx.text(&spec.id).unwrap_or_default();
     let default_version = spec.default_version.as_ref().and_then(|name| cx.text(name));
-    let versions = versions(cx, spec, &id);
+    let mut versions = versions(cx, spec, &id);
+    let forwarding = UpstreamCompiler { cx, api_id: &id }.forwarding(spec, &mut versions);
     let mut authentication = authentication(cx, spec);
     if let Some(authentication) = &mut authentication {
         let settings = cx.env.settings;
@@ -66,7 +68,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
             strips_listen_path: spec.strips_listen_path.value,
             keeps_host: spec.keeps_host,
             keeps_trailing_slash: spec.keeps_trailing_slash,
-            ..Forwarding::default()
+            ..forwarding
         },
         id,
         resource: None,
@@ -83,6 +85,9 @@ pub fn check_classic_half(
     const FIX: &str = "make the two agree, or delete this file";
     if cx.text(&half.id).is_some_and(|id| id != api.id) {
         cx.fail(&half.id.location, format!("the OAS document has another id; {FIX}"));
+    }
+    for field in half.upstream_tls.beyond(&spec.forwarding.strictness) {
+        cx.fail(field, format!("the OAS document asks less of the upstream's TLS; {FIX}"));
     }
     if api.authentication.is_none() {
         for switch in &half.token_modes {

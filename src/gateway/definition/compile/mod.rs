@@ -10,6 +10,8 @@ mod keys;
 mod policy;
 mod requirements;
 mod template;
+mod transport;
+mod upstream;
 
 pub use api::{api, check_classic_half};
 pub use compiler::{Compiler, Environment};

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::cursor::Cursor;
+use super::upstream as forwarding;
 use super::{access, classic_auth, error_overrides, shared, unsupported};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
@@ -41,6 +42,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let skips_quota = root.get("disable_quota").flag();
     let has_context_variables = root.get("enable_context_vars").flag();
     let strips_listen_path = proxy.get("strip_listen_path").located_flag();
+    let forwarding = forwarding::classic(root);
     let keeps_host = proxy.get("preserve_host_header").flag();
     let keeps_trailing_slash = proxy.get("disable_strip_slash").flag();
     let Versions { default_version, versioning, versions } = versions(root);
@@ -69,6 +71,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         upstream: proxy.peek("target_url").unchecked_text(),
         strips_listen_path,
         keeps_host,
+        forwarding,
         keeps_trailing_slash,
         versioning,
         default_version: Some(default_version),
@@ -90,9 +93,17 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
         }
     }
     let callers = access::classic_callers(root);
+    let upstream_tls = forwarding::classic_strictness(root);
     unsupported::report_protections(root, &unsupported::CLASSIC);
     let is_served = shared::is_served(&root.get("active"), &root.get("internal"));
-    ClassicHalfSpec { id, token_modes, callers, is_served, diagnostics: root.take_diagnostics() }
+    ClassicHalfSpec {
+        id,
+        token_modes,
+        upstream_tls,
+        callers,
+        is_served,
+        diagnostics: root.take_diagnostics(),
+    }
 }
 
 struct Versions {
@@ -160,6 +171,11 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     version.timeouts = paths.rules("hard_timeouts", Purpose::Allow, |rule| {
         TimeoutSpec(vec![rule.get("duration").duration(), rule.get("timeout").duration()])
     });
+    let breakers = paths.lists.get("circuit_breakers");
+    version.breakers = forwarding::optional(breakers, "this list of circuit breakers", |_| {
+        Some(paths.rules("circuit_breakers", Purpose::Allow, forwarding::classic_breaker))
+    })
+    .unwrap_or_default();
     version.rates = paths.rules("rate_limit", Purpose::Restrict, shared::rate);
 
     let is_enabled = !entry.get("global_response_headers_disabled").flag();

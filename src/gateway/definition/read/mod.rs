@@ -10,6 +10,8 @@ mod oas_auth;
 mod policy;
 mod shared;
 mod unsupported;
+mod upstream;
+mod upstream_credentials;
 
 use self::cursor::Reader;
 use super::documents::Document;

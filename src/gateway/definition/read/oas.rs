@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::cursor::Cursor;
+use super::upstream as forwarding;
 use super::{access, error_overrides, oas_auth, shared, unsupported};
 use crate::gateway::definition::documents::EXTENSION;
 use crate::gateway::definition::json::is_set;
@@ -44,6 +45,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let id = info.get("id").required_text();
     let global = middleware.get("global").strict();
     let strips_listen_path = server.at("listenPath.strip").located_flag();
+    let forwarding = forwarding::oas(&upstream);
     let keeps_host = upstream.get("preserveHostHeader").enabled().is_some();
     let keeps_trailing_slash = upstream.get("preserveTrailingSlash").enabled().is_some();
     let version = version(root, &upstream, &middleware);
@@ -82,6 +84,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         upstream: version.upstream.clone(),
         strips_listen_path,
         keeps_host,
+        forwarding,
         keeps_trailing_slash,
         versioning: None,
         default_version: None,
@@ -202,6 +205,7 @@ impl Operation<'_> {
         let changes = header_changes(block("transformResponseHeaders"));
         version.response_headers.endpoints.extend(self.rule(changes));
         version.timeouts.extend(self.rule(timeout(block("enforceTimeout"))));
+        version.breakers.extend(self.rule(forwarding::oas_breaker(block("circuitBreaker"))));
         version.rates.extend(self.rule(block("rateLimit").enabled().as_ref().map(shared::rate)));
     }
 

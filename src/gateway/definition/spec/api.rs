@@ -5,6 +5,7 @@ use super::auth::AuthSpec;
 use super::diagnostics::Diagnostics;
 use super::error_overrides::OverrideSpec;
 use super::location::{FieldPath, Location};
+use super::upstream::{BreakerSpec, TlsStrictnessSpec, UpstreamSpec};
 use super::value::{DurationSpec, Field, RateSpec, Switched, Text, TextList};
 
 pub struct ApiSpec {
@@ -32,6 +33,7 @@ pub struct ApiSpec {
     pub upstream: Text,
     pub strips_listen_path: Field<bool>,
     pub keeps_host: bool,
+    pub forwarding: UpstreamSpec,
     pub keeps_trailing_slash: bool,
     /// `None` if requests do not choose a version, so that only one is served.
     pub versioning: Option<VersioningSpec>,
@@ -68,6 +70,7 @@ pub struct VersionSpec {
     pub response_headers: HeaderRulesSpec,
     pub timeout: Option<Switched<TimeoutSpec>>,
     pub timeouts: Vec<(EndpointSpec, TimeoutSpec)>,
+    pub breakers: Vec<(EndpointSpec, BreakerSpec)>,
     pub rates: Vec<(EndpointSpec, RateSpec)>,
 }
 
@@ -100,6 +103,7 @@ pub struct ClassicHalfSpec {
     pub id: Text,
     /// The switches by which it asks for tokens to be checked.
     pub token_modes: Vec<Location>,
+    pub upstream_tls: TlsStrictnessSpec,
     pub callers: CallersSpec,
     pub is_served: bool,
     pub diagnostics: Diagnostics,
@@ -141,6 +145,7 @@ impl VersionSpec {
             response_headers: HeaderRulesSpec::default(),
             timeout: None,
             timeouts: Vec::new(),
+            breakers: Vec::new(),
             rates: Vec::new(),
         }
     }

@@ -10,6 +10,7 @@ mod diagnostics;
 mod error_overrides;
 mod location;
 mod policy;
+mod upstream;
 mod value;
 
 pub use access::{AccessSpec, CallersSpec, ClientCertificatesSpec, CorsRulesSpec, CorsSpec};
@@ -27,5 +28,9 @@ pub use error_overrides::OverrideSpec;
 pub use location::{FieldPath, Location};
 pub use policy::{
     EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, UrlRuleSpec,
+};
+pub use upstream::{
+    BalancingSpec, BreakerSpec, CredentialsSpec, HealthCheckSpec, OAuthClientSpec,
+    TlsStrictnessSpec, TlsVersionSpec, UpstreamSpec,
 };
 pub use value::{DurationSpec, Field, RateSpec, Switched, Text, TextList, Written};

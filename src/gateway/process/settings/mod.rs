@@ -2,6 +2,7 @@
 
 mod auth;
 mod public_url;
+mod uptime_tests;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -15,6 +16,7 @@ pub use auth::{
     AppSettings, ForwardAuthSettings, IssuerSettings, ResourceSettings, SecuritySettings,
 };
 pub use public_url::PublicUrl;
+pub use uptime_tests::UptimeTests;
 
 use crate::base::{Seconds, Secret};
 
@@ -61,6 +63,7 @@ pub struct Settings {
     pub jwks: Jwks,
     pub proxy_default_timeout: Seconds,
     pub proxy_connect_timeout: Seconds,
+    pub uptime_tests: UptimeTests,
     pub rate_limit_response_headers: ReportedLimit,
     pub secrets: BTreeMap<String, Secret>,
     pub kv: Stores,
@@ -286,6 +289,7 @@ impl Default for Settings {
             jwks: Jwks::default(),
             proxy_default_timeout: Seconds::ZERO,
             proxy_connect_timeout: Seconds::from_seconds(CONNECT_SECONDS),
+            uptime_tests: UptimeTests::default(),
             rate_limit_response_headers: ReportedLimit::default(),
             secrets: BTreeMap::new(),
             kv: Stores::default(),
