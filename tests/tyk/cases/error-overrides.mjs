@@ -21,7 +21,15 @@ const requests = (id) => {
   return [
     { name: 'no token', path },
     { name: 'expired', path, token: { exp: -60 } },
-    { name: 'expired, in XML', method: 'POST', path, token: { exp: -60 }, headers: { 'content-type': 'text/xml' }, body: '<a/>' },
+    {
+      name: 'expired, in XML',
+      method: 'POST',
+      path,
+      token: { exp: -60 },
+      headers: { 'content-type': 'text/xml' },
+      body: '<a/>',
+      departure: { reason: 'A message is always escaped', body: '<?xml version = "1.0" encoding = "UTF-8"?>\n<error>Get a &#34;new&#34; one</error>' },
+    },
     { name: 'early', path, token: { nbf: 60 } },
     { name: 'forged', path, headers: { authorization: 'forged' } },
     answered('a success', 200, 'Trace'),
