@@ -25,11 +25,13 @@ pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Contex
     })
 }
 
-/// Fails as a start would on the listeners' certificates.
-pub fn check_certificates(config: &Config) -> Result<(), Failure> {
-    certificates(config, "tls", &config.tls)?;
-    certificates(config, "admin.tls", &config.admin_tls)?;
-    certificates(config, "gateway.tls", &config.gateway_tls).map(drop)
+/// Fails as a start would on one listener's certificates.
+pub fn check_certificates(
+    config: &Config,
+    key: &str,
+    files: &[CertificateFiles],
+) -> Result<(), Failure> {
+    certificates(config, key, files).map(drop)
 }
 
 pub fn outbound(config: &Config) -> Result<Outbound, Failure> {

@@ -1,47 +1,127 @@
 //! `postern check`.
 
-use serde_json::json;
+use clap::Args;
+use serde::Serialize;
 
 use super::Common;
 use super::output::say;
-use crate::app::{Failure, check_certificates, gateway_context};
+use crate::app::config::{self, Inventory};
+use crate::app::{Config, Failure, check_certificates, gateway_context};
 use crate::base::Clock;
 use crate::gateway::{self, Report};
+use crate::model::Invalid;
 
-pub(super) async fn run(common: &Common) -> Result<(), Failure> {
-    if common.provider.is_some() {
-        return Err("this command checks every provider; remove --provider".into());
-    }
-    let config = common.load_config()?;
-    check_certificates(&config)?;
-    let context = gateway_context(&config, &Clock::system())?;
-    let report = match config.gateway.clone() {
-        Some(settings) => Some(gateway::check(settings, context).await?),
-        None => None,
-    };
-    let warnings: Vec<String> = config.warnings.iter().map(ToString::to_string).collect();
-    if common.json {
-        return say(format!("{:#}", json!({"warnings": warnings, "gateway": report})));
-    }
-    for warning in warnings {
-        say(format!("warning: {warning}"))?;
-    }
-    if let Some(report) = report {
-        show(common, &report)?;
-    }
-    say(match config.file() {
-        Some(file) => format!("{} is valid.", file.display()),
-        None => "There is no postern.toml here; the defaults and the environment are valid.".into(),
-    })
+#[derive(Debug, Args)]
+pub(super) struct Check {
+    /// Also fail if a setting would have no effect
+    #[arg(long)]
+    strict: bool,
+    /// Read no reference, secret file or store, and list each as unchecked; needs no network
+    #[arg(long)]
+    no_secrets: bool,
 }
 
-fn show(common: &Common, report: &Report) -> Result<(), Failure> {
-    let apis = report.apis.iter().map(|api| json!(api)).collect();
-    let columns = ["/id", "/listen_path", "/authentication", "/file"];
-    common.list(apis, &columns, "The gateway has no active API.")?;
-    say(format!("\nActive policies: {}", report.policies))?;
-    for warning in &report.warnings {
-        say(format!("warning: {warning}"))?;
+/// What `--json` prints. `errors`, `ignored` and `unchecked` repeat the gateway's as text.
+#[derive(Default, Serialize)]
+struct Findings {
+    valid: bool,
+    errors: Vec<String>,
+    /// Of the configuration.
+    warnings: Vec<String>,
+    /// The warnings of a setting that has no effect.
+    ignored: Vec<String>,
+    unchecked: Vec<String>,
+    gateway: Option<Report>,
+}
+
+impl Check {
+    pub(super) async fn run(self, common: &Common) -> Result<(), Failure> {
+        if common.provider.is_some() {
+            return Err("this command checks every provider; remove --provider".into());
+        }
+        let file = common.config_file();
+        let Inventory { config, errors, ignored, unchecked } =
+            Inventory::of(file, &config::variables(), !self.no_secrets);
+        let mut findings = Findings { errors, ignored, unchecked, ..Findings::default() };
+        if let Some(config) = config {
+            self.check_certificates(&config, &mut findings);
+            self.check_gateway(config, &mut findings).await?;
+        }
+        let mut failures = findings.errors.clone();
+        if self.strict && !findings.ignored.is_empty() {
+            let count = findings.ignored.len();
+            failures.push(format!("--strict allows no setting without effect, and finds {count}"));
+        }
+        findings.valid = failures.is_empty();
+        if common.json {
+            say(serde_json::to_string_pretty(&findings)?)?;
+        } else {
+            findings.show(common)?;
+        }
+        if findings.valid { Ok(()) } else { Err(failures.join("\nerror: ").into()) }
     }
-    report.differences.iter().try_for_each(|difference| say(format!("note: {difference}")))
+
+    fn check_certificates(&self, config: &Config, findings: &mut Findings) {
+        let listeners = [
+            ("tls", &config.tls),
+            ("admin.tls", &config.admin_tls),
+            ("gateway.tls", &config.gateway_tls),
+        ];
+        for (key, files) in listeners.into_iter().filter(|(_, files)| !files.is_empty()) {
+            if self.no_secrets {
+                let unread = Invalid::new(key, "the certificates and their keys are not read");
+                findings.unchecked.push(config.locate(&unread).to_string());
+            } else if let Err(error) = check_certificates(config, key, files) {
+                findings.errors.push(error.to_string());
+            }
+        }
+    }
+
+    async fn check_gateway(
+        &self,
+        mut config: Config,
+        findings: &mut Findings,
+    ) -> Result<(), Failure> {
+        findings.warnings = std::mem::take(&mut config.warnings);
+        let clock = Clock::system();
+        let context = gateway_context(&config, &clock).or_else(|error| {
+            findings.errors.push(error.to_string());
+            config.outbound.ca_file = None;
+            gateway_context(&config, &clock)
+        });
+        let (Some(settings), Ok(context)) = (config.gateway, context) else { return Ok(()) };
+        let report = gateway::check(settings, context, !self.no_secrets).await?;
+        let ignored = report.warnings.iter().filter(|warning| warning.is_ignored);
+        findings.ignored.extend(ignored.map(ToString::to_string));
+        findings.errors.extend(report.errors.iter().map(ToString::to_string));
+        findings.unchecked.extend(report.unchecked.iter().map(ToString::to_string));
+        findings.gateway = Some(report);
+        Ok(())
+    }
+}
+
+impl Findings {
+    /// All but the errors, which go to standard error.
+    fn show(&self, common: &Common) -> Result<(), Failure> {
+        self.warnings.iter().try_for_each(|warning| say(format!("warning: {warning}")))?;
+        if let Some(report) = &self.gateway {
+            let apis = report.apis.iter().map(|api| serde_json::json!(api)).collect();
+            let columns = ["/id", "/listen_path", "/authentication", "/file"];
+            common.list(apis, &columns, "The gateway has no active API.")?;
+            say(format!("\nActive policies: {}", report.policies))?;
+            report.warnings.iter().try_for_each(|warning| say(format!("warning: {warning}")))?;
+            report.differences.iter().try_for_each(|note| say(format!("note: {note}")))?;
+        }
+        self.unchecked.iter().try_for_each(|unread| say(format!("unchecked: {unread}")))?;
+        if !self.valid {
+            return Ok(());
+        }
+        let reach = if self.unchecked.is_empty() { "" } else { ", apart from what is unchecked" };
+        say(match common.config_file() {
+            Some(file) => format!("{} is valid{reach}.", file.display()),
+            None => format!(
+                "There is no postern.toml here; the defaults and the environment are valid{reach}."
+            ),
+        })
+    }
 }

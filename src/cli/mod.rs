@@ -70,7 +70,7 @@ enum Command {
     /// Run the gateway alone, with no database
     Gateway,
     /// Validate the configuration and the gateway's files, without serving
-    Check,
+    Check(check::Check),
     /// Say how the gateway would decide on a request; exits with 0 only if it would admit it
     Explain(explain::Explain),
     /// Manage the people who sign in
@@ -130,7 +130,7 @@ impl Command {
             Self::Serve(serve) => serve.run(common).await?,
             Self::Init => init::run(common)?,
             Self::Gateway => serve::gateway(common).await?,
-            Self::Check => check::run(common).await?,
+            Self::Check(check) => check.run(common).await?,
             Self::Explain(explain) => return explain.run(common).await,
             Self::User(command) => command.run(common).await?,
             Self::Client(command) => command.run(common).await?,
@@ -151,8 +151,11 @@ impl Command {
 
 impl Common {
     fn load_config(&self) -> Result<Config, Failure> {
-        let default = Some(Path::new(DEFAULT_FILE)).filter(|path| path.exists());
-        Ok(Config::load(self.config.as_deref().or(default), config::variables())?)
+        Ok(Config::load(self.config_file(), config::variables())?)
+    }
+
+    fn config_file(&self) -> Option<&Path> {
+        self.config.as_deref().or(Some(Path::new(DEFAULT_FILE)).filter(|path| path.exists()))
     }
 
     /// For commands that `--provider` and `--json` mean nothing to.

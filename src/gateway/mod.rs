@@ -22,7 +22,8 @@ pub use definition::{
     ApiDesign, ApiFacts, Catalogue, Edit, EditError, Entry, Grant, PathRule, PolicyDesign,
     ScopeRule, TokenMode,
 };
-pub use listener::explain::{Explanation, Report, check, explain};
+pub use listener::check::{Report, check};
+pub use listener::explain::{Explanation, explain};
 pub use listener::forward_auth::ForwardAuth;
 pub use listener::layer::{Caller, GuardLayer, GuardService};
 pub use listener::server::Gateway;

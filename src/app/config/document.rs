@@ -46,6 +46,12 @@ pub(super) struct Document {
 pub(super) struct Sources {
     pub file: Option<PathBuf>,
     by_path: HashMap<String, Source>,
+    /// Whether a secret's file is passed over, and something of the right form stands in for it.
+    pub skips_secrets: bool,
+    /// The keys that have such a stand-in.
+    unread: Vec<String>,
+    /// The faulty keys that a check has taken out, as the file numbers them.
+    left_out: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -66,7 +72,8 @@ impl Document {
             ConfigError(format!("{shown}, line {line}: this is not TOML: {}", error.message()))
         })?;
         let root = reader.table(table.get_ref(), "");
-        let sources = Sources { file: Some(path.to_owned()), by_path: reader.by_path };
+        let sources =
+            Sources { file: Some(path.to_owned()), by_path: reader.by_path, ..Sources::default() };
         Ok(Self { root: root.map_err(|invalid| sources.error(&invalid))?, sources })
     }
 
@@ -85,6 +92,27 @@ impl Document {
         is_set
     }
 
+    /// The key without which an error at `field` goes away: itself, its file, or the nearest table around it.
+    pub fn key_to_blame(&self, field: &str) -> Option<String> {
+        let root = Value::Object(self.root.clone());
+        let around = prefixes(field).flat_map(|path| [path.to_owned(), format!("{path}_file")]);
+        around.filter(|path| root.pointer(&pointer(path)).is_some()).last()
+    }
+
+    pub fn leave_out(&mut self, path: &str) {
+        self.sources.left_out.push(self.sources.as_written(path));
+        let (parent, key) = path.rsplit_once('.').unwrap_or(("", path));
+        let mut root = Value::Object(std::mem::take(&mut self.root));
+        match (root.pointer_mut(&pointer(parent)), key.parse::<usize>()) {
+            (Some(Value::Object(table)), _) => drop(table.shift_remove(key)),
+            (Some(Value::Array(items)), Ok(at)) if at < items.len() => drop(items.remove(at)),
+            _ => {}
+        }
+        if let Value::Object(root) = root {
+            self.root = root;
+        }
+    }
+
     /// Replaces each `NAME_file` by `NAME` with the file's content.
     pub fn read_named_files(&mut self) -> Result<(), Invalid> {
         self.sources.read_named_files(&mut self.root, "")
@@ -99,15 +127,48 @@ impl Sources {
 
     /// Of the value at `path`, or else of the nearest table around it.
     pub fn of(&self, path: &str) -> Option<&Source> {
-        prefixes(path).filter_map(|prefix| self.by_path.get(prefix)).last()
+        prefixes(&self.as_written(path)).filter_map(|prefix| self.by_path.get(prefix)).last()
+    }
+
+    /// Whether the value at `path` is unread or left out, so that a fault there says nothing new.
+    pub fn lacks(&self, path: &str) -> bool {
+        let path = self.as_written(path);
+        let mut absent = self.unread.iter().chain(&self.left_out);
+        absent.any(|key| {
+            let key = key.strip_suffix("_file").unwrap_or(key);
+            prefixes(&path).any(|prefix| prefix.strip_suffix("_file").unwrap_or(prefix) == key)
+        })
+    }
+
+    /// A line for each secret file that was passed over.
+    pub fn unread_files(&self) -> Vec<String> {
+        let written = Self { left_out: Vec::new(), ..self.clone() };
+        let unread = |key| Invalid::new(format!("{key}_file"), "the file is not read");
+        self.unread.iter().map(|key| written.error(&unread(key)).0).collect()
+    }
+
+    /// The entries of a list move up when one is left out. This gives each its number in the file.
+    fn as_written(&self, path: &str) -> String {
+        path.split('.').fold(String::new(), |parent, part| {
+            let is_there = |at: &usize| !self.left_out.contains(&join(&parent, at));
+            let index = part.parse().ok().filter(|_| !self.left_out.is_empty());
+            match index.and_then(|index| (0..=u16::MAX.into()).filter(is_there).nth(index)) {
+                Some(index) => join(&parent, index),
+                None => join(&parent, part),
+            }
+        })
     }
 
     pub fn error(&self, invalid: &Invalid) -> ConfigError {
-        let key = invalid.field.split('.').fold(String::new(), |shown, part| match part {
-            _ if shown.is_empty() => part.escape_debug().to_string(),
-            _ if part.parse::<usize>().is_ok() => format!("{shown}[{part}]"),
-            _ => format!("{shown}.{}", part.escape_debug()),
-        });
+        let key =
+            self.as_written(&invalid.field).split('.').fold(
+                String::new(),
+                |shown, part| match part {
+                    _ if shown.is_empty() => part.escape_debug().to_string(),
+                    _ if part.parse::<usize>().is_ok() => format!("{shown}[{part}]"),
+                    _ => format!("{shown}.{}", part.escape_debug()),
+                },
+            );
         let location = match (self.of(&invalid.field), &self.file) {
             (Some(Source::Variable(name)), _) => format!("{name}: "),
             (Some(Source::Line(line)), Some(file)) => format!("{}, line {line}: ", file.display()),
@@ -167,6 +228,13 @@ impl Sources {
         let Some(Value::String(path)) = given else {
             return Err(Invalid::new(field, "expected the path of a file"));
         };
+        // A key set is public.
+        if self.skips_secrets && name != "jwks" {
+            self.unread.push(self.as_written(&direct_field));
+            let (name, value) = stand_in(&name, &direct_field);
+            table.insert(name.to_owned(), value.into());
+            return Ok(());
+        }
         let path = self.folder().join(path);
         let content = text::read_value(&path).map_err(|error| {
             Invalid::new(&field, format!("cannot read {}: {error}", path.display()))
@@ -181,7 +249,7 @@ impl Sources {
         }
         table.insert(name, content.into());
         if let Some(source) = self.of(&field).cloned() {
-            self.by_path.insert(direct_field, source);
+            self.by_path.insert(self.as_written(&direct_field), source);
         }
         Ok(())
     }
@@ -190,6 +258,24 @@ impl Sources {
 /// A value in TOML's notation, such as `true` or `["a", "b"]`.
 pub fn parse_value(text: &str) -> Option<Value> {
     Reader::new(text).value(DeValue::parse(text).ok()?.get_ref(), "").ok()
+}
+
+/// A key and a value that pass for the secret `name` at `path`, so that the keys beside it can be checked.
+fn stand_in<'a>(name: &'a str, path: &str) -> (&'a str, String) {
+    const FILLER: &str = "stands-in-for-a-secret-whose-file-is-not-read";
+    match name {
+        "database" => (name, "postgres://unread.invalid/postern".into()),
+        "redis" => (name, "redis://unread.invalid".into()),
+        "proxy" => (name, "http://unread.invalid:3128".into()),
+        "password_hash" if !path.starts_with(GATEWAY_SECRETS) => ("password", FILLER.into()),
+        // Providers of one tenant must agree on it.
+        "subject_salt" => (name, FILLER.into()),
+        _ => (name, format!("{FILLER}-{path}")),
+    }
+}
+
+fn pointer(path: &str) -> String {
+    path.split('.').filter(|part| !part.is_empty()).map(|part| format!("/{part}")).collect()
 }
 
 fn prefixes(path: &str) -> impl Iterator<Item = &str> {

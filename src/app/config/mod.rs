@@ -2,6 +2,7 @@
 
 mod document;
 mod environment;
+mod inventory;
 mod provider;
 #[cfg(test)]
 mod reference;
@@ -15,6 +16,7 @@ use serde_json::{Map, Value};
 pub use crate::model::fields::{deserialize, value_at_mut};
 pub use document::parse_value;
 pub use environment::variables;
+pub use inventory::Inventory;
 pub use provider::read_logo;
 
 use super::logging::LogSettings;
@@ -252,7 +254,9 @@ impl Config {
             gateway,
             gateway_tls,
             providers,
-            warnings: warnings.iter().map(|warning| sources.error(warning).0).collect(),
+            warnings: (warnings.iter().filter(|warning| !sources.lacks(&warning.field)))
+                .map(|warning| sources.error(warning).0)
+                .collect(),
             sources: sources.clone(),
             variables: Vec::new(),
             read_at_start,

@@ -158,6 +158,7 @@ impl Authenticator<'_> {
             && let Some(principal) = self.cache.get(&key)
             && self.authentication.still_accepts(&principal, &self.context.clock)
         {
+            trace.note("token", || "it was verified for an earlier request".into());
             return Ok(principal);
         }
         // Boxed, so that the future of a request with a known token stays small.

@@ -31,6 +31,8 @@ pub struct Jwt {
     pub skips_kid: bool,
     /// Tried in order, before `sub`.
     pub subject_claims: Vec<String>,
+    /// Tyk words the refusal of an empty `sub` differently for each format.
+    pub is_oas: bool,
     pub policies: PolicyRules,
 }
 
@@ -217,6 +219,9 @@ impl Jwt {
             }
         }
         match claims.get("sub").and_then(Value::as_str) {
+            Some("") if self.is_oas => {
+                refuse("found an empty user ID in predefined base claim, claim: sub")
+            }
             Some("") => refuse("found an empty user ID in sub claim"),
             Some(subject) => Ok(subject.to_owned()),
             None => refuse("no suitable claims for user ID were found"),

@@ -12,6 +12,9 @@ use crate::gateway::request::NormalPath;
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::template::Template;
 
+/// Begins each error of a setting that names an API in vain.
+pub const NO_SUCH_API: &str = "no active API";
+
 pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Problems) {
     let mut fail =
         |key: &str, message: &str| problems.errors.push(Problem::in_settings(key, message));
@@ -64,7 +67,7 @@ pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Proble
         for id in &split.apis {
             // A misspelt id would leave the real API taking whole tokens.
             if !apis.iter().any(|api| api.id == *id && api.authentication.is_some()) {
-                fail(&key("apis"), &format!("no active API that checks tokens has the id {id:?}"));
+                fail(&key("apis"), &format!("{NO_SUCH_API} that checks tokens has the id {id:?}"));
             }
         }
     }

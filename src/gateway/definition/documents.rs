@@ -141,7 +141,7 @@ pub fn policies(file: &Path, content: Value) -> Vec<Document> {
 }
 
 /// Moves each Classic half into the OAS document that it belongs to.
-pub fn pair_up(documents: Vec<Document>) -> Result<Vec<Document>, Problem> {
+pub fn pair_up(documents: Vec<Document>, errors: &mut Vec<Problem>) -> Vec<Document> {
     let (halves, mut whole): (Vec<_>, Vec<_>) =
         documents.into_iter().partition(|document| is_classic_half(&document.content));
     let mut by_stem = HashMap::new();
@@ -157,9 +157,10 @@ pub fn pair_up(documents: Vec<Document>) -> Result<Vec<Document>, Problem> {
         let Some(partner) = by_stem.get_mut(&stem) else {
             let message =
                 format!("its OAS document is missing; put {}.json beside it", stem.display());
-            return Err(Problem::new(&half.file, "is_oas", message));
+            errors.push(Problem::new(&half.file, "is_oas", message));
+            continue;
         };
         partner.classic_half = Some(Box::new(half));
     }
-    Ok(whole)
+    whole
 }

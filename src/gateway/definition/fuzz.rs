@@ -82,7 +82,7 @@ fn read(text: &str) -> Option<Documents> {
     let (apis_file, apis) = parsed(apis)?;
     let (policies_file, policies) = parsed(policies)?;
     Some(Documents {
-        apis: documents::pair_up(documents::definitions(apis_file, apis)).ok()?,
+        apis: documents::pair_up(documents::definitions(apis_file, apis), &mut Vec::new()),
         policies: documents::policies(policies_file, policies),
     })
 }

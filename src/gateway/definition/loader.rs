@@ -47,6 +47,19 @@ pub(super) struct Parsed {
     policies: Vec<PolicySpec>,
 }
 
+/// All that a load finds. With errors or unchecked fields, its table must not serve.
+pub struct Inventory {
+    pub table: Table,
+    pub errors: Vec<Problem>,
+    pub unchecked: Vec<Problem>,
+}
+
+impl Inventory {
+    fn into_table(self) -> Result<Table, LoadError> {
+        if self.errors.is_empty() { Ok(self.table) } else { Err(LoadError(self.errors)) }
+    }
+}
+
 impl Parsed {
     pub(super) fn new(documents: Documents) -> Self {
         let api = |document: &Document| {
@@ -101,9 +114,28 @@ impl Loader {
         Ok((table, self.source.commit(revision, changes, author).await?))
     }
 
+    /// Like [`Self::load`], but a file that cannot be read does not hide the faults of the others.
+    pub async fn inventory(self: &Arc<Self>, reads_secrets: bool) -> Result<Inventory, LoadError> {
+        let (documents, errors) = self.off_thread(|it| it.source.read_past_errors()).await?;
+        let mut inventory = if reads_secrets {
+            self.resolve(documents).await?
+        } else {
+            let offline = |loader: &Self| {
+                loader.pass(&Parsed::new(documents), &References::offline(&loader.settings))
+            };
+            self.off_thread(offline).await?
+        };
+        inventory.errors.splice(..0, errors);
+        Ok(inventory)
+    }
+
+    async fn compile(self: &Arc<Self>, documents: Documents) -> Result<Table, LoadError> {
+        self.resolve(documents).await?.into_table()
+    }
+
     /// Only the references that are in force are resolved, so a first pass finds out what to ask
     /// Consul and Vault for, and a further one uses the answers.
-    async fn compile(self: &Arc<Self>, documents: Documents) -> Result<Table, LoadError> {
+    async fn resolve(self: &Arc<Self>, documents: Documents) -> Result<Inventory, LoadError> {
         let parsed = Arc::new(self.off_thread(|_| Parsed::new(documents)).await?);
         let mut fetched = HashMap::new();
         loop {
@@ -111,11 +143,11 @@ impl Loader {
             let known = fetched.clone();
             let pass = self.off_thread(move |loader| {
                 let references = References::new(&loader.settings, known);
-                (loader.table(&parsed, &references), references.into_pending())
+                (loader.pass(&parsed, &references), references.into_pending())
             });
-            let (table, pending) = pass.await?;
+            let (inventory, pending) = pass.await?;
             if pending.is_empty() {
-                return table;
+                return Ok(inventory);
             }
             for key in pending {
                 let value = key.fetch(&self.settings.kv, &self.context.outbound).await;
@@ -166,11 +198,16 @@ impl Loader {
         outcome.map_err(|error| Problem::new(Path::new(""), "", error.to_string()).into())
     }
 
+    #[cfg(any(test, fuzzing))]
     pub(super) fn table(
         &self,
         parsed: &Parsed,
         references: &References<'_>,
     ) -> Result<Table, LoadError> {
+        self.pass(parsed, references).into_table()
+    }
+
+    fn pass(&self, parsed: &Parsed, references: &References<'_>) -> Inventory {
         let certificates = CertificateStore::new(&self.settings, references);
         let env = Environment {
             settings: &self.settings,
@@ -187,8 +224,9 @@ impl Loader {
         let router = self.router(&apis, &mut problems);
         self.add_resources_and_browser_apps(&mut apis, &router, &mut problems);
         cross_checks::settings(&self.settings, &apis, &mut problems);
-        if !problems.errors.is_empty() {
-            return Err(LoadError(problems.errors));
+        // An id that is not known may be the one that a setting names.
+        if apis.iter().any(|api| references.is_stand_in(&api.id)) {
+            problems.errors.retain(|error| !error.message.starts_with(cross_checks::NO_SUCH_API));
         }
         let policies = Policies::new(policies, self.settings.semantics);
         cross_checks::apis(&self.settings, &apis, &policies, &mut problems.warnings);
@@ -196,7 +234,7 @@ impl Loader {
         for api in &apis {
             tls.add(api.domain.as_deref(), &api.tls);
         }
-        Ok(Table {
+        let table = Table {
             apis: apis.into_iter().map(Api::new).collect(),
             router,
             tls,
@@ -204,7 +242,8 @@ impl Loader {
             tokens: TokenCache::new(self.settings.token_cache_bytes),
             warnings: problems.warnings,
             revision: parsed.documents.revision(),
-        })
+        };
+        Inventory { table, errors: problems.errors, unchecked: problems.unchecked }
     }
 
     fn router(&self, apis: &[ApiSettings], problems: &mut Problems) -> Router {

@@ -26,7 +26,7 @@ pub use catalogue::{Catalogue, Entry};
 pub use documents::{Document, Placement, api_id_field, is_classic_half, is_oas};
 pub use edit::{ApiDesign, ApiFacts, Grant, PathRule, PolicyDesign, ScopeRule, TokenMode};
 pub use editor::{Edit, EditError};
-pub use loader::Loader;
+pub use loader::{Inventory, Loader};
 pub use semantics::differences;
 pub use source::{Change, CommitError, Committed, NewFile, NewFileError, Operation, WriteMode};
 pub use spec::FieldPath;

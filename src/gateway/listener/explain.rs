@@ -1,4 +1,4 @@
-//! What `postern check` and `postern explain` find out. Neither serves, counts nor writes.
+//! What `postern explain` finds out. It neither serves, counts nor writes.
 
 use std::convert::Infallible;
 use std::net::IpAddr;
@@ -14,11 +14,10 @@ use super::runtime::Runtime;
 use super::server::Gateway;
 use crate::base::Clock;
 use crate::gateway::auth::Mode;
-use crate::gateway::definition;
 use crate::gateway::pipeline::Listener;
 use crate::gateway::pipeline::api::{Api, Version};
 use crate::gateway::pipeline::table::Table;
-use crate::gateway::process::problem::{LoadError, Problem, Warning};
+use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings, state_file};
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::{BAD_REQUEST, Denial};
@@ -29,15 +28,6 @@ use crate::gateway::request::{
 use crate::gateway::upstream;
 use crate::oauth::dpop;
 use crate::web::respond::{self, Response};
-
-#[derive(Debug, Serialize)]
-pub struct Report {
-    pub apis: Vec<Summary>,
-    pub policies: usize,
-    pub warnings: Vec<Warning>,
-    /// Where the two values of `semantics` would decide differently.
-    pub differences: Vec<Problem>,
-}
 
 #[derive(Debug, Serialize)]
 pub struct Summary {
@@ -60,17 +50,6 @@ pub struct Refusal {
     pub error: String,
     pub rule: String,
     pub fix: &'static str,
-}
-
-/// Loads the files as the gateway would, but fetches no keys.
-pub async fn check(settings: Settings, context: Context) -> Result<Report, LoadError> {
-    let table = Runtime::load(settings, context, ListenerKind::Proxy).await?.table.load_full();
-    Ok(Report {
-        apis: table.apis.iter().map(summary).collect(),
-        policies: table.policies.by_id.len(),
-        warnings: table.warnings.clone(),
-        differences: definition::differences(&table),
-    })
 }
 
 /// Decides on `request` as the gateway would, with `token` wherever its API looks for one.
@@ -231,7 +210,7 @@ fn add_token(token: &str, locations: &TokenLocations, head: &mut Parts) -> Optio
     Some(())
 }
 
-fn summary(api: &Api) -> Summary {
+pub(super) fn summary(api: &Api) -> Summary {
     Summary {
         id: api.id.clone(),
         listen_path: format!("{}{}", api.domain.as_deref().unwrap_or_default(), api.listen_path),

@@ -1,6 +1,7 @@
 //! Where requests come in. Each listener turns its input into a `RequestContext`, and runs the pipeline.
 
 mod body;
+pub mod check;
 mod control;
 mod editing;
 pub mod explain;

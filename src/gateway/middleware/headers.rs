@@ -52,6 +52,10 @@ impl HeaderRules {
         self.changes().filter(|change| change.describes_caller()).map(|change| &change.name)
     }
 
+    pub fn injected_names(&self) -> impl Iterator<Item = &HeaderName> {
+        self.changes().filter(|change| change.value.is_some()).map(|change| &change.name)
+    }
+
     fn changes(&self) -> impl Iterator<Item = &HeaderChange> {
         self.global.iter().chain(self.endpoints.iter().flat_map(|(_, changes)| changes))
     }

@@ -3,7 +3,8 @@
 use http::HeaderName;
 
 use super::environment::Environment;
-use crate::gateway::policy::{Access, CounterKeys, Counters, EndpointRate};
+use super::throttle::{self, Waiter};
+use crate::gateway::policy::{Access, CounterKeys, Counters, EndpointRate, Throttle};
 use crate::gateway::process::settings::{ReportedLimit, WithoutRedis};
 use crate::gateway::request::denial::{
     API_RATE_EXCEEDED, Denial, DenialKind, OVERLOADED, QUOTA_EXCEEDED, RATE_EXCEEDED,
@@ -55,6 +56,7 @@ impl RateLimits {
     pub(super) async fn check(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
         let mut rate = None;
         let mut quota = None;
+        let mut throttle = None;
         if let Some(principal) = env.principal
             && let Some(access) = &principal.rights.access
         {
@@ -66,11 +68,16 @@ impl RateLimits {
                 None => principal.counters,
             };
             rate = self.caller_rate(cx, env, access, keys);
+            throttle = rate.and(access.limits.throttle.in_force());
             quota = self.caller_quota(env, access, keys);
             cx.quota = quota.map(|quota| (keys.quota, quota.window.allowance));
         }
         let api_rate = self.api_rate(cx, env, rate.is_some());
-        apply([rate, quota, api_rate], cx, env.counters).await.into()
+        let checks = [rate, quota, api_rate];
+        if let Some(throttle) = throttle {
+            return Box::pin(apply_throttled(&checks, throttle, cx, env)).await.into();
+        }
+        apply(&checks, cx, env.counters).await.into()
     }
 
     fn caller_rate<'e>(
@@ -157,9 +164,37 @@ impl RateLimits {
     }
 }
 
+/// Tries again while the caller's rate refuses. That is checked first, so a refused try has counted nothing.
+async fn apply_throttled(
+    checks: &[Option<LimitCheck<'_>>; 3],
+    throttle: Throttle,
+    cx: &mut RequestContext<'_>,
+    env: &Environment<'_>,
+) -> Result<(), Denial> {
+    let is_over_rate =
+        |outcome: &Result<(), Denial>| outcome.as_ref().is_err_and(|it| *it.kind == RATE_EXCEEDED);
+    cx.trace.note("throttle", || format!("over its rate, a request waits: {throttle}"));
+    let mut outcome = apply(checks, cx, env.counters).await;
+    if !is_over_rate(&outcome) || cx.trace.is_recording() {
+        return outcome;
+    }
+    let Some(mut waiter) = Waiter::new(throttle, cx, env) else {
+        let rule = "it is used up, and gateway.max_requests_per_api requests are throttled already";
+        return outcome.map_err(|mut denial| {
+            denial.rule = rule.into();
+            denial
+        });
+    };
+    while is_over_rate(&outcome) && waiter.next_try().await {
+        throttle::check_still_admitted(cx)?;
+        outcome = apply(checks, cx, env.counters).await;
+    }
+    outcome
+}
+
 /// Counts the request against each limit in turn, and stops at the first that refuses it.
 async fn apply(
-    checks: [Option<LimitCheck<'_>>; 3],
+    checks: &[Option<LimitCheck<'_>>; 3],
     cx: &mut RequestContext<'_>,
     counters: &Counters,
 ) -> Result<(), Denial> {
@@ -207,6 +242,9 @@ impl LimitCheck<'_> {
     ) -> Result<(), Denial> {
         match taken {
             Ok(reading) => {
+                cx.trace.note(self.name, || {
+                    format!("{}, of which {} are left", self.window.allowance, reading.left)
+                });
                 if self.is_reported {
                     cx.reported_limit = Some(reading);
                 }

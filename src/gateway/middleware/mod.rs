@@ -16,7 +16,9 @@ pub mod preflight;
 pub mod resource;
 mod rights;
 mod size_limit;
+mod throttle;
 mod timeouts;
+mod tracking;
 
 use std::sync::Arc;
 
@@ -32,6 +34,7 @@ pub use limits::{RateLimits, SharedRate};
 pub use origins::OriginPattern;
 pub use size_limit::SizeLimits;
 pub use timeouts::Timeouts;
+pub use tracking::Tracking;
 
 use self::resource::ProtectedResource;
 use crate::gateway::auth::Authentication;
@@ -44,6 +47,7 @@ use crate::web::respond::Response;
 /// What a definition says about one version of an API. The default switches nothing on.
 #[derive(Debug, Default)]
 pub struct MiddlewareSettings {
+    pub tracking: Option<Box<Tracking>>,
     pub endpoints: EndpointRules,
     pub size_limits: SizeLimits,
     pub rate_limits: RateLimits,
@@ -55,6 +59,7 @@ pub struct MiddlewareSettings {
 /// A step of the phase before authentication, or of the one after it.
 #[derive(Debug)]
 pub enum Middleware {
+    Tracking(Box<Tracking>),
     Endpoints(EndpointRules),
     SizeLimits(SizeLimits),
     Rights,
@@ -68,6 +73,7 @@ pub enum Middleware {
 /// A step of the response phase. It runs on every answer, and decides for itself which ones it changes.
 #[derive(Debug)]
 pub enum ResponseStep {
+    Untracked,
     ResourceChallenge(Arc<ProtectedResource>),
     RefusalPage(Arc<BrowserApp>),
     Headers,
@@ -95,6 +101,11 @@ impl MiddlewareSettings {
         let has_limits = authentication.is_some() || self.rate_limits.is_on();
         let has_response_headers = self.response_headers.is_on();
 
+        // First, so that it covers whatever a later step answers.
+        if let Some(tracking) = self.tracking {
+            response.extend(tracking.is_off.then_some(ResponseStep::Untracked));
+            before_auth.push(Middleware::Tracking(tracking));
+        }
         if self.endpoints.is_on() {
             before_auth.push(Middleware::Endpoints(self.endpoints));
         }
@@ -152,6 +163,7 @@ impl Middleware {
             return Step::Continue;
         }
         match self {
+            Self::Tracking(tracking) => tracking.begin(cx),
             Self::Endpoints(rules) => rules.check(cx),
             Self::SizeLimits(limits) => limits.check(cx),
             Self::Rights => rights::check(cx, env),
@@ -166,6 +178,7 @@ impl Middleware {
     /// What it needs of a listener. The compiler passes the same to `Compiler::require`.
     fn requirement(&self) -> Option<&'static Requirement> {
         match self {
+            Self::Tracking(_) => None,
             Self::Timeouts(_) => Some(&Timeouts::REQUIREMENT),
             Self::ResponseHeaders(_) => Some(&HeaderRules::OF_RESPONSES),
             Self::Endpoints(_)
@@ -181,7 +194,8 @@ impl Middleware {
     fn runs_for_preflights(&self) -> bool {
         matches!(
             self,
-            Self::Endpoints(_)
+            Self::Tracking(_)
+                | Self::Endpoints(_)
                 | Self::SizeLimits(_)
                 | Self::Timeouts(_)
                 | Self::RequestHeaders(_)
@@ -204,6 +218,7 @@ impl ResponseStep {
     /// On a refusal, `cx.denial` is set and `response` is made from it.
     pub fn run(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>, response: &mut Response) {
         match self {
+            Self::Untracked => tracking::leave_untracked(cx),
             Self::ResourceChallenge(resource) => resource.challenge(cx, env, response),
             Self::RefusalPage(app) => browser_app::show_refusal(app, cx, response),
             Self::Headers => headers::edit_response(cx, response),

@@ -137,7 +137,7 @@ impl<'a> Engine<'a> {
                 if !cx.is_via_trusted_proxy() {
                     cx.correlation.forget_given_id();
                 }
-                cx.denial.insert(denial).response()
+                cx.denial.insert(denial).response_as(cx.content_kind.xml_type())
             }
         };
         if let Some(api) = matched.api {

@@ -7,11 +7,14 @@ use crate::gateway::process::settings::WithoutRedis;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::whole_seconds;
 use crate::shared_state::{Meters, Reading, Redis};
+use crate::web::server::FairLimiter;
 
 #[derive(Debug)]
 pub struct Counters {
     pub rates: Meters,
     pub quotas: Meters,
+    /// The requests that wait for their rate.
+    pub throttled: FairLimiter,
     pub redis: Option<Arc<Redis>>,
     pub without_redis: WithoutRedis,
     clock: Clock,
@@ -22,6 +25,7 @@ impl Counters {
         Self {
             rates: Meters::new(settings.max_counters, clock.clone()),
             quotas: Meters::new(settings.max_counters, clock.clone()),
+            throttled: FairLimiter::default(),
             redis: redis.clone(),
             without_redis: settings.without_redis.unwrap_or_default(),
             clock: clock.clone(),

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::counter_keys::{CounterScopes, PolicyScopes};
-use super::rights::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights};
+use super::rights::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights, Throttle};
 use crate::base::distinct;
 use crate::gateway::process::settings::Semantics;
 
@@ -76,6 +76,8 @@ fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Ac
         rate: rate.map(rate_of).unwrap_or_default(),
         quota: quota.map(|(_, limits)| limits.quota).unwrap_or_default(),
         quota_period: quotas.iter().filter_map(|(_, limits)| limits.quota_period).max(),
+        throttle: (rates.iter().map(|(_, limits)| limits.throttle))
+            .fold(Throttle::default(), Throttle::merged),
     };
     Some(Access {
         versions,
@@ -193,7 +195,7 @@ mod tests {
             let urls = calls.map(|calls| calls.into_iter().map(url_rule).collect());
             Policy {
                 partitions: Partitions { acl, rate, quota, ..Partitions::default() },
-                limits: Limits { rate: speed, quota: volume, quota_period: None },
+                limits: Limits { rate: speed, quota: volume, ..Limits::default() },
                 rights: [(api.into(), Right { urls, ..Right::default() })].into(),
                 ..Policy::default()
             }

@@ -12,5 +12,5 @@ pub use counter_keys::CounterKeys;
 pub use counters::Counters;
 pub use policies::{ApiId, Policies};
 pub use rights::{
-    Access, EndpointRate, Limit, Limits, Partitions, Policy, Rate, Right, Rights, UrlRule,
+    Access, EndpointRate, Limit, Limits, Partitions, Policy, Rate, Right, Rights, Throttle, UrlRule,
 };

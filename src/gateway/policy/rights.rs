@@ -47,6 +47,14 @@ pub struct Limits {
     pub rate: Limit<Rate>,
     pub quota: Limit<u64>,
     pub quota_period: Option<Duration>,
+    pub throttle: Throttle,
+}
+
+/// How a request that is over its caller's rate waits. Zero is unset.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Throttle {
+    pub interval: Duration,
+    pub retries: u32,
 }
 
 /// Ordered as merging ranks them.
@@ -166,6 +174,26 @@ impl Limits {
             Limit::Most(most) => Some(Allowance { most, period: self.quota_period }),
             Limit::Unset | Limit::Unlimited => None,
         }
+    }
+}
+
+impl Throttle {
+    pub fn in_force(self) -> Option<Self> {
+        (self.retries > 0 && !self.interval.is_zero()).then_some(self)
+    }
+
+    /// Each half is the larger of the two, as in Tyk.
+    pub fn merged(self, other: Self) -> Self {
+        Self {
+            interval: self.interval.max(other.interval),
+            retries: self.retries.max(other.retries),
+        }
+    }
+}
+
+impl std::fmt::Display for Throttle {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "up to {} more tries, {:?} apart", self.retries, self.interval)
     }
 }
 

@@ -34,6 +34,8 @@ pub struct Warning {
 pub struct Problems {
     pub errors: Vec<Problem>,
     pub warnings: Vec<Warning>,
+    /// What a check without secrets did not read.
+    pub unchecked: Vec<Problem>,
 }
 
 impl Problem {

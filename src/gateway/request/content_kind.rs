@@ -9,6 +9,7 @@ pub enum ContentKind {
     Other,
     ApplicationXml,
     TextXml,
+    SoapXml,
     Grpc,
     GrpcWeb,
     GrpcWebText,
@@ -22,6 +23,7 @@ impl ContentKind {
         let is_post = head.method == Method::POST;
         match name.trim_ascii_end() {
             b"application/xml" => Self::ApplicationXml,
+            b"application/soap" => Self::SoapXml,
             b"text/xml" => Self::TextXml,
             b"application/grpc" if is_post && head.version == Version::HTTP_2 => Self::Grpc,
             b"application/grpc-web" if is_post => Self::GrpcWeb,
@@ -36,7 +38,7 @@ impl ContentKind {
             Self::Grpc => Some("application/grpc"),
             Self::GrpcWeb => Some("application/grpc-web"),
             Self::GrpcWebText => Some("application/grpc-web-text"),
-            Self::Other | Self::ApplicationXml | Self::TextXml => None,
+            Self::Other | Self::ApplicationXml | Self::TextXml | Self::SoapXml => None,
         }
     }
 
@@ -45,6 +47,7 @@ impl ContentKind {
         match self {
             Self::ApplicationXml => Some("application/xml"),
             Self::TextXml => Some("text/xml"),
+            Self::SoapXml => Some("application/soap+xml"),
             Self::Other | Self::Grpc | Self::GrpcWeb | Self::GrpcWebText => None,
         }
     }

@@ -18,6 +18,7 @@ use super::edits::{HeaderEdits, RequestEdits};
 use super::endpoint::Endpoint;
 use super::identity::Identity;
 use super::path::{NormalPath, RoutedPath};
+use super::recording::Recording;
 use super::trace::Trace;
 use crate::jose::Claims;
 use crate::net::{ClientCertificate, Network};
@@ -85,6 +86,8 @@ pub struct RequestContext<'a> {
     pub is_upstream_response: bool,
     pub denial: Option<Denial>,
     pub trace: Trace,
+    /// `None` for the usual access record.
+    pub recording: Option<Box<Recording<'a>>>,
 }
 
 /// Where a request came from.
@@ -146,6 +149,7 @@ impl<'a> RequestContext<'a> {
             is_upstream_response: false,
             denial: None,
             trace: Trace::default(),
+            recording: None,
         }
     }
 

@@ -257,6 +257,11 @@ impl Denial {
     }
 
     pub fn response(&self) -> Response {
+        self.response_as(None)
+    }
+
+    /// In JSON, unless the request was in XML of that type.
+    pub fn response_as(&self, xml_type: Option<&'static str>) -> Response {
         let status = self.status;
         let text = &self.text;
         let mut response = if *self.kind == NO_API {
@@ -265,6 +270,8 @@ impl Denial {
             respond::typed(status, respond::TEXT, format!("{text}\n"))
         } else if *self.kind == CONTROL_FORBIDDEN {
             respond::json(status, &json!({"status": "error", "message": text}))
+        } else if let Some(xml_type) = xml_type {
+            respond::typed(status, xml_type, xml_error(text))
         } else {
             respond::json(status, &json!({"error": text}))
         };
@@ -288,6 +295,13 @@ impl From<Unavailable> for Denial {
     fn from(cause: Unavailable) -> Self {
         SHARED_STATE_UNAVAILABLE.because(cause.to_string())
     }
+}
+
+/// In the form of Tyk's stock template, but escaped: a text may quote a token's claim.
+fn xml_error(text: &str) -> String {
+    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let text = text.replace(char::is_control, " ");
+    format!("<?xml version = \"1.0\" encoding = \"UTF-8\"?>\n<error>{text}</error>")
 }
 
 pub fn wrong_method() -> Denial {

@@ -18,6 +18,8 @@ pub mod identity_headers;
 mod path;
 pub mod pattern;
 pub mod query;
+pub mod re2;
+pub mod recording;
 mod session_id;
 mod step;
 pub mod template;

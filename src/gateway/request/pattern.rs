@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use regex::bytes::{Regex, RegexBuilder};
 
 use super::path::{RoutedPath, lenient_reading, without_segment_parameters};
+use super::re2;
 use crate::gateway::process::settings::HttpServerOptions;
 
 /// A whole segment in braces, or braces elsewhere that are not a repetition such as `{2,4}`.
@@ -35,11 +36,9 @@ pub enum Purpose {
 #[derive(Debug)]
 enum Matcher {
     /// Most patterns are plain text, which needs no automaton.
-    Literal {
-        at_start: bool,
-        at_end: bool,
-    },
-    Expression(Regex),
+    Literal { at_start: bool, at_end: bool },
+    /// A restriction also has the `regex` crate's own reading of its text, which may cover other paths.
+    Expression(Regex, Option<Regex>),
 }
 
 impl Pattern {
@@ -64,8 +63,6 @@ impl Pattern {
             Matcher::Literal { at_start, at_end }
         } else {
             let expression = expand(text);
-            // Alone, so that a stray parenthesis cannot close the group that anchors it.
-            compile(&expression, false)?;
             let start = match (at_start, text.starts_with('/')) {
                 (true, true) => "^",
                 (true, false) => "^/?",
@@ -74,8 +71,8 @@ impl Pattern {
             let end = if at_end { "$" } else { "" };
             // Tyk anchors only the outer ends of `a|b`. That is wider, which suits a restriction.
             let (open, close) = if purpose == Purpose::Restrict { ("", "") } else { ("(?:", ")") };
-            let anchored = format!("{start}{open}{expression}{close}{end}");
-            Matcher::Expression(compile(&anchored, ignore_case)?)
+            let anchor = |expression: &str| format!("{start}{open}{expression}{close}{end}");
+            Matcher::new(&expression, anchor, purpose, ignore_case)?
         };
         let full_path_only =
             purpose == Purpose::Grant && options.enable_path_prefix_matching == Some(false);
@@ -107,8 +104,34 @@ impl Pattern {
             Matcher::Literal { at_start: true, at_end: false } => path.starts_with(&self.text),
             Matcher::Literal { at_start: false, at_end: true } => path.ends_with(&self.text),
             Matcher::Literal { at_start: false, at_end: false } => path.contains(&self.text),
-            Matcher::Expression(ref expression) => expression.is_match(path.as_bytes()),
+            Matcher::Expression(ref expression, ref other) => {
+                other.iter().chain([expression]).any(|found| found.is_match(path.as_bytes()))
+            }
         }
+    }
+}
+
+impl Matcher {
+    fn new(
+        expression: &str,
+        anchor: impl Fn(&str) -> String,
+        purpose: Purpose,
+        ignore_case: bool,
+    ) -> Result<Self, String> {
+        // Each reading is first built alone, so that a stray parenthesis cannot close the group that anchors it.
+        let in_go = re2::translate(expression).and_then(|translated| {
+            build(&translated, true, false)?;
+            build(&anchor(&translated), true, ignore_case)
+        });
+        let in_rust = || as_rust_reads(&anchor(expression), ignore_case);
+        Ok(match in_go {
+            Ok(found) if purpose == Purpose::Restrict => Self::Expression(found, in_rust().ok()),
+            Ok(found) => Self::Expression(found, None),
+            Err(why) => {
+                let found = as_rust_reads(expression, false).and_then(|_| in_rust());
+                Self::Expression(found.map_err(|_| why)?, None)
+            }
+        })
     }
 }
 
@@ -117,12 +140,24 @@ fn expand(text: &str) -> String {
     named.replace("/*/", "/[^/]+/").replace("/*", "/.*")
 }
 
-/// RE2's `\d` and `\w` are ASCII, so Unicode mode is only for what cannot do without it.
+/// For every expression in a Tyk file. It is read as Go reads it or, if Go would refuse it, as the
+/// `regex` crate does.
 pub fn compile(expression: &str, ignore_case: bool) -> Result<Regex, String> {
-    let build = |unicode| {
-        RegexBuilder::new(expression).unicode(unicode).case_insensitive(ignore_case).build()
-    };
-    build(!expression.is_ascii()).or_else(|_| build(true)).map_err(|error| {
+    re2::translate(expression)
+        .and_then(|translated| build(&translated, true, ignore_case))
+        .or_else(|why| as_rust_reads(expression, ignore_case).map_err(|_| why))
+}
+
+/// In Unicode mode only if it cannot do without, so that `\d` and `\w` are ASCII.
+fn as_rust_reads(expression: &str, ignore_case: bool) -> Result<Regex, String> {
+    build(expression, !expression.is_ascii(), ignore_case)
+        .or_else(|_| build(expression, true, ignore_case))
+}
+
+fn build(expression: &str, unicode: bool, ignore_case: bool) -> Result<Regex, String> {
+    let built =
+        RegexBuilder::new(expression).unicode(unicode).case_insensitive(ignore_case).build();
+    built.map_err(|error| {
         let message = error.to_string();
         message.lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned()
     })

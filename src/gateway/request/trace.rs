@@ -1,4 +1,4 @@
-//! The steps of one decision, kept only for an explanation.
+//! The steps of one decision, kept only for an explanation or for detailed tracing.
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -7,6 +7,7 @@ use serde::Serialize;
 #[derive(Debug, Default)]
 pub struct Trace {
     steps: Option<Vec<TraceStep>>,
+    is_explanation: bool,
     sees_counts: bool,
 }
 
@@ -19,7 +20,7 @@ pub struct TraceStep {
 
 impl Trace {
     pub fn recording() -> Self {
-        Self { steps: Some(Vec::new()), sees_counts: false }
+        Self { steps: Some(Vec::new()), is_explanation: true, sees_counts: false }
     }
 
     /// Inside the running gateway, whose counters can be read.
@@ -31,10 +32,21 @@ impl Trace {
         self.sees_counts
     }
 
+    /// Whether the request is only being explained, and so must have no effect.
     pub fn is_recording(&self) -> bool {
-        self.steps.is_some()
+        self.is_explanation
     }
 
+    /// Keeps the further steps of a real request, for its access record.
+    pub fn start_noting(&mut self) {
+        self.steps.get_or_insert_default();
+    }
+
+    pub fn steps(&self) -> &[TraceStep] {
+        self.steps.as_deref().unwrap_or_default()
+    }
+
+    /// A finding may be logged, so it must hold no credential, secret or query.
     pub fn note(&mut self, step: &'static str, finding: impl FnOnce() -> String) {
         if let Some(steps) = &mut self.steps {
             steps.push(TraceStep { step, finding: finding() });

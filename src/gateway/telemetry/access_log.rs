@@ -1,5 +1,6 @@
 //! One line of JSON for each request. A thread writes them in batches, so no request waits for it.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fs::File;
 use std::io;
@@ -11,6 +12,7 @@ use serde::Serialize;
 use crate::base::{Output, OutputSettings, Sink, Timestamp};
 use crate::gateway::process::problem::Problem;
 use crate::gateway::process::settings::AccessLogTarget;
+use crate::gateway::request::recording::Details;
 
 const QUEUED: OutputSettings = OutputSettings {
     name: "the access log",
@@ -35,10 +37,12 @@ pub struct Record<'a> {
     pub method: &'a str,
     pub path: &'a str,
     pub api: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub endpoint: Option<&'a str>,
     pub alias: Option<&'a str>,
     pub session: Option<&'a str>,
     pub policies: &'a [String],
-    pub tags: &'a [String],
+    pub tags: Cow<'a, [String]>,
     pub status: u16,
     pub outcome: &'a str,
     pub request_id: &'a str,
@@ -49,6 +53,16 @@ pub struct Record<'a> {
     pub cause: Option<&'a str>,
     /// Until the response's headers.
     pub micros: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub details: Option<&'a Details<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<RecordedStep<'a>>,
+}
+
+#[derive(Serialize)]
+pub struct RecordedStep<'a> {
+    pub step: &'a str,
+    pub finding: &'a str,
 }
 
 impl AccessLog {

@@ -1,12 +1,13 @@
 //! Records each request in the access log, the metrics and the console's figures.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use http::request::Parts;
 
-use super::access_log::{AccessLog, Record};
+use super::access_log::{AccessLog, Record, RecordedStep};
 use super::traffic::{Answered, RefusedRequest, Traffic, truncated};
 use crate::base::{Clock, Timestamp};
 use crate::gateway::process::problem::Problem;
@@ -18,6 +19,7 @@ use crate::web::respond::Response;
 
 /// nginx's status for a caller who left before the answer. It is only ever logged.
 const ABANDONED: u16 = 499;
+const MOST_STEPS: usize = 32;
 
 pub struct Telemetry {
     pub log: Option<Arc<AccessLog>>,
@@ -63,6 +65,13 @@ impl Recorder<'_> {
     pub fn finish(&mut self, response: &mut Response) {
         response.headers_mut().entry(REQUEST_ID).or_insert(self.cx.correlation.header().clone());
         self.status = response.status().as_u16();
+        if let Some(details) = self.cx.recording.as_mut().and_then(|it| it.details.as_mut()) {
+            details.add_response(response.headers());
+        }
+    }
+
+    fn is_tracked(&self) -> bool {
+        self.cx.recording.as_ref().is_none_or(|recording| !recording.is_untracked)
     }
 
     fn outcome(&self) -> &'static str {
@@ -78,21 +87,32 @@ impl Recorder<'_> {
         let caller = cx.identity.as_deref();
         let denial = cx.denial.as_ref();
         let refused_alias = denial.and_then(|denial| denial.alias.as_deref());
+        let recording = cx.recording.as_deref();
+        let mut tags = Cow::from(caller.map_or(&[][..], |caller| caller.tags()));
+        if let Some(recording) = recording {
+            tags.to_mut().extend_from_slice(&recording.tags);
+        }
+        let steps = cx.trace.steps().iter().take(MOST_STEPS);
         Record {
             address: self.address,
             method: cx.head.method.as_str(),
             path: cx.raw_path,
             api: cx.api_id,
+            endpoint: recording.and_then(|recording| recording.endpoint),
             alias: caller.map(|caller| caller.alias()).or(refused_alias),
             session: caller.map(|caller| caller.session().id()),
             policies: caller.map_or(&[], |caller| caller.policies()),
-            tags: caller.map_or(&[], |caller| caller.tags()),
+            tags,
             status: self.status,
             outcome: self.outcome(),
             request_id: cx.correlation.id(),
             trace_id: cx.correlation.trace_id(),
             cause: denial.map(|denial| truncated(&denial.rule)),
             micros,
+            details: recording.and_then(|recording| recording.details.as_ref()),
+            steps: steps
+                .map(|it| RecordedStep { step: it.step, finding: truncated(&it.finding) })
+                .collect(),
         }
     }
 
@@ -103,11 +123,14 @@ impl Recorder<'_> {
         }
         let answered = Answered {
             api: record.api.unwrap_or_default(),
+            endpoint: record.endpoint,
             alias: record.alias.map(truncated),
             refusal: self.cx.denial.as_ref().map(|denial| denial.kind.outcome),
             quota: self.cx.quota,
         };
-        traffic.counts.add(now, &answered, record.micros as usize);
+        if self.is_tracked() {
+            traffic.counts.add(now, &answered, record.micros as usize);
+        }
         let Some(denial) = &self.cx.denial else { return };
         traffic.refusals.add(RefusedRequest {
             id: record.request_id.to_owned(),
@@ -139,7 +162,10 @@ impl Drop for Recorder<'_> {
             let api = record.api.unwrap_or_default();
             metrics.count_at_gateway(api, self.outcome(), self.status, elapsed);
         }
-        if let Some(log) = log {
+        // A refusal is logged even if it is not tracked, since its id must lead to its cause.
+        if let Some(log) = log
+            && (self.is_tracked() || self.cx.denial.is_some())
+        {
             log.add(now, &record);
         }
         if let Some(traffic) = traffic {

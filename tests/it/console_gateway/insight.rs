@@ -118,3 +118,25 @@ async fn a_token_is_explained_with_the_present_counts_and_is_charged_nothing() {
     console.submit(EXPLAIN, "explain", &from("nowhere")).await.assert_status(400);
     assert!(!console.open("/audit/export").await.body.contains(&token));
 }
+
+#[tokio::test]
+async fn tracked_endpoints_have_figures_and_untracked_ones_only_their_refusals() {
+    let mut console = GatewayConsole::empty().await;
+    let lists = json!({
+        "track_endpoints": [{"path": "/items"}],
+        "do_not_track_endpoints": [{"path": "/health"}],
+    });
+    let version = json!({"use_extended_paths": true, "extended_paths": lists});
+    let api = classic(json!({"version_data": {"not_versioned": true, "versions": {"a": version}}}));
+    console.load(&[("apps/orders.json", api.to_string().as_str()), ALL]).await;
+    console.postern.gateway().get("/orders/items").await.assert_status(400);
+    let refusal = console.postern.gateway().get("/orders/health").await;
+
+    let figures = console.api("GET", "gateway/traffic").await.ok();
+    let counts = json!({"api": "orders", "admitted": 0, "refused": 1});
+    assert_eq!(figures["apis"], json!([counts]));
+    assert_eq!(figures["endpoints"], json!([counts.with(json!({"endpoint": "/items"}))]));
+    assert_contains(&console.open("/gateway/traffic").await.body, "Tracked endpoints");
+    let by_id = format!("gateway/refusals/{}", refusal.header("x-request-id"));
+    assert_eq!(console.api("GET", &by_id).await.ok()["path"], "/orders/health");
+}

@@ -145,3 +145,30 @@ async fn a_vault_standby_is_followed_once_and_never_out_of_tls() {
     }
     assert_eq!(plain.connections(), 0);
 }
+
+#[tokio::test]
+async fn a_reference_may_stand_inside_a_url() {
+    let (mut rig, store) = (Rig::stopped().await, Mock::start().await);
+    let (address, port) = (rig.upstream.address.to_string(), rig.upstream.address.port());
+    let fields = json!({"data": {"data": {"host": "127.0.0.1", "port": port, "db": "a"}}});
+    store.json("/v1/secret/data/tyk-apis", &fields);
+    store.answer("/v1/team/data/kv/shop", 403, &[], "");
+    store.json("/v1/team/kv/data/shop", &fields);
+    store.json("/v1/kv/tyk-apis/shop", &json!([{"Value": base64(&address)}]));
+    let url = store.url("");
+    rig.configure(&format!(
+        "secrets.shop = '{address}'\nkv.vault.address = '{url}'\nkv.consul.address = '{url}'"
+    ));
+    rig.restart().await;
+    for url in [
+        "http://secrets://shop/v1",
+        "http://consul://shop/v1",
+        "http://vault://host:vault://port/v1",
+        "http://$kv{vault:team/kv/shop#host}:$kv{vault:team/kv/shop#port}/v1",
+    ] {
+        rig.switch_to(keyless(json!({"proxy": {"target_url": url}}))).await;
+        assert_eq!(rig.get("/orders/a").await.ok()["target"], "/v1/a", "{url}");
+    }
+    assert_fails(&rig, "vault://db-password", "has no text field db-password").await;
+    assert_fails(&rig, "secrets://shop2", "add shop2").await;
+}

@@ -1,7 +1,7 @@
 // Finding a token, verifying it, and checking its claims.
 import { base64, classic, classicJwt, extension, oas, oasJwt, policy } from '../support/builders.mjs';
 
-const IDS = ['classic', 'oas', 'classic-places', 'oas-places', 'classic-set', 'oas-set', 'claims', 'oidc', 'empty'];
+const IDS = ['classic', 'oas', 'classic-places', 'oas-places', 'classic-set', 'oas-set', 'claims', 'oidc'];
 const RS256 = { alg: 'RS256' };
 
 const verification = (path) => [
@@ -16,6 +16,10 @@ const verification = (path) => [
   { name: 'not yet valid', path, token: { nbf: 60 } },
   { name: 'issued later', path, token: { iat: 60 } },
   { name: 'no subject', path, token: { sub: undefined } },
+  { name: 'empty subject', path, token: { sub: '' } },
+  ['application/xml', 'text/xml; charset=utf-8', 'application/soap+xml'].map((type) => (
+    { name: `no token, in ${type}`, method: 'POST', path, headers: { 'content-type': type }, body: '<a/>' }
+  )),
 ];
 
 const places = (path) => [
@@ -36,7 +40,6 @@ export default {
   policies: [policy('all', IDS)],
   cases: [
     { name: 'verification in Classic', apis: [classic('classic', classicJwt('all'))], requests: verification('/classic/a') },
-    { name: 'an empty subject in Classic', apis: [classic('empty', classicJwt('all'))], requests: [{ path: '/empty/a', token: { sub: '' } }] },
     { name: 'verification in OAS', apis: [oas('oas', oasJwt({ defaultPolicies: ['all'] }))], requests: verification('/oas/a') },
     {
       name: 'places and stripping in Classic',

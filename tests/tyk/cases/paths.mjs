@@ -31,6 +31,23 @@ export default {
         { path: '/deeper/a', departure: { reason: 'An API does not also answer at its id', status: 404, body: 'Not Found', calls: [] } },
       ],
     },
+    {
+      name: 'paths with two readings',
+      apis: [classic('readings')],
+      requests: [
+        { path: '/readings//a/../b', departure: { reason: 'A path is made normal, not redirected', status: 200, body: 'from main', calls: ['main GET /b'] } },
+        { path: '/readings/a%2Fb', departure: refuses(400, 'Request path is not acceptable', 'Upstreams read an encoded slash in different ways') },
+      ],
+    },
+    {
+      name: 'an upstream that hangs up',
+      apis: [classic('hangs-up')],
+      requests: [{
+        path: '/hangs-up/a',
+        answer: { hangsUp: true },
+        departure: { reason: 'An idempotent request is sent once more', status: 502, calls: ['main GET /a', 'main GET /a'] },
+      }],
+    },
     { name: 'blocks in Classic', apis: [classic('classic-block', extendedPaths({ black_list: endpoint('/secret') }))], requests: blocks('classic-block') },
     { name: 'blocks in OAS', apis: [oas('oas-block', operation('GET', '/secret', { block: ON }))], requests: blocks('oas-block') },
     { name: 'allows in Classic', apis: [classic('classic-allow', extendedPaths({ white_list: endpoint('/items/{id}') }))], requests: allows('classic-allow') },

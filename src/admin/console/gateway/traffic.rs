@@ -63,6 +63,7 @@ pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<
     .section("", [filter.into()])
     .section("Requests", [over_time(&figures, period)])
     .section("By API", if only.is_none() { by_api(console, &figures) } else { None })
+    .section("Tracked endpoints", by_endpoint(&figures).into_iter().flatten())
     .section("Why requests were refused", by_outcome(&figures))
     .section("Busiest callers", by_caller(&figures).into_iter().flatten())
     .section("Quota use", quotas(&figures))
@@ -119,6 +120,19 @@ fn by_caller(figures: &Figures) -> Option<[Block; 2]> {
     let note =
         "Callers seen in this period, with all their requests since the gateway first saw them.";
     Some([Block::text(note), bars("Alias", &["Admitted", "Refused"], rows)])
+}
+
+fn by_endpoint(figures: &Figures) -> Option<[Block; 2]> {
+    let most = figures.endpoints.first().map(|endpoint| endpoint.admitted + endpoint.refused)?;
+    let rows = figures.endpoints.iter().map(|endpoint| Row {
+        name: endpoint.endpoint.clone(),
+        note: endpoint.api.clone(),
+        url: None,
+        numbers: vec![endpoint.admitted, endpoint.refused],
+        bar: Bar::of(endpoint.admitted, endpoint.refused, most),
+    });
+    let note = "Those called in this period, with all their requests since the gateway started.";
+    Some([Block::text(note), bars("Endpoint", &["Admitted", "Refused"], rows)])
 }
 
 fn quotas(figures: &Figures) -> Option<Block> {

@@ -9,11 +9,12 @@ use super::auth::authentication;
 use super::compiler::Compiler;
 use super::error_overrides::error_overrides;
 use super::template::template;
+use super::tracking;
 use super::upstream::UpstreamCompiler;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
-    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, RateSpec, Text,
-    TimeoutSpec, VersionSpec, VersioningSpec,
+    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, OutOfScope,
+    RateSpec, Text, TimeoutSpec, VersionSpec, VersioningSpec,
 };
 use crate::gateway::middleware::{
     EndpointRules, HeaderChange, HeaderRules, MiddlewareSettings, RateLimits, SharedRate,
@@ -28,6 +29,12 @@ use crate::shared_state::MeterKey;
 /// `None` for an API that is not served.
 pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<ApiSettings> {
     if !spec.is_served {
+        return None;
+    }
+    if cx.text(&spec.protocol).is_some_and(|name| ["tcp", "tls"].contains(&name.as_str())) {
+        // It has no listen path or URL, and there is no use in asking for them.
+        cx.diagnostics.take();
+        cx.fail(&spec.protocol.location, OutOfScope::Tcp.error());
         return None;
     }
     check_listener(cx, spec);
@@ -47,6 +54,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
         let splits = settings.split_tokens.iter().filter(|split| split.apis.contains(&id));
         authentication.split_by = splits.map(|split| split.token_endpoint.clone()).collect();
     }
+    tracking::add(cx, spec, authentication.as_ref(), &mut versions);
     let domain = spec.domain.as_ref().and_then(|name| domain(cx, name));
     Some(ApiSettings {
         org: cx.text(&spec.org).unwrap_or_default(),
@@ -189,6 +197,7 @@ impl VersionCompiler<'_> {
             expires: if self.api.versioning.is_some() { expires } else { None },
             target: self.target(&spec.upstream),
             middleware: MiddlewareSettings {
+                tracking: None,
                 endpoints: EndpointRules {
                     blocked: self.endpoints(&spec.blocked, Purpose::Restrict),
                     allowed: spec.allowed.as_ref().map(|list| self.endpoints(list, Purpose::Allow)),
@@ -228,7 +237,7 @@ impl VersionCompiler<'_> {
         if cx.env.settings.has_forward_auth_for(self.api_id) && field.is_absent() {
             return None;
         }
-        if field.is_missing() {
+        if field.is_missing() && !cx.diagnostics.borrow_mut().blame_missing_upstream() {
             cx.fail(&field.location, "it is missing; give it a value");
         }
         cx.check(&field.location, Target::parse(&cx.text(field)?))

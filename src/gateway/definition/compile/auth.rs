@@ -22,7 +22,9 @@ pub fn authentication(cx: &Compiler<'_>, api: &ApiSpec) -> Option<Authentication
         policies: spec.scopes.mapping.value.iter().map(|entry| entry.pair(text)).collect(),
     };
     let mode = match &spec.mode {
-        ModeSpec::Jwt(spec) => jwt(cx, spec, scopes).map(|jwt| Mode::Jwt(Box::new(jwt))),
+        ModeSpec::Jwt(spec) => {
+            jwt(cx, spec, scopes, api.is_oas).map(|jwt| Mode::Jwt(Box::new(jwt)))
+        }
         ModeSpec::OpenId(spec) => {
             let providers = spec.providers.iter();
             Some(Mode::OpenId(OpenId {
@@ -51,13 +53,15 @@ fn carriers(cx: &Compiler<'_>, spec: &CarriersSpec, is_oas: bool) -> TokenLocati
     }
 }
 
-fn jwt(cx: &Compiler<'_>, spec: &JwtSpec, scopes: ScopeMapping) -> Option<Jwt> {
+fn jwt(cx: &Compiler<'_>, spec: &JwtSpec, scopes: ScopeMapping, is_oas: bool) -> Option<Jwt> {
     let text = |field: &Text| cx.text(field);
     let texts = |list: &Option<TextList>| list.iter().flat_map(|list| cx.texts(list)).collect();
     let skew = |seconds: &Field<u64>| i64::try_from(seconds.value).unwrap_or(i64::MAX);
     for declaration in &spec.declarations {
         let resolved = text(&declaration.text).unwrap_or_default();
-        if !resolved.eq_ignore_ascii_case(declaration.expected) {
+        if !resolved.eq_ignore_ascii_case(declaration.expected)
+            && !cx.is_unchecked(&declaration.text.location)
+        {
             cx.fail(&declaration.error.location, &declaration.error.value);
         }
     }
@@ -80,7 +84,16 @@ fn jwt(cx: &Compiler<'_>, spec: &JwtSpec, scopes: ScopeMapping) -> Option<Jwt> {
         not_before: skew(&spec.not_before_skew),
     };
     let (family, keys) = keys::keys(cx, &spec.keys, &rules.issuers)?;
-    Some(Jwt { family, keys, skews, rules, skips_kid: spec.skips_kid, subject_claims, policies })
+    Some(Jwt {
+        family,
+        keys,
+        skews,
+        rules,
+        skips_kid: spec.skips_kid,
+        subject_claims,
+        is_oas,
+        policies,
+    })
 }
 
 fn custom_rule(cx: &Compiler<'_>, spec: &CustomClaimSpec) -> Option<CustomRule> {

@@ -18,7 +18,7 @@ use crate::gateway::definition::spec::{
 };
 use crate::gateway::policy::{Limit, Rate};
 use crate::gateway::process::Settings;
-use crate::gateway::process::problem::Problems;
+use crate::gateway::process::problem::{Problem, Problems};
 use crate::gateway::request::{ListenerKind, Pattern, Purpose};
 
 /// Longer than any period that means something, and short enough to add to any time.
@@ -40,29 +40,53 @@ pub struct Environment<'a> {
 pub struct Compiler<'a> {
     pub env: Environment<'a>,
     pub diagnostics: RefCell<Diagnostics>,
+    /// The fields whose values a check without secrets does not know, each with what it names.
+    unchecked: RefCell<Vec<(Location, String)>>,
 }
 
 impl<'a> Compiler<'a> {
     /// `found` is what the reader reported.
     pub fn new(env: Environment<'a>, found: &Diagnostics) -> Self {
-        Self { env, diagnostics: RefCell::new(found.clone()) }
+        Self { env, diagnostics: RefCell::new(found.clone()), unchecked: RefCell::default() }
     }
 
     pub fn finish(self, document: &Document, problems: &mut Problems) {
         self.diagnostics.into_inner().report(&document.file, &document.field, problems);
+        for (location, name) in self.unchecked.into_inner() {
+            let field = location.path.display(&document.field);
+            let unread = Problem::new(&document.file, &field, format!("{name} is not read"));
+            if !problems.unchecked.contains(&unread) {
+                problems.unchecked.push(unread);
+            }
+        }
+    }
+
+    /// Whether the field, or an item of it, has a value that is not known, so that nothing can be said of it.
+    /// What was passed over just before counts as this field's.
+    pub fn is_unchecked(&self, location: &Location) -> bool {
+        let mut unchecked = self.unchecked.borrow_mut();
+        let unread = self.env.references.take_unread().into_iter();
+        unchecked.extend(unread.map(|name| (location.clone(), name)));
+        unchecked.iter().any(|(field, _)| field.path.is_or_is_item_of(&location.path))
     }
 
     pub fn fail(&self, location: &Location, message: impl Into<String>) {
-        self.diagnostics.borrow_mut().error(location, message);
+        if !self.is_unchecked(location) {
+            self.diagnostics.borrow_mut().error(location, message);
+        }
     }
 
     pub fn warn(&self, location: &Location, message: impl Into<String>) {
-        self.diagnostics.borrow_mut().warning(location, message);
+        if !self.is_unchecked(location) {
+            self.diagnostics.borrow_mut().warning(location, message);
+        }
     }
 
     /// For a setting that has no effect, or less than it asks for.
     pub fn warn_ignored(&self, location: &Location, message: impl Into<String>) {
-        self.diagnostics.borrow_mut().ignored(location, message);
+        if !self.is_unchecked(location) {
+            self.diagnostics.borrow_mut().ignored(location, message);
+        }
     }
 
     /// Compiles a feature whose absence lets nobody in. A fault in it does not stop the load: it
@@ -75,6 +99,8 @@ impl<'a> Compiler<'a> {
 
     /// The value, or `None` after reporting the error.
     pub fn check<T>(&self, location: &Location, result: Result<T, impl Into<String>>) -> Option<T> {
+        // An unread reference that stood for itself is noted here.
+        self.is_unchecked(location);
         result.map_err(|why| self.fail(location, why)).ok()
     }
 

@@ -31,7 +31,12 @@ pub fn keys(
     };
     let mut sets: Vec<_> = spec.sets.value.iter().filter_map(|set| listed_set(cx, set)).collect();
     if spec.sets.value.is_empty() {
-        let source = decoded_source(cx, &spec.source)?;
+        let source = decoded_source(cx, &spec.source);
+        // The API still checks tokens, by keys that are not known here.
+        if cx.is_unchecked(&spec.source.location) {
+            return Some((family, Keys::Sets(sets)));
+        }
+        let source = source?;
         match url_in_key_source(&source) {
             Some(url) => sets.extend(trusted_set(cx, &spec.source.location, url, None, None)),
             None => {

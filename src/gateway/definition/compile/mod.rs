@@ -10,6 +10,7 @@ mod keys;
 mod policy;
 mod requirements;
 mod template;
+mod tracking;
 mod transport;
 mod upstream;
 

@@ -9,9 +9,12 @@ use super::compiler::Compiler;
 use super::template::template;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
-    EndpointRatesSpec, LimitsSpec, PolicySpec, RightSpec, Unsupported, UnsupportedKind, UrlRuleSpec,
+    DurationSpec, EndpointRatesSpec, LimitsSpec, PolicySpec, RightSpec, ThrottleSpec, Unsupported,
+    UnsupportedKind, UrlRuleSpec,
 };
-use crate::gateway::policy::{EndpointRate, Limit, Limits, Partitions, Policy, Right, UrlRule};
+use crate::gateway::policy::{
+    EndpointRate, Limit, Limits, Partitions, Policy, Right, Throttle, UrlRule,
+};
 use crate::gateway::request::Purpose;
 
 /// `None` for a policy that is switched off. `served` has the ids of the APIs.
@@ -90,7 +93,17 @@ fn limits(cx: &Compiler<'_>, spec: &LimitsSpec) -> Limits {
         0.0 => Limit::Unset,
         most => Limit::Most(most.ceil() as u64),
     };
-    Limits { rate: cx.rate(&spec.rate), quota, quota_period: cx.duration(&spec.quota_period) }
+    let throttle = |spec: &ThrottleSpec| Throttle {
+        interval: cx.duration(&DurationSpec::Seconds(spec.seconds.clone())).unwrap_or_default(),
+        retries: spec.retries as u32,
+    };
+    let throttle = spec.throttle.as_ref().map(throttle).unwrap_or_default();
+    Limits {
+        rate: cx.rate(&spec.rate),
+        quota,
+        quota_period: cx.duration(&spec.quota_period),
+        throttle,
+    }
 }
 
 fn right(cx: &Compiler<'_>, spec: &RightSpec, partitions: Partitions) -> Right {
@@ -98,11 +111,16 @@ fn right(cx: &Compiler<'_>, spec: &RightSpec, partitions: Partitions) -> Right {
     if own.restricts() && !partitions.per_api {
         cx.warn_ignored(&spec.limits.location, "it has no effect unless partitions.per_api is set");
     }
+    // A throttle alone must not replace the policy's limits with none.
+    let has_own = own != Limits { throttle: own.throttle, ..Limits::default() };
+    if !has_own && own.throttle.in_force().is_some() {
+        cx.warn_ignored(&spec.limits.location, "its throttle has no effect; give it a rate too");
+    }
     let urls = spec.urls.iter().filter_map(|rule| url_rule(cx, rule));
     Right {
         versions: cx.texts(&spec.versions),
         urls: if spec.urls.is_empty() { None } else { Some(urls.collect()) },
-        limits: if own == Limits::default() { None } else { Some(own) },
+        limits: has_own.then_some(own),
         endpoints: spec.endpoints.iter().flat_map(|spec| endpoint_rates(cx, spec)).collect(),
     }
 }

@@ -7,7 +7,9 @@ use crate::gateway::request::template::{ContextVariable, Part, Template};
 
 /// Secrets are looked up now. A `$` that starts no variable is plain text.
 pub fn template(cx: &Compiler<'_>, field: &Text) -> Template {
-    let text = cx.text(field).unwrap_or_default();
+    // `$kv{…}` is left for the loop, so that a secret is never searched for variables.
+    let resolved = cx.env.references.resolve_schemes(&field.written().unwrap_or_default());
+    let text = cx.check(&field.location, resolved).unwrap_or_default();
     let literal = |text: &str| Part::Text(Secret::new(text));
     let mut parts = Vec::new();
     let mut rest = text.as_str();

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::cursor::Cursor;
 use super::upstream as forwarding;
-use super::{access, classic_auth, error_overrides, shared, unsupported};
+use super::{access, classic_auth, error_overrides, shared, tracking, unsupported};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, Switched, Text,
@@ -38,6 +38,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let access = access::classic(root);
     let auth = classic_auth::read(root);
     let rate = rate_limit.as_ref().map(shared::rate);
+    let tracking = tracking::classic(root);
     let skips_rate = root.get("disable_rate_limit").flag();
     let skips_quota = root.get("disable_quota").flag();
     let has_context_variables = root.get("enable_context_vars").flag();
@@ -65,6 +66,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         auth,
         error_overrides,
         rate,
+        tracking,
         skips_rate,
         skips_quota,
         has_context_variables,
@@ -157,6 +159,8 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     version.blocked.extend(paths.list("internal", Purpose::Restrict).unwrap_or_default());
     version.allowed = paths.list("white_list", Purpose::Allow);
     version.open = paths.list("ignored", Purpose::SkipAuthentication).unwrap_or_default();
+    version.tracking.tracked = paths.optional_list("track_endpoints");
+    version.tracking.untracked = paths.optional_list("do_not_track_endpoints");
     if !entry.get("global_size_limit_disabled").flag() {
         version.size_limit = size_limit;
     }
@@ -258,6 +262,12 @@ impl<'a> Paths<'a> {
             return None;
         }
         Some(entries.iter().flat_map(|entry| self.endpoints(entry, purpose)).collect())
+    }
+
+    /// A list that only changes what is recorded.
+    fn optional_list(&self, list: &str) -> Vec<EndpointSpec> {
+        let read = |_: &Cursor<'_>| self.list(list, Purpose::Allow);
+        self.lists.get(list).optional(tracking::SETTING, read).flatten().unwrap_or_default()
     }
 
     fn rules<T>(

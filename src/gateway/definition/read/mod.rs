@@ -9,6 +9,7 @@ mod oas;
 mod oas_auth;
 mod policy;
 mod shared;
+mod tracking;
 mod unsupported;
 mod upstream;
 mod upstream_credentials;

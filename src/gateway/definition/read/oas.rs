@@ -5,11 +5,12 @@ use std::collections::HashMap;
 
 use super::cursor::Cursor;
 use super::upstream as forwarding;
-use super::{access, error_overrides, oas_auth, shared, unsupported};
+use super::{access, error_overrides, oas_auth, shared, tracking, unsupported};
 use crate::gateway::definition::documents::EXTENSION;
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
-    ApiSpec, EndpointSpec, HeaderChangesSpec, Switched, TimeoutSpec, UnsupportedKind, VersionSpec,
+    ApiSpec, EndpointSpec, HeaderChangesSpec, OutOfScope, Switched, TimeoutSpec, UnsupportedKind,
+    VersionSpec,
 };
 
 const METHODS: [&str; 8] = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
@@ -56,6 +57,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let access = access::oas(&server, &global);
     let auth = oas_auth::read(root, server.get("authentication"));
     let rate = upstream.get("rateLimit").enabled().as_ref().map(shared::rate);
+    let tracking = tracking::oas(root, &server, &global);
     let skips_rate = global.get("skipRateLimit").flag();
     let skips_quota = global.get("skipQuota").flag();
     let has_context_variables = global.get("contextVariables").enabled().is_some();
@@ -78,6 +80,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         auth,
         error_overrides,
         rate,
+        tracking,
         skips_rate,
         skips_quota,
         has_context_variables,
@@ -136,6 +139,7 @@ fn report_mcp_and_extensions(root: &Cursor<'_>, middleware: &Cursor<'_>) {
         }
         extension.report_unsupported(match name.as_str() {
             "x-tyk-mcp-server" => UnsupportedKind::Protection,
+            "x-tyk-streaming" => UnsupportedKind::OutOfScope(OutOfScope::Streams, false),
             _ => UnsupportedKind::Feature,
         });
     }
@@ -199,6 +203,9 @@ impl Operation<'_> {
         {
             version.open.push(endpoint);
         }
+        let listed = |name| block(name).optional(tracking::SETTING, |_| self.listed_in(name));
+        version.tracking.tracked.extend(listed("trackEndpoint").flatten());
+        version.tracking.untracked.extend(listed("doNotTrackEndpoint").flatten());
         version.size_limits.extend(self.rule(size_limit(block("requestSizeLimit")).map(Some)));
         let changes = header_changes(block("transformRequestHeaders"));
         version.request_headers.endpoints.extend(self.rule(changes));

@@ -6,7 +6,7 @@ use super::cursor::Cursor;
 use super::{shared, unsupported};
 use crate::gateway::definition::json::{is_set, member};
 use crate::gateway::definition::spec::{
-    EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, UrlRuleSpec,
+    EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, ThrottleSpec, UrlRuleSpec,
 };
 
 /// `id` is the one that the file gives the policy, or empty.
@@ -22,6 +22,7 @@ pub fn read(root: &Cursor<'_>, id: &str) -> PolicySpec {
     let metadata = root.get("meta_data");
     let counter_pattern = metadata.get("rate_limit_pattern");
     metadata.ignore();
+    check_rights_array(root);
     PolicySpec {
         name: root.peek("name").unchecked_text(),
         is_active,
@@ -58,6 +59,29 @@ fn limits(block: &Cursor<'_>) -> LimitsSpec {
         quota: block.get("quota_max").number(),
         rate: shared::rate(block),
         quota_period: block.get("quota_renewal_rate").duration(),
+        throttle: throttle(block),
+    }
+}
+
+fn throttle(block: &Cursor<'_>) -> Option<ThrottleSpec> {
+    let interval = block.get("throttle_interval");
+    let seconds = interval.optional("throttling", Cursor::number);
+    let retries = block.get("throttle_retry_limit").optional("throttling", Cursor::number);
+    Some(ThrottleSpec { seconds: interval.locate(seconds?), retries: retries? })
+}
+
+/// The dashboard's copy of `access_rights`. No gateway reads it, so a right that is only there grants nothing.
+fn check_rights_array(root: &Cursor<'_>) {
+    let array = root.get("access_rights_array");
+    array.ignore();
+    let rights = root.peek("access_rights");
+    let ids = array.value.as_array().into_iter().flatten();
+    let ids = ids.filter_map(|right| member(right, "api_id").or(member(right, "apiid"))?.as_str());
+    let missing: Vec<&str> = ids.filter(|id| rights.value.get(id).is_none()).collect();
+    if !missing.is_empty() {
+        array.warn_ignored(format!(
+            "it has no effect, as in Tyk's gateway, and it alone grants {missing:?}; add them to access_rights"
+        ));
     }
 }
 

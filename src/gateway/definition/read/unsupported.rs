@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::cursor::Cursor;
 use crate::gateway::definition::json::{is_set, member};
-use crate::gateway::definition::spec::{Unsupported, UnsupportedKind};
+use crate::gateway::definition::spec::{OutOfScope, Unsupported, UnsupportedKind};
 
 /// Tyk's fields that no reader reads, each by its name or as `parent.name`. A final `*` is a wildcard.
 pub struct KnownFields {
@@ -75,8 +75,29 @@ pub static POLICY: KnownFields = KnownFields {
         apiname allowance_scope set_by_policy quota_remaining quota_renews max_query_depth \
         restricted_types allowed_types field_access_rights disable_introspection \
         graphql_access_rights hmac_enabled enable_http_signature_validation \
-        post_expiry_action post_expiry_grace_period",
+        post_expiry_action post_expiry_grace_period auth_types oauth2_scopes graphql_enabled",
 };
+
+/// Which of the protections and features above belong to each part of Tyk that is out of scope.
+const OUT_OF_SCOPE: [(OutOfScope, &str); 8] = [
+    (
+        OutOfScope::Plugins,
+        "use_go_plugin_auth enable_coprocess_auth custom_plugin_auth_enabled pre post \
+         post_key_auth auth_check custom_middleware.response custom_middleware.traffic_logs \
+         custom_middleware_bundle go_plugin analytics_plugin authentication.custom prePlugin* \
+         postAuthenticationPlugin* postPlugin* responsePlugin* pluginConfig.bundle trafficLogs.plugins",
+    ),
+    (OutOfScope::VirtualEndpoints, "virtual virtualEndpoint"),
+    (
+        OutOfScope::BodyTemplates,
+        "transform transform_response transform_jq* transformRequestBody transformResponseBody",
+    ),
+    (OutOfScope::GraphQl, "graphql persist_graphql"),
+    (OutOfScope::ServiceDiscovery, "service_discovery serviceDiscovery"),
+    (OutOfScope::BasicCallers, "use_basic_auth"),
+    (OutOfScope::HmacCallers, "enable_signature_checking validate_signature authentication.hmac"),
+    (OutOfScope::OAuthServer, "use_oauth2 jwt_client_base_field clientBaseField"),
+];
 
 /// Fields that a sibling switches off.
 const OFF_SWITCHES: [(&str, &str); 3] = [
@@ -173,6 +194,13 @@ impl<'a> Scan<'_, 'a> {
             UnsupportedKind::UnknownAmongProtections
         } else {
             UnsupportedKind::Unknown
+        };
+        let subject = OUT_OF_SCOPE.iter().find(|(_, list)| is_in(list));
+        let kind = match (subject, kind) {
+            (Some(&(subject, _)), UnsupportedKind::Protection | UnsupportedKind::Feature) => {
+                UnsupportedKind::OutOfScope(subject, kind == UnsupportedKind::Protection)
+            }
+            _ => kind,
         };
         (self.found)(field, kind);
     }

@@ -28,16 +28,19 @@ impl Paths {
     }
 
     pub fn read(&self) -> Result<Documents, LoadError> {
+        let (documents, errors) = self.read_past_errors();
+        if errors.is_empty() { Ok(documents) } else { Err(LoadError(errors)) }
+    }
+
+    /// The documents that can be read, and why the others cannot.
+    pub fn read_past_errors(&self) -> (Documents, Vec<Problem>) {
         let mut errors = Vec::new();
         let apis = read_all(&self.apis, "apis", documents::definitions, &mut errors);
         let mut policies = Vec::new();
         if self.has_policies_setting || self.policies.exists() {
             policies = read_all(&self.policies, "policies", documents::policies, &mut errors);
         }
-        if !errors.is_empty() {
-            return Err(LoadError(errors));
-        }
-        Ok(Documents { apis: documents::pair_up(apis)?, policies })
+        (Documents { apis: documents::pair_up(apis, &mut errors), policies }, errors)
     }
 }
 

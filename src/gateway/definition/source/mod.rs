@@ -49,6 +49,11 @@ impl DefinitionSource {
         self.read(|documents| documents).await
     }
 
+    /// The documents that can be read, and why the others cannot. It blocks.
+    pub fn read_past_errors(&self) -> (Documents, Vec<Problem>) {
+        self.paths.read_past_errors()
+    }
+
     /// Fails as [`Self::commit`] would on a file that cannot be rewritten, but writes nothing.
     pub async fn check_writable(&self, change: &Change) -> Result<(), CommitError> {
         plan(std::slice::from_ref(change)).await.map(drop)

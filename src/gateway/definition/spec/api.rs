@@ -5,6 +5,7 @@ use super::auth::AuthSpec;
 use super::diagnostics::Diagnostics;
 use super::error_overrides::OverrideSpec;
 use super::location::{FieldPath, Location};
+use super::tracking::{TrackedEndpointsSpec, TrackingSpec};
 use super::upstream::{BreakerSpec, TlsStrictnessSpec, UpstreamSpec};
 use super::value::{DurationSpec, Field, RateSpec, Switched, Text, TextList};
 
@@ -26,6 +27,7 @@ pub struct ApiSpec {
     pub error_overrides: Vec<OverrideSpec>,
     /// For all callers together.
     pub rate: Option<RateSpec>,
+    pub tracking: TrackingSpec,
     pub skips_rate: bool,
     pub skips_quota: bool,
     pub has_context_variables: bool,
@@ -64,6 +66,7 @@ pub struct VersionSpec {
     pub allowed: Option<Vec<EndpointSpec>>,
     /// Served without a token.
     pub open: Vec<EndpointSpec>,
+    pub tracking: TrackedEndpointsSpec,
     pub size_limit: Option<u64>,
     pub size_limits: Vec<(EndpointSpec, Option<u64>)>,
     pub request_headers: HeaderRulesSpec,
@@ -139,6 +142,7 @@ impl VersionSpec {
             blocked: Vec::new(),
             allowed: None,
             open: Vec::new(),
+            tracking: TrackedEndpointsSpec::default(),
             size_limit: None,
             size_limits: Vec::new(),
             request_headers: HeaderRulesSpec::default(),

@@ -5,6 +5,7 @@ use std::hash::Hash;
 use std::path::Path;
 
 use super::location::{FieldPath, Location};
+use super::out_of_scope::OutOfScope;
 use crate::gateway::process::problem::{Problem, Problems, Warning};
 
 #[derive(Clone, Default)]
@@ -12,6 +13,8 @@ pub struct Diagnostics {
     errors: Vec<(Location, String)>,
     /// Each with whether a setting is ignored.
     warnings: Vec<(Location, String, bool)>,
+    /// What the API has in place of an upstream URL.
+    other_upstream: Option<(Location, OutOfScope)>,
 }
 
 /// A field that switches on something that Postern does not do.
@@ -25,6 +28,8 @@ pub enum UnsupportedKind {
     /// It keeps someone out, so the document does not load.
     Protection,
     Feature,
+    /// With whether it keeps someone out.
+    OutOfScope(OutOfScope, bool),
     Unknown,
     /// Its neighbours are protections, so it may be one that is misspelt, or newer than Postern.
     UnknownAmongProtections,
@@ -69,6 +74,16 @@ impl Diagnostics {
             UnsupportedKind::Feature => {
                 self.ignored(location, "Postern lacks this feature, so it has no effect");
             }
+            UnsupportedKind::OutOfScope(subject, is_protection) => {
+                if subject.replaces_upstream() {
+                    self.other_upstream = Some((location.clone(), subject));
+                }
+                if is_protection {
+                    self.error(location, subject.error());
+                } else {
+                    self.ignored(location, subject.warning());
+                }
+            }
             UnsupportedKind::Unknown => self.ignored(
                 location,
                 "Postern does not know this field, so it has no effect; check its spelling",
@@ -79,6 +94,14 @@ impl Diagnostics {
                  correct its spelling, or remove it",
             ),
         }
+    }
+
+    /// Fails on what the API has in place of an upstream URL. False if it has nothing of the kind.
+    pub fn blame_missing_upstream(&mut self) -> bool {
+        let Some((location, subject)) = self.other_upstream.clone() else { return false };
+        self.discard_within(&location);
+        self.error(&location, subject.error());
+        true
     }
 
     /// Drops what was found in a part of the document that turns out not to be in force.

@@ -64,6 +64,12 @@ impl FieldPath {
         wanted.iter().enumerate().all(matches)
     }
 
+    pub fn is_or_is_item_of(&self, field: &Self) -> bool {
+        let own = self.steps();
+        let wanted = field.steps();
+        matches!(own.strip_prefix(wanted.as_slice()), Some([] | [Step::Item(_)]))
+    }
+
     /// `null` if the field is absent.
     pub fn get<'v>(&self, document: &'v Value) -> &'v Value {
         let found = self.steps().into_iter().try_fold(document, |value, step| match step {

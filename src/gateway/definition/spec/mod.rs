@@ -9,7 +9,9 @@ mod auth;
 mod diagnostics;
 mod error_overrides;
 mod location;
+mod out_of_scope;
 mod policy;
+mod tracking;
 mod upstream;
 mod value;
 
@@ -26,9 +28,11 @@ pub use auth::{
 pub use diagnostics::{Diagnostics, Unsupported, UnsupportedKind};
 pub use error_overrides::OverrideSpec;
 pub use location::{FieldPath, Location};
+pub use out_of_scope::OutOfScope;
 pub use policy::{
-    EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, UrlRuleSpec,
+    EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, ThrottleSpec, UrlRuleSpec,
 };
+pub use tracking::{TrackedEndpointsSpec, TrackingSpec};
 pub use upstream::{
     BalancingSpec, BreakerSpec, CredentialsSpec, HealthCheckSpec, OAuthClientSpec,
     TlsStrictnessSpec, TlsVersionSpec, UpstreamSpec,

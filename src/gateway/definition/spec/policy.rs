@@ -39,6 +39,13 @@ pub struct LimitsSpec {
     pub quota: f64,
     pub rate: RateSpec,
     pub quota_period: DurationSpec,
+    pub throttle: Option<ThrottleSpec>,
+}
+
+/// Tyk writes both 0 and -1 for "off".
+pub struct ThrottleSpec {
+    pub seconds: Field<f64>,
+    pub retries: f64,
 }
 
 /// What a policy says about one API.

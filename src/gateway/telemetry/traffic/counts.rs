@@ -28,6 +28,8 @@ pub enum Period {
 pub struct Answered<'a> {
     /// Empty if it matched none.
     pub api: &'a str,
+    /// Set if the definition tracks it.
+    pub endpoint: Option<&'a str>,
     pub alias: Option<&'a str>,
     /// `None` if it was admitted.
     pub refusal: Option<&'static str>,
@@ -45,6 +47,8 @@ pub struct ApiCounts {
     minutes: VecDeque<Step>,
     hours: VecDeque<Step>,
     pub callers: HashMap<Box<str>, CallerCounts>,
+    /// Only those that a definition names.
+    pub endpoints: HashMap<Box<str>, CallerCounts>,
 }
 
 #[derive(Debug)]
@@ -109,6 +113,9 @@ impl Shard {
         };
         count(&mut api.minutes, Period::Hour, now, request.refusal);
         count(&mut api.hours, Period::Day, now, request.refusal);
+        if let Some(endpoint) = request.endpoint {
+            api.endpoints.entry(endpoint.into()).or_default().add(now, request);
+        }
         let Some(alias) = request.alias else { return };
         let caller = match api.callers.get_mut(alias) {
             Some(caller) => caller,
@@ -117,12 +124,7 @@ impl Shard {
                 api.callers.entry(alias.into()).or_default()
             }
         };
-        if request.refusal.is_some() {
-            caller.refused += 1;
-        } else {
-            caller.admitted += 1;
-        }
-        caller.last_seen = now;
+        caller.add(now, request);
         caller.quota = request.quota.or(caller.quota);
     }
 
@@ -138,6 +140,17 @@ impl Shard {
             api.callers.shrink_to_fit();
             self.callers += api.callers.len();
         }
+    }
+}
+
+impl CallerCounts {
+    fn add(&mut self, now: Timestamp, request: &Answered<'_>) {
+        if request.refusal.is_some() {
+            self.refused += 1;
+        } else {
+            self.admitted += 1;
+        }
+        self.last_seen = now;
     }
 }
 
@@ -178,7 +191,13 @@ mod tests {
     fn a_flood_of_callers_and_of_minutes_stays_bounded_and_keeps_the_busiest() {
         let counts = Counts::default();
         let call = |second, alias: &str| {
-            let request = Answered { api: "a", alias: Some(alias), refusal: None, quota: None };
+            let request = Answered {
+                api: "a",
+                endpoint: None,
+                alias: Some(alias),
+                refusal: None,
+                quota: None,
+            };
             counts.add(Timestamp(second), &request, 0);
         };
         (0..3).for_each(|_| call(0, "busy"));

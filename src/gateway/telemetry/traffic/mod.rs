@@ -37,6 +37,8 @@ pub struct Figures {
     pub outcomes: Vec<OutcomeFigures>,
     /// Of those seen in the period, with their counts since they were first seen.
     pub callers: Vec<CallerFigures>,
+    /// The tracked endpoints, counted as callers are.
+    pub endpoints: Vec<EndpointFigures>,
     /// Those nearest to the end of their quota.
     pub quotas: Vec<QuotaFigures>,
     pub refusals: Vec<RefusedRequest>,
@@ -67,6 +69,14 @@ pub struct OutcomeFigures {
 pub struct CallerFigures {
     pub api: String,
     pub alias: String,
+    pub admitted: u64,
+    pub refused: u64,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct EndpointFigures {
+    pub api: String,
+    pub endpoint: String,
     pub admitted: u64,
     pub refused: u64,
 }
@@ -143,6 +153,7 @@ impl Traffic {
                     refused,
                 })
                 .collect(),
+            endpoints: self.endpoint_figures(only, since),
             refusals: self.refusals.latest(REFUSALS_SHOWN, |found| {
                 found.time >= since && only.is_none_or(|only| found.api.as_deref() == Some(only))
             }),
@@ -154,6 +165,32 @@ impl Traffic {
         let share = |quota: &QuotaFigures| quota.used as f64 / quota.quota as f64;
         figures.quotas.sort_by(|one, other| share(other).total_cmp(&share(one)));
         figures.quotas.truncate(CALLERS_SHOWN);
+        figures
+    }
+
+    fn endpoint_figures(&self, only: Option<&str>, since: Timestamp) -> Vec<EndpointFigures> {
+        let mut sums: BTreeMap<(String, String), CallerCounts> = BTreeMap::new();
+        self.counts.each(|api, counts| {
+            if only.is_some_and(|only| only != api) {
+                return;
+            }
+            for (endpoint, part) in &counts.endpoints {
+                let sum = sums.entry((api.to_owned(), endpoint.to_string())).or_default();
+                sum.admitted += part.admitted;
+                sum.refused += part.refused;
+                sum.last_seen = sum.last_seen.max(part.last_seen);
+            }
+        });
+        let mut figures: Vec<_> = (sums.into_iter())
+            .filter(|(_, sum)| sum.last_seen >= since)
+            .map(|((api, endpoint), CallerCounts { admitted, refused, .. })| EndpointFigures {
+                api,
+                endpoint,
+                admitted,
+                refused,
+            })
+            .collect();
+        figures.sort_by_key(|endpoint| Reverse(endpoint.admitted + endpoint.refused));
         figures
     }
 
