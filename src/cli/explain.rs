@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use clap::Args;
 use http::Request;
+use http::header::CONTENT_TYPE;
 use serde_json::json;
 
 use super::Common;
@@ -25,6 +27,9 @@ pub(super) struct Explain {
     /// A further header of the request, such as a version
     #[arg(long = "header", short = 'H', value_name = "NAME: VALUE")]
     headers: Vec<String>,
+    /// The request's body, or @FILE to read it from; it is JSON unless a Content-Type is given
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    body: Option<String>,
     /// The IP address that the connection comes from [default: unknown]
     #[arg(long, value_name = "IP")]
     address: Option<IpAddr>,
@@ -65,6 +70,12 @@ impl Explain {
             let (name, value) = header.split_once(':').ok_or("expected --header 'NAME: VALUE'")?;
             request = request.header(name.trim(), value.trim());
         }
+        if let Some(text) = &self.body {
+            if request.headers_ref().is_some_and(|headers| !headers.contains_key(CONTENT_TYPE)) {
+                request = request.header(CONTENT_TYPE, "application/json");
+            }
+            request = request.extension(body(text)?);
+        }
         if let Some(address) = self.address {
             request = request.extension(address);
         }
@@ -77,6 +88,11 @@ impl Explain {
         let advice = "expected a request such as GET /orders/1";
         Ok(request.body(()).map_err(|error| format!("{error}; {advice}"))?)
     }
+}
+
+fn body(argument: &str) -> Result<Bytes, String> {
+    let Some(file) = argument.strip_prefix('@') else { return Ok(argument.to_owned().into()) };
+    std::fs::read(file).map(Bytes::from).map_err(|error| format!("--body {argument}: {error}"))
 }
 
 fn to_text(explanation: &Explanation) -> String {

@@ -54,6 +54,7 @@ pub struct Refusal {
 
 /// Decides on `request` as the gateway would, with `token` wherever its API looks for one.
 /// An `IpAddr` among its extensions is the address that it comes from, and a `ClientAuth` has its certificate.
+/// Its body, if it has one, is the `Bytes` among its extensions.
 pub async fn explain(
     settings: Settings,
     context: Context,
@@ -164,11 +165,12 @@ impl ExplainListener<'_> {
             add_token(token, &authentication.locations, &mut cx.head)
                 .ok_or_else(|| BAD_REQUEST.because("no header can hold the token"))?;
         }
+        let body = cx.head.extensions.remove::<Bytes>().unwrap_or_default();
         cx.body_length = match cx.head.headers.get(CONTENT_LENGTH) {
             Some(declared) => declared.to_str().ok().and_then(|length| length.parse().ok()),
-            None => Some(0),
+            None => Some(body.len() as u64),
         };
-        cx.body = RequestBody::Buffered(Bytes::new());
+        cx.body = RequestBody::Buffered(body);
         Ok(Step::Continue)
     }
 }
