@@ -23,9 +23,14 @@ const METADATA = {
 let app, browser, documentUrl, gateway, provider;
 const seenByServer = [];
 
+const allowing = (tool) => ({ mcp_access_rights: { tools: { allowed: [tool] } } });
+const toolsOf = async (client) => (await client.listTools()).tools.map(({ name }) => name);
+
 function notesServer() {
   const server = new McpServer({ name: 'notes', version: '1.0.0' });
   server.registerTool('count_notes', {}, () => ({ content: [{ type: 'text', text: '3 notes' }] }));
+  server.registerTool('write_note', {}, () => ({ content: [{ type: 'text', text: 'written' }] }));
+  server.registerTool('erase_notes', {}, () => ({ content: [{ type: 'text', text: 'erased' }] }));
   return server;
 }
 
@@ -53,16 +58,19 @@ before(async () => {
   const [port] = await freePorts(1);
   gateway = `http://localhost:${port}`;
   const settings = {
-    registration: { mode: 'open', document_hosts: ['*'], scope: 'notes offline_access' },
+    registration: { mode: 'open', document_hosts: ['*'], scope: 'notes notes:write offline_access' },
     resources: [{ url: `${gateway}/mcp`, name: 'Notes' }],
-    scopes: [{ name: 'notes', description: 'Read your notes' }],
+    scopes: [{ name: 'notes', description: 'Read your notes' }, { name: 'notes:write', description: 'Write your notes' }],
     outbound: { allow: ['127.0.0.1'], ca_file: await publishDocument() },
     gateway: { listen: `127.0.0.1:${port}`, access_log: 'off', resources: [{ api: 'notes', url: `${gateway}/mcp` }] },
   };
   const files = (issuer) => ({
-    'apps/notes.json': apiFor(issuer, 'notes', '/mcp', upstream.origin, ['notes']),
+    'apps/notes.json': { ...apiFor(issuer, 'notes', '/mcp', upstream.origin, ['notes', 'notes:write']), application_protocol: 'mcp' },
     'apps/other.json': apiFor(issuer, 'other', '/other', upstream.origin, ['notes']),
-    'policies.json': { notes: { access_rights: { notes: {}, other: {} } } },
+    'policies.json': {
+      notes: { access_rights: { notes: allowing('count_.*'), other: {} } },
+      'notes:write': { access_rights: { notes: allowing('write_note') } },
+    },
   });
   [provider, browser] = await Promise.all([startProvider(settings, files), launchBrowser()]);
 });
@@ -91,24 +99,37 @@ function authProvider(page, clientMetadataUrl) {
   };
 }
 
-for (const way of ['a metadata document', 'registration']) {
-  test(`a client known by ${way} signs in and calls a tool`, async (t) => {
+for (const [way, mode] of [['a metadata document', 'legacy'], ['registration', 'auto']]) {
+  test(`a client known by ${way} signs in, and lists and calls only its tools`, async (t) => {
     const page = await openPage(t, browser);
     const auth = authProvider(page, way === 'registration' ? undefined : documentUrl);
     const transport = () => new StreamableHTTPClientTransport(new URL(`${gateway}/mcp`), { authProvider: auth });
-    const [first, client] = [transport(), new Client({ name: 'editor', version: '1.0.0' })];
-    await assert.rejects(client.connect(first), UnauthorizedError);
+    const newClient = () => new Client({ name: 'editor', version: '1.0.0' }, { versionNegotiation: { mode } });
+    const consent = async (waiting) => {
+      await page.click('#allow');
+      await page.waitForURL(`${auth.redirectUrl}?**`);
+      await waiting.finishAuth(new URL(page.url()).searchParams);
+    };
+    const [first, second, client] = [transport(), transport(), newClient()];
+    await assert.rejects(newClient().connect(first), UnauthorizedError);
     assert.equal(auth.clientInformation().client_id === documentUrl, way !== 'registration');
 
     await logIn(page, ALICE);
     assert.match(await page.textContent('#resources'), /Notes/);
     await assertAccessible(page);
-    await page.click('#allow');
-    await page.waitForURL(`${auth.redirectUrl}?**`);
-    await first.finishAuth(new URL(page.url()).searchParams);
-    await client.connect(transport());
+    await consent(first);
+    await client.connect(second);
     t.after(() => client.close());
     assert.deepEqual((await client.callTool({ name: 'count_notes' })).content, [{ type: 'text', text: '3 notes' }]);
+    assert.deepEqual(await toolsOf(client), ['count_notes']);
+    await assert.rejects(client.callTool({ name: 'erase_notes' }), /tool 'erase_notes' is not available/);
+
+    // The refusal names the scope that would do, so the client asks the person for it.
+    await assert.rejects(client.callTool({ name: 'write_note' }), UnauthorizedError);
+    assert.match(await page.textContent('body'), /Write your notes/);
+    await consent(second);
+    assert.deepEqual((await client.callTool({ name: 'write_note' })).content, [{ type: 'text', text: 'written' }]);
+    assert.deepEqual(await toolsOf(client), ['count_notes', 'write_note']);
 
     assert.ok(seenByServer.length > 0 && seenByServer.every((headers) => !headers.authorization));
     const elsewhere = await fetch(`${gateway}/other`, { headers: { authorization: `Bearer ${auth.tokens().access_token}` } });

@@ -22,7 +22,14 @@ pub struct HeaderChange {
 }
 
 impl HeaderChange {
-    fn describes_caller(&self) -> bool {
+    pub(super) fn edit(&self, cx: &RequestContext<'_>) -> (&HeaderName, Option<HeaderValue>) {
+        // As bytes, since a claim need not be ASCII.
+        let value =
+            |template: &Template| HeaderValue::from_bytes(template.expand(cx).as_bytes()).ok();
+        (&self.name, self.value.as_ref().and_then(value))
+    }
+
+    pub(super) fn describes_caller(&self) -> bool {
         self.value.as_ref().is_some_and(Template::describes_caller)
     }
 }
@@ -85,13 +92,7 @@ impl HeaderRules {
 
     fn edits(&self, cx: &RequestContext<'_>) -> HeaderEdits<'_> {
         let own = cx.first_match(&self.endpoints).into_iter().flatten();
-        // As bytes, since a claim need not be ASCII.
-        let value =
-            |template: &Template| HeaderValue::from_bytes(template.expand(cx).as_bytes()).ok();
-        let changes = self.global.iter().chain(own);
-        HeaderEdits(
-            changes.map(|change| (&change.name, change.value.as_ref().and_then(value))).collect(),
-        )
+        HeaderEdits(self.global.iter().chain(own).map(|change| change.edit(cx)).collect())
     }
 }
 

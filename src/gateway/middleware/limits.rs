@@ -1,5 +1,7 @@
 //! Counts a permitted request against its rates and its quota, in Tyk's order.
 
+mod messages;
+
 use http::HeaderName;
 
 use super::environment::Environment;
@@ -9,6 +11,7 @@ use crate::gateway::process::settings::{ReportedLimit, WithoutRedis};
 use crate::gateway::request::denial::{
     API_RATE_EXCEEDED, Denial, DenialKind, OVERLOADED, QUOTA_EXCEEDED, RATE_EXCEEDED,
 };
+use crate::gateway::request::mcp::NamePattern;
 use crate::gateway::request::trace::Trace;
 use crate::gateway::request::{Endpoint, RequestContext, Step};
 use crate::shared_state::{Allowance, MeterError, MeterKey, MeterUse, Reading};
@@ -24,6 +27,8 @@ pub struct RateLimits {
     pub global: Option<SharedRate>,
     /// An endpoint's own rate replaces the global one.
     pub endpoints: Vec<(Endpoint, SharedRate)>,
+    /// Of MCP methods, tools, resources and prompts.
+    pub messages: Vec<(NamePattern, SharedRate)>,
     /// Switches off every rate, the callers' too.
     pub skips_rate: bool,
     pub skips_quota: bool,
@@ -50,13 +55,15 @@ struct LimitCheck<'a> {
 impl RateLimits {
     /// Whether it limits even a caller without policies.
     pub(super) fn is_on(&self) -> bool {
-        !self.skips_rate && (self.global.is_some() || !self.endpoints.is_empty())
+        !self.skips_rate
+            && (self.global.is_some() || !self.endpoints.is_empty() || !self.messages.is_empty())
     }
 
     pub(super) async fn check(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
         let mut rate = None;
         let mut quota = None;
         let mut throttle = None;
+        let mut caller = None;
         if let Some(principal) = env.principal
             && let Some(access) = &principal.rights.access
         {
@@ -67,6 +74,7 @@ impl RateLimits {
                     .keys(|scope| MeterKey::of(&["pattern", env.api.org, scope, &name])),
                 None => principal.counters,
             };
+            caller = Some(keys.caller);
             rate = self.caller_rate(cx, env, access, keys);
             throttle = rate.and(access.limits.throttle.in_force());
             quota = self.caller_quota(env, access, keys);
@@ -74,10 +82,16 @@ impl RateLimits {
         }
         let api_rate = self.api_rate(cx, env, rate.is_some());
         let checks = [rate, quota, api_rate];
-        if let Some(throttle) = throttle {
-            return Box::pin(apply_throttled(&checks, throttle, cx, env)).await.into();
+        let outcome = match throttle {
+            Some(throttle) => Box::pin(apply_throttled(&checks, throttle, cx, env)).await,
+            None => apply(&checks, cx, env.counters).await,
+        };
+        match outcome {
+            Ok(()) if cx.mcp.is_some() => {
+                Box::pin(self.check_message(cx, env, caller)).await.into()
+            }
+            outcome => outcome.into(),
         }
-        apply(&checks, cx, env.counters).await.into()
     }
 
     fn caller_rate<'e>(

@@ -11,10 +11,12 @@ mod environment;
 mod error_overrides;
 mod headers;
 mod limits;
+pub mod mcp;
 mod origins;
 pub mod preflight;
 pub mod resource;
 mod rights;
+pub mod scopes;
 mod size_limit;
 mod throttle;
 mod timeouts;
@@ -36,7 +38,9 @@ pub use size_limit::SizeLimits;
 pub use timeouts::Timeouts;
 pub use tracking::Tracking;
 
-use self::resource::ProtectedResource;
+use self::mcp::{MessageChanges, MessageRules};
+use self::resource::{ProtectedResource, Published};
+use self::scopes::ScopeCheck;
 use crate::gateway::auth::Authentication;
 use crate::gateway::auth::browser::BrowserApp;
 use crate::gateway::request::denial::NOT_FOR_LISTENER;
@@ -54,6 +58,10 @@ pub struct MiddlewareSettings {
     pub timeouts: Timeouts,
     pub request_headers: HeaderRules,
     pub response_headers: HeaderRules,
+    /// Set if the definition says that it is an MCP server's.
+    pub messages: Option<MessageRules>,
+    pub message_changes: MessageChanges,
+    pub scope_check: Option<Arc<ScopeCheck>>,
 }
 
 /// A step of the phase before authentication, or of the one after it.
@@ -62,6 +70,11 @@ pub enum Middleware {
     Tracking(Box<Tracking>),
     Endpoints(EndpointRules),
     SizeLimits(SizeLimits),
+    Metadata(Arc<ProtectedResource>),
+    Messages(MessageRules),
+    TokenForScopes(Arc<ScopeCheck>),
+    Scopes(Arc<ScopeCheck>),
+    MessageChanges(MessageChanges),
     Rights,
     RateLimits(RateLimits),
     Timeouts(Timeouts),
@@ -74,7 +87,7 @@ pub enum Middleware {
 #[derive(Debug)]
 pub enum ResponseStep {
     Untracked,
-    ResourceChallenge(Arc<ProtectedResource>),
+    ResourceChallenge(Arc<ProtectedResource>, Option<Arc<ScopeCheck>>),
     RefusalPage(Arc<BrowserApp>),
     Headers,
     RateLimitHeaders,
@@ -99,23 +112,28 @@ impl MiddlewareSettings {
         let Chains { before_auth, after_auth, response } = &mut chains;
         let browser_app = authentication.and_then(|found| found.browser_app.as_ref());
         let has_limits = authentication.is_some() || self.rate_limits.is_on();
-        let has_response_headers = self.response_headers.is_on();
+        let has_response_headers = self.response_headers.is_on() || self.message_changes.is_on();
 
         // First, so that it covers whatever a later step answers.
         if let Some(tracking) = self.tracking {
             response.extend(tracking.is_off.then_some(ResponseStep::Untracked));
             before_auth.push(Middleware::Tracking(tracking));
         }
+        let published = resource.filter(|resource| resource.is_published());
+        before_auth.extend(published.cloned().map(Middleware::Metadata));
         if self.endpoints.is_on() {
             before_auth.push(Middleware::Endpoints(self.endpoints));
         }
         if self.size_limits.is_on() {
             before_auth.push(Middleware::SizeLimits(self.size_limits));
         }
+        before_auth.extend(self.messages.map(Middleware::Messages));
+        before_auth.extend(self.scope_check.clone().map(Middleware::TokenForScopes));
 
         if authentication.is_some() {
             after_auth.push(Middleware::Rights);
         }
+        after_auth.extend(self.scope_check.clone().map(Middleware::Scopes));
         if has_limits {
             after_auth.push(Middleware::RateLimits(self.rate_limits));
         }
@@ -128,12 +146,15 @@ impl MiddlewareSettings {
         if has_response_headers {
             after_auth.push(Middleware::ResponseHeaders(self.response_headers));
         }
+        if self.message_changes.is_on() {
+            after_auth.push(Middleware::MessageChanges(self.message_changes));
+        }
         if browser_app.is_some() {
             after_auth.push(Middleware::IdentityHeaders);
         }
 
         if let Some(resource) = resource {
-            response.push(ResponseStep::ResourceChallenge(resource.clone()));
+            response.push(ResponseStep::ResourceChallenge(resource.clone(), self.scope_check));
         }
         if let Some(app) = browser_app {
             response.push(ResponseStep::RefusalPage(app.clone()));
@@ -148,7 +169,8 @@ impl MiddlewareSettings {
     }
 
     pub fn templates(&self) -> impl Iterator<Item = &Template> {
-        self.request_headers.templates().chain(self.response_headers.templates())
+        let of_messages = self.message_changes.templates();
+        self.request_headers.templates().chain(self.response_headers.templates()).chain(of_messages)
     }
 }
 
@@ -166,7 +188,12 @@ impl Middleware {
             Self::Tracking(tracking) => tracking.begin(cx),
             Self::Endpoints(rules) => rules.check(cx),
             Self::SizeLimits(limits) => limits.check(cx),
-            Self::Rights => rights::check(cx, env),
+            Self::Metadata(resource) => resource.answer_below_listen_path(cx),
+            Self::Messages(rules) => Box::pin(rules.check(cx, env)).await,
+            Self::TokenForScopes(scopes) => scopes.demand_token(cx),
+            Self::Scopes(scopes) => scopes.check(cx, env),
+            Self::MessageChanges(changes) => changes.apply(cx),
+            Self::Rights => rights::check(cx, env).await,
             Self::RateLimits(limits) => limits.check(cx, env).await,
             Self::Timeouts(timeouts) => timeouts.choose(cx),
             Self::RequestHeaders(rules) => rules.prepare_request(cx),
@@ -181,6 +208,9 @@ impl Middleware {
             Self::Tracking(_) => None,
             Self::Timeouts(_) => Some(&Timeouts::REQUIREMENT),
             Self::ResponseHeaders(_) => Some(&HeaderRules::OF_RESPONSES),
+            Self::Metadata(_) => Some(&Published::REQUIREMENT),
+            Self::Messages(rules) => Some(rules.requirement()),
+            Self::TokenForScopes(_) | Self::Scopes(_) | Self::MessageChanges(_) => None,
             Self::Endpoints(_)
             | Self::SizeLimits(_)
             | Self::Rights
@@ -197,6 +227,8 @@ impl Middleware {
             Self::Tracking(_)
                 | Self::Endpoints(_)
                 | Self::SizeLimits(_)
+                | Self::Messages(_)
+                | Self::MessageChanges(_)
                 | Self::Timeouts(_)
                 | Self::RequestHeaders(_)
                 | Self::ResponseHeaders(_)
@@ -219,7 +251,9 @@ impl ResponseStep {
     pub fn run(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>, response: &mut Response) {
         match self {
             Self::Untracked => tracking::leave_untracked(cx),
-            Self::ResourceChallenge(resource) => resource.challenge(cx, env, response),
+            Self::ResourceChallenge(resource, scopes) => {
+                resource.challenge(scopes.as_deref(), cx, env, response);
+            }
             Self::RefusalPage(app) => browser_app::show_refusal(app, cx, response),
             Self::Headers => headers::edit_response(cx, response),
             Self::RateLimitHeaders => limits::report(cx, env, response),

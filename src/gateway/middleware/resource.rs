@@ -6,12 +6,14 @@ use http::{Method, StatusCode};
 use serde_json::json;
 
 use super::environment::Environment;
+use super::scopes::ScopeCheck;
+use crate::base::distinct;
 use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
-use crate::gateway::process::settings::ResourceSettings;
-use crate::gateway::request::denial::{Challenge, wrong_method};
+use crate::gateway::process::settings::{PublicUrl, ResourceSettings};
+use crate::gateway::request::denial::{Challenge, NOT_AVAILABLE, wrong_method};
 use crate::gateway::request::headers::host_name;
 use crate::gateway::request::trace::Trace;
-use crate::gateway::request::{Answer, RequestContext};
+use crate::gateway::request::{Answer, Capability, RequestContext, Requirement, Step};
 use crate::oauth::{Scope, dpop};
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -25,6 +27,25 @@ pub struct ProtectedResource {
     issuers: Vec<String>,
     /// Each scope that a client can ask for, with the id of its policy.
     mapped_scopes: Vec<(String, String)>,
+    /// The other scopes that the metadata names.
+    further_scopes: Scope,
+    published: Option<Published>,
+}
+
+/// Where a definition's own `protectedResourceMetadata` is served.
+#[derive(Debug)]
+pub struct Published {
+    /// Below the listen path.
+    pub path: String,
+    pub url: String,
+}
+
+impl Published {
+    pub const REQUIREMENT: Requirement = Requirement {
+        feature: "resource metadata below the listen path",
+        needs: &[Capability::OwnAnswer],
+        is_protection: false,
+    };
 }
 
 /// §3: the resource, with its API, that has its metadata at `path`.
@@ -49,6 +70,7 @@ impl ProtectedResource {
     pub fn new(
         settings: &ResourceSettings,
         authentication: Option<&mut Authentication>,
+        further_scopes: Scope,
     ) -> Result<Self, (&'static str, &'static str)> {
         let needs_jwt = ("api", "a resource must be an API that checks JWTs");
         let authentication = authentication.ok_or(needs_jwt)?;
@@ -73,11 +95,44 @@ impl ProtectedResource {
             ));
         }
         jwt.rules.audiences.push(settings.url.to_string());
-        let mut mapped_scopes = jwt.policies.scopes.policies.clone();
-        mapped_scopes.retain(|(scope, _)| Scope::is_valid_value(scope));
         authentication.strips = !settings.forward_token;
         authentication.resource_url = Some(settings.url.clone());
-        Ok(Self { settings: settings.clone(), issuers, mapped_scopes })
+        let mapped_scopes = mapped_scopes(authentication);
+        let settings = settings.clone();
+        Ok(Self { settings, issuers, mapped_scopes, further_scopes, published: None })
+    }
+
+    /// One that a definition describes. As in Tyk, it changes nothing about which tokens pass.
+    pub fn published(
+        url: PublicUrl,
+        issuers: Vec<String>,
+        further_scopes: Scope,
+        published: Published,
+        authentication: Option<&Authentication>,
+    ) -> Self {
+        let settings = ResourceSettings {
+            api: String::new(),
+            url,
+            name: None,
+            issuer: None,
+            scope: None,
+            forward_token: true,
+        };
+        let mapped_scopes = authentication.map(mapped_scopes).unwrap_or_default();
+        Self { settings, issuers, mapped_scopes, further_scopes, published: Some(published) }
+    }
+
+    pub(super) fn is_published(&self) -> bool {
+        self.published.is_some()
+    }
+
+    pub(super) fn answer_below_listen_path(&self, cx: &mut RequestContext<'_>) -> Step {
+        if self.published.as_ref().is_none_or(|it| it.path != cx.routed_path.stripped) {
+            return Step::Continue;
+        }
+        cx.outcome = "metadata";
+        cx.trace.note("route", || "it is a resource's metadata".into());
+        self.metadata(&cx.head.method).into()
     }
 
     /// Any page may read it.
@@ -96,27 +151,22 @@ impl ProtectedResource {
     /// says where to get a token.
     pub(super) fn challenge(
         &self,
+        scope_check: Option<&ScopeCheck>,
         cx: &mut RequestContext<'_>,
         env: &Environment<'_>,
         response: &mut Response,
     ) {
-        let Some(kind) = cx.denial.as_ref().and_then(|denial| denial.kind.challenge) else {
-            return;
-        };
-        let (status, scope) = if kind == Challenge::InsufficientScope {
-            (StatusCode::FORBIDDEN, granted_scope(cx).union(&self.sufficient_scope(cx, env)))
-        } else {
-            let configured = self.settings.scope.clone();
-            (StatusCode::UNAUTHORIZED, configured.unwrap_or_else(|| self.sufficient_scope(cx, env)))
-        };
+        let Some((kind, scope)) = self.remedy(scope_check, cx, env) else { return };
+        let is_short = kind == Challenge::InsufficientScope;
+        let status = if is_short { StatusCode::FORBIDDEN } else { StatusCode::UNAUTHORIZED };
         let url = &self.settings.url;
+        let url = match &self.published {
+            Some(published) => published.url.clone(),
+            None => format!("{}{METADATA_PATH}{}", url.origin(), url.path()),
+        };
         let opening = kind.header();
         let comma = if opening.contains('=') { "," } else { "" };
-        let mut header = format!(
-            r#"{opening}{comma} resource_metadata="{}{METADATA_PATH}{}""#,
-            url.origin(),
-            url.path()
-        );
+        let mut header = format!(r#"{opening}{comma} resource_metadata="{url}""#);
         if !scope.is_empty() {
             header.push_str(&format!(r#", scope="{scope}""#));
         }
@@ -126,23 +176,66 @@ impl ProtectedResource {
         }
     }
 
-    /// The first mapped scope whose policy allows this request.
-    fn sufficient_scope(&self, cx: &RequestContext<'_>, env: &Environment<'_>) -> Scope {
-        let allows = |policy: &str| {
-            env.policies.alone(env.api, policy).is_some_and(|rights| {
-                rights
-                    .permit(cx.version, &cx.head.method, &cx.routed_path, &mut Trace::default())
-                    .is_ok()
-            })
+    /// The challenge for this refusal, and the scope to ask for. `None` if no token would help.
+    fn remedy(
+        &self,
+        scope_check: Option<&ScopeCheck>,
+        cx: &RequestContext<'_>,
+        env: &Environment<'_>,
+    ) -> Option<(Challenge, Scope)> {
+        let denial = cx.denial.as_ref()?;
+        let checked = || scope_check.map(|check| check.sufficient(cx)).unwrap_or_default();
+        let sufficient = || {
+            let mapped = self.sufficient_scope(&Scope::default(), cx, env);
+            mapped.unwrap_or_default().union(&checked())
         };
-        let first = self.mapped_scopes.iter().find(|(_, policy)| allows(policy));
-        first.map(|(scope, _)| scope.as_str()).into_iter().collect()
+        let lacking = match denial.kind.challenge {
+            None if *denial.kind == NOT_AVAILABLE => {
+                self.sufficient_scope(&granted_scope(cx), cx, env)?.union(&checked())
+            }
+            None => return None,
+            Some(Challenge::InsufficientScope) => {
+                denial.required_scope().cloned().unwrap_or_else(sufficient)
+            }
+            Some(kind) => {
+                return Some((kind, self.settings.scope.clone().unwrap_or_else(sufficient)));
+            }
+        };
+        Some((Challenge::InsufficientScope, granted_scope(cx).union(&lacking)))
+    }
+
+    /// The first mapped scope that allows this request, beside those that are `held`.
+    fn sufficient_scope(
+        &self,
+        held: &Scope,
+        cx: &RequestContext<'_>,
+        env: &Environment<'_>,
+    ) -> Option<Scope> {
+        let allows = |added: &&str| {
+            let earned =
+                self.mapped_scopes.iter().filter(|(it, _)| it == added || held.contains(it));
+            let ids = distinct(earned.map(|(_, policy)| policy.as_str()));
+            let Some(rights) = env.policies.together(env.api, ids) else { return false };
+            let mut trace = Trace::default();
+            let messages = rights.mcp().zip(cx.mcp.as_deref());
+            rights.permit(cx.version, &cx.head.method, &cx.routed_path, &mut trace).is_ok()
+                && messages
+                    .is_none_or(|(rights, exchange)| rights.permit(&exchange.message).is_ok())
+        };
+        let scopes = self.mapped_scopes.iter().map(|(scope, _)| scope.as_str());
+        scopes.filter(|scope| !held.contains(scope)).find(allows).map(Scope::from)
     }
 
     /// §2.
     fn document(&self) -> Response {
         let mapped: Scope = self.mapped_scopes.iter().map(|(scope, _)| scope.as_str()).collect();
-        let scopes = self.settings.scope.clone().unwrap_or_default().union(&mapped);
+        let scopes = self
+            .settings
+            .scope
+            .clone()
+            .unwrap_or_default()
+            .union(&mapped)
+            .union(&self.further_scopes);
         let members = [
             ("resource", Some(json!(self.settings.url.as_str()))),
             ("resource_name", self.settings.name.as_ref().map(|name| json!(name))),
@@ -154,6 +247,12 @@ impl ProtectedResource {
         let present = members.into_iter().filter_map(|(name, value)| Some((name, value?)));
         respond::json(StatusCode::OK, &present.collect::<serde_json::Value>())
     }
+}
+
+fn mapped_scopes(authentication: &Authentication) -> Vec<(String, String)> {
+    let mut mapped = authentication.scopes().policies.clone();
+    mapped.retain(|(scope, _)| Scope::is_valid_value(scope));
+    mapped
 }
 
 fn issuers_of(jwt: &Jwt) -> Vec<String> {

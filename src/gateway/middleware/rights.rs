@@ -1,10 +1,19 @@
-//! Holds an authenticated caller to the APIs, versions and paths that their policies grant.
+//! Holds an authenticated caller to the APIs, versions, paths and messages that their policies grant.
 
 use super::environment::Environment;
+use super::mcp;
 use crate::gateway::request::{RequestContext, Step};
 
-pub(super) fn check(cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
+pub(super) async fn check(cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
     // The endpoint needs no token.
     let Some(principal) = env.principal else { return Step::Continue };
-    principal.rights.permit(cx.version, &cx.head.method, &cx.routed_path, &mut cx.trace).into()
+    let rights = &principal.rights;
+    if let Err(denial) = rights.permit(cx.version, &cx.head.method, &cx.routed_path, &mut cx.trace)
+    {
+        return Step::Deny(denial);
+    }
+    match rights.mcp() {
+        Some(rights) => Box::pin(mcp::check_rights(rights, cx, env)).await.into(),
+        None => Step::Continue,
+    }
 }

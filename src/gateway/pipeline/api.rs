@@ -18,6 +18,7 @@ use crate::gateway::request::denial::{
 };
 use crate::gateway::request::{RequestContext, VersionLocation};
 use crate::gateway::upstream::{Forwarding, Target};
+use crate::oauth::Scope;
 
 /// What a definition and the gateway's settings say about one API. [`Api`] describes the fields.
 #[derive(Debug, Default)]
@@ -100,7 +101,8 @@ impl ApiSettings {
         &mut self,
         entry: &ResourceSettings,
     ) -> Result<(), (&'static str, &'static str)> {
-        self.resource = Some(ProtectedResource::new(entry, self.authentication.as_mut())?);
+        let checked = self.checked_scopes();
+        self.resource = Some(ProtectedResource::new(entry, self.authentication.as_mut(), checked)?);
         // An endpoint that needs no token may rely on being out of other sites' reach.
         let mut versions = self.versions.iter();
         let needs_tokens = versions.all(|version| version.middleware.endpoints.open.is_empty());
@@ -110,6 +112,12 @@ impl ApiSettings {
             self.access.cors = Some(Cors::of_resource());
         }
         Ok(())
+    }
+
+    /// Every scope that one of its operations or tools asks for.
+    pub fn checked_scopes(&self) -> Scope {
+        let check = self.versions.iter().find_map(|it| it.middleware.scope_check.as_ref());
+        check.map(|check| check.all_scopes()).unwrap_or_default()
     }
 
     /// Makes the API, which `router` knows by `index`, a browser app. An error is the key that is

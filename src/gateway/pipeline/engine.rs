@@ -9,7 +9,7 @@ use super::router::Route;
 use super::table::Table;
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{AuthState, Authentication, Authenticator, Principal, browser};
-use crate::gateway::middleware::{Environment, ErrorOverrides, ResponseStep};
+use crate::gateway::middleware::{Environment, ErrorOverrides, ResponseStep, mcp};
 use crate::gateway::policy::Counters;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{BAD_METHOD, Denial, NOT_FOR_LISTENER};
@@ -49,7 +49,7 @@ impl<'a> Engine<'a> {
         cx.listener = L::KIND;
         let mut matched = Matched::default();
         let mut is_delivered = false;
-        let answer = match self.request_phases(&mut listener, cx, &mut matched).await {
+        let mut answer = match self.request_phases(&mut listener, cx, &mut matched).await {
             Ok((api, version)) => {
                 let answer = listener.deliver(cx, api, version).await?;
                 is_delivered = answer.is_ok();
@@ -57,6 +57,12 @@ impl<'a> Engine<'a> {
             }
             Err(EarlyAnswer(answer)) => answer,
         };
+        if let Some(exchange) = &cx.mcp
+            && let Ok(response) = answer
+        {
+            answer = Box::pin(mcp::filter_answer(exchange, response, self.bodies)).await;
+            is_delivered &= answer.is_ok();
+        }
         cx.is_upstream_response =
             is_delivered && !L::IS_DRY_RUN && L::KIND.can(Capability::Response);
         let mut response = self.response_phase(cx, &matched, answer);
@@ -146,6 +152,7 @@ impl<'a> Engine<'a> {
                 step.run(cx, &env, &mut response);
             }
         }
+        mcp::restate_refusal(cx, &mut response);
         response
     }
 
@@ -248,7 +255,7 @@ impl<'a> Engine<'a> {
 }
 
 impl<'a> Matched<'a> {
-    /// A gRPC caller reads no HTTP error, and a person in a browser app gets a page.
+    /// A gRPC or MCP caller reads no HTTP error, and a person in a browser app gets a page.
     fn error_overrides(
         &self,
         cx: &RequestContext<'_>,
@@ -257,7 +264,8 @@ impl<'a> Matched<'a> {
         let api = self.api?;
         let overrides = api.error_overrides.as_ref().filter(|_| status.as_u16() >= 400)?;
         let is_page = cx.wants_pages && api.browser_app().is_some();
-        let has_own_form = is_page || cx.content_kind.grpc_type().is_some();
+        let is_message = cx.mcp.as_ref().is_some_and(|exchange| exchange.id.is_some());
+        let has_own_form = is_page || is_message || cx.content_kind.grpc_type().is_some();
         (cx.denial.is_none() || !has_own_form).then_some(overrides)
     }
 

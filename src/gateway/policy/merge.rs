@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::counter_keys::{CounterScopes, PolicyScopes};
+use super::mcp::McpRights;
 use super::rights::{Access, EndpointRate, Limit, Limits, Policy, Right, Rights, Throttle};
 use crate::base::distinct;
 use crate::gateway::process::settings::Semantics;
@@ -79,13 +80,12 @@ fn access(policies: &[&Policy], api_id: &str, semantics: Semantics) -> Option<Ac
         throttle: (rates.iter().map(|(_, limits)| limits.throttle))
             .fold(Throttle::default(), Throttle::merged),
     };
+    let limiting = listing(|policy| policy.gives_access() || policy.gives_rate());
     Some(Access {
         versions,
         urls: (!allows_every_path).then(|| listed.collect()),
-        endpoints: endpoint_rates(
-            &listing(|policy| policy.gives_access() || policy.gives_rate()),
-            semantics,
-        ),
+        endpoints: endpoint_rates(&limiting, semantics),
+        mcp: McpRights::merge(&granting, &limiting, semantics),
         limits,
         counter_scopes: CounterScopes { in_tyk, by_policy },
     })

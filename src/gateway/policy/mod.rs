@@ -3,6 +3,7 @@
 mod choose;
 mod counter_keys;
 mod counters;
+mod mcp;
 mod merge;
 mod policies;
 mod rights;
@@ -10,6 +11,7 @@ mod rights;
 pub use choose::{PolicyRules, ScopeMapping};
 pub use counter_keys::CounterKeys;
 pub use counters::Counters;
+pub use mcp::{McpRights, MessageRate};
 pub use policies::{ApiId, Policies};
 pub use rights::{
     Access, EndpointRate, Limit, Limits, Partitions, Policy, Rate, Right, Rights, Throttle, UrlRule,

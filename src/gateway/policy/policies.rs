@@ -53,9 +53,9 @@ impl Policies {
         Ok(rights)
     }
 
-    /// What one policy by itself says about `api`.
-    pub fn alone(&self, api: ApiId<'_>, id: &str) -> Option<Arc<Rights>> {
-        self.merged(api.id, api.org, vec![id.to_owned()]).ok()
+    /// What these policies say about `api`, if they can be used together.
+    pub fn together(&self, api: ApiId<'_>, ids: Vec<String>) -> Option<Arc<Rights>> {
+        self.merged(api.id, api.org, ids).ok()
     }
 
     pub fn find(&self, id: &str, org: &str) -> Result<&Policy, String> {

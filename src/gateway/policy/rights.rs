@@ -8,6 +8,7 @@ use std::time::Duration;
 use http::Method;
 
 use super::counter_keys::CounterScopes;
+use super::mcp::McpRights;
 use crate::gateway::request::denial::{API_DISALLOWED, Denial, INACTIVE, RESOURCE_DISALLOWED};
 use crate::gateway::request::template::Template;
 use crate::gateway::request::trace::Trace;
@@ -84,6 +85,7 @@ pub struct Right {
     /// Counts only under `per_api`.
     pub limits: Option<Limits>,
     pub endpoints: Vec<EndpointRate>,
+    pub mcp: Option<Box<McpRights>>,
 }
 
 #[derive(Debug)]
@@ -118,11 +120,16 @@ pub struct Access {
     pub versions: Vec<String>,
     pub urls: Option<Vec<Arc<UrlRule>>>,
     pub endpoints: Vec<EndpointRate>,
+    pub mcp: Option<Box<McpRights>>,
     pub limits: Limits,
     pub counter_scopes: CounterScopes,
 }
 
 impl Rights {
+    pub fn mcp(&self) -> Option<&McpRights> {
+        self.access.as_ref()?.mcp.as_deref()
+    }
+
     /// `version` is `None` for an API that is not versioned.
     pub fn permit(
         &self,

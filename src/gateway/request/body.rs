@@ -48,6 +48,15 @@ impl BodyLimits {
         Self { most_bytes: settings.max_buffered_body, budget: Arc::new(Semaphore::new(budget)) }
     }
 
+    pub fn most_bytes(&self) -> usize {
+        self.most_bytes
+    }
+
+    /// Reads a response's body within the same limits.
+    pub async fn read(&self, body: axum::body::Body) -> Result<Bytes, Denial> {
+        RequestBody::Boxed(body.into()).buffer(self).await
+    }
+
     fn admit(&self, length: u64) -> Result<(), Denial> {
         if length > self.most_bytes as u64 {
             let rule = format!("gateway.max_buffered_body is {} bytes", self.most_bytes);

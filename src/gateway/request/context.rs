@@ -17,6 +17,7 @@ use super::denial::Denial;
 use super::edits::{HeaderEdits, RequestEdits};
 use super::endpoint::Endpoint;
 use super::identity::Identity;
+use super::mcp::Exchange;
 use super::path::{NormalPath, RoutedPath};
 use super::recording::Recording;
 use super::trace::Trace;
@@ -70,6 +71,8 @@ pub struct RequestContext<'a> {
     pub is_passed_preflight: bool,
     /// The rule, if any, by which this endpoint needs no token.
     pub open_endpoint: Option<&'a Endpoint>,
+    /// Set once the request has been read as one to an MCP server.
+    pub mcp: Option<Box<Exchange>>,
     /// The limit that the `X-RateLimit-*` headers report.
     pub reported_limit: Option<Reading>,
     /// The caller's quota counter, if the request got as far as that.
@@ -140,6 +143,7 @@ impl<'a> RequestContext<'a> {
             cors: None,
             is_passed_preflight: false,
             open_endpoint: None,
+            mcp: None,
             reported_limit: None,
             quota: None,
             upstream_timeout: None,

@@ -7,7 +7,7 @@ use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
 use serde_json::json;
 
-use crate::oauth::dpop;
+use crate::oauth::{Scope, dpop};
 use crate::shared_state::{TtlStoreError, Unavailable};
 use crate::web::respond::{self, Response};
 
@@ -26,8 +26,15 @@ pub struct Denial {
     pub alias: Option<String>,
     flag: Option<ErrorFlag>,
     retry_after: Option<Duration>,
-    /// A `WWW-Authenticate` header in place of its kind's.
-    challenge: Option<Box<str>>,
+    challenge: Option<Box<OwnChallenge>>,
+}
+
+/// In place of its kind's.
+#[derive(Debug, Default)]
+struct OwnChallenge {
+    header: String,
+    /// What an operation asks for, if the token's scope fell short of it.
+    required_scope: Option<Scope>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -173,6 +180,24 @@ kinds! {
     RESOURCE_DISALLOWED = "resource_disallowed", FORBIDDEN, INSUFFICIENT_SCOPE,
         "Access to this resource has been disallowed",
         "Add the path and method to a policy's allowed_urls, or get a token with more scope.";
+    MISSING_SCOPE = "insufficient_scope", FORBIDDEN, INSUFFICIENT_SCOPE, "insufficient_scope",
+        "Get a token with these scopes, or change the definition's security lists.";
+    NO_SCOPED_TOKEN = "no_token", UNAUTHORIZED, BEARER, "Authorization field missing",
+        "Send a token that the definition verifies, with the scopes that the operation needs.";
+
+    NOT_A_MESSAGE = "bad_message", UNSUPPORTED_MEDIA_TYPE, None, "A message must be sent as application/json",
+        "Send it uncompressed and in UTF-8. Give a path that takes other bodies an API of its own.";
+    UNPARSED_MESSAGE = "bad_message", BAD_REQUEST, None, "parse error",
+        "Send one JSON-RPC message in each request.";
+    BAD_MESSAGE = "bad_message", BAD_REQUEST, None, "invalid request",
+        "Send a JSON-RPC 2.0 message that has one reading.";
+    BAD_PARAMS = "bad_message", BAD_REQUEST, None, "", "Name the tool, resource or prompt in params.";
+    NOT_LISTED = "endpoint_forbidden", FORBIDDEN, None, "",
+        "Give it an entry in the definition, with allow enabled.";
+    NOT_AVAILABLE = "not_available", FORBIDDEN, None, "",
+        "Change a policy's mcp_access_rights or json_rpc_methods_access_rights, or get a token with other scope.";
+    UNFILTERED_ANSWER = "unfiltered_answer", BAD_GATEWAY, None, "The upstream's answer cannot be filtered",
+        "Have the server send lists as plain JSON and in pages, or raise gateway.max_buffered_body.";
 
     RATE_EXCEEDED = "rate_limited", TOO_MANY_REQUESTS, None, "Rate Limit Exceeded",
         "Wait, or raise the policy's rate.", "RLT";
@@ -253,7 +278,19 @@ impl Denial {
 
     pub fn set_challenge(&mut self, status: StatusCode, header: String) {
         self.status = status;
-        self.challenge = Some(header.into());
+        self.challenge.get_or_insert_default().header = header;
+    }
+
+    pub fn for_want_of(self, scope: Scope) -> Self {
+        let opening = Challenge::InsufficientScope.header();
+        let description = format!("missing required scope: {scope}");
+        let header = format!(r#"{opening}, error_description="{description}", scope="{scope}""#);
+        let challenge = OwnChallenge { header, required_scope: Some(scope) };
+        Self { challenge: Some(Box::new(challenge)), ..self }
+    }
+
+    pub fn required_scope(&self) -> Option<&Scope> {
+        self.challenge.as_ref()?.required_scope.as_ref()
     }
 
     pub fn response(&self) -> Response {
@@ -272,14 +309,18 @@ impl Denial {
             respond::json(status, &json!({"status": "error", "message": text}))
         } else if let Some(xml_type) = xml_type {
             respond::typed(status, xml_type, xml_error(text))
+        } else if let Some(scope) = self.required_scope() {
+            let description = format!("token does not satisfy required scopes: {scope}");
+            let body = json!({"error": text, "error_description": description, "scope": scope});
+            respond::json(status, &body)
         } else {
             respond::json(status, &json!({"error": text}))
         };
         let headers = response.headers_mut();
         let challenge = self
             .challenge
-            .as_deref()
-            .map(str::to_owned)
+            .as_ref()
+            .map(|own| own.header.clone())
             .or(self.kind.challenge.map(Challenge::header));
         if let Some(challenge) = challenge.and_then(|text| HeaderValue::try_from(text).ok()) {
             headers.insert(WWW_AUTHENTICATE, challenge);

@@ -103,7 +103,7 @@ impl<'a> NormalPath<'a> {
 }
 
 /// The path as a lenient upstream may read it: without parameters, encoded slashes or a final slash.
-pub(super) fn lenient_reading(path: &str) -> Option<String> {
+pub fn lenient_reading(path: &str) -> Option<String> {
     (path.contains([';', '%']) || path.ends_with('/')).then(|| {
         let path = path.replace(ENCODED_SLASH, "/");
         let names = path.split('/').map(without_parameters).filter(|name| !name.is_empty());

@@ -25,50 +25,29 @@ async fn warned_of(rig: &Rig) -> Vec<String> {
 #[tokio::test]
 async fn a_newer_rule_in_a_definition_stops_the_load_by_name() {
     let rig = Rig::serving(classic(json!({}))).await;
-    let schemes = json!({"securitySchemes": {"oauth": on().with(json!({"scopeCheck": on()}))}});
     for (api, field) in [
-        (middleware(json!({"mcpTools": {"read": {"allow": on()}}})), "mcpTools.read.allow"),
-        (middleware(json!({"mcpPrompts": {"a": {"rateLimit": on()}}})), "mcpPrompts.a.rateLimit"),
-        (middleware(json!({"mcpResources": {"a": {"block": on()}}})), "mcpResources.a.block"),
-        // A tool's name is no switch.
-        (middleware(json!({"mcpTools": {"enable": {}, "erase": {"block": on()}}})), "erase.block"),
-        (middleware(json!({"operations": {"add": {"scopeCheck": on()}}})), "add.scopeCheck"),
-        (oas(json!({"scopeCheck": on()})), "jwt.scopeCheck"),
-        (extended(json!({"server": {"authentication": schemes}})), "oauth.scopeCheck"),
+        (middleware(json!({"mcpTools": {"a": {"virtualEndpoint": on()}}})), "a.virtualEndpoint"),
         (
             oas(json!({})).with(json!({"x-tyk-mcp-server": {"primitives": [{"allow": true}]}})),
             "x-tyk-mcp-server",
         ),
-        (classic(json!({"application_protocol": "mcp"})), "application_protocol"),
+        (classic(json!({"application_protocol": "a2a"})), "application_protocol"),
     ] {
         assert_contains(
             &rig.fault_of(api).await,
             &format!("{field}: Postern lacks this protection"),
         );
     }
-    rig.write("apps/orders-mcp.json", &middleware(json!({"mcpTools": {"read": {"allow": on()}}})));
-    let half = classic(json!({"is_oas": true, "application_protocol": "mcp"}));
-    assert_contains(&rig.fault_of(half).await, "mcpTools.read.allow: ");
 }
 
 #[tokio::test]
-async fn a_newer_rule_in_a_policy_stops_the_load_if_its_api_is_served() {
+async fn a_faulty_mcp_rule_in_a_policy_stops_the_load_only_if_its_api_is_served() {
     let rig = Rig::serving(classic(json!({}))).await;
-    let limited = json!([{"name": "tools/call", "limit": {"rate": 1, "per": 1}}]);
-    for (field, rule) in [
-        ("mcp_access_rights", json!({"tools": {"allowed": ["read"]}})),
-        ("json_rpc_methods_access_rights", json!({"blocked": ["tools/call"]})),
-        ("json_rpc_methods", limited.clone()),
-        ("mcp_primitives", limited),
-    ] {
-        rig.policies(with_right("orders", json!({field: rule})));
-        assert_contains(
-            &rig.reload().await.unwrap_err(),
-            &format!("orders.{field}: Postern lacks"),
-        );
-        rig.policies(with_right("elsewhere", json!({field: rule})));
-        assert_eq!(warned_of(&rig).await, [format!("all.access_rights.elsewhere.{field}")]);
-    }
+    let rule = json!({"mcp_primitives": [{"name": "a", "limit": {"rate": 1, "per": 1}}]});
+    rig.policies(with_right("orders", rule.clone()));
+    assert_contains(&rig.reload().await.unwrap_err(), "orders.mcp_primitives[0].type: ");
+    rig.policies(with_right("elsewhere", rule));
+    rig.reload().await.unwrap();
 }
 
 #[tokio::test]

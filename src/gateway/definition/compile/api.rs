@@ -11,6 +11,7 @@ use super::error_overrides::error_overrides;
 use super::template::template;
 use super::tracking;
 use super::upstream::UpstreamCompiler;
+use super::{mcp, resource_metadata, scopes};
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, OutOfScope,
@@ -43,10 +44,18 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     let mut versions = versions(cx, spec, &id);
     let forwarding = UpstreamCompiler { cx, api_id: &id }.forwarding(spec, &mut versions);
     let mut authentication = authentication(cx, spec);
+    for VersionSettings { middleware, .. } in &mut versions {
+        middleware.scope_check = scopes::scope_check(cx, spec, authentication.as_ref());
+        if let Some(entries) = &spec.mcp {
+            mcp::add_entries(cx, entries, &id, middleware);
+        }
+    }
     if let Some(authentication) = &mut authentication {
         let settings = cx.env.settings;
         authentication.keeps_claims = cx.env.listener == ListenerKind::Layer
             || settings.has_forward_auth_for(&id)
+            || spec.scope_check.is_some()
+            || spec.metadata.is_some()
             || versions
                 .iter()
                 .flat_map(|version| version.middleware.templates())
@@ -56,7 +65,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     }
     tracking::add(cx, spec, authentication.as_ref(), &mut versions);
     let domain = spec.domain.as_ref().and_then(|name| domain(cx, name));
-    Some(ApiSettings {
+    let mut api = ApiSettings {
         org: cx.text(&spec.org).unwrap_or_default(),
         file: document.file.clone(),
         source: document.content.to_string().into(),
@@ -80,7 +89,9 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
         },
         id,
         resource: None,
-    })
+    };
+    api.resource = spec.metadata.as_ref().and_then(|it| resource_metadata::resource(cx, it, &api));
+    Some(api)
 }
 
 /// Reports where the half contradicts its OAS document.
@@ -221,7 +232,9 @@ impl VersionCompiler<'_> {
                     }),
                     skips_rate: self.api.skips_rate,
                     skips_quota: self.api.skips_quota,
+                    messages: Vec::new(),
                 },
+                ..MiddlewareSettings::default()
             },
         }
     }
@@ -334,13 +347,17 @@ impl VersionCompiler<'_> {
 }
 
 /// A rate for all callers of whatever `owner` names.
-fn shared_rate(cx: &Compiler<'_>, rate: &RateSpec, owner: &[&str]) -> Option<SharedRate> {
+pub(super) fn shared_rate(
+    cx: &Compiler<'_>,
+    rate: &RateSpec,
+    owner: &[&str],
+) -> Option<SharedRate> {
     let allowance = cx.rate(rate).allowance()?;
     Some(SharedRate { key: MeterKey::of(&["api"]).within(owner), allowance })
 }
 
 /// Removals come first, as in Tyk.
-fn header_changes(cx: &Compiler<'_>, spec: &HeaderChangesSpec) -> Vec<HeaderChange> {
+pub(super) fn header_changes(cx: &Compiler<'_>, spec: &HeaderChangesSpec) -> Vec<HeaderChange> {
     let mut changes = Vec::new();
     for name in spec.remove.value.iter().filter_map(|name| cx.text(name)) {
         let name = cx.header_name(&spec.remove.location, &name);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::compiler::Compiler;
+use super::mcp;
 use super::template::template;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
@@ -45,7 +46,8 @@ pub fn policy(
     for field in &spec.unsupported {
         report_unsupported(cx, field, spec, served);
     }
-    let rights = spec.rights.iter().map(|spec| (spec.api.clone(), right(cx, spec, partitions)));
+    let rights =
+        spec.rights.iter().map(|spec| (spec.api.clone(), right(cx, spec, partitions, served)));
     Some(Policy {
         id: document.id.clone(),
         org: cx.text(&spec.org).unwrap_or_default(),
@@ -106,7 +108,12 @@ fn limits(cx: &Compiler<'_>, spec: &LimitsSpec) -> Limits {
     }
 }
 
-fn right(cx: &Compiler<'_>, spec: &RightSpec, partitions: Partitions) -> Right {
+fn right(
+    cx: &Compiler<'_>,
+    spec: &RightSpec,
+    partitions: Partitions,
+    served: &HashSet<&str>,
+) -> Right {
     let own = limits(cx, &spec.limits.value);
     if own.restricts() && !partitions.per_api {
         cx.warn_ignored(&spec.limits.location, "it has no effect unless partitions.per_api is set");
@@ -122,6 +129,7 @@ fn right(cx: &Compiler<'_>, spec: &RightSpec, partitions: Partitions) -> Right {
         urls: if spec.urls.is_empty() { None } else { Some(urls.collect()) },
         limits: has_own.then_some(own),
         endpoints: spec.endpoints.iter().flat_map(|spec| endpoint_rates(cx, spec)).collect(),
+        mcp: mcp::rights(cx, spec, served.contains(spec.api.as_str())),
     }
 }
 

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::cursor::Cursor;
 use super::upstream as forwarding;
-use super::{access, classic_auth, error_overrides, shared, tracking, unsupported};
+use super::{access, classic_auth, error_overrides, mcp, shared, tracking, unsupported};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, Switched, Text,
@@ -37,6 +37,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let expires = root.get("expiration").text();
     let access = access::classic(root);
     let auth = classic_auth::read(root);
+    let mcp = mcp::is_declared(root).then(Vec::new);
     let rate = rate_limit.as_ref().map(shared::rate);
     let tracking = tracking::classic(root);
     let skips_rate = root.get("disable_rate_limit").flag();
@@ -64,6 +65,9 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         expires,
         access,
         auth,
+        scope_check: None,
+        metadata: None,
+        mcp,
         error_overrides,
         rate,
         tracking,
@@ -96,6 +100,8 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
     }
     let callers = access::classic_callers(root);
     let upstream_tls = forwarding::classic_strictness(root);
+    // The reader of the OAS document acts on it.
+    mcp::is_declared(root);
     unsupported::report_protections(root, &unsupported::CLASSIC);
     let is_served = shared::is_served(&root.get("active"), &root.get("internal"));
     ClassicHalfSpec {

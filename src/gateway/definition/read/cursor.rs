@@ -137,6 +137,11 @@ impl<'a> Cursor<'a> {
         self.path.display(&self.reader.document.field)
     }
 
+    /// The Classic definition that stands beside this OAS document.
+    pub fn classic_half(&self) -> Option<&'a Value> {
+        self.reader.document.classic_half.as_deref().map(|half| &half.content)
+    }
+
     pub fn is_absent(&self) -> bool {
         self.value.is_null()
     }

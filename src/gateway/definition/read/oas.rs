@@ -4,8 +4,11 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::cursor::Cursor;
+use super::scopes::ScopeReader;
 use super::upstream as forwarding;
-use super::{access, error_overrides, oas_auth, shared, tracking, unsupported};
+use super::{
+    access, error_overrides, mcp, oas_auth, resource_metadata, shared, tracking, unsupported,
+};
 use crate::gateway::definition::documents::EXTENSION;
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
@@ -13,7 +16,8 @@ use crate::gateway::definition::spec::{
     VersionSpec,
 };
 
-const METHODS: [&str; 8] = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
+pub(super) const METHODS: [&str; 8] =
+    ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
 
 /// An operation of the document, and the middleware that the extension gives it.
 struct Operation<'a> {
@@ -49,6 +53,11 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let forwarding = forwarding::oas(&upstream);
     let keeps_host = upstream.get("preserveHostHeader").enabled().is_some();
     let keeps_trailing_slash = upstream.get("preserveTrailingSlash").enabled().is_some();
+    let scopes = ScopeReader::new(root, &server.get("authentication"));
+    let mcp = mcp::oas(root, &middleware, &scopes);
+    let scope_check =
+        scopes.read(|path, verb| mcp.is_some() && mcp::method_of(path, verb).is_some());
+    let metadata = resource_metadata::read(root, &server.get("authentication"));
     let version = version(root, &upstream, &middleware);
     let org = info.get("orgId").text();
     let listen_path = server.at("listenPath.value").required_text();
@@ -62,7 +71,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let skips_quota = global.get("skipQuota").flag();
     let has_context_variables = global.get("contextVariables").enabled().is_some();
     let error_overrides = error_overrides::oas(&tyk);
-    report_mcp_and_extensions(root, &middleware);
+    report_extensions(root);
     unsupported::report(&tyk, &unsupported::OAS);
     ApiSpec {
         is_oas: true,
@@ -78,6 +87,9 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         expires,
         access,
         auth,
+        scope_check,
+        metadata,
+        mcp,
         error_overrides,
         rate,
         tracking,
@@ -125,13 +137,8 @@ fn version<'a>(root: &Cursor<'a>, upstream: &Cursor<'a>, middleware: &Cursor<'a>
     version
 }
 
-/// Tyk's rules for MCP servers, and its other `x-tyk-` extensions.
-fn report_mcp_and_extensions(root: &Cursor<'_>, middleware: &Cursor<'_>) {
-    for kind in ["mcpTools", "mcpResources", "mcpPrompts"] {
-        for (_, primitive) in middleware.get(kind).entries() {
-            unsupported::report_mcp_primitive(&primitive);
-        }
-    }
+/// Tyk's other `x-tyk-` extensions.
+fn report_extensions(root: &Cursor<'_>) {
     for (name, extension) in root.peek_entries() {
         let name = name.to_ascii_lowercase();
         if !name.starts_with("x-tyk-") || name == EXTENSION || !is_set(extension.value) {
@@ -170,6 +177,9 @@ fn operations<'a>(
             let middleware = middleware.clone().strict();
             operations.push(Operation { path, method, middleware, ignores_case });
         }
+    }
+    if mcp::is_oas_server(root) {
+        operations.retain(|operation| mcp::method_of(operation.path, operation.method).is_none());
     }
     operations.sort_by_key(|Operation { path, .. }| {
         (Reverse(path.matches('/').count()), path.matches('{').count(), Reverse(path.len()))
@@ -236,16 +246,16 @@ impl Operation<'_> {
     }
 }
 
-fn timeout(block: Cursor<'_>) -> Option<TimeoutSpec> {
+pub(super) fn timeout(block: Cursor<'_>) -> Option<TimeoutSpec> {
     let block = block.enabled()?;
     Some(TimeoutSpec(vec![block.get("duration").duration(), block.get("value").duration()]))
 }
 
-fn size_limit(block: Cursor<'_>) -> Option<u64> {
+pub(super) fn size_limit(block: Cursor<'_>) -> Option<u64> {
     shared::size_limit(&block.enabled()?.get("value"))
 }
 
-fn header_changes(block: Cursor<'_>) -> Option<HeaderChangesSpec> {
+pub(super) fn header_changes(block: Cursor<'_>) -> Option<HeaderChangesSpec> {
     let block = block.enabled()?;
     let entries = block.get("add").items();
     let names: Vec<_> = entries.iter().map(|entry| entry.get("name").required_text()).collect();

@@ -1,13 +1,13 @@
 //! The `authentication` block of an OAS definition.
 
 use super::cursor::Cursor;
+use super::scopes::is_scope_scheme;
 use super::shared::{self, KeyFields};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::references::has_reference;
 use crate::gateway::definition::spec::{
     AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, CustomClaimSpec, Declaration, JwtSpec,
-    ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec, TokenAuthSpec, UnsupportedKind,
-    Written,
+    ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec, TokenAuthSpec, Written,
 };
 
 const KEY_FIELDS: KeyFields = KeyFields {
@@ -65,12 +65,11 @@ fn jwt_schemes<'a>(root: &Cursor<'a>, block: &Cursor<'a>) -> Vec<JwtScheme<'a>> 
     let required = root.get("security").items().first().map(Cursor::entries).unwrap_or_default();
     let mut schemes = Vec::new();
     for (name, scheme) in block.get("securitySchemes").entries() {
-        let Some(scheme) = scheme.strict().enabled() else { continue };
-        // Tyk checks scopes for an enabled scheme, whichever security entry names it.
-        if let Some(check) = scheme.get("scopeCheck").enabled() {
-            check.report_unsupported(UnsupportedKind::Protection);
-            check.ignore();
+        let Some(scheme) = scheme.enabled() else { continue };
+        if is_scope_scheme(root, name, &scheme) {
+            continue;
         }
+        let scheme = scheme.strict();
         let component = root.at("components.securitySchemes").get(name);
         if !required.iter().any(|(required, _)| *required == name) {
             scheme.warn_ignored(

@@ -1,10 +1,7 @@
 //! Tyk's security policy.
 
-use serde_json::Value;
-
 use super::cursor::Cursor;
-use super::{shared, unsupported};
-use crate::gateway::definition::json::{is_set, member};
+use super::{mcp, shared, unsupported};
 use crate::gateway::definition::spec::{
     EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, ThrottleSpec, UrlRuleSpec,
 };
@@ -89,27 +86,14 @@ fn right((api, entry): (&str, Cursor<'_>)) -> RightSpec {
     let entry = entry.strict();
     let urls = entry.get("allowed_urls").items();
     let limit = entry.get("limit");
-    ignore_lists_without_rates(&entry);
     RightSpec {
         api: api.to_owned(),
         limits: limit.locate(limits(&limit)),
         versions: entry.get("versions").texts(),
         urls: urls.iter().map(url_rule).collect(),
         endpoints: entry.get("endpoints").items().iter().map(endpoint_rates).collect(),
+        mcp: mcp::right(&entry),
         location: entry.location(),
-    }
-}
-
-/// Entries that name a JSON-RPC method or an MCP tool, and give it no rate, limit nothing.
-fn ignore_lists_without_rates(right: &Cursor<'_>) {
-    let has_rate = |entry: &Value| {
-        member(entry, "limit").and_then(|limit| member(limit, "rate")).is_some_and(is_set)
-    };
-    for (name, list) in right.peek_entries() {
-        let has_none = list.value.as_array().is_some_and(|entries| !entries.iter().any(has_rate));
-        if matches!(name, "json_rpc_methods" | "mcp_primitives") && has_none {
-            list.ignore();
-        }
     }
 }
 

@@ -127,11 +127,11 @@ pub fn find(root: &Cursor<'_>, known: &KnownFields) -> Vec<Unsupported> {
     all
 }
 
-/// For the blocks of an MCP tool, resource or prompt. None has any effect, and all but a few keep someone out.
+/// For the blocks of an MCP entry that were not read. All but a few may keep someone out.
 pub fn report_mcp_primitive(primitive: &Cursor<'_>) {
     let not_protections = [OAS.features, "ignoreAuthentication enforceTimeout security", COMMENTS];
     for (name, block) in primitive.peek_entries() {
-        if !is_set(block.value) {
+        if block.was_read() || !is_set(block.value) {
             continue;
         }
         if not_protections.iter().any(|list| is_listed(list, "", name)) {
@@ -139,8 +139,8 @@ pub fn report_mcp_primitive(primitive: &Cursor<'_>) {
         } else {
             block.report_unsupported(UnsupportedKind::Protection);
         }
+        block.ignore();
     }
-    primitive.ignore();
 }
 
 /// A walk over the fields that no reader has read.

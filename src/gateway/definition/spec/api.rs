@@ -5,6 +5,8 @@ use super::auth::AuthSpec;
 use super::diagnostics::Diagnostics;
 use super::error_overrides::OverrideSpec;
 use super::location::{FieldPath, Location};
+use super::mcp::McpEntrySpec;
+use super::scopes::{MetadataSpec, ScopeCheckSpec};
 use super::tracking::{TrackedEndpointsSpec, TrackingSpec};
 use super::upstream::{BreakerSpec, TlsStrictnessSpec, UpstreamSpec};
 use super::value::{DurationSpec, Field, RateSpec, Switched, Text, TextList};
@@ -24,6 +26,10 @@ pub struct ApiSpec {
     pub expires: Text,
     pub access: AccessSpec,
     pub auth: AuthSpec,
+    pub scope_check: Option<ScopeCheckSpec>,
+    pub metadata: Option<MetadataSpec>,
+    /// Set if it is an MCP server's.
+    pub mcp: Option<Vec<McpEntrySpec>>,
     pub error_overrides: Vec<OverrideSpec>,
     /// For all callers together.
     pub rate: Option<RateSpec>,

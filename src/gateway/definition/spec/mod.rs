@@ -9,8 +9,10 @@ mod auth;
 mod diagnostics;
 mod error_overrides;
 mod location;
+mod mcp;
 mod out_of_scope;
 mod policy;
+mod scopes;
 mod tracking;
 mod upstream;
 mod value;
@@ -28,10 +30,12 @@ pub use auth::{
 pub use diagnostics::{Diagnostics, Unsupported, UnsupportedKind};
 pub use error_overrides::OverrideSpec;
 pub use location::{FieldPath, Location};
+pub use mcp::{McpEntrySpec, McpListsSpec, McpRightSpec};
 pub use out_of_scope::OutOfScope;
 pub use policy::{
     EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, ThrottleSpec, UrlRuleSpec,
 };
+pub use scopes::{MetadataSpec, OperationScopesSpec, ScopeCheckSpec};
 pub use tracking::{TrackedEndpointsSpec, TrackingSpec};
 pub use upstream::{
     BalancingSpec, BreakerSpec, CredentialsSpec, HealthCheckSpec, OAuthClientSpec,

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use super::diagnostics::{Diagnostics, Unsupported};
 use super::location::Location;
+use super::mcp::McpRightSpec;
 use super::value::{DurationSpec, Field, RateSpec, Text, TextList};
 
 pub struct PolicySpec {
@@ -56,6 +57,7 @@ pub struct RightSpec {
     /// With none, every path is allowed.
     pub urls: Vec<UrlRuleSpec>,
     pub endpoints: Vec<EndpointRatesSpec>,
+    pub mcp: McpRightSpec,
     pub location: Location,
 }
 
