@@ -240,6 +240,7 @@ impl Loader {
             tls,
             policies,
             tokens: TokenCache::new(self.settings.token_cache_bytes),
+            responses: Default::default(),
             warnings: problems.warnings,
             revision: parsed.documents.revision(),
         };

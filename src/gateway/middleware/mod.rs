@@ -4,6 +4,7 @@
 mod access;
 mod address_lists;
 mod browser_app;
+mod cache;
 mod client_certificates;
 mod cors;
 mod endpoints;
@@ -21,11 +22,13 @@ mod size_limit;
 mod throttle;
 mod timeouts;
 mod tracking;
+pub mod validation;
 
 use std::sync::Arc;
 
 pub use access::AccessRules;
 pub use address_lists::AddressLists;
+pub use cache::{CacheRule, Lookup, ResponseCache, ResponseStore};
 pub use client_certificates::ClientCertificates;
 pub use cors::{Answers, Cors};
 pub use endpoints::EndpointRules;
@@ -41,6 +44,7 @@ pub use tracking::Tracking;
 use self::mcp::{MessageChanges, MessageRules};
 use self::resource::{ProtectedResource, Published};
 use self::scopes::ScopeCheck;
+use self::validation::Validation;
 use crate::gateway::auth::Authentication;
 use crate::gateway::auth::browser::BrowserApp;
 use crate::gateway::request::denial::NOT_FOR_LISTENER;
@@ -56,6 +60,8 @@ pub struct MiddlewareSettings {
     pub size_limits: SizeLimits,
     pub rate_limits: RateLimits,
     pub timeouts: Timeouts,
+    pub validation: Option<Box<Validation>>,
+    pub cache: Option<Box<ResponseCache>>,
     pub request_headers: HeaderRules,
     pub response_headers: HeaderRules,
     /// Set if the definition says that it is an MCP server's.
@@ -78,6 +84,7 @@ pub enum Middleware {
     Rights,
     RateLimits(RateLimits),
     Timeouts(Timeouts),
+    Validation(Box<Validation>),
     RequestHeaders(HeaderRules),
     ResponseHeaders(HeaderRules),
     IdentityHeaders,
@@ -140,6 +147,7 @@ impl MiddlewareSettings {
         if self.timeouts.is_on() {
             after_auth.push(Middleware::Timeouts(self.timeouts));
         }
+        after_auth.extend(self.validation.map(Middleware::Validation));
         if self.request_headers.is_on() {
             after_auth.push(Middleware::RequestHeaders(self.request_headers));
         }
@@ -196,6 +204,7 @@ impl Middleware {
             Self::Rights => rights::check(cx, env).await,
             Self::RateLimits(limits) => limits.check(cx, env).await,
             Self::Timeouts(timeouts) => timeouts.choose(cx),
+            Self::Validation(rules) => Box::pin(rules.check(cx, env)).await.into(),
             Self::RequestHeaders(rules) => rules.prepare_request(cx),
             Self::ResponseHeaders(rules) => rules.prepare_response(cx),
             Self::IdentityHeaders => browser_app::add_identity_headers(cx),
@@ -207,6 +216,8 @@ impl Middleware {
         match self {
             Self::Tracking(_) => None,
             Self::Timeouts(_) => Some(&Timeouts::REQUIREMENT),
+            // Only some of its rules read a body, and reading refuses where there is none.
+            Self::Validation(_) => None,
             Self::ResponseHeaders(_) => Some(&HeaderRules::OF_RESPONSES),
             Self::Metadata(_) => Some(&Published::REQUIREMENT),
             Self::Messages(rules) => Some(rules.requirement()),

@@ -51,7 +51,12 @@ impl<'a> Engine<'a> {
         let mut is_delivered = false;
         let mut answer = match self.request_phases(&mut listener, cx, &mut matched).await {
             Ok((api, version)) => {
-                let answer = listener.deliver(cx, api, version).await?;
+                let answer = match &version.pipeline.cache {
+                    Some(cache) => {
+                        Box::pin(self.deliver_through(cache, listener, cx, (api, version))).await?
+                    }
+                    None => listener.deliver(cx, api, version).await?,
+                };
                 is_delivered = answer.is_ok();
                 answer
             }
@@ -219,7 +224,7 @@ impl<'a> Engine<'a> {
         }
     }
 
-    fn environment<'e>(
+    pub(super) fn environment<'e>(
         &'e self,
         api: &'e Api,
         principal: Option<&'e Principal>,

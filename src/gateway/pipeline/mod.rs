@@ -1,6 +1,7 @@
 //! The way of one request through an API: routing, the phases, and the one function that runs them.
 
 pub mod api;
+mod cached;
 mod engine;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;

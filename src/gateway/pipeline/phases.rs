@@ -6,7 +6,9 @@ use http::HeaderName;
 
 use crate::gateway::auth::Authentication;
 use crate::gateway::middleware::resource::ProtectedResource;
-use crate::gateway::middleware::{Chains, Middleware, MiddlewareSettings, ResponseStep};
+use crate::gateway::middleware::{
+    Chains, Middleware, MiddlewareSettings, ResponseCache, ResponseStep,
+};
 
 /// It holds only what is switched on.
 #[derive(Debug)]
@@ -15,19 +17,22 @@ pub struct Pipeline {
     /// `None` for a keyless API. An API's versions share it.
     pub auth: Option<Arc<Authentication>>,
     pub after_auth: Vec<Middleware>,
+    /// Asked in place of the upstream.
+    pub cache: Option<Box<ResponseCache>>,
     /// Runs on every answer, refusals too.
     pub response: Vec<ResponseStep>,
 }
 
 impl Pipeline {
     pub fn new(
-        settings: MiddlewareSettings,
+        mut settings: MiddlewareSettings,
         auth: Option<Arc<Authentication>>,
         resource: Option<&Arc<ProtectedResource>>,
     ) -> Self {
+        let cache = settings.cache.take();
         let Chains { before_auth, after_auth, response } =
             settings.into_chains(auth.as_deref(), resource);
-        Self { before_auth, auth, after_auth, response }
+        Self { before_auth, auth, after_auth, cache, response }
     }
 
     /// The injected request headers that describe the caller, on any endpoint.

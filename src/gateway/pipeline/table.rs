@@ -7,6 +7,7 @@ use super::router::{Route, Router};
 use super::tls_hosts::TlsHosts;
 use crate::base::Digest;
 use crate::gateway::auth::TokenCache;
+use crate::gateway::middleware::ResponseStore;
 use crate::gateway::policy::Policies;
 use crate::gateway::process::problem::Warning;
 use crate::gateway::process::settings::SplitTokens;
@@ -22,6 +23,8 @@ pub struct Table {
     pub policies: Policies,
     /// Part of the table, so that no cached token outlives the policies that gave it its rights.
     pub tokens: TokenCache,
+    /// Likewise, so that no cached response outlives the definition that fetched it.
+    pub responses: ResponseStore,
     pub warnings: Vec<Warning>,
     /// Of the documents that it was made from.
     pub revision: Digest,
@@ -47,6 +50,13 @@ impl Table {
 
     pub fn api(&self, id: &str) -> Option<&Api> {
         self.apis.iter().find(|api| api.id == id)
+    }
+
+    /// Drops an API's cached responses.
+    pub fn flush_responses(&self, api_id: &str) {
+        let versions = self.api(api_id).into_iter().flat_map(|api| &api.versions);
+        versions.flat_map(|version| &version.pipeline.cache).for_each(|cache| cache.flush());
+        self.responses.remove_api(api_id);
     }
 
     /// For how many seconds after its expiry any of `split`'s APIs still takes a token.

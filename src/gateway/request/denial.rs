@@ -199,6 +199,13 @@ kinds! {
     UNFILTERED_ANSWER = "unfiltered_answer", BAD_GATEWAY, None, "The upstream's answer cannot be filtered",
         "Have the server send lists as plain JSON and in pages, or raise gateway.max_buffered_body.";
 
+    INVALID_JSON = "invalid_request", UNPROCESSABLE_ENTITY, None, "",
+        "Send a body that fits the schema, or change the schema.", "BIV";
+    UNREADABLE_JSON = "invalid_request", BAD_REQUEST, None, "JSON parsing error: ",
+        "Send JSON in UTF-8, without a Content-Encoding or a repeated name.", "BIV";
+    INVALID_REQUEST = "invalid_request", UNPROCESSABLE_ENTITY, None, "request validation error: ",
+        "Send what the OpenAPI description asks for, or change the description.", "BIV";
+
     RATE_EXCEEDED = "rate_limited", TOO_MANY_REQUESTS, None, "Rate Limit Exceeded",
         "Wait, or raise the policy's rate.", "RLT";
     QUOTA_EXCEEDED = "quota_exceeded", FORBIDDEN, None, "Quota exceeded",

@@ -102,6 +102,16 @@ impl<'a> NormalPath<'a> {
     }
 }
 
+impl RoutedPath<'_> {
+    /// Both as a lenient upstream may read them.
+    pub fn lenient(&self) -> RoutedPath<'_> {
+        fn read(path: &str) -> Cow<'_, str> {
+            lenient_reading(path).map_or(path.into(), Cow::Owned)
+        }
+        RoutedPath { full: read(&self.full), stripped: read(&self.stripped) }
+    }
+}
+
 /// The path as a lenient upstream may read it: without parameters, encoded slashes or a final slash.
 pub fn lenient_reading(path: &str) -> Option<String> {
     (path.contains([';', '%']) || path.ends_with('/')).then(|| {

@@ -12,7 +12,7 @@ fn lasting(changes: Value) -> String {
 async fn check_lists_the_apis_and_names_what_has_no_effect() {
     let rig = Rig::stopped().await;
     rig.api(&classic(json!({
-        "cache_options": {"enable_cache": true},
+        "enable_batch_request_support": true,
         "jwt_skipkid": true,
         "strip_auth": true,
         "scopes": {"jwt": {"scope_to_policy": {"write": "gone"}}},
@@ -21,7 +21,7 @@ async fn check_lists_the_apis_and_names_what_has_no_effect() {
     let output = rig.home.run("check").await;
     for line in [
         "orders  /orders/     jwt",
-        "cache_options: Postern lacks this feature",
+        "enable_batch_request_support: Postern lacks this feature",
         "jwt_skipkid: Postern does not know this field",
         "strip_auth: Postern does not know this field",
         "all.per: it is not above zero",

@@ -6,11 +6,13 @@ use http::HeaderValue;
 
 use super::access;
 use super::auth::authentication;
+use super::cache::cache;
 use super::compiler::Compiler;
 use super::error_overrides::error_overrides;
 use super::template::template;
 use super::tracking;
 use super::upstream::UpstreamCompiler;
+use super::validation::validation;
 use super::{mcp, resource_metadata, scopes};
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
@@ -111,6 +113,12 @@ pub fn check_classic_half(
     if api.authentication.is_none() {
         for switch in &half.token_modes {
             cx.fail(switch, format!("the OAS document has no authentication; {FIX}"));
+        }
+    }
+    for entry in &half.validated {
+        let (method, path) = &entry.value;
+        if !spec.versions.iter().any(|version| version.validation.has_operation(method, path)) {
+            cx.fail(&entry.location, format!("the OAS document does not validate this; {FIX}"));
         }
     }
     for field in access::stricter_in_half(&half.callers, &spec.access.callers) {
@@ -214,6 +222,10 @@ impl VersionCompiler<'_> {
                     allowed: spec.allowed.as_ref().map(|list| self.endpoints(list, Purpose::Allow)),
                     open: self.endpoints(&spec.open, Purpose::SkipAuthentication),
                 },
+                validation: validation(cx, &spec.validation, self.api_id),
+                cache: spec.cache.as_ref().and_then(|spec| {
+                    cache(cx, spec, self.api_id, |it| self.endpoint(it, Purpose::Allow))
+                }),
                 size_limits: SizeLimits {
                     global: spec.size_limit,
                     endpoints: self.rules(&spec.size_limits, Purpose::Restrict, |_, bytes| *bytes),

@@ -3,6 +3,7 @@
 mod access;
 mod api;
 mod auth;
+mod cache;
 mod compiler;
 mod cors;
 mod error_overrides;
@@ -16,6 +17,7 @@ mod template;
 mod tracking;
 mod transport;
 mod upstream;
+mod validation;
 
 pub use api::{api, check_classic_half};
 pub use compiler::{Compiler, Environment};

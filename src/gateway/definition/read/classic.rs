@@ -4,7 +4,9 @@ use serde_json::Value;
 
 use super::cursor::Cursor;
 use super::upstream as forwarding;
-use super::{access, classic_auth, error_overrides, mcp, shared, tracking, unsupported};
+use super::{
+    access, cache, classic_auth, error_overrides, mcp, shared, tracking, unsupported, validation,
+};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, Switched, Text,
@@ -102,12 +104,14 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
     let upstream_tls = forwarding::classic_strictness(root);
     // The reader of the OAS document acts on it.
     mcp::is_declared(root);
+    let validated = validation::in_half(root);
     unsupported::report_protections(root, &unsupported::CLASSIC);
     let is_served = shared::is_served(&root.get("active"), &root.get("internal"));
     ClassicHalfSpec {
         id,
         token_modes,
         upstream_tls,
+        validated,
         callers,
         is_served,
         diagnostics: root.take_diagnostics(),
@@ -173,6 +177,8 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     version.size_limits = paths.rules("size_limits", Purpose::Restrict, |rule| {
         shared::size_limit(&rule.get("size_limit"))
     });
+    version.validation = validation::classic(&paths);
+    version.cache = cache::classic(root, entry, &paths);
     version.request_headers = header_rules(entry, "global_headers", &paths, "transform_headers");
     version.response_headers =
         header_rules(entry, "global_response_headers", &paths, "transform_response_headers");
@@ -234,7 +240,7 @@ fn header_changes(remove: &Cursor<'_>, add: &Cursor<'_>) -> HeaderChangesSpec {
 }
 
 /// A version's `extended_paths`, or the plain lists in its `paths`.
-struct Paths<'a> {
+pub(super) struct Paths<'a> {
     lists: Cursor<'a>,
     ignores_case: bool,
 }
@@ -262,7 +268,7 @@ impl<'a> Paths<'a> {
     }
 
     /// `None` if the list has no entry in force.
-    fn list(&self, list: &str, purpose: Purpose) -> Option<Vec<EndpointSpec>> {
+    pub(super) fn list(&self, list: &str, purpose: Purpose) -> Option<Vec<EndpointSpec>> {
         let entries = self.entries(list);
         if entries.is_empty() {
             return None;
@@ -276,7 +282,7 @@ impl<'a> Paths<'a> {
         self.lists.get(list).optional(tracking::SETTING, read).flatten().unwrap_or_default()
     }
 
-    fn rules<T>(
+    pub(super) fn rules<T>(
         &self,
         list: &str,
         purpose: Purpose,

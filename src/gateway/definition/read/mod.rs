@@ -1,6 +1,7 @@
 //! Parses Tyk's formats into specs. Reading needs no settings, and resolves no reference.
 
 mod access;
+mod cache;
 mod classic;
 mod classic_auth;
 mod cursor;
@@ -16,6 +17,7 @@ mod tracking;
 mod unsupported;
 mod upstream;
 mod upstream_credentials;
+mod validation;
 
 use self::cursor::Reader;
 use super::documents::Document;

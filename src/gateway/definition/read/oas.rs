@@ -7,7 +7,8 @@ use super::cursor::Cursor;
 use super::scopes::ScopeReader;
 use super::upstream as forwarding;
 use super::{
-    access, error_overrides, mcp, oas_auth, resource_metadata, shared, tracking, unsupported,
+    access, cache, error_overrides, mcp, oas_auth, resource_metadata, shared, tracking,
+    unsupported, validation,
 };
 use crate::gateway::definition::documents::EXTENSION;
 use crate::gateway::definition::json::is_set;
@@ -130,9 +131,13 @@ fn version<'a>(root: &Cursor<'a>, upstream: &Cursor<'a>, middleware: &Cursor<'a>
     let changes = header_changes(global.get("transformResponseHeaders"));
     version.response_headers.global.extend(changes.map(on));
     version.size_limit = size_limit(global.get("requestSizeLimit"));
+    version.cache = cache::oas(global.get("cache"));
     let ignores_case = global.get("ignoreCase").enabled().is_some();
     for operation in operations(root, &middleware.get("operations"), ignores_case) {
         operation.add_to(&mut version);
+    }
+    if !version.validation.operations.is_empty() {
+        version.validation.description = root.value.clone();
     }
     version
 }
@@ -188,7 +193,8 @@ fn operations<'a>(
 }
 
 fn report_unknown_operation(middleware: &Cursor<'_>) {
-    const RESTRICTIONS: [&str; 5] = ["allow", "block", "internal", "rateLimit", "requestSizeLimit"];
+    const RESTRICTIONS: [&str; 6] =
+        ["allow", "block", "internal", "rateLimit", "requestSizeLimit", "validateRequest"];
     const MESSAGE: &str = "no operation under paths has this operationId; correct one of the two";
     if RESTRICTIONS.iter().any(|name| middleware.get(name).enabled().is_some()) {
         middleware.fail(MESSAGE);
@@ -221,6 +227,9 @@ impl Operation<'_> {
         version.request_headers.endpoints.extend(self.rule(changes));
         let changes = header_changes(block("transformResponseHeaders"));
         version.response_headers.endpoints.extend(self.rule(changes));
+        let validation = validation::operation(block("validateRequest"));
+        version.validation.operations.extend(self.rule(validation));
+        cache::add_operation(version.cache.as_mut(), block("cache"), self.endpoint(false));
         version.timeouts.extend(self.rule(timeout(block("enforceTimeout"))));
         version.breakers.extend(self.rule(forwarding::oas_breaker(block("circuitBreaker"))));
         version.rates.extend(self.rule(block("rateLimit").enabled().as_ref().map(shared::rate)));

@@ -2,6 +2,7 @@
 
 use super::access::{AccessSpec, CallersSpec};
 use super::auth::AuthSpec;
+use super::cache::CacheSpec;
 use super::diagnostics::Diagnostics;
 use super::error_overrides::OverrideSpec;
 use super::location::{FieldPath, Location};
@@ -9,6 +10,7 @@ use super::mcp::McpEntrySpec;
 use super::scopes::{MetadataSpec, ScopeCheckSpec};
 use super::tracking::{TrackedEndpointsSpec, TrackingSpec};
 use super::upstream::{BreakerSpec, TlsStrictnessSpec, UpstreamSpec};
+use super::validation::ValidationSpec;
 use super::value::{DurationSpec, Field, RateSpec, Switched, Text, TextList};
 
 pub struct ApiSpec {
@@ -73,6 +75,8 @@ pub struct VersionSpec {
     /// Served without a token.
     pub open: Vec<EndpointSpec>,
     pub tracking: TrackedEndpointsSpec,
+    pub validation: ValidationSpec,
+    pub cache: Option<CacheSpec>,
     pub size_limit: Option<u64>,
     pub size_limits: Vec<(EndpointSpec, Option<u64>)>,
     pub request_headers: HeaderRulesSpec,
@@ -113,6 +117,8 @@ pub struct ClassicHalfSpec {
     /// The switches by which it asks for tokens to be checked.
     pub token_modes: Vec<Location>,
     pub upstream_tls: TlsStrictnessSpec,
+    /// The method and path of each operation that it says is validated.
+    pub validated: Vec<Field<(String, String)>>,
     pub callers: CallersSpec,
     pub is_served: bool,
     pub diagnostics: Diagnostics,
@@ -149,6 +155,8 @@ impl VersionSpec {
             allowed: None,
             open: Vec::new(),
             tracking: TrackedEndpointsSpec::default(),
+            validation: ValidationSpec::default(),
+            cache: None,
             size_limit: None,
             size_limits: Vec::new(),
             request_headers: HeaderRulesSpec::default(),

@@ -6,6 +6,7 @@
 mod access;
 mod api;
 mod auth;
+mod cache;
 mod diagnostics;
 mod error_overrides;
 mod location;
@@ -15,6 +16,7 @@ mod policy;
 mod scopes;
 mod tracking;
 mod upstream;
+mod validation;
 mod value;
 
 pub use access::{AccessSpec, CallersSpec, ClientCertificatesSpec, CorsRulesSpec, CorsSpec};
@@ -27,6 +29,7 @@ pub use auth::{
     JwtSpec, KeysSpec, ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec,
     TokenAuthSpec,
 };
+pub use cache::{CacheRuleSpec, CacheSpec};
 pub use diagnostics::{Diagnostics, Unsupported, UnsupportedKind};
 pub use error_overrides::OverrideSpec;
 pub use location::{FieldPath, Location};
@@ -41,4 +44,5 @@ pub use upstream::{
     BalancingSpec, BreakerSpec, CredentialsSpec, HealthCheckSpec, OAuthClientSpec,
     TlsStrictnessSpec, TlsVersionSpec, UpstreamSpec,
 };
+pub use validation::{OperationRuleSpec, SchemaRuleSpec, ValidationSpec};
 pub use value::{DurationSpec, Field, RateSpec, Switched, Text, TextList, Written};

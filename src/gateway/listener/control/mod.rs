@@ -68,6 +68,9 @@ async fn dispatch(
     {
         return collection.answer(gateway, method, id.as_deref(), body, address).await;
     }
+    if let (None, Some(api)) = (under("cache/jwks"), under("cache").flatten()) {
+        return flush_responses(gateway, method, &api);
+    }
     match (method, path, under("cache/jwks"), under("keys").flatten()) {
         (&Method::GET, "reload" | "reload/group", ..) => reload(gateway).await,
         (&Method::DELETE, _, Some(api), _) => Ok(flush_keys(gateway, api.as_deref())),
@@ -95,6 +98,14 @@ fn flush_keys(gateway: &Gateway, api_id: Option<&str>) -> Response {
     apis.flat_map(|api| api.key_sources()).for_each(|source| source.flush());
     gateway.runtime.loader.issuers.flush_keys();
     done("cache invalidated")
+}
+
+fn flush_responses(gateway: &Gateway, method: &Method, api_id: &str) -> Result<Response, Failure> {
+    if method != Method::DELETE {
+        return Err(Failure::wrong_method());
+    }
+    gateway.runtime.table.load().flush_responses(api_id);
+    Ok(done("cache invalidated"))
 }
 
 fn done(message: &str) -> Response {

@@ -1,0 +1,137 @@
+//! What tells one request from another: the caller, and all that the upstream is asked.
+
+use aws_lc_rs::digest::{Context, SHA256};
+use http::{HeaderMap, HeaderName};
+
+use crate::base::Digest;
+use crate::gateway::request::RequestContext;
+
+/// The cache has its own answer to these, or they are covered by the body.
+const OF_THE_TRANSFER: [&str; 7] = [
+    "cache-control",
+    "content-length",
+    "dpop",
+    "if-modified-since",
+    "if-none-match",
+    "pragma",
+    "transfer-encoding",
+];
+
+/// They trace one request, and so differ each time. A final `-` stands for any ending.
+const TRACING: [&str; 17] = [
+    "b3",
+    "baggage",
+    "cf-ray",
+    "newrelic",
+    "request-id",
+    "sentry-trace",
+    "traceparent",
+    "tracestate",
+    "uber-trace-id",
+    "x-amz-cf-id",
+    "x-amzn-trace-id",
+    "x-b3-",
+    "x-cloud-trace-context",
+    "x-correlation-id",
+    "x-datadog-",
+    "x-request-id",
+    "x-request-start",
+];
+
+/// Any header may be a credential to the upstream, or change its answer. So all but a few count.
+#[derive(Clone, Copy)]
+pub struct KeyedHeaders<'a> {
+    pub always: &'a [HeaderName],
+    pub ignored: &'a [String],
+}
+
+/// Hashes parts such that no other split of the same bytes gives the same result.
+struct Hasher(Context);
+
+impl KeyedHeaders<'_> {
+    /// `name` is in small letters.
+    pub fn contains(&self, name: &str) -> bool {
+        let is_ignored = OF_THE_TRANSFER.contains(&name) || self.differs_each_time(name);
+        // No setting can make two callers one.
+        matches!(name, "authorization" | "cookie")
+            || !is_ignored
+            || self.always.iter().any(|own| own == name)
+    }
+
+    pub fn differs_each_time(&self, name: &str) -> bool {
+        let matches = |own: &&str| *own == name || (own.ends_with('-') && name.starts_with(own));
+        TRACING.iter().any(matches) || self.ignored.iter().any(|own| own.eq_ignore_ascii_case(name))
+    }
+}
+
+pub fn of(cx: &RequestContext<'_>, flushes: u64, keyed: KeyedHeaders<'_>, body: &[u8]) -> Digest {
+    let mut hasher = Hasher(Context::new(&SHA256));
+    hasher.add("api", cx.api_id.unwrap_or_default());
+    hasher.add("version", cx.version.unwrap_or_default());
+    hasher.add("flushes", flushes.to_be_bytes());
+    hasher.add_caller(cx);
+    hasher.add("method", cx.head.method.as_str());
+    hasher.add("host", cx.head.uri.authority().map_or("", |host| host.as_str()));
+    hasher.add("path", cx.path.encoded());
+    hasher.add("query", cx.head.uri.query().unwrap_or_default());
+    hasher.add_headers(&cx.head.headers, keyed);
+    hasher.add_injected_headers(cx, keyed);
+    hasher.add("body", body);
+    Digest::of(hasher.0.finish())
+}
+
+impl Hasher {
+    fn add(&mut self, name: &str, value: impl AsRef<[u8]>) {
+        for part in [name.as_bytes(), value.as_ref()] {
+            self.0.update(&part.len().to_be_bytes());
+            self.0.update(part);
+        }
+    }
+
+    /// The credential itself, with its issuer and scopes, is among the headers or in the query.
+    fn add_caller(&mut self, cx: &RequestContext<'_>) {
+        match &cx.identity {
+            Some(caller) => {
+                self.add("session", caller.session().id());
+                self.add("alias", caller.alias());
+                caller.policies().iter().for_each(|policy| self.add("policy", policy));
+            }
+            None => self.add("address", format!("{:?}", cx.address())),
+        }
+        if let Some(certificate) = cx.client_certificate() {
+            self.add("certificate", certificate.fingerprint().as_bytes());
+        }
+        // A browser's session is in a cookie that has been taken out of the request.
+        for line in cx.cookies.iter().flat_map(HeaderMap::values) {
+            self.add("session cookie", line);
+        }
+        if let Some(token) = &cx.request_edits.authorization {
+            self.add("whole token", token);
+        }
+    }
+
+    /// The order counts only among the lines of one name.
+    fn add_headers(&mut self, headers: &HeaderMap, keyed: KeyedHeaders<'_>) {
+        let mut lines: Vec<_> =
+            headers.iter().filter(|(name, _)| keyed.contains(name.as_str())).collect();
+        lines.sort_by(|(one, _), (other, _)| one.as_str().cmp(other.as_str()));
+        for (name, value) in lines {
+            self.add("header", name);
+            self.add("value", value);
+        }
+    }
+
+    /// Without the request's own id, which would make every key a new one.
+    fn add_injected_headers(&mut self, cx: &RequestContext<'_>, keyed: KeyedHeaders<'_>) {
+        for (name, value) in &cx.request_edits.headers.0 {
+            let Some(value) = value.as_ref().filter(|_| keyed.contains(name.as_str())) else {
+                continue;
+            };
+            self.add("injected", name);
+            match str::from_utf8(value.as_bytes()) {
+                Ok(text) => self.add("value", text.replace(cx.correlation.own_id(), "")),
+                Err(_) => self.add("value", value),
+            }
+        }
+    }
+}
