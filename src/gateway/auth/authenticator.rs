@@ -81,8 +81,9 @@ impl Authenticator<'_> {
         if let Some(proof) = checker.check_possession(cx, scheme, &token, &principal)? {
             cx.trace.note("proof", || "it is by the token's key, and about this request".into());
             // An explanation does not use up the proof.
-            if !cx.trace.is_recording() {
+            if !cx.trace.is_recording() && !cx.has_used_proof {
                 Box::pin(checker.check_replay(&proof, &principal)).await?;
+                cx.has_used_proof = true;
             }
         }
         Ok(principal)

@@ -81,11 +81,13 @@ impl ProofChecker<'_> {
     fn read_proof(&self, cx: &RequestContext<'_>, token: &str) -> Result<Proof, Denial> {
         let is_target = |url: &Url| {
             let path = NormalPath::new(url.path(), self.settings.allow_encoded_slashes);
-            path.is_ok_and(|path| path.encoded() == cx.path.encoded())
+            // The proof is about the request as it was sent, before any rewrite.
+            let sent = NormalPath::new(cx.raw_path, self.settings.allow_encoded_slashes);
+            path.is_ok_and(|path| sent.is_ok_and(|sent| path.encoded() == sent.encoded()))
                 && origin::was_called_at(url, self.settings, self.resource_url, cx)
         };
         let expected = Expected {
-            method: &cx.head.method,
+            method: cx.sent_method(),
             is_target: &is_target,
             access_token: Some(token),
             now: self.context.clock.now(),

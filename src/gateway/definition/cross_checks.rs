@@ -87,7 +87,7 @@ pub fn apis(
     for api in apis {
         let mut warn =
             |message: String| warnings.push(Problem::new(&api.file, "", message).into_advice());
-        if ControlRoute::at(&api.listen_path, settings).is_some() {
+        if !api.links.is_internal && ControlRoute::at(&api.listen_path, settings).is_some() {
             warn(format!(
                 "the gateway answers {} itself; choose another listen path",
                 api.listen_path

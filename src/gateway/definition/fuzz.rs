@@ -54,9 +54,15 @@ pub fn tyk_files(input: &[u8]) {
     for (number, api) in table.apis.iter().enumerate() {
         assert!(!api.id.is_empty() && ids.insert(&api.id));
         assert!(
-            !api.versions.is_empty() && api.versions.iter().all(|version| version.target.is_some())
+            !api.versions.is_empty()
+                && api
+                    .versions
+                    .iter()
+                    .all(|version| version.target.is_some() != version.next_api.is_some())
         );
-        is_reachable(&table, api, number);
+        if !api.links.is_internal {
+            is_reachable(&table, api, number);
+        }
         is_open_only_if_asked(api);
         is_granted_only_if_listed(&table, api);
     }

@@ -14,7 +14,7 @@ use super::documents::{Document, Documents, Placement};
 use super::references::References;
 use super::source::{Change, CommitError, Committed, DefinitionSource};
 use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
-use super::{cross_checks, read};
+use super::{cross_checks, link_checks, read};
 use crate::gateway::auth::browser::{BrowserApp, Sessions};
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{KeySources, TokenCache};
@@ -229,6 +229,7 @@ impl Loader {
             problems.errors.retain(|error| !error.message.starts_with(cross_checks::NO_SUCH_API));
         }
         let policies = Policies::new(policies, self.settings.semantics);
+        link_checks::check(&apis, &mut problems.warnings);
         cross_checks::apis(&self.settings, &apis, &policies, &mut problems.warnings);
         let mut tls = TlsHosts::default();
         for api in &apis {
@@ -250,7 +251,7 @@ impl Loader {
     fn router(&self, apis: &[ApiSettings], problems: &mut Problems) -> Router {
         let mut router = Router::new(self.settings.http_server_options.enable_strict_routes);
         let mut files_by_id = HashMap::new();
-        for (index, api) in apis.iter().enumerate() {
+        for (index, api) in apis.iter().enumerate().filter(|(_, api)| !api.links.is_internal) {
             let (id_field, path_field) = if api.is_oas {
                 ("x-tyk-api-gateway.info.id", "x-tyk-api-gateway.server.listenPath.value")
             } else {
@@ -331,18 +332,26 @@ fn compile_apis(
     for (document, (spec, half)) in parsed.documents.apis.iter().zip(&parsed.apis) {
         let compiler = Compiler::new(env, &spec.diagnostics);
         let api = compile::api(&compiler, spec, document);
+        // Only other APIs lead to an internal one, and they refuse its requests if it is left out.
+        let is_left_out = |compiler: &Compiler<'_>, is_internal: bool| {
+            is_internal && compiler.diagnostics.borrow_mut().demote_errors(0, "this internal API")
+        };
+        let api = api.filter(|_| !is_left_out(&compiler, spec.links.is_internal));
         compiler.finish(document, problems);
-        let Some(api) = api else { continue };
+        let Some(mut api) = api else { continue };
         if let Some((half, half_document)) = half.as_ref().zip(document.classic_half.as_deref()) {
             let compiler = Compiler::new(env, &half.diagnostics);
             compile::check_classic_half(&compiler, half, spec, &api);
+            api.links.is_internal |= half.is_internal;
+            let is_faulty = is_left_out(&compiler, api.links.is_internal);
             compiler.finish(half_document, problems);
-            if !half.is_served {
+            if !half.is_served || is_faulty {
                 continue;
             }
         }
         apis.push(api);
     }
+    link_checks::drop_internal_duplicates(&mut apis, &mut problems.warnings);
     apis
 }
 

@@ -15,6 +15,7 @@ mod encoding;
 pub mod fuzz;
 mod json;
 mod kv_stores;
+mod link_checks;
 mod loader;
 mod read;
 mod references;

@@ -25,7 +25,7 @@ use crate::gateway::request::trace::{Trace, TraceStep};
 use crate::gateway::request::{
     Answer, Client, ListenerKind, NormalPath, RequestBody, RequestContext, Step, TokenLocations,
 };
-use crate::gateway::upstream;
+use crate::gateway::upstream::{self, Target};
 use crate::oauth::dpop;
 use crate::web::respond::{self, Response};
 
@@ -144,7 +144,7 @@ impl ExplainListener<'_> {
             route.authorize(&cx.head, self.settings)?;
             return Ok(Step::Respond(unsent_response()));
         }
-        cx.path = NormalPath::new(cx.raw_path, self.settings.allow_encoded_slashes)?;
+        cx.path = NormalPath::of_request(cx.raw_path, self.settings)?;
         cx.trace.note("path", || cx.path.encoded().to_owned());
         if let Some(metadata) = self.table.resource_metadata(cx, self.clock) {
             cx.trace.note("route", || "it is a resource's metadata".into());
@@ -159,8 +159,8 @@ impl ExplainListener<'_> {
             return Ok(Step::Respond(unsent_response()));
         }
         let (api, _) = self.table.route(&cx.head, &cx.path)?;
-        if let Some(authentication) = &api.authentication
-            && let Some(token) = self.token
+        if let Some(token) = self.token
+            && let Some(authentication) = self.table.first_authentication(api)
         {
             add_token(token, &authentication.locations, &mut cx.head)
                 .ok_or_else(|| BAD_REQUEST.because("no header can hold the token"))?;
@@ -181,7 +181,13 @@ fn note_upstream(
     version: &Version,
     clock: &Clock,
 ) -> Result<(), Denial> {
-    let Some(target) = &version.target else { return Ok(()) };
+    if cx.has_secret_target() {
+        cx.trace.note("upstream", || "its URL holds a secret, so it is not shown".into());
+        return Ok(());
+    }
+    let other = cx.rewritten_origin().map(|origin| Target::parse(&origin.url).ok());
+    let target = other.as_ref().unwrap_or(&version.target);
+    let Some(target) = target else { return Ok(()) };
     let upstream = target.path_for(&api.forwarding, &cx.path, cx.listen_length, "")?;
     let host = upstream::explain(cx, target, &api.forwarding, clock)?;
     let injected: Vec<&str> = cx.request_edits.headers.names_set().collect();
@@ -215,7 +221,11 @@ fn add_token(token: &str, locations: &TokenLocations, head: &mut Parts) -> Optio
 pub(super) fn summary(api: &Api) -> Summary {
     Summary {
         id: api.id.clone(),
-        listen_path: format!("{}{}", api.domain.as_deref().unwrap_or_default(), api.listen_path),
+        listen_path: if api.links.is_internal {
+            format!("tyk://{}", api.id)
+        } else {
+            format!("{}{}", api.domain.as_deref().unwrap_or_default(), api.listen_path)
+        },
         authentication: match api.authentication.as_ref().map(|found| &found.mode) {
             Some(Mode::Jwt(_)) => "jwt",
             Some(Mode::OpenId(_)) => "openid",

@@ -118,7 +118,7 @@ impl Listener for ForwardAuthListener<'_> {
 impl ForwardAuthListener<'_> {
     fn read_request(&self, cx: &mut RequestContext<'_>) -> Result<(), Denial> {
         // The proxy forwards the path as it was written.
-        cx.path = NormalPath::as_written(cx.raw_path, self.settings.allow_encoded_slashes)?;
+        cx.path = NormalPath::as_written(cx.raw_path, self.settings)?;
         let is_for_some = self.settings.forward_auth.as_ref().is_some_and(|it| it.apis.is_some());
         if self.only_api.is_some() || is_for_some {
             self.check_api(self.table.route(&cx.head, &cx.path)?.0)?;
@@ -184,17 +184,31 @@ fn restore_original(head: &mut Parts) -> Result<(), Denial> {
 /// Every header that the proxy may copy is in the answer, if need be empty, so that none of the caller's
 /// is left in its place.
 fn admission(cx: &mut RequestContext<'_>, api: &Api, version: &Version) -> Answer {
+    let mut edited = cx.head.headers.clone();
+    let mut earlier_names = Vec::new();
+    // The proxy forwards the headers that were sent, whatever the APIs on the way have made of them.
+    if let Some(detour) = &mut cx.detour
+        && let Some(sent) = detour.sent_headers.take()
+    {
+        cx.head.headers = sent;
+        earlier_names = std::mem::take(&mut detour.identity_names);
+    }
     let head = &cx.head;
     let identity = IdentityHeaders::of(cx.identity.as_deref(), cx.profile.as_ref());
     let mut edits = std::mem::take(&mut cx.request_edits);
-    let mut edited = head.headers.clone();
     edits.apply_to_credentials(&mut edited, &mut head.uri.query().unwrap_or_default().into());
     let token_header = api.authentication.as_ref().and_then(|found| found.locations.header.clone());
     let credentials = [AUTHORIZATION, COOKIE, dpop::HEADER].into_iter().chain(token_header);
     let credentials: Vec<_> = credentials.map(|name| (edited.get(&name).cloned(), name)).collect();
     let kept = credentials.iter().map(|(value, name)| (name.clone(), value.clone()));
     let mut response = respond::empty(StatusCode::OK);
-    for (name, value) in kept.chain(identity.each()).chain(edits.headers.into_changes()) {
+    for (name, value) in edits
+        .carried
+        .into_changes()
+        .chain(kept)
+        .chain(identity.each())
+        .chain(edits.headers.into_changes())
+    {
         // The proxy replaces only the exact name, and the upstream may read both alike.
         if let Some(twin) = head.headers.keys().find(|sent| **sent != name && is_alike(sent, &name))
         {
@@ -210,7 +224,7 @@ fn admission(cx: &mut RequestContext<'_>, api: &Api, version: &Version) -> Answe
     let unanswered = IdentityHeaders::names()
         .filter(|name| response.headers().get(name).is_none_or(HeaderValue::is_empty));
     // A proxy copies only the names that it was given, and may have been given none of the definition's.
-    let injected = version.pipeline.identity_header_names().cloned();
+    let injected = version.pipeline.identity_header_names().chain(earlier_names).cloned();
     let mut own = unanswered.chain(injected);
     match own
         .find(|name| credentials.iter().all(|(_, kept)| kept != name) && is_sent_otherwise(name))

@@ -34,7 +34,7 @@ use crate::net::{Outbound, OutboundSettings};
 /// Applies Tyk definitions and policies to the requests of a tower service, as the gateway would.
 ///
 /// A refused request gets the gateway's answer and never reaches the service; so does one outside
-/// every listen path. An admitted one arrives with its path unchanged, its headers transformed and,
+/// every listen path. An admitted one arrives with its rewrites made, its headers transformed and,
 /// if it needed a token, a [`Caller`] in its extensions. Clones share their counters.
 ///
 /// The client's address is taken from the request's `ConnectInfo<SocketAddr>` or `SocketAddr`
@@ -104,7 +104,7 @@ where
             let client =
                 peer_of(&head).map(|peer| Client::new(peer.ip(), &head.headers, trusted_proxies));
             let mut cx = RequestContext::new(head, uri.path(), client);
-            let listener = LayerListener { inner, body };
+            let listener = LayerListener { settings: runtime.settings(), inner, body };
             let mut response = runtime.engine(&table).run(listener, &mut cx).await?;
             grpc::restate_refusal(&cx, &mut response);
             Ok(response)
@@ -112,12 +112,13 @@ where
     }
 }
 
-struct LayerListener<S, B> {
+struct LayerListener<'a, S, B> {
+    settings: &'a Settings,
     inner: S,
     body: B,
 }
 
-impl<S, B> Listener for LayerListener<S, B>
+impl<S, B> Listener for LayerListener<'_, S, B>
 where
     S: Service<Request<B>, Response: IntoResponse, Future: Send> + Send,
     B: Body + Send + 'static,
@@ -128,7 +129,7 @@ where
 
     async fn accept(&mut self, cx: &mut RequestContext<'_>) -> Step {
         // A router may have chosen its handler already, by the path as it was written.
-        cx.path = match NormalPath::as_written(cx.raw_path, false) {
+        cx.path = match NormalPath::as_written(cx.raw_path, self.settings) {
             Ok(path) => path,
             Err(denial) => return Step::Deny(denial),
         };

@@ -73,7 +73,7 @@ impl Listener for ProxyListener<'_> {
             let answer = control::answer(self.gateway, route, &cx.head, &mut cx.body, address);
             return Box::pin(answer).await.into();
         }
-        cx.path = match NormalPath::new(cx.raw_path, settings.allow_encoded_slashes) {
+        cx.path = match NormalPath::of_request(cx.raw_path, settings) {
             Ok(path) => path,
             Err(denial) => return Step::Deny(denial),
         };
@@ -99,7 +99,11 @@ impl Listener for ProxyListener<'_> {
         api: &Api,
         version: &Version,
     ) -> Result<Answer, Infallible> {
-        let Some(target) = &version.target else {
+        let other = match cx.rewritten_origin().map(|it| api.other_hosts.target(&it.url)) {
+            Some(Err(denial)) => return Ok(Err(denial)),
+            found => found.and_then(Result::ok),
+        };
+        let Some(target) = other.as_deref().or(version.target.as_ref()) else {
             return Ok(Err(UPSTREAM_FAILED.because("the API has no upstream")));
         };
         cx.outcome = "proxied";

@@ -1,39 +1,90 @@
-//! The endpoints that a definition blocks, allows, or serves without a token, whoever calls them.
+//! The endpoints that a definition blocks, allows, mocks, or serves without a token, whoever calls them.
 
-use crate::gateway::request::denial::ENDPOINT_FORBIDDEN;
-use crate::gateway::request::{Endpoint, RequestContext, Step};
+use std::sync::Arc;
+
+use http::Method;
+
+use super::mocks::Mocks;
+use crate::gateway::request::denial::{Denial, ENDPOINT_FORBIDDEN};
+use crate::gateway::request::detour::Reach;
+use crate::gateway::request::{Endpoint, RequestContext, RoutedPath, Step};
 
 #[derive(Debug, Default)]
 pub struct EndpointRules {
     pub blocked: Vec<Endpoint>,
+    /// Only a rewrite leads to these.
+    pub internal: Vec<Endpoint>,
     /// If there is such a list, nothing else is served.
     pub allowed: Option<Vec<Endpoint>>,
     /// Served without a token.
     pub open: Vec<Endpoint>,
+    /// Classic mocks, which answer here.
+    pub replies: Mocks,
+    /// OAS mocks, which answer after authentication.
+    pub mocks: Option<Arc<Mocks>>,
+    /// Open only where one of `mocks` answers, so that they open no way to the upstream.
+    pub open_if_mocked: Vec<Endpoint>,
 }
 
 impl EndpointRules {
     pub(super) fn is_on(&self) -> bool {
-        !self.blocked.is_empty() || self.allowed.is_some() || !self.open.is_empty()
+        let lists = [&self.blocked, &self.internal, &self.open, &self.open_if_mocked];
+        lists.iter().any(|list| !list.is_empty()) || self.allowed.is_some() || self.replies.is_on()
     }
 
     pub(super) fn check<'a>(&'a self, cx: &mut RequestContext<'a>) -> Step {
-        if let Some(rule) = self.blocked.iter().find(|endpoint| cx.calls(endpoint)) {
-            return Step::Deny(ENDPOINT_FORBIDDEN.because(format!("the definition blocks {rule}")));
+        let mut is_internal = false;
+        for rule in self.internal.iter().filter(|rule| cx.calls(rule)) {
+            is_internal = match cx.detour.as_ref().map(|detour| &detour.reach) {
+                Some(Reach::Any) => true,
+                Some(Reach::Outlined(outline)) => rule.matches(&cx.head.method, outline),
+                Some(Reach::Public) | None => false,
+            };
+            if !is_internal {
+                return Step::Deny(ENDPOINT_FORBIDDEN.because(format!("{rule} is internal")));
+            }
         }
-        cx.open_endpoint = self.open.iter().find(|endpoint| cx.calls(endpoint));
-        // A list of the methods that may be called does not name OPTIONS.
-        let is_allowed = |endpoint: &Endpoint| {
-            cx.calls(endpoint)
-                || (cx.is_passed_preflight && endpoint.pattern.matches(&cx.routed_path))
-        };
+        if self.replies.find(cx).is_some() {
+            return self.replies.answer(cx);
+        }
+        if let Some(rule) = self.blocked.iter().find(|endpoint| cx.calls(endpoint)) {
+            return Step::Deny(blocked_by(rule));
+        }
+        let is_mocked = || self.mocks.as_ref().is_some_and(|mocks| mocks.find(cx).is_some());
+        let mocked = || self.open_if_mocked.iter().find(|rule| cx.calls(rule) && is_mocked());
+        cx.open_endpoint = self.open.iter().find(|endpoint| cx.calls(endpoint)).or_else(mocked);
         if cx.open_endpoint.is_none()
+            && !is_internal
             && let Some(allowed) = &self.allowed
-            && !allowed.iter().any(is_allowed)
+            && !allowed.iter().any(|endpoint| cx.calls(endpoint))
         {
             let rule = "the definition's allow list does not have it";
             return Step::Deny(ENDPOINT_FORBIDDEN.because(rule));
         }
         Step::Continue
     }
+
+    /// For a rewritten request: refuses it by a rule that its `outline` does not match.
+    pub fn check_blocks(
+        &self,
+        cx: &RequestContext<'_>,
+        outline: &RoutedPath<'_>,
+    ) -> Result<(), Denial> {
+        let is_chosen =
+            |rule: &&Endpoint| cx.calls(rule) && !rule.matches(&cx.head.method, outline);
+        self.hidden().find(is_chosen).map_or(Ok(()), |rule| Err(blocked_by(rule)))
+    }
+
+    /// Whether nobody may call it from outside.
+    pub fn hides(&self, method: &Method, path: &RoutedPath<'_>) -> bool {
+        self.hidden().any(|rule| rule.matches(method, path))
+    }
+
+    fn hidden(&self) -> impl Iterator<Item = &Endpoint> {
+        self.blocked.iter().chain(&self.internal)
+    }
+}
+
+fn blocked_by(rule: &Endpoint) -> Denial {
+    ENDPOINT_FORBIDDEN.because(format!("the definition blocks {rule}"))
 }

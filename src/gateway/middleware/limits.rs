@@ -11,6 +11,7 @@ use crate::gateway::process::settings::{ReportedLimit, WithoutRedis};
 use crate::gateway::request::denial::{
     API_RATE_EXCEEDED, Denial, DenialKind, OVERLOADED, QUOTA_EXCEEDED, RATE_EXCEEDED,
 };
+use crate::gateway::request::detour::Reach;
 use crate::gateway::request::mcp::NamePattern;
 use crate::gateway::request::trace::Trace;
 use crate::gateway::request::{Endpoint, RequestContext, Step};
@@ -60,6 +61,9 @@ impl RateLimits {
     }
 
     pub(super) async fn check(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
+        if cx.detour.as_ref().is_some_and(|detour| detour.skips_limits) {
+            return Box::pin(self.check_within_loop(cx, env)).await.into();
+        }
         let mut rate = None;
         let mut quota = None;
         let mut throttle = None;
@@ -91,6 +95,37 @@ impl RateLimits {
                 Box::pin(self.check_message(cx, env, caller)).await.into()
             }
             outcome => outcome.into(),
+        }
+    }
+
+    /// The counter of the endpoint's own rate.
+    pub fn endpoint_key(&self, cx: &RequestContext<'_>) -> Option<MeterKey> {
+        cx.first_match(&self.endpoints).map(|rate| rate.key)
+    }
+
+    /// Counts a rewritten request against its endpoint's own rate, unless it has been already.
+    pub async fn check_endpoint(
+        &self,
+        cx: &mut RequestContext<'_>,
+        env: &Environment<'_>,
+    ) -> Result<(), Denial> {
+        let key = self.endpoint_key(cx);
+        if key.is_none() || key == cx.detour_mut().counted_rate {
+            return Ok(());
+        }
+        apply([None, None, self.api_rate(cx, env, true)], cx, env.counters).await
+    }
+
+    /// A loop is not counted again, but it is no way around the rate of an endpoint that the caller picks.
+    async fn check_within_loop(
+        &self,
+        cx: &mut RequestContext<'_>,
+        env: &Environment<'_>,
+    ) -> Result<(), Denial> {
+        cx.trace.note("limits", || "a loop without check_limits is not counted again".into());
+        match cx.detour_mut().reach {
+            Reach::Any => Ok(()),
+            Reach::Public | Reach::Outlined(_) => self.check_endpoint(cx, env).await,
         }
     }
 

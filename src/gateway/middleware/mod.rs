@@ -13,9 +13,12 @@ mod error_overrides;
 mod headers;
 mod limits;
 pub mod mcp;
+mod mocks;
 mod origins;
 pub mod preflight;
 pub mod resource;
+mod response_urls;
+pub mod rewrite;
 mod rights;
 pub mod scopes;
 mod size_limit;
@@ -36,13 +39,16 @@ pub use environment::Environment;
 pub use error_overrides::{BodyTemplate, ErrorOverrides, OverrideRule};
 pub use headers::{HeaderChange, HeaderRules};
 pub use limits::{RateLimits, SharedRate};
+pub use mocks::{ExampleBodies, ExampleResponse, Examples, Mock, Mocks, Reply};
 pub use origins::OriginPattern;
+pub use response_urls::ResponseUrls;
 pub use size_limit::SizeLimits;
 pub use timeouts::Timeouts;
 pub use tracking::Tracking;
 
 use self::mcp::{MessageChanges, MessageRules};
 use self::resource::{ProtectedResource, Published};
+use self::rewrite::Rewrites;
 use self::scopes::ScopeCheck;
 use self::validation::Validation;
 use crate::gateway::auth::Authentication;
@@ -68,6 +74,8 @@ pub struct MiddlewareSettings {
     pub messages: Option<MessageRules>,
     pub message_changes: MessageChanges,
     pub scope_check: Option<Arc<ScopeCheck>>,
+    pub rewrites: Rewrites,
+    pub response_urls: Vec<ResponseUrls>,
 }
 
 /// A step of the phase before authentication, or of the one after it.
@@ -88,6 +96,8 @@ pub enum Middleware {
     RequestHeaders(HeaderRules),
     ResponseHeaders(HeaderRules),
     IdentityHeaders,
+    Rewrites(Rewrites),
+    Mocks(Arc<Mocks>),
 }
 
 /// A step of the response phase. It runs on every answer, and decides for itself which ones it changes.
@@ -97,6 +107,7 @@ pub enum ResponseStep {
     ResourceChallenge(Arc<ProtectedResource>, Option<Arc<ScopeCheck>>),
     RefusalPage(Arc<BrowserApp>),
     Headers,
+    Urls(ResponseUrls),
     RateLimitHeaders,
 }
 
@@ -120,6 +131,7 @@ impl MiddlewareSettings {
         let browser_app = authentication.and_then(|found| found.browser_app.as_ref());
         let has_limits = authentication.is_some() || self.rate_limits.is_on();
         let has_response_headers = self.response_headers.is_on() || self.message_changes.is_on();
+        let mocks = self.endpoints.mocks.clone();
 
         // First, so that it covers whatever a later step answers.
         if let Some(tracking) = self.tracking {
@@ -160,6 +172,10 @@ impl MiddlewareSettings {
         if browser_app.is_some() {
             after_auth.push(Middleware::IdentityHeaders);
         }
+        if self.rewrites.is_on() {
+            after_auth.push(Middleware::Rewrites(self.rewrites));
+        }
+        after_auth.extend(mocks.map(Middleware::Mocks));
 
         if let Some(resource) = resource {
             response.push(ResponseStep::ResourceChallenge(resource.clone(), self.scope_check));
@@ -170,6 +186,7 @@ impl MiddlewareSettings {
         if has_response_headers {
             response.push(ResponseStep::Headers);
         }
+        response.extend(self.response_urls.into_iter().map(ResponseStep::Urls));
         if has_limits {
             response.push(ResponseStep::RateLimitHeaders);
         }
@@ -178,7 +195,8 @@ impl MiddlewareSettings {
 
     pub fn templates(&self) -> impl Iterator<Item = &Template> {
         let of_messages = self.message_changes.templates();
-        self.request_headers.templates().chain(self.response_headers.templates()).chain(of_messages)
+        let of_headers = self.request_headers.templates().chain(self.response_headers.templates());
+        of_headers.chain(of_messages).chain([&self.rewrites.variables])
     }
 }
 
@@ -208,7 +226,15 @@ impl Middleware {
             Self::RequestHeaders(rules) => rules.prepare_request(cx),
             Self::ResponseHeaders(rules) => rules.prepare_response(cx),
             Self::IdentityHeaders => browser_app::add_identity_headers(cx),
+            Self::Rewrites(rewrites) => Box::pin(rewrites.choose(cx, env)).await.into(),
+            Self::Mocks(mocks) => mocks.answer(cx),
         }
+    }
+
+    /// Whether it checks requests to single endpoints, and so also a path that a rewrite takes from
+    /// the caller.
+    pub fn guards_endpoint(&self) -> bool {
+        matches!(self, Self::SizeLimits(_))
     }
 
     /// What it needs of a listener. The compiler passes the same to `Compiler::require`.
@@ -227,6 +253,8 @@ impl Middleware {
             | Self::Rights
             | Self::RateLimits(_)
             | Self::RequestHeaders(_)
+            | Self::Rewrites(_)
+            | Self::Mocks(_)
             | Self::IdentityHeaders => None,
         }
     }
@@ -267,6 +295,7 @@ impl ResponseStep {
             }
             Self::RefusalPage(app) => browser_app::show_refusal(app, cx, response),
             Self::Headers => headers::edit_response(cx, response),
+            Self::Urls(urls) => urls.apply(cx, response),
             Self::RateLimitHeaders => limits::report(cx, env, response),
         }
     }

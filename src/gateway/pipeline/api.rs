@@ -1,8 +1,10 @@
 //! An API as the gateway runs it, and the plain settings that it is compiled from.
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::links::Links;
 use super::phases::Pipeline;
 use super::router::Router;
 use super::tls_hosts::TlsSettings;
@@ -17,7 +19,7 @@ use crate::gateway::request::denial::{
     API_EXPIRED, Denial, NO_VERSION, UNKNOWN_VERSION, VERSION_EXPIRED,
 };
 use crate::gateway::request::{RequestContext, VersionLocation};
-use crate::gateway::upstream::{Forwarding, Target};
+use crate::gateway::upstream::{Forwarding, OtherHosts, Target};
 use crate::oauth::Scope;
 
 /// What a definition and the gateway's settings say about one API. [`Api`] describes the fields.
@@ -37,6 +39,7 @@ pub struct ApiSettings {
     pub has_context_variables: bool,
     pub forwarding: Forwarding,
     pub resource: Option<ProtectedResource>,
+    pub links: Links,
     pub access: AccessRules,
     /// Whether the definition says anything about CORS, so that no default may stand in for it.
     pub sets_cors: bool,
@@ -49,6 +52,7 @@ pub struct VersionSettings {
     pub name: String,
     pub expires: Option<Timestamp>,
     pub target: Option<Target>,
+    pub next_api: Option<String>,
     pub middleware: MiddlewareSettings,
 }
 
@@ -71,6 +75,8 @@ pub struct Api {
     pub has_context_variables: bool,
     pub forwarding: Forwarding,
     pub resource: Option<Arc<ProtectedResource>>,
+    pub links: Links,
+    pub other_hosts: OtherHosts,
     /// `None` if none is switched on, like the next.
     pub access: Option<Box<AccessRules>>,
     pub error_overrides: Option<ErrorOverrides>,
@@ -92,7 +98,24 @@ pub struct Version {
     pub expires: Option<Timestamp>,
     /// `None` for an API that only the tower layer or forward authentication serves.
     pub target: Option<Target>,
+    /// The API that its upstream's URL names after `tyk://`. It then has no target.
+    pub next_api: Option<String>,
     pub pipeline: Pipeline,
+}
+
+impl Versioning {
+    /// The name that the request gives.
+    pub(super) fn asked<'r>(
+        &self,
+        cx: &'r RequestContext<'_>,
+    ) -> Result<Option<Cow<'r, str>>, Denial> {
+        let mut names = self.location.find(cx);
+        // The upstream might read another of them than we would.
+        if names.len() > 1 {
+            return Err(UNKNOWN_VERSION.because("the request names several versions"));
+        }
+        Ok(names.pop().filter(|name| !name.is_empty()))
+    }
 }
 
 impl ApiSettings {
@@ -157,6 +180,7 @@ impl Api {
             name: version.name,
             expires: version.expires,
             target: version.target,
+            next_api: version.next_api,
             pipeline: Pipeline::new(version.middleware, authentication.clone(), resource.as_ref()),
         };
         Self {
@@ -173,6 +197,8 @@ impl Api {
             versioning: settings.versioning,
             has_context_variables: settings.has_context_variables,
             forwarding: settings.forwarding,
+            links: settings.links,
+            other_hosts: OtherHosts::default(),
             resource,
             access: settings.access.is_on().then(|| Box::new(settings.access)),
             error_overrides: Some(settings.error_overrides).filter(|rules| !rules.0.is_empty()),
@@ -212,14 +238,9 @@ impl Api {
         versioning: &Versioning,
         cx: &RequestContext<'_>,
     ) -> Result<&Version, Denial> {
-        let mut names = versioning.location.find(&cx.head.headers, cx.head.uri.query());
-        // The upstream might read another of them than we would.
-        if names.len() > 1 {
-            return Err(UNKNOWN_VERSION.because("the request names several versions"));
-        }
-        let asked = names.pop();
+        let asked = versioning.asked(cx)?;
         let default = versioning.default.as_deref();
-        let name = asked.as_deref().filter(|name| !name.is_empty()).or(default);
+        let name = asked.as_deref().or(default);
         // A preflight cannot have the header that names a version.
         let first = self.versions.first().filter(|_| cx.is_passed_preflight);
         let name = name.or(first.map(|version| version.name.as_str()));

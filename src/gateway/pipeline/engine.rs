@@ -1,15 +1,17 @@
 //! Runs a request through the phases. The proxy, forward authentication, the tower layer and `explain` all
 //! call [`Engine::run`].
 
-use http::StatusCode;
+use std::time::{Duration, UNIX_EPOCH};
+
+use http::{HeaderValue, StatusCode};
 
 use super::api::{Api, Version};
+use super::hops::Stop;
 use super::listener::Listener;
-use super::router::Route;
 use super::table::Table;
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{AuthState, Authentication, Authenticator, Principal, browser};
-use crate::gateway::middleware::{Environment, ErrorOverrides, ResponseStep, mcp};
+use crate::gateway::middleware::{Environment, ErrorOverrides, Middleware, ResponseStep, mcp};
 use crate::gateway::policy::Counters;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{BAD_METHOD, Denial, NOT_FOR_LISTENER};
@@ -17,6 +19,9 @@ use crate::gateway::request::headers::remove_cookies;
 use crate::gateway::request::{Answer, BodyLimits, Capability, RequestContext, Step};
 use crate::web::cookie;
 use crate::web::respond::Response;
+
+/// Of the year 9999, after which no HTTP date can be written.
+const LAST_SECOND: u64 = 253_402_300_799;
 
 /// The table that was in force when a request arrived, and the state that outlives tables.
 pub struct Engine<'a> {
@@ -34,10 +39,12 @@ pub struct Engine<'a> {
 struct Matched<'a> {
     api: Option<&'a Api>,
     version: Option<&'a Version>,
+    /// The APIs whose `tyk://` targets led here.
+    passed: Vec<(&'a Api, &'a Version)>,
 }
 
 /// The answer of a step that did not let the request continue.
-struct EarlyAnswer(Answer);
+pub(super) struct EarlyAnswer(pub Answer);
 
 impl<'a> Engine<'a> {
     /// A refusal is a response too, and is left in `cx.denial`.
@@ -49,7 +56,11 @@ impl<'a> Engine<'a> {
         cx.listener = L::KIND;
         let mut matched = Matched::default();
         let mut is_delivered = false;
-        let mut answer = match self.request_phases(&mut listener, cx, &mut matched).await {
+        let admitted = self.request_phases(&mut listener, cx, &mut matched).await;
+        if let Some(caller) = cx.detour.as_mut().and_then(|detour| detour.caller.take()) {
+            cx.identity = Some(caller);
+        }
+        let mut answer = match admitted {
             Ok((api, version)) => {
                 let answer = match &version.pipeline.cache {
                     Some(cache) => {
@@ -98,29 +109,66 @@ impl<'a> Engine<'a> {
         if L::KIND.can(Capability::BrowserSessions) && !L::IS_DRY_RUN {
             self.take_own_cookies(cx);
         }
-        let (api, route) = self.find_api(cx, matched)?;
-        if let Some(access) = &api.access {
-            proceed(access.check(cx, &self.context.clock))?;
-        }
-        proceed(sign_in_pages(cx, api).await)?;
-        let version = self.find_version(cx, api, route, matched)?;
-        let pipeline = &version.pipeline;
+        let mut stop = self.find_api(cx)?;
+        loop {
+            let api = stop.api;
+            matched.api = Some(api);
+            matched.version = None;
+            cx.api_id = Some(&api.id);
+            cx.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
+            if let Some(access) = &api.access {
+                proceed(access.check(cx, &self.context.clock))?;
+            }
+            proceed(sign_in_pages(cx, api).await)?;
+            cx.routed_path = api.routed(&cx.path, stop.listen_length)?;
+            cx.listen_length = stop.listen_length;
+            cx.has_context_variables = api.has_context_variables;
 
+            if let Some(children) = &api.links.children
+                && stop.version.is_none()
+                && let Some(child) = self.child_version(cx, api, children)?
+            {
+                stop = child;
+            } else {
+                let version = self.find_version(cx, &stop)?;
+                matched.version = Some(version);
+                self.run_pipeline(cx, &mut stop, version).await?;
+                if cx.detour.is_none() && version.next_api.is_none() {
+                    return Ok((api, version));
+                }
+                let Some(next) = self.leave(cx, stop, version)? else { return Ok((api, version)) };
+                matched.passed.push((api, version));
+                stop = next;
+            }
+            Self::arrive(cx, api)?;
+        }
+    }
+
+    async fn run_pipeline(
+        &self,
+        cx: &mut RequestContext<'a>,
+        stop: &mut Stop<'a>,
+        version: &'a Version,
+    ) -> Result<(), EarlyAnswer> {
+        let api = stop.api;
+        let pipeline = &version.pipeline;
         for middleware in &pipeline.before_auth {
             proceed(middleware.run(cx, &self.environment(api, None)).await)?;
         }
 
-        let mut principal = None;
         match (&pipeline.auth, cx.open_endpoint) {
             (None, _) => cx.trace.note("token", || "the API is keyless".into()),
             (Some(_), _) if cx.is_passed_preflight => {
                 cx.trace.note("token", || "a preflight for the upstream needs none".into());
             }
+            (Some(_), _) if stop.principal.is_some() => {
+                cx.trace.note("token", || "this API has checked it already".into());
+            }
             (Some(_), Some(rule)) => cx.trace.note("token", || format!("{rule} needs none")),
             (Some(authentication), None) => {
-                let authenticator = self.authenticator(route.api, api, authentication);
+                let authenticator = self.authenticator(stop.index, api, authentication);
                 match authenticator.authenticate(cx).await {
-                    Ok(authenticated) => principal = Some(authenticated),
+                    Ok(principal) => stop.admit(cx, principal),
                     Err(denial) => {
                         return Err(EarlyAnswer(authenticator.sign_in_or_deny(cx, denial).await));
                     }
@@ -128,11 +176,15 @@ impl<'a> Engine<'a> {
             }
         }
 
-        for middleware in &pipeline.after_auth {
-            proceed(middleware.run(cx, &self.environment(api, principal.as_deref())).await)?;
-        }
         self.choose_what_to_strip(cx, api);
-        Ok((api, version))
+        let env = self.environment(api, stop.principal.as_deref());
+        for middleware in &pipeline.after_auth {
+            proceed(middleware.run(cx, &env).await)?;
+            if matches!(middleware, Middleware::Rewrites(_)) && cx.detour.is_some() {
+                Box::pin(self.check_rewritten(cx, (api, version), &env)).await?;
+            }
+        }
+        Ok(())
     }
 
     fn response_phase(
@@ -157,41 +209,50 @@ impl<'a> Engine<'a> {
                 step.run(cx, &env, &mut response);
             }
         }
+        // As in Tyk, only the last API changes the upstream's headers.
+        for (api, version) in matched.passed.iter().rev() {
+            let steps = version.pipeline.response.iter();
+            for step in steps.filter(|step| !matches!(step, ResponseStep::Urls(_))) {
+                step.run(cx, &self.environment(api, None), &mut response);
+            }
+        }
+        if let Some(time) = matched.expiry() {
+            response.headers_mut().insert("x-tyk-api-expires", time);
+        }
         mcp::restate_refusal(cx, &mut response);
         response
     }
 
-    fn find_api(
-        &self,
-        cx: &mut RequestContext<'a>,
-        matched: &mut Matched<'a>,
-    ) -> Result<(&'a Api, Route), Denial> {
+    fn find_api(&self, cx: &RequestContext<'a>) -> Result<Stop<'a>, Denial> {
         // Some servers read `delete` as DELETE, which no rule would have seen.
         if cx.head.method.as_str().bytes().any(|byte| byte.is_ascii_lowercase()) {
             return Err(BAD_METHOD.because("a method is written in capitals"));
         }
         let (api, route) = self.table.route(&cx.head, &cx.path)?;
-        matched.api = Some(api);
-        cx.api_id = Some(&api.id);
-        cx.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
-        Ok((api, route))
+        Ok(Stop {
+            index: route.api,
+            api,
+            listen_length: route.length,
+            version: None,
+            principal: None,
+        })
     }
 
     fn find_version(
         &self,
         cx: &mut RequestContext<'a>,
-        api: &'a Api,
-        route: Route,
-        matched: &mut Matched<'a>,
+        stop: &Stop<'a>,
     ) -> Result<&'a Version, Denial> {
-        cx.routed_path = cx.path.routed(route.length)?;
-        cx.listen_length = route.length;
-        cx.has_context_variables = api.has_context_variables;
-
-        let version = api.version(cx, &self.context.clock)?;
-        matched.version = Some(version);
-        if api.versioning.is_some() {
-            cx.version = Some(&version.name);
+        let api = stop.api;
+        let version = match stop.version {
+            Some(version) => version,
+            None => api.version(cx, &self.context.clock)?,
+        };
+        let Some(versioning) = &api.versioning else { return Ok(version) };
+        cx.version = Some(&version.name);
+        if stop.version.is_none() && versioning.strips {
+            let is_known = versioning.asked(cx)?.is_some_and(|name| name == version.name);
+            self.strip_version(cx, api, versioning, is_known)?;
         }
         Ok(version)
     }
@@ -216,11 +277,6 @@ impl<'a> Engine<'a> {
             && authentication.strips
         {
             cx.request_edits.strip_token = Some(&authentication.locations);
-        }
-        if let Some(versioning) = &api.versioning
-            && versioning.strips
-        {
-            cx.request_edits.strip_version = Some(&versioning.location);
         }
     }
 
@@ -274,6 +330,14 @@ impl<'a> Matched<'a> {
         (cx.denial.is_none() || !has_own_form).then_some(overrides)
     }
 
+    /// When the API or its version ends, as Tyk writes it.
+    fn expiry(&self) -> Option<HeaderValue> {
+        let version = self.version?;
+        let seconds = u64::try_from(self.api?.expires.or(version.expires)?.0).ok()?;
+        let time = UNIX_EPOCH.checked_add(Duration::from_secs(seconds.min(LAST_SECOND)))?;
+        httpdate::fmt_http_date(time).replace("GMT", "UTC").try_into().ok()
+    }
+
     /// A request that ends before its version is known gets those of the API's first version.
     fn response_steps(&self) -> &[ResponseStep] {
         let version = self.version.or_else(|| self.api?.versions.first());
@@ -301,7 +365,7 @@ async fn sign_in_pages(cx: &mut RequestContext<'_>, api: &Api) -> Step {
 }
 
 /// Lets `?` end the request phases at a step that answers or refuses.
-fn proceed(step: Step) -> Result<(), EarlyAnswer> {
+pub(super) fn proceed(step: Step) -> Result<(), EarlyAnswer> {
     match step {
         Step::Continue => Ok(()),
         Step::Respond(response) => Err(EarlyAnswer(Ok(response))),

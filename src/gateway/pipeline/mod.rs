@@ -5,12 +5,16 @@ mod cached;
 mod engine;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+mod hops;
+pub mod links;
 mod listener;
 mod own_paths;
 mod phases;
+mod rewritten;
 pub mod router;
 pub mod table;
 pub mod tls_hosts;
+mod versions;
 
 pub use engine::Engine;
 pub use listener::Listener;

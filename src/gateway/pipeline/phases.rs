@@ -7,7 +7,7 @@ use http::HeaderName;
 use crate::gateway::auth::Authentication;
 use crate::gateway::middleware::resource::ProtectedResource;
 use crate::gateway::middleware::{
-    Chains, Middleware, MiddlewareSettings, ResponseCache, ResponseStep,
+    Chains, EndpointRules, Middleware, MiddlewareSettings, RateLimits, ResponseCache, ResponseStep,
 };
 
 /// It holds only what is switched on.
@@ -33,6 +33,20 @@ impl Pipeline {
         let Chains { before_auth, after_auth, response } =
             settings.into_chains(auth.as_deref(), resource);
         Self { before_auth, auth, after_auth, cache, response }
+    }
+
+    pub fn endpoint_rules(&self) -> Option<&EndpointRules> {
+        self.before_auth.iter().find_map(|middleware| match middleware {
+            Middleware::Endpoints(rules) => Some(rules),
+            _ => None,
+        })
+    }
+
+    pub fn rate_limits(&self) -> Option<&RateLimits> {
+        self.after_auth.iter().find_map(|middleware| match middleware {
+            Middleware::RateLimits(limits) => Some(limits),
+            _ => None,
+        })
     }
 
     /// The injected request headers that describe the caller, on any endpoint.

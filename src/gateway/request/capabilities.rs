@@ -70,8 +70,12 @@ impl ListenerKind {
                 Capability::BrowserSessions,
             ],
             Self::ForwardAuth => &[Capability::BrowserSessions],
-            // A router may have chosen its handler before the layer runs, so it cannot rewrite.
-            Self::Layer => &[Capability::RequestBody, Capability::OwnAnswer, Capability::Response],
+            Self::Layer => &[
+                Capability::Rewriting,
+                Capability::RequestBody,
+                Capability::OwnAnswer,
+                Capability::Response,
+            ],
         }
     }
 }

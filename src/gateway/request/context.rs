@@ -14,6 +14,7 @@ use super::content_kind::ContentKind;
 use super::correlation::Correlation;
 use super::cors_headers::CorsHeaders;
 use super::denial::Denial;
+use super::detour::Detour;
 use super::edits::{HeaderEdits, RequestEdits};
 use super::endpoint::Endpoint;
 use super::identity::Identity;
@@ -64,6 +65,8 @@ pub struct RequestContext<'a> {
     pub identity: Option<Arc<dyn Identity>>,
     /// What a browser's session knows of the person.
     pub profile: Option<Claims>,
+    /// Whether its DPoP proof is recorded as used, so that a further API does not take it for a replay.
+    pub has_used_proof: bool,
 
     // Set by middleware.
     pub cors: Option<Box<CorsHeaders>>,
@@ -79,6 +82,8 @@ pub struct RequestContext<'a> {
     pub quota: Option<(MeterKey, Allowance)>,
     /// In place of the gateway's default.
     pub upstream_timeout: Option<Duration>,
+    /// Set once the request is rewritten, or led to another API.
+    pub detour: Option<Box<Detour<'a>>>,
     pub request_edits: RequestEdits<'a>,
     pub response_edits: HeaderEdits<'a>,
 
@@ -142,11 +147,13 @@ impl<'a> RequestContext<'a> {
             profile: None,
             cors: None,
             is_passed_preflight: false,
+            has_used_proof: false,
             open_endpoint: None,
             mcp: None,
             reported_limit: None,
             quota: None,
             upstream_timeout: None,
+            detour: None,
             request_edits: RequestEdits::default(),
             response_edits: HeaderEdits::default(),
             outcome: "",

@@ -92,6 +92,18 @@ kinds! {
         "Name a version in the request, or set version_data.default_version.";
     UNKNOWN_VERSION = "unknown_version", FORBIDDEN, None, "This API version does not seem to exist",
         "Name one of version_data.versions.";
+    UNKNOWN_CHILD_VERSION = "unknown_version", NOT_FOUND, None, "This API version does not seem to exist",
+        "Name one of the definition's versions, and load the API that it stands for.";
+    DEFAULT_VERSION_MISSING = "unknown_version", INTERNAL_SERVER_ERROR, None, "Internal Server Error",
+        "List the default among the definition's versions, and load the API that it stands for.";
+    NO_LOOP_TARGET = "no_target", INTERNAL_SERVER_ERROR, None, "Can't detect loop target",
+        "Name an active API after tyk://, by its id or its name.";
+    NO_UPSTREAM_API = "no_target", INTERNAL_SERVER_ERROR, None, "Couldn't detect target",
+        "Name an active API after tyk://, by its id or its name.";
+    LOOP_TOO_DEEP = "loop_limit", INTERNAL_SERVER_ERROR, None, "Loop level too deep. ",
+        "End the circle of tyk:// targets, or raise the first one's loop_limit.";
+    MOCK_FAILED = "no_example", INTERNAL_SERVER_ERROR, None, "failed to mock response: mock: ",
+        "Ask for a code, media type and example that the operation describes.";
     API_EXPIRED = "api_expired", FORBIDDEN, None,
         "API has expired, please check documentation or contact administrator",
         "Move or remove the definition's expiration.";

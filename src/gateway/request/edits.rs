@@ -25,6 +25,11 @@ pub struct RequestEdits<'a> {
     /// For a browser app.
     pub identity_headers: Option<Box<IdentityHeaders>>,
     pub headers: HeaderEdits<'a>,
+    /// What the APIs before this one changed. It is done again at the end, since a caller's
+    /// `Connection` header could undo it.
+    pub carried: HeaderEdits<'a>,
+    /// Set if a rewrite wrote the query, which then has nothing to strip.
+    pub keeps_query: bool,
 }
 
 /// Headers to set or, without a value, to remove.
@@ -34,6 +39,9 @@ pub struct HeaderEdits<'a>(pub Vec<(&'a HeaderName, Option<HeaderValue>)>);
 impl RequestEdits<'_> {
     /// Takes out what the upstream must not see, then puts in what it should.
     pub fn apply(&mut self, headers: &mut HeaderMap, query: &mut Cow<'_, str>) {
+        let mut unused = Cow::default();
+        let query = if self.keeps_query { &mut unused } else { query };
+        self.carried.apply(headers);
         self.apply_to_credentials(headers, query);
         if let Some(location) = self.strip_version {
             location.strip(headers, query);
@@ -45,6 +53,18 @@ impl RequestEdits<'_> {
             identity.apply(headers);
         }
         self.headers.apply(headers);
+    }
+
+    /// The lines of a header once the definition's changes are made.
+    pub fn lines_for_upstream<'h>(
+        &'h self,
+        headers: &'h HeaderMap,
+        name: &HeaderName,
+    ) -> Vec<&'h HeaderValue> {
+        match self.headers.0.iter().rfind(|(changed, _)| is_alike(changed, name)) {
+            Some((_, value)) => value.iter().collect(),
+            None => headers.get_all(name).iter().collect(),
+        }
     }
 
     pub fn apply_to_credentials(&mut self, headers: &mut HeaderMap, query: &mut Cow<'_, str>) {

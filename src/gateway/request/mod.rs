@@ -10,6 +10,7 @@ pub mod control_route;
 pub mod correlation;
 pub mod cors_headers;
 pub mod denial;
+pub mod detour;
 pub mod edits;
 mod endpoint;
 pub mod headers;

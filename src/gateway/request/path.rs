@@ -6,10 +6,12 @@ use std::fmt::Write;
 use percent_encoding::percent_decode_str;
 
 use super::denial::{BAD_PATH, Denial};
+use crate::gateway::process::Settings;
 
 const ENCODED_SLASH: &str = "%2F";
 
-/// A path without empty or dot segments, and with one spelling for each escape.
+/// A path without dot segments. Unless the settings keep them, it has no empty segments either, and one
+/// spelling for each escape.
 #[derive(Debug, Default)]
 pub struct NormalPath<'a> {
     /// What the upstream gets.
@@ -25,8 +27,44 @@ pub struct RoutedPath<'a> {
     pub stripped: Cow<'a, str>,
 }
 
+/// What a path keeps as it was written.
+#[derive(Clone, Copy, Default)]
+struct Kept {
+    encoded_slashes: bool,
+    empty_segments: bool,
+    escapes: bool,
+}
+
 impl<'a> NormalPath<'a> {
     pub fn new(raw: &'a str, allow_encoded_slashes: bool) -> Result<Self, Denial> {
+        Self::read(raw, Kept { encoded_slashes: allow_encoded_slashes, ..Kept::default() })
+    }
+
+    /// The path of a request to the gateway.
+    pub fn of_request(raw: &'a str, settings: &Settings) -> Result<Self, Denial> {
+        let kept = Kept {
+            encoded_slashes: settings.allow_encoded_slashes,
+            empty_segments: settings.http_server_options.skip_url_cleaning,
+            escapes: settings.http_server_options.skip_target_path_escaping,
+        };
+        Self::read(raw, kept)
+    }
+
+    /// For a path that the gateway has put together.
+    pub fn keeping_empty_segments(
+        raw: &str,
+        allow_encoded_slashes: bool,
+    ) -> Result<NormalPath<'static>, Denial> {
+        let kept =
+            Kept { encoded_slashes: allow_encoded_slashes, empty_segments: true, escapes: false };
+        let NormalPath { encoded, decoded } = NormalPath::read(raw, kept)?;
+        Ok(NormalPath {
+            encoded: encoded.into_owned().into(),
+            decoded: decoded.into_owned().into(),
+        })
+    }
+
+    fn read(raw: &'a str, kept: Kept) -> Result<Self, Denial> {
         if !raw.starts_with('/') {
             return Err(BAD_PATH.because("the path does not start with a slash"));
         }
@@ -35,14 +73,18 @@ impl<'a> NormalPath<'a> {
         }
         let mut segments: Vec<(String, String)> = Vec::new();
         let mut is_folder = false;
+        let mut follows_empty = false;
         for raw_segment in raw.split('/').skip(1) {
+            segments.extend(follows_empty.then(Default::default));
+            follows_empty = kept.empty_segments && raw_segment.is_empty();
             let encoded = with_normal_escapes(raw_segment)?;
             is_folder = matches!(encoded.as_str(), "" | "." | "..");
             if encoded == ".." {
                 segments.pop();
             } else if !is_folder {
-                let decoded = decode(&encoded, allow_encoded_slashes)?;
-                segments.push((encoded, decoded));
+                let decoded = decode(&encoded, kept.encoded_slashes)?;
+                let is_kept = kept.escapes && raw_segment.is_ascii();
+                segments.push((if is_kept { raw_segment.to_owned() } else { encoded }, decoded));
             }
         }
         segments.extend(is_folder.then(Default::default));
@@ -52,8 +94,8 @@ impl<'a> NormalPath<'a> {
     }
 
     /// For a request that goes on as it was written, and so must be normal already.
-    pub fn as_written(raw: &'a str, allow_encoded_slashes: bool) -> Result<Self, Denial> {
-        let path = Self::new(raw, allow_encoded_slashes)?;
+    pub fn as_written(raw: &'a str, settings: &Settings) -> Result<Self, Denial> {
+        let path = Self::of_request(raw, settings)?;
         if !path.encoded().eq_ignore_ascii_case(raw) {
             return Err(BAD_PATH.because("the path is not in its normal form"));
         }
@@ -68,9 +110,9 @@ impl<'a> NormalPath<'a> {
         &self.decoded
     }
 
-    /// The path without segment parameters and encoded slashes, if it has any.
+    /// The path without segment parameters, encoded slashes and empty segments, if it has any.
     pub fn lenient_form(&self) -> Option<String> {
-        if !self.decoded.contains([';', '%']) {
+        if !self.decoded.contains([';', '%']) && !self.decoded.contains("//") {
             return None;
         }
         let plain = lenient_reading(&self.decoded)?;
@@ -95,10 +137,20 @@ impl<'a> NormalPath<'a> {
     pub fn encoded_after(&self, length: usize) -> &str {
         let mut rest = self.encoded.as_bytes();
         for _ in 0..length {
-            let is_escape = rest.starts_with(b"%") && !rest.starts_with(ENCODED_SLASH.as_bytes());
+            let is_slash = rest.starts_with(b"%2F") || rest.starts_with(b"%2f");
+            let is_escape = rest.starts_with(b"%") && !is_slash;
             rest = rest.get(if is_escape { 3 } else { 1 }..).unwrap_or_default();
         }
         self.encoded.get(self.encoded.len() - rest.len()..).unwrap_or_default()
+    }
+
+    /// Without the first segment that follows `length` bytes of the decoded form.
+    pub fn without_segment_after(&self, length: usize) -> Result<NormalPath<'static>, Denial> {
+        let rest = self.encoded_after(length);
+        let start = self.encoded.strip_suffix(rest).unwrap_or_default();
+        let (_, later) = rest.trim_start_matches('/').split_once('/').unwrap_or_default();
+        let slash = if start.ends_with('/') { "" } else { "/" };
+        Self::keeping_empty_segments(&[start, slash, later].concat(), true)
     }
 }
 
@@ -110,11 +162,33 @@ impl RoutedPath<'_> {
         }
         RoutedPath { full: read(&self.full), stripped: read(&self.stripped) }
     }
+
+    /// As a lenient upstream may read it, but with its final slash. `None` if that is the same.
+    pub fn lenient_form(&self) -> Option<RoutedPath<'static>> {
+        let read = |path: &str| {
+            let slash = if path.ends_with('/') { "/" } else { "" };
+            lenient_reading(path).map(|plain| plain + slash)
+        };
+        let stripped = read(&self.stripped).unwrap_or_else(|| self.stripped.to_string());
+        Some(RoutedPath { full: read(&self.full)?.into(), stripped: stripped.into() })
+    }
 }
 
-/// The path as a lenient upstream may read it: without parameters, encoded slashes or a final slash.
+/// The path as an upstream that merges slashes reads it.
+pub(super) fn with_single_slashes(path: &str) -> String {
+    let mut merged = String::with_capacity(path.len());
+    for letter in path.chars() {
+        if letter != '/' || !merged.ends_with('/') {
+            merged.push(letter);
+        }
+    }
+    merged
+}
+
+/// The path as a lenient upstream may read it: without parameters, encoded slashes, empty segments or
+/// a final slash.
 pub fn lenient_reading(path: &str) -> Option<String> {
-    (path.contains([';', '%']) || path.ends_with('/')).then(|| {
+    (path.contains([';', '%']) || path.ends_with('/') || path.contains("//")).then(|| {
         let path = path.replace(ENCODED_SLASH, "/");
         let names = path.split('/').map(without_parameters).filter(|name| !name.is_empty());
         format!("/{}", names.collect::<Vec<_>>().join("/"))

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::bytes::{Regex, RegexBuilder};
 
-use super::path::{RoutedPath, lenient_reading, without_segment_parameters};
+use super::path::{RoutedPath, lenient_reading, with_single_slashes, without_segment_parameters};
 use super::re2;
 use crate::gateway::process::settings::HttpServerOptions;
 
@@ -85,6 +85,19 @@ impl Pattern {
 
     /// Where an upstream may read the path in two ways, either one restricts, and only both grant.
     pub fn matches_text(&self, path: &str) -> bool {
+        let as_written = self.matches_readings(path);
+        if !path.contains("//") {
+            return as_written;
+        }
+        let merged = self.matches_readings(&with_single_slashes(path));
+        if self.restricts() {
+            as_written || merged
+        } else {
+            as_written && (merged || self.text.contains("//"))
+        }
+    }
+
+    fn matches_readings(&self, path: &str) -> bool {
         if self.restricts() {
             return self.matches_exactly(path)
                 || lenient_reading(path).is_some_and(|path| self.matches_exactly(&path));

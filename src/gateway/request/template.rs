@@ -36,18 +36,10 @@ impl Template {
     pub fn expand(&self, cx: &RequestContext<'_>) -> String {
         let mut text = String::new();
         for part in &self.0 {
-            let value = match part {
-                Part::Text(literal) => {
-                    text.push_str(literal.expose());
-                    None
-                }
-                Part::Metadata(key) => {
-                    cx.identity.as_deref().and_then(|caller| metadata(caller, key))
-                }
-                Part::Context(variable) if cx.has_context_variables => variable.value(cx),
-                Part::Context(_) => None,
-            };
-            push_escaped(&value.unwrap_or_default(), &mut text);
+            match part {
+                Part::Text(literal) => text.push_str(literal.expose()),
+                _ => push_escaped(&part.variable(cx).unwrap_or_default(), &mut text),
+            }
         }
         text
     }
@@ -65,6 +57,17 @@ impl Template {
             matches!(part, Part::Metadata(_) | Part::Context(ContextVariable::SessionId))
         };
         self.reads_claims() || self.0.iter().any(names_session)
+    }
+}
+
+impl Part {
+    /// `None` for fixed text, and for a variable without a value.
+    pub fn variable<'a>(&self, cx: &'a RequestContext<'_>) -> Option<Cow<'a, str>> {
+        match self {
+            Self::Metadata(key) => metadata(cx.identity.as_deref()?, key),
+            Self::Context(variable) if cx.has_context_variables => variable.value(cx),
+            Self::Context(_) | Self::Text(_) => None,
+        }
     }
 }
 

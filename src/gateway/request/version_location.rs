@@ -3,7 +3,9 @@
 use std::borrow::Cow;
 
 use http::{HeaderMap, HeaderName};
+use regex::bytes::Regex;
 
+use super::context::RequestContext;
 use super::headers::remove_alike;
 use super::query;
 
@@ -11,19 +13,25 @@ use super::query;
 pub enum VersionLocation {
     Header(HeaderName),
     Parameter(String),
+    /// The first segment after the listen path. Only one that matches the pattern is stripped.
+    Path(Option<Regex>),
     /// Every request gets the default version.
     Nothing,
 }
 
 impl VersionLocation {
     /// Every name that the request gives.
-    pub fn find<'a>(&self, headers: &'a HeaderMap, query: Option<&'a str>) -> Vec<Cow<'a, str>> {
+    pub fn find<'a>(&self, cx: &'a RequestContext<'_>) -> Vec<Cow<'a, str>> {
         match self {
             Self::Header(name) => {
-                let lines = headers.get_all(name).iter();
+                let lines = cx.head.headers.get_all(name).iter();
                 lines.map(|line| String::from_utf8_lossy(line.as_bytes())).collect()
             }
-            Self::Parameter(name) => query::values(query, name).collect(),
+            Self::Parameter(name) => query::values(cx.head.uri.query(), name).collect(),
+            Self::Path(_) => {
+                let segments = cx.routed_path.stripped.split('/');
+                segments.filter(|name| !name.is_empty()).take(1).map(Cow::from).collect()
+            }
             Self::Nothing => Vec::new(),
         }
     }
@@ -32,7 +40,7 @@ impl VersionLocation {
         match self {
             Self::Header(name) => remove_alike(headers, name),
             Self::Parameter(name) => *query = query::without(query, name).into(),
-            Self::Nothing => {}
+            Self::Path(_) | Self::Nothing => {}
         }
     }
 }

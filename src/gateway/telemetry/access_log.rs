@@ -39,6 +39,9 @@ pub struct Record<'a> {
     pub api: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub endpoint: Option<&'a str>,
+    /// The APIs that led to it.
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub via: &'a [&'a str],
     pub alias: Option<&'a str>,
     pub session: Option<&'a str>,
     pub policies: &'a [String],

@@ -95,10 +95,11 @@ impl Recorder<'_> {
         let steps = cx.trace.steps().iter().take(MOST_STEPS);
         Record {
             address: self.address,
-            method: cx.head.method.as_str(),
+            method: cx.sent_method().as_str(),
             path: cx.raw_path,
             api: cx.api_id,
             endpoint: recording.and_then(|recording| recording.endpoint),
+            via: cx.via(),
             alias: caller.map(|caller| caller.alias()).or(refused_alias),
             session: caller.map(|caller| caller.session().id()),
             policies: caller.map_or(&[], |caller| caller.policies()),

@@ -166,7 +166,7 @@ async fn what_tyk_keeps_from_the_upstream_stays_away_from_it() {
         "internal": [{"path": "/inner", "method": "GET"}],
     })))
     .await;
-    assert_eq!(rig.get("/orders/mocked").await.outcome(), NO_TOKEN);
+    assert_eq!((rig.get("/orders/mocked").await.status, rig.upstream.requests()), (200, 0));
     assert_eq!(statuses(&rig, ["/orders/inner", "/orders/items"]).await, [403, 200]);
 }
 

@@ -1,5 +1,6 @@
 //! Builds the settings of an API and of its versions from an [`ApiSpec`].
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use http::HeaderValue;
@@ -9,6 +10,7 @@ use super::auth::authentication;
 use super::cache::cache;
 use super::compiler::Compiler;
 use super::error_overrides::error_overrides;
+use super::links::{links, versioning};
 use super::template::template;
 use super::tracking;
 use super::upstream::UpstreamCompiler;
@@ -17,15 +19,15 @@ use super::{mcp, resource_metadata, scopes};
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, OutOfScope,
-    RateSpec, Text, TimeoutSpec, VersionSpec, VersioningSpec,
+    RateSpec, Text, TimeoutSpec, VersionSpec,
 };
 use crate::gateway::middleware::{
     EndpointRules, HeaderChange, HeaderRules, MiddlewareSettings, RateLimits, SharedRate,
     SizeLimits, Timeouts,
 };
-use crate::gateway::pipeline::api::{ApiSettings, VersionSettings, Versioning};
+use crate::gateway::pipeline::api::{ApiSettings, VersionSettings};
 use crate::gateway::request::template::{Part, Template};
-use crate::gateway::request::{Endpoint, ListenerKind, Purpose, VersionLocation};
+use crate::gateway::request::{Endpoint, ListenerKind, Purpose};
 use crate::gateway::upstream::{Forwarding, Target, is_framing};
 use crate::shared_state::MeterKey;
 
@@ -54,7 +56,13 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     }
     if let Some(authentication) = &mut authentication {
         let settings = cx.env.settings;
+        // The next API's variables may read them.
+        let leads_on = |version: &VersionSettings| {
+            version.next_api.is_some()
+                || version.middleware.rewrites.targets().any(|it| it.is_api())
+        };
         authentication.keeps_claims = cx.env.listener == ListenerKind::Layer
+            || versions.iter().any(leads_on)
             || settings.has_forward_auth_for(&id)
             || spec.scope_check.is_some()
             || spec.metadata.is_some()
@@ -67,12 +75,14 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     }
     tracking::add(cx, spec, authentication.as_ref(), &mut versions);
     let domain = spec.domain.as_ref().and_then(|name| domain(cx, name));
+    let listen_path = listen_path(cx, &spec.listen_path);
     let mut api = ApiSettings {
         org: cx.text(&spec.org).unwrap_or_default(),
         file: document.file.clone(),
         source: document.content.to_string().into(),
         is_oas: spec.is_oas,
-        listen_path: listen_path(cx, &spec.listen_path),
+        links: links(cx, spec, &listen_path),
+        listen_path,
         access: access::access(cx, &spec.access, &id),
         sets_cors: spec.access.cors.is_set,
         tls: access::tls(cx, &spec.access, &id, domain.as_deref()),
@@ -138,7 +148,7 @@ fn check_listener(cx: &Compiler<'_>, spec: &ApiSpec) {
     }
 }
 
-fn listen_path(cx: &Compiler<'_>, field: &Text) -> String {
+pub(super) fn listen_path(cx: &Compiler<'_>, field: &Text) -> String {
     let Some(path) = cx.text(field) else { return String::new() };
     let path = percent_encoding::percent_decode_str(path.trim()).decode_utf8_lossy();
     if path.contains("//") || path.split('/').any(|segment| matches!(segment, "." | "..")) {
@@ -156,30 +166,6 @@ fn domain(cx: &Compiler<'_>, field: &Text) -> Option<String> {
     Some(name)
 }
 
-fn versioning(cx: &Compiler<'_>, spec: &VersioningSpec, default: Option<String>) -> Versioning {
-    let location = match (cx.text(&spec.carrier).as_deref(), cx.text(&spec.key)) {
-        (Some("header"), Some(name)) => {
-            cx.header_name(&spec.key.location, &name).map(VersionLocation::Header)
-        }
-        (Some("url-param"), Some(name)) => Some(VersionLocation::Parameter(name)),
-        (None | Some("header" | "url-param"), _) => None,
-        (Some(_), _) => {
-            cx.fail(
-                &spec.carrier.location.reported_with(&spec.key.location),
-                "a version is read from a header or a url-param only; for one in the path, give \
-                 each version a definition with its own listen path",
-            );
-            None
-        }
-    };
-    Versioning {
-        location: location.unwrap_or(VersionLocation::Nothing),
-        default,
-        falls_back: spec.falls_back,
-        strips: spec.strips,
-    }
-}
-
 fn versions(cx: &Compiler<'_>, spec: &ApiSpec, api_id: &str) -> Vec<VersionSettings> {
     let (served, unused) = spec.served_versions(|name| cx.text(name));
     for version in unused {
@@ -195,10 +181,10 @@ fn versions(cx: &Compiler<'_>, spec: &ApiSpec, api_id: &str) -> Vec<VersionSetti
     served.into_iter().map(|version| compiler.version(version)).collect()
 }
 
-struct VersionCompiler<'a> {
-    cx: &'a Compiler<'a>,
-    api: &'a ApiSpec,
-    api_id: &'a str,
+pub(super) struct VersionCompiler<'a> {
+    pub cx: &'a Compiler<'a>,
+    pub api: &'a ApiSpec,
+    pub api_id: &'a str,
     /// The versions share its counter.
     api_rate: Option<SharedRate>,
 }
@@ -211,21 +197,32 @@ impl VersionCompiler<'_> {
         self.require_responses(&spec.response_headers);
         let mut request_headers = self.header_rules(&spec.request_headers);
         request_headers.reserve_identity_headers();
+        let next_api = self.next_api(spec);
         VersionSettings {
             name: spec.name.clone(),
             expires: if self.api.versioning.is_some() { expires } else { None },
-            target: self.target(&spec.upstream),
+            target: if next_api.is_some() { None } else { self.target(&spec.upstream) },
+            next_api,
             middleware: MiddlewareSettings {
                 tracking: None,
                 endpoints: EndpointRules {
                     blocked: self.endpoints(&spec.blocked, Purpose::Restrict),
                     allowed: spec.allowed.as_ref().map(|list| self.endpoints(list, Purpose::Allow)),
                     open: self.endpoints(&spec.open, Purpose::SkipAuthentication),
+                    internal: self.endpoints(&spec.internal, Purpose::Restrict),
+                    replies: self.mocks(&spec.rewrites.replies),
+                    mocks: Some(self.mocks(&spec.rewrites.mocks))
+                        .filter(|it| it.is_on())
+                        .map(Arc::new),
+                    open_if_mocked: self
+                        .endpoints(&spec.open_if_mocked, Purpose::SkipAuthentication),
                 },
                 validation: validation(cx, &spec.validation, self.api_id),
                 cache: spec.cache.as_ref().and_then(|spec| {
                     cache(cx, spec, self.api_id, |it| self.endpoint(it, Purpose::Allow))
                 }),
+                rewrites: self.rewrites(spec),
+                response_urls: self.response_urls(spec),
                 size_limits: SizeLimits {
                     global: spec.size_limit,
                     endpoints: self.rules(&spec.size_limits, Purpose::Restrict, |_, bytes| *bytes),
@@ -268,7 +265,7 @@ impl VersionCompiler<'_> {
         cx.check(&field.location, Target::parse(&cx.text(field)?))
     }
 
-    fn endpoint(&self, spec: &EndpointSpec, purpose: Purpose) -> Option<Endpoint> {
+    pub(super) fn endpoint(&self, spec: &EndpointSpec, purpose: Purpose) -> Option<Endpoint> {
         let method = self.method(spec);
         let ignores_case = spec.ignores_case || self.cx.env.settings.ignore_endpoint_case;
         let pattern = self.cx.pattern(&spec.path, purpose, ignores_case)?;

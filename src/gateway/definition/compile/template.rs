@@ -7,16 +7,31 @@ use crate::gateway::request::template::{ContextVariable, Part, Template};
 
 /// Secrets are looked up now. A `$` that starts no variable is plain text.
 pub fn template(cx: &Compiler<'_>, field: &Text) -> Template {
-    // `$kv{…}` is left for the loop, so that a secret is never searched for variables.
+    parse_template(cx, &field.location, &template_text(cx, field))
+}
+
+/// `$kv{…}` is left for the parser, so that a secret is never searched for variables.
+pub fn template_text(cx: &Compiler<'_>, field: &Text) -> String {
     let resolved = cx.env.references.resolve_schemes(&field.written().unwrap_or_default());
-    let text = cx.check(&field.location, resolved).unwrap_or_default();
+    cx.check(&field.location, resolved).unwrap_or_default()
+}
+
+/// Whether any of its text comes from a secret store.
+pub fn holds_secret(cx: &Compiler<'_>, field: &Text) -> bool {
+    let written = field.written();
+    let names_one =
+        |text: &str| ["$secret_", "${secret_", "$kv{"].iter().any(|it| text.contains(it));
+    written.as_deref().is_some_and(names_one) || cx.text(field) != written
+}
+
+pub fn parse_template(cx: &Compiler<'_>, location: &Location, text: &str) -> Template {
     let literal = |text: &str| Part::Text(Secret::new(text));
     let mut parts = Vec::new();
-    let mut rest = text.as_str();
+    let mut rest = text;
     while let Some((before, after_dollar)) = rest.split_once('$') {
         parts.push(literal(before));
         if let Some((family, name, after_variable)) = split_variable(after_dollar)
-            && let Some(part) = variable(cx, &field.location, family, name)
+            && let Some(part) = variable(cx, location, family, name)
         {
             parts.push(part);
             rest = after_variable;
@@ -75,7 +90,7 @@ fn variable(cx: &Compiler<'_>, location: &Location, family: &str, name: &str) ->
     Some(Part::Text(Secret::new(cx.check(location, secret).unwrap_or_default())))
 }
 
-fn context_variable(name: &str) -> Option<ContextVariable> {
+pub fn context_variable(name: &str) -> Option<ContextVariable> {
     let after = |prefix| name.strip_prefix(prefix).map(str::to_owned);
     let header =
         |name: String| ContextVariable::Header(name.replace('_', "-").to_ascii_lowercase());

@@ -5,12 +5,13 @@ use serde_json::Value;
 use super::cursor::Cursor;
 use super::upstream as forwarding;
 use super::{
-    access, cache, classic_auth, error_overrides, mcp, shared, tracking, unsupported, validation,
+    access, cache, classic_auth, error_overrides, mcp, mocks, rewrites, shared, tracking,
+    unsupported, validation,
 };
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
-    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, Switched, Text,
-    TimeoutSpec, VersionSpec, VersioningSpec,
+    ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, LinksSpec,
+    MockRuleSpec, RewritesSpec, Switched, Text, TimeoutSpec, VersionSpec, VersioningSpec,
 };
 use crate::gateway::request::Purpose;
 
@@ -22,7 +23,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         );
     }
     let active = root.get("active");
-    let is_served = is_definition && shared::is_served(&active, &root.get("internal"));
+    let is_served = is_definition && shared::is_served(&active);
     if !is_served {
         root.stop_reporting();
     }
@@ -49,6 +50,12 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let forwarding = forwarding::classic(root);
     let keeps_host = proxy.get("preserve_host_header").flag();
     let keeps_trailing_slash = proxy.get("disable_strip_slash").flag();
+    let definition = root.get("definition");
+    let links = LinksSpec {
+        is_internal: root.get("internal").flag(),
+        database_id: root.peek("id").unchecked_text(),
+        children: rewrites::classic_children(&definition, || versioning(&definition)),
+    };
     let Versions { default_version, versioning, versions } = versions(root);
     let error_overrides = error_overrides::classic(root);
     root.get("custom_middleware").strict();
@@ -84,6 +91,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         versioning,
         default_version: Some(default_version),
         versions,
+        links,
         diagnostics: root.take_diagnostics(),
     }
 }
@@ -106,7 +114,8 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
     mcp::is_declared(root);
     let validated = validation::in_half(root);
     unsupported::report_protections(root, &unsupported::CLASSIC);
-    let is_served = shared::is_served(&root.get("active"), &root.get("internal"));
+    let is_served = shared::is_served(&root.get("active"));
+    let is_internal = root.get("internal").flag();
     ClassicHalfSpec {
         id,
         token_modes,
@@ -114,6 +123,7 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
         validated,
         callers,
         is_served,
+        is_internal,
         diagnostics: root.take_diagnostics(),
     }
 }
@@ -127,9 +137,6 @@ struct Versions {
 fn versions(root: &Cursor<'_>) -> Versions {
     let data = root.get("version_data");
     let definition = root.get("definition");
-    if definition.get("enabled").flag() && !definition.get("versions").entries().is_empty() {
-        definition.get("versions").fail(shared::CHILD_VERSIONS);
-    }
     let mut listed = data.get("versions").entries();
     let default_version = data.get("default_version").text();
     let versioning = if data.get("not_versioned").flag() || listed.is_empty() {
@@ -149,6 +156,7 @@ fn versioning(definition: &Cursor<'_>) -> VersioningSpec {
     VersioningSpec {
         carrier: definition.get("location").text(),
         key: definition.get("key").text(),
+        pattern: definition.get("url_versioning_pattern").unchecked_text(),
         falls_back: definition.get("fallback_to_default").flag(),
         // Both fields are read, so that neither is reported as unknown.
         strips: definition.get("strip_versioning_data").flag()
@@ -166,7 +174,7 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     let size_limit = shared::size_limit(&entry.get("global_size_limit"));
     let has_timeout = !entry.get("global_enforce_timeout_disabled").flag();
     version.blocked = paths.list("black_list", Purpose::Restrict).unwrap_or_default();
-    version.blocked.extend(paths.list("internal", Purpose::Restrict).unwrap_or_default());
+    version.internal = paths.list("internal", Purpose::Restrict).unwrap_or_default();
     version.allowed = paths.list("white_list", Purpose::Allow);
     version.open = paths.list("ignored", Purpose::SkipAuthentication).unwrap_or_default();
     version.tracking.tracked = paths.optional_list("track_endpoints");
@@ -193,6 +201,15 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     })
     .unwrap_or_default();
     version.rates = paths.rules("rate_limit", Purpose::Restrict, shared::rate);
+    version.rewrites = RewritesSpec {
+        urls: paths.optional_rules("url_rewrites", "this rewrite", rewrites::classic),
+        methods: paths.optional_rules("method_transforms", "this method transform", |rule| {
+            rule.get("to_method").text()
+        }),
+        replies: paths.replies(),
+        mocks: Vec::new(),
+        response_urls: rewrites::response_urls(root),
+    };
 
     let is_enabled = !entry.get("global_response_headers_disabled").flag();
     let injected = header_injectors(root).into_iter().map(|value| Switched { is_enabled, value });
@@ -297,6 +314,49 @@ impl<'a> Paths<'a> {
         rules
     }
 
+    /// Rules whose absence lets nobody in. As in Tyk, one without a method matches nothing.
+    fn optional_rules<T>(
+        &self,
+        list: &str,
+        feature: &str,
+        value: impl Fn(&Cursor<'_>) -> T,
+    ) -> Vec<(EndpointSpec, T)> {
+        let rule = |entry: &Cursor<'_>| {
+            let value = value(entry);
+            let endpoint = self.endpoints(entry, Purpose::Allow).pop();
+            Some((endpoint.filter(|it| it.method.is_some())?, value))
+        };
+        let entries = self.lists.get(list).optional(feature, |_| self.entries(list));
+        entries.iter().flatten().filter_map(|entry| entry.optional(feature, rule)?).collect()
+    }
+
+    /// The mocks, among the entries that outrank them, in the order in which Tyk tries them.
+    fn replies(&self) -> Vec<MockRuleSpec> {
+        let read = |entry: &Cursor<'_>| mocks::classic(entry, "body");
+        let mocks = self.optional_rules("mock_response", "this mock", read).into_iter();
+        let mut rules: Vec<_> = mocks
+            .filter(|(_, mock)| mock.is_some())
+            .map(|(endpoint, mock)| MockRuleSpec { endpoint, purpose: Purpose::Allow, mock })
+            .collect();
+        for (list, purpose) in [
+            ("ignored", Purpose::SkipAuthentication),
+            ("black_list", Purpose::Restrict),
+            ("white_list", Purpose::Allow),
+        ] {
+            for entry in self.entries(list) {
+                for endpoint in self.endpoints(&entry, Purpose::Restrict) {
+                    let method = endpoint.method.as_ref().and_then(Text::written);
+                    let action = entry.peek("method_actions").peek(&method.unwrap_or_default());
+                    let is_mock = action.peek("action").value == "reply";
+                    let mock = is_mock.then(|| mocks::classic(&action, "data")).flatten();
+                    let purpose = if is_mock { Purpose::Allow } else { purpose };
+                    rules.push(MockRuleSpec { endpoint, purpose, mock });
+                }
+            }
+        }
+        rules
+    }
+
     /// One for each of the entry's methods.
     fn endpoints(&self, entry: &Cursor<'_>, purpose: Purpose) -> Vec<EndpointSpec> {
         if let Value::String(_) = entry.value {
@@ -334,13 +394,8 @@ fn methods(entry: &Cursor<'_>, purpose: Purpose) -> Vec<Option<Text>> {
     }
     let mut methods = Vec::new();
     for (method, action) in actions {
-        // Tyk answers a mocked method itself, so such an entry must not open a way to the upstream.
+        // The gateway answers a mocked method itself, so such an entry opens no way to the upstream.
         let is_mock = action.get("action").value == "reply";
-        if is_mock {
-            action.warn_ignored(
-                "mock responses are not supported, so this entry lets nothing through",
-            );
-        }
         if !is_mock || purpose == Purpose::Restrict {
             methods.push(Some(action.key(method)));
         }

@@ -7,15 +7,16 @@ use super::cursor::Cursor;
 use super::scopes::ScopeReader;
 use super::upstream as forwarding;
 use super::{
-    access, cache, error_overrides, mcp, oas_auth, resource_metadata, shared, tracking,
-    unsupported, validation,
+    access, cache, error_overrides, mcp, mocks, oas_auth, resource_metadata, rewrites, shared,
+    tracking, unsupported, validation,
 };
 use crate::gateway::definition::documents::EXTENSION;
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
-    ApiSpec, EndpointSpec, HeaderChangesSpec, OutOfScope, Switched, TimeoutSpec, UnsupportedKind,
-    VersionSpec,
+    ApiSpec, EndpointSpec, HeaderChangesSpec, LinksSpec, MockRuleSpec, OutOfScope, Switched,
+    TimeoutSpec, UnsupportedKind, VersionSpec,
 };
+use crate::gateway::request::Purpose;
 
 pub(super) const METHODS: [&str; 8] =
     ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
@@ -40,14 +41,18 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
     let server = tyk.get("server").strict();
     let middleware = tyk.get("middleware").strict();
     let active = info.at("state.active");
-    let is_served = !tyk.is_absent() && shared::is_served(&active, &info.at("state.internal"));
+    let is_served = !tyk.is_absent() && shared::is_served(&active);
     if !is_served {
         root.stop_reporting();
     }
     let port = server.get("port");
     let port = port.locate(port.number());
     let protocol = server.get("protocol").text();
-    refuse_child_versions(info.get("versioning"));
+    let links = LinksSpec {
+        is_internal: info.at("state.internal").flag(),
+        database_id: info.peek("dbId").unchecked_text(),
+        children: rewrites::oas_children(info.get("versioning")),
+    };
     let id = info.get("id").required_text();
     let global = middleware.get("global").strict();
     let strips_listen_path = server.at("listenPath.strip").located_flag();
@@ -105,16 +110,8 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
         versioning: None,
         default_version: None,
         versions: vec![version],
+        links,
         diagnostics: root.take_diagnostics(),
-    }
-}
-
-fn refuse_child_versions(versioning: Cursor<'_>) {
-    versioning.ignore();
-    let Some(versioning) = versioning.enabled() else { return };
-    let versions = versioning.get("versions");
-    if !versions.items().is_empty() {
-        versions.fail(shared::CHILD_VERSIONS);
     }
 }
 
@@ -135,11 +132,46 @@ fn version<'a>(root: &Cursor<'a>, upstream: &Cursor<'a>, middleware: &Cursor<'a>
     let ignores_case = global.get("ignoreCase").enabled().is_some();
     for operation in operations(root, &middleware.get("operations"), ignores_case) {
         operation.add_to(&mut version);
+        operation.add_rewrites(root, &mut version);
     }
     if !version.validation.operations.is_empty() {
         version.validation.description = root.value.clone();
     }
+    spare_fixed_paths(root, &mut version.rewrites.mocks);
     version
+}
+
+/// As in Tyk, a mock of `/items/{id}` does not answer for the operation `/items/new`.
+fn spare_fixed_paths(root: &Cursor<'_>, mocks: &mut Vec<MockRuleSpec>) {
+    let route = |rule: &MockRuleSpec| {
+        rule.endpoint.path.written().zip(rule.endpoint.method.as_ref()?.written())
+    };
+    let mocked: Vec<_> = mocks.iter().filter_map(route).collect();
+    let paths = root.peek("paths");
+    let mut spared = Vec::new();
+    for (path, item) in paths.value.as_object().into_iter().flatten() {
+        for method in METHODS.into_iter().filter(|method| item.get(method).is_some()) {
+            let mut alike = mocked.iter().filter(|(_, other)| other == method);
+            if path.contains('{')
+                || !alike.clone().any(|(other, _)| other.contains('{'))
+                || alike.any(|(other, _)| other == path)
+            {
+                continue;
+            }
+            let endpoint = EndpointSpec {
+                entry: paths.location().path,
+                method: Some(paths.key(method)),
+                path: paths.key(path),
+                ignores_case: false,
+            };
+            spared.push(MockRuleSpec {
+                endpoint,
+                purpose: Purpose::SkipAuthentication,
+                mock: None,
+            });
+        }
+    }
+    mocks.splice(..0, spared);
 }
 
 /// Tyk's other `x-tyk-` extensions.
@@ -208,17 +240,13 @@ impl Operation<'_> {
     fn add_to(&self, version: &mut VersionSpec) {
         let block = |name| self.middleware.get(name);
         version.blocked.extend(self.listed_in("block"));
-        version.blocked.extend(self.listed_in("internal"));
+        version.internal.extend(self.listed_in("internal"));
         if let Some(endpoint) = self.listed_in("allow") {
             version.allowed.get_or_insert_default().push(endpoint);
         }
-        // Tyk answers a mocked operation itself, so it must not open a way to the upstream.
-        let is_mocked = self.middleware.value.get("mockResponse").is_some_and(is_set);
-        if let Some(endpoint) = self.listed_in("ignoreAuthentication")
-            && !is_mocked
-        {
-            version.open.push(endpoint);
-        }
+        let is_mocked = is_set(self.middleware.peek("mockResponse").value);
+        let open = if is_mocked { &mut version.open_if_mocked } else { &mut version.open };
+        open.extend(self.listed_in("ignoreAuthentication"));
         let listed = |name| block(name).optional(tracking::SETTING, |_| self.listed_in(name));
         version.tracking.tracked.extend(listed("trackEndpoint").flatten());
         version.tracking.untracked.extend(listed("doNotTrackEndpoint").flatten());
@@ -233,6 +261,20 @@ impl Operation<'_> {
         version.timeouts.extend(self.rule(timeout(block("enforceTimeout"))));
         version.breakers.extend(self.rule(forwarding::oas_breaker(block("circuitBreaker"))));
         version.rates.extend(self.rule(block("rateLimit").enabled().as_ref().map(shared::rate)));
+    }
+
+    fn add_rewrites(&self, root: &Cursor<'_>, version: &mut VersionSpec) {
+        let block = |name| self.middleware.get(name);
+        let spec = &mut version.rewrites;
+        spec.urls.extend(self.rule(rewrites::oas(block("urlRewrite"))));
+        spec.methods.extend(self.rule(rewrites::oas_method(block("transformRequestMethod"))));
+        let described = root.peek("paths").peek(self.path).peek(self.method).value;
+        let mock = mocks::oas(block("mockResponse"), described, root.value);
+        spec.mocks.extend(self.rule(mock).map(|(endpoint, mock)| MockRuleSpec {
+            endpoint,
+            purpose: Purpose::Allow,
+            mock: Some(mock),
+        }));
     }
 
     /// This operation, if its block of that name is enabled.

@@ -5,20 +5,13 @@ use crate::gateway::definition::spec::{Field, JwksSpec, KeysSpec, RateSpec};
 
 pub const TWO_MODES: &str =
     "Tyk would demand two credentials at once, and Postern checks one; keep one mode";
-pub const CHILD_VERSIONS: &str =
-    "versions that are APIs of their own are not supported; give each its own listen path";
 
-/// Whether an API is to be routed. Tyk reaches an internal one only by looping, which Postern lacks.
-pub fn is_served(active: &Cursor<'_>, internal: &Cursor<'_>) -> bool {
-    if !active.flag_or(true) {
+pub fn is_served(active: &Cursor<'_>) -> bool {
+    let is_active = active.flag_or(true);
+    if !is_active {
         active.warn("it is false, so the API is not served");
-        return false;
     }
-    if internal.flag() {
-        internal.warn("it is true, so the API is not served");
-        return false;
-    }
-    true
+    is_active
 }
 
 /// The `rate` and `per` of `limit`.

@@ -45,7 +45,7 @@ pub static CLASSIC: KnownFields = KnownFields {
         session_provider session_lifetime* dont_set_quota_on_create expire_analytics_after \
         idp_client_id_mapping_disabled security_requirements security_requirement_scopes target_list \
         custom_middleware.driver custom_middleware.id_extractor uptime_tests.config act_on \
-        definition.default url_versioning_pattern custom_middleware_bundle_disabled \
+        definition.default custom_middleware_bundle_disabled \
         upstream_certificates_disabled certificate_pinning_disabled ip_access_control_disabled \
         error_overrides_disabled json_rpc_version",
 };

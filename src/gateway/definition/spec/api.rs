@@ -7,6 +7,7 @@ use super::diagnostics::Diagnostics;
 use super::error_overrides::OverrideSpec;
 use super::location::{FieldPath, Location};
 use super::mcp::McpEntrySpec;
+use super::rewrites::{LinksSpec, RewritesSpec};
 use super::scopes::{MetadataSpec, ScopeCheckSpec};
 use super::tracking::{TrackedEndpointsSpec, TrackingSpec};
 use super::upstream::{BreakerSpec, TlsStrictnessSpec, UpstreamSpec};
@@ -19,7 +20,7 @@ pub struct ApiSpec {
     pub name: Text,
     pub org: Text,
     pub active: Field<bool>,
-    /// False if the API is inactive or internal, or the document is no definition.
+    /// False if the API is inactive, or the document is no definition.
     pub is_served: bool,
     pub port: Field<f64>,
     pub protocol: Text,
@@ -50,15 +51,18 @@ pub struct ApiSpec {
     pub default_version: Option<Text>,
     /// At least one. [`Self::served_versions`] says which are in force.
     pub versions: Vec<VersionSpec>,
+    pub links: LinksSpec,
     /// What the reader found wrong.
     pub diagnostics: Diagnostics,
 }
 
 /// Where a request names its version.
 pub struct VersioningSpec {
-    /// `header` or `url-param`.
+    /// `header`, `url-param` or `url`.
     pub carrier: Text,
     pub key: Text,
+    /// Which segments of a path are stripped as versions.
+    pub pattern: Text,
     pub falls_back: bool,
     pub strips: bool,
 }
@@ -70,6 +74,7 @@ pub struct VersionSpec {
     /// Its own, or else the API's.
     pub upstream: Text,
     pub blocked: Vec<EndpointSpec>,
+    pub internal: Vec<EndpointSpec>,
     /// If there is such a list, nothing else is served.
     pub allowed: Option<Vec<EndpointSpec>>,
     /// Served without a token.
@@ -77,6 +82,8 @@ pub struct VersionSpec {
     pub tracking: TrackedEndpointsSpec,
     pub validation: ValidationSpec,
     pub cache: Option<CacheSpec>,
+    pub open_if_mocked: Vec<EndpointSpec>,
+    pub rewrites: RewritesSpec,
     pub size_limit: Option<u64>,
     pub size_limits: Vec<(EndpointSpec, Option<u64>)>,
     pub request_headers: HeaderRulesSpec,
@@ -121,6 +128,7 @@ pub struct ClassicHalfSpec {
     pub validated: Vec<Field<(String, String)>>,
     pub callers: CallersSpec,
     pub is_served: bool,
+    pub is_internal: bool,
     pub diagnostics: Diagnostics,
 }
 
@@ -152,11 +160,14 @@ impl VersionSpec {
             expires: None,
             upstream,
             blocked: Vec::new(),
+            internal: Vec::new(),
             allowed: None,
             open: Vec::new(),
             tracking: TrackedEndpointsSpec::default(),
             validation: ValidationSpec::default(),
             cache: None,
+            open_if_mocked: Vec::new(),
+            rewrites: RewritesSpec::default(),
             size_limit: None,
             size_limits: Vec::new(),
             request_headers: HeaderRulesSpec::default(),

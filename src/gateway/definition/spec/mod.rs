@@ -13,6 +13,7 @@ mod location;
 mod mcp;
 mod out_of_scope;
 mod policy;
+mod rewrites;
 mod scopes;
 mod tracking;
 mod upstream;
@@ -37,6 +38,10 @@ pub use mcp::{McpEntrySpec, McpListsSpec, McpRightSpec};
 pub use out_of_scope::OutOfScope;
 pub use policy::{
     EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, ThrottleSpec, UrlRuleSpec,
+};
+pub use rewrites::{
+    ChildVersionsSpec, ConditionSpec, InputKind, LinksSpec, MockRuleSpec, MockSpec,
+    ResponseUrlsSpec, RewritesSpec, TriggerSpec, UrlRewriteSpec,
 };
 pub use scopes::{MetadataSpec, OperationScopesSpec, ScopeCheckSpec};
 pub use tracking::{TrackedEndpointsSpec, TrackingSpec};

@@ -63,8 +63,14 @@ impl Collection {
             }
         };
         Ok(match id {
-            Some(_) => {
-                respond::json(StatusCode::OK, shown.first().ok_or_else(|| self.not_found())?)
+            Some(id) => {
+                let found = shown.first().ok_or_else(|| self.not_found())?;
+                let mut response = respond::json(StatusCode::OK, found);
+                let base = table.base_of(id).filter(|_| !matches!(self, Self::Policies));
+                if let Some(base) = base.and_then(|base| base.id.parse().ok()) {
+                    response.headers_mut().insert("x-tyk-base-api-id", base);
+                }
+                response
             }
             None => respond::json(StatusCode::OK, &shown),
         })

@@ -141,6 +141,10 @@ pub struct HttpServerOptions {
     pub enable_path_suffix_matching: Option<bool>,
     pub enable_strict_routes: bool,
     pub enable_websockets: Option<bool>,
+    /// Keeps a path's empty segments.
+    pub skip_url_cleaning: bool,
+    /// Keeps a path's escapes as they were written.
+    pub skip_target_path_escaping: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -1,0 +1,155 @@
+//! `tyk://` targets. tests/tyk has the cases in which Tyk does the same.
+
+use super::dpop::{Holder, REPLAYED};
+use super::forward_auth::{ASKED, question};
+use super::rewrites::{assert_sent, get, layered, rewrite, sent, warnings};
+use super::rig::*;
+
+const NO_TARGET: &str = "500 Can't detect loop target";
+
+/// `stock`, which only other APIs lead to.
+fn inner(api: Value) -> Value {
+    patched(api, json!({"api_id": "stock", "internal": true, "proxy": {"listen_path": "/stock/"}}))
+}
+
+fn leading_to_stock(api: Value) -> Value {
+    patched(api, json!({"proxy": {"target_url": "tyk://stock"}}))
+}
+
+async fn serving(outer: Value, stock: Value, policies: Value, toml: &str) -> Rig {
+    let mut rig = Rig::stopped().await;
+    rig.configure(toml);
+    rig.api(&outer);
+    rig.write("apps/stock.json", &stock);
+    rig.policies(policies);
+    rig.restart().await;
+    rig
+}
+
+#[tokio::test]
+async fn the_inner_api_applies_its_own_rules_under_every_listener() {
+    let headers = json!({"global_headers": {"X-Outer": "1"}, "global_headers_remove": ["X-Debug"]});
+    let outer = leading_to_stock(keyless(versioned(headers)));
+    let stock = inner(with_paths(json!({"black_list": [get("^/stock/admin")]})));
+    let mut rig = serving(outer, stock, json!({}), ASKED).await;
+    let service = layered(&rig).await;
+    let token = token(json!({"exp": null}));
+    for (path, bearer, expected) in [
+        ("/orders/items", None, NO_TOKEN),
+        ("/orders/items", Some(token.as_str()), "200"),
+        ("/orders/admin", Some(&token), FORBIDDEN),
+        ("/stock/items", Some(&token), "404"),
+    ] {
+        for request in [rig.get(path), service.get(path), question(&rig, "/auth", "GET", path)] {
+            assert_eq!(bearer.into_iter().fold(request, Request::bearer).await.outcome(), expected);
+        }
+    }
+    assert_eq!(sent(service.get("/orders/items").bearer(&token)).await, "GET /orders/items");
+
+    let reply = rig.call(&token).header("connection", "x-outer").await;
+    assert_eq!(reply.ok()["headers"]["x-outer"], "1");
+    let ask = || question(&rig, "/auth", "GET", "/orders/items").bearer(&token);
+    let reply = ask().header("x-debug", "1").await;
+    assert_eq!([reply.header("x-outer"), reply.header("x-debug")], ["1", ""]);
+    ask().header("x_outer", "2").await.assert_status(400);
+
+    let output = rig.home.run(&format!("explain --token {token} GET /orders/items")).await;
+    for line in [r#""orders", from"#, r#""stock", from"#, "every path and method is allowed"] {
+        assert_contains(output.ok(), line);
+    }
+    let record = rig.access_records().await.swap_remove(0);
+    let seen = json!([record["path"], record["via"], record["api"], record["outcome"]]);
+    assert_eq!(seen, json!(["/orders/items", ["orders"], "stock", "no_token"]));
+}
+
+#[tokio::test]
+async fn the_inner_api_checks_the_address_and_takes_no_preflight_on_trust() {
+    let outer = leading_to_stock(keyless(json!({"CORS": {"options_passthrough": true}})));
+    let rig = serving(outer, inner(classic(json!({}))), json!({}), "").await;
+    let preflight =
+        rig.http().request("OPTIONS", "/orders/a").header("origin", "https://a.example");
+    assert_eq!(sent(preflight.header("access-control-request-method", "GET")).await, NO_TOKEN);
+    let listed = json!({"enable_ip_whitelisting": true, "allowed_ips": ["192.0.2.1"]});
+    rig.write("apps/stock.json", &inner(keyless(listed)));
+    rig.reload().await.unwrap();
+    rig.get("/orders/a").await.assert_status(403);
+    assert_eq!(rig.upstream.requests(), 0);
+}
+
+#[tokio::test]
+async fn a_caller_steers_a_loop_to_nothing_internal() {
+    let outer = keyless(versioned(json!({
+        "global_headers": {"X-Key": "hush"},
+        "use_extended_paths": true,
+        "extended_paths": {
+            "url_rewrites": [
+                rewrite("any", "tyk://self/$1"),
+                rewrite("fixed", "tyk://self/hidden/$1"),
+                rewrite("api", "tyk://$1/a"),
+                rewrite("family", "tyk://sto$1/a"),
+                rewrite("ever", "tyk://self/ever/?loop_limit=1000"),
+            ],
+            "internal": [get("^/hidden/")],
+        },
+    })));
+    let rig = serving(outer, inner(keyless(json!({}))), json!({}), "").await;
+    for (id, org) in [("ours", "acme"), ("theirs", "other")] {
+        let api = json!({"api_id": id, "org_id": org, "proxy": {"listen_path": format!("/{id}/")}});
+        rig.write(&format!("apps/{id}.json"), &keyless(api));
+    }
+    rig.reload().await.unwrap();
+    let too_deep = "500 Loop level too deep. Found more than 32 loops in single request";
+    let rows = [
+        ("/orders/any/hidden/a", FORBIDDEN),
+        ("/orders/fixed/a", "/hidden/a"),
+        ("/orders/api/stock", NO_TARGET),
+        ("/orders/api/theirs", NO_TARGET),
+        ("/orders/family/ck", "/a"),
+        ("/orders/ever/", too_deep),
+    ];
+    assert_sent(&rig, None, &rows).await;
+    assert_eq!(rig.get("/orders/api/ours").await.ok()["headers"]["x-key"], Value::Null);
+    assert_eq!(rig.get("/orders/any/a?method=DELETE").await.ok()["method"], "GET");
+
+    rig.write("apps/stock.json", &leading_to_stock(inner(keyless(json!({})))));
+    rig.reload().await.unwrap();
+    assert_eq!(sent(rig.get("/orders/family/ck")).await, too_deep);
+}
+
+#[tokio::test]
+async fn a_request_is_counted_once_and_its_proof_is_used_once() {
+    let outer = patched(
+        with_paths(json!({
+            "url_rewrites": [rewrite("open", "tyk://self/$1"), rewrite("again", "tyk://self/$1")],
+            "ignored": [get("/open/.*")],
+        })),
+        json!({"strip_auth_data": true}),
+    );
+    let policies = json!({"all": policy(json!({"quota_max": 3}))});
+    let rig = serving(outer, inner(classic(json!({}))), policies, "").await;
+    assert_eq!(sent(rig.get("/orders/open/items")).await, NO_TOKEN);
+    for (name, path) in [("ann", "/orders/again/items"), ("bob", "/orders/open/items")] {
+        let request = rig.get(path).bearer(&token(json!({"sub": name})));
+        assert_eq!(request.clone().await.ok()["headers"]["authorization"], Value::Null);
+        assert_eq!(rig.exhaust(request).await, (2, QUOTA_EXCEEDED.into()));
+    }
+
+    let rule = get("/items").with(json!({"rewrite_to": "tyk://stock/b?method=PUT"}));
+    rig.switch_to(with_paths(json!({"url_rewrites": [rule]}))).await;
+    let holder = Holder::new();
+    let proof = holder.proof(json!({}));
+    assert_eq!(sent(holder.presenting(&rig, &proof)).await, "/b");
+    assert_eq!(sent(holder.presenting(&rig, &proof)).await, REPLAYED);
+}
+
+#[tokio::test]
+async fn a_missing_target_is_a_warning_and_a_faulty_internal_api_is_left_out() {
+    let stock = inner(classic(json!({"use_basic_auth": true})));
+    let rig = serving(leading_to_stock(keyless(json!({}))), stock, json!({}), "").await;
+    assert_eq!(sent(rig.get("/orders/a")).await, "500 Couldn't detect target");
+    let found = warnings(&rig).await;
+    for (words, is_ignored) in [("tyk://stock names no", false), ("internal API is ignored", true)]
+    {
+        assert!(found.iter().any(|it| it.0.contains(words) && it.1 == is_ignored), "{found:?}");
+    }
+}
