@@ -29,6 +29,10 @@ pub use listener::layer::{Caller, GuardLayer, GuardService};
 pub use listener::server::Gateway;
 #[cfg(any(test, fuzzing))]
 pub use pipeline::fuzz::paths as fuzz_paths;
+pub use process::api_keys::{
+    ApiKey, FileKeyStore, InvalidKey, KeyChanges, KeyCursor, KeyFuture, KeyId, KeyStore,
+    KeyStoreError, KeyWrite, all_keys, generate_key,
+};
 pub use process::audit::{AuditError, AuditLog, AuditedChange, Author, ChangeAction, DocumentKind};
 pub use process::problem::LoadError;
 pub use process::{Context, Description, LocalIssuers, Settings};

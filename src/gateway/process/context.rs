@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::api_keys::KeyStore;
 use super::audit::AuditLog;
 use super::local_issuers::LocalIssuers;
 use crate::base::{Clock, Limits};
@@ -25,6 +26,8 @@ pub struct Context {
     pub local: Option<Arc<dyn LocalIssuers>>,
     /// Without one, changes to definitions and policies go to the server's log.
     pub audit_log: Option<Arc<dyn AuditLog>>,
+    /// Without one, API keys are kept in a file in `data_dir`.
+    pub key_store: Option<Arc<dyn KeyStore>>,
     pub redis: Option<Arc<Redis>>,
     pub metrics: Option<Arc<Metrics>>,
     pub shutdown: Shutdown,
@@ -42,6 +45,7 @@ impl Context {
             data_dir: PathBuf::new(),
             local: None,
             audit_log: None,
+            key_store: None,
             redis: None,
             metrics: None,
             shutdown: Shutdown::default(),

@@ -1,5 +1,6 @@
 //! What every part of the gateway may use: its settings, the services of its process, and its files.
 
+pub mod api_keys;
 pub mod audit;
 mod context;
 mod local_issuers;

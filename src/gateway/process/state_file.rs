@@ -29,6 +29,13 @@ pub fn read<T: DeserializeOwned + Default>(path: &Path) -> Result<T, Problem> {
 }
 
 pub fn write(path: &Path, content: &impl Serialize) -> io::Result<()> {
+    let mut json = serde_json::to_vec_pretty(content)?;
+    json.push(b'\n');
+    replace(path, |file| file.write_all(&json))
+}
+
+/// A file that was not there before is readable by its owner alone.
+pub fn replace(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
     // The file that a link points to is replaced, not the link.
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let folder = path.parent().ok_or(ErrorKind::InvalidInput)?;
@@ -37,9 +44,7 @@ pub fn write(path: &Path, content: &impl Serialize) -> io::Result<()> {
     if let Ok(old) = path.metadata() {
         file.as_file().set_permissions(old.permissions())?;
     }
-    let mut json = serde_json::to_vec_pretty(content)?;
-    json.push(b'\n');
-    file.write_all(&json)?;
+    fill(file.as_file_mut())?;
     file.as_file().sync_all()?;
     file.persist(&path)?;
     if cfg!(unix) {
@@ -50,17 +55,24 @@ pub fn write(path: &Path, content: &impl Serialize) -> io::Result<()> {
 
 /// Makes other servers wait with their writes to `folder`, until the file is dropped or the process ends.
 pub fn lock(folder: &Path) -> io::Result<File> {
-    create_folder(folder)?;
-    let file = if cfg!(unix) {
-        File::open(folder)?
-    } else {
+    if !cfg!(unix) {
         // Windows cannot lock a folder.
-        File::options()
-            .create(true)
-            .write(true)
-            .truncate(false)
-            .open(folder.join("gateway.lock"))?
-    };
+        return lock_file(&folder.join("gateway.lock"));
+    }
+    create_folder(folder)?;
+    wait_for_lock(File::open(folder)?)
+}
+
+/// Like `lock`, with a file that is there only to be locked.
+pub fn lock_file(path: &Path) -> io::Result<File> {
+    create_folder(path.parent().ok_or(ErrorKind::InvalidInput)?)?;
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    wait_for_lock(options.create(true).write(true).truncate(false).open(path)?)
+}
+
+fn wait_for_lock(file: File) -> io::Result<File> {
     let deadline = Instant::now() + LOCK_TIMEOUT;
     loop {
         match file.try_lock() {

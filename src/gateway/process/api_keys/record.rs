@@ -1,0 +1,119 @@
+//! What is kept of an API key.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::id::KeyId;
+use crate::base::Timestamp;
+
+/// Every gateway holds every record in memory.
+const LARGEST_RECORD: usize = 64 * 1024;
+const LONGEST_NAME: usize = 255;
+
+/// Stores keep it as JSON. It holds no secret.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ApiKey {
+    pub id: KeyId,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub org: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub alias: String,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub policies: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_inactive: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<String>,
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    pub metadata: Map<String, Value>,
+    /// The key's own rights and limits, as a policy has them: `access_rights`, `rate`, `per` and so on.
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    pub rights: Map<String, Value>,
+    /// Tyk's id of the client certificate without which the key is of no use.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub certificate: String,
+    /// At an API that asks for client certificates, the caller must have one of these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bound_certificates: Vec<String>,
+}
+
+/// Why a key cannot be kept. It never quotes the key.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{field}: {problem}")]
+pub struct InvalidKey {
+    /// As in Tyk's session JSON.
+    pub field: String,
+    pub problem: String,
+}
+
+impl InvalidKey {
+    pub fn new(field: impl Into<String>, problem: impl Into<String>) -> Self {
+        Self { field: field.into(), problem: problem.into() }
+    }
+}
+
+impl ApiKey {
+    /// A key that opens nothing yet.
+    pub fn new(id: KeyId, org: &str, now: Timestamp) -> Self {
+        Self {
+            id,
+            created_at: now,
+            updated_at: now,
+            org: org.to_owned(),
+            alias: String::new(),
+            policies: Vec::new(),
+            expires_at: None,
+            is_inactive: false,
+            tags: Vec::new(),
+            metadata: Map::new(),
+            rights: Map::new(),
+            certificate: String::new(),
+            bound_certificates: Vec::new(),
+        }
+    }
+
+    pub fn has_expired(&self, now: Timestamp) -> bool {
+        self.expires_at.is_some_and(|time| time < now)
+    }
+
+    /// The checks that need no definition or policy.
+    pub fn check(&self) -> Result<(), InvalidKey> {
+        let names = [("org_id", &self.org), ("alias", &self.alias)].into_iter();
+        let tags = self.tags.iter().map(|tag| ("tags", tag));
+        let policies = self.policies.iter().map(|id| ("apply_policies", id));
+        for (field, name) in names.chain(tags).chain(policies) {
+            if name.len() > LONGEST_NAME || name.chars().any(char::is_control) {
+                return Err(InvalidKey::new(
+                    field,
+                    "use at most 255 bytes, and no control character",
+                ));
+            }
+        }
+        let bound =
+            self.bound_certificates.iter().map(|id| ("mtls_static_certificate_bindings", id));
+        let own = Some(("certificate", &self.certificate)).filter(|(_, id)| !id.is_empty());
+        for (field, id) in bound.chain(own) {
+            let hash = id.as_bytes().last_chunk::<64>();
+            if !hash.is_some_and(|hash| hash.iter().all(u8::is_ascii_hexdigit)) {
+                let problem =
+                    "expected the certificate's SHA-256 in hex, alone or after the org_id";
+                return Err(InvalidKey::new(field, problem));
+            }
+        }
+        if self.to_json().len() > LARGEST_RECORD {
+            let problem =
+                "the key's record exceeds 64 KiB; shorten it, or move rights into a policy";
+            return Err(InvalidKey::new("meta_data", problem));
+        }
+        Ok(())
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+}
