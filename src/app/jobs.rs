@@ -29,6 +29,7 @@ pub(super) enum Job {
     FollowRevocations(Arc<RemoteIssuer>),
     KeepRedis(Arc<Gateway>),
     FollowSavedState(Arc<Gateway>),
+    FollowApiKeys(Arc<Gateway>),
     /// The last field is how long the audit log is kept.
     Purge(Store, Clock, Seconds),
     ReloadCertificates(Arc<Certificates>),
@@ -65,6 +66,7 @@ impl Job {
         match self {
             Self::CheckStorage(store) => store.check().await?,
             Self::FollowSavedState(gateway) => gateway.follow_saved_state().await?,
+            Self::FollowApiKeys(gateway) => gateway.follow_api_keys().await?,
             Self::Refresh(directory) => directory.poll().await?,
             Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
             Self::RenewKeys(directory) => {
@@ -91,6 +93,10 @@ impl Job {
             Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) | Self::KeepRedis(_) => {
                 tokio::time::sleep(SECOND / 2).await
             }
+            Self::FollowApiKeys(gateway) => {
+                gateway.until_api_keys_are_needed().await;
+                tokio::time::sleep(SECOND / 2).await
+            }
             _ => tokio::time::sleep(SECOND).await,
         }
     }
@@ -100,6 +106,7 @@ impl Job {
         match self {
             Self::CheckStorage(_) => ("storage", "write to the database"),
             Self::FollowSavedState(_) => ("gateway_state", "read the gateway's saved state"),
+            Self::FollowApiKeys(_) => ("api_keys", "read the API keys"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::RenewKeys(_) => ("keys", "renew keys"),
             Self::Deliver(_, MessageKind::Mail) => ("mail", "deliver mail"),

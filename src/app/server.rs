@@ -306,6 +306,7 @@ impl Server {
         let gateway = Gateway::load(settings, context).await?;
         self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
         self.jobs.push(Job::FollowSavedState(gateway.clone()));
+        self.jobs.push(Job::FollowApiKeys(gateway.clone()));
         if self.config.redis.is_some() {
             self.jobs.push(Job::KeepRedis(gateway.clone()));
         }

@@ -21,7 +21,7 @@ use crate::web::handshake::ClientAuth;
 
 #[derive(Debug, Args)]
 pub(super) struct Explain {
-    /// The token, put wherever the API looks for one; `-` reads it from standard input
+    /// The token or API key, put wherever the API looks for one; `-` reads it from standard input
     #[arg(long, allow_hyphen_values = true)]
     token: Option<String>,
     /// A further header of the request, such as a version

@@ -25,6 +25,7 @@ pub use definition::{
 pub use listener::check::{Report, check};
 pub use listener::explain::{Explanation, explain};
 pub use listener::forward_auth::ForwardAuth;
+pub use listener::key_rules::KeyRules;
 pub use listener::layer::{Caller, GuardLayer, GuardService};
 pub use listener::server::Gateway;
 #[cfg(any(test, fuzzing))]

@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::api_keys::KeyMode;
 use super::browser::BrowserApp;
 use super::claims::Skews;
+use super::combination::Combination;
 use super::dpop::Scheme;
 use super::jwt::Jwt;
 use super::keys::{KeySource, Keys};
@@ -14,11 +16,14 @@ use super::verifier::{VerifiedToken, Verifier};
 use crate::base::Clock;
 use crate::gateway::policy::{CounterKeys, ScopeMapping};
 use crate::gateway::process::settings::PublicUrl;
-use crate::gateway::request::denial::{BAD_ID_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
+use crate::gateway::request::denial::{BAD_ID_TOKEN, BAD_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
 use crate::gateway::request::trace::Trace;
 use crate::gateway::request::{SessionId, TokenLocations};
 use crate::shared_state::MeterKey;
 
+static NO_SCOPES: ScopeMapping = ScopeMapping { claims: Vec::new(), policies: Vec::new() };
+
+/// Of an API with several modes, this is the first: a token mode, if it has one.
 #[derive(Debug)]
 pub struct Authentication {
     pub locations: TokenLocations,
@@ -33,12 +38,16 @@ pub struct Authentication {
     pub browser_app: Option<Arc<BrowserApp>>,
     /// The API's URL as a protected resource. A DPoP proof may be for its origin.
     pub resource_url: Option<PublicUrl>,
+    /// Tells the modes of one API apart.
+    pub position: u32,
+    pub combination: Option<Box<Combination>>,
 }
 
 #[derive(Debug)]
 pub enum Mode {
     Jwt(Box<Jwt>),
     OpenId(OpenId),
+    ApiKey(KeyMode),
 }
 
 impl Authentication {
@@ -51,6 +60,31 @@ impl Authentication {
             split_by: Vec::new(),
             browser_app: None,
             resource_url: None,
+            position: 0,
+            combination: None,
+        }
+    }
+
+    /// This one, and the API's others.
+    pub fn modes(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(self.combination.iter().flat_map(|it| &it.others))
+    }
+
+    pub fn key_mode(&self) -> Option<&KeyMode> {
+        match &self.mode {
+            Mode::ApiKey(mode) => Some(mode),
+            Mode::Jwt(_) | Mode::OpenId(_) => None,
+        }
+    }
+
+    /// What the gateway's settings ask of an API's tokens holds for those of each of its modes.
+    pub fn share_token_rules(&mut self) {
+        for other in self.combination.iter_mut().flat_map(|it| &mut it.others) {
+            if let Mode::Jwt(jwt) = &mut other.mode {
+                jwt.rules.audiences.extend(self.resource_url.iter().map(ToString::to_string));
+                other.resource_url.clone_from(&self.resource_url);
+            }
+            other.split_by.clone_from(&self.split_by);
         }
     }
 
@@ -61,7 +95,7 @@ impl Authentication {
     ) -> Result<(Scheme, &'a str), Denial> {
         let missing = || format!("there is no token in {}", self.locations);
         match (&self.mode, presented) {
-            (Mode::Jwt(_), None) => Err(NO_TOKEN.because(missing())),
+            (Mode::Jwt(_), None) | (Mode::ApiKey(_), _) => Err(NO_TOKEN.because(missing())),
             (Mode::OpenId(_), None) => Err(NO_ID_TOKEN.because(missing())),
             (Mode::Jwt(_), Some(text)) => Ok(match text.split_once(' ') {
                 Some((name, token)) if name.eq_ignore_ascii_case("Bearer") => {
@@ -88,6 +122,7 @@ impl Authentication {
         let verified = match &self.mode {
             Mode::Jwt(jwt) => jwt.verify(token, verifier, trace).await?,
             Mode::OpenId(openid) => openid.verify(token, verifier, trace).await?,
+            Mode::ApiKey(_) => return Err(BAD_TOKEN.because("the API takes API keys")),
         };
         let VerifiedToken {
             alias, names, issuer, client_id, rights, binding, times, token, ..
@@ -122,13 +157,14 @@ impl Authentication {
             validity: verified.validity,
             revocation_status: revocation_status.map(Box::new),
             deleted_sessions: deleted_sessions.can_change.then(|| deleted_sessions.clone()),
+            api_key: None,
         })
     }
 
     pub fn skews(&self) -> Skews {
         match &self.mode {
             Mode::Jwt(jwt) => jwt.skews,
-            Mode::OpenId(_) => Skews::default(),
+            Mode::OpenId(_) | Mode::ApiKey(_) => Skews::default(),
         }
     }
 
@@ -142,6 +178,7 @@ impl Authentication {
         match &self.mode {
             Mode::Jwt(jwt) => &jwt.policies.scopes,
             Mode::OpenId(openid) => &openid.scopes,
+            Mode::ApiKey(_) => &NO_SCOPES,
         }
     }
 
@@ -152,6 +189,7 @@ impl Authentication {
             Mode::OpenId(openid) => {
                 openid.providers.iter().flat_map(|found| found.clients.values()).collect()
             }
+            Mode::ApiKey(_) => Vec::new(),
         };
         ids.extend(self.scopes().policies.iter().map(|(_, id)| id));
         ids.into_iter().map(String::as_str).collect::<BTreeSet<_>>().into_iter().collect()
@@ -164,6 +202,7 @@ impl Authentication {
                 Keys::Fixed(_) => Vec::new(),
             },
             Mode::OpenId(openid) => openid.providers.iter().map(|found| &found.keys).collect(),
+            Mode::ApiKey(_) => Vec::new(),
         }
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use http::{HeaderValue, Method};
 
+use super::api_keys::{ApiKeys, RightsCompiler};
 use super::authentication::{Authentication, Mode};
 use super::browser::BrowserApp;
 use super::cache::TokenCache;
@@ -26,6 +27,7 @@ use crate::gateway::request::{Answer, RequestContext};
 pub struct AuthState {
     pub deleted_sessions: Arc<DeletedSessions>,
     pub split_tokens: SplitTokenStore,
+    pub api_keys: Arc<ApiKeys>,
     dpop_proofs: ReplayCache,
 }
 
@@ -44,8 +46,9 @@ pub struct Authenticator<'a> {
 }
 
 impl AuthState {
-    pub fn new(settings: &Settings, context: &Context) -> Self {
+    pub fn new(settings: &Settings, context: &Context, key_rights: RightsCompiler) -> Self {
         Self {
+            api_keys: ApiKeys::new(context, key_rights),
             deleted_sessions: DeletedSessions::new(settings, context),
             split_tokens: SplitTokenStore::new(settings, context),
             dpop_proofs: ReplayCache::new(settings, context),
@@ -58,7 +61,20 @@ impl Authenticator<'_> {
         &self,
         cx: &mut RequestContext<'_>,
     ) -> Result<Arc<Principal>, Denial> {
+        match &self.authentication.combination {
+            Some(combination) => Box::pin(self.authenticate_several(combination, cx)).await,
+            None => self.authenticate_one(cx).await,
+        }
+    }
+
+    pub(super) async fn authenticate_one(
+        &self,
+        cx: &mut RequestContext<'_>,
+    ) -> Result<Arc<Principal>, Denial> {
         let authentication = self.authentication;
+        if let Some(mode) = authentication.key_mode() {
+            return self.authenticate_key(mode, cx);
+        }
         let presented = authentication.locations.find(&cx.head.headers, cx.head.uri.query())?;
         if presented.is_none()
             && let Some(app) = &authentication.browser_app
@@ -113,7 +129,7 @@ impl Authenticator<'_> {
             cx.cookies.as_ref().ok_or_else(|| NO_SESSION.because("the browser has no session"))?;
         let session = app.session(&cx.head, cookies).await?;
         let token = match self.authentication.mode {
-            Mode::Jwt(_) => &session.access_token,
+            Mode::Jwt(_) | Mode::ApiKey(_) => &session.access_token,
             Mode::OpenId(_) => &session.id_token,
         };
         let mut checked = self.principal_of(token, cx.address(), &mut cx.trace).await;
@@ -152,7 +168,7 @@ impl Authenticator<'_> {
         address: Option<IpAddr>,
         trace: &mut Trace,
     ) -> Result<Arc<Principal>, Denial> {
-        let key = TokenCache::key(self.api_index, token);
+        let key = TokenCache::key(self.api_index, self.authentication.position, token);
         // An explanation shows every step, so it neither reads nor fills the cache.
         let uses_cache = !trace.is_recording();
         if uses_cache

@@ -19,9 +19,9 @@ const PARSED_FACTOR: usize = 8;
 #[derive(Debug)]
 pub struct TokenCache(Cache<Key, (Arc<Principal>, usize), ByBytes>);
 
-/// The API's index in its table, and the token.
+/// The API's index in its table, the position of its mode, and the token or the API key's id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Key(usize, Digest);
+pub struct Key(u32, u32, Digest);
 
 #[derive(Clone, Debug)]
 struct ByBytes;
@@ -31,8 +31,8 @@ impl TokenCache {
         Self(Cache::with_weighter(most_bytes / ENTRY_BYTES, most_bytes as u64, ByBytes))
     }
 
-    pub fn key(api: usize, token: &str) -> Key {
-        Key(api, Digest::of(token))
+    pub fn key(api: usize, mode: u32, token: impl AsRef<[u8]>) -> Key {
+        Key(api as u32, mode, Digest::of(token))
     }
 
     pub fn get(&self, key: &Key) -> Option<Arc<Principal>> {
@@ -42,13 +42,14 @@ impl TokenCache {
     pub fn insert(&self, key: Key, principal: Arc<Principal>, token_bytes: usize) {
         let claims = if principal.token.is_some() { token_bytes * PARSED_FACTOR } else { 0 };
         let status = if principal.has_revocation_status() { REVOCATION_STATUS_BYTES } else { 0 };
-        let bytes = ENTRY_BYTES + principal.alias.len() + claims + status;
+        let api_key = principal.api_key.as_ref().map_or(0, |key| key.bytes());
+        let bytes = ENTRY_BYTES + principal.alias.len() + claims + status + api_key;
         self.0.insert(key, (principal, bytes));
     }
 
     /// Every entry, with its API's index in the table.
     pub fn entries(&self) -> impl Iterator<Item = (usize, Arc<Principal>)> {
-        self.0.iter().map(|(Key(api, _), (principal, _))| (api, principal))
+        self.0.iter().map(|(Key(api, ..), (principal, _))| (api as usize, principal))
     }
 }
 

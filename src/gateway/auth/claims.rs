@@ -17,7 +17,7 @@ pub struct Skews {
 }
 
 /// `exp`, `nbf` and `iat` (RFC 7519 §4.1.4 to §4.1.6). One that is not a number can never be met.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Times {
     pub expires_at: Option<Timestamp>,
     pub issued_at: Option<Timestamp>,

@@ -1,10 +1,12 @@
 //! Who is calling: finds the token, verifies it, and derives a principal and its rights from it alone.
 
+mod api_keys;
 mod authentication;
 mod authenticator;
 pub mod browser;
 mod cache;
 mod claims;
+mod combination;
 pub mod deleted_sessions;
 mod dpop;
 pub mod issuers;
@@ -18,10 +20,12 @@ mod split_tokens;
 mod token_kind;
 mod verifier;
 
+pub use api_keys::{KeyMode, RightsCompiler};
 pub use authentication::{Authentication, Mode};
 pub use authenticator::{AuthState, Authenticator};
 pub use cache::TokenCache;
 pub use claims::{ClaimRules, CustomRule, Expectation, Skews};
+pub use combination::{Alternative, Combination};
 pub use jwt::Jwt;
 pub use keys::{KeySource, KeySources, Keys, TrustedSet};
 pub use openid::{OpenId, Provider};

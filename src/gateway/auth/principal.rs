@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::sync::watch::Receiver;
 
+use super::api_keys::KeyStatus;
 use super::claims::Times;
 use super::deleted_sessions::DeletedSessions;
 use super::keys::CacheValidity;
@@ -42,6 +43,8 @@ pub struct Principal {
     pub(super) revocation_status: Option<Box<RevocationStatus>>,
     /// `None` if no session can be deleted while the gateway runs.
     pub(super) deleted_sessions: Option<Arc<DeletedSessions>>,
+    /// Set if the caller came with an API key.
+    pub api_key: Option<Box<KeyStatus>>,
 }
 
 impl Principal {
@@ -106,11 +109,12 @@ impl Identity for Principal {
     }
 
     fn is_revocable(&self) -> bool {
-        self.has_revocation_status() || self.deleted_sessions.is_some()
+        self.has_revocation_status() || self.deleted_sessions.is_some() || self.api_key.is_some()
     }
 
     fn may_stream(&self) -> bool {
         self.check_revocation_within(REVOCABLE_LONGER).is_ok()
+            && self.api_key.as_ref().is_none_or(|key| key.may_stream())
             && self
                 .deleted_sessions
                 .as_ref()
@@ -121,11 +125,14 @@ impl Identity for Principal {
         Box::pin(async move {
             let mut revocations = self.revocation_status.as_ref().map(|status| status.changes());
             let mut deletions = self.deleted_sessions.as_ref().map(|deleted| deleted.changes());
+            let mut keys = self.api_key.as_ref().map(|key| key.changes());
+            let ends_with_time = self.has_revocation_status() || keys.is_some();
             while self.may_stream() {
                 tokio::select! {
                     () = change_of(&mut revocations) => {}
                     () = change_of(&mut deletions) => {}
-                    () = tokio::time::sleep(STREAM_CHECK_INTERVAL), if self.has_revocation_status() => {}
+                    () = change_of(&mut keys) => {}
+                    () = tokio::time::sleep(STREAM_CHECK_INTERVAL), if ends_with_time => {}
                 }
             }
             tracing::info!(alias = self.alias, "closing a stream whose token no longer holds");

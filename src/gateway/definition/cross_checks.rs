@@ -66,7 +66,7 @@ pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Proble
         }
         for id in &split.apis {
             // A misspelt id would leave the real API taking whole tokens.
-            if !apis.iter().any(|api| api.id == *id && api.authentication.is_some()) {
+            if !apis.iter().any(|api| api.id == *id && checks_tokens(api)) {
                 fail(&key("apis"), &format!("{NO_SUCH_API} that checks tokens has the id {id:?}"));
             }
         }
@@ -98,10 +98,17 @@ pub fn apis(
             warn("$tyk_context variables are empty until context variables are enabled".into());
         }
         let Some(authentication) = &api.authentication else { continue };
-        if authentication.locations.to_string().is_empty() {
+        let is_never_found = |mode: &Authentication| {
+            let is_by_certificate = mode.key_mode().is_some_and(|key| key.is_by_certificate);
+            !is_by_certificate && mode.locations.to_string().is_empty()
+        };
+        if authentication.modes().any(is_never_found) {
             warn(
                 "no header, query parameter or cookie is enabled, so no token is ever found".into(),
             );
+        }
+        if !checks_tokens(api) {
+            continue;
         }
         if trusts_several_issuers(authentication) {
             warn(format!(
@@ -145,9 +152,14 @@ pub fn apis(
     );
 }
 
+fn checks_tokens(api: &ApiSettings) -> bool {
+    api.authentication.as_ref().is_some_and(|first| first.key_mode().is_none())
+}
+
 /// It matters because a session id is made of the organisation and the subject alone, as in Tyk.
 fn trusts_several_issuers(authentication: &Authentication) -> bool {
     let issuers: HashSet<&str> = match &authentication.mode {
+        Mode::ApiKey(_) => HashSet::new(),
         Mode::OpenId(openid) => {
             openid.providers.iter().map(|provider| provider.issuer.as_str()).collect()
         }
@@ -164,7 +176,7 @@ fn trusts_several_issuers(authentication: &Authentication) -> bool {
 pub fn jwt_of(authentication: &Authentication) -> Option<&Jwt> {
     match &authentication.mode {
         Mode::Jwt(jwt) => Some(jwt),
-        Mode::OpenId(_) => None,
+        Mode::OpenId(_) | Mode::ApiKey(_) => None,
     }
 }
 

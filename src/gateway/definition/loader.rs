@@ -198,6 +198,22 @@ impl Loader {
         outcome.map_err(|error| Problem::new(Path::new(""), "", error.to_string()).into())
     }
 
+    pub(super) fn with_environment<T>(
+        &self,
+        references: &References<'_>,
+        work: impl FnOnce(Environment<'_>) -> T,
+    ) -> T {
+        let certificates = CertificateStore::new(&self.settings, references);
+        work(Environment {
+            settings: &self.settings,
+            listener: self.listener,
+            has_tls: self.context.has_tls,
+            references,
+            certificates: &certificates,
+            key_sources: &self.key_sources,
+        })
+    }
+
     #[cfg(any(test, fuzzing))]
     pub(super) fn table(
         &self,
@@ -208,15 +224,10 @@ impl Loader {
     }
 
     fn pass(&self, parsed: &Parsed, references: &References<'_>) -> Inventory {
-        let certificates = CertificateStore::new(&self.settings, references);
-        let env = Environment {
-            settings: &self.settings,
-            listener: self.listener,
-            has_tls: self.context.has_tls,
-            references,
-            certificates: &certificates,
-            key_sources: &self.key_sources,
-        };
+        self.with_environment(references, |env| self.pass_in(env, parsed))
+    }
+
+    fn pass_in(&self, env: Environment<'_>, parsed: &Parsed) -> Inventory {
         let mut problems = Problems::default();
         let mut apis = compile_apis(env, parsed, &mut problems);
         add_shared_overrides(env, &mut apis, &mut problems);

@@ -14,6 +14,7 @@ mod encoding;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod json;
+mod key_rights;
 mod kv_stores;
 mod link_checks;
 mod loader;

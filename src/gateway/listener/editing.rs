@@ -26,6 +26,7 @@ impl Gateway {
         }
         let (table, committed) = loader.commit(documents, changes, author).await?;
         loader.warn_and_prefetch(&table).await;
+        self.runtime.prepare_api_keys(&table).await;
         self.serve(Arc::new(table));
         Ok(committed)
     }

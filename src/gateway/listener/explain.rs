@@ -64,6 +64,7 @@ pub async fn explain(
     let runtime = Runtime::load(settings, context, ListenerKind::Proxy).await?;
     let deleted = runtime.context().data_dir.join(state_file::DELETED_SESSIONS);
     runtime.auth.deleted_sessions.enforce(state_file::read(&deleted)?);
+    runtime.prepare_api_keys(&runtime.table.load_full()).await;
     for issuer in runtime.loader.issuers.followed() {
         if let Err(why) = issuer.catch_up().await {
             tracing::warn!("cannot follow revocations at {why}");
@@ -162,7 +163,10 @@ impl ExplainListener<'_> {
         if let Some(token) = self.token
             && let Some(authentication) = self.table.first_authentication(api)
         {
-            add_token(token, &authentication.locations, &mut cx.head)
+            // Where both are taken, what is no JWT is an API key.
+            let is_key = token.split('.').count() != 3;
+            let mode = authentication.modes().find(|mode| mode.key_mode().is_some() == is_key);
+            add_token(token, &mode.unwrap_or(authentication).locations, &mut cx.head)
                 .ok_or_else(|| BAD_REQUEST.because("no header can hold the token"))?;
         }
         let body = cx.head.extensions.remove::<Bytes>().unwrap_or_default();
@@ -227,6 +231,8 @@ pub(super) fn summary(api: &Api) -> Summary {
             format!("{}{}", api.domain.as_deref().unwrap_or_default(), api.listen_path)
         },
         authentication: match api.authentication.as_ref().map(|found| &found.mode) {
+            Some(_) if api.modes().count() > 1 => "several",
+            Some(Mode::ApiKey(_)) => "api-key",
             Some(Mode::Jwt(_)) => "jwt",
             Some(Mode::OpenId(_)) => "openid",
             None => "keyless",

@@ -197,7 +197,7 @@ fn admission(cx: &mut RequestContext<'_>, api: &Api, version: &Version) -> Answe
     let identity = IdentityHeaders::of(cx.identity.as_deref(), cx.profile.as_ref());
     let mut edits = std::mem::take(&mut cx.request_edits);
     edits.apply_to_credentials(&mut edited, &mut head.uri.query().unwrap_or_default().into());
-    let token_header = api.authentication.as_ref().and_then(|found| found.locations.header.clone());
+    let token_header = api.modes().filter_map(|mode| mode.locations.header.clone());
     let credentials = [AUTHORIZATION, COOKIE, dpop::HEADER].into_iter().chain(token_header);
     let credentials: Vec<_> = credentials.map(|name| (edited.get(&name).cloned(), name)).collect();
     let kept = credentials.iter().map(|(value, name)| (name.clone(), value.clone()));

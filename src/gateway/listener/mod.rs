@@ -7,6 +7,7 @@ mod editing;
 pub mod explain;
 pub mod forward_auth;
 mod grpc;
+pub mod key_rules;
 pub mod layer;
 mod proxy;
 mod redis_sync;

@@ -9,6 +9,7 @@ use crate::gateway::definition::Loader;
 use crate::gateway::pipeline::Engine;
 use crate::gateway::pipeline::table::Table;
 use crate::gateway::policy::Counters;
+use crate::gateway::process::api_keys::ApiKey;
 use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::{BodyLimits, ListenerKind};
@@ -29,11 +30,23 @@ impl Runtime {
         listener: ListenerKind,
     ) -> Result<Self, LoadError> {
         let counters = Counters::new(&settings, &context);
-        let auth = AuthState::new(&settings, &context);
         let bodies = BodyLimits::new(&settings);
         let loader = Arc::new(Loader::new(settings, context, listener));
+        let compiler = loader.clone();
+        let key_rights = Box::new(move |key: &ApiKey| compiler.key_rights(key));
+        let auth = AuthState::new(&loader.settings, &loader.context, key_rights);
         let table = ArcSwap::from_pointee(loader.load().await?);
         Ok(Self { loader, table, counters, auth, bodies })
+    }
+
+    /// Reads the API keys before a table that takes them is served. A store that is down stops nothing.
+    pub async fn prepare_api_keys(&self, table: &Table) {
+        if table.takes_api_keys() {
+            if let Err(cause) = self.auth.api_keys.catch_up().await {
+                tracing::error!(%cause, "cannot read the API keys");
+            }
+            self.auth.api_keys.set_needed();
+        }
     }
 
     pub fn settings(&self) -> &Settings {

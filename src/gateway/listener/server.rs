@@ -8,6 +8,7 @@ use super::saved_state::SavedState;
 use crate::base::Timestamp;
 use crate::gateway::auth::issuers::RemoteIssuer;
 use crate::gateway::pipeline::table::Table;
+use crate::gateway::process::api_keys::KeyStoreError;
 use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::ListenerKind;
@@ -32,6 +33,7 @@ impl Gateway {
         let telemetry = Telemetry::new(runtime.settings(), runtime.context())?;
         runtime.loader.warn_and_prefetch(&runtime.table.load_full()).await;
         proxy.check_health(runtime.table.load().apis.iter().map(|api| &api.forwarding));
+        runtime.prepare_api_keys(&runtime.table.load_full()).await;
         let gateway =
             Arc::new(Self { runtime, proxy, saved, telemetry, changing: Default::default() });
         // A Redis that is down stops nothing, and its job goes on trying.
@@ -49,6 +51,7 @@ impl Gateway {
         }
         let table = self.runtime.loader.load().await?;
         self.runtime.loader.warn_and_prefetch(&table).await;
+        self.runtime.prepare_api_keys(&table).await;
         self.serve(Arc::new(table));
         Ok(())
     }
@@ -56,6 +59,17 @@ impl Gateway {
     /// Takes in what another server has saved to the same folder. For a job to run every second.
     pub async fn follow_saved_state(&self) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
         self.saved.follow(&self.runtime, &self.changing).await
+    }
+
+    /// Completes once an API takes keys.
+    pub async fn until_api_keys_are_needed(&self) {
+        self.runtime.auth.api_keys.until_needed().await;
+    }
+
+    /// Takes in changes to the API keys, if any API takes them. For a job to run twice a second.
+    pub async fn follow_api_keys(&self) -> Result<(), KeyStoreError> {
+        let keys = &self.runtime.auth.api_keys;
+        if keys.is_needed() { keys.catch_up().await } else { Ok(()) }
     }
 
     /// The issuers whose feeds someone has to read, twice a second.

@@ -155,6 +155,9 @@ impl ApiSettings {
         let Some(authentication) = authentication else {
             return Err(("api", "a browser app must be an API that checks whole tokens"));
         };
+        if authentication.key_mode().is_some() {
+            return Err(("api", "a browser app must be an API that checks tokens, not API keys"));
+        }
         if authentication.browser_app.is_some() {
             return Err(("api", "an earlier entry has this API; remove one"));
         }
@@ -173,7 +176,8 @@ impl ApiSettings {
 
 impl Api {
     /// Compiles a pipeline for each version.
-    pub fn new(settings: ApiSettings) -> Self {
+    pub fn new(mut settings: ApiSettings) -> Self {
+        settings.authentication.iter_mut().for_each(Authentication::share_token_rules);
         let authentication = settings.authentication.map(Arc::new);
         let resource = settings.resource.map(Arc::new);
         let compile = |version: VersionSettings| Version {
@@ -214,7 +218,12 @@ impl Api {
     }
 
     pub fn key_sources(&self) -> impl Iterator<Item = &Arc<KeySource>> {
-        self.authentication.iter().flat_map(|authentication| authentication.key_sources())
+        self.modes().flat_map(Authentication::key_sources)
+    }
+
+    /// Each of its ways to authenticate.
+    pub fn modes(&self) -> impl Iterator<Item = &Authentication> {
+        self.authentication.iter().flat_map(|authentication| authentication.modes())
     }
 
     /// The version that a request asks for, if it is still served.

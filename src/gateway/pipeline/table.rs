@@ -48,6 +48,16 @@ impl Table {
         Ok((api, route))
     }
 
+    pub fn takes_api_keys(&self) -> bool {
+        self.apis.iter().flat_map(Api::modes).any(|mode| mode.key_mode().is_some())
+    }
+
+    /// False only if callers authenticate, and all of them by API key.
+    pub fn takes_tokens(&self) -> bool {
+        let mut modes = self.apis.iter().flat_map(Api::modes);
+        !self.takes_api_keys() || modes.any(|mode| mode.key_mode().is_none())
+    }
+
     pub fn api(&self, id: &str) -> Option<&Api> {
         self.apis.iter().find(|api| api.id == id)
     }

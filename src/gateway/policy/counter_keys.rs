@@ -1,5 +1,7 @@
 //! Which counters a caller's requests are counted in.
 
+use super::rights::Access;
+use crate::gateway::process::api_keys::ApiKey;
 use crate::shared_state::MeterKey;
 
 /// What sets the counters of one API apart from the same caller's others.
@@ -45,6 +47,13 @@ impl CounterScopes {
 }
 
 impl CounterKeys {
+    pub fn of_key(key: &ApiKey, access: Option<&Access>) -> Self {
+        let key_in = |scope: &str| MeterKey::of(&["API key", &key.public_id, scope]);
+        let keys = access.map_or(Self::all(key_in("")), |it| it.counter_scopes.keys(key_in));
+        let quota = keys.quota.within(&[&key.quota_resets.to_string()]);
+        Self { quota, earlier_quota: None, ..keys }
+    }
+
     pub fn all(key: MeterKey) -> Self {
         Self { caller: key, rate: key, quota: key, earlier_quota: None }
     }

@@ -129,11 +129,11 @@ impl Policy {
         self.partitions.acl || !self.partitions.any()
     }
 
-    fn gives_rate(&self) -> bool {
+    pub fn gives_rate(&self) -> bool {
         self.partitions.rate || !self.partitions.any()
     }
 
-    fn gives_quota(&self) -> bool {
+    pub fn gives_quota(&self) -> bool {
         self.partitions.quota || !self.partitions.any()
     }
 

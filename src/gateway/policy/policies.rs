@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::merge;
-use super::rights::{Policy, Rights};
+use super::rights::{Limit, Partitions, Policy, Rights};
 use crate::gateway::process::settings::Semantics;
 
 const MERGES_KEPT: usize = 8192;
@@ -41,16 +41,43 @@ impl Policies {
         if let Some(rights) = self.merges.get(&key) {
             return Ok(rights);
         }
-        let mut policies = Vec::new();
-        for id in &key.1 {
-            match self.by_id.get(id) {
-                None if self.semantics == Semantics::TykGateway && key.1.len() > 1 => {}
-                _ => policies.push(self.find(id, org)?),
-            }
-        }
+        let policies = self.find_all(&key.1, org)?;
         let rights = Arc::new(merge::merge(&policies, api_id, self.semantics)?);
         self.merges.insert(key, rights.clone());
         Ok(rights)
+    }
+
+    /// What an API key may do. `own` has its own rights, limits, tags and metadata. As in Tyk,
+    /// policies replace its rights, and those of its limits that any of them gives.
+    pub fn for_key(
+        &self,
+        api: ApiId<'_>,
+        ids: &[String],
+        mut own: Policy,
+    ) -> Result<Rights, String> {
+        let policies = self.find_all(ids, api.org)?;
+        if !ids.is_empty() {
+            own.rights.clear();
+            own.partitions = Partitions::default();
+        }
+        if policies.iter().any(|policy| policy.gives_rate()) {
+            own.limits.rate = Limit::Unset;
+            own.limits.throttle = Default::default();
+        }
+        if policies.iter().any(|policy| policy.gives_quota()) {
+            own.limits.quota = Limit::Unset;
+            own.limits.quota_period = None;
+        }
+        let all: Vec<&Policy> = std::iter::once(&own).chain(policies).collect();
+        let mut rights = merge::merge(&all, api.id, self.semantics)?;
+        rights.policies = rights.policies.into_iter().skip(1).collect();
+        Ok(rights)
+    }
+
+    fn find_all(&self, ids: &[String], org: &str) -> Result<Vec<&Policy>, String> {
+        let skips_missing = self.semantics == Semantics::TykGateway && ids.len() > 1;
+        let counted = ids.iter().filter(|id| !skips_missing || self.by_id.contains_key(*id));
+        counted.map(|id| self.find(id, org)).collect()
     }
 
     /// What these policies say about `api`, if they can be used together.

@@ -32,6 +32,8 @@ pub struct Policy {
     pub metadata: Claims,
     /// `meta_data.rate_limit_pattern`.
     pub counter_pattern: Option<Template>,
+    /// `key_expires_in`: how long an API key lasts that is created with the policy.
+    pub key_lifetime: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -25,6 +25,11 @@ impl<'a> ControlRoute<'a> {
         }
     }
 
+    /// `path` as logs may have it: under `/tyk/keys`, the rest of it is an API key.
+    pub fn without_key(path: &str) -> &str {
+        if path.contains("/tyk/keys/") { "/tyk/keys/*" } else { path }
+    }
+
     pub fn authorize(&self, head: &Parts, settings: &Settings) -> Result<(), Denial> {
         let given = head.headers.get("x-tyk-authorization");
         match (self, &settings.secret, given) {

@@ -162,6 +162,23 @@ kinds! {
     SESSION_DELETED = "cut_off", UNAUTHORIZED, INVALID_TOKEN, "Key has expired, please renew",
         "Get a new token, with an iat claim.";
 
+    NO_KEY = "no_key", UNAUTHORIZED, BEARER, "Authorization field missing",
+        "Send an API key where the definition looks for it.", "AMF";
+    UNKNOWN_KEY = "unknown_key", FORBIDDEN, INVALID_TOKEN, "Access to this API has been disallowed",
+        "Send a key that has been issued or imported, and not deleted.", "AKI";
+    UNUSABLE_KEY = "unusable_key", FORBIDDEN, None, "Access to this API has been disallowed",
+        "Give the key policies that exist, of the API's org_id.", "AKI";
+    INACTIVE_KEY = "inactive", FORBIDDEN, None, "Key is inactive, please renew",
+        "Enable the key, or issue another.";
+    KEY_EXPIRED = "key_expired", UNAUTHORIZED, INVALID_TOKEN, "Key has expired, please renew",
+        "Move the key's expiry, or issue another.";
+    KEY_NEEDS_CERTIFICATE = "no_certificate", UNAUTHORIZED, None, "Client certificate required",
+        "Connect to the API's own host name, with the key's client certificate.", "CRQ";
+    WRONG_CERTIFICATE = "certificate_refused", UNAUTHORIZED, None, "Access to this API has been disallowed",
+        "Connect with the key's client certificate, or create a key for this one.", "CMM";
+    API_KEYS_UNKNOWN = "api_keys_unknown", SERVICE_UNAVAILABLE, None, "API keys are unavailable",
+        "Make the database or the file of keys readable; the log says why it is not.";
+
     REVOKED = "revoked", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: token has been revoked",
         "Get a new token.";
     INACTIVE_TOKEN = "inactive_token", UNAUTHORIZED, INVALID_TOKEN, "Key not authorized: token is not active",

@@ -24,6 +24,11 @@ impl SessionId {
         Self { plain: [org, &hex].concat().into(), wrapped }
     }
 
+    /// An API key's session goes by the key's public id. In Tyk it goes by the key.
+    pub fn of_key(public_id: &str) -> Self {
+        Self { plain: public_id.into(), wrapped: None }
+    }
+
     pub fn id(&self) -> &str {
         self.wrapped.as_ref().unwrap_or(&self.plain)
     }

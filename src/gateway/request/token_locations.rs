@@ -10,11 +10,13 @@ use super::headers::remove_cookies;
 use super::query;
 use crate::web::cookie;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct TokenLocations {
     pub header: Option<HeaderName>,
     pub parameter: Option<String>,
     pub cookie: Option<String>,
+    /// Those of the API's other modes. They are stripped with these, and not searched.
+    pub others: Vec<Self>,
 }
 
 impl TokenLocations {
@@ -36,7 +38,13 @@ impl TokenLocations {
         Ok([in_cookie, in_query, in_header].into_iter().flatten().find(|text| !text.is_empty()))
     }
 
+    /// Wherever the API takes a credential of any kind.
+    pub fn all(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.others)
+    }
+
     pub fn strip(&self, headers: &mut HeaderMap, query: &mut Cow<'_, str>) {
+        self.others.iter().for_each(|other| other.strip(headers, query));
         if let Some(name) = &self.header {
             headers.remove(name);
         }

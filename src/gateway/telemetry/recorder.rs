@@ -12,6 +12,7 @@ use super::traffic::{Answered, RefusedRequest, Traffic, truncated};
 use crate::base::{Clock, Timestamp};
 use crate::gateway::process::problem::Problem;
 use crate::gateway::process::{Context, Settings};
+use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::correlation::REQUEST_ID;
 use crate::gateway::request::{Client, RequestContext};
 use crate::web::metrics::Metrics;
@@ -96,7 +97,7 @@ impl Recorder<'_> {
         Record {
             address: self.address,
             method: cx.sent_method().as_str(),
-            path: cx.raw_path,
+            path: ControlRoute::without_key(cx.raw_path),
             api: cx.api_id,
             endpoint: recording.and_then(|recording| recording.endpoint),
             via: cx.via(),

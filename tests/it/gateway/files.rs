@@ -148,9 +148,7 @@ async fn a_protection_that_is_lacking_stops_the_load_by_name() {
         "x-tyk-api-gateway": {"server": {"authentication": {"securitySchemes": {"key": on}}}},
     });
     for (api, field) in [
-        (classic(json!({"enable_jwt": null})), "enable_jwt"),
         (classic(json!({"jwt_source": null})), "jwt_source"),
-        (classic(json!({"use_openid": true})), "use_openid"),
         (classic(json!({"Use_Basic_Auth": true})), "Use_Basic_Auth"),
         (keyless(json!({"use_mutual_tls_auth": true})), "use_mutual_tls_auth"),
         (classic(json!({"graphql": on})), "graphql"),
@@ -179,7 +177,7 @@ async fn a_protection_that_is_lacking_stops_the_load_by_name() {
             extended(json!({"middleware": {"operations": {"misspelt": {"block": on}}}})),
             "operations.misspelt",
         ),
-        (patched(oas(json!({})), second_scheme), "securitySchemes.key"),
+        (patched(oas(json!({})), second_scheme), "securitySchemes.key.in"),
         (oas(json!({})).with(json!({"security": null})), "server.authentication"),
     ] {
         let fault = rig.fault_of(api).await;

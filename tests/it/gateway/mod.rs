@@ -1,6 +1,9 @@
 //! The gateway, through its listener, its commands and its tower layer.
 
 mod address_lists;
+mod api_key_file;
+mod api_key_modes;
+mod api_keys;
 mod backend;
 mod balancing;
 mod breaker;

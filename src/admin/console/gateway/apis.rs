@@ -146,6 +146,8 @@ fn new_form() -> Form {
 
 fn accepted_credentials(api: &ApiEntry) -> &'static str {
     match api.facts.mode {
+        _ if api.facts.has_other_modes => "several credentials",
+        TokenMode::ApiKey => "API keys",
         TokenMode::Jwt => "access tokens",
         TokenMode::OpenId => "ID tokens",
         TokenMode::Keyless => "anyone",
@@ -155,6 +157,10 @@ fn accepted_credentials(api: &ApiEntry) -> &'static str {
 
 fn form_note(api: &ApiEntry) -> &'static str {
     match api.facts.mode {
+        _ if api.facts.has_other_modes => {
+            "This API combines several credentials, as set in its file. Saving leaves that as it is."
+        }
+        TokenMode::ApiKey => "This API takes API keys. Where they are sent is set in its file.",
         TokenMode::Jwt => "Saving takes effect at once. The file’s other fields stay as they are.",
         TokenMode::OpenId => {
             "The approved issuers and clients are set in the file. Saving leaves them as they are."

@@ -6,11 +6,11 @@ use std::time::Duration;
 use http::HeaderValue;
 
 use super::access;
-use super::auth::authentication;
 use super::cache::cache;
 use super::compiler::Compiler;
 use super::error_overrides::error_overrides;
 use super::links::{links, versioning};
+use super::modes::{authentication, lacking_in_document};
 use super::template::template;
 use super::tracking;
 use super::upstream::UpstreamCompiler;
@@ -47,7 +47,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     let default_version = spec.default_version.as_ref().and_then(|name| cx.text(name));
     let mut versions = versions(cx, spec, &id);
     let forwarding = UpstreamCompiler { cx, api_id: &id }.forwarding(spec, &mut versions);
-    let mut authentication = authentication(cx, spec);
+    let mut authentication = authentication(cx, spec, &id);
     for VersionSettings { middleware, .. } in &mut versions {
         middleware.scope_check = scopes::scope_check(cx, spec, authentication.as_ref());
         if let Some(entries) = &spec.mcp {
@@ -76,6 +76,8 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     tracking::add(cx, spec, authentication.as_ref(), &mut versions);
     let domain = spec.domain.as_ref().and_then(|name| domain(cx, name));
     let listen_path = listen_path(cx, &spec.listen_path);
+    let mut tls = access::tls(cx, &spec.access, &id, domain.as_deref());
+    tls.asks_for_certificate |= spec.auth.asks_for_certificate();
     let mut api = ApiSettings {
         org: cx.text(&spec.org).unwrap_or_default(),
         file: document.file.clone(),
@@ -85,7 +87,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
         listen_path,
         access: access::access(cx, &spec.access, &id),
         sets_cors: spec.access.cors.is_set,
-        tls: access::tls(cx, &spec.access, &id, domain.as_deref()),
+        tls,
         error_overrides: error_overrides(cx, &spec.error_overrides, Some(&id)),
         domain,
         expires: cx.expiry(&spec.expires),
@@ -120,10 +122,8 @@ pub fn check_classic_half(
     for field in half.upstream_tls.beyond(&spec.forwarding.strictness) {
         cx.fail(field, format!("the OAS document asks less of the upstream's TLS; {FIX}"));
     }
-    if api.authentication.is_none() {
-        for switch in &half.token_modes {
-            cx.fail(switch, format!("the OAS document has no authentication; {FIX}"));
-        }
+    for switch in lacking_in_document(&half.modes, api.authentication.as_ref()) {
+        cx.fail(switch, format!("the OAS document has no authentication of this kind; {FIX}"));
     }
     for entry in &half.validated {
         let (method, path) = &entry.value;

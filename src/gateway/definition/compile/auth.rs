@@ -1,4 +1,4 @@
-//! Builds an API's [`Authentication`].
+//! Builds the [`Authentication`] of a token mode.
 
 use super::compiler::Compiler;
 use super::keys;
@@ -7,15 +7,18 @@ use crate::gateway::auth::{
 };
 use crate::gateway::definition::encoding::{check_url, text_from_base64};
 use crate::gateway::definition::spec::{
-    ApiSpec, AuthSpec, CarriersSpec, CustomClaimSpec, Field, JwtSpec, ModeSpec, ProviderSpec, Text,
-    TextList,
+    ApiSpec, CarriersSpec, CustomClaimSpec, Field, JwtSpec, ModeSpec, ProviderSpec, Text, TextList,
+    TokenAuthSpec,
 };
 use crate::gateway::policy::{PolicyRules, ScopeMapping};
 use crate::gateway::request::TokenLocations;
 
-/// `None` for a keyless API, or after an error.
-pub fn authentication(cx: &Compiler<'_>, api: &ApiSpec) -> Option<Authentication> {
-    let AuthSpec::Token(spec) = &api.auth else { return None };
+/// `None` after an error.
+pub fn token_mode(
+    cx: &Compiler<'_>,
+    spec: &TokenAuthSpec,
+    api: &ApiSpec,
+) -> Option<Authentication> {
     let text = |field: &Text| cx.text(field);
     let scopes = ScopeMapping {
         claims: spec.scopes.claim_names(text),
@@ -38,7 +41,7 @@ pub fn authentication(cx: &Compiler<'_>, api: &ApiSpec) -> Option<Authentication
     Some(Authentication::new(mode?, carriers, spec.strips.value))
 }
 
-fn carriers(cx: &Compiler<'_>, spec: &CarriersSpec, is_oas: bool) -> TokenLocations {
+pub fn carriers(cx: &Compiler<'_>, spec: &CarriersSpec, is_oas: bool) -> TokenLocations {
     let text = |field: &Text| cx.text(field);
     let location = spec.header.name.location.reported_with(&spec.header.switch);
     let [header, parameter, cookie] = spec.names(text);
@@ -50,6 +53,7 @@ fn carriers(cx: &Compiler<'_>, spec: &CarriersSpec, is_oas: bool) -> TokenLocati
         header: header.and_then(|name| cx.header_name(&location, &name)),
         parameter,
         cookie,
+        others: Vec::new(),
     }
 }
 

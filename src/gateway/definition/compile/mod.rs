@@ -11,6 +11,7 @@ mod keys;
 mod links;
 mod mcp;
 mod mocks;
+mod modes;
 mod policy;
 mod requirements;
 mod resource_metadata;

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -60,6 +61,8 @@ pub fn policy(
         tags: cx.texts(&spec.tags),
         metadata: spec.metadata.clone(),
         counter_pattern: spec.counter_pattern.as_ref().map(|pattern| template(cx, pattern)),
+        key_lifetime: (spec.key_lifetime >= 1.0)
+            .then(|| Duration::from_secs(spec.key_lifetime as u64)),
     })
 }
 

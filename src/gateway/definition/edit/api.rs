@@ -48,7 +48,7 @@ impl Editable for ApiDesign {
             upstream: masked(&trimmed(upstream(spec))),
             ..Self::default()
         };
-        if let AuthSpec::Token(auth) = &spec.auth {
+        if let AuthSpec::Token(auth) = spec.auth.first() {
             auth::show(auth, &mut design);
         }
         design
@@ -61,11 +61,13 @@ impl Editable for ApiDesign {
             mode: TokenMode::Other,
             org: spec.org.written().unwrap_or_default(),
             versions: served.iter().map(|version| version.name.clone()).collect(),
+            has_other_modes: spec.auth.modes().len() > 1,
             has_own_key: false,
             client_policies: Vec::new(),
         };
-        match &spec.auth {
-            AuthSpec::Invalid => {}
+        match spec.auth.first() {
+            AuthSpec::Invalid | AuthSpec::Several(_) => {}
+            AuthSpec::ApiKey(_) => facts.mode = TokenMode::ApiKey,
             AuthSpec::Keyless => facts.mode = TokenMode::Keyless,
             AuthSpec::Token(auth) => match &auth.mode {
                 ModeSpec::Jwt(jwt) => {
@@ -96,15 +98,15 @@ impl Editable for ApiDesign {
         update(content, &spec.listen_path, &old.listen_path, &self.listen_path);
         update(content, &spec.strips_listen_path, &old.strip_listen_path, &self.strip_listen_path);
         update(content, upstream(spec), &old.upstream, &self.upstream);
-        match &spec.auth {
+        match spec.auth.first() {
             AuthSpec::Token(auth) => auth::patch(auth, spec.is_oas, &old, self, content),
-            AuthSpec::Keyless | AuthSpec::Invalid => Ok(()),
+            _ => Ok(()),
         }
     }
 
     fn with_implied_values(&self, spec: &ApiSpec) -> Self {
         let mut design = self.clone();
-        if let AuthSpec::Token(auth) = &spec.auth {
+        if let AuthSpec::Token(auth) = spec.auth.first() {
             design.scope_claims = auth.scopes.with_default_claim(design.scope_claims);
         }
         design

@@ -42,7 +42,9 @@ pub struct ScopeRule {
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 pub struct ApiFacts {
     pub is_oas: bool,
+    /// Of several modes, the first token mode. The design shows only that one.
     pub mode: TokenMode,
+    pub has_other_modes: bool,
     pub org: String,
     pub versions: Vec<String>,
     /// Whether the file holds or refers to a key or secret, which serves while there is no JWK set.
@@ -56,6 +58,7 @@ pub struct ApiFacts {
 pub enum TokenMode {
     Jwt,
     OpenId,
+    ApiKey,
     Keyless,
     /// One that does not load.
     Other,

@@ -101,13 +101,7 @@ pub fn read(root: &Cursor<'_>) -> ApiSpec {
 /// The half may still switch the API off, and must not ask for more protection than the document.
 pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
     let id = root.get("api_id").text();
-    let is_keyless = root.peek("use_keyless").value == true;
-    let mut token_modes = Vec::new();
-    for switch in ["enable_jwt", "use_jwt", "use_openid"].map(|name| root.get(name)) {
-        if switch.flag() && !is_keyless {
-            token_modes.push(switch.location());
-        }
-    }
+    let modes = classic_auth::read_half(root);
     let callers = access::classic_callers(root);
     let upstream_tls = forwarding::classic_strictness(root);
     // The reader of the OAS document acts on it.
@@ -118,7 +112,7 @@ pub fn read_half(root: &Cursor<'_>) -> ClassicHalfSpec {
     let is_internal = root.get("internal").flag();
     ClassicHalfSpec {
         id,
-        token_modes,
+        modes,
         upstream_tls,
         validated,
         callers,

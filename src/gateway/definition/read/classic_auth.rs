@@ -5,8 +5,8 @@ use super::shared::{self, KeyFields};
 use crate::gateway::definition::encoding::text_from_base64;
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
-    AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, JwtSpec, ModeSpec, OpenIdSpec, PolicyMapping,
-    ProviderSpec, ScopesSpec, TokenAuthSpec,
+    ApiKeySpec, AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, HalfModesSpec, JwtSpec, ModeSpec,
+    OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec, TokenAuthSpec,
 };
 
 const KEY_FIELDS: KeyFields = KeyFields {
@@ -16,47 +16,92 @@ const KEY_FIELDS: KeyFields = KeyFields {
     source: "jwt_source",
 };
 
+/// The name of the API key's entry in `auth_configs`.
+const KEY_CONFIG: &str = "authToken";
+
 pub fn read(root: &Cursor<'_>) -> AuthSpec {
     let keyless = root.get("use_keyless");
-    let openid = root.get("use_openid");
+    let standard = root.get("use_standard_auth");
     // Tyk's documentation has `use_jwt`, which its gateway does not know. Both fields are read.
     let has_jwt = root.get("enable_jwt").flag() | root.get("use_jwt").flag();
-    let ((mode, scopes), mode_name) = match (keyless.flag(), has_jwt, openid.flag()) {
-        (true, false, false) => return AuthSpec::Keyless,
-        (true, ..) => {
+    let has_open_id = root.get("use_openid").flag();
+    let asks_for_key = standard.flag();
+    if keyless.flag() {
+        if has_jwt || has_open_id || asks_for_key {
             keyless.warn("it outranks the other modes, as in Tyk, so no token is checked");
-            return AuthSpec::Keyless;
         }
-        (false, true, false) => (jwt(root), "jwt"),
-        (false, false, true) => (open_id(root), "oidc"),
-        (false, true, true) => {
-            openid.fail(shared::TWO_MODES);
-            return AuthSpec::Invalid;
-        }
-        (false, false, false) => {
-            root.get("enable_jwt").fail(
-                "Tyk would ask for one of its own API keys here, and Postern has none; set one of \
-                 enable_jwt, use_openid and use_keyless",
-            );
-            return AuthSpec::Invalid;
-        }
+        return AuthSpec::Keyless;
+    }
+    // With no mode set, Tyk asks for an API key.
+    let has_key = asks_for_key || !(has_jwt || has_open_id);
+    let switches = [("jwt", has_jwt), ("oidc", has_open_id), (KEY_CONFIG, has_key)];
+    let names: Vec<&str> =
+        switches.iter().filter(|(_, is_on)| *is_on).map(|(name, _)| *name).collect();
+    ignore_unused_configs(root, &names);
+    let token = |(mode, scopes): (ModeSpec, ScopesSpec), name| {
+        let carriers = carriers(&auth_config(root, name));
+        let strips = root.get("strip_auth_data").located_flag();
+        AuthSpec::Token(Box::new(TokenAuthSpec { mode, scopes, carriers, strips }))
     };
-    let carriers = carriers(&auth_config(root, mode_name));
-    let strips = root.get("strip_auth_data").located_flag();
-    AuthSpec::Token(Box::new(TokenAuthSpec { mode, scopes, carriers, strips }))
+    let mut modes = Vec::new();
+    modes.extend(has_jwt.then(|| token(jwt(root), "jwt")));
+    modes.extend(has_open_id.then(|| token(open_id(root), "oidc")));
+    modes.extend(has_key.then(|| api_key(root, &standard)));
+    let all = (0..modes.len()).collect();
+    AuthSpec::of(modes, vec![all], root.peek("base_identity_provided_by").unchecked_text())
+}
+
+/// What the Classic half of a pair asks for.
+pub fn read_half(root: &Cursor<'_>) -> HalfModesSpec {
+    let on = |switch: Cursor<'_>| switch.flag().then(|| switch.location());
+    let token = ["enable_jwt", "use_jwt", "use_openid"].map(|name| on(root.get(name)));
+    let key = on(root.get("use_standard_auth"));
+    let configs = [root.peek("auth_configs").peek(KEY_CONFIG), root.peek("auth")];
+    let configs = configs.iter().filter(|config| config.value.is_object());
+    let certificate: Vec<_> = configs.filter_map(|it| on(it.get("use_certificate"))).collect();
+    if root.peek("use_keyless").value == true {
+        return HalfModesSpec::default();
+    }
+    let token = token.into_iter().flatten().collect();
+    HalfModesSpec { token, key, certificate: certificate.into_iter().next() }
+}
+
+fn ignore_unused_configs(root: &Cursor<'_>, used: &[&str]) {
+    let configs = root.get("auth_configs");
+    for (name, config) in configs.peek_entries() {
+        if !used.contains(&name) {
+            config.ignore();
+        }
+    }
+    if used.iter().all(|name| !is_blank(&configs.peek(name))) {
+        root.get("auth").ignore();
+    }
 }
 
 /// The mode's entry in `auth_configs`, or else the older `auth` if the definition has that.
 fn auth_config<'a>(root: &Cursor<'a>, mode_name: &str) -> Cursor<'a> {
-    let configs = root.get("auth_configs");
-    for (name, config) in configs.peek_entries() {
-        if name != mode_name {
-            config.ignore();
-        }
-    }
-    let newer = configs.get(mode_name);
+    let newer = root.get("auth_configs").get(mode_name);
     let older = root.get("auth");
-    if newer.is_absent() && older.is_absent() { newer } else { newer.or(older) }
+    let has_neither = newer.is_absent() && older.is_absent();
+    if is_blank(&newer) && !has_neither { older } else { newer }
+}
+
+fn is_blank(config: &Cursor<'_>) -> bool {
+    config.is_absent() || config.value == "" || config.value.as_array().is_some_and(Vec::is_empty)
+}
+
+fn api_key(root: &Cursor<'_>, switch: &Cursor<'_>) -> AuthSpec {
+    let config = auth_config(root, KEY_CONFIG);
+    let by_certificate = config.get("use_certificate");
+    let respects_expiry = root.get("session_lifetime_respects_key_expiration").flag();
+    AuthSpec::ApiKey(Box::new(ApiKeySpec {
+        switch: switch.location(),
+        carriers: carriers(&config),
+        strips: root.get("strip_auth_data").flag(),
+        by_certificate: by_certificate.flag().then(|| by_certificate.location()),
+        lifetime: (!respects_expiry).then(|| root.get("session_lifetime").duration()),
+        keeps_quota: root.get("dont_set_quota_on_create").flag(),
+    }))
 }
 
 fn carriers(config: &Cursor<'_>) -> CarriersSpec {

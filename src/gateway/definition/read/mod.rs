@@ -10,6 +10,7 @@ mod mcp;
 mod mocks;
 mod oas;
 mod oas_auth;
+mod oas_security;
 mod policy;
 mod resource_metadata;
 mod rewrites;

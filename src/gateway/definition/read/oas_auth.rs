@@ -1,7 +1,7 @@
 //! The `authentication` block of an OAS definition.
 
 use super::cursor::Cursor;
-use super::scopes::is_scope_scheme;
+use super::oas_security;
 use super::shared::{self, KeyFields};
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::references::has_reference;
@@ -21,11 +21,6 @@ const KEY_FIELDS: KeyFields = KeyFields {
 const JWT_DECLARATION: [(&str, &str); 3] =
     [("type", "http"), ("scheme", "bearer"), ("bearerFormat", "JWT")];
 
-struct JwtScheme<'a> {
-    block: Cursor<'a>,
-    declarations: Vec<Declaration>,
-}
-
 pub fn read(root: &Cursor<'_>, block: Cursor<'_>) -> AuthSpec {
     let switch = block.get("enabled");
     if !switch.flag() {
@@ -36,53 +31,29 @@ pub fn read(root: &Cursor<'_>, block: Cursor<'_>) -> AuthSpec {
         block.ignore();
         return AuthSpec::Keyless;
     }
-    let block = block.strict();
-    let strips = block.get("stripAuthorizationData").located_flag();
-    let mut schemes = jwt_schemes(root, &block);
-    let oidc = block.get("oidc").strict().enabled();
-    let ((mode, scopes), scheme) = match (schemes.pop(), schemes.pop(), oidc) {
-        (Some(scheme), None, None) => (jwt(&scheme.block, scheme.declarations), scheme.block),
-        (None, _, Some(scheme)) => (open_id(&scheme), scheme),
-        (Some(_), ..) => {
-            block.fail(shared::TWO_MODES);
-            // Or the fields of both modes would be reported as unknown.
-            block.ignore();
-            return AuthSpec::Invalid;
-        }
-        (None, _, None) => {
-            block.fail(
-                "it is enabled, but neither oidc nor a JWT scheme is; enable one, and name the \
-                 scheme in the document's first security entry",
-            );
-            return AuthSpec::Invalid;
-        }
-    };
-    AuthSpec::Token(Box::new(TokenAuthSpec { mode, scopes, carriers: carriers(&scheme), strips }))
+    oas_security::read(root, &block.strict())
 }
 
-/// The enabled schemes of the first `security` entry, all of which a request must meet.
-fn jwt_schemes<'a>(root: &Cursor<'a>, block: &Cursor<'a>) -> Vec<JwtScheme<'a>> {
-    let required = root.get("security").items().first().map(Cursor::entries).unwrap_or_default();
-    let mut schemes = Vec::new();
-    for (name, scheme) in block.get("securitySchemes").entries() {
-        let Some(scheme) = scheme.enabled() else { continue };
-        if is_scope_scheme(root, name, &scheme) {
-            continue;
-        }
-        let scheme = scheme.strict();
-        let component = root.at("components.securitySchemes").get(name);
-        if !required.iter().any(|(required, _)| *required == name) {
-            scheme.warn_ignored(
-                "only the document's first security entry counts, and it lacks this scheme",
-            );
-            scheme.ignore();
-        } else if let Some(declarations) = declared_as_jwt(&scheme, &component) {
-            schemes.push(JwtScheme { block: scheme, declarations });
-        } else {
-            scheme.ignore();
-        }
-    }
-    schemes
+/// `block` is `authentication`.
+pub fn jwt_scheme(block: &Cursor<'_>, scheme: &Cursor<'_>, component: &Cursor<'_>) -> AuthSpec {
+    let Some(declarations) = declared_as_jwt(scheme, component) else {
+        scheme.ignore();
+        return AuthSpec::Invalid;
+    };
+    token_scheme(block, scheme, jwt(scheme, declarations))
+}
+
+pub fn open_id_scheme(block: &Cursor<'_>, scheme: &Cursor<'_>) -> AuthSpec {
+    token_scheme(block, scheme, open_id(scheme))
+}
+
+fn token_scheme(
+    block: &Cursor<'_>,
+    scheme: &Cursor<'_>,
+    (mode, scopes): (ModeSpec, ScopesSpec),
+) -> AuthSpec {
+    let strips = block.get("stripAuthorizationData").located_flag();
+    AuthSpec::Token(Box::new(TokenAuthSpec { mode, scopes, carriers: carriers(scheme), strips }))
 }
 
 /// `None`, after an error, if the component is no JWT scheme. What it says through a reference is
@@ -90,8 +61,8 @@ fn jwt_schemes<'a>(root: &Cursor<'a>, block: &Cursor<'a>) -> Vec<JwtScheme<'a>> 
 fn declared_as_jwt(scheme: &Cursor<'_>, component: &Cursor<'_>) -> Option<Vec<Declaration>> {
     let message = || {
         format!(
-            "only JWT schemes are supported: {} must have type http, scheme bearer and \
-             bearerFormat JWT",
+            "only JWT and API key schemes are supported: {} must have type http, scheme bearer \
+             and bearerFormat JWT, or type apiKey",
             component.display_path()
         )
     };
@@ -109,7 +80,7 @@ fn declared_as_jwt(scheme: &Cursor<'_>, component: &Cursor<'_>) -> Option<Vec<De
     Some(declarations)
 }
 
-fn carriers(scheme: &Cursor<'_>) -> CarriersSpec {
+pub fn carriers(scheme: &Cursor<'_>) -> CarriersSpec {
     // The header's name counts even while the header is off, as the default for the other two.
     let header_name = scheme.at("header.name").text();
     let carrier = |kind| {

@@ -35,6 +35,7 @@ pub fn read(root: &Cursor<'_>, id: &str) -> PolicySpec {
         } else {
             Some(counter_pattern.text())
         },
+        key_lifetime: root.get("key_expires_in").optional("it", Cursor::number).unwrap_or_default(),
         unsupported: unsupported::find(root, &unsupported::POLICY),
         diagnostics: root.take_diagnostics(),
     }

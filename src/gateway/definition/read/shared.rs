@@ -3,9 +3,6 @@
 use super::cursor::Cursor;
 use crate::gateway::definition::spec::{Field, JwksSpec, KeysSpec, RateSpec};
 
-pub const TWO_MODES: &str =
-    "Tyk would demand two credentials at once, and Postern checks one; keep one mode";
-
 pub fn is_served(active: &Cursor<'_>) -> bool {
     let is_active = active.flag_or(true);
     if !is_active {

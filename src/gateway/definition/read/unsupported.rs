@@ -51,8 +51,8 @@ pub static CLASSIC: KnownFields = KnownFields {
 };
 
 pub static OAS: KnownFields = KnownFields {
-    protections: "authentication.hmac authentication.custom authentication.certificateAuth \
-        authentication.security clientCertificates ipAccessControl certificatePinning \
+    protections: "authentication.hmac authentication.custom signatureValidation \
+        clientCertificates ipAccessControl certificatePinning \
         prePlugin* postAuthenticationPlugin* postPlugin* pluginConfig.bundle validateRequest \
         virtualEndpoint tlsTransport.ciphers tlsTransport.minVersion scopeCheck",
     features: "cors cache urlRewrite transformRequestMethod transformRequestBody \
@@ -70,7 +70,7 @@ pub static OAS: KnownFields = KnownFields {
 /// The GraphQL and signature fields are harmless, since an API that they would apply to does not load.
 pub static POLICY: KnownFields = KnownFields {
     protections: "mcp_access_rights json_rpc_methods_access_rights mcp_primitives json_rpc_methods",
-    features: "throttle_interval throttle_retry_limit smoothing key_expires_in",
+    features: "throttle_interval throttle_retry_limit smoothing",
     harmless: "id _id name state last_updated date_created auth_type api_id api_name apiid \
         apiname allowance_scope set_by_policy quota_remaining quota_renews max_query_depth \
         restricted_types allowed_types field_access_rights disable_introspection \

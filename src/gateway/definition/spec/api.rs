@@ -1,7 +1,7 @@
 //! An API, as its definition describes it.
 
 use super::access::{AccessSpec, CallersSpec};
-use super::auth::AuthSpec;
+use super::auth::{AuthSpec, HalfModesSpec};
 use super::cache::CacheSpec;
 use super::diagnostics::Diagnostics;
 use super::error_overrides::OverrideSpec;
@@ -121,8 +121,7 @@ pub struct TimeoutSpec(pub Vec<DurationSpec>);
 /// The Classic definition that Tyk derives from an OAS document and writes beside it.
 pub struct ClassicHalfSpec {
     pub id: Text,
-    /// The switches by which it asks for tokens to be checked.
-    pub token_modes: Vec<Location>,
+    pub modes: HalfModesSpec,
     pub upstream_tls: TlsStrictnessSpec,
     /// The method and path of each operation that it says is validated.
     pub validated: Vec<Field<(String, String)>>,

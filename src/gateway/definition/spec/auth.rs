@@ -11,8 +11,38 @@ use super::value::{DurationSpec, Field, Text, TextList};
 pub enum AuthSpec {
     Keyless,
     Token(Box<TokenAuthSpec>),
-    /// No mode that Postern has, or several at once. The reader has reported it.
+    ApiKey(Box<ApiKeySpec>),
+    Several(Box<SeveralSpec>),
+    /// A mode that Postern does not have. The reader has reported it.
     Invalid,
+}
+
+pub struct ApiKeySpec {
+    /// What makes the API take keys.
+    pub switch: Location,
+    pub carriers: CarriersSpec,
+    pub strips: bool,
+    /// The flag, if one is on, by which a client's certificate names its key.
+    pub by_certificate: Option<Location>,
+    pub lifetime: Option<DurationSpec>,
+    pub keeps_quota: bool,
+}
+
+pub struct SeveralSpec {
+    /// In the order in which Tyk checks them: JWT, OpenID Connect, API key.
+    pub modes: Vec<AuthSpec>,
+    /// A request must pass all modes of one of them. They are positions in `modes`, in order.
+    pub alternatives: Vec<Vec<u32>>,
+    /// Names the kind of mode whose identity counts.
+    pub base: Text,
+}
+
+/// The switches by which the Classic half of a pair asks for each kind of credential.
+#[derive(Default)]
+pub struct HalfModesSpec {
+    pub token: Vec<Location>,
+    pub key: Option<Location>,
+    pub certificate: Option<Location>,
 }
 
 pub struct TokenAuthSpec {
@@ -117,6 +147,52 @@ pub struct PolicyMapping {
     pub location: Location,
     pub key: Text,
     pub policy: Text,
+}
+
+impl AuthSpec {
+    /// Each alternative has indexes into `modes`. A mode that none of them has is left out.
+    pub fn of(modes: Vec<Self>, alternatives: Vec<Vec<usize>>, base: Text) -> Self {
+        if modes.iter().any(|mode| matches!(mode, Self::Invalid)) {
+            return Self::Invalid;
+        }
+        let is_used = |index: &usize| alternatives.iter().any(|group| group.contains(index));
+        let mut used: Vec<_> =
+            modes.into_iter().enumerate().filter(|(at, _)| is_used(at)).collect();
+        let is_further = |index: &usize| alternatives.first().is_none_or(|it| !it.contains(index));
+        used.sort_by_key(|(index, mode)| match mode {
+            Self::Token(token) => {
+                (false, is_further(index), matches!(token.mode, ModeSpec::OpenId(_)))
+            }
+            _ => (true, false, false),
+        });
+        if used.len() < 2 {
+            return used.pop().map_or(Self::Invalid, |(_, only)| only);
+        }
+        let positions = |group: &Vec<usize>| {
+            let members = (0..).zip(&used).filter(|(_, (index, _))| group.contains(index));
+            members.map(|(position, _)| position).collect()
+        };
+        let alternatives = alternatives.iter().map(positions).collect();
+        let modes = used.into_iter().map(|(_, mode)| mode).collect();
+        Self::Several(Box::new(SeveralSpec { modes, alternatives, base }))
+    }
+
+    pub fn modes(&self) -> &[Self] {
+        match self {
+            Self::Several(several) => &several.modes,
+            one => std::slice::from_ref(one),
+        }
+    }
+
+    /// Of several modes, a token mode if there is one.
+    pub fn first(&self) -> &Self {
+        self.modes().first().unwrap_or(self)
+    }
+
+    pub fn asks_for_certificate(&self) -> bool {
+        let asks = |mode: &Self| matches!(mode, Self::ApiKey(key) if key.by_certificate.is_some());
+        self.modes().iter().any(asks)
+    }
 }
 
 impl CarriersSpec {

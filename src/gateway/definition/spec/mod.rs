@@ -26,9 +26,9 @@ pub use api::{
     VersionSpec, VersioningSpec,
 };
 pub use auth::{
-    AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, CustomClaimSpec, Declaration, JwksSpec,
-    JwtSpec, KeysSpec, ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec,
-    TokenAuthSpec,
+    ApiKeySpec, AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, CustomClaimSpec, Declaration,
+    HalfModesSpec, JwksSpec, JwtSpec, KeysSpec, ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec,
+    ScopesSpec, SeveralSpec, TokenAuthSpec,
 };
 pub use cache::{CacheRuleSpec, CacheSpec};
 pub use diagnostics::{Diagnostics, Unsupported, UnsupportedKind};

@@ -20,6 +20,8 @@ pub struct PolicySpec {
     pub tags: TextList,
     pub metadata: Map<String, Value>,
     pub counter_pattern: Option<Text>,
+    /// In seconds. Zero or less sets none.
+    pub key_lifetime: f64,
     /// How grave each is depends on whether the API that it concerns is served.
     pub unsupported: Vec<Unsupported>,
     /// What else the reader found wrong.

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
-use super::{Failure, changed};
+use super::{ACTOR, Failure, changed};
 use crate::base::random;
 use crate::gateway::definition::{
     Change, CommitError, Document, FieldPath, NewFile, NewFileError, Operation, Placement,
@@ -19,7 +19,6 @@ use crate::gateway::process::audit::{Author, ChangeAction, DocumentKind};
 use crate::web::respond::{self, Response};
 
 /// The control API has one secret and no users, so the audit log names it in place of a person.
-const ACTOR: &str = "control API";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Collection {

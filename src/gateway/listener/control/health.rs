@@ -18,9 +18,11 @@ impl Gateway {
                     .iter()
                     .flat_map(|issuer| &issuer.revocations)
                     .any(|list| !list.is_trusted());
+        let api_keys = &self.runtime.auth.api_keys;
         let reasons = [
             (context.shutdown.is_announced(), "stopping"),
             (lacks_revocations, "revocations are unavailable"),
+            (api_keys.is_needed() && !api_keys.is_trusted(), "API keys are unavailable"),
             (self.runtime.counters.are_down(), "Redis is unavailable"),
         ];
         reasons.into_iter().find_map(|(holds, reason)| holds.then(|| reason.to_owned()))

@@ -1,7 +1,9 @@
 //! Tyk's control API, and its two health routes.
 
+mod api_keys;
 mod files;
 mod health;
+mod key_sessions;
 mod sessions;
 
 use std::net::IpAddr;
@@ -19,6 +21,7 @@ use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::denial::{Denial, wrong_method};
 use crate::web::respond::{self, Response};
 
+const ACTOR: &str = "control API";
 /// OpenAPI descriptions can be long.
 const MOST_DOCUMENT_BYTES: usize = 8 * 1024 * 1024;
 
@@ -40,7 +43,7 @@ pub async fn answer(
         ControlRoute::Ready => return Ok(health::report(gateway.unreadiness().as_deref())),
     };
     let body = read_body(body, MOST_DOCUMENT_BYTES, gateway.runtime.context()).await?;
-    let outcome = dispatch(gateway, &head.method, path, &body, address).await;
+    let outcome = dispatch(gateway, head, path, &body, address).await;
     Ok(outcome.unwrap_or_else(|Failure(status, message)| {
         respond::json(status, &json!({"status": "error", "message": message}))
     }))
@@ -48,11 +51,12 @@ pub async fn answer(
 
 async fn dispatch(
     gateway: &Gateway,
-    method: &Method,
+    head: &Parts,
     path: &str,
     body: &[u8],
     address: IpAddr,
 ) -> Result<Response, Failure> {
+    let method = &head.method;
     // The id, if any, that follows a route. A session id may hold slashes.
     let under = |route: &str| match path.strip_prefix(route)? {
         "" => Some(None),
@@ -71,14 +75,13 @@ async fn dispatch(
     if let (None, Some(api)) = (under("cache/jwks"), under("cache").flatten()) {
         return flush_responses(gateway, method, &api);
     }
-    match (method, path, under("cache/jwks"), under("keys").flatten()) {
-        (&Method::GET, "reload" | "reload/group", ..) => reload(gateway).await,
-        (&Method::DELETE, _, Some(api), _) => Ok(flush_keys(gateway, api.as_deref())),
-        (&Method::GET, _, _, Some(session)) => sessions::show(gateway, &session),
-        (&Method::DELETE, _, _, Some(session)) => sessions::delete(gateway, &session).await,
-        (_, "reload" | "reload/group", ..) | (_, _, Some(_), _) | (.., Some(_)) => {
-            Err(Failure::wrong_method())
-        }
+    if let Some(name) = under("keys") {
+        return Box::pin(api_keys::answer(gateway, head, name.as_deref(), body, address)).await;
+    }
+    match (method, path, under("cache/jwks")) {
+        (&Method::GET, "reload" | "reload/group", _) => reload(gateway).await,
+        (&Method::DELETE, _, Some(api)) => Ok(flush_keys(gateway, api.as_deref())),
+        (_, "reload" | "reload/group", _) | (_, _, Some(_)) => Err(Failure::wrong_method()),
         _ => Err(Failure(StatusCode::NOT_FOUND, "Not Found".into())),
     }
 }

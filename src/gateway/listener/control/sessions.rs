@@ -20,6 +20,7 @@ pub(super) fn show(gateway: &Gateway, id: &str) -> Result<Response, Failure> {
         .entries()
         .filter(|(_, caller)| {
             caller.session.plain() == plain
+                && caller.api_key.is_none()
                 && caller.check_session(&runtime.auth.deleted_sessions).is_ok()
         })
         .max_by_key(|(_, caller)| (caller.times.issued_at, caller.times.expires_at))

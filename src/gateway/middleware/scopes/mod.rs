@@ -52,13 +52,16 @@ impl Alternatives {
 impl ScopeCheck {
     pub(super) fn check(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
         // The endpoint needs no token.
-        let Some(principal) = env.principal else { return Step::Continue };
+        let Some(caller) = env.principal.and_then(|_| cx.identity.clone()) else {
+            return Step::Continue;
+        };
         let required = self.required(cx);
         if required.is_empty() {
             cx.trace.note("scope check", || "the request needs no scope".into());
             return Step::Continue;
         }
-        let Some(token) = &principal.token else {
+        // Beside an API key that gives the identity, the token still gives the scopes.
+        let Some(token) = caller.token() else {
             return Step::Deny(NO_SCOPED_TOKEN.because("only a verified token has scopes"));
         };
         let granted = self.granted(&token.claims);

@@ -157,7 +157,8 @@ impl FileKeyStore {
         Ok(page)
     }
 
-    fn append(&self, writes: &[KeyWrite]) -> Result<(), Failure> {
+    /// Gives the public id of each key.
+    fn append(&self, writes: &[KeyWrite]) -> Result<Vec<String>, Failure> {
         let _held = self.lock_for_writing()?;
         let mut index = lock(&self.index);
         if self.open()?.is_none() {
@@ -166,6 +167,14 @@ impl FileKeyStore {
         let mut log = self.open()?.ok_or_else(|| io::Error::from(ErrorKind::NotFound))?;
         index.catch_up(&mut log)?;
         index.admits(writes).map_err(Failure::Refused)?;
+        let mut names = Vec::new();
+        for write in writes {
+            names.push(match (write, index.offsets.get(&write.id())) {
+                (KeyWrite::Add(key) | KeyWrite::Replace(key), _) => key.public_id.clone(),
+                (KeyWrite::Delete(_), Some(offset)) => log.key_at(*offset)?.public_id,
+                (KeyWrite::Delete(_), None) => String::new(),
+            });
+        }
         // What a crash left is not cut off in place, since a reader may be in the middle of it.
         let is_torn = log.length()? != index.cursor.position;
         if is_torn || index.lines > 2 * index.offsets.len() + SPARE_LINES {
@@ -179,7 +188,8 @@ impl FileKeyStore {
         }
         let mut file = File::options().append(true).open(&self.path)?;
         file.write_all(&lines)?;
-        Ok(file.sync_data()?)
+        file.sync_data()?;
+        Ok(names)
     }
 
     /// Replaces the file, whole or not at all, with one of another epoch.
@@ -207,15 +217,15 @@ impl KeyStore for FileKeyStore {
     fn write<'a>(&'a self, writes: &'a [KeyWrite], author: &'a Author) -> KeyFuture<'a, ()> {
         Box::pin(async move {
             let owned = writes.to_vec();
-            self.off_thread(move |store| store.append(&owned)).await?;
-            for write in writes {
+            let names = self.off_thread(move |store| store.append(&owned)).await?;
+            for (write, key) in writes.iter().zip(names) {
                 let action = match write {
                     KeyWrite::Add(_) => "added",
                     KeyWrite::Replace(_) => "changed",
                     KeyWrite::Delete(_) => "deleted",
                 };
                 let address = author.address.map(tracing::field::display);
-                tracing::info!(id = %write.id(), by = author.name, address, "an API key was {action}");
+                tracing::info!(key, by = author.name, address, "an API key was {action}");
             }
             Ok(())
         })

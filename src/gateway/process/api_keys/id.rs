@@ -33,9 +33,11 @@ struct Wrapped {
     h: String,
 }
 
-/// A key of 128 random bits, in the form that Tyk gives its own, and its id.
+/// A key of 160 random bits after its organisation, and its id. It is not in hex, as Tyk's are,
+/// so that the control API never takes it for a session's id.
 pub fn generate_key(org: &str) -> (Secret, KeyId) {
-    let name = Secret::new(format!("{:032x}", u128::from_be_bytes(random::bytes())));
+    let letter = |byte: &u8| char::from_digit(u32::from(byte % 32), 32);
+    let name = Secret::new(random::bytes::<32>().iter().filter_map(letter).collect::<String>());
     let key = token_of(org, name.expose(), None);
     let id = KeyId::hash(Secret::new(joined(org, name.expose())).expose());
     (key, id)

@@ -9,5 +9,5 @@ mod store;
 
 pub use file::FileKeyStore;
 pub use id::{KeyId, generate_key, token_of};
-pub use record::{ApiKey, InvalidKey};
+pub use record::{ApiKey, InvalidKey, fingerprint_in};
 pub use store::{KeyChanges, KeyCursor, KeyFuture, KeyStore, KeyStoreError, KeyWrite, all_keys};

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::id::KeyId;
-use crate::base::Timestamp;
+use crate::base::{Timestamp, random};
 
 /// Every gateway holds every record in memory.
 const LARGEST_RECORD: usize = 64 * 1024;
@@ -14,7 +14,10 @@ const LONGEST_NAME: usize = 255;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ApiKey {
+    /// Whoever sees it can test guesses at a weak key, so only the control API shows it.
     pub id: KeyId,
+    /// Random. It names the key in logs, and to upstreams.
+    pub public_id: String,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     #[serde(default, skip_serializing_if = "String::is_empty")]
@@ -40,6 +43,9 @@ pub struct ApiKey {
     /// At an API that asks for client certificates, the caller must have one of these.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bound_certificates: Vec<String>,
+    /// Raising it starts the key's quota afresh, on every node.
+    #[serde(default)]
+    pub quota_resets: u32,
 }
 
 /// Why a key cannot be kept. It never quotes the key.
@@ -62,6 +68,7 @@ impl ApiKey {
     pub fn new(id: KeyId, org: &str, now: Timestamp) -> Self {
         Self {
             id,
+            public_id: format!("{:016x}", u64::from_be_bytes(random::bytes())),
             created_at: now,
             updated_at: now,
             org: org.to_owned(),
@@ -74,6 +81,7 @@ impl ApiKey {
             rights: Map::new(),
             certificate: String::new(),
             bound_certificates: Vec::new(),
+            quota_resets: 0,
         }
     }
 
@@ -98,8 +106,7 @@ impl ApiKey {
             self.bound_certificates.iter().map(|id| ("mtls_static_certificate_bindings", id));
         let own = Some(("certificate", &self.certificate)).filter(|(_, id)| !id.is_empty());
         for (field, id) in bound.chain(own) {
-            let hash = id.as_bytes().last_chunk::<64>();
-            if !hash.is_some_and(|hash| hash.iter().all(u8::is_ascii_hexdigit)) {
+            if fingerprint_in(id).is_none() {
                 let problem =
                     "expected the certificate's SHA-256 in hex, alone or after the org_id";
                 return Err(InvalidKey::new(field, problem));
@@ -116,4 +123,10 @@ impl ApiKey {
     pub fn to_json(&self) -> String {
         serde_json::to_string(self).unwrap_or_default()
     }
+}
+
+/// The SHA-256 in Tyk's id of a certificate, which may have an organisation before it.
+pub fn fingerprint_in(id: &str) -> Option<String> {
+    let hash = id.get(id.len().checked_sub(64)?..)?;
+    hash.bytes().all(|byte| byte.is_ascii_hexdigit()).then(|| hash.to_ascii_lowercase())
 }

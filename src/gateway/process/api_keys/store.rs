@@ -51,9 +51,9 @@ pub struct KeyChanges {
 
 #[derive(Debug, thiserror::Error)]
 pub enum KeyStoreError {
-    #[error("the API key {0} exists already")]
+    #[error("the API key exists already")]
     Exists(KeyId),
-    #[error("there is no API key {0}")]
+    #[error("there is no such API key")]
     NotFound(KeyId),
     /// With the cause and the fix.
     #[error("{0}")]

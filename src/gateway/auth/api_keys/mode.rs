@@ -1,0 +1,188 @@
+//! From a request's API key, or its client certificate, to a principal.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::replica::StoredKey;
+use super::status::KeyStatus;
+use crate::gateway::auth::authenticator::Authenticator;
+use crate::gateway::auth::cache::TokenCache;
+use crate::gateway::auth::claims::Times;
+use crate::gateway::auth::principal::Principal;
+use crate::gateway::policy::CounterKeys;
+use crate::gateway::process::api_keys::{KeyId, fingerprint_in};
+use crate::gateway::request::denial::{
+    API_KEYS_UNKNOWN, CERTIFICATE_EXPIRED, Denial, INACTIVE_KEY, KEY_EXPIRED,
+    KEY_NEEDS_CERTIFICATE, NO_KEY, UNKNOWN_KEY, UNUSABLE_KEY, WRONG_CERTIFICATE,
+};
+use crate::gateway::request::{Capability, RequestContext, Requirement, SessionId};
+use crate::net::TrustedClients;
+use crate::oauth::dpop::Binding;
+
+#[derive(Debug, Default)]
+pub struct KeyMode {
+    /// Whether the client's certificate names the key, and none is sent.
+    pub is_by_certificate: bool,
+    /// Whether the API demands client certificates, so that a key's bindings to them count.
+    pub checks_bindings: bool,
+    /// How long a key lasts after it is saved.
+    pub lifetime: Option<Duration>,
+    /// Whether a change to a key leaves its quota as it is.
+    pub keeps_quota: bool,
+}
+
+impl KeyMode {
+    pub const BY_CERTIFICATE: Requirement = Requirement {
+        feature: "authentication by client certificate",
+        needs: &[Capability::TlsConnection],
+        is_protection: true,
+    };
+}
+
+impl Authenticator<'_> {
+    pub(in crate::gateway::auth) fn authenticate_key(
+        &self,
+        mode: &KeyMode,
+        cx: &mut RequestContext<'_>,
+    ) -> Result<Arc<Principal>, Denial> {
+        let (id, stored) = if mode.is_by_certificate {
+            self.key_of_certificate(cx)?
+        } else {
+            self.presented_key(cx)?
+        };
+        let entry = TokenCache::key(self.api_index, self.authentication.position, id.0);
+        let is_current = |principal: &Arc<Principal>| {
+            principal.api_key.as_ref().is_some_and(|key| Arc::ptr_eq(&key.stored, &stored))
+        };
+        // An explanation neither reads nor fills the cache.
+        let uses_cache = !cx.trace.is_recording();
+        let cached = if uses_cache { self.cache.get(&entry).filter(is_current) } else { None };
+        let principal = match cached {
+            Some(principal) => principal,
+            None => {
+                let principal = Arc::new(self.principal_of_key(id, stored.clone())?);
+                if uses_cache {
+                    self.cache.insert(entry, principal.clone(), 0);
+                }
+                principal
+            }
+        };
+        cx.identity = Some(principal.clone());
+        let rights = &principal.rights;
+        cx.trace.note("API key", || {
+            format!("it is {}, with the alias {:?}", principal.session.id(), principal.alias)
+        });
+        cx.trace.note("policies", || match rights.policies.as_slice() {
+            [] => format!("none, so the key's own rights count; its tags are {:?}", rights.tags),
+            ids => format!("{ids:?}, with the tags {:?}", rights.tags),
+        });
+        if let Some(key) = &principal.api_key {
+            self.check_certificate(key, mode, cx)?;
+        }
+        match stored.expires_at.filter(|time| *time < self.context.clock.now()) {
+            Some(time) => Err(KEY_EXPIRED.because(format!("the key expired at {time}"))),
+            None => Ok(principal),
+        }
+    }
+
+    fn presented_key(&self, cx: &RequestContext<'_>) -> Result<(KeyId, Arc<StoredKey>), Denial> {
+        let locations = &self.authentication.locations;
+        let presented = locations.find(&cx.head.headers, cx.head.uri.query())?.unwrap_or_default();
+        let text = match presented.split_once(' ') {
+            Some((scheme, key)) if scheme.eq_ignore_ascii_case("Bearer") => key,
+            _ => &*presented,
+        };
+        if text.is_empty() {
+            return Err(NO_KEY.because(format!("there is no API key in {locations}")));
+        }
+        self.find_key(text)?.ok_or_else(|| UNKNOWN_KEY.because("no such API key is stored"))
+    }
+
+    fn key_of_certificate(
+        &self,
+        cx: &RequestContext<'_>,
+    ) -> Result<(KeyId, Arc<StoredKey>), Denial> {
+        let fingerprint = self.current_certificate(cx)?;
+        self.find_key(fingerprint)?.ok_or_else(|| {
+            WRONG_CERTIFICATE.because(format!("no API key has the certificate {fingerprint}"))
+        })
+    }
+
+    fn find_key(&self, text: &str) -> Result<Option<(KeyId, Arc<StoredKey>)>, Denial> {
+        let keys = &self.state.api_keys;
+        if !keys.is_trusted() {
+            return Err(API_KEYS_UNKNOWN.because("there has been no word from the store of keys"));
+        }
+        Ok(keys.find(self.api.org, text))
+    }
+
+    /// The fingerprint of the client's certificate, if it is within its dates.
+    fn current_certificate<'c>(&self, cx: &'c RequestContext<'_>) -> Result<&'c str, Denial> {
+        let missing = || KEY_NEEDS_CERTIFICATE.because("the caller gave no client certificate");
+        let certificate = cx.client_certificate().ok_or_else(missing)?;
+        let fingerprint = certificate.fingerprint();
+        let mut itself = TrustedClients::default();
+        itself.add_fingerprint(fingerprint.to_owned());
+        itself.check(certificate, self.context.clock.now()).map_err(|distrust| {
+            let rule = format!("the certificate {fingerprint} {distrust}");
+            CERTIFICATE_EXPIRED.because(rule).flagged(Some(*b"TKE"))
+        })?;
+        Ok(fingerprint)
+    }
+
+    /// A key that is named after a certificate is no secret, so the caller must prove to hold that.
+    fn check_certificate(
+        &self,
+        key: &KeyStatus,
+        mode: &KeyMode,
+        cx: &RequestContext<'_>,
+    ) -> Result<(), Denial> {
+        let bound = if mode.checks_bindings { key.bound_certificates.as_slice() } else { &[] };
+        for allowed in [key.certificate.as_slice(), bound].into_iter().filter(|it| !it.is_empty()) {
+            let fingerprint = self.current_certificate(cx)?;
+            if !allowed.iter().any(|listed| listed == fingerprint) {
+                let rule = format!("the key is not bound to the certificate {fingerprint}");
+                return Err(WRONG_CERTIFICATE.because(rule));
+            }
+        }
+        Ok(())
+    }
+
+    fn principal_of_key(&self, id: KeyId, stored: Arc<StoredKey>) -> Result<Principal, Denial> {
+        let keys = &self.state.api_keys;
+        let key = stored.record().ok_or_else(|| UNUSABLE_KEY.because("its record is damaged"))?;
+        let alias = if key.alias.is_empty() { &key.public_id } else { &key.alias };
+        if key.is_inactive {
+            return Err(INACTIVE_KEY.because("the key has is_inactive set").of_caller(alias));
+        }
+        let own = (keys.compile_rights)(&key).map_err(|invalid| invalid.to_string());
+        let rights = own.and_then(|own| self.policies.for_key(self.api, &key.policies, own));
+        let rights = rights.map_err(|why| UNUSABLE_KEY.because(why).of_caller(alias))?;
+        // Beside a token that gives the identity, nothing else would ask whose key it is.
+        if rights.access.is_none() && key.org != self.api.org {
+            return Err(UNUSABLE_KEY.because("the key is of another org_id").of_caller(alias));
+        }
+        let bound_certificates = key.bound_certificates.iter().filter_map(|id| fingerprint_in(id));
+        let status = KeyStatus {
+            keys: keys.clone(),
+            id,
+            stored,
+            certificate: fingerprint_in(&key.certificate),
+            bound_certificates: bound_certificates.collect(),
+        };
+        Ok(Principal {
+            alias: alias.clone(),
+            session: SessionId::of_key(&key.public_id),
+            client_id: None,
+            counters: CounterKeys::of_key(&key, rights.access.as_ref()),
+            rights: Arc::new(rights),
+            times: Times::default(),
+            binding: Binding::Bearer,
+            token: None,
+            validity: None,
+            revocation_status: None,
+            deleted_sessions: None,
+            api_key: Some(Box::new(status)),
+        })
+    }
+}
