@@ -231,3 +231,28 @@ async fn streams_close_when_their_key_stops_holding() {
     }
     assert!(echoes(&mut opened[4].0).await);
 }
+
+/// The hashes are those that Tyk 5.14 gave this key.
+#[tokio::test]
+async fn a_key_from_tyk_works_unchanged_whether_it_or_its_hash_is_known() {
+    const NAME: &str = "the-partners-own";
+    let wrapped = |function| base64(json!({"org": "acme", "id": NAME, "h": function}).to_string());
+    let rig = Rig::serving(by_key(json!({}))).await;
+    let sha256 = "77e17b8846503dbfa33eae17c1b6876e63717d39f8376b8ad5e4d44e91175754";
+    for (stored, query, whole) in [
+        (NAME, "", wrapped("murmur64")),
+        (&format!("acme{NAME}"), "", format!("acme{NAME}")),
+        (&wrapped("murmur32"), "", wrapped("murmur32")),
+        ("52a24c3ca47dfd36", "?hashed=true", wrapped("murmur64")),
+        ("b514bda7ea2638e6ea710d4fe85b5808", "?hashed=true", wrapped("murmur128")),
+        (sha256, "?hashed=true", wrapped("sha256")),
+    ] {
+        let path = format!("/tyk/keys/{stored}{query}");
+        rig.control("POST", &path).json(&session(json!({}))).await.ok();
+        assert!(is_admitted(&rig, &whole).await && is_admitted(&rig, NAME).await, "{stored}");
+        assert_eq!(is_admitted(&rig, stored).await, query.is_empty(), "{stored}");
+        assert!(!is_admitted(&rig, "the-partners-owm").await);
+        delete(&rig, &whole).await;
+        assert!(!is_admitted(&rig, NAME).await, "{stored}");
+    }
+}

@@ -49,7 +49,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     let forwarding = UpstreamCompiler { cx, api_id: &id }.forwarding(spec, &mut versions);
     let mut authentication = authentication(cx, spec, &id);
     for VersionSettings { middleware, .. } in &mut versions {
-        middleware.scope_check = scopes::scope_check(cx, spec, authentication.as_ref());
+        middleware.scope_check = scopes::scope_check(cx, spec);
         if let Some(entries) = &spec.mcp {
             mcp::add_entries(cx, entries, &id, middleware);
         }

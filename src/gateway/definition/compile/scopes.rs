@@ -4,18 +4,14 @@ use std::sync::Arc;
 
 use super::compiler::Compiler;
 use super::mcp;
-use crate::gateway::auth::Authentication;
 use crate::gateway::definition::spec::{ApiSpec, AuthSpec, Text};
 use crate::gateway::middleware::scopes::{Alternatives, OperationScopes, PathTemplate, ScopeCheck};
 use crate::oauth::Scope;
 
-pub fn scope_check(
-    cx: &Compiler<'_>,
-    api: &ApiSpec,
-    authentication: Option<&Authentication>,
-) -> Option<Arc<ScopeCheck>> {
+pub fn scope_check(cx: &Compiler<'_>, api: &ApiSpec) -> Option<Arc<ScopeCheck>> {
     let spec = api.scope_check.as_ref()?;
-    if authentication.is_none() && matches!(api.auth, AuthSpec::Invalid) {
+    // An API key has no scopes.
+    if !matches!(api.auth.first(), AuthSpec::Token(_) | AuthSpec::Keyless) {
         cx.fail(
             &spec.location,
             "nothing verifies the token, so a caller could claim any scope; enable oidc, or a JWT \

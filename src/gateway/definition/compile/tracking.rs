@@ -21,7 +21,7 @@ pub fn add(
     let spec = &api.tracking;
     let mut credentials = spec.credential_names.clone();
     // These have their references resolved.
-    if let Some(Authentication { locations, .. }) = authentication {
+    for locations in authentication.iter().flat_map(|first| first.locations.all()) {
         credentials.extend(locations.header.as_ref().map(HeaderName::to_string));
         credentials.extend(locations.parameter.iter().chain(&locations.cookie).cloned());
     }
