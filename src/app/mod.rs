@@ -5,6 +5,7 @@ pub mod config;
 mod demo;
 mod gateway_audit;
 mod jobs;
+mod key_store;
 mod local_issuers;
 pub mod logging;
 pub mod master_key;
@@ -17,6 +18,7 @@ mod wiring;
 
 pub use config::Config;
 pub use demo::Demo;
+pub use key_store::{ConfiguredKeyStore, KeyStorePurpose};
 pub use local_issuers::stored_issuers;
 pub use server::{Server, Sockets};
 pub use wiring::{check_certificates, gateway_context, outbound};

@@ -9,13 +9,14 @@ use tokio::task::JoinSet;
 
 use super::gateway_audit::GatewayAuditLog;
 use super::jobs::Job;
+use super::key_store::{self, ConfiguredKeyStore, KeyStorePurpose};
 use super::local_issuers::OwnProviders;
 use super::metrics::{MeteredSite, MetricsEndpoint};
 use super::signals::{Request, Signals};
 use super::wiring::{bind, certificates, gateway_context, outbound};
 use super::{Config, Failure, storage};
 use crate::admin;
-use crate::admin::ops::{Actor, Operator, RunningGateway};
+use crate::admin::ops::{Actor, DatabaseKeyStore, Operator, RunningGateway};
 use crate::base::Clock;
 use crate::gateway::{self, ForwardAuth, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
@@ -242,6 +243,7 @@ impl Server {
         let Self { config, clock, shutdown, .. } = &*self;
         let store = storage::open(config).await?;
         storage::apply_declared(config, &store, clock).await?;
+        key_store::move_into(&store, config, clock).await?;
         let directory = Directory::load(store.clone(), clock.clone()).await?;
         // Only the top-level provider's keys are made now. Other providers may be many, and a job makes theirs.
         if let Some(provider) = directory.of_realm(&Realm::top_level()) {
@@ -289,8 +291,15 @@ impl Server {
         let audit_log = self.provider.as_ref().map(|(store, _)| -> Arc<dyn gateway::AuditLog> {
             Arc::new(GatewayAuditLog { store: store.clone(), clock: self.clock.clone() })
         });
+        let key_store: Arc<dyn gateway::KeyStore> = match &self.provider {
+            Some((store, _)) => Arc::new(DatabaseKeyStore::new(store.clone(), self.clock.clone())),
+            None => {
+                Arc::new(ConfiguredKeyStore::new(config, &self.clock, KeyStorePurpose::Serving))
+            }
+        };
         let context = gateway::Context {
             audit_log,
+            key_store: Some(key_store),
             redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
             metrics: self.metrics.clone(),
             shutdown: self.shutdown.clone(),

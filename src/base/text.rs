@@ -17,7 +17,8 @@ pub fn read_value(path: &Path) -> Result<String> {
     Ok(lines.join("\n"))
 }
 
-fn decode(bytes: &[u8]) -> Result<String> {
+/// As [`read`], for bytes from anywhere.
+pub fn decode(bytes: &[u8]) -> Result<String> {
     // A byte-order mark overrules the encoding that is named here.
     let (text, encoding, is_malformed) = encoding_rs::UTF_8.decode(bytes);
     let text = with_unix_line_ends(&text);

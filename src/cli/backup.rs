@@ -74,7 +74,7 @@ impl Restore {
             ),
             RestoreKind::Recovery => (
                 "All sign-ins, grants, links and admin API tokens are ended, and the generated keys are replaced.",
-                "Disable and delete again whom you had since, and repeat changes of passwords, \
+                "Disable and delete again the users, clients and API keys that you had since, and repeat changes of passwords, \
                  second factors and client secrets: the earlier ones count again.",
             ),
         };

@@ -13,7 +13,7 @@ use serde_json::json;
 
 use super::Common;
 use super::output::cell;
-use crate::app::{Failure, gateway_context, stored_issuers};
+use crate::app::{ConfiguredKeyStore, Failure, KeyStorePurpose, gateway_context, stored_issuers};
 use crate::base::{Clock, text};
 use crate::gateway::{self, Explanation};
 use crate::net::ClientCertificate;
@@ -58,6 +58,8 @@ impl Explain {
         let token = token.as_deref().map(|text| text.trim().trim_start_matches("Bearer "));
         let mut context = gateway_context(&config, &Clock::system())?;
         context.local = stored_issuers(&config, &context.clock).await?;
+        let keys = ConfiguredKeyStore::new(&config, &context.clock, KeyStorePurpose::Reading);
+        context.key_store = Some(Arc::new(keys));
         let explanation = gateway::explain(settings, context, self.request()?, token).await?;
         common.report(&json!(explanation), &to_text(&explanation))?;
         Ok(if explanation.admitted { ExitCode::SUCCESS } else { ExitCode::FAILURE })

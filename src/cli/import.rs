@@ -57,8 +57,7 @@ pub(super) struct Export {
 impl Import {
     pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
         let Self { file, dry_run, skip_existing, users_only, realm, encoding } = self;
-        let bytes =
-            read(&file).map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+        let bytes = read(&file)?;
         let options = ImportOptions { dry_run, skip_existing, users_only, realm, encoding };
         let is_terminal = std::io::stderr().is_terminal();
         let draw = |text: &str| {
@@ -68,15 +67,8 @@ impl Import {
         };
         let outcome = operator.import(&bytes, &options, |progress| draw(&bar(progress))).await;
         draw("");
-        match outcome {
-            Ok(report) => common.report(&json!(report), &summary(&report)),
-            Err(error) => {
-                if let ImportError::Faults(faults) = &error {
-                    show_faults(faults, common)?;
-                }
-                Err(error.into())
-            }
-        }
+        let report = outcome.map_err(|error| failure(error, common))?;
+        common.report(&json!(report), &summary(&report))
     }
 }
 
@@ -107,12 +99,17 @@ impl Export {
     }
 }
 
-fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+pub(super) fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
     Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or("expected a name such as utf-8, utf-16le, windows-1250, macintosh or shift_jis")
 }
 
-fn read(file: &Path) -> std::io::Result<Vec<u8>> {
+pub(super) fn read(file: &Path) -> Result<Vec<u8>, Failure> {
+    Ok(read_bytes(file).map_err(|error| format!("cannot read {}: {error}", file.display()))?)
+}
+
+/// `-` is standard input.
+pub(super) fn read_bytes(file: &Path) -> std::io::Result<Vec<u8>> {
     if file != Path::new("-") {
         return std::fs::read(file);
     }
@@ -150,7 +147,13 @@ fn summary(report: &ImportReport) -> String {
         text += &format!(" and {}", counted(report.clients, "client"));
     }
     text += if report.dry_run { ". Nothing was changed." } else { "." };
-    for Note { text: note, about } in &report.notes {
+    text + &listed(&report.notes)
+}
+
+/// A paragraph for each note, to follow a summary.
+pub(super) fn listed(notes: &[Note]) -> String {
+    let mut text = String::new();
+    for Note { text: note, about } in notes {
         let mut names = about.iter().take(NAMES_PER_NOTE).cloned().collect::<Vec<_>>().join(", ");
         if about.len() > NAMES_PER_NOTE {
             names += &format!(" and {} more, which --json lists", about.len() - NAMES_PER_NOTE);
@@ -158,6 +161,14 @@ fn summary(report: &ImportReport) -> String {
         text += &format!("\n\n{}:\n  {}", escape_controls(note), escape_controls(&names));
     }
     text
+}
+
+/// Prints the file's faults, if that is what went wrong.
+pub(super) fn failure(error: ImportError, common: &Common) -> Failure {
+    match &error {
+        ImportError::Faults(faults) => show_faults(faults, common).err().unwrap_or(error.into()),
+        ImportError::Failed(_) => error.into(),
+    }
 }
 
 fn show_faults(faults: &[Fault], common: &Common) -> Result<(), Failure> {

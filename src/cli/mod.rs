@@ -1,6 +1,7 @@
 //! The command line: one file per command.
 
 mod admin;
+mod api_key;
 mod audit;
 mod backup;
 mod check;
@@ -85,6 +86,9 @@ enum Command {
     /// See, rotate and revoke a provider's keys
     #[command(subcommand)]
     Key(key::Command),
+    /// Manage the keys with which callers reach the gateway's APIs
+    #[command(subcommand)]
+    ApiKey(api_key::Command),
     /// Manage who may use the console and the admin API
     #[command(subcommand)]
     Admin(admin::Command),
@@ -139,6 +143,7 @@ impl Command {
             Self::Admin(command) => command.run(common).await?,
             Self::Audit(command) => command.run(common).await?,
             Self::Key(command) => command.run(common).await?,
+            Self::ApiKey(command) => command.run(common).await?,
             Self::Consent(command) => command.run(common).await?,
             Self::Backup(backup) => backup.run(common).await?,
             Self::Restore(restore) => restore.run(common).await?,

@@ -6,6 +6,7 @@
 mod access;
 mod account_links;
 mod administrators;
+mod api_keys;
 mod audit;
 mod backup;
 mod clients;
@@ -41,6 +42,7 @@ use std::sync::Arc;
 
 pub use access::{GrantSummary, SessionSummary};
 pub use administrators::ApiToken;
+pub use api_keys::ApiKeyRow;
 pub use backup::{Backup, Manifest, RestoreKind, Source, is_backup};
 pub use end_access::AccessToEnd;
 pub use exclusive_lock::ExclusiveLock;

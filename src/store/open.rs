@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::sql::{Location, Pool, Purpose, Query};
 use super::{Result, Store, StoreError, Tx, schema};
+use crate::base::random;
 use crate::jose::MasterKey;
 use crate::model::Realm;
 
@@ -49,6 +50,12 @@ impl Database {
         Err(StoreError::Open(format!(
             "the master key is not the one that sealed this database; {fix}"
         )))
+    }
+
+    /// For API keys, of which nothing is sealed, so that a gateway's node needs no master key. The store gets
+    /// a random one, with which it can neither open nor seal a record.
+    pub fn without_master_key(self) -> Result<Store> {
+        Ok(self.store(MasterKey::new(&random::bytes())?))
     }
 
     /// Fails unless `master_key` is this database's, or the first that it sees.

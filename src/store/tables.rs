@@ -108,6 +108,10 @@ const TABLES: &[Table] = &[
     table("outbox", KeepOnly("kind = 'logout'"), expires(BY_ID))
         .sealed("sealed_payload", outbox::PAYLOAD, BY_ID)
         .created_in(4),
+    // Like a client's secret, a key outlasts a restore: its holder could not be given another in time.
+    // Only the rows of deleted keys expire.
+    table("api_keys", Keep, expires(&["digest"])).created_in(5),
+    table("api_key_counter", Keep, Never).created_in(5),
     dropped("logout_notices", 4),
     dropped("outgoing_mail", 4),
 ];

@@ -11,6 +11,7 @@
 
 mod account;
 mod admin;
+mod api_keys;
 mod app;
 mod architecture;
 mod console;

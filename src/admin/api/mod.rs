@@ -1,6 +1,7 @@
 //! The admin API: JSON over `ops`, for an administrator's bearer token. It reads no cookie.
 
 mod access;
+mod api_keys;
 mod audit;
 mod clients;
 mod credentials;
@@ -46,6 +47,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         audit::routes(),
         openapi::routes(),
         gateway::routes(),
+        api_keys::routes(),
     ];
     resources.into_iter().flatten().collect()
 });

@@ -3,12 +3,12 @@
 use std::pin::Pin;
 
 use super::context::{ConsoleContext, Outcome};
-use super::gateway::{apis, explain, policies, traffic};
+use super::gateway::{api_keys, apis, explain, policies, traffic};
 use super::{
     access, administrators, audit, clients, groups, keys, overview, providers, scopes, upstreams,
     users,
 };
-use crate::admin::ops::Permission::{self, ManageAllProviders, ManageGateway};
+use crate::admin::ops::Permission::{self, ManageAllProviders, ManageApiKeys, ManageGateway};
 use crate::admin::ops::Result;
 
 pub(super) type PageFn =
@@ -84,6 +84,11 @@ pub(super) const ROUTES: &[ConsoleRoute] = &[
     page!("/gateway/policy", "Policies", policies::show, policies::act)
         .needs(ManageGateway)
         .exempt(&["reload", "save", "delete"]),
+    page!("/gateway/keys", "API keys", api_keys::list).needs(ManageApiKeys),
+    page!("/gateway/keys/new", "API keys", api_keys::new, api_keys::add).needs(ManageApiKeys),
+    page!("/gateway/key", "API keys", api_keys::show, api_keys::act)
+        .needs(ManageApiKeys)
+        .exempt(&["save:alias"]),
     page!("/gateway/traffic", "Traffic", traffic::show).needs(ManageGateway),
     page!("/gateway/explain", "Explain", explain::show, explain::act)
         .needs(ManageGateway)

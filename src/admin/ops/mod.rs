@@ -1,6 +1,7 @@
 //! Each operation once, with its permission check and its validation.
 
 mod administrators;
+mod api_keys;
 mod audit;
 mod clients;
 mod consents;
@@ -25,6 +26,10 @@ mod users;
 mod views;
 
 pub use administrators::{IfAlreadyAdministrator, SETUP_PATH};
+pub use api_keys::{
+    ApiKeyOperator, ApiKeySettings, ApiKeyStatus, ApiKeyView, DatabaseKeyStore, KeyStorage,
+    NewApiKey,
+};
 pub use audit::{AuditExport, AuditFormat};
 pub use credentials::{Credential, CredentialKind};
 pub use error::{OpError, OpErrorCode, Result};

@@ -25,6 +25,7 @@ pub enum Permission {
     /// Adding, disabling and enabling providers.
     ManageAllProviders,
     ManageGateway,
+    ManageApiKeys,
     ImportUsers,
     ExportPasswordHashes,
     /// An admin token in any administrator's name.
@@ -80,7 +81,7 @@ impl Permission {
             | Self::ViewAdministrators
             | Self::ManageAdministrators
             | Self::ViewAuditLog => Level::Tenant,
-            Self::ManageAllProviders | Self::ManageGateway => Level::Server,
+            Self::ManageAllProviders | Self::ManageGateway | Self::ManageApiKeys => Level::Server,
             Self::ImportUsers
             | Self::ExportPasswordHashes
             | Self::MakeAnyToken

@@ -39,6 +39,19 @@ impl KeyRules {
         Self { loader: runtime.loader.clone(), table: runtime.table.load_full() }
     }
 
+    /// The id and the name of each active policy, in the order of the ids.
+    pub fn policies(&self) -> Vec<(String, String)> {
+        let name_of = |policy: &Policy| {
+            let source: serde_json::Value = serde_json::from_str(&policy.source).ok()?;
+            Some(source.get("name")?.as_str()?.to_owned())
+        };
+        let policies = self.table.policies.by_id.values();
+        let mut named: Vec<_> =
+            policies.map(|it| (it.id.clone(), name_of(it).unwrap_or_default())).collect();
+        named.sort();
+        named
+    }
+
     pub fn org_of_policy(&self, id: &str) -> Option<&str> {
         self.table.policies.by_id.get(id).map(|policy| policy.org.as_str())
     }

@@ -7,7 +7,7 @@ use crate::base::{Timestamp, base64url};
 use crate::jose::MasterKey;
 use crate::model::{Event, EventKind, KeyRole};
 use crate::store::tables::{OnRecovery, VIEWS, current_tables, tables_at};
-use crate::store::{ExclusiveLock, Query, Result, Tx, schema};
+use crate::store::{ExclusiveLock, Query, Result, Tx, api_keys, schema};
 
 /// SQLite finds a parameter by searching, so longer statements are slower.
 const ROWS_PER_STATEMENT: usize = 25;
@@ -50,6 +50,7 @@ impl ExclusiveLock {
         }
         if kind == RestoreKind::Recovery {
             tx.end_everyones_access(now).await?;
+            api_keys::begin_epoch(&mut tx.sql).await?;
         }
         let event = Event::new(EventKind::BackupRestored)
             .with("made_at", manifest.made_at.to_string())

@@ -7,7 +7,7 @@ mod passkeys;
 use aws_lc_rs::digest::{SHA384, digest};
 
 use super::sql::{Query, Transaction};
-use super::{Result, StoreError, identifiers};
+use super::{Result, StoreError, api_keys, identifiers};
 
 /// Names and scripts, in order. A released migration is never edited: its checksum is stored.
 const MIGRATIONS: &[(&str, &str)] = &[
@@ -15,6 +15,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("revocations", include_str!("../../../migrations/0002_revocations.sql")),
     ("access", include_str!("../../../migrations/0003_access.sql")),
     ("outbox", include_str!("../../../migrations/0004_outbox.sql")),
+    ("api keys", include_str!("../../../migrations/0005_api_keys.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;
@@ -81,6 +82,7 @@ async fn convert_rows(sql: &mut Transaction, version: i64) -> Result<()> {
     match version {
         3 => identifiers::index_every_user(sql).await,
         4 => passkeys::convert_all(sql).await,
+        5 => api_keys::begin_epoch(sql).await,
         _ => Ok(()),
     }
 }

@@ -12,6 +12,8 @@ const PAGES: [&str; 8] = [
     "/gateway/traffic",
     "/gateway/explain",
 ];
+/// These work without a gateway too.
+const KEY_PAGES: [&str; 2] = ["/gateway/keys", "/gateway/keys/new"];
 
 /// Each method and path, from the API's own description, so that none is left out.
 async fn routes(console: &GatewayConsole) -> Vec<(String, String)> {
@@ -23,7 +25,7 @@ async fn routes(console: &GatewayConsole) -> Vec<(String, String)> {
     };
     let routes: Vec<_> =
         paths.filter(|(path, _)| path.starts_with("/gateway")).flat_map(of_path).collect();
-    assert_eq!(routes.len(), 13);
+    assert_eq!(routes.len(), 20);
     routes
 }
 
@@ -38,7 +40,7 @@ async fn only_an_administrator_of_the_whole_server_gets_in() {
         let fields = [("form_token", form_token), ("do", "delete")];
         request.header("origin", &browser.site.issuer).form(&fields)
     };
-    for path in PAGES {
+    for path in PAGES.into_iter().chain(KEY_PAGES) {
         console.open(path).await.assert_status(200);
         let mut stranger = console.postern.browser();
         assert_eq!(stranger.open(&format!("/admin{path}")).await.kind(), "login");
@@ -54,7 +56,7 @@ async fn only_an_administrator_of_the_whole_server_gets_in() {
     assert!(!own_page.body.contains("/gateway/"));
     let form = own_page.form();
     let (_, form_token) = form.hidden.iter().find(|(name, _)| name == "form_token").unwrap();
-    for path in PAGES {
+    for path in PAGES.into_iter().chain(KEY_PAGES).chain(["/gateway/key?id=any"]) {
         for reply in
             [limited.open(&format!("/admin{path}")).await.0, post(&limited, path, form_token).await]
         {

@@ -4,7 +4,7 @@ mod access;
 mod apis;
 mod edits;
 mod files;
-mod fixture;
+pub mod fixture;
 mod insight;
 mod policies;
 mod reading;

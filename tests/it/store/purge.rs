@@ -56,6 +56,8 @@ async fn filled() -> Filled {
     postern.app("wiki").sign_in_with(&mut postern.browser(), "bob", &[]).await;
     postern.run("user disable bob").await.ok();
     postern.run("user invite erin --email erin@example.com").await.ok();
+    let api_key = postern.run("api-key add --policy any --json").await.json();
+    postern.run(&format!("api-key delete {}", api_key.text("id"))).await.ok();
     Filled { postern, robot, tokens, _peers: (receiver, smtp) }
 }
 

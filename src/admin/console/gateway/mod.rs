@@ -1,6 +1,7 @@
 //! The gateway's pages. All of them are for administrators of the whole server.
 
 mod api_form;
+pub(super) mod api_keys;
 pub(super) mod apis;
 mod changes;
 mod charts;

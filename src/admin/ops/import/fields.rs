@@ -5,8 +5,9 @@ use time::format_description::well_known::Rfc3339;
 use time::{OffsetDateTime, UtcOffset};
 
 use super::entry::{Password, UserEntry};
-use super::report::{Diagnostics, Location};
-use crate::admin::ops::export::looks_converted;
+use super::report::{Diagnostics, Fault, Location};
+use super::table::{self, Column};
+use crate::admin::ops::export::{looks_converted, without_formula_guard};
 use crate::base::{Secret, Timestamp};
 use crate::model::Link;
 use crate::signin::check_password_hash;
@@ -15,7 +16,7 @@ pub(super) const UNKNOWN_FIELDS: &str =
     "These fields are not known, and were left out. To keep one as a claim, name it claims.NAME";
 
 /// How databases and spreadsheets write that there is no value.
-const BLANKS: [&str; 7] = ["", "NULL", "null", "\\N", "N/A", "#N/A", "NaN"];
+pub(super) const BLANKS: [&str; 7] = ["", "NULL", "null", "\\N", "N/A", "#N/A", "NaN"];
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Field {
@@ -41,9 +42,13 @@ pub(super) enum Field {
 
 type Problem = &'static str;
 
-impl Field {
+impl Column for Field {
+    const RECORD: &'static str = "a user";
+    const NO_HEADER: &'static str =
+        "no header names a column username or email; put a row such as username,email,name on top";
+
     /// Letter case, spaces and punctuation do not count.
-    pub fn named(name: &str) -> Option<Self> {
+    fn named(name: &str) -> Option<Self> {
         match name.trim().strip_prefix("claims.").filter(|claim| !claim.is_empty()) {
             Some(claim) => {
                 Self::known(claim).filter(Self::is_claim).or(Some(Self::Custom(claim.into())))
@@ -52,6 +57,16 @@ impl Field {
         }
     }
 
+    fn can_name(&self) -> bool {
+        matches!(self, Self::Username | Self::Text("preferred_username" | "email"))
+    }
+
+    fn can_disable(&self) -> bool {
+        matches!(self, Self::Disabled | Self::Enabled | Self::Status)
+    }
+}
+
+impl Field {
     fn known(name: &str) -> Option<Self> {
         let letters = name.chars().filter(|letter| letter.is_alphanumeric());
         Some(match letters.flat_map(char::to_lowercase).collect::<String>().as_str() {
@@ -99,17 +114,26 @@ impl Field {
     }
 
     /// Whether it can supply the user name.
-    pub fn can_name(&self) -> bool {
-        matches!(self, Self::Username | Self::Text("preferred_username" | "email"))
-    }
-
-    pub fn can_disable(&self) -> bool {
-        matches!(self, Self::Disabled | Self::Enabled | Self::Status)
-    }
-
     fn is_claim(&self) -> bool {
         matches!(self, Self::Groups | Self::Text(_) | Self::Flag(_))
     }
+}
+
+/// The users in a CSV file.
+pub(super) fn read_table(
+    text: &str,
+    diagnostics: &mut Diagnostics,
+) -> Result<Vec<UserEntry>, Fault> {
+    let mut users = Vec::new();
+    let unknown = table::read::<Field>(text, diagnostics, |location, cells, diagnostics| {
+        let values = cells.into_iter().map(|(name, field, cell)| {
+            let text = if *field == Field::Password { cell } else { without_formula_guard(cell) };
+            (name, field, Value::from(text), text != cell)
+        });
+        users.push(entry(location, values, diagnostics));
+    })?;
+    unknown.iter().for_each(|name| diagnostics.note(UNKNOWN_FIELDS, name));
+    Ok(users)
 }
 
 /// The user that these fields describe. Each comes with its name in the file, and with whether its value is
@@ -255,7 +279,7 @@ fn standard_text(claim: &str, value: &Value) -> Result<String, Problem> {
     }
 }
 
-fn flag(value: &Value) -> Result<bool, Problem> {
+pub(super) fn flag(value: &Value) -> Result<bool, Problem> {
     let word = value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_lowercase());
     // Spreadsheets translate TRUE and FALSE.
     match word.as_str() {
@@ -268,7 +292,7 @@ fn flag(value: &Value) -> Result<bool, Problem> {
     }
 }
 
-fn is_active(status: &str) -> Result<bool, Problem> {
+pub(super) fn is_active(status: &str) -> Result<bool, Problem> {
     match status.to_lowercase().as_str() {
         "active" | "enabled" => Ok(true),
         "disabled" | "inactive" | "blocked" | "locked" | "suspended" | "removed" => Ok(false),

@@ -6,16 +6,11 @@ use serde_json::{Map, Value};
 
 use super::fields::{self, Field, UNKNOWN_FIELDS};
 use super::report::{Fault, ImportFormat, Location};
+use super::table::Column;
 use super::{Contents, Context, keycloak};
 
 pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Result<(), Fault> {
-    let mut records = Vec::new();
-    for document in serde_json::Deserializer::from_str(text).into_iter() {
-        match document.map_err(syntax_fault)? {
-            Value::Array(items) => records.extend(items),
-            record => records.push(record),
-        }
-    }
+    let mut records = records(text)?;
     if !records.is_empty() && records.iter().all(keycloak::is_realm) {
         contents.format = ImportFormat::Keycloak;
         return keycloak::read(records, context, contents);
@@ -64,6 +59,28 @@ pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Re
     }
     unknown.iter().for_each(|name| contents.diagnostics.note(UNKNOWN_FIELDS, name));
     Ok(())
+}
+
+/// Whether the text is JSON and not a table.
+pub(super) fn is_json(text: &str) -> Result<bool, Fault> {
+    if text.trim_start().starts_with(['{', '[']) {
+        return Ok(true);
+    }
+    let problem = "JSON starts here; remove the comment or other text around it";
+    let start = text.lines().take(5).position(|line| ["{", "["].contains(&line.trim()));
+    start.map_or(Ok(false), |index| Err(Fault::at(Location::Line(index + 1), problem)))
+}
+
+/// The items of each list, and each other document.
+pub(super) fn records(text: &str) -> Result<Vec<Value>, Fault> {
+    let mut records = Vec::new();
+    for document in serde_json::Deserializer::from_str(text).into_iter() {
+        match document.map_err(syntax_fault)? {
+            Value::Array(items) => records.extend(items),
+            record => records.push(record),
+        }
+    }
+    Ok(records)
 }
 
 fn without_django_wrapper(mut record: Map<String, Value>) -> Map<String, Value> {

@@ -1,5 +1,7 @@
-//! Imports users from CSV, JSON or a Keycloak realm export: all of them, or none.
+//! Imports users from CSV, JSON or a Keycloak realm export, and API keys: all of them, or none.
 
+mod api_key_table;
+mod api_keys;
 mod check;
 mod decode;
 mod entry;
@@ -14,11 +16,12 @@ mod write;
 
 use encoding_rs::Encoding;
 
+pub use api_keys::{KeyImportOptions, KeyImportReport};
 pub(super) use fields::reads_back;
 pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, Progress, Stage};
 
 use self::entry::{ClientEntry, Password, UserEntry};
-use self::report::{Diagnostics, Location};
+use self::report::Diagnostics;
 use super::{OpError, Operator, Permission};
 use crate::base::{Limits, Timestamp};
 use crate::model::{ProviderSettings, Upstream};
@@ -92,15 +95,10 @@ fn read(bytes: &[u8], context: &Context) -> Result<Contents, Fault> {
     let text = decode::text(bytes, context.options.encoding, &mut diagnostics)?;
     let mut contents =
         Contents { format: ImportFormat::Csv, users: Vec::new(), clients: Vec::new(), diagnostics };
-    if text.trim_start().starts_with(['{', '[']) {
+    if json::is_json(&text)? {
         json::read(&text, context, &mut contents)?;
-    } else if let Some(index) =
-        text.lines().take(5).position(|line| ["{", "["].contains(&line.trim()))
-    {
-        let problem = "JSON starts here; remove the comment or other text around it";
-        return Err(Fault::at(Location::Line(index + 1), problem));
     } else {
-        table::read(&text, &mut contents)?;
+        contents.users = fields::read_table(&text, &mut contents.diagnostics)?;
     }
     if context.options.realm.is_some() && contents.format != ImportFormat::Keycloak {
         return Err(Fault::of_file("it is not a Keycloak export, so do not name a realm"));

@@ -68,6 +68,7 @@ pub(super) enum Location {
     Line(usize),
     User(usize),
     Client(usize),
+    Key(usize),
 }
 
 #[derive(Debug, Default)]
@@ -129,6 +130,7 @@ impl fmt::Display for Location {
             Self::Line(number) => write!(f, "line {number}"),
             Self::User(number) => write!(f, "user {number}"),
             Self::Client(number) => write!(f, "client {number}"),
+            Self::Key(number) => write!(f, "key {number}"),
         }
     }
 }

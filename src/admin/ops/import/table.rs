@@ -1,14 +1,10 @@
 //! Reads CSV as spreadsheets save it.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::hash::Hash;
 
-use serde_json::Value;
-
-use super::Contents;
-use super::fields::{self, Field, UNKNOWN_FIELDS};
-use super::report::{Fault, Location};
-use crate::admin::ops::export::without_formula_guard;
+use super::report::{Diagnostics, Fault, Location};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 const MOST_ROWS_ABOVE_HEADER: usize = 30;
@@ -20,16 +16,36 @@ struct Row<'a> {
     source: &'a str,
 }
 
-struct Header {
+struct Header<C> {
     delimiter: u8,
     line: usize,
-    columns: Vec<(String, Option<Field>)>,
+    columns: Vec<(String, Option<C>)>,
 }
 
-pub(super) fn read(text: &str, contents: &mut Contents) -> Result<(), Fault> {
-    let header = Header::find(text)?;
-    let Contents { users, diagnostics, .. } = contents;
-    let mut unknown_columns_in_use = std::collections::BTreeSet::new();
+/// What a column can say about one kind of record.
+pub(super) trait Column: Sized + Eq + Hash {
+    /// Such as `a user`.
+    const RECORD: &'static str;
+    /// The fault of a file in which no row can be the header.
+    const NO_HEADER: &'static str;
+
+    fn named(name: &str) -> Option<Self>;
+
+    /// A header needs one such column.
+    fn can_name(&self) -> bool;
+
+    /// A row may not end before such a column.
+    fn can_disable(&self) -> bool;
+}
+
+/// Gives `visit` each row's known cells, with their columns' names. Returns the unknown columns that are in use.
+pub(super) fn read<C: Column>(
+    text: &str,
+    diagnostics: &mut Diagnostics,
+    mut visit: impl FnMut(Location, Vec<(&str, &C, &str)>, &mut Diagnostics),
+) -> Result<Vec<String>, Fault> {
+    let header = Header::<C>::find(text)?;
+    let mut unknown_columns_in_use = BTreeSet::new();
     let mut rows = rows(text, header.delimiter).peekable();
     while let Some(row) = rows.next() {
         let location = Location::Line(row.line);
@@ -48,37 +64,31 @@ pub(super) fn read(text: &str, contents: &mut Contents) -> Result<(), Fault> {
             if field.is_none() && !cell.trim().is_empty() {
                 unknown_columns_in_use.insert(index);
             }
-            let is_verbatim = *field == Some(Field::Password);
-            let text = if is_verbatim { cell } else { without_formula_guard(cell) };
-            Some((name.as_str(), field.as_ref()?, Value::from(text), text != cell))
+            Some((name.as_str(), field.as_ref()?, cell))
         });
-        users.push(fields::entry(location, known, diagnostics));
+        visit(location, known.collect(), diagnostics);
     }
-    for index in unknown_columns_in_use {
+    let name_of = |index: usize| {
         let name = header.columns.get(index).map(|(name, _)| name).filter(|name| !name.is_empty());
-        diagnostics.note(UNKNOWN_FIELDS, name.cloned().unwrap_or(format!("column {}", index + 1)));
-    }
-    Ok(())
+        name.cloned().unwrap_or(format!("column {}", index + 1))
+    };
+    Ok(unknown_columns_in_use.into_iter().map(name_of).collect())
 }
 
-impl Header {
+impl<C: Column> Header<C> {
     /// The row, and the delimiter, that give the most known names.
     fn find(text: &str) -> Result<Self, Fault> {
         let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
             rows(text, delimiter).take(MOST_ROWS_ABOVE_HEADER + 1).map(move |row| {
-                let column = |name: &str| (name.trim().to_owned(), Field::named(name));
+                let column = |name: &str| (name.trim().to_owned(), C::named(name));
                 Self { delimiter, line: row.line, columns: row.cells.iter().map(column).collect() }
             })
         });
         let header = candidates
-            .filter(|header| header.fields().any(Field::can_name))
+            .filter(|header| header.fields().any(C::can_name))
             .min_by_key(|header| (Reverse(header.fields().count()), header.line));
         let header = header.ok_or_else(|| {
-            Fault::of_file(if text.trim().is_empty() {
-                "it is empty"
-            } else {
-                "no header names a column username or email; put a row such as username,email,name on top"
-            })
+            Fault::of_file(if text.trim().is_empty() { "it is empty" } else { C::NO_HEADER })
         })?;
         let mut names = HashMap::new();
         for (name, field) in &header.columns {
@@ -92,7 +102,7 @@ impl Header {
         Ok(header)
     }
 
-    fn fields(&self) -> impl Iterator<Item = &Field> {
+    fn fields(&self) -> impl Iterator<Item = &C> {
         self.columns.iter().filter_map(|(_, field)| field.as_ref())
     }
 
@@ -126,14 +136,14 @@ impl Header {
         }
         // Some programs leave empty cells off the end, but nobody may be enabled by a row that was cut short.
         let mut missing = self.columns.iter().skip(found).filter_map(|(_, field)| field.as_ref());
-        if found < named && (found == 1 || missing.any(Field::can_disable)) {
+        if found < named && (found == 1 || missing.any(C::can_disable)) {
             return Err(format!(
                 "it has only {found} of the header's {named} cells; complete or remove it"
             ));
         }
         let filled: Vec<&str> = row.cells.iter().filter(is_filled).collect();
         if is_last && is_footer(&filled, named) {
-            return Err("it looks like a total or a remark, not a user; remove it".into());
+            return Err(format!("it looks like a total or a remark, not {}; remove it", C::RECORD));
         }
         Ok(())
     }

@@ -4,7 +4,7 @@
 //! Changes that belong together count only once their last line is whole, so a crash loses none
 //! that was acknowledged and leaves none half made. Writers lock a file beside it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -92,16 +92,36 @@ impl FileKeyStore {
         if !self.is_in_use() {
             return Ok(0);
         }
-        let mut writes = Vec::new();
-        for key in all_keys(self).await? {
-            if database.get(key.id).await?.is_none() {
-                writes.push(KeyWrite::Add(key));
-            }
-        }
+        let known: HashSet<KeyId> = all_keys(database).await?.iter().map(|key| key.id).collect();
+        let missing = all_keys(self).await?.into_iter().filter(|key| !known.contains(&key.id));
+        let writes: Vec<KeyWrite> = missing.map(KeyWrite::Add).collect();
         database.write(&writes, author).await?;
         self.off_thread(|store| Ok(store.rewrite(true, std::iter::empty())?)).await?;
         drop(held);
         Ok(writes.len())
+    }
+
+    /// As [`KeyStore::write`], but writes nothing, and gives false, unless `expected` is still stored just so.
+    pub async fn write_if_unchanged(
+        &self,
+        writes: &[KeyWrite],
+        expected: Option<&ApiKey>,
+        author: &Author,
+    ) -> Result<bool, KeyStoreError> {
+        let owned = writes.to_vec();
+        let expected = expected.cloned();
+        let appended = self.off_thread(move |store| store.append(&owned, expected.as_ref()));
+        let Some(names) = appended.await? else { return Ok(false) };
+        for (write, key) in writes.iter().zip(names) {
+            let action = match write {
+                KeyWrite::Add(_) => "added",
+                KeyWrite::Replace(_) => "changed",
+                KeyWrite::Delete(_) => "deleted",
+            };
+            let address = author.address.map(tracing::field::display);
+            tracing::info!(key, by = author.name, address, "an API key was {action}");
+        }
+        Ok(true)
     }
 
     async fn off_thread<T: Send + 'static>(
@@ -157,8 +177,12 @@ impl FileKeyStore {
         Ok(page)
     }
 
-    /// Gives the public id of each key.
-    fn append(&self, writes: &[KeyWrite]) -> Result<Vec<String>, Failure> {
+    /// Gives the public id of each key, or nothing if `expected` has changed.
+    fn append(
+        &self,
+        writes: &[KeyWrite],
+        expected: Option<&ApiKey>,
+    ) -> Result<Option<Vec<String>>, Failure> {
         let _held = self.lock_for_writing()?;
         let mut index = lock(&self.index);
         if self.open()?.is_none() {
@@ -167,6 +191,12 @@ impl FileKeyStore {
         let mut log = self.open()?.ok_or_else(|| io::Error::from(ErrorKind::NotFound))?;
         index.catch_up(&mut log)?;
         index.admits(writes).map_err(Failure::Refused)?;
+        if let Some(expected) = expected {
+            let stored = index.offsets.get(&expected.id).map(|offset| log.key_at(*offset));
+            if stored.transpose()?.as_ref() != Some(expected) {
+                return Ok(None);
+            }
+        }
         let mut names = Vec::new();
         for write in writes {
             names.push(match (write, index.offsets.get(&write.id())) {
@@ -189,7 +219,7 @@ impl FileKeyStore {
         let mut file = File::options().append(true).open(&self.path)?;
         file.write_all(&lines)?;
         file.sync_data()?;
-        Ok(names)
+        Ok(Some(names))
     }
 
     /// Replaces the file, whole or not at all, with one of another epoch.
@@ -215,20 +245,7 @@ impl KeyStore for FileKeyStore {
     }
 
     fn write<'a>(&'a self, writes: &'a [KeyWrite], author: &'a Author) -> KeyFuture<'a, ()> {
-        Box::pin(async move {
-            let owned = writes.to_vec();
-            let names = self.off_thread(move |store| store.append(&owned)).await?;
-            for (write, key) in writes.iter().zip(names) {
-                let action = match write {
-                    KeyWrite::Add(_) => "added",
-                    KeyWrite::Replace(_) => "changed",
-                    KeyWrite::Delete(_) => "deleted",
-                };
-                let address = author.address.map(tracing::field::display);
-                tracing::info!(key, by = author.name, address, "an API key was {action}");
-            }
-            Ok(())
-        })
+        Box::pin(async move { self.write_if_unchanged(writes, None, author).await.map(drop) })
     }
 
     fn changes<'a>(&'a self, cursor: Option<&'a KeyCursor>) -> KeyFuture<'a, KeyChanges> {
