@@ -81,7 +81,9 @@ impl Authentication {
     pub fn share_token_rules(&mut self) {
         for other in self.combination.iter_mut().flat_map(|it| &mut it.others) {
             if let Mode::Jwt(jwt) = &mut other.mode {
-                jwt.rules.audiences.extend(self.resource_url.iter().map(ToString::to_string));
+                jwt.rules
+                    .audiences
+                    .extend(self.resource_url.iter().map(|url| url.as_str().to_owned()));
                 other.resource_url.clone_from(&self.resource_url);
             }
             other.split_by.clone_from(&self.split_by);

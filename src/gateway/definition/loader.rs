@@ -236,7 +236,7 @@ impl Loader {
         self.add_resources_and_browser_apps(&mut apis, &router, &mut problems);
         cross_checks::settings(&self.settings, &apis, &mut problems);
         // An id that is not known may be the one that a setting names.
-        if apis.iter().any(|api| references.is_stand_in(&api.id)) {
+        if apis.iter().any(|api| env.references.is_stand_in(&api.id)) {
             problems.errors.retain(|error| !error.message.starts_with(cross_checks::NO_SUCH_API));
         }
         let policies = Policies::new(policies, self.settings.semantics);

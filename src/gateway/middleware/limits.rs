@@ -113,7 +113,7 @@ impl RateLimits {
         if key.is_none() || key == cx.detour_mut().counted_rate {
             return Ok(());
         }
-        apply([None, None, self.api_rate(cx, env, true)], cx, env.counters).await
+        apply(&[None, None, self.api_rate(cx, env, true)], cx, env.counters).await
     }
 
     /// A loop is not counted again, but it is no way around the rate of an endpoint that the caller picks.

@@ -12,7 +12,13 @@ async fn each_gets_one_message_that_says_what_it_is() {
     let stream = json!({"x-tyk-streaming": {"streams": {"a": on}}});
     let discovery = json!({"service_discovery": {"use_discovery_service": true}});
     let plugins = |phase: &str| classic(json!({"custom_middleware": {phase: [{"name": "a"}]}}));
+    let scheme = |component: Value| {
+        let block = json!({"source": null, "defaultPolicies": null});
+        oas(block).with(json!({"components": {"securitySchemes": {"jwt": component}}}))
+    };
     let refused = [
+        (scheme(json!({"type": "http", "scheme": "basic"})), "Basic authentication"),
+        (scheme(json!({"type": "oauth2"})), "own OAuth server"),
         (plugins("pre"), "no plugins"),
         (extended(json!({"middleware": {"global": {"postPlugins": [on]}}})), "no plugins"),
         (with_paths(json!({"virtual": entry})), "no virtual endpoints"),
@@ -21,7 +27,7 @@ async fn each_gets_one_message_that_says_what_it_is() {
         (extended(json!({"upstream": {"url": ""}})).with(stream.clone()), "Tyk Streams"),
         (json!({"api_id": "a", "protocol": "tcp", "listen_port": 7000, "proxy": {}}), "TCP"),
         (classic(json!({"proxy": discovery.with(json!({"target_url": ""}))})), "service discovery"),
-        (classic(json!({"use_basic_auth": true})), "Basic authentication"),
+        (classic(json!({"use_basic_auth": true, "enable_jwt": null})), "Basic authentication"),
         (classic(json!({"enable_signature_checking": true})), "HMAC signatures"),
         (extended(json!({"server": {"authentication": {"hmac": on}}})), "HMAC signatures"),
         (classic(json!({"use_oauth2": true})), "own OAuth server"),

@@ -7,7 +7,8 @@ use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::references::has_reference;
 use crate::gateway::definition::spec::{
     AuthSpec, CarrierSpec, CarriersSpec, ClaimNames, CustomClaimSpec, Declaration, JwtSpec,
-    ModeSpec, OpenIdSpec, PolicyMapping, ProviderSpec, ScopesSpec, TokenAuthSpec, Written,
+    ModeSpec, OpenIdSpec, OutOfScope, PolicyMapping, ProviderSpec, ScopesSpec, TokenAuthSpec,
+    Written,
 };
 
 const KEY_FIELDS: KeyFields = KeyFields {
@@ -59,7 +60,17 @@ fn token_scheme(
 /// `None`, after an error, if the component is no JWT scheme. What it says through a reference is
 /// left for the compiler to check.
 fn declared_as_jwt(scheme: &Cursor<'_>, component: &Cursor<'_>) -> Option<Vec<Declaration>> {
+    let says = |field, word: &str| {
+        component.peek(field).value.as_str().is_some_and(|text| text.eq_ignore_ascii_case(word))
+    };
     let message = || {
+        if says("scheme", "basic") {
+            return OutOfScope::BasicCallers.error();
+        }
+        // With providers, the scheme is for another server's tokens.
+        if says("type", "oauth2") && scheme.peek("providers").is_absent() {
+            return OutOfScope::OAuthServer.error();
+        }
         format!(
             "only JWT and API key schemes are supported: {} must have type http, scheme bearer \
              and bearerFormat JWT, or type apiKey",

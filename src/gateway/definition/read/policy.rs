@@ -2,6 +2,7 @@
 
 use super::cursor::Cursor;
 use super::{mcp, shared, unsupported};
+use crate::gateway::definition::json::member;
 use crate::gateway::definition::spec::{
     EndpointRatesSpec, LimitsSpec, PartitionsSpec, PolicySpec, RightSpec, ThrottleSpec, UrlRuleSpec,
 };

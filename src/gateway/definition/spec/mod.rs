@@ -44,7 +44,7 @@ pub use rewrites::{
     ResponseUrlsSpec, RewritesSpec, TriggerSpec, UrlRewriteSpec,
 };
 pub use scopes::{MetadataSpec, OperationScopesSpec, ScopeCheckSpec};
-pub use tracking::{TrackedEndpointsSpec, TrackingSpec};
+pub use tracking::TrackingSpec;
 pub use upstream::{
     BalancingSpec, BreakerSpec, CredentialsSpec, HealthCheckSpec, OAuthClientSpec,
     TlsStrictnessSpec, TlsVersionSpec, UpstreamSpec,
