@@ -87,6 +87,8 @@ pub struct Origin {
     pub url: String,
     /// Whether it is that of the API's own upstream.
     pub is_own: bool,
+    /// Whether any of the host's name is the caller's text.
+    pub is_callers_choice: bool,
 }
 
 /// A `tyk://` target.

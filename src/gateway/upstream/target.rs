@@ -74,7 +74,9 @@ impl Forwarding {
     pub(super) fn breaker_for(&self, cx: &RequestContext<'_>) -> Option<&Breaker> {
         let mut versions = self.breakers.iter();
         let (_, rules) = versions.find(|(name, _)| cx.version.is_none_or(|own| own == name))?;
-        cx.first_match(rules)
+        // A caller who picks the host could pick one that fails.
+        let is_picked = cx.rewritten_origin().is_some_and(|origin| origin.is_callers_choice);
+        cx.first_match(rules).filter(|_| !is_picked)
     }
 
     /// A preflight that is passed through has no caller to act for.

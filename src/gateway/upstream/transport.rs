@@ -35,17 +35,20 @@ impl Transport {
         let host = target.origin().1;
         // `*` must not lend the API's identity to whichever host a rewrite names.
         let for_any = self.certificates.get("*").filter(|_| self.own_origins.contains(target));
-        let pins = self.pins.naming(&host).or_else(|| self.pins.get("*"));
         TlsOptions {
             certificate: self.certificates.naming(&host).or(for_any).cloned(),
-            pins: pins.cloned().unwrap_or_default(),
+            pins: self.pins_for(target).cloned().unwrap_or_default(),
             ..self.tls.clone()
         }
     }
 
     /// Whether TLS to `target` is held to pinned keys.
     pub fn is_pinned(&self, target: &Target) -> bool {
-        target.scheme == Scheme::HTTPS && !self.tls_for(target).pins.is_empty()
+        target.scheme == Scheme::HTTPS && self.pins_for(target).is_some()
+    }
+
+    fn pins_for(&self, target: &Target) -> Option<&Vec<KeyPin>> {
+        self.pins.naming(&target.origin().1).or_else(|| self.pins.get("*"))
     }
 
     pub(super) fn describe(&self, target: &Target) -> String {

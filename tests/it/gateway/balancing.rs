@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use postern::GuardLayer;
 use tokio::net::{TcpSocket, TcpStream};
 
 use super::backend::*;
@@ -211,4 +212,17 @@ async fn forward_authentication_has_no_way_to_the_upstream() {
     assert_contains(&printed(&rig, "check").await, "so it ignores load balancing");
     let strict = patched(api, json!({"proxy": {"transport": {"ssl_min_version": 772}}}));
     assert_contains(&rig.fault_of(strict).await, "does not connect to the upstream");
+}
+
+#[tokio::test]
+async fn nor_has_the_tower_layer() {
+    let rig = Rig::stopped().await;
+    let load = async |changes: Value| {
+        rig.api(&balanced(&["http://{upstream}".into()], changes));
+        let layer = GuardLayer::load(rig.home.path("apps"), rig.home.path("policies.json")).await;
+        layer.map(drop).map_err(|error| error.to_string())
+    };
+    load(json!({"upstream_certificates": {"*": "absent.pem"}})).await.unwrap();
+    let fault = load(json!({"pinned_public_keys": {"*": "0".repeat(64)}})).await.unwrap_err();
+    assert_contains(&fault, "the tower layer does not connect to the upstream");
 }

@@ -90,3 +90,24 @@ async fn a_caller_cannot_open_it() {
     rig.get("/orders/items").await.assert_status(504);
     rig.get("/orders/items").await.assert_status(503);
 }
+
+#[tokio::test]
+async fn a_host_that_the_caller_picks_is_outside_it() {
+    let backend = Backend::start("a");
+    backend.behave(Manner::Status(500));
+    let api = |host: &str| {
+        let to = format!("http://{host}:{}/x", backend.address.port());
+        let rule = json!({"path": "/items", "method": "GET", "match_pattern": "/items/(.*)", "rewrite_to": to});
+        let version = json!({"extended_paths": {"url_rewrites": [rule]}});
+        let overrides =
+            json!({"503": [{"match": {"flag": "CBO"}, "response": {"status_code": 529}}]});
+        let changes = json!({"version_data": {"versions": {"Default": version}}, "error_overrides": overrides});
+        patched(guarded(&backend, json!({"samples": 1})), changes)
+    };
+    let rig = Rig::serving(keyless(json!({}))).await;
+    for (host, second) in [("$1.localhost", 500), ("app.localhost", 529)] {
+        rig.switch_to(api(host)).await;
+        rig.get("/orders/items/app").await.assert_status(500);
+        rig.get("/orders/items/app").await.assert_status(second);
+    }
+}

@@ -123,3 +123,30 @@ async fn without_a_token_nothing_is_sent() {
     assert!(records.iter().all(|record| record["outcome"] == "no_upstream_token"));
     assert!(!json!(records).to_string().contains("canary"));
 }
+
+#[tokio::test]
+async fn they_go_with_neither_a_rewrite_to_another_host_nor_a_preflight() {
+    let other = Backend::start("b");
+    let rewrite = |path: &str, to: String| json!({"path": path, "method": "GET", "match_pattern": ".*", "rewrite_to": to});
+    let rewrites =
+        [rewrite("/away", other.url() + "/x"), rewrite("/home", "http://{upstream}/x".into())];
+    let basic = json!({"enabled": true, "username": "gateway", "password": "canary"});
+    let changes = json!({
+        "use_keyless": true,
+        "enable_jwt": null,
+        "upstream_auth": {"enabled": true, "basic_auth": basic},
+        "CORS": {"options_passthrough": true},
+    });
+    let rig = Rig::serving(patched(with_paths(json!({"url_rewrites": rewrites})), changes)).await;
+    assert!(rig.get("/orders/home").await.ok()["headers"]["authorization"].is_string());
+    assert_eq!(rig.get("/orders/away").await.body, "b");
+    assert!(!other.requests()[0].contains("authorization"));
+
+    let preflight =
+        rig.http().request("OPTIONS", "/orders/items").header("origin", "https://a.test");
+    let seen = preflight.header("access-control-request-method", "GET").await.ok();
+    assert_eq!(
+        (&seen["method"], &seen["headers"]["authorization"]),
+        (&json!("OPTIONS"), &Value::Null)
+    );
+}

@@ -92,8 +92,15 @@ async fn a_client_certificate_serves_only_its_api_and_its_hosts() {
     let with_port = url.trim_start_matches("https://");
     let mapping = json!([{"domain": "localhost", "certificate": "good.pem"}]);
     let subdomain = url.replace("localhost", "app.localhost");
+    let rewritten = |host: &str| {
+        let rule = json!({"path": "/", "method": "GET", "match_pattern": ".*", "rewrite_to": format!("{url}/x")});
+        let changes = json!({"use_keyless": true, "enable_jwt": null, "upstream_certificates": {host: "good.pem"}});
+        patched(with_paths(json!({"url_rewrites": [rule]})), changes)
+    };
     let cases = [
         (with(json!({"*": "good.pem"})), 200),
+        (rewritten("localhost"), 200),
+        (rewritten("*"), 502),
         (to(&url, json!({})), 502),
         (with(json!({"*": "bad.pem"})), 502),
         (with(json!({"localhost": "good.pem", "*": "bad.pem"})), 200),

@@ -266,10 +266,7 @@ impl VersionCompiler<'_> {
     }
 
     pub(super) fn endpoint(&self, spec: &EndpointSpec, purpose: Purpose) -> Option<Endpoint> {
-        let method = self.method(spec);
-        let ignores_case = spec.ignores_case || self.cx.env.settings.ignore_endpoint_case;
-        let pattern = self.cx.pattern(&spec.path, purpose, ignores_case)?;
-        Some(Endpoint { method: method.map(|method| method.to_ascii_uppercase()), pattern })
+        self.cx.endpoint(spec, purpose)
     }
 
     fn method(&self, spec: &EndpointSpec) -> Option<String> {

@@ -14,12 +14,12 @@ use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::encoding::go_duration_seconds;
 use crate::gateway::definition::references::References;
 use crate::gateway::definition::spec::{
-    Diagnostics, DurationSpec, Location, RateSpec, Text, TextList, Written,
+    Diagnostics, DurationSpec, EndpointSpec, Location, RateSpec, Text, TextList, Written,
 };
 use crate::gateway::policy::{Limit, Rate};
 use crate::gateway::process::Settings;
 use crate::gateway::process::problem::{Problem, Problems};
-use crate::gateway::request::{ListenerKind, Pattern, Purpose};
+use crate::gateway::request::{Endpoint, ListenerKind, Pattern, Purpose};
 
 /// Longer than any period that means something, and short enough to add to any time.
 const LONGEST_SECONDS: f64 = 100.0 * 365.0 * 86_400.0;
@@ -175,6 +175,13 @@ impl<'a> Compiler<'a> {
             ),
         };
         Pattern::new(&text, purpose, ignores_case, options).map_err(report).ok()
+    }
+
+    pub fn endpoint(&self, spec: &EndpointSpec, purpose: Purpose) -> Option<Endpoint> {
+        let method = spec.method.as_ref().and_then(|method| self.text(method));
+        let ignores_case = spec.ignores_case || self.env.settings.ignore_endpoint_case;
+        let pattern = self.pattern(&spec.path, purpose, ignores_case)?;
+        Some(Endpoint { method: method.map(|method| method.to_ascii_uppercase()), pattern })
     }
 
     pub fn header_name(&self, location: &Location, name: &str) -> Option<HeaderName> {

@@ -161,12 +161,7 @@ impl UpstreamCompiler<'_> {
         if !(0.0..=1.0).contains(&threshold.value) {
             cx.fail(&threshold.location, "expected a share from 0 to 1, such as 0.5 for half");
         }
-        let ignores_case = endpoint.ignores_case || cx.env.settings.ignore_endpoint_case;
-        let method = endpoint.method.as_ref().and_then(|method| cx.text(method));
-        let endpoint = Endpoint {
-            method: method.map(|method| method.to_ascii_uppercase()),
-            pattern: cx.pattern(&endpoint.path, Purpose::Allow, ignores_case)?,
-        };
+        let endpoint = cx.endpoint(endpoint, Purpose::Allow)?;
         let settings = BreakerSettings {
             threshold: threshold.value,
             samples: spec.samples as u64,

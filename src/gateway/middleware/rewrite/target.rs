@@ -154,7 +154,8 @@ impl RewriteTarget {
                     let outline = own.within(&chosen.outline).or_else(anywhere)?;
                     Some(ChosenPath { path: own.within(&chosen.path)?, outline })
                 });
-                Place::Origin(Origin { url, is_own: own.is_some() })
+                let is_callers_choice = authority.iter().any(Piece::is_callers);
+                Place::Origin(Origin { url, is_own: own.is_some(), is_callers_choice })
             }
             TargetPlace::Api { name, options } => Place::Api(ApiTarget {
                 name: name.iter().map(|piece| values.plain(piece)).collect(),
