@@ -4,6 +4,7 @@ use axum::{Router, routing};
 use postern::GuardLayer;
 use tokio::net::TcpListener;
 
+use super::api_keys::{by_key, issue};
 use super::forward_auth::ASKED;
 use super::rig::*;
 use super::scopes::{on, with_scheme};
@@ -220,6 +221,18 @@ async fn policies_join_their_lists_even_at_an_api_that_is_not_declared() {
     let file = rig.home.path("call.json");
     let command = format!("explain --token {reader} --body @{} POST /orders/mcp", file.display());
     assert_contains(&rig.home.run(&command).await.stdout, r#"no policy allows the tool "write""#);
+}
+
+#[tokio::test]
+async fn an_api_key_has_lists_of_its_own() {
+    let rig = Rig::serving(by_key(json!({}))).await;
+    let rights = json!({"orders": {"mcp_access_rights": {"tools": {"allowed": ["read"]}}}});
+    let key = issue(&rig, json!({"apply_policies": null, "access_rights": rights})).await;
+    for (tool, expected) in [("read", "200"), ("write", "403 -32002 tool 'write' is not available")]
+    {
+        let reply = rig.http().post("/orders/mcp").bearer(&key).json(&call(tool)).await;
+        assert_eq!(verdict(&reply), expected);
+    }
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ use axum::{Router, routing};
 use postern::GuardLayer;
 use tokio::net::TcpListener;
 
+use super::api_keys::{NO_KEY, issue};
 use super::forward_auth::{ASKED, question};
 use super::rig::*;
 
@@ -109,6 +110,47 @@ async fn an_open_template_does_not_open_an_operation_with_scopes() {
     rig.get("/orders/about").await.assert_status(200);
     assert_eq!(rig.get("/orders/items").await.outcome(), NO_TOKEN);
     assert_eq!(rig.outcome(&scoped("base admin")).await, "200");
+}
+
+#[tokio::test]
+async fn a_rewrite_does_not_lead_around_an_operations_scopes() {
+    let rewrite = on().with(json!({"pattern": "/old/(.*)", "rewriteTo": "/items/$1"}));
+    let changes = json!({
+        "paths": {"/old/{id}": {"get": {"operationId": "old"}}},
+        "x-tyk-api-gateway": {"middleware": {"operations": {"old": {"urlRewrite": rewrite}}}},
+    });
+    let rig = Rig::serving(patched(api(json!({})), changes)).await;
+    assert_eq!(rig.get("/orders/old/1").bearer(&scoped("base")).await.outcome(), LACKING);
+    assert_eq!(
+        rig.get("/orders/old/1").bearer(&scoped("base read")).await.ok()["target"],
+        "/items/1"
+    );
+}
+
+#[tokio::test]
+async fn an_api_key_has_no_scopes_and_lends_none_to_an_unverified_token() {
+    let with_key = |security: Value| {
+        let authentication = json!({
+            "securityProcessingMode": "compliant",
+            "baseIdentityProvider": "auth_token",
+            "securitySchemes": {"key": on()},
+        });
+        let changes = json!({
+            "security": security,
+            "components": {"securitySchemes": {"key": {"type": "apiKey", "in": "header", "name": "X-Key"}}},
+            "x-tyk-api-gateway": {"server": {"authentication": authentication}},
+        });
+        patched(api(json!({})), changes)
+    };
+    let rig = Rig::serving(with_key(json!([{"jwt": []}, {"key": []}]))).await;
+    let request = rig.get("/orders/items/1").header("x-key", &issue(&rig, json!({})).await);
+    let forged = Key::secret("HS256", "another secret of thirty-two bytes")
+        .sign(&claims(json!({"scope": "read"})));
+    assert_eq!(request.clone().bearer(&forged).await.outcome(), NO_KEY);
+
+    rig.switch_to(with_key(json!([{"jwt": [], "key": []}]))).await;
+    assert_eq!(request.clone().bearer(&scoped("list")).await.outcome(), LACKING);
+    request.bearer(&scoped("read")).await.assert_status(200);
 }
 
 #[tokio::test]

@@ -75,7 +75,7 @@ impl ScopeCheck {
 
     /// A wider rule that opens an endpoint does not open an operation or a tool with scopes.
     pub(super) fn demand_token(&self, cx: &mut RequestContext<'_>) -> Step {
-        if cx.open_endpoint.is_some() && self.own_requirements(cx).any(Alternatives::restrict) {
+        if cx.open_endpoint.is_some() && self.has_own_requirement(cx) {
             cx.open_endpoint = None;
         }
         Step::Continue
@@ -96,6 +96,10 @@ impl ScopeCheck {
     /// The token must meet each of them.
     fn required(&self, cx: &RequestContext<'_>) -> Vec<&Alternatives> {
         self.own_requirements(cx).chain([&self.global]).filter(|it| it.restrict()).collect()
+    }
+
+    fn has_own_requirement(&self, cx: &RequestContext<'_>) -> bool {
+        self.own_requirements(cx).any(Alternatives::restrict)
     }
 
     /// Those of the message and of the operation.
