@@ -146,6 +146,7 @@ where
         _: &Api,
         _: &Version,
     ) -> Result<Answer, S::Error> {
+        let method = cx.upstream_method().clone();
         let head = &mut cx.head;
         let sent_query = head.uri.query().unwrap_or_default();
         let mut query = Cow::from(sent_query);
@@ -161,7 +162,7 @@ where
             *body = std::mem::take(&mut cx.body).into();
         }
         let mut request = Request::new(self.body);
-        *request.method_mut() = head.method.clone();
+        *request.method_mut() = method;
         *request.uri_mut() = uri;
         *request.version_mut() = head.version;
         *request.headers_mut() = std::mem::take(&mut head.headers);

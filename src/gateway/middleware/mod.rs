@@ -234,7 +234,7 @@ impl Middleware {
     /// Whether it checks requests to single endpoints, and so also a path that a rewrite takes from
     /// the caller.
     pub fn guards_endpoint(&self) -> bool {
-        matches!(self, Self::Scopes(_) | Self::SizeLimits(_))
+        matches!(self, Self::SizeLimits(_) | Self::Scopes(_) | Self::Validation(_))
     }
 
     /// What it needs of a listener. The compiler passes the same to `Compiler::require`.

@@ -39,9 +39,17 @@ impl Tracking {
         Step::Continue
     }
 
-    fn fill<'a>(&'a self, recording: &mut Recording<'a>, cx: &RequestContext<'_>) {
+    fn fill<'a>(&'a self, recording: &mut Recording<'a>, cx: &mut RequestContext<'a>) {
         let endpoint = self.tracked.iter().find(|rule| cx.calls(rule));
         recording.endpoint = endpoint.map(|rule| rule.pattern.text.as_str());
+        // Only the first API knows which of the headers that it passed on are credentials.
+        if cx.detour.as_ref().is_some_and(|detour| detour.has_foreign_headers) {
+            if let Some(first) = cx.recording.take() {
+                recording.tags = first.tags;
+                recording.details = first.details;
+            }
+            return;
+        }
         if self.tag_headers.is_empty() && !self.records_details {
             return;
         }

@@ -52,9 +52,6 @@ impl<'a> Engine<'a> {
         stop: Stop<'a>,
         version: &'a Version,
     ) -> Result<Option<Stop<'a>>, Denial> {
-        if let Some((method, _)) = cx.detour_mut().method.take() {
-            cx.change_method(method);
-        }
         if let Some(rewrite) = cx.detour_mut().rewrite.take() {
             cx.head.uri = cx.uri_with(rewrite.path.encoded(), &rewrite.query)?;
             cx.request_edits.keeps_query = true;
@@ -76,6 +73,7 @@ impl<'a> Engine<'a> {
         let Some(name) = &version.next_api else { return Ok(None) };
         let unknown = || NO_UPSTREAM_API.because(format!("no active API is called {name:?}"));
         let (index, api) = self.table.linked(name).ok_or_else(unknown)?;
+        cx.pass_method_on();
         Self::pass_path_on(cx, stop.api)?;
         pass_headers_on(cx, version)?;
         cx.detour_mut().reach = Reach::Public;
@@ -124,6 +122,7 @@ impl<'a> Engine<'a> {
         detour.loops += 1;
         detour.loop_limit = detour.loop_limit.or(options.limit);
         detour.skips_limits = !options.checks_limits && !is_callers_choice;
+        cx.pass_method_on();
         if let Some(method) = options.method {
             cx.change_method(method);
         }
@@ -176,6 +175,7 @@ fn pass_headers_on<'a>(cx: &mut RequestContext<'a>, version: &'a Version) -> Res
         detour.sent_headers.get_or_insert(sent);
         detour.identity_names.extend(version.pipeline.identity_header_names());
     }
+    cx.detour_mut().has_foreign_headers = true;
     let mut edits = std::mem::take(&mut cx.request_edits);
     let identity_headers = edits.identity_headers.take();
     let changed = edits.carried.0.iter().chain(&edits.headers.0).map(|(name, _)| *name);

@@ -33,8 +33,7 @@ impl<'a> Engine<'a> {
             cx.detour_mut().counted_rate = limits.endpoint_key(cx);
         }
         let Some(mut rewritten) = rewritten(cx, api, version)? else { return Ok(()) };
-        let new_method = cx.detour_mut().method.as_ref().map(|(method, _)| method.clone());
-        let mut method = new_method.unwrap_or_else(|| cx.head.method.clone());
+        let mut method = cx.upstream_method().clone();
         // The access log has the method that was sent, even if the caller leaves meanwhile.
         cx.change_method(cx.head.method.clone());
         let Rewritten { path, outline, uri, has_new_path } = &mut rewritten;
@@ -74,6 +73,12 @@ impl<'a> Engine<'a> {
                 proceed(step.run(cx, env).await)?;
             } else if let Middleware::RateLimits(limits) = step {
                 limits.check_endpoint(cx, env).await?;
+            } else if matches!(step, Middleware::TokenForScopes(_)) && env.principal.is_none() {
+                let was_open = cx.open_endpoint.is_some();
+                proceed(step.run(cx, env).await)?;
+                if was_open && cx.open_endpoint.is_none() {
+                    return Err(ENDPOINT_FORBIDDEN.because("it needs a token with scopes").into());
+                }
             }
         }
         Ok(())

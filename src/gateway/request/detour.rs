@@ -25,6 +25,8 @@ pub struct Detour<'a> {
     // How the request came to the present API.
     /// The ids of the APIs that it has passed.
     pub via: Vec<&'a str>,
+    /// Whether one of them has had its say on the headers, which may then hold its credentials.
+    pub has_foreign_headers: bool,
     pub reach: Reach<'a>,
     /// How often a rewrite has led to an API.
     pub loops: u32,
@@ -114,6 +116,19 @@ impl<'a> RequestContext<'a> {
 
     pub fn sent_method(&self) -> &Method {
         self.detour.as_ref().and_then(|it| it.sent_method.as_ref()).unwrap_or(&self.head.method)
+    }
+
+    /// Rules go by `head.method` to the end, so a transform shows only here.
+    pub fn upstream_method(&self) -> &Method {
+        let changed = self.detour.as_ref().and_then(|detour| detour.method.as_ref());
+        changed.map_or(&self.head.method, |(method, _)| method)
+    }
+
+    /// Makes a transformed method the request's, for the next API.
+    pub fn pass_method_on(&mut self) {
+        if let Some((method, _)) = self.detour_mut().method.take() {
+            self.change_method(method);
+        }
     }
 
     pub fn via(&self) -> &[&'a str] {

@@ -109,7 +109,7 @@ impl Proxy {
         let revocable = cx.identity.as_ref().filter(|caller| caller.is_revocable());
         let mut request = Request::new(Upload::new(body, revocable));
         *request.uri_mut() = target.path_for(forwarding, &cx.path, cx.listen_length, &query)?;
-        *request.method_mut() = cx.head.method.clone();
+        *request.method_mut() = cx.upstream_method().clone();
         *request.headers_mut() = headers;
         let timeout = cx.upstream_timeout.unwrap_or(self.default_timeout);
         let route = Route::new(target, protocol, forwarding.transport.as_deref());

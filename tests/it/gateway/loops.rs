@@ -31,6 +31,7 @@ async fn the_inner_api_applies_its_own_rules_under_every_listener() {
     let headers = json!({"global_headers": {"X-Outer": "1"}, "global_headers_remove": ["X-Debug"]});
     let outer = leading_to_stock(keyless(versioned(headers)));
     let stock = inner(with_paths(json!({"black_list": [get("^/stock/admin")]})));
+    let stock = stock.with(json!({"enable_detailed_recording": true}));
     let mut rig = serving(outer, stock, json!({}), ASKED).await;
     let service = layered(&rig).await;
     let token = token(json!({"exp": null}));
@@ -60,6 +61,7 @@ async fn the_inner_api_applies_its_own_rules_under_every_listener() {
     let record = rig.access_records().await.swap_remove(0);
     let seen = json!([record["path"], record["via"], record["api"], record["outcome"]]);
     assert_eq!(seen, json!(["/orders/items", ["orders"], "stock", "no_token"]));
+    assert!(!rig.home.read("access.log").contains("x-outer"));
 }
 
 #[tokio::test]

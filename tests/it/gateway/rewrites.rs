@@ -341,3 +341,24 @@ async fn the_upstreams_urls_in_a_response_become_the_gateways() {
         assert_eq!(reply.header("location"), expected);
     }
 }
+
+#[tokio::test]
+async fn validation_and_the_cache_follow_a_rewrite() {
+    let other = Upstream::start(None).await;
+    let post = |rule: Value| rule.with(json!({"method": "POST"}));
+    let elsewhere = json!([{"on": "any", "options": {"header_matches": {"b3": {"match_rx": "1"}}}, "rewrite_to": format!("http://{}/a", other.address)}]);
+    let api = keyless(with_paths(json!({
+        "url_rewrites": [post(rewrite("any", "/$1")), rewrite("t", "/a").with(json!({"triggers": elsewhere}))],
+        "validate_json": [post(get("^/items")).with(json!({"schema": {"required": ["name"]}}))],
+    })));
+    let cache = json!({"enable_cache": true, "cache_all_safe_requests": true, "cache_timeout": 60});
+    let rig = Rig::serving(api.with(json!({"cache_options": cache}))).await;
+    for (body, status) in [(json!({}), 422), (json!({"name": "a"}), 200)] {
+        rig.http().post("/orders/any/items").json(&body).await.assert_status(status);
+    }
+    // The cache's key leaves this header out.
+    for value in ["0", "1", "0", "1"] {
+        rig.get("/orders/t/").header("b3", value).await.ok();
+    }
+    assert_eq!((rig.upstream.requests(), other.requests()), (2, 1));
+}

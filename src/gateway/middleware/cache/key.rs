@@ -73,6 +73,12 @@ pub fn of(cx: &RequestContext<'_>, flushes: u64, keyed: KeyedHeaders<'_>, body: 
     hasher.add("method", cx.head.method.as_str());
     hasher.add("host", cx.head.uri.authority().map_or("", |host| host.as_str()));
     hasher.add("path", cx.path.encoded());
+    if cx.detour.is_some() {
+        hasher.add("endpoint", &*cx.routed_path.full);
+        hasher.add("new method", cx.upstream_method().as_str());
+        hasher.add("origin", cx.rewritten_origin().map_or("", |origin| &origin.url));
+        hasher.add("listen path", cx.listen_length.to_be_bytes());
+    }
     hasher.add("query", cx.head.uri.query().unwrap_or_default());
     hasher.add_headers(&cx.head.headers, keyed);
     hasher.add_injected_headers(cx, keyed);
