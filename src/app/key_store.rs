@@ -6,8 +6,7 @@ use super::{Config, Failure};
 use crate::admin::ops::{DatabaseKeyStore, KeyStorage};
 use crate::base::Clock;
 use crate::gateway::{
-    ApiKey, Author, FileKeyStore, KeyChanges, KeyCursor, KeyFuture, KeyId, KeyStore, KeyStoreError,
-    KeyWrite,
+    Author, FileKeyStore, KeyChanges, KeyCursor, KeyFuture, KeyStore, KeyStoreError, KeyWrite,
 };
 use crate::store::{Database, Location, Store};
 
@@ -68,10 +67,6 @@ impl ConfiguredKeyStore {
 }
 
 impl KeyStore for ConfiguredKeyStore {
-    fn get(&self, id: KeyId) -> KeyFuture<'_, Option<ApiKey>> {
-        Box::pin(async move { self.storage().await?.as_store().get(id).await })
-    }
-
     fn write<'a>(&'a self, writes: &'a [KeyWrite], author: &'a Author) -> KeyFuture<'a, ()> {
         Box::pin(async move { self.storage().await?.as_store().write(writes, author).await })
     }

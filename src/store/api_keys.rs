@@ -36,10 +36,6 @@ pub struct ApiKeyChanges {
 }
 
 impl Store {
-    pub async fn api_key_with_digest(&self, digest: ApiKeyDigest) -> Result<Option<String>> {
-        record(with_digest(digest).fetch_optional(self.readers()).await?)
-    }
-
     pub async fn api_key_with_id(&self, id: &str) -> Result<Option<String>> {
         let query = Query::new("SELECT record FROM api_keys WHERE id = $1 AND record IS NOT NULL");
         record(query.bind(id.replace('\0', "")).fetch_optional(self.readers()).await?)

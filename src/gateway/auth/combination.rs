@@ -1,16 +1,12 @@
 //! Several modes of authentication on one API.
 
-use std::pin::Pin;
 use std::sync::Arc;
-
-use futures_util::future::select_all;
 
 use super::authentication::Authentication;
 use super::authenticator::Authenticator;
 use super::principal::Principal;
 use crate::gateway::request::denial::{Challenge, Denial, NO_SESSION, NO_TOKEN};
-use crate::gateway::request::{Identity, RequestContext, SessionId, Token};
-use crate::jose::Claims;
+use crate::gateway::request::{Combined, Identity, RequestContext};
 
 #[derive(Debug)]
 pub struct Combination {
@@ -26,12 +22,6 @@ pub struct Alternative {
     pub modes: Vec<u32>,
     /// The one whose rights, limits and identity count.
     pub base: u32,
-}
-
-/// A caller with several credentials. The end of any of them closes the caller's streams.
-struct Combined {
-    base: Arc<Principal>,
-    all: Vec<Arc<Principal>>,
 }
 
 impl Authenticator<'_> {
@@ -68,7 +58,7 @@ impl Authenticator<'_> {
         alternative: &Alternative,
         cx: &mut RequestContext<'_>,
     ) -> Result<Arc<Principal>, Denial> {
-        let mut all = Vec::new();
+        let mut all: Vec<Arc<dyn Identity>> = Vec::new();
         let mut base = None;
         for &position in &alternative.modes {
             let mode = self.authentication.modes().find(|mode| mode.position == position);
@@ -92,47 +82,4 @@ impl Authenticator<'_> {
 
 fn no_mode() -> Denial {
     NO_TOKEN.because("the definition leaves no way to authenticate")
-}
-
-impl Identity for Combined {
-    fn alias(&self) -> &str {
-        self.base.alias()
-    }
-
-    fn session(&self) -> &SessionId {
-        self.base.session()
-    }
-
-    fn client_id(&self) -> Option<&str> {
-        self.base.client_id()
-    }
-
-    fn token(&self) -> Option<&Token> {
-        self.base.token().or_else(|| self.all.iter().find_map(|principal| principal.token()))
-    }
-
-    fn policies(&self) -> &[String] {
-        self.base.policies()
-    }
-
-    fn tags(&self) -> &[String] {
-        self.base.tags()
-    }
-
-    fn metadata(&self) -> &Claims {
-        self.base.metadata()
-    }
-
-    fn is_revocable(&self) -> bool {
-        self.all.iter().any(|principal| principal.is_revocable())
-    }
-
-    fn may_stream(&self) -> bool {
-        self.all.iter().all(|principal| principal.may_stream())
-    }
-
-    fn access_ended(self: Arc<Self>) -> Pin<Box<dyn Future<Output = ()> + Send>> {
-        let ends: Vec<_> = self.all.iter().cloned().map(Identity::access_ended).collect();
-        Box::pin(async move { drop(select_all(ends).await) })
-    }
 }

@@ -20,7 +20,7 @@ mod split_tokens;
 mod token_kind;
 mod verifier;
 
-pub use api_keys::{KeyMode, RightsCompiler};
+pub use api_keys::KeyMode;
 pub use authentication::{Authentication, Mode};
 pub use authenticator::{AuthState, Authenticator};
 pub use cache::TokenCache;

@@ -16,7 +16,7 @@ use crate::gateway::policy::Counters;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{BAD_METHOD, Denial, NOT_FOR_LISTENER};
 use crate::gateway::request::headers::remove_cookies;
-use crate::gateway::request::{Answer, BodyLimits, Capability, RequestContext, Step};
+use crate::gateway::request::{Answer, BodyLimits, Capability, Combined, RequestContext, Step};
 use crate::web::cookie;
 use crate::web::respond::Response;
 
@@ -58,7 +58,7 @@ impl<'a> Engine<'a> {
         let mut is_delivered = false;
         let admitted = self.request_phases(&mut listener, cx, &mut matched).await;
         if let Some(caller) = cx.detour.as_mut().and_then(|detour| detour.caller.take()) {
-            cx.identity = Some(caller);
+            cx.identity = Combined::through(Some(caller), cx.identity.take());
         }
         let mut answer = match admitted {
             Ok((api, version)) => {

@@ -11,7 +11,7 @@ use crate::gateway::auth::Principal;
 use crate::gateway::request::denial::{Denial, LOOP_TOO_DEEP, NO_LOOP_TARGET, NO_UPSTREAM_API};
 use crate::gateway::request::detour::{ApiTarget, ChosenPath, Place, Reach};
 use crate::gateway::request::edits::{HeaderEdits, RequestEdits};
-use crate::gateway::request::{ListenerKind, NormalPath, RequestContext};
+use crate::gateway::request::{Combined, ListenerKind, NormalPath, RequestContext};
 
 const DEFAULT_LOOP_LIMIT: u32 = 5;
 /// Of every kind together, whatever `loop_limit` says.
@@ -100,7 +100,7 @@ impl<'a> Engine<'a> {
         cx.is_passed_preflight = false;
         let identity = cx.identity.clone();
         let detour = cx.detour_mut();
-        detour.caller = detour.caller.take().or(identity);
+        detour.caller = Combined::through(detour.caller.take(), identity);
         detour.via.push(&from.id);
         if detour.via.len() > MOST_HOPS as usize { Err(too_deep(MOST_HOPS)) } else { Ok(()) }
     }

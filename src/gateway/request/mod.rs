@@ -4,6 +4,7 @@ mod body;
 mod capabilities;
 pub mod claim_path;
 mod claim_text;
+mod combined_identity;
 mod content_kind;
 mod context;
 pub mod control_route;
@@ -31,6 +32,7 @@ mod version_location;
 
 pub use body::{BodyLimits, RequestBody};
 pub use capabilities::{Capability, ListenerKind, Requirement};
+pub use combined_identity::Combined;
 pub use context::{Client, RequestContext};
 pub use endpoint::Endpoint;
 pub use identity::{Identity, Token};

@@ -130,3 +130,21 @@ async fn a_policy_shows_only_the_partitions_rules_and_rate_that_the_gateway_read
     assert_eq!(off["design"]["rate"], Value::Null);
     assert_eq!(off["design"]["rate_seconds"], 60.0);
 }
+
+#[tokio::test]
+async fn saving_an_api_that_takes_keys_leaves_its_modes_alone() {
+    let mut console = GatewayConsole::empty().await;
+    let place = json!({"authToken": {"auth_header_name": "X-Key"}});
+    for (has_jwt, mode, note) in
+        [(false, "apikey", "takes API keys"), (true, "jwt", "combines several")]
+    {
+        let mut api = classic(json!({"use_standard_auth": true, "auth_configs": place}));
+        api["enable_jwt"] = json!(has_jwt);
+        console.load(&[(FILE, &api.to_string()), ("policies.json", r#"{"all": {}}"#)]).await;
+        let before = console.file(FILE);
+        assert_eq!(entry(&console, "apis/orders").await["facts"]["mode"], mode);
+        assert_contains(&console.open(API).await.body, note);
+        console.save(API, &[("name", "Renamed")]).await;
+        assert_eq!(console.file(FILE), before.with(json!({"name": "Renamed"})));
+    }
+}

@@ -53,8 +53,9 @@ async fn modes_combine_as_the_definition_says() {
             with_token.header("x-key", &key),
             bare,
         ];
-        let statuses: Vec<u16> = race(requests).await.iter().map(|reply| reply.status).collect();
-        assert_eq!(statuses, expected, "{api}");
+        for (at, (request, status)) in requests.into_iter().zip(expected).enumerate() {
+            assert_eq!(request.await.status, status, "request {at} to {api}");
+        }
     }
 }
 
@@ -142,4 +143,32 @@ async fn what_keys_cannot_do_fails_the_load() {
         &rig.try_restart().await.unwrap_err(),
         "use_standard_auth: the OAS document has no",
     );
+}
+
+#[tokio::test]
+async fn a_stream_closes_with_the_key_that_an_inner_api_asked_for() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    let proxy = json!({"listen_path": "/stock/"});
+    let inner = json!({"api_id": "stock", "proxy": proxy, "auth": {"auth_header_name": "X-Key"}});
+    rig.write("apps/stock.json", &by_key(inner));
+    rig.switch_to(classic(json!({"proxy": {"target_url": "tyk://stock"}}))).await;
+    assert_eq!(rig.outcome(&alice()).await, NO_KEY);
+    let key = issue(&rig, json!({})).await;
+    let credentials = format!("Authorization: Bearer {}\r\nX-Key: {key}", alice());
+    let mut socket = open_websocket(&rig.http(), &credentials).await;
+    assert!(echoes(&mut socket).await);
+    delete(&rig, &key).await;
+    closed(&mut socket).await;
+}
+
+#[tokio::test]
+async fn detailed_recording_leaves_out_the_credential_of_each_mode() {
+    let place = json!({"authToken": {"auth_header_name": "X-Partner"}});
+    let api = both(json!({"enable_detailed_recording": true, "auth_configs": place}));
+    let mut rig = Rig::serving(api).await;
+    let key = issue(&rig, json!({})).await;
+    rig.call(&alice()).header("x-partner", &key).header("x-colour", "teal").await.ok();
+    rig.stop().await;
+    let log = rig.home.read("access.log");
+    assert!(log.contains("teal") && !log.contains(&key), "{log}");
 }

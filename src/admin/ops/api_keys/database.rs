@@ -100,13 +100,6 @@ impl DatabaseKeyStore {
 }
 
 impl KeyStore for DatabaseKeyStore {
-    fn get(&self, id: KeyId) -> KeyFuture<'_, Option<ApiKey>> {
-        Box::pin(async move {
-            let record = self.store.api_key_with_digest(id.0).await.map_err(unavailable)?;
-            record.as_deref().map(parse).transpose().map_err(unavailable)
-        })
-    }
-
     fn write<'a>(&'a self, writes: &'a [KeyWrite], author: &'a Author) -> KeyFuture<'a, ()> {
         Box::pin(async move {
             self.commit(writes, None, author).await.map_err(|error| match error {

@@ -68,10 +68,6 @@ impl FileKeyStore {
         Self { path: data_dir.join(NAME), index: Arc::default() }
     }
 
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
     /// Whether there is a file whose keys have not been moved. One that is unreadable may hold some.
     pub fn is_in_use(&self) -> bool {
         let log = Log::open(&self.path);
@@ -150,13 +146,6 @@ impl FileKeyStore {
             )),
             log => Ok(log),
         }
-    }
-
-    fn read_key(&self, id: KeyId) -> io::Result<Option<ApiKey>> {
-        let mut index = lock(&self.index);
-        let Some(mut log) = self.open()? else { return Ok(None) };
-        index.catch_up(&mut log)?;
-        index.offsets.get(&id).map(|offset| log.key_at(*offset)).transpose()
     }
 
     fn read_changes(&self, cursor: Option<&KeyCursor>) -> io::Result<KeyChanges> {
@@ -240,10 +229,6 @@ impl FileKeyStore {
 }
 
 impl KeyStore for FileKeyStore {
-    fn get(&self, id: KeyId) -> KeyFuture<'_, Option<ApiKey>> {
-        Box::pin(self.off_thread(move |store| Ok(store.read_key(id)?)))
-    }
-
     fn write<'a>(&'a self, writes: &'a [KeyWrite], author: &'a Author) -> KeyFuture<'a, ()> {
         Box::pin(async move { self.write_if_unchanged(writes, None, author).await.map(drop) })
     }

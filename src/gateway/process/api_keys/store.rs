@@ -12,8 +12,6 @@ use crate::gateway::process::audit::Author;
 pub type KeyFuture<'a, T> = Pin<Box<dyn Future<Output = Result<T, KeyStoreError>> + Send + 'a>>;
 
 pub trait KeyStore: Send + Sync {
-    fn get(&self, id: KeyId) -> KeyFuture<'_, Option<ApiKey>>;
-
     /// Makes all of the changes or none, durably, and records who made them.
     fn write<'a>(&'a self, writes: &'a [KeyWrite], author: &'a Author) -> KeyFuture<'a, ()>;
 
