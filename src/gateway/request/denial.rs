@@ -304,6 +304,12 @@ impl Denial {
         Self { flag: flag.or(self.flag), ..self }
     }
 
+    /// Its text, or of a failed validation only the faults.
+    pub fn faults(&self) -> &str {
+        let faults = self.text.strip_prefix(self.kind.text).filter(|_| self.has_flag("BIV"));
+        faults.unwrap_or(&self.text)
+    }
+
     pub fn has_flag(&self, flag: &str) -> bool {
         self.flag.is_some_and(|own| own == flag.as_bytes())
     }

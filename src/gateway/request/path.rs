@@ -155,14 +155,6 @@ impl<'a> NormalPath<'a> {
 }
 
 impl RoutedPath<'_> {
-    /// Both as a lenient upstream may read them.
-    pub fn lenient(&self) -> RoutedPath<'_> {
-        fn read(path: &str) -> Cow<'_, str> {
-            lenient_reading(path).map_or(path.into(), Cow::Owned)
-        }
-        RoutedPath { full: read(&self.full), stripped: read(&self.stripped) }
-    }
-
     /// As a lenient upstream may read it, but with its final slash. `None` if that is the same.
     pub fn lenient_form(&self) -> Option<RoutedPath<'static>> {
         let read = |path: &str| {

@@ -87,6 +87,24 @@ async fn no_caller_gets_the_answer_of_another() {
 }
 
 #[tokio::test]
+async fn a_credential_that_another_api_lends_does_not_make_its_callers_one() {
+    let mut rig = Rig::stopped().await;
+    rig.api(&classic(options(json!({}))));
+    let headers = json!({"Authorization": alice(), "X-Trace": "$tyk_context.request_id"});
+    let front = json!({
+        "api_id": "front",
+        "proxy": {"listen_path": "/front/", "target_url": "tyk://orders"},
+        "version_data": {"versions": {"Default": {"global_headers": headers}}},
+    });
+    rig.write("apps/front.json", &keyless(front));
+    rig.restart().await;
+    assert!(is_kept(rig.get("/front/a")).await);
+    let private = |request: Request| request.header("x-reply-cache-control", "private");
+    assert!(!is_kept(private(rig.get("/front/a"))).await);
+    assert!(is_kept(private(rig.call(&alice()))).await);
+}
+
+#[tokio::test]
 async fn settings_choose_the_headers_that_count() {
     let api = keyless(options(json!({"cache_by_headers": ["X-Request-Id"]})));
     let toml = r#"cache_ignored_headers = ["X-Interaction", "Authorization"]"#;

@@ -165,13 +165,13 @@ async fn a_protection_that_is_lacking_stops_the_load_by_name() {
             classic(json!({"definition": {"enabled": true, "versions": {"v2": "child"}}})),
             "definition.versions",
         ),
-        (with_paths(json!({"validate_json": [{"path": "/a"}]})), "extended_paths.validate_json"),
+        (with_paths(json!({"validate_json": [{"path": "/a"}]})), "validate_json[0].schema"),
         (with_paths(json!({"black_list": [{"path": "/("}]})), "black_list[0].path"),
         (extended(json!({"server": {"authentication": {"hmac": on}}})), "authentication.hmac"),
         (extended(json!({"middleware": {"global": {"prePlugins": [on]}}})), "global.prePlugins"),
         (
-            extended(json!({"middleware": {"operations": {"add": {"validateRequest": on}}}})),
-            "add.validateRequest",
+            extended(json!({"middleware": {"operations": {"add": {"virtualEndpoint": on}}}})),
+            "add.virtualEndpoint",
         ),
         (
             extended(json!({"middleware": {"operations": {"misspelt": {"block": on}}}})),

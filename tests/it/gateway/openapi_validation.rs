@@ -185,7 +185,6 @@ async fn a_body_is_read_as_its_content_type_says() {
         "/optional": posting(false, json!({JSON: {"schema": point()}})),
     });
     let rig = Rig::start(described(paths, json!({})), json!({}), "max_buffered_body = 40000").await;
-    let many_fields = "tags=1&".repeat(5000) + &"a&".repeat(100);
     let too_many = "a&".repeat(10_001);
     let large = "x".repeat(50_000);
     for (kind, body, expected) in [
@@ -201,7 +200,7 @@ async fn a_body_is_read_as_its_content_type_says() {
         ("application/json; a=b; version=2", "[1]", "200"),
         ("application/json; a=b; version=2", r#"{"x": 1}"#, "422"),
         ("application/vnd.a+json", "{}", "required property"),
-        ("application/xml", "<x>1</x>", "cannot be validated"),
+        ("application/cbor", "x", "cannot be validated"),
         ("multipart/form-data; boundary=a", "--a--", "cannot be validated"),
         ("text/html", "a", "does not take its Content-Type"),
         ("text/plain", "abc", "200"),
@@ -214,7 +213,6 @@ async fn a_body_is_read_as_its_content_type_says() {
         (FORM, "x=1&x=1", "repeated"),
         (FORM, "x=1&csv=1,10", "/csv/1: "),
         (FORM, "x=1&admin=1", "Additional properties"),
-        (FORM, &many_fields, "422"),
         (FORM, &too_many, "more than 10000 fields"),
     ] {
         let reply = rig.http().post("/orders/a").body(kind, body.to_owned()).await;

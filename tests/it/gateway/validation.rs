@@ -75,6 +75,10 @@ async fn the_upstream_gets_only_a_body_that_fits_and_has_one_reading() {
     }
     assert_eq!(rig.upstream.requests(), 1);
     rig.http().request("PUT", "/orders/items").body(JSON, "no JSON").await.ok();
+    let response = json!({"body": "{{.InvalidParams}}"});
+    let overrides = json!({"400": [{"match": {"flag": "BIV"}, "response": response}]});
+    rig.switch_to(with_schema(person()).with(json!({"error_overrides": overrides}))).await;
+    assert!(post(&rig, "/items", "").await.body.starts_with("EOF"));
     assert!(!json!(rig.access_records().await).to_string().contains("hush"));
 }
 

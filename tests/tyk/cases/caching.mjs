@@ -89,7 +89,8 @@ export default {
       apis: [classic('callers', classicJwt('cached'), all())],
       policies: [policy('cached', ['callers'], { quota_max: 2, quota_renewal_rate: 3600 })],
       requests: [
-        twice({ path: '/callers/a', token: {} }),
+        // Without a time in it, the token is the same in both requests.
+        twice({ path: '/callers/a', token: { exp: undefined } }),
         { name: 'past the quota', path: '/callers/a', token: {} },
         { name: 'another caller', path: '/callers/a', token: { sub: 'another' } },
         { name: 'no token', path: '/callers/a' },

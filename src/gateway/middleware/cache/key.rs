@@ -3,6 +3,7 @@
 use aws_lc_rs::digest::{Context, SHA256};
 use http::{HeaderMap, HeaderName};
 
+use super::may_be_anonymous;
 use crate::base::Digest;
 use crate::gateway::request::RequestContext;
 
@@ -80,8 +81,7 @@ pub fn of(cx: &RequestContext<'_>, flushes: u64, keyed: KeyedHeaders<'_>, body: 
         hasher.add("listen path", cx.listen_length.to_be_bytes());
     }
     hasher.add("query", cx.head.uri.query().unwrap_or_default());
-    hasher.add_headers(&cx.head.headers, keyed);
-    hasher.add_injected_headers(cx, keyed);
+    hasher.add_headers(cx, keyed);
     hasher.add("body", body);
     Digest::of(hasher.0.finish())
 }
@@ -96,13 +96,13 @@ impl Hasher {
 
     /// The credential itself, with its issuer and scopes, is among the headers or in the query.
     fn add_caller(&mut self, cx: &RequestContext<'_>) {
-        match &cx.identity {
-            Some(caller) => {
-                self.add("session", caller.session().id());
-                self.add("alias", caller.alias());
-                caller.policies().iter().for_each(|policy| self.add("policy", policy));
-            }
-            None => self.add("address", format!("{:?}", cx.address())),
+        if let Some(caller) = &cx.identity {
+            self.add("session", caller.session().id());
+            self.add("alias", caller.alias());
+            caller.policies().iter().for_each(|policy| self.add("policy", policy));
+        }
+        if may_be_anonymous(cx) {
+            self.add("address", format!("{:?}", cx.address()));
         }
         if let Some(certificate) = cx.client_certificate() {
             self.add("certificate", certificate.fingerprint().as_bytes());
@@ -116,27 +116,21 @@ impl Hasher {
         }
     }
 
-    /// The order counts only among the lines of one name.
-    fn add_headers(&mut self, headers: &HeaderMap, keyed: KeyedHeaders<'_>) {
+    /// The caller's, then the injected ones. The order counts only among the lines of one name.
+    fn add_headers(&mut self, cx: &RequestContext<'_>, keyed: KeyedHeaders<'_>) {
+        let sent = cx.head.headers.iter().map(|(name, value)| ("header", name, value));
+        let edits = cx.request_edits.headers.0.iter();
+        let injected = edits.filter_map(|(name, value)| Some(("injected", *name, value.as_ref()?)));
         let mut lines: Vec<_> =
-            headers.iter().filter(|(name, _)| keyed.contains(name.as_str())).collect();
-        lines.sort_by(|(one, _), (other, _)| one.as_str().cmp(other.as_str()));
-        for (name, value) in lines {
-            self.add("header", name);
-            self.add("value", value);
-        }
-    }
-
-    /// Without the request's own id, which would make every key a new one.
-    fn add_injected_headers(&mut self, cx: &RequestContext<'_>, keyed: KeyedHeaders<'_>) {
-        for (name, value) in &cx.request_edits.headers.0 {
-            let Some(value) = value.as_ref().filter(|_| keyed.contains(name.as_str())) else {
-                continue;
-            };
-            self.add("injected", name);
+            sent.chain(injected).filter(|(_, name, _)| keyed.contains(name.as_str())).collect();
+        lines.sort_by(|(_, one, _), (_, other, _)| one.as_str().cmp(other.as_str()));
+        // A header that holds the request's own id would make every key a new one.
+        let own_id = cx.correlation.own_id();
+        for (source, name, value) in lines {
+            self.add(source, name);
             match str::from_utf8(value.as_bytes()) {
-                Ok(text) => self.add("value", text.replace(cx.correlation.own_id(), "")),
-                Err(_) => self.add("value", value),
+                Ok(text) => text.split(own_id).for_each(|part| self.add("text", part)),
+                Err(_) => self.add("bytes", value),
             }
         }
     }

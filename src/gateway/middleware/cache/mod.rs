@@ -117,7 +117,7 @@ impl ResponseCache {
             entries: entries.clone(),
             key,
             api_id: env.api.id,
-            is_anonymous: cx.identity.is_none(),
+            is_anonymous: may_be_anonymous(cx),
         }))
     }
 
@@ -156,6 +156,11 @@ impl Miss<'_> {
     }
 }
 
+/// Behind another API, the identity may come from a credential that it lends to every caller.
+fn may_be_anonymous(cx: &RequestContext<'_>) -> bool {
+    cx.identity.is_none() || !cx.via().is_empty()
+}
+
 fn is_safe(method: &Method) -> bool {
     matches!(*method, Method::GET | Method::HEAD | Method::OPTIONS)
 }
@@ -172,7 +177,7 @@ fn cause_to_bypass(cx: &RequestContext<'_>, most_body_bytes: usize) -> Option<&'
         Some("the request has a body")
     } else if has_body && !is_body_known {
         Some("the request's body is too large, or of unknown length")
-    } else if cx.identity.is_none() && cx.address().is_none() {
+    } else if may_be_anonymous(cx) && cx.address().is_none() {
         Some("the caller has neither a credential nor a known address")
     } else {
         None

@@ -139,7 +139,7 @@ impl OverrideRule {
         let values = Values {
             status,
             message: &self.message,
-            refusal: cx.denial.as_ref().map_or("", |denial| &denial.text),
+            refusal: cx.denial.as_ref().map_or("", Denial::faults),
             is_xml: xml_type.is_some(),
         };
         // RFC 9110 §6.4.1.

@@ -82,8 +82,9 @@ fn schema_rules<'r>(
     cx: &RequestContext<'_>,
 ) -> Vec<&'r (Endpoint, SchemaRule)> {
     let first = |path| rules.iter().find(|(endpoint, _)| endpoint.matches(&cx.head.method, path));
-    let lenient = cx.routed_path.lenient();
-    let mut found: Vec<_> = [&cx.routed_path, &lenient].into_iter().filter_map(first).collect();
+    let lenient = cx.routed_path.lenient_form();
+    let mut found: Vec<_> =
+        [&cx.routed_path].into_iter().chain(&lenient).filter_map(first).collect();
     found.dedup_by(|one, other| std::ptr::eq(*one, *other));
     found
 }

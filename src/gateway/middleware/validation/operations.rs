@@ -58,12 +58,11 @@ impl Operations {
     /// Upstreams differ on letter case, segment parameters and encoded slashes. Each reading counts.
     pub(super) fn called_by(&self, cx: &RequestContext<'_>) -> Vec<Call<'_>> {
         let method = &cx.head.method;
-        let lenient = cx.routed_path.lenient();
+        let lenient = cx.routed_path.lenient_form();
         let mut calls: Vec<Call<'_>> = Vec::new();
         let mut is_described = false;
-        for (path, ignores_case) in
-            [(&cx.routed_path, false), (&cx.routed_path, true), (&lenient, false), (&lenient, true)]
-        {
+        let paths = [&cx.routed_path].into_iter().chain(&lenient);
+        for (path, ignores_case) in paths.flat_map(|path| [(path, false), (path, true)]) {
             let Some((operation, path)) = self.find(method, path, ignores_case) else { continue };
             is_described = true;
             let Some(rule) = &operation.rule else { continue };
