@@ -40,6 +40,10 @@ impl<'a> CertificateStore<'a> {
         if PemBundle::is_pem(name) {
             return Ok(NamedCertificate::Pem(Rc::new(PemBundle::parse(name)?)));
         }
+        // Its file may hold a private key.
+        if self.references.passes_over(|| "the certificate's file".into()) {
+            return Err("it is not read".into());
+        }
         let Some(fingerprint) = fingerprint_in(name) else {
             let bundle = self.read(&self.settings.folder().join(name)).map_err(|why| {
                 format!(

@@ -1,6 +1,7 @@
 //! Faults that show only when settings, definitions and policies are seen together.
 
 use std::collections::HashSet;
+use std::path::Path;
 
 use super::encoding::check_url;
 use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
@@ -15,7 +16,15 @@ use crate::gateway::request::template::Template;
 /// Begins each error of a setting that names an API in vain.
 pub const NO_SUCH_API: &str = "no active API";
 
+/// The ids of the APIs whose files have errors. Such an API may have lost its authentication, so
+/// nothing is said of the settings that name it.
+pub fn faulty_apis(apis: &[ApiSettings], problems: &Problems) -> HashSet<String> {
+    let files: HashSet<&Path> = problems.errors.iter().map(|it| Path::new(&it.file)).collect();
+    apis.iter().filter(|api| files.contains(api.file.as_path())).map(|api| api.id.clone()).collect()
+}
+
 pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Problems) {
+    let faulty = faulty_apis(apis, problems);
     let mut fail =
         |key: &str, message: &str| problems.errors.push(Problem::in_settings(key, message));
     if settings.secret.as_ref().is_some_and(|secret| secret.expose().trim().is_empty()) {
@@ -64,7 +73,7 @@ pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Proble
         if let Err(why) = check_url(&split.token_endpoint) {
             fail(&key("token_endpoint"), why);
         }
-        for id in &split.apis {
+        for id in split.apis.iter().filter(|id| !faulty.contains(*id)) {
             // A misspelt id would leave the real API taking whole tokens.
             if !apis.iter().any(|api| api.id == *id && checks_tokens(api)) {
                 fail(&key("apis"), &format!("{NO_SUCH_API} that checks tokens has the id {id:?}"));

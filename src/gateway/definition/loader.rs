@@ -298,16 +298,20 @@ impl Loader {
         router: &Router,
         problems: &mut Problems,
     ) {
+        let faulty = cross_checks::faulty_apis(apis, problems);
         for (at, resource) in self.settings.resources.iter().enumerate() {
             if let Err((key, why)) =
                 extend(apis, &resource.api, |_, api| api.make_resource(resource))
+                && !faulty.contains(&resource.api)
             {
                 problems.errors.push(Problem::in_settings(&format!("resources[{at}].{key}"), why));
             }
         }
         for (at, app) in self.browser_apps.iter().enumerate() {
             let apply = |index, api: &mut ApiSettings| api.make_browser_app(app, index, router);
-            if let Err((key, why)) = extend(apis, &app.settings.api, apply) {
+            if let Err((key, why)) = extend(apis, &app.settings.api, apply)
+                && !faulty.contains(&app.settings.api)
+            {
                 let key = format!("browser_apps[{at}].{key}");
                 problems.errors.push(Problem::in_settings(&key, why));
             }

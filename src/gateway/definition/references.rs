@@ -129,7 +129,7 @@ impl<'a> References<'a> {
     }
 
     /// True, after noting `name`, if nothing is to be read.
-    fn passes_over(&self, name: impl FnOnce() -> String) -> bool {
+    pub fn passes_over(&self, name: impl FnOnce() -> String) -> bool {
         let Some(unread) = &self.unread else { return false };
         unread.borrow_mut().push(name());
         true
@@ -145,7 +145,7 @@ impl<'a> References<'a> {
 
     /// For a file that a definition names without a reference, such as a certificate's.
     pub fn read_file(&self, path: &Path) -> io::Result<String> {
-        if self.passes_over(|| path.display().to_string()) || !self.reads_local_values {
+        if !self.reads_local_values {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
         text::read(path)

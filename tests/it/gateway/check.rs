@@ -95,7 +95,10 @@ async fn without_secrets_nothing_is_fetched_and_all_else_is_checked() {
     );
     rig.home.write("postern.toml", toml);
     let headers = versioned(json!({"global_headers": {"X-Key": "$secret_file.key"}}));
-    let references = json!({"jwt_source": "vault://jwt", "proxy": {"target_url": "env://URL"}});
+    let references = json!({
+        "jwt_source": "vault://jwt", "proxy": {"target_url": "env://URL"},
+        "use_mutual_tls_auth": true, "client_certificates": ["partner.pem"],
+    });
     let api = patched(headers, references);
     rig.api(&api);
 
@@ -113,6 +116,7 @@ async fn without_secrets_nothing_is_fetched_and_all_else_is_checked() {
             "gateway.kv.vault.token_file",
             "jwt_source: vault://jwt is not read",
             "proxy.target_url: env://URL",
+            "client_certificates[0]: the certificate's file",
             "global_headers.X-Key: file://key",
         ],
     );

@@ -1,5 +1,5 @@
 // Go's regular expressions, where other libraries read them otherwise.
-import { classic, classicJwt, extendedPaths, policy } from '../support/builders.mjs';
+import { classic, classicJwt, extendedPaths, policy, refuses } from '../support/builders.mjs';
 
 /** A pattern, and paths to try it on. */
 const PATTERNS = [
@@ -17,6 +17,8 @@ const PATTERNS = [
   ['a.b', 'a%C3%A9b', 'ab'],
 ];
 
+const ALSO_BLOCKED = ['/block/7/%C3%A9%C3%A9', '/block/10/a'];
+const BOTH_READINGS = refuses(403, 'Requested endpoint is forbidden', 'A restriction also covers what it would in the syntax of Rust\'s regex');
 const written = PATTERNS.map(([pattern], at) => `/${at}/${pattern}$`);
 const requests = (id, more) => PATTERNS.flatMap(([, ...paths], at) => paths.map((path) => ({ path: `/${id}/${at}/${path}`, ...more })));
 
@@ -25,7 +27,7 @@ export default {
     {
       name: 'in a block list',
       apis: [classic('block', extendedPaths({ black_list: written.map((path) => ({ path, method: 'GET' })) }))],
-      requests: requests('block'),
+      requests: requests('block').map((request) => ({ ...request, departure: ALSO_BLOCKED.includes(request.path) ? BOTH_READINGS : undefined })),
     },
     {
       name: 'in a policy',

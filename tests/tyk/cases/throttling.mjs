@@ -11,7 +11,10 @@ export default {
       name: 'waiting under two policies that each give half',
       apis: [classic('waits', classicJwt('interval', 'retries'))],
       policies: [policy('interval', ['waits'], { ...SOON, ...throttle(0.55, -1) }), policy('retries', ['waits'], { ...SOON, ...throttle(0.01, 6) })],
-      requests: twice('waits'),
+      requests: [
+        { path: '/waits/a', token: {} },
+        { name: 'again', path: '/waits/a', token: {}, departure: { reason: 'A throttled request is counted once', 'header.x-ratelimit-remaining': '8' } },
+      ],
     },
     {
       name: 'giving up',

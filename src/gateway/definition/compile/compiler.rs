@@ -111,6 +111,12 @@ impl<'a> Compiler<'a> {
         Some(resolved).filter(|resolved| !resolved.is_empty())
     }
 
+    /// Like [`Self::text`], for a field whose faults are reported elsewhere.
+    pub fn text_if_sound(&self, text: &Text) -> Option<String> {
+        let resolved = self.env.references.resolve(&text.written()?).ok();
+        if self.is_unchecked(&text.location) { None } else { resolved }
+    }
+
     pub fn texts(&self, list: &TextList) -> Vec<String> {
         list.values(|item| self.text(item))
     }

@@ -89,8 +89,7 @@ impl VersionCompiler<'_> {
     fn own_upstreams(&self, spec: &VersionSpec) -> Vec<OwnUpstream> {
         let listed = self.api.forwarding.balancing.iter().flat_map(|it| &it.targets);
         // The balancer reports their faults.
-        let listed =
-            listed.filter_map(|(url, _)| self.cx.env.references.resolve(&url.written()?).ok());
+        let listed = listed.filter_map(|(url, _)| self.cx.text_if_sound(url));
         let with_scheme =
             |url: String| if url.contains("://") { url } else { format!("http://{url}") };
         let urls = self.upstream_url(spec).into_iter().chain(listed.map(with_scheme));
