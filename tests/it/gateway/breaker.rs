@@ -105,7 +105,7 @@ async fn a_host_that_the_caller_picks_is_outside_it() {
         patched(guarded(&backend, json!({"samples": 1})), changes)
     };
     let rig = Rig::serving(keyless(json!({}))).await;
-    for (host, second) in [("$1.localhost", 500), ("app.localhost", 529)] {
+    for (host, second) in [("$1.api.localhost", 500), ("app.localhost", 529)] {
         rig.switch_to(api(host)).await;
         rig.get("/orders/items/app").await.assert_status(500);
         rig.get("/orders/items/app").await.assert_status(second);
