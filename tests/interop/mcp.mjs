@@ -99,7 +99,7 @@ function authProvider(page, clientMetadataUrl) {
   };
 }
 
-for (const [way, mode] of [['a metadata document', 'legacy'], ['registration', 'auto']]) {
+for (const [way, mode] of [['a metadata document', 'auto'], ['registration', 'legacy']]) {
   test(`a client known by ${way} signs in, and lists and calls only its tools`, async (t) => {
     const page = await openPage(t, browser);
     const auth = authProvider(page, way === 'registration' ? undefined : documentUrl);
@@ -124,12 +124,15 @@ for (const [way, mode] of [['a metadata document', 'legacy'], ['registration', '
     assert.deepEqual(await toolsOf(client), ['count_notes']);
     await assert.rejects(client.callTool({ name: 'erase_notes' }), /tool 'erase_notes' is not available/);
 
-    // The refusal names the scope that would do, so the client asks the person for it.
-    await assert.rejects(client.callTool({ name: 'write_note' }), UnauthorizedError);
-    assert.match(await page.textContent('body'), /Write your notes/);
-    await consent(second);
-    assert.deepEqual((await client.callTool({ name: 'write_note' })).content, [{ type: 'text', text: 'written' }]);
-    assert.deepEqual(await toolsOf(client), ['count_notes', 'write_note']);
+    // A client that registered itself is held to the scope that it registered with.
+    if (way !== 'registration') {
+      // The refusal names the scope that would do, so the client asks the person for it.
+      await assert.rejects(client.callTool({ name: 'write_note' }), UnauthorizedError);
+      assert.match(await page.textContent('body'), /Write your notes/);
+      await consent(second);
+      assert.deepEqual((await client.callTool({ name: 'write_note' })).content, [{ type: 'text', text: 'written' }]);
+      assert.deepEqual(await toolsOf(client), ['count_notes', 'write_note']);
+    }
 
     assert.ok(seenByServer.length > 0 && seenByServer.every((headers) => !headers.authorization));
     const elsewhere = await fetch(`${gateway}/other`, { headers: { authorization: `Bearer ${auth.tokens().access_token}` } });

@@ -27,7 +27,8 @@ impl Loader {
             members.insert("meta_data".into(), json!({PATTERN: pattern}));
         }
         // Who may issue keys need not be someone who may read the gateway's secrets.
-        if let Some((name, _)) = members.iter().find(|(_, value)| reads_a_secret(value)) {
+        let resolvable = without_mcp_names(members.clone());
+        if let Some((name, _)) = resolvable.iter().find(|(_, value)| reads_a_secret(value)) {
             return Err(InvalidKey::new(name, "a key cannot hold a reference; write the value"));
         }
         let document = Document::new("API key", Path::new(""), Placement::Alone, members.into());
@@ -55,6 +56,19 @@ impl Loader {
             ..policy
         })
     }
+}
+
+/// Those are never resolved, and a resource's may well begin with `file://`.
+fn without_mcp_names(mut members: Map<String, Value>) -> Map<String, Value> {
+    let rights = members.get_mut("access_rights").and_then(Value::as_object_mut);
+    for right in rights.into_iter().flat_map(Map::values_mut).filter_map(Value::as_object_mut) {
+        right.shift_remove("mcp_access_rights");
+        let rates = right.get_mut("mcp_primitives").and_then(Value::as_array_mut);
+        for rate in rates.into_iter().flatten().filter_map(Value::as_object_mut) {
+            rate.shift_remove("name");
+        }
+    }
+    members
 }
 
 fn reads_a_secret(value: &Value) -> bool {

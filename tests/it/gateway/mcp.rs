@@ -226,11 +226,16 @@ async fn policies_join_their_lists_even_at_an_api_that_is_not_declared() {
 #[tokio::test]
 async fn an_api_key_has_lists_of_its_own() {
     let rig = Rig::serving(by_key(json!({}))).await;
-    let rights = json!({"orders": {"mcp_access_rights": {"tools": {"allowed": ["read"]}}}});
+    let lists =
+        json!({"tools": {"allowed": ["read"]}, "resources": {"blocked": ["file:///secret/.*"]}});
+    let rights = json!({"orders": {"mcp_access_rights": lists}});
     let key = issue(&rig, json!({"apply_policies": null, "access_rights": rights})).await;
-    for (tool, expected) in [("read", "200"), ("write", "403 -32002 tool 'write' is not available")]
-    {
-        let reply = rig.http().post("/orders/mcp").bearer(&key).json(&call(tool)).await;
+    for (message, expected) in [
+        (call("read"), "200"),
+        (call("write"), "403 -32002 tool 'write' is not available"),
+        (read("file:///secret/a"), "403 -32002 resource 'file:///secret/a' is not available"),
+    ] {
+        let reply = rig.http().post("/orders/mcp").bearer(&key).json(&message).await;
         assert_eq!(verdict(&reply), expected);
     }
 }
@@ -362,8 +367,10 @@ async fn the_layer_refuses_calls_and_filters_lists() {
     rig.api(&server(json!({})));
     let layer = GuardLayer::load(rig.home.path("apps"), rig.home.path("policies.json")).await;
     let tools = async |body: String| {
-        json!({"result": {"tools": [{"name": "erase"}, {"name": "read"}], "asked": body}})
-            .to_string()
+        let listed =
+            json!({"result": {"tools": [{"name": "erase"}, {"name": "read"}], "asked": body}})
+                .to_string();
+        ([("content-type", "application/json")], listed)
     };
     let app = Router::new().route("/{*path}", routing::post(tools)).layer(layer.unwrap());
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();

@@ -36,7 +36,15 @@ export default {
       apis: [api('union', {}, ...operations)],
       requests: [
         ...['base', 'base read', 'base read list', 'base admin', 'admin'].map((scope) => call('/union/items', scope)),
-        ...['/other', '/unchecked', '/either'].flatMap((path) => [call(`/union${path}`, 'base'), call(`/union${path}`, 'admin')]),
+        ...['/other', '/unchecked'].flatMap((path) => [call(`/union${path}`, 'base'), call(`/union${path}`, 'admin')]),
+        call('/union/either', 'base'),
+        call('/union/either', 'admin', {
+          departure: {
+            reason: 'A refusal does not name an operation\'s scopes if it can do without',
+            body: { error: 'insufficient_scope', error_description: 'token does not satisfy required scopes: base', scope: 'base' },
+            'header.www-authenticate': 'Bearer error="insufficient_scope", error_description="missing required scope: base", scope="base"',
+          },
+        }),
         { name: 'scp, as a list', path: '/union/items', token: { scope: 'base', scp: ['admin'] } },
         { name: 'no scope', path: '/union/items', token: {} },
         { name: 'no token', path: '/union/items' },

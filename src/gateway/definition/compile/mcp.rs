@@ -127,6 +127,7 @@ pub fn rights(cx: &Compiler<'_>, right: &RightSpec, is_served: bool) -> Option<B
     rights
 }
 
+/// A name is never a reference: `file:///notes/.*` names resources, and no file of the gateway's.
 fn lists_and_rates(cx: &Compiler<'_>, right: &RightSpec) -> Option<Box<McpRights>> {
     let mut lists = NameLists::default();
     for own in &right.mcp.lists {
@@ -138,7 +139,7 @@ fn lists_and_rates(cx: &Compiler<'_>, right: &RightSpec) -> Option<Box<McpRights
     for (kind, field, rate) in &right.mcp.rates {
         let rate = cx.rate(rate);
         if rate != Limit::Unset
-            && let Some(name) = cx.text(field)
+            && let Some(name) = field.written()
             && let Some(pattern) = wildcard_pattern(cx, (*kind, &name), &field.location, true)
         {
             rates.push(MessageRate { pattern, rate, owner: String::new() });
@@ -154,7 +155,7 @@ fn listed_pattern(
     field: &Text,
     restricts: bool,
 ) -> Option<NamePattern> {
-    let text = cx.text(field).unwrap_or_default();
+    let text = field.written().unwrap_or_default();
     let pattern = NamePattern::new(kind, &text, &text, restricts).or_else(|why| {
         let message = format!("the pattern is not valid, so it matches only this very name: {why}");
         cx.warn(&field.location, message);

@@ -51,17 +51,18 @@ impl Alternatives {
 
 impl ScopeCheck {
     pub(super) fn check(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) -> Step {
-        // The endpoint needs no token.
-        let Some(caller) = env.principal.and_then(|_| cx.identity.clone()) else {
+        let caller = env.principal.and_then(|_| cx.identity.clone());
+        // The endpoint needs no token, but a rewrite may lead from there to one that has scopes.
+        if env.principal.is_none() && !self.has_own_requirement(cx) {
             return Step::Continue;
-        };
+        }
         let required = self.required(cx);
         if required.is_empty() {
             cx.trace.note("scope check", || "the request needs no scope".into());
             return Step::Continue;
         }
         // Beside an API key that gives the identity, the token still gives the scopes.
-        let Some(token) = caller.token() else {
+        let Some(token) = caller.as_ref().and_then(|caller| caller.token()) else {
             return Step::Deny(NO_SCOPED_TOKEN.because("only a verified token has scopes"));
         };
         let granted = self.granted(&token.claims);
