@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use http::Method;
-
 use super::mocks::Mocks;
 use crate::gateway::request::denial::{Denial, ENDPOINT_FORBIDDEN};
 use crate::gateway::request::detour::Reach;
@@ -37,7 +35,7 @@ impl EndpointRules {
         for rule in self.internal.iter().filter(|rule| cx.calls(rule)) {
             is_internal = match cx.detour.as_ref().map(|detour| &detour.reach) {
                 Some(Reach::Any) => true,
-                Some(Reach::Outlined(outline)) => rule.matches(&cx.head.method, outline),
+                Some(Reach::Outlined(outline)) => rule.matches_outline(&cx.head.method, outline),
                 Some(Reach::Public) | None => false,
             };
             if !is_internal {
@@ -71,13 +69,13 @@ impl EndpointRules {
         outline: &RoutedPath<'_>,
     ) -> Result<(), Denial> {
         let is_chosen =
-            |rule: &&Endpoint| cx.calls(rule) && !rule.matches(&cx.head.method, outline);
+            |rule: &&Endpoint| cx.calls(rule) && !rule.matches_outline(&cx.head.method, outline);
         self.hidden().find(is_chosen).map_or(Ok(()), |rule| Err(blocked_by(rule)))
     }
 
     /// Whether nobody may call it from outside.
-    pub fn hides(&self, method: &Method, path: &RoutedPath<'_>) -> bool {
-        self.hidden().any(|rule| rule.matches(method, path))
+    pub fn hides(&self, cx: &RequestContext<'_>) -> bool {
+        self.hidden().any(|rule| cx.calls(rule))
     }
 
     fn hidden(&self) -> impl Iterator<Item = &Endpoint> {

@@ -101,7 +101,8 @@ impl<'a> Engine<'a> {
             return Err(ENDPOINT_FORBIDDEN.because("the path is another API's"));
         }
         let rules = version.pipeline.endpoint_rules();
-        if rules.is_some_and(|rules| rules.hides(&cx.head.method, outline)) {
+        // Such a rule has let it through only because the definition leads there.
+        if rules.is_some_and(|rules| rules.hides(cx)) {
             return Ok(());
         }
         if rules.is_some_and(|rules| rules.open.iter().any(|rule| cx.calls(rule))) {

@@ -11,7 +11,7 @@ use super::identity::Identity;
 use super::path::{NormalPath, RoutedPath};
 use crate::shared_state::MeterKey;
 
-/// Stands for the caller's text in an outline. Only a wildcard matches it.
+/// Stands for the caller's text in an outline.
 pub const PLACEHOLDER: char = '~';
 
 /// Most requests have none.

@@ -43,7 +43,8 @@ pub async fn warnings(rig: &Rig) -> Vec<(String, bool)> {
 /// A service that describes each request, behind a layer with the rig's files.
 pub async fn layered(rig: &Rig) -> Http {
     let describe = async |request: extract::Request| {
-        json!({"target": format!("{} {}", request.method(), request.uri())}).to_string()
+        let target = format!("{} {}", request.method(), request.uri());
+        ([("content-type", "application/json")], json!({"target": target}).to_string())
     };
     let layer = GuardLayer::load(rig.home.path("apps"), rig.home.path("policies.json"));
     let app = Router::new().fallback(describe).layer(layer.await.unwrap());
@@ -104,6 +105,8 @@ async fn a_capture_leads_around_no_rule_and_a_fixed_target_is_free() {
             rewrite("any", "/$1"),
             rewrite("open", "/$1"),
             rewrite("folder", "/v2/$1"),
+            rewrite("class", "/v3/$1"),
+            rewrite("flat", "/v4/$1"),
             rewrite("docs", "/hidden/$1"),
             rewrite("fixed", "/admin"),
             rewrite("own", "http://{upstream}/$1"),
@@ -112,11 +115,13 @@ async fn a_capture_leads_around_no_rule_and_a_fixed_target_is_free() {
         "black_list": [
             get("^/admin"),
             get("^/v2/secret"),
+            get("^/v3/[^p]"),
+            get("^/v4/[^/]+$"),
             {"path": "/items/{id}", "method": "DELETE"},
             {"path": "/items/root", "method": "DELETE"},
         ],
         "internal": [get("^/hidden/")],
-        "ignored": [get("/open/.*"), get("/docs/.*"), get("/health")],
+        "ignored": [get("/open/.*"), get("/docs/.*"), get("/flat/.*"), get("/health")],
         "size_limits": [get("^/small").with(json!({"size_limit": 1}))],
         "rate_limit": [get("^/rare").with(json!({"rate": 1, "per": 60}))],
     }));
@@ -134,6 +139,8 @@ async fn a_capture_leads_around_no_rule_and_a_fixed_target_is_free() {
         ("/orders/any/stock/a", FORBIDDEN),
         ("/orders/own/admin", FORBIDDEN),
         ("/orders/folder/secret", FORBIDDEN),
+        ("/orders/class/secret", FORBIDDEN),
+        ("/orders/class/public", "/v3/public"),
         ("/orders/folder/items", "/v2/items"),
         ("/orders/fixed/", "/admin"),
         ("/orders/any/rare", "/rare"),
@@ -143,6 +150,8 @@ async fn a_capture_leads_around_no_rule_and_a_fixed_target_is_free() {
     let rows = [
         ("/orders/open/items", FORBIDDEN),
         ("/orders/open/health", "/health"),
+        ("/orders/flat/a", "/v4/a"),
+        ("/orders/flat/a/b", FORBIDDEN),
         ("/orders/docs/a", "/hidden/a"),
     ];
     assert_sent(&rig, None, &rows).await;
@@ -256,7 +265,7 @@ async fn a_caller_chooses_a_host_only_within_a_fixed_domain() {
     let explain = async |name| rig.home.run(&format!("explain --json GET /orders/to/{name}")).await;
     assert_contains(explain("east").await.ok(), "east.shop.invalid/a");
     for name in ["a.invalid/", "a.invalid%23", "a@b", "a:1", "a.b", ""] {
-        assert_eq!(explain(name).await.json()["refusal"]["status"], 400, "{name}");
+        assert_contains(&explain(name).await.stdout, "is not part of a name");
     }
 }
 

@@ -53,7 +53,7 @@ async fn a_child_version_needs_rights_of_its_own() {
     ];
     assert_sent(&rig, Some(&alice()), &rows).await;
     let output = rig.home.run("explain --json GET /orders/a?v=v2").await;
-    assert_contains(&output.json()["steps"].to_string(), r#"it is the API \"stock\""#);
+    assert_contains(&output.stdout, r#"it is the API \"stock\""#);
     assert_eq!(rig.control("GET", "/tyk/apis/stock").await.header("x-tyk-base-api-id"), "orders");
 
     rig.write("apps/stock.json", &keyless(child));
