@@ -1,6 +1,7 @@
 //! Tyk's analytics switches, and what they do to the access log.
 
 use super::check::{fields, findings};
+use super::forward_auth::{ASKED, question};
 use super::rig::*;
 
 fn in_oas(global: Value, server: Value, operations: Value) -> Value {
@@ -101,6 +102,18 @@ async fn tags_details_and_steps_are_recorded_without_any_credential() {
         let found = findings(&rig, "").await;
         assert_eq!(found["ignored"].as_array().unwrap().len(), 3, "{found:#}");
     }
+}
+
+#[tokio::test]
+async fn the_credentials_that_a_proxy_is_told_to_pass_on_are_not_recorded() {
+    let injected = versioned(json!({"global_headers": {"Via": "secrets://hidden"}}));
+    let api = patched(injected, json!({"enable_detailed_recording": true}));
+    let mut rig = Rig::start(api, json!({}), &format!("{ASKED}secrets.hidden = 'hush'")).await;
+    let reply = question(&rig, "/auth", "GET", "/orders/a?key=hush").bearer(&alice()).await;
+    assert_eq!(reply.assert_status(200).header("via"), "hush");
+    let record = rig.access_records().await.remove(0);
+    assert_eq!(record["details"]["response_headers"]["authorization"], "[redacted]");
+    assert!(!record.to_string().contains("hush"), "{record}");
 }
 
 #[tokio::test]

@@ -95,7 +95,10 @@ const OUT_OF_SCOPE: [(OutOfScope, &str); 8] = [
     (OutOfScope::GraphQl, "graphql persist_graphql"),
     (OutOfScope::ServiceDiscovery, "service_discovery serviceDiscovery"),
     (OutOfScope::BasicCallers, "use_basic_auth"),
-    (OutOfScope::HmacCallers, "enable_signature_checking validate_signature authentication.hmac"),
+    (
+        OutOfScope::HmacCallers,
+        "enable_signature_checking validate_signature authentication.hmac signatureValidation",
+    ),
     (OutOfScope::OAuthServer, "use_oauth2 jwt_client_base_field clientBaseField"),
 ];
 
