@@ -201,6 +201,10 @@ async fn triggers_see_the_headers_that_the_upstream_would() {
             json!({"session_meta_matches": {"tier": is("go(.*)")}, "payload_matches": is("x")}),
             "/$tyk_context.trigger-3-tier-0"
         ),
+        trigger(
+            json!({"query_val_matches": {"n": is(".+")}}),
+            "/$tyk_context.trigger-4-n-15/$tyk_context.trigger-4-n-16"
+        ),
     ]);
     let api = versioned(json!({
         "global_headers": {"X-Role": "$tyk_context.jwt_claims_role"},
@@ -216,6 +220,7 @@ async fn triggers_see_the_headers_that_the_upstream_would() {
         (call(json!({})).header("x-a", "1").header("x-a", "1"), "/none"),
         (call(json!({"team": "red"})).body("text/plain", "too long to read"), "/red"),
         (call(json!({})).body("text/plain", "x"), "/ld"),
+        (rig.get(&format!("/orders/t/?{}", "n=a&".repeat(17))).bearer(&alice()), "/a/"),
         (call(json!({})).body("text/plain", "too long to read"), "413 Request is too large"),
     ] {
         assert_eq!(sent(request).await, expected);
