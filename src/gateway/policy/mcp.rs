@@ -67,7 +67,9 @@ impl McpRights {
                 None if self.lists.leaves_out(name) => format!("no policy allows {name}"),
                 None => continue,
             };
-            let text = format!("{} '{}' is not available", name.kind.word(), name.text);
+            // The console shows the text, and a URI's query may hold a secret.
+            let shown = name.text.split(['?', '#']).next().unwrap_or_default();
+            let text = format!("{} '{shown}' is not available", name.kind.word());
             return Err(NOT_AVAILABLE.because(rule).saying(&text));
         }
         Ok(())

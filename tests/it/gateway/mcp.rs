@@ -233,7 +233,7 @@ async fn an_api_key_has_lists_of_its_own() {
     for (message, expected) in [
         (call("read"), "200"),
         (call("write"), "403 -32002 tool 'write' is not available"),
-        (read("file:///secret/a"), "403 -32002 resource 'file:///secret/a' is not available"),
+        (read("file:///secret/a?key=1"), "403 -32002 resource 'file:///secret/a' is not available"),
     ] {
         let reply = rig.http().post("/orders/mcp").bearer(&key).json(&message).await;
         assert_eq!(verdict(&reply), expected);

@@ -9,8 +9,8 @@ mod transport;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::HeaderName;
 use http::header::ACCEPT_ENCODING;
+use http::{HeaderName, HeaderValue};
 
 pub use self::answer::filter_answer;
 pub use self::refusal::restate_refusal;
@@ -156,7 +156,7 @@ fn hide_unlisted(cx: &mut RequestContext<'_>, lists: &Arc<NameLists>) {
     {
         exchange.lists.push(lists.clone());
         // A compressed answer could not be filtered.
-        cx.head.headers.remove(ACCEPT_ENCODING);
+        cx.head.headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
         if filter::must_be_filtered(&exchange.message, std::slice::from_ref(lists)) {
             cx.trace.note("MCP answer", || "it will show only what may be called".into());
         }
