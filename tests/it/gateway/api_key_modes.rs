@@ -162,9 +162,12 @@ async fn a_stream_closes_with_the_key_that_an_inner_api_asked_for() {
 }
 
 #[tokio::test]
-async fn detailed_recording_leaves_out_the_credential_of_each_mode() {
+async fn the_access_log_leaves_out_the_credential_of_each_mode() {
     let place = json!({"authToken": {"auth_header_name": "X-Partner"}});
-    let api = both(json!({"enable_detailed_recording": true, "auth_configs": place}));
+    let tags = ["X-Partner", "X-Colour"];
+    let api = both(
+        json!({"enable_detailed_recording": true, "tag_headers": tags, "auth_configs": place}),
+    );
     let mut rig = Rig::serving(api).await;
     let key = issue(&rig, json!({})).await;
     rig.call(&alice()).header("x-partner", &key).header("x-colour", "teal").await.ok();
