@@ -1,5 +1,9 @@
 //! Faults in the links between APIs. They are only warnings, since files may be loaded one by one.
 
+use std::collections::BTreeSet;
+
+use http::HeaderName;
+
 use crate::gateway::pipeline::api::ApiSettings;
 use crate::gateway::pipeline::links;
 use crate::gateway::process::problem::{Problem, Warning};
@@ -34,6 +38,22 @@ pub fn check(apis: &[ApiSettings], warnings: &mut Vec<Warning>) {
                 }
                 Some(_) => {}
             }
+        }
+    }
+}
+
+/// A request to an API that leads on may hold the next API's credential, which must not be recorded.
+pub fn hide_later_credentials(apis: &mut [ApiSettings]) {
+    let mut names = BTreeSet::new();
+    let authentications = apis.iter().filter_map(|api| api.authentication.as_ref());
+    for locations in authentications.flat_map(|found| found.locations.all()) {
+        names.extend(locations.header.as_ref().map(HeaderName::to_string));
+        names.extend(locations.parameter.iter().chain(&locations.cookie).cloned());
+    }
+    let versions = apis.iter_mut().flat_map(|api| &mut api.versions);
+    for version in versions.filter(|version| version.leads_on()) {
+        if let Some(tracking) = &mut version.middleware.tracking {
+            tracking.secrets.credentials.extend(names.iter().cloned());
         }
     }
 }

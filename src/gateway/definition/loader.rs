@@ -240,6 +240,7 @@ impl Loader {
             problems.errors.retain(|error| !error.message.starts_with(cross_checks::NO_SUCH_API));
         }
         let policies = Policies::new(policies, self.settings.semantics);
+        link_checks::hide_later_credentials(&mut apis);
         link_checks::check(&apis, &mut problems.warnings);
         cross_checks::apis(&self.settings, &apis, &policies, &mut problems.warnings);
         let mut tls = TlsHosts::default();

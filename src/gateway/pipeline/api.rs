@@ -103,6 +103,13 @@ pub struct Version {
     pub pipeline: Pipeline,
 }
 
+impl VersionSettings {
+    /// Whether it has a `tyk://` target.
+    pub fn leads_on(&self) -> bool {
+        self.next_api.is_some() || self.middleware.rewrites.targets().any(|target| target.is_api())
+    }
+}
+
 impl Versioning {
     /// The name that the request gives.
     pub(super) fn asked<'r>(

@@ -162,8 +162,10 @@ async fn a_protection_that_is_lacking_stops_the_load_by_name() {
             "jwt.validate_signature",
         ),
         (
-            classic(json!({"definition": {"enabled": true, "versions": {"v2": "child"}}})),
-            "definition.versions",
+            classic(
+                json!({"definition": {"enabled": true, "location": "cookie", "versions": {"v2": "child"}}}),
+            ),
+            "definition.location",
         ),
         (with_paths(json!({"validate_json": [{"path": "/a"}]})), "validate_json[0].schema"),
         (with_paths(json!({"black_list": [{"path": "/("}]})), "black_list[0].path"),

@@ -31,7 +31,6 @@ async fn the_inner_api_applies_its_own_rules_under_every_listener() {
     let headers = json!({"global_headers": {"X-Outer": "1"}, "global_headers_remove": ["X-Debug"]});
     let outer = leading_to_stock(keyless(versioned(headers)));
     let stock = inner(with_paths(json!({"black_list": [get("^/stock/admin")]})));
-    let stock = stock.with(json!({"enable_detailed_recording": true}));
     let mut rig = serving(outer, stock, json!({}), ASKED).await;
     let service = layered(&rig).await;
     let token = token(json!({"exp": null}));
@@ -61,7 +60,6 @@ async fn the_inner_api_applies_its_own_rules_under_every_listener() {
     let record = rig.access_records().await.swap_remove(0);
     let seen = json!([record["path"], record["via"], record["api"], record["outcome"]]);
     assert_eq!(seen, json!(["/orders/items", ["orders"], "stock", "no_token"]));
-    assert!(!rig.home.read("access.log").contains("x-outer"));
 }
 
 #[tokio::test]
@@ -154,4 +152,15 @@ async fn a_missing_target_is_a_warning_and_a_faulty_internal_api_is_left_out() {
     {
         assert!(found.iter().any(|it| it.0.contains(words) && it.1 == is_ignored), "{found:?}");
     }
+}
+
+#[tokio::test]
+async fn neither_api_records_the_others_credential() {
+    let outer = keyless(versioned(json!({"global_headers": {"X-Pin": "hush"}})));
+    let outer = leading_to_stock(outer).with(json!({"tag_headers": ["X-Team", "X-Who"]}));
+    let stock = classic(json!({"auth": {"auth_header_name": "X-Who"}, "tag_headers": ["X-Pin"]}));
+    let mut rig = serving(outer, inner(stock), json!({}), "").await;
+    rig.get("/orders/a").header("x-team", "red").header("x-who", "hush").await.assert_status(403);
+    let record = rig.access_records().await.remove(0).to_string();
+    assert!(record.contains("x-team-red") && !record.contains("hush"), "{record}");
 }

@@ -98,7 +98,10 @@ async fn a_lacking_feature_is_named_even_inside_a_block_that_is_off_or_passed_ov
     let processors = json!([{"name": "response_body_transform", "options": {}}, {"name": "header_transform", "options": cleanup}]);
     let metadata = json!({"server": {"authentication": {"protectedResourceMetadata": on()}}});
     for (api, field) in [
-        (classic(json!({"response_processors": processors})), "response_processors[1].options"),
+        (
+            classic(json!({"response_processors": processors})),
+            "rev_proxy_header_cleanup.target_host",
+        ),
         (middleware(json!({"mcpTools": {"read": {"cache": on()}}})), "read.cache"),
         (extended(metadata), "protectedResourceMetadata"),
         (

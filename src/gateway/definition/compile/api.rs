@@ -56,13 +56,9 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     }
     if let Some(authentication) = &mut authentication {
         let settings = cx.env.settings;
-        // The next API's variables may read them.
-        let leads_on = |version: &VersionSettings| {
-            version.next_api.is_some()
-                || version.middleware.rewrites.targets().any(|it| it.is_api())
-        };
         authentication.keeps_claims = cx.env.listener == ListenerKind::Layer
-            || versions.iter().any(leads_on)
+            // The next API's variables may read them.
+            || versions.iter().any(VersionSettings::leads_on)
             || settings.has_forward_auth_for(&id)
             || spec.scope_check.is_some()
             || spec.metadata.is_some()
