@@ -32,7 +32,7 @@ pub use listener::server::Gateway;
 pub use pipeline::fuzz::paths as fuzz_paths;
 pub use process::api_keys::{
     ApiKey, FileKeyStore, InvalidKey, KeyChanges, KeyCursor, KeyFuture, KeyId, KeyStore,
-    KeyStoreError, KeyWrite, all_keys, generate_key,
+    KeyStoreError, KeyWrite, all_keys, fingerprint_in, generate_key,
 };
 pub use process::audit::{AuditError, AuditLog, AuditedChange, Author, ChangeAction, DocumentKind};
 pub use process::problem::LoadError;

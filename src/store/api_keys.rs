@@ -41,6 +41,10 @@ impl Store {
         record(query.bind(id.replace('\0', "")).fetch_optional(self.readers()).await?)
     }
 
+    pub async fn api_key_with_digest(&self, digest: ApiKeyDigest) -> Result<Option<String>> {
+        record(with_digest(digest).fetch_optional(self.readers()).await?)
+    }
+
     /// From the beginning, unless `after` has the present epoch.
     pub async fn api_key_changes(&self, after: Option<(&str, i64)>) -> Result<ApiKeyChanges> {
         // The counter is read first, so that every change up to its value has been committed.

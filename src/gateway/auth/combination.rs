@@ -67,6 +67,9 @@ impl Authenticator<'_> {
             let principal = authenticator.authenticate_one(cx).await?;
             if position == alternative.base {
                 base = Some(principal.clone());
+            } else {
+                // Later steps look at the base's rights alone.
+                principal.rights.check_active()?;
             }
             all.push(principal);
         }

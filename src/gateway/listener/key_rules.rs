@@ -126,6 +126,10 @@ impl KeyRules {
         self.table.api(id).map(|api| api.org.as_str())
     }
 
+    pub(super) fn orgs(&self) -> BTreeSet<&str> {
+        self.table.apis.iter().map(|api| api.org.as_str()).collect()
+    }
+
     fn modes_of(&self, key: &ApiKey) -> Vec<&KeyMode> {
         let apis = self.apis_of(key).into_iter();
         let apis = apis.filter_map(|id| self.table.api(id)?.authentication.as_ref());

@@ -132,6 +132,13 @@ impl Rights {
         self.access.as_ref()?.mcp.as_deref()
     }
 
+    pub fn check_active(&self) -> Result<(), Denial> {
+        match &self.inactive_policy {
+            Some(id) => Err(INACTIVE.because(format!("policy {id:?} has is_inactive set"))),
+            None => Ok(()),
+        }
+    }
+
     /// `version` is `None` for an API that is not versioned.
     pub fn permit(
         &self,
@@ -140,9 +147,7 @@ impl Rights {
         path: &RoutedPath<'_>,
         trace: &mut Trace,
     ) -> Result<(), Denial> {
-        if let Some(id) = &self.inactive_policy {
-            return Err(INACTIVE.because(format!("policy {id:?} has is_inactive set")));
-        }
+        self.check_active()?;
         let Some(access) = &self.access else {
             return Err(API_DISALLOWED.because("no policy has this API in its access_rights"));
         };

@@ -63,3 +63,31 @@ async fn lists_are_searched_and_paged() {
     }
     assert_eq!(ids.len(), 60);
 }
+
+#[tokio::test]
+async fn a_certificate_names_its_key_and_cannot_be_taken_from_it() {
+    let console = administered().await;
+    let fingerprint = sha256("a certificate");
+    let body = json!({"settings": {"policies": ["gold"], "certificate": fingerprint}});
+    let added = console.api("POST", "gateway/keys").json(&body).await.ok();
+    assert_eq!(added["key"], Value::Null);
+    let without = json!({"revision": added["revision"], "settings": {"policies": ["gold"]}});
+    let path = format!("gateway/keys/{}", added.text("id"));
+    let refused = console.api("PUT", &path).json(&without).await;
+    assert_eq!(refused.assert_status(400).json()["field"], "certificate");
+    assert_eq!(status_with(console.postern.gateway(), &fingerprint).await, 401);
+}
+
+#[tokio::test]
+async fn a_key_that_came_by_its_hash_is_not_added_again() {
+    let console = administered().await;
+    // {"org":"acme","id":"dupkey12345","h":"sha256"}
+    let key = "eyJvcmciOiJhY21lIiwiaWQiOiJkdXBrZXkxMjM0NSIsImgiOiJzaGEyNTYifQ==";
+    console.postern.home.write("hashes.csv", format!("key_hash,policy\n{},gold\n", sha256(key)));
+    console.postern.run("api-key import hashes.csv").await.ok();
+    let body = json!({"key": key, "settings": {"policies": ["gold"]}});
+    console.api("POST", "gateway/keys").json(&body).await.assert_status(409);
+    console.postern.home.write("keys.csv", format!("key,policy\n{key},gold\n"));
+    let report = console.postern.run("api-key import keys.csv --skip-existing --json").await.json();
+    assert_eq!([&report["keys"], &report["skipped"]], [0, 1]);
+}

@@ -2,7 +2,7 @@
 
 use postern::GuardLayer;
 
-use super::api_keys::{NO_KEY, by_key, delete, issue};
+use super::api_keys::{NO_KEY, by_key, delete, issue, session};
 use super::forward_auth::{ASKED, question};
 use super::pair::{closed, echoes, open_websocket};
 use super::rig::*;
@@ -174,4 +174,24 @@ async fn the_access_log_leaves_out_the_credential_of_each_mode() {
     rig.stop().await;
     let log = rig.home.read("access.log");
     assert!(log.contains("teal") && !log.contains(&key), "{log}");
+}
+
+#[tokio::test]
+async fn an_inactive_policy_refuses_a_key_that_does_not_give_the_identity() {
+    let api = both(json!({"base_identity_provided_by": "jwt_claim"}));
+    let rig = Rig::start(api, json!({"off": policy(json!({"is_inactive": true}))}), "").await;
+    let key = issue(&rig, json!({"apply_policies": ["off"]})).await;
+    let reply = rig.call(&alice()).header("x-key", &key).await;
+    assert_eq!(reply.outcome(), "403 Key is inactive, please renew");
+}
+
+#[tokio::test]
+async fn deleting_a_key_that_looks_like_a_session_is_never_acknowledged_in_vain() {
+    let rig = Rig::serving(both(json!({}))).await;
+    let key = "0123456789abcdef0123456789abcdef";
+    let path = format!("/tyk/keys/{key}");
+    rig.control("POST", &path).json(&session(json!({}))).await.ok();
+    assert_contains(&rig.control("DELETE", &path).await.assert_status(400).body, "?org_id=");
+    delete(&rig, &format!("{key}?org_id=acme")).await;
+    rig.call(&alice()).header("x-key", key).await.assert_status(403);
 }

@@ -256,3 +256,47 @@ async fn a_key_from_tyk_works_unchanged_whether_it_or_its_hash_is_known() {
         assert!(!is_admitted(&rig, NAME).await, "{stored}");
     }
 }
+
+#[tokio::test]
+async fn a_key_whose_name_begins_like_its_organisation_works_in_every_form() {
+    let rig = Rig::serving(by_key(json!({}))).await;
+    rig.control("POST", "/tyk/keys/acmeacme-0123456789").json(&session(json!({}))).await.ok();
+    let wrapped = base64(r#"{"org":"acme","id":"acme-0123456789","h":"sha256"}"#);
+    for form in ["acmeacme-0123456789", "acme-0123456789", wrapped.as_str()] {
+        assert!(is_admitted(&rig, form).await, "{form}");
+    }
+}
+
+#[tokio::test]
+async fn a_key_that_is_brought_over_keeps_its_expiry_and_stays_out_of_its_record() {
+    let trial = json!({"trial": policy(json!({"key_expires_in": 100}))});
+    let rig = Rig::start(by_key(json!({})), trial, "").await;
+    let ended = session(
+        json!({"apply_policies": ["trial"], "expires": NOW - 1, "date_created": "2001-01-01T00:00:00Z"}),
+    );
+    let path = "/tyk/keys/acmethe-partners-own";
+    let telling = session(json!({"meta_data": {"note": "it is the-partners-own"}}));
+    assert_contains(
+        &rig.control("POST", path).json(&telling).await.assert_status(400).body,
+        "holds the key",
+    );
+    rig.control("POST", path).json(&ended).await.ok();
+    assert_eq!(rig.outcome("the-partners-own").await, EXPIRED);
+    assert_contains(
+        &rig.control("PUT", path).json(&telling).await.assert_status(400).body,
+        "holds the key",
+    );
+}
+
+#[tokio::test]
+async fn a_key_that_came_twice_is_deleted_at_once() {
+    let rig = Rig::serving(by_key(json!({}))).await;
+    let key = base64(r#"{"org":"acme","id":"came-twice","h":"sha256"}"#);
+    let hash = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, key.as_bytes());
+    let hash: String = hash.as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
+    for name in [key.clone(), format!("{hash}?hashed=true")] {
+        rig.control("POST", &format!("/tyk/keys/{name}")).json(&session(json!({}))).await.ok();
+    }
+    delete(&rig, &key).await;
+    assert_eq!(rig.outcome(&key).await, API_DISALLOWED);
+}

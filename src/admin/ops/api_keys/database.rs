@@ -33,6 +33,15 @@ impl DatabaseKeyStore {
         self.store.api_key_with_id(id).await?.as_deref().map(parse).transpose()
     }
 
+    pub(super) async fn with_ids(&self, ids: &[KeyId]) -> store::Result<Vec<ApiKey>> {
+        let mut keys = Vec::new();
+        for id in ids {
+            let record = self.store.api_key_with_digest(id.0).await?;
+            keys.extend(record.as_deref().map(parse).transpose()?);
+        }
+        Ok(keys)
+    }
+
     pub(super) async fn find(&self, search: &Search) -> store::Result<Listing<ApiKey>> {
         let Listing { items, next_page } = self.db().find_api_keys(search).await?;
         let items = items.iter().map(|record| parse(record)).collect::<store::Result<_>>()?;

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::json;
 
 pub use database::DatabaseKeyStore;
 pub use storage::KeyStorage;
@@ -19,15 +18,14 @@ use self::view::{in_settings, search_words};
 use super::{OpError, Operator, Permission, Result, RunningGateway, refuse};
 use crate::base::{Clock, Secret};
 use crate::gateway::{
-    ApiKey, Author, Gateway, InvalidKey, KeyId, KeyRules, KeyWrite, generate_key,
+    ApiKey, Author, Gateway, InvalidKey, KeyId, KeyRules, KeyStoreError, KeyWrite, fingerprint_in,
+    generate_key,
 };
 use crate::model::{Invalid, Realm, username_key};
 use crate::store::{Listing, Search};
 
 /// How often a change is worked out afresh because another came between its read and its write.
 const ATTEMPTS: usize = 5;
-/// A shorter key can be part of an alias by chance.
-const SHORTEST_RECOGNISED_KEY: usize = 8;
 
 /// The only way from an operation to the keys. In a server, it takes [`Permission::ManageApiKeys`] to get one.
 pub struct ApiKeyOperator {
@@ -42,7 +40,7 @@ pub struct ApiKeyOperator {
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct NewApiKey {
-    /// A key that its holder has already. By default one is made.
+    /// A key that its holder has already. By default one is made, unless a `certificate` stands for it.
     pub key: Option<Secret>,
     /// By default that of the first policy. It cannot be changed.
     pub org: Option<String>,
@@ -110,8 +108,10 @@ impl ApiKeyOperator {
         let NewApiKey { key: given, org, settings } = new;
         let now = self.clock.now();
         let org = org.unwrap_or_else(|| self.org_for(&settings.policies));
-        let (made, id) = match &given {
-            Some(given) => (None, KeyId::of_key(&org, given.expose()).map_err(in_settings)?),
+        // An API that takes certificates as keys finds each under its fingerprint.
+        let name = given.clone().or_else(|| fingerprint_in(&settings.certificate).map(Secret::new));
+        let (made, id) = match &name {
+            Some(name) => (None, KeyId::of_key(&org, name.expose()).map_err(in_settings)?),
             None => {
                 let (made, id) = generate_key(&org);
                 (Some(made), id)
@@ -122,10 +122,16 @@ impl ApiKeyOperator {
             return Err(Invalid::new("expires_at", "it is in the past; choose a later time").into());
         }
         if let Some(given) = &given {
-            refuse_key_in_record(given.expose(), &key).map_err(in_settings)?;
+            key.check_hides(given.expose()).map_err(in_settings)?;
+            // Where it came by Tyk's hash, it has another id.
+            let ids: Vec<_> = KeyId::candidates(&org, given.expose()).map(|(id, _)| id).collect();
+            let twins = self.storage.with_ids(&ids).await?;
+            if let Some(twin) = twins.iter().find(|twin| twin.org == org) {
+                return Err(KeyStoreError::Exists(twin.id).into());
+            }
         }
         let asked = key.clone();
-        self.admit(&mut key, made.is_some()).map_err(in_settings)?;
+        self.admit(&mut key, given.is_none()).map_err(in_settings)?;
         refuse_overridden_rights(&asked, &key)?;
         // A policy's lifetime must not lengthen the one that was asked for.
         key.expires_at = asked.expires_at.into_iter().chain(key.expires_at).min();
@@ -143,6 +149,7 @@ impl ApiKeyOperator {
         let change = |old: &ApiKey| {
             let mut key = edit(old.into())?.applied_to(old, self.clock.now())?;
             key.check().map_err(in_settings)?;
+            key.check_keeps_certificate(old).map_err(in_settings)?;
             // A key whose policy has gone can still be renamed.
             if (&key.policies, &key.rights, key.expires_at)
                 == (&old.policies, &old.rights, old.expires_at)
@@ -255,27 +262,6 @@ impl ApiKeyOperator {
 
     fn view(&self, key: &ApiKey) -> ApiKeyView {
         ApiKeyView::of(key, self.clock.now())
-    }
-}
-
-/// Only the key's hash is secret. Everything else is stored and shown as it is.
-pub(super) fn refuse_key_in_record(
-    text: &str,
-    key: &ApiKey,
-) -> std::result::Result<(), InvalidKey> {
-    let is_long = text.len() >= SHORTEST_RECOGNISED_KEY;
-    let quoted = json!(text).to_string();
-    let wanted = if is_long { quoted.trim_matches('"') } else { &quoted };
-    let fields = [
-        ("alias", json!(key.alias)),
-        ("tags", json!(key.tags)),
-        ("meta_data", json!(key.metadata)),
-    ];
-    match fields.iter().find(|(_, value)| value.to_string().contains(wanted)) {
-        Some((field, _)) => {
-            Err(InvalidKey::new(*field, "it holds the key, which would then be shown; take it out"))
-        }
-        None => Ok(()),
     }
 }
 

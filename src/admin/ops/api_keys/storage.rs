@@ -3,7 +3,9 @@
 use super::database::{DatabaseKeyStore, WriteError};
 use super::view::search_words;
 use crate::admin::ops::{OpError, Result};
-use crate::gateway::{ApiKey, Author, FileKeyStore, KeyStore, KeyStoreError, KeyWrite, all_keys};
+use crate::gateway::{
+    ApiKey, Author, FileKeyStore, KeyId, KeyStore, KeyStoreError, KeyWrite, all_keys,
+};
 use crate::store::{Listing, Search};
 
 #[derive(Clone)]
@@ -34,6 +36,15 @@ impl KeyStorage {
         Ok(match self {
             Self::Database(database) => database.with_public_id(id).await?,
             Self::File(file) => all_keys(file).await?.into_iter().find(|key| key.public_id == id),
+        })
+    }
+
+    pub(super) async fn with_ids(&self, ids: &[KeyId]) -> Result<Vec<ApiKey>> {
+        Ok(match self {
+            Self::Database(database) => database.with_ids(ids).await?,
+            Self::File(file) => {
+                all_keys(file).await?.into_iter().filter(|key| ids.contains(&key.id)).collect()
+            }
         })
     }
 

@@ -42,7 +42,7 @@ pub struct ApiKeySettings {
     pub metadata: Map<String, Value>,
     /// The key's own rights and limits, as in a policy: `access_rights`, `rate`, `per` and so on.
     pub rights: Map<String, Value>,
-    /// The id of the client certificate without which the key is of no use.
+    /// The id of the client certificate without which the key is of no use. It cannot be changed.
     pub certificate: String,
     /// At an API that asks for client certificates, the caller must have one of these.
     pub bound_certificates: Vec<String>,

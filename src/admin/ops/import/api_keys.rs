@@ -9,7 +9,6 @@ use serde_json::{Map, Value};
 use super::report::{Diagnostics, Fault, ImportError, Location, Note};
 use super::{api_key_table, decode, json};
 use crate::admin::ops::ApiKeyOperator;
-use crate::admin::ops::api_keys::refuse_key_in_record;
 use crate::gateway::{ApiKey, InvalidKey, KeyId};
 
 /// Tyk's dashboard says `key_id`, and wraps the session in `data`.
@@ -65,19 +64,21 @@ impl ApiKeyOperator {
             return Err(Fault::of_file("it holds no keys").into());
         }
         let existing = self.all().await?;
-        let existing: HashMap<_, _> = existing.iter().map(|key| (key.id, &key.public_id)).collect();
+        let existing: HashMap<_, _> = existing.iter().map(|key| (key.id, key)).collect();
         let mut places = HashMap::new();
         let mut keys = Vec::new();
         let mut skipped = 0;
         for (location, session) in entries {
-            let key = match self.key_of(session, location, &mut diagnostics) {
-                Ok(key) => key,
+            let (key, ids) = match self.key_of(session, location, &mut diagnostics) {
+                Ok(found) => found,
                 Err(invalid) => {
                     diagnostics.fault(location, invalid);
                     continue;
                 }
             };
-            match (places.insert(key.id, location), existing.get(&key.id)) {
+            let mut twins = ids.iter().filter_map(|id| existing.get(id));
+            let stored = existing.get(&key.id).or_else(|| twins.find(|twin| twin.org == key.org));
+            match (places.insert(key.id, location), stored.map(|stored| &stored.public_id)) {
                 (Some(first), _) => {
                     diagnostics.fault(location, format!("{first} has the same key; remove one"));
                 }
@@ -106,12 +107,13 @@ impl ApiKeyOperator {
         Ok(report)
     }
 
+    /// Also gives the ids that the key has if it came earlier by Tyk's hash.
     fn key_of(
         &self,
         mut session: Map<String, Value>,
         location: Location,
         diagnostics: &mut Diagnostics,
-    ) -> Result<ApiKey, InvalidKey> {
+    ) -> Result<(ApiKey, Vec<KeyId>), InvalidKey> {
         let mut take = |name: &str| match session.shift_remove(name) {
             None | Some(Value::Null) => Ok(None),
             Some(Value::String(text)) => Ok(Some(text).filter(|text| !text.is_empty())),
@@ -129,9 +131,11 @@ impl ApiKeyOperator {
         if !has_org {
             key.org = self.org_for(&key.policies);
         }
+        let mut ids = Vec::new();
         if let Some(plain) = plain {
             key.id = KeyId::of_key(&key.org, &plain)?;
-            refuse_key_in_record(&plain, &key)?;
+            key.check_hides(&plain)?;
+            ids.extend(KeyId::candidates(&key.org, &plain).map(|(id, _)| id));
         } else if let Some(hash) = hash {
             key.id = KeyId::of_tyk_hash(&hash)?;
             if hash.len() < SHA256_DIGITS {
@@ -139,7 +143,7 @@ impl ApiKeyOperator {
             }
         }
         self.admit(&mut key, false)?;
-        Ok(key)
+        Ok((key, ids))
     }
 }
 

@@ -167,7 +167,7 @@ impl Authenticator<'_> {
             keys: keys.clone(),
             id,
             stored,
-            certificate: fingerprint_in(&key.certificate),
+            certificate: key.fingerprint(),
             bound_certificates: bound_certificates.collect(),
         };
         Ok(Principal {

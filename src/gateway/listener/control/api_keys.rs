@@ -1,5 +1,6 @@
 //! `/tyk/keys`. A name that is no API key's may be that of a token's session.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 
 use http::request::Parts;
@@ -63,12 +64,10 @@ pub(super) async fn answer(
         (&Method::GET | &Method::DELETE, ..) => {
             match (call.find(name, &call.org_in_query()), session, method == Method::GET) {
                 (Some(key), _, true) => Ok(ok(&key_sessions::describe(gateway, &key))),
-                (Some(key), _, false) => {
-                    call.write(KeyWrite::Delete(key.id)).await?;
-                    Ok(changed(call.whole_name(&key, name).expose(), "deleted"))
-                }
+                (Some(key), _, false) => call.delete(&key, name).await,
                 (None, Some(session), true) => sessions::show(gateway, session),
                 (None, Some(session), false) if gateway.runtime.table.load().takes_tokens() => {
+                    call.check_is_no_key(name)?;
                     sessions::delete(gateway, session).await
                 }
                 (None, _, true) => Err(not_found("Key not found")),
@@ -106,7 +105,7 @@ impl Call<'_> {
         };
         let key = self.admitted(KeyId::of_key(org, name.expose())?, &session, true)?;
         let answer = self.added(&key, name.expose());
-        self.write(KeyWrite::Add(key)).await?;
+        self.write(&[KeyWrite::Add(key)]).await?;
         Ok(answer)
     }
 
@@ -121,24 +120,50 @@ impl Call<'_> {
         let org = ApiKey::org_of_session(&session);
         let id =
             if self.is_hashed() { KeyId::of_tyk_hash(name) } else { KeyId::of_key(org, name) }?;
-        let key = match self.find(name, org) {
-            Some(old) => self.update(&old, session).await?,
-            None => {
-                // A key that is known only by its hash is an old one, and starts no trial period.
-                let key = self.admitted(id, &session, !self.is_hashed())?;
-                self.write(KeyWrite::Add(key.clone())).await?;
-                key
-            }
-        };
-        Ok(self.added(&key, name))
+        if let Some(old) = self.find(name, org) {
+            return Ok(self.added(&self.update(&old, name, session).await?, name));
+        }
+        let now = self.gateway.runtime.context().clock.now();
+        let mut key = ApiKey::from_session(id, &session, now)?;
+        self.check_hides(&key, name)?;
+        // A key that is brought over starts no second trial period.
+        let is_old = self.is_hashed() || (key.created_at < now && key.expires_at.is_some());
+        self.rules.admit(&mut key, !is_old)?;
+        let answer = self.added(&key, name);
+        self.write(&[KeyWrite::Add(key)]).await?;
+        Ok(answer)
     }
 
     async fn replace(&self, name: &str) -> Result<Response, Failure> {
         let session = self.session()?;
         let old = self.find(name, ApiKey::org_of_session(&session));
         let old = old.or_else(|| self.find(name, &self.org_in_query()));
-        let key = self.update(&old.ok_or_else(|| not_found("Key is not found"))?, session).await?;
+        let old = old.ok_or_else(|| not_found("Key is not found"))?;
+        let key = self.update(&old, name, session).await?;
         Ok(changed(self.whole_name(&key, name).expose(), "modified"))
+    }
+
+    /// A key that was brought over both as itself and by Tyk's hash has two records, and loses both.
+    async fn delete(&self, key: &ApiKey, name: &str) -> Result<Response, Failure> {
+        let mut ids = BTreeSet::from([key.id]);
+        if !self.is_hash_of(key, name) {
+            let twins = KeyId::candidates(&key.org, name).filter_map(|(id, _)| self.stored(id));
+            ids.extend(twins.filter(|twin| twin.org == key.org).map(|twin| twin.id));
+        }
+        let writes: Vec<KeyWrite> = ids.into_iter().map(KeyWrite::Delete).collect();
+        self.write(&writes).await?;
+        Ok(changed(self.whole_name(key, name).expose(), "deleted"))
+    }
+
+    /// Ending a session of this name would be answered with "deleted", and leave the key working.
+    fn check_is_no_key(&self, name: &str) -> Result<(), Failure> {
+        let keys = &self.gateway.runtime.auth.api_keys;
+        match self.rules.orgs().into_iter().find(|org| keys.find(org, name).is_some()) {
+            Some(org) => Err(Failure::bad_request(format!(
+                "This is an API key of the organisation {org:?}; name that with ?org_id="
+            ))),
+            None => Ok(()),
+        }
     }
 
     async fn set_policies(&self, hash: &str) -> Result<Response, Failure> {
@@ -151,12 +176,17 @@ impl Call<'_> {
             .map_err(|_| InvalidKey::new("apply_policies", "expected a list of texts"))?;
         key.updated_at = self.gateway.runtime.context().clock.now();
         self.rules.admit(&mut key, false)?;
-        self.write(KeyWrite::Replace(key)).await?;
+        self.write(&[KeyWrite::Replace(key)]).await?;
         Ok(changed(hash, "updated"))
     }
 
     /// As in Tyk, the quota starts afresh unless `suppress_reset=1`.
-    async fn update(&self, old: &ApiKey, mut session: Value) -> Result<ApiKey, Failure> {
+    async fn update(
+        &self,
+        old: &ApiKey,
+        name: &str,
+        mut session: Value,
+    ) -> Result<ApiKey, Failure> {
         let org = ApiKey::org_of_session(&session);
         if !org.is_empty() && org != old.org {
             return Err(InvalidKey::new("org_id", "it cannot change; create another key").into());
@@ -165,10 +195,8 @@ impl Call<'_> {
             members.insert("org_id".into(), old.org.as_str().into());
         }
         let new = self.admitted(old.id, &session, false)?;
-        if fingerprint_in(&new.certificate) != fingerprint_in(&old.certificate) {
-            let problem = "it cannot change; create a key for the other certificate";
-            return Err(InvalidKey::new("certificate", problem).into());
-        }
+        new.check_keeps_certificate(old)?;
+        self.check_hides(&new, name)?;
         let is_kept = self.parameter("suppress_reset").is_some_and(|value| value == "1")
             || self.rules.keeps_quota(&new);
         let key = ApiKey {
@@ -177,7 +205,7 @@ impl Call<'_> {
             quota_resets: old.quota_resets.wrapping_add(u32::from(!is_kept)),
             ..new
         };
-        self.write(KeyWrite::Replace(key.clone())).await?;
+        self.write(&[KeyWrite::Replace(key.clone())]).await?;
         Ok(key)
     }
 
@@ -188,10 +216,14 @@ impl Call<'_> {
         Ok(key)
     }
 
+    fn check_hides(&self, key: &ApiKey, name: &str) -> Result<(), InvalidKey> {
+        if self.is_hash_of(key, name) { Ok(()) } else { key.check_hides(name) }
+    }
+
     /// This node obeys the change before it is acknowledged.
-    async fn write(&self, write: KeyWrite) -> Result<(), Failure> {
+    async fn write(&self, writes: &[KeyWrite]) -> Result<(), Failure> {
         let keys = &self.gateway.runtime.auth.api_keys;
-        keys.store.write(&[write], &self.author).await?;
+        keys.store.write(writes, &self.author).await?;
         if let Err(cause) = keys.catch_up().await {
             tracing::error!(%cause, "cannot read back a change to the API keys");
         }
@@ -219,7 +251,7 @@ impl Call<'_> {
     }
 
     fn whole_name(&self, key: &ApiKey, name: &str) -> Secret {
-        if self.is_hashed() || KeyId::parse(name) == Some(key.id) {
+        if self.is_hash_of(key, name) {
             return Secret::new(name);
         }
         token_of(&key.org, name, self.gateway.runtime.settings().hash_key_function.name())
@@ -232,6 +264,10 @@ impl Call<'_> {
     fn org_in_query(&self) -> String {
         let of_api = self.parameter("api_id").and_then(|id| self.rules.org_of_api(&id));
         of_api.map(str::to_owned).or(self.parameter("org_id")).unwrap_or_default()
+    }
+
+    fn is_hash_of(&self, key: &ApiKey, name: &str) -> bool {
+        self.is_hashed() || KeyId::parse(name) == Some(key.id)
     }
 
     fn is_hashed(&self) -> bool {

@@ -59,8 +59,7 @@ impl KeyId {
         let invalid = |problem: &str| Err(InvalidKey::new("key", problem));
         let parts = unwrapped(key);
         let name = parts.as_ref().map_or(key, |parts| &parts.id);
-        let name = name.strip_prefix(org).unwrap_or(name);
-        if name.len() < SHORTEST_KEY || key.len() > LONGEST_KEY {
+        if without_org(org, name).len() < SHORTEST_KEY || key.len() > LONGEST_KEY {
             return invalid("give it 3 to 1024 characters, apart from its organisation");
         }
         if key.trim() != key || key.chars().any(char::is_control) {
@@ -94,16 +93,23 @@ impl KeyId {
         let is_possible = (SHORTEST_KEY..=LONGEST_KEY).contains(&key.len());
         let parts = if is_possible { unwrapped(key) } else { None };
         let as_tyk_hashed = move |function| Self::as_in_tyk(&wrapped(org, key, function), function);
-        (0..if is_possible { 5 } else { 0 }).filter_map(move |at| match (&parts, at) {
+        (0..if is_possible { 6 } else { 0 }).filter_map(move |at| match (&parts, at) {
             (Some(parts), 0) => Some((Self::hash(joined(&parts.org, &parts.id)), false)),
             (Some(parts), 1) => Some((Self::as_in_tyk(key, &parts.h)?, false)),
+            (Some(parts), 2) => Some((Self::after_org_twice(&parts.org, &parts.id)?, false)),
             (Some(_), _) => None,
             (None, 0) => Some((Self::hash(key), false)),
             (None, 1) => Some((Self::hash(joined(org, key)), true)),
             (None, 2) => Some((as_tyk_hashed(SHA256)?, true)),
             (None, 3) => Some((as_tyk_hashed(MURMUR128)?, true)),
-            (None, _) => Some((as_tyk_hashed(MURMUR64)?, true)),
+            (None, 4) => Some((as_tyk_hashed(MURMUR64)?, true)),
+            (None, _) => Some((Self::after_org_twice(org, key)?, true)),
         })
+    }
+
+    /// A name may itself begin like its organisation, as one in 16 of Tyk's does for the `org_id` 1.
+    fn after_org_twice(org: &str, name: &str) -> Option<Self> {
+        name.starts_with(org).then(|| Self::hash([org, name].concat()))
     }
 
     fn as_in_tyk(token: &str, function: &str) -> Option<Self> {
@@ -126,12 +132,22 @@ impl KeyId {
     }
 }
 
+/// The part of a key that is secret, whichever form it has.
+pub(super) fn name_in(org: &str, key: &str) -> Secret {
+    let parts = unwrapped(key);
+    Secret::new(without_org(org, parts.as_ref().map_or(key, |parts| &parts.id)))
+}
+
+fn without_org<'a>(org: &str, name: &'a str) -> &'a str {
+    name.strip_prefix(org).unwrap_or(name)
+}
+
 fn joined(org: &str, name: &str) -> String {
-    [org, name.strip_prefix(org).unwrap_or(name)].concat()
+    [org, without_org(org, name)].concat()
 }
 
 fn wrapped(org: &str, name: &str, function: &str) -> String {
-    let name = name.strip_prefix(org).unwrap_or(name);
+    let name = without_org(org, name);
     STANDARD.encode(json!({"org": org, "id": name, "h": function}).to_string())
 }
 

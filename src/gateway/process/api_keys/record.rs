@@ -1,14 +1,16 @@
 //! What is kept of an API key.
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
-use super::id::KeyId;
+use super::id::{KeyId, name_in};
 use crate::base::{Timestamp, random};
 
 /// Every gateway holds every record in memory.
 const LARGEST_RECORD: usize = 64 * 1024;
 const LONGEST_NAME: usize = 255;
+/// A shorter key can be part of an alias by chance.
+const SHORTEST_RECOGNISED_KEY: usize = 8;
 
 /// Stores keep it as JSON. It holds no secret.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -118,6 +120,46 @@ impl ApiKey {
             return Err(InvalidKey::new("meta_data", problem));
         }
         Ok(())
+    }
+
+    /// Refuses a record that holds `key` itself, since records are stored, logged and shown as they are.
+    pub fn check_hides(&self, key: &str) -> Result<(), InvalidKey> {
+        let name = name_in(&self.org, key);
+        // A certificate's fingerprint is no secret.
+        if self.fingerprint().is_some_and(|own| own.ends_with(name.expose())) {
+            return Ok(());
+        }
+        let holds = |value: &Value, text: &str| {
+            let quoted = json!(text).to_string();
+            let is_long = text.len() >= SHORTEST_RECOGNISED_KEY;
+            value.to_string().contains(if is_long { quoted.trim_matches('"') } else { &quoted })
+        };
+        let fields = [
+            ("alias", json!(self.alias)),
+            ("tags", json!(self.tags)),
+            ("meta_data", json!(self.metadata)),
+        ];
+        match fields.iter().find(|(_, value)| holds(value, key) || holds(value, name.expose())) {
+            Some((field, _)) => {
+                let problem = "it holds the key, which would then be shown; take it out";
+                Err(InvalidKey::new(*field, problem))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A key may be named after its certificate. Without that, whoever knows the fingerprint could use it.
+    pub fn check_keeps_certificate(&self, old: &Self) -> Result<(), InvalidKey> {
+        if self.fingerprint() != old.fingerprint() {
+            let problem = "it cannot change; keep it, or create another key";
+            return Err(InvalidKey::new("certificate", problem));
+        }
+        Ok(())
+    }
+
+    /// That of its `certificate`.
+    pub fn fingerprint(&self) -> Option<String> {
+        fingerprint_in(&self.certificate)
     }
 
     pub fn to_json(&self) -> String {
