@@ -170,6 +170,12 @@ async fn what_must_not_be_replayed_is_not_kept() {
     assert!(!is_kept(rig.get("/orders/a").body("text/plain", "a body")).await);
     assert!(!is_kept(rig.http().post("/orders/a")).await);
     assert!(is_kept(rig.get("/orders/a")).await);
+
+    let cache = json!({"enabled": true, "timeout": 60, "cacheAllSafeRequests": true});
+    rig.switch_to(super::mcp::server(json!({"global": {"cache": cache}}))).await;
+    let before = rig.upstream.requests();
+    assert!(!is_kept(rig.get("/orders/mcp").bearer(&alice())).await);
+    assert_eq!(rig.upstream.requests(), before + 2);
 }
 
 #[tokio::test]
