@@ -73,6 +73,16 @@ impl EndpointRules {
         self.hidden().find(is_chosen).map_or(Ok(()), |rule| Err(blocked_by(rule)))
     }
 
+    /// For a rewritten request: answers it by a Classic mock that its `outline` does not match.
+    pub fn check_mocks(&self, cx: &mut RequestContext<'_>, outline: &RoutedPath<'_>) -> Step {
+        match self.replies.find(cx) {
+            Some((rule, _)) if !rule.matches_outline(&cx.head.method, outline) => {
+                self.replies.answer(cx)
+            }
+            _ => Step::Continue,
+        }
+    }
+
     /// Whether nobody may call it from outside.
     pub fn hides(&self, cx: &RequestContext<'_>) -> bool {
         self.hidden().any(|rule| cx.calls(rule))

@@ -68,16 +68,7 @@ impl RateLimits {
         let mut quota = None;
         let mut throttle = None;
         let mut caller = None;
-        if let Some(principal) = env.principal
-            && let Some(access) = &principal.rights.access
-        {
-            let shared_name = principal.rights.counter_pattern.as_ref().map(|name| name.expand(cx));
-            let keys = match shared_name.filter(|name| !name.is_empty()) {
-                Some(name) => access
-                    .counter_scopes
-                    .keys(|scope| MeterKey::of(&["pattern", env.api.org, scope, &name])),
-                None => principal.counters,
-            };
+        if let Some((access, keys)) = caller_counters(cx, env) {
             caller = Some(keys.caller);
             rate = self.caller_rate(cx, env, access, keys);
             throttle = rate.and(access.limits.throttle.in_force());
@@ -98,22 +89,36 @@ impl RateLimits {
         }
     }
 
-    /// The counter of the endpoint's own rate.
-    pub fn endpoint_key(&self, cx: &RequestContext<'_>) -> Option<MeterKey> {
-        cx.first_match(&self.endpoints).map(|rate| rate.key)
+    /// Remembers that the request has been counted against its endpoint's own rates.
+    pub fn note_counted(&self, cx: &mut RequestContext<'_>, env: &Environment<'_>) {
+        let checks = self.endpoint_rates(cx, env);
+        cx.detour_mut().counted_rates.extend(checks.iter().flatten().map(|it| it.window.key));
     }
 
-    /// Counts a rewritten request against its endpoint's own rate, unless it has been already.
+    /// Counts a rewritten request against its endpoint's own rates, unless it has been already.
     pub async fn check_endpoint(
         &self,
         cx: &mut RequestContext<'_>,
         env: &Environment<'_>,
     ) -> Result<(), Denial> {
-        let key = self.endpoint_key(cx);
-        if key.is_none() || key == cx.detour_mut().counted_rate {
-            return Ok(());
-        }
-        apply(&[None, None, self.api_rate(cx, env, true)], cx, env.counters).await
+        let checks = self.endpoint_rates(cx, env);
+        let counted = &cx.detour_mut().counted_rates;
+        let checks = checks.map(|check| check.filter(|it| !counted.contains(&it.window.key)));
+        self.note_counted(cx, env);
+        apply(&checks, cx, env.counters).await
+    }
+
+    /// Those that the caller's policy and the definition set for this endpoint alone.
+    fn endpoint_rates<'e>(
+        &self,
+        cx: &RequestContext<'_>,
+        env: &Environment<'e>,
+    ) -> [Option<LimitCheck<'e>>; 3] {
+        let of_policy = caller_counters(cx, env).and_then(|(access, keys)| {
+            self.caller_rate(cx, env, access, keys).filter(|check| check.window.key != keys.rate)
+        });
+        let of_api = cx.first_match(&self.endpoints).and_then(|_| self.api_rate(cx, env, true));
+        [of_policy, None, of_api]
     }
 
     /// A loop is not counted again, but it is no way around the rate of an endpoint that the caller picks.
@@ -211,6 +216,23 @@ impl RateLimits {
             is_reported: reports(env, ReportedLimit::RateLimits) && !caller_has_rate,
         })
     }
+}
+
+/// What the caller may do at this API, and the counters that their requests go to.
+fn caller_counters<'e>(
+    cx: &RequestContext<'_>,
+    env: &Environment<'e>,
+) -> Option<(&'e Access, CounterKeys)> {
+    let principal = env.principal?;
+    let access: &Access = principal.rights.access.as_ref()?;
+    let shared_name = principal.rights.counter_pattern.as_ref().map(|name| name.expand(cx));
+    let keys = match shared_name.filter(|name| !name.is_empty()) {
+        Some(name) => access
+            .counter_scopes
+            .keys(|scope| MeterKey::of(&["pattern", env.api.org, scope, &name])),
+        None => principal.counters,
+    };
+    Some((access, keys))
 }
 
 /// Tries again while the caller's rate refuses. That is checked first, so a refused try has counted nothing.

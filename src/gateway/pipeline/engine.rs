@@ -132,6 +132,9 @@ impl<'a> Engine<'a> {
             } else {
                 let version = self.find_version(cx, &stop)?;
                 matched.version = Some(version);
+                if !cx.via().is_empty() {
+                    self.check_arrival(cx, api)?;
+                }
                 self.run_pipeline(cx, &mut stop, version).await?;
                 if cx.detour.is_none() && version.next_api.is_none() {
                     return Ok((api, version));
@@ -183,6 +186,9 @@ impl<'a> Engine<'a> {
             if matches!(middleware, Middleware::Rewrites(_)) && cx.detour.is_some() {
                 Box::pin(self.check_rewritten(cx, (api, version), &env)).await?;
             }
+        }
+        if version.next_api.is_some() {
+            Box::pin(self.check_passed_on(cx, (api, version), &env)).await?;
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use http::HeaderName;
+use http::header::AUTHORIZATION;
 
 use super::api::{Api, Version};
 use super::engine::Engine;
@@ -11,11 +12,13 @@ use crate::gateway::auth::Principal;
 use crate::gateway::request::denial::{Denial, LOOP_TOO_DEEP, NO_LOOP_TARGET, NO_UPSTREAM_API};
 use crate::gateway::request::detour::{ApiTarget, ChosenPath, Place, Reach};
 use crate::gateway::request::edits::{HeaderEdits, RequestEdits};
-use crate::gateway::request::{Combined, ListenerKind, NormalPath, RequestContext};
+use crate::gateway::request::{Combined, ListenerKind, RequestContext};
 
 const DEFAULT_LOOP_LIMIT: u32 = 5;
 /// Of every kind together, whatever `loop_limit` says.
 const MOST_HOPS: u32 = 32;
+/// Where the whole of a split token goes, and a browser session's token.
+static WHOLE_TOKEN: HeaderName = AUTHORIZATION;
 
 /// An API that a request has come to.
 pub(super) struct Stop<'a> {
@@ -52,6 +55,8 @@ impl<'a> Engine<'a> {
         stop: Stop<'a>,
         version: &'a Version,
     ) -> Result<Option<Stop<'a>>, Denial> {
+        let sent = cx.head.uri.clone();
+        cx.detour_mut().sent_uri.get_or_insert(sent);
         if let Some(rewrite) = cx.detour_mut().rewrite.take() {
             cx.head.uri = cx.uri_with(rewrite.path.encoded(), &rewrite.query)?;
             cx.request_edits.keeps_query = true;
@@ -75,6 +80,7 @@ impl<'a> Engine<'a> {
         let (index, api) = self.table.linked(name).ok_or_else(unknown)?;
         cx.pass_method_on();
         Self::pass_path_on(cx, stop.api)?;
+        note_credentials(cx, version);
         pass_headers_on(cx, version)?;
         cx.detour_mut().reach = Reach::Public;
         Ok(Some(Stop::at(cx, index, api)))
@@ -83,10 +89,7 @@ impl<'a> Engine<'a> {
     /// Leaves of the path what an upstream would get.
     pub(super) fn pass_path_on(cx: &mut RequestContext<'a>, api: &Api) -> Result<(), Denial> {
         if api.forwarding.strips_listen_path {
-            // It refuses a dot segment that the listen path hid.
-            cx.path.routed(cx.listen_length)?;
-            let rest = cx.path.encoded_after(cx.listen_length).trim_start_matches('/');
-            cx.path = NormalPath::keeping_empty_segments(&format!("/{rest}"), true)?;
+            cx.path = cx.path.without_listen_path(cx.listen_length)?;
         }
         Ok(())
     }
@@ -157,8 +160,11 @@ impl<'a> Engine<'a> {
             next.principal = stop.principal;
             return Ok(next);
         }
+        note_credentials(cx, version);
         if is_callers_choice {
-            // The caller must not have this API's credentials sent wherever they like.
+            // The caller must not have an API's credentials sent wherever they like.
+            cx.withhold_earlier_credentials();
+            let edits = &mut cx.request_edits;
             edits.authorization = None;
             edits.headers.0.iter_mut().for_each(|(_, value)| *value = None);
         }
@@ -167,13 +173,26 @@ impl<'a> Engine<'a> {
     }
 }
 
+/// Remembers the credentials that an API adds for the next, so that no other host gets them.
+fn note_credentials<'a>(cx: &mut RequestContext<'a>, version: &'a Version) {
+    let edits = &cx.request_edits;
+    let is_set = |name: &&HeaderName| {
+        let mut changes = edits.carried.0.iter().chain(&edits.headers.0);
+        changes.any(|(changed, value)| changed == name && value.is_some())
+    };
+    let mut names: Vec<_> = version.pipeline.credential_headers.iter().filter(is_set).collect();
+    names.extend(edits.authorization.is_some().then_some(&WHOLE_TOKEN));
+    cx.detour_mut().credential_names.extend(names);
+}
+
 /// Makes an API's edits now, so that the next API sees the request as an upstream would.
 fn pass_headers_on<'a>(cx: &mut RequestContext<'a>, version: &'a Version) -> Result<(), Denial> {
-    if cx.listener == ListenerKind::ForwardAuth {
+    if cx.detour_mut().sent_headers.is_none() {
         let sent = cx.head.headers.clone();
-        let detour = cx.detour_mut();
-        detour.sent_headers.get_or_insert(sent);
-        detour.identity_names.extend(version.pipeline.identity_header_names());
+        cx.detour_mut().sent_headers = Some(sent);
+    }
+    if cx.listener == ListenerKind::ForwardAuth {
+        cx.detour_mut().identity_names.extend(version.pipeline.identity_header_names());
     }
     cx.detour_mut().has_foreign_headers = true;
     let mut edits = std::mem::take(&mut cx.request_edits);

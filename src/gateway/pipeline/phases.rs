@@ -21,6 +21,8 @@ pub struct Pipeline {
     pub cache: Option<Box<ResponseCache>>,
     /// Runs on every answer, refusals too.
     pub response: Vec<ResponseStep>,
+    /// The injected headers that hold credentials, if it may lead to another API.
+    pub credential_headers: Vec<HeaderName>,
 }
 
 impl Pipeline {
@@ -30,9 +32,10 @@ impl Pipeline {
         resource: Option<&Arc<ProtectedResource>>,
     ) -> Self {
         let cache = settings.cache.take();
+        let credential_headers = std::mem::take(&mut settings.rewrites.all_credential_headers);
         let Chains { before_auth, after_auth, response } =
             settings.into_chains(auth.as_deref(), resource);
-        Self { before_auth, auth, after_auth, cache, response }
+        Self { before_auth, auth, after_auth, cache, response, credential_headers }
     }
 
     pub fn endpoint_rules(&self) -> Option<&EndpointRules> {

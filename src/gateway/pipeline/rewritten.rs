@@ -9,17 +9,19 @@ use super::api::{Api, Version};
 use super::engine::{EarlyAnswer, Engine, proceed};
 use crate::gateway::middleware::{Environment, Middleware};
 use crate::gateway::request::denial::{Denial, ENDPOINT_FORBIDDEN};
-use crate::gateway::request::detour::{PLACEHOLDER, Place};
+use crate::gateway::request::detour::{PLACEHOLDER, Place, Reach, Rewrite};
 use crate::gateway::request::headers::host_name;
-use crate::gateway::request::{Pattern, RequestContext, RoutedPath};
+use crate::gateway::request::{NormalPath, Pattern, RequestContext, RoutedPath};
 
 /// The request that the upstream would get, as rules see it.
 struct Rewritten<'a> {
     path: RoutedPath<'a>,
     outline: RoutedPath<'a>,
     uri: http::Uri,
-    /// False if only the method changes.
-    has_new_path: bool,
+    /// Whether it must also be granted. If not, only the rules that restrict hold.
+    needs_grant: bool,
+    /// Starts the rule of a refusal.
+    cause: &'static str,
 }
 
 impl<'a> Engine<'a> {
@@ -30,13 +32,72 @@ impl<'a> Engine<'a> {
         env: &Environment<'_>,
     ) -> Result<(), EarlyAnswer> {
         if let Some(limits) = version.pipeline.rate_limits() {
-            cx.detour_mut().counted_rate = limits.endpoint_key(cx);
+            limits.note_counted(cx, env);
         }
-        let Some(mut rewritten) = rewritten(cx, api, version)? else { return Ok(()) };
+        let Some(rewritten) = rewritten(cx, api, version)? else { return Ok(()) };
+        self.check_as(rewritten, cx, (api, version), env).await
+    }
+
+    /// A `tyk://` upstream strips its own listen path too, so a caller could hide a path behind that.
+    pub(super) async fn check_passed_on(
+        &self,
+        cx: &mut RequestContext<'a>,
+        (api, version): (&'a Api, &'a Version),
+        env: &Environment<'_>,
+    ) -> Result<(), EarlyAnswer> {
+        let next = version.next_api.as_ref().and_then(|name| self.table.linked(name));
+        let Some((_, next)) = next else { return Ok(()) };
+        let Some(shortened) = shortened(cx, (api, version), next)? else { return Ok(()) };
+        if let Some(limits) = version.pipeline.rate_limits() {
+            limits.note_counted(cx, env);
+        }
+        self.check_as(shortened, cx, (api, version), env).await
+    }
+
+    /// For a request that another API has led here, and that the router has therefore not seen.
+    pub(super) fn check_arrival(&self, cx: &RequestContext<'_>, api: &Api) -> Result<(), Denial> {
+        match cx.detour.as_ref().map(|detour| &detour.reach) {
+            Some(Reach::Outlined(outline)) => self.check_owner(cx, api, outline),
+            Some(Reach::Public) => self.check_owner(cx, api, &api.routed(&any_path()?, 0)?),
+            Some(Reach::Any) | None => Ok(()),
+        }
+    }
+
+    /// Refuses a path under the listen path of another API, which may guard that part of the upstream.
+    fn check_owner(
+        &self,
+        cx: &RequestContext<'_>,
+        api: &Api,
+        outline: &RoutedPath<'_>,
+    ) -> Result<(), Denial> {
+        let owner = |path: &RoutedPath<'_>| {
+            let route = self.table.router.find(&path.full, &|| host_name(&cx.head))?;
+            Some(self.table.apis.get(route.api)?.id.as_str())
+        };
+        let is_other = |id: &str| {
+            id != api.id
+                && Some(id) != owner(outline)
+                && cx.via().iter().all(|passed| *passed != id)
+        };
+        let plain = cx.routed_path.lenient_form();
+        let paths = [Some(&cx.routed_path), plain.as_ref()].into_iter().flatten();
+        if !api.links.is_internal && paths.filter_map(owner).any(is_other) {
+            return Err(ENDPOINT_FORBIDDEN.because("the path is another API's"));
+        }
+        Ok(())
+    }
+
+    async fn check_as(
+        &self,
+        mut rewritten: Rewritten<'a>,
+        cx: &mut RequestContext<'a>,
+        (api, version): (&'a Api, &'a Version),
+        env: &Environment<'_>,
+    ) -> Result<(), EarlyAnswer> {
         let mut method = cx.upstream_method().clone();
         // The access log has the method that was sent, even if the caller leaves meanwhile.
         cx.change_method(cx.head.method.clone());
-        let Rewritten { path, outline, uri, has_new_path } = &mut rewritten;
+        let Rewritten { path, outline, uri, needs_grant, cause } = &mut rewritten;
         let mut exchange = |cx: &mut RequestContext<'a>| {
             swap(&mut cx.routed_path, path);
             swap(&mut cx.head.uri, uri);
@@ -44,13 +105,13 @@ impl<'a> Engine<'a> {
         };
         exchange(cx);
         let mut verdict = self.check_endpoint(cx, version, env, outline).await;
-        if verdict.is_ok() && *has_new_path {
+        if verdict.is_ok() && *needs_grant {
             verdict = self.check_grants(cx, (api, version), env, outline).map_err(Into::into);
         }
         exchange(cx);
         verdict.map_err(|EarlyAnswer(answer)| {
             EarlyAnswer(answer.map_err(|mut denial| {
-                denial.rule = format!("after the rewrite, {}", denial.rule).into();
+                denial.rule = format!("{cause}, {}", denial.rule).into();
                 denial
             }))
         })
@@ -67,6 +128,7 @@ impl<'a> Engine<'a> {
         let pipeline = &version.pipeline;
         if let Some(rules) = pipeline.endpoint_rules() {
             rules.check_blocks(cx, outline)?;
+            proceed(rules.check_mocks(cx, outline))?;
         }
         for step in pipeline.before_auth.iter().chain(&pipeline.after_auth) {
             if step.guards_endpoint() {
@@ -92,14 +154,7 @@ impl<'a> Engine<'a> {
         env: &Environment<'_>,
         outline: &RoutedPath<'_>,
     ) -> Result<(), Denial> {
-        let owner = |path: &RoutedPath<'_>| {
-            self.table.router.find(&path.full, &|| host_name(&cx.head)).map(|route| route.api)
-        };
-        let plain = cx.routed_path.lenient_form();
-        let owners = [Some(&cx.routed_path), plain.as_ref()].into_iter().flatten().map(owner);
-        if !api.links.is_internal && owners.flatten().any(|found| Some(found) != owner(outline)) {
-            return Err(ENDPOINT_FORBIDDEN.because("the path is another API's"));
-        }
+        self.check_owner(cx, api, outline)?;
         let rules = version.pipeline.endpoint_rules();
         // Such a rule has let it through only because the definition leads there.
         if rules.is_some_and(|rules| rules.hides(cx)) {
@@ -160,11 +215,18 @@ fn rewritten<'a>(
     match (&detour.rewrite, &detour.method) {
         (Some(rewrite), _) if !is_elsewhere(&rewrite.place) => {
             let Some(chosen) = &rewrite.chosen else { return Ok(None) };
+            // An absolute target is sent as it is, so nothing in it is a listen path to be stripped.
+            let is_whole =
+                matches!(rewrite.place, Place::Origin(_)) && api.forwarding.strips_listen_path;
+            let locate = |path: &NormalPath<'static>| {
+                if is_whole { api.routed(path, 0) } else { api.locate(path) }
+            };
             Ok(Some(Rewritten {
-                path: api.locate(&chosen.path)?,
-                outline: api.locate(&chosen.outline)?,
+                path: locate(&chosen.path)?,
+                outline: locate(&chosen.outline)?,
                 uri: cx.uri_with(chosen.path.encoded(), &rewrite.query)?,
-                has_new_path: true,
+                needs_grant: true,
+                cause: "after the rewrite",
             }))
         }
         (None, Some((_, rule))) => {
@@ -176,11 +238,56 @@ fn rewritten<'a>(
                 path: RoutedPath { full: sent.clone(), stripped: stripped.clone() },
                 outline: RoutedPath { full: full.into(), stripped: written.into() },
                 uri: cx.head.uri.clone(),
-                has_new_path: false,
+                needs_grant: false,
+                cause: "after the method transform",
             }))
         }
         _ => Ok(None),
     }
+}
+
+/// The request without the listen path of `next`, the API's upstream. `None` if it has none to strip.
+fn shortened<'a>(
+    cx: &RequestContext<'a>,
+    (api, version): (&Api, &Version),
+    next: &Api,
+) -> Result<Option<Rewritten<'a>>, Denial> {
+    let shorten = |path: &NormalPath<'_>, own_length: usize| -> Result<_, Denial> {
+        let stripped = if api.forwarding.strips_listen_path { own_length } else { 0 };
+        let passed = path.without_listen_path(stripped)?;
+        let length = next.listen_length(&passed);
+        let is_shortened = next.forwarding.strips_listen_path && length > 1;
+        is_shortened.then(|| passed.without_listen_path(length)).transpose()
+    };
+    let (path, outline, query) = match cx.detour.as_ref().and_then(|it| it.rewrite.as_ref()) {
+        None => (shorten(&cx.path, cx.listen_length)?, None, cx.head.uri.query()),
+        Some(Rewrite { place: Place::Upstream, chosen: Some(chosen), query, .. }) => (
+            shorten(&chosen.path, api.listen_length(&chosen.path))?,
+            shorten(&chosen.outline, api.listen_length(&chosen.outline))?,
+            Some(query.as_str()),
+        ),
+        Some(Rewrite { place: Place::Api(target), chosen: Some(chosen), query, .. })
+            if version.next_api.as_ref() == Some(&target.name) =>
+        {
+            (shorten(&chosen.path, 0)?, shorten(&chosen.outline, 0)?, Some(query.as_str()))
+        }
+        Some(_) => return Ok(None),
+    };
+    let Some(path) = path.filter(|path| path.decoded() != cx.routed_path.stripped) else {
+        return Ok(None);
+    };
+    Ok(Some(Rewritten {
+        path: api.routed(&path, 0)?,
+        outline: api.routed(&outline.map_or_else(any_path, Ok)?, 0)?,
+        uri: cx.uri_with(path.encoded(), query.unwrap_or_default())?,
+        needs_grant: false,
+        cause: "without the next API's listen path",
+    }))
+}
+
+/// The outline of a path that is all the caller's.
+fn any_path() -> Result<NormalPath<'static>, Denial> {
+    NormalPath::keeping_empty_segments(&format!("/{PLACEHOLDER}"), false)
 }
 
 /// The segments before the first that has the caller's text, without outer slashes.

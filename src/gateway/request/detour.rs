@@ -32,12 +32,15 @@ pub struct Detour<'a> {
     pub loops: u32,
     pub loop_limit: Option<u32>,
     pub skips_limits: bool,
-    /// The endpoint's rate that the request was last counted against.
-    pub counted_rate: Option<MeterKey>,
+    /// The endpoints' own rates that the request has been counted against.
+    pub counted_rates: Vec<MeterKey>,
+    /// The headers in which the APIs that were passed have put their own credentials.
+    pub credential_names: Vec<&'a HeaderName>,
 
     // The request as it was sent.
     pub sent_method: Option<Method>,
-    /// Kept only for a proxy that asks, since that forwards these.
+    pub sent_uri: Option<Uri>,
+    /// Set once an API has changed them. A proxy that asks forwards these.
     pub sent_headers: Option<HeaderMap>,
     /// The headers in which the APIs that were passed describe the caller.
     pub identity_names: Vec<&'a HeaderName>,
@@ -129,6 +132,12 @@ impl<'a> RequestContext<'a> {
         if let Some((method, _)) = self.detour_mut().method.take() {
             self.change_method(method);
         }
+    }
+
+    /// Takes out the credentials that earlier APIs added, for a target that they were not meant for.
+    pub fn withhold_earlier_credentials(&mut self) {
+        let names = std::mem::take(&mut self.detour_mut().credential_names);
+        self.request_edits.carried.0.extend(names.into_iter().map(|name| (name, None)));
     }
 
     pub fn via(&self) -> &[&'a str] {

@@ -144,6 +144,14 @@ impl<'a> NormalPath<'a> {
         self.encoded.get(self.encoded.len() - rest.len()..).unwrap_or_default()
     }
 
+    /// What follows a listen path that matched `length` bytes of the decoded form.
+    pub fn without_listen_path(&self, length: usize) -> Result<NormalPath<'static>, Denial> {
+        // It refuses a dot segment that the listen path hid.
+        self.routed(length)?;
+        let rest = self.encoded_after(length).trim_start_matches('/');
+        Self::keeping_empty_segments(&format!("/{rest}"), true)
+    }
+
     /// Without the first segment that follows `length` bytes of the decoded form.
     pub fn without_segment_after(&self, length: usize) -> Result<NormalPath<'static>, Denial> {
         let rest = self.encoded_after(length);

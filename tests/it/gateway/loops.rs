@@ -4,6 +4,7 @@ use super::dpop::{Holder, REPLAYED};
 use super::forward_auth::{ASKED, question};
 use super::rewrites::{assert_sent, get, layered, rewrite, sent, warnings};
 use super::rig::*;
+use super::upstream::Upstream;
 
 const NO_TARGET: &str = "500 Can't detect loop target";
 
@@ -163,4 +164,74 @@ async fn neither_api_records_the_others_credential() {
     rig.get("/orders/a").header("x-team", "red").header("x-who", "hush").await.assert_status(403);
     let record = rig.access_records().await.remove(0).to_string();
     assert!(record.contains("x-team-red") && !record.contains("hush"), "{record}");
+}
+
+#[tokio::test]
+async fn a_hop_leads_around_neither_a_rule_nor_a_nested_api() {
+    let outer = leading_to_stock(keyless(with_paths(json!({
+        "black_list": [get("^/admin")],
+        "rate_limit": [get("/rare$").with(json!({"rate": 1, "per": 60}))],
+        "url_rewrites": [rewrite("any", "/$1"), rewrite("hop", "tyk://stock/$1"), rewrite("fixed", "tyk://stock/vault/$1")],
+    }))));
+    let stock = keyless(json!({"api_id": "stock", "proxy": {"listen_path": "/stock/"}}));
+    let rig = serving(outer, stock, json!({}), "").await;
+    let nested = json!({"api_id": "vault", "proxy": {"listen_path": "/stock/vault/"}});
+    rig.write("apps/vault.json", &classic(nested));
+    rig.reload().await.unwrap();
+    let rows = [
+        ("/orders/stock/items", "/items"),
+        ("/orders/stock/rare", "/rare"),
+        ("/orders/stock/admin", FORBIDDEN),
+        ("/orders/any/stock/admin", FORBIDDEN),
+        ("/orders/hop/stock/admin", FORBIDDEN),
+        ("/orders/vault/a", FORBIDDEN),
+        ("/orders/hop/vault/a", FORBIDDEN),
+        ("/orders/fixed/a", "/vault/a"),
+    ];
+    assert_sent(&rig, None, &rows).await;
+}
+
+#[tokio::test]
+async fn an_earlier_apis_credentials_go_to_no_other_host_and_no_api_that_the_caller_picks() {
+    let other = Upstream::start(None).await;
+    let outer = leading_to_stock(keyless(versioned(json!({
+        "global_headers": {"Authorization": "Basic abc", "X-Plain": "1"},
+        "use_extended_paths": true,
+        "extended_paths": {"transform_headers": [get("/.*").with(json!({"add_headers": {"X-Key": "$secret_conf.key"}}))]},
+    }))));
+    let far = rewrite("far", &format!("http://{}/a", other.address));
+    let stock = keyless(with_paths(json!({"url_rewrites": [far, rewrite("api", "tyk://$1/a")]})));
+    let rig = serving(outer, inner(stock), json!({}), "secrets.key = 'hush'").await;
+    let public = json!({"api_id": "ours", "proxy": {"listen_path": "/ours/"}});
+    rig.write("apps/ours.json", &keyless(public));
+    rig.reload().await.unwrap();
+    for (path, expected) in [
+        ("/orders/a", json!(["Basic abc", "hush", "1"])),
+        ("/orders/far/", json!([null, null, "1"])),
+        ("/orders/api/ours", json!([null, null, "1"])),
+    ] {
+        let headers = &rig.get(path).await.ok()["headers"];
+        let seen = json!([headers["authorization"], headers["x-key"], headers["x-plain"]]);
+        assert_eq!(seen, expected, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn the_cache_tells_stripped_tokens_apart_and_keeps_no_write() {
+    let auth = json!({"strip_auth_data": true, "auth": {"use_param": true, "param_name": "t"}});
+    let cache = json!({"enable_cache": true, "cache_all_safe_requests": true, "cache_timeout": 60});
+    let methods = [get("/write").with(json!({"to_method": "POST"}))];
+    let stock = keyless(with_paths(json!({"method_transforms": methods})));
+    let stock = inner(stock).with(json!({"cache_options": cache}));
+    let rig = serving(leading_to_stock(classic(auth)), stock, json!({}), "").await;
+    let tokens = ["a", "b"].map(|team| token(json!({"team": team})));
+    for token in tokens.iter().chain(&tokens) {
+        rig.get("/orders/a").bearer(token).await.ok();
+        rig.get(&format!("/orders/a?t={token}")).await.ok();
+    }
+    assert_eq!(rig.upstream.requests(), 4);
+    for _ in 0..2 {
+        rig.get("/orders/write").bearer(&tokens[0]).await.ok();
+    }
+    assert_eq!(rig.upstream.requests(), 6);
 }

@@ -376,3 +376,33 @@ async fn validation_and_the_cache_follow_a_rewrite() {
     }
     assert_eq!((rig.upstream.requests(), other.requests()), (2, 1));
 }
+
+#[tokio::test]
+async fn an_absolute_target_is_judged_as_the_upstream_reads_it() {
+    let api = with_paths(json!({
+        "url_rewrites": [rewrite("own", "http://{upstream}/$1")],
+        "ignored": [get("/own/.*"), get("/health")],
+    }));
+    let api = patched(api, json!({"proxy": {"target_url": "http://{upstream}/base"}}));
+    let rows = [
+        ("/orders/own/base/health", "/base/health"),
+        ("/orders/own/base/orders/health", FORBIDDEN),
+        ("/orders/own/base;x/items", FORBIDDEN),
+        ("/orders/own/base;x/100%25", FORBIDDEN),
+    ];
+    assert_sent(&Rig::serving(api).await, None, &rows).await;
+}
+
+#[tokio::test]
+async fn a_capture_leads_around_neither_a_mock_nor_a_policys_rate_for_an_endpoint() {
+    let api = with_paths(json!({
+        "url_rewrites": [rewrite("any", "/$1")],
+        "mock_response": [get("/gone").with(json!({"code": 410}))],
+    }));
+    let methods = json!([{"name": "GET", "limit": {"rate": 1, "per": 60}}]);
+    let rights = json!({"orders": {"endpoints": [{"path": "/rare", "methods": methods}]}});
+    let rig = Rig::start(api, json!({"all": policy(json!({"access_rights": rights}))}), "").await;
+    for (name, status) in [("gone", 410), ("rare", 200), ("rare", 429), ("items", 200)] {
+        rig.get(&format!("/orders/any/{name}")).bearer(&alice()).await.assert_status(status);
+    }
+}

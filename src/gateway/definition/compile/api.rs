@@ -194,6 +194,7 @@ impl VersionCompiler<'_> {
         let mut request_headers = self.header_rules(&spec.request_headers);
         request_headers.reserve_identity_headers();
         let next_api = self.next_api(spec);
+        let leads_to_api = next_api.is_some();
         VersionSettings {
             name: spec.name.clone(),
             expires: if self.api.versioning.is_some() { expires } else { None },
@@ -217,7 +218,7 @@ impl VersionCompiler<'_> {
                 cache: spec.cache.as_ref().and_then(|spec| {
                     cache(cx, spec, self.api_id, |it| self.endpoint(it, Purpose::Allow))
                 }),
-                rewrites: self.rewrites(spec),
+                rewrites: self.rewrites(spec, leads_to_api),
                 response_urls: self.response_urls(spec),
                 size_limits: SizeLimits {
                     global: spec.size_limit,

@@ -10,7 +10,8 @@ use super::compiler::Compiler;
 use super::rewrite_target::{Surroundings, method, rewrite_target};
 use super::template::{context_variable, holds_secret};
 use crate::gateway::definition::spec::{
-    ConditionSpec, InputKind, ResponseUrlsSpec, Text, TriggerSpec, UrlRewriteSpec, VersionSpec,
+    ConditionSpec, HeaderChangesSpec, InputKind, ResponseUrlsSpec, Text, TriggerSpec,
+    UrlRewriteSpec, VersionSpec,
 };
 use crate::gateway::middleware::rewrite::{
     Condition, Input, OwnUpstream, Piece, RewriteTarget, Rewrites, TargetPlace, Trigger, UrlRewrite,
@@ -20,7 +21,7 @@ use crate::gateway::request::template::{Part, Template};
 use crate::gateway::request::{ListenerKind, Purpose, pattern};
 
 impl VersionCompiler<'_> {
-    pub(super) fn rewrites(&self, spec: &VersionSpec) -> Rewrites {
+    pub(super) fn rewrites(&self, spec: &VersionSpec, leads_to_api: bool) -> Rewrites {
         let cx = self.cx;
         let mut rewrites = Rewrites::default();
         for (endpoint, name) in &spec.rewrites.methods {
@@ -30,6 +31,13 @@ impl VersionCompiler<'_> {
                 cx.require(Some(self.api_id), &name.location, &Rewrites::REQUIREMENT);
                 Some((self.endpoint(endpoint, Purpose::Allow)?, method))
             }));
+        }
+        if !spec.rewrites.urls.is_empty() || leads_to_api {
+            let headers = &spec.request_headers;
+            let global = headers.global.iter().filter(|it| it.is_enabled).map(|it| &it.value);
+            let of_endpoints = headers.endpoints.iter().map(|(_, changes)| changes);
+            rewrites.credential_headers = self.credential_headers(global.clone());
+            rewrites.all_credential_headers = self.credential_headers(global.chain(of_endpoints));
         }
         if spec.rewrites.urls.is_empty() {
             return rewrites;
@@ -45,7 +53,6 @@ impl VersionCompiler<'_> {
             }));
         }
         rewrites.variables = variables(&rewrites);
-        rewrites.credential_headers = self.credential_headers(spec);
         rewrites
     }
 
@@ -134,15 +141,17 @@ impl VersionCompiler<'_> {
         Some(UrlRewrite { pattern: pattern?, target, triggers })
     }
 
-    /// Of those for all endpoints: the two that HTTP has for it, and any that holds a secret.
-    fn credential_headers(&self, spec: &VersionSpec) -> Vec<HeaderName> {
-        let blocks = spec.request_headers.global.iter().filter(|block| block.is_enabled);
+    /// The two that HTTP has for credentials, and any that holds a secret.
+    fn credential_headers<'s>(
+        &self,
+        blocks: impl Iterator<Item = &'s HeaderChangesSpec>,
+    ) -> Vec<HeaderName> {
         let credential = |(name, value): &(Text, Text)| {
             let name: HeaderName = self.cx.text(name)?.trim().parse().ok()?;
             (name == AUTHORIZATION || name == COOKIE || holds_secret(self.cx, value))
                 .then_some(name)
         };
-        blocks.flat_map(|block| &block.value.add).filter_map(credential).collect()
+        blocks.flat_map(|block| &block.add).filter_map(credential).collect()
     }
 }
 

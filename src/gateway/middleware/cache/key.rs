@@ -1,7 +1,7 @@
 //! What tells one request from another: the caller, and all that the upstream is asked.
 
 use aws_lc_rs::digest::{Context, SHA256};
-use http::{HeaderMap, HeaderName};
+use http::{HeaderMap, HeaderName, Uri};
 
 use super::may_be_anonymous;
 use crate::base::Digest;
@@ -74,7 +74,9 @@ pub fn of(cx: &RequestContext<'_>, flushes: u64, keyed: KeyedHeaders<'_>, body: 
     hasher.add("method", cx.head.method.as_str());
     hasher.add("host", cx.head.uri.authority().map_or("", |host| host.as_str()));
     hasher.add("path", cx.path.encoded());
-    if cx.detour.is_some() {
+    if let Some(detour) = &cx.detour {
+        // It may have had a credential that has been stripped since.
+        hasher.add("sent query", detour.sent_uri.as_ref().and_then(Uri::query).unwrap_or_default());
         hasher.add("endpoint", &*cx.routed_path.full);
         hasher.add("new method", cx.upstream_method().as_str());
         hasher.add("origin", cx.rewritten_origin().map_or("", |origin| &origin.url));
@@ -119,6 +121,9 @@ impl Hasher {
     /// The caller's, then the injected ones. The order counts only among the lines of one name.
     fn add_headers(&mut self, cx: &RequestContext<'_>, keyed: KeyedHeaders<'_>) {
         let sent = cx.head.headers.iter().map(|(name, value)| ("header", name, value));
+        // An earlier API may have stripped or replaced the caller's credential.
+        let first = cx.detour.iter().flat_map(|detour| &detour.sent_headers).flatten();
+        let sent = first.map(|(name, value)| ("first", name, value)).chain(sent);
         let edits = cx.request_edits.headers.0.iter();
         let injected = edits.filter_map(|(name, value)| Some(("injected", *name, value.as_ref()?)));
         let mut lines: Vec<_> =

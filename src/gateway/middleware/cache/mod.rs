@@ -130,7 +130,7 @@ impl ResponseCache {
         if !cx.listener.meets(&Self::REQUIREMENT) || cx.is_passed_preflight {
             return None;
         }
-        let is_safe = is_safe(&cx.head.method);
+        let is_safe = is_safe(&cx.head.method) && is_safe(cx.upstream_method());
         let applies =
             |endpoint: &Endpoint| (is_safe || endpoint.method.is_some()) && cx.calls(endpoint);
         let own = || self.endpoints.iter().find(|(endpoint, _)| applies(endpoint));

@@ -27,6 +27,8 @@ pub struct Rewrites {
     pub variables: Template,
     /// The headers for all endpoints that hold the upstream's credentials.
     pub credential_headers: Vec<HeaderName>,
+    /// The same, with those for single endpoints.
+    pub all_credential_headers: Vec<HeaderName>,
 }
 
 #[derive(Debug)]
@@ -99,6 +101,7 @@ impl Rewrites {
 
     /// What the gateway adds for the API's upstream is not for another host.
     fn withhold_credentials(&self, cx: &mut RequestContext<'_>) {
+        cx.withhold_earlier_credentials();
         let edits = &mut cx.request_edits;
         edits.authorization = None;
         for name in &self.credential_headers {

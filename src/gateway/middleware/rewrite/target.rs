@@ -108,9 +108,10 @@ impl OwnUpstream {
 
     /// The path as the API's rules know it. `None` if it lies outside the upstream's own.
     fn within(&self, path: &NormalPath<'_>) -> Option<NormalPath<'static>> {
-        let plain = path.lenient_form();
-        let rest = path.encoded().strip_prefix(&self.path);
-        let rest = rest.or_else(|| plain.as_deref()?.strip_prefix(&self.path))?;
+        let plain = path.lenient_form().map(|plain| encode(plain, DECODED_PATH));
+        let readings = [Some(path.encoded()), plain.as_deref()].into_iter().flatten();
+        let mut rests = readings.filter_map(|reading| reading.strip_prefix(&self.path));
+        let rest = rests.find(|rest| rest.is_empty() || rest.starts_with('/'))?;
         let rest = if rest.is_empty() { "/" } else { rest };
         NormalPath::keeping_empty_segments(rest, true).ok()
     }
