@@ -148,7 +148,8 @@ impl Matcher {
     }
 }
 
-fn expand(text: &str) -> String {
+/// The expression for which Tyk takes a pattern with `{name}` and `*`.
+pub fn expand(text: &str) -> String {
     let named = VARIABLE.as_ref().map_or(text.into(), |found| found.replace_all(text, "${1}[^/]+"));
     named.replace("/*/", "/[^/]+/").replace("/*", "/.*")
 }

@@ -111,6 +111,24 @@ async fn a_definition_allows_and_blocks_whatever_names_a_tool_resource_or_prompt
 }
 
 #[tokio::test]
+async fn a_block_covers_longer_names_unless_patterns_are_anchored_at_their_end() {
+    let api = server(json!({"mcpTools": {"db.drop": {"block": on()}, "*_all": {"block": on()}}}));
+    let anchored = "[gateway.http_server_options]\nenable_path_suffix_matching = true";
+    for (settings, of_longer) in [("", BLOCKED), (anchored, "200")] {
+        let rig = Rig::start(api.clone(), json!({}), settings).await;
+        for (tool, expected) in [
+            ("erase", BLOCKED),
+            ("erase_one", of_longer),
+            ("db_drop", BLOCKED),
+            ("read_all", BLOCKED),
+            ("unerase", "200"),
+        ] {
+            assert_eq!(verdict(&send(&rig, "", &call(tool)).await), expected, "{tool}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn the_upstream_gets_no_message_that_it_could_read_otherwise() {
     let rig = Rig::start(server(json!({})), json!({}), "max_buffered_body = 8192").await;
     let post = rig.http().post("/orders/mcp").bearer(&alice());
@@ -261,6 +279,7 @@ async fn rates_are_counted_for_each_method_and_tool() {
     for (scope, message, most, refusal) in [
         ("one", call("slow"), 1, own),
         ("one", call("SLOW"), 0, own),
+        ("one", call("slower"), 0, own),
         ("one three", call("slow"), 3, own),
         ("pings", message("ping", json!({})), 2, own),
         ("one", call("shared"), 2, "429 -32003 API Rate Limit Exceeded"),

@@ -71,7 +71,7 @@ export default {
       }))],
       requests: [
         ...['read', 'erase', 'other'].map((name) => tool('listed', name)),
-        tool('listed', 'read_all', refusal('A name matches whole', 403, -32002, 'access to this resource has been disallowed')),
+        tool('listed', 'read_all', refusal('An allowed name matches whole', 403, -32002, 'access to this resource has been disallowed')),
         ...['file:///open/a', 'file:///secret/a'].map((uri) => read('listed', uri)),
         read('listed', 'file:///open/../secret/a', blocked('A block holds for every spelling of a URI')),
         rpc('listed', 'resources/subscribe', { uri: 'file:///secret/a' }, blocked('A block holds for a subscription')),
@@ -81,6 +81,32 @@ export default {
         rpc('listed', 'tools/list', { as: 'events' }, {
           answer: { headers: { 'content-type': 'text/event-stream' }, body: `event: message\ndata: ${JSON.stringify({ jsonrpc: '2.0', id: 7, result: { tools: TOOLS.tools } })}\n\n` },
         }),
+      ],
+    },
+    {
+      name: 'names that begin alike',
+      apis: [
+        mcp('starts', middleware({
+          mcpTools: {
+            erase: { block: on },
+            'drop_*': { block: on },
+            'db.wipe': { block: on },
+            'purge[0-9]': { block: on },
+            slow: { rateLimit: { ...on, rate: 1, per: '1m' } },
+            small: { requestSizeLimit: { ...on, value: 10 } },
+            bare: { transformRequestHeaders: { ...on, remove: ['X-Tool'] } },
+          },
+          mcpResources: { 'file:///secret': { block: on }, 'db://{name}/keys': { block: on }, 'app://x/*/own': { block: on } },
+          mcpPrompts: { admin: { block: on } },
+        })),
+        mcp('both', middleware({ mcpTools: { erase: { block: on }, erase_draft: { allow: on } } })),
+      ],
+      requests: [
+        ...['erase_all', 'unerase', 'drop', 'dropped', 'db_wipe', 'purge1', 'purge', 'slow', 'slower', 'smaller'].map((name) => tool('starts', name)),
+        tool('starts', 'barely', { headers: { 'x-tool': 'mine' } }),
+        ...['file:///secret/a', 'db://one/keys/1', 'db://one/rows', 'app://x/1/own/2'].map((uri) => read('starts', uri)),
+        rpc('starts', 'prompts/get', { name: 'administer' }),
+        tool('both', 'erase_draft'),
       ],
     },
     {
@@ -173,6 +199,7 @@ export default {
         tool('scopes', 'write', as('write')),
         tool('scopes', 'write', { ...as('read'), ...unmirrored('Bearer error="insufficient_scope", error_description="missing required scope: write", scope="write"') }),
         tool('scopes', 'read', as('read')),
+        tool('scopes', 'write_all', as('read')),
         rpc('scopes', 'tools/list', undefined, { ...as('read'), ...answering(TOOLS) }),
       ],
     },

@@ -7,10 +7,22 @@ use super::compiler::Compiler;
 use crate::gateway::definition::spec::{
     HeaderChangesSpec, Location, McpEntrySpec, RightSpec, Text,
 };
-use crate::gateway::middleware::MiddlewareSettings;
 use crate::gateway::middleware::mcp::{MessageChange, MessageRules};
+use crate::gateway::middleware::{HeaderChange, MiddlewareSettings};
 use crate::gateway::policy::{Limit, McpRights, MessageRate};
 use crate::gateway::request::mcp::{Kind, MESSAGE_RULES, NameLists, NamePattern};
+use crate::gateway::request::pattern;
+
+/// Which names a rule covers, beside the one that it has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// None. For whatever grants something.
+    Exact,
+    /// Those that a server may take for the same. For scopes, which Tyk looks up by name.
+    Spellings,
+    /// Those too that Tyk's pattern for a path would match, such as `erase_all` for `erase`.
+    Prefix,
+}
 
 pub fn add_entries(
     cx: &Compiler<'_>,
@@ -22,20 +34,24 @@ pub fn add_entries(
     let mut size_limits = Vec::new();
     for entry in entries {
         if entry.is_allowed {
-            lists.allowed.extend(entry_pattern(cx, entry, false));
+            lists.allowed.extend(entry_pattern(cx, entry, Reach::Exact));
         }
         if entry.is_blocked {
-            lists.blocked.extend(entry_pattern(cx, entry, true));
+            lists.blocked.extend(entry_pattern(cx, entry, Reach::Prefix));
         }
         if let Some(most) = entry.size_limit {
-            size_limits.extend(entry_pattern(cx, entry, true).map(|pattern| (pattern, most)));
+            size_limits
+                .extend(entry_pattern(cx, entry, Reach::Prefix).map(|pattern| (pattern, most)));
         }
         let owner = [api_id, "mcp", entry.kind.word(), &entry.name];
         if let Some(rate) = entry.rate.as_ref().and_then(|rate| shared_rate(cx, rate, &owner)) {
-            let pattern = entry_pattern(cx, entry, true);
+            let pattern = entry_pattern(cx, entry, Reach::Prefix);
             settings.rate_limits.messages.extend(pattern.map(|pattern| (pattern, rate)));
         }
-        settings.message_changes.0.extend(change(cx, entry));
+        if let Some(change) = change(cx, entry) {
+            settings.message_changes.0.extend(removals(cx, entry, &change));
+            settings.message_changes.0.push(change);
+        }
     }
     settings.message_changes.0.sort_by_key(|MessageChange { pattern, .. }| {
         (pattern.kind != Kind::Method, !pattern.text.contains(['*', '{']), pattern.text.len())
@@ -66,19 +82,34 @@ fn change(cx: &Compiler<'_>, entry: &McpEntrySpec) -> Option<MessageChange> {
     };
     let mut durations = entry.timeout.iter().flat_map(|timeout| &timeout.0);
     Some(MessageChange {
-        pattern: entry_pattern(cx, entry, false)?,
+        pattern: entry_pattern(cx, entry, Reach::Exact)?,
         timeout: durations.find_map(|field| cx.duration(field)),
         request_headers: headers(&entry.request_headers),
         response_headers: headers(&entry.response_headers),
     })
 }
 
-pub fn entry_pattern(
+/// To remove a header restricts, so it reaches further than to add one, which may be a credential.
+fn removals(
     cx: &Compiler<'_>,
     entry: &McpEntrySpec,
-    restricts: bool,
-) -> Option<NamePattern> {
-    wildcard_pattern(cx, (entry.kind, &entry.name), &entry.location, restricts)
+    change: &MessageChange,
+) -> Option<MessageChange> {
+    let removed = |changes: &[HeaderChange]| -> Vec<HeaderChange> {
+        let removing = changes.iter().filter(|it| it.value.is_none());
+        removing.map(|it| HeaderChange { name: it.name.clone(), value: None }).collect()
+    };
+    let request_headers = removed(&change.request_headers);
+    let response_headers = removed(&change.response_headers);
+    if request_headers.is_empty() && response_headers.is_empty() {
+        return None;
+    }
+    let pattern = entry_pattern(cx, entry, Reach::Prefix)?;
+    Some(MessageChange { pattern, timeout: None, request_headers, response_headers })
+}
+
+pub fn entry_pattern(cx: &Compiler<'_>, entry: &McpEntrySpec, reach: Reach) -> Option<NamePattern> {
+    wildcard_pattern(cx, (entry.kind, &entry.name), &entry.location, reach)
 }
 
 /// `*` and `.*` stand for anything, and `{name}` for one segment of a URI.
@@ -86,7 +117,7 @@ fn wildcard_pattern(
     cx: &Compiler<'_>,
     (kind, name): (Kind, &str),
     location: &Location,
-    restricts: bool,
+    reach: Reach,
 ) -> Option<NamePattern> {
     // Tyk reads the name as an expression for a call, and as text for a list.
     if name.contains(['^', '|', '\\']) || name.ends_with('$') || name.contains(".+") {
@@ -106,7 +137,16 @@ fn wildcard_pattern(
         rest = after;
     }
     expression.push_str(&with_wildcards(rest));
-    cx.check(location, NamePattern::new(kind, name, &expression, restricts))
+    if reach == Reach::Prefix {
+        let in_tyk = pattern::expand(name);
+        if pattern::compile(&in_tyk, false).is_ok() {
+            expression = format!("{expression}|{in_tyk}");
+        }
+        if cx.env.settings.http_server_options.enable_path_suffix_matching != Some(true) {
+            expression = format!("(?:{expression}).*");
+        }
+    }
+    cx.check(location, NamePattern::new(kind, name, &expression, reach != Reach::Exact))
 }
 
 fn with_wildcards(text: &str) -> String {
@@ -140,7 +180,8 @@ fn lists_and_rates(cx: &Compiler<'_>, right: &RightSpec) -> Option<Box<McpRights
         let rate = cx.rate(rate);
         if rate != Limit::Unset
             && let Some(name) = field.written()
-            && let Some(pattern) = wildcard_pattern(cx, (*kind, &name), &field.location, true)
+            && let Some(pattern) =
+                wildcard_pattern(cx, (*kind, &name), &field.location, Reach::Prefix)
         {
             rates.push(MessageRate { pattern, rate, owner: String::new() });
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::compiler::Compiler;
-use super::mcp;
+use super::mcp::{self, Reach};
 use crate::gateway::definition::spec::{ApiSpec, AuthSpec, Text};
 use crate::gateway::middleware::scopes::{Alternatives, OperationScopes, PathTemplate, ScopeCheck};
 use crate::oauth::Scope;
@@ -29,7 +29,7 @@ pub fn scope_check(cx: &Compiler<'_>, api: &ApiSpec) -> Option<Arc<ScopeCheck>> 
     });
     let entries = api.mcp.iter().flatten().filter(|entry| !entry.scopes.is_empty());
     let messages = entries.filter_map(|entry| {
-        Some((mcp::entry_pattern(cx, entry, true)?, alternatives(cx, &entry.scopes)))
+        Some((mcp::entry_pattern(cx, entry, Reach::Spellings)?, alternatives(cx, &entry.scopes)))
     });
     Some(Arc::new(ScopeCheck {
         claims,
