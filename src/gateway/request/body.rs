@@ -30,6 +30,7 @@ pub enum RequestBody {
 }
 
 /// How large a body that is read whole may be, and the memory that all of them share.
+#[derive(Clone)]
 pub struct BodyLimits {
     most_bytes: usize,
     budget: Arc<Semaphore>,
@@ -37,8 +38,9 @@ pub struct BodyLimits {
 
 /// Holds its share of the budget until the last copy of its bytes is dropped.
 #[derive(Default)]
-struct Buffer {
-    bytes: Vec<u8>,
+pub struct Buffer {
+    /// Only what `append` adds is counted.
+    pub bytes: Vec<u8>,
     share: Option<OwnedSemaphorePermit>,
 }
 
@@ -67,7 +69,7 @@ impl BodyLimits {
 }
 
 impl Buffer {
-    fn append(&mut self, piece: &[u8], limits: &BodyLimits) -> Result<(), Denial> {
+    pub fn append(&mut self, piece: &[u8], limits: &BodyLimits) -> Result<(), Denial> {
         let length = self.bytes.len().saturating_add(piece.len());
         limits.admit(length as u64)?;
         let held = self.share.as_ref().map_or(0, OwnedSemaphorePermit::num_permits);
@@ -77,13 +79,25 @@ impl Buffer {
                 .ok()
                 .and_then(|count| limits.budget.clone().try_acquire_many_owned(count).ok())
                 .ok_or_else(|| OVERLOADED.because("gateway.buffered_body_bytes is reached"))?;
-            match &mut self.share {
-                Some(share) => share.merge(permit),
-                None => self.share = Some(permit),
-            }
+            self.hold(permit);
         }
         self.bytes.extend_from_slice(piece);
         Ok(())
+    }
+
+    /// Takes the bytes out, and leaves their share to the buffer that is to carry them on.
+    pub fn hand_over(&mut self, next: &mut Self) -> Vec<u8> {
+        if let Some(share) = self.share.take() {
+            next.hold(share);
+        }
+        std::mem::take(&mut self.bytes)
+    }
+
+    fn hold(&mut self, permit: OwnedSemaphorePermit) {
+        match &mut self.share {
+            Some(share) => share.merge(permit),
+            None => self.share = Some(permit),
+        }
     }
 }
 

@@ -30,7 +30,7 @@ mod token_locations;
 pub mod trace;
 mod version_location;
 
-pub use body::{BodyLimits, RequestBody};
+pub use body::{BodyLimits, Buffer, RequestBody};
 pub use capabilities::{Capability, ListenerKind, Requirement};
 pub use combined_identity::Combined;
 pub use context::{Client, RequestContext};

@@ -1,6 +1,6 @@
 //! What an MCP server lists is filtered, in JSON and in event streams.
 
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
 use super::mcp::{call, message, right, server, verdict};
@@ -21,6 +21,10 @@ struct Scripted {
 
 impl Scripted {
     async fn start() -> Self {
+        Self::with("max_buffered_body = 1024").await
+    }
+
+    async fn with(settings: &str) -> Self {
         let upstream = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", upstream.local_addr().unwrap());
         let api =
@@ -29,7 +33,7 @@ impl Scripted {
             "mcp_access_rights": {"resources": {"allowed": ["db://open/.*"]}, "prompts": {"blocked": ["b"]}},
             "json_rpc_methods_access_rights": {"blocked": ["prompts/get"]},
         });
-        let rig = Rig::start(api, json!({"all": right(rules)}), "max_buffered_body = 1024").await;
+        let rig = Rig::start(api, json!({"all": right(rules)}), settings).await;
         Self { rig, upstream }
     }
 
@@ -128,6 +132,65 @@ async fn a_tools_result_passes_at_any_size_but_a_list_in_its_place_is_filtered()
     );
     let head = format!("{JSON}\r\ncontent-length: {}", TOOLS.len());
     assert_eq!(gateway.exchange(&call("read"), &head, TOOLS).await.body, FILTERED);
+}
+
+#[tokio::test]
+async fn a_list_that_cannot_be_filtered_does_not_pass_for_a_tools_result() {
+    let gateway = Scripted::start().await;
+    let batch = format!("[{TOOLS}]");
+    let sized = format!("{JSON}\r\ncontent-length: {}", batch.len());
+    for head in [sized, format!("{JSON}\r\ncontent-encoding: gzip")] {
+        assert_eq!(verdict(&gateway.exchange(&call("read"), &head, &batch).await), UNFILTERED);
+    }
+    let late = json!({"id": format!("\"}}{}", "x".repeat(2048)), "result": {"tools": ["erase"]}});
+    for data in [large(), batch, late.to_string()] {
+        let stream =
+            gateway.exchange(&call("read"), EVENTS, &format!("data: {data}\n\n")).await.body;
+        assert!(stream.contains("-32004") && !stream.contains("erase"), "{stream}");
+    }
+    let nested = json!({"params": {"tools": []}, "result": {"a": {"tools": []}, "b": "tools"}});
+    assert_eq!(gateway.exchange(&call("read"), JSON, &nested.to_string()).await.json(), nested);
+
+    // Without a length, it is not read whole.
+    let message = call("read").to_string();
+    let request = format!(
+        "POST /orders/mcp HTTP/1.0\r\nhost: a\r\nauthorization: Bearer {}\r\n\
+         content-type: application/json\r\ncontent-length: {}\r\n\r\n{message}",
+        alice(),
+        message.len()
+    );
+    let mut caller = send_raw(gateway.rig.server().gateway_address().unwrap(), &request).await;
+    let mut upstream = gateway.begin_answer(&message, JSON).await;
+    let (start, rest) = TOOLS.split_at(TOOLS.find("ols").unwrap());
+    upstream.write_all(start.as_bytes()).await.unwrap();
+    read_until(&mut caller, start).await;
+    upstream.write_all(rest.as_bytes()).await.unwrap();
+    drop(upstream);
+    let mut received = Vec::new();
+    // The connection may be reset.
+    let _ = caller.read_to_end(&mut received).await;
+    assert_eq!(String::from_utf8_lossy(&received), "");
+}
+
+#[tokio::test]
+async fn events_share_the_budget_for_bodies() {
+    let gateway = Scripted::with("max_buffered_body = 65536\nbuffered_body_bytes = 65536").await;
+    let tools = json!({"result": {"tools": [{"name": "read", "about": "x".repeat(60_000)}]}});
+    let event = format!("data: {tools}\n\n");
+    let request =
+        format!("GET /orders/mcp HTTP/1.0\r\nhost: a\r\nauthorization: Bearer {}\r\n\r\n", alice());
+    let mut caller = send_raw(gateway.rig.server().gateway_address().unwrap(), &request).await;
+    let mut upstream = gateway.begin_answer("\r\n\r\n", EVENTS).await;
+    upstream.write_all(event.trim_end().as_bytes()).await.unwrap();
+    read_until(&mut caller, "\r\n\r\n").await;
+    let is_withheld =
+        async || gateway.exchange(&list(), EVENTS, &event).await.body.contains("-32004");
+    // Nothing tells when the gateway has read the unfinished event.
+    tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+    assert!(is_withheld().await);
+    upstream.write_all(b"\n\n").await.unwrap();
+    read_until(&mut caller, "\n\n").await;
+    assert!(!is_withheld().await);
 }
 
 #[tokio::test]

@@ -16,8 +16,10 @@ use sse_stream::{Sse, SseByteStream};
 
 use super::filter::{Filtered, filter};
 use super::refusal;
+use super::watch::ListWatch;
 use crate::gateway::request::denial::UNFILTERED_ANSWER;
 use crate::gateway::request::mcp::{Exchange, NameLists};
+use crate::gateway::request::{BodyLimits, Buffer};
 
 pub struct FilteredEvents {
     /// `None` once it has ended.
@@ -25,45 +27,50 @@ pub struct FilteredEvents {
     lists: Vec<Arc<NameLists>>,
     /// Of the request that the stream answers.
     id: Option<Value>,
-    most_bytes: usize,
+    limits: BodyLimits,
     /// Whether an event that cannot be read is kept from the caller.
     withholds: bool,
-    /// The event so far.
-    event: Vec<u8>,
-    /// Whether that has outgrown the limit, so that the rest of it is not kept.
-    is_oversized: bool,
+    event: Event,
     is_line_empty: bool,
     follows_return: bool,
+}
+
+/// What becomes of the event that is arriving.
+enum Event {
+    /// Its text so far.
+    Kept(Buffer),
+    /// There is no room for it, so it goes on piece by piece.
+    Passed(ListWatch),
+    Withheld,
 }
 
 impl FilteredEvents {
     pub fn new(
         body: axum::body::Body,
         exchange: &Exchange,
-        most_bytes: usize,
+        limits: BodyLimits,
         withholds: bool,
     ) -> Self {
         Self {
             body: Some(body),
             lists: exchange.lists.clone(),
             id: exchange.id.clone(),
-            most_bytes,
+            limits,
             withholds,
-            event: Vec::new(),
-            is_oversized: false,
+            event: Event::Kept(Buffer::default()),
             is_line_empty: true,
             follows_return: false,
         }
     }
 
     /// HTML §9.2.5: a line ends with CR, LF or both, and an empty line ends an event.
-    fn consume(&mut self, piece: &[u8], output: &mut Vec<u8>) {
+    fn consume(&mut self, piece: &[u8], output: &mut Buffer) {
         let is_break = |byte: &u8| matches!(byte, b'\r' | b'\n');
         for part in piece.split_inclusive(is_break) {
             let completes_break = self.follows_return && part == b"\n";
             self.follows_return = part.ends_with(b"\r");
-            if completes_break && self.event.is_empty() && !self.is_oversized {
-                output.push(b'\n');
+            if completes_break && self.kept().is_some_and(<[u8]>::is_empty) {
+                output.bytes.push(b'\n');
                 continue;
             }
             self.append(part, output);
@@ -75,39 +82,63 @@ impl FilteredEvents {
             self.is_line_empty = ends_line;
             if ends_event {
                 self.finish_event(output);
-            } else if ends_line && self.event.starts_with(b":") {
-                output.append(&mut self.event);
+            } else if ends_line
+                && let Event::Kept(line) = &mut self.event
+                && line.bytes.starts_with(b":")
+            {
+                let comment = line.hand_over(output);
+                output.bytes.extend(comment);
             }
         }
     }
 
-    fn append(&mut self, part: &[u8], output: &mut Vec<u8>) {
-        if !self.is_oversized && self.event.len() + part.len() > self.most_bytes {
-            self.is_oversized = true;
-            let start = std::mem::take(&mut self.event);
-            if self.withholds {
-                self.withhold("an event is larger than gateway.max_buffered_body", output);
-            } else {
-                output.extend(start);
-            }
+    fn kept(&self) -> Option<&[u8]> {
+        match &self.event {
+            Event::Kept(text) => Some(text.bytes.as_slice()),
+            Event::Passed(_) | Event::Withheld => None,
         }
-        if !self.is_oversized {
-            self.event.extend_from_slice(part);
-        } else if !self.withholds {
+    }
+
+    fn append(&mut self, part: &[u8], output: &mut Buffer) {
+        if let Event::Kept(text) = &mut self.event {
+            let Err(no_room) = text.append(part, &self.limits) else { return };
+            if self.withholds {
+                self.event = Event::Withheld;
+                return self.withhold(&no_room.rule, &mut output.bytes);
+            }
+            let start = text.hand_over(output);
+            self.event = Event::Passed(ListWatch::new(&self.lists));
+            self.pass(&start, &mut output.bytes);
+        }
+        self.pass(part, &mut output.bytes);
+    }
+
+    fn pass(&mut self, part: &[u8], output: &mut Vec<u8>) {
+        let Event::Passed(watch) = &mut self.event else { return };
+        if watch.finds_list(part) {
+            self.event = Event::Withheld;
+            // Ends whatever of the event has gone already.
+            output.extend_from_slice(b"\n\n");
+            self.withhold("a list came for another request", output);
+        } else {
             output.extend_from_slice(part);
         }
     }
 
-    fn finish_event(&mut self, output: &mut Vec<u8>) {
-        self.is_oversized = false;
-        let text = std::mem::take(&mut self.event);
+    fn finish_event(&mut self, output: &mut Buffer) {
+        let ended = std::mem::replace(&mut self.event, Event::Kept(Buffer::default()));
+        let Event::Kept(mut kept) = ended else { return };
+        let text = kept.hand_over(output);
+        let output = &mut output.bytes;
         if text.trim_ascii().is_empty() {
             return output.extend(text);
         }
         let event = decode(&text);
         match event.as_ref().map_or(Filtered::Unreadable, |event| self.judge(event)) {
             Filtered::Changed(data) => encode(event.unwrap_or_default().data(data), output),
-            Filtered::Unreadable if self.withholds => {
+            Filtered::Unreadable
+                if self.withholds || ListWatch::new(&self.lists).finds_list(&text) =>
+            {
                 self.withhold("an event is not one JSON-RPC message", output);
             }
             Filtered::Unchanged | Filtered::Unreadable => output.extend(text),
@@ -125,10 +156,10 @@ impl FilteredEvents {
     }
 
     /// The caller gets an error in its place, so that it does not wait for the answer.
-    fn withhold(&self, why: &'static str, output: &mut Vec<u8>) {
+    fn withhold(&self, why: &str, output: &mut Vec<u8>) {
         tracing::warn!("withholding part of an MCP server's answer: {why}");
         if let Some(id) = &self.id {
-            let error = refusal::error(&UNFILTERED_ANSWER.because(why), id);
+            let error = refusal::error(&UNFILTERED_ANSWER.because(why.to_owned()), id);
             encode(Sse::default().event("message").data(error.to_string()), output);
         }
     }
@@ -153,8 +184,8 @@ impl Body for FilteredEvents {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
-        let mut output = Vec::new();
-        while output.is_empty() {
+        let mut output = Buffer::default();
+        while output.bytes.is_empty() {
             let Some(body) = &mut self.body else { return Poll::Ready(None) };
             match ready!(Pin::new(body).poll_frame(context)) {
                 Some(Ok(frame)) => {
@@ -169,6 +200,6 @@ impl Body for FilteredEvents {
                 }
             }
         }
-        Poll::Ready(Some(Ok(Frame::data(output.into()))))
+        Poll::Ready(Some(Ok(Frame::data(Bytes::from_owner(output)))))
     }
 }

@@ -50,6 +50,16 @@ pub fn must_be_filtered(message: &Message, lists: &[Arc<NameLists>]) -> bool {
     kind.is_some_and(|kind| lists.iter().any(|own| own.has_kind(kind)))
 }
 
+/// The members of a result that `lists` take something out of.
+pub fn ruled_members(lists: &[Arc<NameLists>]) -> Vec<&'static str> {
+    let members = LISTS.into_iter().map(|(_, member, _, kind)| (member, kind));
+    members
+        .chain([("capabilities", Kind::Method)])
+        .filter(|&(_, kind)| lists.iter().any(|own| own.has_kind(kind)))
+        .map(|(member, _)| member)
+        .collect()
+}
+
 /// A result is known by its members, since a resumed stream does not tell what was asked.
 pub fn filter(text: &[u8], lists: &[Arc<NameLists>]) -> Filtered {
     let Some(outline) = RESULT.read(text).ok().filter(Value::is_object) else {

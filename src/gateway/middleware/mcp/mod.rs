@@ -5,6 +5,7 @@ mod events;
 mod filter;
 mod refusal;
 mod transport;
+mod watch;
 
 use std::sync::Arc;
 use std::time::Duration;
