@@ -104,6 +104,7 @@ impl Loader {
         documents: Documents,
         changes: Vec<Change>,
         author: Author,
+        serving: &Table,
     ) -> Result<(Table, Committed), CommitError> {
         let hashed = self.off_thread(|_| (documents.revision(), documents));
         let (revision, mut documents) = hashed.await?;
@@ -111,6 +112,7 @@ impl Loader {
             change.apply_to(&mut documents);
         }
         let table = self.compile(documents).await?;
+        serving.check_successor(&table)?;
         Ok((table, self.source.commit(revision, changes, author).await?))
     }
 

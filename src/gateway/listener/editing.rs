@@ -24,7 +24,8 @@ impl Gateway {
             loader.source.check_writable(&change).await?;
             changes.push(change);
         }
-        let (table, committed) = loader.commit(documents, changes, author).await?;
+        let serving = self.runtime.table.load_full();
+        let (table, committed) = loader.commit(documents, changes, author, &serving).await?;
         loader.warn_and_prefetch(&table).await;
         self.runtime.prepare_api_keys(&table).await;
         self.serve(Arc::new(table));

@@ -50,6 +50,7 @@ impl Gateway {
             let _ = tokio::task::spawn_blocking(move || log.reopen()).await;
         }
         let table = self.runtime.loader.load().await?;
+        self.runtime.table.load().check_successor(&table)?;
         self.runtime.loader.warn_and_prefetch(&table).await;
         self.runtime.prepare_api_keys(&table).await;
         self.serve(Arc::new(table));

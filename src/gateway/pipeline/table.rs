@@ -9,7 +9,7 @@ use crate::base::Digest;
 use crate::gateway::auth::TokenCache;
 use crate::gateway::middleware::ResponseStore;
 use crate::gateway::policy::Policies;
-use crate::gateway::process::problem::Warning;
+use crate::gateway::process::problem::{LoadError, Problem, Warning};
 use crate::gateway::process::settings::SplitTokens;
 use crate::gateway::request::NormalPath;
 use crate::gateway::request::denial::{BAD_PATH, Denial, NO_API};
@@ -46,6 +46,23 @@ impl Table {
             );
         }
         Ok((api, route))
+    }
+
+    /// A start does without an upstream setting whose secret is missing. An API that is using one
+    /// must not go on without it.
+    pub fn check_successor(&self, next: &Self) -> Result<(), LoadError> {
+        let mut errors = Vec::new();
+        for api in next.apis.iter().filter(|api| !api.forwarding.left_out.is_empty()) {
+            let Some(serving) = self.api(&api.id) else { continue };
+            errors.extend(serving.forwarding.lost_in(&api.forwarding).map(|problem| Problem {
+                message: format!(
+                    "{}; the API is using this, so mend it or switch it off",
+                    problem.message
+                ),
+                ..problem.clone()
+            }));
+        }
+        if errors.is_empty() { Ok(()) } else { Err(LoadError(errors)) }
     }
 
     pub fn takes_api_keys(&self) -> bool {

@@ -9,6 +9,7 @@ use super::balancer::Balancer;
 use super::breaker::Breaker;
 use super::credentials::Credentials;
 use super::health::HealthCheck;
+use super::left_out::LeftOut;
 use super::transport::Transport;
 use super::{http1, http2};
 use crate::gateway::request::denial::{BAD_PATH, Denial};
@@ -68,6 +69,8 @@ pub struct Forwarding {
     pub breakers: Vec<(String, Vec<(Endpoint, Breaker)>)>,
     pub transport: Option<Arc<Transport>>,
     pub credentials: Option<Box<Credentials>>,
+    pub is_balanced: bool,
+    pub left_out: Vec<LeftOut>,
 }
 
 impl Forwarding {

@@ -150,3 +150,46 @@ async fn they_go_with_neither_a_rewrite_to_another_host_nor_a_preflight() {
         (&json!("OPTIONS"), &Value::Null)
     );
 }
+
+#[tokio::test]
+async fn a_reload_that_would_lose_a_setting_in_use_fails_though_a_start_does_without_it() {
+    let mut rig = Rig::stopped().await;
+    let path = rig.home.path("secret");
+    let reference = format!("file://{}", path.display());
+    let basic = json!({"enabled": true, "username": "gateway", "password": reference});
+    let (certificate, key) = Authority::new().issue(&["gateway"]);
+    let url = rig.filled("http://{upstream}");
+    for (changes, secret, field) in [
+        (
+            json!({"upstream_auth": {"enabled": true, "basic_auth": basic}}),
+            "canary".into(),
+            "password",
+        ),
+        (json!({"proxy": {"transport": {"proxy_url": reference}}}), url.clone(), "proxy_url"),
+        (
+            json!({"upstream_certificates": {"*": "secret"}}),
+            certificate + &key,
+            "upstream_certificates",
+        ),
+        (
+            json!({"proxy": {"enable_load_balancing": true, "target_list": [reference]}}),
+            url,
+            "target_list",
+        ),
+    ] {
+        let api = keyless(changes);
+        rig.api(&api);
+        rig.restart().await;
+        rig.reload().await.unwrap();
+
+        rig.home.write("secret", secret);
+        rig.reload().await.unwrap();
+        std::fs::remove_file(&path).unwrap();
+        let fault = rig.fault_of(api).await;
+        assert_contains(&fault, field);
+        assert_contains(&fault, "the API is using this");
+        let other = keyless(json!({"api_id": "other", "proxy": {"listen_path": "/other/"}}));
+        rig.control("POST", "/tyk/apis").json(&other).await.assert_status(400);
+        rig.switch_to(keyless(json!({}))).await;
+    }
+}

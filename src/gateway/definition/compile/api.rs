@@ -46,7 +46,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
     let id = cx.text(&spec.id).unwrap_or_default();
     let default_version = spec.default_version.as_ref().and_then(|name| cx.text(name));
     let mut versions = versions(cx, spec, &id);
-    let forwarding = UpstreamCompiler { cx, api_id: &id }.forwarding(spec, &mut versions);
+    let forwarding = UpstreamCompiler::new(cx, &id, document).forwarding(spec, &mut versions);
     let mut authentication = authentication(cx, spec, &id);
     for VersionSettings { middleware, .. } in &mut versions {
         middleware.scope_check = scopes::scope_check(cx, spec);

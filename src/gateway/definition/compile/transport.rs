@@ -11,7 +11,7 @@ use crate::gateway::definition::spec::{
     Location, Text, TextList, TlsStrictnessSpec, TlsVersionSpec, UpstreamSpec,
 };
 use crate::gateway::request::{Capability, Requirement};
-use crate::gateway::upstream::{ByHost, Origins, Target, Transport};
+use crate::gateway::upstream::{ByHost, Origins, Setting, Target, Transport};
 use crate::net::{KeyPin, PemBundle, Proxies, TlsOptions};
 
 const TLS_1_2: u16 = 771;
@@ -35,7 +35,7 @@ pub fn transport(
         cx.require(Some(api.api_id), location, &STRICTER_TLS);
     }
     let certificates = spec.certificates.iter().filter_map(|(host, name)| {
-        cx.optional("this certificate", || {
+        api.optional(Setting::Certificate, || {
             api.require(&name.location, "client certificates for the upstream")?;
             Some((host_pattern(cx, host)?, client_certificate(cx, name)?))
         })
@@ -46,7 +46,7 @@ pub fn transport(
         pins.filter_map(|(host, keys)| Some((host_pattern(cx, host)?, pins_of(cx, host, keys))));
     let pins = ByHost(pins.collect());
     let proxy = spec.proxy.as_ref().and_then(|url| {
-        cx.optional("the proxy", || {
+        api.optional(Setting::Proxy, || {
             api.require(&url.location, "the proxy")?;
             cx.check(&url.location, Proxies::for_every_host(&cx.text(url)?)).map(Arc::new)
         })

@@ -1,5 +1,6 @@
 //! Builds an API's targets, health checks, circuit breakers and credentials.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use http::header::AUTHORIZATION;
@@ -8,25 +9,33 @@ use http::{HeaderMap, HeaderValue, Method};
 use super::compiler::Compiler;
 use super::transport::transport;
 use crate::base::Secret;
+use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::encoding::{check_url, from_base64};
 use crate::gateway::definition::spec::{
     ApiSpec, BalancingSpec, BreakerSpec, CredentialsSpec, EndpointSpec, HealthCheckSpec, Location,
     OAuthClientSpec, Text,
 };
 use crate::gateway::pipeline::api::VersionSettings;
+use crate::gateway::process::problem::Problem;
 use crate::gateway::request::{Capability, Endpoint, Purpose, Requirement};
 use crate::gateway::upstream::{
     Balancer, Breaker, BreakerSettings, Command, CredentialSource, Credentials, Forwarding,
-    HealthCheck, Origins, Probe, Target, TokenRequest, TokenSource, is_framing,
+    HealthCheck, LeftOut, Origins, Probe, Setting, Target, TokenRequest, TokenSource, is_framing,
 };
 
 /// Compiles what one API says about its upstreams.
 pub struct UpstreamCompiler<'a> {
     pub cx: &'a Compiler<'a>,
     pub api_id: &'a str,
+    document: &'a Document,
+    left_out: RefCell<Vec<LeftOut>>,
 }
 
-impl UpstreamCompiler<'_> {
+impl<'a> UpstreamCompiler<'a> {
+    pub fn new(cx: &'a Compiler<'a>, api_id: &'a str, document: &'a Document) -> Self {
+        Self { cx, api_id, document, left_out: RefCell::default() }
+    }
+
     /// With load balancing, it replaces each version's target, as in Tyk.
     pub fn forwarding(&self, api: &ApiSpec, versions: &mut [VersionSettings]) -> Forwarding {
         let cx = self.cx;
@@ -34,7 +43,7 @@ impl UpstreamCompiler<'_> {
         let check = |check| cx.optional("this health check", || self.health_check(check));
         let health_checks: Vec<_> = spec.health_checks.iter().filter_map(check).collect();
         let balanced = spec.balancing.as_ref().and_then(|balancing| {
-            cx.optional("load balancing", || self.balanced(api, balancing, &health_checks))
+            self.optional(Setting::Balancing, || self.balanced(api, balancing, &health_checks))
         });
         let mut breakers = Vec::new();
         for version in versions.iter_mut() {
@@ -59,10 +68,32 @@ impl UpstreamCompiler<'_> {
             breakers,
             transport: transport(self, spec, &targets).map(Arc::new),
             credentials: spec.credentials.as_ref().and_then(|credentials| {
-                cx.optional("this block", || self.credentials(credentials, &targets)).map(Box::new)
+                self.optional(Setting::Credentials, || self.credentials(credentials, &targets))
+                    .map(Box::new)
             }),
+            is_balanced: balanced.is_some(),
+            left_out: self.left_out.take(),
             ..Forwarding::default()
         }
+    }
+
+    /// Like [`Compiler::optional`], and keeps the faults, so that a reload can refuse to lose the setting.
+    pub(super) fn optional<T>(
+        &self,
+        setting: Setting,
+        compile: impl FnOnce() -> Option<T>,
+    ) -> Option<T> {
+        let count = self.cx.diagnostics.borrow().error_count();
+        self.cx.optional(setting.name(), || {
+            let value = compile();
+            let diagnostics = self.cx.diagnostics.borrow();
+            for (location, message) in diagnostics.errors_after(count) {
+                let field = location.path.display(&self.document.field);
+                let problem = Problem::new(&self.document.file, &field, message.as_str());
+                self.left_out.borrow_mut().push(LeftOut { setting, problem });
+            }
+            value
+        })
     }
 
     /// `None` if no listener of this API connects to its upstream.

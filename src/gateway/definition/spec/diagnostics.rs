@@ -54,6 +54,10 @@ impl Diagnostics {
         self.errors.len()
     }
 
+    pub fn errors_after(&self, count: usize) -> &[(Location, String)] {
+        self.errors.get(count..).unwrap_or_default()
+    }
+
     /// Turns the errors after the first `count` into warnings that `feature` is ignored. False if
     /// there are none.
     pub fn demote_errors(&mut self, count: usize, feature: &str) -> bool {

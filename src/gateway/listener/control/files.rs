@@ -143,7 +143,7 @@ impl Collection {
         };
         let author = Author { name: ACTOR.into(), address: Some(address) };
         // The write counts even if the database is down. The server's log then has it.
-        loader.commit(documents, vec![change], author).await?;
+        loader.commit(documents, vec![change], author, &gateway.runtime.table.load_full()).await?;
         Ok(changed(id, action))
     }
 
