@@ -154,6 +154,7 @@ impl Authentication {
             rights,
             counters,
             times,
+            expiry_skew: self.skews().expires_at,
             binding,
             token,
             validity: verified.validity,

@@ -62,6 +62,11 @@ impl Times {
         }
     }
 
+    pub fn check_expiry(&self, now: Timestamp, skew: i64) -> Result<(), Denial> {
+        let expiry = Self { expires_at: self.expires_at, ..Self::default() };
+        expiry.check(now, Skews { expires_at: skew, ..Skews::default() })
+    }
+
     pub fn check(&self, now: Timestamp, skews: Skews) -> Result<(), Denial> {
         let refuse = |claim: &str, time: Timestamp, skew, words| {
             let time = match time.0 {

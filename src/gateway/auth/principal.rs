@@ -34,6 +34,8 @@ pub struct Principal {
     pub rights: Arc<Rights>,
     pub counters: CounterKeys,
     pub times: Times,
+    /// The seconds for which its API takes the token after its expiry.
+    pub(super) expiry_skew: i64,
     pub binding: Binding,
     /// Kept only if something will read it.
     pub token: Option<Box<Token>>,
@@ -106,6 +108,10 @@ impl Identity for Principal {
 
     fn metadata(&self) -> &Claims {
         &self.rights.metadata
+    }
+
+    fn check_expiry(&self, now: Timestamp) -> Result<(), Denial> {
+        self.times.check_expiry(now, self.expiry_skew)
     }
 
     fn is_revocable(&self) -> bool {

@@ -1,5 +1,6 @@
 //! What a step may read besides the request's context.
 
+use crate::base::Clock;
 use crate::gateway::auth::Principal;
 use crate::gateway::policy::{ApiId, Counters, Policies};
 use crate::gateway::process::Settings;
@@ -13,4 +14,5 @@ pub struct Environment<'a> {
     pub counters: &'a Counters,
     pub bodies: &'a BodyLimits,
     pub settings: &'a Settings,
+    pub clock: &'a Clock,
 }

@@ -257,7 +257,7 @@ async fn apply_throttled(
         });
     };
     while is_over_rate(&outcome) && waiter.next_try().await {
-        throttle::check_still_admitted(cx)?;
+        throttle::check_still_admitted(cx, env)?;
         outcome = apply(checks, cx, env.counters).await;
     }
     outcome

@@ -57,12 +57,19 @@ impl Waiter {
     }
 }
 
-/// A caller who was revoked or cut off during the wait must not be let in after it.
-pub(super) fn check_still_admitted(cx: &RequestContext<'_>) -> Result<(), Denial> {
-    match &cx.identity {
-        Some(caller) if caller.is_revocable() && !caller.may_stream() => {
-            Err(REVOKED.because("the caller's access ended while the request was throttled"))
+/// A caller whose token expired, or who was revoked or cut off, during the wait must not be let in after it.
+pub(super) fn check_still_admitted(
+    cx: &RequestContext<'_>,
+    env: &Environment<'_>,
+) -> Result<(), Denial> {
+    let at_earlier_api = cx.detour.as_ref().and_then(|detour| detour.caller.as_ref());
+    for caller in cx.identity.iter().chain(at_earlier_api) {
+        caller.check_expiry(env.clock.now())?;
+        if caller.is_revocable() && !caller.may_stream() {
+            return Err(
+                REVOKED.because("the caller's access ended while the request was throttled")
+            );
         }
-        _ => Ok(()),
     }
+    Ok(())
 }

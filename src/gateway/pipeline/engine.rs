@@ -297,6 +297,7 @@ impl<'a> Engine<'a> {
             policies: &self.table.policies,
             counters: self.counters,
             bodies: self.bodies,
+            clock: &self.context.clock,
             settings: self.settings,
         }
     }

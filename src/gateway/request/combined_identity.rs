@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use futures_util::future::select_all;
 
+use super::denial::Denial;
 use super::identity::{Identity, Token};
 use super::session_id::SessionId;
+use crate::base::Timestamp;
 use crate::jose::Claims;
 
 /// The end of any of the credentials closes the caller's streams.
@@ -59,6 +61,10 @@ impl Identity for Combined {
 
     fn metadata(&self) -> &Claims {
         self.base.metadata()
+    }
+
+    fn check_expiry(&self, now: Timestamp) -> Result<(), Denial> {
+        self.all.iter().try_for_each(|caller| caller.check_expiry(now))
     }
 
     fn is_revocable(&self) -> bool {

@@ -3,7 +3,9 @@
 use std::pin::Pin;
 use std::sync::Arc;
 
+use super::denial::Denial;
 use super::session_id::SessionId;
+use crate::base::Timestamp;
 use crate::jose::Claims;
 
 /// What variables, the access log and open streams need to know of `auth::Principal`.
@@ -26,6 +28,9 @@ pub trait Identity: Send + Sync {
 
     /// The metadata of the caller's policies.
     fn metadata(&self) -> &Claims;
+
+    /// For a request that has waited since its token was checked.
+    fn check_expiry(&self, now: Timestamp) -> Result<(), Denial>;
 
     /// Whether anything can end the streams that the caller opens.
     fn is_revocable(&self) -> bool;

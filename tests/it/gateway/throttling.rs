@@ -90,3 +90,16 @@ async fn only_so_many_wait_and_one_who_is_cut_off_meanwhile_is_not_let_in() {
     reply.await.unwrap().assert_status(401);
     assert_eq!(rig.upstream.requests(), 1);
 }
+
+#[tokio::test]
+async fn a_token_that_expires_during_the_wait_is_refused_unless_the_skew_covers_it() {
+    for (skew, status) in [(0, 401), (100, 200)] {
+        let api = classic(json!({"jwt_expires_at_validation_skew": skew}));
+        let rig = Rig::start(api, json!({"all": throttled(0.01, 5000)}), "").await;
+        let token = token(json!({"exp": NOW + 30}));
+        rig.call(&token).await.ok();
+        let reply = waiting(&rig, &token).await;
+        rig.pass(60);
+        reply.await.unwrap().assert_status(status);
+    }
+}

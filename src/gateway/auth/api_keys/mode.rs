@@ -177,6 +177,7 @@ impl Authenticator<'_> {
             counters: CounterKeys::of_key(&key, rights.access.as_ref()),
             rights: Arc::new(rights),
             times: Times::default(),
+            expiry_skew: 0,
             binding: Binding::Bearer,
             token: None,
             validity: None,
