@@ -90,7 +90,7 @@ impl Failure {
                 (&UPSTREAM_UNKNOWN, error)
             }
             Self::Connect(error) if io_kinds(&*error).any(|kind| kind == ErrorKind::TimedOut) => {
-                (&UPSTREAM_TIMEOUT, error)
+                return UPSTREAM_TIMEOUT.because(base::describe(&*error)).flagged(Some(*b"UCT"));
             }
             Self::Request(error) => (&BAD_REQUEST, error),
             Self::Connect(error)

@@ -128,8 +128,14 @@ async fn the_dial_timeout_bounds_the_wait_for_a_silent_host() {
         Rig::start(api, json!({}), "proxy_connect_timeout = 600\nproxy_default_timeout = 600")
             .await;
     assert_eq!(rig.http().post("/orders/items").await.body, "b");
-    rig.switch_to(keyless(json!({"proxy": {"target_url": silent, "transport": transport}}))).await;
+    let api = keyless(json!({"proxy": {"target_url": silent, "transport": transport}}));
+    rig.switch_to(api.clone()).await;
     rig.get("/orders/items").await.assert_status(504);
+    for (status, flag) in [("504", "UCT"), ("500", "URT")] {
+        let rule = json!({"match": {"flag": flag}, "response": {"status_code": 522}});
+        rig.switch_to(patched(api.clone(), json!({"error_overrides": {status: [rule]}}))).await;
+        rig.get("/orders/items").await.assert_status(522);
+    }
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

@@ -20,6 +20,9 @@ use crate::web::respond::{JSON, Response};
 
 /// Tyk's flag for an upstream's 5xx response.
 const UPSTREAM_STATUS: &str = "URS";
+/// Tyk gives a connect timeout this flag if the system ends the wait, and else the next.
+const CONNECT_TIMEOUT: &str = "UCT";
+const TIMEOUT: &str = "URT";
 /// They describe the body that is replaced.
 const OF_THE_OLD_BODY: [&str; 6] =
     ["content-encoding", "content-range", "content-digest", "repr-digest", "etag", "last-modified"];
@@ -104,8 +107,10 @@ impl OverrideRule {
 
     /// Either the flag or the pattern suffices, as in Tyk.
     fn matches_refusal(&self, denial: &Denial) -> bool {
+        let is_connect_timeout = denial.has_flag(CONNECT_TIMEOUT);
         // Tyk answers these with 500, so that is where its definitions have their rules.
-        let is_500_in_tyk = [&UPSTREAM_FAILED, &UPSTREAM_UNKNOWN].contains(&denial.kind);
+        let is_500_in_tyk =
+            is_connect_timeout || [&UPSTREAM_FAILED, &UPSTREAM_UNKNOWN].contains(&denial.kind);
         if !(self.statuses.contains(&denial.status.as_u16())
             || (is_500_in_tyk && self.statuses.contains(&500)))
         {
@@ -113,6 +118,7 @@ impl OverrideRule {
         }
         match (&self.flag, &self.pattern) {
             (Some(flag), _) if denial.has_flag(flag) => true,
+            (Some(flag), _) if is_connect_timeout && flag == TIMEOUT => true,
             (_, Some(pattern)) => pattern.is_match(denial.text.as_bytes()),
             (flag, None) => flag.is_none(),
         }
