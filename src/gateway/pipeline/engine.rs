@@ -179,6 +179,12 @@ impl<'a> Engine<'a> {
             }
         }
 
+        // An API that asks for no token may rely on the one before it, which has not asked either.
+        if stop.principal.is_none()
+            && cx.detour.as_ref().is_some_and(|it| it.has_passed_as_preflight)
+        {
+            cx.is_passed_preflight = true;
+        }
         self.choose_what_to_strip(cx, api);
         let env = self.environment(api, stop.principal.as_deref());
         for middleware in &pipeline.after_auth {

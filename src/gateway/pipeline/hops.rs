@@ -100,10 +100,11 @@ impl<'a> Engine<'a> {
         cx.open_endpoint = None;
         cx.upstream_timeout = None;
         cx.response_edits = HeaderEdits::default();
-        cx.is_passed_preflight = false;
+        let was_preflight = std::mem::take(&mut cx.is_passed_preflight);
         let identity = cx.identity.clone();
         let detour = cx.detour_mut();
         detour.caller = Combined::through(detour.caller.take(), identity);
+        detour.has_passed_as_preflight |= was_preflight;
         detour.via.push(&from.id);
         if detour.via.len() > MOST_HOPS as usize { Err(too_deep(MOST_HOPS)) } else { Ok(()) }
     }

@@ -32,6 +32,8 @@ pub struct Detour<'a> {
     pub loops: u32,
     pub loop_limit: Option<u32>,
     pub skips_limits: bool,
+    /// Whether one of them let it pass without a token, as a preflight.
+    pub has_passed_as_preflight: bool,
     /// The endpoints' own rates that the request has been counted against.
     pub counted_rates: Vec<MeterKey>,
     /// The headers in which the APIs that were passed have put their own credentials.

@@ -234,3 +234,30 @@ async fn a_split_token_path_allows_the_origins_of_its_apis() {
         assert_eq!(reply.assert_status(200).header(ALLOW_ORIGIN), allowed);
     }
 }
+
+#[tokio::test]
+async fn a_passed_preflight_gains_nothing_at_a_keyless_api_behind_the_first() {
+    let mut rig = Rig::stopped().await;
+    let basic = json!({"enabled": true, "username": "gateway", "password": "canary"});
+    let transform = json!({"path": "/items", "method": "OPTIONS", "to_method": "POST"});
+    let version = json!({
+        "use_extended_paths": true,
+        "extended_paths": {"method_transforms": [transform]},
+        "global_headers": {"X-Key": "canary"},
+    });
+    let inner = json!({
+        "internal": true,
+        "upstream_auth": {"enabled": true, "basic_auth": basic},
+        "version_data": {"versions": {"Default": version}},
+    });
+    add_api(&rig, "inner", inner);
+    let outer =
+        json!({"CORS": {"options_passthrough": true}, "proxy": {"target_url": "tyk://inner"}});
+    rig.api(&classic(outer));
+    rig.restart().await;
+
+    let seen = as_preflight(rig.http().request("OPTIONS", "/orders/items"), APP, "GET").await.ok();
+    assert_eq!(seen["method"], "OPTIONS");
+    assert!(seen["headers"]["authorization"].is_null() && seen["headers"]["x-key"].is_null());
+    assert_eq!(rig.call(&alice()).await.ok()["headers"]["x-key"], "canary");
+}
