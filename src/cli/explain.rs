@@ -8,7 +8,6 @@ use std::sync::Arc;
 use bytes::Bytes;
 use clap::Args;
 use http::Request;
-use http::header::CONTENT_TYPE;
 use serde_json::json;
 
 use super::Common;
@@ -73,9 +72,6 @@ impl Explain {
             request = request.header(name.trim(), value.trim());
         }
         if let Some(text) = &self.body {
-            if request.headers_ref().is_some_and(|headers| !headers.contains_key(CONTENT_TYPE)) {
-                request = request.header(CONTENT_TYPE, "application/json");
-            }
             request = request.extension(body(text)?);
         }
         if let Some(address) = self.address {

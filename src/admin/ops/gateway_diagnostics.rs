@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use http::Request;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -25,6 +26,9 @@ pub struct ExplainRequest {
     /// Each as `Name: value`.
     #[serde(default)]
     pub headers: Vec<String>,
+    /// It is JSON unless a `Content-Type` is among the headers.
+    #[serde(default)]
+    pub body: String,
     /// The IP address that the connection comes from. Empty if it is unknown.
     #[serde(default)]
     pub address: String,
@@ -52,6 +56,9 @@ impl ExplainRequest {
             let added =
                 parsed.and_then(|(name, value)| request.headers_mut().try_append(name, value).ok());
             added.ok_or_else(|| Invalid::new("headers", "write each as Name: value"))?;
+        }
+        if !self.body.is_empty() {
+            request.extensions_mut().insert(Bytes::from(self.body.clone()));
         }
         if !self.address.is_empty() {
             let address: std::net::IpAddr = (self.address.parse()).map_err(|_| {

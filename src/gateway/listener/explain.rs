@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::net::IpAddr;
 
 use bytes::Bytes;
-use http::header::{CONTENT_LENGTH, COOKIE};
+use http::header::{CONTENT_LENGTH, CONTENT_TYPE, COOKIE};
 use http::request::Parts;
 use http::{HeaderValue, Request, StatusCode};
 use schemars::JsonSchema;
@@ -54,7 +54,7 @@ pub struct Refusal {
 
 /// Decides on `request` as the gateway would, with `token` wherever its API looks for one.
 /// An `IpAddr` among its extensions is the address that it comes from, and a `ClientAuth` has its certificate.
-/// Its body, if it has one, is the `Bytes` among its extensions.
+/// Its body, if it has one, is the `Bytes` among its extensions, and is JSON unless a header says otherwise.
 pub async fn explain(
     settings: Settings,
     context: Context,
@@ -87,7 +87,12 @@ async fn dry_run(
     trace: Trace,
 ) -> Explanation {
     let table = runtime.table.load_full();
-    let (head, ()) = request.into_parts();
+    let (mut head, ()) = request.into_parts();
+    if head.extensions.get::<Bytes>().is_some()
+        && let Ok(content_type) = head.headers.try_entry(CONTENT_TYPE)
+    {
+        content_type.or_insert(HeaderValue::from_static("application/json"));
+    }
     let uri = head.uri.clone();
     let trusted_proxies = &runtime.context().trusted_proxies;
     let peer = head.extensions.get::<IpAddr>();

@@ -120,6 +120,58 @@ async fn a_token_is_explained_with_the_present_counts_and_is_charged_nothing() {
 }
 
 #[tokio::test]
+async fn a_request_is_explained_with_its_certificate_and_its_body() {
+    let (files, partners) = (Home::new().await, Authority::new());
+    let (certificate, key) = Authority::new().issue(&["localhost"]);
+    files.write("cert.pem", certificate);
+    files.write("key.pem", key);
+    let mut console = GatewayConsole::start(&format!(
+        "[gateway]\nlisten = '127.0.0.1:0'\naccess_log = 'off'\ntls = {{cert_file = {:?}, key_file = {:?}}}",
+        files.path("cert.pem"),
+        files.path("key.pem"),
+    ))
+    .await;
+    let rule = json!({"path": "/items", "method": "POST", "schema": {"required": ["name"]}});
+    let version = json!({"use_extended_paths": true, "extended_paths": {"validate_json": [rule]}});
+    let api = classic(json!({
+        "use_mutual_tls_auth": true,
+        "client_certificates": [partners.pem()],
+        "version_data": {"not_versioned": true, "versions": {"a": version}},
+    }));
+    console.load(&[("apps/orders.json", api.to_string().as_str()), ALL]).await;
+
+    let token = console.signed(json!({}));
+    let (partner, _) = partners.issue_client(|_| {});
+    let (stranger, _) = Authority::new().issue_client(|_| {});
+    let fitting = r#"{"name": "</textarea>"}"#;
+    let request = [("token", token.as_str()), ("method", "POST"), ("path", "/orders/items")];
+    for (certificate, body, refusal) in [
+        (partner.as_str(), fitting, None),
+        (partner.as_str(), "{}", Some(422)),
+        (stranger.as_str(), fitting, Some(403)),
+        ("", fitting, Some(403)),
+    ] {
+        // Browsers end the lines of a text area so.
+        let certificate = certificate.replace('\n', "\r\n");
+        let fields =
+            [&request[..], &[("certificate", certificate.as_str()), ("body", body)]].concat();
+        let page = console.submit(EXPLAIN, "explain", &fields).await;
+        let verdict = refusal.map_or("Admitted.".into(), |status| format!("Refused: {status}"));
+        assert_contains(&page.body, &verdict);
+        assert!(!page.body.contains(fitting));
+        // The form comes back as it was filled in.
+        assert_contains(&console.submit_on(&page, "explain", &[]).await.body, &verdict);
+
+        let question = Value::from_iter(fields);
+        let answer = console.api("POST", "gateway/explain").json(&question).await.ok();
+        assert_eq!(answer["refusal"]["status"].as_u64(), refusal, "{answer}");
+    }
+    let fields = [&request[..], &[("certificate", "no PEM")]].concat();
+    console.submit(EXPLAIN, "explain", &fields).await.assert_status(400);
+    assert!(console.upstream.requests().is_empty());
+}
+
+#[tokio::test]
 async fn tracked_endpoints_have_figures_and_untracked_ones_only_their_refusals() {
     let mut console = GatewayConsole::empty().await;
     let lists = json!({

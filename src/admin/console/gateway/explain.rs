@@ -40,6 +40,7 @@ pub(in crate::admin::console) async fn act(console: &ConsoleContext) -> Result<O
         // A token that was copied from a mail may be wrapped.
         token: lines("token").collect(),
         headers: lines("headers").map(str::to_owned).collect(),
+        body: console.form_value("body").into(),
         address: console.form_value("address").trim().into(),
         certificate: console.form_value("certificate").trim().into(),
     };
@@ -93,6 +94,7 @@ fn with_forms(page: Page, id: &str, question: &ExplainRequest) -> Page {
             "Further headers",
             "Optional. One a line, as Name: value.",
         ),
+        Field::new(Kind::Lines, "body", "Body", "Optional. JSON, unless a Content-Type is given."),
         Field::text("address", "From address", "Optional. The IP address that connects."),
         Field::new(
             Kind::Lines,
@@ -101,8 +103,11 @@ fn with_forms(page: Page, id: &str, question: &ExplainRequest) -> Page {
             "Optional. In PEM, without its key.",
         ),
     ];
-    let ExplainRequest { method, path, token, headers, address, certificate } = question;
-    let asked = json!({"token": token, "method": method, "path": path, "headers": headers, "address": address, "certificate": certificate});
+    let ExplainRequest { method, path, token, headers, body, address, certificate } = question;
+    let asked = json!({
+        "token": token, "method": method, "path": path, "headers": headers, "body": body,
+        "address": address, "certificate": certificate,
+    });
     page.section(
         "A request id",
         [Form::new("find", "Find", by_id).filled(&json!({"id": id})).into()],
