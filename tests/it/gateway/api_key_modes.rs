@@ -35,11 +35,16 @@ async fn modes_combine_as_the_definition_says() {
     let key = issue(&rig, json!({})).await;
     let one_or_other = json!([{"jwt": []}, {"key": []}]);
     let basic = json!({"securityProcessingMode": "compliant", "securitySchemes": {"basic": {"enabled": true}}});
+    let own =
+        |security: Value| json!({"securityProcessingMode": "compliant", "security": security});
     // The statuses for a token, a key, both, and neither.
     for (api, expected) in [
         (both(json!({})), [401, 400, 200, 400]),
         (with_schemes(json!([{"jwt": [], "key": []}]), json!({})), [401, 400, 200, 400]),
         (with_schemes(one_or_other.clone(), json!({})), [200, 400, 200, 400]),
+        (with_schemes(json!([{"jwt": []}]), own(json!([["key"]]))), [200, 200, 200, 401]),
+        (with_schemes(json!([]), own(json!([["jwt", "key"]]))), [401, 400, 200, 400]),
+        (with_schemes(json!([]), own(json!([["key"], ["jwt"]]))), [200, 200, 200, 400]),
         (either(one_or_other), [200, 200, 200, 401]),
         (either(json!([{"key": []}, {}, {"jwt": [], "off": []}])), [401, 200, 200, 401]),
         (with_schemes(json!([{"jwt": []}, {"basic": [], "key": []}]), basic), [200, 400, 200, 400]),
@@ -194,4 +199,26 @@ async fn deleting_a_key_that_looks_like_a_session_is_never_acknowledged_in_vain(
     assert_contains(&rig.control("DELETE", &path).await.assert_status(400).body, "?org_id=");
     delete(&rig, &format!("{key}?org_id=acme")).await;
     rig.call(&alice()).header("x-key", key).await.assert_status(403);
+}
+
+#[tokio::test]
+async fn a_custom_key_lifetime_ends_a_key_unless_its_validity_is_respected() {
+    let api = |changes: Value| {
+        let lifetime = json!({"enabled": true, "value": "1m30s"}).with(changes);
+        with_schemes(json!([{"key": []}]), json!({"customKeyLifetime": lifetime}))
+    };
+    let rig = Rig::serving(api(json!({}))).await;
+    for (changes, status) in [
+        (json!({}), 401),
+        (json!({"respectValidity": true}), 200),
+        (json!({"enabled": false}), 200),
+    ] {
+        rig.switch_to(api(changes.clone())).await;
+        let request = rig.get("/orders/items").header("x-key", &issue(&rig, json!({})).await);
+        for (seconds, expected) in [(89, 200), (2, status)] {
+            rig.pass(seconds);
+            rig.tick().await.unwrap();
+            assert_eq!(request.clone().await.status, expected, "{changes}");
+        }
+    }
 }

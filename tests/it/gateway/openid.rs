@@ -133,3 +133,51 @@ async fn an_oas_definition_has_the_mode_too() {
         assert_eq!(rig.outcome(&issuer.token(json!({"aud": client}))).await, expected);
     }
 }
+
+#[tokio::test]
+async fn a_jwt_and_an_id_token_combine_as_the_definition_says() {
+    let issuer = Issuer::new(Mock::start().await);
+    let in_classic = |base: &str| {
+        issuer.api(json!({
+            "enable_jwt": true,
+            "auth_configs": {"oidc": {"auth_header_name": "X-Id"}},
+            "base_identity_provided_by": base,
+        }))
+    };
+    let in_oas = |changes: Value| {
+        let clients = json!([{"clientId": base64("kiosk"), "policyId": "menu"}]);
+        let oidc = json!({
+            "enabled": true,
+            "header": {"enabled": true, "name": "X-Id"},
+            "providers": [{"issuer": issuer.mock.url(""), "clientToPolicyMapping": clients}],
+        });
+        extended(json!({"server": {"authentication": changes.with(json!({"oidc": oidc}))}}))
+    };
+    let compliant = |security: Value| {
+        in_oas(json!({"securityProcessingMode": "compliant", "security": security}))
+    };
+    let rig = Rig::start(in_classic(""), json!({"menu": allowing("/menu", &["GET"])}), "").await;
+    let id_token = issuer.token(json!({"aud": "kiosk"}));
+    // For a JWT, an ID token, and both. The ID token's policy does not allow the path.
+    for (api, expected) in [
+        (in_classic(""), [REFUSED, NO_TOKEN, DISALLOWED]),
+        (in_classic("oidc_user"), [REFUSED, NO_TOKEN, DISALLOWED]),
+        (in_classic("jwt_claim"), [REFUSED, NO_TOKEN, "200"]),
+        (in_oas(json!({})), [REFUSED, NO_TOKEN, DISALLOWED]),
+        (in_oas(json!({"baseIdentityProvider": "jwt_claim"})), [REFUSED, NO_TOKEN, "200"]),
+        (compliant(json!([["oidc"]])), ["200", DISALLOWED, "200"]),
+        (compliant(json!([["jwt", "oidc"]])), [REFUSED, NO_TOKEN, DISALLOWED]),
+    ] {
+        rig.switch_to(api.clone()).await;
+        let requests = [
+            rig.call(&alice()),
+            rig.get("/orders/items").header("x-id", &format!("Bearer {id_token}")),
+            rig.call(&alice()).header("x-id", &format!("Bearer {id_token}")),
+        ];
+        for (at, (request, outcome)) in requests.into_iter().zip(expected).enumerate() {
+            assert_eq!(request.await.outcome(), outcome, "request {at} to {api}");
+        }
+        let swapped = rig.call(&id_token).header("x-id", &format!("Bearer {}", alice())).await;
+        assert_ne!(swapped.status, 200, "{api}");
+    }
+}

@@ -147,6 +147,11 @@ async fn an_api_key_has_no_scopes_and_lends_none_to_an_unverified_token() {
     let forged = Key::secret("HS256", "another secret of thirty-two bytes")
         .sign(&claims(json!({"scope": "read"})));
     assert_eq!(request.clone().bearer(&forged).await.outcome(), NO_KEY);
+    assert_eq!(request.clone().await.outcome(), NO_KEY);
+    assert_eq!(request.clone().bearer(&scoped("list")).await.outcome(), LACKING);
+    request.clone().bearer(&scoped("read")).await.assert_status(200);
+    let without_scopes = rig.get("/orders/items/news");
+    without_scopes.header("x-key", &issue(&rig, json!({})).await).await.assert_status(200);
 
     rig.switch_to(with_key(json!([{"jwt": [], "key": []}]))).await;
     assert_eq!(request.clone().bearer(&scoped("list")).await.outcome(), LACKING);

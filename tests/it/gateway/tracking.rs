@@ -1,5 +1,8 @@
 //! Tyk's analytics switches, and what they do to the access log.
 
+use postern::GuardLayer;
+use tracing::subscriber::NoSubscriber;
+
 use super::check::{fields, findings};
 use super::forward_auth::{ASKED, question};
 use super::rig::*;
@@ -140,4 +143,35 @@ async fn a_switch_that_cannot_be_honoured_is_warned_of_and_stops_nothing() {
     assert_eq!(found["valid"], true, "{found:#}");
     assert_eq!(fields(&found["gateway"]["warnings"]).len(), 6, "{found:#}");
     assert_eq!(found["ignored"].as_array().unwrap().len(), 6);
+}
+
+#[tokio::test]
+async fn the_tower_layer_warns_of_each_switch_that_needs_an_access_log() {
+    let rig = Rig::stopped().await;
+    let on = json!({"enabled": true});
+    let tags = json!({"trafficLogs": {"enabled": true, "tagHeaders": ["X-Colour"]}});
+    let none = || json!({});
+    // With only one subscriber, `tracing` lets another test's thread switch a message off for good.
+    let _second = tracing::Dispatch::new(NoSubscriber::new());
+    for (api, field) in [
+        (classic(json!({"enable_detailed_recording": true})), Some("enable_detailed_recording")),
+        (classic(json!({"detailed_tracing": true})), Some("detailed_tracing")),
+        (classic(json!({"tag_headers": ["X-Colour"]})), Some("tag_headers")),
+        (with_paths(json!({"track_endpoints": [{"path": "/items"}]})), Some("track_endpoints")),
+        (in_oas(tags, none(), none()), Some("tagHeaders")),
+        (in_oas(none(), json!({"detailedActivityLogs": on}), none()), Some("detailedActivityLogs")),
+        (classic(json!({"do_not_track": true})), None),
+    ] {
+        rig.api(&api);
+        let file = std::fs::File::create(rig.home.path("layer.log")).unwrap();
+        let subscriber = tracing_subscriber::fmt().with_writer(file).finish();
+        let _listening = tracing::subscriber::set_default(subscriber);
+        GuardLayer::load(rig.home.path("apps"), rig.home.path("policies.json")).await.unwrap();
+        let log = rig.home.read("layer.log");
+        let warning = log.lines().find(|line| line.contains("the tower layer has no access log"));
+        match field {
+            Some(field) => assert_contains(warning.unwrap_or_default(), field),
+            None => assert_eq!(warning, None),
+        }
+    }
 }
