@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::api::{header_changes, shared_rate};
 use super::compiler::Compiler;
+use super::version::{header_changes, shared_rate};
 use crate::gateway::definition::spec::{
     HeaderChangesSpec, Location, McpEntrySpec, RightSpec, Text,
 };

@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use super::api::VersionCompiler;
+use super::version::VersionCompiler;
 use crate::gateway::definition::spec::{Field, MockRuleSpec, MockSpec};
 use crate::gateway::middleware::{Mock, Mocks, Reply};
 use crate::gateway::upstream::is_framing;

@@ -23,6 +23,7 @@ mod tracking;
 mod transport;
 mod upstream;
 mod validation;
+mod version;
 
 pub use api::{api, check_classic_half};
 pub use compiler::{Compiler, Environment};

@@ -5,10 +5,11 @@ use http::header::{AUTHORIZATION, COOKIE};
 use regex::bytes::Regex;
 use url::{Position, Url};
 
-use super::api::{VersionCompiler, listen_path};
+use super::api::listen_path;
 use super::compiler::Compiler;
 use super::rewrite_target::{Surroundings, method, rewrite_target};
 use super::template::{context_variable, holds_secret};
+use super::version::VersionCompiler;
 use crate::gateway::definition::spec::{
     ConditionSpec, HeaderChangesSpec, InputKind, ResponseUrlsSpec, Text, TriggerSpec,
     UrlRewriteSpec, VersionSpec,
