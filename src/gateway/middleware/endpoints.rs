@@ -27,7 +27,10 @@ pub struct EndpointRules {
 impl EndpointRules {
     pub(super) fn is_on(&self) -> bool {
         let lists = [&self.blocked, &self.internal, &self.open, &self.open_if_mocked];
-        lists.iter().any(|list| !list.is_empty()) || self.allowed.is_some() || self.replies.is_on()
+        lists.iter().any(|list| !list.is_empty())
+            || self.allowed.is_some()
+            || self.replies.is_on()
+            || self.mocks.is_some()
     }
 
     pub(super) fn check<'a>(&'a self, cx: &mut RequestContext<'a>) -> Step {
@@ -48,8 +51,8 @@ impl EndpointRules {
         if let Some(rule) = self.blocked.iter().find(|endpoint| cx.calls(endpoint)) {
             return Step::Deny(blocked_by(rule));
         }
-        let is_mocked = || self.mocks.as_ref().is_some_and(|mocks| mocks.find(cx).is_some());
-        let mocked = || self.open_if_mocked.iter().find(|rule| cx.calls(rule) && is_mocked());
+        let mocked =
+            || self.open_if_mocked.iter().find(|rule| cx.calls(rule) && self.is_mocked(cx));
         cx.open_endpoint = self.open.iter().find(|endpoint| cx.calls(endpoint)).or_else(mocked);
         if cx.open_endpoint.is_none()
             && !is_internal
@@ -73,14 +76,9 @@ impl EndpointRules {
         self.hidden().find(is_chosen).map_or(Ok(()), |rule| Err(blocked_by(rule)))
     }
 
-    /// For a rewritten request: answers it by a Classic mock that its `outline` does not match.
-    pub fn check_mocks(&self, cx: &mut RequestContext<'_>, outline: &RoutedPath<'_>) -> Step {
-        match self.replies.find(cx) {
-            Some((rule, _)) if !rule.matches_outline(&cx.head.method, outline) => {
-                self.replies.answer(cx)
-            }
-            _ => Step::Continue,
-        }
+    /// Whether an OAS mock answers it.
+    pub fn is_mocked(&self, cx: &RequestContext<'_>) -> bool {
+        self.mocks.as_ref().is_some_and(|mocks| mocks.find(cx).is_some())
     }
 
     /// Whether nobody may call it from outside.

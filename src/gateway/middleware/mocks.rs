@@ -6,7 +6,9 @@ use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
 use crate::gateway::request::denial::{Denial, MOCK_FAILED};
-use crate::gateway::request::{Answer, Capability, Endpoint, RequestContext, Requirement, Step};
+use crate::gateway::request::{
+    Answer, Capability, Endpoint, RequestContext, Requirement, RoutedPath, Step,
+};
 use crate::web::respond::{Response, TEXT};
 
 const EXAMPLE_NAME: &str = "x-tyk-accept-example-name";
@@ -68,6 +70,14 @@ impl Mocks {
     pub(super) fn find(&self, cx: &RequestContext<'_>) -> Option<(&Endpoint, &Mock)> {
         let (rule, mock) = self.0.iter().find(|(rule, _)| cx.calls(rule))?;
         Some((rule, mock.as_ref()?))
+    }
+
+    /// Answers a rewritten request by a mock that its `outline` does not match.
+    pub fn answer_rewritten(&self, cx: &mut RequestContext<'_>, outline: &RoutedPath<'_>) -> Step {
+        match self.find(cx) {
+            Some((rule, _)) if !rule.matches_outline(&cx.head.method, outline) => self.answer(cx),
+            _ => Step::Continue,
+        }
     }
 
     pub(super) fn answer(&self, cx: &mut RequestContext<'_>) -> Step {

@@ -10,9 +10,9 @@ use super::api::{Api, Version};
 use super::engine::Engine;
 use crate::gateway::auth::Principal;
 use crate::gateway::request::denial::{Denial, LOOP_TOO_DEEP, NO_LOOP_TARGET, NO_UPSTREAM_API};
-use crate::gateway::request::detour::{ApiTarget, ChosenPath, Place, Reach};
+use crate::gateway::request::detour::{ApiTarget, ChosenPath, Place, Reach, Rewrite};
 use crate::gateway::request::edits::{HeaderEdits, RequestEdits};
-use crate::gateway::request::{Combined, ListenerKind, RequestContext};
+use crate::gateway::request::{Capability, Combined, ListenerKind, RequestContext};
 
 const DEFAULT_LOOP_LIMIT: u32 = 5;
 /// Of every kind together, whatever `loop_limit` says.
@@ -57,7 +57,11 @@ impl<'a> Engine<'a> {
     ) -> Result<Option<Stop<'a>>, Denial> {
         let sent = cx.head.uri.clone();
         cx.detour_mut().sent_uri.get_or_insert(sent);
-        if let Some(rewrite) = cx.detour_mut().rewrite.take() {
+        // Where no other host can be reached, the request goes on to the API's own upstream.
+        let reaches_hosts = cx.listener.can(Capability::Upstream);
+        let is_possible = |it: &Rewrite| reaches_hosts || !matches!(it.place, Place::Origin(_));
+        if let Some(rewrite) = cx.detour_mut().rewrite.take().filter(is_possible) {
+            self.check_delivery(cx, stop.api, &rewrite)?;
             cx.head.uri = cx.uri_with(rewrite.path.encoded(), &rewrite.query)?;
             cx.request_edits.keeps_query = true;
             cx.path = rewrite.path;
@@ -83,6 +87,7 @@ impl<'a> Engine<'a> {
         note_credentials(cx, version);
         pass_headers_on(cx, version)?;
         cx.detour_mut().reach = Reach::Public;
+        cx.detour_mut().skips_limits = false;
         Ok(Some(Stop::at(cx, index, api)))
     }
 
@@ -90,6 +95,8 @@ impl<'a> Engine<'a> {
     pub(super) fn pass_path_on(cx: &mut RequestContext<'a>, api: &Api) -> Result<(), Denial> {
         if api.forwarding.strips_listen_path {
             cx.path = cx.path.without_listen_path(cx.listen_length)?;
+            let has_listen_path = cx.listen_length > 1;
+            cx.detour_mut().lacks_listen_path |= has_listen_path;
         }
         Ok(())
     }
@@ -150,6 +157,7 @@ impl<'a> Engine<'a> {
             Some(chosen) => Reach::Outlined(api.locate(&chosen.outline)?),
             None => Reach::Any,
         };
+        note_credentials(cx, version);
         let edits = &mut cx.request_edits;
         if name == "self" {
             // The next round needs the token, and passes it on or strips it in its turn.
@@ -161,7 +169,6 @@ impl<'a> Engine<'a> {
             next.principal = stop.principal;
             return Ok(next);
         }
-        note_credentials(cx, version);
         if is_callers_choice {
             // The caller must not have an API's credentials sent wherever they like.
             cx.withhold_earlier_credentials();

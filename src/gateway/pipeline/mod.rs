@@ -2,6 +2,7 @@
 
 pub mod api;
 mod cached;
+mod delivered;
 mod engine;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;

@@ -6,6 +6,7 @@
 use std::mem::swap;
 
 use super::api::{Api, Version};
+use super::delivered::check_same_request;
 use super::engine::{EarlyAnswer, Engine, proceed};
 use crate::gateway::middleware::{Environment, Middleware};
 use crate::gateway::request::denial::{Denial, ENDPOINT_FORBIDDEN};
@@ -56,6 +57,7 @@ impl<'a> Engine<'a> {
 
     /// For a request that another API has led here, and that the router has therefore not seen.
     pub(super) fn check_arrival(&self, cx: &RequestContext<'_>, api: &Api) -> Result<(), Denial> {
+        check_same_request(cx)?;
         match cx.detour.as_ref().map(|detour| &detour.reach) {
             Some(Reach::Outlined(outline)) => self.check_owner(cx, api, outline),
             Some(Reach::Public) => self.check_owner(cx, api, &api.routed(&any_path()?, 0)?),
@@ -70,9 +72,25 @@ impl<'a> Engine<'a> {
         api: &Api,
         outline: &RoutedPath<'_>,
     ) -> Result<(), Denial> {
+        let folder = api.listen_path.trim_end_matches('/');
+        // Its listen path routes nothing, so `/` does not put every other API below it.
+        if api.links.is_internal && folder.is_empty() {
+            return Ok(());
+        }
+        // After a hop, the request's host need not be this API's.
+        let host = || api.domain.as_deref().or_else(|| host_name(&cx.head));
         let owner = |path: &RoutedPath<'_>| {
-            let route = self.table.router.find(&path.full, &|| host_name(&cx.head))?;
-            Some(self.table.apis.get(route.api)?.id.as_str())
+            let is_nested = |other: &&Api| {
+                let nested = other.listen_path.trim_end_matches('/');
+                other.links.is_internal
+                    && nested.len() > folder.len()
+                    && is_below(nested, folder)
+                    && is_below(&path.full, nested)
+            };
+            // Below a public API, anyone may call an internal one's paths directly.
+            let siblings = self.table.apis.iter().take_while(|_| api.links.is_internal);
+            let owners = siblings.filter(is_nested).chain(self.table.owner(&path.full, &host));
+            owners.max_by_key(|owner| owner.listen_path.len()).map(|owner| owner.id.as_str())
         };
         let is_other = |id: &str| {
             id != api.id
@@ -81,7 +99,7 @@ impl<'a> Engine<'a> {
         };
         let plain = cx.routed_path.lenient_form();
         let paths = [Some(&cx.routed_path), plain.as_ref()].into_iter().flatten();
-        if !api.links.is_internal && paths.filter_map(owner).any(is_other) {
+        if paths.filter_map(owner).any(is_other) {
             return Err(ENDPOINT_FORBIDDEN.because("the path is another API's"));
         }
         Ok(())
@@ -94,6 +112,9 @@ impl<'a> Engine<'a> {
         (api, version): (&'a Api, &'a Version),
         env: &Environment<'_>,
     ) -> Result<(), EarlyAnswer> {
+        // A mock of the request as it was sent comes first, and answers in a later step.
+        let mocking = version.pipeline.endpoint_rules().filter(|rules| !rules.is_mocked(cx));
+        let mocks = mocking.and_then(|rules| rules.mocks.as_deref());
         let mut method = cx.upstream_method().clone();
         // The access log has the method that was sent, even if the caller leaves meanwhile.
         cx.change_method(cx.head.method.clone());
@@ -107,6 +128,9 @@ impl<'a> Engine<'a> {
         let mut verdict = self.check_endpoint(cx, version, env, outline).await;
         if verdict.is_ok() && *needs_grant {
             verdict = self.check_grants(cx, (api, version), env, outline).map_err(Into::into);
+        }
+        if let Some(mocks) = mocks.filter(|_| verdict.is_ok()) {
+            verdict = proceed(mocks.answer_rewritten(cx, outline));
         }
         exchange(cx);
         verdict.map_err(|EarlyAnswer(answer)| {
@@ -128,7 +152,7 @@ impl<'a> Engine<'a> {
         let pipeline = &version.pipeline;
         if let Some(rules) = pipeline.endpoint_rules() {
             rules.check_blocks(cx, outline)?;
-            proceed(rules.check_mocks(cx, outline))?;
+            proceed(rules.replies.answer_rewritten(cx, outline))?;
         }
         for step in pipeline.before_auth.iter().chain(&pipeline.after_auth) {
             if step.guards_endpoint() {
@@ -294,4 +318,9 @@ fn any_path() -> Result<NormalPath<'static>, Denial> {
 fn fixed_folder(outline: &str) -> &str {
     let fixed = outline.split(PLACEHOLDER).next().unwrap_or_default();
     fixed.rsplit_once('/').map_or("", |(folder, _)| folder).trim_matches('/')
+}
+
+/// Whether `path` is `folder`, which has no final slash, or lies in it.
+fn is_below(path: &str, folder: &str) -> bool {
+    path.strip_prefix(folder).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }

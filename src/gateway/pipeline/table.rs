@@ -48,6 +48,15 @@ impl Table {
         Ok((api, route))
     }
 
+    /// The API that a request for `path` would come to.
+    pub(super) fn owner<'h>(
+        &self,
+        path: &str,
+        host: &impl Fn() -> Option<&'h str>,
+    ) -> Option<&Api> {
+        self.apis.get(self.router.find(path, host)?.api)
+    }
+
     /// A start does without an upstream setting whose secret is missing. An API that is using one
     /// must not go on without it.
     pub fn check_successor(&self, next: &Self) -> Result<(), LoadError> {

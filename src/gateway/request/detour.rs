@@ -32,6 +32,10 @@ pub struct Detour<'a> {
     pub loops: u32,
     pub loop_limit: Option<u32>,
     pub skips_limits: bool,
+    /// Whether a listen path is gone from the path that rules see, but not from the app's.
+    pub lacks_listen_path: bool,
+    /// Whether a rewrite has changed a request that the app will serve as it was sent.
+    pub differs_from_sent: bool,
     /// Whether one of them let it pass without a token, as a preflight.
     pub has_passed_as_preflight: bool,
     /// The endpoints' own rates that the request has been counted against.

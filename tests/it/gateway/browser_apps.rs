@@ -2,7 +2,9 @@
 
 use super::forward_auth::{ASKED, question};
 use super::pair::*;
+use super::rewrites::rewrite;
 use super::rig::*;
+use super::upstream::Upstream;
 
 const APP: &str = "https://api.example/orders";
 const NOT_SIGNED_IN: &str = "401 Not signed in";
@@ -443,5 +445,20 @@ async fn faulty_entries_do_not_load() {
         rig.configure(&toml.replace("{issuer}", "https://login.example"));
         rig.api(&api);
         assert_contains(&rig.try_restart().await.unwrap_err(), fault);
+    }
+}
+
+#[tokio::test]
+async fn another_host_does_not_get_the_sessions_token() {
+    let other = Upstream::start(None).await;
+    let lists = json!({"url_rewrites": [rewrite("far", &format!("http://{}/a", other.address))]});
+    let version = json!({"use_extended_paths": true, "extended_paths": lists});
+    let changes = json!({"version_data": {"versions": {"Default": version}}});
+    let api = |site: &Site| patched(for_provider(site), changes.clone());
+    let pair = Pair::serving(&wiki(""), &entry(""), api).await;
+    let person = Person::signed_in(&pair, "alice").await;
+    for (path, is_sent) in [("/orders/a", true), ("/orders/far/a", false)] {
+        let seen = person.fetch("GET", path).await.ok();
+        assert_eq!(seen["headers"].has("authorization"), is_sent, "{path}");
     }
 }

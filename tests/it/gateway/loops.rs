@@ -235,3 +235,88 @@ async fn the_cache_tells_stripped_tokens_apart_and_keeps_no_write() {
     }
     assert_eq!(rig.upstream.requests(), 6);
 }
+
+#[tokio::test]
+async fn no_request_is_admitted_for_a_path_that_the_app_will_not_get() {
+    let to_api = json!({"on": "all", "options": {"header_matches": {"X-A": {"match_rx": "1"}}}, "rewrite_to": "tyk://stock/a"});
+    let outer = leading_to_stock(keyless(with_paths(json!({
+        "url_rewrites": [
+            rewrite("hop", "tyk://stock/open/$1"),
+            rewrite("plain", "/open/$1"),
+            rewrite("any", "/$1"),
+            rewrite("same", "tyk://stock/same/$1"),
+            rewrite("far", "http://{upstream}/$1").with(json!({"triggers": [to_api]})),
+        ],
+        "method_transforms": [{"path": "^/open/write", "method": "DELETE", "to_method": "GET"}],
+    }))));
+    let open = ["^/open/.*", "^/same/open", "^/billing/.*"].map(get);
+    let rig = serving(outer, inner(with_paths(json!({"ignored": open}))), json!({}), ASKED).await;
+    let billing = json!({"api_id": "billing", "proxy": {"listen_path": "/billing/"}});
+    rig.write("apps/billing.json", &classic(billing));
+    rig.reload().await.unwrap();
+    let service = layered(&rig).await;
+    for (path, when_asked, at_service) in [
+        ("/orders/open/a", "200", "GET /orders/open/a"),
+        ("/orders/same/open?a=1", "200", "GET /same/open?a=1"),
+        ("/orders/same/shut", NO_TOKEN, NO_TOKEN),
+        ("/orders/hop/a", FORBIDDEN, "GET /open/a"),
+        ("/orders/plain/a", FORBIDDEN, "GET /open/a"),
+        ("/orders/stock/open/a", FORBIDDEN, FORBIDDEN),
+        ("/orders/any/billing/a", FORBIDDEN, FORBIDDEN),
+        ("/orders/far/billing/a", NO_TOKEN, NO_TOKEN),
+    ] {
+        assert_eq!(question(&rig, "/auth", "GET", path).await.outcome(), when_asked, "{path}");
+        assert_eq!(sent(service.get(path)).await, at_service, "{path}");
+    }
+    assert_eq!(question(&rig, "/auth", "DELETE", "/orders/open/write").await.outcome(), FORBIDDEN);
+    assert!(warnings(&rig).await.iter().any(|it| it.0.contains("reach the next API changed")));
+}
+
+#[tokio::test]
+async fn a_nested_api_holds_on_another_domain_and_below_an_internal_api() {
+    let outer = keyless(with_paths(json!({
+        "url_rewrites": [rewrite("hop", "tyk://stock/$1"), rewrite("fixed", "tyk://stock/vault/$1")],
+    })));
+    let rig = serving(outer, inner(keyless(json!({}))), json!({}), "").await;
+    let domain = json!({"domain": "stock.example"});
+    let internal = json!({"internal": true});
+    for (of_stock, of_vault) in
+        [(&domain, &domain), (&internal, &json!({})), (&internal, &internal)]
+    {
+        let stock = json!({"api_id": "stock", "proxy": {"listen_path": "/stock/"}});
+        let vault = json!({"api_id": "vault", "proxy": {"listen_path": "/stock/vault/"}});
+        rig.write("apps/stock.json", &keyless(stock).with(of_stock.clone()));
+        rig.write("apps/vault.json", &classic(vault).with(of_vault.clone()));
+        rig.reload().await.unwrap();
+        let rows = [
+            ("/orders/hop/vaults", "/vaults"),
+            ("/orders/hop/vault/a", FORBIDDEN),
+            ("/orders/fixed/a", "/vault/a"),
+        ];
+        assert_sent(&rig, None, &rows).await;
+    }
+}
+
+#[tokio::test]
+async fn an_upstream_api_counts_a_request_that_a_loop_did_not() {
+    let outer = with_paths(json!({"url_rewrites": [rewrite("again", "tyk://self/$1")]}));
+    let stock = inner(keyless(json!({"global_rate_limit": {"rate": 2, "per": 60}})));
+    let rig = serving(leading_to_stock(outer), stock, json!({}), "").await;
+    for status in [200, 200, 429] {
+        rig.get("/orders/again/a").bearer(&alice()).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn an_endpoints_credential_goes_to_no_other_host_after_a_loop() {
+    let other = Upstream::start(None).await;
+    let far = rewrite("far", &format!("http://{}/a", other.address));
+    let api = keyless(with_paths(json!({
+        "url_rewrites": [rewrite("again", "tyk://self/$1"), far],
+        "transform_headers": [get("/again/.*").with(json!({"add_headers": {"X-Key": "$secret_conf.key"}}))],
+    })));
+    let rig = Rig::start(api, json!({}), "secrets.key = 'hush'").await;
+    assert_eq!(rig.get("/orders/again/a").await.ok()["headers"]["x-key"], "hush");
+    assert_eq!(rig.get("/orders/again/far/a").await.ok()["headers"]["x-key"], Value::Null);
+    assert_eq!(other.requests(), 1);
+}

@@ -55,3 +55,16 @@ async fn an_example_is_made_of_schemas_that_refer_to_each_other() {
     let reply = rig.get("/orders/items").header("accept", "text/html, */*;q=0.8").await;
     assert!(reply.ok()["a"]["a"].is_object() && reply.body.len() < 1_000_000);
 }
+
+#[tokio::test]
+async fn an_oas_mock_answers_for_a_path_that_the_caller_picks_in_a_rewrite() {
+    let rewrite = json!({"enabled": true, "pattern": "/old/(.*)", "rewriteTo": "/$1"});
+    let mock = json!({"enabled": true, "code": 202});
+    let operations = json!({"old": {"urlRewrite": rewrite}, "list": {"mockResponse": mock}});
+    let paths = json!({"paths": {"/old/{name}": {"get": {"operationId": "old"}}}});
+    let api = patched(extended(json!({"middleware": {"operations": operations}})), paths);
+    let rig = Rig::serving(api).await;
+    assert_eq!(rig.get("/orders/old/items").await.outcome(), NO_TOKEN);
+    rig.get("/orders/old/items").bearer(&alice()).await.assert_status(202);
+    assert_eq!(rig.get("/orders/old/other").bearer(&alice()).await.ok()["target"], "/other");
+}

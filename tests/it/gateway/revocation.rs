@@ -360,3 +360,20 @@ async fn faulty_issuers_do_not_load() {
         assert_contains(&rig.try_restart().await.unwrap_err(), fault);
     }
 }
+
+#[tokio::test]
+async fn a_revoked_token_gets_no_answer_from_the_cache() {
+    let cache =
+        json!({"enable_cache": true, "cache_all_safe_requests": true, "cache_timeout": 600});
+    let api = |site: &Site| patched(for_provider(site), json!({"cache_options": cache}));
+    let pair = Pair::serving("", "", api).await;
+    let tokens = pair.sign_in("shop").await;
+    for _ in 0..2 {
+        assert_eq!(pair.outcome(&tokens).await, "200");
+    }
+    let again = pair.alone.call(tokens.text("access_token")).await;
+    assert_eq!(again.header("x-tyk-cached-response"), "1");
+    pair.postern.app("shop").revoke(tokens.text("access_token")).await.assert_status(200);
+    pair.tick().await;
+    assert_eq!(pair.outcome(&tokens).await, REVOKED);
+}

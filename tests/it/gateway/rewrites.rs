@@ -294,7 +294,11 @@ async fn a_rewrite_that_cannot_be_honoured_is_ignored_with_its_reason() {
     rig.api(&keyless(with_paths(json!({"url_rewrites": rules, "method_transforms": methods}))));
     let found = warnings(&rig).await;
     assert_eq!(found.iter().filter(|(_, is_ignored)| *is_ignored).count(), faulty.len() + 1);
-    for reason in faulty.iter().map(|(_, reason)| *reason).chain(["expected GET, POST"]) {
+    for reason in faulty
+        .iter()
+        .map(|(_, reason)| *reason)
+        .chain(["expected GET, POST", "go to the API's own upstream"])
+    {
         assert!(found.iter().any(|(message, _)| message.contains(reason)), "{reason}: {found:?}");
     }
 }
@@ -404,5 +408,23 @@ async fn a_capture_leads_around_neither_a_mock_nor_a_policys_rate_for_an_endpoin
     let rig = Rig::start(api, json!({"all": policy(json!({"access_rights": rights}))}), "").await;
     for (name, status) in [("gone", 410), ("rare", 200), ("rare", 429), ("items", 200)] {
         rig.get(&format!("/orders/any/{name}")).bearer(&alice()).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn connections_are_kept_for_64_other_hosts() {
+    let mut hosts = Vec::new();
+    let mut rules = Vec::new();
+    for number in 0..=64 {
+        let host = Upstream::start(None).await;
+        rules.push(rewrite(&format!("h{number}"), &format!("http://{}/a", host.address)));
+        hosts.push(host);
+    }
+    let rig = Rig::serving(keyless(with_paths(json!({"url_rewrites": rules})))).await;
+    for (numbers, connections) in [(0..64, 1), (64..65, 2)] {
+        for number in numbers.chain([0]) {
+            rig.get(&format!("/orders/h{number}/")).await.ok();
+        }
+        assert_eq!(hosts[0].connections(), connections);
     }
 }

@@ -1,6 +1,8 @@
 //! Split tokens.
 
+use super::rewrites::rewrite;
 use super::rig::*;
+use super::upstream::Upstream;
 
 const UNKNOWN: &str = "401 Key not authorized";
 
@@ -101,4 +103,20 @@ async fn an_api_that_is_listed_must_exist() {
         &rig.fault_of(classic(json!({"api_id": "renamed"}))).await,
         "gateway.split_tokens[0].apis: ",
     );
+}
+
+#[tokio::test]
+async fn another_host_does_not_get_the_whole_token() {
+    let issuer = Mock::start().await;
+    let other = Upstream::start(None).await;
+    let whole = alice();
+    let rig = splitting(&issuer, "", "").await;
+    obtain(&rig, &issuer, &whole).await.ok();
+    let rules =
+        [rewrite("far", &format!("http://{}/a", other.address)), rewrite("again", "tyk://self/$1")];
+    rig.switch_to(with_paths(json!({"url_rewrites": rules}))).await;
+    for (path, is_sent) in [("again/a", true), ("far/a", false), ("again/far/a", false)] {
+        let seen = rig.get(&format!("/orders/{path}")).bearer(signature(&whole)).await.ok();
+        assert_eq!(seen.to_string().contains(&whole), is_sent, "{path}");
+    }
 }

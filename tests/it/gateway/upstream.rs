@@ -21,16 +21,23 @@ use crate::support::{Value, json};
 pub struct Upstream {
     pub address: SocketAddr,
     requests: Arc<AtomicUsize>,
+    connections: Arc<AtomicUsize>,
 }
 
 impl Upstream {
     pub async fn start(tls: Option<ServerConfig>) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let upstream = Self { address: listener.local_addr().unwrap(), requests: Arc::default() };
+        let upstream = Self {
+            address: listener.local_addr().unwrap(),
+            requests: Arc::default(),
+            connections: Arc::default(),
+        };
+        let connections = upstream.connections.clone();
         let (requests, tls) =
             (upstream.requests.clone(), tls.map(|tls| TlsAcceptor::from(Arc::new(tls))));
         tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
+                connections.fetch_add(1, Ordering::SeqCst);
                 let (requests, tls) = (requests.clone(), tls.clone());
                 stream.set_nodelay(true).unwrap();
                 tokio::spawn(async move {
@@ -42,6 +49,10 @@ impl Upstream {
             }
         });
         upstream
+    }
+
+    pub fn connections(&self) -> usize {
+        self.connections.load(Ordering::SeqCst)
     }
 
     pub fn requests(&self) -> usize {

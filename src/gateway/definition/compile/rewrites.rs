@@ -19,17 +19,18 @@ use crate::gateway::middleware::rewrite::{
 };
 use crate::gateway::middleware::{HeaderRules, ResponseUrls};
 use crate::gateway::request::template::{Part, Template};
-use crate::gateway::request::{ListenerKind, Purpose, pattern};
+use crate::gateway::request::{ListenerKind, Purpose, Requirement, pattern};
 
 impl VersionCompiler<'_> {
     pub(super) fn rewrites(&self, spec: &VersionSpec, leads_to_api: bool) -> Rewrites {
         let cx = self.cx;
         let mut rewrites = Rewrites::default();
+        let needs = if leads_to_api { &Rewrites::BEFORE_APIS } else { &Rewrites::REQUIREMENT };
         for (endpoint, name) in &spec.rewrites.methods {
             rewrites.methods.extend(cx.optional("this method transform", || {
                 let method =
                     cx.check(&name.location, method(&cx.text(name).unwrap_or_default()))?;
-                cx.require(Some(self.api_id), &name.location, &Rewrites::REQUIREMENT);
+                cx.require(Some(self.api_id), &name.location, needs);
                 Some((self.endpoint(endpoint, Purpose::Allow)?, method))
             }));
         }
@@ -49,8 +50,11 @@ impl VersionCompiler<'_> {
         };
         for (endpoint, rule) in &spec.rewrites.urls {
             // A target may be an API with rules of its own, so no spelling of a path may miss it.
-            rewrites.urls.extend(cx.optional("this rewrite", || {
-                Some((self.endpoint(endpoint, Purpose::Restrict)?, self.url_rewrite(rule, &api)?))
+            rewrites.urls.extend(cx.optional(UrlRewriteSpec::LEFT_OUT, || {
+                Some((
+                    self.endpoint(endpoint, Purpose::Restrict)?,
+                    self.url_rewrite(rule, &api, needs)?,
+                ))
             }));
         }
         rewrites.variables = variables(&rewrites);
@@ -112,7 +116,12 @@ impl VersionCompiler<'_> {
         self.api.strips_listen_path.value.then(|| listen_path(self.cx, &self.api.listen_path))
     }
 
-    fn url_rewrite(&self, spec: &UrlRewriteSpec, api: &Surroundings) -> Option<UrlRewrite> {
+    fn url_rewrite(
+        &self,
+        spec: &UrlRewriteSpec,
+        api: &Surroundings,
+        needs: &Requirement,
+    ) -> Option<UrlRewrite> {
         let cx = self.cx;
         let pattern = expression(cx, &spec.pattern);
         let target = rewrite_target(cx, &spec.target, api);
@@ -123,11 +132,14 @@ impl VersionCompiler<'_> {
 
         let targets = || triggers.iter().map(|trigger| &trigger.target).chain([&target]);
         let has_host = targets().any(|it| matches!(it.place, TargetPlace::Host { .. }));
-        let needs = if has_host { &Rewrites::OF_HOSTS } else { &Rewrites::REQUIREMENT };
+        let require = |needs: &Requirement| cx.require(Some(self.api_id), &spec.location, needs);
         // One that may lead to an API stays, so that the rules of that API hold.
-        if !cx.require(Some(self.api_id), &spec.location, needs)
-            && !targets().any(RewriteTarget::is_api)
-        {
+        if targets().any(RewriteTarget::is_api) {
+            require(&Rewrites::BEFORE_APIS);
+            if has_host {
+                require(&Rewrites::OF_HOSTS);
+            }
+        } else if !require(if has_host { &Rewrites::OF_HOSTS } else { needs }) {
             return None;
         }
         let used: Vec<String> = targets()

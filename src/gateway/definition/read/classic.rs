@@ -11,7 +11,8 @@ use super::{
 use crate::gateway::definition::json::is_set;
 use crate::gateway::definition::spec::{
     ApiSpec, ClassicHalfSpec, EndpointSpec, HeaderChangesSpec, HeaderRulesSpec, LinksSpec,
-    MockRuleSpec, RewritesSpec, Switched, Text, TimeoutSpec, VersionSpec, VersioningSpec,
+    MockRuleSpec, RewritesSpec, Switched, Text, TimeoutSpec, UrlRewriteSpec, VersionSpec,
+    VersioningSpec,
 };
 use crate::gateway::request::Purpose;
 
@@ -196,7 +197,7 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     .unwrap_or_default();
     version.rates = paths.rules("rate_limit", Purpose::Restrict, shared::rate);
     version.rewrites = RewritesSpec {
-        urls: paths.optional_rules("url_rewrites", "this rewrite", rewrites::classic),
+        urls: paths.optional_rules("url_rewrites", UrlRewriteSpec::LEFT_OUT, rewrites::classic),
         methods: paths.optional_rules("method_transforms", "this method transform", |rule| {
             rule.get("to_method").text()
         }),

@@ -6,8 +6,6 @@ use crate::gateway::definition::spec::{
     UrlRewriteSpec, VersioningSpec,
 };
 
-const REWRITE: &str = "this rewrite";
-
 /// Each kind of input, with its Classic and its OAS name.
 const INPUTS: [(InputKind, &str, &str); 6] = [
     (InputKind::Header, "header_matches", "header"),
@@ -64,7 +62,7 @@ pub fn oas(block: Cursor<'_>) -> Option<UrlRewriteSpec> {
         conditions: trigger.get("rules").items().iter().filter_map(condition).collect(),
         target: trigger.get("rewriteTo").text(),
     };
-    block.optional(REWRITE, |block| {
+    block.optional(UrlRewriteSpec::LEFT_OUT, |block| {
         let block = block.clone().enabled()?;
         Some(UrlRewriteSpec {
             location: block.location(),

@@ -79,3 +79,8 @@ pub struct ResponseUrlsSpec {
     pub headers: TextList,
     pub public_url: Text,
 }
+
+impl UrlRewriteSpec {
+    /// Stands before "is ignored" in the warning about a faulty one.
+    pub const LEFT_OUT: &str = "its requests go to the API's own upstream, and this rewrite";
+}

@@ -47,6 +47,12 @@ impl Rewrites {
         needs: &[Capability::Rewriting],
         is_protection: false,
     };
+    pub const BEFORE_APIS: Requirement = Requirement {
+        feature: "this rule's change and refuses a request that would reach the next API changed; \
+                  that API's rules hold for any other",
+        needs: &[Capability::Rewriting],
+        is_protection: false,
+    };
     pub const OF_HOSTS: Requirement = Requirement {
         feature: "a rewrite to another host",
         needs: &[Capability::Upstream],
