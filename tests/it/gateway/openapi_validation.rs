@@ -94,7 +94,7 @@ async fn query_parameters_are_read_by_their_styles() {
          /a?text=%ff /a?many=1&many=10 /a?many=1&many=2&many=3 /a?many=1&many[]=2 /a?csv=1,10 \
          /a?csv=1&csv=2 /a?pipes=1,2 /a?y=2 /a?x=10 /a?flat=x /a?flat=x,1,x,2 /a?deep[x]=10 \
          /a?deep[x]=1&deep[x]=2 /a?deep=1 /a?deep[x]=1&deep[z][1][2][3][4][5][6][7][8]=1 \
-         /a?json=%7B%7D /a?json=x /b",
+         /a?json=%7B%7D /a?json=x /a?[n]=1 /a?]n=1 /a?n%00x=1 /b",
     )
     .await;
     assert_eq!(

@@ -144,8 +144,9 @@ impl Fields {
         }
         let in_small: Vec<_> = declared.iter().map(|own| (own.to_ascii_lowercase(), own)).collect();
         let resembled = |key: &str| {
-            let name = split(key, declared).0.trim().to_ascii_lowercase();
-            in_small.iter().find(|(small, _)| is_alike(small, &name)).map(|(_, own)| *own)
+            let names = readings(key).map(|name| name.trim().to_ascii_lowercase());
+            let is_read = |small: &String| names.iter().any(|name| is_alike(small, name));
+            in_small.iter().find(|(small, _)| is_read(small)).map(|(_, own)| *own)
         };
         for (key, value) in &fields.0 {
             let name = split(key, declared).0;
@@ -187,6 +188,13 @@ pub fn only<'a>(pieces: &[Piece<'a>]) -> Result<&'a str, &'static str> {
         [_] => Err("its name must have no brackets"),
         _ => Err(REPEATED),
     }
+}
+
+/// The names that servers take a key for. PHP stops at a NUL, and reads `a[b` as `a_b`. Express and
+/// Rack read `[a]` as `a`.
+fn readings(key: &str) -> [&str; 2] {
+    let whole = key.split('\0').next().unwrap_or_default();
+    [whole, whole.split(['[', ']']).find(|part| !part.is_empty()).unwrap_or_default()]
 }
 
 /// A name and its brackets. A declared name may have brackets of its own.
