@@ -84,6 +84,8 @@ async fn no_spelling_of_the_path_and_no_head_dodges_an_operations_scopes() {
         ("HEAD", "/items/1", ""),
         ("GET", "/items/1/", ""),
         ("GET", "/ITEMS/1", ""),
+        ("GET", "/items.json", ""),
+        ("GET", "/alice/secrets.xml;v=1", "read"),
         ("GET", "/%69tems/1", ""),
         ("GET", "/items;v=1/1", ""),
         ("GET", "//items/./1", ""),

@@ -125,8 +125,10 @@ impl ScopeCheck {
         let exact: Vec<_> = self.operations.iter().filter(is_exact).collect();
         let is_called = |it: &&OperationScopes| {
             let matches = |plain: &str, lenient: &Option<String>| {
-                it.path.matches_loosely(plain)
-                    || lenient.as_ref().is_some_and(|path| it.path.matches_loosely(path))
+                [plain].into_iter().chain(lenient.as_deref()).any(|path| {
+                    let stem = without_format(path).filter(|_| exact.is_empty());
+                    [path].into_iter().chain(stem).any(|path| it.path.matches_loosely(path))
+                })
             };
             // Some descriptions repeat the listen path in their own.
             let may_be_full = exact.is_empty() && it.path.starts_with_literal();
@@ -152,6 +154,12 @@ impl ScopeCheck {
         }
         granted
     }
+}
+
+/// Some servers, such as Rails, serve `/items.json` as they do `/items`.
+fn without_format(path: &str) -> Option<&str> {
+    let (stem, format) = path.trim_end_matches('/').rsplit_once('.')?;
+    (!format.contains('/') && !stem.ends_with('/')).then_some(stem)
 }
 
 /// Tyk names the first alternative of each requirement.
