@@ -19,7 +19,7 @@ pub async fn back_up(
     storage::require_database(config)?;
     let source = Source::open(&config.database).await?;
     let outcome = async {
-        let key = master_key::of(config, &source.database).await?;
+        let key = master_key::for_new_backup(config, &source.database).await?;
         let draft = PrivateFile::begin(path)?;
         let made = source.back_up(&key, draft.file(), now).await?;
         draft.replace()?;

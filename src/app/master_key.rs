@@ -77,6 +77,24 @@ pub(super) async fn of(config: &Config, database: &Database) -> Result<MasterKey
     Ok(key)
 }
 
+/// The key to seal a backup of this database with. Makes none.
+pub(super) async fn for_new_backup(
+    config: &Config,
+    database: &Database,
+) -> Result<MasterKey, Failure> {
+    if database.is_sealed().await? || !database.has_api_keys().await? {
+        return of(config, database).await;
+    }
+    if config.master_key.is_none() && !config.data_dir.join(FILE).exists() {
+        return Err(
+            "the database holds only API keys, and has no master key to seal a backup with; \
+                    set master_key to what `openssl rand -base64 32` prints, and keep that"
+                .into(),
+        );
+    }
+    for_backup(config)
+}
+
 /// The key to open a backup with. Makes none.
 pub(super) fn for_backup(config: &Config) -> Result<MasterKey, Failure> {
     let path = config.data_dir.join(FILE);

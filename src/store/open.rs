@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::sql::{Location, Pool, Purpose, Query};
+use super::tables::tables_at;
 use super::{Result, Store, StoreError, Tx, schema};
 use crate::base::random;
 use crate::jose::MasterKey;
@@ -36,6 +37,16 @@ impl Database {
     /// Whether a master key has been used here, so that making a new one would be a mistake.
     pub async fn is_sealed(&self) -> Result<bool> {
         Ok(self.proof().await?.is_some())
+    }
+
+    /// Gateways store them without a master key or a tenant.
+    pub async fn has_api_keys(&self) -> Result<bool> {
+        let version = self.version().await?;
+        if !tables_at(version).any(|table| table.name == "api_keys") {
+            return Ok(false);
+        }
+        let keys = Query::new("SELECT COUNT(*) FROM api_keys WHERE record IS NOT NULL");
+        Ok(keys.fetch_one(&self.0).await?.get::<i64>(0)? > 0)
     }
 
     pub async fn is_sealed_with(&self, master_key: &MasterKey) -> Result<bool> {

@@ -21,8 +21,11 @@ pub enum RestoreKind {
 }
 
 impl ExclusiveLock {
-    /// Whether a server or a command has stored anything here.
+    /// Whether a server, a gateway or a command has stored anything here.
     pub async fn has_data(&self) -> Result<bool> {
+        if self.0.has_api_keys().await? {
+            return Ok(true);
+        }
         let tenants = Query::new("SELECT COUNT(*) FROM tenants");
         Ok(self.0.version().await? > 0 && tenants.fetch_one(&self.0.0).await?.get::<i64>(0)? > 0)
     }

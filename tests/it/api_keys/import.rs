@@ -78,12 +78,16 @@ async fn every_fault_is_named_without_its_key_and_nothing_is_imported() {
         "canary-2",
     ]);
     let of_sessions = ["key 1: hmac_enabled", "key 2: key_hash", "key 3: expected an object"];
-    let cases: [(&str, &[&str]); 6] = [
+    let cases: [(&str, &[&str]); 7] = [
         (table, &of_table),
         (&sessions.to_string(), &of_sessions),
         ("key,policies,valid until\ncanary-1,gold,2020-01-01\n", &["not known: valid until"]),
         ("canary-1,gold\n", &["no header names a column key"]),
         (r#"{"canary-1": {"alias": "x"}}"#, &["key 1: key: it is missing"]),
+        (
+            r#"{"key": "canary-1", "canary-2": {"apply_policies": ["gold"]}}"#,
+            &["key 1: session: it holds an object"],
+        ),
         ("[]", &["it holds no keys"]),
     ];
     for (content, faults) in cases {

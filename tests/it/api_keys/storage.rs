@@ -65,6 +65,29 @@ async fn a_backup_holds_the_keys_and_a_restore_begins_another_epoch() {
 }
 
 #[tokio::test]
+async fn a_database_that_only_gateways_have_used_is_not_empty() {
+    let (home, upstream) = (Home::on_sqlite(), Mock::start().await);
+    write_files(&home, &upstream);
+    home.configure(&format!("{GATEWAY}\nsecret = 'the control secret'"));
+    home.write("data/postern.db", "");
+    let server = Server::start_gateway(&home.path("postern.toml"), Clock::system()).await.unwrap();
+    let request = Http::to(server.gateway_address().unwrap()).post("/tyk/keys");
+    let request = request.header("x-tyk-authorization", "the control secret");
+    let session = json!({"org_id": "acme", "apply_policies": ["gold"]});
+    assert_eq!(request.json(&session).await.status, 200);
+    server.stop().await;
+    assert_eq!(home.database.count("tenants").await, 0);
+
+    home.run("backup backup").await.assert_failed("holds only API keys");
+    home.write("data/master.key", format!("{}=", "A".repeat(43)));
+    home.run("backup backup").await.ok();
+    home.run("restore backup").await.assert_failed("add --replace");
+    home.database.execute("DELETE FROM api_keys").await;
+    home.run("restore backup").await.ok();
+    assert_eq!(home.database.count("api_keys").await, 1);
+}
+
+#[tokio::test]
 async fn a_change_whose_event_cannot_be_stored_is_not_made() {
     let (postern, _upstream) = served().await;
     let (id, key) = add_key(&postern, "--policy gold").await;

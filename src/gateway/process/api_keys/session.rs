@@ -101,6 +101,12 @@ impl ApiKey {
                     );
                 }
                 "monitor" => return refuse("Postern lacks quota monitors; remove it"),
+                // It may be a session under its key, so the name is not repeated.
+                _ if value.is_object() => {
+                    let problem = "it holds an object under a name that Postern does not know; \
+                                   remove that, or make it a session of its own";
+                    return Err(InvalidKey::new("session", problem));
+                }
                 _ => return refuse("Postern does not know this field; correct it, or remove it"),
             }
         }
