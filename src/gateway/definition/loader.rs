@@ -232,6 +232,7 @@ impl Loader {
     fn pass_in(&self, env: Environment<'_>, parsed: &Parsed) -> Inventory {
         let mut problems = Problems::default();
         let mut apis = compile_apis(env, parsed, &mut problems);
+        drop_internal_with_faulty_rights(env, parsed, &mut apis, &mut problems);
         add_shared_overrides(env, &mut apis, &mut problems);
         let policies = compile_policies(env, parsed, &apis, &mut problems);
         let router = self.router(&apis, &mut problems);
@@ -371,6 +372,41 @@ fn compile_apis(
     }
     link_checks::drop_internal_duplicates(&mut apis, &mut problems.warnings);
     apis
+}
+
+/// A fault in a right to an internal API is met like one in its definition. To ignore only the
+/// faulty rule might let someone in.
+fn drop_internal_with_faulty_rights(
+    env: Environment<'_>,
+    parsed: &Parsed,
+    apis: &mut Vec<ApiSettings>,
+    problems: &mut Problems,
+) {
+    let internal = apis.iter().filter(|api| api.links.is_internal);
+    let internal: HashSet<&str> = internal.map(|api| api.id.as_str()).collect();
+    let mut faulty = HashSet::new();
+    for (document, spec) in parsed.documents.policies.iter().zip(&parsed.policies) {
+        let rights = spec.rights.iter().filter(|right| internal.contains(right.api.as_str()));
+        let rights: Vec<_> = rights.collect();
+        if rights.is_empty() {
+            continue;
+        }
+        let compiler = Compiler::new(env, &spec.diagnostics);
+        compile::policy(&compiler, spec, document, &internal);
+        let diagnostics = compiler.diagnostics.into_inner();
+        for (location, message) in diagnostics.errors_after(0) {
+            for right in rights.iter().filter(|it| location.path.is_within(&it.location.path)) {
+                let field = location.path.display(&document.field);
+                let api = right.api.as_str();
+                let message = format!("{message}; until then, the internal API {api:?} is ignored");
+                problems
+                    .warnings
+                    .push(Problem::new(&document.file, &field, message).into_ignored());
+                faulty.insert(api);
+            }
+        }
+    }
+    apis.retain(|api| !faulty.contains(api.id.as_str()));
 }
 
 /// The error overrides of the settings are read like a definition's, and follow each API's own.

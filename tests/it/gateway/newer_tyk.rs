@@ -51,6 +51,46 @@ async fn a_faulty_mcp_rule_in_a_policy_stops_the_load_only_if_its_api_is_served(
 }
 
 #[tokio::test]
+async fn a_faulty_right_to_an_internal_api_leaves_that_api_out() {
+    let rig = Rig::serving(keyless(json!({"proxy": {"target_url": "tyk://inner"}}))).await;
+    rig.write("apps/inner.json", &keyless(json!({"api_id": "inner", "internal": true})));
+    for (right, status) in [
+        (json!({}), 200),
+        (json!({"alowed_urls": [{"url": "/a"}]}), 500),
+        (json!({"mcp_access_rights": {"tools": {"blocked": [7]}}}), 500),
+    ] {
+        rig.policies(with_right("inner", right));
+        rig.reload().await.unwrap();
+        assert_eq!(rig.get("/orders/a").await.status, status);
+        let is_warned = warned_of(&rig).await.iter().any(|it| it.contains("access_rights.inner."));
+        assert_eq!(is_warned, status == 500);
+    }
+}
+
+#[tokio::test]
+async fn a_rule_that_is_off_loads_whatever_its_type() {
+    let rig = Rig::serving(classic(json!({}))).await;
+    let right = json!({
+        "mcp_access_rights": {"tools": false}, "json_rpc_methods_access_rights": "", "mcp_primitives": {},
+    });
+    rig.policies(with_right("orders", right));
+    let blocks = json!({"validateRequest": false, "scopeCheck": {"enabled": 0}});
+    let operations = json!({"add": blocks, "unknown": {"validateRequest": on()}});
+    let authentication = json!({"certificateAuth": false, "security": [[]]});
+    for api in [
+        classic(json!({"use_standard_auth": 0, "proxy": {"transport": "default"}})),
+        with_paths(json!({"validate_json": {}})),
+        with_paths(json!({"validate_json": [{"path": "", "method": "", "schema": {}}]})),
+        middleware(json!({"operations": operations})),
+        extended(json!({"server": {"authentication": authentication}})),
+    ] {
+        rig.switch_to(api).await;
+    }
+    let listed = classic(json!({"proxy": {"transport": [{"ssl_min_version": 772}]}}));
+    assert_contains(&rig.fault_of(listed).await, "ssl_min_version");
+}
+
+#[tokio::test]
 async fn newer_rules_that_are_off_load_without_a_word() {
     let (rig, off) = (Rig::stopped().await, json!({"enabled": false}));
     rig.api(&middleware(json!({

@@ -283,8 +283,6 @@ async fn a_description_that_cannot_be_enforced_fails_the_load() {
     let sound = one(parameter("query", "n", small(), json!({})));
     let mut rig = Rig::serving(sound.clone()).await;
     let with_body = described(json!({"/a": posting(true, json!({JSON: {}}))}), json!({}));
-    let stray =
-        json!({"middleware": {"operations": {"gone": {"validateRequest": {"enabled": true}}}}});
     for (api, expected) in [
         (one(json!({"$ref": "http://{upstream}/a#/b"})), "in GET /a, a $ref leads out"),
         (one(json!({"$ref": "#/paths/~1a/get/parameters/0"})), "only to further ones"),
@@ -298,7 +296,6 @@ async fn a_description_that_cannot_be_enforced_fails_the_load() {
             described(json!({"/a": posting(true, json!({"json": {}}))}), json!({})),
             "expected a type",
         ),
-        (extended(stray), "no operation under paths"),
     ] {
         assert_contains(&rig.fault_of(api).await, expected);
     }

@@ -66,10 +66,12 @@ pub fn classic_callers(root: &Cursor<'_>) -> CallersSpec {
         }
         addresses(&list).filter(|_| root.get(older_switch).flag() || !off_switch.flag())
     };
+    let blocks_someone = is_set(root.peek("blacklisted_ips").value);
     let switch = root.get("use_mutual_tls_auth");
     CallersSpec {
         allowed_addresses: list("allowed_ips", "enable_ip_whitelisting"),
-        blocked_addresses: list("blacklisted_ips", "enable_ip_blacklisting"),
+        blocked_addresses: list("blacklisted_ips", "enable_ip_blacklisting")
+            .filter(|_| blocks_someone),
         certificates: (is_set(switch.value) && switch.flag()).then(|| ClientCertificatesSpec {
             switch: switch.location(),
             allowed: root.get("client_certificates").texts(),

@@ -180,7 +180,7 @@ fn version(root: &Cursor<'_>, name: &str, entry: &Cursor<'_>) -> VersionSpec {
     version.size_limits = paths.rules("size_limits", Purpose::Restrict, |rule| {
         shared::size_limit(&rule.get("size_limit"))
     });
-    version.validation = validation::classic(&paths);
+    version.validation = validation::classic(&paths, &paths.lists.get(validation::LIST));
     version.cache = cache::classic(root, entry, &paths);
     version.request_headers = header_rules(entry, "global_headers", &paths, "transform_headers");
     version.response_headers =

@@ -25,7 +25,7 @@ pub fn read(root: &Cursor<'_>) -> AuthSpec {
     // Tyk's documentation has `use_jwt`, which its gateway does not know. Both fields are read.
     let has_jwt = root.get("enable_jwt").flag() | root.get("use_jwt").flag();
     let has_open_id = root.get("use_openid").flag();
-    let asks_for_key = standard.flag();
+    let asks_for_key = standard.protection(Cursor::flag) == Some(true);
     if keyless.flag() {
         if has_jwt || has_open_id || asks_for_key {
             keyless.warn("it outranks the other modes, as in Tyk, so no token is checked");
@@ -53,7 +53,7 @@ pub fn read(root: &Cursor<'_>) -> AuthSpec {
 
 /// What the Classic half of a pair asks for.
 pub fn read_half(root: &Cursor<'_>) -> HalfModesSpec {
-    let on = |switch: Cursor<'_>| switch.flag().then(|| switch.location());
+    let on = |switch: Cursor<'_>| switch.protection(Cursor::flag)?.then(|| switch.location());
     let token = ["enable_jwt", "use_jwt", "use_openid"].map(|name| on(root.get(name)));
     let key = on(root.get("use_standard_auth"));
     let configs = [root.peek("auth_configs").peek(KEY_CONFIG), root.peek("auth")];

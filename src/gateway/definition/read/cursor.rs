@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use serde_json::{Map, Value};
 
 use crate::gateway::definition::documents::Document;
-use crate::gateway::definition::json::member;
+use crate::gateway::definition::json::{is_set, member};
 use crate::gateway::definition::spec::{
     Diagnostics, DurationSpec, Field, FieldPath, Location, Text, TextList, UnsupportedKind, Written,
 };
@@ -238,6 +238,11 @@ impl Cursor<'_> {
             return None;
         }
         Some(value)
+    }
+
+    /// Reads a field that may keep someone out. A fault in it stops the load only if it is set.
+    pub fn protection<T>(&self, read: impl FnOnce(&Self) -> T) -> Option<T> {
+        if is_set(self.value) { Some(read(self)) } else { self.optional("it", read) }
     }
 
     pub fn report_unsupported(&self, kind: UnsupportedKind) {

@@ -105,21 +105,21 @@ fn entry(
 
 /// The MCP fields of an entry of `access_rights`.
 pub fn right(entry: &Cursor<'_>) -> McpRightSpec {
-    let primitives = entry.get("mcp_access_rights").strict();
-    let lists = [
-        (Kind::Method, entry.get("json_rpc_methods_access_rights")),
-        (Kind::Tool, primitives.get("tools")),
-        (Kind::Resource, primitives.get("resources")),
-        (Kind::Prompt, primitives.get("prompts")),
-    ];
-    let lists = lists.map(|(kind, block)| {
+    let names = |kind: Kind, block: Cursor<'_>| {
         let block = block.strict();
         let allowed = block.get("allowed").texts();
         McpListsSpec { kind, allowed, blocked: block.get("blocked").texts() }
+    };
+    let methods = entry.get("json_rpc_methods_access_rights");
+    let methods = methods.protection(|block| names(Kind::Method, block.clone()));
+    let primitives = entry.get("mcp_access_rights").strict().protection(|block| {
+        [(Kind::Tool, "tools"), (Kind::Resource, "resources"), (Kind::Prompt, "prompts")]
+            .map(|(kind, field)| names(kind, block.get(field)))
     });
+    let lists = methods.into_iter().chain(primitives.into_iter().flatten()).collect();
     let mut rates = Vec::new();
     for (list, are_methods) in [("json_rpc_methods", true), ("mcp_primitives", false)] {
-        for item in entry.get(list).items() {
+        for item in entry.get(list).protection(Cursor::items).unwrap_or_default() {
             // An entry without a rate limits nothing.
             if !is_set(item.peek("limit").peek("rate").value) {
                 item.ignore();
@@ -131,7 +131,7 @@ pub fn right(entry: &Cursor<'_>) -> McpRightSpec {
         }
     }
     let locations = RIGHT_FIELDS.iter().map(|name| entry.peek(name).location()).collect();
-    McpRightSpec { lists: lists.into(), rates, locations }
+    McpRightSpec { lists, rates, locations }
 }
 
 fn primitive_kind(item: &Cursor<'_>) -> Option<Kind> {

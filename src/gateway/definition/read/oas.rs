@@ -225,8 +225,7 @@ fn operations<'a>(
 }
 
 fn report_unknown_operation(middleware: &Cursor<'_>) {
-    const RESTRICTIONS: [&str; 6] =
-        ["allow", "block", "internal", "rateLimit", "requestSizeLimit", "validateRequest"];
+    const RESTRICTIONS: [&str; 5] = ["allow", "block", "internal", "rateLimit", "requestSizeLimit"];
     const MESSAGE: &str = "no operation under paths has this operationId; correct one of the two";
     if RESTRICTIONS.iter().any(|name| middleware.get(name).enabled().is_some()) {
         middleware.fail(MESSAGE);

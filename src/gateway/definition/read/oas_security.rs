@@ -1,10 +1,11 @@
 //! Which security schemes of an OAS definition a request must meet, and its API key schemes.
 
 use super::cursor::Cursor;
-use super::oas_auth;
 use super::scopes::is_scope_scheme;
+use super::upstream::if_set;
+use super::{oas_auth, unsupported};
 use crate::gateway::definition::references::has_reference;
-use crate::gateway::definition::spec::{ApiKeySpec, AuthSpec, CarriersSpec};
+use crate::gateway::definition::spec::{ApiKeySpec, AuthSpec, CarriersSpec, Location};
 
 /// The name by which Tyk's own `security` list knows the `oidc` block.
 const OIDC: &str = "oidc";
@@ -33,7 +34,11 @@ pub fn read(root: &Cursor<'_>, block: &Cursor<'_>) -> AuthSpec {
         let mode = if is_required(&entries, name) {
             Some(read(&scheme))
         } else if is_named(&entries, name) {
-            scheme.optional("this alternative", read)
+            scheme.optional("this alternative", |scheme| {
+                let mode = read(scheme);
+                unsupported::report(scheme, &unsupported::OAS);
+                mode
+            })
         } else {
             scheme.warn_ignored(
                 "only the document's first security entry counts, or any with \
@@ -58,7 +63,7 @@ pub fn read(root: &Cursor<'_>, block: &Cursor<'_>) -> AuthSpec {
         block.fail("no security entry that counts names an enabled scheme; name it in the first");
         return AuthSpec::Invalid;
     }
-    let by_certificate = block.get("certificateAuth").strict().enabled().is_some();
+    let by_certificate = certificate_switch(block).is_some();
     let has_key = modes.iter().any(|mode| matches!(mode, AuthSpec::ApiKey(_)));
     // With no mode set, Tyk asks for an API key.
     if modes.is_empty() || (by_certificate && !has_key) {
@@ -93,22 +98,25 @@ fn security_entries(root: &Cursor<'_>, block: &Cursor<'_>) -> Vec<Names> {
         |entry: &Cursor<'_>| entry.entries().iter().map(|(name, _)| (*name).into()).collect();
     let standard = root.get("security").items();
     let own = block.get("security");
+    let listed = if_set(own.clone()).map(|own| own.items()).unwrap_or_default();
     if block.peek("securityProcessingMode").value != "compliant" {
-        if !own.items().is_empty() {
+        if !listed.is_empty() {
             own.fail(
                 "it counts only with securityProcessingMode compliant; set that, or remove it",
             );
         }
         return standard.iter().take(1).map(names).collect();
     }
-    let own = own.items().into_iter().map(|entry| entry.texts().values(|name| name.written()));
+    let own = listed.into_iter().map(|entry| entry.texts().values(|name| name.written()));
     let own: Vec<Names> = own.collect();
     // OpenAPI cannot name Tyk's own modes, so a scheme that is paired with one does not count alone.
     let is_paired = |name: &String| {
         let is_own_mode = |name: &String| matches!(name.as_str(), OIDC | "hmac" | "custom");
         own.iter().any(|entry| entry.contains(name) && entry.iter().any(is_own_mode))
     };
-    let mut entries: Vec<Names> = standard.iter().map(names).collect();
+    let mut entries: Vec<Names> = standard.iter().take(1).map(names).collect();
+    let further = standard.iter().skip(1);
+    entries.extend(further.filter_map(|entry| entry.optional("this alternative", names)));
     entries.retain(|entry| !matches!(entry.as_slice(), [only] if is_paired(only)));
     entries.extend(own);
     entries
@@ -169,15 +177,19 @@ fn default_carriers(scheme: &Cursor<'_>) -> CarriersSpec {
     carriers
 }
 
+/// Where `certificateAuth` is switched on, if it is.
+fn certificate_switch(block: &Cursor<'_>) -> Option<Location> {
+    Some(if_set(block.get("certificateAuth"))?.strict().enabled()?.peek("enabled").location())
+}
+
 fn key_scheme(
     root: &Cursor<'_>,
     block: &Cursor<'_>,
     scheme: &Cursor<'_>,
     carriers: CarriersSpec,
 ) -> Box<ApiKeySpec> {
-    let newer = block.get("certificateAuth").get("enabled");
     let older = scheme.get("enableClientCertificate");
-    let by_certificate = [(newer.flag(), newer), (older.flag(), older)];
+    let older = older.flag().then(|| older.location());
     let lifetime = block.get("customKeyLifetime").enabled();
     let lifetime =
         lifetime.map(|it| (it.get("value").duration(), it.get("respectValidity").flag()));
@@ -190,10 +202,7 @@ fn key_scheme(
         },
         carriers,
         strips: block.get("stripAuthorizationData").flag(),
-        by_certificate: by_certificate
-            .iter()
-            .find(|(is_on, _)| *is_on)
-            .map(|(_, it)| it.location()),
+        by_certificate: certificate_switch(block).or(older),
         lifetime: lifetime.and_then(|(value, respects_expiry)| (!respects_expiry).then_some(value)),
         keeps_quota: global.peek("skipQuotaReset").value == true,
     })

@@ -59,7 +59,7 @@ impl<'a> ScopeReader<'a> {
     fn read_scheme(&mut self, name: &'a str, scheme: &Cursor<'a>) {
         let is_enabled = scheme.peek("enabled").value == true;
         let is_present = !scheme.peek(CHECK).is_absent();
-        match is_enabled.then(|| scheme.get(CHECK).strict().enabled()).flatten() {
+        match is_enabled.then(|| check_of(scheme)).flatten() {
             Some(check) if self.scheme.is_some() => {
                 check.fail("another scheme checks scopes too; keep one");
                 check.ignore();
@@ -80,7 +80,7 @@ impl<'a> ScopeReader<'a> {
 
     /// What `security` asks for, if `middleware` has its `scopeCheck` on.
     pub fn required_by(&self, middleware: &Cursor<'_>, security: &Cursor<'_>) -> Vec<Vec<Text>> {
-        let Some(check) = middleware.get(CHECK).strict().enabled() else { return Vec::new() };
+        let Some(check) = check_of(middleware) else { return Vec::new() };
         let Some((name, _)) = &self.scheme else {
             if !self.is_switched_off {
                 check.fail(
@@ -139,6 +139,11 @@ impl<'a> ScopeReader<'a> {
             operations,
         })
     }
+}
+
+/// The `scopeCheck` of a scheme, an operation or an MCP entry, if it is on.
+fn check_of<'a>(owner: &Cursor<'a>) -> Option<Cursor<'a>> {
+    owner.get(CHECK).strict().protection(|check| check.clone().enabled())?
 }
 
 /// Each with its path and method. Nothing is reported, since the description is not Tyk's to judge.

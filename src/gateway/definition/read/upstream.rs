@@ -12,7 +12,7 @@ const TLS_VERSIONS: [(&str, u16); 4] = [("1.0", 769), ("1.1", 770), ("1.2", 771)
 
 pub fn classic(root: &Cursor<'_>) -> UpstreamSpec {
     let proxy = root.get("proxy");
-    let transport = if_set(proxy.get("transport"));
+    let transport = transport_block(proxy.get("transport"));
     let field = |name: &str| Some(transport.as_ref()?.get(name));
     let skips_unhealthy = switch(proxy.get("check_host_against_uptime_tests")).is_some();
     let balancing = |_: &Cursor<'_>| {
@@ -57,7 +57,9 @@ pub fn classic(root: &Cursor<'_>) -> UpstreamSpec {
 
 /// The Classic half of an OAS definition has these too.
 pub fn classic_strictness(root: &Cursor<'_>) -> TlsStrictnessSpec {
-    let transport = if_set(root.at("proxy.transport"));
+    let proxy = root.get("proxy");
+    let transport = proxy.value.is_object().then(|| proxy.get("transport"));
+    let transport = transport.and_then(transport_block);
     let field = |name: &str| if_set(transport.as_ref()?.get(name));
     let pins = unless_off(root, "pinned_public_keys", "certificate_pinning_disabled");
     let pins = pins.map(|map| map.entries()).unwrap_or_default();
@@ -69,7 +71,7 @@ pub fn classic_strictness(root: &Cursor<'_>) -> TlsStrictnessSpec {
 }
 
 pub fn oas(upstream: &Cursor<'_>) -> UpstreamSpec {
-    let transport = if_set(upstream.get("tlsTransport"));
+    let transport = transport_block(upstream.get("tlsTransport"));
     let field = |name: &str| if_set(transport.as_ref()?.get(name));
     let checks = |block: &Cursor<'_>| {
         let block = block.clone().enabled()?;
@@ -153,6 +155,16 @@ pub fn if_set(field: Cursor<'_>) -> Option<Cursor<'_>> {
     }
     field.ignore();
     None
+}
+
+/// One of another type is left unread, so that a protection within it still stops the load.
+fn transport_block(field: Cursor<'_>) -> Option<Cursor<'_>> {
+    let block = if_set(field)?;
+    if !block.value.is_object() {
+        block.warn_ignored("expected an object; until then, it is ignored");
+        return None;
+    }
+    Some(block)
 }
 
 fn switch(field: Cursor<'_>) -> Option<Location> {

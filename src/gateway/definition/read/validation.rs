@@ -2,12 +2,29 @@
 
 use super::classic::Paths;
 use super::cursor::Cursor;
-use crate::gateway::definition::json::is_set;
+use super::upstream::if_set;
+use crate::gateway::definition::json::{is_set, member};
 use crate::gateway::definition::spec::{Field, OperationRuleSpec, SchemaRuleSpec, ValidationSpec};
 use crate::gateway::request::Purpose;
 
-pub fn classic(paths: &Paths<'_>) -> ValidationSpec {
-    let schemas = paths.rules("validate_json", Purpose::Restrict, |entry| {
+pub const LIST: &str = "validate_json";
+
+/// `list` is the [`LIST`] of `paths`.
+pub fn classic(paths: &Paths<'_>, list: &Cursor<'_>) -> ValidationSpec {
+    let mut entries = list.value.as_array().into_iter().flatten();
+    let has_schema = entries.any(|entry| {
+        ["schema", "schema_b64"].iter().any(|name| member(entry, name).is_some_and(is_set))
+    });
+    // Blank entries check nothing.
+    if !has_schema && !is_set(list.value) {
+        list.ignore();
+        return ValidationSpec::default();
+    }
+    list.protection(|_| schema_rules(paths)).unwrap_or_default()
+}
+
+fn schema_rules(paths: &Paths<'_>) -> ValidationSpec {
+    let schemas = paths.rules(LIST, Purpose::Restrict, |entry| {
         let schema = entry.clone().strict().get("schema");
         schema.ignore();
         SchemaRuleSpec {
@@ -21,7 +38,7 @@ pub fn classic(paths: &Paths<'_>) -> ValidationSpec {
 }
 
 pub fn operation(block: Cursor<'_>) -> Option<OperationRuleSpec> {
-    let block = block.enabled()?.strict();
+    let block = if_set(block)?.enabled()?.strict();
     let status = status(&block.get("errorResponseCode"));
     Some(OperationRuleSpec { location: block.location(), status })
 }
@@ -32,7 +49,8 @@ pub fn in_half(root: &Cursor<'_>) -> Vec<Field<(String, String)>> {
     let versions = root.peek("version_data").peek("versions");
     for name in versions.value.as_object().into_iter().flat_map(|versions| versions.keys()) {
         let list = versions.peek(name).peek("extended_paths").peek("validate_request");
-        for entry in list.items().iter().filter(|entry| is_set(entry.value)) {
+        let entries = list.protection(Cursor::items).unwrap_or_default();
+        for entry in entries.iter().filter(|entry| is_set(entry.value)) {
             let text = |name| entry.peek(name).value.as_str().unwrap_or_default().to_owned();
             operations.push(entry.locate((text("method"), text("path"))));
         }
