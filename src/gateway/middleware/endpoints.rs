@@ -54,10 +54,15 @@ impl EndpointRules {
         let mocked =
             || self.open_if_mocked.iter().find(|rule| cx.calls(rule) && self.is_mocked(cx));
         cx.open_endpoint = self.open.iter().find(|endpoint| cx.calls(endpoint)).or_else(mocked);
+        // A list of the methods that may be called does not name OPTIONS.
+        let is_allowed = |endpoint: &Endpoint| {
+            cx.calls(endpoint)
+                || (cx.is_passed_preflight && endpoint.pattern.matches(&cx.routed_path))
+        };
         if cx.open_endpoint.is_none()
             && !is_internal
             && let Some(allowed) = &self.allowed
-            && !allowed.iter().any(|endpoint| cx.calls(endpoint))
+            && !allowed.iter().any(is_allowed)
         {
             let rule = "the definition's allow list does not have it";
             return Step::Deny(ENDPOINT_FORBIDDEN.because(rule));
