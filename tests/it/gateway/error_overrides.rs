@@ -151,6 +151,7 @@ async fn a_faulty_rule_is_left_out_with_a_warning() {
     let faults = [
         (json!({"match": {"message_pattern": "("}}), "match.message_pattern: it is not valid"),
         (json!({"match": {"body_field": "a.#.b", "body_value": "1"}}), "match.body_field: GJSON"),
+        (rule(json!({"flag": "TLA"}), 420), "match.flag: no refusal has this flag"),
         (json!({"response": {"status_code": 101}}), "response.status_code: expected a status"),
         (json!({"response": {"status_code": "418"}}), "response.status_code: expected a number"),
         (json!({"response": {"body": "{{.Message | len}}"}}), "response.body: a template can hold"),

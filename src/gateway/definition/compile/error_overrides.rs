@@ -45,12 +45,17 @@ fn rule(cx: &Compiler<'_>, spec: &OverrideSpec, api_id: Option<&str>) -> Option<
             "GJSON's queries and wildcards are not supported; use names, indexes and dots";
         cx.fail(&spec.field.location, message);
     }
+    let flag = cx.text(&spec.flag);
+    if flag.as_deref().is_some_and(|flag| !ErrorOverrides::knows_flag(flag)) {
+        let message = "no refusal has this flag, so it matches nothing; the manual lists the flags";
+        cx.warn_ignored(&spec.flag.location, message);
+    }
     let message = cx.text(&spec.message);
     let [json, xml] = bodies(cx, spec, message.is_some());
     Some(OverrideRule {
         name: format!("{owner} rule {}[{}]", spec.key, spec.index),
         statuses: cx.check(&spec.location, statuses(&spec.key).ok_or(NO_STATUS))?,
-        flag: cx.text(&spec.flag),
+        flag,
         pattern,
         field,
         status: status(cx, &spec.status),

@@ -23,6 +23,9 @@ const UPSTREAM_STATUS: &str = "URS";
 /// Tyk gives a connect timeout this flag if the system ends the wait, and else the next.
 const CONNECT_TIMEOUT: &str = "UCT";
 const TIMEOUT: &str = "URT";
+/// Every flag that a refusal or a response can have.
+const FLAGS: &str = "AKI AMF BIV BTL CAB CBO CLM CMM CRQ DNS EPI NHU NRH QEX RLT TCV TKE TKI TLE TLH \
+    TLI TLM TLN TLP UCF UCT UPE URR URS URT";
 /// They describe the body that is replaced.
 const OF_THE_OLD_BODY: [&str; 6] =
     ["content-encoding", "content-range", "content-digest", "repr-digest", "etag", "last-modified"];
@@ -50,6 +53,10 @@ pub struct OverrideRule {
 }
 
 impl ErrorOverrides {
+    pub fn knows_flag(flag: &str) -> bool {
+        FLAGS.split(' ').any(|known| known == flag)
+    }
+
     pub const OF_UPSTREAM_ERRORS: Requirement = Requirement {
         feature: "this override for the upstream's errors",
         needs: &[Capability::Response],
