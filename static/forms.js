@@ -14,12 +14,13 @@ for (const form of document.forms) {
 
 for (const button of document.querySelectorAll('[data-reveals]')) {
   const input = document.getElementById(button.getAttribute('data-reveals') ?? '');
-  const label = button.firstElementChild;
-  if (!(input instanceof HTMLInputElement) || !label) continue;
+  if (!(input instanceof HTMLInputElement)) continue;
+  const toShow = [button.textContent, button.ariaLabel];
+  const toHide = [button.getAttribute('data-hide'), button.getAttribute('data-hide-label')];
   /** @param {boolean} shown */
   const show = (shown) => {
     input.type = shown ? 'text' : 'password';
-    label.textContent = shown ? 'Hide' : 'Show';
+    [button.textContent, button.ariaLabel] = shown ? toHide : toShow;
   };
   button.removeAttribute('hidden');
   button.addEventListener('click', () => show(input.type === 'password'));

@@ -115,8 +115,7 @@ impl LocalIssuers for OwnProviders {
             let Some(provider) = self.provider(issuer).filter(|it| it.is_active) else {
                 return Ok(None);
             };
-            let described =
-                Cx { node: self.node.clone(), provider }.describe_access_token(token).await;
+            let described = Cx::new(self.node.clone(), provider).describe_access_token(token).await;
             described.map_err(|error| error.cause().unwrap_or_default().to_owned())
         })
     }

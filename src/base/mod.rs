@@ -10,6 +10,7 @@ pub mod random;
 mod seconds;
 mod secret;
 pub mod text;
+mod user_text;
 
 pub use clock::{Clock, Timestamp};
 pub use digest::{Digest, MacKey};
@@ -18,6 +19,7 @@ pub(crate) use names::wire_names;
 pub use output::{Output, OutputSettings, Sink};
 pub use seconds::Seconds;
 pub use secret::Secret;
+pub use user_text::{Argument, Text, ToArgument, ToText};
 
 use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use http::StatusCode;
 
-use crate::base::wire_names;
+use crate::base::{Text, ToText, wire_names};
 
 const LONGEST_DESCRIPTION: usize = 400;
 
@@ -45,6 +45,7 @@ pub struct OAuthError {
     pub status: StatusCode,
     description: Cow<'static, str>,
     cause: Option<String>,
+    shown: Option<Box<Text>>,
 }
 
 impl ErrorCode {
@@ -56,7 +57,7 @@ impl ErrorCode {
             Self::TemporarilyUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::BAD_REQUEST,
         };
-        OAuthError { code: self, status, description: description.into(), cause: None }
+        OAuthError { code: self, status, description: description.into(), cause: None, shown: None }
     }
 }
 
@@ -74,6 +75,15 @@ impl OAuthError {
 
     pub fn because(self, cause: impl Display) -> Self {
         Self { cause: Some(cause.to_string()), ..self }
+    }
+
+    /// What a page says in place of the description, which stays English for apps and the log.
+    pub fn shown_as(self, text: impl ToText) -> Self {
+        Self { shown: Some(Box::new(text.to_text())), ..self }
+    }
+
+    pub fn shown(&self) -> Option<&Text> {
+        self.shown.as_deref()
     }
 
     pub fn with_status(self, status: StatusCode) -> Self {

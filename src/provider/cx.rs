@@ -19,6 +19,7 @@ use crate::shared_state::EventCounter;
 use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin};
 use crate::store::Db;
 use crate::tenant::{Directory, Provider, TenantRules};
+use crate::web::language::Language;
 use crate::web::page::{self, Frame, Notice};
 use crate::web::respond::Response;
 use crate::web::server::Shutdown;
@@ -51,6 +52,7 @@ pub struct Node {
 pub struct Cx {
     pub node: Arc<Node>,
     pub provider: Arc<Provider>,
+    pub language: Arc<Language>,
 }
 
 impl Node {
@@ -136,6 +138,7 @@ impl Cx {
             base: self.issuer().path(),
             has_logo: self.settings().logo.is_some(),
             has_theme: self.settings().colour.is_some(),
+            language: &self.language,
         }
     }
 

@@ -19,6 +19,7 @@ mod http_request;
 mod introspect;
 mod issue;
 mod jwks;
+mod language;
 mod login;
 mod logout;
 mod nesting;

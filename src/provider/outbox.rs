@@ -108,7 +108,7 @@ async fn send(node: &Arc<Node>, entry: &OutboxEntry) -> Result<(), DeliveryError
     let Some(provider) = provider else {
         return Err(DeliveryError::Transient("its provider is disabled".into()));
     };
-    let cx = Cx { node: node.clone(), provider };
+    let cx = Cx::new(node.clone(), provider);
     match cx.db().open_message(entry).map_err(OAuthError::from)? {
         Message::Mail(mail) => cx.send_mail(mail).await,
         Message::Logout(notice) => cx.send_logout_notice(&notice).await,

@@ -3,6 +3,7 @@
 pub mod assets;
 pub mod cookie;
 pub mod handshake;
+pub mod language;
 pub mod metrics;
 mod origin;
 pub mod page;

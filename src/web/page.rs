@@ -5,7 +5,9 @@ use http::StatusCode;
 use http::header::{CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_FRAME_OPTIONS};
 
 use super::assets;
+use super::language::{Html, Language};
 use super::respond::{self, Response, WithHeaders};
+use crate::base::ToText;
 
 /// Under a site's base, where it has a logo or a colour of its own.
 pub const LOGO_PATH: &str = "/theme/logo";
@@ -19,6 +21,7 @@ pub struct Frame<'a> {
     pub base: &'a str,
     pub has_logo: bool,
     pub has_theme: bool,
+    pub language: &'a Language,
 }
 
 /// What a page may do beyond loading the site's own styles, scripts and images.
@@ -41,7 +44,12 @@ pub struct Notice<'a> {
     pub details: &'a [(&'a str, &'a str)],
 }
 
-impl Frame<'_> {
+impl<'a> Frame<'a> {
+    /// A text in the reader's language.
+    pub fn t(&self, text: impl ToText) -> Html<'a> {
+        self.language.html(text)
+    }
+
     pub fn asset(&self, name: &str) -> String {
         assets::url(self.base, name)
     }

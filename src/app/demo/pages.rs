@@ -8,10 +8,13 @@ use super::choice::{Choice, RESPONSE_TYPES, SCOPES, WRITE_SCOPE};
 use super::problem::Problem;
 use super::relying_party::SignIn;
 use super::setup::{Setup, USERNAME};
+use crate::web::language::Language;
 use crate::web::page::Frame;
 
-pub const FRAME: Frame<'static> =
-    Frame { name: "Sample app", base: "", has_logo: false, has_theme: false };
+pub fn frame() -> Frame<'static> {
+    let language = Language::english();
+    Frame { name: "Sample app", base: "", has_logo: false, has_theme: false, language }
+}
 
 #[derive(Template)]
 #[template(path = "demo/start.html")]

@@ -12,7 +12,7 @@ use quick_cache::sync::Cache;
 
 use super::calls::{Action, Outcome};
 use super::choice::Choice;
-use super::pages::{FRAME, ProblemPage, StartPage, TokensPage};
+use super::pages::{ProblemPage, StartPage, TokensPage, frame};
 use super::problem::Problem;
 use super::relying_party::{Attempt, RelyingParty, SignIn};
 use super::setup::Setup;
@@ -51,7 +51,7 @@ struct Session {
 impl Handler for SampleApp {
     async fn handle(self: Arc<Self>, request: Request<Incoming>, _: SocketAddr) -> Response {
         self.route(request).await.unwrap_or_else(|problem| {
-            let page = ProblemPage { frame: FRAME, setup: &self.setup, problem: &problem };
+            let page = ProblemPage { frame: frame(), setup: &self.setup, problem: &problem };
             page::render(problem.status(), &page)
         })
     }
@@ -113,7 +113,7 @@ impl SampleApp {
 
     fn start_page(&self, session: Option<Session>) -> Response {
         let choice = session.map(|session| session.sign_in.choice).unwrap_or_default();
-        let page = StartPage { frame: FRAME, setup: &self.setup, choice: &choice };
+        let page = StartPage { frame: frame(), setup: &self.setup, choice: &choice };
         page::render(StatusCode::OK, &page)
     }
 
@@ -141,7 +141,7 @@ impl SampleApp {
 
     fn tokens_page(&self, session: &Session, query: &Params) -> Response {
         let page = TokensPage {
-            frame: FRAME,
+            frame: frame(),
             setup: &self.setup,
             sign_in: &session.sign_in,
             outcomes: &session.outcomes,
