@@ -12,6 +12,9 @@ use crate::base::{Argument, Text, ToArgument, ToText};
 /// Noncharacters. Each stands for one argument's markup while the message around it is escaped.
 const PLACEHOLDERS: RangeInclusive<char> = '\u{FDD0}'..='\u{FDEF}';
 
+/// With a scope's name, the id of its description.
+pub(super) const SCOPE_PREFIX: &str = "scope-";
+
 /// A text as a template prints it. The methods are those of [`Text`].
 #[derive(Clone, Debug)]
 pub struct Html<'a> {
@@ -33,6 +36,14 @@ impl Language {
 
     pub fn html(&self, text: impl ToText) -> Html<'_> {
         Html { language: self, text: text.to_text() }
+    }
+
+    /// What a scope allows. A description in the settings outranks ours, but not the operator's catalogue.
+    pub fn describe_scope(&self, name: &str, configured: Option<&str>) -> Option<String> {
+        let name = name.replace(|it: char| !it.is_ascii_alphanumeric() && it != '_', "-");
+        let id = format!("{SCOPE_PREFIX}{name}");
+        let found = self.chain().find_map(|catalogue| catalogue.format(&id, &FluentArgs::new()));
+        configured.map(str::to_owned).or(found)
     }
 
     fn write(&self, text: &Text, output: Output) -> String {
