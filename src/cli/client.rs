@@ -128,6 +128,9 @@ impl Add {
                 format!("say where people return to, as in --redirect-uri {example}").into()
             );
         }
+        if let Some(preset) = self.preset {
+            preset.check(&metadata).map_err(|invalid| invalid.to_string())?;
+        }
         if metadata.grant_types.is_none() && metadata.may_use(GrantType::AuthorizationCode) {
             let implied = metadata.grant_types().chain([GrantType::RefreshToken]);
             metadata.grant_types = Some(implied.collect());
@@ -137,11 +140,16 @@ impl Add {
 
     /// What `preset` sets, with those of `fields` that were given laid over it.
     fn over_preset(&self, preset: ClientPreset, fields: Value) -> Result<Value, Failure> {
-        let mut metadata =
-            ClientMetadata { client_id: self.id.clone(), ..ClientMetadata::default() };
+        let mut metadata = ClientMetadata {
+            client_id: self.id.clone(),
+            redirect_uris: self.redirect_uris.clone(),
+            ..ClientMetadata::default()
+        };
         preset.apply(&mut metadata);
         let mut merged = serde_json::to_value(metadata)?;
-        if let (Value::Object(merged), Value::Object(fields)) = (&mut merged, fields) {
+        if let (Value::Object(merged), Value::Object(mut fields)) = (&mut merged, fields) {
+            // The preset has kept them, and may have added one.
+            fields.shift_remove("redirect_uris");
             let is_given = |value: &Value| !value.is_null() && *value != json!([]);
             merged.extend(fields.into_iter().filter(|(_, value)| is_given(value)));
         }

@@ -63,6 +63,7 @@ pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
     };
     if let Some(preset) = preset {
         preset.apply(&mut metadata);
+        preset.check(&metadata)?;
     }
     metadata.scope = metadata.scope.union(&scope.unwrap_or_default());
     let client = console.operator.add_client(metadata).await?;

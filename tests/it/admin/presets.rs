@@ -9,6 +9,7 @@ async fn each_preset_makes_a_client_that_signs_people_in() {
         ("grafana", "https://g.example/login/generic_oauth", "root_url = https://g.example/\n"),
         ("kubernetes", "http://localhost:18000", "--exec-arg=--oidc-extra-scope=groups"),
         ("oauth2-proxy", "https://p.example/oauth2/callback", "code_challenge_method = \"S256\""),
+        ("spring", "https://j.example/login/oauth2/code/sso", "registration.sso.client-id=my-spring"),
         ("spa", "https://s.example/cb", "redirect_uri: \"https://s.example/cb\""),
         ("native", "com.example.app:/cb", "redirect_uri = \"com.example.app:/cb\""),
     ] {
@@ -17,7 +18,7 @@ async fn each_preset_makes_a_client_that_signs_people_in() {
         let record =
             postern.run(&format!("client add {id} --json --preset {preset}{given}")).await.json();
         let secret = record["client_secret"].as_str();
-        assert_eq!(secret.is_some(), ["grafana", "oauth2-proxy"].contains(&preset));
+        assert_eq!(secret.is_some(), ["grafana", "oauth2-proxy", "spring"].contains(&preset));
         for part in [line, &postern.issuer, &id, secret.unwrap_or_default()] {
             assert_contains(record.text("app_configuration"), part);
         }
@@ -34,6 +35,71 @@ async fn each_preset_makes_a_client_that_signs_people_in() {
         assert_eq!(claims["email_verified"], true);
         assert_eq!(claims.has("groups"), !["spa", "native"].contains(&preset));
     }
+}
+
+#[tokio::test]
+async fn apps_with_sessions_of_their_own_get_groups_and_no_refresh_token() {
+    let postern = Postern::start("").await;
+    for (preset, uri, lines) in [
+        (
+            "gitea",
+            "https://g.example/git/user/oauth2/sso/callback",
+            ["ROOT_URL = https://g.example/git/\n", "--name=sso "],
+        ),
+        (
+            "minio",
+            "https://m.example/oauth_callback",
+            ["REDIRECT_URL=https://m.example\n", "SCOPES=openid,profile,email,groups\n"],
+        ),
+        (
+            "vault",
+            "https://v.example/ui/vault/auth/sso/oidc/callback",
+            ["enable -path=sso oidc", "allowed_redirect_uris=http://localhost:8250/oidc/callback"],
+        ),
+    ] {
+        let words = format!("client add {preset} --json --preset {preset} --redirect-uri {uri}");
+        let record = postern.run(&words).await.json();
+        let secret = record.text("client_secret");
+        for part in lines.into_iter().chain([postern.issuer.as_str(), secret]) {
+            assert_contains(record.text("app_configuration"), part);
+        }
+        let uris = record.texts("redirect_uris");
+        assert_eq!(uris.len(), if preset == "vault" { 2 } else { 1 });
+        for uri in uris {
+            let app = postern.app(preset).using(Auth::Basic(secret.into())).returning_to(&uri);
+            let mut request = vec![("scope", record.text("scope"))];
+            let mut proof = vec![];
+            if preset == "vault" {
+                request.extend([("code_challenge", CHALLENGE), ("code_challenge_method", "S256")]);
+                proof.push(("code_verifier", VERIFIER));
+            }
+            let tokens = app.redeem(&app.code(&request).await, &proof).await.ok();
+            assert!(!tokens.has("refresh_token"), "{preset}");
+            assert!(postern.verify(tokens.text("id_token")).await.has("groups"), "{preset}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_redirect_uri_that_the_app_would_never_send_is_refused() {
+    let postern = Postern::start("").await;
+    for (preset, uri, example) in [
+        ("gitea", "https://g.example/", "/user/oauth2/postern/callback"),
+        ("gitea", "https://g.example/user/oauth2/a;b/callback", "/user/oauth2/postern/callback"),
+        ("minio", "https://m.example/callback", "/oauth_callback"),
+        ("spring", "https://j.example/login/oauth2/code/", "/login/oauth2/code/postern"),
+        ("vault", "https://v.example/oidc/callback", "/ui/vault/auth/oidc/oidc/callback"),
+    ] {
+        let words = format!("client add app --preset {preset}");
+        postern.run(&words).await.assert_failed(example);
+        postern.run(&format!("{words} --redirect-uri {uri}")).await.assert_failed(example);
+    }
+
+    let uri = "http://localhost:8250/oidc/callback";
+    let words = format!("client add app --json --preset vault --redirect-uri {uri}");
+    let record = postern.run(&words).await.json();
+    assert_eq!(record.texts("redirect_uris"), [uri]);
+    assert_contains(record.text("app_configuration"), "enable -path=oidc oidc");
 }
 
 #[tokio::test]

@@ -268,6 +268,11 @@ async fn a_preset_sets_the_client_up_and_shows_the_apps_side() {
     assert_contains(&page.body, &format!("client_secret = {}", secret_on(&page)));
     let stored = api.call("GET clients/charts").await.ok();
     assert!(stored["require_pkce"] == true && stored.text("scope").contains("groups"), "{stored}");
+
+    let fields = [("preset", "gitea"), ("client_id", "git"), ("redirect_uris", uri)];
+    let refused = console.act("/clients/new", "add", &fields).await;
+    assert_contains(&refused.body, "the preset gitea expects one like");
+    api.call("GET clients/git").await.assert_status(404);
 }
 
 #[tokio::test]
