@@ -126,9 +126,11 @@ impl User {
 
     /// For rules that restrict a group's members: groups that an upstream left out count against the person.
     pub fn may_be_in_any(&self, groups: &[String]) -> bool {
-        let has_unlisted =
-            self.claims.get(UNLISTED_GROUPS).is_some_and(|flag| flag == true || flag == "true");
-        self.is_in_any(groups) || (has_unlisted && !groups.is_empty())
+        self.is_in_any(groups) || (self.has_unlisted_groups() && !groups.is_empty())
+    }
+
+    pub fn has_unlisted_groups(&self) -> bool {
+        self.claims.get(UNLISTED_GROUPS).is_some_and(|flag| flag == true || flag == "true")
     }
 }
 

@@ -265,7 +265,8 @@ async fn signing_up_makes_no_account_until_the_address_is_proved_and_betrays_non
     let scope = [("scope", "openid profile email groups")];
     let tokens = postern.app("shop").sign_in_with(&mut browser, "dana@example.com", &scope).await;
     let claims = postern.userinfo_for(&tokens).await.ok();
-    assert!(claims["name"] == "Dana" && claims["email_verified"] == true && !claims.has("groups"));
+    assert!(claims["name"] == "Dana" && claims["email_verified"] == true);
+    assert_eq!(claims["groups"], json!([]));
     browser.open(&spare).await.assert_notice(410);
 
     assert_eq!(ask_sign_up(&postern, "dana@example.com").await.body, first.body);

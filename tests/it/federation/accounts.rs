@@ -15,8 +15,8 @@ async fn an_account_is_made_once_and_refreshed_at_each_sign_in() {
         upstream.sign_in(&postern, json!({"name": "Renamed", "email": "new@corp.example"})).await;
     assert_eq!((&first["sub"], first.texts("groups")), (&second["sub"], vec!["staff"]));
     assert_eq!(
-        (second.text("name"), second.text("email"), second.has("groups")),
-        ("Renamed", "new@corp.example", false)
+        (second.text("name"), second.text("email"), &second["groups"]),
+        ("Renamed", "new@corp.example", &json!([]))
     );
     let [user] = &federated_users(&postern).await[..] else { panic!("not one account") };
     assert_eq!(user["username"], "corp:carol@corp.example");
@@ -283,7 +283,9 @@ async fn groups_that_the_upstream_leaves_out_count_as_those_that_need_a_second_f
         visit.assert_nobody_is_signed_in().await;
         postern.app("shop").refresh(&earlier, &[]).await.assert_error(400, "invalid_grant");
         let with_two = overage.with(json!({"amr": ["mfa"]}));
-        assert_eq!(upstream.sign_in(&postern, with_two).await["acr"], "2");
+        let claims = upstream.sign_in(&postern, with_two).await;
+        assert_eq!(claims["acr"], "2");
+        assert!(!claims.has("groups"), "an empty list would say that there are none");
     }
     let about_another_claim = json!({"_claim_names": {"address": "src1"}});
     assert_eq!(upstream.sign_in(&postern, about_another_claim).await["acr"], "1");

@@ -20,6 +20,20 @@ async fn grafana_and_oauth2_proxy_read_the_id_token_and_refresh_without_offline_
 }
 
 #[tokio::test]
+async fn vault_needs_the_groups_claim_also_of_a_person_in_no_group() {
+    let vault = client("vault", "access_token_claims = ['groups']");
+    let postern = Postern::start(&format!("{vault}\n{}", user("carol", ""))).await;
+    let (vault, scope) = (postern.app("vault"), [("scope", "openid groups")]);
+    let tokens = vault.sign_in_with(&mut postern.browser(), "carol", &scope).await;
+    assert_eq!(postern.verify(tokens.text("id_token")).await["groups"], json!([]));
+    assert_eq!(postern.userinfo_for(&tokens).await.ok()["groups"], json!([]));
+    assert!(!jwt::claims(tokens.text("access_token")).has("groups"));
+
+    let tokens = vault.sign_in_with(&mut postern.browser(), "carol", &[("scope", "openid")]).await;
+    assert!(!postern.verify(tokens.text("id_token")).await.has("groups"));
+}
+
+#[tokio::test]
 async fn kubelogin_returns_to_a_bare_port_and_gets_an_id_token_at_every_refresh() {
     let postern =
         Postern::start(&public_client("kube", "redirect_uris = ['http://localhost:8000']")).await;
