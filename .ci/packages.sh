@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 
-# Puts a program that Debian lacks on the PATH, from conda-forge.
+# Puts a program that Debian lacks on the PATH, from conda-forge: need_conda_program NAME [VERSION [PACKAGE]]
 need_conda_program() {
   local prefix=${XDG_CACHE_HOME:-$HOME/.cache}/postern-ci/$1
   if command -v "$1" >/dev/null; then return; fi
@@ -10,7 +10,7 @@ need_conda_program() {
       return 1
     fi
     echo "Installing $1"
-    micromamba create --yes --quiet --prefix "$prefix" --channel conda-forge "$1"
+    micromamba create --yes --quiet --prefix "$prefix" --channel conda-forge "${3:-$1}${2:+=$2}"
   fi
   PATH=$PATH:$prefix/bin
 }

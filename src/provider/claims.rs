@@ -45,7 +45,9 @@ pub(super) fn released(
     of_scopes
         .chain(by_name.iter().map(String::as_str).filter(is_covered))
         .filter(|claim| allow_list.is_none_or(|list| list.iter().any(|listed| listed == claim)))
-        .filter_map(|claim| Some((claim.to_owned(), value(client, &person.user, claim, destination)?)))
+        .filter_map(|claim| {
+            Some((claim.to_owned(), value(client, &person.user, claim, destination)?))
+        })
         .collect()
 }
 
@@ -61,12 +63,18 @@ pub(super) fn covering_scope<'a>(
     client.metadata.scope.iter().find(|name| has_claim(name) && policy.allows_scope(user, name))
 }
 
-fn value(client: &Client, user: &User, claim: &str, destination: ClaimDestination) -> Option<Value> {
+fn value(
+    client: &Client,
+    user: &User,
+    claim: &str,
+    destination: ClaimDestination,
+) -> Option<Value> {
     // Vault refuses a person without the claim. An API may take its presence for a right, though.
     let says_no_groups = claim == "groups"
         && !user.has_unlisted_groups()
         && !matches!(destination, ClaimDestination::AccessToken);
-    let mut value = user.claim(claim).or_else(|| says_no_groups.then(|| Value::Array(Vec::new())))?;
+    let mut value =
+        user.claim(claim).or_else(|| says_no_groups.then(|| Value::Array(Vec::new())))?;
     if claim == "groups"
         && let Value::Array(groups) = &mut value
         && let Some(visible) = &client.metadata.visible_groups

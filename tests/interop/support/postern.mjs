@@ -42,7 +42,7 @@ export async function startProvider(settings, files = {}) {
   const cwd = configure({ issuer, listen: `127.0.0.1:${port}`, users: [ALICE], ...given(settings) }, given(files));
   const program = runPostern(['serve'], { cwd });
   await program.untilAnswers(`${issuer}/readyz`);
-  return { issuer, run: (...args) => runPostern(args, { cwd }).ended(), stop: () => program.stop() };
+  return { issuer, cwd, run: (...args) => runPostern(args, { cwd }).ended(), stop: () => program.stop() };
 }
 
 /** A definition whose tokens are the issuer's, and whose scopes earn the policies of the same names. */

@@ -9,7 +9,11 @@ async fn each_preset_makes_a_client_that_signs_people_in() {
         ("grafana", "https://g.example/login/generic_oauth", "root_url = https://g.example/\n"),
         ("kubernetes", "http://localhost:18000", "--exec-arg=--oidc-extra-scope=groups"),
         ("oauth2-proxy", "https://p.example/oauth2/callback", "code_challenge_method = \"S256\""),
-        ("spring", "https://j.example/login/oauth2/code/sso", "registration.sso.client-id=my-spring"),
+        (
+            "spring",
+            "https://j.example/login/oauth2/code/sso",
+            "registration.sso.client-id=my-spring",
+        ),
         ("spa", "https://s.example/cb", "redirect_uri: \"https://s.example/cb\""),
         ("native", "com.example.app:/cb", "redirect_uri = \"com.example.app:/cb\""),
     ] {

@@ -47,7 +47,10 @@ async fn claims_have_their_standard_types_and_blank_ones_are_left_out() {
     assert_eq!(alice.with(expected), alice);
     let carol = shop.sign_in_with(&mut postern.browser(), "carol", &scope).await;
     let carol = postern.userinfo_for(&carol).await.ok();
-    assert_eq!(personal(&carol), words("email email_verified groups preferred_username updated_at"));
+    assert_eq!(
+        personal(&carol),
+        words("email email_verified groups preferred_username updated_at")
+    );
     assert_eq!(carol["email_verified"], false);
 }
 

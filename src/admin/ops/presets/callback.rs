@@ -23,7 +23,8 @@ impl ClientPreset {
             _ => return None,
         };
         let (root, name) = uri.strip_suffix(after_name)?.rsplit_once(before_name)?;
-        let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        let is_plain =
+            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
         (is_plain && !name.is_empty()).then_some(Callback { root, name })
     }
 }
