@@ -23,6 +23,10 @@ pub(super) enum Command {
         #[arg(long = "group", value_name = "GROUP")]
         groups: Vec<String>,
     },
+    /// Send a user's invitation again and print its link; the earlier one stops working
+    Reinvite { name: String },
+    /// List the users who share an email address, and so cannot all sign in with it
+    SharedAddresses,
     /// Print a link with which a user chooses a new password
     Reset { name: String },
     /// Print a link with which a user confirms their email address
@@ -44,6 +48,31 @@ impl Command {
                 let claims: Claims = given.map(|(claim, value)| (claim.into(), value)).collect();
                 let (user, link) = operator.invite_user(&username, claims).await?;
                 report(common, &format!("Invited {}. Their link", user.username), &link)
+            }
+            Self::Reinvite { name } => {
+                let link = operator.resend_invitation(&name).await?;
+                report(
+                    common,
+                    &format!("The earlier invitation of {name} has ended. The new link"),
+                    &link,
+                )
+            }
+            Self::SharedAddresses => {
+                let shared = operator.shared_addresses().await?;
+                let lines: Vec<_> = shared
+                    .iter()
+                    .map(|shared| {
+                        let names: Vec<_> =
+                            shared.users.iter().map(|user| &user.username).collect();
+                        format!("{:?} belongs to {names:?}", shared.address)
+                    })
+                    .collect();
+                let text = if lines.is_empty() {
+                    "No address is shared.".into()
+                } else {
+                    lines.join("\n")
+                };
+                common.report(&json!(shared), &text)
             }
             Self::Reset { name } => {
                 report(common, &format!("The link for {name}"), &operator.reset_link(&name).await?)

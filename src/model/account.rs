@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Invalid, Link, Origin, User, is_plain_line, require};
+use super::{Invalid, Link, Origin, User, is_plain_line, require, username_key};
 use crate::base::{Digest, Seconds, Timestamp, random};
 
 const LONGEST_NAME: usize = 200;
@@ -51,27 +51,6 @@ pub enum LinkPurpose {
     ResetByOperator,
     Verification,
     SignUp,
-}
-
-/// A message that is owed.
-#[derive(Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case", deny_unknown_fields)]
-pub enum Mail {
-    /// The name is looked up only when the mail is due, so that asking takes as long for every name.
-    ResetAsked {
-        username: String,
-    },
-    SignUpAsked {
-        email: String,
-    },
-    /// To the address that the link proves.
-    Link(AccountLink),
-    /// Tells the owner of a change, in case it was not theirs.
-    Notice {
-        to: String,
-        username: String,
-        change: String,
-    },
 }
 
 /// One of the upstream accounts that a person signs in with.
@@ -179,6 +158,11 @@ impl User {
     pub fn verified_email(&self) -> Option<&str> {
         let is_verified = self.claims.get("email_verified") == Some(&Value::Bool(true));
         if is_verified { self.text_claim("email") } else { None }
+    }
+
+    /// Letter case and width do not count.
+    pub fn has_verified_email(&self, address: &str) -> bool {
+        self.verified_email().is_some_and(|own| username_key(own) == username_key(address))
     }
 
     /// Changes with the password and the address, and whenever the user's access is ended. That ends the links

@@ -12,6 +12,7 @@ pub mod fields;
 mod grant;
 mod identifiers;
 mod key;
+mod mail;
 mod provider;
 pub mod redirect;
 mod registration;
@@ -23,7 +24,7 @@ mod user;
 
 pub use access::{AccessDenial, AccessPolicy};
 pub use account::{
-    AccountLink, AccountSettings, LinkPurpose, LinkSeries, Mail, UserLink, check_personal_name,
+    AccountLink, AccountSettings, LinkPurpose, LinkSeries, UserLink, check_personal_name,
 };
 pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use audit::{Event, RecordedEvent};
@@ -36,6 +37,7 @@ pub use grant::{
 };
 pub use identifiers::Identifier;
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
+pub use mail::{Mail, SecurityNotice};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{InitialAccessToken, RegistrationMode, RegistrationSettings};
 pub use resource::Resource;

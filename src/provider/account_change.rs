@@ -1,7 +1,7 @@
 //! The changes that a person makes to their account, and how each is audited and announced.
 
 use super::{Cx, HttpRequest};
-use crate::model::{Event, EventKind, Mail, User};
+use crate::model::{Event, EventKind, Mail, SecurityNotice, User};
 use crate::oauth::OAuthError;
 use crate::store::Tx;
 
@@ -12,6 +12,11 @@ pub(super) enum Change<'a> {
     /// Holds the record as it is afterwards, as does `EmailChanged`.
     ProfileSaved(&'a User),
     EmailAsked,
+    EmailCancelled,
+    /// Their user name was an address that somebody else has now proved to have.
+    Renamed {
+        from: &'a str,
+    },
     EmailVerified,
     EmailChanged(&'a User),
     PasswordChanged,
@@ -74,6 +79,7 @@ pub(super) async fn record(
         Change::ProfileSaved(after) | Change::EmailChanged(after) => {
             event.changing(&user.claims, &after.claims)
         }
+        Change::Renamed { from } => event.with("renamed_from", from),
         Change::Linked(upstream) | Change::Unlinked(upstream) => event.with("upstream", upstream),
         Change::ConsentWithdrawn(client) => event.with("client", client),
         _ => event,
@@ -84,7 +90,7 @@ pub(super) async fn record(
         && let Some(notice) = change.security_notice()
     {
         let username = user.username.clone();
-        let mail = Mail::Notice { to: to.into(), username, change: notice.into() };
+        let mail = Mail::Changed { to: to.into(), username, notice, language: None };
         tx.queue_mail(&mail, cx.now()).await?;
     }
     Ok(())
@@ -102,6 +108,8 @@ impl Change<'_> {
             Self::InvitationAccepted => EventKind::InvitationAccepted,
             Self::ProfileSaved(_) => EventKind::ProfileChanged,
             Self::EmailAsked => EventKind::EmailRequested,
+            Self::EmailCancelled => EventKind::EmailCancelled,
+            Self::Renamed { .. } => EventKind::UserChanged,
             Self::EmailVerified => EventKind::EmailVerified,
             Self::EmailChanged(_) => EventKind::EmailChanged,
             Self::PasswordChanged => EventKind::PasswordChanged,
@@ -119,18 +127,19 @@ impl Change<'_> {
         }
     }
 
-    fn security_notice(self) -> Option<&'static str> {
+    fn security_notice(self) -> Option<SecurityNotice> {
         Some(match self {
-            Self::EmailChanged(_) => "Your email address was changed",
-            Self::PasswordChanged | Self::PasswordReset => "Your password was changed",
-            Self::AppAdded => "An authenticator app was added",
-            Self::AppRemoved => "Your authenticator app was removed",
-            Self::PasskeyAdded => "A passkey was added",
-            Self::PasskeyRemoved => "A passkey was removed",
-            Self::RecoveryCodesMade => "Your recovery codes were replaced",
-            Self::RecoveryCodeUsed => "A recovery code was used",
-            Self::Linked(_) => "Another way to sign in was linked",
-            Self::Unlinked(_) => "A way to sign in was unlinked",
+            Self::EmailChanged(_) => SecurityNotice::EmailChanged,
+            Self::Renamed { .. } => SecurityNotice::UsernameChanged,
+            Self::PasswordChanged | Self::PasswordReset => SecurityNotice::PasswordChanged,
+            Self::AppAdded => SecurityNotice::AppAdded,
+            Self::AppRemoved => SecurityNotice::AppRemoved,
+            Self::PasskeyAdded => SecurityNotice::PasskeyAdded,
+            Self::PasskeyRemoved => SecurityNotice::PasskeyRemoved,
+            Self::RecoveryCodesMade => SecurityNotice::RecoveryCodesReplaced,
+            Self::RecoveryCodeUsed => SecurityNotice::RecoveryCodeUsed,
+            Self::Linked(_) => SecurityNotice::Linked,
+            Self::Unlinked(_) => SecurityNotice::Unlinked,
             _ => return None,
         })
     }

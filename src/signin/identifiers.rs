@@ -1,7 +1,7 @@
 //! Keeps an upstream's users and the others from sharing a name or a verified address.
 //!
 //! Many apps find their own account by one of those, although only `sub` is unique (OpenID Connect Core §5.7).
-//! Whoever had a value first keeps it. Between two local accounts it is the operator's choice.
+//! Whoever had a value first keeps it. `addresses` has the rules between two local accounts.
 
 use std::fmt;
 

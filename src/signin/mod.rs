@@ -1,5 +1,6 @@
 //! Finds out who is at the browser: passwords, their throttle, upstreams, and sessions.
 
+mod addresses;
 mod codes;
 mod federation;
 mod hashing;
@@ -12,6 +13,9 @@ mod session;
 mod throttle;
 mod totp;
 
+pub use addresses::{
+    AddressClaim, account_for_login, address_holder, claim_address, has_outdated_name, login_names,
+};
 pub use codes::{CodeCheck, check_code, new_recovery_codes};
 pub use federation::{account_for, end_linked_access};
 pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized, spellings};

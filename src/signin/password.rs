@@ -1,4 +1,4 @@
-//! Checks a user name and password, in bounded memory.
+//! Checks a password for a user name or an email address, in bounded memory.
 
 use std::net::IpAddr;
 use std::num::NonZero;
@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 
+use super::addresses::account_for_login;
 use super::hashing::{Memory, hash_password, is_foreign, normalized, verify_password};
 use super::known_browsers::KnownBrowser;
 use super::throttle::{Attempt, Throttle};
@@ -68,20 +69,22 @@ impl PasswordLogin {
         }
     }
 
-    /// Gives the user with the hash that the password matched.
-    pub async fn check(
+    /// Gives the user with the hash that the password matched. `recognise` finds the caller's browser among
+    /// those that are known to a user name.
+    pub async fn check<'a>(
         &self,
         provider: &Provider,
         username: &str,
         password: Secret,
-        browser: Option<KnownBrowser<'_>>,
+        recognise: impl Fn(&str) -> Option<KnownBrowser<'a>> + Copy,
         address: IpAddr,
     ) -> Result<User, LoginRefusal> {
         if username.len() > self.password_bytes || self.is_too_long(&password) {
             return Err(LoginRefusal::Wrong);
         }
         let began = tokio::time::Instant::now();
-        let user = provider.db.user_named(username).await?;
+        let user = account_for_login(&provider.db, username).await?;
+        let browser = recognise(user.as_ref().map_or(username, |user| &user.username));
         let attempt =
             Attempt::new(&provider.realm.tenant, username, user.as_ref(), browser, address);
         let admit = || {
@@ -104,6 +107,11 @@ impl PasswordLogin {
         };
         // The throttle is asked again, or guesses sent together would all have passed before the first of them failed.
         admit()?;
+        let (user, attempt) = if self.throttle.is_account_waiting(attempt) {
+            (None, attempt.without_account())
+        } else {
+            (user, attempt)
+        };
         let throttle = self.throttle.clone();
         let spare_memory = self.spare_memory.clone();
         // The thread holds the permit and counts the failure, so a caller who hangs up escapes neither limit.
@@ -126,7 +134,8 @@ impl PasswordLogin {
             Ok(true) => user.password_hash = Some(hash),
             // Another login upgraded it first, or the password has changed.
             Ok(false) => {
-                return Box::pin(self.check(provider, username, password, browser, address)).await;
+                return Box::pin(self.check(provider, username, password, recognise, address))
+                    .await;
             }
             Err(error) => {
                 tracing::warn!(cause = %error, "cannot upgrade a password's hash until the next sign-in");

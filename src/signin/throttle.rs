@@ -1,4 +1,7 @@
 //! Slows down guessing, per account and per address. A known browser has a count of its own instead.
+//!
+//! An account has two names, so a failure counts twice: for the name that was typed, and for the account. Only the
+//! first count is ever reported, or a wait earned under one name would show which other name is the same account's.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -26,7 +29,9 @@ pub(super) struct Throttle {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attempt {
-    account: Digest,
+    name: Digest,
+    /// Unset for an unknown name.
+    account: Option<Digest>,
     address: Digest,
     is_from_known_browser: bool,
 }
@@ -43,11 +48,21 @@ impl Attempt {
     ) -> Self {
         let hash = user.and_then(|user| user.password_hash.as_ref()).map_or("", |it| it.expose());
         let browser_key = browser.as_ref().map_or("", |browser| browser.throttle_key(user));
+        let key =
+            |kind: &str, name: &str| Digest::of_parts(&[tenant, kind, name, hash, browser_key]);
+        // A known browser is the owner's, so it is told of the account's count under either name.
+        let name = user.filter(|_| browser.is_some()).map_or(username, |user| &user.username);
         Self {
-            account: Digest::of_parts(&[tenant, &username_key(username), hash, browser_key]),
+            name: key("name", &username_key(name)),
+            account: user.map(|user| key("account", &user.id)),
             address: address_key(address),
             is_from_known_browser: browser.is_some(),
         }
+    }
+
+    /// For an attempt at which the account's password is not tried.
+    pub fn without_account(self) -> Self {
+        Self { account: None, ..self }
     }
 }
 
@@ -63,24 +78,35 @@ impl Throttle {
 
     /// How long this attempt has to wait, if at all.
     pub fn wait(&self, attempt: Attempt) -> Option<Duration> {
-        let account = self.accounts.read(&attempt.account);
         let address = self.addresses.read(&attempt.address);
-        let for_account = account.events.checked_sub(self.per_account).map(|excess| {
-            (FIRST_DELAY * (1 << excess.min(10)))
-                .saturating_sub(account.since_last)
-                .min(account.window_left)
-        });
         let is_over = address.events >= self.per_address && !attempt.is_from_known_browser;
         let for_address = is_over.then_some(address.window_left);
-        for_account.max(for_address).filter(|wait| !wait.is_zero())
+        self.delay(&attempt.name).max(for_address).filter(|wait| !wait.is_zero())
+    }
+
+    /// Whether the account has to wait because of failures under both its names. The attempt must then fail
+    /// as one for an unknown name does.
+    pub fn is_account_waiting(&self, attempt: Attempt) -> bool {
+        attempt.account.and_then(|key| self.delay(&key)).is_some_and(|wait| !wait.is_zero())
     }
 
     pub fn record(&self, attempt: Attempt, succeeded: bool) {
-        if succeeded {
-            self.accounts.clear(&attempt.account);
-        } else {
-            self.accounts.add(attempt.account);
+        for key in attempt.account.into_iter().chain([attempt.name]) {
+            if succeeded {
+                self.accounts.clear(&key);
+            } else {
+                self.accounts.add(key);
+            }
+        }
+        if !succeeded {
             self.addresses.add(attempt.address);
         }
+    }
+
+    fn delay(&self, key: &Digest) -> Option<Duration> {
+        let count = self.accounts.read(key);
+        let excess = count.events.checked_sub(self.per_account)?;
+        let delay = FIRST_DELAY * (1 << excess.min(10));
+        Some(delay.saturating_sub(count.since_last).min(count.window_left))
     }
 }

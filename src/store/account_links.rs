@@ -28,6 +28,16 @@ macro_rules! from_latest_link {
 #[derive(Serialize, Deserialize)]
 struct LatestLink {
     serial: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pending: Option<PendingAddress>,
+}
+
+/// The address that the newest link would confirm. It is known here before that link's mail has left.
+#[derive(Serialize, Deserialize)]
+struct PendingAddress {
+    email: String,
+    stamp: String,
+    until: Timestamp,
 }
 
 impl Ticket for LatestLink {
@@ -66,11 +76,26 @@ impl Db {
         Ok(open)
     }
 
+    /// The address that waits for the user to confirm it.
+    pub async fn pending_address(&self, user: &User, now: Timestamp) -> Result<Option<String>> {
+        let query = self.series_query(&user.id, LinkSeries::Address);
+        let row = query.fetch_optional(self.readers()).await?;
+        let latest: Option<LatestLink> = row.map(|row| json(&row, "payload")).transpose()?;
+        let is_open = |pending: &PendingAddress| {
+            now < pending.until
+                && pending.stamp == user.stamp()
+                && user.verified_email() != Some(pending.email.as_str())
+        };
+        Ok(latest.and_then(|latest| latest.pending).filter(is_open).map(|pending| pending.email))
+    }
+
     fn latest_link_query(&self, link: &AccountLink) -> Option<Query> {
-        let key = key(link.user_id.as_ref()?, link.purpose.series());
-        Some(
-            self.tenant_query(from_latest_link!("SELECT payload")).bind(LatestLink::KIND).bind(key),
-        )
+        Some(self.series_query(link.user_id.as_ref()?, link.purpose.series()))
+    }
+
+    fn series_query(&self, user_id: &str, series: LinkSeries) -> Query {
+        let query = self.tenant_query(from_latest_link!("SELECT payload"));
+        query.bind(LatestLink::KIND).bind(key(user_id, series))
     }
 }
 
@@ -85,7 +110,15 @@ impl Tx {
     pub async fn supersede_links(&mut self, link: &AccountLink, now: Timestamp) -> Result<()> {
         let (Some(user_id), Some(serial)) = (&link.user_id, &link.serial) else { return Ok(()) };
         for &series in link.purpose.supersedes() {
-            self.set_latest_link(user_id, series, serial.clone(), now).await?;
+            let address = link.email.clone().filter(|_| series == LinkSeries::Address);
+            let until = now + link.purpose.lifetime();
+            let pending = address.zip(link.stamp.clone()).map(|(email, stamp)| PendingAddress {
+                email,
+                stamp,
+                until,
+            });
+            let latest = LatestLink { serial: serial.clone(), pending };
+            self.set_latest_link(user_id, series, &latest, now).await?;
         }
         Ok(())
     }
@@ -97,20 +130,21 @@ impl Tx {
         series: LinkSeries,
         now: Timestamp,
     ) -> Result<()> {
-        self.set_latest_link(user_id, series, random::id(), now).await
+        let latest = LatestLink { serial: random::id(), pending: None };
+        self.set_latest_link(user_id, series, &latest, now).await
     }
 
     async fn set_latest_link(
         &mut self,
         user_id: &str,
         series: LinkSeries,
-        serial: String,
+        latest: &LatestLink,
         now: Timestamp,
     ) -> Result<()> {
         let key = key(user_id, series);
         self.run(self.tenant_query(from_latest_link!("DELETE")).bind(LatestLink::KIND).bind(key))
             .await?;
-        self.add_ticket(key, &LatestLink { serial }, now + LATEST_LINK_LIFETIME).await
+        self.add_ticket(key, latest, now + LATEST_LINK_LIFETIME).await
     }
 
     /// Gives the link's URL, of which only a digest is kept.

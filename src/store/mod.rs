@@ -19,6 +19,7 @@ mod grants;
 mod health;
 mod identifiers;
 mod imports;
+mod invitations;
 mod keys;
 mod listing;
 mod open;

@@ -204,7 +204,7 @@ impl Tx {
         for entry in entries(kind, &rows)? {
             let message = self.db.store.realm(entry.realm.clone()).open_message(&entry);
             // One that cannot be opened cannot be sent either, and must not keep access from ending.
-            if let Ok(Message::Mail(Mail::ResetAsked { username })) = message
+            if let Ok(Message::Mail(Mail::ResetAsked { username, .. })) = message
                 && names.contains(&username_key(&username))
             {
                 self.delete_message(&entry).await?;

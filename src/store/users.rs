@@ -19,6 +19,8 @@ macro_rules! select_users {
     };
 }
 
+pub(super) use select_users;
+
 const INDEXED_CHARS: usize = 400;
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
@@ -44,7 +46,7 @@ impl Db {
         query.fetch_optional(self.readers()).await?.as_ref().map(user).transpose()
     }
 
-    /// Letter case does not count.
+    /// In the order of their names. Letter case does not count, and removed users have no address.
     pub async fn users_with_verified_email(&self, email: &str) -> Result<Vec<User>> {
         let rows = self
             .tenant_query(BY_IDENTIFIER)
@@ -52,7 +54,8 @@ impl Db {
             .fetch_all(self.readers())
             .await?;
         let mut users = rows.iter().map(user).collect::<Result<Vec<_>>>()?;
-        users.retain(|user| user.verified_email().is_some_and(|it| it.eq_ignore_ascii_case(email)));
+        users.retain(|user| user.origin != Origin::Removed && user.has_verified_email(email));
+        users.sort_by(|one, other| one.username.cmp(&other.username));
         Ok(users)
     }
 

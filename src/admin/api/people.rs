@@ -49,6 +49,18 @@ pub(super) fn routes() -> Vec<Route> {
             },
         ),
         Route::post(
+            "users/{name}/invitation",
+            "Send an invitation again, which ends the earlier one",
+            async |api: Api, Path(name): Path<String>, _: Nothing| {
+                Ok(Link::from(api.operator.resend_invitation(&name).await?))
+            },
+        ),
+        Route::get(
+            "shared-addresses",
+            "List the email addresses that several users have",
+            async |api: Api, _: Nothing| api.operator.shared_addresses().await,
+        ),
+        Route::post(
             "users/{name}/reset-link",
             "Make a link to choose a new password",
             async |api: Api, Path(name): Path<String>, _: Nothing| {

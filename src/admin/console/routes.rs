@@ -5,8 +5,8 @@ use std::pin::Pin;
 use super::context::{ConsoleContext, Outcome};
 use super::gateway::{api_keys, apis, explain, policies, traffic};
 use super::{
-    access, administrators, audit, clients, groups, keys, overview, providers, scopes, upstreams,
-    users,
+    access, administrators, audit, clients, groups, keys, overview, people, providers, scopes,
+    upstreams, users,
 };
 use crate::admin::ops::Permission::{self, ManageAllProviders, ManageApiKeys, ManageGateway};
 use crate::admin::ops::Result;
@@ -53,6 +53,7 @@ pub(super) const ROUTES: &[ConsoleRoute] = &[
     page!("/users", "Users", users::list),
     page!("/users/new", "Users", users::new, users::add),
     page!("/users/invite", "Users", users::new_invitation, users::invite),
+    page!("/users/shared-addresses", "Users", people::shared_addresses),
     page!("/users/export", "Users", users::export),
     page!("/user", "Users", users::show, users::act).exempt(&["withdraw", "profile:claims.name"]),
     page!("/groups", "Groups", groups::list, groups::act).exempt(&["add"]),

@@ -24,6 +24,7 @@ pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
     )
     .button("Add a user", console.link("/users/new", &[]))
     .button("Invite", console.link("/users/invite", &[]))
+    .button("Shared addresses", console.link("/users/shared-addresses", &[]))
     .button("Export CSV", console.link("/users/export", &[]))
     .section("", [table.searched(console, "Name or email address", users.next_page).into()]))
 }
@@ -170,8 +171,9 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
         "disable" | "enable" => {
             drop(operator.set_user_disabled(&name, console.action() == "disable").await?)
         }
-        "reset-link" | "verification-link" => {
+        "invitation" | "reset-link" | "verification-link" => {
             let link = match console.action() {
+                "invitation" => operator.resend_invitation(&name).await?,
                 "reset-link" => operator.reset_link(&name).await?,
                 _ => operator.verification_link(&name).await?,
             };

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::users::declared_message;
 use super::{OpError, Operator, Permission, Permit, Result, refuse};
 use crate::base::{Timestamp, wire_names};
-use crate::model::{Event, EventKind, LinkSeries, Mail, Origin, User, UserLink};
+use crate::model::{Event, EventKind, LinkSeries, Mail, Origin, SecurityNotice, User, UserLink};
 use crate::store::{AccessToEnd, Tx};
 
 wire_names!(CredentialKind {
@@ -113,7 +113,7 @@ impl Operator {
                 tx.retire_password(&user, now).await?;
                 user.password_hash = None;
                 tx.save_user(&user).await?;
-                Some("An administrator removed your password")
+                Some(SecurityNotice::PasswordRemovedByAdministrator)
             }
             CredentialKind::ResetAddress => {
                 tx.end_access(&user, AccessToEnd::Everything, now).await?;
@@ -125,22 +125,22 @@ impl Operator {
             CredentialKind::AuthenticatorApp => {
                 tx.delete_totp(&user.id).await?;
                 permit.finish_removing_factor(&mut tx, &user).await?;
-                Some("An administrator removed your authenticator app")
+                Some(SecurityNotice::AppRemovedByAdministrator)
             }
             CredentialKind::Passkey => {
                 tx.delete_passkey(&user.id, key).await?;
                 permit.finish_removing_factor(&mut tx, &user).await?;
-                Some("An administrator removed one of your passkeys")
+                Some(SecurityNotice::PasskeyRemovedByAdministrator)
             }
             CredentialKind::RecoveryCodes => {
                 tx.replace_recovery_codes(&user.id, &[]).await?;
                 permit.finish_removing_factor(&mut tx, &user).await?;
-                Some("An administrator removed your recovery codes")
+                Some(SecurityNotice::RecoveryCodesRemovedByAdministrator)
             }
             CredentialKind::UpstreamLink => {
                 let link = permit.link_of(&user, id).await?;
                 permit.delete_links(&mut tx, &user, &[link]).await?;
-                Some(UNLINKED)
+                Some(SecurityNotice::UnlinkedByAdministrator)
             }
             CredentialKind::AdminToken => {
                 tx.delete_api_token(&user.id, key).await?;
@@ -150,6 +150,9 @@ impl Operator {
                 let series = LinkSeries::ALL.into_iter().find(|series| series.name() == key);
                 if let Some(series) = series {
                     tx.end_link_series(&user.id, series, now).await?;
+                }
+                if series == Some(LinkSeries::FromAdministrator) {
+                    tx.withdraw_invitation(&user.id).await?;
                 }
                 None
             }
@@ -184,7 +187,7 @@ impl Operator {
         let links = permit.db.links_of(&user.id).await?;
         permit.delete_links(&mut tx, &user, &links).await?;
         if !links.is_empty() {
-            permit.notify(&mut tx, &user, UNLINKED).await?;
+            permit.notify(&mut tx, &user, SecurityNotice::UnlinkedByAdministrator).await?;
         }
         let links: Vec<_> = links.iter().map(LinkView::from).collect();
         let event = Event::new(EventKind::UserLinksRemoved).about_user(&user).with("links", &links);
@@ -210,15 +213,20 @@ impl Operator {
 }
 
 impl Permit<'_> {
-    /// Tells the user's verified address of `change`, if the server sends mail.
-    pub(super) async fn notify(&self, tx: &mut Tx, user: &User, change: &str) -> Result<()> {
+    /// Tells the user's verified address of a change, if the server sends mail.
+    pub(super) async fn notify(
+        &self,
+        tx: &mut Tx,
+        user: &User,
+        notice: SecurityNotice,
+    ) -> Result<()> {
         if let Some(to) = user.verified_email()
             && self.store.sends_mail().await?
         {
             let to = to.into();
             let username = user.username.clone();
-            let change = change.into();
-            tx.queue_mail(&Mail::Notice { to, username, change }, self.clock.now()).await?;
+            let mail = Mail::Changed { to, username, notice, language: None };
+            tx.queue_mail(&mail, self.clock.now()).await?;
         }
         Ok(())
     }
@@ -338,7 +346,6 @@ impl Permit<'_> {
 }
 
 const LIST_HINT: &str = "`postern user credentials` lists them";
-const UNLINKED: &str = "An administrator unlinked a way to sign in";
 
 fn id_of(kind: CredentialKind, key: &str) -> String {
     if key.is_empty() { kind.to_string() } else { format!("{kind}:{key}") }

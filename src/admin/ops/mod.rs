@@ -1,5 +1,6 @@
 //! Each operation once, with its permission check and its validation.
 
+mod addresses;
 mod administrators;
 mod api_keys;
 mod audit;

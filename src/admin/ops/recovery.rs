@@ -1,9 +1,12 @@
 //! Account recovery: invitations, reset and verification links, and lost second factors.
 
+use super::addresses::check_invited_address;
 use super::{Operator, Permission, Permit, Profile, Result, UserView, refuse};
 use crate::base::{Secret, Timestamp};
 use crate::jose::Claims;
-use crate::model::{AccountLink, Event, EventKind, Factors, LinkPurpose, Mail, Origin, User};
+use crate::model::{
+    AccountLink, Event, EventKind, Factors, LinkPurpose, Mail, Origin, SecurityNotice, User,
+};
 use crate::net::is_email_address;
 use crate::store::{AccessToEnd, Tx};
 
@@ -22,7 +25,8 @@ impl Operator {
         let permit = self.require(Permission::ManageUsers)?;
 
         let profile = Profile { username: username.to_owned(), claims };
-        let (tx, user) = permit.begin_adding_user(None, profile, None).await?;
+        let (mut tx, user) = permit.begin_adding_user(None, profile, None).await?;
+        check_invited_address(&mut tx, &user).await?;
         let link = AccountLink::new(LinkPurpose::Invitation, &user, None);
         let to = user.text_claim("email");
         let event = Event::new(EventKind::UserInvited)
@@ -30,6 +34,22 @@ impl Operator {
             .changing((), UserView::from(&user));
         let link = permit.issue_link(tx, link, to, event).await?;
         Ok((user, link))
+    }
+
+    /// Ends the earlier invitation, and gives a new link.
+    pub async fn resend_invitation(&self, name: &str) -> Result<OneTimeLink> {
+        let permit = self.require(Permission::ManageUsers)?;
+
+        let (tx, user) = permit.begin_with_self_managed(name).await?;
+        if user.has_own_login() {
+            return refuse(format!(
+                "{:?} already has a password; make a reset link if it is forgotten",
+                user.username
+            ));
+        }
+        let link = AccountLink::new(LinkPurpose::Invitation, &user, None);
+        let event = Event::new(EventKind::InvitationResent).about_user(&user);
+        permit.issue_link(tx, link, user.text_claim("email"), event).await
     }
 
     /// For someone who has no password yet, this is a fresh invitation. Second factors stay.
@@ -70,7 +90,7 @@ impl Operator {
         let (mut tx, user) = permit.begin_with_user(name).await?;
         tx.delete_factors(&user.id).await?;
         tx.end_access(&user, AccessToEnd::Everything, self.clock.now()).await?;
-        permit.notify(&mut tx, &user, "An administrator removed your second factors").await?;
+        permit.notify(&mut tx, &user, SecurityNotice::FactorsRemovedByAdministrator).await?;
         permit.commit(tx, Event::new(EventKind::UserFactorsRemoved).about_user(&user)).await?;
         Ok(user)
     }

@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::addresses::check_login_names;
 use super::{OpError, Operator, Permission, Permit, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
@@ -270,7 +271,9 @@ impl Permit<'_> {
         let mut tx = self.db.begin().await?;
         tx.hold_tenant().await?;
         if let Some(existing) = tx.user_named(&user.username).await? {
-            return refuse(format!("there is already a user {:?}", existing.username));
+            let is_invited = existing.is_self_managed() && !existing.has_own_login();
+            let advice = if is_invited { "; send their invitation again instead" } else { "" };
+            return refuse(format!("there is already a user {:?}{advice}", existing.username));
         }
         if let Some(existing) = tx.user(&user.id).await? {
             return refuse(format!("the id {} belongs to {:?}", user.id, existing.username));
@@ -304,7 +307,7 @@ async fn check_identifiers(tx: &mut Tx, user: &User) -> Result<()> {
     let withheld = signin::withhold_identifiers(tx, &mut user.clone()).await?;
     match withheld.into_iter().find(|identifier| identifier.is_new) {
         Some(taken) => refuse(format!("{taken}; choose another, or delete that account")),
-        None => Ok(()),
+        None => check_login_names(tx, user).await,
     }
 }
 

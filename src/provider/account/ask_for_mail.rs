@@ -85,11 +85,11 @@ async fn serve(cx: &Cx, req: &HttpRequest, kind: MailKind) -> Result<Response, O
     browser.check_form(cx, req, &params, path, "")?;
     let (mail, what_follows) = match kind {
         MailKind::Reset if check_username(typed).is_ok() => (
-            Mail::ResetAsked { username: typed.into() },
+            Mail::ResetAsked { username: typed.into(), language: None, app: None },
             "If that account has a confirmed address, a link is on its way there. It works for an hour. If nothing arrives, ask your administrator.",
         ),
         MailKind::SignUp if is_email_address(typed) => (
-            Mail::SignUpAsked { email: typed.to_ascii_lowercase() },
+            Mail::SignUpAsked { email: typed.to_ascii_lowercase(), language: None, app: None },
             "We’re sending you a message that says how to go on. Its link works for a day.",
         ),
         MailKind::Reset => {

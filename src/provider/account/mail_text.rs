@@ -3,7 +3,7 @@
 use askama::Template;
 
 use super::FORGOT_PATH;
-use crate::model::{AccountLink, LinkPurpose, Mail, User};
+use crate::model::{AccountLink, LinkPurpose, Mail, SecurityNotice, User};
 use crate::net::is_email_address;
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -34,12 +34,12 @@ enum Kind<'a> {
 /// Gives nothing where nobody is to be written to.
 pub(super) async fn write(cx: &Cx, mail: Mail) -> Result<Option<MailText>, OAuthError> {
     match mail {
-        Mail::ResetAsked { username } => {
+        Mail::ResetAsked { username, .. } => {
             let Some(user) = account_known_as(cx, &username).await? else { return Ok(None) };
             // An address that nobody has proved may be a stranger's.
             with_link(cx, AccountLink::new(LinkPurpose::Reset, &user, user.verified_email())).await
         }
-        Mail::SignUpAsked { email } => {
+        Mail::SignUpAsked { email, .. } => {
             if let Some(user) = account_known_as(cx, &email).await? {
                 let url = cx.issuer().url(FORGOT_PATH);
                 return render(cx, &email, &user.username, &url, Kind::HasAccount).map(Some);
@@ -53,7 +53,11 @@ pub(super) async fn write(cx: &Cx, mail: Mail) -> Result<Option<MailText>, OAuth
             };
             with_link(cx, link).await
         }
-        Mail::Link(link) => with_link(cx, link).await,
+        Mail::Link(link) | Mail::AddressAsked { link, .. } => with_link(cx, link).await,
+        Mail::Changed { to, username, notice, .. } => {
+            let url = cx.issuer().url(ACCOUNT_PATH);
+            render(cx, &to, &username, &url, Kind::Notice(subject_of(notice))).map(Some)
+        }
         Mail::Notice { to, username, change } => {
             let url = cx.issuer().url(ACCOUNT_PATH);
             render(cx, &to, &username, &url, Kind::Notice(&change)).map(Some)
@@ -111,4 +115,34 @@ fn render(
     };
     let text = Body { site, username, url, kind }.render().map_err(OAuthError::internal)?;
     Ok(MailText { to: to.to_owned(), subject: format!("{site}: {subject}"), text })
+}
+
+fn subject_of(notice: SecurityNotice) -> &'static str {
+    match notice {
+        SecurityNotice::EmailChanged => "Your email address was changed",
+        SecurityNotice::PasswordChanged => "Your password was changed",
+        SecurityNotice::AppAdded => "An authenticator app was added",
+        SecurityNotice::AppRemoved => "Your authenticator app was removed",
+        SecurityNotice::PasskeyAdded => "A passkey was added",
+        SecurityNotice::PasskeyRemoved => "A passkey was removed",
+        SecurityNotice::RecoveryCodesReplaced => "Your recovery codes were replaced",
+        SecurityNotice::RecoveryCodeUsed => "A recovery code was used",
+        SecurityNotice::Linked => "Another way to sign in was linked",
+        SecurityNotice::Unlinked => "A way to sign in was unlinked",
+        SecurityNotice::UsernameChanged => "Your user name was changed",
+        SecurityNotice::PasswordRemovedByAdministrator => "An administrator removed your password",
+        SecurityNotice::AppRemovedByAdministrator => {
+            "An administrator removed your authenticator app"
+        }
+        SecurityNotice::PasskeyRemovedByAdministrator => {
+            "An administrator removed one of your passkeys"
+        }
+        SecurityNotice::RecoveryCodesRemovedByAdministrator => {
+            "An administrator removed your recovery codes"
+        }
+        SecurityNotice::FactorsRemovedByAdministrator => {
+            "An administrator removed your second factors"
+        }
+        SecurityNotice::UnlinkedByAdministrator => "An administrator unlinked a way to sign in",
+    }
 }

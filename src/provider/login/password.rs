@@ -13,7 +13,7 @@ use crate::oauth::{OAuthError, Params};
 use crate::provider::form::Form;
 use crate::provider::paths::{FORGOT_PATH, LOGIN_PATH, PASSKEY_PATH, SIGN_UP_PATH, UPSTREAM_PATH};
 use crate::provider::{Cx, HttpRequest};
-use crate::signin::{LoginRefusal, PasskeySite, Proof};
+use crate::signin::{LoginRefusal, PasskeySite, Proof, account_for_login};
 use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
@@ -59,7 +59,7 @@ pub async fn password_login(
     }
     let username = params.get("username").unwrap_or_default();
     let password = Secret::new(params.get("password").unwrap_or_default());
-    let known = cx.known_browser(req, username);
+    let known = |name: &str| cx.known_browser(req, name);
     let checked = cx.node.passwords.check(&cx.provider, username, password, known, req.address);
     let user = match checked.await {
         Ok(user) => user,
@@ -130,7 +130,7 @@ async fn audit_refusal(
     let mut event =
         Event::new(EventKind::SignInRefused).from(req.address).with("cause", refusal.to_string());
     if matches!(refusal, LoginRefusal::Wrong)
-        && let Some(user) = cx.db().user_named(username).await?
+        && let Some(user) = account_for_login(cx.db(), username).await?
     {
         event = event.about_user(&user);
     }

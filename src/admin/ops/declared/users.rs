@@ -14,7 +14,8 @@ use crate::model::{
     username_key,
 };
 use crate::signin::{
-    check_password_hash, is_own_hash_of, normalized, spellings, withhold_identifiers,
+    address_holder, check_password_hash, is_own_hash_of, login_names, normalized, spellings,
+    withhold_identifiers,
 };
 use crate::store::{AccessToEnd, Store, Tx};
 
@@ -197,6 +198,18 @@ pub(super) async fn apply(
                 now,
             )
             .await?;
+        }
+    }
+    // Only a warning, since earlier releases took such files.
+    for (entry, _, user) in &changes {
+        for name in login_names(user) {
+            if let Some(holder) = address_holder(tx, user, &name).await? {
+                let warning = format!(
+                    "{name} also belongs to {:?}, so it cannot sign both in; give each their own address",
+                    holder.username
+                );
+                warnings.push(Invalid::new(&entry.path, warning));
+            }
         }
     }
     Ok(warnings)

@@ -6,7 +6,7 @@ use std::hash::Hash;
 use serde_json::Value;
 
 use super::entry::{Password, UserEntry};
-use super::report::Location;
+use super::report::{Diagnostics, Location};
 use super::{Contents, Context};
 use crate::admin::ops::users::{check_password, is_short};
 use crate::admin::ops::{Permit, Result};
@@ -121,6 +121,8 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
         true
     });
 
+    unverify_taken_addresses(users, &existing, diagnostics);
+
     let mut client_ids = HashMap::new();
     clients.retain(|entry| {
         let id = entry.client.id();
@@ -137,6 +139,36 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
         true
     });
     before - users.len() - clients.len()
+}
+
+/// A verified address signs its user in, so whoever had it first keeps it. A user name comes before an address.
+fn unverify_taken_addresses(
+    users: &mut [UserEntry],
+    existing: &Existing,
+    diagnostics: &mut Diagnostics,
+) {
+    let mut taken: HashSet<String> =
+        users.iter().map(|user| username_key(&user.username)).collect();
+    let is_stated = |value: &str| {
+        existing.identifiers.contains_key(Identifier::key(value).as_bytes().as_slice())
+    };
+    for user in users {
+        if user.username.contains('@') && is_stated(&user.username) {
+            let note = "These users' names are already another user's address or preferred name";
+            diagnostics.note(note, &user.username);
+        }
+        let Some(address) = Identifier::VerifiedEmail.claim_value(&user.claims) else { continue };
+        let key = username_key(address);
+        let is_own_name = key == username_key(&user.username);
+        if is_stated(address)
+            || existing.users.username_keys.contains(&key)
+            || !(is_own_name || taken.insert(key))
+        {
+            user.claims.insert("email_verified".into(), false.into());
+            let note = "These users' addresses belong to another user, and count as unverified";
+            diagnostics.note(note, &user.username);
+        }
+    }
 }
 
 fn check_entry(user: &UserEntry, limits: &Limits) -> std::result::Result<(), Invalid> {

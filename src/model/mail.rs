@@ -1,0 +1,66 @@
+//! The mail that waits in the outbox. Its text is written when it is due.
+
+use serde::{Deserialize, Serialize};
+
+use super::AccountLink;
+
+/// A message that is owed. `language` is that of the request that caused it, and `app` is the id of the
+/// client that the person came from.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Mail {
+    /// The name is looked up only when the mail is due, so that asking takes as long for every name.
+    ResetAsked {
+        username: String,
+        language: Option<String>,
+        app: Option<String>,
+    },
+    SignUpAsked {
+        email: String,
+        language: Option<String>,
+        app: Option<String>,
+    },
+    /// To the address that a person wants for their account.
+    AddressAsked {
+        link: AccountLink,
+        language: Option<String>,
+    },
+    /// From an administrator, to the address that the link proves.
+    Link(AccountLink),
+    /// Tells the owner of a change, in case it was not theirs.
+    Changed {
+        to: String,
+        username: String,
+        notice: SecurityNotice,
+        language: Option<String>,
+    },
+    /// The same as earlier releases queued it, with `change` in English.
+    Notice {
+        to: String,
+        username: String,
+        change: String,
+    },
+}
+
+/// A change to how a person signs in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SecurityNotice {
+    EmailChanged,
+    UsernameChanged,
+    PasswordChanged,
+    AppAdded,
+    AppRemoved,
+    PasskeyAdded,
+    PasskeyRemoved,
+    RecoveryCodesReplaced,
+    RecoveryCodeUsed,
+    Linked,
+    Unlinked,
+    PasswordRemovedByAdministrator,
+    AppRemovedByAdministrator,
+    PasskeyRemovedByAdministrator,
+    RecoveryCodesRemovedByAdministrator,
+    FactorsRemovedByAdministrator,
+    UnlinkedByAdministrator,
+}
