@@ -28,6 +28,7 @@ wire_names!(EventKind {
     ClientSecretRotated = "client.secret_rotated",
     CodeRefused = "code.refused",
     ConsentGiven = "consent.given",
+    ConsentNarrowed = "consent.narrowed",
     ConsentWithdrawn = "consent.withdrawn",
     DeviceSignedOut = "device.signed_out",
     EmailCancelled = "email.cancelled",

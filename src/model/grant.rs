@@ -39,6 +39,29 @@ pub struct GrantTerms {
     /// The key that a public client's refresh tokens are bound to (RFC 9449 §5).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub dpop_jkt: Option<String>,
+    /// Set for a device that was let in by its code: the id that its `sid` is made from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub device_session: Option<String>,
+    /// What the client asked for and the person has kept from it.
+    #[serde(default, skip_serializing_if = "Scope::is_empty")]
+    pub withheld: Scope,
+}
+
+/// A grant with a token that still works.
+#[derive(Clone, Debug)]
+pub struct LiveGrant {
+    pub grant: Grant,
+    /// The id of the provider that it is at.
+    pub provider: String,
+    pub created_at: Timestamp,
+}
+
+/// A person's latest sign-in to a client that asks for no consent.
+#[derive(Clone, Debug)]
+pub struct AppUse {
+    pub client_id: String,
+    pub scope: Scope,
+    pub used_at: Timestamp,
 }
 
 /// What a consent covers.
@@ -89,6 +112,29 @@ impl Grant {
     pub fn is_offline(&self) -> bool {
         self.scope.contains(Scope::OFFLINE_ACCESS)
     }
+
+    pub fn is_on_a_device(&self) -> bool {
+        self.terms.device_session.is_some()
+    }
+
+    /// What its ID tokens' `sid` is made from. A device has its own, so that it can be signed out alone.
+    pub fn named_session(&self) -> &str {
+        self.terms.device_session.as_deref().unwrap_or(&self.session_id)
+    }
+
+    /// The grant less the scope `name` and the claims that are lost with it, or `None` if it has neither.
+    pub fn without(&self, name: &str, is_lost: impl Fn(&str) -> bool) -> Option<Self> {
+        let RequestedClaims { id_token, userinfo } = &self.terms.claims;
+        if !self.scope.contains(name) && !id_token.iter().chain(userinfo).any(|it| is_lost(it)) {
+            return None;
+        }
+        let mut narrower = self.clone();
+        narrower.scope = self.scope.filtered(|other| other != name);
+        narrower.terms.withheld = self.terms.withheld.union(&name.into());
+        narrower.terms.claims.id_token.retain(|claim| !is_lost(claim));
+        narrower.terms.claims.userinfo.retain(|claim| !is_lost(claim));
+        Some(narrower)
+    }
 }
 
 impl ConsentedAccess {
@@ -99,6 +145,15 @@ impl ConsentedAccess {
         let at = |url| scope.iter().chain([""]).map(move |name| format!("{url}#{name}"));
         let pairs: Vec<String> = urls.iter().flat_map(at).collect();
         Self { resources: pairs.iter().map(String::as_str).collect(), scope }
+    }
+
+    /// Less the scope `name`, at every resource.
+    pub fn without(&self, name: &str) -> Self {
+        let is_kept = |pair: &str| pair.split_once('#').is_none_or(|(_, scope)| scope != name);
+        Self {
+            scope: self.scope.filtered(|other| other != name),
+            resources: self.resources.filtered(is_kept),
+        }
     }
 
     pub fn covers(&self, wanted: &Self) -> bool {

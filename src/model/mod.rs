@@ -33,7 +33,8 @@ pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
 pub use event_kind::EventKind;
 pub use factor::{Factors, Passkey};
 pub use grant::{
-    Consent, ConsentedAccess, Grant, GrantTerms, OpaqueToken, RefreshToken, RequestedClaims,
+    AppUse, Consent, ConsentedAccess, Grant, GrantTerms, LiveGrant, OpaqueToken, RefreshToken,
+    RequestedClaims,
 };
 pub use identifiers::Identifier;
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
@@ -42,7 +43,7 @@ pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{InitialAccessToken, RegistrationMode, RegistrationSettings};
 pub use resource::Resource;
 pub use scopes::{ScopeDefinition, Scopes};
-pub use session::{BrowserSession, LogoutNotice, Session};
+pub use session::{AppSession, BrowserSession, LogoutNotice, Session};
 pub use upstream::{
     AssertionAudience, Discovery, Link, Preset, SharedCallback, Upstream, UpstreamProfile,
     UpstreamPrompt, UpstreamSettings, ViaUpstream,

@@ -145,6 +145,13 @@ impl ProviderSettings {
         self.scopes().check()
     }
 
+    /// For how long after a sign-in its apps can be told of a sign-out. How long they keep their own sign-ins is not
+    /// known, so this runs 30 days past the session, or as long as a refresh token does if that is longer.
+    pub fn sign_out_period(&self) -> Seconds {
+        let past_the_session = self.tokens.refresh_token_lifetime.max(Seconds::from_hours(30 * 24));
+        self.sessions.lifetime.saturating_add(past_the_session)
+    }
+
     pub fn key_schedule(&self) -> KeySchedule {
         let longest_token = self.tokens.id_token_lifetime.max(self.tokens.access_token_lifetime);
         KeySchedule { validity: self.keys.validity, longest_token, skew: self.clock_skew }

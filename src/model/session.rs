@@ -26,6 +26,19 @@ pub struct BrowserSession {
     pub address: String,
 }
 
+/// A person's sign-in at a client that wants to hear of its end.
+#[derive(Clone, Debug)]
+pub struct AppSession {
+    /// The id of the provider that it is at.
+    pub provider: String,
+    /// What the client's `sid` is made from.
+    pub session_id: String,
+    pub client_id: String,
+    pub user_id: String,
+    /// The session whose sign-out ends it: the same, or a later one in that browser.
+    pub ends_with: String,
+}
+
 /// That a client has yet to be told of a session's end.
 #[derive(Clone, Debug)]
 pub struct LogoutNotice {

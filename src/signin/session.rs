@@ -125,6 +125,10 @@ impl SignedIn {
             expires_at: now + lifetime,
         };
         tx.save_session(&session, Digest::of(&secret)).await?;
+        if let Some(previous) = state_cookie(provider).read(headers) {
+            let keep_until = now + provider.settings.sign_out_period();
+            tx.succeed_session(previous, &session, keep_until, now).await?;
+        }
         let cookies = [
             cookie(provider).set(&secret, Some(lifetime)),
             state_cookie(provider).set(&session.id, Some(STATE_LIFETIME)),

@@ -1,9 +1,10 @@
 //! What each person has allowed each client.
 
+use super::app_sessions::AppsToTell;
 use super::columns::named;
 use super::{Db, Result, Row, Tx};
 use crate::base::Timestamp;
-use crate::model::{Consent, ConsentedAccess};
+use crate::model::{AppSession, Consent, ConsentedAccess};
 
 const CONSENT: &str = "SELECT scope, resources FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
 
@@ -33,28 +34,38 @@ impl Db {
 }
 
 impl Tx {
-    /// Forgets the consent and revokes the client's grants from this user. False if there was neither.
+    /// Forgets the consent, revokes the client's grants from this user, and queues a logout notice for each of their
+    /// sign-ins there. Gives those sign-ins, or `None` if the client had nothing at all.
     pub async fn withdraw_consent(
         &mut self,
         user_id: &str,
         client_id: &str,
         now: Timestamp,
-    ) -> Result<bool> {
+    ) -> Result<Option<Vec<AppSession>>> {
         let sql = "DELETE FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
         let was_remembered =
             self.changes_any(self.query(sql).bind(user_id).bind(client_id)).await?;
+        let was_used = self.forget_app_use(user_id, client_id).await?;
+        let apps = self.tell_apps(user_id, AppsToTell::OfClient(client_id), now).await?;
         let sql = "UPDATE grants SET revoked_at = $5
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
                    RETURNING provider_id, id";
         let update = self.query(sql).bind(user_id).bind(client_id).bind(now);
-        Ok(self.revoke_grants(update, now).await? || was_remembered)
+        let had_grants = self.revoke_grants(update, now).await?;
+        Ok((was_remembered || was_used || had_grants || !apps.is_empty()).then_some(apps))
     }
 
-    /// False if it has been withdrawn. Otherwise it cannot be until this transaction ends.
-    pub async fn hold_consent(&mut self, user_id: &str, client_id: &str) -> Result<bool> {
+    /// What the consent covers, unless it has been withdrawn. It cannot change until this transaction ends.
+    pub async fn hold_consent(
+        &mut self,
+        user_id: &str,
+        client_id: &str,
+    ) -> Result<Option<ConsentedAccess>> {
         let sql = "UPDATE consents SET granted_at = granted_at
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
-        self.changes_any(self.query(sql).bind(user_id).bind(client_id)).await
+                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4
+                   RETURNING scope, resources";
+        let rows = self.query(sql).bind(user_id).bind(client_id).fetch_all(&mut self.sql).await?;
+        rows.first().map(allowed).transpose()
     }
 
     /// Adds to what was allowed before.
@@ -65,9 +76,7 @@ impl Tx {
         more: &ConsentedAccess,
         now: Timestamp,
     ) -> Result<()> {
-        let row =
-            self.query(CONSENT).bind(user_id).bind(client_id).fetch_optional(&mut self.sql).await?;
-        let earlier = row.as_ref().map(allowed).transpose()?.unwrap_or_default();
+        let earlier = self.hold_consent(user_id, client_id).await?.unwrap_or_default();
         let sql = "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, resources, granted_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7)
                    ON CONFLICT (tenant_id, user_id, provider_id, client_id) DO UPDATE SET

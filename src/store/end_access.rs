@@ -1,15 +1,17 @@
 //! Ends a person's access at every provider of their tenant. Whatever can carry access is listed here.
 
+use super::app_sessions::AppsToTell;
 use super::columns::json;
+use super::grants::grant;
 use super::{Result, Tx};
 use crate::base::Timestamp;
-use crate::model::{GrantTerms, Link, TokenSource, User, ViaUpstream};
+use crate::model::{Link, TokenSource, User, ViaUpstream};
 
 /// How much of a person's access ends.
 #[derive(Clone, Copy, Debug)]
 pub enum AccessToEnd<'a> {
     Everything,
-    /// Everything but the session with this id, and its grants.
+    /// Everything but the session with this id, and its grants. The devices that it let in do end.
     AllButSession(&'a str),
     /// What came through this link's upstream, and all unfinished logins and one-time links.
     Link(&'a Link),
@@ -50,7 +52,8 @@ impl Tx {
     /// | One-time links, also in mail that has yet to leave | They name the user's stamp, which changes |
     /// | Logins that wait for a second factor | The same |
     /// | Resets that were asked for and not yet mailed | Deleted |
-    /// | Sessions | Deleted, and their clients are told |
+    /// | Sessions | Deleted |
+    /// | Sign-ins at clients, also from sessions that have expired | The client is sent a logout notice |
     /// | Codes, device approvals, access and refresh tokens | They name a grant, which is revoked |
     /// | Streams at a gateway | The gateway hears of the revoked grant |
     /// | Admin tokens | Deleted |
@@ -66,7 +69,8 @@ impl Tx {
             self.delete_reset_requests(user).await?;
         }
         let own_realm = self.db.realm.clone();
-        let ended_sessions = self.end_sessions(&user.id, extent, now).await?;
+        let ended_sessions = self.end_sessions(&user.id, extent).await?;
+        self.end_app_sessions(&user.id, extent, &ended_sessions, now).await?;
         self.end_grants(&user.id, extent, &ended_sessions, now).await?;
         self.enter(own_realm);
         self.end_api_tokens(&user.id, extent).await
@@ -87,11 +91,10 @@ impl Tx {
         &mut self,
         user_id: &str,
         extent: AccessToEnd<'_>,
-        now: Timestamp,
     ) -> Result<Vec<String>> {
         // The sessions are locked first, so that no client joins and no grant is made unseen.
         let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND user_id = $2
-                   RETURNING provider_id, id, via, expires_at";
+                   RETURNING provider_id, id, via";
         let mut ended = Vec::new();
         for row in self.tenant_query(sql).bind(user_id).fetch_all(&mut self.sql).await? {
             let id: String = row.get("id")?;
@@ -100,13 +103,31 @@ impl Tx {
                 continue;
             }
             self.db.realm.provider = row.get("provider_id")?;
-            if now < row.get::<Timestamp>("expires_at")? {
-                self.queue_logout_notices(&id, now).await?;
-            }
             self.delete_session(&id).await?;
             ended.push(id);
         }
         Ok(ended)
+    }
+
+    async fn end_app_sessions(
+        &mut self,
+        user_id: &str,
+        extent: AccessToEnd<'_>,
+        ended_sessions: &[String],
+        now: Timestamp,
+    ) -> Result<()> {
+        let to_tell = match extent {
+            AccessToEnd::Everything => vec![AppsToTell::All],
+            AccessToEnd::AllButSession(kept) => vec![AppsToTell::OfOtherSessions(kept)],
+            AccessToEnd::Session(id) => vec![AppsToTell::OfSession(id)],
+            AccessToEnd::Link(_) | AccessToEnd::Grant(_) => {
+                ended_sessions.iter().map(|id| AppsToTell::OfSession(id)).collect()
+            }
+        };
+        for apps in to_tell {
+            self.tell_apps(user_id, apps, now).await?;
+        }
+        Ok(())
     }
 
     async fn end_grants(
@@ -116,25 +137,26 @@ impl Tx {
         ended_sessions: &[String],
         now: Timestamp,
     ) -> Result<()> {
-        let sql = "SELECT provider_id, id, session_id, terms FROM grants
+        let sql = "SELECT provider_id, id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
                    WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL";
         for row in self.tenant_query(sql).bind(user_id).fetch_all(&mut self.sql).await? {
-            let id: String = row.get("id")?;
-            let session_id: String = row.get("session_id")?;
+            let grant = grant(&row)?;
             let is_covered = match extent {
-                AccessToEnd::Grant(ended) => id == ended,
+                AccessToEnd::Grant(ended) => grant.id == ended,
+                AccessToEnd::AllButSession(_) if grant.is_on_a_device() => true,
                 // An offline grant outlasts its session, and a later login may have come another way.
                 AccessToEnd::Link(_) => {
-                    let terms: GrantTerms = json(&row, "terms")?;
-                    ended_sessions.contains(&session_id)
-                        || extent.covers_session(&session_id, terms.via.as_ref())
+                    ended_sessions.contains(&grant.session_id)
+                        || extent.covers_session(&grant.session_id, grant.terms.via.as_ref())
                 }
-                _ => extent.covers_session(&session_id, None),
+                _ => extent.covers_session(&grant.session_id, None),
             };
-            if is_covered {
-                self.db.realm.provider = row.get("provider_id")?;
-                self.revoke_grant(&id, now).await?;
+            if !is_covered {
+                continue;
             }
+            self.db.realm.provider = row.get("provider_id")?;
+            self.tell_apps(user_id, AppsToTell::OfGrant(&grant), now).await?;
+            self.revoke_grant(&grant.id, now).await?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::columns::{json, named, to_json};
 use super::{Db, Result, Row, Tx};
 use crate::base::Timestamp;
-use crate::model::{Grant, GrantTerms};
+use crate::model::{Grant, GrantTerms, LiveGrant};
 
 impl Db {
     pub async fn grant(&self, id: &str) -> Result<Option<Grant>> {
@@ -26,9 +26,25 @@ impl Db {
         let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         rows.iter().map(|row| Ok((row.get("provider_id")?, grant(row)?))).collect()
     }
+
+    /// Those with a token that still works, at every provider of the tenant, the latest first.
+    pub async fn live_grants_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<LiveGrant>> {
+        let sql = "SELECT provider_id, id, client_id, user_id, session_id, scope, terms, revoked_at, created_at FROM grants
+                   WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL AND expires_at > $3
+                   ORDER BY created_at DESC, id";
+        let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
+        let live = |row: &Row| {
+            Ok(LiveGrant {
+                grant: grant(row)?,
+                provider: row.get("provider_id")?,
+                created_at: row.get("created_at")?,
+            })
+        };
+        rows.iter().map(live).collect()
+    }
 }
 
-fn grant(row: &Row) -> Result<Grant> {
+pub(super) fn grant(row: &Row) -> Result<Grant> {
     Ok(Grant {
         id: row.get("id")?,
         client_id: row.get("client_id")?,

@@ -3,7 +3,7 @@
 use super::columns::{to_json, unreadable};
 use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::{Seconds, Timestamp, random};
-use crate::model::{LogoutNotice, Mail, Realm, User, username_key};
+use crate::model::{AppSession, LogoutNotice, Mail, Realm, User, username_key};
 
 /// How long a message is retried before it is given up.
 const RETRY_PERIOD: Seconds = Seconds::from_hours(24);
@@ -45,23 +45,6 @@ macro_rules! select_entries {
             "SELECT tenant_id, provider_id, id, client_id, session_id, user_id, sealed_payload, attempts
              FROM outbox WHERE ",
             $condition
-        )
-    };
-}
-
-/// Queues a notice for each client of the sessions that meet the condition. The id is made of the session
-/// and the client, so that no client is told twice.
-macro_rules! insert_logout_notices {
-    ($kind_and_times:literal, $condition:literal) => {
-        concat!(
-            "INSERT INTO outbox (tenant_id, provider_id, id, client_id, session_id, user_id, attempts, kind, due_at, expires_at)
-             SELECT s.tenant_id, s.provider_id, s.id || ' ' || c.client_id, c.client_id, s.id, s.user_id, 0, ",
-            $kind_and_times,
-            " FROM sessions s JOIN session_clients c
-                 ON c.tenant_id = s.tenant_id AND c.provider_id = s.provider_id AND c.session_id = s.id
-             WHERE ",
-            $condition,
-            " ON CONFLICT DO NOTHING"
         )
     };
 }
@@ -111,13 +94,11 @@ impl Store {
 }
 
 impl Db {
-    /// The notices of this session's end that are still queued, due or not.
-    pub async fn logout_notices(&self, session_id: &str) -> Result<Vec<OutboxEntry>> {
+    /// The logout notices about this user that nobody has tried yet, at every provider of the tenant.
+    pub async fn new_logout_notices(&self, user_id: &str) -> Result<Vec<OutboxEntry>> {
         let kind = MessageKind::Logout;
-        let sql = select_entries!(
-            "tenant_id = $1 AND provider_id = $2 AND kind = $3 AND session_id = $4"
-        );
-        let query = self.query(sql).bind(kind.as_str()).bind(session_id);
+        let sql = select_entries!("tenant_id = $1 AND kind = $2 AND user_id = $3 AND attempts = 0");
+        let query = self.tenant_query(sql).bind(kind.as_str()).bind(user_id);
         entries(kind, &query.fetch_all(self.readers()).await?)
     }
 
@@ -154,25 +135,41 @@ impl Tx {
         self.run(query.bind(now).bind(now + RETRY_PERIOD)).await.map(drop)
     }
 
-    /// Call `hold_session` first.
-    pub(super) async fn queue_logout_notices(
+    /// Its id is made of the session and the client, so that no client is told twice.
+    pub(super) async fn queue_logout_notice(
         &mut self,
-        session_id: &str,
+        app: &AppSession,
         now: Timestamp,
     ) -> Result<()> {
-        let sql = insert_logout_notices!(
-            "$4, $5, $6",
-            "s.tenant_id = $1 AND s.provider_id = $2 AND s.id = $3"
-        );
-        let query = self.query(sql).bind(session_id).bind(MessageKind::Logout.as_str());
+        let sql = "INSERT INTO outbox (tenant_id, provider_id, id, client_id, session_id, user_id, attempts, kind, due_at, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, 0, $7, $8, $9) ON CONFLICT DO NOTHING";
+        let query = self
+            .tenant_query(sql)
+            .bind(&app.provider)
+            .bind(logout_notice_id(&app.session_id, &app.client_id))
+            .bind(&app.client_id)
+            .bind(&app.session_id)
+            .bind(&app.user_id)
+            .bind(MessageKind::Logout.as_str());
         self.run(query.bind(now).bind(now + RETRY_PERIOD)).await.map(drop)
     }
 
-    /// For every session of every tenant that has not expired.
+    /// For every sign-in at a client, in every tenant.
     pub(super) async fn queue_every_logout_notice(&mut self, now: Timestamp) -> Result<()> {
-        let sql = insert_logout_notices!("$1, $2, $3", "s.expires_at > $2");
+        let sql = "INSERT INTO outbox (tenant_id, provider_id, id, client_id, session_id, user_id, attempts, kind, due_at, expires_at)
+                   SELECT tenant_id, provider_id, session_id || ' ' || client_id, client_id, session_id, user_id, 0, $1, $2, $3
+                   FROM app_sessions WHERE expires_at > $2 ON CONFLICT DO NOTHING";
         let query = Query::new(sql).bind(MessageKind::Logout.as_str());
         self.run(query.bind(now).bind(now + RETRY_PERIOD)).await.map(drop)
+    }
+
+    pub(super) async fn cancel_logout_notice(
+        &mut self,
+        session_id: &str,
+        client_id: &str,
+    ) -> Result<()> {
+        let sql = "DELETE FROM outbox WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(logout_notice_id(session_id, client_id))).await.map(drop)
     }
 
     /// Counts an attempt, and leases the message until `until`. True for one worker only, across all nodes.
@@ -219,6 +216,10 @@ impl OutboxEntry {
     fn query(&self, sql: &'static str) -> Query {
         Query::new(sql).bind(&self.realm.tenant).bind(&self.realm.provider).bind(&self.id)
     }
+}
+
+fn logout_notice_id(session_id: &str, client_id: &str) -> String {
+    format!("{session_id} {client_id}")
 }
 
 fn entries(kind: MessageKind, rows: &[Row]) -> Result<Vec<OutboxEntry>> {

@@ -1,11 +1,13 @@
 //! Sign-ins, found by the digest of their cookie.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 
+use super::app_sessions::AppsToTell;
 use super::columns::{json, to_json};
 use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
-use crate::model::{BrowserSession, Session};
+use crate::model::{AppSession, BrowserSession, Session};
 
 const BY_COOKIE: &str = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
                          WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
@@ -84,36 +86,32 @@ impl Tx {
         self.changes_any(self.query(sql).bind(id)).await
     }
 
-    /// Records that a client must be told of the session's end. Call `hold_session` first.
-    pub async fn join_session(&mut self, session_id: &str, client_id: &str) -> Result<()> {
-        let sql = "INSERT INTO session_clients (tenant_id, provider_id, session_id, client_id)
-                   VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
-        self.run(self.query(sql).bind(session_id).bind(client_id)).await.map(drop)
-    }
-
-    pub async fn session_clients(&mut self, session_id: &str) -> Result<Vec<String>> {
-        let sql = "SELECT client_id FROM session_clients
-                   WHERE tenant_id = $1 AND provider_id = $2 AND session_id = $3 ORDER BY client_id";
-        let rows = self.query(sql).bind(session_id).fetch_all(&mut self.sql).await?;
-        rows.iter().map(|row| Ok(row.get(0)?)).collect()
-    }
-
     /// Ends a session and the grants that depend on it, and queues a logout notice for each of its clients.
     pub async fn end_session(&mut self, session: &Session, now: Timestamp) -> Result<()> {
-        self.end_session_of(&session.user_id, &session.id, now).await
+        self.end_session_of(&session.user_id, &session.id, now).await.map(drop)
     }
 
-    pub async fn end_session_of(&mut self, user_id: &str, id: &str, now: Timestamp) -> Result<()> {
+    /// It may have expired. Gives the sign-ins at clients that end with it.
+    pub async fn end_session_of(
+        &mut self,
+        user_id: &str,
+        id: &str,
+        now: Timestamp,
+    ) -> Result<Vec<AppSession>> {
         // The session is locked first, so that no client joins it without getting a notice.
         self.hold_session(id).await?;
-        self.queue_logout_notices(id, now).await?;
+        let apps = self.tell_apps(user_id, AppsToTell::OfSession(id), now).await?;
         self.delete_session(id).await?;
+        let earlier = apps.iter().map(|app| app.session_id.as_str());
         let sql = "UPDATE grants SET revoked_at = $4
                    WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL
                    RETURNING provider_id, id";
-        self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(id).bind(now), now)
-            .await
-            .map(drop)
+        let ended: BTreeSet<_> = earlier.chain([id]).collect();
+        for id in ended {
+            self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(id).bind(now), now)
+                .await?;
+        }
+        Ok(apps)
     }
 
     pub(super) async fn delete_session(&mut self, id: &str) -> Result<()> {

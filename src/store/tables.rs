@@ -83,7 +83,9 @@ const TABLES: &[Table] = &[
         &["tenant_id", "provider_id", "kid"],
     ),
     table("sessions", Empty, expires(BY_ID)),
-    table("session_clients", Empty, Never),
+    table("app_sessions", Empty, expires(&["tenant_id", "provider_id", "session_id", "client_id"]))
+        .created_in(6),
+    table("app_uses", Keep, Never).created_in(6),
     table("consents", Keep, Never),
     // A grant can be revoked for longer, to end the streams that its tokens opened.
     table("grants", Empty, AfterExpiry { key: BY_ID, delay: REVOCABLE_LONGER }),
@@ -114,6 +116,7 @@ const TABLES: &[Table] = &[
     table("api_key_counter", Keep, Never).created_in(5),
     dropped("logout_notices", 4),
     dropped("outgoing_mail", 4),
+    dropped("session_clients", 6),
 ];
 
 /// Each with the migration that created it.

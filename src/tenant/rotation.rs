@@ -110,8 +110,7 @@ impl Directory {
             }
         }
         let cutoff = schedule.discard_cutoff(now);
-        let longest_login = settings.tokens.refresh_token_lifetime.max(settings.sessions.lifetime);
-        tx.discard_keys(cutoff, cutoff - longest_login).await?;
+        tx.discard_keys(cutoff, cutoff - settings.sign_out_period()).await?;
         tx.commit().await?;
         self.refresh().await?;
         Ok(self.latest(&provider))

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::{Directory, Provider};
+use crate::base::Seconds;
 use crate::model::{Link, Upstream, User, ViaUpstream};
 
 #[derive(Debug)]
@@ -51,6 +52,12 @@ impl TenantRules {
     pub fn needs_upstream(&self, issuer: &str) -> bool {
         let mut upstreams = self.without_passwords().flat_map(|provider| &provider.upstreams);
         upstreams.any(|upstream| upstream.record.shares_accounts_with(issuer))
+    }
+
+    /// How long a token of any of them can pass at a service that checks only its signature.
+    pub fn longest_token(&self) -> Seconds {
+        let lifetimes = self.providers.iter().map(|it| it.settings.key_schedule().longest_token);
+        lifetimes.max().unwrap_or(Seconds::ZERO)
     }
 
     pub fn provider(&self, id: &str) -> Option<&Provider> {

@@ -10,11 +10,11 @@ impl Operator {
         Ok(permit.db.consents(&user.id).await?)
     }
 
-    /// Also ends the app's tokens for this user.
+    /// Also ends the app's tokens for this user, and tells it by back-channel logout.
     pub async fn withdraw_consent(&self, username: &str, client_id: &str) -> Result<()> {
         let permit = self.require(Permission::ManageUsers)?;
         let (mut tx, user) = permit.begin_with_user(username).await?;
-        if !tx.withdraw_consent(&user.id, client_id, self.clock.now()).await? {
+        if tx.withdraw_consent(&user.id, client_id, self.clock.now()).await?.is_none() {
             let message = format!("{:?} has allowed {client_id:?} nothing", user.username);
             return Err(
                 OpError::conflict(message).with_hint("`postern consent list` shows what they have")

@@ -146,6 +146,8 @@ impl<'a> GrantRequest<'a> {
             claims: self.granted_claims(cx, &person.user),
             resources: self.resources.to_vec(),
             dpop_jkt: None,
+            device_session: None,
+            withheld: Scope::default(),
         };
         Grant {
             id: self.grant_id.to_owned(),

@@ -259,7 +259,7 @@ impl TokenBuilder<'_> {
             ("exp", Some((now + cx.settings().tokens.id_token_lifetime).0.into())),
             ("iat", Some(now.0.into())),
             ("jti", Some(revocation::id_token_jti(&person.grant.id, upstream).into())),
-            ("sid", Some(cx.provider.sid(client, &person.grant.session_id).into())),
+            ("sid", Some(cx.provider.sid(client, person.grant.named_session()).into())),
             ("nonce", approved.nonce.as_deref().map(Value::from)),
             ("c_hash", issued.code.as_ref().map(hash)),
             ("at_hash", issued.access.as_ref().map(|access| hash(&access.access_token))),

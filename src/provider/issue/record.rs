@@ -5,6 +5,7 @@ use crate::base::Digest;
 use crate::model::{Event, EventKind, GrantTerms, OpaqueToken};
 use crate::oauth::OAuthError;
 use crate::provider::access::ResourceOwner;
+use crate::provider::claims;
 use crate::provider::ext::device::Answer;
 use crate::provider::ext::dpop;
 use crate::store::Tx;
@@ -73,19 +74,22 @@ impl TokenBuilder<'_> {
         let longest_token = self.cx.settings().key_schedule().longest_token;
         if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
             if !tx.hold_session(&grant.session_id).await?
-                || (*is_remembered && !tx.hold_consent(&grant.user_id, &grant.client_id).await?)
+                || (*is_remembered && !self.is_still_allowed(tx, person).await?)
             {
                 return Ok(false);
             }
             tx.add_grant(grant, now, now + tokens.code_lifetime + longest_token).await?;
-            if self.client.metadata.has_logout_uri() {
-                tx.join_session(&grant.session_id, &grant.client_id).await?;
-            }
             if let Some(allowed) = consent {
                 tx.remember_consent(&grant.user_id, &grant.client_id, allowed, now).await?;
                 let event = Event::of_user(EventKind::ConsentGiven, &person.user)
                     .with("client", &grant.client_id);
                 tx.audit(event.with("scope", &allowed.scope), now).await?;
+            }
+            if self.client.metadata.skip_consent {
+                tx.note_app_use(grant, now).await?;
+            }
+            if self.client.metadata.has_logout_uri() {
+                tx.join_session(grant, now + self.cx.settings().sign_out_period()).await?;
             }
         }
         if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {
@@ -111,5 +115,22 @@ impl TokenBuilder<'_> {
             tx.keep_grant_until(&grant.id, grant.terms.refresh_until + longest_token).await?;
         }
         Ok(true)
+    }
+
+    /// Whether the remembered consent has been neither withdrawn nor narrowed since it was read.
+    async fn is_still_allowed(
+        &self,
+        tx: &mut Tx,
+        person: &ResourceOwner,
+    ) -> Result<bool, OAuthError> {
+        let ResourceOwner { user, grant, .. } = person;
+        let Some(allowed) = tx.hold_consent(&user.id, &grant.client_id).await? else {
+            return Ok(false);
+        };
+        let named = grant.terms.claims.id_token.iter().chain(&grant.terms.claims.userinfo);
+        let of_claims = named.filter_map(|claim| {
+            claims::covering_scope(self.cx.settings(), self.client, user, claim)
+        });
+        Ok(grant.scope.iter().chain(of_claims).all(|name| allowed.scope.contains(name)))
     }
 }

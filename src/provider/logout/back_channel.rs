@@ -17,9 +17,9 @@ use crate::provider::{Cx, client_keys, issue, outbox};
 /// How long a sign-out waits for the receivers. Most answer sooner, and the person then finds every app signed out.
 const SIGN_OUT_WAIT: Duration = Duration::from_secs(1);
 
-/// Sends a session's notices without waiting for the outbox's job, which retries those that fail here.
-pub(super) async fn deliver_at_once(cx: &Cx, session_id: &str) {
-    if let Ok(notices) = cx.db().logout_notices(session_id).await {
+/// Sends a person's new notices without waiting for the outbox's job, which retries those that fail here.
+pub(in crate::provider) async fn deliver_at_once(cx: &Cx, user_id: &str) {
+    if let Ok(notices) = cx.db().new_logout_notices(user_id).await {
         let delivery = tokio::spawn(outbox::deliver_all(cx.node.clone(), notices));
         let _ = tokio::time::timeout(SIGN_OUT_WAIT, delivery).await;
     }

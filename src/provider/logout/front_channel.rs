@@ -4,7 +4,7 @@ use askama::Template;
 use http::StatusCode;
 use http::header::REFERRER_POLICY;
 
-use crate::model::redirect;
+use crate::model::{AppSession, redirect};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
 use crate::web::page::{self, Allowances, Frame};
@@ -19,14 +19,13 @@ struct SignedOutPage<'a> {
 }
 
 /// §2: each client's URI, with `iss` and `sid`.
-pub(super) async fn frames(
+pub(in crate::provider) async fn frames(
     cx: &Cx,
-    client_ids: &[String],
-    session_id: &str,
+    apps: &[AppSession],
 ) -> Result<Vec<String>, OAuthError> {
     let mut frames = Vec::new();
-    for id in client_ids {
-        if let Some(client) = cx.provider.client(id).await?
+    for AppSession { client_id, session_id, .. } in apps {
+        if let Some(client) = cx.provider.client(client_id).await?
             && let Some(uri) = &client.metadata.frontchannel_logout_uri
         {
             let fields =

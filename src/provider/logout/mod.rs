@@ -1,8 +1,9 @@
 //! Signing out at a client's request, or at the person's own (OpenID Connect RP-Initiated Logout).
 
-mod back_channel;
+pub(super) mod back_channel;
 pub mod check_session;
-mod front_channel;
+pub(super) mod front_channel;
+mod sign_in;
 
 use std::sync::Arc;
 
@@ -10,12 +11,12 @@ use askama::Template;
 use http::header::SET_COOKIE;
 use http::{Method, StatusCode};
 
+use self::sign_in::SignIn;
 use super::ext::id_token_hint;
 use super::form::{self, Browser, Form};
 use super::paths::{LOGOUT_PATH, SIGN_OUT_PATH};
 use super::{Cx, HttpRequest, authorize};
-use crate::base::Digest;
-use crate::model::{Client, Event, EventKind, User, redirect};
+use crate::model::{Client, User, redirect};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::signin::SignedIn;
 use crate::web::page::{self, Frame};
@@ -49,7 +50,7 @@ pub(super) async fn logout(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
             &request.fields(),
         )));
     }
-    let Some(person) = SignedIn::stored(&cx.provider, &req.headers, cx.now()).await? else {
+    let Some(person) = SignIn::of(&cx, &req).await? else {
         return Ok(front_channel::signed_out(&cx, &[], request.return_url()));
     };
     if request.is_about(&cx, &person) {
@@ -57,7 +58,7 @@ pub(super) async fn logout(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
     }
     // §2: otherwise any site could sign people out.
     let form =
-        browser.form(&cx, SIGN_OUT_PATH, &redirect::encode(&request.fields()), &person.session.id);
+        browser.form(&cx, SIGN_OUT_PATH, &redirect::encode(&request.fields()), &person.session_id);
     let page = ConfirmPage { frame: cx.frame(), user: &person.user, form };
     Ok(browser.keep(&cx, page::render(StatusCode::OK, &page)))
 }
@@ -68,14 +69,14 @@ pub(super) async fn confirm(cx: Cx, req: HttpRequest) -> Result<Response, OAuthE
     params.check()?;
     let original = Params::parse(params.get("interaction").unwrap_or_default().as_bytes());
     let request = LogoutRequest::parse(&cx, &original).await?;
-    let Some(person) = SignedIn::stored(&cx.provider, &req.headers, cx.now()).await? else {
+    let Some(person) = SignIn::of(&cx, &req).await? else {
         // Either another tab was first, or another site posted this and the cookies stayed behind.
         return Ok(respond::see_other(&redirect::with_query(
             &cx.issuer().url(LOGOUT_PATH),
             &request.fields(),
         )));
     };
-    Browser::of(&cx, &req).check_form(&cx, &req, &params, SIGN_OUT_PATH, &person.session.id)?;
+    Browser::of(&cx, &req).check_form(&cx, &req, &params, SIGN_OUT_PATH, &person.session_id)?;
     if form::is_allowed(&params)? {
         return sign_out(&cx, &person, &request).await;
     }
@@ -88,20 +89,10 @@ pub(super) async fn confirm(cx: Cx, req: HttpRequest) -> Result<Response, OAuthE
 
 async fn sign_out(
     cx: &Cx,
-    person: &SignedIn,
+    person: &SignIn,
     request: &LogoutRequest,
 ) -> Result<Response, OAuthError> {
-    let session = &person.session;
-    let mut tx = cx.db().begin().await?;
-    tx.hold_session(&session.id).await?;
-    let client_ids = tx.session_clients(&session.id).await?;
-    tx.end_session(session, cx.now()).await?;
-    tx.audit(Event::of_user(EventKind::SignedOut, &person.user), cx.now()).await?;
-    tx.commit().await?;
-    tracing::info!(issuer = cx.issuer().as_str(), user = person.user.id, "signed out");
-
-    back_channel::deliver_at_once(cx, &session.id).await;
-    let frames = front_channel::frames(cx, &client_ids, &session.id).await?;
+    let frames = person.end(cx).await?;
     let response = front_channel::signed_out(cx, &frames, request.return_url());
     let cookies = SignedIn::signed_out_cookies(&cx.provider).into_iter();
     Ok(cookies.fold(response, |response, cookie| response.with_text(SET_COOKIE, cookie)))
@@ -142,10 +133,11 @@ impl LogoutRequest {
         Ok(Self { client, redirect_uri: redirect_uri.map(str::to_owned), state, sid })
     }
 
-    fn is_about(&self, cx: &Cx, person: &SignedIn) -> bool {
-        self.client.as_ref().zip(self.sid.as_ref()).is_some_and(|(client, sid)| {
-            Digest::of(cx.provider.sid(client, &person.session.id)) == Digest::of(sid)
-        })
+    fn is_about(&self, cx: &Cx, person: &SignIn) -> bool {
+        self.client
+            .as_ref()
+            .zip(self.sid.as_ref())
+            .is_some_and(|(client, sid)| person.has_sid(cx, client, sid))
     }
 
     /// The same request without the ID token, whose claims do not belong in a URL.

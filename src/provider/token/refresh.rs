@@ -63,7 +63,10 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
 fn is_left_out(policy: AccessPolicy<'_>, person: &ResourceOwner, name: &str) -> bool {
     let is_set_by_upstream = !Scopes::is_standard(name)
         && person.grant.terms.via.as_ref().is_some_and(|via| via.scopes.is_some());
-    name == Scope::OFFLINE_ACCESS || is_set_by_upstream || !policy.allows_scope(&person.user, name)
+    name == Scope::OFFLINE_ACCESS
+        || person.grant.terms.withheld.contains(name)
+        || is_set_by_upstream
+        || !policy.allows_scope(&person.user, name)
 }
 
 fn invalid(cause: &str) -> OAuthError {

@@ -54,6 +54,7 @@ async fn filled() -> Filled {
     let jwt = shop.client_credentials(&[]).await.ok();
     shop.revoke(jwt.text("access_token")).await.assert_status(200);
     postern.app("wiki").sign_in_with(&mut postern.browser(), "bob", &[]).await;
+    postern.app("wiki").sign_in(&[]).await;
     postern.run("user disable bob").await.ok();
     postern.run("user invite erin --email erin@example.com").await.ok();
     let api_key = postern.run("api-key add --policy any --json").await.json();

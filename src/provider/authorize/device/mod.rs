@@ -134,6 +134,9 @@ async fn allow(
 ) -> Result<Response, OAuthError> {
     let DeviceApproval { client, stored } = &interaction.purpose;
     let mut approved = interaction.purpose.grant().approve(cx, interaction, permitted, true);
+    if let Some(person) = &mut approved.person {
+        person.grant.terms.device_session = Some(stored.grant_id.clone());
+    }
     approved.spend.push(Spend::UserCode(Box::new(stored.device.clone()), stored.grant_id.clone()));
     issue(cx, client, approved).await?.ok_or_else(finished)?;
     let message = "Go back to it. You can close this page.";
