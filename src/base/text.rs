@@ -17,6 +17,16 @@ pub fn read_value(path: &Path) -> Result<String> {
     Ok(lines.join("\n"))
 }
 
+/// As [`read_value`], for a key or a certificate, which Windows exports in binary forms.
+pub fn read_pem(path: &Path) -> Result<String> {
+    const ADVICE: &str = "it is not PEM text; convert a .cer file with `openssl x509 -inform der`, \
+                          and a .pfx file with `openssl pkcs12 -nodes`";
+    read_value(path).map_err(|error| match error.kind() {
+        ErrorKind::InvalidData => Error::new(ErrorKind::InvalidData, ADVICE),
+        _ => error,
+    })
+}
+
 /// As [`read`], for bytes from anywhere.
 pub fn decode(bytes: &[u8]) -> Result<String> {
     // A byte-order mark overrules the encoding that is named here.

@@ -1,6 +1,7 @@
 //! `postern upstream`.
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
@@ -11,6 +12,7 @@ use crate::admin::ops::Operator;
 use crate::app::{self, Failure};
 use crate::base::text;
 use crate::model::{Preset, Upstream, UpstreamSettings};
+use crate::rp::Metadata;
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
@@ -39,9 +41,10 @@ pub(super) struct Add {
     /// On its button
     #[arg(long)]
     name: Option<String>,
-    /// google, entra, okta, auth0 or keycloak
+    /// google, entra, okta, auth0, keycloak or github
     #[arg(long)]
     preset: Option<Preset>,
+    /// Not needed for google, or for github unless it is an Enterprise Server
     #[arg(long)]
     issuer: Option<String>,
     #[arg(long)]
@@ -51,6 +54,12 @@ pub(super) struct Add {
     /// For private_key_jwt [default: the provider's own keys]
     #[arg(long, value_name = "FILE")]
     private_key_file: Option<PathBuf>,
+    /// The private key's certificate in PEM, which Entra needs
+    #[arg(long, value_name = "FILE")]
+    certificate_file: Option<PathBuf>,
+    /// For github: admit only members of this organisation; repeat it for more
+    #[arg(long = "allowed-organization", value_name = "NAME")]
+    allowed_organizations: Vec<String>,
     /// Any other key of an [[upstreams]] entry, such as claims_from=userinfo; repeat it for more
     #[arg(long = "set", value_name = "KEY=VALUE")]
     assignments: Vec<String>,
@@ -87,25 +96,18 @@ impl Command {
                 let text = format!(
                     "Added {id}. Register this redirect URI there:\n\n  {callback}\n\nThen try `postern upstream check {id}`."
                 );
+                let text = with_warning(text, operator.upstream_warning(&upstream));
                 return common.report(&record(&operator, &upstream), &text);
             }
             Self::Check { id, read_again } => {
                 let outbound = app::outbound(&common.load_config()?)?;
                 let (upstream, metadata) =
                     operator.check_upstream(&id, &outbound, read_again).await?;
-                let urls: String = metadata
-                    .urls()
-                    .map(|(name, url)| format!("\n  {name:24}{}", url.escape_debug()))
-                    .collect();
-                let text = format!(
-                    "The metadata and keys of {id} are usable.\n{urls}\n  {:24}{}",
-                    "our callback",
-                    callback(&operator, &upstream)
-                );
+                let warning = operator.upstream_warning(&upstream);
                 return common.report(
-                    &json!({"upstream": record(&operator, &upstream), "metadata": metadata}),
-                    &text,
-                );
+ &json!({"upstream": record(&operator, &upstream), "metadata": metadata, "warning": warning}),
+ &with_warning(check_report(&operator, &upstream, &metadata), warning),
+);
             }
             Self::Disable { id } => (operator.set_upstream_disabled(&id, true).await?, "Disabled"),
             Self::Enable { id } => (operator.set_upstream_disabled(&id, false).await?, "Enabled"),
@@ -118,21 +120,46 @@ impl Command {
 
 impl Add {
     fn into_settings(self) -> Result<UpstreamSettings, Failure> {
-        let read = |path: PathBuf| {
-            text::read_value(&path)
-                .map_err(|error| format!("cannot read {}: {error}", path.display()))
-        };
         let fields = json!({
             "id": self.id,
             "name": self.name,
             "preset": self.preset,
             "issuer": self.issuer,
             "client_id": self.client_id,
-            "client_secret": self.client_secret_file.map(read).transpose()?,
-            "private_key": self.private_key_file.map(read).transpose()?,
+            "client_secret": read(self.client_secret_file, text::read_value)?,
+            "private_key": read(self.private_key_file, text::read_pem)?,
+            "certificate": read(self.certificate_file, text::read_pem)?,
+            "allowed_organizations": self.allowed_organizations,
         });
         with_assignments(fields, &self.assignments)
     }
+}
+
+fn read(
+    path: Option<PathBuf>,
+    reader: fn(&Path) -> io::Result<String>,
+) -> Result<Option<String>, String> {
+    let read = |path: PathBuf| {
+        reader(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))
+    };
+    path.map(read).transpose()
+}
+
+fn check_report(operator: &Operator, upstream: &Upstream, metadata: &Metadata) -> String {
+    let view = operator.upstream_view(upstream);
+    let verdict = if upstream.settings.is_github() {
+        format!("{} answers, and did not refuse our client id and secret.", view.id)
+    } else {
+        format!("The metadata and keys of {} are usable.", view.id)
+    };
+    let mut facts: Vec<_> =
+        metadata.urls().map(|(name, url)| (name, url.escape_debug().to_string())).collect();
+    facts.push(("our callback", view.callback));
+    facts.extend(view.certificate.map(|certificate| {
+        ("our certificate", format!("{}, until {}", certificate.thumbprint, certificate.expires_at))
+    }));
+    let lines: Vec<_> = facts.iter().map(|(name, value)| format!("  {name:24}{value}")).collect();
+    format!("{verdict}\n\n{}", lines.join("\n"))
 }
 
 fn callback(operator: &Operator, upstream: &Upstream) -> String {

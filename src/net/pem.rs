@@ -23,13 +23,26 @@ impl PemBundle {
     }
 
     pub fn parse(text: &str) -> Result<Self, &'static str> {
-        let text = with_markers_on_their_own_lines(text);
+        let text = Self::with_markers_on_their_own_lines(text);
         let private_key = match PrivateKeyDer::from_pem_slice(text.as_bytes()) {
             Ok(key) => Some(key),
             Err(pem::Error::NoItemsFound) => None,
             Err(_) => return Err(MALFORMED),
         };
         Ok(Self { certificates: blocks(&text)?, public_keys: blocks(&text)?, private_key })
+    }
+
+    /// Forms and variables often lose a PEM text's line ends.
+    pub fn with_markers_on_their_own_lines(text: &str) -> Zeroizing<String> {
+        let mut mended = Zeroizing::new(String::with_capacity(2 * text.len()));
+        for piece in text.split("-----") {
+            if piece.starts_with("BEGIN ") || piece.starts_with("END ") {
+                mended.extend(["\n-----", piece, "-----\n"]);
+            } else {
+                mended.push_str(piece);
+            }
+        }
+        mended
     }
 
     /// That of its first certificate, or else of its first public key.
@@ -68,17 +81,4 @@ fn hex(digit: u8) -> Option<char> {
 
 fn blocks<T: PemObject>(text: &str) -> Result<Vec<T>, &'static str> {
     T::pem_slice_iter(text.as_bytes()).collect::<Result<_, _>>().map_err(|_| MALFORMED)
-}
-
-/// Forms and variables often lose a PEM text's line ends.
-fn with_markers_on_their_own_lines(text: &str) -> Zeroizing<String> {
-    let mut mended = Zeroizing::new(String::with_capacity(2 * text.len()));
-    for piece in text.split("-----") {
-        if piece.starts_with("BEGIN ") || piece.starts_with("END ") {
-            mended.extend(["\n-----", piece, "-----\n"]);
-        } else {
-            mended.push_str(piece);
-        }
-    }
-    mended
 }

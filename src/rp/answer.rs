@@ -2,7 +2,7 @@
 
 use super::back_channel::{Tokens, shortened};
 use super::id_token::IdToken;
-use super::{Attempt, ClaimsFrom, Party, RpError, untrustworthy};
+use super::{Attempt, ClaimsFrom, Party, RpError, Standing, untrustworthy};
 use crate::base::Timestamp;
 use crate::jose::Claims;
 use crate::oauth::Params;
@@ -17,6 +17,8 @@ pub struct Identity {
     pub authenticated_at: Option<Timestamp>,
     /// From the token endpoint, if the code was redeemed.
     pub tokens: Tokens,
+    /// Only GitHub has organisations.
+    pub standing: Standing,
 }
 
 /// An authorization response that has passed every check, with what its code was redeemed for.
@@ -58,7 +60,8 @@ impl Party<'_> {
             claims.extend(userinfo);
         }
         let tenant = self.metadata.tenant_in(&issuer).map(str::to_owned);
-        Ok(Identity { issuer, tenant, claims, authenticated_at, tokens: redeemed })
+        let standing = Standing::default();
+        Ok(Identity { issuer, tenant, claims, authenticated_at, tokens: redeemed, standing })
     }
 
     /// Checks the response and redeems its code. It may name nobody, so a sign-in calls [`Self::identify`].
@@ -68,10 +71,7 @@ impl Party<'_> {
         attempt: &Attempt,
     ) -> Result<VerifiedResponse<'a>, RpError> {
         let named_issuer = self.check_origin(answer)?;
-        if let Some(code) = answer.get("error") {
-            let description = shortened(answer.get("error_description").unwrap_or_default());
-            return Err(RpError::Refused { code: shortened(code), description });
-        }
+        check_no_error(answer)?;
         let response_type = self.response_type;
         let code = expected(answer, "code", response_type.code)?;
         let access_token = expected(answer, "access_token", response_type.token)?;
@@ -112,19 +112,13 @@ impl Party<'_> {
 
     /// RFC 9207 §2.4 and RFC 9700 §4.4.2: before a code goes anywhere, the answer must be this provider's.
     fn check_origin(&self, answer: &Params) -> Result<Option<String>, RpError> {
-        if let Err(error) = answer.check() {
-            return untrustworthy(format!("its answer: {}", error.description()));
-        }
+        check_well_formed(answer)?;
         let is_promised =
             self.metadata.authorization_response_iss_parameter_supported == Some(true);
         match answer.get("iss") {
             Some(given) => match self.own_issuer(given) {
                 Some(issuer) => Ok(Some(issuer)),
-                None => untrustworthy(format!(
-                    "the answer's iss is {:?}, not {:?}",
-                    shortened(given),
-                    self.metadata.issuer
-                )),
+                None => Err(other_issuer(given, &self.metadata.issuer)),
             },
             // The ID token names its issuer instead, and an error leads to no request.
             None if self.response_type.id_token || answer.get("error").is_some() => Ok(None),
@@ -137,6 +131,20 @@ impl Party<'_> {
             None => Ok(None),
         }
     }
+}
+
+pub(super) fn check_well_formed(answer: &Params) -> Result<(), RpError> {
+    answer.check().or_else(|error| untrustworthy(format!("its answer: {}", error.description())))
+}
+
+pub(super) fn check_no_error(answer: &Params) -> Result<(), RpError> {
+    let Some(code) = answer.get("error") else { return Ok(()) };
+    let description = shortened(answer.get("error_description").unwrap_or_default());
+    Err(RpError::Refused { code: shortened(code), description })
+}
+
+pub(super) fn other_issuer(given: &str, expected: &str) -> RpError {
+    RpError::Untrustworthy(format!("the answer's iss is {:?}, not {expected:?}", shortened(given)))
 }
 
 fn expected<'a>(

@@ -8,7 +8,7 @@ use base64::engine::general_purpose::{GeneralPurpose, NO_PAD, STANDARD};
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::{Party, RpError};
+use super::{Certificate, Party, RpError};
 use crate::base::{Seconds, Secret, random};
 use crate::jose::Signer;
 
@@ -23,6 +23,9 @@ pub enum Credentials<'a> {
     Assertion {
         signer: Arc<Signer>,
         to_endpoint: bool,
+        certificate: Option<Certificate>,
+        /// Not for every provider, since one whose clock is behind ours would refuse it.
+        has_nbf: bool,
     },
     None,
 }
@@ -37,17 +40,21 @@ impl Party<'_> {
         match &self.credentials {
             Credentials::Basic(secret) => return Ok(Some(basic(id, secret))),
             Credentials::Post(secret) => form.push(("client_secret", secret.expose().into())),
-            Credentials::Assertion { signer, to_endpoint } => {
+            Credentials::Assertion { signer, to_endpoint, certificate, has_nbf } => {
                 let audience = if *to_endpoint {
                     self.endpoint("token_endpoint")?
                 } else {
                     &self.metadata.issuer
                 };
                 let now = self.clock.now();
-                let claims = json!({
-                    "iss": id, "sub": id, "aud": audience, "jti": random::id(), "iat": now, "exp": now + ASSERTION_LIFETIME,
+                let mut claims = json!({
+                    "iss": id, "sub": id, "aud": audience, "jti": random::uuid(), "iat": now, "exp": now + ASSERTION_LIFETIME,
                 });
-                let assertion = signer.sign("JWT", &claims);
+                if *has_nbf && let Some(claims) = claims.as_object_mut() {
+                    claims.insert("nbf".into(), now.0.into());
+                }
+                let header = certificate.as_ref().map(Certificate::header);
+                let assertion = signer.sign_with("JWT", header.as_ref(), &claims);
                 let assertion = assertion.map_err(|error| {
                     RpError::Unavailable(format!("cannot sign our assertion: {error}"))
                 })?;

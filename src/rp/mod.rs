@@ -1,19 +1,25 @@
-//! The relying party's side of a sign-in at another provider (OpenID Connect Core §3).
+//! The relying party's side of a sign-in at another provider (OpenID Connect Core §3), or at GitHub.
 
 mod answer;
 mod back_channel;
+mod certificate;
 mod credentials;
+mod github;
 mod id_token;
 mod metadata;
+mod protocol;
 mod request;
 
 use std::sync::Arc;
 
 pub use answer::Identity;
 pub use back_channel::{Tokens, post_as};
+pub use certificate::{Certificate, Certificates};
 pub use credentials::{Credentials, lenient_base64};
+pub use github::{GitHub, Standing};
 pub use id_token::IdToken;
 pub use metadata::{Metadata, Remote};
+pub use protocol::Protocol;
 pub use request::{Attempt, Relayed};
 
 use crate::base::{Clock, Seconds, wire_names};

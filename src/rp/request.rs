@@ -4,7 +4,7 @@ use super::{Party, RpError};
 use crate::base::{Digest, MacKey};
 use crate::oauth::{Prompt, Scope};
 
-type Fields = Vec<(&'static str, String)>;
+pub(super) type Fields = Vec<(&'static str, String)>;
 
 /// One try at signing in. The nonce and the PKCE verifier derive from `state`, so neither is stored.
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use super::{Directory, Provider};
 use crate::model::{AssertionAudience, Discovery, Upstream};
 use crate::net::Outbound;
 use crate::oauth::AuthMethod;
-use crate::rp::{Credentials, HttpMethod, Metadata, Party, Remote, RpError};
+use crate::rp::{Credentials, GitHub, HttpMethod, Metadata, Party, Protocol, Remote, RpError};
 use crate::store;
 
 #[derive(Debug)]
@@ -37,7 +37,30 @@ impl LiveUpstream {
 
 impl Directory {
     /// `provider` as a client of `upstream`.
-    pub async fn party<'a>(
+    pub async fn protocol<'a>(
+        self: &'a Arc<Self>,
+        provider: &'a Arc<Provider>,
+        upstream: &'a LiveUpstream,
+        outbound: &'a Outbound,
+    ) -> Result<Protocol<'a>, RpError> {
+        let Upstream { settings, issuer, .. } = &upstream.record;
+        if !settings.is_github() {
+            return Ok(Protocol::OpenId(Box::new(self.party(provider, upstream, outbound).await?)));
+        }
+        let no_secret = || RpError::Unavailable("we have no client_secret for it".into());
+        Ok(Protocol::GitHub(GitHub {
+            issuer,
+            client_id: &settings.client_id,
+            client_secret: settings.client_secret.as_ref().ok_or_else(no_secret)?,
+            callback: provider.issuer.url(&settings.callback_path()),
+            domains: settings.allowed_domains.as_deref().unwrap_or_default(),
+            organizations: settings.allowed_organizations.as_deref().unwrap_or_default(),
+            reads_teams: !settings.claim_names.groups.is_empty(),
+            outbound,
+        }))
+    }
+
+    async fn party<'a>(
         self: &'a Arc<Self>,
         provider: &'a Arc<Provider>,
         upstream: &'a LiveUpstream,
@@ -136,28 +159,29 @@ impl Directory {
         upstream: &'a Upstream,
     ) -> Result<Credentials<'a>, String> {
         let settings = &upstream.settings;
-        let signer = match (settings.auth_method(), &settings.client_secret) {
+        let own = match (settings.auth_method(), &settings.client_secret) {
             (AuthMethod::ClientSecretBasic, Some(secret)) => return Ok(Credentials::Basic(secret)),
             (AuthMethod::ClientSecretPost, Some(secret)) => return Ok(Credentials::Post(secret)),
             (AuthMethod::ClientSecretJwt | AuthMethod::PrivateKeyJwt, _) => {
-                settings.assertion_signer().map_err(|invalid| invalid.to_string())?
+                settings.assertion_key().map_err(|invalid| invalid.to_string())?
             }
             _ => return Ok(Credentials::None),
         };
-        let signer = match signer {
-            Some(own) => Arc::new(own),
+        let (signer, certificate) = match own {
+            Some(own) => (Arc::new(own.signer), own.certificate),
             None => {
                 let alg = settings
                     .token_endpoint_auth_signing_alg
                     .unwrap_or(provider.settings.default_public_alg());
-                self.signer(provider, alg, self.clock.now())
-                    .await
-                    .map_err(|error| error.to_string())?
+                let signer = self.signer(provider, alg, self.clock.now()).await;
+                (signer.map_err(|error| error.to_string())?, None)
             }
         };
         Ok(Credentials::Assertion {
             signer,
             to_endpoint: settings.assertion_audience() == AssertionAudience::TokenEndpoint,
+            has_nbf: certificate.is_some() || settings.is_entra(),
+            certificate,
         })
     }
 }

@@ -1,10 +1,21 @@
 //! The routes for upstreams.
 
 use axum::extract::Path;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::Api;
 use super::route::{Nothing, Route};
 use crate::model::UpstreamSettings;
+use crate::rp::Metadata;
+
+#[derive(Serialize, JsonSchema)]
+struct CheckedUpstream {
+    #[serde(flatten)]
+    metadata: Metadata,
+    /// Such as that its certificate is about to expire.
+    warning: Option<String>,
+}
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -58,9 +69,11 @@ pub(super) fn routes() -> Vec<Route> {
         ),
         Route::post(
             "upstreams/{id}/check",
-            "Fetch an upstream's metadata and keys",
+            "Check an upstream, and get its metadata",
             async |api: Api, Path(id): Path<String>, _: Nothing| {
-                Ok(api.operator.check_upstream(&id, api.cx.outbound(), false).await?.1)
+                let (upstream, metadata) =
+                    api.operator.check_upstream(&id, api.cx.outbound(), false).await?;
+                Ok(CheckedUpstream { metadata, warning: api.operator.upstream_warning(&upstream) })
             },
         ),
     ]

@@ -27,6 +27,8 @@ pub(super) type Options = Vec<(String, String)>;
 #[derive(Clone)]
 pub(super) enum Kind {
     Text,
+    /// One text of several lines.
+    Multiline,
     /// Never written into a page.
     Secret,
     /// A list, one item a line.

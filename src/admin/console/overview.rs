@@ -20,8 +20,9 @@ struct Steps {
 pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let operator = &console.operator;
     let all = Search::default();
-    let has_people = operator.find_users(None, &all).await?.items.len() > 1
-        || !operator.upstreams().await?.is_empty();
+    let upstreams = operator.upstreams().await?;
+    let has_people =
+        operator.find_users(None, &all).await?.items.len() > 1 || !upstreams.is_empty();
     let steps = vec![
         (
             !operator.find_clients(&all).await?.items.is_empty(),
@@ -48,7 +49,12 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     ];
     let mut events = operator.events(&all).await?.items;
     events.truncate(RECENT_EVENTS);
-    Ok(Page::new("Overview", "")
+    let mut page = Page::new("Overview", "");
+    let warnings = super::upstreams::warnings(console, &upstreams);
+    if !warnings.is_empty() {
+        page = page.section("Needs attention", warnings);
+    }
+    Ok(page
         .section(
             "Get started",
             steps

@@ -12,7 +12,7 @@ use crate::web::respond::Response;
 /// Names a kept form in the query of its page.
 pub(super) const RESUME: &str = "resume";
 /// A form never comes back with these, so they are not kept.
-const NOT_KEPT: [&str; 3] = ["form_token", "password", "client_secret"];
+const NOT_KEPT: [&str; 4] = ["form_token", "password", "client_secret", "private_key"];
 
 /// Sealed, since a field of JSON may hold a secret.
 #[derive(Serialize, Deserialize)]

@@ -27,15 +27,25 @@ pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
             Cell::Quiet(users::source(upstream.origin).into()),
         ]
     });
+    let table = Table::new(&["Name", "Issuer", "Status", "From"], rows, "No upstreams yet.");
     Ok(Page::new(
         "Upstreams",
-        "Other providers that people can sign in through, such as Google, Entra or Keycloak.",
+        "Other providers that people can sign in through, such as Google, Entra, GitHub or Keycloak.",
     )
     .button("Add an upstream", console.link("/upstreams/new", &[]))
     .section(
         "",
-        [Table::new(&["Name", "Issuer", "Status", "From"], rows, "No upstreams yet.").into()],
+        warnings(console, &upstreams).into_iter().chain([table.into()]),
     ))
+}
+
+/// Of those that are in use.
+pub(super) fn warnings(console: &ConsoleContext, upstreams: &[Upstream]) -> Vec<Block> {
+    let warning = |upstream: &Upstream| {
+        let text = console.operator.upstream_warning(upstream)?;
+        Some(Block::Warning(format!("The upstream {}, {text}.", upstream.id())))
+    };
+    upstreams.iter().filter(|upstream| upstream.is_active()).filter_map(warning).collect()
 }
 
 pub(super) async fn new(console: &ConsoleContext) -> Result<Page> {
@@ -67,17 +77,30 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let view = console.operator.upstream_view(&upstream);
     let (health, metadata) =
         match console.operator.check_upstream(upstream.id(), console.cx.outbound(), false).await {
-            Ok((_, metadata)) => (Block::text("Its metadata and keys are usable."), Some(metadata)),
+            Ok((_, metadata)) => {
+                let verdict = if upstream.settings.is_github() {
+                    "It answers, and did not refuse our client id and secret."
+                } else {
+                    "Its metadata and keys are usable."
+                };
+                let warning = console.operator.upstream_warning(&upstream);
+                let warning = warning.map(|text| Block::Warning(sentence(&text)));
+                ([Block::text(verdict)].into_iter().chain(warning).collect(), Some(metadata))
+            }
             Err(OpError { code: OpErrorCode::Conflict, message, .. }) => {
-                (Block::Warning(format!("{message}.")), None)
+                (vec![Block::Warning(format!("{message}."))], None)
             }
             Err(error) => return Err(error),
         };
-    let facts = vec![
+    let mut facts = vec![
         ("Issuer", Cell::code(&view.issuer)),
         ("Our redirect URI", Cell::code(&view.callback)),
         ("idp_hint", Cell::code(&view.id)),
     ];
+    if let Some(certificate) = &view.certificate {
+        facts.push(("Our certificate", Cell::code(&certificate.thumbprint)));
+        facts.push(("It expires", Cell::time(&certificate.expires_at)));
+    }
     let settings: Vec<Block> = match upstream.origin {
         Origin::Added => vec![settings_form("save", &upstream.settings, metadata.as_ref()).into()],
         _ => vec![
@@ -87,7 +110,7 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     };
     Ok(Page::new(upstream.name(), "")
         .status(view.status)
-        .section("", [Block::Facts(facts), health])
+        .section("", [Block::Facts(facts)].into_iter().chain(health))
         .section("Settings", settings)
         .section("Access", access_forms(&upstream)))
 }
@@ -125,8 +148,11 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
 async fn second_step(console: &ConsoleContext, named: &UpstreamSettings) -> Result<Page> {
     let metadata = console.operator.probe_upstream(named, console.cx.outbound()).await?;
     let callback = console.operator.provider.issuer.url(&named.callback_path());
-    let facts =
+    let mut facts =
         vec![("Its issuer", Cell::code(&metadata.issuer)), ("Redirect URI", Cell::code(callback))];
+    if named.is_github() {
+        facts.extend(metadata.userinfo_endpoint.iter().map(|url| ("Its API", Cell::code(url))));
+    }
     Ok(Page::new(
         "Add an upstream",
         "Step 2 of 2: register this redirect URI there, and enter what you get back.",
@@ -173,7 +199,7 @@ fn first_form() -> Form {
             Field::text(
                 "issuer",
                 "Issuer",
-                "Such as https://sso.example.com/realms/staff. Google needs none.",
+                "Such as https://sso.example.com/realms/staff. Google and github.com need none.",
             ),
             Field::text("id", "A short id", "Such as corp. It becomes part of the redirect URI.")
                 .required(),
@@ -187,13 +213,7 @@ fn settings_form(
     settings: &UpstreamSettings,
     metadata: Option<&Metadata>,
 ) -> Form {
-    let unknown = Metadata::default();
-    let metadata = metadata.unwrap_or(&unknown);
-    let methods = AuthMethod::ALL.iter().filter(|method| metadata.takes_auth_method(**method));
-    let default_method =
-        if metadata.takes_auth_method(AuthMethod::ClientSecretBasic) { "The default" } else { "" };
     let secret_hint = if action == "add" { "" } else { "Leave it empty to keep the present one." };
-    let lines = |name, label, hint| Field::new(Kind::Lines, name, label, hint);
     let mut fields = Vec::from(["id", "preset", "issuer"].map(Field::hidden));
     fields.extend([
         Field::text("client_id", "Client id", "").required(),
@@ -205,21 +225,12 @@ fn settings_form(
             "Only these email domains",
             "anyone whom the upstream signs in",
         ),
-        Field::restriction("allowed_groups", "Only these groups", "anyone"),
     ]);
-    fields.extend(settings.is_per_tenant().then(|| {
-        lines("allowed_tenants", "Only these tenants", "One tenant id a line, or * for all.")
-            .required()
-    }));
-    fields.extend([
-        Field::heading("Protocol"),
-        Field::new(Kind::One(flows(settings, metadata)), FLOW, "Flow", "Only those are listed that its metadata allows.").or(flow_name(settings)),
-        Field::new(Kind::One(options(default_method, methods)), "token_endpoint_auth_method", "Authentication", ""),
-        Field::text("scope", "Scopes", "Empty means profile and email. {inbound_request_scope} stands for what our client asked for."),
-        Field::new(Kind::One(options("Only when a fresh login is needed", UpstreamPrompt::ALL)), "prompt", "Prompt", ""),
-        Field::new(Kind::One(options("", Discovery::ALL)), "discovery", "Metadata", "live follows it, once stores it, and manual takes it from the settings below.").or(settings.discovery()),
-        Field::new(Kind::Rest, "", "Other settings", r#"As JSON, such as {"scopes_claim": "roles"}."#),
-    ]);
+    fields.extend(if settings.is_github() {
+        github_fields()
+    } else {
+        openid_fields(settings, metadata.unwrap_or(&Metadata::default()), secret_hint)
+    });
     let mut record = record(settings);
     if let Value::Object(members) = &mut record {
         members.retain(|name, _| !FLOW_MEMBERS.contains(&name.as_str()));
@@ -228,6 +239,56 @@ fn settings_form(
         "add" => Form::new(action, "Add upstream", fields).filled(&record),
         _ => Form::new(action, "Save", fields).editing(&record),
     }
+}
+
+fn github_fields() -> Vec<Field> {
+    let lines = |name, label, hint| Field::new(Kind::Lines, name, label, hint);
+    vec![
+        lines(
+            "allowed_organizations",
+            "Only members of these organisations",
+            "One a line, such as acme for github.com/acme. Empty means anyone with an account there.",
+        ),
+        lines(
+            "allowed_groups",
+            "Only these teams",
+            "One a line, such as acme:platform. Empty means all members.",
+        ),
+        Field::new(Kind::Rest, "", "Other settings", r#"As JSON, such as {"hidden": true}."#),
+    ]
+}
+
+fn openid_fields(
+    settings: &UpstreamSettings,
+    metadata: &Metadata,
+    secret_hint: &str,
+) -> Vec<Field> {
+    let methods = AuthMethod::ALL.iter().filter(|method| metadata.takes_auth_method(**method));
+    let default_method =
+        if metadata.takes_auth_method(AuthMethod::ClientSecretBasic) { "The default" } else { "" };
+    let key_hint = format!("For private_key_jwt, as PEM or a JWK. {secret_hint}");
+    let mut fields = vec![Field::restriction("allowed_groups", "Only these groups", "anyone")];
+    fields.extend(settings.is_per_tenant().then(|| {
+        Field::new(
+            Kind::Lines,
+            "allowed_tenants",
+            "Only these tenants",
+            "One tenant id a line, or * for all.",
+        )
+        .required()
+    }));
+    fields.extend([
+        Field::heading("Protocol"),
+        Field::new(Kind::One(flows(settings, metadata)), FLOW, "Flow", "Only those are listed that its metadata allows.").or(flow_name(settings)),
+        Field::new(Kind::One(options(default_method, methods)), "token_endpoint_auth_method", "Authentication", ""),
+        Field::new(Kind::Secret, "private_key", "Private key", key_hint.trim_end()),
+        Field::new(Kind::Multiline, "certificate", "Certificate", "That of the private key, as PEM. Entra needs it."),
+        Field::text("scope", "Scopes", "Empty means profile and email. {inbound_request_scope} stands for what our client asked for."),
+        Field::new(Kind::One(options("Only when a fresh login is needed", UpstreamPrompt::ALL)), "prompt", "Prompt", ""),
+        Field::new(Kind::One(options("", Discovery::ALL)), "discovery", "Metadata", "live follows it, once stores it, and manual takes it from the settings below.").or(settings.discovery()),
+        Field::new(Kind::Rest, "", "Other settings", r#"As JSON, such as {"scopes_claim": "roles"}."#),
+    ]);
+    fields
 }
 
 fn flows(settings: &UpstreamSettings, metadata: &Metadata) -> Options {

@@ -4,7 +4,7 @@ use super::{OpError, Operator, Permission, Permit, Result, UpstreamView, refuse}
 use crate::model::{Discovery, Event, EventKind, Invalid, Origin, Upstream, UpstreamSettings};
 use crate::net::Outbound;
 use crate::oauth::AuthMethod;
-use crate::rp::{Metadata, RpError};
+use crate::rp::{GitHub, Metadata, RpError};
 use crate::store::Tx;
 use crate::tenant::LiveUpstream;
 
@@ -16,6 +16,11 @@ impl Operator {
 
     pub fn upstream_view(&self, upstream: &Upstream) -> UpstreamView {
         UpstreamView::new(upstream, &self.provider.issuer)
+    }
+
+    /// Such as that its certificate is about to expire.
+    pub fn upstream_warning(&self, upstream: &Upstream) -> Option<String> {
+        upstream.settings.warning(self.clock.now()).map(|warning| warning.to_string())
     }
 
     pub async fn add_upstream(&self, settings: UpstreamSettings) -> Result<Upstream> {
@@ -110,6 +115,9 @@ impl Operator {
         if permit.upstream(&named.id).await.is_ok() {
             return Err(Invalid::new("id", "another upstream has it").into());
         }
+        if named.is_github() {
+            return Ok(GitHub::metadata(&named.issuer()?));
+        }
         let metadata = Metadata::fetch(outbound, &named.issuer()?, named.is_per_tenant()).await;
         Ok(metadata.map_err(|error| Invalid::new("issuer", format!("cannot use {error}")))?)
     }
@@ -159,7 +167,7 @@ impl Operator {
         Ok(upstream)
     }
 
-    /// The metadata that a sign-in would use, once it and the keys prove usable.
+    /// The metadata that a sign-in would use, once it and the keys, or our credentials at GitHub, prove usable.
     /// With `read_again`, stored metadata is replaced, but only by a document that passes.
     pub async fn check_upstream(
         &self,
@@ -173,6 +181,9 @@ impl Operator {
         let mut upstream = permit.upstream(id).await?;
         let unusable =
             |error: RpError| OpError::conflict(format!("{id} cannot sign anyone in: {error}"));
+        if let Some(refusal) = upstream.settings.certificate_refusal(self.clock.now()) {
+            return Err(unusable(RpError::Unavailable(refusal.to_string())));
+        }
         let is_replaced = read_again && upstream.stored_metadata.is_some();
         if is_replaced {
             let fresh =
@@ -182,8 +193,8 @@ impl Operator {
         }
         let (directory, provider) = permit.live_provider().await?;
         let live = LiveUpstream::from(upstream);
-        let party = directory.party(&provider, &live, outbound).await.map_err(unusable)?;
-        party.check_keys().await.map_err(unusable)?;
+        let protocol = directory.protocol(&provider, &live, outbound).await.map_err(unusable)?;
+        let metadata = protocol.check().await.map_err(unusable)?;
         if is_replaced {
             let (mut tx, current) = permit.begin_with_upstream(id).await?;
             if current.issuer == live.record.issuer {
@@ -196,7 +207,7 @@ impl Operator {
                 permit.commit(tx, Event::new(EventKind::UpstreamMetadataRead).about(id)).await?;
             }
         }
-        Ok((live.record.clone(), Metadata::clone(&party.metadata)))
+        Ok((live.record.clone(), metadata))
     }
 }
 

@@ -54,7 +54,17 @@ pub struct UpstreamView {
     pub callback: String,
     pub status: Status,
     pub origin: Origin,
+    /// The one that our assertions name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub certificate: Option<CertificateView>,
     pub settings: UpstreamSettings,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct CertificateView {
+    /// SHA-1, in hex.
+    pub thumbprint: String,
+    pub expires_at: String,
 }
 
 impl Status {
@@ -117,6 +127,12 @@ impl UpstreamView {
             callback: our_issuer.url(&upstream.settings.callback_path()),
             status: Status::of(upstream.is_active(), upstream.origin),
             origin: upstream.origin,
+            certificate: upstream.settings.certificate_in_use().map(|certificate| {
+                CertificateView {
+                    thumbprint: certificate.thumbprint(),
+                    expires_at: certificate.expires_at.to_string(),
+                }
+            }),
             settings: UpstreamSettings {
                 client_secret: None,
                 private_key: None,

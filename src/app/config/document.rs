@@ -13,7 +13,8 @@ use crate::model::Invalid;
 use crate::model::fields::{join, value_at_mut};
 
 /// Each of these may be given as `NAME_file` instead.
-const READABLE_FROM_FILE: [&str; 16] = [
+const READABLE_FROM_FILE: [&str; 17] = [
+    "certificate",
     "client_secret",
     "database",
     "jwks",
@@ -31,7 +32,15 @@ const READABLE_FROM_FILE: [&str; 16] = [
     "token",
     "http_auth_password",
 ];
-const WHITESPACE_IS_IGNORED: [&str; 3] = ["jwks", "master_key", "private_key"];
+const WHITESPACE_IS_IGNORED: [&str; 4] = ["certificate", "jwks", "master_key", "private_key"];
+/// An upstream's keys that cannot be judged without its `private_key`.
+const BESIDE_PRIVATE_KEY: [&str; 5] = [
+    "assertion_audience",
+    "certificate",
+    "client_secret",
+    "kid",
+    "token_endpoint_auth_signing_alg",
+];
 /// Every value of this table is a secret.
 const GATEWAY_SECRETS: &str = "gateway.secrets";
 
@@ -136,7 +145,11 @@ impl Sources {
         let mut absent = self.unread.iter().chain(&self.left_out);
         absent.any(|key| {
             let key = key.strip_suffix("_file").unwrap_or(key);
-            prefixes(&path).any(|prefix| prefix.strip_suffix("_file").unwrap_or(prefix) == key)
+            let sibling =
+                key.strip_suffix("private_key").and_then(|table| path.strip_prefix(table));
+            sibling.is_some_and(|name| BESIDE_PRIVATE_KEY.contains(&name))
+                || prefixes(&path)
+                    .any(|prefix| prefix.strip_suffix("_file").unwrap_or(prefix) == key)
         })
     }
 
@@ -236,7 +249,9 @@ impl Sources {
             return Ok(());
         }
         let path = self.folder().join(path);
-        let content = text::read_value(&path).map_err(|error| {
+        let is_pem = matches!(name.as_str(), "certificate" | "private_key");
+        let read = if is_pem { text::read_pem } else { text::read_value };
+        let content = read(&path).map_err(|error| {
             Invalid::new(&field, format!("cannot read {}: {error}", path.display()))
         })?;
         // Windows' `echo` adds a space, but a secret may also have one.

@@ -22,7 +22,7 @@ pub use provider::read_logo;
 use super::logging::LogSettings;
 use super::metrics::MetricsSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
-use crate::base::{Limits, Seconds, Secret};
+use crate::base::{Clock, Limits, Seconds, Secret};
 use crate::gateway;
 use crate::model::Invalid;
 use crate::net::{Network, OutboundSettings, SmtpSettings, listen_address};
@@ -233,7 +233,7 @@ impl Config {
             let problem = "signing up takes mail; add an [smtp] table";
             return Err(Invalid::new("accounts.sign_up", problem).under(&open.path));
         }
-        let warnings = declared::check(&providers, &limits)?;
+        let warnings = declared::check(&providers, &limits, Clock::system().now())?;
         Ok(Self {
             listen,
             tls,

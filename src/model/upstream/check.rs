@@ -2,12 +2,12 @@
 
 use url::Url;
 
-use super::{Discovery, Link, Preset, Upstream, UpstreamSettings};
+use super::{Discovery, Link, Upstream, UpstreamSettings};
 use crate::base::{Limits, Timestamp};
-use crate::jose::{Alg, ImportedKey, Signer};
+use crate::jose::Alg;
 use crate::model::{Invalid, Origin, check_display_name, redirect, require};
 use crate::oauth::{AuthMethod, Issuer, ResponseMode, ResponseType, Scope};
-use crate::rp::{ClaimsFrom, Metadata, lenient_base64};
+use crate::rp::{ClaimsFrom, GitHub, Metadata, lenient_base64};
 
 /// Entra's names for "any tenant". Their metadata has a placeholder in its issuer.
 const ANY_TENANT: [&str; 2] = ["/common/", "/organizations/"];
@@ -66,15 +66,25 @@ impl UpstreamSettings {
             "client_id",
             "it is missing; add the id that the upstream gave you",
         )?;
+        if self.is_github() {
+            self.check_github()?;
+            return self.check_accounts();
+        }
+        require(
+            self.allowed_organizations.is_none(),
+            "allowed_organizations",
+            "it is only for the preset github",
+        )?;
         require(
             self.scope.iter().flat_map(Scope::iter).all(Scope::is_valid_value),
             "scope",
             "use ASCII without quotes or backslashes",
         )?;
         self.check_flow()?;
-        self.check_credentials()?;
         self.check_accounts()?;
-        self.check_metadata(limits).map_err(|invalid| invalid.under("metadata"))
+        self.check_metadata(limits).map_err(|invalid| invalid.under("metadata"))?;
+        // Last, so that a check that reads no secret file gets to all the rest.
+        self.check_credentials()
     }
 
     pub fn check_id(&self) -> Result<(), Invalid> {
@@ -88,6 +98,10 @@ impl UpstreamSettings {
     }
 
     pub fn issuer(&self) -> Result<Issuer, Invalid> {
+        if self.is_github() {
+            return GitHub::issuer_at(self.issuer.as_deref())
+                .map_err(|problem| Invalid::new("issuer", problem));
+        }
         let text = match self.preset {
             Some(preset) => preset.issuer(self.issuer.as_deref()),
             None => self.issuer.clone(),
@@ -98,7 +112,7 @@ impl UpstreamSettings {
 
     /// Whether its people come from many issuers, one per tenant.
     pub fn is_per_tenant(&self) -> bool {
-        self.preset == Some(Preset::Entra)
+        self.is_entra()
             && self
                 .issuer
                 .as_ref()
@@ -129,36 +143,6 @@ impl UpstreamSettings {
             "response_types_supported",
             &problem,
         )
-    }
-
-    /// The key that signs our assertions, unless the provider's own does.
-    pub fn assertion_signer(&self) -> Result<Option<Signer>, Invalid> {
-        let alg = self.token_endpoint_auth_signing_alg;
-        let field = "token_endpoint_auth_signing_alg";
-        match (self.auth_method(), &self.client_secret, &self.private_key) {
-            (AuthMethod::ClientSecretJwt, Some(secret), _) => {
-                let signer =
-                    Signer::from_secret(alg.unwrap_or(Alg::HS256), secret.expose().as_bytes());
-                signer.map(Some).map_err(|error| {
-                    Invalid::new(if alg.is_some() { field } else { "client_secret" }, error.0)
-                })
-            }
-            (AuthMethod::PrivateKeyJwt, _, Some(text)) => {
-                let keys = ImportedKey::read_all(text.expose())
-                    .map_err(|error| Invalid::new("private_key", error.0))?;
-                let Ok([key]) = <[_; 1]>::try_from(keys) else {
-                    return Err(Invalid::new("private_key", "it holds several keys; give one"));
-                };
-                let alg = alg.or(key.alg).or(key.natural_alg(Alg::RS256)).unwrap_or(Alg::RS256);
-                let signer = Signer::from_private_key(alg, &key.private)
-                    .map_err(|error| Invalid::new(field, error.0))?;
-                Ok(Some(match self.kid.clone().or(key.kid) {
-                    Some(kid) => signer.with_kid(kid),
-                    None => signer,
-                }))
-            }
-            _ => Ok(None),
-        }
     }
 
     fn check_flow(&self) -> Result<(), Invalid> {
@@ -196,6 +180,11 @@ impl UpstreamSettings {
             "this response type and claims_from never call the token endpoint; remove it and private_key",
         )?;
         require(
+            self.certificate.is_none() || self.private_key.is_some(),
+            "certificate",
+            "it needs its private_key; if one file holds both, name that file for both",
+        )?;
+        require(
             !(redeems_code && method.needs_secret())
                 || secret.is_some_and(|secret| !secret.is_empty()),
             "client_secret",
@@ -224,7 +213,7 @@ impl UpstreamSettings {
             "token_endpoint_auth_signing_alg",
             "the HS algorithms go with client_secret_jwt",
         )?;
-        self.assertion_signer()?;
+        self.assertion_key()?;
 
         let pinned = self.id_token_signed_response_alg;
         require(
@@ -275,6 +264,7 @@ impl UpstreamSettings {
             ("allowed_domains", &self.allowed_domains),
             ("allowed_groups", &self.allowed_groups),
             ("allowed_tenants", &self.allowed_tenants),
+            ("allowed_organizations", &self.allowed_organizations),
         ] {
             require(
                 list.as_ref().is_none_or(|list| !list.is_empty()),

@@ -77,6 +77,12 @@ impl UpstreamSettings {
 
     /// Why this person may not sign in, for the operator.
     pub fn denial_reason(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
+        let mut causes = vec![self.broken_rule(identity, profile)?];
+        causes.extend_from_slice(&identity.standing.withheld);
+        Some(causes.join("; "))
+    }
+
+    fn broken_rule(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
         let lists = |list: &[String], value: &str| {
             list.iter().any(|listed| listed.eq_ignore_ascii_case(value))
         };
@@ -85,6 +91,11 @@ impl UpstreamSettings {
             if tenant.is_empty() || !(lists(tenants, "*") || lists(tenants, tenant)) {
                 return Some(format!("the tenant {tenant:?} is not in allowed_tenants"));
             }
+        }
+        if self.allowed_organizations.is_some() && identity.standing.organizations.is_empty() {
+            let mut causes = vec!["no membership of allowed_organizations is shown".to_owned()];
+            causes.extend_from_slice(&identity.standing.outside);
+            return Some(causes.join("; "));
         }
         if let Some(domains) = &self.allowed_domains {
             match self.domain(identity, profile) {
@@ -97,12 +108,15 @@ impl UpstreamSettings {
         }
         let allowed = self.allowed_groups.as_ref()?;
         let own = texts(profile.claims.get("groups"));
-        let hint = if profile.claims.contains_key(UNLISTED_GROUPS) {
+        let hint = if profile.claims.contains_key(UNLISTED_GROUPS) && !self.is_github() {
             "; the upstream left the groups out, as Entra does when there are over 200"
         } else {
             ""
         };
-        (!own.iter().any(|group| allowed.contains(group))).then(|| {
+        // GitHub's names have no letter case.
+        let is_allowed =
+            |group: &String| allowed.contains(group) || (self.is_github() && lists(allowed, group));
+        (!own.iter().any(is_allowed)).then(|| {
             format!("none of the person's {} groups is in allowed_groups{hint}", own.len())
         })
     }
@@ -121,9 +135,12 @@ impl UpstreamSettings {
                 .ok_or("the account is in no Google Workspace");
         }
         let email = profile.claims.get("email").and_then(Value::as_str);
-        let (_, domain) = email
-            .and_then(|email| email.rsplit_once('@'))
-            .ok_or("the person has no email address")?;
+        let (_, domain) =
+            email.and_then(|email| email.rsplit_once('@')).ok_or(if self.is_github() {
+                "the person has no verified address there"
+            } else {
+                "the person has no email address"
+            })?;
         if !is_true(profile.claims.get("email_verified")) {
             return Err("the address is not verified; see trust_email");
         }
@@ -185,7 +202,7 @@ impl UpstreamSettings {
 
     /// Entra has no `email_verified`. Its optional `xms_edov` says that the tenant owns the address's domain.
     fn is_domain_verified(&self, given: &Claims) -> bool {
-        self.preset == Some(Preset::Entra) && is_true(given.get("xms_edov"))
+        self.is_entra() && is_true(given.get("xms_edov"))
     }
 
     /// Keycloak writes a group as its path.

@@ -1,6 +1,8 @@
 //! An outside provider that people sign in through.
 
+mod assertion;
 mod check;
+mod github;
 mod mapping;
 mod preset;
 
@@ -14,7 +16,7 @@ use super::Origin;
 use crate::base::{Secret, Timestamp, wire_names};
 use crate::jose::Alg;
 use crate::oauth::{AuthMethod, Issuer, Prompt, ResponseMode, ResponseType, Scope};
-use crate::rp::{ClaimsFrom, HttpMethod, Metadata};
+use crate::rp::{Certificates, ClaimsFrom, HttpMethod, Metadata};
 
 /// In `scope`, stands for the scopes that our own client asked for.
 const INBOUND_SCOPE: &str = "{inbound_request_scope}";
@@ -65,6 +67,8 @@ pub struct UpstreamSettings {
     /// For `private_key_jwt`, in place of the provider's own keys.
     #[serde(skip_serializing)]
     pub private_key: Option<Secret>,
+    /// Of `private_key`, in PEM, for an upstream that finds the key by it.
+    pub certificate: Option<Certificates>,
     pub kid: Option<String>,
     /// No button; only `idp_hint` leads to it.
     pub hidden: bool,
@@ -95,10 +99,12 @@ pub struct UpstreamSettings {
     pub allowed_domains: Option<Vec<String>>,
     pub allowed_groups: Option<Vec<String>>,
     pub allowed_tenants: Option<Vec<String>>,
+    /// For the preset `github`.
+    pub allowed_organizations: Option<Vec<String>>,
 }
 
 /// Where the upstream keeps what. An empty name leaves the claim out.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ClaimNames {
     pub subject: String,

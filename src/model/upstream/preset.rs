@@ -12,6 +12,7 @@ wire_names!(Preset {
     Okta = "okta",
     Auth0 = "auth0",
     Keycloak = "keycloak",
+    GitHub = "github",
 });
 
 impl Preset {
@@ -22,6 +23,7 @@ impl Preset {
             Self::Okta => "Okta",
             Self::Auth0 => "Auth0",
             Self::Keycloak => "Keycloak",
+            Self::GitHub => "GitHub",
         }
     }
 

@@ -51,6 +51,7 @@ pub type Warnings = Vec<Invalid>;
 pub fn check(
     providers: &[DeclaredProvider],
     limits: &Limits,
+    now: Timestamp,
 ) -> std::result::Result<Warnings, Invalid> {
     let mut warnings = Vec::new();
     let mut addresses = BTreeSet::new();
@@ -79,7 +80,7 @@ pub fn check(
                 return Err(here(Invalid::new("subject_salt", problem)));
             }
         }
-        upstreams::check(provider, limits)?;
+        warnings.extend(upstreams::check(provider, limits, now)?);
         keys::read(provider, Timestamp::default())?;
         warnings.extend(clients::check(provider, limits)?);
     }

@@ -13,18 +13,21 @@ const EVENTS: (EventKind, EventKind) = (EventKind::UpstreamAdded, EventKind::Ups
 pub(super) fn check(
     provider: &DeclaredProvider,
     limits: &Limits,
-) -> std::result::Result<(), Invalid> {
+    now: Timestamp,
+) -> std::result::Result<Warnings, Invalid> {
+    let mut warnings = Warnings::new();
     let mut ids = HashSet::new();
     for (index, settings) in provider.upstreams.iter().enumerate() {
         let path = provider.path_of("upstreams", index);
         settings.check(limits).map_err(|invalid| invalid.under(&path))?;
+        warnings.extend(settings.warning(now).map(|warning| warning.under(&path)));
         if !ids.insert(&settings.id) {
             return Err(
                 Invalid::new("id", "an earlier entry has this id; choose another").under(&path)
             );
         }
     }
-    Ok(())
+    Ok(warnings)
 }
 
 pub(super) async fn apply(

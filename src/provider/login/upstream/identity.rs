@@ -47,9 +47,9 @@ pub async fn verify_answer(
             "its answer came to another upstream's callback, {path}"
         )));
     }
-    let party = cx.node.directory.party(&cx.provider, upstream, &cx.node.outbound).await?;
+    let protocol = cx.node.directory.protocol(&cx.provider, upstream, &cx.node.outbound).await?;
     let attempt = attempt(cx, interaction, upstream, answer.state.to_owned(), false);
-    let identity = party.identify(&answer.params, &attempt).await?;
+    let identity = protocol.identify(&answer.params, &attempt).await?;
     // OpenID Connect Core §3.1.3.7: a recent login was asked for, and we must not claim one falsely.
     if let Some(max_age) = interaction.requirements.max_age
         && let Some(login) = identity.authenticated_at
@@ -77,8 +77,11 @@ async fn log_in(
     let upstream = &answer.upstream.record;
     let mut tx = cx.db().begin().await?;
     if let Some(cause) = upstream.settings.denial_reason(identity, &profile) {
-        signin::end_linked_access(&mut tx, &profile.link, cx.now()).await?;
-        tx.commit().await?;
+        // What the upstream would not tell may be just what admits the person.
+        if identity.standing.withheld.is_empty() {
+            signin::end_linked_access(&mut tx, &profile.link, cx.now()).await?;
+            tx.commit().await?;
+        }
         return Ok(Err(Failure::NotAllowed(cause)));
     }
     let Some(user) = signin::account_for(&mut tx, upstream.id(), &profile, cx.now()).await? else {

@@ -103,8 +103,9 @@ async fn send_request(
     attempt: &Attempt,
 ) -> Result<Response, RpError> {
     let settings = &upstream.record.settings;
-    let party = cx.node.directory.party(&cx.provider, upstream, &cx.node.outbound).await?;
-    let (endpoint, fields) = party.authorization_request(attempt)?;
+    let protocol = cx.node.directory.protocol(&cx.provider, upstream, &cx.node.outbound).await?;
+    let (endpoint, fields) = protocol.authorization_request(attempt)?;
+    let endpoint = endpoint.as_str();
     if settings.authorization_method != Some(HttpMethod::Post) {
         let location = with_query(endpoint, &fields);
         return Ok(respond::see_other(&location).with(REFERRER_POLICY, "no-referrer"));
