@@ -6,11 +6,15 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::import::{Export, Import};
+use super::output::with_warning;
 use super::{Common, credentials, read_with_assignments};
 use crate::admin::ops::{NewUser, UserView};
 use crate::app::{Failure, config};
 use crate::base::{Secret, base64url, random};
 use crate::model::{User, check_claims};
+
+/// Over 128 bits.
+const MADE_UP_LENGTH: usize = 22;
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
@@ -76,6 +80,7 @@ impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
         let mut generated = None;
+        let mut warning = None;
         let is_new_password = matches!(self, Self::Password { .. });
         let (user, verb) = match self {
             Self::List => {
@@ -91,9 +96,19 @@ impl Command {
             Self::Export(export) => return export.run(common, &operator).await,
             Self::Recovery(command) => return command.run(common, &operator).await,
             Self::Credentials(command) => return command.run(common, &operator).await,
-            Self::Add(add) => (operator.add_user(add.into_user(&mut generated)?).await?, "Added"),
+            Self::Add(add) => {
+                let new = add.into_user(&mut generated, operator.min_password_length().await?)?;
+                if generated.is_none() {
+                    warning = operator.password_warning(&new.password, &new.username, &new.claims).await?;
+                }
+                (operator.add_user(new).await?, "Added")
+            }
             Self::Password { name, password } => {
-                let password = password.read(&mut generated)?;
+                let password = password.read(&mut generated, operator.min_password_length().await?)?;
+                if generated.is_none() {
+                    let User { username, claims, .. } = operator.user(&name).await?;
+                    warning = operator.password_warning(&password, &username, &claims).await?;
+                }
                 (operator.set_password(&name, password).await?, "Changed the password of")
             }
             Self::Disable { name } => (operator.set_user_disabled(&name, true).await?, "Disabled"),
@@ -109,12 +124,12 @@ impl Command {
             sentence += &format!("\nPassword, shown only now: {}", password.expose());
             record.insert("password".into(), password.expose().into());
         }
-        common.report(&record, &sentence)
+        common.report(&record, &with_warning(sentence, warning))
     }
 }
 
 impl Add {
-    fn into_user(self, generated: &mut Option<Secret>) -> Result<NewUser, Failure> {
+    fn into_user(self, generated: &mut Option<Secret>, min_length: usize) -> Result<NewUser, Failure> {
         let claims = json!({
             "name": self.name,
             "email": self.email,
@@ -127,7 +142,7 @@ impl Add {
         };
         Ok(NewUser {
             claims: read_with_assignments(claims, &self.claims, checked)?,
-            password: self.password.read(generated)?,
+            password: self.password.read(generated, min_length)?,
             id: self.id,
             username: self.username,
         })
@@ -135,7 +150,7 @@ impl Add {
 }
 
 impl PasswordSource {
-    fn read(&self, generated: &mut Option<Secret>) -> Result<Secret, Failure> {
+    fn read(&self, generated: &mut Option<Secret>, min_length: usize) -> Result<Secret, Failure> {
         if self.password_stdin {
             let text = Secret::new(std::io::read_to_string(std::io::stdin())?);
             let line = text.expose().trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
@@ -153,7 +168,9 @@ impl PasswordSource {
                 };
             }
         }
-        Ok(generated.insert(Secret::new(base64url::encode(random::bytes::<16>()))).clone())
+        let mut made_up = base64url::encode(random::bytes::<48>());
+        made_up.truncate(min_length.max(MADE_UP_LENGTH));
+        Ok(generated.insert(Secret::new(made_up)).clone())
     }
 }
 

@@ -10,13 +10,15 @@ use crate::base::{Digest, Seconds, Timestamp, random};
 const LONGEST_NAME: usize = 200;
 
 /// The `[accounts]` table.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AccountSettings {
     /// Whether anyone with an email address may make an account.
     pub sign_up: bool,
     pub require_second_factor: bool,
     pub second_factor_groups: Vec<String>,
+    /// The fewest characters of a new password.
+    pub min_password_length: usize,
 }
 
 /// What a link lets its holder do, once.
@@ -72,7 +74,26 @@ impl UserLink {
     }
 }
 
+impl Default for AccountSettings {
+    fn default() -> Self {
+        Self {
+            sign_up: false,
+            require_second_factor: false,
+            second_factor_groups: Vec::new(),
+            min_password_length: Self::SHORTEST_PASSWORD,
+        }
+    }
+}
+
 impl AccountSettings {
+    /// NIST SP 800-63B §3.1.1.2.
+    pub const SHORTEST_PASSWORD: usize = 8;
+
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        let is_usable = (Self::SHORTEST_PASSWORD..=64).contains(&self.min_password_length);
+        require(is_usable, "accounts.min_password_length", "choose a number from 8 to 64")
+    }
+
     pub fn demands_second_factor_of(&self, user: &User) -> bool {
         self.require_second_factor || user.may_be_in_any(&self.second_factor_groups)
     }

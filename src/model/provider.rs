@@ -140,6 +140,7 @@ impl ProviderSettings {
         }
         let can_sign_up = self.passwords || !self.accounts.sign_up;
         require(can_sign_up, "accounts.sign_up", "such accounts need passwords, which are off")?;
+        self.accounts.check()?;
         self.registration.check()?;
         Resource::check_all(&self.resources)?;
         self.scopes().check()

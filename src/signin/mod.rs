@@ -3,6 +3,7 @@
 mod addresses;
 mod codes;
 mod federation;
+mod guessing;
 mod hashing;
 mod identifiers;
 mod known_browsers;
@@ -18,10 +19,11 @@ pub use addresses::{
 };
 pub use codes::{CodeCheck, check_code, new_recovery_codes};
 pub use federation::{account_for, end_linked_access};
+pub use guessing::OwnWords;
 pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized, spellings};
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
-pub use new_password::{SHORTEST_PASSWORD, hash_new_password, password_fault};
+pub use new_password::{PasswordFault, hash_new_password, password_fault};
 pub use passkey::{Assertion, CEREMONY_LIFETIME, Challenge, PasskeySite};
 pub use password::{LoginRefusal, PasswordLogin};
 pub use session::{Proof, SignedIn, state_cookie};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Directory, Provider};
 use crate::base::Seconds;
-use crate::model::{Link, Upstream, User, ViaUpstream};
+use crate::model::{AccountSettings, Link, Upstream, User, ViaUpstream};
 
 #[derive(Debug)]
 pub struct TenantRules {
@@ -23,6 +23,12 @@ impl TenantRules {
     /// A disabled provider counts too, so that disabling one weakens no rule.
     pub fn demands_second_factor_of(&self, user: &User) -> bool {
         self.providers.iter().any(|it| it.settings.accounts.demands_second_factor_of(user))
+    }
+
+    /// A password that is chosen at one provider signs in at all of them.
+    pub fn min_password_length(&self) -> usize {
+        let lengths = self.providers.iter().map(|it| it.settings.accounts.min_password_length);
+        lengths.fold(AccountSettings::SHORTEST_PASSWORD, usize::max)
     }
 
     /// The providers at which people sign in only through upstreams.

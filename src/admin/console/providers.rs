@@ -160,7 +160,7 @@ fn new_form() -> Form {
 fn settings_form(settings: &ProviderSettings) -> Form {
     let mut record = json!(settings);
     fields::drop_defaults(&mut record, &json!(ProviderSettings::default()));
-    let ProviderSettings { tokens, sessions, keys, passwords, registration, .. } = settings;
+    let ProviderSettings { accounts, tokens, sessions, keys, passwords, registration, .. } = settings;
     Form::new(
         "settings",
         "Save",
@@ -174,6 +174,8 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 "Otherwise only through upstreams.",
             )
             .or(passwords),
+            Field::text("accounts.min_password_length", "Shortest new password", "From 8 to 64 characters.")
+                .or(accounts.min_password_length),
             Field::new(
                 Kind::One(options("", RegistrationMode::ALL)),
                 "registration.mode",

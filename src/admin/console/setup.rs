@@ -21,6 +21,7 @@ struct SetupPage<'a> {
     frame: Frame<'a>,
     form: Form,
     username: &'a str,
+    min_length: usize,
     problem: Option<String>,
 }
 
@@ -56,6 +57,7 @@ pub(super) async fn serve(
         frame: cx.frame(),
         form: browser.form(&cx, SETUP_PATH, token, ""),
         username,
+        min_length: cx.tenant_rules().min_password_length(),
         problem,
     };
     Ok(browser.keep(&cx, page::render(status, &page)))

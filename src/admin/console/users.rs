@@ -7,7 +7,7 @@ use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::{access, credentials, people};
 use crate::admin::download;
-use crate::admin::ops::{ExportFormat, OpError, Profile, Result, UserView, by_id};
+use crate::admin::ops::{NewUser, ExportFormat, OpError, Profile, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
 use crate::web::respond::Response;
@@ -59,12 +59,15 @@ pub(super) fn source(origin: Origin) -> &'static str {
     }
 }
 
-pub(super) async fn new(_: &ConsoleContext) -> Result<Page> {
-    Ok(Page::new("Add a user", "").section("", [new_form().into()]))
+pub(super) async fn new(console: &ConsoleContext) -> Result<Page> {
+    Ok(Page::new("Add a user", "").section("", [new_form(console).into()]))
 }
 
 pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
-    let user = console.operator.add_user(new_form().read(console)?).await?;
+    let operator = &console.operator;
+    let new: NewUser = new_form(console).read(console)?;
+    console.confirm(operator.password_warning(&new.password, &new.username, &new.claims).await?)?;
+    let user = operator.add_user(new).await?;
     Ok(console.done_at(Done::Added, "/user", &user.id))
 }
 
@@ -114,7 +117,7 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
         Kind::Secret,
         "password",
         "New password",
-        "Eight characters or more. It signs the user out everywhere and suspends their upstream links. Check their other ways in, below.",
+        &format!("{} It signs the user out everywhere and suspends their upstream links. Check their other ways in, below.", length_advice(console)),
     );
 
     let links = (user.is_self_managed() && user.is_active()).then(|| people::link_forms(&user));
@@ -166,7 +169,10 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
     match console.action() {
         "profile" => drop(operator.edit_profile(&name, |user| read_profile(console, user)).await?),
         "password" => {
-            drop(operator.set_password(&name, Secret::new(console.form_value("password"))).await?)
+            let password = Secret::new(console.form_value("password"));
+            let User { username, claims, .. } = operator.user(&name).await?;
+            console.confirm(operator.password_warning(&password, &username, &claims).await?)?;
+            drop(operator.set_password(&name, password).await?)
         }
         "disable" | "enable" => {
             drop(operator.set_user_disabled(&name, console.action() == "disable").await?)
@@ -217,11 +223,16 @@ fn profile_fields() -> Vec<Field> {
     ]
 }
 
-fn new_form() -> Form {
+fn length_advice(console: &ConsoleContext) -> String {
+    let rules = console.cx.directory().rules_of(&console.operator.provider.realm.tenant);
+    format!("At least {} characters.", rules.min_password_length())
+}
+
+fn new_form(console: &ConsoleContext) -> Form {
     let mut fields = profile_fields();
     fields.insert(
         1,
-        Field::new(Kind::Secret, "password", "Password", "Eight characters or more.").required(),
+        Field::new(Kind::Secret, "password", "Password", &length_advice(console)).required(),
     );
     Form::new("add", "Add user", fields)
 }

@@ -155,6 +155,9 @@ impl Operator {
 
     pub async fn create_first_administrator(&self, token: &str, new: NewUser) -> Result<User> {
         let permit = self.require(Permission::UseSetupLink)?;
+        if let Some(why) = permit.guessable(&new.password, &new.username, &new.claims).await? {
+            return refuse(why.into());
+        }
         let (mut tx, user) = permit.begin_adding_with_password(new).await?;
         let is_first =
             tx.spend_ticket(SetupLink::KIND, Digest::of(token), self.clock.now()).await?

@@ -16,6 +16,7 @@ pub mod import;
 mod keys;
 mod lockout;
 mod operator;
+mod passwords;
 mod permission;
 mod presets;
 mod providers;

@@ -8,9 +8,9 @@ use super::{OpError, Operator, Permission, Permit, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{
-    Event, EventKind, Invalid, Origin, User, check_claims, check_user_id, check_username,
+    AccountSettings, Event, EventKind, Invalid, Origin, User, check_claims, check_user_id, check_username,
 };
-use crate::signin::{self, SHORTEST_PASSWORD, hash_password};
+use crate::signin::{self, hash_password};
 use crate::store::{AccessToEnd, Listing, Search, Tx};
 
 /// Marks a text as an id. No name has a control character, so a user whose name is another's id is not mistaken.
@@ -294,8 +294,9 @@ impl Permit<'_> {
 
     async fn hash_new_password(&self, password: Secret) -> Result<Secret> {
         check_password(&password, self.limits)?;
-        if is_short(&password) {
-            let problem = format!("use at least {SHORTEST_PASSWORD} characters");
+        let min_length = self.min_password_length().await?;
+        if length_of(&password) < min_length {
+            let problem = format!("use at least {min_length} characters");
             return Err(Invalid::new("password", problem).into());
         }
         // One at a time, or requests sent together would each take a hash's memory.
@@ -312,7 +313,11 @@ async fn check_identifiers(tx: &mut Tx, user: &User) -> Result<()> {
 }
 
 pub(super) fn is_short(password: &Secret) -> bool {
-    signin::normalized(password).expose().chars().count() < SHORTEST_PASSWORD
+    length_of(password) < AccountSettings::SHORTEST_PASSWORD
+}
+
+fn length_of(password: &Secret) -> usize {
+    signin::normalized(password).expose().chars().count()
 }
 
 /// Refuses a password that could not be entered in the login form.

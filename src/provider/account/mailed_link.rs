@@ -7,7 +7,7 @@ use askama::Template;
 use http::header::SET_COOKIE;
 use http::{Method, StatusCode};
 
-use super::password::PasswordPage;
+use super::password::{self, PasswordPage};
 use super::{message, message_leading_to};
 use crate::base::{Digest, Secret, base64url, random};
 use crate::model::{AccountLink, LinkPurpose, Origin, User, check_personal_name};
@@ -112,9 +112,10 @@ impl OpenedLink<'_> {
             return Ok(self.password_page(name, None));
         }
         let password = Secret::new(params.get("new_password").unwrap_or_default());
-        let problem = name
-            .and_then(|name| check_personal_name(name).err().map(|invalid| invalid.problem))
-            .or_else(|| signin::password_fault(&password, &self.user.username, cx.limits()));
+        let problem = match name.and_then(|name| check_personal_name(name).err()) {
+            Some(invalid) => Some(invalid.problem),
+            None => password::problem(cx, &password, &self.user, name).await?,
+        };
         if problem.is_some() {
             return Ok(self.password_page(name, problem));
         }
@@ -166,6 +167,7 @@ impl OpenedLink<'_> {
             button,
             form: self.form(),
             problem,
+            min_length: self.cx.tenant_rules().min_password_length(),
             back: None,
         })
     }

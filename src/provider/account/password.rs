@@ -7,10 +7,12 @@ use http::header::SET_COOKIE;
 use super::context::AccountContext;
 use super::{PASSWORD_PATH, SECURITY_PATH};
 use crate::base::Secret;
+use crate::model::User;
 use crate::oauth::OAuthError;
+use crate::provider::Cx;
 use crate::provider::account_change::Change;
 use crate::provider::form::Form;
-use crate::signin::{self, Proof, SignedIn};
+use crate::signin::{self, OwnWords, PasswordFault, Proof, SignedIn};
 use crate::web::browser_name;
 use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
@@ -28,11 +30,33 @@ pub(super) struct PasswordPage<'a> {
     pub button: &'a str,
     pub form: Form,
     pub problem: Option<String>,
+    pub min_length: usize,
     pub back: Option<&'a str>,
 }
 
 pub(super) fn can_change(account: &AccountContext) -> bool {
     account.user().is_self_managed() && account.cx.settings().passwords
+}
+
+/// Why `user` cannot choose this password, and what to do. `name` is one that they give in the same form.
+pub(super) async fn problem(
+    cx: &Cx,
+    password: &Secret,
+    user: &User,
+    name: Option<&str>,
+) -> Result<Option<String>, OAuthError> {
+    let mut own_words = OwnWords::new(&user.username, &user.claims, cx.provider.name(), cx.issuer());
+    own_words.add(name.unwrap_or_default());
+    let min_length = cx.tenant_rules().min_password_length();
+    let fault = signin::password_fault(password, own_words, min_length, cx.limits()).await?;
+    Ok(fault.map(|fault| match fault {
+        PasswordFault::TooShort(count) => format!("Use at least {count} characters."),
+        PasswordFault::TooLong => "That password is too long. Choose a shorter one.".into(),
+        PasswordFault::SeveralLines => "Write the password on one line.".into(),
+        PasswordFault::IsUsername => "Choose something other than your user name.".into(),
+        PasswordFault::Personal => "That password is too close to your name, your address or this site’s name. Try a few unrelated words instead.".into(),
+        PasswordFault::Common => "That password is too common or too easy to guess. Try a few unrelated words instead.".into(),
+    }))
 }
 
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
@@ -46,8 +70,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     }
     let password = Secret::new(account.params.get("new_password").unwrap_or_default());
     let is_posted = account.command().is_some();
-    let problem =
-        if is_posted { signin::password_fault(&password, username, cx.limits()) } else { None };
+    let problem = if is_posted { problem(cx, &password, account.user(), None).await? } else { None };
     if !is_posted || problem.is_some() {
         let page = PasswordPage {
             frame: cx.frame(),
@@ -58,6 +81,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
             button: "Change password",
             form: account.form(""),
             problem,
+            min_length: cx.tenant_rules().min_password_length(),
             back: Some(SECURITY_PATH),
         };
         return Ok(account.render(StatusCode::OK, &page));

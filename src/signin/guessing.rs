@@ -1,0 +1,76 @@
+//! Whether a password is easy to guess, by zxcvbn's lists and patterns. They are indexed at their first use.
+
+use std::cmp::Reverse;
+
+use serde_json::Value;
+
+use super::normalized;
+use crate::base::{Secret, distinct};
+use crate::jose::Claims;
+use crate::oauth::Issuer;
+
+/// What zxcvbn gives eight characters with no pattern. More would raise the least length by the back door.
+const ENOUGH_GUESSES: u64 = 100_000_000;
+/// zxcvbn's work grows with the square of the length, so only a password's beginning is judged.
+const JUDGED_CHARACTERS: usize = 48;
+/// In bytes. Shorter words turn up in passwords by chance.
+const SHORTEST_WORD: usize = 3;
+const IN_ANY_ADDRESS: [&str; 4] = ["com", "net", "org", "www"];
+const WORDS_PER_TEXT: usize = 8;
+const NAME_CLAIMS: [&str; 5] = ["name", "given_name", "middle_name", "family_name", "nickname"];
+
+/// What someone would try first who knows whose account it is, and where.
+#[derive(Debug)]
+pub struct OwnWords {
+    username: String,
+    /// In lower case, the longest first.
+    words: Vec<String>,
+}
+
+pub(super) enum Guessable {
+    Personal,
+    Common,
+}
+
+impl OwnWords {
+    pub fn new(username: &str, claims: &Claims, site_name: &str, issuer: &Issuer) -> Self {
+        let address = issuer.address();
+        let mut own = Self { username: username.to_owned(), words: Vec::new() };
+        let claimed = NAME_CLAIMS.into_iter().chain(["email"]);
+        let claimed = claimed.filter_map(|name| claims.get(name).and_then(Value::as_str));
+        for text in claimed.chain([username, site_name, &address]) {
+            own.add(text);
+        }
+        own
+    }
+
+    /// Adds a name or an address, and its parts.
+    pub fn add(&mut self, text: &str) {
+        let text = normalized(&Secret::new(text)).expose().to_lowercase();
+        let parts = text.split(|letter: char| !letter.is_alphanumeric()).take(WORDS_PER_TEXT);
+        let words = parts.chain([text.as_str()]).filter(|word| word.len() >= SHORTEST_WORD && !IN_ANY_ADDRESS.contains(word));
+        self.words = distinct(self.words.iter().map(String::as_str).chain(words));
+        self.words.sort_by_key(|word| Reverse(word.len()));
+    }
+
+    pub(super) fn username(&self) -> &str {
+        &self.username
+    }
+}
+
+/// It can take a good part of a second, so call it where it may block.
+pub(super) fn guessable(password: &Secret, own: &OwnWords) -> Option<Guessable> {
+    let words: Vec<&str> = own.words.iter().map(String::as_str).collect();
+    let is_weak = |text: &Secret| {
+        let beginning = Secret::new(String::from_iter(text.expose().chars().take(JUDGED_CHARACTERS)));
+        zxcvbn::zxcvbn(beginning.expose(), &words).guesses() < ENOUGH_GUESSES
+    };
+    // zxcvbn takes any three pieces for strong, such as a first name, a last name and a year.
+    let lower = Secret::new(password.expose().to_lowercase());
+    let rest =
+        words.iter().fold(lower.clone(), |rest, word| Secret::new(rest.expose().replace(word, "")));
+    if rest.expose().len() < lower.expose().len() && is_weak(&rest) {
+        return Some(Guessable::Personal);
+    }
+    is_weak(password).then_some(Guessable::Common)
+}
