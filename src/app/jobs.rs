@@ -25,6 +25,8 @@ pub(super) enum Job {
     /// One job for each kind of message in the outbox.
     Deliver(Arc<Node>, MessageKind),
     AuditRefusals(Arc<Node>),
+    /// Tells apps and gateways, one by one, of the sessions and grants that ended when everybody was signed out.
+    FinishSignOuts(Store, Clock),
     FollowOwnRevocations(Arc<OwnProviders>),
     FollowRevocations(Arc<RemoteIssuer>),
     KeepRedis(Arc<Gateway>),
@@ -79,6 +81,7 @@ impl Job {
             }
             Self::Deliver(node, kind) => node.deliver_due(*kind).await?,
             Self::AuditRefusals(node) => node.flush_refusals().await?,
+            Self::FinishSignOuts(store, clock) => store.finish_sign_outs(clock).await?,
             Self::FollowOwnRevocations(own) => own.catch_up().await?,
             Self::FollowRevocations(issuer) => issuer.catch_up().await?,
             Self::Purge(store, clock, retention) => store.purge(clock.now(), *retention).await?,
@@ -115,6 +118,7 @@ impl Job {
             Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) => {
                 ("revocations", "follow revocations")
             }
+            Self::FinishSignOuts(..) => ("sign_outs", "finish signing everybody out"),
             Self::KeepRedis(_) => ("redis", "use Redis"),
             Self::Purge(..) => ("purge", "delete expired records"),
             Self::ReloadCertificates(_) => ("certificates", "reload the TLS certificates"),

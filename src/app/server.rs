@@ -267,6 +267,7 @@ impl Server {
             Job::Refresh(directory.clone()),
             Job::RenewKeys(directory.clone()),
             Job::AuditRefusals(node.clone()),
+            Job::FinishSignOuts(store.clone(), clock.clone()),
             Job::Purge(store.clone(), clock.clone(), config.audit.retention),
         ];
         self.jobs.extend(jobs);

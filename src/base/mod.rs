@@ -3,6 +3,7 @@
 pub mod base64url;
 mod clock;
 mod digest;
+mod idle;
 mod limits;
 mod names;
 mod output;
@@ -14,6 +15,7 @@ mod user_text;
 
 pub use clock::{Clock, Timestamp};
 pub use digest::{Digest, MacKey};
+pub use idle::IdleTimeout;
 pub use limits::Limits;
 pub(crate) use names::wire_names;
 pub use output::{Output, OutputSettings, Sink};

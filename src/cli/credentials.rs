@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Common;
 use super::output::cell;
-use crate::admin::ops::{CredentialKind, Operator, UserView, by_id};
+use crate::admin::ops::{CredentialKind, Operator, UserView, WHAT_SIGNING_OUT_ENDS, by_id};
 use crate::app::Failure;
 use crate::model::User;
 
@@ -21,6 +21,12 @@ pub(super) enum Command {
     ConfirmLink { name: String, id: String },
     /// End a user's sign-ins, tokens and one-time links
     SignOut { name: String },
+    /// End the sign-ins and tokens of every user of the tenant
+    SignOutEverybody {
+        /// Do it. Without this, it only says what would end
+        #[arg(long)]
+        yes: bool,
+    },
 }
 
 impl Command {
@@ -52,6 +58,18 @@ impl Command {
             Self::ConfirmLink { name, id } => {
                 let link = operator.confirm_link(&name, &id).await?;
                 common.report(&json!(link), "Confirmed the link.")
+            }
+            Self::SignOutEverybody { yes: false } => Err(format!(
+                "nobody was signed out; add --yes to go ahead. {WHAT_SIGNING_OUT_ENDS}"
+            )
+            .into()),
+            Self::SignOutEverybody { yes: true } => {
+                operator.sign_out_everybody().await?;
+                let tenant = &operator.provider.realm.tenant;
+                let sentence = format!(
+                    "Signed out everybody in the tenant {tenant}. A running server now sends their apps the back-channel logouts."
+                );
+                common.report(&json!({"tenant": tenant}), &sentence)
             }
             Self::SignOut { name } => {
                 operator.sign_out_everywhere(&name).await?;

@@ -99,12 +99,15 @@ impl Command {
             Self::Add(add) => {
                 let new = add.into_user(&mut generated, operator.min_password_length().await?)?;
                 if generated.is_none() {
-                    warning = operator.password_warning(&new.password, &new.username, &new.claims).await?;
+                    warning = operator
+                        .password_warning(&new.password, &new.username, &new.claims)
+                        .await?;
                 }
                 (operator.add_user(new).await?, "Added")
             }
             Self::Password { name, password } => {
-                let password = password.read(&mut generated, operator.min_password_length().await?)?;
+                let password =
+                    password.read(&mut generated, operator.min_password_length().await?)?;
                 if generated.is_none() {
                     let User { username, claims, .. } = operator.user(&name).await?;
                     warning = operator.password_warning(&password, &username, &claims).await?;
@@ -129,7 +132,11 @@ impl Command {
 }
 
 impl Add {
-    fn into_user(self, generated: &mut Option<Secret>, min_length: usize) -> Result<NewUser, Failure> {
+    fn into_user(
+        self,
+        generated: &mut Option<Secret>,
+        min_length: usize,
+    ) -> Result<NewUser, Failure> {
         let claims = json!({
             "name": self.name,
             "email": self.email,

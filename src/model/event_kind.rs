@@ -95,6 +95,7 @@ wire_names!(EventKind {
     UserVerificationLinkMade = "user.verification_link_made",
     UsersExported = "users.exported",
     UsersImported = "users.imported",
+    UsersSignedOut = "users.signed_out",
 });
 
 impl EventKind {

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     AccountSettings, Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings, Resource,
-    ScopeDefinition, Scopes, is_plain_line, require,
+    ScopeDefinition, Scopes, Session, is_plain_line, require,
 };
-use crate::base::{Seconds, Timestamp};
+use crate::base::{IdleTimeout, Seconds, Timestamp};
 use crate::jose::Alg;
 use crate::oauth::Issuer;
 
@@ -63,6 +63,11 @@ pub struct TokenSettings {
 pub struct SessionSettings {
     /// How long a sign-in lasts.
     pub lifetime: Seconds,
+    /// How long it lasts without being used; zero for no limit. Unset, it follows from the lifetimes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub idle_timeout: Option<Seconds>,
+    /// How long the console may go unused before it asks for a new login; zero for no limit.
+    pub console_idle_timeout: Seconds,
     /// How long a person has to finish signing in.
     pub login_timeout: Seconds,
     /// Lets apps on other sites renew in a hidden frame, where browsers still send cookies there.
@@ -122,6 +127,12 @@ impl ProviderSettings {
         ] {
             require(lifetime > Seconds::ZERO, field, "it must be at least one second")?;
         }
+        let at_console = sessions.console_idle_timeout;
+        require(
+            at_console == Seconds::ZERO || at_console > Session::RECENT,
+            "sessions.console_idle_timeout",
+            "a login counts as new for 10m; allow more than that, or 0 for no limit",
+        )?;
         let validity = keys.validity;
         let longest = self.key_schedule().longest_token;
         if validity <= longest {
@@ -151,6 +162,17 @@ impl ProviderSettings {
     pub fn sign_out_period(&self) -> Seconds {
         let past_the_session = self.tokens.refresh_token_lifetime.max(Seconds::from_hours(30 * 24));
         self.sessions.lifetime.saturating_add(past_the_session)
+    }
+
+    pub fn idle_timeout(&self) -> IdleTimeout {
+        // An app that is in use shows it only when it renews a token.
+        let pause = self.key_schedule().longest_token;
+        let default = IdleTimeout::default_for(self.sessions.lifetime, pause);
+        self.sessions.idle_timeout.map_or(default, IdleTimeout)
+    }
+
+    pub fn console_idle_timeout(&self) -> IdleTimeout {
+        IdleTimeout(self.sessions.console_idle_timeout)
     }
 
     pub fn key_schedule(&self) -> KeySchedule {
@@ -217,6 +239,8 @@ impl Default for SessionSettings {
     fn default() -> Self {
         Self {
             lifetime: Seconds::from_hours(12),
+            idle_timeout: None,
+            console_idle_timeout: Seconds::from_hours(1),
             login_timeout: Seconds::from_minutes(30),
             cross_site: false,
         }

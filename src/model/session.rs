@@ -13,6 +13,10 @@ pub struct Session {
     pub via: Option<ViaUpstream>,
     pub authenticated_at: Timestamp,
     pub expires_at: Timestamp,
+    /// When it ends, unless it is used before.
+    pub idle_at: Timestamp,
+    /// When the console asks for a new login, unless it is used before.
+    pub console_idle_at: Timestamp,
 }
 
 /// A session, with where its latest login came from.
@@ -67,6 +71,10 @@ impl Session {
 
     pub fn is_recent(&self, now: Timestamp) -> bool {
         now <= self.authenticated_at + Self::RECENT
+    }
+
+    pub fn is_idle(&self, now: Timestamp) -> bool {
+        self.idle_at <= now
     }
 
     pub fn upstream(&self) -> Option<&str> {

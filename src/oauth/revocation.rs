@@ -16,6 +16,9 @@ pub const KEPT_PAST_EXPIRY: Seconds = Seconds::from_minutes(65);
 /// How long past its expiry a token can still be revoked, for the streams that it has opened.
 pub const REVOCABLE_LONGER: Seconds = Seconds::from_hours(24);
 
+/// The subject of a grant's revocation that is about every grant. To an older gateway it is one that no token has.
+pub const EVERY_GRANT: &str = "*";
+
 /// In an access token: the upstream that the person signed in through.
 pub const VIA_CLAIM: &str = "postern_via";
 /// In an exchanged token: the [`Source`]s, the first of which is where it all began.
@@ -81,12 +84,14 @@ pub fn is_id_token_jti(jti: &str) -> bool {
 pub fn marks<'a>(claims: &'a Claims, kid: Option<&'a str>) -> Vec<(Revoked, &'a str)> {
     let text = |name: &str| claims.get(name).and_then(Value::as_str);
     let mut in_jti = text("jti").unwrap_or_default().splitn(3, '.').skip(1);
+    let grant = text("grant_id").or(in_jti.next());
     let own = [
         (Revoked::Provider, Some("")),
         (Revoked::Key, kid),
         (Revoked::Token, text("jti")),
         (Revoked::Client, text("client_id").or(text("aud"))),
-        (Revoked::Grant, text("grant_id").or(in_jti.next())),
+        (Revoked::Grant, grant),
+        (Revoked::Grant, grant.map(|_| EVERY_GRANT)),
         (Revoked::Upstream, text(VIA_CLAIM).or(in_jti.next())),
     ];
     let sources = claims.get(SOURCES_CLAIM).and_then(Value::as_array).into_iter().flatten();

@@ -63,6 +63,14 @@ impl ResourceOwner {
             Err(denial) => Err(denial.cause()),
         })
     }
+
+    /// When its refresh tokens end unless the session is used. `None` if they do not depend on one.
+    pub async fn idle_at(&self, cx: &Cx) -> store::Result<Option<Timestamp>> {
+        if self.grant.is_offline() {
+            return Ok(None);
+        }
+        cx.db().session_idle_at(&self.grant.session_id).await
+    }
 }
 
 impl AccessToken {

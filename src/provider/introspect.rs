@@ -69,7 +69,11 @@ async fn of_refresh_token(
     else {
         return Ok(None);
     };
-    Ok(ResourceOwner::of(cx, caller, &stored.grant_id).await?.ok().map(|person| {
+    let Ok(person) = ResourceOwner::of(cx, caller, &stored.grant_id).await? else {
+        return Ok(None);
+    };
+    let is_live = person.idle_at(cx).await?.is_none_or(|time| cx.now() < time);
+    Ok(is_live.then(|| {
         json!({
             "active": true,
             "iss": cx.issuer().as_str(),

@@ -48,7 +48,9 @@ impl OwnWords {
     pub fn add(&mut self, text: &str) {
         let text = normalized(&Secret::new(text)).expose().to_lowercase();
         let parts = text.split(|letter: char| !letter.is_alphanumeric()).take(WORDS_PER_TEXT);
-        let words = parts.chain([text.as_str()]).filter(|word| word.len() >= SHORTEST_WORD && !IN_ANY_ADDRESS.contains(word));
+        let words = parts
+            .chain([text.as_str()])
+            .filter(|word| word.len() >= SHORTEST_WORD && !IN_ANY_ADDRESS.contains(word));
         self.words = distinct(self.words.iter().map(String::as_str).chain(words));
         self.words.sort_by_key(|word| Reverse(word.len()));
     }
@@ -62,7 +64,8 @@ impl OwnWords {
 pub(super) fn guessable(password: &Secret, own: &OwnWords) -> Option<Guessable> {
     let words: Vec<&str> = own.words.iter().map(String::as_str).collect();
     let is_weak = |text: &Secret| {
-        let beginning = Secret::new(String::from_iter(text.expose().chars().take(JUDGED_CHARACTERS)));
+        let beginning =
+            Secret::new(String::from_iter(text.expose().chars().take(JUDGED_CHARACTERS)));
         zxcvbn::zxcvbn(beginning.expose(), &words).guesses() < ENOUGH_GUESSES
     };
     // zxcvbn takes any three pieces for strong, such as a first name, a last name and a year.

@@ -1,5 +1,6 @@
 //! Finds out who is at the browser: passwords, their throttle, upstreams, and sessions.
 
+mod activity;
 mod addresses;
 mod codes;
 mod federation;
@@ -14,6 +15,7 @@ mod session;
 mod throttle;
 mod totp;
 
+pub use activity::note_activity;
 pub use addresses::{
     AddressClaim, account_for_login, address_holder, claim_address, has_outdated_name, login_names,
 };

@@ -3,9 +3,10 @@
 use http::HeaderMap;
 use serde::{Deserialize, Serialize};
 
+use super::note_activity;
 use crate::base::{Digest, Seconds, Timestamp, random};
 use crate::model::{Session, User, ViaUpstream};
-use crate::store::{self, Tx};
+use crate::store::{self, Activity, Tx};
 use crate::tenant::{Provider, TenantRules};
 use crate::web::cookie::Cookie;
 
@@ -56,21 +57,29 @@ impl Proof {
 
 impl SignedIn {
     /// Read from the database every time, so that disabling a user takes effect at once.
+    /// This counts as using the session, and may write, so call it outside a transaction.
     pub async fn current(
         provider: &Provider,
         headers: &HeaderMap,
         now: Timestamp,
     ) -> store::Result<Option<Self>> {
         let person = Self::stored(provider, headers, now).await?;
-        Ok(person.filter(|Self { user, session }| {
+        let person = person.filter(|Self { user, session }| {
             // Someone who has since joined a group that needs two factors signs in again.
             let is_enough = session.has_two_factors()
                 || !provider.settings.accounts.demands_second_factor_of(user);
-            is_enough && user.is_active() && provider.accepts_sign_ins_by(session.via.as_ref())
-        }))
+            is_enough
+                && !session.is_idle(now)
+                && user.is_active()
+                && provider.accepts_sign_ins_by(session.via.as_ref())
+        });
+        if let Some(Self { session, .. }) = &person {
+            note_activity(provider, &session.id, Activity::Anywhere, session.idle_at, now).await;
+        }
+        Ok(person)
     }
 
-    /// The browser's session, also one that is refused for the moment and could count again. Only for ending it.
+    /// The browser's session, also one that is idle, or refused for the moment. Only for ending it.
     pub async fn stored(
         provider: &Provider,
         headers: &HeaderMap,
@@ -111,7 +120,13 @@ impl SignedIn {
         };
         match earlier {
             Some(earlier) if earlier.user_id != user.id => tx.end_session(&earlier, now).await?,
-            Some(earlier) if tx.hold_session(&earlier.id).await? => id = earlier.id,
+            Some(earlier) if tx.hold_session(&earlier.id).await? => {
+                // Its apps must still hear of a sign-out, but the tokens that ended with it stay ended.
+                if earlier.is_idle(now) {
+                    tx.revoke_online_grants(&user.id, &earlier.id, now).await?;
+                }
+                id = earlier.id;
+            }
             _ => {}
         }
         let secret = random::token();
@@ -123,6 +138,8 @@ impl SignedIn {
             via: proof.via,
             authenticated_at: proof.at,
             expires_at: now + lifetime,
+            idle_at: provider.settings.idle_timeout().deadline(now),
+            console_idle_at: provider.settings.console_idle_timeout().deadline(now),
         };
         tx.save_session(&session, Digest::of(&secret)).await?;
         if let Some(previous) = state_cookie(provider).read(headers) {

@@ -37,6 +37,7 @@ impl Db {
         let sql = "SELECT s.id, s.user_id, u.username, s.methods, s.authenticated_at, s.expires_at
                    FROM sessions s JOIN visible_users u ON u.tenant_id = s.tenant_id AND u.id = s.user_id
                    WHERE s.tenant_id = $1 AND s.provider_id = $2 AND s.expires_at > $3 AND u.search LIKE $4 ESCAPE '!'
+                     AND s.idle_at > $3 AND s.sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)
                    ORDER BY s.expires_at DESC, s.id LIMIT $5 OFFSET $6";
         let summary = |row: &Row| {
             Ok(SessionSummary {
@@ -60,6 +61,7 @@ impl Db {
         let sql = "SELECT g.id, g.user_id, u.username, g.client_id, g.scope, g.created_at, g.expires_at
                    FROM grants g JOIN visible_users u ON u.tenant_id = g.tenant_id AND u.id = g.user_id
                    WHERE g.tenant_id = $1 AND g.provider_id = $2 AND g.expires_at > $3 AND g.revoked_at IS NULL
+                     AND g.sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)
                      AND (u.search LIKE $4 ESCAPE '!' OR LOWER(g.client_id) LIKE $4 ESCAPE '!')
                    ORDER BY g.expires_at DESC, g.id LIMIT $5 OFFSET $6";
         let summary = |row: &Row| {

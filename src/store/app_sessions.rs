@@ -36,6 +36,8 @@ pub(super) enum AppsToTell<'a> {
     OfClient(&'a str),
     /// The one whose `sid` the grant's ID tokens have.
     OfGrant(&'a Grant),
+    /// Those whose `sid` is made from this id.
+    KnownAs(&'a str),
 }
 
 impl Db {
@@ -64,10 +66,12 @@ impl Tx {
         let session_id = grant.named_session();
         // A device with offline access stays signed in when the browser that let it in signs out.
         let ends_with = if grant.is_offline() { session_id } else { &grant.session_id };
-        let sql = "INSERT INTO app_sessions (tenant_id, provider_id, session_id, client_id, user_id, ends_with, expires_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO app_sessions (tenant_id, provider_id, session_id, client_id, user_id, ends_with, expires_at, sign_outs)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7,
+                           (SELECT sign_outs FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $8))
+                   ON CONFLICT DO NOTHING";
         let query = self.query(sql).bind(session_id).bind(&grant.client_id).bind(&grant.user_id);
-        if self.changes_any(query.bind(ends_with).bind(keep_until)).await? {
+        if self.changes_any(query.bind(ends_with).bind(keep_until).bind(&grant.session_id)).await? {
             // A notice from when the client's access was removed would now end its new sign-in.
             self.cancel_logout_notice(session_id, &grant.client_id).await?;
         }
@@ -130,6 +134,7 @@ impl Tx {
                     .bind(&self.db.realm.provider)
                     .bind(id)
             }
+            AppsToTell::KnownAs(id) => query(delete_app_sessions!(" AND session_id = $3")).bind(id),
             AppsToTell::OfGrant(grant) => {
                 query(delete_app_sessions!(" AND session_id = $3 AND client_id = $4"))
                     .bind(grant.named_session())

@@ -8,7 +8,8 @@ use crate::model::{Grant, GrantTerms, LiveGrant};
 impl Db {
     pub async fn grant(&self, id: &str) -> Result<Option<Grant>> {
         let sql = "SELECT id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
-                   WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+                   WHERE tenant_id = $1 AND provider_id = $2 AND id = $3
+                     AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)";
         let row = self.query(sql).bind(id).fetch_optional(self.readers()).await?;
         row.as_ref().map(grant).transpose()
     }
@@ -22,6 +23,7 @@ impl Db {
     ) -> Result<Vec<(String, Grant)>> {
         let sql = "SELECT provider_id, id, client_id, user_id, session_id, scope, terms, revoked_at FROM grants
                    WHERE tenant_id = $1 AND user_id = $2 AND offline = 1 AND revoked_at IS NULL AND expires_at > $3
+                     AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)
                    ORDER BY created_at, id";
         let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         rows.iter().map(|row| Ok((row.get("provider_id")?, grant(row)?))).collect()
@@ -31,6 +33,9 @@ impl Db {
     pub async fn live_grants_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<LiveGrant>> {
         let sql = "SELECT provider_id, id, client_id, user_id, session_id, scope, terms, revoked_at, created_at FROM grants
                    WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL AND expires_at > $3
+                     AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)
+                     AND (offline = 1 OR session_id NOT IN
+                         (SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND idle_at <= $3))
                    ORDER BY created_at DESC, id";
         let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         let live = |row: &Row| {
@@ -57,6 +62,7 @@ pub(super) fn grant(row: &Row) -> Result<Grant> {
 }
 
 impl Tx {
+    /// Call `hold_session` first.
     pub async fn add_grant(
         &mut self,
         grant: &Grant,
@@ -64,8 +70,9 @@ impl Tx {
         keep_until: Timestamp,
     ) -> Result<()> {
         let sql = "INSERT INTO grants (tenant_id, provider_id, id, client_id, user_id, session_id, offline, scope, terms,
-                                       created_at, expires_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)";
+                                       created_at, expires_at, sign_outs)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11,
+                           (SELECT sign_outs FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $6))";
         let query = self
             .query(sql)
             .bind(&grant.id)

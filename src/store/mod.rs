@@ -5,6 +5,7 @@
 
 mod access;
 mod account_links;
+mod activity;
 mod administrators;
 mod api_keys;
 mod app_sessions;
@@ -35,6 +36,7 @@ mod revocations;
 mod schema;
 mod scopes;
 mod sessions;
+mod sign_outs;
 mod sql;
 mod tables;
 mod tickets;
@@ -45,6 +47,7 @@ mod users;
 use std::sync::Arc;
 
 pub use access::{GrantSummary, SessionSummary};
+pub use activity::Activity;
 pub use administrators::ApiToken;
 pub use api_keys::ApiKeyRow;
 pub use backup::{Backup, Manifest, RestoreKind, Source, is_backup};

@@ -57,8 +57,9 @@ impl Tx {
     async fn replace_grant(&mut self, old_id: &str, narrower: &Grant) -> Result<()> {
         let new_id = random::id();
         let sql = "INSERT INTO grants (tenant_id, provider_id, id, client_id, user_id, session_id, offline, scope, terms,
-                                       created_at, expires_at)
-                   SELECT tenant_id, provider_id, $4, client_id, user_id, session_id, offline, $5, $6, created_at, expires_at
+                                       created_at, expires_at, sign_outs)
+                   SELECT tenant_id, provider_id, $4, client_id, user_id, session_id, offline, $5, $6, created_at, expires_at,
+                          sign_outs
                    FROM grants WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND EXISTS
                        (SELECT 1 FROM refresh_tokens WHERE tenant_id = $1 AND provider_id = $2 AND grant_id = $3)";
         let query = self.query(sql).bind(old_id).bind(&new_id).bind(narrower.scope.to_string());

@@ -146,7 +146,7 @@ impl Tx {
         Ok(())
     }
 
-    fn publish_from(
+    pub(super) fn publish_from(
         &mut self,
         kind: Revoked,
         subject: &str,

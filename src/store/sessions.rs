@@ -9,8 +9,9 @@ use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{AppSession, BrowserSession, Session};
 
-const BY_COOKIE: &str = "SELECT id, user_id, methods, via, authenticated_at, expires_at FROM sessions
-                         WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4";
+const BY_COOKIE: &str = "SELECT id, user_id, methods, via, authenticated_at, expires_at, idle_at, console_idle_at
+                         FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND digest = $3 AND expires_at > $4
+                           AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)";
 
 impl Db {
     pub async fn session(&self, cookie: Digest, now: Timestamp) -> Result<Option<Session>> {
@@ -21,8 +22,10 @@ impl Db {
 
     /// The live sessions at every provider of the tenant, the latest first.
     pub async fn sessions_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<BrowserSession>> {
-        let sql = "SELECT provider_id, id, user_id, methods, via, authenticated_at, expires_at, browser, address
-                   FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3
+        let sql = "SELECT provider_id, id, user_id, methods, via, authenticated_at, expires_at, idle_at, console_idle_at,
+                          browser, address
+                   FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3 AND idle_at > $3
+                     AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)
                    ORDER BY authenticated_at DESC, id";
         let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         let device = |row: &Row| {
@@ -37,7 +40,8 @@ impl Db {
     }
 
     pub async fn session_is_live(&self, id: &str, now: Timestamp) -> Result<bool> {
-        let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND expires_at > $4";
+        let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND expires_at > $4
+                   AND idle_at > $4 AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)";
         Ok(self.query(sql).bind(id).bind(now).fetch_optional(self.readers()).await?.is_some())
     }
 }
@@ -51,18 +55,21 @@ impl Tx {
 
     /// At any provider of the tenant. Call `hold_user` first, which keeps the user's access from being ended.
     pub async fn has_session(&mut self, session: &Session) -> Result<bool> {
-        let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
+        let sql = "SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id = $3
+                   AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)";
         let query = self.tenant_query(sql).bind(&session.user_id).bind(&session.id);
         Ok(query.fetch_optional(&mut self.sql).await?.is_some())
     }
 
     /// Saving a session again replaces its cookie.
     pub async fn save_session(&mut self, session: &Session, cookie: Digest) -> Result<()> {
-        let sql = "INSERT INTO sessions (tenant_id, provider_id, id, digest, user_id, methods, authenticated_at, expires_at, via)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+        let sql = "INSERT INTO sessions (tenant_id, provider_id, id, digest, user_id, methods, authenticated_at, expires_at, via,
+                                         idle_at, console_idle_at, sign_outs)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, (SELECT sign_outs FROM tenants WHERE id = $1))
                    ON CONFLICT (tenant_id, provider_id, id) DO UPDATE SET
                        digest = excluded.digest, methods = excluded.methods, via = excluded.via,
-                       authenticated_at = excluded.authenticated_at, expires_at = excluded.expires_at";
+                       authenticated_at = excluded.authenticated_at, expires_at = excluded.expires_at,
+                       idle_at = excluded.idle_at, console_idle_at = excluded.console_idle_at";
         let query = self
             .query(sql)
             .bind(&session.id)
@@ -71,7 +78,9 @@ impl Tx {
             .bind(session.methods.join(" "))
             .bind(session.authenticated_at)
             .bind(session.expires_at)
-            .bind(to_json(&session.via)?);
+            .bind(to_json(&session.via)?)
+            .bind(session.idle_at)
+            .bind(session.console_idle_at);
         self.run(query).await.map(drop)
     }
 
@@ -82,7 +91,8 @@ impl Tx {
 
     /// False if the session has ended. Otherwise it cannot end until this transaction does.
     pub async fn hold_session(&mut self, id: &str) -> Result<bool> {
-        let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3
+                   AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)";
         self.changes_any(self.query(sql).bind(id)).await
     }
 
@@ -99,19 +109,31 @@ impl Tx {
         now: Timestamp,
     ) -> Result<Vec<AppSession>> {
         // The session is locked first, so that no client joins it without getting a notice.
-        self.hold_session(id).await?;
+        let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
+        self.run(self.query(sql).bind(id)).await?;
         let apps = self.tell_apps(user_id, AppsToTell::OfSession(id), now).await?;
         self.delete_session(id).await?;
         let earlier = apps.iter().map(|app| app.session_id.as_str());
+        let ended: BTreeSet<_> = earlier.chain([id]).collect();
+        for id in ended {
+            self.revoke_online_grants(user_id, id, now).await?;
+        }
+        Ok(apps)
+    }
+
+    /// Revokes those of a session's grants that do not outlive it.
+    pub async fn revoke_online_grants(
+        &mut self,
+        user_id: &str,
+        id: &str,
+        now: Timestamp,
+    ) -> Result<()> {
         let sql = "UPDATE grants SET revoked_at = $4
                    WHERE tenant_id = $1 AND user_id = $2 AND session_id = $3 AND offline = 0 AND revoked_at IS NULL
                    RETURNING provider_id, id";
-        let ended: BTreeSet<_> = earlier.chain([id]).collect();
-        for id in ended {
-            self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(id).bind(now), now)
-                .await?;
-        }
-        Ok(apps)
+        self.revoke_grants(self.tenant_query(sql).bind(user_id).bind(id).bind(now), now)
+            .await
+            .map(drop)
     }
 
     pub(super) async fn delete_session(&mut self, id: &str) -> Result<()> {
@@ -129,5 +151,7 @@ fn session(row: &Row) -> Result<Session> {
         via: json(row, "via")?,
         authenticated_at: row.get("authenticated_at")?,
         expires_at: row.get("expires_at")?,
+        idle_at: row.get("idle_at")?,
+        console_idle_at: row.get("console_idle_at")?,
     })
 }

@@ -18,6 +18,11 @@ pub(super) fn routes() -> Vec<Route> {
                 api.operator.end_session(&id).await
             },
         ),
+        Route::post(
+            "sign-out-everybody",
+            "End every sign-in and grant in the tenant; admin tokens stay",
+            async |api: Api, _: Nothing| api.operator.sign_out_everybody().await,
+        ),
         Route::get("grants", "Search the grants", async |api: Api, search: Search| {
             api.operator.find_grants(&search).await
         }),

@@ -1,9 +1,10 @@
 //! Sign-ins and grants.
 
 use super::context::{ConsoleContext, Done, Outcome};
+use super::form::Form;
 use super::page::{Cell, Page, Table};
 use super::users;
-use crate::admin::ops::Result;
+use crate::admin::ops::{Result, WHAT_SIGNING_OUT_ENDS};
 use crate::store::SessionSummary;
 
 pub(super) async fn sessions(console: &ConsoleContext) -> Result<Page> {
@@ -13,7 +14,11 @@ pub(super) async fn sessions(console: &ConsoleContext) -> Result<Page> {
         "Name or email address",
         sessions.next_page,
     );
-    Ok(Page::new("Sign-ins", "Each is one person in one browser.").section("", [table.into()]))
+    let everybody =
+        Form::dangerous("sign-out-everybody", "Sign everybody out", WHAT_SIGNING_OUT_ENDS);
+    Ok(Page::new("Sign-ins", "Each is one person in one browser.")
+        .section("", [table.into()])
+        .section("Everybody", [everybody.into()]))
 }
 
 fn session_table(console: &ConsoleContext, sessions: &[SessionSummary]) -> Table {
@@ -39,7 +44,11 @@ fn session_table(console: &ConsoleContext, sessions: &[SessionSummary]) -> Table
 }
 
 pub(super) async fn end_session(console: &ConsoleContext) -> Result<Outcome> {
-    console.operator.end_session(console.form_value("id")).await?;
+    match console.action() {
+        "end" => console.operator.end_session(console.form_value("id")).await?,
+        "sign-out-everybody" => console.operator.sign_out_everybody().await?,
+        _ => return console.unknown_action(),
+    }
     Ok(console.done(Done::Removed))
 }
 

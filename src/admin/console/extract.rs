@@ -9,14 +9,16 @@ use http::Method;
 
 use super::context::ConsoleContext;
 use super::error::{ConsoleError, wrong_method};
+use super::recent_login;
 use super::routes::ConsoleRoute;
 use crate::admin::ops::ProviderSelector;
 use crate::admin::{Admin, PREFIX, authentication, forbidden, operator_for};
 use crate::base::random;
-use crate::model::Administrator;
+use crate::model::{Administrator, Session};
 use crate::oauth::Params;
 use crate::provider::{AllowStale, Browser, Cx, HttpRequest, confirm_login, sign_in_for_own_page};
-use crate::signin::SignedIn;
+use crate::signin::{SignedIn, note_activity};
+use crate::store::Activity;
 use crate::web::respond::Response;
 
 /// A GET or a POST, which are all that the console takes.
@@ -126,7 +128,18 @@ impl FromRequest<RouteState> for ConsoleContext {
             browser,
             operator,
         };
-        Ok(console.with_form(posted))
+        let console = console.with_form(posted);
+        let Self { cx, req, person, .. } = &console;
+        let Session { id, console_idle_at, .. } = &person.session;
+        // Apps keep a session in use, which says nothing of who is at the console.
+        if *console_idle_at <= cx.now() {
+            return Err(Rejection::SignIn(match console.posted {
+                Some(_) => recent_login::ask_for_login(&console).await?,
+                None => confirm_login(cx, req, person, &page_address(cx, req)).await?,
+            }));
+        }
+        note_activity(&cx.provider, id, Activity::AtConsole, *console_idle_at, cx.now()).await;
+        Ok(console)
     }
 }
 

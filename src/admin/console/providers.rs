@@ -160,7 +160,8 @@ fn new_form() -> Form {
 fn settings_form(settings: &ProviderSettings) -> Form {
     let mut record = json!(settings);
     fields::drop_defaults(&mut record, &json!(ProviderSettings::default()));
-    let ProviderSettings { accounts, tokens, sessions, keys, passwords, registration, .. } = settings;
+    let ProviderSettings { accounts, tokens, sessions, keys, passwords, registration, .. } =
+        settings;
     Form::new(
         "settings",
         "Save",
@@ -174,8 +175,12 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 "Otherwise only through upstreams.",
             )
             .or(passwords),
-            Field::text("accounts.min_password_length", "Shortest new password", "From 8 to 64 characters.")
-                .or(accounts.min_password_length),
+            Field::text(
+                "accounts.min_password_length",
+                "Shortest new password",
+                "From 8 to 64 characters.",
+            )
+            .or(accounts.min_password_length),
             Field::new(
                 Kind::One(options("", RegistrationMode::ALL)),
                 "registration.mode",
@@ -193,6 +198,20 @@ fn settings_form(settings: &ProviderSettings) -> Form {
             Field::heading("Lifetimes"),
             Field::text("sessions.lifetime", "Sign-ins", "Such as 90s, 5m or 12h.")
                 .or(sessions.lifetime),
+            Field::text(
+                "sessions.idle_timeout",
+                "Sign-ins that are not used",
+                &format!(
+                    "0 means no limit. Empty follows the other lifetimes. It is now {}.",
+                    settings.idle_timeout().0
+                ),
+            ),
+            Field::text(
+                "sessions.console_idle_timeout",
+                "This console, when it is not used",
+                "0 means no limit.",
+            )
+            .or(sessions.console_idle_timeout),
             Field::text("tokens.access_token_lifetime", "Access tokens", "")
                 .or(tokens.access_token_lifetime),
             Field::text("tokens.id_token_lifetime", "ID tokens", "").or(tokens.id_token_lifetime),

@@ -7,7 +7,7 @@ use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
 use super::{access, credentials, people};
 use crate::admin::download;
-use crate::admin::ops::{NewUser, ExportFormat, OpError, Profile, Result, UserView, by_id};
+use crate::admin::ops::{ExportFormat, NewUser, OpError, Profile, Result, UserView, by_id};
 use crate::base::Secret;
 use crate::model::{Origin, User};
 use crate::web::respond::Response;
@@ -117,7 +117,10 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
         Kind::Secret,
         "password",
         "New password",
-        &format!("{} It signs the user out everywhere and suspends their upstream links. Check their other ways in, below.", length_advice(console)),
+        &format!(
+            "{} It signs the user out everywhere and suspends their upstream links. Check their other ways in, below.",
+            length_advice(console)
+        ),
     );
 
     let links = (user.is_self_managed() && user.is_active()).then(|| people::link_forms(&user));

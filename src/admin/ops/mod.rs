@@ -46,6 +46,7 @@ pub use permission::{Actor, Permission};
 pub use presets::ClientPreset;
 pub use providers::choose_provider;
 pub use recovery::OneTimeLink;
+pub use sessions::WHAT_SIGNING_OUT_ENDS;
 pub use users::{NewUser, Profile, by_id};
 pub use views::{ClientView, ProviderView, Status, UpstreamView, UserView};
 

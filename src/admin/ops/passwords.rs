@@ -47,10 +47,12 @@ impl Permit<'_> {
             Some(PasswordFault::IsUsername | PasswordFault::Personal) => Some(
                 "this password is too close to the user's name or address, or the site's name; a few unrelated words work well",
             ),
-            Some(PasswordFault::Common) => {
-                Some("this password is too common or too easy to guess; a few unrelated words work well")
-            }
-            Some(PasswordFault::TooShort(_) | PasswordFault::TooLong | PasswordFault::SeveralLines)
+            Some(PasswordFault::Common) => Some(
+                "this password is too common or too easy to guess; a few unrelated words work well",
+            ),
+            Some(
+                PasswordFault::TooShort(_) | PasswordFault::TooLong | PasswordFault::SeveralLines,
+            )
             | None => None,
         })
     }

@@ -4,6 +4,11 @@ use super::{Operator, Permission, Result, missing};
 use crate::model::{Event, EventKind};
 use crate::store::{AccessToEnd, GrantSummary, Listing, Search, SessionSummary};
 
+/// What an operator must know before they sign everybody out.
+pub const WHAT_SIGNING_OUT_ENDS: &str = "This ends every sign-in at this tenant’s providers, administrators’ too, and every app’s tokens for a person, offline ones too. \
+    It leaves passwords, consents, one-time links, admin tokens, API keys and clients’ own tokens. \
+    An app keeps a session of its own unless it takes back-channel logouts.";
+
 impl Operator {
     pub async fn find_sessions(&self, search: &Search) -> Result<Listing<SessionSummary>> {
         let permit = self.require(Permission::ViewUsers)?;
@@ -41,6 +46,15 @@ impl Operator {
                     .with("client", &grant.client_id),
             )
             .await
+    }
+
+    /// Ends every session and grant at every provider of the tenant, the actor's own too.
+    pub async fn sign_out_everybody(&self) -> Result<()> {
+        let permit = self.require(Permission::ManageUsers)?;
+        let mut tx = permit.db.begin().await?;
+        tx.sign_out_everybody(self.clock.now()).await?;
+        let event = Event::new(EventKind::UsersSignedOut).about(&self.provider.realm.tenant);
+        permit.commit(tx, event).await
     }
 
     /// Ends the user's sessions, tokens and one-time links, at every provider of the tenant.

@@ -8,7 +8,8 @@ use super::{OpError, Operator, Permission, Permit, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{
-    AccountSettings, Event, EventKind, Invalid, Origin, User, check_claims, check_user_id, check_username,
+    AccountSettings, Event, EventKind, Invalid, Origin, User, check_claims, check_user_id,
+    check_username,
 };
 use crate::signin::{self, hash_password};
 use crate::store::{AccessToEnd, Listing, Search, Tx};

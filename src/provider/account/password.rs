@@ -45,7 +45,8 @@ pub(super) async fn problem(
     user: &User,
     name: Option<&str>,
 ) -> Result<Option<String>, OAuthError> {
-    let mut own_words = OwnWords::new(&user.username, &user.claims, cx.provider.name(), cx.issuer());
+    let mut own_words =
+        OwnWords::new(&user.username, &user.claims, cx.provider.name(), cx.issuer());
     own_words.add(name.unwrap_or_default());
     let min_length = cx.tenant_rules().min_password_length();
     let fault = signin::password_fault(password, own_words, min_length, cx.limits()).await?;
@@ -70,7 +71,8 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     }
     let password = Secret::new(account.params.get("new_password").unwrap_or_default());
     let is_posted = account.command().is_some();
-    let problem = if is_posted { problem(cx, &password, account.user(), None).await? } else { None };
+    let problem =
+        if is_posted { problem(cx, &password, account.user(), None).await? } else { None };
     if !is_posted || problem.is_some() {
         let page = PasswordPage {
             frame: cx.frame(),

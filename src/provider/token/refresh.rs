@@ -8,6 +8,8 @@ use crate::provider::Cx;
 use crate::provider::access::ResourceOwner;
 use crate::provider::ext::dpop;
 use crate::provider::issue::{Approved, Issued, Refresh, Spend, issue};
+use crate::signin::note_activity;
+use crate::store::Activity;
 
 pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OAuthError> {
     match attempt(cx, request).await? {
@@ -29,6 +31,10 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
     let grace = cx.settings().tokens.refresh_reuse_grace;
     if stored.expires_at <= now {
         return Err(ErrorCode::InvalidGrant.with("The refresh token has expired."));
+    }
+    let idle_at = person.idle_at(cx).await?;
+    if idle_at.is_some_and(|time| time <= now) {
+        return Err(ErrorCode::InvalidGrant.with("The sign-in has ended, since it was not used."));
     }
     let (refresh, spend) = match stored.spent_at {
         None if client.metadata.is_public() || client.metadata.rotate_refresh_tokens => {
@@ -56,6 +62,10 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
     let scope = request
         .scope_within(cx, &granted.union(&left_out))?
         .filtered(|name| person.allowed_scope.contains(name));
+    if let Some(idle_at) = idle_at {
+        let session_id = &person.grant.session_id;
+        note_activity(&cx.provider, session_id, Activity::Anywhere, idle_at, now).await;
+    }
     issue(cx, client, Approved { refresh, spend, ..request.tokens_of(cx, person, scope)? }).await
 }
 

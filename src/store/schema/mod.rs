@@ -17,6 +17,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("outbox", include_str!("../../../migrations/0004_outbox.sql")),
     ("api keys", include_str!("../../../migrations/0005_api_keys.sql")),
     ("app sessions", include_str!("../../../migrations/0006_app_sessions.sql")),
+    ("sessions", include_str!("../../../migrations/0007_sessions.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -145,14 +145,14 @@ impl BrowserApp {
         let identity = self.party().await?.identify(answer, attempt).await.map_err(refusal)?;
         let lifetime = self.settings.session_lifetime;
         let session = Session::new(identity.tokens, identity.claims, self.clock.now(), lifetime);
-        let session =
+        let mut session =
             session.ok_or_else(|| SIGN_IN_FAILED.because("the provider gave no access token"))?;
         let person = MeterKey::of(&[self.settings.url.as_str(), &session.subject]);
         if self.sessions.sign_ins.take(person, SIGN_INS).is_err() {
             return Err(RATE_EXCEEDED.because(format!("a person may sign in {SIGN_INS}")));
         }
         let secret = random::token();
-        self.save(&secret, &session, PutCondition::Always).await?;
+        self.save(&secret, &mut session, PutCondition::Always).await?;
         Ok(secret)
     }
 

@@ -38,6 +38,9 @@ pub struct Session {
     opened_at: Timestamp,
     renew_at: Timestamp,
     ends_at: Timestamp,
+    /// Unset in one that was stored before there were idle timeouts, until its next request.
+    #[serde(default)]
+    idle_at: Option<Timestamp>,
 }
 
 impl Session {
@@ -57,12 +60,18 @@ impl Session {
             opened_at: now,
             renew_at: now,
             ends_at: now + lifetime,
+            idle_at: None,
         };
         session.with(tokens, Some(claims), now)
     }
 
     pub fn is_new(&self, now: Timestamp) -> bool {
         now < self.opened_at + NEW_SESSION_TIME
+    }
+
+    /// When it ends, unless a request comes first.
+    fn deadline(&self) -> Timestamp {
+        self.idle_at.map_or(self.ends_at, |time| time.min(self.ends_at))
     }
 
     fn with(mut self, tokens: Tokens, claims: Option<Claims>, now: Timestamp) -> Option<Self> {
@@ -92,13 +101,22 @@ impl BrowserApp {
         let secret = self.cookie.read(cookies).ok_or_else(no_session)?;
         let session = self.load(secret).await?.ok_or_else(no_session)?;
         self.check_site(head)?;
-        if self.clock.now() < session.renew_at {
+        let now = self.clock.now();
+        let is_fresh = now < session.renew_at;
+        let idle_at = session.idle_at.unwrap_or(Timestamp::NEVER);
+        if is_fresh && self.settings.idle_timeout().moved(idle_at, now).is_none() {
             return Ok(session);
         }
         // A task of its own: were a browser that leaves to cancel it, a rotated token would be lost.
         let app = self.clone();
         let secret = secret.to_owned();
-        let renewal = tokio::spawn(async move { app.renew_under_lock(&secret).await });
+        let renewal = tokio::spawn(async move {
+            if !is_fresh {
+                return app.renew_under_lock(&secret).await;
+            }
+            app.note_activity(&secret).await;
+            Ok(session)
+        });
         renewal.await.map_err(|error| OVERLOADED.because(error.to_string()))?
     }
 
@@ -119,21 +137,23 @@ impl BrowserApp {
             return Ok(None);
         };
         let plain = self.key(secret)?.open(&[], &sealed).ok();
-        Ok(plain.and_then(|plain| serde_json::from_slice(&plain).ok()))
+        let session = plain.and_then(|plain| serde_json::from_slice::<Session>(&plain).ok());
+        Ok(session.filter(|session| self.clock.now() < session.deadline()))
     }
 
-    /// Says whether it was stored.
+    /// Says whether it was stored. From then on, its idle time counts afresh.
     pub(super) async fn save(
         &self,
         secret: &str,
-        session: &Session,
+        session: &mut Session,
         when: PutCondition,
     ) -> Result<bool, Denial> {
+        session.idle_at = Some(self.settings.idle_timeout().deadline(self.clock.now()));
         let failed = |error: &dyn std::error::Error| OVERLOADED.because(error.to_string());
         let plain =
             zeroize::Zeroizing::new(serde_json::to_vec(session).map_err(|error| failed(&error))?);
         let sealed = self.key(secret)?.seal(&[], &plain).map_err(|error| failed(&error))?;
-        let seconds = u64::try_from(session.ends_at.0 - self.clock.now().0).unwrap_or(0);
+        let seconds = u64::try_from(session.deadline().0 - self.clock.now().0).unwrap_or(0);
         let key = self.digest("session", secret);
         let lifetime = Duration::from_secs(seconds);
         self.sessions
@@ -171,6 +191,19 @@ impl BrowserApp {
             &settings.client_id,
             secret,
         ])
+    }
+
+    /// Under the renewal's lock, or it could put back a refresh token that has rotated. Whoever has
+    /// that lock saves the session anyway, and after a failure the next request tries again.
+    async fn note_activity(&self, secret: &str) {
+        let lock = self.digest("renewal", secret);
+        if !self.try_lock(lock).await.unwrap_or(false) {
+            return;
+        }
+        if let Ok(Some(mut session)) = self.load(secret).await {
+            let _ = self.save(secret, &mut session, PutCondition::Present).await;
+        }
+        self.unlock(&lock).await;
     }
 
     /// A page's requests come together, and a refresh token may work only once.
@@ -229,9 +262,9 @@ impl BrowserApp {
             };
         }
         let renewed = session.with(tokens, claims, self.clock.now());
-        let renewed = renewed.ok_or_else(|| ended("the provider gave no access token"))?;
+        let mut renewed = renewed.ok_or_else(|| ended("the provider gave no access token"))?;
         // Unless the person has signed out meanwhile.
-        if self.save(secret, &renewed, PutCondition::Present).await? {
+        if self.save(secret, &mut renewed, PutCondition::Present).await? {
             Ok(renewed)
         } else {
             Err(no_session())

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use serde::Deserialize;
 
 use super::public_url::PublicUrl;
-use crate::base::{Seconds, Secret};
+use crate::base::{IdleTimeout, Seconds, Secret};
 use crate::oauth::{Issuer, Scope};
 
 /// A `[[gateway.issuers]]` entry.
@@ -63,6 +63,15 @@ pub struct AppSettings {
     pub resource: Option<PublicUrl>,
     #[serde(default = "default_lifetime")]
     pub session_lifetime: Seconds,
+    /// How long a session lasts without a request; zero for no limit.
+    idle_timeout: Option<Seconds>,
+}
+
+impl AppSettings {
+    pub fn idle_timeout(&self) -> IdleTimeout {
+        let default = IdleTimeout::default_for(self.session_lifetime, Seconds::ZERO);
+        self.idle_timeout.map_or(default, IdleTimeout)
+    }
 }
 
 /// A `[[gateway.resources]]` entry.
