@@ -49,12 +49,8 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     ];
     let mut events = operator.events(&all).await?.items;
     events.truncate(RECENT_EVENTS);
-    let mut page = Page::new("Overview", "");
-    let warnings = super::upstreams::warnings(console, &upstreams);
-    if !warnings.is_empty() {
-        page = page.section("Needs attention", warnings);
-    }
-    Ok(page
+    Ok(Page::new("Overview", "")
+        .section("Needs attention", super::upstreams::warnings(console, &upstreams))
         .section(
             "Get started",
             steps

@@ -2,9 +2,11 @@
 
 mod access;
 mod accounts;
+mod certificates;
 mod distrust;
 mod flows;
 mod gateway;
+mod github;
 mod identifiers;
 mod linking;
 mod metadata;
