@@ -1,0 +1,16 @@
+## The gateway's pages for browser apps
+
+gateway-no-access-title = You don’t have access to this
+gateway-no-access = Ask your administrator, or use another account. Once you have been given access, sign out and sign in again.
+gateway-not-signed-in-title = You’re not signed in
+gateway-not-signed-in = The sign-in was cancelled or took too long, or cookies are blocked.
+gateway-too-many-requests-title = Too many requests
+gateway-refused-title = This page can’t be shown
+gateway-refused = If it happens again, give your administrator these details.
+gateway-sign-out-title = Sign out?
+gateway-sign-out = This signs you out of this app in this browser.
+gateway-sign-out-unfinished-title = Signing out isn’t finished
+gateway-sign-out-unfinished = The service that you signed in with can’t be reached. Until you sign out there, anyone at this browser can get back in. Wait a moment, then try again.
+gateway-signed-out-here-title = You’re signed out of this app only
+gateway-signed-out-here = Sign out of the service that you signed in with, too. Until then, anyone at this browser can get back in.
+gateway-detail-service = Service

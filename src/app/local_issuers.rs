@@ -16,6 +16,7 @@ use crate::provider::{Cx, JWKS_PATH, Node};
 use crate::shared_state::{RevocationList, RevocationStatus};
 use crate::store::{self, Location};
 use crate::tenant::{Directory, Provider, STALE_AFTER};
+use crate::web::language::Locales;
 use crate::web::server::Shutdown;
 
 #[derive(Debug)]
@@ -34,7 +35,8 @@ pub async fn stored_issuers(
     if matches!(&config.database, Location::Sqlite(file) if !file.exists()) {
         return Ok(None);
     }
-    let directory = Directory::load(storage::open(config).await?, clock.clone()).await?;
+    let directory =
+        Directory::load(storage::open(config).await?, clock.clone(), Locales::default()).await?;
     let master_key = directory.store().master_key();
     let outbound = outbound(config)?;
     let node = Node::new(

@@ -26,6 +26,7 @@ use crate::shared_state::Redis;
 use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
 use crate::web::handshake::{Acceptor, Hosts};
+use crate::web::language::Locales;
 use crate::web::metrics::Metrics;
 use crate::web::server::{self, Handler, Shutdown};
 use crate::web::tls::Certificates;
@@ -46,6 +47,7 @@ pub struct Server {
     pub forward_auth_address: Option<SocketAddr>,
     pub metrics_address: Option<SocketAddr>,
     metrics: Option<Arc<Metrics>>,
+    locales: Locales,
     clock: Clock,
     shutdown: Shutdown,
     provider: Option<(Store, Arc<Directory>)>,
@@ -154,7 +156,7 @@ impl Server {
         Ok(())
     }
 
-    /// Applies the configuration's providers, users and clients, and the gateway's files, as they are now.
+    /// Applies the configuration's providers, users, clients and catalogues, and the gateway's files, as they are now.
     pub async fn reload(&self) -> Result<(), Failure> {
         // A fault in one part does not hold the other back.
         let of_gateway = match &self.gateway {
@@ -170,6 +172,7 @@ impl Server {
             storage::apply_declared(&newer, store, &self.clock).await?;
             directory.refresh().await?;
         }
+        self.locales.replace(newer.catalogues);
         Ok(of_gateway?)
     }
 
@@ -221,6 +224,7 @@ impl Server {
         Self {
             metrics: config.metrics.map(|_| Arc::default()),
             metrics_address: None,
+            locales: Locales::new(config.catalogues.clone()),
             config,
             clock,
             provider_address: None,
@@ -244,7 +248,7 @@ impl Server {
         let store = storage::open(config).await?;
         storage::apply_declared(config, &store, clock).await?;
         key_store::move_into(&store, config, clock).await?;
-        let directory = Directory::load(store.clone(), clock.clone()).await?;
+        let directory = Directory::load(store.clone(), clock.clone(), self.locales.clone()).await?;
         // Only the top-level provider's keys are made now. Other providers may be many, and a job makes theirs.
         if let Some(provider) = directory.of_realm(&Realm::top_level()) {
             directory.renew_keys(&provider, None).await?;
@@ -304,6 +308,7 @@ impl Server {
             redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
             metrics: self.metrics.clone(),
             shutdown: self.shutdown.clone(),
+            locales: self.locales.clone(),
             outbound,
             local,
             ..gateway_context(config, &self.clock)?

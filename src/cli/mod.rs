@@ -4,6 +4,7 @@ mod admin;
 mod api_key;
 mod audit;
 mod backup;
+mod catalogue;
 mod check;
 mod client;
 mod completions;
@@ -37,6 +38,7 @@ use crate::app::{Config, Failure, storage};
 use crate::base::Clock;
 use crate::model::Invalid;
 use crate::oauth::Issuer;
+use crate::web::language::Locales;
 
 /// An OpenID Connect provider and a token-checking API gateway.
 #[derive(Debug, Parser)]
@@ -108,6 +110,11 @@ enum Command {
     /// Change the key that the database's secrets are sealed with
     #[command(subcommand)]
     MasterKey(master_key::Command),
+    /// Print the built-in messages of the pages and mails, to translate or reword
+    Catalogue {
+        #[arg(default_value = "en")]
+        language: String,
+    },
     /// Print a script that completes these commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -148,6 +155,7 @@ impl Command {
             Self::Backup(backup) => backup.run(common).await?,
             Self::Restore(restore) => restore.run(common).await?,
             Self::MasterKey(command) => command.run(common).await?,
+            Self::Catalogue { language } => catalogue::run(&language, common)?,
             Self::Completions { shell } => completions::run(shell, common)?,
         }
         Ok(ExitCode::SUCCESS)
@@ -201,7 +209,8 @@ impl Common {
         }
         let provider = choose_provider(&providers, issuer)
             .ok_or("no provider has this issuer; `postern provider list` shows them")?;
-        Ok(Operator::local(store, provider.clone(), clock, config.limits))
+        let locales = Locales::new(config.catalogues);
+        Ok(Operator::local(store, provider.clone(), clock, config.limits, locales))
     }
 }
 

@@ -34,6 +34,8 @@ pub struct ProviderSettings {
     pub name: Option<String>,
     pub logo: Option<Logo>,
     pub colour: Option<Colour>,
+    /// The language of pages and mails for those who ask for none on offer. Unset, it is English.
+    pub default_locale: Option<String>,
     /// If false, people sign in only through upstreams.
     pub passwords: bool,
     pub clock_skew: Seconds,
@@ -209,6 +211,7 @@ impl Default for ProviderSettings {
             name: None,
             logo: None,
             colour: None,
+            default_locale: None,
             registration: RegistrationSettings::default(),
             passwords: true,
             clock_skew: Seconds::from_seconds(30),

@@ -142,6 +142,10 @@ impl Cx {
         }
     }
 
+    pub fn console_frame(&self) -> Frame<'_> {
+        Frame { language: Language::english(), ..self.frame() }
+    }
+
     pub(super) fn offers_reset(&self) -> bool {
         self.node.mailer.is_some() && self.settings().passwords
     }

@@ -1,5 +1,7 @@
 //! Provider metadata (OpenID Connect Discovery §3, RFC 8414 §2).
 
+use std::sync::Arc;
+
 use http::StatusCode;
 use http::header::CACHE_CONTROL;
 use serde_json::{Value, json};
@@ -19,8 +21,16 @@ const PROTOCOL_CLAIMS: [&str; 10] =
     ["iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "acr", "amr", "sid"];
 
 pub(super) async fn metadata(AllowStale(cx): AllowStale, _: HttpRequest) -> Response {
-    let document = cx.provider.discovery.get_or_init(|| document(&cx).to_string().into());
-    respond::typed(StatusCode::OK, JSON, document.clone())
+    // A reload can add a language and leave the provider's snapshot as it is.
+    let languages = cx.language.catalogues().tags();
+    let kept = cx.provider.discovery.load_full().filter(|kept| kept.0 == languages);
+    let rendered = kept.unwrap_or_else(|| {
+        let languages = languages.into_iter().map(str::to_owned).collect();
+        let rendered = Arc::new((languages, document(&cx).to_string().into()));
+        cx.provider.discovery.store(Some(Arc::clone(&rendered)));
+        rendered
+    });
+    respond::typed(StatusCode::OK, JSON, rendered.1.clone())
         .with(CACHE_CONTROL, "public, max-age=300")
 }
 
@@ -50,7 +60,7 @@ fn document(cx: &Cx) -> Value {
         "subject_types_supported": SubjectType::ALL,
         "prompt_values_supported": Prompt::ALL,
         "acr_values_supported": Session::ACRS,
-        "ui_locales_supported": ["en"],
+        "ui_locales_supported": cx.language.catalogues().tags(),
         "id_token_signing_alg_values_supported": Alg::ALL,
         "token_endpoint_auth_methods_supported": AuthMethod::ALL,
         "token_endpoint_auth_signing_alg_values_supported": Alg::ALL,

@@ -16,6 +16,7 @@ use tower_http::set_header::SetResponseHeaderLayer;
 
 use super::extract::{AllowStale, MatchedProvider};
 use super::failure::{self, ErrorFormat, render_error};
+use super::language;
 use crate::oauth::ErrorCode;
 use crate::web::metrics::EndpointLabel;
 use crate::web::respond::{self, Response, WithHeaders};
@@ -140,9 +141,12 @@ async fn page_middleware(matched: MatchedProvider, request: Request, next: Next)
     if let Some(redirect) = matched.redirect_to_issuer_host(request.method()) {
         return redirect;
     }
+    let (uri, headers) = (request.uri(), request.headers());
+    let remembered = language::before_page(&matched.cx, uri, headers).await;
     let response = render_error(next.run(request).await, |error| {
         failure::respond(&matched.cx, ErrorFormat::Person, error)
     });
+    let response = language::after_page(&matched.cx, remembered.as_deref(), response);
     // RFC 6797. Not on localhost, where it would bind every other port too.
     if matched.cx.issuer().is_public() {
         response.with(STRICT_TRANSPORT_SECURITY, "max-age=31536000")

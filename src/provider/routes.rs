@@ -108,7 +108,7 @@ pub(super) fn not_found(cx: &Cx, path: &str) -> Response {
     let error = ErrorCode::InvalidRequest
         .with("There is nothing at this address. Check the link, or go back to the app.")
         .with_status(StatusCode::NOT_FOUND);
-    mark_withdrawn_feed(path, failure::respond(cx, ErrorFormat::Person, &error))
+    mark_withdrawn_feed(path, cx.language.label(failure::respond(cx, ErrorFormat::Person, &error)))
 }
 
 /// Tells a gateway that follows a revocation feed that the provider is gone, which a proxy's own 404 cannot.

@@ -99,9 +99,6 @@ impl Handler for Site {
         let client_address =
             client_address(peer.ip(), request.headers(), &self.node.trusted_proxies);
         let cx = Cx::for_request(self.node.clone(), provider, request.headers());
-        if is_admin {
-            cx.language.note_ui_locales(Some("en"));
-        }
         let matched = MatchedProvider { cx, original_uri, client_address, by_alias };
         request.extensions_mut().insert(matched);
 

@@ -13,6 +13,7 @@ use super::rotation::KeyQueues;
 use crate::base::Clock;
 use crate::model::{Origin, Realm};
 use crate::store::{self, Store};
+use crate::web::language::Locales;
 
 /// After this long without an answer from the database, the snapshots are not trusted: a client may have been disabled.
 pub const STALE_AFTER: Duration = Duration::from_secs(60);
@@ -21,6 +22,7 @@ pub const STALE_AFTER: Duration = Duration::from_secs(60);
 pub struct Directory {
     pub(super) store: Store,
     pub(super) clock: Clock,
+    locales: Locales,
     table: ArcSwap<Table>,
     refreshing: Mutex<()>,
     /// Seconds on the monotonic clock.
@@ -41,10 +43,11 @@ struct Table {
 }
 
 impl Directory {
-    pub async fn load(store: Store, clock: Clock) -> store::Result<Arc<Self>> {
+    pub async fn load(store: Store, clock: Clock, locales: Locales) -> store::Result<Arc<Self>> {
         let directory = Self {
             store,
             clock,
+            locales,
             table: ArcSwap::default(),
             refreshing: Mutex::new(()),
             refreshed_at: AtomicU64::new(0),
@@ -53,6 +56,11 @@ impl Directory {
         };
         directory.refresh().await?;
         Ok(Arc::new(directory))
+    }
+
+    /// The languages that all providers offer.
+    pub fn locales(&self) -> &Locales {
+        &self.locales
     }
 
     /// The provider with the longest issuer that `host` and `path` fall under, and the rest of the path.

@@ -1,8 +1,9 @@
 //! One provider as it stood at one revision. A request holds one snapshot from start to end.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
+use arc_swap::ArcSwapOption;
 use bytes::Bytes;
 use quick_cache::sync::Cache;
 use tokio::sync::Mutex;
@@ -27,8 +28,8 @@ pub struct Provider {
     /// The upstreams that are enabled.
     pub upstreams: Vec<LiveUpstream>,
     pub db: Db,
-    /// Rendered on first use.
-    pub discovery: OnceLock<Bytes>,
+    /// Rendered on first use, and kept with the languages that it lists.
+    pub discovery: ArcSwapOption<(Vec<String>, Bytes)>,
     /// The algorithms and kinds of decryption that it needs keys for.
     pub key_purposes: BTreeSet<KeyPurpose>,
     /// Held while its keys are made, so that a burst of requests makes one. Its snapshots share it.
@@ -68,7 +69,7 @@ impl Provider {
                 .map(|record| LiveUpstream::reloaded(record, earlier))
                 .collect(),
             renewing: earlier.map(|earlier| earlier.renewing.clone()).unwrap_or_default(),
-            discovery: OnceLock::new(),
+            discovery: ArcSwapOption::empty(),
             clients: Cache::new(CACHED_CLIENTS),
             realm,
             issuer,

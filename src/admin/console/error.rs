@@ -78,5 +78,5 @@ pub(super) fn render(cx: &Cx, response: Response) -> Response {
     };
     let reference = log_failure(cx, error);
     let details = &[("Reference", reference.as_str())];
-    page::render(error.status, &Notice { frame: cx.frame(), title, message, details })
+    page::render(error.status, &Notice { frame: cx.console_frame(), title, message, details })
 }

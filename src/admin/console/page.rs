@@ -162,7 +162,7 @@ impl Page {
         }
         page::render(
             status,
-            &View { frame: console.cx.frame(), console, page: self, menu, news, problem },
+            &View { frame: console.cx.console_frame(), console, page: self, menu, news, problem },
         )
     }
 

@@ -168,6 +168,7 @@ fn settings_form(settings: &ProviderSettings) -> Form {
         [
             Field::text("name", "Name", "Shown on its pages."),
             Field::text("colour", "Colour", "Of its buttons and links, such as #1f6b5c."),
+            Field::text("default_locale", "Default language", "Such as de. Empty is English."),
             Field::new(
                 Kind::Flag,
                 "passwords",

@@ -54,7 +54,7 @@ pub(super) async fn serve(
     }
     let status = if problem.is_some() { StatusCode::BAD_REQUEST } else { StatusCode::OK };
     let page = SetupPage {
-        frame: cx.frame(),
+        frame: cx.console_frame(),
         form: browser.form(&cx, SETUP_PATH, token, ""),
         username,
         min_length: cx.tenant_rules().min_password_length(),

@@ -12,6 +12,7 @@ use crate::model::{Event, ProviderRecord, Realm, User};
 use crate::oauth::Issuer;
 use crate::store::{Db, Store, Tx};
 use crate::tenant::{Directory, Provider};
+use crate::web::language::Locales;
 
 /// Acts on one provider and its tenant.
 #[derive(Clone, Debug)]
@@ -19,6 +20,7 @@ pub struct Operator {
     pub provider: ProviderRecord,
     pub(super) clock: Clock,
     pub(super) limits: Limits,
+    pub(super) locales: Locales,
     actor: Actor,
     /// The running server's, which saves loading another.
     directory: Option<Arc<Directory>>,
@@ -47,9 +49,15 @@ pub enum ProviderSelector<'a> {
 
 impl Operator {
     /// For a command.
-    pub fn local(store: Store, provider: ProviderRecord, clock: Clock, limits: Limits) -> Self {
+    pub fn local(
+        store: Store,
+        provider: ProviderRecord,
+        clock: Clock,
+        limits: Limits,
+        locales: Locales,
+    ) -> Self {
         let db = store.realm(provider.realm.clone());
-        Self { provider, clock, limits, actor: Actor::Local, directory: None, store, db }
+        Self { provider, clock, limits, locales, actor: Actor::Local, directory: None, store, db }
     }
 
     /// Inside a running server.
@@ -63,6 +71,7 @@ impl Operator {
             provider: provider.db.provider_record().await?,
             clock: directory.clock().clone(),
             limits: limits.clone(),
+            locales: directory.locales().clone(),
             actor,
             directory: Some(directory.clone()),
             store: directory.store().clone(),
@@ -159,7 +168,14 @@ impl Permit<'_> {
                 directory.refresh().await?;
                 directory.clone()
             }
-            None => Directory::load(self.store.clone(), self.clock.clone()).await?,
+            None => {
+                Directory::load(
+                    self.store.clone(),
+                    self.clock.clone(),
+                    self.operator.locales.clone(),
+                )
+                .await?
+            }
         };
         match directory.of_realm(&self.provider.realm) {
             Some(provider) if provider.is_active => Ok((directory, provider)),

@@ -88,7 +88,7 @@ impl Operator {
         settings: ProviderSettings,
     ) -> Result<ProviderRecord> {
         let permit = self.require(Permission::ManageAllProviders)?;
-        settings.check()?;
+        self.check_settings(&settings)?;
         let mut tx = permit.begin_change().await?;
         let now = self.clock.now();
         let providers = tx.providers().await?;
@@ -147,7 +147,7 @@ impl Operator {
         let mut settings = edit(&before)?;
         settings.logo = settings.logo.or(before.settings.logo.clone());
         settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
-        settings.check()?;
+        self.check_settings(&settings)?;
         // An HMAC default signs with each client's secret, which may be too short for it.
         if settings.keys.default_alg.is_symmetric() {
             for client in permit.db.clients().await? {
@@ -164,6 +164,12 @@ impl Operator {
             .commit(tx, event.changing(ProviderView::from(&before), ProviderView::from(&provider)))
             .await?;
         Ok(provider)
+    }
+
+    fn check_settings(&self, settings: &ProviderSettings) -> Result<()> {
+        settings.check()?;
+        let offered = self.locales.current().check_default(settings.default_locale.as_deref());
+        offered.map_err(|problem| Invalid::new("default_locale", problem).into())
     }
 
     /// A disabled provider answers nothing and publishes no keys, but loses no record.

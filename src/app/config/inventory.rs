@@ -60,6 +60,7 @@ impl Inventory {
                 Ok((mut config, ignored)) => {
                     config.warnings.extend(ignored.iter().cloned());
                     self.ignored = ignored;
+                    self.ignored.append(&mut config.ignored_messages);
                     self.config = Some(config);
                     return;
                 }

@@ -10,6 +10,7 @@ mod table;
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
@@ -28,6 +29,7 @@ use crate::model::Invalid;
 use crate::net::{Network, OutboundSettings, SmtpSettings, listen_address};
 use crate::shared_state::RedisUrl;
 use crate::store::Location;
+use crate::web::language::Catalogues;
 use crate::web::tls::CertificateFiles;
 use document::{Document, Sources};
 use table::Table;
@@ -104,7 +106,11 @@ pub struct Config {
     pub gateway_tls: Vec<CertificateFiles>,
     /// The top level, then each of `[[providers]]`.
     pub providers: Vec<DeclaredProvider>,
+    /// Ours, and those in the folder `locales`.
+    pub catalogues: Arc<Catalogues>,
     pub warnings: Vec<String>,
+    /// Those of the warnings that are about a message without effect.
+    ignored_messages: Vec<String>,
     sources: Sources,
     variables: Vec<(String, String)>,
     read_at_start: Map<String, Value>,
@@ -196,12 +202,16 @@ impl Config {
                 "it is for admin.listen; add that, or remove it",
             ));
         }
+        let (catalogues, ignored_messages) = catalogues(&mut root, folder)?;
         let mut gateway = None;
         let mut gateway_tls = Vec::new();
         if let Some(mut table) = root.take_table("gateway")? {
             gateway_tls = certificates(&mut table, folder)?;
             let mut settings: gateway::Settings = table.rest()?;
             settings.resolve_paths(folder);
+            catalogues
+                .check_default(settings.default_locale.as_deref())
+                .map_err(|problem| Invalid::new("gateway.default_locale", problem))?;
             gateway = Some(settings);
         }
 
@@ -233,6 +243,11 @@ impl Config {
             let problem = "signing up takes mail; add an [smtp] table";
             return Err(Invalid::new("accounts.sign_up", problem).under(&open.path));
         }
+        for provider in &providers {
+            catalogues
+                .check_default(provider.settings.default_locale.as_deref())
+                .map_err(|problem| Invalid::new("default_locale", problem).under(&provider.path))?;
+        }
         let warnings = declared::check(&providers, &limits, Clock::system().now())?;
         Ok(Self {
             listen,
@@ -256,7 +271,10 @@ impl Config {
             providers,
             warnings: (warnings.iter().filter(|warning| !sources.lacks(&warning.field)))
                 .map(|warning| sources.error(warning).0)
+                .chain(ignored_messages.iter().cloned())
                 .collect(),
+            catalogues,
+            ignored_messages,
             sources: sources.clone(),
             variables: Vec::new(),
             read_at_start,
@@ -277,6 +295,16 @@ fn database(root: &mut Table, data_dir: &Path) -> Result<Location, Invalid> {
             "expected a postgres:// URL; for SQLite, remove the key and set data_dir",
         )),
     }
+}
+
+/// With the warnings about the operator's files.
+fn catalogues(root: &mut Table, folder: &Path) -> Result<(Arc<Catalogues>, Vec<String>), Invalid> {
+    let Some(path) = root.take::<PathBuf>("locales")? else {
+        return Ok((Catalogues::built_in(), Vec::new()));
+    };
+    let (catalogues, warnings) =
+        Catalogues::load(&folder.join(path)).map_err(|problem| root.invalid("locales", problem))?;
+    Ok((Arc::new(catalogues), warnings))
 }
 
 fn certificates(table: &mut Table, folder: &Path) -> Result<Vec<CertificateFiles>, Invalid> {

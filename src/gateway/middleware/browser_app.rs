@@ -15,6 +15,7 @@ pub(super) fn show_refusal(app: &BrowserApp, cx: &RequestContext<'_>, response: 
     if cx.wants_pages
         && let Some(denial) = &cx.denial
     {
-        *response = app.refusal_page(denial, cx.correlation.id());
+        let language = app.language(&cx.head, cx.profile.as_ref());
+        *response = app.refusal_page(&language, denial, cx.correlation.id());
     }
 }

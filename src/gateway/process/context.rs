@@ -9,6 +9,7 @@ use super::local_issuers::LocalIssuers;
 use crate::base::{Clock, Limits};
 use crate::net::{Network, Outbound};
 use crate::shared_state::Redis;
+use crate::web::language::Locales;
 use crate::web::metrics::Metrics;
 use crate::web::server::Shutdown;
 
@@ -30,6 +31,7 @@ pub struct Context {
     pub key_store: Option<Arc<dyn KeyStore>>,
     pub redis: Option<Arc<Redis>>,
     pub metrics: Option<Arc<Metrics>>,
+    pub locales: Locales,
     pub shutdown: Shutdown,
 }
 
@@ -48,6 +50,7 @@ impl Context {
             key_store: None,
             redis: None,
             metrics: None,
+            locales: Locales::default(),
             shutdown: Shutdown::default(),
         }
     }

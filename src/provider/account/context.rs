@@ -64,6 +64,8 @@ impl AccountContext {
         req: HttpRequest,
         path: String,
     ) -> Result<Result<Self, Response>, OAuthError> {
+        // These pages are no part of an app's sign-in.
+        cx.language.note_ui_locales(None);
         let browser = Browser::of(&cx, &req);
         let params = req.params()?;
         let is_post = req.method == Method::POST;

@@ -30,6 +30,7 @@ use openid::{Authorization, RequestOrigin, StoredAuthorization};
 /// An error returned from here is shown as a page.
 pub(super) async fn authorize(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
     let params = req.params()?;
+    cx.language.note_ui_locales(params.get("ui_locales"));
     let client_id = params.required("client_id")?;
     let newer = client_document::follow(&cx, client_id, req.address).await?;
     let cx = newer.as_ref().unwrap_or(&cx);
@@ -68,6 +69,7 @@ async fn begin(
     request: AuthRequest,
     origin: Option<RequestOrigin>,
 ) -> Result<Response, OAuthError> {
+    cx.language.note_ui_locales(request.language.as_deref());
     let client_id = client.id().to_owned();
     let stored = StoredAuthorization { client_id, grant_id: random::id(), reply, request, origin };
     let state = State::new(&stored)?;

@@ -14,7 +14,7 @@ use crate::provider::ext::pkce::{self, Challenge};
 use crate::provider::ext::{dpop, id_token_hint, resource};
 
 /// Never changed once parsed. Unknown parameters are ignored (RFC 6749 §3.1), and so are the preferences
-/// `display`, `ui_locales` and `claims_locales`, since there is one of each to choose from.
+/// `display` and `claims_locales`, since there is one of each to choose from.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct AuthRequest {
@@ -35,6 +35,9 @@ pub struct AuthRequest {
     pub resources: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub dpop_jkt: Option<String>,
+    /// The language on offer that `ui_locales` chose.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub language: Option<String>,
 }
 
 impl AuthRequest {
@@ -72,6 +75,7 @@ impl AuthRequest {
             claims: claims_parameter::parse(params, response_type, limits)?,
             resources: resource::requested(cx, client, params, true)?,
             dpop_jkt: dpop::committed_key(params, response_type)?,
+            language: cx.language.offered(params.get("ui_locales")),
         };
         request.check_against(client)?;
         Ok(request)

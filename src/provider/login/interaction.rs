@@ -35,7 +35,7 @@ impl<P: Purpose> Interaction<P> {
     pub fn begin(cx: &Cx, req: &HttpRequest, state: State, purpose: P) -> Self {
         Self {
             requirements: purpose.requirements(),
-            state,
+            state: State { language: cx.language.of_app(), ..state },
             browser: Browser::of(cx, req),
             id: random::token(),
             expires_at: cx.now() + cx.settings().sessions.login_timeout,
@@ -52,6 +52,7 @@ impl<P: Purpose> Interaction<P> {
         load_purpose: impl Future<Output = Result<P, OAuthError>>,
     ) -> Result<Self, OAuthError> {
         let Saved { id, state, expires_at, storage } = saved;
+        cx.language.note_ui_locales(state.language.as_deref());
         let browser = Browser::of(cx, req);
         let may_continue = match &state.browser {
             Some(fingerprint) => *fingerprint == browser.fingerprint(),
@@ -117,6 +118,7 @@ impl<P: Purpose + ?Sized> Interaction<P> {
     ) -> Result<Option<SignedIn>, OAuthError> {
         let signed_in = SignedIn::current(&cx.provider, &req.headers, cx.now()).await?;
         if let Some(person) = &signed_in {
+            cx.note_reader(&person.user);
             self.state.user_id = Some(person.user.id.clone());
         }
         Ok(signed_in)

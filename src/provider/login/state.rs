@@ -26,6 +26,9 @@ pub struct State {
     pub selected_session: Option<String>,
     #[serde(rename = "departure")]
     pub(super) upstream_login: Option<UpstreamLoginState>,
+    /// The language that the app asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) language: Option<String>,
     pub(super) factors: FactorState,
     #[serde(rename = "errand")]
     pub(super) action: Option<AccountAction>,

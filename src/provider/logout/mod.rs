@@ -29,6 +29,7 @@ struct LogoutRequest {
     state: Option<String>,
     /// The session that the client means. Only an ID token tells it, so it proves that the client is asking.
     sid: Option<String>,
+    language: Option<String>,
 }
 
 #[derive(Template)]
@@ -100,6 +101,7 @@ async fn sign_out(
 
 impl LogoutRequest {
     async fn parse(cx: &Cx, params: &Params) -> Result<Self, OAuthError> {
+        cx.language.note_ui_locales(params.get("ui_locales"));
         params.check()?;
         let limits = cx.limits();
         let invalid = |problem| Err(ErrorCode::InvalidRequest.with(problem));
@@ -130,7 +132,13 @@ impl LogoutRequest {
             _ => {}
         }
         let state = params.bounded("state", limits.state_bytes)?.map(str::to_owned);
-        Ok(Self { client, redirect_uri: redirect_uri.map(str::to_owned), state, sid })
+        Ok(Self {
+            client,
+            redirect_uri: redirect_uri.map(str::to_owned),
+            state,
+            sid,
+            language: cx.language.of_app(),
+        })
     }
 
     fn is_about(&self, cx: &Cx, person: &SignIn) -> bool {
@@ -147,6 +155,7 @@ impl LogoutRequest {
             ("post_logout_redirect_uri", self.redirect_uri.clone()),
             ("state", self.state.clone()),
             ("logout_hint", self.sid.clone()),
+            ("ui_locales", self.language.clone()),
         ];
         fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
     }

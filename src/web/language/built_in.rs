@@ -11,4 +11,9 @@ macro_rules! embed {
 }
 
 /// Each language's tag and all its messages. English comes first.
-pub static CATALOGUES: [(&str, &str); 7] = embed!("en", "de", "es", "fr", "ja", "pt", "zh-Hans");
+pub(super) static CATALOGUES: [(&str, &str); 7] =
+    embed!("en", "de", "es", "fr", "ja", "pt", "zh-Hans");
+
+pub fn source(tag: &str) -> Option<&'static str> {
+    CATALOGUES.iter().find(|(known, _)| known.eq_ignore_ascii_case(tag)).map(|(_, source)| *source)
+}

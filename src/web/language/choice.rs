@@ -2,12 +2,13 @@
 
 use std::sync::{Arc, LazyLock, Mutex};
 
-use http::header::ACCEPT_LANGUAGE;
+use http::header::{ACCEPT_LANGUAGE, CONTENT_LANGUAGE, VARY};
 use http::{HeaderMap, HeaderValue};
 
 use super::catalogue::{Catalogue, Catalogues, ENGLISH};
 use super::tags;
 use crate::base::lock;
+use crate::web::respond::{Response, WithHeaders};
 
 static ALWAYS_ENGLISH: LazyLock<Language> =
     LazyLock::new(|| Language::new(Catalogues::built_in(), None, &HeaderMap::new()));
@@ -57,6 +58,25 @@ impl Language {
         lock(&self.wishes).of_person = self.best_for(tag);
     }
 
+    /// The tag of the language on offer that fits `list` best. It is short, and so can be stored.
+    pub fn offered(&self, list: Option<&str>) -> Option<String> {
+        self.tag_at(self.best_for(list))
+    }
+
+    /// The language that `ui_locales` chose, if it chose one.
+    pub fn of_app(&self) -> Option<String> {
+        self.tag_at(lock(&self.wishes).of_app)
+    }
+
+    pub fn catalogues(&self) -> &Catalogues {
+        &self.catalogues
+    }
+
+    /// Adds the headers of a page in this language (RFC 9110 §8.5, §12.5.5).
+    pub fn label(&self, page: Response) -> Response {
+        page.with_text(CONTENT_LANGUAGE, self.tag()).with(VARY, "Accept-Language")
+    }
+
     pub fn tag(&self) -> &str {
         self.chain().next().map_or("en", |catalogue| &catalogue.tag)
     }
@@ -74,7 +94,11 @@ impl Language {
         let chosen = of_app.or(*of_person).unwrap_or_else(|| {
             *of_browser.get_or_insert_with(|| self.best_accepted().unwrap_or(default))
         });
-        [chosen, default, ENGLISH].into_iter().filter_map(|index| self.catalogues.get(index))
+        [chosen, default, ENGLISH].into_iter().flat_map(|index| self.catalogues.with_parent(index))
+    }
+
+    fn tag_at(&self, index: Option<usize>) -> Option<String> {
+        Some(self.catalogues.get(index?)?.tag.clone())
     }
 
     fn best_for(&self, list: Option<&str>) -> Option<usize> {

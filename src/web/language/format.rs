@@ -42,8 +42,11 @@ impl Language {
     pub fn describe_scope(&self, name: &str, configured: Option<&str>) -> Option<String> {
         let name = name.replace(|it: char| !it.is_ascii_alphanumeric() && it != '_', "-");
         let id = format!("{SCOPE_PREFIX}{name}");
-        let found = self.chain().find_map(|catalogue| catalogue.format(&id, &FluentArgs::new()));
-        configured.map(str::to_owned).or(found)
+        let found = self.chain().find_map(|catalogue| {
+            let words = catalogue.format(&id, &FluentArgs::new())?;
+            Some(configured.filter(|_| !catalogue.is_operators(&id)).map_or(words, str::to_owned))
+        });
+        found.or_else(|| configured.map(str::to_owned))
     }
 
     fn write(&self, text: &Text, output: Output) -> String {

@@ -10,16 +10,20 @@ use crate::base::Clock;
 use crate::gateway::process::settings::AppSettings;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{CROSS_SITE, Denial, NO_API, wrong_method};
+use crate::jose::Claims;
 use crate::net::Outbound;
+use crate::oauth::Params;
 use crate::rp::Remote;
 use crate::shared_state::{Meters, TtlStore};
 use crate::web::cookie::Cookie;
+use crate::web::language::{Language, Locales};
 use crate::web::respond::Response;
 
 /// The gateway's own pages are under this, at the app's URL.
 pub const OWN_PATHS: &str = "/_postern/";
 pub(super) const CALLBACK_PATH: &str = "/_postern/callback";
 pub(super) const SIGN_OUT_PATH: &str = "/_postern/sign-out";
+const LONGEST_UI_LOCALES: usize = 100;
 
 /// An API's sign-in for browsers. It outlives reloads.
 #[derive(Debug)]
@@ -38,13 +42,17 @@ pub struct BrowserApp {
 pub struct Sessions {
     pub(super) store: TtlStore,
     pub(super) sign_ins: Meters,
+    locales: Locales,
+    default_locale: Option<String>,
 }
 
 impl Sessions {
-    pub fn new(settings: &Settings, Context { redis, clock, .. }: &Context) -> Arc<Self> {
+    pub fn new(settings: &Settings, Context { redis, clock, locales, .. }: &Context) -> Arc<Self> {
         Arc::new(Self {
             store: TtlStore::new("browser", settings.browser_session_bytes, redis.as_ref(), clock),
             sign_ins: Meters::new(settings.max_counters, clock.clone()),
+            locales: locales.clone(),
+            default_locale: settings.default_locale.clone(),
         })
     }
 }
@@ -100,9 +108,24 @@ impl BrowserApp {
         Ok(())
     }
 
+    /// `profile` is what the browser's session knows of the person.
+    pub fn language(&self, head: &Parts, profile: Option<&Claims>) -> Language {
+        let Sessions { locales, default_locale, .. } = &*self.sessions;
+        let language = Language::new(locales.current(), default_locale.as_deref(), &head.headers);
+        language.note_ui_locales(ui_locales(head).as_deref());
+        language.note_locale(profile.and_then(|claims| claims.get("locale")?.as_str()));
+        language
+    }
+
     pub(super) fn path_of(&self, own: &str) -> String {
         format!("{}{own}", self.settings.url.path())
     }
+}
+
+/// From the query of the page that was asked for. The provider is told too, which may have other languages.
+pub(super) fn ui_locales(head: &Parts) -> Option<String> {
+    let query = Params::parse(head.uri.query()?.as_bytes());
+    query.get("ui_locales").filter(|list| list.len() <= LONGEST_UI_LOCALES).map(str::to_owned)
 }
 
 /// Whether the answer will be shown to a person as a page.

@@ -9,7 +9,7 @@ use http::request::Parts;
 use http::{HeaderMap, Method};
 use url::Url;
 
-use super::app::{BrowserApp, CALLBACK_PATH, is_embedded};
+use super::app::{BrowserApp, CALLBACK_PATH, is_embedded, ui_locales};
 use super::session::Session;
 use crate::base::{MacKey, Seconds, Secret, base64url, random};
 use crate::gateway::request::denial::{Denial, ISSUER_UNAVAILABLE, RATE_EXCEEDED, SIGN_IN_FAILED};
@@ -43,7 +43,8 @@ impl BrowserApp {
         let seal = self.browser_key(&secret).sign(&["state", &payload]).to_base64url();
         let attempt = self.attempt(format!("{payload}.{seal}"), &secret);
         let party = self.party().await?;
-        let (endpoint, fields) = party.authorization_request(&attempt).map_err(refusal)?;
+        let (endpoint, mut fields) = party.authorization_request(&attempt).map_err(refusal)?;
+        fields.extend(ui_locales(head).map(|list| ("ui_locales", list)));
         Ok(redirect(endpoint, &fields)?.with_text(SET_COOKIE, self.cookie.set(&secret, None)))
     }
 
@@ -90,20 +91,21 @@ impl BrowserApp {
                     .get(ORIGIN)
                     .is_some_and(|origin| origin == self.settings.url.origin()));
         if !is_ours || (head.method == Method::GET && is_embedded(head)) {
-            return Ok(self.confirm_sign_out_page());
+            return Ok(self.confirm_sign_out_page(&self.language(head, None)));
         }
         let mut session = None;
         if let Some(secret) = secret {
             session = self.load(secret).await?;
             self.discard(secret).await?;
         }
+        let language = self.language(head, session.as_ref().map(|session| &session.profile));
         // Also without a session here: the sign-in at the provider outlasts it, and would let the next person in.
-        let response = match self.end_at_provider(session.as_ref()).await {
+        let response = match self.end_at_provider(head, session.as_ref()).await {
             Ok(Some(onward)) => onward,
-            Ok(None) => self.signed_out_here_page(),
+            Ok(None) => self.signed_out_here_page(&language),
             Err(denial) => {
                 tracing::warn!(api = self.settings.api, "cannot sign out at {}", denial.rule);
-                self.unfinished_sign_out_page()
+                self.unfinished_sign_out_page(&language)
             }
         };
         Ok(response.with_text(SET_COOKIE, self.cookie.set("", Some(Seconds::ZERO))))
@@ -157,7 +159,11 @@ impl BrowserApp {
     }
 
     /// RFC 7009 §2.1 and RP-Initiated Logout §2. `None` if the provider has no page to go on to.
-    async fn end_at_provider(&self, session: Option<&Session>) -> Result<Option<Response>, Denial> {
+    async fn end_at_provider(
+        &self,
+        head: &Parts,
+        session: Option<&Session>,
+    ) -> Result<Option<Response>, Denial> {
         let metadata = self.party().await?.metadata;
         if let Some((url, session)) = metadata.revocation_endpoint.as_ref().zip(session) {
             let token = session.refresh_token.as_ref().unwrap_or(&session.access_token);
@@ -171,7 +177,8 @@ impl BrowserApp {
         }
         let hint = session.map(|session| ("id_token_hint", session.id_token.clone()));
         let client = ("client_id", self.settings.client_id.clone());
-        let fields: Vec<_> = hint.into_iter().chain([client]).collect();
+        let wish = ui_locales(head).map(|list| ("ui_locales", list));
+        let fields: Vec<_> = hint.into_iter().chain([client]).chain(wish).collect();
         metadata.end_session_endpoint.as_ref().map(|url| redirect(url, &fields)).transpose()
     }
 

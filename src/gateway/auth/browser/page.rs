@@ -13,6 +13,7 @@ use super::app::{BrowserApp, SIGN_OUT_PATH};
 use crate::base::Digest;
 use crate::gateway::request::denial::{Challenge, Denial, SIGN_IN_FAILED};
 use crate::web::assets::STYLE_SHEET;
+use crate::web::language::Language;
 use crate::web::respond::{self, Response, WithHeaders};
 
 static POLICY: LazyLock<String> = LazyLock::new(|| {
@@ -22,9 +23,11 @@ static POLICY: LazyLock<String> = LazyLock::new(|| {
     )
 });
 
+/// Its words are the ids of messages. The details' values are shown as they are.
 #[derive(Template)]
 #[template(path = "gateway/notice.html")]
 struct Notice<'a> {
+    language: &'a Language,
     title: &'a str,
     message: &'a str,
     details: &'a [(&'a str, &'a str)],
@@ -34,55 +37,49 @@ struct Notice<'a> {
 }
 
 impl BrowserApp {
-    pub fn refusal_page(&self, denial: &Denial, reference: &str) -> Response {
+    pub fn refusal_page(&self, language: &Language, denial: &Denial, reference: &str) -> Response {
         let lacks_rights = denial.kind.challenge == Some(Challenge::InsufficientScope);
         let (title, message) = match denial.status {
-            _ if lacks_rights => {
-                ("You don’t have access to this", "Ask your administrator, or use another account.")
+            _ if lacks_rights => ("gateway-no-access-title", "gateway-no-access"),
+            _ if *denial.kind == SIGN_IN_FAILED => {
+                ("gateway-not-signed-in-title", "gateway-not-signed-in")
             }
-            _ if *denial.kind == SIGN_IN_FAILED => (
-                "You’re not signed in",
-                "The sign-in was cancelled or took too long, or cookies are blocked.",
-            ),
             StatusCode::TOO_MANY_REQUESTS => {
-                ("Too many requests", "Wait a moment, then try again.")
+                ("gateway-too-many-requests-title", "wait-and-try-again")
             }
-            status if status.is_server_error() => {
-                ("Something went wrong on our side", "Wait a moment, then try again.")
-            }
-            _ => (
-                "This page can’t be shown",
-                "If it happens again, give your administrator these details.",
-            ),
+            status if status.is_server_error() => ("server-error-title", "wait-and-try-again"),
+            _ => ("gateway-refused-title", "gateway-refused"),
         };
         let notice = Notice {
+            language,
             title,
             message,
-            details: &[("Problem", &denial.text), ("Reference", reference)],
-            link: (!lacks_rights).then(|| ("Start again", self.settings.url.url("/"))),
+            details: &[("detail-problem", &denial.text), ("detail-reference", reference)],
+            link: (!lacks_rights).then(|| ("start-again", self.settings.url.url("/"))),
             sign_out: lacks_rights.then(|| self.path_of(SIGN_OUT_PATH)),
         };
         notice.response(denial.status)
     }
 
     /// The sign-out pages have no 2xx status, which forward authentication would take for admission.
-    pub(super) fn confirm_sign_out_page(&self) -> Response {
+    pub(super) fn confirm_sign_out_page(&self, language: &Language) -> Response {
         let notice = Notice {
-            title: "Sign out?",
-            message: "This signs you out of this app in this browser.",
+            language,
+            title: "gateway-sign-out-title",
+            message: "gateway-sign-out",
             details: &[],
-            link: Some(("Stay signed in", self.settings.url.url("/"))),
+            link: Some(("stay-signed-in", self.settings.url.url("/"))),
             sign_out: Some(self.path_of(SIGN_OUT_PATH)),
         };
         notice.response(StatusCode::FORBIDDEN)
     }
 
-    pub(super) fn unfinished_sign_out_page(&self) -> Response {
+    pub(super) fn unfinished_sign_out_page(&self, language: &Language) -> Response {
         let notice = Notice {
-            title: "Signing out isn’t finished",
-            message: "The service that you signed in with can’t be reached. Until you sign out there, \
-                      anyone at this browser can get back in. Wait a moment, then try again.",
-            details: &[("Service", self.settings.issuer.as_str())],
+            language,
+            title: "gateway-sign-out-unfinished-title",
+            message: "gateway-sign-out-unfinished",
+            details: &[("gateway-detail-service", self.settings.issuer.as_str())],
             link: None,
             sign_out: Some(self.path_of(SIGN_OUT_PATH)),
         };
@@ -90,13 +87,13 @@ impl BrowserApp {
     }
 
     /// For a provider that has no page for signing out.
-    pub(super) fn signed_out_here_page(&self) -> Response {
+    pub(super) fn signed_out_here_page(&self, language: &Language) -> Response {
         let notice = Notice {
-            title: "You’re signed out of this app only",
-            message: "Sign out of the service that you signed in with, too. Until then, anyone at \
-                      this browser can get back in.",
-            details: &[("Service", self.settings.issuer.as_str())],
-            link: Some(("Sign in again", self.settings.url.url("/"))),
+            language,
+            title: "gateway-signed-out-here-title",
+            message: "gateway-signed-out-here",
+            details: &[("gateway-detail-service", self.settings.issuer.as_str())],
+            link: Some(("sign-in-again", self.settings.url.url("/"))),
             sign_out: None,
         };
         notice.response(StatusCode::UNAUTHORIZED)
@@ -105,7 +102,9 @@ impl BrowserApp {
 
 impl Notice<'_> {
     fn response(&self, status: StatusCode) -> Response {
-        respond::typed(status, "text/html; charset=utf-8", self.render().unwrap_or_default())
+        let html = self.render().unwrap_or_default();
+        self.language
+            .label(respond::typed(status, "text/html; charset=utf-8", html))
             .uncached()
             .with(REFERRER_POLICY, "same-origin")
             .with_text(CONTENT_SECURITY_POLICY, &*POLICY)

@@ -82,7 +82,7 @@ impl Session {
             let expires_at = Timestamp::from_claim(claims.get("exp")).ok().flatten();
             self.renew_at =
                 expires_at.map_or(self.renew_at, |time| self.renew_at.min(time - margin));
-            claims.retain(|name, _| identity::CLAIMS.contains(&name.as_str()));
+            claims.retain(|name, _| identity::CLAIMS.contains(&name.as_str()) || name == "locale");
             self.id_token = id_token;
             self.profile = claims;
         }

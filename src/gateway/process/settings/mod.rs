@@ -41,6 +41,8 @@ pub struct Settings {
     pub issuers: Vec<IssuerSettings>,
     pub resources: Vec<ResourceSettings>,
     pub browser_apps: Vec<AppSettings>,
+    /// The language of browser apps' pages for those who ask for none on offer.
+    pub default_locale: Option<String>,
     pub forward_auth: Option<ForwardAuthSettings>,
     /// Where callers reach the gateway. If any is listed, a DPoP proof must be for one of them.
     pub origins: Vec<PublicUrl>,
@@ -279,6 +281,7 @@ impl Default for Settings {
             issuers: Vec::new(),
             resources: Vec::new(),
             browser_apps: Vec::new(),
+            default_locale: None,
             forward_auth: None,
             origins: Vec::new(),
             without_redis: None,

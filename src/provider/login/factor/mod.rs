@@ -66,6 +66,7 @@ pub(super) async fn after_first_factor(
     let Some(user) = user.filter(|user| user.is_active() && user.stamp() == first.stamp) else {
         return Ok(None);
     };
+    cx.note_reader(&user);
     let person = Box::new(FirstFactorUser {
         factors: cx.db().factors(&user.id).await?,
         user,
