@@ -33,13 +33,17 @@ pub(super) enum Change<'a> {
     DevicesSignedOut,
     /// Holds the client's id.
     ConsentWithdrawn(&'a str),
+    ConsentNarrowed {
+        client: &'a str,
+        scope: &'a str,
+    },
 }
 
 /// What a page says on coming back from a login that it asked for.
 pub(super) const CONFIRMED: &str = "confirmed";
 
 /// What a page says after a change, by the kind of its event.
-const FLASH_MESSAGES: [(EventKind, &str); 11] = [
+const FLASH_MESSAGES: [(EventKind, &str); 9] = [
     (EventKind::ProfileChanged, "Saved. Apps see the change the next time they ask."),
     (
         EventKind::EmailRequested,
@@ -55,8 +59,6 @@ const FLASH_MESSAGES: [(EventKind, &str); 11] = [
     (EventKind::PasskeyRemoved, "Passkey removed. You can delete it from your device too."),
     (EventKind::LinkAdded, "Linked. You can now sign in with it."),
     (EventKind::LinkRemoved, "Unlinked."),
-    (EventKind::DeviceSignedOut, "Signed out, along with the apps that were opened there."),
-    (EventKind::ConsentWithdrawn, "Access removed. The app has to ask you again."),
 ];
 
 pub(super) fn flash_message(name: &str) -> Option<&'static str> {
@@ -81,6 +83,9 @@ pub(super) async fn record(
         }
         Change::Renamed { from } => event.with("renamed_from", from),
         Change::Linked(upstream) | Change::Unlinked(upstream) => event.with("upstream", upstream),
+        Change::ConsentNarrowed { client, scope } => {
+            event.with("client", client).with("scope", scope)
+        }
         Change::ConsentWithdrawn(client) => event.with("client", client),
         _ => event,
     };
@@ -123,6 +128,7 @@ impl Change<'_> {
             Self::Linked(_) => EventKind::LinkAdded,
             Self::Unlinked(_) => EventKind::LinkRemoved,
             Self::DevicesSignedOut => EventKind::DeviceSignedOut,
+            Self::ConsentNarrowed { .. } => EventKind::ConsentNarrowed,
             Self::ConsentWithdrawn(_) => EventKind::ConsentWithdrawn,
         }
     }

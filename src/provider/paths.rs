@@ -18,6 +18,7 @@ pub(super) const CALLBACK_PATH: &str = "/signin/upstream/{id}/callback";
 pub(super) const SIGN_OUT_PATH: &str = "/signin/end";
 pub(super) const ACCOUNT_PATH: &str = "/account";
 pub(super) const SECURITY_PATH: &str = "/account/security";
+pub(super) const DEVICES_PATH: &str = "/account/devices";
 pub(super) const FORGOT_PATH: &str = "/account/forgot";
 pub(super) const SIGN_UP_PATH: &str = "/account/sign-up";
 pub(super) const INTROSPECT_PATH: &str = "/oauth/introspect";

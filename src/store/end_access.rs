@@ -18,6 +18,11 @@ pub enum AccessToEnd<'a> {
     /// One session, with its offline grants too.
     Session(&'a str),
     Grant(&'a str),
+    /// The grants of one client whose ID tokens name one session: a device's, or an app's from one sign-in.
+    Holder {
+        session: &'a str,
+        client: &'a str,
+    },
 }
 
 impl AccessToEnd<'_> {
@@ -27,7 +32,7 @@ impl AccessToEnd<'_> {
             Self::AllButSession(kept) => id != kept,
             Self::Link(link) => via.is_some_and(|via| link.is_from(&via.issuer)),
             Self::Session(ended) => id == ended,
-            Self::Grant(_) => false,
+            Self::Grant(_) | Self::Holder { .. } => false,
         }
     }
 
@@ -35,12 +40,12 @@ impl AccessToEnd<'_> {
         match (self, source) {
             (Self::Everything | Self::AllButSession(_), _) => true,
             (Self::Link(link), TokenSource::Upstream(via)) => link.is_from(&via.issuer),
-            (Self::Link(_) | Self::Session(_) | Self::Grant(_), _) => false,
+            (Self::Link(_) | Self::Session(_) | Self::Grant(_) | Self::Holder { .. }, _) => false,
         }
     }
 
     fn covers_unfinished(self) -> bool {
-        !matches!(self, Self::Session(_) | Self::Grant(_))
+        !matches!(self, Self::Session(_) | Self::Grant(_) | Self::Holder { .. })
     }
 }
 
@@ -120,7 +125,7 @@ impl Tx {
             AccessToEnd::Everything => vec![AppsToTell::All],
             AccessToEnd::AllButSession(kept) => vec![AppsToTell::OfOtherSessions(kept)],
             AccessToEnd::Session(id) => vec![AppsToTell::OfSession(id)],
-            AccessToEnd::Link(_) | AccessToEnd::Grant(_) => {
+            AccessToEnd::Link(_) | AccessToEnd::Grant(_) | AccessToEnd::Holder { .. } => {
                 ended_sessions.iter().map(|id| AppsToTell::OfSession(id)).collect()
             }
         };
@@ -143,6 +148,9 @@ impl Tx {
             let grant = grant(&row)?;
             let is_covered = match extent {
                 AccessToEnd::Grant(ended) => grant.id == ended,
+                AccessToEnd::Holder { session, client } => {
+                    grant.named_session() == session && grant.client_id == client
+                }
                 AccessToEnd::AllButSession(_) if grant.is_on_a_device() => true,
                 // An offline grant outlasts its session, and a later login may have come another way.
                 AccessToEnd::Link(_) => {

@@ -16,4 +16,4 @@ mod user_agent;
 
 pub use origin::is_cross_origin;
 pub use peer::{address_key, client_address, reported_address};
-pub use user_agent::browser_name;
+pub use user_agent::{browser_name, describe_browser};

@@ -20,10 +20,10 @@ use crate::web::page::{self, Frame};
 use crate::web::respond::{self, Response};
 
 const TABS: [(&str, &str); 4] = [
-    (ACCOUNT_PATH, "Apps"),
-    (PROFILE_PATH, "Profile"),
-    (SECURITY_PATH, "Security"),
-    (DEVICES_PATH, "Devices"),
+    (ACCOUNT_PATH, "account-tab-apps"),
+    (PROFILE_PATH, "account-tab-profile"),
+    (SECURITY_PATH, "account-tab-security"),
+    (DEVICES_PATH, "account-tab-devices"),
 ];
 
 /// Extracts a request from a signed-in person, and has anyone else sign in. A POST's form token is checked.
@@ -40,7 +40,7 @@ pub(super) struct AccountContext {
 /// What `account/layout.html` needs.
 pub(super) struct Layout<'a> {
     pub user: &'a User,
-    /// Each one's path and name, and whether it is the current page.
+    /// Each one's path and the id of its name, and whether it is the current page.
     pub tabs: [(&'static str, &'static str, bool); 4],
     pub logout_path: &'static str,
     pub flash_message: Option<&'static str>,

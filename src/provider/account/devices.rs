@@ -5,15 +5,21 @@ use http::StatusCode;
 
 use super::DEVICES_PATH;
 use super::context::{AccountContext, Layout};
-use crate::model::BrowserSession;
+use super::elsewhere::{Elsewhere, holder_of};
+use super::report::{self, Sentence};
+use crate::base::{Text, Timestamp};
+use crate::model::{BrowserSession, LiveGrant};
 use crate::oauth::OAuthError;
-use crate::provider::account_change::Change;
+use crate::provider::Cx;
+use crate::provider::account_change::{CONFIRMED, Change};
 use crate::provider::form::Form;
+use crate::provider::login::AccountAction;
 use crate::store::AccessToEnd;
+use crate::web::describe_browser;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
 
-/// The command that signs out all other sessions. Every other command is a session's id.
+/// The command that signs out all others. Any other is a session's id, or `SESSION:CLIENT` for a holder of grants.
 const ALL_OTHERS: &str = "*";
 
 #[derive(Template)]
@@ -21,47 +27,106 @@ const ALL_OTHERS: &str = "*";
 struct DevicesPage<'a> {
     frame: Frame<'a>,
     layout: Layout<'a>,
-    this: Option<BrowserSession>,
-    /// With the issuer, if that is another provider's.
-    others: Vec<(BrowserSession, Option<String>, Form)>,
-    /// Whether an app keeps offline access from a sign-in that has ended.
-    has_offline_grants: bool,
-    has_admin_tokens: bool,
+    report: Vec<Text>,
+    elsewhere: &'a Elsewhere,
+    browsers: Vec<ShownBrowser<'a>>,
+    holders: Vec<ShownHolder>,
     all_others: Form,
 }
 
+struct ShownBrowser<'a> {
+    name: Text,
+    signed_in_at: Timestamp,
+    address: &'a str,
+    /// The issuer, if that is another provider's.
+    site: Option<String>,
+    /// Unset for the browser that shows the page.
+    form: Option<Form>,
+}
+
+struct ShownHolder {
+    /// The app's.
+    name: String,
+    is_device: bool,
+    since: Timestamp,
+    site: Option<String>,
+    form: Form,
+}
+
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
-    let cx = &account.cx;
-    if let Some(command) = account.command() {
-        let extent = match command {
-            ALL_OTHERS => AccessToEnd::AllButSession(&account.session().id),
-            id => AccessToEnd::Session(id),
-        };
-        let (mut tx, user) = account.begin().await?;
-        tx.end_access(&user, extent, cx.now()).await?;
-        return account.commit(tx, Change::DevicesSignedOut, DEVICES_PATH).await;
+    let Some(command) = account.command() else { return page(&account).await };
+    // ASVS 7.5.2: a stolen cookie must not be enough to throw the owner out.
+    if !account.is_confirmed().await? {
+        let confirmed = format!("{DEVICES_PATH}?done={CONFIRMED}");
+        return account.begin_action(AccountAction::Confirm, &confirmed).await;
     }
-    let devices = cx.db().sessions_of(&account.user().id, cx.now()).await?;
-    let mut offline_grants = cx.db().offline_grants_of(&account.user().id, cx.now()).await?;
-    offline_grants
-        .retain(|(_, grant)| devices.iter().all(|device| device.session.id != grant.session_id));
-    let (mut this, others): (Vec<_>, Vec<_>) =
-        devices.into_iter().partition(|device| device.session.id == account.session().id);
-    let rules = cx.tenant_rules();
-    let with_form = |device: BrowserSession| {
-        let elsewhere =
-            rules.provider(&device.provider).filter(|other| other.realm != cx.provider.realm);
-        let form = account.form(&device.session.id);
-        (device, elsewhere.map(|other| other.issuer.address()), form)
+    let (extent, outcome) = match command.split_once(':') {
+        Some((session, client)) => (AccessToEnd::Holder { session, client }, Sentence::HolderEnded),
+        None if command == ALL_OTHERS => {
+            (AccessToEnd::AllButSession(&account.session().id), Sentence::OthersEnded)
+        }
+        None => (AccessToEnd::Session(command), Sentence::BrowserEnded),
     };
+    let (mut tx, user) = account.begin().await?;
+    tx.end_access(&user, extent, account.cx.now()).await?;
+    report::commit(&account, tx, Change::DevicesSignedOut).await?;
+    Ok(account.redirect(&report::shown_at(DEVICES_PATH, &[outcome, Sentence::SomeAppsTold])))
+}
+
+async fn page(account: &AccountContext) -> Result<Response, OAuthError> {
+    let cx = &account.cx;
+    let elsewhere = Elsewhere::of(cx, account.session()).await?;
+    let browsers = elsewhere.this_browser.iter().chain(&elsewhere.browsers);
+    let mut holders = Vec::new();
+    for live in elsewhere.holders() {
+        holders.push(ShownHolder::new(account, live).await?);
+    }
     let page = DevicesPage {
         frame: cx.frame(),
         layout: account.layout(),
-        this: this.pop(),
-        others: others.into_iter().map(with_form).collect(),
-        has_offline_grants: !offline_grants.is_empty(),
-        has_admin_tokens: !cx.db().api_tokens(&account.user().id, cx.now()).await?.is_empty(),
+        report: report::read(account),
+        elsewhere: &elsewhere,
+        browsers: browsers.map(|browser| ShownBrowser::new(account, browser)).collect(),
+        holders,
         all_others: account.form(ALL_OTHERS),
     };
     Ok(account.render(StatusCode::OK, &page))
+}
+
+impl<'a> ShownBrowser<'a> {
+    fn new(account: &AccountContext, browser: &'a BrowserSession) -> Self {
+        let id = &browser.session.id;
+        Self {
+            name: describe_browser(&browser.browser),
+            signed_in_at: browser.session.authenticated_at,
+            address: &browser.address,
+            site: other_site(&account.cx, &browser.provider),
+            form: (*id != account.session().id).then(|| account.form(id)),
+        }
+    }
+}
+
+impl ShownHolder {
+    async fn new(account: &AccountContext, live: &LiveGrant) -> Result<Self, OAuthError> {
+        let (session, client_id) = holder_of(live);
+        let rules = account.cx.tenant_rules();
+        let client = match rules.provider(&live.provider) {
+            Some(provider) => provider.client(client_id).await?,
+            None => None,
+        };
+        Ok(Self {
+            // A disabled client is listed too, since its tokens work again once it is enabled.
+            name: client.as_ref().map_or(client_id, |client| client.name()).to_owned(),
+            is_device: live.grant.is_on_a_device(),
+            since: live.created_at,
+            site: other_site(&account.cx, &live.provider),
+            form: account.form(&format!("{session}:{client_id}")),
+        })
+    }
+}
+
+fn other_site(cx: &Cx, provider_id: &str) -> Option<String> {
+    let rules = cx.tenant_rules();
+    let other = rules.provider(provider_id).filter(|other| other.realm != cx.provider.realm);
+    other.map(|other| other.issuer.address())
 }

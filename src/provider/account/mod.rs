@@ -1,8 +1,10 @@
 //! The pages where people look after their own accounts, and get back into them.
 
+mod apps;
 mod ask_for_mail;
 mod context;
 mod devices;
+mod elsewhere;
 mod email;
 mod linking;
 mod mail;
@@ -11,6 +13,7 @@ mod mailed_link;
 mod overview;
 mod password;
 mod profile;
+mod report;
 mod security;
 
 use askama::Template;
@@ -19,7 +22,7 @@ use http::StatusCode;
 pub(super) use linking::link_upstream;
 pub(super) use mail::MailThrottle;
 
-use super::paths::{ACCOUNT_PATH, FORGOT_PATH, SECURITY_PATH, SIGN_UP_PATH};
+use super::paths::{ACCOUNT_PATH, DEVICES_PATH, FORGOT_PATH, SECURITY_PATH, SIGN_UP_PATH};
 use super::route::{GET_POST, Route};
 use super::{Cx, failure};
 use crate::model::AccountLink;
@@ -30,7 +33,6 @@ use crate::web::respond::Response;
 const PROFILE_PATH: &str = "/account/profile";
 const EMAIL_PATH: &str = "/account/email";
 const PASSWORD_PATH: &str = "/account/password";
-const DEVICES_PATH: &str = "/account/devices";
 
 /// A page with a message and one link.
 #[derive(Template)]

@@ -1,19 +1,19 @@
-//! The page where a person sees what they have allowed apps, and withdraws it.
-
-use std::sync::Arc;
+//! The page where a person sees which apps have access, and withdraws or narrows it.
 
 use askama::Template;
 use http::StatusCode;
 
+use super::apps::{self, App};
 use super::context::{AccountContext, Layout};
-use crate::base::Timestamp;
-use crate::model::Client;
-use crate::oauth::OAuthError;
+use super::report::{self, Sentence};
+use crate::base::Text;
+use crate::oauth::{OAuthError, Scope};
 use crate::provider::account_change::Change;
-use crate::provider::authorize;
+use crate::provider::authorize::{self, ScopeDescription};
 use crate::provider::form::Form;
+use crate::provider::logout::front_channel;
 use crate::provider::paths::ACCOUNT_PATH;
-use crate::web::page::Frame;
+use crate::web::page::{self, Frame};
 use crate::web::respond::Response;
 
 #[derive(Template)]
@@ -21,34 +21,102 @@ use crate::web::respond::Response;
 struct OverviewPage<'a> {
     frame: Frame<'a>,
     layout: Layout<'a>,
-    apps: Vec<App>,
+    report: Vec<Text>,
+    allowed: Vec<ShownApp>,
+    /// Those that the person has given no consent.
+    unasked: Vec<ShownApp>,
 }
 
-struct App {
-    client: Arc<Client>,
-    scopes: Vec<authorize::ScopeDescription>,
-    allowed_at: Timestamp,
+struct ShownApp {
+    app: App,
+    scopes: Vec<ScopeDescription>,
     form: Form,
 }
 
+/// Has the browser load the app's front-channel logout URI on its way back to the list.
+#[derive(Template)]
+#[template(path = "account/telling_app.html")]
+struct TellingPage<'a> {
+    frame: Frame<'a>,
+    frames: &'a [String],
+    next: String,
+}
+
+/// Each app has one form, whose command is its id. The button of a single scope adds the field `scope`.
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
+    match (account.command(), account.params.get("scope")) {
+        (Some(client_id), Some(scope)) => narrow(&account, client_id, scope).await,
+        (Some(client_id), None) => withdraw(&account, client_id).await,
+        (None, _) => list(&account).await,
+    }
+}
+
+async fn list(account: &AccountContext) -> Result<Response, OAuthError> {
     let cx = &account.cx;
-    let user = account.user();
-    if let Some(client_id) = account.command() {
-        let mut tx = cx.db().begin().await?;
-        tx.withdraw_consent(&user.id, client_id, cx.now()).await?;
-        return account.commit(tx, Change::ConsentWithdrawn(client_id), ACCOUNT_PATH).await;
+    let shown = |app: App| ShownApp {
+        scopes: authorize::describe_scope(cx, &app.scope),
+        form: account.form(app.client.id()),
+        app,
+    };
+    let apps = apps::of(cx, &account.user().id).await?.into_iter().map(shown);
+    let (allowed, unasked) = apps.partition(|shown: &ShownApp| shown.app.consented.is_some());
+    let page = OverviewPage {
+        frame: cx.frame(),
+        layout: account.layout(),
+        report: report::read(account),
+        allowed,
+        unasked,
+    };
+    Ok(account.render(StatusCode::OK, &page))
+}
+
+async fn withdraw(account: &AccountContext, client_id: &str) -> Result<Response, OAuthError> {
+    let cx = &account.cx;
+    let client = cx.provider.client(client_id).await?;
+    let (mut tx, user) = account.begin().await?;
+    let Some(mut sign_ins) = tx.withdraw_consent(&user.id, client_id, cx.now()).await? else {
+        return Ok(account.redirect(ACCOUNT_PATH));
+    };
+    report::commit(account, tx, Change::ConsentWithdrawn(client_id)).await?;
+
+    let client = client.as_deref();
+    let is_sent_a_notice = !sign_ins.is_empty()
+        && client.is_some_and(|client| client.metadata.backchannel_logout_uri.is_some());
+    sign_ins.retain(|sign_in| sign_in.ends_with == account.session().id);
+    let frames = front_channel::frames(cx, &sign_ins).await?;
+    let outcome = if client.is_some_and(apps::never_asks) {
+        Sentence::AccessEndedForNow
+    } else {
+        Sentence::AccessRemoved
+    };
+    let told = match (is_sent_a_notice, frames.is_empty()) {
+        (true, _) => Sentence::AppTold,
+        (false, false) => Sentence::AppToldHere,
+        (false, true) => Sentence::AppNotTold,
+    };
+    let next = report::shown_at(ACCOUNT_PATH, &[outcome, told]);
+    if frames.is_empty() {
+        return Ok(account.redirect(&next));
     }
-    let mut apps = Vec::new();
-    for consent in cx.db().consents(&user.id).await? {
-        if let Some(client) = cx.provider.client(&consent.client_id).await? {
-            let form = account.form(client.id());
-            let scopes = authorize::describe_scope(cx, &consent.scope);
-            apps.push(App { client, scopes, allowed_at: consent.granted_at, form });
-        }
+    let page = TellingPage { frame: cx.frame(), frames: &frames, next: cx.issuer().url(&next) };
+    Ok(page::render_allowing(StatusCode::OK, &page, &front_channel::allowances(&frames)))
+}
+
+/// ASVS 10.7.3.
+async fn narrow(
+    account: &AccountContext,
+    client_id: &str,
+    scope: &str,
+) -> Result<Response, OAuthError> {
+    let cx = &account.cx;
+    let client = cx.provider.client(client_id).await?;
+    if scope == Scope::OPENID || client.as_deref().is_some_and(apps::never_asks) {
+        return Ok(account.redirect(ACCOUNT_PATH));
     }
-    Ok(account.render(
-        StatusCode::OK,
-        &OverviewPage { frame: cx.frame(), layout: account.layout(), apps },
-    ))
+    let (mut tx, user) = account.begin().await?;
+    if !tx.narrow_consent((&user.id, client_id), scope, cx.settings().scopes(), cx.now()).await? {
+        return Ok(account.redirect(ACCOUNT_PATH));
+    }
+    report::commit(account, tx, Change::ConsentNarrowed { client: client_id, scope }).await?;
+    Ok(account.redirect(&report::shown_at(ACCOUNT_PATH, &[Sentence::ScopeRemoved])))
 }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::resource;
 use crate::base::{Clock, Digest, Timestamp, random};
-use crate::model::Client;
+use crate::model::{AccessDenial, Client};
 use crate::oauth::{ErrorCode, GrantType, OAuthError, ResponseType, Scope};
 use crate::provider::access::ResourceOwner;
 use crate::provider::authorize::{check_scope, requested_scope};
@@ -133,11 +133,18 @@ pub(in crate::provider) async fn redeem(
     let grant_id = match stored.payload.answer {
         Some(Answer::Allowed(grant_id)) => grant_id,
         Some(Answer::Denied) => {
-            return Err(ErrorCode::AccessDenied.with("The person did not allow it."));
+            return Err(ErrorCode::AccessDenied.with("The person did not allow it, or may not."));
         }
         None => return Err(cx.node.devices.keep_waiting(device_code)),
     };
-    let person = ResourceOwner::of(cx, client, &grant_id).await?.map_err(invalid)?;
+    let person = match ResourceOwner::of(cx, client, &grant_id).await? {
+        Ok(person) => person,
+        // They have left the group since they allowed it.
+        Err(cause) if cause == AccessDenial::NotInGroups.cause() => {
+            return Err(ErrorCode::AccessDenied.with("The person may not use this client."));
+        }
+        Err(cause) => return Err(invalid(cause)),
+    };
     let approved = Approved {
         spend: vec![Spend::ticket::<DeviceRequest>(code)],
         ..token_request.first_tokens(cx, person)?

@@ -31,6 +31,12 @@ pub trait Purpose: Send + Sync {
         None
     }
 
+    /// The last page for a person who may not sign in, if someone waits outside the browser and must be told now.
+    /// Otherwise the person can try another account.
+    fn refusal_page(&self, _cx: &Cx, _reference: &str) -> Option<Response> {
+        None
+    }
+
     /// Tells whoever waits outside the browser that the sign-in was given up. False if they had an answer already.
     fn deny<'a>(&'a self, _tx: &'a mut Tx, _now: Timestamp) -> BoxFuture<'a, store::Result<bool>> {
         Box::pin(future::ready(Ok(true)))

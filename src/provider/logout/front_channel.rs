@@ -41,13 +41,15 @@ pub(super) fn signed_out(cx: &Cx, frames: &[String], return_url: Option<String>)
     if let (Some(uri), []) = (&return_url, frames) {
         return respond::see_other(uri).with(REFERRER_POLICY, "no-referrer");
     }
-    let allowances = Allowances {
-        frames: frames.iter().filter_map(|uri| page::source_of(uri)).collect(),
-        ..Allowances::default()
-    };
     page::render_allowing(
         StatusCode::OK,
         &SignedOutPage { frame: cx.frame(), frames, return_url },
-        &allowances,
+        &allowances(frames),
     )
+}
+
+/// What a page needs to load `frames`.
+pub(in crate::provider) fn allowances(frames: &[String]) -> Allowances {
+    let frames = frames.iter().filter_map(|uri| page::source_of(uri)).collect();
+    Allowances { frames, ..Allowances::default() }
 }

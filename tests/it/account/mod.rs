@@ -1,8 +1,11 @@
 //! What people do about their own accounts: second factors, the account pages, links and mail.
 
+mod apps;
 pub mod authenticator;
 mod credentials;
+mod devices;
 mod ending;
+mod expired;
 mod links;
 mod lockout;
 mod mail;

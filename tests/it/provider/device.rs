@@ -176,5 +176,5 @@ async fn the_clients_groups_hold_on_a_device_too() {
         .go_through(started.text("verification_uri_complete"), "bob")
         .await
         .assert_notice(400);
-    assert_eq!(tv.poll(&started).await.outcome(), PENDING);
+    assert_eq!(tv.poll(&started).await.outcome(), "400 access_denied");
 }

@@ -1,5 +1,6 @@
 //! A device's request as the purpose of a sign-in (RFC 8628 §3.3). `ext::device` has the device's side.
 
+mod answer;
 mod user_code;
 
 use std::ops::ControlFlow;
@@ -9,20 +10,21 @@ use futures_util::future::BoxFuture;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
+pub use answer::denied_page;
 pub use user_code::enter_code;
 
 use super::consent::{self, Recipient};
 use super::grant::{GrantRequest, Permitted};
 use super::{check_scope, known_client, requester};
-use crate::base::Timestamp;
+use crate::base::{Text, Timestamp};
 use crate::model::{Client, UpstreamSettings};
-use crate::oauth::{GrantType, OAuthError, Prompt};
+use crate::oauth::{ErrorCode, GrantType, OAuthError, Prompt};
 use crate::provider::ext::device::{Answer, PAGE_PATH, PendingDevice};
 use crate::provider::issue::{Spend, issue};
 use crate::provider::login::{
     self, Carrier, Interaction, Purpose, Relay, Requester, Requirements, Step, finished,
 };
-use crate::provider::{Cx, HttpRequest, client_auth};
+use crate::provider::{Cx, HttpRequest, client_auth, failure};
 use crate::signin::SignedIn;
 use crate::store::{self, Tx};
 use crate::web::respond::Response;
@@ -83,6 +85,11 @@ impl Purpose for DeviceApproval {
         }
     }
 
+    fn refusal_page(&self, cx: &Cx, reference: &str) -> Option<Response> {
+        let lead = Text::new("device-refused-account").bdi("app", self.client.name());
+        Some(answer::refused_page(cx, StatusCode::FORBIDDEN, lead, reference))
+    }
+
     fn deny<'a>(&'a self, tx: &'a mut Tx, now: Timestamp) -> BoxFuture<'a, store::Result<bool>> {
         Box::pin(self.stored.device.answer(tx, Answer::Denied, now))
     }
@@ -112,9 +119,11 @@ pub async fn advance(
     signed_in: Option<SignedIn>,
     has_consented: bool,
 ) -> Result<Response, OAuthError> {
-    let permitted = match decide(cx, interaction, signed_in).await? {
-        ControlFlow::Continue(permitted) => permitted,
-        ControlFlow::Break(step) => return login::show(cx, req, interaction, step).await,
+    let permitted = match decide(cx, interaction, signed_in).await {
+        Ok(ControlFlow::Continue(permitted)) => permitted,
+        Ok(ControlFlow::Break(step)) => return login::show(cx, req, interaction, step).await,
+        Err(error) if error.status.is_server_error() => return Err(error),
+        Err(error) => return refuse(cx, interaction, &error).await,
     };
     if has_consented {
         return allow(cx, interaction, permitted).await;
@@ -139,11 +148,24 @@ async fn allow(
     }
     approved.spend.push(Spend::UserCode(Box::new(stored.device.clone()), stored.grant_id.clone()));
     issue(cx, client, approved).await?.ok_or_else(finished)?;
-    let message = "Go back to it. You can close this page.";
-    Ok(cx.notice(StatusCode::OK, "Your device is signed in", message))
+    Ok(answer::allowed_page(cx))
 }
 
-pub fn denied_page(cx: &Cx) -> Response {
-    let message = "It has no access. You can close this page.";
-    cx.notice(StatusCode::OK, "The device was not let in", message)
+/// Ends the sign-in and answers the device, which would otherwise poll until its code expires (§3.5).
+async fn refuse(
+    cx: &Cx,
+    interaction: &Interaction<DeviceApproval>,
+    error: &OAuthError,
+) -> Result<Response, OAuthError> {
+    let approval = &interaction.purpose;
+    let mut tx = cx.db().begin().await?;
+    interaction.finish(&mut tx).await?;
+    if !approval.deny(&mut tx, cx.now()).await? {
+        return Err(finished());
+    }
+    tx.commit().await?;
+    let is_about_the_person = error.code == ErrorCode::AccessDenied;
+    let id = if is_about_the_person { "device-refused-account" } else { "device-refused-request" };
+    let lead = Text::new(id).bdi("app", approval.client.name());
+    Ok(answer::refused_page(cx, error.status, lead, &failure::log(cx, error)))
 }

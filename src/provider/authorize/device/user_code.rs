@@ -5,12 +5,12 @@ use http::header::RETRY_AFTER;
 use http::{Method, StatusCode};
 
 use super::{DeviceApproval, StoredDeviceApproval};
-use crate::base::{Digest, random};
+use crate::base::{Digest, Text, random};
 use crate::oauth::OAuthError;
 use crate::provider::authorize::{asks_for_two_factors, known_client};
 use crate::provider::ext::device::{PAGE_PATH, PendingDevice, UserCode};
 use crate::provider::form::{Browser, Form};
-use crate::provider::login::{Carrier, Interaction, State, too_many_tries};
+use crate::provider::login::{Carrier, Interaction, State};
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::SignedIn;
 use crate::web::address_key;
@@ -23,14 +23,14 @@ struct CodePage<'a> {
     frame: Frame<'a>,
     form: Form,
     typed: &'a str,
-    problem: Option<&'a str>,
+    problem: Option<Text>,
 }
 
 pub async fn enter_code(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
     let params = req.params()?;
     let browser = Browser::of(&cx, &req);
     let typed = params.bounded("user_code", cx.limits().nonce_bytes)?.unwrap_or_default();
-    let show = |status, problem: Option<&str>| {
+    let show = |status, problem: Option<Text>| {
         let form = browser.form(&cx, PAGE_PATH, "", "");
         let page = CodePage { frame: cx.frame(), form, typed, problem };
         browser.keep(&cx, page::render(status, &page))
@@ -48,7 +48,8 @@ pub async fn enter_code(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError
     let so_far = tries.read(&key);
     if so_far.events >= cx.limits().device_codes_per_address {
         let seconds = so_far.window_left.as_secs().max(1);
-        let page = show(StatusCode::TOO_MANY_REQUESTS, Some(&too_many_tries(seconds)));
+        let problem = Text::new("device-too-many-tries").arg("minutes", seconds.div_ceil(60));
+        let page = show(StatusCode::TOO_MANY_REQUESTS, Some(problem));
         return Ok(page.with_text(RETRY_AFTER, seconds.to_string()));
     }
     tries.add(key);
@@ -57,9 +58,7 @@ pub async fn enter_code(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError
         None => None,
     };
     let Some(device) = device else {
-        let problem =
-            "That code is wrong or has expired. Check it on your device, or get a new one there.";
-        return Ok(show(StatusCode::OK, Some(problem)));
+        return Ok(show(StatusCode::OK, Some(Text::new("device-wrong-code"))));
     };
     tries.take_back(&key);
     begin(&cx, &req, device).await

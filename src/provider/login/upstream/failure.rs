@@ -63,6 +63,12 @@ pub async fn report_failure(
         interaction.abandon(cx).await?;
         return Err(ErrorCode::AccessDenied.with("The upstream did not sign the person in."));
     }
+    if matches!(failure, Failure::NotAllowed(_))
+        && let Some(page) = interaction.purpose.refusal_page(cx, &reference)
+        && interaction.abandon(cx).await?
+    {
+        return Ok(page);
+    }
     let name = upstream.record.name();
     let (status, title, advice) = match failure {
         Failure::Protocol(RpError::Unavailable(_)) => (

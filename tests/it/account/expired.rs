@@ -1,0 +1,78 @@
+//! Signing out after the session has expired, while its apps still keep their own.
+
+use super::devices::{DEVICES, heard, sids, told_at};
+use super::*;
+
+async fn serving() -> (Postern, App, Mock) {
+    let mock = Mock::start().await;
+    let uris = format!("{}\nfrontchannel_logout_uri = 'https://wiki.example/out'", told_at(&mock));
+    let postern = Postern::start(&client("wiki", &uris)).await;
+    let wiki = postern.app("wiki");
+    (postern, wiki, mock)
+}
+
+/// As a browser does once the cookie's time is up.
+fn drop_session_cookie(browser: &mut Browser) {
+    browser.cookies.retain(|name, _| !name.contains("session"));
+}
+
+#[tokio::test]
+async fn the_apps_are_told_by_both_channels_for_thirty_days() {
+    let (postern, wiki, mock) = serving().await;
+    let (mut hinted, first) = wiki.signed_in_browser().await;
+    let (mut asked, second) = wiki.signed_in_browser().await;
+    let (mut late, third) = wiki.signed_in_browser().await;
+    // The state cookie alone ends no session that is live.
+    drop_session_cookie(&mut late);
+    late.log_out(&[("id_token_hint", third.text("id_token"))]).await;
+    postern.pass(30 * DAY).await;
+    assert!(heard(&postern, &mock).await.is_empty());
+
+    drop_session_cookie(&mut hinted);
+    let page = hinted.log_out(&[("id_token_hint", first.text("id_token"))]).await;
+    assert_contains(page.tags("iframe")[0].text("src"), &sids(&[&first])[0]);
+    assert_eq!(heard(&postern, &mock).await, sids(&[&first]));
+    assert!(hinted.log_out(&[]).await.tags("iframe").is_empty());
+
+    drop_session_cookie(&mut asked);
+    let question = asked.log_out(&[("id_token_hint", third.text("id_token"))]).await;
+    assert_eq!(heard(&postern, &mock).await.len(), 1);
+    assert_eq!(asked.allow(&question).await.tags("iframe").len(), 1);
+    assert_eq!(heard(&postern, &mock).await, sids(&[&first, &second]));
+
+    postern.pass(DAY).await;
+    late.log_out(&[]).await.assert_notice(200);
+    assert_eq!(heard(&postern, &mock).await.len(), 2);
+}
+
+#[tokio::test]
+async fn the_browsers_next_session_takes_them_over_unless_it_is_another_persons() {
+    let (postern, wiki, mock) = serving().await;
+    let (mut own, first) = wiki.signed_in_browser().await;
+    let (mut shared, left) = wiki.signed_in_browser().await;
+    postern.pass(DAY).await;
+    postern.app("shop").sign_in_with(&mut shared, "bob", &[]).await;
+    assert_eq!(heard(&postern, &mock).await, sids(&[&left]));
+
+    let second = wiki.sign_in_with(&mut own, "alice", &[]).await;
+    assert_contains(&own.open(DEVICES).await.body, "Nowhere else");
+    assert_eq!(heard(&postern, &mock).await.len(), 1);
+    let page = own.log_out(&[("id_token_hint", first.text("id_token"))]).await;
+    assert!(!page.tags("iframe").is_empty() && !is_signed_in(&mut own).await);
+    assert_eq!(heard(&postern, &mock).await, sids(&[&left, &first, &second]));
+}
+
+#[tokio::test]
+async fn signing_out_all_others_and_ending_all_access_reach_them_too() {
+    let (postern, wiki, mock) = serving().await;
+    let of_alice = wiki.sign_in(&[]).await;
+    let of_bob = wiki.sign_in_with(&mut postern.browser(), "bob", &[]).await;
+    postern.pass(DAY).await;
+    let mut browser = signed_in(&postern, "alice").await;
+    let page = browser.open(DEVICES).await;
+    assert!(page.body.contains("may still have you signed in") && !page.body.contains("Nowhere"));
+    assert_contains(&press(&mut browser, DEVICES, "*").await.body, "Nowhere else");
+    assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice]));
+    postern.run("user disable bob").await.ok();
+    assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice, &of_bob]));
+}
