@@ -38,6 +38,8 @@ async fn each_preset_makes_a_client_that_signs_people_in() {
         let claims = postern.verify(app.refresh(&tokens, &[]).await.ok().text("id_token")).await;
         assert_eq!(claims["email_verified"], true);
         assert_eq!(claims.has("groups"), !["spa", "native"].contains(&preset));
+        let access = jwt::claims(tokens.text("access_token"));
+        assert_eq!(access.has("email") && access.has("groups"), preset == "oauth2-proxy");
     }
 }
 

@@ -271,7 +271,7 @@ async fn a_preset_sets_the_client_up_and_shows_the_apps_side() {
 
     let fields = [("preset", "gitea"), ("client_id", "git"), ("redirect_uris", uri)];
     let refused = console.act("/clients/new", "add", &fields).await;
-    assert_contains(&refused.body, "the preset gitea expects one like");
+    assert_contains(&refused.body, "The preset gitea expects one like");
     api.call("GET clients/git").await.assert_status(404);
 }
 

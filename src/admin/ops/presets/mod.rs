@@ -28,7 +28,7 @@ const VAULT_CLI_URI: &str = "http://localhost:8250/oidc/callback";
 impl ClientPreset {
     pub fn description(self) -> &'static str {
         match self {
-            Self::Gitea => "Gitea, with groups for its administrators and teams",
+            Self::Gitea => "Gitea, with a group for its administrators",
             Self::Grafana => "Grafana's generic OAuth, with groups for its roles",
             Self::Kubernetes => "kubectl with kubelogin, and the API server",
             Self::Minio => "MinIO's console, with groups as its policies",
@@ -90,6 +90,9 @@ impl ClientPreset {
                 metadata.require_pkce = true;
                 // It takes a bearer token only if that is addressed to it.
                 metadata.audience = vec![metadata.client_id.clone()];
+                // It asks UserInfo nothing about such a token.
+                let claims = ["email", "email_verified", "preferred_username", "groups"];
+                metadata.access_token_claims = claims.map(str::to_owned).into();
             }
             Self::Spring => {
                 metadata.require_pkce = true;
