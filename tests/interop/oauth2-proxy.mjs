@@ -29,7 +29,11 @@ let browser, provider, proxy, site;
 before(async () => {
   const [port] = await freePorts(1);
   site = `http://localhost:${port}`;
-  provider = await startProvider({ users: [STAFF, LEAVER, GUEST, UNVERIFIED], clients: [JOB, FOR_ANOTHER_API] });
+  provider = await startProvider({
+    users: [STAFF, LEAVER, GUEST, UNVERIFIED],
+    clients: [JOB, FOR_ANOTHER_API],
+    tokens: { id_token_lifetime: '8s' },
+  });
   const client = await addPresetClient(provider, 'oauth2-proxy', `${site}/oauth2/callback`, 'skip_consent=true');
   const upstream = await serve((request, response) => {
     response.setHeader('content-type', 'text/plain').end(JSON.stringify(request.headers));
@@ -40,6 +44,7 @@ before(async () => {
     upstreams = ["${upstream.origin}"]
     cookie_secret = "${randomBytes(16).toString('hex')}"
     cookie_secure = false
+    request_logging = false
     skip_provider_button = true
     pass_access_token = true
     pass_authorization_header = true
@@ -102,7 +107,8 @@ test('it refreshes without offline_access, also across a new signing key', async
   await eventually('a refresh', async () => keyOf(idTokenIn(await forwarded(page))) !== keyOf(old));
 });
 
-test('a disabled person is out at the next refresh', async (t) => {
+// oauth2-proxy overlooks a refused refresh for as long as it has a valid ID token.
+test('a disabled person is out once their ID token has expired', async (t) => {
   const page = await signIn(t, LEAVER);
   await command(provider, 'user', 'disable', LEAVER.username);
   await eventually('the proxy to drop the session', async () => (await ask(page)).status() === 302);

@@ -20,7 +20,7 @@ import org.springframework.security.web.SecurityFilterChain;
 @Configuration
 class Login {
   @Bean
-  SecurityFilterChain pages(HttpSecurity http, ClientRegistrationRepository clients) {
+  SecurityFilterChain webApp(HttpSecurity http, ClientRegistrationRepository clients) {
     var atTheProvider = new OidcClientInitiatedLogoutSuccessHandler(clients);
     atTheProvider.setPostLogoutRedirectUri("{baseUrl}");
     return http.authorizeHttpRequests(requests -> requests
