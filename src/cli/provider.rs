@@ -9,14 +9,14 @@ use super::output::with_warning;
 use super::{Common, with_assignments};
 use crate::admin::ops::ProviderView;
 use crate::app::Failure;
-use crate::app::config::read_logo;
-use crate::model::{ProviderRecord, ProviderSettings};
+use crate::app::config::{read_image, read_style_sheet};
+use crate::model::{Background, Logo, ProviderRecord, ProviderSettings};
 use crate::oauth::Issuer;
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
     /// Add a provider. A running server answers for it within two seconds
-    Add(Add),
+    Add(Box<Add>),
     /// List the providers
     List,
     /// Stop answering for a provider, and keep its records
@@ -37,6 +37,18 @@ pub(super) struct Add {
     /// An SVG, PNG, JPEG or WebP image for its pages
     #[arg(long, value_name = "FILE")]
     logo: Option<PathBuf>,
+    /// A PNG or JPEG image for its mails, if the logo is neither
+    #[arg(long, value_name = "FILE")]
+    mail_logo: Option<PathBuf>,
+    /// An image for browsers' tabs [default: the logo]
+    #[arg(long, value_name = "FILE")]
+    favicon: Option<PathBuf>,
+    /// An image to fill the window behind its pages
+    #[arg(long, value_name = "FILE")]
+    background: Option<PathBuf>,
+    /// CSS for its pages, loaded after their own
+    #[arg(long, value_name = "FILE")]
+    stylesheet: Option<PathBuf>,
     /// Of its buttons and links, such as "#1f6b5c"
     #[arg(long)]
     colour: Option<String>,
@@ -82,11 +94,21 @@ async fn report(common: &Common, provider: &ProviderRecord, text: String) -> Res
 
 impl Add {
     fn settings(&self) -> Result<ProviderSettings, Failure> {
-        let logo = self.logo.as_deref().map(read_logo).transpose()?;
-        with_assignments(
-            json!({"name": self.name, "logo": logo, "colour": self.colour}),
-            &self.assignments,
-        )
+        let small = |path: &Option<PathBuf>| -> Result<Option<Logo>, String> {
+            path.as_deref().map(read_image).transpose()
+        };
+        let background: Option<Background> =
+            self.background.as_deref().map(read_image).transpose()?;
+        let fields = json!({
+            "name": self.name,
+            "logo": small(&self.logo)?,
+            "mail_logo": small(&self.mail_logo)?,
+            "favicon": small(&self.favicon)?,
+            "background": background,
+            "stylesheet": self.stylesheet.as_deref().map(read_style_sheet).transpose()?,
+            "colour": self.colour,
+        });
+        with_assignments(fields, &self.assignments)
     }
 }
 

@@ -4,14 +4,15 @@ mod access;
 mod account;
 mod administrator;
 mod audit;
-mod brand;
 mod client;
+mod colour;
 mod event_kind;
 mod factor;
 pub mod fields;
 mod grant;
 mod identifiers;
 mod key;
+mod look;
 mod mail;
 mod provider;
 pub mod redirect;
@@ -28,8 +29,8 @@ pub use account::{
 };
 pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use audit::{Event, RecordedEvent};
-pub use brand::{Colour, Logo};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
+pub use colour::Colour;
 pub use event_kind::EventKind;
 pub use factor::{Factors, Passkey};
 pub use grant::{
@@ -38,6 +39,7 @@ pub use grant::{
 };
 pub use identifiers::Identifier;
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
+pub use look::{Background, FooterLink, Image, Logo, StyleSheet};
 pub use mail::{Mail, SecurityNotice};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{InitialAccessToken, RegistrationMode, RegistrationSettings};

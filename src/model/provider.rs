@@ -4,8 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AccountSettings, Colour, Invalid, KeySchedule, Logo, Origin, RegistrationSettings, Resource,
-    ScopeDefinition, Scopes, Session, is_plain_line, require,
+    AccountSettings, Background, Colour, FooterLink, Invalid, KeySchedule, Logo, Origin,
+    RegistrationSettings, Resource, ScopeDefinition, Scopes, Session, StyleSheet, is_plain_line,
+    require,
 };
 use crate::base::{IdleTimeout, Seconds, Timestamp};
 use crate::jose::Alg;
@@ -33,7 +34,13 @@ pub struct ProviderSettings {
     /// Shown on the pages.
     pub name: Option<String>,
     pub logo: Option<Logo>,
+    /// A PNG or JPEG image for mails, where `logo` is neither.
+    pub mail_logo: Option<Logo>,
+    pub favicon: Option<Logo>,
+    pub background: Option<Background>,
     pub colour: Option<Colour>,
+    pub stylesheet: Option<StyleSheet>,
+    pub footer_links: Vec<FooterLink>,
     /// The language of pages and mails for those who ask for none on offer. Unset, it is English.
     pub default_locale: Option<String>,
     /// If false, people sign in only through upstreams.
@@ -154,6 +161,7 @@ impl ProviderSettings {
         let can_sign_up = self.passwords || !self.accounts.sign_up;
         require(can_sign_up, "accounts.sign_up", "such accounts need passwords, which are off")?;
         self.accounts.check()?;
+        self.check_look()?;
         self.registration.check()?;
         Resource::check_all(&self.resources)?;
         self.scopes().check()
@@ -210,7 +218,12 @@ impl Default for ProviderSettings {
         Self {
             name: None,
             logo: None,
+            mail_logo: None,
+            favicon: None,
+            background: None,
             colour: None,
+            stylesheet: None,
+            footer_links: Vec::new(),
             default_locale: None,
             registration: RegistrationSettings::default(),
             passwords: true,

@@ -136,14 +136,14 @@ impl Cx {
         Frame {
             name: self.provider.name(),
             base: self.issuer().path(),
-            has_logo: self.settings().logo.is_some(),
-            has_theme: self.settings().colour.is_some(),
+            look: Some(self.settings()),
+            is_console: false,
             language: &self.language,
         }
     }
 
     pub fn console_frame(&self) -> Frame<'_> {
-        Frame { language: Language::english(), ..self.frame() }
+        Frame { language: Language::english(), is_console: true, ..self.frame() }
     }
 
     pub(super) fn offers_reset(&self) -> bool {

@@ -6,7 +6,7 @@ use super::paths::{ADMIN_PATH, UPSTREAM_PATH};
 use super::routes::is_route;
 use crate::oauth::Issuer;
 use crate::tenant::{Directory, Provider};
-use crate::web::page::{LOGO_PATH, THEME_PATH};
+use crate::web::look::ThemeFile;
 
 /// Everything under these is a provider's own.
 const SECTIONS: [&str; 3] = [ADMIN_PATH, "/static", "/.well-known"];
@@ -39,7 +39,7 @@ pub(super) fn find<'a>(
 /// Whether every provider answers at this path under its issuer.
 fn is_reserved(path: &str) -> bool {
     is_route(path)
-        || [LOGO_PATH, THEME_PATH].contains(&path)
+        || ThemeFile::ALL.iter().any(|file| file.path() == path)
         || SECTIONS.iter().any(|section| is_within(path, section))
 }
 

@@ -26,7 +26,7 @@ use crate::model::SharedCallback;
 use crate::oauth::ErrorCode;
 use crate::oauth::revocation::{FEED_PATH, WITHDRAWN_HEADER};
 use crate::web::assets;
-use crate::web::page::{LOGO_PATH, THEME_PATH};
+use crate::web::look::ThemeFile;
 use crate::web::respond::{Response, WithHeaders};
 
 /// Each line gives the label in the metrics, the path, the methods and the handler.
@@ -73,10 +73,11 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
 });
 
 pub(super) fn router() -> Router {
-    let files = Router::new()
-        .route("/static/{name}", any(asset))
-        .route(THEME_PATH, any(theme::style_sheet))
-        .route(LOGO_PATH, any(theme::logo));
+    let files = ThemeFile::ALL.into_iter().fold(Router::new(), |router, file| {
+        let serve = move |cx: AllowStale, uri: Uri| async move { theme::serve(cx, &uri, file) };
+        router.route(file.path(), any(serve))
+    });
+    let files = files.route("/static/{name}", any(asset));
     ROUTES.iter().fold(files, |router, route| route.add_to(router)).fallback(fallback)
 }
 

@@ -4,6 +4,7 @@ pub mod assets;
 pub mod cookie;
 pub mod handshake;
 pub mod language;
+pub mod look;
 pub mod metrics;
 mod origin;
 pub mod page;

@@ -6,12 +6,9 @@ use http::header::{CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_FRAME_OPTIONS};
 
 use super::assets;
 use super::language::{Html, Language};
+use super::look::{Look, ThemeFile};
 use super::respond::{self, Response, WithHeaders};
 use crate::base::ToText;
-
-/// Under a site's base, where it has a logo or a colour of its own.
-pub const LOGO_PATH: &str = "/theme/logo";
-pub const THEME_PATH: &str = "/theme/colour.css";
 
 /// What `web/layout.html` needs of the site.
 #[derive(Clone, Copy, Debug)]
@@ -19,8 +16,10 @@ pub struct Frame<'a> {
     pub name: &'a str,
     /// The path that the site is under: empty, or with a leading slash.
     pub base: &'a str,
-    pub has_logo: bool,
-    pub has_theme: bool,
+    pub look: Option<&'a dyn Look>,
+    /// The console takes only the logo and the colour. A style sheet could disguise its buttons, and whoever
+    /// wrote one may manage less than the administrator who is looking.
+    pub is_console: bool,
     pub language: &'a Language,
 }
 
@@ -55,11 +54,32 @@ impl<'a> Frame<'a> {
     }
 
     pub fn logo(&self) -> String {
-        if self.has_logo { format!("{}{LOGO_PATH}", self.base) } else { self.asset("icon.svg") }
+        self.file(ThemeFile::Logo).unwrap_or_else(|| self.asset("icon.svg"))
+    }
+
+    pub fn favicon(&self) -> String {
+        self.file(ThemeFile::Favicon).unwrap_or_else(|| self.logo())
     }
 
     pub fn theme(&self) -> Option<String> {
-        self.has_theme.then(|| format!("{}{THEME_PATH}", self.base))
+        self.file(ThemeFile::Colour)
+    }
+
+    pub fn background(&self) -> Option<String> {
+        self.file(ThemeFile::Background).filter(|_| !self.is_console)
+    }
+
+    pub fn style_sheet(&self) -> Option<String> {
+        self.file(ThemeFile::StyleSheet).filter(|_| !self.is_console)
+    }
+
+    pub fn footer(&self) -> Vec<(&'a str, &'a str)> {
+        let look = self.look.filter(|_| !self.is_console);
+        look.map(|look| look.footer(self.language.tag())).unwrap_or_default()
+    }
+
+    fn file(&self, file: ThemeFile) -> Option<String> {
+        Some(format!("{}{}?v={}", self.base, file.path(), self.look?.version(file)?))
     }
 }
 

@@ -32,7 +32,7 @@ pub(super) fn routes() -> Vec<Route> {
         .needs(Permission::ManageAllProviders),
         Route::put(
             "provider/settings",
-            "Replace the provider's settings; a logo left out is kept",
+            "Replace the provider's settings; an image left out is kept, and an empty one removed",
             async |api: Api, settings: ProviderSettings| {
                 Ok(ProviderView::from(&api.operator.update_provider(settings).await?))
             },

@@ -220,10 +220,16 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 .or(tokens.refresh_token_lifetime),
             Field::heading("Advanced"),
             Field::new(
+                Kind::Multiline,
+                "stylesheet",
+                "Style sheet",
+                "CSS for its sign-in and account pages. The console never loads it.",
+            ),
+            Field::new(
                 Kind::Rest,
                 "",
                 "Other settings",
-                r#"As JSON, such as {"clock_skew": "10s"}."#,
+                r#"As JSON, such as {"footer_links": [{"label": "Help", "url": "https://help.example"}]}."#,
             ),
         ],
     )

@@ -85,9 +85,10 @@ impl Operator {
         &self,
         issuer: Issuer,
         tenant: Option<String>,
-        settings: ProviderSettings,
+        mut settings: ProviderSettings,
     ) -> Result<ProviderRecord> {
         let permit = self.require(Permission::ManageAllProviders)?;
+        settings.keep_images_of(&ProviderSettings::default());
         self.check_settings(&settings)?;
         let mut tx = permit.begin_change().await?;
         let now = self.clock.now();
@@ -125,7 +126,7 @@ impl Operator {
         Ok(provider)
     }
 
-    /// A logo or a registration token that `settings` lacks is kept.
+    /// An image or a registration token that `settings` lacks is kept.
     pub async fn update_provider(&self, settings: ProviderSettings) -> Result<ProviderRecord> {
         self.edit_provider(|_| Ok(settings)).await
     }
@@ -145,7 +146,7 @@ impl Operator {
             ));
         }
         let mut settings = edit(&before)?;
-        settings.logo = settings.logo.or(before.settings.logo.clone());
+        settings.keep_images_of(&before.settings);
         settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
         self.check_settings(&settings)?;
         // An HMAC default signs with each client's secret, which may be too short for it.

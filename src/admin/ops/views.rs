@@ -41,7 +41,7 @@ pub struct ProviderView {
     pub name: Option<String>,
     pub status: Status,
     pub origin: Origin,
-    /// Without the logo and the registration token.
+    /// Without the images and the registration token.
     pub settings: ProviderSettings,
 }
 
@@ -105,7 +105,7 @@ impl From<&Client> for ClientView {
 
 impl From<&ProviderRecord> for ProviderView {
     fn from(provider: &ProviderRecord) -> Self {
-        let mut settings = ProviderSettings { logo: None, ..provider.settings.clone() };
+        let mut settings = provider.settings.without_images();
         settings.registration.token_digest = None;
         Self {
             issuer: provider.issuer.to_string(),

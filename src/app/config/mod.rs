@@ -18,7 +18,7 @@ pub use crate::model::fields::{deserialize, value_at_mut};
 pub use document::parse_value;
 pub use environment::variables;
 pub use inventory::Inventory;
-pub use provider::read_logo;
+pub use provider::{read_image, read_style_sheet};
 
 use super::logging::LogSettings;
 use super::metrics::MetricsSettings;

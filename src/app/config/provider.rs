@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::table::Table;
 use crate::admin::ops::declared::DeclaredProvider;
-use crate::base::Secret;
-use crate::model::{Invalid, Logo, ProviderSettings, Realm};
+use crate::base::{Secret, text};
+use crate::model::{Image, Invalid, ProviderSettings, Realm, StyleSheet};
 use crate::oauth::Issuer;
 
 pub(super) fn top_level(
@@ -28,10 +28,26 @@ pub(super) fn additional(mut table: Table, folder: &Path) -> Result<DeclaredProv
     read(table, issuer, tenant, folder)
 }
 
-pub fn read_logo(path: &Path) -> Result<Logo, String> {
+pub fn read_image<const MOST_KIB: usize>(path: &Path) -> Result<Image<MOST_KIB>, String> {
     let shown = path.display();
     let bytes = std::fs::read(path).map_err(|error| format!("cannot read {shown}: {error}"))?;
-    Logo::new(bytes).map_err(|problem| format!("{shown}: {problem}"))
+    Image::new(bytes).map_err(|problem| format!("{shown}: {problem}"))
+}
+
+pub fn read_style_sheet(path: &Path) -> Result<StyleSheet, String> {
+    let shown = path.display();
+    let css = text::read(path).map_err(|error| format!("cannot read {shown}: {error}"))?;
+    css.try_into().map_err(|problem| format!("{shown}: {problem}"))
+}
+
+fn take_file<T>(
+    table: &mut Table,
+    key: &'static str,
+    folder: &Path,
+    read: fn(&Path) -> Result<T, String>,
+) -> Result<Option<T>, Invalid> {
+    let content = table.take::<PathBuf>(key)?.map(|path| read(&folder.join(path)));
+    content.transpose().map_err(|problem| table.invalid(key, problem))
 }
 
 /// Secrets and files are taken out first, since the rest is stored as it stands.
@@ -42,8 +58,6 @@ fn read(
     folder: &Path,
 ) -> Result<DeclaredProvider, Invalid> {
     let path = table.path.clone();
-    let logo = table.take::<PathBuf>("logo")?.map(|path| read_logo(&folder.join(path)));
-    let logo = logo.transpose().map_err(|problem| table.invalid("logo", problem))?;
     let registration_token: Option<Secret> = table.take_within("registration", "token")?;
     let mut provider = DeclaredProvider {
         path,
@@ -54,7 +68,14 @@ fn read(
         clients: table.take_or_default("clients")?,
         upstreams: table.take_or_default("upstreams")?,
         keys: table.take_within("keys", "supplied")?.unwrap_or_default(),
-        settings: ProviderSettings { logo, ..table.rest()? },
+        settings: ProviderSettings {
+            logo: take_file(&mut table, "logo", folder, read_image)?,
+            mail_logo: take_file(&mut table, "mail_logo", folder, read_image)?,
+            favicon: take_file(&mut table, "favicon", folder, read_image)?,
+            background: take_file(&mut table, "background", folder, read_image)?,
+            stylesheet: take_file(&mut table, "stylesheet", folder, read_style_sheet)?,
+            ..table.rest()?
+        },
     };
     if let Some(token) = registration_token {
         let registration = &mut provider.settings.registration;

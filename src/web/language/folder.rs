@@ -2,10 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use unic_langid::LanguageIdentifier;
-
 use super::lint::{self, Messages};
-use super::{Catalogues, built_in};
+use super::{Catalogues, built_in, tags};
 use crate::base::text;
 
 /// One of the operator's files.
@@ -38,7 +36,8 @@ impl Catalogues {
                 }
                 continue;
             }
-            let Some(tag) = tag_of(&entry) else {
+            let Some(tag) = entry.file_name().and_then(|name| tags::canonical(name.to_str()?))
+            else {
                 let problem = "a folder's name must be a language tag, such as nl or pt-PT";
                 findings.errors.push(format!("{shown}: {problem}"));
                 continue;
@@ -89,10 +88,4 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>, String> {
 
 fn is_catalogue(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ftl"))
-}
-
-/// In its canonical case. BCP 47 keeps room for longer language codes, but `german` is none.
-fn tag_of(folder: &Path) -> Option<String> {
-    let id: LanguageIdentifier = folder.file_name()?.to_str()?.parse().ok()?;
-    (!id.language.is_empty() && id.language.as_str().len() <= 3).then(|| id.to_string())
 }

@@ -20,6 +20,16 @@ pub fn parse(tag: &str) -> Option<LanguageIdentifier> {
     (!id.language.is_empty()).then_some(id)
 }
 
+/// In its canonical case. BCP 47 keeps room for longer language codes, but `german` is none.
+pub fn canonical(tag: &str) -> Option<String> {
+    let id: LanguageIdentifier = tag.parse().ok()?;
+    (!id.language.is_empty() && id.language.as_str().len() <= 3).then(|| id.to_string())
+}
+
+pub fn is_tag(text: &str) -> bool {
+    canonical(text).is_some_and(|tag| tag.eq_ignore_ascii_case(text))
+}
+
 /// `ui_locales` (OpenID Connect Core §3.1.2.1), or a single tag.
 pub fn of_list(list: &str) -> Vec<LanguageIdentifier> {
     items(list.as_bytes(), b' ').filter_map(parse).collect()

@@ -1,15 +1,10 @@
-//! A provider's logo and colour.
+//! A provider's colour.
 
 use std::fmt;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use bytes::Bytes;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// It is stored with the settings, and every node holds it in memory.
-const MOST_LOGO_BYTES: usize = 256 * 1024;
 /// WCAG 2.2 §1.4.3, with a margin for the tinted backgrounds that links also appear on.
 const LINK_CONTRAST: f64 = 5.0;
 const WHITE: Colour = Colour([255; 3]);
@@ -17,38 +12,10 @@ const BLACK: Colour = Colour([0; 3]);
 /// `--card` of the style sheet's dark scheme.
 const DARK_CARD: Colour = Colour([0x1b, 0x21, 0x1f]);
 
-/// An alias, or serde would try to borrow it from the input.
-type MediaType = &'static str;
-
-/// An image file's content, stored in base64.
-#[derive(Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(try_from = "String", into = "String")]
-#[schemars(with = "String", inline)]
-pub struct Logo {
-    pub content_type: MediaType,
-    pub bytes: Bytes,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String", into = "String")]
 #[schemars(with = "String", inline)]
 pub struct Colour([u8; 3]);
-
-impl Logo {
-    pub fn new(bytes: Vec<u8>) -> Result<Self, &'static str> {
-        let content_type = match bytes.as_slice() {
-            _ if bytes.len() > MOST_LOGO_BYTES => {
-                return Err("it is over 256 KiB; use a smaller image");
-            }
-            [0x89, b'P', b'N', b'G', ..] => "image/png",
-            [0xFF, 0xD8, 0xFF, ..] => "image/jpeg",
-            [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'E', b'B', b'P', ..] => "image/webp",
-            _ if String::from_utf8_lossy(&bytes).contains("<svg") => "image/svg+xml",
-            _ => return Err("expected an SVG, PNG, JPEG or WebP image"),
-        };
-        Ok(Self { content_type, bytes: bytes.into() })
-    }
-}
 
 impl Colour {
     /// Buttons take the colour as it is. Text on them, and links, are chosen to stay readable.
@@ -90,28 +57,6 @@ impl Colour {
             light => ((light + 0.055) / 1.055).powf(2.4),
         });
         0.2126 * red + 0.7152 * green + 0.0722 * blue
-    }
-}
-
-impl TryFrom<String> for Logo {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        Self::new(
-            STANDARD.decode(text).map_err(|_| "expected an image; give its file with --logo")?,
-        )
-    }
-}
-
-impl From<Logo> for String {
-    fn from(logo: Logo) -> Self {
-        STANDARD.encode(logo.bytes)
-    }
-}
-
-impl fmt::Debug for Logo {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.content_type)
     }
 }
 
