@@ -96,6 +96,11 @@ pub(in crate::provider) fn read(
             refusal(Invalid::new(field, error.into_inner().to_string()))
         })?;
 
+    // OpenID Connect Registration §2, which makes no exception for localhost.
+    if metadata.initiate_login_uri.as_ref().is_some_and(|uri| !uri.starts_with("https://")) {
+        return Err(refusal(Invalid::new("initiate_login_uri", "expected an https URL")));
+    }
+
     let open = &settings.registration.scope;
     metadata.scope =
         if has_scope { metadata.scope.filtered(|name| open.contains(name)) } else { open.clone() };

@@ -79,6 +79,7 @@ async fn faulty_metadata_gets_the_error_that_rfc_7591_names() {
         (json!({"tos_uri": "http://app.example/terms"}), METADATA),
         (json!({"client_uri": "https://app.example\\@other.example"}), METADATA),
         (json!({"initiate_login_uri": "http://app.example"}), METADATA),
+        (json!({"initiate_login_uri": "http://localhost:3000/login"}), METADATA),
         (json!({"post_logout_redirect_uris": ["javascript:alert(1)"]}), METADATA),
         (json!({"frontchannel_logout_uri": "https://other.example/out"}), METADATA),
         (json!({"backchannel_logout_uri": "https://localhost/out#fragment"}), METADATA),
