@@ -32,8 +32,9 @@ pub async fn proof_for_tokens(
         {
             Err(refused(USED))
         }
+        // §5 keeps invalid_dpop_proof for a proof that was sent.
         None if client.metadata.rules().must_use_dpop => {
-            Err(ErrorCode::InvalidDpopProof.with("This client must send a DPoP proof."))
+            Err(ErrorCode::InvalidRequest.with("This client must send a DPoP proof."))
         }
         _ => Ok(proof),
     }

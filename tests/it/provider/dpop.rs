@@ -182,7 +182,7 @@ async fn a_client_can_be_held_to_bound_tokens() {
     let mut postern =
         Postern::start(&client("bank", &format!("{strict}\nresponse_types = ['code']"))).await;
     let request = postern.app("bank").client_credentials(&[]);
-    assert_eq!(request.clone().await.outcome(), BAD_PROOF);
+    assert_eq!(request.clone().await.outcome(), "400 invalid_request");
     request.proving(&postern, &Key::generate("ES256")).await.ok();
     assert_contains(&postern.refusal_of(&client("bank", strict)).await, "cannot be bound");
 }

@@ -45,18 +45,16 @@ impl Bank {
 async fn tokens_are_bound_and_never_signed_with_rs256() {
     let (bank, key) = (Bank::start("").await, Key::generate("ES256"));
     let code = bank.code().await;
-    for request in
-        [bank.redeem(&code), bank.redeem(&code).proving(&bank.postern, &Key::generate("RS256"))]
-    {
-        request.await.assert_error(400, "invalid_dpop_proof");
-    }
+    bank.redeem(&code).await.assert_error(400, "invalid_request");
+    let with_rs256 = bank.redeem(&code).proving(&bank.postern, &Key::generate("RS256"));
+    with_rs256.await.assert_error(400, "invalid_dpop_proof");
     let tokens = bank.redeem(&code).proving(&bank.postern, &key).await.ok();
     assert_eq!(tokens["token_type"], "DPoP");
     for name in ["id_token", "access_token"] {
         bank.postern.verify(tokens.text(name)).await;
         assert_eq!(Jwt::parse(tokens.text(name)).header["alg"], "PS256");
     }
-    bank.app(json!({})).refresh(&tokens, &[]).await.assert_error(400, "invalid_dpop_proof");
+    bank.app(json!({})).refresh(&tokens, &[]).await.assert_error(400, "invalid_request");
     let renewed = bank.app(json!({})).refresh(&tokens, &[]).proving(&bank.postern, &key).await.ok();
     assert_eq!(renewed["refresh_token"], tokens["refresh_token"]);
 }
