@@ -3,7 +3,9 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::sync::Mutex;
 
 use super::{Config, Failure, outbound, storage};
@@ -14,10 +16,13 @@ use crate::model::Realm;
 use crate::net::PublishedKeys;
 use crate::provider::{Cx, JWKS_PATH, Node};
 use crate::shared_state::{RevocationList, RevocationStatus};
-use crate::store::{self, Location};
+use crate::store::{self, Location, RevocationListener};
 use crate::tenant::{Directory, Provider, STALE_AFTER};
 use crate::web::language::Locales;
 use crate::web::server::Shutdown;
+
+/// How long the answer to a request that revokes may wait for this process's gateway to know.
+const MAX_DELAY: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
 pub struct OwnProviders {
@@ -54,9 +59,10 @@ pub async fn stored_issuers(
 impl OwnProviders {
     pub async fn load(node: Arc<Node>, directory: Arc<Directory>) -> store::Result<Arc<Self>> {
         let revocations = RevocationList::new(directory.clock().clone());
-        let own = Self { node, directory, revocations, cursor: Mutex::new(0) };
+        let own = Arc::new(Self { node, directory, revocations, cursor: Mutex::new(0) });
         own.catch_up().await?;
-        Ok(Arc::new(own))
+        own.directory.store().listen_for_revocations(Arc::<Self>::downgrade(&own));
+        Ok(own)
     }
 
     /// Reads what this and other nodes have revoked since the last time.
@@ -79,6 +85,15 @@ impl OwnProviders {
     fn provider(&self, issuer: &str) -> Option<Arc<Provider>> {
         let provider = self.directory.under(issuer.trim_end_matches('/'));
         provider.filter(|provider| provider.issuer.as_str() == issuer)
+    }
+}
+
+impl RevocationListener for OwnProviders {
+    fn on_revocation(&self) -> BoxFuture<'_, ()> {
+        Box::pin(async {
+            // The revocation is stored whatever happens here, and the job that follows them reports a failure.
+            let _ = tokio::time::timeout(MAX_DELAY, self.catch_up()).await;
+        })
     }
 }
 

@@ -44,7 +44,7 @@ mod tokens;
 mod upstreams;
 mod users;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock, Weak};
 
 pub use access::{GrantSummary, SessionSummary};
 pub use activity::Activity;
@@ -58,6 +58,7 @@ pub use listing::{Listing, Search};
 pub use open::Database;
 pub use outbox::{Message, MessageKind, OutboxEntry};
 pub use pending::{OwnedTickets, PendingTicket};
+pub use revocations::RevocationListener;
 pub use sql::Location;
 pub use tickets::{Ticket, UNFINISHED_SIGN_IN};
 
@@ -91,6 +92,7 @@ pub enum StoreError {
 pub struct Store {
     pool: Pool,
     master_key: Arc<MasterKey>,
+    revocation_listener: Arc<OnceLock<Weak<dyn RevocationListener>>>,
 }
 
 /// Reads the records of one realm.
@@ -173,8 +175,13 @@ impl Db {
 impl Tx {
     /// Returns once the changes are on disk. After an error they may be there all the same.
     pub async fn commit(mut self) -> Result<()> {
+        let has_revoked = !self.pending_revocations.is_empty();
         self.write_revocations().await?;
-        Ok(self.sql.commit().await?)
+        self.sql.commit().await?;
+        if has_revoked {
+            self.db.store.tell_revocation_listener().await;
+        }
+        Ok(())
     }
 
     /// Rolls back after a conditional write was lost. On return, readers see the change that won.

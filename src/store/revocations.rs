@@ -1,5 +1,9 @@
 //! The revocations that gateways follow, in one order across all providers.
 
+use std::sync::Weak;
+
+use futures_util::future::BoxFuture;
+
 use super::columns::named;
 use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::Timestamp;
@@ -38,7 +42,23 @@ pub(super) struct PendingRevocation {
     now: Timestamp,
 }
 
+/// Hears of this process's revocations before the request that made them is answered.
+pub trait RevocationListener: Send + Sync {
+    fn on_revocation(&self) -> BoxFuture<'_, ()>;
+}
+
 impl Store {
+    /// A process has one gateway, so only the first listener counts.
+    pub fn listen_for_revocations(&self, listener: Weak<dyn RevocationListener>) {
+        self.revocation_listener.get_or_init(|| listener);
+    }
+
+    pub(super) async fn tell_revocation_listener(&self) {
+        if let Some(listener) = self.revocation_listener.get().and_then(Weak::upgrade) {
+            listener.on_revocation().await;
+        }
+    }
+
     /// The revocations of every provider.
     pub async fn revocations_after(&self, cursor: i64) -> Result<RevocationPage> {
         let sql =

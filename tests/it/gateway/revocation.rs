@@ -30,6 +30,23 @@ async fn revoking_a_token_stops_it_alone_and_revoking_a_grant_stops_all_of_its()
 }
 
 #[tokio::test]
+async fn the_gateway_in_the_same_process_knows_before_the_revoking_request_is_answered() {
+    let pair = Pair::start("").await;
+    let shop = pair.postern.app("shop");
+    let code = shop.code(&[("scope", "openid orders:read")]).await;
+    let (replayed, revoked) = (shop.redeem(&code, &[]).await.ok(), pair.sign_in("shop").await);
+    let outcome = async |tokens: &Value| {
+        let request = pair.postern.gateway().get("/orders/items").bearer(tokens.text("access_token"));
+        request.await.outcome()
+    };
+    assert_eq!([outcome(&replayed).await, outcome(&revoked).await], ["200"; 2]);
+    shop.redeem(&code, &[]).await.assert_error(400, "invalid_grant");
+    assert_eq!([outcome(&replayed).await, outcome(&revoked).await], [REVOKED, "200"]);
+    shop.revoke(revoked.text("access_token")).await.assert_status(200);
+    assert_eq!(outcome(&revoked).await, REVOKED);
+}
+
+#[tokio::test]
 async fn signing_out_stops_the_sessions_tokens_but_not_those_for_offline_access() {
     let pair = Pair::start("").await;
     let (shop, mut browser) = (pair.postern.app("shop"), pair.postern.browser());
