@@ -92,7 +92,11 @@ impl Database {
     }
 
     fn store(&self, master_key: MasterKey) -> Store {
-        Store { pool: self.0.clone(), master_key: Arc::new(master_key), revocation_listener: Arc::default() }
+        Store {
+            pool: self.0.clone(),
+            master_key: Arc::new(master_key),
+            revocation_listener: Arc::default(),
+        }
     }
 
     async fn proof(&self) -> Result<Option<Vec<u8>>> {

@@ -1,13 +1,27 @@
 // Chromium, and what a person does on Postern's pages.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
 import axe from 'axe-core';
 import { chromium } from 'playwright-core';
-import { onPath } from './process.mjs';
+import { onPath, scratchFolder } from './process.mjs';
 
 /** CHROMIUM names the browser if it is not on the PATH. */
-export function launchBrowser() {
+function launchOptions(...moreArgs) {
   const executablePath = process.env.CHROMIUM ?? onPath('chromium', 'chromium-browser', 'google-chrome');
-  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+  return { executablePath, args: ['--disable-gpu', '--disable-quic', ...moreArgs] };
+}
+
+export function launchBrowser() {
+  return chromium.launch(launchOptions());
+}
+
+/** A window with a new profile that gives cookies to other sites' frames, as the contexts of `launchBrowser` do not. */
+export function launchProfile(options, ...moreArgs) {
+  const profile = scratchFolder();
+  fs.mkdirSync(path.join(profile, 'Default'));
+  fs.writeFileSync(path.join(profile, 'Default', 'Preferences'), JSON.stringify({ profile: { cookie_controls_mode: 0 } }));
+  return chromium.launchPersistentContext(profile, { ...launchOptions(...moreArgs), ...options });
 }
 
 /** A page with cookies of its own, closed when the test `t` ends. A script error or a CSP violation fails the test. */

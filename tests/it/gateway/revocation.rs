@@ -36,7 +36,8 @@ async fn the_gateway_in_the_same_process_knows_before_the_revoking_request_is_an
     let code = shop.code(&[("scope", "openid orders:read")]).await;
     let (replayed, revoked) = (shop.redeem(&code, &[]).await.ok(), pair.sign_in("shop").await);
     let outcome = async |tokens: &Value| {
-        let request = pair.postern.gateway().get("/orders/items").bearer(tokens.text("access_token"));
+        let request =
+            pair.postern.gateway().get("/orders/items").bearer(tokens.text("access_token"));
         request.await.outcome()
     };
     assert_eq!([outcome(&replayed).await, outcome(&revoked).await], ["200"; 2]);

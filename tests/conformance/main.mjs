@@ -1,0 +1,64 @@
+// Runs the chosen plans, prints a line for each and a total, and fails on any result that is not listed.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { parseArgs } from 'node:util';
+import EXPECTED from './expected.mjs';
+import PLANS from './plans.mjs';
+import { runProviderPlan } from './support/provider.mjs';
+import { runRelyingPartyPlan } from './support/relying-party.mjs';
+import { Suite } from './support/suite.mjs';
+
+const COLUMNS = { PASSED: 'passed', WARNING: 'warned', REVIEW: 'reviewed', SKIPPED: 'skipped', FAILED: 'failed' };
+/** Several modules wait for a minute or more, so plans run side by side. */
+const AT_ONCE = 4;
+
+const { values, positionals: words } = parseArgs({ options: { module: { type: 'string', multiple: true } }, allowPositionals: true });
+const isChosen = ({ testModule }) => values.module?.some((text) => testModule.includes(text)) ?? true;
+const waiting = PLANS.filter(({ title }) => words.length === 0 || words.some((word) => title.toLowerCase().includes(word.toLowerCase())));
+
+/** A listed result counts only with the listed findings, so that it cannot hide another. */
+function isListed({ name, result, findings, faults }) {
+  const expected = EXPECTED[name] ?? { result: 'PASSED' };
+  return faults.length === 0 && result === expected.result && findings.every((finding) => expected.finding?.test(finding));
+}
+
+function describe(suite, { id, name, variant, result, findings, faults }) {
+  const head = `NOT LISTED: ${name} ${variant.response_type ?? ''} is ${result}, at ${suite.origin}/log-detail.html?log=${id}`;
+  return [head, ...faults, ...findings].join('\n    ');
+}
+
+function counts(outcomes) {
+  return Object.entries(COLUMNS).map(([result, word]) => `${outcomes.filter((it) => it.result === result).length} ${word}`).join(', ');
+}
+
+async function runPlan(tools, plan) {
+  const outcomes = [];
+  const run = plan.isRelyingParty ? runRelyingPartyPlan : runProviderPlan;
+  for await (const outcome of run(tools, plan, `postern-${randomBytes(4).toString('hex')}`, isChosen)) {
+    outcomes.push(outcome);
+    if (!isListed(outcome)) console.log(`  ${plan.title}: ${describe(tools.suite, outcome)}`);
+  }
+  if (outcomes.length > 0) console.log(`${plan.title}: ${counts(outcomes)}`);
+  return outcomes;
+}
+
+async function main() {
+  const suite = await Suite.at(process.env.CONFORMANCE_SUITE_URL);
+  const screenshots = fs.mkdtempSync(path.join(os.tmpdir(), 'postern-screenshots-'));
+  const outcomes = [];
+  console.log(`Suite ${suite.version} at ${suite.origin}. The pages to look at are saved in ${screenshots}.`);
+  await Promise.all(Array.from({ length: AT_ONCE }, async () => {
+    while (waiting.length > 0) outcomes.push(...await runPlan({ suite, screenshots }, waiting.shift()));
+  }));
+  if (outcomes.length === 0) throw new Error('no module of any plan matches; the plans are in tests/conformance/plans.mjs');
+  const unlisted = outcomes.filter((outcome) => !isListed(outcome)).length;
+  console.log(`Total of ${outcomes.length} modules: ${counts(outcomes)}. ${unlisted} not listed.`);
+  return unlisted === 0 ? 0 : 1;
+}
+
+process.exit(await main().catch((error) => {
+  console.error(`The run could not go on: ${error.message}`);
+  return 2;
+}));
