@@ -7,6 +7,7 @@ use super::Common;
 use crate::admin::ops::{OneTimeLink, Operator};
 use crate::app::Failure;
 use crate::jose::Claims;
+use crate::model::Passkey;
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
@@ -85,7 +86,9 @@ impl Command {
                 let factors = operator.factors(&name).await?;
                 let app = factors.totp_added_at.map(|at| format!("Authenticator app, added {at}"));
                 let passkeys = factors.passkeys.iter().map(|passkey| {
-                    format!("Passkey for {}, added {}", passkey.host, passkey.created_at)
+                    let Passkey { name, host, created_at, used_at, .. } = passkey;
+                    let used = used_at.map_or("never used".into(), |at| format!("last used {at}"));
+                    format!("Passkey for {host}, added {created_at}, {used}: {name}")
                 });
                 let last = if factors.is_empty() {
                     format!("{name} has no second factor.")

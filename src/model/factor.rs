@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 
-use crate::base::Timestamp;
+use super::is_plain_line;
+use crate::base::{Text, Timestamp};
 
 /// A person's second factors, without their secrets.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -34,7 +35,48 @@ pub struct Passkey {
     pub used_at: Option<Timestamp>,
 }
 
+/// That a person has yet to confirm that they saved their recovery codes.
+#[derive(Clone, Debug)]
+pub struct UnsavedCodes {
+    pub salt: String,
+    /// The session in which they were last shown, if they were.
+    pub session_id: Option<String>,
+}
+
+impl Passkey {
+    /// In characters.
+    pub const LONGEST_NAME: usize = 64;
+
+    /// What was typed, if it can be a passkey's name.
+    pub fn checked_name(typed: &str) -> Result<&str, Text> {
+        let name = typed.trim();
+        let fits = (1..=Self::LONGEST_NAME).contains(&name.chars().count());
+        (fits && is_plain_line(name))
+            .then_some(name)
+            .ok_or_else(|| Text::new("factors-name-refused").arg("most", Self::LONGEST_NAME))
+    }
+}
+
 impl Factors {
+    pub fn has_app(&self) -> bool {
+        self.totp_added_at.is_some()
+    }
+
+    pub fn passkey(&self, id: &str) -> Option<&Passkey> {
+        self.passkeys.iter().find(|passkey| passkey.id == id)
+    }
+
+    pub fn has_few_codes(&self) -> bool {
+        self.recovery_codes < 3
+    }
+
+    /// `name`, with a number if a passkey has that name already.
+    pub fn unused_passkey_name(&self, name: &str) -> String {
+        let is_unused = |name: &String| self.passkeys.iter().all(|passkey| passkey.name != *name);
+        let numbered = (2..=self.passkeys.len() + 1).map(|number| format!("{name} ({number})"));
+        [name.to_owned()].into_iter().chain(numbered).find(is_unused).unwrap_or_default()
+    }
+
     /// Recovery codes do not count: they only stand in for another factor.
     pub fn is_empty(&self) -> bool {
         self.totp_added_at.is_none() && self.passkeys.is_empty()

@@ -50,6 +50,7 @@ pub enum SecurityNotice {
     UsernameChanged,
     PasswordChanged,
     AppAdded,
+    AppReplaced,
     AppRemoved,
     PasskeyAdded,
     PasskeyRemoved,

@@ -32,7 +32,7 @@ pub use audit::{Event, RecordedEvent};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
 pub use colour::Colour;
 pub use event_kind::EventKind;
-pub use factor::{Factors, Passkey};
+pub use factor::{Factors, Passkey, UnsavedCodes};
 pub use grant::{
     AppUse, Consent, ConsentedAccess, Grant, GrantTerms, LiveGrant, OpaqueToken, RefreshToken,
     RequestedClaims,

@@ -22,8 +22,10 @@ pub(super) enum Change<'a> {
     PasswordChanged,
     PasswordReset,
     AppAdded,
+    AppReplaced,
     AppRemoved,
     PasskeyAdded,
+    PasskeyRenamed,
     PasskeyRemoved,
     RecoveryCodesMade,
     RecoveryCodeUsed,
@@ -42,30 +44,43 @@ pub(super) enum Change<'a> {
 /// What a page says on coming back from a login that it asked for.
 pub(super) const CONFIRMED: &str = "confirmed";
 
-/// What a page says after a change, by the kind of its event.
-const FLASH_MESSAGES: [(EventKind, &str); 9] = [
-    (EventKind::ProfileChanged, "Saved. Apps see the change the next time they ask."),
-    (
-        EventKind::EmailRequested,
-        "We’re sending a link to that address. Open it within a day to confirm it.",
-    ),
-    (
-        EventKind::PasswordChanged,
-        "Password changed. You’re signed out everywhere else. Check that everything below is yours.",
-    ),
-    (EventKind::TotpAdded, "Your authenticator app is set up."),
-    (EventKind::TotpRemoved, "Authenticator app removed."),
-    (EventKind::PasskeyAdded, "Passkey added."),
-    (EventKind::PasskeyRemoved, "Passkey removed. You can delete it from your device too."),
-    (EventKind::LinkAdded, "Linked. You can now sign in with it."),
-    (EventKind::LinkRemoved, "Unlinked."),
+/// The message that a page shows after a change, by the kind of its event.
+const FLASH_MESSAGES: &[(EventKind, &str)] = &[
+    (EventKind::ProfileChanged, "done-profile-saved"),
+    (EventKind::EmailRequested, "done-email-requested"),
+    (EventKind::PasswordChanged, "done-password-changed"),
+    (EventKind::TotpAdded, "done-app-added"),
+    (EventKind::TotpReplaced, "done-app-replaced"),
+    (EventKind::TotpRemoved, "done-app-removed"),
+    (EventKind::PasskeyAdded, "done-passkey-added"),
+    (EventKind::PasskeyRenamed, "done-passkey-renamed"),
+    (EventKind::PasskeyRemoved, "done-passkey-removed"),
+    (EventKind::RecoveryCodesReplaced, "done-codes-replaced"),
+    (EventKind::LinkAdded, "done-linked"),
+    (EventKind::LinkRemoved, "done-unlinked"),
+];
+
+/// After these, the person is offered to end their other sessions (ASVS 7.4.3). A new password ends them unasked.
+const CHANGES_TO_WAYS_IN: [EventKind; 8] = [
+    EventKind::TotpAdded,
+    EventKind::TotpReplaced,
+    EventKind::TotpRemoved,
+    EventKind::PasskeyAdded,
+    EventKind::PasskeyRemoved,
+    EventKind::RecoveryCodesReplaced,
+    EventKind::LinkAdded,
+    EventKind::LinkRemoved,
 ];
 
 pub(super) fn flash_message(name: &str) -> Option<&'static str> {
     if name == CONFIRMED {
-        return Some("Thanks, it’s you. Nothing has changed yet: choose it again.");
+        return Some("done-confirmed");
     }
-    FLASH_MESSAGES.iter().find(|(kind, _)| kind.as_str() == name).map(|(_, text)| *text)
+    FLASH_MESSAGES.iter().find(|(kind, _)| kind.as_str() == name).map(|(_, id)| *id)
+}
+
+pub(super) fn changes_a_way_in(name: &str) -> bool {
+    CHANGES_TO_WAYS_IN.iter().any(|kind| kind.as_str() == name)
 }
 
 /// Notes `change` in the audit log, and tells `user` if it bears on how they sign in.
@@ -120,6 +135,8 @@ impl Change<'_> {
             Self::PasswordChanged => EventKind::PasswordChanged,
             Self::PasswordReset => EventKind::PasswordReset,
             Self::AppAdded => EventKind::TotpAdded,
+            Self::AppReplaced => EventKind::TotpReplaced,
+            Self::PasskeyRenamed => EventKind::PasskeyRenamed,
             Self::AppRemoved => EventKind::TotpRemoved,
             Self::PasskeyAdded => EventKind::PasskeyAdded,
             Self::PasskeyRemoved => EventKind::PasskeyRemoved,
@@ -139,6 +156,7 @@ impl Change<'_> {
             Self::Renamed { .. } => SecurityNotice::UsernameChanged,
             Self::PasswordChanged | Self::PasswordReset => SecurityNotice::PasswordChanged,
             Self::AppAdded => SecurityNotice::AppAdded,
+            Self::AppReplaced => SecurityNotice::AppReplaced,
             Self::AppRemoved => SecurityNotice::AppRemoved,
             Self::PasskeyAdded => SecurityNotice::PasskeyAdded,
             Self::PasskeyRemoved => SecurityNotice::PasskeyRemoved,

@@ -5,7 +5,7 @@ use http::StatusCode;
 use http::header::SET_COOKIE;
 
 use super::{Cx, HttpRequest};
-use crate::base::{Digest, random};
+use crate::base::{Digest, MacKey, random};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::web::cookie::Cookie;
 use crate::web::is_cross_origin;
@@ -88,6 +88,11 @@ impl Browser {
             return refusal("the form token does not fit this browser and session");
         }
         Ok(())
+    }
+
+    /// A key that cannot be made without this browser's cookie, which is stored nowhere else.
+    pub fn key(&self, cx: &Cx, purpose: &str) -> MacKey {
+        cx.node.form_key.derive(&["browser key", purpose, &self.secret])
     }
 
     /// Sets the cookie if the browser does not have it yet.

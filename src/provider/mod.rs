@@ -9,6 +9,7 @@ mod client_auth;
 mod client_keys;
 mod cx;
 mod discovery;
+mod elsewhere;
 mod ext;
 mod extract;
 mod failure;

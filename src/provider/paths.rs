@@ -11,6 +11,7 @@ pub(super) const LOGIN_PATH: &str = "/signin/login";
 pub(super) const PASSKEY_PATH: &str = "/signin/passkey";
 pub(super) const VERIFY_PATH: &str = "/signin/verify";
 pub(super) const ENROL_PATH: &str = "/signin/enrol";
+pub(super) const FOLLOW_UP_PATH: &str = "/signin/follow-up";
 pub(super) const CONSENT_PATH: &str = "/signin/consent";
 pub(super) const CHOICE_PATH: &str = "/signin/account";
 pub(super) const UPSTREAM_PATH: &str = "/signin/upstream";

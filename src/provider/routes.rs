@@ -12,10 +12,10 @@ use super::failure::{self, ErrorFormat};
 use super::logout::check_session;
 use super::paths::{
     AKANA_AUTHORIZE_PATH, AKANA_TOKEN_PATH, AUTHORIZE_PATH, CALLBACK_PATH, CHECK_SESSION_PATH,
-    CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH, INTROSPECT_PATH, JWKS_PATH, LOGIN_PATH,
-    LOGOUT_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH, PASSKEY_PATH, REGISTER_PATH,
-    REVOKE_PATH, SESSION_STATUS_PATH, SIGN_OUT_PATH, TOKEN_PATH, UPSTREAM_PATH, USERINFO_PATH,
-    VERIFY_PATH,
+    CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH, FOLLOW_UP_PATH, INTROSPECT_PATH,
+    JWKS_PATH, LOGIN_PATH, LOGOUT_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH, PASSKEY_PATH,
+    REGISTER_PATH, REVOKE_PATH, SESSION_STATUS_PATH, SIGN_OUT_PATH, TOKEN_PATH, UPSTREAM_PATH,
+    USERINFO_PATH, VERIFY_PATH,
 };
 use super::route::{GET, GET_HEAD, GET_POST, GET_PUT_DELETE, POST, Route};
 use super::{
@@ -54,7 +54,8 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         Route::page("signin", CONTINUE_PATH, GET, resume::next_page),
         Route::page("signin", PASSKEY_PATH, POST, resume::passkey),
         Route::page("signin", VERIFY_PATH, GET_POST, resume::second_factor),
-        Route::page("signin", ENROL_PATH, POST, resume::enrol),
+        Route::page("signin", ENROL_PATH, GET_POST, resume::enrol),
+        Route::page("signin", FOLLOW_UP_PATH, POST, resume::follow_up),
         Route::page("signin", CONSENT_PATH, POST, resume::consent),
         Route::page("signin", CHOICE_PATH, POST, resume::select_account),
         Route::page("signin", UPSTREAM_PATH, GET, resume::choose_upstream),

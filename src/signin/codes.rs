@@ -1,10 +1,13 @@
 //! Checks one-time codes, from an app or from the list of recovery codes, and slows down guessing.
 
 use super::totp::{Totp, grouped_base32};
-use crate::base::{Digest, Seconds, Timestamp, random};
+use crate::base::{Digest, MacKey, Seconds, Timestamp, random};
+use crate::model::{Session, UnsavedCodes};
 use crate::store::{self, Tx};
 
 const RECOVERY_CODES: usize = 10;
+/// At 120 bits a plain digest is safe to store (NIST SP 800-63B §3.1.2.2).
+const RECOVERY_CODE_BYTES: usize = 15;
 const FREE_TRIES: i64 = 5;
 /// Doubles with each further failure. Only someone who has passed the first factor can cause it.
 const FIRST_DELAY_SECONDS: u32 = 30;
@@ -16,6 +19,14 @@ pub enum CodeCheck {
     Recovery,
     Wrong,
     Throttled { seconds: u64 },
+}
+
+pub struct RecoveryCodes {
+    pub codes: Vec<String>,
+    /// Tells these codes from others, without giving them away.
+    pub id: String,
+    /// Whether others, which were shown elsewhere, have just stopped working.
+    pub replace_others: bool,
 }
 
 /// Spends a right code and counts a wrong one, so commit whatever the outcome.
@@ -56,13 +67,51 @@ pub async fn check_code(
     Ok(outcome)
 }
 
-/// Replaces the earlier codes. At 120 bits a plain digest is safe to store (NIST SP 800-63B §3.1.2.2).
-pub async fn new_recovery_codes(tx: &mut Tx, user_id: &str) -> store::Result<Vec<String>> {
-    let code = |_| grouped_base32(&random::bytes::<15>(), "-").to_ascii_lowercase();
+/// Ends the person's recovery codes. New ones are due until the person confirms that they saved them.
+pub async fn reset_recovery_codes(tx: &mut Tx, user_id: &str) -> store::Result<()> {
+    tx.replace_recovery_codes(user_id, &[]).await?;
+    tx.mark_codes_unsaved(user_id, &UnsavedCodes { salt: random::token(), session_id: None }).await
+}
+
+/// The codes that the person has yet to save, if there are such. They work from here on.
+///
+/// They come from `browser_key` and a random salt, so that one browser gets the same codes again although only their
+/// digests are stored. Another browser gets others, which replace them. Once the salt is deleted, nobody gets them.
+pub async fn unsaved_recovery_codes(
+    tx: &mut Tx,
+    session: &Session,
+    browser_key: &MacKey,
+) -> store::Result<Option<RecoveryCodes>> {
+    let user_id = &session.user_id;
+    let Some(UnsavedCodes { salt, .. }) = tx.unsaved_codes(user_id).await? else { return Ok(None) };
+    let code = |index: usize| {
+        let bytes = browser_key.sign(&[user_id, &salt, &index.to_string()]);
+        let bytes: Vec<_> = bytes.as_bytes().iter().copied().take(RECOVERY_CODE_BYTES).collect();
+        grouped_base32(&bytes, "-").to_ascii_lowercase()
+    };
     let codes: Vec<_> = (0..RECOVERY_CODES).map(code).collect();
     let digests: Vec<_> = codes.iter().map(|code| digest(user_id, code)).collect();
+    let stored = tx.recovery_codes(user_id).await?;
+    let id = set_id(digests.iter().map(|digest| digest.as_bytes().to_vec()).collect());
+    let replace_others = !stored.is_empty() && set_id(stored) != id;
     tx.replace_recovery_codes(user_id, &digests).await?;
-    Ok(codes)
+    let unsaved = UnsavedCodes { salt, session_id: Some(session.id.clone()) };
+    tx.mark_codes_unsaved(user_id, &unsaved).await?;
+    Ok(Some(RecoveryCodes { codes, id, replace_others }))
+}
+
+/// False if the codes with this [`RecoveryCodes::id`] are no longer the person's.
+pub async fn confirm_recovery_codes(tx: &mut Tx, user_id: &str, id: &str) -> store::Result<bool> {
+    let are_current = set_id(tx.recovery_codes(user_id).await?) == id;
+    if are_current {
+        tx.mark_codes_saved(user_id).await?;
+    }
+    Ok(are_current)
+}
+
+fn set_id(mut digests: Vec<Vec<u8>>) -> String {
+    digests.sort();
+    Digest::of(digests.concat()).to_base64url()
 }
 
 fn digest(user_id: &str, code: &str) -> Digest {

@@ -19,14 +19,17 @@ pub use activity::note_activity;
 pub use addresses::{
     AddressClaim, account_for_login, address_holder, claim_address, has_outdated_name, login_names,
 };
-pub use codes::{CodeCheck, check_code, new_recovery_codes};
+pub use codes::{
+    CodeCheck, RecoveryCodes, check_code, confirm_recovery_codes, reset_recovery_codes,
+    unsaved_recovery_codes,
+};
 pub use federation::{account_for, end_linked_access};
 pub use guessing::OwnWords;
 pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized, spellings};
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
 pub use new_password::{PasswordFault, hash_new_password, password_fault};
-pub use passkey::{Assertion, CEREMONY_LIFETIME, Challenge, PasskeySite};
+pub use passkey::{Assertion, CEREMONY_LIFETIME, Challenge, LoginChallenges, PasskeySite};
 pub use password::{LoginRefusal, PasswordLogin};
 pub use session::{Proof, SignedIn, state_cookie};
 pub use totp::Totp;

@@ -4,7 +4,7 @@ use zeroize::Zeroizing;
 
 use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
-use crate::model::{Factors, Passkey};
+use crate::model::{Factors, Passkey, UnsavedCodes};
 
 macro_rules! select_passkeys {
     ($rest:literal) => {
@@ -15,6 +15,9 @@ macro_rules! select_passkeys {
         )
     };
 }
+
+const SELECT_UNSAVED: &str =
+    "SELECT salt, session_id FROM unsaved_recovery_codes WHERE tenant_id = $1 AND user_id = $2";
 
 pub(super) const TOTP: &str = "totp secret";
 
@@ -37,6 +40,11 @@ impl Db {
     pub async fn passkey(&self, id: &str) -> Result<Option<Passkey>> {
         let query = self.tenant_query(select_passkeys!("AND id = $2")).bind(id);
         query.fetch_optional(self.readers()).await?.as_ref().map(passkey).transpose()
+    }
+
+    pub async fn unsaved_codes(&self, user_id: &str) -> Result<Option<UnsavedCodes>> {
+        let query = self.tenant_query(SELECT_UNSAVED).bind(user_id);
+        query.fetch_optional(self.readers()).await?.as_ref().map(unsaved_codes).transpose()
     }
 
     fn totp_context<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
@@ -136,7 +144,37 @@ impl Tx {
         self.changes_any(self.tenant_query(sql).bind(user_id).bind(id)).await
     }
 
+    pub async fn rename_passkey(&mut self, user_id: &str, id: &str, name: &str) -> Result<bool> {
+        let sql = "UPDATE passkeys SET name = $4 WHERE tenant_id = $1 AND user_id = $2 AND id = $3";
+        self.changes_any(self.tenant_query(sql).bind(user_id).bind(id).bind(name)).await
+    }
+
+    /// The digests of the unused ones.
+    pub async fn recovery_codes(&mut self, user_id: &str) -> Result<Vec<Vec<u8>>> {
+        let sql = "SELECT digest FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2";
+        let rows = self.tenant_query(sql).bind(user_id).fetch_all(&mut self.sql).await?;
+        rows.iter().map(|row| Ok(row.get(0)?)).collect()
+    }
+
+    pub async fn unsaved_codes(&mut self, user_id: &str) -> Result<Option<UnsavedCodes>> {
+        let query = self.tenant_query(SELECT_UNSAVED).bind(user_id);
+        query.fetch_optional(&mut self.sql).await?.as_ref().map(unsaved_codes).transpose()
+    }
+
+    pub async fn mark_codes_unsaved(&mut self, user_id: &str, codes: &UnsavedCodes) -> Result<()> {
+        let sql = "INSERT INTO unsaved_recovery_codes (tenant_id, user_id, salt, session_id) VALUES ($1, $2, $3, $4)
+                   ON CONFLICT (tenant_id, user_id) DO UPDATE SET salt = excluded.salt, session_id = excluded.session_id";
+        let query = self.tenant_query(sql).bind(user_id).bind(&codes.salt);
+        self.run(query.bind(codes.session_id.as_deref())).await.map(drop)
+    }
+
+    pub async fn mark_codes_saved(&mut self, user_id: &str) -> Result<()> {
+        let sql = "DELETE FROM unsaved_recovery_codes WHERE tenant_id = $1 AND user_id = $2";
+        self.run(self.tenant_query(sql).bind(user_id)).await.map(drop)
+    }
+
     pub async fn replace_recovery_codes(&mut self, user_id: &str, codes: &[Digest]) -> Result<()> {
+        self.mark_codes_saved(user_id).await?;
         let sql = "DELETE FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2";
         self.run(self.tenant_query(sql).bind(user_id)).await?;
         let sql = "INSERT INTO recovery_codes (tenant_id, user_id, digest) VALUES ($1, $2, $3)";
@@ -146,10 +184,15 @@ impl Tx {
         Ok(())
     }
 
+    /// Whoever has one to type has saved them.
     pub async fn spend_recovery_code(&mut self, user_id: &str, code: Digest) -> Result<bool> {
         let sql =
             "DELETE FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2 AND digest = $3";
-        self.changes_any(self.tenant_query(sql).bind(user_id).bind(code)).await
+        let is_spent = self.changes_any(self.tenant_query(sql).bind(user_id).bind(code)).await?;
+        if is_spent {
+            self.mark_codes_saved(user_id).await?;
+        }
+        Ok(is_spent)
     }
 
     /// How many wrong codes there were in a row, and when the last was.
@@ -171,6 +214,10 @@ impl Tx {
         let sql = "DELETE FROM code_failures WHERE tenant_id = $1 AND user_id = $2";
         self.run(self.tenant_query(sql).bind(user_id)).await.map(drop)
     }
+}
+
+fn unsaved_codes(row: &Row) -> Result<UnsavedCodes> {
+    Ok(UnsavedCodes { salt: row.get("salt")?, session_id: row.get("session_id")? })
 }
 
 fn passkey(row: &Row) -> Result<Passkey> {

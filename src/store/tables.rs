@@ -101,6 +101,7 @@ const TABLES: &[Table] = &[
     ),
     table("passkeys", Keep, Never),
     table("recovery_codes", Keep, Never),
+    table("unsaved_recovery_codes", Keep, Never).created_in(8),
     table("code_failures", Keep, Never),
     table("revocations", Keep, expires(&["tenant_id", "provider_id", "kind", "subject"]))
         .created_in(2),

@@ -13,7 +13,7 @@ pub(super) async fn blocks(console: &ConsoleContext, user: &User) -> Result<Vec<
         Block::text(
             "At every provider of the tenant. Removing something to sign in with also signs the user out everywhere.",
         ),
-        Table::new(&["What", "Since", "Until", "", ""], rows, "None.").into(),
+        Table::new(&["What", "Since", "Last used", "Until", "", ""], rows, "None.").into(),
     ];
     if credentials.iter().any(|credential| credential.is_suspended) {
         blocks.push(Block::Warning(
@@ -66,6 +66,7 @@ fn row(user: &User, credential: &Credential) -> Vec<Cell> {
     vec![
         Cell::text(what),
         time(&credential.created_at),
+        time(&credential.last_used_at),
         time(&credential.expires_at),
         confirm,
         remove,

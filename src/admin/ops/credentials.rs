@@ -31,6 +31,8 @@ pub struct Credential {
     pub description: String,
     pub created_at: Option<String>,
     pub expires_at: Option<String>,
+    /// For a passkey that has signed its owner in.
+    pub last_used_at: Option<String>,
     /// For an upstream link that signs nobody in until it is confirmed.
     pub is_suspended: bool,
 }
@@ -58,6 +60,7 @@ impl Credential {
             description: description.into(),
             created_at: None,
             expires_at: None,
+            last_used_at: None,
             is_suspended: false,
         }
     }
@@ -258,8 +261,11 @@ impl Permit<'_> {
             );
         }
         for passkey in &factors.passkeys {
-            let text = format!("Passkey from {}, for {}", passkey.name, passkey.host);
-            all.push(Credential::new(Kind::Passkey, &passkey.id, text).since(passkey.created_at));
+            let text = format!("Passkey “{}”, for {}", passkey.name, passkey.host);
+            all.push(Credential {
+                last_used_at: passkey.used_at.map(|at| at.to_string()),
+                ..Credential::new(Kind::Passkey, &passkey.id, text).since(passkey.created_at)
+            });
         }
         if factors.recovery_codes > 0 {
             let text = format!("Recovery codes, {} unused", factors.recovery_codes);

@@ -5,13 +5,13 @@ use http::StatusCode;
 
 use super::DEVICES_PATH;
 use super::context::{AccountContext, Layout};
-use super::elsewhere::{Elsewhere, holder_of};
 use super::report::{self, Sentence};
 use crate::base::{Text, Timestamp};
 use crate::model::{BrowserSession, LiveGrant};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
 use crate::provider::account_change::{CONFIRMED, Change};
+use crate::provider::elsewhere::{Elsewhere, holder_of};
 use crate::provider::form::Form;
 use crate::provider::login::AccountAction;
 use crate::store::AccessToEnd;
@@ -20,7 +20,7 @@ use crate::web::page::Frame;
 use crate::web::respond::Response;
 
 /// The command that signs out all others. Any other is a session's id, or `SESSION:CLIENT` for a holder of grants.
-const ALL_OTHERS: &str = "*";
+pub(super) const ALL_OTHERS: &str = "*";
 
 #[derive(Template)]
 #[template(path = "account/devices.html")]
@@ -55,6 +55,13 @@ struct ShownHolder {
 
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
     let Some(command) = account.command() else { return page(&account).await };
+    sign_out(&account, command).await
+}
+
+pub(super) async fn sign_out(
+    account: &AccountContext,
+    command: &str,
+) -> Result<Response, OAuthError> {
     // ASVS 7.5.2: a stolen cookie must not be enough to throw the owner out.
     if !account.is_confirmed().await? {
         let confirmed = format!("{DEVICES_PATH}?done={CONFIRMED}");
@@ -69,7 +76,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     };
     let (mut tx, user) = account.begin().await?;
     tx.end_access(&user, extent, account.cx.now()).await?;
-    report::commit(&account, tx, Change::DevicesSignedOut).await?;
+    report::commit(account, tx, Change::DevicesSignedOut).await?;
     Ok(account.redirect(&report::shown_at(DEVICES_PATH, &[outcome, Sentence::SomeAppsTold])))
 }
 

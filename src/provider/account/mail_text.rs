@@ -122,6 +122,7 @@ fn subject_of(notice: SecurityNotice) -> &'static str {
         SecurityNotice::EmailChanged => "Your email address was changed",
         SecurityNotice::PasswordChanged => "Your password was changed",
         SecurityNotice::AppAdded => "An authenticator app was added",
+        SecurityNotice::AppReplaced => "Your authenticator app was replaced",
         SecurityNotice::AppRemoved => "Your authenticator app was removed",
         SecurityNotice::PasskeyAdded => "A passkey was added",
         SecurityNotice::PasskeyRemoved => "A passkey was removed",

@@ -4,19 +4,18 @@ use askama::Template;
 use http::StatusCode;
 
 use super::context::{AccountContext, Layout};
-use super::{PASSWORD_PATH, SECURITY_PATH, password};
+use super::{DEVICES_PATH, PASSWORD_PATH, SECURITY_PATH, devices, factors, password};
 use crate::base::random;
 use crate::model::{Factors, Origin, Upstream, User, UserLink};
 use crate::oauth::OAuthError;
+use crate::provider::Cx;
 use crate::provider::account_change::{self, CONFIRMED, Change};
-use crate::provider::login::{AccountAction, RecoveryCodesPage};
-use crate::provider::{Cx, Submission};
-use crate::signin::{self, PasskeySite};
+use crate::provider::elsewhere::Elsewhere;
+use crate::provider::login::AccountAction;
+use crate::signin::PasskeySite;
 use crate::store::AccessToEnd;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
-
-const ALREADY_REPLACED: &str = "Recovery codes are shown only once, and reloading has not replaced them. If you didn’t save them, replace them again.";
 
 #[derive(Template)]
 #[template(path = "account/security.html")]
@@ -28,13 +27,17 @@ struct SecurityPage<'a> {
     managed_by: Option<String>,
     password_path: Option<&'a str>,
     factors: Factors,
+    has_unsaved_codes: bool,
+    /// Straight after a change to the ways in, if anything else has access (ASVS 7.4.3).
+    offers_sign_out: bool,
+    devices_path: &'a str,
     /// Unset where passkeys cannot work.
     passkey_host: Option<String>,
     is_federated: bool,
     links: Vec<ShownLink<'a>>,
     /// Each upstream's id and name.
     linkable: Vec<(&'a str, &'a str)>,
-    /// See [`Submission`].
+    /// See [`Submission`](crate::provider::Submission).
     once: String,
 }
 
@@ -47,13 +50,19 @@ struct ShownLink<'a> {
 }
 
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
-    let Some(command) = account.command() else { return page(&account, None).await };
+    let Some(command) = account.command() else {
+        return match factors::requested_page(&account).await? {
+            Some(response) => Ok(response),
+            None => page(&account, None).await,
+        };
+    };
     let begin = async |action, change: Change<'_>| {
         account.begin_action(action, &change.shown_at(SECURITY_PATH)).await
     };
     let confirmed = format!("{SECURITY_PATH}?done={CONFIRMED}");
     match command.split_once(':').unwrap_or((command, "")) {
         ("add-app", _) => begin(AccountAction::AddApp, Change::AppAdded).await,
+        ("replace-app", _) => begin(AccountAction::AddApp, Change::AppReplaced).await,
         ("add-passkey", _) if account.is_only_by_link() => {
             account.send_to_own_login(&confirmed).await
         }
@@ -62,21 +71,27 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
             begin(AccountAction::Link(id.into()), Change::Linked(id)).await
         }
         ("link" | "back", _) => Ok(account.redirect(SECURITY_PATH)),
-        ("recovery-codes", _) if Submission::of(&account.req).is_recorded(&account.cx).await? => {
-            page(&account, Some(ALREADY_REPLACED)).await
-        }
+        ("remove-app", _) => factors::open_page(&account, "remove", factors::APP).await,
+        ("remove-passkey", id) => factors::open_page(&account, "remove", id).await,
+        ("rename-passkey", id) => factors::open_page(&account, "rename", id).await,
+        ("show-codes", _) => account.begin_action(AccountAction::Confirm, SECURITY_PATH).await,
+        ("sign-out-others", _) => devices::sign_out(&account, devices::ALL_OTHERS).await,
         _ if !account.is_confirmed().await? => {
             account.begin_action(AccountAction::Confirm, &confirmed).await
         }
-        ("remove-app", _) => remove_factor(&account, None).await,
-        ("remove-passkey", id) => remove_factor(&account, Some(id)).await,
-        ("recovery-codes", _) => replace_recovery_codes(&account).await,
+        ("remove", what) => factors::remove(&account, what).await,
+        ("rename", id) => factors::rename(&account, id).await,
+        ("recovery-codes", _) => factors::replace_recovery_codes(&account).await,
         ("unlink", key) => unlink(&account, key).await,
         _ => Ok(account.redirect(SECURITY_PATH)),
     }
 }
 
-async fn page(account: &AccountContext, problem: Option<&str>) -> Result<Response, OAuthError> {
+/// `problem` is the id of a message.
+pub(super) async fn page(
+    account: &AccountContext,
+    problem: Option<&str>,
+) -> Result<Response, OAuthError> {
     let cx = &account.cx;
     let user = account.user();
     let links = account.links().await?;
@@ -108,6 +123,10 @@ async fn page(account: &AccountContext, problem: Option<&str>) -> Result<Respons
         managed_by: account.managed_by().await?,
         password_path: password::can_change(account).then_some(PASSWORD_PATH),
         factors: cx.db().factors(&user.id).await?,
+        has_unsaved_codes: cx.db().unsaved_codes(&user.id).await?.is_some(),
+        offers_sign_out: account.params.get("done").is_some_and(account_change::changes_a_way_in)
+            && !Elsewhere::of(cx, account.session()).await?.is_empty(),
+        devices_path: DEVICES_PATH,
         passkey_host: PasskeySite::of(cx.issuer()).map(|site| site.host),
         is_federated: user.origin == Origin::Federated,
         links: links.into_iter().map(shown).collect(),
@@ -141,48 +160,6 @@ pub(super) async fn may_link(
             && cx.db().administrator(&user.id).await?.is_none()))
 }
 
-/// Removes the passkey with this id, or else the authenticator app.
-async fn remove_factor(
-    account: &AccountContext,
-    passkey: Option<&str>,
-) -> Result<Response, OAuthError> {
-    let (mut tx, user) = account.begin().await?;
-    let (was_there, change) = match passkey {
-        Some(id) => (tx.delete_passkey(&user.id, id).await?, Change::PasskeyRemoved),
-        None => (tx.delete_totp(&user.id).await?, Change::AppRemoved),
-    };
-    if !was_there {
-        return Ok(account.redirect(SECURITY_PATH));
-    }
-    if !tx.has_factors(&user.id).await? {
-        if account.cx.tenant_rules().demands_second_factor_of(&user) {
-            drop(tx);
-            let problem =
-                "Your account needs a second step. Add another before you remove this one.";
-            return page(account, Some(problem)).await;
-        }
-        tx.delete_factors(&user.id).await?;
-    }
-    account.commit(tx, change, SECURITY_PATH).await
-}
-
-async fn replace_recovery_codes(account: &AccountContext) -> Result<Response, OAuthError> {
-    let (mut tx, user) = account.begin().await?;
-    if !tx.has_factors(&user.id).await? {
-        return Ok(account.redirect(SECURITY_PATH));
-    }
-    if !Submission::of(&account.req).record(&account.cx, &mut tx).await? {
-        drop(tx);
-        return page(account, Some(ALREADY_REPLACED)).await;
-    }
-    let codes = signin::new_recovery_codes(&mut tx, &user.id).await?;
-    account_change::record(&account.cx, &account.req, &mut tx, &user, Change::RecoveryCodesMade)
-        .await?;
-    tx.commit().await?;
-    let page = RecoveryCodesPage { frame: account.frame(), codes, form: account.form("back") };
-    Ok(account.render(StatusCode::OK, &page))
-}
-
 async fn unlink(account: &AccountContext, key: &str) -> Result<Response, OAuthError> {
     let cx = &account.cx;
     let links = account.links().await?;
@@ -191,11 +168,11 @@ async fn unlink(account: &AccountContext, key: &str) -> Result<Response, OAuthEr
     };
     // Another link does not count: its upstream may be gone, or may no longer admit the person.
     if !can_link(account) {
-        let problem = "You need a password here before you unlink this, or you could be shut out.";
+        let problem = "factors-unlink-needs-password";
         return page(account, Some(problem)).await;
     }
     if link.suspended_at.is_none() && cx.tenant_rules().needs_upstream(&link.link.issuer) {
-        let problem = "Another of our sites takes no password, so without this you could be shut out there. Ask your administrator to unlink it.";
+        let problem = "factors-unlink-needed-elsewhere";
         return page(account, Some(problem)).await;
     }
     let (mut tx, user) = account.begin().await?;

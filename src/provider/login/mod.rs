@@ -14,7 +14,7 @@ mod step;
 mod storage;
 pub mod upstream;
 
-pub use factor::{RecoveryCodesPage, enrol, passkey_login, verify};
+pub use factor::{answer_follow_up, enrol, passkey_login, verify};
 pub use interaction::Interaction;
 pub use password::{password_login, too_many_tries};
 pub use purpose::{OriginTicket, Purpose, Relay, Requester, Requirements};

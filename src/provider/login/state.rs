@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::factor::Offers;
 use crate::base::Timestamp;
 use crate::oauth::OAuthError;
 use crate::provider::pending::Owner;
@@ -35,6 +36,8 @@ pub struct State {
     /// Who was last signed in, or passed a first factor. It only says whose limit the ticket counts against.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) user_id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) offers: Option<Offers>,
 }
 
 /// Something that a person does to their account on the sign-in pages. Each first takes a recent login,
@@ -72,7 +75,7 @@ pub(super) struct FactorState {
     pub first_factor: Option<FirstFactor>,
     /// The secret in the QR code that is being shown.
     pub sealed_totp: Option<String>,
-    /// The state of the passkey ceremony that has begun, and when it expires.
+    /// The state of the passkey's registration that has begun, and when it expires.
     pub ceremony: Option<(String, Timestamp)>,
 }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use http::StatusCode;
 
-use super::factor::{self, FirstFactorUser};
+use super::factor::{self, FirstFactorUser, FollowUp};
 use super::interaction::Interaction;
 use super::storage::Carrier;
 use super::{password, upstream};
@@ -21,6 +21,19 @@ pub enum Step {
     SecondFactor(Box<FirstFactorUser>),
     /// Have the person set up a second factor.
     Enrol(Box<FirstFactorUser>),
+    /// What follows the use or the change of a second factor.
+    FollowUp(Box<FollowUp>),
+}
+
+impl Step {
+    /// The person, if they may set up a factor at this step.
+    pub fn into_enrolment(self) -> Option<Box<FirstFactorUser>> {
+        match self {
+            Self::Enrol(person) => Some(person),
+            Self::FollowUp(follow_up) => follow_up.into_enrolment(),
+            _ => None,
+        }
+    }
 }
 
 /// The person whose session is recent enough and came the right way, or else the step towards such a session.
@@ -38,6 +51,9 @@ pub async fn identify(
         && (is_too_old(cx, interaction, session) || is_from_elsewhere(cx, interaction, session))
     {
         return Ok(ControlFlow::Break(Step::Login));
+    }
+    if let Some(step) = Box::pin(factor::follow_up(cx, interaction, &person)).await? {
+        return Ok(ControlFlow::Break(step));
     }
     Ok(ControlFlow::Continue(person))
 }
@@ -63,7 +79,7 @@ pub fn check_silent(cx: &Cx, interaction: &Interaction, step: &Step) -> Result<(
     match step {
         Step::Login if upstream::can_try_silently(cx, interaction) => Ok(()),
         Step::Login => Err(ErrorCode::LoginRequired.with("The person has to sign in.")),
-        Step::SecondFactor(_) | Step::Enrol(_) => {
+        Step::SecondFactor(_) | Step::Enrol(_) | Step::FollowUp(_) => {
             Err(ErrorCode::InteractionRequired.with("The person has to use a second factor."))
         }
     }
@@ -92,6 +108,10 @@ pub async fn show(
         Step::Enrol(user) => {
             interaction.prepare_page(cx, req, Carrier::Url).await?;
             Box::pin(factor::enrol_page(cx, req, interaction, &user, None)).await?
+        }
+        Step::FollowUp(follow_up) => {
+            interaction.prepare_page(cx, req, Carrier::Url).await?;
+            Box::pin(follow_up.page(cx, req, interaction)).await?
         }
     };
     Ok(interaction.browser.keep(cx, page))

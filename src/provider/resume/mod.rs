@@ -7,7 +7,7 @@ use axum::extract::{FromRequest, Request};
 
 use super::authorize::device;
 use super::login::{self, Step, finished, upstream};
-use super::paths::{CHOICE_PATH, CONSENT_PATH};
+use super::paths::{CHOICE_PATH, CONSENT_PATH, FOLLOW_UP_PATH};
 use super::{Cx, HttpRequest, account, extract, form};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::signin::SignedIn;
@@ -64,10 +64,18 @@ pub async fn second_factor(request: SignInRequest) -> Result<Response, OAuthErro
 
 pub async fn enrol(request: SignInRequest) -> Result<Response, OAuthError> {
     let SignInRequest { cx, req, params, mut resumed } = request;
-    let Some(Step::Enrol(person)) = resumed.login_step(&cx, &req).await? else {
+    let Some(person) = resumed.login_step(&cx, &req).await?.and_then(Step::into_enrolment) else {
         return Ok(resumed.interaction().to_next_page(&cx));
     };
     login::enrol(&cx, &req, &params, resumed.interaction(), *person).await
+}
+
+/// The answer to a page that follows a second factor, such as that of recovery codes.
+pub async fn follow_up(mut request: SignInRequest) -> Result<Response, OAuthError> {
+    let sender = request.form_sender(FOLLOW_UP_PATH).await?;
+    let SignInRequest { cx, req, params, mut resumed } = request;
+    let Some(person) = sender else { return Ok(resumed.interaction().to_next_page(&cx)) };
+    login::answer_follow_up(&cx, &req, &params, resumed.interaction(), &person).await
 }
 
 pub async fn choose_upstream(request: SignInRequest) -> Result<Response, OAuthError> {
@@ -104,7 +112,7 @@ pub async fn consent(mut request: SignInRequest) -> Result<Response, OAuthError>
     Ok(resumed.interaction().respond(&cx, outcome))
 }
 
-/// The answer to whether to continue with this account. The page of recovery codes is posted here too.
+/// The answer to whether to continue with this account.
 pub async fn select_account(mut request: SignInRequest) -> Result<Response, OAuthError> {
     let sender = request.form_sender(CHOICE_PATH).await?;
     let SignInRequest { cx, req, params, mut resumed } = request;

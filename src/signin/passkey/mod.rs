@@ -4,6 +4,7 @@
 //! No attestation is asked for, so none is judged, and extensions that nobody asked for are ignored.
 
 mod authenticator_data;
+mod challenge;
 mod cose;
 mod state;
 
@@ -13,6 +14,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use self::authenticator_data::AuthenticatorData;
+pub use self::challenge::LoginChallenges;
 use self::cose::PublicKey;
 use self::state::State;
 use crate::base::{Digest, Seconds, Timestamp, base64url, random};
@@ -29,9 +31,9 @@ pub struct PasskeySite<'a> {
     origin: &'a str,
 }
 
-/// A ceremony that has begun.
+/// A registration that has begun.
 pub struct Challenge {
-    /// What finishing it takes: the challenge, and for a registration a dot and the user handle.
+    /// What finishing it takes: the challenge, a dot and the user handle.
     pub state: String,
     /// The options for `navigator.credentials`.
     pub options: Value,
@@ -46,7 +48,7 @@ pub struct Assertion {
     #[serde(rename = "clientDataJSON")]
     client_data: Encoded,
     signature: Encoded,
-    user_handle: Encoded,
+    user_handle: Option<Encoded>,
 }
 
 /// A browser's answer to a request to make a passkey.
@@ -95,15 +97,13 @@ impl<'a> PasskeySite<'a> {
             None => base64url::encode(random::bytes::<HANDLE_BYTES>()),
         };
         let challenge = random::token();
-        let excluded: Vec<_> =
-            known.iter().map(|passkey| json!({"type": "public-key", "id": passkey.id})).collect();
         let options = json!({
             "rp": {"id": self.host, "name": site_name},
             "user": {"id": handle, "name": user.username, "displayName": user.display_name()},
             "challenge": challenge,
             "pubKeyCredParams": cose::ALGORITHMS.map(|alg| json!({"type": "public-key", "alg": alg})),
             "timeout": CEREMONY_LIFETIME.seconds() * 1000,
-            "excludeCredentials": excluded,
+            "excludeCredentials": self.descriptors(known),
             "authenticatorSelection":
                 {"residentKey": "required", "requireResidentKey": true, "userVerification": "required"},
             "attestation": "none",
@@ -142,28 +142,34 @@ impl<'a> PasskeySite<'a> {
         })
     }
 
-    pub fn start_login(&self) -> Challenge {
-        let challenge = random::token();
-        let options = json!({
+    /// The options for `navigator.credentials`. `known` are the person's passkeys, once we know who that is.
+    pub fn login_options(&self, challenge: &str, known: &[Passkey]) -> Value {
+        json!({
             "rpId": self.host,
             "challenge": challenge,
             "timeout": CEREMONY_LIFETIME.seconds() * 1000,
+            "allowCredentials": self.descriptors(known),
             "userVerification": "required",
-        });
-        Challenge { state: challenge, options }
+        })
     }
 
-    /// §7.2. Gives the passkey's new state.
+    /// §7.2. `user_id` is who was identified before the ceremony, if anyone was. Gives the passkey's new state.
     pub fn finish_login(
         &self,
-        state: &str,
+        challenge: &str,
         answer: &Assertion,
         passkey: &Passkey,
+        user_id: Option<&str>,
     ) -> Result<Vec<u8>> {
-        require(answer.user_handle.0 == passkey.user_handle, "it names another user")?;
+        require(user_id.is_none_or(|id| id == passkey.user_id), "it is another person's")?;
+        // An authenticator that was given a list of passkeys may leave the handle out. Some browsers then send an empty one.
+        match answer.user_handle.as_ref().filter(|handle| !handle.0.is_empty()) {
+            Some(handle) => require(handle.0 == passkey.user_handle, "it names another user")?,
+            None => require(user_id.is_some(), "it names no user")?,
+        }
         let client_data = &answer.client_data.0;
         let signed_data = &answer.authenticator_data.0;
-        self.check_client_data(client_data, "webauthn.get", state)?;
+        self.check_client_data(client_data, "webauthn.get", challenge)?;
         let signed = [signed_data.as_slice(), Digest::of(client_data).as_bytes()].concat();
         PublicKey::from_cose(&passkey.public_key)?.verify(&signed, &answer.signature.0)?;
         let data = AuthenticatorData::parse(signed_data)?;
@@ -180,8 +186,14 @@ impl<'a> PasskeySite<'a> {
         Ok(State { counter: data.counter.max(last.counter), can_be_synced }.encode())
     }
 
+    /// §5.8.3.
+    fn descriptors(&self, passkeys: &[Passkey]) -> Vec<Value> {
+        let here = passkeys.iter().filter(|passkey| passkey.host == self.host);
+        here.map(|passkey| json!({"type": "public-key", "id": passkey.id})).collect()
+    }
+
     fn check_client_data(&self, json: &[u8], kind: &str, challenge: &str) -> Result<()> {
-        let data: ClientData = read_json(json)?;
+        let data = ClientData::parse(json)?;
         require(data.r#type == kind, "it answers another kind of ceremony")?;
         require(data.challenge == challenge, "it answers another challenge")?;
         require(data.origin == self.origin, "it was made for another origin")?;
@@ -197,6 +209,18 @@ impl Assertion {
 
     pub fn passkey_id(&self) -> String {
         base64url::encode(&self.id.0)
+    }
+
+    /// The one that it claims to answer.
+    pub fn challenge(&self) -> Result<String> {
+        Ok(ClientData::parse(&self.client_data.0)?.challenge)
+    }
+}
+
+impl ClientData {
+    /// §7.1 and §7.2 demand "UTF-8 decode", which strips a byte order mark and replaces malformed bytes.
+    fn parse(json: &[u8]) -> Result<Self> {
+        read_json(encoding_rs::UTF_8.decode_with_bom_removal(json).0.as_bytes())
     }
 }
 

@@ -18,6 +18,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("api keys", include_str!("../../../migrations/0005_api_keys.sql")),
     ("app sessions", include_str!("../../../migrations/0006_app_sessions.sql")),
     ("sessions", include_str!("../../../migrations/0007_sessions.sql")),
+    ("unsaved recovery codes", include_str!("../../../migrations/0008_unsaved_recovery_codes.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

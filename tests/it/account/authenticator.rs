@@ -42,6 +42,7 @@ pub struct Authenticator {
     pub attestation: (&'static str, ciborium::Value),
     /// Changes to what the browser says of the ceremony.
     pub client_data: Value,
+    pub client_data_prefix: &'static str,
 }
 
 impl Authenticator {
@@ -57,6 +58,7 @@ impl Authenticator {
             extensions: None,
             attestation: ("none", cbor!({}).unwrap()),
             client_data: json!({}),
+            client_data_prefix: "",
         }
     }
 
@@ -105,9 +107,9 @@ impl Authenticator {
     }
 
     fn client_data(&self, kind: &str, options: &Value) -> String {
-        json!({"type": kind, "challenge": options["challenge"], "origin": self.origin, "crossOrigin": false})
-            .with(self.client_data.clone())
-            .to_string()
+        let data = json!({"type": kind, "challenge": options["challenge"], "origin": self.origin, "crossOrigin": false})
+            .with(self.client_data.clone());
+        format!("{}{data}", self.client_data_prefix)
     }
 }
 
@@ -179,12 +181,16 @@ fn to_cbor(value: &ciborium::Value) -> Vec<u8> {
 
 /// What the page's passkey button posts.
 pub fn ceremony(browser: &Browser, page: &Page, field: (&str, &str)) -> Request {
+    ceremony_with(browser, page, &[field])
+}
+
+pub fn ceremony_with(browser: &Browser, page: &Page, fields: Fields<'_>) -> Request {
     let button = page.element("passkey").unwrap_or_else(|| panic!("no passkey button: {page:?}"));
-    browser.request("POST", button.text("data-action")).form(&[
+    let own = [
         ("interaction", button.text("data-interaction")),
         ("form_token", button.text("data-token")),
-        field,
-    ])
+    ];
+    browser.request("POST", button.text("data-action")).form(&overlaid(&own, fields))
 }
 
 fn encoded(bytes: impl AsRef<[u8]>) -> String {

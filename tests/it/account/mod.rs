@@ -6,6 +6,7 @@ mod credentials;
 mod devices;
 mod ending;
 mod expired;
+mod factors;
 mod links;
 mod lockout;
 mod mail;
@@ -124,6 +125,12 @@ pub fn form_for(page: &Page, order: &str) -> Page {
 pub async fn press(browser: &mut Browser, path: &str, order: &str) -> Page {
     let page = browser.open(&browser.site.url(path)).await;
     browser.submit(&form_for(&page, order), &[]).await
+}
+
+/// Presses a factor's Remove, and confirms it.
+pub async fn remove(browser: &mut Browser, order: &str) -> Page {
+    let question = press(browser, SECURITY, order).await;
+    browser.submit(&question, &[]).await
 }
 
 async fn follow_link(browser: &mut Browser, page: &Page, id: &str) -> Page {

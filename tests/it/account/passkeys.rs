@@ -7,25 +7,27 @@ use super::authenticator::{
 };
 use super::*;
 
-async fn try_to_add(browser: &mut Browser, passkey: &mut Authenticator) -> Page {
+pub async fn try_to_add(browser: &mut Browser, passkey: &mut Authenticator) -> Page {
     let page = press(browser, SECURITY, "add-passkey").await;
     let answer = passkey.creation(browser, &page).await;
     browser.follow(ceremony(browser, &page, ("credential", &answer))).await
 }
 
-async fn passkey_of(site: &Site, username: &str) -> (Authenticator, Browser) {
+pub async fn passkey_of(site: &Site, username: &str) -> (Authenticator, Browser) {
     let (mut passkey, mut browser) = (Authenticator::new(site), signed_in(site, username).await);
-    recovery_codes(&try_to_add(&mut browser, &mut passkey).await);
+    let codes = try_to_add(&mut browser, &mut passkey).await;
+    recovery_codes(&codes);
+    browser.allow(&codes).await;
     (passkey, browser)
 }
 
-async fn login_page(site: &Site) -> (Browser, Page) {
+pub async fn login_page(site: &Site) -> (Browser, Page) {
     let mut browser = site.browser();
     let page = browser.open(&site.app("shop").url(&[])).await;
     (browser, page)
 }
 
-async fn signs_in(site: &Site, passkey: &Authenticator) -> bool {
+pub async fn signs_in(site: &Site, passkey: &Authenticator) -> bool {
     let (mut browser, page) = login_page(site).await;
     passkey.answer(&mut browser, &page).await;
     is_signed_in(&mut browser).await
@@ -43,7 +45,7 @@ async fn a_passkey_signs_in_by_itself_or_after_the_password_until_it_is_removed(
         let claims = id_claims(&mut browser, &page).await;
         assert_eq!((claims.text("acr"), claims.texts("amr")), ("2", amr));
     }
-    assert_contains(&press(&mut own, SECURITY, "remove-passkey").await.body, "Passkey removed");
+    assert_contains(&remove(&mut own, "remove-passkey").await.body, "Passkey removed");
     assert!(!signs_in(&postern, &passkey).await);
 }
 
@@ -77,6 +79,50 @@ async fn an_answer_that_is_wrong_in_any_part_is_refused() {
     assert!(signs_in(&postern, &passkey).await);
     postern.run("user disable alice").await.ok();
     assert!(!signs_in(&postern, &passkey).await);
+}
+
+#[tokio::test]
+async fn after_a_password_only_that_persons_passkeys_are_asked_for_and_need_name_nobody() {
+    let postern = Postern::start("").await;
+    let ((passkey, _), (of_bob, _)) =
+        (passkey_of(&postern, "alice").await, passkey_of(&postern, "bob").await);
+    let (browser, page) = login_page(&postern).await;
+    let options = ceremony(&browser, &page, ("challenge", "1")).await.ok();
+    assert_eq!(options["allowCredentials"], json!([]));
+    for (user_handle, works) in
+        [(Value::Null, true), (json!(""), true), (of_bob.user_handle, false)]
+    {
+        let (mut browser, page) = after_password(&postern, "alice").await;
+        let options = ceremony(&browser, &page, ("challenge", "1")).await.ok();
+        assert_eq!(options["allowCredentials"].as_array().unwrap().len(), 1);
+        Authenticator { user_handle, ..passkey.clone() }.answer(&mut browser, &page).await;
+        assert_eq!(is_signed_in(&mut browser).await, works);
+    }
+    assert!(signs_in(&postern, &Authenticator { client_data_prefix: "\u{feff}", ..passkey }).await);
+}
+
+#[tokio::test]
+async fn autofill_stores_nothing_and_its_challenges_work_side_by_side_on_every_node() {
+    let postern = Postern::start("").await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    let database = &postern.home.database;
+    let stored = async || [database.count("tickets").await, database.count("spent_ids").await];
+    let before = stored().await;
+    let (browser, page) = login_page(&postern).await;
+    assert_eq!(page.element("username").unwrap()["autocomplete"], "username webauthn");
+    let stale = passkey.assertion(&browser, &page).await;
+    postern.pass(5 * MINUTE).await;
+    let answer = passkey.assertion(&browser, &page).await;
+    passkey.assertion(&browser, &page).await;
+    assert_contains(&ceremony(&browser, &page, ("credential", &stale)).await.body, "took too long");
+    assert_eq!(stored().await, before);
+
+    let second = postern.second_node().await;
+    let browser = Browser { site: second.site.clone(), ..browser };
+    for sessions in [1, 0] {
+        let reply = ceremony(&browser, &page, ("credential", &answer)).await;
+        assert_eq!(sessions_begun(&[reply]), sessions);
+    }
 }
 
 #[tokio::test]
@@ -117,7 +163,10 @@ async fn each_algorithm_works_whatever_else_the_authenticator_sends() {
             client_data: json!({"other_keys_can_be_added_here": "x", "crossOrigin": null}),
             ..Authenticator::new(&postern)
         };
-        try_to_add(&mut browser, &mut passkey).await;
+        let page = try_to_add(&mut browser, &mut passkey).await;
+        if page.element("recovery-codes").is_some() {
+            browser.allow(&page).await;
+        }
         assert!(signs_in(&postern, &passkey).await, "{alg}");
         let forger = Authenticator { key: PasskeyKey::generate("ES256"), ..passkey };
         assert!(!signs_in(&postern, &forger).await, "{alg}");
@@ -158,7 +207,9 @@ async fn only_a_verified_new_passkey_for_this_site_is_added() {
         assert_contains(&try_to_add(&mut browser, &mut wrong).await.body, "couldn’t be added");
     }
     let (mut first, mut second) = (new(), new());
-    recovery_codes(&try_to_add(&mut browser, &mut first).await);
+    let codes = try_to_add(&mut browser, &mut first).await;
+    recovery_codes(&codes);
+    browser.allow(&codes).await;
     assert_contains(&try_to_add(&mut browser, &mut second).await.body, "Passkey added");
     assert_eq!(first.user_handle, second.user_handle);
     assert!(signs_in(&postern, &second).await && signs_in(&postern, &of_bob).await);

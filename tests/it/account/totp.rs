@@ -124,16 +124,18 @@ async fn changing_factors_needs_a_recent_login_with_the_second_factor() {
     let postern = Postern::start("").await;
     let mut earlier = signed_in(&postern, "alice").await;
     let (phone, mut browser) = Phone::of(&postern, "alice").await;
-    for order in ["remove-app", "recovery-codes", "add-passkey"] {
+    for order in ["remove-app", "replace-app", "recovery-codes", "add-passkey"] {
         assert!(asks_second_factor(&press(&mut earlier, SECURITY, order).await));
     }
     postern.pass(A_WHILE).await;
     assert_eq!(press(&mut browser, SECURITY, "add-passkey").await.kind(), "login");
+    let question = browser.open("/account/security?remove=app").await;
+    assert_eq!(browser.submit(&question, &[]).await.kind(), "login");
     let login = press(&mut browser, SECURITY, "remove-app").await;
     let page = browser.log_in(&login, "alice").await;
     let page = browser.submit(&page, &[("code", &phone.code(postern.now()))]).await;
-    assert_contains(&page.body, "Nothing has changed yet");
-    assert_contains(&press(&mut browser, SECURITY, "remove-app").await.body, "app removed");
+    assert_contains(&page.body, "Remove your authenticator app?");
+    assert_contains(&browser.submit(&page, &[]).await.body, "app removed");
     assert!(!asks_second_factor(&after_password(&postern, "alice").await.1));
     assert_eq!(postern.home.database.count("recovery_codes").await, 0);
 }

@@ -91,12 +91,16 @@ async fn reloading_the_recovery_codes_keeps_them() {
     let form = form_for(&browser.open("/account/security").await, "recovery-codes");
     let shown = browser.submit(&form, &[]).await;
     let code = shown.body.split("<li><code>").nth(1).unwrap().split('<').next().unwrap();
+    let again = browser.submit(&form, &[]).await;
+    assert_contains(&again.body, code);
+    browser.allow(&again).await;
     let reloaded = browser.submit(&form, &[]).await;
     assert_contains(&reloaded.body, "shown only once");
 
     let mut elsewhere = postern.browser();
     let asked = elsewhere.go_through("/account", "alice").await;
-    let account = elsewhere.submit(&asked, &[("code", code)]).await;
+    let used = elsewhere.submit(&asked, &[("code", code)]).await;
+    let account = elsewhere.allow(&used).await;
     assert_contains(&account.body, "/account/devices");
 
     let anew = browser.submit(&form_for(&reloaded, "recovery-codes"), &[]).await;

@@ -215,7 +215,7 @@ async fn a_sign_in_through_a_link_adds_no_passkey_which_would_be_a_local_login()
     assert_contains(&browser.log_in(&login, "dave").await.body, "choose it again");
     let page = press(&mut browser, SECURITY, "add-passkey").await;
     let answer = Authenticator::new(&postern).creation(&browser, &page).await;
-    ceremony(&browser, &page, ("credential", &answer)).await.assert_status(200);
+    ceremony(&browser, &page, ("credential", &answer)).await.assert_status(303);
     assert_eq!(postern.home.database.count("passkeys").await, 1);
 }
 

@@ -111,7 +111,9 @@ async fn a_federated_persons_passkey_is_only_a_second_step() {
     upstream.finish(&mut visit).await;
     let page = press(&mut visit.browser, SECURITY, "add-passkey").await;
     let answer = passkey.creation(&visit.browser, &page).await;
-    ceremony(&visit.browser, &page, ("credential", &answer)).await.assert_status(200);
+    let codes =
+        visit.browser.follow(ceremony(&visit.browser, &page, ("credential", &answer))).await;
+    visit.browser.allow(&codes).await;
 
     let mut browser = postern.browser();
     let login = browser.open("/account").await;

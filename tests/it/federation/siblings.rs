@@ -130,7 +130,7 @@ async fn a_laxer_provider_changes_no_way_in_without_the_tenants_second_factor() 
     let mut bob = signed_in(&lax, "bob").await;
     let page = press(&mut bob, SECURITY, "add-app").await;
     Phone::set_up(&mut bob, &page).await;
-    assert_contains(&press(&mut bob, SECURITY, "remove-app").await.body, "app removed");
+    assert_contains(&crate::account::remove(&mut bob, "remove-app").await.body, "app removed");
 }
 
 #[tokio::test]

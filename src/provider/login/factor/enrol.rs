@@ -1,25 +1,26 @@
 //! Setting up a second factor, on the way to an app or from the account page.
 
 use askama::Template;
-use http::StatusCode;
+use http::{Method, StatusCode};
 use qrcodegen::{QrCode, QrCodeEcc};
 
+use super::follow_up::{self, Offer};
 use super::{CODE_METHODS, FirstFactorUser, PASSKEY_METHODS, pass_second_factor, passkey};
-use crate::base::base64url;
-use crate::model::User;
+use crate::base::{Text, base64url};
+use crate::model::{Passkey, User};
 use crate::oauth::{OAuthError, Params};
 use crate::provider::account_change::{self, Change};
 use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
 use crate::provider::login::session;
 use crate::provider::login::state::AccountAction;
-use crate::provider::paths::{CHOICE_PATH, ENROL_PATH, LOGIN_PATH, SECURITY_PATH};
+use crate::provider::paths::{CONTINUE_PATH, ENROL_PATH, LOGIN_PATH, SECURITY_PATH};
 use crate::provider::{Cx, HttpRequest};
-use crate::signin::{self, PasskeySite, Totp};
+use crate::signin::{self, CEREMONY_LIFETIME, Challenge, PasskeySite, Totp};
 use crate::store::Tx;
-use crate::web::browser_name;
 use crate::web::page::Frame;
-use crate::web::respond::Response;
+use crate::web::respond::{self, Response};
+use crate::web::{browser_name, describe_browser};
 
 const MOST_PASSKEYS: usize = 20;
 /// The blank margin that scanners need, in modules.
@@ -30,13 +31,14 @@ const QUIET_ZONE: i32 = 4;
 struct EnrolPage<'a> {
     frame: Frame<'a>,
     title: &'a str,
-    /// Who demands a second factor, unless the person asked to add one.
-    required_by: Option<&'a str>,
+    lead: Text,
     user: &'a User,
     form: Form,
-    problem: Option<&'a str>,
+    problem: Option<Text>,
     app: Option<AppSetup>,
-    offers_passkey: bool,
+    replaces_app: bool,
+    /// The name that is proposed for a passkey, if one can be added.
+    passkey_name: Option<String>,
     /// The link that leaves the page, and its label.
     way_out: (String, &'a str),
 }
@@ -48,21 +50,13 @@ struct AppSetup {
     qr: Option<(i32, String)>,
 }
 
-/// Shows new recovery codes, which are never shown again.
-#[derive(Template)]
-#[template(path = "provider/recovery_codes.html")]
-pub struct RecoveryCodesPage<'a> {
-    pub frame: Frame<'a>,
-    pub codes: Vec<String>,
-    pub form: Form,
-}
-
 /// A transaction that holds the user's record, in which a factor may be added.
 struct Enrolment {
     tx: Tx,
     needs_recovery_codes: bool,
 }
 
+/// GET shows the page; POST takes the app's first code, or a step of making a passkey.
 pub async fn enrol(
     cx: &Cx,
     req: &HttpRequest,
@@ -70,21 +64,37 @@ pub async fn enrol(
     interaction: &mut Interaction,
     person: FirstFactorUser,
 ) -> Result<Response, OAuthError> {
+    if req.method == Method::GET {
+        return page(cx, req, interaction, &person, None).await;
+    }
     let FirstFactorUser { user, factors, proof, .. } = &person;
     interaction.browser.check_form(cx, req, params, ENROL_PATH, &user.id)?;
-    if passkey::wants_challenge(params) {
-        let challenge =
-            passkey::site(cx)?.start_registration(cx.provider.name(), user, &factors.passkeys);
-        return passkey::send_challenge(cx, req, interaction, challenge).await;
-    }
-    let Some(answer) = params.get("credential") else {
+    let answer = params.get("credential");
+    if answer.is_none() && !passkey::wants_challenge(params) {
         let code = params.get("code").unwrap_or_default();
         return enrol_app(cx, req, interaction, person, code).await;
+    }
+    // Also before the challenge, so that no device is left with a passkey that we then refuse.
+    let name = match name_for_passkey(cx, req, params, &person) {
+        Ok(name) => name,
+        Err(problem) => {
+            let mut response = page(cx, req, interaction, &person, Some(problem)).await?;
+            *response.status_mut() = StatusCode::BAD_REQUEST;
+            return Ok(response);
+        }
+    };
+    let Some(answer) = answer else {
+        let Challenge { state, options } =
+            passkey::site(cx)?.start_registration(cx.provider.name(), user, &factors.passkeys);
+        // A sign-in holds one ceremony at a time, so asking again and again stores nothing more.
+        interaction.state.factors.ceremony = Some((state, cx.now() + CEREMONY_LIFETIME));
+        interaction.save(cx, req).await?;
+        return Ok(respond::json(StatusCode::OK, &options));
     };
     if proof.is_only_by_link(user, &cx.tenant_rules()) {
         return Ok(interaction.to_next_page(cx));
     }
-    enrol_passkey(cx, req, interaction, person, answer).await
+    enrol_passkey(cx, req, interaction, person, answer, name).await
 }
 
 pub async fn page(
@@ -92,9 +102,9 @@ pub async fn page(
     req: &HttpRequest,
     interaction: &mut Interaction,
     person: &FirstFactorUser,
-    problem: Option<&str>,
+    problem: Option<Text>,
 ) -> Result<Response, OAuthError> {
-    let user = &person.user;
+    let FirstFactorUser { user, factors, .. } = person;
     let may_add_passkey = !person.proof.is_only_by_link(user, &cx.tenant_rules());
     let action = match &interaction.state.action {
         // The login comes first, and the action after it.
@@ -102,37 +112,69 @@ pub async fn page(
         Some(AccountAction::AddPasskey) if !may_add_passkey => None,
         action => action.clone(),
     };
+    let follows_recovery = !person.is_logging_in()
+        && follow_up::offers_to(interaction, user).contains(&Offer::Replacement);
     let app = if action == Some(AccountAction::AddPasskey) {
         None
     } else {
         let totp = offered_totp(cx, req, interaction, user).await?;
         Some(AppSetup::new(&totp, cx.provider.name(), user))
     };
-    let (title, required_by) = match action {
-        Some(AccountAction::AddApp) => ("Set up an authenticator app", None),
-        Some(AccountAction::AddPasskey) => ("Add a passkey", None),
+    let replaces_app = app.is_some() && factors.has_app();
+    let chosen =
+        Text::new(if factors.is_empty() { "factors-first-lead" } else { "factors-further-lead" });
+    let required_by = |name| Text::new("factors-required-lead").strong("name", name);
+    let (title, lead) = match action {
+        _ if replaces_app => ("factors-replace-app-title", Text::new("factors-replace-app-lead")),
+        _ if follows_recovery => ("factors-new-step-title", chosen),
+        Some(AccountAction::AddApp) => ("factors-add-app-title", chosen),
+        Some(AccountAction::AddPasskey) => ("factors-add-passkey-title", chosen),
         None if !person.is_logging_in() => {
-            ("Set up two-step sign-in", Some(interaction.purpose.requester().name))
+            ("factors-enrol-title", required_by(interaction.purpose.requester().name))
         }
-        _ => ("Set up two-step sign-in", Some(cx.provider.name())),
+        _ => ("factors-enrol-title", required_by(cx.provider.name())),
     };
+    let offers_passkey = may_add_passkey
+        && !replaces_app
+        && action != Some(AccountAction::AddApp)
+        && PasskeySite::of(cx.issuer()).is_some();
     let page = EnrolPage {
         frame: cx.frame(),
         title,
-        required_by,
+        lead,
         user,
         form: interaction.form(cx, ENROL_PATH, &user.id),
         problem,
         app,
-        offers_passkey: may_add_passkey
-            && action != Some(AccountAction::AddApp)
-            && PasskeySite::of(cx.issuer()).is_some(),
+        replaces_app,
+        passkey_name: offers_passkey.then(|| default_name(cx, req, person)),
         way_out: match action {
-            Some(_) => (cx.issuer().url(SECURITY_PATH), "Cancel"),
-            None => (interaction.url(cx, LOGIN_PATH), "Not you?"),
+            _ if follows_recovery => (interaction.url(cx, CONTINUE_PATH), "back"),
+            Some(_) => (cx.issuer().url(SECURITY_PATH), "cancel"),
+            None => (interaction.url(cx, LOGIN_PATH), "factors-not-you"),
         },
     };
     Ok(interaction.render(StatusCode::OK, &page))
+}
+
+/// The name for another passkey, or else why there can be none.
+fn name_for_passkey(
+    cx: &Cx,
+    req: &HttpRequest,
+    params: &Params,
+    person: &FirstFactorUser,
+) -> Result<String, Text> {
+    if person.factors.passkeys.len() >= MOST_PASSKEYS {
+        return Err(Text::new("factors-too-many-passkeys"));
+    }
+    match params.get("name").filter(|typed| !typed.trim().is_empty()) {
+        Some(typed) => Passkey::checked_name(typed).map(str::to_owned),
+        None => Ok(default_name(cx, req, person)),
+    }
+}
+
+fn default_name(cx: &Cx, req: &HttpRequest, person: &FirstFactorUser) -> String {
+    person.factors.unused_passkey_name(&cx.say(describe_browser(&browser_name(&req.headers))))
 }
 
 /// The same secret for as long as it is the same person, so that a reload does not void a scan.
@@ -165,15 +207,21 @@ async fn enrol_app(
 ) -> Result<Response, OAuthError> {
     let totp = offered_totp(cx, req, interaction, &person.user).await?;
     let Some(step) = totp.step_of(code, cx.now()) else {
-        let problem = "That code is wrong. Try the next one, and check your phone’s clock.";
+        let problem = Text::new("factors-first-code-wrong");
         return page(cx, req, interaction, &person, Some(problem)).await;
     };
     let Some(mut enrolment) = begin(cx, &person).await? else {
         return Ok(interaction.to_next_page(cx));
     };
-    enrolment.tx.save_totp(&person.user.id, &totp.0, step, cx.now()).await?;
-    account_change::record(cx, req, &mut enrolment.tx, &person.user, Change::AppAdded).await?;
-    finish(cx, req, interaction, enrolment, person, CODE_METHODS).await
+    let user = &person.user;
+    let (change, offer) = if enrolment.tx.delete_totp(&user.id).await? {
+        (Change::AppReplaced, Offer::SignOutAfterNewApp)
+    } else {
+        (Change::AppAdded, Offer::SignOut)
+    };
+    enrolment.tx.save_totp(&user.id, &totp.0, step, cx.now()).await?;
+    account_change::record(cx, req, &mut enrolment.tx, user, change).await?;
+    finish(cx, req, interaction, enrolment, person, CODE_METHODS, offer).await
 }
 
 async fn enrol_passkey(
@@ -182,22 +230,18 @@ async fn enrol_passkey(
     interaction: &mut Interaction,
     person: FirstFactorUser,
     answer: &str,
+    name: String,
 ) -> Result<Response, OAuthError> {
-    const NOT_ADDED: Option<&str> = Some("That passkey couldn’t be added. Try again.");
+    let not_added = Some(Text::new("factors-passkey-not-added"));
     let site = passkey::site(cx)?;
-    if person.factors.passkeys.len() >= MOST_PASSKEYS {
-        let problem = "You have as many passkeys as you can. Remove one first.";
-        return page(cx, req, interaction, &person, Some(problem)).await;
-    }
     let Some((state, expires_at)) = passkey::open_ceremony(cx, interaction) else {
-        return page(cx, req, interaction, &person, NOT_ADDED).await;
+        return page(cx, req, interaction, &person, not_added).await;
     };
-    let name = browser_name(&req.headers);
     let new_passkey = match site.finish_registration(state, answer, &person.user, name, cx.now()) {
         Ok(new_passkey) => new_passkey,
         Err(error) => {
             passkey::record_refusal(cx, req, &error.to_string());
-            return page(cx, req, interaction, &person, NOT_ADDED).await;
+            return page(cx, req, interaction, &person, not_added).await;
         }
     };
     let Some(mut enrolment) = begin(cx, &person).await? else {
@@ -208,10 +252,10 @@ async fn enrol_passkey(
     {
         // The page may need a transaction of its own.
         drop(enrolment);
-        return page(cx, req, interaction, &person, NOT_ADDED).await;
+        return page(cx, req, interaction, &person, not_added).await;
     }
     account_change::record(cx, req, &mut enrolment.tx, &person.user, Change::PasskeyAdded).await?;
-    finish(cx, req, interaction, enrolment, person, PASSKEY_METHODS).await
+    finish(cx, req, interaction, enrolment, person, PASSKEY_METHODS, Offer::SignOut).await
 }
 
 /// Gives nothing if another factor was added meanwhile, which this login would then have to pass.
@@ -230,24 +274,20 @@ async fn finish(
     Enrolment { mut tx, needs_recovery_codes }: Enrolment,
     person: FirstFactorUser,
     methods: &[&str],
+    offer: Offer,
 ) -> Result<Response, OAuthError> {
-    let codes = if needs_recovery_codes {
-        Some(signin::new_recovery_codes(&mut tx, &person.user.id).await?)
-    } else {
-        None
-    };
+    if needs_recovery_codes {
+        signin::reset_recovery_codes(&mut tx, &person.user.id).await?;
+    }
+    follow_up::drop_offers(interaction, &[Offer::Replacement]);
     if interaction.state.action.as_ref().is_some_and(AccountAction::adds_a_factor) {
+        // The account page, which comes next, makes the offer.
         interaction.state.action = Some(AccountAction::Confirm);
+    } else {
+        follow_up::add_offer(interaction, &person.user, offer);
     }
     let new_session = pass_second_factor(cx, req, interaction, tx, person, methods).await?;
-    Ok(match (new_session, codes) {
-        (Some(new_session), Some(codes)) => {
-            let form = interaction.form(cx, CHOICE_PATH, &new_session.id);
-            let page = RecoveryCodesPage { frame: cx.frame(), codes, form };
-            new_session.set_cookies(interaction.render(StatusCode::OK, &page))
-        }
-        (new_session, _) => session::to_next_page(cx, interaction, new_session),
-    })
+    Ok(session::to_next_page(cx, interaction, new_session))
 }
 
 impl AppSetup {

@@ -1,11 +1,15 @@
 //! Second factors: a login that waits for one, and the session that follows it.
 
 mod enrol;
+mod follow_up;
 mod passkey;
+mod recovery_codes;
 mod verify;
 
+pub use enrol::enrol;
 pub(super) use enrol::page as enrol_page;
-pub use enrol::{RecoveryCodesPage, enrol};
+pub use follow_up::{FollowUp, answer as answer_follow_up};
+pub(super) use follow_up::{Offers, due as follow_up};
 pub use passkey::passkey_login;
 pub(super) use verify::page as verify_page;
 pub use verify::verify;

@@ -4,18 +4,19 @@ use http::StatusCode;
 
 use super::PASSKEY_METHODS;
 use crate::base::Timestamp;
-use crate::model::{Event, EventKind, Origin, User};
+use crate::model::{Event, EventKind, Origin, Passkey, User};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::login::interaction::Interaction;
 use crate::provider::login::password::{self, FailedAttempt};
 use crate::provider::login::session;
 use crate::provider::paths::PASSKEY_PATH;
 use crate::provider::{Cx, HttpRequest};
-use crate::signin::{Assertion, CEREMONY_LIFETIME, Challenge, PasskeySite, Proof};
+use crate::signin::{Assertion, LoginChallenges, PasskeySite, Proof};
 use crate::store::Tx;
 use crate::web::respond::{self, Response};
 
-pub(super) const REFUSED: &str = "That passkey didn’t work here. Try again, or use another way.";
+const REFUSED: &str = "factors-passkey-refused";
+const TOO_LATE: &str = "factors-passkey-too-late";
 
 /// A passkey by itself: the device, and the PIN or fingerprint that unlocks it, are two factors.
 pub async fn passkey_login(
@@ -29,19 +30,21 @@ pub async fn passkey_login(
         return Ok(interaction.to_next_page(cx));
     }
     if wants_challenge(params) {
-        return send_challenge(cx, req, interaction, site(cx)?.start_login()).await;
+        return send_challenge(cx, interaction, &[]);
     }
     let answer = params.required("credential")?;
-    // Alone, a federated person's passkey would get round their upstream's rules.
-    let is_local = |owner: &User| owner.origin != Origin::Federated;
-    if let Some((tx, user)) = check(cx, req, interaction, answer, is_local).await? {
-        let mut proof = Proof { methods: Vec::new(), at: cx.now(), via: None };
-        proof.add_second_factor(PASSKEY_METHODS);
-        if let Some(response) = session::log_in(cx, req, interaction, tx, user, proof).await? {
-            return Ok(response);
+    let problem = match check(cx, req, interaction, answer, None).await? {
+        Ok((tx, user)) => {
+            let mut proof = Proof { methods: Vec::new(), at: cx.now(), via: None };
+            proof.add_second_factor(PASSKEY_METHODS);
+            match session::log_in(cx, req, interaction, tx, user, proof).await? {
+                Some(response) => return Ok(response),
+                None => REFUSED,
+            }
         }
-    }
-    let failed = FailedAttempt { username: "", status: StatusCode::OK, problem: REFUSED.into() };
+        Err(problem) => problem,
+    };
+    let failed = FailedAttempt { username: "", status: StatusCode::OK, problem: cx.say(problem) };
     Ok(password::page(cx, interaction, Some(&failed)))
 }
 
@@ -49,57 +52,71 @@ pub(super) fn wants_challenge(params: &Params) -> bool {
     params.get("challenge").is_some()
 }
 
-/// A sign-in holds one ceremony at a time, so asking again and again stores nothing more.
-pub(super) async fn send_challenge(
+/// Stores nothing. `known` are the person's passkeys, once we know who that is.
+pub(super) fn send_challenge(
     cx: &Cx,
-    req: &HttpRequest,
-    interaction: &mut Interaction,
-    Challenge { state, options }: Challenge,
+    interaction: &Interaction,
+    known: &[Passkey],
 ) -> Result<Response, OAuthError> {
-    interaction.state.factors.ceremony = Some((state, cx.now() + CEREMONY_LIFETIME));
-    interaction.save(cx, req).await?;
-    Ok(respond::json(StatusCode::OK, &options))
+    let challenge = challenges(cx, interaction).issue(cx.now());
+    Ok(respond::json(StatusCode::OK, &site(cx)?.login_options(&challenge, known)))
 }
 
-/// Gives the passkey's owner, with a transaction in which the challenge is spent.
+fn challenges(cx: &Cx, interaction: &Interaction) -> LoginChallenges {
+    let purpose = ["passkey challenges", cx.issuer().as_str(), &interaction.id];
+    LoginChallenges(cx.node.form_key.derive(&purpose))
+}
+
+/// Gives the passkey's owner, with a transaction in which the challenge is spent, or else the message for the person.
+/// `user_id` is who has passed a first factor, if anyone has.
 pub(super) async fn check(
     cx: &Cx,
     req: &HttpRequest,
     interaction: &Interaction,
     answer: &str,
-    may_be_used_by: impl FnOnce(&User) -> bool,
-) -> Result<Option<(Tx, User)>, OAuthError> {
+    user_id: Option<&str>,
+) -> Result<Result<(Tx, User), &'static str>, OAuthError> {
     let site = site(cx)?;
     let refuse = |cause: &str| {
         record_refusal(cx, req, cause);
-        Ok(None)
+        Ok(Err(REFUSED))
     };
-    let Some((state, expires_at)) = open_ceremony(cx, interaction) else {
-        return refuse("no ceremony is open");
-    };
-    let assertion = match Assertion::parse(answer) {
-        Ok(assertion) => assertion,
+    let parsed = Assertion::parse(answer).and_then(|parsed| Ok((parsed.challenge()?, parsed)));
+    let (challenge, assertion) = match parsed {
+        Ok(parsed) => parsed,
         Err(error) => return refuse(&error.to_string()),
     };
+    // Earlier releases stored the challenge with the sign-in.
+    let stored = open_ceremony(cx, interaction).filter(|(state, _)| *state == challenge);
+    let expiry = challenges(cx, interaction).expiry_of(&challenge);
+    let Some(expires_at) = expiry.or(stored.map(|(_, expires_at)| expires_at)) else {
+        return refuse("it answers another challenge");
+    };
+    if expires_at <= cx.now() {
+        record_refusal(cx, req, "its challenge has expired");
+        return Ok(Err(TOO_LATE));
+    }
     let passkey = cx.db().passkey(&assertion.passkey_id()).await?;
     let Some(passkey) = passkey.filter(|passkey| passkey.host == site.host) else {
         return refuse("it is not registered");
     };
-    let new_state = match site.finish_login(state, &assertion, &passkey) {
+    let new_state = match site.finish_login(&challenge, &assertion, &passkey, user_id) {
         Ok(new_state) => new_state,
         Err(error) => return refuse(&error.to_string()),
     };
-    let Some(owner) = cx.db().user(&passkey.user_id).await?.filter(may_be_used_by) else {
+    // Alone, a federated person's passkey would get round their upstream's rules.
+    let may_use = |owner: &User| user_id.is_some() || owner.origin != Origin::Federated;
+    let Some(owner) = cx.db().user(&passkey.user_id).await?.filter(may_use) else {
         return refuse("its owner cannot use it for this");
     };
     let mut tx = cx.db().begin().await?;
     tx.hold_user(&owner.id).await?;
-    if !spend_challenge(&mut tx, state, expires_at).await?
+    if !spend_challenge(&mut tx, &challenge, expires_at).await?
         || !tx.note_passkey_use(&passkey, new_state, cx.now()).await?
     {
         return refuse("its answer was used before");
     }
-    Ok(Some((tx, owner)))
+    Ok(Ok((tx, owner)))
 }
 
 /// Its state, and when it expires.
@@ -113,7 +130,9 @@ pub(super) fn open_ceremony<'a>(
 
 pub(super) fn site(cx: &Cx) -> Result<PasskeySite<'_>, OAuthError> {
     PasskeySite::of(cx.issuer()).ok_or_else(|| {
-        ErrorCode::AccessDenied.with("Passkeys need a site with a host name, not an address.")
+        ErrorCode::AccessDenied
+            .with("Passkeys need a site with a host name, not an address.")
+            .shown_as("factors-passkeys-need-host")
     })
 }
 

@@ -4,14 +4,16 @@ use askama::Template;
 use http::header::RETRY_AFTER;
 use http::{Method, StatusCode};
 
+use super::follow_up::{self, Offer};
 use super::{CODE_METHODS, FirstFactorUser, PASSKEY_METHODS, pass_second_factor, passkey};
+use crate::base::Text;
 use crate::model::{Event, EventKind, User};
 use crate::oauth::{OAuthError, Params};
 use crate::provider::account_change::{self, Change};
 use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
-use crate::provider::login::password::too_many_tries;
 use crate::provider::login::session;
+use crate::provider::login::state::AccountAction;
 use crate::provider::paths::{LOGIN_PATH, VERIFY_PATH};
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::{self, CodeCheck, PasskeySite};
@@ -24,10 +26,12 @@ struct VerifyPage<'a> {
     frame: Frame<'a>,
     user: &'a User,
     form: Form,
-    problem: Option<&'a str>,
+    problem: Option<Text>,
     asks_app: bool,
     asks_passkey: bool,
     asks_recovery_code: bool,
+    /// Whether the page is for someone who has none of their factors at hand.
+    is_recovering: bool,
     /// The link to the other kind of code, and its label.
     other_way: Option<(String, &'a str)>,
     switch_account: String,
@@ -47,8 +51,7 @@ pub async fn verify(
     }
     interaction.browser.check_form(cx, req, params, VERIFY_PATH, &person.user.id)?;
     if passkey::wants_challenge(params) {
-        let challenge = passkey::site(cx)?.start_login();
-        return passkey::send_challenge(cx, req, interaction, challenge).await;
+        return passkey::send_challenge(cx, interaction, &person.factors.passkeys);
     }
     if let Some(answer) = params.get("credential") {
         return verify_passkey(cx, req, interaction, person, answer).await;
@@ -63,17 +66,19 @@ pub fn page(
     FirstFactorUser { user, factors, .. }: &FirstFactorUser,
     is_recovering: bool,
     status: StatusCode,
-    problem: Option<&str>,
+    problem: Option<Text>,
 ) -> Response {
-    let has_app = factors.totp_added_at.is_some();
+    let has_app = factors.has_app();
     let has_passkey = PasskeySite::of(cx.issuer())
         .is_some_and(|site| factors.passkeys.iter().any(|passkey| passkey.host == site.host));
     let has_factor_here = has_app || has_passkey;
     let is_recovering = is_recovering || !has_factor_here;
     let other_way = if is_recovering {
-        has_factor_here.then(|| (interaction.url(cx, VERIFY_PATH), "Go back"))
+        has_factor_here.then(|| (interaction.url(cx, VERIFY_PATH), "factors-go-back"))
     } else {
-        Some((interaction.url(cx, VERIFY_PATH) + "&recovery=1", "Use a recovery code"))
+        let has_codes = factors.recovery_codes > 0;
+        let label = if has_codes { "factors-use-recovery-code" } else { "factors-lost-device" };
+        Some((interaction.url(cx, VERIFY_PATH) + "&recovery=1", label))
     };
     let page = VerifyPage {
         frame: cx.frame(),
@@ -82,7 +87,8 @@ pub fn page(
         problem,
         asks_app: has_app && !is_recovering,
         asks_passkey: has_passkey && !is_recovering,
-        asks_recovery_code: is_recovering,
+        asks_recovery_code: is_recovering && factors.recovery_codes > 0,
+        is_recovering,
         other_way,
         switch_account: interaction.url(cx, LOGIN_PATH),
     };
@@ -103,18 +109,22 @@ async fn verify_code(
         CodeCheck::FromApp => {}
         CodeCheck::Recovery => {
             account_change::record(cx, req, &mut tx, user, Change::RecoveryCodeUsed).await?;
+            // Not to someone who is already on their way to a new factor.
+            if !interaction.state.action.as_ref().is_some_and(AccountAction::adds_a_factor) {
+                follow_up::add_offer(interaction, user, Offer::Replacement);
+            }
         }
         CodeCheck::Wrong => {
             tx.commit().await?;
             let event = Event::new(EventKind::CodeRefused).about_user(user).from(req.address);
             cx.audit_refusal(event);
-            let problem = Some("That code is wrong, or has been used. Try another.");
+            let problem = Some(Text::new("factors-code-refused"));
             return Ok(page(cx, interaction, &person, is_recovering, StatusCode::OK, problem));
         }
         CodeCheck::Throttled { seconds } => {
             let status = StatusCode::TOO_MANY_REQUESTS;
-            let problem = too_many_tries(seconds);
-            let response = page(cx, interaction, &person, is_recovering, status, Some(&problem));
+            let problem = Text::new("factors-too-many-codes").arg("minutes", seconds.div_ceil(60));
+            let response = page(cx, interaction, &person, is_recovering, status, Some(problem));
             return Ok(response.with_text(RETRY_AFTER, seconds.to_string()));
         }
     }
@@ -129,9 +139,12 @@ async fn verify_passkey(
     person: FirstFactorUser,
     answer: &str,
 ) -> Result<Response, OAuthError> {
-    let is_theirs = |owner: &User| owner.id == person.user.id;
-    let Some((tx, _)) = passkey::check(cx, req, interaction, answer, is_theirs).await? else {
-        return Ok(page(cx, interaction, &person, false, StatusCode::OK, Some(passkey::REFUSED)));
+    let tx = match passkey::check(cx, req, interaction, answer, Some(&person.user.id)).await? {
+        Ok((tx, _)) => tx,
+        Err(problem) => {
+            let problem = Some(Text::new(problem));
+            return Ok(page(cx, interaction, &person, false, StatusCode::OK, problem));
+        }
     };
     let new_session = pass_second_factor(cx, req, interaction, tx, person, PASSKEY_METHODS).await?;
     Ok(session::to_next_page(cx, interaction, new_session))

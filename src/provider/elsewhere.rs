@@ -64,6 +64,11 @@ impl Elsewhere {
         self.grants.iter().any(|live| !live.grant.is_on_a_device())
     }
 
+    /// Whether signing out all others would end nothing.
+    pub fn is_empty(&self) -> bool {
+        !self.is_signed_in() && !self.has_admin_tokens
+    }
+
     pub fn is_signed_in(&self) -> bool {
         !self.browsers.is_empty() || !self.grants.is_empty() || self.has_apps_to_tell
     }
