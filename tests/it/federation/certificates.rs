@@ -66,7 +66,7 @@ async fn assertion(upstream: &Upstream, site: &Site) -> Jwt {
 }
 
 async fn reconfigure(upstream: &Upstream, postern: &mut Postern, settings: &str) {
-    postern.reconfigure(&(upstream.entry("corp", settings) + &cast())).await;
+    postern.reconfigure(&upstream.entry("corp", settings)).await;
 }
 
 #[tokio::test]

@@ -203,7 +203,7 @@ async fn only_a_verified_address_counts() {
     github.api("/user/emails", json!([address(home, true, false), address(work, false, true)]));
     assert!(!github.sign_in(&postern).await.has("email"));
 
-    postern.reconfigure(&(github.entry("allowed_domains = ['corp.example']") + &cast())).await;
+    postern.reconfigure(&github.entry("allowed_domains = ['corp.example']")).await;
     let next = format!(r#"<{}>; rel="next""#, github.mock.url("/api/v3/user/583231/emails?page=2"));
     github.api_with("/user/emails", 200, &[("link", &next)], json!([address(home, true, true)]));
     github.api("/user/583231/emails", json!([address(work, false, true)]));
@@ -335,16 +335,14 @@ async fn teams_of_allowed_organisations_are_groups_and_their_pages_are_bounded()
 
     // A team that was not read may be one that needs a second factor.
     let entry = github.entry("allowed_organizations = ['Acme']");
-    postern
-        .reconfigure(&format!("accounts.second_factor_groups = ['acme:ops']{entry}{}", cast()))
-        .await;
+    postern.reconfigure(&format!("accounts.second_factor_groups = ['acme:ops']{entry}")).await;
     let page = github.visit(&postern, &[]).await.answer(&[]).await;
     assert_contains(&page.body, "authenticator app");
     github.reset();
     assert_eq!(github.sign_in(&postern).await.texts("groups"), ["acme", "acme:platform"]);
 
     let entry = github.entry("allowed_organizations = ['Acme']\nclaim_names.groups = ''");
-    postern.reconfigure(&(entry + &cast())).await;
+    postern.reconfigure(&entry).await;
     let before = github.requests_to("/user/teams").len();
     assert!(!github.sign_in(&postern).await.has("groups"));
     assert_eq!(github.requests_to("/user/teams").len(), before);
