@@ -13,4 +13,4 @@ ALTER TABLE tenants ADD COLUMN finished_sign_outs BIGINT NOT NULL DEFAULT 0;
 CREATE INDEX tenants_signing_out ON tenants (id) WHERE finished_sign_outs < sign_outs;
 
 -- The scopes that the person was asked for and left out.
-ALTER TABLE consents ADD COLUMN declined TEXT NOT NULL DEFAULT '';
+ALTER TABLE consents ADD COLUMN withheld TEXT NOT NULL DEFAULT '';

@@ -71,6 +71,8 @@ pub struct ConsentedAccess {
     /// Each scope at each resource, as `URL#scope`, and the resource itself as `URL#`. Access that is not
     /// confined to a resource has `*` for the URL.
     pub resources: Scope,
+    /// What the person has kept from the client, at every resource. They are not asked for it again.
+    pub withheld: Scope,
 }
 
 /// Claims asked for by name (OpenID Connect Core §5.5).
@@ -144,7 +146,7 @@ impl ConsentedAccess {
         let urls = if resources.is_empty() { &[Self::ANYWHERE] } else { resources };
         let at = |url| scope.iter().chain([""]).map(move |name| format!("{url}#{name}"));
         let pairs: Vec<String> = urls.iter().flat_map(at).collect();
-        Self { resources: pairs.iter().map(String::as_str).collect(), scope }
+        Self { resources: pairs.iter().map(String::as_str).collect(), scope, withheld: Scope::default() }
     }
 
     /// Less the scope `name`, at every resource.
@@ -153,6 +155,17 @@ impl ConsentedAccess {
         Self {
             scope: self.scope.filtered(|other| other != name),
             resources: self.resources.filtered(is_kept),
+            withheld: self.withheld.union(&name.into()),
+        }
+    }
+
+    /// With a later answer, which decides wherever the two differ.
+    pub fn followed_by(self, later: &Self) -> Self {
+        let earlier = later.withheld.iter().fold(self, |access, name| access.without(name));
+        Self {
+            scope: earlier.scope.union(&later.scope),
+            resources: earlier.resources.union(&later.resources),
+            withheld: earlier.withheld.filtered(|name| !later.scope.contains(name)),
         }
     }
 

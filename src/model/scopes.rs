@@ -48,6 +48,9 @@ pub struct ScopeDefinition {
     /// If set, only members of these groups are granted it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub groups: Option<Vec<String>>,
+    /// If true, a person cannot untick it on the consent page.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub required: bool,
 }
 
 /// The standard scopes together with a provider's own.
@@ -103,9 +106,17 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn description(self, name: &str) -> Option<&'a str> {
-        self.defined(name)
-            .and_then(|scope| scope.description.as_deref())
-            .or(standard(name).map(|(wording, _)| wording))
+        self.own_description(name).or(standard(name).map(|(wording, _)| wording))
+    }
+
+    /// The operator's wording, if they gave one.
+    pub fn own_description(self, name: &str) -> Option<&'a str> {
+        self.defined(name)?.description.as_deref()
+    }
+
+    /// Whether a person may keep it from a client that asks for it.
+    pub fn is_optional(self, name: &str) -> bool {
+        name != Scope::OPENID && self.defined(name).is_none_or(|scope| !scope.required)
     }
 
     pub fn claims(self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {

@@ -6,7 +6,7 @@ use super::{Db, Result, Row, Tx};
 use crate::base::Timestamp;
 use crate::model::{AppSession, Consent, ConsentedAccess};
 
-const CONSENT: &str = "SELECT scope, resources FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
+const CONSENT: &str = "SELECT scope, resources, withheld FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
 
 impl Db {
     pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<ConsentedAccess>> {
@@ -63,7 +63,7 @@ impl Tx {
     ) -> Result<Option<ConsentedAccess>> {
         let sql = "UPDATE consents SET granted_at = granted_at
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4
-                   RETURNING scope, resources";
+                   RETURNING scope, resources, withheld";
         let rows = self.query(sql).bind(user_id).bind(client_id).fetch_all(&mut self.sql).await?;
         rows.first().map(allowed).transpose()
     }
@@ -77,24 +77,26 @@ impl Tx {
         now: Timestamp,
     ) -> Result<()> {
         let earlier = self.hold_consent(user_id, client_id).await?.unwrap_or_default();
-        let sql = "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, resources, granted_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7)
+        let all = earlier.followed_by(more);
+        let sql = "INSERT INTO consents (tenant_id, provider_id, user_id, client_id, scope, resources, granted_at, withheld)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
                    ON CONFLICT (tenant_id, user_id, provider_id, client_id) DO UPDATE SET
-                       scope = excluded.scope, resources = excluded.resources, granted_at = excluded.granted_at";
+                       scope = excluded.scope, resources = excluded.resources, granted_at = excluded.granted_at,
+                       withheld = excluded.withheld";
         let query = self
             .query(sql)
             .bind(user_id)
             .bind(client_id)
-            .bind(earlier.scope.union(&more.scope).to_string())
-            .bind(earlier.resources.union(&more.resources).to_string())
-            .bind(now);
+            .bind(all.scope.to_string())
+            .bind(all.resources.to_string())
+            .bind(now).bind(all.withheld.to_string());
         self.run(query).await.map(drop)
     }
 }
 
 fn allowed(row: &Row) -> Result<ConsentedAccess> {
     let stored =
-        ConsentedAccess { scope: named(row, "scope")?, resources: named(row, "resources")? };
+        ConsentedAccess { scope: named(row, "scope")?, resources: named(row, "resources")?, withheld: named(row, "withheld")? };
     // A consent from before there were resources is confined to none.
-    Ok(if stored.resources.is_empty() { ConsentedAccess::new(stored.scope, &[]) } else { stored })
+    Ok(if stored.resources.is_empty() { ConsentedAccess { withheld: stored.withheld, ..ConsentedAccess::new(stored.scope, &[]) } } else { stored })
 }

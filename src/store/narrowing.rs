@@ -26,10 +26,11 @@ impl Tx {
             return Ok(false);
         };
         let left = allowed.without(name);
-        let sql = "UPDATE consents SET scope = $5, resources = $6
+        let sql = "UPDATE consents SET scope = $5, resources = $6, withheld = $7
                    WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
         let query = self.query(sql).bind(user_id).bind(client_id);
-        self.run(query.bind(left.scope.to_string()).bind(left.resources.to_string())).await?;
+        let query = query.bind(left.scope.to_string()).bind(left.resources.to_string());
+        self.run(query.bind(left.withheld.to_string())).await?;
 
         let releases = |scope: &str, claim: &str| scopes.claims(scope).any(|own| own == claim);
         let is_lost = |claim: &str| {

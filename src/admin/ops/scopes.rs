@@ -30,6 +30,7 @@ impl Operator {
                 description: scopes.description(name).map(str::to_owned),
                 claims: scopes.claims(name).map(str::to_owned).collect(),
                 groups: own.and_then(|own| own.groups.clone()),
+                required: own.is_some_and(|own| own.required),
             };
             ScopeView {
                 scope,

@@ -6,7 +6,7 @@ use http::header::SET_COOKIE;
 
 use super::context::AccountContext;
 use super::{PASSWORD_PATH, SECURITY_PATH};
-use crate::base::Secret;
+use crate::base::{Secret, Text};
 use crate::model::User;
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -50,14 +50,15 @@ pub(super) async fn problem(
     own_words.add(name.unwrap_or_default());
     let min_length = cx.tenant_rules().min_password_length();
     let fault = signin::password_fault(password, own_words, min_length, cx.limits()).await?;
-    Ok(fault.map(|fault| match fault {
-        PasswordFault::TooShort(count) => format!("Use at least {count} characters."),
-        PasswordFault::TooLong => "That password is too long. Choose a shorter one.".into(),
-        PasswordFault::SeveralLines => "Write the password on one line.".into(),
-        PasswordFault::IsUsername => "Choose something other than your user name.".into(),
-        PasswordFault::Personal => "That password is too close to your name, your address or this site’s name. Try a few unrelated words instead.".into(),
-        PasswordFault::Common => "That password is too common or too easy to guess. Try a few unrelated words instead.".into(),
-    }))
+    let advice = fault.map(|fault| match fault {
+        PasswordFault::TooShort(count) => Text::new("password-too-short").arg("count", count),
+        PasswordFault::TooLong => Text::new("password-too-long"),
+        PasswordFault::SeveralLines => Text::new("password-several-lines"),
+        PasswordFault::IsUsername => Text::new("password-is-user-name"),
+        PasswordFault::Personal => Text::new("password-personal"),
+        PasswordFault::Common => Text::new("password-common"),
+    });
+    Ok(advice.map(|text| cx.say(text)))
 }
 
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
@@ -76,11 +77,11 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     if !is_posted || problem.is_some() {
         let page = PasswordPage {
             frame: cx.frame(),
-            title: "Change your password",
-            lead: "You’ll be signed out of your apps and your other devices. Linked accounts have to be confirmed again: by you, or by your administrator if this site doesn’t offer them.",
+            title: &cx.say("password-change-title"),
+            lead: &cx.say("password-change-lead"),
             username,
             name: None,
-            button: "Change password",
+            button: &cx.say("password-change"),
             form: account.form(""),
             problem,
             min_length: cx.tenant_rules().min_password_length(),

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use crate::model::{
     AccessDenial, AccessPolicy, Client, ConsentedAccess, Grant, GrantTerms, RequestedClaims,
-    Resource, Scopes, Session, UpstreamSettings, User, ViaUpstream,
+    Resource, Scopes, Session, UpstreamSettings, ViaUpstream,
 };
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::access::ResourceOwner;
@@ -32,6 +32,21 @@ pub(super) struct GrantRequest<'a> {
 pub struct Permitted {
     pub(super) person: SignedIn,
     pub(super) scope: Scope,
+    /// What they keep from the client, of its scope or of the scopes behind the claims that it names.
+    pub(super) withheld: Scope,
+    /// What they allowed it before, if that has been looked up.
+    pub(super) allowed_before: Scope,
+}
+
+impl Permitted {
+    /// Whether they withhold all that was asked for. A token response could not say so (RFC 6749 §3.3).
+    pub(super) fn leaves_nothing(&self) -> bool {
+        !self.scope.is_empty() && self.granted().is_empty()
+    }
+
+    fn granted(&self) -> Scope {
+        self.scope.filtered(|name| !self.withheld.contains(name))
+    }
 }
 
 impl<'a> GrantRequest<'a> {
@@ -46,7 +61,7 @@ impl<'a> GrantRequest<'a> {
         let meets_requirements = session.has_two_factors() || !interaction.requirements.two_factors;
         match self.policy(cx).evaluate(&person.user, &session.methods, &self.scope_for(session)) {
             Ok(scope) if meets_requirements => {
-                Ok(ControlFlow::Continue(Permitted { person, scope }))
+                Ok(ControlFlow::Continue(Permitted { person, scope, withheld: Scope::default(), allowed_before: Scope::default() }))
             }
             Ok(_) | Err(AccessDenial::NeedsSecondFactor) => {
                 Ok(ControlFlow::Break(login::step_up(cx, interaction, &person).await?))
@@ -58,12 +73,29 @@ impl<'a> GrantRequest<'a> {
     }
 
     /// What the person has to allow: also the scopes that hold the claims asked for by name.
-    pub fn consent_scope(self, cx: &Cx, Permitted { person, scope }: &Permitted) -> Scope {
+    pub fn consent_scope(self, cx: &Cx, Permitted { person, scope, .. }: &Permitted) -> Scope {
         let Some(ClaimsRequest { named, .. }) = self.claims else { return scope.clone() };
         let covering = |claim: &String| {
             claims::covering_scope(cx.settings(), self.client, &person.user, claim)
         };
         scope.union(&named.id_token.iter().chain(&named.userinfo).filter_map(covering).collect())
+    }
+
+    /// What the person may untick. For a client that needs no consent, the operator has decided.
+    pub fn optional_scope(self, cx: &Cx, permitted: &Permitted) -> Scope {
+        let is_optional = |name: &str| !self.client.metadata.skip_consent && cx.settings().scopes().is_optional(name);
+        let asked = self.consent_scope(cx, permitted);
+        if asked.iter().count() == 1 { Scope::default() } else { asked.filtered(is_optional) }
+    }
+
+    /// Applies the person's earlier answers to `permitted`, and says whether they answer the whole request.
+    pub async fn recall(self, cx: &Cx, permitted: &mut Permitted) -> Result<bool, OAuthError> {
+        let earlier = cx.db().consent(&permitted.person.user.id, self.client.id()).await?;
+        let Some(earlier) = earlier else { return Ok(false) };
+        permitted.withheld = self.optional_scope(cx, permitted).filtered(|name| earlier.withheld.contains(name));
+        let is_covered = earlier.covers(&self.to_allow(cx, permitted));
+        permitted.allowed_before = earlier.scope;
+        Ok(is_covered && !permitted.leaves_nothing())
     }
 
     /// Those of the resources that the person is asked about.
@@ -79,7 +111,9 @@ impl<'a> GrantRequest<'a> {
         if resources.len() < self.resources.len() {
             resources.push(ConsentedAccess::ANYWHERE);
         }
-        ConsentedAccess::new(self.consent_scope(cx, permitted), &resources)
+        let withheld = permitted.withheld.clone();
+        let scope = self.consent_scope(cx, permitted).filtered(|name| !withheld.contains(name));
+        ConsentedAccess { withheld, ..ConsentedAccess::new(scope, &resources) }
     }
 
     /// The new grant, which ends the sign-in. The caller adds the code or tokens that go with it.
@@ -97,7 +131,7 @@ impl<'a> GrantRequest<'a> {
         let single_use = interaction.single_use_ids().into_iter();
         let spend = single_use.map(|(kind, id, until)| Spend::Request(kind, id.to_owned(), until));
         let grant = self.grant(cx, &permitted);
-        let Permitted { person, scope } = permitted;
+        let (scope, person) = (permitted.granted(), permitted.person);
         Approved {
             new_grant: Some(new_grant),
             spend: spend.collect(),
@@ -129,7 +163,8 @@ impl<'a> GrantRequest<'a> {
         standard.union(&named.filtered(|name| !Scopes::is_standard(name)))
     }
 
-    fn grant(self, cx: &Cx, Permitted { person, scope }: &Permitted) -> Grant {
+    fn grant(self, cx: &Cx, permitted: &Permitted) -> Grant {
+        let (scope, person) = (permitted.granted(), &permitted.person);
         let session = &person.session;
         let longest = cx.now() + cx.settings().tokens.refresh_token_lifetime;
         let terms = GrantTerms {
@@ -143,28 +178,28 @@ impl<'a> GrantRequest<'a> {
                 longest.min(session.expires_at)
             },
             always_id_token: self.wants_id_token,
-            claims: self.granted_claims(cx, &person.user),
+            claims: self.granted_claims(cx, permitted),
             resources: self.resources.to_vec(),
             dpop_jkt: None,
             device_session: None,
-            withheld: Scope::default(),
+            withheld: permitted.withheld.clone(),
         };
         Grant {
             id: self.grant_id.to_owned(),
             client_id: self.client.id().to_owned(),
             user_id: session.user_id.clone(),
             session_id: session.id.clone(),
-            scope: scope.clone(),
+            scope,
             terms,
             revoked_at: None,
         }
     }
 
-    /// The claims asked for by name, less those that no scope covers: nobody was asked about them.
-    fn granted_claims(self, cx: &Cx, user: &User) -> RequestedClaims {
+    /// The claims asked for by name, less those of a scope that is withheld, or of none: nobody was asked about them.
+    fn granted_claims(self, cx: &Cx, permitted: &Permitted) -> RequestedClaims {
         let mut named = self.claims.map(|request| request.named.clone()).unwrap_or_default();
         let is_covered = |claim: &String| {
-            claims::covering_scope(cx.settings(), self.client, user, claim).is_some()
+            claims::covering_scope(cx.settings(), self.client, &permitted.person.user, claim).is_some_and(|name| !permitted.withheld.contains(name))
         };
         named.id_token.retain(is_covered);
         named.userinfo.retain(is_covered);

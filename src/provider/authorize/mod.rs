@@ -4,6 +4,7 @@
 
 mod consent;
 pub mod device;
+mod duration;
 mod grant;
 pub mod openid;
 mod reply;

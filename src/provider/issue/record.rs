@@ -73,6 +73,12 @@ impl TokenBuilder<'_> {
         // A grant can be revoked for as long as any of its tokens lasts.
         let longest_token = self.cx.settings().key_schedule().longest_token;
         if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
+            // What is unticked now goes from the client's earlier grants too.
+            for name in consent.iter().flat_map(|allowed| allowed.withheld.iter()) {
+                tx.hold_user(&grant.user_id).await?;
+                let parties = (grant.user_id.as_str(), grant.client_id.as_str());
+                tx.narrow_consent(parties, name, self.cx.settings().scopes(), now).await?;
+            }
             if !tx.hold_session(&grant.session_id).await?
                 || (*is_remembered && !self.is_still_allowed(tx, person).await?)
             {
@@ -83,7 +89,8 @@ impl TokenBuilder<'_> {
                 tx.remember_consent(&grant.user_id, &grant.client_id, allowed, now).await?;
                 let event = Event::of_user(EventKind::ConsentGiven, &person.user)
                     .with("client", &grant.client_id);
-                tx.audit(event.with("scope", &allowed.scope), now).await?;
+                let withheld = Some(&allowed.withheld).filter(|scope| !scope.is_empty());
+                tx.audit(event.with("scope", &allowed.scope).with("withheld", withheld), now).await?;
             }
             if self.client.metadata.skip_consent {
                 tx.note_app_use(grant, now).await?;

@@ -119,14 +119,19 @@ pub async fn advance(
     signed_in: Option<SignedIn>,
     has_consented: bool,
 ) -> Result<Response, OAuthError> {
-    let permitted = match decide(cx, interaction, signed_in).await {
+    let mut permitted = match decide(cx, interaction, signed_in).await {
         Ok(ControlFlow::Continue(permitted)) => permitted,
         Ok(ControlFlow::Break(step)) => return login::show(cx, req, interaction, step).await,
         Err(error) if error.status.is_server_error() => return Err(error),
         Err(error) => return refuse(cx, interaction, &error).await,
     };
+    let request = interaction.purpose.grant();
+    request.recall(cx, &mut permitted).await?;
     if has_consented {
-        return allow(cx, interaction, permitted).await;
+        permitted.withheld = consent::unticked(cx, req, request, &permitted)?;
+        if !permitted.leaves_nothing() {
+            return allow(cx, interaction, permitted).await;
+        }
     }
     // §5.4: the person must see what they are letting in, every time.
     interaction.prepare_page(cx, req, Carrier::Url).await?;

@@ -61,11 +61,11 @@ async fn next(
     if !has_chosen && interaction.requirements.select_account {
         return Ok(Next::SelectAccount(person));
     }
-    let permitted = match authorization.grant().check_access(cx, interaction, person).await? {
+    let mut permitted = match authorization.grant().check_access(cx, interaction, person).await? {
         ControlFlow::Continue(permitted) => permitted,
         ControlFlow::Break(step) => return Ok(Next::Login(step)),
     };
-    if !has_consented && needs_consent(cx, authorization, &permitted).await? {
+    if !has_consented && needs_consent(cx, authorization, &mut permitted).await? {
         return Ok(Next::Consent(permitted));
     }
     if !has_chosen && needs_user_gesture(authorization) {
@@ -95,18 +95,11 @@ fn names_someone_else(cx: &Cx, authorization: &Authorization, user: &User) -> bo
 async fn needs_consent(
     cx: &Cx,
     authorization: &Authorization,
-    permitted: &Permitted,
+    permitted: &mut Permitted,
 ) -> Result<bool, OAuthError> {
     let Authorization { client, request, .. } = authorization;
-    if request.prompts_for(Prompt::Consent) {
-        return Ok(true);
-    }
-    if client.metadata.skip_consent {
-        return Ok(false);
-    }
-    let remembered = cx.db().consent(&permitted.person.user.id, client.id()).await?;
-    let Some(allowed) = remembered else { return Ok(true) };
-    Ok(!allowed.covers(&authorization.grant().to_allow(cx, permitted)))
+    let is_answered = client.metadata.skip_consent || authorization.grant().recall(cx, permitted).await?;
+    Ok(!is_answered || request.prompts_for(Prompt::Consent))
 }
 
 /// Any app on the device can claim a native app's redirect URI (RFC 8252 §8.6), and browsers open

@@ -126,7 +126,14 @@ pub async fn advance(
     signed_in: Option<SignedIn>,
     has_consented: bool,
 ) -> Result<Response, OAuthError> {
-    let page = match decide(cx, interaction, signed_in, has_consented).await? {
+    let next = match decide(cx, interaction, signed_in, has_consented).await? {
+        Next::Issue(mut permitted) if has_consented => {
+            permitted.withheld = consent::unticked(cx, req, interaction.purpose.grant(), &permitted)?;
+            if permitted.leaves_nothing() { Next::Consent(permitted) } else { Next::Issue(permitted) }
+        }
+        next => next,
+    };
+    let page = match next {
         Next::Login(step) => return login::show(cx, req, interaction, step).await,
         Next::Issue(permitted) => return answer(cx, interaction, permitted, has_consented).await,
         Next::SelectAccount(person) => {
