@@ -146,7 +146,11 @@ impl ConsentedAccess {
         let urls = if resources.is_empty() { &[Self::ANYWHERE] } else { resources };
         let at = |url| scope.iter().chain([""]).map(move |name| format!("{url}#{name}"));
         let pairs: Vec<String> = urls.iter().flat_map(at).collect();
-        Self { resources: pairs.iter().map(String::as_str).collect(), scope, withheld: Scope::default() }
+        Self {
+            resources: pairs.iter().map(String::as_str).collect(),
+            scope,
+            withheld: Scope::default(),
+        }
     }
 
     /// Less the scope `name`, at every resource.

@@ -89,14 +89,22 @@ impl Tx {
             .bind(client_id)
             .bind(all.scope.to_string())
             .bind(all.resources.to_string())
-            .bind(now).bind(all.withheld.to_string());
+            .bind(now)
+            .bind(all.withheld.to_string());
         self.run(query).await.map(drop)
     }
 }
 
 fn allowed(row: &Row) -> Result<ConsentedAccess> {
-    let stored =
-        ConsentedAccess { scope: named(row, "scope")?, resources: named(row, "resources")?, withheld: named(row, "withheld")? };
+    let stored = ConsentedAccess {
+        scope: named(row, "scope")?,
+        resources: named(row, "resources")?,
+        withheld: named(row, "withheld")?,
+    };
     // A consent from before there were resources is confined to none.
-    Ok(if stored.resources.is_empty() { ConsentedAccess { withheld: stored.withheld, ..ConsentedAccess::new(stored.scope, &[]) } } else { stored })
+    Ok(if stored.resources.is_empty() {
+        ConsentedAccess { withheld: stored.withheld, ..ConsentedAccess::new(stored.scope, &[]) }
+    } else {
+        stored
+    })
 }

@@ -108,7 +108,12 @@ fn form(name: &str, own: Option<&ScopeDefinition>) -> Form {
             ),
             Field::new(Kind::Lines, "claims", "Claims that it releases", "One a line."),
             Field::restriction("groups", "Only for these groups", "everyone"),
-            Field::new(Kind::Flag, "required", "People cannot untick it", "For a scope without which an app is of no use."),
+            Field::new(
+                Kind::Flag,
+                "required",
+                "People cannot untick it",
+                "For a scope without which an app is of no use.",
+            ),
         ],
     );
     match own {

@@ -15,7 +15,7 @@ use super::principal::Principal;
 use super::verifier::{VerifiedToken, Verifier};
 use crate::base::Clock;
 use crate::gateway::policy::{CounterKeys, ScopeMapping};
-use crate::gateway::process::settings::PublicUrl;
+use crate::gateway::process::settings::{PublicUrl, StepUpSettings};
 use crate::gateway::request::denial::{BAD_ID_TOKEN, BAD_TOKEN, Denial, NO_ID_TOKEN, NO_TOKEN};
 use crate::gateway::request::trace::Trace;
 use crate::gateway::request::{SessionId, TokenLocations};
@@ -38,6 +38,8 @@ pub struct Authentication {
     pub browser_app: Option<Arc<BrowserApp>>,
     /// The API's URL as a protected resource. A DPoP proof may be for its origin.
     pub resource_url: Option<PublicUrl>,
+    /// The login that its tokens must come from.
+    pub step_up: Option<Box<StepUpSettings>>,
     /// Tells the modes of one API apart.
     pub position: u32,
     pub combination: Option<Box<Combination>>,
@@ -60,6 +62,7 @@ impl Authentication {
             split_by: Vec::new(),
             browser_app: None,
             resource_url: None,
+            step_up: None,
             position: 0,
             combination: None,
         }
@@ -77,6 +80,17 @@ impl Authentication {
         }
     }
 
+    /// Whether a caller can pass with no token at all.
+    pub fn takes_a_key_alone(&self) -> bool {
+        let is_key = |position: &u32| {
+            self.modes().any(|mode| mode.position == *position && mode.key_mode().is_some())
+        };
+        match &self.combination {
+            Some(several) => several.alternatives.iter().any(|way| way.modes.iter().all(is_key)),
+            None => self.key_mode().is_some(),
+        }
+    }
+
     /// What the gateway's settings ask of an API's tokens holds for those of each of its modes.
     pub fn share_token_rules(&mut self) {
         for other in self.combination.iter_mut().flat_map(|it| &mut it.others) {
@@ -86,6 +100,7 @@ impl Authentication {
                     .extend(self.resource_url.iter().map(|url| url.as_str().to_owned()));
                 other.resource_url.clone_from(&self.resource_url);
             }
+            other.step_up.clone_from(&self.step_up);
             other.split_by.clone_from(&self.split_by);
         }
     }

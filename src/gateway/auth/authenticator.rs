@@ -16,7 +16,9 @@ use super::dpop::{ProofChecker, ReplayCache, Scheme};
 use super::issuers::Issuers;
 use super::principal::Principal;
 use super::split_tokens::SplitTokenStore;
+use super::step_up;
 use super::verifier::Verifier;
+use crate::base::Timestamp;
 use crate::gateway::policy::{ApiId, Policies};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{Challenge, Denial, INACTIVE_TOKEN, NO_SESSION, REVOKED};
@@ -102,6 +104,7 @@ impl Authenticator<'_> {
                 cx.has_used_proof = true;
             }
         }
+        self.check_login(&principal, scheme, self.context.clock.now())?;
         Ok(principal)
     }
 
@@ -144,6 +147,14 @@ impl Authenticator<'_> {
         }
         let denial = match checked {
             Ok(principal) => {
+                let now = self.context.clock.now();
+                if let Err(denial) = self.check_login(&principal, Scheme::Bearer, now) {
+                    app.forget(cookies).await?;
+                    // A provider that has just given too little would do so again, in a loop of redirects.
+                    let has_aged = !session.is_new(now)
+                        || self.check_login(&principal, Scheme::Bearer, session.opened_at).is_ok();
+                    return Err(if has_aged { NO_SESSION.because(denial.rule) } else { denial });
+                }
                 if !self.authentication.strips {
                     cx.request_edits.authorization = bearer(token);
                 }
@@ -211,6 +222,16 @@ impl Authenticator<'_> {
             trace.note("revocation", || "its provider has not revoked it".into());
         }
         principal.check_session(&self.state.deleted_sessions)
+    }
+
+    fn check_login(
+        &self,
+        principal: &Principal,
+        scheme: Scheme,
+        now: Timestamp,
+    ) -> Result<(), Denial> {
+        let demand = self.authentication.step_up.as_deref();
+        demand.map_or(Ok(()), |demand| step_up::check(demand, principal, scheme, now))
     }
 
     fn proof_checker(&self) -> ProofChecker<'_> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::authentication::Authentication;
 use super::authenticator::Authenticator;
 use super::principal::Principal;
-use crate::gateway::request::denial::{Challenge, Denial, NO_SESSION, NO_TOKEN};
+use crate::gateway::request::denial::{Challenge, Denial, NO_SESSION, NO_TOKEN, WEAK_LOGIN};
 use crate::gateway::request::{Combined, Identity, RequestContext};
 
 #[derive(Debug)]
@@ -43,10 +43,11 @@ impl Authenticator<'_> {
                 cx.trace.note("alternative", || format!("{number} is not met: {}", denial.rule));
             }
             // A caller whose credential could not be checked must not be told that it is bad, and
-            // a browser that has none must still be sent to sign in.
+            // one who needs a new login must still be sent to sign in.
             let is_missing = denial.kind.challenge == Some(Challenge::NoToken);
             let stands = |earlier: &Denial| {
-                earlier.status.is_server_error() || (*earlier.kind == NO_SESSION && is_missing)
+                let needs_login = *earlier.kind == NO_SESSION || *earlier.kind == WEAK_LOGIN;
+                earlier.status.is_server_error() || (needs_login && is_missing)
             };
             refusal = refusal.filter(stands).or(Some(denial));
         }

@@ -80,7 +80,7 @@ impl Loader {
         let apps = settings.browser_apps.iter().cloned();
         Self {
             browser_apps: apps
-                .map(|app| BrowserApp::new(app, sessions.clone(), &context))
+                .map(|app| BrowserApp::new(app, &settings.step_up, sessions.clone(), &context))
                 .collect(),
             issuers: Issuers::new(&settings, &context, key_sources.clone()),
             source: DefinitionSource::new(&settings, &context),
@@ -236,7 +236,7 @@ impl Loader {
         add_shared_overrides(env, &mut apis, &mut problems);
         let policies = compile_policies(env, parsed, &apis, &mut problems);
         let router = self.router(&apis, &mut problems);
-        self.add_resources_and_browser_apps(&mut apis, &router, &mut problems);
+        self.apply_settings(&mut apis, &router, &mut problems);
         cross_checks::settings(&self.settings, &apis, &mut problems);
         // An id that is not known may be the one that a setting names.
         if apis.iter().any(|api| env.references.is_stand_in(&api.id)) {
@@ -295,13 +295,8 @@ impl Loader {
         router
     }
 
-    /// Applies the settings that make an API a protected resource or a browser app.
-    fn add_resources_and_browser_apps(
-        &self,
-        apis: &mut [ApiSettings],
-        router: &Router,
-        problems: &mut Problems,
-    ) {
+    /// Applies the settings that name an API: protected resources, demands on the login, and browser apps.
+    fn apply_settings(&self, apis: &mut [ApiSettings], router: &Router, problems: &mut Problems) {
         let faulty = cross_checks::faulty_apis(apis, problems);
         for (at, resource) in self.settings.resources.iter().enumerate() {
             if let Err((key, why)) =
@@ -309,6 +304,13 @@ impl Loader {
                 && !faulty.contains(&resource.api)
             {
                 problems.errors.push(Problem::in_settings(&format!("resources[{at}].{key}"), why));
+            }
+        }
+        for (at, entry) in self.settings.step_up.iter().enumerate() {
+            if let Err((key, why)) = extend(apis, &entry.api, |_, api| api.demand_login(entry))
+                && !faulty.contains(&entry.api)
+            {
+                problems.errors.push(Problem::in_settings(&format!("step_up[{at}].{key}"), why));
             }
         }
         for (at, app) in self.browser_apps.iter().enumerate() {

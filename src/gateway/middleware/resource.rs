@@ -10,7 +10,7 @@ use super::scopes::ScopeCheck;
 use crate::base::distinct;
 use crate::gateway::auth::{Authentication, Jwt, Keys, Mode};
 use crate::gateway::process::settings::{PublicUrl, ResourceSettings};
-use crate::gateway::request::denial::{Challenge, NOT_AVAILABLE, wrong_method};
+use crate::gateway::request::denial::{Challenge, Denial, NOT_AVAILABLE, wrong_method};
 use crate::gateway::request::headers::host_name;
 use crate::gateway::request::trace::Trace;
 use crate::gateway::request::{Answer, Capability, RequestContext, Requirement, Step};
@@ -164,7 +164,12 @@ impl ProtectedResource {
             Some(published) => published.url.clone(),
             None => format!("{}{METADATA_PATH}{}", url.origin(), url.path()),
         };
-        let opening = kind.header();
+        let own = cx
+            .denial
+            .as_ref()
+            .and_then(Denial::own_challenge)
+            .filter(|_| kind == Challenge::StepUp);
+        let opening = own.map_or_else(|| kind.header(), str::to_owned);
         let comma = if opening.contains('=') { "," } else { "" };
         let mut header = format!(r#"{opening}{comma} resource_metadata="{url}""#);
         if !scope.is_empty() {

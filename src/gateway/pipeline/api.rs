@@ -14,7 +14,7 @@ use crate::gateway::auth::{Authentication, KeySource};
 use crate::gateway::middleware::resource::ProtectedResource;
 use crate::gateway::middleware::{AccessRules, Cors, ErrorOverrides, MiddlewareSettings};
 use crate::gateway::policy::ApiId;
-use crate::gateway::process::settings::ResourceSettings;
+use crate::gateway::process::settings::{ResourceSettings, StepUpSettings};
 use crate::gateway::request::denial::{
     API_EXPIRED, Denial, NO_VERSION, UNKNOWN_VERSION, VERSION_EXPIRED,
 };
@@ -142,6 +142,24 @@ impl ApiSettings {
             self.access.cors = Some(Cors::of_resource());
         }
         Ok(())
+    }
+
+    /// An error is the key that is wrong, and why.
+    pub fn demand_login(
+        &mut self,
+        entry: &StepUpSettings,
+    ) -> Result<(), (&'static str, &'static str)> {
+        let authentication = self.authentication.as_mut().filter(|it| !it.takes_a_key_alone());
+        let Some(authentication) = authentication else {
+            return Err((
+                "api",
+                "only a token tells of a login, and this API lets callers in without one",
+            ));
+        };
+        if authentication.step_up.replace(Box::new(entry.clone())).is_some() {
+            return Err(("api", "an earlier entry has this API; remove one"));
+        }
+        entry.fault().map_or(Ok(()), Err)
     }
 
     /// Every scope that one of its operations or tools asks for.

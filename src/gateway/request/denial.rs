@@ -56,6 +56,8 @@ pub enum Challenge {
     NoToken,
     InvalidToken,
     InsufficientScope,
+    /// RFC 9470 §3.
+    StepUp,
     /// Holds the error code.
     Dpop(&'static str),
 }
@@ -63,6 +65,7 @@ pub enum Challenge {
 const BEARER: Option<Challenge> = Some(Challenge::NoToken);
 const INVALID_TOKEN: Option<Challenge> = Some(Challenge::InvalidToken);
 const INSUFFICIENT_SCOPE: Option<Challenge> = Some(Challenge::InsufficientScope);
+const STEP_UP: Option<Challenge> = Some(Challenge::StepUp);
 const INVALID_PROOF: Option<Challenge> = Some(Challenge::Dpop("invalid_dpop_proof"));
 const INVALID_BINDING: Option<Challenge> = Some(Challenge::Dpop("invalid_token"));
 
@@ -191,6 +194,8 @@ kinds! {
         "Send a bound token after `DPoP `, with a proof by its key, and any other after `Bearer `.";
     BAD_PROOF = "invalid_proof", UNAUTHORIZED, INVALID_PROOF, "Key not authorized: ",
         "Send a new proof for each request. If its htu is right, list that origin in gateway.origins.";
+    WEAK_LOGIN = "insufficient_user_authentication", UNAUTHORIZED, STEP_UP, "Key not authorized: ",
+        "Have the person sign in with the challenge's acr_values and max_age, or change gateway.step_up.";
     NO_SESSION = "no_session", UNAUTHORIZED, BEARER, "Not signed in",
         "Open the app in a browser, or send a token.";
     SIGN_IN_FAILED = "sign_in_failed", FORBIDDEN, None, "The sign-in did not succeed",
@@ -267,6 +272,7 @@ impl Challenge {
             Self::NoToken => "Bearer".into(),
             Self::InvalidToken => r#"Bearer error="invalid_token""#.into(),
             Self::InsufficientScope => r#"Bearer error="insufficient_scope""#.into(),
+            Self::StepUp => r#"Bearer error="insufficient_user_authentication""#.into(),
             Self::Dpop(error) => dpop::challenge(error),
         }
     }
@@ -321,6 +327,11 @@ impl Denial {
     pub fn set_challenge(&mut self, status: StatusCode, header: String) {
         self.status = status;
         self.challenge.get_or_insert_default().header = header;
+    }
+
+    /// The challenge that it has in place of its kind's, if any.
+    pub fn own_challenge(&self) -> Option<&str> {
+        self.challenge.as_ref().map(|own| own.header.as_str())
     }
 
     pub fn for_want_of(self, scope: Scope) -> Self {

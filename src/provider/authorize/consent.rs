@@ -8,10 +8,10 @@ use super::grant::{GrantRequest, Permitted};
 use crate::base::Text;
 use crate::model::{Client, Resource, User};
 use crate::oauth::{OAuthError, Scope};
-use crate::provider::{Cx, HttpRequest};
 use crate::provider::form::Form;
 use crate::provider::login::{Interaction, Requester};
 use crate::provider::paths::{ACCOUNT_PATH, CHOICE_PATH, CONSENT_PATH, LOGIN_PATH};
+use crate::provider::{Cx, HttpRequest};
 use crate::signin::SignedIn;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
@@ -83,9 +83,15 @@ pub(super) fn page(
 }
 
 /// The scopes that the posted form leaves out. It can only take from what the client asked for.
-pub(super) fn unticked(cx: &Cx, req: &HttpRequest, request: GrantRequest<'_>, permitted: &Permitted) -> Result<Scope, OAuthError> {
+pub(super) fn unticked(
+    cx: &Cx,
+    req: &HttpRequest,
+    request: GrantRequest<'_>,
+    permitted: &Permitted,
+) -> Result<Scope, OAuthError> {
     let form = req.params()?;
-    let is_unticked = |name: &str| form.get(HAS_CHOICES).is_some() && form.get(&choice_name(name)).is_none();
+    let is_unticked =
+        |name: &str| form.get(HAS_CHOICES).is_some() && form.get(&choice_name(name)).is_none();
     Ok(request.optional_scope(cx, permitted).filtered(is_unticked))
 }
 
@@ -121,24 +127,42 @@ impl Access {
         let optional = request.optional_scope(cx, permitted);
         let line = |scope: ScopeDescription| {
             let name = scope.name.as_str();
-            let choice = optional.contains(name).then(|| (choice_name(name), !permitted.withheld.contains(name)));
+            let choice = optional
+                .contains(name)
+                .then(|| (choice_name(name), !permitted.withheld.contains(name)));
             Line { scope, choice }
         };
         let scopes = describe_scope(cx, &request.consent_scope(cx, permitted));
         let lines: Vec<_> = scopes.into_iter().map(line).collect();
-        let offline = lines.iter().find(|line| line.scope.name == Scope::OFFLINE_ACCESS && line.choice.is_some());
-        let mut duration = duration::sentences(cx, request, permitted, offline.and_then(|line| line.scope.wording.as_deref()));
+        let offline = lines
+            .iter()
+            .find(|line| line.scope.name == Scope::OFFLINE_ACCESS && line.choice.is_some());
+        let mut duration = duration::sentences(
+            cx,
+            request,
+            permitted,
+            offline.and_then(|line| line.scope.wording.as_deref()),
+        );
         if !request.client.metadata.skip_consent {
-            duration.push(Text::new("consent-remembered").link("account", cx.issuer().url(ACCOUNT_PATH), "consent-your-account"));
+            duration.push(Text::new("consent-remembered").link(
+                "account",
+                cx.issuer().url(ACCOUNT_PATH),
+                "consent-your-account",
+            ));
         }
         let was_allowed = optional.iter().any(|name| permitted.allowed_before.contains(name));
-        let advice = if was_allowed { Text::new("consent-untick-allowed") } else { Text::new("consent-untick") };
+        let advice = if was_allowed {
+            Text::new("consent-untick-allowed")
+        } else {
+            Text::new("consent-untick")
+        };
         let resources: Vec<_> = request.listed_resources(cx).map(describe_resource).collect();
         Self {
             lines,
             advice: (!optional.is_empty()).then_some(advice),
             has_nothing_ticked: permitted.leaves_nothing(),
-            resources: (!resources.is_empty()).then(|| Text::new("consent-resources").arg("resources", resources)),
+            resources: (!resources.is_empty())
+                .then(|| Text::new("consent-resources").arg("resources", resources)),
             duration,
         }
     }

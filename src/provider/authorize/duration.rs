@@ -14,7 +14,10 @@ pub(super) fn sentences(
 ) -> Vec<Text> {
     let tokens = &cx.settings().tokens;
     if !request.client.metadata.may_use(GrantType::RefreshToken) {
-        return vec![Text::new("consent-lasts-once").arg("duration", rounded_up(tokens.access_token_lifetime.seconds()))];
+        return vec![
+            Text::new("consent-lasts-once")
+                .arg("duration", rounded_up(tokens.access_token_lifetime.seconds())),
+        ];
     }
     // The last access token outlasts the refresh token, which matters only where it lives long.
     let lasting = |seconds: i64| rounded_up(seconds.max(tokens.access_token_lifetime.seconds()));
@@ -25,7 +28,9 @@ pub(super) fn sentences(
     }
     let offline = Text::new("consent-lasts-offline").arg("duration", lasting(longest));
     let unticked = offline_wording.map(|wording| {
-        Text::new("consent-lasts-without-offline").bdi("choice", wording).arg("duration", in_session)
+        Text::new("consent-lasts-without-offline")
+            .bdi("choice", wording)
+            .arg("duration", in_session)
     });
     [offline].into_iter().chain(unticked).collect()
 }

@@ -60,9 +60,12 @@ impl<'a> GrantRequest<'a> {
         let session = &person.session;
         let meets_requirements = session.has_two_factors() || !interaction.requirements.two_factors;
         match self.policy(cx).evaluate(&person.user, &session.methods, &self.scope_for(session)) {
-            Ok(scope) if meets_requirements => {
-                Ok(ControlFlow::Continue(Permitted { person, scope, withheld: Scope::default(), allowed_before: Scope::default() }))
-            }
+            Ok(scope) if meets_requirements => Ok(ControlFlow::Continue(Permitted {
+                person,
+                scope,
+                withheld: Scope::default(),
+                allowed_before: Scope::default(),
+            })),
             Ok(_) | Err(AccessDenial::NeedsSecondFactor) => {
                 Ok(ControlFlow::Break(login::step_up(cx, interaction, &person).await?))
             }
@@ -83,7 +86,9 @@ impl<'a> GrantRequest<'a> {
 
     /// What the person may untick. For a client that needs no consent, the operator has decided.
     pub fn optional_scope(self, cx: &Cx, permitted: &Permitted) -> Scope {
-        let is_optional = |name: &str| !self.client.metadata.skip_consent && cx.settings().scopes().is_optional(name);
+        let is_optional = |name: &str| {
+            !self.client.metadata.skip_consent && cx.settings().scopes().is_optional(name)
+        };
         let asked = self.consent_scope(cx, permitted);
         if asked.iter().count() == 1 { Scope::default() } else { asked.filtered(is_optional) }
     }
@@ -92,7 +97,8 @@ impl<'a> GrantRequest<'a> {
     pub async fn recall(self, cx: &Cx, permitted: &mut Permitted) -> Result<bool, OAuthError> {
         let earlier = cx.db().consent(&permitted.person.user.id, self.client.id()).await?;
         let Some(earlier) = earlier else { return Ok(false) };
-        permitted.withheld = self.optional_scope(cx, permitted).filtered(|name| earlier.withheld.contains(name));
+        permitted.withheld =
+            self.optional_scope(cx, permitted).filtered(|name| earlier.withheld.contains(name));
         let is_covered = earlier.covers(&self.to_allow(cx, permitted));
         permitted.allowed_before = earlier.scope;
         Ok(is_covered && !permitted.leaves_nothing())
@@ -199,7 +205,8 @@ impl<'a> GrantRequest<'a> {
     fn granted_claims(self, cx: &Cx, permitted: &Permitted) -> RequestedClaims {
         let mut named = self.claims.map(|request| request.named.clone()).unwrap_or_default();
         let is_covered = |claim: &String| {
-            claims::covering_scope(cx.settings(), self.client, &permitted.person.user, claim).is_some_and(|name| !permitted.withheld.contains(name))
+            claims::covering_scope(cx.settings(), self.client, &permitted.person.user, claim)
+                .is_some_and(|name| !permitted.withheld.contains(name))
         };
         named.id_token.retain(is_covered);
         named.userinfo.retain(is_covered);

@@ -90,7 +90,8 @@ impl TokenBuilder<'_> {
                 let event = Event::of_user(EventKind::ConsentGiven, &person.user)
                     .with("client", &grant.client_id);
                 let withheld = Some(&allowed.withheld).filter(|scope| !scope.is_empty());
-                tx.audit(event.with("scope", &allowed.scope).with("withheld", withheld), now).await?;
+                tx.audit(event.with("scope", &allowed.scope).with("withheld", withheld), now)
+                    .await?;
             }
             if self.client.metadata.skip_consent {
                 tx.note_app_use(grant, now).await?;

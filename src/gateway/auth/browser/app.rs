@@ -7,7 +7,7 @@ use http::request::Parts;
 use http::{HeaderMap, Method};
 
 use crate::base::Clock;
-use crate::gateway::process::settings::AppSettings;
+use crate::gateway::process::settings::{AppSettings, StepUpSettings};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{CROSS_SITE, Denial, NO_API, wrong_method};
 use crate::jose::Claims;
@@ -29,6 +29,8 @@ const LONGEST_UI_LOCALES: usize = 100;
 #[derive(Debug)]
 pub struct BrowserApp {
     pub settings: AppSettings,
+    /// The login that its API demands.
+    pub(super) step_up: Option<StepUpSettings>,
     /// Before a sign-in it ties that to the browser; the sign-in replaces it with a session's secret.
     pub(super) cookie: Cookie,
     pub(super) sessions: Arc<Sessions>,
@@ -58,9 +60,15 @@ impl Sessions {
 }
 
 impl BrowserApp {
-    pub fn new(settings: AppSettings, sessions: Arc<Sessions>, context: &Context) -> Arc<Self> {
+    pub fn new(
+        settings: AppSettings,
+        step_up: &[StepUpSettings],
+        sessions: Arc<Sessions>,
+        context: &Context,
+    ) -> Arc<Self> {
         Arc::new(Self {
             cookie: Cookie::new("app", &settings.url.url("")),
+            step_up: step_up.iter().find(|entry| entry.api == settings.api).cloned(),
             settings,
             sessions,
             provider: Remote::default(),

@@ -45,6 +45,8 @@ impl BrowserApp {
         let party = self.party().await?;
         let (endpoint, mut fields) = party.authorization_request(&attempt).map_err(refusal)?;
         fields.extend(ui_locales(head).map(|list| ("ui_locales", list)));
+        let acr_values = self.step_up.as_ref().and_then(|demand| demand.acr_parameter());
+        fields.extend(acr_values.map(|values| ("acr_values", values)));
         Ok(redirect(endpoint, &fields)?.with_text(SET_COOKIE, self.cookie.set(&secret, None)))
     }
 
@@ -208,6 +210,10 @@ impl BrowserApp {
         let mut attempt = Attempt::new(state, &self.browser_key(secret));
         attempt.scope = self.settings.scope.clone();
         attempt.resource = self.settings.resource.as_ref().map(|url| url.to_string());
+        // Somewhat less, so that a login which the provider still takes is not too old on arrival.
+        let max_age = self.step_up.as_ref().and_then(|demand| demand.max_age);
+        let max_age = max_age.map(|age| age.saturating_sub(CLOCK_SKEW).max(age.half()));
+        attempt.max_age = max_age.map(|age| age.duration().as_secs());
         attempt
     }
 

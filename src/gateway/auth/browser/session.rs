@@ -35,7 +35,7 @@ pub struct Session {
     pub(super) refresh_token: Option<String>,
     pub(super) subject: String,
     pub profile: Claims,
-    opened_at: Timestamp,
+    pub opened_at: Timestamp,
     renew_at: Timestamp,
     ends_at: Timestamp,
     /// Unset in one that was stored before there were idle timeouts, until its next request.

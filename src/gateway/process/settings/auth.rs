@@ -74,6 +74,42 @@ impl AppSettings {
     }
 }
 
+/// A `[[gateway.step_up]]` entry: the login that one API demands of its callers.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct StepUpSettings {
+    pub api: String,
+    /// The longest time since a token's `auth_time`.
+    pub max_age: Option<Seconds>,
+    /// A token's `acr` must be one of these, if there are any. The preferred one comes first.
+    #[serde(default)]
+    pub acr_values: Vec<String>,
+}
+
+impl StepUpSettings {
+    /// As a challenge and an authorization request write them.
+    pub fn acr_parameter(&self) -> Option<String> {
+        (!self.acr_values.is_empty()).then(|| self.acr_values.join(" "))
+    }
+
+    /// The key that is wrong, and why.
+    pub fn fault(&self) -> Option<(&'static str, &'static str)> {
+        match self.max_age {
+            None if self.acr_values.is_empty() => {
+                Some(("max_age", "the entry demands nothing; set this or acr_values"))
+            }
+            Some(age) if age < Seconds::from_seconds(10) => {
+                Some(("max_age", "a token must have time to arrive; allow at least 10s"))
+            }
+            _ if !self.acr_values.iter().all(|value| Scope::is_valid_value(value)) => Some((
+                "acr_values",
+                "list each by itself, in ASCII without spaces, quotes or backslashes",
+            )),
+            _ => None,
+        }
+    }
+}
+
 /// A `[[gateway.resources]]` entry.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -14,6 +14,7 @@ use serde_json::{Map, Value};
 
 pub use auth::{
     AppSettings, ForwardAuthSettings, IssuerSettings, ResourceSettings, SecuritySettings,
+    StepUpSettings,
 };
 pub use public_url::PublicUrl;
 pub use uptime_tests::UptimeTests;
@@ -43,6 +44,7 @@ pub struct Settings {
     pub browser_apps: Vec<AppSettings>,
     /// The language of browser apps' pages for those who ask for none on offer.
     pub default_locale: Option<String>,
+    pub step_up: Vec<StepUpSettings>,
     pub forward_auth: Option<ForwardAuthSettings>,
     /// Where callers reach the gateway. If any is listed, a DPoP proof must be for one of them.
     pub origins: Vec<PublicUrl>,
@@ -282,6 +284,7 @@ impl Default for Settings {
             resources: Vec::new(),
             browser_apps: Vec::new(),
             default_locale: None,
+            step_up: Vec::new(),
             forward_auth: None,
             origins: Vec::new(),
             without_redis: None,

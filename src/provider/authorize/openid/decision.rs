@@ -98,7 +98,8 @@ async fn needs_consent(
     permitted: &mut Permitted,
 ) -> Result<bool, OAuthError> {
     let Authorization { client, request, .. } = authorization;
-    let is_answered = client.metadata.skip_consent || authorization.grant().recall(cx, permitted).await?;
+    let is_answered =
+        client.metadata.skip_consent || authorization.grant().recall(cx, permitted).await?;
     Ok(!is_answered || request.prompts_for(Prompt::Consent))
 }
 

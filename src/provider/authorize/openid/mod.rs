@@ -128,8 +128,13 @@ pub async fn advance(
 ) -> Result<Response, OAuthError> {
     let next = match decide(cx, interaction, signed_in, has_consented).await? {
         Next::Issue(mut permitted) if has_consented => {
-            permitted.withheld = consent::unticked(cx, req, interaction.purpose.grant(), &permitted)?;
-            if permitted.leaves_nothing() { Next::Consent(permitted) } else { Next::Issue(permitted) }
+            permitted.withheld =
+                consent::unticked(cx, req, interaction.purpose.grant(), &permitted)?;
+            if permitted.leaves_nothing() {
+                Next::Consent(permitted)
+            } else {
+                Next::Issue(permitted)
+            }
         }
         next => next,
     };
