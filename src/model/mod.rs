@@ -40,7 +40,7 @@ pub use grant::{
 pub use identifiers::Identifier;
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
 pub use look::{Background, FooterLink, Image, Logo, StyleSheet};
-pub use mail::{Mail, SecurityNotice};
+pub use mail::{Asker, Mail, SecurityNotice};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{InitialAccessToken, RegistrationMode, RegistrationSettings};
 pub use resource::Resource;

@@ -110,7 +110,8 @@ pub(super) async fn record(
         && let Some(notice) = change.security_notice()
     {
         let username = user.username.clone();
-        let mail = Mail::Changed { to: to.into(), username, notice, language: None };
+        let language = Some(cx.mail_language(Some(user), Some(cx.language.tag())).tag().to_owned());
+        let mail = Mail::Changed { to: to.into(), username, notice, language };
         tx.queue_mail(&mail, cx.now()).await?;
     }
     Ok(())

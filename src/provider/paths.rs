@@ -33,3 +33,6 @@ pub(super) const AKANA_AUTHORIZE_PATH: &str = "/oauth/auz/authorize";
 pub(super) const AKANA_TOKEN_PATH: &str = "/oauth/oauth20/token";
 pub(super) const OPENID_METADATA_PATH: &str = "/.well-known/openid-configuration";
 pub(super) const OAUTH_METADATA_PATH: &str = "/.well-known/oauth-authorization-server";
+
+/// Names the client that a person came from, on the way through a reset or a sign-up.
+pub(super) const APP_PARAMETER: &str = "app";

@@ -39,20 +39,18 @@ pub async fn address_holder(
     user: &User,
     address: &str,
 ) -> store::Result<Option<User>> {
-    let key = username_key(address);
-    let holds = |other: &User| {
-        other.id != user.id && other.origin != Origin::Removed && login_names(other).contains(&key)
-    };
-    Ok(tx.users_known_as(address).await?.into_iter().find(holds))
+    holder_besides(tx, Some(&user.id), address).await
 }
 
-/// Whether the account's user name gives way to whoever proves to have that address.
-///
-/// Earlier releases left a person's old address as their user name, and so can an administrator.
-pub fn has_outdated_name(user: &User) -> bool {
-    user.is_self_managed()
-        && user.verified_email().is_some()
-        && !user.has_verified_email(&user.username)
+/// Whether somebody who proves to have `address` can have a new account with it.
+pub async fn is_address_free(tx: &mut Tx, address: &str) -> store::Result<bool> {
+    if !tx.users_awaiting_password(address).await?.is_empty() {
+        return Ok(false);
+    }
+    match holder_besides(tx, None, address).await? {
+        Some(holder) => gives_way(tx, &holder, address).await,
+        None => Ok(true),
+    }
 }
 
 /// Gives `user`, who is about to be saved, the address that they have proved to have, unless it is another
@@ -91,20 +89,40 @@ async fn make_room(
     let Some(mut holder) = address_holder(tx, user, address).await? else {
         return Ok(AddressClaim::Free);
     };
-    let own_address = holder.verified_email().unwrap_or_default().to_owned();
-    let gives_way = has_outdated_name(&holder)
-        && !holder.has_verified_email(address)
-        && check_username(&own_address).is_ok()
-        && address_holder(tx, &holder, address).await?.is_none()
-        && address_holder(tx, &holder, &own_address).await?.is_none();
-    if !gives_way {
+    if !gives_way(tx, &holder, address).await? {
         return Ok(AddressClaim::Taken);
     }
+    let own_address = holder.verified_email().unwrap_or_default().to_owned();
     let old_name = holder.username.clone();
     rename(&mut holder, &own_address);
     holder.updated_at = now;
     tx.save_user(&holder).await?;
     Ok(AddressClaim::Released { holder: Box::new(holder), old_name })
+}
+
+/// Whether `address` is only the user name of `holder`, who can go by their own address instead.
+/// Earlier releases left a person's old address as their user name, and so can an administrator.
+async fn gives_way(tx: &mut Tx, holder: &User, address: &str) -> store::Result<bool> {
+    let Some(own) = holder.verified_email() else { return Ok(false) };
+    Ok(holder.is_self_managed()
+        && !holder.has_verified_email(address)
+        && check_username(own).is_ok()
+        && address_holder(tx, holder, address).await?.is_none()
+        && address_holder(tx, holder, own).await?.is_none())
+}
+
+async fn holder_besides(
+    tx: &mut Tx,
+    id: Option<&str>,
+    address: &str,
+) -> store::Result<Option<User>> {
+    let key = username_key(address);
+    let holds = |other: &User| {
+        Some(other.id.as_str()) != id
+            && other.origin != Origin::Removed
+            && login_names(other).contains(&key)
+    };
+    Ok(tx.users_known_as(address).await?.into_iter().find(holds))
 }
 
 /// The id stays, and with it every subject.

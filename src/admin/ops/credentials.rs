@@ -228,7 +228,8 @@ impl Permit<'_> {
         {
             let to = to.into();
             let username = user.username.clone();
-            let mail = Mail::Changed { to, username, notice, language: None };
+            let language = user.text_claim("locale").map(str::to_owned);
+            let mail = Mail::Changed { to, username, notice, language };
             tx.queue_mail(&mail, self.clock.now()).await?;
         }
         Ok(())

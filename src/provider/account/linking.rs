@@ -4,8 +4,9 @@ use std::ops::ControlFlow;
 
 use http::StatusCode;
 
-use super::message;
+use super::outcome::{self, Outcome};
 use super::security::may_link;
+use crate::base::Text;
 use crate::model::Link;
 use crate::oauth::OAuthError;
 use crate::provider::account_change::{Change, record};
@@ -57,16 +58,12 @@ async fn add_link(
     let name = upstream.name();
     let has_changed = match tx.linked_user_id(link).await? {
         Some(owner) if owner == user.id => Ok(tx.confirm_link(link).await?),
-        Some(_) => Err(format!(
-            "That {name} account already belongs to another account here. Ask your administrator if both are yours."
-        )),
+        Some(_) => Err("email-link-taken"),
         None if may_link => {
             tx.add_link(link, upstream.id(), &user.id, cx.now()).await?;
             Ok(true)
         }
-        None => Err(format!(
-            "That {name} account would let you in where a password doesn’t, so a password can’t link it."
-        )),
+        None => Err("email-link-not-allowed"),
     };
     if has_changed == Ok(true) {
         record(cx, req, &mut tx, &user, Change::Linked(upstream.id())).await?;
@@ -74,6 +71,12 @@ async fn add_link(
     tx.commit().await?;
     Ok(match has_changed {
         Ok(_) => respond::see_other(&interaction.purpose.return_to),
-        Err(text) => message(cx, StatusCode::CONFLICT, "It can’t be linked", &text),
+        Err(cause) => {
+            cx.note_reader(&user);
+            let next =
+                outcome::Link::new(interaction.purpose.return_to.clone(), "email-to-account");
+            let text = Text::new(cause).bdi("upstream", name);
+            Outcome::new("email-link-title", text, next).render(cx, StatusCode::CONFLICT)
+        }
     })
 }

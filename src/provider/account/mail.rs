@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::mail_text::{self, MailText};
+use super::mail_links;
+use super::mail_text::MailText;
 use crate::base::{Clock, Digest};
 use crate::model::Mail;
 use crate::net::DeliveryError;
@@ -10,9 +11,8 @@ use crate::provider::{Cx, HttpRequest};
 use crate::shared_state::EventCounter;
 use crate::web::address_key;
 
-pub(super) const NO_ADDRESS: &str = "Enter an email address, such as name@example.com.";
-pub(super) const TOO_OFTEN: &str =
-    "That has been asked for too often. Look in your spam folder, or try again in an hour.";
+pub(super) const NO_ADDRESS: &str = "email-no-address";
+pub(super) const TOO_OFTEN: &str = "email-too-often";
 
 const WINDOW: Duration = Duration::from_secs(60 * 60);
 const PER_ACCOUNT: u64 = 3;
@@ -52,11 +52,14 @@ impl Cx {
         let Some(mailer) = &self.node.mailer else {
             return Err(DeliveryError::Transient("this node has no SMTP server".into()));
         };
-        match mail_text::write(self, mail).await? {
-            Some(MailText { to, subject, text }) => {
-                mailer.send(self.provider.name(), &to, &subject, text).await
+        let mut outcome = Ok(());
+        // One recipient's refusal must not keep the mail from another. A failure that may pass repeats all.
+        for MailText { to, subject, text, .. } in mail_links::prepare(self, mail).await? {
+            let sent = mailer.send(self.provider.name(), &to, &subject, text).await;
+            if sent.is_err() && !matches!(outcome, Err(DeliveryError::Transient(_))) {
+                outcome = sent;
             }
-            None => Ok(()),
         }
+        outcome
     }
 }

@@ -8,13 +8,16 @@ mod email;
 mod factors;
 mod linking;
 mod mail;
+mod mail_links;
 mod mail_text;
 mod mailed_link;
+mod outcome;
 mod overview;
 mod password;
 mod profile;
 mod report;
 mod security;
+mod way_back;
 
 use askama::Template;
 use http::StatusCode;

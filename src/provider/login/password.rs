@@ -7,11 +7,13 @@ use http::{Method, StatusCode};
 use super::interaction::Interaction;
 use super::purpose::Requester;
 use super::{session, upstream};
-use crate::base::Secret;
-use crate::model::{Event, EventKind};
+use crate::base::{Secret, Text};
+use crate::model::{Event, EventKind, redirect};
 use crate::oauth::{OAuthError, Params};
 use crate::provider::form::Form;
-use crate::provider::paths::{FORGOT_PATH, LOGIN_PATH, PASSKEY_PATH, SIGN_UP_PATH, UPSTREAM_PATH};
+use crate::provider::paths::{
+    APP_PARAMETER, FORGOT_PATH, LOGIN_PATH, PASSKEY_PATH, SIGN_UP_PATH, UPSTREAM_PATH,
+};
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::{LoginRefusal, PasskeySite, Proof, account_for_login};
 use crate::web::page::Frame;
@@ -51,7 +53,7 @@ pub async fn password_login(
     interaction: &mut Interaction,
 ) -> Result<Response, OAuthError> {
     if req.method == Method::GET {
-        return Ok(page(cx, interaction, None));
+        return Ok(render(cx, interaction, params.get("username"), None));
     }
     interaction.browser.check_form(cx, req, params, LOGIN_PATH, "")?;
     if !cx.settings().passwords {
@@ -88,10 +90,19 @@ pub(super) fn page(
     interaction: &Interaction,
     failed: Option<&FailedAttempt<'_>>,
 ) -> Response {
-    let username = match failed {
-        Some(failed) => failed.username,
-        None => interaction.requirements.login_hint.as_deref().unwrap_or_default(),
-    };
+    render(cx, interaction, failed.map(|failed| failed.username), failed)
+}
+
+fn render(
+    cx: &Cx,
+    interaction: &Interaction,
+    username: Option<&str>,
+    failed: Option<&FailedAttempt<'_>>,
+) -> Response {
+    let username = username.or(interaction.requirements.login_hint.as_deref()).unwrap_or_default();
+    // The app is named too, since it is needed for longer than the sign-in lasts.
+    let app = interaction.purpose.requester().app_id.map(|id| (APP_PARAMETER, id.to_owned()));
+    let link_to = |path| redirect::with_query(&interaction.url(cx, path), app.as_slice());
     let page = LoginPage {
         frame: cx.frame(),
         requester: interaction.purpose.requester(),
@@ -100,8 +111,8 @@ pub(super) fn page(
         problem: failed.map(|failed| failed.problem.as_str()),
         takes_passwords: cx.settings().passwords,
         passkey_form: PasskeySite::of(cx.issuer()).map(|_| interaction.form(cx, PASSKEY_PATH, "")),
-        forgot_link: cx.offers_reset().then(|| interaction.url(cx, FORGOT_PATH)),
-        sign_up_link: cx.offers_sign_up().then(|| interaction.url(cx, SIGN_UP_PATH)),
+        forgot_link: cx.offers_reset().then(|| link_to(FORGOT_PATH)),
+        sign_up_link: cx.offers_sign_up().then(|| link_to(SIGN_UP_PATH)),
         upstreams: upstream_buttons(cx, interaction),
     };
     interaction.render(failed.map_or(StatusCode::OK, |failed| failed.status), &page)
@@ -149,19 +160,14 @@ fn refuse(
     tracing::info!(issuer = cx.issuer().as_str(), address = %req.address, "a login failed: {refusal}");
     let (status, problem, retry_after) = match refusal {
         LoginRefusal::Store(error) => return Err(error.into()),
-        LoginRefusal::Wrong => {
-            (StatusCode::OK, "That user name and password don’t match. Try again.".into(), None)
-        }
-        LoginRefusal::Busy => (
-            StatusCode::SERVICE_UNAVAILABLE,
-            "Many people are signing in right now. Try again in a moment.".into(),
-            Some(5),
-        ),
+        LoginRefusal::Wrong => (StatusCode::OK, Text::new("login-wrong"), None),
+        LoginRefusal::Busy => (StatusCode::SERVICE_UNAVAILABLE, Text::new("login-busy"), Some(5)),
         LoginRefusal::Throttled(wait) => {
             let seconds = u64::try_from(wait.as_millis().div_ceil(1000)).unwrap_or(u64::MAX);
             (StatusCode::TOO_MANY_REQUESTS, too_many_tries(seconds), Some(seconds))
         }
     };
+    let problem = cx.say(problem);
     let response = page(cx, interaction, Some(&FailedAttempt { username, status, problem }));
     Ok(match retry_after {
         Some(seconds) => response.with_text(RETRY_AFTER, seconds.to_string()),
@@ -169,10 +175,6 @@ fn refuse(
     })
 }
 
-pub fn too_many_tries(seconds: u64) -> String {
-    let when = match seconds.div_ceil(60) {
-        0 | 1 => "a minute".into(),
-        minutes => format!("{minutes} minutes"),
-    };
-    format!("Too many tries have failed. Wait {when}, then try again.")
+pub fn too_many_tries(seconds: u64) -> Text {
+    Text::new("login-too-many-tries").arg("minutes", seconds.div_ceil(60).max(1))
 }

@@ -81,6 +81,16 @@ impl Language {
         self.chain().next().map_or("en", |catalogue| &catalogue.tag)
     }
 
+    /// The tag of each language, and its name in that language.
+    pub fn names(&self) -> Vec<(&str, String)> {
+        let catalogues = (0..).map_while(|index| self.catalogues.get(index));
+        let name = |catalogue: &Catalogue| {
+            let own = catalogue.format("language-name", &Default::default());
+            own.unwrap_or_else(|| catalogue.tag.clone())
+        };
+        catalogues.map(|catalogue| (catalogue.tag.as_str(), name(catalogue))).collect()
+    }
+
     /// As HTML's `dir` takes it.
     pub fn direction(&self) -> &'static str {
         if self.chain().next().is_some_and(Catalogue::is_right_to_left) { "rtl" } else { "ltr" }
