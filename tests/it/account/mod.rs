@@ -10,6 +10,7 @@ mod factors;
 mod links;
 mod lockout;
 mod mail;
+mod new_passwords;
 mod pages;
 mod passkeys;
 mod policy;

@@ -4,6 +4,7 @@ mod adding;
 mod api;
 mod audit;
 mod edits;
+mod everybody;
 mod guards;
 mod lockout;
 mod people;

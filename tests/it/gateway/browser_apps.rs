@@ -7,9 +7,9 @@ use super::rig::*;
 use super::upstream::Upstream;
 
 const APP: &str = "https://api.example/orders";
-const NOT_SIGNED_IN: &str = "401 Not signed in";
+pub const NOT_SIGNED_IN: &str = "401 Not signed in";
 
-fn entry(changes: &str) -> String {
+pub fn entry(changes: &str) -> String {
     let defaults = format!(
         "api = 'orders'\nurl = '{APP}/'\nissuer = '{{issuer}}'\nclient_id = 'wiki'\nclient_secret = {:?}
          scope = 'openid profile email groups orders:read'",
@@ -18,7 +18,7 @@ fn entry(changes: &str) -> String {
     format!("[[gateway.browser_apps]]\n{}", with_defaults(&defaults, changes))
 }
 
-fn wiki(changes: &str) -> String {
+pub fn wiki(changes: &str) -> String {
     client(
         "wiki",
         &format!(
@@ -27,7 +27,7 @@ fn wiki(changes: &str) -> String {
     )
 }
 
-async fn serving(changes: &str) -> Pair {
+pub async fn serving(changes: &str) -> Pair {
     Pair::serving(
         &format!("tokens.refresh_reuse_grace = 0\n{}", wiki("")),
         &entry(changes),
@@ -37,35 +37,35 @@ async fn serving(changes: &str) -> Pair {
 }
 
 /// A browser with its cookies at the gateway, and at the provider.
-struct Person {
+pub struct Person {
     at_app: Browser,
-    at_provider: Browser,
+    pub at_provider: Browser,
 }
 
 impl Person {
-    fn new(pair: &Pair, gateway: Http) -> Self {
+    pub fn new(pair: &Pair, gateway: Http) -> Self {
         let at_app = Site { http: gateway, ..pair.postern.at(APP) }.browser();
         Self { at_app, at_provider: pair.postern.browser() }
     }
 
-    async fn signed_in(pair: &Pair, name: &str) -> Self {
+    pub async fn signed_in(pair: &Pair, name: &str) -> Self {
         let mut person = Self::new(pair, pair.alone.http());
         let callback = person.way_back("/orders/", name).await;
         person.visit(&callback).await.assert_status(303);
         person
     }
 
-    fn fetch(&self, method: &str, url: &str) -> Request {
+    pub fn fetch(&self, method: &str, url: &str) -> Request {
         self.at_app.request(method, url)
     }
 
-    async fn visit(&mut self, url: &str) -> Reply {
+    pub async fn visit(&mut self, url: &str) -> Reply {
         let request = self.fetch("GET", url).header("accept", "text/html");
         self.at_app.send(request).await
     }
 
     /// The callback that the provider sends the browser to.
-    async fn way_back(&mut self, path: &str, name: &str) -> String {
+    pub async fn way_back(&mut self, path: &str, name: &str) -> String {
         let to_provider = self.visit(path).await.assert_status(303).header("location").to_owned();
         self.at_provider.go_through(&to_provider, name).await.header("location").to_owned()
     }

@@ -3,8 +3,10 @@
 mod accents;
 mod account;
 mod brand;
+mod choices;
 mod consent;
 mod forgery;
+mod idle;
 mod login;
 mod pending;
 mod refusals;

@@ -1,0 +1,43 @@
+//! Browser apps' sessions that end unused, or with everybody's.
+
+use super::browser_apps::{NOT_SIGNED_IN, Person, serving};
+use super::pair::*;
+use super::rig::*;
+
+#[tokio::test]
+async fn a_browser_apps_session_ends_when_no_request_comes() {
+    let pair = serving("idle_timeout = '3m'").await;
+    let person = Person::signed_in(&pair, "alice").await;
+    // Some of these renew the tokens, and some only note the request.
+    for _ in 0..5 {
+        pair.pass(2 * MINUTE).await;
+        for reply in race(vec![person.fetch("GET", "/orders/items"); 4]).await {
+            reply.ok();
+        }
+    }
+    pair.pass(3 * MINUTE).await;
+    assert_eq!(person.fetch("GET", "/orders/items").await.outcome(), NOT_SIGNED_IN);
+}
+
+#[tokio::test]
+async fn signing_everybody_out_reaches_the_gateways_before_the_job_does() {
+    let pair = serving("").await;
+    let person = Person::signed_in(&pair, "alice").await;
+    let own = pair.postern.app("shop").client_credentials(&[]).await.ok();
+    let earlier = pair.sign_in("shop").await;
+    pair.pass(1).await;
+    let same_second = pair.sign_in("shop").await;
+    pair.postern.home.run("user sign-out-everybody --yes").await.ok();
+    pair.alone.tick().await.unwrap();
+    assert_eq!(pair.alone.outcome(earlier.text("access_token")).await, REVOKED);
+    assert_eq!(person.fetch("GET", "/orders/items").await.outcome(), NOT_SIGNED_IN);
+
+    let later = pair.sign_in("shop").await;
+    pair.tick().await;
+    pair.tick().await;
+    for (tokens, expected) in
+        [(earlier, REVOKED), (same_second, REVOKED), (own, "200"), (later, "200")]
+    {
+        assert_eq!(pair.outcome(&tokens).await, expected);
+    }
+}
