@@ -20,6 +20,7 @@ mod docs;
 mod federation;
 mod gateway;
 mod import;
+mod languages;
 mod provider;
 mod signin;
 mod store;

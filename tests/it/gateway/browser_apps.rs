@@ -462,3 +462,19 @@ async fn another_host_does_not_get_the_sessions_token() {
         assert_eq!(seen["headers"].has("authorization"), is_sent, "{path}");
     }
 }
+
+#[tokio::test]
+async fn the_gateways_pages_follow_the_readers_language_and_the_provider_is_told_of_ui_locales() {
+    let pair = serving("").await;
+    let mut person = Person::new(&pair, pair.alone.http());
+    let to_provider = person.visit("/orders/?ui_locales=de+fr").await;
+    assert_contains(to_provider.header("location"), "&ui_locales=de+fr");
+    for (query, language, title) in
+        [("", "ja", "ログインしていません"), ("?ui_locales=de", "de", "Sie sind nicht angemeldet")]
+    {
+        let request = person.fetch("GET", &format!("/orders/_postern/callback{query}"));
+        let page = request.header("accept", "text/html").header("accept-language", "ja-JP").await;
+        assert_eq!(page.header("content-language"), language);
+        assert_contains(&page.body, &format!("<h1>{title}</h1>"));
+    }
+}
