@@ -19,7 +19,7 @@ pub(super) async fn by_session(
 ) -> Result<Option<Administrator>, OAuthError> {
     let administrator = cx.db().administrator(&person.user.id).await?;
     let administrator = administrator
-        .ok_or_else(|| forbidden("You are signed in, but not as an administrator."))?;
+        .ok_or_else(|| forbidden("You are signed in, but not as an administrator. Once you are one, open the console again."))?;
     let rules = cx.tenant_rules();
     if person.session.via.is_none()
         && let Some(strict) = rules.without_passwords().next()

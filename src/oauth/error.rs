@@ -39,7 +39,7 @@ wire_names!(ErrorCode {
 });
 
 /// A code, a description that is safe to send, and a cause that only the log sees.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct OAuthError {
     pub code: ErrorCode,
     pub status: StatusCode,

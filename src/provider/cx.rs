@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use http::StatusCode;
-
 use super::account::MailThrottle;
 use super::client_keys::RemoteKeySets;
 use super::ext::{client_document, device};
@@ -20,8 +18,7 @@ use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin};
 use crate::store::Db;
 use crate::tenant::{Directory, Provider, TenantRules};
 use crate::web::language::Language;
-use crate::web::page::{self, Frame, Notice};
-use crate::web::respond::Response;
+use crate::web::page::Frame;
 use crate::web::server::Shutdown;
 
 /// What all providers of one process share.
@@ -152,10 +149,6 @@ impl Cx {
 
     pub(super) fn offers_sign_up(&self) -> bool {
         self.offers_reset() && self.settings().accounts.sign_up
-    }
-
-    pub fn notice(&self, status: StatusCode, title: &str, message: &str) -> Response {
-        page::render(status, &Notice { frame: self.frame(), title, message, details: &[] })
     }
 
     /// The caller's browser, if `username` has signed in there before.

@@ -11,7 +11,6 @@ use super::Cx;
 use crate::base::random;
 use crate::model::{Event, EventKind};
 use crate::oauth::{ErrorCode, OAuthError, dpop};
-use crate::web::page::{self, Notice};
 use crate::web::respond::{self, Response, WithHeaders};
 
 /// RFC 6750 §3.1: the challenge for a request with no credentials, which gets no error code.
@@ -23,11 +22,9 @@ const BEARER_ERRORS: [ErrorCode; 3] =
 const EXPECTED_ERRORS: [ErrorCode; 3] =
     [ErrorCode::LoginRequired, ErrorCode::AuthorizationPending, ErrorCode::SlowDown];
 
-/// How an error is written, which depends on who reads it.
+/// How an error is written for a program. A person gets a page from `error_page`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum ErrorFormat {
-    /// An HTML page.
-    Person,
     /// RFC 6749 §5.2.
     Client,
     /// A client that presents a token (RFC 6750 §3).
@@ -46,12 +43,16 @@ impl IntoResponse for OAuthError {
     }
 }
 
+pub(super) fn carried_error(response: &Response) -> Option<&OAuthError> {
+    response.extensions().get::<Arc<OAuthError>>().map(Arc::as_ref)
+}
+
 /// If `response` carries an error, replaces it with what `write` makes of the error, and keeps its `Allow` header.
 pub(super) fn render_error(
     response: Response,
     write: impl FnOnce(&OAuthError) -> Response,
 ) -> Response {
-    let Some(error) = response.extensions().get::<Arc<OAuthError>>() else { return response };
+    let Some(error) = carried_error(&response) else { return response };
     let mut written = write(error);
     if let Some(allow) = response.headers().get(ALLOW) {
         written.headers_mut().insert(ALLOW, allow.clone());
@@ -69,7 +70,6 @@ pub(super) fn respond(cx: &Cx, error_format: ErrorFormat, error: &OAuthError) ->
         format!(r#"{scheme} realm="postern", error="{code}", error_description="{description}""#)
     };
     let response = match error_format {
-        ErrorFormat::Person => error_page(cx, error, &reference),
         ErrorFormat::Client if error.status == StatusCode::UNAUTHORIZED => {
             body().with_text(WWW_AUTHENTICATE, challenge("Basic"))
         }
@@ -81,6 +81,14 @@ pub(super) fn respond(cx: &Cx, error_format: ErrorFormat, error: &OAuthError) ->
         }
         ErrorFormat::Client | ErrorFormat::Bearer | ErrorFormat::Dpop => body(),
     };
+    with_error_headers(response, error, reference)
+}
+
+pub(super) fn with_error_headers(
+    response: Response,
+    error: &OAuthError,
+    reference: String,
+) -> Response {
     let response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
     if error.status == StatusCode::SERVICE_UNAVAILABLE {
         response.with(RETRY_AFTER, "5")
@@ -116,33 +124,4 @@ pub fn log(cx: &Cx, error: &OAuthError) -> String {
         );
     }
     reference
-}
-
-fn error_page(cx: &Cx, error: &OAuthError, reference: &str) -> Response {
-    let description = error.description();
-    let technical = [
-        ("Problem", description.as_str()),
-        ("Error", error.code.as_str()),
-        ("Reference", reference),
-    ];
-    let (title, message, details) = match error.code {
-        _ if error.status.is_server_error() => (
-            "Something went wrong on our side",
-            "Wait a moment, then try again.",
-            technical.as_slice(),
-        ),
-        _ if error.status == StatusCode::NOT_FOUND => {
-            ("Page not found", description.as_str(), technical.split_at(2).1)
-        }
-        // The app did nothing wrong, so the page does not blame it.
-        ErrorCode::AccessDenied => {
-            ("Please start again", description.as_str(), technical.split_at(2).1)
-        }
-        _ => (
-            "This request can’t be completed",
-            "The app that sent you here asked in a way that we can’t accept. If it happens again, give its owner these details.",
-            technical.as_slice(),
-        ),
-    };
-    page::render(error.status, &Notice { frame: cx.frame(), title, message, details })
 }

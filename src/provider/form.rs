@@ -77,6 +77,7 @@ impl Browser {
             let description = "This page was out of date, or did not come from this site. Go back to the app and try again.";
             Err(ErrorCode::AccessDenied
                 .with(description)
+                .shown_as("error-stale-form")
                 .with_status(StatusCode::FORBIDDEN)
                 .because(cause))
         };

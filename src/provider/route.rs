@@ -4,6 +4,7 @@ use axum::Router;
 use axum::extract::{Request, State};
 use axum::handler::Handler;
 use axum::middleware::{Next, from_fn, from_fn_with_state};
+use axum::response::IntoResponse;
 use axum::routing::{MethodFilter, MethodRouter, any};
 use http::header::{
     ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_ALLOW_ORIGIN,
@@ -16,7 +17,8 @@ use tower_http::set_header::SetResponseHeaderLayer;
 
 use super::extract::{AllowStale, MatchedProvider};
 use super::failure::{self, ErrorFormat, render_error};
-use super::language;
+use super::http_request::read_body;
+use super::{HttpRequest, error_page, language};
 use crate::oauth::ErrorCode;
 use crate::web::metrics::EndpointLabel;
 use crate::web::respond::{self, Response, WithHeaders};
@@ -141,11 +143,23 @@ async fn page_middleware(matched: MatchedProvider, request: Request, next: Next)
     if let Some(redirect) = matched.redirect_to_issuer_host(request.method()) {
         return redirect;
     }
-    let (uri, headers) = (request.uri(), request.headers());
-    let remembered = language::before_page(&matched.cx, uri, headers).await;
-    let response = render_error(next.run(request).await, |error| {
-        failure::respond(&matched.cx, ErrorFormat::Person, error)
-    });
+    let remembered = language::before_page(&matched.cx, request.uri(), request.headers()).await;
+    // An error page leads on from the request, so that is kept.
+    let (parts, body) = request.into_parts();
+    let body = read_body(body, matched.cx.limits()).await;
+    let uri = parts.uri.clone();
+    let req = HttpRequest {
+        method: parts.method.clone(),
+        uri: matched.original_uri,
+        headers: parts.headers.clone(),
+        body: body.as_ref().cloned().unwrap_or_default(),
+        address: matched.client_address,
+    };
+    let response = match body {
+        Ok(body) => next.run(Request::from_parts(parts, body.into())).await,
+        Err(error) => error.into_response(),
+    };
+    let response = error_page::replace_error(&matched.cx, &req, uri.path(), response).await;
     let response = language::after_page(&matched.cx, remembered.as_deref(), response);
     // RFC 6797. Not on localhost, where it would bind every other port too.
     if matched.cx.issuer().is_public() {

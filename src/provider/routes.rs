@@ -6,16 +6,16 @@ use axum::Router;
 use axum::routing::any;
 use http::{StatusCode, Uri};
 
+use super::error_page::{self, Activity};
 use super::ext::{device, par, revocation_feed};
 use super::extract::AllowStale;
-use super::failure::{self, ErrorFormat};
 use super::logout::check_session;
 use super::paths::{
-    AKANA_AUTHORIZE_PATH, AKANA_TOKEN_PATH, AUTHORIZE_PATH, CALLBACK_PATH, CHECK_SESSION_PATH,
-    CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH, FOLLOW_UP_PATH, INTROSPECT_PATH,
-    JWKS_PATH, LOGIN_PATH, LOGOUT_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH, PASSKEY_PATH,
-    REGISTER_PATH, REVOKE_PATH, SESSION_STATUS_PATH, SIGN_OUT_PATH, TOKEN_PATH, UPSTREAM_PATH,
-    USERINFO_PATH, VERIFY_PATH,
+    AKANA_AUTHORIZE_PATH, AKANA_TOKEN_PATH, AUTHORIZE_PATH, CALLBACK_PATH, CANCEL_PATH,
+    CHECK_SESSION_PATH, CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH, FOLLOW_UP_PATH,
+    INTROSPECT_PATH, JWKS_PATH, LOGIN_PATH, LOGOUT_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH,
+    PASSKEY_PATH, REGISTER_PATH, RESTART_PATH, REVOKE_PATH, SESSION_STATUS_PATH, SIGN_OUT_PATH,
+    TOKEN_PATH, UPSTREAM_PATH, USERINFO_PATH, VERIFY_PATH,
 };
 use super::route::{GET, GET_HEAD, GET_POST, GET_PUT_DELETE, POST, Route};
 use super::{
@@ -52,6 +52,8 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         Route::page("authorize", AKANA_AUTHORIZE_PATH, GET_POST, authorize::authorize),
         Route::page("login", LOGIN_PATH, GET_POST, resume::password),
         Route::page("signin", CONTINUE_PATH, GET, resume::next_page),
+        Route::page("signin", CANCEL_PATH, GET, resume::cancel),
+        Route::page("signin", RESTART_PATH, GET, resume::restart),
         Route::page("signin", PASSKEY_PATH, POST, resume::passkey),
         Route::page("signin", VERIFY_PATH, GET_POST, resume::second_factor),
         Route::page("signin", ENROL_PATH, GET_POST, resume::enrol),
@@ -88,8 +90,7 @@ pub(super) fn is_route(path: &str) -> bool {
 }
 
 async fn home(cx: Cx, _: HttpRequest) -> Response {
-    let message = "To sign in, start from the app that you want to use.";
-    cx.notice(StatusCode::OK, "Nothing to do here", message)
+    cx.notice(StatusCode::OK, &cx.say("home-title"), &cx.say("home-lead"), cx.step_to_account())
 }
 
 async fn asset(AllowStale(cx): AllowStale, uri: Uri) -> Response {
@@ -110,7 +111,8 @@ pub(super) fn not_found(cx: &Cx, path: &str) -> Response {
     let error = ErrorCode::InvalidRequest
         .with("There is nothing at this address. Check the link, or go back to the app.")
         .with_status(StatusCode::NOT_FOUND);
-    mark_withdrawn_feed(path, cx.language.label(failure::respond(cx, ErrorFormat::Person, &error)))
+    let page = error_page::render(cx, &error, Activity::Other, cx.step_to_account().into());
+    mark_withdrawn_feed(path, cx.language.label(page))
 }
 
 /// Tells a gateway that follows a revocation feed that the provider is gone, which a proxy's own 404 cannot.

@@ -31,6 +31,9 @@ use crate::oauth::{ResponseMode, ResponseType};
 /// Stands for a tenant's id in the issuer of a service that has one issuer per tenant.
 pub const TENANT_PLACEHOLDER: &str = "{tenantid}";
 
+/// Under the URL of a gateway's browser app. The provider knows such an app by it.
+pub const BROWSER_APP_CALLBACK_PATH: &str = "/_postern/callback";
+
 wire_names!(ClaimsFrom {
     AuthorizationEndpoint = "authorization_endpoint",
     TokenEndpoint = "token_endpoint",

@@ -6,6 +6,7 @@ pub mod handshake;
 pub mod language;
 pub mod look;
 pub mod metrics;
+pub mod notice;
 mod origin;
 pub mod page;
 mod peer;

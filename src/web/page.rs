@@ -32,17 +32,6 @@ pub struct Allowances {
     pub frames: Vec<String>,
 }
 
-/// A page that only says something.
-#[derive(Template)]
-#[template(path = "web/notice.html")]
-pub struct Notice<'a> {
-    pub frame: Frame<'a>,
-    pub title: &'a str,
-    pub message: &'a str,
-    /// For whoever is asked to help: a name and its value.
-    pub details: &'a [(&'a str, &'a str)],
-}
-
 impl<'a> Frame<'a> {
     /// A text in the reader's language.
     pub fn t(&self, text: impl ToText) -> Html<'a> {

@@ -7,11 +7,12 @@ use http::StatusCode;
 
 use super::form::sentence;
 use crate::admin::ops::{OpError, OpErrorCode};
-use crate::admin::{as_error, forbidden};
+use crate::admin::{PREFIX, as_error, forbidden};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::{Cx, log_failure};
 use crate::store::StoreError;
-use crate::web::page::{self, Notice};
+use crate::web::notice::{NextStep, Notice};
+use crate::web::page;
 use crate::web::respond::{self, Response};
 
 pub(super) struct ConsoleError {
@@ -77,6 +78,9 @@ pub(super) fn render(cx: &Cx, response: Response) -> Response {
         _ => "That didn’t work",
     };
     let reference = log_failure(cx, error);
-    let details = &[("Reference", reference.as_str())];
-    page::render(error.status, &Notice { frame: cx.console_frame(), title, message, details })
+    let details = &[("detail-reference", reference.as_str())];
+    let console = NextStep { url: cx.issuer().url(PREFIX), label: "Open the console".to_owned() };
+    let next =
+        console.or(NextStep { label: "Go to your account".to_owned(), ..cx.step_to_account() });
+    page::render(error.status, &Notice { frame: cx.console_frame(), title, message, details, next })
 }

@@ -16,7 +16,9 @@ use crate::admin::{Admin, PREFIX, authentication, forbidden, operator_for};
 use crate::base::random;
 use crate::model::{Administrator, Session};
 use crate::oauth::Params;
-use crate::provider::{AllowStale, Browser, Cx, HttpRequest, confirm_login, sign_in_for_own_page};
+use crate::provider::{
+    ACCOUNT_PATH, AllowStale, Browser, Cx, HttpRequest, confirm_login, sign_in_for_own_page,
+};
 use crate::signin::{SignedIn, note_activity};
 use crate::store::Activity;
 use crate::web::respond::Response;
@@ -84,7 +86,8 @@ impl<S: Sync> FromRequest<S> for Authenticated {
                 let text = "You need a second factor, and nothing was changed. Open the console again, then go back.";
                 return Err(forbidden(text).into());
             }
-            return Err(Rejection::SignIn(confirm_login(&cx, &req, &person, &this_page).await?));
+            let login = confirm_login(&cx, &req, &person, &this_page, ACCOUNT_PATH).await?;
+            return Err(Rejection::SignIn(login));
         };
         let browser = Browser::of(&cx, &req);
         let posted = if is_post { Some(req.params()?) } else { None };
@@ -135,7 +138,9 @@ impl FromRequest<RouteState> for ConsoleContext {
         if *console_idle_at <= cx.now() {
             return Err(Rejection::SignIn(match console.posted {
                 Some(_) => recent_login::ask_for_login(&console).await?,
-                None => confirm_login(cx, req, person, &page_address(cx, req)).await?,
+                None => {
+                    confirm_login(cx, req, person, &page_address(cx, req), ACCOUNT_PATH).await?
+                }
             }));
         }
         note_activity(&cx.provider, id, Activity::AtConsole, *console_idle_at, cx.now()).await;

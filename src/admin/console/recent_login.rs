@@ -56,14 +56,10 @@ pub(super) async fn ask_for_login(console: &ConsoleContext) -> Result<Response, 
     let mut tx = cx.db().begin().await?;
     tx.add_ticket(Digest::of(&id), &kept, cx.now() + cx.settings().sessions.login_timeout).await?;
     tx.commit().await?;
-    let url = console.here(&[(RESUME, &id)]);
-    confirm_login(
-        cx,
-        &console.req,
-        &console.person,
-        url.strip_prefix(cx.issuer().path()).unwrap_or(&url),
-    )
-    .await
+    let (resumed, page) = (console.here(&[(RESUME, &id)]), console.here(&[]));
+    let [path, cancel_to] =
+        [&resumed, &page].map(|url| url.strip_prefix(cx.issuer().path()).unwrap_or(url));
+    confirm_login(cx, &console.req, &console.person, path, cancel_to).await
 }
 
 /// The form that this administrator sent to this page before signing in again. It is shown, never acted on.

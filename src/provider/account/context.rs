@@ -5,7 +5,8 @@ use axum::extract::{FromRequest, Request};
 use axum::response::IntoResponse;
 use http::{Method, StatusCode};
 
-use super::{DEVICES_PATH, PROFILE_PATH, SECURITY_PATH, message_leading_to};
+use super::{DEVICES_PATH, EMAIL_PATH, PROFILE_PATH, SECURITY_PATH, message_leading_to};
+use crate::base::Text;
 use crate::model::{Origin, Session, User, UserLink};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::account_change::{self, Change};
@@ -151,16 +152,12 @@ impl AccountContext {
             Some(other) if !self.cx.settings().passwords => other,
             _ => return self.begin_action(AccountAction::ConfirmOwnLogin, return_to).await,
         };
-        let text =
-            format!("This site takes no passwords. Make the change at {}.", other.issuer.address());
-        let next = (other.issuer.url(&self.path), "Go there");
-        Ok(message_leading_to(
-            &self.cx,
-            StatusCode::FORBIDDEN,
-            "This needs your password",
-            &text,
-            next,
-        ))
+        let cx = &self.cx;
+        let title = cx.say("error-needs-password");
+        let text = Text::new("error-needs-password-advice").arg("site", other.issuer.address());
+        let label = cx.say("next-go-there");
+        let next = (other.issuer.url(&self.path), label.as_str());
+        Ok(message_leading_to(cx, StatusCode::FORBIDDEN, &title, &cx.say(text), next))
     }
 
     pub async fn begin_action(
@@ -168,7 +165,14 @@ impl AccountContext {
         action: AccountAction,
         return_to: &str,
     ) -> Result<Response, OAuthError> {
-        own_page::begin_action(&self.cx, &self.req, &self.person, action, return_to).await
+        // Always a tab: any other page may ask for the login again as soon as it is opened.
+        let cancel_to = match self.path.as_str() {
+            ACCOUNT_PATH | PROFILE_PATH | DEVICES_PATH => &self.path,
+            EMAIL_PATH => PROFILE_PATH,
+            _ => SECURITY_PATH,
+        };
+        own_page::begin_action(&self.cx, &self.req, &self.person, action, return_to, cancel_to)
+            .await
     }
 
     /// A transaction that holds the person's record, and the record as it is now.
@@ -180,7 +184,9 @@ impl AccountContext {
         let user = tx.user(&self.user().id).await?;
         match user.filter(|user| is_live && user.is_active() && user.origin == self.user().origin) {
             Some(user) => Ok((tx, user)),
-            None => Err(ErrorCode::AccessDenied.with("You have been signed out.")),
+            None => Err(ErrorCode::AccessDenied
+                .with("You have been signed out.")
+                .shown_as("error-signed-out")),
         }
     }
 

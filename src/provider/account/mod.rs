@@ -19,7 +19,6 @@ mod report;
 mod security;
 mod way_back;
 
-use askama::Template;
 use http::StatusCode;
 
 pub(super) use linking::link_upstream;
@@ -28,26 +27,15 @@ pub(super) use mail::MailThrottle;
 use super::paths::{ACCOUNT_PATH, DEVICES_PATH, FORGOT_PATH, SECURITY_PATH, SIGN_UP_PATH};
 use super::route::{GET_POST, Route};
 use super::{Cx, failure};
-use crate::model::AccountLink;
-use crate::oauth::ErrorCode;
-use crate::web::page::{self, Frame};
+use crate::model::{AccountLink, redirect};
+use crate::oauth::{ErrorCode, Params};
+use crate::web::notice::{NextStep, Notice};
+use crate::web::page;
 use crate::web::respond::Response;
 
 const PROFILE_PATH: &str = "/account/profile";
 const EMAIL_PATH: &str = "/account/email";
 const PASSWORD_PATH: &str = "/account/password";
-
-/// A page with a message and one link.
-#[derive(Template)]
-#[template(path = "account/message.html")]
-struct MessagePage<'a> {
-    frame: Frame<'a>,
-    title: &'a str,
-    text: &'a str,
-    reference: Option<String>,
-    /// The link's URL and label.
-    next: (String, &'a str),
-}
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -63,12 +51,25 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-fn message(cx: &Cx, status: StatusCode, title: &str, text: &str) -> Response {
-    let next = (cx.issuer().url(ACCOUNT_PATH), "Go to your account");
-    message_leading_to(cx, status, title, text, next)
+/// The page that shows the form which is posted to `path`, if that is an account page.
+pub(super) fn page_of_form(path: &str, params: &Params) -> Option<String> {
+    let with = |name| {
+        let value = params.get("interaction").map(|value| (name, value.to_owned()));
+        redirect::with_query(path, value.as_slice())
+    };
+    match path {
+        FORGOT_PATH | SIGN_UP_PATH => Some(with("interaction")),
+        AccountLink::PATH => Some(with("token")),
+        _ => path.starts_with(ACCOUNT_PATH).then(|| path.to_owned()),
+    }
 }
 
-/// A refusal is also recorded, under the reference that its page shows.
+fn message(cx: &Cx, status: StatusCode, title: &str, text: &str) -> Response {
+    let NextStep { url, label } = cx.step_to_account();
+    message_leading_to(cx, status, title, text, (url, &label))
+}
+
+/// A refusal is also recorded, under the reference that its page shows. `next` is a URL and its label.
 fn message_leading_to(
     cx: &Cx,
     status: StatusCode,
@@ -76,7 +77,13 @@ fn message_leading_to(
     text: &str,
     next: (String, &str),
 ) -> Response {
-    let refusal = || ErrorCode::AccessDenied.with(title.to_owned()).with_status(status);
+    // The title may be in any language, and a description is ASCII.
+    let refusal = || {
+        ErrorCode::AccessDenied.with("An account page refused.").because(title).with_status(status)
+    };
     let reference = status.is_client_error().then(|| failure::log(cx, &refusal()));
-    page::render(status, &MessagePage { frame: cx.frame(), title, text, reference, next })
+    let reference = reference.as_deref().map(|reference| ("detail-reference", reference));
+    let next = NextStep { url: next.0, label: next.1.to_owned() }.into();
+    let details = reference.as_slice();
+    page::render(status, &Notice { frame: cx.frame(), title, message: text, details, next })
 }

@@ -3,15 +3,15 @@
 use std::ops::ControlFlow;
 
 use crate::model::{
-    AccessDenial, AccessPolicy, Client, ConsentedAccess, Grant, GrantTerms, RequestedClaims,
-    Resource, Scopes, Session, UpstreamSettings, ViaUpstream,
+    AccessDenial, AccessPolicy, Client, ConsentedAccess, Grant, GrantTerms, Origin,
+    RequestedClaims, Resource, Scopes, Session, UpstreamSettings, ViaUpstream,
 };
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::access::ResourceOwner;
 use crate::provider::ext::claims_parameter::ClaimsRequest;
 use crate::provider::ext::resource;
 use crate::provider::issue::{Approved, NewGrant, Spend};
-use crate::provider::login::{self, Interaction, Step};
+use crate::provider::login::{self, Interaction, Reason, Step};
 use crate::provider::{Cx, claims};
 use crate::rp::Relayed;
 use crate::signin::SignedIn;
@@ -69,8 +69,12 @@ impl<'a> GrantRequest<'a> {
             Ok(_) | Err(AccessDenial::NeedsSecondFactor) => {
                 Ok(ControlFlow::Break(login::step_up(cx, interaction, &person).await?))
             }
+            Err(AccessDenial::NotInGroups) if may_have_new_groups(interaction, &person) => {
+                Ok(ControlFlow::Break(Step::LoginAgain(Reason::NoAccess)))
+            }
             Err(AccessDenial::NotInGroups) => Err(ErrorCode::AccessDenied
-                .with("This person is not in a group that may use this client.")),
+                .with("This person is not in a group that may use this client. Once they are, they can sign in again.")
+                .shown_as("error-no-access")),
             Err(AccessDenial::UserDisabled) => Ok(ControlFlow::Break(Step::Login)),
         }
     }
@@ -224,4 +228,13 @@ impl<'a> GrantRequest<'a> {
             Session::SINGLE_FACTOR
         }
     }
+}
+
+/// An upstream names its people's groups at each login. Without a new one, someone who has been given access
+/// there would be refused until their session ends.
+fn may_have_new_groups(interaction: &Interaction, SignedIn { user, session }: &SignedIn) -> bool {
+    user.origin == Origin::Federated
+        && session.via.is_some()
+        && !interaction.requirements.silent
+        && !interaction.state.has_logged_in(&session.id)
 }

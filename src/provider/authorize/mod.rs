@@ -62,6 +62,20 @@ pub(super) async fn authorize(cx: Cx, req: HttpRequest) -> Result<Response, OAut
     begin(cx, &req, client, reply, request, None).await
 }
 
+/// Begins a request that has lapsed anew. Where only its app can do that, the app is told.
+pub(super) async fn restart(
+    cx: &Cx,
+    req: &HttpRequest,
+    stored: StoredAuthorization,
+) -> Result<Response, OAuthError> {
+    let client = known_client(cx, &stored.client_id).await?;
+    stored.reply.check_against(&client)?;
+    if stored.can_restart(&client) {
+        return begin(cx, req, client, stored.reply, stored.request, None).await;
+    }
+    Ok(stored.reply.failure(cx, &ErrorCode::LoginRequired.with("The sign-in took too long.")))
+}
+
 async fn begin(
     cx: &Cx,
     req: &HttpRequest,

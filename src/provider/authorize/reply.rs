@@ -145,7 +145,7 @@ impl ReplyTo {
                     Allowances { framed_by: page::source_of(&self.uri), ..Allowances::default() };
                 let page = FormPostPage {
                     frame: cx.frame(),
-                    title: "Returning to the app",
+                    title: &cx.say("returning-title"),
                     action: &self.uri,
                     fields: &fields,
                 };

@@ -116,6 +116,7 @@ pub(in crate::provider) async fn find(
     let pushed = pushed.ok_or_else(|| {
         ErrorCode::InvalidRequestUri
             .with("The request_uri is unknown, used, expired, or belongs to another client.")
+            .shown_as("error-sign-in-ended")
     })?;
     pushed.reply.check_against(client)?;
     Ok(Some((pushed, secret.to_owned())))

@@ -1,14 +1,15 @@
 //! One sign-in on its way through the pages: how it begins, is saved and resumed, and ends.
 
 use askama::Template;
+use axum::response::IntoResponse;
 use http::{Method, StatusCode};
 
 use super::purpose::{Purpose, Requirements};
+use super::reason::Reason;
 use super::state::State;
 use super::storage::{self, Carrier, Saved, Storage};
 use crate::base::{Digest, Timestamp, random};
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::provider::failure::{self, ErrorFormat};
 use crate::provider::form::{Browser, Form};
 use crate::provider::paths::CONTINUE_PATH;
 use crate::provider::pending::{Owner, PendingWrite};
@@ -62,6 +63,7 @@ impl<P: Purpose> Interaction<P> {
             let description = "This sign-in began in another browser, or cookies are blocked. Allow cookies, then start again from the app.";
             return Err(ErrorCode::AccessDenied
                 .with(description)
+                .shown_as("error-other-browser")
                 .with_status(StatusCode::FORBIDDEN));
         }
         let purpose = load_purpose.await?;
@@ -72,20 +74,21 @@ impl<P: Purpose> Interaction<P> {
 
 impl<P: Purpose + ?Sized> Interaction<P> {
     /// What the pages' forms and links send as `interaction`.
-    fn handle(&self) -> &str {
+    fn handle(&self, cx: &Cx) -> String {
         match &self.storage {
-            Storage::Sealed(handle) => handle,
-            Storage::Unsaved | Storage::Ticket => &self.id,
+            Storage::Sealed(handle) => handle.clone(),
+            Storage::Ticket => storage::ticket_handle(cx, &self.id, self.expires_at, &self.state),
+            Storage::Unsaved => self.id.clone(),
         }
     }
 
     pub fn url(&self, cx: &Cx, path: &str) -> String {
-        format!("{}?interaction={}", cx.issuer().url(path), self.handle())
+        format!("{}?interaction={}", cx.issuer().url(path), self.handle(cx))
     }
 
     /// A form that is posted to `path`, and is good only for the session or user with the id `bound_to`.
     pub fn form(&self, cx: &Cx, path: &str, bound_to: &str) -> Form {
-        self.browser.form(cx, path, self.handle(), bound_to)
+        self.browser.form(cx, path, &self.handle(cx), bound_to)
     }
 
     pub fn to_next_page(&self, cx: &Cx) -> Response {
@@ -104,7 +107,7 @@ impl<P: Purpose + ?Sized> Interaction<P> {
         match outcome {
             Ok(response) => response,
             Err(error) if self.is_saved() && error.status.is_server_error() => {
-                failure::respond(cx, ErrorFormat::Person, &error)
+                error.into_response()
             }
             Err(error) => self.purpose.failure(cx, &error),
         }
@@ -122,6 +125,20 @@ impl<P: Purpose + ?Sized> Interaction<P> {
             self.state.user_id = Some(person.user.id.clone());
         }
         Ok(signed_in)
+    }
+
+    /// Keeps the reason for the pages that follow. Without a ticket, it is sealed into the next one.
+    pub(super) async fn note_reason(
+        &mut self,
+        cx: &Cx,
+        req: &HttpRequest,
+        reason: Option<Reason>,
+    ) -> Result<(), OAuthError> {
+        let has_changed = std::mem::replace(&mut self.state.reason, reason) != reason;
+        if has_changed && matches!(self.storage, Storage::Ticket) {
+            Box::pin(self.save(cx, req)).await?;
+        }
+        Ok(())
     }
 
     pub fn is_saved(&self) -> bool {

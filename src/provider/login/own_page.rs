@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::factor::FirstFactorUser;
 use super::interaction::Interaction;
 use super::purpose::{Purpose, Requester, Requirements};
+use super::reason::Reason;
 use super::state::{AccountAction, State};
 use super::step::{self, Step};
 use super::upstream;
@@ -23,12 +24,24 @@ use crate::web::respond::{self, Response};
 pub struct OwnPage {
     /// The page's URL.
     pub return_to: String,
+    /// Where a person who gives up goes, if `return_to` would ask again or report a change.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cancel_to: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_age: Option<u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub upstream: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub login_hint: Option<String>,
+}
+
+impl OwnPage {
+    /// The URL of the page that the person came from.
+    pub fn origin(&self) -> &str {
+        // An earlier release stored only `return_to`, with the change to report.
+        let without_report = || self.return_to.split("?done=").next().unwrap_or_default();
+        self.cancel_to.as_deref().unwrap_or_else(without_report)
+    }
 }
 
 impl Purpose for OwnPage {
@@ -64,23 +77,26 @@ pub async fn is_login_confirmed(cx: &Cx, session: &Session) -> Result<bool, OAut
         && (session.has_two_factors() || cx.db().factors(&session.user_id).await?.is_empty()))
 }
 
-/// Asks for what the login lacks, then sends the person to `path`, one of the provider's own pages.
+/// Asks for what the login lacks, then sends the person to `path`, or to `cancel_to` if they give up.
+/// Both are the provider's own pages.
 pub async fn confirm_login(
     cx: &Cx,
     req: &HttpRequest,
     person: &SignedIn,
     path: &str,
+    cancel_to: &str,
 ) -> Result<Response, OAuthError> {
-    begin_action(cx, req, person, AccountAction::Confirm, path).await
+    begin_action(cx, req, person, AccountAction::Confirm, path, cancel_to).await
 }
 
-/// Leads the person through `action`, and afterwards to `path`, one of the provider's own pages.
+/// Leads the person through `action`, and afterwards to `path`, or to `cancel_to` if they give up.
 pub async fn begin_action(
     cx: &Cx,
     req: &HttpRequest,
     SignedIn { user, session }: &SignedIn,
     action: AccountAction,
     path: &str,
+    cancel_to: &str,
 ) -> Result<Response, OAuthError> {
     // A login that is recent now must last until the action is done.
     let max_age = if session.is_recent(cx.now()) { 2 * Session::RECENT.seconds() } else { 0 };
@@ -89,6 +105,7 @@ pub async fn begin_action(
     let may_reach_upstream = session.via.is_some() || matches!(action, AccountAction::Link(_));
     let page = OwnPage {
         return_to: cx.issuer().url(path),
+        cancel_to: Some(cx.issuer().url(cancel_to)),
         max_age: Some(max_age.unsigned_abs()),
         upstream: upstream.map(str::to_owned),
         login_hint: (!may_reach_upstream).then(|| user.username.clone()),
@@ -113,7 +130,7 @@ pub async fn decide(
     };
     let Some(action) = &interaction.state.action else { return Ok(ControlFlow::Continue(person)) };
     if interaction.state.needs_own_login() && person.session.via.is_some() {
-        return Ok(ControlFlow::Break(Step::Login));
+        return Ok(ControlFlow::Break(Step::LoginAgain(Reason::OwnLogin)));
     }
     let user = FirstFactorUser::of_session(cx, &person).await?;
     if !person.session.has_two_factors() && user.has_factors() {
@@ -154,6 +171,8 @@ pub fn upstream_to_link<'a>(
         _ => None,
     };
     upstream.ok_or_else(|| {
-        ErrorCode::AccessDenied.with("This way of signing in is not available any more.")
+        ErrorCode::AccessDenied
+            .with("This way of signing in is not available any more.")
+            .shown_as("error-way-unavailable")
     })
 }

@@ -6,6 +6,7 @@ use http::{Method, StatusCode};
 
 use super::interaction::Interaction;
 use super::purpose::Requester;
+use super::reason::Demand;
 use super::{session, upstream};
 use crate::base::{Secret, Text};
 use crate::model::{Event, EventKind, redirect};
@@ -26,6 +27,7 @@ const PASSWORD_METHOD: &str = "pwd";
 #[template(path = "provider/login.html")]
 struct LoginPage<'a> {
     frame: Frame<'a>,
+    demand: Option<Demand>,
     requester: Requester<'a>,
     form: Form,
     username: &'a str,
@@ -105,6 +107,7 @@ fn render(
     let link_to = |path| redirect::with_query(&interaction.url(cx, path), app.as_slice());
     let page = LoginPage {
         frame: cx.frame(),
+        demand: Demand::of(cx, interaction),
         requester: interaction.purpose.requester(),
         form: interaction.form(cx, LOGIN_PATH, ""),
         username,

@@ -1,12 +1,12 @@
 //! All that the sign-in pages know of what a sign-in is for.
 
+use axum::response::IntoResponse;
 use futures_util::future::{self, BoxFuture};
 
 use crate::base::{Seconds, Timestamp};
 use crate::model::UpstreamSettings;
 use crate::oauth::{OAuthError, Prompt, Scope};
 use crate::provider::Cx;
-use crate::provider::failure::{self, ErrorFormat};
 use crate::rp::Relayed;
 use crate::store::{self, Tx};
 use crate::web::respond::Response;
@@ -23,8 +23,8 @@ pub trait Purpose: Send + Sync {
     }
 
     /// Reports the error that ended the sign-in.
-    fn failure(&self, cx: &Cx, error: &OAuthError) -> Response {
-        failure::respond(cx, ErrorFormat::Person, error)
+    fn failure(&self, _cx: &Cx, error: &OAuthError) -> Response {
+        error.clone().into_response()
     }
 
     fn origin_ticket(&self) -> Option<OriginTicket<'_>> {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::factor::Offers;
+use super::reason::Reason;
 use crate::base::Timestamp;
 use crate::oauth::OAuthError;
 use crate::provider::pending::Owner;
@@ -33,6 +34,9 @@ pub struct State {
     pub(super) factors: FactorState,
     #[serde(rename = "errand")]
     pub(super) action: Option<AccountAction>,
+    /// Why the pages ask more of someone who is signed in. They offer to cancel while it is set.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Reason>,
     /// Who was last signed in, or passed a first factor. It only says whose limit the ticket counts against.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) user_id: Option<String>,

@@ -6,6 +6,7 @@ use http::StatusCode;
 
 use super::factor::{self, FirstFactorUser, FollowUp};
 use super::interaction::Interaction;
+use super::reason::Reason;
 use super::storage::Carrier;
 use super::{password, upstream};
 use crate::model::Session;
@@ -18,6 +19,8 @@ use crate::web::respond::Response;
 pub enum Step {
     /// The login page, or the upstream that takes its place.
     Login,
+    /// The same, for someone who is signed in.
+    LoginAgain(Reason),
     SecondFactor(Box<FirstFactorUser>),
     /// Have the person set up a second factor.
     Enrol(Box<FirstFactorUser>),
@@ -47,10 +50,13 @@ pub async fn identify(
     }
     let Some(person) = signed_in else { return Ok(ControlFlow::Break(Step::Login)) };
     let session = &person.session;
-    if !interaction.state.has_logged_in(&session.id)
-        && (is_too_old(cx, interaction, session) || is_from_elsewhere(cx, interaction, session))
-    {
-        return Ok(ControlFlow::Break(Step::Login));
+    if !interaction.state.has_logged_in(&session.id) {
+        if is_too_old(cx, interaction, session) {
+            return Ok(ControlFlow::Break(Step::LoginAgain(Reason::RecentLogin)));
+        }
+        if is_from_elsewhere(cx, interaction, session) {
+            return Ok(ControlFlow::Break(Step::LoginAgain(Reason::OtherUpstream)));
+        }
     }
     if let Some(step) = Box::pin(factor::follow_up(cx, interaction, &person)).await? {
         return Ok(ControlFlow::Break(step));
@@ -71,14 +77,16 @@ pub async fn step_up(
     // Otherwise a stolen cookie would be enough to add a factor.
     let is_recent =
         interaction.state.has_logged_in(&person.session.id) || person.session.is_recent(cx.now());
-    Ok(if is_recent { Step::Enrol(user) } else { Step::Login })
+    Ok(if is_recent { Step::Enrol(user) } else { Step::LoginAgain(Reason::FirstSecondFactor) })
 }
 
 /// Refuses a step that cannot be taken without showing a page (OpenID Connect Core §3.1.2.6).
 pub fn check_silent(cx: &Cx, interaction: &Interaction, step: &Step) -> Result<(), OAuthError> {
     match step {
-        Step::Login if upstream::can_try_silently(cx, interaction) => Ok(()),
-        Step::Login => Err(ErrorCode::LoginRequired.with("The person has to sign in.")),
+        Step::Login | Step::LoginAgain(_) if upstream::can_try_silently(cx, interaction) => Ok(()),
+        Step::Login | Step::LoginAgain(_) => {
+            Err(ErrorCode::LoginRequired.with("The person has to sign in."))
+        }
         Step::SecondFactor(_) | Step::Enrol(_) | Step::FollowUp(_) => {
             Err(ErrorCode::InteractionRequired.with("The person has to use a second factor."))
         }
@@ -91,12 +99,14 @@ pub async fn show(
     interaction: &mut Interaction,
     step: Step,
 ) -> Result<Response, OAuthError> {
+    interaction.note_reason(cx, req, reason_for(interaction, &step)).await?;
     let page = match step {
-        Step::Login => {
+        Step::Login | Step::LoginAgain(_) => {
             if let Some(direct) = upstream::direct(cx, interaction) {
                 return Box::pin(upstream::redirect(cx, req, interaction, direct, false)).await;
             }
-            let has_links = password::page_has_links(cx, interaction);
+            let has_links =
+                interaction.state.reason.is_some() || password::page_has_links(cx, interaction);
             let carrier = if has_links { Carrier::Url } else { Carrier::Form };
             interaction.prepare_page(cx, req, carrier).await?;
             password::page(cx, interaction, None)
@@ -115,6 +125,20 @@ pub async fn show(
         }
     };
     Ok(interaction.browser.keep(cx, page))
+}
+
+fn reason_for(interaction: &Interaction, step: &Step) -> Option<Reason> {
+    match step {
+        Step::LoginAgain(reason) => Some(*reason),
+        // It is still the same login.
+        Step::SecondFactor(user) | Step::Enrol(user) if user.is_logging_in() => {
+            interaction.state.reason
+        }
+        Step::SecondFactor(_) => Some(Reason::SecondFactor),
+        // With an action, the person has asked for the page, which has its own way back.
+        Step::Enrol(_) if interaction.state.action.is_none() => Some(Reason::SecondFactor),
+        _ => None,
+    }
 }
 
 fn is_too_old(cx: &Cx, interaction: &Interaction, session: &Session) -> bool {

@@ -7,6 +7,7 @@ use http::header::REFERRER_POLICY;
 use crate::model::{AppSession, redirect};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
+use crate::web::notice::NextSteps;
 use crate::web::page::{self, Allowances, Frame};
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -16,6 +17,8 @@ struct SignedOutPage<'a> {
     frame: Frame<'a>,
     frames: &'a [String],
     return_url: Option<String>,
+    /// Shown without a `return_url`.
+    next: NextSteps,
 }
 
 /// §2: each client's URI, with `iss` and `sid`.
@@ -37,13 +40,18 @@ pub(in crate::provider) async fn frames(
 }
 
 /// With no frame to load, the browser is redirected to `return_url` at once.
-pub(super) fn signed_out(cx: &Cx, frames: &[String], return_url: Option<String>) -> Response {
+pub(super) fn signed_out(
+    cx: &Cx,
+    frames: &[String],
+    return_url: Option<String>,
+    next: NextSteps,
+) -> Response {
     if let (Some(uri), []) = (&return_url, frames) {
         return respond::see_other(uri).with(REFERRER_POLICY, "no-referrer");
     }
     page::render_allowing(
         StatusCode::OK,
-        &SignedOutPage { frame: cx.frame(), frames, return_url },
+        &SignedOutPage { frame: cx.frame(), frames, return_url, next },
         &allowances(frames),
     )
 }

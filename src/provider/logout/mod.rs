@@ -14,11 +14,12 @@ use http::{Method, StatusCode};
 use self::sign_in::SignIn;
 use super::ext::id_token_hint;
 use super::form::{self, Browser, Form};
-use super::paths::{LOGOUT_PATH, SIGN_OUT_PATH};
+use super::paths::{ACCOUNT_PATH, LOGOUT_PATH, SIGN_OUT_PATH};
 use super::{Cx, HttpRequest, authorize};
 use crate::model::{Client, User, redirect};
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::signin::SignedIn;
+use crate::web::notice::NextSteps;
 use crate::web::page::{self, Frame};
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -52,7 +53,12 @@ pub(super) async fn logout(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
         )));
     }
     let Some(person) = SignIn::of(&cx, &req).await? else {
-        return Ok(front_channel::signed_out(&cx, &[], request.return_url()));
+        return Ok(front_channel::signed_out(
+            &cx,
+            &[],
+            request.return_url(),
+            request.next_steps(&cx),
+        ));
     };
     if request.is_about(&cx, &person) {
         return sign_out(&cx, &person, &request).await;
@@ -81,10 +87,13 @@ pub(super) async fn confirm(cx: Cx, req: HttpRequest) -> Result<Response, OAuthE
     if form::is_allowed(&params)? {
         return sign_out(&cx, &person, &request).await;
     }
+    // Not to the `post_logout_redirect_uri`, where the app would say that the person is signed out.
+    let next = cx.steps_to_app_or_account(request.client.as_deref());
     Ok(cx.notice(
         StatusCode::OK,
-        "You’re still signed in",
-        "Nothing has changed. You can close this page.",
+        &cx.say("signout-declined"),
+        &cx.say("signout-declined-lead"),
+        next,
     ))
 }
 
@@ -94,7 +103,8 @@ async fn sign_out(
     request: &LogoutRequest,
 ) -> Result<Response, OAuthError> {
     let frames = person.end(cx).await?;
-    let response = front_channel::signed_out(cx, &frames, request.return_url());
+    let response =
+        front_channel::signed_out(cx, &frames, request.return_url(), request.next_steps(cx));
     let cookies = SignedIn::signed_out_cookies(&cx.provider).into_iter();
     Ok(cookies.fold(response, |response, cookie| response.with_text(SET_COOKIE, cookie)))
 }
@@ -158,6 +168,12 @@ impl LogoutRequest {
             ("ui_locales", self.language.clone()),
         ];
         fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
+    /// For someone who has signed out, and is not sent on.
+    fn next_steps(&self, cx: &Cx) -> NextSteps {
+        let app = self.client.as_ref().and_then(|client| cx.step_to_app(client));
+        app.unwrap_or_else(|| cx.step_to(ACCOUNT_PATH, "sign-in-again")).into()
     }
 
     /// §3: with `state`, and nothing else.

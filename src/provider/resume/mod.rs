@@ -2,8 +2,11 @@
 
 mod purpose;
 mod stored;
+mod way_out;
 
 use axum::extract::{FromRequest, Request};
+
+pub use way_out::{cancel, handle_in, next_steps, restart};
 
 use super::authorize::device;
 use super::login::{self, Step, finished, upstream};

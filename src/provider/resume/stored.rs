@@ -53,6 +53,7 @@ impl StoredPurpose {
                 let StoredAuthorization { reply, request, .. } = *stored;
                 Self::OwnPage(OwnPage {
                     return_to: reply.uri().to_owned(),
+                    cancel_to: None,
                     max_age: request.max_age,
                     upstream: request.idp_hint,
                     login_hint: request.login_hint,

@@ -7,7 +7,7 @@ use crate::model::User;
 use crate::oauth::{ApplicationType, ErrorCode, OAuthError, Prompt};
 use crate::provider::Cx;
 use crate::provider::authorize::grant::Permitted;
-use crate::provider::login::{self, Interaction, Step};
+use crate::provider::login::{self, Interaction, Reason, Step};
 use crate::signin::SignedIn;
 
 #[derive(Debug)]
@@ -53,7 +53,7 @@ async fn next(
             return Err(ErrorCode::LoginRequired
                 .with("Someone else signed in than the person that the request named."));
         }
-        return Ok(Next::Login(Step::Login));
+        return Ok(Next::Login(Step::LoginAgain(Reason::OtherPerson)));
     }
     let has_chosen = has_logged_in
         || has_consented

@@ -4,6 +4,7 @@ mod decision;
 
 use std::sync::Arc;
 
+use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 
 pub use decision::{Next, decide};
@@ -15,7 +16,6 @@ use crate::model::{Client, UpstreamSettings};
 use crate::oauth::{ErrorCode, OAuthError, Prompt, Scope};
 use crate::provider::ext::par::{self, Pushed};
 use crate::provider::ext::resource::Target;
-use crate::provider::failure::{self, ErrorFormat};
 use crate::provider::issue::{Approved, issue};
 use crate::provider::login::{
     self, Interaction, OriginTicket, Purpose, Relay, Requester, Requirements, finished,
@@ -53,6 +53,17 @@ pub enum RequestOrigin {
     /// Holds the secret of the pushed request's ticket.
     #[serde(rename = "by_push")]
     Push(String),
+}
+
+impl StoredAuthorization {
+    /// Whether beginning it anew gives no more than the same parameters in a URL would.
+    /// A pushed or a signed request holds only for as long as its app said.
+    pub fn can_restart(&self, client: &Client) -> bool {
+        let metadata = &client.metadata;
+        self.origin.is_none()
+            && !metadata.require_signed_request_object
+            && !metadata.rules().must_use_par
+    }
 }
 
 impl Authorization {
@@ -202,9 +213,7 @@ async fn answer(
     match issue(cx, client, approved).await? {
         Some(issued) => Ok(reply.success(cx, issued, session_state)),
         // Another tab may have answered the client already.
-        None if interaction.is_saved() || origin.is_some() => {
-            Ok(failure::respond(cx, ErrorFormat::Person, &finished()))
-        }
+        None if interaction.is_saved() || origin.is_some() => Ok(finished().into_response()),
         None => {
             Err(ErrorCode::LoginRequired
                 .with("The person has just signed out, or withdrawn consent."))

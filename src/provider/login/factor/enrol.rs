@@ -12,6 +12,7 @@ use crate::oauth::{OAuthError, Params};
 use crate::provider::account_change::{self, Change};
 use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
+use crate::provider::login::reason::Demand;
 use crate::provider::login::session;
 use crate::provider::login::state::AccountAction;
 use crate::provider::paths::{CONTINUE_PATH, ENROL_PATH, LOGIN_PATH, SECURITY_PATH};
@@ -30,6 +31,7 @@ const QUIET_ZONE: i32 = 4;
 #[template(path = "provider/enrol.html")]
 struct EnrolPage<'a> {
     frame: Frame<'a>,
+    demand: Option<Demand>,
     title: &'a str,
     lead: Text,
     user: &'a User,
@@ -140,6 +142,7 @@ pub async fn page(
         && PasskeySite::of(cx.issuer()).is_some();
     let page = EnrolPage {
         frame: cx.frame(),
+        demand: Demand::of(cx, interaction),
         title,
         lead,
         user,

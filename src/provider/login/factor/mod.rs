@@ -52,7 +52,7 @@ impl FirstFactorUser {
         !self.factors.is_empty()
     }
 
-    fn is_logging_in(&self) -> bool {
+    pub(super) fn is_logging_in(&self) -> bool {
         self.session_id.is_none()
     }
 }

@@ -12,6 +12,7 @@ use crate::oauth::{OAuthError, Params};
 use crate::provider::account_change::{self, Change};
 use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
+use crate::provider::login::reason::Demand;
 use crate::provider::login::session;
 use crate::provider::login::state::AccountAction;
 use crate::provider::paths::{LOGIN_PATH, VERIFY_PATH};
@@ -24,6 +25,7 @@ use crate::web::respond::{Response, WithHeaders};
 #[template(path = "provider/second_factor.html")]
 struct VerifyPage<'a> {
     frame: Frame<'a>,
+    demand: Option<Demand>,
     user: &'a User,
     form: Form,
     problem: Option<Text>,
@@ -82,6 +84,7 @@ pub fn page(
     };
     let page = VerifyPage {
         frame: cx.frame(),
+        demand: Demand::of(cx, interaction),
         user,
         form: interaction.form(cx, VERIFY_PATH, &user.id),
         problem,

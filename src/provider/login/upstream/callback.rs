@@ -13,6 +13,7 @@ use crate::provider::pending::PendingWrite;
 use crate::provider::{Cx, HttpRequest};
 use crate::store::{PendingTicket, Tx};
 use crate::tenant::LiveUpstream;
+use crate::web::notice::NextSteps;
 use crate::web::page::{self, Allowances, Frame};
 use crate::web::respond::{self, Response};
 
@@ -24,6 +25,8 @@ const PICKUP: &str = "postern_pickup";
 struct FragmentPage<'a> {
     frame: Frame<'a>,
     action: &'a str,
+    /// The answer is in the fragment, so nothing is known of the sign-in yet.
+    next: NextSteps,
 }
 
 /// An answer whose `state` was right and is now spent. Nothing else in it has been checked.
@@ -43,7 +46,11 @@ pub async fn forward_answer(
     if req.method == Method::GET && req.uri.query().unwrap_or_default().is_empty() {
         // It only posts its own fragment back, so an app that renews silently may frame it.
         let allowances = Allowances { framed_by: Some("*".into()), ..Allowances::default() };
-        let page = FragmentPage { frame: cx.frame(), action: req.uri.path() };
+        let page = FragmentPage {
+            frame: cx.frame(),
+            action: req.uri.path(),
+            next: cx.step_to_account().into(),
+        };
         return Ok(Some(page::render_allowing(StatusCode::OK, &page, &allowances)));
     }
     if req.method == Method::POST && Browser::of(cx, req).is_new() {
@@ -142,4 +149,5 @@ fn has_state(login: &UpstreamLoginState, state: &str) -> bool {
 fn stale() -> OAuthError {
     ErrorCode::AccessDenied
         .with("This answer was used before, or belongs to an earlier try. Go back to the app and sign in from there.")
+        .shown_as("error-stale-answer")
 }

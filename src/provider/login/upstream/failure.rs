@@ -3,11 +3,11 @@
 use askama::Template;
 use http::StatusCode;
 
-use crate::base::random;
+use crate::base::{Text, random};
 use crate::model::{Event, EventKind};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::login::interaction::Interaction;
-use crate::provider::paths::LOGIN_PATH;
+use crate::provider::paths::{CANCEL_PATH, CONTINUE_PATH, LOGIN_PATH};
 use crate::provider::{Cx, HttpRequest};
 use crate::rp::RpError;
 use crate::tenant::LiveUpstream;
@@ -30,9 +30,11 @@ pub enum Failure {
 #[template(path = "provider/upstream_failed.html")]
 struct FailurePage<'a> {
     frame: Frame<'a>,
-    title: String,
+    title: Text,
     advice: &'a str,
-    login_page: String,
+    is_linking: bool,
+    cancel_url: Option<String>,
+    retry_url: String,
     reference: &'a str,
 }
 
@@ -69,39 +71,33 @@ pub async fn report_failure(
     {
         return Ok(page);
     }
-    let name = upstream.record.name();
     let (status, title, advice) = match failure {
-        Failure::Protocol(RpError::Unavailable(_)) => (
-            StatusCode::BAD_GATEWAY,
-            format!("{name} isn’t working right now"),
-            "Try again in a moment. If it keeps happening, give your administrator this reference.",
-        ),
-        Failure::NotAllowed(_) => (
-            StatusCode::FORBIDDEN,
-            "This account can’t sign in here".to_owned(),
-            "Try another account, or ask your administrator for access and give them this reference.",
-        ),
-        Failure::LinkSuspended => (
-            StatusCode::FORBIDDEN,
-            format!("Your link to {name} has to be confirmed"),
-            "Your password has changed since it was made. Sign in with the new password and confirm the link under Security in your account, or ask your administrator.",
-        ),
-        Failure::Protocol(_) if is_cancelled => (
-            StatusCode::FORBIDDEN,
-            format!("{name} didn’t sign you in"),
-            "It was cancelled or refused there. You can try again.",
-        ),
-        Failure::Protocol(_) => (
-            StatusCode::BAD_REQUEST,
-            format!("Signing in with {name} didn’t work"),
-            "We couldn’t accept its answer. If it happens again, give your administrator this reference.",
-        ),
+        Failure::Protocol(RpError::Unavailable(_)) => {
+            (StatusCode::BAD_GATEWAY, "upstream-unavailable", "upstream-unavailable-advice")
+        }
+        Failure::NotAllowed(_) => {
+            (StatusCode::FORBIDDEN, "upstream-not-allowed", "upstream-not-allowed-advice")
+        }
+        Failure::LinkSuspended => {
+            (StatusCode::FORBIDDEN, "upstream-suspended", "upstream-suspended-advice")
+        }
+        Failure::Protocol(_) if is_cancelled => {
+            (StatusCode::FORBIDDEN, "upstream-cancelled", "upstream-cancelled-advice")
+        }
+        Failure::Protocol(_) => {
+            (StatusCode::BAD_REQUEST, "upstream-failed", "upstream-failed-advice")
+        }
     };
+    // The login page cannot help someone who is linking, and is signed in already.
+    let is_linking = interaction.state.is_linking();
     let page = FailurePage {
         frame: cx.frame(),
-        title,
+        title: Text::new(title).arg("name", upstream.record.name()),
         advice,
-        login_page: interaction.url(cx, LOGIN_PATH),
+        is_linking,
+        cancel_url: (is_linking || interaction.state.reason.is_some())
+            .then(|| interaction.url(cx, CANCEL_PATH)),
+        retry_url: interaction.url(cx, if is_linking { CONTINUE_PATH } else { LOGIN_PATH }),
         reference: &reference,
     };
     Ok(page::render(status, &page))

@@ -13,7 +13,7 @@ pub use identity::{sign_in, verify_answer};
 
 use super::interaction::Interaction;
 use super::state::UpstreamLoginState;
-use crate::base::{Digest, random};
+use crate::base::{Digest, Text, random};
 use crate::model::redirect::with_query;
 use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::form::FormPostPage;
@@ -34,6 +34,7 @@ pub async fn choose(
     let upstream = cx.provider.upstream(params.required("upstream")?).ok_or_else(|| {
         ErrorCode::AccessDenied
             .with("This way of signing in is not available any more. Go back and choose another.")
+            .shown_as("error-way-unavailable")
     })?;
     // Someone who is signed in and presses the button wants another account.
     let is_switching = SignedIn::current(&cx.provider, &req.headers, cx.now()).await?.is_some();
@@ -110,7 +111,7 @@ async fn send_request(
         let location = with_query(endpoint, &fields);
         return Ok(respond::see_other(&location).with(REFERRER_POLICY, "no-referrer"));
     }
-    let title = format!("Continuing to {}", upstream.record.name());
+    let title = cx.say(Text::new("upstream-continuing").arg("name", upstream.record.name()));
     let page = FormPostPage { frame: cx.frame(), title: &title, action: endpoint, fields: &fields };
     let framing_site = interaction.purpose.relay(cx, settings).framed_by;
     let framed_by = page::source_of(framing_site.as_deref().unwrap_or(cx.issuer().as_str()));
