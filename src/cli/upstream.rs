@@ -20,7 +20,7 @@ pub(super) enum Command {
     Add(Add),
     /// List the upstreams
     List,
-    /// Fetch an upstream's metadata and keys, and say whether a sign-in could work
+    /// Try an upstream's metadata and keys, or our credentials at GitHub, and say what is wrong
     Check {
         id: String,
         /// Replace the metadata that discovery = "once" has stored
@@ -104,10 +104,11 @@ impl Command {
                 let (upstream, metadata) =
                     operator.check_upstream(&id, &outbound, read_again).await?;
                 let warning = operator.upstream_warning(&upstream);
+                let view = record(&operator, &upstream);
                 return common.report(
- &json!({"upstream": record(&operator, &upstream), "metadata": metadata, "warning": warning}),
- &with_warning(check_report(&operator, &upstream, &metadata), warning),
-);
+                    &json!({"upstream": view, "metadata": metadata, "warning": warning}),
+                    &with_warning(check_report(&operator, &upstream, &metadata), warning),
+                );
             }
             Self::Disable { id } => (operator.set_upstream_disabled(&id, true).await?, "Disabled"),
             Self::Enable { id } => (operator.set_upstream_disabled(&id, false).await?, "Enabled"),

@@ -25,6 +25,7 @@ mod recent_login;
 mod routes;
 mod scopes;
 mod setup;
+mod upstream_forms;
 mod upstreams;
 mod users;
 

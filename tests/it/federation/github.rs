@@ -212,6 +212,9 @@ async fn only_a_verified_address_counts() {
     github.assert_refuses(&postern, 403, "\"home.example\" is not in allowed_domains").await;
     github.api("/user/emails", json!([address(work, true, false)]));
     github.assert_refuses(&postern, 403, "no verified address").await;
+    let endless = format!(r#"<{}>; rel="next""#, github.mock.url("/api/v3/user/emails?page=2"));
+    github.api_with("/user/emails", 200, &[("link", &endless)], json!([address(home, true, true)]));
+    github.assert_refuses(&postern, 502, "the list is too long").await;
 }
 
 #[tokio::test]
@@ -221,6 +224,11 @@ async fn an_answer_that_is_not_a_sign_in_lets_nobody_in() {
     assert_refusal(&postern, &page, 400, "the answer's iss is").await;
     let page = github.visit(&postern, &[]).await.answer(&[("error", "access_denied")]).await;
     assert_eq!(page.error(), "access_denied");
+    let mut visit = github.visit(&postern, &[]).await;
+    let without_code =
+        format!("{}?state={}", visit.request.text("redirect_uri"), visit.request.text("state"));
+    let page = visit.browser.open(&without_code).await;
+    assert_refusal(&postern, &page, 400, "its answer has no code").await;
     assert!(github.mock.requests().is_empty());
 
     github.token_error("bad_verification_code");
@@ -344,7 +352,7 @@ async fn teams_of_allowed_organisations_are_groups_and_their_pages_are_bounded()
     let entry = github.entry("allowed_organizations = ['Acme']\nclaim_names.groups = ''");
     postern.reconfigure(&entry).await;
     let before = github.requests_to("/user/teams").len();
-    assert!(!github.sign_in(&postern).await.has("groups"));
+    assert_eq!(github.sign_in(&postern).await["groups"], json!([]));
     assert_eq!(github.requests_to("/user/teams").len(), before);
 }
 
@@ -380,7 +388,9 @@ async fn a_member_can_link_it_to_a_local_account() {
 #[tokio::test]
 async fn settings_without_a_use_there_are_refused() {
     let (github, mut postern) = start("").await;
+    let too_many = format!("allowed_organizations = {:?}", ["acme"; 33]);
     for (settings, key) in [
+        (too_many.as_str(), "allowed_organizations"),
         ("client_secret =", "client_secret"),
         ("issuer = 'https://github.corp.example/api/v3'", "issuer"),
         ("issuer = 'https://api.github.com'", "issuer"),
