@@ -13,7 +13,6 @@ apps-unasked-heading = Apps, die Sie nicht fragen mussten
 apps-allowed-on = Erlaubt am { $day }
 apps-last-signed-in = Zuletzt angemeldet am { $day }
 apps-approved = Ihr Administrator hat diese App freigegeben. Sie erhält daher Zugriff, sobald Sie sich bei ihr anmelden.
-apps-permission = Mit der Berechtigung { $name } in Ihrem Namen handeln
 apps-remove-access = Zugriff entziehen
 apps-end-access-for-now = Zugriff vorerst beenden
 apps-telling-title = Die App wird gebeten, Sie abzumelden
@@ -60,10 +59,6 @@ device-lead = Geben Sie den Code ein, den Ihr Gerät oder Programm anzeigt.
 device-code = Code
 device-warning = Geben Sie nie einen Code ein, den Ihnen jemand geschickt hat: Diese Person bekäme damit Ihr Konto.
 device-wrong-code = Dieser Code ist falsch oder abgelaufen. Prüfen Sie ihn auf Ihrem Gerät oder fordern Sie dort einen neuen an.
-device-too-many-tries = { $minutes ->
-    [one] Zu viele Versuche sind fehlgeschlagen. Warten Sie eine Minute und versuchen Sie es dann erneut.
-   *[other] Zu viele Versuche sind fehlgeschlagen. Warten Sie { $minutes } Minuten und versuchen Sie es dann erneut.
-}
 device-allowed-title = Ihr Gerät ist angemeldet
 device-allowed = Kehren Sie zum Gerät zurück. Es kann einige Sekunden dauern, bis es reagiert.
 device-see-devices = Ihre Geräte ansehen

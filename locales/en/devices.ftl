@@ -13,8 +13,6 @@ apps-unasked-heading = Apps that did not have to ask you
 apps-allowed-on = Allowed on { $day }
 apps-last-signed-in = Last signed in on { $day }
 apps-approved = Your administrator has approved this app, so it gets access whenever you sign in to it.
-# $name is a scope that has no description.
-apps-permission = Act for you with the permission { $name }
 apps-remove-access = Remove access
 apps-end-access-for-now = End access for now
 apps-telling-title = Asking the app to sign you out
@@ -63,10 +61,6 @@ device-lead = Enter the code that your device or program shows.
 device-code = Code
 device-warning = Never enter a code that someone else sent you: it would give them your account.
 device-wrong-code = That code is wrong or has expired. Check it on your device, or get a new one there.
-device-too-many-tries = { $minutes ->
-    [one] Too many tries have failed. Wait a minute, then try again.
-   *[other] Too many tries have failed. Wait { $minutes } minutes, then try again.
-}
 device-allowed-title = Your device is signed in
 device-allowed = Go back to it. It can take a few seconds to notice.
 device-see-devices = See your devices

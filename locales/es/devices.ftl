@@ -13,7 +13,6 @@ apps-unasked-heading = Aplicaciones que no tuvieron que pedirte permiso
 apps-allowed-on = Permitida el { $day }
 apps-last-signed-in = Último inicio de sesión: { $day }
 apps-approved = Tu administrador ha aprobado esta aplicación, así que obtiene acceso cada vez que inicias sesión en ella.
-apps-permission = Actuar en tu nombre con el permiso { $name }
 apps-remove-access = Quitar acceso
 apps-end-access-for-now = Cortar el acceso por ahora
 apps-telling-title = Pidiendo a la aplicación que cierre tu sesión
@@ -60,10 +59,6 @@ device-lead = Escribe el código que muestra tu dispositivo o programa.
 device-code = Código
 device-warning = Nunca escribas un código que te haya enviado otra persona: le darías tu cuenta.
 device-wrong-code = Ese código es incorrecto o ha caducado. Compruébalo en tu dispositivo o pide allí uno nuevo.
-device-too-many-tries = { $minutes ->
-    [one] Han fallado demasiados intentos. Espera un minuto y vuelve a intentarlo.
-   *[other] Han fallado demasiados intentos. Espera { $minutes } minutos y vuelve a intentarlo.
-}
 device-allowed-title = Tu dispositivo ha iniciado sesión
 device-allowed = Vuelve al dispositivo. Puede tardar unos segundos en reaccionar.
 device-see-devices = Ver tus dispositivos

@@ -13,7 +13,6 @@ apps-unasked-heading = Applications dispensées de votre accord
 apps-allowed-on = Autorisée le { $day }
 apps-last-signed-in = Dernière connexion le { $day }
 apps-approved = Votre administrateur a approuvé cette application : elle obtient l’accès chaque fois que vous vous y connectez.
-apps-permission = Agir en votre nom avec l’autorisation { $name }
 apps-remove-access = Retirer l’accès
 apps-end-access-for-now = Couper l’accès pour l’instant
 apps-telling-title = Demande de déconnexion à l’application
@@ -60,10 +59,6 @@ device-lead = Saisissez le code affiché par votre appareil ou votre programme.
 device-code = Code
 device-warning = Ne saisissez jamais un code envoyé par quelqu’un d’autre : vous lui donneriez votre compte.
 device-wrong-code = Ce code est incorrect ou a expiré. Vérifiez-le sur votre appareil ou demandez-y un nouveau code.
-device-too-many-tries = { $minutes ->
-    [one] Trop de tentatives ont échoué. Patientez une minute, puis réessayez.
-   *[other] Trop de tentatives ont échoué. Patientez { $minutes } minutes, puis réessayez.
-}
 device-allowed-title = Votre appareil est connecté
 device-allowed = Retournez à votre appareil. Il peut mettre quelques secondes à réagir.
 device-see-devices = Voir vos appareils

@@ -13,7 +13,6 @@ apps-unasked-heading = Aplicativos que não precisaram pedir sua permissão
 apps-allowed-on = Permitido em { $day }
 apps-last-signed-in = Último acesso em { $day }
 apps-approved = Seu administrador aprovou este aplicativo, por isso ele recebe acesso sempre que você entra nele.
-apps-permission = Agir em seu nome com a permissão { $name }
 apps-remove-access = Remover acesso
 apps-end-access-for-now = Encerrar o acesso por enquanto
 apps-telling-title = Pedindo ao aplicativo que encerre sua sessão
@@ -60,10 +59,6 @@ device-lead = Digite o código que seu dispositivo ou programa mostra.
 device-code = Código
 device-warning = Nunca digite um código enviado por outra pessoa: isso daria sua conta a ela.
 device-wrong-code = Esse código está errado ou expirou. Confira-o no dispositivo ou gere um novo nele.
-device-too-many-tries = { $minutes ->
-    [one] Muitas tentativas falharam. Aguarde um minuto e tente de novo.
-   *[other] Muitas tentativas falharam. Aguarde { $minutes } minutos e tente de novo.
-}
 device-allowed-title = Seu dispositivo está conectado
 device-allowed = Volte ao dispositivo. Ele pode levar alguns segundos para responder.
 device-see-devices = Ver seus dispositivos

@@ -32,7 +32,7 @@ pub(super) fn sids(tokens: &[&Value]) -> Vec<String> {
 async fn let_in(tv: &App, browser: &mut Browser, scope: Fields<'_>) -> Value {
     let started = tv.start_device(scope).await.ok();
     let page = browser.go_through(started.text("verification_uri_complete"), "alice").await;
-    assert_eq!(page.element("next").unwrap()["href"], DEVICES);
+    assert_eq!(page.element("next").unwrap()["href"], browser.site.url(DEVICES));
     tv.poll(&started).await.ok()
 }
 
@@ -133,7 +133,7 @@ async fn a_refused_device_hears_so_at_its_next_poll_and_the_person_has_a_way_on(
     let page = postern.browser().go_through(started.text("verification_uri_complete"), "bob").await;
     assert_contains(&page.body, "This account may not use");
     assert!(page.tags("b").is_empty());
-    assert_eq!(page.element("next").unwrap()["href"], "/device");
+    assert_eq!(page.element("next").unwrap()["href"], postern.url("/device"));
     assert_eq!(tv.poll(&started).await.outcome(), "400 access_denied");
 
     // The rules change between the answer and the poll, and between the code and the login.

@@ -3,6 +3,7 @@
 mod access;
 mod accounts;
 mod certificates;
+mod devices;
 mod distrust;
 mod flows;
 mod gateway;

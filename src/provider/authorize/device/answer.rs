@@ -1,58 +1,37 @@
 //! The last page of a device's sign-in, which says what the device is told.
 
-use askama::Template;
 use http::StatusCode;
 
 use crate::base::Text;
 use crate::provider::Cx;
 use crate::provider::ext::device::PAGE_PATH;
-use crate::provider::paths::{ACCOUNT_PATH, DEVICES_PATH, LOGOUT_PATH};
-use crate::web::page::{self, Frame};
+use crate::provider::paths::{DEVICES_PATH, LOGOUT_PATH};
+use crate::web::notice::{NextStep, Notice};
+use crate::web::page;
 use crate::web::respond::Response;
 
-#[derive(Template)]
-#[template(path = "provider/device_answer.html")]
-struct AnswerPage<'a> {
-    frame: Frame<'a>,
-    title: &'static str,
-    lead: Text,
-    reference: Option<&'a str>,
-    /// Each one's path and label. The first is the likeliest next step.
-    links: [(&'static str, &'static str); 2],
-}
-
-const ANOTHER_CODE: (&str, &str) = (PAGE_PATH, "device-another-code");
-
 pub(super) fn allowed_page(cx: &Cx) -> Response {
-    let page = AnswerPage {
-        frame: cx.frame(),
-        title: "device-allowed-title",
-        lead: Text::new("device-allowed"),
-        reference: None,
-        links: [(DEVICES_PATH, "device-see-devices"), ANOTHER_CODE],
-    };
-    page::render(StatusCode::OK, &page)
+    let next = cx.step_to(DEVICES_PATH, "device-see-devices").or(another_code(cx));
+    cx.notice(StatusCode::OK, &cx.say("device-allowed-title"), &cx.say("device-allowed"), next)
 }
 
 pub fn denied_page(cx: &Cx) -> Response {
-    let page = AnswerPage {
-        frame: cx.frame(),
-        title: "device-denied-title",
-        lead: Text::new("device-denied"),
-        reference: None,
-        links: [ANOTHER_CODE, (ACCOUNT_PATH, "your-account")],
-    };
-    page::render(StatusCode::OK, &page)
+    let next = another_code(cx).or(cx.step_to_account());
+    cx.notice(StatusCode::OK, &cx.say("device-denied-title"), &cx.say("device-denied"), next)
 }
 
 /// For a refusal that was not the person's own.
-pub(super) fn refused_page(cx: &Cx, status: StatusCode, lead: Text, reference: &str) -> Response {
-    let page = AnswerPage {
+pub(super) fn refused_page(cx: &Cx, status: StatusCode, why: Text, reference: &str) -> Response {
+    let notice = Notice {
         frame: cx.frame(),
-        title: "device-denied-title",
-        lead,
-        reference: Some(reference),
-        links: [ANOTHER_CODE, (LOGOUT_PATH, "sign-out")],
+        title: &cx.say("device-denied-title"),
+        message: &cx.say(why),
+        details: &[("detail-reference", reference)],
+        next: another_code(cx).or(cx.step_to(LOGOUT_PATH, "sign-out")),
     };
-    page::render(status, &page)
+    page::render(status, &notice)
+}
+
+fn another_code(cx: &Cx) -> NextStep {
+    cx.step_to(PAGE_PATH, "device-another-code")
 }

@@ -10,7 +10,7 @@ use crate::oauth::OAuthError;
 use crate::provider::authorize::{asks_for_two_factors, known_client};
 use crate::provider::ext::device::{PAGE_PATH, PendingDevice, UserCode};
 use crate::provider::form::{Browser, Form};
-use crate::provider::login::{Carrier, Interaction, State};
+use crate::provider::login::{Carrier, Interaction, State, too_many_tries};
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::SignedIn;
 use crate::web::address_key;
@@ -48,8 +48,7 @@ pub async fn enter_code(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError
     let so_far = tries.read(&key);
     if so_far.events >= cx.limits().device_codes_per_address {
         let seconds = so_far.window_left.as_secs().max(1);
-        let problem = Text::new("device-too-many-tries").arg("minutes", seconds.div_ceil(60));
-        let page = show(StatusCode::TOO_MANY_REQUESTS, Some(problem));
+        let page = show(StatusCode::TOO_MANY_REQUESTS, Some(too_many_tries(seconds)));
         return Ok(page.with_text(RETRY_AFTER, seconds.to_string()));
     }
     tries.add(key);
