@@ -88,6 +88,6 @@ profile-change-address = Change address
 profile-confirm-address = Confirm or change address
 profile-add-address = Add address
 profile-pending = Waiting for confirmation
-profile-pending-note = Open the link that we send to { $email }. Until then, nothing changes.
+profile-pending-note = Open the link for { $email }. Until then, nothing changes.
 profile-cancel-change = Cancel the change
 profile-cancelled = Cancelled. The link no longer works, and your address stays as it is.

@@ -1,0 +1,11 @@
+login-lead = { $app } に進む
+login-lead-account = アカウントに進む
+login-name = ユーザー名またはメールアドレス
+login-upstream = { $upstream } で続行
+login-passkey = パスキーを使う
+login-forgot = パスワードをお忘れですか？
+login-sign-up = アカウントを作成
+login-no-way = 現在、ここではログインできません。管理者にお問い合わせください。
+login-wrong = ユーザー名とパスワードが一致しません。もう一度お試しください。何度も間違えると、正しいパスワードでも数分間は受け付けられません。
+login-busy = 現在ログインが混み合っています。少し待ってからもう一度お試しください。
+login-too-many-tries = 失敗した回数が多すぎます。{ $minutes }分待ってから、もう一度お試しください。

@@ -1,0 +1,11 @@
+login-lead = 以继续前往 { $app }
+login-lead-account = 以继续前往你的账号
+login-name = 用户名或邮箱地址
+login-upstream = 使用 { $upstream } 继续
+login-passkey = 使用通行密钥
+login-forgot = 忘记密码？
+login-sign-up = 创建账号
+login-no-way = 目前无法在此登录。请联系管理员。
+login-wrong = 用户名和密码不匹配，请重试。多次输错后，即使密码正确也会在几分钟内被拒绝。
+login-busy = 当前登录人数较多，请稍后重试。
+login-too-many-tries = 失败次数过多。请等待 { $minutes } 分钟后重试。
