@@ -82,7 +82,7 @@ impl WayBack {
             fields.extend(username.map(|name| ("username", name.to_owned())));
             return Link::new(redirect::with_query(&cx.issuer().url(LOGIN_PATH), &fields), label);
         }
-        match self.app.as_deref().and_then(|app| app_link(cx, app, username)) {
+        match self.app.as_deref().and_then(|app| app_link(cx, app)) {
             Some(link) => link,
             None => Link::new(cx.issuer().url(ACCOUNT_PATH), label),
         }
@@ -91,7 +91,7 @@ impl WayBack {
     /// What to do for an app that no link can open, such as one on a phone.
     pub fn advice(&self, cx: &Cx) -> Option<Text> {
         let app = self.app.as_deref().filter(|_| self.sign_in.is_none())?;
-        let is_unreachable = app_link(cx, app, None).is_none();
+        let is_unreachable = app_link(cx, app).is_none();
         is_unreachable.then(|| Text::new("email-open-app").bdi("app", app.name()))
     }
 }
@@ -101,26 +101,18 @@ pub(super) fn with_app(url: &str, app: Option<&str>) -> String {
     redirect::with_query(url, app.map(|id| (APP_PARAMETER, id.to_owned())).as_slice())
 }
 
-/// A client that registered itself can take any name, so its link is labelled with the host that it leads to.
-fn app_link(cx: &Cx, app: &Client, username: Option<&str>) -> Option<Link> {
-    let url = start_url(cx, app, username.filter(|_| !app.is_self_registered()))?;
-    let parsed = Url::parse(&url).ok().filter(redirect::is_web_url)?;
-    let name = if app.is_self_registered() { parsed.host_str()? } else { app.name() };
-    Some(Link::new(url, Text::new("email-continue-to").bdi("app", name)))
+fn app_link(cx: &Cx, app: &Client) -> Option<Link> {
+    let url = cx.step_to_app(app).map(|step| step.url).or_else(|| only_site(app))?;
+    Some(Link::new(url, Text::new("email-continue-to").bdi("app", app.name())))
 }
 
-fn start_url(cx: &Cx, app: &Client, username: Option<&str>) -> Option<String> {
-    let metadata = &app.metadata;
-    // OpenID Connect Core §4.
-    if let Some(uri) = &metadata.initiate_login_uri {
-        let mut fields = vec![("iss", cx.issuer().to_string())];
-        fields.extend(username.map(|name| ("login_hint", name.to_owned())));
-        return Some(redirect::with_query(uri, &fields));
+/// The site that all of a web app's redirect URIs are on. Someone who comes from a mail has no tab to go back to,
+/// so that is worth a link. Not for a client that registered itself, whose site could ask for the new password.
+fn only_site(app: &Client) -> Option<String> {
+    if app.is_self_registered() || app.metadata.is_native() {
+        return None;
     }
-    if metadata.client_uri.is_some() || metadata.is_native() {
-        return metadata.client_uri.clone();
-    }
-    let urls = metadata.redirect_uris.iter().filter_map(|uri| Url::parse(uri).ok());
+    let urls = app.metadata.redirect_uris.iter().filter_map(|uri| Url::parse(uri).ok());
     let mut origins = urls.filter(redirect::is_web_url).map(|url| url.origin());
     let first = origins.next()?;
     origins.all(|origin| origin == first).then(|| format!("{}/", first.ascii_serialization()))

@@ -3,10 +3,10 @@
 use super::smtp::Smtp;
 use super::*;
 
-const CAROL: &str = "carol@example.com";
-const SIGN_UP: &str = "[accounts]\nsign_up = true\n";
+pub(super) const CAROL: &str = "carol@example.com";
+pub(super) const SIGN_UP: &str = "[accounts]\nsign_up = true\n";
 
-async fn start(toml: &str) -> (Postern, Smtp) {
+pub(super) async fn start(toml: &str) -> (Postern, Smtp) {
     let smtp = Smtp::start().await;
     let postern = Postern::start(&format!("{}{toml}", smtp.table())).await;
     add_carol(&postern, &format!("--email {CAROL} --email-verified")).await;
@@ -19,13 +19,13 @@ async fn ask(postern: &Postern, path: &str, field: (&str, &str)) -> Page {
     browser.submit(&form, &[field]).await
 }
 
-async fn ask_reset(postern: &Postern, username: &str) -> Page {
+pub(super) async fn ask_reset(postern: &Postern, username: &str) -> Page {
     let page = ask(postern, "/account/forgot", ("username", username)).await;
     postern.tick().await;
     page
 }
 
-async fn ask_sign_up(postern: &Postern, email: &str) -> Page {
+pub(super) async fn ask_sign_up(postern: &Postern, email: &str) -> Page {
     let page = ask(postern, "/account/sign-up", ("email", email)).await;
     postern.tick().await;
     page
@@ -280,16 +280,13 @@ async fn signing_up_makes_no_account_until_the_address_is_proved_and_betrays_non
 }
 
 #[tokio::test]
-async fn a_verified_address_finds_its_account_unless_two_share_it() {
+async fn a_verified_address_finds_its_account_and_an_unverified_one_does_not() {
     let (postern, smtp) = start(SIGN_UP).await;
     postern.run(&format!("user add dave --email {CAROL}")).await.ok();
     ask_reset(&postern, "Carol@Example.com").await;
     assert_contains(&smtp.only_letter_to(CAROL).text, "the password of carol");
     ask_sign_up(&postern, CAROL).await;
     assert_contains(&smtp.only_letter_to(CAROL).text, "sign in as carol");
-    postern.run(&format!("user add erin --email {CAROL} --email-verified")).await.ok();
-    ask_reset(&postern, CAROL).await;
-    assert!(smtp.take().is_empty());
 }
 
 #[tokio::test]

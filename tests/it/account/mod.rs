@@ -1,5 +1,6 @@
 //! What people do about their own accounts: second factors, the account pages, links and mail.
 
+mod addresses;
 mod apps;
 pub mod authenticator;
 mod credentials;
@@ -7,6 +8,7 @@ mod devices;
 mod ending;
 mod expired;
 mod factors;
+mod invitations;
 mod links;
 mod lockout;
 mod mail;
@@ -16,6 +18,7 @@ mod passkeys;
 mod policy;
 pub mod smtp;
 mod totp;
+mod way_back;
 
 use hmac::{Hmac, KeyInit, Mac};
 use regex::Regex;

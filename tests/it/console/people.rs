@@ -45,6 +45,26 @@ async fn the_console_invites_resets_and_removes_lost_factors() {
 }
 
 #[tokio::test]
+async fn the_console_and_the_api_resend_invitations_and_list_shared_addresses() {
+    let twin = user("twin", "claims = { email = 'alice@example.com', email_verified = true }");
+    let postern = administered(&twin).await;
+    let mut console = Console::of(&postern, "alice").await;
+    let api = AdminApi::of(&postern, &postern, "alice").await;
+    let invited = api.call("POST invitations").json(&json!({"username": "dave"})).await.json();
+    let path = format!("/user?id={}", invited["user"].text("id"));
+    let second = link_on(&console.act(&path, "invitation", &[]).await);
+    let third = api.call("POST users/dave/invitation").await.ok();
+    for older in [invited.text("link"), &second] {
+        postern.browser().open(older).await.assert_notice(410);
+    }
+    choose(&postern, third.text("link"), PASSWORD).await;
+    assert_contains(&api.call("POST users/dave/invitation").await.body, "already has a password");
+
+    assert_eq!(api.call("GET shared-addresses").await.ok()[0]["address"], "alice@example.com");
+    assert_contains(&console.open("/users/shared-addresses").await.body, "twin");
+}
+
+#[tokio::test]
 async fn the_api_invites_and_resets() {
     let postern = administered("").await;
     let api = AdminApi::of(&postern, &postern, "alice").await;
