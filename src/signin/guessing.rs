@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 
 use serde_json::Value;
+use unicode_normalization::UnicodeNormalization;
 
-use super::normalized;
 use crate::base::{Secret, distinct};
 use crate::jose::Claims;
 use crate::oauth::Issuer;
@@ -46,7 +46,7 @@ impl OwnWords {
 
     /// Adds a name or an address, and its parts.
     pub fn add(&mut self, text: &str) {
-        let text = normalized(&Secret::new(text)).expose().to_lowercase();
+        let text = text.nfkc().collect::<String>().to_lowercase();
         let parts = text.split(|letter: char| !letter.is_alphanumeric()).take(WORDS_PER_TEXT);
         let words = parts
             .chain([text.as_str()])
@@ -62,6 +62,8 @@ impl OwnWords {
 
 /// It can take a good part of a second, so call it where it may block.
 pub(super) fn guessable(password: &Secret, own: &OwnWords) -> Option<Guessable> {
+    // Full-width letters are no harder to guess than those in the lists.
+    let password = &Secret::new(password.expose().nfkc().collect::<String>());
     let words: Vec<&str> = own.words.iter().map(String::as_str).collect();
     let is_weak = |text: &Secret| {
         let beginning =

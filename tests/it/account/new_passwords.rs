@@ -45,7 +45,7 @@ async fn links_and_the_first_administrator_are_held_to_the_tenants_strictest_len
     let setup = postern.server().setup_link().await.unwrap().unwrap();
     let made_up = postern.run("user add carol --json").await.json();
     assert_eq!(made_up.text("password").len(), 30);
-    let reset = link_from(&postern, "reset-link carol").await;
+    let reset = link_from(&postern, "reset carol").await;
     let invitation = link_from(&postern, "invite dana").await;
     for (link, field) in
         [(setup, "password"), (reset, "new_password"), (invitation, "new_password")]

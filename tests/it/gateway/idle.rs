@@ -3,6 +3,7 @@
 use super::browser_apps::{NOT_SIGNED_IN, Person, serving};
 use super::pair::*;
 use super::rig::*;
+use crate::console::AdminApi;
 
 #[tokio::test]
 async fn a_browser_apps_session_ends_when_no_request_comes() {
@@ -23,11 +24,13 @@ async fn a_browser_apps_session_ends_when_no_request_comes() {
 async fn signing_everybody_out_reaches_the_gateways_before_the_job_does() {
     let pair = serving("").await;
     let person = Person::signed_in(&pair, "alice").await;
+    pair.run("admin add bob").await;
+    let api = AdminApi::of(&pair.postern, &pair.postern, "bob").await;
     let own = pair.postern.app("shop").client_credentials(&[]).await.ok();
     let earlier = pair.sign_in("shop").await;
     pair.pass(1).await;
     let same_second = pair.sign_in("shop").await;
-    pair.postern.home.run("user sign-out-everybody --yes").await.ok();
+    assert!(api.call("POST sign-out-everybody").await.status < 300);
     pair.alone.tick().await.unwrap();
     assert_eq!(pair.alone.outcome(earlier.text("access_token")).await, REVOKED);
     assert_eq!(person.fetch("GET", "/orders/items").await.outcome(), NOT_SIGNED_IN);

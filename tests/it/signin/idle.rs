@@ -23,6 +23,7 @@ async fn a_session_lasts_while_it_is_used_at_any_node_and_then_ends_with_its_ref
     assert_eq!(deadline().await, first, "each request writes");
 
     postern.pass(110 * MINUTE).await;
+    other.tick().await;
     wiki.at(&other).refresh(&online, &[]).await.ok();
     postern.pass(119 * MINUTE).await;
     assert!(browser.is_signed_in_at(&shop).await);
@@ -31,6 +32,7 @@ async fn a_session_lasts_while_it_is_used_at_any_node_and_then_ends_with_its_ref
     shop.refresh(&offline, &[]).await.ok();
     postern.pass(MINUTE).await;
     assert!(!browser.is_signed_in_at(&shop).await);
+    other.tick().await;
     assert_eq!(wiki.at(&other).refresh(&online, &[]).await.outcome(), "400 invalid_grant");
     assert_eq!(wiki.introspect(online.text("refresh_token")).await.ok()["active"], false);
     shop.refresh(&offline, &[]).await.ok();
