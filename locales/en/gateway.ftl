@@ -2,6 +2,9 @@
 
 gateway-no-access-title = You don’t have access to this
 gateway-no-access = Ask your administrator, or use another account. Once you have been given access, sign out and sign in again.
+gateway-review-consent = Review permissions
+gateway-weak-login-title = This needs a newer or stronger sign-in
+gateway-weak-login = The service that you signed in with didn’t confirm one. Start again, and if it happens again, give your administrator these details.
 gateway-not-signed-in-title = You’re not signed in
 gateway-not-signed-in = The sign-in was cancelled or took too long, or cookies are blocked.
 gateway-too-many-requests-title = Too many requests

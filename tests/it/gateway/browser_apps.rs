@@ -478,3 +478,23 @@ async fn the_gateways_pages_follow_the_readers_language_and_the_provider_is_told
         assert_contains(&page.body, &format!("<h1>{title}</h1>"));
     }
 }
+
+#[tokio::test]
+async fn someone_who_unticked_the_apps_scope_can_be_asked_again() {
+    let pair = serving("").await;
+    let mut person = Person::new(&pair, pair.alone.http());
+    let to_provider = person.visit("/orders/").await.header("location").to_owned();
+    let login = person.at_provider.open(&to_provider).await;
+    let consent = person.at_provider.log_in(&login, "alice").await;
+    let unticked = [("decision", "allow"), ("choices", "on")];
+    let callback = person.at_provider.submit(&consent, &unticked).await;
+    person.visit(callback.header("location")).await;
+    let link = "/orders/_postern/consent";
+    let foreign = person.fetch("GET", link).header("sec-fetch-site", "cross-site").await;
+    assert_eq!(foreign.header("location"), format!("{APP}/"));
+    assert_contains(&person.visit("/orders/").await.assert_status(403).body, link);
+
+    let callback = person.way_back(link, "alice").await;
+    assert_eq!(person.visit(&callback).await.header("location"), format!("{APP}/"));
+    person.visit("/orders/").await.ok();
+}

@@ -22,6 +22,7 @@ use crate::web::respond::Response;
 /// The gateway's own pages are under this, at the app's URL.
 pub const OWN_PATHS: &str = "/_postern/";
 pub(super) const CALLBACK_PATH: &str = "/_postern/callback";
+pub(super) const CONSENT_PATH: &str = "/_postern/consent";
 pub(super) const SIGN_OUT_PATH: &str = "/_postern/sign-out";
 const LONGEST_UI_LOCALES: usize = 100;
 
@@ -95,8 +96,9 @@ impl BrowserApp {
         let secret = self.cookie.read(cookies);
         Some(match (own, &head.method) {
             (CALLBACK_PATH, &Method::GET) => self.finish_sign_in(head, secret).await,
+            (CONSENT_PATH, &Method::GET) => self.ask_consent_again(head, cookies).await,
             (SIGN_OUT_PATH, &Method::GET | &Method::POST) => self.sign_out(head, secret).await,
-            (CALLBACK_PATH | SIGN_OUT_PATH, _) => Err(wrong_method()),
+            (CALLBACK_PATH | CONSENT_PATH | SIGN_OUT_PATH, _) => Err(wrong_method()),
             _ => Err(NO_API.because("the gateway has no such page")),
         })
     }

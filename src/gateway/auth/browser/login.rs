@@ -13,7 +13,7 @@ use super::app::{BrowserApp, CALLBACK_PATH, is_embedded, ui_locales};
 use super::session::Session;
 use crate::base::{MacKey, Seconds, Secret, base64url, random};
 use crate::gateway::request::denial::{Denial, ISSUER_UNAVAILABLE, RATE_EXCEEDED, SIGN_IN_FAILED};
-use crate::oauth::{Params, ResponseMode, ResponseType};
+use crate::oauth::{Params, Prompt, ResponseMode, ResponseType};
 use crate::rp::{self, Attempt, ClaimsFrom, Credentials, HttpMethod, Party, RpError};
 use crate::shared_state::{Allowance, MeterKey, PutCondition};
 use crate::web::respond::{self, Response, WithHeaders};
@@ -33,15 +33,30 @@ impl BrowserApp {
         head: &Parts,
         cookies: &HeaderMap,
     ) -> Result<Response, Denial> {
+        let target = head.uri.path_and_query().map(|target| target.as_str());
+        self.send_to_provider(head, cookies, target, None).await
+    }
+
+    /// The way on for someone who unticked a scope that the app needs: the provider does not ask again by itself.
+    pub(super) async fn ask_consent_again(&self, head: &Parts, cookies: &HeaderMap) -> Result<Response, Denial> {
+        let site = head.headers.get("sec-fetch-site");
+        if site.is_some_and(|site| site != "same-origin" && site != "none") || is_embedded(head) {
+            return Ok(respond::see_other(&self.settings.url.url("/")));
+        }
+        self.forget(cookies).await?;
+        self.send_to_provider(head, cookies, None, Some(Prompt::Consent)).await
+    }
+
+    async fn send_to_provider(&self, head: &Parts, cookies: &HeaderMap, target: Option<&str>, prompt: Option<Prompt>) -> Result<Response, Denial> {
         // Several tabs may be signing in, so a cookie that is there stays.
         let secret = self.cookie.read(cookies).map_or_else(random::token, str::to_owned);
-        let target = head.uri.path_and_query().map(|target| target.as_str());
         let return_to = base64url::encode(
             target.filter(|target| target.len() <= LONGEST_RETURN_TO).unwrap_or_default(),
         );
         let payload = format!("{return_to}.{}.{}", (self.clock.now() + LOGIN_TIME).0, random::id());
         let seal = self.browser_key(&secret).sign(&["state", &payload]).to_base64url();
-        let attempt = self.attempt(format!("{payload}.{seal}"), &secret);
+        let mut attempt = self.attempt(format!("{payload}.{seal}"), &secret);
+        attempt.prompts.extend(prompt);
         let party = self.party().await?;
         let (endpoint, mut fields) = party.authorization_request(&attempt).map_err(refusal)?;
         fields.extend(ui_locales(head).map(|list| ("ui_locales", list)));

@@ -9,9 +9,9 @@ use base64::engine::general_purpose::STANDARD;
 use http::StatusCode;
 use http::header::{CONTENT_SECURITY_POLICY, REFERRER_POLICY};
 
-use super::app::{BrowserApp, SIGN_OUT_PATH};
+use super::app::{BrowserApp, CONSENT_PATH, SIGN_OUT_PATH};
 use crate::base::Digest;
-use crate::gateway::request::denial::{Challenge, Denial, SIGN_IN_FAILED};
+use crate::gateway::request::denial::{Challenge, Denial, SIGN_IN_FAILED, WEAK_LOGIN};
 use crate::web::assets::STYLE_SHEET;
 use crate::web::language::Language;
 use crate::web::respond::{self, Response, WithHeaders};
@@ -44,6 +44,7 @@ impl BrowserApp {
             _ if *denial.kind == SIGN_IN_FAILED => {
                 ("gateway-not-signed-in-title", "gateway-not-signed-in")
             }
+            _ if *denial.kind == WEAK_LOGIN => ("gateway-weak-login-title", "gateway-weak-login"),
             StatusCode::TOO_MANY_REQUESTS => {
                 ("gateway-too-many-requests-title", "wait-and-try-again")
             }
@@ -55,7 +56,7 @@ impl BrowserApp {
             title,
             message,
             details: &[("detail-problem", &denial.text), ("detail-reference", reference)],
-            link: (!lacks_rights).then(|| ("start-again", self.settings.url.url("/"))),
+            link: Some(if lacks_rights { ("gateway-review-consent", self.path_of(CONSENT_PATH)) } else { ("start-again", self.settings.url.url("/")) }),
             sign_out: lacks_rights.then(|| self.path_of(SIGN_OUT_PATH)),
         };
         notice.response(denial.status)
