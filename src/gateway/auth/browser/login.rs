@@ -38,7 +38,11 @@ impl BrowserApp {
     }
 
     /// The way on for someone who unticked a scope that the app needs: the provider does not ask again by itself.
-    pub(super) async fn ask_consent_again(&self, head: &Parts, cookies: &HeaderMap) -> Result<Response, Denial> {
+    pub(super) async fn ask_consent_again(
+        &self,
+        head: &Parts,
+        cookies: &HeaderMap,
+    ) -> Result<Response, Denial> {
         let site = head.headers.get("sec-fetch-site");
         if site.is_some_and(|site| site != "same-origin" && site != "none") || is_embedded(head) {
             return Ok(respond::see_other(&self.settings.url.url("/")));
@@ -47,7 +51,13 @@ impl BrowserApp {
         self.send_to_provider(head, cookies, None, Some(Prompt::Consent)).await
     }
 
-    async fn send_to_provider(&self, head: &Parts, cookies: &HeaderMap, target: Option<&str>, prompt: Option<Prompt>) -> Result<Response, Denial> {
+    async fn send_to_provider(
+        &self,
+        head: &Parts,
+        cookies: &HeaderMap,
+        target: Option<&str>,
+        prompt: Option<Prompt>,
+    ) -> Result<Response, Denial> {
         // Several tabs may be signing in, so a cookie that is there stays.
         let secret = self.cookie.read(cookies).map_or_else(random::token, str::to_owned);
         let return_to = base64url::encode(

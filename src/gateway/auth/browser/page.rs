@@ -56,7 +56,11 @@ impl BrowserApp {
             title,
             message,
             details: &[("detail-problem", &denial.text), ("detail-reference", reference)],
-            link: Some(if lacks_rights { ("gateway-review-consent", self.path_of(CONSENT_PATH)) } else { ("start-again", self.settings.url.url("/")) }),
+            link: Some(if lacks_rights {
+                ("gateway-review-consent", self.path_of(CONSENT_PATH))
+            } else {
+                ("start-again", self.settings.url.url("/"))
+            }),
             sign_out: lacks_rights.then(|| self.path_of(SIGN_OUT_PATH)),
         };
         notice.response(denial.status)
