@@ -18,9 +18,17 @@ const DARK_CARD: Colour = Colour([0x1b, 0x21, 0x1f]);
 pub struct Colour([u8; 3]);
 
 impl Colour {
+    /// `--accent` of the style sheet's light scheme.
+    pub const BUILT_IN: Self = Self([0x1f, 0x6b, 0x5c]);
+
+    /// Black or white, whichever is more readable on this colour.
+    pub fn for_text(self) -> Self {
+        if self.contrast(WHITE) >= self.contrast(BLACK) { WHITE } else { BLACK }
+    }
+
     /// Buttons take the colour as it is. Text on them, and links, are chosen to stay readable.
     pub fn style_sheet(self) -> String {
-        let on_accent = if self.contrast(WHITE) >= self.contrast(BLACK) { WHITE } else { BLACK };
+        let on_accent = self.for_text();
         format!(
             ":root {{ --accent: {self}; --on-accent: {on_accent}; --link: {}; }}\n\
              @media (prefers-color-scheme: dark) {{ :root {{ --link: {}; }} }}\n",

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use lettre::message::Mailbox;
-use lettre::message::header::{ContentType, HeaderName, HeaderValue};
+use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::transport::smtp::Error;
 use lettre::transport::smtp::authentication::{Credentials, DEFAULT_MECHANISMS};
 use lettre::transport::smtp::client::{AsyncSmtpConnection, CertificateStore, TlsParameters};
@@ -16,8 +16,8 @@ use lettre::{Address, Message};
 use serde::Deserialize;
 use tokio::time::timeout;
 
-use super::OutboundSettings;
 use super::tls::Trust;
+use super::{MailContent, OutboundSettings};
 use crate::base::{self, Secret, random};
 
 /// For one message, from connecting until the server has taken it.
@@ -128,8 +128,7 @@ impl Mailer {
         &self,
         sender: &str,
         to: &str,
-        subject: &str,
-        text: String,
+        content: MailContent,
     ) -> Result<(), DeliveryError> {
         let to: Address =
             to.parse().map_err(|_| DeliveryError::Permanent("it is no address".into()))?;
@@ -139,12 +138,10 @@ impl Mailer {
         let message = Message::builder()
             .from(Mailbox::new(Some(name), self.from.email.clone()))
             .to(Mailbox::new(None, to.clone()))
-            .subject(subject)
+            .subject(&content.subject)
             .message_id(Some(format!("<{}@{}>", random::uuid(), self.from.email.domain())))
             .raw_header(HeaderValue::new(automatic, "auto-generated".into()))
-            .header(lettre::message::header::MIME_VERSION_1_0)
-            .header(ContentType::TEXT_PLAIN)
-            .body(text)
+            .multipart(content.into_parts())
             .map_err(|error| DeliveryError::Permanent(error.to_string()))?;
         let mut connection = None;
         let delivery = async {

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use super::mail_links;
-use super::mail_text::MailText;
+use super::{mail_html, mail_links};
 use crate::base::{Clock, Digest};
 use crate::model::Mail;
 use crate::net::DeliveryError;
@@ -54,8 +53,9 @@ impl Cx {
         };
         let mut outcome = Ok(());
         // One recipient's refusal must not keep the mail from another. A failure that may pass repeats all.
-        for MailText { to, subject, text, .. } in mail_links::prepare(self, mail).await? {
-            let sent = mailer.send(self.provider.name(), &to, &subject, text).await;
+        for mail in mail_links::prepare(self, mail).await? {
+            let content = mail_html::content(self, &mail)?;
+            let sent = mailer.send(self.provider.name(), &mail.to, content).await;
             if sent.is_err() && !matches!(outcome, Err(DeliveryError::Transient(_))) {
                 outcome = sent;
             }

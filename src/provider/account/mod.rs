@@ -8,6 +8,7 @@ mod email;
 mod factors;
 mod linking;
 mod mail;
+mod mail_html;
 mod mail_links;
 mod mail_text;
 mod mailed_link;

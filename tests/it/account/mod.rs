@@ -12,6 +12,7 @@ mod invitations;
 mod links;
 mod lockout;
 mod mail;
+mod mail_look;
 mod new_passwords;
 mod pages;
 mod passkeys;

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use regex::Regex;
 use rustls::ServerConfig;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
@@ -30,8 +32,11 @@ struct State {
 #[derive(Debug)]
 pub struct Letter {
     pub to: String,
-    /// With its headers.
+    /// The message's headers, and its text part.
     pub text: String,
+    pub html: String,
+    /// The id and the content of an attached image.
+    pub inline: Option<(String, Vec<u8>)>,
 }
 
 impl Smtp {
@@ -94,8 +99,39 @@ impl Smtp {
 }
 
 impl Letter {
+    fn parse(to: &str, message: &str) -> Self {
+        let boundary = Regex::new(r"(?m)^--[A-Za-z0-9]{20,}(--)?\n").unwrap();
+        let mut parts = boundary.split(message);
+        let text = parts.next().unwrap().to_owned();
+        let mut letter = Self { to: to.to_owned(), text, html: String::new(), inline: None };
+        for part in parts {
+            let Some((headers, body)) = part.split_once("\n\n") else { continue };
+            let header = |name: &str| headers.lines().find_map(|line| line.strip_prefix(name));
+            let body = decode(body, header("Content-Transfer-Encoding: ").unwrap_or_default());
+            match (header("Content-Type: ").unwrap_or_default(), header("Content-ID: ")) {
+                ("text/plain; charset=utf-8", _) => letter.text += str::from_utf8(&body).unwrap(),
+                ("text/html; charset=utf-8", _) => letter.html = String::from_utf8(body).unwrap(),
+                (_, Some(id)) => letter.inline = Some((id.to_owned(), body)),
+                _ => {}
+            }
+        }
+        letter
+    }
+
     pub fn link(&self) -> String {
         Regex::new(r"http://\S+").unwrap().find(&self.text).unwrap().as_str().to_owned()
+    }
+}
+
+/// RFC 2045 §6.
+fn decode(body: &str, encoding: &str) -> Vec<u8> {
+    match encoding {
+        "base64" => STANDARD.decode(body.replace('\n', "")).unwrap(),
+        "quoted-printable" => {
+            let escaped = body.replace("=\n", "").replace('%', "%25").replace('=', "%");
+            percent_encoding::percent_decode_str(&escaped).collect()
+        }
+        _ => body.into(),
     }
 }
 
@@ -147,11 +183,9 @@ async fn converse(
             while let Some(line) = lines.next_line().await?.filter(|line| line != ".") {
                 text += &format!("{line}\n");
             }
-            // As much of quoted-printable as ASCII needs.
-            let text = text.replace("=\n", "").replace("=3D", "=");
             reply = reply_to(".");
             if reply == TAKEN {
-                state.lock().unwrap().letters.push(Letter { to: to.clone(), text });
+                state.lock().unwrap().letters.push(Letter::parse(&to, &text));
             }
         }
         if !reply.is_empty() {

@@ -46,7 +46,9 @@ fn messages(language: &str) -> Messages {
 }
 
 fn sources() -> String {
-    let files = [files_in("src"), files_in("templates")].concat();
+    let mut files = [files_in("src"), files_in("templates")].concat();
+    // Importers show end users nothing, and quote other products' names.
+    files.retain(|file| !file.iter().any(|part| part == "import"));
     files.iter().map(|file| std::fs::read_to_string(file).unwrap()).collect()
 }
 

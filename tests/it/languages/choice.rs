@@ -112,6 +112,7 @@ async fn a_default_without_a_catalogue_is_refused() {
         assert_contains(&postern.refusal_of(&toml).await, &problem);
     }
     postern.configure("");
-    let added = postern.run("provider add https://added.example --set default_locale=nl").await;
+    let added =
+        postern.home.run("provider add https://added.example --set default_locale=nl").await;
     added.assert_failed("there is no catalogue for \"nl\"");
 }

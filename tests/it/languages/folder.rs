@@ -61,7 +61,10 @@ async fn a_reload_takes_a_new_language_and_keeps_the_old_ones_after_an_error() {
 #[tokio::test]
 async fn a_scopes_description_comes_from_the_folder_before_the_settings() {
     let scopes = "[[scopes]]\nname = 'orders:read'\ndescription = 'See your orders'";
-    let toml = format!("{scopes}\n{}", client("<i>app", "scope = 'openid orders:read'"));
+    let toml = format!(
+        "{scopes}\n{}",
+        client("desk", "client_name = '<i>app'\nscope = 'openid orders:read'")
+    );
     let files = [
         ("de/scopes.ftl", "scope-orders-read = Ihre Bestellungen sehen"),
         ("ar/scopes.ftl", "scope-orders-read = عرض طلباتك"),
@@ -73,7 +76,7 @@ async fn a_scopes_description_comes_from_the_folder_before_the_settings() {
         [("de", "Ihre Bestellungen sehen"), ("ar", "عرض طلباتك"), ("fr", "See your orders")]
     {
         let fields = [("scope", "openid orders:read"), ("ui_locales", language)];
-        let consent = browser.open(&postern.app("<i>app").url(&fields)).await;
+        let consent = browser.open(&postern.app("desk").url(&fields)).await;
         assert_contains(&consent.body, words);
         assert_contains(&consent.body, "<bdi>&#60;i&#62;app</bdi>");
         assert!(!consent.body.contains("<i>"));
