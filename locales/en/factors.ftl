@@ -4,10 +4,6 @@ factors-verify-title = Confirm it’s you
 factors-not-you = Not you?
 factors-app-code = Code from your authenticator app
 factors-code-refused = That code is wrong, or has been used. Try another.
-factors-too-many-codes = { $minutes ->
-    [one] Too many tries have failed. Wait a minute, then try again.
-   *[other] Too many tries have failed. Wait { $minutes } minutes, then try again.
-}
 factors-use-recovery-code = Use a recovery code
 factors-lost-device = Lost your device?
 factors-go-back = Go back

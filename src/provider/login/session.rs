@@ -18,7 +18,6 @@ const FIRST_FACTOR_LIFETIME: Seconds = Seconds::from_minutes(15);
 
 /// A session whose cookies have yet to be sent to the browser.
 pub(super) struct NewSession {
-    pub id: String,
     cookies: Vec<String>,
 }
 
@@ -91,7 +90,7 @@ pub(super) async fn start(
         address = %req.address,
         "signed in"
     );
-    Ok(Some(NewSession { id: session.id, cookies }))
+    Ok(Some(NewSession { cookies }))
 }
 
 /// Without a session, the next page asks again for what is missing.

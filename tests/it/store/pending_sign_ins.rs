@@ -128,7 +128,8 @@ async fn a_device_is_let_in_on_the_terms_that_it_began_with() {
         // This client asks for two factors.
         let (mut browser, login) = server.left_at("tv");
         let enrolment = browser.log_in(&login, "bob").await;
-        let (_, consent) = Phone::set_up(&mut browser, &enrolment).await;
+        let (_, offer_to_sign_out) = Phone::set_up(&mut browser, &enrolment).await;
+        let consent = browser.allow(&offer_to_sign_out).await;
         browser.submit(&consent, &[("decision", "deny")]).await.assert_notice(200);
         let poll = server.postern.public_app("tv").poll(&server.pending["tv"]["started"]);
         poll.await.assert_error(400, "access_denied");

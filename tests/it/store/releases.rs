@@ -179,8 +179,12 @@ impl Release {
         for code in [&phone.code(postern.now()), authenticator.text("recovery_code")] {
             let mut browser = postern.browser();
             let page = browser.go_through(&wiki.url(&[]), "carol").await;
+            let mut page = browser.submit(&page, &[("code", code)]).await;
+            if page.element("codes-left").is_some() {
+                page = browser.allow(&page).await;
+            }
             // Her consent is remembered.
-            let answer = browser.submit(&page, &[("code", code)]).await.granted();
+            let answer = page.granted();
             let tokens = wiki.redeem(answer.text("code"), &[]).await.ok();
             assert_eq!(jwt::claims(tokens.text("id_token"))["sub"], self.subject_at("wiki"));
         }

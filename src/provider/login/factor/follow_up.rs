@@ -11,6 +11,7 @@ use crate::provider::account_change::{self, Change};
 use crate::provider::elsewhere::Elsewhere;
 use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
+use crate::provider::login::reason::Reason;
 use crate::provider::login::step::Step;
 use crate::provider::paths::{ENROL_PATH, FOLLOW_UP_PATH};
 use crate::provider::{Cx, HttpRequest};
@@ -113,7 +114,7 @@ pub async fn due(
             || unsaved.session_id.is_none_or(|shown_in| shown_in == session.id)
     });
     let page = match offers_to(interaction, user) {
-        _ if are_due && !may_change => return Ok(Some(Step::Login)),
+        _ if are_due && !may_change => return Ok(Some(Step::LoginAgain(Reason::RecentLogin))),
         _ if are_due => Page::RecoveryCodes,
         [] => return Ok(None),
         offers if offers.contains(&Offer::Replacement) => Page::Replacement { may_change },

@@ -13,6 +13,7 @@ use crate::provider::account_change::{self, Change};
 use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
 use crate::provider::login::reason::Demand;
+use crate::provider::login::password::too_many_tries;
 use crate::provider::login::session;
 use crate::provider::login::state::AccountAction;
 use crate::provider::paths::{LOGIN_PATH, VERIFY_PATH};
@@ -126,7 +127,7 @@ async fn verify_code(
         }
         CodeCheck::Throttled { seconds } => {
             let status = StatusCode::TOO_MANY_REQUESTS;
-            let problem = Text::new("factors-too-many-codes").arg("minutes", seconds.div_ceil(60));
+            let problem = too_many_tries(seconds);
             let response = page(cx, interaction, &person, is_recovering, status, Some(problem));
             return Ok(response.with_text(RETRY_AFTER, seconds.to_string()));
         }
