@@ -2,7 +2,6 @@
 // SCREENSHOTS names a folder for pictures of every page.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -10,6 +9,7 @@ import { text } from 'node:stream/consumers';
 import { after, test } from 'node:test';
 import { SMTPServer } from 'smtp-server';
 import { assertAccessible, launchBrowser, logIn, openPage } from './support/browser.mjs';
+import { addAuthenticator, totp } from './support/factors.mjs';
 import { ALICE, startProvider } from './support/postern.mjs';
 import { eventually, scratchFolder } from './support/process.mjs';
 
@@ -83,22 +83,11 @@ async function startAfresh(page, at = '/account') {
   await page.goto(`${issuer}${at}`);
 }
 
-function totp(key, stepsAhead = 0) {
-  const bits = [...key.replaceAll(' ', '')].map((letter) => 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'.indexOf(letter).toString(2).padStart(5, '0'));
-  const secret = Buffer.from(bits.join('').match(/.{8}/g).map((byte) => parseInt(byte, 2)));
-  const step = Buffer.alloc(8);
-  step.writeUInt32BE(Math.floor(Date.now() / 30_000) + stepsAhead, 4);
-  const tag = createHmac('sha1', secret).update(step).digest();
-  return String((tag.readUInt32BE(tag[19] & 15) & 0x7fffffff) % 1e6).padStart(6, '0');
-}
-
 test('a passkey is added, and signs in by itself and after the password', async (t) => {
   const page = await openPage(t, browser);
-  const devtools = await page.context().newCDPSession(page);
-  await devtools.send('WebAuthn.enable');
-  await devtools.send('WebAuthn.addVirtualAuthenticator', {
-    options: { protocol: 'ctap2', transport: 'internal', hasResidentKey: true, hasUserVerification: true, isUserVerified: true },
-  });
+  await addAuthenticator(page);
+  // As in a browser without autofill, which Chromium's authenticator would answer by itself.
+  await page.addInitScript(() => { globalThis.PublicKeyCredential.isConditionalMediationAvailable = undefined; });
   await page.goto(`${issuer}/account`);
   await page.click('#passkey');
   await expectPage(page, 'login', 'No passkey was used');
@@ -164,6 +153,7 @@ test('a group’s member sets up an app on the way in, then uses it without Java
   await page.click('#other-way');
   await expectPage(page, 'verify-recovery', 'Each works once');
   await submit(page, { code: recoveryCode });
+  await page.click('#allow');
   await page.locator('#sign-out').waitFor();
 
   const plain = await openPage(t, browser, { javaScriptEnabled: false });
