@@ -76,3 +76,19 @@ async fn signing_out_all_others_and_ending_all_access_reach_them_too() {
     postern.run("user disable bob").await.ok();
     assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice, &of_bob]));
 }
+
+#[tokio::test]
+async fn an_idle_session_tells_its_apps_as_an_expired_one_does() {
+    let mock = Mock::start().await;
+    let wiki = client("wiki", &told_at(&mock));
+    let postern = Postern::start(&format!("sessions.idle_timeout = '30m'\n{wiki}")).await;
+    let wiki = postern.app("wiki");
+    let ((mut left, first), second) = (wiki.signed_in_browser().await, wiki.sign_in(&[]).await);
+    postern.pass(HOUR).await;
+    left.log_out(&[("id_token_hint", first.text("id_token"))]).await.assert_notice(200);
+    assert_eq!(heard(&postern, &mock).await, sids(&[&first]));
+    let mut browser = signed_in(&postern, "alice").await;
+    assert_contains(&browser.open(DEVICES).await.body, "may still have you signed in");
+    press(&mut browser, DEVICES, "*").await;
+    assert_eq!(heard(&postern, &mock).await, sids(&[&first, &second]));
+}

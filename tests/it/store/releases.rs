@@ -426,17 +426,17 @@ async fn its_users_names_and_addresses_are_indexed() {
 #[tokio::test]
 async fn its_devices_are_listed_and_its_apps_are_still_told_of_a_sign_out() {
     let mut release = Release::on_its_own_database(&before_the_outbox()).await;
-    // It recorded neither, so `shop` becomes a client for devices, and `wiki` one that wants to be told.
+    // It recorded neither, so `shop` becomes a client for devices that wants to be told.
     let changes = format!(
         "UPDATE clients SET metadata = REPLACE(metadata, 'authorization_code', '{DEVICE_GRANT}') WHERE id = 'shop';
          INSERT INTO session_clients SELECT DISTINCT tenant_id, provider_id, session_id, client_id FROM grants
-         WHERE client_id = 'wiki' AND session_id IN (SELECT session_id FROM grants WHERE client_id = 'shop')"
+         WHERE client_id = 'shop'"
     );
     release.postern.home.database.execute(&changes).await;
     let receiver = Mock::start().await;
     let uri = receiver.answer("/out", 200, &[], "");
-    let wiki = format!("client_id = \"wiki\"\nbackchannel_logout_uri = {uri:?}");
-    release.postern.configure(&release.toml.replace("client_id = \"wiki\"", &wiki));
+    let shop = format!("client_id = \"shop\"\nbackchannel_logout_uri = {uri:?}");
+    release.postern.configure(&release.toml.replace("client_id = \"shop\"", &shop));
     release.postern.restart().await;
     let (postern, tokens) = (&release.postern, &release.facts["shop_tokens"]);
     let sid = |tokens: &Value| jwt::claims(tokens.text("id_token"))["sid"].clone();
@@ -451,5 +451,5 @@ async fn its_devices_are_listed_and_its_apps_are_still_told_of_a_sign_out() {
     browser.allow(&question).await;
     let request = eventually(async || receiver.requests().pop()).await;
     let notice = jwt::claims(request.body().strip_prefix("logout_token=").unwrap());
-    assert_eq!(notice["sid"], sid(&release.facts["wiki_tokens"]));
+    assert_eq!(notice["sid"], sid(tokens));
 }
