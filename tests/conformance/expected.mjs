@@ -9,6 +9,7 @@ const loginPageWith = (has) => review({ page: 'login', has, goesNoFurther: true 
 
 const LOGIN_AGAIN = review({ page: 'login' });
 const UNREGISTERED_REDIRECT = error(/redirect_uri/);
+const BAD_REQUEST_URI = error(/invalid_request_uri/);
 const SIGNED_OUT = review({ page: 'signed out', says: /signed out/ });
 const NO_WAY_BACK = review({ page: 'error' });
 /** Postern neither issues nor accepts a JWT without a signature. The suite allows that. */
@@ -37,6 +38,10 @@ export default {
   'oidcc-registration-logo-uri': loginPageWith('img[src$="/images/openid.png"]'),
   'oidcc-registration-policy-uri': loginPageWith('a[href^="https:"]:text("Privacy")'),
   'oidcc-registration-tos-uri': loginPageWith('a[href^="https:"]:text("Terms")'),
+
+  'fapi2-security-profile-final-par-attempt-reuse-request_uri': BAD_REQUEST_URI,
+  'fapi2-security-profile-final-par-attempt-to-use-expired-request_uri': BAD_REQUEST_URI,
+  'fapi2-security-profile-final-par-attempt-to-use-request_uri-for-different-client': BAD_REQUEST_URI,
 
   'oidcc-rp-initiated-logout-bad-post-logout-redirect-uri': NO_WAY_BACK,
   'oidcc-rp-initiated-logout-query-added-to-post-logout-redirect-uri': NO_WAY_BACK,

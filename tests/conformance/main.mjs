@@ -16,7 +16,7 @@ const AT_ONCE = 4;
 
 const { values, positionals: words } = parseArgs({ options: { module: { type: 'string', multiple: true } }, allowPositionals: true });
 const isChosen = ({ testModule }) => values.module?.some((text) => testModule.includes(text)) ?? true;
-const waiting = PLANS.filter(({ title }) => words.length === 0 || words.some((word) => title.toLowerCase().includes(word.toLowerCase())));
+const chosen = PLANS.filter(({ title }) => words.length === 0 || words.some((word) => title.toLowerCase().includes(word.toLowerCase())));
 
 /** A listed result counts only with the listed findings, so that it cannot hide another. */
 function isListed({ name, result, findings, faults }) {
@@ -24,8 +24,8 @@ function isListed({ name, result, findings, faults }) {
   return faults.length === 0 && result === expected.result && findings.every((finding) => expected.finding?.test(finding));
 }
 
-function describe(suite, { id, name, variant, result, findings, faults }) {
-  const head = `NOT LISTED: ${name} ${variant.response_type ?? ''} is ${result}, at ${suite.origin}/log-detail.html?log=${id}`;
+function describe(suite, plan, { id, name, result, findings, faults }) {
+  const head = `NOT LISTED in ${[plan.title, ...Object.values(plan.variant)].join(', ')}: ${name} is ${result}, at ${suite.origin}/log-detail.html?log=${id}`;
   return [head, ...faults, ...findings].join('\n    ');
 }
 
@@ -38,20 +38,25 @@ async function runPlan(tools, plan) {
   const run = plan.isRelyingParty ? runRelyingPartyPlan : runProviderPlan;
   for await (const outcome of run(tools, plan, `postern-${randomBytes(4).toString('hex')}`, isChosen)) {
     outcomes.push(outcome);
-    if (!isListed(outcome)) console.log(`  ${plan.title}: ${describe(tools.suite, outcome)}`);
+    if (!isListed(outcome)) console.log(describe(tools.suite, plan, outcome));
   }
-  if (outcomes.length > 0) console.log(`${plan.title}: ${counts(outcomes)}`);
   return outcomes;
 }
 
 async function main() {
   const suite = await Suite.at(process.env.CONFORMANCE_SUITE_URL);
   const screenshots = fs.mkdtempSync(path.join(os.tmpdir(), 'postern-screenshots-'));
-  const outcomes = [];
+  const waiting = [...chosen];
+  const done = new Map();
   console.log(`Suite ${suite.version} at ${suite.origin}. The pages to look at are saved in ${screenshots}.`);
   await Promise.all(Array.from({ length: AT_ONCE }, async () => {
-    while (waiting.length > 0) outcomes.push(...await runPlan({ suite, screenshots }, waiting.shift()));
+    for (let plan = waiting.shift(); plan; plan = waiting.shift()) {
+      done.set(plan, await runPlan({ suite, screenshots }, plan));
+      const ofTitle = chosen.filter(({ title }) => title === plan.title).map((it) => done.get(it));
+      if (ofTitle.every(Boolean) && ofTitle.flat().length > 0) console.log(`${plan.title}: ${counts(ofTitle.flat())}`);
+    }
   }));
+  const outcomes = [...done.values()].flat();
   if (outcomes.length === 0) throw new Error('no module of any plan matches; the plans are in tests/conformance/plans.mjs');
   const unlisted = outcomes.filter((outcome) => !isListed(outcome)).length;
   console.log(`Total of ${outcomes.length} modules: ${counts(outcomes)}. ${unlisted} not listed.`);

@@ -1,6 +1,7 @@
 // What Postern and the suite are told of each other.
 import { generateKeyPairSync, randomBytes, randomUUID } from 'node:crypto';
 import { apiFor } from '../interop/support/postern.mjs';
+import { RESPONSE_TYPES } from './plans.mjs';
 import { TLS, originAt } from './support/postern.mjs';
 
 /** The suite warns of any standard claim that a scope does not bring. */
@@ -16,7 +17,6 @@ export const PERSON = {
   },
 };
 
-const RESPONSE_TYPES = ['code', 'id_token', 'id_token token', 'code id_token', 'code token', 'code id_token token'];
 const secret = () => randomBytes(32).toString('base64url');
 
 function keySets(alg) {
@@ -99,7 +99,8 @@ export function forRelyingPartyPlan(base, issuer) {
   const client = { client_id: 'postern', client_secret: secret() };
   const upstream = { id: 'suite', name: 'Suite', issuer: `${base}/`, ...client, claims_from: 'userinfo' };
   return {
-    ours: { passwords: false, upstreams: [upstream] },
+    // One module makes a set of keys while our token request waits.
+    ours: { passwords: false, upstreams: [upstream], limits: { fetch_timeout: '30s' } },
     theirs: { client: { ...client, redirect_uri: `${issuer}/signin/upstream/suite/callback` } },
   };
 }

@@ -1,5 +1,6 @@
 // Takes one module of the suite from its start to its result.
 import { setTimeout as pause } from 'node:timers/promises';
+import { eventually } from '../../interop/support/process.mjs';
 
 const POLL_MS = 250;
 /** The longest module waits for a pushed request to expire. */
@@ -32,9 +33,11 @@ export async function runModule(suite, plan, module, step) {
     faults.push(error.message);
     // It may have ended meanwhile, which the suite takes for an error.
     await suite.stop(id).catch(() => {});
+    // The next module takes over this one's address, and must not find it half stopped.
+    await eventually('the module to stop', async () => ENDED.includes((await suite.info(id)).status));
   }
   const result = info.status === 'FINISHED' ? info.result : 'FAILED';
   const log = result === 'PASSED' ? [] : await suite.log(id);
   const findings = log.filter((entry) => ['FAILURE', 'WARNING', 'SKIPPED', 'INTERRUPTED'].includes(entry.result)).map(describe);
-  return { id, name: module.testModule, variant: module.variant ?? {}, result, findings, faults };
+  return { id, name: module.testModule, result, findings, faults };
 }
