@@ -1,11 +1,12 @@
 
 gateway-no-access-title = Sie haben hierauf keinen Zugriff
-gateway-no-access = Wenden Sie sich an Ihren Administrator oder verwenden Sie ein anderes Konto. Sobald Sie Zugriff erhalten haben, melden Sie sich ab und erneut an.
+gateway-no-access = Wenden Sie sich an Ihren Administrator oder verwenden Sie ein anderes Konto. Sobald Sie Zugriff erhalten haben, melden Sie sich erneut an.
 gateway-review-consent = Berechtigungen prüfen
 gateway-weak-login-title = Hierfür ist eine neuere oder stärkere Anmeldung nötig
 gateway-weak-login = Der Dienst, bei dem Sie sich angemeldet haben, hat keine solche bestätigt. Beginnen Sie neu. Wenn es wieder passiert, geben Sie Ihrem Administrator diese Angaben.
 gateway-not-signed-in-title = Sie sind nicht angemeldet
 gateway-not-signed-in = Die Anmeldung wurde abgebrochen oder hat zu lange gedauert, oder Cookies sind blockiert.
+gateway-denied = Die Anmeldung wurde abgebrochen, oder Ihr Konto hat keinen Zugriff auf diese App. Sobald Sie Zugriff erhalten haben, melden Sie sich erneut an.
 gateway-too-many-requests-title = Zu viele Anfragen
 gateway-refused-title = Diese Seite kann nicht angezeigt werden
 gateway-refused = Wenn das erneut passiert, geben Sie diese Angaben an Ihren Administrator weiter.

@@ -1,11 +1,12 @@
 
 gateway-no-access-title = No tienes acceso a esta página
-gateway-no-access = Consulta a tu administrador o usa otra cuenta. Cuando te den acceso, cierra sesión y vuelve a iniciarla.
+gateway-no-access = Consulta a tu administrador o usa otra cuenta. Cuando te den acceso, vuelve a iniciar sesión.
 gateway-review-consent = Revisar los permisos
 gateway-weak-login-title = Hace falta un inicio de sesión más reciente o más seguro
 gateway-weak-login = El servicio con el que iniciaste sesión no lo confirmó. Empieza de nuevo y, si vuelve a pasar, da estos datos a tu administrador.
 gateway-not-signed-in-title = No has iniciado sesión
 gateway-not-signed-in = El inicio de sesión se canceló o tardó demasiado, o las cookies están bloqueadas.
+gateway-denied = El inicio de sesión se canceló o tu cuenta no tiene acceso a esta aplicación. Cuando te den acceso, vuelve a iniciar sesión.
 gateway-too-many-requests-title = Demasiadas solicitudes
 gateway-refused-title = No se puede mostrar esta página
 gateway-refused = Si vuelve a ocurrir, envía estos datos a tu administrador.

@@ -1,11 +1,12 @@
 
 gateway-no-access-title = Vous n’avez pas accès à cette page
-gateway-no-access = Contactez votre administrateur ou utilisez un autre compte. Une fois l’accès accordé, déconnectez-vous puis reconnectez-vous.
+gateway-no-access = Contactez votre administrateur ou utilisez un autre compte. Une fois l’accès accordé, reconnectez-vous.
 gateway-review-consent = Revoir les autorisations
 gateway-weak-login-title = Une connexion plus récente ou plus sûre est nécessaire
 gateway-weak-login = Le service utilisé pour vous connecter ne l’a pas confirmée. Recommencez et, si cela se reproduit, transmettez ces informations à votre administrateur.
 gateway-not-signed-in-title = La connexion n’a pas abouti
 gateway-not-signed-in = La connexion a été annulée ou a pris trop de temps, ou les cookies sont bloqués.
+gateway-denied = La connexion a été annulée, ou votre compte n’a pas accès à cette application. Une fois l’accès accordé, reconnectez-vous.
 gateway-too-many-requests-title = Trop de requêtes
 gateway-refused-title = Impossible d’afficher cette page
 gateway-refused = Si cela se reproduit, transmettez ces informations à votre administrateur.

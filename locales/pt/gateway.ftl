@@ -1,11 +1,12 @@
 
 gateway-no-access-title = Você não tem acesso a esta página
-gateway-no-access = Fale com seu administrador ou use outra conta. Depois de receber o acesso, saia e entre novamente.
+gateway-no-access = Fale com seu administrador ou use outra conta. Depois de receber o acesso, entre novamente.
 gateway-review-consent = Rever as permissões
 gateway-weak-login-title = É preciso um login mais recente ou mais seguro
 gateway-weak-login = O serviço com que você entrou não o confirmou. Comece de novo e, se acontecer outra vez, passe estes dados ao seu administrador.
 gateway-not-signed-in-title = Você não entrou
 gateway-not-signed-in = O login foi cancelado ou demorou demais, ou os cookies estão bloqueados.
+gateway-denied = O login foi cancelado ou sua conta não tem acesso a este aplicativo. Depois de receber o acesso, entre novamente.
 gateway-too-many-requests-title = Muitas solicitações
 gateway-refused-title = Não é possível exibir esta página
 gateway-refused = Se acontecer de novo, informe estes detalhes ao seu administrador.

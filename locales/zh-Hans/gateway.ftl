@@ -1,11 +1,12 @@
 
 gateway-no-access-title = 你没有访问权限
-gateway-no-access = 请联系管理员，或使用其他账号。获得访问权限后，请退出登录再重新登录。
+gateway-no-access = 请联系管理员，或使用其他账号。获得访问权限后，请重新登录。
 gateway-review-consent = 重新查看权限
 gateway-weak-login-title = 需要更近期或更安全的登录
 gateway-weak-login = 你用于登录的服务未能确认这一点。请重新开始；如果再次出现，请将以下信息提供给管理员。
 gateway-not-signed-in-title = 你尚未登录
 gateway-not-signed-in = 登录已取消或超时，或者 Cookie 被禁用。
+gateway-denied = 登录已取消，或你的账号没有此应用的访问权限。获得访问权限后，请重新登录。
 gateway-too-many-requests-title = 请求过多
 gateway-refused-title = 无法显示此页面
 gateway-refused = 如果再次出现，请将以下信息提供给管理员。

@@ -21,6 +21,7 @@ mod federation;
 mod gateway;
 mod import;
 mod languages;
+mod next_steps;
 mod provider;
 mod signin;
 mod store;

@@ -16,6 +16,6 @@ pub(super) fn show_refusal(app: &BrowserApp, cx: &RequestContext<'_>, response: 
         && let Some(denial) = &cx.denial
     {
         let language = app.language(&cx.head, cx.profile.as_ref());
-        *response = app.refusal_page(&language, denial, cx.correlation.id());
+        *response = app.refusal_page(&cx.head, &language, denial, cx.correlation.id());
     }
 }

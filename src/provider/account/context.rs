@@ -5,7 +5,8 @@ use axum::extract::{FromRequest, Request};
 use axum::response::IntoResponse;
 use http::{Method, StatusCode};
 
-use super::{DEVICES_PATH, EMAIL_PATH, PROFILE_PATH, SECURITY_PATH, message_leading_to};
+use super::outcome::{Link, Outcome};
+use super::{DEVICES_PATH, EMAIL_PATH, PROFILE_PATH, SECURITY_PATH};
 use crate::base::Text;
 use crate::model::{Origin, Session, User, UserLink};
 use crate::oauth::{ErrorCode, OAuthError, Params};
@@ -153,11 +154,9 @@ impl AccountContext {
             _ => return self.begin_action(AccountAction::ConfirmOwnLogin, return_to).await,
         };
         let cx = &self.cx;
-        let title = cx.say("error-needs-password");
         let text = Text::new("error-needs-password-advice").arg("site", other.issuer.address());
-        let label = cx.say("next-go-there");
-        let next = (other.issuer.url(&self.path), label.as_str());
-        Ok(message_leading_to(cx, StatusCode::FORBIDDEN, &title, &cx.say(text), next))
+        let next = Link::new(other.issuer.url(&self.path), "next-go-there");
+        Ok(Outcome::new("error-needs-password", text, next).render(cx, StatusCode::FORBIDDEN))
     }
 
     pub async fn begin_action(

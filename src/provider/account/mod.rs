@@ -20,19 +20,15 @@ mod report;
 mod security;
 mod way_back;
 
-use http::StatusCode;
-
 pub(super) use linking::link_upstream;
 pub(super) use mail::MailThrottle;
 
-use super::paths::{ACCOUNT_PATH, DEVICES_PATH, FORGOT_PATH, SECURITY_PATH, SIGN_UP_PATH};
+use super::paths::{
+    ACCOUNT_PATH, APP_PARAMETER, DEVICES_PATH, FORGOT_PATH, SECURITY_PATH, SIGN_UP_PATH,
+};
 use super::route::{GET_POST, Route};
-use super::{Cx, failure};
 use crate::model::{AccountLink, redirect};
-use crate::oauth::{ErrorCode, Params};
-use crate::web::notice::{NextStep, Notice};
-use crate::web::page;
-use crate::web::respond::Response;
+use crate::oauth::Params;
 
 const PROFILE_PATH: &str = "/account/profile";
 const EMAIL_PATH: &str = "/account/email";
@@ -54,37 +50,20 @@ pub(super) fn routes() -> Vec<Route> {
 
 /// The page that shows the form which is posted to `path`, if that is an account page.
 pub(super) fn page_of_form(path: &str, params: &Params) -> Option<String> {
-    let with = |name| {
-        let value = params.get("interaction").map(|value| (name, value.to_owned()));
-        redirect::with_query(path, value.as_slice())
+    let field = |name, value: Option<&str>| value.map(|value| (name, value.to_owned()));
+    let url = |fields: [Option<_>; 2]| {
+        redirect::with_query(path, &fields.into_iter().flatten().collect::<Vec<_>>())
     };
+    let (carried, app) = (params.get("interaction"), params.get(APP_PARAMETER));
     match path {
-        FORGOT_PATH | SIGN_UP_PATH => Some(with("interaction")),
-        AccountLink::PATH => Some(with("token")),
+        FORGOT_PATH | SIGN_UP_PATH => {
+            Some(url([field("interaction", carried), field(APP_PARAMETER, app)]))
+        }
+        AccountLink::PATH => {
+            // Its form carries both in one field.
+            let mut parts = carried?.splitn(2, ' ');
+            Some(url([field("token", parts.next()), field(APP_PARAMETER, parts.next())]))
+        }
         _ => path.starts_with(ACCOUNT_PATH).then(|| path.to_owned()),
     }
-}
-
-fn message(cx: &Cx, status: StatusCode, title: &str, text: &str) -> Response {
-    let NextStep { url, label } = cx.step_to_account();
-    message_leading_to(cx, status, title, text, (url, &label))
-}
-
-/// A refusal is also recorded, under the reference that its page shows. `next` is a URL and its label.
-fn message_leading_to(
-    cx: &Cx,
-    status: StatusCode,
-    title: &str,
-    text: &str,
-    next: (String, &str),
-) -> Response {
-    // The title may be in any language, and a description is ASCII.
-    let refusal = || {
-        ErrorCode::AccessDenied.with("An account page refused.").because(title).with_status(status)
-    };
-    let reference = status.is_client_error().then(|| failure::log(cx, &refusal()));
-    let reference = reference.as_deref().map(|reference| ("detail-reference", reference));
-    let next = NextStep { url: next.0, label: next.1.to_owned() }.into();
-    let details = reference.as_slice();
-    page::render(status, &Notice { frame: cx.frame(), title, message: text, details, next })
 }

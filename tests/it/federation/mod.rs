@@ -12,6 +12,7 @@ mod identifiers;
 mod linking;
 mod metadata;
 mod presets;
+mod regained_access;
 mod requests;
 mod settings;
 mod siblings;

@@ -498,3 +498,40 @@ async fn someone_who_unticked_the_apps_scope_can_be_asked_again() {
     assert_eq!(person.visit(&callback).await.header("location"), format!("{APP}/"));
     person.visit("/orders/").await.ok();
 }
+
+#[tokio::test]
+async fn someone_given_access_after_a_refusal_signs_in_again_and_reaches_their_page() {
+    let reserved = "[[scopes]]\nname = 'orders:read'\ngroups = ['board']";
+    // The gateway refuses in the first case, and the provider in the second.
+    for closed in [[reserved, &wiki("")].concat(), wiki("groups = ['board']")] {
+        let pair = Pair::serving(&closed, &entry(""), for_provider).await;
+        let mut person = Person::new(&pair, pair.alone.http());
+        let callback = person.way_back("/orders/items?page=2", "alice").await;
+        let mut refusal = person.visit(&callback).await;
+        if refusal.status == 303 {
+            refusal = person.visit(refusal.header("location")).await;
+        }
+        assert_contains(&refusal.assert_status(403).body, "given access, sign in again");
+        let link = Page(refusal).link("next");
+        let page = format!("{APP}/items?page=2");
+        let foreign = person.fetch("GET", &link).header("sec-fetch-site", "cross-site").await;
+        assert_eq!(foreign.header("location"), page);
+
+        let config = pair.postern.home.read("postern.toml");
+        pair.postern.home.write("postern.toml", config.replace("'board'", "'staff'"));
+        pair.postern.reload().await.unwrap();
+        let callback = person.way_back(&link, "alice").await;
+        assert_eq!(person.visit(&callback).await.header("location"), page);
+        person.visit(&page).await.ok();
+    }
+}
+
+#[tokio::test]
+async fn the_page_after_signing_out_leads_back_to_the_app() {
+    let pair = serving("").await;
+    let mut person = Person::signed_in(&pair, "alice").await;
+    let to_provider = sign_out(&mut person).await;
+    let signed_out = person.at_provider.open(to_provider.header("location")).await;
+    assert_eq!(signed_out.link("next"), format!("{APP}/_postern/callback"));
+    assert_eq!(person.visit(&signed_out.link("next")).await.header("location"), format!("{APP}/"));
+}

@@ -55,6 +55,11 @@ impl Browser {
         self.follow(self.submission(page, fields)).await
     }
 
+    /// Follows the page's link with this id.
+    pub async fn click(&mut self, page: &Page, id: &str) -> Page {
+        self.open(&page.link(id)).await
+    }
+
     pub async fn log_in(&mut self, page: &Page, username: &str) -> Page {
         assert_eq!(page.kind(), "login", "{page:?}");
         self.submit(page, &[("username", username), ("password", PASSWORD)]).await
@@ -121,6 +126,7 @@ impl Browser {
     /// Sends it, and keeps the cookies of the answer.
     pub async fn send(&mut self, request: Request) -> Reply {
         let reply = request.await;
+        assert_leads_on(&reply);
         for line in reply.headers.get_all("set-cookie") {
             let line = line.to_str().unwrap();
             let (name, value) = line.split(';').next().unwrap().split_once('=').unwrap();
@@ -167,6 +173,13 @@ impl Page {
 
     pub fn element(&self, id: &str) -> Option<Value> {
         self.tags("*").into_iter().find(|attributes| attributes["id"] == id)
+    }
+
+    /// Where the link with this id leads.
+    #[track_caller]
+    pub fn link(&self, id: &str) -> String {
+        let Some(link) = self.element(id) else { panic!("no link {id}: {self:?}") };
+        link.text("href").to_owned()
     }
 
     /// The page's one form.
@@ -219,7 +232,7 @@ impl Page {
         params.text("error").to_owned()
     }
 
-    /// A page of the provider's own, which leads nowhere.
+    /// A page of the provider's own, which sends the browser nowhere by itself.
     #[track_caller]
     pub fn assert_notice(&self, status: u16) {
         assert_eq!((self.status, self.kind()), (status, "notice"), "{self:?}");
@@ -239,6 +252,14 @@ impl Form {
     pub fn fields(&self) -> Vec<(&str, &str)> {
         self.hidden.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect()
     }
+}
+
+/// Run on every page that any test's browser sees, so that no dead end goes unnoticed.
+fn assert_leads_on(reply: &Reply) {
+    let Some((_, card)) = reply.body.split_once(r#"<main class="card"#) else { return };
+    let card = card.split("</main>").next().unwrap();
+    let leads_on = card.contains(r#"type="submit""#) || card.contains(r#"href=""#);
+    assert!(leads_on, "the page has no next step: {reply:?}");
 }
 
 fn unescape(html: &str) -> String {

@@ -12,16 +12,17 @@ use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::denial::{CROSS_SITE, Denial, NO_API, wrong_method};
 use crate::jose::Claims;
 use crate::net::Outbound;
-use crate::oauth::Params;
-use crate::rp::Remote;
+use crate::oauth::{Params, Prompt};
+use crate::rp::{BROWSER_APP_CALLBACK_PATH, Remote};
 use crate::shared_state::{Meters, TtlStore};
 use crate::web::cookie::Cookie;
 use crate::web::language::{Language, Locales};
-use crate::web::respond::Response;
+use crate::web::respond::{self, Response};
 
 /// The gateway's own pages are under this, at the app's URL.
 pub const OWN_PATHS: &str = "/_postern/";
-pub(super) const CALLBACK_PATH: &str = "/_postern/callback";
+pub(super) const CALLBACK_PATH: &str = BROWSER_APP_CALLBACK_PATH;
+pub(super) const SIGN_IN_PATH: &str = "/_postern/sign-in";
 pub(super) const CONSENT_PATH: &str = "/_postern/consent";
 pub(super) const SIGN_OUT_PATH: &str = "/_postern/sign-out";
 const LONGEST_UI_LOCALES: usize = 100;
@@ -95,10 +96,21 @@ impl BrowserApp {
             .filter(|rest| rest.starts_with(OWN_PATHS))?;
         let secret = self.cookie.read(cookies);
         Some(match (own, &head.method) {
+            // The provider links here, since it knows no other address of the app.
+            (CALLBACK_PATH, &Method::GET) if head.uri.query().is_none() => {
+                Ok(respond::see_other(&self.settings.url.url("/")))
+            }
+            // A new login lets the person change accounts, and makes a provider ask its own upstream again.
+            (SIGN_IN_PATH, &Method::GET) => {
+                self.replace_session(head, cookies, Prompt::Login).await
+            }
             (CALLBACK_PATH, &Method::GET) => self.finish_sign_in(head, secret).await,
-            (CONSENT_PATH, &Method::GET) => self.ask_consent_again(head, cookies).await,
+            // For someone who unticked a scope that the app needs: the provider does not ask again by itself.
+            (CONSENT_PATH, &Method::GET) => {
+                self.replace_session(head, cookies, Prompt::Consent).await
+            }
             (SIGN_OUT_PATH, &Method::GET | &Method::POST) => self.sign_out(head, secret).await,
-            (CALLBACK_PATH | CONSENT_PATH | SIGN_OUT_PATH, _) => Err(wrong_method()),
+            (CALLBACK_PATH | CONSENT_PATH | SIGN_IN_PATH | SIGN_OUT_PATH, _) => Err(wrong_method()),
             _ => Err(NO_API.because("the gateway has no such page")),
         })
     }

@@ -9,12 +9,12 @@ use http::request::Parts;
 use http::{HeaderMap, Method};
 use url::Url;
 
-use super::app::{BrowserApp, CALLBACK_PATH, is_embedded, ui_locales};
+use super::app::{BrowserApp, CALLBACK_PATH, OWN_PATHS, is_embedded, ui_locales};
 use super::session::Session;
 use crate::base::{MacKey, Seconds, Secret, base64url, random};
 use crate::gateway::request::denial::{Denial, ISSUER_UNAVAILABLE, RATE_EXCEEDED, SIGN_IN_FAILED};
 use crate::oauth::{Params, Prompt, ResponseMode, ResponseType};
-use crate::rp::{self, Attempt, ClaimsFrom, Credentials, HttpMethod, Party, RpError};
+use crate::rp::{self, Attempt, ClaimsFrom, Credentials, HttpMethod, Metadata, Party, RpError};
 use crate::shared_state::{Allowance, MeterKey, PutCondition};
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -25,6 +25,13 @@ const LOGIN_TIME: Seconds = Seconds::from_hours(1);
 const LONGEST_RETURN_TO: usize = 1500;
 /// Keeps one person, or a loop of redirects, from filling the room for sessions.
 const SIGN_INS: Allowance = Allowance { most: 100, period: Some(Duration::from_secs(3600)) };
+
+/// A page of the app.
+pub(super) struct WantedPage {
+    pub url: String,
+    /// Has [`BrowserApp::replace_session`] lead to it.
+    pub query: String,
+}
 
 impl BrowserApp {
     /// Sends the browser to the provider, to come back to the page that it asked for.
@@ -37,18 +44,48 @@ impl BrowserApp {
         self.send_to_provider(head, cookies, target, None).await
     }
 
-    /// The way on for someone who unticked a scope that the app needs: the provider does not ask again by itself.
-    pub(super) async fn ask_consent_again(
+    /// The way on after a refusal, since a session's tokens keep the rights that they were issued with.
+    pub(super) async fn replace_session(
         &self,
         head: &Parts,
         cookies: &HeaderMap,
+        prompt: Prompt,
     ) -> Result<Response, Denial> {
+        let query = Params::parse(head.uri.query().unwrap_or_default().as_bytes());
+        let page = query.get("page").unwrap_or_default();
         let site = head.headers.get("sec-fetch-site");
+        // Another site may link to the app, but not end a session in it.
         if site.is_some_and(|site| site != "same-origin" && site != "none") || is_embedded(head) {
-            return Ok(respond::see_other(&self.settings.url.url("/")));
+            return Ok(respond::see_other(&self.return_to(page)));
         }
-        self.forget(cookies).await?;
-        self.send_to_provider(head, cookies, None, Some(Prompt::Consent)).await
+        let target = target_in(page);
+        let onward = self.send_to_provider(head, cookies, target.as_deref(), Some(prompt)).await?;
+        if let Some(secret) = self.cookie.read(cookies)
+            && let Some(session) = self.load(secret).await?
+        {
+            self.discard(secret).await?;
+            self.revoke(&self.party().await?.metadata, &session).await;
+        }
+        Ok(onward)
+    }
+
+    /// The page that the person wanted when `head` was refused. At the callback, `state` has it.
+    pub(super) fn wanted_page(&self, head: &Parts) -> WantedPage {
+        let target = if head.uri.path() == self.callback_path() {
+            let answer = Params::parse(head.uri.query().unwrap_or_default().as_bytes());
+            target_in(answer.get("state").unwrap_or_default())
+        } else {
+            head.uri.path_and_query().map(ToString::to_string)
+        };
+        // A form's address may not be a page, and a rewrite may have led out of the app.
+        let is_page = |target: &String| {
+            let rest = target.strip_prefix(self.settings.url.path());
+            head.method == Method::GET
+                && rest.is_some_and(|rest| rest.starts_with('/') && !rest.starts_with(OWN_PATHS))
+        };
+        let page = encode_target(target.filter(is_page).as_deref());
+        let query = if page.is_empty() { String::new() } else { format!("?page={page}") };
+        WantedPage { url: self.return_to(&page), query }
     }
 
     async fn send_to_provider(
@@ -60,9 +97,7 @@ impl BrowserApp {
     ) -> Result<Response, Denial> {
         // Several tabs may be signing in, so a cookie that is there stays.
         let secret = self.cookie.read(cookies).map_or_else(random::token, str::to_owned);
-        let return_to = base64url::encode(
-            target.filter(|target| target.len() <= LONGEST_RETURN_TO).unwrap_or_default(),
-        );
+        let return_to = encode_target(target);
         let payload = format!("{return_to}.{}.{}", (self.clock.now() + LOGIN_TIME).0, random::id());
         let seal = self.browser_key(&secret).sign(&["state", &payload]).to_base64url();
         let mut attempt = self.attempt(format!("{payload}.{seal}"), &secret);
@@ -185,28 +220,34 @@ impl BrowserApp {
         Ok(secret)
     }
 
-    /// RFC 7009 §2.1 and RP-Initiated Logout §2. `None` if the provider has no page to go on to.
+    /// RP-Initiated Logout §2. `None` if the provider has no page to go on to.
     async fn end_at_provider(
         &self,
         head: &Parts,
         session: Option<&Session>,
     ) -> Result<Option<Response>, Denial> {
         let metadata = self.party().await?.metadata;
-        if let Some((url, session)) = metadata.revocation_endpoint.as_ref().zip(session) {
-            let token = session.refresh_token.as_ref().unwrap_or(&session.access_token);
-            let answer = rp::post_as(&self.outbound, url, self.client(), &[("token", token)]).await;
-            if !answer.is_ok_and(|answer| answer.status().is_success()) {
-                tracing::warn!(
-                    api = self.settings.api,
-                    "the provider did not revoke a session's tokens"
-                );
-            }
+        if let Some(session) = session {
+            self.revoke(&metadata, session).await;
         }
         let hint = session.map(|session| ("id_token_hint", session.id_token.clone()));
         let client = ("client_id", self.settings.client_id.clone());
         let wish = ui_locales(head).map(|list| ("ui_locales", list));
         let fields: Vec<_> = hint.into_iter().chain([client]).chain(wish).collect();
         metadata.end_session_endpoint.as_ref().map(|url| redirect(url, &fields)).transpose()
+    }
+
+    /// RFC 7009 §2.1.
+    async fn revoke(&self, metadata: &Metadata, session: &Session) {
+        let Some(url) = &metadata.revocation_endpoint else { return };
+        let token = session.refresh_token.as_ref().unwrap_or(&session.access_token);
+        let answer = rp::post_as(&self.outbound, url, self.client(), &[("token", token)]).await;
+        if !answer.is_ok_and(|answer| answer.status().is_success()) {
+            tracing::warn!(
+                api = self.settings.api,
+                "the provider did not revoke a session's tokens"
+            );
+        }
     }
 
     /// RFC 9700 §4.7.1: only the browser that began a sign-in can finish it.
@@ -221,11 +262,7 @@ impl BrowserApp {
 
     /// Always at the app's own origin, whoever wrote `state`.
     fn return_to(&self, state: &str) -> String {
-        let written = state.split('.').next().and_then(base64url::decode);
-        let target = written.and_then(|bytes| String::from_utf8(bytes).ok());
-        match target.filter(|path| {
-            path.starts_with('/') && path.bytes().all(|byte| byte.is_ascii_graphic())
-        }) {
+        match target_in(state) {
             Some(target) => format!("{}{target}", self.settings.url.origin()),
             None => self.settings.url.url("/"),
         }
@@ -245,6 +282,17 @@ impl BrowserApp {
     fn browser_key(&self, secret: &str) -> MacKey {
         MacKey::new(self.digest("sign-in", secret).as_bytes())
     }
+}
+
+fn encode_target(target: Option<&str>) -> String {
+    base64url::encode(target.filter(|target| target.len() <= LONGEST_RETURN_TO).unwrap_or_default())
+}
+
+/// The path and query that `state` begins with.
+fn target_in(state: &str) -> Option<String> {
+    let target = String::from_utf8(base64url::decode(state.split('.').next()?)?).ok()?;
+    (target.starts_with('/') && target.bytes().all(|byte| byte.is_ascii_graphic()))
+        .then_some(target)
 }
 
 fn redirect(endpoint: &str, fields: &[(&str, String)]) -> Result<Response, Denial> {

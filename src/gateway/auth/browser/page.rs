@@ -8,10 +8,13 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use http::StatusCode;
 use http::header::{CONTENT_SECURITY_POLICY, REFERRER_POLICY};
+use http::request::Parts;
 
-use super::app::{BrowserApp, CONSENT_PATH, SIGN_OUT_PATH};
+use super::app::{BrowserApp, CONSENT_PATH, SIGN_IN_PATH, SIGN_OUT_PATH};
+use super::login::WantedPage;
 use crate::base::Digest;
 use crate::gateway::request::denial::{Challenge, Denial, SIGN_IN_FAILED, WEAK_LOGIN};
+use crate::oauth::{ErrorCode, Params};
 use crate::web::assets::STYLE_SHEET;
 use crate::web::language::Language;
 use crate::web::respond::{self, Response, WithHeaders};
@@ -31,38 +34,68 @@ struct Notice<'a> {
     title: &'a str,
     message: &'a str,
     details: &'a [(&'a str, &'a str)],
+    /// Every page has one, so that it strands nobody.
+    next: Action<'a>,
+    others: Vec<Action<'a>>,
+}
+
+enum Action<'a> {
     /// Its words and where it leads.
-    link: Option<(&'a str, String)>,
-    sign_out: Option<String>,
+    Link(&'a str, String),
+    /// Where its form is posted.
+    SignOut(String),
 }
 
 impl BrowserApp {
-    pub fn refusal_page(&self, language: &Language, denial: &Denial, reference: &str) -> Response {
-        let lacks_rights = denial.kind.challenge == Some(Challenge::InsufficientScope);
-        let (title, message) = match denial.status {
-            _ if lacks_rights => ("gateway-no-access-title", "gateway-no-access"),
+    pub fn refusal_page(
+        &self,
+        head: &Parts,
+        language: &Language,
+        denial: &Denial,
+        reference: &str,
+    ) -> Response {
+        let WantedPage { url, query } = self.wanted_page(head);
+        let sign_in_again = Action::Link("sign-in-again", self.path_of(SIGN_IN_PATH) + &query);
+        let answer = Params::parse(head.uri.query().unwrap_or_default().as_bytes());
+        let is_denied = answer.get("error") == Some(ErrorCode::AccessDenied.as_str());
+        let (title, message, next, others) = match denial.status {
+            _ if denial.kind.challenge == Some(Challenge::InsufficientScope) => {
+                let consent = self.path_of(CONSENT_PATH) + &query;
+                let others =
+                    vec![Action::Link("gateway-review-consent", consent), self.sign_out_action()];
+                ("gateway-no-access-title", "gateway-no-access", sign_in_again, others)
+            }
+            _ if *denial.kind == WEAK_LOGIN => {
+                let next = Action::Link("start-again", self.path_of(SIGN_IN_PATH) + &query);
+                ("gateway-weak-login-title", "gateway-weak-login", next, Vec::new())
+            }
+            _ if *denial.kind == SIGN_IN_FAILED && is_denied => {
+                let same_account = vec![Action::Link("try-again", url)];
+                ("gateway-not-signed-in-title", "gateway-denied", sign_in_again, same_account)
+            }
             _ if *denial.kind == SIGN_IN_FAILED => {
-                ("gateway-not-signed-in-title", "gateway-not-signed-in")
+                let next = Action::Link("start-again", url);
+                ("gateway-not-signed-in-title", "gateway-not-signed-in", next, Vec::new())
             }
-            _ if *denial.kind == WEAK_LOGIN => ("gateway-weak-login-title", "gateway-weak-login"),
             StatusCode::TOO_MANY_REQUESTS => {
-                ("gateway-too-many-requests-title", "wait-and-try-again")
+                let next = Action::Link("try-again", url);
+                ("gateway-too-many-requests-title", "wait-and-try-again", next, Vec::new())
             }
-            status if status.is_server_error() => ("server-error-title", "wait-and-try-again"),
-            _ => ("gateway-refused-title", "gateway-refused"),
+            status if status.is_server_error() => (
+                "server-error-title",
+                "wait-and-try-again",
+                Action::Link("try-again", url),
+                Vec::new(),
+            ),
+            _ => (
+                "gateway-refused-title",
+                "gateway-refused",
+                self.link_to_app("start-again"),
+                Vec::new(),
+            ),
         };
-        let notice = Notice {
-            language,
-            title,
-            message,
-            details: &[("detail-problem", &denial.text), ("detail-reference", reference)],
-            link: Some(if lacks_rights {
-                ("gateway-review-consent", self.path_of(CONSENT_PATH))
-            } else {
-                ("start-again", self.settings.url.url("/"))
-            }),
-            sign_out: lacks_rights.then(|| self.path_of(SIGN_OUT_PATH)),
-        };
+        let details = &[("detail-problem", &*denial.text), ("detail-reference", reference)];
+        let notice = Notice { language, title, message, details, next, others };
         notice.response(denial.status)
     }
 
@@ -73,8 +106,8 @@ impl BrowserApp {
             title: "gateway-sign-out-title",
             message: "gateway-sign-out",
             details: &[],
-            link: Some(("stay-signed-in", self.settings.url.url("/"))),
-            sign_out: Some(self.path_of(SIGN_OUT_PATH)),
+            next: self.sign_out_action(),
+            others: vec![self.link_to_app("stay-signed-in")],
         };
         notice.response(StatusCode::FORBIDDEN)
     }
@@ -85,8 +118,8 @@ impl BrowserApp {
             title: "gateway-sign-out-unfinished-title",
             message: "gateway-sign-out-unfinished",
             details: &[("gateway-detail-service", self.settings.issuer.as_str())],
-            link: None,
-            sign_out: Some(self.path_of(SIGN_OUT_PATH)),
+            next: self.sign_out_action(),
+            others: Vec::new(),
         };
         notice.response(StatusCode::SERVICE_UNAVAILABLE)
     }
@@ -98,14 +131,26 @@ impl BrowserApp {
             title: "gateway-signed-out-here-title",
             message: "gateway-signed-out-here",
             details: &[("gateway-detail-service", self.settings.issuer.as_str())],
-            link: Some(("sign-in-again", self.settings.url.url("/"))),
-            sign_out: None,
+            next: self.link_to_app("sign-in-again"),
+            others: Vec::new(),
         };
         notice.response(StatusCode::UNAUTHORIZED)
+    }
+
+    fn link_to_app<'a>(&self, words: &'a str) -> Action<'a> {
+        Action::Link(words, self.settings.url.url("/"))
+    }
+
+    fn sign_out_action(&self) -> Action<'static> {
+        Action::SignOut(self.path_of(SIGN_OUT_PATH))
     }
 }
 
 impl Notice<'_> {
+    fn actions(&self) -> impl Iterator<Item = &Action<'_>> {
+        std::iter::once(&self.next).chain(&self.others)
+    }
+
     fn response(&self, status: StatusCode) -> Response {
         let html = self.render().unwrap_or_default();
         self.language

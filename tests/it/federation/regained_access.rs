@@ -1,0 +1,44 @@
+//! Someone whom an upstream gives access after we refused them.
+
+use super::*;
+
+#[tokio::test]
+async fn a_refused_person_is_asked_to_sign_in_again_and_gets_in_with_their_new_groups() {
+    let upstream = Upstream::start().await;
+    let corp = upstream.entry("corp", "");
+    let postern = Postern::start(&(corp + &client("wiki", "groups = ['editors']"))).await;
+    let wiki = postern.app("wiki");
+    let mut visit = upstream.visit(&postern, &[]).await;
+    upstream.finish(&mut visit).await;
+    let mut browser = visit.browser;
+    assert_eq!(browser.open(&wiki.url(&[("prompt", "none")])).await.error(), "access_denied");
+    let login = browser.open(&wiki.url(&[])).await;
+    assert_eq!(browser.click(&login, "cancel").await.error(), "access_denied");
+
+    for (groups, next) in [(json!([]), "callback"), (json!(["editors"]), "question")] {
+        let login = browser.open(&wiki.url(&[])).await;
+        assert_contains(&login.body, "If you have been given access since you signed in");
+        let departure = browser.click(&login, "upstream-corp").await;
+        let mut visit = upstream.receive(browser, &departure);
+        visit.back["groups"] = groups;
+        assert_eq!(upstream.answer(&mut visit).await.kind(), next);
+        browser = visit.browser;
+    }
+}
+
+#[tokio::test]
+async fn a_failed_sign_in_leads_back_to_the_login_page_and_a_demand_can_still_be_cancelled() {
+    let (upstream, postern) = start("").await;
+    let (mut browser, _) = postern.app("shop").signed_in_browser().await;
+    let login = browser.open(&postern.app("shop").url(&[("prompt", "login")])).await;
+    let departure = browser.click(&login, "upstream-corp").await;
+    let mut visit = upstream.receive(browser, &departure);
+    visit.answer = visit.answer.with(json!({"code": null, "error": "server_error"}));
+    let failed = upstream.answer(&mut visit).await;
+    assert_eq!(visit.browser.click(&failed, "back").await.kind(), "login");
+
+    let reloaded = upstream.answer(&mut visit).await;
+    reloaded.assert_notice(400);
+    assert_eq!(visit.browser.click(&reloaded, "next").await.kind(), "login");
+    assert_eq!(visit.browser.click(&failed, "cancel").await.error(), "access_denied");
+}
