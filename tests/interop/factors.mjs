@@ -85,11 +85,12 @@ test('a passkey is named, offered in autofill for as long as the page works, ren
   await see(page, NAME);
   await see(page, 'not used yet');
 
-  const challenge = () => page.waitForResponse(`${issuer}/signin/passkey`);
+  const endpoint = `${issuer}/signin/passkey`;
+  const answerNextChallenge = () => page.route(endpoint, (route) => setAnswering(true).then(() => route.continue()), { times: 1 });
   const openLogin = async () => {
     await setAnswering(false);
     await page.context().clearCookies();
-    await Promise.all([challenge(), page.goto(security)]);
+    await Promise.all([page.waitForResponse(endpoint).then((reply) => reply.finished()), page.goto(security)]);
   };
   // Without its cookie the page is refused, as it is once the sign-in has run out.
   await openLogin();
@@ -99,14 +100,14 @@ test('a passkey is named, offered in autofill for as long as the page works, ren
 
   // The button takes over from the request that autofill has open.
   await openLogin();
-  await setAnswering(true);
+  await answerNextChallenge();
   await page.click('#passkey');
   await see(page, 'last used');
 
   // The person comes back to the page later, and picks the passkey with a new challenge.
   await openLogin();
-  await setAnswering(true);
-  await Promise.all([challenge(), page.clock.fastForward('10:00')]);
+  await answerNextChallenge();
+  await page.clock.fastForward('10:00');
   await press(page, `Rename the passkey ${NAME}`);
   await expectPage(page, 'Rename your passkey');
   await page.fill('#name', 'Laptop');
