@@ -13,8 +13,10 @@ async fn a_mail_has_an_html_part_with_the_logo_attached_and_a_users_text_as_text
     postern.home.write("logo.svg", "<svg/>");
     let reset = "mail-reset = שלום { $username } <img src=x>";
     postern.home.write("words/he/mail.ftl", reset);
-    let claims = "claims = { email = 'eve@example.com', email_verified = true, locale = 'he' }";
-    let rest = format!("{}{}", smtp.table(), user("<b>eve", &format!("id = 'eve'\n{claims}")));
+    let profile = "--email eve@example.com --email-verified --claim locale=he";
+    let words = format!("user add <b>eve --password-stdin {profile}");
+    postern.home.run_with(&words.split(' ').collect::<Vec<_>>(), &[], PASSWORD).await.ok();
+    let rest = smtp.table();
     for (logos, is_attached) in [
         ("logo = 'logo.png'", true),
         ("logo = 'logo.svg'", false),
