@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use axum::Router;
 use axum::routing::any;
-use http::{StatusCode, Uri};
+use http::{HeaderMap, StatusCode, Uri};
 
 use super::error_page::{self, Activity};
 use super::ext::{device, par, revocation_feed};
@@ -19,8 +19,8 @@ use super::paths::{
 };
 use super::route::{GET, GET_HEAD, GET_POST, GET_PUT_DELETE, POST, Route};
 use super::{
-    Cx, HttpRequest, account, authorize, discovery, introspect, jwks, logout, register, resume,
-    revoke, theme, token, userinfo,
+    Cx, HttpRequest, account, authorize, discovery, introspect, jwks, language, logout, register,
+    resume, revoke, theme, token, userinfo,
 };
 use crate::model::SharedCallback;
 use crate::oauth::ErrorCode;
@@ -97,7 +97,8 @@ async fn asset(AllowStale(cx): AllowStale, uri: Uri) -> Response {
     assets::serve(uri.path()).unwrap_or_else(|| not_found(&cx, uri.path()))
 }
 
-async fn fallback(AllowStale(cx): AllowStale, uri: Uri) -> Response {
+async fn fallback(AllowStale(cx): AllowStale, uri: Uri, headers: HeaderMap) -> Response {
+    language::before_page(&cx, &uri, &headers).await;
     not_found(&cx, uri.path())
 }
 

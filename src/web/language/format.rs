@@ -7,6 +7,7 @@ use askama::filters::{self, HtmlSafe};
 use fluent_bundle::FluentArgs;
 
 use super::Language;
+use super::catalogue::Catalogue;
 use crate::base::{Argument, Text, ToArgument, ToText};
 
 /// Noncharacters. Each stands for one argument's markup while the message around it is escaped.
@@ -68,7 +69,9 @@ impl Language {
                 }
             }
         }
-        let words = self.chain().find_map(|catalogue| catalogue.format(&text.id, &arguments));
+        let words = self.chain().find_map(|catalogue| {
+            Some(self.keep_direction(catalogue, catalogue.format(&text.id, &arguments)?))
+        });
         let words = words.unwrap_or_else(|| {
             tracing::error!(id = %text.id, "a message is missing, or lacks an argument");
             text.id.to_string()
@@ -84,6 +87,15 @@ impl Language {
             }
         }
         html
+    }
+
+    /// A message from a language of the other direction would have its words and punctuation reordered.
+    fn keep_direction(&self, source: &Catalogue, words: String) -> String {
+        match (source.is_right_to_left(), self.direction()) {
+            (false, "rtl") => format!("\u{2066}{words}\u{2069}"),
+            (true, "ltr") => format!("\u{2067}{words}\u{2069}"),
+            _ => words,
+        }
     }
 
     fn write_argument(&self, argument: &Argument, output: Output) -> String {

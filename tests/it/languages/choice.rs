@@ -56,7 +56,9 @@ async fn the_app_outranks_the_person_who_outranks_the_browser() {
     let consent = browser.log_in(&refused, "kenji").await;
     assert_eq!((consent.kind(), language_of(&consent).as_str()), ("question", "de"));
 
-    for url in ["/account", "/device", &shop.url(&[]), &shop.url(&[("ui_locales", "nl")])] {
+    for url in
+        ["/account", "/device", "/nothing", &shop.url(&[]), &shop.url(&[("ui_locales", "nl")])]
+    {
         assert_eq!(language_of(&open_accepting(&mut browser, url, "es").await), "ja", "{url}");
     }
     let again = browser.open(&shop.url(&[("prompt", "login")])).await;

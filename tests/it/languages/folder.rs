@@ -36,8 +36,8 @@ async fn a_folder_adds_languages_and_rewords_messages_as_text() {
 
     let hebrew = login_page(&postern, "he-IL").await;
     assert_eq!([&hebrew.tags("html")[0]["dir"], &swiss.tags("html")[0]["dir"]], ["rtl", "ltr"]);
-    // What is missing or faulty comes from the default language.
-    for words in ["הצג", "\"Masquer\"", "Afficher le mot de passe"] {
+    // What is missing or faulty comes from the default language, and keeps its own direction.
+    for words in ["הצג", "\"\u{2066}Masquer\u{2069}\"", "Afficher le mot de passe"] {
         assert_contains(&hebrew.body, words);
     }
 }
