@@ -19,7 +19,7 @@ impl Db {
         if user.has_own_login() || !user.is_self_managed() || !user.is_active() {
             return Ok(false);
         }
-        let sql = "SELECT 1 FROM users WHERE tenant_id = $1 AND id = $2
+        let sql = "SELECT 1 FROM visible_users WHERE tenant_id = $1 AND id = $2
                    AND import_id IS NULL AND signed_in_at IS NULL AND access_generation = 0";
         let untouched =
             self.tenant_query(sql).bind(&user.id).fetch_optional(self.readers()).await?;

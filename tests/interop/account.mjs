@@ -1,17 +1,12 @@
 // Passkeys, an authenticator app, mail and the account pages, in Chromium.
 // SCREENSHOTS names a folder for pictures of every page.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { once } from 'node:events';
-import fs from 'node:fs';
 import path from 'node:path';
-import { text } from 'node:stream/consumers';
 import { after, test } from 'node:test';
-import { SMTPServer } from 'smtp-server';
 import { assertAccessible, launchBrowser, logIn, openPage } from './support/browser.mjs';
 import { addAuthenticator, totp } from './support/factors.mjs';
 import { ALICE, startProvider } from './support/postern.mjs';
-import { eventually, scratchFolder } from './support/process.mjs';
+import { startSmtp } from './support/smtp.mjs';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const BOB = { username: 'bob', password: ALICE.password, claims: { name: `Bob ${MARKUP}`, groups: ['guarded'] } };
@@ -20,8 +15,7 @@ const smtp = await startSmtp();
 const { issuer, stop } = await startProvider({
   users: [ALICE, BOB],
   accounts: { sign_up: true, second_factor_groups: ['guarded'] },
-  smtp: { host: '127.0.0.1', port: smtp.port, username: 'postern', password: 'smtp secret', from: 'login@example.com' },
-  outbound: { ca_file: smtp.certificate },
+  ...smtp.settings,
   clients: [['shop', 'Corner Shop'], ['wiki', `Wiki ${MARKUP}`]].map(([id, name]) => ({
     client_id: id, client_name: name, client_secret: 'x'.repeat(64), redirect_uris: ['http://localhost/cb'], scope: 'openid profile email',
   })),
@@ -30,35 +24,6 @@ const { issuer, stop } = await startProvider({
 });
 const browser = await launchBrowser();
 after(() => Promise.all([browser.close(), stop(), smtp.stop()]));
-
-/** It takes mail only after STARTTLS and a login. */
-async function startSmtp() {
-  const folder = scratchFolder();
-  const [key, certificate] = ['key.pem', 'cert.pem'].map((name) => path.join(folder, name));
-  execFileSync('openssl', [
-    'req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-subj', '/CN=mail', '-keyout', key, '-out', certificate,
-    '-addext', 'subjectAltName=IP:127.0.0.1', '-addext', 'basicConstraints=critical,CA:FALSE',
-  ], { stdio: 'ignore' });
-  const letters = [];
-  const server = new SMTPServer({
-    key: fs.readFileSync(key),
-    cert: fs.readFileSync(certificate),
-    disableReverseLookup: true,
-    onAuth: ({ username, password }, _, done) => done(password === 'smtp secret' ? null : new Error('wrong'), { user: username }),
-    onData: async (stream, { envelope }, done) => {
-      letters.push({ to: envelope.rcptTo[0].address, body: (await text(stream)).replaceAll('=\r\n', '').replaceAll('=3D', '=') });
-      done();
-    },
-  });
-  const socket = server.listen(0, '127.0.0.1');
-  await once(socket, 'listening');
-  socket.unref();
-  const linkFor = async (to, subject) => {
-    const letter = await eventually(`"${subject}" arrived`, () => letters.find((it) => it.to === to && it.body.includes(subject)));
-    return letter.body.match(/http:\/\/\S+/)[0];
-  };
-  return { port: socket.address().port, certificate, linkFor, stop: () => new Promise((done) => server.close(done)) };
-}
 
 /** Waits for `words`, then checks the page with axe-core and for markup that a name let in. */
 async function expectPage(page, name, words) {

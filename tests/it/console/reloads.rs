@@ -66,7 +66,10 @@ async fn reloading_keeps_a_handed_link_and_makes_no_second_token() {
     let dave = [("username", "dave"), ("claims.email", "dave@example.com")];
     send_and_reload((&mut console, &api), ("/users/invite", "invite", &dave), "Link").await;
     let path = format!("/user?id={}", api.call("GET users/dave").await.ok().text("id"));
-    for action in ["verification-link", "reset-link"] {
+    for action in ["verification-link", "invitation", "reset-link"] {
+        if action == "reset-link" {
+            api.call("PUT users/dave/password").json(&json!({"password": PASSWORD})).await.ok();
+        }
         let link = send_and_reload((&mut console, &api), (&path, action, &[]), "Link").await;
         postern.browser().open(&link).await.assert_status(200);
     }
