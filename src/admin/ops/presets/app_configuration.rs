@@ -42,6 +42,7 @@ gitea admin auth add-oauth --provider=openidConnect --name={name} \\
             Self::Minio => format!(
                 "# MinIO's environment, as in /etc/default/minio. A person gets the policies that are named
 # like their groups, such as readonly or consoleAdmin, and cannot sign in without one.
+# From the release 2025-05-24 on, the community edition's console has no single sign-on.
 MINIO_BROWSER_REDIRECT_URL={root}
 MINIO_IDENTITY_OPENID_DISPLAY_NAME=Postern
 MINIO_IDENTITY_OPENID_CONFIG_URL={discovery}
