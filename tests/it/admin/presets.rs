@@ -23,6 +23,7 @@ async fn each_preset_makes_a_client_that_signs_people_in() {
             postern.run(&format!("client add {id} --json --preset {preset}{given}")).await.json();
         let secret = record["client_secret"].as_str();
         assert_eq!(secret.is_some(), ["grafana", "oauth2-proxy", "spring"].contains(&preset));
+        assert!(preset != "spring" || record["require_pkce"] != true, "Spring Boot 3 sends none");
         for part in [line, &postern.issuer, &id, secret.unwrap_or_default()] {
             assert_contains(record.text("app_configuration"), part);
         }

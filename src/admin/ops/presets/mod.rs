@@ -94,8 +94,8 @@ impl ClientPreset {
                 let claims = ["email", "email_verified", "preferred_username", "groups"];
                 metadata.access_token_claims = claims.map(str::to_owned).into();
             }
+            // Before version 7, Spring Security sends no PKCE challenge if it has a secret.
             Self::Spring => {
-                metadata.require_pkce = true;
                 // What Spring sends for {baseUrl}.
                 let roots = metadata.redirect_uris.iter().filter_map(|uri| self.callback(uri));
                 metadata.post_logout_redirect_uris = roots.map(|it| it.root.to_owned()).collect();
