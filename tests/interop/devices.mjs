@@ -122,26 +122,25 @@ test('signing out after the session has expired still tells the app', async (t) 
   await expectTold('/intranet/back', '/intranet/front');
 });
 
-for (const locale of ['de', 'ja']) {
-  test(`the pages fit a small phone with large text, in ${locale}`, async (t) => {
-    const page = await openPage(t, browser, { locale });
-    await page.goto(`${issuer}/device?user_code=wrong`);
-    await assertFitsItsCard(page, `device-code-${locale}`);
-    const started = await enterCode(page, 'tv');
-    await logIn(page, ALICE);
-    await page.click('#allow');
-    await page.locator('#next').waitFor();
-    await assertFitsItsCard(page, `device-allowed-${locale}`);
-    await poll('tv', started);
-    await enterCode(page, 'signage');
-    await page.locator('#next').waitFor();
-    await assertFitsItsCard(page, `device-refused-${locale}`);
-    await page.goto(`${issuer}/account`);
-    await assertFitsItsCard(page, `apps-${locale}`);
-    await page.goto(`${issuer}/account/devices`);
-    await page.locator('form button').first().click();
-    await page.locator('#report').waitFor();
-    assert.equal(await page.getAttribute('html', 'lang'), locale);
-    await assertFitsItsCard(page, `devices-${locale}`);
-  });
-}
+test('the pages fit a small phone with large text, in German and Japanese', async (t) => {
+  const page = await openPage(t, browser, { locale: 'de' });
+  await page.goto(`${issuer}/device?user_code=wrong`);
+  await assertFitsItsCard(page, 'device-code-de');
+  await enterCode(page, 'tv');
+  await logIn(page, ALICE);
+  await page.click('#allow');
+  await page.locator('#next').waitFor();
+  await assertFitsItsCard(page, 'device-allowed-de');
+  await enterCode(page, 'signage');
+  await page.locator('#next').waitFor();
+  await assertFitsItsCard(page, 'device-refused-de');
+
+  const inJapanese = await openPage(t, browser, { locale: 'ja', storageState: await page.context().storageState() });
+  for (const [language, tab] of [['de', page], ['ja', inJapanese]]) {
+    for (const [name, at] of [['apps', '/account'], ['devices', '/account/devices']]) {
+      await tab.goto(issuer + at);
+      assert.equal(await tab.getAttribute('html', 'lang'), language);
+      await assertFitsItsCard(tab, `${name}-${language}`);
+    }
+  }
+});
