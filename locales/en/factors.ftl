@@ -165,3 +165,8 @@ done-passkey-removed = Passkey removed. You can delete it from your device too.
 done-codes-replaced = Your recovery codes are replaced. The old ones no longer work.
 done-linked = Linked. You can now sign in with it.
 done-unlinked = Unlinked.
+
+## Who keeps an account’s details, as $keeper in other messages
+
+keeper-upstream = the service that you sign in with
+keeper-configuration = your administrator, in the server’s configuration

@@ -141,3 +141,5 @@ done-passkey-removed = Se quitó la llave de acceso. También puedes borrarla de
 done-codes-replaced = Se reemplazaron tus códigos de recuperación. Los anteriores ya no funcionan.
 done-linked = Vinculada. Ya puedes iniciar sesión con ella.
 done-unlinked = Desvinculada.
+keeper-upstream = el servicio con el que inicias sesión
+keeper-configuration = tu administrador, en la configuración del servidor

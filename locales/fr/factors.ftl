@@ -141,3 +141,5 @@ done-passkey-removed = Clé d’accès supprimée. Vous pouvez aussi l’effacer
 done-codes-replaced = Vos codes de récupération ont été remplacés. Les anciens ne fonctionnent plus.
 done-linked = Compte associé. Vous pouvez maintenant vous connecter avec lui.
 done-unlinked = Compte dissocié.
+keeper-upstream = le service avec lequel vous vous connectez
+keeper-configuration = votre administrateur, dans la configuration du serveur

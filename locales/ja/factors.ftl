@@ -140,3 +140,5 @@ done-passkey-removed = パスキーを削除しました。デバイスからも
 done-codes-replaced = リカバリーコードを置き換えました。古いコードは使えなくなりました。
 done-linked = 連携しました。今後はこのアカウントでログインできます。
 done-unlinked = 連携を解除しました。
+keeper-upstream = ログインに使用しているサービス
+keeper-configuration = 管理者（サーバーの設定）

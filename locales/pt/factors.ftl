@@ -141,3 +141,5 @@ done-passkey-removed = Chave de acesso removida. Você também pode apagá-la do
 done-codes-replaced = Seus códigos de recuperação foram substituídos. Os antigos não funcionam mais.
 done-linked = Vinculada. Agora você pode entrar com ela.
 done-unlinked = Desvinculada.
+keeper-upstream = o serviço com que você entra
+keeper-configuration = seu administrador, na configuração do servidor

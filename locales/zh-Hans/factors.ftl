@@ -140,3 +140,5 @@ done-passkey-removed = 通行密钥已移除。你也可以将它从设备上删
 done-codes-replaced = 恢复码已更换。旧的恢复码已失效。
 done-linked = 已关联。现在可以用它登录了。
 done-unlinked = 已取消关联。
+keeper-upstream = 你用于登录的服务
+keeper-configuration = 管理员（在服务器配置中）

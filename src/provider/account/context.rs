@@ -213,13 +213,12 @@ impl AccountContext {
                 let links = self.links().await?;
                 let upstream =
                     links.iter().find_map(|stored| self.cx.provider.upstream_for(&stored.link));
-                Some(
-                    upstream
-                        .map_or("the service that you sign in with", |upstream| upstream.name())
-                        .into(),
-                )
+                Some(match upstream {
+                    Some(upstream) => upstream.name().to_owned(),
+                    None => self.cx.say("keeper-upstream"),
+                })
             }
-            _ => Some("your administrator, in the server’s configuration".into()),
+            _ => Some(self.cx.say("keeper-configuration")),
         })
     }
 }
