@@ -48,10 +48,10 @@ pub(super) fn settings_form(
         Field::new(Kind::Secret, "client_secret", "Client secret", secret_hint),
         Field::text("name", "Name on its button", ""),
         Field::heading("Who may sign in"),
-        Field::restriction(
+        lines(
             "allowed_domains",
             "Only these email domains",
-            "anyone whom the upstream signs in",
+            "One a line. Empty means anyone whom the upstream signs in.",
         ),
     ]);
     fields.extend(if settings.is_github() {
@@ -69,8 +69,12 @@ pub(super) fn settings_form(
     }
 }
 
+/// Not `Field::restriction`, which offers a list that nobody is on: an upstream refuses that.
+fn lines(name: &str, label: &str, hint: &str) -> Field {
+    Field::new(Kind::Lines, name, label, hint)
+}
+
 fn github_fields() -> Vec<Field> {
-    let lines = |name, label, hint| Field::new(Kind::Lines, name, label, hint);
     vec![
         lines(
             "allowed_organizations",
@@ -95,10 +99,9 @@ fn openid_fields(
     let default_method =
         if metadata.takes_auth_method(AuthMethod::ClientSecretBasic) { "The default" } else { "" };
     let key_hint = format!("For private_key_jwt, as PEM or a JWK. {secret_hint}");
-    let mut fields = vec![Field::restriction("allowed_groups", "Only these groups", "anyone")];
+    let mut fields = vec![lines("allowed_groups", "Only these groups", "One a line. Empty means anyone.")];
     fields.extend(settings.is_per_tenant().then(|| {
-        Field::new(
-            Kind::Lines,
+        lines(
             "allowed_tenants",
             "Only these tenants",
             "One tenant id a line, or * for all.",
