@@ -99,14 +99,11 @@ fn openid_fields(
     let default_method =
         if metadata.takes_auth_method(AuthMethod::ClientSecretBasic) { "The default" } else { "" };
     let key_hint = format!("For private_key_jwt, as PEM or a JWK. {secret_hint}");
-    let mut fields = vec![lines("allowed_groups", "Only these groups", "One a line. Empty means anyone.")];
+    let mut fields =
+        vec![lines("allowed_groups", "Only these groups", "One a line. Empty means anyone.")];
     fields.extend(settings.is_per_tenant().then(|| {
-        lines(
-            "allowed_tenants",
-            "Only these tenants",
-            "One tenant id a line, or * for all.",
-        )
-        .required()
+        lines("allowed_tenants", "Only these tenants", "One tenant id a line, or * for all.")
+            .required()
     }));
     fields.extend([
         Field::heading("Protocol"),

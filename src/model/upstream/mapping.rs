@@ -78,33 +78,37 @@ impl UpstreamSettings {
     /// Why this person may not sign in, for the operator.
     pub fn denial_reason(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
         let mut causes = vec![self.broken_rule(identity, profile)?];
-        causes.extend_from_slice(&identity.standing.withheld);
+        causes.extend(identity.standing.withheld.iter().map(|withheld| withheld.cause.clone()));
         Some(causes.join("; "))
     }
 
-    fn broken_rule(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
-        let lists = |list: &[String], value: &str| {
-            list.iter().any(|listed| listed.eq_ignore_ascii_case(value))
+    /// Whether something that the upstream would not tell could admit a person who is refused.
+    pub fn is_denial_in_doubt(&self, identity: &Identity, profile: &UpstreamProfile) -> bool {
+        let can_admit = |organization: &String| {
+            let is_its = |group: &String| {
+                group.split(':').next().is_some_and(|name| name.eq_ignore_ascii_case(organization))
+            };
+            self.allowed_groups.as_ref().is_none_or(|groups| groups.iter().any(is_its))
         };
+        let mut withheld = identity.standing.withheld.iter();
+        self.broken_domain_rule(identity, profile).is_none()
+            && withheld.any(|withheld| withheld.organization.as_ref().is_none_or(can_admit))
+    }
+
+    fn broken_rule(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
         if let Some(tenants) = &self.allowed_tenants {
             let tenant = identity.tenant.as_deref().unwrap_or_default();
             if tenant.is_empty() || !(lists(tenants, "*") || lists(tenants, tenant)) {
                 return Some(format!("the tenant {tenant:?} is not in allowed_tenants"));
             }
         }
+        if let Some(cause) = self.broken_domain_rule(identity, profile) {
+            return Some(cause);
+        }
         if self.allowed_organizations.is_some() && identity.standing.organizations.is_empty() {
             let mut causes = vec!["no membership of allowed_organizations is shown".to_owned()];
             causes.extend_from_slice(&identity.standing.outside);
             return Some(causes.join("; "));
-        }
-        if let Some(domains) = &self.allowed_domains {
-            match self.domain(identity, profile) {
-                Ok(domain) if lists(domains, domain) => {}
-                Ok(domain) => {
-                    return Some(format!("the domain {domain:?} is not in allowed_domains"));
-                }
-                Err(problem) => return Some(format!("allowed_domains is set, and {problem}")),
-            }
         }
         let allowed = self.allowed_groups.as_ref()?;
         let own = texts(profile.claims.get("groups"));
@@ -119,6 +123,15 @@ impl UpstreamSettings {
         (!own.iter().any(is_allowed)).then(|| {
             format!("none of the person's {} groups is in allowed_groups{hint}", own.len())
         })
+    }
+
+    fn broken_domain_rule(&self, identity: &Identity, profile: &UpstreamProfile) -> Option<String> {
+        let domains = self.allowed_domains.as_ref()?;
+        match self.domain(identity, profile) {
+            Ok(domain) if lists(domains, domain) => None,
+            Ok(domain) => Some(format!("the domain {domain:?} is not in allowed_domains")),
+            Err(problem) => Some(format!("allowed_domains is set, and {problem}")),
+        }
     }
 
     /// At Google anyone can make an account for an address that they once had, so only `hd` shows membership.
@@ -243,4 +256,8 @@ fn texts(value: Option<&Value>) -> Vec<String> {
 /// Some providers write the flag as text.
 fn is_true(flag: Option<&Value>) -> bool {
     flag.is_some_and(|flag| *flag == true || *flag == "true")
+}
+
+fn lists(list: &[String], value: &str) -> bool {
+    list.iter().any(|listed| listed.eq_ignore_ascii_case(value))
 }

@@ -15,7 +15,14 @@ pub struct Standing {
     /// Why each of the others does not count.
     pub outside: Vec<String>,
     /// What GitHub would not tell. A person who falls short of a rule may then meet it after all.
-    pub withheld: Vec<String>,
+    pub withheld: Vec<Withheld>,
+}
+
+#[derive(Debug)]
+pub struct Withheld {
+    /// `None` if it may concern any of them.
+    pub organization: Option<String>,
+    pub cause: String,
 }
 
 #[derive(Debug, Deserialize)]
@@ -46,11 +53,14 @@ enum Finding {
 /// Fails unless GitHub answers for each of `names`, so that an outage never looks like a lost membership.
 pub(super) async fn standing(api: &Api<'_>, names: &[String]) -> Result<Standing, RpError> {
     let mut standing = Standing::default();
-    for finding in try_join_all(names.iter().map(|name| find(api, name))).await? {
+    let findings = try_join_all(names.iter().map(|name| find(api, name))).await?;
+    for (name, finding) in names.iter().zip(findings) {
         match finding {
             Finding::Member(organization) => standing.organizations.push(organization),
             Finding::Outside(cause) => standing.outside.push(cause),
-            Finding::Withheld(cause) => standing.withheld.push(cause),
+            Finding::Withheld(cause) => {
+                standing.withheld.push(Withheld { organization: Some(name.clone()), cause });
+            }
         }
     }
     Ok(standing)
@@ -82,7 +92,8 @@ async fn find(api: &Api<'_>, name: &str) -> Result<Finding, RpError> {
             "{name} demands SAML single sign-on; the person must sign in to it at GitHub, and authorize the app again"
         ))
     } else if answer.status() == StatusCode::NOT_FOUND {
-        Finding::Outside(format!("the person is not a member of {name}"))
+        // SAML can cause the same answer. To doubt every 404 would leave former members their access.
+        Finding::Outside(format!("the person is not a member of {name}, or GitHub hides that"))
     } else if message.contains("OAuth App access restrictions") {
         Finding::Withheld(format!("{name} restricts OAuth apps; an owner must approve this one"))
     } else {
@@ -95,12 +106,14 @@ impl Standing {
     pub(super) async fn groups(&mut self, api: &Api<'_>) -> Result<Vec<String>, RpError> {
         let teams = api.list::<Team>("/user/teams").await?;
         if teams.is_cut_short {
-            self.withheld.push(format!("only the first {} teams were read", teams.items.len()));
+            let cause = format!("only the first {} teams were read", teams.items.len());
+            self.withheld.push(Withheld { organization: None, cause });
         }
         let mut groups = Vec::new();
         for Organization { id, login } in &self.organizations {
             if teams.behind_saml.contains(id) {
-                self.withheld.push(format!("the teams of {login} need SAML single sign-on"));
+                let cause = format!("the teams of {login} need SAML single sign-on");
+                self.withheld.push(Withheld { organization: Some(login.clone()), cause });
             }
             groups.push(login.to_lowercase());
             let own = teams.items.iter().filter(|team| team.organization.id == *id);

@@ -1,9 +1,11 @@
 //! The preset `github`, against a mock that answers as GitHub's documents say an Enterprise Server does.
 
+use std::time::Duration;
+
 use sha2::{Digest, Sha256};
 
 use super::{OUR_ID, OUR_SECRET, form_of};
-use crate::account::{SECURITY, press, signed_in};
+use crate::account::{Phone, SECURITY, asks_second_factor, press, signed_in};
 use crate::console::{AdminApi, Console, administered};
 use crate::support::*;
 
@@ -316,6 +318,41 @@ async fn what_github_does_not_tell_refuses_the_sign_in_and_ends_nothing() {
 }
 
 #[tokio::test]
+async fn an_organisation_that_tells_nothing_saves_no_access_that_it_could_not_give() {
+    let rules = "allowed_organizations = ['Acme', 'labs']\nallowed_groups = ['acme:platform']\nallowed_domains = ['home.example']";
+    let (github, postern) = start(rules).await;
+    for (path, status, answer, cause) in [
+        (
+            "/user/emails",
+            200,
+            json!([address("carol@other.example", true, true)]),
+            "allowed_domains",
+        ),
+        ("/user/teams", 200, json!([]), "allowed_groups"),
+        (ACME, 404, json!({"message": "Not Found"}), "not a member of Acme"),
+    ] {
+        github.reset();
+        github.refuse(LABS, 403, &[], RESTRICTED);
+        let tokens = github.tokens(&postern).await;
+        github.api_with(path, status, &[], answer);
+        github.assert_refuses(&postern, 403, cause).await;
+        postern.app("shop").refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
+    }
+}
+
+#[tokio::test]
+async fn calls_that_are_each_in_time_have_a_limit_together() {
+    let github = GitHub::start().await;
+    let entry = github.entry("allowed_organizations = ['Acme']");
+    let postern = Postern::start(&format!("limits.fetch_timeout = 1{entry}")).await;
+    let endless = format!(r#"<{}>; rel="next""#, github.mock.url("/api/v3/user/teams?page=2"));
+    github.api_with("/user/teams", 200, &[("link", &endless)], json!([]));
+    // Thirteen calls, ten of them for teams.
+    github.mock.set_latency(Duration::from_millis(250));
+    github.assert_refuses(&postern, 502, "more than 3 s in all").await;
+}
+
+#[tokio::test]
 async fn teams_of_allowed_organisations_are_groups_and_their_pages_are_bounded() {
     let rules = "allowed_organizations = ['Acme']\nallowed_groups = ['Acme:Ops']";
     let (github, mut postern) = start(rules).await;
@@ -368,6 +405,25 @@ async fn a_fresh_login_is_the_account_picker_and_claims_no_method() {
     }
     let silent = postern.app("shop").first_page(&[("idp_hint", "gh"), ("prompt", "none")]).await;
     assert_eq!(silent.error(), "login_required");
+}
+
+#[tokio::test]
+async fn a_change_of_credentials_takes_the_account_picker_and_then_the_second_factor() {
+    let (github, postern) = start("").await;
+    let through_github = async |mut browser: Browser, order: &str| {
+        postern.pass(11 * MINUTE).await;
+        let departure = press(&mut browser, SECURITY, order).await;
+        let mut visit = github.receive(browser, &departure);
+        assert_eq!(visit.request["prompt"], "select_account");
+        let page = visit.answer(&[]).await;
+        (visit.browser, page)
+    };
+    let mut visit = github.visit(&postern, &[]).await;
+    visit.finish(&[]).await;
+    let (mut browser, page) = through_github(visit.browser, "add-app").await;
+    Phone::set_up(&mut browser, &page).await;
+    let (_, page) = through_github(browser, "add-passkey").await;
+    assert!(asks_second_factor(&page), "{page:?}");
 }
 
 #[tokio::test]
@@ -435,7 +491,7 @@ async fn it_is_managed_by_command_api_and_console_and_outlasts_a_backup() {
     github.token_error("bad_verification_code");
     let named = [("id", "gh"), ("preset", "github"), ("issuer", server.as_str())];
     let second = console.act("/upstreams/new", "read", &named).await;
-    assert!(second.element("add-flow").is_none());
+    assert!(second.element("add-flow").is_none() && !second.body.contains("[] nobody"));
     let entered =
         [("client_id", OUR_ID), ("client_secret", OUR_SECRET), ("allowed_organizations", "labs")];
     let page = console.send(&second, "add", &entered).await;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::{Request, Response};
@@ -29,6 +30,7 @@ struct State {
     answers: HashMap<String, Option<Response<Full<Bytes>>>>,
     requests: Vec<Request<String>>,
     connections: usize,
+    latency: Duration,
 }
 
 impl Mock {
@@ -60,6 +62,11 @@ impl Mock {
     pub fn hang(&self, path: &str) -> String {
         self.state.lock().unwrap().answers.insert(path.into(), None);
         self.url(path)
+    }
+
+    /// For every answer from now on.
+    pub fn set_latency(&self, latency: Duration) {
+        self.state.lock().unwrap().latency = latency;
     }
 
     pub fn requests(&self) -> Vec<Request<String>> {
@@ -106,6 +113,10 @@ async fn respond(
     let body = String::from_utf8_lossy(&body.collect().await?.to_bytes()).into_owned();
     let answer = state.lock().unwrap().answers.get(head.uri.path()).cloned();
     state.lock().unwrap().requests.push(Request::from_parts(head, body));
+    let latency = state.lock().unwrap().latency;
+    if !latency.is_zero() {
+        tokio::time::sleep(latency).await;
+    }
     match answer {
         Some(Some(response)) => Ok(response),
         Some(None) => std::future::pending().await,

@@ -77,8 +77,7 @@ async fn log_in(
     let upstream = &answer.upstream.record;
     let mut tx = cx.db().begin().await?;
     if let Some(cause) = upstream.settings.denial_reason(identity, &profile) {
-        // What the upstream would not tell may be just what admits the person.
-        if identity.standing.withheld.is_empty() {
+        if !upstream.settings.is_denial_in_doubt(identity, &profile) {
             signin::end_linked_access(&mut tx, &profile.link, cx.now()).await?;
             tx.commit().await?;
         }
