@@ -171,7 +171,7 @@ impl Access {
 fn describe_resource(resource: &Resource) -> Text {
     let url = resource.url.as_str();
     match &resource.name {
-        Some(name) => Text::new("consent-named-resource").strong("name", name).bdi("url", url),
+        Some(name) => Text::new("consent-named-resource").strong("name", name).arg("url", url),
         None => Text::new("consent-resource").strong("url", url),
     }
 }

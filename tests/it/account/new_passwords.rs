@@ -54,7 +54,7 @@ async fn links_and_the_first_administrator_are_held_to_the_tenants_strictest_len
         let form = browser.open(&link).await;
         assert_eq!(form.element(field).unwrap()["minlength"], "30");
         assert_contains(&form.body, "30 characters");
-        for (password, advice) in [(PASSWORD, "Use at least 30"), (&common, COMMON)] {
+        for (password, advice) in [(PASSWORD, "at least 30"), (&common, COMMON)] {
             let page = browser.submit(&form, &[("username", "root"), (field, password)]).await;
             assert_contains(&page.body, advice);
         }

@@ -110,8 +110,11 @@ async fn one_login_serves_every_app_until_the_session_ends() {
     let postern = Postern::start(&client("wiki", "skip_consent = true")).await;
     let (mut browser, _) = postern.app("shop").signed_in_browser().await;
     let url = postern.app("wiki").url(&[]);
-    postern.pass(12 * HOUR - 1).await;
-    browser.open(&url).await.granted();
+    // In use all the while, so that it is never idle.
+    for pause in [HOUR; 11].into_iter().chain([HOUR - 1]) {
+        postern.pass(pause).await;
+        browser.open(&url).await.granted();
+    }
     postern.pass(1).await;
     assert_eq!(browser.open(&url).await.kind(), "login");
 }
