@@ -17,6 +17,7 @@ consent-named-resource = { $name } ({ $url })
 consent-name-from-host = Der Name dieser App stammt von { $host }, und niemand hier hat ihn geprüft.
 consent-name-unchecked = Diese App hat ihren Namen selbst gewählt, und niemand hier hat ihn geprüft.
 consent-return-to = Danach kehren Sie zu { $destination } zurück.
+consent-return-to-device = Danach kehren Sie zu einer App auf diesem Gerät zurück ({ $place }).
 consent-allow = Erlauben
 consent-deny = Ablehnen
 

@@ -17,6 +17,7 @@ consent-named-resource = { $name } ({ $url })
 consent-name-from-host = This app’s name comes from { $host }, and nobody here has checked it.
 consent-name-unchecked = This app chose its own name, and nobody here has checked it.
 consent-return-to = You will then return to { $destination }.
+consent-return-to-device = You will then return to an app on this device ({ $place }).
 consent-allow = Allow
 consent-deny = Don’t allow
 

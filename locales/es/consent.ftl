@@ -17,6 +17,7 @@ consent-named-resource = { $name } ({ $url })
 consent-name-from-host = El nombre de esta aplicación viene de { $host } y nadie aquí lo ha comprobado.
 consent-name-unchecked = Esta aplicación eligió su propio nombre y nadie aquí lo ha comprobado.
 consent-return-to = Después volverás a { $destination }.
+consent-return-to-device = Después volverás a una aplicación de este dispositivo ({ $place }).
 consent-allow = Permitir
 consent-deny = Denegar
 

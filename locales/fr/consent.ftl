@@ -17,6 +17,7 @@ consent-named-resource = { $name } ({ $url })
 consent-name-from-host = Le nom de cette application provient de { $host }, et personne ici ne l’a vérifié.
 consent-name-unchecked = Cette application a choisi son nom elle-même, et personne ici ne l’a vérifié.
 consent-return-to = Vous retournerez ensuite vers { $destination }.
+consent-return-to-device = Vous retournerez ensuite vers une application de cet appareil ({ $place }).
 consent-allow = Autoriser
 consent-deny = Refuser
 

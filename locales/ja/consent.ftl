@@ -17,6 +17,7 @@ consent-named-resource = { $name }（{ $url }）
 consent-name-from-host = このアプリの名前は { $host } が提供したもので、当サイトでは確認していません。
 consent-name-unchecked = このアプリの名前はアプリ自身が付けたもので、当サイトでは確認していません。
 consent-return-to = その後、{ $destination } に戻ります。
+consent-return-to-device = その後、このデバイス上のアプリ（{ $place }）に戻ります。
 consent-allow = 許可
 consent-deny = 拒否
 

@@ -17,6 +17,7 @@ consent-named-resource = { $name } ({ $url })
 consent-name-from-host = O nome deste aplicativo vem de { $host }, e ninguém aqui o verificou.
 consent-name-unchecked = Este aplicativo escolheu o próprio nome, e ninguém aqui o verificou.
 consent-return-to = Em seguida, você voltará para { $destination }.
+consent-return-to-device = Em seguida, você voltará para um aplicativo neste dispositivo ({ $place }).
 consent-allow = Permitir
 consent-deny = Negar
 

@@ -17,6 +17,7 @@ consent-named-resource = { $name }（{ $url }）
 consent-name-from-host = 此应用的名称来自 { $host }，本站未经核实。
 consent-name-unchecked = 此应用的名称由其自行设定，本站未经核实。
 consent-return-to = 随后你将返回 { $destination }。
+consent-return-to-device = 随后你将返回此设备上的应用（{ $place }）。
 consent-allow = 允许
 consent-deny = 拒绝
 

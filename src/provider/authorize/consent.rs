@@ -31,7 +31,7 @@ pub struct ScopeDescription {
 /// Where the access goes once the person allows it.
 pub(super) enum Recipient {
     /// The redirect URI, in words.
-    App(String),
+    App(Text),
     /// Its user code, for the person to compare with what their device shows.
     Device(String),
 }

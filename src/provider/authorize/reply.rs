@@ -5,7 +5,7 @@ use http::header::REFERRER_POLICY;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::base::Limits;
+use crate::base::{Limits, Text};
 use crate::model::{Client, redirect};
 use crate::net::is_loopback_host;
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseMode, ResponseType, Scope};
@@ -101,15 +101,14 @@ impl ReplyTo {
         self.web_url().is_some_and(|url| url.host().is_some_and(|host| is_loopback_host(&host)))
     }
 
-    /// Where the person is going, in words. Unlike its name, a client cannot make this up.
-    pub fn destination(&self) -> String {
+    /// Where the person is going, as a sentence. Unlike its name, a client cannot make this up.
+    pub fn destination(&self) -> Text {
+        let on_device = |place: &str| Text::new("consent-return-to-device").strong("place", place);
         match self.web_url() {
-            Some(_) if self.is_loopback() => "an app on this device (localhost)".into(),
-            Some(url) => url.host_str().unwrap_or_default().into(),
-            None => format!(
-                "an app on this device ({})",
-                self.uri.split(':').next().unwrap_or_default()
-            ),
+            Some(_) if self.is_loopback() => on_device("localhost"),
+            Some(url) => Text::new("consent-return-to")
+                .strong("destination", url.host_str().unwrap_or_default()),
+            None => on_device(self.uri.split(':').next().unwrap_or_default()),
         }
     }
 

@@ -46,7 +46,10 @@ async fn it_signs_a_person_in_and_shows_whose_document_it_is() {
     let login = browser.open(&app.url(&[])).await;
     let question = browser.log_in(&login, "alice").await;
     assert_contains(&question.body, "name comes from <strong>127.0.0.1</strong>");
-    assert_contains(&question.body, "an app on this device (localhost)");
+    assert_contains(
+        &question.body,
+        "an app on this device (<strong><bdi>localhost</bdi></strong>)",
+    );
     let code = browser.allow(&question).await.granted();
     let tokens = app.redeem(code.text("code"), &[]).await.ok();
     assert_ne!(app.refresh(&tokens, &[]).await.ok()["refresh_token"], tokens["refresh_token"]);
