@@ -46,4 +46,3 @@ error-other-browser = Diese Anmeldung wurde in einem anderen Browser begonnen, o
 error-stale-answer = Diese Antwort wurde schon verwendet oder gehört zu einem früheren Versuch.
 error-way-unavailable = Diese Anmeldemethode ist nicht mehr verfügbar.
 error-signed-out = Sie wurden abgemeldet, und es wurde nichts geändert.
-error-no-access = Ihr Konto hat keinen Zugriff auf diese App. Wenden Sie sich an Ihren Administrator und versuchen Sie es erneut, sobald Sie Zugriff haben.

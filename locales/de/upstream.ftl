@@ -15,3 +15,5 @@ upstream-cancelled = { $name } hat Sie nicht angemeldet
 upstream-cancelled-advice = Die Anmeldung wurde dort abgebrochen oder abgelehnt. Sie können es erneut versuchen.
 upstream-failed = Die Anmeldung mit { $name } hat nicht geklappt
 upstream-failed-advice = Wir konnten die Antwort des Dienstes nicht annehmen. Falls das wieder passiert, geben Sie Ihrem Administrator diese Referenz.
+
+upstream-ended = Die Anmeldung wurde bei { $name } abgebrochen oder abgelehnt.

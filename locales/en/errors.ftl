@@ -46,4 +46,3 @@ error-other-browser = This sign-in began in another browser, or cookies are bloc
 error-stale-answer = This answer was used before, or belongs to an earlier try.
 error-way-unavailable = This way of signing in is not available any more.
 error-signed-out = You have been signed out, and nothing was changed.
-error-no-access = Your account has no access to this app. Ask your administrator, and try again once you have been given access.

@@ -15,3 +15,5 @@ upstream-cancelled = { $name } didn’t sign you in
 upstream-cancelled-advice = It was cancelled or refused there. You can try again.
 upstream-failed = Signing in with { $name } didn’t work
 upstream-failed-advice = We couldn’t accept its answer. If it happens again, give your administrator this reference.
+
+upstream-ended = Signing in was cancelled or refused at { $name }.

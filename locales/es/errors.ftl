@@ -46,4 +46,3 @@ error-other-browser = Este inicio de sesión empezó en otro navegador o las coo
 error-stale-answer = Esta respuesta ya se usó o pertenece a un intento anterior.
 error-way-unavailable = Esta forma de iniciar sesión ya no está disponible.
 error-signed-out = Se ha cerrado tu sesión y no se ha cambiado nada.
-error-no-access = Tu cuenta no tiene acceso a esta aplicación. Habla con tu administrador y vuelve a intentarlo cuando te den acceso.

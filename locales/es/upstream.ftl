@@ -15,3 +15,5 @@ upstream-cancelled = { $name } no inició tu sesión
 upstream-cancelled-advice = Se canceló o se denegó allí. Puedes volver a intentarlo.
 upstream-failed = No se pudo iniciar sesión con { $name }
 upstream-failed-advice = No pudimos aceptar su respuesta. Si vuelve a ocurrir, da esta referencia a tu administrador.
+
+upstream-ended = El inicio de sesión se canceló o se denegó en { $name }.

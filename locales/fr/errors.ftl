@@ -46,4 +46,3 @@ error-other-browser = Cette connexion a commencé dans un autre navigateur, ou l
 error-stale-answer = Cette réponse a déjà été utilisée ou correspond à une tentative précédente.
 error-way-unavailable = Ce mode de connexion n’est plus disponible.
 error-signed-out = Votre session a été fermée et rien n’a été modifié.
-error-no-access = Votre compte n’a pas accès à cette application. Adressez-vous à votre administrateur, puis réessayez une fois l’accès accordé.

@@ -15,3 +15,5 @@ upstream-cancelled = La connexion avec { $name } n’a pas eu lieu
 upstream-cancelled-advice = Elle y a été annulée ou refusée. Vous pouvez réessayer.
 upstream-failed = La connexion avec { $name } a échoué
 upstream-failed-advice = Nous n’avons pas pu accepter sa réponse. Si cela se reproduit, transmettez cette référence à votre administrateur.
+
+upstream-ended = La connexion a été annulée ou refusée par { $name }.

@@ -46,4 +46,3 @@ error-other-browser = このログインは別のブラウザで開始された�
 error-stale-answer = この応答はすでに使用されたか、以前の試行のものです。
 error-way-unavailable = このログイン方法は利用できなくなりました。
 error-signed-out = ログアウトされたため、何も変更されていません。
-error-no-access = このアカウントにはこのアプリへのアクセス権がありません。管理者に問い合わせ、アクセス権が付与されたらもう一度お試しください。

@@ -15,3 +15,5 @@ upstream-cancelled = { $name } でのログインは完了しませんでした
 upstream-cancelled-advice = キャンセルまたは拒否されました。もう一度お試しいただけます。
 upstream-failed = { $name } でログインできませんでした
 upstream-failed-advice = サービスからの応答を受け付けられませんでした。繰り返し発生する場合は、この参照番号を管理者に伝えてください。
+
+upstream-ended = { $name } でログインがキャンセルまたは拒否されました。

@@ -46,4 +46,3 @@ error-other-browser = Este login começou em outro navegador ou os cookies estã
 error-stale-answer = Esta resposta já foi usada ou pertence a uma tentativa anterior.
 error-way-unavailable = Esta forma de entrar não está mais disponível.
 error-signed-out = Sua sessão foi encerrada e nada foi alterado.
-error-no-access = Sua conta não tem acesso a este aplicativo. Fale com seu administrador e tente novamente depois de receber acesso.

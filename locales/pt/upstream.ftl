@@ -15,3 +15,5 @@ upstream-cancelled = { $name } não concluiu seu login
 upstream-cancelled-advice = Ele foi cancelado ou recusado por lá. Você pode tentar novamente.
 upstream-failed = Não foi possível entrar com { $name }
 upstream-failed-advice = Não foi possível aceitar a resposta do serviço. Se acontecer de novo, passe esta referência ao seu administrador.
+
+upstream-ended = O login foi cancelado ou recusado em { $name }.

@@ -46,4 +46,3 @@ error-other-browser = 此次登录是在其他浏览器中开始的，或者 Coo
 error-stale-answer = 此响应已被使用，或属于之前的某次尝试。
 error-way-unavailable = 此登录方式已不可用。
 error-signed-out = 你已退出登录，未做任何更改。
-error-no-access = 你的账号没有此应用的访问权限。请联系管理员，获得权限后再试。

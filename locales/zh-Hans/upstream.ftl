@@ -15,3 +15,5 @@ upstream-cancelled = { $name } 未让你登录
 upstream-cancelled-advice = 登录在该服务处被取消或拒绝。你可以重试。
 upstream-failed = 未能使用 { $name } 登录
 upstream-failed-advice = 我们无法接受该服务的响应。如果再次出现，请将此参考编号提供给管理员。
+
+upstream-ended = 登录在 { $name } 被取消或拒绝。

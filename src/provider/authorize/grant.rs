@@ -73,8 +73,7 @@ impl<'a> GrantRequest<'a> {
                 Ok(ControlFlow::Break(Step::LoginAgain(Reason::NoAccess)))
             }
             Err(AccessDenial::NotInGroups) => Err(ErrorCode::AccessDenied
-                .with("This person is not in a group that may use this client. Once they are, they can sign in again.")
-                .shown_as("error-no-access")),
+                .with("This person is not in a group that may use this client. Once they are, they can sign in again.")),
             Err(AccessDenial::UserDisabled) => Ok(ControlFlow::Break(Step::Login)),
         }
     }

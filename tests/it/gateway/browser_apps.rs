@@ -469,9 +469,10 @@ async fn the_gateways_pages_follow_the_readers_language_and_the_provider_is_told
     let mut person = Person::new(&pair, pair.alone.http());
     let to_provider = person.visit("/orders/?ui_locales=de+fr").await;
     assert_contains(to_provider.header("location"), "&ui_locales=de+fr");
-    for (query, language, title) in
-        [("", "ja", "ログインしていません"), ("?ui_locales=de", "de", "Sie sind nicht angemeldet")]
-    {
+    for (query, language, title) in [
+        ("?state=x", "ja", "ログインしていません"),
+        ("?ui_locales=de", "de", "Sie sind nicht angemeldet"),
+    ] {
         let request = person.fetch("GET", &format!("/orders/_postern/callback{query}"));
         let page = request.header("accept", "text/html").header("accept-language", "ja-JP").await;
         assert_eq!(page.header("content-language"), language);

@@ -63,7 +63,9 @@ pub async fn report_failure(
     // The person never saw our login page, so the way back is to the app.
     if is_cancelled && is_for_an_app && super::direct(cx, interaction).is_some() {
         interaction.abandon(cx).await?;
-        return Err(ErrorCode::AccessDenied.with("The upstream did not sign the person in."));
+        return Err(ErrorCode::AccessDenied
+            .with("The upstream did not sign the person in.")
+            .shown_as(Text::new("upstream-ended").arg("name", upstream.record.name())));
     }
     if matches!(failure, Failure::NotAllowed(_))
         && let Some(page) = interaction.purpose.refusal_page(cx, &reference)
