@@ -16,7 +16,7 @@ const PLACEHOLDERS: RangeInclusive<char> = '\u{FDD0}'..='\u{FDEF}';
 /// With a scope's name, the id of its description.
 pub(super) const SCOPE_PREFIX: &str = "scope-";
 
-/// A text as a template prints it. The methods are those of [`Text`].
+/// A text as a template prints it. Its methods are named as in [`Text`].
 #[derive(Clone, Debug)]
 pub struct Html<'a> {
     language: &'a Language,
@@ -139,10 +139,6 @@ impl Html<'_> {
 
     pub fn strong(self, name: &'static str, value: impl ToArgument) -> Self {
         Self { text: self.text.strong(name, value), ..self }
-    }
-
-    pub fn link(self, name: &'static str, url: impl AsRef<str>, label: impl ToText) -> Self {
-        Self { text: self.text.link(name, url, label), ..self }
     }
 }
 

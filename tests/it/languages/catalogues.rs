@@ -110,3 +110,22 @@ async fn the_binary_has_every_file_and_its_catalogues_pass_an_operators_check() 
     assert_contains(home.run("catalogue").await.ok(), "cancel = Cancel");
     home.run("catalogue nl").await.assert_failed("choose one of en, de,");
 }
+
+#[test]
+fn no_template_for_end_users_has_words_of_its_own() {
+    let code = Regex::new(r"(?s)\{#.*?#\}|\{%.*?%\}|\{\{.*?\}\}|&\w+;").unwrap();
+    let tag = Regex::new(r"(?s)<[^>]*>").unwrap();
+    let spoken = Regex::new(r#"\s(?:alt|aria-label|placeholder|title)="([^"]*)""#).unwrap();
+    let mut found = Vec::new();
+    for area in ["account", "gateway", "provider", "web"] {
+        for file in files_in(format!("templates/{area}")) {
+            let source = std::fs::read_to_string(&file).unwrap();
+            let markup = code.replace_all(&source, "");
+            let mut text = tag.replace_all(&markup, " ").into_owned();
+            text.extend(spoken.captures_iter(&markup).map(|value| format!(" {}", &value[1])));
+            let words = text.split_whitespace().filter(|word| word.contains(char::is_lowercase));
+            found.extend(words.map(|word| format!("{}: {word}", name_of(&file))));
+        }
+    }
+    assert!(found.is_empty(), "{found:#?}");
+}
