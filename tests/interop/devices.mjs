@@ -34,7 +34,7 @@ const clients = [
 ];
 const [postern, brief, browser] = await Promise.all([
   startProvider({ clients }),
-  startProvider({ clients, sessions: { lifetime: '2s' } }),
+  startProvider({ clients, sessions: { lifetime: '3s' } }),
   launchBrowser(),
 ]);
 const { issuer } = postern;
