@@ -83,7 +83,7 @@ test('a passkey is added, and signs in by itself and after the password', async 
   await expectPage(page, 'add-app', 'Scan this');
   await submit(page, { code: totp(await page.textContent('#totp-key')) });
   await expectPage(page, 'security-full', 'last used');
-  await page.getByRole('link', { name: 'Devices' }).click();
+  await page.getByRole('link', { name: 'Devices', exact: true }).click();
   await expectPage(page, 'devices-full', 'Sign out all others');
   await press(page, 'Sign out all others');
   await expectPage(page, 'devices-empty', 'Nowhere else');

@@ -105,10 +105,15 @@ class Browser:
         headers = {"authorization": f"Basic {basic}"}
         return json.loads(self.send("/oauth/token", urlencode(fields), headers))
 
+    def confirm_recovery_codes(self, page: str) -> None:
+        if 'name="codes"' in page:
+            self.submit(page, 'name="codes"', decision="allow")
+
     def add_authenticator(self) -> Json:
         page = self.submit(self.send("/account/security"), 'value="add-app')
         secret = base64.b32decode(find(r"secret=([A-Z2-7]+)", page))
         page = self.submit(page, 'name="code"', code=one_time_code(secret))
+        self.confirm_recovery_codes(page)
         return {"secret": list(secret), "recovery_code": find(r"<li><code>(.*?)</code>", page)}
 
     def add_passkey(self, alg: str) -> Json:
@@ -140,6 +145,7 @@ class Browser:
         }
         page = self.send(action, urlencode(fields | {"credential": json.dumps(answer)}))
         find("(<li><code>|Passkey added)", page)
+        self.confirm_recovery_codes(page)
         private = encoded(openssl("pkcs8 -topk8 -nocrypt -outform der", pem))
         made = {"id": key_id, "alg": alg, "private_key": private, "counter": PASSKEY_COUNTER}
         return made | {"user_handle": options["user"]["id"]}

@@ -3,6 +3,7 @@
 use super::authenticator::{Authenticator, ceremony, ceremony_with};
 use super::passkeys::{login_page, passkey_of, signs_in, try_to_add};
 use super::*;
+use crate::console::Console;
 
 const FOR_EVERYONE: &str = "[accounts]\nrequire_second_factor = true\n";
 
@@ -222,6 +223,12 @@ async fn a_passkey_has_a_name_that_only_its_owner_changes_and_that_stays_text() 
         assert_contains(postern.run(command).await.ok(), "<i>\"Phone");
     }
     assert_contains(postern.run("user factors alice").await.ok(), "last used");
+
+    postern.run("admin add bob").await.ok();
+    let page = Console::of(&postern, "bob").await.open("/user?id=alice-id").await;
+    let row = page.body.split("<tr").find(|row| row.contains("Phone")).unwrap();
+    let row = row.split("</tr>").next().unwrap();
+    assert!(!row.contains("<i>") && row.matches(" UTC").count() == 2, "added and last used: {row}");
 
     let id =
         postern.run("user factors alice --json").await.json()["passkeys"][0].text("id").to_owned();
