@@ -48,7 +48,7 @@ pub(super) fn settings_form(
         Field::new(Kind::Secret, "client_secret", "Client secret", secret_hint),
         Field::text("name", "Name on its button", ""),
         Field::heading("Who may sign in"),
-        lines(
+        restriction(
             "allowed_domains",
             "Only these email domains",
             "One a line. Empty means anyone whom the upstream signs in.",
@@ -69,19 +69,19 @@ pub(super) fn settings_form(
     }
 }
 
-/// Not `Field::restriction`, which offers a list that nobody is on: an upstream refuses that.
-fn lines(name: &str, label: &str, hint: &str) -> Field {
-    Field::new(Kind::Lines, name, label, hint)
+/// The hint of `Field::restriction` offers a list that nobody is on: an upstream refuses that.
+fn restriction(name: &str, label: &str, hint: &str) -> Field {
+    Field::new(Kind::Restriction, name, label, hint)
 }
 
 fn github_fields() -> Vec<Field> {
     vec![
-        lines(
+        restriction(
             "allowed_organizations",
             "Only members of these organisations",
             "One a line, such as acme for github.com/acme. Empty means anyone with an account there.",
         ),
-        lines(
+        restriction(
             "allowed_groups",
             "Only these teams",
             "One a line, such as acme:platform. Empty means all members.",
@@ -100,10 +100,15 @@ fn openid_fields(
         if metadata.takes_auth_method(AuthMethod::ClientSecretBasic) { "The default" } else { "" };
     let key_hint = format!("For private_key_jwt, as PEM or a JWK. {secret_hint}");
     let mut fields =
-        vec![lines("allowed_groups", "Only these groups", "One a line. Empty means anyone.")];
+        vec![restriction("allowed_groups", "Only these groups", "One a line. Empty means anyone.")];
     fields.extend(settings.is_per_tenant().then(|| {
-        lines("allowed_tenants", "Only these tenants", "One tenant id a line, or * for all.")
-            .required()
+        Field::new(
+            Kind::Lines,
+            "allowed_tenants",
+            "Only these tenants",
+            "One tenant id a line, or * for all.",
+        )
+        .required()
     }));
     fields.extend([
         Field::heading("Protocol"),

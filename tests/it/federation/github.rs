@@ -500,6 +500,8 @@ async fn it_is_managed_by_command_api_and_console_and_outlasts_a_backup() {
         .send(&page, "save", &[("allowed_organizations", "labs\r\nAcme")])
         .await
         .assert_status(200);
+    // "Anyone", from a tab that has not seen the other organisation.
+    console.send(&page, "save", &[("allowed_organizations", "")]).await.assert_status(409);
 
     let api = AdminApi::of(&postern, &postern, "alice").await;
     let checked = api.call("POST upstreams/gh/check").await.ok();
