@@ -45,7 +45,7 @@ async fn it_signs_a_person_in_and_shows_whose_document_it_is() {
     let mut browser = postern.browser();
     let login = browser.open(&app.url(&[])).await;
     let question = browser.log_in(&login, "alice").await;
-    assert_contains(&question.body, "name comes from <strong>127.0.0.1</strong>");
+    assert_contains(&question.body, "name comes from <strong><bdi>127.0.0.1</bdi></strong>");
     assert_contains(
         &question.body,
         "an app on this device (<strong><bdi>localhost</bdi></strong>)",
