@@ -118,7 +118,10 @@ fn no_template_for_end_users_has_words_of_its_own() {
     let spoken = Regex::new(r#"\s(?:alt|aria-label|placeholder|title)="([^"]*)""#).unwrap();
     let mut found = Vec::new();
     for area in ["account", "gateway", "provider", "web"] {
-        for file in files_in(format!("templates/{area}")) {
+        let mut files = files_in(format!("templates/{area}"));
+        // Apps load it in a hidden frame.
+        files.retain(|file| name_of(file) != "check_session.html");
+        for file in files {
             let source = std::fs::read_to_string(&file).unwrap();
             let markup = code.replace_all(&source, "");
             let mut text = tag.replace_all(&markup, " ").into_owned();
