@@ -10,10 +10,11 @@ const loginPageWith = (has) => review({ page: 'login', has, goesNoFurther: true 
 const LOGIN_AGAIN = review({ page: 'login' });
 const UNREGISTERED_REDIRECT = error(/redirect_uri/);
 const BAD_REQUEST_URI = error(/invalid_request_uri/);
-const SIGNED_OUT = review({ page: 'signed out', says: /signed out/ });
-const NO_WAY_BACK = review({ page: 'error' });
+const SIGNED_OUT = review({ page: 'signed out', says: /You’re signed out/ });
+const UNREGISTERED_WAY_BACK = error(/post_logout_redirect_uri is not registered/);
+const BAD_HINT = error(/id_token_hint is not an ID token from this provider/);
 /** Postern neither issues nor accepts a JWT without a signature. The suite allows that. */
-const NOTHING_UNSIGNED = { result: 'SKIPPED', finding: /none/ };
+const NOTHING_UNSIGNED = { result: 'SKIPPED', finding: /^[\w-]+: The test was skipped: .*\bnone\b/ };
 
 export default {
   // The suite's list of known claims lacks `sid`, which the logout specifications register. Every ID token has it,
@@ -43,11 +44,11 @@ export default {
   'fapi2-security-profile-final-par-attempt-to-use-expired-request_uri': BAD_REQUEST_URI,
   'fapi2-security-profile-final-par-attempt-to-use-request_uri-for-different-client': BAD_REQUEST_URI,
 
-  'oidcc-rp-initiated-logout-bad-post-logout-redirect-uri': NO_WAY_BACK,
-  'oidcc-rp-initiated-logout-query-added-to-post-logout-redirect-uri': NO_WAY_BACK,
-  'oidcc-rp-initiated-logout-modified-id-token-hint': NO_WAY_BACK,
-  'oidcc-rp-initiated-logout-bad-id-token-hint': NO_WAY_BACK,
-  'oidcc-rp-initiated-logout-no-id-token-hint': NO_WAY_BACK,
+  'oidcc-rp-initiated-logout-bad-post-logout-redirect-uri': UNREGISTERED_WAY_BACK,
+  'oidcc-rp-initiated-logout-query-added-to-post-logout-redirect-uri': UNREGISTERED_WAY_BACK,
+  'oidcc-rp-initiated-logout-modified-id-token-hint': BAD_HINT,
+  'oidcc-rp-initiated-logout-bad-id-token-hint': BAD_HINT,
+  'oidcc-rp-initiated-logout-no-id-token-hint': error(/needs an id_token_hint or a client_id/),
   'oidcc-rp-initiated-logout-no-params': SIGNED_OUT,
   'oidcc-rp-initiated-logout-no-post-logout-redirect-uri': SIGNED_OUT,
   'oidcc-rp-initiated-logout-only-state': SIGNED_OUT,

@@ -3,9 +3,8 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { parseArgs } from 'node:util';
-import EXPECTED from './expected.mjs';
-import PLANS from './plans.mjs';
+import { choose } from './support/choice.mjs';
+import { isListed } from './support/listed.mjs';
 import { runProviderPlan } from './support/provider.mjs';
 import { runRelyingPartyPlan } from './support/relying-party.mjs';
 import { Suite } from './support/suite.mjs';
@@ -13,16 +12,6 @@ import { Suite } from './support/suite.mjs';
 const COLUMNS = { PASSED: 'passed', WARNING: 'warned', REVIEW: 'reviewed', SKIPPED: 'skipped', FAILED: 'failed' };
 /** Several modules wait for a minute or more, so plans run side by side. */
 const AT_ONCE = 4;
-
-const { values, positionals: words } = parseArgs({ options: { module: { type: 'string', multiple: true } }, allowPositionals: true });
-const isChosen = ({ testModule }) => values.module?.some((text) => testModule.includes(text)) ?? true;
-const chosen = PLANS.filter(({ title }) => words.length === 0 || words.some((word) => title.toLowerCase().includes(word.toLowerCase())));
-
-/** A listed result counts only with the listed findings, so that it cannot hide another. */
-function isListed({ name, result, findings, faults }) {
-  const expected = EXPECTED[name] ?? { result: 'PASSED' };
-  return faults.length === 0 && result === expected.result && findings.every((finding) => expected.finding?.test(finding));
-}
 
 function describe(suite, plan, { id, name, result, findings, faults }) {
   const head = `NOT LISTED in ${[plan.title, ...Object.values(plan.variant)].join(', ')}: ${name} is ${result}, at ${suite.origin}/log-detail.html?log=${id}`;
@@ -33,7 +22,7 @@ function counts(outcomes) {
   return Object.entries(COLUMNS).map(([result, word]) => `${outcomes.filter((it) => it.result === result).length} ${word}`).join(', ');
 }
 
-async function runPlan(tools, plan) {
+async function runPlan(tools, plan, isChosen) {
   const outcomes = [];
   const run = plan.isRelyingParty ? runRelyingPartyPlan : runProviderPlan;
   for await (const outcome of run(tools, plan, `postern-${randomBytes(4).toString('hex')}`, isChosen)) {
@@ -44,6 +33,7 @@ async function runPlan(tools, plan) {
 }
 
 async function main() {
+  const { plans: chosen, isChosen, checkAllRan } = choose(process.argv.slice(2));
   const suite = await Suite.at(process.env.CONFORMANCE_SUITE_URL);
   const screenshots = fs.mkdtempSync(path.join(os.tmpdir(), 'postern-screenshots-'));
   const waiting = [...chosen];
@@ -51,13 +41,13 @@ async function main() {
   console.log(`Suite ${suite.version} at ${suite.origin}. The pages to look at are saved in ${screenshots}.`);
   await Promise.all(Array.from({ length: AT_ONCE }, async () => {
     for (let plan = waiting.shift(); plan; plan = waiting.shift()) {
-      done.set(plan, await runPlan({ suite, screenshots }, plan));
+      done.set(plan, await runPlan({ suite, screenshots }, plan, isChosen));
       const ofTitle = chosen.filter(({ title }) => title === plan.title).map((it) => done.get(it));
       if (ofTitle.every(Boolean) && ofTitle.flat().length > 0) console.log(`${plan.title}: ${counts(ofTitle.flat())}`);
     }
   }));
+  checkAllRan(done);
   const outcomes = [...done.values()].flat();
-  if (outcomes.length === 0) throw new Error('no module of any plan matches; the plans are in tests/conformance/plans.mjs');
   const unlisted = outcomes.filter((outcome) => !isListed(outcome)).length;
   console.log(`Total of ${outcomes.length} modules: ${counts(outcomes)}. ${unlisted} not listed.`);
   return unlisted === 0 ? 0 : 1;

@@ -52,7 +52,8 @@ export async function* runProviderPlan({ suite, screenshots }, plan, alias, isCh
         if (!visit) return;
         await suite.markVisited(id, visit.url);
         const { stopAt, decision } = visits[count++] ?? {};
-        const end = await person.visit(visit, { stopAt: stopAt ?? review.stopAt, decision, onPage: (kind, page) => review.see(kind, page) });
+        const onPage = (kind, page) => review.see(kind, page, () => suite.screenshotsWanted(id));
+        const end = await person.visit(visit, { stopAt: stopAt ?? review.stopAt, decision, onPage });
         if (!stopAt) await review.handIn(suite, id, end);
       });
     }

@@ -32,7 +32,8 @@ export async function* runRelyingPartyPlan({ suite }, plan, alias, isChosen) {
     await person.forget();
     const end = await person.visit({ url: `${issuer}/account` });
     const log = postern.program.stderr;
-    if (REFUSED[name] ? end !== 'error' || !REFUSED[name].test(log) : end !== 'other') {
+    const isSignedIn = person.page.url() === `${issuer}/account` && await person.page.isVisible('#sign-out');
+    if (REFUSED[name] ? end !== 'error' || !REFUSED[name].test(log) : !isSignedIn) {
       throw new Error(`the sign-in ended at the page "${end}", and Postern's log says:\n${log}`);
     }
   }

@@ -12,13 +12,19 @@ export class Suite {
   #agent = new https.Agent({ keepAlive: true, rejectUnauthorized: false, maxCachedSessions: 0 });
 
   static async at(address) {
-    const url = new URL(address);
-    const { address: ip } = await lookup(url.hostname);
-    if (url.protocol !== 'https:' || !/^(127\.|::1$)/.test(ip)) {
+    const url = URL.canParse(address) && new URL(address);
+    const found = url.protocol === 'https:' && await lookup(url.hostname).catch(() => false);
+    if (!found || !/^(127\.|::1$)/.test(found.address)) {
       throw new Error(`CONFORMANCE_SUITE_URL must be an https address on loopback, where it can reach Postern; ${address} is not`);
     }
     const suite = Object.assign(new Suite(), { origin: url.origin, hostname: url.hostname });
-    suite.version = (await suite.#call('GET', 'server')).version;
+    try {
+      suite.version = (await suite.#call('GET', 'server'))?.version;
+      if (!suite.version) throw new Error('what answers there names no version');
+    } catch (error) {
+      // A refusal at each of a name's addresses has a code and no message.
+      throw new Error(`found no suite at ${url.origin}: ${error.message || error.code}. See docs/development.md`, { cause: error });
+    }
     return suite;
   }
 
