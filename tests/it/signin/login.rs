@@ -8,7 +8,8 @@ async fn the_page_is_one_plain_labelled_form_with_its_own_assets() {
     let page = postern.app("wiki").first_page(&[]).await;
     assert_contains(&page.assert_status(200).body, "Team Wiki");
     assert!(page.form().action.starts_with('/'));
-    for (id, autocomplete) in [("username", "username"), ("password", "current-password")] {
+    for (id, autocomplete) in [("username", "username webauthn"), ("password", "current-password")]
+    {
         let input = page.element(id).unwrap();
         assert_eq!([&input["name"], &input["autocomplete"]], [id, autocomplete]);
         assert!(page.tags("label").iter().any(|label| label["for"] == id));
