@@ -1,5 +1,6 @@
 // What a person does with the addresses that the suite hands out, in Chromium.
 import { launchProfile, logIn } from '../../interop/support/browser.mjs';
+import { eventually } from '../../interop/support/process.mjs';
 
 /** A page that comes again and again is a fault, not something to click through. */
 const MOST_PAGES = 8;
@@ -43,12 +44,8 @@ export class Person {
    */
   async visit({ url, method }, { stopAt, decision = 'allow', onPage } = {}) {
     const { page } = this;
-    if (method === 'POST') {
-      await page.goto('about:blank');
-      await page.evaluate(post, url);
-    } else {
-      await page.goto(url, { waitUntil: 'commit' });
-    }
+    await this.#leavePage();
+    await (method === 'POST' ? page.evaluate(post, url) : page.goto(url, { waitUntil: 'commit' }));
     for (let count = 0; count < MOST_PAGES; count++) {
       const kind = await (await page.waitForFunction(kindOfPage, this.issuer, { polling: 50 })).jsonValue();
       await onPage?.(kind, page);
@@ -70,11 +67,17 @@ export class Person {
 
   /** Every module begins signed out. */
   async forget() {
-    await this.page.goto('about:blank');
+    await this.#leavePage();
     await this.context.clearCookies();
   }
 
   leave() {
     return this.context.close();
+  }
+
+  /** The suite's last page may still be going somewhere, which would interrupt us. */
+  #leavePage() {
+    const { page } = this;
+    return eventually('an empty page', () => page.url() === 'about:blank' || page.goto('about:blank').then(() => true, () => false));
   }
 }
