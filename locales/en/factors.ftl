@@ -138,7 +138,7 @@ factors-unlink-named = Unlink { $name }
 factors-unlink-needs-password = You need a password here before you unlink this, or you could be shut out.
 factors-unlink-needed-elsewhere = Another of our sites takes no password, so without this you could be shut out there. Ask your administrator to unlink it.
 
-## Removing and renaming
+## Removing, replacing and renaming
 
 factors-remove-app-title = Remove your authenticator app?
 factors-remove-app-lead = Its codes will stop working at once. To use an app again, you’ll have to set it up anew.
@@ -148,6 +148,13 @@ factors-remove-others-stay = Your other second steps and your recovery codes kee
 factors-remove-last = It is your last second step. Two-step sign-in will be turned off, and your recovery codes will stop working.
 factors-remove-last-here = Your remaining passkeys are for other sites. Here you’ll need a recovery code for each sign-in, until you add another second step.
 factors-changed-meanwhile = Your second steps have changed since that page was shown, so nothing was removed. Check again.
+factors-replace-codes-title = Replace your recovery codes?
+factors-replace-codes-lead = The codes that you have now will stop working at once, wherever you saved or printed them.
+factors-replace-codes-next = The next page shows new ones. Be ready to save them.
+factors-unlink-title = Unlink this account?
+factors-unlink-lead = Your account at { $name } will no longer sign you in here, and the sign-ins that came through it will end.
+factors-unlink-password-stays = You can still sign in with your password.
+factors-unlink-signs-out = You signed in to this browser that way, so you’ll have to sign in again, with your password.
 factors-rename-title = Rename your passkey
 
 ## What an account page says after a change

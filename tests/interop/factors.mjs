@@ -64,6 +64,12 @@ test('where two steps are required, the codes outlast reload and Back, and one o
   await expectPage(page, 'Codes from the old one no longer work.');
   await press(page, 'Sign out all others');
   await see(page, '9 left');
+  await press(page, 'Replace the recovery codes');
+  await expectPage(page, 'will stop working at once');
+  await page.click('#confirm');
+  assert.notDeepEqual(await shownCodes(page), codes);
+  await press(page, 'I’ve saved them');
+  await see(page, '10 left');
 
   await lost.goto(security);
   await logIn(lost, BOB);
@@ -117,7 +123,7 @@ test('a passkey is named, offered in autofill for as long as the page works, ren
   await expectPage(page, 'Two-step sign-in will be turned off');
   await page.click('#cancel');
   await press(page, 'Remove the passkey Laptop');
-  await page.click('#remove');
+  await page.click('#confirm');
   await expectPage(page, 'Other devices or apps still have access');
   await press(page, 'Sign out all others');
   await see(page, 'Nowhere else');

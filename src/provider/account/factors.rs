@@ -3,6 +3,7 @@
 use askama::Template;
 use http::StatusCode;
 
+use super::confirmation::Confirmation;
 use super::context::AccountContext;
 use super::{SECURITY_PATH, security};
 use crate::base::{Digest, Text};
@@ -18,18 +19,8 @@ use crate::web::respond::Response;
 
 /// Stands for the authenticator app where a passkey's id could stand. It is too short to be one.
 pub(super) const APP: &str = "app";
+pub(super) const CODES: &str = "codes";
 const STEP_NEEDED: &str = "factors-step-needed";
-
-#[derive(Template)]
-#[template(path = "account/remove_factor.html")]
-struct RemovePage<'a> {
-    frame: Frame<'a>,
-    /// Unset for the app.
-    passkey: Option<&'a Passkey>,
-    left: Left,
-    problem: Option<&'a str>,
-    form: Form,
-}
 
 /// What a person has once a factor is removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,26 +40,15 @@ struct RenamePage<'a> {
     form: Form,
 }
 
-/// Leads to the page for `action`, by way of a login if the form there needs one.
-pub(super) async fn open_page(
-    account: &AccountContext,
-    action: &str,
-    id: &str,
-) -> Result<Response, OAuthError> {
-    let path = format!("{SECURITY_PATH}?{action}={id}");
-    if account.is_confirmed().await? {
-        Ok(account.redirect(&path))
-    } else {
-        account.begin_action(AccountAction::Confirm, &path).await
-    }
-}
-
 /// The page that the query asks for, unless it asks for none or the factor is gone.
 pub(super) async fn requested_page(
     account: &AccountContext,
 ) -> Result<Option<Response>, OAuthError> {
     if let Some(id) = account.params.get("remove") {
         return removal_page(account, id, None).await;
+    }
+    if account.params.get("replace") == Some(CODES) {
+        return Ok((!factors_of(account).await?.is_empty()).then(|| codes_page(account)));
     }
     let Some(id) = account.params.get("rename") else { return Ok(None) };
     let factors = factors_of(account).await?;
@@ -85,10 +65,21 @@ async fn removal_page(
     if left == Left::Nothing && account.cx.tenant_rules().demands_second_factor_of(account.user()) {
         return security::page(account, Some(STEP_NEEDED)).await.map(Some);
     }
-    let form = account.form(&format!("remove:{id}:{}", fingerprint(&factors)));
-    let passkey = factors.passkey(id);
-    let page = RemovePage { frame: account.frame(), passkey, left, problem, form };
-    Ok(Some(account.render(StatusCode::OK, &page)))
+    let (title, lead) = match factors.passkey(id) {
+        Some(passkey) => (
+            "factors-remove-passkey-title",
+            Text::new("factors-remove-passkey-lead").strong("name", passkey.name.as_str()),
+        ),
+        None => ("factors-remove-app-title", Text::new("factors-remove-app-lead")),
+    };
+    let consequence = match left {
+        Left::Nothing => "factors-remove-last",
+        Left::NothingHere => "factors-remove-last-here",
+        Left::Others => "factors-remove-others-stay",
+    };
+    let is_grave = left != Left::Others;
+    let confirmation = Confirmation { title, lead, consequence, is_grave, problem, button: "remove" };
+    Ok(Some(confirmation.render(account, &format!("remove:{id}:{}", fingerprint(&factors)))))
 }
 
 /// `what` is the factor's id, and the [`fingerprint`] of the page that said what follows.
@@ -159,6 +150,18 @@ pub(super) async fn rename(account: &AccountContext, id: &str) -> Result<Respons
         return Ok(account.redirect(SECURITY_PATH));
     }
     account.commit(tx, Change::PasskeyRenamed, SECURITY_PATH).await
+}
+
+fn codes_page(account: &AccountContext) -> Response {
+    let confirmation = Confirmation {
+        title: "factors-replace-codes-title",
+        lead: Text::new("factors-replace-codes-lead"),
+        consequence: "factors-replace-codes-next",
+        is_grave: false,
+        problem: None,
+        button: "factors-replace",
+    };
+    confirmation.render(account, "replace-codes")
 }
 
 /// The sign-in pages show the new codes. A form that is sent again replaces nothing.

@@ -2,6 +2,7 @@
 
 mod apps;
 mod ask_for_mail;
+mod confirmation;
 mod context;
 mod devices;
 mod email;
@@ -18,6 +19,7 @@ mod password;
 mod profile;
 mod report;
 mod security;
+mod unlinking;
 mod way_back;
 
 pub(super) use linking::link_upstream;

@@ -4,8 +4,7 @@ use askama::Template;
 use http::StatusCode;
 
 use super::context::{AccountContext, Layout};
-use super::{DEVICES_PATH, PASSWORD_PATH, SECURITY_PATH, devices, factors, password};
-use crate::base::random;
+use super::{DEVICES_PATH, PASSWORD_PATH, SECURITY_PATH, confirmation, devices, factors, password, unlinking};
 use crate::model::{Factors, Origin, Upstream, User, UserLink};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -13,7 +12,6 @@ use crate::provider::account_change::{self, CONFIRMED, Change};
 use crate::provider::elsewhere::Elsewhere;
 use crate::provider::login::AccountAction;
 use crate::signin::PasskeySite;
-use crate::store::AccessToEnd;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
 
@@ -37,8 +35,6 @@ struct SecurityPage<'a> {
     links: Vec<ShownLink<'a>>,
     /// Each upstream's id and name.
     linkable: Vec<(&'a str, &'a str)>,
-    /// See [`Submission`](crate::provider::Submission).
-    once: String,
 }
 
 struct ShownLink<'a> {
@@ -51,6 +47,9 @@ struct ShownLink<'a> {
 
 pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthError> {
     let Some(command) = account.command() else {
+        if let Some(key) = account.params.get("unlink") {
+            return unlinking::page(&account, key).await;
+        }
         return match factors::requested_page(&account).await? {
             Some(response) => Ok(response),
             None => page(&account, None).await,
@@ -71,9 +70,11 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
             begin(AccountAction::Link(id.into()), Change::Linked(id)).await
         }
         ("link" | "back", _) => Ok(account.redirect(SECURITY_PATH)),
-        ("remove-app", _) => factors::open_page(&account, "remove", factors::APP).await,
-        ("remove-passkey", id) => factors::open_page(&account, "remove", id).await,
-        ("rename-passkey", id) => factors::open_page(&account, "rename", id).await,
+        ("remove-app", _) => confirmation::open_page(&account, "remove", factors::APP).await,
+        ("remove-passkey", id) => confirmation::open_page(&account, "remove", id).await,
+        ("rename-passkey", id) => confirmation::open_page(&account, "rename", id).await,
+        ("recovery-codes", _) => confirmation::open_page(&account, "replace", factors::CODES).await,
+        ("unlink", key) => confirmation::open_page(&account, "unlink", key).await,
         ("show-codes", _) => account.begin_action(AccountAction::Confirm, SECURITY_PATH).await,
         ("sign-out-others", _) => devices::sign_out(&account, devices::ALL_OTHERS).await,
         _ if !account.is_confirmed().await? => {
@@ -81,8 +82,8 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
         }
         ("remove", what) => factors::remove(&account, what).await,
         ("rename", id) => factors::rename(&account, id).await,
-        ("recovery-codes", _) => factors::replace_recovery_codes(&account).await,
-        ("unlink", key) => unlink(&account, key).await,
+        ("replace-codes", _) => factors::replace_recovery_codes(&account).await,
+        ("remove-link", key) => unlinking::unlink(&account, key).await,
         _ => Ok(account.redirect(SECURITY_PATH)),
     }
 }
@@ -104,13 +105,11 @@ pub(super) async fn page(
             linkable.push((upstream.id(), upstream.name()));
         }
     }
-    let rules = cx.tenant_rules();
     let shown = |stored: UserLink| {
         let here = upstream_of(cx, &stored);
-        let upstream = here.or_else(|| rules.upstream_for(&stored.link));
         let needs_confirming = stored.suspended_at.is_some() && can_link(account);
         ShownLink {
-            name: upstream.map_or(stored.link.issuer.as_str(), Upstream::name).to_owned(),
+            name: name_of_link(cx, &stored),
             confirm_at: if needs_confirming { here.map(Upstream::id) } else { None },
             stored,
         }
@@ -131,7 +130,6 @@ pub(super) async fn page(
         is_federated: user.origin == Origin::Federated,
         links: links.into_iter().map(shown).collect(),
         linkable,
-        once: random::id(),
     };
     Ok(account.render(StatusCode::OK, &page))
 }
@@ -143,7 +141,14 @@ fn upstream_of<'a>(cx: &'a Cx, stored: &UserLink) -> Option<&'a Upstream> {
         .or_else(|| cx.provider.upstream_for(&stored.link))
 }
 
-fn can_link(account: &AccountContext) -> bool {
+/// The name of its upstream, at whichever provider of the tenant has one, or else its issuer.
+pub(super) fn name_of_link(cx: &Cx, stored: &UserLink) -> String {
+    let rules = cx.tenant_rules();
+    let upstream = upstream_of(cx, stored).or_else(|| rules.upstream_for(&stored.link));
+    upstream.map_or(stored.link.issuer.as_str(), Upstream::name).to_owned()
+}
+
+pub(super) fn can_link(account: &AccountContext) -> bool {
     account.user().has_own_login() && account.cx.settings().passwords
 }
 
@@ -158,27 +163,4 @@ pub(super) async fn may_link(
     Ok(rules.all_take_passwords()
         || (!rules.needs_upstream(upstream.issuer.as_str())
             && cx.db().administrator(&user.id).await?.is_none()))
-}
-
-async fn unlink(account: &AccountContext, key: &str) -> Result<Response, OAuthError> {
-    let cx = &account.cx;
-    let links = account.links().await?;
-    let Some(link) = links.iter().find(|link| link.key() == key) else {
-        return Ok(account.redirect(SECURITY_PATH));
-    };
-    // Another link does not count: its upstream may be gone, or may no longer admit the person.
-    if !can_link(account) {
-        let problem = "factors-unlink-needs-password";
-        return page(account, Some(problem)).await;
-    }
-    if link.suspended_at.is_none() && cx.tenant_rules().needs_upstream(&link.link.issuer) {
-        let problem = "factors-unlink-needed-elsewhere";
-        return page(account, Some(problem)).await;
-    }
-    let (mut tx, user) = account.begin().await?;
-    tx.delete_link(&link.link, &user.id).await?;
-    tx.end_access(&user, AccessToEnd::Link(&link.link), cx.now()).await?;
-    // An imported link names no upstream.
-    let upstream = if link.upstream.is_empty() { &link.link.issuer } else { &link.upstream };
-    account.commit(tx, Change::Unlinked(upstream), SECURITY_PATH).await
 }

@@ -183,7 +183,7 @@ async fn a_removal_says_what_follows_and_asks_again_if_that_has_changed() {
     let question = press(&mut browser, SECURITY, "remove-app").await;
     assert_contains(&question.body, "your recovery codes keep working");
     assert_contains(&follow_link(&mut browser, &question, "cancel").await.body, "remove-app");
-    assert_contains(&remove(&mut browser, "remove-passkey").await.body, "Passkey removed");
+    assert_contains(&confirm(&mut browser, "remove-passkey").await.body, "Passkey removed");
 
     let again = browser.submit(&question, &[]).await;
     assert_contains(&again.body, "nothing was removed");
@@ -192,6 +192,24 @@ async fn a_removal_says_what_follows_and_asks_again_if_that_has_changed() {
     assert_contains(&browser.submit(&again, &[]).await.body, "app removed");
     assert!(!browser.submit(&again, &[]).await.body.contains("app removed"));
     assert_eq!(audited(&postern, "totp.removed").await, 1);
+}
+
+#[tokio::test]
+async fn recovery_codes_are_replaced_only_after_a_question_and_a_recent_login() {
+    let postern = Postern::start("").await;
+    let url = format!("{SECURITY}?replace=codes");
+    let mut password_only = signed_in(&postern, "alice").await;
+    assert!(password_only.open(&url).await.element("confirm").is_none());
+    let (phone, mut browser) = Phone::of(&postern, "alice").await;
+    let question = password_only.open(&url).await;
+    assert!(asks_second_factor(&password_only.submit(&question, &[]).await));
+
+    let question = press(&mut browser, SECURITY, "recovery-codes").await;
+    assert_contains(&question.body, "will stop working at once");
+    assert_contains(&follow_link(&mut browser, &question, "cancel").await.body, "10 left");
+    postern.pass(A_WHILE).await;
+    assert_eq!(browser.submit(&question, &[]).await.kind(), "login");
+    assert!(code_works(&postern, &phone.recovery_codes[0]).await);
 }
 
 #[tokio::test]
@@ -271,16 +289,16 @@ async fn every_change_of_factors_offers_to_end_the_other_sessions() {
     let page = press(&mut browser, SECURITY, "replace-app").await;
     let code = Phone::scanning(&page).code(postern.now());
     assert!(offers(&browser.submit(&page, &[("code", &code)]).await));
-    let codes = press(&mut browser, SECURITY, "recovery-codes").await;
+    let codes = confirm(&mut browser, "recovery-codes").await;
     assert!(offers(&browser.allow(&codes).await));
-    let page = remove(&mut browser, "remove-app").await;
+    let page = confirm(&mut browser, "remove-app").await;
     assert!(offers(&page) && is_signed_in(&mut other).await);
     browser.submit(&form_for(&page, "sign-out-others"), &[]).await.assert_status(200);
     assert!(!is_signed_in(&mut other).await && is_signed_in(&mut browser).await);
 
     let (mut other, login) = login_page(&postern).await;
     passkey.answer(&mut other, &login).await;
-    let page = remove(&mut browser, "remove-passkey").await;
+    let page = confirm(&mut browser, "remove-passkey").await;
     browser.submit(&form_for(&page, "sign-out-others"), &[]).await;
     let page = press(&mut browser, SECURITY, "add-app").await;
     assert!(!offers(&Phone::set_up(&mut browser, &page).await.1));

@@ -132,8 +132,8 @@ pub async fn press(browser: &mut Browser, path: &str, order: &str) -> Page {
     browser.submit(&form_for(&page, order), &[]).await
 }
 
-/// Presses a factor's Remove, and confirms it.
-pub async fn remove(browser: &mut Browser, order: &str) -> Page {
+/// Presses a button of the security page that asks first, and confirms.
+pub async fn confirm(browser: &mut Browser, order: &str) -> Page {
     let question = press(browser, SECURITY, order).await;
     browser.submit(&question, &[]).await
 }

@@ -45,7 +45,7 @@ async fn a_passkey_signs_in_by_itself_or_after_the_password_until_it_is_removed(
         let claims = id_claims(&mut browser, &page).await;
         assert_eq!((claims.text("acr"), claims.texts("amr")), ("2", amr));
     }
-    assert_contains(&remove(&mut own, "remove-passkey").await.body, "Passkey removed");
+    assert_contains(&confirm(&mut own, "remove-passkey").await.body, "Passkey removed");
     assert!(!signs_in(&postern, &passkey).await);
 }
 

@@ -95,7 +95,7 @@ async fn a_recovery_code_works_once_and_only_until_the_list_is_replaced() {
     assert!(works(&phone.recovery_codes[0].to_uppercase().replace('-', " ")).await);
     assert!(!works(&phone.recovery_codes[0]).await && !works(&of_bob.recovery_codes[0]).await);
     assert_contains(&own.open(SECURITY).await.body, "9 left");
-    let newer = recovery_codes(&press(&mut own, SECURITY, "recovery-codes").await);
+    let newer = recovery_codes(&confirm(&mut own, "recovery-codes").await);
     assert!(!works(&phone.recovery_codes[1]).await && works(&newer[0]).await);
 }
 

@@ -1,7 +1,7 @@
 //! Reloading a page that shows a secret once replaces nothing.
 
 use super::*;
-use crate::account::{Phone, form_for};
+use crate::account::{Phone, SECURITY, confirm, press};
 
 /// Gives the secret that the first answer lists as `name`. The reload shows none, and changes nothing.
 async fn send_and_reload(
@@ -91,7 +91,7 @@ async fn a_form_that_reaches_two_nodes_at_once_is_acted_on_once() {
 async fn reloading_the_recovery_codes_keeps_them() {
     let postern = Postern::start("").await;
     let (_, mut browser) = Phone::of(&postern, "alice").await;
-    let form = form_for(&browser.open("/account/security").await, "recovery-codes");
+    let form = press(&mut browser, SECURITY, "recovery-codes").await;
     let shown = browser.submit(&form, &[]).await;
     let code = shown.body.split("<li><code>").nth(1).unwrap().split('<').next().unwrap();
     let again = browser.submit(&form, &[]).await;
@@ -106,6 +106,6 @@ async fn reloading_the_recovery_codes_keeps_them() {
     let account = elsewhere.allow(&used).await;
     assert_contains(&account.body, "/account/devices");
 
-    let anew = browser.submit(&form_for(&reloaded, "recovery-codes"), &[]).await;
+    let anew = confirm(&mut browser, "recovery-codes").await;
     assert!(anew.element("recovery-codes").is_some() && !anew.body.contains(code));
 }

@@ -4,7 +4,7 @@ use super::linking::link;
 use super::*;
 use crate::account::authenticator::{Authenticator, ceremony};
 use crate::account::smtp::Smtp;
-use crate::account::{Phone, SECURITY, asks_second_factor, press, signed_in};
+use crate::account::{Phone, SECURITY, asks_second_factor, confirm, press, signed_in};
 use crate::console::{AdminApi, Console};
 
 const CAROL: &str = "corp:carol@corp.example";
@@ -104,7 +104,7 @@ async fn a_login_that_waits_for_its_second_factor_ends_with_a_shut_out_or_its_li
         if is_shut_out {
             upstream.assert_refuses(&postern, json!({"email": "carol@other.example"}), 403).await;
         } else {
-            press(&mut browser, SECURITY, "unlink").await;
+            confirm(&mut browser, "unlink").await;
         }
         waiting.submit(&page, &[("code", &phone.code(postern.now()))]).await;
         assert_eq!(waiting.open("/account").await.kind(), "login");
@@ -119,7 +119,7 @@ async fn unlinking_ends_the_admin_tokens_that_came_through_the_link() {
         AdminApi::from_console(&mut Console(arrive(&upstream, &postern).await.0)).await,
         AdminApi::from_console(&mut Console(browser.clone())).await,
     ];
-    press(&mut browser, SECURITY, "unlink").await;
+    confirm(&mut browser, "unlink").await;
     assert_eq!(statuses(&tokens).await, [401, 200]);
 }
 

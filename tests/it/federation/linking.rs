@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::account::authenticator::{Authenticator, ceremony};
-use crate::account::{A_WHILE, Phone, SECURITY, asks_second_factor, press, signed_in};
+use crate::account::{A_WHILE, Phone, SECURITY, asks_second_factor, confirm, press, signed_in};
 
 pub(super) async fn link(upstream: &Upstream, mut browser: Browser) -> (Browser, Page) {
     let departure = press(&mut browser, SECURITY, "link:corp").await;
@@ -24,9 +24,30 @@ async fn a_link_leads_to_the_local_account_until_it_is_unlinked() {
     assert_eq!(name_through(&upstream, &postern).await, "alice");
     link(&upstream, signed_in(&postern, "bob").await).await.1.assert_notice(409);
 
-    assert_contains(&press(&mut browser, SECURITY, "unlink").await.body, "Unlinked.");
+    assert_contains(&confirm(&mut browser, "unlink").await.body, "Unlinked.");
     assert_eq!(postern.home.database.count("sessions WHERE user_id = 'alice-id'").await, 1);
     assert_ne!(name_through(&upstream, &postern).await, "alice");
+}
+
+#[tokio::test]
+async fn unlinking_says_what_follows_and_takes_a_recent_login() {
+    let upstream = Upstream::start().await;
+    let postern = Postern::start(&upstream.entry("corp", "name = '<i>Corp'")).await;
+    let (mut browser, _) = link(&upstream, signed_in(&postern, "alice").await).await;
+    let question = press(&mut browser, SECURITY, "unlink").await;
+    assert_contains(&question.body, "still sign in with your password");
+    assert!(question.body.contains("Corp") && !question.body.contains("<i>"));
+    assert_contains(&browser.click(&question, "cancel").await.body, "unlink:");
+    postern.pass(A_WHILE).await;
+    assert_eq!(browser.submit(&question, &[]).await.kind(), "login");
+
+    let mut visit = upstream.visit(&postern, &[]).await;
+    upstream.finish(&mut visit).await;
+    assert_eq!(postern.home.database.count("user_links").await, 1);
+    let question = press(&mut visit.browser, SECURITY, "unlink").await;
+    assert_contains(&question.body, "you’ll have to sign in again");
+    assert_eq!(visit.browser.submit(&question, &[]).await.kind(), "login");
+    assert_eq!(postern.home.database.count("user_links").await, 0);
 }
 
 #[tokio::test]
@@ -38,7 +59,7 @@ async fn unlinking_ends_the_offline_tokens_that_came_through_the_link() {
     let through = upstream.finish(&mut upstream.visit(&postern, &offline).await).await;
     let local = shop.sign_in(&offline).await;
     postern.pass(13 * 3600).await;
-    press(&mut signed_in(&postern, "alice").await, SECURITY, "unlink").await;
+    confirm(&mut signed_in(&postern, "alice").await, "unlink").await;
     shop.refresh(&through, &[]).await.assert_error(400, "invalid_grant");
     shop.refresh(&local, &[]).await.ok();
 }
@@ -69,9 +90,11 @@ async fn nobody_unlinks_their_last_way_in() {
     let upstream = Upstream::start().await;
     let mut postern = Postern::start(&upstream.entry("corp", "")).await;
     link(&upstream, signed_in(&postern, "alice").await).await;
-    postern.reconfigure(&format!("passwords = false\n{}", upstream.entry("corp", ""))).await;
     let mut visit = upstream.visit(&postern, &[]).await;
     upstream.finish(&mut visit).await;
+    let asked_before = press(&mut visit.browser, SECURITY, "unlink").await;
+    postern.reconfigure(&format!("passwords = false\n{}", upstream.entry("corp", ""))).await;
+    assert_contains(&visit.browser.submit(&asked_before, &[]).await.body, "could be shut out");
     assert_contains(&press(&mut visit.browser, SECURITY, "unlink").await.body, "could be shut out");
     assert_eq!(postern.home.database.count("user_links").await, 1);
 }

@@ -2,7 +2,7 @@
 
 use super::linking::link;
 use super::*;
-use crate::account::{Phone, SECURITY, press, signed_in};
+use crate::account::{Phone, SECURITY, confirm, press, signed_in};
 use crate::console::{AdminApi, Console};
 
 const SIBLING: &str = "http://sibling.localhost";
@@ -130,7 +130,7 @@ async fn a_laxer_provider_changes_no_way_in_without_the_tenants_second_factor() 
     let mut bob = signed_in(&lax, "bob").await;
     let page = press(&mut bob, SECURITY, "add-app").await;
     Phone::set_up(&mut bob, &page).await;
-    assert_contains(&crate::account::remove(&mut bob, "remove-app").await.body, "app removed");
+    assert_contains(&confirm(&mut bob, "remove-app").await.body, "app removed");
 }
 
 #[tokio::test]
@@ -145,7 +145,7 @@ async fn unlinking_ends_what_came_through_the_link_at_every_provider() {
     let (mut local, local_tokens) = shop.signed_in_browser().await;
     assert!(visit.browser.is_signed_in_at(&shop).await);
 
-    press(&mut browser, SECURITY, "unlink").await;
+    confirm(&mut browser, "unlink").await;
     visit.assert_nobody_is_signed_in().await;
     shop.refresh(&through, &[]).await.assert_error(400, "invalid_grant");
     assert!(local.is_signed_in_at(&shop).await);
