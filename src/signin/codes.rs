@@ -83,20 +83,21 @@ pub async fn unsaved_recovery_codes(
     browser_key: &MacKey,
 ) -> store::Result<Option<RecoveryCodes>> {
     let user_id = &session.user_id;
-    let Some(UnsavedCodes { salt, .. }) = tx.unsaved_codes(user_id).await? else { return Ok(None) };
-    let code = |index: usize| {
-        let bytes = browser_key.sign(&[user_id, &salt, &index.to_string()]);
-        let bytes: Vec<_> = bytes.as_bytes().iter().copied().take(RECOVERY_CODE_BYTES).collect();
-        grouped_base32(&bytes, "-").to_ascii_lowercase()
+    let Some(UnsavedCodes { mut salt, .. }) = tx.unsaved_codes(user_id).await? else {
+        return Ok(None);
     };
-    let codes: Vec<_> = (0..RECOVERY_CODES).map(code).collect();
-    let digests: Vec<_> = codes.iter().map(|code| digest(user_id, code)).collect();
     let stored = tx.recovery_codes(user_id).await?;
-    let id = set_id(digests.iter().map(|digest| digest.as_bytes().to_vec()).collect());
-    let replace_others = !stored.is_empty() && set_id(stored) != id;
+    let (_, digests) = derive_codes(browser_key, user_id, &salt);
+    let replace_others = !stored.is_empty() && set_id(stored) != set_id(digests.iter().map(Digest::as_bytes));
+    if replace_others {
+        // Otherwise the codes that end here would work again once their browser reloads its page.
+        salt = random::token();
+    }
+    let (codes, digests) = derive_codes(browser_key, user_id, &salt);
     tx.replace_recovery_codes(user_id, &digests).await?;
     let unsaved = UnsavedCodes { salt, session_id: Some(session.id.clone()) };
     tx.mark_codes_unsaved(user_id, &unsaved).await?;
+    let id = set_id(digests.iter().map(Digest::as_bytes));
     Ok(Some(RecoveryCodes { codes, id, replace_others }))
 }
 
@@ -109,7 +110,20 @@ pub async fn confirm_recovery_codes(tx: &mut Tx, user_id: &str, id: &str) -> sto
     Ok(are_current)
 }
 
-fn set_id(mut digests: Vec<Vec<u8>>) -> String {
+/// The codes, and their digests.
+fn derive_codes(browser_key: &MacKey, user_id: &str, salt: &str) -> (Vec<String>, Vec<Digest>) {
+    let code = |index: usize| {
+        let bytes = browser_key.sign(&[user_id, salt, &index.to_string()]);
+        let bytes: Vec<_> = bytes.as_bytes().iter().copied().take(RECOVERY_CODE_BYTES).collect();
+        let code = grouped_base32(&bytes, "-").to_ascii_lowercase();
+        let digest = digest(user_id, &code);
+        (code, digest)
+    };
+    (0..RECOVERY_CODES).map(code).unzip()
+}
+
+fn set_id(digests: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+    let mut digests: Vec<_> = digests.into_iter().map(|digest| digest.as_ref().to_vec()).collect();
     digests.sort();
     Digest::of(digests.concat()).to_base64url()
 }

@@ -170,6 +170,10 @@ async fn a_login_elsewhere_makes_unconfirmed_codes_anew_and_the_first_page_is_to
     assert!(told.element("next").is_some());
     let reloaded = second.open(&address_of(&page, "continue")).await;
     assert_eq!(recovery_codes(&reloaded), recovery_codes(&page));
+    // Codes that have ended do not come back with their browser.
+    let page = follow_link(&mut first, &told, "next").await;
+    assert!(!code_works(&postern, &recovery_codes(&first_page)[0]).await);
+    assert!(!code_works(&postern, &recovery_codes(&reloaded)[0]).await);
     // Typing one shows that they were saved.
     let (_, offer) = after_code(&postern, &recovery_codes(&page)[0]).await;
     assert_contains(&offer.body, "You have 9 codes left.");
