@@ -88,7 +88,8 @@ pub async fn unsaved_recovery_codes(
     };
     let stored = tx.recovery_codes(user_id).await?;
     let (_, digests) = derive_codes(browser_key, user_id, &salt);
-    let replace_others = !stored.is_empty() && set_id(stored) != set_id(digests.iter().map(Digest::as_bytes));
+    let replace_others =
+        !stored.is_empty() && set_id(stored) != set_id(digests.iter().map(Digest::as_bytes));
     if replace_others {
         // Otherwise the codes that end here would work again once their browser reloads its page.
         salt = random::token();

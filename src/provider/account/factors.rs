@@ -78,7 +78,8 @@ async fn removal_page(
         Left::Others => "factors-remove-others-stay",
     };
     let is_grave = left != Left::Others;
-    let confirmation = Confirmation { title, lead, consequence, is_grave, problem, button: "remove" };
+    let confirmation =
+        Confirmation { title, lead, consequence, is_grave, problem, button: "remove" };
     Ok(Some(confirmation.render(account, &format!("remove:{id}:{}", fingerprint(&factors)))))
 }
 

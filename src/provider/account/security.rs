@@ -4,7 +4,9 @@ use askama::Template;
 use http::StatusCode;
 
 use super::context::{AccountContext, Layout};
-use super::{DEVICES_PATH, PASSWORD_PATH, SECURITY_PATH, confirmation, devices, factors, password, unlinking};
+use super::{
+    DEVICES_PATH, PASSWORD_PATH, SECURITY_PATH, confirmation, devices, factors, password, unlinking,
+};
 use crate::model::{Factors, Origin, Upstream, User, UserLink};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;

@@ -190,6 +190,40 @@ async fn a_challenge_is_answered_once_in_time_and_in_its_own_sign_in() {
 }
 
 #[tokio::test]
+async fn a_challenge_stays_in_its_browser_where_two_opened_the_same_posted_request() {
+    let postern = Postern::start("").await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    let url = postern.app("shop").url(&[]);
+    let (endpoint, query) = url.split_once('?').unwrap();
+    let posted = postern.browser().request("POST", endpoint);
+    let posted = posted.body("application/x-www-form-urlencoded", query.to_owned()).await;
+    let link = posted.header("location");
+    let (mut own, mut other) = (postern.browser(), postern.browser());
+    let (page, others_page) = (own.open(&link).await, other.open(&link).await);
+    let answer = passkey.assertion(&own, &page).await;
+    assert_eq!(sessions_begun(&[ceremony(&other, &others_page, ("credential", &answer)).await]), 0);
+    assert_eq!(sessions_begun(&[ceremony(&own, &page, ("credential", &answer)).await]), 1);
+}
+
+#[tokio::test]
+async fn a_challenge_that_an_earlier_release_stored_is_answered_in_its_time() {
+    let postern = Postern::start("").await;
+    let (passkey, _) = passkey_of(&postern, "alice").await;
+    for (seconds_left, works) in [(0, false), (60, true)] {
+        let (mut browser, page) = after_password(&postern, "alice").await;
+        let challenge = random_id();
+        let stored = json!([challenge, postern.now() + seconds_left]);
+        let sql = format!(
+            r#"UPDATE tickets SET payload = REPLACE(payload, '"ceremony":null', '"ceremony":{stored}')"#
+        );
+        postern.home.database.execute(&sql).await;
+        let client_data = json!({"challenge": challenge});
+        Authenticator { client_data, ..passkey.clone() }.answer(&mut browser, &page).await;
+        assert_eq!(is_signed_in(&mut browser).await, works);
+    }
+}
+
+#[tokio::test]
 async fn only_a_verified_new_passkey_for_this_site_is_added() {
     let postern = Postern::start("").await;
     let (of_bob, _) = passkey_of(&postern, "bob").await;

@@ -63,7 +63,9 @@ pub(super) fn send_challenge(
 }
 
 fn challenges(cx: &Cx, interaction: &Interaction) -> LoginChallenges {
-    let purpose = ["passkey challenges", cx.issuer().as_str(), &interaction.id];
+    // A sign-in that was posted from another site has the same id in each browser that opens its link.
+    let browser = interaction.browser.fingerprint();
+    let purpose = ["passkey challenges", cx.issuer().as_str(), &interaction.id, &browser];
     LoginChallenges(cx.node.form_key.derive(&purpose))
 }
 
