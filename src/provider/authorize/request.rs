@@ -84,6 +84,9 @@ impl AuthRequest {
     /// Also run on a stored request, since the registration may have changed.
     pub fn check_against(&self, client: &Client) -> Result<(), OAuthError> {
         check_response_type(client, self.response_type)?;
+        if self.challenge.is_none() {
+            pkce::check_not_required(client, self.response_type)?;
+        }
         check_scope(&self.scope, client)
     }
 

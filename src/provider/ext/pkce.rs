@@ -18,12 +18,8 @@ pub fn challenge(
     response_type: ResponseType,
 ) -> Result<Option<Challenge>, OAuthError> {
     let invalid = |description| Err(ErrorCode::InvalidRequest.with(description));
-    let is_required = response_type.code && client.metadata.rules().must_use_pkce;
     match (params.get("code_challenge"), params.get("code_challenge_method")) {
-        (None, None) if is_required => invalid(
-            "This client must use PKCE: send code_challenge, with code_challenge_method=S256.",
-        ),
-        (None, None) => Ok(None),
+        (None, None) => check_not_required(client, response_type).map(|()| None),
         (None, Some(_)) => invalid("The parameter code_challenge is missing."),
         (Some(challenge), Some(METHOD))
             if base64url::decode(challenge).is_some_and(|hash| hash.len() == 32) =>
@@ -36,6 +32,16 @@ pub fn challenge(
         // §4.3: without a method, it is plain.
         (Some(_), _) => invalid("The code_challenge_method must be S256."),
     }
+}
+
+/// For a request without a challenge.
+pub fn check_not_required(client: &Client, response_type: ResponseType) -> Result<(), OAuthError> {
+    if response_type.code && client.metadata.rules().must_use_pkce {
+        return Err(ErrorCode::InvalidRequest.with(
+            "This client must use PKCE: send code_challenge, with code_challenge_method=S256.",
+        ));
+    }
+    Ok(())
 }
 
 /// §4.6. A verifier without a challenge means that someone removed the challenge (RFC 9700 §4.8.2).

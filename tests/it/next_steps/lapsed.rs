@@ -110,3 +110,24 @@ async fn a_sign_in_for_the_account_or_a_device_leads_back_to_where_it_began() {
         assert_eq!(links(&browser.log_in(&login, "alice").await), [postern.url(origin)]);
     }
 }
+
+#[tokio::test]
+async fn starting_again_does_not_skip_what_the_client_must_do_by_now() {
+    let mut postern = Postern::start(&wiki("")).await;
+    let mut browser = postern.browser();
+    let without_pkce = [("code_challenge", ""), ("code_challenge_method", "")];
+    let login = browser.open(&postern.app("wiki").url(&without_pkce)).await;
+    postern.pass(2 * HOUR).await;
+    let lapsed = browser.log_in(&login, "alice").await;
+
+    let must_sign =
+        format!("require_signed_request_object = true\njwks = '{}'", Key::generate("ES256").jwks());
+    for (rule, error) in [
+        ("require_pkce = true", "invalid_request"),
+        ("require_pushed_authorization_requests = true", "login_required"),
+        (&must_sign, "login_required"),
+    ] {
+        postern.reconfigure(&wiki(rule)).await;
+        assert_eq!(browser.click(&lapsed, "next").await.error(), error, "{rule}");
+    }
+}

@@ -57,7 +57,7 @@ pub enum RequestOrigin {
 
 impl StoredAuthorization {
     /// Whether beginning it anew gives no more than the same parameters in a URL would.
-    /// A pushed or a signed request holds only for as long as its app said.
+    /// A request that was pushed, or that had to be signed, holds only for as long as its app said.
     pub fn can_restart(&self, client: &Client) -> bool {
         let metadata = &client.metadata;
         self.origin.is_none()
