@@ -69,11 +69,10 @@ impl<'a> GrantRequest<'a> {
             Ok(_) | Err(AccessDenial::NeedsSecondFactor) => {
                 Ok(ControlFlow::Break(login::step_up(cx, interaction, &person).await?))
             }
-            Err(AccessDenial::NotInGroups) if may_have_new_groups(interaction, &person) => {
+            Err(AccessDenial::NotInGroups) if may_have_new_groups(cx, interaction, &person) => {
                 Ok(ControlFlow::Break(Step::LoginAgain(Reason::NoAccess)))
             }
-            Err(AccessDenial::NotInGroups) => Err(ErrorCode::AccessDenied
-                .with("This person is not in a group that may use this client. Once they are, they can sign in again.")),
+            Err(AccessDenial::NotInGroups) => Err(not_in_groups()),
             Err(AccessDenial::UserDisabled) => Ok(ControlFlow::Break(Step::Login)),
         }
     }
@@ -229,11 +228,29 @@ impl<'a> GrantRequest<'a> {
     }
 }
 
+pub(in crate::provider) fn not_in_groups() -> OAuthError {
+    ErrorCode::AccessDenied.with(
+        "This person is not in a group that may use this client. Once they are, they can sign in again.",
+    )
+}
+
 /// An upstream names its people's groups at each login. Without a new one, someone who has been given access
 /// there would be refused until their session ends.
-fn may_have_new_groups(interaction: &Interaction, SignedIn { user, session }: &SignedIn) -> bool {
+fn may_have_new_groups(
+    cx: &Cx,
+    interaction: &Interaction,
+    SignedIn { user, session }: &SignedIn,
+) -> bool {
+    let Some(upstream) = session.upstream().and_then(|id| cx.provider.upstream(id)) else {
+        return false;
+    };
+    let settings = &upstream.record.settings;
+    // Otherwise the person would be offered only other upstreams, or be sent to one unasked.
+    let is_offered =
+        !settings.hidden || interaction.requirements.upstream.as_ref() == Some(&settings.id);
     user.origin == Origin::Federated
-        && session.via.is_some()
+        && is_offered
+        && !settings.claim_names.groups.is_empty()
         && !interaction.requirements.silent
         && !interaction.state.has_logged_in(&session.id)
 }

@@ -16,6 +16,7 @@ use http::Method;
 
 pub(super) use consent::{ScopeDescription, describe_scope};
 pub(super) use device::enter_code;
+pub(super) use grant::not_in_groups;
 pub(super) use reply::ReplyTo;
 pub(super) use request::{AuthRequest, asks_for_two_factors, check_scope, requested_scope};
 

@@ -141,6 +141,13 @@ impl<P: Purpose + ?Sized> Interaction<P> {
         Ok(())
     }
 
+    /// Whether the person is offered to give up. One who was refused would only be asked again by our own pages.
+    pub fn can_cancel(&self) -> bool {
+        let is_for_an_app = self.purpose.requester().app_id.is_some();
+        let state = &self.state;
+        state.reason.is_some() || state.is_linking() || (state.was_refused && is_for_an_app)
+    }
+
     pub fn is_saved(&self) -> bool {
         !matches!(self.storage, Storage::Unsaved)
     }

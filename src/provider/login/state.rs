@@ -28,6 +28,9 @@ pub struct State {
     pub selected_session: Option<String>,
     #[serde(rename = "departure")]
     pub(super) upstream_login: Option<UpstreamLoginState>,
+    /// An upstream named someone who may not sign in.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) was_refused: bool,
     /// The language that the app asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) language: Option<String>,

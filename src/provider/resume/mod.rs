@@ -129,14 +129,22 @@ pub async fn select_account(mut request: SignInRequest) -> Result<Response, OAut
     Ok(interaction.respond(&cx, outcome))
 }
 
-async fn decline(cx: &Cx, mut resumed: Resumed) -> Result<Response, OAuthError> {
+async fn decline(cx: &Cx, resumed: Resumed) -> Result<Response, OAuthError> {
+    end_with(cx, resumed, ErrorCode::AccessDenied.with("The person did not allow it.")).await
+}
+
+/// Ends the sign-in at the person's wish. An app is sent `error`.
+async fn end_with(
+    cx: &Cx,
+    mut resumed: Resumed,
+    error: OAuthError,
+) -> Result<Response, OAuthError> {
     if !resumed.interaction().abandon(cx).await? {
         return Err(finished());
     }
     if matches!(resumed, Resumed::Device(_)) {
         return Ok(device::denied_page(cx));
     }
-    let error = ErrorCode::AccessDenied.with("The person did not allow it.");
     Ok(resumed.interaction().respond(cx, Err(error)))
 }
 

@@ -2,32 +2,35 @@
 
 use super::purpose::Resumed;
 use super::stored::StoredPurpose;
-use super::{SignInRequest, decline};
+use super::{SignInRequest, end_with};
 use crate::model::redirect;
-use crate::oauth::{OAuthError, Params};
+use crate::oauth::{ErrorCode, OAuthError, Params};
 use crate::provider::ext::device;
 use crate::provider::form::Browser;
-use crate::provider::login::{Progress, Saved, finished, upstream};
+use crate::provider::login::{Progress, Reason, Saved, finished, upstream};
 use crate::provider::paths::{CONTINUE_PATH, RESTART_PATH};
 use crate::provider::{Cx, HttpRequest, authorize};
 use crate::web::notice::{NextStep, NextSteps};
 use crate::web::respond::{self, Response};
 
-/// The answer to a demand to sign in again. The session stays as it is.
+/// The answer to a demand to sign in again, or to a refusal. The session stays as it is.
 ///
-/// It can be a link, since no other site knows the handle, and no other browser can use it.
+/// It can be a link: no other browser can use the handle, and of other sites only an upstream is told its id.
 pub async fn cancel(request: SignInRequest) -> Result<Response, OAuthError> {
     let SignInRequest { cx, mut resumed, .. } = request;
-    let state = &resumed.interaction().state;
-    if state.reason.is_none() && !state.is_linking() {
+    if !resumed.interaction().can_cancel() {
         return Ok(resumed.interaction().to_next_page(&cx));
     }
+    let error = match resumed.interaction().state.reason {
+        Some(Reason::NoAccess) => authorize::not_in_groups(),
+        _ => ErrorCode::AccessDenied.with("The person cancelled signing in."),
+    };
     match resumed {
         Resumed::OwnPage(interaction) => {
             interaction.abandon(&cx).await?;
             Ok(respond::see_other(interaction.purpose.origin()))
         }
-        resumed => decline(&cx, resumed).await,
+        resumed => end_with(&cx, resumed, error).await,
     }
 }
 

@@ -97,8 +97,7 @@ pub async fn report_failure(
         title: Text::new(title).arg("name", upstream.record.name()),
         advice,
         is_linking,
-        cancel_url: (is_linking || interaction.state.reason.is_some())
-            .then(|| interaction.url(cx, CANCEL_PATH)),
+        cancel_url: interaction.can_cancel().then(|| interaction.url(cx, CANCEL_PATH)),
         retry_url: interaction.url(cx, if is_linking { CONTINUE_PATH } else { LOGIN_PATH }),
         reference: &reference,
     };

@@ -28,6 +28,10 @@ pub async fn sign_in(
         }
         Err(error) => Failure::Protocol(error),
     };
+    if matches!(failure, Failure::NotAllowed(_)) {
+        interaction.state.was_refused = true;
+        interaction.save(cx, req).await?;
+    }
     report_failure(cx, req, interaction, answer.upstream, failure).await
 }
 

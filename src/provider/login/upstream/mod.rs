@@ -36,8 +36,9 @@ pub async fn choose(
             .with("This way of signing in is not available any more. Go back and choose another.")
             .shown_as("error-way-unavailable")
     })?;
-    // Someone who is signed in and presses the button wants another account.
-    let is_switching = SignedIn::current(&cx.provider, &req.headers, cx.now()).await?.is_some();
+    // Someone who is signed in, or was refused, and presses the button wants another account.
+    let is_switching = interaction.state.was_refused
+        || SignedIn::current(&cx.provider, &req.headers, cx.now()).await?.is_some();
     let outcome = redirect(cx, req, interaction, upstream, is_switching).await;
     Ok(interaction.respond(cx, outcome))
 }
