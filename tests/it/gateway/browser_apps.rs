@@ -61,7 +61,7 @@ impl Person {
 
     pub async fn visit(&mut self, url: &str) -> Reply {
         let request = self.fetch("GET", url).header("accept", "text/html");
-        self.at_app.send(request).await
+        self.at_app.send(request.header("referer", &format!("{APP}/"))).await
     }
 
     /// The callback that the provider sends the browser to.
@@ -517,6 +517,11 @@ async fn someone_given_access_after_a_refusal_signs_in_again_and_reaches_their_p
         let page = format!("{APP}/items?page=2");
         let foreign = person.fetch("GET", &link).header("sec-fetch-site", "cross-site").await;
         assert_eq!(foreign.header("location"), page);
+        // So it is in a browser that sends no fetch metadata.
+        let lookalike = person.fetch("GET", &link).header("referer", "https://api.example.net/");
+        for foreign in [lookalike, person.fetch("GET", &link)] {
+            assert_eq!(foreign.await.header("location"), page);
+        }
 
         let config = pair.postern.home.read("postern.toml");
         pair.postern.home.write("postern.toml", config.replace("'board'", "'staff'"));
@@ -535,4 +540,39 @@ async fn the_page_after_signing_out_leads_back_to_the_app() {
     let signed_out = person.at_provider.open(to_provider.header("location")).await;
     assert_eq!(signed_out.link("next"), format!("{APP}/_postern/callback"));
     assert_eq!(person.visit(&signed_out.link("next")).await.header("location"), format!("{APP}/"));
+}
+
+#[tokio::test]
+async fn a_made_up_state_gets_no_link_to_outside_the_apps_pages() {
+    let pair = serving("").await;
+    let mut person = Person::new(&pair, pair.alone.http());
+    for target in ["/other/", "/orders/../other/", "/orders/x/%2e%2e/_postern/sign-out"] {
+        let state = jwt::encode(target);
+        let page = Page(person.visit(&format!("/orders/_postern/callback?state={state}")).await);
+        assert_eq!(page.link("next"), format!("{APP}/"), "{target}");
+    }
+}
+
+#[tokio::test]
+async fn a_refusal_by_a_claim_rule_or_a_quota_does_not_just_lead_back_to_itself() {
+    let api = |site: &Site| {
+        let rules = json!({"board": {"type": "required"}});
+        oas(
+            json!({"source": null, "jwksURIs": [{"url": site.url("/oauth/jwks")}], "customClaimValidation": rules}),
+        )
+    };
+    let pair = Pair::serving(&wiki(""), &entry(""), api).await;
+    let refusal = Person::signed_in(&pair, "alice").await.visit("/orders/").await;
+    assert_contains(&refusal.assert_status(401).body, "given access, sign in again");
+    assert_contains(&Page(refusal).link("next"), "/_postern/sign-in");
+
+    let mut pair = serving("").await;
+    let rights = json!({"orders": {}});
+    pair.alone.policies(
+        json!({"all": {"access_rights": rights, "quota_max": 1, "quota_renewal_rate": 60}}),
+    );
+    pair.alone.restart().await;
+    let mut person = Person::signed_in(&pair, "alice").await;
+    person.visit("/orders/").await.ok();
+    assert_contains(&person.visit("/orders/").await.assert_status(403).body, "Too many requests");
 }

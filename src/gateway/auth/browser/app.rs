@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::header::{ACCEPT, ORIGIN};
+use http::header::{ACCEPT, ORIGIN, REFERER};
 use http::request::Parts;
 use http::{HeaderMap, Method};
 
@@ -128,6 +128,20 @@ impl BrowserApp {
             return Err(CROSS_SITE.because("another origin than the app's caused it"));
         }
         Ok(())
+    }
+
+    /// Whether the person followed a link on the app's origin, or typed the address. Browsers send no fetch
+    /// metadata to a site without TLS, nor do older ones to any.
+    pub(super) fn is_own_link(&self, head: &Parts) -> bool {
+        let is_own_page = |page: &str| {
+            page.strip_prefix(self.settings.url.origin()).is_some_and(|path| path.starts_with('/'))
+        };
+        match head.headers.get("sec-fetch-site") {
+            Some(site) => (site == "same-origin" || site == "none") && !is_embedded(head),
+            None => {
+                head.headers.get(REFERER).is_some_and(|page| page.to_str().is_ok_and(is_own_page))
+            }
+        }
     }
 
     /// `profile` is what the browser's session knows of the person.

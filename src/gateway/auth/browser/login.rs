@@ -53,9 +53,8 @@ impl BrowserApp {
     ) -> Result<Response, Denial> {
         let query = Params::parse(head.uri.query().unwrap_or_default().as_bytes());
         let page = query.get("page").unwrap_or_default();
-        let site = head.headers.get("sec-fetch-site");
         // Another site may link to the app, but not end a session in it.
-        if site.is_some_and(|site| site != "same-origin" && site != "none") || is_embedded(head) {
+        if !self.is_own_link(head) {
             return Ok(respond::see_other(&self.return_to(page)));
         }
         let target = target_in(page);
@@ -77,9 +76,12 @@ impl BrowserApp {
         } else {
             head.uri.path_and_query().map(ToString::to_string)
         };
-        // A form's address may not be a page, and a rewrite may have led out of the app.
+        // A form's address may not be a page, and a rewrite may have led out of the app. Anyone can write a
+        // `state`, so the path is judged as the browser will resolve it.
         let is_page = |target: &String| {
-            let rest = target.strip_prefix(self.settings.url.path());
+            let url = Url::parse(&format!("{}{target}", self.settings.url.origin())).ok();
+            let rest =
+                url.as_ref().and_then(|url| url.path().strip_prefix(self.settings.url.path()));
             head.method == Method::GET
                 && rest.is_some_and(|rest| rest.starts_with('/') && !rest.starts_with(OWN_PATHS))
         };

@@ -13,7 +13,9 @@ use http::request::Parts;
 use super::app::{BrowserApp, CONSENT_PATH, SIGN_IN_PATH, SIGN_OUT_PATH};
 use super::login::WantedPage;
 use crate::base::Digest;
-use crate::gateway::request::denial::{Challenge, Denial, SIGN_IN_FAILED, WEAK_LOGIN};
+use crate::gateway::request::denial::{
+    BAD_CLAIM, Challenge, Denial, INACTIVE, QUOTA_EXCEEDED, SIGN_IN_FAILED, WEAK_LOGIN,
+};
 use crate::oauth::{ErrorCode, Params};
 use crate::web::assets::STYLE_SHEET;
 use crate::web::language::Language;
@@ -65,6 +67,11 @@ impl BrowserApp {
                     vec![Action::Link("gateway-review-consent", consent), self.sign_out_action()];
                 ("gateway-no-access-title", "gateway-no-access", sign_in_again, others)
             }
+            // A rule for claims may ask for a group, and a policy that is switched off may be replaced.
+            _ if [&BAD_CLAIM, &INACTIVE].contains(&denial.kind) => {
+                let others = vec![self.sign_out_action()];
+                ("gateway-no-access-title", "gateway-no-access", sign_in_again, others)
+            }
             _ if *denial.kind == WEAK_LOGIN => {
                 let next = Action::Link("start-again", self.path_of(SIGN_IN_PATH) + &query);
                 ("gateway-weak-login-title", "gateway-weak-login", next, Vec::new())
@@ -77,7 +84,7 @@ impl BrowserApp {
                 let next = Action::Link("start-again", url);
                 ("gateway-not-signed-in-title", "gateway-not-signed-in", next, Vec::new())
             }
-            StatusCode::TOO_MANY_REQUESTS => {
+            status if status == StatusCode::TOO_MANY_REQUESTS || *denial.kind == QUOTA_EXCEEDED => {
                 let next = Action::Link("try-again", url);
                 ("gateway-too-many-requests-title", "wait-and-try-again", next, Vec::new())
             }
