@@ -39,7 +39,8 @@ pub struct AppSession {
     pub session_id: String,
     pub client_id: String,
     pub user_id: String,
-    /// The session whose sign-out ends it: the same, or a later one in that browser.
+    /// The session whose sign-out ends it: the same, or a later one in that browser. For a device with offline
+    /// access it is an id that no session has.
     pub ends_with: String,
 }
 

@@ -4,7 +4,7 @@
 //! the transaction that queues its logout notice.
 
 use super::{Db, Query, Result, Row, Tx};
-use crate::base::Timestamp;
+use crate::base::{Timestamp, random};
 use crate::model::{AppSession, Grant, Session};
 
 /// Deletes the rows of the user `$2`, at any provider of the tenant, that meet the condition.
@@ -64,8 +64,10 @@ impl Tx {
     /// Records that the grant's client must be told of the sign-in's end. Call `hold_session` first.
     pub async fn join_session(&mut self, grant: &Grant, keep_until: Timestamp) -> Result<()> {
         let session_id = grant.named_session();
-        // A device with offline access stays signed in when the browser that let it in signs out.
-        let ends_with = if grant.is_offline() { session_id } else { &grant.session_id };
+        // A device with offline access stays signed in when the browser that let it in signs out. Its own id
+        // must not stand here: that is in its tokens, and a cookie that names `ends_with` is enough to sign out.
+        let stands_alone = grant.is_on_a_device() && grant.is_offline();
+        let ends_with = if stands_alone { random::id() } else { grant.session_id.clone() };
         let sql = "INSERT INTO app_sessions (tenant_id, provider_id, session_id, client_id, user_id, ends_with, expires_at, sign_outs)
                    VALUES ($1, $2, $3, $4, $5, $6, $7,
                            (SELECT sign_outs FROM sessions WHERE tenant_id = $1 AND provider_id = $2 AND id = $8))

@@ -147,3 +147,21 @@ async fn a_refused_device_hears_so_at_its_next_poll_and_the_person_has_a_way_on(
         assert_eq!(tv.poll(started).await.outcome(), "400 access_denied");
     }
 }
+
+#[tokio::test]
+async fn nothing_in_a_devices_tokens_names_its_person_or_signs_it_out() {
+    let mock = Mock::start().await;
+    let postern = Postern::start(&tv_with(&told_at(&mock))).await;
+    let tokens = let_in(&postern.public_app("tv"), &mut postern.browser(), &OFFLINE).await;
+    let grant_id = jwt::claims(tokens.text("access_token")).text("grant_id").to_owned();
+    let mut stranger = signed_in(&postern, "bob").await;
+    stranger.cookies.retain(|name, _| name.contains("state"));
+    assert_eq!(stranger.cookies.len(), 1);
+    stranger.cookies.values_mut().for_each(|value| value.clone_from(&grant_id));
+
+    let page = stranger.log_out(&[]).await;
+    page.assert_notice(200);
+    assert!(!page.body.contains("alice"));
+    postern.app("shop").sign_in_with(&mut stranger, "bob", &[]).await;
+    assert!(heard(&postern, &mock).await.is_empty());
+}
