@@ -22,7 +22,8 @@ impl Elsewhere {
         let (db, user_id, now) = (cx.db(), &session.user_id, cx.now());
         let sessions = db.sessions_of(user_id, now).await?;
         let is_live = |id: &str| sessions.iter().any(|browser| browser.session.id == id);
-        let mut grants = db.live_grants_of(user_id, now).await?;
+        let rules = cx.tenant_rules();
+        let mut grants = db.live_grants_of(user_id, rules.longest_token(), now).await?;
         grants.retain(|LiveGrant { grant, .. }| {
             grant.is_on_a_device() || !is_live(&grant.session_id)
         });
@@ -34,7 +35,6 @@ impl Elsewhere {
                     holder_of(live) != (app.session_id.as_str(), app.client_id.as_str())
                 })
         });
-        let rules = cx.tenant_rules();
         let mut has_apps_to_tell = false;
         for app in apps {
             if let Some(provider) = rules.provider(&app.provider)

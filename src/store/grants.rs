@@ -2,7 +2,7 @@
 
 use super::columns::{json, named, to_json};
 use super::{Db, Result, Row, Tx};
-use crate::base::Timestamp;
+use crate::base::{Seconds, Timestamp};
 use crate::model::{Grant, GrantTerms, LiveGrant};
 
 impl Db {
@@ -29,15 +29,22 @@ impl Db {
         rows.iter().map(|row| Ok((row.get("provider_id")?, grant(row)?))).collect()
     }
 
-    /// Those with a token that still works, at every provider of the tenant, the latest first.
-    pub async fn live_grants_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<LiveGrant>> {
+    /// Those with a token that may still work, at every provider of the tenant, the latest first. One that was issued
+    /// before its session became idle lasts for up to `longest_token`.
+    pub async fn live_grants_of(
+        &self,
+        user_id: &str,
+        longest_token: Seconds,
+        now: Timestamp,
+    ) -> Result<Vec<LiveGrant>> {
         let sql = "SELECT provider_id, id, client_id, user_id, session_id, scope, terms, revoked_at, created_at FROM grants
                    WHERE tenant_id = $1 AND user_id = $2 AND revoked_at IS NULL AND expires_at > $3
                      AND sign_outs = (SELECT sign_outs FROM tenants WHERE id = $1)
                      AND (offline = 1 OR session_id NOT IN
-                         (SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND idle_at <= $3))
+                         (SELECT id FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND idle_at <= $4))
                    ORDER BY created_at DESC, id";
-        let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
+        let query = self.tenant_query(sql).bind(user_id).bind(now).bind(now - longest_token);
+        let rows = query.fetch_all(self.readers()).await?;
         let live = |row: &Row| {
             Ok(LiveGrant {
                 grant: grant(row)?,

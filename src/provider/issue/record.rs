@@ -84,7 +84,12 @@ impl TokenBuilder<'_> {
             {
                 return Ok(false);
             }
-            tx.add_grant(grant, now, now + tokens.code_lifetime + longest_token).await?;
+            let redeemable_for = if grant.is_on_a_device() {
+                tokens.device_code_lifetime
+            } else {
+                tokens.code_lifetime
+            };
+            tx.add_grant(grant, now, now + redeemable_for + longest_token).await?;
             if let Some(allowed) = consent {
                 tx.remember_consent(&grant.user_id, &grant.client_id, allowed, now).await?;
                 let event = Event::of_user(EventKind::ConsentGiven, &person.user)

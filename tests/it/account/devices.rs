@@ -165,3 +165,29 @@ async fn nothing_in_a_devices_tokens_names_its_person_or_signs_it_out() {
     postern.app("shop").sign_in_with(&mut stranger, "bob", &[]).await;
     assert!(heard(&postern, &mock).await.is_empty());
 }
+
+#[tokio::test]
+async fn a_device_is_listed_while_it_can_still_fetch_or_use_a_token() {
+    let lifetimes = "tokens.device_code_lifetime = '1h'\nsessions.idle_timeout = '30m'\n\
+                     tokens.access_token_lifetime = '40m'";
+    let postern = Postern::start(&format!("{lifetimes}\n{}", tv_with(""))).await;
+    let (tv, mut left) = (postern.public_app("tv"), postern.browser());
+    let online = let_in(&tv, &mut left, &[("scope", "openid")]).await;
+    let waiting = tv.start_device(&OFFLINE).await.ok();
+    postern.browser().go_through(waiting.text("verification_uri_complete"), "bob").await;
+
+    // The session that let it in is idle, and its token has not expired.
+    postern.pass(35 * MINUTE).await;
+    postern.userinfo_for(&online).await.ok();
+    let mut browser = signed_in(&postern, "alice").await;
+    assert_contains(&browser.open(DEVICES).await.body, "signed in by code");
+    press(&mut browser, DEVICES, "*").await;
+    postern.userinfo_for(&online).await.assert_status(401);
+
+    // It has been allowed, and holds back its poll for longer than a token lasts.
+    postern.pass(15 * MINUTE).await;
+    let mut browser = signed_in(&postern, "bob").await;
+    assert_contains(&browser.open(DEVICES).await.body, "signed in by code");
+    press(&mut browser, DEVICES, "*").await;
+    tv.poll(&waiting).await.assert_error(400, "invalid_grant");
+}
