@@ -42,6 +42,8 @@ pub struct AppSession {
     /// The session whose sign-out ends it: the same, or a later one in that browser. For a device with offline
     /// access it is an id that no session has.
     pub ends_with: String,
+    /// When it is forgotten, which is a fixed time after the sign-in.
+    pub expires_at: Timestamp,
 }
 
 /// That a client has yet to be told of a session's end.

@@ -13,7 +13,7 @@ macro_rules! delete_app_sessions {
         concat!(
             "DELETE FROM app_sessions WHERE tenant_id = $1 AND user_id = $2",
             $condition,
-            " RETURNING provider_id, session_id, client_id, user_id, ends_with"
+            " RETURNING provider_id, session_id, client_id, user_id, ends_with, expires_at"
         )
     };
 }
@@ -43,7 +43,7 @@ pub(super) enum AppsToTell<'a> {
 impl Db {
     /// At every provider of the tenant.
     pub async fn app_sessions_of(&self, user_id: &str, now: Timestamp) -> Result<Vec<AppSession>> {
-        let sql = "SELECT provider_id, session_id, client_id, user_id, ends_with FROM app_sessions
+        let sql = "SELECT provider_id, session_id, client_id, user_id, ends_with, expires_at FROM app_sessions
                    WHERE tenant_id = $1 AND user_id = $2 AND expires_at > $3";
         let rows = self.tenant_query(sql).bind(user_id).bind(now).fetch_all(self.readers()).await?;
         rows.iter().map(app_session).collect()
@@ -105,7 +105,7 @@ impl Tx {
         self.run(self.query(sql).bind(previous).bind(&session.id)).await.map(drop)
     }
 
-    /// Queues a logout notice for each, and gives them.
+    /// Queues a logout notice for each, and gives them by client, the latest first.
     pub(super) async fn tell_apps(
         &mut self,
         user_id: &str,
@@ -114,7 +114,7 @@ impl Tx {
     ) -> Result<Vec<AppSession>> {
         let rows = self.deletion(user_id, which).fetch_all(&mut self.sql).await?;
         let mut ended = rows.iter().map(app_session).collect::<Result<Vec<_>>>()?;
-        ended.sort_by(|a, b| (&a.client_id, &a.session_id).cmp(&(&b.client_id, &b.session_id)));
+        ended.sort_by(|a, b| a.client_id.cmp(&b.client_id).then(b.expires_at.cmp(&a.expires_at)));
         for app in &ended {
             self.queue_logout_notice(app, now).await?;
         }
@@ -153,5 +153,6 @@ fn app_session(row: &Row) -> Result<AppSession> {
         client_id: row.get("client_id")?,
         user_id: row.get("user_id")?,
         ends_with: row.get("ends_with")?,
+        expires_at: row.get("expires_at")?,
     })
 }

@@ -92,3 +92,21 @@ async fn an_idle_session_tells_its_apps_as_an_expired_one_does() {
     press(&mut browser, DEVICES, "*").await;
     assert_eq!(heard(&postern, &mock).await, sids(&[&first, &second]));
 }
+
+#[tokio::test]
+async fn many_days_without_a_sign_out_bring_few_frames_and_a_short_policy() {
+    let (postern, wiki, mock) = serving().await;
+    let (mut browser, mut days) = (postern.browser(), Vec::new());
+    for _ in 0..5 {
+        postern.pass(DAY).await;
+        days.push(wiki.sign_in_with(&mut browser, "alice", &[]).await);
+    }
+    let page = browser.log_out(&[("id_token_hint", days[4].text("id_token"))]).await;
+    let frames = page.tags("iframe");
+    assert_eq!(frames.len(), 3);
+    for (frame, tokens) in frames.iter().zip(days.iter().rev()) {
+        assert_contains(frame.text("src"), &sids(&[tokens])[0]);
+    }
+    assert_eq!(page.header("content-security-policy").matches("wiki.example").count(), 1);
+    assert_eq!(heard(&postern, &mock).await, sids(&days.iter().collect::<Vec<_>>()));
+}
