@@ -43,7 +43,8 @@ impl Tx {
         for row in self.query(sql).bind(user_id).bind(client_id).fetch_all(&mut self.sql).await? {
             let wider = grant(&row)?;
             let Some(narrower) = wider.without(name, is_lost) else { continue };
-            if name != Scope::OFFLINE_ACCESS {
+            // A token response cannot say that no scope is left (RFC 6749 §3.3).
+            if name != Scope::OFFLINE_ACCESS && !narrower.scope.is_empty() {
                 self.replace_grant(&wider.id, &narrower).await?;
             } else if wider.is_on_a_device() {
                 self.tell_apps(user_id, AppsToTell::OfGrant(&wider), now).await?;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::base::{Text, Timestamp};
-use crate::model::Client;
+use crate::model::{Client, Scopes};
 use crate::oauth::{GrantType, Scope};
 use crate::provider::Cx;
 use crate::store;
@@ -70,11 +70,10 @@ impl App {
         never_asks(&self.client)
     }
 
-    /// Every token names the person, so `openid` goes only with the whole consent.
-    pub fn can_lose(&self, scope: &str) -> bool {
-        scope != Scope::OPENID
-            && !self.never_asks()
-            && self.consented.as_ref().is_some_and(|consented| consented.contains(scope))
+    /// What can be taken away singly. A scope that cannot be unticked goes only with the whole consent.
+    pub fn removable(&self, scopes: Scopes<'_>) -> Scope {
+        let consented = self.consented.as_ref().filter(|_| !self.never_asks());
+        consented.map(|scope| scope.filtered(|name| scopes.is_optional(name))).unwrap_or_default()
     }
 
     pub fn history(&self) -> Text {

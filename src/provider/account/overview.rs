@@ -30,6 +30,7 @@ struct OverviewPage<'a> {
 struct ShownApp {
     app: App,
     scopes: Vec<ScopeDescription>,
+    removable: Scope,
     form: Form,
 }
 
@@ -55,6 +56,7 @@ async fn list(account: &AccountContext) -> Result<Response, OAuthError> {
     let cx = &account.cx;
     let shown = |app: App| ShownApp {
         scopes: authorize::describe_scope(cx, &app.scope),
+        removable: app.removable(cx.settings().scopes()),
         form: account.form(app.client.id()),
         app,
     };
@@ -110,7 +112,7 @@ async fn narrow(
 ) -> Result<Response, OAuthError> {
     let cx = &account.cx;
     let client = cx.provider.client(client_id).await?;
-    if scope == Scope::OPENID || client.as_deref().is_some_and(apps::never_asks) {
+    if !cx.settings().scopes().is_optional(scope) || client.as_deref().is_some_and(apps::never_asks) {
         return Ok(account.redirect(ACCOUNT_PATH));
     }
     let (mut tx, user) = account.begin().await?;

@@ -143,3 +143,18 @@ async fn no_grant_slips_past_a_narrowing() {
     let with_email = "grants WHERE revoked_at IS NULL AND scope LIKE '%email%'";
     assert_eq!(postern.home.database.count(with_email).await, 0);
 }
+
+#[tokio::test]
+async fn a_required_scope_stays_and_a_grant_ends_with_its_last_scope() {
+    let scope = "[[scopes]]\nname = 'orders'\nrequired = true\n";
+    let postern = Postern::start(&(client("wiki", "scope = 'openid email orders'") + scope)).await;
+    let (wiki, mut browser) = (postern.app("wiki"), postern.browser());
+    let both = wiki.sign_in_with(&mut browser, "alice", &[("scope", "email orders")]).await;
+    let single = wiki.sign_in_with(&mut browser, "alice", &[("scope", "email")]).await;
+    assert_eq!(removable(&browser.open(APPS).await), ["email"]);
+    assert!(remove_scope(&mut browser, "wiki", "orders").await.element("report").is_none());
+
+    remove_scope(&mut browser, "wiki", "email").await;
+    assert_eq!(wiki.refresh(&both, &[]).await.ok()["scope"], "orders");
+    wiki.refresh(&single, &[]).await.assert_error(400, "invalid_grant");
+}
