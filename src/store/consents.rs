@@ -47,8 +47,9 @@ impl Tx {
             self.changes_any(self.query(sql).bind(user_id).bind(client_id)).await?;
         let was_used = self.forget_app_use(user_id, client_id).await?;
         let apps = self.tell_apps(user_id, AppsToTell::OfClient(client_id), now).await?;
+        // `|| ''` has SQLite read the user's grants, not all of the client's.
         let sql = "UPDATE grants SET revoked_at = $5
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
+                   WHERE tenant_id = $1 AND provider_id || '' = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
                    RETURNING provider_id, id";
         let update = self.query(sql).bind(user_id).bind(client_id).bind(now);
         let had_grants = self.revoke_grants(update, now).await?;

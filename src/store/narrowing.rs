@@ -37,8 +37,9 @@ impl Tx {
             releases(name, claim) && !left.scope.iter().any(|other| releases(other, claim))
         };
         // The grants are locked, so that none is revoked unseen and then lives on in its replacement.
+        // `|| ''` has SQLite read the user's grants, not all of the client's.
         let sql = "UPDATE grants SET offline = offline
-                   WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
+                   WHERE tenant_id = $1 AND provider_id || '' = $2 AND user_id = $3 AND client_id = $4 AND revoked_at IS NULL
                    RETURNING id, client_id, user_id, session_id, scope, terms, revoked_at";
         for row in self.query(sql).bind(user_id).bind(client_id).fetch_all(&mut self.sql).await? {
             let wider = grant(&row)?;

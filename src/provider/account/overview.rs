@@ -112,7 +112,8 @@ async fn narrow(
 ) -> Result<Response, OAuthError> {
     let cx = &account.cx;
     let client = cx.provider.client(client_id).await?;
-    if !cx.settings().scopes().is_optional(scope) || client.as_deref().is_some_and(apps::never_asks) {
+    if !cx.settings().scopes().is_optional(scope) || client.as_deref().is_some_and(apps::never_asks)
+    {
         return Ok(account.redirect(ACCOUNT_PATH));
     }
     let (mut tx, user) = account.begin().await?;

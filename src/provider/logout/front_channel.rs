@@ -34,7 +34,8 @@ pub(in crate::provider) async fn frames(
 ) -> Result<Vec<String>, OAuthError> {
     let mut frames = Vec::new();
     let by_client = apps.chunk_by(|a, b| a.client_id == b.client_id);
-    let latest: Vec<_> = by_client.flat_map(|own| own.iter().take(MOST_FRAMES_PER_CLIENT)).collect();
+    let latest: Vec<_> =
+        by_client.flat_map(|own| own.iter().take(MOST_FRAMES_PER_CLIENT)).collect();
     for AppSession { client_id, session_id, .. } in latest {
         if let Some(client) = cx.provider.client(client_id).await?
             && let Some(uri) = &client.metadata.frontchannel_logout_uri

@@ -19,6 +19,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("app sessions", include_str!("../../../migrations/0006_app_sessions.sql")),
     ("sessions", include_str!("../../../migrations/0007_sessions.sql")),
     ("unsaved recovery codes", include_str!("../../../migrations/0008_unsaved_recovery_codes.sql")),
+    ("app sessions by client", include_str!("../../../migrations/0009_app_sessions_by_client.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;
