@@ -13,7 +13,7 @@ use url::Url;
 
 use super::{Invalid, ProviderSettings, is_plain_line, redirect, require};
 use crate::base::Digest;
-use crate::web::language::is_tag;
+use crate::web::language::{is_tag, translation};
 use crate::web::look::{Look, ThemeFile};
 
 const MOST_STYLE_BYTES: usize = 64 * 1024;
@@ -108,13 +108,8 @@ impl FooterLink {
         )
     }
 
-    /// For `de-CH`, the translation into `de` will do.
     fn label_in(&self, language: &str) -> &str {
-        let mut tags = std::iter::successors(Some(language), |tag| Some(tag.rsplit_once('-')?.0));
-        let found = tags.find_map(|wanted| {
-            self.translations.iter().find(|(tag, _)| tag.eq_ignore_ascii_case(wanted))
-        });
-        found.map_or(&self.label, |(_, label)| label)
+        translation(&self.translations, language).unwrap_or(&self.label)
     }
 }
 

@@ -6,8 +6,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 
 use arc_swap::ArcSwap;
 use fluent_bundle::concurrent::FluentBundle;
-use fluent_bundle::{FluentArgs, FluentResource, FluentValue};
-use fluent_langneg::{NegotiationStrategy, negotiate_languages};
+use fluent_bundle::{FluentArgs, FluentError, FluentResource, FluentValue, builtins};
 use fluent_syntax::ast::Entry;
 use unic_langid::{CharacterDirection, LanguageIdentifier};
 
@@ -29,14 +28,18 @@ pub struct Catalogues(Vec<Catalogue>);
 pub(super) struct Catalogue {
     pub tag: String,
     id: LanguageIdentifier,
-    built_in: &'static str,
+    pub built_in: &'static str,
     /// The operator's files, whose messages replace ours.
     added: Vec<String>,
     parsed: OnceLock<Parsed>,
 }
 
+type Bundle = FluentBundle<FluentResource>;
+
 struct Parsed {
-    bundle: FluentBundle<FluentResource>,
+    ours: Bundle,
+    /// The operator's messages over ours, to which they may refer.
+    reworded: Bundle,
     added_ids: HashSet<String>,
 }
 
@@ -84,18 +87,17 @@ impl Catalogues {
         Self(built_in::CATALOGUES.iter().map(|(tag, source)| Catalogue::new(tag, source)).collect())
     }
 
-    pub(super) fn add(&mut self, tag: &str, sources: impl Iterator<Item = String>) {
+    /// Gives the catalogue that the files are now part of.
+    pub(super) fn add(&mut self, tag: &str, sources: Vec<String>) -> Option<&Catalogue> {
         let new = Catalogue::new(tag, "");
-        match self.0.iter_mut().find(|known| known.id == new.id) {
-            Some(known) => known.added.extend(sources),
-            None => self.0.push(Catalogue { added: sources.collect(), ..new }),
-        }
-    }
-
-    /// Our own messages in exactly this language.
-    pub(super) fn built_in_of(&self, tag: &str) -> &'static str {
-        let id = tags::parse(tag);
-        self.0.iter().find(|known| Some(&known.id) == id.as_ref()).map_or("", |it| it.built_in)
+        let index = self.0.iter().position(|known| known.id == new.id).unwrap_or_else(|| {
+            self.0.push(new);
+            self.0.len() - 1
+        });
+        let catalogue = self.0.get_mut(index)?;
+        catalogue.added.extend(sources);
+        catalogue.parsed = OnceLock::new();
+        Some(catalogue)
     }
 
     /// The catalogue at `index`, then that of its language without the region: `de-CH`, then `de`.
@@ -114,10 +116,7 @@ impl Catalogues {
 
     /// The index of the catalogue for the first of `wanted` that has one.
     pub(super) fn best_for(&self, wanted: &[LanguageIdentifier]) -> Option<usize> {
-        let offered: Vec<&LanguageIdentifier> = self.0.iter().map(|it| &it.id).collect();
-        let found = negotiate_languages(wanted, &offered, None, NegotiationStrategy::Lookup);
-        let best = **found.first()?;
-        offered.iter().position(|id| *id == best)
+        tags::best(wanted, &self.0.iter().map(|it| &it.id).collect::<Vec<_>>())
     }
 }
 
@@ -131,17 +130,20 @@ impl Catalogue {
         self.id.character_direction() == CharacterDirection::RTL
     }
 
-    pub fn is_operators(&self, id: &str) -> bool {
-        self.parsed().added_ids.contains(id)
+    /// The operator's message if it works, or else ours.
+    pub fn format(&self, id: &str, arguments: &FluentArgs<'_>) -> Option<String> {
+        let reworded = self.reworded(id, arguments).and_then(Result::ok);
+        reworded.or_else(|| write(&self.parsed().ours, id, arguments)?.ok())
     }
 
-    /// Gives nothing if the message is missing, or refers to something that is.
-    pub fn format(&self, id: &str, arguments: &FluentArgs<'_>) -> Option<String> {
-        let bundle = &self.parsed().bundle;
-        let pattern = bundle.get_message(id)?.value()?;
-        let (mut text, mut errors) = (String::new(), Vec::new());
-        bundle.write_pattern(&mut text, pattern, Some(arguments), &mut errors).ok()?;
-        errors.is_empty().then_some(text)
+    /// The operator's message, if there is one.
+    pub fn reworded(
+        &self,
+        id: &str,
+        arguments: &FluentArgs<'_>,
+    ) -> Option<Result<String, FluentError>> {
+        let Parsed { reworded, added_ids, .. } = self.parsed();
+        write(reworded, added_ids.get(id)?, arguments)
     }
 
     fn parsed(&self) -> &Parsed {
@@ -149,38 +151,52 @@ impl Catalogue {
     }
 
     fn parse(&self) -> Parsed {
-        let mut bundle = FluentBundle::new_concurrent(vec![self.id.clone()]);
-        bundle.set_use_isolating(false);
-        if self.is_right_to_left() {
-            bundle.set_formatter(Some(|value, _| isolated(value)));
+        let (mut ours, mut reworded) = (self.empty_bundle(), self.empty_bundle());
+        ours.add_resource_overriding(read(self.built_in));
+        if !self.added.is_empty() {
+            reworded.add_resource_overriding(read(self.built_in));
         }
-        // It fails only for a name that is taken, and the bundle is empty.
-        let _ = bundle.add_builtins();
-        // Tests keep syntax errors out of our files, and loading keeps them out of the operator's.
-        let read = |source: &str| {
-            FluentResource::try_new(source.to_owned()).unwrap_or_else(|(readable, _)| readable)
-        };
-        bundle.add_resource_overriding(read(self.built_in));
         let mut added_ids = HashSet::new();
         for resource in self.added.iter().map(|source| read(source)) {
             added_ids.extend(resource.entries().filter_map(|entry| match entry {
                 Entry::Message(message) => Some(message.id.name.to_owned()),
                 _ => None,
             }));
-            bundle.add_resource_overriding(resource);
+            reworded.add_resource_overriding(resource);
         }
-        Parsed { bundle, added_ids }
+        Parsed { ours, reworded, added_ids }
+    }
+
+    fn empty_bundle(&self) -> Bundle {
+        let mut bundle = Bundle::new_concurrent(vec![self.id.clone()]);
+        bundle.set_use_isolating(self.is_right_to_left());
+        // It fails only for a name that is taken, and the bundle is empty.
+        let _ = bundle.add_function("NUMBER", number);
+        bundle
     }
 }
 
-/// Fluent's own isolation would mark URLs too, and mail programs take the marks for part of the link.
-fn isolated(value: &FluentValue<'_>) -> Option<String> {
-    match value {
-        FluentValue::String(text) if !text.contains("://") => {
-            Some(format!("\u{2068}{text}\u{2069}"))
-        }
-        _ => None,
-    }
+/// Tests keep syntax errors out of our files, and loading keeps them out of the operator's.
+fn read(source: &str) -> FluentResource {
+    FluentResource::try_new(source.to_owned()).unwrap_or_else(|(readable, _)| readable)
+}
+
+/// Fluent stops with an error at a loop, and after 100 placeables.
+fn write(
+    bundle: &Bundle,
+    id: &str,
+    arguments: &FluentArgs<'_>,
+) -> Option<Result<String, FluentError>> {
+    let pattern = bundle.get_message(id)?.value()?;
+    let (mut text, mut errors) = (String::new(), Vec::new());
+    bundle.write_pattern(&mut text, pattern, Some(arguments), &mut errors).ok()?;
+    Some(errors.into_iter().next().map_or(Ok(text), Err))
+}
+
+/// Takes only the option `type`. Our numbers are whole, and `minimumFractionDigits` pads without limit.
+fn number<'a>(positional: &[FluentValue<'a>], named: &FluentArgs<'_>) -> FluentValue<'a> {
+    let kind = named.get("type").map(|kind| ("type", kind.into_owned()));
+    builtins::NUMBER(positional, &kind.into_iter().collect())
 }
 
 impl fmt::Debug for Catalogue {

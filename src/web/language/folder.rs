@@ -43,9 +43,11 @@ impl Catalogues {
                 continue;
             };
             let sources = read_sources(&entry, &mut findings)?;
-            if !sources.is_empty() {
-                lint::check(&sources, catalogues.built_in_of(&tag), &english, &mut findings);
-                catalogues.add(&tag, sources.into_iter().map(|source| source.text));
+            let texts = sources.iter().map(|source| source.text.clone()).collect();
+            if !sources.is_empty()
+                && let Some(catalogue) = catalogues.add(&tag, texts)
+            {
+                lint::check(&sources, catalogue, &english, &mut findings);
             }
         }
         if findings.errors.is_empty() {

@@ -45,7 +45,8 @@ impl Language {
         let id = format!("{SCOPE_PREFIX}{name}");
         let found = self.chain().find_map(|catalogue| {
             let words = catalogue.format(&id, &FluentArgs::new())?;
-            Some(configured.filter(|_| !catalogue.is_operators(&id)).map_or(words, str::to_owned))
+            let is_operators = matches!(catalogue.reworded(&id, &FluentArgs::new()), Some(Ok(_)));
+            Some(configured.filter(|_| !is_operators).map_or(words, str::to_owned))
         });
         found.or_else(|| configured.map(str::to_owned))
     }

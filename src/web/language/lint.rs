@@ -2,9 +2,12 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+use fluent_bundle::resolver::ResolverError;
+use fluent_bundle::{FluentArgs, FluentError};
 use fluent_syntax::ast::{Entry, Expression, InlineExpression, Pattern, PatternElement};
 use fluent_syntax::parser::{self, ParserError};
 
+use super::catalogue::Catalogue;
 use super::folder::{Findings, Source};
 use super::format::SCOPE_PREFIX;
 
@@ -15,6 +18,7 @@ struct References<'a> {
     messages: Vec<&'a str>,
     terms: Vec<&'a str>,
     functions: Vec<&'a str>,
+    options: Vec<&'a str>,
 }
 
 /// The messages and terms of one language.
@@ -42,14 +46,15 @@ impl<'a> Messages<'a> {
     }
 }
 
-/// Checks the files of one language. `built_in` is our own catalogue of it, or empty.
+/// Checks the files of one language, which `catalogue` already holds.
 pub(super) fn check(
     sources: &[Source],
-    built_in: &str,
+    catalogue: &Catalogue,
     english: &Messages<'_>,
     findings: &mut Findings,
 ) {
-    let defined = Messages::of(sources.iter().map(|it| it.text.as_str()).chain([built_in]));
+    let defined =
+        Messages::of(sources.iter().map(|it| it.text.as_str()).chain([catalogue.built_in]));
     let mut seen = HashSet::new();
     for source in sources {
         let (entries, errors) = parse(&source.text);
@@ -59,7 +64,14 @@ pub(super) fn check(
         for entry in &entries {
             let Entry::Message(message) = entry else { continue };
             let id = message.id.name;
-            let mut faults = faults(id, &References::of(message.value.as_ref()), &defined, english);
+            let references = References::of(message.value.as_ref());
+            let mut faults = faults(id, &references, &defined, english);
+            if faults.is_empty() {
+                faults.extend(fault_in_use(id, catalogue, english).map(|fault| (id, fault)));
+            }
+            for option in references.options.into_iter().filter(|option| *option != "type") {
+                faults.push((option, format!("{id}: the option {option} is not used")));
+            }
             if let Some(attribute) = message.attributes.first() {
                 faults.push((attribute.id.name, format!("{id}: attributes are not used")));
             }
@@ -97,6 +109,21 @@ fn faults<'a>(
         .map(|name| (*name, format!("there is no function {name}")));
     let all = variables.chain(messages).chain(terms).chain(functions);
     all.map(|(name, fault)| (name, format!("{id} is ignored: {fault}"))).collect()
+}
+
+/// Writes the message once, which finds what is wrong further along its references.
+fn fault_in_use(id: &str, catalogue: &Catalogue, english: &Messages<'_>) -> Option<String> {
+    let variables = english.messages.get(id).into_iter().flat_map(|original| &original.variables);
+    let arguments: FluentArgs<'_> = variables.map(|name| (*name, 1)).collect();
+    let fault = match catalogue.reworded(id, &arguments)?.err()? {
+        FluentError::ResolverError(ResolverError::Cyclic) => "its references form a loop".into(),
+        FluentError::ResolverError(ResolverError::TooManyPlaceables) => {
+            "it expands to more than 100 parts".into()
+        }
+        FluentError::ResolverError(error) => error.to_string(),
+        error => error.to_string(),
+    };
+    Some(format!("{id} is ignored: {fault}"))
 }
 
 fn unknown_message(id: &str, english: &Messages<'_>) -> String {
@@ -164,6 +191,7 @@ impl<'a> References<'a> {
             InlineExpression::TermReference { id, .. } => self.terms.push(id.name),
             InlineExpression::FunctionReference { id, arguments } => {
                 self.functions.push(id.name);
+                self.options.extend(arguments.named.iter().map(|option| option.name.name));
                 arguments.positional.iter().for_each(|argument| self.add_inline(argument));
             }
             InlineExpression::Placeable { expression } => self.add_expression(expression),

@@ -11,4 +11,4 @@ mod tags;
 pub use catalogue::{Catalogues, Locales};
 pub use choice::Language;
 pub use format::Html;
-pub use tags::is_tag;
+pub use tags::{is_tag, translation};

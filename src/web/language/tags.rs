@@ -1,7 +1,9 @@
 //! Reads language tags (BCP 47), as browsers, apps and people write them.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
+use fluent_langneg::{NegotiationStrategy, negotiate_languages};
 use unic_langid::LanguageIdentifier;
 
 /// Whatever follows in a list of wishes is not read, so a long one costs no more.
@@ -28,6 +30,20 @@ pub fn canonical(tag: &str) -> Option<String> {
 
 pub fn is_tag(text: &str) -> bool {
     canonical(text).is_some_and(|tag| tag.eq_ignore_ascii_case(text))
+}
+
+/// The index in `offered` of the language that fits the earliest of `wanted`.
+pub fn best(wanted: &[LanguageIdentifier], offered: &[&LanguageIdentifier]) -> Option<usize> {
+    let found = negotiate_languages(wanted, offered, None, NegotiationStrategy::Lookup);
+    let best = **found.first()?;
+    offered.iter().position(|id| *id == best)
+}
+
+/// The translation that fits `language`, by the rules that choose a page's language.
+pub fn translation<'a>(by_tag: &'a BTreeMap<String, String>, language: &str) -> Option<&'a String> {
+    let (ids, texts): (Vec<_>, Vec<_>) =
+        by_tag.iter().filter_map(|(tag, text)| Some((parse(tag)?, text))).unzip();
+    texts.get(best(&[parse(language)?], &ids.iter().collect::<Vec<_>>())?).copied()
 }
 
 /// `ui_locales` (OpenID Connect Core §3.1.2.1), or a single tag.

@@ -43,6 +43,37 @@ async fn a_folder_adds_languages_and_rewords_messages_as_text() {
 }
 
 #[tokio::test]
+async fn a_rewording_that_cannot_be_written_is_reported_and_leaves_ours_in_that_language() {
+    let faulty = format!(
+        "sign-in = {{ $typo }}
+show = {{ hide }}
+hide = {{ show }}
+password = {{ -many }}
+show-password = {{ -firm }}
+hide-password = Zu {{ NUMBER(1, minimumFractionDigits: 999999999999999) }}
+-firm = {{ -gone }}
+-many = {}
+-some = {}",
+        "{ -some }".repeat(11),
+        "{ 1 }".repeat(11),
+    );
+    let postern = serving(&[("de/ours.ftl", &faulty)], "").await;
+    let page = login_page(&postern, "de").await;
+    for words in [">Anmelden<", ">Anzeigen<", ">Passwort<", "Passwort anzeigen", "\"Zu 1\""] {
+        assert_contains(&page.body, words);
+    }
+    let warnings = postern.home.run("check").await.ok().to_owned();
+    for warning in [
+        "line 2: show is ignored: its references form a loop",
+        "line 4: password is ignored: it expands to more than 100 parts",
+        "line 5: show-password is ignored: Unknown term: -gone",
+        "line 6: hide-password: the option minimumFractionDigits is not used",
+    ] {
+        assert_contains(&warnings, warning);
+    }
+}
+
+#[tokio::test]
 async fn a_reload_takes_a_new_language_and_keeps_the_old_ones_after_an_error() {
     let postern = serving(&[("en/ours.ftl", "show = Peek")], "").await;
     let offers_dutch =

@@ -77,7 +77,7 @@ async fn the_look_is_served_under_the_same_policy_and_stays_out_of_the_console()
     postern.home.write("image.svg", LOGO);
     postern.home.write("acme.css", "\u{feff}.card { border: 0 }\r\n");
     let look = "stylesheet = 'acme.css'\nbackground = 'image.svg'\nfavicon = 'image.svg'
-        footer_links = [{ label = '<Terms>', url = 'https://a.example/?\"', translations.de = 'AGB' }]";
+        footer_links = [{ label = '<Terms>', url = 'https://a.example/?\"', translations = { de = 'AGB', pt-BR = 'Termos', zh-CN = '条款' } }]";
     postern.reconfigure(look).await;
     let mut browser = postern.browser();
     let page = browser.open(&postern.app("shop").url(&[])).await;
@@ -85,10 +85,10 @@ async fn the_look_is_served_under_the_same_policy_and_stays_out_of_the_console()
     assert_eq!(page.header(policy), plain.header(policy));
     assert_contains(&page.body, r#"href="https://a.example/?&#34;""#);
     assert_contains(&page.body, ">&#60;Terms&#62;</a>");
-    assert_contains(
-        &postern.app("shop").first_page(&[("ui_locales", "de")]).await.body,
-        ">AGB</a>",
-    );
+    for (language, label) in [("de", "AGB"), ("pt", "Termos"), ("zh", "条款")] {
+        let page = postern.app("shop").first_page(&[("ui_locales", language)]).await;
+        assert_contains(&page.body, &format!(">{label}</a>"));
+    }
 
     let (links, images) = (page.tags("link"), page.tags("img"));
     for url in [links[0].text("href"), images.last().unwrap().text("src")] {
