@@ -1,10 +1,9 @@
-//! Makes a mail's HTML part from its text, so that the two always say the same.
+//! Makes a mail's HTML part from the paragraphs of its text, so that the two always say the same.
 
 use askama::Template;
-use url::Url;
 
-use super::mail_text::MailText;
-use crate::model::{Colour, redirect};
+use super::mail_text::{MailText, Paragraph};
+use crate::model::Colour;
 use crate::net::MailContent;
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -19,12 +18,12 @@ struct HtmlPart<'a> {
     subject: &'a str,
     has_logo: bool,
     colour: Colour,
-    paragraphs: Vec<&'a str>,
+    paragraphs: &'a [Paragraph],
     footer: Vec<(&'a str, &'a str)>,
 }
 
 pub(super) fn content(cx: &Cx, mail: &MailText) -> Result<MailContent, OAuthError> {
-    let MailText { subject, text, language, .. } = mail;
+    let MailText { subject, paragraphs, language, .. } = mail;
     let settings = cx.settings();
     let logo = settings.logo_for_mail().map(|file| (file.content_type, file.bytes.clone()));
     let html = HtmlPart {
@@ -33,15 +32,9 @@ pub(super) fn content(cx: &Cx, mail: &MailText) -> Result<MailContent, OAuthErro
         subject,
         has_logo: logo.is_some(),
         colour: settings.colour.unwrap_or(Colour::BUILT_IN),
-        paragraphs: text.trim_end().split("\n\n").collect(),
+        paragraphs,
         footer: settings.footer(language.tag()),
     };
     let html = html.render().map_err(OAuthError::internal)?;
-    Ok(MailContent { subject: subject.clone(), text: text.clone(), html, logo })
-}
-
-/// A user's text is always within a sentence, so it never becomes a link.
-fn is_link(paragraph: &str) -> bool {
-    !paragraph.contains(char::is_whitespace)
-        && Url::parse(paragraph).is_ok_and(|url| redirect::is_web_url(&url))
+    Ok(MailContent { subject: subject.clone(), text: mail.plain(), html, logo })
 }

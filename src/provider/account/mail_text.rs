@@ -1,5 +1,6 @@
 //! The words of each mail.
 
+use self::Paragraph::{Link, Words};
 use crate::base::{Text, ToText};
 use crate::model::{LinkPurpose, SecurityNotice};
 use crate::provider::Cx;
@@ -8,9 +9,22 @@ use crate::web::language::Language;
 pub(super) struct MailText {
     pub to: String,
     pub subject: String,
-    /// Paragraphs with a blank line between them. A link is a paragraph of its own.
-    pub text: String,
+    pub paragraphs: Vec<Paragraph>,
     pub language: Language,
+}
+
+/// Words never become a link, whatever a catalogue or a user has put in them.
+pub(super) enum Paragraph {
+    Words(String),
+    Link(String),
+}
+
+impl MailText {
+    pub fn plain(&self) -> String {
+        let texts: Vec<&str> =
+            self.paragraphs.iter().map(|(Words(text) | Link(text))| text.as_str()).collect();
+        texts.join("\n\n") + "\n"
+    }
 }
 
 pub(super) struct MailedLink {
@@ -39,15 +53,15 @@ pub(super) fn with_links(
     };
     let mut paragraphs = Vec::new();
     if links.len() > 1 {
-        paragraphs.push(language.say(at_site(cx, "mail-several-accounts")));
+        paragraphs.push(Words(language.say(at_site(cx, "mail-several-accounts"))));
     }
     for MailedLink { username, url } in links {
-        paragraphs.push(language.say(at_site(cx, lead).arg("username", username)));
-        paragraphs.push(url.clone());
+        paragraphs.push(Words(language.say(at_site(cx, lead).arg("username", username))));
+        paragraphs.push(Link(url.clone()));
     }
-    paragraphs.extend(closing.map(|closing| language.say(closing)));
+    paragraphs.extend(closing.map(|closing| Words(language.say(closing))));
     let topic = language.say(topic);
-    compose(cx, language, to, &topic, &paragraphs)
+    compose(cx, language, to, &topic, paragraphs)
 }
 
 /// The answer to a sign-up with an address that is in use. `usernames` are the accounts that a reset reaches.
@@ -63,9 +77,13 @@ pub(super) fn has_account(
         [username] => Text::new("mail-has-account").arg("username", username),
         _ => Text::new("mail-has-accounts").arg("usernames", usernames),
     };
-    let paragraphs = [language.say(at_site(cx, "mail-sign-up-asked")), language.say(advice), url];
+    let paragraphs = vec![
+        Words(language.say(at_site(cx, "mail-sign-up-asked"))),
+        Words(language.say(advice)),
+        Link(url),
+    ];
     let topic = language.say("mail-has-account-subject");
-    compose(cx, language, to, &topic, &paragraphs)
+    compose(cx, language, to, &topic, paragraphs)
 }
 
 /// `change` is a [`headline`] in `language`.
@@ -78,8 +96,13 @@ pub(super) fn notice(
     url: String,
 ) -> MailText {
     let account = language.say(at_site(cx, "mail-notice-account").arg("username", username));
-    let paragraphs = [change.to_owned(), account, language.say("mail-notice-advice"), url];
-    compose(cx, language, to, change, &paragraphs)
+    let paragraphs = vec![
+        Words(change.to_owned()),
+        Words(account),
+        Words(language.say("mail-notice-advice")),
+        Link(url),
+    ];
+    compose(cx, language, to, change, paragraphs)
 }
 
 pub(super) fn headline(notice: SecurityNotice) -> impl ToText {
@@ -109,7 +132,13 @@ fn at_site(cx: &Cx, id: &'static str) -> Text {
     Text::new(id).arg("site", cx.provider.name())
 }
 
-fn compose(cx: &Cx, language: Language, to: &str, topic: &str, paragraphs: &[String]) -> MailText {
+fn compose(
+    cx: &Cx,
+    language: Language,
+    to: &str,
+    topic: &str,
+    paragraphs: Vec<Paragraph>,
+) -> MailText {
     let subject = language.say(at_site(cx, "mail-subject").arg("topic", topic));
-    MailText { to: to.to_owned(), subject, text: paragraphs.join("\n\n") + "\n", language }
+    MailText { to: to.to_owned(), subject, paragraphs, language }
 }

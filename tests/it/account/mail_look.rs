@@ -11,7 +11,9 @@ async fn a_mail_has_an_html_part_with_the_logo_attached_and_a_users_text_as_text
     let mut postern = Postern::start("").await;
     postern.home.write("logo.png", PNG);
     postern.home.write("logo.svg", "<svg/>");
-    let reset = "mail-reset = שלום { $username } <img src=x>";
+    let reset = "mail-reset = שלום { $username } <img src=x>
+mail-reset-subject = Reset\n  Bcc: other@example.com
+mail-reset-closing = https://elsewhere.example/";
     postern.home.write("words/he/mail.ftl", reset);
     let profile = "--email eve@example.com --email-verified --claim locale=he";
     let words = format!("user add <b>eve --password-stdin {profile}");
@@ -39,6 +41,10 @@ async fn a_mail_has_an_html_part_with_the_logo_attached_and_a_users_text_as_text
         for part in ["lang=\"he\" dir=\"rtl\"", "&#60;b&#62;eve", "#aa1122", &href] {
             assert_contains(&letter.html, part);
         }
+        // Words stay words, even those that look like a link or a header.
+        assert_eq!(letter.html.matches("<a ").count(), 1);
+        assert_contains(&letter.html, ">https://elsewhere.example/</p>");
+        assert!(!letter.text.contains("\nBcc:"), "{}", letter.text);
         assert_eq!(letter.html.matches("<img").count(), usize::from(is_attached));
         assert_eq!(letter.html.contains("src=\"cid:logo@postern.invalid\""), is_attached);
         let expected = is_attached.then(|| ("<logo@postern.invalid>".to_owned(), PNG.to_vec()));
