@@ -35,5 +35,5 @@ mail-notice-admin-password = Un administrador quitó tu contraseña
 mail-notice-admin-app = Un administrador quitó tu app de autenticación
 mail-notice-admin-passkey = Un administrador quitó una de tus llaves de acceso
 mail-notice-admin-codes = Un administrador quitó tus códigos de recuperación
-mail-notice-admin-factors = Un administrador quitó tus métodos del segundo paso
+mail-notice-admin-factors = Un administrador quitó tus métodos para el segundo paso
 mail-notice-admin-unlinked = Un administrador desvinculó una forma de iniciar sesión

@@ -2,7 +2,7 @@
 
 password-change-title = Cambia tu contraseña
 password-change-lead = Tus otras sesiones se cerrarán y tendrás que volver a iniciar sesión en tus aplicaciones. Las cuentas vinculadas deberán confirmarse de nuevo: lo harás tú, o tu administrador si este sitio no las ofrece.
-password-change = Cambiar contraseña
+password-change = Cambiar la contraseña
 password-full-name = Nombre completo
 password-new = Nueva contraseña
 password-advice = Al menos { $count } caracteres. Unas cuantas palabras sin relación funcionan bien.

@@ -35,5 +35,5 @@ mail-notice-admin-password = Un administrateur a supprimé votre mot de passe
 mail-notice-admin-app = Un administrateur a supprimé votre application d’authentification
 mail-notice-admin-passkey = Un administrateur a supprimé l’une de vos clés d’accès
 mail-notice-admin-codes = Un administrateur a supprimé vos codes de récupération
-mail-notice-admin-factors = Un administrateur a supprimé vos méthodes de deuxième étape
+mail-notice-admin-factors = Un administrateur a supprimé vos méthodes pour la deuxième étape
 mail-notice-admin-unlinked = Un administrateur a dissocié un moyen de connexion

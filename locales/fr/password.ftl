@@ -2,7 +2,7 @@
 
 password-change-title = Changer votre mot de passe
 password-change-lead = Vos autres sessions prendront fin et vos applications devront vous reconnecter. Les comptes associés devront être confirmés à nouveau : par vous, ou par votre administrateur si ce site ne les propose pas.
-password-change = Changer le mot de passe
+password-change = Modifier le mot de passe
 password-full-name = Nom complet
 password-new = Nouveau mot de passe
 password-advice = Au moins { $count } caractères. Quelques mots sans rapport entre eux conviennent bien.

@@ -2,7 +2,7 @@
 
 password-change-title = Altere sua senha
 password-change-lead = Suas outras sessões serão encerradas, e você precisará entrar de novo nos seus aplicativos. As contas vinculadas precisarão ser confirmadas novamente: por você, ou pelo seu administrador se este site não as oferecer.
-password-change = Alterar senha
+password-change = Alterar a senha
 password-full-name = Nome completo
 password-new = Nova senha
 password-advice = Pelo menos { $count } caracteres. Algumas palavras sem relação entre si funcionam bem.

@@ -12,7 +12,7 @@ next-go-there = 前往该站点
 home-title = 欢迎
 home-lead = 要登录某个应用，请从该应用开始。你可以在这里管理账号。
 returning-title = 正在返回应用
-press-continue = 如果没有反应，请点按“继续”。
+press-continue = 如果没有反应，请点击“继续”。
 
 ## Why someone who is signed in is asked for more
 

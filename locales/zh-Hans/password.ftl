@@ -3,7 +3,7 @@
 password-change-title = 更改密码
 password-change-lead = 你的其他登录将结束，各应用需要重新登录。已关联的账号需要重新确认：由你本人确认；如果本站未提供该登录方式，则由管理员确认。
 password-change = 更改密码
-password-full-name = 姓名
+password-full-name = 全名
 password-new = 新密码
 password-advice = 至少 { $count } 个字符。几个互不相关的词就很合适。
 
