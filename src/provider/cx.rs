@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::account::MailThrottle;
+use super::account::{MailThrottle, PasswordThrottle};
 use super::client_keys::RemoteKeySets;
 use super::ext::{client_document, device};
 use super::pending::PendingRequests;
@@ -32,6 +32,7 @@ pub struct Node {
     pub(super) trusted_proxies: Vec<Network>,
     pub(super) shutdown: Shutdown,
     pub(super) passwords: PasswordLogin,
+    pub(super) new_passwords: PasswordThrottle,
     known_browsers: KnownBrowsers,
     pub(super) pending: PendingRequests,
     pub(super) form_key: MacKey,
@@ -64,6 +65,7 @@ impl Node {
     ) -> Arc<Self> {
         Arc::new(Self {
             passwords: PasswordLogin::new(outbound.limits(), &clock),
+            new_passwords: PasswordThrottle::new(&clock),
             known_browsers: KnownBrowsers::new(master_key),
             pending: PendingRequests::default(),
             form_key: master_key.derive(&["form tokens"]),

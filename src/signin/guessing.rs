@@ -11,7 +11,8 @@ use crate::oauth::Issuer;
 
 /// What zxcvbn gives eight characters with no pattern. More would raise the least length by the back door.
 const ENOUGH_GUESSES: u64 = 100_000_000;
-/// zxcvbn's work grows with the square of the length, so only a password's beginning is judged.
+/// zxcvbn's work grows with the square of the length, times up to 736 ways to read symbols as letters.
+/// So only a password's beginning is judged.
 const JUDGED_CHARACTERS: usize = 48;
 /// In bytes. Shorter words turn up in passwords by chance.
 const SHORTEST_WORD: usize = 3;

@@ -79,7 +79,7 @@ impl SignedIn {
         Ok(person)
     }
 
-    /// The browser's session, also one that is idle, or refused for the moment. Only for ending it.
+    /// The browser's session, also one that is idle, or refused for the moment. It must admit nobody.
     pub async fn stored(
         provider: &Provider,
         headers: &HeaderMap,

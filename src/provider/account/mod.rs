@@ -16,6 +16,7 @@ mod mailed_link;
 mod outcome;
 mod overview;
 mod password;
+mod password_throttle;
 mod profile;
 mod report;
 mod security;
@@ -24,6 +25,7 @@ mod way_back;
 
 pub(super) use linking::link_upstream;
 pub(super) use mail::MailThrottle;
+pub(super) use password_throttle::PasswordThrottle;
 
 use super::paths::{
     ACCOUNT_PATH, APP_PARAMETER, DEVICES_PATH, FORGOT_PATH, SECURITY_PATH, SIGN_UP_PATH,

@@ -9,9 +9,10 @@ use super::{PASSWORD_PATH, SECURITY_PATH};
 use crate::base::{Secret, Text};
 use crate::model::User;
 use crate::oauth::OAuthError;
-use crate::provider::Cx;
 use crate::provider::account_change::Change;
 use crate::provider::form::Form;
+use crate::provider::login::too_many_tries;
+use crate::provider::{Cx, HttpRequest};
 use crate::signin::{self, OwnWords, PasswordFault, Proof, SignedIn};
 use crate::web::browser_name;
 use crate::web::page::Frame;
@@ -38,13 +39,18 @@ pub(super) fn can_change(account: &AccountContext) -> bool {
     account.user().is_self_managed() && account.cx.settings().passwords
 }
 
-/// Why `user` cannot choose this password, and what to do. `name` is one that they give in the same form.
+/// Why `user` cannot choose this password on the page at `path`, and what to do. `name` is one that they give in the same form.
 pub(super) async fn problem(
     cx: &Cx,
+    req: &HttpRequest,
+    path: &str,
     password: &Secret,
     user: &User,
     name: Option<&str>,
 ) -> Result<Option<String>, OAuthError> {
+    if let Some(wait) = cx.node.new_passwords.wait(cx, req, path, user) {
+        return Ok(Some(cx.say(too_many_tries(wait.as_secs()))));
+    }
     let mut own_words =
         OwnWords::new(&user.username, &user.claims, cx.provider.name(), cx.issuer());
     own_words.add(name.unwrap_or_default());
@@ -73,7 +79,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     let password = Secret::new(account.params.get("new_password").unwrap_or_default());
     let is_posted = account.command().is_some();
     let problem =
-        if is_posted { problem(cx, &password, account.user(), None).await? } else { None };
+        if is_posted { problem(cx, &account.req, PASSWORD_PATH, &password, account.user(), None).await? } else { None };
     if !is_posted || problem.is_some() {
         let page = PasswordPage {
             frame: cx.frame(),

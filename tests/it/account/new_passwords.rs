@@ -92,3 +92,31 @@ async fn an_operator_is_warned_of_a_common_password_which_still_signs_in() {
     console.send(&warned, "password", &[("password", "baseball"), ("confirmed", "on")]).await;
     assert!(takes_password(&postern, "carol", "baseball").await);
 }
+
+#[tokio::test]
+async fn tries_are_limited_for_each_account_page_and_address() {
+    const WAIT: &str = "Wait 10 minutes";
+    let postern = Postern::start("").await;
+    add_carol(&postern, "").await;
+    let good = "velvet ladders hum beside the quarry";
+    let mut browser = signed_in(&postern, "carol").await;
+    let mut forms = vec![browser.open("/account/password").await];
+    forms.push(browser.open(&link_from(&postern, "reset carol").await).await);
+    for number in 0..14 {
+        let link = link_from(&postern, &format!("invite guest{number}")).await;
+        forms.push(browser.open(&link).await);
+    }
+    let last = forms.pop().unwrap();
+    for form in &forms {
+        for _ in 0..20 {
+            let page = browser.submit(form, &[("new_password", "short")]).await;
+            assert_contains(&page.body, "Use at least 8");
+        }
+        assert_contains(&browser.submit(form, &[("new_password", good)]).await.body, WAIT);
+    }
+    assert_contains(&browser.submit(&last, &[("new_password", good)]).await.body, WAIT);
+    assert!(takes_password(&postern, "carol", PASSWORD).await);
+    postern.pass(10 * MINUTE).await;
+    browser.submit(&forms[1], &[("new_password", good)]).await;
+    assert!(takes_password(&postern, "carol", good).await);
+}
