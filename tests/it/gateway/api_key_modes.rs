@@ -8,7 +8,7 @@ use super::pair::{closed, echoes, open_websocket};
 use super::rig::*;
 
 /// A JWT in `Authorization` and a key in `X-Key`.
-fn both(changes: Value) -> Value {
+pub fn both(changes: Value) -> Value {
     let key = json!({"authToken": {"auth_header_name": "X-Key"}});
     patched(classic(json!({"use_standard_auth": true, "auth_configs": key})), changes)
 }
@@ -25,7 +25,7 @@ fn with_schemes(security: Value, authentication: Value) -> Value {
     patched(oas(json!({})), changes)
 }
 
-fn either(security: Value) -> Value {
+pub fn either(security: Value) -> Value {
     with_schemes(security, json!({"securityProcessingMode": "compliant"}))
 }
 

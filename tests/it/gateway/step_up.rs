@@ -1,7 +1,11 @@
 //! APIs that demand a recent or a strong login (RFC 9470).
 
+use super::api_key_modes::{both, either};
+use super::api_keys::issue;
 use super::browser_apps::{Person, entry, wiki};
+use super::forward_auth::{ASKED, question};
 use super::pair::*;
+use super::rewrites::{rewrite, warnings};
 use super::rig::*;
 
 const TOO_OLD: &str = "401 Key not authorized: more recent authentication is required";
@@ -40,6 +44,66 @@ async fn a_token_must_show_a_login_that_is_recent_and_strong_enough() {
 }
 
 #[tokio::test]
+async fn it_holds_for_a_proxy_that_asks_a_bound_token_and_a_token_beside_a_key() {
+    const URL: &str = "https://api.example/orders/items";
+    let toml = ASKED.to_owned() + &demand("acr_values = ['2']");
+    let rig = Rig::start(classic(json!({})), json!({}), &toml).await;
+    let holder = Key::generate("ES256");
+    for (acr, status) in [("1", 401), ("2", 200)] {
+        let assert_judged = |reply: Reply, scheme: &str| {
+            let challenge = reply.assert_status(status).header("www-authenticate");
+            let opening = format!(r#"{scheme} error="insufficient_user_authentication""#);
+            let is_sound = challenge.starts_with(&opening) && challenge.ends_with(r#"acr_values="2""#);
+            assert_eq!(is_sound, status == 401, "{challenge}");
+        };
+        let plain = token(json!({"acr": acr}));
+        rig.switch_to(classic(json!({}))).await;
+        for path in ["/auth", "/auth/nginx"] {
+            assert_judged(question(&rig, path, "GET", "/orders/").bearer(&plain).await, "Bearer");
+        }
+        let bound = token(json!({"acr": acr, "cnf": {"jkt": holder.thumbprint()}}));
+        let proof = holder.proof(&proof_claims(NOW, "GET", URL, Some(&bound)));
+        assert_judged(rig.http().get(URL).bound(&bound, &proof).await, "DPoP");
+
+        rig.switch_to(both(json!({"base_identity_provided_by": "auth_token"}))).await;
+        let key = issue(&rig, json!({})).await;
+        assert_judged(rig.call(&plain).header("x-key", &key).await, "Bearer");
+    }
+}
+
+#[tokio::test]
+async fn no_hop_leads_around_it_and_a_version_that_does_is_warned_of() {
+    let mut rig = Rig::stopped().await;
+    rig.configure(&demand("acr_values = ['2']"));
+    let open = json!({"path": "^/open/", "method_actions": {"GET": {"action": "no_action"}}});
+    rig.api(&with_paths(json!({"ignored": [open], "url_rewrites": [rewrite("open", "tyk://self/$1")]})));
+    let proxy = json!({"listen_path": "/stock/", "target_url": "tyk://orders"});
+    rig.write("apps/stock.json", &classic(json!({"api_id": "stock", "proxy": proxy})));
+    rig.policies(json!({"all": policy(json!({}))}));
+    rig.restart().await;
+    for path in ["/stock/items", "/orders/open/items"] {
+        for (acr, expected) in [("1", TOO_WEAK), ("2", "200")] {
+            let reply = rig.get(path).bearer(&token(json!({"acr": acr}))).await;
+            assert_eq!(reply.outcome(), expected, "{path}");
+        }
+    }
+
+    let versions = json!([{"name": "v2", "id": "stock"}]);
+    let versioning = json!({"enabled": true, "name": "v1", "default": "v1", "location": "url-param", "key": "v", "versions": versions});
+    rig.api(&extended(json!({"info": {"versioning": versioning}})));
+    rig.write("apps/stock.json", &classic(json!({"api_id": "stock", "internal": true})));
+    let is_warned = async |rig: &Rig| {
+        warnings(rig).await.iter().any(|(text, _)| text.contains(r#"not cover the version "v2""#))
+    };
+    assert!(is_warned(&rig).await);
+    let entry = demand("acr_values = ['2']");
+    rig.configure(&(entry.replace("orders", "stock") + &entry));
+    assert!(!is_warned(&rig).await);
+    rig.restart().await;
+    assert_eq!(rig.get("/orders/items?v=v2").bearer(&alice()).await.outcome(), TOO_WEAK);
+}
+
+#[tokio::test]
 async fn a_demand_that_cannot_be_held_to_fails_the_load() {
     let mut rig = Rig::serving(classic(json!({}))).await;
     let (sound, by_token) = (demand("max_age = '5m'"), classic(json!({})));
@@ -52,10 +116,27 @@ async fn a_demand_that_cannot_be_held_to_fails_the_load() {
         (&by_token, sound.replace("orders", "other"), "no active API"),
         (&keyless(json!({})), sound.clone(), "lets callers in without one"),
         (&by_key, sound.clone(), "lets callers in without one"),
+        (&either(json!([{"jwt": []}, {"key": []}])), sound.clone(), "lets callers in without one"),
     ] {
         rig.api(api);
         rig.configure(&toml);
         assert_contains(&rig.try_restart().await.unwrap_err(), fault);
+    }
+}
+
+#[tokio::test]
+async fn neither_a_refresh_nor_an_exchange_makes_a_login_newer() {
+    let grants = format!("grant_types = ['authorization_code', 'implicit', 'refresh_token', {EXCHANGE_GRANT:?}]");
+    let toml = client("vault", &format!("access_token_format = 'opaque'\n{grants}"));
+    let pair = Pair::serving(&toml, &demand("max_age = '2m'"), for_provider).await;
+    let vault = pair.postern.app("vault");
+    let first = pair.sign_in("vault").await;
+    assert_eq!(pair.outcome(&vault.exchange(&first, &[]).await.ok()).await, "200");
+    pair.pass(121).await;
+    let refreshed = vault.refresh(&first, &[]).await.ok();
+    let exchanged = vault.exchange(&refreshed, &[]).await.ok();
+    for tokens in [first, refreshed, exchanged] {
+        assert_eq!(pair.outcome(&tokens).await, TOO_OLD);
     }
 }
 
