@@ -165,7 +165,10 @@ impl OpenedLink<'_> {
         let password = Secret::new(params.get("new_password").unwrap_or_default());
         let problem = match name.and_then(|name| check_personal_name(name).err()) {
             Some(_) => Some(cx.say("email-bad-name")),
-            None => password::problem(cx, self.req, AccountLink::PATH, &password, &self.user, name).await?,
+            None => {
+                password::problem(cx, self.req, AccountLink::PATH, &password, &self.user, name)
+                    .await?
+            }
         };
         if problem.is_some() {
             return Ok(self.password_page(name, problem));

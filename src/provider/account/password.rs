@@ -78,8 +78,11 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     }
     let password = Secret::new(account.params.get("new_password").unwrap_or_default());
     let is_posted = account.command().is_some();
-    let problem =
-        if is_posted { problem(cx, &account.req, PASSWORD_PATH, &password, account.user(), None).await? } else { None };
+    let problem = if is_posted {
+        problem(cx, &account.req, PASSWORD_PATH, &password, account.user(), None).await?
+    } else {
+        None
+    };
     if !is_posted || problem.is_some() {
         let page = PasswordPage {
             frame: cx.frame(),

@@ -41,6 +41,9 @@ async fn each_way_ends_the_tenants_sign_ins_and_grants_at_once_and_nothing_else(
             assert_eq!(app.refresh(&tokens, &[]).await.outcome(), "400 invalid_grant");
             assert_eq!(app.redeem(code.text("code"), &[]).await.outcome(), "400 invalid_grant");
             app.site.userinfo_for(&tokens).await.assert_status(401);
+            for kind in ["access_token", "refresh_token"] {
+                assert_eq!(app.introspect(tokens.text(kind)).await.ok()["active"], false);
+            }
         }
         assert!(
             api.items("GET sessions").await.is_empty() && api.items("GET grants").await.is_empty()

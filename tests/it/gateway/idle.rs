@@ -39,8 +39,13 @@ async fn signing_everybody_out_reaches_the_gateways_before_the_job_does() {
     pair.tick().await;
     pair.tick().await;
     for (tokens, expected) in
-        [(earlier, REVOKED), (same_second, REVOKED), (own, "200"), (later, "200")]
+        [(earlier, REVOKED), (same_second, REVOKED), (own, "200"), (later.clone(), "200")]
     {
         assert_eq!(pair.outcome(&tokens).await, expected);
     }
+
+    pair.pass(1).await;
+    assert!(api.call("POST sign-out-everybody").await.status < 300);
+    pair.alone.tick().await.unwrap();
+    assert_eq!(pair.alone.outcome(later.text("access_token")).await, REVOKED, "the second time");
 }

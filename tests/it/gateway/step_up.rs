@@ -53,7 +53,8 @@ async fn it_holds_for_a_proxy_that_asks_a_bound_token_and_a_token_beside_a_key()
         let assert_judged = |reply: Reply, scheme: &str| {
             let challenge = reply.assert_status(status).header("www-authenticate");
             let opening = format!(r#"{scheme} error="insufficient_user_authentication""#);
-            let is_sound = challenge.starts_with(&opening) && challenge.ends_with(r#"acr_values="2""#);
+            let is_sound =
+                challenge.starts_with(&opening) && challenge.ends_with(r#"acr_values="2""#);
             assert_eq!(is_sound, status == 401, "{challenge}");
         };
         let plain = token(json!({"acr": acr}));
@@ -76,7 +77,9 @@ async fn no_hop_leads_around_it_and_a_version_that_does_is_warned_of() {
     let mut rig = Rig::stopped().await;
     rig.configure(&demand("acr_values = ['2']"));
     let open = json!({"path": "^/open/", "method_actions": {"GET": {"action": "no_action"}}});
-    rig.api(&with_paths(json!({"ignored": [open], "url_rewrites": [rewrite("open", "tyk://self/$1")]})));
+    rig.api(&with_paths(
+        json!({"ignored": [open], "url_rewrites": [rewrite("open", "tyk://self/$1")]}),
+    ));
     let proxy = json!({"listen_path": "/stock/", "target_url": "tyk://orders"});
     rig.write("apps/stock.json", &classic(json!({"api_id": "stock", "proxy": proxy})));
     rig.policies(json!({"all": policy(json!({}))}));
@@ -126,7 +129,9 @@ async fn a_demand_that_cannot_be_held_to_fails_the_load() {
 
 #[tokio::test]
 async fn neither_a_refresh_nor_an_exchange_makes_a_login_newer() {
-    let grants = format!("grant_types = ['authorization_code', 'implicit', 'refresh_token', {EXCHANGE_GRANT:?}]");
+    let grants = format!(
+        "grant_types = ['authorization_code', 'implicit', 'refresh_token', {EXCHANGE_GRANT:?}]"
+    );
     let toml = client("vault", &format!("access_token_format = 'opaque'\n{grants}"));
     let pair = Pair::serving(&toml, &demand("max_age = '2m'"), for_provider).await;
     let vault = pair.postern.app("vault");

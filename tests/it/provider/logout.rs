@@ -171,7 +171,7 @@ async fn the_session_frame_says_unchanged_until_the_login_ends_in_any_way() {
     assert_contains(frame.header("content-security-policy"), "frame-ancestors *");
     assert_eq!(frame.header("x-frame-options"), "");
     let status = frame.tags("html")[0].text("data-status").to_owned();
-    for ending in ["logout", "another person", "expiry", "disabling"] {
+    for ending in ["logout", "another person", "expiry", "idleness", "everybody", "disabling"] {
         let (mut browser, tokens) = wiki.signed_in_browser().await;
         let answer = browser.open(&wiki.url(&[])).await.granted();
         let sound = [
@@ -198,6 +198,8 @@ async fn the_session_frame_says_unchanged_until_the_login_ends_in_any_way() {
                 drop(wiki.sign_in_with(&mut browser, "bob", &[("prompt", "login")]).await)
             }
             "expiry" => postern.pass(12 * HOUR).await,
+            "idleness" => postern.pass(2 * HOUR).await,
+            "everybody" => drop(postern.run("user sign-out-everybody --yes").await.ok().to_owned()),
             _ => drop(postern.run("user disable alice").await),
         }
         assert_eq!(ask(&browser, &[]).await.body, "changed", "{ending}");

@@ -70,6 +70,34 @@ async fn what_is_unticked_is_not_granted_nor_asked_for_again_until_the_app_insis
 }
 
 #[tokio::test]
+async fn an_unticked_scope_reaches_no_front_channel_token_and_no_exchange() {
+    let grants = format!("grant_types = ['authorization_code', 'implicit', {EXCHANGE_GRANT:?}]");
+    let toml = client("wiki", &format!("{grants}\naccess_token_claims = ['email']"));
+    let postern = Postern::start(&toml).await;
+    let wiki = postern.app("wiki");
+    let claims = r#"{"id_token": {"email": {"essential": true}}, "userinfo": {"email": null}}"#;
+    let request =
+        |kind| [("scope", "openid email phone"), ("claims", claims), ("response_type", kind)];
+    let (mut browser, page) = asked(&wiki, &request("id_token")).await;
+    let lone = allow_only(&mut browser, &page, &["phone"]).await.granted();
+    let lone = jwt::claims(lone.text("id_token"));
+    assert!(lone.has("phone_number") && !lone.has("email"), "{lone}");
+
+    let front = browser.open(&wiki.url(&request("id_token token"))).await.granted();
+    assert_eq!(front["scope"], "openid phone");
+    let exchanged = wiki.exchange(&front, &[]).await.ok();
+    assert!(!jwt::claims(front.text("id_token")).has("email"));
+    for tokens in [&front, &exchanged] {
+        assert!(!access_claims(tokens).has("email"));
+        assert!(!postern.userinfo_for(tokens).await.ok().has("email"));
+    }
+    wiki.exchange(&front, &[("scope", "openid email")]).await.assert_error(400, "invalid_scope");
+    // Asked for alone, it has no checkbox, so the person is asked again.
+    let alone = browser.open(&wiki.url(&[("scope", "email"), ("prompt", "none")])).await;
+    assert_eq!(alone.error(), "consent_required");
+}
+
+#[tokio::test]
 async fn a_required_scope_stays_and_something_must_be_left() {
     let toml =
         client("own", "skip_consent = true") + "[[scopes]]\nname = 'orders:read'\nrequired = true";
