@@ -220,6 +220,8 @@ async fn recovery_codes_are_replaced_only_after_a_question_and_a_recent_login() 
 async fn a_passkey_has_a_name_that_only_its_owner_changes_and_that_stays_text() {
     let postern = Postern::start("").await;
     let (passkey, mut browser) = passkey_of(&postern, "alice").await;
+    // Passkeys are listed by age, so this one stays the first.
+    postern.pass(1).await;
     let page = press(&mut browser, SECURITY, "add-passkey").await;
     assert_eq!(page.element("passkey-name").unwrap()["value"], "Unknown browser (2)");
     let too_long = "x".repeat(65);
