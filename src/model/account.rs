@@ -55,6 +55,13 @@ pub enum LinkPurpose {
     SignUp,
 }
 
+/// What has become of an invitation that was neither accepted nor taken back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Invitation {
+    Open { until: Timestamp },
+    Expired,
+}
+
 /// One of the upstream accounts that a person signs in with.
 #[derive(Clone, Debug)]
 pub struct UserLink {
@@ -115,7 +122,13 @@ impl AccountLink {
 
     /// Whether the account is still as it was when the link was made.
     pub fn is_valid_for(&self, user: &User) -> bool {
-        user.is_active() && user.is_self_managed() && self.stamp == Some(user.stamp())
+        // The stamp has the address, but not whether it still counts as verified.
+        let is_reset = matches!(self.purpose, LinkPurpose::Reset | LinkPurpose::ResetByOperator);
+        let reset_address = self.email.as_deref().filter(|_| is_reset);
+        user.is_active()
+            && user.is_self_managed()
+            && self.stamp == Some(user.stamp())
+            && reset_address.is_none_or(|address| user.has_verified_email(address))
     }
 }
 

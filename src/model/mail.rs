@@ -46,7 +46,6 @@ pub struct Asker {
 #[serde(rename_all = "snake_case")]
 pub enum SecurityNotice {
     EmailChanged,
-    UsernameChanged,
     PasswordChanged,
     AppAdded,
     AppReplaced,

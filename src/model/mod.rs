@@ -25,7 +25,8 @@ mod user;
 
 pub use access::{AccessDenial, AccessPolicy};
 pub use account::{
-    AccountLink, AccountSettings, LinkPurpose, LinkSeries, UserLink, check_personal_name,
+    AccountLink, AccountSettings, Invitation, LinkPurpose, LinkSeries, UserLink,
+    check_personal_name,
 };
 pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use audit::{Event, RecordedEvent};

@@ -13,10 +13,6 @@ pub(super) enum Change<'a> {
     ProfileSaved(&'a User),
     EmailAsked,
     EmailCancelled,
-    /// Their user name was an address that somebody else has now proved to have.
-    Renamed {
-        from: &'a str,
-    },
     EmailVerified,
     EmailChanged(&'a User),
     PasswordChanged,
@@ -96,7 +92,6 @@ pub(super) async fn record(
         Change::ProfileSaved(after) | Change::EmailChanged(after) => {
             event.changing(&user.claims, &after.claims)
         }
-        Change::Renamed { from } => event.with("renamed_from", from),
         Change::Linked(upstream) | Change::Unlinked(upstream) => event.with("upstream", upstream),
         Change::ConsentNarrowed { client, scope } => {
             event.with("client", client).with("scope", scope)
@@ -130,7 +125,6 @@ impl Change<'_> {
             Self::ProfileSaved(_) => EventKind::ProfileChanged,
             Self::EmailAsked => EventKind::EmailRequested,
             Self::EmailCancelled => EventKind::EmailCancelled,
-            Self::Renamed { .. } => EventKind::UserChanged,
             Self::EmailVerified => EventKind::EmailVerified,
             Self::EmailChanged(_) => EventKind::EmailChanged,
             Self::PasswordChanged => EventKind::PasswordChanged,
@@ -154,7 +148,6 @@ impl Change<'_> {
     fn security_notice(self) -> Option<SecurityNotice> {
         Some(match self {
             Self::EmailChanged(_) => SecurityNotice::EmailChanged,
-            Self::Renamed { .. } => SecurityNotice::UsernameChanged,
             Self::PasswordChanged | Self::PasswordReset => SecurityNotice::PasswordChanged,
             Self::AppAdded => SecurityNotice::AppAdded,
             Self::AppReplaced => SecurityNotice::AppReplaced,

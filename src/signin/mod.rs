@@ -17,7 +17,7 @@ mod totp;
 
 pub use activity::note_activity;
 pub use addresses::{
-    AddressClaim, account_for_login, address_holder, claim_address, is_address_free, login_names,
+    account_for_login, address_holder, claim_address, is_address_free, login_names,
 };
 pub use codes::{
     CodeCheck, RecoveryCodes, check_code, confirm_recovery_codes, reset_recovery_codes,

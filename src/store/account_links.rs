@@ -152,10 +152,10 @@ impl Tx {
         &mut self,
         link: &AccountLink,
         issuer: &Issuer,
-        now: Timestamp,
+        expires_at: Timestamp,
     ) -> Result<Secret> {
         let token = random::token();
-        self.add_ticket(Digest::of(&token), link, now + link.purpose.lifetime()).await?;
+        self.add_ticket(Digest::of(&token), link, expires_at).await?;
         Ok(Secret::new(format!("{}?token={token}", issuer.url(AccountLink::PATH))))
     }
 }

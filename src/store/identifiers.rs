@@ -1,4 +1,4 @@
-//! The index of the names and verified addresses in users' claims.
+//! The index of the names and verified addresses in users' claims, and of the addresses of those who have no password yet.
 
 use std::collections::HashMap;
 
@@ -29,7 +29,7 @@ impl Tx {
     pub(super) async fn index_identifiers(&mut self, user: &User) -> Result<()> {
         let sql = "DELETE FROM user_identifiers WHERE tenant_id = $1 AND user_id = $2";
         self.run(self.tenant_query(sql).bind(&user.id)).await?;
-        for key in stated_keys(&user.claims) {
+        for key in index_keys(user) {
             let sql =
                 "INSERT INTO user_identifiers (tenant_id, digest, user_id) VALUES ($1, $2, $3)";
             self.run(self.tenant_query(sql).bind(key).bind(&user.id)).await?;
@@ -38,10 +38,24 @@ impl Tx {
     }
 }
 
-/// Part of the migration that adds the index: SQL cannot bring text into canonical form.
-pub(super) async fn index_every_user(sql: &mut Transaction) -> Result<()> {
+pub(super) async fn index_stated_identifiers(sql: &mut Transaction) -> Result<()> {
     let next = "SELECT tenant_id, id, claims FROM visible_users WHERE (tenant_id, id) > ($1, $2)
                 ORDER BY tenant_id, id LIMIT $3";
+    index_users(sql, next, stated_keys).await
+}
+
+pub(super) async fn index_awaiting_addresses(sql: &mut Transaction) -> Result<()> {
+    let next = "SELECT tenant_id, id, claims FROM visible_users WHERE (tenant_id, id) > ($1, $2)
+                AND origin = 'added' AND password_hash IS NULL ORDER BY tenant_id, id LIMIT $3";
+    index_users(sql, next, awaiting_keys).await
+}
+
+/// Part of the migrations that add to the index: SQL cannot make its keys. `next` reads the next batch of users.
+async fn index_users(
+    sql: &mut Transaction,
+    next: &'static str,
+    keys_of: fn(&Claims) -> Vec<Digest>,
+) -> Result<()> {
     let mut tenant = String::new();
     let mut id = String::new();
     loop {
@@ -54,7 +68,7 @@ pub(super) async fn index_every_user(sql: &mut Transaction) -> Result<()> {
         for user in &users {
             tenant = user.get("tenant_id")?;
             id = user.get("id")?;
-            let keys = stated_keys(&json(user, "claims")?);
+            let keys = keys_of(&json(user, "claims")?);
             rows.extend(keys.into_iter().map(|key| (tenant.clone(), key, id.clone())));
         }
         if rows.is_empty() {
@@ -74,7 +88,24 @@ pub(super) async fn index_every_user(sql: &mut Transaction) -> Result<()> {
     }
 }
 
-pub(super) fn stated_keys(claims: &Claims) -> Vec<Digest> {
+pub(super) fn index_keys(user: &User) -> Vec<Digest> {
+    let mut keys = stated_keys(&user.claims);
+    if user.is_self_managed() && !user.has_own_login() {
+        keys.extend(awaiting_keys(&user.claims));
+    }
+    keys
+}
+
+/// It differs from the key of a verified address, since nobody has proved this one.
+pub(super) fn awaiting_key(address: &str) -> Digest {
+    Digest::of_parts(&["awaiting a password", &address.to_ascii_lowercase()])
+}
+
+fn awaiting_keys(claims: &Claims) -> Vec<Digest> {
+    claims.get("email").and_then(|email| email.as_str()).map(awaiting_key).into_iter().collect()
+}
+
+fn stated_keys(claims: &Claims) -> Vec<Digest> {
     let stated = Identifier::ALL.into_iter().filter_map(|it| it.claim_value(claims));
     let mut keys: Vec<Digest> = stated.map(Identifier::key).collect();
     keys.dedup();

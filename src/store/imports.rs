@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::columns::{origin_name, to_json};
-use super::identifiers::stated_keys;
+use super::identifiers::index_keys;
 use super::users::{indexed_groups, user_search_text};
 use super::{Db, Query, Result, Store, Tx};
 use crate::base::{Digest, Seconds, Secret, Timestamp};
@@ -152,7 +152,7 @@ impl Tx {
         .await?;
         let identifiers: Vec<(&User, Digest)> = users
             .iter()
-            .flat_map(|(user, _)| stated_keys(&user.claims).into_iter().map(move |key| (user, key)))
+            .flat_map(|(user, _)| index_keys(user).into_iter().map(move |key| (user, key)))
             .collect();
         self.insert_all(
             "user_identifiers",

@@ -37,6 +37,7 @@ mod schema;
 mod scopes;
 mod sessions;
 mod sign_outs;
+mod sign_ups;
 mod sql;
 mod tables;
 mod tickets;

@@ -107,6 +107,7 @@ const TABLES: &[Table] = &[
         .created_in(2),
     table("revocation_counter", Keep, Never).created_in(2),
     table("user_identifiers", Keep, Never).created_in(3),
+    table("sign_ups", Keep, Never).created_in(10),
     // Sending mail again would make new links to reset passwords.
     table("outbox", KeepOnly("kind = 'logout'"), expires(BY_ID))
         .sealed("sealed_payload", outbox::PAYLOAD, BY_ID)

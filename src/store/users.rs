@@ -19,12 +19,10 @@ macro_rules! select_users {
     };
 }
 
-pub(super) use select_users;
-
 const INDEXED_CHARS: usize = 400;
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
-const BY_IDENTIFIER: &str = select_users!(
+pub(super) const BY_IDENTIFIER: &str = select_users!(
     "AND id IN (SELECT user_id FROM user_identifiers WHERE tenant_id = $1 AND digest = $2)"
 );
 const DECLARED: &str =

@@ -125,8 +125,8 @@ impl Permit<'_> {
             _ => None,
         };
         tx.supersede_links(&link, now).await?;
-        let url = tx.add_account_link(&link, &self.provider.issuer, now).await?;
         let expires_at = now + link.purpose.lifetime();
+        let url = tx.add_account_link(&link, &self.provider.issuer, expires_at).await?;
 
         if mailed_to.is_some() {
             tx.queue_mail(&Mail::Link(AccountLink { email: mailed_to.clone(), ..link }), now)

@@ -6,7 +6,7 @@ use http::StatusCode;
 use super::context::AccountContext;
 use super::mail::{NO_ADDRESS, TOO_OFTEN};
 use super::{EMAIL_PATH, PROFILE_PATH};
-use crate::model::{AccountLink, LinkPurpose, LinkSeries, Mail, username_key};
+use crate::model::{AccountLink, LinkPurpose, LinkSeries, Mail};
 use crate::net::is_email_address;
 use crate::oauth::OAuthError;
 use crate::provider::account_change::Change;
@@ -20,7 +20,7 @@ struct EmailPage<'a> {
     frame: Frame<'a>,
     email: &'a str,
     form: Form,
-    /// Whether the present address is also the user name, which then changes with it.
+    /// Whether the present address is also the user name, and that changes with it.
     is_username: bool,
     problem: Option<String>,
     back: &'a str,
@@ -41,12 +41,13 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
         return Ok(login);
     }
     let present = user.text_claim("email").unwrap_or_default();
+    let is_username = cx.db().name_follows_address(user).await?;
     let show = |status, email: &str, problem: Option<&str>| {
         let page = EmailPage {
             frame: cx.frame(),
             email,
             form: account.form(""),
-            is_username: username_key(present) == username_key(&user.username),
+            is_username,
             problem: problem.map(|problem| cx.say(problem)),
             back: PROFILE_PATH,
         };

@@ -4,7 +4,10 @@ use super::FORGOT_PATH;
 use super::mail_text::{self, MailText, MailedLink};
 use super::mailed_link::{ADDRESS_HINT, HINT, SIGN_UP_HINT};
 use super::way_back::with_app;
-use crate::model::{AccountLink, Asker, Event, EventKind, LinkPurpose, Mail, User, redirect};
+use crate::base::Timestamp;
+use crate::model::{
+    AccountLink, Asker, Event, EventKind, Invitation, LinkPurpose, Mail, User, redirect,
+};
 use crate::net::is_email_address;
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -60,19 +63,30 @@ async fn password_links(
 ) -> Result<Vec<MailText>, OAuthError> {
     users.retain(can_be_reset);
     let mut mails: Vec<(&str, LinkPurpose, &User, Vec<MailedLink>)> = Vec::new();
+    let mut expired = Vec::new();
     for user in users.iter().take(MOST_ACCOUNTS) {
-        let (purpose, to) = if cx.db().is_invited(user, cx.now()).await? {
-            (LinkPurpose::Invitation, user.text_claim("email"))
-        } else {
+        let invited_at = user.text_claim("email").filter(|to| is_email_address(to));
+        let invitation = cx.db().invitation(user, cx.now()).await?;
+        let (purpose, to, until) = match (invitation, invited_at, user.verified_email()) {
+            // Only an administrator gives an invitation more time, or whoever has the mailbox could keep it for ever.
+            (Some(Invitation::Open { until }), Some(to), _) => {
+                (LinkPurpose::Invitation, to, Some(until))
+            }
+            (_, _, Some(to)) => (LinkPurpose::Reset, to, None),
+            (Some(Invitation::Expired), Some(to), None) => {
+                expired.push(mail_text::invitation_expired(
+                    cx,
+                    language(cx, Some(user), asker),
+                    to,
+                ));
+                continue;
+            }
             // An address that nobody has proved may be a stranger's.
-            (LinkPurpose::Reset, user.verified_email())
+            _ => continue,
         };
-        // A link that cannot be mailed must not end the one that was handed over.
-        let Some(to) = to.filter(|to| purpose == LinkPurpose::Reset || is_email_address(to)) else {
-            continue;
-        };
-        let Some(link) = replace_link(cx, user, purpose, to, asker).await? else { continue };
-        match mails.iter_mut().find(|mail| mail.0.eq_ignore_ascii_case(to) && mail.1 == purpose) {
+        let Some(link) = replace_link(cx, user, purpose, to, until, asker).await? else { continue };
+        // Another letter case may be another mailbox (RFC 5321 §2.4).
+        match mails.iter_mut().find(|mail| mail.0 == to && mail.1 == purpose) {
             Some((.., links)) => links.push(link),
             None => mails.push((to, purpose, user, vec![link])),
         }
@@ -80,7 +94,9 @@ async fn password_links(
     let write = |(to, purpose, user, links): (&str, LinkPurpose, &User, Vec<MailedLink>)| {
         mail_text::with_links(cx, language(cx, Some(user), asker), to, purpose, &links)
     };
-    Ok(mails.into_iter().map(write).collect())
+    // It names no account, so it would only confuse someone who also gets a link.
+    expired.truncate(usize::from(mails.is_empty()));
+    Ok(mails.into_iter().map(write).chain(expired).collect())
 }
 
 async fn sign_up(cx: &Cx, email: String, asker: &Asker) -> Result<Vec<MailText>, OAuthError> {
@@ -88,7 +104,7 @@ async fn sign_up(cx: &Cx, email: String, asker: &Asker) -> Result<Vec<MailText>,
     let mut invited = Vec::new();
     let mut owners = Vec::new();
     for user in users.into_iter().take(MOST_ACCOUNTS) {
-        if cx.db().is_invited(&user, cx.now()).await? {
+        if cx.db().invitation(&user, cx.now()).await?.is_some() {
             invited.push(user);
         } else if user.verified_email().is_some() {
             owners.push(user);
@@ -114,9 +130,10 @@ async fn sign_up(cx: &Cx, email: String, asker: &Asker) -> Result<Vec<MailText>,
         email: Some(email.clone()),
         serial: None,
     };
-    let url = tx.add_account_link(&link, cx.issuer(), cx.now()).await?;
+    let url = tx.add_account_link(&link, cx.issuer(), cx.now() + purpose.lifetime()).await?;
     tx.commit().await?;
-    let link = MailedLink { username: email.clone(), url: full_url(url.expose(), purpose, asker) };
+    let url = full_url(url.expose(), purpose, asker);
+    let link = MailedLink { username: email.clone(), url, until: None };
     Ok(vec![mail_text::with_links(cx, language, &email, purpose, &[link])])
 }
 
@@ -126,6 +143,7 @@ async fn replace_link(
     user: &User,
     purpose: LinkPurpose,
     to: &str,
+    until: Option<Timestamp>,
     asker: &Asker,
 ) -> Result<Option<MailedLink>, OAuthError> {
     let link = AccountLink::new(purpose, user, Some(to));
@@ -135,14 +153,15 @@ async fn replace_link(
         return Ok(None);
     }
     tx.supersede_links(&link, cx.now()).await?;
-    let url = tx.add_account_link(&link, cx.issuer(), cx.now()).await?;
+    let expires_at = until.unwrap_or(cx.now() + purpose.lifetime());
+    let url = tx.add_account_link(&link, cx.issuer(), expires_at).await?;
     if purpose == LinkPurpose::Invitation {
         let event = Event::new(EventKind::InvitationResent).by("login page").about_user(user);
         tx.audit(event.with("mailed_to", to), cx.now()).await?;
     }
     tx.commit().await?;
     let url = full_url(url.expose(), purpose, asker);
-    Ok(Some(MailedLink { username: user.username.clone(), url }))
+    Ok(Some(MailedLink { username: user.username.clone(), url, until }))
 }
 
 /// For a link that ended the earlier ones when it was queued.
@@ -162,11 +181,11 @@ async fn queued_link(
     if link.purpose == LinkPurpose::Verification {
         tx.supersede_links(link, cx.now()).await?;
     }
-    let url = tx.add_account_link(link, cx.issuer(), cx.now()).await?;
+    let url = tx.add_account_link(link, cx.issuer(), cx.now() + link.purpose.lifetime()).await?;
     tx.commit().await?;
     let language = cx.mail_language(asked_in.is_none().then_some(&user), asked_in);
     let url = full_url(url.expose(), link.purpose, &Asker::default());
-    let links = [MailedLink { username: user.username, url }];
+    let links = [MailedLink { username: user.username, url, until: None }];
     Ok(vec![mail_text::with_links(cx, language, to, link.purpose, &links)])
 }
 

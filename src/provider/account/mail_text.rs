@@ -1,7 +1,7 @@
 //! The words of each mail.
 
 use self::Paragraph::{Link, Words};
-use crate::base::{Text, ToText};
+use crate::base::{Text, Timestamp, ToText};
 use crate::model::{LinkPurpose, SecurityNotice};
 use crate::provider::Cx;
 use crate::web::language::Language;
@@ -30,6 +30,8 @@ impl MailText {
 pub(super) struct MailedLink {
     pub username: String,
     pub url: String,
+    /// For an invitation that is sent again, which has less than the usual time left.
+    pub until: Option<Timestamp>,
 }
 
 /// There are several links where accounts share the address.
@@ -55,12 +57,22 @@ pub(super) fn with_links(
     if links.len() > 1 {
         paragraphs.push(Words(language.say(at_site(cx, "mail-several-accounts"))));
     }
-    for MailedLink { username, url } in links {
-        paragraphs.push(Words(language.say(at_site(cx, lead).arg("username", username))));
+    for MailedLink { username, url, until } in links {
+        let lead = match *until {
+            Some(until) => at_site(cx, "mail-invitation-again").arg("until", until),
+            None => at_site(cx, lead),
+        };
+        paragraphs.push(Words(language.say(lead.arg("username", username))));
         paragraphs.push(Link(url.clone()));
     }
     paragraphs.extend(closing.map(|closing| Words(language.say(closing))));
     let topic = language.say(topic);
+    compose(cx, language, to, &topic, paragraphs)
+}
+
+pub(super) fn invitation_expired(cx: &Cx, language: Language, to: &str) -> MailText {
+    let paragraphs = vec![Words(language.say(at_site(cx, "mail-invitation-expired")))];
+    let topic = language.say("mail-invitation-expired-subject");
     compose(cx, language, to, &topic, paragraphs)
 }
 
@@ -108,7 +120,6 @@ pub(super) fn notice(
 pub(super) fn headline(notice: SecurityNotice) -> impl ToText {
     match notice {
         SecurityNotice::EmailChanged => "mail-notice-email-changed",
-        SecurityNotice::UsernameChanged => "mail-notice-username-changed",
         SecurityNotice::PasswordChanged => "mail-notice-password-changed",
         SecurityNotice::AppAdded => "mail-notice-app-added",
         SecurityNotice::AppReplaced => "mail-notice-app-replaced",

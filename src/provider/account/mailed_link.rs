@@ -18,7 +18,7 @@ use crate::provider::account_change::{Change, record};
 use crate::provider::form::{Browser, Form};
 use crate::provider::paths::{APP_PARAMETER, FORGOT_PATH, LOGOUT_PATH, SIGN_UP_PATH};
 use crate::provider::{Cx, HttpRequest, sign_in_for_own_page};
-use crate::signin::{self, AddressClaim, SignedIn};
+use crate::signin::{self, SignedIn};
 use crate::store::{Ticket, Tx};
 use crate::web::page::{self, Frame};
 use crate::web::respond::{Response, WithHeaders};
@@ -185,6 +185,9 @@ impl OpenedLink<'_> {
             return Ok(self.gone());
         }
         tx.save_user(&user).await?;
+        if is_sign_up {
+            tx.note_sign_up(&user.id).await?;
+        }
         // Not for a link that anyone can ask for: whoever reads the mail would get more guesses with each.
         if self.link.purpose == LinkPurpose::ResetByOperator {
             tx.clear_code_failures(&user.id).await?;
@@ -312,12 +315,8 @@ impl OpenedLink<'_> {
     /// Gives `user` the address that the link proves, if it proves one. False if another account has it.
     async fn claim_address(&self, tx: &mut Tx, user: &mut User) -> Result<bool, OAuthError> {
         let Some(email) = self.link.email.as_deref() else { return Ok(true) };
-        match signin::claim_address(tx, user, email, self.cx.now()).await? {
-            AddressClaim::Taken => return Ok(false),
-            AddressClaim::Released { holder, old_name } => {
-                record(self.cx, self.req, tx, &holder, Change::Renamed { from: &old_name }).await?;
-            }
-            AddressClaim::Free => {}
+        if !signin::claim_address(tx, user, email, self.cx.now()).await? {
+            return Ok(false);
         }
         signin::withhold_identifiers(tx, user).await?;
         Ok(user.verified_email().is_some())

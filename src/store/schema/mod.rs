@@ -20,6 +20,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("sessions", include_str!("../../../migrations/0007_sessions.sql")),
     ("unsaved recovery codes", include_str!("../../../migrations/0008_unsaved_recovery_codes.sql")),
     ("app sessions by client", include_str!("../../../migrations/0009_app_sessions_by_client.sql")),
+    ("sign-ups", include_str!("../../../migrations/0010_sign_ups.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;
@@ -84,9 +85,10 @@ pub(super) async fn migrate_to(sql: &mut Transaction, wanted: i64) -> Result<()>
 /// The part of a migration that SQL cannot do. It runs after the migration's script.
 async fn convert_rows(sql: &mut Transaction, version: i64) -> Result<()> {
     match version {
-        3 => identifiers::index_every_user(sql).await,
+        3 => identifiers::index_stated_identifiers(sql).await,
         4 => passkeys::convert_all(sql).await,
         5 => api_keys::begin_epoch(sql).await,
+        10 => identifiers::index_awaiting_addresses(sql).await,
         _ => Ok(()),
     }
 }

@@ -94,6 +94,7 @@ async fn a_sign_up_address_stops_being_a_name_when_it_is_changed() {
     sign_up(&postern, &smtp, old).await;
     let before = subject(&postern, old).await;
     let mut browser = signed_in(&postern, old).await;
+    assert_contains(&browser.open("/account/email").await.body, "also your user name");
     ask_change(&postern, &mut browser, NEW).await;
     let page = browser.open(&smtp.only_letter_to(NEW).link()).await;
     assert_contains(&browser.allow(&page).await.body, "no longer signs you in");
@@ -106,23 +107,46 @@ async fn a_sign_up_address_stops_being_a_name_when_it_is_changed() {
 }
 
 #[tokio::test]
-async fn a_user_name_gives_way_to_the_owner_of_that_address_if_it_has_another() {
+async fn a_name_that_an_operator_relies_on_stays_and_goes_to_nobody_else() {
     let (postern, smtp) = start(SIGN_UP).await;
-    let (old, only) = ("dana@example.com", "erin@example.com");
-    add(&postern, &format!("{old} --email {NEW} --email-verified")).await;
-    add(&postern, only).await;
-    let dana = subject(&postern, old).await;
-    ask_reset(&postern, old).await;
-    smtp.only_letter_to(NEW);
+    let (added, administrator) = ("dana@example.com", "erin@example.com");
+    add(&postern, &format!("{added} --email {added} --email-verified")).await;
+    sign_up(&postern, &smtp, administrator).await;
+    postern.run(&format!("admin add {administrator}")).await.ok();
+    let mut next_owner = signed_in(&postern, "carol").await;
+    for old in [added, administrator] {
+        let (new, before) = (format!("new.{old}"), subject(&postern, old).await);
+        let mut browser = signed_in(&postern, old).await;
+        assert!(!browser.open("/account/email").await.body.contains("also your user name"));
+        ask_change(&postern, &mut browser, &new).await;
+        let page = browser.open(&smtp.only_letter_to(&new).link()).await;
+        browser.allow(&page).await.assert_notice(200);
+        postern.tick().await;
+        smtp.take();
+        ask_reset(&postern, old).await;
+        smtp.only_letter_to(&new);
 
-    sign_up(&postern, &smtp, old).await;
-    postern.tick().await;
-    assert_contains(&smtp.only_letter_to(NEW).text, "Your user name was changed");
-    assert_eq!(subject(&postern, NEW).await, dana);
-    assert_ne!(subject(&postern, old).await, dana);
+        // Whoever has the old mailbox now gets neither the account nor the name by which apps know it.
+        ask_sign_up(&postern, old).await;
+        let text = smtp.only_letter_to(old).text;
+        assert!(text.contains("ask your administrator") && !text.contains("token="), "{text}");
+        ask_change(&postern, &mut next_owner, old).await;
+        let page = next_owner.open(&smtp.only_letter_to(old).link()).await;
+        next_owner.allow(&page).await.assert_notice(409);
+        assert_eq!(subject(&postern, old).await, before);
+        assert_eq!(subject(&postern, &new).await, before);
+    }
+}
 
-    ask_sign_up(&postern, only).await;
-    assert_contains(&smtp.only_letter_to(only).text, "ask your administrator");
+#[tokio::test]
+async fn a_reset_link_ends_when_its_address_no_longer_counts_as_verified() {
+    let (postern, smtp) = start("").await;
+    ask_reset(&postern, "carol").await;
+    let link = smtp.only_letter_to(CAROL).link();
+    let unverify =
+        "UPDATE users SET claims = REPLACE(claims, 'true', 'false') WHERE username = 'carol'";
+    postern.home.database.execute(unverify).await;
+    postern.browser().open(&link).await.assert_notice(410);
 }
 
 #[tokio::test]

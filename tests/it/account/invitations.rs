@@ -21,16 +21,12 @@ async fn an_invited_person_gets_a_new_link_by_any_way_that_they_try() {
         run.assert_failed("invitation again");
     }
 
-    for way in ["name", "address", "sign-up", "administrator", "after it has expired"] {
+    for way in ["name", "address", "sign-up", "administrator"] {
         match way {
             "name" => drop(ask_reset(&postern, "dana").await),
             "address" => drop(ask_reset(&postern, "Dana@Example.com").await),
             "sign-up" => drop(ask_sign_up(&postern, DANA).await),
-            "administrator" => drop(link_from(&postern, "reinvite dana").await),
-            _ => {
-                postern.pass(30 * DAY).await;
-                ask_reset(&postern, DANA).await;
-            }
+            _ => drop(link_from(&postern, "reinvite dana").await),
         }
         postern.catch_up().await;
         let letter = smtp.only_letter_to(DANA);
@@ -39,11 +35,41 @@ async fn an_invited_person_gets_a_new_link_by_any_way_that_they_try() {
         older = letter.link();
         postern.browser().open(&older).await.assert_status(200);
     }
-    assert_eq!(audited(&postern, "invitation.resent").await, 5);
+    assert_eq!(audited(&postern, "invitation.resent").await, 4);
     choose_password(&postern, &older, NEW_PASSWORD).await.assert_notice(200);
     assert!(takes_password(&postern, DANA, NEW_PASSWORD).await);
     assert_eq!(postern.home.database.count("users").await, 4);
     postern.run("user reinvite dana").await.assert_failed("already has a password");
+}
+
+#[tokio::test]
+async fn only_an_administrator_gives_an_invitation_more_time() {
+    let (postern, smtp) = start(SIGN_UP).await;
+    link_from(&postern, &format!("invite dana --email {DANA} --group staff")).await;
+    postern.catch_up().await;
+    smtp.take();
+    postern.pass(6 * DAY).await;
+    ask_reset(&postern, DANA).await;
+    let letter = smtp.only_letter_to(DANA);
+    assert_contains(&letter.text, "Choose your password here, before");
+    postern.pass(23 * HOUR).await;
+    postern.browser().open(&letter.link()).await.assert_status(200);
+    postern.pass(2 * HOUR).await;
+    postern.browser().open(&letter.link()).await.assert_notice(410);
+
+    let assert_told_to_ask = || {
+        let text = smtp.only_letter_to(DANA).text;
+        assert!(text.contains("Ask your administrator") && !text.contains("token="), "{text}");
+    };
+    ask_reset(&postern, "dana").await;
+    assert_told_to_ask();
+    ask_sign_up(&postern, DANA).await;
+    assert_told_to_ask();
+
+    link_from(&postern, "reinvite dana").await;
+    postern.catch_up().await;
+    let link = smtp.only_letter_to(DANA).link();
+    choose_password(&postern, &link, NEW_PASSWORD).await.assert_notice(200);
 }
 
 #[tokio::test]
