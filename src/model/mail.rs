@@ -63,17 +63,3 @@ pub enum SecurityNotice {
     FactorsRemovedByAdministrator,
     UnlinkedByAdministrator,
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn mail_that_earlier_releases_queued_still_opens() {
-        let open = |json| serde_json::from_str::<Mail>(json).unwrap();
-        assert!(matches!(open(r#"{"reset_asked":{"username":"a"}}"#), Mail::ResetAsked { .. }));
-        assert!(matches!(open(r#"{"sign_up_asked":{"email":"a@b"}}"#), Mail::SignUpAsked { .. }));
-        let notice = r#"{"notice":{"to":"a@b","username":"a","change":"A passkey was added"}}"#;
-        assert!(matches!(open(notice), Mail::Notice { change, .. } if change.contains("passkey")));
-    }
-}

@@ -1,4 +1,4 @@
-// Signing in by address, changing it, lost invitations and the way back to an app, in Chromium.
+// Signing in by address, changing it, shared addresses, lost invitations and the way back to an app, in Chromium.
 import { after, describe, test } from 'node:test';
 import { assertAccessible, launchBrowser, logIn, logInAndAllow, openPage } from './support/browser.mjs';
 import { command } from './support/operator.mjs';
@@ -6,12 +6,15 @@ import { ALICE, serve, startProvider } from './support/postern.mjs';
 import { startSmtp } from './support/smtp.mjs';
 
 const { password } = ALICE;
+const SHARED = 'office@example.com';
 const smtp = await startSmtp();
 const app = await serve((_, response) => response.end('The shop'));
 const redirect_uri = `${app.origin}/cb`;
 const provider = await startProvider({
   ...smtp.settings,
   accounts: { sign_up: true },
+  // Only a configuration, or an earlier release, can give two accounts one address.
+  users: ['fay', 'gus'].map((username) => ({ username, password, claims: { email: SHARED, email_verified: true } })),
   clients: [{ client_id: 'shop', client_name: 'Corner Shop', client_secret: 'x'.repeat(64), redirect_uris: [redirect_uri], client_uri: `${app.origin}/home` }],
 });
 const { issuer } = provider;
@@ -88,5 +91,36 @@ describe('email', { concurrency: true }, () => {
     await page.goto(fromShop);
     await logInAndAllow(page, { username: email, password });
     await page.waitForURL((url) => url.searchParams.has('code'));
+  });
+
+  test('a shared address signs nobody in, and no further account gets it', async (t) => {
+    const page = await openPage(t, browser);
+    await page.goto(`${issuer}/account/sign-up`);
+    await send(page, '#email', SHARED);
+    await expectText(page, 'Check your email');
+    await page.goto(await smtp.linkFor(SHARED, 'You already have an account'));
+    await logIn(page, { username: SHARED, password });
+    await expectText(page, 'don’t match');
+    await logIn(page, { username: 'fay', password });
+    await page.locator('#sign-out').waitFor();
+    await page.goto(`${issuer}/account/profile`);
+    await expectText(page, 'Another account has this address too');
+
+    await page.context().clearCookies();
+    await command(provider, 'user', 'invite', 'hal', '--email', 'hal@example.com');
+    await page.goto(await smtp.linkFor('hal@example.com', 'You are invited'));
+    await send(page, '#new_password', password);
+    await page.click('#next');
+    await logIn(page, { username: 'hal', password });
+    await page.locator('#sign-out').waitFor();
+    await page.goto(`${issuer}/account/email`);
+    await send(page, '#email', SHARED);
+    await expectText(page, 'Waiting for confirmation');
+    await page.goto(await smtp.linkFor(SHARED, 'Confirm this address'));
+    await page.click('#allow');
+    await expectText(page, 'belongs to another account here');
+    await assertAccessible(page);
+    await page.click('#next');
+    await expectText(page, 'hal@example.com');
   });
 });

@@ -18,6 +18,28 @@ const OLD_MAIL: (&str, &str) = (
     "01a24e6a4bfac26f8b408fab8945dc410b617f8d62896ce50fa8e77113b4dc31dfef99233f167baa569ae5199bceb0ca2b63bf8f32c593820da2dd2704fe9c19eda10d9a59",
 );
 
+/// The other kinds of mail that 786d195 queued, sealed likewise: each one's id, its hex, its recipient and words from it.
+const OTHER_OLD_MAILS: [(&str, &str, &str, &str); 3] = [
+    (
+        "notice",
+        "01a24e6a4b365502e481bc4daec0930774079904749f9e8398f728d868fa5d2c5b584f6667302f044113427c0a63f53ed21ffeba56f1fe807c688d54b1744cfd54836b420abaca4db1161ce7983bbc9f326d5921c746845caff328e84f1e8160ee26163cdd00cce645304c765eda27945fd01a8325cf9f90",
+        "grace@example.com",
+        "A passkey was added",
+    ),
+    (
+        "sign-up",
+        "01a24e6a4b5866cbf3d6647ec1cd9d4041a0bb3cbd0a8e27f8b1b68e700919bf7f35d5d2156fc2f9e4c52afd1ef5b21bb015415ac5f5288de7880e6d4c767c70a60f5c4c3b118a22ad6f3c37c14c",
+        "new@example.com",
+        "Finish your account",
+    ),
+    (
+        "link",
+        "01a24e6a4b1a412d9c232e5b9c34de174a2c8b0a07cc5bd12a24d4904d49617f64b549c2da4d4c9f4bf1d7832d1f5f64b8cd6ff8330ad685b917fcbca895819909ceaff2a3f5071331bd8d6b033209370b1118463c3b83b7c5b30adb6cdde5f304c082654e877c79f1b78436dbb6e2760709a97dc659169457451ecca831dbe5aa7fb0ed2e2ad9061f48c1058562fbbfe2bcf46a3680f6f037f414bc92b1236fc57ed330571ffd3d5681fbaeb832e801d62bba00c38ca2c519e36c0f65a5e3bed5b24a5a5dd206",
+        "carol@new.example",
+        "Confirm this address for carol",
+    ),
+];
+
 /// A stopped server with a release's files, at the time when they were recorded.
 struct Release {
     postern: Postern,
@@ -409,6 +431,50 @@ async fn the_token_and_link_of_a_user_whom_it_disabled_do_not_come_back() {
         postern.get("/admin/api/users").bearer(facts.text("admin_token")).await.assert_status(401);
         postern.browser().open(facts.text("invitation")).await.assert_notice(410);
     }
+}
+
+#[tokio::test]
+async fn its_queued_notices_sign_ups_and_links_are_mailed() {
+    let mut release = Release::on_its_own_database(&before_the_outbox()).await;
+    let now = release.postern.now();
+    for (id, sealed, ..) in OTHER_OLD_MAILS {
+        let row =
+            format!("'default', 'default', '{id}', x'{sealed}', 0, {}, {}", now + 10, now + 1000);
+        release
+            .postern
+            .home
+            .database
+            .execute(&format!("INSERT INTO outgoing_mail VALUES ({row})"))
+            .await;
+    }
+    let smtp = Smtp::start().await;
+    release.postern.configure(&format!(
+        "{}{}[accounts]\nsign_up = true\n",
+        release.toml,
+        smtp.table()
+    ));
+    release.postern.restart().await;
+    release.postern.pass(10).await;
+    let letters = smtp.take();
+    assert_eq!(letters.len(), OTHER_OLD_MAILS.len());
+    for (.., to, words) in OTHER_OLD_MAILS {
+        assert_contains(&letters.iter().find(|letter| letter.to == to).unwrap().text, words);
+    }
+}
+
+#[tokio::test]
+async fn its_invited_addresses_and_its_sign_ups_are_found() {
+    let mut release = Release::on_its_own_database(&before_the_outbox()).await;
+    // It recorded neither. The sign-up under frank's name was that of an earlier account.
+    let changes = r#"UPDATE users SET claims = '{"email":"Erin@example.com"}' WHERE username = 'erin';
+        UPDATE audit_events SET kind = 'user.signed_up' WHERE kind = 'user.added' AND subject IN ('grace', 'frank');
+        UPDATE audit_events SET at = at - 1000 WHERE subject = 'frank'"#;
+    release.postern.home.database.execute(changes).await;
+    let run = release.postern.home.run("user invite erin2 --email erin@example.com").await;
+    run.assert_failed("invitation again");
+    release.postern.restart().await;
+    let names = "SELECT username FROM users JOIN sign_ups ON user_id = id";
+    assert_eq!(release.postern.home.database.cells(names).await, [b"grace"]);
 }
 
 #[tokio::test]
