@@ -567,10 +567,7 @@ async fn a_refusal_by_a_claim_rule_or_a_quota_does_not_just_lead_back_to_itself(
     assert_contains(&Page(refusal).link("next"), "/_postern/sign-in");
 
     let mut pair = serving("").await;
-    let rights = json!({"orders": {}});
-    pair.alone.policies(
-        json!({"all": {"access_rights": rights, "quota_max": 1, "quota_renewal_rate": 60}}),
-    );
+    pair.alone.policies(json!({"all": policy(json!({"quota_max": 1, "quota_renewal_rate": 60}))}));
     pair.alone.restart().await;
     let mut person = Person::signed_in(&pair, "alice").await;
     person.visit("/orders/").await.ok();
