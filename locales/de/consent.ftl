@@ -35,7 +35,7 @@ consent-your-account = Ihrem Konto
 consent-links-from = Von { $app }:
 consent-website = Website
 consent-privacy-policy = Datenschutz
-consent-terms = Nutzungsbedingungen
+consent-terms = Nutzungs­bedingungen
 
 ## Scopes. Each follows consent-able-to.
 
