@@ -198,11 +198,13 @@ impl Release {
         assert_eq!(self.app("shop").id_claims(&[]).await["sub"], self.subject_at("shop"));
         let (wiki, authenticator) = (self.app("wiki"), &facts["authenticator"]);
         let phone = Phone::with(serde_json::from_value(authenticator["secret"].clone()).unwrap());
-        for code in [&phone.code(postern.now()), authenticator.text("recovery_code")] {
+        let recovery_code = authenticator.text("recovery_code");
+        for code in [&phone.code(postern.now()), recovery_code] {
             let mut browser = postern.browser();
             let page = browser.go_through(&wiki.url(&[]), "carol").await;
             let mut page = browser.submit(&page, &[("code", code)]).await;
-            if page.element("codes-left").is_some() {
+            if code == recovery_code {
+                assert_contains(&page.body, "You have 9 codes left.");
                 page = browser.allow(&page).await;
             }
             // Her consent is remembered.
