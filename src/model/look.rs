@@ -16,7 +16,8 @@ use crate::base::Digest;
 use crate::web::language::{is_tag, translation};
 use crate::web::look::{Look, ThemeFile};
 
-const MOST_STYLE_BYTES: usize = 64 * 1024;
+/// The console's form posts it twice, encoded, and that must fit the default `limits.body_bytes`.
+const MOST_STYLE_BYTES: usize = 32 * 1024;
 const MOST_LINKS: usize = 8;
 const LONGEST_LABEL: usize = 100;
 const LONGEST_URL: usize = 2000;
@@ -197,7 +198,7 @@ impl TryFrom<String> for StyleSheet {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         if text.len() > MOST_STYLE_BYTES {
-            Err("it is over 64 KiB; use a smaller style sheet")
+            Err("it is over 32 KiB; use a smaller style sheet")
         } else if !text.trim().is_empty() && !text.contains('{') {
             Err("expected CSS itself, such as `.card { border-radius: 0 }`")
         } else {

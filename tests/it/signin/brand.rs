@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::console::{AdminApi, administered};
+use crate::console::{AdminApi, Console, administered};
 use crate::support::*;
 
 const LOGO: &str = r#"<svg xmlns="http://www.w3.org/2000/svg"><script>alert(1)</script></svg>"#;
@@ -48,7 +48,7 @@ async fn an_unusable_look_is_refused() {
     for (toml, message) in [
         ("background = 'huge.svg'", "over 1024 KiB"),
         ("mail_logo = 'logo.svg'", "mail_logo: most mail programs show only PNG and JPEG"),
-        ("stylesheet = 'large.svg'", "over 64 KiB"),
+        ("stylesheet = 'large.svg'", "over 32 KiB"),
         ("stylesheet = 'logo.svg'", "expected CSS itself"),
         (
             &link("label = 'x', url = 'javascript:alert(1)'"),
@@ -139,4 +139,20 @@ async fn an_added_provider_keeps_its_images_until_they_are_given_as_empty() {
     assert!(view["settings"]["favicon"].is_null());
     postern.catch_up().await;
     assert_eq!(statuses().await, [200, 404, 404]);
+}
+
+#[tokio::test]
+async fn the_console_saves_a_provider_with_the_largest_style_sheet() {
+    let postern = administered("").await;
+    let rule = ".card > a:hover {\n  color: #112233;\n}\n";
+    postern.home.write("acme.css", rule.repeat(32 * 1024 / rule.len()));
+    postern.run("provider add https://added.example --stylesheet acme.css").await.ok();
+    let mut console = Console::of(&postern, "alice").await;
+    let links = console.open("/providers").await.tags("a");
+    let path = links.iter().find_map(|link| link.text("href").strip_prefix("/admin/at/")).unwrap();
+    console.act(&format!("/at/{path}"), "settings", &[("name", "Acme")]).await.assert_status(200);
+    postern.catch_up().await;
+    let added = postern.at("https://added.example");
+    assert_contains(&added.get("/").await.body, "Acme");
+    assert_contains(&added.get("/theme/style.css").await.body, rule);
 }
