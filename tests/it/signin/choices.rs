@@ -76,14 +76,16 @@ async fn an_unticked_scope_reaches_no_front_channel_token_and_no_exchange() {
     let postern = Postern::start(&toml).await;
     let wiki = postern.app("wiki");
     let claims = r#"{"id_token": {"email": {"essential": true}}, "userinfo": {"email": null}}"#;
-    let request =
-        |kind| [("scope", "openid email phone"), ("claims", claims), ("response_type", kind)];
-    let (mut browser, page) = asked(&wiki, &request("id_token")).await;
+    let request = |kind, claims| {
+        [("scope", "openid email phone"), ("claims", claims), ("response_type", kind)]
+    };
+    let (mut browser, page) =
+        asked(&wiki, &request("id_token", r#"{"id_token": {"email": null}}"#)).await;
     let lone = allow_only(&mut browser, &page, &["phone"]).await.granted();
     let lone = jwt::claims(lone.text("id_token"));
     assert!(lone.has("phone_number") && !lone.has("email"), "{lone}");
 
-    let front = browser.open(&wiki.url(&request("id_token token"))).await.granted();
+    let front = browser.open(&wiki.url(&request("id_token token", claims))).await.granted();
     assert_eq!(front["scope"], "openid phone");
     let exchanged = wiki.exchange(&front, &[]).await.ok();
     assert!(!jwt::claims(front.text("id_token")).has("email"));
