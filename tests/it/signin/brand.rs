@@ -148,9 +148,10 @@ async fn the_console_saves_a_provider_with_the_largest_style_sheet() {
     postern.home.write("acme.css", rule.repeat(32 * 1024 / rule.len()));
     postern.run("provider add https://added.example --stylesheet acme.css").await.ok();
     let mut console = Console::of(&postern, "alice").await;
-    let links = console.open("/providers").await.tags("a");
-    let path = links.iter().find_map(|link| link.text("href").strip_prefix("/admin/at/")).unwrap();
-    console.act(&format!("/at/{path}"), "settings", &[("name", "Acme")]).await.assert_status(200);
+    let list = console.open("/providers").await;
+    let (before, _) = list.body.split_once(">https://added.example<").unwrap();
+    let path = before.rsplit("href=\"/admin").next().unwrap().split('"').next().unwrap();
+    console.act(path, "settings", &[("name", "Acme")]).await.assert_status(200);
     postern.catch_up().await;
     let added = postern.at("https://added.example");
     assert_contains(&added.get("/").await.body, "Acme");
