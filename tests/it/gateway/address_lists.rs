@@ -140,7 +140,12 @@ async fn the_paths_that_the_gateway_answers_for_an_api_keep_to_its_lists() {
             "/.well-known/oauth-protected-resource/orders",
             "200",
         ),
-        (app.clone(), "GET", "/orders/_postern/callback", "403 The sign-in did not succeed"),
+        (
+            app.clone(),
+            "GET",
+            "/orders/_postern/callback?state=x",
+            "403 The sign-in did not succeed",
+        ),
         (app, "GET", "/orders/_postern/sign-out", "403"),
     ] {
         let rig = behind_a_proxy(classic(json!({"allowed_ips": ["192.0.2.1"]})), &toml).await;

@@ -92,7 +92,7 @@ async fn an_mcp_client_registers_without_a_port_and_signs_in_without_openid() {
     let resource = ("resource", "https://tools.example/mcp");
     let login = browser.open(&app.url(&[("scope", "tools"), ("nonce", ""), resource])).await;
     let consent = browser.log_in(&login, "alice").await;
-    assert_contains(&consent.body, "(localhost)");
+    assert_contains(&consent.body, "an app on this device (<strong><bdi>localhost</bdi></strong>)");
     let answer = browser.allow(&consent).await.granted();
     let tokens = app.redeem(answer.text("code"), &[resource]).await.ok();
     assert_eq!((tokens.text("scope"), tokens.has("id_token")), ("tools", false));
