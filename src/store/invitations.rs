@@ -28,6 +28,14 @@ impl Db {
         Ok(untouched.map(|_| Invitation::Expired))
     }
 
+    /// Where an invitation may be mailed. Once an account has been used, an unverified address may be a thief's.
+    pub async fn invited_address<'a>(&self, user: &'a User) -> Result<Option<&'a str>> {
+        let sql =
+            "SELECT 1 FROM visible_users WHERE tenant_id = $1 AND id = $2 AND signed_in_at IS NULL";
+        let unused = self.tenant_query(sql).bind(&user.id).fetch_optional(self.readers()).await?;
+        Ok(if unused.is_some() { user.text_claim("email") } else { user.verified_email() })
+    }
+
     fn awaiting_password_query(&self, address: &str) -> Query {
         self.tenant_query(BY_IDENTIFIER).bind(awaiting_key(address))
     }

@@ -49,7 +49,8 @@ impl Operator {
         }
         let link = AccountLink::new(LinkPurpose::Invitation, &user, None);
         let event = Event::new(EventKind::InvitationResent).about_user(&user);
-        permit.issue_link(tx, link, user.text_claim("email"), event).await
+        let to = permit.db.invited_address(&user).await?;
+        permit.issue_link(tx, link, to, event).await
     }
 
     /// For someone who has no password yet, this is a fresh invitation. Second factors stay.
@@ -59,7 +60,7 @@ impl Operator {
         let (tx, user) = permit.begin_with_self_managed(name).await?;
         let (purpose, to) = match user.password_hash {
             Some(_) => (LinkPurpose::ResetByOperator, user.verified_email()),
-            None => (LinkPurpose::Invitation, user.text_claim("email")),
+            None => (LinkPurpose::Invitation, permit.db.invited_address(&user).await?),
         };
         let event = Event::new(EventKind::UserResetLinkMade).about_user(&user);
         let link = AccountLink::new(purpose, &user, None);

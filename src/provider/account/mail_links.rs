@@ -65,7 +65,7 @@ async fn password_links(
     let mut mails: Vec<(&str, LinkPurpose, &User, Vec<MailedLink>)> = Vec::new();
     let mut expired = Vec::new();
     for user in users.iter().take(MOST_ACCOUNTS) {
-        let invited_at = user.text_claim("email").filter(|to| is_email_address(to));
+        let invited_at = cx.db().invited_address(user).await?.filter(|to| is_email_address(to));
         let invitation = cx.db().invitation(user, cx.now()).await?;
         let (purpose, to, until) = match (invitation, invited_at, user.verified_email()) {
             // Only an administrator gives an invitation more time, or whoever has the mailbox could keep it for ever.

@@ -1,6 +1,6 @@
 //! An invitation that was lost is sent again, and never becomes a second account.
 
-use super::mail::{SIGN_UP, ask_reset, ask_sign_up, start};
+use super::mail::{CAROL, SIGN_UP, ask_reset, ask_sign_up, start};
 use super::*;
 
 const DANA: &str = "dana@example.com";
@@ -65,11 +65,22 @@ async fn only_an_administrator_gives_an_invitation_more_time() {
     assert_told_to_ask();
     ask_sign_up(&postern, DANA).await;
     assert_told_to_ask();
+}
 
-    link_from(&postern, "reinvite dana").await;
-    postern.catch_up().await;
-    let link = smtp.only_letter_to(DANA).link();
-    choose_password(&postern, &link, NEW_PASSWORD).await.assert_notice(200);
+#[tokio::test]
+async fn no_invitation_goes_to_an_address_that_was_taken_from_a_used_account() {
+    let (postern, smtp) = start("").await;
+    signed_in(&postern, "carol").await;
+    for credential in ["reset_address", "password"] {
+        postern.run(&format!("user remove-credential carol {credential}")).await.ok();
+    }
+    for command in ["reset", "reinvite"] {
+        let handed = link_from(&postern, &format!("{command} carol")).await;
+        postern.catch_up().await;
+        ask_reset(&postern, CAROL).await;
+        assert!(smtp.take().is_empty(), "{command}");
+        postern.browser().open(&handed).await.assert_status(200);
+    }
 }
 
 #[tokio::test]
