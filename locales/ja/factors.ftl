@@ -1,5 +1,5 @@
 factors-verify-title = 本人確認
-factors-not-you = 別のアカウントですか？
+factors-not-you = 別のアカウントを使う
 factors-app-code = 認証アプリのコード
 factors-code-refused = このコードは正しくないか、すでに使用されています。別のコードをお試しください。
 factors-use-recovery-code = リカバリーコードを使う
