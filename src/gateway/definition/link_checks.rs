@@ -36,19 +36,10 @@ pub fn check(apis: &[ApiSettings], warnings: &mut Vec<Warning>) {
                         "the version {version:?} needs no token, since its API {id:?} is keyless"
                     ));
                 }
-                // The caller chooses the version, and only that version's API checks the token.
-                Some(child) if demands_login(api) && !demands_login(child) => warn(format!(
-                    "gateway.step_up does not cover the version {version:?}; add an entry for {:?}",
-                    child.id
-                )),
                 Some(_) => {}
             }
         }
     }
-}
-
-fn demands_login(api: &ApiSettings) -> bool {
-    api.authentication.as_ref().is_some_and(|it| it.step_up.is_some())
 }
 
 /// A request to an API that leads on may hold the next API's credential, which must not be recorded.

@@ -14,7 +14,7 @@ use super::documents::{Document, Documents, Placement};
 use super::references::References;
 use super::source::{Change, CommitError, Committed, DefinitionSource};
 use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
-use super::{cross_checks, link_checks, read};
+use super::{cross_checks, inheritance, link_checks, read};
 use crate::gateway::auth::browser::{BrowserApp, Sessions};
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{KeySources, TokenCache};
@@ -313,6 +313,7 @@ impl Loader {
                 problems.errors.push(Problem::in_settings(&format!("step_up[{at}].{key}"), why));
             }
         }
+        inheritance::apply(&self.settings, apis, problems);
         for (at, app) in self.browser_apps.iter().enumerate() {
             let apply = |index, api: &mut ApiSettings| api.make_browser_app(app, index, router);
             if let Err((key, why)) = extend(apis, &app.settings.api, apply)

@@ -133,7 +133,7 @@ impl<'a> Engine<'a> {
                 let version = self.find_version(cx, &stop)?;
                 matched.version = Some(version);
                 if !cx.via().is_empty() {
-                    self.check_arrival(cx, api)?;
+                    self.check_arrival(cx, api, None)?;
                 }
                 self.run_pipeline(cx, &mut stop, version).await?;
                 if cx.detour.is_none() && version.next_api.is_none() {

@@ -16,7 +16,7 @@ use crate::gateway::request::{Capability, Combined, ListenerKind, RequestContext
 
 const DEFAULT_LOOP_LIMIT: u32 = 5;
 /// Of every kind together, whatever `loop_limit` says.
-const MOST_HOPS: u32 = 32;
+pub(super) const MOST_HOPS: u32 = 32;
 /// Where the whole of a split token goes, and a browser session's token.
 static WHOLE_TOKEN: HeaderName = AUTHORIZATION;
 

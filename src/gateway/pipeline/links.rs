@@ -90,6 +90,13 @@ impl Table {
         })
     }
 
+    /// Whether `name` is the API that `version` has as its upstream. An API has several names.
+    pub(super) fn is_upstream(&self, version: &Version, name: &str) -> bool {
+        let index = |name: &str| self.linked(name).map(|(index, _)| index);
+        let upstream = version.next_api.as_deref().and_then(index);
+        upstream.is_some() && upstream == index(name)
+    }
+
     pub(super) fn linked(&self, wanted: &str) -> Option<(usize, &Api)> {
         let index = find(self.apis.iter().map(|api| (api.id.as_str(), &api.links)), wanted)?;
         Some((index, self.apis.get(index)?))

@@ -10,6 +10,7 @@ mod hops;
 pub mod links;
 mod listener;
 mod own_paths;
+mod passed_on;
 mod phases;
 mod rewritten;
 pub mod router;

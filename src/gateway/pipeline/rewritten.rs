@@ -8,6 +8,8 @@ use std::mem::swap;
 use super::api::{Api, Version};
 use super::delivered::check_same_request;
 use super::engine::{EarlyAnswer, Engine, proceed};
+use super::passed_on::{Passed, shortened};
+use super::table::Table;
 use crate::gateway::middleware::{Environment, Middleware};
 use crate::gateway::request::denial::{Denial, ENDPOINT_FORBIDDEN};
 use crate::gateway::request::detour::{PLACEHOLDER, Place, Reach, Rewrite};
@@ -35,7 +37,7 @@ impl<'a> Engine<'a> {
         if let Some(limits) = version.pipeline.rate_limits() {
             limits.note_counted(cx, env);
         }
-        let Some(rewritten) = rewritten(cx, api, version)? else { return Ok(()) };
+        let Some(rewritten) = rewritten(cx, self.table, api, version)? else { return Ok(()) };
         self.check_as(rewritten, cx, (api, version), env).await
     }
 
@@ -48,28 +50,68 @@ impl<'a> Engine<'a> {
     ) -> Result<(), EarlyAnswer> {
         let next = version.next_api.as_ref().and_then(|name| self.table.linked(name));
         let Some((_, next)) = next else { return Ok(()) };
-        let Some(shortened) = shortened(cx, (api, version), next)? else { return Ok(()) };
-        if let Some(limits) = version.pipeline.rate_limits() {
-            limits.note_counted(cx, env);
+        let Some((passed, query)) = passed_on(cx, self.table, api, version)? else { return Ok(()) };
+        for Passed { path, outline } in shortened(self.table, next, passed)? {
+            if path.decoded() == cx.routed_path.stripped {
+                continue;
+            }
+            let rest = Rewritten {
+                path: api.routed(&path, 0)?,
+                outline: api.routed(&outline.map_or_else(any_path, Ok)?, 0)?,
+                uri: cx.uri_with(path.encoded(), &query)?,
+                needs_grant: false,
+                cause: "without the next API's listen path",
+            };
+            self.check_owner(cx, (api, Some(next)), &rest.path, &rest.outline)?;
+            if let Some(limits) = version.pipeline.rate_limits() {
+                limits.note_counted(cx, env);
+            }
+            self.check_as(rest, cx, (api, version), env).await?;
         }
-        self.check_as(shortened, cx, (api, version), env).await
+        Ok(())
+    }
+
+    /// So does a version that is an API of its own. Of its base's rules, only the routes hold for it.
+    pub(super) fn check_passed_to_child(
+        &self,
+        cx: &RequestContext<'_>,
+        base: &Api,
+        child: &Api,
+    ) -> Result<(), Denial> {
+        let passed = Passed { path: cx.path.without_listen_path(0)?, outline: None };
+        for Passed { path, .. } in shortened(self.table, child, passed)? {
+            if path.decoded() != cx.routed_path.stripped {
+                let (path, outline) = (base.routed(&path, 0)?, base.routed(&any_path()?, 0)?);
+                self.check_owner(cx, (base, Some(child)), &path, &outline)?;
+            }
+        }
+        Ok(())
     }
 
     /// For a request that another API has led here, and that the router has therefore not seen.
-    pub(super) fn check_arrival(&self, cx: &RequestContext<'_>, api: &Api) -> Result<(), Denial> {
+    pub(super) fn check_arrival(
+        &self,
+        cx: &RequestContext<'_>,
+        api: &Api,
+        child: Option<&Api>,
+    ) -> Result<(), Denial> {
         check_same_request(cx)?;
+        let check =
+            |outline: &RoutedPath<'_>| self.check_owner(cx, (api, child), &cx.routed_path, outline);
         match cx.detour.as_ref().map(|detour| &detour.reach) {
-            Some(Reach::Outlined(outline)) => self.check_owner(cx, api, outline),
-            Some(Reach::Public) => self.check_owner(cx, api, &api.routed(&any_path()?, 0)?),
+            Some(Reach::Outlined(outline)) => check(outline),
+            Some(Reach::Public) => check(&api.routed(&any_path()?, 0)?),
             Some(Reach::Any) | None => Ok(()),
         }
     }
 
     /// Refuses a path under the listen path of another API, which may guard that part of the upstream.
+    /// `next` is about to check the request itself.
     fn check_owner(
         &self,
         cx: &RequestContext<'_>,
-        api: &Api,
+        (api, next): (&Api, Option<&Api>),
+        path: &RoutedPath<'_>,
         outline: &RoutedPath<'_>,
     ) -> Result<(), Denial> {
         let folder = api.listen_path.trim_end_matches('/');
@@ -94,11 +136,12 @@ impl<'a> Engine<'a> {
         };
         let is_other = |id: &str| {
             id != api.id
+                && next.is_none_or(|next| next.id != id)
                 && Some(id) != owner(outline)
                 && cx.via().iter().all(|passed| *passed != id)
         };
-        let plain = cx.routed_path.lenient_form();
-        let paths = [Some(&cx.routed_path), plain.as_ref()].into_iter().flatten();
+        let plain = path.lenient_form();
+        let paths = [Some(path), plain.as_ref()].into_iter().flatten();
         if paths.filter_map(owner).any(is_other) {
             return Err(ENDPOINT_FORBIDDEN.because("the path is another API's"));
         }
@@ -115,7 +158,8 @@ impl<'a> Engine<'a> {
         // A mock of the request as it was sent comes first, and answers in a later step.
         let mocking = version.pipeline.endpoint_rules().filter(|rules| !rules.is_mocked(cx));
         let mocks = mocking.and_then(|rules| rules.mocks.as_deref());
-        let mut method = cx.upstream_method().clone();
+        let mut method =
+            target_method(cx, self.table, version).unwrap_or(cx.upstream_method()).clone();
         // The access log has the method that was sent, even if the caller leaves meanwhile.
         cx.change_method(cx.head.method.clone());
         let Rewritten { path, outline, uri, needs_grant, cause } = &mut rewritten;
@@ -178,7 +222,7 @@ impl<'a> Engine<'a> {
         env: &Environment<'_>,
         outline: &RoutedPath<'_>,
     ) -> Result<(), Denial> {
-        self.check_owner(cx, api, outline)?;
+        self.check_owner(cx, (api, None), &cx.routed_path, outline)?;
         let rules = version.pipeline.endpoint_rules();
         // Such a rule has let it through only because the definition leads there.
         if rules.is_some_and(|rules| rules.hides(cx)) {
@@ -231,11 +275,12 @@ impl<'a> Engine<'a> {
 /// `None` if the definition chose all of it, or if another API or host will judge it.
 fn rewritten<'a>(
     cx: &RequestContext<'a>,
+    table: &Table,
     api: &Api,
     version: &Version,
 ) -> Result<Option<Rewritten<'a>>, Denial> {
     let Some(detour) = &cx.detour else { return Ok(None) };
-    let is_elsewhere = |place: &Place| matches!(place, Place::Api(target) if version.next_api.as_ref() != Some(&target.name));
+    let is_elsewhere = |place: &Place| matches!(place, Place::Api(target) if !table.is_upstream(version, &target.name));
     match (&detour.rewrite, &detour.method) {
         (Some(rewrite), _) if !is_elsewhere(&rewrite.place) => {
             let Some(chosen) = &rewrite.chosen else { return Ok(None) };
@@ -270,43 +315,43 @@ fn rewritten<'a>(
     }
 }
 
-/// The request without the listen path of `next`, the API's upstream. `None` if it has none to strip.
-fn shortened<'a>(
-    cx: &RequestContext<'a>,
-    (api, version): (&Api, &Version),
-    next: &Api,
-) -> Result<Option<Rewritten<'a>>, Denial> {
-    let shorten = |path: &NormalPath<'_>, own_length: usize| -> Result<_, Denial> {
-        let stripped = if api.forwarding.strips_listen_path { own_length } else { 0 };
-        let passed = path.without_listen_path(stripped)?;
-        let length = next.listen_length(&passed);
-        let is_shortened = next.forwarding.strips_listen_path && length > 1;
-        is_shortened.then(|| passed.without_listen_path(length)).transpose()
+/// The `method` parameter of a target that is the API's own upstream.
+fn target_method<'r>(
+    cx: &'r RequestContext<'_>,
+    table: &Table,
+    version: &Version,
+) -> Option<&'r http::Method> {
+    let Place::Api(target) = &cx.detour.as_ref()?.rewrite.as_ref()?.place else { return None };
+    target.options.method.as_ref().filter(|_| table.is_upstream(version, &target.name))
+}
+
+/// The path and query that the API's upstream gets. `None` if they go elsewhere, or the definition chose
+/// all of the path.
+fn passed_on(
+    cx: &RequestContext<'_>,
+    table: &Table,
+    api: &Api,
+    version: &Version,
+) -> Result<Option<(Passed, String)>, Denial> {
+    let own = |length: usize| if api.forwarding.strips_listen_path { length } else { 0 };
+    let Some(Rewrite { place, chosen, query, .. }) =
+        cx.detour.as_ref().and_then(|it| it.rewrite.as_ref())
+    else {
+        let path = cx.path.without_listen_path(own(cx.listen_length))?;
+        let query = cx.head.uri.query().unwrap_or_default();
+        return Ok(Some((Passed { path, outline: None }, query.to_owned())));
     };
-    let (path, outline, query) = match cx.detour.as_ref().and_then(|it| it.rewrite.as_ref()) {
-        None => (shorten(&cx.path, cx.listen_length)?, None, cx.head.uri.query()),
-        Some(Rewrite { place: Place::Upstream, chosen: Some(chosen), query, .. }) => (
-            shorten(&chosen.path, api.listen_length(&chosen.path))?,
-            shorten(&chosen.outline, api.listen_length(&chosen.outline))?,
-            Some(query.as_str()),
-        ),
-        Some(Rewrite { place: Place::Api(target), chosen: Some(chosen), query, .. })
-            if version.next_api.as_ref() == Some(&target.name) =>
-        {
-            (shorten(&chosen.path, 0)?, shorten(&chosen.outline, 0)?, Some(query.as_str()))
-        }
-        Some(_) => return Ok(None),
+    let Some(chosen) = chosen else { return Ok(None) };
+    let strips = match place {
+        Place::Upstream => true,
+        Place::Api(target) if table.is_upstream(version, &target.name) => false,
+        _ => return Ok(None),
     };
-    let Some(path) = path.filter(|path| path.decoded() != cx.routed_path.stripped) else {
-        return Ok(None);
+    let pass = |path: &NormalPath<'_>| {
+        path.without_listen_path(if strips { own(api.listen_length(path)) } else { 0 })
     };
-    Ok(Some(Rewritten {
-        path: api.routed(&path, 0)?,
-        outline: api.routed(&outline.map_or_else(any_path, Ok)?, 0)?,
-        uri: cx.uri_with(path.encoded(), query.unwrap_or_default())?,
-        needs_grant: false,
-        cause: "without the next API's listen path",
-    }))
+    let passed = Passed { path: pass(&chosen.path)?, outline: Some(pass(&chosen.outline)?) };
+    Ok(Some((passed, query.clone())))
 }
 
 /// The outline of a path that is all the caller's.

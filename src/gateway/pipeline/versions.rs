@@ -54,6 +54,9 @@ impl<'a> Engine<'a> {
         self.strip_version(cx, api, versioning, named.is_some())?;
         let Some((index, child)) = child else { return Ok(None) };
         cx.trace.note("version", || format!("it is the API {:?}", child.id));
+        if !cx.via().is_empty() {
+            self.check_arrival(cx, api, Some(child))?;
+        }
         if versioning.strips {
             let mut query = Cow::from(cx.head.uri.query().unwrap_or_default());
             versioning.location.strip(&mut cx.head.headers, &mut query);
@@ -61,6 +64,7 @@ impl<'a> Engine<'a> {
             cx.request_edits.strip_version = None;
         }
         Self::pass_path_on(cx, api)?;
+        self.check_passed_to_child(cx, api, child)?;
         cx.detour_mut().reach = Reach::Public;
         Ok(Some(Stop::at(cx, index, child)))
     }

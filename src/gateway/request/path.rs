@@ -12,7 +12,7 @@ const ENCODED_SLASH: &str = "%2F";
 
 /// A path without dot segments. Unless the settings keep them, it has no empty segments either, and one
 /// spelling for each escape.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct NormalPath<'a> {
     /// What the upstream gets.
     encoded: Cow<'a, str>,

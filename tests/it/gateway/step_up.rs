@@ -5,13 +5,13 @@ use super::api_keys::issue;
 use super::browser_apps::{Person, entry, wiki};
 use super::forward_auth::{ASKED, question};
 use super::pair::*;
-use super::rewrites::{rewrite, warnings};
+use super::rewrites::rewrite;
 use super::rig::*;
 
-const TOO_OLD: &str = "401 Key not authorized: more recent authentication is required";
-const TOO_WEAK: &str = "401 Key not authorized: a different authentication level is required";
+pub const TOO_OLD: &str = "401 Key not authorized: more recent authentication is required";
+pub const TOO_WEAK: &str = "401 Key not authorized: a different authentication level is required";
 
-fn demand(keys: &str) -> String {
+pub fn demand(keys: &str) -> String {
     format!("[[gateway.step_up]]\napi = 'orders'\n{keys}\n")
 }
 
@@ -73,7 +73,7 @@ async fn it_holds_for_a_proxy_that_asks_a_bound_token_and_a_token_beside_a_key()
 }
 
 #[tokio::test]
-async fn no_hop_leads_around_it_and_a_version_that_does_is_warned_of() {
+async fn no_hop_leads_around_it() {
     let mut rig = Rig::stopped().await;
     rig.configure(&demand("acr_values = ['2']"));
     let open = json!({"path": "^/open/", "method_actions": {"GET": {"action": "no_action"}}});
@@ -90,20 +90,6 @@ async fn no_hop_leads_around_it_and_a_version_that_does_is_warned_of() {
             assert_eq!(reply.outcome(), expected, "{path}");
         }
     }
-
-    let versions = json!([{"name": "v2", "id": "stock"}]);
-    let versioning = json!({"enabled": true, "name": "v1", "default": "v1", "location": "url-param", "key": "v", "versions": versions});
-    rig.api(&extended(json!({"info": {"versioning": versioning}})));
-    rig.write("apps/stock.json", &classic(json!({"api_id": "stock", "internal": true})));
-    let is_warned = async |rig: &Rig| {
-        warnings(rig).await.iter().any(|(text, _)| text.contains(r#"not cover the version "v2""#))
-    };
-    assert!(is_warned(&rig).await);
-    let entry = demand("acr_values = ['2']");
-    rig.configure(&(entry.replace("orders", "stock") + &entry));
-    assert!(!is_warned(&rig).await);
-    rig.restart().await;
-    assert_eq!(rig.get("/orders/items?v=v2").bearer(&alice()).await.outcome(), TOO_WEAK);
 }
 
 #[tokio::test]

@@ -75,7 +75,7 @@ impl AppSettings {
 }
 
 /// A `[[gateway.step_up]]` entry: the login that one API demands of its callers.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct StepUpSettings {
     pub api: String,
@@ -87,6 +87,21 @@ pub struct StepUpSettings {
 }
 
 impl StepUpSettings {
+    /// What meets both demands. `None` if no `acr` does.
+    pub fn and(&self, other: &Self) -> Option<Self> {
+        let mut both = self.clone();
+        both.max_age = self.max_age.into_iter().chain(other.max_age).min();
+        if self.acr_values.is_empty() {
+            both.acr_values.clone_from(&other.acr_values);
+        } else if !other.acr_values.is_empty() {
+            both.acr_values.retain(|value| other.acr_values.contains(value));
+            if both.acr_values.is_empty() {
+                return None;
+            }
+        }
+        Some(both)
+    }
+
     /// As a challenge and an authorization request write them.
     pub fn acr_parameter(&self) -> Option<String> {
         (!self.acr_values.is_empty()).then(|| self.acr_values.join(" "))
