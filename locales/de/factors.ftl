@@ -135,6 +135,7 @@ factors-unlink-lead = Mit Ihrem Konto bei { $name } können Sie sich hier nicht 
 factors-unlink-password-stays = Mit Ihrem Passwort können Sie sich weiterhin anmelden.
 factors-unlink-signs-out = In diesem Browser haben Sie sich auf diesem Weg angemeldet. Sie müssen sich daher erneut anmelden, mit Ihrem Passwort.
 factors-rename-title = Passkey umbenennen
+account-form-too-late = Sie waren beim Absenden bereits abgemeldet, daher wurde nichts geändert. Bitte versuchen Sie es erneut.
 done-confirmed = Danke, Sie sind es. Noch wurde nichts geändert: Wählen Sie es erneut.
 done-profile-saved = Gespeichert. Apps sehen die Änderung bei ihrer nächsten Anfrage.
 done-email-requested = Wir senden einen Link an diese Adresse. Öffnen Sie ihn innerhalb eines Tages, um sie zu bestätigen.

@@ -159,6 +159,7 @@ factors-rename-title = Rename your passkey
 
 ## What an account page says after a change
 
+account-form-too-late = You had been signed out before you sent that, so nothing was changed. Please try again.
 done-confirmed = Thanks, it’s you. Nothing has changed yet: choose it again.
 done-profile-saved = Saved. Apps see the change the next time they ask.
 done-email-requested = We’re sending a link to that address. Open it within a day to confirm it.

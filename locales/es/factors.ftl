@@ -135,6 +135,7 @@ factors-unlink-lead = Tu cuenta de { $name } ya no servirá para iniciar sesión
 factors-unlink-password-stays = Podrás seguir iniciando sesión con tu contraseña.
 factors-unlink-signs-out = Así iniciaste sesión en este navegador, por lo que tendrás que volver a iniciarla con tu contraseña.
 factors-rename-title = Renombrar tu llave de acceso
+account-form-too-late = Tu sesión había terminado antes del envío, así que no se cambió nada. Inténtalo de nuevo.
 done-confirmed = Gracias, eres tú. Aún no ha cambiado nada: vuelve a elegirlo.
 done-profile-saved = Guardado. Las aplicaciones verán el cambio la próxima vez que consulten.
 done-email-requested = Estamos enviando un enlace a esa dirección. Ábrelo en el plazo de un día para confirmarla.

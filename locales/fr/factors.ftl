@@ -135,6 +135,7 @@ factors-unlink-lead = Votre compte chez { $name } ne permettra plus de vous conn
 factors-unlink-password-stays = Vous pourrez toujours vous connecter avec votre mot de passe.
 factors-unlink-signs-out = C’est ainsi que la connexion a été établie dans ce navigateur. Vous devrez donc vous reconnecter, avec votre mot de passe.
 factors-rename-title = Renommer votre clé d’accès
+account-form-too-late = Votre session avait pris fin avant l’envoi, donc rien n’a été modifié. Veuillez réessayer.
 done-confirmed = Merci, c’est bien vous. Rien n’a encore changé : refaites votre choix.
 done-profile-saved = Enregistré. Les applications verront la modification à leur prochaine demande.
 done-email-requested = Nous envoyons un lien à cette adresse. Ouvrez-le dans les 24 heures pour la confirmer.

@@ -134,6 +134,7 @@ factors-unlink-lead = { $name }のアカウントではここにログインで�
 factors-unlink-password-stays = パスワードでは引き続きログインできます。
 factors-unlink-signs-out = このブラウザにはその方法でログインしているため、パスワードでもう一度ログインする必要があります。
 factors-rename-title = パスキーの名前を変更
+account-form-too-late = 送信の前にログアウトされていたため、何も変更されていません。もう一度お試しください。
 done-confirmed = 本人確認ができました。まだ何も変更されていません。もう一度選択してください。
 done-profile-saved = 保存しました。アプリには次回の問い合わせ時に反映されます。
 done-email-requested = そのアドレスにリンクを送信しています。1日以内に開いて確認してください。

@@ -135,6 +135,7 @@ factors-unlink-lead = Sua conta em { $name } não servirá mais para entrar aqui
 factors-unlink-password-stays = Você ainda poderá entrar com sua senha.
 factors-unlink-signs-out = Foi assim que você entrou neste navegador, então será preciso entrar de novo, com sua senha.
 factors-rename-title = Renomear sua chave de acesso
+account-form-too-late = Sua sessão havia terminado antes do envio, por isso nada foi alterado. Tente novamente.
 done-confirmed = Obrigado, é você mesmo. Nada mudou ainda: escolha de novo.
 done-profile-saved = Salvo. Os aplicativos verão a alteração na próxima consulta.
 done-email-requested = Estamos enviando um link para esse endereço. Abra-o em até um dia para confirmá-lo.

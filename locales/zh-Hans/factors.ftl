@@ -134,6 +134,7 @@ factors-unlink-lead = 你在 { $name } 的账号将无法再用于登录这里�
 factors-unlink-password-stays = 你仍可以使用密码登录。
 factors-unlink-signs-out = 你在此浏览器中正是这样登录的，因此需要使用密码重新登录。
 factors-rename-title = 重命名通行密钥
+account-form-too-late = 提交前你已退出登录，因此没有做任何更改。请重试。
 done-confirmed = 谢谢，已确认是你本人。尚未做任何更改，请重新选择。
 done-profile-saved = 已保存。应用会在下次查询时看到更改。
 done-email-requested = 我们正在向该地址发送链接。请在一天内打开以确认。

@@ -39,6 +39,8 @@ pub(super) enum Change<'a> {
 
 /// What a page says on coming back from a login that it asked for.
 pub(super) const CONFIRMED: &str = "confirmed";
+/// What a page says of a form that came after the session had ended.
+pub(super) const UNCHANGED: &str = "unchanged";
 
 /// The message that a page shows after a change, by the kind of its event.
 const FLASH_MESSAGES: &[(EventKind, &str)] = &[
@@ -113,9 +115,9 @@ pub(super) async fn record(
 }
 
 impl Change<'_> {
-    /// `path`, with the query that makes the page report this change.
-    pub fn shown_at(self, path: &str) -> String {
-        format!("{path}?done={}", self.kind())
+    /// Its name in a [`Flash`](super::Flash).
+    pub fn name(self) -> &'static str {
+        self.kind().as_str()
     }
 
     fn kind(self) -> EventKind {

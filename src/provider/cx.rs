@@ -138,6 +138,7 @@ impl Cx {
             look: Some(self.settings()),
             is_console: false,
             language: &self.language,
+            alert: None,
         }
     }
 

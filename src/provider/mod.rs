@@ -14,6 +14,7 @@ mod error_page;
 mod ext;
 mod extract;
 mod failure;
+mod flash;
 mod form;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
@@ -44,6 +45,7 @@ mod userinfo;
 pub use cx::{Cx, Node};
 pub use extract::{AllowStale, MatchedProvider};
 pub use failure::log as log_failure;
+pub use flash::Flash;
 pub use form::{Browser, Form};
 pub use http_request::HttpRequest;
 pub use login::own_page::{confirm_login, is_login_confirmed, sign_in_for_own_page};

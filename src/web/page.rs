@@ -21,6 +21,8 @@ pub struct Frame<'a> {
     /// wrote one may manage less than the administrator who is looking.
     pub is_console: bool,
     pub language: &'a Language,
+    /// The id of a warning for an account page to show.
+    pub alert: Option<&'static str>,
 }
 
 /// What a page may do beyond loading the site's own styles, scripts and images.

@@ -11,7 +11,7 @@ use crate::admin::ops::{OpError, Operator, Result};
 use crate::admin::{Admin, PREFIX};
 use crate::model::{Administrator, Realm, redirect};
 use crate::oauth::Params;
-use crate::provider::{Browser, Cx, HttpRequest};
+use crate::provider::{Browser, Cx, Flash, HttpRequest};
 use crate::signin::SignedIn;
 use crate::store::Search;
 use crate::web::respond::Response;
@@ -40,10 +40,12 @@ pub(super) struct ConsoleContext {
 pub(super) enum Outcome {
     Page(Page),
     Redirect(String),
+    /// A redirect to a page that then says what was done.
+    Done(String, Done),
     Other(Response),
 }
 
-/// What the page after a redirect says. A URL carries only the name, so a link cannot put words there.
+/// What the page after a redirect says.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Done {
     Added,
@@ -106,7 +108,7 @@ impl ConsoleContext {
     pub fn here(&self, changes: &[(&str, &str)]) -> String {
         let kept = form_urlencoded::parse(self.req.uri.query().unwrap_or_default().as_bytes());
         let kept: Vec<_> = kept
-            .filter(|(name, _)| name != "done" && name != RESUME)
+            .filter(|(name, _)| name != RESUME)
             .filter(|(name, _)| changes.iter().all(|(other, _)| other != name))
             .collect();
         let pairs =
@@ -128,11 +130,17 @@ impl ConsoleContext {
     }
 
     pub fn done(&self, done: Done) -> Outcome {
-        Outcome::Redirect(self.here(&[("done", done.name())]))
+        Outcome::Done(self.here(&[]), done)
     }
 
     pub fn done_at(&self, done: Done, path: &str, id: &str) -> Outcome {
-        Outcome::Redirect(self.link(path, &[("id", id), ("done", done.name())]))
+        Outcome::Done(self.link(path, &[("id", id)]), done)
+    }
+
+    /// What the form that led here did.
+    pub fn just_done(&self) -> Option<Done> {
+        let flash = Flash { page: self.req.uri.path(), session_id: &self.person.session.id };
+        Done::named(&flash.read(&self.cx, &self.req).filter(|_| self.posted.is_none())?)
     }
 }
 

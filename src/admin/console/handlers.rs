@@ -7,7 +7,7 @@ use super::page::Returned;
 use super::recent_login;
 use crate::admin::ops::{OpError, OpErrorCode};
 use crate::admin::refresh_snapshots;
-use crate::provider::{Submission, is_login_confirmed};
+use crate::provider::{Flash, Submission, is_login_confirmed};
 use crate::web::respond::{self, Response};
 
 pub(super) async fn get(console: ConsoleContext) -> Result<Response, ConsoleError> {
@@ -93,6 +93,10 @@ fn into_response(
     Ok(match outcome? {
         Outcome::Page(page) => page.render(console, returned),
         Outcome::Redirect(url) => respond::see_other(&url),
+        Outcome::Done(url, done) => {
+            let flash = Flash { page: &url, session_id: &console.person.session.id };
+            flash.set(&console.cx, done.name(), respond::see_other(&url))
+        }
         Outcome::Other(response) => response,
     })
 }

@@ -3,12 +3,12 @@
 use askama::Template;
 use http::StatusCode;
 
-use super::context::{ConsoleContext, Done};
+use super::context::ConsoleContext;
 use super::form::{CONFIRMED, Form, Kind, sentence};
 use super::routes::{ConsoleRoute, ROUTES};
 use crate::admin::as_error;
 use crate::admin::ops::{OpError, Status};
-use crate::provider::log_failure;
+use crate::provider::{Flash, log_failure};
 use crate::web::page::{self, Frame};
 use crate::web::respond::Response;
 
@@ -117,8 +117,7 @@ impl Page {
     }
 
     pub fn render(mut self, console: &ConsoleContext, returned: Option<Returned>) -> Response {
-        let done =
-            if console.posted.is_none() { Done::named(console.query_value("done")) } else { None };
+        let done = console.just_done();
         let mut news = done.map(|done| format!("{}.", done.name()));
         let problem = match returned {
             None => None,
@@ -160,10 +159,11 @@ impl Page {
                 ));
             }
         }
-        page::render(
+        let response = page::render(
             status,
             &View { frame: console.cx.console_frame(), console, page: self, menu, news, problem },
-        )
+        );
+        if done.is_some() { Flash::clear(&console.cx, response) } else { response }
     }
 
     /// The form that was sent, with what the person had entered.

@@ -13,7 +13,7 @@ use crate::web::page::Frame;
 
 pub fn frame() -> Frame<'static> {
     let language = Language::english();
-    Frame { name: "Sample app", base: "", look: None, is_console: false, language }
+    Frame { name: "Sample app", base: "", look: None, is_console: false, language, alert: None }
 }
 
 #[derive(Template)]

@@ -6,16 +6,16 @@ use axum::response::IntoResponse;
 use http::{Method, StatusCode};
 
 use super::outcome::{Link, Outcome};
-use super::{DEVICES_PATH, EMAIL_PATH, PROFILE_PATH, SECURITY_PATH};
+use super::{DEVICES_PATH, EMAIL_PATH, PROFILE_PATH, SECURITY_PATH, signed_out};
 use crate::base::Text;
 use crate::model::{Origin, Session, User, UserLink};
 use crate::oauth::{ErrorCode, OAuthError, Params};
-use crate::provider::account_change::{self, Change};
+use crate::provider::account_change::{self, CONFIRMED, Change, UNCHANGED};
 use crate::provider::form::{Browser, Form};
 use crate::provider::login::AccountAction;
 use crate::provider::login::own_page::{self, is_login_confirmed};
 use crate::provider::paths::{ACCOUNT_PATH, LOGOUT_PATH};
-use crate::provider::{Cx, HttpRequest, extract};
+use crate::provider::{Cx, Flash, HttpRequest, extract};
 use crate::signin::{Proof, SignedIn};
 use crate::store::Tx;
 use crate::web::page::{self, Frame};
@@ -37,6 +37,7 @@ pub(super) struct AccountContext {
     browser: Browser,
     /// Relative to the issuer.
     path: String,
+    flash: Option<String>,
 }
 
 /// What `account/layout.html` needs.
@@ -72,16 +73,16 @@ impl AccountContext {
         let params = req.params()?;
         let is_post = req.method == Method::POST;
         let Some(person) = SignedIn::current(&cx.provider, &req.headers, cx.now()).await? else {
-            if is_post {
-                return Ok(Err(respond::see_other(&cx.issuer().url(&path))));
-            }
-            return own_page::sign_in_for_own_page(&cx, &req, &path).await.map(Err);
+            return signed_out::answer(&cx, &req, &params, &path).await.map(Err);
         };
         if is_post {
             params.check()?;
             browser.check_form(&cx, &req, &params, &path, &person.session.id)?;
         }
-        Ok(Ok(Self { cx, req, params, person, browser, path }))
+        let flash = Flash { page: &cx.issuer().url(&path), session_id: &person.session.id }
+            .read(&cx, &req)
+            .filter(|_| !is_post);
+        Ok(Ok(Self { cx, req, params, person, browser, path, flash }))
     }
 
     pub fn user(&self) -> &User {
@@ -93,7 +94,19 @@ impl AccountContext {
     }
 
     pub fn frame(&self) -> Frame<'_> {
-        self.cx.frame()
+        let alert = (self.flash() == Some(UNCHANGED)).then_some("account-form-too-late");
+        Frame { alert, ..self.cx.frame() }
+    }
+
+    /// The name of what has just happened, if this page is to say so.
+    pub fn flash(&self) -> Option<&str> {
+        self.flash.as_deref()
+    }
+
+    /// Has the page at `path` say what `name` stands for, when `response` leads there.
+    pub fn with_flash(&self, path: &str, name: &str, response: Response) -> Response {
+        let flash = Flash { page: &self.cx.issuer().url(path), session_id: &self.session().id };
+        flash.set(&self.cx, name, response)
     }
 
     pub fn layout(&self) -> Layout<'_> {
@@ -101,7 +114,7 @@ impl AccountContext {
             user: self.user(),
             tabs: TABS.map(|(path, name)| (path, name, path == self.path)),
             logout_path: LOGOUT_PATH,
-            flash_message: self.params.get("done").and_then(account_change::flash_message),
+            flash_message: self.flash().and_then(account_change::flash_message),
         }
     }
 
@@ -117,7 +130,8 @@ impl AccountContext {
     }
 
     pub fn render(&self, status: StatusCode, page: &impl Template) -> Response {
-        self.browser.keep(&self.cx, page::render(status, page))
+        let response = self.browser.keep(&self.cx, page::render(status, page));
+        if self.flash.is_some() { Flash::clear(&self.cx, response) } else { response }
     }
 
     pub fn redirect(&self, path: &str) -> Response {
@@ -138,7 +152,7 @@ impl AccountContext {
     /// Gives the redirect to that login, if the session lacks it.
     pub async fn confirm_own_login(&self, return_to: &str) -> Result<Option<Response>, OAuthError> {
         if self.is_only_by_link() {
-            self.send_to_own_login(return_to).await.map(Some)
+            self.send_to_own_login(return_to, None).await.map(Some)
         } else if self.is_confirmed().await? {
             Ok(None)
         } else {
@@ -147,11 +161,18 @@ impl AccountContext {
     }
 
     /// Asks for a login by password or passkey. A provider that takes no passwords points to one that does.
-    pub async fn send_to_own_login(&self, return_to: &str) -> Result<Response, OAuthError> {
+    pub async fn send_to_own_login(
+        &self,
+        return_to: &str,
+        flash: Option<&str>,
+    ) -> Result<Response, OAuthError> {
         let rules = self.cx.tenant_rules();
         let other = match rules.with_passwords() {
             Some(other) if !self.cx.settings().passwords => other,
-            _ => return self.begin_action(AccountAction::ConfirmOwnLogin, return_to).await,
+            _ => {
+                let action = AccountAction::ConfirmOwnLogin;
+                return self.begin_action_with_flash(action, return_to, flash).await;
+            }
         };
         let cx = &self.cx;
         let text = Text::new("error-needs-password-advice").arg("site", other.issuer.address());
@@ -164,14 +185,28 @@ impl AccountContext {
         action: AccountAction,
         return_to: &str,
     ) -> Result<Response, OAuthError> {
+        self.begin_action_with_flash(action, return_to, None).await
+    }
+
+    /// Asks for a recent login, after which this page says that its form must be sent again.
+    pub async fn confirm_first(&self) -> Result<Response, OAuthError> {
+        self.begin_action_with_flash(AccountAction::Confirm, &self.path, Some(CONFIRMED)).await
+    }
+
+    pub async fn begin_action_with_flash(
+        &self,
+        action: AccountAction,
+        return_to: &str,
+        flash: Option<&str>,
+    ) -> Result<Response, OAuthError> {
         // Always a tab: any other page may ask for the login again as soon as it is opened.
         let cancel_to = match self.path.as_str() {
             ACCOUNT_PATH | PROFILE_PATH | DEVICES_PATH => &self.path,
             EMAIL_PATH => PROFILE_PATH,
             _ => SECURITY_PATH,
         };
-        own_page::begin_action(&self.cx, &self.req, &self.person, action, return_to, cancel_to)
-            .await
+        let Self { cx, req, person, .. } = self;
+        own_page::begin_action(cx, req, person, action, return_to, cancel_to, flash).await
     }
 
     /// A transaction that holds the person's record, and the record as it is now.
@@ -198,7 +233,7 @@ impl AccountContext {
     ) -> Result<Response, OAuthError> {
         account_change::record(&self.cx, &self.req, &mut tx, self.user(), change).await?;
         tx.commit().await?;
-        Ok(self.redirect(&change.shown_at(path)))
+        Ok(self.with_flash(path, change.name(), self.redirect(path)))
     }
 
     pub async fn links(&self) -> Result<Vec<UserLink>, OAuthError> {

@@ -6,7 +6,7 @@ use http::StatusCode;
 use super::DEVICES_PATH;
 use super::context::{AccountContext, Layout};
 use super::report::{self, Sentence};
-use crate::base::{Text, Timestamp};
+use crate::base::{Digest, Text, Timestamp};
 use crate::model::{BrowserSession, LiveGrant};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -19,7 +19,7 @@ use crate::web::describe_browser;
 use crate::web::page::Frame;
 use crate::web::respond::Response;
 
-/// The command that signs out all others. Any other is a session's id, or `SESSION:CLIENT` for a holder of grants.
+/// The command that signs out all others. Any other is a session's [`handle`], or `HANDLE:CLIENT` for a holder of grants.
 pub(super) const ALL_OTHERS: &str = "*";
 
 #[derive(Template)]
@@ -64,20 +64,43 @@ pub(super) async fn sign_out(
 ) -> Result<Response, OAuthError> {
     // ASVS 7.5.2: a stolen cookie must not be enough to throw the owner out.
     if !account.is_confirmed().await? {
-        let confirmed = format!("{DEVICES_PATH}?done={CONFIRMED}");
-        return account.begin_action(AccountAction::Confirm, &confirmed).await;
+        let action = AccountAction::Confirm;
+        return account.begin_action_with_flash(action, DEVICES_PATH, Some(CONFIRMED)).await;
     }
-    let (extent, outcome) = match command.split_once(':') {
-        Some((session, client)) => (AccessToEnd::Holder { session, client }, Sentence::HolderEnded),
-        None if command == ALL_OTHERS => {
-            (AccessToEnd::AllButSession(&account.session().id), Sentence::OthersEnded)
-        }
-        None => (AccessToEnd::Session(command), Sentence::BrowserEnded),
+    let elsewhere = Elsewhere::of(&account.cx, account.session()).await?;
+    let Some((extent, outcome)) = chosen(account, &elsewhere, command) else {
+        return Ok(account.redirect(DEVICES_PATH));
     };
     let (mut tx, user) = account.begin().await?;
     tx.end_access(&user, extent, account.cx.now()).await?;
     report::commit(account, tx, Change::DevicesSignedOut).await?;
-    Ok(account.redirect(&report::shown_at(DEVICES_PATH, &[outcome, Sentence::SomeAppsTold])))
+    let response = account.redirect(DEVICES_PATH);
+    Ok(report::show_at(account, DEVICES_PATH, &[outcome, Sentence::SomeAppsTold], response))
+}
+
+/// What `command` ends, unless that is no longer listed.
+fn chosen<'a>(
+    account: &'a AccountContext,
+    elsewhere: &'a Elsewhere,
+    command: &str,
+) -> Option<(AccessToEnd<'a>, Sentence)> {
+    if command == ALL_OTHERS {
+        return Some((AccessToEnd::AllButSession(&account.session().id), Sentence::OthersEnded));
+    }
+    if let Some((named, client_id)) = command.split_once(':') {
+        let mut holders = elsewhere.holders().map(holder_of);
+        let (session, client) =
+            holders.find(|&(session, client)| client == client_id && handle(session) == named)?;
+        return Some((AccessToEnd::Holder { session, client }, Sentence::HolderEnded));
+    }
+    let mut ids = elsewhere.browsers.iter().map(|browser| browser.session.id.as_str());
+    let id = ids.find(|id| handle(id) == command)?;
+    Some((AccessToEnd::Session(id), Sentence::BrowserEnded))
+}
+
+/// Stands for a session on the page. Its id must not: in the state cookie, that signs out an expired session's apps.
+fn handle(session_id: &str) -> String {
+    Digest::of_parts(&["device", session_id]).to_base64url()
 }
 
 async fn page(account: &AccountContext) -> Result<Response, OAuthError> {
@@ -89,7 +112,7 @@ async fn page(account: &AccountContext) -> Result<Response, OAuthError> {
         holders.push(ShownHolder::new(account, live).await?);
     }
     let page = DevicesPage {
-        frame: cx.frame(),
+        frame: account.frame(),
         layout: account.layout(),
         report: report::read(account),
         elsewhere: &elsewhere,
@@ -108,7 +131,7 @@ impl<'a> ShownBrowser<'a> {
             signed_in_at: browser.session.authenticated_at,
             address: &browser.address,
             site: other_site(&account.cx, &browser.provider),
-            form: (*id != account.session().id).then(|| account.form(id)),
+            form: (*id != account.session().id).then(|| account.form(&handle(id))),
         }
     }
 }
@@ -127,7 +150,7 @@ impl ShownHolder {
             is_device: live.grant.is_on_a_device(),
             since: live.created_at,
             site: other_site(&account.cx, &live.provider),
-            form: account.form(&format!("{session}:{client_id}")),
+            form: account.form(&format!("{}:{client_id}", handle(session))),
         })
     }
 }

@@ -44,7 +44,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     let is_username = cx.db().name_follows_address(user).await?;
     let show = |status, email: &str, problem: Option<&str>| {
         let page = EmailPage {
-            frame: cx.frame(),
+            frame: account.frame(),
             email,
             form: account.form(""),
             is_username,

@@ -182,8 +182,8 @@ pub(super) async fn replace_recovery_codes(
         return security::page(account, Some("factors-codes-already-replaced")).await;
     }
     tx.commit().await?;
-    let done = Change::RecoveryCodesMade.shown_at(SECURITY_PATH);
-    account.begin_action(AccountAction::Confirm, &done).await
+    let done = Change::RecoveryCodesMade.name();
+    account.begin_action_with_flash(AccountAction::Confirm, SECURITY_PATH, Some(done)).await
 }
 
 async fn factors_of(account: &AccountContext) -> Result<Factors, OAuthError> {

@@ -13,7 +13,7 @@ use crate::provider::account_change::{Change, record};
 use crate::provider::login::own_page::{self, OwnPage};
 use crate::provider::login::upstream::{self, Failure, UpstreamAnswer};
 use crate::provider::login::{Interaction, finished};
-use crate::provider::{Cx, HttpRequest};
+use crate::provider::{Cx, Flash, HttpRequest};
 use crate::signin::SignedIn;
 use crate::tenant::LiveUpstream;
 use crate::web::respond::{self, Response};
@@ -70,7 +70,11 @@ async fn add_link(
     }
     tx.commit().await?;
     Ok(match has_changed {
-        Ok(_) => respond::see_other(&interaction.purpose.return_to),
+        Ok(_) => {
+            let page = &interaction.purpose.return_to;
+            let flash = Flash { page, session_id: &session.id };
+            flash.set(cx, Change::Linked(upstream.id()).name(), respond::see_other(page))
+        }
         Err(cause) => {
             cx.note_reader(&user);
             let next =

@@ -20,6 +20,7 @@ mod password_throttle;
 mod profile;
 mod report;
 mod security;
+mod signed_out;
 mod unlinking;
 mod way_back;
 

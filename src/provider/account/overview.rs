@@ -63,7 +63,7 @@ async fn list(account: &AccountContext) -> Result<Response, OAuthError> {
     let apps = apps::of(cx, &account.user().id).await?.into_iter().map(shown);
     let (allowed, unasked) = apps.partition(|shown: &ShownApp| shown.app.consented.is_some());
     let page = OverviewPage {
-        frame: cx.frame(),
+        frame: account.frame(),
         layout: account.layout(),
         report: report::read(account),
         allowed,
@@ -96,12 +96,14 @@ async fn withdraw(account: &AccountContext, client_id: &str) -> Result<Response,
         (false, false) => Sentence::AppToldHere,
         (false, true) => Sentence::AppNotTold,
     };
-    let next = report::shown_at(ACCOUNT_PATH, &[outcome, told]);
-    if frames.is_empty() {
-        return Ok(account.redirect(&next));
-    }
-    let page = TellingPage { frame: cx.frame(), frames: &frames, next: cx.issuer().url(&next) };
-    Ok(page::render_allowing(StatusCode::OK, &page, &front_channel::allowances(&frames)))
+    let response = if frames.is_empty() {
+        account.redirect(ACCOUNT_PATH)
+    } else {
+        let next = cx.issuer().url(ACCOUNT_PATH);
+        let page = TellingPage { frame: cx.frame(), frames: &frames, next };
+        page::render_allowing(StatusCode::OK, &page, &front_channel::allowances(&frames))
+    };
+    Ok(report::show_at(account, ACCOUNT_PATH, &[outcome, told], response))
 }
 
 /// ASVS 10.7.3.
@@ -121,5 +123,6 @@ async fn narrow(
         return Ok(account.redirect(ACCOUNT_PATH));
     }
     report::commit(account, tx, Change::ConsentNarrowed { client: client_id, scope }).await?;
-    Ok(account.redirect(&report::shown_at(ACCOUNT_PATH, &[Sentence::ScopeRemoved])))
+    let response = account.redirect(ACCOUNT_PATH);
+    Ok(report::show_at(account, ACCOUNT_PATH, &[Sentence::ScopeRemoved], response))
 }

@@ -9,10 +9,10 @@ use super::{PASSWORD_PATH, SECURITY_PATH};
 use crate::base::{Secret, Text};
 use crate::model::User;
 use crate::oauth::OAuthError;
-use crate::provider::account_change::Change;
+use crate::provider::account_change::{self, Change};
 use crate::provider::form::Form;
 use crate::provider::login::too_many_tries;
-use crate::provider::{Cx, HttpRequest};
+use crate::provider::{Cx, Flash, HttpRequest};
 use crate::signin::{self, OwnWords, PasswordFault, Proof, SignedIn};
 use crate::web::browser_name;
 use crate::web::page::Frame;
@@ -85,7 +85,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     };
     if !is_posted || problem.is_some() {
         let page = PasswordPage {
-            frame: cx.frame(),
+            frame: account.frame(),
             title: &cx.say("password-change-title"),
             lead: &cx.say("password-change-lead"),
             username,
@@ -109,12 +109,17 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     let started =
         SignedIn::start(&cx.provider, &mut tx, user, proof, &account.req.headers, cx.now()).await?;
     let mut cookies = Vec::new();
+    let mut response = account.redirect(SECURITY_PATH);
     if let Some((person, lines)) = started {
         let browser = browser_name(&account.req.headers);
         tx.note_device(&person.session.id, &browser, account.req.address).await?;
         cookies.extend(lines);
         cookies.push(cx.remember_browser(&account.req, &person.user));
+        let flash = Flash { page: &cx.issuer().url(SECURITY_PATH), session_id: &person.session.id };
+        response = flash.set(cx, Change::PasswordChanged.name(), response);
     }
-    let response = account.commit(tx, Change::PasswordChanged, SECURITY_PATH).await?;
+    account_change::record(cx, &account.req, &mut tx, account.user(), Change::PasswordChanged)
+        .await?;
+    tx.commit().await?;
     Ok(cookies.iter().fold(response, |response, line| response.with_text(SET_COOKIE, line)))
 }

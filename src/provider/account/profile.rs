@@ -144,7 +144,7 @@ async fn page(account: &AccountContext, problem: Option<&str>) -> Result<Respons
         _ => user.text_claim(claim),
     };
     let cx = &account.cx;
-    let is_done = |kind: EventKind| account.params.get("done") == Some(kind.as_str());
+    let is_done = |kind: EventKind| account.flash() == Some(kind.as_str());
     // The language that an app asked for earlier must not hide the one that was just saved.
     if is_done(EventKind::ProfileChanged) {
         cx.language.note_ui_locales(None);

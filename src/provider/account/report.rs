@@ -6,9 +6,10 @@ use crate::oauth::OAuthError;
 use crate::provider::account_change::{self, Change};
 use crate::provider::logout::back_channel;
 use crate::store::Tx;
+use crate::web::respond::Response;
 
-/// The query parameter that names the sentences, separated by commas.
-const PARAMETER: &str = "report";
+/// Between the sentences' ids in a flash.
+const SEPARATOR: &str = "+";
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Sentence {
@@ -66,18 +67,23 @@ pub(super) async fn commit(
     Ok(())
 }
 
-/// `path`, with the query that makes its page say `sentences`.
-pub(super) fn shown_at(path: &str, sentences: &[Sentence]) -> String {
+/// Has the page at `path` say `sentences`, when `response` leads there.
+pub(super) fn show_at(
+    account: &AccountContext,
+    path: &str,
+    sentences: &[Sentence],
+    response: Response,
+) -> Response {
     let ids: Vec<_> = sentences.iter().map(|sentence| sentence.id()).collect();
-    format!("{path}?{PARAMETER}={}", ids.join(","))
+    account.with_flash(path, &ids.join(SEPARATOR), response)
 }
 
-/// What the query asks the page to say. Every report ends alike, since no service is bound to ask about a token.
+/// What the page has to say. Every report ends alike, since no service is bound to ask about a token.
 pub(super) fn read(account: &AccountContext) -> Vec<Text> {
-    let named = account.params.get(PARAMETER).unwrap_or_default();
+    let named = account.flash().unwrap_or_default();
     let ids = Sentence::ALL.into_iter().map(Sentence::id);
     let mut report: Vec<_> =
-        ids.filter(|id| named.split(',').any(|name| name == *id)).map(Text::new).collect();
+        ids.filter(|id| named.split(SEPARATOR).any(|name| name == *id)).map(Text::new).collect();
     if !report.is_empty() {
         let longest = account.cx.tenant_rules().longest_token();
         report.push(Text::new("devices-tokens-linger").arg("time", longest));

@@ -10,7 +10,7 @@ use super::{
 use crate::model::{Factors, Origin, Upstream, User, UserLink};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
-use crate::provider::account_change::{self, CONFIRMED, Change};
+use crate::provider::account_change::{self, CONFIRMED};
 use crate::provider::elsewhere::Elsewhere;
 use crate::provider::login::AccountAction;
 use crate::signin::PasskeySite;
@@ -57,31 +57,23 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
             None => page(&account, None).await,
         };
     };
-    let begin = async |action, change: Change<'_>| {
-        account.begin_action(action, &change.shown_at(SECURITY_PATH)).await
-    };
-    let confirmed = format!("{SECURITY_PATH}?done={CONFIRMED}");
+    let begin = async |action| account.begin_action(action, SECURITY_PATH).await;
     match command.split_once(':').unwrap_or((command, "")) {
-        ("add-app", _) => begin(AccountAction::AddApp, Change::AppAdded).await,
-        ("replace-app", _) => begin(AccountAction::AddApp, Change::AppReplaced).await,
+        ("add-app" | "replace-app", _) => begin(AccountAction::AddApp).await,
         ("add-passkey", _) if account.is_only_by_link() => {
-            account.send_to_own_login(&confirmed).await
+            account.send_to_own_login(SECURITY_PATH, Some(CONFIRMED)).await
         }
-        ("add-passkey", _) => begin(AccountAction::AddPasskey, Change::PasskeyAdded).await,
-        ("link", id) if can_link(&account) => {
-            begin(AccountAction::Link(id.into()), Change::Linked(id)).await
-        }
+        ("add-passkey", _) => begin(AccountAction::AddPasskey).await,
+        ("link", id) if can_link(&account) => begin(AccountAction::Link(id.into())).await,
         ("link" | "back", _) => Ok(account.redirect(SECURITY_PATH)),
         ("remove-app", _) => confirmation::open_page(&account, "remove", factors::APP).await,
         ("remove-passkey", id) => confirmation::open_page(&account, "remove", id).await,
         ("rename-passkey", id) => confirmation::open_page(&account, "rename", id).await,
         ("recovery-codes", _) => confirmation::open_page(&account, "replace", factors::CODES).await,
         ("unlink", key) => confirmation::open_page(&account, "unlink", key).await,
-        ("show-codes", _) => account.begin_action(AccountAction::Confirm, SECURITY_PATH).await,
+        ("show-codes", _) => begin(AccountAction::Confirm).await,
         ("sign-out-others", _) => devices::sign_out(&account, devices::ALL_OTHERS).await,
-        _ if !account.is_confirmed().await? => {
-            account.begin_action(AccountAction::Confirm, &confirmed).await
-        }
+        _ if !account.is_confirmed().await? => account.confirm_first().await,
         ("remove", what) => factors::remove(&account, what).await,
         ("rename", id) => factors::rename(&account, id).await,
         ("replace-codes", _) => factors::replace_recovery_codes(&account).await,
@@ -117,7 +109,7 @@ pub(super) async fn page(
         }
     };
     let page = SecurityPage {
-        frame: cx.frame(),
+        frame: account.frame(),
         layout: account.layout(),
         account,
         problem,
@@ -125,7 +117,7 @@ pub(super) async fn page(
         password_path: password::can_change(account).then_some(PASSWORD_PATH),
         factors: cx.db().factors(&user.id).await?,
         has_unsaved_codes: cx.db().unsaved_codes(&user.id).await?.is_some(),
-        offers_sign_out: account.params.get("done").is_some_and(account_change::changes_a_way_in)
+        offers_sign_out: account.flash().is_some_and(account_change::changes_a_way_in)
             && !Elsewhere::of(cx, account.session()).await?.is_empty(),
         devices_path: DEVICES_PATH,
         passkey_host: PasskeySite::of(cx.issuer()).map(|site| site.host),

@@ -8,12 +8,12 @@ use super::factor::FirstFactorUser;
 use super::interaction::Interaction;
 use super::purpose::{Purpose, Requester, Requirements};
 use super::reason::Reason;
-use super::state::{AccountAction, State};
+use super::state::{AccountAction, PendingFlash, State};
 use super::step::{self, Step};
 use super::upstream;
 use crate::model::Session;
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::provider::{Cx, HttpRequest};
+use crate::provider::{Cx, Flash, HttpRequest};
 use crate::signin::SignedIn;
 use crate::tenant::LiveUpstream;
 use crate::web::respond::{self, Response};
@@ -24,7 +24,7 @@ use crate::web::respond::{self, Response};
 pub struct OwnPage {
     /// The page's URL.
     pub return_to: String,
-    /// Where a person who gives up goes, if `return_to` would ask again or report a change.
+    /// Where a person who gives up goes, if `return_to` would ask again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cancel_to: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -65,8 +65,19 @@ pub async fn sign_in_for_own_page(
     req: &HttpRequest,
     path: &str,
 ) -> Result<Response, OAuthError> {
+    sign_in_with_flash(cx, req, path, None).await
+}
+
+/// The same, and the page then shows the message that `flash` names.
+pub async fn sign_in_with_flash(
+    cx: &Cx,
+    req: &HttpRequest,
+    path: &str,
+    flash: Option<&str>,
+) -> Result<Response, OAuthError> {
     let page = OwnPage { return_to: cx.issuer().url(path), ..OwnPage::default() };
-    let mut interaction = Interaction::begin(cx, req, State::new(&page)?, page);
+    let flash = flash.map(|name| PendingFlash { name: name.to_owned(), user_id: None });
+    let mut interaction = Interaction::begin(cx, req, State { flash, ..State::new(&page)? }, page);
     let signed_in = interaction.note_signed_in(cx, req).await?;
     advance(cx, req, &mut interaction, signed_in).await
 }
@@ -86,10 +97,11 @@ pub async fn confirm_login(
     path: &str,
     cancel_to: &str,
 ) -> Result<Response, OAuthError> {
-    begin_action(cx, req, person, AccountAction::Confirm, path, cancel_to).await
+    begin_action(cx, req, person, AccountAction::Confirm, path, cancel_to, None).await
 }
 
 /// Leads the person through `action`, and afterwards to `path`, or to `cancel_to` if they give up.
+/// `flash` names what `path` then says, unless the action has an outcome of its own.
 pub async fn begin_action(
     cx: &Cx,
     req: &HttpRequest,
@@ -97,6 +109,7 @@ pub async fn begin_action(
     action: AccountAction,
     path: &str,
     cancel_to: &str,
+    flash: Option<&str>,
 ) -> Result<Response, OAuthError> {
     // A login that is recent now must last until the action is done.
     let max_age = if session.is_recent(cx.now()) { 2 * Session::RECENT.seconds() } else { 0 };
@@ -110,8 +123,9 @@ pub async fn begin_action(
         upstream: upstream.map(str::to_owned),
         login_hint: (!may_reach_upstream).then(|| user.username.clone()),
     };
-    let state =
-        State { action: Some(action), user_id: Some(user.id.clone()), ..State::new(&page)? };
+    let user_id = Some(user.id.clone());
+    let flash = flash.map(|name| PendingFlash { name: name.to_owned(), user_id: user_id.clone() });
+    let state = State { action: Some(action), user_id, flash, ..State::new(&page)? };
     let mut interaction = Interaction::begin(cx, req, state, page);
     interaction.bind_to_browser();
     interaction.save(cx, req).await?;
@@ -149,9 +163,10 @@ pub async fn advance(
     interaction: &mut Interaction<OwnPage>,
     signed_in: Option<SignedIn>,
 ) -> Result<Response, OAuthError> {
-    if let ControlFlow::Break(step) = decide(cx, interaction, signed_in).await? {
-        return step::show(cx, req, interaction, step).await;
-    }
+    let person = match decide(cx, interaction, signed_in).await? {
+        ControlFlow::Continue(person) => person,
+        ControlFlow::Break(step) => return step::show(cx, req, interaction, step).await,
+    };
     if interaction.state.is_linking() {
         let to_link = upstream_to_link(cx, interaction)?;
         return Box::pin(upstream::redirect(cx, req, interaction, to_link, true)).await;
@@ -159,7 +174,14 @@ pub async fn advance(
     let mut tx = cx.db().begin().await?;
     interaction.finish(&mut tx).await?;
     tx.commit().await?;
-    Ok(respond::see_other(&interaction.purpose.return_to))
+    let page = &interaction.purpose.return_to;
+    let response = respond::see_other(page);
+    Ok(match &interaction.state.flash {
+        Some(flash) if flash.user_id.as_ref().is_none_or(|id| *id == person.user.id) => {
+            Flash { page, session_id: &person.session.id }.set(cx, &flash.name, response)
+        }
+        _ => response,
+    })
 }
 
 pub fn upstream_to_link<'a>(

@@ -45,6 +45,17 @@ pub struct State {
     pub(super) user_id: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) offers: Option<Offers>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) flash: Option<PendingFlash>,
+}
+
+/// What one of the provider's own pages says once the sign-in leads back to it.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PendingFlash {
+    pub name: String,
+    /// Whose account it is about. Someone else may finish the sign-in.
+    pub user_id: Option<String>,
 }
 
 /// Something that a person does to their account on the sign-in pages. Each first takes a recent login,

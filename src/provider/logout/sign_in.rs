@@ -45,7 +45,7 @@ impl SignIn {
 }
 
 /// The session cookie is gone by now, but the state cookie still has the session's id. That is no credential,
-/// so it reaches only a session that has expired, and only to end it.
+/// so it reaches only a session that has expired, and only to end it. No page or token shows that id.
 async fn expired(cx: &Cx, req: &HttpRequest) -> Result<Option<(User, String)>, OAuthError> {
     let Some(id) = signin::state_cookie(&cx.provider).read(&req.headers) else { return Ok(None) };
     let Some(user_id) = cx.db().user_of_expired_session(id, cx.now()).await? else {

@@ -110,3 +110,25 @@ async fn many_days_without_a_sign_out_bring_few_frames_and_a_short_policy() {
     assert_eq!(page.header("content-security-policy").matches("wiki.example").count(), 1);
     assert_eq!(heard(&postern, &mock).await, sids(&days.iter().collect::<Vec<_>>()));
 }
+
+#[tokio::test]
+async fn nothing_on_the_devices_page_serves_as_a_state_cookie() {
+    let (postern, wiki, mock) = serving().await;
+    let (mut owner, tokens) = wiki.signed_in_browser().await;
+    let (name, id) = owner.cookies.iter().find(|(name, _)| name.contains("state")).unwrap();
+    let page = signed_in(&postern, "alice").await.open(DEVICES).await;
+    assert!(!page.body.contains(id));
+    postern.pass(DAY).await;
+    let commands = page.tags("input").into_iter().filter(|input| input["name"] == "interaction");
+    let commands: Vec<_> = commands.collect();
+    assert_eq!(commands.len(), 2);
+    for command in commands {
+        let mut other = postern.browser();
+        other.cookies.insert(name.clone(), command.text("value").into());
+        other.log_out(&[]).await.assert_notice(200);
+        postern.app("shop").sign_in_with(&mut other, "bob", &[]).await;
+    }
+    assert!(heard(&postern, &mock).await.is_empty());
+    owner.log_out(&[("id_token_hint", tokens.text("id_token"))]).await;
+    assert_eq!(heard(&postern, &mock).await, sids(&[&tokens]));
+}

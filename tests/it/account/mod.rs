@@ -13,6 +13,7 @@ mod links;
 mod lockout;
 mod mail;
 mod mail_look;
+mod messages;
 mod new_passwords;
 mod pages;
 mod passkeys;

@@ -14,7 +14,7 @@ use crate::provider::form::Form;
 use crate::provider::login::interaction::Interaction;
 use crate::provider::login::reason::Demand;
 use crate::provider::login::session;
-use crate::provider::login::state::AccountAction;
+use crate::provider::login::state::{AccountAction, PendingFlash};
 use crate::provider::paths::{CONTINUE_PATH, ENROL_PATH, LOGIN_PATH, SECURITY_PATH};
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::{self, CEREMONY_LIFETIME, Challenge, PasskeySite, Totp};
@@ -217,14 +217,11 @@ async fn enrol_app(
         return Ok(interaction.to_next_page(cx));
     };
     let user = &person.user;
-    let (change, offer) = if enrolment.tx.delete_totp(&user.id).await? {
-        (Change::AppReplaced, Offer::SignOutAfterNewApp)
-    } else {
-        (Change::AppAdded, Offer::SignOut)
-    };
+    let had_one = enrolment.tx.delete_totp(&user.id).await?;
+    let change = if had_one { Change::AppReplaced } else { Change::AppAdded };
     enrolment.tx.save_totp(&user.id, &totp.0, step, cx.now()).await?;
     account_change::record(cx, req, &mut enrolment.tx, user, change).await?;
-    finish(cx, req, interaction, enrolment, person, CODE_METHODS, offer).await
+    finish(cx, req, interaction, enrolment, person, CODE_METHODS, change).await
 }
 
 async fn enrol_passkey(
@@ -258,7 +255,7 @@ async fn enrol_passkey(
         return page(cx, req, interaction, &person, not_added).await;
     }
     account_change::record(cx, req, &mut enrolment.tx, &person.user, Change::PasskeyAdded).await?;
-    finish(cx, req, interaction, enrolment, person, PASSKEY_METHODS, Offer::SignOut).await
+    finish(cx, req, interaction, enrolment, person, PASSKEY_METHODS, Change::PasskeyAdded).await
 }
 
 /// Gives nothing if another factor was added meanwhile, which this login would then have to pass.
@@ -277,7 +274,7 @@ async fn finish(
     Enrolment { mut tx, needs_recovery_codes }: Enrolment,
     person: FirstFactorUser,
     methods: &[&str],
-    offer: Offer,
+    change: Change<'_>,
 ) -> Result<Response, OAuthError> {
     if needs_recovery_codes {
         signin::reset_recovery_codes(&mut tx, &person.user.id).await?;
@@ -286,7 +283,13 @@ async fn finish(
     if interaction.state.action.as_ref().is_some_and(AccountAction::adds_a_factor) {
         // The account page, which comes next, makes the offer.
         interaction.state.action = Some(AccountAction::Confirm);
+        let user_id = Some(person.user.id.clone());
+        interaction.state.flash = Some(PendingFlash { name: change.name().to_owned(), user_id });
     } else {
+        let offer = match change {
+            Change::AppReplaced => Offer::SignOutAfterNewApp,
+            _ => Offer::SignOut,
+        };
         follow_up::add_offer(interaction, &person.user, offer);
     }
     let new_session = pass_second_factor(cx, req, interaction, tx, person, methods).await?;
