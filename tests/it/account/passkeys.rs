@@ -199,7 +199,7 @@ async fn a_challenge_stays_in_its_browser_where_two_opened_the_same_posted_reque
     let posted = posted.body("application/x-www-form-urlencoded", query.to_owned()).await;
     let link = posted.header("location");
     let (mut own, mut other) = (postern.browser(), postern.browser());
-    let (page, others_page) = (own.open(&link).await, other.open(&link).await);
+    let (page, others_page) = (own.open(link).await, other.open(link).await);
     let answer = passkey.assertion(&own, &page).await;
     assert_eq!(sessions_begun(&[ceremony(&other, &others_page, ("credential", &answer)).await]), 0);
     assert_eq!(sessions_begun(&[ceremony(&own, &page, ("credential", &answer)).await]), 1);

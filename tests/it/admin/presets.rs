@@ -73,7 +73,7 @@ async fn apps_with_sessions_of_their_own_get_groups_and_no_refresh_token() {
         let uris = record.texts("redirect_uris");
         assert_eq!(uris.len(), if preset == "vault" { 2 } else { 1 });
         for uri in uris {
-            let app = postern.app(preset).using(Auth::Basic(secret.into())).returning_to(&uri);
+            let app = postern.app(preset).using(Auth::Basic(secret.into())).returning_to(uri);
             let mut request = vec![("scope", record.text("scope"))];
             let mut proof = vec![];
             if preset == "vault" {
