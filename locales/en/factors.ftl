@@ -89,7 +89,10 @@ factors-not-now = Not now
 factors-security-title = Security
 factors-password-hint = Change it if anyone else may know it.
 factors-no-password = You have none yet.
-factors-password-kept = It is kept by { $keeper }, so it can’t be changed here.
+factors-password-kept = Your password is kept by { $keeper }, so it can’t be changed here.
+factors-password-kept-by-upstream = Your password is kept by the service that you sign in with, so it can’t be changed here.
+factors-password-kept-in-configuration = Your password is kept by your administrator, in the server’s configuration, so it can’t be changed here.
+profile-kept-by-upstream = These details are kept by the service that you sign in with, so they can’t be changed here.
 factors-change = Change
 factors-change-password = Change password
 factors-two-step = Two-step sign-in
@@ -173,8 +176,3 @@ done-passkey-removed = Passkey removed. You can delete it from your device too.
 done-codes-replaced = Your recovery codes are replaced. The old ones no longer work.
 done-linked = Linked. You can now sign in with it.
 done-unlinked = Unlinked.
-
-## Who keeps an account’s details, as $keeper in other messages
-
-keeper-upstream = the service that you sign in with
-keeper-configuration = your administrator, in the server’s configuration

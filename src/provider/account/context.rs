@@ -49,6 +49,15 @@ pub(super) struct Layout<'a> {
     pub flash_message: Option<&'static str>,
 }
 
+/// Who manages a person's details in their place.
+pub(super) enum Keeper {
+    /// Holds its name.
+    Upstream(String),
+    /// One that this provider does not have.
+    UnknownUpstream,
+    Configuration,
+}
+
 impl<S: Send + Sync> FromRequest<S> for AccountContext {
     type Rejection = Response;
 
@@ -241,7 +250,7 @@ impl AccountContext {
     }
 
     /// Who manages the person's details, where that is not the person.
-    pub async fn managed_by(&self) -> Result<Option<String>, OAuthError> {
+    pub async fn keeper(&self) -> Result<Option<Keeper>, OAuthError> {
         Ok(match self.user().origin {
             _ if self.user().is_self_managed() => None,
             Origin::Federated => {
@@ -249,11 +258,11 @@ impl AccountContext {
                 let upstream =
                     links.iter().find_map(|stored| self.cx.provider.upstream_for(&stored.link));
                 Some(match upstream {
-                    Some(upstream) => upstream.name().to_owned(),
-                    None => self.cx.say("keeper-upstream"),
+                    Some(upstream) => Keeper::Upstream(upstream.name().to_owned()),
+                    None => Keeper::UnknownUpstream,
                 })
             }
-            _ => Some(self.cx.say("keeper-configuration")),
+            _ => Some(Keeper::Configuration),
         })
     }
 }

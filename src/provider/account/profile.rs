@@ -3,10 +3,10 @@
 use askama::Template;
 use http::StatusCode;
 
-use super::context::{AccountContext, Layout};
+use super::context::{AccountContext, Keeper, Layout};
 use super::{EMAIL_PATH, PROFILE_PATH};
 use crate::base::Text;
-use crate::model::{EventKind, Origin, check_personal_name};
+use crate::model::{EventKind, check_personal_name};
 use crate::oauth::OAuthError;
 use crate::provider::account_change::Change;
 use crate::provider::form::Form;
@@ -130,9 +130,10 @@ async fn login_note(account: &AccountContext) -> Result<Option<&'static str>, OA
 }
 
 async fn keeper(account: &AccountContext) -> Result<Option<Text>, OAuthError> {
-    Ok(account.managed_by().await?.map(|keeper| match account.user().origin {
-        Origin::Federated => Text::new("profile-kept-by").bdi("keeper", keeper),
-        _ => Text::new("profile-kept-in-configuration"),
+    Ok(account.keeper().await?.map(|keeper| match keeper {
+        Keeper::Upstream(name) => Text::new("profile-kept-by").bdi("keeper", name),
+        Keeper::UnknownUpstream => Text::new("profile-kept-by-upstream"),
+        Keeper::Configuration => Text::new("profile-kept-in-configuration"),
     }))
 }
 

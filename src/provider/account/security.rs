@@ -3,10 +3,11 @@
 use askama::Template;
 use http::StatusCode;
 
-use super::context::{AccountContext, Layout};
+use super::context::{AccountContext, Keeper, Layout};
 use super::{
     DEVICES_PATH, PASSWORD_PATH, SECURITY_PATH, confirmation, devices, factors, password, unlinking,
 };
+use crate::base::Text;
 use crate::model::{Factors, Origin, Upstream, User, UserLink};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
@@ -24,7 +25,7 @@ struct SecurityPage<'a> {
     layout: Layout<'a>,
     account: &'a AccountContext,
     problem: Option<&'a str>,
-    managed_by: Option<String>,
+    managed_by: Option<Text>,
     password_path: Option<&'a str>,
     factors: Factors,
     has_unsaved_codes: bool,
@@ -113,7 +114,11 @@ pub(super) async fn page(
         layout: account.layout(),
         account,
         problem,
-        managed_by: account.managed_by().await?,
+        managed_by: account.keeper().await?.map(|keeper| match keeper {
+            Keeper::Upstream(name) => Text::new("factors-password-kept").bdi("keeper", name),
+            Keeper::UnknownUpstream => Text::new("factors-password-kept-by-upstream"),
+            Keeper::Configuration => Text::new("factors-password-kept-in-configuration"),
+        }),
         password_path: password::can_change(account).then_some(PASSWORD_PATH),
         factors: cx.db().factors(&user.id).await?,
         has_unsaved_codes: cx.db().unsaved_codes(&user.id).await?.is_some(),

@@ -95,3 +95,11 @@ async fn a_stale_tab_that_sets_up_an_app_says_that_it_replaced_one() {
     let done = browser.submit(&stale, &[("code", &code)]).await;
     assert_contains(&done.body, "Your authenticator app is replaced.");
 }
+
+#[tokio::test]
+async fn who_keeps_a_declared_password_is_said_in_one_sentence() {
+    let postern = Postern::start("").await;
+    let mut browser = signed_in(&postern, "alice").await;
+    let page = browser.open(SECURITY).await;
+    assert_contains(&page.body, "Your password is kept by your administrator, in the server’s");
+}
