@@ -1,9 +1,11 @@
 //! Whether a password is easy to guess, by zxcvbn's lists and patterns. They are indexed at their first use.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
+use zeroize::Zeroizing;
 
 use crate::base::{Secret, distinct};
 use crate::jose::Claims;
@@ -12,7 +14,7 @@ use crate::oauth::Issuer;
 /// What zxcvbn gives eight characters with no pattern. More would raise the least length by the back door.
 const ENOUGH_GUESSES: u64 = 100_000_000;
 /// zxcvbn's work grows with the square of the length, times up to 736 ways to read symbols as letters.
-/// So only a password's beginning is judged.
+/// So a longer password is judged by a few excerpts.
 const JUDGED_CHARACTERS: usize = 48;
 /// In bytes. Shorter words turn up in passwords by chance.
 const SHORTEST_WORD: usize = 3;
@@ -67,9 +69,9 @@ pub(super) fn guessable(password: &Secret, own: &OwnWords) -> Option<Guessable> 
     let password = &Secret::new(password.expose().nfkc().collect::<String>());
     let words: Vec<&str> = own.words.iter().map(String::as_str).collect();
     let is_weak = |text: &Secret| {
-        let beginning =
-            Secret::new(String::from_iter(text.expose().chars().take(JUDGED_CHARACTERS)));
-        zxcvbn::zxcvbn(beginning.expose(), &words).guesses() < ENOUGH_GUESSES
+        let is_easy =
+            |excerpt: &Secret| zxcvbn::zxcvbn(excerpt.expose(), &words).guesses() < ENOUGH_GUESSES;
+        excerpts(text).iter().all(is_easy)
     };
     // zxcvbn takes any three pieces for strong, such as a first name, a last name and a year.
     let lower = Secret::new(password.expose().to_lowercase());
@@ -79,4 +81,16 @@ pub(super) fn guessable(password: &Secret, own: &OwnWords) -> Option<Guessable> 
         return Some(Guessable::Personal);
     }
     is_weak(password).then_some(Guessable::Common)
+}
+
+/// The beginning, the most varied stretch and the end, so that padding hides no good passphrase.
+fn excerpts(text: &Secret) -> Vec<Secret> {
+    let letters = Zeroizing::new(Vec::from_iter(text.expose().chars()));
+    let stretches = letters.windows(JUDGED_CHARACTERS).enumerate();
+    let most_varied =
+        stretches.min_by_key(|(_, stretch)| Reverse(BTreeSet::from_iter(*stretch).len()));
+    let last = letters.len().saturating_sub(JUDGED_CHARACTERS);
+    let starts = BTreeSet::from([0, most_varied.map_or(0, |(start, _)| start), last]);
+    let excerpt = |start| String::from_iter(letters.iter().skip(start).take(JUDGED_CHARACTERS));
+    starts.into_iter().map(excerpt).map(Secret::new).collect()
 }

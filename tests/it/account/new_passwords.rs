@@ -12,6 +12,7 @@ async fn a_guessable_password_is_refused_with_advice_and_no_rule_of_composition_
     add_carol(&postern, "--name Quenneville --email vexmoor@example.com").await;
     let mut browser = signed_in(&postern, "carol").await;
     let form = browser.open("/account/password").await;
+    let padding = "a".repeat(48);
     for (password, advice) in [
         ("password", COMMON),
         ("12345678", COMMON),
@@ -20,6 +21,8 @@ async fn a_guessable_password_is_refused_with_advice_and_no_rule_of_composition_
         ("qwertyuiop", COMMON),
         ("١٢٣٤٥٦٧٨", COMMON),
         (&"a".repeat(1000), COMMON),
+        (&"password".repeat(7), COMMON),
+        (&format!("{padding}password"), COMMON),
         ("Carol Quenneville 1984!", PERSONAL),
         ("vexmoor@example.com", PERSONAL),
         ("ZorblattWorks2027", PERSONAL),
@@ -29,7 +32,9 @@ async fn a_guessable_password_is_refused_with_advice_and_no_rule_of_composition_
         assert_contains(&page.body, "Try a few unrelated words");
     }
     assert!(takes_password(&postern, "carol", PASSWORD).await);
-    for password in ["xq7vjw2k", "carol hums beside velvet ladders", "紫の傘と遠い灯台"] {
+    let padded = format!("{padding}velvet ladders hum beside the quarry");
+    let enclosed = format!("{padded}{padding}");
+    for password in ["xq7vjw2k", "carol hums beside velvet ladders", "紫の傘と遠い灯台", &padded, &enclosed] {
         let form = browser.open("/account/password").await;
         browser.submit(&form, &[("new_password", password)]).await;
         assert!(takes_password(&postern, "carol", password).await, "{password}");
