@@ -1,6 +1,7 @@
 //! What the database keeps, hides and forgets.
 
 mod backups;
+mod copy;
 mod durability;
 mod groups;
 mod master_key;

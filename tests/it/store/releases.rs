@@ -91,6 +91,17 @@ impl Release {
         release
     }
 
+    /// With its schema and rows in the test's own database, not yet migrated.
+    async fn on_either_engine(folder: &Path) -> Self {
+        let (recorded, release) = (Self::on_its_own_database(folder).await, Self::of(folder).await);
+        let target = &release.postern.home.database;
+        if !target.is_postgres() {
+            return recorded;
+        }
+        super::copy::to_postgres(&recorded.postern.home.database, target).await;
+        release
+    }
+
     /// Each release whose facts include `fact`, serving from its own data folder.
     async fn serving_with(fact: &str) -> Vec<Self> {
         let mut releases = Vec::new();
@@ -466,7 +477,7 @@ async fn its_queued_notices_sign_ups_and_links_are_mailed() {
 
 #[tokio::test]
 async fn its_invited_addresses_and_its_sign_ups_are_found() {
-    let mut release = Release::on_its_own_database(&before_the_outbox()).await;
+    let mut release = Release::on_either_engine(&before_the_outbox()).await;
     // It recorded neither. The sign-up under frank's name was that of an earlier account.
     let changes = r#"UPDATE users SET claims = '{"email":"Erin@example.com"}' WHERE username = 'erin';
         UPDATE audit_events SET kind = 'user.signed_up' WHERE kind = 'user.added' AND subject IN ('grace', 'frank');
@@ -493,7 +504,7 @@ async fn its_users_names_and_addresses_are_indexed() {
 
 #[tokio::test]
 async fn its_devices_are_listed_and_its_apps_are_still_told_of_a_sign_out() {
-    let mut release = Release::on_its_own_database(&before_the_outbox()).await;
+    let mut release = Release::on_either_engine(&before_the_outbox()).await;
     // It recorded neither, so `shop` becomes a client for devices that wants to be told.
     let changes = format!(
         "UPDATE clients SET metadata = REPLACE(metadata, 'authorization_code', '{DEVICE_GRANT}') WHERE id = 'shop';
