@@ -70,6 +70,14 @@ const CHANGES_TO_WAYS_IN: [EventKind; 8] = [
     EventKind::LinkRemoved,
 ];
 
+/// `page` with the query by which a script learns the outcome. The page itself believes only a flash.
+pub(super) fn with_done(page: &str, name: &str) -> String {
+    if name == UNCHANGED {
+        return page.to_owned();
+    }
+    format!("{}?done={name}", page.split('?').next().unwrap_or_default())
+}
+
 pub(super) fn flash_message(name: &str) -> Option<&'static str> {
     if name == CONFIRMED {
         return Some("done-confirmed");

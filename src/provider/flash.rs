@@ -1,6 +1,6 @@
 //! Carries what a form did to the page that follows its redirect, which says so once.
 //!
-//! It is a signed cookie and no part of the URL, so neither a link nor a reload makes a page claim a change.
+//! Pages believe only this signed cookie and never the URL, so neither a link nor a reload makes a page claim a change.
 
 use http::header::SET_COOKIE;
 

@@ -40,7 +40,7 @@ pub(super) struct ConsoleContext {
 pub(super) enum Outcome {
     Page(Page),
     Redirect(String),
-    /// A redirect to a page that then says what was done.
+    /// A redirect to a page that then says what was done. The `done` in its query is only for scripts.
     Done(String, Done),
     Other(Response),
 }
@@ -108,7 +108,7 @@ impl ConsoleContext {
     pub fn here(&self, changes: &[(&str, &str)]) -> String {
         let kept = form_urlencoded::parse(self.req.uri.query().unwrap_or_default().as_bytes());
         let kept: Vec<_> = kept
-            .filter(|(name, _)| name != RESUME)
+            .filter(|(name, _)| name != "done" && name != RESUME)
             .filter(|(name, _)| changes.iter().all(|(other, _)| other != name))
             .collect();
         let pairs =
@@ -130,11 +130,11 @@ impl ConsoleContext {
     }
 
     pub fn done(&self, done: Done) -> Outcome {
-        Outcome::Done(self.here(&[]), done)
+        Outcome::Done(self.here(&[("done", done.name())]), done)
     }
 
     pub fn done_at(&self, done: Done, path: &str, id: &str) -> Outcome {
-        Outcome::Done(self.link(path, &[("id", id)]), done)
+        Outcome::Done(self.link(path, &[("id", id), ("done", done.name())]), done)
     }
 
     /// What the form that led here did.

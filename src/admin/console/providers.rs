@@ -74,7 +74,8 @@ pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
         .operator
         .add_provider(issuer, tenant, ProviderSettings { name, ..ProviderSettings::default() })
         .await?;
-    Ok(Outcome::Done(console.link_at(&provider.realm, "/provider", &[]), Done::Added))
+    let url = console.link_at(&provider.realm, "/provider", &[("done", Done::Added.name())]);
+    Ok(Outcome::Done(url, Done::Added))
 }
 
 pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {

@@ -242,7 +242,8 @@ impl AccountContext {
     ) -> Result<Response, OAuthError> {
         account_change::record(&self.cx, &self.req, &mut tx, self.user(), change).await?;
         tx.commit().await?;
-        Ok(self.with_flash(path, change.name(), self.redirect(path)))
+        let response = self.redirect(&account_change::with_done(path, change.name()));
+        Ok(self.with_flash(path, change.name(), response))
     }
 
     pub async fn links(&self) -> Result<Vec<UserLink>, OAuthError> {

@@ -10,7 +10,7 @@ use crate::base::{Digest, Text, Timestamp};
 use crate::model::{BrowserSession, LiveGrant};
 use crate::oauth::OAuthError;
 use crate::provider::Cx;
-use crate::provider::account_change::{CONFIRMED, Change};
+use crate::provider::account_change::{CONFIRMED, Change, with_done};
 use crate::provider::elsewhere::{Elsewhere, holder_of};
 use crate::provider::form::Form;
 use crate::provider::login::AccountAction;
@@ -74,7 +74,7 @@ pub(super) async fn sign_out(
     let (mut tx, user) = account.begin().await?;
     tx.end_access(&user, extent, account.cx.now()).await?;
     report::commit(account, tx, Change::DevicesSignedOut).await?;
-    let response = account.redirect(DEVICES_PATH);
+    let response = account.redirect(&with_done(DEVICES_PATH, Change::DevicesSignedOut.name()));
     Ok(report::show_at(account, DEVICES_PATH, &[outcome, Sentence::SomeAppsTold], response))
 }
 

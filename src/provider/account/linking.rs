@@ -9,7 +9,7 @@ use super::security::may_link;
 use crate::base::Text;
 use crate::model::Link;
 use crate::oauth::OAuthError;
-use crate::provider::account_change::{Change, record};
+use crate::provider::account_change::{Change, record, with_done};
 use crate::provider::login::own_page::{self, OwnPage};
 use crate::provider::login::upstream::{self, Failure, UpstreamAnswer};
 use crate::provider::login::{Interaction, finished};
@@ -73,7 +73,8 @@ async fn add_link(
         Ok(_) => {
             let page = &interaction.purpose.return_to;
             let flash = Flash { page, session_id: &session.id };
-            flash.set(cx, Change::Linked(upstream.id()).name(), respond::see_other(page))
+            let done = Change::Linked(upstream.id()).name();
+            flash.set(cx, done, respond::see_other(&with_done(page, done)))
         }
         Err(cause) => {
             cx.note_reader(&user);

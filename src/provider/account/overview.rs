@@ -8,7 +8,7 @@ use super::context::{AccountContext, Layout};
 use super::report::{self, Sentence};
 use crate::base::Text;
 use crate::oauth::{OAuthError, Scope};
-use crate::provider::account_change::Change;
+use crate::provider::account_change::{Change, with_done};
 use crate::provider::authorize::{self, ScopeDescription};
 use crate::provider::form::Form;
 use crate::provider::logout::front_channel;
@@ -97,7 +97,7 @@ async fn withdraw(account: &AccountContext, client_id: &str) -> Result<Response,
         (false, true) => Sentence::AppNotTold,
     };
     let response = if frames.is_empty() {
-        account.redirect(ACCOUNT_PATH)
+        account.redirect(&with_done(ACCOUNT_PATH, Change::ConsentWithdrawn(client_id).name()))
     } else {
         let next = cx.issuer().url(ACCOUNT_PATH);
         let page = TellingPage { frame: cx.frame(), frames: &frames, next };

@@ -109,14 +109,15 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     let started =
         SignedIn::start(&cx.provider, &mut tx, user, proof, &account.req.headers, cx.now()).await?;
     let mut cookies = Vec::new();
-    let mut response = account.redirect(SECURITY_PATH);
+    let done = Change::PasswordChanged.name();
+    let mut response = account.redirect(&account_change::with_done(SECURITY_PATH, done));
     if let Some((person, lines)) = started {
         let browser = browser_name(&account.req.headers);
         tx.note_device(&person.session.id, &browser, account.req.address).await?;
         cookies.extend(lines);
         cookies.push(cx.remember_browser(&account.req, &person.user));
         let flash = Flash { page: &cx.issuer().url(SECURITY_PATH), session_id: &person.session.id };
-        response = flash.set(cx, Change::PasswordChanged.name(), response);
+        response = flash.set(cx, done, response);
     }
     account_change::record(cx, &account.req, &mut tx, account.user(), Change::PasswordChanged)
         .await?;

@@ -13,6 +13,7 @@ use super::step::{self, Step};
 use super::upstream;
 use crate::model::Session;
 use crate::oauth::{ErrorCode, OAuthError};
+use crate::provider::account_change::with_done;
 use crate::provider::{Cx, Flash, HttpRequest};
 use crate::signin::SignedIn;
 use crate::tenant::LiveUpstream;
@@ -175,12 +176,12 @@ pub async fn advance(
     interaction.finish(&mut tx).await?;
     tx.commit().await?;
     let page = &interaction.purpose.return_to;
-    let response = respond::see_other(page);
     Ok(match &interaction.state.flash {
         Some(flash) if flash.user_id.as_ref().is_none_or(|id| *id == person.user.id) => {
+            let response = respond::see_other(&with_done(page, &flash.name));
             Flash { page, session_id: &person.session.id }.set(cx, &flash.name, response)
         }
-        _ => response,
+        _ => respond::see_other(page),
     })
 }
 

@@ -23,24 +23,27 @@ async fn neither_a_link_nor_a_reload_nor_another_session_reports_a_change() {
     ] {
         assert!(!reports_success(&browser.open(link).await), "{link}");
     }
+    signed_in(&postern, "carol").await;
     assert!(reports_success(&press(&mut browser, DEVICES, "*").await));
     assert!(!reports_success(&browser.open(DEVICES).await));
 
     let form = browser.open(PROFILE).await;
-    browser.send(browser.submission(&form, &[("name", "Carol")])).await;
+    let saved = browser.send(browser.submission(&form, &[("name", "Carol")])).await;
+    let url = saved.header("location");
+    assert_contains(url, "/account/profile?done=");
     let (name, value) = browser.cookies.iter().find(|(name, _)| name.contains("flash")).unwrap();
     let (mut other, mut altered, mut late) =
         (signed_in(&postern, "carol").await, browser.clone(), browser.clone());
     other.cookies.insert(name.clone(), value.clone());
     let signature = value.rsplit_once('~').unwrap().0;
     altered.cookies.insert(name.clone(), format!("{signature}~confirmed"));
-    assert!(!reports_success(&other.open(PROFILE).await));
-    assert!(!reports_success(&altered.open(PROFILE).await));
+    assert!(!reports_success(&other.open(url).await));
+    assert!(!reports_success(&altered.open(url).await));
     assert!(!reports_success(&browser.open(SECURITY).await));
-    assert_contains(&browser.open(PROFILE).await.body, "Saved.");
-    assert!(!reports_success(&browser.open(PROFILE).await));
+    assert_contains(&browser.open(url).await.body, "Saved.");
+    assert!(!reports_success(&browser.open(url).await));
     postern.pass(5 * MINUTE).await;
-    assert!(!reports_success(&late.open(PROFILE).await));
+    assert!(!reports_success(&late.open(url).await));
 }
 
 #[tokio::test]
@@ -50,9 +53,9 @@ async fn the_console_reports_a_change_once_and_not_for_a_link() {
     postern.run("admin add alice").await.ok();
     let mut console = Console::of(&postern, "alice").await;
     assert!(!console.open("/users?done=Removed").await.body.contains("Removed."));
-    let added = console.act("/administrators", "add", &[("username", "carol")]).await;
+    let added = console.act("/administrators", "appoint", &[("username", "carol")]).await;
     assert_contains(&added.body, "Added.");
-    assert!(!console.open("/administrators").await.body.contains("Added."));
+    assert!(!console.open("/administrators?done=Added").await.body.contains("Added."));
 }
 
 #[tokio::test]

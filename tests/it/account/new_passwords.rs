@@ -34,7 +34,9 @@ async fn a_guessable_password_is_refused_with_advice_and_no_rule_of_composition_
     assert!(takes_password(&postern, "carol", PASSWORD).await);
     let padded = format!("{padding}velvet ladders hum beside the quarry");
     let enclosed = format!("{padded}{padding}");
-    for password in ["xq7vjw2k", "carol hums beside velvet ladders", "紫の傘と遠い灯台", &padded, &enclosed] {
+    for password in
+        ["xq7vjw2k", "carol hums beside velvet ladders", "紫の傘と遠い灯台", &padded, &enclosed]
+    {
         let form = browser.open("/account/password").await;
         browser.submit(&form, &[("new_password", password)]).await;
         assert!(takes_password(&postern, "carol", password).await, "{password}");

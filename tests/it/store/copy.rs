@@ -16,10 +16,12 @@ pub async fn to_postgres(sqlite: &Database, postgres: &Database) {
         postgres.execute(&std::fs::read_to_string(script).unwrap()).await;
     }
     // With foreign keys unchecked, the order of the tables does not matter.
-    let mut statements = vec![MIGRATIONS_TABLE.into(), "SET session_replication_role = replica".into()];
+    let mut statements =
+        vec![MIGRATIONS_TABLE.into(), "SET session_replication_role = replica".into()];
     let tables = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'";
     for table in texts(sqlite, tables).await {
-        let columns = texts(sqlite, &format!("SELECT name FROM pragma_table_info('{table}')")).await;
+        let columns =
+            texts(sqlite, &format!("SELECT name FROM pragma_table_info('{table}')")).await;
         let literals: Vec<_> = columns.iter().map(|column| literal(column)).collect();
         let rows = format!("SELECT {} FROM {table}", literals.join(" || ', ' || "));
         statements.push(format!("DELETE FROM {table}"));
