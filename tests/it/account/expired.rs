@@ -74,6 +74,7 @@ async fn signing_out_all_others_and_ending_all_access_reach_them_too() {
     assert_contains(&press(&mut browser, DEVICES, "*").await.body, "Nowhere else");
     assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice]));
     postern.run("user disable bob").await.ok();
+    postern.catch_up().await;
     assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice, &of_bob]));
 }
 
