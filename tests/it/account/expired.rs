@@ -67,14 +67,14 @@ async fn signing_out_all_others_and_ending_all_access_reach_them_too() {
     let (postern, wiki, mock) = serving().await;
     let of_alice = wiki.sign_in(&[]).await;
     let of_bob = wiki.sign_in_with(&mut postern.browser(), "bob", &[]).await;
-    postern.pass(DAY).await;
+    // Less than a day, after which a notice that a command stamps with the system's time has expired.
+    postern.pass(DAY - HOUR).await;
     let mut browser = signed_in(&postern, "alice").await;
     let page = browser.open(DEVICES).await;
     assert!(page.body.contains("may still have you signed in") && !page.body.contains("Nowhere"));
     assert_contains(&press(&mut browser, DEVICES, "*").await.body, "Nowhere else");
     assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice]));
     postern.run("user disable bob").await.ok();
-    postern.catch_up().await;
     assert_eq!(heard(&postern, &mock).await, sids(&[&of_alice, &of_bob]));
 }
 
