@@ -1,6 +1,5 @@
 // What a person does with the addresses that the suite hands out, in Chromium.
 import { launchProfile, logIn } from '../../interop/support/browser.mjs';
-import { eventually } from '../../interop/support/process.mjs';
 
 /** A page that comes again and again is a fault, not something to click through. */
 const MOST_PAGES = 8;
@@ -35,7 +34,7 @@ export class Person {
     const onlyLoopback = `--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE ${suite.hostname}, EXCLUDE 127.0.0.1`;
     const context = await launchProfile({ ignoreHTTPSErrors: true, viewport: { width: 640, height: 720 }, locale: 'en' }, onlyLoopback);
     context.setDefaultTimeout(60_000);
-    return Object.assign(new Person(), { context, page: context.pages()[0], issuer, user });
+    return Object.assign(new Person(), { context, issuer, user });
   }
 
   /**
@@ -43,8 +42,9 @@ export class Person {
    * `stopAt` is a kind of page to go no further than, and `decision` the answer to a question. `onPage` hears of each kind.
    */
   async visit({ url, method }, { stopAt, decision = 'allow', onPage } = {}) {
-    const { page } = this;
-    await this.#leavePage();
+    // A new tab, as the suite's own pages open one: the last tab may still be going somewhere.
+    const page = await this.context.newPage();
+    this.page = page;
     await (method === 'POST' ? page.evaluate(post, url) : page.goto(url, { waitUntil: 'commit' }));
     for (let count = 0; count < MOST_PAGES; count++) {
       const kind = await (await page.waitForFunction(kindOfPage, this.issuer, { polling: 50 })).jsonValue();
@@ -58,8 +58,8 @@ export class Person {
 
   /** The suite's frame asks ours once, half a second after it has loaded. On a busy machine, ours may not be there by then. */
   loadOurSessionFrameFirst() {
-    return this.page.route('**/rp_session_iframe*', async (route) => {
-      const ours = await (await this.page.waitForSelector('#op_iframe', { state: 'attached' })).contentFrame();
+    return this.context.route('**/rp_session_iframe*', async (route) => {
+      const ours = await (await route.request().frame().page().waitForSelector('#op_iframe', { state: 'attached' })).contentFrame();
       await ours.waitForURL(`${this.issuer}/**`);
       await route.continue();
     });
@@ -67,17 +67,12 @@ export class Person {
 
   /** Every module begins signed out. */
   async forget() {
-    await this.#leavePage();
+    // The first tab stays, since the browser would end with its last.
+    await Promise.all(this.context.pages().slice(1).map((page) => page.close()));
     await this.context.clearCookies();
   }
 
   leave() {
     return this.context.close();
-  }
-
-  /** The suite's last page may still be going somewhere, which would interrupt us. */
-  #leavePage() {
-    const { page } = this;
-    return eventually('an empty page', () => page.url() === 'about:blank' || page.goto('about:blank').then(() => true, () => false));
   }
 }
