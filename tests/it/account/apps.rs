@@ -52,7 +52,8 @@ async fn removing_access_tells_the_app_where_it_can_and_says_which() {
     let (wiki, front) = (postern.app("wiki"), postern.app("front"));
     let expired = wiki.sign_in(&[]).await;
     front.sign_in(&[]).await;
-    postern.pass(DAY).await;
+    // Past the session's end, but short of the day for which a command's notice is tried.
+    postern.pass(DAY * 3 / 4).await;
     let (mut browser, own) = wiki.signed_in_browser().await;
     let of_bob = wiki.sign_in_with(&mut postern.browser(), "bob", &[]).await;
     let in_front = front.sign_in_with(&mut browser, "alice", &[]).await;
