@@ -14,6 +14,7 @@ const RELEASED_TABLES = [...RELEASED_SCHEMA.matchAll(/^CREATE TABLE (\w+)/gm)].m
 const MOVED = {
   logout_notices: "today.outbox WHERE kind = 'logout'",
   outgoing_mail: "(SELECT *, sealed_payload AS sealed_mail FROM today.outbox WHERE kind = 'mail') AS mail",
+  session_clients: 'today.app_sessions WHERE session_id IN (SELECT id FROM today.sessions)',
 };
 const APPLIED = 'SELECT COUNT(*) FROM _sqlx_migrations';
 /** Rows that the second migration copies, so that its writes last long enough to be hit. */
