@@ -86,7 +86,7 @@ impl Certificate {
 
     /// Its SHA-1 in capital hex digits, as Entra lists it.
     pub fn thumbprint(&self) -> String {
-        self.sha1().iter().flat_map(|byte| [byte >> 4, byte & 15]).filter_map(hex_digit).collect()
+        self.sha1().iter().map(|byte| format!("{byte:02X}")).collect()
     }
 
     /// The members of a JWS header that name it.
@@ -101,8 +101,4 @@ impl Certificate {
     fn sha1(&self) -> Vec<u8> {
         digest(&SHA1_FOR_LEGACY_USE_ONLY, &self.der).as_ref().to_vec()
     }
-}
-
-fn hex_digit(value: u8) -> Option<char> {
-    char::from_digit(value.into(), 16).map(|digit| digit.to_ascii_uppercase())
 }
