@@ -61,6 +61,12 @@ impl EventCounter {
         self.add_many(key, 1);
     }
 
+    /// For a limit. It counts first, or requests sent together would all pass.
+    pub fn add_and_read(&self, key: Digest) -> Count {
+        self.add(key);
+        self.read(&key)
+    }
+
     pub fn add_many(&self, key: Digest, events: u64) {
         let now = self.clock.monotonic();
         let mut state = base::lock(&self.state);

@@ -38,10 +38,8 @@ impl MailThrottle {
         self.is_within(key, PER_ACCOUNT)
     }
 
-    /// Counts first, or requests sent together would all pass.
     fn is_within(&self, key: Digest, limit: u64) -> bool {
-        self.0.add(key);
-        self.0.read(&key).events <= limit
+        self.0.add_and_read(key).events <= limit
     }
 }
 

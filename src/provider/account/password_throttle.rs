@@ -35,10 +35,9 @@ impl PasswordThrottle {
     ) -> Option<Duration> {
         let account = Digest::of_parts(&[&cx.provider.realm.tenant, page, &user.username]);
         let limits = [(account, PER_ACCOUNT), (address_key(req.address), PER_ADDRESS)];
-        // Counted first, or requests sent together would all pass. A try that waits costs its neighbours nothing.
+        // A try that waits costs its neighbours nothing.
         limits.into_iter().find_map(|(key, limit)| {
-            self.0.add(key);
-            let count = self.0.read(&key);
+            let count = self.0.add_and_read(key);
             (count.events > limit).then_some(count.window_left)
         })
     }
