@@ -8,6 +8,7 @@ mod distrust;
 mod flows;
 mod gateway;
 mod github;
+mod github_mock;
 mod identifiers;
 mod linking;
 mod metadata;
