@@ -153,7 +153,7 @@ fn summary(report: &ImportReport) -> String {
 /// A paragraph for each note, to follow a summary.
 pub(super) fn listed(notes: &[Note]) -> String {
     let mut text = String::new();
-    for Note { text: note, about } in notes {
+    for Note { text: note, about, .. } in notes {
         let mut names = about.iter().take(NAMES_PER_NOTE).cloned().collect::<Vec<_>>().join(", ");
         if about.len() > NAMES_PER_NOTE {
             names += &format!(" and {} more, which --json lists", about.len() - NAMES_PER_NOTE);

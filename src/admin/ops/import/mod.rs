@@ -54,6 +54,7 @@ struct Contents {
     format: ImportFormat,
     users: Vec<UserEntry>,
     clients: Vec<ClientEntry>,
+    realm: Option<keycloak::RealmPlan>,
     diagnostics: Diagnostics,
 }
 
@@ -93,8 +94,13 @@ impl Operator {
 fn read(bytes: &[u8], context: &Context) -> Result<Contents, Fault> {
     let mut diagnostics = Diagnostics::default();
     let text = decode::text(bytes, context.options.encoding, &mut diagnostics)?;
-    let mut contents =
-        Contents { format: ImportFormat::Csv, users: Vec::new(), clients: Vec::new(), diagnostics };
+    let mut contents = Contents {
+        format: ImportFormat::Csv,
+        users: Vec::new(),
+        clients: Vec::new(),
+        realm: None,
+        diagnostics,
+    };
     if json::is_json(&text)? {
         json::read(&text, context, &mut contents)?;
     } else {
@@ -118,7 +124,7 @@ impl Contents {
         skipped: usize,
         dry_run: bool,
     ) -> Result<(ImportReport, Vec<UserEntry>, Vec<ClientEntry>), ImportError> {
-        let Self { format, users, clients, diagnostics } = self;
+        let Self { format, users, clients, diagnostics, .. } = self;
         let report = ImportReport {
             format,
             dry_run,

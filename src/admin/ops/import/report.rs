@@ -32,7 +32,11 @@ pub struct Note {
     pub text: String,
     /// The users, clients or columns that it concerns.
     pub about: Vec<String>,
+    pub kind: NoteKind,
 }
+
+// In the order in which they are reported.
+wire_names!(NoteKind { Protection = "protection", Change = "change", Other = "other", Unread = "unread" });
 
 /// Why a row, or the whole file, cannot be imported.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -86,11 +90,26 @@ impl Diagnostics {
 
     /// Notes with the same text are merged.
     pub fn note(&mut self, text: &str, about: impl ToString) {
+        self.add(NoteKind::Other, text, about.to_string());
+    }
+
+    /// Notes that something is less protected than it was. These come first.
+    pub fn warn(&mut self, text: &str, about: impl ToString) {
+        self.add(NoteKind::Protection, text, about.to_string());
+    }
+
+    /// Notes a record that is written, under a text such as "Added upstreams".
+    pub fn changed(&mut self, text: &str, about: impl ToString) {
+        self.add(NoteKind::Change, text, about.to_string());
+    }
+
+    pub fn add(&mut self, kind: NoteKind, text: &str, about: String) {
         match self.noted.get(text).and_then(|&index| self.notes.get_mut(index)) {
-            Some(note) => note.about.push(about.to_string()),
+            Some(note) if note.about.last() == Some(&about) => {}
+            Some(note) => note.about.push(about),
             None => {
                 self.noted.insert(text.to_owned(), self.notes.len());
-                self.notes.push(Note { text: text.to_owned(), about: vec![about.to_string()] });
+                self.notes.push(Note { text: text.to_owned(), about: vec![about], kind });
             }
         }
     }
@@ -101,6 +120,7 @@ impl Diagnostics {
 
     pub fn into_notes(mut self) -> Result<Vec<Note>, ImportError> {
         if self.has_no_faults() {
+            self.notes.sort_by_key(|note| note.kind as u8);
             return Ok(self.notes);
         }
         self.faults.sort_by_key(|fault| fault.order);

@@ -6,6 +6,7 @@ use std::collections::HashSet;
 
 use serde_json::{Map, Value};
 
+use crate::base::ReadMarks;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::json::{is_set, member};
 use crate::gateway::definition::spec::{
@@ -18,8 +19,8 @@ pub struct Reader<'a> {
     is_reporting: Cell<bool>,
     /// How many locations have been handed out.
     locations: Cell<usize>,
-    /// The addresses of the values that were read. The others are what Postern would ignore.
-    read: RefCell<HashSet<*const Value>>,
+    /// What was not read is what Postern would ignore.
+    read: ReadMarks,
     /// The addresses of the objects in which an unknown field is an error.
     strict: RefCell<HashSet<*const Value>>,
 }
@@ -39,7 +40,7 @@ impl<'a> Reader<'a> {
             diagnostics: RefCell::default(),
             is_reporting: Cell::new(true),
             locations: Cell::new(0),
-            read: RefCell::default(),
+            read: ReadMarks::default(),
             strict: RefCell::default(),
         }
     }
@@ -261,16 +262,11 @@ impl Cursor<'_> {
 
     /// Marks all of this field as read, so that nothing in it is reported as unsupported.
     pub fn ignore(&self) {
-        let mut pending = vec![self.value];
-        while let Some(value) = pending.pop() {
-            self.reader.read.borrow_mut().insert(value);
-            pending.extend(value.as_array().into_iter().flatten());
-            pending.extend(value.as_object().into_iter().flat_map(Map::values));
-        }
+        self.reader.read.mark_all(self.value);
     }
 
     pub fn was_read(&self) -> bool {
-        self.reader.read.borrow().contains(&std::ptr::from_ref(self.value))
+        self.reader.read.is_marked(self.value)
     }
 
     /// Marks an object whose fields are mostly protections. An unknown field in it is an error.
@@ -284,7 +280,7 @@ impl Cursor<'_> {
     }
 
     fn mark_read(self) -> Self {
-        self.reader.read.borrow_mut().insert(self.value);
+        self.reader.read.mark(self.value);
         self
     }
 

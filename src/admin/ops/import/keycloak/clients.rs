@@ -6,6 +6,7 @@ use serde_json::Value;
 use super::Settings;
 use super::credentials::is_placeholder;
 use super::mappers::{GROUP_MAPPER, Mapper};
+use super::reader::Field;
 use super::realm::Realm;
 use crate::admin::ops::import::Context;
 use crate::admin::ops::import::entry::ClientEntry;
@@ -107,11 +108,47 @@ pub(super) fn is_built_in(client_id: &str, realm: &str) -> bool {
     BUILT_IN.contains(&client_id) || (realm == "master" && client_id.ends_with("-realm"))
 }
 
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct ClientScope {
+    name: String,
+    protocol_mappers: Vec<Mapper>,
+}
+
+struct Defaults {
+    realm: String,
+    client_scopes: Vec<ClientScope>,
+    default_default_client_scopes: Option<Vec<String>>,
+    default_optional_client_scopes: Option<Vec<String>>,
+    revoke_refresh_token: bool,
+}
+
+/// `None` if the client is left out, which a note then says.
+pub(super) fn read(
+    client: Field<'_>,
+    location: Location,
+    realm: &Realm<'_>,
+    diagnostics: &mut Diagnostics,
+) -> Result<Option<ClientEntry>, String> {
+    let root = realm.root;
+    let defaults = Defaults {
+        realm: realm.name.clone(),
+        client_scopes: root.get("clientScopes").parse::<Option<_>>()?.unwrap_or_default(),
+        default_default_client_scopes: root.get("defaultDefaultClientScopes").parse()?,
+        default_optional_client_scopes: root.get("defaultOptionalClientScopes").parse()?,
+        revoke_refresh_token: root.get("revokeRefreshToken").is_on(),
+    };
+    let client: Client = client.parse()?;
+    client
+        .to_entry(location, &defaults, realm.context, diagnostics)
+        .map_err(|problem| format!("{:?}: {problem}", client.client_id))
+}
+
 impl Client {
-    pub fn to_entry(
+    fn to_entry(
         &self,
         location: Location,
-        realm: &Realm,
+        realm: &Defaults,
         context: &Context,
         diagnostics: &mut Diagnostics,
     ) -> Result<Option<ClientEntry>, String> {
@@ -308,7 +345,7 @@ impl Client {
     fn set_claims(
         &self,
         metadata: &mut ClientMetadata,
-        realm: &Realm,
+        realm: &Defaults,
         note: &mut impl FnMut(&str),
     ) {
         let default =

@@ -3,8 +3,11 @@
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::reader::Field;
+use super::realm::Realm;
 use super::{Settings, deserialize};
-use crate::admin::ops::import::entry::Password;
+use crate::admin::ops::import::entry::{Password, UserEntry};
+use crate::admin::ops::import::report::Diagnostics;
 use crate::base::Secret;
 
 #[derive(Default, Deserialize)]
@@ -38,6 +41,38 @@ struct Method {
     algorithm: String,
     hash_iterations: i64,
     additional_parameters: Settings,
+}
+
+/// Fills in what the user signs in with.
+pub(super) fn read(
+    user: Field<'_>,
+    entry: &mut UserEntry,
+    _realm: &Realm<'_>,
+    diagnostics: &mut Diagnostics,
+) -> Result<(), String> {
+    let name = &entry.username;
+    for credential in
+        user.get("credentials").parse::<Option<Vec<Credential>>>()?.unwrap_or_default()
+    {
+        let kind = credential.kind.as_deref().map(|kind| kind.trim().to_lowercase());
+        match kind.as_deref() {
+            None | Some("password") => {
+                if credential.temporary {
+                    diagnostics.warn("The required action \"UPDATE_PASSWORD\" was left out", name);
+                }
+                entry.password =
+                    credential.into_password().map_err(|problem| format!("{name:?}: {problem}"))?;
+            }
+            Some("password-history") => {}
+            Some(kind) => {
+                let note = format!(
+                    "Credentials of the type {kind:?} were left out, so a password alone signs these users in until they enrol again"
+                );
+                diagnostics.warn(&note, name);
+            }
+        }
+    }
+    Ok(())
 }
 
 impl Credential {

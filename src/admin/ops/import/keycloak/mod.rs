@@ -2,13 +2,21 @@
 
 mod clients;
 mod credentials;
+mod groups;
+mod identity_providers;
+mod keys;
 mod mappers;
+mod plan;
+mod reader;
 mod realm;
+mod scopes;
 mod users;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+pub(super) use self::plan::RealmPlan;
+use self::reader::Reader;
 use self::realm::Realm;
 use super::report::{Fault, Location};
 use super::{Contents, Context};
@@ -24,54 +32,44 @@ pub(super) fn read(
     context: &Context,
     contents: &mut Contents,
 ) -> Result<(), Fault> {
-    let mut merged = chosen_realm(documents, context.options.realm.as_deref())?;
-    let mut list = |name| match merged.remove(name) {
-        Some(Value::Array(items)) => Ok(items),
-        None | Some(Value::Null) => Ok(Vec::new()),
-        Some(_) => Err(Fault::of_file(format!("{name}: expected a list"))),
-    };
-    let users = list("users")?;
-    let clients = list("clients")?;
-    let outside_users = list("federatedUsers")?;
-    let mut realm: Realm = deserialize(merged.into()).map_err(Fault::of_file)?;
+    let document = Value::Object(chosen_realm(documents, context.options.realm.as_deref())?);
+    let reader = Reader::default();
+    let root = reader.root(&document);
+    let realm = Realm { name: root.get("realm").text().unwrap_or_default(), root, context };
     let diagnostics = &mut contents.diagnostics;
 
-    let mut known_clients = Vec::new();
-    for (index, client) in clients.into_iter().enumerate() {
-        match deserialize::<clients::Client>(client) {
-            Ok(client) => known_clients.push((Location::Client(index + 1), client)),
-            Err(problem) => diagnostics.fault(Location::Client(index + 1), problem),
-        }
-    }
-    realm.prepare(known_clients.iter().flat_map(|(_, client)| &client.protocol_mappers));
-    realm.note_settings_left_out(diagnostics);
-    if users.is_empty() {
-        let note = "The realm has no users. The admin console exports none; `kc.sh export` does";
-        diagnostics.note(note, &realm.realm);
-    }
-    for user in outside_users {
-        let note = "These users live in an outside store, such as LDAP, and were left out";
-        diagnostics.note(note, user.get("id").and_then(Value::as_str).unwrap_or_default());
-    }
-    for (index, user) in users.into_iter().enumerate() {
+    let mut summary: groups::Summary = root.parse().map_err(Fault::of_file)?;
+    summary.prepare();
+    summary.note_settings_left_out(diagnostics);
+    for (index, user) in root.get("users").items().enumerate() {
         let location = Location::User(index + 1);
-        let user = deserialize::<users::User>(user);
-        match user.and_then(|user| user.into_entry(location, &realm, context, diagnostics)) {
+        let entry = user.parse::<users::User>().and_then(|known| {
+            let Some(mut entry) = known.into_entry(location, &summary, diagnostics)? else {
+                return Ok(None);
+            };
+            credentials::read(user, &mut entry, &realm, diagnostics)?;
+            identity_providers::read_links(user, &mut entry, &realm, diagnostics);
+            Ok(Some(entry))
+        });
+        match entry {
             Ok(entry) => contents.users.extend(entry),
             Err(problem) => diagnostics.fault(location, problem),
         }
     }
-    if context.options.users_only {
-        return Ok(());
-    }
-    for (location, client) in known_clients {
-        match client.to_entry(location, &realm, context, diagnostics) {
-            Ok(entry) => contents.clients.extend(entry),
-            Err(problem) => {
-                diagnostics.fault(location, format!("{:?}: {problem}", client.client_id))
+    let mut plan = RealmPlan { name: realm.name.clone(), ..RealmPlan::default() };
+    if !context.options.users_only {
+        plan.scopes = scopes::read(&realm, diagnostics);
+        plan.keys = keys::read(&realm, diagnostics);
+        plan.upstreams = identity_providers::read(&realm, diagnostics);
+        for (index, client) in root.get("clients").items().enumerate() {
+            let location = Location::Client(index + 1);
+            match clients::read(client, location, &realm, diagnostics) {
+                Ok(entry) => contents.clients.extend(entry),
+                Err(problem) => diagnostics.fault(location, problem),
             }
         }
     }
+    contents.realm = Some(plan);
     Ok(())
 }
 

@@ -5,14 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::credentials::Credential;
-use super::realm::{Realm, Role, roles};
-use crate::admin::ops::import::Context;
+use super::groups::{Role, Summary, roles};
 use crate::admin::ops::import::entry::UserEntry;
 use crate::admin::ops::import::report::{Diagnostics, Location};
 use crate::base::Timestamp;
 use crate::jose::Claims;
-use crate::model::{Link, check_claims};
+use crate::model::check_claims;
 
 /// People may have been able to edit their own attributes, so none stands in for these.
 const NOT_FROM_ATTRIBUTES: [&str; 6] =
@@ -34,27 +32,17 @@ pub(super) struct User {
     groups: Vec<String>,
     realm_roles: Vec<String>,
     client_roles: BTreeMap<String, Vec<String>>,
-    credentials: Vec<Credential>,
     required_actions: Vec<String>,
-    federated_identities: Vec<FederatedIdentity>,
     client_consents: Vec<Value>,
     service_account_client_id: Option<String>,
     federation_link: Option<String>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct FederatedIdentity {
-    identity_provider: String,
-    user_id: String,
 }
 
 impl User {
     pub fn into_entry(
         self,
         location: Location,
-        realm: &Realm,
-        context: &Context,
+        realm: &Summary,
         diagnostics: &mut Diagnostics,
     ) -> Result<Option<UserEntry>, String> {
         let name = &self.username;
@@ -69,44 +57,7 @@ impl User {
         }
         let mut entry = UserEntry::at(location);
         entry.claims = self.claims(realm, diagnostics);
-        for FederatedIdentity { identity_provider: alias, user_id } in self.federated_identities {
-            match realm.issuer_of(&alias, &context.upstreams) {
-                Some(issuer) => {
-                    entry.links.push(Link { issuer, claim: "sub".into(), subject: user_id })
-                }
-                None => {
-                    let note = format!(
-                        "Links to {alias:?} were left out, as no OpenID Connect issuer is known for it"
-                    );
-                    diagnostics.note(&note, name);
-                }
-            }
-        }
-        let mut actions = BTreeSet::from_iter(self.required_actions);
-        let mut other_kinds = BTreeSet::new();
-        for credential in self.credentials {
-            match credential
-                .kind
-                .as_deref()
-                .map(|kind| kind.trim().to_lowercase())
-                .filter(|kind| kind != "password")
-            {
-                Some(kind) => drop(other_kinds.insert(kind)),
-                None => {
-                    actions.extend(credential.temporary.then(|| "UPDATE_PASSWORD".to_owned()));
-                    entry.password = credential
-                        .into_password()
-                        .map_err(|problem| format!("{name:?}: {problem}"))?;
-                }
-            }
-        }
-        for kind in other_kinds.iter().filter(|kind| *kind != "password-history") {
-            let note = format!(
-                "Credentials of the type {kind:?} were left out, so a password alone signs these users in until they enrol again"
-            );
-            diagnostics.note(&note, name);
-        }
-        for action in actions {
+        for action in &self.required_actions {
             diagnostics.note(&format!("The required action {action:?} was left out"), name);
         }
         if !self.client_consents.is_empty() {
@@ -124,7 +75,7 @@ impl User {
         }))
     }
 
-    fn claims(&self, realm: &Realm, diagnostics: &mut Diagnostics) -> Claims {
+    fn claims(&self, realm: &Summary, diagnostics: &mut Diagnostics) -> Claims {
         let mut claims = Claims::new();
         for (attribute, value) in &self.attributes {
             let (name, value) = attribute_as_claim(attribute, value);
