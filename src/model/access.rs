@@ -1,12 +1,13 @@
 //! Who may use an app, and with which scopes.
 
-use super::{Client, ProviderSettings, Session, User};
+use super::{Client, Hierarchy, ProviderSettings, Session, User};
 use crate::oauth::Scope;
 
 /// One client's rules at one provider. Whatever gives or honours a person's token asks here.
 #[derive(Clone, Copy, Debug)]
 pub struct AccessPolicy<'a> {
     settings: &'a ProviderSettings,
+    hierarchy: &'a Hierarchy,
     client: &'a Client,
 }
 
@@ -14,13 +15,18 @@ pub struct AccessPolicy<'a> {
 pub enum AccessDenial {
     UserDisabled,
     NotInGroups,
+    LacksRole,
     /// Nothing else is lacking, so a sign-in with two factors would be let in.
     NeedsSecondFactor,
 }
 
 impl<'a> AccessPolicy<'a> {
-    pub fn new(settings: &'a ProviderSettings, client: &'a Client) -> Self {
-        Self { settings, client }
+    pub fn new(
+        settings: &'a ProviderSettings,
+        hierarchy: &'a Hierarchy,
+        client: &'a Client,
+    ) -> Self {
+        Self { settings, hierarchy, client }
     }
 
     /// The part of `scope` that `user` may have after signing in by `methods` (RFC 8176), or why they may
@@ -31,15 +37,18 @@ impl<'a> AccessPolicy<'a> {
         methods: &[String],
         scope: &Scope,
     ) -> Result<Scope, AccessDenial> {
-        let metadata = &self.client.metadata;
+        let (metadata, hierarchy) = (&self.client.metadata, self.hierarchy);
         if !user.is_active() {
             return Err(AccessDenial::UserDisabled);
         }
-        if metadata.groups.as_deref().is_some_and(|groups| !user.is_in_any(groups)) {
+        if metadata.groups.as_deref().is_some_and(|groups| !hierarchy.is_in_any(user, groups)) {
             return Err(AccessDenial::NotInGroups);
         }
-        let needs_two_factors =
-            metadata.require_second_factor || self.settings.accounts.demands_second_factor_of(user);
+        if metadata.roles.as_deref().is_some_and(|roles| !hierarchy.has_any_role(user, roles)) {
+            return Err(AccessDenial::LacksRole);
+        }
+        let needs_two_factors = metadata.require_second_factor
+            || self.settings.accounts.demands_second_factor_of(hierarchy, user);
         if needs_two_factors && !Session::are_two_factors(methods) {
             return Err(AccessDenial::NeedsSecondFactor);
         }
@@ -48,7 +57,8 @@ impl<'a> AccessPolicy<'a> {
 
     /// The rule by which [`Self::evaluate`] keeps a scope. It does not say that `user` may use the client.
     pub fn allows_scope(self, user: &User, name: &str) -> bool {
-        self.client.metadata.scope.contains(name) && self.settings.scopes().is_open_to(name, user)
+        self.client.metadata.scope.contains(name)
+            && self.settings.scopes().is_open_to(name, self.hierarchy, user)
     }
 }
 
@@ -58,6 +68,7 @@ impl AccessDenial {
         match self {
             Self::UserDisabled => "its user is disabled",
             Self::NotInGroups => "its user is not in the client's groups",
+            Self::LacksRole => "its user has none of the client's roles",
             Self::NeedsSecondFactor => "it was given without a second factor",
         }
     }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Invalid, Link, Origin, User, is_plain_line, require, username_key};
+use super::{Hierarchy, Invalid, Link, Origin, User, is_plain_line, require, username_key};
 use crate::base::{Digest, Seconds, Timestamp, random};
 
 const LONGEST_NAME: usize = 200;
@@ -101,8 +101,8 @@ impl AccountSettings {
         require(is_usable, "accounts.min_password_length", "choose a number from 8 to 64")
     }
 
-    pub fn demands_second_factor_of(&self, user: &User) -> bool {
-        self.require_second_factor || user.may_be_in_any(&self.second_factor_groups)
+    pub fn demands_second_factor_of(&self, hierarchy: &Hierarchy, user: &User) -> bool {
+        self.require_second_factor || user.may_be_in_any(hierarchy, &self.second_factor_groups)
     }
 }
 

@@ -3,6 +3,7 @@
 mod access;
 mod account;
 mod administrator;
+mod assignments;
 mod audit;
 mod client;
 mod colour;
@@ -10,6 +11,8 @@ mod event_kind;
 mod factor;
 pub mod fields;
 mod grant;
+mod group;
+mod hierarchy;
 mod identifiers;
 mod key;
 mod look;
@@ -18,7 +21,9 @@ mod provider;
 pub mod redirect;
 mod registration;
 mod resource;
+mod role;
 mod scopes;
+mod service_account;
 mod session;
 mod upstream;
 mod user;
@@ -29,6 +34,7 @@ pub use account::{
     check_personal_name,
 };
 pub use administrator::{Administrator, SetupLink, TokenSource};
+pub use assignments::{Assignments, UpstreamAssignments};
 pub use audit::{Event, RecordedEvent};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
 pub use colour::Colour;
@@ -38,6 +44,8 @@ pub use grant::{
     AppUse, Consent, ConsentedAccess, Grant, GrantTerms, LiveGrant, OpaqueToken, RefreshToken,
     RequestedClaims,
 };
+pub use group::{Group, GroupRecord};
+pub use hierarchy::{Hierarchy, Member, Memberships};
 pub use identifiers::Identifier;
 pub use key::{KeyPurpose, KeyRecord, KeyRole, KeySchedule, KeyStatus, KeyTerm};
 pub use look::{Background, FooterLink, Image, Logo, StyleSheet};
@@ -45,7 +53,9 @@ pub use mail::{Asker, Mail, SecurityNotice};
 pub use provider::{ProviderRecord, ProviderSettings, Realm};
 pub use registration::{InitialAccessToken, RegistrationMode, RegistrationSettings};
 pub use resource::Resource;
+pub use role::{Role, RoleId, RoleRecord};
 pub use scopes::{ScopeDefinition, Scopes};
+pub use service_account::ServiceAccount;
 pub use session::{AppSession, BrowserSession, LogoutNotice, Session};
 pub use upstream::{
     AssertionAudience, Discovery, Link, Preset, SharedCallback, Upstream, UpstreamProfile,
@@ -104,6 +114,12 @@ fn require(holds: bool, field: &str, problem: &str) -> Result<(), Invalid> {
 fn check_display_name(name: Option<&str>, field: &str) -> Result<(), Invalid> {
     let is_valid = |name: &str| (1..=200).contains(&name.len()) && is_plain_line(name);
     require(name.is_none_or(is_valid), field, "use one line of up to 200 bytes")
+}
+
+/// Of a role or a group.
+fn check_description(text: Option<&str>) -> Result<(), Invalid> {
+    let is_valid = |text: &str| text.len() <= 1024 && is_plain_line(text);
+    require(text.is_none_or(is_valid), "description", "use one line of up to 1,024 bytes")
 }
 
 /// Text that is safe to show on one line: no control characters, and none that reorder what follows.

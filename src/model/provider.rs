@@ -45,6 +45,8 @@ pub struct ProviderSettings {
     pub default_locale: Option<String>,
     /// If false, people sign in only through upstreams.
     pub passwords: bool,
+    /// Serves Keycloak's endpoint paths beside our own, and gives tokens Keycloak's claims.
+    pub keycloak_compatible: bool,
     pub clock_skew: Seconds,
     pub accounts: AccountSettings,
     pub tokens: TokenSettings,
@@ -227,6 +229,7 @@ impl Default for ProviderSettings {
             default_locale: None,
             registration: RegistrationSettings::default(),
             passwords: true,
+            keycloak_compatible: false,
             clock_skew: Seconds::from_seconds(30),
             accounts: AccountSettings::default(),
             tokens: TokenSettings::default(),

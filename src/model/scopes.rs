@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::user::RESERVED_CLAIMS;
-use super::{Invalid, User, is_plain_line, require};
+use super::{Hierarchy, Invalid, Member, RoleId, User, is_plain_line, require};
 use crate::oauth::Scope;
 
 /// OpenID Connect Core §5.4 and §11, and `groups`: name, wording, claims.
@@ -36,7 +36,7 @@ const PROFILE_CLAIMS: &[&str] = &[
 ];
 
 /// A `[[scopes]]` entry. One that names a standard scope adds to it.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ScopeDefinition {
     pub name: String,
@@ -48,6 +48,18 @@ pub struct ScopeDefinition {
     /// If set, only members of these groups are granted it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub groups: Option<Vec<String>>,
+    /// If set, only people and service clients with one of these roles are granted it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub roles: Option<Vec<RoleId>>,
+    /// Roles that an app with this scope sees, besides its own `visible_roles`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub visible_roles: Vec<RoleId>,
+    /// If true, it is granted like any other, but no token lists it in `scope`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub hidden: bool,
+    /// If false, a standard scope gives only what is defined here.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub standard_claims: Option<bool>,
     /// If true, a person cannot untick it on the consent page.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub required: bool,
@@ -78,12 +90,12 @@ impl ScopeDefinition {
                 format!("{claim} belongs to the protocol; remove it"),
             ));
         }
-        let restricts_openid = self.name == Scope::OPENID && self.groups.is_some();
-        require(
-            !restricts_openid,
-            "groups",
-            "to limit who may sign in, set groups on the client instead",
-        )
+        for (field, is_set) in [("groups", self.groups.is_some()), ("roles", self.roles.is_some())]
+        {
+            let problem = format!("to limit who may sign in, set {field} on the client instead");
+            require(self.name != Scope::OPENID || !is_set, field, &problem)?;
+        }
+        Ok(())
     }
 }
 
@@ -131,10 +143,16 @@ impl<'a> Scopes<'a> {
         self.defined(name).is_some_and(|scope| scope.groups.is_some())
     }
 
-    pub fn is_open_to(self, name: &str, user: &User) -> bool {
-        self.defined(name)
-            .and_then(|scope| scope.groups.as_deref())
-            .is_none_or(|groups| user.is_in_any(groups))
+    pub fn is_open_to(self, name: &str, hierarchy: &Hierarchy, user: &User) -> bool {
+        let groups = self.defined(name).and_then(|scope| scope.groups.as_deref());
+        groups.is_none_or(|groups| hierarchy.is_in_any(user, groups))
+            && self.admits_roles_of(name, hierarchy, user)
+    }
+
+    /// Whether `member` has a role that the scope asks for, if it asks for any.
+    pub fn admits_roles_of(self, name: &str, hierarchy: &Hierarchy, member: &impl Member) -> bool {
+        let roles = self.defined(name).and_then(|scope| scope.roles.as_deref());
+        roles.is_none_or(|roles| hierarchy.has_any_role(member, roles))
     }
 
     pub(super) fn check(self) -> Result<(), Invalid> {

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Invalid, Origin, is_plain_line, require};
+use super::{Assignments, Hierarchy, Invalid, Member, Origin, RoleId, is_plain_line, require};
 use crate::base::{Secret, Timestamp};
 use crate::jose::Claims;
 
@@ -71,6 +71,7 @@ pub struct User {
     /// Of a declared password, keyed by the master key: tells whether it changed without hashing it again.
     pub password_fingerprint: Option<String>,
     pub claims: Claims,
+    pub assignments: Assignments,
     pub origin: Origin,
     pub disabled_at: Option<Timestamp>,
     /// How often their access has been ended. Saving a user leaves it alone.
@@ -111,6 +112,7 @@ impl User {
         letter.unwrap_or('·').to_uppercase().collect()
     }
 
+    /// Those in the claim `groups`. [`Member::direct_groups`] has the assigned ones too.
     pub fn groups(&self) -> impl Iterator<Item = &str> {
         self.claims
             .get("groups")
@@ -120,17 +122,23 @@ impl User {
             .filter_map(Value::as_str)
     }
 
-    pub fn is_in_any(&self, groups: &[String]) -> bool {
-        self.groups().any(|own| groups.iter().any(|group| own == group))
-    }
-
     /// For rules that restrict a group's members: groups that an upstream left out count against the person.
-    pub fn may_be_in_any(&self, groups: &[String]) -> bool {
-        self.is_in_any(groups) || (self.has_unlisted_groups() && !groups.is_empty())
+    pub fn may_be_in_any(&self, hierarchy: &Hierarchy, groups: &[String]) -> bool {
+        hierarchy.is_in_any(self, groups) || (self.has_unlisted_groups() && !groups.is_empty())
     }
 
     pub fn has_unlisted_groups(&self) -> bool {
         self.claims.get(UNLISTED_GROUPS).is_some_and(|flag| flag == true || flag == "true")
+    }
+}
+
+impl Member for User {
+    fn direct_groups(&self) -> impl Iterator<Item = &str> {
+        self.groups().chain(self.assignments.all_groups())
+    }
+
+    fn direct_roles(&self) -> impl Iterator<Item = &RoleId> {
+        self.assignments.all_roles()
     }
 }
 

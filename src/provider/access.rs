@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::Cx;
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
-use crate::model::{AccessDenial, AccessPolicy, Client, Grant, User};
+use crate::model::{AccessDenial, Client, Grant, User};
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
 use crate::oauth::{AccessTokenType, ErrorCode, OAuthError, Scope};
@@ -57,7 +57,7 @@ impl ResourceOwner {
         let Some(user) = cx.db().user(&grant.user_id).await? else {
             return Ok(Err(AccessDenial::UserDisabled.cause()));
         };
-        let policy = AccessPolicy::new(cx.settings(), client);
+        let policy = cx.provider.access_policy(client);
         Ok(match policy.evaluate(&user, &grant.terms.methods, &grant.scope) {
             Ok(allowed_scope) => Ok(Self { user, grant, allowed_scope }),
             Err(denial) => Err(denial.cause()),

@@ -4,8 +4,9 @@ use serde_json::Value;
 
 use super::access::ResourceOwner;
 use crate::jose::Claims;
-use crate::model::{AccessPolicy, Client, ProviderSettings, User};
+use crate::model::{Client, User};
 use crate::oauth::Scope;
+use crate::tenant::Provider;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum ClaimDestination {
@@ -18,7 +19,7 @@ pub(super) enum ClaimDestination {
 
 /// The claims of `scope`, and those asked for by name, that the client is set to get in `destination`.
 pub(super) fn released(
-    settings: &ProviderSettings,
+    provider: &Provider,
     client: &Client,
     person: &ResourceOwner,
     scope: &Scope,
@@ -40,8 +41,8 @@ pub(super) fn released(
         ClaimDestination::IdToken if !metadata.claims_in_id_token => &no_scope,
         _ => scope,
     };
-    let of_scopes = scope.iter().flat_map(|name| settings.scopes().claims(name));
-    let is_covered = |claim: &&str| covering_scope(settings, client, &person.user, claim).is_some();
+    let of_scopes = scope.iter().flat_map(|name| provider.settings.scopes().claims(name));
+    let is_covered = |claim: &&str| covering_scope(provider, client, &person.user, claim).is_some();
     of_scopes
         .chain(by_name.iter().map(String::as_str).filter(is_covered))
         .filter(|claim| allow_list.is_none_or(|list| list.iter().any(|listed| listed == claim)))
@@ -53,13 +54,13 @@ pub(super) fn released(
 
 /// A scope that would release `claim` to this client. Asking by name gets no more than asking by scope could.
 pub(super) fn covering_scope<'a>(
-    settings: &ProviderSettings,
+    provider: &Provider,
     client: &'a Client,
     user: &User,
     claim: &str,
 ) -> Option<&'a str> {
-    let policy = AccessPolicy::new(settings, client);
-    let has_claim = |name: &str| settings.scopes().claims(name).any(|own| own == claim);
+    let policy = provider.access_policy(client);
+    let has_claim = |name: &str| provider.settings.scopes().claims(name).any(|own| own == claim);
     client.metadata.scope.iter().find(|name| has_claim(name) && policy.allows_scope(user, name))
 }
 

@@ -83,7 +83,7 @@ async fn answer(
     let mut answer =
         Claims::from_iter([("sub".into(), cx.provider.subject(&client, &person.user.id).into())]);
     answer.extend(claims::released(
-        cx.settings(),
+        &cx.provider,
         &client,
         &person,
         &scope,

@@ -2,7 +2,7 @@
 
 use super::withhold_identifiers;
 use crate::base::{Timestamp, random};
-use crate::model::{Link, Origin, UpstreamProfile, User};
+use crate::model::{Assignments, Link, Origin, UpstreamProfile, User};
 use crate::store::{self, AccessToEnd, Tx};
 
 /// The account that `profile` is linked to, or a new one. It may be disabled.
@@ -84,6 +84,7 @@ async fn create(
         claims: profile.claims.clone(),
         origin: Origin::Federated,
         disabled_at: None,
+        assignments: Assignments::default(),
         access_generation: 0,
         created_at: now,
         updated_at: now,

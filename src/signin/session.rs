@@ -66,8 +66,7 @@ impl SignedIn {
         let person = Self::stored(provider, headers, now).await?;
         let person = person.filter(|Self { user, session }| {
             // Someone who has since joined a group that needs two factors signs in again.
-            let is_enough = session.has_two_factors()
-                || !provider.settings.accounts.demands_second_factor_of(user);
+            let is_enough = session.has_two_factors() || !provider.demands_second_factor_of(user);
             is_enough
                 && !session.is_idle(now)
                 && user.is_active()

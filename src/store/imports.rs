@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::columns::{origin_name, to_json};
+use super::columns::{origin_name, to_json, to_sparse_json};
 use super::identifiers::index_keys;
-use super::users::{indexed_groups, user_search_text};
+use super::users::user_search_text;
 use super::{Db, Query, Result, Store, Tx};
 use crate::base::{Digest, Seconds, Secret, Timestamp};
 use crate::model::{Link, Realm, User, username_key};
@@ -124,7 +124,7 @@ impl Tx {
         if !self.changes_any(self.tenant_query(sql).bind(import).bind(now)).await? {
             return Ok(false);
         }
-        let columns = "import_id, id, username, username_key, password_hash, claims, origin, disabled_at, created_at, updated_at, search";
+        let columns = "import_id, id, username, username_key, password_hash, claims, origin, disabled_at, created_at, updated_at, search, assignments";
         let bind_user = |query: Query, (user, _): &(User, Vec<Link>)| {
             Ok(query
                 .bind(import)
@@ -137,19 +137,13 @@ impl Tx {
                 .bind(user.disabled_at)
                 .bind(user.created_at)
                 .bind(user.updated_at)
-                .bind(user_search_text(user)))
+                .bind(user_search_text(user))
+                .bind(to_sparse_json(&user.assignments)?))
         };
         if !self.insert_all("users", columns, users, bind_user).await? {
             return Ok(false);
         }
-        let memberships: Vec<(&User, &str)> = users
-            .iter()
-            .flat_map(|(user, _)| indexed_groups(user).into_iter().map(move |name| (user, name)))
-            .collect();
-        self.insert_all("user_groups", "name, user_id", &memberships, |query, (user, name)| {
-            Ok(query.bind(*name).bind(&user.id))
-        })
-        .await?;
+        self.index_memberships(&users.iter().map(|(user, _)| user).collect::<Vec<_>>()).await?;
         let identifiers: Vec<(&User, Digest)> = users
             .iter()
             .flat_map(|(user, _)| index_keys(user).into_iter().map(move |key| (user, key)))
@@ -179,7 +173,7 @@ impl Tx {
     pub async fn note_growth_of_users(&mut self) -> Result<()> {
         if !self.sql.is_sqlite() {
             self.run(Query::new(
-                "ANALYZE (SKIP_LOCKED) users, user_groups, user_identifiers, user_links",
+                "ANALYZE (SKIP_LOCKED) users, user_groups, user_roles, user_identifiers, user_links",
             ))
             .await?;
         }
@@ -241,7 +235,7 @@ impl Tx {
     }
 
     /// `bind` gives a row's `columns`; its tenant is added. False if a row collides with another.
-    async fn insert_all<T>(
+    pub(super) async fn insert_all<T>(
         &mut self,
         table: &'static str,
         columns: &'static str,

@@ -20,6 +20,7 @@ mod exclusive_lock;
 mod factors;
 mod grants;
 mod health;
+mod hierarchy;
 mod identifiers;
 mod imports;
 mod invitations;

@@ -68,6 +68,9 @@ const TABLES: &[Table] = &[
     table("imports", Keep, AbandonedImports),
     table("users", Keep, Never),
     table("user_groups", Keep, Never),
+    table("user_roles", Keep, Never).created_in(11),
+    table("tenant_groups", Keep, Never).created_in(11),
+    table("tenant_roles", Keep, Never).created_in(11),
     table("user_links", Keep, Never),
     table("administrators", Keep, Never),
     // Purged by `add_api_token`.

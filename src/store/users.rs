@@ -2,17 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use super::columns::{json, named, origin_name, to_json};
+use super::columns::{json, named, origin_name, to_json, to_sparse_json};
 use super::listing::search_text;
-use super::{Db, Listing, Result, Row, Search, Tx};
+use super::{Db, Listing, Query, Result, Row, Search, Tx};
 use crate::base::{Secret, Timestamp};
-use crate::model::{Identifier, Origin, User, username_key};
+use crate::model::{Group, Identifier, Member, Origin, RoleId, User, username_key};
 
 macro_rules! select_users {
     ($rest:literal) => {
         concat!(
             "SELECT id, username, password_hash, password_fingerprint, claims, origin, disabled_at, created_at, updated_at,
-                    access_generation
+                    access_generation, assignments
              FROM visible_users WHERE tenant_id = $1 ",
             $rest
         )
@@ -137,13 +137,13 @@ impl Tx {
     pub async fn save_user(&mut self, user: &User) -> Result<()> {
         self.displace_staged_user(user).await?;
         let sql = "INSERT INTO users (tenant_id, id, username, username_key, password_hash, password_fingerprint,
-                                      claims, origin, disabled_at, created_at, updated_at, search)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+                                      claims, origin, disabled_at, created_at, updated_at, search, assignments)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
                    ON CONFLICT (tenant_id, id) DO UPDATE SET
                        username = excluded.username, username_key = excluded.username_key,
                        password_hash = excluded.password_hash, password_fingerprint = excluded.password_fingerprint,
                        claims = excluded.claims, origin = excluded.origin, disabled_at = excluded.disabled_at,
-                       updated_at = excluded.updated_at, search = excluded.search";
+                       updated_at = excluded.updated_at, search = excluded.search, assignments = excluded.assignments";
         let query = self
             .tenant_query(sql)
             .bind(&user.id)
@@ -156,18 +156,31 @@ impl Tx {
             .bind(user.disabled_at)
             .bind(user.created_at)
             .bind(user.updated_at)
-            .bind(user_search_text(user));
+            .bind(user_search_text(user))
+            .bind(to_sparse_json(&user.assignments)?);
         self.run(query).await?;
-        self.run(
-            self.tenant_query("DELETE FROM user_groups WHERE tenant_id = $1 AND user_id = $2")
-                .bind(&user.id),
-        )
-        .await?;
-        for group in indexed_groups(user) {
-            let sql = "INSERT INTO user_groups (tenant_id, name, user_id) VALUES ($1, $2, $3)";
-            self.run(self.tenant_query(sql).bind(group).bind(&user.id)).await?;
+        for sql in [
+            "DELETE FROM user_groups WHERE tenant_id = $1 AND user_id = $2",
+            "DELETE FROM user_roles WHERE tenant_id = $1 AND user_id = $2",
+        ] {
+            self.run(self.tenant_query(sql).bind(&user.id)).await?;
         }
+        self.index_memberships(&[user]).await?;
         self.index_identifiers(user).await
+    }
+
+    /// Adds the rows by which a group's members and a role's holders are found.
+    pub(super) async fn index_memberships(&mut self, users: &[&User]) -> Result<()> {
+        let (mut groups, mut roles) = (Vec::new(), Vec::new());
+        for user in users {
+            groups.extend(indexed_groups(user).into_iter().map(|name| (name, user.id.as_str())));
+            let ids: BTreeSet<_> = user.direct_roles().map(RoleId::as_str).collect();
+            roles.extend(ids.into_iter().map(|id| (id, user.id.as_str())));
+        }
+        let bind =
+            |query: Query, (name, user_id): &(&str, &str)| Ok(query.bind(*name).bind(*user_id));
+        self.insert_all("user_groups", "name, user_id", &groups, bind).await?;
+        self.insert_all("user_roles", "role_id, user_id", &roles, bind).await.map(drop)
     }
 
     /// Does nothing if the password was changed meanwhile.
@@ -222,9 +235,9 @@ pub(super) fn user_search_text(user: &User) -> String {
 }
 
 /// A name that PostgreSQL could not index still counts as a group, but is not listed.
-pub(super) fn indexed_groups(user: &User) -> BTreeSet<&str> {
-    user.groups()
-        .filter(|name| name.chars().count() <= INDEXED_CHARS && !name.contains('\0'))
+fn indexed_groups(user: &User) -> BTreeSet<&str> {
+    user.direct_groups()
+        .filter(|name| name.chars().count() <= Group::LONGEST_NAME && !name.contains('\0'))
         .collect()
 }
 
@@ -235,6 +248,7 @@ pub(super) fn user(row: &Row) -> Result<User> {
         password_hash: row.get::<Option<String>>("password_hash")?.map(Secret::new),
         password_fingerprint: row.get("password_fingerprint")?,
         claims: json(row, "claims")?,
+        assignments: json(row, "assignments")?,
         origin: named(row, "origin")?,
         disabled_at: row.get("disabled_at")?,
         access_generation: row.get("access_generation")?,

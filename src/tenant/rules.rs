@@ -22,7 +22,7 @@ impl Directory {
 impl TenantRules {
     /// A disabled provider counts too, so that disabling one weakens no rule.
     pub fn demands_second_factor_of(&self, user: &User) -> bool {
-        self.providers.iter().any(|it| it.settings.accounts.demands_second_factor_of(user))
+        self.providers.iter().any(|it| it.demands_second_factor_of(user))
     }
 
     /// A password that is chosen at one provider signs in at all of them.

@@ -11,7 +11,8 @@ use tokio::sync::Mutex;
 use super::{KeyRing, LiveUpstream};
 use crate::base::MacKey;
 use crate::model::{
-    Client, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource, Upstream, ViaUpstream,
+    AccessPolicy, Client, Hierarchy, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource,
+    Upstream, User, ViaUpstream,
 };
 use crate::oauth::{Issuer, SubjectType};
 use crate::store::{self, Db, Store};
@@ -23,6 +24,9 @@ pub struct Provider {
     pub realm: Realm,
     pub issuer: Issuer,
     pub settings: ProviderSettings,
+    /// The tenant's groups and roles.
+    pub hierarchy: Arc<Hierarchy>,
+    hierarchy_revision: i64,
     pub is_active: bool,
     pub keys: KeyRing,
     /// The upstreams that are enabled.
@@ -51,6 +55,11 @@ impl Provider {
         let mut keys = Vec::new();
         let mut key_purposes = BTreeSet::new();
         settings.add_scopes(db.added_scopes().await?);
+        let hierarchy_revision = db.hierarchy_revision().await?;
+        let hierarchy = match earlier.filter(|it| it.hierarchy_revision == hierarchy_revision) {
+            Some(earlier) => earlier.hierarchy.clone(),
+            None => Arc::new(db.hierarchy().await?),
+        };
         let mut upstreams = db.upstreams().await?;
         upstreams.retain(Upstream::is_active);
         // A disabled provider publishes nothing, so the gateway beside it refuses its tokens.
@@ -74,6 +83,8 @@ impl Provider {
             realm,
             issuer,
             settings,
+            hierarchy,
+            hierarchy_revision,
             is_active,
             db,
             key_purposes,
@@ -100,6 +111,14 @@ impl Provider {
         let client = Arc::new(client);
         self.clients.insert(id.to_owned(), client.clone());
         Ok(Some(client))
+    }
+
+    pub fn access_policy<'a>(&'a self, client: &'a Client) -> AccessPolicy<'a> {
+        AccessPolicy::new(&self.settings, &self.hierarchy, client)
+    }
+
+    pub fn demands_second_factor_of(&self, user: &User) -> bool {
+        self.settings.accounts.demands_second_factor_of(&self.hierarchy, user)
     }
 
     /// The `sub` by which `client` knows a user (OpenID Connect Core §8).

@@ -243,9 +243,10 @@ impl Permit<'_> {
             // A token from the command line meets a demand for a second factor that exists now, but not a later one.
             None => {
                 let providers = self.tenant_providers().await?;
-                let is_demanded = providers
-                    .iter()
-                    .any(|provider| provider.settings.accounts.demands_second_factor_of(&user));
+                let hierarchy = tx.hierarchy().await?;
+                let is_demanded = providers.iter().any(|provider| {
+                    provider.settings.accounts.demands_second_factor_of(&hierarchy, &user)
+                });
                 (TokenSource::CommandLine, is_demanded || tx.has_factors(&user.id).await?)
             }
         };

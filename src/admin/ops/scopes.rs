@@ -29,8 +29,7 @@ impl Operator {
                 name: name.to_owned(),
                 description: scopes.description(name).map(str::to_owned),
                 claims: scopes.claims(name).map(str::to_owned).collect(),
-                groups: own.and_then(|own| own.groups.clone()),
-                required: own.is_some_and(|own| own.required),
+                ..own.cloned().unwrap_or_default()
             };
             ScopeView {
                 scope,

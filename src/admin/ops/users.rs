@@ -8,8 +8,8 @@ use super::{OpError, Operator, Permission, Permit, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{
-    AccountSettings, Event, EventKind, Invalid, Origin, User, check_claims, check_user_id,
-    check_username,
+    AccountSettings, Assignments, Event, EventKind, Invalid, Origin, User, check_claims,
+    check_user_id, check_username,
 };
 use crate::signin::{self, hash_password};
 use crate::store::{AccessToEnd, Listing, Search, Tx};
@@ -265,6 +265,7 @@ impl Permit<'_> {
             claims,
             origin: Origin::Added,
             disabled_at: None,
+            assignments: Assignments::default(),
             access_generation: 0,
             created_at: now,
             updated_at: now,

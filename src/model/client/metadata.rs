@@ -5,10 +5,10 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 
 use super::ClientSecrets;
-use crate::base::Secret;
+use crate::base::{Seconds, Secret};
 use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::jose::{Alg, Claims};
-use crate::model::{ProviderSettings, redirect};
+use crate::model::{ProviderSettings, RoleId, ServiceAccount, redirect};
 use crate::oauth::{
     AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, ResponseType,
     Scope, SecurityProfile, SubjectType,
@@ -98,6 +98,27 @@ pub struct ClientMetadata {
     pub exchanges_tokens_for: Vec<String>,
     /// It may begin a device flow by its id alone. Redeeming the code still takes its credentials.
     pub device_start_without_secret: bool,
+    /// If set, only people with one of these roles may sign in to it.
+    pub roles: Option<Vec<RoleId>>,
+    /// If set, it sees no roles but its own, these, and those of its scopes.
+    pub visible_roles: Option<Vec<RoleId>>,
+    /// It sees every other client's roles too.
+    pub sees_all_roles: bool,
+    pub service_account: Option<ServiceAccount>,
+    /// Added to the scope of each of its requests.
+    pub default_scopes: Scope,
+    /// Unset, each of these three is the provider's.
+    pub id_token_lifetime: Option<Seconds>,
+    pub access_token_lifetime: Option<Seconds>,
+    pub refresh_token_lifetime: Option<Seconds>,
+    /// A `*` at the end of a redirect URI's path stands for any rest.
+    pub allow_wildcard_redirects: bool,
+    /// Its redirect URIs may be plain http on any host.
+    pub allow_http_redirects: bool,
+    /// Though public, it need not use PKCE.
+    pub allow_missing_pkce: bool,
+    /// It may send a person's name and password to the token endpoint.
+    pub allow_password_grant: bool,
 }
 
 impl ClientMetadata {
@@ -291,6 +312,18 @@ impl Default for ClientMetadata {
             exchanges_tokens_for: Vec::new(),
             device_start_without_secret: false,
             groups: None,
+            roles: None,
+            visible_roles: None,
+            sees_all_roles: false,
+            service_account: None,
+            default_scopes: Scope::default(),
+            id_token_lifetime: None,
+            access_token_lifetime: None,
+            refresh_token_lifetime: None,
+            allow_wildcard_redirects: false,
+            allow_http_redirects: false,
+            allow_missing_pkce: false,
+            allow_password_grant: false,
         }
     }
 }

@@ -12,7 +12,9 @@ use super::password::{self, PasswordPage};
 use super::way_back::WayBack;
 use super::{EMAIL_PATH, PROFILE_PATH};
 use crate::base::{Digest, Secret, Text, base64url, random};
-use crate::model::{AccountLink, Event, EventKind, LinkPurpose, Origin, User, check_personal_name};
+use crate::model::{
+    AccountLink, Assignments, Event, EventKind, LinkPurpose, Origin, User, check_personal_name,
+};
 use crate::oauth::{OAuthError, Params};
 use crate::provider::account_change::{Change, record};
 use crate::provider::form::{Browser, Form};
@@ -116,6 +118,7 @@ async fn account_of(cx: &Cx, link: &AccountLink) -> Result<Option<User>, OAuthEr
                 claims: Default::default(),
                 origin: Origin::Added,
                 disabled_at: None,
+                assignments: Assignments::default(),
                 access_generation: 0,
                 created_at: cx.now(),
                 updated_at: cx.now(),

@@ -69,10 +69,12 @@ impl<'a> GrantRequest<'a> {
             Ok(_) | Err(AccessDenial::NeedsSecondFactor) => {
                 Ok(ControlFlow::Break(login::step_up(cx, interaction, &person).await?))
             }
-            Err(AccessDenial::NotInGroups) if may_have_new_groups(cx, interaction, &person) => {
+            Err(AccessDenial::NotInGroups | AccessDenial::LacksRole)
+                if may_have_new_groups(cx, interaction, &person) =>
+            {
                 Ok(ControlFlow::Break(Step::LoginAgain(Reason::NoAccess)))
             }
-            Err(AccessDenial::NotInGroups) => Err(not_in_groups()),
+            Err(AccessDenial::NotInGroups | AccessDenial::LacksRole) => Err(not_in_groups()),
             Err(AccessDenial::UserDisabled) => Ok(ControlFlow::Break(Step::Login)),
         }
     }
@@ -80,9 +82,8 @@ impl<'a> GrantRequest<'a> {
     /// What the person has to allow: also the scopes that hold the claims asked for by name.
     pub fn consent_scope(self, cx: &Cx, Permitted { person, scope, .. }: &Permitted) -> Scope {
         let Some(ClaimsRequest { named, .. }) = self.claims else { return scope.clone() };
-        let covering = |claim: &String| {
-            claims::covering_scope(cx.settings(), self.client, &person.user, claim)
-        };
+        let covering =
+            |claim: &String| claims::covering_scope(&cx.provider, self.client, &person.user, claim);
         scope.union(&named.id_token.iter().chain(&named.userinfo).filter_map(covering).collect())
     }
 
@@ -159,7 +160,7 @@ impl<'a> GrantRequest<'a> {
     }
 
     fn policy(self, cx: &'a Cx) -> AccessPolicy<'a> {
-        AccessPolicy::new(cx.settings(), self.client)
+        cx.provider.access_policy(self.client)
     }
 
     /// Where an upstream names the person's scopes, those take the place of all but the standard ones.
@@ -207,7 +208,7 @@ impl<'a> GrantRequest<'a> {
     fn granted_claims(self, cx: &Cx, permitted: &Permitted) -> RequestedClaims {
         let mut named = self.claims.map(|request| request.named.clone()).unwrap_or_default();
         let is_covered = |claim: &String| {
-            claims::covering_scope(cx.settings(), self.client, &permitted.person.user, claim)
+            claims::covering_scope(&cx.provider, self.client, &permitted.person.user, claim)
                 .is_some_and(|name| !permitted.withheld.contains(name))
         };
         named.id_token.retain(is_covered);
@@ -230,7 +231,7 @@ impl<'a> GrantRequest<'a> {
 
 pub(in crate::provider) fn not_in_groups() -> OAuthError {
     ErrorCode::AccessDenied.with(
-        "This person is not in a group that may use this client. Once they are, they can sign in again.",
+        "This person is not in a group that may use this client, or lacks its role. Once that is mended, they can sign in again.",
     )
 }
 

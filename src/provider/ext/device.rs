@@ -140,7 +140,11 @@ pub(in crate::provider) async fn redeem(
     let person = match ResourceOwner::of(cx, client, &grant_id).await? {
         Ok(person) => person,
         // They have left the group since they allowed it.
-        Err(cause) if cause == AccessDenial::NotInGroups.cause() => {
+        Err(cause)
+            if [AccessDenial::NotInGroups, AccessDenial::LacksRole]
+                .map(AccessDenial::cause)
+                .contains(&cause) =>
+        {
             return Err(ErrorCode::AccessDenied.with("The person may not use this client."));
         }
         Err(cause) => return Err(invalid(cause)),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::resource::Target;
 use crate::base::Timestamp;
-use crate::model::{AccessPolicy, Client};
+use crate::model::Client;
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
 use crate::oauth::{ErrorCode, OAuthError, RESOURCE_CLAIM, Scope};
@@ -89,7 +89,8 @@ fn allowed_scope(cx: &Cx, client: &Client, subject: &AccessToken) -> Result<Scop
     let Some(person) = &subject.person else {
         return Ok(subject.scope.filtered(|name| client.metadata.scope.contains(name)));
     };
-    AccessPolicy::new(cx.settings(), client)
+    cx.provider
+        .access_policy(client)
         .evaluate(&person.user, &person.grant.terms.methods, &subject.scope)
         .map_err(|denial| {
             invalid("This client may not act for this person.").because(denial.cause())

@@ -291,7 +291,7 @@ impl TokenBuilder<'_> {
             claims.insert("amr".into(), terms.methods.as_slice().into());
         }
         claims.extend(claims::released(
-            self.cx.settings(),
+            &self.cx.provider,
             client,
             person,
             &self.approved.scope,

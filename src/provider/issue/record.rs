@@ -142,7 +142,7 @@ impl TokenBuilder<'_> {
         };
         let named = grant.terms.claims.id_token.iter().chain(&grant.terms.claims.userinfo);
         let of_claims = named.filter_map(|claim| {
-            claims::covering_scope(self.cx.settings(), self.client, user, claim)
+            claims::covering_scope(&self.cx.provider, self.client, user, claim)
         });
         Ok(grant.scope.iter().chain(of_claims).all(|name| allowed.scope.contains(name)))
     }

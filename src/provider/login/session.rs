@@ -36,7 +36,7 @@ pub(super) async fn log_in(
         current.is_active() && (proof.via.is_some() || current.stamp() == user.stamp())
     };
     let Some(user) = tx.user(&user.id).await?.filter(is_still_valid) else { return Ok(None) };
-    let is_demanded = cx.settings().accounts.demands_second_factor_of(&user);
+    let is_demanded = cx.provider.demands_second_factor_of(&user);
     if !proof.has_two_factors() && (is_demanded || tx.has_factors(&user.id).await?) {
         let first_factor = Some(FirstFactor {
             user_id: user.id.clone(),

@@ -56,7 +56,7 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
         }
     };
     let granted = &person.grant.scope;
-    let policy = AccessPolicy::new(cx.settings(), client);
+    let policy = cx.provider.access_policy(client);
     let registered = client.metadata.scope.union(&Scope::OFFLINE_ACCESS.into());
     let left_out = registered.filtered(|name| is_left_out(policy, &person, name));
     let scope = request

@@ -21,6 +21,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("unsaved recovery codes", include_str!("../../../migrations/0008_unsaved_recovery_codes.sql")),
     ("app sessions by client", include_str!("../../../migrations/0009_app_sessions_by_client.sql")),
     ("sign-ups", include_str!("../../../migrations/0010_sign_ups.sql")),
+    ("groups and roles", include_str!("../../../migrations/0011_groups_and_roles.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

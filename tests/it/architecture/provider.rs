@@ -17,7 +17,8 @@ fn signing_in_knows_nothing_of_oauth_requests() {
 
 #[test]
 fn only_the_access_policy_reads_who_may_use_a_client() {
-    let rule = Regex::new(r"metadata\.(groups|require_second_factor)\b|\.is_open_to\(").unwrap();
+    let rule =
+        Regex::new(r"metadata\.(groups|roles|require_second_factor)\b|\.is_open_to\(").unwrap();
     let mut readers = sources();
     readers.retain(|source| source.layer != "admin" && rule.is_match(&source.code));
     let paths: Vec<_> = readers.iter().map(|source| &source.path).collect();

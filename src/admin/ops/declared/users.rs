@@ -243,6 +243,7 @@ impl HashedUser<'_> {
             password_fingerprint: self.fingerprint.clone(),
             origin: Origin::Declared,
             disabled_at: earlier.and_then(|earlier| earlier.disabled_at),
+            assignments: earlier.map(|earlier| earlier.assignments.clone()).unwrap_or_default(),
             access_generation: earlier.map_or(0, |earlier| earlier.access_generation),
             created_at: earlier.map_or(now, |earlier| earlier.created_at),
             updated_at: same_profile.map_or(now, |earlier| earlier.updated_at),

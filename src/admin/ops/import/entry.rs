@@ -3,7 +3,7 @@
 use super::report::Location;
 use crate::base::{Secret, Timestamp, random};
 use crate::jose::Claims;
-use crate::model::{Client, Link, Origin, User};
+use crate::model::{Assignments, Client, Link, Origin, User};
 
 #[derive(Debug)]
 pub(super) struct UserEntry {
@@ -62,6 +62,7 @@ impl UserEntry {
             claims: self.claims,
             origin: if is_federated { Origin::Federated } else { Origin::Added },
             disabled_at: self.is_disabled.then_some(now),
+            assignments: Assignments::default(),
             access_generation: 0,
             created_at: self.created_at.unwrap_or(now),
             updated_at: now,

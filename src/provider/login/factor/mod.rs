@@ -80,7 +80,7 @@ pub(super) async fn after_first_factor(
     if person.has_factors() {
         return Ok(Some(Step::SecondFactor(person)));
     }
-    let must_enrol = cx.settings().accounts.demands_second_factor_of(&person.user);
+    let must_enrol = cx.provider.demands_second_factor_of(&person.user);
     Ok(must_enrol.then_some(Step::Enrol(person)))
 }
 
