@@ -31,10 +31,14 @@
     var question = url + ' ' + stateCookie();
     if (question === last.question && Date.now() - last.at < TRUST_AN_ANSWER_MS) return reply(last.answer);
 
-    // An outage gets no reply, since clients stop asking after "error".
+    // An outage is not answered with "error", after which clients stop asking.
     var request = new XMLHttpRequest();
-    request.onload = function () {
-      if (request.status !== 200) return;
+    request.onloadend = function () {
+      if (request.status !== 200) {
+        var inAnOutage = settings.getAttribute('data-outage');
+        if (inAnOutage) reply(inAnOutage);
+        return;
+      }
       last = { question: question, answer: request.responseText, at: Date.now() };
       reply(last.answer);
     };

@@ -1,5 +1,6 @@
 //! Public keys as files hold them: SubjectPublicKeyInfo, PKCS #1 or a certificate, in PEM or DER.
 
+use aws_lc_rs::encoding::AsDer;
 use aws_lc_rs::rsa;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -22,6 +23,12 @@ pub fn public_key(bytes: &[u8]) -> Result<VerifyingKey, KeyError> {
     let n = Some(base64url::encode(n));
     let e = Some(base64url::encode(e));
     VerifyingKey::from_jwk(&Jwk { kty: "RSA".into(), n, e, ..Jwk::default() })
+}
+
+/// An RSA key's SubjectPublicKeyInfo.
+pub fn rsa_public_key_der(jwk: &Jwk) -> Result<Vec<u8>, KeyError> {
+    let der = jwk.rsa_components()?.as_der().map_err(|_| KeyError("the RSA key is not valid"))?;
+    Ok(der.as_ref().to_vec())
 }
 
 /// Whether `bytes` are half of a key pair, usable or not, and so must never serve as an HMAC secret.

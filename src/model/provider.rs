@@ -169,6 +169,19 @@ impl ProviderSettings {
         self.scopes().check()
     }
 
+    /// The checks that depend on where the provider answers.
+    pub fn check_at(&self, issuer: &Issuer) -> Result<(), Invalid> {
+        require(
+            !self.keycloak_compatible || issuer.keycloak_realm().is_some(),
+            "keycloak_compatible",
+            &format!(
+                "it needs an issuer that ends in /realms/NAME, such as \"{}/realms/NAME\"; \
+                 change the issuer, or remove this setting",
+                issuer.origin()
+            ),
+        )
+    }
+
     /// For how long after a sign-in its apps can be told of a sign-out. How long they keep their own sign-ins is not
     /// known, so this runs 30 days past the session, or as long as a refresh token does if that is longer.
     pub fn sign_out_period(&self) -> Seconds {

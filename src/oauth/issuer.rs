@@ -1,8 +1,10 @@
 //! An issuer identifier (OpenID Connect Discovery §3, RFC 8414 §2).
 
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
+use percent_encoding::percent_decode_str;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use url::{Host, Url};
@@ -37,6 +39,13 @@ impl Issuer {
     /// The host name and path, by which requests find their provider.
     pub fn address(&self) -> String {
         format!("{}{}", self.host, self.path)
+    }
+
+    /// `NAME`, if the path ends in `/realms/NAME`. Keycloak's issuers have no slash after it.
+    pub fn keycloak_realm(&self) -> Option<Cow<'_, str>> {
+        let (parent, name) = self.path.rsplit_once('/')?;
+        (parent.ends_with("/realms") && !self.text.ends_with('/'))
+            .then(|| percent_decode_str(name).decode_utf8_lossy())
     }
 
     /// Not on this machine, and so always https.

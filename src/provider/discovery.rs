@@ -10,7 +10,7 @@ use super::paths::{
     AUTHORIZE_PATH, CHECK_SESSION_PATH, INTROSPECT_PATH, JWKS_PATH, LOGOUT_PATH, REGISTER_PATH,
     REVOKE_PATH, TOKEN_PATH, USERINFO_PATH,
 };
-use super::{AllowStale, Cx, HttpRequest, ext};
+use super::{AllowStale, Cx, HttpRequest, ext, keycloak};
 use crate::jose::Alg;
 use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::model::{RegistrationMode, Session};
@@ -111,6 +111,7 @@ fn document(cx: &Cx) -> Value {
     let parts = [core, encryption, request_objects, tokens, logout]
         .into_iter()
         .chain(registration)
-        .chain(extensions);
+        .chain(extensions)
+        .chain(keycloak::paths::metadata(cx));
     Value::Object(parts.filter_map(|part| part.as_object().cloned()).flatten().collect())
 }

@@ -4,6 +4,7 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::access::{AccessToken, ResourceOwner};
+use super::keycloak::{refresh_token, shape};
 use super::{Cx, HttpRequest, client_auth};
 use crate::base::Digest;
 use crate::jose::Claims;
@@ -20,9 +21,9 @@ pub(super) async fn introspect(cx: Cx, req: HttpRequest) -> Result<Response, OAu
     if caller.metadata.is_public() {
         return Err(ErrorCode::InvalidClient.with("Introspection needs a client with credentials."));
     }
-    let token = params.required("token")?;
+    let token = refresh_token::secret(params.required("token")?);
     let description = match AccessToken::verify(&cx, token).await {
-        Ok(access) => of_access_token(&caller, access),
+        Ok(access) => of_access_token(&cx, &caller, access),
         Err(error) if error.code != ErrorCode::InvalidToken => return Err(error),
         Err(_) if token.contains('.') => None,
         Err(_) => Box::pin(of_refresh_token(&cx, &caller, token)).await?,
@@ -34,7 +35,7 @@ impl Cx {
     /// What introspection says of an active access token, for the gateway in this process.
     pub async fn describe_access_token(&self, token: &str) -> Result<Option<Claims>, OAuthError> {
         match AccessToken::verify(self, token).await {
-            Ok(access) => Ok(Some(description(access))),
+            Ok(access) => Ok(Some(description(self, access))),
             Err(error) if error.code == ErrorCode::InvalidToken => Ok(None),
             Err(error) => Err(error),
         }
@@ -42,16 +43,17 @@ impl Cx {
 }
 
 /// §4: to a caller that has no business with it, a token is inactive. It would learn another sector's subject.
-fn of_access_token(caller: &Client, token: AccessToken) -> Option<Value> {
+fn of_access_token(cx: &Cx, caller: &Client, token: AccessToken) -> Option<Value> {
     let may_know = token.client.id() == caller.id()
         || caller.metadata.introspect_all
         || token.audience().iter().any(|audience| audience == caller.id());
-    may_know.then(|| description(token).into())
+    may_know.then(|| description(cx, token).into())
 }
 
-fn description(AccessToken { scope, binding, mut claims, .. }: AccessToken) -> Claims {
+fn description(cx: &Cx, AccessToken { scope, binding, mut claims, .. }: AccessToken) -> Claims {
     claims.shift_remove("scope");
     claims.extend((!scope.is_empty()).then(|| ("scope".into(), scope.to_string().into())));
+    shape::add_username(cx, &mut claims);
     claims.insert("token_type".into(), binding.token_type().into());
     claims.insert("active".into(), true.into());
     claims

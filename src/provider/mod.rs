@@ -22,6 +22,7 @@ mod http_request;
 mod introspect;
 mod issue;
 mod jwks;
+mod keycloak;
 mod language;
 mod login;
 mod logout;

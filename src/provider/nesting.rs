@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::keycloak;
 use super::paths::{ADMIN_PATH, UPSTREAM_PATH};
 use super::routes::is_route;
 use crate::oauth::Issuer;
@@ -29,7 +30,9 @@ pub(super) fn find<'a>(
     {
         issuer_length = outer.issuer.path().len();
         let rest = path.get(issuer_length..)?;
-        if is_reserved(rest) {
+        let is_keycloaks =
+            outer.settings.keycloak_compatible && is_within(rest, keycloak::paths::PREFIX);
+        if is_reserved(rest) || is_keycloaks {
             found = (outer, rest);
         }
     }

@@ -3,6 +3,7 @@
 use http::StatusCode;
 use serde_json::Value;
 
+use super::keycloak::refresh_token;
 use super::{Cx, HttpRequest, access, client_auth, register};
 use crate::base::{Digest, Timestamp};
 use crate::jose::Claims;
@@ -15,7 +16,7 @@ pub(super) async fn revoke(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
     let params = req.params()?;
     params.check()?;
     let client = client_auth::authenticate(&cx, &req, &params).await?;
-    let token = params.required("token")?;
+    let token = refresh_token::secret(params.required("token")?);
     // An expired token may still hold a stream open at a gateway.
     match access::claims_of(&cx, token).await {
         Ok(claims) => revoke_access_token(&cx, &client, token, &claims).await?,

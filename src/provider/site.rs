@@ -6,6 +6,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::Router;
+use axum::body::Body;
+use futures_util::future::Either;
 use http::header::{CONTENT_LENGTH, HOST};
 use http::{Request, StatusCode};
 use hyper::body::Incoming;
@@ -14,7 +16,7 @@ use tower::ServiceExt;
 use super::extract::MatchedProvider;
 use super::paths::{ADMIN_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH};
 use super::routes;
-use super::{Cx, Node, nesting, refusals};
+use super::{Cx, Node, keycloak, nesting, refusals};
 use crate::tenant::Provider;
 use crate::web::metrics::EndpointLabel;
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
@@ -99,10 +101,15 @@ impl Handler for Site {
         let client_address =
             client_address(peer.ip(), request.headers(), &self.node.trusted_proxies);
         let cx = Cx::for_request(self.node.clone(), provider, request.headers());
+        let compatible = cx.settings().keycloak_compatible.then(|| cx.clone());
         let matched = MatchedProvider { cx, original_uri, client_address, by_alias };
         request.extensions_mut().insert(matched);
 
-        let routed = self.router.clone().oneshot(request);
+        let router = self.router.clone();
+        let routed = match compatible {
+            Some(cx) => Either::Left(Box::pin(keycloak::serve(cx, router, request.map(Body::new)))),
+            None => Either::Right(router.oneshot(request)),
+        };
         let Ok(mut response) = refusals::count_against(client_address, routed).await;
         // axum gives every empty body a length, which a 204 must not have (RFC 9110 §8.6). hyper adds it where due.
         if response.headers().get(CONTENT_LENGTH).is_some_and(|length| length == "0") {

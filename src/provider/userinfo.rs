@@ -1,5 +1,7 @@
 //! The UserInfo endpoint (OpenID Connect Core §5.3).
 
+use std::sync::Arc;
+
 use http::StatusCode;
 use http::header::WWW_AUTHENTICATE;
 use serde_json::Value;
@@ -10,6 +12,7 @@ use super::ext::dpop;
 use super::failure::ErrorFormat;
 use super::{Cx, HttpRequest, failure, issue};
 use crate::jose::Claims;
+use crate::model::Client;
 use crate::oauth::dpop::{Binding, SCHEME};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::web::respond::{self, Response, WithHeaders};
@@ -63,12 +66,24 @@ async fn check_holder(
     })
 }
 
-async fn answer(
+/// What UserInfo says to the request's token. A client that has it encrypted gets nothing in the clear.
+pub(super) async fn plain_claims(cx: &Cx, req: &HttpRequest) -> Result<Claims, OAuthError> {
+    let (token, error_format) = presented_token(req)?
+        .ok_or_else(|| ErrorCode::InvalidToken.with("The request has no access token."))?;
+    let (client, claims) = claims_for(cx, req, &token, error_format == ErrorFormat::Dpop).await?;
+    if client.metadata.userinfo_encryption().is_some() {
+        return Err(ErrorCode::InsufficientScope
+            .with("This client's UserInfo is encrypted. Ask the UserInfo endpoint."));
+    }
+    Ok(claims)
+}
+
+async fn claims_for(
     cx: &Cx,
     req: &HttpRequest,
     token: &str,
     has_dpop_scheme: bool,
-) -> Result<Response, OAuthError> {
+) -> Result<(Arc<Client>, Claims), OAuthError> {
     let access = AccessToken::verify(cx, token).await?;
     check_holder(cx, req, (token, &access), has_dpop_scheme).await?;
     let is_exchanged = access.claims.contains_key("act");
@@ -89,6 +104,16 @@ async fn answer(
         &scope,
         ClaimDestination::UserInfo,
     ));
+    Ok((client, answer))
+}
+
+async fn answer(
+    cx: &Cx,
+    req: &HttpRequest,
+    token: &str,
+    has_dpop_scheme: bool,
+) -> Result<Response, OAuthError> {
+    let (client, answer) = claims_for(cx, req, token, has_dpop_scheme).await?;
     // §5.3.2: signed, encrypted, both, or neither.
     let mut body = Value::Object(answer.clone()).to_string();
     let mut is_jwt = false;

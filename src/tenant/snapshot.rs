@@ -108,6 +108,10 @@ impl Provider {
             return Ok(None);
         }
         registration.restrict(&mut client);
+        if self.settings.keycloak_compatible {
+            let derived = self.subject_salt.sign(&["service account", &self.realm.provider, id]);
+            client.take_keycloak_defaults(derived);
+        }
         let client = Arc::new(client);
         self.clients.insert(id.to_owned(), client.clone());
         Ok(Some(client))
@@ -141,7 +145,11 @@ impl Provider {
 
     /// The `sid` by which `client` knows a session. One value for all would undo pairwise subjects.
     pub fn sid(&self, client: &Client, session_id: &str) -> String {
-        self.subject_salt.sign(&["sid", &client.sector, session_id]).to_base64url()
+        // Keycloak's apps share one, which tells those with public subjects nothing new.
+        let is_shared = self.settings.keycloak_compatible
+            && client.metadata.subject_type == SubjectType::Public;
+        let sector = if is_shared { "" } else { &client.sector };
+        self.subject_salt.sign(&["sid", sector, session_id]).to_base64url()
     }
 
     pub fn upstream(&self, id: &str) -> Option<&LiveUpstream> {

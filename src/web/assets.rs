@@ -11,7 +11,7 @@ use crate::base::Digest;
 pub const STYLE_SHEET: &str = include_str!("../../static/postern.css");
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const ASSETS: [(&str, &str, &str); 12] = [
+const ASSETS: [(&str, &str, &str); 13] = [
     ("postern.css", "text/css; charset=utf-8", STYLE_SHEET),
     ("console.css", "text/css; charset=utf-8", include_str!("../../static/console.css")),
     ("gateway.css", "text/css; charset=utf-8", include_str!("../../static/gateway.css")),
@@ -20,6 +20,7 @@ const ASSETS: [(&str, &str, &str); 12] = [
     ("passkey.js", SCRIPT, include_str!("../../static/passkey.js")),
     ("continue.js", SCRIPT, include_str!("../../static/continue.js")),
     ("check-session.js", SCRIPT, include_str!("../../static/check-session.js")),
+    ("cookie-check.js", SCRIPT, include_str!("../../static/cookie-check.js")),
     ("fragment.js", SCRIPT, include_str!("../../static/fragment.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
     ("demo.css", "text/css; charset=utf-8", include_str!("../../static/demo.css")),

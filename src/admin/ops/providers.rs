@@ -89,7 +89,7 @@ impl Operator {
     ) -> Result<ProviderRecord> {
         let permit = self.require(Permission::ManageAllProviders)?;
         settings.keep_images_of(&ProviderSettings::default());
-        self.check_settings(&settings)?;
+        self.check_settings(&issuer, &settings)?;
         let mut tx = permit.begin_change().await?;
         let now = self.clock.now();
         let providers = tx.providers().await?;
@@ -148,7 +148,7 @@ impl Operator {
         let mut settings = edit(&before)?;
         settings.keep_images_of(&before.settings);
         settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
-        self.check_settings(&settings)?;
+        self.check_settings(&before.issuer, &settings)?;
         // An HMAC default signs with each client's secret, which may be too short for it.
         if settings.keys.default_alg.is_symmetric() {
             for client in permit.db.clients().await? {
@@ -167,8 +167,9 @@ impl Operator {
         Ok(provider)
     }
 
-    fn check_settings(&self, settings: &ProviderSettings) -> Result<()> {
+    fn check_settings(&self, issuer: &Issuer, settings: &ProviderSettings) -> Result<()> {
         settings.check()?;
+        settings.check_at(issuer)?;
         let offered = self.locales.current().check_default(settings.default_locale.as_deref());
         offered.map_err(|problem| Invalid::new("default_locale", problem).into())
     }

@@ -1,6 +1,7 @@
 //! An app that asks for tokens.
 
 mod check;
+mod keycloak;
 mod metadata;
 mod rules;
 mod uris;

@@ -22,11 +22,12 @@ pub(super) use request::{AuthRequest, asks_for_two_factors, check_scope, request
 
 use super::ext::{client_document, par, request_object};
 use super::login::{Carrier, Interaction, Requester, State};
-use super::{Cx, HttpRequest};
+use super::paths::{APP_PARAMETER, SIGN_UP_PATH};
+use super::{Cx, HttpRequest, keycloak};
 use crate::base::random;
-use crate::model::Client;
+use crate::model::{Client, redirect};
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::web::respond::Response;
+use crate::web::respond::{self, Response};
 use openid::{Authorization, RequestOrigin, StoredAuthorization};
 
 /// An error returned from here is shown as a page.
@@ -105,6 +106,16 @@ async fn first_page(
         return Ok(interaction.to_next_page(cx));
     }
     let signed_in = interaction.note_signed_in(cx, req).await?;
+    if signed_in.is_none()
+        && keycloak::paths::asks_to_sign_up(cx, req)
+        && cx.offers_sign_up()
+        && !interaction.requirements.silent
+    {
+        interaction.prepare_page(cx, req, Carrier::Url).await?;
+        let app = (APP_PARAMETER, interaction.purpose.client_id().to_owned());
+        let page = redirect::with_query(&interaction.url(cx, SIGN_UP_PATH), &[app]);
+        return Ok(interaction.browser.keep(cx, respond::see_other(&page)));
+    }
     openid::advance(cx, req, interaction, signed_in, false).await
 }
 

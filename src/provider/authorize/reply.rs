@@ -116,10 +116,10 @@ impl ReplyTo {
         &self,
         cx: &Cx,
         issued: Issued,
-        session_state: Option<String>,
+        more: Vec<(&'static str, String)>,
     ) -> Response {
         let mut fields = issued.into_params();
-        fields.extend(session_state.map(|state| ("session_state", state)));
+        fields.extend(more);
         self.send(cx, fields)
     }
 

@@ -8,10 +8,10 @@ use crate::model::{Client, Session};
 use crate::oauth::{
     ErrorCode, GrantType, OAuthError, Params, Prompt, ResponseMode, ResponseType, Scope,
 };
-use crate::provider::Cx;
 use crate::provider::ext::claims_parameter::{self, ClaimsRequest};
 use crate::provider::ext::pkce::{self, Challenge};
 use crate::provider::ext::{dpop, id_token_hint, resource};
+use crate::provider::{Cx, keycloak};
 
 /// Never changed once parsed. Unknown parameters are ignored (RFC 6749 §3.1), and so are the preferences
 /// `display` and `claims_locales`, since there is one of each to choose from.
@@ -38,6 +38,9 @@ pub struct AuthRequest {
     /// The language on offer that `ui_locales` chose.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub language: Option<String>,
+    /// It has a `kc_action`. None is carried out, and the response says so.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_keycloak_action: bool,
 }
 
 impl AuthRequest {
@@ -61,6 +64,8 @@ impl AuthRequest {
         })?;
         check_response_type(client, response_type)?;
         check_response_mode(params, reply)?;
+        let of_keycloak = |name| keycloak::parameter(cx, params, name);
+        let idp_hint = params.bounded("idp_hint", limits.nonce_bytes)?;
         let request = Self {
             response_type,
             scope: requested_scope(params, client, response_type, limits)?,
@@ -70,12 +75,13 @@ impl AuthRequest {
             max_age: max_age(params)?.or(client.metadata.default_max_age),
             acr_values: acr_values(params, client, limits)?,
             login_hint: params.bounded("login_hint", limits.nonce_bytes)?.map(str::to_owned),
-            idp_hint: params.bounded("idp_hint", limits.nonce_bytes)?.map(str::to_owned),
+            idp_hint: idp_hint.or(of_keycloak("kc_idp_hint")?).map(str::to_owned),
             hinted_subject: hinted_subject(cx, params, client).await?,
             claims: claims_parameter::parse(params, response_type, limits)?,
             resources: resource::requested(cx, client, params, true)?,
             dpop_jkt: dpop::committed_key(params, response_type)?,
-            language: cx.language.offered(params.get("ui_locales")),
+            language: cx.language.offered(of_keycloak("kc_locale")?.or(params.get("ui_locales"))),
+            has_keycloak_action: of_keycloak("kc_action")?.is_some(),
         };
         request.check_against(client)?;
         Ok(request)

@@ -12,7 +12,7 @@ use crate::jose::{Claims, JwsError, UnverifiedJws};
 use crate::model::{AssertionAudiences, Client};
 use crate::oauth::{AuthMethod, ErrorCode, OAuthError, Params};
 use crate::provider::paths::{AKANA_TOKEN_PATH, TOKEN_PATH};
-use crate::provider::{Cx, HttpRequest};
+use crate::provider::{Cx, HttpRequest, keycloak};
 use crate::shared_state::EventCounter;
 use crate::web::address_key;
 
@@ -132,8 +132,11 @@ fn check_parties(
     let audience = audience.and_then(Value::as_str).ok_or("its aud is not one value")?;
     let issuer = cx.issuer();
     let called = req.uri.path().strip_prefix(issuer.path()).unwrap_or(TOKEN_PATH);
-    let is_an_endpoint =
-        || [TOKEN_PATH, AKANA_TOKEN_PATH, called].iter().any(|path| audience == issuer.url(path));
+    let keycloaks = cx.settings().keycloak_compatible.then_some(keycloak::paths::TOKEN);
+    let is_an_endpoint = || {
+        let mut paths = [TOKEN_PATH, AKANA_TOKEN_PATH, called].into_iter().chain(keycloaks);
+        paths.any(|path| audience == issuer.url(path))
+    };
     if audience == issuer.as_str()
         || (allowed == AssertionAudiences::IssuerOrEndpoint && is_an_endpoint())
     {

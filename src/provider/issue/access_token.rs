@@ -8,16 +8,18 @@ use crate::base::{Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{Client, OpaqueToken};
 use crate::oauth::revocation::{Source, VIA_CLAIM};
-use crate::oauth::{AccessTokenFormat, OAuthError, Scope};
+use crate::oauth::{AccessTokenFormat, AccessTokenType, OAuthError, Scope};
 use crate::provider::access::ResourceOwner;
 use crate::provider::claims::ClaimDestination;
 use crate::provider::ext::token_exchange::ACCESS_TOKEN_TYPE;
+use crate::provider::keycloak::shape;
 
 #[derive(Serialize)]
 struct AccessClaims<'a> {
     iss: &'a str,
     sub: &'a str,
-    aud: Audience<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    aud: Option<Audience<'a>>,
     exp: Timestamp,
     iat: Timestamp,
     jti: String,
@@ -37,6 +39,8 @@ struct AccessClaims<'a> {
     postern_apis: Option<&'a [String]>,
     #[serde(flatten)]
     of_person: Option<Claims>,
+    #[serde(flatten)]
+    of_keycloak: Option<Claims>,
 }
 
 /// These audiences, or else the issuer.
@@ -49,11 +53,17 @@ impl TokenBuilder<'_> {
     ) -> Result<(IssuedAccessToken, Option<OpaqueToken>), OAuthError> {
         let Self { cx, client, approved, now } = *self;
         let subject = self.subject();
-        let claims = self.access_claims(subject.as_deref().unwrap_or(client.id()));
+        let claims = self.access_claims(
+            subject.as_deref().or(client.service_subject(cx.settings())).unwrap_or(client.id()),
+        );
         let (access_token, record) = match client.metadata.access_token_format {
             AccessTokenFormat::Jwt => {
                 let alg = client.metadata.access_token_alg(cx.settings());
-                let typ = client.metadata.access_token_typ.as_str();
+                let typ = if cx.settings().keycloak_compatible {
+                    AccessTokenType::Jwt.as_str()
+                } else {
+                    client.metadata.access_token_typ.as_str()
+                };
                 let signed = signer(cx, client, alg, now).await?.sign(typ, &claims);
                 let signed = signed.map_err(OAuthError::internal)?;
                 size::check(cx, &signed, claims.of_person.is_some())?;
@@ -107,7 +117,9 @@ impl TokenBuilder<'_> {
         AccessClaims {
             iss: issuer,
             sub: subject,
-            aud: Audience(audience, issuer),
+            // Keycloak has none where no API is meant.
+            aud: (!audience.is_empty() || !cx.settings().keycloak_compatible)
+                .then_some(Audience(audience, issuer)),
             exp: delegation.map_or(expires_at, |delegation| delegation.expires_at.min(expires_at)),
             iat: now,
             jti: random::id(),
@@ -119,6 +131,7 @@ impl TokenBuilder<'_> {
             postern_resource: approved.target.is_confined,
             postern_apis: origin.is_self_registered().then_some(&cx.settings().registration.apis),
             of_person: approved.person.as_ref().map(|person| self.grant_claims(origin, person)),
+            of_keycloak: shape::access_claims(cx, client, approved),
         }
     }
 

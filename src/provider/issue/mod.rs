@@ -15,6 +15,7 @@ use super::claims::{self, ClaimDestination};
 use super::ext::device::PendingDevice;
 use super::ext::resource::Target;
 use super::ext::token_exchange::Delegation;
+use super::keycloak::shape;
 use super::token::Code;
 use crate::base::{Digest, Seconds, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
@@ -90,6 +91,8 @@ pub(super) struct Issued {
     refresh_token: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     id_token: Option<String>,
+    #[serde(flatten)]
+    of_keycloak: Option<Claims>,
 }
 
 /// RFC 6749 §5.1.
@@ -131,6 +134,11 @@ pub(super) async fn issue(
         && approved.new_grant.is_none()
         && approved.spend.is_empty()
         && approved.proof.is_none();
+    // Before the commit, so that nothing can fail once a code or a token is spent.
+    if cx.settings().keycloak_compatible && approved.access_token {
+        let members = shape::response_members(cx, client, &approved, &mut issued.refresh_token);
+        issued.of_keycloak = Some(Box::pin(members).await?);
+    }
     if changes_nothing || Box::pin(builder.commit(&issued, opaque)).await? {
         Ok(Some(issued))
     } else {
@@ -272,6 +280,7 @@ impl TokenBuilder<'_> {
         let destination =
             if is_alone { ClaimDestination::LoneIdToken } else { ClaimDestination::IdToken };
         claims.extend(self.person_claims(client, person, destination));
+        claims.extend(shape::id_claims(cx, client));
         sign_and_encrypt(cx, client, ID_TOKEN_TYPE, &claims, now).await
     }
 

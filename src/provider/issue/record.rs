@@ -8,6 +8,7 @@ use crate::provider::access::ResourceOwner;
 use crate::provider::claims;
 use crate::provider::ext::device::Answer;
 use crate::provider::ext::dpop;
+use crate::provider::keycloak::refresh_token;
 use crate::store::Tx;
 
 impl TokenBuilder<'_> {
@@ -114,7 +115,8 @@ impl TokenBuilder<'_> {
         if let (Some(token), Refresh::First | Refresh::Rotate(_)) =
             (&issued.refresh_token, &approved.refresh)
         {
-            tx.add_refresh_token(Digest::of(token), &grant.id, grant.terms.refresh_until).await?;
+            let digest = Digest::of(refresh_token::secret(token));
+            tx.add_refresh_token(digest, &grant.id, grant.terms.refresh_until).await?;
             // RFC 9449 §5: other clients' refresh tokens are bound by their credentials.
             if let Some(jkt) = approved.binding.jkt()
                 && self.client.metadata.is_public()

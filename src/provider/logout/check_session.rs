@@ -22,24 +22,36 @@ struct FramePage<'a> {
     frame: Frame<'a>,
     cookie: &'a str,
     status_path: &'a str,
+    /// What to reply when the server does not.
+    in_an_outage: &'a str,
 }
 
-/// §3: the `session_state` of an authorization response to `redirect_uri`.
+/// §3: the `session_state` of an authorization response to `redirect_uri`, if a page there could ask about it.
 pub(in crate::provider) fn session_state(
+    cx: &Cx,
     client: &Client,
-    redirect_uri: &Url,
+    redirect_uri: Option<Url>,
     session_id: &str,
-) -> String {
+) -> Option<String> {
+    // Keycloak's is the `sid`, which is also what keycloak-js sends to the frame.
+    if cx.settings().keycloak_compatible {
+        return Some(cx.provider.sid(client, session_id));
+    }
     let salt = random::id();
-    let origin = redirect_uri.origin().ascii_serialization();
-    format!("{}.{salt}", digest(client, &origin, session_id, &salt).to_base64url())
+    let origin = redirect_uri?.origin().ascii_serialization();
+    Some(format!("{}.{salt}", digest(client, &origin, session_id, &salt).to_base64url()))
 }
 
 /// It shows nothing and takes no click, so any site may frame it.
 pub(in crate::provider) async fn frame(cx: Cx, _: HttpRequest) -> Response {
     let cookie = signin::state_cookie(&cx.provider);
-    let page =
-        FramePage { frame: cx.frame(), cookie: cookie.name(), status_path: SESSION_STATUS_PATH };
+    let page = FramePage {
+        frame: cx.frame(),
+        cookie: cookie.name(),
+        status_path: SESSION_STATUS_PATH,
+        // keycloak-js renews no token until it has a reply.
+        in_an_outage: if cx.settings().keycloak_compatible { "unchanged" } else { "" },
+    };
     page::render_allowing(
         StatusCode::OK,
         &page,
@@ -61,9 +73,27 @@ pub(in crate::provider) async fn status(cx: Cx, req: HttpRequest) -> Result<Resp
                 && cx.db().session_is_live(session_id, cx.now()).await?;
             if is_same { "unchanged" } else { "changed" }
         }
+        (Some(client), None, session_id) if cx.settings().keycloak_compatible => {
+            status_of_sid(&cx, &client, state, session_id).await?
+        }
         _ => "error",
     };
     Ok(respond::typed(StatusCode::OK, TEXT, status).uncached())
+}
+
+/// keycloak-js sends an empty `sid` to ask whether there is still nobody signed in.
+async fn status_of_sid(
+    cx: &Cx,
+    client: &Client,
+    sid: &str,
+    session_id: Option<&str>,
+) -> Result<&'static str, OAuthError> {
+    let current = match session_id {
+        Some(id) if cx.db().session_is_live(id, cx.now()).await? => cx.provider.sid(client, id),
+        None if !sid.is_empty() => return Ok("error"),
+        _ => String::new(),
+    };
+    Ok(if Digest::of(current) == Digest::of(sid) { "unchanged" } else { "changed" })
 }
 
 fn digest(client: &Client, origin: &str, session_id: &str, salt: &str) -> Digest {

@@ -3,6 +3,7 @@
 pub(super) mod back_channel;
 pub mod check_session;
 pub(super) mod front_channel;
+mod refresh_token;
 mod sign_in;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use askama::Template;
 use http::header::SET_COOKIE;
 use http::{Method, StatusCode};
 
+pub(super) use self::refresh_token::by_refresh_token;
 use self::sign_in::SignIn;
 use super::ext::id_token_hint;
 use super::form::{self, Browser, Form};

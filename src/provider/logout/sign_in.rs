@@ -21,10 +21,14 @@ impl SignIn {
             None => expired(cx, req).await?,
         };
         let Some((user, session_id)) = found else { return Ok(None) };
+        Self::of_session(cx, user, session_id).await.map(Some)
+    }
+
+    pub async fn of_session(cx: &Cx, user: User, session_id: String) -> Result<Self, OAuthError> {
         let apps = cx.db().app_sessions_of(&user.id, cx.now()).await?;
         let own = apps.into_iter().filter(|app| app.ends_with == session_id);
         let known_as = own.map(|app| app.session_id).chain([session_id.clone()]).collect();
-        Ok(Some(Self { user, session_id, known_as }))
+        Ok(Self { user, session_id, known_as })
     }
 
     /// Whether `client` knows it by this `sid`.

@@ -5,6 +5,7 @@ use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::Cx;
 use crate::provider::ext::resource::{self, Target};
 use crate::provider::issue::{Approved, Issued, issue};
+use crate::provider::keycloak::shape;
 
 pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OAuthError> {
     let TokenRequest { client, params, .. } = request;
@@ -32,6 +33,7 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
         return Err(ErrorCode::InvalidScope
             .with("These scopes are about a person, and client_credentials involves none."));
     }
+    shape::check_service_subject(cx, client).await?;
     let has_a_person = false;
     let resources = resource::requested(cx, client, params, has_a_person)?;
     let approved = Approved {

@@ -8,6 +8,7 @@ use crate::provider::Cx;
 use crate::provider::access::ResourceOwner;
 use crate::provider::ext::dpop;
 use crate::provider::issue::{Approved, Issued, Refresh, Spend, issue};
+use crate::provider::keycloak::refresh_token;
 use crate::signin::note_activity;
 use crate::store::Activity;
 
@@ -21,7 +22,7 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
 
 async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAuthError> {
     let TokenRequest { client, params, binding, .. } = request;
-    let token = params.required("refresh_token")?.to_owned();
+    let token = refresh_token::secret(params.required("refresh_token")?).to_owned();
     let digest = Digest::of(&token);
     let stored = cx.db().refresh_token(digest).await?.ok_or_else(|| invalid("it is unknown"))?;
     let person = ResourceOwner::of(cx, client, &stored.grant_id).await?.map_err(invalid)?;

@@ -70,6 +70,7 @@ pub fn check(
         }
         Realm::check_tenant(&provider.tenant).map_err(here)?;
         provider.settings.check().map_err(here)?;
+        provider.settings.check_at(&provider.issuer).map_err(here)?;
         if let Some(salt) = provider.subject_salt.as_ref().map(Secret::expose) {
             if salt.len() < SHORTEST_SALT {
                 let problem = format!("use at least {SHORTEST_SALT} random characters");

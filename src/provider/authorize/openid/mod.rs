@@ -79,6 +79,10 @@ impl Authorization {
         Ok(Self::new(client, stored))
     }
 
+    pub(super) fn client_id(&self) -> &str {
+        self.client.id()
+    }
+
     fn grant(&self) -> GrantRequest<'_> {
         GrantRequest {
             client: &self.client,
@@ -183,12 +187,15 @@ async fn answer(
     let Authorization { client, grant_id, reply, request, origin } = authorization;
     let response_type = request.response_type;
     let is_openid = response_type.id_token || permitted.scope.contains(Scope::OPENID);
-    let session_state = match reply.web_url() {
-        Some(url) if is_openid => {
-            Some(check_session::session_state(client, &url, &permitted.person.session.id))
-        }
-        _ => None,
-    };
+    let page = reply.web_url().filter(|_| is_openid);
+    let session_state =
+        check_session::session_state(cx, client, page, &permitted.person.session.id);
+    let more = [
+        ("session_state", session_state),
+        // As Keycloak answers for an action that it does not have.
+        ("kc_action_status", request.has_keycloak_action.then(|| "error".to_owned())),
+    ];
+    let more = more.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
     let code = response_type.code.then(|| Code {
         grant_id: grant_id.clone(),
         redirect_uri: reply.uri().to_owned(),
@@ -211,7 +218,7 @@ async fn answer(
         ..authorization.grant().approve(cx, interaction, permitted, has_consented)
     };
     match issue(cx, client, approved).await? {
-        Some(issued) => Ok(reply.success(cx, issued, session_state)),
+        Some(issued) => Ok(reply.success(cx, issued, more)),
         // Another tab may have answered the client already.
         None if interaction.is_saved() || origin.is_some() => Ok(finished().into_response()),
         None => {
