@@ -3,6 +3,7 @@
 pub mod base64url;
 mod clock;
 mod digest;
+pub mod dotted;
 mod idle;
 mod limits;
 mod names;

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::user::RESERVED_CLAIMS;
-use super::{Hierarchy, Invalid, Member, RoleId, User, is_plain_line, require};
+use super::{Hierarchy, Invalid, Mapping, Member, RoleId, User, is_plain_line, require};
 use crate::oauth::Scope;
 
 /// OpenID Connect Core §5.4 and §11, and `groups`: name, wording, claims.
@@ -45,6 +45,9 @@ pub struct ScopeDefinition {
     pub description: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub claims: Vec<String>,
+    /// Claims that it renames, nests or makes up.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mappings: Vec<Mapping>,
     /// If set, only members of these groups are granted it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub groups: Option<Vec<String>>,
@@ -95,7 +98,7 @@ impl ScopeDefinition {
             let problem = format!("to limit who may sign in, set {field} on the client instead");
             require(self.name != Scope::OPENID || !is_set, field, &problem)?;
         }
-        Ok(())
+        Mapping::check_all(&self.mappings)
     }
 }
 

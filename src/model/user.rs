@@ -43,6 +43,9 @@ pub(super) const RESERVED_CLAIMS: [&str; 29] = [
 /// Entra's name for it: true if the person is in groups that the claim `groups` does not list.
 pub(super) const UNLISTED_GROUPS: &str = "hasgroups";
 
+/// What a person may write on their own profile page.
+pub const SELF_EDITED_CLAIMS: [&str; 4] = ["name", "given_name", "family_name", "locale"];
+
 /// OpenID Connect Core §5.1.
 const TEXT_CLAIMS: [&str; 15] = [
     "name",

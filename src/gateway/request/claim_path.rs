@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::base::dotted::steps;
 use crate::jose::Claims;
 
 /// The claim of this very name, else the path: dots, array indexes, and `\.` for a dot in a name.
@@ -21,16 +22,4 @@ pub fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
 pub fn strings(value: &Value) -> impl Iterator<Item = &str> {
     let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
     items.iter().filter_map(Value::as_str)
-}
-
-fn steps(path: &str) -> impl Iterator<Item = String> {
-    let mut letters = path.chars().peekable();
-    std::iter::from_fn(move || {
-        letters.peek()?;
-        let mut step = String::new();
-        while let Some(letter) = letters.next().filter(|&letter| letter != '.') {
-            step.extend(if letter == '\\' { letters.next() } else { Some(letter) });
-        }
-        Some(step)
-    })
 }

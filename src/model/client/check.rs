@@ -10,7 +10,8 @@ use super::ClientMetadata;
 use crate::base::{Limits, Secret};
 use crate::jose::{Alg, Jwk, KeySet, VerifyingKey};
 use crate::model::{
-    Invalid, ProviderSettings, Session, check_display_name, is_plain_line, redirect, require,
+    Invalid, Mapping, ProviderSettings, Session, check_display_name, is_plain_line, redirect,
+    require,
 };
 use crate::oauth::{AccessTokenFormat, AccessTokenType, AuthMethod, Scope, SubjectType};
 
@@ -41,6 +42,7 @@ impl ClientMetadata {
             "id_token_claims",
             "claims_in_id_token = false leaves them all out; remove one or the other",
         )?;
+        Mapping::check_all(&self.mappings)?;
         self.check_uris(limits)?;
         self.check_authentication(limits)?;
         self.check_signing(settings)?;

@@ -8,7 +8,7 @@ use super::ClientSecrets;
 use crate::base::{Seconds, Secret};
 use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::jose::{Alg, Claims};
-use crate::model::{ProviderSettings, RoleId, ServiceAccount, redirect};
+use crate::model::{Mapping, ProviderSettings, RoleId, ServiceAccount, redirect};
 use crate::oauth::{
     AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, ResponseType,
     Scope, SecurityProfile, SubjectType,
@@ -82,6 +82,8 @@ pub struct ClientMetadata {
     pub id_token_claims: Option<Vec<String>>,
     pub userinfo_claims: Option<Vec<String>>,
     pub access_token_claims: Vec<String>,
+    /// What it gets whatever its scope.
+    pub mappings: Vec<Mapping>,
     /// If set, the `groups` claim names no others.
     pub visible_groups: Option<Vec<String>>,
     pub skip_consent: bool,
@@ -300,6 +302,7 @@ impl Default for ClientMetadata {
             id_token_claims: None,
             userinfo_claims: None,
             access_token_claims: Vec::new(),
+            mappings: Vec::new(),
             visible_groups: None,
             skip_consent: false,
             require_pkce: false,
