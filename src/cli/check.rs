@@ -4,12 +4,13 @@ use clap::Args;
 use serde::Serialize;
 
 use super::Common;
-use super::output::say;
+use super::output::{cell, say};
 use crate::app::config::{self, Inventory};
 use crate::app::{Config, Failure, check_certificates, gateway_context};
 use crate::base::Clock;
 use crate::gateway::{self, Report};
-use crate::model::Invalid;
+use crate::model::{ClientMetadata, Invalid, LegacySwitch};
+use crate::store::{Database, Location};
 
 #[derive(Debug, Args)]
 pub(super) struct Check {
@@ -31,7 +32,16 @@ struct Findings {
     /// The warnings of a setting that has no effect.
     ignored: Vec<String>,
     unchecked: Vec<String>,
+    legacy_clients: Vec<LegacyClient>,
     gateway: Option<Report>,
+}
+
+/// A client with an old habit that is allowed it.
+#[derive(Serialize)]
+struct LegacyClient {
+    issuer: String,
+    client_id: String,
+    switches: Vec<LegacySwitch>,
 }
 
 impl Check {
@@ -45,6 +55,7 @@ impl Check {
         let mut findings = Findings { errors, ignored, unchecked, ..Findings::default() };
         if let Some(config) = config {
             self.check_certificates(&config, &mut findings);
+            self.find_legacy_clients(&config, &mut findings).await;
             self.check_gateway(config, &mut findings).await?;
         }
         let mut failures = findings.errors.clone();
@@ -77,6 +88,31 @@ impl Check {
         }
     }
 
+    /// Those of the file, and those that were added to the database if there is one already.
+    async fn find_legacy_clients(&self, config: &Config, findings: &mut Findings) {
+        for provider in &config.providers {
+            let of_file = |client| LegacyClient::of(provider.issuer.as_str(), client);
+            findings.legacy_clients.extend(provider.clients.iter().filter_map(of_file));
+        }
+        let is_missing = matches!(&config.database, Location::Sqlite(file) if !file.exists());
+        if is_missing || config.providers.is_empty() {
+            return;
+        }
+        let stored = if self.no_secrets {
+            Err("the database is not read".to_owned())
+        } else {
+            Database::legacy_clients(&config.database).await.map_err(|error| error.to_string())
+        };
+        match stored {
+            Ok(stored) => findings
+                .legacy_clients
+                .extend(stored.iter().filter_map(|(issuer, it)| LegacyClient::of(issuer, it))),
+            Err(cause) => {
+                findings.unchecked.push(format!("the stored clients' legacy switches: {cause}"));
+            }
+        }
+    }
+
     async fn check_gateway(
         &self,
         mut config: Config,
@@ -100,10 +136,21 @@ impl Check {
     }
 }
 
+impl LegacyClient {
+    fn of(issuer: &str, metadata: &ClientMetadata) -> Option<Self> {
+        let switches = Some(metadata.legacy_switches()).filter(|on| !on.is_empty())?;
+        Some(Self { issuer: issuer.to_owned(), client_id: metadata.client_id.clone(), switches })
+    }
+}
+
 impl Findings {
     /// All but the errors, which go to standard error.
     fn show(&self, common: &Common) -> Result<(), Failure> {
         self.warnings.iter().try_for_each(|warning| say(format!("warning: {warning}")))?;
+        for LegacyClient { issuer, client_id, switches } in &self.legacy_clients {
+            let switches = cell(Some(&serde_json::json!(switches)));
+            say(format!("legacy: the client {client_id:?} at {issuer} has {switches}"))?;
+        }
         if let Some(report) = &self.gateway {
             let apis = report.apis.iter().map(|api| serde_json::json!(api)).collect();
             let columns = ["/id", "/listen_path", "/authentication", "/file"];

@@ -72,8 +72,13 @@ impl Command {
         let operator = common.operator().await?;
         let (client, verb) = match self {
             Self::List => {
-                let records = operator.clients().await?.iter().map(record).collect();
-                let columns = ["/client_id", "/status", "/origin", "/scope", "/redirect_uris"];
+                let clients = operator.clients().await?;
+                let records = clients.iter().map(listed).collect();
+                let mut columns =
+                    vec!["/client_id", "/status", "/origin", "/scope", "/redirect_uris"];
+                if clients.iter().any(|client| !client.metadata.legacy_switches().is_empty()) {
+                    columns.push("/legacy_switches");
+                }
                 let if_none = "No clients yet. `postern client add` adds one.";
                 return common.list(records, &columns, if_none);
             }
@@ -187,6 +192,14 @@ fn show_credentials(
         record.insert("app_configuration".into(), configuration.into());
     }
     common.report(&record, &text)
+}
+
+fn listed(client: &Client) -> Value {
+    let mut record = record(client);
+    if let Some(record) = record.as_object_mut() {
+        record.insert("legacy_switches".into(), json!(client.metadata.legacy_switches()));
+    }
+    record
 }
 
 fn record(client: &Client) -> Value {

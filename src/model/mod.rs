@@ -37,7 +37,7 @@ pub use account::{
 pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use assignments::{Assignments, UpstreamAssignments};
 pub use audit::{Event, RecordedEvent};
-pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets};
+pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets, LegacySwitch};
 pub use colour::Colour;
 pub use event_kind::EventKind;
 pub use factor::{Factors, Passkey, UnsavedCodes};

@@ -46,6 +46,8 @@ pub struct OAuthError {
     description: Cow<'static, str>,
     cause: Option<String>,
     shown: Option<Box<Text>>,
+    /// In seconds, for the header `Retry-After`.
+    pub wait: Option<u64>,
 }
 
 impl ErrorCode {
@@ -57,7 +59,14 @@ impl ErrorCode {
             Self::TemporarilyUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::BAD_REQUEST,
         };
-        OAuthError { code: self, status, description: description.into(), cause: None, shown: None }
+        OAuthError {
+            code: self,
+            status,
+            description: description.into(),
+            cause: None,
+            shown: None,
+            wait: None,
+        }
     }
 }
 
@@ -84,6 +93,10 @@ impl OAuthError {
 
     pub fn shown(&self) -> Option<&Text> {
         self.shown.as_deref()
+    }
+
+    pub fn retry_after(self, seconds: u64) -> Self {
+        Self { wait: Some(seconds), ..self }
     }
 
     pub fn with_status(self, status: StatusCode) -> Self {

@@ -9,6 +9,7 @@ wire_names!(GrantType {
     ClientCredentials = "client_credentials",
     DeviceCode = "urn:ietf:params:oauth:grant-type:device_code",
     TokenExchange = "urn:ietf:params:oauth:grant-type:token-exchange",
+    Password = "password",
 });
 
 wire_names!(

@@ -46,6 +46,7 @@ fn document(cx: &Cx) -> Value {
     }
     let with_credentials: Vec<_> =
         AuthMethod::ALL.iter().filter(|&&it| it != AuthMethod::None).collect();
+    let grant_types: Vec<_> = GrantType::ALL.iter().filter(|&&it| cx.provider.offers(it)).collect();
     let core = json!({
         "issuer": issuer.as_str(),
         "authorization_endpoint": issuer.url(AUTHORIZE_PATH),
@@ -56,7 +57,7 @@ fn document(cx: &Cx) -> Value {
         "claims_supported": claims,
         "response_types_supported": ResponseType::all().collect::<Vec<_>>(),
         "response_modes_supported": ResponseMode::ALL,
-        "grant_types_supported": GrantType::ALL,
+        "grant_types_supported": grant_types,
         "subject_types_supported": SubjectType::ALL,
         "prompt_values_supported": Prompt::ALL,
         "acr_values_supported": Session::ACRS,

@@ -90,7 +90,9 @@ pub(super) fn with_error_headers(
     reference: String,
 ) -> Response {
     let response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
-    if error.status == StatusCode::SERVICE_UNAVAILABLE {
+    if let Some(seconds) = error.wait {
+        response.with_text(RETRY_AFTER, seconds.to_string())
+    } else if error.status == StatusCode::SERVICE_UNAVAILABLE {
         response.with(RETRY_AFTER, "5")
     } else {
         response

@@ -89,7 +89,7 @@ fn scope(text: &str) {
 
 /// One that may be registered goes into a `Location` header, and a browser must not run it.
 fn redirect_uri(uri: &str) {
-    if redirect::check(uri, &LIMITS).is_ok() {
+    if redirect::check(uri, true, &LIMITS).is_ok() {
         assert!(uri.len() <= LIMITS.redirect_uri_bytes && http::HeaderValue::try_from(uri).is_ok());
         assert!(url::Url::parse(uri).is_ok_and(|url| {
             url.fragment().is_none() && !["javascript", "data", "vbscript"].contains(&url.scheme())

@@ -79,6 +79,31 @@ impl PasswordLogin {
         recognise: impl Fn(&str) -> Option<KnownBrowser<'a>> + Copy,
         address: IpAddr,
     ) -> Result<User, LoginRefusal> {
+        self.attempt(provider, username, password, recognise, address, true).await
+    }
+
+    /// The same, for a password that a client passes on. Unless `may_pass`, every password fails and is counted,
+    /// as for a disabled user.
+    pub async fn check_without_browser(
+        &self,
+        provider: &Provider,
+        username: &str,
+        password: Secret,
+        address: IpAddr,
+        may_pass: bool,
+    ) -> Result<User, LoginRefusal> {
+        self.attempt(provider, username, password, |_| None, address, may_pass).await
+    }
+
+    async fn attempt<'a>(
+        &self,
+        provider: &Provider,
+        username: &str,
+        password: Secret,
+        recognise: impl Fn(&str) -> Option<KnownBrowser<'a>> + Copy,
+        address: IpAddr,
+        may_pass: bool,
+    ) -> Result<User, LoginRefusal> {
         if username.len() > self.password_bytes || self.is_too_long(&password) {
             return Err(LoginRefusal::Wrong);
         }
@@ -99,7 +124,7 @@ impl PasswordLogin {
             || self.queue.take(self.places, || CallerKey::at(address)).ok_or(LoginRefusal::Busy);
         let place = if reserved.is_some() { None } else { Some(take()?) };
         let slot = QueueSlot { login: self, _reserved: reserved, place };
-        let user = user.filter(User::is_active);
+        let user = user.filter(|user| may_pass && user.is_active());
         let core = tokio::select! {
             biased;
             () = slot.displaced() => return Err(LoginRefusal::Busy),
@@ -134,8 +159,9 @@ impl PasswordLogin {
             Ok(true) => user.password_hash = Some(hash),
             // Another login upgraded it first, or the password has changed.
             Ok(false) => {
-                return Box::pin(self.check(provider, username, password, recognise, address))
-                    .await;
+                let again =
+                    self.attempt(provider, username, password, recognise, address, may_pass);
+                return Box::pin(again).await;
             }
             Err(error) => {
                 tracing::warn!(cause = %error, "cannot upgrade a password's hash until the next sign-in");

@@ -25,6 +25,7 @@ mod identifiers;
 mod imports;
 mod invitations;
 mod keys;
+mod legacy_clients;
 mod listing;
 mod narrowing;
 mod open;

@@ -14,7 +14,7 @@ use crate::model::{
     AccessPolicy, Client, Hierarchy, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource,
     Upstream, User, ViaUpstream,
 };
-use crate::oauth::{Issuer, SubjectType};
+use crate::oauth::{GrantType, Issuer, SubjectType};
 use crate::store::{self, Db, Store};
 
 const CACHED_CLIENTS: usize = 4096;
@@ -39,6 +39,7 @@ pub struct Provider {
     /// Held while its keys are made, so that a burst of requests makes one. Its snapshots share it.
     pub(super) renewing: Arc<Mutex<()>>,
     subject_salt: MacKey,
+    has_password_client: bool,
     /// Filled on demand. It belongs to the snapshot, so a change to any client discards it.
     clients: Cache<String, Arc<Client>>,
 }
@@ -72,6 +73,7 @@ impl Provider {
         }
         Ok(Self {
             keys: KeyRing::new(keys, &issuer, earlier.map(|earlier| &earlier.keys))?,
+            has_password_client: db.has_password_client().await?,
             subject_salt: MacKey::new(&db.subject_salt().await?),
             upstreams: upstreams
                 .into_iter()
@@ -115,6 +117,11 @@ impl Provider {
         let client = Arc::new(client);
         self.clients.insert(id.to_owned(), client.clone());
         Ok(Some(client))
+    }
+
+    /// The password grant exists only where somebody could use it.
+    pub fn offers(&self, grant_type: GrantType) -> bool {
+        grant_type != GrantType::Password || (self.settings.passwords && self.has_password_client)
     }
 
     pub fn access_policy<'a>(&'a self, client: &'a Client) -> AccessPolicy<'a> {

@@ -64,6 +64,7 @@ impl Operator {
         let given_sector = metadata.sector.clone();
         metadata.sector.get_or_insert_with(|| before.sector.clone());
         metadata.check(&self.provider.settings, &self.limits)?;
+        metadata.check_added_uris(Some(&before.metadata))?;
         let mut client = Client {
             disabled_at: before.disabled_at,
             ..Client::new(metadata, Origin::Added, before.created_at)?
@@ -90,6 +91,7 @@ impl Operator {
         let permit = self.require(Permission::ManageClients)?;
         metadata.make_secret_if_needed();
         metadata.check(&self.provider.settings, &self.limits)?;
+        metadata.check_added_uris(None)?;
         let client = Client::new(metadata, Origin::Added, self.clock.now())?;
         let mut tx = permit.begin_change().await?;
         if tx.client(client.id()).await?.is_some() {

@@ -32,6 +32,12 @@ impl ClientMetadata {
                 format!("{value:?} is not a scope: use ASCII without quotes or backslashes"),
             ));
         }
+        if let Some(value) = self.default_scopes.first_outside(&self.scope) {
+            return Err(Invalid::new(
+                "default_scopes",
+                format!("{value:?} is not in the client's scope; add it there too"),
+            ));
+        }
         require(
             !self.audience.iter().any(String::is_empty),
             "audience",
@@ -43,12 +49,16 @@ impl ClientMetadata {
             "claims_in_id_token = false leaves them all out; remove one or the other",
         )?;
         Mapping::check_all(&self.mappings)?;
+        self.check_legacy_switches()?;
         self.check_uris(limits)?;
         self.check_authentication(limits)?;
         self.check_signing(settings)?;
         self.check_encryption(limits)?;
         self.check_requests()?;
         self.check_rules()?;
+        if let Some(account) = &self.service_account {
+            account.check().map_err(|invalid| invalid.under("service_account"))?;
+        }
         self.implied_sector().map(drop)
     }
 
@@ -73,6 +83,7 @@ impl ClientMetadata {
     /// What is allowed but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.contradictions();
+        warnings.extend(self.legacy_warnings());
         if self
             .client_secret
             .as_ref()

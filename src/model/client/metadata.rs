@@ -8,7 +8,7 @@ use super::ClientSecrets;
 use crate::base::{Seconds, Secret};
 use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::jose::{Alg, Claims};
-use crate::model::{Mapping, ProviderSettings, RoleId, ServiceAccount, redirect};
+use crate::model::{Mapping, ProviderSettings, RoleId, ServiceAccount};
 use crate::oauth::{
     AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, ResponseType,
     Scope, SecurityProfile, SubjectType,
@@ -144,6 +144,9 @@ impl ClientMetadata {
 
     /// By default those that the response types need. RFC 6749 §4.4 keeps `client_credentials` from public clients.
     pub fn may_use(&self, grant_type: GrantType) -> bool {
+        if grant_type == GrantType::Password {
+            return self.allow_password_grant;
+        }
         let listed = match &self.grant_types {
             Some(listed) => listed.contains(&grant_type),
             None => self
@@ -157,8 +160,14 @@ impl ClientMetadata {
         listed && !(needs_credentials && self.is_public())
     }
 
+    /// With `password` only if it is listed, so that these can be stored and its switch still turned off.
     pub fn grant_types(&self) -> impl Iterator<Item = GrantType> {
-        GrantType::ALL.iter().copied().filter(|&grant_type| self.may_use(grant_type))
+        let is_shown = |kind| kind != GrantType::Password || self.lists(kind);
+        GrantType::ALL.iter().copied().filter(move |&kind| self.may_use(kind) && is_shown(kind))
+    }
+
+    pub(super) fn lists(&self, grant_type: GrantType) -> bool {
+        self.grant_types.as_ref().is_some_and(|listed| listed.contains(&grant_type))
     }
 
     pub fn may_ask_for(&self, response_type: ResponseType) -> bool {
@@ -183,10 +192,9 @@ impl ClientMetadata {
         Some((self.userinfo_encrypted_response_alg?, enc))
     }
 
-    pub fn may_return_after_logout_to(&self, uri: &str) -> bool {
-        self.post_logout_redirect_uris
-            .iter()
-            .any(|known| redirect::matches(known, uri, self.is_native()))
+    /// `requested`, and after it the default scopes.
+    pub fn with_default_scopes(&self, requested: &Scope) -> Scope {
+        requested.union(&self.default_scopes)
     }
 
     pub fn has_logout_uri(&self) -> bool {

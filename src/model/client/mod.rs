@@ -2,12 +2,14 @@
 
 mod check;
 mod keycloak;
+mod legacy;
 mod metadata;
 mod rules;
 mod uris;
 
 use serde::Deserialize;
 
+pub use legacy::LegacySwitch;
 pub use metadata::ClientMetadata;
 pub use rules::AssertionAudiences;
 

@@ -43,7 +43,7 @@ impl ClientMetadata {
         match self.profile {
             None => Rules {
                 must_use_par: self.require_pushed_authorization_requests,
-                must_use_pkce: self.require_pkce || self.is_public(),
+                must_use_pkce: self.require_pkce || (self.is_public() && !self.allow_missing_pkce),
                 must_use_dpop: self.dpop_bound_access_tokens,
                 must_name_redirect_uri: false,
                 assertion_audiences: if self.issuer_only_audience {

@@ -1,12 +1,99 @@
-//! Checks the URIs in a client's metadata.
+//! Checks the URIs in a client's metadata, and where its people may be sent.
 
 use url::Url;
 
 use super::ClientMetadata;
 use crate::base::Limits;
+use crate::model::redirect::wildcard;
 use crate::model::{Invalid, redirect, require};
 
+/// What an authorization response may hold. A request must not plant one in its redirect URI.
+const RESPONSE_PARAMETERS: [&str; 12] = [
+    "access_token",
+    "code",
+    "error",
+    "error_description",
+    "expires_in",
+    "id_token",
+    "iss",
+    "kc_action_status",
+    "response",
+    "session_state",
+    "state",
+    "token_type",
+];
+
 impl ClientMetadata {
+    pub fn may_redirect_to(&self, uri: &str) -> bool {
+        self.is_among(&self.redirect_uris, uri, self.is_native(), &RESPONSE_PARAMETERS)
+    }
+
+    /// The same, without a native app's choice of port.
+    pub fn may_redirect_to_on_its_port(&self, uri: &str) -> bool {
+        self.is_among(&self.redirect_uris, uri, false, &RESPONSE_PARAMETERS)
+    }
+
+    pub fn may_return_after_logout_to(&self, uri: &str) -> bool {
+        self.is_among(&self.post_logout_redirect_uris, uri, self.is_native(), &["state"])
+    }
+
+    /// Its redirect URI, if it has just one and that is no pattern.
+    pub fn only_redirect_uri(&self) -> Option<&str> {
+        match self.redirect_uris.as_slice() {
+            [only] if !self.is_pattern(only) => Some(only),
+            _ => None,
+        }
+    }
+
+    /// Refuses a `*` that would match only itself. Earlier releases took such a URI, so one that the client
+    /// had `before` may stay.
+    pub fn check_added_uris(&self, before: Option<&Self>) -> Result<(), Invalid> {
+        let is_new = |entry: &(&str, &String)| {
+            before.is_none_or(|before| before.literal_wildcards().all(|had| had != *entry))
+        };
+        match self.literal_wildcards().find(is_new) {
+            Some((field, uri)) => Err(Invalid::new(
+                field,
+                format!(
+                    "{uri:?} has a wildcard; list each URI in full, or have the operator set allow_wildcard_redirects"
+                ),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The URIs with a `*` that is no wildcard, since the switch is off. Each comes with its field.
+    pub(super) fn literal_wildcards(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        self.starred_uris().filter(|_| !self.allow_wildcard_redirects)
+    }
+
+    fn starred_uris(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let after_login = self.redirect_uris.iter().map(|uri| ("redirect_uris", uri));
+        let after_logout =
+            self.post_logout_redirect_uris.iter().map(|uri| ("post_logout_redirect_uris", uri));
+        after_login.chain(after_logout).filter(|(_, uri)| uri.contains('*'))
+    }
+
+    fn is_pattern(&self, registered: &str) -> bool {
+        self.allow_wildcard_redirects && registered.ends_with('*')
+    }
+
+    fn is_among(
+        &self,
+        registered: &[String],
+        uri: &str,
+        any_port: bool,
+        reserved: &[&str],
+    ) -> bool {
+        registered.iter().any(|known| {
+            if self.is_pattern(known) {
+                wildcard::matches(known, uri, any_port, reserved)
+            } else {
+                redirect::matches(known, uri, any_port)
+            }
+        })
+    }
+
     pub(super) fn check_uris(&self, limits: &Limits) -> Result<(), Invalid> {
         let browser_targets = [
             ("redirect_uris", self.redirect_uris.as_slice()),
@@ -14,7 +101,11 @@ impl ClientMetadata {
             ("frontchannel_logout_uri", self.frontchannel_logout_uri.as_slice()),
         ];
         for (field, uri) in each(&browser_targets) {
-            redirect::check(uri, limits).map_err(|problem| Invalid::new(field, problem))?;
+            redirect::check(uri, self.allow_http_redirects, limits)
+                .map_err(|problem| Invalid::new(field, problem))?;
+        }
+        for (field, uri) in self.starred_uris().filter(|_| self.allow_wildcard_redirects) {
+            wildcard::check(uri).map_err(|problem| Invalid::new(field, problem))?;
         }
         require(
             !self.redirect_uris.is_empty()

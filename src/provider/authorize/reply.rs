@@ -36,14 +36,17 @@ impl ReplyTo {
         let response_type =
             params.get("response_type").and_then(|text| text.parse::<ResponseType>().ok());
         let is_openid = response_type.is_some_and(|kind| kind.id_token)
+            || client.metadata.default_scopes.contains(Scope::OPENID)
             || params
                 .get("scope")
                 .is_some_and(|scope| scope.split([' ', ',']).any(|value| value == Scope::OPENID));
         let named = params.bounded("redirect_uri", limits.redirect_uri_bytes)?;
-        let uri = match (named, client.metadata.redirect_uris.as_slice()) {
+        let uri = match (named, client.metadata.only_redirect_uri()) {
             (Some(uri), _) => uri,
             // RFC 6749 §3.1.2.3 allows this; OpenID Connect Core §3.1.2.1 does not.
-            (None, [only]) if !is_openid && !client.metadata.rules().must_name_redirect_uri => only,
+            (None, Some(only)) if !is_openid && !client.metadata.rules().must_name_redirect_uri => {
+                only
+            }
             (None, _) => {
                 return Err(
                     ErrorCode::InvalidRequest.with("The parameter redirect_uri is missing.")
@@ -67,17 +70,17 @@ impl ReplyTo {
 
     /// Also run on a stored request, since the registration may have changed.
     pub fn check_against(&self, client: &Client) -> Result<(), OAuthError> {
-        let metadata = &client.metadata;
-        if metadata
-            .redirect_uris
-            .iter()
-            .any(|registered| redirect::matches(registered, &self.uri, metadata.is_native()))
-        {
+        if client.metadata.may_redirect_to(&self.uri) {
             return Ok(());
         }
         let without_query = self.uri.split(['?', '#']).next().unwrap_or_default();
+        let rule = if client.metadata.allow_wildcard_redirects {
+            "A wildcard matches only a plain path, and no parameter of the response."
+        } else {
+            "It must match exactly."
+        };
         Err(ErrorCode::InvalidRequest
-            .with("The redirect_uri is not registered for this client. It must match exactly.")
+            .with(format!("The redirect_uri is not registered for this client. {rule}"))
             .because(format!("client {} asked for {without_query}", client.id())))
     }
 
@@ -137,7 +140,7 @@ impl ReplyTo {
         fields.push(("iss", cx.issuer().to_string()));
         let location = match self.mode {
             ResponseMode::Query => redirect::with_query(&self.uri, &fields),
-            ResponseMode::Fragment => format!("{}#{}", self.uri, redirect::encode(&fields)),
+            ResponseMode::Fragment => redirect::with_fragment(&self.uri, &fields),
             ResponseMode::FormPost => {
                 // The page asks nothing of the person, and the client frames it to renew silently.
                 let allowances =

@@ -153,7 +153,7 @@ fn check_response_mode(params: &Params, reply: &ReplyTo) -> Result<(), OAuthErro
     Err(ErrorCode::InvalidRequest.with(problem))
 }
 
-/// Without the parameter, nothing is asked for (RFC 6749 §3.3).
+/// With the client's default scopes. Without the parameter, nothing else is asked for (RFC 6749 §3.3).
 pub fn requested_scope(
     params: &Params,
     client: &Client,
@@ -163,6 +163,7 @@ pub fn requested_scope(
     let metadata = &client.metadata;
     let requested =
         Scope::requested(params.get("scope").unwrap_or_default(), &metadata.scope, limits)?;
+    let requested = metadata.with_default_scopes(&requested);
     // OpenID Connect Core §11: ignored where it cannot lead to a refresh token.
     let can_go_offline = response_type.code
         && metadata.may_use(GrantType::RefreshToken)

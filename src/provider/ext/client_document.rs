@@ -197,11 +197,16 @@ async fn fetch(
     if document.get("client_id").is_none_or(|named| named != id) {
         return Err(unusable("its client_id is not its URL"));
     }
-    Ok((client_from(cx, id, document)?, lifetime(answer.headers())))
+    Ok((client_from(cx, id, document, stored)?, lifetime(answer.headers())))
 }
 
 /// From here on the document is known to be meant for us, so the answer says what is wrong with it.
-fn client_from(cx: &Cx, id: &str, mut document: Claims) -> Result<Client, OAuthError> {
+fn client_from(
+    cx: &Cx,
+    id: &str,
+    mut document: Claims,
+    stored: Option<&Client>,
+) -> Result<Client, OAuthError> {
     let refuse = |problem: String| {
         ErrorCode::InvalidClient
             .with(format!("The client's metadata document is refused. {problem}"))
@@ -220,7 +225,9 @@ fn client_from(cx: &Cx, id: &str, mut document: Claims) -> Result<Client, OAuthE
     }
     metadata.client_id = id.to_owned();
     metadata.sector = Some(id.to_owned());
-    let checked = metadata.check(cx.settings(), cx.limits());
+    let checked = metadata
+        .check(cx.settings(), cx.limits())
+        .and_then(|()| metadata.check_added_uris(stored.map(|it| &it.metadata)));
     let client = checked.and_then(|()| Client::new(metadata, Origin::Registered, cx.now()));
     client.map_err(|invalid| refuse(invalid.to_string()))
 }

@@ -3,6 +3,7 @@
 //! The pages work on an [`Interaction`], and see what it is for only through [`Purpose`]. Each purpose
 //! decides what is needed next from the checks in `step`, and acts once the person is signed in.
 
+mod at_client;
 mod factor;
 mod interaction;
 pub mod own_page;
@@ -15,6 +16,7 @@ mod step;
 mod storage;
 pub mod upstream;
 
+pub use at_client::sign_in_at_client;
 pub use factor::{answer_follow_up, enrol, passkey_login, verify};
 pub use interaction::Interaction;
 pub use password::{password_login, too_many_tries};

@@ -1,5 +1,7 @@
 //! The login page and its password form.
 
+use std::time::Duration;
+
 use askama::Template;
 use http::header::RETRY_AFTER;
 use http::{Method, StatusCode};
@@ -21,7 +23,7 @@ use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
 /// RFC 8176 §2.
-const PASSWORD_METHOD: &str = "pwd";
+pub(super) const PASSWORD_METHOD: &str = "pwd";
 
 #[derive(Template)]
 #[template(path = "provider/login.html")]
@@ -68,7 +70,7 @@ pub async fn password_login(
     let user = match checked.await {
         Ok(user) => user,
         Err(refusal) => {
-            audit_refusal(cx, req, username, &refusal).await?;
+            cx.audit_refusal(refusal_event(cx, req, username, &refusal).await?);
             return refuse(cx, req, interaction, username, refusal);
         }
     };
@@ -135,12 +137,12 @@ fn upstream_buttons<'a>(cx: &'a Cx, interaction: &Interaction) -> Vec<(&'a str, 
 }
 
 /// Only a name that exists is recorded, since people type their password into that field.
-async fn audit_refusal(
+pub(super) async fn refusal_event(
     cx: &Cx,
     req: &HttpRequest,
     username: &str,
     refusal: &LoginRefusal,
-) -> Result<(), OAuthError> {
+) -> Result<Event, OAuthError> {
     let mut event =
         Event::new(EventKind::SignInRefused).from(req.address).with("cause", refusal.to_string());
     if matches!(refusal, LoginRefusal::Wrong)
@@ -148,8 +150,16 @@ async fn audit_refusal(
     {
         event = event.about_user(&user);
     }
-    cx.audit_refusal(event);
-    Ok(())
+    Ok(event)
+}
+
+/// The name is not logged, since people type their password into that field.
+pub(super) fn log_refusal(cx: &Cx, req: &HttpRequest, refusal: &LoginRefusal) {
+    tracing::info!(issuer = cx.issuer().as_str(), address = %req.address, "a login failed: {refusal}");
+}
+
+pub(super) fn whole_seconds(wait: Duration) -> u64 {
+    u64::try_from(wait.as_millis().div_ceil(1000)).unwrap_or(u64::MAX)
 }
 
 fn refuse(
@@ -159,14 +169,13 @@ fn refuse(
     username: &str,
     refusal: LoginRefusal,
 ) -> Result<Response, OAuthError> {
-    // The name is not logged, since people type their password into that field.
-    tracing::info!(issuer = cx.issuer().as_str(), address = %req.address, "a login failed: {refusal}");
+    log_refusal(cx, req, &refusal);
     let (status, problem, retry_after) = match refusal {
         LoginRefusal::Store(error) => return Err(error.into()),
         LoginRefusal::Wrong => (StatusCode::OK, Text::new("login-wrong"), None),
         LoginRefusal::Busy => (StatusCode::SERVICE_UNAVAILABLE, Text::new("login-busy"), Some(5)),
         LoginRefusal::Throttled(wait) => {
-            let seconds = u64::try_from(wait.as_millis().div_ceil(1000)).unwrap_or(u64::MAX);
+            let seconds = whole_seconds(wait);
             (StatusCode::TOO_MANY_REQUESTS, too_many_tries(seconds), Some(seconds))
         }
     };

@@ -5,7 +5,7 @@ use http::header::SET_COOKIE;
 use super::interaction::Interaction;
 use super::state::{FactorState, FirstFactor};
 use crate::base::Seconds;
-use crate::model::{Event, EventKind, User};
+use crate::model::{Event, EventKind, Session, User};
 use crate::oauth::OAuthError;
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::{Proof, SignedIn};
@@ -75,22 +75,35 @@ pub(super) async fn start(
         interaction.state.login_session = Some(session.id.clone());
     }
     interaction.state.factors = FactorState::default();
-    let event = Event::of_user(EventKind::SignedIn, &user)
-        .from(req.address)
-        .with("client", interaction.purpose.requester().name)
-        .with("upstream", session.upstream())
-        .with("methods", &session.methods);
+    let event = signed_in_event(req, &user, &session, interaction.purpose.requester().name);
     tx.audit(event, cx.now()).await?;
     interaction.save_in(cx, tx, &user.id).await?;
+    log_sign_in(cx, req, &session, interaction.purpose.requester().app_id.unwrap_or_default());
+    Ok(Some(NewSession { cookies }))
+}
+
+pub(super) fn signed_in_event(
+    req: &HttpRequest,
+    user: &User,
+    session: &Session,
+    app: &str,
+) -> Event {
+    Event::of_user(EventKind::SignedIn, user)
+        .from(req.address)
+        .with("client", app)
+        .with("upstream", session.upstream())
+        .with("methods", &session.methods)
+}
+
+pub(super) fn log_sign_in(cx: &Cx, req: &HttpRequest, session: &Session, client_id: &str) {
     tracing::info!(
         issuer = cx.issuer().as_str(),
-        user = user.id,
-        client = interaction.purpose.requester().app_id.unwrap_or_default(),
+        user = session.user_id,
+        client = client_id,
         upstream = session.upstream(),
         address = %req.address,
         "signed in"
     );
-    Ok(Some(NewSession { cookies }))
 }
 
 /// Without a session, the next page asks again for what is missing.

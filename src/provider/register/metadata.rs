@@ -78,7 +78,8 @@ pub(in crate::provider) fn read(
     if let Some(Value::Array(asked)) = members.get_mut("grant_types") {
         let is_known = |name: &Value| {
             let grant_type = name.as_str().and_then(|name| name.parse::<GrantType>().ok());
-            grant_type.is_some_and(|grant_type| grant_type != GrantType::TokenExchange)
+            grant_type
+                .is_some_and(|it| !matches!(it, GrantType::TokenExchange | GrantType::Password))
         };
         if asked.iter().any(is_known) {
             asked.retain(is_known);
@@ -87,6 +88,8 @@ pub(in crate::provider) fn read(
                 "grant_types",
                 "token exchange is the operator's to give",
             )));
+        } else if asked.iter().any(|name| name == GrantType::Password.as_str()) {
+            return Err(refusal(Invalid::new("grant_types", "password is the operator's to give")));
         }
     }
     let has_scope = members.contains_key("scope");

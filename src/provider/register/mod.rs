@@ -193,6 +193,7 @@ async fn build_client(
     metadata.sector = sector::own_if_unproven(&metadata, is_asked_for)?;
     sector::check_subject_type(cx, &metadata)?;
     metadata.check(cx.settings(), cx.limits()).map_err(metadata::refusal)?;
+    metadata.check_added_uris(earlier.map(|it| &it.metadata)).map_err(metadata::refusal)?;
     sector::verify_document(cx, &metadata).await?;
     let created_at = earlier.map_or(cx.now(), |earlier| earlier.created_at);
     Client::new(metadata, Origin::Registered, created_at).map_err(metadata::refusal)

@@ -28,7 +28,12 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
             || (client.is_self_registered() && scopes.is_for_groups(name))
     };
     // Some libraries always add `openid`. The answer's `scope` tells them what was left out (§3.3).
-    let scope = requested.as_ref().unwrap_or(registered).filtered(|name| !needs_a_person(name));
+    let scope = match &requested {
+        Some(requested) => client.metadata.with_default_scopes(requested),
+        None if client.metadata.default_scopes.is_empty() => registered.clone(),
+        None => client.metadata.default_scopes.clone(),
+    };
+    let scope = scope.filtered(|name| !needs_a_person(name));
     if scope.is_empty() && requested.is_some_and(|requested| !requested.is_empty()) {
         return Err(ErrorCode::InvalidScope
             .with("These scopes are about a person, and client_credentials involves none."));

@@ -2,6 +2,7 @@
 
 mod client_credentials;
 mod code;
+mod password;
 mod refresh;
 
 use http::StatusCode;
@@ -36,6 +37,9 @@ pub(super) async fn token(cx: Cx, req: HttpRequest) -> Result<Response, OAuthErr
     };
     let grant_type: GrantType =
         params.required("grant_type")?.parse().map_err(|_| unsupported())?;
+    if !cx.provider.offers(grant_type) {
+        return Err(unsupported());
+    }
     if grant_type != GrantType::Implicit {
         client_auth::check_grant_type(&client, grant_type)?;
     }
@@ -49,6 +53,7 @@ pub(super) async fn token(cx: Cx, req: HttpRequest) -> Result<Response, OAuthErr
         GrantType::ClientCredentials => client_credentials::redeem(&cx, &request).await?,
         GrantType::DeviceCode => Box::pin(device::redeem(&cx, &request)).await?,
         GrantType::TokenExchange => Box::pin(token_exchange::redeem(&cx, &request)).await?,
+        GrantType::Password => Box::pin(password::redeem(&cx, &req, &request)).await?,
     };
     Ok(respond::json(StatusCode::OK, &issued))
 }
@@ -64,7 +69,7 @@ impl TokenRequest {
         }
     }
 
-    /// What a grant gives when its code is redeemed.
+    /// What a grant gives when it begins, or its code is redeemed.
     pub fn first_tokens(&self, cx: &Cx, person: ResourceOwner) -> Result<Approved, OAuthError> {
         let may_refresh = self.client.metadata.may_use(GrantType::RefreshToken);
         let scope = person.allowed_scope.clone();
@@ -74,7 +79,7 @@ impl TokenRequest {
         })
     }
 
-    /// RFC 6749 §6: the client may ask for less than was granted, never for more.
+    /// RFC 6749 §6: the client may ask for less than was granted, never for more. Its default scopes stay.
     pub fn scope_within(&self, cx: &Cx, granted: &Scope) -> Result<Scope, OAuthError> {
         let Some(text) = self.params.get("scope") else { return Ok(granted.clone()) };
         let requested = Scope::requested(text, granted, cx.limits())?;
@@ -82,7 +87,10 @@ impl TokenRequest {
             Some(value) => {
                 Err(ErrorCode::InvalidScope.with(format!("The scope {value} was not granted.")))
             }
-            None => Ok(requested),
+            None => {
+                let scope = self.client.metadata.with_default_scopes(&requested);
+                Ok(scope.filtered(|name| granted.contains(name)))
+            }
         }
     }
 

@@ -114,5 +114,5 @@ fn needs_user_gesture(Authorization { client, reply, request, .. }: &Authorizati
         || (reply.is_loopback()
             && (metadata.application_type == Some(ApplicationType::Native)
                 || client.document_host().is_some()
-                || !metadata.redirect_uris.iter().any(|uri| uri == reply.uri())))
+                || !metadata.may_redirect_to_on_its_port(reply.uri())))
 }

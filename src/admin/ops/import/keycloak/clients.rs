@@ -289,7 +289,7 @@ impl Client {
             for uri in uris.filter(|uri| !uri.is_empty()).map(absolute) {
                 // What stands before a wildcard was allowed too.
                 let stem = uri.trim_end_matches('*');
-                if stem.contains('*') || redirect::check(stem, &context.limits).is_err() {
+                if stem.contains('*') || redirect::check(stem, false, &context.limits).is_err() {
                     note(&format!(
                         "The URI {uri:?} was left out. URIs are exact, and https except on localhost"
                     ));

@@ -1,5 +1,7 @@
 //! Which URIs a client may register, and when a request matches one.
 
+pub mod wildcard;
+
 use url::Url;
 
 use crate::base::Limits;
@@ -22,11 +24,14 @@ const BROWSER_SCHEMES: [&str; 11] = [
 ];
 
 /// Why `uri` cannot be registered (RFC 6749 §3.1.2, RFC 9700 §2.6).
-pub fn check(uri: &str, limits: &Limits) -> Result<(), String> {
+pub fn check(uri: &str, allows_http: bool, limits: &Limits) -> Result<(), String> {
     if uri.len() > limits.redirect_uri_bytes {
         return Err(format!("a URI is over {} bytes long", limits.redirect_uri_bytes));
     }
     let problem = match Url::parse(uri) {
+        Err(_) if uri.contains('*') && !uri.starts_with('/') => {
+            "has a wildcard in its scheme, host or port; list each host in full"
+        }
         Err(_) => "is not an absolute URI, such as https://app.example/callback",
         _ if !uri.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\') => {
             "must be ASCII without spaces or backslashes; percent-encode the rest"
@@ -41,7 +46,7 @@ pub fn check(uri: &str, limits: &Limits) -> Result<(), String> {
         Ok(url) if is_web_url(&url) && !uri.starts_with(&format!("{}://", url.scheme())) => {
             "must start with https://"
         }
-        Ok(url) if is_web_url(&url) && !is_secure_web_url(&url) => {
+        Ok(url) if is_web_url(&url) && !is_secure_web_url(&url) && !allows_http => {
             "must use https, except on localhost and loopback"
         }
         Ok(url) if url.host_str().is_some_and(|host| host.contains('*')) => {
@@ -59,14 +64,26 @@ pub fn matches(registered: &str, requested: &str, is_native: bool) -> bool {
             && without_port(registered).is_some_and(|parts| without_port(requested) == Some(parts)))
 }
 
-/// `uri` with `fields` added, keeping its own query (RFC 6749 §3.1.2).
+/// `uri` with `fields` added, keeping its own query (RFC 6749 §3.1.2) and fragment.
 pub fn with_query(uri: &str, fields: &[(&str, String)]) -> String {
+    let (uri, fragment) =
+        uri.find('#').and_then(|at| uri.split_at_checked(at)).unwrap_or((uri, ""));
     let separator = if fields.is_empty() || uri.ends_with(['?', '&']) {
         ""
     } else if uri.contains('?') {
         "&"
     } else {
         "?"
+    };
+    format!("{uri}{separator}{}{fragment}", encode(fields))
+}
+
+/// `uri` with `fields` in its fragment. Only a URI that matched a wildcard can have one already.
+pub fn with_fragment(uri: &str, fields: &[(&str, String)]) -> String {
+    let separator = match uri.split_once('#') {
+        None => "#",
+        Some((_, "")) => "",
+        Some(_) => "&",
     };
     format!("{uri}{separator}{}", encode(fields))
 }

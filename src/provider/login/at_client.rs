@@ -1,0 +1,102 @@
+//! A login without our pages, by a password that a client passes on.
+
+use http::{HeaderMap, StatusCode};
+
+use super::password::{self, PASSWORD_METHOD};
+use super::session;
+use crate::base::Secret;
+use crate::model::{AccessDenial, Client, User};
+use crate::oauth::{ErrorCode, OAuthError, Scope};
+use crate::provider::authorize::asks_for_two_factors;
+use crate::provider::{Cx, HttpRequest};
+use crate::signin::{LoginRefusal, Proof, SignedIn, account_for_login};
+
+/// Starts a session that no browser has. Someone whom a password is not enough for is refused like an unknown name.
+pub async fn sign_in_at_client(
+    cx: &Cx,
+    req: &HttpRequest,
+    client: &Client,
+    username: &str,
+    password: Secret,
+) -> Result<SignedIn, OAuthError> {
+    // Their password is not even tried. Otherwise the throttle, which a right one resets, would tell it from a wrong one.
+    let named = account_for_login(cx.db(), username).await?;
+    // This is asked for an unknown name too, so that the time does not tell.
+    let has_factors =
+        !cx.db().factors(named.as_ref().map_or("", |user| &user.id)).await?.is_empty();
+    let obstacle = named.and_then(|user| obstacle(cx, client, &user, has_factors));
+    let passwords = &cx.node.passwords;
+    let checked = passwords.check_without_browser(
+        &cx.provider,
+        username,
+        password,
+        req.address,
+        obstacle.is_none(),
+    );
+    let refusal = match checked.await {
+        Ok(user) => match start_session(cx, req, client, &user).await? {
+            Some(person) => return Ok(person),
+            None => LoginRefusal::Wrong,
+        },
+        Err(refusal) => refusal,
+    };
+    let mut event = password::refusal_event(cx, req, username, &refusal).await?;
+    if let (LoginRefusal::Wrong, Some(obstacle)) = (&refusal, obstacle) {
+        event = event.with("cause", format!("the password grant is closed to them: {obstacle}"));
+    }
+    cx.audit_refusal(event.with("client", client.name()));
+    password::log_refusal(cx, req, &refusal);
+    Err(match refusal {
+        LoginRefusal::Store(error) => error.into(),
+        LoginRefusal::Wrong => ErrorCode::InvalidGrant.with(
+            "The user name or password is wrong, or this person has to sign in through a browser.",
+        ),
+        LoginRefusal::Busy => OAuthError::unavailable(refusal),
+        LoginRefusal::Throttled(wait) => ErrorCode::TemporarilyUnavailable
+            .with("There were too many failed sign-ins. Try again later.")
+            .with_status(StatusCode::TOO_MANY_REQUESTS)
+            .retry_after(password::whole_seconds(wait)),
+    })
+}
+
+/// Why a password does not let `user` into `client`.
+fn obstacle(cx: &Cx, client: &Client, user: &User, has_factors: bool) -> Option<&'static str> {
+    let methods = [PASSWORD_METHOD.to_owned()];
+    match cx.provider.access_policy(client).evaluate(user, &methods, &Scope::default()) {
+        Ok(_) if has_factors => Some("they have a second factor"),
+        Ok(_) if !asks_for_two_factors(&client.metadata.default_acr_values) => None,
+        Ok(_) | Err(AccessDenial::NeedsSecondFactor) => Some("they need a second factor"),
+        Err(AccessDenial::UserDisabled) => Some("they are disabled"),
+        Err(AccessDenial::NotInGroups) => Some("they are not in the client's groups"),
+        Err(AccessDenial::LacksRole) => Some("they have none of the client's roles"),
+    }
+}
+
+/// Gives nothing if the account changed while its password was being checked.
+async fn start_session(
+    cx: &Cx,
+    req: &HttpRequest,
+    client: &Client,
+    checked: &User,
+) -> Result<Option<SignedIn>, OAuthError> {
+    let mut tx = cx.db().begin().await?;
+    tx.hold_user(&checked.id).await?;
+    let has_factors = tx.has_factors(&checked.id).await?;
+    let is_still_valid = |user: &User| {
+        user.stamp() == checked.stamp() && obstacle(cx, client, user, has_factors).is_none()
+    };
+    let Some(user) = tx.user(&checked.id).await?.filter(is_still_valid) else { return Ok(None) };
+    let proof = Proof { methods: vec![PASSWORD_METHOD.to_owned()], at: cx.now(), via: None };
+    // No cookie is read or sent, so the session of a browser that makes this request is left alone.
+    let no_cookies = HeaderMap::new();
+    let started =
+        SignedIn::start(&cx.provider, &mut tx, user, proof, &no_cookies, cx.now()).await?;
+    let Some((person, _)) = started else { return Ok(None) };
+    let SignedIn { user, session } = &person;
+    tx.note_device(&session.id, client.name(), req.address).await?;
+    let event = session::signed_in_event(req, user, session, client.name());
+    tx.audit(event.with("grant_type", "password"), cx.now()).await?;
+    tx.commit().await?;
+    session::log_sign_in(cx, req, session, client.id());
+    Ok(Some(person))
+}
