@@ -20,6 +20,7 @@ mod docs;
 mod federation;
 mod gateway;
 mod import;
+mod keycloak;
 mod languages;
 mod next_steps;
 mod provider;
