@@ -45,6 +45,10 @@ impl Seconds {
         Self(self.0 / 2)
     }
 
+    pub fn eighth(self) -> Self {
+        Self(self.0 / 8)
+    }
+
     pub fn saturating_add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
     }

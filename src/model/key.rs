@@ -31,7 +31,14 @@ pub enum KeyPurpose {
 wire_names!(
     /// A scheduled key is generated and rotates. A supplied key is the operator's, and takes their place.
     /// A listed key is the operator's too, and is only published.
-    KeyRole { Scheduled = "scheduled", Supplied = "supplied", Listed = "listed" }
+    /// An imported key is another provider's: it is only published, or it signs until it is rotated.
+    KeyRole {
+        Scheduled = "scheduled",
+        Supplied = "supplied",
+        Listed = "listed",
+        Imported = "imported",
+        ImportedSigning = "imported_signing",
+    }
 );
 
 wire_names!(
@@ -51,6 +58,18 @@ pub struct KeySchedule {
     pub validity: Seconds,
     pub longest_token: Seconds,
     pub skew: Seconds,
+}
+
+impl KeyRole {
+    /// Whether it signs in place of the scheduled keys.
+    pub fn replaces_schedule(self) -> bool {
+        matches!(self, Self::Supplied | Self::ImportedSigning)
+    }
+
+    /// Whether it is, or was, in the configuration file.
+    pub fn is_declared(self) -> bool {
+        matches!(self, Self::Supplied | Self::Listed)
+    }
 }
 
 impl KeyPurpose {
@@ -81,6 +100,21 @@ impl KeySchedule {
     /// The time that every node needs to notice a change.
     pub const PROPAGATION: Seconds = Seconds::from_seconds(2);
 
+    /// Leaves room in a [`Seconds`] for the time that a key signs.
+    pub const LONGEST_TOKEN: Seconds = Seconds::from_hours(100 * 365 * 24);
+
+    /// `validity` is for the provider's `own` longest token. A longer one `of_clients` keeps keys for longer, and
+    /// leaves the time that they sign as it is.
+    pub fn new(validity: Seconds, own: Seconds, of_clients: Seconds, skew: Seconds) -> Self {
+        let longest_token = own.max(of_clients);
+        let mut signs_for = validity.saturating_sub(own);
+        // With tokens of a year, a new key each day would fill the JWK set with hundreds.
+        if longest_token >= validity {
+            signs_for = signs_for.max(longest_token.eighth());
+        }
+        Self { validity: longest_token.saturating_add(signs_for), longest_token, skew }
+    }
+
     /// How long a key is published before it signs, so that verifiers' caches have it.
     pub fn notice(self) -> Seconds {
         LONGEST_NOTICE
@@ -102,24 +136,27 @@ impl KeySchedule {
             .map(|(key, _)| key)
     }
 
-    /// The term of the key to add now, if one is due. While a supplied key signs, none is.
+    /// The term of the key to add now, if one is due. While a supplied or imported key signs, none is.
     pub fn successor_among(
         self,
         keys: impl Iterator<Item = (KeyRole, KeyTerm)> + Clone,
         now: Timestamp,
     ) -> Option<KeyTerm> {
-        let of =
-            |wanted| keys.clone().filter(move |(role, _)| *role == wanted).map(|(_, term)| term);
-        if of(KeyRole::Supplied).next().is_some() {
+        if keys.clone().any(|(role, _)| role.replaces_schedule()) {
             return None;
         }
-        self.successor(of(KeyRole::Scheduled), now)
+        let scheduled = keys.filter(|(role, _)| *role == KeyRole::Scheduled);
+        self.successor(scheduled.map(|(_, term)| term), now)
     }
 
     fn successor(self, terms: impl Iterator<Item = KeyTerm>, now: Timestamp) -> Option<KeyTerm> {
-        let hand_over = terms.map(|term| self.signs_until(term)).max().unwrap_or(now);
+        let last = terms.max_by_key(|&term| self.signs_until(term));
+        let hand_over = last.map_or(now, |term| self.signs_until(term));
         let is_due = hand_over - self.notice() - Self::PROPAGATION.min(self.notice().half()) <= now;
-        is_due.then(|| self.term_from(hand_over.max(now)))
+        // A shortened lifetime makes a key overdue at once. If it can go on signing, the notice still holds.
+        let announced = now + self.notice();
+        let can_wait = last.is_some_and(|term| term.expires_at >= announced + self.longest_token);
+        is_due.then(|| self.term_from(hand_over.max(if can_wait { announced } else { now })))
     }
 
     /// When a key stops signing at the latest. A shortened validity applies to existing keys too.

@@ -38,6 +38,7 @@ pub use administrator::{Administrator, SetupLink, TokenSource};
 pub use assignments::{Assignments, UpstreamAssignments};
 pub use audit::{Event, RecordedEvent};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets, LegacySwitch};
+pub use client::{Lifetimes, LongestLifetimes};
 pub use colour::Colour;
 pub use event_kind::EventKind;
 pub use factor::{Factors, Passkey, UnsavedCodes};

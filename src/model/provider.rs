@@ -4,9 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AccountSettings, Background, Colour, FooterLink, Invalid, KeySchedule, Logo, Origin,
-    RegistrationSettings, Resource, ScopeDefinition, Scopes, Session, StyleSheet, is_plain_line,
-    require,
+    AccountSettings, Background, Colour, FooterLink, Invalid, KeySchedule, Lifetimes, Logo,
+    LongestLifetimes, Origin, RegistrationSettings, Resource, ScopeDefinition, Scopes, Session,
+    StyleSheet, is_plain_line, require,
 };
 use crate::base::{IdleTimeout, Seconds, Timestamp};
 use crate::jose::Alg;
@@ -55,6 +55,9 @@ pub struct ProviderSettings {
     pub registration: RegistrationSettings,
     pub scopes: Vec<ScopeDefinition>,
     pub resources: Vec<Resource>,
+    /// Not a setting: a provider's snapshot fills it in.
+    #[serde(skip)]
+    pub of_clients: LongestLifetimes,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -145,20 +148,21 @@ impl ProviderSettings {
             "a login counts as new for 10m; allow more than that, or 0 for no limit",
         )?;
         let validity = keys.validity;
-        let longest = self.key_schedule().longest_token;
-        if validity <= longest {
-            let field = if validity != KeySettings::default().validity {
-                "keys.validity"
-            } else if longest == tokens.access_token_lifetime {
-                "tokens.access_token_lifetime"
-            } else {
-                "tokens.id_token_lifetime"
-            };
+        let longest = tokens.longest_token();
+        for (field, lifetime) in [
+            ("tokens.id_token_lifetime", tokens.id_token_lifetime),
+            ("tokens.access_token_lifetime", tokens.access_token_lifetime),
+        ] {
+            let fits = lifetime < validity || lifetime <= KeySchedule::LONGEST_TOKEN;
+            require(fits, field, "it can be at most 100 years")?;
+        }
+        // The default validity follows the lifetimes. One that was chosen must not contradict them.
+        if validity <= longest && validity != KeySettings::default().validity {
             let problem = format!(
                 "a key valid for {validity} cannot sign a token that lives {longest}; \
                  raise keys.validity or shorten the token lifetimes"
             );
-            return Err(Invalid::new(field, problem));
+            return Err(Invalid::new("keys.validity", problem));
         }
         let can_sign_up = self.passwords || !self.accounts.sign_up;
         require(can_sign_up, "accounts.sign_up", "such accounts need passwords, which are off")?;
@@ -185,13 +189,22 @@ impl ProviderSettings {
     /// For how long after a sign-in its apps can be told of a sign-out. How long they keep their own sign-ins is not
     /// known, so this runs 30 days past the session, or as long as a refresh token does if that is longer.
     pub fn sign_out_period(&self) -> Seconds {
-        let past_the_session = self.tokens.refresh_token_lifetime.max(Seconds::from_hours(30 * 24));
-        self.sessions.lifetime.saturating_add(past_the_session)
+        let refresh_token = self.tokens.refresh_token_lifetime.max(self.of_clients.refresh_token);
+        self.sign_out_period_past(refresh_token.max(self.key_schedule().longest_token))
+    }
+
+    /// The same for one client.
+    pub fn sign_out_period_with(&self, lifetimes: Lifetimes) -> Seconds {
+        self.sign_out_period_past(lifetimes.refresh_token.max(lifetimes.longest_token()))
+    }
+
+    fn sign_out_period_past(&self, token: Seconds) -> Seconds {
+        self.sessions.lifetime.saturating_add(token.max(Seconds::from_hours(30 * 24)))
     }
 
     pub fn idle_timeout(&self) -> IdleTimeout {
         // An app that is in use shows it only when it renews a token.
-        let pause = self.key_schedule().longest_token;
+        let pause = self.tokens.longest_token().max(self.of_clients.renewed_token);
         let default = IdleTimeout::default_for(self.sessions.lifetime, pause);
         self.sessions.idle_timeout.map_or(default, IdleTimeout)
     }
@@ -201,8 +214,8 @@ impl ProviderSettings {
     }
 
     pub fn key_schedule(&self) -> KeySchedule {
-        let longest_token = self.tokens.id_token_lifetime.max(self.tokens.access_token_lifetime);
-        KeySchedule { validity: self.keys.validity, longest_token, skew: self.clock_skew }
+        let own = self.tokens.longest_token();
+        KeySchedule::new(self.keys.validity, own, self.of_clients.token, self.clock_skew)
     }
 
     /// The default for what others verify with the JWK set, which rules out HS.
@@ -228,6 +241,12 @@ impl ProviderSettings {
     }
 }
 
+impl TokenSettings {
+    fn longest_token(&self) -> Seconds {
+        self.id_token_lifetime.max(self.access_token_lifetime)
+    }
+}
+
 impl Default for ProviderSettings {
     fn default() -> Self {
         Self {
@@ -250,6 +269,7 @@ impl Default for ProviderSettings {
             keys: KeySettings::default(),
             scopes: Vec::new(),
             resources: Vec::new(),
+            of_clients: LongestLifetimes::default(),
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod dpop;
 mod error;
 mod issuer;
+mod keycloak_token;
 mod names;
 mod params;
 mod response_type;
@@ -16,6 +17,7 @@ pub const KIND_HEADER: &str = "postern_kind";
 
 pub use error::{ErrorCode, OAuthError};
 pub use issuer::Issuer;
+pub use keycloak_token::KeycloakToken;
 pub use names::{
     AccessTokenFormat, AccessTokenType, ApplicationType, AuthMethod, GrantType, Prompt,
     ResponseMode, SecurityProfile, SubjectType,

@@ -4,6 +4,7 @@ use http::HeaderName;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::KeycloakToken;
 use crate::base::{Seconds, Timestamp, base64url, random, wire_names};
 use crate::jose::Claims;
 
@@ -76,8 +77,11 @@ pub fn id_token_jti(grant_id: &str, upstream: Option<&str>) -> String {
 
 /// Whether [`id_token_jti`] could have made it. A gateway knows our ID tokens by this, whoever gave it the key.
 pub fn is_id_token_jti(jti: &str) -> bool {
-    let is_id = |part: &str| base64url::decode(part).is_some_and(|bytes| bytes.len() == 16);
-    jti.splitn(3, '.').take(2).filter(|part| is_id(part)).count() == 2
+    jti.splitn(3, '.').take(2).filter(|part| is_random_id(part)).count() == 2
+}
+
+pub(super) fn is_random_id(text: &str) -> bool {
+    base64url::decode(text).is_some_and(|bytes| bytes.len() == 16)
 }
 
 /// Everything whose revocation ends a Postern provider's access token or ID token.
@@ -85,13 +89,16 @@ pub fn marks<'a>(claims: &'a Claims, kid: Option<&'a str>) -> Vec<(Revoked, &'a 
     let text = |name: &str| claims.get(name).and_then(Value::as_str);
     let mut in_jti = text("jti").unwrap_or_default().splitn(3, '.').skip(1);
     let grant = text("grant_id").or(in_jti.next());
+    // Keycloak's tokens have no grant here. Those of a sign-in still end when everybody is signed out.
+    let is_of_a_person = grant.is_some()
+        || KeycloakToken::of(claims).is_some() && text("sid").or(text("session_state")).is_some();
     let own = [
         (Revoked::Provider, Some("")),
         (Revoked::Key, kid),
         (Revoked::Token, text("jti")),
-        (Revoked::Client, text("client_id").or(text("aud"))),
+        (Revoked::Client, text("client_id").or(text("azp")).or(text("aud"))),
         (Revoked::Grant, grant),
-        (Revoked::Grant, grant.map(|_| EVERY_GRANT)),
+        (Revoked::Grant, is_of_a_person.then_some(EVERY_GRANT)),
         (Revoked::Upstream, text(VIA_CLAIM).or(in_jti.next())),
     ];
     let sources = claims.get(SOURCES_CLAIM).and_then(Value::as_array).into_iter().flatten();

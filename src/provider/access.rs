@@ -10,7 +10,7 @@ use crate::jose::{Claims, JwsError, UnverifiedJws};
 use crate::model::{AccessDenial, Client, Grant, User};
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
-use crate::oauth::{AccessTokenType, ErrorCode, OAuthError, Scope};
+use crate::oauth::{AccessTokenType, ErrorCode, KeycloakToken, OAuthError, Scope};
 use crate::store;
 
 /// A user who may use a client, with their grant to it, which is not revoked.
@@ -77,6 +77,11 @@ impl AccessToken {
     /// Every refusal is `invalid_token`; any other error is an outage.
     pub async fn verify(cx: &Cx, token: &str) -> Result<Self, OAuthError> {
         let claims = claims_of(cx, token).await?;
+        if KeycloakToken::of(&claims).is_some() {
+            return Err(invalid(
+                "Keycloak issued it, so whether its sign-in still lasts is not known",
+            ));
+        }
         if has_expired(cx, &claims) {
             return Err(ErrorCode::InvalidToken.with("The access token has expired."));
         }
@@ -137,7 +142,7 @@ pub(super) fn is_jwt(token: &str) -> bool {
     token.contains('.')
 }
 
-/// The claims of an access token of ours, whether or not it is still valid.
+/// The claims of an access token of ours, or of Keycloak's under an imported key, whether or not it is still valid.
 pub(super) async fn claims_of(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
     if token.len() > cx.limits().token_bytes {
         return Err(invalid("it is too long"));
@@ -165,8 +170,14 @@ async fn jwt_claims(cx: &Cx, token: &str) -> Result<Claims, OAuthError> {
         verified => verified,
     };
     let claims = verified.map_err(invalid)?;
-    let is_access_token = AccessTokenType::ALL.iter().any(|typ| jws.has_type(typ.as_str()))
-        && claims.contains_key("client_id");
+    let is_access_token = match KeycloakToken::of(&claims) {
+        Some(kind) => kind == KeycloakToken::Access,
+        None => {
+            AccessTokenType::ALL.iter().any(|typ| jws.has_type(typ.as_str()))
+                && claims.contains_key("client_id")
+                && cx.directory().latest(&cx.provider).keys.may_have_signed_with(jws.kid())
+        }
+    };
     is_access_token.then_some(claims).ok_or_else(|| invalid("it is not an access token"))
 }
 

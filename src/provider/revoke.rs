@@ -8,7 +8,7 @@ use super::{Cx, HttpRequest, access, client_auth, register};
 use crate::base::{Digest, Timestamp};
 use crate::jose::Claims;
 use crate::model::Client;
-use crate::oauth::{ErrorCode, OAuthError};
+use crate::oauth::{ErrorCode, KeycloakToken, OAuthError};
 use crate::web::respond::{self, Response, WithHeaders};
 
 /// §2.2: a token that is not valid anyway gets the same 200. A failure to store never does.
@@ -35,10 +35,11 @@ async fn revoke_access_token(
     claims: &Claims,
 ) -> Result<(), OAuthError> {
     let text = |name| claims.get(name).and_then(Value::as_str).unwrap_or_default();
-    if access::has_expired(cx, claims) && text("client_id") != client.id() {
+    let owner = text(if KeycloakToken::of(claims).is_some() { "azp" } else { "client_id" });
+    if access::has_expired(cx, claims) && owner != client.id() {
         return Ok(());
     }
-    check_owner(client, text("client_id"))?;
+    check_owner(client, owner)?;
     // Every gateway keeps each in memory, and anyone can be behind such a client.
     if client.is_self_registered() {
         let holder = Digest::of_parts(&["revocation", client.id(), text("sub")]);

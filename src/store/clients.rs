@@ -7,9 +7,9 @@ use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
 use super::{Db, Listing, Result, Row, Search, Tx};
-use crate::base::{Secret, Timestamp};
+use crate::base::{Seconds, Secret, Timestamp};
 use crate::jose::Alg;
-use crate::model::{Client, ClientSecrets};
+use crate::model::{Client, ClientSecrets, LongestLifetimes};
 use crate::oauth::revocation::Revoked;
 
 macro_rules! select_clients {
@@ -23,6 +23,10 @@ macro_rules! select_clients {
 }
 
 const BY_ID: &str = select_clients!("AND id = $3");
+/// Metadata is stored without its defaults, so this passes over most clients.
+const WITH_LIFETIMES: &str = "SELECT metadata FROM clients
+    WHERE tenant_id = $1 AND provider_id = $2 AND origin IN ('declared', 'added') AND disabled_at IS NULL
+      AND metadata LIKE '%token_lifetime%'";
 pub(super) const SECRETS: &str = "client secrets";
 
 impl Db {
@@ -70,6 +74,10 @@ impl Db {
             }
         }
         Ok(algs)
+    }
+
+    pub async fn longest_client_lifetimes(&self) -> Result<LongestLifetimes> {
+        longest_lifetimes(&self.query(WITH_LIFETIMES).fetch_all(self.readers()).await?)
     }
 
     fn read_client(&self, row: &Row) -> Result<Client> {
@@ -123,7 +131,16 @@ impl Tx {
             .bind(origin_name(client.origin)?)
             .bind(client.disabled_at)
             .bind(client.created_at);
-        self.run(query).await.map(drop)
+        self.run(query).await?;
+        let longest_token = LongestLifetimes::default().with(&client.metadata).token;
+        if client.is_active() && longest_token > Seconds::ZERO {
+            self.note_longest_token(longest_token, now).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn longest_client_lifetimes(&mut self) -> Result<LongestLifetimes> {
+        longest_lifetimes(&self.query(WITH_LIFETIMES).fetch_all(&mut self.sql).await?)
     }
 
     /// Its consents, grants and tokens go with it.
@@ -132,6 +149,12 @@ impl Tx {
         let sql = "DELETE FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await.map(drop)
     }
+}
+
+fn longest_lifetimes(rows: &[Row]) -> Result<LongestLifetimes> {
+    rows.iter().try_fold(LongestLifetimes::default(), |longest, row| {
+        Ok(longest.with(&json(row, "metadata")?))
+    })
 }
 
 /// Secrets have no `Serialize`, so that this is the only place that writes them out.

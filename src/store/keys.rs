@@ -32,6 +32,14 @@ impl Db {
         row.map(|row| json(&row, "public_jwk")).transpose()
     }
 
+    /// The longest lifetime that a token of any published key can have.
+    pub async fn longest_signed_token(&self) -> Result<Seconds> {
+        let sql = "SELECT COALESCE(MAX(longest_token), 0) FROM provider_keys
+                   WHERE tenant_id = $1 AND provider_id = $2 AND sealed_private IS NOT NULL";
+        let seconds: i64 = self.query(sql).fetch_one(self.readers()).await?.get(0)?;
+        Ok(Seconds::from_seconds(u32::try_from(seconds).unwrap_or(u32::MAX)))
+    }
+
     fn read_key(&self, row: &Row) -> Result<KeyRecord> {
         let kid: String = row.get("kid")?;
         let sealed: Vec<u8> = row.get("sealed_private")?;
@@ -74,9 +82,11 @@ impl Tx {
 
     /// Adds a key, or replaces the one of its kid. If it will be used, the scheduled keys before it end.
     pub async fn add_key(&mut self, key: &KeyRecord, longest_token: Seconds) -> Result<()> {
-        if key.role != KeyRole::Listed {
+        if key.role == KeyRole::Scheduled || key.role.replaces_schedule() {
             self.end_scheduled_keys(key.purpose, key.term.activates_at).await?;
         }
+        // A client may have been given a longer lifetime since the caller's snapshot.
+        let longest_token = longest_token.max(self.longest_client_lifetimes().await?.token);
         let master_key = self.sealing_key().await?;
         let sealed =
             master_key.seal(&self.db.seal_context(PRIVATE_KEY, &key.kid), &key.private.0)?;
@@ -86,7 +96,9 @@ impl Tx {
                    ON CONFLICT (tenant_id, provider_id, kid) DO UPDATE SET
                        purpose = excluded.purpose, role = excluded.role, public_jwk = excluded.public_jwk,
                        sealed_private = excluded.sealed_private, activates_at = excluded.activates_at,
-                       expires_at = excluded.expires_at";
+                       expires_at = excluded.expires_at,
+                       longest_token = CASE WHEN provider_keys.longest_token > excluded.longest_token
+                           THEN provider_keys.longest_token ELSE excluded.longest_token END";
         let query = self
             .query(sql)
             .bind(&key.kid)
@@ -110,7 +122,8 @@ impl Tx {
     /// False if there is no such key. Its row stays for good, so that the key cannot be supplied again.
     pub async fn revoke_key(&mut self, kid: &str, now: Timestamp) -> Result<bool> {
         self.publish(Revoked::Key, kid, now);
-        let sql = "UPDATE provider_keys SET sealed_private = NULL, revoked_at = $4
+        let sql = "UPDATE provider_keys SET sealed_private = NULL, revoked_at = $4,
+                       expires_at = CASE WHEN expires_at > $4 + longest_token THEN $4 + longest_token ELSE expires_at END
                    WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3";
         self.changes_any(self.query(sql).bind(kid).bind(now)).await
     }
@@ -129,10 +142,17 @@ impl Tx {
         self.run(self.query(sql).bind(delete_cutoff)).await.map(drop)
     }
 
-    pub(super) async fn note_longest_token(&mut self, lifetime: Seconds) -> Result<()> {
-        let sql = "UPDATE provider_keys SET longest_token = $3
-                   WHERE tenant_id = $1 AND provider_id = $2 AND longest_token < $3";
-        self.run(self.query(sql).bind(lifetime.seconds())).await.map(drop)
+    /// A scheduled key that can still sign is kept for that much longer, so that none has to take over unannounced.
+    pub(super) async fn note_longest_token(
+        &mut self,
+        lifetime: Seconds,
+        now: Timestamp,
+    ) -> Result<()> {
+        let sql = "UPDATE provider_keys SET longest_token = $3,
+                       expires_at = CASE WHEN role = 'scheduled' AND expires_at >= $4 + longest_token
+                           THEN expires_at - longest_token + $3 ELSE expires_at END
+                   WHERE tenant_id = $1 AND provider_id = $2 AND longest_token < $3 AND sealed_private IS NOT NULL";
+        self.run(self.query(sql).bind(lifetime.seconds()).bind(now)).await.map(drop)
     }
 
     /// Records that a key which was to be next has had to begin early.
@@ -143,15 +163,16 @@ impl Tx {
     }
 
     /// Makes the scheduled keys expire with the last token that they can sign before `hand_over`, and activate no later.
+    /// An imported key that signs ends like one of them.
     async fn end_scheduled_keys(
         &mut self,
         purpose: KeyPurpose,
         hand_over: Timestamp,
     ) -> Result<()> {
-        let sql = "UPDATE provider_keys SET expires_at = $4 + longest_token,
+        let sql = "UPDATE provider_keys SET role = 'scheduled', expires_at = $4 + longest_token,
                        activates_at = CASE WHEN activates_at > $4 THEN $4 ELSE activates_at END
-                   WHERE tenant_id = $1 AND provider_id = $2 AND purpose = $3 AND role = 'scheduled'
-                     AND expires_at > $4 + longest_token";
+                   WHERE tenant_id = $1 AND provider_id = $2 AND purpose = $3
+                     AND role IN ('scheduled', 'imported_signing') AND expires_at > $4 + longest_token";
         self.run(self.query(sql).bind(purpose.to_string()).bind(hand_over)).await.map(drop)
     }
 }

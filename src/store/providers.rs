@@ -102,7 +102,7 @@ impl Tx {
         self.run(query).await?;
         let active_since = provider.is_active().then(Timestamp::default);
         self.publish_state((Revoked::Provider, ""), active_since, now).await?;
-        self.note_longest_token(provider.settings.key_schedule().longest_token).await
+        self.note_longest_token(provider.settings.key_schedule().longest_token, now).await
     }
 }
 

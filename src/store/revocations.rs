@@ -146,9 +146,11 @@ impl Tx {
                    SET latest = (CASE WHEN latest < $1 THEN $1 ELSE latest END) + $2 RETURNING latest";
         let query = Query::new(sql).bind(first.now.0.saturating_mul(SEQUENCES_PER_SECOND));
         let latest: i64 = query.bind(count).fetch_one(&mut self.sql).await?.get(0)?;
+        // A key remembers the longest lifetime that it has signed for, until the last such token has expired.
         let sql = "INSERT INTO revocations (tenant_id, provider_id, kind, subject, not_before, sequence, expires_at)
                    VALUES ($1, $2, $3, $4, $5, $6, $7 + COALESCE(
-                       (SELECT MAX(longest_token) FROM provider_keys WHERE tenant_id = $1 AND provider_id = $2), 0))
+                       (SELECT MAX(longest_token) FROM provider_keys WHERE tenant_id = $1 AND provider_id = $2
+                          AND (sealed_private IS NOT NULL OR expires_at > $7)), 0))
                    ON CONFLICT (tenant_id, provider_id, kind, subject) DO UPDATE SET
                        not_before = excluded.not_before, sequence = excluded.sequence,
                        expires_at = excluded.expires_at";

@@ -68,7 +68,7 @@ impl KeyRing {
         &self.keys
     }
 
-    /// The operator's key for `purpose`, or else the scheduled key that is active.
+    /// The operator's key for `purpose`, or else an imported one that signs, or else the scheduled key that is active.
     pub fn active(
         &self,
         purpose: KeyPurpose,
@@ -76,7 +76,17 @@ impl KeyRing {
         now: Timestamp,
     ) -> Option<&HeldKey> {
         let scheduled = self.of(purpose, KeyRole::Scheduled).map(|key| (key, key.term));
-        self.of(purpose, KeyRole::Supplied).next().or_else(|| schedule.active(scheduled, now))
+        let imported = self.of(purpose, KeyRole::ImportedSigning);
+        let fixed = self.of(purpose, KeyRole::Supplied).chain(imported).next();
+        fixed.or_else(|| schedule.active(scheduled, now))
+    }
+
+    /// Whether this provider can have signed a token that names `kid`. It cannot with a key that was imported
+    /// only to be published.
+    pub fn may_have_signed_with(&self, kid: Option<&str>) -> bool {
+        let is_imported =
+            |key: &HeldKey| key.role == KeyRole::Imported && key.public.kid.as_deref() == kid;
+        kid.is_some() && !self.keys.iter().any(is_imported)
     }
 
     pub fn status(&self, key: &HeldKey, schedule: KeySchedule, now: Timestamp) -> KeyStatus {

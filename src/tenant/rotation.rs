@@ -7,7 +7,7 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 
 use super::{Directory, Provider};
-use crate::base::Timestamp;
+use crate::base::{Seconds, Timestamp};
 use crate::jose::{Alg, KeyError, PrivateKey, Signer};
 use crate::model::{KeyPurpose, KeyRecord, KeyRole, KeyTerm};
 use crate::store;
@@ -28,17 +28,20 @@ impl Default for KeyQueues {
 }
 
 impl Directory {
-    /// The key to sign with. With none usable (a new algorithm, a long downtime), one is made at once.
+    /// The key to sign a token of this `lifetime` with. With none usable (a new algorithm, a long downtime), one is made at once.
     pub async fn signer(
         self: &Arc<Self>,
         provider: &Arc<Provider>,
         alg: Alg,
+        lifetime: Seconds,
         now: Timestamp,
     ) -> store::Result<Arc<Signer>> {
         let usable = |provider: &Provider| {
             provider.keys.signer(alg, provider.settings.key_schedule(), now).cloned()
         };
-        if let Some(signer) = usable(provider) {
+        // A client is read on demand, so its lifetime can be newer than the snapshot's schedule.
+        let is_planned_for = lifetime <= provider.settings.key_schedule().longest_token;
+        if let Some(signer) = usable(provider).filter(|_| is_planned_for) {
             return Ok(signer);
         }
         let renewed = Box::pin(self.renew_keys(provider, Some(alg))).await?;

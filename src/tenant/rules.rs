@@ -62,7 +62,7 @@ impl TenantRules {
 
     /// How long a token of any of them can pass at a service that checks only its signature.
     pub fn longest_token(&self) -> Seconds {
-        let lifetimes = self.providers.iter().map(|it| it.settings.key_schedule().longest_token);
+        let lifetimes = self.providers.iter().map(|it| it.longest_live_token);
         lifetimes.max().unwrap_or(Seconds::ZERO)
     }
 

@@ -9,10 +9,10 @@ use quick_cache::sync::Cache;
 use tokio::sync::Mutex;
 
 use super::{KeyRing, LiveUpstream};
-use crate::base::MacKey;
+use crate::base::{MacKey, Seconds};
 use crate::model::{
-    AccessPolicy, Client, Hierarchy, KeyPurpose, ProviderRecord, ProviderSettings, Realm, Resource,
-    Upstream, User, ViaUpstream,
+    AccessPolicy, Client, Hierarchy, KeyPurpose, KeyRole, ProviderRecord, ProviderSettings, Realm,
+    Resource, Upstream, User, ViaUpstream,
 };
 use crate::oauth::{GrantType, Issuer, SubjectType};
 use crate::store::{self, Db, Store};
@@ -36,6 +36,8 @@ pub struct Provider {
     pub discovery: ArcSwapOption<(Vec<String>, Bytes)>,
     /// The algorithms and kinds of decryption that it needs keys for.
     pub key_purposes: BTreeSet<KeyPurpose>,
+    /// The longest lifetime that a token in use can have, also one that has been shortened since.
+    pub longest_live_token: Seconds,
     /// Held while its keys are made, so that a burst of requests makes one. Its snapshots share it.
     pub(super) renewing: Arc<Mutex<()>>,
     subject_salt: MacKey,
@@ -61,6 +63,9 @@ impl Provider {
             Some(earlier) => earlier.hierarchy.clone(),
             None => Arc::new(db.hierarchy().await?),
         };
+        settings.of_clients = db.longest_client_lifetimes().await?;
+        let longest_live_token =
+            db.longest_signed_token().await?.max(settings.key_schedule().longest_token);
         let mut upstreams = db.upstreams().await?;
         upstreams.retain(Upstream::is_active);
         // A disabled provider publishes nothing, so the gateway beside it refuses its tokens.
@@ -70,6 +75,9 @@ impl Provider {
                 db.client_key_algs().await?.into_iter().chain([settings.default_public_alg()]);
             let algs = algs.chain(upstreams.iter().filter_map(|it| it.settings.provider_key_alg()));
             key_purposes.extend(algs.map(KeyPurpose::Sign).chain(KeyPurpose::DECRYPT));
+            // So that a rotation ends each of them, also one that no client uses.
+            let imported = keys.iter().filter(|key| key.role == KeyRole::ImportedSigning);
+            key_purposes.extend(imported.map(|key| key.purpose));
         }
         Ok(Self {
             keys: KeyRing::new(keys, &issuer, earlier.map(|earlier| &earlier.keys))?,
@@ -90,6 +98,7 @@ impl Provider {
             is_active,
             db,
             key_purposes,
+            longest_live_token,
         })
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Directory, Provider};
+use crate::base::Seconds;
 use crate::model::{AssertionAudience, Discovery, Upstream};
 use crate::net::Outbound;
 use crate::oauth::AuthMethod;
@@ -173,7 +174,7 @@ impl Directory {
                 let alg = settings
                     .token_endpoint_auth_signing_alg
                     .unwrap_or(provider.settings.default_public_alg());
-                let signer = self.signer(provider, alg, self.clock.now()).await;
+                let signer = self.signer(provider, alg, Seconds::ZERO, self.clock.now()).await;
                 (signer.map_err(|error| error.to_string())?, None)
             }
         };

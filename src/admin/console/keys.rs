@@ -40,7 +40,7 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let rows = keys.iter().map(|key| {
         vec![
             Cell::code(&key.kid),
-            Cell::Quiet(format!("{}{}", key.alg, if key.supplied { ", supplied" } else { "" })),
+            Cell::Quiet(format!("{}{}", key.alg, origin(key))),
             Cell::Badge(key.status.into(), if key.status == "active" { "good" } else { "" }),
             time(&key.activates_at),
             time(&key.retires_at),
@@ -101,9 +101,13 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
     }
 }
 
-/// Each bar shows when its key is in use. A supplied key runs to the edge, however old it is.
+/// Each bar shows when its key is in use. A supplied or imported key runs to the edge, however old it is.
 fn timeline(keys: &[KeySummary], now: Timestamp) -> Timeline {
-    let spans = || keys.iter().filter(|key| !key.supplied).filter_map(|key| key.in_use.as_ref());
+    let spans = || {
+        keys.iter()
+            .filter(|key| !key.supplied && !key.imported)
+            .filter_map(|key| key.in_use.as_ref())
+    };
     let from = spans().map(|span| span.start).fold(now, Timestamp::min) - MARGIN;
     let to = spans().map(|span| span.end).fold(now, Timestamp::max) + MARGIN;
     let percent = |time: Timestamp| (time.clamp(from, to).0 - from.0) * 100 / (to.0 - from.0);
@@ -119,6 +123,14 @@ fn timeline(keys: &[KeySummary], now: Timestamp) -> Timeline {
         now: percent(now),
         from: shown(from),
         to: shown(to),
+    }
+}
+
+fn origin(key: &KeySummary) -> &'static str {
+    match key {
+        KeySummary { supplied: true, .. } => ", supplied",
+        KeySummary { imported: true, .. } => ", imported",
+        _ => "",
     }
 }
 

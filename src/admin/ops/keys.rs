@@ -22,6 +22,8 @@ pub struct KeySummary {
     /// `next`, `active`, `retired`, or `standby` for a supplied key that is only published.
     pub status: &'static str,
     pub supplied: bool,
+    /// It came with a Keycloak realm, and has not been rotated.
+    pub imported: bool,
     /// When it begins to sign, or for a decryption key to be the active one.
     pub activates_at: Option<String>,
     /// When another takes over, as things stand.
@@ -84,13 +86,13 @@ impl Operator {
     /// Every token that the key signed stops verifying. Another key takes over at once.
     pub async fn revoke_key(&self, kid: &str) -> Result<()> {
         let permit = self.require(Permission::ManageProvider)?;
+        let schedule = permit.live_provider().await?.1.settings.key_schedule();
         let mut tx = permit.begin_change().await?;
         if !tx.revoke_key(kid, self.clock.now()).await? {
             return Err(OpError::not_found(format!("there is no key {kid:?}"))
                 .with_hint("`postern key list` shows them"));
         }
         let now = self.clock.now();
-        let schedule = self.provider.settings.key_schedule();
         let rest = tx.usable_keys().await?;
         for purpose in rest.iter().map(|key| key.purpose).collect::<BTreeSet<_>>() {
             let own =
@@ -118,8 +120,10 @@ fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
     let (begins, ends) = match key.role {
         KeyRole::Scheduled => (key.term.activates_at, keys.retirement(key, schedule)),
         // It signs as soon as a node has read it, which is before its term says.
-        KeyRole::Supplied => (key.term.activates_at.min(now), Timestamp::NEVER),
-        KeyRole::Listed => (Timestamp::NEVER, Timestamp::NEVER),
+        KeyRole::Supplied | KeyRole::ImportedSigning => {
+            (key.term.activates_at.min(now), Timestamp::NEVER)
+        }
+        KeyRole::Listed | KeyRole::Imported => (Timestamp::NEVER, Timestamp::NEVER),
     };
     let expires_at = Some(key.term.expires_at).filter(|&time| time != Timestamp::NEVER);
     let published_until = match key.purpose {
@@ -133,7 +137,8 @@ fn summary(provider: &Provider, key: &HeldKey, now: Timestamp) -> KeySummary {
         alg: key.purpose.to_string(),
         usage: key.public.usage.clone().unwrap_or_default(),
         status: keys.status(key, schedule, now).as_str(),
-        supplied: key.role != KeyRole::Scheduled,
+        supplied: key.role.is_declared(),
+        imported: matches!(key.role, KeyRole::Imported | KeyRole::ImportedSigning),
         activates_at: in_use.as_ref().and_then(|period| shown(period.start)),
         retires_at: in_use.as_ref().and_then(|period| shown(period.end)),
         published_until: published_until.and_then(shown),

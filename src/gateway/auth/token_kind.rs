@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::gateway::request::Token;
 use crate::jose::has_type;
 use crate::oauth::revocation::{VIA_CLAIM, is_id_token_jti};
-use crate::oauth::{KIND_HEADER, RESOURCE_CLAIM};
+use crate::oauth::{KIND_HEADER, KeycloakToken, RESOURCE_CLAIM};
 
 const LOGOUT_EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
 /// In the token of a client that registered itself: the APIs that the operator has opened to such clients.
@@ -15,6 +15,7 @@ pub(super) const APIS_CLAIM: &str = "postern_apis";
 pub(super) enum TokenKind {
     Access,
     Id,
+    /// Or anything else that a provider signs which is meant for no API.
     UserInfo,
     /// Back-Channel Logout §2.4. No API takes one, whoever signed it.
     Logout,
@@ -30,6 +31,12 @@ impl TokenKind {
             || claims.get("events").is_some_and(|events| events.get(LOGOUT_EVENT).is_some());
         if is_logout {
             return Self::Logout;
+        }
+        match KeycloakToken::of(claims).filter(|_| is_posterns) {
+            Some(KeycloakToken::Access) => return Self::Access,
+            Some(KeycloakToken::Id) => return Self::Id,
+            Some(KeycloakToken::Other) => return Self::UserInfo,
+            None => {}
         }
         // RFC 9068 §2.2: of a Postern provider's tokens, only access tokens have client_id.
         if has("client_id") {

@@ -55,6 +55,7 @@ impl ClientMetadata {
         self.check_signing(settings)?;
         self.check_encryption(limits)?;
         self.check_requests()?;
+        self.check_lifetimes()?;
         self.check_rules()?;
         if let Some(account) = &self.service_account {
             account.check().map_err(|invalid| invalid.under("service_account"))?;

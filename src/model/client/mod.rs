@@ -3,6 +3,7 @@
 mod check;
 mod keycloak;
 mod legacy;
+mod lifetimes;
 mod metadata;
 mod rules;
 mod uris;
@@ -10,6 +11,7 @@ mod uris;
 use serde::Deserialize;
 
 pub use legacy::LegacySwitch;
+pub use lifetimes::{Lifetimes, LongestLifetimes};
 pub use metadata::ClientMetadata;
 pub use rules::AssertionAudiences;
 

@@ -37,7 +37,7 @@ pub(super) async fn of(cx: &Cx, user_id: &str) -> store::Result<Vec<App>> {
             sign_ins.push((used.client_id, used.scope, used.used_at));
         }
     }
-    let longest_token = cx.settings().key_schedule().longest_token;
+    let longest_token = cx.provider.longest_live_token;
     for live in cx.db().live_grants_of(user_id, longest_token, cx.now()).await? {
         if live.provider == cx.provider.realm.provider {
             sign_ins.push((live.grant.client_id, live.grant.scope, live.created_at));

@@ -12,16 +12,16 @@ pub(super) fn sentences(
     permitted: &Permitted,
     offline_wording: Option<&str>,
 ) -> Vec<Text> {
-    let tokens = &cx.settings().tokens;
+    let lifetimes = request.client.metadata.lifetimes(cx.settings());
     if !request.client.metadata.may_use(GrantType::RefreshToken) {
         return vec![
             Text::new("consent-lasts-once")
-                .arg("duration", rounded_up(tokens.access_token_lifetime.seconds())),
+                .arg("duration", rounded_up(lifetimes.access_token.seconds())),
         ];
     }
     // The last access token outlasts the refresh token, which matters only where it lives long.
-    let lasting = |seconds: i64| rounded_up(seconds.max(tokens.access_token_lifetime.seconds()));
-    let longest = tokens.refresh_token_lifetime.seconds();
+    let lasting = |seconds: i64| rounded_up(seconds.max(lifetimes.access_token.seconds()));
+    let longest = lifetimes.refresh_token.seconds();
     let in_session = lasting(longest.min(permitted.person.session.expires_at.0 - cx.now().0));
     if !permitted.scope.contains(Scope::OFFLINE_ACCESS) {
         return vec![Text::new("consent-lasts-in-session").arg("duration", in_session)];

@@ -175,7 +175,7 @@ impl<'a> GrantRequest<'a> {
     fn grant(self, cx: &Cx, permitted: &Permitted) -> Grant {
         let (scope, person) = (permitted.granted(), &permitted.person);
         let session = &person.session;
-        let longest = cx.now() + cx.settings().tokens.refresh_token_lifetime;
+        let longest = cx.now() + self.client.metadata.lifetimes(cx.settings()).refresh_token;
         let terms = GrantTerms {
             auth_time: session.authenticated_at,
             methods: session.methods.clone(),

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::jose::{Claims, JwsError, UnverifiedJws, VerifyingKey, jwe};
 use crate::model::Client;
-use crate::oauth::{ErrorCode, OAuthError, Params};
+use crate::oauth::{ErrorCode, KeycloakToken, OAuthError, Params};
 use crate::provider::Cx;
 use crate::provider::issue::ID_TOKEN_TYPE;
 
@@ -32,13 +32,21 @@ pub(in crate::provider) async fn read(
     let jws = UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token), cx.limits())
         .map_err(invalid)?;
     let unverified = jws.unverified_claims().map_err(invalid)?;
-    let client = cx.provider.client(text(&unverified, "aud").unwrap_or_default()).await?;
+    let client = cx
+        .provider
+        .client(text(&unverified, "azp").or(text(&unverified, "aud")).unwrap_or_default())
+        .await?;
     let client = client.ok_or_else(|| invalid("its audience is not one of our clients"))?;
     let claims = verify(cx, &client, &jws).await?;
     // Access tokens have a `client_id`, and signed UserInfo answers have no `auth_time`.
-    let is_id_token = jws.has_type(ID_TOKEN_TYPE)
-        && claims.contains_key("auth_time")
-        && !claims.contains_key("client_id");
+    let is_id_token = match KeycloakToken::of(&claims) {
+        Some(kind) => kind == KeycloakToken::Id,
+        None => {
+            jws.has_type(ID_TOKEN_TYPE)
+                && claims.contains_key("auth_time")
+                && !claims.contains_key("client_id")
+        }
+    };
     if !is_id_token || text(&claims, "iss") != Some(cx.issuer().as_str()) {
         return Err(invalid("it is another kind of token, or another issuer's"));
     }

@@ -113,7 +113,7 @@ impl TokenBuilder<'_> {
             [] => delegation.map_or(&client.metadata.audience, |delegation| &delegation.audience),
             resources => resources,
         };
-        let expires_at = now + cx.settings().tokens.access_token_lifetime;
+        let expires_at = now + client.metadata.lifetimes(cx.settings()).access_token;
         AccessClaims {
             iss: issuer,
             sub: subject,

@@ -133,7 +133,8 @@ pub(super) async fn issue(
     let changes_nothing = opaque.is_none()
         && approved.new_grant.is_none()
         && approved.spend.is_empty()
-        && approved.proof.is_none();
+        && approved.proof.is_none()
+        && !builder.may_outlast_grant();
     // Before the commit, so that nothing can fail once a code or a token is spent.
     if cx.settings().keycloak_compatible && approved.access_token {
         let members = shape::response_members(cx, client, &approved, &mut issued.refresh_token);
@@ -155,7 +156,7 @@ pub(super) async fn logout_token(
     let mut claims = json!({
         "iss": cx.issuer().as_str(),
         "aud": client.id(),
-        "exp": now + LOGOUT_TOKEN_LIFETIME.min(cx.settings().tokens.id_token_lifetime),
+        "exp": now + LOGOUT_TOKEN_LIFETIME.min(client.metadata.lifetimes(cx.settings()).id_token),
         "iat": now,
         "jti": random::id(),
         "sid": cx.provider.sid(client, &notice.session_id),
@@ -180,7 +181,7 @@ pub(super) async fn signed_userinfo(
     claims.extend([
         ("iss".into(), cx.issuer().as_str().into()),
         ("aud".into(), client.id().into()),
-        ("exp".into(), (now + cx.settings().tokens.id_token_lifetime).0.into()),
+        ("exp".into(), (now + client.metadata.lifetimes(cx.settings()).id_token).0.into()),
         ("iat".into(), now.0.into()),
     ]);
     let header = Claims::from_iter([(KIND_HEADER.into(), "userinfo".into())]);
@@ -213,7 +214,8 @@ async fn signer(
     now: Timestamp,
 ) -> Result<Arc<Signer>, OAuthError> {
     if !alg.is_symmetric() {
-        return Ok(cx.node.directory.signer(&cx.provider, alg, now).await?);
+        let lifetime = client.metadata.lifetimes(cx.settings()).longest_token();
+        return Ok(cx.node.directory.signer(&cx.provider, alg, lifetime, now).await?);
     }
     let secret = client
         .secrets
@@ -264,7 +266,7 @@ impl TokenBuilder<'_> {
             ("iss", Some(cx.issuer().as_str().into())),
             ("sub", Some(cx.provider.subject(client, &person.user.id).into())),
             ("aud", Some(client.id().into())),
-            ("exp", Some((now + cx.settings().tokens.id_token_lifetime).0.into())),
+            ("exp", Some((now + client.metadata.lifetimes(cx.settings()).id_token).0.into())),
             ("iat", Some(now.0.into())),
             ("jti", Some(revocation::id_token_jti(&person.grant.id, upstream).into())),
             ("sid", Some(cx.provider.sid(client, person.grant.named_session()).into())),

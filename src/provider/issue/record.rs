@@ -72,7 +72,8 @@ impl TokenBuilder<'_> {
         let grant = &person.grant;
         let tokens = &self.cx.settings().tokens;
         // A grant can be revoked for as long as any of its tokens lasts.
-        let longest_token = self.cx.settings().key_schedule().longest_token;
+        let lifetimes = self.client.metadata.lifetimes(self.cx.settings());
+        let longest_token = lifetimes.longest_token();
         if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
             // What is unticked now goes from the client's earlier grants too.
             for name in consent.iter().flat_map(|allowed| allowed.withheld.iter()) {
@@ -103,7 +104,8 @@ impl TokenBuilder<'_> {
                 tx.note_app_use(grant, now).await?;
             }
             if self.client.metadata.has_logout_uri() {
-                tx.join_session(grant, now + self.cx.settings().sign_out_period()).await?;
+                tx.join_session(grant, now + self.cx.settings().sign_out_period_with(lifetimes))
+                    .await?;
             }
         }
         if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {
@@ -129,7 +131,22 @@ impl TokenBuilder<'_> {
         if let Refresh::First = approved.refresh {
             tx.keep_grant_until(&grant.id, grant.terms.refresh_until + longest_token).await?;
         }
+        if self.may_outlast_grant() {
+            tx.keep_grant_until(&grant.id, now + longest_token).await?;
+        }
         Ok(true)
+    }
+
+    /// A grant is kept for the lifetimes that its client had when it began, and those may have been raised since.
+    /// An exchanged token ends with its source.
+    pub(super) fn may_outlast_grant(&self) -> bool {
+        let Self { cx, client, approved, now } = *self;
+        let Some(person) = &approved.person else { return false };
+        let expires_at = now + client.metadata.lifetimes(cx.settings()).longest_token();
+        approved.new_grant.is_none()
+            && approved.delegation.is_none()
+            && (matches!(approved.refresh, Refresh::None)
+                || expires_at > person.grant.terms.refresh_until)
     }
 
     /// Whether the remembered consent has been neither withdrawn nor narrowed since it was read.

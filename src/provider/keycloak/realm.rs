@@ -6,6 +6,7 @@ use http::StatusCode;
 use serde_json::json;
 
 use super::paths::PREFIX;
+use crate::base::Seconds;
 use crate::jose::{Alg, pem};
 use crate::oauth::OAuthError;
 use crate::provider::paths::ACCOUNT_PATH;
@@ -24,7 +25,8 @@ pub(super) async fn describe(cx: Cx, _: HttpRequest) -> Result<Response, OAuthEr
     if cx.settings().default_public_alg() == Alg::RS256
         && let Some(members) = realm.as_object_mut()
     {
-        let signer = cx.directory().signer(&cx.provider, Alg::RS256, cx.now()).await?;
+        let signer =
+            cx.directory().signer(&cx.provider, Alg::RS256, Seconds::ZERO, cx.now()).await?;
         let key = signer.public_jwk().and_then(|jwk| pem::rsa_public_key_der(&jwk));
         members.insert(
             "public_key".into(),

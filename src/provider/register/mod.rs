@@ -235,7 +235,7 @@ async fn answer(
 ) -> Result<Response, OAuthError> {
     // So that the JWK set has the client's key before the client first fetches it.
     for alg in client.metadata.key_algs() {
-        cx.node.directory.signer(&cx.provider, alg, cx.now()).await?;
+        cx.node.directory.signer(&cx.provider, alg, Seconds::ZERO, cx.now()).await?;
     }
     let mut members = Claims::from_iter([
         ("client_id".into(), client.id().into()),

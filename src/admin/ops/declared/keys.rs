@@ -73,7 +73,7 @@ pub(super) async fn apply(
     let hand_over = now + KeySchedule::PROPAGATION;
     let declared = read(provider, hand_over)?;
     let stored = tx.usable_keys().await?;
-    for key in stored.iter().filter(|key| key.role != KeyRole::Scheduled) {
+    for key in stored.iter().filter(|key| key.role.is_declared()) {
         if declared.iter().all(|(_, kept)| kept.kid != key.kid) {
             tx.withdraw_key(&key.kid, hand_over).await?;
         }
