@@ -22,6 +22,7 @@ mod gateway;
 mod import;
 mod keycloak;
 mod languages;
+mod legacy;
 mod next_steps;
 mod provider;
 mod signin;

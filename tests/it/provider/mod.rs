@@ -10,6 +10,7 @@ mod client_credentials;
 mod client_documents;
 mod client_secrets;
 mod code;
+mod default_scopes;
 mod device;
 mod discovery;
 mod dpop;
