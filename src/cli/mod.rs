@@ -20,6 +20,7 @@ mod provider;
 mod recovery;
 mod serve;
 mod upstream;
+mod upstream_rules;
 mod user;
 
 use std::io::Write;

@@ -7,17 +7,21 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
 use super::output::with_warning;
-use super::{Common, with_assignments};
-use crate::admin::ops::Operator;
+use super::{Common, upstream_rules, with_assignments};
+use crate::admin::ops::{OpError, Operator};
 use crate::app::{self, Failure};
 use crate::base::text;
-use crate::model::{Preset, Upstream, UpstreamSettings};
+use crate::model::{Invalid, Preset, Upstream, UpstreamSettings};
 use crate::rp::Metadata;
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
     /// Add an upstream, and print the callback to register there
     Add(Add),
+    /// Change an upstream that was added or imported
+    Edit(Edit),
+    #[command(flatten)]
+    Rules(upstream_rules::Command),
     /// List the upstreams
     List,
     /// Try an upstream's metadata and keys, or our credentials at GitHub, and say what is wrong
@@ -65,6 +69,23 @@ pub(super) struct Add {
     assignments: Vec<String>,
 }
 
+#[derive(Debug, Args)]
+pub(super) struct Edit {
+    id: String,
+    #[arg(long, value_name = "FILE")]
+    client_secret_file: Option<PathBuf>,
+    #[arg(long, value_name = "FILE")]
+    private_key_file: Option<PathBuf>,
+    #[arg(long, value_name = "FILE")]
+    certificate_file: Option<PathBuf>,
+    /// A key of an [[upstreams]] entry, such as trust_groups=true; repeat it for more
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    assignments: Vec<String>,
+    /// Put a key back to its default; repeat it for more
+    #[arg(long = "unset", value_name = "KEY")]
+    removals: Vec<String>,
+}
+
 impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
@@ -99,6 +120,8 @@ impl Command {
                 let text = with_warning(text, operator.upstream_warning(&upstream));
                 return common.report(&record(&operator, &upstream), &text);
             }
+            Self::Edit(edit) => (edit.apply(&operator).await?, "Changed"),
+            Self::Rules(command) => return command.run(common, &operator).await,
             Self::Check { id, read_again } => {
                 let outbound = app::outbound(&common.load_config()?)?;
                 let (upstream, metadata) =
@@ -136,6 +159,35 @@ impl Add {
     }
 }
 
+impl Edit {
+    async fn apply(self, operator: &Operator) -> Result<Upstream, Failure> {
+        let files = [
+            ("client_secret", read(self.client_secret_file, text::read_value)?),
+            ("private_key", read(self.private_key_file, text::read_pem)?),
+            ("certificate", read(self.certificate_file, text::read_pem)?),
+        ];
+        let edit = |stored: &Upstream| {
+            let mut fields = json!(stored.settings);
+            for key in &self.removals {
+                let (parent, name) = key.rsplit_once('.').unwrap_or(("", key));
+                let mut parts = parent.split('.').filter(|part| !part.is_empty());
+                let table = parts.try_fold(&mut fields, |table, part| table.get_mut(part));
+                if table.and_then(|table| table.as_object_mut()?.shift_remove(name)).is_none() {
+                    return Err(Invalid::new(key, "there is no such key to unset").into());
+                }
+            }
+            if let Some(members) = fields.as_object_mut() {
+                let given =
+                    files.into_iter().filter_map(|(key, text)| Some((key.into(), text?.into())));
+                members.extend(given);
+            }
+            with_assignments(fields, &self.assignments)
+                .map_err(|failure| OpError::conflict(failure.to_string()))
+        };
+        Ok(operator.edit_upstream(&self.id, edit).await?)
+    }
+}
+
 fn read(
     path: Option<PathBuf>,
     reader: fn(&Path) -> io::Result<String>,
@@ -164,7 +216,7 @@ fn check_report(operator: &Operator, upstream: &Upstream, metadata: &Metadata) -
 }
 
 fn callback(operator: &Operator, upstream: &Upstream) -> String {
-    operator.provider.issuer.url(&upstream.settings.callback_path())
+    operator.upstream_view(upstream).callback
 }
 
 fn record(operator: &Operator, upstream: &Upstream) -> Value {

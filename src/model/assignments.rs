@@ -12,18 +12,58 @@ pub struct Assignments {
     pub roles: Vec<RoleId>,
     /// Kept apart from the claims, which an upstream replaces at each sign-in.
     pub local_groups: Vec<String>,
-    /// What each upstream's rules gave at the last sign-in through it.
+    /// What each upstream's rules gave at the last sign-in through it. The key is the upstream's id.
+    /// If another provider's upstream has that key, a slash and the provider's id follow.
     pub by_upstream: BTreeMap<String, UpstreamAssignments>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct UpstreamAssignments {
+    /// The id of the provider that has the upstream.
+    pub provider: String,
+    /// That of the link through which the person signed in.
+    pub issuer: String,
     pub groups: Vec<String>,
     pub roles: Vec<RoleId>,
+    /// The upstream left out a claim by which a rule gives a group.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub has_unlisted_groups: bool,
+}
+
+impl UpstreamAssignments {
+    fn is_empty(&self) -> bool {
+        self.groups.is_empty() && self.roles.is_empty() && !self.has_unlisted_groups
+    }
 }
 
 impl Assignments {
+    /// Replaces what the upstream `id` of `given.provider` gave.
+    pub fn set_given(&mut self, id: &str, given: UpstreamAssignments) {
+        let qualified = format!("{id}/{}", given.provider);
+        let is_taken = self.by_upstream.get(id).is_some_and(|it| it.provider != given.provider);
+        let key = if is_taken || self.by_upstream.contains_key(&qualified) {
+            qualified
+        } else {
+            id.to_owned()
+        };
+        if given.is_empty() {
+            self.by_upstream.remove(&key);
+        } else {
+            self.by_upstream.insert(key, given);
+        }
+    }
+
+    /// Calls `edit` with each upstream's id and what it gave. Says whether anything changed.
+    pub fn edit_given(&mut self, mut edit: impl FnMut(&str, &mut UpstreamAssignments)) -> bool {
+        let before = self.by_upstream.clone();
+        self.by_upstream.retain(|key, given| {
+            edit(key.split('/').next().unwrap_or_default(), given);
+            !given.is_empty()
+        });
+        self.by_upstream != before
+    }
+
     pub fn all_groups(&self) -> impl Iterator<Item = &str> {
         let mapped = self.by_upstream.values().flat_map(|given| &given.groups);
         self.local_groups.iter().chain(mapped).map(String::as_str)

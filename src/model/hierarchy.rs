@@ -9,6 +9,12 @@ use super::{Group, Role, RoleId};
 pub trait Member {
     fn direct_groups(&self) -> impl Iterator<Item = &str>;
     fn direct_roles(&self) -> impl Iterator<Item = &RoleId>;
+
+    /// The direct groups that give their roles, attributes and ancestors. One that only an upstream's claim
+    /// names does not: whoever can name a group there would gain the rights of ours.
+    fn trusted_groups(&self) -> impl Iterator<Item = &str> {
+        self.direct_groups()
+    }
 }
 
 /// A role without a record counts for nothing. A group without one is only a name.
@@ -26,6 +32,8 @@ pub struct Memberships<'a> {
     pub direct_groups: Vec<&'a str>,
     /// The direct groups, then their ancestors.
     pub groups: Vec<&'a str>,
+    /// The [trusted](Member::trusted_groups) groups, then their ancestors. Only these give roles and attributes.
+    pub trusted_groups: Vec<&'a str>,
     /// In the order of their ids.
     pub roles: Vec<&'a (RoleId, Role)>,
 }
@@ -101,16 +109,23 @@ impl Hierarchy {
         let mut seen = HashSet::new();
         let direct_groups: Vec<_> =
             member.direct_groups().filter(|name| seen.insert(*name)).collect();
-        let ancestors = direct_groups.iter().flat_map(|name| self.lineage(name).skip(1));
-        let ancestors = ancestors.filter(|name| seen.insert(*name));
-        let groups: Vec<_> = direct_groups.iter().copied().chain(ancestors).collect();
-        let of_groups = groups.iter().filter_map(|name| self.group(name)).flat_map(|it| &it.roles);
-        let roles = self.expand(member.direct_roles().chain(of_groups));
-        Memberships { direct_groups, groups, roles }
+        let mut is_trusted = HashSet::new();
+        let ancestors = member.trusted_groups().flat_map(|name| self.lineage(name).skip(1));
+        let trusted_groups: Vec<_> = member
+            .trusted_groups()
+            .chain(ancestors)
+            .filter(|name| is_trusted.insert(*name))
+            .collect();
+        let ancestors = trusted_groups.iter().filter(|name| !seen.contains(*name));
+        let groups: Vec<_> = direct_groups.iter().chain(ancestors).copied().collect();
+        let records = trusted_groups.iter().filter_map(|name| self.group(name));
+        let roles = self.expand(member.direct_roles().chain(records.flat_map(|it| &it.roles)));
+        Memberships { direct_groups, groups, trusted_groups, roles }
     }
 
     pub fn is_in_any(&self, member: &impl Member, groups: &[String]) -> bool {
-        let mut own = member.direct_groups().flat_map(|name| self.lineage(name));
+        let ancestors = member.trusted_groups().flat_map(|name| self.lineage(name).skip(1));
+        let mut own = member.direct_groups().chain(ancestors);
         !groups.is_empty() && own.any(|name| groups.iter().any(|group| group == name))
     }
 

@@ -61,8 +61,9 @@ pub use scopes::{ScopeDefinition, Scopes};
 pub use service_account::ServiceAccount;
 pub use session::{AppSession, BrowserSession, LogoutNotice, Session};
 pub use upstream::{
-    AssertionAudience, Discovery, Link, Preset, SharedCallback, Upstream, UpstreamProfile,
-    UpstreamPrompt, UpstreamSettings, ViaUpstream,
+    AssertionAudience, Condition, Discovery, Link, Preset, SharedCallback, Upstream,
+    UpstreamProfile, UpstreamPrompt, UpstreamRule, UpstreamSettings, ValuePattern, ViaUpstream,
+    Withdrawal,
 };
 pub use user::{User, check_claims, check_user_id, check_username, username_key};
 

@@ -127,17 +127,25 @@ impl User {
 
     /// For rules that restrict a group's members: groups that an upstream left out count against the person.
     pub fn may_be_in_any(&self, hierarchy: &Hierarchy, groups: &[String]) -> bool {
-        hierarchy.is_in_any(self, groups) || (self.has_unlisted_groups() && !groups.is_empty())
+        let mut named = self.direct_groups().flat_map(|name| hierarchy.lineage(name));
+        !groups.is_empty()
+            && (self.has_unlisted_groups() || named.any(|name| groups.iter().any(|it| it == name)))
     }
 
     pub fn has_unlisted_groups(&self) -> bool {
         self.claims.get(UNLISTED_GROUPS).is_some_and(|flag| flag == true || flag == "true")
+            || self.assignments.by_upstream.values().any(|given| given.has_unlisted_groups)
     }
 }
 
 impl Member for User {
     fn direct_groups(&self) -> impl Iterator<Item = &str> {
         self.groups().chain(self.assignments.all_groups())
+    }
+
+    fn trusted_groups(&self) -> impl Iterator<Item = &str> {
+        let own = (self.origin != Origin::Federated).then(|| self.groups());
+        own.into_iter().flatten().chain(self.assignments.all_groups())
     }
 
     fn direct_roles(&self) -> impl Iterator<Item = &RoleId> {

@@ -19,6 +19,8 @@ pub(super) const CONSENT_PATH: &str = "/signin/consent";
 pub(super) const CHOICE_PATH: &str = "/signin/account";
 pub(super) const UPSTREAM_PATH: &str = "/signin/upstream";
 pub(super) const CALLBACK_PATH: &str = "/signin/upstream/{id}/callback";
+/// The callback of a provider that is compatible with Keycloak.
+pub(super) const BROKER_CALLBACK_PATH: &str = "/broker/{id}/endpoint";
 pub(super) const SIGN_OUT_PATH: &str = "/signin/end";
 pub const ACCOUNT_PATH: &str = "/account";
 pub(super) const SECURITY_PATH: &str = "/account/security";

@@ -11,11 +11,11 @@ use super::ext::{device, par, revocation_feed};
 use super::extract::AllowStale;
 use super::logout::check_session;
 use super::paths::{
-    AKANA_AUTHORIZE_PATH, AKANA_TOKEN_PATH, AUTHORIZE_PATH, CALLBACK_PATH, CANCEL_PATH,
-    CHECK_SESSION_PATH, CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH, FOLLOW_UP_PATH,
-    INTROSPECT_PATH, JWKS_PATH, LOGIN_PATH, LOGOUT_PATH, OAUTH_METADATA_PATH, OPENID_METADATA_PATH,
-    PASSKEY_PATH, REGISTER_PATH, RESTART_PATH, REVOKE_PATH, SESSION_STATUS_PATH, SIGN_OUT_PATH,
-    TOKEN_PATH, UPSTREAM_PATH, USERINFO_PATH, VERIFY_PATH,
+    AKANA_AUTHORIZE_PATH, AKANA_TOKEN_PATH, AUTHORIZE_PATH, BROKER_CALLBACK_PATH, CALLBACK_PATH,
+    CANCEL_PATH, CHECK_SESSION_PATH, CHOICE_PATH, CONSENT_PATH, CONTINUE_PATH, ENROL_PATH,
+    FOLLOW_UP_PATH, INTROSPECT_PATH, JWKS_PATH, LOGIN_PATH, LOGOUT_PATH, OAUTH_METADATA_PATH,
+    OPENID_METADATA_PATH, PASSKEY_PATH, REGISTER_PATH, RESTART_PATH, REVOKE_PATH,
+    SESSION_STATUS_PATH, SIGN_OUT_PATH, TOKEN_PATH, UPSTREAM_PATH, USERINFO_PATH, VERIFY_PATH,
 };
 use super::route::{GET, GET_HEAD, GET_POST, GET_PUT_DELETE, POST, Route};
 use super::{
@@ -68,7 +68,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         Route::page("logout", SESSION_STATUS_PATH, GET, check_session::status),
     ];
     let shared_callbacks = SharedCallback::ALL.iter().map(|callback| callback.as_str());
-    for path in shared_callbacks.chain([CALLBACK_PATH]) {
+    for path in shared_callbacks.chain([CALLBACK_PATH, BROKER_CALLBACK_PATH]) {
         routes.push(Route::page("signin", path, GET_POST, resume::upstream_callback));
     }
     routes.extend(account::routes());

@@ -14,6 +14,8 @@ pub struct Identity {
     /// Of a service with an issuer per tenant.
     pub tenant: Option<String>,
     pub claims: Claims,
+    /// Empty unless the upstream is set to have its access token read.
+    pub access_token_claims: Claims,
     pub authenticated_at: Option<Timestamp>,
     /// From the token endpoint, if the code was redeemed.
     pub tokens: Tokens,
@@ -61,7 +63,15 @@ impl Party<'_> {
         }
         let tenant = self.metadata.tenant_in(&issuer).map(str::to_owned);
         let standing = Standing::default();
-        Ok(Identity { issuer, tenant, claims, authenticated_at, tokens: redeemed, standing })
+        Ok(Identity {
+            issuer,
+            tenant,
+            claims,
+            access_token_claims: Claims::new(),
+            authenticated_at,
+            tokens: redeemed,
+            standing,
+        })
     }
 
     /// Checks the response and redeems its code. It may name nobody, so a sign-in calls [`Self::identify`].

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Attempt, Party, Relayed, RpError};
+use super::{Attempt, Identity, Party, Relayed, RpError};
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Alg, Claims, UnverifiedJws, VerifyingKey, jwe};
 
@@ -54,8 +54,32 @@ impl Party<'_> {
         Ok(IdToken { issuer, claims, checks, alg })
     }
 
+    /// Of the access token that the token endpoint gave us with `identity`. Its audience is some API, not we.
+    pub async fn access_token_claims(&self, identity: &Identity) -> Result<Claims, RpError> {
+        let what = "its access token, which read_access_token needs as a JWT";
+        let token = identity.tokens.access_token.as_deref().unwrap_or_default();
+        let (_, claims) = self.verify_unless(&["logout+jwt"], what, token).await?;
+        let subject = claims.get("sub");
+        if self.check_issuer(&claims).ok().as_ref() != Some(&identity.issuer)
+            || subject.is_some_and(|subject| identity.claims.get("sub") != Some(subject))
+        {
+            let problem = "its access token names another issuer or subject than its ID token";
+            return Err(RpError::Untrustworthy(problem.into()));
+        }
+        Ok(claims)
+    }
+
     /// The claims of a JWT that the provider signed, and may have encrypted to us.
     pub(super) async fn verify(&self, what: &str, token: &str) -> Result<(Alg, Claims), RpError> {
+        self.verify_unless(&["at+jwt", "logout+jwt"], what, token).await
+    }
+
+    async fn verify_unless(
+        &self,
+        other_types: &[&str],
+        what: &str,
+        token: &str,
+    ) -> Result<(Alg, Claims), RpError> {
         let bad =
             |problem: &dyn std::fmt::Display| RpError::Untrustworthy(format!("{what}: {problem}"));
         if token.len() > self.outbound.limits().token_bytes {
@@ -68,7 +92,7 @@ impl Party<'_> {
             UnverifiedJws::parse(decrypted.as_deref().unwrap_or(token), self.outbound.limits())
                 .map_err(|error| bad(&error))?;
         // RFC 8725 §3.11.
-        if jws.has_type("at+jwt") || jws.has_type("logout+jwt") {
+        if other_types.iter().any(|name| jws.has_type(name)) {
             return Err(bad(&"it is another kind of token"));
         }
         let claims = match &self.mac_key {

@@ -2,23 +2,27 @@
 
 use super::withhold_identifiers;
 use crate::base::{Timestamp, random};
-use crate::model::{Assignments, Link, Origin, UpstreamProfile, User};
+use crate::model::{
+    Assignments, Link, Origin, UpstreamProfile, UpstreamSettings, User, Withdrawal,
+};
+use crate::rp::Identity;
 use crate::store::{self, AccessToEnd, Tx};
 
 /// The account that `profile` is linked to, or a new one. It may be disabled.
 /// Gives nothing if the link is suspended.
 pub async fn account_for(
     tx: &mut Tx,
-    upstream_id: &str,
+    (provider, upstream): (&str, &UpstreamSettings),
+    identity: &Identity,
     profile: &UpstreamProfile,
     now: Timestamp,
 ) -> store::Result<Option<User>> {
     let existing = linked_user(tx, &profile.link).await?;
     let is_new = existing.is_none();
-    let mut user = match existing {
+    let user = match existing {
         Some(_) if tx.is_link_suspended(&profile.link).await? => return Ok(None),
         Some(user) => user,
-        None => create(tx, upstream_id, profile, now).await?,
+        None => create(tx, &upstream.id, profile, now).await?,
     };
     // Earlier sign-ins and refresh tokens would go on yielding a scope that the upstream has taken away.
     if let Some(scopes) = &profile.scopes
@@ -26,15 +30,60 @@ pub async fn account_for(
     {
         tx.end_access(&user, AccessToEnd::Everything, now).await?;
     }
-    if !is_new && user.origin == Origin::Federated {
-        let mut fresh = User { claims: profile.claims.clone(), updated_at: now, ..user.clone() };
-        drop_taken_claims(tx, &mut fresh).await?;
-        if fresh.claims != user.claims {
-            tx.save_user(&fresh).await?;
-            user = fresh;
+    let mut fresh = user.clone();
+    match user.origin {
+        Origin::Federated if !is_new => {
+            fresh.claims.clone_from(&profile.claims);
+            drop_taken_claims(tx, &mut fresh).await?;
         }
+        Origin::Added | Origin::Registered if upstream.update_linked_accounts => {
+            upstream.update_claims(&mut fresh.claims, &profile.claims);
+        }
+        _ => {}
     }
-    Ok(Some(user))
+    if fresh.claims != user.claims {
+        fresh.updated_at = now;
+    }
+    apply_rules(tx, &mut fresh.assignments, (provider, upstream), identity, profile).await?;
+    if fresh.claims != user.claims || fresh.assignments != user.assignments {
+        tx.save_user(&fresh).await?;
+    }
+    Ok(Some(fresh))
+}
+
+/// Replaces what `upstream` gave. The tenant's other upstreams with this issuer keep of theirs only what the
+/// new claims still bear out, so that nobody holds on to a role by signing in the other way.
+async fn apply_rules(
+    tx: &mut Tx,
+    assignments: &mut Assignments,
+    (provider, upstream): (&str, &UpstreamSettings),
+    identity: &Identity,
+    profile: &UpstreamProfile,
+) -> store::Result<()> {
+    if !upstream.gives_memberships() && assignments.by_upstream.is_empty() {
+        return Ok(());
+    }
+    let enabled = tx.enabled_upstreams_of_tenant().await?;
+    let owed = |provider: &str, id: &str| {
+        let (_, settings) = enabled.iter().find(|(at, it)| at == provider && it.id == id)?;
+        let is_its_person = profile.link.is_from(settings.issuer().ok()?.as_str());
+        is_its_person.then(|| settings.assignments(provider, identity, profile))
+    };
+    assignments.edit_given(|id, given| {
+        if given.issuer != profile.link.issuer {
+            return;
+        }
+        let Some(owed) = owed(&given.provider, id) else {
+            return Withdrawal::Everything.apply(given);
+        };
+        given.groups.retain(|name| owed.groups.contains(name));
+        given.roles.retain(|id| owed.roles.contains(id));
+        given.has_unlisted_groups |= owed.has_unlisted_groups;
+    });
+    if let Some(owed) = owed(provider, &upstream.id) {
+        assignments.set_given(&upstream.id, owed);
+    }
+    Ok(())
 }
 
 /// Someone whom the upstream's rules no longer admit also loses what they were given before.
@@ -42,7 +91,10 @@ pub async fn end_linked_access(tx: &mut Tx, link: &Link, now: Timestamp) -> stor
     match linked_user(tx, link).await? {
         // A suspended link may be a thief's, who must not be able to sign the owner out.
         Some(_) if tx.is_link_suspended(link).await? => Ok(()),
-        Some(user) => tx.end_access(&user, AccessToEnd::Everything, now).await,
+        Some(user) => {
+            tx.withdraw_for_link(&user.id, Some(&link.issuer)).await?;
+            tx.end_access(&user, AccessToEnd::Everything, now).await
+        }
         None => Ok(()),
     }
 }

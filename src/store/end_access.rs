@@ -83,10 +83,12 @@ impl Tx {
 
     /// Ends what the password of `user` may have given to someone else. That includes the upstream accounts
     /// that were linked with it, which wait until the new password or an administrator confirms them.
-    pub async fn retire_password(&mut self, user: &User, now: Timestamp) -> Result<()> {
+    /// What their upstreams gave is also taken out of `user`, so that saving it brings nothing back.
+    pub async fn retire_password(&mut self, user: &mut User, now: Timestamp) -> Result<()> {
         self.end_access(user, AccessToEnd::Everything, now).await?;
         if user.has_own_login() {
             self.suspend_links(&user.id, now).await?;
+            user.assignments.by_upstream.clear();
         }
         Ok(())
     }

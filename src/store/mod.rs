@@ -44,6 +44,7 @@ mod sql;
 mod tables;
 mod tickets;
 mod tokens;
+mod upstream_assignments;
 mod upstreams;
 mod users;
 

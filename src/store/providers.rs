@@ -6,7 +6,7 @@ use super::columns::{json, named, origin_name, to_sparse_json};
 use super::resealing::check_still_current;
 use super::{Db, Query, Result, Row, Store, Tx};
 use crate::base::Timestamp;
-use crate::model::{Origin, ProviderRecord, Realm};
+use crate::model::{Origin, ProviderRecord, Realm, Withdrawal};
 use crate::oauth::revocation::Revoked;
 
 const CHANGED_PROVIDERS: &str =
@@ -100,6 +100,9 @@ impl Tx {
             .bind(provider.disabled_at)
             .bind(now);
         self.run(query).await?;
+        if !provider.is_active() {
+            self.withdraw_from_all(None, &Withdrawal::Everything).await?;
+        }
         let active_since = provider.is_active().then(Timestamp::default);
         self.publish_state((Revoked::Provider, ""), active_since, now).await?;
         self.note_longest_token(provider.settings.key_schedule().longest_token, now).await

@@ -92,6 +92,8 @@ impl Tx {
         position: Option<i64>,
         now: Timestamp,
     ) -> Result<()> {
+        let next = upstream.is_active().then_some(&upstream.settings);
+        self.withdraw_for_change(upstream.id(), next).await?;
         let active_since = upstream.is_active().then_some(upstream.created_at);
         self.publish_state((Revoked::Upstream, upstream.id()), active_since, now).await?;
         let UpstreamSettings { client_secret, private_key, .. } = &upstream.settings;
@@ -127,6 +129,7 @@ impl Tx {
 
     /// Its users and their links stay, so that adding it again finds them.
     pub async fn delete_upstream(&mut self, id: &str, now: Timestamp) -> Result<()> {
+        self.withdraw_for_change(id, None).await?;
         self.publish(Revoked::Upstream, id, now);
         let sql = "DELETE FROM upstreams WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await.map(drop)
@@ -146,6 +149,7 @@ impl Tx {
     }
 
     pub(super) async fn suspend_links(&mut self, user_id: &str, now: Timestamp) -> Result<()> {
+        self.withdraw_for_link(user_id, None).await?;
         let sql = "UPDATE user_links SET suspended_at = $3 WHERE tenant_id = $1 AND user_id = $2 AND suspended_at IS NULL";
         self.run(self.tenant_query(sql).bind(user_id).bind(now)).await.map(drop)
     }
@@ -185,6 +189,7 @@ impl Tx {
     }
 
     pub async fn delete_link(&mut self, link: &Link, user_id: &str) -> Result<()> {
+        self.withdraw_for_link(user_id, Some(&link.issuer)).await?;
         let sql = "DELETE FROM user_links WHERE tenant_id = $1 AND issuer = $2 AND claim = $3 AND subject = $4 AND user_id = $5";
         let query = self.tenant_query(sql).bind(&link.issuer).bind(&link.claim).bind(&link.subject);
         self.run(query.bind(user_id)).await.map(drop)

@@ -53,10 +53,10 @@ impl Directory {
             issuer,
             client_id: &settings.client_id,
             client_secret: settings.client_secret.as_ref().ok_or_else(no_secret)?,
-            callback: provider.issuer.url(&settings.callback_path()),
+            callback: provider.issuer.url(&settings.callback_path(&provider.settings)),
             domains: settings.allowed_domains.as_deref().unwrap_or_default(),
             organizations: settings.allowed_organizations.as_deref().unwrap_or_default(),
-            reads_teams: !settings.claim_names.groups.is_empty(),
+            reads_teams: settings.reads_teams(),
             outbound,
         }))
     }
@@ -85,7 +85,7 @@ impl Directory {
                 .and_then(|preset| preset.issuer_alias(record.issuer.as_str())),
             client_id: &settings.client_id,
             credentials: self.credentials(provider, record).await.map_err(RpError::Unavailable)?,
-            callback: provider.issuer.url(&settings.callback_path()),
+            callback: provider.issuer.url(&settings.callback_path(&provider.settings)),
             shares_callback: settings.callback.is_some() && sharers.count() > 1,
             claims_from: settings.claims_from(),
             response_type: settings.response_type(),

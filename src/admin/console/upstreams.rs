@@ -138,7 +138,11 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
 
 async fn second_step(console: &ConsoleContext, named: &UpstreamSettings) -> Result<Page> {
     let metadata = console.operator.probe_upstream(named, console.cx.outbound()).await?;
-    let callback = console.operator.provider.issuer.url(&named.callback_path());
+    let callback = console
+        .operator
+        .provider
+        .issuer
+        .url(&named.callback_path(&console.operator.provider.settings));
     let mut facts =
         vec![("Its issuer", Cell::code(&metadata.issuer)), ("Redirect URI", Cell::code(callback))];
     if named.is_github() {

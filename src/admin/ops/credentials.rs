@@ -113,7 +113,7 @@ impl Operator {
                 if !user.is_self_managed() {
                     return refuse(declared_message(&user));
                 }
-                tx.retire_password(&user, now).await?;
+                tx.retire_password(&mut user, now).await?;
                 user.password_hash = None;
                 tx.save_user(&user).await?;
                 Some(SecurityNotice::PasswordRemovedByAdministrator)

@@ -15,7 +15,7 @@ impl Operator {
     }
 
     pub fn upstream_view(&self, upstream: &Upstream) -> UpstreamView {
-        UpstreamView::new(upstream, &self.provider.issuer)
+        UpstreamView::new(upstream, &self.provider.issuer, &self.provider.settings)
     }
 
     /// Such as that its certificate is about to expire.
@@ -34,6 +34,7 @@ impl Operator {
                 upstream.id()
             ));
         }
+        upstream.settings.check_roles(&tx.hierarchy().await?)?;
         tx.save_upstream(&upstream, None, self.clock.now()).await?;
         permit
             .commit(
@@ -86,6 +87,7 @@ impl Operator {
             }
         }
         settings.check(&self.limits)?;
+        settings.check_roles(&tx.hierarchy().await?)?;
         let keeps_metadata = is_same_issuer && settings.discovery() == Discovery::Once;
         let upstream = Upstream {
             stored_metadata: if keeps_metadata { before.stored_metadata.clone() } else { None },
@@ -130,6 +132,11 @@ impl Operator {
             return refuse(format!(
                 "{id:?} was removed from the configuration; put its entry back to enable it"
             ));
+        }
+        // An import stores an upstream whose secret the export had masked.
+        if !disabled && let Err(invalid) = upstream.settings.check(&self.limits) {
+            return Err(OpError::conflict(format!("{id:?} cannot be enabled yet: {invalid}"))
+                .with_hint("`postern upstream edit` changes it"));
         }
         upstream.disabled_at = disabled.then(|| upstream.disabled_at.unwrap_or(self.clock.now()));
         tx.save_upstream(&upstream, None, self.clock.now()).await?;

@@ -133,7 +133,7 @@ impl Operator {
                 user.username
             ));
         }
-        tx.retire_password(&user, self.clock.now()).await?;
+        tx.retire_password(&mut user, self.clock.now()).await?;
         user.password_hash = Some(hash);
         tx.save_user(&user).await?;
         tx.clear_code_failures(&user.id).await?;

@@ -119,12 +119,12 @@ impl From<&ProviderRecord> for ProviderView {
 }
 
 impl UpstreamView {
-    pub fn new(upstream: &Upstream, our_issuer: &Issuer) -> Self {
+    pub fn new(upstream: &Upstream, our_issuer: &Issuer, provider: &ProviderSettings) -> Self {
         Self {
             id: upstream.id().to_owned(),
             name: upstream.name().to_owned(),
             issuer: upstream.issuer.to_string(),
-            callback: our_issuer.url(&upstream.settings.callback_path()),
+            callback: our_issuer.url(&upstream.settings.callback_path(provider)),
             status: Status::of(upstream.is_active(), upstream.origin),
             origin: upstream.origin,
             certificate: upstream.settings.certificate_in_use().map(|certificate| {

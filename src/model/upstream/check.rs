@@ -81,6 +81,11 @@ impl UpstreamSettings {
             "use ASCII without quotes or backslashes",
         )?;
         self.check_flow()?;
+        require(
+            !self.read_access_token || self.claims_from().redeems_code(self.response_type()),
+            "read_access_token",
+            "it needs an access token from the token endpoint; choose a flow with a code",
+        )?;
         self.check_accounts()?;
         self.check_metadata(limits).map_err(|invalid| invalid.under("metadata"))?;
         // Last, so that a check that reads no secret file gets to all the rest.
@@ -88,12 +93,14 @@ impl UpstreamSettings {
     }
 
     pub fn check_id(&self) -> Result<(), Invalid> {
-        let is_id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-        let is_valid_id = (1..=64).contains(&self.id.len()) && self.id.bytes().all(is_id_byte);
+        let is_id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        let is_valid_id = (1..=64).contains(&self.id.len())
+            && self.id.bytes().all(is_id_byte)
+            && !self.id.starts_with('.');
         require(
             is_valid_id,
             "id",
-            "every upstream needs an id of up to 64 letters, digits, hyphens and underscores",
+            "every upstream needs an id of up to 64 letters, digits, hyphens and underscores, with dots between them",
         )
     }
 
@@ -249,6 +256,8 @@ impl UpstreamSettings {
     }
 
     fn check_accounts(&self) -> Result<(), Invalid> {
+        self.check_rules()?;
+        self.check_attributes()?;
         let names = &self.claim_names;
         require(
             !names.subject.is_empty(),

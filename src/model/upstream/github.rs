@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use super::{ClaimNames, Preset, UpstreamPrompt, UpstreamSettings};
+use super::{ClaimNames, Condition, Preset, UpstreamPrompt, UpstreamSettings};
 use crate::model::{Invalid, fields, require};
 
 /// Any other key is refused, also one that a later release adds.
-const USED_KEYS: [&str; 11] = [
+const USED_KEYS: [&str; 16] = [
     "id",
     "name",
     "preset",
@@ -18,6 +18,11 @@ const USED_KEYS: [&str; 11] = [
     "allowed_domains",
     "allowed_groups",
     "allowed_organizations",
+    "rules",
+    "trust_groups",
+    "other_claims",
+    "fixed_claims",
+    "update_linked_accounts",
 ];
 /// Each takes a request at every sign-in.
 const MOST_ORGANIZATIONS: usize = 32;
@@ -26,6 +31,30 @@ const NO_USE: &str = "it has no use with the preset github; remove it";
 impl UpstreamSettings {
     pub fn is_github(&self) -> bool {
         self.preset == Some(Preset::GitHub)
+    }
+
+    /// Whether a sign-in needs the person's teams.
+    pub fn reads_teams(&self) -> bool {
+        !self.claim_names.groups.is_empty() || self.conditions().any(|it| it.claim == "groups")
+    }
+
+    pub(super) fn check_github_condition(&self, condition: &Condition) -> Result<(), Invalid> {
+        require(
+            ["groups", "sub", "email"].contains(&condition.claim.as_str()),
+            "claim",
+            "use groups, sub or email; anybody can choose the rest of a GitHub profile",
+        )?;
+        if condition.claim != "groups" {
+            return Ok(());
+        }
+        let problem = "only the teams of allowed_organizations are read; list one there";
+        require(self.allowed_organizations.is_some(), "claim", problem)?;
+        let can_occur = |name: &String| self.can_be_in(name) && *name == name.to_ascii_lowercase();
+        require(
+            condition.value.as_ref().is_none_or(can_occur),
+            "value",
+            r#"write "organization" or "organization:team-slug" in small letters, and list the organisation in allowed_organizations"#,
+        )
     }
 
     pub(super) fn check_github(&self) -> Result<(), Invalid> {
@@ -57,8 +86,6 @@ impl UpstreamSettings {
 
     fn check_organizations(&self) -> Result<(), Invalid> {
         let organizations = self.allowed_organizations.as_deref().unwrap_or_default();
-        let is_name_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-        let is_name = |name: &str| !name.is_empty() && name.bytes().all(is_name_byte);
         require(
             organizations.iter().all(|name| is_name(name)),
             "allowed_organizations",
@@ -69,13 +96,7 @@ impl UpstreamSettings {
             "allowed_organizations",
             &format!("list at most {MOST_ORGANIZATIONS}"),
         )?;
-        let is_listed =
-            |name: &str| organizations.iter().any(|listed| listed.eq_ignore_ascii_case(name));
-        let can_occur = |group: &String| match group.split_once(':') {
-            Some((organization, team)) => is_listed(organization) && is_name(team),
-            None => is_listed(group),
-        };
-        match self.allowed_groups.iter().flatten().find(|group| !can_occur(group)) {
+        match self.allowed_groups.iter().flatten().find(|group| !self.can_be_in(group)) {
             Some(group) => Err(Invalid::new(
                 "allowed_groups",
                 format!(
@@ -85,4 +106,16 @@ impl UpstreamSettings {
             None => Ok(()),
         }
     }
+
+    fn can_be_in(&self, group: &str) -> bool {
+        let mut organizations = self.allowed_organizations.iter().flatten();
+        let (organization, team) = group.split_once(':').unzip();
+        organizations.any(|listed| listed.eq_ignore_ascii_case(organization.unwrap_or(group)))
+            && team.is_none_or(is_name)
+    }
+}
+
+fn is_name(name: &str) -> bool {
+    let is_name_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+    !name.is_empty() && name.bytes().all(is_name_byte)
 }

@@ -44,7 +44,7 @@ impl UpstreamSettings {
         });
         let subject = subject
             .ok_or_else(|| format!("its claim {claim:?} is missing, or is no identifier"))?;
-        let claims = self.claims(given);
+        let claims = self.claims(identity);
         if [self.claim_names.email.as_str(), "email"].contains(&claim.as_str())
             && !is_true(claims.get("email_verified"))
         {
@@ -110,6 +110,11 @@ impl UpstreamSettings {
             causes.extend_from_slice(&identity.standing.outside);
             return Some(causes.join("; "));
         }
+        if let Some(unmet) =
+            self.required_claims.iter().find(|it| !self.holds(it, identity, profile))
+        {
+            return Some(format!("required_claims demands that {unmet}"));
+        }
         let allowed = self.allowed_groups.as_ref()?;
         let own = texts(profile.claims.get("groups"));
         let hint = if profile.claims.contains_key(UNLISTED_GROUPS) && !self.is_github() {
@@ -160,7 +165,8 @@ impl UpstreamSettings {
         Ok(domain)
     }
 
-    fn claims(&self, given: &Claims) -> Claims {
+    fn claims(&self, identity: &Identity) -> Claims {
+        let given = &identity.claims;
         let names = &self.claim_names;
         let mut claims = given.clone();
         for (ours, theirs, flag) in [
@@ -181,11 +187,10 @@ impl UpstreamSettings {
             }
             claims.insert(ours.into(), value.into());
         }
-        claims.insert(
-            "groups".into(),
-            find(given, &names.groups).map(|groups| self.groups(groups)).into(),
-        );
-        claims.insert(UNLISTED_GROUPS.into(), self.leaves_groups_out(given).then_some(true).into());
+        claims.insert("groups".into(), self.named_by(given).into());
+        let has_unlisted = self.leaves_out(given, &names.groups);
+        claims.insert(UNLISTED_GROUPS.into(), has_unlisted.then_some(true).into());
+        self.choose_other_claims(&mut claims, identity);
         if !claims.get("name").is_some_and(Value::is_string) {
             let parts: Vec<_> = ["given_name", "family_name"]
                 .iter()
@@ -203,8 +208,7 @@ impl UpstreamSettings {
     }
 
     /// Past its limit, Entra sends `hasgroups`, or names a source to fetch (OpenID Connect Core §5.6.2).
-    fn leaves_groups_out(&self, given: &Claims) -> bool {
-        let name = self.claim_names.groups.as_str();
+    pub(super) fn leaves_out(&self, given: &Claims, name: &str) -> bool {
         let is_elsewhere =
             |claim: &str| given.get("_claim_names").is_some_and(|names| names.get(claim).is_some());
         let has_unlisted = is_true(given.get(UNLISTED_GROUPS)) || is_elsewhere("groups");
@@ -218,23 +222,59 @@ impl UpstreamSettings {
         self.is_entra() && is_true(given.get("xms_edov"))
     }
 
-    /// Keycloak writes a group as its path.
-    fn groups(&self, claim: &Value) -> Vec<String> {
+    /// The groups that the upstream names, if it has the claim. Keycloak writes a group as its path.
+    pub(super) fn named_by(&self, given: &Claims) -> Option<Vec<String>> {
+        let claim = find(given, &self.claim_names.groups)?;
         let plain = |group: String| match group.strip_prefix('/') {
             Some(path) if self.preset == Some(Preset::Keycloak) => path.to_owned(),
             _ => group,
         };
-        texts(Some(claim)).into_iter().map(plain).collect()
+        Some(texts(Some(claim)).into_iter().map(plain).collect())
     }
 }
 
 /// Finds a claim by its whole name, which may be a URL, or else by a dotted path.
-fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
+pub(super) fn find<'a>(claims: &'a Claims, name: &str) -> Option<&'a Value> {
     let nested = || {
-        let (first, rest) = name.split_once('.')?;
-        rest.split('.').try_fold(claims.get(first)?, |value, part| value.get(part))
+        let mut parts = path_parts(name);
+        let first = claims.get(&parts.next()?)?;
+        parts.try_fold(first, |value, part| value.get(part))
     };
     if name.is_empty() { None } else { claims.get(name).or_else(nested) }
+}
+
+/// As `find`, but a path may lead through lists. The access token goes first, as it does in Keycloak.
+pub(super) fn values_at<'a>(identity: &'a Identity, name: &str) -> Vec<&'a Value> {
+    let within = |claims: &'a Claims| {
+        if let Some(value) = claims.get(name) {
+            return vec![value];
+        }
+        let mut parts = path_parts(name);
+        let first = parts.next().and_then(|first| claims.get(&first));
+        parts.fold(Vec::from_iter(first), |values, part| {
+            let items = |value: &'a Value| {
+                value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+            };
+            values.into_iter().flat_map(items).filter_map(|item| item.get(&part)).collect()
+        })
+    };
+    let of_access_token = within(&identity.access_token_claims);
+    if of_access_token.is_empty() { within(&identity.claims) } else { of_access_token }
+}
+
+/// `\.` is a dot within a part.
+fn path_parts(path: &str) -> impl Iterator<Item = String> {
+    let mut parts: Vec<String> = Vec::new();
+    for piece in path.split('.') {
+        match parts.last_mut().filter(|last| last.ends_with('\\')) {
+            Some(last) => {
+                last.pop();
+                last.extend([".", piece]);
+            }
+            None => parts.push(piece.to_owned()),
+        }
+    }
+    parts.into_iter()
 }
 
 fn scalar(value: &Value) -> Option<String> {
@@ -254,7 +294,7 @@ fn texts(value: Option<&Value>) -> Vec<String> {
 }
 
 /// Some providers write the flag as text.
-fn is_true(flag: Option<&Value>) -> bool {
+pub(super) fn is_true(flag: Option<&Value>) -> bool {
     flag.is_some_and(|flag| *flag == true || *flag == "true")
 }
 

@@ -1,20 +1,27 @@
 //! An outside provider that people sign in through.
 
 mod assertion;
+mod attributes;
 mod check;
+mod condition;
 mod github;
 mod mapping;
 mod preset;
+mod rules;
+
+use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use condition::{Condition, ValuePattern};
 pub use mapping::{Link, UpstreamProfile};
 pub use preset::Preset;
+pub use rules::{UpstreamRule, Withdrawal};
 
-use super::Origin;
+use super::{Origin, ProviderSettings};
 use crate::base::{Secret, Timestamp, wire_names};
-use crate::jose::Alg;
+use crate::jose::{Alg, Claims};
 use crate::oauth::{AuthMethod, Issuer, Prompt, ResponseMode, ResponseType, Scope};
 use crate::rp::{Certificates, ClaimsFrom, HttpMethod, Metadata};
 
@@ -101,6 +108,20 @@ pub struct UpstreamSettings {
     pub allowed_tenants: Option<Vec<String>>,
     /// For the preset `github`.
     pub allowed_organizations: Option<Vec<String>>,
+    /// Someone for whom one of these does not hold is refused.
+    pub required_claims: Vec<Condition>,
+
+    pub rules: Vec<UpstreamRule>,
+    /// A name in its groups claim makes a full member of our group of that name, with its roles.
+    pub trust_groups: bool,
+    /// Rules also read its access token, where Keycloak has its roles.
+    pub read_access_token: bool,
+    /// Our name for each further claim to keep, and the upstream's. Unset, all are kept.
+    pub other_claims: Option<BTreeMap<String, String>>,
+    /// Given to each of its people.
+    pub fixed_claims: Claims,
+    /// A sign-in also brings the names, `other_claims` and `fixed_claims` of a linked account up to date.
+    pub update_linked_accounts: bool,
 }
 
 /// Where the upstream keeps what. An empty name leaves the claim out.
@@ -151,11 +172,12 @@ impl Upstream {
 
 impl UpstreamSettings {
     /// Under the provider's issuer.
-    pub fn callback_path(&self) -> String {
-        self.callback.map_or_else(
-            || format!("/signin/upstream/{}/callback", self.id),
-            |path| path.to_string(),
-        )
+    pub fn callback_path(&self, provider: &ProviderSettings) -> String {
+        match self.callback {
+            Some(shared) => shared.to_string(),
+            None if provider.keycloak_compatible => format!("/broker/{}/endpoint", self.id),
+            None => format!("/signin/upstream/{}/callback", self.id),
+        }
     }
 
     pub fn discovery(&self) -> Discovery {

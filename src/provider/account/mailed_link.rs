@@ -178,7 +178,7 @@ impl OpenedLink<'_> {
         }
         let hash = signin::hash_new_password(password).await?;
         let Some((mut tx, mut user)) = self.spend().await? else { return Ok(self.gone()) };
-        tx.retire_password(&user, cx.now()).await?;
+        tx.retire_password(&mut user, cx.now()).await?;
         user.password_hash = Some(hash);
         if let Some(name) = name.filter(|name| !name.is_empty()) {
             user.claims.insert("name".into(), name.into());

@@ -102,7 +102,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
     let hash = signin::hash_new_password(password).await?;
     let (mut tx, mut user) = account.begin().await?;
     // This session ends with the rest, in case its cookie was copied, and a new one takes its place.
-    tx.retire_password(&user, cx.now()).await?;
+    tx.retire_password(&mut user, cx.now()).await?;
     user.password_hash = Some(hash);
     tx.save_user(&user).await?;
     let proof = Proof::of(account.session());

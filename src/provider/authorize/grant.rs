@@ -249,9 +249,9 @@ fn may_have_new_groups(
     // Otherwise the person would be offered only other upstreams, or be sent to one unasked.
     let is_offered =
         !settings.hidden || interaction.requirements.upstream.as_ref() == Some(&settings.id);
-    user.origin == Origin::Federated
+    let names_groups = user.origin == Origin::Federated && !settings.claim_names.groups.is_empty();
+    (names_groups || settings.gives_memberships())
         && is_offered
-        && !settings.claim_names.groups.is_empty()
         && !interaction.requirements.silent
         && !interaction.state.has_logged_in(&session.id)
 }

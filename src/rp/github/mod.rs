@@ -16,6 +16,7 @@ use super::back_channel::shortened;
 use super::request::Fields;
 use super::{Attempt, Identity, Metadata, RpError, Tokens, post_as, untrustworthy};
 use crate::base::{Digest, Secret};
+use crate::jose::Claims;
 use crate::net::Outbound;
 use crate::oauth::{Issuer, Params, Prompt};
 
@@ -135,6 +136,7 @@ impl GitHub<'_> {
             issuer: self.issuer.to_string(),
             tenant: None,
             claims,
+            access_token_claims: Claims::new(),
             authenticated_at: None,
             tokens: Tokens::default(),
             standing,

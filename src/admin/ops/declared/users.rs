@@ -192,7 +192,7 @@ pub(super) async fn apply(
         // Whoever knew the old password must not stay signed in.
         if let Some(earlier) = earlier.as_ref().filter(|earlier| hash_of(earlier) != hash_of(user))
         {
-            tx.retire_password(earlier, now).await?;
+            tx.retire_password(&mut earlier.clone(), now).await?;
             tx.audit(
                 Event::new(EventKind::UserPasswordSet).by("configuration").about_user(user),
                 now,

@@ -9,7 +9,7 @@ use crate::oauth::OAuthError;
 use crate::provider::login::interaction::Interaction;
 use crate::provider::login::session;
 use crate::provider::{Cx, HttpRequest};
-use crate::rp::{Identity, RpError};
+use crate::rp::{Identity, Protocol, RpError};
 use crate::signin::{self, Proof};
 use crate::web::respond::Response;
 
@@ -46,14 +46,19 @@ pub async fn verify_answer(
     let settings = &upstream.record.settings;
     let path = req.uri.path();
     // RFC 9700 §4.4.2.2.
-    if path.strip_prefix(cx.issuer().path()) != Some(&settings.callback_path()) {
+    if path.strip_prefix(cx.issuer().path()) != Some(&settings.callback_path(cx.settings())) {
         return Err(RpError::Untrustworthy(format!(
             "its answer came to another upstream's callback, {path}"
         )));
     }
     let protocol = cx.node.directory.protocol(&cx.provider, upstream, &cx.node.outbound).await?;
     let attempt = attempt(cx, interaction, upstream, answer.state.to_owned(), false);
-    let identity = protocol.identify(&answer.params, &attempt).await?;
+    let mut identity = protocol.identify(&answer.params, &attempt).await?;
+    if let Protocol::OpenId(party) = &protocol
+        && settings.read_access_token
+    {
+        identity.access_token_claims = party.access_token_claims(&identity).await?;
+    }
     // OpenID Connect Core §3.1.3.7: a recent login was asked for, and we must not claim one falsely.
     if let Some(max_age) = interaction.requirements.max_age
         && let Some(login) = identity.authenticated_at
@@ -87,7 +92,9 @@ async fn log_in(
         }
         return Ok(Err(Failure::NotAllowed(cause)));
     }
-    let Some(user) = signin::account_for(&mut tx, upstream.id(), &profile, cx.now()).await? else {
+    let through = (cx.provider.realm.provider.as_str(), &upstream.settings);
+    let Some(user) = signin::account_for(&mut tx, through, identity, &profile, cx.now()).await?
+    else {
         return Ok(Err(Failure::LinkSuspended));
     };
     let disabled = Failure::NotAllowed(format!("the user {} is disabled", user.id));
