@@ -58,6 +58,7 @@ impl Provider {
         let mut keys = Vec::new();
         let mut key_purposes = BTreeSet::new();
         settings.add_scopes(db.added_scopes().await?);
+        settings.add_keycloak_scopes();
         let hierarchy_revision = db.hierarchy_revision().await?;
         let hierarchy = match earlier.filter(|it| it.hierarchy_revision == hierarchy_revision) {
             Some(earlier) => earlier.hierarchy.clone(),

@@ -8,6 +8,13 @@ use crate::oauth::GrantType;
 impl Client {
     /// Fills in what its settings leave open. `derived` is its own, and the same on every node.
     pub fn take_keycloak_defaults(&mut self, derived: Digest) {
+        // A stranger's app gets a person's roles only where the operator has allowed that scope.
+        if self.metadata.default_scopes.is_empty() && !self.is_self_registered() {
+            let metadata = &mut self.metadata;
+            let personal = metadata.scope.filtered(|name| matches!(name, "profile" | "email"));
+            metadata.implied_scopes = personal.union(&"roles acr".into());
+            metadata.scope = metadata.scope.union(&metadata.implied_scopes);
+        }
         if self.metadata.may_use(GrantType::ClientCredentials) {
             let username = format!("service-account-{}", self.id().to_lowercase());
             let account = self.metadata.service_account.get_or_insert_default();

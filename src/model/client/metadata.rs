@@ -109,6 +109,9 @@ pub struct ClientMetadata {
     pub service_account: Option<ServiceAccount>,
     /// Added to the scope of each of its requests.
     pub default_scopes: Scope,
+    /// No setting: what a compatible provider adds for a client that has no `default_scopes`.
+    #[serde(skip)]
+    pub implied_scopes: Scope,
     /// Unset, each of these three is the provider's.
     pub id_token_lifetime: Option<Seconds>,
     pub access_token_lifetime: Option<Seconds>,
@@ -194,7 +197,7 @@ impl ClientMetadata {
 
     /// `requested`, and after it the default scopes.
     pub fn with_default_scopes(&self, requested: &Scope) -> Scope {
-        requested.union(&self.default_scopes)
+        requested.union(&self.default_scopes).union(&self.implied_scopes)
     }
 
     pub fn has_logout_uri(&self) -> bool {
@@ -328,6 +331,7 @@ impl Default for ClientMetadata {
             sees_all_roles: false,
             service_account: None,
             default_scopes: Scope::default(),
+            implied_scopes: Scope::default(),
             id_token_lifetime: None,
             access_token_lifetime: None,
             refresh_token_lifetime: None,
