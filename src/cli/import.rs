@@ -13,7 +13,7 @@ use super::output::{cell, say};
 use crate::admin::ops::Operator;
 use crate::admin::ops::export::ExportFormat;
 use crate::admin::ops::import::{
-    Fault, ImportError, ImportOptions, ImportReport, Note, Progress, Stage,
+    Fault, ImportError, ImportOptions, ImportReport, Note, Progress, SigningKeys, Stage,
 };
 use crate::app::Failure;
 
@@ -37,6 +37,10 @@ pub(super) struct Import {
     /// The realm to take from a Keycloak export that has several
     #[arg(long, value_name = "NAME")]
     realm: Option<String>,
+    /// A Keycloak realm's signing keys: publish them so that its tokens still verify, also sign with them, or skip them
+    /// [default: publish on a provider that is keycloak_compatible, otherwise skip]
+    #[arg(long, value_name = "USE", conflicts_with = "users_only", value_parser = PossibleValuesParser::new(["publish", "sign", "skip"]).try_map(|name| name.parse::<SigningKeys>()))]
+    signing_keys: Option<SigningKeys>,
     /// The file's encoding, such as windows-1250 or shift_jis [default: UTF-8, or a guess that is reported]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     encoding: Option<&'static Encoding>,
@@ -56,9 +60,10 @@ pub(super) struct Export {
 
 impl Import {
     pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
-        let Self { file, dry_run, skip_existing, users_only, realm, encoding } = self;
+        let Self { file, dry_run, skip_existing, users_only, realm, signing_keys, encoding } = self;
         let bytes = read(&file)?;
-        let options = ImportOptions { dry_run, skip_existing, users_only, realm, encoding };
+        let options =
+            ImportOptions { dry_run, skip_existing, users_only, realm, signing_keys, encoding };
         let is_terminal = std::io::stderr().is_terminal();
         let draw = |text: &str| {
             if is_terminal {

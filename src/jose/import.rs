@@ -39,9 +39,7 @@ impl ImportedKey {
                 .collect()
         } else {
             let from_block = |block: Result<PrivateKeyDer<'_>, _>| {
-                let private =
-                    block.ok().and_then(|der| from_der(der.secret_der())).ok_or(UNUSABLE)?;
-                Ok(Self { private, kid: None, alg: None })
+                block.ok().and_then(|der| Self::from_der(der.secret_der())).ok_or(UNUSABLE)
             };
             PrivateKeyDer::pem_slice_iter(text.as_bytes()).map(from_block).collect()
         };
@@ -51,6 +49,11 @@ impl ImportedKey {
             ));
         }
         keys.into_iter().collect()
+    }
+
+    /// PKCS #8, PKCS #1 or SEC 1.
+    pub fn from_der(der: &[u8]) -> Option<Self> {
+        Some(Self { private: from_der(der)?, kid: None, alg: None })
     }
 
     /// `preferred` if the key can sign with it, or else the first algorithm that it can.

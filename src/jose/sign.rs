@@ -1,6 +1,6 @@
 //! Private keys, and signing in the compact serialisation (RFC 7515 §7.1).
 
-use aws_lc_rs::encoding::AsDer;
+use aws_lc_rs::encoding::{AsDer, PublicKeyX509Der};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{
     self, EcdsaKeyPair, EcdsaSigningAlgorithm, Ed25519KeyPair, KeyPair, RsaEncoding, RsaKeyPair,
@@ -126,6 +126,17 @@ impl Signer {
             alg: Some(self.alg.to_string()),
             ..jwk
         })
+    }
+
+    /// The SubjectPublicKeyInfo of RFC 5280 §4.1.
+    pub fn public_der(&self) -> Result<Vec<u8>, KeyError> {
+        let der: Result<PublicKeyX509Der<'_>, _> = match &self.key {
+            Key::Rsa(pair, _) => pair.public_key().as_der(),
+            Key::Ecdsa(pair) => pair.public_key().as_der(),
+            Key::Edwards(pair) => pair.public_key().as_der(),
+            Key::Hmac(_) => return Err(NOT_A_PAIR),
+        };
+        der.map(|der| der.as_ref().to_vec()).map_err(|_| FAILED)
     }
 
     /// A JWT of the media type `typ`.

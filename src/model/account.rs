@@ -19,6 +19,9 @@ pub struct AccountSettings {
     pub second_factor_groups: Vec<String>,
     /// The fewest characters of a new password.
     pub min_password_length: usize,
+    /// The domain that passkeys are for: the RP ID of Web Authentication. Unset, it is the host name of the issuer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub passkey_domain: Option<String>,
 }
 
 /// What a link lets its holder do, once.
@@ -88,6 +91,7 @@ impl Default for AccountSettings {
             require_second_factor: false,
             second_factor_groups: Vec::new(),
             min_password_length: Self::SHORTEST_PASSWORD,
+            passkey_domain: None,
         }
     }
 }

@@ -3,7 +3,8 @@
 use serde::Serialize;
 
 use super::is_plain_line;
-use crate::base::{Text, Timestamp};
+use crate::base::{Text, Timestamp, wire_names};
+use crate::oauth::Issuer;
 
 /// A person's second factors, without their secrets.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -24,6 +25,7 @@ pub struct Passkey {
     /// The host name that it works on: WebAuthn's RP ID.
     pub host: String,
     pub name: String,
+    pub kind: PasskeyKind,
     #[serde(skip)]
     pub user_handle: Vec<u8>,
     #[serde(skip)]
@@ -35,12 +37,29 @@ pub struct Passkey {
     pub used_at: Option<Timestamp>,
 }
 
+wire_names!(
+    /// One that was enrolled here always verifies its user. An imported one may be a plain security key.
+    PasskeyKind {
+        Enrolled = "enrolled",
+        Imported = "imported",
+        ImportedSecondFactor = "imported_second_factor",
+    }
+);
+
 /// That a person has yet to confirm that they saved their recovery codes.
 #[derive(Clone, Debug)]
 pub struct UnsavedCodes {
     pub salt: String,
     /// The session in which they were last shown, if they were.
     pub session_id: Option<String>,
+}
+
+/// Whether a browser lets this issuer use passkeys for `rp_id`: its host name, or a domain above that
+/// (Web Authentication §4, "RP ID"). The browser also refuses a public suffix such as `co.uk`.
+pub fn is_rp_id_for(rp_id: &str, issuer: &Issuer) -> bool {
+    let url = url::Url::parse(issuer.origin()).ok();
+    let rest = url.as_ref().and_then(|url| url.domain()?.strip_suffix(rp_id));
+    rest.is_some_and(|rest| rest.is_empty() || (rest.ends_with('.') && rp_id.contains('.')))
 }
 
 impl Passkey {

@@ -42,7 +42,7 @@ pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets, Lega
 pub use client::{Lifetimes, LongestLifetimes};
 pub use colour::Colour;
 pub use event_kind::EventKind;
-pub use factor::{Factors, Passkey, UnsavedCodes};
+pub use factor::{Factors, Passkey, PasskeyKind, UnsavedCodes, is_rp_id_for};
 pub use grant::{
     AppUse, Consent, ConsentedAccess, Grant, GrantTerms, LiveGrant, OpaqueToken, RefreshToken,
     RequestedClaims,

@@ -176,6 +176,14 @@ impl ProviderSettings {
     /// The checks that depend on where the provider answers.
     pub fn check_at(&self, issuer: &Issuer) -> Result<(), Invalid> {
         require(
+            self.accounts
+                .passkey_domain
+                .as_deref()
+                .is_none_or(|domain| super::is_rp_id_for(domain, issuer)),
+            "accounts.passkey_domain",
+            "write the issuer's host name, or a domain that it ends in, in lower case",
+        )?;
+        require(
             !self.keycloak_compatible || issuer.keycloak_realm().is_some(),
             "keycloak_compatible",
             &format!(

@@ -52,7 +52,12 @@ pub async fn check_code(
             return Ok(CodeCheck::Throttled { seconds: next_try.0.abs_diff(now.0) });
         }
     }
-    let step = tx.totp_secret(user_id).await?.and_then(|secret| Totp(secret).step_of(typed, now));
+    let apps = match tx.totp_secret(user_id).await? {
+        Some((list, true)) => Totp::decode_all(&list),
+        Some((secret, false)) => vec![Totp::usual(secret)],
+        None => Vec::new(),
+    };
+    let step = apps.iter().filter_map(|app| app.step_of(typed, now)).max();
     let outcome = match step {
         Some(step) if tx.spend_totp_step(user_id, step).await? => CodeCheck::FromApp,
         None if tx.spend_recovery_code(user_id, digest(user_id, typed)).await? => {

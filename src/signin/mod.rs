@@ -29,7 +29,9 @@ pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
 pub use new_password::{PasswordFault, hash_new_password, password_fault};
-pub use passkey::{Assertion, CEREMONY_LIFETIME, Challenge, LoginChallenges, PasskeySite};
+pub use passkey::{
+    Assertion, CEREMONY_LIFETIME, Challenge, CredentialRecord, LoginChallenges, PasskeySite,
+};
 pub use password::{LoginRefusal, PasswordLogin};
 pub use session::{Proof, SignedIn, state_cookie};
-pub use totp::Totp;
+pub use totp::{Totp, TotpHash, from_base32};

@@ -2,6 +2,7 @@
 
 use zeroize::Zeroizing;
 
+use super::columns::named;
 use super::{Db, Result, Row, Tx};
 use crate::base::{Digest, Timestamp};
 use crate::model::{Factors, Passkey, UnsavedCodes};
@@ -9,7 +10,7 @@ use crate::model::{Factors, Passkey, UnsavedCodes};
 macro_rules! select_passkeys {
     ($rest:literal) => {
         concat!(
-            "SELECT id, user_id, host, name, user_handle, public_key, state, created_at, used_at
+            "SELECT id, user_id, host, name, kind, user_handle, public_key, state, created_at, used_at
              FROM passkeys WHERE tenant_id = $1 ",
             $rest
         )
@@ -47,7 +48,7 @@ impl Db {
         query.fetch_optional(self.readers()).await?.as_ref().map(unsaved_codes).transpose()
     }
 
-    fn totp_context<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
+    pub(super) fn totp_context<'a>(&'a self, user_id: &'a str) -> [&'a str; 3] {
         [TOTP, &self.realm.tenant, user_id]
     }
 }
@@ -73,12 +74,17 @@ impl Tx {
         self.clear_code_failures(user_id).await
     }
 
-    pub async fn totp_secret(&mut self, user_id: &str) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        let sql = "SELECT sealed_secret FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
+    /// With whether it is imported, and so a list of secrets.
+    pub async fn totp_secret(
+        &mut self,
+        user_id: &str,
+    ) -> Result<Option<(Zeroizing<Vec<u8>>, bool)>> {
+        let sql = "SELECT sealed_secret, imported FROM totp_secrets WHERE tenant_id = $1 AND user_id = $2";
         let row = self.tenant_query(sql).bind(user_id).fetch_optional(&mut self.sql).await?;
         let Some(row) = row else { return Ok(None) };
         let sealed: Vec<u8> = row.get(0)?;
-        Ok(Some(self.db.store.master_key().open(&self.db.totp_context(user_id), &sealed)?))
+        let secret = self.db.store.master_key().open(&self.db.totp_context(user_id), &sealed)?;
+        Ok(Some((secret, row.get::<i64>(1)? != 0)))
     }
 
     /// Replaces an earlier one. `step` is that of the code which confirmed it.
@@ -93,7 +99,7 @@ impl Tx {
         let sql = "INSERT INTO totp_secrets (tenant_id, user_id, sealed_secret, last_step, created_at)
                    VALUES ($1, $2, $3, $4, $5)
                    ON CONFLICT (tenant_id, user_id) DO UPDATE SET sealed_secret = excluded.sealed_secret,
-                       last_step = excluded.last_step, created_at = excluded.created_at";
+                       last_step = excluded.last_step, created_at = excluded.created_at, imported = 0";
         self.run(self.tenant_query(sql).bind(user_id).bind(sealed).bind(step).bind(now))
             .await
             .map(drop)
@@ -112,8 +118,8 @@ impl Tx {
 
     /// False if anyone has registered this credential already (WebAuthn §7.1).
     pub async fn add_passkey(&mut self, passkey: &Passkey) -> Result<bool> {
-        let sql = "INSERT INTO passkeys (tenant_id, id, user_id, host, name, user_handle, public_key, state, created_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO passkeys (tenant_id, id, user_id, host, name, user_handle, public_key, state, created_at, kind)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT DO NOTHING";
         let query = self
             .tenant_query(sql)
             .bind(&passkey.id)
@@ -123,7 +129,8 @@ impl Tx {
             .bind(passkey.user_handle.clone())
             .bind(passkey.public_key.clone())
             .bind(passkey.state.clone())
-            .bind(passkey.created_at);
+            .bind(passkey.created_at)
+            .bind(passkey.kind.as_str());
         self.changes_any(query).await
     }
 
@@ -226,6 +233,7 @@ fn passkey(row: &Row) -> Result<Passkey> {
         user_id: row.get("user_id")?,
         host: row.get("host")?,
         name: row.get("name")?,
+        kind: named(row, "kind")?,
         user_handle: row.get("user_handle")?,
         public_key: row.get("public_key")?,
         state: row.get("state")?,

@@ -119,6 +119,13 @@ impl Tx {
         self.run(self.query(sql).bind(kid).bind(last_use)).await.map(drop)
     }
 
+    /// Takes a key that has signed nothing here out of the JWK set.
+    pub async fn expire_key(&mut self, kid: &str, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE provider_keys SET sealed_private = NULL, expires_at = $4
+                   WHERE tenant_id = $1 AND provider_id = $2 AND kid = $3";
+        self.run(self.query(sql).bind(kid).bind(now)).await.map(drop)
+    }
+
     /// False if there is no such key. Its row stays for good, so that the key cannot be supplied again.
     pub async fn revoke_key(&mut self, kid: &str, now: Timestamp) -> Result<bool> {
         self.publish(Revoked::Key, kid, now);

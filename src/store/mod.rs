@@ -22,6 +22,7 @@ mod grants;
 mod health;
 mod hierarchy;
 mod identifiers;
+mod imported_factors;
 mod imports;
 mod invitations;
 mod keys;

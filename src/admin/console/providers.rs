@@ -179,6 +179,11 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 "From 8 to 64 characters.",
             )
             .or(accounts.min_password_length),
+            Field::text(
+                "accounts.passkey_domain",
+                "Domain of passkeys",
+                "Empty is this provider's host name. Passkeys for another domain stop working here.",
+            ),
             Field::new(
                 Kind::One(options("", RegistrationMode::ALL)),
                 "registration.mode",

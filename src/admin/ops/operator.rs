@@ -146,6 +146,11 @@ impl Operator {
 }
 
 impl Permit<'_> {
+    /// For the part of an operation that takes a further permission.
+    pub fn require(&self, permission: Permission) -> Result<()> {
+        self.operator.require(permission).map(drop)
+    }
+
     /// Keeps administrators from locking themselves out, which also means that the last one cannot go.
     pub fn refuse_own_account(&self, user: &User) -> Result<()> {
         if self.operator.is_actor(&self.provider.realm.tenant, &user.id) {

@@ -116,7 +116,7 @@ async fn ask_again(account: &AccountContext, id: &str) -> Result<Response, OAuth
 /// Unset if the person has no such factor.
 fn left_without(account: &AccountContext, factors: &Factors, id: &str) -> Option<Left> {
     let has_it = if id == APP { factors.has_app() } else { factors.passkey(id).is_some() };
-    let host = PasskeySite::of(account.cx.issuer()).map(|site| site.host);
+    let host = PasskeySite::of(&account.cx.provider).map(|site| site.host);
     let others: Vec<_> = factors.passkeys.iter().filter(|passkey| passkey.id != id).collect();
     let has_one_here = (factors.has_app() && id != APP)
         || others.iter().any(|passkey| Some(&passkey.host) == host.as_ref());

@@ -125,7 +125,7 @@ pub(super) async fn page(
         offers_sign_out: account.flash().is_some_and(account_change::changes_a_way_in)
             && !Elsewhere::of(cx, account.session()).await?.is_empty(),
         devices_path: DEVICES_PATH,
-        passkey_host: PasskeySite::of(cx.issuer()).map(|site| site.host),
+        passkey_host: PasskeySite::of(&cx.provider).map(|site| site.host),
         is_federated: user.origin == Origin::Federated,
         links: links.into_iter().map(shown).collect(),
         linkable,

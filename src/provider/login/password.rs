@@ -115,7 +115,7 @@ fn render(
         username,
         problem: failed.map(|failed| failed.problem.as_str()),
         takes_passwords: cx.settings().passwords,
-        passkey_form: PasskeySite::of(cx.issuer()).map(|_| interaction.form(cx, PASSKEY_PATH, "")),
+        passkey_form: PasskeySite::of(&cx.provider).map(|_| interaction.form(cx, PASSKEY_PATH, "")),
         forgot_link: cx.offers_reset().then(|| link_to(FORGOT_PATH)),
         sign_up_link: cx.offers_sign_up().then(|| link_to(SIGN_UP_PATH)),
         upstreams: upstream_buttons(cx, interaction),

@@ -76,8 +76,7 @@ async fn withheld(cx: &Cx, client: &Client, user_id: &str) -> Result<Scope, OAut
 }
 
 fn terms(cx: &Cx, client: &Client, session: &Session, scope: &Scope) -> GrantTerms {
-    let lifetime = client.metadata.refresh_token_lifetime;
-    let longest = cx.now() + lifetime.unwrap_or(cx.settings().tokens.refresh_token_lifetime);
+    let longest = cx.now() + client.metadata.lifetimes(cx.settings()).refresh_token;
     let is_offline = scope.contains(Scope::OFFLINE_ACCESS);
     GrantTerms {
         auth_time: session.authenticated_at,

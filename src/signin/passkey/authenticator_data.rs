@@ -14,7 +14,7 @@ const HAS_EXTENSIONS: u8 = 1 << 7;
 
 const AAGUID_BYTES: usize = 16;
 /// §4, "Credential ID".
-const ID_BYTES: std::ops::RangeInclusive<usize> = 16..=1023;
+pub(super) const ID_BYTES: std::ops::RangeInclusive<usize> = 16..=1023;
 /// Twice the largest key that is accepted.
 const MAX_KEY_BYTES: usize = 2048;
 
@@ -46,10 +46,10 @@ impl AuthenticatorData {
     }
 
     /// The steps that §7.1 and §7.2 share.
-    pub fn check(&self, host: &str) -> Result<()> {
+    pub fn check(&self, host: &str, must_verify_user: bool) -> Result<()> {
         require(self.rp_id_hash == *Digest::of(host).as_bytes(), "it is for another host")?;
         require(self.has(USER_PRESENT), "nobody was present")?;
-        require(self.has(USER_VERIFIED), "no PIN or biometric was asked for")?;
+        require(self.has(USER_VERIFIED) || !must_verify_user, "no PIN or biometric was asked for")?;
         require(self.can_be_synced() || !self.has(BACKED_UP), "its backup flags contradict")
     }
 

@@ -89,6 +89,17 @@ impl PublicKey {
     }
 }
 
+/// Encodes a key afresh. Some encoders write its labels as text, such as "-1".
+pub(super) fn with_numeric_labels(mut key: &[u8]) -> Option<Vec<u8>> {
+    let numeric = |(label, value): (Value, Value)| {
+        let number = label.as_text().and_then(|text| text.parse::<i64>().ok());
+        (number.map_or(label, Value::from), value)
+    };
+    let members = Value::Map(read_map(&mut key)?.into_iter().map(numeric).collect());
+    let mut encoded = Vec::new();
+    ciborium::into_writer(&members, &mut encoded).ok().map(|()| encoded)
+}
+
 /// Reads one CBOR map, and leaves `bytes` at what follows it.
 pub(super) fn read_map(bytes: &mut &[u8]) -> Option<Vec<(Value, Value)>> {
     let value: Value =

@@ -1,11 +1,13 @@
 //! The two ceremonies of Web Authentication, whose sections the comments cite.
 //!
-//! Every passkey is discoverable and verifies its user, so each can sign someone in by itself.
+//! Every passkey that is made here is discoverable and verifies its user, so it can sign someone in by itself.
+//! An imported one may do neither, and then serves only as a second factor.
 //! No attestation is asked for, so none is judged, and extensions that nobody asked for are ignored.
 
 mod authenticator_data;
 mod challenge;
 mod cose;
+mod import;
 mod state;
 
 use std::fmt::Display;
@@ -16,10 +18,12 @@ use serde_json::{Value, json};
 use self::authenticator_data::AuthenticatorData;
 pub use self::challenge::LoginChallenges;
 use self::cose::PublicKey;
+pub use self::import::CredentialRecord;
 use self::state::State;
 use crate::base::{Digest, Seconds, Timestamp, base64url, random};
-use crate::model::{Passkey, User};
+use crate::model::{Passkey, PasskeyKind, ProviderSettings, User};
 use crate::oauth::Issuer;
+use crate::tenant::Provider;
 
 /// How long the browser waits for the person.
 pub const CEREMONY_LIFETIME: Seconds = Seconds::from_minutes(5);
@@ -27,6 +31,7 @@ const HANDLE_BYTES: usize = 16;
 
 /// One provider, as authenticators know it.
 pub struct PasskeySite<'a> {
+    /// The RP ID.
     pub host: String,
     origin: &'a str,
 }
@@ -84,9 +89,14 @@ pub struct PasskeyError(pub String);
 type Result<T> = std::result::Result<T, PasskeyError>;
 
 impl<'a> PasskeySite<'a> {
+    pub fn of(provider: &'a Provider) -> Option<Self> {
+        Self::at(&provider.issuer, &provider.settings)
+    }
+
     /// Browsers offer no passkeys to a site that is known only by its address.
-    pub fn of(issuer: &'a Issuer) -> Option<Self> {
-        let host = url::Url::parse(issuer.origin()).ok()?.domain()?.to_owned();
+    pub fn at(issuer: &'a Issuer, settings: &ProviderSettings) -> Option<Self> {
+        let own = url::Url::parse(issuer.origin()).ok()?.domain()?.to_owned();
+        let host = settings.accounts.passkey_domain.clone().unwrap_or(own);
         Some(Self { host, origin: issuer.origin() })
     }
 
@@ -125,7 +135,7 @@ impl<'a> PasskeySite<'a> {
         let answer: Registration = read_json(answer.as_bytes())?;
         self.check_client_data(&answer.client_data.0, "webauthn.create", challenge)?;
         let data = AuthenticatorData::in_attestation(&answer.attestation_object.0)?;
-        data.check(&self.host)?;
+        data.check(&self.host, true)?;
         let state = State { counter: data.counter, can_be_synced: data.can_be_synced() };
         let credential = data.credential.ok_or_else(|| invalid("the answer holds no key"))?;
         PublicKey::from_cose(&credential.public_key)?;
@@ -134,6 +144,7 @@ impl<'a> PasskeySite<'a> {
             user_id: user.id.clone(),
             host: self.host.clone(),
             name,
+            kind: PasskeyKind::Enrolled,
             user_handle: base64url::decode(handle).ok_or_else(no_registration)?,
             public_key: credential.public_key,
             state: state.encode(),
@@ -144,12 +155,13 @@ impl<'a> PasskeySite<'a> {
 
     /// The options for `navigator.credentials`. `known` are the person's passkeys, once we know who that is.
     pub fn login_options(&self, challenge: &str, known: &[Passkey]) -> Value {
+        let all_verify = known.iter().all(|passkey| passkey.kind == PasskeyKind::Enrolled);
         json!({
             "rpId": self.host,
             "challenge": challenge,
             "timeout": CEREMONY_LIFETIME.seconds() * 1000,
             "allowCredentials": self.descriptors(known),
-            "userVerification": "required",
+            "userVerification": if all_verify { "required" } else { "preferred" },
         })
     }
 
@@ -162,6 +174,11 @@ impl<'a> PasskeySite<'a> {
         user_id: Option<&str>,
     ) -> Result<Vec<u8>> {
         require(user_id.is_none_or(|id| id == passkey.user_id), "it is another person's")?;
+        let is_alone = user_id.is_none();
+        require(
+            !is_alone || passkey.kind != PasskeyKind::ImportedSecondFactor,
+            "it is only a second factor",
+        )?;
         // An authenticator that was given a list of passkeys may leave the handle out. Some browsers then send an empty one.
         match answer.user_handle.as_ref().filter(|handle| !handle.0.is_empty()) {
             Some(handle) => require(handle.0 == passkey.user_handle, "it names another user")?,
@@ -173,7 +190,7 @@ impl<'a> PasskeySite<'a> {
         let signed = [signed_data.as_slice(), Digest::of(client_data).as_bytes()].concat();
         PublicKey::from_cose(&passkey.public_key)?.verify(&signed, &answer.signature.0)?;
         let data = AuthenticatorData::parse(signed_data)?;
-        data.check(&self.host)?;
+        data.check(&self.host, is_alone || passkey.kind == PasskeyKind::Enrolled)?;
         // §6.1.1: a counter that has not risen betrays a copy. A synced passkey is meant to be copied,
         // and each of its devices counts by itself or not at all. A copy's own word for that is not enough.
         let last = State::decode(&passkey.state)?;

@@ -22,6 +22,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("app sessions by client", include_str!("../../../migrations/0009_app_sessions_by_client.sql")),
     ("sign-ups", include_str!("../../../migrations/0010_sign_ups.sql")),
     ("groups and roles", include_str!("../../../migrations/0011_groups_and_roles.sql")),
+    ("imported factors", include_str!("../../../migrations/0012_imported_factors.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

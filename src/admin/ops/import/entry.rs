@@ -1,5 +1,6 @@
 //! A user or a client as a file describes it, whatever the format.
 
+use super::factors::ImportedFactors;
 use super::report::Location;
 use crate::base::{Secret, Timestamp, random};
 use crate::jose::Claims;
@@ -11,6 +12,7 @@ pub(super) struct UserEntry {
     pub id: Option<String>,
     pub username: String,
     pub password: Password,
+    pub factors: ImportedFactors,
     pub claims: Claims,
     pub is_disabled: bool,
     /// An upstream keeps the claims up to date.
@@ -39,6 +41,7 @@ impl UserEntry {
             id: None,
             username: String::new(),
             password: Password::None,
+            factors: ImportedFactors::default(),
             claims: Claims::new(),
             is_disabled: false,
             is_federated: false,

@@ -15,6 +15,7 @@ use crate::signin::check_password_hash;
 
 static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context {
     options: ImportOptions::default(),
+    issuer: "https://login.example".parse().unwrap(),
     settings: ProviderSettings::default(),
     limits: Limits::default(),
     upstreams: Vec::new(),

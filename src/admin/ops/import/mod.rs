@@ -5,6 +5,7 @@ mod api_keys;
 mod check;
 mod decode;
 mod entry;
+mod factors;
 mod fields;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
@@ -18,6 +19,7 @@ use encoding_rs::Encoding;
 
 pub use api_keys::{KeyImportOptions, KeyImportReport};
 pub(super) use fields::reads_back;
+pub use keycloak::SigningKeys;
 pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, Progress, Stage};
 
 use self::entry::{ClientEntry, Password, UserEntry};
@@ -25,6 +27,7 @@ use self::report::Diagnostics;
 use super::{OpError, Operator, Permission};
 use crate::base::{Limits, Timestamp};
 use crate::model::{ProviderSettings, Upstream};
+use crate::oauth::Issuer;
 
 #[derive(Clone, Debug, Default)]
 pub struct ImportOptions {
@@ -36,6 +39,8 @@ pub struct ImportOptions {
     pub users_only: bool,
     /// Chooses among the realms of a Keycloak export.
     pub realm: Option<String>,
+    /// Unset, a compatible provider publishes a realm's keys, and another leaves them out.
+    pub signing_keys: Option<SigningKeys>,
     /// Of a file without a byte-order mark, in location of a guess.
     pub encoding: Option<&'static Encoding>,
 }
@@ -43,6 +48,7 @@ pub struct ImportOptions {
 /// What reading a file depends on.
 struct Context {
     options: ImportOptions,
+    issuer: Issuer,
     settings: ProviderSettings,
     limits: Limits,
     upstreams: Vec<Upstream>,
@@ -70,6 +76,7 @@ impl Operator {
         progress(Progress { stage: Stage::Reading, done: 0, total: 0 });
         let context = Context {
             options: options.clone(),
+            issuer: self.provider.issuer.clone(),
             settings: self.provider.settings.clone(),
             limits: self.limits.clone(),
             upstreams: permit.db.upstreams().await?,

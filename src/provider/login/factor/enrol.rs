@@ -139,7 +139,7 @@ pub async fn page(
     let offers_passkey = may_add_passkey
         && !replaces_app
         && action != Some(AccountAction::AddApp)
-        && PasskeySite::of(cx.issuer()).is_some();
+        && PasskeySite::of(&cx.provider).is_some();
     let page = EnrolPage {
         frame: cx.frame(),
         demand: Demand::of(cx, interaction),
@@ -191,10 +191,10 @@ async fn offered_totp(
     let context = ["totp enrolment", &interaction.id, &user.id];
     let sealed = interaction.state.factors.sealed_totp.as_ref().and_then(base64url::decode);
     if let Some(secret) = sealed.and_then(|sealed| key.open(&context, &sealed).ok()) {
-        return Ok(Totp(secret));
+        return Ok(Totp::usual(secret));
     }
     let totp = Totp::generate();
-    let sealed = key.seal(&context, &totp.0).map_err(OAuthError::internal)?;
+    let sealed = key.seal(&context, totp.secret()).map_err(OAuthError::internal)?;
     interaction.state.factors.sealed_totp = Some(base64url::encode(sealed));
     interaction.bind_to_browser();
     interaction.save(cx, req).await?;
@@ -219,7 +219,7 @@ async fn enrol_app(
     let user = &person.user;
     let had_one = enrolment.tx.delete_totp(&user.id).await?;
     let change = if had_one { Change::AppReplaced } else { Change::AppAdded };
-    enrolment.tx.save_totp(&user.id, &totp.0, step, cx.now()).await?;
+    enrolment.tx.save_totp(&user.id, totp.secret(), step, cx.now()).await?;
     account_change::record(cx, req, &mut enrolment.tx, user, change).await?;
     finish(cx, req, interaction, enrolment, person, CODE_METHODS, change).await
 }

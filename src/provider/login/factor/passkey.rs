@@ -131,7 +131,7 @@ pub(super) fn open_ceremony<'a>(
 }
 
 pub(super) fn site(cx: &Cx) -> Result<PasskeySite<'_>, OAuthError> {
-    PasskeySite::of(cx.issuer()).ok_or_else(|| {
+    PasskeySite::of(&cx.provider).ok_or_else(|| {
         ErrorCode::AccessDenied
             .with("Passkeys need a site with a host name, not an address.")
             .shown_as("factors-passkeys-need-host")

@@ -72,7 +72,7 @@ pub fn page(
     problem: Option<Text>,
 ) -> Response {
     let has_app = factors.has_app();
-    let has_passkey = PasskeySite::of(cx.issuer())
+    let has_passkey = PasskeySite::of(&cx.provider)
         .is_some_and(|site| factors.passkeys.iter().any(|passkey| passkey.host == site.host));
     let has_factor_here = has_app || has_passkey;
     let is_recovering = is_recovering || !has_factor_here;

@@ -15,6 +15,7 @@ mod users;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+pub use self::keys::SigningKeys;
 pub(super) use self::plan::RealmPlan;
 use self::reader::Reader;
 use self::realm::Realm;

@@ -1,0 +1,124 @@
+//! What a realm's users sign in with.
+
+mod otp;
+mod password;
+mod webauthn;
+
+use serde_json::Value;
+
+use super::reader::Field;
+use super::realm::Realm;
+use crate::admin::ops::import::entry::{Password, UserEntry};
+use crate::admin::ops::import::report::Diagnostics;
+use crate::model::PasskeyKind;
+
+const RECOVERY_CODES: &str = "recovery-authn-codes";
+
+/// Fills in the user's password and second factors.
+pub(super) fn read(
+    user: Field<'_>,
+    entry: &mut UserEntry,
+    realm: &Realm<'_>,
+    diagnostics: &mut Diagnostics,
+) -> Result<(), String> {
+    let name = &entry.username;
+    let factors = &mut entry.factors;
+    // An export from the admin API has this flag, and no secrets.
+    let mut had_second_factor = user.get("totp").is_on();
+    for credential in user.get("credentials").items() {
+        // Whatever is not carried over gets a note here.
+        credential.ignore();
+        let kind = credential.get("type").text().map(|kind| kind.trim().to_lowercase());
+        let kind = kind.as_deref().unwrap_or("password");
+        let outcome = match kind {
+            "password" => {
+                if credential.get("temporary").is_on() {
+                    diagnostics.warn("The required action \"UPDATE_PASSWORD\" was left out", name);
+                }
+                entry.password =
+                    password::read(credential).map_err(|problem| format!("{name:?}: {problem}"))?;
+                continue;
+            }
+            "password-history" | "kerberos" => {
+                diagnostics.note(&format!("Credentials of the type {kind:?} were left out"), name);
+                continue;
+            }
+            RECOVERY_CODES => {
+                factors.had_recovery_codes = true;
+                Ok(())
+            }
+            "otp" | "totp" | "hotp" => {
+                otp::read(credential, kind).map(|app| factors.apps.push(app))
+            }
+            "webauthn" | "webauthn-passwordless" => {
+                let kind = if kind == "webauthn" {
+                    PasskeyKind::ImportedSecondFactor
+                } else {
+                    PasskeyKind::Imported
+                };
+                webauthn::read(credential, kind, entry.id.as_deref(), realm).map(|passkey| {
+                    if factors.passkeys.iter().all(|known| known.id != passkey.id) {
+                        factors.passkeys.push(passkey);
+                    }
+                })
+            }
+            _ => Err("Postern has no such credential".to_owned()),
+        };
+        had_second_factor = true;
+        if let Err(cause) = outcome {
+            diagnostics
+                .warn(&format!("A credential of the type {kind:?} was left out: {cause}"), name);
+        }
+    }
+    note_consequences(entry, had_second_factor, realm, diagnostics);
+    Ok(())
+}
+
+fn note_consequences(
+    entry: &UserEntry,
+    had_second_factor: bool,
+    realm: &Realm<'_>,
+    diagnostics: &mut Diagnostics,
+) {
+    let UserEntry { username: name, factors, .. } = entry;
+    if factors.is_empty() && had_second_factor {
+        let note = if realm.context.settings.accounts.require_second_factor {
+            "These users had a second factor, and have none here. Whoever first signs in with the password sets up a new one"
+        } else {
+            "These users had a second factor, and have none here, so a password alone signs them in. \
+             To have them set up a new one, put them into one of accounts.second_factor_groups"
+        };
+        diagnostics.warn(note, name);
+    } else if factors.had_recovery_codes {
+        let note = "Keycloak's recovery codes no longer work. These users are shown new ones at their next sign-in";
+        diagnostics.note(note, name);
+    }
+    for passkey in &factors.passkeys {
+        if let Some(remedy) = webauthn::why_unusable(passkey, realm) {
+            let note = format!(
+                "These users' passkeys are for {}, and do not work here yet, so those with no other second factor cannot sign in; {remedy}",
+                passkey.host
+            );
+            diagnostics.warn(&note, name);
+        }
+    }
+    if matches!(entry.password, Password::None) && !factors.passkeys.is_empty() {
+        let note = "These users have passkeys and no password. A passkey signs in by itself only if it was passwordless, \
+                    is discoverable and asks for a PIN or biometric; otherwise they need a new password";
+        diagnostics.note(note, name);
+    }
+}
+
+/// `secretData` or `credentialData`, which are JSON inside text. Null if it is absent or damaged.
+fn inner(credential: Field<'_>, name: &str) -> Value {
+    match credential.get(name).peek() {
+        Value::String(text) => serde_json::from_str(text).unwrap_or_default(),
+        value => value.clone(),
+    }
+}
+
+/// The admin console masks secrets, and realm files name environment variables.
+pub(super) fn is_placeholder(secret: &crate::base::Secret) -> bool {
+    let text = secret.expose();
+    text.bytes().all(|byte| byte == b'*') || (text.starts_with("${") && text.ends_with('}'))
+}
