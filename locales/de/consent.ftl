@@ -45,5 +45,6 @@ scope-email = Ihre E-Mail-Adresse sehen
 scope-address = Ihre Postanschrift sehen
 scope-phone = Ihre Telefonnummer sehen
 scope-groups = Sehen, welchen Gruppen Sie angehören
+scope-roles = Sehen, welche Rollen Sie haben
 scope-offline_access = Diesen Zugriff in Ihrer Abwesenheit behalten
 consent-other-scope = Mit der Berechtigung { $scope } für Sie handeln

@@ -47,6 +47,7 @@ scope-email = See your email address
 scope-address = See your postal address
 scope-phone = See your phone number
 scope-groups = See which groups you belong to
+scope-roles = See which roles you have
 scope-offline_access = Keep this access while you are away
 # For a scope that has no description.
 consent-other-scope = Act for you with the permission { $scope }

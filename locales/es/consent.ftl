@@ -45,5 +45,6 @@ scope-email = Ver tu dirección de correo
 scope-address = Ver tu dirección postal
 scope-phone = Ver tu número de teléfono
 scope-groups = Ver a qué grupos perteneces
+scope-roles = Ver qué roles tienes
 scope-offline_access = Mantener este acceso cuando no estés
 consent-other-scope = Actuar en tu nombre con el permiso { $scope }

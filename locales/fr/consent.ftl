@@ -45,5 +45,6 @@ scope-email = Voir votre adresse e-mail
 scope-address = Voir votre adresse postale
 scope-phone = Voir votre numéro de téléphone
 scope-groups = Voir les groupes dont vous faites partie
+scope-roles = Voir les rôles qui vous sont attribués
 scope-offline_access = Conserver cet accès en votre absence
 consent-other-scope = Agir en votre nom avec l’autorisation { $scope }

@@ -45,5 +45,6 @@ scope-email = メールアドレスを見る
 scope-address = 住所を見る
 scope-phone = 電話番号を見る
 scope-groups = 所属しているグループを見る
+scope-roles = 割り当てられているロールを見る
 scope-offline_access = 利用していない間もアクセス権を保持する
 consent-other-scope = 権限 { $scope } であなたに代わって操作する

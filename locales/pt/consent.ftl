@@ -45,5 +45,6 @@ scope-email = Ver seu endereço de e-mail
 scope-address = Ver seu endereço postal
 scope-phone = Ver seu número de telefone
 scope-groups = Ver a quais grupos você pertence
+scope-roles = Ver quais funções você tem
 scope-offline_access = Manter este acesso na sua ausência
 consent-other-scope = Agir em seu nome com a permissão { $scope }

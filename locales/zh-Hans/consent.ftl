@@ -45,5 +45,6 @@ scope-email = 查看你的邮箱地址
 scope-address = 查看你的通讯地址
 scope-phone = 查看你的电话号码
 scope-groups = 查看你所属的群组
+scope-roles = 查看你拥有的角色
 scope-offline_access = 在你离开时保留此访问权限
 consent-other-scope = 以 { $scope } 权限代表你进行操作

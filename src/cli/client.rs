@@ -4,6 +4,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use super::preview::Preview;
 use super::{Common, with_assignments};
 use crate::admin::ops::{ClientPreset, ClientView, Operator};
 use crate::app::Failure;
@@ -17,6 +18,8 @@ pub(super) enum Command {
     Add(Add),
     /// List the clients
     List,
+    /// Show the claims that a client would get for a user, or for itself
+    Preview(Preview),
     /// Refuse a client and its tokens until it is enabled again
     Disable { id: String },
     /// Accept a disabled client again
@@ -88,6 +91,7 @@ impl Command {
                 client.metadata.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
                 return show_credentials(common, &operator, &client, "Added the client.", preset);
             }
+            Self::Preview(preview) => return preview.run(common, &operator).await,
             Self::RotateSecret { id, overlap } => {
                 let client = operator.rotate_client_secret(&id, overlap).await?;
                 let headline = format!("The old secret counts for {overlap} longer.");

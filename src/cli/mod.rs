@@ -16,6 +16,7 @@ mod init;
 mod key;
 mod master_key;
 mod output;
+mod preview;
 mod provider;
 mod recovery;
 mod serve;

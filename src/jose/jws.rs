@@ -121,6 +121,11 @@ pub fn bounded_object(json: &[u8], limits: &Limits) -> Option<Claims> {
     Bounds::of(limits).object(json).ok()
 }
 
+/// Whether [`bounded_object`] would read `claims` back.
+pub fn is_within_bounds(claims: &Claims, limits: &Limits) -> bool {
+    Bounds::of(limits).check_level(claims.values()).is_ok()
+}
+
 impl Bounds {
     fn of(limits: &Limits) -> Self {
         Self { depth: limits.json_depth, items: limits.json_items }

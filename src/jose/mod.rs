@@ -15,7 +15,7 @@ mod verify;
 pub use alg::{Alg, Family};
 pub use import::ImportedKey;
 pub use jwk::{Jwk, KeySet};
-pub use jws::{Claims, JwsError, UnverifiedJws, bounded_object, has_type};
+pub use jws::{Claims, JwsError, UnverifiedJws, bounded_object, has_type, is_within_bounds};
 pub use seal::MasterKey;
 pub use sign::{PrivateKey, Signer};
 pub use verify::VerifyingKey;

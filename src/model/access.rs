@@ -1,6 +1,8 @@
 //! Who may use an app, and with which scopes.
 
-use super::{Client, Hierarchy, ProviderSettings, Session, User};
+use std::cell::LazyCell;
+
+use super::{Client, Hierarchy, Memberships, ProviderSettings, RoleId, Session, User};
 use crate::oauth::Scope;
 
 /// One client's rules at one provider. Whatever gives or honours a person's token asks here.
@@ -44,7 +46,8 @@ impl<'a> AccessPolicy<'a> {
         if metadata.groups.as_deref().is_some_and(|groups| !hierarchy.is_in_any(user, groups)) {
             return Err(AccessDenial::NotInGroups);
         }
-        if metadata.roles.as_deref().is_some_and(|roles| !hierarchy.has_any_role(user, roles)) {
+        let memberships = LazyCell::new(|| hierarchy.memberships(user));
+        if !has_any(metadata.roles.as_deref(), &memberships) {
             return Err(AccessDenial::LacksRole);
         }
         let needs_two_factors = metadata.require_second_factor
@@ -52,14 +55,42 @@ impl<'a> AccessPolicy<'a> {
         if needs_two_factors && !Session::are_two_factors(methods) {
             return Err(AccessDenial::NeedsSecondFactor);
         }
-        Ok(scope.filtered(|name| self.allows_scope(user, name)))
+        Ok(scope.filtered(|name| self.allows(user, &memberships, name)))
     }
 
     /// The rule by which [`Self::evaluate`] keeps a scope. It does not say that `user` may use the client.
     pub fn allows_scope(self, user: &User, name: &str) -> bool {
-        self.client.metadata.scope.contains(name)
-            && self.settings.scopes().is_open_to(name, self.hierarchy, user)
+        self.allows(user, &LazyCell::new(|| self.hierarchy.memberships(user)), name)
     }
+
+    /// The part of `scope` that the client may have for itself. A scope's `roles` bind it, and its `groups` do not.
+    pub fn service_scope(self, scope: &Scope) -> Scope {
+        let account = self.client.metadata.service_account.as_ref();
+        let memberships = LazyCell::new(|| {
+            account.map(|account| self.hierarchy.memberships(account)).unwrap_or_default()
+        });
+        scope.filtered(|name| has_any(self.settings.scopes().roles(name), &memberships))
+    }
+
+    fn allows<'m>(
+        self,
+        user: &User,
+        memberships: &LazyCell<Memberships<'m>, impl FnOnce() -> Memberships<'m>>,
+        name: &str,
+    ) -> bool {
+        let scopes = self.settings.scopes();
+        self.client.metadata.scope.contains(name)
+            && scopes.groups(name).is_none_or(|groups| self.hierarchy.is_in_any(user, groups))
+            && has_any(scopes.roles(name), memberships)
+    }
+}
+
+/// Memberships are worked out only if some role is asked for.
+fn has_any<'m>(
+    wanted: Option<&[RoleId]>,
+    memberships: &LazyCell<Memberships<'m>, impl FnOnce() -> Memberships<'m>>,
+) -> bool {
+    wanted.is_none_or(|roles| roles.iter().any(|id| memberships.has_role(id)))
 }
 
 impl AccessDenial {

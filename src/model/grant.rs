@@ -81,6 +81,9 @@ pub struct ConsentedAccess {
 pub struct RequestedClaims {
     pub id_token: Vec<String>,
     pub userinfo: Vec<String>,
+    /// The scopes whose mappings were allowed for their sake. Two scopes can map different things to one name.
+    #[serde(skip_serializing_if = "Scope::is_empty")]
+    pub scopes: Scope,
 }
 
 /// What a person has allowed a client, remembered until they withdraw it.
@@ -126,8 +129,9 @@ impl Grant {
 
     /// The grant less the scope `name` and the claims that are lost with it, or `None` if it has neither.
     pub fn without(&self, name: &str, is_lost: impl Fn(&str) -> bool) -> Option<Self> {
-        let RequestedClaims { id_token, userinfo } = &self.terms.claims;
-        if !self.scope.contains(name) && !id_token.iter().chain(userinfo).any(|it| is_lost(it)) {
+        let RequestedClaims { id_token, userinfo, scopes } = &self.terms.claims;
+        let has_scope = self.scope.contains(name) || scopes.contains(name);
+        if !has_scope && !id_token.iter().chain(userinfo).any(|it| is_lost(it)) {
             return None;
         }
         let mut narrower = self.clone();
@@ -135,6 +139,7 @@ impl Grant {
         narrower.terms.withheld = self.terms.withheld.union(&name.into());
         narrower.terms.claims.id_token.retain(|claim| !is_lost(claim));
         narrower.terms.claims.userinfo.retain(|claim| !is_lost(claim));
+        narrower.terms.claims.scopes = scopes.filtered(|other| other != name);
         Some(narrower)
     }
 }

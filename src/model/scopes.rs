@@ -1,10 +1,12 @@
 //! What each scope means: its consent wording, its claims, and who may have it.
 
+use std::sync::LazyLock;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::user::RESERVED_CLAIMS;
-use super::{Hierarchy, Invalid, Mapping, Member, RoleId, User, is_plain_line, require};
+use super::{ClaimSource, Invalid, Mapping, Place, RoleId, is_plain_line, require};
 use crate::oauth::Scope;
 
 /// OpenID Connect Core §5.4 and §11, and `groups`: name, wording, claims.
@@ -17,6 +19,11 @@ const STANDARD: [(&str, &str, &[&str]); 7] = [
     ("groups", "See which groups you belong to", &["groups"]),
     (Scope::OFFLINE_ACCESS, "Keep this access while you are away", &[]),
 ];
+
+/// Of the scope `roles`, where the provider does not define it.
+const ROLES_WORDING: &str = "See which roles you have";
+static ROLES_MAPPINGS: LazyLock<[Mapping; 1]> =
+    LazyLock::new(|| [Mapping::new("roles", ClaimSource::Roles)]);
 
 const PROFILE_CLAIMS: &[&str] = &[
     "name",
@@ -98,14 +105,31 @@ impl ScopeDefinition {
             let problem = format!("to limit who may sign in, set {field} on the client instead");
             require(self.name != Scope::OPENID || !is_set, field, &problem)?;
         }
+        require(
+            self.name != Scope::OPENID || !self.hidden,
+            "hidden",
+            "apps look for openid in a token's scope; remove it",
+        )?;
+        require(
+            self.standard_claims.is_none() || Scopes::is_standard(&self.name),
+            "standard_claims",
+            "only a standard scope, such as profile, has any; remove it",
+        )?;
         Mapping::check_all(&self.mappings)
     }
 }
 
 impl<'a> Scopes<'a> {
+    pub const ROLES: &'static str = "roles";
+
     /// Whether a scope means nothing without a person, and so is no use to `client_credentials`.
     pub fn is_about_a_person(self, name: &str) -> bool {
         standard(name).is_some() || self.defined(name).is_some_and(|scope| !scope.claims.is_empty())
+    }
+
+    /// Whether a client with a service account is granted it even though it is about a person.
+    pub fn describes_service_accounts(self, name: &str) -> bool {
+        !matches!(name, Scope::OPENID | Scope::OFFLINE_ACCESS) && !self.mappings(name).is_empty()
     }
 
     pub fn is_standard(name: &str) -> bool {
@@ -116,12 +140,14 @@ impl<'a> Scopes<'a> {
         STANDARD
             .iter()
             .map(|(name, ..)| *name)
+            .chain([Self::ROLES])
             .chain(self.0.iter().map(|scope| scope.name.as_str()))
             .collect()
     }
 
     pub fn description(self, name: &str) -> Option<&'a str> {
-        self.own_description(name).or(standard(name).map(|(wording, _)| wording))
+        let built_in = standard(name).map(|(wording, _)| wording);
+        self.own_description(name).or(built_in).or((name == Self::ROLES).then_some(ROLES_WORDING))
     }
 
     /// The operator's wording, if they gave one.
@@ -134,28 +160,64 @@ impl<'a> Scopes<'a> {
         name != Scope::OPENID && self.defined(name).is_none_or(|scope| !scope.required)
     }
 
+    /// Those that it releases under the names that they are stored by.
     pub fn claims(self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-        let own = self
-            .defined(name)
-            .into_iter()
-            .flat_map(|scope| scope.claims.iter().map(String::as_str));
-        standard(name).into_iter().flat_map(|(_, claims)| claims.iter().copied()).chain(own)
+        let defined = self.defined(name);
+        let own = defined.into_iter().flat_map(|scope| scope.claims.iter().map(String::as_str));
+        let is_kept = defined.is_none_or(|scope| scope.standard_claims != Some(false));
+        let built_in = standard(name).filter(|_| is_kept);
+        built_in.into_iter().flat_map(|(_, claims)| claims.iter().copied()).chain(own)
+    }
+
+    pub fn mappings(self, name: &str) -> &'a [Mapping] {
+        match self.defined(name) {
+            Some(scope) => &scope.mappings,
+            None if name == Self::ROLES => &*ROLES_MAPPINGS,
+            None => &[],
+        }
+    }
+
+    /// What its mappings write that a client can ask for by name.
+    pub fn mapped_claims(self, name: &str) -> impl Iterator<Item = String> + use<'a> {
+        let is_for_apps = |it: &&Mapping| it.goes_to(Place::IdToken) || it.goes_to(Place::UserInfo);
+        self.mappings(name).iter().filter(is_for_apps).filter_map(Mapping::outer_claim)
+    }
+
+    /// Whether it tells this [`Mapping::detail`] of a person, under any name.
+    pub fn tells(self, name: &str, detail: &str) -> bool {
+        self.claims(name).any(|claim| claim == detail)
+            || self.mappings(name).iter().any(|it| it.detail().is_some_and(|own| own == detail))
+    }
+
+    /// The part of `scope` that tokens and token responses list.
+    pub fn listed(self, scope: &Scope) -> Scope {
+        scope.filtered(|name| !self.is_hidden(name))
+    }
+
+    pub fn hidden(self, scope: &Scope) -> Scope {
+        scope.filtered(|name| self.is_hidden(name))
+    }
+
+    pub fn visible_roles(self, name: &str) -> &'a [RoleId] {
+        self.defined(name).map_or(&[], |scope| &scope.visible_roles)
     }
 
     pub fn is_for_groups(self, name: &str) -> bool {
-        self.defined(name).is_some_and(|scope| scope.groups.is_some())
+        self.groups(name).is_some()
     }
 
-    pub fn is_open_to(self, name: &str, hierarchy: &Hierarchy, user: &User) -> bool {
-        let groups = self.defined(name).and_then(|scope| scope.groups.as_deref());
-        groups.is_none_or(|groups| hierarchy.is_in_any(user, groups))
-            && self.admits_roles_of(name, hierarchy, user)
+    /// The groups that it is limited to, if it is.
+    pub(super) fn groups(self, name: &str) -> Option<&'a [String]> {
+        self.defined(name)?.groups.as_deref()
     }
 
-    /// Whether `member` has a role that the scope asks for, if it asks for any.
-    pub fn admits_roles_of(self, name: &str, hierarchy: &Hierarchy, member: &impl Member) -> bool {
-        let roles = self.defined(name).and_then(|scope| scope.roles.as_deref());
-        roles.is_none_or(|roles| hierarchy.has_any_role(member, roles))
+    /// The roles that it is limited to, if it is.
+    pub(super) fn roles(self, name: &str) -> Option<&'a [RoleId]> {
+        self.defined(name)?.roles.as_deref()
+    }
+
+    fn is_hidden(self, name: &str) -> bool {
+        self.defined(name).is_some_and(|scope| scope.hidden)
     }
 
     pub(super) fn check(self) -> Result<(), Invalid> {

@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::{Invalid, Member, RoleId, check_claims, check_user_id, check_username};
 use crate::jose::Claims;
@@ -24,6 +25,15 @@ pub struct ServiceAccount {
 }
 
 impl ServiceAccount {
+    /// As [`User::claim`](super::User::claim).
+    pub fn claim(&self, name: &str) -> Option<Value> {
+        let stored = self.claims.get(name).filter(|value| !value.is_null() && *value != "");
+        stored.cloned().or_else(|| match name {
+            "preferred_username" => self.username.as_deref().map(Value::from),
+            _ => None,
+        })
+    }
+
     pub fn check(&self) -> Result<(), Invalid> {
         self.id.as_deref().map_or(Ok(()), check_user_id)?;
         self.username.as_deref().map_or(Ok(()), check_username)?;

@@ -12,6 +12,8 @@ mod scope;
 
 /// In an access token that was issued for the resources in its `aud`, and for no others (RFC 8707).
 pub const RESOURCE_CLAIM: &str = "postern_resource";
+/// In an access token: the scopes that were granted, and that `scope` does not list.
+pub const HIDDEN_SCOPE_CLAIM: &str = "postern_scope";
 /// In the header of a signed UserInfo answer, whose claims could pass for another issuer's access token's.
 pub const KIND_HEADER: &str = "postern_kind";
 

@@ -5,13 +5,17 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::Cx;
+use super::claims::{ClientAddress, Release};
 use crate::base::{Digest, Timestamp};
 use crate::jose::{Claims, JwsError, UnverifiedJws};
 use crate::model::{AccessDenial, Client, Grant, User};
 use crate::oauth::dpop::Binding;
 use crate::oauth::revocation::Source;
-use crate::oauth::{AccessTokenType, ErrorCode, KeycloakToken, OAuthError, Scope};
+use crate::oauth::{
+    AccessTokenType, ErrorCode, HIDDEN_SCOPE_CLAIM, KeycloakToken, OAuthError, Scope,
+};
 use crate::store;
+use crate::tenant::Provider;
 
 /// A user who may use a client, with their grant to it, which is not revoked.
 #[derive(Debug)]
@@ -96,15 +100,24 @@ impl AccessToken {
         for source in Source::all_of(&claims).iter().rev() {
             origin = client_of(cx, source, &claims).await?;
         }
-        let mut scope = Scope::from(text("scope").unwrap_or_default())
-            .filtered(|name| client.metadata.scope.contains(name));
+        let named = ["scope", HIDDEN_SCOPE_CLAIM].into_iter().filter_map(text);
+        let names = named.flat_map(|names| names.split(' '));
+        let mut scope: Scope = names.filter(|name| client.metadata.scope.contains(name)).collect();
         let mut person = None;
         if let Some(grant_id) = text("grant_id") {
             let owner = ResourceOwner::of(cx, &origin, grant_id).await?.map_err(invalid)?;
             scope = scope.filtered(|name| owner.allowed_scope.contains(name));
             person = Some(owner);
+        } else {
+            scope = cx.provider.access_policy(&origin).service_scope(&scope);
         }
         Ok(Self { client, origin, binding, person, scope, claims })
+    }
+
+    /// What the first client's settings tell under its scope, as things are now.
+    pub fn release<'a>(&'a self, provider: &'a Provider) -> Release<'a> {
+        let address = ClientAddress::InToken(&self.claims);
+        Release::new(provider, &self.origin, self.person.as_ref(), &self.scope, address)
     }
 
     pub fn text(&self, claim: &str) -> &str {

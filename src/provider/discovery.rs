@@ -11,6 +11,7 @@ use super::paths::{
     REVOKE_PATH, TOKEN_PATH, USERINFO_PATH,
 };
 use super::{AllowStale, Cx, HttpRequest, ext, keycloak};
+use crate::base::distinct;
 use crate::jose::Alg;
 use crate::jose::jwe::{ContentAlg, KeyAlg};
 use crate::model::{RegistrationMode, Session};
@@ -38,12 +39,10 @@ fn document(cx: &Cx) -> Value {
     let issuer = cx.issuer();
     let scopes = cx.settings().scopes();
     let scope_names = scopes.names();
-    let mut claims = PROTOCOL_CLAIMS.to_vec();
-    for claim in scope_names.iter().flat_map(|name| scopes.claims(name)) {
-        if !claims.contains(&claim) {
-            claims.push(claim);
-        }
-    }
+    let mapped: Vec<_> = scope_names.iter().flat_map(|name| scopes.mapped_claims(name)).collect();
+    let plain = scope_names.iter().flat_map(|name| scopes.claims(name));
+    let claims =
+        distinct(PROTOCOL_CLAIMS.into_iter().chain(plain).chain(mapped.iter().map(String::as_str)));
     let with_credentials: Vec<_> =
         AuthMethod::ALL.iter().filter(|&&it| it != AuthMethod::None).collect();
     let grant_types: Vec<_> = GrantType::ALL.iter().filter(|&&it| cx.provider.offers(it)).collect();

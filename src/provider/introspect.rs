@@ -4,12 +4,15 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::access::{AccessToken, ResourceOwner};
+use super::claims::{ClaimDestination, Release};
 use super::keycloak::{refresh_token, shape};
 use super::{Cx, HttpRequest, client_auth};
 use crate::base::Digest;
 use crate::jose::Claims;
-use crate::model::Client;
-use crate::oauth::{ErrorCode, OAuthError};
+use crate::model::mapping::is_reserved_claim;
+use crate::model::{Client, Place};
+use crate::oauth::{AccessTokenFormat, ErrorCode, HIDDEN_SCOPE_CLAIM, OAuthError, RESOURCE_CLAIM};
+use crate::tenant::Provider;
 use crate::web::respond::{self, Response};
 
 /// `token_type_hint` is not needed: a token's form and two lookups tell (§2.1).
@@ -35,7 +38,7 @@ impl Cx {
     /// What introspection says of an active access token, for the gateway in this process.
     pub async fn describe_access_token(&self, token: &str) -> Result<Option<Claims>, OAuthError> {
         match AccessToken::verify(self, token).await {
-            Ok(access) => Ok(Some(description(self, access))),
+            Ok(access) => Ok(Some(description(&self.provider, access))),
             Err(error) if error.code == ErrorCode::InvalidToken => Ok(None),
             Err(error) => Err(error),
         }
@@ -46,17 +49,56 @@ impl Cx {
 fn of_access_token(cx: &Cx, caller: &Client, token: AccessToken) -> Option<Value> {
     let may_know = token.client.id() == caller.id()
         || caller.metadata.introspect_all
-        || token.audience().iter().any(|audience| audience == caller.id());
-    may_know.then(|| description(cx, token).into())
+        || token.audience().iter().any(|audience| audience == caller.id())
+        || (wider_audience(&token, &token.release(&cx.provider)))
+            .is_some_and(|audience| audience.iter().any(|name| name == caller.id()));
+    may_know.then(|| description(&cx.provider, token).into())
 }
 
-fn description(cx: &Cx, AccessToken { scope, binding, mut claims, .. }: AccessToken) -> Claims {
-    claims.shift_remove("scope");
-    claims.extend((!scope.is_empty()).then(|| ("scope".into(), scope.to_string().into())));
-    shape::add_username(cx, &mut claims);
+/// The token's own claims, but with its scope and all that mappings write as they are now.
+pub(super) fn description(provider: &Provider, token: AccessToken) -> Claims {
+    let release = token.release(provider);
+    let mapped = release.mapped_names();
+    let mut fresh = release.claims(match token.client.metadata.access_token_format {
+        AccessTokenFormat::Jwt => ClaimDestination::Introspection,
+        AccessTokenFormat::Opaque => ClaimDestination::OpaqueIntrospection,
+    });
+    fresh.retain(|name, _| mapped.contains(name));
+    let audience = wider_audience(&token, &release);
+    let AccessToken { origin, scope, binding, mut claims, .. } = token;
+    // What a mapping wrote must go even if that mapping has gone, so only known claims stay.
+    let is_plain = |name: &String| {
+        origin.metadata.access_token_claims.contains(name) && !mapped.contains(name)
+    };
+    claims.retain(|name, _| is_plain(name) || is_reserved_claim(name));
+    claims.extend(fresh);
+    claims.extend(audience.map(|audience| ("aud".into(), audience.into())));
+    let scopes = provider.settings.scopes();
+    for (name, part) in
+        [("scope", scopes.listed(&scope)), (HIDDEN_SCOPE_CLAIM, scopes.hidden(&scope))]
+    {
+        claims.shift_remove(name);
+        claims.extend((!part.is_empty()).then(|| (name.into(), part.to_string().into())));
+    }
+    shape::add_username(provider, &mut claims);
     claims.insert("token_type".into(), binding.token_type().into());
     claims.insert("active".into(), true.into());
     claims
+}
+
+/// The token's audiences with those that are mapped to introspection alone, if there are any. A token that was
+/// narrowed to some audiences stays so.
+fn wider_audience(token: &AccessToken, release: &Release<'_>) -> Option<Vec<String>> {
+    let mut audience = token.audience();
+    let is_narrowed = ["act", RESOURCE_CLAIM].iter().any(|name| token.claims.contains_key(*name))
+        || token.client.metadata.audience.iter().any(|own| !audience.contains(own));
+    let before = audience.len();
+    release.add_audiences(&mut audience, |mapping| {
+        !is_narrowed
+            && mapping.goes_to(Place::Introspection)
+            && !mapping.goes_to(Place::AccessToken)
+    });
+    (audience.len() > before).then_some(audience)
 }
 
 /// Only to its own client, and without `aud` or `token_type`, so that no API takes it for an access token.
@@ -81,7 +123,7 @@ async fn of_refresh_token(
             "iss": cx.issuer().as_str(),
             "sub": cx.provider.subject(caller, &person.user.id),
             "client_id": caller.id(),
-            "scope": person.allowed_scope,
+            "scope": cx.settings().scopes().listed(&person.allowed_scope),
             "exp": stored.expires_at,
         })
     }))

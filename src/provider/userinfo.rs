@@ -7,7 +7,7 @@ use http::header::WWW_AUTHENTICATE;
 use serde_json::Value;
 
 use super::access::AccessToken;
-use super::claims::{self, ClaimDestination};
+use super::claims::ClaimDestination;
 use super::ext::dpop;
 use super::failure::ErrorFormat;
 use super::{Cx, HttpRequest, failure, issue};
@@ -15,6 +15,7 @@ use crate::jose::Claims;
 use crate::model::Client;
 use crate::oauth::dpop::{Binding, SCHEME};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
+use crate::tenant::Provider;
 use crate::web::respond::{self, Response, WithHeaders};
 
 pub(super) async fn userinfo(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
@@ -84,27 +85,28 @@ async fn claims_for(
     token: &str,
     has_dpop_scheme: bool,
 ) -> Result<(Arc<Client>, Claims), OAuthError> {
-    let access = AccessToken::verify(cx, token).await?;
+    let mut access = AccessToken::verify(cx, token).await?;
     check_holder(cx, req, (token, &access), has_dpop_scheme).await?;
-    let is_exchanged = access.claims.contains_key("act");
-    let AccessToken { origin: client, person, scope, .. } = access;
-    let mut person = person.filter(|_| scope.contains(Scope::OPENID)).ok_or_else(|| {
+    let claims = claims_of(&cx.provider, &mut access)?;
+    Ok((access.origin, claims))
+}
+
+pub(super) fn claims_of(
+    provider: &Provider,
+    access: &mut AccessToken,
+) -> Result<Claims, OAuthError> {
+    let person = access.person.as_mut().filter(|_| access.scope.contains(Scope::OPENID));
+    let person = person.ok_or_else(|| {
         ErrorCode::InsufficientScope.with("UserInfo needs a person's token with the scope openid.")
     })?;
     // What the first client asked for by name lies outside any scope that an exchange could narrow.
-    if is_exchanged {
+    if access.claims.contains_key("act") {
         person.grant.terms.claims.userinfo.clear();
     }
-    let mut answer =
-        Claims::from_iter([("sub".into(), cx.provider.subject(&client, &person.user.id).into())]);
-    answer.extend(claims::released(
-        &cx.provider,
-        &client,
-        &person,
-        &scope,
-        ClaimDestination::UserInfo,
-    ));
-    Ok((client, answer))
+    let subject = provider.subject(&access.origin, &person.user.id);
+    let mut answer = Claims::from_iter([("sub".into(), subject.into())]);
+    answer.extend(access.release(provider).claims(ClaimDestination::UserInfo));
+    Ok(answer)
 }
 
 async fn answer(

@@ -34,7 +34,8 @@ impl Tx {
 
         let releases = |scope: &str, claim: &str| scopes.claims(scope).any(|own| own == claim);
         let is_lost = |claim: &str| {
-            releases(name, claim) && !left.scope.iter().any(|other| releases(other, claim))
+            (releases(name, claim) || scopes.mapped_claims(name).any(|own| own == claim))
+                && !left.scope.iter().any(|other| releases(other, claim))
         };
         // The grants are locked, so that none is revoked unseen and then lives on in its replacement.
         // `|| ''` has SQLite read the user's grants, not all of the client's.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Api;
 use super::route::{Nothing, Route};
-use crate::admin::ops::ClientView;
+use crate::admin::ops::{ClientView, PreviewRequest};
 use crate::base::Seconds;
 use crate::model::{Client, ClientMetadata};
 use crate::store::Search;
@@ -61,6 +61,13 @@ pub(super) fn routes() -> Vec<Route> {
             "Delete a client",
             async |api: Api, Path(id): Path<String>, _: Nothing| {
                 Ok(ClientView::from(&api.operator.delete_client(&id).await?))
+            },
+        ),
+        Route::get(
+            "clients/{id}/preview",
+            "Show the claims that a client would get for a user, or for itself",
+            async |api: Api, Path(id): Path<String>, request: PreviewRequest| {
+                api.operator.preview_tokens(&id, request).await
             },
         ),
         Route::post(

@@ -29,6 +29,7 @@ impl Operator {
                 name: name.to_owned(),
                 description: scopes.description(name).map(str::to_owned),
                 claims: scopes.claims(name).map(str::to_owned).collect(),
+                mappings: scopes.mappings(name).to_vec(),
                 ..own.cloned().unwrap_or_default()
             };
             ScopeView {

@@ -84,6 +84,9 @@ impl ClientMetadata {
     /// What is allowed but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.contradictions();
+        if self.sees_all_roles && self.visible_roles.is_some() {
+            warnings.push("visible_roles has no effect while sees_all_roles is on".into());
+        }
         warnings.extend(self.legacy_warnings());
         if self
             .client_secret

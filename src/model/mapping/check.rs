@@ -91,7 +91,7 @@ impl Mapping {
         }
         let outer = steps.first().map_or("", String::as_str);
         if is_reserved_claim(outer) {
-            let advice = match folded(outer).as_str() {
+            let advice = match &*folded(outer) {
                 "aud" => r#"to add an audience, use from = "audience""#,
                 _ => "choose another name",
             };
@@ -106,9 +106,8 @@ impl Mapping {
                 "a client's id could be any claim's name; nest it, as in apps.{placeholder}"
             ));
         }
-        if folded(outer) == VERIFIED
-            && (self.claim != VERIFIED || self.attribute() != Some(VERIFIED))
-        {
+        let is_honest = self.attribute() == Some(VERIFIED) || self.value == Some(false.into());
+        if folded(outer) == VERIFIED && (self.claim != VERIFIED || !is_honest) {
             return refuse(format!(
                 "the gateway trusts {VERIFIED}, so it comes only from the attribute of that name"
             ));

@@ -125,6 +125,22 @@ impl Mapping {
         let name = self.attribute.as_deref().unwrap_or(&self.claim);
         (self.from == ClaimSource::Attribute).then_some(name)
     }
+
+    /// What it tells of a person, named like the claim that a scope would tell it by.
+    pub fn detail(&self) -> Option<String> {
+        match self.from {
+            ClaimSource::Attribute => dotted::steps(self.attribute()?).next(),
+            ClaimSource::Groups => Some("groups".into()),
+            ClaimSource::Username => Some("preferred_username".into()),
+            ClaimSource::FullName => Some("name".into()),
+            from => from.lists_roles().then(|| "roles".into()),
+        }
+    }
+
+    /// A group's or a role's name as it is written.
+    pub fn prefixed(&self, name: &str) -> Value {
+        [self.prefix.as_deref().unwrap_or_default(), name].concat().into()
+    }
 }
 
 impl ClaimSource {

@@ -1,5 +1,7 @@
 //! The claims that no mapping may write, and those that a person must not be able to fill.
 
+use std::borrow::Cow;
+
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
@@ -33,16 +35,19 @@ pub fn is_reserved_claim(name: &str) -> bool {
 }
 
 pub(super) fn grants_rights(name: &str) -> bool {
-    RIGHTS.contains(&folded(name).as_str())
+    RIGHTS.contains(&&*folded(name))
 }
 
 pub(super) fn names_the_caller(name: &str) -> bool {
-    NAMES.contains(&folded(name).as_str())
+    NAMES.contains(&&*folded(name))
 }
 
 /// What a lenient reader takes `name` for. Go's JSON decoder ignores case, even that of `ſ` and the Kelvin sign,
 /// and the gateway finds the path `act.sub` in a claim of that very name.
-pub(super) fn folded(name: &str) -> String {
+pub(super) fn folded(name: &str) -> Cow<'_, str> {
+    if name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_') {
+        return name.into();
+    }
     let letters = name.nfkd().flat_map(char::to_uppercase).flat_map(char::to_lowercase);
     letters
         .take_while(|&letter| letter != '.')

@@ -207,12 +207,15 @@ impl<'a> GrantRequest<'a> {
     /// The claims asked for by name, less those of a scope that is withheld, or of none: nobody was asked about them.
     fn granted_claims(self, cx: &Cx, permitted: &Permitted) -> RequestedClaims {
         let mut named = self.claims.map(|request| request.named.clone()).unwrap_or_default();
-        let is_covered = |claim: &String| {
+        let covering = |claim: &String| {
             claims::covering_scope(&cx.provider, self.client, &permitted.person.user, claim)
-                .is_some_and(|name| !permitted.withheld.contains(name))
+                .filter(|name| !permitted.withheld.contains(name))
         };
-        named.id_token.retain(is_covered);
-        named.userinfo.retain(is_covered);
+        named.id_token.retain(|claim| covering(claim).is_some());
+        named.userinfo.retain(|claim| covering(claim).is_some());
+        let behind = named.id_token.iter().chain(&named.userinfo).filter_map(covering);
+        named.scopes =
+            behind.filter(|name| !cx.settings().scopes().mappings(name).is_empty()).collect();
         named
     }
 

@@ -67,6 +67,7 @@ pub fn parse(
         named: RequestedClaims {
             id_token: id_token.keys().cloned().collect(),
             userinfo: userinfo.keys().cloned().collect(),
+            ..RequestedClaims::default()
         },
     })
 }

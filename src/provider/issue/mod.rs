@@ -1,17 +1,20 @@
 //! The only place where codes and tokens are minted. It signs, then spends and records in one transaction.
 
 mod access_token;
+mod contents;
 mod record;
-mod size;
+pub(super) mod size;
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::json;
+
+pub(super) use contents::Contents;
 
 use super::Cx;
 use super::access::ResourceOwner;
-use super::claims::{self, ClaimDestination};
 use super::ext::device::PendingDevice;
 use super::ext::resource::Target;
 use super::ext::token_exchange::Delegation;
@@ -21,7 +24,7 @@ use crate::base::{Digest, Seconds, Timestamp, random};
 use crate::jose::{Alg, Claims, Signer};
 use crate::model::{Client, ConsentedAccess, LogoutNotice};
 use crate::oauth::dpop::{Binding, Proof};
-use crate::oauth::{KIND_HEADER, OAuthError, Scope, revocation};
+use crate::oauth::{KIND_HEADER, OAuthError, Scope};
 use crate::store::Ticket;
 
 pub(super) const ID_TOKEN_TYPE: &str = "JWT";
@@ -48,6 +51,8 @@ pub(super) struct Approved {
     pub proof: Option<Proof>,
     pub target: Target,
     pub delegation: Option<Delegation>,
+    /// Of a client that acts for itself.
+    pub address: Option<IpAddr>,
 }
 
 #[derive(Debug)]
@@ -118,16 +123,17 @@ pub(super) async fn issue(
     let mut issued =
         Issued { code: approved.code.as_ref().map(|_| random::token()), ..Issued::default() };
     let mut opaque = None;
-    if approved.access_token {
-        let (access, record) = builder.access_token().await?;
+    let contents = Contents::of(&cx.provider, client, &approved, builder.now);
+    if let Some(claims) = contents.access_token {
+        let (access, record) = builder.access_token(claims).await?;
         opaque = record;
         issued.access = Some(access);
     }
-    if let Some(person) = &approved.person {
+    if approved.person.is_some() {
         issued.refresh_token = builder.refresh_token();
-        if approved.id_token {
-            issued.id_token = Some(builder.id_token(person, &issued).await?);
-        }
+    }
+    if let Some(claims) = contents.id_token {
+        issued.id_token = Some(builder.id_token(claims, &issued).await?);
     }
 
     let changes_nothing = opaque.is_none()
@@ -153,7 +159,7 @@ pub(super) async fn logout_token(
     notice: &LogoutNotice,
 ) -> Result<String, OAuthError> {
     let now = cx.now();
-    let mut claims = json!({
+    let claims = json!({
         "iss": cx.issuer().as_str(),
         "aud": client.id(),
         "exp": now + LOGOUT_TOKEN_LIFETIME.min(client.metadata.lifetimes(cx.settings()).id_token),
@@ -162,9 +168,8 @@ pub(super) async fn logout_token(
         "sid": cx.provider.sid(client, &notice.session_id),
         "events": {LOGOUT_EVENT: {}},
     });
-    if client.back_channel_may_learn_subjects()
-        && let Some(claims) = claims.as_object_mut()
-    {
+    let mut claims: Claims = serde_json::from_value(claims).map_err(OAuthError::internal)?;
+    if client.back_channel_may_learn_subjects() {
         claims.insert("sub".into(), cx.provider.subject(client, &notice.user_id).into());
     }
     sign_and_encrypt(cx, client, LOGOUT_TOKEN_TYPE, &claims, now).await
@@ -194,12 +199,12 @@ async fn sign_and_encrypt(
     cx: &Cx,
     client: &Client,
     typ: &str,
-    claims: &(impl Serialize + Sync),
+    claims: &Claims,
     now: Timestamp,
 ) -> Result<String, OAuthError> {
     let signer = signer(cx, client, client.metadata.id_token_alg(cx.settings()), now).await?;
     let token = signer.sign(typ, claims).map_err(OAuthError::internal)?;
-    size::check(cx, &token, true)?;
+    size::check(cx.limits(), token.len(), claims)?;
     match client.metadata.id_token_encryption() {
         Some(encryption) => Box::pin(cx.encrypt_to_client(client, &token, true, encryption)).await,
         None => Ok(token),
@@ -252,63 +257,15 @@ struct TokenBuilder<'a> {
 }
 
 impl TokenBuilder<'_> {
-    /// OpenID Connect Core §2 and §3.3.2.11.
-    async fn id_token(
-        &self,
-        person: &ResourceOwner,
-        issued: &Issued,
-    ) -> Result<String, OAuthError> {
-        let Self { cx, client, approved, now } = *self;
+    /// OpenID Connect Core §3.3.2.11.
+    async fn id_token(&self, mut claims: Claims, issued: &Issued) -> Result<String, OAuthError> {
+        let Self { cx, client, now, .. } = *self;
         let alg = client.metadata.id_token_alg(cx.settings());
-        let upstream = person.grant.terms.via.as_ref().map(|via| via.upstream.as_str());
-        let hash = |value: &String| Value::from(alg.left_half_hash(value));
-        let protocol = [
-            ("iss", Some(cx.issuer().as_str().into())),
-            ("sub", Some(cx.provider.subject(client, &person.user.id).into())),
-            ("aud", Some(client.id().into())),
-            ("exp", Some((now + client.metadata.lifetimes(cx.settings()).id_token).0.into())),
-            ("iat", Some(now.0.into())),
-            ("jti", Some(revocation::id_token_jti(&person.grant.id, upstream).into())),
-            ("sid", Some(cx.provider.sid(client, person.grant.named_session()).into())),
-            ("nonce", approved.nonce.as_deref().map(Value::from)),
-            ("c_hash", issued.code.as_ref().map(hash)),
-            ("at_hash", issued.access.as_ref().map(|access| hash(&access.access_token))),
-        ];
-        let mut claims: Claims = protocol
-            .into_iter()
-            .filter_map(|(name, value)| Some((name.to_owned(), value?)))
-            .collect();
-        let is_alone = issued.code.is_none() && issued.access.is_none();
-        let destination =
-            if is_alone { ClaimDestination::LoneIdToken } else { ClaimDestination::IdToken };
-        claims.extend(self.person_claims(client, person, destination));
-        claims.extend(shape::id_claims(cx, client));
-        sign_and_encrypt(cx, client, ID_TOKEN_TYPE, &claims, now).await
-    }
-
-    /// How the person signed in, and what the client may know of them.
-    fn person_claims(
-        &self,
-        client: &Client,
-        person: &ResourceOwner,
-        destination: ClaimDestination,
-    ) -> Claims {
-        let terms = &person.grant.terms;
-        let mut claims = Claims::from_iter([
-            ("auth_time".into(), terms.auth_time.0.into()),
-            ("acr".into(), terms.acr.as_str().into()),
-        ]);
-        if !terms.methods.is_empty() {
-            claims.insert("amr".into(), terms.methods.as_slice().into());
+        let access_token = issued.access.as_ref().map(|access| &access.access_token);
+        for (name, value) in [("c_hash", issued.code.as_ref()), ("at_hash", access_token)] {
+            claims.extend(value.map(|value| (name.into(), alg.left_half_hash(value).into())));
         }
-        claims.extend(claims::released(
-            &self.cx.provider,
-            client,
-            person,
-            &self.approved.scope,
-            destination,
-        ));
-        claims
+        sign_and_encrypt(cx, client, ID_TOKEN_TYPE, &claims, now).await
     }
 
     /// Only digests are stored, so a successor is derived from its predecessor, which lets a retry get the same one.

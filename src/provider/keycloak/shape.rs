@@ -13,11 +13,12 @@ use crate::model::{Client, Session};
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::Cx;
 use crate::provider::issue::Approved;
+use crate::tenant::Provider;
 
-pub fn access_claims(cx: &Cx, client: &Client, approved: &Approved) -> Option<Claims> {
-    let mut claims = token_claims(cx, client, approved.binding.token_type())?;
+pub fn access_claims(provider: &Provider, client: &Client, approved: &Approved) -> Option<Claims> {
+    let mut claims = token_claims(provider, client, approved.binding.token_type())?;
     match &approved.person {
-        Some(_) => claims.extend(sid(cx, client, approved).map(|sid| ("sid".into(), sid))),
+        Some(_) => claims.extend(sid(provider, client, approved).map(|sid| ("sid".into(), sid))),
         None if approved.scope.contains("acr") => {
             claims.insert("acr".into(), Session::SINGLE_FACTOR.into());
         }
@@ -26,20 +27,20 @@ pub fn access_claims(cx: &Cx, client: &Client, approved: &Approved) -> Option<Cl
     Some(claims)
 }
 
-pub fn id_claims(cx: &Cx, client: &Client) -> Claims {
-    token_claims(cx, client, "ID").unwrap_or_default()
+pub fn id_claims(provider: &Provider, client: &Client) -> Claims {
+    token_claims(provider, client, "ID").unwrap_or_default()
 }
 
-fn token_claims(cx: &Cx, client: &Client, typ: &str) -> Option<Claims> {
+fn token_claims(provider: &Provider, client: &Client, typ: &str) -> Option<Claims> {
     let claims = [("typ", typ), ("azp", client.id())];
     let claims = claims.into_iter().map(|(name, value)| (name.to_owned(), value.into()));
-    cx.settings().keycloak_compatible.then(|| claims.collect())
+    provider.settings.keycloak_compatible.then(|| claims.collect())
 }
 
 /// An exchanged token keeps the first client's, like its `sub`.
-fn sid(cx: &Cx, client: &Client, approved: &Approved) -> Option<Value> {
+fn sid(provider: &Provider, client: &Client, approved: &Approved) -> Option<Value> {
     let origin = approved.delegation.as_ref().map_or(client, |delegation| &delegation.origin);
-    Some(cx.provider.sid(origin, approved.person.as_ref()?.grant.named_session()).into())
+    Some(provider.sid(origin, approved.person.as_ref()?.grant.named_session()).into())
 }
 
 /// What a token response has besides the members of RFC 6749 §5.1. It also puts the refresh token into its form.
@@ -50,7 +51,7 @@ pub async fn response_members(
     refresh_token: &mut Option<String>,
 ) -> Result<Claims, OAuthError> {
     let now = cx.now();
-    let sid = sid(cx, client, approved);
+    let sid = sid(&cx.provider, client, approved);
     let mut refresh_expires_in = 0;
     if let (Some(person), Some(token)) = (&approved.person, refresh_token) {
         let until = person.grant.terms.refresh_until;
@@ -80,8 +81,8 @@ pub async fn response_members(
 }
 
 /// RFC 7662 §2.2. Only where the token tells the name anyway.
-pub fn add_username(cx: &Cx, description: &mut Claims) {
-    if cx.settings().keycloak_compatible
+pub fn add_username(provider: &Provider, description: &mut Claims) {
+    if provider.settings.keycloak_compatible
         && let Some(name) = description.get("preferred_username").cloned()
     {
         description.entry("username").or_insert(name);
@@ -90,9 +91,9 @@ pub fn add_username(cx: &Cx, description: &mut Claims) {
 
 /// An API would take a service account for the user of the same id. Either can be made after the other, by a file,
 /// an import or a command, so this is asked for each token.
-pub async fn check_service_subject(cx: &Cx, client: &Client) -> Result<(), OAuthError> {
-    match client.service_subject(cx.settings()) {
-        Some(id) if cx.db().user(id).await?.is_some() => Err(ErrorCode::UnauthorizedClient.with(
+pub async fn check_service_subject(provider: &Provider, client: &Client) -> Result<(), OAuthError> {
+    match client.service_subject(&provider.settings) {
+        Some(id) if provider.db.user(id).await?.is_some() => Err(ErrorCode::UnauthorizedClient.with(
             "This client's service_account.id is the id of a user. Have the operator change it.",
         )),
         _ => Ok(()),

@@ -19,6 +19,7 @@ pub mod upstream;
 pub use at_client::sign_in_at_client;
 pub use factor::{answer_follow_up, enrol, passkey_login, verify};
 pub use interaction::Interaction;
+pub(super) use password::PASSWORD_METHOD;
 pub use password::{password_login, too_many_tries};
 pub use purpose::{OriginTicket, Purpose, Relay, Requester, Requirements};
 pub use reason::Reason;

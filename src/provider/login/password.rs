@@ -23,7 +23,7 @@ use crate::web::page::Frame;
 use crate::web::respond::{Response, WithHeaders};
 
 /// RFC 8176 §2.
-pub(super) const PASSWORD_METHOD: &str = "pwd";
+pub(in crate::provider) const PASSWORD_METHOD: &str = "pwd";
 
 #[derive(Template)]
 #[template(path = "provider/login.html")]

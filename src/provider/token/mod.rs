@@ -7,6 +7,7 @@ mod refresh;
 
 use http::StatusCode;
 
+pub(super) use client_credentials::service_scope;
 pub(super) use code::Code;
 
 use super::access::ResourceOwner;
@@ -50,7 +51,7 @@ pub(super) async fn token(cx: Cx, req: HttpRequest) -> Result<Response, OAuthErr
         GrantType::Implicit => return Err(unsupported()),
         GrantType::AuthorizationCode => Box::pin(code::redeem(&cx, &request)).await?,
         GrantType::RefreshToken => Box::pin(refresh::redeem(&cx, &request)).await?,
-        GrantType::ClientCredentials => client_credentials::redeem(&cx, &request).await?,
+        GrantType::ClientCredentials => client_credentials::redeem(&cx, &req, &request).await?,
         GrantType::DeviceCode => Box::pin(device::redeem(&cx, &request)).await?,
         GrantType::TokenExchange => Box::pin(token_exchange::redeem(&cx, &request)).await?,
         GrantType::Password => Box::pin(password::redeem(&cx, &req, &request)).await?,

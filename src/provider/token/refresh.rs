@@ -60,8 +60,10 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
     let policy = cx.provider.access_policy(client);
     let registered = client.metadata.scope.union(&Scope::OFFLINE_ACCESS.into());
     let left_out = registered.filtered(|name| is_left_out(policy, &person, name));
+    // A client that repeats the scope which it was told must not lose the hidden part.
     let scope = request
         .scope_within(cx, &granted.union(&left_out))?
+        .union(&cx.settings().scopes().hidden(granted))
         .filtered(|name| person.allowed_scope.contains(name));
     if let Some(idle_at) = idle_at {
         let session_id = &person.grant.session_id;

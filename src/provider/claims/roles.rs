@@ -1,0 +1,80 @@
+//! The roles that a client sees.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::Release;
+use crate::model::{ClaimSource, Mapping, RoleId, Scopes};
+
+impl<'a> Release<'a> {
+    /// As tokens name them, in the order of their ids.
+    pub(super) fn roles(&self) -> &[&'a RoleId] {
+        self.roles.get_or_init(|| {
+            // Anyone can register a client, and scopes such as `profile` are open to it by default.
+            if self.client.is_self_registered()
+                && !self.client.metadata.scope.contains(Scopes::ROLES)
+            {
+                return Vec::new();
+            }
+            let mut roles = self.visible_roles();
+            self.change_roles(&mut roles);
+            roles
+        })
+    }
+
+    /// The names that `mapping` gives, for each client that they belong to.
+    pub(super) fn client_roles(&self, mapping: &Mapping) -> BTreeMap<&'a str, Vec<Value>> {
+        let mut by_client = BTreeMap::<_, Vec<_>>::new();
+        for &id in self.roles() {
+            if let Some(client) = id.client()
+                && mapping.client.as_deref().is_none_or(|wanted| wanted == client)
+            {
+                by_client.entry(client).or_default().push(mapping.prefixed(&id.name()));
+            }
+        }
+        by_client
+    }
+
+    fn visible_roles(&self) -> Vec<&'a RoleId> {
+        let (metadata, hierarchy) = (&self.client.metadata, &self.provider.hierarchy);
+        let held = self.memberships().roles.iter().map(|&(id, _)| id);
+        if metadata.sees_all_roles || self.memberships().roles.is_empty() {
+            return held.collect();
+        }
+        let is_own = |id: &RoleId| id.client() == Some(self.client.id());
+        let scopes = self.provider.settings.scopes();
+        let of_scopes = self.scope.iter().flat_map(|name| scopes.visible_roles(name));
+        let listed = match &metadata.visible_roles {
+            Some(listed) => {
+                let own = hierarchy.roles().iter().map(|(id, _)| id).filter(|id| is_own(id));
+                hierarchy.expand(listed.iter().chain(own).chain(of_scopes))
+            }
+            None => hierarchy.expand(of_scopes),
+        };
+        let is_listed = |id: &RoleId| listed.binary_search_by(|(other, _)| other.cmp(id)).is_ok();
+        let is_seen_by_default = |id: &RoleId| {
+            let is_audience = |client: &str| metadata.audience.iter().any(|name| name == client);
+            metadata.visible_roles.is_none() && (is_own(id) || id.client().is_none_or(is_audience))
+        };
+        held.filter(|id| is_seen_by_default(id) || is_listed(id)).collect()
+    }
+
+    /// Renames, then adds. It changes what tokens say, never who may sign in or have a scope.
+    fn change_roles(&self, roles: &mut Vec<&'a RoleId>) {
+        let changes: Vec<_> =
+            self.granted_mappings().filter(|it| it.from.changes_roles()).collect();
+        if changes.is_empty() {
+            return;
+        }
+        for role in roles.iter_mut() {
+            let held = *role;
+            let mut about_it = changes.iter().rev().filter(|it| it.role.as_ref() == Some(held));
+            *role = about_it.find_map(|it| it.new_name.as_ref()).unwrap_or(held);
+        }
+        let added = changes.iter().filter(|it| it.from == ClaimSource::AddedRole);
+        roles.extend(added.filter_map(|it| it.role.as_ref()));
+        roles.sort_unstable();
+        roles.dedup();
+    }
+}
