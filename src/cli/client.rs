@@ -4,6 +4,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use super::edit::{Changes, is_given};
 use super::preview::Preview;
 use super::{Common, with_assignments};
 use crate::admin::ops::{ClientPreset, ClientView, Operator};
@@ -20,11 +21,15 @@ pub(super) enum Command {
     List,
     /// Show the claims that a client would get for a user, or for itself
     Preview(Preview),
+    /// Show a client's settings, without its secrets
+    Show { id: String },
+    /// Change a client. An option replaces its whole list, and what is not named stays
+    Edit(Edit),
     /// Refuse a client and its tokens until it is enabled again
     Disable { id: String },
     /// Accept a disabled client again
     Enable { id: String },
-    /// Delete a client for good, with its consents and refresh tokens
+    /// Delete a client for good, with its consents, refresh tokens and roles
     Delete { id: String },
     /// Give a client a new secret, and print it once
     RotateSecret {
@@ -70,6 +75,28 @@ pub(super) struct Add {
     assignments: Vec<String>,
 }
 
+#[derive(Debug, Args)]
+pub(super) struct Edit {
+    id: String,
+    /// What people see when they sign in
+    #[arg(long)]
+    name: Option<String>,
+    /// Where people return to after signing in; repeat it for more
+    #[arg(long = "redirect-uri", value_name = "URI")]
+    redirect_uris: Vec<String>,
+    /// What it may ask for, separated by spaces
+    #[arg(long)]
+    scope: Option<String>,
+    /// Repeat it for more
+    #[arg(long = "grant-type", value_name = "TYPE")]
+    grant_types: Vec<GrantType>,
+    /// Repeat it for more
+    #[arg(long = "response-type", value_name = "TYPE")]
+    response_types: Vec<ResponseType>,
+    #[command(flatten)]
+    changes: Changes,
+}
+
 impl Command {
     pub async fn run(self, common: &Common) -> Result<(), Failure> {
         let operator = common.operator().await?;
@@ -92,6 +119,17 @@ impl Command {
                 return show_credentials(common, &operator, &client, "Added the client.", preset);
             }
             Self::Preview(preview) => return preview.run(common, &operator).await,
+            Self::Show { id } => return common.show(&record(&operator.client(&id).await?)),
+            Self::Edit(edit) => {
+                let change = |stored: &Client| edit.changes.apply(&stored.metadata, edit.fields());
+                let (client, has_new_secret) = operator.edit_client(&edit.id, change).await?;
+                client.metadata.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+                if has_new_secret {
+                    let headline = "Changed the client, which now needs a secret.";
+                    return show_credentials(common, &operator, &client, headline, None);
+                }
+                (client, "Changed")
+            }
             Self::RotateSecret { id, overlap } => {
                 let client = operator.rotate_client_secret(&id, overlap).await?;
                 let headline = format!("The old secret counts for {overlap} longer.");
@@ -159,10 +197,21 @@ impl Add {
         if let (Value::Object(merged), Value::Object(mut fields)) = (&mut merged, fields) {
             // The preset has kept them, and may have added one.
             fields.shift_remove("redirect_uris");
-            let is_given = |value: &Value| !value.is_null() && *value != json!([]);
             merged.extend(fields.into_iter().filter(|(_, value)| is_given(value)));
         }
         Ok(merged)
+    }
+}
+
+impl Edit {
+    fn fields(&self) -> Value {
+        json!({
+            "client_name": self.name,
+            "redirect_uris": self.redirect_uris,
+            "scope": self.scope,
+            "grant_types": self.grant_types,
+            "response_types": self.response_types,
+        })
     }
 }
 

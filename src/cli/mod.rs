@@ -10,15 +10,20 @@ mod client;
 mod completions;
 mod consent;
 mod credentials;
+mod edit;
 mod explain;
+mod group;
 mod import;
 mod init;
 mod key;
 mod master_key;
+mod members;
 mod output;
 mod preview;
 mod provider;
 mod recovery;
+mod role;
+mod scope;
 mod serve;
 mod upstream;
 mod upstream_rules;
@@ -30,15 +35,13 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
-use serde::de::DeserializeOwned;
-use serde_json::Value;
 
+use self::edit::{read_with_assignments, with_assignments};
 use crate::admin::ops::{Operator, choose_provider};
 use crate::app::config::{self, DEFAULT_FILE};
 use crate::app::logging::{self, LogLevel, LogSettings};
 use crate::app::{Config, Failure, storage};
 use crate::base::Clock;
-use crate::model::Invalid;
 use crate::oauth::Issuer;
 use crate::web::language::Locales;
 
@@ -81,9 +84,18 @@ enum Command {
     /// Manage the people who sign in
     #[command(subcommand)]
     User(user::Command),
+    /// Manage the groups, their nesting and their members
+    #[command(subcommand)]
+    Group(group::Command),
+    /// Manage the roles, and who holds them
+    #[command(subcommand)]
+    Role(role::Command),
     /// Manage the apps that ask for tokens
     #[command(subcommand)]
     Client(client::Command),
+    /// Manage what scopes release, and who is granted them
+    #[command(subcommand)]
+    Scope(scope::Command),
     /// Manage the providers, each with its own issuer
     #[command(subcommand)]
     Provider(provider::Command),
@@ -146,7 +158,10 @@ impl Command {
             Self::Check(check) => check.run(common).await?,
             Self::Explain(explain) => return explain.run(common).await,
             Self::User(command) => command.run(common).await?,
+            Self::Group(command) => command.run(common).await?,
+            Self::Role(command) => command.run(common).await?,
             Self::Client(command) => command.run(common).await?,
+            Self::Scope(command) => command.run(common).await?,
             Self::Provider(command) => command.run(common).await?,
             Self::Upstream(command) => command.run(common).await?,
             Self::Admin(command) => command.run(common).await?,
@@ -223,38 +238,4 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
     builder.enable_all().build()
-}
-
-/// `fields` with each `KEY=VALUE` laid over it, as a `T`.
-fn with_assignments<T: DeserializeOwned>(
-    fields: Value,
-    assignments: &[String],
-) -> Result<T, Failure> {
-    read_with_assignments(fields, assignments, |fields| config::deserialize(fields, "", &[]))
-}
-
-/// A value is read as TOML, unless the field takes it only as text, as with a postal code.
-fn read_with_assignments<T>(
-    mut fields: Value,
-    assignments: &[String],
-    read: impl Fn(Value) -> Result<T, Invalid>,
-) -> Result<T, Failure> {
-    if let Value::Object(fields) = &mut fields {
-        fields.retain(|_, value| {
-            !value.is_null() && value.as_array().is_none_or(|items| !items.is_empty())
-        });
-    }
-    for assignment in assignments {
-        let (key, text) = assignment.split_once('=').ok_or("expected KEY=VALUE")?;
-        let with = |value| {
-            let mut fields = fields.clone();
-            *config::value_at_mut(&mut fields, key.trim())? = value;
-            Some(fields)
-        };
-        let as_text = with(text.into()).ok_or_else(|| format!("{key:?} is not a key"))?;
-        let fits = |fields: &Value| read(fields.clone()).is_ok();
-        let in_notation = config::parse_value(text).and_then(with);
-        fields = in_notation.filter(|fields| fits(fields) || !fits(&as_text)).unwrap_or(as_text);
-    }
-    Ok(read(fields)?)
 }

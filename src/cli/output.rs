@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::Common;
 use crate::app::Failure;
+use crate::model::fields::join;
 
 /// A reader that has gone away, such as `head`, is no failure.
 pub(super) fn say(text: impl std::fmt::Display) -> Result<(), Failure> {
@@ -26,6 +27,16 @@ impl Common {
     /// Prints `record` with `--json`, and `sentence` otherwise.
     pub(super) fn report(&self, record: &Value, sentence: &str) -> Result<(), Failure> {
         if self.json { say(format!("{record:#}")) } else { say(sentence) }
+    }
+
+    /// Prints one record. For people, each value that is set gets a line under its dotted path.
+    pub(super) fn show(&self, record: &Value) -> Result<(), Failure> {
+        let mut facts = Vec::new();
+        collect_facts("", record, &mut facts);
+        let width = facts.iter().map(|(path, _)| path.chars().count()).max().unwrap_or_default();
+        let lines: Vec<_> =
+            facts.iter().map(|(path, text)| format!("{path:width$}  {text}")).collect();
+        self.report(record, &lines.join("\n"))
     }
 
     /// `columns` are JSON pointers into a record, headed by their last part.
@@ -60,6 +71,21 @@ impl Common {
             cells.collect::<String>().trim_end().to_owned()
         };
         say(rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+fn collect_facts(path: &str, value: &Value, facts: &mut Vec<(String, String)>) {
+    match value {
+        Value::Null => {}
+        Value::Object(members) => {
+            members.iter().for_each(|(name, value)| collect_facts(&join(path, name), value, facts));
+        }
+        Value::Array(items) if items.iter().any(Value::is_object) => {
+            for (index, item) in items.iter().enumerate() {
+                collect_facts(&join(path, index), item, facts);
+            }
+        }
+        value => facts.push((cell(Some(&path.into())), cell(Some(value)))),
     }
 }
 

@@ -5,13 +5,15 @@ use std::io::IsTerminal;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use super::edit::{edited_claims, read_claims};
 use super::import::{Export, Import};
+use super::members::worded;
 use super::output::with_warning;
 use super::{Common, credentials, read_with_assignments};
-use crate::admin::ops::{NewUser, UserView};
-use crate::app::{Failure, config};
+use crate::admin::ops::{self, NewUser, Operator, UserView, by_id, change_membership, change_role};
+use crate::app::Failure;
 use crate::base::{Secret, base64url, random};
-use crate::model::{User, check_claims};
+use crate::model::{Invalid, RoleId, User};
 
 /// Over 128 bits.
 const MADE_UP_LENGTH: usize = 22;
@@ -22,6 +24,10 @@ pub(super) enum Command {
     Add(Add),
     /// List the users
     List,
+    /// Show a user with their claims, and all their groups and roles
+    Show { name: String },
+    /// Change a user's name, claims, groups and roles. What is not named stays
+    Edit(Edit),
     /// Give a user a new password, sign them out everywhere and suspend their upstream links
     Password {
         name: String,
@@ -58,6 +64,9 @@ pub(super) struct Add {
     /// A group that the user is in; repeat it for more
     #[arg(long = "group", value_name = "GROUP")]
     groups: Vec<String>,
+    /// A role that the user holds; repeat it for more
+    #[arg(long = "role", value_name = "ROLE")]
+    roles: Vec<RoleId>,
     /// Any other claim, such as locale=fr or address.locality=Lyon; repeat it for more
     #[arg(long = "claim", value_name = "KEY=VALUE")]
     claims: Vec<String>,
@@ -66,6 +75,42 @@ pub(super) struct Add {
     id: Option<String>,
     #[command(flatten)]
     password: PasswordSource,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Edit {
+    #[arg(value_name = "NAME")]
+    user: String,
+    /// A new user name; the id, and so the subjects, stay
+    #[arg(long)]
+    username: Option<String>,
+    /// The full name
+    #[arg(long)]
+    name: Option<String>,
+    /// A new address counts as unverified without --email-verified
+    #[arg(long)]
+    email: Option<String>,
+    /// Vouch for the address
+    #[arg(long)]
+    email_verified: bool,
+    /// Any other claim, such as locale=fr or address.locality=Lyon; repeat it for more
+    #[arg(long = "claim", value_name = "KEY=VALUE")]
+    claims: Vec<String>,
+    /// A claim to remove; repeat it for more
+    #[arg(long = "remove-claim", value_name = "KEY")]
+    removed_claims: Vec<String>,
+    /// A further group; repeat it for more
+    #[arg(long = "group", value_name = "GROUP")]
+    groups: Vec<String>,
+    /// A group to leave; repeat it for more
+    #[arg(long = "remove-group", value_name = "GROUP")]
+    removed_groups: Vec<String>,
+    /// A further role; repeat it for more
+    #[arg(long = "role", value_name = "ROLE")]
+    roles: Vec<RoleId>,
+    /// A role to take away; repeat it for more
+    #[arg(long = "remove-role", value_name = "ROLE")]
+    removed_roles: Vec<RoleId>,
 }
 
 /// A password is never an argument, where other users and the shell's history would see it.
@@ -91,6 +136,12 @@ impl Command {
                     &columns,
                     "No users yet. `postern user add` adds one.",
                 );
+            }
+            Self::Show { name } => return show(common, &operator, &name).await,
+            Self::Edit(edit) => {
+                let user = operator.edit_user(&edit.user, |user| edit.apply(user)).await?;
+                warning = edit.what_remains(&operator, &user).await?;
+                (user, "Changed")
             }
             Self::Import(import) => return import.run(common, &operator).await,
             Self::Export(export) => return export.run(common, &operator).await,
@@ -143,16 +194,57 @@ impl Add {
             "email_verified": self.email_verified.then_some(true),
             "groups": self.groups,
         });
-        let checked = |claims| {
-            let claims = config::deserialize(claims, "", &[])?;
-            check_claims(&claims).map(|()| claims)
-        };
         Ok(NewUser {
-            claims: read_with_assignments(claims, &self.claims, checked)?,
+            claims: read_with_assignments(claims, &self.claims, read_claims)?,
+            roles: self.roles,
             password: self.password.read(generated, min_length)?,
             id: self.id,
             username: self.username,
         })
+    }
+}
+
+impl Edit {
+    fn apply(&self, user: &mut User) -> ops::Result<()> {
+        let before = user.claims.clone();
+        let options = json!({"name": self.name, "email": self.email});
+        user.claims = edited_claims(&before, options, &self.claims, &self.removed_claims)?;
+        // Nobody has vouched for a new number, or for a new address, which could then reset the password.
+        for claim in ["email", "phone_number"] {
+            let flag = format!("{claim}_verified");
+            let is_set = self.claims.iter().any(|it| it.starts_with(&format!("{flag}=")));
+            if user.claims.get(claim) != before.get(claim) && !is_set {
+                user.claims.shift_remove(&flag);
+            }
+        }
+        if self.email_verified {
+            if user.claim("email").is_none() {
+                return Err(Invalid::new("email", "there is no address to vouch for").into());
+            }
+            user.claims.insert("email_verified".into(), true.into());
+        }
+        if let Some(username) = &self.username {
+            user.username.clone_from(username);
+        }
+        for (groups, is_member) in [(&self.removed_groups, false), (&self.groups, true)] {
+            groups.iter().try_for_each(|group| change_membership(user, group, is_member))?;
+        }
+        for (roles, is_held) in [(&self.removed_roles, false), (&self.roles, true)] {
+            roles.iter().try_for_each(|id| change_role(user, id, is_held))?;
+        }
+        Ok(())
+    }
+
+    /// A warning, if the user still has in another way what was taken from them.
+    async fn what_remains(&self, operator: &Operator, user: &User) -> ops::Result<Option<String>> {
+        let all = operator.memberships_of(&by_id(&user.id)).await?;
+        let groups = self.removed_groups.iter().map(|name| (name.as_str(), all.groups.get(name)));
+        let roles = self.removed_roles.iter().map(|id| (id.as_str(), all.roles.get(id)));
+        let remaining: Vec<String> = groups
+            .chain(roles)
+            .filter_map(|(name, sources)| Some(format!("{name} through {}", worded(sources?))))
+            .collect();
+        Ok((!remaining.is_empty()).then(|| format!("they still have {}", remaining.join("; "))))
     }
 }
 
@@ -179,6 +271,22 @@ impl PasswordSource {
         made_up.truncate(min_length.max(MADE_UP_LENGTH));
         Ok(generated.insert(Secret::new(made_up)).clone())
     }
+}
+
+async fn show(common: &Common, operator: &Operator, name: &str) -> Result<(), Failure> {
+    let mut record = record(&operator.user(name).await?);
+    let all = operator.memberships_of(name).await?;
+    let memberships = if common.json {
+        json!(all)
+    } else {
+        let groups = all.groups.iter().map(|(name, through)| (name.as_str(), worded(through)));
+        let roles = all.roles.iter().map(|(id, through)| (id.as_str(), worded(through)));
+        json!({"groups": groups.collect::<Value>(), "roles": roles.collect::<Value>()})
+    };
+    if let Some(record) = record.as_object_mut() {
+        record.insert("memberships".into(), memberships);
+    }
+    common.show(&record)
 }
 
 fn record(user: &User) -> Value {

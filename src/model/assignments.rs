@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::RoleId;
+use super::{Origin, RoleId, User};
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Assignments {
     pub roles: Vec<RoleId>,
@@ -17,7 +18,7 @@ pub struct Assignments {
     pub by_upstream: BTreeMap<String, UpstreamAssignments>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UpstreamAssignments {
     /// The id of the provider that has the upstream.
@@ -71,5 +72,44 @@ impl Assignments {
 
     pub fn all_roles(&self) -> impl Iterator<Item = &RoleId> {
         self.roles.iter().chain(self.by_upstream.values().flat_map(|given| &given.roles))
+    }
+}
+
+impl User {
+    /// The group goes into the claim `groups`, unless an upstream would replace that.
+    pub fn join(&mut self, group: &str) {
+        if self.origin == Origin::Federated {
+            set_listed(&mut self.assignments.local_groups, &group.to_owned(), true);
+        } else if self.groups().all(|own| own != group) {
+            let groups = self.groups().chain([group]).collect();
+            self.claims.insert("groups".into(), groups);
+        }
+    }
+
+    /// Undoes `join`, and says whether there was anything to undo. What an upstream gave stays.
+    pub fn leave(&mut self, group: &str) -> bool {
+        let count = self.assignments.local_groups.len();
+        self.assignments.local_groups.retain(|own| own != group);
+        let was_listed = self.origin != Origin::Federated && self.unlist_group(group);
+        was_listed || self.assignments.local_groups.len() < count
+    }
+
+    /// Takes it out of the claim `groups`, and says whether it was there.
+    pub fn unlist_group(&mut self, group: &str) -> bool {
+        let is_listed = self.groups().any(|own| own == group);
+        if is_listed {
+            let others = self.groups().filter(|own| *own != group).collect();
+            self.claims.insert("groups".into(), others);
+        }
+        is_listed
+    }
+}
+
+/// Puts `item` at the end of `list` unless it is there, or takes it out.
+pub fn set_listed<T: Clone + PartialEq>(list: &mut Vec<T>, item: &T, is_listed: bool) {
+    if !is_listed {
+        list.retain(|own| own != item);
+    } else if !list.contains(item) {
+        list.push(item.clone());
     }
 }

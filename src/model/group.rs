@@ -7,6 +7,8 @@ use super::user::claim_problem;
 use super::{Invalid, Origin, RoleId, check_description, is_plain_line, require};
 use crate::jose::Claims;
 
+const LARGEST_ATTRIBUTES: usize = 64 * 1024;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Group {
@@ -30,8 +32,9 @@ pub struct Group {
     pub for_new_users: bool,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct GroupRecord {
+    #[serde(flatten)]
     pub group: Group,
     pub origin: Origin,
 }
@@ -43,6 +46,10 @@ impl Group {
     /// What a name stands for that has no record.
     pub fn named(name: &str) -> Self {
         Self { name: name.to_owned(), ..Self::default() }
+    }
+
+    pub fn is_only_a_name(&self) -> bool {
+        *self == Self::named(&self.name)
     }
 
     pub fn label(&self) -> &str {
@@ -59,6 +66,8 @@ impl Group {
         require(self.parent.as_deref().is_none_or(is_valid), "parent", problem)?;
         require(self.label.as_deref().is_none_or(is_valid), "label", problem)?;
         check_description(self.description.as_deref())?;
+        let size = serde_json::to_vec(&self.attributes).map_or(0, |json| json.len());
+        require(size <= LARGEST_ATTRIBUTES, "attributes", "keep them within 64 KiB of JSON")?;
         let mut attributes = self.attributes.iter();
         let fault = attributes.find_map(|(name, value)| Some((name, claim_problem(name, value)?)));
         fault.map_or(Ok(()), |(name, problem)| {

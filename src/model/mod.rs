@@ -19,6 +19,7 @@ mod keycloak_scopes;
 mod look;
 mod mail;
 pub mod mapping;
+mod nesting;
 mod provider;
 pub mod redirect;
 mod registration;
@@ -36,7 +37,7 @@ pub use account::{
     check_personal_name,
 };
 pub use administrator::{Administrator, SetupLink, TokenSource};
-pub use assignments::{Assignments, UpstreamAssignments};
+pub use assignments::{Assignments, UpstreamAssignments, set_listed};
 pub use audit::{Event, RecordedEvent};
 pub use client::{AssertionAudiences, Client, ClientMetadata, ClientSecrets, LegacySwitch};
 pub use client::{Lifetimes, LongestLifetimes};

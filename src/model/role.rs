@@ -38,8 +38,9 @@ pub struct Role {
     pub for_new_users: bool,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct RoleRecord {
+    #[serde(flatten)]
     pub role: Role,
     pub origin: Origin,
 }

@@ -141,6 +141,7 @@ async fn create(
         created_at: now,
         updated_at: now,
     };
+    super::assign_new_user(tx, &mut user).await?;
     drop_taken_claims(tx, &mut user).await?;
     tx.save_user(&user).await?;
     tx.add_link(&profile.link, upstream_id, &user.id, now).await?;

@@ -9,6 +9,7 @@ mod hashing;
 mod identifiers;
 mod known_browsers;
 mod new_password;
+mod new_users;
 mod passkey;
 mod password;
 mod session;
@@ -29,6 +30,7 @@ pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
 pub use new_password::{PasswordFault, hash_new_password, password_fault};
+pub use new_users::assign_new_user;
 pub use passkey::{
     Assertion, CEREMONY_LIFETIME, Challenge, CredentialRecord, LoginChallenges, PasskeySite,
 };

@@ -47,6 +47,13 @@ impl Db {
         rows.iter().map(|row| self.read_client(row)).collect()
     }
 
+    /// All but those that registered themselves, of which there can be very many.
+    pub async fn operators_clients(&self) -> Result<Vec<Client>> {
+        let sql = select_clients!("AND origin <> 'registered' ORDER BY id");
+        let rows = self.query(sql).fetch_all(self.readers()).await?;
+        rows.iter().map(|row| self.read_client(row)).collect()
+    }
+
     pub async fn find_clients(&self, search: &Search) -> Result<Listing<Client>> {
         let sql = select_clients!(
             "AND LOWER(metadata) LIKE $3 ESCAPE '!' ORDER BY id LIMIT $4 OFFSET $5"

@@ -5,14 +5,19 @@ use serde_json::Value;
 use super::columns::{json, named, origin_name, to_json, unreadable};
 use super::{Db, Result, Row, Tx};
 use crate::jose::Claims;
-use crate::model::{Group, GroupRecord, Hierarchy, RoleId, RoleRecord};
+use crate::model::{Group, GroupRecord, Hierarchy, Origin, RoleId, RoleRecord};
 
 const GROUP: &str =
     "SELECT name, definition, origin FROM tenant_groups WHERE tenant_id = $1 AND name = $2";
 const GROUPS: &str =
     "SELECT name, definition, origin FROM tenant_groups WHERE tenant_id = $1 ORDER BY name";
 /// A group that is only a name changes no answer, and a directory can have very many.
-const DEFINED_GROUPS: &str = "SELECT name, definition, origin FROM tenant_groups WHERE tenant_id = $1 AND definition <> '{}'";
+const DEFINED_GROUPS: &str = "SELECT name, definition, origin FROM tenant_groups
+                              WHERE tenant_id = $1 AND definition <> '{}' AND origin <> 'removed'";
+/// What has left the configuration counts for nothing until it is back.
+const LIVE_ROLES: &str =
+    "SELECT definition, origin FROM tenant_roles WHERE tenant_id = $1 AND origin <> 'removed'";
+const ROLE: &str = "SELECT definition, origin FROM tenant_roles WHERE tenant_id = $1 AND id = $2";
 const ROLES: &str = "SELECT definition, origin FROM tenant_roles WHERE tenant_id = $1 ORDER BY id";
 
 impl Db {
@@ -24,7 +29,7 @@ impl Db {
 
     pub async fn hierarchy(&self) -> Result<Hierarchy> {
         let groups = self.tenant_query(DEFINED_GROUPS).fetch_all(self.readers()).await?;
-        hierarchy(&groups, &self.tenant_query(ROLES).fetch_all(self.readers()).await?)
+        hierarchy(&groups, &self.tenant_query(LIVE_ROLES).fetch_all(self.readers()).await?)
     }
 
     pub async fn group(&self, name: &str) -> Result<Option<GroupRecord>> {
@@ -34,6 +39,11 @@ impl Db {
 
     pub async fn groups(&self) -> Result<Vec<GroupRecord>> {
         self.tenant_query(GROUPS).fetch_all(self.readers()).await?.iter().map(group).collect()
+    }
+
+    pub async fn role(&self, id: &RoleId) -> Result<Option<RoleRecord>> {
+        let row = self.tenant_query(ROLE).bind(id.as_str()).fetch_optional(self.readers()).await?;
+        row.as_ref().map(role).transpose()
     }
 
     pub async fn roles(&self) -> Result<Vec<RoleRecord>> {
@@ -54,7 +64,7 @@ impl Tx {
 
     pub async fn hierarchy(&mut self) -> Result<Hierarchy> {
         let groups = self.tenant_query(DEFINED_GROUPS).fetch_all(&mut self.sql).await?;
-        hierarchy(&groups, &self.tenant_query(ROLES).fetch_all(&mut self.sql).await?)
+        hierarchy(&groups, &self.tenant_query(LIVE_ROLES).fetch_all(&mut self.sql).await?)
     }
 
     pub async fn group(&mut self, name: &str) -> Result<Option<GroupRecord>> {
@@ -68,6 +78,31 @@ impl Tx {
 
     pub async fn roles(&mut self) -> Result<Vec<RoleRecord>> {
         self.tenant_query(ROLES).fetch_all(&mut self.sql).await?.iter().map(role).collect()
+    }
+
+    /// Whether the role exists and counts.
+    pub async fn has_role(&mut self, id: &RoleId) -> Result<bool> {
+        let row = self.tenant_query(ROLE).bind(id.as_str()).fetch_optional(&mut self.sql).await?;
+        Ok(row.as_ref().map(role).transpose()?.is_some_and(|it| it.origin != Origin::Removed))
+    }
+
+    /// The groups and the roles that a new account gets. The pattern only spares reading the others.
+    pub async fn for_new_users(&mut self) -> Result<(Vec<String>, Vec<RoleId>)> {
+        let sql = "SELECT name, definition, origin FROM tenant_groups WHERE tenant_id = $1
+                   AND origin <> 'removed' AND definition LIKE '%for_new_users%' ORDER BY name";
+        let mut groups = Vec::new();
+        for row in self.tenant_query(sql).fetch_all(&mut self.sql).await? {
+            let Group { name, for_new_users, .. } = group(&row)?.group;
+            groups.extend(for_new_users.then_some(name));
+        }
+        let sql = "SELECT definition, origin FROM tenant_roles WHERE tenant_id = $1
+                   AND origin <> 'removed' AND definition LIKE '%for_new_users%' ORDER BY id";
+        let mut roles = Vec::new();
+        for row in self.tenant_query(sql).fetch_all(&mut self.sql).await? {
+            let role = role(&row)?.role;
+            roles.extend(role.for_new_users.then(|| role.id()));
+        }
+        Ok((groups, roles))
     }
 
     pub async fn save_group(&mut self, GroupRecord { group, origin }: &GroupRecord) -> Result<()> {

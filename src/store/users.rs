@@ -20,6 +20,7 @@ macro_rules! select_users {
 }
 
 const INDEXED_CHARS: usize = 400;
+pub(super) const ALL_USERS: &str = select_users!("");
 const BY_ID: &str = select_users!("AND id = $2");
 const BY_NAME: &str = select_users!("AND username_key = $2");
 pub(super) const BY_IDENTIFIER: &str = select_users!(
@@ -80,15 +81,6 @@ impl Db {
                 .bind(group),
         };
         self.list(query, search, user).await
-    }
-
-    /// Gives each group with its number of members.
-    pub async fn find_groups(&self, search: &Search) -> Result<Listing<(String, i64)>> {
-        let sql = "SELECT name, COUNT(*) FROM user_groups WHERE tenant_id = $1 AND LOWER(name) LIKE $2 ESCAPE '!'
-                   AND (NOT EXISTS (SELECT 1 FROM imports WHERE tenant_id = $1)
-                        OR EXISTS (SELECT 1 FROM visible_users WHERE tenant_id = $1 AND id = user_id))
-                   GROUP BY name ORDER BY name LIMIT $3 OFFSET $4";
-        self.list(self.tenant_query(sql), search, |row| Ok((row.get(0)?, row.get(1)?))).await
     }
 
     pub async fn has_users(&self) -> Result<bool> {
@@ -173,13 +165,18 @@ impl Tx {
     pub(super) async fn index_memberships(&mut self, users: &[&User]) -> Result<()> {
         let (mut groups, mut roles) = (Vec::new(), Vec::new());
         for user in users {
-            groups.extend(indexed_groups(user).into_iter().map(|name| (name, user.id.as_str())));
+            let trusted: BTreeSet<_> = user.trusted_groups().collect();
+            let row = |name| (name, user.id.as_str(), i64::from(trusted.contains(name)));
+            groups.extend(indexed_groups(user).into_iter().map(row));
             let ids: BTreeSet<_> = user.direct_roles().map(RoleId::as_str).collect();
             roles.extend(ids.into_iter().map(|id| (id, user.id.as_str())));
         }
+        let bind = |query: Query, (name, user_id, is_trusted): &(&str, &str, i64)| {
+            Ok(query.bind(*name).bind(*user_id).bind(*is_trusted))
+        };
+        self.insert_all("user_groups", "name, user_id, is_trusted", &groups, bind).await?;
         let bind =
             |query: Query, (name, user_id): &(&str, &str)| Ok(query.bind(*name).bind(*user_id));
-        self.insert_all("user_groups", "name, user_id", &groups, bind).await?;
         self.insert_all("user_roles", "role_id, user_id", &roles, bind).await.map(drop)
     }
 

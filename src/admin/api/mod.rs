@@ -8,10 +8,12 @@ mod credentials;
 mod error;
 mod extract;
 mod gateway;
+mod groups;
 mod keys;
 mod openapi;
 mod people;
 mod providers;
+mod roles;
 mod route;
 mod scopes;
 mod upstreams;
@@ -36,6 +38,8 @@ const PROVIDER: &str = "provider";
 static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
     let resources = [
         users::routes(),
+        groups::routes(),
+        roles::routes(),
         people::routes(),
         credentials::routes(),
         access::routes(),

@@ -1,4 +1,4 @@
-//! The routes for users, their groups and the administrators.
+//! The routes for users and the administrators.
 
 use axum::extract::Path;
 use schemars::JsonSchema;
@@ -93,34 +93,6 @@ pub(super) fn routes() -> Vec<Route> {
             "Export the users, without password hashes",
             |api: Api, export: UserExport| async move {
                 download::users(&api.operator, export.format.unwrap_or(ExportFormat::Json)).await
-            },
-        ),
-        Route::get("groups", "Search the groups", async |api: Api, search: Search| {
-            api.operator.find_groups(&search).await
-        }),
-        Route::get(
-            "groups/{group}/members",
-            "Search a group's members",
-            async |api: Api, Path(group): Path<String>, search: Search| {
-                Ok(api
-                    .operator
-                    .find_users(Some(&group), &search)
-                    .await?
-                    .map(|user| UserView::from(&user)))
-            },
-        ),
-        Route::put(
-            "groups/{group}/members/{name}",
-            "Put a user in a group",
-            async |api: Api, Path((group, name)): Path<(String, String)>, _: Nothing| {
-                Ok(UserView::from(&api.operator.set_membership(&name, &group, true).await?))
-            },
-        ),
-        Route::delete(
-            "groups/{group}/members/{name}",
-            "Take a user out of a group",
-            async |api: Api, Path((group, name)): Path<(String, String)>, _: Nothing| {
-                Ok(UserView::from(&api.operator.set_membership(&name, &group, false).await?))
             },
         ),
         Route::get("administrators", "List the administrators", async |api: Api, _: Nothing| {

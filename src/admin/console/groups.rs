@@ -11,7 +11,7 @@ pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
     let groups = console.operator.find_groups(&console.search()).await?;
     let rows = groups.items.iter().map(|group| {
         vec![
-            Cell::link(&group.name, console.link("/group", &[("id", &group.name)])),
+            Cell::link(&group.group.name, console.link("/group", &[("id", &group.group.name)])),
             Cell::text(group.members.to_string()),
         ]
     });

@@ -44,8 +44,13 @@ pub(super) async fn serve(
     if is_post {
         browser.check_form(&cx, &req, &params, SETUP_PATH, "")?;
         let password = Secret::new(params.get("password").unwrap_or_default());
-        let new =
-            NewUser { id: None, username: username.to_owned(), password, claims: Claims::new() };
+        let new = NewUser {
+            id: None,
+            username: username.to_owned(),
+            password,
+            claims: Claims::new(),
+            roles: Vec::new(),
+        };
         match operator.create_first_administrator(token, new).await {
             Ok(_) => return Ok(respond::see_other(&cx.issuer().url(PREFIX))),
             Err(error) if error.is_store_failure() => return Err(error.into()),

@@ -65,6 +65,7 @@ impl Operator {
         metadata.sector.get_or_insert_with(|| before.sector.clone());
         metadata.check(&self.provider.settings, &self.limits)?;
         metadata.check_added_uris(Some(&before.metadata))?;
+        permit.check_named_roles(&mut tx, Some(&before.metadata), &metadata).await?;
         let mut client = Client {
             disabled_at: before.disabled_at,
             ..Client::new(metadata, Origin::Added, before.created_at)?
@@ -100,6 +101,7 @@ impl Operator {
                 client.id()
             ));
         }
+        permit.check_named_roles(&mut tx, None, &client.metadata).await?;
         tx.save_client(&client, self.clock.now()).await?;
         permit
             .commit(
@@ -137,21 +139,18 @@ impl Operator {
         Ok(client)
     }
 
+    /// Its roles go with it, or a later client of this id would find them held.
     pub async fn delete_client(&self, id: &str) -> Result<Client> {
         let permit = self.require(Permission::ManageClients)?;
         let (mut tx, client) = permit.begin_with_client(id).await?;
         if client.origin == Origin::Declared {
             return refuse(declared_message(id));
         }
+        let event = Event::new(EventKind::ClientDeleted).about(id);
+        let event = event.changing(ClientView::from(&client), ());
+        let event = permit.delete_roles_of(&mut tx, &client, event).await?;
         tx.delete_client(id, self.clock.now()).await?;
-        permit
-            .commit(
-                tx,
-                Event::new(EventKind::ClientDeleted)
-                    .about(id)
-                    .changing(ClientView::from(&client), ()),
-            )
-            .await?;
+        permit.commit(tx, event).await?;
         Ok(client)
     }
 

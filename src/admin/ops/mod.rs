@@ -12,9 +12,12 @@ mod error;
 pub mod export;
 mod gateway;
 mod gateway_diagnostics;
+mod groups;
 pub mod import;
 mod keys;
 mod lockout;
+mod memberships;
+mod name_lists;
 mod operator;
 mod passwords;
 mod permission;
@@ -22,6 +25,8 @@ mod presets;
 mod preview;
 mod providers;
 mod recovery;
+mod references;
+mod roles;
 mod scopes;
 mod sessions;
 mod upstreams;
@@ -41,13 +46,19 @@ pub use gateway::{
     ApiEntry, GatewayOperator, NewApi, PolicyEntry, RunningGateway, api_in, policy_in,
 };
 pub use gateway_diagnostics::ExplainRequest;
+pub use groups::{GroupDetails, GroupSummary};
 pub use keys::KeySummary;
+pub use memberships::{
+    Holder, MemberView, MembershipsView, Reach, Source, change_membership, change_role,
+};
 pub use operator::{Operator, ProviderSelector};
 pub use permission::{Actor, Permission};
 pub use presets::ClientPreset;
 pub use preview::PreviewRequest;
 pub use providers::choose_provider;
 pub use recovery::OneTimeLink;
+pub use references::{Deletion, RecordKind, Reference};
+pub use roles::{RoleDetails, RoleView};
 pub use sessions::WHAT_SIGNING_OUT_ENDS;
 pub use users::{NewUser, Profile, by_id};
 pub use views::{ClientView, ProviderView, Status, UpstreamView, UserView};

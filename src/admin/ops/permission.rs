@@ -8,9 +8,11 @@ use crate::model::{Administrator, Realm};
 /// What an operation needs. Each one names its own in [`Operator::require`](super::Operator::require).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Permission {
-    /// Also their groups, credentials, sessions, grants and consents.
+    /// Also their groups, roles, credentials, sessions, grants and consents.
     ViewUsers,
     ManageUsers,
+    /// The roles and the groups themselves. Whoever changes a holder needs the permission for that holder.
+    ManageRoles,
     ViewClients,
     ManageClients,
     ViewUpstreams,
@@ -72,6 +74,7 @@ impl Permission {
             Self::ManageOwnTokens => Level::OwnAccount,
             Self::ViewUsers
             | Self::ManageUsers
+            | Self::ManageRoles
             | Self::ViewClients
             | Self::ManageClients
             | Self::ViewUpstreams

@@ -112,6 +112,7 @@ impl Operator {
         if tx.subject_salt().await?.is_none() {
             tx.save_tenant(&random::bytes::<32>(), now).await?;
         }
+        permit.check_named_roles(&mut tx, None, &settings).await?;
         let provider =
             ProviderRecord { realm, issuer, settings, origin: Origin::Added, disabled_at: None };
         tx.save_provider(&provider, now).await?;
@@ -149,6 +150,7 @@ impl Operator {
         settings.keep_images_of(&before.settings);
         settings.registration.token_digest.clone_from(&before.settings.registration.token_digest);
         self.check_settings(&before.issuer, &settings)?;
+        permit.check_named_roles(&mut tx, Some(&before.settings), &settings).await?;
         // An HMAC default signs with each client's secret, which may be too short for it.
         if settings.keys.default_alg.is_symmetric() {
             for client in permit.db.clients().await? {

@@ -25,7 +25,7 @@ impl Operator {
         let permit = self.require(Permission::ManageUsers)?;
 
         let profile = Profile { username: username.to_owned(), claims };
-        let (mut tx, user) = permit.begin_adding_user(None, profile, None).await?;
+        let (mut tx, user) = permit.begin_adding_user(None, profile, Vec::new(), None).await?;
         check_invited_address(&mut tx, &user).await?;
         let link = AccountLink::new(LinkPurpose::Invitation, &user, None);
         let to = user.text_claim("email");

@@ -77,6 +77,7 @@ impl Operator {
         if scope.name != name {
             return Err(Invalid::new("name", "it cannot change").into());
         }
+        permit.check_named_roles(&mut tx, before.as_ref(), &scope).await?;
         tx.save_scope(&scope).await?;
         let kind = if before.is_some() { EventKind::ScopeChanged } else { EventKind::ScopeAdded };
         permit.commit(tx, Event::new(kind).about(&scope.name).changing(before, &scope)).await?;

@@ -1,15 +1,16 @@
 //! Operations on users.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::addresses::check_login_names;
+use super::name_lists::check_length;
 use super::{OpError, Operator, Permission, Permit, Result, UserView, refuse};
 use crate::base::{Limits, Secret, random};
 use crate::jose::Claims;
 use crate::model::{
-    AccountSettings, Assignments, Event, EventKind, Invalid, Origin, User, check_claims,
-    check_user_id, check_username,
+    AccountSettings, Assignments, Event, EventKind, Group, Invalid, Origin, RoleId, User,
+    check_claims, check_user_id, check_username,
 };
 use crate::signin::{self, hash_password};
 use crate::store::{AccessToEnd, Listing, Search, Tx};
@@ -26,6 +27,9 @@ pub struct NewUser {
     pub password: Secret,
     #[serde(default)]
     pub claims: Claims,
+    /// Besides those that every new user gets.
+    #[serde(default)]
+    pub roles: Vec<RoleId>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -34,12 +38,6 @@ pub struct Profile {
     pub username: String,
     #[serde(default)]
     pub claims: Claims,
-}
-
-#[derive(Debug, Serialize, JsonSchema)]
-pub struct Group {
-    pub name: String,
-    pub members: i64,
 }
 
 /// A value to pass as a user's name to any operation, which then finds the user by this id alone.
@@ -56,11 +54,6 @@ impl Operator {
     pub async fn find_users(&self, group: Option<&str>, search: &Search) -> Result<Listing<User>> {
         let permit = self.require(Permission::ViewUsers)?;
         Ok(permit.db.find_users(group, search).await?)
-    }
-
-    pub async fn find_groups(&self, search: &Search) -> Result<Listing<Group>> {
-        let permit = self.require(Permission::ViewUsers)?;
-        Ok(permit.db.find_groups(search).await?.map(|(name, members)| Group { name, members }))
     }
 
     /// `name` may also be an id, which is all that a removed user has.
@@ -93,30 +86,40 @@ impl Operator {
         name: &str,
         edit: impl FnOnce(&User) -> Result<Profile>,
     ) -> Result<User> {
-        let permit = self.require(Permission::ManageUsers)?;
-        permit
-            .edit_user(name, |user| {
-                let profile = edit(user)?;
-                user.username = profile.username;
-                user.claims = profile.claims;
-                Ok(check_username(&user.username)?)
-            })
-            .await
+        self.edit_user(name, |user| {
+            if user.origin == Origin::Federated {
+                return refuse(federated_message(user));
+            }
+            let Profile { username, claims } = edit(user)?;
+            (user.username, user.claims) = (username, claims);
+            Ok(())
+        })
+        .await
     }
 
-    pub async fn set_membership(&self, name: &str, group: &str, is_member: bool) -> Result<User> {
+    /// `edit` changes the name, the claims, the roles and the local groups, inside the transaction.
+    pub async fn edit_user(
+        &self,
+        name: &str,
+        edit: impl FnOnce(&mut User) -> Result<()>,
+    ) -> Result<User> {
         let permit = self.require(Permission::ManageUsers)?;
-        if group.is_empty() || group.contains(char::is_control) {
-            return Err(Invalid::new("group", "name the group, on one line").into());
+        let (mut tx, before) = permit.begin_with_user(name).await?;
+        if matches!(before.origin, Origin::Declared | Origin::Removed) {
+            return refuse(declared_message(&before));
         }
-        permit
-            .edit_user(name, |user| {
-                let others = user.groups().filter(|own| *own != group);
-                let groups = others.chain(is_member.then_some(group)).collect();
-                user.claims.insert("groups".into(), groups);
-                Ok(())
-            })
-            .await
+        let mut user = before.clone();
+        edit(&mut user)?;
+        if user.username != before.username || user.claims != before.claims {
+            user.updated_at = self.clock.now();
+            check_changed_profile(&mut tx, &user).await?;
+        }
+        permit.check_named_roles(&mut tx, Some(&before.assignments), &user.assignments).await?;
+        check_local_groups(&before.assignments.local_groups, &user.assignments.local_groups)?;
+        tx.save_user(&user).await?;
+        let event = Event::new(EventKind::UserChanged).about_user(&user);
+        permit.commit(tx, event.changing(UserView::from(&before), UserView::from(&user))).await?;
+        Ok(user)
     }
 
     /// Also signs the user out everywhere and suspends their upstream links, since the old password may have leaked.
@@ -206,38 +209,9 @@ impl Permit<'_> {
         })
     }
 
-    async fn edit_user(
-        &self,
-        name: &str,
-        edit: impl FnOnce(&mut User) -> Result<()>,
-    ) -> Result<User> {
-        let (mut tx, before) = self.begin_with_user(name).await?;
-        match before.origin {
-            Origin::Declared | Origin::Removed => return refuse(declared_message(&before)),
-            Origin::Federated => {
-                return refuse(format!(
-                    "the claims of {:?} come from an upstream; change them there",
-                    before.username
-                ));
-            }
-            Origin::Added | Origin::Registered => {}
-        }
-        let mut user = User { updated_at: self.clock.now(), ..before.clone() };
-        edit(&mut user)?;
-        check_claims(&user.claims)?;
-        if tx.user_named(&user.username).await?.is_some_and(|existing| existing.id != user.id) {
-            return Err(Invalid::new("username", "another user has this name").into());
-        }
-        check_identifiers(&mut tx, &user).await?;
-        tx.save_user(&user).await?;
-        let event = Event::new(EventKind::UserChanged).about_user(&user);
-        self.commit(tx, event.changing(UserView::from(&before), UserView::from(&user))).await?;
-        Ok(user)
-    }
-
     pub(super) async fn begin_adding_with_password(&self, new: NewUser) -> Result<(Tx, User)> {
-        let NewUser { id, username, password, claims } = new;
-        self.begin_adding_user(id, Profile { username, claims }, Some(password)).await
+        let NewUser { id, username, password, claims, roles } = new;
+        self.begin_adding_user(id, Profile { username, claims }, roles, Some(password)).await
     }
 
     /// Saves the user, and returns the transaction for the caller to commit.
@@ -245,6 +219,7 @@ impl Permit<'_> {
         &self,
         id: Option<String>,
         Profile { username, claims }: Profile,
+        roles: Vec<RoleId>,
         password: Option<Secret>,
     ) -> Result<(Tx, User)> {
         check_username(&username)?;
@@ -257,7 +232,7 @@ impl Permit<'_> {
             None => None,
         };
         let now = self.clock.now();
-        let user = User {
+        let mut user = User {
             id: id.unwrap_or_else(random::uuid),
             username,
             password_hash,
@@ -265,7 +240,7 @@ impl Permit<'_> {
             claims,
             origin: Origin::Added,
             disabled_at: None,
-            assignments: Assignments::default(),
+            assignments: Assignments { roles, ..Assignments::default() },
             access_generation: 0,
             created_at: now,
             updated_at: now,
@@ -281,6 +256,8 @@ impl Permit<'_> {
             return refuse(format!("the id {} belongs to {:?}", user.id, existing.username));
         }
         check_identifiers(&mut tx, &user).await?;
+        self.check_named_roles(&mut tx, None, &user.assignments).await?;
+        signin::assign_new_user(&mut tx, &mut user).await?;
         tx.save_user(&user).await?;
         Ok((tx, user))
     }
@@ -304,6 +281,31 @@ impl Permit<'_> {
         // One at a time, or requests sent together would each take a hash's memory.
         signin::hash_new_password(password).await.map_err(|_| hashing_error())
     }
+}
+
+async fn check_changed_profile(tx: &mut Tx, user: &User) -> Result<()> {
+    if user.origin == Origin::Federated {
+        return refuse(federated_message(user));
+    }
+    check_username(&user.username)?;
+    check_claims(&user.claims)?;
+    if tx.user_named(&user.username).await?.is_some_and(|existing| existing.id != user.id) {
+        return Err(Invalid::new("username", "another user has this name").into());
+    }
+    check_identifiers(tx, user).await
+}
+
+pub(super) fn check_local_groups(
+    before: &[String],
+    after: &[String],
+) -> std::result::Result<(), Invalid> {
+    if after.len() > before.len() {
+        check_length("local_groups", after.len())?;
+    }
+    let mut added = after.iter().filter(|name| !before.contains(name));
+    added
+        .try_for_each(|name| Group::named(name).check())
+        .map_err(|invalid| Invalid::new("local_groups", invalid.problem))
 }
 
 async fn check_identifiers(tx: &mut Tx, user: &User) -> Result<()> {
@@ -348,6 +350,10 @@ pub(super) async fn hash(password: Secret) -> Result<Secret> {
 
 fn hashing_error() -> OpError {
     OpError::conflict("the password could not be hashed")
+}
+
+fn federated_message(user: &User) -> String {
+    format!("the claims of {:?} come from an upstream; change them there", user.username)
 }
 
 pub(super) fn declared_message(user: &User) -> String {

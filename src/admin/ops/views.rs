@@ -1,13 +1,15 @@
 //! Records as the commands, the API, the console and the audit log show them: without secrets.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::base::wire_names;
 use crate::jose::Claims;
 use crate::model::{
-    Client, ClientMetadata, Origin, ProviderRecord, ProviderSettings, Upstream, UpstreamSettings,
-    User,
+    Client, ClientMetadata, Origin, ProviderRecord, ProviderSettings, RoleId, Upstream,
+    UpstreamAssignments, UpstreamSettings, User,
 };
 use crate::oauth::Issuer;
 
@@ -20,6 +22,12 @@ pub struct UserView {
     pub status: Status,
     pub origin: Origin,
     pub claims: Claims,
+    /// Their own, without what groups and other roles give.
+    pub roles: Vec<RoleId>,
+    /// Groups that they are in besides those of the claim `groups`.
+    pub local_groups: Vec<String>,
+    /// What each upstream's rules gave at the last sign-in through it.
+    pub by_upstream: BTreeMap<String, UpstreamAssignments>,
     pub created_at: String,
 }
 
@@ -85,6 +93,9 @@ impl From<&User> for UserView {
             status: Status::of(user.is_active(), user.origin),
             origin: user.origin,
             claims: user.claims.clone(),
+            roles: user.assignments.roles.clone(),
+            local_groups: user.assignments.local_groups.clone(),
+            by_upstream: user.assignments.by_upstream.clone(),
             created_at: user.created_at.to_string(),
         }
     }

@@ -65,6 +65,8 @@ fn read(
         tenant,
         subject_salt: table.take("subject_salt")?,
         users: table.take_or_default("users")?,
+        roles: table.take_or_default("roles")?,
+        groups: table.take_or_default("groups")?,
         clients: table.take_or_default("clients")?,
         upstreams: table.take_or_default("upstreams")?,
         keys: table.take_within("keys", "supplied")?.unwrap_or_default(),

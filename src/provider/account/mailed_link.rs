@@ -187,6 +187,9 @@ impl OpenedLink<'_> {
         if !self.claim_address(&mut tx, &mut user).await? && is_sign_up {
             return Ok(self.gone());
         }
+        if is_sign_up {
+            signin::assign_new_user(&mut tx, &mut user).await?;
+        }
         tx.save_user(&user).await?;
         if is_sign_up {
             tx.note_sign_up(&user.id).await?;

@@ -159,7 +159,7 @@ async fn page(account: &AccountContext, problem: Option<&str>) -> Result<Respons
         fields: FIELDS
             .map(|(claim, label, hint)| (claim, label, hint, value(claim).unwrap_or_default())),
         languages: languages(account),
-        groups: user.groups().collect(),
+        groups: cx.provider.hierarchy.memberships(user).groups,
         login_note: login_note(account).await?,
         pending: pending.map(|email| (email, account.form(CANCEL_EMAIL))),
         was_cancelled,

@@ -23,6 +23,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("sign-ups", include_str!("../../../migrations/0010_sign_ups.sql")),
     ("groups and roles", include_str!("../../../migrations/0011_groups_and_roles.sql")),
     ("imported factors", include_str!("../../../migrations/0012_imported_factors.sql")),
+    ("trusted groups", include_str!("../../../migrations/0013_trusted_groups.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

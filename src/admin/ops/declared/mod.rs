@@ -3,6 +3,7 @@
 //! A record whose entry is gone is disabled, never deleted: a slip in a file must not cost anyone's account.
 
 mod clients;
+mod hierarchy;
 mod keys;
 mod upstreams;
 mod users;
@@ -18,8 +19,8 @@ use super::providers::{overlap_error, removed_tenant_warning};
 use super::{ProviderView, Result, choose_provider};
 use crate::base::{Limits, Secret, Timestamp, random};
 use crate::model::{
-    ClientMetadata, Event, EventKind, Invalid, Origin, ProviderRecord, ProviderSettings, Realm,
-    UpstreamSettings,
+    ClientMetadata, Event, EventKind, Group, Invalid, Origin, ProviderRecord, ProviderSettings,
+    Realm, Role, UpstreamSettings,
 };
 use crate::oauth::Issuer;
 use crate::provider::issuers_overlap;
@@ -39,6 +40,8 @@ pub struct DeclaredProvider {
     pub settings: ProviderSettings,
     pub subject_salt: Option<Secret>,
     pub users: Vec<DeclaredUser>,
+    pub roles: Vec<Role>,
+    pub groups: Vec<Group>,
     pub clients: Vec<ClientMetadata>,
     pub keys: Vec<SuppliedKey>,
     pub upstreams: Vec<UpstreamSettings>,
@@ -87,6 +90,7 @@ pub fn check(
     }
     for of_tenant in by_tenant(providers).values() {
         warnings.extend(users::check(of_tenant, limits)?);
+        warnings.extend(hierarchy::check(of_tenant)?);
     }
     Ok(warnings)
 }
@@ -143,12 +147,14 @@ pub async fn apply(
             audit_provider(&mut tx, Some(undeclared), &removed, now).await?;
             if tenants.iter().all(|(tenant, ..)| *tenant != undeclared.realm.tenant) {
                 users::apply(&mut tx, &[], now).await?;
+                hierarchy::apply(&mut tx, &[], now).await?;
             }
         }
     }
     for (tenant, of_tenant, entries) in &tenants {
         tx.enter(Realm::of_tenant(tenant));
         apply_salt(&mut tx, of_tenant, now).await?;
+        hierarchy::apply(&mut tx, of_tenant, now).await?;
         warnings.extend(users::apply(&mut tx, entries, now).await?);
     }
     for (provider, record) in providers.iter().zip(&records) {

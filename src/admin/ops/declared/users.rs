@@ -10,8 +10,8 @@ use crate::admin::ops::{Result, UserView};
 use crate::base::{Limits, Secret, Timestamp, random};
 use crate::jose::Claims;
 use crate::model::{
-    Event, EventKind, Invalid, Origin, Realm, User, check_claims, check_user_id, check_username,
-    username_key,
+    Assignments, Event, EventKind, Invalid, Origin, Realm, RoleId, User, check_claims,
+    check_user_id, check_username, username_key,
 };
 use crate::signin::{
     address_holder, check_password_hash, is_own_hash_of, login_names, normalized, spellings,
@@ -30,6 +30,8 @@ pub struct DeclaredUser {
     password_hash: Option<Secret>,
     #[serde(default)]
     claims: Claims,
+    #[serde(default)]
+    roles: Vec<RoleId>,
 }
 
 /// An entry whose password is hashed already, since that is too slow for a transaction.
@@ -216,6 +218,10 @@ pub(super) async fn apply(
 }
 
 impl DeclaredUser {
+    pub(super) fn assignments(&self) -> Assignments {
+        Assignments { roles: self.roles.clone(), ..Assignments::default() }
+    }
+
     fn check(&self, limits: &Limits) -> std::result::Result<(), Invalid> {
         check_username(&self.username)?;
         if let Some(id) = &self.id {
@@ -243,7 +249,12 @@ impl HashedUser<'_> {
             password_fingerprint: self.fingerprint.clone(),
             origin: Origin::Declared,
             disabled_at: earlier.and_then(|earlier| earlier.disabled_at),
-            assignments: earlier.map(|earlier| earlier.assignments.clone()).unwrap_or_default(),
+            assignments: Assignments {
+                by_upstream: earlier
+                    .map(|earlier| earlier.assignments.by_upstream.clone())
+                    .unwrap_or_default(),
+                ..self.declared.assignments()
+            },
             access_generation: earlier.map_or(0, |earlier| earlier.access_generation),
             created_at: earlier.map_or(now, |earlier| earlier.created_at),
             updated_at: same_profile.map_or(now, |earlier| earlier.updated_at),
@@ -266,6 +277,7 @@ fn differs(one: &User, other: &User) -> bool {
     one.origin != other.origin
         || one.username != other.username
         || one.claims != other.claims
+        || one.assignments != other.assignments
         || hash_of(one) != hash_of(other)
         || one.password_fingerprint != other.password_fingerprint
 }
