@@ -9,13 +9,15 @@ use encoding_rs::Encoding;
 use serde_json::json;
 
 use super::Common;
+use super::export_folder::{read_export_folder, users_file};
 use super::output::{cell, say};
 use crate::admin::ops::Operator;
 use crate::admin::ops::export::ExportFormat;
 use crate::admin::ops::import::{
-    Fault, ImportError, ImportOptions, ImportReport, Note, Progress, SigningKeys, Stage,
+    Fault, ImportError, ImportOptions, ImportReport, Note, NoteKind, Progress, SigningKeys, Stage,
 };
 use crate::app::Failure;
+use crate::base::Secret;
 
 const BAR_WIDTH: usize = 30;
 const NAMES_PER_NOTE: usize = 10;
@@ -23,7 +25,7 @@ const ERASE_LINE: &str = "\r\x1b[K";
 
 #[derive(Debug, Args)]
 pub(super) struct Import {
-    /// CSV, JSON or a Keycloak realm export; - is standard input
+    /// CSV, JSON, or a Keycloak realm export as a file or a folder; - is standard input
     file: PathBuf,
     /// Check the file and say what would happen, but change nothing
     #[arg(long)]
@@ -31,7 +33,10 @@ pub(super) struct Import {
     /// Leave out users and clients that exist, instead of refusing the file
     #[arg(long)]
     skip_existing: bool,
-    /// Leave out a Keycloak realm's clients
+    /// Bring over what has changed in a Keycloak realm since it was imported, removals too
+    #[arg(long, conflicts_with = "skip_existing")]
+    update: bool,
+    /// Take only the users, groups and roles of a Keycloak realm
     #[arg(long)]
     users_only: bool,
     /// The realm to take from a Keycloak export that has several
@@ -60,10 +65,31 @@ pub(super) struct Export {
 
 impl Import {
     pub async fn run(self, common: &Common, operator: &Operator) -> Result<(), Failure> {
-        let Self { file, dry_run, skip_existing, users_only, realm, signing_keys, encoding } = self;
-        let bytes = read(&file)?;
-        let options =
-            ImportOptions { dry_run, skip_existing, users_only, realm, signing_keys, encoding };
+        let Self {
+            file,
+            dry_run,
+            skip_existing,
+            update,
+            users_only,
+            realm,
+            signing_keys,
+            encoding,
+        } = self;
+        let bytes = if file.is_dir() { read_export_folder(&file)? } else { read(&file)? };
+        let variables = std::env::vars_os().filter_map(|(name, value)| {
+            Some((name.into_string().ok()?, Secret::new(value.into_string().ok()?)))
+        });
+        let options = ImportOptions {
+            dry_run,
+            skip_existing,
+            update,
+            is_partial: users_file(&file).is_some(),
+            environment: variables.collect(),
+            users_only,
+            realm,
+            signing_keys,
+            encoding,
+        };
         let is_terminal = std::io::stderr().is_terminal();
         let draw = |text: &str| {
             if is_terminal {
@@ -143,25 +169,54 @@ fn bar(Progress { stage, done, total }: Progress) -> String {
 fn summary(report: &ImportReport) -> String {
     let ImportReport { with_password, disabled, .. } = report;
     let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    let mut text = format!(
-        "{} {} ({with_password} with a password, {disabled} disabled)",
-        if report.dry_run { "Would import" } else { "Imported" },
-        counted(report.users, "user"),
-    );
+    let verb = match (report.updated, report.dry_run) {
+        (false, false) => "Imported",
+        (false, true) => "Would import",
+        (true, false) => "Added",
+        (true, true) => "Would add",
+    };
+    let users = counted(report.users, "user");
+    let mut text = format!("{verb} {users} ({with_password} with a password, {disabled} disabled)");
     if report.clients > 0 {
         text += &format!(" and {}", counted(report.clients, "client"));
     }
-    text += if report.dry_run { ". Nothing was changed." } else { "." };
-    text + &listed(&report.notes)
+    text += ".";
+    let others = [(report.groups, "group"), (report.roles, "role"), (report.scopes, "scope")];
+    let others: Vec<_> =
+        others.iter().filter(|it| it.0 > 0).map(|it| counted(it.0, it.1)).collect();
+    if !others.is_empty() {
+        text += &format!(" Also {}.", others.join(", "));
+    }
+    if report.updated {
+        let (changed, removed) = (counted(report.changed, "record"), report.removed);
+        text += &if report.dry_run {
+            format!(" Would change {changed} and remove {removed}.")
+        } else {
+            format!(" Changed {changed} and removed {removed}.")
+        };
+    }
+    if report.dry_run {
+        text += " Nothing was changed.";
+    }
+    text += &listed(&report.notes);
+    if let Some(toml) = &report.configuration {
+        let lines: Vec<_> =
+            toml.lines().map(|line| format!("  {}", escape_controls(line))).collect();
+        text += "\n\nTo keep the realm's settings, give the provider these:\n";
+        text += &lines.join("\n");
+    }
+    text
 }
 
 /// A paragraph for each note, to follow a summary.
 pub(super) fn listed(notes: &[Note]) -> String {
     let mut text = String::new();
-    for Note { text: note, about, .. } in notes {
-        let mut names = about.iter().take(NAMES_PER_NOTE).cloned().collect::<Vec<_>>().join(", ");
-        if about.len() > NAMES_PER_NOTE {
-            names += &format!(" and {} more, which --json lists", about.len() - NAMES_PER_NOTE);
+    for Note { text: note, about, kind } in notes {
+        // Each of these is another thing that was left out, and none may go unseen.
+        let most = if *kind == NoteKind::Unread { about.len() } else { NAMES_PER_NOTE };
+        let mut names = about.iter().take(most).cloned().collect::<Vec<_>>().join(", ");
+        if about.len() > most {
+            names += &format!(" and {} more, which --json lists", about.len() - most);
         }
         text += &format!("\n\n{}:\n  {}", escape_controls(note), escape_controls(&names));
     }

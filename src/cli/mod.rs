@@ -12,6 +12,7 @@ mod consent;
 mod credentials;
 mod edit;
 mod explain;
+mod export_folder;
 mod group;
 mod import;
 mod init;

@@ -78,7 +78,7 @@ pub(super) fn verify_password(
 }
 
 /// Whether the hash has another algorithm or other parameters than [`hash_password`] uses.
-pub(super) fn is_foreign(hash: &Secret) -> bool {
+pub fn is_foreign(hash: &Secret) -> bool {
     !hash.expose().starts_with(OUR_PREFIX)
 }
 

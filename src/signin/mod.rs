@@ -26,7 +26,9 @@ pub use codes::{
 };
 pub use federation::{account_for, end_linked_access};
 pub use guessing::OwnWords;
-pub use hashing::{check_password_hash, hash_password, is_own_hash_of, normalized, spellings};
+pub use hashing::{
+    check_password_hash, hash_password, is_foreign, is_own_hash_of, normalized, spellings,
+};
 pub use identifiers::withhold_identifiers;
 pub use known_browsers::{KnownBrowser, KnownBrowsers};
 pub use new_password::{PasswordFault, hash_new_password, password_fault};

@@ -6,7 +6,7 @@ use serde_json::Value;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_sparse_json, unreadable};
-use super::{Db, Listing, Result, Row, Search, Tx};
+use super::{Db, ImportedKind, Listing, Result, Row, Search, Tx};
 use crate::base::{Seconds, Secret, Timestamp};
 use crate::jose::Alg;
 use crate::model::{Client, ClientSecrets, LongestLifetimes};
@@ -152,6 +152,7 @@ impl Tx {
 
     /// Its consents, grants and tokens go with it.
     pub async fn delete_client(&mut self, id: &str, now: Timestamp) -> Result<()> {
+        self.note_deletion(ImportedKind::Client, id).await?;
         self.publish(Revoked::Client, id, now);
         let sql = "DELETE FROM clients WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await.map(drop)

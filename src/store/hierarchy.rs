@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::columns::{json, named, origin_name, to_json, unreadable};
-use super::{Db, Result, Row, Tx};
+use super::{Db, ImportedKind, Result, Row, Tx};
 use crate::jose::Claims;
 use crate::model::{Group, GroupRecord, Hierarchy, Origin, RoleId, RoleRecord};
 
@@ -121,12 +121,14 @@ impl Tx {
 
     /// Only the record: its members still name the group.
     pub async fn delete_group(&mut self, name: &str) -> Result<bool> {
+        self.note_deletion(ImportedKind::Group, name).await?;
         let sql = "DELETE FROM tenant_groups WHERE tenant_id = $1 AND name = $2";
         self.changes_any(self.tenant_query(sql).bind(name)).await
     }
 
     /// Only the record: its holders still name the role.
     pub async fn delete_role(&mut self, id: &RoleId) -> Result<bool> {
+        self.note_deletion(ImportedKind::Role, id.as_str()).await?;
         let sql = "DELETE FROM tenant_roles WHERE tenant_id = $1 AND id = $2";
         self.changes_any(self.tenant_query(sql).bind(id.as_str())).await
     }

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use super::columns::{origin_name, to_json, to_sparse_json};
 use super::identifiers::index_keys;
 use super::users::user_search_text;
-use super::{Db, Query, Result, Store, Tx};
+use super::{Db, ImportedKind, Query, Result, Store, Tx};
 use crate::base::{Digest, Seconds, Secret, Timestamp};
 use crate::model::{Link, Realm, User, username_key};
 
@@ -80,7 +80,7 @@ impl Db {
     /// Removes the users of an import that has not been finished.
     pub async fn discard_import(&self, id: &str) -> Result<()> {
         let some_users = "DELETE FROM users WHERE tenant_id = $1 AND id IN
-                          (SELECT id FROM users WHERE tenant_id = $1 AND import_id = $2 LIMIT $3)";
+                          (SELECT id FROM users WHERE tenant_id = $1 AND import_id = $2 LIMIT $3) RETURNING id";
         loop {
             let mut tx = self.begin().await?;
             let started = Instant::now();
@@ -88,10 +88,12 @@ impl Db {
             if !tx.abandon_import(id).await? {
                 return Ok(());
             }
-            if !tx
-                .changes_any(tx.tenant_query(some_users).bind(id).bind(USERS_PER_DELETION))
-                .await?
-            {
+            let query = tx.tenant_query(some_users).bind(id).bind(USERS_PER_DELETION);
+            let deleted = query.fetch_all(&mut tx.sql).await?;
+            for row in &deleted {
+                tx.forget_imported(ImportedKind::User, &row.get::<String>(0)?).await?;
+            }
+            if deleted.is_empty() {
                 let sql = "DELETE FROM imports WHERE tenant_id = $1 AND id = $2";
                 tx.run(tx.tenant_query(sql).bind(id)).await?;
                 return tx.commit().await;
@@ -112,6 +114,13 @@ impl Db {
 }
 
 impl Tx {
+    /// Locks the tenant, and notes that the import is alive. False if it was abandoned.
+    pub async fn continue_import(&mut self, import: &str, now: Timestamp) -> Result<bool> {
+        self.hold_tenant().await?;
+        let sql = "UPDATE imports SET alive_at = $3 WHERE tenant_id = $1 AND id = $2 AND alive_at IS NOT NULL";
+        self.changes_any(self.tenant_query(sql).bind(import).bind(now)).await
+    }
+
     /// Writes users that stay hidden. False if the import was abandoned, or a name, id or link is taken.
     pub async fn stage_users(
         &mut self,
@@ -119,9 +128,7 @@ impl Tx {
         users: &[(User, Vec<Link>)],
         now: Timestamp,
     ) -> Result<bool> {
-        self.hold_tenant().await?;
-        let sql = "UPDATE imports SET alive_at = $3 WHERE tenant_id = $1 AND id = $2 AND alive_at IS NOT NULL";
-        if !self.changes_any(self.tenant_query(sql).bind(import).bind(now)).await? {
+        if !self.continue_import(import, now).await? {
             return Ok(false);
         }
         let columns = "import_id, id, username, username_key, password_hash, claims, origin, disabled_at, created_at, updated_at, search, assignments";
@@ -222,7 +229,9 @@ impl Tx {
     async fn displace(&mut self, holders: Query) -> Result<()> {
         for holder in holders.fetch_all(&mut self.sql).await? {
             if self.abandon_import(&holder.get::<String>(1)?).await? {
-                self.delete_user(&holder.get::<String>(0)?).await?;
+                let id: String = holder.get(0)?;
+                self.delete_user(&id).await?;
+                self.forget_imported(ImportedKind::User, &id).await?;
             }
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! Scopes that were defined outside the configuration.
 
 use super::columns::{json, to_json};
-use super::{Db, Result, Tx};
+use super::{Db, ImportedKind, Result, Tx};
 use crate::model::ScopeDefinition;
 
 impl Db {
@@ -21,6 +21,7 @@ impl Tx {
     }
 
     pub async fn delete_scope(&mut self, name: &str) -> Result<()> {
+        self.note_deletion(ImportedKind::Scope, name).await?;
         let sql = "DELETE FROM scopes WHERE tenant_id = $1 AND provider_id = $2 AND name = $3";
         self.run(self.query(sql).bind(name)).await.map(drop)
     }

@@ -76,6 +76,7 @@ const TABLES: &[Table] = &[
     // Purged by `add_api_token`.
     table("api_tokens", Empty, OnWrite),
     table("scopes", Keep, Never),
+    table("imported_records", Keep, Never).created_in(14),
     table("audit_events", Keep, AuditRetention),
     table("upstreams", Keep, Never).sealed("sealed_secrets", upstreams::SECRETS, BY_ID),
     table("clients", Keep, Never).sealed("sealed_secrets", clients::SECRETS, BY_ID),

@@ -5,7 +5,7 @@ use serde_json::json;
 use zeroize::Zeroizing;
 
 use super::columns::{json, named, origin_name, to_json, to_sparse_json, unreadable};
-use super::{Db, Result, Row, Tx};
+use super::{Db, ImportedKind, Result, Row, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Link, Upstream, UpstreamSettings, UserLink};
 use crate::oauth::Scope;
@@ -129,6 +129,7 @@ impl Tx {
 
     /// Its users and their links stay, so that adding it again finds them.
     pub async fn delete_upstream(&mut self, id: &str, now: Timestamp) -> Result<()> {
+        self.note_deletion(ImportedKind::Upstream, id).await?;
         self.withdraw_for_change(id, None).await?;
         self.publish(Revoked::Upstream, id, now);
         let sql = "DELETE FROM upstreams WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::columns::{json, named, origin_name, to_json, to_sparse_json};
 use super::listing::search_text;
-use super::{Db, Listing, Query, Result, Row, Search, Tx};
+use super::{Db, ImportedKind, Listing, Query, Result, Row, Search, Tx};
 use crate::base::{Secret, Timestamp};
 use crate::model::{Group, Identifier, Member, Origin, RoleId, User, username_key};
 
@@ -201,6 +201,7 @@ impl Tx {
 
     /// Sessions, consents and grants go with the user.
     pub async fn delete_user(&mut self, id: &str) -> Result<()> {
+        self.note_deletion(ImportedKind::User, id).await?;
         self.run(self.tenant_query("DELETE FROM users WHERE tenant_id = $1 AND id = $2").bind(id))
             .await
             .map(drop)

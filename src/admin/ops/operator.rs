@@ -226,7 +226,8 @@ impl Permit<'_> {
         }
     }
 
-    async fn record(&self, tx: &mut Tx, event: Event) -> Result<()> {
+    /// For a transaction with several events.
+    pub async fn record(&self, tx: &mut Tx, event: Event) -> Result<()> {
         let (name, address) = self.audited_actor(tx.audited_tenant());
         let event = match address {
             Some(address) => event.by(&name).from(address),

@@ -169,7 +169,11 @@ impl Operator {
         Ok(provider)
     }
 
-    fn check_settings(&self, issuer: &Issuer, settings: &ProviderSettings) -> Result<()> {
+    pub(super) fn check_settings(
+        &self,
+        issuer: &Issuer,
+        settings: &ProviderSettings,
+    ) -> Result<()> {
         settings.check()?;
         settings.check_at(issuer)?;
         let offered = self.locales.current().check_default(settings.default_locale.as_deref());

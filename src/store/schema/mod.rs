@@ -24,6 +24,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("groups and roles", include_str!("../../../migrations/0011_groups_and_roles.sql")),
     ("imported factors", include_str!("../../../migrations/0012_imported_factors.sql")),
     ("trusted groups", include_str!("../../../migrations/0013_trusted_groups.sql")),
+    ("imported records", include_str!("../../../migrations/0014_imported_records.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -6,13 +6,15 @@ use std::hash::Hash;
 use serde_json::Value;
 
 use super::entry::{Password, UserEntry};
-use super::report::{Diagnostics, Location};
+use super::keycloak::ClientPlan;
+use super::report::{Diagnostics, ImportFormat, Location};
 use super::{Contents, Context};
 use crate::admin::ops::users::{check_password, is_short};
 use crate::admin::ops::{Permit, Result};
 use crate::base::Limits;
 use crate::model::{
-    Identifier, Invalid, Link, check_claims, check_user_id, check_username, username_key,
+    Identifier, Invalid, Link, Origin, User, check_claims, check_user_id, check_username,
+    username_key,
 };
 use crate::signin::check_password_hash;
 use crate::store::ExistingUsers;
@@ -28,7 +30,7 @@ pub(super) struct Existing {
     users: ExistingUsers,
     links: HashSet<[String; 3]>,
     identifiers: HashMap<Vec<u8>, bool>,
-    client_ids: HashSet<String>,
+    pub client_ids: HashSet<String>,
 }
 
 impl Permit<'_> {
@@ -37,18 +39,34 @@ impl Permit<'_> {
             users: self.db.existing_users().await?,
             links: self.db.all_links().await?.iter().map(|(_, link)| key_of(link)).collect(),
             identifiers: self.db.identifier_keys().await?,
-            client_ids: self
-                .db
-                .clients()
-                .await?
-                .iter()
-                .map(|client| client.id().to_owned())
-                .collect(),
+            client_ids: HashSet::new(),
         })
+    }
+
+    pub(super) async fn client_ids(&self) -> Result<HashSet<String>> {
+        Ok(self.db.clients().await?.iter().map(|client| client.id().to_owned()).collect())
     }
 }
 
 impl Existing {
+    pub fn of<'a>(
+        users: impl Iterator<Item = &'a User>,
+        links: impl Iterator<Item = &'a Link>,
+    ) -> Self {
+        let mut existing = Self { links: links.map(key_of).collect(), ..Self::default() };
+        for user in users {
+            existing.users.ids.insert(user.id.clone());
+            if user.origin != Origin::Removed {
+                existing.users.username_keys.insert(username_key(&user.username));
+            }
+            for value in Identifier::ALL.into_iter().filter_map(|it| it.claim_value(&user.claims)) {
+                let key = Identifier::key(value).as_bytes().to_vec();
+                *existing.identifiers.entry(key).or_default() |= user.origin == Origin::Federated;
+            }
+        }
+        existing
+    }
+
     /// An upstream's user shares no name or verified address with anyone else.
     fn identifier_taken_from(&self, user: &UserEntry) -> Option<&'static str> {
         let is_taken = |value: &str| match self
@@ -68,10 +86,21 @@ impl Existing {
 }
 
 /// Removes the users and clients that are to be skipped, and returns their number.
-pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Context) -> usize {
-    let Contents { users, clients, diagnostics, .. } = contents;
+pub(super) fn check(
+    contents: &mut Contents,
+    clients: &mut Vec<ClientPlan>,
+    existing: Existing,
+    context: &Context,
+) -> usize {
+    let Contents { users, diagnostics, format, .. } = contents;
     let before = users.len() + clients.len();
-    let may_skip = context.options.skip_existing;
+    let may_skip = context.options.skip_existing || context.options.update;
+    let or_skip = match format {
+        ImportFormat::Keycloak => {
+            format!("{OR_SKIP}, or bring over the realm's changes (--update)")
+        }
+        _ => OR_SKIP.to_owned(),
+    };
     let mut names = HashMap::new();
     let mut ids = HashMap::new();
     let mut links = HashMap::new();
@@ -90,9 +119,9 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
             return false;
         }
         let problem = if has_taken_name {
-            format!("there is already a user {name:?}; {OR_SKIP}")
+            format!("there is already a user {name:?}; {or_skip}")
         } else if has_taken_id {
-            format!("another user already has the id of {name:?}; {OR_SKIP}")
+            format!("another user already has the id of {name:?}; {or_skip}")
         } else if user.links.iter().any(|link| existing.links.contains(&key_of(link))) {
             format!("the upstream account of {name:?} is linked to another user; delete that one")
         } else if let Some(claim) = existing.identifier_taken_from(user) {
@@ -124,7 +153,7 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
     unverify_taken_addresses(users, &existing, diagnostics);
 
     let mut client_ids = HashMap::new();
-    clients.retain(|entry| {
+    clients.retain(|ClientPlan { entry, .. }| {
         let id = entry.client.id();
         if existing.client_ids.contains(id) {
             if may_skip {
@@ -132,7 +161,7 @@ pub(super) fn check(contents: &mut Contents, existing: Existing, context: &Conte
                 return false;
             }
             diagnostics
-                .fault(entry.location, format!("there is already a client {id:?}; {OR_SKIP}"));
+                .fault(entry.location, format!("there is already a client {id:?}; {or_skip}"));
         } else if let Some(first) = first_seen(&mut client_ids, id.to_owned(), entry.location) {
             diagnostics.fault(entry.location, format!("{first} has the id {id:?} too; remove one"));
         }
@@ -171,7 +200,7 @@ fn unverify_taken_addresses(
     }
 }
 
-fn check_entry(user: &UserEntry, limits: &Limits) -> std::result::Result<(), Invalid> {
+pub(super) fn check_entry(user: &UserEntry, limits: &Limits) -> std::result::Result<(), Invalid> {
     if user.username.is_empty() {
         return Err(Invalid::new("username", "it is missing; fill it in, or remove this entry"));
     }

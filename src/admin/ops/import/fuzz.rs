@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::check::{Existing, check};
 use super::entry::UserEntry;
-use super::{Context, Fault, ImportError, ImportOptions, read};
+use super::stored::Stored;
+use super::{Context, Fault, ImportError, ImportOptions, keycloak, read};
 use crate::admin::ops::export::{self, ExportFormat};
 use crate::base::{Limits, Timestamp};
 use crate::model::{ProviderSettings, check_claims, username_key};
@@ -51,9 +52,22 @@ pub fn imports(input: &[u8]) {
 
 fn users_in(file: &[u8]) -> Result<Vec<UserEntry>, Vec<Fault>> {
     let mut contents = read(file, &CONTEXT).map_err(|fault| vec![fault])?;
-    assert_eq!(check(&mut contents, Existing::default(), &CONTEXT), 0, "nobody is skipped");
+    let mut clients = Vec::new();
+    if !contents.realms.is_empty() {
+        let documents = std::mem::take(&mut contents.realms);
+        let plan =
+            keycloak::read(documents, &CONTEXT, &Stored::default(), &mut contents.diagnostics);
+        let plan = plan.map_err(|fault| vec![fault])?;
+        contents.users = plan.users.into_iter().map(|user| user.entry).collect();
+        clients = plan.clients;
+    }
+    assert_eq!(
+        check(&mut contents, &mut clients, Existing::default(), &CONTEXT),
+        0,
+        "nobody is skipped"
+    );
     match contents.into_report(0, true) {
-        Ok((_, users, _)) => Ok(users),
+        Ok((_, users)) => Ok(users),
         Err(ImportError::Faults(faults)) => Err(faults),
         Err(ImportError::Failed(_)) => Err(Vec::new()),
     }

@@ -7,13 +7,17 @@ use serde_json::{Map, Value};
 use super::fields::{self, Field, UNKNOWN_FIELDS};
 use super::report::{Fault, ImportFormat, Location};
 use super::table::Column;
-use super::{Contents, Context, keycloak};
+use super::{Contents, keycloak};
 
-pub(super) fn read(text: &str, context: &Context, contents: &mut Contents) -> Result<(), Fault> {
-    let mut records = records(text)?;
-    if !records.is_empty() && records.iter().all(keycloak::is_realm) {
+pub(super) fn read(text: &str, contents: &mut Contents) -> Result<(), Fault> {
+    let are_realms = |all: &Vec<Value>| !all.is_empty() && all.iter().all(keycloak::is_realm);
+    let mut records = records(text).or_else(|fault| {
+        records(&keycloak::quote_bare(text)).ok().filter(are_realms).ok_or(fault)
+    })?;
+    if are_realms(&records) {
         contents.format = ImportFormat::Keycloak;
-        return keycloak::read(records, context, contents);
+        contents.realms = records;
+        return Ok(());
     }
     contents.format = ImportFormat::Json;
     let mut unknown = BTreeSet::new();

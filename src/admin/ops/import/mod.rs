@@ -12,20 +12,25 @@ pub mod fuzz;
 mod json;
 mod keycloak;
 mod report;
+mod stored;
 mod table;
+mod update;
 mod write;
 
+use std::collections::HashMap;
+
 use encoding_rs::Encoding;
+use serde_json::Value;
 
 pub use api_keys::{KeyImportOptions, KeyImportReport};
 pub(super) use fields::reads_back;
 pub use keycloak::SigningKeys;
-pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, Progress, Stage};
+pub use report::{Fault, ImportError, ImportFormat, ImportReport, Note, NoteKind, Progress, Stage};
 
-use self::entry::{ClientEntry, Password, UserEntry};
+use self::entry::{Password, UserEntry};
 use self::report::Diagnostics;
 use super::{OpError, Operator, Permission};
-use crate::base::{Limits, Timestamp};
+use crate::base::{Limits, Secret, Timestamp};
 use crate::model::{ProviderSettings, Upstream};
 use crate::oauth::Issuer;
 
@@ -35,7 +40,13 @@ pub struct ImportOptions {
     pub dry_run: bool,
     /// Leaves out users and clients that exist, instead of refusing the file.
     pub skip_existing: bool,
-    /// Leaves out a Keycloak realm's clients.
+    /// Brings over what has changed in a Keycloak realm since it was imported.
+    pub update: bool,
+    /// The file is one of several that hold a realm's users, so nobody counts as removed.
+    pub is_partial: bool,
+    /// The variables that a realm's placeholders may name.
+    pub environment: HashMap<String, Secret>,
+    /// Leaves out all of a Keycloak realm but its users, groups and roles.
     pub users_only: bool,
     /// Chooses among the realms of a Keycloak export.
     pub realm: Option<String>,
@@ -59,8 +70,8 @@ struct Context {
 struct Contents {
     format: ImportFormat,
     users: Vec<UserEntry>,
-    clients: Vec<ClientEntry>,
-    realm: Option<keycloak::RealmPlan>,
+    /// Keycloak's files, which are read against what the tenant has.
+    realms: Vec<Value>,
     diagnostics: Diagnostics,
 }
 
@@ -83,43 +94,49 @@ impl Operator {
             now: self.clock.now(),
         };
         let bytes = zeroize::Zeroizing::new(bytes.to_vec());
+        let reading = tokio::task::spawn_blocking(move || (read(&bytes, &context), context));
+        let (contents, context) = reading.await.map_err(|_| unreadable())?;
+        let mut contents = contents?;
+        if contents.format == ImportFormat::Keycloak {
+            return self.import_realm(&permit, contents, context, &mut progress).await;
+        }
         let existing = permit.existing().await?;
-        let reading = tokio::task::spawn_blocking(move || {
-            let mut contents = read(&bytes, &context)?;
-            let skipped = check::check(&mut contents, existing, &context);
+        let checking = tokio::task::spawn_blocking(move || {
+            let skipped = check::check(&mut contents, &mut Vec::new(), existing, &context);
             contents.into_report(skipped, context.options.dry_run)
         });
-        let (report, users, clients) =
-            reading.await.map_err(|_| OpError::conflict("the file could not be read"))??;
+        let (report, users) = checking.await.map_err(|_| unreadable())??;
         if !options.dry_run {
-            permit.write_import(users, &clients, &report, &mut progress).await?;
+            permit.write_import(users, None, &report, &mut progress).await?;
         }
         Ok(report)
     }
 }
 
+fn unreadable() -> OpError {
+    OpError::conflict("the file could not be read")
+}
+
 fn read(bytes: &[u8], context: &Context) -> Result<Contents, Fault> {
     let mut diagnostics = Diagnostics::default();
     let text = decode::text(bytes, context.options.encoding, &mut diagnostics)?;
-    let mut contents = Contents {
-        format: ImportFormat::Csv,
-        users: Vec::new(),
-        clients: Vec::new(),
-        realm: None,
-        diagnostics,
-    };
+    let mut contents =
+        Contents { format: ImportFormat::Csv, users: Vec::new(), realms: Vec::new(), diagnostics };
     if json::is_json(&text)? {
-        json::read(&text, context, &mut contents)?;
+        json::read(&text, &mut contents)?;
     } else {
         contents.users = fields::read_table(&text, &mut contents.diagnostics)?;
     }
-    if context.options.realm.is_some() && contents.format != ImportFormat::Keycloak {
+    if contents.format == ImportFormat::Keycloak {
+        return Ok(contents);
+    }
+    if context.options.realm.is_some() {
         return Err(Fault::of_file("it is not a Keycloak export, so do not name a realm"));
     }
-    if contents.users.is_empty()
-        && contents.clients.is_empty()
-        && contents.diagnostics.has_no_faults()
-    {
+    if context.options.update {
+        return Err(Fault::of_file("it is not a Keycloak export, and only a realm can be updated"));
+    }
+    if contents.users.is_empty() && contents.diagnostics.has_no_faults() {
         return Err(Fault::of_file("it holds no users"));
     }
     Ok(contents)
@@ -130,8 +147,8 @@ impl Contents {
         self,
         skipped: usize,
         dry_run: bool,
-    ) -> Result<(ImportReport, Vec<UserEntry>, Vec<ClientEntry>), ImportError> {
-        let Self { format, users, clients, diagnostics, .. } = self;
+    ) -> Result<(ImportReport, Vec<UserEntry>), ImportError> {
+        let Self { format, users, diagnostics, .. } = self;
         let report = ImportReport {
             format,
             dry_run,
@@ -141,10 +158,18 @@ impl Contents {
                 .filter(|user| !matches!(user.password, Password::None))
                 .count(),
             disabled: users.iter().filter(|user| user.is_disabled).count(),
-            clients: clients.len(),
+            clients: 0,
+            realm: None,
+            updated: false,
+            groups: 0,
+            roles: 0,
+            scopes: 0,
+            changed: 0,
+            removed: 0,
+            configuration: None,
             skipped,
             notes: diagnostics.into_notes()?,
         };
-        Ok((report, users, clients))
+        Ok((report, users))
     }
 }

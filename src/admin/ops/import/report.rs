@@ -23,6 +23,18 @@ pub struct ImportReport {
     pub clients: usize,
     /// Users and clients that existed already.
     pub skipped: usize,
+    /// Of a Keycloak export.
+    pub realm: Option<String>,
+    /// Whether it brought over what had changed in the realm. The numbers above are then of what was added.
+    pub updated: bool,
+    pub groups: usize,
+    pub roles: usize,
+    pub scopes: usize,
+    /// Records of any kind.
+    pub changed: usize,
+    pub removed: usize,
+    /// The realm's settings that the provider lacks, as TOML for the configuration file.
+    pub configuration: Option<String>,
     pub notes: Vec<Note>,
 }
 
@@ -36,7 +48,7 @@ pub struct Note {
 }
 
 // In the order in which they are reported.
-wire_names!(NoteKind { Protection = "protection", Change = "change", Other = "other", Unread = "unread" });
+wire_names!(NoteKind { Protection = "protection", Change = "change", Other = "other", Unread = "unread", Off = "off" });
 
 /// Why a row, or the whole file, cannot be imported.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -69,6 +81,7 @@ wire_names!(Stage { Reading = "reading", Hashing = "hashing", Writing = "writing
 /// Counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Location {
+    Realm,
     Line(usize),
     User(usize),
     Client(usize),
@@ -118,13 +131,22 @@ impl Diagnostics {
         self.faults.is_empty()
     }
 
-    pub fn into_notes(mut self) -> Result<Vec<Note>, ImportError> {
+    pub fn has_changes(&self) -> bool {
+        self.notes.iter().any(|note| note.kind == NoteKind::Change)
+    }
+
+    pub fn fail_on_faults(&mut self) -> Result<(), ImportError> {
         if self.has_no_faults() {
-            self.notes.sort_by_key(|note| note.kind as u8);
-            return Ok(self.notes);
+            return Ok(());
         }
         self.faults.sort_by_key(|fault| fault.order);
-        Err(ImportError::Faults(self.faults))
+        Err(ImportError::Faults(std::mem::take(&mut self.faults)))
+    }
+
+    pub fn into_notes(mut self) -> Result<Vec<Note>, ImportError> {
+        self.fail_on_faults()?;
+        self.notes.sort_by_key(|note| note.kind as u8);
+        Ok(self.notes)
     }
 }
 
@@ -147,6 +169,7 @@ impl fmt::Display for Fault {
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Realm => write!(f, "the realm"),
             Self::Line(number) => write!(f, "line {number}"),
             Self::User(number) => write!(f, "user {number}"),
             Self::Client(number) => write!(f, "client {number}"),

@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::entry::{ClientEntry, Password, UserEntry};
-use super::report::{ImportReport, Progress, Stage};
+use super::entry::{Password, UserEntry};
+use super::report::{Diagnostics, ImportReport, Progress, Stage};
+use super::update::RealmChanges;
 use crate::admin::ops::users::hash;
-use crate::admin::ops::{Permit, Result, refuse};
+use crate::admin::ops::{OpError, Operator, Permit, Result, refuse};
 use crate::base::random;
 use crate::model::{Event, EventKind, Link, User};
 
@@ -19,13 +20,14 @@ const BATCHES_BEFORE_REPLANNING: [usize; 3] = [2, 16, 128];
 const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
 const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
+type RealmWrite<'a> = Option<(&'a Operator, &'a RealmChanges)>;
 type Reporter<'a> = &'a mut (dyn FnMut(Progress) + Send);
 
 impl Permit<'_> {
     pub(super) async fn write_import(
         &self,
         mut entries: Vec<UserEntry>,
-        clients: &[ClientEntry],
+        realm: RealmWrite<'_>,
         report: &ImportReport,
         progress: Reporter<'_>,
     ) -> Result<()> {
@@ -47,28 +49,42 @@ impl Permit<'_> {
             }
             tokio::time::sleep(RETRY_INTERVAL).await;
         }
-        let outcome = self.stage_and_finish(&id, &users, clients, report, progress).await;
+        let outcome = self.stage_and_finish(&id, &users, realm, report, progress).await;
         if outcome.is_err() {
             // If this fails too, the rows stay hidden until a server or the next import removes them.
             let _ = self.db.discard_import(&id).await;
         }
-        outcome
+        outcome.map_err(|error| match realm {
+            Some((_, changes)) if !changes.users.is_empty() => OpError::conflict(format!(
+                "the update stopped, and may have changed some users; run it again to finish. The cause: {error}"
+            )),
+            _ => error,
+        })
     }
 
     async fn stage_and_finish(
         &self,
         id: &str,
         users: &[(User, Vec<Link>)],
-        clients: &[ClientEntry],
+        realm: RealmWrite<'_>,
         report: &ImportReport,
         progress: Reporter<'_>,
     ) -> Result<()> {
+        if let (Some((_, changes)), Some(name)) = (realm, &report.realm) {
+            changes.users.write(self, id, name).await?;
+        }
         let mut done = 0;
         for (number, batch) in (1..).zip(users.chunks(USERS_PER_TRANSACTION)) {
             let mut tx = self.db.begin().await?;
             let started = Instant::now();
             if !tx.stage_users(id, batch, self.clock.now()).await? {
                 return interrupted_by_change();
+            }
+            for (user, _) in batch {
+                if let Some(record) = realm.and_then(|(_, it)| it.users.of_new_users.get(&user.id))
+                {
+                    tx.save_imported(record).await?;
+                }
             }
             tx.commit_and_give_way(started).await?;
             if BATCHES_BEFORE_REPLANNING.contains(&number) {
@@ -83,18 +99,24 @@ impl Permit<'_> {
         if !tx.finish_import(id).await? {
             return interrupted_by_change();
         }
-        for ClientEntry { client, .. } in clients {
-            if tx.client(client.id()).await?.is_some() {
-                return interrupted_by_change();
-            }
-            tx.save_client(client, self.clock.now()).await?;
-        }
-        let client_ids: Vec<&str> = clients.iter().map(|entry| entry.client.id()).collect();
-        let event = Event::new(EventKind::UsersImported)
+        let mut event = Event::new(EventKind::UsersImported)
             .with("format", report.format)
             .with("users", report.users)
-            .with("skipped", report.skipped)
-            .with("clients", client_ids);
+            .with("skipped", report.skipped);
+        let mut client_ids = Vec::new();
+        if let Some((operator, changes)) = realm {
+            let mut repeated = Diagnostics::default();
+            client_ids =
+                changes.records.write(operator, self, &mut tx, &mut repeated).await?.added_clients;
+            if client_ids.len() != report.clients {
+                return interrupted_by_change();
+            }
+            event = event
+                .with("realm", &report.realm)
+                .with("changed", report.changed)
+                .with("removed", report.removed);
+        }
+        let event = event.with("clients", client_ids);
         self.commit(tx, event).await
     }
 }

@@ -1,207 +1,181 @@
-//! What a realm's users and clients refer to: groups, roles, scopes and identity providers.
+//! A realm's groups, and the names that they get here.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{HashMap, HashSet};
 
-use serde::Deserialize;
+use super::attributes;
+use super::plan::GroupPlan;
+use super::reader::Field;
+use super::realm::Realm;
+use super::roles::{Roles, description};
+use crate::admin::ops::import::report::{Diagnostics, Location};
+use crate::admin::ops::import::stored::Stored;
+use crate::model::{Group, Hierarchy};
 
-use super::Settings;
-use super::clients::is_built_in;
-use crate::admin::ops::import::report::Diagnostics;
-
-/// A client's id, or none for the realm, and the role's name.
-pub(super) type Role = (Option<String>, String);
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub(super) struct Summary {
-    pub realm: String,
-    client_scopes: Vec<ClientScope>,
-    clients: Vec<ClientScope>,
-    groups: Vec<Group>,
-    roles: Roles,
-    components: Components,
-    /// Where older exports have their user stores.
-    user_federation_providers: Vec<UserStore>,
-    #[serde(skip)]
-    group_names: GroupNames,
-    /// By path, with those of the groups above.
-    #[serde(skip)]
-    roles_of_groups: HashMap<String, Vec<Role>>,
-    #[serde(skip)]
-    composite_roles: HashMap<Role, Vec<Role>>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct ClientScope {
-    protocol_mappers: Vec<Mapper>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Mapper {
-    protocol_mapper: String,
-    config: Settings,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct UserStore {
-    #[serde(alias = "displayName")]
-    name: String,
-    #[serde(alias = "providerName")]
-    provider_id: String,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-struct Components {
-    #[serde(rename = "org.keycloak.storage.UserStorageProvider")]
-    user_stores: Vec<UserStore>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Group {
-    name: String,
-    realm_roles: Vec<String>,
-    client_roles: BTreeMap<String, Vec<String>>,
-    attributes: Settings,
-    sub_groups: Vec<Group>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-struct Roles {
-    realm: Vec<RoleDefinition>,
-    client: BTreeMap<String, Vec<RoleDefinition>>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-struct RoleDefinition {
-    name: String,
-    composites: Composites,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default)]
-struct Composites {
-    realm: Vec<String>,
-    client: BTreeMap<String, Vec<String>>,
-}
-
-/// How apps have seen the group `/staff/dev`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-enum GroupNames {
+/// How apps have seen the group `/staff/dev`, and so what it is called.
+#[derive(Clone, Copy, Default)]
+enum Style {
     /// No mapper sends groups. It becomes `staff/dev`.
     #[default]
     Unmapped,
+    /// Also if only some apps saw the path, since it is unambiguous.
     Path,
     LastPart,
-    /// Some apps saw the path and some the last part. The path is used, since it is unambiguous.
-    Mixed,
 }
 
-impl Summary {
-    pub fn prepare(&mut self) {
-        let of_clients = self.clients.iter().flat_map(|client| &client.protocol_mappers);
-        let style = |mapper: &Mapper| {
-            (mapper.protocol_mapper == "oidc-group-membership-mapper")
-                .then(|| mapper.config.is_on("full.path"))
+#[derive(Default)]
+pub(super) struct GroupNames {
+    style: Style,
+    by_path: HashMap<String, String>,
+}
+
+/// A group of the file.
+struct Listed<'a> {
+    field: Field<'a>,
+    label: String,
+    path: String,
+    parent_path: Option<String>,
+    depth: usize,
+}
+
+impl GroupNames {
+    /// The name of a group that the realm defines.
+    pub fn defined(&self, path: &str) -> Option<&String> {
+        self.by_path.get(&normal(path))
+    }
+
+    pub fn of(&self, path: &str) -> String {
+        self.defined(path).cloned().unwrap_or_else(|| self.style.name(&normal(path)))
+    }
+}
+
+impl Style {
+    fn of(root: Field<'_>) -> Self {
+        let owners = root.get("clients").items().chain(root.get("clientScopes").items());
+        let mappers = owners.filter_map(|owner| owner.peek().get("protocolMappers")?.as_array());
+        let mut style = Self::Unmapped;
+        for mapper in mappers.flatten() {
+            if mapper.get("protocolMapper").is_some_and(|it| it == "oidc-group-membership-mapper") {
+                let is_full = mapper.pointer("/config/full.path");
+                if is_full.is_some_and(|it| it == "true" || it == true) {
+                    return Self::Path;
+                }
+                style = Self::LastPart;
+            }
+        }
+        style
+    }
+
+    fn name(self, path: &str) -> String {
+        match self {
+            Self::Unmapped => path.trim_start_matches('/'),
+            Self::Path => path,
+            Self::LastPart => path.rsplit('/').next().unwrap_or_default(),
+        }
+        .to_owned()
+    }
+}
+
+/// Also fills in `realm.group_names`.
+pub(super) fn read(
+    realm: &mut Realm<'_>,
+    roles: &mut Roles,
+    stored: &Stored,
+    diagnostics: &mut Diagnostics,
+) -> Vec<GroupPlan> {
+    let root = realm.root;
+    let listed = list(root.get("groups"));
+    let style = Style::of(root);
+    let mut uses = HashMap::<String, usize>::new();
+    listed.iter().for_each(|group| *uses.entry(style.name(&group.path)).or_default() += 1);
+    let defaults: Vec<String> =
+        root.get("defaultGroups").texts().iter().map(|path| normal(path)).collect();
+    let mut by_path = stored.group_names(&realm.name);
+    let mut given: HashSet<String> = by_path.values().cloned().collect();
+    let standing = stored.group_standing(&realm.name, &user_ids(root));
+
+    let mut plans = Vec::new();
+    let mut seen = HashSet::new();
+    for Listed { field, label, path, parent_path, depth } in listed {
+        if !seen.insert(path.clone()) {
+            diagnostics
+                .fault(Location::Realm, format!("two groups have the path {path:?}; rename one"));
+        }
+        if depth > Hierarchy::DEEPEST {
+            let problem =
+                format!("groups nest {} deep at most; move {path:?} up", Hierarchy::DEEPEST);
+            diagnostics.fault(Location::Realm, problem);
+        }
+        let mut group = Group {
+            parent: parent_path.and_then(|path| by_path.get(&path).cloned()),
+            description: description(field.get("description")),
+            attributes: attributes::read(field.get("attributes"), &path, diagnostics),
+            roles: roles.held(field.get("realmRoles"), field.get("clientRoles")),
+            for_new_users: defaults.contains(&path),
+            ..Group::default()
         };
-        let of_scopes = self.client_scopes.iter().flat_map(|scope| &scope.protocol_mappers);
-        let styles: BTreeSet<bool> =
-            of_clients.filter_map(style).chain(of_scopes.filter_map(style)).collect();
-        self.group_names = match (styles.contains(&true), styles.contains(&false)) {
-            (false, false) => GroupNames::Unmapped,
-            (true, false) => GroupNames::Path,
-            (false, true) => GroupNames::LastPart,
-            (true, true) => GroupNames::Mixed,
-        };
-
-        let mut pending: Vec<_> =
-            self.groups.iter().map(|group| (group, String::new(), Vec::new())).collect();
-        while let Some((group, above, mut held)) = pending.pop() {
-            let path = format!("{above}/{}", group.name);
-            held.extend(roles(&group.realm_roles, &group.client_roles));
-            pending
-                .extend(group.sub_groups.iter().map(|group| (group, path.clone(), held.clone())));
-            self.roles_of_groups.insert(path, held);
-        }
-
-        let of_clients = self.roles.client.iter().map(|(client, all)| (Some(client), all));
-        for (client, definitions) in of_clients.chain([(None, &self.roles.realm)]) {
-            for RoleDefinition { name, composites } in definitions {
-                let parts = roles(&composites.realm, &composites.client).collect();
-                self.composite_roles.insert((client.cloned(), name.clone()), parts);
+        let usual = style.name(&path);
+        let is_only_a_name = group == Group::default() && usual == label;
+        group.name = by_path.get(&path).cloned().unwrap_or_else(|| {
+            let is_unique = uses.get(&usual) == Some(&1);
+            let names = is_unique.then(|| usual.clone()).into_iter().chain([path.clone()]);
+            let numbered = (1..).map(|number| match number {
+                1 => format!("{}:{path}", realm.name),
+                _ => format!("{}-{number}:{path}", realm.name),
+            });
+            let is_free = |name: &String| {
+                !given.contains(name) && standing.is_free(name, is_only_a_name && *name == usual)
+            };
+            let name = names.chain(numbered).find(is_free).unwrap_or_default();
+            if name != usual {
+                let note = "These groups have another name, since another group here has the usual one. Mappings still give their paths and labels";
+                diagnostics.note(note, format!("{path} is {name:?}"));
             }
-        }
-    }
-
-    pub fn note_settings_left_out(&self, diagnostics: &mut Diagnostics) {
-        let note = "The realm's own settings, such as its flows, lifetimes, keys and themes, are not imported";
-        diagnostics.note(note, &self.realm);
-        for store in self.components.user_stores.iter().chain(&self.user_federation_providers) {
-            let note = "These outside stores of users, such as LDAP, are not imported. Their people cannot sign in here";
-            diagnostics.note(note, format!("{} ({})", store.name, store.provider_id));
-        }
-        if self.group_names == GroupNames::Mixed {
-            let note = "Some apps saw groups by their last name only. All now see the full path";
-            diagnostics.note(note, &self.realm);
-        }
-        let mut pending: Vec<&Group> = self.groups.iter().collect();
-        while let Some(group) = pending.pop() {
-            pending.extend(&group.sub_groups);
-            if !group.attributes.0.is_empty() {
-                diagnostics.note("The attributes of these groups were left out", &group.name);
-            }
-        }
-    }
-
-    pub fn group_name(&self, path: &str) -> String {
-        let relative = path.trim_start_matches('/');
-        match self.group_names {
-            GroupNames::Unmapped => relative.to_owned(),
-            GroupNames::Path | GroupNames::Mixed => format!("/{relative}"),
-            GroupNames::LastPart => relative.rsplit('/').next().unwrap_or_default().to_owned(),
-        }
-    }
-
-    /// With those that groups and composite roles bring, and without Keycloak's own.
-    pub fn effective_roles(
-        &self,
-        own: impl Iterator<Item = Role>,
-        groups: &[String],
-    ) -> BTreeSet<Role> {
-        let of_group =
-            |path: &String| self.roles_of_groups.get(&format!("/{}", path.trim_start_matches('/')));
-        let mut pending: Vec<Role> =
-            own.chain(groups.iter().filter_map(of_group).flatten().cloned()).collect();
-        let mut held = BTreeSet::new();
-        while let Some(role) = pending.pop() {
-            let parts = self.composite_roles.get(&role);
-            if held.insert(role) {
-                pending.extend(parts.into_iter().flatten().cloned());
-            }
-        }
-        held.retain(|(client, name)| match client {
-            Some(client) => !is_built_in(client, &self.realm),
-            None => {
-                !name.starts_with("default-roles-")
-                    && !["offline_access", "uma_authorization"].contains(&name.as_str())
-            }
+            name
         });
-        held
+        group.label = Some(label).filter(|label| *label != group.name);
+        if let Err(invalid) = group.check() {
+            diagnostics.fault(Location::Realm, format!("the group {path:?}: {invalid}"));
+        }
+        given.insert(group.name.clone());
+        by_path.insert(path.clone(), group.name.clone());
+        if standing.is_shared(&group.name) {
+            let note = "These groups exist here already, so the realm's members join them and get what they give here";
+            diagnostics.warn(note, &group.name);
+            continue;
+        }
+        if standing.has_other_members(&group.name) && !is_only_a_name {
+            let note = "These groups also have members who are not from the realm. They too get the groups' roles and attributes";
+            diagnostics.warn(note, &group.name);
+        }
+        plans.push(GroupPlan { group, path });
     }
+    realm.group_names = GroupNames { style, by_path };
+    plans
 }
 
-pub(super) fn roles<'a>(
-    of_realm: &'a [String],
-    of_clients: &'a BTreeMap<String, Vec<String>>,
-) -> impl Iterator<Item = Role> + 'a {
-    let of_clients = of_clients
-        .iter()
-        .flat_map(|(client, names)| names.iter().map(|name| (Some(client.clone()), name.clone())));
-    of_realm.iter().map(|name| (None, name.clone())).chain(of_clients)
+/// Each group comes after its parent.
+fn list(groups: Field<'_>) -> Vec<Listed<'_>> {
+    let mut pending: Vec<_> = groups.items().map(|field| (field, None::<String>, 1)).collect();
+    pending.reverse();
+    let mut listed = Vec::new();
+    while let Some((field, parent_path, depth)) = pending.pop() {
+        // They repeat what the nesting says.
+        ["path", "parentId", "subGroupCount", "access"].map(|name| field.get(name).ignore());
+        let label = field.get("name").text().unwrap_or_default();
+        let path = format!("{}/{label}", parent_path.as_deref().unwrap_or_default());
+        let children: Vec<_> = field.get("subGroups").items().collect();
+        pending.extend(children.into_iter().rev().map(|it| (it, Some(path.clone()), depth + 1)));
+        listed.push(Listed { field, label, path, parent_path, depth });
+    }
+    listed
+}
+
+fn user_ids<'a>(root: Field<'a>) -> HashSet<&'a str> {
+    let users = root.get("users").items().map(Field::peek);
+    users.filter_map(|user| user.get("id").or(user.get("username"))?.as_str()).collect()
+}
+
+/// Keycloak may write a slash within a name as `~/`.
+fn normal(path: &str) -> String {
+    format!("/{}", path.strip_prefix('/').unwrap_or(path).replace("~/", "/"))
 }

@@ -1,26 +1,42 @@
 //! Reads what `kc.sh export` writes. Keycloak leaves out what is unset, and so does a hand-written realm.
 
+mod attributes;
+mod client_roles;
 mod clients;
 mod credentials;
+mod flows;
 mod groups;
 mod identity_providers;
 mod keys;
 mod mappers;
+mod older_forms;
+mod placeholders;
 mod plan;
 mod reader;
 mod realm;
+mod roles;
 mod scopes;
+mod settings;
+mod unread;
 mod users;
+
+use std::collections::HashMap;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use self::client_roles::{ClientRoles, ScopeMappings};
+use self::groups::GroupNames;
 pub use self::keys::SigningKeys;
-pub(super) use self::plan::RealmPlan;
-use self::reader::Reader;
+pub(super) use self::placeholders::quote_bare;
+use self::plan::Lists;
+pub(super) use self::plan::{ClientPlan, RealmPlan, UserPlan};
+use self::reader::{Field, Reader};
 use self::realm::Realm;
-use super::report::{Fault, Location};
-use super::{Contents, Context};
+use self::roles::Roles;
+use super::Context;
+use super::report::{Diagnostics, Fault, Location};
+use super::stored::Stored;
 use crate::model::fields::{DeserializeError, Shape, ValueDeserializer};
 
 pub(super) fn is_realm(record: &Value) -> bool {
@@ -29,49 +45,107 @@ pub(super) fn is_realm(record: &Value) -> bool {
 
 /// `documents` are realms, or the files of one realm's export, one after another.
 pub(super) fn read(
-    documents: Vec<Value>,
+    mut documents: Vec<Value>,
     context: &Context,
-    contents: &mut Contents,
-) -> Result<(), Fault> {
-    let document = Value::Object(chosen_realm(documents, context.options.realm.as_deref())?);
+    stored: &Stored,
+    diagnostics: &mut Diagnostics,
+) -> Result<RealmPlan, Fault> {
+    let options = &context.options;
+    for name in documents.iter_mut().filter_map(|document| document.get_mut("realm")) {
+        placeholders::resolve_name(name, &options.environment, diagnostics);
+    }
+    let mut document = Value::Object(chosen_realm(documents, options.realm.as_deref())?);
+    placeholders::resolve(&mut document, &options.environment, diagnostics);
+    older_forms::rewrite(&mut document);
     let reader = Reader::default();
     let root = reader.root(&document);
-    let realm = Realm { name: root.get("realm").text().unwrap_or_default(), root, context };
-    let diagnostics = &mut contents.diagnostics;
+    let name =
+        root.get("realm").text().filter(|it| it.len() <= 255 && !it.contains(char::is_control));
+    let name = name.ok_or(Fault::of_file("realm: name it, on one line of up to 255 bytes"))?;
+    let mut realm = Realm { name, root, context, group_names: GroupNames::default() };
+    root.get("keycloakVersion").ignore();
 
-    let mut summary: groups::Summary = root.parse().map_err(Fault::of_file)?;
-    summary.prepare();
-    summary.note_settings_left_out(diagnostics);
-    for (index, user) in root.get("users").items().enumerate() {
-        let location = Location::User(index + 1);
-        let entry = user.parse::<users::User>().and_then(|known| {
-            let Some(mut entry) = known.into_entry(location, &summary, diagnostics)? else {
-                return Ok(None);
-            };
-            credentials::read(user, &mut entry, &realm, diagnostics)?;
-            identity_providers::read_links(user, &mut entry, &realm, diagnostics);
-            Ok(Some(entry))
-        });
-        match entry {
-            Ok(entry) => contents.users.extend(entry),
-            Err(problem) => diagnostics.fault(location, problem),
-        }
-    }
-    let mut plan = RealmPlan { name: realm.name.clone(), ..RealmPlan::default() };
-    if !context.options.users_only {
-        plan.scopes = scopes::read(&realm, diagnostics);
+    let mut roles = Roles::read(&realm);
+    let groups = groups::read(&mut realm, &mut roles, stored, diagnostics);
+    let mut plan = RealmPlan { name: realm.name.clone(), groups, ..RealmPlan::default() };
+    let service_accounts = read_users(&realm, &mut plan, &mut roles, diagnostics);
+    settings::note_outside_stores(root, diagnostics);
+    let settings = settings::read(&realm, diagnostics);
+    if options.users_only {
+        let others =
+            root.entries().filter(|(name, _)| !["users", "groups", "roles"].contains(name));
+        others
+            .map(|(_, member)| member)
+            .chain(service_accounts.into_values())
+            .for_each(Field::ignore);
+    } else {
+        plan.settings = settings;
         plan.keys = keys::read(&realm, diagnostics);
         plan.upstreams = identity_providers::read(&realm, diagnostics);
-        for (index, client) in root.get("clients").items().enumerate() {
-            let location = Location::Client(index + 1);
-            match clients::read(client, location, &realm, diagnostics) {
-                Ok(entry) => contents.clients.extend(entry),
+        read_clients(&realm, &mut plan, service_accounts, &mut roles, diagnostics);
+    }
+    plan.roles = roles.finish(diagnostics);
+    let has = |list: &str| !root.get(list).is_absent();
+    plan.lists = Lists {
+        users: !plan.users.is_empty() && !options.is_partial,
+        roles: has("roles") && !options.users_only,
+        groups: has("groups"),
+        scopes: has("clientScopes") && !options.users_only,
+        clients: has("clients") && !options.users_only,
+    };
+    unread::report(&document, &reader, diagnostics);
+    Ok(plan)
+}
+
+/// Gives the service accounts, by the id of their client.
+fn read_users<'a>(
+    realm: &Realm<'a>,
+    plan: &mut RealmPlan,
+    roles: &mut Roles,
+    diagnostics: &mut Diagnostics,
+) -> HashMap<String, Field<'a>> {
+    let mut service_accounts = HashMap::new();
+    for (number, user) in (1..).zip(realm.root.get("users").items()) {
+        let location = Location::User(number);
+        if let Some(client) = user.get("serviceAccountClientId").text() {
+            service_accounts.insert(client, user);
+        } else if user.peek().is_object() {
+            match users::read(user, location, realm, roles, diagnostics) {
+                Ok(user) => plan.users.push(user),
                 Err(problem) => diagnostics.fault(location, problem),
             }
         }
     }
-    contents.realm = Some(plan);
-    Ok(())
+    if plan.users.is_empty() {
+        let note = "The realm has no users. The admin console exports none; `kc.sh export` does";
+        diagnostics.note(note, &realm.name);
+    }
+    service_accounts
+}
+
+/// With the scopes.
+fn read_clients<'a>(
+    realm: &Realm<'a>,
+    plan: &mut RealmPlan,
+    service_accounts: HashMap<String, Field<'a>>,
+    roles: &mut Roles,
+    diagnostics: &mut Diagnostics,
+) {
+    let mappings = ScopeMappings::read(realm, roles);
+    plan.scopes = scopes::read(realm, diagnostics);
+    mappings.limit_scopes(&mut plan.scopes, realm, roles, diagnostics);
+    let mut client_roles = ClientRoles { mappings, service_accounts, groups: &plan.groups };
+    for (number, client) in (1..).zip(realm.root.get("clients").items()) {
+        let location = Location::Client(number);
+        match clients::read(client, location, realm, diagnostics) {
+            Ok(Some(entry)) => {
+                plan.clients.push(client_roles.complete(entry, client, realm, roles, diagnostics));
+            }
+            Ok(None) => client.ignore(),
+            Err(problem) => diagnostics.fault(location, problem),
+        }
+    }
+    client_roles.note_unused(diagnostics);
 }
 
 fn chosen_realm(

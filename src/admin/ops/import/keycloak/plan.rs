@@ -1,13 +1,60 @@
-//! What a realm brings besides its users and clients.
+//! What a realm's export holds, in Postern's terms.
+
+use serde_json::Value;
 
 use super::identity_providers::Upstreams;
 use super::keys::Keys;
-use crate::model::ScopeDefinition;
+use crate::admin::ops::import::entry::{ClientEntry, UserEntry};
+use crate::base::Timestamp;
+use crate::model::{Group, Role, ScopeDefinition};
 
 #[derive(Default)]
 pub(in crate::admin::ops::import) struct RealmPlan {
     pub name: String,
+    pub lists: Lists,
+    pub users: Vec<UserPlan>,
+    pub roles: Vec<RolePlan>,
+    pub groups: Vec<GroupPlan>,
     pub scopes: Vec<ScopeDefinition>,
+    pub clients: Vec<ClientPlan>,
+    /// Of the provider, each by its dotted path.
+    pub settings: Vec<(&'static str, Value)>,
     pub keys: Keys,
     pub upstreams: Upstreams,
+}
+
+/// The kinds of which the file lists all. An update removes no record of another kind.
+#[derive(Clone, Copy, Default)]
+pub(in crate::admin::ops::import) struct Lists {
+    pub users: bool,
+    pub roles: bool,
+    pub groups: bool,
+    pub scopes: bool,
+    pub clients: bool,
+}
+
+/// An update keeps what the file does not tell, such as a password that it masks.
+pub(in crate::admin::ops::import) struct UserPlan {
+    pub entry: UserEntry,
+    pub tells_password: bool,
+    pub tells_factors: bool,
+    pub password_set_at: Option<Timestamp>,
+}
+
+pub(in crate::admin::ops::import) struct ClientPlan {
+    pub entry: ClientEntry,
+    pub tells_secret: bool,
+    pub tells_service_account: bool,
+}
+
+pub(in crate::admin::ops::import) struct RolePlan {
+    pub role: Role,
+    /// False if the file only names it.
+    pub is_defined: bool,
+}
+
+pub(in crate::admin::ops::import) struct GroupPlan {
+    pub group: Group,
+    /// Keycloak's, such as `/staff/dev`.
+    pub path: String,
 }

@@ -92,12 +92,26 @@ impl<'a> Field<'a> {
         })
     }
 
+    /// For a member that is a boolean in Keycloak too, which refuses any other text there.
+    pub fn boolean(self) -> Option<bool> {
+        if self.value.as_str().is_some_and(|text| text.contains("${")) {
+            return self.flag();
+        }
+        self.single().take("a boolean", |value| scalar_text(value)?.to_lowercase().parse().ok())
+    }
+
     pub fn is_on(self) -> bool {
         self.flag() == Some(true)
     }
 
     pub fn number(self) -> Option<i64> {
-        self.single().take("a whole number", |value| scalar_text(value)?.trim().parse().ok())
+        let field = self.single();
+        // A placeholder that was not resolved has been reported.
+        if field.value.as_str().is_some_and(|text| text.contains("${")) {
+            field.ignore();
+            return None;
+        }
+        field.take("a whole number", |value| scalar_text(value)?.trim().parse().ok())
     }
 
     /// `None` also for what only stands for a secret: the console's mask, or a placeholder that was not resolved.

@@ -1,5 +1,6 @@
 //! What every part of a realm is read against.
 
+use super::groups::GroupNames;
 use super::reader::Field;
 use crate::admin::ops::import::Context;
 
@@ -8,4 +9,12 @@ pub(super) struct Realm<'a> {
     /// The whole export, with the files of a folder joined and placeholders resolved.
     pub root: Field<'a>,
     pub context: &'a Context,
+    pub group_names: GroupNames,
+}
+
+impl Realm<'_> {
+    /// What the realm's group of this path is called here, if it has one.
+    pub fn group_name(&self, path: &str) -> Option<String> {
+        self.group_names.defined(path).cloned()
+    }
 }

@@ -1,0 +1,362 @@
+//! Finds which of a realm's users are new, and what has changed about the others.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use super::members::{self, Fingerprinter, Members, Patch};
+use super::user_members::{
+    self, CLAIM, DISABLED, FACTORS, GROUP, LINK, PASSWORD, USERNAME, link_member, links_in, split,
+};
+use crate::admin::ops::import::check::{Existing, check_entry};
+use crate::admin::ops::import::entry::{Password, UserEntry};
+use crate::admin::ops::import::keycloak::UserPlan;
+use crate::admin::ops::import::report::Diagnostics;
+use crate::admin::ops::import::stored::Stored;
+use crate::admin::ops::import::{Contents, Context};
+use crate::base::random;
+use crate::model::{Identifier, Origin, User, username_key};
+use crate::signin::{is_foreign, is_own_hash_of};
+use crate::store::{Fingerprints, Imported, ImportedKind};
+
+/// In which earlier releases kept a user's roles.
+pub(super) const FROZEN_CLAIMS: [&str; 2] = ["realm_access", "resource_access"];
+
+#[derive(Default)]
+pub(in crate::admin::ops::import) struct UserUpdate {
+    pub(super) changes: Vec<UserChange>,
+    /// Their ids.
+    pub removed: Vec<String>,
+    /// By id.
+    pub of_new_users: HashMap<String, Imported>,
+}
+
+pub(super) struct UserChange {
+    pub entry: UserEntry,
+    pub patch: Patch,
+    /// The user's name here, before the change.
+    pub old_name: String,
+    pub record: Imported,
+    last: Fingerprints,
+}
+
+pub(super) struct Comparison<'a> {
+    pub realm: &'a str,
+    pub stored: &'a Stored,
+    pub fingerprinter: &'a Fingerprinter,
+    pub context: &'a Context,
+}
+
+impl UserUpdate {
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty() && self.removed.is_empty()
+    }
+
+    pub(super) fn changed(&self) -> usize {
+        self.changes.iter().filter(|change| !change.patch.is_empty()).count()
+    }
+}
+
+impl UserChange {
+    /// Leaves a member as it is here, and for the next update to try again.
+    fn hold_back(&mut self, member: &str) {
+        self.patch.remove(member);
+        if let Some(next) = &mut self.record.fingerprints {
+            members::keep(member, &self.last, next);
+        }
+    }
+
+    pub fn new_name(&self) -> Option<&str> {
+        self.patch.get(USERNAME)?.as_ref()?.as_str()
+    }
+}
+
+impl Comparison<'_> {
+    /// Puts the new users into `contents`, and gives what they must not collide with.
+    pub fn run(
+        &self,
+        planned: Vec<UserPlan>,
+        is_complete: bool,
+        contents: &mut Contents,
+    ) -> (UserUpdate, Existing) {
+        let Contents { users: added, diagnostics, .. } = contents;
+        let is_update = self.context.options.update;
+        let known = self.stored.of_realm(ImportedKind::User, self.realm);
+        let by_source: HashMap<_, _> = known.iter().map(|it| (&*it.source, &*it.id)).collect();
+        let by_name: HashMap<_, _> =
+            self.stored.users.values().map(|user| (username_key(&user.username), user)).collect();
+        let mut update = UserUpdate::default();
+        let mut listed = HashSet::new();
+        for mut plan in planned {
+            let key = username_key(&plan.entry.username);
+            let source = self.fingerprinter.of_text(&key);
+            let earlier_id = || {
+                let namesake =
+                    by_name.get(&key).filter(|user| self.looks_imported(user, &plan.entry));
+                by_source
+                    .get(&*source)
+                    .copied()
+                    .or(namesake.map(|user| &*user.id))
+                    .map(str::to_owned)
+            };
+            let id = plan.entry.id.clone().or_else(|| is_update.then(earlier_id).flatten());
+            let id = id.unwrap_or_else(random::uuid);
+            plan.entry.id = Some(id.clone());
+            let wanted = user_members::of_entry(&plan.entry);
+            let record = Imported {
+                kind: ImportedKind::User,
+                realm: self.realm.to_owned(),
+                source,
+                fingerprints: Some(self.fingerprinter.of(&id, &wanted)),
+                id: id.clone(),
+            };
+            let is_repeated = !listed.insert(id.clone());
+            let last =
+                self.stored.imported(ImportedKind::User, &id).filter(|it| it.realm == self.realm);
+            match self.stored.users.get(&id) {
+                Some(user)
+                    if is_update && (self.owns(user) || self.stored.is_from_unknown_file(user)) =>
+                {
+                    let location = plan.entry.location;
+                    if is_repeated {
+                        diagnostics
+                            .fault(location, "an earlier user has the same id or name; remove one");
+                    } else if let Err(invalid) = check_entry(&plan.entry, &self.context.limits) {
+                        diagnostics.fault(location, invalid);
+                    } else {
+                        update.changes.extend(self.compare(
+                            user,
+                            plan,
+                            &wanted,
+                            record,
+                            diagnostics,
+                        ));
+                    }
+                }
+                None if is_update && last.is_some_and(|last| last.fingerprints.is_none()) => {
+                    let note = "These users were deleted here, and stay so. An import with --skip-existing brings them back";
+                    diagnostics.note(note, &plan.entry.username);
+                }
+                _ => {
+                    update.of_new_users.insert(id, record);
+                    added.push(plan.entry);
+                }
+            }
+        }
+        if is_update && is_complete {
+            update.removed = self.removed(&known, &listed, diagnostics);
+        }
+        let existing = self.settle(&mut update, diagnostics);
+        (update, existing)
+    }
+
+    fn owns(&self, user: &User) -> bool {
+        user.origin == Origin::Added
+            && self.stored.is_from(self.realm, ImportedKind::User, &user.id)
+    }
+
+    /// Whether an earlier release imported `user` from an entry that has no id.
+    fn looks_imported(&self, user: &User, entry: &UserEntry) -> bool {
+        let address = entry.claims.get("email").and_then(|it| it.as_str()).map(username_key);
+        let has_address =
+            address.is_some() && address == user.text_claim("email").map(username_key);
+        self.stored.is_from_unknown_file(user) && (has_frozen_claims(user) || has_address)
+    }
+
+    /// `None` if there is nothing to write.
+    fn compare(
+        &self,
+        user: &User,
+        plan: UserPlan,
+        wanted: &Members,
+        mut record: Imported,
+        diagnostics: &mut Diagnostics,
+    ) -> Option<UserChange> {
+        let links = self.stored.links.get(&user.id).map(Vec::as_slice).unwrap_or_default();
+        let current = user_members::of_user(user, links);
+        let earlier = self.stored.imported(ImportedKind::User, &user.id);
+        let next = record.fingerprints.get_or_insert_default();
+        let last = match earlier.and_then(|earlier| earlier.fingerprints.clone()) {
+            Some(last) => last,
+            None => self.presumed_fingerprints(user, &plan, &current, next, diagnostics),
+        };
+        for (member, is_told) in [(PASSWORD, plan.tells_password), (FACTORS, plan.tells_factors)] {
+            if !is_told {
+                members::keep(member, &last, next);
+            }
+        }
+        let patch = members::patch(&current, wanted, &last, next);
+        let old_name = user.username.clone();
+        let mut change = UserChange { entry: plan.entry, patch, old_name, record, last };
+        if self.stored.administrators.contains(&user.id) {
+            let guarded: Vec<_> =
+                change.patch.keys().filter(|it| is_credential(it)).cloned().collect();
+            for member in guarded {
+                change.hold_back(&member);
+                let note = "These users are administrators here, so the realm's changes to their names, addresses, credentials and status were left out";
+                diagnostics.warn(note, &user.username);
+            }
+        }
+        (!change.patch.is_empty() || earlier != Some(&change.record)).then_some(change)
+    }
+
+    /// What an earlier release is taken to have imported. The rest of the user was added here, and stays.
+    fn presumed_fingerprints(
+        &self,
+        user: &User,
+        plan: &UserPlan,
+        current: &Members,
+        next: &Fingerprints,
+        diagnostics: &mut Diagnostics,
+    ) -> Fingerprints {
+        let mut last = self.fingerprinter.of(&user.id, current);
+        last.retain(|member, _| match split(member) {
+            (CLAIM, name) if FROZEN_CLAIMS.contains(&name) => true,
+            (GROUP, _) => true,
+            (FACTORS, _) => false,
+            _ => next.contains_key(member),
+        });
+        if user.disabled_at.is_some() && !plan.entry.is_disabled {
+            let note = "These users are disabled here and not in the realm, and stay disabled";
+            diagnostics.note(note, &user.username);
+        }
+        // A hash of ours replaced the imported one at a sign-in, or is of a password that was set here.
+        if let Some(hash) = user.password_hash.as_ref().filter(|hash| !is_foreign(hash)) {
+            let is_current = match (&plan.entry.password, plan.password_set_at) {
+                (_, Some(set_at)) => set_at <= user.updated_at,
+                (Password::Plain(password), None) => is_own_hash_of(password, hash),
+                _ => false,
+            };
+            if is_current {
+                members::keep(PASSWORD, next, &mut last);
+            }
+        }
+        last
+    }
+
+    fn removed(
+        &self,
+        known: &[&Imported],
+        listed: &HashSet<String>,
+        diagnostics: &mut Diagnostics,
+    ) -> Vec<String> {
+        let mut removed = Vec::new();
+        let missing = known.iter().filter(|record| !listed.contains(&record.id));
+        for user in
+            missing.filter_map(|it| self.stored.users.get(&it.id)).filter(|it| self.owns(it))
+        {
+            if self.stored.administrators.contains(&user.id) {
+                let note = "The realm no longer has these users. They are administrators here, so they stay";
+                diagnostics.warn(note, &user.username);
+            } else {
+                diagnostics.changed("Removed users", &user.username);
+                removed.push(user.id.clone());
+            }
+        }
+        let unlisted = self.stored.users.values().filter(|user| !listed.contains(&user.id));
+        let frozen =
+            unlisted.filter(|it| self.stored.is_from_unknown_file(it) && has_frozen_claims(it));
+        for name in frozen.map(|user| &user.username).collect::<BTreeSet<_>>() {
+            let note = "An earlier release imported these users from some realm, and this file lacks them. They keep their access and their old roles until you delete them";
+            diagnostics.warn(note, name);
+        }
+        removed
+    }
+
+    /// Holds back what would give one user another's name, address or link, and reports the rest.
+    fn settle(&self, update: &mut UserUpdate, diagnostics: &mut Diagnostics) -> Existing {
+        let removed: HashSet<&String> = update.removed.iter().collect();
+        let kept = self.stored.users.iter().filter(|(id, _)| !removed.contains(id));
+        let mut users: HashMap<&str, User> = kept.map(|(id, user)| (&**id, user.clone())).collect();
+        // A name that is held back stays taken, which may hold back another.
+        loop {
+            for change in &update.changes {
+                if let (Some(user), Some(stored)) =
+                    (users.get_mut(&*change.record.id), self.stored.users.get(&change.record.id))
+                {
+                    user.clone_from(stored);
+                    user_members::apply(&change.patch, user, self.context.now);
+                }
+            }
+            let holders = count_holders(users.values());
+            let is_shared =
+                |value: &str| holders.get(&username_key(value)).is_some_and(|it| *it > 1);
+            let mut is_settled = true;
+            for change in &mut update.changes {
+                if change.new_name().is_some_and(is_shared) {
+                    change.hold_back(USERNAME);
+                    let note = "These users keep their names, since the new ones are taken here";
+                    diagnostics.note(note, &change.old_name);
+                    is_settled = false;
+                }
+                let address = users.get(&*change.record.id).and_then(User::verified_email);
+                if change.patch.keys().any(|it| is_address(it)) && address.is_some_and(is_shared) {
+                    change.patch.insert(format!("{CLAIM} email_verified"), Some(false.into()));
+                    let note =
+                        "These users' addresses belong to another user, and count as unverified";
+                    diagnostics.note(note, &change.old_name);
+                    is_settled = false;
+                }
+            }
+            if is_settled {
+                break;
+            }
+        }
+
+        let links = self.stored.links.iter().filter(|(id, _)| !removed.contains(id));
+        let mut links: HashMap<_, _> =
+            links.flat_map(|(_, all)| all).map(|link| (link_member(link), link.clone())).collect();
+        for (member, ..) in
+            update.changes.iter().flat_map(|it| links_in(&it.patch)).filter(|it| !it.2)
+        {
+            links.remove(member);
+        }
+        for change in &mut update.changes {
+            let added = links_in(&change.patch).filter(|(.., is_added)| *is_added);
+            for (member, link) in added.map(|(it, link, _)| (it.clone(), link)).collect::<Vec<_>>()
+            {
+                if links.insert(member.clone(), link).is_some() {
+                    change.hold_back(&member);
+                    let note =
+                        "These users' new links were left out, since another user here has them";
+                    diagnostics.note(note, &change.old_name);
+                }
+            }
+            for (member, value) in &change.patch {
+                let about = match change.new_name().filter(|_| member == USERNAME) {
+                    Some(name) => format!("{} to {name}", change.old_name),
+                    None => change.entry.username.clone(),
+                };
+                diagnostics.changed(user_members::describe(member, value.is_some()), about);
+            }
+        }
+        let is_news = |it: &UserChange| {
+            self.stored.imported(ImportedKind::User, &it.record.id) != Some(&it.record)
+        };
+        update.changes.retain(|change| !change.patch.is_empty() || is_news(change));
+        Existing::of(users.values(), links.values())
+    }
+}
+
+/// For each name and verified address, how many users have it.
+fn count_holders<'a>(users: impl Iterator<Item = &'a User>) -> HashMap<String, usize> {
+    let mut holders = HashMap::new();
+    for user in users.filter(|user| user.origin != Origin::Removed) {
+        let stated = Identifier::ALL.into_iter().filter_map(|it| it.claim_value(&user.claims));
+        for key in stated.chain([&*user.username]).map(username_key).collect::<HashSet<_>>() {
+            *holders.entry(key).or_default() += 1;
+        }
+    }
+    holders
+}
+
+fn has_frozen_claims(user: &User) -> bool {
+    FROZEN_CLAIMS.iter().any(|name| user.claims.contains_key(*name))
+}
+
+fn is_address(member: &str) -> bool {
+    matches!(split(member), (CLAIM, "email" | "email_verified"))
+}
+
+/// Whether it decides who can sign in to the account. The address does, since a reset is mailed there.
+fn is_credential(member: &str) -> bool {
+    is_address(member) || [USERNAME, DISABLED, PASSWORD, FACTORS, LINK].contains(&split(member).0)
+}
