@@ -30,6 +30,7 @@ mod http2;
 mod idle;
 mod inheritance;
 mod key_origins;
+mod keycloak_tokens;
 mod keys;
 mod layer;
 mod limits;

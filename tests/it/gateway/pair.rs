@@ -50,7 +50,7 @@ impl Pair {
             postern.home.write(file, alone.home.read(file));
         }
         postern.restart().await;
-        alone.configure(&(gateway + &following(&issuer, "")));
+        alone.configure(&(gateway + &following(&postern.issuer, "")));
         alone.clock = postern.clock.clone();
         alone.restart().await;
         Self { postern, alone }

@@ -1,8 +1,10 @@
 //! A provider with `keycloak_compatible`. The expected values are those that Keycloak 26.7.3 gave.
 
 mod browser_apps;
+mod mappers;
 mod paths;
 mod sign_out;
+mod tokens;
 
 use crate::support::*;
 
@@ -34,4 +36,21 @@ fn endpoint(site: &Site, name: &str) -> String {
 
 fn auth_url(app: &App, name: &str, changes: Fields<'_>) -> String {
     format!("{}?{}", endpoint(&app.site, name), encode(&app.authorization_params(changes)))
+}
+
+/// Without what differs from token to token and what only Postern's have. Keycloak's lists are in no order.
+fn comparable(claims: &Value) -> Value {
+    fn in_order(value: &Value) -> Value {
+        match value {
+            Value::Array(items) => {
+                let mut items = items.clone();
+                items.sort_by_key(Value::to_string);
+                items.into()
+            }
+            Value::Object(members) => members.iter().map(|(name, it)| (name.clone(), in_order(it))).collect(),
+            other => other.clone(),
+        }
+    }
+    let left_out = "iss exp iat jti auth_time nonce at_hash amr client_id grant_id postern_scope";
+    in_order(&claims.with(words(left_out).into_iter().map(|name| (name, Value::Null)).collect()))
 }
