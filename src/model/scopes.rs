@@ -6,7 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::user::RESERVED_CLAIMS;
-use super::{ClaimSource, Invalid, Mapping, Place, RoleId, is_plain_line, require};
+use super::{
+    ClaimSource, Invalid, Mapping, Place, RoleId, is_plain_line, keycloak_scopes, require,
+};
 use crate::oauth::Scope;
 
 /// OpenID Connect Core §5.4 and §11, and `groups`: name, wording, claims.
@@ -111,7 +113,9 @@ impl ScopeDefinition {
             "apps look for openid in a token's scope; remove it",
         )?;
         require(
-            self.standard_claims.is_none() || Scopes::is_standard(&self.name),
+            self.standard_claims.is_none()
+                || Scopes::is_standard(&self.name)
+                || keycloak_scopes().iter().any(|stock| stock.name == self.name),
             "standard_claims",
             "only a standard scope, such as profile, has any; remove it",
         )?;
@@ -153,6 +157,20 @@ impl<'a> Scopes<'a> {
     /// The operator's wording, if they gave one.
     pub fn own_description(self, name: &str) -> Option<&'a str> {
         self.defined(name)?.description.as_deref()
+    }
+
+    /// Whether it neither tells of a person nor opens an API, so that there is nothing to consent to.
+    pub fn is_technical(self, name: &str) -> bool {
+        self.defined(name).is_some_and(|scope| {
+            let is_about_the_client = |it: &Mapping| {
+                matches!(it.from, ClaimSource::ClientAddress | ClaimSource::ClientId)
+            };
+            scope.hidden
+                && scope.required
+                && scope.visible_roles.is_empty()
+                && !self.is_about_a_person(name)
+                && scope.mappings.iter().all(is_about_the_client)
+        })
     }
 
     /// Whether a person may keep it from a client that asks for it.

@@ -96,7 +96,7 @@ pub fn marks<'a>(claims: &'a Claims, kid: Option<&'a str>) -> Vec<(Revoked, &'a 
         (Revoked::Provider, Some("")),
         (Revoked::Key, kid),
         (Revoked::Token, text("jti")),
-        (Revoked::Client, text("client_id").or(text("azp")).or(text("aud")).or(text("azp"))),
+        (Revoked::Client, text("client_id").or(text("azp")).or(text("aud"))),
         (Revoked::Grant, grant),
         (Revoked::Grant, is_of_a_person.then_some(EVERY_GRANT)),
         (Revoked::Upstream, text(VIA_CLAIM).or(in_jti.next())),

@@ -64,7 +64,7 @@ impl Mapping {
             ("prefix", self.prefix.is_some(), from == Groups || from.lists_roles()),
             ("type", self.value_type.is_some(), from.writes_a_claim()),
             ("list", self.list.is_some(), from.writes_a_claim()),
-            ("to", self.to.is_some(), !from.changes_roles()),
+            ("to", self.to.is_some(), from.has_places()),
         ];
         for (field, is_set, applies) in needed.into_iter().chain(optional) {
             let problem = format!("it has no use with from = \"{from}\"; change one or the other");

@@ -79,6 +79,8 @@ wire_names!(ClaimSource {
     RoleAudiences = "role_audiences",
     AddedRole = "added_role",
     RenamedRole = "renamed_role",
+    SessionState = "session_state",
+    Nonce = "nonce",
 });
 
 wire_names!(GroupNaming { Name = "name", Path = "path", Label = "label" });
@@ -157,8 +159,18 @@ impl ClaimSource {
         matches!(self, Self::AddedRole | Self::RenamedRole)
     }
 
+    /// Whether it repeats a protocol claim where Keycloak's adapters before version 24 look for it.
+    pub fn repeats_a_protocol_claim(self) -> bool {
+        matches!(self, Self::SessionState | Self::Nonce)
+    }
+
+    /// Whether `to` says where it goes.
+    pub fn has_places(self) -> bool {
+        !self.changes_roles() && !self.repeats_a_protocol_claim()
+    }
+
     pub fn writes_a_claim(self) -> bool {
-        !self.is_audience() && !self.changes_roles()
+        self.has_places() && !self.is_audience()
     }
 }
 

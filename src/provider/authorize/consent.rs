@@ -116,6 +116,7 @@ pub fn describe_scope(cx: &Cx, scope: &Scope) -> Vec<ScopeDescription> {
         name: name.to_owned(),
         wording: cx.language.describe_scope(name, cx.settings().scopes().own_description(name)),
     };
+    let scope = &scope.filtered(|name| !cx.settings().scopes().is_technical(name));
     // Every token names the person, with or without `openid`.
     let mut scopes: Vec<_> = Scope::from(Scope::OPENID).union(scope).iter().map(describe).collect();
     scopes.sort_by_key(|scope| scope.name == Scope::OFFLINE_ACCESS);

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::access::ResourceOwner;
 use crate::jose::Claims;
-use crate::model::{Client, Mapping, Memberships, Place, RoleId, Scopes, User};
+use crate::model::{ClaimSource, Client, Mapping, Memberships, Place, RoleId, Scopes, User};
 use crate::oauth::Scope;
 use crate::tenant::Provider;
 
@@ -173,6 +173,10 @@ impl<'a> Release<'a> {
             .chain(own)
             .filter(|mapping| mapping.from.writes_a_claim() && destination.takes(mapping))
             .collect()
+    }
+
+    pub fn has_mapping_from(&self, source: ClaimSource) -> bool {
+        self.granted_mappings().any(|mapping| mapping.from == source)
     }
 
     /// Those of the granted scopes, then the client's.

@@ -63,7 +63,9 @@ impl<'a> Release<'a> {
             | ClaimSource::Audience
             | ClaimSource::RoleAudiences
             | ClaimSource::AddedRole
-            | ClaimSource::RenamedRole => None,
+            | ClaimSource::RenamedRole
+            | ClaimSource::SessionState
+            | ClaimSource::Nonce => None,
         }
     }
 

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::Approved;
 use crate::base::{Timestamp, random};
 use crate::jose::Claims;
-use crate::model::{Client, Place};
+use crate::model::{ClaimSource, Client, Place};
 use crate::oauth::Scope;
 use crate::oauth::revocation::{self, Source, VIA_CLAIM};
 use crate::provider::access::ResourceOwner;
@@ -108,6 +108,10 @@ impl<'a> Builder<'a> {
             let via = grant.terms.via.as_ref();
             others.extend(via.map(|via| (VIA_CLAIM.into(), via.upstream.as_str().into())));
         }
+        others.extend(self.session_state(release));
+        let nonce =
+            approved.nonce.as_deref().filter(|_| release.has_mapping_from(ClaimSource::Nonce));
+        others.extend(nonce.map(|nonce| ("nonce".into(), nonce.into())));
         others.extend(shape::access_claims(provider, client, approved).into_iter().flatten());
         AccessClaims {
             iss: issuer,
@@ -185,8 +189,15 @@ impl<'a> Builder<'a> {
             if is_alone { ClaimDestination::LoneIdToken } else { ClaimDestination::IdToken };
         claims.extend(sign_in_claims(person));
         claims.extend(release.claims(destination));
+        claims.extend(self.session_state(release));
         claims.extend(shape::id_claims(provider, client));
         claims
+    }
+
+    fn session_state(self, release: &Release<'_>) -> Option<(String, Value)> {
+        let session = self.approved.person.as_ref()?.grant.named_session();
+        let claim = || ("session_state".into(), self.provider.sid(self.origin, session).into());
+        release.has_mapping_from(ClaimSource::SessionState).then(claim)
     }
 }
 

@@ -58,7 +58,7 @@ pub async fn response_members(
         let expires_at = person.idle_at(cx).await?.map_or(until, |idle_at| idle_at.min(until));
         // Zero would say that it never expires.
         refresh_expires_in = (expires_at.0 - now.0).max(1);
-        let claims = json!({
+        let mut claims = json!({
             "exp": expires_at,
             "iat": now,
             "jti": random::id(),
@@ -70,6 +70,10 @@ pub async fn response_members(
             "sid": sid,
             "scope": person.allowed_scope,
         });
+        // keycloak-js before version 24 looks for it in all three tokens.
+        if let (Some(nonce), Some(claims)) = (&approved.nonce, claims.as_object_mut()) {
+            claims.insert("nonce".into(), nonce.as_str().into());
+        }
         *token = refresh_token::wrap(token, &claims);
     }
     let members = [

@@ -26,7 +26,8 @@ async fn only_access_tokens_pass_and_every_revocation_reaches_them() {
 
     let logout = pair.postern.url("/protocol/openid-connect/logout");
     shop.post(&logout, &[("refresh_token", tokens.text("refresh_token"))]).await.assert_status(204);
-    let (revoked, own) = (shop.client_credentials(&[]).await.ok(), shop.client_credentials(&[]).await.ok());
+    let (revoked, own) =
+        (shop.client_credentials(&[]).await.ok(), shop.client_credentials(&[]).await.ok());
     shop.revoke(revoked.text("access_token")).await.assert_status(200);
     pair.tick().await;
     assert_eq!([pair.outcome(&tokens).await, pair.outcome(&revoked).await], [REVOKED; 2]);

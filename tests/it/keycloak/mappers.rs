@@ -8,7 +8,8 @@ const COMPATIBLE: &str =
 /// It goes to the ID token and the access token, and by Keycloak's defaults to the other two places.
 fn mapper(kind: &str, config: Value) -> Value {
     let places = json!({"id.token.claim": "true", "access.token.claim": "true"});
-    let takes_places = !["hardcoded-role", "role-name", "nonce-backwards-compatible"].contains(&kind);
+    let takes_places =
+        !["hardcoded-role", "role-name", "nonce-backwards-compatible"].contains(&kind);
     json!({
         "name": config["claim.name"].as_str().unwrap_or(kind),
         "protocol": "openid-connect",
@@ -75,7 +76,8 @@ async fn sign_in(postern: &Postern, scope: &str) -> Value {
 /// Those of `claims` that `expected` names, where null stands for an absent one.
 #[track_caller]
 fn assert_has(claims: &Value, expected: Value) {
-    let named: Value = expected.names().into_iter().map(|name| (name, claims[name].clone())).collect();
+    let named: Value =
+        expected.names().into_iter().map(|name| (name, claims[name].clone())).collect();
     assert_eq!(comparable(&named), comparable(&expected), "in {claims:#}");
 }
 
@@ -84,7 +86,10 @@ async fn each_kind_of_mapper_says_what_it_said_at_keycloak() {
     let list = || json!({"multivalued": "true"});
     let by_client = "usermodel.clientRoleMapping.rolePrefix";
     let fixed = |claim, value, label| {
-        mapper("hardcoded-claim", json!({"claim.name": claim, "claim.value": value, "jsonType.label": label}))
+        mapper(
+            "hardcoded-claim",
+            json!({"claim.name": claim, "claim.value": value, "jsonType.label": label}),
+        )
     };
     let mappers = json!([
         attribute("cc", "one", json!({})),
@@ -100,7 +105,10 @@ async fn each_kind_of_mapper_says_what_it_said_at_keycloak() {
         property("enabled", "on"),
         mapper("address", json!({"user.attribute.locality": "town"})),
         mapper("group-membership", json!({"claim.name": "labels"})),
-        mapper("group-membership", json!({"claim.name": "paths", "full.path": "true", "multivalued": "false"})),
+        mapper(
+            "group-membership",
+            json!({"claim.name": "paths", "full.path": "true", "multivalued": "false"})
+        ),
         roles("realm", "first_role", json!({"multivalued": null})),
         roles("realm", "authorities", json!({"usermodel.realmRoleMapping.rolePrefix": "R_"})),
         roles("client", "authorities", json!({by_client: "${client_id}:"})),
@@ -108,12 +116,19 @@ async fn each_kind_of_mapper_says_what_it_said_at_keycloak() {
         mapper("hardcoded-role", json!({"role": "new.x.y"})),
         mapper("role-name", json!({"role": "payroll", "new.role.name": "other.pay"})),
         fixed("tier", r#"{"a":1}"#, "JSON"),
-        mapper("audience", json!({"included.client.audience": "stock", "included.custom.audience": "unused"})),
-        mapper("usersessionmodel-note", json!({"user.session.note": "AUTH_TIME", "claim.name": "at"})),
+        mapper(
+            "audience",
+            json!({"included.client.audience": "stock", "included.custom.audience": "unused"})
+        ),
+        mapper(
+            "usersessionmodel-note",
+            json!({"user.session.note": "AUTH_TIME", "claim.name": "at"})
+        ),
         mapper("session-state", json!({})),
         mapper("nonce-backwards-compatible", json!({})),
     ]);
-    let (postern, report) = import(COMPATIBLE, json!({}), json!({"protocolMappers": mappers})).await;
+    let (postern, report) =
+        import(COMPATIBLE, json!({}), json!({"protocolMappers": mappers})).await;
     assert!(!report.to_string().contains("apper"), "{report:#}");
     let tokens = sign_in(&postern, "openid").await;
     let (access, id) = (access_claims(&tokens), jwt::claims(tokens.text("id_token")));
@@ -140,7 +155,12 @@ async fn each_kind_of_mapper_says_what_it_said_at_keycloak() {
     });
     let userinfo = postern.userinfo_for(&tokens).await.ok();
     let described = postern.app("api").introspect(tokens.text("access_token")).await.ok();
-    for (claims, for_apis) in [(&access, json!("L")), (&described, json!("L")), (&id, json!(null)), (&userinfo, json!(null))] {
+    for (claims, for_apis) in [
+        (&access, json!("L")),
+        (&described, json!("L")),
+        (&id, json!(null)),
+        (&userinfo, json!(null)),
+    ] {
         assert_has(claims, everywhere.clone());
         assert_eq!(claims["for_apis"], for_apis);
     }
@@ -166,12 +186,12 @@ async fn each_kind_of_mapper_says_what_it_said_at_keycloak() {
 /// `profile` is changed, `email` added to, and `pay` is for those with a role, whom it lets see another.
 fn scopes() -> (Value, Value) {
     let text = || json!({"jsonType.label": "String"});
-    let scope = |name, attributes: Value, mappers: Value| {
-        json!({"name": name, "protocol": "openid-connect", "attributes": attributes, "protocolMappers": mappers})
-    };
+    let scope = |name, attributes: Value, mappers: Value| json!({"name": name, "protocol": "openid-connect", "attributes": attributes, "protocolMappers": mappers});
     let verified = property("emailVerified", "email_verified");
-    let verified = verified.with(json!({"config": verified["config"].with(json!({"jsonType.label": "boolean"}))}));
-    let email = json!([attribute("email", "email", text()), verified, attribute("email", "mail", text())]);
+    let verified = verified
+        .with(json!({"config": verified["config"].with(json!({"jsonType.label": "boolean"}))}));
+    let email =
+        json!([attribute("email", "email", text()), verified, attribute("email", "mail", text())]);
     let of_roles = json!([roles("realm", "realm_access.roles", json!({"id.token.claim": null}))]);
     let of_realm = json!({
         "clientScopes": [
@@ -218,7 +238,10 @@ async fn client_scopes_keep_their_mappers_and_roles_at_either_kind_of_provider()
             })
         );
         let claims = access_claims(&tokens);
-        assert_has(&claims, json!({"realm_access": {"roles": ["payroll"]}, "resource_access": null}));
+        assert_has(
+            &claims,
+            json!({"realm_access": {"roles": ["payroll"]}, "resource_access": null}),
+        );
         assert_eq!(claims.has("email"), toml == COMPATIBLE);
     }
 }
@@ -227,7 +250,10 @@ async fn client_scopes_keep_their_mappers_and_roles_at_either_kind_of_provider()
 async fn a_realm_without_client_scopes_gives_an_ordinary_provider_the_stock_ones() {
     let (postern, _) = import("", json!({}), json!({})).await;
     let tokens = sign_in(&postern, "openid address").await;
-    assert_has(&access_claims(&tokens), json!({"realm_access": {"roles": ["audit", "payroll"]}, "typ": null}));
+    assert_has(
+        &access_claims(&tokens),
+        json!({"realm_access": {"roles": ["audit", "payroll"]}, "typ": null}),
+    );
     let userinfo = postern.userinfo_for(&tokens).await.ok();
     assert_has(&userinfo, json!({"name": "Ann Lee", "address": {"street_address": "S"}}));
 }
@@ -240,11 +266,15 @@ async fn what_cannot_be_translated_is_reported() {
         attribute("cc", "scope", json!({})),
         attribute("firstName", "roles", json!({})),
         attribute("cc", "sent", json!({"access.tokenResponse.claim": "true"})),
-        mapper("usersessionmodel-note", json!({"user.session.note": "custom", "claim.name": "noted"})),
+        mapper(
+            "usersessionmodel-note",
+            json!({"user.session.note": "custom", "claim.name": "noted"})
+        ),
         mapper("script-based-protocol", json!({"script": "1"})),
         mapper("home-made", json!({})),
     ]);
-    let scopes = json!({"clientScopes": [{"name": "legacy", "protocol": "saml"}, {"name": "grüße"}]});
+    let scopes =
+        json!({"clientScopes": [{"name": "legacy", "protocol": "saml"}, {"name": "grüße"}]});
     let (postern, report) = import(COMPATIBLE, scopes, json!({"protocolMappers": mappers})).await;
     let notes = report["notes"].to_string().replace("\\\"", "'");
     for words in [
@@ -261,5 +291,8 @@ async fn what_cannot_be_translated_is_reported() {
     ] {
         assert_contains(&notes, words);
     }
-    assert_has(&access_claims(&sign_in(&postern, "openid").await), json!({"sub": "ann-id", "sent": "u1"}));
+    assert_has(
+        &access_claims(&sign_in(&postern, "openid").await),
+        json!({"sub": "ann-id", "sent": "u1"}),
+    );
 }

@@ -47,7 +47,9 @@ fn comparable(claims: &Value) -> Value {
                 items.sort_by_key(Value::to_string);
                 items.into()
             }
-            Value::Object(members) => members.iter().map(|(name, it)| (name.clone(), in_order(it))).collect(),
+            Value::Object(members) => {
+                members.iter().map(|(name, it)| (name.clone(), in_order(it))).collect()
+            }
             other => other.clone(),
         }
     }

@@ -24,7 +24,8 @@ scope = 'openid profile email address microprofile-jwt'";
 
 async fn realm(more: &str) -> (Postern, Site) {
     let api = format!("response_types =\ngrant_types = ['client_credentials', {EXCHANGE_GRANT:?}]");
-    start(&[ROLES, &user("ann", ANN), &client("web", WEB), &client("api", &api), more].concat()).await
+    start(&[ROLES, &user("ann", ANN), &client("web", WEB), &client("api", &api), more].concat())
+        .await
 }
 
 #[tokio::test]
@@ -163,7 +164,11 @@ async fn a_definition_adds_to_a_built_in_scope_or_replaces_it_and_technical_ones
     let (web, mut browser) = (site.app("web"), site.browser());
     let login = browser.open(&web.url(&[])).await;
     let question = browser.log_in(&login, "ann").await;
-    assert!(question.body.contains("roles") && !question.body.contains(">acr<"), "{}", question.body);
+    assert!(
+        question.body.contains("roles") && !question.body.contains(">acr<"),
+        "{}",
+        question.body
+    );
     let answer = browser.allow(&question).await.granted();
     let claims = access_claims(&web.redeem(answer.text("code"), &[]).await.ok());
     assert_eq!([&claims["email"], &claims["mail"]], ["ann@example.com"; 2]);

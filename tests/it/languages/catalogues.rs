@@ -120,7 +120,8 @@ fn no_template_for_end_users_has_words_of_its_own() {
     for area in ["account", "gateway", "provider", "web"] {
         let mut files = files_in(format!("templates/{area}"));
         // Apps load these in hidden frames.
-        files.retain(|file| !["check_session.html", "cookie_check.html"].contains(&&*name_of(file)));
+        files
+            .retain(|file| !["check_session.html", "cookie_check.html"].contains(&&*name_of(file)));
         for file in files {
             let source = std::fs::read_to_string(&file).unwrap();
             let markup = code.replace_all(&source, "");

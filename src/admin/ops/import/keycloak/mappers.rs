@@ -110,6 +110,17 @@ impl ProtocolMapper<'_> {
             "oidc-audience-mapper" => Ok(self.audience()),
             "oidc-audience-resolve-mapper" => Ok(vec![self.role_audiences()]),
             "oidc-usersessionmodel-note-mapper" => self.session_note(),
+            "oidc-session-state-mapper" => {
+                let places = self.places(false);
+                let is_in_a_token =
+                    [Place::IdToken, Place::AccessToken].iter().any(|it| places.contains(it));
+                Ok(Vec::from_iter(
+                    is_in_a_token.then(|| Mapping::new("", ClaimSource::SessionState)),
+                ))
+            }
+            "oidc-nonce-backwards-compatible-mapper" => {
+                Ok(vec![Mapping::new("", ClaimSource::Nonce)])
+            }
             // Every token has these claims, and any client may ask for claims by name.
             "oidc-sub-mapper"
             | "oidc-acr-mapper"
