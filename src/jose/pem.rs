@@ -16,13 +16,23 @@ const UNREADABLE: KeyError = KeyError("it is not an RSA or EC public key or cert
 /// The key in `bytes`. A certificate only carries it: its dates and its signer are not judged.
 pub fn public_key(bytes: &[u8]) -> Result<VerifyingKey, KeyError> {
     let der = key_der(&without_armour(bytes)?);
-    let Ok(key) = rsa::PublicKey::from_der(&der) else {
-        return VerifyingKey::from_curve_der(&der).ok_or(UNREADABLE);
-    };
+    match rsa_jwk_of_der(&der) {
+        Some(jwk) => VerifyingKey::from_jwk(&jwk),
+        None => VerifyingKey::from_curve_der(&der).ok_or(UNREADABLE),
+    }
+}
+
+/// The same as a JWK, if it is an RSA key.
+pub fn rsa_jwk(bytes: &[u8]) -> Option<Jwk> {
+    rsa_jwk_of_der(&key_der(&without_armour(bytes).ok()?))
+}
+
+fn rsa_jwk_of_der(der: &[u8]) -> Option<Jwk> {
+    let key = rsa::PublicKey::from_der(der).ok()?;
     let rsa::PublicKeyComponents::<Vec<u8>> { n, e } = (&key).into();
     let n = Some(base64url::encode(n));
     let e = Some(base64url::encode(e));
-    VerifyingKey::from_jwk(&Jwk { kty: "RSA".into(), n, e, ..Jwk::default() })
+    Some(Jwk { kty: "RSA".into(), n, e, ..Jwk::default() })
 }
 
 /// An RSA key's SubjectPublicKeyInfo.

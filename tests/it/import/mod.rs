@@ -5,6 +5,7 @@ mod export;
 mod hashes;
 mod json;
 mod keycloak;
+mod keycloak_clients;
 mod tables;
 
 use crate::support::*;

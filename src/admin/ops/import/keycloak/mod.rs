@@ -137,12 +137,8 @@ fn read_clients<'a>(
     let mut client_roles = ClientRoles { mappings, service_accounts, groups: &plan.groups };
     for (number, client) in (1..).zip(realm.root.get("clients").items()) {
         let location = Location::Client(number);
-        match clients::read(client, location, realm, diagnostics) {
-            Ok(Some(entry)) => {
-                plan.clients.push(client_roles.complete(entry, client, realm, roles, diagnostics));
-            }
-            Ok(None) => client.ignore(),
-            Err(problem) => diagnostics.fault(location, problem),
+        if let Some(entry) = clients::read(client, location, realm, diagnostics) {
+            plan.clients.push(client_roles.complete(entry, client, realm, roles, diagnostics));
         }
     }
     client_roles.note_unused(diagnostics);

@@ -144,6 +144,18 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// Says which value in the member had the wrong type, if any did. None of them then stops the import.
+    pub fn take_mismatch(self) -> Option<String> {
+        let own = self.reader.mismatches.borrow_mut().remove(&std::ptr::from_ref(self.value));
+        let members = self.value.as_object().into_iter().flatten().filter_map(|(name, value)| {
+            Some(format!("{name}: {}", self.at(value).take_mismatch()?))
+        });
+        let items = self.value.as_array().into_iter().flatten();
+        let items = items.filter_map(|item| self.at(item).take_mismatch());
+        let inner: Vec<_> = members.chain(items).collect();
+        own.map(|expected| format!("expected {expected}")).or(inner.into_iter().next())
+    }
+
     /// The first item of a list, or else the value. Empty text is absent.
     fn single(self) -> Self {
         let first = if self.value.is_array() { self.items().next() } else { Some(self) };

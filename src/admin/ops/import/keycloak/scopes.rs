@@ -70,7 +70,7 @@ pub(super) fn names(realm: &Realm<'_>) -> Scope {
 }
 
 /// As Keycloak stores it.
-fn scope_name(written: &str) -> String {
+pub(super) fn scope_name(written: &str) -> String {
     written.replace(' ', "_")
 }
 

@@ -1,0 +1,106 @@
+//! A client's default and optional scopes, and its own mappers.
+
+use serde_json::Value;
+
+use super::super::reader::Field;
+use super::super::{mappers, scopes};
+use super::Draft;
+use crate::model::ClaimSource;
+use crate::oauth::{AccessTokenType, GrantType, Scope, SubjectType};
+
+/// What Keycloak gives a client that lists no scopes, in a realm that defines none.
+const STOCK_DEFAULT: &str = "web-origins acr profile roles basic email";
+const STOCK_OPTIONAL: &str = "address phone offline_access microprofile-jwt";
+
+/// What APIs read in Keycloak's access tokens. At a compatible provider the scopes put it there.
+const ACCESS_TOKEN_CLAIMS: [&str; 6] =
+    ["preferred_username", "name", "given_name", "family_name", "email", "email_verified"];
+
+impl Draft<'_, '_> {
+    /// Call `read_flows` first.
+    pub(super) fn read_scopes(&mut self) {
+        let (mut default, optional) = self.listed_scopes();
+        if self.metadata.may_use(GrantType::ClientCredentials) {
+            default = default.union(&"service_account".into());
+        }
+        // Keycloak too drops the names that the realm does not define.
+        let defined = scopes::names(self.realm);
+        default = default.filtered(|name| defined.contains(name) && name != Scope::OPENID);
+        // With none it would get the usual ones there. This one adds nothing.
+        if default.is_empty() && self.is_compatible() {
+            default = "basic".into();
+        }
+        let all = default.union(&optional.filtered(|name| defined.contains(name)));
+        self.metadata.default_scopes = default;
+        self.metadata.scope = Scope::from(Scope::OPENID).union(&all);
+        self.read_mappers();
+        self.read_access_token_form();
+    }
+
+    /// The default and the optional ones. A client that has either list gets nothing of the realm's.
+    fn listed_scopes(&self) -> (Scope, Scope) {
+        let names = |field: Field<'_>| {
+            let names: Vec<_> = field.texts().iter().map(|name| scopes::scope_name(name)).collect();
+            names.iter().map(String::as_str).collect::<Scope>()
+        };
+        let root = self.realm.root;
+        let [default, optional] = ["defaultDefaultClientScopes", "defaultOptionalClientScopes"]
+            .map(|it| names(root.get(it)));
+        let own = ["defaultClientScopes", "optionalClientScopes"].map(|name| self.source.get(name));
+        if own.iter().any(|list| !list.is_absent()) {
+            own.map(names).into()
+        } else if root.get("clientScopes").is_absent() {
+            (default.union(&STOCK_DEFAULT.into()), optional.union(&STOCK_OPTIONAL.into()))
+        } else {
+            (default, optional.union(&Scope::OFFLINE_ACCESS.into()))
+        }
+    }
+
+    fn read_mappers(&mut self) {
+        let own = self.source.get("protocolMappers");
+        self.metadata.mappings =
+            mappers::read(own, &self.metadata.client_id, self.realm, self.diagnostics);
+        let origins = self.web_origins();
+        if self.is_compatible() && self.metadata.default_scopes.contains("web-origins") {
+            self.metadata.mappings.extend(mappers::allowed_origins(origins));
+        }
+        // Apps that were set up for an earlier release's import ask for it.
+        if !self.is_compatible()
+            && self.metadata.mappings.iter().any(|it| it.from == ClaimSource::Groups)
+        {
+            self.metadata.scope = self.metadata.scope.union(&"groups".into());
+        }
+
+        let is_its = |scope: &Field<'_>| {
+            let name = scope.peek().get("name").and_then(Value::as_str);
+            name.is_some_and(|name| self.metadata.scope.contains(name))
+        };
+        let of_scopes = self.realm.root.get("clientScopes").items().filter(is_its);
+        let lists = of_scopes.map(|scope| scope.get("protocolMappers")).chain([own]);
+        let pairwise: Vec<_> = lists.flat_map(Field::items).filter(is_pairwise).collect();
+        if !pairwise.is_empty() {
+            pairwise.into_iter().for_each(Field::ignore);
+            self.metadata.subject_type = SubjectType::Pairwise;
+            self.metadata.sector = Some(self.metadata.client_id.clone());
+            self.disable(
+                "Keycloak's pairwise subjects cannot be kept. These clients would see new ones",
+            );
+        }
+    }
+
+    fn read_access_token_form(&mut self) {
+        // A compatible provider has one form for all, so there this setting is reported.
+        if self.is_compatible() {
+            return;
+        }
+        self.metadata.access_token_claims = ACCESS_TOKEN_CLAIMS.map(str::to_owned).into();
+        if !self.attribute("access.token.header.type.rfc9068").is_on() {
+            self.metadata.access_token_typ = AccessTokenType::Jwt;
+        }
+    }
+}
+
+fn is_pairwise(mapper: &Field<'_>) -> bool {
+    let kind = mapper.peek().get("protocolMapper").and_then(Value::as_str);
+    kind.is_some_and(|kind| kind.ends_with("pairwise-sub-mapper"))
+}
