@@ -8,6 +8,7 @@ mod devices;
 mod ending;
 mod expired;
 mod factors;
+mod imported_factors;
 mod invitations;
 mod links;
 mod lockout;

@@ -21,6 +21,7 @@ mod id_tokens;
 mod introspection;
 mod key_rotation;
 mod known_apps;
+mod lifetimes;
 mod limits;
 mod logout;
 mod outbound;
