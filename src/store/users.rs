@@ -68,18 +68,10 @@ impl Db {
     }
 
     /// In the order of their names.
-    pub async fn find_users(&self, group: Option<&str>, search: &Search) -> Result<Listing<User>> {
-        let query = match group {
-            None => self.tenant_query(select_users!(
-                "AND search LIKE $2 ESCAPE '!' ORDER BY search LIMIT $3 OFFSET $4"
-            )),
-            Some(group) => self
-                .tenant_query(select_users!(
-                    "AND id IN (SELECT user_id FROM user_groups WHERE tenant_id = $1 AND name = $2)
-                     AND search LIKE $3 ESCAPE '!' ORDER BY search LIMIT $4 OFFSET $5"
-                ))
-                .bind(group),
-        };
+    pub async fn find_users(&self, search: &Search) -> Result<Listing<User>> {
+        let query = self.tenant_query(select_users!(
+            "AND search LIKE $2 ESCAPE '!' ORDER BY search LIMIT $3 OFFSET $4"
+        ));
         self.list(query, search, user).await
     }
 

@@ -11,10 +11,11 @@ use crate::base::Digest;
 pub const STYLE_SHEET: &str = include_str!("../../static/postern.css");
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const ASSETS: [(&str, &str, &str); 13] = [
+const ASSETS: [(&str, &str, &str); 14] = [
     ("postern.css", "text/css; charset=utf-8", STYLE_SHEET),
     ("console.css", "text/css; charset=utf-8", include_str!("../../static/console.css")),
     ("gateway.css", "text/css; charset=utf-8", include_str!("../../static/gateway.css")),
+    ("console.js", SCRIPT, include_str!("../../static/console.js")),
     ("forms.js", SCRIPT, include_str!("../../static/forms.js")),
     ("account.css", "text/css; charset=utf-8", include_str!("../../static/account.css")),
     ("passkey.js", SCRIPT, include_str!("../../static/passkey.js")),

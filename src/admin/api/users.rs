@@ -41,7 +41,7 @@ struct UserExport {
 pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::get("users", "Search the users", async |api: Api, search: Search| {
-            Ok(api.operator.find_users(None, &search).await?.map(|user| UserView::from(&user)))
+            Ok(api.operator.find_users(&search).await?.map(|user| UserView::from(&user)))
         }),
         Route::post("users", "Add a user", async |api: Api, new: NewUser| {
             Ok(UserView::from(&api.operator.add_user(new).await?))

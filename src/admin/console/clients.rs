@@ -1,17 +1,16 @@
 //! Clients.
 
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::context::{ConsoleContext, Done, Outcome};
-use super::form::{Field, Form, Kind, options};
+use super::form::{Field, Form, Kind};
 use super::page::{Block, Cell, Page, Table};
-use super::{access, users};
+use super::{access, client_forms, legacy, mappings, roles, users};
 use crate::admin::ops::{ClientPreset, ClientView, Result};
 use crate::base::Seconds;
-use crate::jose::Alg;
 use crate::model::{Client, ClientMetadata, Origin};
-use crate::oauth::{AccessTokenFormat, AuthMethod, GrantType, ResponseType, Scope, SubjectType};
+use crate::oauth::{GrantType, Scope};
 
 const SECRET_OVERLAP: Seconds = Seconds::from_hours(24);
 const OVERLAP_ENDS: &str = "The previous secret, which the app may still be using, ends at once.";
@@ -41,6 +40,7 @@ pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
         Table::new(&["Client id", "Name", "Scopes", "Status", "From"], rows, "No clients yet.");
     Ok(Page::new("Clients", "The apps and services that ask for tokens.")
         .button("Add a client", console.link("/clients/new", &[]))
+        .button("Legacy switches", console.link("/clients/legacy", &[]))
         .section("", [table.searched(console, "Id, name or URI", clients.next_page).into()]))
 }
 
@@ -79,12 +79,15 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let client = console.operator.client(console.query_value("id")).await?;
     let view = ClientView::from(&client);
     let is_editable = client.origin == Origin::Added;
+    let held = console.operator.service_roles(client.id()).await?;
     let mut about = vec![Block::Facts(vec![
         ("Client id", Cell::code(client.id())),
         ("Issuer", Cell::code(console.operator.provider.issuer.as_str())),
         ("Sector", Cell::text(&client.sector)),
+        ("Holds as a service", Cell::links(held.iter().map(|id| roles::link(console, id)))),
         ("From", Cell::text(users::source(client.origin))),
     ])];
+    about.extend(legacy::warnings(&client));
     about.extend(
         client
             .metadata
@@ -93,7 +96,7 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
             .map(|warning| Block::Warning(super::form::sentence(&warning))),
     );
     let settings: Vec<Block> = if is_editable {
-        vec![settings_form(&client).into()]
+        vec![client_forms::settings_form(&client).into()]
     } else {
         let owner = if client.is_self_registered() {
             "the client, which registered itself"
@@ -102,7 +105,7 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
         };
         vec![
             Block::text(format!("These belong to {owner}.")),
-            Block::Code(format!("{:#}", json!(without_defaults(&client)))),
+            Block::Code(format!("{:#}", json!(client_forms::without_defaults(&client)))),
         ]
     };
 
@@ -141,10 +144,24 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
             .into(),
         );
     }
+    let metadata = &client.metadata;
+    let is_service = metadata.service_account.is_some()
+        || metadata.grant_types().any(|grant| grant == GrantType::ClientCredentials);
+    let service_account = (is_editable && is_service).then(|| {
+        [
+            Block::text("What the client is when it asks for a token of its own."),
+            client_forms::service_account_form(&client).into(),
+        ]
+    });
+    let mappings = is_editable.then(|| mappings::blocks(console, &metadata.mappings, None));
     Ok(Page::new(client.name(), "")
         .status(view.status)
+        .button("Preview its tokens", console.link("/preview", &[("client", client.id())]))
+        .button("Its roles", console.link("/roles", &[("client", client.id())]))
         .section("", about)
         .section("Settings", settings)
+        .section("Claims", mappings.into_iter().flatten())
+        .section("Service account", service_account.into_iter().flatten())
         .section("Access", control))
 }
 
@@ -152,8 +169,8 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
     let operator = &console.operator;
     let id = console.query_value("id");
     match console.action() {
-        "settings" => {
-            let edit = |stored: &Client| settings_form(stored).read(console);
+        "settings" | "mappings" | "service-account" => {
+            let edit = |stored: &Client| client_forms::read(console, stored);
             if let (client, true) = operator.edit_client(id, edit).await? {
                 return Ok(credentials(console, &client, "The client now has a secret").into());
             }
@@ -234,87 +251,4 @@ fn new_form() -> Form {
             ),
         ],
     )
-}
-
-fn settings_form(client: &Client) -> Form {
-    let flag = |name, label, hint| Field::new(Kind::Flag, name, label, hint);
-    let lines = |name, label, hint| Field::new(Kind::Lines, name, label, hint);
-    let fields = [
-        Field::hidden("client_id"),
-        Field::text("client_name", "Name", "What people see when they sign in."),
-        lines("redirect_uris", "Redirect URIs", "One a line. They must match exactly."),
-        Field::new(Kind::Words, "scope", "Scopes that it may ask for", "Separated by spaces."),
-        Field::restriction("groups", "Only for these groups", "everyone"),
-        flag("skip_consent", "Don’t ask people for consent", "For your own apps."),
-        Field::heading("Protocol"),
-        Field::new(Kind::Many(options("", GrantType::ALL)), "grant_types", "Grant types", ""),
-        Field::new(
-            Kind::Many(options("", ResponseType::all())),
-            "response_types",
-            "Response types",
-            "All but code also need the grant type implicit.",
-        ),
-        Field::new(
-            Kind::One(options("", AuthMethod::ALL)),
-            "token_endpoint_auth_method",
-            "Authentication",
-            "none is for an app that cannot keep a secret.",
-        ),
-        Field::text(
-            "jwks_uri",
-            "Its JWK set’s URL",
-            "For private_key_jwt, signed requests and encryption.",
-        ),
-        flag("require_pkce", "Require PKCE", ""),
-        flag("require_pushed_authorization_requests", "Require pushed requests", ""),
-        flag("dpop_bound_access_tokens", "Require tokens bound by DPoP", ""),
-        Field::heading("Tokens"),
-        Field::new(
-            Kind::One(options("The provider’s default", Alg::ALL)),
-            "id_token_signed_response_alg",
-            "ID token signature",
-            "",
-        ),
-        Field::new(
-            Kind::One(options("", AccessTokenFormat::ALL)),
-            "access_token_format",
-            "Access token format",
-            "",
-        ),
-        lines("audience", "Audiences", "One a line. Empty means the issuer."),
-        Field::new(
-            Kind::One(options("", SubjectType::ALL)),
-            "subject_type",
-            "Subjects",
-            "Changing this gives every person a new subject at this app.",
-        ),
-        flag("claims_in_id_token", "Put the person’s claims in the ID token", ""),
-        Field::heading("Signing out"),
-        lines("post_logout_redirect_uris", "Redirect URIs after signing out", "One a line."),
-        Field::text("backchannel_logout_uri", "Back-channel logout URI", ""),
-        Field::text("frontchannel_logout_uri", "Front-channel logout URI", ""),
-        Field::heading("Advanced"),
-        Field::new(
-            Kind::Rest,
-            "",
-            "Other metadata",
-            r#"As JSON, such as {"visible_groups": ["staff"]}."#,
-        ),
-    ];
-    let mut record = without_defaults(client);
-    record.extend(
-        client
-            .metadata
-            .effective_values()
-            .into_iter()
-            .filter(|(name, _)| fields.iter().any(|field| field.name == *name)),
-    );
-    Form::new("settings", "Save", fields).editing(&record)
-}
-
-fn without_defaults(client: &Client) -> serde_json::Map<String, Value> {
-    let mut members = client.metadata.effective_values();
-    let defaults = json!(ClientMetadata::default());
-    members.retain(|name, value| defaults.get(name) != Some(value));
-    members
 }

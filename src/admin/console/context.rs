@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::AT;
 use super::merge::Shown;
 use super::page::Page;
+use super::picker::{self, FIND};
 use super::recent_login::RESUME;
 use super::routes::ConsoleRoute;
 use crate::admin::ops::{OpError, Operator, Result};
@@ -56,7 +57,7 @@ pub(super) enum Done {
 impl ConsoleContext {
     pub fn with_form(self, posted: Option<Params>) -> Self {
         let shown = posted.as_ref().and_then(|posted| Shown::decode(posted.get("shown")?));
-        Self { posted, shown, ..self }
+        Self { posted: posted.map(picker::apply_choices), shown, ..self }
     }
 
     /// A value of the query, or empty.
@@ -72,6 +73,18 @@ impl ConsoleContext {
     /// Which of the page's forms was posted.
     pub fn action(&self) -> &str {
         self.form_value("do")
+    }
+
+    /// The button that asked to see the form again, with a search's results or another row. Else empty.
+    pub fn step(&self) -> &str {
+        self.form_value("step")
+    }
+
+    /// Whether the posted form is only to be shown again. Enter in a picker's search box presses
+    /// the form's main button, so a search that was typed counts too.
+    pub fn is_step(&self) -> bool {
+        let mut names = self.posted.iter().flat_map(Params::names);
+        !self.step().is_empty() || names.any(|name| name.starts_with(FIND))
     }
 
     pub fn unknown_action<T>(&self) -> Result<T> {

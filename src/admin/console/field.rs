@@ -3,6 +3,8 @@
 use serde_json::{Map, Value};
 
 use super::merge::normalize;
+use super::picker::Picker;
+use super::rows::Rows;
 use crate::model::Invalid;
 
 /// How a [`Kind::Restriction`] writes the list that nobody is on.
@@ -18,6 +20,10 @@ pub(super) struct Field {
     pub is_required: bool,
     /// It is named by its position in a list, so it means something else once the list has changed.
     pub is_in_row: bool,
+    /// Its items are chosen, not typed.
+    pub picker: Option<Picker>,
+    /// In a row, it applies only while the row's first field has one of these values, between spaces.
+    pub only_with: Option<String>,
     pub problem: Option<String>,
 }
 
@@ -42,6 +48,10 @@ pub(super) enum Kind {
     Many(Options),
     /// The members of the table at this path that no other field names, as JSON.
     Rest,
+    /// A list of tables.
+    Rows(Rows),
+    /// A member that another form of the page edits. It has no input, and [`Kind::Rest`] leaves it out.
+    Elsewhere,
     Hidden,
     Heading,
 }
@@ -56,6 +66,8 @@ impl Field {
             value: String::new(),
             is_required: false,
             is_in_row: false,
+            picker: None,
+            only_with: None,
             problem: None,
         }
     }
@@ -64,17 +76,16 @@ impl Field {
         Self::new(Kind::Text, name, label, hint)
     }
 
-    pub fn restriction(name: &str, label: &str, if_empty: &str) -> Self {
-        let hint = format!("One a line. Empty means {if_empty}, and {NOBODY} nobody.");
-        Self::new(Kind::Restriction, name, label, &hint)
-    }
-
     pub fn heading(text: &str) -> Self {
         Self::new(Kind::Heading, "", text, "")
     }
 
     pub fn hidden(name: &str) -> Self {
         Self::new(Kind::Hidden, name, "", "")
+    }
+
+    pub fn elsewhere(name: &str) -> Self {
+        Self::new(Kind::Elsewhere, name, "", "")
     }
 
     pub fn required(self) -> Self {
@@ -103,9 +114,12 @@ impl Field {
     }
 
     pub fn show(&mut self, value: &Value) {
+        if let (Kind::Rows(rows), Value::Array(tables)) = (&mut self.kind, value) {
+            return rows.show(&self.name, tables);
+        }
         let plain = |item: &Value| item.as_str().map_or_else(|| item.to_string(), str::to_owned);
         self.value = match (&self.kind, value) {
-            (Kind::Secret | Kind::Heading, _) | (_, Value::Null) => return,
+            (Kind::Secret | Kind::Heading | Kind::Elsewhere, _) | (_, Value::Null) => return,
             (Kind::Restriction, Value::Array(items)) if items.is_empty() => NOBODY.into(),
             (_, Value::Array(items)) => items.iter().map(plain).collect::<Vec<_>>().join("\n"),
             (_, one) => plain(one),
@@ -131,7 +145,8 @@ impl Field {
     pub fn inputs(&self) -> Vec<(String, String)> {
         let ticked = |value: &str| if self.has(value) { normalize(value) } else { String::new() };
         let value = match &self.kind {
-            Kind::Heading => return Vec::new(),
+            Kind::Heading | Kind::Elsewhere => return Vec::new(),
+            Kind::Rows(rows) => return rows.inputs(),
             Kind::Many(options) => {
                 return options
                     .iter()

@@ -8,6 +8,7 @@ use super::context::ConsoleContext;
 use super::field::drop_nulls;
 pub(super) use super::field::{Field, Kind, Options, options};
 use super::merge::{Merged, Shown, apply_difference, normalize};
+pub(super) use super::picker::Source;
 use crate::admin::ops::{OpError, Result};
 use crate::model::{Invalid, fields};
 
@@ -94,6 +95,13 @@ impl Form {
                 _ => put(&mut self.record, &field.name, field.parsed()),
             }
         }
+        for field in &self.fields {
+            if let Kind::Rows(rows) = &field.kind
+                && let Some(list) = rows.read(&field.name, console)
+            {
+                put(&mut self.record, &field.name, Some(list));
+            }
+        }
         Ok(fields::deserialize(self.record, "", &[])?)
     }
 
@@ -119,6 +127,9 @@ impl Form {
         let merged = self.merged(console);
         let mut base = self.fields.clone();
         for ((field, base), merged) in self.fields.iter_mut().zip(&mut base).zip(merged) {
+            if let Kind::Rows(rows) = &mut field.kind {
+                rows.refill(&field.name, console);
+            }
             match merged {
                 None => {}
                 Some(Merged { value, is_conflict: false }) => field.value = value,
@@ -157,7 +168,7 @@ impl Form {
             return Some("Nothing has changed yet. Read the warning, then confirm.".into());
         }
         let is_about = |field: &&mut Field| {
-            !matches!(field.kind, Kind::Heading | Kind::Hidden)
+            !matches!(field.kind, Kind::Heading | Kind::Hidden | Kind::Elsewhere)
                 && (field.name == *path
                     || field.name.is_empty()
                     || path.starts_with(&format!("{}.", field.name)))
@@ -168,8 +179,18 @@ impl Form {
         } else {
             sentence(problem)
         };
-        field.problem = Some(text);
+        let within = path.strip_prefix(&format!("{}.", field.name));
+        let is_marked = match (&mut field.kind, within) {
+            (Kind::Rows(rows), Some(within)) => rows.mark_invalid(within, text.clone()).is_some(),
+            _ => false,
+        };
+        field.problem = (!is_marked).then_some(text);
         Some(format!("Nothing was saved. Check “{}”.", field.label))
+    }
+
+    /// Whether it has buttons that only show it again, besides the one that sends it.
+    pub fn has_steps(&self) -> bool {
+        self.fields.iter().any(|it| it.picker.is_some() || matches!(it.kind, Kind::Rows(_)))
     }
 
     /// For each field, the value to write, or nothing if it stays as it is.
@@ -177,7 +198,7 @@ impl Form {
         let have_rows_moved =
             self.fields.iter().any(|field| field.is_in_row && field.is_outdated(console));
         let merge = |field: &Field| match &field.kind {
-            Kind::Heading => None,
+            Kind::Heading | Kind::Elsewhere | Kind::Rows(_) => None,
             _ if self.shown.is_some() => field.merge(console).map(|merged| {
                 if field.is_in_row {
                     Merged { value: posted(field, console), is_conflict: have_rows_moved }
@@ -209,7 +230,7 @@ pub(super) fn sentence(text: &str) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
-fn posted(field: &Field, console: &ConsoleContext) -> String {
+pub(super) fn posted(field: &Field, console: &ConsoleContext) -> String {
     let given = field.inputs().into_iter().map(|(name, _)| console.form_value(&name));
     given.filter(|value| !value.is_empty()).collect::<Vec<_>>().join("\n")
 }
@@ -221,12 +242,12 @@ fn quoted(text: &str) -> String {
     }
 }
 
-fn path(name: &str) -> impl Iterator<Item = &str> {
+pub(super) fn path(name: &str) -> impl Iterator<Item = &str> {
     name.split('.').filter(|part| !part.is_empty())
 }
 
 /// Sets the member at a dotted path, or removes it.
-fn put(record: &mut Value, name: &str, value: Option<Value>) {
+pub(super) fn put(record: &mut Value, name: &str, value: Option<Value>) {
     if let Some(value) = value {
         if let Some(member) = fields::value_at_mut(record, name) {
             *member = value;

@@ -32,10 +32,14 @@ pub(super) async fn refuse(_: ConsoleRequest) -> ConsoleError {
 async fn submit(console: &ConsoleContext) -> Result<Response, ConsoleError> {
     let cx = &console.cx;
     let act = console.route.act.ok_or_else(wrong_method)?;
-    if console.changed_inputs().is_some_and(|changed| changed.is_empty()) {
-        return into_response(console, Ok(console.done(Done::Saved)), None);
+    if console.is_step() {
+        return show(console, Some(Returned::Step)).await;
     }
-    let submission = recent_login::is_required(console).then(|| Submission::of(&console.req));
+    if console.changed_inputs().is_some_and(|changed| changed.is_empty()) {
+        return into_response(console, Ok(console.done(Done::Saved)), None).await;
+    }
+    let submission =
+        recent_login::is_required(console).await?.then(|| Submission::of(&console.req));
     if let Some(submission) = &submission {
         if submission.is_recorded(cx).await? {
             return show(console, Some(Returned::Repeated)).await;
@@ -73,7 +77,7 @@ async fn submit(console: &ConsoleContext) -> Result<Response, ConsoleError> {
             if outcome.is_ok() {
                 refresh_snapshots(cx).await;
             }
-            into_response(console, outcome, None)
+            into_response(console, outcome, None).await
         }
     }
 }
@@ -82,16 +86,16 @@ async fn show(
     console: &ConsoleContext,
     returned: Option<Returned>,
 ) -> Result<Response, ConsoleError> {
-    into_response(console, (console.route.show)(console).await, returned)
+    into_response(console, (console.route.show)(console).await, returned).await
 }
 
-fn into_response(
+async fn into_response(
     console: &ConsoleContext,
     outcome: Result<Outcome, OpError>,
     returned: Option<Returned>,
 ) -> Result<Response, ConsoleError> {
     Ok(match outcome? {
-        Outcome::Page(page) => page.render(console, returned),
+        Outcome::Page(page) => page.render(console, returned).await?,
         Outcome::Redirect(url) => respond::see_other(&url),
         Outcome::Done(url, done) => {
             let flash = Flash { page: &url, session_id: &console.person.session.id };

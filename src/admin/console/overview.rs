@@ -21,8 +21,7 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let operator = &console.operator;
     let all = Search::default();
     let upstreams = operator.upstreams().await?;
-    let has_people =
-        operator.find_users(None, &all).await?.items.len() > 1 || !upstreams.is_empty();
+    let has_people = operator.find_users(&all).await?.items.len() > 1 || !upstreams.is_empty();
     let steps = vec![
         (
             !operator.find_clients(&all).await?.items.is_empty(),

@@ -4,7 +4,8 @@ use askama::Template;
 use http::StatusCode;
 
 use super::context::ConsoleContext;
-use super::form::{CONFIRMED, Form, Kind, sentence};
+use super::form::{CONFIRMED, Field, Form, Kind, sentence};
+use super::picker::Catalogue;
 use super::routes::{ConsoleRoute, ROUTES};
 use crate::admin::as_error;
 use crate::admin::ops::{OpError, Status};
@@ -12,6 +13,8 @@ use crate::provider::{Flash, log_failure};
 use crate::web::page::{self, Frame};
 use crate::web::respond::Response;
 
+/// In one cell.
+const MAX_LINKS: usize = 100;
 const REPEATED: &str = "this form had been sent already, so nothing was done this time. A secret or link that it showed is not shown again, and reloading has not replaced it";
 
 #[derive(Default)]
@@ -45,7 +48,9 @@ pub(super) struct Table {
     rows: Vec<Vec<Cell>>,
     if_empty: String,
     /// What to type into the search box, and the rest of the query that it keeps.
-    search: Option<(&'static str, String, String)>,
+    search: Option<(&'static str, String, Vec<(&'static str, String)>)>,
+    /// Each way to narrow the list, and whether it is the present one.
+    filters: Vec<(Link, bool)>,
     pages: Vec<Link>,
 }
 
@@ -55,6 +60,10 @@ pub(super) enum Cell {
     Quiet(String),
     Code(String),
     Link(Link),
+    /// Indented by so many steps.
+    Nested(usize, Link),
+    /// The first of a list, and the number of the others. One without a URL is only text.
+    Links(Vec<Link>, usize),
     /// A word, and `good`, `bad` or nothing.
     Badge(String, &'static str),
     /// Posts `do` and `id` to the page. `about` tells a screen reader which row it belongs to.
@@ -79,6 +88,8 @@ pub(super) enum Returned {
     Repeated,
     /// The person was asked to sign in again, and is back.
     AfterLogin,
+    /// The person searched in a picker, or asked for another row.
+    Step,
 }
 
 #[derive(Template)]
@@ -116,7 +127,11 @@ impl Page {
         self
     }
 
-    pub fn render(mut self, console: &ConsoleContext, returned: Option<Returned>) -> Response {
+    pub async fn render(
+        mut self,
+        console: &ConsoleContext,
+        returned: Option<Returned>,
+    ) -> Result<Response, OpError> {
         let done = console.just_done();
         let mut news = done.map(|done| format!("{}.", done.name()));
         let problem = match returned {
@@ -127,6 +142,11 @@ impl Page {
                     None => "choose it again",
                 };
                 news = Some(format!("Thanks, it’s you. Nothing has changed yet: {next}."));
+                None
+            }
+            Some(Returned::Step) => {
+                self.refill(console);
+                news = Some("Nothing has changed yet: finish the form, and send it.".into());
                 None
             }
             Some(Returned::Repeated) => Some((None, OpError::conflict(REPEATED))),
@@ -140,6 +160,7 @@ impl Page {
                 }
             }
         };
+        self.load_offers(console).await?;
         let mut status = StatusCode::OK;
         let problem = problem.map(|(text, problem)| {
             let text = text.unwrap_or_else(|| sentence(&problem.without_hint()));
@@ -163,16 +184,30 @@ impl Page {
             status,
             &View { frame: console.cx.console_frame(), console, page: self, menu, news, problem },
         );
-        if done.is_some() { Flash::clear(&console.cx, response) } else { response }
+        Ok(if done.is_some() { Flash::clear(&console.cx, response) } else { response })
+    }
+
+    async fn load_offers(&mut self, console: &ConsoleContext) -> Result<(), OpError> {
+        let mut catalogue = Catalogue::default();
+        let fields: Vec<&mut Field> =
+            self.forms().flat_map(|form| &mut form.fields).flat_map(Field::leaves).collect();
+        for field in fields {
+            field.load_offers(console, &mut catalogue).await?;
+        }
+        Ok(())
+    }
+
+    fn forms(&mut self) -> impl Iterator<Item = &mut Form> {
+        let blocks = self.sections.iter_mut().flat_map(|section| &mut section.blocks);
+        blocks.filter_map(|block| match block {
+            Block::Form(form) => Some(form),
+            _ => None,
+        })
     }
 
     /// The form that was sent, with what the person had entered.
     fn refill(&mut self, console: &ConsoleContext) -> Option<&mut Form> {
-        let mut blocks = self.sections.iter_mut().flat_map(|section| &mut section.blocks);
-        let form = blocks.find_map(|block| match block {
-            Block::Form(form) if form.action == console.action() => Some(form),
-            _ => None,
-        })?;
+        let form = self.forms().find(|form| form.action == console.action())?;
         form.refill(console);
         Some(form)
     }
@@ -199,6 +234,7 @@ impl Table {
             rows: rows.into_iter().collect(),
             if_empty: if_empty.to_owned(),
             search: None,
+            filters: Vec::new(),
             pages: Vec::new(),
         }
     }
@@ -219,7 +255,24 @@ impl Table {
             self.if_empty = "Nothing matches.".into();
         }
         if is_narrowed || !self.rows.is_empty() {
-            self.search = Some((by, search.search, console.query_value("id").to_owned()));
+            let kept = |name| Some((name, console.query.get(name)?.to_owned()));
+            let kept = ["id", "client", "only"].into_iter().filter_map(kept).collect();
+            self.search = Some((by, search.search, kept));
+        }
+        self
+    }
+
+    /// With a link for each text, which sets `only` in the query to its value.
+    pub fn filtered(mut self, console: &ConsoleContext, filters: &[(&str, &str)]) -> Self {
+        let present = console.query_value("only");
+        if !present.is_empty() && self.rows.is_empty() {
+            self.if_empty = "Nothing matches.".into();
+        }
+        if !present.is_empty() || self.search.is_some() {
+            let filter = |&(text, value): &(&str, &str)| {
+                (Link::new(text, console.here(&[("only", value), ("page", "")])), value == present)
+            };
+            self.filters = filters.iter().map(filter).collect();
         }
         self
     }
@@ -236,6 +289,11 @@ impl Cell {
 
     pub fn link(text: &str, url: String) -> Self {
         Self::Link(Link::new(text, url))
+    }
+
+    pub fn links(links: impl IntoIterator<Item = Link>) -> Self {
+        let mut links = links.into_iter();
+        Self::Links(links.by_ref().take(MAX_LINKS).collect(), links.count())
     }
 
     /// Shows an RFC 3339 time to the minute.
@@ -257,7 +315,9 @@ impl Cell {
             | Self::Quiet(text)
             | Self::Code(text)
             | Self::Badge(text, _)
-            | Self::Link(Link { text, .. }) => text,
+            | Self::Link(Link { text, .. })
+            | Self::Nested(_, Link { text, .. }) => text,
+            Self::Links(links, _) => links.first().map_or("", |link| &link.text),
             Self::Button { label, .. } => label,
         }
     }

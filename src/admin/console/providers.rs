@@ -198,6 +198,12 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 "",
             )
             .or(keys.default_alg),
+            Field::new(
+                Kind::Flag,
+                "keycloak_compatible",
+                "Compatible with Keycloak",
+                "Also serves Keycloak’s paths, and gives tokens Keycloak’s shape. For an issuer that ends in /realms/NAME.",
+            ),
             Field::heading("Lifetimes"),
             Field::text("sessions.lifetime", "Sign-ins", "Such as 90s, 5m or 12h.")
                 .or(sessions.lifetime),

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::context::ConsoleContext;
+use crate::admin::ops::OpError;
 use crate::base::{Digest, base64url, random};
 use crate::oauth::{OAuthError, Params};
 use crate::provider::confirm_login;
@@ -25,7 +26,14 @@ impl Ticket for KeptForm {
 }
 
 /// Whether the posted form needs a recent login. See `ConsoleRoute::exempt`.
-pub(super) fn is_required(console: &ConsoleContext) -> bool {
+pub(super) async fn is_required(console: &ConsoleContext) -> Result<bool, OpError> {
+    match (is_exempt(console), console.route.ends_exemption) {
+        (true, Some(condition)) => condition(console).await,
+        (is_exempt, _) => Ok(!is_exempt),
+    }
+}
+
+fn is_exempt(console: &ConsoleContext) -> bool {
     let action = console.action();
     let exempt = console.route.exempt_forms;
     let is_listed = |input: Option<&str>| {
@@ -35,10 +43,10 @@ pub(super) fn is_required(console: &ConsoleContext) -> bool {
         })
     };
     if is_listed(None) {
-        return false;
+        return true;
     }
-    let Some(changed) = console.changed_inputs() else { return true };
-    changed.is_empty() || changed.iter().any(|name| !is_listed(Some(name)))
+    let changed = console.changed_inputs().unwrap_or_default();
+    !changed.is_empty() && changed.iter().all(|name| is_listed(Some(name)))
 }
 
 /// Has the person sign in again, and then shows them the form as they sent it.

@@ -5,14 +5,14 @@ use std::pin::Pin;
 use super::context::{ConsoleContext, Outcome};
 use super::gateway::{api_keys, apis, explain, policies, traffic};
 use super::{
-    access, administrators, audit, clients, groups, keys, overview, people, providers, scopes,
-    upstreams, users,
+    access, administrators, audit, clients, groups, keys, legacy, overview, people, preview,
+    providers, roles, scopes, upstreams, users,
 };
 use crate::admin::ops::Permission::{self, ManageAllProviders, ManageApiKeys, ManageGateway};
 use crate::admin::ops::Result;
 
-pub(super) type PageFn =
-    for<'a> fn(&'a ConsoleContext) -> Pin<Box<dyn Future<Output = Result<Outcome>> + Send + 'a>>;
+pub(super) type PageFn<T = Outcome> =
+    for<'a> fn(&'a ConsoleContext) -> Pin<Box<dyn Future<Output = Result<T>> + Send + 'a>>;
 
 /// A page of the console.
 pub(super) struct ConsoleRoute {
@@ -24,6 +24,8 @@ pub(super) struct ConsoleRoute {
     pub permission: Option<Permission>,
     /// See [`ConsoleRoute::exempt`].
     pub exempt_forms: &'static [&'static str],
+    /// See [`ConsoleRoute::unless`].
+    pub ends_exemption: Option<PageFn<bool>>,
     /// Builds the page, for a GET and for a form that comes back.
     pub show: PageFn,
     /// Acts on a posted form.
@@ -38,6 +40,7 @@ macro_rules! page {
             menu: $menu,
             permission: None,
             exempt_forms: &[],
+            ends_exemption: None,
             show: |console| Box::pin(async { $show(console).await.map(Outcome::from) }),
             act: None,
         }
@@ -46,6 +49,8 @@ macro_rules! page {
         ConsoleRoute { act: Some(|console| Box::pin($act(console))), ..page!($path, $menu, $show) }
     };
 }
+
+const GIVES_ROLES: PageFn<bool> = |console| Box::pin(groups::gives_roles(console));
 
 /// In the menu's order. Each entry of the menu leads to the first page that names it.
 pub(super) const ROUTES: &[ConsoleRoute] = &[
@@ -56,13 +61,19 @@ pub(super) const ROUTES: &[ConsoleRoute] = &[
     page!("/users/shared-addresses", "Users", people::shared_addresses),
     page!("/users/export", "Users", users::export),
     page!("/user", "Users", users::show, users::act).exempt(&["withdraw", "profile:claims.name"]),
-    page!("/groups", "Groups", groups::list, groups::act).exempt(&["add"]),
-    page!("/group", "Groups", groups::show, groups::act).exempt(&["add"]),
+    page!("/groups", "Groups", groups::list, groups::act).exempt(&["add"]).unless(GIVES_ROLES),
+    page!("/groups/new", "Groups", groups::new, groups::add),
+    page!("/group", "Groups", groups::show, groups::act).exempt(&["add"]).unless(GIVES_ROLES),
+    page!("/roles", "Roles", roles::list),
+    page!("/roles/new", "Roles", roles::new, roles::add),
+    page!("/role", "Roles", roles::show, roles::act),
     page!("/clients", "Clients", clients::list),
     page!("/clients/new", "Clients", clients::new, clients::add),
+    page!("/clients/legacy", "Clients", legacy::list),
     page!("/client", "Clients", clients::show, clients::act).exempt(&["settings:client_name"]),
     page!("/scopes", "Scopes", scopes::list),
     page!("/scope", "Scopes", scopes::show, scopes::act).exempt(&["save", "delete"]),
+    page!("/preview", "Token preview", preview::show, preview::act).exempt(&["preview"]),
     page!("/upstreams", "Upstreams", upstreams::list),
     page!("/upstreams/new", "Upstreams", upstreams::new, upstreams::add).exempt(&["read"]),
     page!("/upstream", "Upstreams", upstreams::show, upstreams::act).exempt(&["save:name"]),
@@ -115,5 +126,10 @@ impl ConsoleRoute {
     /// Each is an action, or `action:input` for an edit that changes only inputs that are listed.
     const fn exempt(self, exempt_forms: &'static [&'static str]) -> Self {
         Self { exempt_forms, ..self }
+    }
+
+    /// Has an exempt form need a recent login after all, where `condition` holds of what was posted.
+    const fn unless(self, condition: PageFn<bool>) -> Self {
+        Self { ends_exemption: Some(condition), ..self }
     }
 }

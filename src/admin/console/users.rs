@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::context::{ConsoleContext, Done, Outcome};
-use super::form::{Field, Form, Kind};
+use super::form::{Field, Form, Kind, Source};
 use super::page::{Block, Cell, Page, Table};
-use super::{access, credentials, people};
+use super::{access, credentials, memberships, people};
 use crate::admin::download;
 use crate::admin::ops::{ExportFormat, NewUser, OpError, Profile, Result, UserView, by_id};
 use crate::base::Secret;
@@ -13,7 +13,7 @@ use crate::model::{Origin, User};
 use crate::web::respond::Response;
 
 pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
-    let users = console.operator.find_users(None, &console.search()).await?;
+    let users = console.operator.find_users(&console.search()).await?;
     let rows =
         users.items.iter().map(|user| row(console, user, Cell::Quiet(source(user.origin).into())));
     let table =
@@ -33,7 +33,7 @@ pub(super) async fn export(console: &ConsoleContext) -> Result<Response> {
     download::users(&console.operator, ExportFormat::Csv).await
 }
 
-pub(super) fn row(console: &ConsoleContext, user: &User, last: Cell) -> Vec<Cell> {
+fn row(console: &ConsoleContext, user: &User, last: Cell) -> Vec<Cell> {
     let claim = |name| {
         Cell::text(user.claims.get(name).and_then(|value| value.as_str()).unwrap_or_default())
     };
@@ -150,8 +150,10 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     }
     Ok(Page::new(&user.username, "")
         .status(UserView::from(&user).status)
+        .button("Preview their tokens", console.link("/preview", &[("user", &user.username)]))
         .section("", about)
         .section("Profile", is_editable.then(|| profile_form(&user).into()))
+        .section("Groups and roles", memberships::blocks(console, &user).await?)
         .section(
             "Password",
             is_editable
@@ -171,6 +173,9 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
     let name = by_id(console.query_value("id"));
     match console.action() {
         "profile" => drop(operator.edit_profile(&name, |user| read_profile(console, user)).await?),
+        "assignments" => {
+            drop(operator.edit_assignments(&name, |user| memberships::read(console, user)).await?)
+        }
         "password" => {
             let password = Secret::new(console.form_value("password"));
             let User { username, claims, .. } = operator.user(&name).await?;
@@ -222,7 +227,7 @@ fn profile_fields() -> Vec<Field> {
             "The address is verified",
             "Some apps refuse one that is not.",
         ),
-        Field::new(Kind::Lines, "claims.groups", "Groups", "One a line."),
+        Field::picker(Source::Groups, "claims.groups", "Groups", ""),
     ]
 }
 
@@ -237,6 +242,7 @@ fn new_form(console: &ConsoleContext) -> Form {
         1,
         Field::new(Kind::Secret, "password", "Password", &length_advice(console)).required(),
     );
+    fields.push(Field::picker(Source::Roles, "roles", "Roles", ""));
     Form::new("add", "Add user", fields)
 }
 

@@ -51,9 +51,9 @@ impl Operator {
         Ok(permit.db.users().await?)
     }
 
-    pub async fn find_users(&self, group: Option<&str>, search: &Search) -> Result<Listing<User>> {
+    pub async fn find_users(&self, search: &Search) -> Result<Listing<User>> {
         let permit = self.require(Permission::ViewUsers)?;
-        Ok(permit.db.find_users(group, search).await?)
+        Ok(permit.db.find_users(search).await?)
     }
 
     /// `name` may also be an id, which is all that a removed user has.

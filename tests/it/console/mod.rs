@@ -88,8 +88,8 @@ impl Console {
 
 fn filled_in(form: &Page) -> Vec<(String, String)> {
     let pair = |tag: &Value, value: &str| (tag.text("name").to_owned(), value.to_owned());
-    let inputs =
-        form.tags("input").into_iter().filter(|it| it["type"] != "checkbox" || it.has("checked"));
+    let is_box = |it: &Value| it["type"] == "checkbox" || it["type"] == "radio";
+    let inputs = form.tags("input").into_iter().filter(|it| !is_box(it) || it.has("checked"));
     let mut values: Vec<_> =
         inputs.map(|it| pair(&it, it["value"].as_str().unwrap_or_default())).collect();
     for (tag, rest) in form.tags("textarea").iter().zip(form.body.split("<textarea").skip(1)) {
