@@ -14,6 +14,7 @@ mod admin;
 mod api_keys;
 mod app;
 mod architecture;
+mod claims;
 mod console;
 mod console_gateway;
 mod docs;

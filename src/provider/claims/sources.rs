@@ -115,7 +115,8 @@ impl<'a> Release<'a> {
             return own;
         }
         let hierarchy = &self.provider.hierarchy;
-        let groups = self.memberships().groups.iter().filter_map(|group| hierarchy.group(group));
+        let groups =
+            self.memberships().trusted_groups.iter().filter_map(|group| hierarchy.group(group));
         let mut inherited = groups.filter_map(|group| find_claim(&group.attributes, name)).cloned();
         if !aggregate {
             return inherited.next();
@@ -130,10 +131,14 @@ impl<'a> Release<'a> {
     fn groups(&self, mapping: &Mapping) -> Value {
         let (hierarchy, memberships) = (&self.provider.hierarchy, self.memberships());
         let names = if mapping.direct { &memberships.direct_groups } else { &memberships.groups };
+        let is_trusted = |name: &str| memberships.trusted_groups.contains(&name);
         let written = self.visible_groups(names).map(|name| match mapping.by {
             None | Some(GroupNaming::Name) => mapping.prefixed(name),
-            Some(GroupNaming::Label) => mapping.prefixed(hierarchy.label(name)),
-            Some(GroupNaming::Path) => mapping.prefixed(&hierarchy.path(name)),
+            Some(GroupNaming::Label) if is_trusted(name) => mapping.prefixed(hierarchy.label(name)),
+            Some(GroupNaming::Path) if is_trusted(name) => mapping.prefixed(&hierarchy.path(name)),
+            Some(GroupNaming::Label) => mapping.prefixed(name),
+            // An upstream's `staff/admins` must not pass for the path of a nested group.
+            Some(GroupNaming::Path) => mapping.prefixed(&format!("/{}", name.replace('/', "~/"))),
         });
         distinct(written.collect())
     }

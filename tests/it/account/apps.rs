@@ -6,7 +6,7 @@ use super::*;
 const APPS: &str = "/account";
 const WIDE: (&str, &str) = ("scope", "openid email profile offline_access");
 
-async fn remove_scope(browser: &mut Browser, client: &str, scope: &str) -> Page {
+pub async fn remove_scope(browser: &mut Browser, client: &str, scope: &str) -> Page {
     let form = form_for(&browser.open(APPS).await, client);
     browser.submit(&form, &[("scope", scope)]).await
 }

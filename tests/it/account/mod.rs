@@ -1,7 +1,7 @@
 //! What people do about their own accounts: second factors, the account pages, links and mail.
 
 mod addresses;
-mod apps;
+pub mod apps;
 pub mod authenticator;
 mod credentials;
 mod devices;

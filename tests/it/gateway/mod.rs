@@ -38,6 +38,7 @@ mod limits;
 mod listeners;
 mod long_tokens;
 mod loops;
+mod mapped_claims;
 mod mcp;
 mod mcp_answers;
 mod mocks;
