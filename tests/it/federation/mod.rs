@@ -15,6 +15,8 @@ mod metadata;
 mod presets;
 mod regained_access;
 mod requests;
+mod rules;
+mod withdrawal;
 mod settings;
 mod siblings;
 
