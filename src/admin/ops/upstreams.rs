@@ -74,9 +74,7 @@ impl Operator {
             return Err(Invalid::new("id", "it must be given, and cannot change").into());
         }
         let is_same_issuer = settings.issuer()? == before.issuer;
-        if is_same_issuer
-            && settings.metadata.token_endpoint == before.settings.metadata.token_endpoint
-        {
+        if settings.has_same_server(&before.settings) {
             let takes_key = settings
                 .token_endpoint_auth_method
                 .is_none_or(|method| method == AuthMethod::PrivateKeyJwt);

@@ -117,6 +117,12 @@ impl UpstreamSettings {
         text.parse().map_err(|problem: &str| Invalid::new("issuer", problem))
     }
 
+    /// Whether credentials go to the same place under both settings.
+    pub fn has_same_server(&self, other: &Self) -> bool {
+        self.issuer().ok() == other.issuer().ok()
+            && self.metadata.token_endpoint == other.metadata.token_endpoint
+    }
+
     /// Whether its people come from many issuers, one per tenant.
     pub fn is_per_tenant(&self) -> bool {
         self.is_entra()

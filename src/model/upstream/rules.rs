@@ -43,6 +43,15 @@ pub enum Withdrawal {
 }
 
 impl UpstreamRule {
+    /// One that gives nothing yet. Without conditions, it is for everyone.
+    pub fn when(conditions: Vec<Condition>) -> Self {
+        let mut and = conditions.into_iter();
+        let Some(Condition { claim, value, pattern }) = and.next() else {
+            return Self { everyone: true, ..Self::default() };
+        };
+        Self { claim, value, pattern, and: and.collect(), ..Self::default() }
+    }
+
     pub fn conditions(&self) -> Vec<Condition> {
         let Self { claim, value, pattern, .. } = self;
         let first = (!self.everyone).then(|| Condition {

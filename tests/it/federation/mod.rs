@@ -16,9 +16,9 @@ mod presets;
 mod regained_access;
 mod requests;
 mod rules;
-mod withdrawal;
 mod settings;
 mod siblings;
+mod withdrawal;
 
 use crate::support::*;
 

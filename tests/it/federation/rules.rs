@@ -9,7 +9,8 @@ pub(super) const FINANCE: &str = "{ claim = 'groups', value = 'finance', roles =
 
 /// `toml`, then a few roles and groups, `bob`, and a `shop` that sees roles.
 pub(super) fn with_roles(toml: &str) -> String {
-    let roles = ["payroll", "guest", "root", "coder"].map(|it| format!("[[roles]]\nname = '{it}'\n"));
+    let roles =
+        ["payroll", "guest", "root", "coder"].map(|it| format!("[[roles]]\nname = '{it}'\n"));
     let groups = "[[groups]]\nname = 'it'\nroles = ['coder']
         [[groups]]\nname = 'admins'\nparent = 'it'\nroles = ['root']\nattributes = { clearance = 'high' }";
     let shop = "scope = 'openid profile email groups roles offline_access'
@@ -107,7 +108,8 @@ async fn a_groups_name_gives_its_roles_only_from_a_trusted_upstream() {
 async fn a_claim_that_entra_leaves_out_gives_nothing_and_demands_the_second_factor() {
     let upstream = Upstream::start().await;
     let rules = "claim_names.groups = ''\nrules = [{ claim = 'groups', value = '1234', groups = ['admins'] }]";
-    let toml = format!("accounts.second_factor_groups = ['admins']{}", upstream.entry("corp", rules));
+    let toml =
+        format!("accounts.second_factor_groups = ['admins']{}", upstream.entry("corp", rules));
     let postern = Postern::start_bare(&with_roles(&toml)).await;
     link(&upstream, signed_in(&postern, "bob").await).await;
     for overage in [json!({"hasgroups": true}), json!({"_claim_names": {"groups": "src1"}})] {
@@ -115,7 +117,10 @@ async fn a_claim_that_entra_leaves_out_gives_nothing_and_demands_the_second_fact
         visit.back = visit.back.with(overage);
         assert_contains(&upstream.answer(&mut visit).await.body, "/signin/enrol");
         assert_eq!(postern.home.database.count("user_groups").await, 0);
-        assert_eq!(listed(&sign_in(&upstream, &postern, json!({"groups": ["admins"]})).await, "groups"), "");
+        assert_eq!(
+            listed(&sign_in(&upstream, &postern, json!({"groups": ["admins"]})).await, "groups"),
+            ""
+        );
     }
 }
 
@@ -123,10 +128,13 @@ async fn a_claim_that_entra_leaves_out_gives_nothing_and_demands_the_second_fact
 async fn githubs_teams_give_roles_by_rules_alone() {
     let github = github_mock::GitHub::start().await;
     let entry = |rule: &str| {
-        let changes = format!("allowed_organizations = ['Acme']\nclaim_names.groups = ''\nrules = [{{ {rule}, groups = ['it'] }}]");
+        let changes = format!(
+            "allowed_organizations = ['Acme']\nclaim_names.groups = ''\nrules = [{{ {rule}, groups = ['it'] }}]"
+        );
         with_roles(&github.entry(&changes))
     };
-    let mut postern = Postern::start_bare(&entry("claim = 'groups', value = 'acme:platform'")).await;
+    let mut postern =
+        Postern::start_bare(&entry("claim = 'groups', value = 'acme:platform'")).await;
     for (team, groups, roles) in [("platform", "it", "coder"), ("admins", "", "")] {
         github.api("/user/teams", json!([github_mock::team(7, "ACME", team)]));
         let tokens = github.visit(&postern, WITH_ROLES).await.finish(&[]).await;
@@ -146,7 +154,8 @@ async fn githubs_teams_give_roles_by_rules_alone() {
 async fn an_access_token_is_read_only_if_it_is_the_upstreams_own_about_this_person() {
     let rules = "read_access_token = true\nrules = [{ claim = 'realm_access.roles', value = 'boss', roles = ['root'] }]";
     let (upstream, postern) = start_with_roles(rules).await;
-    let claims = json!({"iss": upstream.issuer(), "sub": "u-1", "realm_access": {"roles": ["boss"]}});
+    let claims =
+        json!({"iss": upstream.issuer(), "sub": "u-1", "realm_access": {"roles": ["boss"]}});
     let answer_with = async |access_token: String| {
         let mut visit = upstream.visit(&postern, WITH_ROLES).await;
         let request = upstream.way_back(&visit);
@@ -172,7 +181,8 @@ async fn only_the_listed_claims_are_kept_and_a_required_one_admits() {
         required_claims = [{ claim = 'kind', pattern = 'sta.*' }]";
     let (upstream, postern) = start_with_roles(changes).await;
     upstream.assert_refuses(&postern, json!({"kind": "ex-staff"}), 403).await;
-    let claims = json!({"kind": "staff", "org": {"unit": "sales"}, "clearance": "high", "locale": "de"});
+    let claims =
+        json!({"kind": "staff", "org": {"unit": "sales"}, "clearance": "high", "locale": "de"});
     let seen = sign_in(&upstream, &postern, claims).await;
     assert_eq!(["unit", "locale", "name"].map(|it| seen.text(it)), ["sales", "fr", "Back"]);
     assert!(!seen.has("clearance"));
@@ -183,7 +193,10 @@ async fn rules_that_cannot_be_meant_are_refused() {
     let (upstream, mut postern) = start_with_roles("").await;
     for (changes, problem) in [
         ("rules = [{ roles = ['root'] }]", "one for everyone"),
-        ("rules = [{ everyone = true, claim = 'a', value = 'b', roles = ['root'] }]", "looks at no claim"),
+        (
+            "rules = [{ everyone = true, claim = 'a', value = 'b', roles = ['root'] }]",
+            "looks at no claim",
+        ),
         ("rules = [{ claim = 'a', roles = ['root'] }]", "add it, or a pattern"),
         ("rules = [{ claim = 'a', value = 'b', pattern = 'b', roles = ['root'] }]", "not both"),
         ("rules = [{ claim = 'a', value = 'b' }]", "gives nothing"),

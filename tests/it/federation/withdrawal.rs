@@ -47,7 +47,11 @@ async fn a_linked_account_loses_it_with_the_claim_a_refusal_or_the_link() {
 async fn a_suspended_link_gives_nothing() {
     let (upstream, postern) = start_with_roles(&format!("rules = [{FINANCE}]")).await;
     let set_password = async |command: &str| {
-        postern.home.run_with(&["user", command, "dave", "--password-stdin"], &[], PASSWORD).await.ok();
+        postern
+            .home
+            .run_with(&["user", command, "dave", "--password-stdin"], &[], PASSWORD)
+            .await
+            .ok();
     };
     set_password("add").await;
     link(&upstream, signed_in(&postern, "dave").await).await;
@@ -85,14 +89,20 @@ async fn the_commands_edit_rules_and_a_node_that_is_behind_follows_the_new_ones(
     let postern = Postern::start_bare(&with_roles("")).await;
     postern.home.write("secret", OUR_SECRET);
     let issuer = upstream.issuer();
-    let add = format!("upstream add corp --issuer {issuer} --client-id {OUR_ID} --client-secret-file secret");
-    let unknown = postern.run(&format!("{add} --set rules=[{{everyone=true,roles=['rot']}}]")).await;
+    let add = format!(
+        "upstream add corp --issuer {issuer} --client-id {OUR_ID} --client-secret-file secret"
+    );
+    let unknown =
+        postern.run(&format!("{add} --set rules=[{{everyone=true,roles=['rot']}}]")).await;
     unknown.assert_failed("there is no role \"rot\"");
     postern.run(&add).await.ok();
     postern.run("upstream add-rule corp --everyone --role rot").await.assert_failed("no role");
     postern.run("upstream add-rule corp --everyone --role guest").await.ok();
     postern.run("upstream add-rule corp --claim groups --value finance --role payroll").await.ok();
-    assert_contains(postern.run("upstream rules corp").await.ok(), r#"2       "groups" has "finance""#);
+    assert_contains(
+        postern.run("upstream rules corp").await.ok(),
+        r#"2       "groups" has "finance""#,
+    );
     link(&upstream, signed_in(&postern, "bob").await).await;
     assert_eq!(in_finance(&upstream, &postern).await, "guest payroll");
 

@@ -16,6 +16,7 @@ use crate::signin::check_password_hash;
 
 static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context {
     options: ImportOptions::default(),
+    provider_id: "default".into(),
     issuer: "https://login.example".parse().unwrap(),
     settings: ProviderSettings::default(),
     limits: Limits::default(),

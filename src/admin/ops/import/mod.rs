@@ -59,6 +59,7 @@ pub struct ImportOptions {
 /// What reading a file depends on.
 struct Context {
     options: ImportOptions,
+    provider_id: String,
     issuer: Issuer,
     settings: ProviderSettings,
     limits: Limits,
@@ -87,6 +88,7 @@ impl Operator {
         progress(Progress { stage: Stage::Reading, done: 0, total: 0 });
         let context = Context {
             options: options.clone(),
+            provider_id: self.provider.realm.provider.clone(),
             issuer: self.provider.issuer.clone(),
             settings: self.provider.settings.clone(),
             limits: self.limits.clone(),

@@ -27,6 +27,7 @@ use serde_json::Value;
 
 use self::client_roles::{ClientRoles, ScopeMappings};
 use self::groups::GroupNames;
+use self::identity_providers::LinkSources;
 pub use self::keys::SigningKeys;
 pub(super) use self::placeholders::quote_bare;
 use self::plan::Lists;
@@ -62,12 +63,19 @@ pub(super) fn read(
     let name =
         root.get("realm").text().filter(|it| it.len() <= 255 && !it.contains(char::is_control));
     let name = name.ok_or(Fault::of_file("realm: name it, on one line of up to 255 bytes"))?;
-    let mut realm = Realm { name, root, context, group_names: GroupNames::default() };
+    let mut realm = Realm {
+        name,
+        root,
+        context,
+        group_names: GroupNames::default(),
+        link_sources: LinkSources::default(),
+    };
     root.get("keycloakVersion").ignore();
 
     let mut roles = Roles::read(&realm);
     let groups = groups::read(&mut realm, &mut roles, stored, diagnostics);
     let mut plan = RealmPlan { name: realm.name.clone(), groups, ..RealmPlan::default() };
+    plan.upstreams = identity_providers::read(&mut realm, stored, diagnostics);
     let service_accounts = read_users(&realm, &mut plan, &mut roles, diagnostics);
     settings::note_outside_stores(root, diagnostics);
     let settings = settings::read(&realm, diagnostics);
@@ -81,7 +89,6 @@ pub(super) fn read(
     } else {
         plan.settings = settings;
         plan.keys = keys::read(&realm, diagnostics);
-        plan.upstreams = identity_providers::read(&realm, diagnostics);
         read_clients(&realm, &mut plan, service_accounts, &mut roles, diagnostics);
     }
     plan.roles = roles.finish(diagnostics);
@@ -91,6 +98,7 @@ pub(super) fn read(
         roles: has("roles") && !options.users_only,
         groups: has("groups"),
         scopes: has("clientScopes") && !options.users_only,
+        upstreams: has("identityProviders") && !options.users_only,
         clients: has("clients") && !options.users_only,
     };
     unread::report(&document, &reader, diagnostics);

@@ -2,11 +2,10 @@
 
 use serde_json::Value;
 
-use super::identity_providers::Upstreams;
 use super::keys::Keys;
 use crate::admin::ops::import::entry::{ClientEntry, UserEntry};
 use crate::base::Timestamp;
-use crate::model::{Group, Role, ScopeDefinition};
+use crate::model::{Group, Role, ScopeDefinition, UpstreamSettings};
 
 #[derive(Default)]
 pub(in crate::admin::ops::import) struct RealmPlan {
@@ -20,7 +19,7 @@ pub(in crate::admin::ops::import) struct RealmPlan {
     /// Of the provider, each by its dotted path.
     pub settings: Vec<(&'static str, Value)>,
     pub keys: Keys,
-    pub upstreams: Upstreams,
+    pub upstreams: Vec<UpstreamPlan>,
 }
 
 /// The kinds of which the file lists all. An update removes no record of another kind.
@@ -31,6 +30,7 @@ pub(in crate::admin::ops::import) struct Lists {
     pub groups: bool,
     pub scopes: bool,
     pub clients: bool,
+    pub upstreams: bool,
 }
 
 /// An update keeps what the file does not tell, such as a password that it masks.
@@ -45,6 +45,14 @@ pub(in crate::admin::ops::import) struct ClientPlan {
     pub entry: ClientEntry,
     pub tells_secret: bool,
     pub tells_service_account: bool,
+}
+
+pub(in crate::admin::ops::import) struct UpstreamPlan {
+    pub settings: UpstreamSettings,
+    /// Also true if it needs none.
+    pub tells_secret: bool,
+    /// Why it is disabled.
+    pub obstacles: Vec<&'static str>,
 }
 
 pub(in crate::admin::ops::import) struct RolePlan {

@@ -1,6 +1,7 @@
 //! What every part of a realm is read against.
 
 use super::groups::GroupNames;
+use super::identity_providers::LinkSources;
 use super::reader::Field;
 use crate::admin::ops::import::Context;
 
@@ -10,6 +11,7 @@ pub(super) struct Realm<'a> {
     pub root: Field<'a>,
     pub context: &'a Context,
     pub group_names: GroupNames,
+    pub link_sources: LinkSources,
 }
 
 impl Realm<'_> {

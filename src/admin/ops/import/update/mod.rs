@@ -5,6 +5,7 @@ mod members;
 mod reconcile;
 mod records;
 mod settings;
+mod upstreams;
 mod user_members;
 mod users;
 mod write_users;

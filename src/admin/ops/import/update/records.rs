@@ -54,7 +54,7 @@ impl Records {
         self.write_scopes(permit, tx, &mut outcome, diagnostics).await?;
         self.write_clients(permit, tx, &mut outcome, diagnostics).await?;
         self.plan.keys.write(permit, tx, diagnostics).await?;
-        self.plan.upstreams.write(permit, tx, diagnostics).await?;
+        self.write_upstreams(operator, permit, tx, &mut outcome, diagnostics).await?;
         Ok(outcome)
     }
 

@@ -82,6 +82,8 @@ impl UserChange {
                 Password::None | Password::Plain(_) => None,
             };
         }
+        // First, since removing a link takes what its upstream gave out of the stored user.
+        tx.save_user(&user).await?;
         for (_, link, is_added) in links_in(&self.patch) {
             if is_added {
                 // Its holder is a user of the realm who loses it later in this update.
@@ -94,7 +96,6 @@ impl UserChange {
                 tx.delete_link(&link, &user.id).await?;
             }
         }
-        tx.save_user(&user).await?;
         if self.patch.contains_key(FACTORS) {
             self.entry.factors.write(tx, &user.id, now).await?;
         }
