@@ -11,7 +11,7 @@ const SHA512: &str =
     "+xy7dizTfdj+Fsuh6HrRfePHnNeqkYuvrtKLl3PC4JtEKpW8N5lza9piakq3LczWjVdfoNKngPHGMmAWUsHW9w==";
 const ARGON2: &str = "R/JG+EntldCk20pCcgn+2ZQHPSZkBv8uy26bwid1hFw=";
 
-fn credential(algorithm: &str, rounds: u32, value: &str) -> Value {
+pub(super) fn credential(algorithm: &str, rounds: u32, value: &str) -> Value {
     let parameters = match algorithm {
         "argon2" => {
             json!({"hashLength": ["32"], "memory": ["7168"], "type": ["id"], "version": ["1.3"], "parallelism": ["1"]})
@@ -26,21 +26,21 @@ fn credential(algorithm: &str, rounds: u32, value: &str) -> Value {
     })
 }
 
-fn person(name: &str, changes: Value) -> Value {
+pub(super) fn person(name: &str, changes: Value) -> Value {
     json!({"id": format!("kc-{name}"), "username": name, "enabled": true}).with(changes)
 }
 
-fn app(id: &str, changes: Value) -> Value {
+pub(super) fn app(id: &str, changes: Value) -> Value {
     let uris = [format!("https://{id}.example/cb")];
     json!({"clientId": id, "secret": secret_of(id), "redirectUris": uris, "protocol": "openid-connect"})
         .with(changes)
 }
 
-fn realm(members: Value) -> String {
+pub(super) fn realm(members: Value) -> String {
     json!({"realm": "acme"}).with(members).to_string()
 }
 
-async fn clients(home: &Home) -> Value {
+pub(super) async fn clients(home: &Home) -> Value {
     let clients = home.run("client list --json").await.json();
     clients.as_array().unwrap().iter().map(|it| (it.text("client_id"), it.clone())).collect()
 }

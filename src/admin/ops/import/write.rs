@@ -1,10 +1,12 @@
 //! Writes an import a little at a time, so that sign-ins get their turn, and then shows it all at once.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::entry::{Password, UserEntry};
+use super::factors::ImportedFactors;
 use super::report::{Diagnostics, ImportReport, Progress, Stage};
 use super::update::RealmChanges;
 use crate::admin::ops::users::hash;
@@ -23,6 +25,12 @@ const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 type RealmWrite<'a> = Option<(&'a Operator, &'a RealmChanges)>;
 type Reporter<'a> = &'a mut (dyn FnMut(Progress) + Send);
 
+struct NewUsers {
+    users: Vec<(User, Vec<Link>)>,
+    /// By the id of their user.
+    factors: HashMap<String, ImportedFactors>,
+}
+
 impl Permit<'_> {
     pub(super) async fn write_import(
         &self,
@@ -34,10 +42,17 @@ impl Permit<'_> {
         hash_plain_passwords(&mut entries, progress).await?;
         let now = self.clock.now();
         let arranging = tokio::task::spawn_blocking(move || {
-            let mut users: Vec<_> = entries.into_iter().map(|entry| entry.into_user(now)).collect();
+            let mut factors = HashMap::new();
+            let into_user = |mut entry: UserEntry| {
+                let own = std::mem::take(&mut entry.factors);
+                let (user, links) = entry.into_user(now);
+                factors.extend((!own.is_empty()).then(|| (user.id.clone(), own)));
+                (user, links)
+            };
+            let mut users: Vec<_> = entries.into_iter().map(into_user).collect();
             // In the order of the indexes, each transaction touches few pages.
             users.sort_unstable_by(|(one, _), (other, _)| one.id.cmp(&other.id));
-            users
+            NewUsers { users, factors }
         });
         let users = arranging.await.or_else(|_| refuse("the import was interrupted".into()))?;
 
@@ -65,7 +80,7 @@ impl Permit<'_> {
     async fn stage_and_finish(
         &self,
         id: &str,
-        users: &[(User, Vec<Link>)],
+        NewUsers { users, factors }: &NewUsers,
         realm: RealmWrite<'_>,
         report: &ImportReport,
         progress: Reporter<'_>,
@@ -81,6 +96,9 @@ impl Permit<'_> {
                 return interrupted_by_change();
             }
             for (user, _) in batch {
+                if let Some(factors) = factors.get(&user.id) {
+                    factors.write(&mut tx, &user.id, self.clock.now()).await?;
+                }
                 if let Some(record) = realm.and_then(|(_, it)| it.users.of_new_users.get(&user.id))
                 {
                     tx.save_imported(record).await?;

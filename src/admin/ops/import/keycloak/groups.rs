@@ -160,7 +160,7 @@ fn list(groups: Field<'_>) -> Vec<Listed<'_>> {
     let mut listed = Vec::new();
     while let Some((field, parent_path, depth)) = pending.pop() {
         // They repeat what the nesting says.
-        ["path", "parentId", "subGroupCount", "access"].map(|name| field.get(name).ignore());
+        field.ignore_members(&["path", "parentId", "subGroupCount", "access"]);
         let label = field.get("name").text().unwrap_or_default();
         let path = format!("{}/{label}", parent_path.as_deref().unwrap_or_default());
         let children: Vec<_> = field.get("subGroups").items().collect();

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::attributes::claim_of_attribute;
 use super::reader::Field;
 use super::realm::Realm;
 use crate::admin::ops::import::report::Diagnostics;
@@ -351,16 +352,4 @@ fn reading(mapping: Mapping, stored_claim: &str) -> Mapping {
         attribute: (stored_claim != mapping.claim).then(|| stored_claim.to_owned()),
         ..mapping
     }
-}
-
-fn claim_of_attribute(name: &str) -> String {
-    match name {
-        "firstName" => "given_name",
-        "lastName" => "family_name",
-        "middleName" => "middle_name",
-        "phoneNumber" => "phone_number",
-        "phoneNumberVerified" => "phone_number_verified",
-        other => other,
-    }
-    .to_owned()
 }

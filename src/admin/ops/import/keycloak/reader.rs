@@ -133,6 +133,10 @@ impl<'a> Field<'a> {
         self.reader.marks.mark_all(self.value);
     }
 
+    pub fn ignore_members(self, names: &[&str]) {
+        names.iter().for_each(|name| self.get(name).ignore());
+    }
+
     /// Ignores the member if it says what Postern does anyway. With any other value it is reported.
     pub fn ignore_if(self, usual: &str) {
         let value = match self.value.as_array().map(Vec::as_slice) {

@@ -120,7 +120,7 @@ impl Roles {
         }
         let id = match stated.get("name").text() {
             Some(name) if self.all.contains_key(&RoleId::new(&name, None)) => {
-                ["description", "composite", "clientRole"].map(|it| stated.get(it).ignore());
+                stated.ignore_members(&["description", "composite", "clientRole"]);
                 RoleId::new(&name, None)
             }
             Some(_) => self.define(stated, None),

@@ -108,7 +108,7 @@ fn warn_of_protections(realm: &Realm<'_>, diagnostics: &mut Diagnostics) {
             diagnostics.warn(note, format!("{name} in {}", realm.name));
         }
     }
-    BRUTE_FORCE.map(|name| root.get(name).ignore());
+    root.ignore_members(&BRUTE_FORCE);
     if root.get("notBefore").number().is_some_and(|time| time > 0) {
         let note = "Keycloak refused the realm's tokens from before a set time. That was left out";
         diagnostics.warn(note, format!("notBefore in {}", realm.name));

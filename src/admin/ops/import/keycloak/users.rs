@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-pub(super) use super::attributes::claim_of_attribute;
 use super::plan::UserPlan;
 use super::reader::Field;
 use super::realm::Realm;
@@ -107,7 +106,7 @@ pub(super) fn groups(
 
 pub(super) fn note_left_out(user: Field<'_>, username: &str, diagnostics: &mut Diagnostics) {
     // They repeat what the credentials say, or tell Keycloak's console what to offer.
-    ["totp", "disableableCredentialTypes", "access"].map(|name| user.get(name).ignore());
+    user.ignore_members(&["totp", "disableableCredentialTypes", "access"]);
     for action in user.get("requiredActions").texts() {
         let note = format!(
             "The required action {action:?} was left out, so these users sign in without it"

@@ -9,7 +9,7 @@ use super::reconcile::{Present, Sides, Step, Wanted};
 use super::records::{Outcome, Records};
 use crate::admin::ops::import::report::Diagnostics;
 use crate::admin::ops::{ClientView, Permit, Result};
-use crate::model::{Client, ClientMetadata, Event, EventKind, Origin};
+use crate::model::{Client, ClientMetadata, Event, EventKind, Invalid, Origin};
 use crate::store::{ImportedKind, Tx};
 
 const SECRET: &str = "client_secret";
@@ -107,8 +107,7 @@ fn changed(before: &Client, mut members: Members, permit: &Permit<'_>) -> Result
     // Subjects must not change, so the sector stays.
     let given_sector = metadata.sector.clone();
     metadata.sector.get_or_insert_with(|| before.sector.clone());
-    let locate =
-        |invalid: crate::model::Invalid| invalid.under(&format!("clients.{}", before.id()));
+    let locate = |invalid: Invalid| invalid.under(&format!("clients.{}", before.id()));
     metadata.check(&permit.provider.settings, permit.limits).map_err(locate)?;
     let mut client = Client::new(metadata, Origin::Added, before.created_at).map_err(locate)?;
     client.metadata.sector = given_sector;

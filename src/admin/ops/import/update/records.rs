@@ -1,13 +1,16 @@
 //! Writes all of a realm but its users, in one transaction.
 
+use std::collections::BTreeSet;
+
 use super::members::{Fingerprinter, members_of, record_of};
 use super::reconcile::{Present, Sides, Step, Wanted};
 use super::users::FROZEN_CLAIMS;
 use crate::admin::ops::import::keycloak::RealmPlan;
 use crate::admin::ops::import::report::Diagnostics;
 use crate::admin::ops::import::stored::Stored;
+use crate::admin::ops::references::Target;
 use crate::admin::ops::{OpError, Operator, Permit, Result};
-use crate::model::{Group, GroupRecord, Origin, RoleRecord, ScopeDefinition};
+use crate::model::{Group, GroupRecord, Member, Origin, RoleRecord, ScopeDefinition, User};
 use crate::store::{Imported, ImportedKind, Tx};
 
 /// The source of a role that the realm only names, as a user's or within another.
@@ -45,8 +48,8 @@ impl Records {
     ) -> Result<Outcome> {
         let mut outcome = Outcome::default();
         tx.hold_tenant().await?;
-        self.write_roles(tx, &mut outcome, diagnostics).await?;
-        self.write_groups(tx, &mut outcome, diagnostics).await?;
+        self.write_roles(permit, tx, &mut outcome, diagnostics).await?;
+        self.write_groups(permit, tx, &mut outcome, diagnostics).await?;
         if outcome.has_written {
             tx.announce_hierarchy_change().await?;
         }
@@ -60,6 +63,7 @@ impl Records {
 
     async fn write_roles(
         &self,
+        permit: &Permit<'_>,
         tx: &mut Tx,
         outcome: &mut Outcome,
         diagnostics: &mut Diagnostics,
@@ -104,7 +108,9 @@ impl Records {
                     tx.save_role(&RoleRecord { role, origin: Origin::Added }).await?;
                 }
                 Step::Remove(id) => {
-                    tx.delete_role(&id.parse().map_err(OpError::conflict)?).await?;
+                    let id = id.parse().map_err(OpError::conflict)?;
+                    self.warn_of_mentions(permit, Target::Role(&id), diagnostics).await?;
+                    tx.delete_role(&id).await?;
                 }
             }
         }
@@ -113,6 +119,7 @@ impl Records {
 
     async fn write_groups(
         &self,
+        permit: &Permit<'_>,
         tx: &mut Tx,
         outcome: &mut Outcome,
         diagnostics: &mut Diagnostics,
@@ -142,8 +149,41 @@ impl Records {
                     let group = record_of(&name, members)?;
                     tx.save_group(&GroupRecord { group, origin: Origin::Added }).await?;
                 }
-                Step::Remove(name) => drop(tx.delete_group(&name).await?),
+                Step::Remove(name) => {
+                    self.warn_of_mentions(permit, Target::Group(&name), diagnostics).await?;
+                    tx.delete_group(&name).await?;
+                }
             }
+        }
+        Ok(())
+    }
+
+    /// What is not the realm's is never changed, so it goes on naming a role or a group that is removed.
+    async fn warn_of_mentions(
+        &self,
+        permit: &Permit<'_>,
+        target: Target<'_>,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<()> {
+        let note = format!(
+            "The realm no longer has {target}. These are not from the realm, and still name it"
+        );
+        let is_own = |kind, id: &str| self.stored.is_from(&self.plan.name, kind, id);
+        for reference in permit.references(target).await? {
+            let kind = reference.kind.as_str().parse();
+            if !kind.is_ok_and(|kind| is_own(kind, &reference.id)) {
+                diagnostics.warn(&note, reference);
+            }
+        }
+        let names_it = |user: &&User| match target {
+            Target::Role(id) => user.direct_roles().any(|own| own == id),
+            Target::Group(name) => user.direct_groups().any(|own| own == name),
+            Target::RolesOf(_) => false,
+        };
+        let holders = self.stored.users.values().filter(names_it);
+        let others = holders.filter(|user| !is_own(ImportedKind::User, &user.id));
+        for name in others.map(|user| &user.username).collect::<BTreeSet<_>>() {
+            diagnostics.warn(&note, name);
         }
         Ok(())
     }
