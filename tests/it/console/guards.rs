@@ -40,7 +40,17 @@ async fn full_server() -> (Postern, Mock) {
             "POST clients",
             json!({"client_id": MARKUP, "client_name": MARKUP, "redirect_uris": ["https://a.example/<i>"], "groups": [MARKUP]}),
         ),
-        ("PUT scopes", json!({"name": "<i>", "description": MARKUP, "claims": [MARKUP]})),
+        ("POST roles", json!({"name": MARKUP, "description": MARKUP})),
+        ("POST roles", json!({"name": "<i>", "client": MARKUP, "includes": [MARKUP]})),
+        (
+            "POST groups",
+            json!({"name": MARKUP, "label": MARKUP, "roles": [MARKUP], "attributes": {MARKUP: MARKUP}}),
+        ),
+        ("POST groups", json!({"name": "<i>", "parent": MARKUP})),
+        (
+            "PUT scopes",
+            json!({"name": "<i>", "description": MARKUP, "claims": [MARKUP], "roles": [MARKUP], "mappings": [{"claim": MARKUP, "from": "value", "value": MARKUP}]}),
+        ),
         (
             "POST upstreams",
             json!({"id": "corp", "name": MARKUP, "issuer": upstream.url(""), "client_id": MARKUP, "client_secret": "x"}),

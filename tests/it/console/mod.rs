@@ -3,6 +3,7 @@
 mod adding;
 mod api;
 mod audit;
+mod controls;
 mod edits;
 mod everybody;
 mod guards;
@@ -12,6 +13,7 @@ mod permissions;
 mod recent_login;
 mod records;
 mod reloads;
+mod roles;
 mod setup;
 mod strain;
 mod tenants;
