@@ -26,6 +26,7 @@ mod languages;
 mod legacy;
 mod next_steps;
 mod provider;
+mod roles;
 mod signin;
 mod store;
 mod support;

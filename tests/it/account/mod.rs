@@ -16,6 +16,7 @@ mod mail;
 mod mail_look;
 mod messages;
 mod new_passwords;
+mod new_users;
 mod pages;
 mod passkeys;
 mod policy;

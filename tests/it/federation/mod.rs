@@ -11,6 +11,7 @@ mod github;
 mod github_mock;
 mod identifiers;
 mod linking;
+mod local_groups;
 mod metadata;
 mod presets;
 mod regained_access;

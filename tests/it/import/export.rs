@@ -71,3 +71,29 @@ async fn an_export_to_a_file_is_private_and_overwrites_nothing() {
     home.run("user export out.json").await.assert_failed("cannot write out.json");
     home.run("user export --json --format csv").await.assert_failed("contradicts");
 }
+
+#[tokio::test]
+async fn roles_and_local_groups_are_exported_and_a_missing_role_is_added() {
+    let home = empty_home().await;
+    home.run("role add payroll --description Wages").await.ok();
+    let file = "username,roles,local_groups,claims.roles\nada,payroll; admin@shop,guests,text\n";
+    let report = import(&home, file, "--dry-run --json").await.json();
+    assert_eq!(noted(&report, "roles did not exist"), ["admin@shop"]);
+    assert_eq!(home.database.count("tenant_roles").await, 1);
+    import(&home, file, "").await.ok();
+    let awkward = json!({"username": "bo", "roles": ["a, b; c", " d", "e%40f"], "local_groups": ["NULL", "g "]});
+    import(&home, awkward.to_string(), "").await.ok();
+    import(&home, "username,roles\ncy,@shop\n", "").await.assert_failed("NAME@CLIENT");
+    assert_eq!(home.run("role show payroll --json").await.json()["description"], "Wages");
+
+    let original = home.run("user export --json").await.json();
+    let ada = original.as_array().unwrap().iter().find(|user| user["username"] == "ada").unwrap();
+    assert_eq!(ada.texts("roles"), ["payroll", "admin@shop"]);
+    assert_eq!((ada.texts("local_groups"), &ada["claims"]), (vec!["guests"], &json!({"roles": "text"})));
+    for format in ["csv", "json"] {
+        let other = empty_home().await;
+        import(&other, home.run(&format!("user export --format {format}")).await.ok(), "").await.ok();
+        assert_eq!(other.run("user export --json").await.json(), original, "{format}");
+        assert_eq!(other.run("role holders admin@shop --json").await.json()[0]["username"], "ada");
+    }
+}

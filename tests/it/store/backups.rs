@@ -111,3 +111,29 @@ async fn no_command_touches_a_newer_database() {
     }
     assert_eq!(contents(home).await, before);
 }
+
+#[tokio::test]
+async fn groups_roles_and_their_holders_come_back() {
+    let postern = Postern::start("").await;
+    for line in [
+        "role add read@shop",
+        "role add payroll --include read@shop",
+        "group add finance --parent staff --role payroll --attribute site=Lyon",
+        "user invite dave --group finance",
+        "user invite erin",
+        "role give read@shop --user erin",
+        "backup backup",
+    ] {
+        run(&postern.home, line).await;
+    }
+    let new = successor(&postern, "").await;
+    run(&new.home, "restore backup").await;
+    for (line, words) in
+        [("role list", "payroll"), ("group list", "Lyon"), ("role holders read@shop", "erin")]
+    {
+        let line = format!("{line} --json");
+        let restored = run(&new.home, &line).await;
+        assert_contains(&restored, words);
+        assert_eq!(restored, run(&postern.home, &line).await);
+    }
+}
