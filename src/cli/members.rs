@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Common;
 use super::output::{cell, say};
-use crate::admin::ops::{Deletion, MemberView, Reach, Source};
+use crate::admin::ops::{self, Deletion, MemberView, Reach, Source};
 use crate::app::Failure;
 use crate::store::{Listing, Search};
 
@@ -27,7 +27,7 @@ impl Selection {
         &self,
         common: &Common,
         if_none: &str,
-        find: impl AsyncFn(Reach, &Search) -> crate::admin::ops::Result<Listing<MemberView>>,
+        find: impl AsyncFn(Reach, &Search) -> ops::Result<Listing<MemberView>>,
     ) -> Result<(), Failure> {
         let reach = if self.direct { Reach::Direct } else { Reach::All };
         let mut search =

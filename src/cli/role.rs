@@ -108,9 +108,7 @@ impl Command {
                 return holder.set(common, &operator, &role, false).await;
             }
             Self::Add { role, options } => {
-                let client = role.client().map(str::to_owned);
-                let bare = Role { name: role.name().into_owned(), client, ..Role::default() };
-                (operator.add_role(options.over(bare, &[])).await?, "Added")
+                (operator.add_role(options.over(Role::named(&role), &[])).await?, "Added")
             }
             Self::Edit { role, options, removed, changes } => {
                 let edit = |stored: &Role| {

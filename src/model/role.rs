@@ -97,6 +97,12 @@ impl fmt::Display for RoleId {
 }
 
 impl Role {
+    /// With nothing set.
+    pub fn named(id: &RoleId) -> Self {
+        let client = id.client().map(str::to_owned);
+        Self { name: id.name().into_owned(), client, ..Self::default() }
+    }
+
     pub fn id(&self) -> RoleId {
         RoleId::new(&self.name, self.client.as_deref())
     }

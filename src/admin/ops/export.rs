@@ -43,6 +43,11 @@ impl Permit<'_> {
         let links = self.db.all_links().await?;
         // A removed user's name may belong to someone else by now.
         users.retain(|user| user.origin != Origin::Removed);
+        // A role that has left the configuration would count again where the file is imported.
+        let hierarchy = self.db.hierarchy().await?;
+        for user in &mut users {
+            user.assignments.roles.retain(|id| hierarchy.role(id).is_some());
+        }
         let event = Event::new(EventKind::UsersExported)
             .with("format", format)
             .with("users", users.len())
@@ -125,6 +130,8 @@ pub(super) fn record(user: User, links: &[Link], with_hashes: bool) -> Value {
         "origin": user.origin,
         "created_at": user.created_at.to_string(),
         "claims": user.claims,
+        "roles": user.assignments.roles,
+        "local_groups": user.assignments.local_groups,
         "links": links.iter().map(link).collect::<Value>(),
     });
     if with_hashes && let Some(members) = record.as_object_mut() {
@@ -139,6 +146,7 @@ fn table(records: impl Iterator<Item = Value>, with_hashes: bool) -> String {
     columns.extend(CLAIM_COLUMNS);
     columns.extend(["status", "origin", "created_at", "claims", "links"]);
     columns.extend(with_hashes.then_some("password_hash"));
+    columns.extend(["roles", "local_groups"]);
     // Without a byte-order mark, Excel reads UTF-8 as the local code page.
     let mut text = format!("\u{feff}{}", csv_row(&columns));
     for mut record in records {

@@ -7,12 +7,14 @@ use regex::Regex;
 use super::Config;
 
 /// The page that describes a table's keys. All others are in `configuration.md`.
-const PAGES: [(&str, &str); 12] = [
+const PAGES: [(&str, &str); 14] = [
     ("clients", "clients.md"),
     ("gateway", "gateway.md"),
     ("gateway.browser_apps", "browser-apps.md"),
     ("gateway.issuers", "revocation.md"),
     ("gateway.resources", "mcp.md"),
+    ("groups", "roles.md"),
+    ("roles", "roles.md"),
     ("keys.supplied", "keys.md"),
     ("limits", "limits.md"),
     ("registration", "clients.md"),

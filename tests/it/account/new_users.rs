@@ -15,9 +15,12 @@ async fn whoever_is_added_invited_or_signs_up_gets_them_and_nobody_else() {
     postern.home.write("people.csv", "username\nfrank\n");
     postern.run("user import people.csv").await.ok();
 
-    for (line, count) in [("role holders reader", 3), ("group members everyone", 3), ("group members board", 0)] {
+    for (line, count) in
+        [("role holders reader", 3), ("group members everyone", 3), ("group members board", 0)]
+    {
         let found = postern.run(&format!("{line} --json")).await.json();
-        let names: Vec<_> = found.as_array().unwrap().iter().map(|it| it.text("username")).collect();
+        let names: Vec<_> =
+            found.as_array().unwrap().iter().map(|it| it.text("username")).collect();
         assert_eq!(names, ["carol", "dana@example.com", "erin"][..count], "{line}");
     }
     let erin = postern.run("user show erin --json").await.json();

@@ -89,10 +89,15 @@ async fn roles_and_local_groups_are_exported_and_a_missing_role_is_added() {
     let original = home.run("user export --json").await.json();
     let ada = original.as_array().unwrap().iter().find(|user| user["username"] == "ada").unwrap();
     assert_eq!(ada.texts("roles"), ["payroll", "admin@shop"]);
-    assert_eq!((ada.texts("local_groups"), &ada["claims"]), (vec!["guests"], &json!({"roles": "text"})));
+    assert_eq!(
+        (ada.texts("local_groups"), &ada["claims"]),
+        (vec!["guests"], &json!({"roles": "text"}))
+    );
     for format in ["csv", "json"] {
         let other = empty_home().await;
-        import(&other, home.run(&format!("user export --format {format}")).await.ok(), "").await.ok();
+        import(&other, home.run(&format!("user export --format {format}")).await.ok(), "")
+            .await
+            .ok();
         assert_eq!(other.run("user export --json").await.json(), original, "{format}");
         assert_eq!(other.run("role holders admin@shop --json").await.json()[0]["username"], "ada");
     }

@@ -101,18 +101,28 @@ async fn cycles_unknown_names_and_excess_are_refused() {
         ("POST clients", robot.with(json!({"visible_roles": ["x"]})), 400, "no role"),
         ("POST clients", robot.with(json!({"service_account": {"roles": ["x"]}})), 400, "no role"),
         ("POST scopes", json!({"name": "s", "visible_roles": ["x"]}), 400, "no role"),
-        ("POST providers", json!({"issuer": "http://x.localhost", "settings": scopes}), 400, "no role"),
+        (
+            "POST providers",
+            json!({"issuer": "http://x.localhost", "settings": scopes}),
+            400,
+            "no role",
+        ),
     ] {
         assert_refused(api.call(line).json(&body), status, words).await;
     }
     assert_eq!(api.items("GET roles").await.len(), 3);
 
-    let numbers = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 10000)";
+    let numbers =
+        "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 10000)";
     for (table, definition) in
         [("roles", r#"'{"name":"n' || i || '"}'"#), ("groups", r#"'{"label":"n"}'"#)]
     {
         let rows = format!("SELECT 'default', 'n' || i, {definition}, 'added' FROM n");
-        postern.home.database.execute(&format!("INSERT INTO tenant_{table} {numbers} {rows}")).await;
+        postern
+            .home
+            .database
+            .execute(&format!("INSERT INTO tenant_{table} {numbers} {rows}"))
+            .await;
         let another = json!({"name": "another", "description": "One too many"});
         assert_refused(api.call(&format!("POST {table}")).json(&another), 409, "10000").await;
     }

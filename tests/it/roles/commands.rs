@@ -16,7 +16,8 @@ async fn roles_and_groups_are_edited_in_part_and_say_what_remains() {
          user edit dave --group finance --group staff --role payroll",
     )
     .await;
-    let line = "role edit payroll --include write@shop --remove-include read@shop --unset for_new_users";
+    let line =
+        "role edit payroll --include write@shop --remove-include read@shop --unset for_new_users";
     assert_eq!(
         postern.run(&format!("{line} --json")).await.json(),
         json!({"id": "payroll", "name": "payroll", "description": "Wages", "includes": ["write@shop"], "origin": "added"})
@@ -52,11 +53,13 @@ async fn roles_and_groups_are_edited_in_part_and_say_what_remains() {
 #[tokio::test]
 async fn a_user_is_edited_in_one_step_and_a_new_address_is_unverified() {
     let postern = Postern::start("").await;
-    let claims = json!({"email": "dave@example.com", "email_verified": true, "locale": "fr", "tags": []});
+    let claims =
+        json!({"email": "dave@example.com", "email_verified": true, "locale": "fr", "tags": []});
     add_user(&postern, json!({"id": "d", "username": "dave", "claims": claims})).await;
     let edit = async |options: &str| postern.run(&format!("user edit d {options} --json")).await;
 
-    let renamed = edit("--username david --claim address.postal_code=69001 --remove-claim locale").await;
+    let renamed =
+        edit("--username david --claim address.postal_code=69001 --remove-claim locale").await;
     let expected = claims.with(json!({"locale": null, "address": {"postal_code": "69001"}}));
     assert_eq!(renamed.json()["claims"], expected);
     postern.app("shop").sign_in_with(&mut postern.browser(), "david", &[]).await;
@@ -116,7 +119,10 @@ async fn a_scope_and_its_mappings_are_managed_by_commands() {
     assert_eq!((&claims["org"], &claims["tier"]), (&json!({"unit": "Sales"}), &json!("gold")));
     postern.run("scope edit pay --unset mappings.0").await.ok();
     let scope = postern.run("scope show pay --json").await.json();
-    assert_eq!((scope.texts("groups"), scope["mappings"][0].text("claim")), (vec!["staff"], "tier"));
+    assert_eq!(
+        (scope.texts("groups"), scope["mappings"][0].text("claim")),
+        (vec!["staff"], "tier")
+    );
     assert_contains(postern.run("scope list").await.ok(), "declared");
     for (line, words) in [
         ("scope add pay", "already defined"),

@@ -57,7 +57,9 @@ async fn the_file_cannot_move_added_groups_too_deep() {
     let chain = |last_parent: &str| {
         let link = |n: u32| format!("[[groups]]\nname = 'g{n}'\nparent = 'g{}'\n", n - 1);
         let links: String = (2..=31).map(link).collect();
-        format!("[[groups]]\nname = 'g1'\n{links}[[groups]]\nname = 'last'\nparent = '{last_parent}'\n")
+        format!(
+            "[[groups]]\nname = 'g1'\n{links}[[groups]]\nname = 'last'\nparent = '{last_parent}'\n"
+        )
     };
     let mut postern = Postern::start(&chain("g1")).await;
     postern.run("group add inner --parent last").await.ok();

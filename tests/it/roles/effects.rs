@@ -37,7 +37,8 @@ async fn a_subgroups_members_meet_the_limits_of_clients_and_scopes() {
     run_all(&postern, "group add finance\ngroup add clerks\ngroup add-member clerks dave").await;
     assert_eq!(postern.browser().go_through(&app.url(&[]), "dave").await.error(), "access_denied");
 
-    run_all(&postern, "group edit finance --parent staff\ngroup edit clerks --parent finance").await;
+    run_all(&postern, "group edit finance --parent staff\ngroup edit clerks --parent finance")
+        .await;
     let tokens = sign_in(&postern, "dave").await;
     assert_eq!(words(tokens.text("scope")), ["groups", "openid", "pay", "roles"]);
     let groups = postern.userinfo_for(&tokens).await.ok();
@@ -63,7 +64,7 @@ async fn a_subgroups_members_need_the_second_factor_and_no_deletion_lifts_that()
     let login = browser.open(&postern.app("hr").url(&[])).await;
     let page = browser.log_in(&login, "dave").await;
     Phone::set_up(&mut browser, &page).await;
-    let profile = browser.open("/account").await;
+    let profile = browser.open("/account/profile").await;
     assert_contains(&profile.body, "<bdi>on-call</bdi>, <bdi>admins</bdi>");
 
     postern.run("group delete on-call").await.assert_failed("need a second factor");
@@ -82,7 +83,9 @@ async fn a_tenants_providers_share_its_roles_and_other_tenants_have_their_own() 
     assert_eq!(roles_in(&sign_in(&postern.at(SIBLING), "dave").await), ["payroll"]);
 
     let carol = AdminApi::of(&postern, &postern.at(ACME), "carol").await;
-    assert!(carol.items("GET roles").await.is_empty() && carol.items("GET groups").await.is_empty());
+    assert!(
+        carol.items("GET roles").await.is_empty() && carol.items("GET groups").await.is_empty()
+    );
     for line in ["GET roles/payroll", "DELETE roles/payroll", "DELETE groups/finance"] {
         carol.call(line).await.assert_status(404);
         carol.call(&format!("{line}?provider={}", postern.issuer)).await.assert_status(404);

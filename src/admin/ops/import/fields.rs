@@ -9,7 +9,7 @@ use super::report::{Diagnostics, Fault, Location};
 use super::table::{self, Column};
 use crate::admin::ops::export::{looks_converted, without_formula_guard};
 use crate::base::{Secret, Timestamp};
-use crate::model::Link;
+use crate::model::{Group, Link, RoleId};
 use crate::signin::check_password_hash;
 
 pub(super) const UNKNOWN_FIELDS: &str =
@@ -32,6 +32,8 @@ pub(super) enum Field {
     CreatedAt,
     Links,
     Groups,
+    LocalGroups,
+    Roles,
     /// Any claims, as a JSON object.
     Claims,
     Text(&'static str),
@@ -85,6 +87,8 @@ impl Field {
             "createdat" | "created" | "datejoined" => Self::CreatedAt,
             "links" => Self::Links,
             "groups" | "group" => Self::Groups,
+            "localgroups" => Self::LocalGroups,
+            "roles" => Self::Roles,
             "claims" => Self::Claims,
             "name" | "fullname" | "displayname" => Self::Text("name"),
             "givenname" | "firstname" => Self::Text("given_name"),
@@ -216,6 +220,17 @@ impl UserEntry {
                 if !groups.is_empty() {
                     self.add_claim("groups", groups.into())?;
                 }
+            }
+            Field::LocalGroups => {
+                let names = exact_names(value)?;
+                if names.iter().any(|name| Group::named(name).check().is_err()) {
+                    return Err("a name is one line of 1 to 400 characters");
+                }
+                self.assignments.local_groups = names;
+            }
+            Field::Roles => {
+                let ids = exact_names(value)?.into_iter().map(RoleId::try_from);
+                self.assignments.roles = ids.collect::<Result<_, _>>()?;
             }
             Field::Claims => {
                 let Value::Object(claims) = nested(value)? else {
@@ -351,6 +366,12 @@ fn groups(value: Value) -> Result<Vec<String>, Problem> {
     };
     let mut seen = std::collections::HashSet::new();
     Ok(names.into_iter().filter(|name| !name.is_empty() && seen.insert(name.clone())).collect())
+}
+
+/// As for groups, but a JSON list is taken as it stands: an export writes one, and a name may end in a space.
+fn exact_names(value: Value) -> Result<Vec<String>, Problem> {
+    let list = nested(value.clone()).ok().and_then(|list| serde_json::from_value(list).ok());
+    list.map_or_else(|| groups(value), Ok)
 }
 
 fn links(value: &Value) -> Result<Vec<Link>, Problem> {

@@ -11,6 +11,7 @@ mod fields;
 pub mod fuzz;
 mod json;
 mod keycloak;
+mod named_roles;
 mod report;
 mod stored;
 mod table;
@@ -105,9 +106,11 @@ impl Operator {
         let existing = permit.existing().await?;
         let checking = tokio::task::spawn_blocking(move || {
             let skipped = check::check(&mut contents, &mut Vec::new(), existing, &context);
-            contents.into_report(skipped, context.options.dry_run)
+            (contents, skipped)
         });
-        let (report, users) = checking.await.map_err(|_| unreadable())??;
+        let (mut contents, skipped) = checking.await.map_err(|_| unreadable())?;
+        permit.note_missing_roles(&mut contents).await?;
+        let (report, users) = contents.into_report(skipped, options.dry_run)?;
         if !options.dry_run {
             permit.write_import(users, None, &report, &mut progress).await?;
         }

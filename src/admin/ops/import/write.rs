@@ -7,6 +7,7 @@ use tokio::time::Instant;
 
 use super::entry::{Password, UserEntry};
 use super::factors::ImportedFactors;
+use super::named_roles;
 use super::report::{Diagnostics, ImportReport, Progress, Stage};
 use super::update::RealmChanges;
 use crate::admin::ops::users::hash;
@@ -133,6 +134,10 @@ impl Permit<'_> {
                 .with("realm", &report.realm)
                 .with("changed", report.changed)
                 .with("removed", report.removed);
+        } else {
+            let added =
+                named_roles::add_missing(&mut tx, users.iter().map(|(user, _)| user)).await?;
+            event = event.with("added_roles", Some(added).filter(|added| !added.is_empty()));
         }
         let event = event.with("clients", client_ids);
         self.commit(tx, event).await
