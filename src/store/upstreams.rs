@@ -131,7 +131,6 @@ impl Tx {
     pub async fn delete_upstream(&mut self, id: &str, now: Timestamp) -> Result<()> {
         self.note_deletion(ImportedKind::Upstream, id).await?;
         self.withdraw_for_change(id, None).await?;
-        self.note_deletion(ImportedKind::Upstream, id).await?;
         self.publish(Revoked::Upstream, id, now);
         let sql = "DELETE FROM upstreams WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await.map(drop)

@@ -10,6 +10,7 @@ mod gateway;
 mod github;
 mod github_mock;
 mod identifiers;
+mod imported;
 mod linking;
 mod local_groups;
 mod metadata;

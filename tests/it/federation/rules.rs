@@ -72,7 +72,7 @@ async fn what_an_administrator_gave_outlasts_sign_ins() {
     sign_in(&upstream, &postern, json!({"groups": ["finance"]})).await;
     let name = "corp:carol@corp.example";
     postern.run(&format!("group add-member it {name}")).await.ok();
-    postern.run(&format!("role grant payroll --user {name}")).await.ok();
+    postern.run(&format!("role give payroll --user {name}")).await.ok();
     let seen = sign_in(&upstream, &postern, json!({})).await;
     assert_eq!([listed(&seen, "groups"), listed(&seen, "roles")], ["it", "coder payroll"]);
 }

@@ -10,7 +10,7 @@ const GUESTS: &str = "{ everyone = true, roles = ['guest'] }";
 /// Bob's roles after a sign-in with his password, at which no upstream is asked.
 async fn roles_of_bob(site: &Site) -> String {
     let shop = site.app("shop");
-    let page = signed_in(site, "bob").await.go_through(&shop.url(WITH_ROLES), "bob").await;
+    let page = site.browser().go_through(&shop.url(WITH_ROLES), "bob").await;
     let tokens = shop.redeem(page.granted().text("code"), &[]).await.ok();
     listed(&site.userinfo_for(&tokens).await.ok(), "roles")
 }
