@@ -35,6 +35,7 @@ mod rows;
 mod scopes;
 mod setup;
 mod upstream_forms;
+mod upstream_rules;
 mod upstreams;
 mod users;
 

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::context::ConsoleContext;
 use super::form::{Field, Form, Kind, Options, options, sentence};
+use super::upstream_rules;
 use crate::admin::ops::Result;
 use crate::model::{Discovery, Invalid, Preset, UpstreamPrompt, UpstreamSettings, fields};
 use crate::oauth::{AuthMethod, ResponseMode, ResponseType};
@@ -59,6 +60,7 @@ pub(super) fn settings_form(
     } else {
         openid_fields(settings, metadata.unwrap_or(&Metadata::default()), secret_hint)
     });
+    fields.extend(upstream_rules::MEMBERS.map(Field::elsewhere));
     let mut record = record(settings);
     if let Value::Object(members) = &mut record {
         members.retain(|name, _| !FLOW_MEMBERS.contains(&name.as_str()));

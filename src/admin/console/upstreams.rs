@@ -4,7 +4,7 @@ use super::context::{ConsoleContext, Done, Outcome};
 use super::form::{Form, sentence};
 use super::page::{Block, Cell, Page, Table};
 use super::upstream_forms::{first_form, read, record, settings_form};
-use super::users;
+use super::{upstream_rules, users};
 use crate::admin::ops::{OpError, OpErrorCode, Result};
 use crate::model::{Origin, Upstream, UpstreamSettings};
 
@@ -99,11 +99,14 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
             Block::Code(format!("{:#}", record(&upstream.settings))),
         ],
     };
-    Ok(Page::new(upstream.name(), "")
+    let mut page = Page::new(upstream.name(), "")
         .status(view.status)
         .section("", [Block::Facts(facts)].into_iter().chain(health))
-        .section("Settings", settings)
-        .section("Access", access_forms(&upstream)))
+        .section("Settings", settings);
+    if upstream.origin == Origin::Added {
+        page = page.section("Groups and roles", [upstream_rules::form(&upstream.settings).into()]);
+    }
+    Ok(page.section("Access", access_forms(&upstream)))
 }
 
 pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
@@ -121,6 +124,10 @@ pub(super) async fn act(console: &ConsoleContext) -> Result<Outcome> {
                 console.confirm(methods.lockout_with_upstream(&settings))?;
                 Ok(settings)
             };
+            operator.edit_upstream(id, edit).await?;
+        }
+        "rules" => {
+            let edit = |stored: &Upstream| upstream_rules::read(console, &stored.settings);
             operator.edit_upstream(id, edit).await?;
         }
         "read-again" => drop(operator.check_upstream(id, console.cx.outbound(), true).await?),

@@ -75,3 +75,30 @@ async fn only_what_the_metadata_allows_is_offered_and_the_result_works() {
     console.send(&page, "delete", &[]).await.assert_status(200);
     assert_eq!(postern.app("shop").first_page(&[("idp_hint", "corp")]).await.kind(), "login");
 }
+
+#[tokio::test]
+async fn rules_are_edited_as_rows_and_through_the_api() {
+    let (postern, mut console, api) = at_work().await;
+    let mock = Mock::start().await;
+    publish(&mock, json!({}));
+    postern.run("role add payroll").await.ok();
+    let first = json!({"claim": "a", "value": "b", "and": [{"claim": "c", "pattern": "d+"}], "groups": ["staff"]});
+    let settings =
+        json!({"id": "corp", "issuer": mock.url(""), "client_id": "us", "client_secret": "theirs"});
+    let unknown = settings.with(json!({"rules": [{"everyone": true, "roles": ["pay"]}]}));
+    api.call("POST upstreams").json(&unknown).await.assert_status(400);
+    api.store("POST upstreams", settings.with(json!({"rules": [first]}))).await;
+
+    let path = "/upstream?id=corp";
+    let row = [("rules.new0.claim", "groups"), ("rules.new0.value", "finance")];
+    let refused =
+        console.act(path, "rules", &[&row[..], &[("rules.new0.roles", "pay")]].concat()).await;
+    assert_contains(&refused.assert_status(400).body, "here is no role");
+    let changes = [&row[..], &[("rules.new0.roles", "payroll")]].concat();
+    console.act(path, "rules", &changes).await.assert_status(200);
+    console.act(path, "save", &[("name", "Corp")]).await.assert_status(200);
+    let stored = postern.run("upstream list --json").await.json();
+    let second = json!({"claim": "groups", "value": "finance", "roles": ["payroll"]});
+    assert_eq!(stored[0]["settings"]["rules"], json!([first, second]));
+    assert_eq!(stored[0]["name"], "Corp");
+}

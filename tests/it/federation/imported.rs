@@ -29,9 +29,13 @@ fn realm(upstream: &Upstream, config: Value) -> Value {
         let config = json!({"claim.name": claim, "userinfo.token.claim": "true"}).with(more);
         json!({"name": claim, "protocol": "openid-connect", "protocolMapper": kind, "config": config})
     };
-    let attribute = |name: &str| claim_of("oidc-usermodel-attribute-mapper", name, json!({"user.attribute": name}));
-    let roles = ["payroll", "once", "guest", "local", "coder", "root"].map(|name| json!({"name": name}));
-    let teams = json!([{"key": "groups", "value": r"dev-\w+"}, {"key": "org.unit", "value": "sales"}]);
+    let attribute = |name: &str| {
+        claim_of("oidc-usermodel-attribute-mapper", name, json!({"user.attribute": name}))
+    };
+    let roles =
+        ["payroll", "once", "guest", "local", "coder", "root"].map(|name| json!({"name": name}));
+    let teams =
+        json!([{"key": "groups", "value": r"dev-\w+"}, {"key": "org.unit", "value": "sales"}]);
     json!({
         "realm": "main",
         "roles": {"realm": roles, "client": {"shop": [{"name": "ed.it"}]}},
@@ -97,7 +101,8 @@ async fn sign_in(upstream: &Upstream, site: &Site, changes: Value) -> Value {
 #[tokio::test]
 async fn people_keep_their_sub_and_the_upstream_can_take_away_what_it_gave() {
     let (upstream, postern, site) = start_compatible().await;
-    let filter = json!({"filteredByClaim": "true", "claimFilterName": "name", "claimFilterValue": "Ba.*"});
+    let filter =
+        json!({"filteredByClaim": "true", "claimFilterName": "name", "claimFilterValue": "Ba.*"});
     import(&postern, &realm(&upstream, filter), "").await;
     assert!(upstream.mock.requests().is_empty());
 
@@ -108,9 +113,14 @@ async fn people_keep_their_sub_and_the_upstream_can_take_away_what_it_gave() {
     assert_eq!(form["client_secret"], OUR_SECRET);
 
     let claims = json!({"groups": ["finance", "dev-web", "admins"], "org": {"unit": "sales"}, "clearance": "high"});
-    for (subject, held) in [("u-1", "coder guest local once payroll"), ("u-2", "coder guest once payroll")] {
+    for (subject, held) in
+        [("u-1", "coder guest local once payroll"), ("u-2", "coder guest once payroll")]
+    {
         let seen = sign_in(&upstream, &site, claims.with(json!({"sub": subject}))).await;
-        assert_eq!([&listed(&seen, "held"), seen.text("unit"), seen.text("org")], [held, "sales", "Corp"]);
+        assert_eq!(
+            [&listed(&seen, "held"), seen.text("unit"), seen.text("org")],
+            [held, "sales", "Corp"]
+        );
         assert!(!seen.has("clearance"));
     }
     assert_eq!(postern.home.database.count("user_roles WHERE role_id = 'ed.it@shop'").await, 2);
@@ -141,7 +151,10 @@ async fn an_update_keeps_the_secret_that_was_given_here_and_brings_the_rest() {
     file["identityProviderMappers"].as_array_mut().unwrap().reverse();
     assert_eq!(import(&postern, &file, "--update").await["changed"], 0);
     file["identityProviderMappers"].as_array_mut().unwrap().pop();
-    assert_eq!(noted(&import(&postern, &file, "--update").await, "Changed upstreams"), "corp (rules)");
+    assert_eq!(
+        noted(&import(&postern, &file, "--update").await, "Changed upstreams"),
+        "corp (rules)"
+    );
     assert_eq!(upstreams(&postern).await["corp"]["settings"]["rules"].as_array().unwrap().len(), 4);
 
     let moved = realm(&upstream, masked.with(json!({"tokenUrl": upstream.mock.url("/elsewhere")})));
@@ -158,13 +171,15 @@ async fn an_update_keeps_the_secret_that_was_given_here_and_brings_the_rest() {
 async fn each_kind_of_provider_comes_in_or_is_reported() {
     let (_, postern, _) = start_compatible().await;
     let tenant = "00000000-1111-2222-3333-444444444444";
-    let of_kind = |alias: &str, kind: &str, config: Value| {
-        json!({"alias": alias, "providerId": kind, "config": json!({"clientId": "us", "clientSecret": "theirs"}).with(config)})
-    };
-    let other = json!({"authorizationUrl": "https://sso.example/realms/a/protocol/openid-connect/auth"});
-    let keycloak = |alias: &str, more: Value| of_kind(alias, "keycloak-oidc", other.clone()).with(more);
-    let filter = json!({"filteredByClaim": "true", "claimFilterName": "a", "claimFilterValue": "(?!b).*"});
-    let links = ["google", "hub", "ms", "any-ms", "old"].map(|alias| json!({"identityProvider": alias, "userId": "7"}));
+    let of_kind = |alias: &str, kind: &str, config: Value| json!({"alias": alias, "providerId": kind, "config": json!({"clientId": "us", "clientSecret": "theirs"}).with(config)});
+    let other =
+        json!({"authorizationUrl": "https://sso.example/realms/a/protocol/openid-connect/auth"});
+    let keycloak =
+        |alias: &str, more: Value| of_kind(alias, "keycloak-oidc", other.clone()).with(more);
+    let filter =
+        json!({"filteredByClaim": "true", "claimFilterName": "a", "claimFilterValue": "(?!b).*"});
+    let links = ["google", "hub", "ms", "any-ms", "old"]
+        .map(|alias| json!({"identityProvider": alias, "userId": "7"}));
     let file = json!({
         "realm": "main",
         "roles": {"realm": [{"name": "manager"}]},
@@ -208,13 +223,22 @@ async fn each_kind_of_provider_comes_in_or_is_reported() {
     assert_eq!(all["google"]["settings"]["allowed_domains"], json!(["a.example", "b.example"]));
     assert_eq!(all["hub"]["settings"]["hidden"], true);
     let corp = &all["corp"]["settings"];
-    assert_eq!([&corp["issuer"], &corp["read_access_token"]], [&json!("https://sso.example/realms/a"), &json!(true)]);
-    assert_eq!(corp["rules"], json!([{"claim": "resource_access.crm.roles", "value": "sell", "roles": ["manager"]}]));
+    assert_eq!(
+        [&corp["issuer"], &corp["read_access_token"]],
+        [&json!("https://sso.example/realms/a"), &json!(true)]
+    );
+    assert_eq!(
+        corp["rules"],
+        json!([{"claim": "resource_access.crm.roles", "value": "sell", "roles": ["manager"]}])
+    );
     for link in [
         "'https://accounts.google.com' AND claim = 'sub'".to_owned(),
         "'https://github.com/login/oauth' AND claim = 'sub'".to_owned(),
         format!("'https://login.microsoftonline.com/{tenant}/v2.0' AND claim = 'oid'"),
     ] {
-        assert_eq!(postern.home.database.count(&format!("user_links WHERE issuer = {link}")).await, 1);
+        assert_eq!(
+            postern.home.database.count(&format!("user_links WHERE issuer = {link}")).await,
+            1
+        );
     }
 }
