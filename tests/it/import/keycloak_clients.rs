@@ -101,7 +101,7 @@ async fn uris_are_made_absolute_and_never_wider() {
     let uris = [
         "/cb",
         "https://b.example*",
-        "http://localhost:*",
+        "http://127.0.0.1:*",
         "https://c.example:*",
         "https://*.d.example/",
         "https://e.example/*/cb",
@@ -117,7 +117,7 @@ async fn uris_are_made_absolute_and_never_wider() {
         app("rootless", json!({"redirectUris": ["/*", "/shop/*"], "attributes": {"post.logout.redirect.uris": "-"}})),
     ]}))
     .await;
-    let kept = ["https://a.example/cb", "https://b.example/*", "http://localhost/*"];
+    let kept = ["https://a.example/cb", "https://b.example/*", "http://127.0.0.1/*"];
     let many = &clients["many"];
     assert_eq!(many.texts("redirect_uris"), kept);
     assert_eq!(
@@ -133,7 +133,7 @@ async fn uris_are_made_absolute_and_never_wider() {
     }
     assert_eq!(clients["any"].texts("redirect_uris"), ["https://any.example/*"]);
     assert_eq!(noted(&report, "was narrowed"), ["any"]);
-    assert_eq!(clients["rootless"].texts("redirect_uris"), ["http://localhost/shop/*"]);
+    assert_eq!(clients["rootless"].texts("redirect_uris"), ["http://localhost/*", "http://localhost/shop/*"]);
     assert_eq!(clients["rootless"]["post_logout_redirect_uris"], json!([]));
     assert_eq!(noted(&report, "the provider's own pages"), ["rootless"]);
 }

@@ -110,9 +110,6 @@ impl Draft<'_, '_> {
         let problem = if !self.is_fit(stem, true) || (is_pattern && wildcard::check(&uri).is_err())
         {
             Some("A URI is absolute, and has a wildcard only at the end of its path")
-        } else if is_pattern && self.context().issuer.url("/").starts_with(stem) {
-            // Our own endpoints redirect, and a browser takes the fragment along.
-            Some("It covers the provider's own pages")
         } else if !self.is_fit(stem, self.is_compatible()) {
             Some("It is plain http, which takes allow_http_redirects")
         } else {
@@ -131,6 +128,12 @@ impl Draft<'_, '_> {
                 "The wildcard {written:?} now matches only {stem:?}. List the app's URIs in full, or set allow_wildcard_redirects"
             ));
             return Some(stem.to_owned());
+        }
+        // Our own endpoints redirect to other clients, and a browser takes a fragment along.
+        if is_pattern && self.context().issuer.url("/").starts_with(stem) {
+            self.warn(&format!(
+                "The wildcard {written:?} covers the provider's own pages, which lead on to other clients. Narrow it to the app's path"
+            ));
         }
         self.metadata.allow_wildcard_redirects |= is_pattern;
         Some(uri)
