@@ -73,8 +73,13 @@ pub(in crate::provider) async fn redeem(
         actor: actor(cx, request, &subject).await?,
         sources,
     };
+    let defaults = &client.metadata.default_scopes;
+    let scope = match params.get("scope") {
+        None if !defaults.is_empty() => defaults.filtered(|name| allowed.contains(name)),
+        _ => request.scope_within(cx, &allowed)?,
+    };
     let approved = Approved {
-        scope: request.scope_within(cx, &allowed)?,
+        scope,
         person: subject.person,
         target,
         delegation: Some(delegation),

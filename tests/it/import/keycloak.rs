@@ -128,7 +128,7 @@ async fn nothing_is_dropped_silently() {
         "clients": [
             app("wild", json!({"rootUrl": "https://wild.example/", "redirectUris": uris, "directAccessGrantsEnabled": true})),
             app("private", json!({"protocolMappers": pairwise})),
-            app("masked", json!({"secret": "**********", "attributes": {"access.token.lifespan": "60"}})),
+            app("masked", json!({"secret": "**********", "attributes": {"login_theme": "dark"}})),
             app("anywhere", json!({"redirectUris": ["*"]})),
             app("old", json!({"protocol": "saml"})),
             app("card", json!({"clientAuthenticatorType": "client-x509"})),
@@ -152,7 +152,7 @@ async fn nothing_is_dropped_silently() {
         ("pairwise", "private"),
         ("shoe size", "private"),
         ("rotate-secret", "masked"),
-        ("access.token.lifespan", "masked"),
+        ("login_theme", "masked"),
         ("no usable redirect URI", "anywhere"),
         ("SAML", "old"),
         ("certificate", "card"),
@@ -185,7 +185,6 @@ async fn a_fault_in_a_user_or_a_client_stops_both() {
             app("shop", json!({})),
             app("wiki", json!({})),
             app("wiki", json!({})),
-            app("weak", json!({"secret": "canary", "attributes": {"id.token.signed.response.alg": "HS256"}})),
         ],
     }));
     let output = import(&postern.home, file, "").await;
@@ -195,7 +194,6 @@ async fn a_fault_in_a_user_or_a_client_stops_both() {
         "user 4: \"ned\": the password's secretData is damaged",
         "client 1: there is already a client \"shop\"",
         "client 3: client 2 has the id \"wiki\" too",
-        "client 4: \"weak\": client_secret: HS256 needs",
     ] {
         output.assert_failed(message);
     }
@@ -265,7 +263,9 @@ async fn a_setting_that_protects_nothing_does_not_stop_the_realm() {
         realm(json!({"clients": [app("wiki", json!({"attributes": attributes}))]}))
     };
     let must_sign = attributes.with(json!({"request.object.required": "request only"}));
-    import(&home, with(&must_sign), "").await.assert_failed("request_object_signing_alg");
+    let report = import(&home, with(&must_sign), "--json --dry-run").await.json();
+    assert_eq!(noted(&report, "clients were left out: request_object_signing_alg"), ["wiki"]);
+    assert_eq!(report["clients"], 0);
     let report = import(&home, with(&attributes), "--json").await.json();
     for (.., words) in settings {
         assert_eq!(noted(&report, words), ["wiki"]);

@@ -133,7 +133,10 @@ async fn uris_are_made_absolute_and_never_wider() {
     }
     assert_eq!(clients["any"].texts("redirect_uris"), ["https://any.example/*"]);
     assert_eq!(noted(&report, "was narrowed"), ["any"]);
-    assert_eq!(clients["rootless"].texts("redirect_uris"), ["http://localhost/*", "http://localhost/shop/*"]);
+    assert_eq!(
+        clients["rootless"].texts("redirect_uris"),
+        ["http://localhost/*", "http://localhost/shop/*"]
+    );
     assert_eq!(clients["rootless"]["post_logout_redirect_uris"], json!([]));
     assert_eq!(noted(&report, "the provider's own pages"), ["rootless"]);
 }

@@ -33,6 +33,7 @@ async fn every_grant_adds_them() {
     assert_eq!(wide["scope"], "openid phone email orders:read");
     assert_eq!(wiki.refresh(&wide, &[("scope", "openid")]).await.ok()["scope"], all);
     assert_eq!(wiki.exchange(&wide, &[("scope", "openid")]).await.ok()["scope"], all);
+    assert_eq!(wiki.exchange(&wide, &[]).await.ok()["scope"], "email orders:read");
 
     assert_eq!(wiki.client_credentials(&[]).await.ok()["scope"], "orders:read");
     let more = wiki.client_credentials(&[("scope", "orders:write")]).await.ok();

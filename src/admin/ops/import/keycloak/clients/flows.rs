@@ -51,6 +51,7 @@ impl Draft<'_, '_> {
         self.metadata.require_pushed_authorization_requests =
             self.attribute("require.pushed.authorization.requests").is_on();
         self.metadata.rotate_refresh_tokens = self.realm.root.get("revokeRefreshToken").is_on();
+        self.realm.root.get("refreshTokenMaxReuse").ignore_if("0");
         self.read_pkce();
         self.read_device_timing(has_device);
         self.warn_of_own_rules();

@@ -5,7 +5,6 @@ use serde_json::Value;
 use super::super::reader::Field;
 use super::super::{mappers, scopes};
 use super::Draft;
-use crate::model::ClaimSource;
 use crate::oauth::{AccessTokenType, GrantType, Scope, SubjectType};
 
 /// What Keycloak gives a client that lists no scopes, in a realm that defines none.
@@ -20,7 +19,8 @@ impl Draft<'_, '_> {
     /// Call `read_flows` first.
     pub(super) fn read_scopes(&mut self) {
         let (mut default, optional) = self.listed_scopes();
-        if self.metadata.may_use(GrantType::ClientCredentials) {
+        // Keycloak adds this scope when it makes the account.
+        if self.metadata.may_use(GrantType::ClientCredentials) && !self.has_exported_account() {
             default = default.union(&"service_account".into());
         }
         // Keycloak too drops the names that the realm does not define.
@@ -35,6 +35,13 @@ impl Draft<'_, '_> {
         self.metadata.scope = Scope::from(Scope::OPENID).union(&all);
         self.read_mappers();
         self.read_access_token_form();
+    }
+
+    fn has_exported_account(&self) -> bool {
+        let is_its = |user: &Value| {
+            user.get("serviceAccountClientId").is_some_and(|id| *id == *self.metadata.client_id)
+        };
+        self.realm.root.get("users").peek().as_array().is_some_and(|users| users.iter().any(is_its))
     }
 
     /// The default and the optional ones. A client that has either list gets nothing of the realm's.
@@ -64,10 +71,10 @@ impl Draft<'_, '_> {
         if self.is_compatible() && self.metadata.default_scopes.contains("web-origins") {
             self.metadata.mappings.extend(mappers::allowed_origins(origins));
         }
-        // Apps that were set up for an earlier release's import ask for it.
-        if !self.is_compatible()
-            && self.metadata.mappings.iter().any(|it| it.from == ClaimSource::Groups)
-        {
+        let has_groups =
+            own.items().any(|mapper| kind_of(&mapper) == "oidc-group-membership-mapper");
+        // An ordinary provider's apps get groups by asking for this scope.
+        if has_groups && !self.is_compatible() {
             self.metadata.scope = self.metadata.scope.union(&"groups".into());
         }
 
@@ -77,7 +84,10 @@ impl Draft<'_, '_> {
         };
         let of_scopes = self.realm.root.get("clientScopes").items().filter(is_its);
         let lists = of_scopes.map(|scope| scope.get("protocolMappers")).chain([own]);
-        let pairwise: Vec<_> = lists.flat_map(Field::items).filter(is_pairwise).collect();
+        let pairwise: Vec<_> = lists
+            .flat_map(Field::items)
+            .filter(|it| kind_of(it).ends_with("pairwise-sub-mapper"))
+            .collect();
         if !pairwise.is_empty() {
             pairwise.into_iter().for_each(Field::ignore);
             self.metadata.subject_type = SubjectType::Pairwise;
@@ -100,7 +110,6 @@ impl Draft<'_, '_> {
     }
 }
 
-fn is_pairwise(mapper: &Field<'_>) -> bool {
-    let kind = mapper.peek().get("protocolMapper").and_then(Value::as_str);
-    kind.is_some_and(|kind| kind.ends_with("pairwise-sub-mapper"))
+fn kind_of<'a>(mapper: &Field<'a>) -> &'a str {
+    mapper.peek().get("protocolMapper").and_then(Value::as_str).unwrap_or_default()
 }

@@ -107,8 +107,9 @@ impl Draft<'_, '_> {
         let uri = with_wildcard_in_path(written);
         let stem = uri.strip_suffix('*').unwrap_or(&uri);
         let is_pattern = stem != uri;
-        let problem = if !self.is_fit(stem, true) || (is_pattern && wildcard::check(&uri).is_err())
-        {
+        let problem = if stem.contains("${") {
+            Some("Its placeholder has no value")
+        } else if !self.is_fit(stem, true) || (is_pattern && wildcard::check(&uri).is_err()) {
             Some("A URI is absolute, and has a wildcard only at the end of its path")
         } else if !self.is_fit(stem, self.is_compatible()) {
             Some("It is plain http, which takes allow_http_redirects")
