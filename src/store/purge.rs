@@ -1,6 +1,6 @@
 //! Deletes the rows that have expired, in every tenant, as the table registry says.
 
-use super::tables::{Purge, current_tables};
+use super::tables::{Purge, Table, current_tables};
 use super::{Query, Result, Store};
 use crate::base::{Seconds, Timestamp};
 use crate::model::Realm;
@@ -19,7 +19,7 @@ impl Store {
         for table in current_tables().rev() {
             match table.purge {
                 Purge::AfterExpiry { key, delay } => {
-                    self.purge_expired(table.name, key, now - GRACE_PERIOD - delay).await?;
+                    self.purge_expired(table, key, now - GRACE_PERIOD - delay).await?;
                 }
                 Purge::AuditRetention => self.purge_events(now, audit_retention).await?,
                 Purge::AbandonedImports => self.purge_abandoned_imports(now).await?,
@@ -43,12 +43,14 @@ impl Store {
         }
     }
 
-    async fn purge_expired(&self, table: &str, key: &[&str], cutoff: Timestamp) -> Result<()> {
+    async fn purge_expired(&self, table: &Table, key: &[&str], cutoff: Timestamp) -> Result<()> {
+        let unless = table.kept_while.map(|kept| format!("AND NOT {kept}")).unwrap_or_default();
+        let table = table.name;
         let key = key.join(", ");
         // The expiry is checked twice, since PostgreSQL rechecks only the outer one for a row that was just renewed.
         let sql = format!(
             "DELETE FROM {table} WHERE expires_at <= $1 AND ({key}) IN
-             (SELECT {key} FROM {table} WHERE expires_at <= $1 LIMIT $2)"
+             (SELECT {key} FROM {table} WHERE expires_at <= $1 {unless} LIMIT $2)"
         );
         self.delete_in_batches(Query::new(sql).bind(cutoff)).await
     }

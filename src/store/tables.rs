@@ -20,6 +20,8 @@ pub(super) struct Table {
     dropped_in: Option<i64>,
     pub on_recovery: OnRecovery,
     pub purge: Purge,
+    /// An SQL condition under which the purge job keeps an expired row. `$1` is the time of its cutoff.
+    pub kept_while: Option<&'static str>,
     pub sealed: Option<SealedColumn>,
 }
 
@@ -93,7 +95,12 @@ const TABLES: &[Table] = &[
     table("consents", Keep, Never),
     // A grant can be revoked for longer, to end the streams that its tokens opened.
     table("grants", Empty, AfterExpiry { key: BY_ID, delay: REVOCABLE_LONGER }),
-    table("refresh_tokens", Empty, expires(BY_DIGEST)),
+    // Revoking one that has expired still ends its grant's access tokens, which can live much longer.
+    table("refresh_tokens", Empty, expires(BY_DIGEST)).kept_while(
+        "EXISTS (SELECT 1 FROM grants g WHERE g.tenant_id = refresh_tokens.tenant_id
+             AND g.provider_id = refresh_tokens.provider_id AND g.id = refresh_tokens.grant_id AND g.expires_at > $1
+             AND g.revoked_at IS NULL)",
+    ),
     table("access_tokens", Empty, expires(BY_DIGEST)),
     table("revoked_tokens", Keep, expires(&["tenant_id", "provider_id", "jti"])),
     table("tickets", Empty, expires(&["tenant_id", "provider_id", "kind", "digest"])),
@@ -140,7 +147,7 @@ pub(super) fn current_tables() -> impl DoubleEndedIterator<Item = &'static Table
 }
 
 const fn table(name: &'static str, on_recovery: OnRecovery, purge: Purge) -> Table {
-    Table { name, created_in: 1, dropped_in: None, on_recovery, purge, sealed: None }
+    Table { name, created_in: 1, dropped_in: None, on_recovery, purge, kept_while: None, sealed: None }
 }
 
 /// A database is migrated before a recovery, a change of key or a purge, so those never meet such a table.
@@ -155,6 +162,10 @@ const fn expires(key: Key) -> Purge {
 impl Table {
     const fn created_in(self, migration: i64) -> Self {
         Self { created_in: migration, ..self }
+    }
+
+    const fn kept_while(self, condition: &'static str) -> Self {
+        Self { kept_while: Some(condition), ..self }
     }
 
     const fn sealed(self, name: &'static str, purpose: &'static str, key: Key) -> Self {

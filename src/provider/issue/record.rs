@@ -4,6 +4,7 @@ use super::{Issued, NewGrant, Refresh, Spend, TokenBuilder};
 use crate::base::Digest;
 use crate::model::{Event, EventKind, GrantTerms, OpaqueToken};
 use crate::oauth::OAuthError;
+use crate::oauth::revocation::KEPT_PAST_EXPIRY;
 use crate::provider::access::ResourceOwner;
 use crate::provider::claims;
 use crate::provider::ext::device::Answer;
@@ -103,7 +104,9 @@ impl TokenBuilder<'_> {
             if self.client.metadata.skip_consent {
                 tx.note_app_use(grant, now).await?;
             }
-            if self.client.metadata.has_logout_uri() {
+            // A sign-out must also find a grant whose tokens outlive the record of its session.
+            let outlives_session = !grant.is_offline() && longest_token > KEPT_PAST_EXPIRY;
+            if self.client.metadata.has_logout_uri() || outlives_session {
                 tx.join_session(grant, now + self.cx.settings().sign_out_period_with(lifetimes))
                     .await?;
             }

@@ -90,7 +90,7 @@ async fn faults_of_the_server_and_its_providers() {
         ("tokens.code_lifetime = 0", "at least one second"),
         ("keys.default_alg = 'none'", "RS256"),
         ("keys.validity = '5m'", "cannot sign a token that lives 5m"),
-        ("keys.validity = '12h'\ntokens.access_token_lifetime = '24h'", "raise keys.validity"),
+        ("tokens.access_token_lifetime = '24h'\nkeys.validity = '12h'", "raise keys.validity"),
         ("tokens.id_token_lifetime = '40000d'", "at most 100 years"),
         ("[[scopes]]\nname = 'two words'", "scopes[0].name: use ASCII without spaces"),
         ("[[scopes]]\nname = 'a'\n[[scopes]]\nname = 'a'", "defined twice"),

@@ -176,6 +176,7 @@ async fn the_active_key_signs_on_request_until_it_is_rotated() {
     postern.restart().await;
     assert_eq!(signing_kid(&postern).await, kid(&active));
     postern.run("key rotate").await.ok();
+    postern.pass(10 * MINUTE).await;
     let report = import(&postern, &components, "--signing-keys sign").await;
     assert_eq!(noted(&report, "have been retired here"), sorted([kid(&active), kid(&unused)]));
     assert_eq!(signing_kid(&postern).await, kid(&active));
