@@ -80,5 +80,7 @@ impl Server {
 }
 
 fn load(config: &Path) -> Result<Config, Failure> {
+    #[cfg(debug_assertions)]
+    crate::tenant::test_keys::share_between_tests();
     Ok(Config::load(Some(config), Vec::new())?)
 }

@@ -147,7 +147,15 @@ pub(super) fn current_tables() -> impl DoubleEndedIterator<Item = &'static Table
 }
 
 const fn table(name: &'static str, on_recovery: OnRecovery, purge: Purge) -> Table {
-    Table { name, created_in: 1, dropped_in: None, on_recovery, purge, kept_while: None, sealed: None }
+    Table {
+        name,
+        created_in: 1,
+        dropped_in: None,
+        on_recovery,
+        purge,
+        kept_while: None,
+        sealed: None,
+    }
 }
 
 /// A database is migrated before a recovery, a change of key or a purge, so those never meet such a table.

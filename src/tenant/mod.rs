@@ -5,6 +5,8 @@ mod keyring;
 mod rotation;
 mod rules;
 mod snapshot;
+#[cfg(debug_assertions)]
+pub mod test_keys;
 mod upstream;
 
 pub use directory::{Directory, STALE_AFTER};

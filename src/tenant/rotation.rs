@@ -130,6 +130,8 @@ pub async fn generate_key(purpose: KeyPurpose, term: KeyTerm) -> Result<KeyRecor
             Ok((private, public))
         }
     };
+    #[cfg(debug_assertions)]
+    let generate = move || super::test_keys::shared_or(purpose, generate);
     let made = tokio::task::spawn_blocking(generate).await;
     let (private, public) = made.map_err(|_| KeyError("making a key was interrupted"))??;
     Ok(KeyRecord {

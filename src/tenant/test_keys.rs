@@ -29,8 +29,13 @@ pub fn share_between_tests() {
     POOL.get_or_init(Mutex::default);
 }
 
-pub(super) fn shared_or(purpose: KeyPurpose, generate: impl Fn() -> Result<KeyPair, KeyError>) -> Result<KeyPair, KeyError> {
-    let (Some(pool), Ok(test)) = (POOL.get(), runtime::Handle::try_current()) else { return generate() };
+pub(super) fn shared_or(
+    purpose: KeyPurpose,
+    generate: impl Fn() -> Result<KeyPair, KeyError>,
+) -> Result<KeyPair, KeyError> {
+    let (Some(pool), Ok(test)) = (POOL.get(), runtime::Handle::try_current()) else {
+        return generate();
+    };
     let copy = |(private, public): &KeyPair| (PrivateKey(private.0.clone()), public.clone());
     let mut held = base::lock(pool);
     let taken = held.taken.entry(test.id()).or_default().entry(purpose).or_default();

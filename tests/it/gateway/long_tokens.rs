@@ -98,7 +98,8 @@ async fn a_grant_stays_revocable_when_its_clients_lifetime_is_raised() {
 async fn signing_out_ends_a_long_token_whose_session_has_expired() {
     let pair = start(LONG).await;
     let (batch, mut browser) = (pair.postern.app("batch"), pair.postern.browser());
-    let tokens = batch.sign_in_with(&mut browser, "alice", &[("scope", "openid orders:read")]).await;
+    let tokens =
+        batch.sign_in_with(&mut browser, "alice", &[("scope", "openid orders:read")]).await;
     pass_days(&pair, 2).await;
     assert_eq!(pair.outcome(&tokens).await, "200");
     let page = browser.log_out(&[("id_token_hint", tokens.text("id_token"))]).await;
