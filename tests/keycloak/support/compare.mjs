@@ -5,6 +5,14 @@ import { DIFFERENCES, MANUAL } from '../differences.mjs';
 
 const union = (...objects) => new Set(objects.flatMap((object) => Object.keys(object ?? {})));
 const shown = (value) => JSON.stringify(value) ?? 'nothing';
+const GIVEN = 'given';
+
+/** Why a part says nothing. Its claims are then not compared one by one. */
+function absence(part) {
+  if (!part) return 'none';
+  if (part.active === false) return 'inactive';
+  return part.status ? `status ${part.status}` : GIVEN;
+}
 
 export class Tally {
   #counts = { realms: 0, answers: 0, refusals: 0, claims: 0, equal: 0, inFlight: 0 };
@@ -35,6 +43,11 @@ export class Tally {
         continue;
       }
       for (const part of union(ofKeycloak, ofPostern)) {
+        const [keycloak, postern] = [ofKeycloak[part], ofPostern[part]].map(absence);
+        if (keycloak !== postern && [keycloak, postern].includes(GIVEN)) {
+          this.#judge(name, { ...context, part, claim: '', keycloak, postern });
+          continue;
+        }
         for (const claim of union(ofKeycloak[part], ofPostern[part])) {
           this.#judge(name, { ...context, part, claim, keycloak: ofKeycloak[part]?.[claim], postern: ofPostern[part]?.[claim] });
         }

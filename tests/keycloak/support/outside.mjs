@@ -24,7 +24,7 @@ function replaced(value, key, hosts) {
     return Object.fromEntries(kept.map(([name, item]) => [name, replaced(item, name, hosts)]));
   }
   if (typeof value !== 'string') return value;
-  const resolved = value.replaceAll(/\$\{(?:env\.)?([A-Z][A-Z\d_]*)(?::([^}]*))?\}/g, (whole, name, fallback) => fallback ?? name.toLowerCase());
+  const resolved = value.replaceAll(/\$\{(?:env\.)?([A-Z][A-Z\d_]*)(?::([^}]*))?\}/g, (whole, name, fallback) => fallback ?? (/URL|ORIGIN/.test(name) ? 'https://' : '') + name.toLowerCase().replaceAll('_', '-'));
   return resolved.replaceAll(/(?<=\b(?:https?|ldaps?):\/\/)([^/\s"#:*]+)(:\d+)?/g, (whole, host, port = '') => {
     if (!FOR_BROWSERS.includes(key)) return NOWHERE;
     if (!hosts.has(host)) hosts.set(host, `host-${hosts.size}.invalid`);
