@@ -128,11 +128,6 @@ impl Hierarchy {
         let mut own = member.direct_groups().chain(ancestors);
         !groups.is_empty() && own.any(|name| groups.iter().any(|group| group == name))
     }
-
-    pub fn has_any_role(&self, member: &impl Member, roles: &[RoleId]) -> bool {
-        let memberships = self.memberships(member);
-        roles.iter().any(|id| memberships.has_role(id))
-    }
 }
 
 impl Memberships<'_> {

@@ -48,9 +48,7 @@ pub use gateway::{
 pub use gateway_diagnostics::ExplainRequest;
 pub use groups::{GroupDetails, GroupSummary};
 pub use keys::KeySummary;
-pub use memberships::{
-    Holder, MemberView, MembershipsView, Reach, Source, change_membership, change_role,
-};
+pub use memberships::{Holder, MemberView, Reach, Source, change_membership, change_role};
 pub use operator::{Operator, ProviderSelector};
 pub use permission::{Actor, Permission};
 pub use presets::ClientPreset;

@@ -75,14 +75,14 @@ async fn what_a_limit_a_setting_or_the_file_depends_on_is_not_deleted() {
     });
     api.store("POST upstreams", upstream).await;
     for (record, words) in [
-        ("roles/payroll", "`roles` of the client \"wiki\""),
+        ("roles/payroll", "`roles` of the client 'wiki'"),
         ("roles/auditor", "would then admit nobody"),
-        ("roles/mapped", "`mappings.0.role` of the scope \"audit\""),
-        ("roles/ruled", "`rules.0.roles` of the upstream \"corp\""),
-        ("groups/clerks", "`groups` of the scope \"pay\""),
+        ("roles/mapped", "`mappings.0.role` of the scope 'audit'"),
+        ("roles/ruled", "`rules.0.roles` of the upstream 'corp'"),
+        ("groups/clerks", "`groups` of the scope 'pay'"),
         ("groups/finance", "subgroups first"),
         ("groups/board", "declared in the configuration"),
-        ("groups/buyers", "\"alice\" is declared in the configuration"),
+        ("groups/buyers", "'alice' is declared in the configuration"),
     ] {
         assert_refused(api.call(&format!("DELETE {record}")), 409, words).await;
         api.call(&format!("GET {record}")).await.ok();

@@ -57,8 +57,11 @@ async fn a_subgroups_members_need_the_second_factor_and_no_deletion_lifts_that()
     let (postern, _) = start(&format!("{demand}{}", hr(""))).await;
     run_all(&postern, "group add admins\ngroup add on-call\ngroup add-member on-call dave").await;
     let tokens = sign_in(&postern, "dave").await;
+    postern.run("admin add dave").await.ok();
+    let api = AdminApi::of(&postern, &postern, "dave").await;
 
-    postern.run("group edit on-call --parent admins").await.ok();
+    api.store("PUT groups/on-call", json!({"name": "on-call", "parent": "admins"})).await;
+    assert_refused(api.call("GET groups"), 401, "needed a second factor").await;
     postern.app("hr").refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
     let mut browser = postern.browser();
     let login = browser.open(&postern.app("hr").url(&[])).await;
@@ -104,7 +107,12 @@ async fn a_tenants_providers_share_its_roles_and_other_tenants_have_their_own() 
 #[tokio::test]
 async fn a_service_client_gets_a_scope_for_as_long_as_it_holds_its_role() {
     let (postern, api) = start("").await;
-    run_all(&postern, "role add payroll\nscope add pay --role payroll").await;
+    // A scope's groups bind only people.
+    run_all(
+        &postern,
+        "role add payroll\nscope add pay --role payroll\nscope add other --group staff",
+    )
+    .await;
     let metadata =
         json!({"client_id": "robot", "grant_types": ["client_credentials"], "scope": "pay other"});
     let secret = api.store("POST clients", metadata).await.text("client_secret").to_owned();
