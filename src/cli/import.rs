@@ -200,8 +200,10 @@ fn summary(report: &ImportReport) -> String {
     }
     text += &listed(&report.notes);
     if let Some(toml) = &report.configuration {
-        let lines: Vec<_> =
-            toml.lines().map(|line| format!("  {}", escape_controls(line))).collect();
+        let lines: Vec<_> = toml
+            .lines()
+            .map(|line| format!("  {}", escape_controls(line)).trim_end().to_owned())
+            .collect();
         text += "\n\nTo keep the realm's settings, give the provider these:\n";
         text += &lines.join("\n");
     }

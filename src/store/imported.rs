@@ -64,13 +64,6 @@ impl Db {
 }
 
 impl Tx {
-    pub async fn imported(&mut self, kind: ImportedKind, id: &str) -> Result<Option<Imported>> {
-        let sql = "SELECT kind, id, realm, source, fingerprints FROM imported_records
-                   WHERE tenant_id = $1 AND provider_id = $2 AND kind = $3 AND id = $4";
-        let row = self.about_imported(sql, kind, id).fetch_optional(&mut self.sql).await?;
-        row.as_ref().map(imported).transpose()
-    }
-
     pub async fn save_imported(&mut self, record: &Imported) -> Result<()> {
         let sql = "INSERT INTO imported_records (tenant_id, provider_id, kind, id, realm, source, fingerprints)
                    VALUES ($1, $2, $3, $4, $5, $6, $7)

@@ -160,7 +160,10 @@ async fn nothing_is_dropped_silently() {
     ] {
         assert_eq!(noted(&report, words), [about], "{words}");
     }
-    assert_eq!(users(&home).await["ada"]["claims"], json!({}));
+    assert_eq!(
+        users(&home).await["ada"]["claims"],
+        json!({"attribute:groups": "admins", "attribute:sub": "root"})
+    );
     let clients = clients(&home).await;
     assert_eq!(clients.names(), ["anywhere", "masked", "private", "wild"]);
     assert_eq!(
@@ -304,13 +307,15 @@ async fn outside_stores_changed_standard_scopes_and_a_new_need_for_pkce_are_repo
     for (words, about) in [
         ("outside stores", "corp (ldap)"),
         ("copies from an outside store", "ada"),
-        ("mapper \"username\"", "wiki"),
-        ("mapper \"tenant\"", "wiki"),
+        ("changed these standard scopes", "profile"),
         ("did not have to use PKCE", "old"),
         ("PKCE method is not offered", "plain"),
     ] {
         assert_eq!(noted(&report, words), [about], "{words}");
     }
     assert!(!report.to_string().contains("given name"));
-    assert_contains(&clients(&home).await["wiki"]["audience"].to_string(), "orders");
+    let scopes = home.run("scope list --json").await;
+    for mapped in ["orders", "tenant"] {
+        assert_contains(scopes.ok(), mapped);
+    }
 }

@@ -98,9 +98,26 @@ async fn old_forms_default_roles_and_service_accounts_are_read() {
         ["default-roles-acme", "newcomer", "offline_access", "uma_authorization", "user"];
     assert_eq!(realm_roles(&fresh), defaults);
     assert_eq!(fresh["resource_access"]["wiki"]["roles"], json!(["read"]));
-    let of_account = json!(["manage-account", "manage-account-links", "view-profile"]);
+    let of_account = json!(["manage-account-links", "manage-account", "view-profile"]);
     assert_eq!(fresh["resource_access"]["account"]["roles"], of_account);
     site.app("off").client_credentials(&[]).await.assert_error(400, "unauthorized_client");
+}
+
+#[tokio::test]
+async fn an_ordinary_provider_gets_what_keycloaks_own_roles_include_in_their_place() {
+    let home = empty_home().await;
+    let composites =
+        json!({"realm": ["offline_access", "user"], "client": {"account": ["view-profile"]}});
+    let held = json!({"realmRoles": ["default-roles-acme"], "clientRoles": {"realm-management": ["realm-admin"]}});
+    let file = realm(json!({
+        "defaultRole": {"name": "default-roles-acme"},
+        "roles": {"realm": [{"name": "default-roles-acme", "composites": composites}]},
+        "users": [person("ada", held)],
+    }));
+    let report = import(&home, file, "--json").await.json();
+    assert_eq!((report.number("roles"), noted(&report, "roles for Keycloak itself").len()), (1, 4));
+    assert_eq!(users(&home).await["ada"].texts("roles"), ["user"]);
+    assert_eq!(home.run("role show user --json").await.json()["for_new_users"], true);
 }
 
 #[tokio::test]

@@ -24,6 +24,7 @@ pub struct ImportReport {
     /// Users and clients that existed already.
     pub skipped: usize,
     /// Of a Keycloak export.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub realm: Option<String>,
     /// Whether it brought over what had changed in the realm. The numbers above are then of what was added.
     pub updated: bool,
@@ -34,6 +35,7 @@ pub struct ImportReport {
     pub changed: usize,
     pub removed: usize,
     /// The realm's settings that the provider lacks, as TOML for the configuration file.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub configuration: Option<String>,
     pub notes: Vec<Note>,
 }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::admin::ops::{Permit, Result};
-use crate::model::{Group, GroupRecord, Link, Member, Origin, User};
+use crate::model::{Group, GroupRecord, Link, Member, Origin, ScopeDefinition, User};
 use crate::store::{Imported, ImportedKind};
 
 #[derive(Default)]
@@ -13,6 +13,8 @@ pub(super) struct Stored {
     /// By the id of their user.
     pub links: HashMap<String, Vec<Link>>,
     pub administrators: HashSet<String>,
+    /// Those that are not in the configuration.
+    pub scopes: Vec<ScopeDefinition>,
     from_files: HashSet<String>,
     groups: HashMap<String, GroupRecord>,
     /// By kind and id.
@@ -36,6 +38,7 @@ impl Permit<'_> {
         stored
             .groups
             .extend(self.db.groups().await?.into_iter().map(|it| (it.group.name.clone(), it)));
+        stored.scopes = self.db.added_scopes().await?;
         for (user_id, link) in self.db.all_links().await? {
             stored.links.entry(user_id).or_default().push(link);
         }

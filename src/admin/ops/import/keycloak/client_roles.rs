@@ -8,10 +8,12 @@ use super::plan::{ClientPlan, GroupPlan};
 use super::reader::Field;
 use super::realm::Realm;
 use super::roles::Roles;
+use super::scopes::scope_name;
 use super::users;
 use crate::admin::ops::import::entry::ClientEntry;
 use crate::admin::ops::import::report::Diagnostics;
-use crate::model::{RoleId, ScopeDefinition, Scopes, ServiceAccount};
+use crate::admin::ops::import::stored::Stored;
+use crate::model::{ClaimSource, Mapping, RoleId, ScopeDefinition, Scopes, ServiceAccount};
 use crate::oauth::{GrantType, Scope};
 
 /// The realm's `scopeMappings` and `clientScopeMappings`.
@@ -36,14 +38,27 @@ impl ScopeMappings {
         let of_clients = of_clients.flat_map(|(id, all)| all.items().map(move |it| (Some(id), it)));
         let mut mappings = Self::default();
         for (owner, mapping) in of_realm.chain(of_clients) {
+            let is_listed = mapping.get("roles").items().next().is_some();
             let mapped = match (mapping.get("client").text(), mapping.get("clientScope").text()) {
                 (Some(client), _) => mappings.of_clients.entry(client).or_default(),
-                (None, Some(scope)) => mappings.of_scopes.entry(scope).or_default(),
-                (None, None) => continue,
+                (None, Some(scope)) if is_listed => {
+                    mappings.of_scopes.entry(scope_name(&scope)).or_default()
+                }
+                (None, _) => continue,
             };
             mapped.extend(roles.named(mapping.get("roles"), owner));
             mapped.sort();
             mapped.dedup();
+        }
+        // Keycloak adds this scope to a realm that lacks it, for the role of that name.
+        let offline = Scope::OFFLINE_ACCESS;
+        let has_offline =
+            realm.root.get("clientScopes").items().any(|it| it.get("name").peek() == offline);
+        if !has_offline
+            && realm.context.settings.keycloak_compatible
+            && !realm.context.options.is_partial
+        {
+            mappings.of_scopes.entry(offline.into()).or_insert(vec![RoleId::new(offline, None)]);
         }
         mappings
     }
@@ -57,11 +72,7 @@ impl ScopeMappings {
         diagnostics: &mut Diagnostics,
     ) {
         let is_compatible = realm.context.settings.keycloak_compatible;
-        for (name, mapped) in self.of_scopes.iter().filter(|(_, mapped)| !mapped.is_empty()) {
-            let is_listed = scopes.iter().any(|scope| scope.name == *name);
-            if !is_listed && is_compatible && name == Scope::OFFLINE_ACCESS {
-                scopes.push(ScopeDefinition { name: name.clone(), ..ScopeDefinition::default() });
-            }
+        for (name, mapped) in &self.of_scopes {
             // An ordinary provider's standard scopes also serve people and apps that are not the realm's.
             let may_limit = name != Scope::OPENID && (is_compatible || !Scopes::is_standard(name));
             match scopes.iter_mut().find(|scope| scope.name == *name && may_limit) {
@@ -115,7 +126,7 @@ impl ClientRoles<'_> {
         } else if is_service {
             let defaults = self.groups.iter().filter(|plan| plan.group.for_new_users);
             metadata.service_account = Some(ServiceAccount {
-                roles: roles.default.iter().cloned().collect(),
+                roles: roles.default.clone(),
                 groups: defaults.map(|plan| plan.group.name.clone()).collect(),
                 ..ServiceAccount::default()
             });
@@ -141,6 +152,33 @@ impl ClientRoles<'_> {
             user.ignore();
             let note = "These clients are left out or do not use client_credentials, so their service accounts were left out";
             diagnostics.note(note, client);
+        }
+    }
+}
+
+/// Earlier releases kept roles in two claims of each user, for a scope to list. Mappings now give them.
+pub(super) fn map_listed_claims(
+    clients: &mut [ClientPlan],
+    realm: &Realm<'_>,
+    stored: &Stored,
+    diagnostics: &mut Diagnostics,
+) {
+    for (listed, claim, from) in [
+        ("realm_access", "realm_access.roles", ClaimSource::TenantRoles),
+        ("resource_access", "resource_access.{client}.roles", ClaimSource::ClientRoles),
+    ] {
+        let scopes = realm.context.settings.scopes.iter().chain(&stored.scopes);
+        let scopes: Vec<_> = scopes.filter(|it| it.claims.iter().any(|it| it == listed)).collect();
+        for scope in &scopes {
+            let note = format!(
+                "These scopes list the claim {listed}, which users no longer have. The realm's clients get it from a mapping; any other client needs one too"
+            );
+            diagnostics.note(&note, &scope.name);
+        }
+        for metadata in clients.iter_mut().map(|plan| &mut plan.entry.client.metadata) {
+            if scopes.iter().any(|scope| metadata.scope.contains(&scope.name)) {
+                metadata.mappings.push(Mapping::new(claim, from));
+            }
         }
     }
 }

@@ -22,7 +22,6 @@ mod users;
 
 use std::collections::HashMap;
 
-use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use self::client_roles::{ClientRoles, ScopeMappings};
@@ -38,7 +37,6 @@ use self::roles::Roles;
 use super::Context;
 use super::report::{Diagnostics, Fault, Location};
 use super::stored::Stored;
-use crate::model::fields::{DeserializeError, Shape, ValueDeserializer};
 
 pub(super) fn is_realm(record: &Value) -> bool {
     record.get("realm").is_some_and(Value::is_string) && record.get("username").is_none()
@@ -90,6 +88,7 @@ pub(super) fn read(
         plan.settings = settings;
         plan.keys = keys::read(&realm, diagnostics);
         read_clients(&realm, &mut plan, service_accounts, &mut roles, diagnostics);
+        client_roles::map_listed_claims(&mut plan.clients, &realm, stored, diagnostics);
     }
     plan.roles = roles.finish(diagnostics);
     let has = |list: &str| !root.get(list).is_absent();
@@ -180,48 +179,4 @@ fn chosen_realm(
         }
     }
     Ok(merged)
-}
-
-/// Null counts as unset. The error names the member but not its value, which may be a secret.
-fn deserialize<T: DeserializeOwned>(mut value: Value) -> Result<T, String> {
-    drop_nulls(&mut value);
-    serde_path_to_error::deserialize(ValueDeserializer(value)).map_err(|error| {
-        let expected = match error.inner() {
-            DeserializeError::Mismatch { shape: Some(Shape::Struct), .. } => "an object",
-            DeserializeError::Mismatch { expected, .. } => expected.as_str(),
-            _ => "another value",
-        };
-        match error.path().iter().next() {
-            Some(_) => format!("{}: expected {expected}", error.path()),
-            None => format!("expected {expected}"),
-        }
-    })
-}
-
-fn drop_nulls(value: &mut Value) {
-    match value {
-        Value::Object(members) => {
-            members.retain(|_, member| !member.is_null());
-            members.values_mut().for_each(drop_nulls);
-        }
-        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
-        _ => {}
-    }
-}
-
-/// Keycloak's settings are text, but people write `true` and `300` too.
-#[derive(Debug, Default, serde::Deserialize)]
-struct Settings(std::collections::BTreeMap<String, Value>);
-
-impl Settings {
-    fn get(&self, name: &str) -> Option<String> {
-        let value = self.0.get(name)?;
-        let value = value.as_array().map_or(Some(value), |items| items.first())?;
-        Some(value.as_str().map_or_else(|| value.to_string(), str::to_owned))
-            .filter(|text| !text.is_empty())
-    }
-
-    fn is_on(&self, name: &str) -> bool {
-        self.get(name).is_some_and(|value| value == "true")
-    }
 }

@@ -104,7 +104,8 @@ impl Resolver<'_> {
             }
             Value::Object(members) => {
                 // Only a user whom Keycloak has exported has a time of creation.
-                let is_exported_user = members.contains_key("createdTimestamp");
+                let is_exported_user = members.contains_key("createdTimestamp")
+                    && !members.contains_key("serviceAccountClientId");
                 let is_credential = place.path.ends_with(".credentials");
                 for (name, mut member) in std::mem::take(members) {
                     let is_password = is_credential && name == "value";

@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::base::{ReadMarks, Secret};
@@ -120,12 +119,6 @@ impl<'a> Field<'a> {
         let text = secret.expose();
         let has_placeholder = text.split_once("${").is_some_and(|(_, rest)| rest.contains('}'));
         (!has_placeholder && !text.bytes().all(|byte| byte == b'*')).then_some(secret)
-    }
-
-    /// Reads all of the member at once, so nothing in it is reported. The error quotes no value.
-    pub fn parse<T: DeserializeOwned>(self) -> Result<T, String> {
-        self.ignore();
-        super::deserialize(self.value.clone())
     }
 
     /// Keeps all of the member out of the report: nothing is lost with it, or a note has said so.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::clients::is_built_in;
 use super::plan::RolePlan;
 use super::reader::Field;
 use super::realm::Realm;
@@ -24,7 +25,15 @@ const ACCOUNT_ROLES: [(&str, Option<&str>); 8] = [
 pub(super) struct Roles {
     all: BTreeMap<RoleId, RolePlan>,
     /// What Keycloak gives each account that it makes.
-    pub default: Option<RoleId>,
+    pub default: Vec<RoleId>,
+    /// Set if Keycloak's own roles are left out.
+    left_out: Option<LeftOut>,
+}
+
+struct LeftOut {
+    realm: String,
+    /// The realm's roles that each one includes, which its holders get in its place.
+    replacements: BTreeMap<RoleId, Vec<RoleId>>,
 }
 
 impl Roles {
@@ -38,6 +47,9 @@ impl Roles {
             own.items().for_each(|role| drop(roles.define(role, Some(client))));
         }
         roles.read_default(realm);
+        if !realm.context.settings.keycloak_compatible {
+            roles.leave_out_keycloaks(&realm.name);
+        }
         roles
     }
 
@@ -53,8 +65,17 @@ impl Roles {
     }
 
     pub fn named(&mut self, names: Field<'_>, client: Option<&str>) -> Vec<RoleId> {
-        let ids = names.texts().into_iter().map(|name| self.add(name.trim(), client));
-        ids.filter(is_valid).collect()
+        let mut ids = Vec::new();
+        for name in names.texts() {
+            let id = RoleId::new(name.trim(), client);
+            match self.left_out.as_mut().filter(|it| is_keycloaks(&id, &it.realm)) {
+                Some(left_out) => {
+                    ids.extend_from_slice(left_out.replacements.entry(id).or_default())
+                }
+                None => ids.extend(Some(self.add(name.trim(), client)).filter(is_valid)),
+            }
+        }
+        ids
     }
 
     /// The roles with all that they include.
@@ -64,6 +85,12 @@ impl Roles {
     }
 
     pub fn finish(self, diagnostics: &mut Diagnostics) -> Vec<RolePlan> {
+        for id in self.left_out.iter().flat_map(|left_out| left_out.replacements.keys()) {
+            diagnostics.note(
+                "Without keycloak_compatible, the roles for Keycloak itself are left out",
+                id,
+            );
+        }
         let mut plans = Vec::new();
         for (id, mut plan) in self.all {
             plan.role.includes.retain(|included| *included != id);
@@ -111,7 +138,6 @@ impl Roles {
             }
         }
         let is_listed = !includes.is_empty();
-        // Only apps that expect Keycloak's tokens have a use for them.
         if realm.context.settings.keycloak_compatible && !realm.context.options.is_partial {
             includes.extend(self.add_built_in(root));
         }
@@ -131,7 +157,31 @@ impl Roles {
             plan.role.for_new_users = true;
             plan.role.includes.extend(includes);
         });
-        self.default = Some(id).filter(is_valid);
+        self.default = Vec::from_iter(Some(id).filter(is_valid));
+    }
+
+    /// They are for Keycloak's own consoles, and mean nothing to an ordinary provider's apps.
+    fn leave_out_keycloaks(&mut self, realm: &str) {
+        let hierarchy = Hierarchy::new([], self.all.values().map(|plan| plan.role.clone()));
+        let mut replacements = BTreeMap::new();
+        for id in self.all.keys().filter(|id| is_keycloaks(id, realm)) {
+            let own = hierarchy.expand([id]).into_iter().filter(|it| is_keycloaks(&it.0, realm));
+            let included = own.flat_map(|(_, role)| &role.includes);
+            let kept: Vec<_> = included.filter(|it| !is_keycloaks(it, realm)).cloned().collect();
+            replacements.insert(id.clone(), kept);
+        }
+        let replace = |ids: &[RoleId]| -> Vec<RoleId> {
+            ids.iter()
+                .flat_map(|id| replacements.get(id).cloned().unwrap_or(vec![id.clone()]))
+                .collect()
+        };
+        self.default = replace(&self.default);
+        self.all.retain(|id, _| !replacements.contains_key(id));
+        for (id, plan) in &mut self.all {
+            plan.role.includes = replace(&plan.role.includes);
+            plan.role.for_new_users = self.default.contains(id);
+        }
+        self.left_out = Some(LeftOut { realm: realm.to_owned(), replacements });
     }
 
     /// Adds what Keycloak adds to a realm that lacks it, and gives those that it puts into the default role.
@@ -181,6 +231,17 @@ impl Roles {
 pub(super) fn description(field: Field<'_>) -> Option<String> {
     let text = field.text().filter(|text| !text.starts_with("${"))?;
     Some(text.split_whitespace().collect::<Vec<_>>().join(" ")).filter(|text| !text.is_empty())
+}
+
+fn is_keycloaks(id: &RoleId, realm: &str) -> bool {
+    match id.client() {
+        Some(client) => is_built_in(client, realm),
+        None => {
+            let name = id.as_str();
+            name.starts_with("default-roles-")
+                || ["offline_access", "uma_authorization"].contains(&name)
+        }
+    }
 }
 
 fn is_valid(id: &RoleId) -> bool {

@@ -70,7 +70,7 @@ pub(super) fn read(realm: &Realm<'_>, diagnostics: &mut Diagnostics) -> Vec<(&'s
     for (theirs, ours) in DURATIONS {
         let count = root.get(theirs).number().and_then(|count| u32::try_from(count).ok());
         let duration = count.filter(|count| *count > 0).map(Seconds::from_seconds);
-        settings.extend(duration.map(|duration| (ours, json!(duration))));
+        settings.extend(duration.map(|duration| (ours, json!(duration.to_string()))));
     }
     if let Some(length) = password_length(realm, diagnostics) {
         settings.push(("accounts.min_password_length", json!(length)));

@@ -15,8 +15,8 @@ use crate::store::{ImportedKind, Tx};
 const SECRET: &str = "client_secret";
 const DISABLED: &str = "disabled";
 
-/// Earlier releases set these in place of the realm's mappers.
-const REPLACED_BY_MAPPINGS: &[&str] = &["access_token_claims", "audience"];
+/// Earlier releases set this in place of the realm's mappers.
+const REPLACED_BY_MAPPINGS: &[&str] = &["access_token_claims"];
 
 impl Records {
     pub(super) async fn write_clients(
@@ -68,7 +68,11 @@ impl Records {
                 }
                 Step::Change(id, members) => {
                     let Some(&before) = stored.get(&*id) else { continue };
-                    let client = changed(before, members, permit)?;
+                    let mut client = changed(before, members, permit)?;
+                    // An earlier release told its apps which scopes to ask for.
+                    if self.stored.imported(ImportedKind::Client, &id).is_none() {
+                        client.metadata.scope = client.metadata.scope.union(&before.metadata.scope);
+                    }
                     tx.save_client(&client, now).await?;
                     let event = Event::new(EventKind::ClientChanged).about(&id);
                     event.changing(ClientView::from(before), ClientView::from(&client))

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::members::{Fingerprinter, members_of, record_of};
 use super::reconcile::{Present, Sides, Step, Wanted};
-use super::users::FROZEN_CLAIMS;
 use crate::admin::ops::import::keycloak::RealmPlan;
 use crate::admin::ops::import::report::Diagnostics;
 use crate::admin::ops::import::stored::Stored;
@@ -197,19 +196,13 @@ impl Records {
     ) -> Result<()> {
         let added = permit.db.added_scopes().await?;
         let declared = permit.provider.settings.scopes.iter().map(|scope| (scope, false));
-        let scopes: Vec<_> = added.iter().map(|scope| (scope, true)).chain(declared).collect();
-        for (scope, _) in &scopes {
-            if scope.claims.iter().any(|claim| FROZEN_CLAIMS.contains(&claim.as_str())) {
-                let note = "These scopes list the claims realm_access or resource_access, which users no longer have. Remove them, then import with --update, so that apps get their roles";
-                diagnostics.warn(note, &scope.name);
-            }
-        }
+        let scopes = added.iter().map(|scope| (scope, true)).chain(declared);
         let wanted = self.plan.scopes.iter().map(|scope| Wanted {
             id: scope.name.clone(),
             members: members_of(scope),
             ..Wanted::default()
         });
-        let present = scopes.into_iter().map(|(scope, is_editable)| {
+        let present = scopes.map(|(scope, is_editable)| {
             (
                 scope.name.clone(),
                 Present { members: members_of(scope), is_editable, adoptable: None },

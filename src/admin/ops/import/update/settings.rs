@@ -43,7 +43,8 @@ impl Records {
         for (path, value) in &self.plan.settings {
             let current = value_at(&settings, path);
             let is_as_last_time = is_editable && last.get(*path) == next.get(*path);
-            if current == *value || is_as_last_time {
+            let changed = with_value(&settings, path, value);
+            if is_as_last_time || changed.as_ref().is_ok_and(|it| value_at(it, path) == current) {
                 continue;
             }
             // What the operator chose before the realm came is not overwritten.
@@ -51,7 +52,7 @@ impl Records {
                 Some(_) => self.is_update,
                 None => current == value_at(&ProviderSettings::default(), path),
             };
-            let changed = with_value(&settings, path, value).and_then(|changed| {
+            let changed = changed.and_then(|changed| {
                 let checked = operator.check_settings(&before.issuer, &changed);
                 checked.map(|()| changed).map_err(|error| error.to_string())
             });

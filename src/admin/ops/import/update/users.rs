@@ -18,7 +18,7 @@ use crate::signin::{is_foreign, is_own_hash_of};
 use crate::store::{Fingerprints, Imported, ImportedKind};
 
 /// In which earlier releases kept a user's roles.
-pub(super) const FROZEN_CLAIMS: [&str; 2] = ["realm_access", "resource_access"];
+const FROZEN_CLAIMS: [&str; 2] = ["realm_access", "resource_access"];
 
 #[derive(Default)]
 pub(in crate::admin::ops::import) struct UserUpdate {

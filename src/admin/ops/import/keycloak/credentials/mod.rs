@@ -116,9 +116,3 @@ fn inner(credential: Field<'_>, name: &str) -> Value {
         value => value.clone(),
     }
 }
-
-/// The admin console masks secrets, and realm files name environment variables.
-pub(super) fn is_placeholder(secret: &crate::base::Secret) -> bool {
-    let text = secret.expose();
-    text.bytes().all(|byte| byte == b'*') || (text.starts_with("${") && text.ends_with('}'))
-}
