@@ -45,6 +45,7 @@ pub fn keycloak_scopes() -> Vec<ScopeDefinition> {
     let parts = KEYCLOAK_ADDRESS
         .map(|(part, name)| attribute(&format!("address.{part}"), name, ClaimType::String));
     let address = [Mapping::new("address", ClaimSource::Attribute)].into_iter().chain(parts);
+    let address = address.map(|mapping| Mapping { direct: true, ..mapping });
     let of_roles = [
         roles("realm_access.roles", ClaimSource::TenantRoles),
         roles("resource_access.{client}.roles", ClaimSource::ClientRoles),

@@ -45,7 +45,7 @@ pub(super) const RESERVED_CLAIMS: [&str; 30] = [
 pub(super) const UNLISTED_GROUPS: &str = "hasgroups";
 
 /// What a person may write on their own profile page.
-pub const SELF_EDITED_CLAIMS: [&str; 4] = ["name", "given_name", "family_name", "locale"];
+pub(super) const SELF_EDITED_CLAIMS: [&str; 4] = ["name", "given_name", "family_name", "locale"];
 
 /// OpenID Connect Core §5.1.
 const TEXT_CLAIMS: [&str; 15] = [

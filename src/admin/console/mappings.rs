@@ -102,7 +102,10 @@ fn row_fields() -> Vec<Field> {
         only(flag("aggregate", "Collect the attribute from all their groups too", ""), |from| {
             from == Attribute
         }),
-        only(flag("direct", "Leave out the groups above theirs", ""), |from| from == Groups),
+        only(
+            flag("direct", "Inherit nothing: no groups above theirs, no group's attribute", ""),
+            |from| matches!(from, Attribute | Groups),
+        ),
         only(
             Field::single_picker(
                 Source::Clients,

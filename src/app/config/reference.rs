@@ -7,8 +7,10 @@ use regex::Regex;
 use super::Config;
 
 /// The page that describes a table's keys. All others are in `configuration.md`.
-const PAGES: [(&str, &str); 14] = [
+const PAGES: [(&str, &str); 16] = [
     ("clients", "clients.md"),
+    ("clients.mappings", "claims.md"),
+    ("scopes.mappings", "claims.md"),
     ("gateway", "gateway.md"),
     ("gateway.browser_apps", "browser-apps.md"),
     ("gateway.issuers", "revocation.md"),

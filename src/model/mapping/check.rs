@@ -30,6 +30,8 @@ impl Mapping {
         for (field, text) in texts {
             require(text.as_deref().is_none_or(is_short_line), field, ONE_LINE)?;
         }
+        let problem = "it reads no group, so aggregate has no use; remove one or the other";
+        require(!(self.direct && self.aggregate), "direct", problem)?;
         let to = self.to.as_deref();
         require(to.is_none_or(|to| !to.is_empty()), "to", "name a place, or leave it out")?;
         if self.from.is_audience() {
@@ -59,7 +61,7 @@ impl Mapping {
             ("attribute", self.attribute.is_some(), from == Attribute),
             ("aggregate", self.aggregate, from == Attribute),
             ("by", self.by.is_some(), from == Groups),
-            ("direct", self.direct, from == Groups),
+            ("direct", self.direct, matches!(from, Attribute | Groups)),
             ("client", self.client.is_some(), from == ClientRoles),
             ("prefix", self.prefix.is_some(), from == Groups || from.lists_roles()),
             ("type", self.value_type.is_some(), from.writes_a_claim()),

@@ -34,7 +34,7 @@ pub struct Mapping {
     /// How groups are written. Unset, by name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub by: Option<GroupNaming>,
-    /// If true, the ancestors of the member's groups are left out.
+    /// If true, nothing is inherited: no group's attribute, and no group above the member's own.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub direct: bool,
     /// Whose roles `client_roles` gives. Unset, every client's; `{client}` in `claim` stands for the id.

@@ -15,6 +15,7 @@ use crate::web::page::Frame;
 use crate::web::respond::Response;
 
 /// With [`LOCALE`], all that a person may write: each claim, its label and its `autocomplete`. Apps grant rights by the others.
+/// Mappings know these as `SELF_EDITED_CLAIMS`.
 const FIELDS: [(&str, &str, &str); 3] = [
     ("name", "profile-full-name", "name"),
     ("given_name", "profile-given-name", "given-name"),

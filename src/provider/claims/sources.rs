@@ -30,7 +30,7 @@ impl<'a> Release<'a> {
         let or_client =
             |text: Option<&String>| text.map_or(self.client.id(), String::as_str).into();
         match mapping.from {
-            ClaimSource::Attribute => self.attribute(mapping.attribute()?, mapping.aggregate),
+            ClaimSource::Attribute => self.attribute(mapping),
             ClaimSource::Value => mapping.value.clone(),
             ClaimSource::Groups => Some(self.groups(mapping)),
             ClaimSource::Roles => {
@@ -99,10 +99,11 @@ impl<'a> Release<'a> {
         self.client.metadata.service_account.as_ref().filter(|_| self.person.is_none())
     }
 
-    fn attribute(&self, name: &str, aggregate: bool) -> Option<Value> {
+    fn attribute(&self, mapping: &Mapping) -> Option<Value> {
+        let name = mapping.attribute()?;
         // The stored list would be incomplete, and get around `visible_groups`.
         if name == "groups" {
-            return Some(self.visible_groups(&self.memberships().groups).collect());
+            return Some(self.groups(mapping));
         }
         let record = match self.person {
             Some(person) => Some(&person.user.claims),
@@ -111,14 +112,14 @@ impl<'a> Release<'a> {
         let own = record.and_then(|claims| find_claim(claims, name)).cloned();
         // What follows from the record without being stored in it, such as `preferred_username`.
         let own = own.or_else(|| self.own_claim(name).filter(|value| !value.is_array()));
-        if own.is_some() && !aggregate {
+        if mapping.direct || (own.is_some() && !mapping.aggregate) {
             return own;
         }
         let hierarchy = &self.provider.hierarchy;
         let groups =
             self.memberships().trusted_groups.iter().filter_map(|group| hierarchy.group(group));
         let mut inherited = groups.filter_map(|group| find_claim(&group.attributes, name)).cloned();
-        if !aggregate {
+        if !mapping.aggregate {
             return inherited.next();
         }
         let items = own.into_iter().chain(inherited).flat_map(|value| match value {

@@ -20,6 +20,7 @@ async fn each_source_gives_its_value_renamed_nested_and_typed() {
         { claim = "no_json", attribute = "department", type = "json" },
         { claim = "absent.too", attribute = "nothing" },
         { claim = "site" },
+        { claim = "own_site", attribute = "site", direct = true },
         { claim = "own_door", attribute = "doors" },
         { claim = "doors", aggregate = true },
         { claim = "plan", from = "value", value = { tier = 2 } },
@@ -114,18 +115,17 @@ async fn groups_come_with_their_ancestors_and_within_visible_groups() {
         ]"#;
     let by_path = "mappings = [{ claim = 'groups', from = 'groups', by = 'path', direct = true }]";
     let toml = client("wiki", narrow) + &client("tree", by_path);
-    let postern =
-        Postern::start(&company_with(&format!("local_groups = ['chess']\n{DANA}"), &toml)).await;
+    let postern = Postern::start(&company(&toml)).await;
     let told = async |id| {
         let tokens = of_dana(&postern.app(id), &[("scope", "openid groups")]).await;
         added(&postern.userinfo_for(&tokens).await.ok())
     };
-    assert_eq!(told("shop").await, json!({"groups": ["dev", "chess", "staff"]}));
+    assert_eq!(told("shop").await, json!({"groups": ["dev", "staff"]}));
     assert_eq!(
         told("wiki").await,
         json!({"groups": ["staff"], "paths": ["/Staff"], "stored": ["staff"]})
     );
-    assert_eq!(told("tree").await, json!({"groups": ["/Staff/Developers", "/chess"]}));
+    assert_eq!(told("tree").await, json!({"groups": ["/Staff/Developers"]}));
 }
 
 #[tokio::test]

@@ -41,7 +41,7 @@ async fn it_shows_what_real_tokens_say_and_leaves_no_trace() {
         let service = api.call("GET clients/wiki/preview").await.ok();
         assert_eq!((&person["refusal"], person.text("left_out")), (&Value::Null, "pay"));
         assert_eq!(api.items("GET audit").await.len(), events);
-        assert_eq!(api.call("GET users/dana/grants").await.ok(), json!([]));
+        assert_eq!(api.items("GET grants").await.len(), 0);
 
         let tokens = of_dana(&wiki, &[("scope", "openid profile email roles pay extras")]).await;
         for (place, real) in PLACES.iter().zip(places(&wiki, &tokens).await) {

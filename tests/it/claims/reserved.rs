@@ -116,6 +116,7 @@ async fn a_faulty_mapping_is_refused_with_its_place_and_its_cause() {
         ),
         ("claim = 'groups', from = 'value', value = 'a'", "value", "expected a list"),
         ("claim = 'x', attribute = ''", "attribute", "one line"),
+        ("claim = 'x', direct = true, aggregate = true", "direct", "reads no group"),
         ("claim = 'x', to = []", "to", "name a place"),
         ("from = 'audience', value = 1", "value", "in quotes"),
         ("from = 'audience', value = 'x', to = ['userinfo']", "to", "no audience"),

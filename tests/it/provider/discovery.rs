@@ -210,8 +210,11 @@ async fn grant_types() {
 
 #[tokio::test]
 async fn scopes_and_claims() {
-    let (postern, document) = serving().await;
-    let (shop, claims) = (postern.app("shop"), listed(&document, "claims"));
+    let settings = "scope = 'openid profile email address phone groups offline_access roles'
+                    mappings = [{ from = 'added_role', role = 'reader' }]";
+    let postern = Postern::start(&client("wiki", settings)).await;
+    let document = postern.discovery().await;
+    let (shop, claims) = (postern.app("wiki"), listed(&document, "claims"));
     let scope = listed(&document, "scopes").join(" ");
     let by_scope = shop.sign_in(&[("scope", &scope)]).await;
     assert_eq!(by_scope["scope"], scope);

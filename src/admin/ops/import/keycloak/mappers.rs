@@ -191,7 +191,9 @@ impl ProtocolMapper<'_> {
             };
             of_user(mapping, name.as_deref().unwrap_or(usual))
         });
-        [self.placed("address", ClaimSource::Attribute)].into_iter().chain(parts).collect()
+        let all = [self.placed("address", ClaimSource::Attribute)].into_iter().chain(parts);
+        // Unlike the attribute mapper, this one reads no group.
+        all.map(|mapping| Mapping { direct: true, ..mapping }).collect()
     }
 
     fn fixed_value(&self) -> Translation {
