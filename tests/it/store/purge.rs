@@ -75,6 +75,11 @@ async fn every_row_goes_in_the_second_that_its_time_is_up() {
         let delay = if table == "grants" { DAY as i64 } else { 0 };
         for expiry in expiries {
             let rows = format!("{table} WHERE expires_at = {expiry}");
+            // A refresh token stays to revoke its grant, until the last access token has expired.
+            let of_live_grant =
+                format!("{rows} AND grant_id IN (SELECT id FROM grants WHERE revoked_at IS NULL)");
+            let can_revoke = table == "refresh_tokens" && database.count(&of_live_grant).await > 0;
+            let delay = if can_revoke { 5 * MINUTE as i64 } else { delay };
             let deadline = expiry + GRACE_PERIOD + delay;
             deadlines.extend([(deadline - 1, true, rows.clone()), (deadline, false, rows)]);
         }
