@@ -13,7 +13,7 @@ pub(super) fn with_roles(toml: &str) -> String {
         ["payroll", "guest", "root", "coder"].map(|it| format!("[[roles]]\nname = '{it}'\n"));
     let groups = "[[groups]]\nname = 'it'\nroles = ['coder']
         [[groups]]\nname = 'admins'\nparent = 'it'\nroles = ['root']\nattributes = { clearance = 'high' }";
-    let shop = "scope = 'openid profile email groups roles offline_access'
+    let shop = "scope = 'openid profile email phone groups roles offline_access'
         mappings = [{ claim = 'clearance', attribute = 'clearance' }, { claim = 'unit', attribute = 'unit' }]";
     format!("{toml}\n{}{groups}{}{}", roles.concat(), user("bob", ""), client("shop", shop))
 }
@@ -203,7 +203,7 @@ async fn rules_that_cannot_be_meant_are_refused() {
         ("rules = [{ claim = 'a', value = 'b', groups = [''] }]", "one line"),
         ("rules = [{ claim = 'a', pattern = 'x)|(y', roles = ['root'] }]", "regular expression"),
         ("rules = [{ claim = 'a', pattern = '(?!x).*', roles = ['root'] }]", "look-around"),
-        ("rules = [{ everyone = true, roles = ['rot'] }]", "there is no role \"rot\""),
+        ("rules = [{ everyone = true, roles = ['rot'] }]", "declares \"rot\""),
         ("required_claims = [{ claim = 'a', value = '' }]", "counts as absent"),
         ("trust_groups = true\nclaim_names.groups = ''", "needs the groups claim"),
         ("read_access_token = true\nresponse_type = 'id_token'", "a flow with a code"),
