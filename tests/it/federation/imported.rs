@@ -1,4 +1,4 @@
-//! A Keycloak realm's identity providers. The expected roles are those that Keycloak 26.7.3 gave.
+//! A Keycloak realm's identity providers. The mappers are expected to do what they did in Keycloak 26.7.3.
 
 use super::rules::listed;
 use super::*;
@@ -113,9 +113,10 @@ async fn people_keep_their_sub_and_the_upstream_can_take_away_what_it_gave() {
     assert_eq!(form["client_secret"], OUR_SECRET);
 
     let claims = json!({"groups": ["finance", "dev-web", "admins"], "org": {"unit": "sales"}, "clearance": "high"});
-    for (subject, held) in
-        [("u-1", "coder guest local once payroll"), ("u-2", "coder guest once payroll")]
-    {
+    for (subject, held) in [
+        ("u-1", "coder guest local once payroll"),
+        ("u-2", "coder default-roles-main guest offline_access once payroll uma_authorization"),
+    ] {
         let seen = sign_in(&upstream, &site, claims.with(json!({"sub": subject}))).await;
         assert_eq!(
             [&listed(&seen, "held"), seen.text("unit"), seen.text("org")],

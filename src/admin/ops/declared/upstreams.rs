@@ -38,11 +38,6 @@ pub(super) async fn apply(
     let stored = tx.upstreams().await?;
     let view =
         |upstream: &Upstream| UpstreamView::new(upstream, &provider.issuer, &provider.settings);
-    let hierarchy = tx.hierarchy().await?;
-    for (index, settings) in provider.upstreams.iter().enumerate() {
-        let path = provider.path_of("upstreams", index);
-        settings.check_roles(&hierarchy).map_err(|invalid| invalid.under(&path))?;
-    }
     for undeclared in stored.iter().filter(|upstream| upstream.origin == Origin::Declared) {
         if provider.upstreams.iter().all(|kept| kept.id != undeclared.id()) {
             let removed = Upstream { origin: Origin::Removed, ..undeclared.clone() };

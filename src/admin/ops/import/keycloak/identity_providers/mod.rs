@@ -50,11 +50,12 @@ pub(super) fn read(
         let translated = if sources.contains_key(&alias) {
             Err("an earlier one has the same alias".to_owned())
         } else {
-            settings::read(&alias, provider, realm, diagnostics)
+            settings::read(&alias, provider, realm)
         };
         let mut source = LinkSource::of(provider, translated.as_ref().ok());
         match translated.and_then(|translated| translated.checked(&context.limits)) {
             Ok(mut translated) => {
+                translated.note_differences(diagnostics);
                 let synced = mappers::read(provider, &mut translated.settings, realm, diagnostics);
                 let is_used = provider.get("enabled").flag() != Some(false)
                     && !provider.get("linkOnly").is_on();
@@ -67,7 +68,7 @@ pub(super) fn read(
                 if let Some(source) = source.as_mut().filter(|_| is_ours && is_used) {
                     source.synced = synced;
                     source.is_enabled =
-                        plan.obstacles.is_empty() || namesake.is_some_and(Upstream::is_active);
+                        namesake.map_or(plan.obstacles.is_empty(), Upstream::is_active);
                 }
                 plans.push(plan);
             }
@@ -106,7 +107,10 @@ fn plan(
         obstacles.push(NO_SECRET);
     }
     for obstacle in &obstacles {
-        diagnostics.note(&format!("These upstreams come in disabled, as {obstacle}"), &settings.id);
+        diagnostics.note(
+            &format!("These upstreams stay disabled until you enable them, as {obstacle}"),
+            &settings.id,
+        );
     }
     if provider.get("enabled").flag() == Some(false) {
         obstacles.push("it is disabled in the realm");

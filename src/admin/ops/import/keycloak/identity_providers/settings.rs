@@ -43,7 +43,6 @@ pub(super) fn read(
     alias: &str,
     provider: Field<'_>,
     realm: &Realm<'_>,
-    diagnostics: &mut Diagnostics,
 ) -> Result<Translated, String> {
     let config = provider.get("config");
     let mut settings = UpstreamSettings {
@@ -60,7 +59,7 @@ pub(super) fn read(
     let mut translated = Translated { settings, obstacles: Vec::new() };
     let kind = provider.get("providerId").text().unwrap_or_default();
     match kind.as_str() {
-        "oidc" | "keycloak-oidc" => translated.read_openid(config, realm, diagnostics)?,
+        "oidc" | "keycloak-oidc" => translated.read_openid(config, realm)?,
         "google" => translated.read_google(config),
         "microsoft" => translated.read_microsoft(config),
         "github" => translated.read_github(config),
@@ -70,10 +69,6 @@ pub(super) fn read(
     // Keycloak 26.7.3 believes an email_verified of false even with trustEmail, and the other kinds send it.
     if provider.get("trustEmail").is_on() && ["oidc", "microsoft"].contains(&kind.as_str()) {
         translated.settings.trust_email = translated.settings.allowed_tenants.is_none();
-        if kind == "oidc" {
-            let text = "These upstreams have trust_email, so an address counts as verified even if they say that it is not. Unset it for those that send email_verified";
-            diagnostics.warn(text, alias);
-        }
     }
     if !translated.settings.is_github() {
         translated.read_request(config, &kind);
@@ -92,12 +87,7 @@ pub(super) fn read(
 }
 
 impl Translated {
-    fn read_openid(
-        &mut self,
-        config: Field<'_>,
-        realm: &Realm<'_>,
-        diagnostics: &mut Diagnostics,
-    ) -> Result<(), String> {
+    fn read_openid(&mut self, config: Field<'_>, realm: &Realm<'_>) -> Result<(), String> {
         let text = |name: &str| config.get(name).text();
         let settings = &mut self.settings;
         let userinfo = text("userInfoUrl").filter(|_| !config.get("disableUserInfo").is_on());
@@ -113,7 +103,9 @@ impl Translated {
         let issuer = text("issuer")
             .or_else(|| issuer_behind(settings.metadata.authorization_endpoint.as_deref()?))
             .or_else(|| Some(namesake?.issuer.to_string()))
-            .ok_or("the export does not say what its issuer is")?;
+            .ok_or(
+                "the export does not say what its issuer is; put that into its config as issuer",
+            )?;
         if issuer.contains(',') {
             return Err("it has several issuers".into());
         }
@@ -123,18 +115,11 @@ impl Translated {
         }
         if settings.metadata.jwks_uri.is_some() {
             settings.discovery = Some(Discovery::Manual);
-        } else {
-            let text = "These upstreams have no JWKS address in the export, so their keys are found by discovery. Try each with `postern upstream check`";
-            diagnostics.note(text, &settings.id);
         }
-        self.read_credentials(config, diagnostics)
+        self.read_credentials(config)
     }
 
-    fn read_credentials(
-        &mut self,
-        config: Field<'_>,
-        diagnostics: &mut Diagnostics,
-    ) -> Result<(), String> {
+    fn read_credentials(&mut self, config: Field<'_>) -> Result<(), String> {
         let settings = &mut self.settings;
         let method = match config.get("clientAuthMethod").text() {
             Some(name) => name
@@ -159,8 +144,6 @@ impl Translated {
         }
         if method == AuthMethod::PrivateKeyJwt {
             settings.client_secret = None;
-            let text = "Postern signs in at these upstreams with the provider's own keys. Each must take them from our JWKS address, unless the realm's keys are imported";
-            diagnostics.note(text, &settings.id);
         }
         Ok(())
     }
@@ -262,6 +245,25 @@ impl Translated {
             _ => self.obstacles.push(
                 "their essential claim cannot be carried over. Write it as required_claims, and enable them",
             ),
+        }
+    }
+
+    pub fn note_differences(&self, diagnostics: &mut Diagnostics) {
+        let settings = &self.settings;
+        if settings.preset.is_some() {
+            return;
+        }
+        if settings.trust_email {
+            let text = "These upstreams have trust_email, so an address counts as verified even if they say that it is not. Unset it for those that send email_verified";
+            diagnostics.warn(text, &settings.id);
+        }
+        if settings.metadata.jwks_uri.is_none() {
+            let text = "These upstreams have no JWKS address in the export, so their keys are found by discovery. Try each with `postern upstream check`";
+            diagnostics.note(text, &settings.id);
+        }
+        if settings.auth_method() == AuthMethod::PrivateKeyJwt {
+            let text = "Postern signs in at these upstreams with the provider's own keys. Each must take them from our JWKS address, unless the realm's keys are imported";
+            diagnostics.note(text, &settings.id);
         }
     }
 
