@@ -5,12 +5,12 @@ import { once } from 'node:events';
 import http from 'node:http';
 import { after, before, test } from 'node:test';
 import { decodeJwt } from 'jose';
-import { assertAccessible, launchBrowser, logIn, logInAndAllow, openPage } from './support/browser.mjs';
+import { launchBrowser, logIn, logInAndAllow, look, openPage } from './support/browser.mjs';
 import { ALICE, configure, runPostern, startProvider } from './support/postern.mjs';
 import { freePorts } from './support/process.mjs';
 
 const ROOT = { username: 'root', password: 'the administrator’s password' };
-const LISTS = ['Overview', 'Users', 'Groups', 'Clients', 'Scopes', 'Upstreams', 'Sign-ins', 'Grants', 'Keys', 'Providers', 'Administrators', 'Audit log'];
+const LISTS = ['Overview', 'Users', 'Groups', 'Roles', 'Clients', 'Scopes', 'Token preview', 'Upstreams', 'Sign-ins', 'Grants', 'Keys', 'Providers', 'Administrators', 'Audit log'];
 
 let app, browser, issuer, program, upstream;
 
@@ -43,10 +43,14 @@ test('from the first start to an app that people sign in to', async (t) => {
   await logIn(page, ROOT);
   await page.getByRole('heading', { name: 'Sign in' }).waitFor();
   await logIn(page, ROOT);
-  for (const name of ['Overview', 'Groups', 'Clients', 'Upstreams', 'Grants']) {
+  for (const name of ['Overview', 'Groups', 'Roles', 'Clients', 'Token preview', 'Upstreams', 'Grants']) {
     await menu(name);
     await look(page, `${name} empty`);
   }
+
+  await menu('Clients');
+  await follow('Legacy switches');
+  await look(page, 'Legacy switches empty');
 
   const redirectUri = `http://localhost:${app.address().port}/callback`;
   await menu('Overview');
@@ -65,7 +69,11 @@ test('from the first start to an app that people sign in to', async (t) => {
   await menu('Users');
   await follow('Add a user');
   await look(page, 'new user');
-  await fill({ 'User name': 'alice', 'Password': ALICE.password, 'Full name': 'Alice Example', 'Email address': 'alice@example.com', 'Groups': 'staff' });
+  await page.getByText('Add a group').click();
+  await fill({ 'Find a group': 'staff' });
+  await page.keyboard.press('Enter');
+  await page.getByLabel('staff (a new group)').check();
+  await fill({ 'User name': 'alice', 'Password': ALICE.password, 'Full name': 'Alice Example', 'Email address': 'alice@example.com' });
   await press('Add user');
   await page.getByRole('status').waitFor();
 
@@ -136,11 +144,3 @@ test('from the first start to an app that people sign in to', async (t) => {
     await look(page, link);
   }
 });
-
-async function look(page, name) {
-  await assertAccessible(page);
-  for (const width of process.env.SCREENSHOTS ? [390, 1280] : []) {
-    await page.setViewportSize({ width, height: 800 });
-    await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name.replaceAll(' ', '-')}-${width}.png`, fullPage: true });
-  }
-}

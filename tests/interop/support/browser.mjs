@@ -65,3 +65,12 @@ export async function assertAccessible(page) {
     assert.ok(await page.locator('html').evaluate((root) => root.scrollWidth <= root.clientWidth), `${where} is too wide`);
   }
 }
+
+/** As `assertAccessible`. With SCREENSHOTS set to a folder, it also saves a picture at each width. */
+export async function look(page, name) {
+  await assertAccessible(page);
+  for (const width of process.env.SCREENSHOTS ? [360, 1280] : []) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name.replaceAll(' ', '-')}-${width}.png`, fullPage: true });
+  }
+}
