@@ -130,6 +130,11 @@ impl Form {
             if let Kind::Rows(rows) = &mut field.kind {
                 rows.refill(&field.name, console);
             }
+            // A form that only comes back with a search's results looks complete otherwise.
+            let is_lost = matches!(field.kind, Kind::Secret) && !posted(field, console).is_empty();
+            if is_lost && console.is_step() {
+                field.problem = Some("Enter this again: it is never written into a page.".into());
+            }
             match merged {
                 None => {}
                 Some(Merged { value, is_conflict: false }) => field.value = value,

@@ -23,7 +23,7 @@ pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
         ]
     });
     let table = Table::new(&["Group", "Path", "Members", "Roles", "From"], rows, "No groups yet.");
-    let fields = [Field::text("group", "Group name", "").required(), memberships::person_field()];
+    let fields = [Field::text("group", "Group name", "").required(), memberships::person_field("First member")];
     Ok(Page::new(
         "Groups",
         "A group gives its members roles and attributes. A member of a subgroup is in the groups above it too.",
@@ -46,7 +46,7 @@ pub(super) async fn add(console: &ConsoleContext) -> Result<Outcome> {
 
 pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let name = console.query_value("id");
-    let new_member = Form::new("add", "Add member", [memberships::person_field()]);
+    let new_member = Form::new("add", "Add member", [memberships::person_field("New member")]);
     let page = Page::new(format!("Group {name}"), "");
     let details = match console.operator.group(name).await {
         // A group without a record ends with its last member, whose removal leads here.

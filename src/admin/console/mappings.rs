@@ -33,16 +33,16 @@ pub(super) fn blocks(console: &ConsoleContext, all: &[Mapping], also: Option<Fie
     };
     let pages = Cell::links((0..all.len()).step_by(PAGE_ROWS).map(page));
     let pages = (all.len() > PAGE_ROWS).then(|| Block::Facts(vec![("Show", pages)]));
-    pages.into_iter().chain([form(all.get(shown).unwrap_or_default(), also).into()]).collect()
+    pages.into_iter().chain([form(all, &shown, also).into()]).collect()
 }
 
 /// All the mappings, with the person's changes to those that the page shows.
 pub(super) fn read(console: &ConsoleContext, all: &[Mapping]) -> Result<Vec<Mapping>> {
     let shown = shown(console, all);
     let stored = all.get(shown.clone()).unwrap_or_default();
-    let Entered { mappings: rows } = form(stored, None).read(console)?;
+    let Entered { mappings: rows } = form(all, &shown, None).read(console)?;
     let mut mappings = Vec::new();
-    for (position, row) in rows.into_iter().enumerate() {
+    for (position, row) in (shown.start..).zip(rows) {
         let untouched = stored.iter().find(|mapping| to_row(mapping) == row).cloned();
         let mapping = untouched.map_or_else(|| from_row(row), Ok);
         mappings.push(mapping.map_err(|it| it.under(&fields::join("mappings", position)))?);
@@ -58,8 +58,9 @@ fn shown(console: &ConsoleContext, all: &[Mapping]) -> Range<usize> {
     start..all.len().min(start + PAGE_ROWS)
 }
 
-fn form(mappings: &[Mapping], also: Option<Field>) -> Form {
-    let rows = Field::rows("mappings", "Mappings", HINT, "mapping", row_fields()).folded(summary);
+fn form(all: &[Mapping], shown: &Range<usize>, also: Option<Field>) -> Form {
+    let mappings = all.get(shown.clone()).unwrap_or_default();
+    let rows = Field::rows("mappings", "Mappings", HINT, "mapping", row_fields()).folded(summary).starting_at(shown.start);
     let record = json!({"mappings": mappings.iter().map(to_row).collect::<Vec<_>>()});
     Form::new("mappings", "Save the mappings", also.into_iter().chain([rows])).editing(&record)
 }
@@ -86,7 +87,7 @@ fn row_fields() -> Vec<Field> {
         only(Field::text("attribute", "Attribute", "Empty means the claim’s name."), |from| {
             from == Attribute
         }),
-        only(kind, |from| from == ClaimSource::Value),
+        only(kind, |from| matches!(from, ClaimSource::Value | Audience)),
         only(value, |from| matches!(from, ClaimSource::Value | Audience)),
         only(one(options("The default: name", GroupNaming::ALL), "by", "Groups by", ""), |from| {
             from == Groups

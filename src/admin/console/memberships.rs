@@ -86,8 +86,8 @@ pub(super) fn people(
         .into()
 }
 
-pub(super) fn person_field() -> Field {
-    Field::single_picker(Source::Users, "username", "Person", "").meaning("Nobody yet", "")
+pub(super) fn person_field(label: &str) -> Field {
+    Field::single_picker(Source::Users, "username", label, "").meaning("", "")
 }
 
 /// The name that was posted in [`person_field`].

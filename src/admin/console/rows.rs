@@ -20,6 +20,8 @@ pub(super) struct Rows {
     /// Named by their path in a row's table.
     template: Vec<Field>,
     summary: Option<fn(&Value) -> String>,
+    /// The position of the first row in a list that is shown in parts.
+    first: usize,
     /// The last is blank.
     pub rows: Vec<Row>,
 }
@@ -49,7 +51,7 @@ impl Field {
         fields: impl IntoIterator<Item = Field>,
     ) -> Self {
         let template = fields.into_iter().collect();
-        let mut rows = Rows { noun, template, summary: None, rows: Vec::new() };
+        let mut rows = Rows { noun, template, summary: None, first: 0, rows: Vec::new() };
         rows.show(name, &[]);
         Self::new(Kind::Rows(rows), name, label, hint)
     }
@@ -59,6 +61,14 @@ impl Field {
         if let Kind::Rows(rows) = &mut self.kind {
             rows.summary = Some(summary);
             rows.show(&self.name, &[]);
+        }
+        self
+    }
+
+    /// For a part of a list, whose problems are named by their position in the whole.
+    pub fn starting_at(mut self, position: usize) -> Self {
+        if let Kind::Rows(rows) = &mut self.kind {
+            rows.first = position;
         }
         self
     }
@@ -140,10 +150,11 @@ impl Rows {
         self.rows = rows;
     }
 
-    /// The field or else the row that a problem is about. `within` is its path in the list that was read.
+    /// The field or else the row that a problem is about. `within` is its path in the list.
     pub fn mark_invalid(&mut self, within: &str, problem: String) -> Option<()> {
         let (position, member) = within.split_once('.').unwrap_or((within, ""));
-        let row = self.rows.iter_mut().filter(|row| !row.is_removed).nth(position.parse().ok()?)?;
+        let position = position.parse::<usize>().ok()?.checked_sub(self.first)?;
+        let row = self.rows.iter_mut().filter(|row| !row.is_removed).nth(position)?;
         let is_about = |name: &str| member == name || member.starts_with(&format!("{name}."));
         let mut fields = row.fields.iter_mut().zip(&self.template);
         match fields.find(|(_, pattern)| is_about(&pattern.name)) {

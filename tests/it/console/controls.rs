@@ -75,6 +75,9 @@ async fn a_picker_finds_one_role_among_thousands_and_saves_nothing_meanwhile() {
 
     let page = console.send(&page, "settings", &[("find:groups", "sta")]).await;
     assert_eq!(boxes(&page, "add:groups:"), ["staff", "sta"]);
+
+    let page = console.act("/users/new", "add", &[("password", PASSWORD), ("find:roles", "a")]).await;
+    assert!(at_fault(&page) == "password" && !page.body.contains(PASSWORD));
 }
 
 #[tokio::test]
@@ -155,6 +158,8 @@ async fn no_form_changes_a_mapping_or_a_setting_that_was_left_alone() {
         expected["mappings"][row + 1]["claim"] = json!(claim);
     }
     let last = console.open("/client?id=wiki&mappings=6").await;
+    let claim = format!("{}.claim", rows(&last, "mappings")[1]);
+    assert_eq!(at_fault(&console.send(&last, "mappings", &[(&claim, "iss")]).await), claim);
     let remove = format!("{}:remove", rows(&last, "mappings")[0]);
     console.send(&last, "mappings", &[(&remove, "true")]).await.assert_status(200);
     expected["mappings"].as_array_mut().unwrap().remove(250);
