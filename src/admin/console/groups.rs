@@ -23,7 +23,10 @@ pub(super) async fn list(console: &ConsoleContext) -> Result<Page> {
         ]
     });
     let table = Table::new(&["Group", "Path", "Members", "Roles", "From"], rows, "No groups yet.");
-    let fields = [Field::text("group", "Group name", "").required(), memberships::person_field("First member")];
+    let fields = [
+        Field::text("group", "Group name", "").required(),
+        memberships::person_field("First member"),
+    ];
     Ok(Page::new(
         "Groups",
         "A group gives its members roles and attributes. A member of a subgroup is in the groups above it too.",

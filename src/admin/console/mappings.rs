@@ -60,7 +60,9 @@ fn shown(console: &ConsoleContext, all: &[Mapping]) -> Range<usize> {
 
 fn form(all: &[Mapping], shown: &Range<usize>, also: Option<Field>) -> Form {
     let mappings = all.get(shown.clone()).unwrap_or_default();
-    let rows = Field::rows("mappings", "Mappings", HINT, "mapping", row_fields()).folded(summary).starting_at(shown.start);
+    let rows = Field::rows("mappings", "Mappings", HINT, "mapping", row_fields())
+        .folded(summary)
+        .starting_at(shown.start);
     let record = json!({"mappings": mappings.iter().map(to_row).collect::<Vec<_>>()});
     Form::new("mappings", "Save the mappings", also.into_iter().chain([rows])).editing(&record)
 }

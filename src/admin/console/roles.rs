@@ -76,7 +76,9 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     let holders = console.operator.find_holders(&id, reach, &console.search()).await?;
     let mut holders = vec![memberships::people(console, &holders, "Nobody holds this role.")];
     if origin != Origin::Removed {
-        holders.push(Form::new("add", "Give the role", [memberships::person_field("New holder")]).into());
+        holders.push(
+            Form::new("add", "Give the role", [memberships::person_field("New holder")]).into(),
+        );
     }
     let warning = "This can’t be undone. It is taken from everyone who holds it, and from the roles, groups, clients and scopes that name it.";
     let delete = Form::dangerous("delete", "Delete", warning);

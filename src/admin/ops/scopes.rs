@@ -21,6 +21,8 @@ impl Operator {
         let declared = &self.provider.settings.scopes;
         let mut settings = self.provider.settings.clone();
         settings.add_scopes(permit.db.added_scopes().await?);
+        let defined: Vec<String> = settings.scopes.iter().map(|scope| scope.name.clone()).collect();
+        settings.add_keycloak_scopes();
         let scopes = settings.scopes();
         let view = |name: &str| {
             let own = settings.scopes.iter().find(|scope| scope.name == name);
@@ -34,7 +36,11 @@ impl Operator {
             };
             ScopeView {
                 scope,
-                origin: own.map(|_| if is_declared { Origin::Declared } else { Origin::Added }),
+                origin: defined.iter().any(|own| own == name).then_some(if is_declared {
+                    Origin::Declared
+                } else {
+                    Origin::Added
+                }),
             }
         };
         Ok(scopes.names().iter().map(view).collect())

@@ -88,7 +88,7 @@ async fn clients_scopes_keys_and_providers() {
     assert!(postern.discovery().await.texts("scopes_supported").contains(&"hr"));
     api.call("DELETE scopes/hr").await.ok();
     api.call("DELETE scopes/hr").await.assert_status(404);
-    assert_eq!(api.call("GET scopes").await.ok().as_array().unwrap().len(), 7);
+    assert_eq!(api.call("GET scopes").await.ok().as_array().unwrap().len(), 8);
 
     let kid = api.call("POST keys/rotate").json(&json!({"alg": "RS256"})).await.ok()[0]
         .text("kid")

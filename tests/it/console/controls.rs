@@ -76,7 +76,8 @@ async fn a_picker_finds_one_role_among_thousands_and_saves_nothing_meanwhile() {
     let page = console.send(&page, "settings", &[("find:groups", "sta")]).await;
     assert_eq!(boxes(&page, "add:groups:"), ["staff", "sta"]);
 
-    let page = console.act("/users/new", "add", &[("password", PASSWORD), ("find:roles", "a")]).await;
+    let page =
+        console.act("/users/new", "add", &[("password", PASSWORD), ("find:roles", "a")]).await;
     assert!(at_fault(&page) == "password" && !page.body.contains(PASSWORD));
 }
 

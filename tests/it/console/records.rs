@@ -250,7 +250,7 @@ async fn a_provider_is_added_set_up_and_disabled() {
     assert!(
         page.body.contains("clock_skew") && !added.discovery().await.has("registration_endpoint")
     );
-    let refused = console.send(&page, "settings", &[("tokens.access_token_lifetime", "48h")]).await;
+    let refused = console.send(&page, "settings", &[("tokens.access_token_lifetime", "0s")]).await;
     assert!(refused.element("settings-tokens.access_token_lifetime").unwrap().has("aria-invalid"));
     let page = console.send(&page, "disable", &[]).await;
     added.get("/oauth/jwks").await.assert_status(404);
