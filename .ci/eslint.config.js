@@ -4,7 +4,7 @@ import globals from 'globals';
 
 const BROWSER_SCRIPTS = ['static/**/*.js', 'tests/interop/spa/**/*.js'];
 /** These are steps of a protocol rather than comforts, so the oldest browsers must run them too. */
-const ES5_SCRIPTS = ['static/{check-session,continue}.js'];
+const ES5_SCRIPTS = ['static/{check-session,continue,cookie-check}.js'];
 
 export default [
   { ignores: ['**/target/', '**/.venv/'] },

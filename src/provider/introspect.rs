@@ -65,7 +65,7 @@ pub(super) fn description(provider: &Provider, token: AccessToken) -> Claims {
     });
     fresh.retain(|name, _| mapped.contains(name));
     let audience = wider_audience(&token, &release);
-    let AccessToken { origin, scope, binding, mut claims, .. } = token;
+    let AccessToken { origin, person, scope, binding, mut claims, .. } = token;
     // What a mapping wrote must go even if that mapping has gone, so only known claims stay.
     let is_plain = |name: &String| {
         origin.metadata.access_token_claims.contains(name) && !mapped.contains(name)
@@ -80,7 +80,7 @@ pub(super) fn description(provider: &Provider, token: AccessToken) -> Claims {
         claims.shift_remove(name);
         claims.extend((!part.is_empty()).then(|| (name.into(), part.to_string().into())));
     }
-    shape::add_username(provider, &mut claims);
+    shape::add_username(provider, &origin, person.as_ref(), &mut claims);
     claims.insert("token_type".into(), binding.token_type().into());
     claims.insert("active".into(), true.into());
     claims

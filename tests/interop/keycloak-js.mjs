@@ -11,8 +11,8 @@ const START = `<script type="module">
   import Keycloak from '/lib/keycloak.js';
   window.keycloak = new Keycloak(settings.config);
   window.ready = keycloak.init(settings.options);
-  ready.then((isIn) => { document.body.textContent = isIn ? 'signed in' : 'signed out'; });
-</script><body>`;
+  ready.then((isIn) => { document.querySelector('p').textContent = isIn ? 'signed in' : 'signed out'; });
+</script><p></p>`;
 const SILENT = '<script>parent.postMessage(location.href, location.origin)</script>';
 
 let browser, provider, sameSite, server;

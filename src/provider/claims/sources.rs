@@ -110,8 +110,12 @@ impl<'a> Release<'a> {
             None => self.service_account().map(|account| &account.claims),
         };
         let own = record.and_then(|claims| find_claim(claims, name)).cloned();
-        // What follows from the record without being stored in it, such as `preferred_username`.
-        let own = own.or_else(|| self.own_claim(name).filter(|value| !value.is_array()));
+        // What follows from the record without being stored in it, such as `preferred_username`. Keycloak's
+        // mapper gives no flag for a number that has none.
+        let is_implied =
+            name != "phone_number_verified" || !self.provider.settings.keycloak_compatible;
+        let own =
+            own.or_else(|| self.own_claim(name).filter(|value| is_implied && !value.is_array()));
         if mapping.direct || (own.is_some() && !mapping.aggregate) {
             return own;
         }

@@ -10,8 +10,9 @@ use super::refresh_token;
 use crate::base::random;
 use crate::jose::Claims;
 use crate::model::{Client, Session};
-use crate::oauth::{ErrorCode, OAuthError};
+use crate::oauth::{ErrorCode, OAuthError, SubjectType};
 use crate::provider::Cx;
+use crate::provider::access::ResourceOwner;
 use crate::provider::issue::Approved;
 use crate::tenant::Provider;
 
@@ -84,11 +85,24 @@ pub async fn response_members(
     Ok(members.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect())
 }
 
-/// RFC 7662 §2.2. Only where the token tells the name anyway.
-pub fn add_username(provider: &Provider, description: &mut Claims) {
-    if provider.settings.keycloak_compatible
-        && let Some(name) = description.get("preferred_username").cloned()
-    {
+/// RFC 7662 §2.2. Without `preferred_username`, it is not told where a person is asked what the client may know,
+/// or is known to it under another name.
+pub fn add_username(
+    provider: &Provider,
+    client: &Client,
+    person: Option<&ResourceOwner>,
+    description: &mut Claims,
+) {
+    if !provider.settings.keycloak_compatible {
+        return;
+    }
+    let metadata = &client.metadata;
+    let may_know = metadata.skip_consent && metadata.subject_type == SubjectType::Public;
+    let stored = match person {
+        Some(person) => may_know.then_some(person.user.username.as_str()),
+        None => metadata.service_account.as_ref().and_then(|account| account.username.as_deref()),
+    };
+    if let Some(name) = description.get("preferred_username").cloned().or(stored.map(Value::from)) {
         description.entry("username").or_insert(name);
     }
 }

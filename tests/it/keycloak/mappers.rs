@@ -97,7 +97,11 @@ async fn each_kind_of_mapper_says_what_it_said_at_keycloak() {
         attribute("cc", "all", list().with(json!({"aggregate.attrs": "true"}))),
         attribute("floor", r"office.at\.floor", json!({"jsonType.label": "int"})),
         attribute("username", "names", list()),
-        attribute("cc", "nowhere", json!({"id.token.claim": null, "access.token.claim": "false"})),
+        attribute(
+            "cc",
+            "nowhere",
+            json!({"id.token.claim": "false", "access.token.claim": "false"})
+        ),
         attribute("town", "for_apis", json!({"id.token.claim": "false"})),
         property("id", "user_id"),
         property("createdTimestamp", "since"),
@@ -192,7 +196,8 @@ fn scopes() -> (Value, Value) {
         .with(json!({"config": verified["config"].with(json!({"jsonType.label": "boolean"}))}));
     let email =
         json!([attribute("email", "email", text()), verified, attribute("email", "mail", text())]);
-    let of_roles = json!([roles("realm", "realm_access.roles", json!({"id.token.claim": null}))]);
+    let of_roles =
+        json!([roles("realm", "realm_access.roles", json!({"id.token.claim": "false"}))]);
     let of_realm = json!({
         "clientScopes": [
             scope("profile", json!({}), json!([attribute("firstName", "first", text())])),
@@ -210,6 +215,7 @@ fn scopes() -> (Value, Value) {
         "roles": {"realm": [{"name": "payroll"}, {"name": "audit"}, {"name": "chief"}], "client": {"api": [{"name": "read"}], "web": [{"name": "edit"}]}},
     });
     let of_client = json!({
+        "protocolMappers": [mapper("allowed-origins", json!({}))],
         "fullScopeAllowed": false,
         "defaultClientScopes": ["profile", "email", "roles"],
         "optionalClientScopes": ["groups", "pay", "boss"],
@@ -223,7 +229,10 @@ async fn client_scopes_keep_their_mappers_and_roles_at_either_kind_of_provider()
         let (of_realm, of_client) = scopes();
         let (postern, report) = import(toml, of_realm, of_client).await;
         assert!(!report.to_string().contains("role_list"), "{report:#}");
-        assert!(!access_claims(&sign_in(&postern, "openid").await).has("realm_access"));
+        let plain = sign_in(&postern, "openid").await;
+        assert!(!access_claims(&plain).has("realm_access"));
+        let described = postern.app("web").introspect(plain.text("access_token")).await.ok();
+        assert_eq!(described["username"].as_str(), (toml == COMPATIBLE).then_some("ann"));
         let tokens = sign_in(&postern, "openid groups pay boss").await;
         assert_eq!(sorted(words(tokens.text("scope"))), words("email groups openid pay profile"));
         assert_eq!(
@@ -242,6 +251,7 @@ async fn client_scopes_keep_their_mappers_and_roles_at_either_kind_of_provider()
             &claims,
             json!({"realm_access": {"roles": ["payroll"]}, "resource_access": null}),
         );
+        assert_eq!(claims["allowed-origins"], json!(["https://web.example"]));
         assert_eq!(claims.has("email"), toml == COMPATIBLE);
     }
 }

@@ -17,10 +17,11 @@ const ANN: &str = "roles = ['payroll', 'edit@web', 'read@api']
 given_name = 'Ann'
 family_name = 'Lee'
 email = 'ann@example.com'
+phone_number = '1'
 address = { locality = 'Lyon' }";
 const WEB: &str = "subject_type = 'public'
 sees_all_roles = true
-scope = 'openid profile email address microprofile-jwt'";
+scope = 'openid profile email address phone microprofile-jwt'";
 
 async fn realm(more: &str) -> (Postern, Site) {
     let api = format!("response_types =\ngrant_types = ['client_credentials', {EXCHANGE_GRANT:?}]");
@@ -70,9 +71,9 @@ async fn a_persons_tokens_have_keycloaks_claims() {
     assert_eq!(comparable(&described), comparable(&access.with(more)));
     assert_eq!(described["client_id"], "web");
 
-    let scope = [("scope", "openid address microprofile-jwt")];
+    let scope = [("scope", "openid address phone microprofile-jwt")];
     let tokens = web.sign_in_with(&mut site.browser(), "ann", &scope).await;
-    let added = json!({"address": {"locality": "Lyon"}, "upn": "ann", "groups": ["payroll"]});
+    let added = json!({"address": {"locality": "Lyon"}, "phone_number": "1", "upn": "ann", "groups": ["payroll"]});
     assert_eq!(site.userinfo_for(&tokens).await.ok(), profile.with(added));
 }
 

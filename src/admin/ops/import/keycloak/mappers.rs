@@ -10,7 +10,8 @@ use crate::model::{ClaimSource, ClaimType, GroupNaming, KEYCLOAK_ADDRESS, Mappin
 
 /// In a client role mapper's claim or prefix.
 const CLIENT_ID: &str = "${client_id}";
-const ALLOWED_ORIGINS: &str = "oidc-allowed-origins-mapper";
+/// It gives a setting of the client, and so is translated with that.
+pub(super) const ALLOWED_ORIGINS: &str = "oidc-allowed-origins-mapper";
 const FOR_APIS: [Place; 2] = [Place::AccessToken, Place::Introspection];
 
 /// The mappings that say the same as a mapper, or why there are none.
@@ -44,13 +45,7 @@ pub(super) fn read(
         // Only lightweight access tokens go by it, and a client that has them is reported.
         config.get("lightweight.claim").ignore();
         config.get("access.tokenResponse.claim").ignore_if("false");
-        let translation = match kind.as_str() {
-            ALLOWED_ORIGINS if owner != "web-origins" => {
-                Err("allowed-origins comes only with the scope web-origins".into())
-            }
-            kind => ProtocolMapper { config, realm }.translate(kind),
-        };
-        match translation.and_then(checked) {
+        match (ProtocolMapper { config, realm }).translate(&kind).and_then(checked) {
             Ok(mappings) => all.extend(mappings),
             Err(reason) => {
                 record.ignore();

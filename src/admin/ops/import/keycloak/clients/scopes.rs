@@ -67,10 +67,6 @@ impl Draft<'_, '_> {
         let own = self.source.get("protocolMappers");
         self.metadata.mappings =
             mappers::read(own, &self.metadata.client_id, self.realm, self.diagnostics);
-        let origins = self.web_origins();
-        if self.is_compatible() && self.metadata.default_scopes.contains("web-origins") {
-            self.metadata.mappings.extend(mappers::allowed_origins(origins));
-        }
         let has_groups =
             own.items().any(|mapper| kind_of(&mapper) == "oidc-group-membership-mapper");
         // An ordinary provider's apps get groups by asking for this scope.
@@ -82,8 +78,17 @@ impl Draft<'_, '_> {
             let name = scope.peek().get("name").and_then(Value::as_str);
             name.is_some_and(|name| self.metadata.scope.contains(name))
         };
-        let of_scopes = self.realm.root.get("clientScopes").items().filter(is_its);
-        let lists = of_scopes.map(|scope| scope.get("protocolMappers")).chain([own]);
+        let its_scopes: Vec<_> =
+            self.realm.root.get("clientScopes").items().filter(is_its).collect();
+        let others = its_scopes.iter().filter(|scope| scope.get("name").peek() != "web-origins");
+        let lists = others.map(|scope| scope.get("protocolMappers")).chain([own]);
+        let gives_origins =
+            lists.flat_map(Field::items).any(|it| kind_of(&it) == mappers::ALLOWED_ORIGINS)
+                || (self.is_compatible() && self.metadata.default_scopes.contains("web-origins"));
+        let origins = self.web_origins();
+        self.metadata.mappings.extend(mappers::allowed_origins(origins).filter(|_| gives_origins));
+
+        let lists = its_scopes.iter().map(|scope| scope.get("protocolMappers")).chain([own]);
         let pairwise: Vec<_> = lists
             .flat_map(Field::items)
             .filter(|it| kind_of(it).ends_with("pairwise-sub-mapper"))
