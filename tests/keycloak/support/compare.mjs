@@ -22,7 +22,7 @@ export class Tally {
 
   constructor() {
     const manual = fs.readFileSync(new URL(`../../../${MANUAL}`, import.meta.url), 'utf8');
-    for (const { name } of DIFFERENCES.filter((it) => !manual.includes(it.name))) this.fail(MANUAL, `it does not list "${name}"`);
+    for (const { name } of DIFFERENCES.filter((it) => !manual.includes(`\n| ${it.name} |`))) this.fail(MANUAL, `it does not list "${name}"`);
   }
 
   fail(place, fault) {
