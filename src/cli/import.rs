@@ -79,7 +79,13 @@ impl Import {
         let variables = std::env::vars_os().filter_map(|(name, value)| {
             Some((name.into_string().ok()?, Secret::new(value.into_string().ok()?)))
         });
+        let stored = &operator.provider;
+        let awaits_reload = common.load_config()?.providers.iter().any(|declared| {
+            declared.issuer.address() == stored.issuer.address()
+                && declared.settings.keycloak_compatible != stored.settings.keycloak_compatible
+        });
         let options = ImportOptions {
+            awaits_reload,
             dry_run,
             skip_existing,
             update,
@@ -204,7 +210,8 @@ fn summary(report: &ImportReport) -> String {
             .lines()
             .map(|line| format!("  {}", escape_controls(line)).trim_end().to_owned())
             .collect();
-        text += "\n\nTo keep the realm's settings, give the provider these:\n";
+        text +=
+            "\n\nTo keep the realm's settings, give the provider these, and reload the server:\n";
         text += &lines.join("\n");
     }
     text

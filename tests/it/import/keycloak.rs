@@ -55,7 +55,7 @@ async fn an_app_keeps_its_secret_and_sees_the_same_subject_groups_and_roles() {
         "credentials": [{"type": "password", "value": PASSWORD}],
     });
     let mappers = json!([
-        {"protocolMapper": "oidc-group-membership-mapper", "config": {"full.path": "true", "claim.name": "groups"}},
+        {"protocolMapper": "oidc-group-membership-mapper", "config": {"full.path": "true", "claim.name": "groups", "id.token.claim": "true"}},
         {"protocolMapper": "oidc-audience-mapper", "config": {"included.custom.audience": "orders", "access.token.claim": "true"}},
     ]);
     let file = realm(json!({
@@ -154,7 +154,7 @@ async fn nothing_is_dropped_silently() {
         ("rotate-secret", "masked"),
         ("login_theme", "masked"),
         ("no usable redirect URI", "anywhere"),
-        ("SAML", "old"),
+        ("such as SAML's", "old"),
         ("certificate", "card"),
         ("Keycloak's own", "admin-cli"),
     ] {
@@ -280,7 +280,8 @@ async fn a_setting_that_protects_nothing_does_not_stop_the_realm() {
 async fn outside_stores_changed_standard_scopes_and_a_new_need_for_pkce_are_reported() {
     let home = empty_home().await;
     let mapper = |name: &str, claim: &str, attribute: &str| {
-        let config = json!({"claim.name": claim, "user.attribute": attribute});
+        let config =
+            json!({"claim.name": claim, "user.attribute": attribute, "id.token.claim": "true"});
         json!({"name": name, "protocolMapper": "oidc-usermodel-attribute-mapper", "config": config})
     };
     let audience = json!({"included.custom.audience": "orders", "access.token.claim": "true"});

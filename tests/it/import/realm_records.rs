@@ -147,7 +147,8 @@ async fn a_group_keeps_its_usual_name_unless_a_stranger_would_gain_by_it() {
 
 #[tokio::test]
 async fn settings_are_applied_or_else_printed_for_the_file() {
-    let home = empty_home().await;
+    let mut postern = Postern::start_bare("").await;
+    let home = postern.home.clone();
     let step = |key: &str, name, requirement| json!({key: name, "requirement": requirement});
     let flows = json!([
         {"alias": "strict", "authenticationExecutions": [
@@ -171,7 +172,8 @@ async fn settings_are_applied_or_else_printed_for_the_file() {
     assert_eq!(noted(&report, "does not until you set it").len(), 2);
     assert_eq!(noted(&report, "password policy"), ["digits(1)"]);
     assert_eq!(noted(&report, "steps of the sign-in flows"), ["office-hours in \"forms\""]);
-    home.configure(toml);
+    postern.configure(toml);
+    postern.restart().await;
     let again = import(&home, realm(settings.clone()), "--update --json").await.json();
     assert_eq!(again["configuration"], Value::Null);
     assert_eq!(clients(&home).await.names(), ["wiki"]);
@@ -186,4 +188,15 @@ async fn settings_are_applied_or_else_printed_for_the_file() {
     assert_eq!(noted(&report, "provider's settings"), ["sessions.lifetime = \"2h\""]);
     let report = import(&home, &shorter, &format!("{there} --update")).await.json();
     assert_eq!(report["changed"], 0);
+}
+
+#[tokio::test]
+async fn a_realm_waits_until_the_server_has_seen_that_the_provider_is_compatible() {
+    let home = Home::new().await;
+    home.configure(&format!("issuer = {REALM:?}"));
+    users(&home).await;
+    home.configure(&format!("issuer = {REALM:?}\nkeycloak_compatible = true"));
+    let file = realm(json!({"users": [person("ada", json!({}))]}));
+    import(&home, file, "").await.assert_failed("start or reload the server");
+    import(&home, "username\nada\n", "").await.ok();
 }

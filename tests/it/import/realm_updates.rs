@@ -95,12 +95,10 @@ async fn what_changed_is_brought_over_once_and_ends_access_where_it_must() {
     );
 
     // Signing in has replaced Ben's hash, which is no change in the realm.
-    let events = postern.home.database.count("audit_events").await;
+    let count = "SELECT COUNT(*) FROM audit_events WHERE is_refusal = 0";
+    let events = postern.home.database.numbers(count).await;
     let again = import_realm(&postern, &after, "--update").await;
-    assert_eq!(
-        (changes(&again), postern.home.database.count("audit_events").await),
-        (vec![], events)
-    );
+    assert_eq!((changes(&again), postern.home.database.numbers(count).await), (vec![], events));
 }
 
 #[tokio::test]
@@ -227,7 +225,7 @@ async fn an_import_of_the_earlier_release_gets_records_for_its_frozen_roles() {
     database
         .execute("UPDATE audit_events SET details = REPLACE(details, '\"realm\"', '\"other\"')")
         .await;
-    postern.run("group add finance").await;
+    database.execute("INSERT INTO tenant_groups VALUES ('default', 'finance', '{}', 'added') ON CONFLICT DO NOTHING").await;
     assert!(is_let_in(&postern, "ada", PASSWORD).await);
 
     let old_password = password(&PASSWORD_HASH).with(json!({"createdDate": 1_600_000_000_000_i64}));

@@ -45,6 +45,8 @@ pub struct ImportOptions {
     pub update: bool,
     /// The file is one of several that hold a realm's users, so nobody counts as removed.
     pub is_partial: bool,
+    /// The configuration file and the stored provider differ in `keycloak_compatible`.
+    pub awaits_reload: bool,
     /// The variables that a realm's placeholders may name.
     pub environment: HashMap<String, Secret>,
     /// Leaves out all of a Keycloak realm but its users, groups and roles.

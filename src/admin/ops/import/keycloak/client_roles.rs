@@ -81,7 +81,7 @@ impl ScopeMappings {
                     scope.visible_roles.clone_from(mapped);
                 }
                 None => {
-                    diagnostics.warn("These scopes were limited to roles, and are not here", name)
+                    diagnostics.warn("Keycloak granted these scopes only to some roles. Here they have no such limit", name)
                 }
             }
         }

@@ -50,6 +50,11 @@ pub(super) fn read(
     diagnostics: &mut Diagnostics,
 ) -> Result<RealmPlan, Fault> {
     let options = &context.options;
+    if options.awaits_reload {
+        return Err(Fault::of_file(
+            "it would be read against the provider's earlier keycloak_compatible; start or reload the server with the changed configuration first",
+        ));
+    }
     for name in documents.iter_mut().filter_map(|document| document.get_mut("realm")) {
         placeholders::resolve_name(name, &options.environment, diagnostics);
     }
