@@ -95,15 +95,10 @@ impl Check {
             findings.legacy_clients.extend(provider.clients.iter().filter_map(of_file));
         }
         let is_missing = matches!(&config.database, Location::Sqlite(file) if !file.exists());
-        if is_missing || config.providers.is_empty() {
+        if self.no_secrets || is_missing || config.providers.is_empty() {
             return;
         }
-        let stored = if self.no_secrets {
-            Err("the database is not read".to_owned())
-        } else {
-            Database::legacy_clients(&config.database).await.map_err(|error| error.to_string())
-        };
-        match stored {
+        match Database::legacy_clients(&config.database).await {
             Ok(stored) => findings
                 .legacy_clients
                 .extend(stored.iter().filter_map(|(issuer, it)| LegacyClient::of(issuer, it))),

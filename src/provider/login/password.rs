@@ -137,7 +137,7 @@ fn upstream_buttons<'a>(cx: &'a Cx, interaction: &Interaction) -> Vec<(&'a str, 
 }
 
 /// Only a name that exists is recorded, since people type their password into that field.
-pub(super) async fn refusal_event(
+pub async fn refusal_event(
     cx: &Cx,
     req: &HttpRequest,
     username: &str,
@@ -154,11 +154,11 @@ pub(super) async fn refusal_event(
 }
 
 /// The name is not logged, since people type their password into that field.
-pub(super) fn log_refusal(cx: &Cx, req: &HttpRequest, refusal: &LoginRefusal) {
+pub fn log_refusal(cx: &Cx, req: &HttpRequest, refusal: &LoginRefusal) {
     tracing::info!(issuer = cx.issuer().as_str(), address = %req.address, "a login failed: {refusal}");
 }
 
-pub(super) fn whole_seconds(wait: Duration) -> u64 {
+pub fn whole_seconds(wait: Duration) -> u64 {
     u64::try_from(wait.as_millis().div_ceil(1000)).unwrap_or(u64::MAX)
 }
 

@@ -82,12 +82,7 @@ pub(super) async fn start(
     Ok(Some(NewSession { cookies }))
 }
 
-pub(super) fn signed_in_event(
-    req: &HttpRequest,
-    user: &User,
-    session: &Session,
-    app: &str,
-) -> Event {
+pub fn signed_in_event(req: &HttpRequest, user: &User, session: &Session, app: &str) -> Event {
     Event::of_user(EventKind::SignedIn, user)
         .from(req.address)
         .with("client", app)
@@ -95,7 +90,7 @@ pub(super) fn signed_in_event(
         .with("methods", &session.methods)
 }
 
-pub(super) fn log_sign_in(cx: &Cx, req: &HttpRequest, session: &Session, client_id: &str) {
+pub fn log_sign_in(cx: &Cx, req: &HttpRequest, session: &Session, client_id: &str) {
     tracing::info!(
         issuer = cx.issuer().as_str(),
         user = session.user_id,

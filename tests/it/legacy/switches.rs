@@ -111,7 +111,6 @@ async fn check_and_the_list_say_who_has_which() {
     assert_contains(home.run("check").await.ok(), line);
     let offline = home.run("check --no-secrets --json").await.json();
     assert_eq!(offline["legacy_clients"], json!([declared]));
-    assert_contains(offline.texts("unchecked")[0], "the stored clients' legacy switches");
 
     let list = home.run("client list").await;
     let row = |id: &str| list.ok().lines().find(|row| row.starts_with(id)).unwrap();

@@ -1,5 +1,8 @@
 //! The password grant (RFC 6749 §4.3), for clients with `allow_password_grant`.
 
+mod sign_in;
+
+use self::sign_in::sign_in;
 use super::TokenRequest;
 use crate::base::{Secret, random};
 use crate::model::{Client, Grant, GrantTerms, RequestedClaims, Session};
@@ -8,7 +11,7 @@ use crate::provider::access::ResourceOwner;
 use crate::provider::authorize::{check_scope, requested_scope};
 use crate::provider::ext::resource::{self, Target};
 use crate::provider::issue::{Approved, Issued, NewGrant, issue};
-use crate::provider::{Cx, HttpRequest, login};
+use crate::provider::{Cx, HttpRequest};
 use crate::signin::SignedIn;
 
 pub(super) async fn redeem(
@@ -26,7 +29,7 @@ pub(super) async fn redeem(
     let resources = resource::requested(cx, client, params, has_a_person)?;
     Target::of(cx, client, resources.clone(), has_a_person)?;
 
-    let person = login::sign_in_at_client(cx, req, client, username, password).await?;
+    let person = sign_in(cx, req, client, username, password).await?;
     let session = person.session.clone();
     let issued = tokens(cx, request, person, &scope, resources).await;
     if issued.is_err() {

@@ -2,17 +2,16 @@
 
 use http::{HeaderMap, StatusCode};
 
-use super::password::{self, PASSWORD_METHOD};
-use super::session;
 use crate::base::Secret;
 use crate::model::{AccessDenial, Client, User};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
 use crate::provider::authorize::asks_for_two_factors;
+use crate::provider::login::{self, PASSWORD_METHOD};
 use crate::provider::{Cx, HttpRequest};
 use crate::signin::{LoginRefusal, Proof, SignedIn, account_for_login};
 
 /// Starts a session that no browser has. Someone whom a password is not enough for is refused like an unknown name.
-pub async fn sign_in_at_client(
+pub(super) async fn sign_in(
     cx: &Cx,
     req: &HttpRequest,
     client: &Client,
@@ -40,12 +39,12 @@ pub async fn sign_in_at_client(
         },
         Err(refusal) => refusal,
     };
-    let mut event = password::refusal_event(cx, req, username, &refusal).await?;
+    let mut event = login::refusal_event(cx, req, username, &refusal).await?;
     if let (LoginRefusal::Wrong, Some(obstacle)) = (&refusal, obstacle) {
         event = event.with("cause", format!("the password grant is closed to them: {obstacle}"));
     }
     cx.audit_refusal(event.with("client", client.name()));
-    password::log_refusal(cx, req, &refusal);
+    login::log_refusal(cx, req, &refusal);
     Err(match refusal {
         LoginRefusal::Store(error) => error.into(),
         LoginRefusal::Wrong => ErrorCode::InvalidGrant.with(
@@ -55,7 +54,7 @@ pub async fn sign_in_at_client(
         LoginRefusal::Throttled(wait) => ErrorCode::TemporarilyUnavailable
             .with("There were too many failed sign-ins. Try again later.")
             .with_status(StatusCode::TOO_MANY_REQUESTS)
-            .retry_after(password::whole_seconds(wait)),
+            .retry_after(login::whole_seconds(wait)),
     })
 }
 
@@ -94,9 +93,9 @@ async fn start_session(
     let Some((person, _)) = started else { return Ok(None) };
     let SignedIn { user, session } = &person;
     tx.note_device(&session.id, client.name(), req.address).await?;
-    let event = session::signed_in_event(req, user, session, client.name());
+    let event = login::signed_in_event(req, user, session, client.name());
     tx.audit(event.with("grant_type", "password"), cx.now()).await?;
     tx.commit().await?;
-    session::log_sign_in(cx, req, session, client.id());
+    login::log_sign_in(cx, req, session, client.id());
     Ok(Some(person))
 }
