@@ -124,7 +124,7 @@ async fn nothing_is_dropped_silently() {
     let uris = ["/*", "/cb", "*", "http://intranet.example/cb", "https://*.wild.example/"];
     let file = realm(json!({
         "users": [person("ada", ada), person("robot", json!({"serviceAccountClientId": "wild"}))],
-        "identityProviders": [{"alias": "hub", "providerId": "saml"}],
+        "identityProviders": [{"alias": "hub", "providerId": "twitter"}],
         "clients": [
             app("wild", json!({"rootUrl": "https://wild.example/", "redirectUris": uris, "directAccessGrantsEnabled": true})),
             app("private", json!({"protocolMappers": pairwise})),
