@@ -65,12 +65,12 @@ pub fn keycloak_scopes() -> Vec<ScopeDefinition> {
         scope("phone", vec![text("phone_number"), flag("phone_number_verified")]),
         scope("offline_access", Vec::new()),
         scope("microprofile-jwt", microprofile),
-        scope("organization", Vec::new()),
         ScopeDefinition { hidden: true, ..scope("roles", of_roles.chain([audiences]).collect()) },
         technical("service_account", of_service.into()),
         technical("web-origins", Vec::new()),
         technical("acr", Vec::new()),
         technical("basic", Vec::new()),
+        technical("organization", Vec::new()),
     ]
 }
 

@@ -252,7 +252,7 @@ async fn client_scopes_keep_their_mappers_and_roles_at_either_kind_of_provider()
             json!({"realm_access": {"roles": ["payroll"]}, "resource_access": null}),
         );
         assert_eq!(claims["allowed-origins"], json!(["https://web.example"]));
-        assert_eq!(claims.has("email"), toml == COMPATIBLE);
+        assert_eq!(claims["email"], "ann@example.com");
     }
 }
 
@@ -271,7 +271,7 @@ async fn a_realm_without_client_scopes_gives_an_ordinary_provider_the_stock_ones
 #[tokio::test]
 async fn what_cannot_be_translated_is_reported() {
     let mappers = json!([
-        property("username", "sub"),
+        property("id", "sub"),
         property("federationLink", "link"),
         attribute("cc", "scope", json!({})),
         attribute("firstName", "roles", json!({})),
@@ -288,7 +288,6 @@ async fn what_cannot_be_translated_is_reported() {
     let (postern, report) = import(COMPATIBLE, scopes, json!({"protocolMappers": mappers})).await;
     let notes = report["notes"].to_string().replace("\\\"", "'");
     for words in [
-        "'sub' was left out: sub is always the user's id",
         "'link' was left out: a user here has no property 'federationLink'",
         "'scope' was left out: claim: scope belongs to the protocol",
         "'roles' was left out: claim: apps trust roles",
@@ -305,4 +304,12 @@ async fn what_cannot_be_translated_is_reported() {
         &access_claims(&sign_in(&postern, "openid").await),
         json!({"sub": "ann-id", "sent": "u1"}),
     );
+}
+
+#[tokio::test]
+async fn a_client_whose_mapper_made_the_subject_comes_disabled() {
+    let mappers = json!({"protocolMappers": [property("username", "sub")]});
+    let (postern, report) = import(COMPATIBLE, json!({}), mappers).await;
+    assert_contains(&report.to_string(), "These clients would see new subjects");
+    postern.app("web").first_page(&[]).await.assert_notice(400);
 }

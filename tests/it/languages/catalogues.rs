@@ -92,6 +92,8 @@ fn every_message_is_used_and_every_id_in_the_code_exists() {
         let named = pattern.captures_iter(&sources).map(|found| found.get(1).unwrap().as_str());
         missing.extend(named.filter(|id| !ids.contains(id)));
     }
+    // A member of the document of a Keycloak realm.
+    missing.remove("account-service");
     assert!(unused.is_empty() && missing.is_empty(), "unused: {unused:#?}\nmissing: {missing:#?}");
 }
 

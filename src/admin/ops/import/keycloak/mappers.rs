@@ -65,6 +65,18 @@ pub(super) fn allowed_origins(origins: Vec<String>) -> Option<Mapping> {
     })
 }
 
+/// Whether it puts something else than the user's id into `sub`.
+pub(super) fn replaces_subject(mapper: Field<'_>) -> bool {
+    let setting = |name: &str| mapper.get("config").get(name);
+    let is_id = mapper.get("protocolMapper").peek() == "oidc-usermodel-property-mapper"
+        && setting("user.attribute").peek() == "id";
+    setting("claim.name").peek() == "sub"
+        && !is_id
+        && ["id", "access", "userinfo"]
+            .iter()
+            .any(|it| setting(&format!("{it}.token.claim")).is_on())
+}
+
 fn is_in_a_scope(mappers: Field<'_>, realm: &Realm<'_>) -> bool {
     let scopes = realm.root.peek().get("clientScopes").and_then(Value::as_array);
     let mut lists = scopes.into_iter().flatten().filter_map(|scope| scope.get("protocolMappers"));
@@ -74,9 +86,10 @@ fn is_in_a_scope(mappers: Field<'_>, realm: &Realm<'_>) -> bool {
 /// Without those that go nowhere, as in Keycloak a mapper with no token ticked.
 fn checked(mut mappings: Vec<Mapping>) -> Translation {
     mappings.retain(|mapping| mapping.to.as_ref().is_none_or(|places| !places.is_empty()));
+    mappings.retain(|mapping| mapping.claim != "sub" || mapping.from != ClaimSource::Id);
     for mapping in &mappings {
         if mapping.claim == "sub" {
-            return Err("sub is always the user's id here, so apps will see new subjects".into());
+            return Err("sub is always the user's id here".into());
         }
         mapping.check().map_err(|invalid| invalid.to_string())?;
     }

@@ -96,11 +96,13 @@ fn read_one(
     }
     // `${…}` names a message of Keycloak's theme.
     let wording = attributes.get("consent.screen.text").text();
-    let is_openid = name == Scope::OPENID;
+    let is_unlisted = attributes.get("include.in.token.scope").flag() == Some(false);
+    // Keycloak lists `organization` only for a member of one.
+    let hidden = (is_unlisted && name != Scope::OPENID) || name == "organization";
     ScopeDefinition {
         description: wording.filter(|text| !text.starts_with("${")),
         mappings: mappers::read(record.get("protocolMappers"), &name, realm, diagnostics),
-        hidden: attributes.get("include.in.token.scope").flag() == Some(false) && !is_openid,
+        hidden,
         // Keycloak grants it without asking.
         required: attributes.get("display.on.consent.screen").flag() == Some(false),
         name,
@@ -137,7 +139,7 @@ fn beside_standard(
         diagnostics.note(note, &scope.name);
         return replacing(scope);
     };
-    if !stock.mappings.is_empty() {
+    if scope.name != "email" && !stock.mappings.is_empty() {
         let note = "Without keycloak_compatible, access tokens have these scopes' standard claims only if a client's access_token_claims lists them";
         diagnostics.note(note, &scope.name);
     }

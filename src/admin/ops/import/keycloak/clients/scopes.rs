@@ -25,7 +25,7 @@ impl Draft<'_, '_> {
         }
         // Keycloak too drops the names that the realm does not define.
         let defined = scopes::names(self.realm);
-        default = default.filtered(|name| defined.contains(name) && name != Scope::OPENID);
+        default = default.filtered(|name| defined.contains(name));
         // With none it would get the usual ones there. This one adds nothing.
         if default.is_empty() && self.is_compatible() {
             default = "basic".into();
@@ -84,15 +84,17 @@ impl Draft<'_, '_> {
         let lists = others.map(|scope| scope.get("protocolMappers")).chain([own]);
         let gives_origins =
             lists.flat_map(Field::items).any(|it| kind_of(&it) == mappers::ALLOWED_ORIGINS)
-                || (self.is_compatible() && self.metadata.default_scopes.contains("web-origins"));
+                || (self.is_compatible() && self.metadata.scope.contains("web-origins"));
         let origins = self.web_origins();
         self.metadata.mappings.extend(mappers::allowed_origins(origins).filter(|_| gives_origins));
 
         let lists = its_scopes.iter().map(|scope| scope.get("protocolMappers")).chain([own]);
-        let pairwise: Vec<_> = lists
-            .flat_map(Field::items)
-            .filter(|it| kind_of(it).ends_with("pairwise-sub-mapper"))
-            .collect();
+        let all: Vec<_> = lists.flat_map(Field::items).collect();
+        if all.iter().any(|&mapper| mappers::replaces_subject(mapper)) {
+            self.disable("A mapper set sub, which is always the user's id here. These clients would see new subjects");
+        }
+        let pairwise: Vec<_> =
+            all.into_iter().filter(|it| kind_of(it).ends_with("pairwise-sub-mapper")).collect();
         if !pairwise.is_empty() {
             pairwise.into_iter().for_each(Field::ignore);
             self.metadata.subject_type = SubjectType::Pairwise;
