@@ -183,7 +183,7 @@ async fn settings_are_applied_or_else_printed_for_the_file() {
     let report = import(&home, realm(settings.clone()), there).await.json();
     assert_eq!(noted(&report, "provider's settings").len(), 3);
     assert_eq!(report["configuration"], "[accounts]\nmin_password_length = 12\n");
-    let shorter = realm(settings.with(json!({"ssoSessionMaxLifespan": 7200})));
+    let shorter = realm(settings.with(json!({"ssoSessionMaxLifespan": 7200.0})));
     let report = import(&home, &shorter, &format!("{there} --update")).await.json();
     assert_eq!(noted(&report, "provider's settings"), ["sessions.lifetime = \"2h\""]);
     let report = import(&home, &shorter, &format!("{there} --update")).await.json();

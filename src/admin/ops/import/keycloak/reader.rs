@@ -110,7 +110,11 @@ impl<'a> Field<'a> {
             field.ignore();
             return None;
         }
-        field.take("a whole number", |value| scalar_text(value)?.trim().parse().ok())
+        field.take("a whole number", |value| {
+            let text = scalar_text(value)?;
+            // Some JSON writers end every number with a point and a zero.
+            text.trim().trim_end_matches(".0").parse().ok()
+        })
     }
 
     /// `None` also for what only stands for a secret: the console's mask, or a placeholder that was not resolved.
