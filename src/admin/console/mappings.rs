@@ -68,10 +68,6 @@ fn form(all: &[Mapping], shown: &Range<usize>, also: Option<Field>) -> Form {
 }
 
 fn row_fields() -> Vec<Field> {
-    use ClaimSource::{Attribute, Audience, ClientRoles, Groups, RenamedRole};
-    let only = |field: Field, applies: fn(ClaimSource) -> bool| {
-        field.only_with(ClaimSource::ALL.iter().filter(|from| applies(**from)))
-    };
     let flag = |name, label, hint| Field::new(Kind::Flag, name, label, hint);
     let one = |choices, name, label, hint| Field::new(Kind::One(choices), name, label, hint);
     let sources = ClaimSource::ALL.iter().map(|from| (from.to_string(), wording(*from).to_owned()));
@@ -80,57 +76,34 @@ fn row_fields() -> Vec<Field> {
     let lists = [("", "As it is"), ("true", "Always a list"), ("false", "Only the first")];
     let lists = lists.map(|(value, text)| (value.to_owned(), text.to_owned()));
     let [kind, value] = TypedValue::fields();
-    vec![
-        one(sources.collect(), "from", "From", ""),
-        only(
-            Field::text("claim", "Claim", r"Dots nest, as in org.unit, and \. is a dot."),
-            ClaimSource::writes_a_claim,
-        ),
-        only(Field::text("attribute", "Attribute", "Empty means the claim’s name."), |from| {
-            from == Attribute
-        }),
-        only(kind, |from| matches!(from, ClaimSource::Value | Audience)),
-        only(value, |from| matches!(from, ClaimSource::Value | Audience)),
-        only(one(options("The default: name", GroupNaming::ALL), "by", "Groups by", ""), |from| {
-            from == Groups
-        }),
-        only(Field::text("prefix", "Prefix", "Before each group or role."), |from| {
-            from == Groups || from.lists_roles()
-        }),
-        only(
-            one(options("As it is", ClaimType::ALL), "type", "Convert to", ""),
-            ClaimSource::writes_a_claim,
-        ),
-        only(one(lists.into(), "list", "One or several", ""), ClaimSource::writes_a_claim),
-        only(flag("aggregate", "Collect the attribute from all their groups too", ""), |from| {
-            from == Attribute
-        }),
-        only(
-            flag("direct", "Inherit nothing: no groups above theirs, no group's attribute", ""),
-            |from| matches!(from, Attribute | Groups),
-        ),
-        only(
-            Field::single_picker(
-                Source::Clients,
-                "client",
-                "Whose roles",
-                "For every client’s, {client} in the claim stands for its id.",
-            )
-            .meaning("Every client’s", ""),
-            |from| from == ClientRoles,
-        ),
-        only(
-            Field::single_picker(Source::Roles, "role", "Role to add or rename", ""),
-            ClaimSource::changes_roles,
-        ),
-        only(Field::text("new_name", "The role’s new name", "NAME, or NAME@CLIENT."), |from| {
-            from == RenamedRole
-        }),
-        only(
-            Field::new(Kind::Many(places.collect()), "to", "Goes to", "").or(everywhere.join("\n")),
-            ClaimSource::has_places,
-        ),
-    ]
+    let fields = [
+        Field::text("claim", "Claim", r"Dots nest, as in org.unit, and \. is a dot."),
+        Field::text("attribute", "Attribute", "Empty means the claim’s name."),
+        kind,
+        value,
+        one(options("The default: name", GroupNaming::ALL), "by", "Groups by", ""),
+        Field::text("prefix", "Prefix", "Before each group or role."),
+        one(options("As it is", ClaimType::ALL), "type", "Convert to", ""),
+        one(lists.into(), "list", "One or several", ""),
+        flag("aggregate", "Collect the attribute from all their groups too", ""),
+        flag("direct", "Inherit nothing", "No group’s attribute, and no group above their own."),
+        Field::single_picker(
+            Source::Clients,
+            "client",
+            "Whose roles",
+            "For every client’s, {client} in the claim stands for its id.",
+        )
+        .meaning("Every client’s", ""),
+        Field::single_picker(Source::Roles, "role", "Role to add or rename", ""),
+        Field::text("new_name", "The role’s new name", "NAME, or NAME@CLIENT."),
+        Field::new(Kind::Many(places.collect()), "to", "Goes to", "").or(everywhere.join("\n")),
+    ];
+    let only_where_used = |field: Field| {
+        let member = if field.name == "kind" { "value".to_owned() } else { field.name.clone() };
+        field.only_with(ClaimSource::ALL.iter().filter(|from| from.uses(&member)))
+    };
+    let from = one(sources.collect(), "from", "From", "");
+    [from].into_iter().chain(fields.map(only_where_used)).collect()
 }
 
 /// The places are spelt out, since no tick at all would not read as everywhere.

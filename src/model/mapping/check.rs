@@ -49,31 +49,31 @@ impl Mapping {
 
     /// Each field is there if `from` needs it, and absent if `from` would ignore it.
     fn check_fields(&self) -> Result<(), Invalid> {
-        use ClaimSource::{Attribute, Audience, ClientRoles, Groups, RenamedRole};
         let from = self.from;
         let needed = [
-            ("value", self.value.is_some(), matches!(from, ClaimSource::Value | Audience)),
-            ("role", self.role.is_some(), from.changes_roles()),
-            ("new_name", self.new_name.is_some(), from == RenamedRole),
-            ("claim", !self.claim.is_empty(), from.writes_a_claim()),
+            ("value", self.value.is_some()),
+            ("role", self.role.is_some()),
+            ("new_name", self.new_name.is_some()),
+            ("claim", !self.claim.is_empty()),
         ];
         let optional = [
-            ("attribute", self.attribute.is_some(), from == Attribute),
-            ("aggregate", self.aggregate, from == Attribute),
-            ("by", self.by.is_some(), from == Groups),
-            ("direct", self.direct, matches!(from, Attribute | Groups)),
-            ("client", self.client.is_some(), from == ClientRoles),
-            ("prefix", self.prefix.is_some(), from == Groups || from.lists_roles()),
-            ("type", self.value_type.is_some(), from.writes_a_claim()),
-            ("list", self.list.is_some(), from.writes_a_claim()),
-            ("to", self.to.is_some(), from.has_places()),
+            ("attribute", self.attribute.is_some()),
+            ("aggregate", self.aggregate),
+            ("by", self.by.is_some()),
+            ("direct", self.direct),
+            ("client", self.client.is_some()),
+            ("prefix", self.prefix.is_some()),
+            ("type", self.value_type.is_some()),
+            ("list", self.list.is_some()),
+            ("to", self.to.is_some()),
         ];
-        for (field, is_set, applies) in needed.into_iter().chain(optional) {
+        for (field, is_set) in needed.into_iter().chain(optional) {
             let problem = format!("it has no use with from = \"{from}\"; change one or the other");
-            require(applies || !is_set, field, &problem)?;
+            require(from.uses(field) || !is_set, field, &problem)?;
         }
-        for (field, is_set, applies) in needed {
-            require(is_set || !applies, field, &format!("from = \"{from}\" needs it; add it"))?;
+        for (field, is_set) in needed {
+            let problem = format!("from = \"{from}\" needs it; add it");
+            require(is_set || !from.uses(field), field, &problem)?;
         }
         Ok(())
     }

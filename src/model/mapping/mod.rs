@@ -146,6 +146,23 @@ impl Mapping {
 }
 
 impl ClaimSource {
+    /// Whether a mapping from here can have this field.
+    pub fn uses(self, field: &str) -> bool {
+        match field {
+            "claim" | "type" | "list" => self.writes_a_claim(),
+            "attribute" | "aggregate" => self == Self::Attribute,
+            "value" => matches!(self, Self::Value | Self::Audience),
+            "by" => self == Self::Groups,
+            "direct" => matches!(self, Self::Attribute | Self::Groups),
+            "client" => self == Self::ClientRoles,
+            "prefix" => self == Self::Groups || self.lists_roles(),
+            "role" => self.changes_roles(),
+            "new_name" => self == Self::RenamedRole,
+            "to" => self.has_places(),
+            _ => false,
+        }
+    }
+
     pub fn is_audience(self) -> bool {
         matches!(self, Self::Audience | Self::RoleAudiences)
     }

@@ -141,6 +141,9 @@ async fn no_form_changes_a_mapping_or_a_setting_that_was_left_alone() {
     let mut expected = api.call("GET clients/wiki").await.ok();
 
     let page = console.open(WIKI).await;
+    // The script empties a field that does not go with its row's source.
+    let direct = page.body.split("data-only-with=").find(|it| it.contains("new0.direct")).unwrap();
+    assert!(direct.starts_with(r#""attribute groups""#), "{direct}");
     let log = api.items("GET audit").await;
     for action in ["settings", "mappings", "service-account"] {
         assert_contains(&console.send(&page, action, &[]).await.body, "Saved.");
