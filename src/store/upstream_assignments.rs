@@ -50,7 +50,7 @@ impl Tx {
                 }
             })
         };
-        let sql = "SELECT id, assignments FROM users WHERE tenant_id = $1 AND assignments LIKE '%by_upstream%'";
+        let sql = "SELECT id, assignments FROM visible_users WHERE tenant_id = $1 AND assignments LIKE '%by_upstream%'";
         for row in self.tenant_query(sql).fetch_all(&mut self.sql).await? {
             if withdraw(&mut json(&row, "assignments")?) {
                 self.withdraw_from(&row.get::<String>("id")?, withdraw).await?;
