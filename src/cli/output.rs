@@ -80,6 +80,10 @@ fn collect_facts(path: &str, value: &Value, facts: &mut Vec<(String, String)>) {
         Value::Object(members) => {
             members.iter().for_each(|(name, value)| collect_facts(&join(path, name), value, facts));
         }
+        // As a limit, an empty list means nobody, and must not look unset.
+        Value::Array(items) if items.is_empty() => {
+            facts.push((cell(Some(&path.into())), "[]".into()));
+        }
         Value::Array(items) if items.iter().any(Value::is_object) => {
             for (index, item) in items.iter().enumerate() {
                 collect_facts(&join(path, index), item, facts);

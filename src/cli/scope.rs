@@ -57,7 +57,8 @@ impl Command {
         let operator = common.operator().await?;
         let (scope, verb) = match self {
             Self::List => {
-                let records = operator.scopes().await?.iter().map(|scope| json!(scope)).collect();
+                let scopes = operator.scopes().await?;
+                let records = scopes.iter().map(|scope| listed(common, json!(scope))).collect();
                 let columns = ["/name", "/origin", "/groups", "/roles", "/description"];
                 return common.list(records, &columns, "");
             }
@@ -98,6 +99,16 @@ impl Options {
             "roles": self.roles,
         })
     }
+}
+
+/// In a table, a limit that admits nobody would look like none.
+fn listed(common: &Common, mut record: Value) -> Value {
+    for key in ["groups", "roles"] {
+        if let Some(limit) = record.get_mut(key).filter(|it| !common.json && **it == json!([])) {
+            *limit = "nobody".into();
+        }
+    }
+    record
 }
 
 fn undefined(name: &str) -> OpError {

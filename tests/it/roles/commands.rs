@@ -123,7 +123,9 @@ async fn a_scope_and_its_mappings_are_managed_by_commands() {
         (scope.texts("groups"), scope["mappings"][0].text("claim")),
         (vec!["staff"], "tier")
     );
-    assert_contains(postern.run("scope list").await.ok(), "declared");
+    postern.run("scope edit pay --set roles=[]").await.ok();
+    assert_contains(postern.run("scope list").await.ok(), "nobody");
+    assert_contains(postern.run("scope show pay").await.ok(), "[]");
     for (line, words) in [
         ("scope add pay", "already defined"),
         ("scope edit pay --set mappings.0.claim=sub", "mappings.0"),
