@@ -251,3 +251,15 @@ async fn an_import_of_the_earlier_release_gets_records_for_its_frozen_roles() {
     assert_eq!(noted(&report, "still name it"), ["gone"]);
     assert!(realm_roles(&token_claims(&site.app("wiki"), "ada").await).is_empty());
 }
+
+#[tokio::test]
+async fn the_users_of_an_import_that_died_do_not_count_as_deleted_here() {
+    let home = empty_home().await;
+    let file = realm(json!({"users": [person("ada", json!({}))]}));
+    import(&home, &file, "").await.ok();
+    home.database.execute("INSERT INTO imports SELECT tenant_id, import_id, 0 FROM users").await;
+    import(&home, "username\nbob\n", "").await.ok();
+    assert_eq!(home.database.count("imported_records").await, 0);
+    import(&home, &file, "--update").await.ok();
+    assert_eq!(users(&home).await.names(), ["ada", "bob"]);
+}
