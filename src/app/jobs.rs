@@ -32,6 +32,7 @@ pub(super) enum Job {
     KeepRedis(Arc<Gateway>),
     FollowSavedState(Arc<Gateway>),
     FollowApiKeys(Arc<Gateway>),
+    FollowDefinitions(Arc<Gateway>),
     /// The last field is how long the audit log is kept.
     Purge(Store, Clock, Seconds),
     ReloadCertificates(Arc<Certificates>),
@@ -69,6 +70,7 @@ impl Job {
             Self::CheckStorage(store) => store.check().await?,
             Self::FollowSavedState(gateway) => gateway.follow_saved_state().await?,
             Self::FollowApiKeys(gateway) => gateway.follow_api_keys().await?,
+            Self::FollowDefinitions(gateway) => gateway.follow_definitions().await?,
             Self::Refresh(directory) => directory.poll().await?,
             Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
             Self::RenewKeys(directory) => {
@@ -96,6 +98,7 @@ impl Job {
             Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) | Self::KeepRedis(_) => {
                 tokio::time::sleep(SECOND / 2).await
             }
+            Self::FollowDefinitions(_) => tokio::time::sleep(SECOND / 2).await,
             Self::FollowApiKeys(gateway) => {
                 gateway.until_api_keys_are_needed().await;
                 tokio::time::sleep(SECOND / 2).await
@@ -110,6 +113,7 @@ impl Job {
             Self::CheckStorage(_) => ("storage", "write to the database"),
             Self::FollowSavedState(_) => ("gateway_state", "read the gateway's saved state"),
             Self::FollowApiKeys(_) => ("api_keys", "read the API keys"),
+            Self::FollowDefinitions(_) => ("definitions", "serve the latest definitions"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::RenewKeys(_) => ("keys", "renew keys"),
             Self::Deliver(_, MessageKind::Mail) => ("mail", "deliver mail"),

@@ -14,6 +14,7 @@ mod private_file;
 mod server;
 mod signals;
 pub mod storage;
+mod stored_definitions;
 mod wiring;
 
 pub use config::Config;
@@ -21,6 +22,7 @@ pub use demo::Demo;
 pub use key_store::{ConfiguredKeyStore, KeyStorePurpose};
 pub use local_issuers::stored_issuers;
 pub use server::{Server, Sockets};
+pub use stored_definitions::stored_definitions;
 pub use wiring::{check_certificates, gateway_context, outbound};
 
 /// Why a command could not do its work, in words for whoever ran it.

@@ -16,7 +16,7 @@ use super::signals::{Request, Signals};
 use super::wiring::{bind, certificates, gateway_context, outbound};
 use super::{Config, Failure, storage};
 use crate::admin;
-use crate::admin::ops::{Actor, DatabaseKeyStore, Operator, RunningGateway};
+use crate::admin::ops::{Actor, DatabaseDefinitions, DatabaseKeyStore, Operator, RunningGateway};
 use crate::base::Clock;
 use crate::gateway::{self, ForwardAuth, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
@@ -302,7 +302,13 @@ impl Server {
                 Arc::new(ConfiguredKeyStore::new(config, &self.clock, KeyStorePurpose::Serving))
             }
         };
+        let is_stored = settings.source == gateway::Source::Database;
+        let definition_store =
+            self.provider.as_ref().map(|(store, _)| -> Arc<dyn gateway::DefinitionStore> {
+                Arc::new(DatabaseDefinitions::new(store.clone(), self.clock.clone()))
+            });
         let context = gateway::Context {
+            definition_store,
             audit_log,
             key_store: Some(key_store),
             redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
@@ -321,6 +327,7 @@ impl Server {
         let gateway = Gateway::load(settings, context).await?;
         self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
         self.jobs.push(Job::FollowSavedState(gateway.clone()));
+        self.jobs.extend(is_stored.then(|| Job::FollowDefinitions(gateway.clone())));
         self.jobs.push(Job::FollowApiKeys(gateway.clone()));
         if self.config.redis.is_some() {
             self.jobs.push(Job::KeepRedis(gateway.clone()));

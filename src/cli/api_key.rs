@@ -11,7 +11,9 @@ use super::{Common, import};
 use crate::admin::ops::import::{KeyImportOptions, KeyImportReport};
 use crate::admin::ops::{ApiKeyOperator, ApiKeySettings, ApiKeyView, NewApiKey};
 use crate::app::logging::{self, LogLevel, LogSettings};
-use crate::app::{Config, ConfiguredKeyStore, Failure, KeyStorePurpose, gateway_context};
+use crate::app::{
+    Config, ConfiguredKeyStore, Failure, KeyStorePurpose, gateway_context, stored_definitions,
+};
 use crate::base::{Clock, Secret, text};
 use crate::gateway::KeyRules;
 use crate::model::Invalid;
@@ -244,7 +246,9 @@ async fn rules(config: &Config, clock: &Clock) -> Result<Option<KeyRules>, Failu
         tracing::warn!("the configuration has no [gateway] table, so policies are not checked");
         return Ok(None);
     };
-    let rules = KeyRules::load(settings, gateway_context(config, clock)?).await;
+    let mut context = gateway_context(config, clock)?;
+    context.definition_store = stored_definitions(config, clock).await?;
+    let rules = KeyRules::load(settings, context).await;
     Ok(Some(rules.map_err(|error| format!("cannot check the key against the policies: {error}"))?))
 }
 

@@ -6,9 +6,9 @@ use serde::Serialize;
 use super::Common;
 use super::output::{cell, say};
 use crate::app::config::{self, Inventory};
-use crate::app::{Config, Failure, check_certificates, gateway_context};
+use crate::app::{Config, Failure, check_certificates, gateway_context, stored_definitions};
 use crate::base::Clock;
-use crate::gateway::{self, Report};
+use crate::gateway::{self, Report, Source};
 use crate::model::{ClientMetadata, Invalid, LegacySwitch};
 use crate::store::{Database, Location};
 
@@ -120,7 +120,22 @@ impl Check {
             config.outbound.ca_file = None;
             gateway_context(&config, &clock)
         });
-        let (Some(settings), Ok(context)) = (config.gateway, context) else { return Ok(()) };
+        let (Some(settings), Ok(mut context)) = (config.gateway.clone(), context) else {
+            return Ok(());
+        };
+        if self.no_secrets && settings.source == Source::Database {
+            let unread =
+                Invalid::new("gateway.source", "the definitions in the database are not read");
+            findings.unchecked.push(config.locate(&unread).to_string());
+            return Ok(());
+        }
+        match stored_definitions(&config, &clock).await {
+            Ok(stored) => context.definition_store = stored,
+            Err(cause) => {
+                findings.errors.push(format!("cannot read the stored definitions: {cause}"));
+                return Ok(());
+            }
+        }
         let report = gateway::check(settings, context, !self.no_secrets).await?;
         let ignored = report.warnings.iter().filter(|warning| warning.is_ignored);
         findings.ignored.extend(ignored.map(ToString::to_string));

@@ -12,7 +12,10 @@ use serde_json::json;
 
 use super::Common;
 use super::output::cell;
-use crate::app::{ConfiguredKeyStore, Failure, KeyStorePurpose, gateway_context, stored_issuers};
+use crate::app::{
+    ConfiguredKeyStore, Failure, KeyStorePurpose, gateway_context, stored_definitions,
+    stored_issuers,
+};
 use crate::base::{Clock, text};
 use crate::gateway::{self, Explanation};
 use crate::net::ClientCertificate;
@@ -57,6 +60,7 @@ impl Explain {
         let token = token.as_deref().map(|text| text.trim().trim_start_matches("Bearer "));
         let mut context = gateway_context(&config, &Clock::system())?;
         context.local = stored_issuers(&config, &context.clock).await?;
+        context.definition_store = stored_definitions(&config, &context.clock).await?;
         let keys = ConfiguredKeyStore::new(&config, &context.clock, KeyStorePurpose::Reading);
         context.key_store = Some(Arc::new(keys));
         let explanation = gateway::explain(settings, context, self.request()?, token).await?;

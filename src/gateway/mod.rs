@@ -19,8 +19,8 @@ pub use auth::issuers::RemoteIssuer;
 #[cfg(any(test, fuzzing))]
 pub use definition::fuzz::tyk_files as fuzz_tyk_files;
 pub use definition::{
-    ApiDesign, ApiFacts, Catalogue, Edit, EditError, Entry, Grant, PathRule, PolicyDesign,
-    ScopeRule, TokenMode,
+    ApiDesign, ApiFacts, Catalogue, CommitError, Edit, EditError, Entry, Grant, PathRule,
+    PolicyDesign, ScopeRule, TokenMode,
 };
 pub use listener::check::{Report, check};
 pub use listener::explain::{Explanation, explain};
@@ -35,6 +35,11 @@ pub use process::api_keys::{
     KeyStoreError, KeyWrite, all_keys, fingerprint_in, generate_key,
 };
 pub use process::audit::{AuditError, AuditLog, AuditedChange, Author, ChangeAction, DocumentKind};
+pub use process::definition_store::{
+    DefinitionFuture, DefinitionSet, DefinitionStore, DefinitionStoreError, NewRevision,
+    RevisionCause, RevisionId,
+};
 pub use process::problem::LoadError;
+pub use process::settings::Source;
 pub use process::{Context, Description, LocalIssuers, Settings};
 pub use telemetry::traffic::{Figures, Period, REFUSALS_KEPT, RefusedRequest, StepFigures};

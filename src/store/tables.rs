@@ -4,7 +4,7 @@
 
 use self::OnRecovery::{Empty, Keep, KeepOnly};
 use self::Purge::{AbandonedImports, AfterExpiry, AuditRetention, Never, OnWrite};
-use super::{clients, factors, keys, outbox, providers, schema, upstreams};
+use super::{clients, definitions, factors, keys, outbox, providers, schema, upstreams};
 use crate::base::Seconds;
 use crate::oauth::revocation::REVOCABLE_LONGER;
 
@@ -127,6 +127,9 @@ const TABLES: &[Table] = &[
     // Only the rows of deleted keys expire.
     table("api_keys", Keep, expires(&["digest"])).created_in(5),
     table("api_key_counter", Keep, Never).created_in(5),
+    // A new revision deletes those beyond `gateway.revisions_kept`.
+    table("definition_revisions", Keep, Never).created_in(15),
+    table("definition_files", Keep, Never).sealed("sealed_text", definitions::TEXT, &["id"]).created_in(15),
     dropped("logout_notices", 4),
     dropped("outgoing_mail", 4),
     dropped("session_clients", 6),

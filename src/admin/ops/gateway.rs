@@ -1,4 +1,4 @@
-//! Operations on the gateway's definitions and policies, which stay in their files.
+//! Operations on the gateway's definitions and policies.
 
 use std::sync::Arc;
 
@@ -7,8 +7,8 @@ use serde::Deserialize;
 
 use super::{OpError, Operator, Permission, Result, missing, refuse};
 use crate::gateway::{
-    ApiDesign, ApiFacts, Author, Catalogue, Edit, EditError, Entry, Gateway, Grant, PolicyDesign,
-    ScopeRule,
+    ApiDesign, ApiFacts, Author, Catalogue, CommitError, DefinitionStoreError, Edit, EditError,
+    Entry, Gateway, Grant, PolicyDesign, ScopeRule,
 };
 use crate::model::{Event, EventKind, Invalid, Realm, Scopes};
 use crate::provider::JWKS_PATH;
@@ -249,6 +249,23 @@ impl From<EditError> for OpError {
         match error {
             EditError::Invalid(fault) => Invalid::new(&fault.field, fault.why).into(),
             EditError::Missing => Self::not_found(error.to_string()),
+            EditError::Commit(error) => error.into(),
+        }
+    }
+}
+
+impl From<CommitError> for OpError {
+    fn from(error: CommitError) -> Self {
+        match error {
+            CommitError::Store(DefinitionStoreError::Unavailable(cause)) => {
+                match cause.downcast::<StoreError>() {
+                    Ok(error) => (*error).into(),
+                    Err(other) => Self::conflict(other.to_string()),
+                }
+            }
+            CommitError::Store(DefinitionStoreError::NoSuchRevision(_)) => {
+                Self::not_found(error.to_string())
+            }
             other => Self::conflict(other.to_string()),
         }
     }

@@ -8,6 +8,7 @@ mod clients;
 mod consents;
 mod credentials;
 pub mod declared;
+mod definitions;
 mod error;
 pub mod export;
 mod gateway;
@@ -40,6 +41,7 @@ pub use api_keys::{
 };
 pub use audit::{AuditExport, AuditFormat};
 pub use credentials::{Credential, CredentialKind};
+pub use definitions::{DatabaseDefinitions, change_event};
 pub use error::{OpError, OpErrorCode, Result};
 pub use export::ExportFormat;
 pub use gateway::{

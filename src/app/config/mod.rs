@@ -207,7 +207,13 @@ impl Config {
         let mut gateway_tls = Vec::new();
         if let Some(mut table) = root.take_table("gateway")? {
             gateway_tls = certificates(&mut table, folder)?;
+            let path_key = ["apis", "policies"].into_iter().find(|key| table.has(key));
             let mut settings: gateway::Settings = table.rest()?;
+            if let (gateway::Source::Database, Some(key)) = (settings.source, path_key) {
+                let problem = "with source = \"database\" these files are not read; \
+                               remove this key, and store them with `postern api import`";
+                return Err(Invalid::new(key, problem).under("gateway"));
+            }
             settings.resolve_paths(folder);
             catalogues
                 .check_default(settings.default_locale.as_deref())

@@ -62,6 +62,10 @@ impl Table {
         Ok(entries.into_iter().enumerate().map(with_path).collect())
     }
 
+    pub fn has(&self, key: &str) -> bool {
+        self.members.contains_key(key)
+    }
+
     pub fn invalid(&self, key: &str, problem: impl Into<String>) -> Invalid {
         Invalid::new(join(&self.path, key), problem)
     }

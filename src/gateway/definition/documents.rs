@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::json::member;
 use super::spec::FieldPath;
 use crate::base::Digest;
+use crate::gateway::process::audit::DocumentKind;
 use crate::gateway::process::problem::Problem;
 
 pub const EXTENSION: &str = "x-tyk-api-gateway";
@@ -42,6 +43,13 @@ pub enum Placement {
 }
 
 impl Documents {
+    pub fn of(&self, kind: DocumentKind) -> &[Document] {
+        match kind {
+            DocumentKind::Api => &self.apis,
+            DocumentKind::Policy => &self.policies,
+        }
+    }
+
     /// The same for the same content, in whatever order it was read.
     pub fn revision(&self) -> Digest {
         let halves = self.apis.iter().filter_map(|api| api.classic_half.as_deref());
@@ -67,6 +75,14 @@ impl Document {
 
     pub fn is_oas(&self) -> bool {
         is_oas(&self.content)
+    }
+
+    pub fn half_content(&self) -> Option<&Value> {
+        self.classic_half.as_ref().map(|half| &half.content)
+    }
+
+    pub fn has_content_of(&self, other: &Self) -> bool {
+        self.content == other.content && self.half_content() == other.half_content()
     }
 }
 

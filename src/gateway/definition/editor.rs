@@ -5,6 +5,7 @@ use super::edit::{ApiDesign, Editable, InvalidField, PolicyDesign};
 use super::source::{Change, CommitError, NewFile, NewFileError, Operation, WriteMode};
 use crate::gateway::process::Settings;
 use crate::gateway::process::audit::DocumentKind;
+use crate::gateway::process::settings::Source;
 
 pub enum Edit {
     AddApi { id: String, design: Box<ApiDesign> },
@@ -52,7 +53,13 @@ impl Edit {
                 (DocumentKind::Policy, remove(find(policies, &id)?, settings))
             }
         };
-        Ok(Change { kind, mode: WriteMode::Preserve, operation: operation? })
+        let operation = operation.map_err(|error| match error {
+            EditError::Commit(error) if settings.source == Source::Database => {
+                error.of_stored_file().into()
+            }
+            other => other,
+        })?;
+        Ok(Change { kind, mode: WriteMode::Preserve, operation })
     }
 }
 

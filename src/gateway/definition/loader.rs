@@ -28,6 +28,7 @@ use crate::gateway::process::problem::{LoadError, Problem, Problems};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::ListenerKind;
 
+const COMMIT_RETRIES: usize = 8;
 const PREFETCH_WAIT: Duration = Duration::from_secs(1);
 
 pub struct Loader {
@@ -99,7 +100,29 @@ impl Loader {
 
     /// Writes changes to `documents` only if the result loads, so that none can break the next start.
     /// The table is that result.
+    ///
+    /// If another node has changed other documents meanwhile, the changes are made on top of that.
     pub async fn commit(
+        self: &Arc<Self>,
+        mut documents: Documents,
+        changes: Vec<Change>,
+        author: Author,
+        serving: &Table,
+    ) -> Result<(Table, Committed), CommitError> {
+        let retries = if self.source.stored().is_some() { COMMIT_RETRIES } else { 0 };
+        for _ in 0..retries {
+            match self.commit_once(documents, changes.clone(), author.clone(), serving).await {
+                Err(error) if error.is_stale() => documents = self.source.load_for_change().await?,
+                outcome => return outcome,
+            }
+            if !changes.iter().all(|change| change.fits(&documents)) {
+                return Err(CommitError::Stale);
+            }
+        }
+        self.commit_once(documents, changes, author, serving).await
+    }
+
+    async fn commit_once(
         self: &Arc<Self>,
         documents: Documents,
         changes: Vec<Change>,
@@ -118,17 +141,34 @@ impl Loader {
 
     /// Like [`Self::load`], but a file that cannot be read does not hide the faults of the others.
     pub async fn inventory(self: &Arc<Self>, reads_secrets: bool) -> Result<Inventory, LoadError> {
-        let (documents, errors) = self.off_thread(|it| it.source.read_past_errors()).await?;
-        let mut inventory = if reads_secrets {
-            self.resolve(documents).await?
+        let (documents, errors) = self.source.read_past_errors().await?;
+        let mut inventory = self.inventory_of(documents, reads_secrets).await?;
+        inventory.errors.splice(..0, errors);
+        Ok(inventory)
+    }
+
+    /// Compiles documents that are to be stored. Any fault is an error.
+    pub async fn validate(
+        self: &Arc<Self>,
+        documents: Documents,
+        reads_secrets: bool,
+    ) -> Result<Table, LoadError> {
+        self.inventory_of(documents, reads_secrets).await?.into_table()
+    }
+
+    async fn inventory_of(
+        self: &Arc<Self>,
+        documents: Documents,
+        reads_secrets: bool,
+    ) -> Result<Inventory, LoadError> {
+        if reads_secrets {
+            self.resolve(documents).await
         } else {
             let offline = |loader: &Self| {
                 loader.pass(&Parsed::new(documents), &References::offline(&loader.settings))
             };
-            self.off_thread(offline).await?
-        };
-        inventory.errors.splice(..0, errors);
-        Ok(inventory)
+            self.off_thread(offline).await
+        }
     }
 
     async fn compile(self: &Arc<Self>, documents: Documents) -> Result<Table, LoadError> {

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::server::Gateway;
-use crate::gateway::definition::{Catalogue, CommitError, Committed, Edit, EditError};
+use crate::gateway::definition::{Catalogue, Committed, Edit, EditError};
 use crate::gateway::process::audit::Author;
 
 impl Gateway {
@@ -17,7 +17,7 @@ impl Gateway {
     pub async fn edit(&self, edits: Vec<Edit>, author: Author) -> Result<Committed, EditError> {
         let _lock = self.changing.lock().await;
         let loader = &self.runtime.loader;
-        let documents = loader.source.load().await.map_err(CommitError::from)?;
+        let documents = loader.source.load_for_change().await?;
         let mut changes = Vec::new();
         for edit in edits {
             let change = edit.into_change(&documents, &loader.settings)?;

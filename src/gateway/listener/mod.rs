@@ -5,6 +5,7 @@ pub mod check;
 mod control;
 mod editing;
 pub mod explain;
+mod following;
 pub mod forward_auth;
 mod grpc;
 pub mod key_rules;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::following::Followed;
 use super::runtime::Runtime;
 use super::saved_state::SavedState;
 use crate::base::Timestamp;
@@ -23,6 +24,7 @@ pub struct Gateway {
     pub(super) telemetry: Telemetry,
     /// Held while files are read or written, so that such changes happen one at a time.
     pub(super) changing: tokio::sync::Mutex<()>,
+    pub(super) followed: std::sync::Mutex<Option<Followed>>,
 }
 
 impl Gateway {
@@ -34,8 +36,14 @@ impl Gateway {
         runtime.loader.warn_and_prefetch(&runtime.table.load_full()).await;
         proxy.check_health(runtime.table.load().apis.iter().map(|api| &api.forwarding));
         runtime.prepare_api_keys(&runtime.table.load_full()).await;
-        let gateway =
-            Arc::new(Self { runtime, proxy, saved, telemetry, changing: Default::default() });
+        let gateway = Arc::new(Self {
+            runtime,
+            proxy,
+            saved,
+            telemetry,
+            changing: Default::default(),
+            followed: Default::default(),
+        });
         // A Redis that is down stops nothing, and its job goes on trying.
         if let Err(cause) = gateway.keep_in_step().await {
             tracing::error!("{cause}");

@@ -3,6 +3,8 @@
 use std::net::IpAddr;
 use std::pin::Pin;
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub type AuditError = Box<dyn std::error::Error + Send + Sync>;
@@ -33,13 +35,15 @@ pub struct Author {
     pub address: Option<IpAddr>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum DocumentKind {
     Api,
     Policy,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum ChangeAction {
     Added,
     Changed,

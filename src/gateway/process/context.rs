@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::api_keys::KeyStore;
 use super::audit::AuditLog;
+use super::definition_store::DefinitionStore;
 use super::local_issuers::LocalIssuers;
 use crate::base::{Clock, Limits};
 use crate::net::{Network, Outbound};
@@ -29,6 +30,8 @@ pub struct Context {
     pub audit_log: Option<Arc<dyn AuditLog>>,
     /// Without one, API keys are kept in a file in `data_dir`.
     pub key_store: Option<Arc<dyn KeyStore>>,
+    /// Needed for `source = "database"`.
+    pub definition_store: Option<Arc<dyn DefinitionStore>>,
     pub redis: Option<Arc<Redis>>,
     pub metrics: Option<Arc<Metrics>>,
     pub locales: Locales,
@@ -48,6 +51,7 @@ impl Context {
             local: None,
             audit_log: None,
             key_store: None,
+            definition_store: None,
             redis: None,
             metrics: None,
             locales: Locales::default(),

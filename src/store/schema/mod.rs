@@ -25,6 +25,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("imported factors", include_str!("../../../migrations/0012_imported_factors.sql")),
     ("trusted groups", include_str!("../../../migrations/0013_trusted_groups.sql")),
     ("imported records", include_str!("../../../migrations/0014_imported_records.sql")),
+    ("definitions", include_str!("../../../migrations/0015_definitions.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -15,17 +15,7 @@ pub async fn record(
     change: &Change,
     author: &Author,
 ) -> Result<(), AuditError> {
-    if change.changes_nothing() {
-        return Ok(());
-    }
-    let change = AuditedChange {
-        kind: change.kind,
-        action: change.action(),
-        id: change.document().id.clone(),
-        author: author.clone(),
-        before: change.before().map(|document| design(change.kind, document)),
-        after: change.after().map(|document| design(change.kind, document)),
-    };
+    let Some(change) = describe(change, author) else { return Ok(()) };
     let Some(audit_log) = audit_log else {
         log(&change);
         return Ok(());
@@ -36,8 +26,20 @@ pub async fn record(
     })
 }
 
+/// `None` if it changes nothing.
+pub fn describe(change: &Change, author: &Author) -> Option<AuditedChange> {
+    (!change.changes_nothing()).then(|| AuditedChange {
+        kind: change.kind,
+        action: change.action(),
+        id: change.document().id.clone(),
+        author: author.clone(),
+        before: change.before().map(|document| design(change.kind, document)),
+        after: change.after().map(|document| design(change.kind, document)),
+    })
+}
+
 /// A document may hold secrets, such as keys and header values. Its design holds none.
-fn design(kind: DocumentKind, document: &Document) -> Value {
+pub fn design(kind: DocumentKind, document: &Document) -> Value {
     match kind {
         DocumentKind::Api => {
             let spec = ApiDesign::read(document);

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::gateway::definition::documents::{Document, Documents};
 use crate::gateway::process::audit::{ChangeAction, DocumentKind};
+use crate::gateway::process::definition_store::DefinitionStoreError;
 use crate::gateway::process::problem::LoadError;
 
 #[derive(Clone)]
@@ -35,19 +36,35 @@ pub enum CommitError {
     /// The documents are no longer those that the change was made from.
     #[error("it has changed since you opened it; open it again, and repeat your change")]
     Stale,
-    #[error("{} {why}; change the file itself, then reload", file.display())]
-    ReadOnly { file: PathBuf, why: &'static str },
+    #[error("{} {why}; {fix}", file.display())]
+    ReadOnly { file: PathBuf, why: &'static str, fix: &'static str },
     #[error("the gateway could not load this, so nothing was changed: {0}")]
     Unloadable(#[from] LoadError),
     #[error("cannot write {}: {error}", file.display())]
     Write { file: PathBuf, error: io::Error },
     #[error("{0}")]
     Io(#[from] io::Error),
+    #[error(transparent)]
+    Store(#[from] DefinitionStoreError),
 }
 
 impl CommitError {
     pub fn read_only(file: &Path, why: &'static str) -> Self {
-        Self::ReadOnly { file: file.to_owned(), why }
+        Self::ReadOnly { file: file.to_owned(), why, fix: "change the file itself, then reload" }
+    }
+
+    /// With the fix for a file that is in the database.
+    pub fn of_stored_file(self) -> Self {
+        let fix = "use `postern api export`, change the file, then `postern api import --prune`";
+        match self {
+            Self::ReadOnly { file, why, .. } => Self::ReadOnly { file, why, fix },
+            other => other,
+        }
+    }
+
+    /// Whether another writer came first.
+    pub fn is_stale(&self) -> bool {
+        matches!(self, Self::Stale | Self::Store(DefinitionStoreError::Stale))
     }
 }
 
@@ -84,7 +101,18 @@ impl Change {
 
     pub fn changes_nothing(&self) -> bool {
         let Operation::Update { old, new } = &self.operation else { return false };
-        old.content == new.content && old.classic_half.is_some() == new.classic_half.is_some()
+        old.has_content_of(new)
+    }
+
+    /// Whether `documents` still have what this change was made from.
+    pub fn fits(&self, documents: &Documents) -> bool {
+        let found = documents.of(self.kind).iter().find(|found| found.id == self.document().id);
+        match (self.before(), found) {
+            (Some(old), Some(found)) => {
+                old.has_content_of(found) && old.file == found.file && old.field == found.field
+            }
+            (old, found) => old.is_none() && found.is_none(),
+        }
     }
 
     /// An overwritten document moves to the end, so that a clash with another is reported at it.

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::base::text;
 use crate::gateway::definition::documents::{self, Document, Documents};
 use crate::gateway::process::Settings;
-use crate::gateway::process::problem::{LoadError, Problem};
+use crate::gateway::process::problem::Problem;
 
 /// Each is a file or a folder.
 #[derive(Clone)]
@@ -25,11 +25,6 @@ impl Paths {
             policies: settings.policies_path(),
             has_policies_setting: settings.policies.is_some(),
         }
-    }
-
-    pub fn read(&self) -> Result<Documents, LoadError> {
-        let (documents, errors) = self.read_past_errors();
-        if errors.is_empty() { Ok(documents) } else { Err(LoadError(errors)) }
     }
 
     /// The documents that can be read, and why the others cannot.
@@ -66,12 +61,12 @@ fn read_all(
     documents
 }
 
-pub fn read_file(file: &Path) -> Result<Value, String> {
+fn read_file(file: &Path) -> Result<Value, String> {
     parse(file, &text::read(file).map_err(|error| error.to_string())?)
 }
 
 /// Hidden files are passed over: editors and Kubernetes leave their own there.
-fn files_at(path: &Path) -> std::io::Result<Vec<PathBuf>> {
+pub fn files_at(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     if !path.metadata()?.is_dir() {
         return Ok(vec![path.to_owned()]);
     }

@@ -1,9 +1,13 @@
 //! Where a new definition or policy goes.
 
+use std::path::Path;
+
 use serde_json::Value;
 
 use crate::gateway::definition::documents::{Document, Placement};
 use crate::gateway::process::Settings;
+use crate::gateway::process::definition_store::{APIS_FOLDER, POLICIES_FILE};
+use crate::gateway::process::settings::Source;
 
 const LONGEST_ID: usize = 200;
 
@@ -30,9 +34,14 @@ impl NewFile {
         content: Value,
         settings: &Settings,
     ) -> Result<Document, NewFileError> {
-        let path =
-            if self == Self::Policy { settings.policies_path() } else { settings.apis.clone() };
-        if self == Self::Policy && !path.is_dir() {
+        let is_stored = settings.source == Source::Database;
+        let path = match (self, is_stored) {
+            (Self::Policy, true) => POLICIES_FILE.into(),
+            (Self::Policy, false) => settings.policies_path(),
+            (_, true) => APIS_FOLDER.into(),
+            (_, false) => settings.apis.clone(),
+        };
+        if self == Self::Policy && (is_stored || !path.is_dir()) {
             if id.eq_ignore_ascii_case("access_rights") {
                 return Err(NewFileError::InvalidId(
                     "with this id the file would be read as one policy",
@@ -48,6 +57,11 @@ impl NewFile {
         }
         let file =
             path.join(format!("{id}{}.json", if self == Self::OasApi { "-oas" } else { "" }));
+        if is_stored {
+            // The write finds out whether the name is free.
+            let name = file.to_string_lossy().replace('\\', "/");
+            return Ok(Document::new(id, Path::new(&name), Placement::Alone, content));
+        }
         if !path.is_dir() {
             return Err(NewFileError::Conflict(format!("{} is not a folder", path.display())));
         }

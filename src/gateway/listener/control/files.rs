@@ -16,6 +16,7 @@ use crate::gateway::pipeline::api::Api;
 use crate::gateway::pipeline::table::Table;
 use crate::gateway::process::Settings;
 use crate::gateway::process::audit::{Author, ChangeAction, DocumentKind};
+use crate::gateway::process::definition_store::DefinitionStoreError;
 use crate::web::respond::{self, Response};
 
 /// The control API has one secret and no users, so the audit log names it in place of a person.
@@ -114,7 +115,7 @@ impl Collection {
     ) -> Result<Response, Failure> {
         let _lock = gateway.changing.lock().await;
         let loader = &gateway.runtime.loader;
-        let documents = loader.source.load().await.map_err(CommitError::from)?;
+        let documents = loader.source.load_for_change().await?;
         let (kind, list) = match self {
             Self::Apis | Self::OasApis => (DocumentKind::Api, &documents.apis),
             Self::Policies => (DocumentKind::Policy, &documents.policies),
@@ -122,6 +123,11 @@ impl Collection {
         let old = list.iter().find(|document| document.id == id).cloned();
         let operation = match (old, content) {
             (Some(old), _) if old.placement == Placement::InList => {
+                if loader.source.stored().is_some() {
+                    return Err(CommitError::read_only(&old.file, "holds a list")
+                        .of_stored_file()
+                        .into());
+                }
                 let message = format!("{} holds a list; edit the file itself", old.file.display());
                 return Err(Failure(StatusCode::CONFLICT, message));
             }
@@ -178,7 +184,15 @@ impl From<CommitError> for Failure {
                 let message = "the files changed meanwhile, so nothing was written; try again";
                 Self(StatusCode::CONFLICT, message.into())
             }
-            CommitError::ReadOnly { .. } => Self(StatusCode::CONFLICT, error.to_string()),
+            CommitError::Store(DefinitionStoreError::Unavailable(cause)) => {
+                tracing::error!(%cause, "cannot change the definitions");
+                let message =
+                    "the database did not answer, so the change may not be stored; try again";
+                Self(StatusCode::SERVICE_UNAVAILABLE, message.into())
+            }
+            CommitError::ReadOnly { .. } | CommitError::Store(_) => {
+                Self(StatusCode::CONFLICT, error.to_string())
+            }
             CommitError::Write { error, .. } | CommitError::Io(error) => error.into(),
         }
     }

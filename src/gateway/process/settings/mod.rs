@@ -6,6 +6,7 @@ mod uptime_tests;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use http::Method;
@@ -29,6 +30,9 @@ const CONNECT_SECONDS: u32 = 10;
 pub struct Settings {
     #[serde(deserialize_with = "crate::net::listen_address::deserialize")]
     pub listen: SocketAddr,
+    pub source: Source,
+    /// How many revisions of the definitions the database keeps.
+    pub revisions_kept: NonZero<u32>,
     /// A folder of definitions, or one definition.
     pub apis: PathBuf,
     /// A policies file or folder. Unset, it is `policies.json`, which need not exist.
@@ -85,6 +89,15 @@ pub struct Settings {
     /// Where relative paths start.
     #[serde(skip)]
     base: PathBuf,
+}
+
+/// Where the definitions and policies are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Source {
+    #[default]
+    Files,
+    Database,
 }
 
 /// What becomes of requests that have a rate or a quota, while Redis is down.
@@ -274,6 +287,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 8081).into(),
+            source: Source::default(),
+            revisions_kept: NonZero::new(100).unwrap_or(NonZero::<u32>::MIN),
             apis: "apps".into(),
             policies: None,
             secret: None,

@@ -1,0 +1,27 @@
+//! The definitions in the database, for a command that only reads them.
+
+use std::sync::Arc;
+
+use super::{Config, Failure, master_key};
+use crate::admin::ops::DatabaseDefinitions;
+use crate::base::Clock;
+use crate::gateway::{DefinitionSet, DefinitionStore, Source};
+use crate::store::{Database, Location};
+
+/// A copy of the latest revision, or `None` if the source is files. It neither makes nor migrates a database.
+pub async fn stored_definitions(
+    config: &Config,
+    clock: &Clock,
+) -> Result<Option<Arc<dyn DefinitionStore>>, Failure> {
+    if !config.gateway.as_ref().is_some_and(|settings| settings.source == Source::Database) {
+        return Ok(None);
+    }
+    let database = match &config.database {
+        Location::Sqlite(file) if !file.exists() => None,
+        location => Database::with_definitions(location).await?,
+    };
+    let Some(database) = database else { return Ok(Some(Arc::new(DefinitionSet::default()))) };
+    let key = master_key::of(config, &database).await?;
+    let stored = DatabaseDefinitions::new(database.unlock(key).await?, clock.clone());
+    Ok(Some(Arc::new(stored.read(None).await?)))
+}
