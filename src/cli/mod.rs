@@ -1,6 +1,7 @@
 //! The command line: one file per command.
 
 mod admin;
+mod api;
 mod api_key;
 mod audit;
 mod backup;
@@ -103,6 +104,9 @@ enum Command {
     /// See, rotate and revoke a provider's keys
     #[command(subcommand)]
     Key(key::Command),
+    /// Manage the gateway's definitions and policies in the database, and their revisions
+    #[command(subcommand)]
+    Api(api::Command),
     /// Manage the keys with which callers reach the gateway's APIs
     #[command(subcommand)]
     ApiKey(api_key::Command),
@@ -168,6 +172,7 @@ impl Command {
             Self::Admin(command) => command.run(common).await?,
             Self::Audit(command) => command.run(common).await?,
             Self::Key(command) => command.run(common).await?,
+            Self::Api(command) => command.run(common).await?,
             Self::ApiKey(command) => command.run(common).await?,
             Self::Consent(command) => command.run(common).await?,
             Self::Backup(backup) => backup.run(common).await?,

@@ -18,6 +18,10 @@ mod upstream;
 pub use auth::issuers::RemoteIssuer;
 #[cfg(any(test, fuzzing))]
 pub use definition::fuzz::tyk_files as fuzz_tyk_files;
+pub use definition::history::{
+    Difference, FieldChange, History, HistoryError, Imported, Listed, Values, WriteOptions,
+    Written, read_folder, write_folder,
+};
 pub use definition::{
     ApiDesign, ApiFacts, Catalogue, CommitError, Edit, EditError, Entry, Grant, PathRule,
     PolicyDesign, ScopeRule, TokenMode,

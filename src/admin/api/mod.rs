@@ -13,6 +13,7 @@ mod keys;
 mod openapi;
 mod people;
 mod providers;
+mod revisions;
 mod roles;
 mod route;
 mod scopes;
@@ -51,6 +52,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         audit::routes(),
         openapi::routes(),
         gateway::routes(),
+        revisions::routes(),
         api_keys::routes(),
     ];
     resources.into_iter().flatten().collect()

@@ -3,7 +3,7 @@
 use std::pin::Pin;
 
 use super::context::{ConsoleContext, Outcome};
-use super::gateway::{api_keys, apis, explain, policies, traffic};
+use super::gateway::{api_keys, apis, explain, policies, revisions, traffic};
 use super::{
     access, administrators, audit, clients, groups, keys, legacy, overview, people, preview,
     providers, roles, scopes, upstreams, users,
@@ -87,6 +87,8 @@ pub(super) const ROUTES: &[ConsoleRoute] = &[
     page!("/gateway/api", "APIs", apis::show, apis::act)
         .needs(ManageGateway)
         .exempt(&["reload", "save:name"]),
+    page!("/gateway/revisions", "APIs", revisions::list).needs(ManageGateway),
+    page!("/gateway/revision", "APIs", revisions::show, revisions::act).needs(ManageGateway),
     page!("/gateway/policies", "Policies", policies::list, apis::reload)
         .needs(ManageGateway)
         .exempt(&["reload"]),

@@ -41,7 +41,7 @@ pub use api_keys::{
 };
 pub use audit::{AuditExport, AuditFormat};
 pub use credentials::{Credential, CredentialKind};
-pub use definitions::{DatabaseDefinitions, change_event};
+pub use definitions::{DatabaseDefinitions, DefinitionOperator, Exported, Revision, change_event};
 pub use error::{OpError, OpErrorCode, Result};
 pub use export::ExportFormat;
 pub use gateway::{

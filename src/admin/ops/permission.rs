@@ -28,6 +28,8 @@ pub enum Permission {
     ManageAllProviders,
     ManageGateway,
     ManageApiKeys,
+    /// Importing and exporting them whole, with their secrets and their references.
+    HandleDefinitionFiles,
     ImportUsers,
     ExportPasswordHashes,
     /// An admin token in any administrator's name.
@@ -85,7 +87,8 @@ impl Permission {
             | Self::ManageAdministrators
             | Self::ViewAuditLog => Level::Tenant,
             Self::ManageAllProviders | Self::ManageGateway | Self::ManageApiKeys => Level::Server,
-            Self::ImportUsers
+            Self::HandleDefinitionFiles
+            | Self::ImportUsers
             | Self::ExportPasswordHashes
             | Self::MakeAnyToken
             | Self::MakeSetupLink => Level::Host,

@@ -22,6 +22,8 @@ pub struct Catalogue {
     pub warnings: Vec<String>,
     /// Whether the files say something else than what is loaded.
     pub needs_reload: bool,
+    /// Whether the files are in the database, where each change is a revision.
+    pub in_database: bool,
 }
 
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -53,6 +55,7 @@ impl Catalogue {
                 table.policies.by_id.contains_key(id)
             }),
             needs_reload: faults.is_empty() && documents.revision() != table.revision,
+            in_database: false,
             faults,
             warnings: table.warnings.iter().map(ToString::to_string).collect(),
         }

@@ -13,6 +13,7 @@ mod editor;
 mod encoding;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+pub mod history;
 mod inheritance;
 mod json;
 mod key_rights;

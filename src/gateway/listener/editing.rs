@@ -4,13 +4,23 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::server::Gateway;
+use crate::gateway::definition::history::History;
 use crate::gateway::definition::{Catalogue, Committed, Edit, EditError};
 use crate::gateway::process::audit::Author;
 
 impl Gateway {
     pub async fn catalogue(&self) -> Catalogue {
         let table = self.runtime.table.load_full();
-        Catalogue::new(self.runtime.loader.source.load().await, &table)
+        let source = &self.runtime.loader.source;
+        Catalogue {
+            in_database: source.stored().is_some(),
+            ..Catalogue::new(source.load().await, &table)
+        }
+    }
+
+    /// `None` if the source is files.
+    pub fn history(&self) -> Option<History> {
+        History::of(&self.runtime.loader)
     }
 
     /// Writes the edits, and serves their result at once. No two may be to one file.

@@ -49,3 +49,22 @@ pub enum ChangeAction {
     Changed,
     Deleted,
 }
+
+impl DocumentKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Api => "API",
+            Self::Policy => "policy",
+        }
+    }
+}
+
+impl ChangeAction {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Added => "added",
+            Self::Changed => "changed",
+            Self::Deleted => "deleted",
+        }
+    }
+}

@@ -85,7 +85,7 @@ fn wait_for_lock(file: File) -> io::Result<File> {
     }
 }
 
-fn create_folder(folder: &Path) -> io::Result<()> {
+pub fn create_folder(folder: &Path) -> io::Result<()> {
     let mut builder = std::fs::DirBuilder::new();
     // A provider may later keep its database here.
     #[cfg(unix)]

@@ -1,7 +1,9 @@
 //! The gateway's APIs.
 
 use super::changes::Changes;
-use super::{api_form, api_link, file_notices, no_gateway, operator, status, title};
+use super::{
+    api_form, api_link, file_cell, file_notices, no_gateway, operator, status, title, with_history,
+};
 use crate::admin::console::context::{ConsoleContext, Done, Outcome};
 use crate::admin::console::form::{Field, Form};
 use crate::admin::console::page::{Block, Cell, Page, Table};
@@ -28,8 +30,9 @@ pub(in crate::admin::console) async fn list(console: &ConsoleContext) -> Result<
     let columns = &["API", "Name", "Listen path", "Upstream", "Takes", "Status"];
     let table =
         Table::new(columns, rows, "No APIs yet. Add one, and only callers with a token reach it.");
-    Ok(Page::new("APIs", format!("The gateway at {} checks each request’s token, and forwards those that a policy allows.", gateway.origin()))
-        .button("Add an API", console.link("/gateway/apis/new", &[]))
+    let page = Page::new("APIs", format!("The gateway at {} checks each request’s token, and forwards those that a policy allows.", gateway.origin()))
+        .button("Add an API", console.link("/gateway/apis/new", &[]));
+    Ok(with_history(page, console, &catalogue)
         .section("", file_notices(&catalogue))
         .section("", [table.searched(console, "Id, name, path or upstream", next_page).into()])
         .section("Worth a look", catalogue.warnings.iter().map(Block::text)))
@@ -75,7 +78,7 @@ pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<
         ("Organisation", Cell::text(&api.facts.org)),
         (
             if api.facts.is_oas { "OAS definition" } else { "Classic definition" },
-            Cell::code(&api.file),
+            file_cell(&api.file, &catalogue),
         ),
     ])];
     about.extend(api.warnings.iter().cloned().map(Block::Warning));

@@ -8,6 +8,7 @@ mod charts;
 pub(super) mod explain;
 pub(super) mod policies;
 mod policy_form;
+pub(super) mod revisions;
 pub(super) mod traffic;
 
 use super::context::ConsoleContext;
@@ -42,11 +43,32 @@ fn file_notices(catalogue: &Catalogue) -> Vec<Block> {
     let mut blocks: Vec<Block> = catalogue.faults.iter().cloned().map(Block::Warning).collect();
     if !blocks.is_empty() {
         blocks.push(Block::text("Nothing can be changed here until the files are mended. The gateway goes on serving what it loaded, which is what this page shows."));
+    } else if catalogue.needs_reload && catalogue.in_database {
+        blocks.push(Block::text("This page shows the latest revision, which this node does not serve yet. If that lasts more than a moment, loading it says why."));
+        blocks.push(Form::new("reload", "Load the revision", []).into());
     } else if catalogue.needs_reload {
         blocks.push(Block::text("The files have changed since the gateway loaded them. This page shows the files. Saving anything here loads all of them."));
         blocks.push(Form::new("reload", "Load the files", []).into());
     }
     blocks
+}
+
+/// With a button that leads to the revisions, where there are any.
+fn with_history(page: Page, console: &ConsoleContext, catalogue: &Catalogue) -> Page {
+    if catalogue.in_database {
+        page.button("History", console.link("/gateway/revisions", &[]))
+    } else {
+        page
+    }
+}
+
+/// An entry's file, which may be in the database.
+fn file_cell(file: &str, catalogue: &Catalogue) -> Cell {
+    if catalogue.in_database {
+        Cell::text(format!("{file}, in the database"))
+    } else {
+        Cell::code(file)
+    }
 }
 
 fn status<D, F>(entry: &Entry<D, F>, is_active: bool) -> Cell {

@@ -1,7 +1,10 @@
 //! The gateway's policies.
 
 use super::changes::Changes;
-use super::{api_link, apis, file_notices, no_gateway, operator, policy_form, status, title};
+use super::{
+    api_link, apis, file_cell, file_notices, no_gateway, operator, policy_form, status, title,
+    with_history,
+};
 use crate::admin::console::context::{ConsoleContext, Done, Outcome};
 use crate::admin::console::form::Form;
 use crate::admin::console::page::{Block, Cell, Page, Table};
@@ -33,8 +36,9 @@ pub(in crate::admin::console) async fn list(console: &ConsoleContext) -> Result<
         rows,
         "No policies yet. Adding an API makes its first one.",
     );
-    Ok(Page::new("Policies", "A policy says which APIs and paths a caller may use, and how often. Each API says which tokens earn it.")
-        .button("Add a policy", console.link("/gateway/policies/new", &[]))
+    let page = Page::new("Policies", "A policy says which APIs and paths a caller may use, and how often. Each API says which tokens earn it.")
+        .button("Add a policy", console.link("/gateway/policies/new", &[]));
+    Ok(with_history(page, console, &catalogue)
         .section("", file_notices(&catalogue))
         .section("", [table.searched(console, "Id, name or API", next_page).into()]))
 }
@@ -64,7 +68,7 @@ pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<
         ("Status", state(policy)),
         ("Organisation", Cell::text(&policy.design.org)),
         ("Partitions", Cell::text(policy.facts.join(", "))),
-        ("File", Cell::code(&policy.file)),
+        ("File", file_cell(&policy.file, &catalogue)),
     ])];
     about.extend(policy.warnings.iter().cloned().map(Block::Warning));
 

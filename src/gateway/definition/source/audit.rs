@@ -5,9 +5,7 @@ use serde_json::{Value, json};
 use super::change::Change;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::edit::{ApiDesign, Editable, PolicyDesign};
-use crate::gateway::process::audit::{
-    AuditError, AuditLog, AuditedChange, Author, ChangeAction, DocumentKind,
-};
+use crate::gateway::process::audit::{AuditError, AuditLog, AuditedChange, Author, DocumentKind};
 
 /// The server's log gets the change if there is no audit log, or if that fails.
 pub async fn record(
@@ -58,11 +56,7 @@ fn log(change: &AuditedChange) {
         DocumentKind::Api => "an API",
         DocumentKind::Policy => "a policy",
     };
-    let action = match change.action {
-        ChangeAction::Added => "added",
-        ChangeAction::Changed => "changed",
-        ChangeAction::Deleted => "deleted",
-    };
+    let action = change.action.name();
     let address = change.author.address.map(tracing::field::display);
     tracing::info!(id = change.id, actor = change.author.name, address, "{kind} was {action}");
 }

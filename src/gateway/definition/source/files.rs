@@ -75,12 +75,16 @@ pub fn files_at(path: &Path) -> std::io::Result<Vec<PathBuf>> {
         let entry = entry?;
         let file = entry.path();
         let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
-        if !is_hidden && has_extension(&file, &["json", "yaml", "yml"]) && !file.is_dir() {
+        if !is_hidden && has_definition_extension(&file) && !file.is_dir() {
             files.push(file);
         }
     }
     files.sort();
     Ok(files)
+}
+
+pub fn has_definition_extension(file: &Path) -> bool {
+    has_extension(file, &["json", "yaml", "yml"])
 }
 
 fn has_extension(file: &Path, wanted: &[&str]) -> bool {

@@ -10,11 +10,13 @@ mod writes;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use audit::design;
 pub use change::{Change, CommitError, Operation, WriteMode};
 #[cfg(any(test, fuzzing))]
 pub use files::parse;
+pub use files::{files_at, has_definition_extension};
 pub use new_file::{NewFile, NewFileError};
-pub use stored::Stored;
+pub use stored::{Stored, documents_in};
 
 use self::files::Paths;
 use self::writes::{FileWrite, Files};
