@@ -33,6 +33,7 @@ pub(super) enum Job {
     FollowSavedState(Arc<Gateway>),
     FollowApiKeys(Arc<Gateway>),
     FollowDefinitions(Arc<Gateway>),
+    SaveTraffic(Arc<Gateway>),
     /// The last field is how long the audit log is kept.
     Purge(Store, Clock, Seconds),
     ReloadCertificates(Arc<Certificates>),
@@ -71,6 +72,7 @@ impl Job {
             Self::FollowSavedState(gateway) => gateway.follow_saved_state().await?,
             Self::FollowApiKeys(gateway) => gateway.follow_api_keys().await?,
             Self::FollowDefinitions(gateway) => gateway.follow_definitions().await?,
+            Self::SaveTraffic(gateway) => gateway.save_traffic().await.map(drop)?,
             Self::Refresh(directory) => directory.poll().await?,
             Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
             Self::RenewKeys(directory) => {
@@ -114,6 +116,7 @@ impl Job {
             Self::FollowSavedState(_) => ("gateway_state", "read the gateway's saved state"),
             Self::FollowApiKeys(_) => ("api_keys", "read the API keys"),
             Self::FollowDefinitions(_) => ("definitions", "serve the latest definitions"),
+            Self::SaveTraffic(_) => ("traffic", "save the gateway's traffic"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::RenewKeys(_) => ("keys", "renew keys"),
             Self::Deliver(_, MessageKind::Mail) => ("mail", "deliver mail"),

@@ -49,6 +49,11 @@ impl ConfiguredKeyStore {
         Ok(KeyStorage::Database(database.clone()))
     }
 
+    /// The database, once keys have been read from it.
+    pub(super) fn open_database(&self) -> Option<&Store> {
+        self.database.get().map(DatabaseKeyStore::store)
+    }
+
     fn stays_in_file(&self) -> bool {
         matches!(&self.location, Location::Sqlite(path) if matches!(path.try_exists(), Ok(false)))
             || (self.purpose == KeyStorePurpose::Reading && self.file.is_in_use())

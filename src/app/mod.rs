@@ -15,6 +15,7 @@ mod server;
 mod signals;
 pub mod storage;
 mod stored_definitions;
+mod traffic_store;
 mod wiring;
 
 pub use config::Config;

@@ -13,6 +13,7 @@ use super::key_store::{self, ConfiguredKeyStore, KeyStorePurpose};
 use super::local_issuers::OwnProviders;
 use super::metrics::{MeteredSite, MetricsEndpoint};
 use super::signals::{Request, Signals};
+use super::traffic_store::{DatabaseTrafficStore, TrafficDatabase};
 use super::wiring::{bind, certificates, gateway_context, outbound};
 use super::{Config, Failure, storage};
 use crate::admin;
@@ -296,10 +297,15 @@ impl Server {
         let audit_log = self.provider.as_ref().map(|(store, _)| -> Arc<dyn gateway::AuditLog> {
             Arc::new(GatewayAuditLog { store: store.clone(), clock: self.clock.clone() })
         });
-        let key_store: Arc<dyn gateway::KeyStore> = match &self.provider {
-            Some((store, _)) => Arc::new(DatabaseKeyStore::new(store.clone(), self.clock.clone())),
+        let (key_store, traffic): (Arc<dyn gateway::KeyStore>, _) = match &self.provider {
+            Some((store, _)) => {
+                let keys = DatabaseKeyStore::new(store.clone(), self.clock.clone());
+                (Arc::new(keys), TrafficDatabase::OfProvider(store.clone()))
+            }
             None => {
-                Arc::new(ConfiguredKeyStore::new(config, &self.clock, KeyStorePurpose::Serving))
+                let keys = ConfiguredKeyStore::new(config, &self.clock, KeyStorePurpose::Serving);
+                let keys = Arc::new(keys);
+                (keys.clone(), TrafficDatabase::OfApiKeys(keys))
             }
         };
         let is_stored = settings.source == gateway::Source::Database;
@@ -307,11 +313,13 @@ impl Server {
             self.provider.as_ref().map(|(store, _)| -> Arc<dyn gateway::DefinitionStore> {
                 Arc::new(DatabaseDefinitions::new(store.clone(), self.clock.clone()))
             });
+        let traffic_store = DatabaseTrafficStore::new(traffic, socket.local_addr()?.port());
         let context = gateway::Context {
             definition_store,
             audit_log,
             key_store: Some(key_store),
             redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
+            traffic_store: Some(Arc::new(traffic_store)),
             metrics: self.metrics.clone(),
             shutdown: self.shutdown.clone(),
             locales: self.locales.clone(),
@@ -329,6 +337,7 @@ impl Server {
         self.jobs.push(Job::FollowSavedState(gateway.clone()));
         self.jobs.extend(is_stored.then(|| Job::FollowDefinitions(gateway.clone())));
         self.jobs.push(Job::FollowApiKeys(gateway.clone()));
+        self.jobs.push(Job::SaveTraffic(gateway.clone()));
         if self.config.redis.is_some() {
             self.jobs.push(Job::KeepRedis(gateway.clone()));
         }

@@ -45,5 +45,8 @@ pub use process::definition_store::{
 };
 pub use process::problem::LoadError;
 pub use process::settings::Source;
+pub use process::traffic_store::{
+    CountKind, MISSING_CALLERS, MISSING_RECORDS, MISSING_REQUESTS, QuotaReading, RefusedRequest,
+    Tally, TrafficBatch, TrafficFuture, TrafficStore,
+};
 pub use process::{Context, Description, LocalIssuers, Settings};
-pub use telemetry::traffic::{Figures, Period, REFUSALS_KEPT, RefusedRequest, StepFigures};

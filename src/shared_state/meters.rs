@@ -300,7 +300,7 @@ impl MeterKey {
         Self(Digest::of_parts(parts).as_bytes().first_chunk().copied().unwrap_or_default())
     }
 
-    pub(super) fn as_bytes(&self) -> &[u8] {
+    pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
 

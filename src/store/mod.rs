@@ -48,6 +48,7 @@ mod sql;
 mod tables;
 mod tickets;
 mod tokens;
+mod traffic;
 mod upstream_assignments;
 mod upstreams;
 mod users;
@@ -72,6 +73,10 @@ pub use pending::{OwnedTickets, PendingTicket};
 pub use revocations::RevocationListener;
 pub use sql::Location;
 pub use tickets::{Ticket, UNFINISHED_SIGN_IN};
+pub use traffic::{
+    TrafficCountRow, TrafficFilter, TrafficGrouping, TrafficNodeRow, TrafficQuotaRow,
+    TrafficRefusalRow, TrafficSum,
+};
 
 use self::sql::{Pool, Purpose, Query, Row, SqlError, Transaction};
 use crate::jose::{KeyError, MasterKey};

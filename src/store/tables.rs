@@ -119,6 +119,12 @@ const TABLES: &[Table] = &[
     table("revocation_counter", Keep, Never).created_in(2),
     table("user_identifiers", Keep, Never).created_in(3),
     table("sign_ups", Keep, Never).created_in(10),
+    // Traffic gives no access, so it outlasts a restore, as the audit log does.
+    table("traffic_nodes", Keep, expires(&["id"])).created_in(16),
+    table("traffic_counts", Keep, expires(&["span", "kind", "starts_at", "api", "name"])).created_in(16),
+    table("traffic_quotas", Keep, expires(&["counter", "api"])).created_in(16),
+    table("traffic_refusals", Keep, expires(&["number"])).created_in(16),
+    table("traffic_counter", Keep, Never).created_in(16),
     // Sending mail again would make new links to reset passwords.
     table("outbox", KeepOnly("kind = 'logout'"), expires(BY_ID))
         .sealed("sealed_payload", outbox::PAYLOAD, BY_ID)

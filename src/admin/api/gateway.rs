@@ -6,8 +6,10 @@ use serde::Deserialize;
 
 use super::Api;
 use super::route::{Nothing, Route};
-use crate::admin::ops::{ExplainRequest, GatewayOperator, NewApi, Permission, Result};
-use crate::gateway::{ApiDesign, Period, PolicyDesign};
+use crate::admin::ops::{
+    ExplainRequest, GatewayOperator, NewApi, OpError, Period, Permission, Result, TrafficReader,
+};
+use crate::gateway::{ApiDesign, PolicyDesign};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -110,15 +112,17 @@ fn insight() -> Vec<Route> {
     vec![
         Route::get(
             "gateway/traffic",
-            "Read this node's traffic figures",
+            "Read the traffic figures of all nodes",
             async |api: Api, chosen: Selection| {
-                Ok(operator(&api)?.figures(chosen.api.as_deref(), chosen.period))
+                traffic(&api).await?.figures(chosen.api.as_deref(), chosen.period).await
             },
         ),
         Route::get(
             "gateway/refusals/{id}",
             "Find a refusal by its request id",
-            async |api: Api, Path(id): Path<String>, _: Nothing| operator(&api)?.refusal(&id),
+            async |api: Api, Path(id): Path<String>, _: Nothing| {
+                traffic(&api).await?.refusal(&id).await
+            },
         ),
         Route::post(
             "gateway/explain",
@@ -126,6 +130,12 @@ fn insight() -> Vec<Route> {
             async |api: Api, question: ExplainRequest| operator(&api)?.explain(&question).await,
         ),
     ]
+}
+
+async fn traffic(api: &Api) -> Result<TrafficReader> {
+    let reader = TrafficReader::new(&api.operator, api.admin.gateway.as_ref()).await?;
+    let message = "this server runs no gateway; add a [gateway] table to its configuration";
+    reader.ok_or_else(|| OpError::not_found(message))
 }
 
 fn operator(api: &Api) -> Result<GatewayOperator> {

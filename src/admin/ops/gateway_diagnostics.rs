@@ -1,4 +1,4 @@
-//! Asks the running gateway what it has done, and what it would do. Nothing is forwarded or counted.
+//! Asks the running gateway what it would do. Nothing is forwarded or counted.
 
 use std::sync::Arc;
 
@@ -7,8 +7,8 @@ use http::Request;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{GatewayOperator, Result, missing};
-use crate::gateway::{Explanation, Figures, Period, RefusedRequest};
+use super::{GatewayOperator, Result};
+use crate::gateway::Explanation;
 use crate::model::Invalid;
 use crate::net::ClientCertificate;
 use crate::web::handshake::ClientAuth;
@@ -76,16 +76,6 @@ impl ExplainRequest {
 }
 
 impl GatewayOperator {
-    pub fn figures(&self, api: Option<&str>, period: Period) -> Figures {
-        self.gateway.figures(api, period)
-    }
-
-    pub fn refusal(&self, id: &str) -> Result<RefusedRequest> {
-        let forgotten =
-            || missing("no recent refusal on this node has this id; search the access log".into());
-        self.gateway.refusal(id).map_or_else(forgotten, Ok)
-    }
-
     pub async fn explain(&self, question: &ExplainRequest) -> Result<Explanation> {
         Ok(self.gateway.explain(question.request()?, question.token()).await)
     }

@@ -30,6 +30,7 @@ mod references;
 mod roles;
 mod scopes;
 mod sessions;
+mod traffic;
 mod upstreams;
 mod users;
 mod views;
@@ -60,6 +61,7 @@ pub use recovery::OneTimeLink;
 pub use references::{Deletion, RecordKind, Reference};
 pub use roles::{RoleDetails, RoleView};
 pub use sessions::WHAT_SIGNING_OUT_ENDS;
+pub use traffic::{AnswerFigures, Figures, NodeState, Period, StepFigures, TrafficReader};
 pub use users::{NewUser, Profile, by_id};
 pub use views::{ClientView, ProviderView, Status, UpstreamView, UserView};
 

@@ -40,6 +40,10 @@ pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Proble
             fail(key, "zero would refuse every request; raise it");
         }
     }
+    // Traffic is stored by the hour, and no period that is shown is longer than 90 days.
+    if !matches!(settings.traffic_retention.seconds(), 0 | 3600..=7_776_000) {
+        fail("traffic_retention", r#"give it from "1h" to "90d", or 0 to record no traffic"#);
+    }
     if settings.origins.iter().any(|origin| !origin.path().is_empty()) {
         fail("origins", "an origin has no path; remove it");
     }

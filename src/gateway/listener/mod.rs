@@ -15,3 +15,4 @@ mod redis_sync;
 mod runtime;
 mod saved_state;
 pub mod server;
+mod traffic;

@@ -1,12 +1,10 @@
 //! A running gateway: what the proxy and forward authentication share, from its start to its end.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::following::Followed;
 use super::runtime::Runtime;
 use super::saved_state::SavedState;
-use crate::base::Timestamp;
 use crate::gateway::auth::issuers::RemoteIssuer;
 use crate::gateway::pipeline::table::Table;
 use crate::gateway::process::api_keys::KeyStoreError;
@@ -14,7 +12,7 @@ use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::ListenerKind;
 use crate::gateway::telemetry::Telemetry;
-use crate::gateway::telemetry::traffic::{Figures, Period, RefusedRequest};
+use crate::gateway::telemetry::traffic::Saving;
 use crate::gateway::upstream::Proxy;
 
 pub struct Gateway {
@@ -89,10 +87,6 @@ impl Gateway {
     pub fn serve(&self, table: Arc<Table>) {
         self.proxy.check_health(table.apis.iter().map(|api| &api.forwarding));
         self.runtime.table.store(table.clone());
-        if let Some(traffic) = &self.telemetry.traffic {
-            let served: HashSet<&str> = table.apis.iter().map(|api| api.id.as_str()).collect();
-            traffic.counts.keep_only(|api| served.contains(api));
-        }
     }
 
     /// How many records the access log has lost since the start.
@@ -100,30 +94,18 @@ impl Gateway {
         self.telemetry.log.as_ref().map_or(0, |log| log.dropped())
     }
 
-    /// Saves the quota counts and writes the last access records. Call it once requests have ended.
+    /// Saves the quota counts and the traffic, and writes the last access records. Call it once requests have ended.
     pub async fn close(&self) {
         self.proxy.check_health(std::iter::empty());
         if let Err(error) = self.saved.save_quotas(&self.runtime).await {
             let folder = self.runtime.context().data_dir.display();
             tracing::error!(%error, "cannot save the quota counts in {folder}");
         }
+        if let Err(cause) = self.save_traffic_as(Saving::Last).await {
+            tracing::error!(cause, "the last traffic is not in the database");
+        }
         if let Some(log) = self.telemetry.log.clone() {
             let _ = tokio::task::spawn_blocking(move || log.flush()).await;
         }
-    }
-
-    /// The traffic of one API, or of all.
-    pub fn figures(&self, only: Option<&str>, period: Period) -> Figures {
-        let Some(traffic) = &self.telemetry.traffic else { return Figures::default() };
-        let counters = &self.runtime.counters;
-        traffic.figures(only, period, self.runtime.context().clock.now(), |key, allowance| {
-            let reading = counters.quotas.read(key, allowance);
-            (reading, Timestamp(counters.refill_time(reading)))
-        })
-    }
-
-    /// A recent refusal, by its request id.
-    pub fn refusal(&self, id: &str) -> Option<RefusedRequest> {
-        self.telemetry.traffic.as_ref()?.refusal(id)
     }
 }

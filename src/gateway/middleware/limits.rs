@@ -14,7 +14,7 @@ use crate::gateway::request::denial::{
 use crate::gateway::request::detour::Reach;
 use crate::gateway::request::mcp::NamePattern;
 use crate::gateway::request::trace::Trace;
-use crate::gateway::request::{Endpoint, RequestContext, Step};
+use crate::gateway::request::{Endpoint, QuotaUse, RequestContext, Step};
 use crate::shared_state::{Allowance, MeterError, MeterKey, MeterUse, Reading};
 use crate::web::respond::Response;
 
@@ -73,7 +73,14 @@ impl RateLimits {
             rate = self.caller_rate(cx, env, access, keys);
             throttle = rate.and(access.limits.throttle.in_force());
             quota = self.caller_quota(env, access, keys);
-            cx.quota = quota.map(|quota| (keys.quota, quota.window.allowance));
+            if let Some(quota) = quota {
+                cx.quota = Some(QuotaUse {
+                    counter: keys.quota,
+                    allowance: quota.window.allowance,
+                    api: cx.api_id.unwrap_or_default(),
+                    is_of_key: env.principal.is_some_and(|caller| caller.api_key.is_some()),
+                });
+            }
         }
         let api_rate = self.api_rate(cx, env, rate.is_some());
         let checks = [rate, quota, api_rate];

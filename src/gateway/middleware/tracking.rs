@@ -22,8 +22,12 @@ pub struct Tracking {
 
 impl Tracking {
     pub(super) fn begin<'a>(&'a self, cx: &mut RequestContext<'a>) -> Step {
+        // A hop does not bring back a request that an earlier API left out.
+        let was_untracked = cx.recording.as_ref().is_some_and(|earlier| earlier.is_untracked);
         let mut recording = Recording {
-            is_untracked: self.is_off || self.untracked.iter().any(|rule| cx.calls(rule)),
+            is_untracked: was_untracked
+                || self.is_off
+                || self.untracked.iter().any(|rule| cx.calls(rule)),
             ..Recording::default()
         };
         if !recording.is_untracked {
@@ -42,6 +46,12 @@ impl Tracking {
     fn fill<'a>(&'a self, recording: &mut Recording<'a>, cx: &mut RequestContext<'a>) {
         let endpoint = self.tracked.iter().find(|rule| cx.calls(rule));
         recording.endpoint = endpoint.map(|rule| rule.pattern.text.as_str());
+        if let Some(earlier) = &mut cx.recording {
+            recording.counted_endpoints = std::mem::take(&mut earlier.counted_endpoints);
+        }
+        let called = cx.api_id.zip(recording.endpoint);
+        let called = called.filter(|it| !recording.counted_endpoints.contains(it));
+        recording.counted_endpoints.extend(called);
         // Only the first API knows which of the headers that it passed on are credentials.
         if cx.detour.as_ref().is_some_and(|detour| detour.has_foreign_headers) {
             if let Some(first) = cx.recording.take() {

@@ -7,6 +7,7 @@ use super::api_keys::KeyStore;
 use super::audit::AuditLog;
 use super::definition_store::DefinitionStore;
 use super::local_issuers::LocalIssuers;
+use super::traffic_store::TrafficStore;
 use crate::base::{Clock, Limits};
 use crate::net::{Network, Outbound};
 use crate::shared_state::Redis;
@@ -33,6 +34,8 @@ pub struct Context {
     /// Needed for `source = "database"`.
     pub definition_store: Option<Arc<dyn DefinitionStore>>,
     pub redis: Option<Arc<Redis>>,
+    /// Without one, no traffic is recorded.
+    pub traffic_store: Option<Arc<dyn TrafficStore>>,
     pub metrics: Option<Arc<Metrics>>,
     pub locales: Locales,
     pub shutdown: Shutdown,
@@ -53,6 +56,7 @@ impl Context {
             key_store: None,
             definition_store: None,
             redis: None,
+            traffic_store: None,
             metrics: None,
             locales: Locales::default(),
             shutdown: Shutdown::default(),

@@ -8,6 +8,7 @@ mod local_issuers;
 pub mod problem;
 pub mod settings;
 pub mod state_file;
+pub mod traffic_store;
 
 pub use context::Context;
 pub use local_issuers::{Description, LocalIssuers};

@@ -79,7 +79,7 @@ pub struct RequestContext<'a> {
     /// The limit that the `X-RateLimit-*` headers report.
     pub reported_limit: Option<Reading>,
     /// The caller's quota counter, if the request got as far as that.
-    pub quota: Option<(MeterKey, Allowance)>,
+    pub quota: Option<QuotaUse<'a>>,
     /// In place of the gateway's default.
     pub upstream_timeout: Option<Duration>,
     /// Set once the request is rewritten, or led to another API.
@@ -96,6 +96,16 @@ pub struct RequestContext<'a> {
     pub trace: Trace,
     /// `None` for the usual access record.
     pub recording: Option<Box<Recording<'a>>>,
+}
+
+/// A quota that a request is counted against.
+#[derive(Clone, Copy, Debug)]
+pub struct QuotaUse<'a> {
+    pub counter: MeterKey,
+    pub allowance: Allowance,
+    /// The API that counted it, which a hop may leave.
+    pub api: &'a str,
+    pub is_of_key: bool,
 }
 
 /// Where a request came from.

@@ -33,7 +33,7 @@ mod version_location;
 pub use body::{BodyLimits, Buffer, RequestBody};
 pub use capabilities::{Capability, ListenerKind, Requirement};
 pub use combined_identity::Combined;
-pub use context::{Client, RequestContext};
+pub use context::{Client, QuotaUse, RequestContext};
 pub use endpoint::Endpoint;
 pub use identity::{Identity, Token};
 pub use path::{NormalPath, RoutedPath, lenient_reading};

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use http::header::AUTHORIZATION;
 use http::request::Parts;
 use http::{HeaderMap, HeaderName};
 use serde::Serialize;
@@ -16,6 +17,8 @@ const LONGEST_NAME: usize = 64;
 const LONGEST_VALUE: usize = 256;
 /// A longer name of a query parameter may be a token that was sent without a name.
 const LONGEST_PARAMETER: usize = 24;
+/// With a shorter one, a caller could blank out the words of their own record.
+const SHORTEST_CREDENTIAL: usize = 16;
 
 /// Any other header may hold a credential that only the upstream knows of, so its value is not recorded.
 const HARMLESS_HEADERS: &str = "accept accept-charset accept-encoding accept-language accept-ranges \
@@ -38,6 +41,8 @@ pub struct Recording<'a> {
     pub is_untracked: bool,
     /// The path of the tracked endpoint that it calls, as the definition writes it.
     pub endpoint: Option<&'a str>,
+    /// Those of every API on its way, each after its API.
+    pub counted_endpoints: Vec<(&'a str, &'a str)>,
     pub tags: Vec<String>,
     pub details: Option<Details<'a>>,
 }
@@ -145,6 +150,23 @@ impl<'a> Details<'a> {
     pub fn add_response(&mut self, headers: &HeaderMap) {
         self.response_headers = self.redactor.headers(headers, |_| false);
     }
+}
+
+/// `text` without the words that hold a JWT, and without the credential in the request's `Authorization`.
+pub fn without_credentials(text: &str, head: &Parts) -> String {
+    let is_separator = |it: char| !(it.is_ascii_alphanumeric() || "-_.".contains(it));
+    let lines = head.headers.get_all(AUTHORIZATION).iter();
+    let presented = lines.filter_map(|line| line.to_str().ok()?.rsplit(' ').next());
+    let presented = presented.filter(|secret| secret.len() >= SHORTEST_CREDENTIAL);
+    let text = presented.fold(text.to_owned(), |text, secret| text.replace(secret, REDACTED));
+    if !text.contains("eyJ") {
+        return text;
+    }
+    let parts = text.split_inclusive(is_separator).flat_map(|part| {
+        let (word, end) = part.split_at(part.trim_end_matches(is_separator).len());
+        [if word.contains("eyJ") { REDACTED } else { word }, end]
+    });
+    parts.collect()
 }
 
 fn cut(text: &str, most: usize) -> String {

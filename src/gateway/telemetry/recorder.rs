@@ -8,13 +8,15 @@ use std::time::Duration;
 use http::request::Parts;
 
 use super::access_log::{AccessLog, Record, RecordedStep};
-use super::traffic::{Answered, RefusedRequest, Traffic, truncated};
-use crate::base::{Clock, Timestamp};
+use super::traffic::{Answered, Traffic, storable, truncated};
+use crate::base::{Clock, Seconds, Timestamp};
 use crate::gateway::process::problem::Problem;
+use crate::gateway::process::traffic_store::{RefusedRequest, Tally};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::control_route::ControlRoute;
 use crate::gateway::request::correlation::REQUEST_ID;
-use crate::gateway::request::{Client, RequestContext};
+use crate::gateway::request::recording::without_credentials;
+use crate::gateway::request::{Client, Identity, RequestContext};
 use crate::web::metrics::Metrics;
 use crate::web::respond::Response;
 
@@ -24,8 +26,8 @@ const MOST_STEPS: usize = 32;
 
 pub struct Telemetry {
     pub log: Option<Arc<AccessLog>>,
-    /// `None` where no provider runs, and so no console could show it.
-    pub traffic: Option<Traffic>,
+    /// `None` if it is switched off.
+    traffic: Option<Traffic>,
     metrics: Option<Arc<Metrics>>,
     clock: Clock,
 }
@@ -41,12 +43,19 @@ pub struct Recorder<'a> {
 
 impl Telemetry {
     pub fn new(settings: &Settings, context: &Context) -> Result<Self, Problem> {
+        let retention = settings.traffic_retention;
+        let store = context.traffic_store.clone().filter(|_| retention != Seconds::ZERO);
         Ok(Self {
             log: AccessLog::open(&settings.access_log)?.map(Arc::new),
-            traffic: context.local.is_some().then(Traffic::default),
+            traffic: store.map(|store| Traffic::new(store, retention, context.clock.clone())),
             metrics: context.metrics.clone(),
             clock: context.clock.clone(),
         })
+    }
+
+    /// `None` while there is nowhere to save it.
+    pub fn open_traffic(&self) -> Option<&Traffic> {
+        self.traffic.as_ref().filter(|traffic| traffic.store.is_open())
     }
 
     /// Makes the context of a request that is to be recorded.
@@ -118,42 +127,70 @@ impl Recorder<'_> {
         }
     }
 
+    /// The outcome in the traffic figures, and this request as their tally.
+    fn ending(&self) -> (&'static str, Tally) {
+        let cx = &self.cx;
+        let (none, outcome) = (Tally::NONE, self.outcome());
+        let is_admitted = matches!(cx.outcome, "proxied" | "cached" | "mocked" | "admitted");
+        // By its kind, since a definition may give a refusal any status.
+        match &cx.denial {
+            Some(denial) if denial.kind.status.is_server_error() => {
+                (outcome, Tally { failed: 1, ..none })
+            }
+            Some(_) => (outcome, Tally { refused: 1, ..none }),
+            None if cx.is_passed_preflight => ("preflight", Tally { other: 1, ..none }),
+            None if outcome == "proxied" && self.status >= 500 => {
+                ("upstream_error", Tally { failed: 1, ..none })
+            }
+            None if is_admitted => (outcome, Tally { admitted: 1, ..none }),
+            None => (outcome, Tally { other: 1, ..none }),
+        }
+    }
+
     fn count(&self, traffic: &Traffic, now: Timestamp, record: &Record<'_>) {
+        let cx = &self.cx;
         // Health checks and the control API are not an API's traffic.
-        if record.api.is_none() && self.cx.denial.is_none() {
+        if record.api.is_none() && cx.denial.is_none() {
             return;
         }
-        let answered = Answered {
-            api: record.api.unwrap_or_default(),
-            endpoint: record.endpoint,
-            alias: record.alias.map(truncated),
-            refusal: self.cx.denial.as_ref().map(|denial| denial.kind.outcome),
-            quota: self.cx.quota,
-        };
         if self.is_tracked() {
+            let (outcome, tally) = self.ending();
+            let answered = Answered {
+                api: record.api.unwrap_or_default(),
+                via: cx.via(),
+                endpoints: cx.recording.as_ref().map_or(&[], |it| it.counted_endpoints.as_slice()),
+                alias: record.alias.map(truncated),
+                outcome,
+                tally,
+                quota: cx.quota.zip(cx.identity.as_deref().map(|caller| caller as &dyn Identity)),
+            };
             traffic.counts.add(now, &answered, record.micros as usize);
         }
-        let Some(denial) = &self.cx.denial else { return };
+        let Some(denial) = &cx.denial else { return };
+        let harmless = |text: &str| storable(&without_credentials(text, &cx.head));
         traffic.refusals.add(RefusedRequest {
             id: record.request_id.to_owned(),
             time: now,
+            node: traffic.store.node().to_owned(),
             address: self.address,
-            method: truncated(record.method).to_owned(),
-            path: truncated(record.path).to_owned(),
-            api: record.api.map(str::to_owned),
-            alias: answered.alias.map(str::to_owned),
+            method: harmless(record.method),
+            path: harmless(record.path),
+            api: record.api.map(storable),
+            alias: record.alias.map(storable),
             status: self.status,
-            outcome: denial.kind.outcome,
-            error: truncated(&denial.text).to_owned(),
-            rule: truncated(&denial.rule).to_owned(),
-            fix: denial.kind.fix,
+            outcome: denial.kind.outcome.into(),
+            error: harmless(&denial.text),
+            rule: harmless(&denial.rule),
+            fix: denial.kind.fix.into(),
+            is_tracked: self.is_tracked(),
         });
     }
 }
 
 impl Drop for Recorder<'_> {
     fn drop(&mut self) {
-        let Telemetry { log, traffic, metrics, clock } = self.telemetry;
+        let Telemetry { log, metrics, clock, .. } = self.telemetry;
+        let traffic = self.telemetry.open_traffic();
         if log.is_none() && traffic.is_none() && metrics.is_none() {
             return;
         }

@@ -26,6 +26,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("trusted groups", include_str!("../../../migrations/0013_trusted_groups.sql")),
     ("imported records", include_str!("../../../migrations/0014_imported_records.sql")),
     ("definitions", include_str!("../../../migrations/0015_definitions.sql")),
+    ("traffic", include_str!("../../../migrations/0016_traffic.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

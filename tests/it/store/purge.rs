@@ -59,6 +59,16 @@ async fn filled() -> Filled {
     postern.run("user invite erin --email erin@example.com").await.ok();
     let api_key = postern.run("api-key add --policy any --json").await.json();
     postern.run(&format!("api-key delete {}", api_key.text("id"))).await.ok();
+    // A running gateway would renew its own row. `console_gateway::cluster` has real ones.
+    let end = postern.now() + HOUR as i64;
+    for row in [
+        format!("traffic_nodes VALUES ('run', 'node', 1, 0, 1, {end})"),
+        format!("traffic_counts VALUES (60, 'outcome', 0, 'a', 'proxied', 1, 0, 0, 0, {end})"),
+        format!("traffic_quotas VALUES ('counter', 'a', 1, 1, 0, NULL, '', {end})"),
+        format!("traffic_refusals VALUES (1, 'id', 0, 'a', 1, '', {end})"),
+    ] {
+        postern.home.database.execute(&format!("INSERT INTO {row}")).await;
+    }
     Filled { postern, robot, tokens, _peers: (receiver, smtp) }
 }
 

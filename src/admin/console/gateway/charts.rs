@@ -2,8 +2,9 @@
 
 use time::OffsetDateTime;
 
+use crate::admin::ops::{Period, StepFigures};
 use crate::base::Timestamp;
-use crate::gateway::StepFigures;
+use crate::gateway::Tally;
 
 /// The share of a step's width that its column fills.
 const COLUMN_FILL: f64 = 0.76;
@@ -13,6 +14,7 @@ const TIME_LABELS: usize = 6;
 
 /// Requests over time.
 pub struct Columns {
+    /// Only those that have requests.
     pub columns: Vec<Column>,
     pub width: String,
     /// From the top down.
@@ -22,51 +24,67 @@ pub struct Columns {
 
 pub struct Column {
     pub time: String,
-    pub admitted: u64,
-    pub refused: u64,
+    pub tally: Tally,
     pub x: String,
-    /// Top and height.
-    pub admitted_part: (String, String),
-    pub refused_part: (String, String),
+    pub parts: Vec<Part>,
 }
 
-/// One row of a bar chart, in two parts.
+/// One row of a bar chart.
 pub struct Bar {
-    pub admitted: String,
-    pub refused: String,
+    pub parts: Vec<Part>,
+}
+
+/// The requests of a column or a bar that ended in one way.
+pub struct Part {
+    pub class: &'static str,
+    /// From the top, or from the left.
+    pub start: String,
+    pub length: String,
 }
 
 impl Columns {
-    pub fn of(steps: &[StepFigures]) -> Self {
-        let top =
-            round_top(steps.iter().map(|step| step.admitted + step.refused).max().unwrap_or(0));
+    pub fn of(steps: &[StepFigures], period: Period) -> Self {
+        let top = round_top(steps.iter().map(|step| step.tally.total()).max().unwrap_or(0));
         let pitch = 100.0 / steps.len().max(1) as f64;
-        let column = |(at, step): (usize, &StepFigures)| {
-            let lower = share(step.admitted, top);
-            let upper = share(step.refused, top);
-            Column {
-                time: time_of_day(step.start),
-                admitted: step.admitted,
-                refused: step.refused,
-                x: percent(pitch * (at as f64 + (1.0 - COLUMN_FILL) / 2.0)),
-                admitted_part: (percent(100.0 - lower), percent(lower)),
-                refused_part: (percent((100.0 - lower - upper).max(0.0)), percent(upper)),
-            }
+        let column = |(at, step): (usize, &StepFigures)| Column {
+            time: time_in(period, step.start),
+            tally: step.tally,
+            x: percent(pitch * (at as f64 + (1.0 - COLUMN_FILL) / 2.0)),
+            parts: parts(step.tally, top, |before, length| (100.0 - before - length).max(0.0)),
         };
-        let labelled = steps.iter().step_by((steps.len() / TIME_LABELS).max(1));
+        // A week has a label for each day, which has no room for the time.
+        let (labels, form) =
+            if period == Period::Week { (7, Period::Month) } else { (TIME_LABELS, period) };
+        let labelled = steps.iter().step_by((steps.len() / labels).max(1));
+        let with_requests = steps.iter().enumerate().filter(|(_, step)| step.tally.total() > 0);
         Self {
-            columns: steps.iter().enumerate().map(column).collect(),
+            columns: with_requests.map(column).collect(),
             width: percent(pitch * COLUMN_FILL),
             scale: [top, top / 2, 0].map(grouped),
-            times: labelled.map(|step| time_of_day(step.start)).collect(),
+            times: labelled.map(|step| time_in(form, step.start)).collect(),
         }
     }
 }
 
 impl Bar {
-    pub fn of(admitted: u64, refused: u64, most: u64) -> Self {
-        Self { admitted: percent(share(admitted, most)), refused: percent(share(refused, most)) }
+    pub fn of(tally: Tally, most: u64) -> Self {
+        Self { parts: parts(tally, most, |before, _| before) }
     }
+}
+
+/// `start` places a part, given the length of those before it and its own.
+fn parts(tally: Tally, whole: u64, start: fn(f64, f64) -> f64) -> Vec<Part> {
+    let Tally { admitted, refused, failed, other } = tally;
+    let counts =
+        [("admitted", admitted), ("refused", refused), ("failed", failed), ("other", other)];
+    let mut before = 0.0;
+    let parts = counts.into_iter().filter(|(_, count)| *count > 0).map(|(class, count)| {
+        let length = share(count, whole);
+        let part = Part { class, start: percent(start(before, length)), length: percent(length) };
+        before += length;
+        part
+    });
+    parts.collect()
 }
 
 /// With a comma after each thousand.
@@ -77,9 +95,16 @@ pub fn grouped(number: u64) -> String {
     }
 }
 
-pub fn time_of_day(time: Timestamp) -> String {
+/// With as much of the date and the time as tells the steps of `period` apart.
+pub fn time_in(period: Period, time: Timestamp) -> String {
     let time = OffsetDateTime::from_unix_timestamp(time.0).unwrap_or(OffsetDateTime::UNIX_EPOCH);
-    format!("{:02}:{:02}", time.hour(), time.minute())
+    let day = format!("{} {:.3}", time.day(), time.month().to_string());
+    let minute = format!("{:02}:{:02}", time.hour(), time.minute());
+    match period {
+        Period::Hour | Period::Day => minute,
+        Period::Week => format!("{day}, {minute}"),
+        Period::Month | Period::Quarter => day,
+    }
 }
 
 /// A round, even number that is no less than `most`.

@@ -3,14 +3,13 @@
 use askama::Template;
 use serde_json::json;
 
-use super::charts::grouped;
-use super::{api_link, no_gateway, operator};
+use super::{api_link, no_gateway, operator, traffic_reader};
 use crate::admin::console::audit;
 use crate::admin::console::context::{ConsoleContext, Outcome};
 use crate::admin::console::form::{Field, Form, Kind};
 use crate::admin::console::page::{Block, Cell, Page};
-use crate::admin::ops::{ExplainRequest, GatewayOperator, Result};
-use crate::gateway::{Explanation, REFUSALS_KEPT};
+use crate::admin::ops::{ExplainRequest, Result, TrafficReader};
+use crate::gateway::Explanation;
 use crate::jose::UnverifiedJws;
 use crate::store::Search;
 
@@ -21,16 +20,13 @@ struct Decision<'a> {
 }
 
 pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<Page> {
-    let Ok(gateway) = operator(console) else { return Ok(no_gateway("Explain")) };
-    look_up(console, &gateway, console.query_value("id")).await
+    look_up(console, console.query_value("id")).await
 }
 
 /// Neither form changes anything. Both use POST, so that a token pasted into either is in no URL.
 pub(in crate::admin::console) async fn act(console: &ConsoleContext) -> Result<Outcome> {
     if console.action() == "find" {
-        return Ok(look_up(console, &operator(console)?, console.form_value("id").trim())
-            .await?
-            .into());
+        return Ok(look_up(console, console.form_value("id").trim()).await?.into());
     }
     let lines =
         |name| console.form_value(name).lines().map(str::trim).filter(|line| !line.is_empty());
@@ -57,17 +53,19 @@ pub(in crate::admin::console) async fn act(console: &ConsoleContext) -> Result<O
     let page = page()
         .section("The decision", [Block::rendered(&Decision { explanation: &explanation })])
         .section("What the token says", contents.into_iter().flatten());
-    Ok(with_forms(page, "", &question).into())
+    Ok(with_forms(page, "", Some(&question)).into())
 }
 
-async fn look_up(console: &ConsoleContext, gateway: &GatewayOperator, id: &str) -> Result<Page> {
-    let found = if id.is_empty() { Vec::new() } else { request(console, gateway, id).await? };
+async fn look_up(console: &ConsoleContext, id: &str) -> Result<Page> {
+    let Some(traffic) = traffic_reader(console).await? else { return Ok(no_gateway("Explain")) };
+    let found = if id.is_empty() { Vec::new() } else { request(console, &traffic, id).await? };
     let question = ExplainRequest {
         method: "GET".into(),
         path: console.query_value("path").into(),
         ..ExplainRequest::default()
     };
-    Ok(with_forms(page().section("The request", found), id, &question))
+    let question = operator(console).is_ok().then_some(&question);
+    Ok(with_forms(page().section("The request", found), id, question))
 }
 
 fn page() -> Page {
@@ -77,13 +75,17 @@ fn page() -> Page {
     )
 }
 
-fn with_forms(page: Page, id: &str, question: &ExplainRequest) -> Page {
+/// Without a gateway of its own, a server has no `question` to ask.
+fn with_forms(page: Page, id: &str, question: Option<&ExplainRequest>) -> Page {
     let by_id = [Field::text(
         "id",
         "Request id",
         "From the X-Request-Id header of a refusal, or an error page’s reference.",
     )
     .required()];
+    let by_id = Form::new("find", "Find", by_id).filled(&json!({"id": id}));
+    let page = page.section("A request id", [by_id.into()]);
+    let Some(question) = question else { return page };
     let by_token = [
         Field::new(Kind::Lines, "token", "Token", "Nothing is stored, forwarded or counted."),
         Field::text("method", "Method", "").required(),
@@ -108,19 +110,15 @@ fn with_forms(page: Page, id: &str, question: &ExplainRequest) -> Page {
         "token": token, "method": method, "path": path, "headers": headers, "body": body,
         "address": address, "certificate": certificate,
     });
-    page.section(
-        "A request id",
-        [Form::new("find", "Find", by_id).filled(&json!({"id": id})).into()],
-    )
-    .section("A token", [Form::new("explain", "Explain", by_token).filled(&asked).into()])
+    page.section("A token", [Form::new("explain", "Explain", by_token).filled(&asked).into()])
 }
 
 async fn request(
     console: &ConsoleContext,
-    gateway: &GatewayOperator,
+    traffic: &TrafficReader,
     id: &str,
 ) -> Result<Vec<Block>> {
-    if let Ok(refusal) = gateway.refusal(id) {
+    if let Some(refusal) = traffic.find_refusal(id).await? {
         return Ok(vec![Block::Facts(vec![
             ("Answer", Cell::text(format!("{} {}", refusal.status, refusal.error))),
             ("Rule", Cell::text(refusal.rule)),
@@ -129,6 +127,7 @@ async fn request(
             ("API", api_link(console, &refusal.api.unwrap_or_default())),
             ("Caller", Cell::text(refusal.alias.unwrap_or_default())),
             ("From", Cell::code(refusal.address.to_string())),
+            ("Node", Cell::code(refusal.node)),
             ("When", Cell::time(&refusal.time.to_string())),
         ])]);
     }
@@ -139,8 +138,6 @@ async fn request(
     if !events.is_empty() {
         return Ok(vec![audit::table(&events).into()]);
     }
-    Ok(vec![Block::Warning(format!(
-        "Nothing has this id. The gateway remembers its last {} refusals until it stops; for an older one, or another server’s, search that server’s access log.",
-        grouped(REFUSALS_KEPT as u64)
-    ))])
+    let advice = "Nothing has this id. Only refusals and failures are kept, for up to 7 days, and in a flood only some of them. Another node’s take a second to arrive. For any other request, search the access logs.";
+    Ok(vec![Block::Warning(advice.into())])
 }

@@ -14,13 +14,17 @@ pub(super) mod traffic;
 use super::context::ConsoleContext;
 use super::form::Form;
 use super::page::{Block, Cell, Page};
-use crate::admin::ops::{GatewayOperator, Result};
+use crate::admin::ops::{GatewayOperator, Result, TrafficReader};
 use crate::gateway::{Catalogue, Entry};
 
 const SETTINGS: &str = "[gateway]\nlisten = \"127.0.0.1:8081\"\napis = \"apps\"";
 
 fn operator(console: &ConsoleContext) -> Result<GatewayOperator> {
     GatewayOperator::new(&console.operator, console.admin.gateway.as_ref())
+}
+
+async fn traffic_reader(console: &ConsoleContext) -> Result<Option<TrafficReader>> {
+    TrafficReader::new(&console.operator, console.admin.gateway.as_ref()).await
 }
 
 /// What every page shows while the server has no gateway.

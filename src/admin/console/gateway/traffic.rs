@@ -1,22 +1,32 @@
-//! Traffic, refusals and quota use, as charts.
+//! The traffic of all nodes, its refusals and quota use, as charts.
+
+use std::collections::BTreeSet;
 
 use askama::Template;
 use serde_json::json;
 
-use super::charts::{Bar, Columns, grouped, time_of_day};
-use super::{no_gateway, operator};
+use super::charts::{Bar, Columns, grouped, time_in};
+use super::{no_gateway, operator, traffic_reader};
 use crate::admin::console::context::ConsoleContext;
 use crate::admin::console::form::{Field, Form, Kind, options};
 use crate::admin::console::page::{Block, Cell, Page, Table};
-use crate::admin::ops::Result;
-use crate::gateway::{Figures, Period};
+use crate::admin::ops::{AnswerFigures, Figures, NodeState, Period, Result};
+use crate::gateway::Tally;
+
+const PERIODS: [(&str, &str); 5] = [
+    ("hour", "The last hour"),
+    ("day", "The last 24 hours"),
+    ("week", "The last 7 days"),
+    ("month", "The last 30 days"),
+    ("quarter", "The last 90 days"),
+];
+const ENDINGS: &[&str] = &["Admitted", "Refused", "Failed", "Other"];
 
 #[derive(Template)]
 #[template(path = "admin/gateway/columns.html")]
 struct OverTime {
-    admitted: String,
-    refused: String,
-    /// `minute` or `hour`.
+    total: Tally,
+    /// Such as `minute`.
     step: &'static str,
     chart: Columns,
 }
@@ -40,138 +50,198 @@ struct Row {
 }
 
 pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<Page> {
-    let Ok(gateway) = operator(console) else { return Ok(no_gateway("Traffic")) };
-    let period = if console.query_value("period") == "day" { Period::Day } else { Period::Hour };
+    let Some(reader) = traffic_reader(console).await? else { return Ok(no_gateway("Traffic")) };
+    let period = serde_json::from_value(json!(console.query_value("period"))).unwrap_or_default();
     let only = Some(console.query_value("api")).filter(|id| !id.is_empty());
-    let figures = gateway.figures(only, period);
-    let apis = options("All APIs", gateway.catalogue().await.apis.iter().map(|api| &api.id));
-    let periods = [("hour", "The last hour"), ("day", "The last 24 hours")];
+    let figures = reader.figures(only, period).await?;
+    // An API that is gone keeps its history.
+    let mut ids: BTreeSet<String> = figures.apis.iter().map(|api| api.api.clone()).collect();
+    ids.extend(only.map(str::to_owned));
+    if let Ok(gateway) = operator(console) {
+        ids.extend(gateway.catalogue().await.apis.iter().map(|api| api.id.clone()));
+    }
+    let apis = options("All APIs", ids.iter().filter(|id| !id.is_empty()));
+    let periods = PERIODS.map(|(name, words)| (name.into(), words.into()));
     let filter = [
         Field::new(Kind::One(apis), "api", "API", ""),
-        Field::new(
-            Kind::One(periods.map(|(a, b)| (a.into(), b.into())).into()),
-            "period",
-            "Period",
-            "",
-        ),
+        Field::new(Kind::One(periods.into()), "period", "Period", ""),
     ];
     let filter = Form::new("", "Show", filter).filled(&json!({"api": only, "period": period}));
-    Ok(Page::new(
-        "Traffic",
-        "What this server’s gateway has answered since it started. Times are UTC.",
-    )
-    .section("", [filter.into()])
-    .section("Requests", [over_time(&figures, period)])
-    .section("By API", if only.is_none() { by_api(console, &figures) } else { None })
-    .section("Tracked endpoints", by_endpoint(&figures).into_iter().flatten())
-    .section("Why requests were refused", by_outcome(&figures))
-    .section("Busiest callers", by_caller(&figures).into_iter().flatten())
-    .section("Quota use", quotas(&figures))
-    .section("Latest refusals", refusals(console, &figures)))
+    Ok(Page::new("Traffic", "What the gateways of all nodes have answered. Times are UTC.")
+        .section("", [filter.into()])
+        .section("", what_is_missing(&figures))
+        .section("Requests", [over_time(&figures, period)])
+        .section("By API", if only.is_none() { by_api(console, &figures) } else { None })
+        .section("Tracked endpoints", by_endpoint(&figures))
+        .section("Why requests were refused", by_refusal(&figures))
+        .section("Why requests failed", by_outcome(&figures.failures, &["Failed"]))
+        .section("How the rest were answered", by_outcome(&figures.answers, &["Requests"]))
+        .section("Busiest callers", by_caller(&figures))
+        .section("Quota use", quotas(&figures))
+        .section("Latest refusals and failures", refusals(console, &figures, period))
+        .section("Nodes", nodes(&figures)))
+}
+
+fn what_is_missing(figures: &Figures) -> Vec<Block> {
+    let missing = &figures.missing;
+    let silent: Vec<_> = (figures.nodes.iter())
+        .filter(|node| node.state == NodeState::Silent)
+        .map(|node| format!("{} since {}", node.name, node.reported_at.minute()))
+        .collect();
+    let of_nodes = [
+        missing.this_node.as_ref().map(|why| format!("This node’s latest traffic is missing: {why}.")),
+        (!silent.is_empty()).then(|| {
+            format!(
+                "No report from {}. A node that cannot reach the database reports later. One that was killed has lost its last seconds.",
+                silent.join(", or from ")
+            )
+        }),
+    ];
+    let counted = [
+        (
+            missing.requests,
+            "Requests in no figure, since a node ran out of room while it could not save",
+        ),
+        (
+            missing.callers,
+            "Requests not listed under their caller, since there were too many callers",
+        ),
+        (
+            missing.records,
+            "Refusals and failures that are counted but have no stored record, since too many came at once",
+        ),
+    ];
+    let counted = counted.into_iter().filter(|(count, _)| *count > 0);
+    let counted = counted.map(|(count, words)| format!("{words}: {}.", grouped(count)));
+    of_nodes.into_iter().flatten().chain(counted).map(Block::Warning).collect()
 }
 
 fn over_time(figures: &Figures, period: Period) -> Block {
-    let admitted: u64 = figures.steps.iter().map(|step| step.admitted).sum();
-    let refused: u64 = figures.steps.iter().map(|step| step.refused).sum();
-    if admitted + refused == 0 {
+    let mut total = Tally::NONE;
+    figures.steps.iter().for_each(|step| total += step.tally);
+    if total.total() == 0 {
         return Table::new(&[], [], "No requests in this period.").into();
     }
-    Block::rendered(&OverTime {
-        admitted: grouped(admitted),
-        refused: grouped(refused),
-        step: if period == Period::Hour { "minute" } else { "hour" },
-        chart: Columns::of(&figures.steps),
-    })
+    let step = match period {
+        Period::Hour => "minute",
+        Period::Day => "hour",
+        Period::Week => "span of four hours",
+        Period::Month | Period::Quarter => "day",
+    };
+    Block::rendered(&OverTime { total, step, chart: Columns::of(&figures.steps, period) })
 }
 
 fn by_api(console: &ConsoleContext, figures: &Figures) -> Option<Block> {
-    let most = figures.apis.first().map(|api| api.admitted + api.refused)?;
-    let rows = figures.apis.iter().map(|api| Row {
-        name: if api.api.is_empty() { "No API matched".into() } else { api.api.clone() },
-        note: String::new(),
-        url: if api.api.is_empty() { None } else { Some(console.here(&[("api", &api.api)])) },
-        numbers: vec![api.admitted, api.refused],
-        bar: Bar::of(api.admitted, api.refused, most),
+    let most = figures.apis.first()?.tally.total();
+    let rows = figures.apis.iter().map(|api| match api.api.as_str() {
+        "" => Row::of("No API matched", "", api.tally, most),
+        id => Row { url: Some(api_url(console, id)), ..Row::of(id, "", api.tally, most) },
     });
-    Some(bars("API", &["Admitted", "Refused"], rows))
+    Some(bars("API", ENDINGS, rows))
 }
 
-fn by_outcome(figures: &Figures) -> Option<Block> {
-    let most = figures.outcomes.first()?.refused;
-    let rows = figures.outcomes.iter().map(|outcome| Row {
-        name: in_words(outcome.outcome),
-        note: String::new(),
-        url: None,
-        numbers: vec![outcome.refused],
-        bar: Bar::of(0, outcome.refused, most),
-    });
-    Some(bars("Outcome", &["Refused"], rows))
+fn api_url(console: &ConsoleContext, id: &str) -> String {
+    match console.query_value("period") {
+        "" => console.here(&[("api", id)]),
+        period => console.here(&[("api", id), ("period", period)]),
+    }
 }
 
-fn by_caller(figures: &Figures) -> Option<[Block; 2]> {
-    let most = figures.callers.first().map(|caller| caller.admitted + caller.refused)?;
-    let rows = figures.callers.iter().map(|caller| Row {
-        name: caller.alias.clone(),
-        note: caller.api.clone(),
-        url: None,
-        numbers: vec![caller.admitted, caller.refused],
-        bar: Bar::of(caller.admitted, caller.refused, most),
-    });
-    let note =
-        "Callers seen in this period, with all their requests since the gateway first saw them.";
-    Some([Block::text(note), bars("Alias", &["Admitted", "Refused"], rows)])
+fn by_refusal(figures: &Figures) -> Option<Block> {
+    let outcomes: Vec<_> = (figures.outcomes.iter())
+        .map(|it| AnswerFigures {
+            outcome: it.outcome.clone(),
+            tally: Tally { refused: it.refused, ..Tally::NONE },
+        })
+        .collect();
+    by_outcome(&outcomes, &["Refused"])
 }
 
-fn by_endpoint(figures: &Figures) -> Option<[Block; 2]> {
-    let most = figures.endpoints.first().map(|endpoint| endpoint.admitted + endpoint.refused)?;
-    let rows = figures.endpoints.iter().map(|endpoint| Row {
-        name: endpoint.endpoint.clone(),
-        note: endpoint.api.clone(),
-        url: None,
-        numbers: vec![endpoint.admitted, endpoint.refused],
-        bar: Bar::of(endpoint.admitted, endpoint.refused, most),
+fn by_outcome(outcomes: &[AnswerFigures], column: &'static [&'static str]) -> Option<Block> {
+    let most = outcomes.first()?.tally.total();
+    let rows = outcomes.iter().map(|it| Row {
+        numbers: vec![it.tally.total()],
+        ..Row::of(&in_words(&it.outcome), "", it.tally, most)
     });
-    let note = "Those called in this period, with all their requests since the gateway started.";
-    Some([Block::text(note), bars("Endpoint", &["Admitted", "Refused"], rows)])
+    Some(bars("Outcome", column, rows))
+}
+
+fn by_caller(figures: &Figures) -> Option<Block> {
+    let most = figures.callers.first()?.tally.total();
+    let rows = figures.callers.iter().map(|it| Row::of(&it.alias, &it.api, it.tally, most));
+    Some(bars("Alias", ENDINGS, rows))
+}
+
+fn by_endpoint(figures: &Figures) -> Option<Block> {
+    let most = figures.endpoints.first()?.tally.total();
+    let rows = figures.endpoints.iter().map(|it| Row::of(&it.endpoint, &it.api, it.tally, most));
+    Some(bars("Endpoint", ENDINGS, rows))
 }
 
 fn quotas(figures: &Figures) -> Option<Block> {
     if figures.quotas.is_empty() {
         return None;
     }
-    let rows = figures.quotas.iter().map(|quota| Row {
-        name: quota.alias.clone(),
-        note: match quota.renews_at {
-            Some(time) => {
-                format!("{}, renews {}", quota.api, Cell::time(&time.to_string()).words())
-            }
+    let rows = figures.quotas.iter().map(|quota| {
+        let note = match quota.renews_at {
+            Some(time) => format!("{}, renews {}", quota.api, time.minute()),
             None => format!("{}, never renews", quota.api),
-        },
-        url: None,
-        numbers: vec![quota.used, quota.quota],
-        bar: if quota.used < quota.quota {
-            Bar::of(quota.used, 0, quota.quota)
+        };
+        let used = if quota.used < quota.quota {
+            Tally { admitted: quota.used, ..Tally::NONE }
         } else {
-            Bar::of(0, quota.used, quota.quota)
-        },
+            Tally { refused: quota.used, ..Tally::NONE }
+        };
+        let numbers = vec![quota.used, quota.quota];
+        Row { numbers, ..Row::of(&quota.alias, &note, used, quota.quota) }
     });
     Some(bars("Alias", &["Used", "Quota"], rows))
 }
 
-fn refusals(console: &ConsoleContext, figures: &Figures) -> Option<Block> {
+fn refusals(console: &ConsoleContext, figures: &Figures, period: Period) -> Option<Block> {
     if figures.refusals.is_empty() {
         return None;
     }
+    // With the time of day, also where the chart has only days.
+    let period = if period.steps().0 > Period::Day.steps().0 { Period::Week } else { period };
     let rows = figures.refusals.iter().map(|refusal| {
-        let outcome = format!("{} {}", refusal.status, in_words(refusal.outcome));
+        let outcome = format!("{} {}", refusal.status, in_words(&refusal.outcome));
         vec![
             Cell::link(&outcome, console.link("/gateway/explain", &[("id", &refusal.id)])),
             Cell::code(format!("{} {}", refusal.method, refusal.path)),
             Cell::text(refusal.alias.clone().unwrap_or_else(|| refusal.address.to_string())),
-            Cell::Quiet(time_of_day(refusal.time)),
+            Cell::Quiet(time_in(period, refusal.time)),
         ]
     });
     Some(Table::new(&["Answer", "Request", "Caller", "When"], rows, "").into())
+}
+
+fn nodes(figures: &Figures) -> [Block; 2] {
+    let rows = figures.nodes.iter().map(|node| {
+        let (state, tone) = match node.state {
+            NodeState::Reporting => ("reporting", "good"),
+            NodeState::Silent => ("silent", "bad"),
+            NodeState::Stopped => ("stopped", ""),
+        };
+        let reported = Cell::time(&node.reported_at.to_string());
+        vec![Cell::code(&node.name), Cell::Badge(state.into(), tone), reported]
+    });
+    let note = "Only these are included. A gateway that runs alone is among them only if it reads its API keys from this database, and the tower layer never is.";
+    let table = Table::new(&["Node", "State", "Last report"], rows, "None in this period.");
+    [Block::text(note), table.into()]
+}
+
+impl Row {
+    /// `most` is the length of a full bar.
+    fn of(name: &str, note: &str, tally: Tally, most: u64) -> Self {
+        Self {
+            name: name.to_owned(),
+            note: note.to_owned(),
+            url: None,
+            numbers: vec![tally.admitted, tally.refused, tally.failed, tally.other],
+            bar: Bar::of(tally, most),
+        }
+    }
 }
 
 fn bars(

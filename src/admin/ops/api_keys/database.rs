@@ -29,6 +29,10 @@ impl DatabaseKeyStore {
         Self { store, clock }
     }
 
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
     pub(super) async fn with_public_id(&self, id: &str) -> store::Result<Option<ApiKey>> {
         self.store.api_key_with_id(id).await?.as_deref().map(parse).transpose()
     }

@@ -29,7 +29,7 @@ pub type RightsCompiler = Box<dyn Fn(&ApiKey) -> Result<Policy, InvalidKey> + Se
 
 pub struct ApiKeys {
     pub store: Arc<dyn KeyStore>,
-    pub(super) compile_rights: RightsCompiler,
+    pub compile_rights: RightsCompiler,
     pub(super) clock: Clock,
     keys: RwLock<Keys>,
     /// Held while changes are read, so that they are applied in order.

@@ -42,6 +42,8 @@ pub struct Settings {
     pub semantics: Semantics,
     /// `"stdout"`, `"off"`, or a file to append to.
     pub access_log: AccessLogTarget,
+    /// How long the database keeps this node's traffic. Zero records none.
+    pub traffic_retention: Seconds,
     pub split_tokens: Vec<SplitTokens>,
     pub issuers: Vec<IssuerSettings>,
     pub resources: Vec<ResourceSettings>,
@@ -294,6 +296,7 @@ impl Default for Settings {
             secret: None,
             semantics: Semantics::default(),
             access_log: AccessLogTarget::default(),
+            traffic_retention: Seconds::from_hours(30 * 24),
             split_tokens: Vec::new(),
             issuers: Vec::new(),
             resources: Vec::new(),

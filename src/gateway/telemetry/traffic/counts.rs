@@ -1,70 +1,66 @@
-//! Requests by API, time, outcome and caller. Counting one takes a lock that few others want.
+//! What requests have added since the job last took it. Counting one takes a lock that few others want.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::sync::Mutex;
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
+use super::storable;
 use crate::base::{self, Timestamp};
+use crate::gateway::process::traffic_store::{CountKey, CountKind, MISSING_CALLERS, Tally};
+use crate::gateway::request::{Identity, QuotaUse};
 use crate::shared_state::{Allowance, MeterKey};
 
 const SHARDS: usize = 8;
-/// In each shard. Once it is full, the less busy half makes room.
-const CALLERS_KEPT: usize = 1024;
+/// These three bound each shard.
+const MOST_COUNTS: usize = 8192;
+const MOST_CALLERS: usize = 1024;
+const MOST_QUOTAS: usize = 1024;
 
 #[derive(Debug, Default)]
 pub struct Counts([Mutex<Shard>; SHARDS]);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Period {
-    #[default]
-    Hour,
-    Day,
-}
-
-/// A request that has been answered.
+/// A request that has ended.
 pub struct Answered<'a> {
     /// Empty if it matched none.
     pub api: &'a str,
-    /// Set if the definition tracks it.
-    pub endpoint: Option<&'a str>,
+    /// The APIs that led to `api`.
+    pub via: &'a [&'a str],
+    /// The tracked endpoints that it called, each after its API.
+    pub endpoints: &'a [(&'a str, &'a str)],
     pub alias: Option<&'a str>,
-    /// `None` if it was admitted.
-    pub refusal: Option<&'static str>,
-    pub quota: Option<(MeterKey, Allowance)>,
+    pub outcome: &'static str,
+    /// This one request.
+    pub tally: Tally,
+    pub quota: Option<(QuotaUse<'a>, &'a dyn Identity)>,
 }
+
+/// A quota that has been used, and is yet to be read.
+#[derive(Debug)]
+pub struct UsedQuota {
+    pub allowance: Allowance,
+    pub api: String,
+    pub alias: String,
+    pub policies: Vec<String>,
+    pub key_id: Option<String>,
+}
+
+#[derive(Default)]
+pub struct Taken {
+    pub counts: Vec<(CountKey, Tally)>,
+    pub quotas: HashMap<MeterKey, UsedQuota>,
+    /// The requests for which there was no room.
+    pub lost: Tally,
+}
+
+type ByName<T> = HashMap<Box<str>, T>;
 
 #[derive(Debug, Default)]
 struct Shard {
-    apis: HashMap<String, ApiCounts>,
+    /// By API, and then by name. It is nested so that finding a count copies no text.
+    counts: HashMap<(Timestamp, CountKind), ByName<ByName<Tally>>>,
+    size: usize,
     callers: usize,
-}
-
-#[derive(Debug, Default)]
-pub struct ApiCounts {
-    minutes: VecDeque<Step>,
-    hours: VecDeque<Step>,
-    pub callers: HashMap<Box<str>, CallerCounts>,
-    /// Only those that a definition names.
-    pub endpoints: HashMap<Box<str>, CallerCounts>,
-}
-
-#[derive(Debug)]
-pub struct Step {
-    /// Minutes or hours since the epoch.
-    pub number: i64,
-    pub admitted: u64,
-    pub refusals: Vec<(&'static str, u64)>,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct CallerCounts {
-    pub admitted: u64,
-    pub refused: u64,
-    pub last_seen: Timestamp,
-    pub quota: Option<(MeterKey, Allowance)>,
+    quotas: HashMap<MeterKey, UsedQuota>,
+    lost: Tally,
 }
 
 impl Counts {
@@ -72,144 +68,93 @@ impl Counts {
     pub fn add(&self, now: Timestamp, request: &Answered<'_>, spread: usize) {
         let by_alias = request.alias.map(|alias| alias.bytes().map(usize::from).sum());
         if let Some(shard) = self.0.get(by_alias.unwrap_or(spread) % SHARDS) {
-            base::lock(shard).add(now, request);
+            base::lock(shard).add(minute_of(now), request);
         }
     }
 
-    /// An API may come up several times; each caller of it, once.
-    pub fn each(&self, mut visit: impl FnMut(&str, &ApiCounts)) {
+    /// Empties it. A key may come up several times.
+    pub fn take(&self) -> Taken {
+        let mut taken = Taken::default();
         for shard in &self.0 {
-            base::lock(shard).apis.iter().for_each(|(api, counts)| visit(api, counts));
+            let shard = std::mem::take(&mut *base::lock(shard));
+            taken.lost += shard.lost;
+            taken.quotas.extend(shard.quotas);
+            for ((minute, kind), apis) in shard.counts {
+                for (api, names) in apis {
+                    taken.counts.extend(names.into_iter().map(|(name, tally)| {
+                        (
+                            CountKey { minute, kind, api: storable(&api), name: storable(&name) },
+                            tally,
+                        )
+                    }));
+                }
+            }
         }
-    }
-
-    pub fn keep_only(&self, is_served: impl Fn(&str) -> bool) {
-        for shard in &self.0 {
-            let mut shard = base::lock(shard);
-            shard.apis.retain(|api, _| api.is_empty() || is_served(api));
-            shard.callers = shard.apis.values().map(|api| api.callers.len()).sum();
-        }
-    }
-}
-
-impl Period {
-    pub fn step_seconds(self) -> i64 {
-        if self == Self::Hour { 60 } else { 3600 }
-    }
-
-    pub fn steps(self) -> usize {
-        if self == Self::Hour { 60 } else { 24 }
+        taken
     }
 }
 
 impl Shard {
-    fn add(&mut self, now: Timestamp, request: &Answered<'_>) {
-        if self.callers >= CALLERS_KEPT {
-            self.forget_the_less_busy();
+    fn add(&mut self, minute: Timestamp, request: &Answered<'_>) {
+        let Answered { api, via, tally, .. } = *request;
+        if self.size >= MOST_COUNTS {
+            self.lost += tally;
+            return;
         }
-        let api = match self.apis.get_mut(request.api) {
-            Some(api) => api,
-            None => self.apis.entry(request.api.to_owned()).or_default(),
-        };
-        count(&mut api.minutes, Period::Hour, now, request.refusal);
-        count(&mut api.hours, Period::Day, now, request.refusal);
-        if let Some(endpoint) = request.endpoint {
-            api.endpoints.entry(endpoint.into()).or_default().add(now, request);
-        }
-        let Some(alias) = request.alias else { return };
-        let caller = match api.callers.get_mut(alias) {
-            Some(caller) => caller,
-            None => {
-                self.callers += 1;
-                api.callers.entry(alias.into()).or_default()
+        self.add_at(minute, CountKind::Outcome, api, request);
+        for (at, passed) in via.iter().enumerate() {
+            // A loop may pass an API more than once.
+            if *passed != api && !via.iter().take(at).any(|earlier| earlier == passed) {
+                self.add_at(minute, CountKind::PassedOn, passed, request);
             }
-        };
-        caller.add(now, request);
-        caller.quota = request.quota.or(caller.quota);
-    }
-
-    fn forget_the_less_busy(&mut self) {
-        let rank = |caller: &CallerCounts| (caller.admitted + caller.refused, caller.last_seen);
-        let callers = self.apis.values().flat_map(|api| api.callers.values());
-        let mut ranks: Vec<_> = callers.map(rank).collect();
-        let half = ranks.len() / 2;
-        let median = *ranks.select_nth_unstable(half).1;
-        self.callers = 0;
-        for api in self.apis.values_mut() {
-            api.callers.retain(|_, caller| rank(caller) > median);
-            api.callers.shrink_to_fit();
-            self.callers += api.callers.len();
         }
-    }
-}
-
-impl CallerCounts {
-    fn add(&mut self, now: Timestamp, request: &Answered<'_>) {
-        if request.refusal.is_some() {
-            self.refused += 1;
-        } else {
-            self.admitted += 1;
+        for (api, endpoint) in request.endpoints {
+            self.count((minute, CountKind::Endpoint), api, endpoint, tally);
         }
-        self.last_seen = now;
-    }
-}
-
-impl ApiCounts {
-    pub fn steps(&self, period: Period) -> &VecDeque<Step> {
-        if period == Period::Hour { &self.minutes } else { &self.hours }
-    }
-}
-
-fn count(
-    steps: &mut VecDeque<Step>,
-    period: Period,
-    now: Timestamp,
-    refusal: Option<&'static str>,
-) {
-    let number = now.0 / period.step_seconds();
-    // Threads may arrive out of order by a moment, and the clock may step back.
-    let at = steps.iter().position(|step| step.number == number).unwrap_or_else(|| {
-        steps.truncate(period.steps() - 1);
-        steps.push_front(Step { number, admitted: 0, refusals: Vec::new() });
-        0
-    });
-    let Some(step) = steps.get_mut(at) else { return };
-    match refusal {
-        None => step.admitted += 1,
-        Some(outcome) => match step.refusals.iter_mut().find(|(name, _)| *name == outcome) {
-            Some((_, count)) => *count += 1,
-            None => step.refusals.push((outcome, 1)),
-        },
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_flood_of_callers_and_of_minutes_stays_bounded_and_keeps_the_busiest() {
-        let counts = Counts::default();
-        let call = |second, alias: &str| {
-            let request = Answered {
-                api: "a",
-                endpoint: None,
-                alias: Some(alias),
-                refusal: None,
-                quota: None,
+        if let Some((quota, caller)) = request.quota
+            && self.quotas.len() < MOST_QUOTAS
+            && self.quotas.get(&quota.counter).is_none_or(|it| it.allowance != quota.allowance)
+        {
+            let used = UsedQuota {
+                allowance: quota.allowance,
+                api: storable(quota.api),
+                alias: storable(caller.alias()),
+                policies: caller.policies().to_vec(),
+                key_id: quota.is_of_key.then(|| storable(caller.session().id())),
             };
-            counts.add(Timestamp(second), &request, 0);
-        };
-        (0..3).for_each(|_| call(0, "busy"));
-        (0..100_000).for_each(|number| call(number, &number.to_string()));
-        let mut callers = 0;
-        let mut busy = 0;
-        counts.each(|_, api| {
-            assert!(api.minutes.len() <= 60 && api.hours.len() <= 24);
-            callers += api.callers.len();
-            busy += api.callers.get("busy").map_or(0, |caller| caller.admitted);
-        });
-        assert!(callers <= SHARDS * CALLERS_KEPT, "{callers}");
-        assert_eq!(busy, 3);
+            self.quotas.insert(quota.counter, used);
+        }
     }
+
+    fn add_at(&mut self, minute: Timestamp, kind: CountKind, api: &str, request: &Answered<'_>) {
+        self.count((minute, kind), api, request.outcome, request.tally);
+        let Some(alias) = request.alias else { return };
+        let group = (minute, CountKind::Caller);
+        let is_known = || {
+            let callers = self.counts.get(&group).and_then(|apis| apis.get(api));
+            callers.is_some_and(|callers| callers.contains_key(alias))
+        };
+        if self.callers < MOST_CALLERS || is_known() {
+            let is_new = self.count(group, api, alias, request.tally);
+            self.callers += usize::from(is_new);
+        } else {
+            self.count((minute, CountKind::Missing), api, MISSING_CALLERS, request.tally);
+        }
+    }
+
+    /// Says whether the count is a new one.
+    fn count(&mut self, group: (Timestamp, CountKind), api: &str, name: &str, more: Tally) -> bool {
+        let apis = self.counts.entry(group).or_default();
+        if let Some(tally) = apis.get_mut(api).and_then(|names| names.get_mut(name)) {
+            *tally += more;
+            return false;
+        }
+        apis.entry(api.into()).or_default().insert(name.into(), more);
+        self.size += 1;
+        true
+    }
+}
+
+pub fn minute_of(time: Timestamp) -> Timestamp {
+    Timestamp(time.0 - time.0.rem_euclid(60))
 }
