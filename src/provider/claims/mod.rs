@@ -71,13 +71,16 @@ impl<'a> Release<'a> {
     pub fn claims(&self, destination: ClaimDestination) -> Claims {
         let selection = self.selection(destination);
         let mut mapped = Claims::new();
+        let mut claims = self.plain_claims(&selection, destination);
         for mapping in self.selected_mappings(&selection, destination) {
             self.apply(mapping, &mut mapped);
+            if let Some(name) = self.claim_kept_for_roles(mapping) {
+                claims.shift_remove(&name);
+            }
         }
         let has_other_address = mapped.iter().any(|(name, value)| {
             name.eq_ignore_ascii_case("email") && self.own_claim("email").as_ref() != Some(value)
         });
-        let mut claims = self.plain_claims(&selection, destination);
         // Replaced, not joined: an upstream can put a claim of any name into a person's record.
         claims.extend(mapped);
         // The flag speaks of the person's own address, and the gateway trusts the pair.

@@ -36,6 +36,13 @@ impl<'a> Release<'a> {
         by_client
     }
 
+    /// The claim that `mapping` lists roles in. For someone who holds none, a stored claim of that name must not
+    /// stand in. A tenant without roles may still keep its own in such a claim.
+    pub(super) fn claim_kept_for_roles(&self, mapping: &Mapping) -> Option<String> {
+        let has_roles = !self.provider.hierarchy.roles().is_empty();
+        (has_roles && mapping.from.lists_roles()).then(|| mapping.outer_claim()).flatten()
+    }
+
     fn visible_roles(&self) -> Vec<&'a RoleId> {
         let (metadata, hierarchy) = (&self.client.metadata, &self.provider.hierarchy);
         let held = self.memberships().roles.iter().map(|&(id, _)| id);

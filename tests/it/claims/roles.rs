@@ -147,3 +147,24 @@ async fn a_stored_claim_called_roles_goes_out_as_before_and_never_joins_the_role
     assert_eq!(roles("erin", "openid roles accounts").await, [r#"["typed"]"#; 4]);
     assert_eq!(roles("dana", "openid roles accounts").await, [r#"["payroll"]"#; 4]);
 }
+
+#[tokio::test]
+async fn a_stored_claim_does_not_pass_for_the_roles_of_someone_who_holds_none() {
+    let toml = [
+        with_roles("wiki", "access_token_claims = ['roles']"),
+        scope("accounts", "claims = ['roles']"),
+        user("dana", "[users.claims]\nroles = ['payroll']"),
+    ]
+    .concat();
+    let mut postern = Postern::start(&toml).await;
+    let asked = [("scope", "openid roles accounts")];
+    let wiki = postern.app("wiki");
+    for claims in places(&wiki, &of_dana(&wiki, &asked).await).await {
+        assert_eq!(added(&claims), json!({"roles": ["payroll"]}), "the tenant has no roles yet");
+    }
+    postern.reconfigure(&format!("{toml}\n[[roles]]\nname = 'payroll'\n")).await;
+    let wiki = postern.app("wiki");
+    for claims in places(&wiki, &of_dana(&wiki, &asked).await).await {
+        assert_eq!(added(&claims), json!({}));
+    }
+}
