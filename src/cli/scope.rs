@@ -122,13 +122,10 @@ async fn opened_warning(
     operator: &Operator,
     deleted: Option<&ScopeDefinition>,
 ) -> ops::Result<Option<String>> {
-    let Some(scope) = deleted.filter(|scope| scope.groups.is_some() || scope.roles.is_some())
-    else {
+    let Some(scope) = deleted.filter(|scope| scope.groups.is_some()) else {
         return Ok(None);
     };
-    let clients = operator.clients().await?;
-    let listing = clients.iter().filter(|client| client.metadata.scope.contains(&scope.name));
-    let ids: Vec<&str> = listing.map(|client| client.id()).collect();
+    let ids = operator.who_may_ask_for(&scope.name).await?;
     Ok((!ids.is_empty())
         .then(|| format!("these clients now get it for everyone: {}", ids.join(", "))))
 }

@@ -55,8 +55,15 @@ pub(super) async fn show(console: &ConsoleContext) -> Result<Page> {
     };
     let stock = keycloak_scope(console, name).filter(|_| scope.standard_claims != Some(false));
     let stock = stock.map(|stock| Block::Code(format!("{:#}", json!(stock))));
-    let warning =
-        "Clients that list it keep it, without the wording, claims and limits that are set here.";
+    let warning = match (&scope.roles, &scope.groups) {
+        (Some(_), _) => "It is limited to roles, so first take it from the clients that list it.",
+        (None, Some(_)) => {
+            "Clients that list it keep it, and then get it for everyone, whatever their groups."
+        }
+        (None, None) => {
+            "Clients that list it keep it, without the wording and claims that are set here."
+        }
+    };
     let marker = marker(own.is_some());
     Ok(Page::new(title, lead)
         .section("", [form(console, &scope, own.is_some()).into()])

@@ -90,18 +90,37 @@ impl Operator {
         Ok(scope)
     }
 
-    /// Clients that list it keep it, without its wording, its claims or its restriction to groups.
+    /// Clients that list it keep it, without its wording, its claims or its limit to groups. One that is limited
+    /// to roles is refused while any client can ask for it.
     pub async fn delete_scope(&self, name: &str) -> Result<()> {
         let permit = self.require(Permission::ManageProvider)?;
         self.check_not_declared(name)?;
+        let mut tx = permit.begin_change().await?;
         let Some(before) = self.added_scope(name).await? else {
             return missing(format!("the scope {name:?} has no definition"));
         };
-        let mut tx = permit.begin_change().await?;
+        if before.roles.is_some() {
+            let askers = self.who_may_ask_for(name).await?;
+            if !askers.is_empty() {
+                return refuse(format!(
+                    "without its limit to roles, anyone would get {name:?} through {}; take it out there, or remove the limit first",
+                    askers.join(", ")
+                ));
+            }
+        }
         tx.delete_scope(name).await?;
         permit
             .commit(tx, Event::new(EventKind::ScopeDeleted).about(name).changing(before, ()))
             .await
+    }
+
+    /// The ids of the clients that list the scope, and the setting that opens it to those that register themselves.
+    pub async fn who_may_ask_for(&self, name: &str) -> Result<Vec<String>> {
+        let clients = self.clients().await?;
+        let listing = clients.iter().filter(|client| client.metadata.scope.contains(name));
+        let is_open = self.provider.settings.registration.scope.contains(name);
+        let ids = listing.map(|client| client.id()).chain(is_open.then_some("registration.scope"));
+        Ok(ids.map(str::to_owned).collect())
     }
 
     fn check_not_declared(&self, name: &str) -> Result<()> {

@@ -134,5 +134,7 @@ async fn a_scope_and_its_mappings_are_managed_by_commands() {
     ] {
         postern.run(line).await.assert_failed(words);
     }
+    postern.run("scope delete pay").await.assert_failed("anyone would get \"pay\" through hr");
+    postern.run("scope edit pay --unset roles").await.ok();
     assert_contains(postern.run("scope delete pay").await.ok(), "now get it for everyone: hr");
 }
