@@ -80,6 +80,18 @@ impl Tx {
         Ok(())
     }
 
+    /// As `join_session`, for a grant without offline access whose client's tokens may have become longer since it
+    /// began. It does nothing once the session is gone.
+    pub async fn stay_in_session(&mut self, grant: &Grant, keep_until: Timestamp) -> Result<()> {
+        let sql = "INSERT INTO app_sessions (tenant_id, provider_id, session_id, client_id, user_id, ends_with, expires_at, sign_outs)
+                   SELECT tenant_id, provider_id, $3, $4, user_id, id, $5, sign_outs FROM sessions
+                   WHERE tenant_id = $1 AND provider_id = $2 AND id = $6
+                   ON CONFLICT (tenant_id, provider_id, session_id, client_id) DO UPDATE
+                   SET expires_at = excluded.expires_at WHERE app_sessions.expires_at < excluded.expires_at";
+        let query = self.query(sql).bind(grant.named_session()).bind(&grant.client_id);
+        self.run(query.bind(keep_until).bind(&grant.session_id)).await.map(drop)
+    }
+
     /// Call it when `session` is saved in a browser whose last session had the id `previous`. If that has expired,
     /// the same person's next sign-out reaches its clients too, and anyone else's are told now.
     pub async fn succeed_session(

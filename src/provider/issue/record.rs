@@ -75,6 +75,9 @@ impl TokenBuilder<'_> {
         // A grant can be revoked for as long as any of its tokens lasts.
         let lifetimes = self.client.metadata.lifetimes(self.cx.settings());
         let longest_token = lifetimes.longest_token();
+        // A sign-out must also find a grant whose tokens outlive the record of its session.
+        let outlives_session = !grant.is_offline() && longest_token > KEPT_PAST_EXPIRY;
+        let told_until = now + self.cx.settings().sign_out_period_with(lifetimes);
         if let Some(NewGrant { consent, is_remembered }) = &approved.new_grant {
             // What is unticked now goes from the client's earlier grants too.
             for name in consent.iter().flat_map(|allowed| allowed.withheld.iter()) {
@@ -104,12 +107,11 @@ impl TokenBuilder<'_> {
             if self.client.metadata.skip_consent {
                 tx.note_app_use(grant, now).await?;
             }
-            // A sign-out must also find a grant whose tokens outlive the record of its session.
-            let outlives_session = !grant.is_offline() && longest_token > KEPT_PAST_EXPIRY;
             if self.client.metadata.has_logout_uri() || outlives_session {
-                tx.join_session(grant, now + self.cx.settings().sign_out_period_with(lifetimes))
-                    .await?;
+                tx.join_session(grant, told_until).await?;
             }
+        } else if outlives_session && self.may_outlast_grant() {
+            tx.stay_in_session(grant, told_until).await?;
         }
         if let (Some(code), Some(payload)) = (&issued.code, &approved.code) {
             let longest = self.client.metadata.rules().longest_code_life;

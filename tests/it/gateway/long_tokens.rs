@@ -107,3 +107,18 @@ async fn signing_out_ends_a_long_token_whose_session_has_expired() {
     pair.tick().await;
     assert_eq!(pair.outcome(&tokens).await, REVOKED);
 }
+
+#[tokio::test]
+async fn signing_out_ends_a_token_that_became_long_during_its_session() {
+    let mut pair = start("access_token_lifetime = '5m'").await;
+    let (batch, mut browser) = (pair.postern.app("batch"), pair.postern.browser());
+    let first = batch.sign_in_with(&mut browser, "alice", &[("scope", "openid orders:read")]).await;
+    set_lifetime(&mut pair, LONG).await;
+    batch.refresh(&first, &[]).await.ok();
+    let long = batch.refresh(&first, &[]).await.ok();
+    pass_days(&pair, 2).await;
+    assert_eq!(pair.outcome(&long).await, "200");
+    browser.log_out(&[("id_token_hint", long.text("id_token"))]).await;
+    pair.tick().await;
+    assert_eq!(pair.outcome(&long).await, REVOKED);
+}
