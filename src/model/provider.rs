@@ -211,10 +211,20 @@ impl ProviderSettings {
     }
 
     pub fn idle_timeout(&self) -> IdleTimeout {
-        // An app that is in use shows it only when it renews a token.
-        let pause = self.tokens.longest_token().max(self.of_clients.renewed_token);
+        self.idle_timeout_with(Seconds::ZERO)
+    }
+
+    /// Of a sign-in at an app whose tokens last for `token`. One that is in use shows it only when it renews them.
+    pub fn idle_timeout_with(&self, token: Seconds) -> IdleTimeout {
+        let pause = self.tokens.longest_token().max(token);
         let default = IdleTimeout::default_for(self.sessions.lifetime, pause);
         self.sessions.idle_timeout.map_or(default, IdleTimeout)
+    }
+
+    /// Whether `idle_at` leaves time for an app with long tokens, so that other use must not bring it forward.
+    pub fn waits_for_an_app(&self, idle_at: Timestamp, now: Timestamp) -> bool {
+        let latest = self.idle_timeout_with(self.of_clients.renewed_token).deadline(now);
+        self.idle_timeout().deadline(now) < idle_at && idle_at <= latest + self.clock_skew
     }
 
     pub fn console_idle_timeout(&self) -> IdleTimeout {

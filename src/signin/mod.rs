@@ -16,7 +16,7 @@ mod session;
 mod throttle;
 mod totp;
 
-pub use activity::note_activity;
+pub use activity::{note_activity, wait_for_renewal};
 pub use addresses::{
     account_for_login, address_holder, claim_address, is_address_free, login_names,
 };

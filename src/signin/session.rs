@@ -113,6 +113,7 @@ impl SignedIn {
             return Ok(None);
         }
         let mut id = random::id();
+        let mut idle_at = provider.settings.idle_timeout().deadline(now);
         let earlier = match cookie(provider).read(headers) {
             Some(secret) => tx.session(Digest::of(secret), now).await?,
             None => None,
@@ -123,6 +124,8 @@ impl SignedIn {
                 // Its apps must still hear of a sign-out, but the tokens that ended with it stay ended.
                 if earlier.is_idle(now) {
                     tx.revoke_online_grants(&user.id, &earlier.id, now).await?;
+                } else if provider.settings.waits_for_an_app(earlier.idle_at, now) {
+                    idle_at = earlier.idle_at;
                 }
                 id = earlier.id;
             }
@@ -137,7 +140,7 @@ impl SignedIn {
             via: proof.via,
             authenticated_at: proof.at,
             expires_at: now + lifetime,
-            idle_at: provider.settings.idle_timeout().deadline(now),
+            idle_at,
             console_idle_at: provider.settings.console_idle_timeout().deadline(now),
         };
         tx.save_session(&session, Digest::of(&secret)).await?;

@@ -18,6 +18,20 @@ impl Db {
         Ok(row.map(|row| row.get(0)).transpose()?)
     }
 
+    /// A session that is idle stays so.
+    pub async fn postpone_idle_deadline(
+        &self,
+        session_id: &str,
+        to: Timestamp,
+        now: Timestamp,
+    ) -> Result<()> {
+        let sql = "UPDATE sessions SET idle_at = $4
+                   WHERE tenant_id = $1 AND provider_id = $2 AND id = $3 AND idle_at < $4 AND idle_at > $5";
+        let mut tx = self.begin_brief().await?;
+        tx.run(self.query(sql).bind(session_id).bind(to).bind(now)).await?;
+        tx.commit().await
+    }
+
     /// Of several requests that read the deadline `from`, one moves it.
     pub async fn move_idle_deadline(
         &self,

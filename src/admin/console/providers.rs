@@ -211,7 +211,7 @@ fn settings_form(settings: &ProviderSettings) -> Form {
                 "sessions.idle_timeout",
                 "Sign-ins that are not used",
                 &format!(
-                    "0 means no limit. Empty follows the other lifetimes, and grows with a client that renews long tokens. Apart from that, it is now {}.",
+                    "0 means no limit. Empty follows the other lifetimes, and grows for a sign-in at a client that renews long tokens. Apart from that, it is now {}.",
                     settings.idle_timeout().0
                 ),
             ),

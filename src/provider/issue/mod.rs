@@ -25,6 +25,7 @@ use crate::jose::{Alg, Claims, Signer};
 use crate::model::{Client, ConsentedAccess, LogoutNotice};
 use crate::oauth::dpop::{Binding, Proof};
 use crate::oauth::{KIND_HEADER, OAuthError, Scope};
+use crate::signin::wait_for_renewal;
 use crate::store::Ticket;
 
 pub(super) const ID_TOKEN_TYPE: &str = "JWT";
@@ -141,6 +142,12 @@ pub(super) async fn issue(
         && approved.spend.is_empty()
         && approved.proof.is_none()
         && !builder.may_outlast_grant();
+    if let Some(ResourceOwner { grant, .. }) = &approved.person
+        && issued.refresh_token.is_some()
+        && !grant.is_offline()
+    {
+        Box::pin(wait_for_renewal(&cx.provider, client, &grant.session_id, builder.now)).await;
+    }
     // Before the commit, so that nothing can fail once a code or a token is spent.
     if cx.settings().keycloak_compatible && approved.access_token {
         let members = shape::response_members(cx, client, &approved, &mut issued.refresh_token);

@@ -42,8 +42,14 @@ async fn the_idle_timeout_leaves_time_for_an_app_that_renews_long_tokens() {
     let clients = [client("wiki", "access_token_lifetime = '3h'"), client("job", service)];
     let postern = Postern::start(&format!("{FAST_KEYS}{}", clients.concat())).await;
     let wiki = postern.app("wiki");
-    let tokens = wiki.sign_in(&[]).await;
+    let (shop, mut browser) = (postern.app("shop"), postern.browser());
+    let tokens = wiki.sign_in_with(&mut browser, "alice", &[]).await;
+    let elsewhere = shop.sign_in(&[]).await;
+    // Neither another app nor a new login takes that time away.
+    let beside = shop.sign_in_with(&mut browser, "alice", &[("prompt", "login")]).await;
+    shop.refresh(&beside, &[]).await.ok();
     postern.pass(3 * HOUR).await;
+    shop.refresh(&elsewhere, &[]).await.assert_error(400, "invalid_grant");
     wiki.refresh(&tokens, &[]).await.ok();
     postern.pass(6 * HOUR).await;
     wiki.refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
