@@ -143,3 +143,13 @@ fn a_change_of_the_master_key_knows_all_that_is_derived_from_it() {
     let known = ["declared passwords", "form tokens", "known browsers", "refresh token successors"];
     assert_eq!(purposes, known, "see Tx::forget_what_the_key_derived");
 }
+
+/// A debug build has the code for it, and the program that it makes must never get there.
+#[test]
+fn only_the_harness_shares_keys_and_nothing_calls_the_harness() {
+    let sharing = Regex::new(r"share_between_tests|\bharness::").unwrap();
+    for Source { path, code, .. } in sources().iter().filter(|it| it.layer != "harness") {
+        let may_share = path.ends_with("test_keys.rs") || path.ends_with("harness.rs");
+        assert!(may_share || !sharing.is_match(code), "{}", path.display());
+    }
+}

@@ -532,3 +532,19 @@ async fn its_devices_are_listed_and_its_apps_are_still_told_of_a_sign_out() {
     let notice = jwt::claims(request.body().strip_prefix("logout_token=").unwrap());
     assert_eq!(notice["sid"], sid(tokens));
 }
+
+#[tokio::test]
+async fn its_groups_become_records_and_one_that_an_upstream_named_gives_no_role() {
+    let mut release = Release::on_either_engine(&before_the_outbox()).await;
+    let home = release.postern.home.clone();
+    // It recorded nobody from an upstream.
+    home.database.execute("UPDATE users SET origin = 'federated' WHERE username = 'frank'").await;
+    release.postern.restart().await;
+    let records = home.database.cells("SELECT name FROM tenant_groups ORDER BY name").await;
+    assert_eq!(records, [&b"buyers"[..], b"staff"]);
+    run(&home, "role add order").await;
+    run(&home, "group edit buyers --role order").await;
+    assert_contains(&run(&home, "group members buyers").await, "frank");
+    let holders = run(&home, "role holders order").await;
+    assert!(holders.contains("carol") && !holders.contains("frank"), "{holders}");
+}
