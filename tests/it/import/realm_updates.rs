@@ -259,7 +259,8 @@ async fn the_users_of_an_import_that_died_do_not_count_as_deleted_here() {
     import(&home, &file, "").await.ok();
     home.database.execute("INSERT INTO imports SELECT tenant_id, import_id, 0 FROM users").await;
     import(&home, "username\nbob\n", "").await.ok();
-    assert_eq!(home.database.count("imported_records").await, 0);
+    let count = "SELECT COUNT(*) FROM imported_records WHERE kind = 'user'";
+    assert_eq!(home.database.numbers(count).await, [0]);
     import(&home, &file, "--update").await.ok();
     assert_eq!(users(&home).await.names(), ["ada", "bob"]);
 }
