@@ -3,6 +3,7 @@ import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { backup } from './experiments/backup.mjs';
 import { clockSteps } from './experiments/clock.mjs';
+import { definitions } from './experiments/definitions.mjs';
 import { diskFull, sqliteLocked } from './experiments/disk.mjs';
 import { hungPeers } from './experiments/hung-peers.mjs';
 import { jwksOutage } from './experiments/jwks.mjs';
@@ -23,6 +24,7 @@ import { printControls, printResults, printSetting } from './support/report.mjs'
 const EXPERIMENTS = [
   ledgerControl, killSqlite, killPostgres, migrateSqlite, migratePostgres, sigterm, diskFull, sqliteLocked, postgresOutage,
   redisOutage, jwksOutage, badUpstream, hungPeers, clockSteps, rotation, overload, badReload, backup, severalNodes,
+  definitions,
 ];
 
 function readArguments() {

@@ -17,6 +17,7 @@ mod architecture;
 mod claims;
 mod console;
 mod console_gateway;
+mod definitions;
 mod docs;
 mod federation;
 mod gateway;

@@ -20,12 +20,12 @@ async fn routes(console: &GatewayConsole) -> Vec<(String, String)> {
     let document = console.api("GET", "openapi.json").await.ok();
     let paths = document["paths"].as_object().unwrap().iter();
     let of_path = |(path, item): (&String, &Value)| -> Vec<_> {
-        let path = path.trim_start_matches('/').replace("{id}", "orders");
+        let path = path.trim_start_matches('/').replace("{id}", "orders").replace("{number}", "1");
         item.names().iter().map(|method| (method.to_uppercase(), path.clone())).collect()
     };
     let routes: Vec<_> =
         paths.filter(|(path, _)| path.starts_with("/gateway")).flat_map(of_path).collect();
-    assert_eq!(routes.len(), 20);
+    assert_eq!(routes.len(), 24);
     routes
 }
 
@@ -56,7 +56,11 @@ async fn only_an_administrator_of_the_whole_server_gets_in() {
     assert!(!own_page.body.contains("/gateway/"));
     let form = own_page.form();
     let (_, form_token) = form.hidden.iter().find(|(name, _)| name == "form_token").unwrap();
-    for path in PAGES.into_iter().chain(KEY_PAGES).chain(["/gateway/key?id=any"]) {
+    for path in PAGES.into_iter().chain(KEY_PAGES).chain([
+        "/gateway/key?id=any",
+        "/gateway/revisions",
+        "/gateway/revision?id=1",
+    ]) {
         for reply in
             [limited.open(&format!("/admin{path}")).await.0, post(&limited, path, form_token).await]
         {

@@ -17,8 +17,19 @@ const HIDDEN: &str = "(hidden)";
 /// Begins the fields of the Classic file that Tyk saves beside an OAS definition.
 const TWIN: &str = "(Classic twin)";
 /// Below a field with one of these in its name, a number or any text may be a secret.
-const SENSITIVE: [&str; 8] =
-    ["header", "secret", "password", "key", "token", "credential", "body", "example"];
+const SENSITIVE: [&str; 11] = [
+    "header",
+    "secret",
+    "password",
+    "key",
+    "token",
+    "credential",
+    "body",
+    "example",
+    "config_data",
+    "meta_data",
+    "plugin",
+];
 /// Elsewhere, the text of these fields only names something.
 const NAMING: [&str; 12] = [
     "id",

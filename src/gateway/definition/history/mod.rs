@@ -16,7 +16,7 @@ pub use folder::{read_folder, write_folder};
 use super::documents::{Document, Documents};
 use super::edit::{ApiDesign, Editable, PolicyDesign};
 use super::loader::Loader;
-use super::source::{Change, CommitError, Stored, documents_in, off_thread};
+use super::source::{Change, CommitError, Stored, documents_in, off_thread, read_past_errors};
 use crate::gateway::process::audit::{Author, DocumentKind};
 use crate::gateway::process::definition_store::{
     DefinitionSet, DefinitionStoreError, RevisionCause, StoredFiles,
@@ -152,7 +152,10 @@ impl History {
             return Err(CommitError::Stale.into());
         }
         let files = self.files(Some(number)).await?.files;
-        let (old, new) = (parse(&parent.files).await?, parse(&files).await?);
+        // A file that can no longer be read must not stand in the way of replacing it.
+        let latest_files = parent.files.clone();
+        let (old, _) = off_thread(move || read_past_errors(&latest_files)).await?;
+        let new = parse(&files).await?;
         let changes = difference::changes(&old, &new);
         if !may_add_references {
             changes.iter().try_for_each(reach::check).map_err(HistoryError::Refused)?;

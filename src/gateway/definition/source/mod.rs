@@ -16,7 +16,7 @@ pub use change::{Change, CommitError, Operation, WriteMode};
 pub use files::parse;
 pub use files::{files_at, has_definition_extension};
 pub use new_file::{NewFile, NewFileError};
-pub use stored::{Stored, documents_in};
+pub use stored::{Stored, documents_in, read_past_errors};
 
 use self::files::Paths;
 use self::writes::{FileWrite, Files};
