@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::open::Database;
-use super::sql::{Location, Pool, Query};
+use super::sql::{Location, Pool, Query, SqlError};
 use super::{Result, StoreError};
 
 /// PostgreSQL takes a moment to notice that a process has gone.
@@ -16,25 +16,32 @@ pub struct ExclusiveLock(pub(super) Database);
 
 impl ExclusiveLock {
     pub async fn take(location: &Location) -> Result<Self> {
-        Self::try_take(location).await?.ok_or_else(|| {
-            let problem = "the database is in use; stop every server and command on it first";
-            StoreError::Open(problem.into())
-        })
+        Self::try_take(location).await?.map_err(StoreError::Open)
     }
 
-    pub(super) async fn try_take(location: &Location) -> Result<Option<Self>> {
-        let failed = |error| StoreError::Open(location.cannot_open(&error));
+    /// The inner error says why the database must be taken to be in use.
+    pub(super) async fn try_take(location: &Location) -> Result<std::result::Result<Self, String>> {
         for _ in 0..ATTEMPTS {
-            if let Some(pool) = Pool::open_exclusive(location).await.map_err(failed)? {
+            let pool = match Pool::open_exclusive(location).await {
+                Ok(pool) => pool,
+                Err(error @ SqlError::Pooled) => return Ok(Err(error.to_string())),
+                Err(error) => return Err(StoreError::Open(location.cannot_open(&error))),
+            };
+            if let Some(pool) = pool {
                 let lock = Self(Database(pool));
                 if !lock.may_have_nodes_without_the_lock().await? {
-                    return Ok(Some(lock));
+                    return Ok(Ok(lock));
                 }
                 lock.close().await;
             }
             tokio::time::sleep(PAUSE).await;
         }
-        Ok(None)
+        let problem = "the database is in use; stop every server and command on it first";
+        let of_poolers = match location {
+            Location::Sqlite(_) => "",
+            Location::Postgres(_) => ", and have any pooler close its connections",
+        };
+        Ok(Err(format!("{problem}{of_poolers}")))
     }
 
     pub fn database(&self) -> &Database {

@@ -23,9 +23,9 @@ pub struct Source {
 impl Source {
     pub async fn open(location: &Location) -> Result<Self> {
         let lock = ExclusiveLock::try_take(location).await?;
-        let is_stopped = lock.is_some();
+        let is_stopped = lock.is_ok();
         // The lock is released at once, so that a backup never keeps a server from starting.
-        if let Some(lock) = lock {
+        if let Ok(lock) = lock {
             lock.close().await;
         }
         Ok(Self { database: Database::connect(location).await?, is_stopped })

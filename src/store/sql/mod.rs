@@ -40,6 +40,18 @@ pub enum SqlError {
     FileLost,
     #[error("PostgreSQL is read-only; check default_transaction_read_only")]
     ReadOnly,
+    #[error("PostgreSQL is a standby; name the primary")]
+    Standby,
+    /// With what is wrong with each host.
+    #[error("no host can serve as the primary ({0})")]
+    NoPrimary(String),
+    #[error("a restore or a change of key is under way")]
+    ShutOut,
+    #[error(
+        "a pooler such as PgBouncer hides whether the database is in use; \
+         for this command, set `database` to PostgreSQL's own address"
+    )]
+    Pooled,
     /// The failure of a group commit, which each of its transactions gets.
     #[error("{0}")]
     Group(Arc<SqlError>),

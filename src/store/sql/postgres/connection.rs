@@ -13,6 +13,7 @@ use sqlx::{
     AssertSqlSafe, Column, Either, Executor, PgPool, Postgres, Row as _, TypeInfo, ValueRef,
 };
 
+use super::primary::{ENTER, check_entry};
 use crate::store::sql::{Cell, Kind, Query, QueryResult, Result, Row, SqlError, TIMEOUT, within};
 
 /// Dropping it rolls back, and gives the connection back to its pool.
@@ -20,19 +21,36 @@ pub struct Connection {
     /// Unset once it is dropped.
     connection: Option<PoolConnection<Postgres>>,
     must_roll_back: bool,
+    /// Behind a pooler, each transaction may get another session, so none can rely on an earlier one.
+    is_pooled: bool,
     /// Applies to each statement, and anew to each row of its result.
     timeout: Option<Duration>,
 }
 
 impl Connection {
-    pub(super) async fn acquire(pool: &PgPool, timeout: Option<Duration>) -> Result<Self> {
-        Ok(Self { connection: Some(pool.acquire().await?), must_roll_back: false, timeout })
+    pub(super) async fn acquire(
+        pool: &PgPool,
+        timeout: Option<Duration>,
+        is_pooled: bool,
+    ) -> Result<Self> {
+        Ok(Self {
+            connection: Some(pool.acquire().await?),
+            must_roll_back: false,
+            is_pooled,
+            timeout,
+        })
     }
 
     pub(super) async fn begin(mut self, statement: &'static str) -> Result<Self> {
         // Set first, since the statement takes effect even if nobody waits for its answer.
         self.must_roll_back = true;
-        self.script(statement).await.map(|()| self)
+        if !self.is_pooled {
+            return self.script(statement).await.map(|()| self);
+        }
+        let connection = self.connection.as_deref_mut().ok_or(SqlError::Ended)?;
+        let script = connection.fetch_all(AssertSqlSafe(format!("{statement}; {ENTER}")));
+        let rows = within(self.timeout, async { Ok(script.await?) }).await?;
+        check_entry(rows.first().ok_or(SqlError::Ended)?).map(|()| self)
     }
 
     pub async fn commit(mut self) -> Result<()> {
@@ -66,7 +84,7 @@ impl Connection {
         mut visit: impl FnMut(Row) -> std::result::Result<(), E>,
     ) -> std::result::Result<u64, E> {
         let connection = self.connection.as_deref_mut().ok_or(SqlError::Ended)?;
-        let mut steps = connection.fetch_many(with_parameters(query));
+        let mut steps = connection.fetch_many(with_parameters(query).persistent(!self.is_pooled));
         let mut columns = None::<Arc<[String]>>;
         let mut changed = 0;
         while let Some(step) = within(self.timeout, async { Ok(steps.try_next().await?) }).await? {

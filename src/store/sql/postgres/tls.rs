@@ -8,8 +8,8 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use rustls::pki_types::ServerName;
-use sqlx::PgPool;
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgSslMode};
+use sqlx::postgres::{PgConnectOptions, PgSslMode};
+use sqlx::{Connection, PgConnection};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, split};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
@@ -40,11 +40,13 @@ struct Server {
     tls: TlsConnector,
 }
 
-/// The pool works for as long as the relay is kept, if there is one.
-pub async fn connect(pool: PgPoolOptions, url: &Secret) -> sqlx::Result<(PgPool, Option<Relay>)> {
-    let options: PgConnectOptions = url.expose().parse()?;
-    let error = match pool.clone().connect_with(options.clone()).await {
-        Ok(pool) => return Ok((pool, None)),
+/// Also gives the options for further connections, which work for as long as the relay is kept, if there is one.
+pub async fn connect(
+    options: PgConnectOptions,
+    url: &Secret,
+) -> sqlx::Result<(PgConnection, PgConnectOptions, Option<Relay>)> {
+    let error = match PgConnection::connect_with(&options).await {
+        Ok(connection) => return Ok((connection, options, None)),
         Err(error) => error,
     };
     // Any local process can connect to the relay, so it must not present a client certificate.
@@ -71,7 +73,7 @@ pub async fn connect(pool: PgPoolOptions, url: &Secret) -> sqlx::Result<(PgPool,
     let local = listener.local_addr()?;
     let relay = Relay { _task: JoinSet::from_iter([Arc::new(server).serve(listener)]) };
     let options = options.hostaddr(local.ip()).port(local.port()).ssl_mode(PgSslMode::Disable);
-    Ok((pool.connect_with(options).await?, Some(relay)))
+    Ok((PgConnection::connect_with(&options).await?, options, Some(relay)))
 }
 
 fn certificate_fault(error: &sqlx::Error) -> Option<&webpki::Error> {

@@ -2,6 +2,9 @@
 //!
 //! `TEST_DATABASE_URL=postgres://… cargo test --test it -- --ignored store::postgres::` runs them.
 
+mod deletions;
+mod hosts;
+
 use sqlx::Executor;
 
 use super::relay::Relay;
