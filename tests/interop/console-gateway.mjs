@@ -106,6 +106,13 @@ test('an operator protects an API, limits it, and finds out why a request was re
   assert.deepEqual(await page.locator('.totals dd').allTextContents(), ['15', '5']);
   await page.click('summary');
   await assertAccessible(page);
+  upstream.closeAllConnections();
+  upstream.close();
+  assert.equal((await call(full)).status, 502);
+  await page.getByRole('combobox', { name: 'Period' }).selectOption('week');
+  await press(page, 'button', 'Show');
+  assert.deepEqual(await page.locator('.totals dd').allTextContents(), ['15', '5', '1']);
+  await inspect(page, 'traffic-week');
 
   await press(page, 'link', 'Explain');
   await fill(page, { 'Request id': refused.headers.get('x-request-id') });

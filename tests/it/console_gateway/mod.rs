@@ -2,7 +2,9 @@
 
 mod access;
 mod apis;
+mod cluster;
 mod edits;
+mod figures;
 mod files;
 pub mod fixture;
 mod insight;
