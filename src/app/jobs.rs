@@ -31,6 +31,7 @@ pub(super) enum Job {
     FollowRevocations(Arc<RemoteIssuer>),
     KeepRedis(Arc<Gateway>),
     FollowSavedState(Arc<Gateway>),
+    JournalQuotas(Arc<Gateway>),
     FollowApiKeys(Arc<Gateway>),
     FollowDefinitions(Arc<Gateway>),
     SaveTraffic(Arc<Gateway>),
@@ -70,6 +71,7 @@ impl Job {
         match self {
             Self::CheckStorage(store) => store.check().await?,
             Self::FollowSavedState(gateway) => gateway.follow_saved_state().await?,
+            Self::JournalQuotas(gateway) => gateway.journal_quotas().await?,
             Self::FollowApiKeys(gateway) => gateway.follow_api_keys().await?,
             Self::FollowDefinitions(gateway) => gateway.follow_definitions().await?,
             Self::SaveTraffic(gateway) => gateway.save_traffic().await.map(drop)?,
@@ -114,6 +116,7 @@ impl Job {
         match self {
             Self::CheckStorage(_) => ("storage", "write to the database"),
             Self::FollowSavedState(_) => ("gateway_state", "read the gateway's saved state"),
+            Self::JournalQuotas(_) => ("quotas", "save the quota counts"),
             Self::FollowApiKeys(_) => ("api_keys", "read the API keys"),
             Self::FollowDefinitions(_) => ("definitions", "serve the latest definitions"),
             Self::SaveTraffic(_) => ("traffic", "save the gateway's traffic"),

@@ -23,7 +23,7 @@ use crate::gateway::{self, ForwardAuth, Gateway, LocalIssuers};
 use crate::model::{Invalid, Realm};
 use crate::net::{Mailer, Outbound};
 use crate::provider::{Node, Site};
-use crate::shared_state::Redis;
+use crate::shared_state::{Redis, RedisDialer};
 use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
 use crate::web::handshake::{Acceptor, Hosts};
@@ -318,7 +318,10 @@ impl Server {
             definition_store,
             audit_log,
             key_store: Some(key_store),
-            redis: config.redis.clone().map(|url| Redis::new(url, outbound.tls())),
+            redis: config.redis.clone().map(|url| {
+                let ca_file = config.outbound.ca_file.as_deref();
+                Redis::new(RedisDialer::new(url, outbound.tls(), ca_file, config.redis_tls.clone()))
+            }),
             traffic_store: Some(Arc::new(traffic_store)),
             metrics: self.metrics.clone(),
             shutdown: self.shutdown.clone(),
@@ -340,6 +343,8 @@ impl Server {
         self.jobs.push(Job::SaveTraffic(gateway.clone()));
         if self.config.redis.is_some() {
             self.jobs.push(Job::KeepRedis(gateway.clone()));
+        } else {
+            self.jobs.push(Job::JournalQuotas(gateway.clone()));
         }
         if let Some(socket) = forward_auth_socket {
             let handler = Arc::new(ForwardAuth::new(gateway.clone()));

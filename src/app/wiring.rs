@@ -17,6 +17,11 @@ const BACKLOG: u32 = 4096;
 
 /// What a gateway needs when no provider runs beside it.
 pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Context, Failure> {
+    if let Some(certificate) = &config.redis_tls {
+        certificate
+            .check()
+            .map_err(|problem| config.locate(&Invalid::new("redis_tls", problem)))?;
+    }
     Ok(gateway::Context {
         trusted_proxies: config.trusted_proxies.clone(),
         has_tls: !config.gateway_tls.is_empty(),

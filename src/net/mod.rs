@@ -25,5 +25,5 @@ pub use pem::PemBundle;
 pub use proxy::Proxies;
 pub use remote_keys::{ISSUER_HEADER, PublishedKeys, RemoteKeys};
 pub use smtp::{DeliveryError, Mailer, SmtpSettings, is_email_address};
-pub use tls::unauthenticated_tls;
+pub use tls::{authorities_pem, unauthenticated_tls};
 pub use tls_options::{KeyPin, TlsOptions};

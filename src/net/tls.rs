@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
 use rustls::crypto::{WebPkiSupportedAlgorithms, aws_lc_rs};
@@ -98,6 +100,22 @@ impl Trust {
             verdict => verdict,
         }
     }
+}
+
+/// The authorities of [`Trust`], for a library that checks certificates itself. A certificate that is listed for
+/// one server is left out, since the library would let it vouch for others.
+pub fn authorities_pem(ca_file: Option<&Path>) -> String {
+    let listed = ca_file.and_then(|path| base::text::read(path).ok()).unwrap_or_default();
+    let listed = CertificateDer::pem_slice_iter(listed.as_bytes()).flatten();
+    let system = rustls_native_certs::load_native_certs().certs;
+    let all = system.into_iter().chain(listed.filter(|it| !is_for_one_server(it)));
+    let mut pem = String::new();
+    for certificate in all.filter(|it| RootCertStore::empty().add(it.clone()).is_ok()) {
+        pem.push_str("-----BEGIN CERTIFICATE-----\n");
+        STANDARD.encode_string(&certificate, &mut pem);
+        pem.push_str("\n-----END CERTIFICATE-----\n");
+    }
+    pem
 }
 
 /// TLS that encrypts but does not check the server's certificate.

@@ -14,7 +14,7 @@ use crate::model::{ProviderSettings, User};
 use crate::net::{Mailer, Network, Outbound};
 use crate::oauth::{Issuer, OAuthError};
 use crate::shared_state::EventCounter;
-use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin};
+use crate::signin::{KnownBrowser, KnownBrowsers, PasswordLogin, SharedCounter};
 use crate::store::Db;
 use crate::tenant::{Directory, Provider, TenantRules};
 use crate::web::language::Language;
@@ -38,7 +38,7 @@ pub struct Node {
     pub(super) form_key: MacKey,
     pub(super) refresh_key: MacKey,
     pub(super) refusals: Refusals,
-    pub(super) registrations: EventCounter,
+    pub(super) registrations: SharedCounter,
     pub(super) assertions: EventCounter,
     pub(super) remote_key_sets: RemoteKeySets,
     pub(super) client_documents: client_document::Fetches,
@@ -63,21 +63,22 @@ impl Node {
         clock: Clock,
         shutdown: Shutdown,
     ) -> Arc<Self> {
+        let store = directory.store();
         Arc::new(Self {
-            passwords: PasswordLogin::new(outbound.limits(), &clock),
+            passwords: PasswordLogin::new(outbound.limits(), store, &clock),
             new_passwords: PasswordThrottle::new(&clock),
             known_browsers: KnownBrowsers::new(master_key),
             pending: PendingRequests::default(),
             form_key: master_key.derive(&["form tokens"]),
             refresh_key: master_key.derive(&["refresh token successors"]),
             refusals: Refusals::new(&clock),
-            registrations: register::throttle(&clock),
+            registrations: register::throttle(store, &clock),
             assertions: super::client_auth::assertion_throttle(&clock),
             remote_key_sets: RemoteKeySets::default(),
             client_documents: client_document::Fetches::new(&clock),
-            devices: device::Throttles::new(&clock),
+            devices: device::Throttles::new(store, &clock),
             mailer: mailer.map(Arc::new),
-            mail_throttle: MailThrottle::new(&clock),
+            mail_throttle: MailThrottle::new(store, &clock),
             directory,
             clock,
             outbound,

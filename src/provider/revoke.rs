@@ -43,7 +43,7 @@ async fn revoke_access_token(
     // Every gateway keeps each in memory, and anyone can be behind such a client.
     if client.is_self_registered() {
         let holder = Digest::of_parts(&["revocation", client.id(), text("sub")]);
-        register::count(cx, holder).map_err(|_| {
+        register::count(cx, holder).await.map_err(|_| {
             OAuthError::unavailable(
                 "a client has revoked limits.registrations_per_hour tokens of one subject",
             )

@@ -34,7 +34,8 @@ struct State {
 #[derive(Clone, Copy, Debug)]
 struct Entry {
     events: u64,
-    last_at: Duration,
+    /// From the last event, which may be from before this process began, to the end of the window.
+    last_to_close: Duration,
     closes_at: Duration,
 }
 
@@ -50,7 +51,7 @@ impl EventCounter {
         match state.entries.get(key) {
             Some(entry) if now < entry.closes_at => Count {
                 events: entry.events,
-                since_last: now.saturating_sub(entry.last_at),
+                since_last: entry.last_to_close.saturating_sub(entry.closes_at - now),
                 window_left: entry.closes_at - now,
             },
             _ => Count::default(),
@@ -74,24 +75,45 @@ impl EventCounter {
         if state.entries.len() >= self.capacity && !state.entries.contains_key(&key) {
             state.drop_lowest(now);
         }
-        let opened = Entry { events: 0, last_at: now, closes_at: now + self.window };
+        let opened = Entry { events: 0, last_to_close: self.window, closes_at: now + self.window };
         let entry = state.entries.entry(key).or_insert(opened);
         if entry.closes_at <= now {
             *entry = opened;
         }
         entry.events = entry.events.saturating_add(events);
-        entry.last_at = now;
+        entry.last_to_close = entry.closes_at - now;
     }
 
-    /// For an event that was counted ahead, and has turned out not to count.
-    pub fn take_back(&self, key: &Digest) {
-        if let Some(entry) = base::lock(&self.state).entries.get_mut(key) {
-            entry.events = entry.events.saturating_sub(1);
+    /// Keeps a count that was worked out elsewhere.
+    pub fn set(&self, key: Digest, count: Count) {
+        let now = self.clock.monotonic();
+        let mut state = base::lock(&self.state);
+        if count.events == 0 {
+            state.entries.remove(&key);
+            return;
         }
+        if state.entries.len() >= self.capacity && !state.entries.contains_key(&key) {
+            state.drop_lowest(now);
+        }
+        let closes_at = now + count.window_left;
+        let last_to_close = count.since_last + count.window_left;
+        state.entries.insert(key, Entry { events: count.events, last_to_close, closes_at });
+    }
+}
+
+impl Count {
+    /// One more event, which opens a window if it is the first.
+    pub fn add(&mut self, window: Duration) {
+        if self.events == 0 {
+            self.window_left = window;
+        }
+        self.events = self.events.saturating_add(1);
+        self.since_last = Duration::ZERO;
     }
 
-    pub fn clear(&self, key: &Digest) {
-        base::lock(&self.state).entries.remove(key);
+    /// Fails with the time to wait, once the limit is reached.
+    pub fn check(&self, limit: u64) -> Result<(), Duration> {
+        if self.events < limit { Ok(()) } else { Err(self.window_left) }
     }
 }
 

@@ -3,14 +3,20 @@
 mod event_counter;
 mod meters;
 mod redis;
+mod redis_dialer;
+mod redis_url;
 mod revocations;
 mod scripts;
 mod ttl_map;
 mod ttl_store;
 
-pub use self::redis::{Redis, RedisUrl, Unavailable};
-pub use event_counter::EventCounter;
-pub use meters::{Allowance, MeterError, MeterKey, Meters, Reading, SavedCounts, SavedWindow};
+pub use self::redis::{Redis, Unavailable};
+pub use event_counter::{Count, EventCounter};
+pub use meters::{
+    Allowance, MeterError, MeterKey, Meters, OwnCount, Reading, SavedCounts, SavedWindow,
+};
+pub use redis_dialer::{RedisCertificate, RedisDialer};
+pub use redis_url::RedisUrl;
 pub use revocations::{RevocationError, RevocationList, RevocationStatus};
 pub use scripts::{MeterUse, ReplayCheck};
 pub use ttl_map::{ENTRY_BYTES, TtlMap};

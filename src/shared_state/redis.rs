@@ -1,38 +1,24 @@
-//! One connection to Redis or Valkey. While it is down, every use fails at once, and a job tries again.
+//! One link to Redis or Valkey. While it is down, every use fails at once, and a job tries again.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
-use redis::aio::MultiplexedConnection;
-use redis::{
-    AsyncConnectionConfig, Cmd, ConnectionAddr, FromRedisValue, IntoConnectionInfo,
-    RedisConnectionInfo, RedisResult, ScriptInvocation,
-};
-use rustls::ClientConfig;
-use rustls::pki_types::ServerName;
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
-use tokio::task::AbortHandle;
-use tokio_rustls::TlsConnector;
+use redis::{Cmd, FromRedisValue, RedisResult, Script, ScriptInvocation};
+use tokio::time::Instant;
 
-use crate::base::{self, Secret, base64url};
+use super::redis_dialer::{Connection, Failure, RedisDialer, Sentinels};
+use super::redis_url::Topology;
+use crate::base::{self, Timestamp, base64url};
 
 /// For a connection or an answer. Only the requests under way when Redis hangs wait this long.
-const TIMEOUT: Duration = Duration::from_secs(2);
-
-/// The setting `redis`.
-#[derive(Clone)]
-pub struct RedisUrl {
-    host: String,
-    port: u16,
-    is_tls: bool,
-    login: RedisConnectionInfo,
-}
+pub(super) const TIMEOUT: Duration = Duration::from_secs(2);
+/// How often the Sentinels are asked. A primary that they have replaced goes on taking writes for a while.
+const SENTINEL_PAUSE: Duration = Duration::from_secs(1);
+const PROBE: &str = "postern:probe";
 
 pub struct Redis {
-    url: RedisUrl,
-    tls: TlsConnector,
+    dialer: RedisDialer,
     link: ArcSwapOption<Link>,
 }
 
@@ -41,53 +27,46 @@ pub struct Redis {
 #[error("Redis is unavailable: {0}")]
 pub struct Unavailable(String);
 
-struct Link {
-    connection: MultiplexedConnection,
-    /// Differs after a restart or a failover, either of which may have lost the latest writes.
-    run_id: String,
-    driver: AbortHandle,
-}
-
-impl RedisUrl {
-    /// The reason for a failure never quotes the URL, which may hold a password.
-    pub fn parse(url: &Secret) -> Result<Self, &'static str> {
-        const EXPECTED: &str =
-            "expected a URL such as redis://:PASSWORD@host:6379/0, or rediss:// for TLS";
-        let (scheme, rest) = url.expose().split_once("://").ok_or(EXPECTED)?;
-        let is_tls = match scheme {
-            "redis" | "valkey" => false,
-            "rediss" | "valkeys" => true,
-            _ => return Err(EXPECTED),
-        };
-        if rest.contains(['?', '#']) {
-            return Err(
-                "it takes no query or fragment; percent-encode such a character in the password",
-            );
-        }
-        let info = format!("redis://{rest}").into_connection_info().map_err(|_| EXPECTED)?;
-        let ConnectionAddr::Tcp(host, port) = info.addr().clone() else { return Err(EXPECTED) };
-        Ok(Self { host, port, is_tls, login: info.redis_settings().clone() })
-    }
+pub(super) struct Link {
+    connection: Connection,
+    /// Differs after a restart or a failover, either of which may have lost the latest writes. Unset where `INFO`
+    /// is not allowed.
+    pub run_id: Option<String>,
+    /// When it was first used for a proof.
+    pub used_since: OnceLock<Timestamp>,
+    /// With the time at which to ask them again.
+    sentinels: tokio::sync::Mutex<Option<(Sentinels, Instant)>>,
 }
 
 impl Redis {
     /// Not yet connected.
-    pub fn new(url: RedisUrl, tls: &ClientConfig) -> Arc<Self> {
-        Arc::new(Self { url, tls: Arc::new(tls.clone()).into(), link: ArcSwapOption::empty() })
+    pub fn new(dialer: RedisDialer) -> Arc<Self> {
+        Arc::new(Self { dialer, link: ArcSwapOption::empty() })
     }
 
     pub fn is_up(&self) -> bool {
         self.link.load().is_some()
     }
 
-    /// Connects, unless it is connected.
+    /// There, the keys of one command or script must share a slot.
+    pub(super) fn is_cluster(&self) -> bool {
+        matches!(self.dialer.url.topology, Topology::Cluster)
+    }
+
+    /// Connects, unless it is connected to the right server.
     pub async fn connect(&self) -> Result<(), Unavailable> {
+        if let Ok(link) = self.link()
+            && link.is_replaced().await
+        {
+            self.give_up(&link, "the Sentinels name another primary");
+        }
         if !self.is_up() {
-            let link = tokio::time::timeout(TIMEOUT, self.open()).await;
+            // The library takes a second to pass over a Sentinel or a node that is silent.
+            let patience = if self.dialer.url.addresses.len() > 1 { 2 * TIMEOUT } else { TIMEOUT };
+            let link = tokio::time::timeout(patience, Box::pin(self.open())).await;
             let link = link.unwrap_or_else(|_| Err("it does not answer".into()));
-            let RedisUrl { host, port, .. } = &self.url;
             let link = link.map_err(|error| {
-                Unavailable(format!("{host}:{port}: {}", base::describe(&*error)))
+                Unavailable(format!("{}: {}", self.dialer.url, base::describe(&*error)))
             })?;
             self.link.store(Some(Arc::new(link)));
         }
@@ -96,28 +75,29 @@ impl Redis {
 
     pub(super) async fn command<T: FromRedisValue>(&self, command: &Cmd) -> Result<T, Unavailable> {
         let link = self.link()?;
-        let mut connection = link.connection.clone();
-        self.await_reply(&link, command.query_async(&mut connection)).await
+        self.await_reply(&link, link.connection.command(command)).await
     }
 
     pub(super) async fn script<T: FromRedisValue>(
         &self,
         script: &ScriptInvocation<'_>,
     ) -> Result<T, Unavailable> {
-        let link = self.link()?;
-        let mut connection = link.connection.clone();
-        self.await_reply(&link, script.invoke_async(&mut connection)).await
+        self.script_on(&self.link()?, script).await
     }
 
-    pub(super) fn run_id(&self) -> Result<String, Unavailable> {
-        Ok(self.link()?.run_id.clone())
+    pub(super) async fn script_on<T: FromRedisValue>(
+        &self,
+        link: &Arc<Link>,
+        script: &ScriptInvocation<'_>,
+    ) -> Result<T, Unavailable> {
+        self.await_reply(link, link.connection.script(script)).await
     }
 
-    fn link(&self) -> Result<Arc<Link>, Unavailable> {
+    pub(super) fn link(&self) -> Result<Arc<Link>, Unavailable> {
         self.link.load_full().ok_or_else(|| Unavailable("there is no connection".into()))
     }
 
-    /// Nothing is tried twice, since the first try may have counted. Any failure ends the connection: after
+    /// Nothing is tried again here, since the first try may have counted. Any failure ends the connection: after
     /// a failover, the server at its other end may have become a replica.
     async fn await_reply<T>(
         &self,
@@ -129,33 +109,20 @@ impl Redis {
             Ok(Err(error)) => error.to_string(),
             Err(_) => "it does not answer".to_owned(),
         };
+        self.give_up(link, &cause);
+        Err(Unavailable(cause))
+    }
+
+    fn give_up(&self, link: &Arc<Link>, cause: &str) {
         let before = self.link.compare_and_swap(link, None);
         if before.as_ref().is_some_and(|before| Arc::ptr_eq(before, link)) {
             tracing::warn!(cause, "the connection to Redis is given up");
         }
-        Err(Unavailable(cause))
     }
 
-    async fn open(&self) -> Result<Link, Box<dyn std::error::Error + Send + Sync>> {
-        let stream = TcpStream::connect((self.url.host.as_str(), self.url.port)).await?;
-        stream.set_nodelay(true)?;
-        if !self.url.is_tls {
-            return Ok(self.handshake(stream).await?);
-        }
-        let name = ServerName::try_from(self.url.host.clone())?;
-        Ok(self.handshake(self.tls.connect(name, stream).await?).await?)
-    }
-
-    async fn handshake(
-        &self,
-        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    ) -> RedisResult<Link> {
-        let config = AsyncConnectionConfig::new().set_response_timeout(None);
-        let (connection, driver) =
-            MultiplexedConnection::new_with_config(&self.url.login, stream, config).await?;
-        let mut link =
-            Link { connection, run_id: String::new(), driver: tokio::spawn(driver).abort_handle() };
-        let info: String = redis::cmd("INFO").query_async(&mut link.connection).await?;
+    async fn open(&self) -> Result<Link, Failure> {
+        let (connection, sentinels) = self.dialer.open().await?;
+        let info = connection.info().await?;
         let field =
             |name: &str| info.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
         // An evicted record of a proof would let that proof pass again.
@@ -166,17 +133,60 @@ impl Redis {
                 "Redis may evict counts and used proofs; set its maxmemory-policy to noeviction"
             );
         }
-        link.run_id = field("run_id").unwrap_or_default().to_owned();
+        if field("redis_mode") == Some("cluster") && !self.is_cluster() {
+            // A cluster of one shard would take the probe, and then refuse each script.
+            return Err("it is part of a Cluster; begin the URL with redis+cluster://".into());
+        }
         // A replica, or a server that is full, accepts a connection like any other, but refuses a write.
-        let mut probe = redis::cmd("SET");
-        probe
-            .arg("postern:probe")
-            .arg("")
-            .arg("PX")
-            .arg(1)
-            .exec_async(&mut link.connection)
-            .await?;
-        Ok(link)
+        connection.command::<()>(redis::cmd("SET").arg(PROBE).arg("").arg("PX").arg(1)).await?;
+        Ok(Link {
+            connection,
+            run_id: field("run_id").map(str::to_owned),
+            used_since: OnceLock::new(),
+            sentinels: sentinels.map(|it| (it, Instant::now() + SENTINEL_PAUSE)).into(),
+        })
+    }
+}
+
+impl Link {
+    async fn is_replaced(&self) -> bool {
+        match &mut *self.sentinels.lock().await {
+            Some((sentinels, due)) if Instant::now() >= *due => {
+                *due = Instant::now() + SENTINEL_PAUSE;
+                Box::pin(sentinels.name_another_primary()).await
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Connection {
+    async fn command<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<T> {
+        match self {
+            Self::Primary { connection, .. } => command.query_async(&mut connection.clone()).await,
+            Self::Cluster(connection) => command.query_async(&mut connection.clone()).await,
+        }
+    }
+
+    async fn script<T: FromRedisValue>(&self, script: &ScriptInvocation<'_>) -> RedisResult<T> {
+        match self {
+            Self::Primary { connection, .. } => script.invoke_async(&mut connection.clone()).await,
+            Self::Cluster(connection) => script.invoke_async(&mut connection.clone()).await,
+        }
+    }
+
+    /// Empty where the command is denied or renamed. In a Cluster, it finds out whether a script may ask.
+    async fn info(&self) -> RedisResult<String> {
+        if let Self::Cluster(_) = self {
+            let ask = Script::new(
+                "local info = redis.pcall('INFO') return type(info) == 'string' and info or ''",
+            );
+            return self.script(&ask.key(PROBE)).await;
+        }
+        match self.command(&redis::cmd("INFO")).await {
+            Err(refusal) if refusal.code().is_some() => Ok(String::new()),
+            answer => answer,
+        }
     }
 }
 
@@ -191,14 +201,8 @@ pub(super) fn millis(lifetime: Duration) -> u64 {
     u64::try_from(lifetime.as_micros().div_ceil(1000)).unwrap_or(CENTURY).clamp(1, CENTURY)
 }
 
-impl Drop for Link {
-    fn drop(&mut self) {
-        self.driver.abort();
-    }
-}
-
 impl std::fmt::Debug for Redis {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Redis at {}:{}", self.url.host, self.url.port)
+        write!(f, "Redis at {}", self.dialer.url)
     }
 }

@@ -13,6 +13,7 @@ mod new_users;
 mod passkey;
 mod password;
 mod session;
+mod shared_counter;
 mod throttle;
 mod totp;
 
@@ -38,4 +39,5 @@ pub use passkey::{
 };
 pub use password::{LoginRefusal, PasswordLogin};
 pub use session::{Proof, SignedIn, state_cookie};
+pub use shared_counter::SharedCounter;
 pub use totp::{Totp, TotpHash, from_base32};

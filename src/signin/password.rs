@@ -13,7 +13,7 @@ use super::known_browsers::KnownBrowser;
 use super::throttle::{Attempt, Throttle};
 use crate::base::{self, Clock, Limits, Secret};
 use crate::model::{Origin, User};
-use crate::store::StoreError;
+use crate::store::{Store, StoreError};
 use crate::tenant::Provider;
 use crate::web::server::{CallerKey, FairLimiter, Permit};
 
@@ -54,12 +54,12 @@ pub enum LoginRefusal {
 }
 
 impl PasswordLogin {
-    pub fn new(limits: &Limits, clock: &Clock) -> Self {
+    pub fn new(limits: &Limits, store: &Store, clock: &Clock) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let places =
             cores.saturating_mul(limits.waiting_logins_per_core).min(Semaphore::MAX_PERMITS);
         Self {
-            throttle: Arc::new(Throttle::new(limits, clock)),
+            throttle: Arc::new(Throttle::new(limits, store, clock)),
             queue: FairLimiter::default(),
             places,
             reserved: Semaphore::new(places.div_ceil(4)),
@@ -130,29 +130,28 @@ impl PasswordLogin {
             () = slot.displaced() => return Err(LoginRefusal::Busy),
             core = self.cores.clone().acquire_owned() => core.map_err(|_| LoginRefusal::Busy)?,
         };
-        // The throttle is asked again, or guesses sent together would all have passed before the first of them failed.
+        // Guesses that were sent with this one may have reached the limit meanwhile.
         admit()?;
-        let (user, attempt) = if self.throttle.is_account_waiting(attempt) {
-            (None, attempt.without_account())
-        } else {
-            (user, attempt)
-        };
         let throttle = self.throttle.clone();
         let spare_memory = self.spare_memory.clone();
-        // The thread holds the permit and counts the failure, so a caller who hangs up escapes neither limit.
         let checked = in_background(move || {
             let mut memory = base::lock(&spare_memory).pop().unwrap_or_default();
             let hash = user.as_ref().and_then(|user| user.password_hash.as_ref());
             let is_right = verify_password(&password, hash, &mut memory);
             base::lock(&spare_memory).push(memory);
-            throttle.record(attempt, is_right);
             // The new hash is made for a wrong password too, so that a cheap hash does not answer sooner than no account.
             let is_outdated = user.as_ref().is_some_and(needs_upgrade);
             let upgrade = if is_outdated { hash_password(&password).ok() } else { None };
-            drop(core);
             if is_right { user.map(|user| (user, upgrade, password)) } else { None }
         });
-        let checked = checked.await.ok_or(LoginRefusal::Busy)?;
+        // A task holds the permit and counts the failure, so a caller who hangs up escapes neither limit.
+        let settled = tokio::spawn(async move {
+            let checked = checked.await.ok_or(LoginRefusal::Busy)?;
+            let passes = throttle.settle(attempt, checked.is_some()).await;
+            drop(core);
+            passes.map(|passes| checked.filter(|_| passes)).map_err(LoginRefusal::Throttled)
+        });
+        let checked = settled.await.map_err(|_| LoginRefusal::Busy)??;
         let (mut user, upgrade, password) = checked.ok_or(LoginRefusal::Wrong)?;
         let Some(hash) = upgrade else { return Ok(user) };
         match upgrade_hash(provider, &user, &hash).await {

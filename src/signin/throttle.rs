@@ -7,9 +7,11 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::known_browsers::KnownBrowser;
+use super::shared_counter::SharedCounter;
 use crate::base::{Clock, Digest, Limits};
 use crate::model::{User, username_key};
-use crate::shared_state::EventCounter;
+use crate::shared_state::Count;
+use crate::store::{Store, ThrottleKind};
 use crate::web::address_key;
 
 const ACCOUNT_WINDOW: Duration = Duration::from_secs(15 * 60);
@@ -21,8 +23,7 @@ const CAPACITY: usize = 1_000_000;
 
 #[derive(Debug)]
 pub(super) struct Throttle {
-    accounts: EventCounter,
-    addresses: EventCounter,
+    counts: SharedCounter,
     per_account: u64,
     per_address: u64,
 }
@@ -30,8 +31,8 @@ pub(super) struct Throttle {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attempt {
     name: Digest,
-    /// Unset for an unknown name.
-    account: Option<Digest>,
+    /// An unknown name has one too, so that it takes the same work.
+    account: Digest,
     address: Digest,
     is_from_known_browser: bool,
 }
@@ -54,59 +55,72 @@ impl Attempt {
         let name = user.filter(|_| browser.is_some()).map_or(username, |user| &user.username);
         Self {
             name: key("name", &username_key(name)),
-            account: user.map(|user| key("account", &user.id)),
+            account: match user {
+                Some(user) => key("account", &user.id),
+                None => key("no account", &username_key(name)),
+            },
             address: address_key(address),
             is_from_known_browser: browser.is_some(),
         }
     }
-
-    /// For an attempt at which the account's password is not tried.
-    pub fn without_account(self) -> Self {
-        Self { account: None, ..self }
-    }
 }
 
 impl Throttle {
-    pub fn new(limits: &Limits, clock: &Clock) -> Self {
+    pub fn new(limits: &Limits, store: &Store, clock: &Clock) -> Self {
         Self {
-            accounts: EventCounter::new(ACCOUNT_WINDOW, CAPACITY, clock.clone()),
-            addresses: EventCounter::new(ADDRESS_WINDOW, CAPACITY, clock.clone()),
+            counts: SharedCounter::new(
+                ThrottleKind::Passwords,
+                ACCOUNT_WINDOW,
+                CAPACITY,
+                store,
+                clock,
+            ),
             per_account: limits.failed_logins_per_account,
             per_address: limits.failed_logins_per_address,
         }
     }
 
-    /// How long this attempt has to wait, if at all.
+    /// How long this attempt has to wait, as far as this node knows.
     pub fn wait(&self, attempt: Attempt) -> Option<Duration> {
-        let address = self.addresses.read(&attempt.address);
-        let is_over = address.events >= self.per_address && !attempt.is_from_known_browser;
-        let for_address = is_over.then_some(address.window_left);
-        self.delay(&attempt.name).max(for_address).filter(|wait| !wait.is_zero())
+        let [name, address] = [attempt.name, attempt.address].map(|it| self.counts.last_seen(&it));
+        self.wait_at(attempt, name, address)
     }
 
-    /// Whether the account has to wait because of failures under both its names. The attempt must then fail
-    /// as one for an unknown name does.
-    pub fn is_account_waiting(&self, attempt: Attempt) -> bool {
-        attempt.account.and_then(|key| self.delay(&key)).is_some_and(|wait| !wait.is_zero())
-    }
-
-    pub fn record(&self, attempt: Attempt, succeeded: bool) {
-        for key in attempt.account.into_iter().chain([attempt.name]) {
-            if succeeded {
-                self.accounts.clear(&key);
-            } else {
-                self.accounts.add(key);
+    /// Counts an attempt whose password has been checked, and says whether it passes, or else how long to wait.
+    ///
+    /// Attempts take turns here on all nodes together. One past the limit gets the same answer whether its password
+    /// was right or wrong, so guesses that are sent together get no more tries.
+    pub async fn settle(&self, attempt: Attempt, is_right: bool) -> Result<bool, Duration> {
+        let keys = [attempt.name, attempt.account, attempt.address];
+        let decision = |[name, account, address]: &mut [Count; 3]| {
+            if let Some(wait) = self.wait_at(attempt, *name, *address) {
+                return Err(wait);
             }
-        }
-        if !succeeded {
-            self.addresses.add(attempt.address);
-        }
+            // Failures under its other name make the attempt fail as one for an unknown name does.
+            let is_tried = self.delay(*account).is_none();
+            if is_right && is_tried {
+                (name.events, account.events) = (0, 0);
+                return Ok(true);
+            }
+            name.add(ACCOUNT_WINDOW);
+            address.add(ADDRESS_WINDOW);
+            if is_tried {
+                account.add(ACCOUNT_WINDOW);
+            }
+            Ok(false)
+        };
+        self.counts.decide(keys, decision).await
     }
 
-    fn delay(&self, key: &Digest) -> Option<Duration> {
-        let count = self.accounts.read(key);
+    fn wait_at(&self, attempt: Attempt, name: Count, address: Count) -> Option<Duration> {
+        let for_address = address.check(self.per_address).err();
+        self.delay(name).max(for_address.filter(|_| !attempt.is_from_known_browser))
+    }
+
+    fn delay(&self, count: Count) -> Option<Duration> {
         let excess = count.events.checked_sub(self.per_account)?;
         let delay = FIRST_DELAY * (1 << excess.min(10));
-        Some(delay.saturating_sub(count.since_last).min(count.window_left))
+        let left = delay.saturating_sub(count.since_last).min(count.window_left);
+        (!left.is_zero()).then_some(left)
     }
 }

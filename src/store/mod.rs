@@ -46,6 +46,7 @@ mod sign_outs;
 mod sign_ups;
 mod sql;
 mod tables;
+mod throttle_counts;
 mod tickets;
 mod tokens;
 mod traffic;
@@ -72,6 +73,7 @@ pub use outbox::{Message, MessageKind, OutboxEntry};
 pub use pending::{OwnedTickets, PendingTicket};
 pub use revocations::RevocationListener;
 pub use sql::Location;
+pub use throttle_counts::{HeldCounts, StoredCount, ThrottleKind};
 pub use tickets::{Ticket, UNFINISHED_SIGN_IN};
 pub use traffic::{
     TrafficCountRow, TrafficFilter, TrafficGrouping, TrafficNodeRow, TrafficQuotaRow,

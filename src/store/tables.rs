@@ -114,6 +114,8 @@ const TABLES: &[Table] = &[
     table("recovery_codes", Keep, Never),
     table("unsaved_recovery_codes", Keep, Never).created_in(8),
     table("code_failures", Keep, Never),
+    // A new count overwrites one that has expired.
+    table("throttle_counts", Empty, OnWrite).created_in(17),
     table("revocations", Keep, expires(&["tenant_id", "provider_id", "kind", "subject"]))
         .created_in(2),
     table("revocation_counter", Keep, Never).created_in(2),

@@ -280,7 +280,7 @@ fn stand_in<'a>(name: &'a str, path: &str) -> (&'a str, String) {
     const FILLER: &str = "stands-in-for-a-secret-whose-file-is-not-read";
     match name {
         "database" => (name, "postgres://unread.invalid/postern".into()),
-        "redis" => (name, "redis://unread.invalid".into()),
+        "redis" => (name, "rediss://unread.invalid".into()),
         "proxy" => (name, "http://unread.invalid:3128".into()),
         "password_hash" if !path.starts_with(GATEWAY_SECRETS) => ("password", FILLER.into()),
         // Providers of one tenant must agree on it.

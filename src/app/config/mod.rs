@@ -27,7 +27,7 @@ use crate::base::{Clock, Limits, Seconds, Secret};
 use crate::gateway;
 use crate::model::Invalid;
 use crate::net::{Network, OutboundSettings, SmtpSettings, listen_address};
-use crate::shared_state::RedisUrl;
+use crate::shared_state::{RedisCertificate, RedisUrl};
 use crate::store::Location;
 use crate::web::language::Catalogues;
 use crate::web::tls::CertificateFiles;
@@ -38,10 +38,11 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 16] = [
+const READ_AT_START: [&str; 17] = [
     "drain_delay",
     "metrics",
     "redis",
+    "redis_tls",
     "admin",
     "audit",
     "listen",
@@ -91,6 +92,7 @@ pub struct Config {
     pub database: Location,
     pub master_key: Option<Secret>,
     pub redis: Option<RedisUrl>,
+    pub redis_tls: Option<RedisCertificate>,
     /// How long a node goes on serving after it has begun to fail its readiness check.
     pub drain_delay: Seconds,
     pub metrics: Option<MetricsSettings>,
@@ -169,6 +171,16 @@ impl Config {
         let master_key = root.take("master_key")?;
         let redis = root.take("redis")?.as_ref().map(RedisUrl::parse).transpose();
         let redis = redis.map_err(|problem| root.invalid("redis", problem))?;
+        let redis_tls = root.take::<RedisCertificate>("redis_tls")?.map(|it| RedisCertificate {
+            cert_file: folder.join(it.cert_file),
+            key_file: folder.join(it.key_file),
+        });
+        if redis_tls.is_some() && !redis.as_ref().is_some_and(RedisUrl::is_tls) {
+            return Err(Invalid::new(
+                "redis_tls",
+                "it is for a rediss:// URL in redis; use one, or remove it",
+            ));
+        }
         let drain_delay = root.take_or_default("drain_delay")?;
         let metrics = root.take("metrics")?;
         let trusted_proxies = root.take_or_default("trusted_proxies")?;
@@ -262,6 +274,7 @@ impl Config {
             database,
             master_key,
             redis,
+            redis_tls,
             drain_delay,
             metrics,
             trusted_proxies,

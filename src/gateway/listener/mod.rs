@@ -11,6 +11,7 @@ mod grpc;
 pub mod key_rules;
 pub mod layer;
 mod proxy;
+mod quota_journal;
 mod redis_sync;
 mod runtime;
 mod saved_state;

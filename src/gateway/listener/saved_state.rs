@@ -4,11 +4,12 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use serde::de::DeserializeOwned;
 
+use super::quota_journal::{self, QuotaJournal};
 use super::runtime::Runtime;
 use crate::base;
 use crate::gateway::auth::deleted_sessions::Deletions;
@@ -24,6 +25,7 @@ pub struct SavedState {
     counts: Mutex<SavedCounts>,
     quotas: Mutex<FileVersion>,
     deletions: Mutex<FileVersion>,
+    journal: Arc<Mutex<QuotaJournal>>,
 }
 
 /// A file's time of change and its length. `None` if there is no file.
@@ -32,6 +34,11 @@ type FileVersion = Option<(SystemTime, u64)>;
 impl SavedState {
     pub fn load(runtime: &Runtime) -> Result<Self, Problem> {
         let state = Self::default();
+        let context = runtime.context();
+        // The job that follows the files tries again.
+        if let Err(error) = quota_journal::recover(&context.data_dir, &context.clock) {
+            tracing::error!(%error, "cannot take over the quota counts of a server that was killed");
+        }
         let quotas = path(runtime, QUOTAS);
         let deletions = path(runtime, DELETED_SESSIONS);
         *base::lock(&state.quotas) = version(&quotas);
@@ -57,6 +64,7 @@ impl SavedState {
         runtime: &Runtime,
         changing: &tokio::sync::Mutex<()>,
     ) -> Result<(), Failure> {
+        let recovered = recover_journals(runtime).await;
         let deletions = read_if_changed(path(runtime, DELETED_SESSIONS), &self.deletions).await;
         let quotas = read_if_changed(path(runtime, QUOTAS), &self.quotas).await;
         // A fault in one file does not hold the other back.
@@ -68,7 +76,12 @@ impl SavedState {
             let _lock = changing.lock().await;
             add_deletions(runtime, saved);
         }
-        quotas
+        quotas.and(recovered.map_err(Failure::from))
+    }
+
+    /// Waits for the disk.
+    pub fn write_journal(&self, runtime: &Runtime) -> io::Result<()> {
+        base::lock(&self.journal).write(&runtime.context().data_dir, &runtime.counters.quotas)
     }
 
     /// Call it once, when requests and jobs have ended.
@@ -77,13 +90,25 @@ impl SavedState {
         if runtime.counters.quotas.is_empty() && !file.exists() {
             return Ok(());
         }
+        let journal = self.journal.clone();
+        let journal = off_thread(move || Ok(base::lock(&journal).close())).await?;
+        // A journal that a killed server has already added must go before the file changes.
+        if let Err(error) = recover_journals(runtime).await {
+            tracing::error!(%error, "cannot take over the quota counts of a server that was killed");
+        }
         let (_lock, saved) = read_for_writing(runtime, QUOTAS).await?;
         if let Err(problem) = self.add_quotas(runtime, saved) {
             tracing::error!("some of another server's quota counts are lost: {problem}");
         }
         let all = runtime.counters.quotas.save();
-        off_thread(move || state_file::write(&file, &all)).await
+        let folder = runtime.context().data_dir.clone();
+        off_thread(move || quota_journal::save(&folder, &all, journal.into_iter().collect())).await
     }
+}
+
+async fn recover_journals(runtime: &Runtime) -> io::Result<()> {
+    let (folder, clock) = (runtime.context().data_dir.clone(), runtime.context().clock.clone());
+    off_thread(move || quota_journal::recover(&folder, &clock)).await
 }
 
 /// Puts them in force, and returns once they are on disk. The caller holds `Gateway::changing`.

@@ -68,6 +68,12 @@ impl Gateway {
         self.saved.follow(&self.runtime, &self.changing).await
     }
 
+    /// Puts new quota counts on disk. For a job to run every second, where there is no Redis.
+    pub async fn journal_quotas(self: &Arc<Self>) -> std::io::Result<()> {
+        let gateway = self.clone();
+        tokio::task::spawn_blocking(move || gateway.saved.write_journal(&gateway.runtime)).await?
+    }
+
     /// Completes once an API takes keys.
     pub async fn until_api_keys_are_needed(&self) {
         self.runtime.auth.api_keys.until_needed().await;

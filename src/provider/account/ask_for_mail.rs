@@ -101,8 +101,8 @@ async fn serve(cx: &Cx, req: &HttpRequest, kind: MailKind) -> Result<Response, O
     let throttle = &cx.node.mail_throttle;
     let owner = if kind == MailKind::Reset { known_account(cx, req, typed).await? } else { None };
     let is_admitted = match owner {
-        Some(id) => throttle.admits_owner(cx, &id),
-        None => throttle.admits(cx, req, path, &username_key(typed)),
+        Some(id) => throttle.admits_owner(cx, &id).await,
+        None => throttle.admits(cx, req, path, &username_key(typed)).await,
     };
     if !is_admitted {
         return ask(StatusCode::TOO_MANY_REQUESTS, Some(TOO_OFTEN));

@@ -65,7 +65,7 @@ pub(super) async fn serve(account: AccountContext) -> Result<Response, OAuthErro
         return show(StatusCode::OK, email, Some("email-already-yours"));
     }
     // Whether another account has the address is told only to whoever opens the link.
-    if !cx.node.mail_throttle.admits(cx, &account.req, "change of address", &user.id) {
+    if !cx.node.mail_throttle.admits(cx, &account.req, "change of address", &user.id).await {
         return show(StatusCode::TOO_MANY_REQUESTS, email, Some(TOO_OFTEN));
     }
     let (mut tx, user) = account.begin().await?;

@@ -7,7 +7,8 @@ use crate::base::{Clock, Digest};
 use crate::model::Mail;
 use crate::net::DeliveryError;
 use crate::provider::{Cx, HttpRequest};
-use crate::shared_state::EventCounter;
+use crate::signin::SharedCounter;
+use crate::store::{Store, ThrottleKind};
 use crate::web::address_key;
 
 pub(super) const NO_ADDRESS: &str = "email-no-address";
@@ -20,26 +21,33 @@ const CAPACITY: usize = 1_000_000;
 
 /// Counts by the name as typed, so that unknown names are throttled like real ones.
 #[derive(Debug)]
-pub(in crate::provider) struct MailThrottle(EventCounter);
+pub(in crate::provider) struct MailThrottle(SharedCounter);
 
 impl MailThrottle {
-    pub fn new(clock: &Clock) -> Self {
-        Self(EventCounter::new(WINDOW, CAPACITY, clock.clone()))
+    pub fn new(store: &Store, clock: &Clock) -> Self {
+        Self(SharedCounter::new(ThrottleKind::Mail, WINDOW, CAPACITY, store, clock))
     }
 
-    pub(super) fn admits(&self, cx: &Cx, req: &HttpRequest, purpose: &str, account: &str) -> bool {
+    pub(super) async fn admits(
+        &self,
+        cx: &Cx,
+        req: &HttpRequest,
+        purpose: &str,
+        account: &str,
+    ) -> bool {
         let key = Digest::of_parts(&[&cx.provider.realm.tenant, purpose, account]);
-        self.is_within(address_key(req.address), PER_ADDRESS) && self.is_within(key, PER_ACCOUNT)
+        self.is_within(address_key(req.address), PER_ADDRESS).await
+            && self.is_within(key, PER_ACCOUNT).await
     }
 
     /// For browsers that have signed in to `account`. Nobody else can use up their count.
-    pub(super) fn admits_owner(&self, cx: &Cx, account: &str) -> bool {
+    pub(super) async fn admits_owner(&self, cx: &Cx, account: &str) -> bool {
         let key = Digest::of_parts(&[&cx.provider.realm.tenant, "known browsers", account]);
-        self.is_within(key, PER_ACCOUNT)
+        self.is_within(key, PER_ACCOUNT).await
     }
 
-    fn is_within(&self, key: Digest, limit: u64) -> bool {
-        self.0.add_and_read(key).events <= limit
+    async fn is_within(&self, key: Digest, limit: u64) -> bool {
+        self.0.take(key, limit).await.is_ok()
     }
 }
 

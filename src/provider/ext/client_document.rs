@@ -152,7 +152,7 @@ fn document_host(id: &str) -> Option<String> {
 
 /// Anyone can name a URL, so fetches are limited like registrations.
 async fn check_new_client_limits(cx: &Cx, address: IpAddr) -> Result<(), OAuthError> {
-    register::count(cx, address_key(address)).map_err(|_| too_many())?;
+    register::count(cx, address_key(address)).await.map_err(|_| too_many())?;
     register::check_room(cx).await
 }
 

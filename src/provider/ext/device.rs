@@ -17,7 +17,9 @@ use crate::provider::pending::{Owner, PendingWrite};
 use crate::provider::token::TokenRequest;
 use crate::provider::{Cx, HttpRequest, client_auth};
 use crate::shared_state::EventCounter;
+use crate::signin::SharedCounter;
 use crate::store::{self, PendingTicket, Ticket, Tx};
+use crate::store::{Store, ThrottleKind};
 use crate::web::respond::{self, Response};
 
 pub const PATH: &str = "/oauth/device";
@@ -66,7 +68,7 @@ pub struct PendingDevice {
 pub struct Throttles {
     polls: EventCounter,
     /// By address (§5.1).
-    pub tries: EventCounter,
+    pub tries: SharedCounter,
 }
 
 impl Ticket for DeviceRequest {
@@ -203,10 +205,16 @@ impl std::fmt::Display for UserCode {
 }
 
 impl Throttles {
-    pub fn new(clock: &Clock) -> Self {
+    pub fn new(store: &Store, clock: &Clock) -> Self {
         Self {
             polls: EventCounter::new(LEAST_PAUSE, THROTTLE_CAPACITY, clock.clone()),
-            tries: EventCounter::new(TRIES_WINDOW, THROTTLE_CAPACITY, clock.clone()),
+            tries: SharedCounter::new(
+                ThrottleKind::DeviceCodes,
+                TRIES_WINDOW,
+                THROTTLE_CAPACITY,
+                store,
+                clock,
+            ),
         }
     }
 

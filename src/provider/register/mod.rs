@@ -17,7 +17,8 @@ use crate::base::{Clock, Digest, Seconds, random};
 use crate::jose::{Claims, bounded_object};
 use crate::model::{Client, Event, EventKind, InitialAccessToken, Origin, RegistrationMode};
 use crate::oauth::{ErrorCode, OAuthError};
-use crate::shared_state::EventCounter;
+use crate::signin::SharedCounter;
+use crate::store::{Store, ThrottleKind};
 use crate::web::address_key;
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -28,8 +29,14 @@ const SECRET_OVERLAP: Seconds = Seconds::from_hours(24);
 /// Our own member of an update, since RFC 7592 leaves it to the server when to make a new secret.
 const ROTATE_SECRET: &str = "rotate_client_secret";
 
-pub(super) fn throttle(clock: &Clock) -> EventCounter {
-    EventCounter::new(THROTTLE_WINDOW, THROTTLED_CALLERS, clock.clone())
+pub(super) fn throttle(store: &Store, clock: &Clock) -> SharedCounter {
+    SharedCounter::new(
+        ThrottleKind::Registrations,
+        THROTTLE_WINDOW,
+        THROTTLED_CALLERS,
+        store,
+        clock,
+    )
 }
 
 pub(super) async fn register(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
@@ -41,7 +48,7 @@ pub(super) async fn register(cx: Cx, req: HttpRequest) -> Result<Response, OAuth
         }
         (RegistrationMode::Token, token) => check_initial_token(&cx, token).await?,
         (RegistrationMode::Open, _) => {
-            if let Err(wait) = count(&cx, address_key(req.address)) {
+            if let Err(wait) = count(&cx, address_key(req.address)).await {
                 return Ok(too_many(&cx, wait));
             }
         }
@@ -76,7 +83,7 @@ pub(super) async fn manage(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
     let mut replacement = None;
     if req.method == Method::PUT {
         // Each change makes every node reload the provider.
-        if let Err(wait) = count(&cx, Digest::of_parts(&[cx.issuer().as_str(), id])) {
+        if let Err(wait) = count(&cx, Digest::of_parts(&[cx.issuer().as_str(), id])).await {
             return Ok(too_many(&cx, wait));
         }
         replacement = Some(updated(&cx, &body(&cx, &req)?, &client).await?);
@@ -143,13 +150,8 @@ fn check_access_token(client: Option<Client>, token: &str) -> Result<Client, OAu
 }
 
 /// Counts one more for `key`, or says how long to wait.
-pub(super) fn count(cx: &Cx, key: Digest) -> Result<(), Duration> {
-    let so_far = cx.node.registrations.read(&key);
-    if so_far.events >= cx.limits().registrations_per_hour {
-        return Err(so_far.window_left);
-    }
-    cx.node.registrations.add(key);
-    Ok(())
+pub(super) async fn count(cx: &Cx, key: Digest) -> Result<(), Duration> {
+    cx.node.registrations.take(key, cx.limits().registrations_per_hour).await
 }
 
 fn too_many(cx: &Cx, wait: Duration) -> Response {

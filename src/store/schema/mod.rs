@@ -27,6 +27,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("imported records", include_str!("../../../migrations/0014_imported_records.sql")),
     ("definitions", include_str!("../../../migrations/0015_definitions.sql")),
     ("traffic", include_str!("../../../migrations/0016_traffic.sql")),
+    ("throttle counts", include_str!("../../../migrations/0017_throttle_counts.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

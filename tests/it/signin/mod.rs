@@ -10,4 +10,5 @@ mod idle;
 mod login;
 mod pending;
 mod refusals;
+mod shared_throttles;
 mod throttle;

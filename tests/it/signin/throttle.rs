@@ -3,17 +3,17 @@
 use crate::support::*;
 
 /// A login page that can be posted again and again.
-struct Door(Browser, Page);
+pub(super) struct Door(Browser, Page);
 
 impl Door {
-    async fn of(site: &Site) -> Self {
+    pub async fn of(site: &Site) -> Self {
         let mut browser = site.browser();
         let page = browser.open(&site.app("shop").url(&[])).await;
         Self(browser, page)
     }
 
     /// Answered with 303 if right, 200 if wrong, and 429 if not even tried.
-    fn knock(&self, username: &str, password: &str) -> Request {
+    pub fn knock(&self, username: &str, password: &str) -> Request {
         self.0.submission(&self.1, &[("username", username), ("password", password)])
     }
 

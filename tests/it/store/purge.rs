@@ -10,7 +10,7 @@ use crate::support::*;
 const GRACE_PERIOD: i64 = 65 * MINUTE as i64;
 
 /// They lose their expired rows when a row is added, and have tests of their own below.
-const PURGED_ON_WRITE: [&str; 2] = ["api_tokens", "provider_keys"];
+const PURGED_ON_WRITE: [&str; 3] = ["throttle_counts", "api_tokens", "provider_keys"];
 
 /// Every other table that has an expiry. They are read from the schema, so that a new one cannot be left out.
 async fn expiring_tables(database: &Database) -> Vec<String> {

@@ -18,6 +18,7 @@ pub mod jwt;
 mod mock;
 mod process;
 mod redis;
+mod redis_node;
 mod registration;
 mod server;
 mod tls;
@@ -39,6 +40,7 @@ pub use self::redis::Redis;
 pub use self::registration::{LOOPBACK, OPEN, REGISTERED_URI};
 pub use self::server::{Postern, Site};
 pub use self::tls::{Authority, SelfSigned};
+pub use redis_node::RedisNode;
 
 pub const MINUTE: u64 = 60;
 pub const HOUR: u64 = 60 * MINUTE;

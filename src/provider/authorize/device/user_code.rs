@@ -1,5 +1,7 @@
 //! The page on which a person enters a device's code (RFC 8628 §3.3).
 
+use std::time::Duration;
+
 use askama::Template;
 use http::header::RETRY_AFTER;
 use http::{Method, StatusCode};
@@ -43,35 +45,40 @@ pub async fn enter_code(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError
         return Ok(show(StatusCode::OK, None));
     }
 
-    let tries = &cx.node.devices.tries;
-    let key = throttle_key(&cx, &req).await?;
-    let so_far = tries.read(&key);
-    if so_far.events >= cx.limits().device_codes_per_address {
-        let seconds = so_far.window_left.as_secs().max(1);
-        let page = show(StatusCode::TOO_MANY_REQUESTS, Some(too_many_tries(seconds)));
-        return Ok(page.with_text(RETRY_AFTER, seconds.to_string()));
-    }
-    tries.add(key);
-    let device = match UserCode::typed(typed) {
-        Some(code) => PendingDevice::find(&cx, code).await?,
-        None => None,
-    };
-    let Some(device) = device else {
-        return Ok(show(StatusCode::OK, Some(Text::new("device-wrong-code"))));
-    };
-    tries.take_back(&key);
-    begin(&cx, &req, device).await
-}
-
-/// Tries count against the address. Once those are used up, a person who is signed in has their own.
-async fn throttle_key(cx: &Cx, req: &HttpRequest) -> Result<Digest, OAuthError> {
-    let of_address = address_key(req.address);
-    if cx.node.devices.tries.read(&of_address).events >= cx.limits().device_codes_per_address
+    // Tries count against the address. Once those are used up, a person who is signed in has their own.
+    let mut found = try_code(&cx, address_key(req.address), typed).await?;
+    if found.is_err()
         && let Some(person) = SignedIn::current(&cx.provider, &req.headers, cx.now()).await?
     {
-        return Ok(Digest::of_parts(&[&cx.provider.realm.tenant, &person.user.id]));
+        let key = Digest::of_parts(&[&cx.provider.realm.tenant, &person.user.id]);
+        found = try_code(&cx, key, typed).await?;
     }
-    Ok(of_address)
+    match found {
+        Ok(Some(device)) => begin(&cx, &req, device).await,
+        Ok(None) => Ok(show(StatusCode::OK, Some(Text::new("device-wrong-code")))),
+        Err(wait) => {
+            let seconds = wait.as_secs().max(1);
+            let page = show(StatusCode::TOO_MANY_REQUESTS, Some(too_many_tries(seconds)));
+            Ok(page.with_text(RETRY_AFTER, seconds.to_string()))
+        }
+    }
+}
+
+/// A wrong code counts against `key`. Past its limit, any code gives the time to wait.
+async fn try_code(
+    cx: &Cx,
+    key: Digest,
+    typed: &str,
+) -> Result<Result<Option<PendingDevice>, Duration>, OAuthError> {
+    let (tries, limit) = (&cx.node.devices.tries, cx.limits().device_codes_per_address);
+    if let Err(wait) = tries.last_seen(&key).check(limit) {
+        return Ok(Err(wait));
+    }
+    let device = match UserCode::typed(typed) {
+        Some(code) => PendingDevice::find(cx, code).await?,
+        None => None,
+    };
+    Ok(tries.admit(key, limit, device.is_none()).await.map(|()| device))
 }
 
 async fn begin(cx: &Cx, req: &HttpRequest, device: PendingDevice) -> Result<Response, OAuthError> {

@@ -1,12 +1,16 @@
 //! Exact counters for rates and quotas. A window opens with its first use and refills when it closes.
 
+mod own_counts;
+
 use std::collections::HashMap;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::own_counts::OwnCount;
+use self::own_counts::OwnUses;
 use super::{Full, SWEEP_PAUSE};
 use crate::base::{self, Clock, Digest, base64url};
 
@@ -18,6 +22,8 @@ const NEVER: u64 = u64::MAX;
 #[derive(Debug)]
 pub struct Meters {
     shards: [Mutex<Shard>; SHARDS],
+    /// Whether anything was counted since `own_counts` was last called.
+    has_new_uses: AtomicBool,
     open: AtomicUsize,
     capacity: usize,
     next_sweep: Mutex<Duration>,
@@ -69,6 +75,7 @@ type Shard = HashMap<(MeterKey, u64), Window>;
 struct Window {
     used: u64,
     closes_at: u64,
+    own: OwnUses,
 }
 
 impl Meters {
@@ -76,6 +83,7 @@ impl Meters {
         let (open, next_sweep) = Default::default();
         Self {
             shards: std::array::from_fn(|_| Mutex::default()),
+            has_new_uses: AtomicBool::new(false),
             open,
             capacity,
             next_sweep,
@@ -134,7 +142,10 @@ impl Meters {
         let now = micros(self.clock.monotonic());
         let mut shard = base::lock(self.shard(key));
         if shard.contains_key(&slot) || self.make_room(&mut shard, now).is_ok() {
-            shard.insert(slot, Window { used, closes_at: closes_at.map_or(NEVER, micros) });
+            shard.insert(
+                slot,
+                Window { used, closes_at: closes_at.map_or(NEVER, micros), own: OwnUses::NONE },
+            );
         }
     }
 
@@ -157,10 +168,7 @@ impl Meters {
                 key: base64url::encode(key.0),
                 used: window.used,
                 period_micros: (period != NEVER).then_some(period),
-                closes_at: (window.closes_at != NEVER).then(|| {
-                    time_of_day
-                        .saturating_add_unsigned((window.closes_at - now).div_ceil(1_000_000))
-                }),
+                closes_at: window.closing_time(now, time_of_day),
             }));
         }
         saved
@@ -190,10 +198,12 @@ impl Meters {
                 && left > 0
             {
                 let mut shard = base::lock(self.shard(key));
-                let mut window = Window { used, closes_at: now.saturating_add(left) };
+                let mut window =
+                    Window { used, closes_at: now.saturating_add(left), own: OwnUses::NONE };
                 match shard.get(&(key, period)) {
                     // A window opens with the first use on any server, so the earlier end is the true one.
                     Some(own) if now < own.closes_at => {
+                        window.own = own.own;
                         window.used = combine(own.used, used);
                         window.closes_at = window.closes_at.min(own.closes_at);
                     }
@@ -213,6 +223,8 @@ impl Meters {
 
     fn next_window(&self, earlier: Option<MeterKey>, period: u64, now: u64) -> Window {
         let continued = earlier.and_then(|key| self.open_window(key, period, now));
+        // Nothing is saved under the new key yet, so all of its uses are this server's to save.
+        let continued = continued.map(|it| Window { own: OwnUses::unwritten(it.used), ..it });
         continued.unwrap_or(Window::opened(now, period))
     }
 
@@ -226,6 +238,10 @@ impl Meters {
     ) -> Result<Reading, MeterError> {
         let period = allowance.period_micros();
         let mut shard = base::lock(self.shard(key));
+        // Read first, so that cores do not contend for it.
+        if !self.has_new_uses() {
+            self.has_new_uses.store(true, Ordering::Relaxed);
+        }
         if let Some(window) = shard.get_mut(&(key, period)) {
             if now >= window.closes_at {
                 *window = next;
@@ -327,7 +343,13 @@ impl std::fmt::Display for Allowance {
 
 impl Window {
     fn opened(now: u64, period: u64) -> Self {
-        Self { used: 0, closes_at: now.saturating_add(period) }
+        Self { used: 0, closes_at: now.saturating_add(period), own: OwnUses::NONE }
+    }
+
+    /// In Unix seconds, rounded up.
+    fn closing_time(self, now: u64, time_of_day: i64) -> Option<i64> {
+        let seconds = self.closes_at.saturating_sub(now).div_ceil(1_000_000);
+        (self.closes_at != NEVER).then(|| time_of_day.saturating_add_unsigned(seconds))
     }
 
     fn take(&mut self, now: u64, allowance: Allowance) -> Result<Reading, MeterError> {
@@ -335,6 +357,7 @@ impl Window {
             return Err(MeterError::Spent(self.reading(now, allowance)));
         }
         self.used += 1;
+        self.own = OwnUses::unwritten(self.own.count() + 1);
         Ok(self.reading(now, allowance))
     }
 
