@@ -144,7 +144,8 @@ async fn a_stored_claim_called_roles_goes_out_as_before_and_never_joins_the_role
 
     postern.reconfigure(&toml(&scope("accounts", "claims = ['roles']"))).await;
     assert_eq!(roles("erin", "openid roles").await, ["null"; 4]);
-    assert_eq!(roles("erin", "openid roles accounts").await, [r#"["typed"]"#; 4]);
+    assert_eq!(roles("erin", "openid accounts").await, [r#"["typed"]"#; 4]);
+    assert_eq!(roles("erin", "openid roles accounts").await, ["null"; 4]);
     assert_eq!(roles("dana", "openid roles accounts").await, [r#"["payroll"]"#; 4]);
 }
 
