@@ -11,6 +11,8 @@ import { killPostgres, killSqlite } from './experiments/kill.mjs';
 import { ledgerControl } from './experiments/ledger.mjs';
 import { migratePostgres, migrateSqlite } from './experiments/migration.mjs';
 import { overload } from './experiments/overload.mjs';
+import { pgBouncer } from './experiments/pgbouncer.mjs';
+import { postgresFailover } from './experiments/postgres-failover.mjs';
 import { postgresOutage } from './experiments/postgres.mjs';
 import { redisOutage } from './experiments/redis.mjs';
 import { badReload } from './experiments/reload.mjs';
@@ -23,6 +25,7 @@ import { printControls, printResults, printSetting } from './support/report.mjs'
 
 const EXPERIMENTS = [
   ledgerControl, killSqlite, killPostgres, migrateSqlite, migratePostgres, sigterm, diskFull, sqliteLocked, postgresOutage,
+  postgresFailover, pgBouncer,
   redisOutage, jwksOutage, badUpstream, hungPeers, clockSteps, rotation, overload, badReload, backup, severalNodes,
   definitions,
 ];

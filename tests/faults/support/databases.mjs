@@ -15,7 +15,7 @@ function postgresProgram(name) {
 }
 
 /** PostgreSQL refuses to run as root. */
-function postgresOwner() {
+export function postgresOwner() {
   const id = (flag) => Number(execFileSync('id', [flag, 'postgres']));
   return process.getuid() === 0 ? { uid: id('-u'), gid: id('-g') } : { uid: process.getuid(), gid: process.getgid() };
 }
@@ -113,7 +113,19 @@ export class Postgres {
   async start() {
     // SIGQUIT, unlike SIGKILL, takes the backends and the shared memory along.
     this.program = this.lab.start(postgresProgram('postgres'), ['-D', 'data'], this.options, 'SIGQUIT');
-    await this.program.until('it was ready', () => this.program.stderr.includes('ready to accept connections'));
+    await this.program.until('it was ready', () => /ready to accept (read.only )?connections/.test(this.program.stderr));
+  }
+
+  /** A copy that follows this server. */
+  async startStandby() {
+    const [folder, [port], { lab, password, database }] = [scratchFolder(), await freePorts(1), this];
+    const standby = Object.assign(new Postgres(), { lab, port, password, database, options: { ...this.options, cwd: folder } });
+    fs.chownSync(folder, this.options.uid, this.options.gid);
+    const copy = ['--pgdata', 'data', '--write-recovery-conf', '--checkpoint', 'fast', '--no-sync', '--dbname', this.url];
+    await lab.run(postgresProgram('pg_basebackup'), copy, standby.options);
+    fs.appendFileSync(path.join(folder, 'data/postgresql.auto.conf'), `port = ${port}\n`);
+    await standby.start();
+    return standby;
   }
 
   /** Makes a database, which is then the current one. */
