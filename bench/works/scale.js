@@ -23,7 +23,7 @@ const COPY = `
   INSERT INTO grants
   SELECT tenant_id, provider_id, seed.grant_id, client_id, seed.user_id, seed.grant_id, offline, scope, terms, created_at, expires_at, NULL
   FROM (SELECT * FROM grants LIMIT 1) AS model, seed;
-  INSERT INTO refresh_tokens
+  INSERT INTO refresh_tokens (tenant_id, provider_id, digest, grant_id, expires_at, spent_at)
   SELECT tenant_id, provider_id, seed.digest, seed.grant_id, expires_at, NULL FROM (SELECT * FROM refresh_tokens LIMIT 1) AS model, seed;`;
 
 /**

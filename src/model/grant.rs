@@ -101,6 +101,8 @@ pub struct RefreshToken {
     pub grant_id: String,
     pub expires_at: Timestamp,
     pub spent_at: Option<Timestamp>,
+    /// How many rotations lie between it and the first token that it contains.
+    pub generation: i64,
 }
 
 /// What an opaque access token stands for: the claims that a JWT would carry.

@@ -36,6 +36,7 @@ mod refusals;
 mod register;
 mod resume;
 mod revoke;
+mod rotation;
 mod route;
 mod routes;
 mod site;

@@ -60,7 +60,7 @@ async fn revoke_access_token(
 
 /// §2.1: the access tokens of its grant go with it.
 async fn revoke_refresh_token(cx: &Cx, client: &Client, token: &str) -> Result<(), OAuthError> {
-    let Some(stored) = cx.db().refresh_token(Digest::of(token)).await? else { return Ok(()) };
+    let Some(stored) = super::rotation::find(cx, token).await? else { return Ok(()) };
     let Some(grant) = cx.db().grant(&stored.grant_id).await? else { return Ok(()) };
     check_owner(client, &grant.client_id)?;
     cx.revoke_grant(&grant.id).await

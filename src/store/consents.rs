@@ -42,6 +42,7 @@ impl Tx {
         client_id: &str,
         now: Timestamp,
     ) -> Result<Option<Vec<AppSession>>> {
+        self.hold_client(client_id).await?;
         let sql = "DELETE FROM consents WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3 AND client_id = $4";
         let was_remembered =
             self.changes_any(self.query(sql).bind(user_id).bind(client_id)).await?;

@@ -75,6 +75,7 @@ impl Tx {
         }
         let own_realm = self.db.realm.clone();
         let ended_sessions = self.end_sessions(&user.id, extent).await?;
+        self.hold_clients_of(&user.id).await?;
         self.end_app_sessions(&user.id, extent, &ended_sessions, now).await?;
         self.end_grants(&user.id, extent, &ended_sessions, now).await?;
         self.enter(own_realm);

@@ -16,6 +16,7 @@ mod clients;
 mod columns;
 mod consents;
 mod definitions;
+mod document_clients;
 mod end_access;
 mod exclusive_lock;
 mod factors;
@@ -30,6 +31,7 @@ mod invitations;
 mod keys;
 mod legacy_clients;
 mod listing;
+mod locks;
 mod members;
 mod narrowing;
 mod open;
@@ -124,8 +126,12 @@ pub struct Db {
 /// and do nothing slow in it: no network, no hashing, no signing.
 ///
 /// The `hold_` functions lock a row until the transaction ends. To avoid deadlocks on PostgreSQL, lock in this order:
-/// the instance, the tenant, a user, their sessions. A transaction that makes a grant locks a session and then waits
-/// for any that is saving its user, so end a user's sessions before saving the user.
+/// the instance, the tenant, a user, their sessions, clients, what belongs to a client (consents, app sessions and
+/// grants), a grant's refresh tokens. That is also the order in which a deletion cascades. Adding a row locks those
+/// that it refers to, so hold them before you lock anything that comes later.
+///
+/// A transaction that makes a grant locks a session and then waits for any that is saving its user, so end a user's
+/// sessions before saving the user.
 pub struct Tx {
     sql: Transaction,
     db: Db,

@@ -21,6 +21,7 @@ impl Tx {
         // A sign-out holds only its session.
         let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND user_id = $3";
         self.run(self.query(sql).bind(user_id)).await?;
+        self.hold_client(client_id).await?;
         let allowed = self.hold_consent(user_id, client_id).await?;
         let Some(allowed) = allowed.filter(|allowed| allowed.scope.contains(name)) else {
             return Ok(false);

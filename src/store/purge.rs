@@ -26,7 +26,7 @@ impl Store {
                 Purge::OnWrite | Purge::Never => {}
             }
         }
-        Ok(())
+        self.purge_document_clients(now).await
     }
 
     /// Repeats a `DELETE` until it finds less than a batch. Its last placeholder is the size of a batch, and is
@@ -47,10 +47,11 @@ impl Store {
         let unless = table.kept_while.map(|kept| format!("AND NOT {kept}")).unwrap_or_default();
         let table = table.name;
         let key = key.join(", ");
+        let lock = self.pool.skip_locked();
         // The expiry is checked twice, since PostgreSQL rechecks only the outer one for a row that was just renewed.
         let sql = format!(
             "DELETE FROM {table} WHERE expires_at <= $1 AND ({key}) IN
-             (SELECT {key} FROM {table} WHERE expires_at <= $1 {unless} LIMIT $2)"
+             (SELECT {key} FROM {table} WHERE expires_at <= $1 {unless} LIMIT $2 {lock})"
         );
         self.delete_in_batches(Query::new(sql).bind(cutoff)).await
     }

@@ -111,18 +111,29 @@ impl Tx {
         // The session is locked first, so that no client joins it without getting a notice.
         let sql = "UPDATE sessions SET methods = methods WHERE tenant_id = $1 AND provider_id = $2 AND id = $3";
         self.run(self.query(sql).bind(id)).await?;
+        self.hold_clients_of(user_id).await?;
         let apps = self.tell_apps(user_id, AppsToTell::OfSession(id), now).await?;
         self.delete_session(id).await?;
         let earlier = apps.iter().map(|app| app.session_id.as_str());
         let ended: BTreeSet<_> = earlier.chain([id]).collect();
         for id in ended {
-            self.revoke_online_grants(user_id, id, now).await?;
+            self.revoke_held_online_grants(user_id, id, now).await?;
         }
         Ok(apps)
     }
 
     /// Revokes those of a session's grants that do not outlive it.
     pub async fn revoke_online_grants(
+        &mut self,
+        user_id: &str,
+        id: &str,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.hold_clients_of(user_id).await?;
+        self.revoke_held_online_grants(user_id, id, now).await
+    }
+
+    async fn revoke_held_online_grants(
         &mut self,
         user_id: &str,
         id: &str,

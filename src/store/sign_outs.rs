@@ -75,9 +75,13 @@ impl Db {
                 match kind {
                     Outdated::Sessions => drop(tx.end_session_of(&user_id, &id, now).await?),
                     Outdated::AppSessions => {
+                        tx.hold_clients_of(&user_id).await?;
                         drop(tx.tell_apps(&user_id, AppsToTell::KnownAs(&id), now).await?)
                     }
-                    Outdated::Grants => tx.revoke_grant(&id, now).await?,
+                    Outdated::Grants => {
+                        tx.hold_clients_of(&user_id).await?;
+                        tx.revoke_grant(&id, now).await?;
+                    }
                 }
             }
             tx.commit().await?;

@@ -12,7 +12,7 @@ use quick_cache::sync::Cache;
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::base::Clock;
+use crate::base::{Clock, Seconds, Timestamp};
 use crate::jose::{Claims, bounded_object};
 use crate::model::{Client, Event, EventKind, Origin, Realm};
 use crate::net::{FetchError, Reach};
@@ -27,6 +27,8 @@ const REMEMBERED: usize = 8192;
 const SHORTEST_LIFE: Duration = Duration::from_secs(300);
 const LONGEST_LIFE: Duration = Duration::from_secs(3600);
 const RETRY_AFTER: Duration = Duration::from_secs(10);
+/// How long after its last fetch a client without grants or consents stays stored, for sign-ins that are under way.
+const KEPT_UNUSED: Seconds = Seconds::from_hours(24);
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 const COUNTED_ADDRESSES: usize = 200_000;
@@ -129,7 +131,7 @@ async fn update(
     })?;
     let is_changed = stored.as_ref().is_none_or(|stored| {
         stored.metadata.effective_values() != client.metadata.effective_values()
-    });
+    }) || !keep(cx, &client).await?;
     if is_changed {
         // The earlier result was for another document, so the next request must fetch for itself.
         let saved = save(cx, client, stored.as_ref(), address).await;
@@ -253,9 +255,23 @@ async fn save(
         return Ok(());
     }
     tx.save_client(&client, cx.now()).await?;
+    tx.keep_document_client(client.id(), kept_until(cx, &client)).await?;
     tx.audit(event, cx.now()).await?;
     tx.commit().await?;
     Ok(cx.directory().refresh().await?)
+}
+
+/// False if the client was deleted during the fetch.
+async fn keep(cx: &Cx, client: &Client) -> Result<bool, OAuthError> {
+    let mut tx = cx.db().begin().await?;
+    let is_stored = tx.keep_document_client(client.id(), kept_until(cx, client)).await?;
+    tx.commit().await?;
+    Ok(is_stored)
+}
+
+/// A token that it gets for itself has no grant, and must not outlast it.
+fn kept_until(cx: &Cx, client: &Client) -> Timestamp {
+    cx.now() + KEPT_UNUSED + client.metadata.lifetimes(cx.settings()).access_token
 }
 
 /// RFC 9111 §5.2.2.1.

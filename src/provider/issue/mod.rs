@@ -69,11 +69,13 @@ pub(super) enum Refresh {
     #[default]
     None,
     First,
-    /// Replaces this token with its successor.
-    Rotate(String),
-    /// Gives this token's successor again, which is already stored.
-    RepeatSuccessor(String),
-    Keep(String),
+    /// Gives this successor of the token that is spent.
+    Rotate {
+        successor: String,
+        generation: i64,
+    },
+    /// Gives a token that is already stored.
+    Repeat(String),
 }
 
 /// A single-use value that is spent in the transaction that records the tokens.
@@ -114,7 +116,7 @@ struct IssuedAccessToken {
     issued_token_type: Option<&'static str>,
 }
 
-/// Gives nothing if another request spent the value first, or the session or consent has just ended.
+/// Gives nothing if another request spent the value first, or the session, consent or grant has just ended.
 pub(super) async fn issue(
     cx: &Cx,
     client: &Client,
@@ -275,15 +277,13 @@ impl TokenBuilder<'_> {
         sign_and_encrypt(cx, client, ID_TOKEN_TYPE, &claims, now).await
     }
 
-    /// Only digests are stored, so a successor is derived from its predecessor, which lets a retry get the same one.
     fn refresh_token(&self) -> Option<String> {
         match &self.approved.refresh {
             Refresh::None => None,
             Refresh::First => Some(random::token()),
-            Refresh::Rotate(old) | Refresh::RepeatSuccessor(old) => {
-                Some(self.cx.node.refresh_key.sign(&[old]).to_base64url())
+            Refresh::Rotate { successor: token, .. } | Refresh::Repeat(token) => {
+                Some(token.clone())
             }
-            Refresh::Keep(token) => Some(token.clone()),
         }
     }
 }

@@ -34,6 +34,16 @@ impl TokenBuilder<'_> {
         issued: &Issued,
         opaque: Option<OpaqueToken>,
     ) -> Result<bool, OAuthError> {
+        if let (Some(person), None) = (&self.approved.person, &self.approved.new_grant) {
+            if opaque.is_some() {
+                tx.hold_client(self.client.id()).await?;
+            }
+            // A narrowed consent moves the tokens to another grant, and the successor must not stay behind.
+            let is_live = tx.hold_grant(&person.grant.id).await?;
+            if !is_live && matches!(self.approved.refresh, Refresh::Rotate { .. }) {
+                return Ok(false);
+            }
+        }
         if let Some(proof) = &self.approved.proof {
             dpop::spend(tx, proof, self.now).await?;
         }
@@ -85,9 +95,11 @@ impl TokenBuilder<'_> {
                 let parties = (grant.user_id.as_str(), grant.client_id.as_str());
                 tx.narrow_consent(parties, name, self.cx.settings().scopes(), now).await?;
             }
-            if !tx.hold_session(&grant.session_id).await?
-                || (*is_remembered && !self.is_still_allowed(tx, person).await?)
-            {
+            if !tx.hold_session(&grant.session_id).await? {
+                return Ok(false);
+            }
+            tx.hold_client(&grant.client_id).await?;
+            if *is_remembered && !self.is_still_allowed(tx, person).await? {
                 return Ok(false);
             }
             let redeemable_for = if grant.is_on_a_device() {
@@ -119,11 +131,16 @@ impl TokenBuilder<'_> {
                 longest.map_or(tokens.code_lifetime, |longest| longest.min(tokens.code_lifetime));
             tx.add_ticket(Digest::of(code), payload, now + lifetime).await?;
         }
-        if let (Some(token), Refresh::First | Refresh::Rotate(_)) =
-            (&issued.refresh_token, &approved.refresh)
-        {
+        let generation = match approved.refresh {
+            Refresh::First => Some(0),
+            Refresh::Rotate { generation, .. } => Some(generation),
+            Refresh::None | Refresh::Repeat(_) => None,
+        };
+        if let (Some(token), Some(generation)) = (&issued.refresh_token, generation) {
             let digest = Digest::of(refresh_token::secret(token));
-            tx.add_refresh_token(digest, &grant.id, grant.terms.refresh_until).await?;
+            tx.add_refresh_token(digest, &grant.id, generation, grant.terms.refresh_until).await?;
+            tx.forget_refresh_tokens(&grant.id, generation, now - tokens.refresh_reuse_grace)
+                .await?;
             // RFC 9449 §5: other clients' refresh tokens are bound by their credentials.
             if let Some(jkt) = approved.binding.jkt()
                 && self.client.metadata.is_public()

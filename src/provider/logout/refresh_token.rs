@@ -3,12 +3,11 @@
 use http::StatusCode;
 
 use super::sign_in::SignIn;
-use crate::base::Digest;
 use crate::oauth::dpop::Binding;
 use crate::oauth::{ErrorCode, OAuthError};
 use crate::provider::ext::dpop;
 use crate::provider::keycloak::refresh_token;
-use crate::provider::{Cx, HttpRequest, client_auth};
+use crate::provider::{Cx, HttpRequest, client_auth, rotation};
 use crate::web::respond::{self, Response, WithHeaders};
 
 pub(in crate::provider) async fn by_refresh_token(
@@ -22,8 +21,8 @@ pub(in crate::provider) async fn by_refresh_token(
         ErrorCode::InvalidGrant
             .with("The refresh token is unknown, has expired, or belongs to another client.")
     };
-    let digest = Digest::of(refresh_token::secret(params.required("refresh_token")?));
-    let stored = cx.db().refresh_token(digest).await?;
+    let token = refresh_token::secret(params.required("refresh_token")?);
+    let stored = rotation::find(&cx, token).await?;
     let stored = stored.filter(|stored| cx.now() < stored.expires_at).ok_or_else(invalid)?;
     let grant = cx.db().grant(&stored.grant_id).await?;
     let grant = grant.filter(|grant| grant.client_id == client.id()).ok_or_else(invalid)?;

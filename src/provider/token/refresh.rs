@@ -4,11 +4,11 @@ use super::TokenRequest;
 use crate::base::{Digest, Seconds};
 use crate::model::{AccessPolicy, Scopes};
 use crate::oauth::{ErrorCode, OAuthError, Scope};
-use crate::provider::Cx;
 use crate::provider::access::ResourceOwner;
 use crate::provider::ext::dpop;
 use crate::provider::issue::{Approved, Issued, Refresh, Spend, issue};
 use crate::provider::keycloak::refresh_token;
+use crate::provider::{Cx, rotation};
 use crate::signin::note_activity;
 use crate::store::Activity;
 
@@ -22,9 +22,8 @@ pub(super) async fn redeem(cx: &Cx, request: &TokenRequest) -> Result<Issued, OA
 
 async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAuthError> {
     let TokenRequest { client, params, binding, .. } = request;
-    let token = refresh_token::secret(params.required("refresh_token")?).to_owned();
-    let digest = Digest::of(&token);
-    let stored = cx.db().refresh_token(digest).await?.ok_or_else(|| invalid("it is unknown"))?;
+    let token = refresh_token::secret(params.required("refresh_token")?);
+    let stored = rotation::find(cx, token).await?.ok_or_else(|| invalid("it is unknown"))?;
     let person = ResourceOwner::of(cx, client, &stored.grant_id).await?.map_err(invalid)?;
     // Before a replay is judged, so that whoever stole the token but not the key cannot revoke it.
     dpop::check_holder(person.grant.terms.dpop_jkt.as_deref(), binding)?;
@@ -39,12 +38,16 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
     }
     let (refresh, spend) = match stored.spent_at {
         None if client.metadata.is_public() || client.metadata.rotate_refresh_tokens => {
-            (Refresh::Rotate(token), vec![Spend::RefreshToken(digest)])
+            let (successor, generation) = (rotation::successor(cx, token), stored.generation + 1);
+            (
+                Refresh::Rotate { successor, generation },
+                vec![Spend::RefreshToken(Digest::of(token))],
+            )
         }
-        None => (Refresh::Keep(token), Vec::new()),
+        None => (Refresh::Repeat(token.to_owned()), Vec::new()),
         // Two tabs, or an answer that was lost on its way.
         Some(spent_at) if grace > Seconds::ZERO && now <= spent_at + grace => {
-            (Refresh::RepeatSuccessor(token), Vec::new())
+            (Refresh::Repeat(rotation::given_successor(cx, token).await?), Vec::new())
         }
         Some(_) => {
             cx.revoke_grant(&stored.grant_id).await?;

@@ -28,6 +28,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("definitions", include_str!("../../../migrations/0015_definitions.sql")),
     ("traffic", include_str!("../../../migrations/0016_traffic.sql")),
     ("throttle counts", include_str!("../../../migrations/0017_throttle_counts.sql")),
+    ("bounded rows", include_str!("../../../migrations/0018_bounded_rows.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

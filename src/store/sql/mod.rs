@@ -156,6 +156,11 @@ impl Pool {
         matches!(self, Self::Sqlite(_))
     }
 
+    /// Ends a `SELECT` of rows to delete. It leaves those in use for a later run, and so cannot deadlock.
+    pub fn skip_locked(&self) -> &'static str {
+        if self.is_sqlite() { "" } else { "FOR UPDATE SKIP LOCKED" }
+    }
+
     /// Waits for the connections to close, which lets SQLite fold its log into the file.
     pub async fn close(&self) {
         match self {

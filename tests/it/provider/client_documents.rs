@@ -223,3 +223,34 @@ async fn an_address_has_only_so_many_bytes_of_documents_stored_in_a_day() {
     from("192.0.2.2").await.assert_status(200);
     from("192.0.2.1").await.assert_status(200);
 }
+
+#[tokio::test]
+async fn an_unused_one_is_purged_and_comes_back_while_a_consent_a_grant_or_a_ban_keeps_it() {
+    let Scene { postern, app, host: _host } = Scene::open().await;
+    let database = &postern.home.database;
+    let is_stored = async || database.count("clients WHERE origin = 'registered'").await == 1;
+    for _ in 0..2 {
+        app.pushed_url(&[]).await;
+        postern.pass(DAY - MINUTE).await;
+        assert!(is_stored().await);
+    }
+    postern.pass(HOUR).await;
+    assert!(!is_stored().await);
+    assert_eq!(database.count("audit_events WHERE kind = 'client.deleted'").await, 1);
+
+    let tokens = app.sign_in(&[("scope", "openid offline_access")]).await;
+    database.execute("DELETE FROM consents").await;
+    postern.pass(20 * DAY).await;
+    app.refresh(&tokens, &[]).await.ok();
+    app.sign_in(&[]).await;
+    postern.pass(90 * DAY).await;
+    assert!(is_stored().await && database.count("grants").await == 0);
+
+    postern.run(&format!("client disable {}", app.id)).await.ok();
+    database.execute("DELETE FROM consents").await;
+    postern.pass(90 * DAY).await;
+    assert!(is_stored().await);
+    postern.run(&format!("client enable {}", app.id)).await.ok();
+    assert!(!is_stored().await);
+    assert_eq!(database.count("clients").await, 2);
+}

@@ -29,6 +29,7 @@ mod prompts;
 mod pushed_requests;
 mod redirect_uris;
 mod refresh;
+mod refresh_chains;
 mod registration;
 mod registration_management;
 mod request_objects;
