@@ -23,7 +23,7 @@ pub use demo::Demo;
 pub use key_store::{ConfiguredKeyStore, KeyStorePurpose};
 pub use local_issuers::stored_issuers;
 pub use server::{Server, Sockets};
-pub use stored_definitions::stored_definitions;
+pub use stored_definitions::{stored_definitions, unimported_files};
 pub use wiring::{check_certificates, gateway_context, outbound};
 
 /// Why a command could not do its work, in words for whoever ran it.

@@ -335,6 +335,11 @@ impl Server {
         let forward_auth_socket = forward_auth_address
             .map(|address| bind(config, "gateway.forward_auth.listen", address, None))
             .transpose()?;
+        if let Some(stored) = context.definition_store.as_ref().filter(|_| self.provider.is_some())
+            && let Some(warning) = super::unimported_files(&settings, &**stored).await
+        {
+            tracing::warn!("{warning}");
+        }
         let gateway = Gateway::load(settings, context).await?;
         self.jobs.extend(gateway.followed_issuers().cloned().map(Job::FollowRevocations));
         self.jobs.push(Job::FollowSavedState(gateway.clone()));

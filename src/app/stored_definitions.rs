@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Config, Failure, master_key};
 use crate::admin::ops::DatabaseDefinitions;
 use crate::base::Clock;
-use crate::gateway::{DefinitionSet, DefinitionStore, Source};
+use crate::gateway::{DefinitionSet, DefinitionStore, Settings, Source};
 use crate::store::{Database, Location};
 
 /// A copy of the latest revision, or `None` if the source is files. It neither makes nor migrates a database.
@@ -24,4 +24,19 @@ pub async fn stored_definitions(
     let key = master_key::of(config, &database).await?;
     let stored = DatabaseDefinitions::new(database.unlock(key).await?, clock.clone());
     Ok(Some(Arc::new(stored.read(None).await?)))
+}
+
+/// For someone who has changed the source, and left their definitions in the default folder.
+pub async fn unimported_files(settings: &Settings, store: &dyn DefinitionStore) -> Option<String> {
+    let has_files = settings.apis.read_dir().is_ok_and(|mut files| files.next().is_some());
+    let is_unimported = settings.source == Source::Database
+        && has_files
+        && store.revision().await.is_ok_and(|revision| revision.number == 0);
+    is_unimported.then(|| {
+        format!(
+            "the database holds no definition, and with source = \"database\" the files in {} are \
+             not read; store them with `postern api import`",
+            settings.apis.display()
+        )
+    })
 }

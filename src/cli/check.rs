@@ -6,7 +6,9 @@ use serde::Serialize;
 use super::Common;
 use super::output::{cell, say};
 use crate::app::config::{self, Inventory};
-use crate::app::{Config, Failure, check_certificates, gateway_context, stored_definitions};
+use crate::app::{
+    Config, Failure, check_certificates, gateway_context, stored_definitions, unimported_files,
+};
 use crate::base::Clock;
 use crate::gateway::{self, Report, Source};
 use crate::model::{ClientMetadata, Invalid, LegacySwitch};
@@ -135,6 +137,9 @@ impl Check {
                 findings.errors.push(format!("cannot read the stored definitions: {cause}"));
                 return Ok(());
             }
+        }
+        if let Some(stored) = &context.definition_store {
+            findings.warnings.extend(unimported_files(&settings, &**stored).await);
         }
         let report = gateway::check(settings, context, !self.no_secrets).await?;
         let ignored = report.warnings.iter().filter(|warning| warning.is_ignored);

@@ -8,6 +8,7 @@ use super::Api;
 use super::route::{Nothing, Route};
 use crate::admin::ops::{DefinitionOperator, Permission, Result, Revision};
 use crate::gateway::{Values, WriteOptions};
+use crate::model::Invalid;
 
 #[derive(Serialize, JsonSchema)]
 struct Revisions {
@@ -18,8 +19,8 @@ struct Revisions {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Since {
-    /// The revision to compare with. The one before by default.
-    from: Option<u64>,
+    /// The number of the revision to compare with. The one before by default.
+    from: Option<String>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -51,7 +52,10 @@ pub(super) fn routes() -> Vec<Route> {
             "gateway/revisions/{number}/difference",
             "Read what a revision changed, without secrets",
             async |api: Api, Path(number): Path<u64>, since: Since| {
-                operator(&api)?.compare(since.from, number, Values::WithoutSecrets).await
+                let from = since.from.map(|text| text.parse()).transpose();
+                let from =
+                    from.map_err(|_| Invalid::new("from", "expected the number of a revision"))?;
+                operator(&api)?.compare(from, number, Values::WithoutSecrets).await
             },
         ),
         Route::post(

@@ -91,7 +91,7 @@ async fn an_import_is_all_or_nothing_and_leaves_what_it_does_not_name() {
     );
     assert_eq!([status_at(postern, "open").await, status_at(postern, "taken").await], [200, 200]);
     postern.run("api export out").await.ok();
-    assert_eq!(console.file("out/policies.json").names(), ["all", "added"]);
+    assert_eq!(console.file("out/policies.json").names(), ["added", "all"]);
 
     let pruned = postern.run("api import in --prune --json").await.json();
     assert_eq!(

@@ -60,11 +60,11 @@ async fn of_simultaneous_changes_none_is_lost_and_a_stale_one_is_refused() {
             .bearer(token.text("token"))
             .json(&json!({"revision": entry["revision"], "design": design}))
     };
-    let replies = race((0..2).map(rename)).await;
-    let (won, lost) = if replies[0].status == 200 { (0, 1) } else { (1, 0) };
-    replies[lost].assert_status(409);
+    let mut replies = race((0..2).map(rename)).await;
+    replies.sort_by_key(|reply| reply.status);
+    replies[1].assert_status(409);
     let stored = console.api("GET", "gateway/apis/orders").await.ok();
-    assert_eq!(stored["design"]["name"], format!("name {won}"));
+    assert_eq!(stored["design"], replies[0].ok()["design"]);
 }
 
 #[tokio::test]
@@ -126,8 +126,11 @@ async fn check_and_explain_read_the_database_and_paths_beside_it_are_refused() {
         "in/open.json",
         keyless("open").to_string().replace("{upstream}", "http://127.0.0.1:9"),
     );
+    home.write("apps/open.json", home.read("in/open.json"));
+    assert_contains(home.run("check").await.ok(), "store them with `postern api import`");
     home.run("api import in").await.ok();
-    assert_contains(home.run("check").await.ok(), "apps/open.json");
+    let checked = home.run("check").await;
+    assert!(checked.ok().contains("apps/open.json") && !checked.ok().contains("api import"));
     assert_contains(home.run("check --no-secrets").await.ok(), "in the database are not read");
     assert_contains(home.run("explain GET /open/items").await.ok(), "Admitted.");
 

@@ -97,6 +97,7 @@ async fn only_so_many_revisions_are_kept() {
         postern.run(&format!("api {command}")).await.assert_failed("no longer kept");
     }
     console.api("GET", "gateway/revisions/3").await.assert_status(404);
+    console.api("GET", "gateway/revisions/5/difference?from=x").await.assert_status(400);
     console.call(&console.signed(json!({}))).await.ok();
 }
 

@@ -87,7 +87,7 @@ impl History {
     }
 
     /// `None` if the loader's source is files.
-    pub(in crate::gateway) fn of(loader: &Arc<Loader>) -> Option<Self> {
+    pub fn of(loader: &Arc<Loader>) -> Option<Self> {
         Some(Self { stored: loader.source.stored()?.clone(), loader: loader.clone() })
     }
 
