@@ -172,3 +172,18 @@ async fn a_retention_of_zero_records_nothing_and_says_so() {
         assert_contains(&console.postern.refusal_of(&toml).await, "traffic_retention");
     }
 }
+
+#[tokio::test]
+async fn with_redis_each_node_shows_the_quota_use_of_all() {
+    let redis = Redis::start().await;
+    let console = serving(&format!("redis = {:?}\n{GATEWAY}", redis.url())).await;
+    let policies = r#"{"all": {"access_rights": {"orders": {}}, "quota_max": 9}}"#;
+    console.load(&[("policies.json", policies)]).await;
+    let (other, token) = (console.postern.second_node().await, console.signed(json!({})));
+    for node in [&console.postern, &other, &other] {
+        node.gateway().get("/orders/items").bearer(&token).await.ok();
+    }
+    // This node's lower reading is saved after the other's.
+    other.tick().await;
+    assert_eq!(figures(&console, "hour").await["quotas"][0]["used"], 3);
+}
