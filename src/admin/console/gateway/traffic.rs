@@ -20,7 +20,6 @@ const PERIODS: [(&str, &str); 5] = [
     ("month", "The last 30 days"),
     ("quarter", "The last 90 days"),
 ];
-const ENDINGS: &[&str] = &["Admitted", "Refused", "Failed", "Other"];
 
 #[derive(Template)]
 #[template(path = "admin/gateway/columns.html")]
@@ -137,7 +136,7 @@ fn by_api(console: &ConsoleContext, figures: &Figures) -> Option<Block> {
         "" => Row::of("No API matched", "", api.tally, most),
         id => Row { url: Some(api_url(console, id)), ..Row::of(id, "", api.tally, most) },
     });
-    Some(bars("API", ENDINGS, rows))
+    Some(by_ending("API", rows))
 }
 
 fn api_url(console: &ConsoleContext, id: &str) -> String {
@@ -169,13 +168,13 @@ fn by_outcome(outcomes: &[AnswerFigures], column: &'static [&'static str]) -> Op
 fn by_caller(figures: &Figures) -> Option<Block> {
     let most = figures.callers.first()?.tally.total();
     let rows = figures.callers.iter().map(|it| Row::of(&it.alias, &it.api, it.tally, most));
-    Some(bars("Alias", ENDINGS, rows))
+    Some(by_ending("Alias", rows))
 }
 
 fn by_endpoint(figures: &Figures) -> Option<Block> {
     let most = figures.endpoints.first()?.tally.total();
     let rows = figures.endpoints.iter().map(|it| Row::of(&it.endpoint, &it.api, it.tally, most));
-    Some(bars("Endpoint", ENDINGS, rows))
+    Some(by_ending("Endpoint", rows))
 }
 
 fn quotas(figures: &Figures) -> Option<Block> {
@@ -242,6 +241,18 @@ impl Row {
             bar: Bar::of(tally, most),
         }
     }
+}
+
+/// The last two columns are left out while they have only zeros.
+fn by_ending(heading: &'static str, rows: impl Iterator<Item = Row>) -> Block {
+    let mut rows: Vec<_> = rows.collect();
+    let columns: &[&str] = if rows.iter().any(|row| row.numbers.iter().skip(2).any(|it| *it > 0)) {
+        &["Admitted", "Refused", "Failed", "Other"]
+    } else {
+        &["Admitted", "Refused"]
+    };
+    rows.iter_mut().for_each(|row| row.numbers.truncate(columns.len()));
+    Block::rendered(&Bars { heading, columns, rows })
 }
 
 fn bars(
