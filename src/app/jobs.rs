@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Failure;
+use super::acme::Acme;
 use super::local_issuers::OwnProviders;
 use crate::base::{Clock, Seconds};
 use crate::gateway::{Gateway, RemoteIssuer};
@@ -38,6 +39,8 @@ pub(super) enum Job {
     /// The last field is how long the audit log is kept.
     Purge(Store, Clock, Seconds),
     ReloadCertificates(Arc<Certificates>),
+    FollowCertificates(Arc<Acme>),
+    OrderCertificates(Arc<Acme>),
 }
 
 impl Job {
@@ -92,6 +95,8 @@ impl Job {
             Self::FollowRevocations(issuer) => issuer.catch_up().await?,
             Self::Purge(store, clock, retention) => store.purge(clock.now(), *retention).await?,
             Self::ReloadCertificates(certificates) => certificates.reload()?,
+            Self::FollowCertificates(acme) => acme.follow().await?,
+            Self::OrderCertificates(acme) => acme.renew().await?,
         }
         Ok(())
     }
@@ -132,6 +137,8 @@ impl Job {
             Self::KeepRedis(_) => ("redis", "use Redis"),
             Self::Purge(..) => ("purge", "delete expired records"),
             Self::ReloadCertificates(_) => ("certificates", "reload the TLS certificates"),
+            Self::FollowCertificates(_) => ("certificates", "read the stored certificates"),
+            Self::OrderCertificates(_) => ("acme", "order certificates"),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Configuration, wiring, jobs and shutdown.
 
+mod acme;
 pub mod backups;
 pub mod config;
 mod demo;

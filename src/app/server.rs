@@ -7,6 +7,7 @@ use axum::Router;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
+use super::acme::Acme;
 use super::gateway_audit::GatewayAuditLog;
 use super::jobs::Job;
 use super::key_store::{self, ConfiguredKeyStore, KeyStorePurpose};
@@ -26,7 +27,7 @@ use crate::provider::{Node, Site};
 use crate::shared_state::{Redis, RedisDialer};
 use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
-use crate::web::handshake::{Acceptor, Hosts};
+use crate::web::handshake::{Acceptor, Hosts, Ordered};
 use crate::web::language::Locales;
 use crate::web::metrics::Metrics;
 use crate::web::server::{self, Handler, Shutdown};
@@ -53,6 +54,7 @@ pub struct Server {
     shutdown: Shutdown,
     provider: Option<(Store, Arc<Directory>)>,
     gateway: Option<Arc<Gateway>>,
+    acme: Option<Arc<Acme>>,
     jobs: Vec<Job>,
     listeners: JoinSet<()>,
     signals: Option<Signals>,
@@ -74,6 +76,7 @@ impl Server {
         let admin_certificates = certificates(config, "admin.tls", &config.admin_tls)?;
         let certificates = certificates(config, "tls", &config.tls)?;
         let (node, directory) = server.open_provider(outbound.clone()).await?;
+        server.add_acme(Some((directory.clone(), certificates.clone())), &outbound).await?;
         if server.config.gateway.is_some() {
             let own = OwnProviders::load(node.clone(), directory).await?;
             server.jobs.push(Job::FollowOwnRevocations(own.clone()));
@@ -83,13 +86,19 @@ impl Server {
         let with_admin = Site::new(node.clone(), admin_routes);
         let public = match admin_socket {
             Some(socket) => {
-                server.admin_address =
-                    Some(server.listen_as_provider(socket, admin_certificates, with_admin)?);
+                server.admin_address = Some(server.listen_as_provider(
+                    socket,
+                    admin_certificates,
+                    None,
+                    with_admin,
+                )?);
                 Site::new(node.clone(), Router::new())
             }
             None => with_admin,
         };
-        server.provider_address = Some(server.listen_as_provider(socket, certificates, public)?);
+        let ordered = server.acme.as_ref().and_then(Acme::for_provider);
+        server.provider_address =
+            Some(server.listen_as_provider(socket, certificates, ordered, public)?);
         server.listen_for_metrics(Some(node))?;
         Ok(server)
     }
@@ -101,7 +110,9 @@ impl Server {
         clock: Clock,
     ) -> Result<Self, Failure> {
         let mut server = Self::idle(config, clock);
-        server.add_gateway(sockets.gateway, outbound(&server.config)?, None).await?;
+        let outbound = outbound(&server.config)?;
+        server.add_acme(None, &outbound).await?;
+        server.add_gateway(sockets.gateway, outbound, None).await?;
         server.listen_for_metrics(None)?;
         Ok(server)
     }
@@ -235,6 +246,7 @@ impl Server {
             shutdown: Shutdown::default(),
             provider: None,
             gateway: None,
+            acme: None,
             jobs: Vec::new(),
             listeners: JoinSet::new(),
             signals: None,
@@ -280,6 +292,23 @@ impl Server {
         store.start_serving();
         self.provider = Some((store, directory.clone()));
         Ok((node, directory))
+    }
+
+    async fn add_acme(
+        &mut self,
+        providers: Option<(Arc<Directory>, Option<Arc<Certificates>>)>,
+        outbound: &Outbound,
+    ) -> Result<(), Failure> {
+        self.acme =
+            Acme::load(&self.config, providers, outbound, &self.clock, self.metrics.clone())
+                .await?;
+        if let Some(acme) = &self.acme {
+            self.jobs.extend([
+                Job::FollowCertificates(acme.clone()),
+                Job::OrderCertificates(acme.clone()),
+            ]);
+        }
+        Ok(())
     }
 
     async fn add_gateway(
@@ -355,7 +384,8 @@ impl Server {
             let handler = Arc::new(ForwardAuth::new(gateway.clone()));
             self.forward_auth_address = Some(self.listen(socket, None, handler)?);
         }
-        let tls = self.acceptor(certificates, Some(gateway.clone()))?;
+        let ordered = self.acme.as_ref().and_then(Acme::for_gateway);
+        let tls = self.acceptor(certificates, ordered, Some(gateway.clone()))?;
         self.gateway_address = Some(self.listen(socket, tls, gateway.clone())?);
         self.gateway = Some(gateway);
         Ok(())
@@ -363,7 +393,7 @@ impl Server {
 
     fn running_gateway(&self) -> Option<RunningGateway> {
         let (gateway, address) = self.gateway.clone().zip(self.gateway_address)?;
-        let scheme = if self.config.gateway_tls.is_empty() { "http" } else { "https" };
+        let scheme = if self.config.gateway_has_tls() { "https" } else { "http" };
         let origin = if address.ip().is_unspecified() {
             format!("{scheme}://localhost:{}", address.port())
         } else {
@@ -390,10 +420,11 @@ impl Server {
         &mut self,
         socket: TcpListener,
         certificates: Option<Arc<Certificates>>,
+        ordered: Option<Arc<dyn Ordered>>,
         site: Site,
     ) -> Result<SocketAddr, Failure> {
         let site = Arc::new(site);
-        let tls = self.acceptor(certificates, None)?;
+        let tls = self.acceptor(certificates, ordered, None)?;
         match self.metrics.clone() {
             Some(metrics) => {
                 let metered = MeteredSite { site, metrics, clock: self.clock.clone() };
@@ -406,11 +437,14 @@ impl Server {
     fn acceptor(
         &mut self,
         certificates: Option<Arc<Certificates>>,
+        ordered: Option<Arc<dyn Ordered>>,
         hosts: Option<Arc<dyn Hosts>>,
     ) -> Result<Option<Acceptor>, Failure> {
-        let Some(certificates) = certificates else { return Ok(None) };
-        self.jobs.push(Job::ReloadCertificates(certificates.clone()));
-        Ok(Some(Acceptor::new(certificates, hosts)?))
+        if certificates.is_none() && ordered.is_none() {
+            return Ok(None);
+        }
+        self.jobs.extend(certificates.clone().map(Job::ReloadCertificates));
+        Ok(Some(Acceptor::new(certificates, ordered, hosts)?))
     }
 
     fn listen(

@@ -24,7 +24,7 @@ pub fn gateway_context(config: &Config, clock: &Clock) -> Result<gateway::Contex
     }
     Ok(gateway::Context {
         trusted_proxies: config.trusted_proxies.clone(),
-        has_tls: !config.gateway_tls.is_empty(),
+        has_tls: config.gateway_has_tls(),
         data_dir: config.data_dir.clone(),
         ..gateway::Context::new(clock.clone(), outbound(config)?, config.limits.clone())
     })

@@ -45,6 +45,7 @@ pub use process::definition_store::{
 };
 pub use process::problem::LoadError;
 pub use process::settings::Source;
+pub use process::state_file;
 pub use process::traffic_store::{
     CountKind, MISSING_CALLERS, MISSING_RECORDS, MISSING_REQUESTS, QuotaReading, RefusedRequest,
     Tally, TrafficBatch, TrafficFuture, TrafficStore,

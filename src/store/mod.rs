@@ -5,6 +5,7 @@
 
 mod access;
 mod account_links;
+mod acme;
 mod activity;
 mod administrators;
 mod api_keys;

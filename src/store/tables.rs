@@ -138,6 +138,8 @@ const TABLES: &[Table] = &[
     // A new revision deletes those beyond `gateway.revisions_kept`.
     table("definition_revisions", Keep, Never).created_in(15),
     table("definition_files", Keep, Never).sealed("sealed_text", definitions::TEXT, &["id"]).created_in(15),
+    // The job that orders certificates deletes those that no node asks for.
+    table("acme_records", Keep, Never).sealed("sealed_record", super::acme::RECORD, &["id"]).created_in(19),
     dropped("logout_notices", 4),
     dropped("outgoing_mail", 4),
     dropped("session_clients", 6),

@@ -3,19 +3,21 @@
 use std::sync::{Arc, OnceLock};
 use std::{fmt, io};
 
+use futures_util::future::BoxFuture;
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::crypto::{WebPkiSupportedAlgorithms, aws_lc_rs};
 use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::server::{ClientHello, NoClientAuth, ResolvesServerCert};
-use rustls::sign::CertifiedKey;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
     CertificateError, CipherSuite, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
     SignatureScheme,
 };
+use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
-use tokio_rustls::LazyConfigAcceptor;
 use tokio_rustls::server::TlsStream;
+use tokio_rustls::{LazyConfigAcceptor, StartHandshake};
 
 use super::tls::Certificates;
 use crate::net::{ClientCertificate, signatures};
@@ -23,6 +25,8 @@ use crate::net::{ClientCertificate, signatures};
 /// A chain is kept with its connection, and with its session, whoever sends it.
 const MOST_CHAIN_CERTIFICATES: usize = 8;
 const MOST_CHAIN_BYTES: usize = 32 * 1024;
+/// RFC 8737 §4.
+const ACME_PROTOCOL: &[u8] = b"acme-tls/1";
 
 /// What a listener's handler says about the name that a client asks for (RFC 6066 §3).
 pub trait Hosts: Send + Sync {
@@ -30,6 +34,17 @@ pub trait Hosts: Send + Sync {
 
     /// One to show in place of the listener's own.
     fn certificate(&self, name: Option<&str>) -> Option<Arc<CertifiedKey>>;
+}
+
+/// A listener's certificates that come from an ACME authority.
+pub trait Ordered: Send + Sync {
+    fn certificate(&self, name: &str) -> Option<Arc<CertifiedKey>>;
+
+    /// Self-signed until the first is issued: a health check must pass before the authority can get through.
+    fn for_no_name(&self) -> Arc<CertifiedKey>;
+
+    /// The answer to the open challenge for `name`, whichever node has ordered.
+    fn answer<'a>(&'a self, name: &'a str) -> BoxFuture<'a, Option<Arc<CertifiedKey>>>;
 }
 
 /// In the extensions of a request whose connection was asked for a client certificate. The client
@@ -45,7 +60,8 @@ pub struct Acceptor {
 }
 
 struct Resolver {
-    certificates: Arc<Certificates>,
+    certificates: Option<Arc<Certificates>>,
+    ordered: Option<Arc<dyn Ordered>>,
     hosts: Option<Arc<dyn Hosts>>,
 }
 
@@ -55,10 +71,11 @@ struct AnyClient(WebPkiSupportedAlgorithms);
 
 impl Acceptor {
     pub fn new(
-        certificates: Arc<Certificates>,
+        certificates: Option<Arc<Certificates>>,
+        ordered: Option<Arc<dyn Ordered>>,
         hosts: Option<Arc<dyn Hosts>>,
     ) -> Result<Self, Error> {
-        let resolver = Arc::new(Resolver { certificates, hosts });
+        let resolver = Arc::new(Resolver { certificates, ordered, hosts });
         let plain = config(resolver.clone(), Arc::new(NoClientAuth))?;
         Ok(Self { resolver, plain, asking: OnceLock::new() })
     }
@@ -68,6 +85,12 @@ impl Acceptor {
         stream: TcpStream,
     ) -> io::Result<(TlsStream<TcpStream>, Option<ClientAuth>)> {
         let start = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), stream).await?;
+        if let Some(ordered) = &self.resolver.ordered
+            && start.client_hello().alpn().is_some_and(|offered| offered.eq([ACME_PROTOCOL]))
+        {
+            Box::pin(answer_challenge(&**ordered, start)).await?;
+            return Err(io::Error::other("it was an ACME challenge, which carries no request"));
+        }
         let asks = (self.resolver.hosts.as_ref())
             .is_some_and(|hosts| hosts.asks_for_certificate(start.client_hello().server_name()));
         if !asks {
@@ -85,6 +108,24 @@ impl Acceptor {
         };
         self.asking.get_or_init(make).clone()
     }
+}
+
+/// RFC 8737 §3. The handshake is all that the authority wants.
+async fn answer_challenge(
+    ordered: &dyn Ordered,
+    start: StartHandshake<TcpStream>,
+) -> io::Result<()> {
+    let name = start.client_hello().server_name().unwrap_or_default().to_owned();
+    let answer = ordered.answer(&name).await;
+    let answer =
+        answer.ok_or_else(|| io::Error::other("no ACME challenge is open for its name"))?;
+    let mut config = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+        .with_safe_default_protocol_versions()
+        .map_err(io::Error::other)?
+        .with_no_client_auth()
+        .with_cert_resolver(Arc::new(SingleCertAndKey::from(answer)));
+    config.alpn_protocols = vec![ACME_PROTOCOL.to_vec()];
+    start.into_stream(Arc::new(config)).await?.shutdown().await
 }
 
 fn config(
@@ -112,7 +153,10 @@ impl ResolvesServerCert for Resolver {
     fn resolve(&self, hello: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
         let name = hello.server_name();
         let of_host = self.hosts.as_ref().and_then(|hosts| hosts.certificate(name));
-        of_host.or_else(|| self.certificates.for_name(name))
+        of_host
+            .or_else(|| self.ordered.as_ref()?.certificate(name?))
+            .or_else(|| self.certificates.as_ref()?.for_name(name))
+            .or_else(|| Some(self.ordered.as_ref().filter(|_| name.is_none())?.for_no_name()))
     }
 }
 

@@ -1,7 +1,9 @@
 //! What Prometheus scrapes. Every label comes from the code or from the operator's files, never from a
 //! request, so callers cannot multiply the series.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use prometheus_client::encoding::{EncodeLabelSet, text};
@@ -47,6 +49,8 @@ pub struct Metrics {
     job_failures: Family<Label, Counter>,
     dropped_lines: Family<Label, Counter>,
     ready: Family<Label, Gauge>,
+    certificate_expiries: Family<[(&'static str, String); 1], Gauge>,
+    certificate_names: Mutex<Vec<String>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
@@ -78,6 +82,8 @@ impl Default for Metrics {
             job_failures: Family::default(),
             dropped_lines: Family::default(),
             ready: Family::default(),
+            certificate_expiries: Family::default(),
+            certificate_names: Mutex::default(),
         };
         let registry = &mut metrics.registry;
         let answered = "Requests answered";
@@ -91,6 +97,11 @@ impl Default for Metrics {
             "ready",
             "1 while a balancer should send requests here",
             metrics.ready.clone(),
+        );
+        registry.register(
+            "certificate_expiry_timestamp_seconds",
+            "When the certificate from ACME expires, or 0 while there is none",
+            metrics.certificate_expiries.clone(),
         );
         registry.register("provider_requests", answered, metrics.provider_requests.clone());
         registry.register(
@@ -148,6 +159,18 @@ impl Metrics {
     pub fn set_dropped_lines(&self, output: &'static str, total: u64) {
         let counter = self.dropped_lines.get_or_create(&[("output", output)]);
         counter.inner().fetch_max(total, Ordering::Relaxed);
+    }
+
+    /// A name that is no longer among them loses its series.
+    pub fn set_certificate_expiries(&self, expiries: BTreeMap<String, i64>) {
+        let mut names = self.certificate_names.lock().unwrap_or_else(PoisonError::into_inner);
+        for gone in names.drain(..).filter(|name| !expiries.contains_key(name)) {
+            self.certificate_expiries.remove(&[("name", gone)]);
+        }
+        for (name, at) in expiries {
+            self.certificate_expiries.get_or_create(&[("name", name.clone())]).set(at);
+            names.push(name);
+        }
     }
 
     pub fn set_ready(&self, part: &'static str, is_ready: bool) {

@@ -56,6 +56,10 @@ impl Certificates {
         self.0.iter().map(reload).fold(Ok(()), Result::and)
     }
 
+    pub fn cover(&self, name: &str) -> bool {
+        self.0.iter().any(|(_, loaded)| is_valid_for(&loaded.load().key, name))
+    }
+
     /// The first certificate that is valid for the name asked for, or else the first of all.
     pub(super) fn for_name(&self, name: Option<&str>) -> Option<Arc<CertifiedKey>> {
         let keys = || self.0.iter().map(|(_, loaded)| loaded.load().key.clone());

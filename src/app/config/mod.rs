@@ -20,6 +20,7 @@ pub use environment::variables;
 pub use inventory::Inventory;
 pub use provider::{read_image, read_style_sheet};
 
+use super::acme::AcmeSettings;
 use super::logging::LogSettings;
 use super::metrics::MetricsSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
@@ -38,7 +39,8 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 17] = [
+const READ_AT_START: [&str; 18] = [
+    "acme",
     "drain_delay",
     "metrics",
     "redis",
@@ -88,6 +90,7 @@ impl Default for AuditSettings {
 pub struct Config {
     pub listen: SocketAddr,
     pub tls: Vec<CertificateFiles>,
+    pub acme: Option<AcmeSettings>,
     pub data_dir: PathBuf,
     pub database: Location,
     pub master_key: Option<Secret>,
@@ -140,6 +143,11 @@ impl Config {
         self.sources.file.as_deref()
     }
 
+    pub fn gateway_has_tls(&self) -> bool {
+        !self.gateway_tls.is_empty()
+            || self.acme.as_ref().is_some_and(|acme| !acme.gateway_names.is_empty())
+    }
+
     /// Adds the file and line, or the variable, to an error that was found after loading.
     pub fn locate(&self, invalid: &Invalid) -> ConfigError {
         self.sources.error(invalid)
@@ -166,6 +174,7 @@ impl Config {
             None => DEFAULT_LISTEN.into(),
         };
         let tls = certificates(&mut root, folder)?;
+        let acme: Option<AcmeSettings> = root.take("acme")?;
         let data_dir = folder.join(root.take::<PathBuf>("data_dir")?.unwrap_or("data".into()));
         let database = database(&mut root, &data_dir)?;
         let master_key = root.take("master_key")?;
@@ -249,7 +258,8 @@ impl Config {
             _ => {}
         }
         let additional = root.take_tables("providers")?;
-        let scheme = if tls.is_empty() { "http" } else { "https" };
+        let is_plain = tls.is_empty() && !acme.as_ref().is_some_and(|acme| acme.provider);
+        let scheme = if is_plain { "http" } else { "https" };
         let default_issuer = format!("{scheme}://localhost:{}", listen.port());
         let mut providers = vec![provider::top_level(root, &default_issuer, folder)?];
         for table in additional {
@@ -266,10 +276,14 @@ impl Config {
                 .check_default(provider.settings.default_locale.as_deref())
                 .map_err(|problem| Invalid::new("default_locale", problem).under(&provider.path))?;
         }
+        if let Some(acme) = &acme {
+            acme.check(providers.iter().map(|provider| &provider.issuer), gateway.is_some())?;
+        }
         let warnings = declared::check(&providers, &limits, Clock::system().now())?;
         Ok(Self {
             listen,
             tls,
+            acme,
             data_dir,
             database,
             master_key,

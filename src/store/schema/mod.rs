@@ -29,6 +29,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("traffic", include_str!("../../../migrations/0016_traffic.sql")),
     ("throttle counts", include_str!("../../../migrations/0017_throttle_counts.sql")),
     ("bounded rows", include_str!("../../../migrations/0018_bounded_rows.sql")),
+    ("acme", include_str!("../../../migrations/0019_acme.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

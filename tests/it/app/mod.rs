@@ -1,5 +1,6 @@
 //! The configuration and the process.
 
+mod acme;
 mod caller;
 mod config;
 mod connections;

@@ -77,7 +77,7 @@ impl Redis {
 }
 
 /// Below the ports that the kernel hands out, so that no other socket takes one while its Redis is down.
-pub(super) fn free_port() -> u16 {
+pub fn free_port() -> u16 {
     static TAKEN: AtomicU16 = AtomicU16::new(0);
     let first = 10_000 + (std::process::id() % 200) as u16 * 100;
     std::iter::repeat_with(|| first + TAKEN.fetch_add(1, Ordering::Relaxed))
