@@ -25,6 +25,13 @@ pub struct ServiceAccount {
 }
 
 impl ServiceAccount {
+    /// Keycloak's names are this and the client's id.
+    pub const NAME_PREFIX: &str = "service-account-";
+
+    pub fn is_like_a_name(name: &str) -> bool {
+        super::username_key(name.trim()).starts_with(Self::NAME_PREFIX)
+    }
+
     /// As [`User::claim`](super::User::claim).
     pub fn claim(&self, name: &str) -> Option<Value> {
         let stored = self.claims.get(name).filter(|value| !value.is_null() && *value != "");

@@ -2,7 +2,7 @@
 
 use super::Client;
 use crate::base::Digest;
-use crate::model::ProviderSettings;
+use crate::model::{ProviderSettings, ServiceAccount};
 use crate::oauth::GrantType;
 
 impl Client {
@@ -16,7 +16,7 @@ impl Client {
             metadata.scope = metadata.scope.union(&metadata.implied_scopes);
         }
         if self.metadata.may_use(GrantType::ClientCredentials) {
-            let username = format!("service-account-{}", self.id().to_lowercase());
+            let username = format!("{}{}", ServiceAccount::NAME_PREFIX, self.id().to_lowercase());
             let account = self.metadata.service_account.get_or_insert_default();
             account.username.get_or_insert(username);
             account.id.get_or_insert_with(|| {

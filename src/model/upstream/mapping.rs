@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use super::{Preset, UpstreamSettings};
 use crate::jose::Claims;
-use crate::model::is_plain_line;
 use crate::model::user::{UNLISTED_GROUPS, claim_problem};
+use crate::model::{Identifier, ServiceAccount, is_plain_line};
 use crate::oauth::Scope;
 use crate::rp::Identity;
 
@@ -44,7 +44,11 @@ impl UpstreamSettings {
         });
         let subject = subject
             .ok_or_else(|| format!("its claim {claim:?} is missing, or is no identifier"))?;
-        let claims = self.claims(identity);
+        let mut claims = self.claims(identity);
+        // People choose their own names at some upstreams, and APIs know a service account by its name.
+        if Identifier::Name.claim_value(&claims).is_some_and(ServiceAccount::is_like_a_name) {
+            claims.shift_remove(Identifier::Name.claim());
+        }
         if [self.claim_names.email.as_str(), "email"].contains(&claim.as_str())
             && !is_true(claims.get("email_verified"))
         {

@@ -115,3 +115,11 @@ async fn a_person_cannot_change_their_address_to_one_that_an_upstreams_user_has(
     browser.allow(&page).await.assert_notice(409);
     assert!(!claims_of(&postern, "dan").await.has("email"));
 }
+
+#[tokio::test]
+async fn nobody_takes_a_service_accounts_name_from_an_upstream() {
+    let (upstream, postern) = start("").await;
+    let theirs = json!({"preferred_username": "Service-Account-reports"});
+    let claims = upstream.sign_in(&postern, theirs).await;
+    assert!(claims.text("preferred_username").starts_with("corp:"), "{claims}");
+}
