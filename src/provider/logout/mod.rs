@@ -4,6 +4,7 @@ pub(super) mod back_channel;
 pub mod check_session;
 pub(super) mod front_channel;
 mod refresh_token;
+mod session_hint;
 mod sign_in;
 
 use std::sync::Arc;
@@ -30,7 +31,7 @@ struct LogoutRequest {
     client: Option<Arc<Client>>,
     redirect_uri: Option<String>,
     state: Option<String>,
-    /// The session that the client means. Only an ID token tells it, so it proves that the client is asking.
+    /// The session that the client means, if it has proved that it is the one asking.
     sid: Option<String>,
     language: Option<String>,
 }
@@ -51,7 +52,7 @@ pub(super) async fn logout(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
     if req.method == Method::POST && browser.is_new() {
         return Ok(respond::see_other(&redirect::with_query(
             &cx.issuer().url(LOGOUT_PATH),
-            &request.fields(),
+            &request.fields(&cx),
         )));
     }
     let Some(person) = SignIn::of(&cx, &req).await? else {
@@ -66,8 +67,12 @@ pub(super) async fn logout(cx: Cx, req: HttpRequest) -> Result<Response, OAuthEr
         return sign_out(&cx, &person, &request).await;
     }
     // §2: otherwise any site could sign people out.
-    let form =
-        browser.form(&cx, SIGN_OUT_PATH, &redirect::encode(&request.fields()), &person.session_id);
+    let form = browser.form(
+        &cx,
+        SIGN_OUT_PATH,
+        &redirect::encode(&request.fields(&cx)),
+        &person.session_id,
+    );
     let page = ConfirmPage { frame: cx.frame(), user: &person.user, form };
     Ok(browser.keep(&cx, page::render(StatusCode::OK, &page)))
 }
@@ -82,7 +87,7 @@ pub(super) async fn confirm(cx: Cx, req: HttpRequest) -> Result<Response, OAuthE
         // Either another tab was first, or another site posted this and the cookies stayed behind.
         return Ok(respond::see_other(&redirect::with_query(
             &cx.issuer().url(LOGOUT_PATH),
-            &request.fields(),
+            &request.fields(&cx),
         )));
     };
     Browser::of(&cx, &req).check_form(&cx, &req, &params, SIGN_OUT_PATH, &person.session_id)?;
@@ -122,9 +127,13 @@ impl LogoutRequest {
             (Some(hint), Some(id)) if hint.client.id() != id => {
                 return invalid("The id_token_hint was issued to another client.");
             }
-            (Some(hint), _) => (Some(hint.client), hint.sid),
+            (Some(hint), _) => {
+                let sid = hint.sid.filter(|_| session_hint::trusts_id_tokens(cx, &hint.client));
+                (Some(hint.client), sid)
+            }
             (None, Some(id)) => {
-                let sid = params.bounded("logout_hint", limits.nonce_bytes)?.map(str::to_owned);
+                let hint = params.bounded("logout_hint", limits.nonce_bytes)?;
+                let sid = hint.and_then(|hint| session_hint::read(cx, hint)).map(str::to_owned);
                 (Some(authorize::known_client(cx, id).await?), sid)
             }
             (None, None) => (None, None),
@@ -161,12 +170,12 @@ impl LogoutRequest {
     }
 
     /// The same request without the ID token, whose claims do not belong in a URL.
-    fn fields(&self) -> Vec<(&'static str, String)> {
+    fn fields(&self, cx: &Cx) -> Vec<(&'static str, String)> {
         let fields = [
             ("client_id", self.client.as_ref().map(|client| client.id().to_owned())),
             ("post_logout_redirect_uri", self.redirect_uri.clone()),
             ("state", self.state.clone()),
-            ("logout_hint", self.sid.clone()),
+            ("logout_hint", self.sid.as_deref().map(|sid| session_hint::write(cx, sid))),
             ("ui_locales", self.language.clone()),
         ];
         fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()

@@ -68,3 +68,30 @@ async fn a_browser_posts_its_id_token_to_the_same_path() {
     browser.follow(request.form(&[("id_token_hint", tokens.text("id_token"))])).await;
     assert!(!browser.is_signed_in_at(&shop).await);
 }
+
+#[tokio::test]
+async fn the_sid_of_an_access_token_signs_nobody_out_unasked() {
+    let (_postern, site) = start(OPEN).await;
+    let shop = site.app("shop");
+    let (mut browser, tokens) = shop.signed_in_browser().await;
+    let sid = jwt::claims(tokens.text("access_token")).text("sid").to_owned();
+    let settings = json!({"id_token_signed_response_alg": "HS256", "subject_type": "public"});
+    let (_, stranger) = site.registered(settings).await;
+    let own_making = Key::secret("HS256", stranger.text("client_secret")).sign_with(
+        json!({"alg": "HS256", "typ": "JWT"}),
+        &json!({"iss": REALM, "aud": stranger["client_id"], "sub": "any", "auth_time": 1, "sid": sid}),
+    );
+    for request in [
+        &[("client_id", "shop"), ("logout_hint", &sid)][..],
+        &[("client_id", "shop"), ("logout_hint", &format!("{sid}.{sid}"))],
+        &[("id_token_hint", &own_making)],
+    ] {
+        assert_eq!(browser.log_out(request).await.kind(), "question");
+        assert!(browser.is_signed_in_at(&shop).await);
+    }
+
+    // A form from another site comes without cookies, so its ID token has to outlast a redirect.
+    let posted = site.post("/oauth/logout").header("origin", "https://shop.example");
+    browser.follow(posted.form(&[("id_token_hint", tokens.text("id_token"))])).await;
+    assert!(!browser.is_signed_in_at(&shop).await);
+}
