@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use percent_encoding::percent_decode_str;
+use url::Url;
+
 use super::keycloak;
 use super::paths::{ADMIN_PATH, UPSTREAM_PATH};
 use super::routes::is_route;
@@ -37,6 +40,26 @@ pub(super) fn find<'a>(
         }
     }
     Some(found)
+}
+
+/// Whether `uri` is an endpoint or a page of any provider here, also after a proxy has tidied its path.
+/// The home page does not count: it leads nowhere by itself, and a proxy may give that path to an app.
+pub(super) fn is_own_page(directory: &Directory, uri: &str) -> bool {
+    let Ok(url) = Url::parse(uri) else { return false };
+    let host = url.host_str().unwrap_or_default().trim_end_matches('.');
+    let decoded = percent_decode_str(url.path()).decode_utf8_lossy();
+    let segments = decoded.split('/').filter(|segment| !segment.is_empty());
+    let tidied: String = segments.flat_map(|segment| ["/", segment]).collect();
+    // A provider at localhost also answers at the loopback addresses.
+    let alias = matches!(host, "127.0.0.1" | "[::1]").then_some("localhost");
+    let places = [host].into_iter().chain(alias).flat_map(|it| [(it, url.path()), (it, &tidied)]);
+    let mut found = places.filter_map(|(host, path)| find(directory, host, path));
+    found.any(|(provider, rest)| {
+        // Requests find their provider whatever the port, but on another port it is the app that answers.
+        Url::parse(provider.issuer.origin()).is_ok_and(|own| own.port() == url.port())
+            && rest != "/"
+            && (is_reserved(rest) || is_within(rest, keycloak::paths::PREFIX))
+    })
 }
 
 /// Whether every provider answers at this path under its issuer.

@@ -49,14 +49,14 @@ pub(super) async fn authorize(cx: Cx, req: HttpRequest) -> Result<Response, OAut
     let params = match resolved {
         Ok(resolved) => resolved.unwrap_or(params),
         Err(error) => {
-            return match ReplyTo::registered(&params, &client, cx.limits()) {
+            return match ReplyTo::registered(cx, &params, &client) {
                 Ok(reply) => Ok(reply.failure(cx, &error)),
                 Err(_) => Err(error),
             };
         }
     };
     // RFC 6749 §4.1.2.1: failures up to here must not redirect.
-    let reply = ReplyTo::registered(&params, &client, cx.limits())?;
+    let reply = ReplyTo::registered(cx, &params, &client)?;
     let request = match AuthRequest::parse(cx, &params, &client, &reply).await {
         Ok(request) => request,
         Err(error) => return Ok(reply.failure(cx, &error)),

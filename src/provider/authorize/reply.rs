@@ -5,13 +5,13 @@ use http::header::REFERRER_POLICY;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::base::{Limits, Text};
+use crate::base::Text;
 use crate::model::{Client, redirect};
 use crate::net::is_loopback_host;
 use crate::oauth::{ErrorCode, OAuthError, Params, ResponseMode, ResponseType, Scope};
 use crate::provider::form::FormPostPage;
 use crate::provider::issue::Issued;
-use crate::provider::{Cx, failure};
+use crate::provider::{Cx, failure, nesting};
 use crate::web::page::{self, Allowances};
 use crate::web::respond::{self, Response, WithHeaders};
 
@@ -28,11 +28,8 @@ pub struct ReplyTo {
 
 impl ReplyTo {
     /// Lenient about everything but the URI, so that other faults can be reported to the client.
-    pub fn registered(
-        params: &Params,
-        client: &Client,
-        limits: &Limits,
-    ) -> Result<Self, OAuthError> {
+    pub fn registered(cx: &Cx, params: &Params, client: &Client) -> Result<Self, OAuthError> {
+        let limits = cx.limits();
         let response_type =
             params.get("response_type").and_then(|text| text.parse::<ResponseType>().ok());
         let is_openid = response_type.is_some_and(|kind| kind.id_token)
@@ -65,6 +62,15 @@ impl ReplyTo {
         let state = params.bounded("state", limits.state_bytes).ok().flatten().map(str::to_owned);
         let reply = Self { uri: uri.to_owned(), is_named: named.is_some(), mode, state };
         reply.check_against(client)?;
+        // RFC 9700 §4.1.2: our endpoints redirect to other clients, and a browser takes the fragment along.
+        if client.metadata.allow_wildcard_redirects
+            && !client.metadata.redirect_uris.contains(&reply.uri)
+            && nesting::is_own_page(cx.directory(), uri)
+        {
+            return Err(ErrorCode::InvalidRequest.with(
+                "The redirect_uri is one of the provider's own pages, which no wildcard covers.",
+            ));
+        }
         Ok(reply)
     }
 

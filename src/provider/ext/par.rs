@@ -63,7 +63,7 @@ pub async fn push(cx: Cx, req: HttpRequest) -> Result<Response, OAuthError> {
     // §3: beside a request object, no other parameter counts.
     let outer = params.clone().only(&["request"]);
     let params = request_object::resolve(&cx, &outer, &client).await?.unwrap_or(params);
-    let reply = ReplyTo::registered(&params, &client, cx.limits())?;
+    let reply = ReplyTo::registered(&cx, &params, &client)?;
     let mut request = AuthRequest::parse(&cx, &params, &client, &reply).await?;
     // RFC 9449 §10.1.
     let proof = dpop::proof(&cx, &req, &client, None)?;

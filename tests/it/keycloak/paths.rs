@@ -154,3 +154,29 @@ async fn the_registration_url_opens_the_sign_up_page_within_the_apps_sign_in() {
     let answer = browser.go_through(&sent.link("next"), "alice").await.granted();
     assert_eq!(answer["state"], "the-state");
 }
+
+#[tokio::test]
+async fn a_wildcard_on_the_providers_site_covers_none_of_its_pages() {
+    let wild = "allow_wildcard_redirects = true\nredirect_uris = ['http://localhost/*']";
+    let (_postern, site) = start(&client("wiki", wild)).await;
+    let wiki = site.app("wiki");
+    let mut browser = site.browser();
+    for path in [
+        "realms/acme/protocol/openid-connect/logout?client_id=spa",
+        "realms/acme/protocol/openid-connect/auth",
+        "realms//acme/oauth/%6cogout",
+        "oauth/logout",
+    ] {
+        let uri = format!("http://localhost/{path}");
+        let page = browser.open(&wiki.url(&[("redirect_uri", &uri), ("prompt", "none")])).await;
+        page.assert_notice(400);
+        assert_contains(&page.body, "which no wildcard covers");
+    }
+    for uri in ["http://localhost/", "http://localhost/app/oauth/logout"] {
+        let answer = site.get(&format!(
+            "/protocol/openid-connect/auth?{}",
+            encode(&wiki.authorization_params(&[("redirect_uri", uri), ("prompt", "none")]))
+        ));
+        assert!(answer.await.header("location").starts_with(&format!("{uri}?error=")));
+    }
+}

@@ -130,10 +130,9 @@ impl Draft<'_, '_> {
             ));
             return Some(stem.to_owned());
         }
-        // Our own endpoints redirect to other clients, and a browser takes a fragment along.
         if is_pattern && self.context().issuer.url("/").starts_with(stem) {
             self.warn(&format!(
-                "The wildcard {written:?} covers the provider's own pages, which lead on to other clients. Narrow it to the app's path"
+                "The wildcard {written:?} covers the provider's whole site, and matches all there but the provider's own pages. Narrow it to the app's path"
             ));
         }
         self.metadata.allow_wildcard_redirects |= is_pattern;
