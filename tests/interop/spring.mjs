@@ -1,14 +1,13 @@
 // Spring Security as a web app and as resource servers: the app in spring/, with what the preset prints.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import fs from 'node:fs';
-import path from 'node:path';
 import { after, before, test } from 'node:test';
 import { decodeJwt } from 'jose';
 import { launchBrowser, logIn, openPage } from './support/browser.mjs';
 import { addPresetClient, command, keyOf, postAs, rotateKeysNow, serviceToken } from './support/operator.mjs';
 import { ALICE, startProvider } from './support/postern.mjs';
-import { Program, eventually, freePorts, onPath, scratchFolder } from './support/process.mjs';
+import { eventually, freePorts } from './support/process.mjs';
+import { runSpring } from './support/spring.mjs';
 
 const STAFF = { ...ALICE, claims: { ...ALICE.claims, groups: ['staff'] } };
 const BOB = { username: 'bob', password: ALICE.password };
@@ -62,13 +61,8 @@ after(async () => {
 });
 
 function startSpring(port, printed) {
-  const cwd = scratchFolder();
   const [job, server] = ['client.registration.job', 'resourceserver'].map((it) => `spring.security.oauth2.${it}`);
-  fs.writeFileSync(path.join(cwd, 'application.properties'), `${printed}
-    server.address=127.0.0.1
-    server.port=${port}
-    server.tomcat.basedir=tomcat
-
+  return runSpring(port, `${printed}
     ${job}.provider=postern
     ${job}.authorization-grant-type=client_credentials
     ${job}.client-id=job
@@ -81,8 +75,6 @@ function startSpring(port, printed) {
     ${server}.opaquetoken.client-id=orders
     ${server}.opaquetoken.client-secret=${SECRET}
   `);
-  const jar = path.resolve('spring/target/app.jar');
-  return new Program(onPath('java'), ['-XX:TieredStopAtLevel=1', `-Djava.io.tmpdir=${cwd}`, '-jar', jar], { cwd });
 }
 
 async function signIn(t, user = STAFF) {

@@ -5,6 +5,7 @@ import static org.springframework.security.config.Customizer.withDefaults;
 import org.springframework.beans.factory.annotation.Value;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
+import org.springframework.context.annotation.Profile;
 import org.springframework.core.annotation.Order;
 import org.springframework.security.config.annotation.web.builders.HttpSecurity;
 import org.springframework.security.oauth2.jwt.JwtValidators;
@@ -16,6 +17,7 @@ import org.springframework.security.web.SecurityFilterChain;
 
 /** Three resource servers with the same rules, each under /api/NAME. */
 @Configuration
+@Profile("!keycloak")
 class Apis {
   /** With nothing but Spring Boot's properties. */
   @Bean

@@ -7,6 +7,7 @@ import java.util.List;
 import java.util.Set;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
+import org.springframework.context.annotation.Profile;
 import org.springframework.security.config.annotation.web.builders.HttpSecurity;
 import org.springframework.security.core.GrantedAuthority;
 import org.springframework.security.core.authority.SimpleGrantedAuthority;
@@ -18,6 +19,7 @@ import org.springframework.security.web.SecurityFilterChain;
 
 /** The web app: OpenID Connect login, with both kinds of logout. */
 @Configuration
+@Profile("!keycloak")
 class Login {
   @Bean
   SecurityFilterChain webApp(HttpSecurity http, ClientRegistrationRepository clients) {

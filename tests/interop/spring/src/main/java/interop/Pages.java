@@ -36,6 +36,11 @@ class Pages {
     return client.getAccessToken().getTokenValue();
   }
 
+  @GetMapping("/keycloak/token")
+  String keycloakToken(@RegisteredOAuth2AuthorizedClient("keycloak") OAuth2AuthorizedClient client) {
+    return client.getAccessToken().getTokenValue();
+  }
+
   @GetMapping("/job/token")
   String jobToken(@RegisteredOAuth2AuthorizedClient("job") OAuth2AuthorizedClient client) {
     return client.getAccessToken().getTokenValue();
