@@ -103,7 +103,7 @@ impl Command {
         let (client, verb) = match self {
             Self::List => {
                 let clients = operator.clients().await?;
-                let records = clients.iter().map(listed).collect();
+                let records = clients.iter().map(|client| listed(&operator, client)).collect();
                 let mut columns =
                     vec!["/client_id", "/status", "/origin", "/scope", "/redirect_uris"];
                 if clients.iter().any(|client| !client.metadata.legacy_switches().is_empty()) {
@@ -119,7 +119,9 @@ impl Command {
                 return show_credentials(common, &operator, &client, "Added the client.", preset);
             }
             Self::Preview(preview) => return preview.run(common, &operator).await,
-            Self::Show { id } => return common.show(&record(&operator.client(&id).await?)),
+            Self::Show { id } => {
+                return common.show(&record(&operator, &operator.client(&id).await?));
+            }
             Self::Edit(edit) => {
                 let change = |stored: &Client| edit.changes.apply(&stored.metadata, edit.fields());
                 let (client, has_new_secret) = operator.edit_client(&edit.id, change).await?;
@@ -148,7 +150,7 @@ impl Command {
             Self::Enable { id } => (operator.set_client_disabled(&id, false).await?, "Enabled"),
             Self::Delete { id } => (operator.delete_client(&id).await?, "Deleted"),
         };
-        common.report(&record(&client), &format!("{verb} {}.", client.id()))
+        common.report(&record(&operator, &client), &format!("{verb} {}.", client.id()))
     }
 }
 
@@ -230,7 +232,7 @@ fn show_credentials(
     preset: Option<ClientPreset>,
 ) -> Result<(), Failure> {
     let issuer = operator.provider.issuer.as_str();
-    let mut record = record(client);
+    let mut record = record(operator, client);
     let mut text = format!(
         "{headline} Give the app these:\n\n  Issuer         {issuer}\n  Client id      {}",
         client.id()
@@ -247,14 +249,14 @@ fn show_credentials(
     common.report(&record, &text)
 }
 
-fn listed(client: &Client) -> Value {
-    let mut record = record(client);
+fn listed(operator: &Operator, client: &Client) -> Value {
+    let mut record = record(operator, client);
     if let Some(record) = record.as_object_mut() {
         record.insert("legacy_switches".into(), json!(client.metadata.legacy_switches()));
     }
     record
 }
 
-fn record(client: &Client) -> Value {
-    json!(ClientView::from(client))
+fn record(operator: &Operator, client: &Client) -> Value {
+    json!(ClientView::at(client, &operator.provider.settings))
 }

@@ -158,7 +158,8 @@ impl HolderOption {
             }
             Holder::Client(id) => {
                 let has_it = operator.service_roles(id).await?.contains(role);
-                let client = ClientView::from(&operator.client(id).await?);
+                let client =
+                    ClientView::at(&operator.client(id).await?, &operator.provider.settings);
                 (json!(client), has_it.then(|| "a group or another role".into()))
             }
         };

@@ -27,25 +27,28 @@ struct ClientWithSecret {
 }
 
 pub(super) fn routes() -> Vec<Route> {
-    fn with_secret(client: &Client, is_new: bool) -> ClientWithSecret {
+    fn view(api: &Api, client: &Client) -> ClientView {
+        ClientView::at(client, &api.operator.provider.settings)
+    }
+    fn with_secret(api: &Api, client: &Client, is_new: bool) -> ClientWithSecret {
         let secret = if is_new { client.secrets.client_secret.as_ref() } else { None };
         ClientWithSecret {
-            client: client.into(),
+            client: view(api, client),
             client_secret: secret.map(|secret| secret.expose().to_owned()),
         }
     }
     vec![
         Route::get("clients", "Search the clients", async |api: Api, search: Search| {
-            Ok(api.operator.find_clients(&search).await?.map(|client| ClientView::from(&client)))
+            Ok(api.operator.find_clients(&search).await?.map(|client| view(&api, &client)))
         }),
         Route::post("clients", "Add a client", async |api: Api, metadata: ClientMetadata| {
-            Ok(with_secret(&api.operator.add_client(metadata).await?, true))
+            Ok(with_secret(&api, &api.operator.add_client(metadata).await?, true))
         }),
         Route::get(
             "clients/{id}",
             "Read a client",
             async |api: Api, Path(id): Path<String>, _: Nothing| {
-                Ok(ClientView::from(&api.operator.client(&id).await?))
+                Ok(view(&api, &api.operator.client(&id).await?))
             },
         ),
         Route::put(
@@ -53,14 +56,14 @@ pub(super) fn routes() -> Vec<Route> {
             "Replace a client's metadata; secrets left out are kept",
             async |api: Api, Path(id): Path<String>, metadata: ClientMetadata| {
                 let (client, has_new_secret) = api.operator.update_client(&id, metadata).await?;
-                Ok(with_secret(&client, has_new_secret))
+                Ok(with_secret(&api, &client, has_new_secret))
             },
         ),
         Route::delete(
             "clients/{id}",
             "Delete a client",
             async |api: Api, Path(id): Path<String>, _: Nothing| {
-                Ok(ClientView::from(&api.operator.delete_client(&id).await?))
+                Ok(view(&api, &api.operator.delete_client(&id).await?))
             },
         ),
         Route::get(
@@ -74,14 +77,14 @@ pub(super) fn routes() -> Vec<Route> {
             "clients/{id}/disable",
             "Disable a client",
             async |api: Api, Path(id): Path<String>, _: Nothing| {
-                Ok(ClientView::from(&api.operator.set_client_disabled(&id, true).await?))
+                Ok(view(&api, &api.operator.set_client_disabled(&id, true).await?))
             },
         ),
         Route::post(
             "clients/{id}/enable",
             "Enable a client",
             async |api: Api, Path(id): Path<String>, _: Nothing| {
-                Ok(ClientView::from(&api.operator.set_client_disabled(&id, false).await?))
+                Ok(view(&api, &api.operator.set_client_disabled(&id, false).await?))
             },
         ),
         Route::post(
@@ -89,7 +92,7 @@ pub(super) fn routes() -> Vec<Route> {
             "Give a client a new secret",
             async |api: Api, Path(id): Path<String>, given: Overlap| {
                 let overlap = given.overlap.unwrap_or(Seconds::from_hours(24));
-                Ok(with_secret(&api.operator.rotate_client_secret(&id, overlap).await?, true))
+                Ok(with_secret(&api, &api.operator.rotate_client_secret(&id, overlap).await?, true))
             },
         ),
     ]

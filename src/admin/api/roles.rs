@@ -94,7 +94,7 @@ async fn set_for_group(api: Api, Path((role, name)): Pair, is_held: bool) -> Res
 
 async fn set_for_client(api: Api, Path((role, id)): Pair, is_held: bool) -> Result<ClientView> {
     api.operator.set_role(Holder::Client(&id), &role_id(&role)?, is_held).await?;
-    Ok(ClientView::from(&api.operator.client(&id).await?))
+    Ok(ClientView::at(&api.operator.client(&id).await?, &api.operator.provider.settings))
 }
 
 fn role_id(text: &str) -> Result<RoleId> {

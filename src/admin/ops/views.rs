@@ -101,6 +101,16 @@ impl From<&User> for UserView {
     }
 }
 
+impl ClientView {
+    /// With the values that follow from its provider's settings.
+    pub fn at(client: &Client, settings: &ProviderSettings) -> Self {
+        let mut view = Self::from(client);
+        let typ = client.metadata.access_token_type(settings);
+        view.metadata.insert("access_token_typ".into(), typ.as_str().into());
+        view
+    }
+}
+
 impl From<&Client> for ClientView {
     fn from(client: &Client) -> Self {
         let mut metadata = client.metadata.effective_values();

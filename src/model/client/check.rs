@@ -215,15 +215,16 @@ impl ClientMetadata {
             "openid_secret_key",
             "nothing is signed with it; set id_token_signed_response_alg to HS256, HS384 or HS512",
         )?;
-        if self.access_token_typ == AccessTokenType::Jwt {
+        if self.access_token_typ == Some(AccessTokenType::Jwt) {
             let field = "access_token_typ";
             require(
                 self.access_token_format == AccessTokenFormat::Jwt,
                 field,
                 "opaque tokens have no typ; remove it",
             )?;
+            // Keycloak's shape has the claim `typ` for that.
             require(
-                !self.audience.contains(&self.client_id),
+                settings.keycloak_compatible || !self.audience.contains(&self.client_id),
                 field,
                 "with the client's id as audience too, nothing would tell its ID tokens from its access tokens",
             )?;

@@ -74,7 +74,7 @@ pub struct ClientMetadata {
     pub sector: Option<String>,
     pub access_token_format: AccessTokenFormat,
     pub access_token_signed_response_alg: Option<Alg>,
-    pub access_token_typ: AccessTokenType,
+    pub access_token_typ: Option<AccessTokenType>,
     #[serde(deserialize_with = "one_or_many")]
     pub audience: Vec<String>,
     pub claims_in_id_token: bool,
@@ -183,6 +183,14 @@ impl ClientMetadata {
         let default =
             if has_secret { settings.keys.default_alg } else { settings.default_public_alg() };
         self.id_token_signed_response_alg.or(self.profile_alg()).unwrap_or(default)
+    }
+
+    /// The header `typ` of its access tokens. Keycloak's are plain unless a client asks for RFC 9068.
+    pub fn access_token_type(&self, settings: &ProviderSettings) -> AccessTokenType {
+        let is_plain =
+            settings.keycloak_compatible && self.access_token_format == AccessTokenFormat::Jwt;
+        let default = if is_plain { AccessTokenType::Jwt } else { AccessTokenType::AtJwt };
+        self.access_token_typ.unwrap_or(default)
     }
 
     pub fn id_token_encryption(&self) -> Option<(KeyAlg, ContentAlg)> {
@@ -303,7 +311,7 @@ impl Default for ClientMetadata {
             frontchannel_logout_session_required: false,
             backchannel_logout_uri: None,
             backchannel_logout_session_required: false,
-            access_token_typ: AccessTokenType::AtJwt,
+            access_token_typ: None,
             introspect_all: false,
             sector: None,
             access_token_format: AccessTokenFormat::Jwt,

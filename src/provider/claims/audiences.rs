@@ -28,7 +28,7 @@ impl<'a> Release<'a> {
         let settings = &self.provider.settings;
         // Nothing would tell such an access token from an ID token. Keycloak's shape has the claim `typ`.
         let is_ambiguous = name == self.client.id()
-            && self.client.metadata.access_token_typ == AccessTokenType::Jwt
+            && self.client.metadata.access_token_typ == Some(AccessTokenType::Jwt)
             && !settings.keycloak_compatible;
         let has_a_person = self.person.is_some();
         !is_ambiguous

@@ -4,7 +4,7 @@ use super::contents::AccessClaims;
 use super::{IssuedAccessToken, TokenBuilder, signer, size};
 use crate::base::random;
 use crate::model::OpaqueToken;
-use crate::oauth::{AccessTokenFormat, AccessTokenType, OAuthError};
+use crate::oauth::{AccessTokenFormat, OAuthError};
 use crate::provider::ext::token_exchange::ACCESS_TOKEN_TYPE;
 
 impl TokenBuilder<'_> {
@@ -17,11 +17,7 @@ impl TokenBuilder<'_> {
         let (access_token, record) = match client.metadata.access_token_format {
             AccessTokenFormat::Jwt => {
                 let alg = client.metadata.access_token_alg(cx.settings());
-                let typ = if cx.settings().keycloak_compatible {
-                    AccessTokenType::Jwt.as_str()
-                } else {
-                    client.metadata.access_token_typ.as_str()
-                };
+                let typ = client.metadata.access_token_type(cx.settings()).as_str();
                 let signed = signer(cx, client, alg, now).await?.sign(typ, &claims);
                 let signed = signed.map_err(OAuthError::internal)?;
                 size::check(cx.limits(), signed.len(), &claims.others)?;

@@ -258,3 +258,14 @@ async fn a_client_keeps_the_key_that_was_uploaded_for_it() {
     postern.app("job").signing_with(&key).client_credentials(&[]).await.ok();
     assert_eq!(postern.app("job").client_credentials(&[]).await.status, 401);
 }
+
+#[tokio::test]
+async fn a_client_keeps_the_header_of_its_access_tokens() {
+    let typed = with_attributes("typed", json!({"access.token.header.type.rfc9068": "true"}));
+    let realm = json!({"clients": [typed, app("plain", json!({}))]});
+    let ordinary = imported(&Home::new().await, realm.clone()).await;
+    for (_, clients) in [ordinary, into_compatible(realm).await] {
+        assert_eq!(clients["typed"]["access_token_typ"], "at+jwt");
+        assert_eq!(clients["plain"]["access_token_typ"], "JWT");
+    }
+}

@@ -176,3 +176,14 @@ async fn a_definition_adds_to_a_built_in_scope_or_replaces_it_and_technical_ones
     assert_eq!(claims["authorities"], json!(["payroll"]));
     assert!(!claims.has("realm_access"));
 }
+
+#[tokio::test]
+async fn a_client_that_asks_for_the_header_of_rfc_9068_gets_it() {
+    let plain = client("plain", "access_token_typ = 'JWT'\naudience = ['plain']");
+    let (_postern, site) = start(&(client("typed", "access_token_typ = 'at+jwt'") + &plain)).await;
+    for (id, typ) in [("typed", "at+jwt"), ("plain", "JWT"), ("shop", "JWT")] {
+        let tokens = site.app(id).sign_in(&[]).await;
+        assert_eq!(Jwt::parse(tokens.text("access_token")).header["typ"], typ);
+        site.userinfo(tokens.text("access_token")).await.ok();
+    }
+}

@@ -106,14 +106,13 @@ impl Draft<'_, '_> {
     }
 
     fn read_access_token_form(&mut self) {
-        // A compatible provider has one form for all, so there this setting is reported.
+        let is_typed = self.attribute("access.token.header.type.rfc9068").is_on();
         if self.is_compatible() {
+            self.metadata.access_token_typ = is_typed.then_some(AccessTokenType::AtJwt);
             return;
         }
         self.metadata.access_token_claims = ACCESS_TOKEN_CLAIMS.map(str::to_owned).into();
-        if !self.attribute("access.token.header.type.rfc9068").is_on() {
-            self.metadata.access_token_typ = AccessTokenType::Jwt;
-        }
+        self.metadata.access_token_typ = (!is_typed).then_some(AccessTokenType::Jwt);
     }
 }
 
