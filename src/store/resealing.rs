@@ -113,6 +113,8 @@ impl Tx {
         let sql =
             "UPDATE users SET password_fingerprint = NULL WHERE password_fingerprint IS NOT NULL";
         self.run(Query::new(sql)).await?;
+        // With the old key, these digests would give away names and addresses.
+        self.run(Query::new("DELETE FROM throttle_counts")).await?;
         // The form tokens, nonces and sealed parts of unfinished sign-ins came from the old key.
         self.run(Query::new("DELETE FROM tickets WHERE kind = $1").bind(UNFINISHED_SIGN_IN))
             .await?;

@@ -34,6 +34,9 @@ async fn guesses_sent_to_two_nodes_at_once_get_no_more_tries() {
     let door = Door::of(&third).await;
     door.knock("alice", PASSWORD).await.assert_status(429);
     one.pass(60).await;
+    // A node that has not polled the database for a minute serves nobody.
+    other.tick().await;
+    third.tick().await;
     door.knock("alice", PASSWORD).await.assert_status(303);
     for door in &doors {
         door.knock("alice", "wrong").await.assert_status(200);
