@@ -14,6 +14,7 @@ import { overload } from './experiments/overload.mjs';
 import { pgBouncer } from './experiments/pgbouncer.mjs';
 import { postgresFailover } from './experiments/postgres-failover.mjs';
 import { postgresOutage } from './experiments/postgres.mjs';
+import { redisFailover } from './experiments/redis-failover.mjs';
 import { redisOutage } from './experiments/redis.mjs';
 import { badReload } from './experiments/reload.mjs';
 import { rotation } from './experiments/rotation.mjs';
@@ -26,7 +27,7 @@ import { printControls, printResults, printSetting } from './support/report.mjs'
 const EXPERIMENTS = [
   ledgerControl, killSqlite, killPostgres, migrateSqlite, migratePostgres, sigterm, diskFull, sqliteLocked, postgresOutage,
   postgresFailover, pgBouncer,
-  redisOutage, jwksOutage, badUpstream, hungPeers, clockSteps, rotation, overload, badReload, backup, severalNodes,
+  redisOutage, redisFailover, jwksOutage, badUpstream, hungPeers, clockSteps, rotation, overload, badReload, backup, severalNodes,
   definitions,
 ];
 

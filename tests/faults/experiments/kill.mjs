@@ -4,9 +4,12 @@ import { Unavailable, expect } from '../support/app.mjs';
 import { Postgres, Sqlite } from '../support/databases.mjs';
 import { Load, recovery } from '../support/load.mjs';
 import { Redis } from '../support/redis.mjs';
-import { Site } from '../support/site.mjs';
+import { LARGE_QUOTA, Site } from '../support/site.mjs';
 
 export const READY_MS = 5000;
+
+/** A node without Redis writes its quota counts every second. */
+const UNSAVED_MS = 3000;
 
 export async function rotateKey(app, ledger, now = true) {
   const answer = expect(await app.admin('POST', 'keys/rotate', { alg: 'ES256', now }), 200);
@@ -37,6 +40,26 @@ async function killRepeatedly(lab, app, load) {
   lab.note(`${kills} kills, which cut ${cutRequests} requests and ${cutRotations} rotations short`);
 }
 
+/** Uses a new caller's quota for a while, and kills the node without a pause. */
+async function killWhileCounting(lab, app) {
+  const [token, admittedAt, [node]] = [await app.token(app.site.newCaller()), [], app.nodes];
+  const until = performance.now() + UNSAVED_MS + lab.dice.between(200, 1200);
+  while (performance.now() < until) {
+    expect(await app.call('metered', token), 200);
+    admittedAt.push(performance.now());
+    await pause(5);
+  }
+  const killedAt = performance.now();
+  await node.kill();
+  await node.start();
+  const counted = LARGE_QUOTA - 1 - expect(await app.call('metered', token), 200).headers['x-ratelimit-remaining'];
+  const lostMs = killedAt - (admittedAt[counted] ?? killedAt);
+  lab.check(counted <= admittedAt.length, 'a quota admission was counted twice');
+  lab.check(lostMs < UNSAVED_MS, 'lost: quota admission');
+  lab.measure('Age of the oldest quota count that a kill lost', lostMs, UNSAVED_MS);
+  lab.factsChecked += counted;
+}
+
 export const killSqlite = {
   name: 'kill-sqlite',
   control: { spoiltBy: 'Codes are marked unspent', noticedAs: /lost: spent code/ },
@@ -44,6 +67,7 @@ export const killSqlite = {
     const site = await Site.plan(lab);
     const app = await site.start();
     const load = await Load.start(app);
+    for (let round = 0; round < lab.size(1, 4); round++) await killWhileCounting(lab, app);
     await killRepeatedly(lab, app, load);
     if (lab.isControl) await Sqlite.of(site).query('UPDATE tickets SET spent_at = NULL');
     await load.ledger.audit(app);

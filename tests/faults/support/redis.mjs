@@ -1,4 +1,6 @@
 // A Redis server of the experiment's own.
+import fs from 'node:fs';
+import path from 'node:path';
 import { freePorts, onPath, scratchFolder } from '../../interop/support/process.mjs';
 
 export class Redis {
@@ -13,6 +15,19 @@ export class Redis {
     return server;
   }
 
+  /** It knows `primary` as `main`, and two must agree that it is down. */
+  static async startSentinel(lab, primary) {
+    const [[port], folder] = [await freePorts(1), scratchFolder()];
+    const file = path.join(folder, 'sentinel.conf');
+    fs.writeFileSync(file, [
+      'bind 127.0.0.1', `port ${port}`, `dir ${folder}`, `sentinel monitor main 127.0.0.1 ${primary.port} 2`,
+      'sentinel down-after-milliseconds main 1500', 'sentinel failover-timeout main 3000', '',
+    ].join('\n'));
+    const program = lab.start(onPath('redis-server'), [file, '--sentinel']);
+    await program.until('it knew the replica', () => program.stdout.includes('+slave'));
+    return { port, program };
+  }
+
   get url() {
     return `redis://127.0.0.1:${this.port}`;
   }
@@ -22,7 +37,11 @@ export class Redis {
     await this.program.until('it was ready', () => this.program.stdout.includes('Ready to accept connections'));
   }
 
+  run(...command) {
+    return this.lab.run(onPath('redis-cli'), ['-u', this.url, ...command]);
+  }
+
   empty() {
-    return this.lab.run(onPath('redis-cli'), ['-u', this.url, 'FLUSHALL']);
+    return this.run('FLUSHALL');
   }
 }

@@ -140,7 +140,13 @@ fn a_change_of_the_master_key_knows_all_that_is_derived_from_it() {
     let code: String = sources().into_iter().map(|source| source.code).collect();
     let mut purposes: Vec<_> = derivation.captures_iter(&code).map(|it| it[1].to_owned()).collect();
     purposes.sort();
-    let known = ["declared passwords", "form tokens", "known browsers", "refresh token successors", "throttle counts"];
+    let known = [
+        "declared passwords",
+        "form tokens",
+        "known browsers",
+        "refresh token successors",
+        "throttle counts",
+    ];
     assert_eq!(purposes, known, "see Tx::forget_what_the_key_derived");
 }
 
