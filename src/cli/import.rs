@@ -36,6 +36,9 @@ pub(super) struct Import {
     /// Bring over what has changed in a Keycloak realm since it was imported, removals too
     #[arg(long, conflicts_with = "skip_existing")]
     update: bool,
+    /// With --update, delete the users whom the export lacks, instead of disabling them
+    #[arg(long, requires = "update")]
+    delete_missing: bool,
     /// Take only the users, groups and roles of a Keycloak realm
     #[arg(long)]
     users_only: bool,
@@ -70,6 +73,7 @@ impl Import {
             dry_run,
             skip_existing,
             update,
+            delete_missing,
             users_only,
             realm,
             signing_keys,
@@ -89,6 +93,7 @@ impl Import {
             dry_run,
             skip_existing,
             update,
+            delete_missing,
             is_partial: users_file(&file).is_some(),
             environment: variables.collect(),
             users_only,

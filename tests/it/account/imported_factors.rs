@@ -84,7 +84,7 @@ async fn authenticator_apps_go_on_working_and_whoever_loses_theirs_is_named() {
         "hal": [otp("**********", json!({})), otp("x", json!({"period": 0})), {"type": "sms"}],
     });
     let report = import(&postern, json!({}), users, "").await.json();
-    assert_eq!(noted(&report, "a password alone signs them in"), ["fay", "gus", "hal"]);
+    assert_eq!(noted(&report, "have none here, so they are disabled"), ["fay", "gus", "hal"]);
     assert_eq!(noted(&report, "HOTP"), ["cem", "fay"]);
     assert_eq!(noted(&report, "recovery codes no longer work"), ["ann"]);
     assert_not_stored(&postern, b"i6nm29qHw8kONgRjo9JR").await;
@@ -122,7 +122,7 @@ async fn a_passwordless_key_signs_in_alone_and_a_security_key_only_after_the_pas
     });
     let report = import(&postern, json!({}), users, "").await.json();
     assert_eq!(
-        [noted(&report, "its key is damaged"), noted(&report, "a password alone")],
+        [noted(&report, "its key is damaged"), noted(&report, "have none here")],
         [["cem"]; 2]
     );
 

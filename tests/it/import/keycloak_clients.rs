@@ -226,7 +226,7 @@ async fn an_odd_client_is_disabled_or_left_out_and_stops_no_other() {
     ]}))
     .await;
     assert_eq!(clients.names(), ["bound", "fine", "level", "sealed"]);
-    assert_eq!(["bound", "sealed"].map(|id| clients[id].text("status")), ["disabled"; 2]);
+    assert_eq!(["bound", "sealed", "level"].map(|id| clients[id].text("status")), ["disabled"; 3]);
     for (words, about) in [
         ("bound to a certificate", "bound"),
         ("would get clear text", "sealed"),

@@ -7,6 +7,7 @@ mod json;
 mod keycloak;
 mod keycloak_clients;
 mod realm_files;
+mod realm_guards;
 mod realm_records;
 mod realm_updates;
 mod tables;

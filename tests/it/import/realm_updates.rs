@@ -56,9 +56,9 @@ async fn what_changed_is_brought_over_once_and_ends_access_where_it_must() {
         "clientScopes": [scope("orders", "Your orders")],
         "clients": [app("wiki", json!({"secret": "**********"})), app("kiosk", json!({"enabled": false})), app("blog", json!({}))],
     });
-    let dry = import_realm(&postern, &after, "--update --dry-run").await;
+    let dry = import_realm(&postern, &after, "--update --delete-missing --dry-run").await;
     assert_eq!(users(&postern.home).await["dan"]["id"], "kc-dan");
-    let report = import_realm(&postern, &after, "--update").await;
+    let report = import_realm(&postern, &after, "--update --delete-missing").await;
     assert_eq!(report, dry.with(json!({"dry_run": false})));
     let expected = [
         "Added clients: blog",
@@ -119,7 +119,7 @@ async fn a_dry_run_and_a_refused_file_leave_the_database_as_it_was() {
     import(&home, with(json!([ada])), "").await.ok();
     let imported = contents(&home).await;
     let bob = person("bob", json!({}));
-    let dry = import(&home, with(json!([bob])), "--update --dry-run").await;
+    let dry = import(&home, with(json!([bob])), "--update --delete-missing --dry-run").await;
     assert_contains(dry.ok(), "Would change 0 records and remove 1. Nothing was changed.");
     import(&home, with(json!([bob, nameless])), "--update").await.assert_failed("user 2: username");
     import(&home, with(json!([ada, ada])), "--update")
@@ -248,7 +248,7 @@ async fn an_import_of_the_earlier_release_gets_records_for_its_frozen_roles() {
     let file =
         file.with(json!({"groups": [], "users": [member("ada", json!({"credentials": null}))]}));
     let report = import_realm(&postern, &file, "--update").await;
-    assert_eq!(noted(&report, "still name it"), ["gone"]);
+    assert_eq!(noted(&report, "lose it too"), ["gone"]);
     assert!(realm_roles(&token_claims(&site.app("wiki"), "ada").await).is_empty());
 }
 

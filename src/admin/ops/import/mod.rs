@@ -43,6 +43,8 @@ pub struct ImportOptions {
     pub skip_existing: bool,
     /// Brings over what has changed in a Keycloak realm since it was imported.
     pub update: bool,
+    /// An update deletes the users whom the file lacks, instead of disabling them.
+    pub delete_missing: bool,
     /// The file is one of several that hold a realm's users, so nobody counts as removed.
     pub is_partial: bool,
     /// The configuration file and the stored provider differ in `keycloak_compatible`.

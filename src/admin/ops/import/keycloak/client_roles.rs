@@ -142,6 +142,8 @@ impl ClientRoles<'_> {
         ClientPlan {
             tells_secret: secret.is_none() || stated.is_some(),
             tells_service_account: !is_service || user.is_some(),
+            is_held: entry.client.disabled_at.is_some()
+                && client.get("enabled").flag() != Some(false),
             entry,
         }
     }

@@ -14,6 +14,7 @@ mod placeholders;
 mod plan;
 mod reader;
 mod realm;
+mod required_actions;
 mod roles;
 mod scopes;
 mod settings;

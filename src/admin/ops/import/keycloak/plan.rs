@@ -38,6 +38,8 @@ pub(in crate::admin::ops::import) struct UserPlan {
     pub entry: UserEntry,
     pub tells_password: bool,
     pub tells_factors: bool,
+    /// Disabled by the import, for something that Keycloak demanded and Postern cannot.
+    pub is_held: bool,
     pub password_set_at: Option<Timestamp>,
 }
 
@@ -45,6 +47,8 @@ pub(in crate::admin::ops::import) struct ClientPlan {
     pub entry: ClientEntry,
     pub tells_secret: bool,
     pub tells_service_account: bool,
+    /// Disabled by the import, and not in the realm.
+    pub is_held: bool,
 }
 
 pub(in crate::admin::ops::import) struct UpstreamPlan {

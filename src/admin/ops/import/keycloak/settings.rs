@@ -9,15 +9,15 @@ use crate::admin::ops::import::report::Diagnostics;
 use crate::base::Seconds;
 use crate::model::AccountSettings;
 
-/// Keycloak's name for each duration, and ours.
-const DURATIONS: [(&str, &str); 7] = [
-    ("accessTokenLifespan", "tokens.access_token_lifetime"),
-    ("accessTokenLifespan", "tokens.id_token_lifetime"),
-    ("accessCodeLifespan", "tokens.code_lifetime"),
-    ("oauth2DeviceCodeLifespan", "tokens.device_code_lifetime"),
-    ("ssoSessionMaxLifespan", "sessions.lifetime"),
-    ("ssoSessionIdleTimeout", "sessions.idle_timeout"),
-    ("accessCodeLifespanLogin", "sessions.login_timeout"),
+/// Keycloak's name for each duration, the seconds that it gives a realm which sets none, and our name.
+const DURATIONS: [(&str, u32, &str); 7] = [
+    ("accessTokenLifespan", 300, "tokens.access_token_lifetime"),
+    ("accessTokenLifespan", 300, "tokens.id_token_lifetime"),
+    ("accessCodeLifespan", 60, "tokens.code_lifetime"),
+    ("oauth2DeviceCodeLifespan", 600, "tokens.device_code_lifetime"),
+    ("ssoSessionMaxLifespan", 36_000, "sessions.lifetime"),
+    ("ssoSessionIdleTimeout", 1800, "sessions.idle_timeout"),
+    ("accessCodeLifespanLogin", 1800, "sessions.login_timeout"),
 ];
 
 /// They say how `bruteForceProtected` works.
@@ -44,7 +44,7 @@ const PROTECTIONS: [(&str, bool, &str); 5] = [
     (
         "verifyEmail",
         true,
-        "People had to verify their address before signing in. Here they need not",
+        "People had to verify their address before signing in. Here an enabled user signs in without that",
     ),
     (
         "loginWithEmailAllowed",
@@ -67,9 +67,15 @@ pub(super) fn read(realm: &Realm<'_>, diagnostics: &mut Diagnostics) -> Vec<(&'s
     if root.get("internationalizationEnabled").is_on() {
         settings.extend(root.get("defaultLocale").text().map(|it| ("default_locale", json!(it))));
     }
-    for (theirs, ours) in DURATIONS {
+    // A file of users alone says nothing of the settings.
+    let takes_defaults =
+        realm.context.settings.keycloak_compatible && !realm.context.options.is_partial;
+    for (theirs, default, ours) in DURATIONS {
         let count = root.get(theirs).number().and_then(|count| u32::try_from(count).ok());
-        let duration = count.filter(|count| *count > 0).map(Seconds::from_seconds);
+        let duration = count
+            .filter(|count| *count > 0)
+            .or(takes_defaults.then_some(default))
+            .map(Seconds::from_seconds);
         settings.extend(duration.map(|duration| (ours, json!(duration.to_string()))));
     }
     if let Some(length) = password_length(realm, diagnostics) {

@@ -8,7 +8,7 @@ use super::plan::UserPlan;
 use super::reader::Field;
 use super::realm::Realm;
 use super::roles::Roles;
-use super::{attributes, credentials, identity_providers};
+use super::{attributes, credentials, identity_providers, required_actions};
 use crate::admin::ops::import::entry::{Password, UserEntry};
 use crate::admin::ops::import::report::{Diagnostics, Location};
 use crate::base::Timestamp;
@@ -38,7 +38,7 @@ pub(super) fn read(
         let note = "These users have no id in the file, so their sub is not Keycloak's";
         diagnostics.note(note, &entry.username);
     }
-    credentials::read(user, &mut entry, realm, diagnostics)?;
+    let lost_factors = credentials::read(user, &mut entry, realm, diagnostics)?;
     identity_providers::read_links(user, &mut entry, realm, diagnostics);
 
     let listed = user.get("credentials").peek().as_array();
@@ -48,12 +48,22 @@ pub(super) fn read(
     };
     let password = listed.into_iter().flatten().rfind(is_password);
     let is_withheld = password.is_some() && matches!(entry.password, Password::None);
-    Ok(UserPlan {
+    let mut plan = UserPlan {
         password_set_at: password.and_then(|it| it.get("createdDate")?.as_i64()).map(timestamp),
         tells_password: listed.is_some() && !is_withheld,
         tells_factors: listed.is_some(),
+        is_held: false,
         entry,
-    })
+    };
+    required_actions::read(user, &mut plan, realm, diagnostics);
+    if lost_factors {
+        plan.is_held = true;
+        let note = "These users had a second factor, and have none here, so they are disabled. Put them into one of accounts.second_factor_groups, and enable them";
+        diagnostics.warn(note, &plan.entry.username);
+    }
+    plan.is_held &= !plan.entry.is_disabled;
+    plan.entry.is_disabled |= plan.is_held;
+    Ok(plan)
 }
 
 pub(super) fn claims(
@@ -107,12 +117,6 @@ pub(super) fn groups(
 pub(super) fn note_left_out(user: Field<'_>, username: &str, diagnostics: &mut Diagnostics) {
     // They repeat what the credentials say, or tell Keycloak's console what to offer.
     user.ignore_members(&["totp", "disableableCredentialTypes", "access"]);
-    for action in user.get("requiredActions").texts() {
-        let note = format!(
-            "The required action {action:?} was left out, so these users sign in without it"
-        );
-        diagnostics.warn(&note, username);
-    }
     if user.get("notBefore").number().is_some_and(|time| time > 0) {
         let note = "Keycloak refused these users' tokens from before a set time. That was left out";
         diagnostics.warn(note, username);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::json;
 
-use super::members::{Members, members_of, record_of};
+use super::members::{HELD, Members, members_of, record_of};
 use super::reconcile::{Present, Sides, Step, Wanted};
 use super::records::{Outcome, Records};
 use crate::admin::ops::import::report::Diagnostics;
@@ -31,9 +31,11 @@ impl Records {
         let wanted = self.plan.clients.iter().map(|plan| {
             let told =
                 [(SECRET, plan.tells_secret), ("service_account", plan.tells_service_account)];
+            let mut members = members(&plan.entry.client);
+            members.extend(plan.is_held.then(|| (DISABLED.to_owned(), HELD.into())));
             Wanted {
                 id: plan.entry.client.id().to_owned(),
-                members: members(&plan.entry.client),
+                members,
                 untold: told.into_iter().filter(|(_, is_told)| !is_told).map(|it| it.0).collect(),
                 ..Wanted::default()
             }

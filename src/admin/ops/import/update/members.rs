@@ -17,6 +17,10 @@ pub(super) type Members = BTreeMap<String, Value>;
 /// The members to set, and as `None` those to remove.
 pub(super) type Patch = BTreeMap<String, Option<Value>>;
 
+/// The value of `disabled` where that is the import's doing. So if the record is enabled here, and the realm
+/// then disables it, that counts as a change.
+pub(super) const HELD: &str = "held";
+
 const FINGERPRINT_BYTES: usize = 9;
 
 /// Keyed, so that the database alone lets nobody test a guess at a secret.

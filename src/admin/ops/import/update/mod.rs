@@ -4,6 +4,7 @@ mod clients;
 mod members;
 mod reconcile;
 mod records;
+mod removals;
 mod settings;
 mod upstreams;
 mod user_members;
@@ -85,6 +86,7 @@ impl Operator {
         if !report.dry_run && !is_idle {
             changes.users.hash_passwords().await?;
             permit.write_import(users, Some((self, &changes)), &report, progress).await?;
+            self.delete_lost(permit, outcome.lost, &mut report).await?;
         }
         Ok(report)
     }

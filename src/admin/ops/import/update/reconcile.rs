@@ -119,7 +119,7 @@ impl Records {
             outcome.has_written = true;
             let is_here = present.get(&record.id).is_some_and(|it| it.is_editable);
             if is_here && record.fingerprints.is_some() {
-                diagnostics.changed(&format!("Removed {kind}s"), &record.id);
+                diagnostics.changed(&removal_note(kind), &record.id);
                 steps.push(Step::Remove(record.id.clone()));
                 outcome.removed += 1;
             }
@@ -140,6 +140,10 @@ impl Records {
         last.retain(|name, _| next.contains_key(name) || dropped.contains(&name.as_str()));
         last
     }
+}
+
+pub(super) fn removal_note(kind: ImportedKind) -> String {
+    format!("Removed {kind}s")
 }
 
 fn exists_note(kind: ImportedKind) -> String {

@@ -1,15 +1,12 @@
 //! Writes all of a realm but its users, in one transaction.
 
-use std::collections::BTreeSet;
-
 use super::members::{Fingerprinter, members_of, record_of};
 use super::reconcile::{Present, Sides, Step, Wanted};
 use crate::admin::ops::import::keycloak::RealmPlan;
 use crate::admin::ops::import::report::Diagnostics;
 use crate::admin::ops::import::stored::Stored;
-use crate::admin::ops::references::Target;
-use crate::admin::ops::{OpError, Operator, Permit, Result};
-use crate::model::{Group, GroupRecord, Member, Origin, RoleRecord, ScopeDefinition, User};
+use crate::admin::ops::{Operator, Permit, Result};
+use crate::model::{Group, GroupRecord, Origin, RoleRecord, ScopeDefinition};
 use crate::store::{Imported, ImportedKind, Tx};
 
 /// The source of a role that the realm only names, as a user's or within another.
@@ -31,6 +28,8 @@ pub(in crate::admin::ops::import) struct Outcome {
     pub scopes: usize,
     pub changed: usize,
     pub removed: usize,
+    /// The roles and groups among those, which are yet to be deleted.
+    pub lost: Vec<Imported>,
     pub has_written: bool,
     /// The settings that the operator must add, as TOML.
     pub configuration: Option<String>,
@@ -84,6 +83,7 @@ impl Records {
             };
             Wanted { source: source.to_owned(), id, members, untold }
         });
+        let wanted: Vec<_> = wanted.collect();
         let present = tx.roles().await?.into_iter().map(|RoleRecord { role, origin }| {
             let is_editable = origin == Origin::Added;
             (
@@ -91,14 +91,13 @@ impl Records {
                 Present { members: members_of(&role), is_editable, adoptable: None },
             )
         });
-        let sides = Sides {
-            kind: ImportedKind::Role,
-            wanted: wanted.collect(),
-            present: present.collect(),
-            would_list: &|role: &Imported| {
-                lists.roles && (role.source != IMPLIED || (lists.users && lists.clients))
-            },
+        let (kind, present) = (ImportedKind::Role, present.collect());
+        let would_list = |role: &Imported| {
+            lists.roles && (role.source != IMPLIED || (lists.users && lists.clients))
         };
+        let kept = self.undeletable(permit, kind, &wanted, &would_list, diagnostics).await?;
+        let may_go = |role: &Imported| would_list(role) && !kept.contains(&role.id);
+        let sides = Sides { kind, wanted, present, would_list: &may_go };
         for step in self.reconcile(sides, tx, outcome, diagnostics).await? {
             outcome.roles += usize::from(matches!(step, Step::Add(..)));
             match step {
@@ -106,11 +105,7 @@ impl Records {
                     let role = record_of(&id, members)?;
                     tx.save_role(&RoleRecord { role, origin: Origin::Added }).await?;
                 }
-                Step::Remove(id) => {
-                    let id = id.parse().map_err(OpError::conflict)?;
-                    self.warn_of_mentions(permit, Target::Role(&id), diagnostics).await?;
-                    tx.delete_role(&id).await?;
-                }
+                Step::Remove(id) => self.defer_removal(kind, &id, tx, outcome).await?,
             }
         }
         Ok(())
@@ -129,18 +124,18 @@ impl Records {
             members: members_of(&plan.group),
             untold: Vec::new(),
         });
+        let wanted: Vec<_> = wanted.collect();
         let present = tx.groups().await?.into_iter().map(|GroupRecord { group, origin }| {
             // The plan has a group of such a name only where no stranger gains by it.
             let adoptable = (group == Group::named(&group.name)).then_some(&[][..]);
             let is_editable = origin == Origin::Added;
             (group.name.clone(), Present { members: members_of(&group), is_editable, adoptable })
         });
-        let sides = Sides {
-            kind: ImportedKind::Group,
-            wanted: wanted.collect(),
-            present: present.collect(),
-            would_list: &|_| self.plan.lists.groups,
-        };
+        let (kind, present) = (ImportedKind::Group, present.collect());
+        let would_list = |_: &Imported| self.plan.lists.groups;
+        let kept = self.undeletable(permit, kind, &wanted, &would_list, diagnostics).await?;
+        let may_go = |group: &Imported| would_list(group) && !kept.contains(&group.id);
+        let sides = Sides { kind, wanted, present, would_list: &may_go };
         for step in self.reconcile(sides, tx, outcome, diagnostics).await? {
             outcome.groups += usize::from(matches!(step, Step::Add(..)));
             match step {
@@ -148,41 +143,23 @@ impl Records {
                     let group = record_of(&name, members)?;
                     tx.save_group(&GroupRecord { group, origin: Origin::Added }).await?;
                 }
-                Step::Remove(name) => {
-                    self.warn_of_mentions(permit, Target::Group(&name), diagnostics).await?;
-                    tx.delete_group(&name).await?;
-                }
+                Step::Remove(name) => self.defer_removal(kind, &name, tx, outcome).await?,
             }
         }
         Ok(())
     }
 
-    /// What is not the realm's is never changed, so it goes on naming a role or a group that is removed.
-    async fn warn_of_mentions(
+    /// It stays the realm's until `delete_lost` has deleted it, so an update that is interrupted can be run again.
+    async fn defer_removal(
         &self,
-        permit: &Permit<'_>,
-        target: Target<'_>,
-        diagnostics: &mut Diagnostics,
+        kind: ImportedKind,
+        id: &str,
+        tx: &mut Tx,
+        outcome: &mut Outcome,
     ) -> Result<()> {
-        let note = format!(
-            "The realm no longer has {target}. These are not from the realm, and still name it"
-        );
-        let is_own = |kind, id: &str| self.stored.is_from(&self.plan.name, kind, id);
-        for reference in permit.references(target).await? {
-            let kind = reference.kind.as_str().parse();
-            if !kind.is_ok_and(|kind| is_own(kind, &reference.id)) {
-                diagnostics.warn(&note, reference);
-            }
-        }
-        let names_it = |user: &&User| match target {
-            Target::Role(id) => user.direct_roles().any(|own| own == id),
-            Target::Group(name) => user.direct_groups().any(|own| own == name),
-            Target::RolesOf(_) => false,
-        };
-        let holders = self.stored.users.values().filter(names_it);
-        let others = holders.filter(|user| !is_own(ImportedKind::User, &user.id));
-        for name in others.map(|user| &user.username).collect::<BTreeSet<_>>() {
-            diagnostics.warn(&note, name);
+        if let Some(record) = self.stored.imported(kind, id) {
+            tx.save_imported(record).await?;
+            outcome.lost.push(record.clone());
         }
         Ok(())
     }

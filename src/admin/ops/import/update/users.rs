@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::members::{self, Fingerprinter, Members, Patch};
+use super::members::{self, Fingerprinter, HELD, Members, Patch};
 use super::user_members::{
-    self, CLAIM, DISABLED, FACTORS, GROUP, LINK, PASSWORD, USERNAME, link_member, links_in, split,
+    self, CLAIM, DISABLED, FACTORS, GROUP, LINK, PASSWORD, ROLE, USERNAME, link_member, links_in,
+    split,
 };
 use crate::admin::ops::import::check::{Existing, check_entry};
 use crate::admin::ops::import::entry::{Password, UserEntry};
 use crate::admin::ops::import::keycloak::UserPlan;
-use crate::admin::ops::import::report::Diagnostics;
+use crate::admin::ops::import::report::{Diagnostics, Location};
 use crate::admin::ops::import::stored::Stored;
 use crate::admin::ops::import::{Contents, Context};
 use crate::base::random;
@@ -19,6 +20,9 @@ use crate::store::{Fingerprints, Imported, ImportedKind};
 
 /// In which earlier releases kept a user's roles.
 const FROZEN_CLAIMS: [&str; 2] = ["realm_access", "resource_access"];
+
+/// In place of a fingerprint. It equals no other, so whatever the realm has next counts as a change.
+const MISSING: &str = "missing";
 
 #[derive(Default)]
 pub(in crate::admin::ops::import) struct UserUpdate {
@@ -100,7 +104,8 @@ impl Comparison<'_> {
             let id = plan.entry.id.clone().or_else(|| is_update.then(earlier_id).flatten());
             let id = id.unwrap_or_else(random::uuid);
             plan.entry.id = Some(id.clone());
-            let wanted = user_members::of_entry(&plan.entry);
+            let mut wanted = user_members::of_entry(&plan.entry);
+            wanted.extend(plan.is_held.then(|| (DISABLED.to_owned(), HELD.into())));
             let record = Imported {
                 kind: ImportedKind::User,
                 realm: self.realm.to_owned(),
@@ -142,7 +147,15 @@ impl Comparison<'_> {
             }
         }
         if is_update && is_complete {
-            update.removed = self.removed(&known, &listed, diagnostics);
+            let wanted_names = added.iter().map(|entry| username_key(&entry.username)).collect();
+            for (user, record) in self.missing(&known, &listed, diagnostics) {
+                if self.context.options.delete_missing {
+                    diagnostics.changed("Removed users", &user.username);
+                    update.removed.push(user.id.clone());
+                } else {
+                    update.changes.extend(disable(user, record, &wanted_names, diagnostics));
+                }
+            }
         }
         let existing = self.settle(&mut update, diagnostics);
         (update, existing)
@@ -232,23 +245,23 @@ impl Comparison<'_> {
         last
     }
 
-    fn removed(
-        &self,
-        known: &[&Imported],
+    /// The realm's users whom the file lacks, but for administrators.
+    fn missing<'a>(
+        &'a self,
+        known: &[&'a Imported],
         listed: &HashSet<String>,
         diagnostics: &mut Diagnostics,
-    ) -> Vec<String> {
-        let mut removed = Vec::new();
-        let missing = known.iter().filter(|record| !listed.contains(&record.id));
-        for user in
-            missing.filter_map(|it| self.stored.users.get(&it.id)).filter(|it| self.owns(it))
-        {
+    ) -> Vec<(&'a User, &'a Imported)> {
+        let mut missing = Vec::new();
+        for &record in known.iter().filter(|record| !listed.contains(&record.id)) {
+            let Some(user) = self.stored.users.get(&record.id).filter(|it| self.owns(it)) else {
+                continue;
+            };
             if self.stored.administrators.contains(&user.id) {
                 let note = "The realm no longer has these users. They are administrators here, so they stay";
                 diagnostics.warn(note, &user.username);
             } else {
-                diagnostics.changed("Removed users", &user.username);
-                removed.push(user.id.clone());
+                missing.push((user, record));
             }
         }
         let unlisted = self.stored.users.values().filter(|user| !listed.contains(&user.id));
@@ -258,7 +271,7 @@ impl Comparison<'_> {
             let note = "An earlier release imported these users from some realm, and this file lacks them. They keep their access and their old roles until you delete them";
             diagnostics.warn(note, name);
         }
-        removed
+        missing
     }
 
     /// Holds back what would give one user another's name, address or link, and reports the rest.
@@ -334,6 +347,37 @@ impl Comparison<'_> {
         update.changes.retain(|change| !change.patch.is_empty() || is_news(change));
         Existing::of(users.values(), links.values())
     }
+}
+
+/// A folder without its last file of users looks like a smaller realm, so a missing user loses nothing but their access.
+fn disable(
+    user: &User,
+    earlier: &Imported,
+    wanted_names: &HashSet<String>,
+    diagnostics: &mut Diagnostics,
+) -> Option<UserChange> {
+    let note = "The file lacks these users, so they are disabled. An update that has them brings them back, and one with --delete-missing deletes them";
+    diagnostics.note(note, &user.username);
+    if wanted_names.contains(&username_key(&user.username)) {
+        let note = "The realm has new users with the names of these missing ones. They are left out until you delete these, or give --delete-missing";
+        diagnostics.warn(note, &user.username);
+    }
+    let last = earlier.fingerprints.clone()?;
+    let mut next = last.clone();
+    // A role or a group may be deleted while they are away, and return with them.
+    let mut held = user_members::of_user(user, &[]).into_keys().collect::<Vec<_>>();
+    held.retain(|member| [ROLE, GROUP].contains(&split(member).0) && last.contains_key(member));
+    let patch = Patch::from_iter(
+        user.disabled_at.is_none().then(|| (DISABLED.to_owned(), Some(true.into()))),
+    );
+    next.extend(held.into_iter().chain(patch.keys().cloned()).map(|it| (it, MISSING.to_owned())));
+    Some(UserChange {
+        entry: UserEntry { username: user.username.clone(), ..UserEntry::at(Location::Realm) },
+        patch,
+        old_name: user.username.clone(),
+        record: Imported { fingerprints: Some(next), ..earlier.clone() },
+        last,
+    })
 }
 
 /// For each name and verified address, how many users have it.

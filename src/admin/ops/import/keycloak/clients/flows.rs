@@ -134,11 +134,11 @@ impl Draft<'_, '_> {
     fn warn_of_own_rules(&mut self) {
         let overrides = self.source.get("authenticationFlowBindingOverrides");
         if overrides.get("browser").text().is_some() {
-            self.warn("These clients had their own sign-in flows, which were left out with any rules in them");
+            self.disable("These clients had their own sign-in flows, which may have demanded a second factor or kept people out. Those were left out");
         }
         let levels = ["default.acr.values", "minimum.acr.value"].map(|name| self.setting(name));
         if levels.iter().any(Option::is_some) {
-            self.warn("These clients asked for a level of authentication (acr), which was left out. Set require_second_factor where it meant one");
+            self.disable("These clients asked for a level of authentication (acr), and need require_second_factor if it meant one. The level was left out");
         }
         let policies = self.source.get("authorizationSettings");
         policies.ignore();

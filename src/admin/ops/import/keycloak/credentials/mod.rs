@@ -14,27 +14,43 @@ use crate::model::PasskeyKind;
 
 const RECOVERY_CODES: &str = "recovery-authn-codes";
 
-/// Fills in the user's password and second factors.
+/// What a credential may have, today or before Keycloak 8. Any other member is reported.
+const MEMBERS: [&str; 15] = [
+    "algorithm",
+    "config",
+    "counter",
+    "createdDate",
+    "credentialData",
+    "device",
+    "digits",
+    "hashIterations",
+    "hashedSaltedValue",
+    "period",
+    "priority",
+    "salt",
+    "secretData",
+    "userLabel",
+    "value",
+];
+
+/// Fills in the user's password and second factors. True if that leaves a password alone, where Keycloak asked for more.
 pub(super) fn read(
     user: Field<'_>,
     entry: &mut UserEntry,
     realm: &Realm<'_>,
     diagnostics: &mut Diagnostics,
-) -> Result<(), String> {
+) -> Result<bool, String> {
     let name = &entry.username;
     let factors = &mut entry.factors;
     // An export from the admin API has this flag, and no secrets.
     let mut had_second_factor = user.get("totp").is_on();
     for credential in user.get("credentials").items() {
         // Whatever is not carried over gets a note here.
-        credential.ignore();
+        credential.ignore_members(&MEMBERS);
         let kind = credential.get("type").text().map(|kind| kind.trim().to_lowercase());
         let kind = kind.as_deref().unwrap_or("password");
         let outcome = match kind {
             "password" => {
-                if credential.get("temporary").is_on() {
-                    diagnostics.warn("The required action \"UPDATE_PASSWORD\" was left out", name);
-                }
                 entry.password =
                     password::read(credential).map_err(|problem| format!("{name:?}: {problem}"))?;
                 continue;
@@ -70,26 +86,24 @@ pub(super) fn read(
                 .warn(&format!("A credential of the type {kind:?} was left out: {cause}"), name);
         }
     }
-    note_consequences(entry, had_second_factor, realm, diagnostics);
-    Ok(())
+    note_consequences(entry, realm, diagnostics);
+    if !had_second_factor || !entry.factors.is_empty() {
+        return Ok(false);
+    }
+    let note = if user.get("credentials").is_absent() {
+        "These users have a second factor in Keycloak, which the file does not hold"
+    } else if realm.context.settings.accounts.require_second_factor {
+        "These users had a second factor, and have none here. Whoever first signs in with the password sets up a new one"
+    } else {
+        return Ok(true);
+    };
+    diagnostics.warn(note, &entry.username);
+    Ok(false)
 }
 
-fn note_consequences(
-    entry: &UserEntry,
-    had_second_factor: bool,
-    realm: &Realm<'_>,
-    diagnostics: &mut Diagnostics,
-) {
+fn note_consequences(entry: &UserEntry, realm: &Realm<'_>, diagnostics: &mut Diagnostics) {
     let UserEntry { username: name, factors, .. } = entry;
-    if factors.is_empty() && had_second_factor {
-        let note = if realm.context.settings.accounts.require_second_factor {
-            "These users had a second factor, and have none here. Whoever first signs in with the password sets up a new one"
-        } else {
-            "These users had a second factor, and have none here, so a password alone signs them in. \
-             To have them set up a new one, put them into one of accounts.second_factor_groups"
-        };
-        diagnostics.warn(note, name);
-    } else if factors.had_recovery_codes {
+    if factors.had_recovery_codes && !factors.is_empty() {
         let note = "Keycloak's recovery codes no longer work. These users are shown new ones at their next sign-in";
         diagnostics.note(note, name);
     }

@@ -22,6 +22,33 @@ wire_names!(
     SigningKeys { Publish = "publish", Sign = "sign", Skip = "skip" }
 );
 
+/// What Keycloak's own key providers have. Any other setting is reported.
+const KEY_SETTINGS: [&str; 23] = [
+    "active",
+    "algorithm",
+    "certificate",
+    "ecGenerateCertificate",
+    "ecdhAlgorithm",
+    "ecdhEllipticCurveKey",
+    "ecdhPrivateKey",
+    "ecdhPublicKey",
+    "ecdsaEllipticCurveKey",
+    "ecdsaPrivateKey",
+    "ecdsaPublicKey",
+    "eddsaEllipticCurveKey",
+    "eddsaPrivateKey",
+    "eddsaPublicKey",
+    "enabled",
+    "keySize",
+    "keyUse",
+    "kid",
+    "priority",
+    "privateKey",
+    "publicKey",
+    "secret",
+    "secretSize",
+];
+
 #[derive(Default)]
 pub(in crate::admin::ops::import) struct Keys {
     /// The one that Keycloak prefers comes first.
@@ -89,7 +116,7 @@ fn sources<'a>(realm: &Realm<'a>) -> Vec<(String, String, Field<'a>)> {
     let mut sources = Vec::new();
     for component in components.items() {
         // Each is carried over or gets a note.
-        component.ignore();
+        component.get("config").ignore_members(&KEY_SETTINGS);
         let provider = component.get("providerId").text().unwrap_or_default();
         let name = component.get("name").text().unwrap_or_else(|| provider.clone());
         sources.push((name, provider, component.get("config")));
