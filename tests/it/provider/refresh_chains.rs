@@ -6,6 +6,8 @@ use sha2::{Digest, Sha256};
 
 use crate::support::*;
 
+const REALM: &str = "http://localhost/realms/acme";
+
 /// The answer to a sign-in, and to each of `count` refreshes.
 async fn chain(app: &App, count: usize) -> Vec<Value> {
     let mut chain = vec![app.sign_in(&[("scope", "openid email offline_access")]).await];
@@ -47,8 +49,9 @@ async fn the_rows_of_a_grant_do_not_grow_and_the_grace_holds_for_its_latest_toke
 #[tokio::test]
 async fn a_replay_of_any_earlier_token_ends_the_grant_in_both_shapes() {
     for shape in ["", "keycloak_compatible = true\n"] {
-        let postern = Postern::start(&format!("{shape}{}", rotating())).await;
-        let wiki = postern.app("wiki");
+        let body = [shape, &user("alice", ""), &rotating()].concat();
+        let postern = Postern::start(&provider(REALM, &body)).await;
+        let wiki = postern.at(REALM).app("wiki");
         for replayed in 0..4 {
             let chain = chain(&wiki, 3).await;
             postern.pass(MINUTE).await;
@@ -113,4 +116,27 @@ async fn a_replay_is_recognised_after_the_consent_has_narrowed() {
     let latest = wiki.refresh(&chain[2], &[]).await.ok();
     assert_eq!(latest["scope"], "openid offline_access");
     assert_ends_grant(&wiki, &chain[1], &latest).await;
+}
+
+#[tokio::test]
+async fn a_successor_from_before_the_upgrade_is_given_again_and_begins_a_chain() {
+    let postern = Postern::start(&rotating()).await;
+    let (wiki, database) = (postern.app("wiki"), &postern.home.database);
+    let mut chain = chain(&wiki, 1).await;
+    // Earlier releases gave and stored only the successor's own secret.
+    let bare = chain[1].text("refresh_token")[43..86].to_owned();
+    let hex: String = Sha256::digest(&bare).iter().map(|byte| format!("{byte:02x}")).collect();
+    let digest = if database.is_postgres() { format!("'\\x{hex}'") } else { format!("x'{hex}'") };
+    let sql =
+        format!("UPDATE refresh_tokens SET digest = {digest}, generation = 0 WHERE generation = 1");
+    database.execute(&sql).await;
+
+    chain[1] = wiki.refresh(&chain[0], &[]).await.ok();
+    assert_eq!(chain[1]["refresh_token"], bare);
+    for turn in 1..5 {
+        postern.pass(MINUTE).await;
+        chain.push(wiki.refresh(&chain[turn], &[]).await.ok());
+    }
+    assert_eq!(database.count("refresh_tokens").await, 4);
+    assert_ends_grant(&wiki, &chain[2], &chain[5]).await;
 }
