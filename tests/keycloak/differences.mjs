@@ -15,6 +15,11 @@ const isOfUnlistedOptionalScope = ({ realm, client, claim }) => scopesOf(realm, 
   .some((scope) => scope.attributes?.['include.in.token.scope'] === 'false' && claimsOf(scope).includes(claim));
 /** What the role offline_access, which comes into view with that scope, is alone in. */
 const hasOnlyOfflineRole = (value) => String(value?.roles ?? value) === 'offline_access';
+const isGiven = ({ claim, keycloak, postern }) => claim === '' && keycloak !== 'given' && postern === 'given';
+const isWithheld = ({ claim, keycloak }) => claim === '' && keycloak === 'given';
+const without = (list, name) => String(list?.filter((it) => it !== name));
+const isForOthers = (token) => token !== undefined && ![token.aud].flat().includes(token.azp);
+const DAY = 86_400;
 
 export const DIFFERENCES = [
   {
@@ -23,7 +28,7 @@ export const DIFFERENCES = [
   },
   {
     name: '`sub`, `auth_time`, `acr`, `amr`',
-    covers: (it) => isAdded(it) && ['sub', 'auth_time', 'acr', 'amr'].includes(it.claim),
+    covers: (it) => isAdded(it) && [...FOR_APIS, 'ID token'].includes(it.part) && ['sub', 'auth_time', 'acr', 'amr'].includes(it.claim),
   },
   {
     name: '`acr`',
@@ -37,7 +42,7 @@ export const DIFFERENCES = [
     name: '`allowed-origins`',
     covers: (it) => it.claim === 'allowed-origins' && (isAdded(it)
       ? it.client?.optionalClientScopes?.includes('web-origins')
-      : it.keycloak.some((origin) => /\w\*$/.test(origin)) && it.keycloak.length === it.postern?.length),
+      : String(it.keycloak.map((origin) => origin.replace(/\b\*$/, '')).sort()) === String(it.postern)),
   },
   {
     name: 'An optional scope that `scope` does not list',
@@ -49,17 +54,17 @@ export const DIFFERENCES = [
   },
   {
     name: 'A client\'s own idle time',
-    covers: ({ claim, keycloak, realm, client }) => claim === 'refresh_expires_in'
+    covers: ({ claim, keycloak, postern, realm, client }) => claim === 'refresh_expires_in' && postern > keycloak
       && [realm.clientSessionIdleTimeout, Number(client?.attributes?.['client.session.idle.timeout'])].includes(keycloak) && keycloak > 0,
   },
   {
     name: '`not-before-policy`',
-    covers: ({ claim, postern }) => claim === 'not-before-policy' && postern === 0,
+    covers: ({ claim, keycloak, postern }) => claim === 'not-before-policy' && keycloak > 0 && postern === 0,
   },
   {
     name: 'A default scope named `openid`',
     covers: (it) => it.client?.defaultClientScopes?.includes('openid') && !it.ofKeycloak.response?.id_token
-      && (it.claim === 'id_token' || (it.claim === '' && it.part.startsWith('ID token'))),
+      && (it.claim === 'id_token' || (isGiven(it) && it.part.startsWith('ID token'))),
   },
   {
     name: 'Keycloak\'s own clients',
@@ -72,7 +77,9 @@ export const DIFFERENCES = [
   },
   {
     name: '`refresh_expires_in` of an offline token',
-    covers: ({ claim, keycloak, ofKeycloak }) => claim === 'refresh_expires_in' && keycloak === 0 && words(ofKeycloak.response.scope).includes('offline_access'),
+    covers: ({ claim, keycloak, postern, client, ofKeycloak }) => claim === 'refresh_expires_in' && keycloak === 0
+      && words(ofKeycloak.response.scope).includes('offline_access')
+      && (postern >= 30 * DAY || postern === Number(client?.attributes?.['client.session.max.lifespan'])),
   },
   {
     name: '`offline_access` without its role',
@@ -80,43 +87,49 @@ export const DIFFERENCES = [
   },
   {
     name: '`client_credentials` with `openid`',
-    covers: ({ label, part, claim, keycloak, postern }) => label.includes(': client_credentials with') && (
-      claim === 'id_token' || (claim === '' && /^ID token|^UserInfo/.test(part)) || (claim === 'scope' && lacksOnly(keycloak, postern, ['openid', 'offline_access']))
-      || (postern === undefined && hasOnlyOfflineRole(keycloak))
+    covers: (it) => it.label.includes(': client_credentials with') && (
+      (isWithheld(it) && /^ID token|^UserInfo/.test(it.part))
+      || (it.claim === 'scope' && lacksOnly(it.keycloak, it.postern, ['openid', 'offline_access']))
+      || (it.postern === undefined && (it.claim === 'id_token' || hasOnlyOfflineRole(it.keycloak)))
     ),
   },
   {
     name: 'Introspection',
-    covers: ({ part, keycloak, postern }) => part === 'introspection' && keycloak === 'inactive' && postern === 'given',
+    covers: (it) => it.part === 'introspection' && it.keycloak === 'inactive' && isGiven(it)
+      && isForOthers(it.ofKeycloak['access token']),
   },
   {
     name: '`username` in introspection',
-    covers: ({ part, claim, postern, ofPostern }) => part === 'introspection' && claim === 'username' && !postern && !ofPostern.introspection.preferred_username,
+    covers: ({ part, claim, postern, client, ofPostern }) => part === 'introspection' && claim === 'username' && !postern
+      && client?.consentRequired && !ofPostern.introspection.preferred_username,
   },
   {
     name: 'Token exchange',
-    covers: ({ label, part, claim }) => label === 'token exchange' && (part === 'UserInfo' || ['scope', 'aud', 'act', 'allowed-origins', 'groups'].includes(claim)),
+    covers: (it) => it.label === 'token exchange' && it.part === 'access token' && (
+      (isAdded(it) && ['act', 'groups'].includes(it.claim))
+      || (it.claim === 'allowed-origins' && String(it.postern) === 'https://portal.example')
+      || (it.claim === 'aud' && without(it.keycloak, 'portal') === without(it.postern, 'ledger-api'))
+    ),
   },
   {
     name: 'The implicit flow',
     covers: (it) => it.label.endsWith(', implicit') && (
-      it.claim === 's_hash' || (it.part === 'response' && it.claim === 'scope' && isAdded(it))
-      || (it.client.standardFlowEnabled !== false && ['exp', 'expires_in'].includes(it.claim))
+      (it.claim === 's_hash' && it.postern === undefined) || (it.part === 'response' && it.claim === 'scope' && isAdded(it))
+      || (it.client.standardFlowEnabled !== false && ['exp', 'expires_in'].includes(it.claim) && it.postern !== undefined)
     ),
   },
   {
     name: '`cnf`',
-    covers: ({ claim, keycloak, postern }) => claim === 'cnf' && keycloak?.jkt === postern?.jkt,
+    covers: ({ claim, keycloak, postern }) => claim === 'cnf' && keycloak?.jkt && keycloak.jkt === postern?.jkt,
   },
   {
     name: 'Revoking a refresh token',
-    covers: ({ label, part, postern }) => label === 'revoking a refresh token' && part === 'session' && postern === null,
+    covers: ({ label, part, keycloak, postern }) => label === 'revoking a refresh token' && part === 'session' && keycloak === 'login_required' && postern === null,
   },
   {
     name: 'Error codes',
-    covers: ({ label, client, claim, keycloak, postern }) => (client?.bearerOnly && keycloak === 'invalid_client' && postern === 'unauthorized_client')
-      || (label === 'refused grants' && (
-        (claim === 'status' && keycloak === 401 && postern === 400) || (keycloak === 'unauthorized_client' && postern === 'invalid_client')
-      )),
+    covers: ({ part, client, keycloak, postern }) => (client?.bearerOnly && keycloak === 'invalid_client' && postern === 'unauthorized_client')
+      || (part === 'a client without a service account' && keycloak === 401 && postern === 400)
+      || (part === 'a wrong secret' && keycloak === 'unauthorized_client' && postern === 'invalid_client'),
   },
 ];
