@@ -1,7 +1,7 @@
 //! Saves the running gateway's traffic, and holds stored readings of quotas to the policies in force.
 
 use super::server::Gateway;
-use crate::base::{Timestamp, base64url};
+use crate::base::{Seconds, Timestamp, base64url};
 use crate::gateway::policy::CounterKeys;
 use crate::gateway::process::api_keys::ApiKey;
 use crate::gateway::process::traffic_store::{QuotaReading, RefusedRequest};
@@ -9,8 +9,9 @@ use crate::gateway::telemetry::traffic::{Saving, UsedQuota};
 use crate::shared_state::MeterKey;
 
 impl Gateway {
-    pub fn records_traffic(&self) -> bool {
-        self.telemetry.open_traffic().is_some()
+    /// `None` if it records none.
+    pub fn traffic_retention(&self) -> Option<Seconds> {
+        self.telemetry.open_traffic().map(|_| self.runtime.settings().traffic_retention)
     }
 
     /// For a job to run every second. Says whether every count is saved.

@@ -65,6 +65,8 @@ async fn any_node_shows_and_explains_every_nodes_traffic_until_its_retention_end
     for period in ["week", "month", "quarter"] {
         assert_eq!(figures(&console, period).await["apis"], orders(4, 1), "{period}");
     }
+    let kept_from = console.postern.now() - 3 * DAY as i64;
+    assert_eq!(figures(&console, "week").await["missing"]["before"], kept_from);
     console.api("GET", &by_id).await.ok();
     console.postern.pass(DAY + 3 * HOUR).await;
     assert_eq!(figures(&console, "week").await["apis"], json!([]));

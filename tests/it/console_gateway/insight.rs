@@ -188,6 +188,7 @@ async fn tracked_endpoints_have_figures_and_untracked_ones_only_their_refusals()
     let counts = json!({"api": "orders", "admitted": 0, "refused": 1});
     assert_eq!(figures["apis"], json!([counts]));
     assert_eq!(figures["endpoints"], json!([counts.with(json!({"endpoint": "/items"}))]));
+    assert_eq!(figures["refusals"].as_array().unwrap().len(), 1);
     assert_contains(&console.open("/gateway/traffic").await.body, "Tracked endpoints");
     let by_id = format!("gateway/refusals/{}", refusal.header("x-request-id"));
     assert_eq!(console.api("GET", &by_id).await.ok()["path"], "/orders/health");

@@ -87,7 +87,10 @@ fn what_is_missing(figures: &Figures) -> Vec<Block> {
         .filter(|node| node.state == NodeState::Silent)
         .map(|node| format!("{} since {}", node.name, node.reported_at.minute()))
         .collect();
-    let of_nodes = [
+    let causes = [
+        missing.before.map(|time| {
+            format!("By this node’s gateway.traffic_retention, traffic from before {} is not kept.", time.minute())
+        }),
         missing.this_node.as_ref().map(|why| format!("This node’s latest traffic is missing: {why}.")),
         (!silent.is_empty()).then(|| {
             format!(
@@ -112,7 +115,7 @@ fn what_is_missing(figures: &Figures) -> Vec<Block> {
     ];
     let counted = counted.into_iter().filter(|(count, _)| *count > 0);
     let counted = counted.map(|(count, words)| format!("{words}: {}.", grouped(count)));
-    of_nodes.into_iter().flatten().chain(counted).map(Block::Warning).collect()
+    causes.into_iter().flatten().chain(counted).map(Block::Warning).collect()
 }
 
 fn over_time(figures: &Figures, period: Period) -> Block {

@@ -128,6 +128,9 @@ pub struct MissingFigures {
     pub callers: u64,
     /// Refusals and failures that are counted, but whose records were not stored.
     pub records: u64,
+    /// Set if the period is longer than the retention of the node that answers.
+    #[schemars(with = "Option<i64>")]
+    pub before: Option<Timestamp>,
     /// Why the latest traffic of the node that answers is not included, if it is not.
     pub this_node: Option<Cow<'static, str>>,
 }

@@ -123,7 +123,7 @@ impl TrafficReader {
     /// Says why not, if this node's latest requests will be missing.
     async fn save_own_traffic(&self) -> Option<Cow<'static, str>> {
         let gateway = self.gateway.as_ref()?;
-        if !gateway.records_traffic() {
+        if gateway.traffic_retention().is_none() {
             return Some("its gateway.traffic_retention is 0".into());
         }
         match tokio::time::timeout(SAVE_WAIT, gateway.save_traffic()).await {
@@ -197,7 +197,9 @@ impl TrafficReader {
     async fn missing(&self, filter: TrafficFilter<'_>) -> Result<MissingFigures> {
         let of_all = TrafficFilter { api: None, ..filter };
         let (kinds, grouping) = ([CountKind::Missing; 2], TrafficGrouping::ApiAndName);
-        let mut missing = MissingFigures::default();
+        let retention = self.gateway.as_ref().and_then(|gateway| gateway.traffic_retention());
+        let before = retention.map(|span| filter.now - span).filter(|time| *time > filter.since);
+        let mut missing = MissingFigures { before, ..MissingFigures::default() };
         for (sum, tally) in self.sums(of_all, kinds, grouping, EVERY_ROW).await? {
             let is_chosen = filter.api.is_none_or(|api| api == sum.api);
             match sum.name.as_str() {
