@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::Failure;
 use super::acme::Acme;
 use super::local_issuers::OwnProviders;
+use super::rollout::Rollout;
 use crate::base::{Clock, Seconds};
 use crate::gateway::{Gateway, RemoteIssuer};
 use crate::provider::Node;
@@ -22,6 +23,7 @@ pub(super) enum Job {
     CheckStorage(Store),
     /// Notices what commands and other nodes have changed.
     Refresh(Arc<Directory>),
+    FollowRollout(Arc<Rollout>),
     RenewKeys(Arc<Directory>),
     /// One job for each kind of message in the outbox.
     Deliver(Arc<Node>, MessageKind),
@@ -78,6 +80,7 @@ impl Job {
             Self::FollowApiKeys(gateway) => gateway.follow_api_keys().await?,
             Self::FollowDefinitions(gateway) => gateway.follow_definitions().await?,
             Self::SaveTraffic(gateway) => gateway.save_traffic().await.map(drop)?,
+            Self::FollowRollout(rollout) => rollout.keep_up().await?,
             Self::Refresh(directory) => directory.poll().await?,
             Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
             Self::RenewKeys(directory) => {
@@ -126,6 +129,7 @@ impl Job {
             Self::FollowDefinitions(_) => ("definitions", "serve the latest definitions"),
             Self::SaveTraffic(_) => ("traffic", "save the gateway's traffic"),
             Self::Refresh(_) => ("database", "read changes from the database"),
+            Self::FollowRollout(_) => ("rollout", "record or apply this node's configuration"),
             Self::RenewKeys(_) => ("keys", "renew keys"),
             Self::Deliver(_, MessageKind::Mail) => ("mail", "deliver mail"),
             Self::Deliver(_, MessageKind::Logout) => ("logouts", "deliver back-channel logouts"),

@@ -13,6 +13,7 @@ use super::jobs::Job;
 use super::key_store::{self, ConfiguredKeyStore, KeyStorePurpose};
 use super::local_issuers::OwnProviders;
 use super::metrics::{MeteredSite, MetricsEndpoint};
+use super::rollout::Rollout;
 use super::signals::{Request, Signals};
 use super::traffic_store::{DatabaseTrafficStore, TrafficDatabase};
 use super::wiring::{bind, certificates, gateway_context, outbound};
@@ -42,7 +43,7 @@ pub struct Sockets {
 
 /// Dropping it ends its listeners and jobs at once; [`Server::stop`] lets requests finish.
 pub struct Server {
-    pub config: Config,
+    pub config: Arc<Config>,
     pub provider_address: Option<SocketAddr>,
     pub gateway_address: Option<SocketAddr>,
     pub admin_address: Option<SocketAddr>,
@@ -53,6 +54,7 @@ pub struct Server {
     clock: Clock,
     shutdown: Shutdown,
     provider: Option<(Store, Arc<Directory>)>,
+    rollout: Option<Arc<Rollout>>,
     gateway: Option<Arc<Gateway>>,
     acme: Option<Arc<Acme>>,
     jobs: Vec<Job>,
@@ -175,16 +177,16 @@ impl Server {
             Some(gateway) => gateway.reload().await,
             None => Ok(()),
         };
-        let newer = self.config.load_again()?;
+        let newer = Arc::new(self.config.load_again()?);
         newer.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         for key in self.config.needs_restart_for(&newer) {
             tracing::warn!("the change to `{key}` takes a restart");
         }
-        if let Some((store, directory)) = &self.provider {
-            storage::apply_declared(&newer, store, &self.clock).await?;
+        if let (Some(rollout), Some((_, directory))) = (&self.rollout, &self.provider) {
+            rollout.reload(&newer).await?;
             directory.refresh().await?;
         }
-        self.locales.replace(newer.catalogues);
+        self.locales.replace(newer.catalogues.clone());
         Ok(of_gateway?)
     }
 
@@ -237,7 +239,7 @@ impl Server {
             metrics: config.metrics.map(|_| Arc::default()),
             metrics_address: None,
             locales: Locales::new(config.catalogues.clone()),
-            config,
+            config: Arc::new(config),
             clock,
             provider_address: None,
             gateway_address: None,
@@ -245,6 +247,7 @@ impl Server {
             forward_auth_address: None,
             shutdown: Shutdown::default(),
             provider: None,
+            rollout: None,
             gateway: None,
             acme: None,
             jobs: Vec::new(),
@@ -259,7 +262,7 @@ impl Server {
     ) -> Result<(Arc<Node>, Arc<Directory>), Failure> {
         let Self { config, clock, shutdown, .. } = &*self;
         let store = storage::open(config).await?;
-        storage::apply_declared(config, &store, clock).await?;
+        let rollout = Arc::new(Rollout::start(config, store.clone(), clock.clone()).await?);
         key_store::move_into(&store, config, clock).await?;
         let directory = Directory::load(store.clone(), clock.clone(), self.locales.clone()).await?;
         // Only the top-level provider's keys are made now. Other providers may be many, and a job makes theirs.
@@ -282,6 +285,7 @@ impl Server {
         let jobs = [
             Job::CheckStorage(store.clone()),
             Job::Refresh(directory.clone()),
+            Job::FollowRollout(rollout.clone()),
             Job::RenewKeys(directory.clone()),
             Job::AuditRefusals(node.clone()),
             Job::FinishSignOuts(store.clone(), clock.clone()),
@@ -290,6 +294,7 @@ impl Server {
         self.jobs.extend(jobs);
         self.jobs.extend(MessageKind::ALL.map(|kind| Job::Deliver(node.clone(), kind)));
         store.start_serving();
+        self.rollout = Some(rollout);
         self.provider = Some((store, directory.clone()));
         Ok((node, directory))
     }

@@ -1,9 +1,7 @@
-//! Opens the database with its master key, and applies what the configuration declares.
+//! Opens the database with its master key.
 
 use super::private_file::create_private_folder;
 use super::{Config, Failure, master_key};
-use crate::admin::ops::declared;
-use crate::base::Clock;
 use crate::store::{Database, Location, Store};
 
 pub async fn open(config: &Config) -> Result<Store, Failure> {
@@ -17,20 +15,6 @@ pub async fn open(config: &Config) -> Result<Store, Failure> {
         None => master_key::from_file(&config.data_dir, &database).await?,
     };
     Ok(database.unlock(master_key).await?)
-}
-
-/// Changes nothing unless all of it can be applied.
-pub async fn apply_declared(config: &Config, store: &Store, clock: &Clock) -> Result<(), Failure> {
-    match declared::apply(store, &config.providers, clock.now()).await {
-        Ok(warnings) => {
-            warnings.iter().for_each(|warning| tracing::warn!("{}", config.locate(warning)));
-            Ok(())
-        }
-        Err(error) => match error.as_invalid() {
-            Some(invalid) => Err(config.locate(&invalid).into()),
-            None => Err(error.into()),
-        },
-    }
 }
 
 pub(super) fn create_data_dir(config: &Config) -> Result<(), Failure> {

@@ -32,12 +32,7 @@ pub(super) enum TrafficDatabase {
 impl DatabaseTrafficStore {
     /// `port` is the gateway's, and tells the nodes of one host apart.
     pub fn new(database: TrafficDatabase, port: u16) -> Self {
-        let of_kernel = std::fs::read_to_string("/proc/sys/kernel/hostname").ok();
-        let host = of_kernel.or_else(|| std::env::var("HOSTNAME").ok());
-        Self {
-            database,
-            node: format!("{}:{port}", host.as_deref().map_or("localhost", str::trim)),
-        }
+        Self { database, node: format!("{}:{port}", gethostname::gethostname().display()) }
     }
 
     fn store(&self) -> Option<&Store> {

@@ -3,6 +3,7 @@
 mod admin;
 mod api;
 mod api_key;
+mod apply;
 mod audit;
 mod backup;
 mod catalogue;
@@ -42,7 +43,7 @@ use self::edit::{read_with_assignments, with_assignments};
 use crate::admin::ops::{Operator, choose_provider};
 use crate::app::config::{self, DEFAULT_FILE};
 use crate::app::logging::{self, LogLevel, LogSettings};
-use crate::app::{Config, Failure, storage};
+use crate::app::{Config, Failure, apply_declared, storage};
 use crate::base::Clock;
 use crate::oauth::Issuer;
 use crate::web::language::Locales;
@@ -81,6 +82,8 @@ enum Command {
     Gateway,
     /// Validate the configuration and the gateway's files, without serving
     Check(check::Check),
+    /// Put the configuration's providers, users and clients in force now, also while nodes run a later one
+    Apply,
     /// Say how the gateway would decide on a request; exits with 0 only if it would admit it
     Explain(explain::Explain),
     /// Manage the people who sign in
@@ -161,6 +164,7 @@ impl Command {
             Self::Init => init::run(common)?,
             Self::Gateway => serve::gateway(common).await?,
             Self::Check(check) => check.run(common).await?,
+            Self::Apply => apply::run(common).await?,
             Self::Explain(explain) => return explain.run(common).await,
             Self::User(command) => command.run(common).await?,
             Self::Group(command) => command.run(common).await?,
@@ -227,7 +231,8 @@ impl Common {
         if choose_provider(&providers, issuer).is_none()
             && (providers.is_empty() || issuer.is_none_or(is_declared))
         {
-            storage::apply_declared(&config, &store, &clock).await?;
+            let is_forced = false;
+            apply_declared(&config, &store, &clock, is_forced).await?;
             providers = store.providers_changed_since(0).await?;
         }
         let provider = choose_provider(&providers, issuer)

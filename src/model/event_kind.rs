@@ -27,6 +27,7 @@ wire_names!(EventKind {
     ClientRegistered = "client.registered",
     ClientSecretRotated = "client.secret_rotated",
     CodeRefused = "code.refused",
+    ConfigurationRolledBack = "configuration.rolled_back",
     ConsentGiven = "consent.given",
     ConsentNarrowed = "consent.narrowed",
     ConsentWithdrawn = "consent.withdrawn",

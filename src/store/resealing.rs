@@ -115,6 +115,9 @@ impl Tx {
         self.run(Query::new(sql)).await?;
         // With the old key, these digests would give away names and addresses.
         self.run(Query::new("DELETE FROM throttle_counts")).await?;
+        // So would a configuration's, which covers its secrets.
+        self.run(Query::new("DELETE FROM configurations")).await?;
+        self.run(Query::new("DELETE FROM node_configurations")).await?;
         // The form tokens, nonces and sealed parts of unfinished sign-ins came from the old key.
         self.run(Query::new("DELETE FROM tickets WHERE kind = $1").bind(UNFINISHED_SIGN_IN))
             .await?;

@@ -140,6 +140,9 @@ const TABLES: &[Table] = &[
     table("definition_files", Keep, Never).sealed("sealed_text", definitions::TEXT, &["id"]).created_in(15),
     // The job that orders certificates deletes those that no node asks for.
     table("acme_records", Keep, Never).sealed("sealed_record", super::acme::RECORD, &["id"]).created_in(19),
+    table("configurations", Keep, Never).created_in(20),
+    table("node_configurations", Empty, Never).created_in(20),
+    table("rolled_back_users", Keep, Never).created_in(20),
     dropped("logout_notices", 4),
     dropped("outgoing_mail", 4),
     dropped("session_clients", 6),

@@ -66,6 +66,8 @@ pub(super) struct Sources {
 #[derive(Clone, Debug)]
 pub(super) enum Source {
     Line(usize),
+    /// An included file, a line of it, and the path that the value has there.
+    Included(PathBuf, usize, String),
     Variable(String),
 }
 
@@ -173,22 +175,40 @@ impl Sources {
     }
 
     pub fn error(&self, invalid: &Invalid) -> ConfigError {
-        let key =
-            self.as_written(&invalid.field).split('.').fold(
-                String::new(),
-                |shown, part| match part {
-                    _ if shown.is_empty() => part.escape_debug().to_string(),
-                    _ if part.parse::<usize>().is_ok() => format!("{shown}[{part}]"),
-                    _ => format!("{shown}.{}", part.escape_debug()),
-                },
-            );
-        let location = match (self.of(&invalid.field), &self.file) {
-            (Some(Source::Variable(name)), _) => format!("{name}: "),
-            (Some(Source::Line(line)), Some(file)) => format!("{}, line {line}: ", file.display()),
-            (_, Some(file)) => format!("{}: ", file.display()),
+        let mut field = self.as_written(&invalid.field);
+        // An entry has another number in its own file.
+        if let Some(Source::Included(.., path)) = self.of(&invalid.field) {
+            let rest = field.split('.').skip(path.split('.').count());
+            field = rest.fold(path.clone(), |parent, part| join(&parent, part));
+        }
+        let key = field.split('.').fold(String::new(), |shown, part| match part {
+            _ if shown.is_empty() => part.escape_debug().to_string(),
+            _ if part.parse::<usize>().is_ok() => format!("{shown}[{part}]"),
+            _ => format!("{shown}.{}", part.escape_debug()),
+        });
+        let location = self.location(&invalid.field);
+        let colon = if location.is_empty() { "" } else { ": " };
+        ConfigError(format!("{location}{colon}{key}: {}", invalid.problem))
+    }
+
+    /// The file and line of the value at `path`, or its variable.
+    pub fn location(&self, path: &str) -> String {
+        match (self.of(path), &self.file) {
+            (Some(Source::Variable(name)), _) => name.clone(),
+            (Some(Source::Line(line)), Some(file)) | (Some(Source::Included(file, line, _)), _) => {
+                format!("{}, line {line}", file.display())
+            }
+            (_, Some(file)) => file.display().to_string(),
             (_, None) => String::new(),
-        };
-        ConfigError(format!("{location}{key}: {}", invalid.problem))
+        }
+    }
+
+    /// Notes that the value at `path` is the one at `in_part` of an included file.
+    pub fn adopt(&mut self, path: &str, part: &Self, in_part: &str) {
+        if let (Some(Source::Line(line)), Some(file)) = (part.of(in_part), &part.file) {
+            let source = Source::Included(file.clone(), *line, in_part.to_owned());
+            self.by_path.insert(path.to_owned(), source);
+        }
     }
 
     fn read_named_files(

@@ -23,7 +23,7 @@ pub struct Inventory {
 impl Inventory {
     pub fn of(file: Option<&Path>, variables: &[(String, String)], reads_secrets: bool) -> Self {
         let mut inventory = Self::default();
-        match file.map(Document::read).transpose() {
+        match file.map(super::include::read_with_included).transpose() {
             Ok(document) => {
                 let mut document = document.unwrap_or_default();
                 document.sources.skips_secrets = !reads_secrets;

@@ -2,6 +2,7 @@
 
 mod document;
 mod environment;
+mod include;
 mod inventory;
 mod provider;
 #[cfg(test)]
@@ -24,7 +25,7 @@ use super::acme::AcmeSettings;
 use super::logging::LogSettings;
 use super::metrics::MetricsSettings;
 use crate::admin::ops::declared::{self, DeclaredProvider};
-use crate::base::{Clock, Limits, Seconds, Secret};
+use crate::base::{Clock, Digest, Limits, Seconds, Secret};
 use crate::gateway;
 use crate::model::Invalid;
 use crate::net::{Network, OutboundSettings, SmtpSettings, listen_address};
@@ -111,6 +112,8 @@ pub struct Config {
     pub gateway_tls: Vec<CertificateFiles>,
     /// The top level, then each of `[[providers]]`.
     pub providers: Vec<DeclaredProvider>,
+    /// Of the keys behind `providers`, secrets included, so it is stored only under a key.
+    pub declared_digest: Digest,
     /// Ours, and those in the folder `locales`.
     pub catalogues: Arc<Catalogues>,
     pub warnings: Vec<String>,
@@ -127,7 +130,7 @@ impl Config {
         file: Option<&Path>,
         variables: Vec<(String, String)>,
     ) -> Result<Self, ConfigError> {
-        let document = file.map(Document::read).transpose()?.unwrap_or_default();
+        let document = file.map(include::read_with_included).transpose()?.unwrap_or_default();
         let (mut config, warnings) =
             environment::read_over(&document, variables.clone(), Self::from_document)?;
         config.warnings.extend(warnings);
@@ -163,6 +166,11 @@ impl Config {
         document.read_named_files()?;
         let mut read_at_start = document.root.clone();
         read_at_start.retain(|key, _| READ_AT_START.contains(&key.as_str()));
+        let mut declared = Value::Object(document.root.clone());
+        if let Some(keys) = declared.as_object_mut() {
+            keys.retain(|key, _| !read_at_start.contains_key(key) && key != "locales");
+        }
+        declared.sort_all_objects();
         let sources = &document.sources;
         let folder = document.sources.folder();
         let mut root = Table::new(String::new(), std::mem::take(&mut document.root));
@@ -302,6 +310,7 @@ impl Config {
             gateway,
             gateway_tls,
             providers,
+            declared_digest: Digest::of(declared.to_string()),
             warnings: (warnings.iter().filter(|warning| !sources.lacks(&warning.field)))
                 .map(|warning| sources.error(warning).0)
                 .chain(ignored_messages.iter().cloned())

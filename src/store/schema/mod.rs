@@ -30,6 +30,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("throttle counts", include_str!("../../../migrations/0017_throttle_counts.sql")),
     ("bounded rows", include_str!("../../../migrations/0018_bounded_rows.sql")),
     ("acme", include_str!("../../../migrations/0019_acme.sql")),
+    ("rollouts", include_str!("../../../migrations/0020_rollouts.sql")),
 ];
 
 pub(super) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -5,4 +5,5 @@ mod declared;
 mod keys;
 mod presets;
 mod providers;
+mod rollouts;
 mod users;

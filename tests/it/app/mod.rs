@@ -6,6 +6,7 @@ mod config;
 mod connections;
 #[cfg(target_os = "linux")]
 mod crowding;
+mod include;
 mod limits;
 mod operations;
 #[cfg(target_os = "linux")]

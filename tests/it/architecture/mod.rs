@@ -141,6 +141,7 @@ fn a_change_of_the_master_key_knows_all_that_is_derived_from_it() {
     let mut purposes: Vec<_> = derivation.captures_iter(&code).map(|it| it[1].to_owned()).collect();
     purposes.sort();
     let known = [
+        "configurations",
         "declared passwords",
         "form tokens",
         "known browsers",

@@ -20,6 +20,8 @@ pub struct Postern {
     pub home: Arc<Home>,
     /// Held across restarts, so that no other test takes the port.
     socket: TcpListener,
+    /// The name of its configuration in `home`.
+    file: &'static str,
 }
 
 /// One provider, as its clients see it.
@@ -66,6 +68,15 @@ impl Postern {
         node
     }
 
+    /// A node that reads `file`, which is written as a copy of today's configuration.
+    pub async fn node_with_a_copy(&self, file: &'static str) -> Self {
+        self.home.write(file, self.home.read("postern.toml"));
+        let mut node = Self { file, ..Self::on_a_free_port(self.home.clone(), self.clock.clone()) };
+        node.site.issuer = self.issuer.clone();
+        node.restart().await;
+        node
+    }
+
     /// Rewrites the configuration, for `reload` or `restart` to read.
     pub fn configure(&mut self, toml: &str) {
         let toml = with_defaults(r#"issuer = "http://localhost:{port}""#, toml);
@@ -91,7 +102,7 @@ impl Postern {
 
     pub async fn try_restart(&mut self) -> Result<(), String> {
         self.stop().await;
-        let (socket, file) = (self.socket.try_clone().unwrap(), self.home.path("postern.toml"));
+        let (socket, file) = (self.socket.try_clone().unwrap(), self.home.path(self.file));
         let server = Server::start_on(socket, &file, self.clock.clone()).await;
         self.server = Some(server.map_err(|error| error.to_string())?);
         Ok(())
@@ -137,7 +148,13 @@ impl Postern {
     fn on_a_free_port(home: Arc<Home>, clock: Clock) -> Self {
         let socket = TcpListener::bind("127.0.0.1:0").unwrap();
         let http = Http::to(socket.local_addr().unwrap());
-        Self { server: None, site: Site { issuer: String::new(), http, clock }, home, socket }
+        Self {
+            server: None,
+            file: "postern.toml",
+            site: Site { issuer: String::new(), http, clock },
+            home,
+            socket,
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{DeclaredProvider, Warnings, audit};
+use super::{DeclaredProvider, Warnings, audit, removal};
 use crate::admin::ops::{ClientView, Result};
 use crate::base::{Limits, Timestamp};
 use crate::model::{Client, EventKind, Invalid, Origin};
@@ -37,15 +37,16 @@ pub(super) async fn apply(
 ) -> Result<Warnings> {
     let ids: HashSet<&str> =
         provider.clients.iter().map(|client| client.client_id.as_str()).collect();
+    let mut warnings = Vec::new();
     for client in tx.declared_clients().await? {
-        if !ids.contains(client.id()) {
+        if client.origin == Origin::Declared && !ids.contains(client.id()) {
+            warnings.push(removal("clients", client.id()).under(&provider.path));
             let before = ClientView::from(&client);
             let removed = Client { origin: Origin::Removed, ..client };
             tx.save_client(&removed, now).await?;
             audit(tx, EVENTS, removed.id(), (Some(before), (&removed).into()), now).await?;
         }
     }
-    let mut warnings = Vec::new();
     for (index, metadata) in provider.clients.iter().enumerate() {
         let mut client = Client::new(metadata.clone(), Origin::Declared, now)?;
         let stored = tx.client(client.id()).await?;

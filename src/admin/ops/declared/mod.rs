@@ -5,6 +5,7 @@
 mod clients;
 mod hierarchy;
 mod keys;
+mod rollout;
 mod upstreams;
 mod users;
 
@@ -13,8 +14,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use serde::Serialize;
 
 pub use keys::SuppliedKey;
+pub use rollout::Applicant;
 pub use users::DeclaredUser;
 
+use self::rollout::Verdict;
 use super::providers::{overlap_error, removed_tenant_warning};
 use super::{ProviderView, Result, choose_provider};
 use crate::base::{Limits, Secret, Timestamp, random};
@@ -49,6 +52,15 @@ pub struct DeclaredProvider {
 
 /// What is allowed but probably not meant, each with the field that it is about.
 pub type Warnings = Vec<Invalid>;
+
+pub enum Outcome {
+    Applied {
+        warnings: Warnings,
+        is_rollback: bool,
+    },
+    /// Nothing was changed, since these nodes run a later configuration.
+    Waiting(Vec<String>),
+}
 
 /// Every check that needs no database.
 pub fn check(
@@ -99,8 +111,9 @@ pub fn check(
 pub async fn apply(
     store: &Store,
     providers: &[DeclaredProvider],
+    applicant: &Applicant,
     now: Timestamp,
-) -> Result<Warnings> {
+) -> Result<Outcome> {
     let mut tenants = Vec::new();
     for (tenant, of_tenant) in by_tenant(providers) {
         let entries = users::with_hashes(store, tenant, &of_tenant).await?;
@@ -110,6 +123,13 @@ pub async fn apply(
     let mut warnings = Vec::new();
     let mut tx = store.realm(Realm::default()).begin().await?;
     tx.announce_change().await?;
+    let is_rollback = match rollout::decide(&mut tx, applicant, now).await? {
+        Verdict::Apply { is_rollback } => is_rollback,
+        Verdict::Wait(nodes) => {
+            tx.commit().await?;
+            return Ok(Outcome::Waiting(nodes));
+        }
+    };
     let stored = tx.providers().await?;
     let records = providers.iter().map(|provider| record_for(provider, &stored));
     let records = records.collect::<std::result::Result<Vec<_>, _>>()?;
@@ -144,9 +164,10 @@ pub async fn apply(
             tx.enter(undeclared.realm.clone());
             let removed = ProviderRecord { origin: Origin::Removed, ..undeclared.clone() };
             tx.save_provider(&removed, now).await?;
+            warnings.push(removal("providers", undeclared.issuer.as_str()));
             audit_provider(&mut tx, Some(undeclared), &removed, now).await?;
             if tenants.iter().all(|(tenant, ..)| *tenant != undeclared.realm.tenant) {
-                users::apply(&mut tx, &[], now).await?;
+                warnings.extend(users::apply(&mut tx, &[], is_rollback, now).await?);
                 hierarchy::apply(&mut tx, &[], now).await?;
             }
         }
@@ -155,7 +176,7 @@ pub async fn apply(
         tx.enter(Realm::of_tenant(tenant));
         apply_salt(&mut tx, of_tenant, now).await?;
         hierarchy::apply(&mut tx, of_tenant, now).await?;
-        warnings.extend(users::apply(&mut tx, entries, now).await?);
+        warnings.extend(users::apply(&mut tx, entries, is_rollback, now).await?);
     }
     for (provider, record) in providers.iter().zip(&records) {
         tx.enter(record.realm.clone());
@@ -167,7 +188,7 @@ pub async fn apply(
         warnings.extend(clients::apply(&mut tx, provider, now).await?);
     }
     tx.commit().await?;
-    Ok(warnings)
+    Ok(Outcome::Applied { warnings, is_rollback })
 }
 
 /// Adding or removing a provider is also recorded in the server's log.
@@ -200,6 +221,10 @@ fn overlapping_issuer<'a>(
     let address = issuer.address();
     let above = address.match_indices('/').filter_map(|(end, _)| issuers.get(address.get(..end)?));
     above.copied().find(|outer| issuers_overlap(issuer, outer))
+}
+
+fn removal(list: &str, name: &str) -> Invalid {
+    Invalid::new(list, format!("{name:?} is no longer declared, and is disabled"))
 }
 
 /// Records a change that the file has made, if there is one.

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{DeclaredProvider, Warnings, audit};
+use super::{DeclaredProvider, Warnings, audit, removal};
 use crate::admin::ops::{Result, UpstreamView};
 use crate::base::{Limits, Timestamp};
 use crate::model::{Discovery, EventKind, Invalid, Origin, Upstream};
@@ -38,8 +38,10 @@ pub(super) async fn apply(
     let stored = tx.upstreams().await?;
     let view =
         |upstream: &Upstream| UpstreamView::new(upstream, &provider.issuer, &provider.settings);
+    let mut warnings = Warnings::new();
     for undeclared in stored.iter().filter(|upstream| upstream.origin == Origin::Declared) {
         if provider.upstreams.iter().all(|kept| kept.id != undeclared.id()) {
+            warnings.push(removal("upstreams", undeclared.id()).under(&provider.path));
             let removed = Upstream { origin: Origin::Removed, ..undeclared.clone() };
             tx.save_upstream(&removed, None, now).await?;
             audit(tx, EVENTS, undeclared.id(), (Some(view(undeclared)), view(&removed)), now)
@@ -61,9 +63,9 @@ pub(super) async fn apply(
     }
     let has_upstream = !provider.upstreams.is_empty()
         || stored.iter().any(|upstream| upstream.origin == Origin::Added);
-    if provider.settings.passwords || has_upstream {
-        return Ok(Vec::new());
+    if !provider.settings.passwords && !has_upstream {
+        let problem = "they are off and there is no upstream, so nobody can sign in";
+        warnings.push(Invalid::new("passwords", problem).under(&provider.path));
     }
-    let problem = "they are off and there is no upstream, so nobody can sign in";
-    Ok(vec![Invalid::new("passwords", problem).under(&provider.path)])
+    Ok(warnings)
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde::Deserialize;
 
-use super::{DeclaredProvider, Warnings, audit};
+use super::{DeclaredProvider, Warnings, audit, removal};
 use crate::admin::ops::users::{check_password, hash, is_short};
 use crate::admin::ops::{Result, UserView};
 use crate::base::{Limits, Secret, Timestamp, random};
@@ -124,6 +124,7 @@ async fn hash_unless_same(password: &Secret, earlier: Option<Secret>) -> Result<
 pub(super) async fn apply(
     tx: &mut Tx,
     entries: &[HashedUser<'_>],
+    is_rollback: bool,
     now: Timestamp,
 ) -> Result<Warnings> {
     tx.hold_tenant().await?;
@@ -136,6 +137,17 @@ pub(super) async fn apply(
     };
     let mut unmatched = by_name(Origin::Declared);
     let removed = by_name(Origin::Removed);
+    let rolled_back = tx.rolled_back_users().await?;
+    // The same name and password show that an entry which a rollback took away is the same person's.
+    let returning = |name: &str, entry: &HashedUser<'_>| {
+        stored.iter().find(|user| {
+            user.origin == Origin::Removed
+                && rolled_back.contains(&user.id)
+                && !named_ids.contains(user.id.as_str())
+                && username_key(&user.username) == name
+                && hash_of(user) == entry.password_hash.as_ref().map(Secret::expose)
+        })
+    };
 
     let mut warnings = Vec::new();
     let mut changes = Vec::new();
@@ -143,7 +155,7 @@ pub(super) async fn apply(
         let name = username_key(&entry.declared.username);
         let earlier = match &entry.declared.id {
             Some(id) => tx.user(id).await?,
-            None => unmatched.remove(&name).cloned(),
+            None => unmatched.remove(&name).or_else(|| returning(&name, entry)).cloned(),
         };
         if let (None, Some(same_name)) = (&earlier, unmatched.get(&name).or(removed.get(&name))) {
             let warning = format!(
@@ -167,6 +179,8 @@ pub(super) async fn apply(
     for undeclared in unmatched.into_values() {
         let removed = User { origin: Origin::Removed, ..undeclared.clone() };
         tx.save_user(&removed).await?;
+        tx.set_rolled_back(&removed.id, is_rollback).await?;
+        warnings.push(removal("users", &removed.username));
         audit(
             tx,
             EVENTS,

@@ -1,0 +1,45 @@
+//! Tells a rollback from a node that a rollout has not reached yet. Both bring a configuration that was replaced.
+
+use crate::admin::ops::Result;
+use crate::base::{Digest, Timestamp};
+use crate::model::{Event, EventKind, Realm};
+use crate::store::{ConfigurationStatus, Tx};
+
+/// Who brings a configuration.
+#[derive(Clone, Debug)]
+pub struct Applicant {
+    pub node: String,
+    /// Of what the configuration declares.
+    pub fingerprint: Digest,
+    /// A command does not, so no other node waits for it.
+    pub serves: bool,
+    /// Other nodes count if they were seen after this.
+    pub heeds_nodes_since: Timestamp,
+}
+
+pub(super) enum Verdict {
+    Apply {
+        is_rollback: bool,
+    },
+    /// These nodes still run the configuration in force.
+    Wait(Vec<String>),
+}
+
+pub(super) async fn decide(tx: &mut Tx, applicant: &Applicant, now: Timestamp) -> Result<Verdict> {
+    let Applicant { node, fingerprint, serves, heeds_nodes_since } = applicant;
+    if *serves {
+        tx.note_node(node, *fingerprint, now).await?;
+    }
+    let is_rollback = tx.configuration_status(*fingerprint).await? == ConfigurationStatus::Replaced;
+    if is_rollback {
+        let others = tx.nodes_in_force(node, *heeds_nodes_since).await?;
+        if !others.is_empty() {
+            return Ok(Verdict::Wait(others));
+        }
+        tx.enter(Realm::top_level());
+        let event = Event::new(EventKind::ConfigurationRolledBack).by("configuration").about(node);
+        tx.audit(event, now).await?;
+    }
+    tx.put_in_force(*fingerprint, now).await?;
+    Ok(Verdict::Apply { is_rollback })
+}
