@@ -15,6 +15,7 @@ use super::references::References;
 use super::source::{Change, CommitError, Committed, DefinitionSource};
 use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
 use super::{cross_checks, inheritance, link_checks, read};
+use crate::base::Digest;
 use crate::gateway::auth::browser::{BrowserApp, Sessions};
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{KeySources, TokenCache};
@@ -96,6 +97,16 @@ impl Loader {
     /// its requests.
     pub async fn load(self: &Arc<Self>) -> Result<Table, LoadError> {
         self.compile(self.source.load().await?).await
+    }
+
+    /// As [`Self::load`], or `None` if the documents have this revision.
+    pub async fn load_unless(
+        self: &Arc<Self>,
+        revision: Digest,
+    ) -> Result<Option<Table>, LoadError> {
+        let documents = self.source.load().await?;
+        let (found, documents) = self.off_thread(|_| (documents.revision(), documents)).await?;
+        if found == revision { Ok(None) } else { self.compile(documents).await.map(Some) }
     }
 
     /// Writes changes to `documents` only if the result loads, so that none can break the next start.

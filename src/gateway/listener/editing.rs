@@ -1,7 +1,6 @@
 //! The running gateway's definitions and policies, for the console and the admin API.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::server::Gateway;
 use crate::gateway::definition::history::History;
@@ -36,9 +35,7 @@ impl Gateway {
         }
         let serving = self.runtime.table.load_full();
         let (table, committed) = loader.commit(documents, changes, author, &serving).await?;
-        loader.warn_and_prefetch(&table).await;
-        self.runtime.prepare_api_keys(&table).await;
-        self.serve(Arc::new(table));
+        self.prepare_and_serve(table).await;
         Ok(committed)
     }
 

@@ -1,6 +1,5 @@
 //! Serves the definitions that other nodes and commands have stored.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::server::Gateway;
@@ -40,17 +39,13 @@ impl Gateway {
     }
 
     async fn serve_latest(&self) -> Result<(), LoadError> {
-        let loader = &self.runtime.loader;
         let serving = self.runtime.table.load_full();
         // The node that made the change serves it already, and a new table would empty its caches.
-        if loader.source.revision().await? == serving.revision {
+        let Some(table) = self.runtime.loader.load_unless(serving.revision).await? else {
             return Ok(());
-        }
-        let table = loader.load().await?;
+        };
         serving.check_successor(&table)?;
-        loader.warn_and_prefetch(&table).await;
-        self.runtime.prepare_api_keys(&table).await;
-        self.serve(Arc::new(table));
+        self.prepare_and_serve(table).await;
         tracing::info!("the gateway serves the changed definitions");
         Ok(())
     }

@@ -57,10 +57,15 @@ impl Gateway {
         }
         let table = self.runtime.loader.load().await?;
         self.runtime.table.load().check_successor(&table)?;
+        self.prepare_and_serve(table).await;
+        Ok(())
+    }
+
+    /// The caller holds `changing`.
+    pub(super) async fn prepare_and_serve(&self, table: Table) {
         self.runtime.loader.warn_and_prefetch(&table).await;
         self.runtime.prepare_api_keys(&table).await;
         self.serve(Arc::new(table));
-        Ok(())
     }
 
     /// Takes in what another server has saved to the same folder. For a job to run every second.

@@ -14,6 +14,7 @@ async fn a_change_from_anywhere_reaches_the_other_node_and_no_file() {
     console.save("/gateway/api?id=parcels", &[("listen_path", "/post/")]).await;
     let open = filled(&console, &keyless("open"));
     control(&console.postern, "POST", "apis").json(&open).await.ok();
+    assert_eq!(status_at(&console.postern, "open").await, 200);
     console.api("DELETE", "gateway/apis/orders").await.ok();
     other.tick().await;
     for (api, status) in [("post", 400), ("parcels", 404), ("open", 200), ("orders", 404)] {

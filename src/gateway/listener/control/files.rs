@@ -104,7 +104,7 @@ impl Collection {
         Ok((id, content))
     }
 
-    /// Stores `content`, or without it deletes the document. As in Tyk, that takes effect at the next reload.
+    /// Stores `content`, or without it deletes the document. With files, that takes effect at the next reload, as in Tyk.
     async fn change(
         self,
         gateway: &Gateway,
@@ -149,7 +149,12 @@ impl Collection {
         };
         let author = Author { name: ACTOR.into(), address: Some(address) };
         // The write counts even if the database is down. The server's log then has it.
-        loader.commit(documents, vec![change], author, &gateway.runtime.table.load_full()).await?;
+        let serving = gateway.runtime.table.load_full();
+        let (table, _) = loader.commit(documents, vec![change], author, &serving).await?;
+        // Every other node is about to serve it, and the caller may read it back from this one.
+        if loader.source.stored().is_some() && table.revision != serving.revision {
+            gateway.prepare_and_serve(table).await;
+        }
         Ok(changed(id, action))
     }
 
