@@ -45,7 +45,7 @@ impl AcmeSettings {
     ) -> Result<(), Invalid> {
         let refuse = |key: &str, problem: &str| Err(Invalid::new(key, problem).under("acme"));
         // RFC 8555 §6.1.
-        let is_https = |url: Url| url.scheme() == "https" && url.authority().find('@').is_none();
+        let is_https = |url: Url| url.scheme() == "https" && !url.authority().contains('@');
         if !Url::parse(&self.directory).is_ok_and(is_https)
             || self.directory.parse::<http::Uri>().is_err()
         {

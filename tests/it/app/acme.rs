@@ -122,8 +122,10 @@ async fn a_gateway_alone_keeps_its_certificate_in_its_folder() {
     let (pebble, proxy) = (Pebble::start(port).await, ForwardProxy::start(None).await);
     prepare(&home, &pebble.authority);
     let clock = Clock::manual(Clock::system().now().0);
+    // The proxy is never used for `localhost` itself.
+    let directory = pebble.directory().replace("localhost", "app.test");
     let start = async |port: u16| {
-        let acme = acme(&pebble.directory(), "provider = false\ngateway_names = ['api.test']");
+        let acme = acme(&directory, "provider = false\ngateway_names = ['api.test']");
         let gateway = GATEWAY.replace(":0", &format!(":{port}"));
         home.configure(&format!("outbound.proxy = '{}'\n{acme}{gateway}", proxy.url()));
         Server::start_gateway(&home.path("postern.toml"), clock.clone()).await.unwrap()
@@ -131,7 +133,7 @@ async fn a_gateway_alone_keeps_its_certificate_in_its_folder() {
     let unreachable = start(0).await;
     let failure = unreachable.tick().await.unwrap_err().to_string();
     assert_contains(&failure, "api.test, which has no certificate");
-    assert_contains(&failure, "acme:error:connection");
+    assert_contains(&failure, "Failed to connect");
     unreachable.stop().await;
 
     let (gateway, client) = (start(port).await, pebble.client().await);
@@ -146,6 +148,7 @@ async fn a_gateway_alone_keeps_its_certificate_in_its_folder() {
         issued
     );
     assert_eq!(pebble.counts(), [1, 1]);
+    assert_contains(&proxy.take_requests().concat(), "CONNECT app.test:");
     #[cfg(unix)]
     {
         use std::os::unix::fs::PermissionsExt;

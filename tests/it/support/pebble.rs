@@ -30,7 +30,7 @@ impl Pebble {
         let (folder, authority) = (tempfile::tempdir().unwrap(), Authority::new());
         let ports = [(); 4].map(|()| free_port());
         let [acme, management, dns, dns_management] = ports.map(|port| format!("127.0.0.1:{port}"));
-        let (certificate, key) = authority.issue(&["localhost"]);
+        let (certificate, key) = authority.issue(&["localhost", "app.test"]);
         let config = json!({"pebble": {
             "listenAddress": acme, "managementListenAddress": management,
             "certificate": "cert.pem", "privateKey": "key.pem", "tlsPort": challenge_port,
