@@ -44,7 +44,7 @@ pub(super) fn find<'a>(
 
 /// Whether `uri` is an endpoint or a page of any provider here, also after a proxy has tidied its path.
 /// The home page does not count: it leads nowhere by itself, and a proxy may give that path to an app.
-pub(super) fn is_own_page(directory: &Directory, uri: &str) -> bool {
+pub(super) fn is_own_page(directory: &Directory, asking: &Issuer, uri: &str) -> bool {
     let Ok(url) = Url::parse(uri) else { return false };
     let host = url.host_str().unwrap_or_default().trim_end_matches('.');
     let decoded = percent_decode_str(url.path()).decode_utf8_lossy();
@@ -54,9 +54,11 @@ pub(super) fn is_own_page(directory: &Directory, uri: &str) -> bool {
     let alias = matches!(host, "127.0.0.1" | "[::1]").then_some("localhost");
     let places = [host].into_iter().chain(alias).flat_map(|it| [(it, url.path()), (it, &tidied)]);
     let mut found = places.filter_map(|(host, path)| find(directory, host, path));
+    let has_its_port =
+        |issuer: &Issuer| Url::parse(issuer.origin()).is_ok_and(|own| own.port() == url.port());
     found.any(|(provider, rest)| {
-        // Requests find their provider whatever the port, but on another port it is the app that answers.
-        Url::parse(provider.issuer.origin()).is_ok_and(|own| own.port() == url.port())
+        // Requests find their provider whatever the port, but on a port that is not ours an app answers.
+        (has_its_port(asking) || has_its_port(&provider.issuer))
             && rest != "/"
             && (is_reserved(rest) || is_within(rest, keycloak::paths::PREFIX))
     })

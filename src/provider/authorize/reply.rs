@@ -65,7 +65,7 @@ impl ReplyTo {
         // RFC 9700 §4.1.2: our endpoints redirect to other clients, and a browser takes the fragment along.
         if client.metadata.allow_wildcard_redirects
             && !client.metadata.redirect_uris.contains(&reply.uri)
-            && nesting::is_own_page(cx.directory(), uri)
+            && nesting::is_own_page(cx.directory(), cx.issuer(), uri)
         {
             return Err(ErrorCode::InvalidRequest.with(
                 "The redirect_uri is one of the provider's own pages, which no wildcard covers.",
