@@ -99,7 +99,10 @@ async fn a_user_whom_the_file_lacks_is_disabled_and_comes_back_whole() {
     import(home, realm(namesake.clone()), "--delete-missing").await.assert_failed("--update");
     run(home, &namesake, "--update --delete-missing").await;
     let after = users(home).await;
-    assert_eq!((after.names(), after["ben"].text("id")), (vec!["ada", "ben"], "kc-another-ben"));
+    assert_eq!(
+        (after.names(), after["ben"].text("id")),
+        (vec!["ada", "alice", "ben", "bob"], "kc-another-ben")
+    );
 }
 
 #[tokio::test]
