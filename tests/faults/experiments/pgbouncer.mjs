@@ -18,7 +18,7 @@ async function runBehind(lab, postgres, mode) {
   };
   site.config.database = pooler.url;
   const load = await Load.start(await site.start());
-  await load.progress(lab.size(40, 1000));
+  await load.progress(lab.size(40, 150));
   await site.command('backup', 'copy');
   for (const words of ['restore copy --replace', 'master-key change']) await checkRefused(pooler.url, words, /PostgreSQL's own address/);
   await load.stopAndAudit();

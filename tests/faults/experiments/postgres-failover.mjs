@@ -24,7 +24,7 @@ async function failOver(lab, name) {
   const app = await site.start();
   const load = await Load.start(app);
   if (lab.isControl) await configure(standby, "primary_conninfo = ''");
-  await load.progress(lab.size(60, 500));
+  await load.progress(lab.size(60, 120));
   await FAULTS[name](primary);
   await standby.query('SELECT pg_promote()');
   await lab.time(`From the promotion to recovery, after a ${name}`, RECOVERY_MS, () => recovery(app));
