@@ -37,6 +37,7 @@ pub(super) enum Job {
     JournalQuotas(Arc<Gateway>),
     FollowApiKeys(Arc<Gateway>),
     FollowDefinitions(Arc<Gateway>),
+    FollowReloads(Arc<Gateway>),
     SaveTraffic(Arc<Gateway>),
     /// The last field is how long the audit log is kept.
     Purge(Store, Clock, Seconds),
@@ -79,6 +80,7 @@ impl Job {
             Self::JournalQuotas(gateway) => gateway.journal_quotas().await?,
             Self::FollowApiKeys(gateway) => gateway.follow_api_keys().await?,
             Self::FollowDefinitions(gateway) => gateway.follow_definitions().await?,
+            Self::FollowReloads(gateway) => gateway.follow_reloads().await?,
             Self::SaveTraffic(gateway) => gateway.save_traffic().await.map(drop)?,
             Self::FollowRollout(rollout) => rollout.keep_up().await?,
             Self::Refresh(directory) => directory.poll().await?,
@@ -110,7 +112,9 @@ impl Job {
             Self::FollowOwnRevocations(_) | Self::FollowRevocations(_) | Self::KeepRedis(_) => {
                 tokio::time::sleep(SECOND / 2).await
             }
-            Self::FollowDefinitions(_) => tokio::time::sleep(SECOND / 2).await,
+            Self::FollowDefinitions(_) | Self::FollowReloads(_) => {
+                tokio::time::sleep(SECOND / 2).await
+            }
             Self::FollowApiKeys(gateway) => {
                 gateway.until_api_keys_are_needed().await;
                 tokio::time::sleep(SECOND / 2).await
@@ -127,6 +131,7 @@ impl Job {
             Self::JournalQuotas(_) => ("quotas", "save the quota counts"),
             Self::FollowApiKeys(_) => ("api_keys", "read the API keys"),
             Self::FollowDefinitions(_) => ("definitions", "serve the latest definitions"),
+            Self::FollowReloads(_) => ("reloads", "follow other nodes' reloads"),
             Self::SaveTraffic(_) => ("traffic", "save the gateway's traffic"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::FollowRollout(_) => ("rollout", "record or apply this node's configuration"),

@@ -68,6 +68,10 @@ impl Server {
         let mut server = Self::idle(config, clock);
         let outbound = outbound(&server.config)?;
         let config = &server.config;
+        if config.gateway.as_ref().is_some_and(|settings| settings.definitions_from.is_some()) {
+            let problem = "it is for `postern gateway`; run that, or remove it";
+            return Err(config.locate(&Invalid::new("gateway.definitions_from", problem)).into());
+        }
         // First, so that a second server on this port changes nothing in the first one's database.
         let socket = bind(config, "listen", config.listen, sockets.provider)?;
         let admin_socket = config
@@ -79,7 +83,8 @@ impl Server {
         let certificates = certificates(config, "tls", &config.tls)?;
         let (node, directory) = server.open_provider(outbound.clone()).await?;
         server.add_acme(Some((directory.clone(), certificates.clone())), &outbound).await?;
-        if server.config.gateway.is_some() {
+        if let Some(settings) = &server.config.gateway {
+            node.allow_followers(&settings.followers);
             let own = OwnProviders::load(node.clone(), directory).await?;
             server.jobs.push(Job::FollowOwnRevocations(own.clone()));
             server.add_gateway(sockets.gateway, outbound, Some(own)).await?;
@@ -343,10 +348,13 @@ impl Server {
             }
         };
         let is_stored = settings.source == gateway::Source::Database;
-        let definition_store =
-            self.provider.as_ref().map(|(store, _)| -> Arc<dyn gateway::DefinitionStore> {
-                Arc::new(DatabaseDefinitions::new(store.clone(), self.clock.clone()))
-            });
+        let definition_store: Option<Arc<dyn gateway::DefinitionStore>> = match &self.provider {
+            Some((store, _)) => {
+                Some(Arc::new(DatabaseDefinitions::new(store.clone(), self.clock.clone())))
+            }
+            None => gateway::DefinitionFeed::of(&settings, &outbound, &config.data_dir)
+                .map(|feed| Arc::new(feed) as _),
+        };
         let traffic_store = DatabaseTrafficStore::new(traffic, socket.local_addr()?.port());
         let context = gateway::Context {
             definition_store,
@@ -382,6 +390,7 @@ impl Server {
         self.jobs.push(Job::SaveTraffic(gateway.clone()));
         if self.config.redis.is_some() {
             self.jobs.push(Job::KeepRedis(gateway.clone()));
+            self.jobs.push(Job::FollowReloads(gateway.clone()));
         } else {
             self.jobs.push(Job::JournalQuotas(gateway.clone()));
         }

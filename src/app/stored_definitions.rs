@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Config, Failure, master_key};
+use super::{Config, Failure, master_key, outbound};
 use crate::admin::ops::DatabaseDefinitions;
 use crate::base::Clock;
-use crate::gateway::{DefinitionSet, DefinitionStore, Settings, Source};
+use crate::gateway::{DefinitionFeed, DefinitionSet, DefinitionStore, Settings, Source};
 use crate::store::{Database, Location};
 
 /// A copy of the latest revision, or `None` if the source is files. It neither makes nor migrates a database.
@@ -15,6 +15,11 @@ pub async fn stored_definitions(
 ) -> Result<Option<Arc<dyn DefinitionStore>>, Failure> {
     if !config.gateway.as_ref().is_some_and(|settings| settings.source == Source::Database) {
         return Ok(None);
+    }
+    if let Some(settings) = &config.gateway
+        && let Some(feed) = DefinitionFeed::of(settings, &outbound(config)?, &config.data_dir)
+    {
+        return Ok(Some(Arc::new(feed.read(None).await?)));
     }
     let database = match &config.database {
         Location::Sqlite(file) if !file.exists() => None,

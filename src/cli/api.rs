@@ -87,6 +87,11 @@ impl Command {
         let settings = config.gateway.clone().ok_or(
             "the configuration has no [gateway] table; add one with source = \"database\"",
         )?;
+        if let Some(issuer) = &settings.definitions_from {
+            return Err(
+                format!("this gateway serves the definitions of {issuer}; run this there").into()
+            );
+        }
         let is_served = settings.source == Source::Database;
         let context = gateway_context(&config, &Clock::system())?;
         let definitions = DefinitionOperator::local(common.operator().await?, settings, context)?;

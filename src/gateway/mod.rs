@@ -39,6 +39,7 @@ pub use process::api_keys::{
     KeyStoreError, KeyWrite, all_keys, fingerprint_in, generate_key,
 };
 pub use process::audit::{AuditError, AuditLog, AuditedChange, Author, ChangeAction, DocumentKind};
+pub use process::definition_feed::DefinitionFeed;
 pub use process::definition_store::{
     DefinitionFuture, DefinitionSet, DefinitionStore, DefinitionStoreError, NewRevision,
     RevisionCause, RevisionId,

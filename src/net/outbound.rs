@@ -177,6 +177,16 @@ impl Outbound {
     /// One exchange, bounded in time and size. Any status is returned as it came.
     pub async fn send(
         &self,
+        request: Request<Bytes>,
+        reach: Reach,
+    ) -> Result<Response<Bytes>, FetchError> {
+        self.send_up_to(self.0.limits.fetch_bytes, request, reach).await
+    }
+
+    /// As [`Self::send`], for an answer that has its own bound in place of `limits.fetch_bytes`.
+    pub async fn send_up_to(
+        &self,
+        most_bytes: usize,
         mut request: Request<Bytes>,
         reach: Reach,
     ) -> Result<Response<Bytes>, FetchError> {
@@ -185,7 +195,7 @@ impl Outbound {
             request.headers_mut().insert(PROXY_AUTHORIZATION, credentials);
         }
         request.headers_mut().entry(USER_AGENT).or_insert(HeaderValue::from_static("postern"));
-        let Limits { fetch_bytes, fetch_timeout, .. } = self.0.limits;
+        let fetch_timeout = self.0.limits.fetch_timeout;
         let connection = capture_connection(&mut request);
         let exchange = async {
             let response = client.request(request.map(Full::new)).await;
@@ -198,7 +208,7 @@ impl Outbound {
             {
                 connection.poison();
             }
-            match Limited::new(body, fetch_bytes).collect().await {
+            match Limited::new(body, most_bytes).collect().await {
                 Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
                 Err(error) if error.is::<LengthLimitError>() => Err(FetchError::TooLarge),
                 Err(error) => Err(FetchError::Transport(base::describe(&*error))),

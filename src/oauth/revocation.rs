@@ -10,6 +10,8 @@ use crate::jose::Claims;
 
 /// Under the issuer. Discovery does not name it, since it belongs to no specification.
 pub const FEED_PATH: &str = "/oauth/revocations";
+/// The other feed that a gateway in another process may follow.
+pub const DEFINITIONS_PATH: &str = "/oauth/definitions";
 /// On a 404 for the feed that is Postern's own, and not a balancer's that has no route for the moment.
 pub const WITHDRAWN_HEADER: HeaderName = HeaderName::from_static("postern-withdrawn");
 /// How long past its `expires_at` a revocation is kept, for verifiers that allow a skew.

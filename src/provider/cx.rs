@@ -1,6 +1,6 @@
 //! The state that all providers share, and the context of one request.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::account::{MailThrottle, PasswordThrottle};
 use super::client_keys::RemoteKeySets;
@@ -43,6 +43,8 @@ pub struct Node {
     pub(super) remote_key_sets: RemoteKeySets,
     pub(super) client_documents: client_document::Fetches,
     pub(super) devices: device::Throttles,
+    /// The ids of the clients that may read the gateway's definitions.
+    pub(super) followers: OnceLock<Vec<String>>,
 }
 
 /// One request's provider, with the node around it.
@@ -77,6 +79,7 @@ impl Node {
             remote_key_sets: RemoteKeySets::default(),
             client_documents: client_document::Fetches::new(&clock),
             devices: device::Throttles::new(store, &clock),
+            followers: OnceLock::new(),
             mailer: mailer.map(Arc::new),
             mail_throttle: MailThrottle::new(store, &clock),
             directory,
@@ -85,6 +88,11 @@ impl Node {
             trusted_proxies,
             shutdown,
         })
+    }
+
+    /// Lets these declared clients read the gateway's definitions. Only the first call counts.
+    pub fn allow_followers(&self, client_ids: &[String]) {
+        self.followers.get_or_init(|| client_ids.to_vec());
     }
 
     /// Why a balancer should send requests elsewhere, if it should.

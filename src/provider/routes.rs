@@ -7,7 +7,7 @@ use axum::routing::any;
 use http::{HeaderMap, StatusCode, Uri};
 
 use super::error_page::{self, Activity};
-use super::ext::{device, par, revocation_feed};
+use super::ext::{definition_feed, device, par, revocation_feed};
 use super::extract::AllowStale;
 use super::logout::check_session;
 use super::paths::{
@@ -24,7 +24,7 @@ use super::{
 };
 use crate::model::SharedCallback;
 use crate::oauth::ErrorCode;
-use crate::oauth::revocation::{FEED_PATH, WITHDRAWN_HEADER};
+use crate::oauth::revocation::{DEFINITIONS_PATH, FEED_PATH, WITHDRAWN_HEADER};
 use crate::web::assets;
 use crate::web::look::ThemeFile;
 use crate::web::respond::{Response, WithHeaders};
@@ -42,6 +42,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         Route::api("par", par::PATH, POST, par::push),
         Route::api("device", device::PATH, POST, device::start),
         Route::api("revocations", FEED_PATH, POST, revocation_feed::page),
+        Route::api("definitions", DEFINITIONS_PATH, POST, definition_feed::latest),
         Route::bearer("userinfo", USERINFO_PATH, GET_POST, userinfo::userinfo),
         Route::bearer("register", REGISTER_PATH, POST, register::register),
         Route::bearer("register", "/oauth/register/{id}", GET_PUT_DELETE, register::manage),

@@ -26,9 +26,18 @@ pub struct Tokens {
 pub async fn post_as(
     outbound: &Outbound,
     url: &str,
-    (client_id, secret): (&str, Option<&Secret>),
+    client: (&str, Option<&Secret>),
     fields: &[(&str, &str)],
 ) -> Result<Response<Bytes>, FetchError> {
+    outbound.send(form_as(url, client, fields)?, Reach::Anywhere).await
+}
+
+/// The request that [`post_as`] sends.
+pub fn form_as(
+    url: &str,
+    (client_id, secret): (&str, Option<&Secret>),
+    fields: &[(&str, &str)],
+) -> Result<Request<Bytes>, FetchError> {
     let own_name = secret.is_none().then_some(("client_id", client_id));
     let form = form_urlencoded::Serializer::new(String::new())
         .extend_pairs(fields)
@@ -39,7 +48,7 @@ pub async fn post_as(
     if let Some(secret) = secret {
         request = request.header(AUTHORIZATION, basic(client_id, secret));
     }
-    outbound.send(request.body(form.into()).map_err(|_| FetchError::Url)?, Reach::Anywhere).await
+    request.body(form.into()).map_err(|_| FetchError::Url)
 }
 
 impl Tokens {

@@ -13,7 +13,7 @@ mod request;
 use std::sync::Arc;
 
 pub use answer::Identity;
-pub use back_channel::{Tokens, post_as};
+pub use back_channel::{Tokens, form_as, post_as};
 pub use certificate::{Certificate, Certificates};
 pub use credentials::{Credentials, lenient_base64};
 pub use github::{GitHub, Standing};

@@ -5,6 +5,7 @@ mod meters;
 mod redis;
 mod redis_dialer;
 mod redis_url;
+mod reloads;
 mod revocations;
 mod scripts;
 mod ttl_map;

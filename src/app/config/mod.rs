@@ -243,6 +243,9 @@ impl Config {
                                remove this key, and store them with `postern api import`";
                 return Err(Invalid::new(key, problem).under("gateway"));
             }
+            if let Some((key, problem)) = settings.feed_fault() {
+                return Err(Invalid::new(key, problem).under("gateway"));
+            }
             settings.resolve_paths(folder);
             catalogues
                 .check_default(settings.default_locale.as_deref())

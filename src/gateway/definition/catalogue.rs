@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::documents::{Document, Documents, Placement};
 use super::edit::{ApiDesign, ApiFacts, Editable, PolicyDesign};
 use crate::gateway::pipeline::table::Table;
-use crate::gateway::process::problem::LoadError;
+use crate::gateway::process::problem::{Closure, LoadError};
 
 #[derive(Debug, Default, Serialize, JsonSchema)]
 pub struct Catalogue {
@@ -18,6 +18,8 @@ pub struct Catalogue {
     pub policies: Vec<Entry<PolicyDesign, Vec<String>>>,
     /// Why the files cannot be read. The lists are then of what is loaded.
     pub faults: Vec<String>,
+    /// The faults that have closed an API or a policy on this node.
+    pub closed: Vec<String>,
     /// From the last load.
     pub warnings: Vec<String>,
     /// Whether the files say something else than what is loaded.
@@ -48,7 +50,8 @@ impl Catalogue {
                 (loaded(table), errors.iter().map(ToString::to_string).collect())
             }
         };
-        let served: HashSet<&str> = table.apis.iter().map(|api| api.id.as_str()).collect();
+        let open = table.apis.iter().filter(|api| !api.is_closed);
+        let served: HashSet<&str> = open.map(|api| api.id.as_str()).collect();
         Self {
             apis: entries(&documents.apis, table, |id| served.contains(id)),
             policies: entries(&documents.policies, table, |id| {
@@ -57,6 +60,7 @@ impl Catalogue {
             needs_reload: faults.is_empty() && documents.revision() != table.revision,
             in_database: false,
             faults,
+            closed: table.closures.iter().map(ToString::to_string).collect(),
             warnings: table.warnings.iter().map(ToString::to_string).collect(),
         }
     }
@@ -88,8 +92,9 @@ impl<D: Editable<Facts = F>, F> Entry<D, F> {
             let rest = field.strip_prefix(&document.field);
             document.placement == Placement::Alone || rest.is_some_and(|rest| rest.starts_with('.'))
         };
-        let warnings = (table.warnings.iter())
-            .map(|warning| &warning.problem)
+        let closures: Vec<_> = table.closures.iter().map(Closure::to_problem).collect();
+        let warnings = (closures.iter())
+            .chain(table.warnings.iter().map(|warning| &warning.problem))
             .filter(|warning| warning.file == file && is_within(&warning.field))
             .map(|warning| match warning.field.as_str() {
                 "" => warning.message.clone(),

@@ -20,7 +20,8 @@ pub const NO_SUCH_API: &str = "no active API";
 /// nothing is said of the settings that name it.
 pub fn faulty_apis(apis: &[ApiSettings], problems: &Problems) -> HashSet<String> {
     let files: HashSet<&Path> = problems.errors.iter().map(|it| Path::new(&it.file)).collect();
-    apis.iter().filter(|api| files.contains(api.file.as_path())).map(|api| api.id.clone()).collect()
+    let is_faulty = |api: &&ApiSettings| api.is_closed || files.contains(api.file.as_path());
+    apis.iter().filter(is_faulty).map(|api| api.id.clone()).collect()
 }
 
 pub fn settings(settings: &Settings, apis: &[ApiSettings], problems: &mut Problems) {

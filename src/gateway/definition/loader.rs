@@ -11,6 +11,7 @@ use tokio::task::JoinSet;
 use super::certificates::CertificateStore;
 use super::compile::{self, Compiler, Environment};
 use super::documents::{Document, Documents, Placement};
+use super::isolation::{self, Isolation};
 use super::references::References;
 use super::source::{Change, CommitError, Committed, DefinitionSource};
 use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
@@ -21,11 +22,11 @@ use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{KeySources, TokenCache};
 use crate::gateway::pipeline::api::{Api, ApiSettings};
 use crate::gateway::pipeline::router::{Router, Unroutable};
-use crate::gateway::pipeline::table::Table;
+use crate::gateway::pipeline::table::{InactiveApi, Table};
 use crate::gateway::pipeline::tls_hosts::TlsHosts;
 use crate::gateway::policy::{Policies, Policy};
 use crate::gateway::process::audit::Author;
-use crate::gateway::process::problem::{LoadError, Problem, Problems};
+use crate::gateway::process::problem::{Closure, LoadError, Problem, Problems};
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::ListenerKind;
 
@@ -93,8 +94,8 @@ impl Loader {
         }
     }
 
-    /// One fault fails the whole load: were its API left out, a shorter listen path might take
-    /// its requests.
+    /// With files, one fault fails the whole load: were its API left out, a shorter listen path might
+    /// take its requests. With the database, see [`isolation`].
     pub async fn load(self: &Arc<Self>) -> Result<Table, LoadError> {
         self.compile(self.source.load().await?).await
     }
@@ -107,6 +108,16 @@ impl Loader {
         let documents = self.source.load().await?;
         let (found, documents) = self.off_thread(|_| (documents.revision(), documents)).await?;
         if found == revision { Ok(None) } else { self.compile(documents).await.map(Some) }
+    }
+
+    /// As [`Self::load`], for a table that is to replace `serving`.
+    pub async fn load_after(self: &Arc<Self>, serving: &Table) -> Result<Table, LoadError> {
+        let mut table = self.load().await?;
+        match self.source.stored() {
+            Some(_) => isolation::close_for_lost_settings(serving, &mut table),
+            None => serving.check_successor(&table)?,
+        }
+        Ok(table)
     }
 
     /// Writes changes to `documents` only if the result loads, so that none can break the next start.
@@ -142,11 +153,22 @@ impl Loader {
     ) -> Result<(Table, Committed), CommitError> {
         let hashed = self.off_thread(|_| (documents.revision(), documents));
         let (revision, mut documents) = hashed.await?;
+        let before = self.source.stored().map(|_| documents.clone());
         for change in &changes {
             change.apply_to(&mut documents);
         }
-        let table = self.compile(documents).await?;
+        let mut table = self.compile(documents).await?;
+        // What is closed already holds no change back, but no change may close anything.
+        if let Some(before) = before.filter(|_| !table.closures.is_empty()) {
+            let known = self.resolve(before).await?.table.closures;
+            let new = table.closures.iter().filter(|closure| !known.contains(closure));
+            let errors: Vec<_> = new.map(|closure| closure.cause.clone()).collect();
+            if !errors.is_empty() {
+                return Err(LoadError(errors).into());
+            }
+        }
         serving.check_successor(&table)?;
+        isolation::close_for_lost_settings(serving, &mut table);
         Ok((table, self.source.commit(revision, changes, author).await?))
     }
 
@@ -155,6 +177,7 @@ impl Loader {
         let (documents, errors) = self.source.read_past_errors().await?;
         let mut inventory = self.inventory_of(documents, reads_secrets).await?;
         inventory.errors.splice(..0, errors);
+        inventory.errors.extend(inventory.table.closures.iter().map(Closure::to_problem));
         Ok(inventory)
     }
 
@@ -164,7 +187,9 @@ impl Loader {
         documents: Documents,
         reads_secrets: bool,
     ) -> Result<Table, LoadError> {
-        self.inventory_of(documents, reads_secrets).await?.into_table()
+        let mut inventory = self.inventory_of(documents, reads_secrets).await?;
+        inventory.errors.extend(inventory.table.closures.drain(..).map(|closure| closure.cause));
+        inventory.into_table()
     }
 
     async fn inventory_of(
@@ -213,6 +238,9 @@ impl Loader {
     pub async fn warn_and_prefetch(&self, table: &Table) {
         for warning in &table.warnings {
             tracing::warn!("{warning}");
+        }
+        for closure in &table.closures {
+            tracing::error!("{closure}");
         }
         let sources = table.apis.iter().flat_map(Api::key_sources).cloned();
         let mut fetches: JoinSet<_> =
@@ -282,18 +310,20 @@ impl Loader {
 
     fn pass_in(&self, env: Environment<'_>, parsed: &Parsed) -> Inventory {
         let mut problems = Problems::default();
-        let mut apis = compile_apis(env, parsed, &mut problems);
+        let mut isolation = Isolation::new(&self.settings);
+        let mut apis = compile_apis(env, parsed, &mut problems, &mut isolation);
         drop_internal_with_faulty_rights(env, parsed, &mut apis, &mut problems);
         add_shared_overrides(env, &mut apis, &mut problems);
-        let policies = compile_policies(env, parsed, &apis, &mut problems);
-        let router = self.router(&apis, &mut problems);
+        let policies = compile_policies(env, parsed, &apis, &mut problems, &mut isolation);
+        let router = self.router(&mut apis, &mut problems, &mut isolation);
         self.apply_settings(&mut apis, &router, &mut problems);
         cross_checks::settings(&self.settings, &apis, &mut problems);
         // An id that is not known may be the one that a setting names.
         if apis.iter().any(|api| env.references.is_stand_in(&api.id)) {
             problems.errors.retain(|error| !error.message.starts_with(cross_checks::NO_SUCH_API));
         }
-        let policies = Policies::new(policies, self.settings.semantics);
+        let mut policies = Policies::new(policies, self.settings.semantics);
+        policies.closed = isolation.closed_policies;
         link_checks::hide_later_credentials(&mut apis);
         link_checks::check(&apis, &mut problems.warnings);
         cross_checks::apis(&self.settings, &apis, &policies, &mut problems.warnings);
@@ -303,6 +333,8 @@ impl Loader {
         }
         let table = Table {
             apis: apis.into_iter().map(Api::new).collect(),
+            inactive: inactive_apis(parsed),
+            closures: isolation.closures,
             router,
             tls,
             policies,
@@ -314,34 +346,46 @@ impl Loader {
         Inventory { table, errors: problems.errors, unchecked: problems.unchecked }
     }
 
-    fn router(&self, apis: &[ApiSettings], problems: &mut Problems) -> Router {
+    fn router(
+        &self,
+        apis: &mut [ApiSettings],
+        problems: &mut Problems,
+        isolation: &mut Isolation,
+    ) -> Router {
         let mut router = Router::new(self.settings.http_server_options.enable_strict_routes);
-        let mut files_by_id = HashMap::new();
+        let mut by_id = HashMap::new();
+        // Each with the two APIs that it is between.
+        let mut clashes = Vec::new();
         for (index, api) in apis.iter().enumerate().filter(|(_, api)| !api.links.is_internal) {
             let (id_field, path_field) = if api.is_oas {
                 ("x-tyk-api-gateway.info.id", "x-tyk-api-gateway.server.listenPath.value")
             } else {
                 ("api_id", "proxy.listen_path")
             };
-            let mut fail =
-                |field, message| problems.errors.push(Problem::new(&api.file, field, message));
+            let problem = |field, message: String| Problem::new(&api.file, field, message);
             if !api.id.is_empty()
-                && let Some(other) = files_by_id.insert(&api.id, &api.file)
+                && let Some((other, file)) = by_id.insert(&api.id, (index, &api.file))
             {
-                fail(id_field, duplicate_id(other, &api.id));
+                clashes.push((problem(id_field, duplicate_id(file, &api.id)), [index, other]));
             }
             match router.insert(api.domain.as_deref(), &api.listen_path, index) {
                 Err(Unroutable::TakenBy(other)) if !api.listen_path.is_empty() => {
-                    let other =
-                        apis.get(other).map_or(Path::new(""), |other| &other.file).display();
-                    fail(
-                        path_field,
-                        format!("{other} listens at {:?} too; change one", api.listen_path),
-                    );
+                    let file = apis.get(other).map_or(Path::new(""), |it| &it.file).display();
+                    let message =
+                        format!("{file} listens at {:?} too; change one", api.listen_path);
+                    clashes.push((problem(path_field, message), [index, other]));
                 }
-                Err(Unroutable::Malformed(why)) => fail(path_field, why),
+                Err(Unroutable::Malformed(why)) => problems.errors.push(problem(path_field, why)),
                 _ => {}
             }
+        }
+        // Either may be the one that was meant, so both are closed.
+        for (problem, [index, other]) in clashes {
+            let count = problems.errors.len();
+            problems.errors.push(problem);
+            let Ok([api, other]) = apis.get_disjoint_mut([index, other]) else { continue };
+            isolation.close_api(api, &mut problems.errors, count);
+            other.is_closed |= api.is_closed;
         }
         router
     }
@@ -400,9 +444,11 @@ fn compile_apis(
     env: Environment<'_>,
     parsed: &Parsed,
     problems: &mut Problems,
+    isolation: &mut Isolation,
 ) -> Vec<ApiSettings> {
     let mut apis = Vec::new();
     for (document, (spec, half)) in parsed.documents.apis.iter().zip(&parsed.apis) {
+        let count = problems.errors.len();
         let compiler = Compiler::new(env, &spec.diagnostics);
         let api = compile::api(&compiler, spec, document);
         // Only other APIs lead to an internal one, and they refuse its requests if it is left out.
@@ -419,13 +465,36 @@ fn compile_apis(
             let is_faulty = is_left_out(&compiler, api.links.is_internal);
             compiler.finish(half_document, problems);
             if !half.is_served || is_faulty {
+                isolation.close_api(&mut api, &mut problems.errors, count);
                 continue;
             }
+        }
+        let errors = problems.errors.get(count..).unwrap_or_default();
+        if !errors.is_empty()
+            && isolation::can_confine(errors, (document, spec), &api, env.settings)
+        {
+            isolation.close_api(&mut api, &mut problems.errors, count);
         }
         apis.push(api);
     }
     link_checks::drop_internal_duplicates(&mut apis, &mut problems.warnings);
     apis
+}
+
+fn inactive_apis(parsed: &Parsed) -> Vec<InactiveApi> {
+    let all = parsed.documents.apis.iter().zip(&parsed.apis);
+    all.filter(|(document, (spec, half))| {
+        let is_served = spec.is_served && half.as_ref().is_none_or(|half| half.is_served);
+        !is_served && !document.id.is_empty()
+    })
+    .map(|(document, (spec, _))| InactiveApi {
+        id: document.id.clone(),
+        org: spec.org.written().unwrap_or_default(),
+        listen_path: spec.listen_path.written().unwrap_or_default(),
+        is_oas: spec.is_oas,
+        source: document.content.to_string().into(),
+    })
+    .collect()
 }
 
 /// A fault in a right to an internal API is met like one in its definition. To ignore only the
@@ -486,10 +555,12 @@ fn compile_policies(
     parsed: &Parsed,
     apis: &[ApiSettings],
     problems: &mut Problems,
+    isolation: &mut Isolation,
 ) -> HashMap<String, Policy> {
     let served: HashSet<&str> = apis.iter().map(|api| api.id.as_str()).collect();
     let mut policies = HashMap::new();
     for (document, spec) in parsed.documents.policies.iter().zip(&parsed.policies) {
+        let count = problems.errors.len();
         let compiler = Compiler::new(env, &spec.diagnostics);
         let policy = compile::policy(&compiler, spec, document, &served);
         compiler.finish(document, problems);
@@ -499,7 +570,9 @@ fn compile_policies(
             let message = duplicate_id(&other.file, &other.id);
             problems.errors.push(Problem::new(&document.file, "id", message));
         }
+        isolation.close_policy(&document.id, &mut problems.errors, count);
     }
+    policies.retain(|id, _| !isolation.closed_policies.contains(id));
     policies
 }
 

@@ -15,6 +15,7 @@ mod encoding;
 pub mod fuzz;
 pub mod history;
 mod inheritance;
+mod isolation;
 mod json;
 mod key_rights;
 mod kv_stores;

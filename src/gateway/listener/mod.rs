@@ -7,6 +7,7 @@ mod editing;
 pub mod explain;
 mod following;
 pub mod forward_auth;
+mod group_reload;
 mod grpc;
 pub mod key_rules;
 pub mod layer;

@@ -35,7 +35,13 @@ impl Runtime {
         let compiler = loader.clone();
         let key_rights = Box::new(move |key: &ApiKey| compiler.key_rights(key));
         let auth = AuthState::new(&loader.settings, &loader.context, key_rights);
-        let table = ArcSwap::from_pointee(loader.load().await?);
+        let table = match (loader.load().await, loader.source.feed()) {
+            (Err(error), Some(feed)) if feed.use_copy(&error.to_string()).await.is_ok() => {
+                loader.load().await?
+            }
+            (outcome, _) => outcome?,
+        };
+        let table = ArcSwap::from_pointee(table);
         Ok(Self { loader, table, counters, auth, bodies })
     }
 

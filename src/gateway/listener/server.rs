@@ -1,6 +1,7 @@
 //! A running gateway: what the proxy and forward authentication share, from its start to its end.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use super::following::Followed;
 use super::runtime::Runtime;
@@ -8,6 +9,7 @@ use super::saved_state::SavedState;
 use crate::gateway::auth::issuers::RemoteIssuer;
 use crate::gateway::pipeline::table::Table;
 use crate::gateway::process::api_keys::KeyStoreError;
+use crate::gateway::process::definition_store::DefinitionStore;
 use crate::gateway::process::problem::LoadError;
 use crate::gateway::process::{Context, Settings};
 use crate::gateway::request::ListenerKind;
@@ -23,6 +25,10 @@ pub struct Gateway {
     /// Held while files are read or written, so that such changes happen one at a time.
     pub(super) changing: tokio::sync::Mutex<()>,
     pub(super) followed: std::sync::Mutex<Option<Followed>>,
+    /// Whether the latest revision could not be read or loaded, at the last try.
+    pub(super) is_behind: AtomicBool,
+    /// The mark in Redis of the last group reload that this node has acted on.
+    pub(super) reload_mark: tokio::sync::Mutex<i64>,
 }
 
 impl Gateway {
@@ -41,10 +47,19 @@ impl Gateway {
             telemetry,
             changing: Default::default(),
             followed: Default::default(),
+            is_behind: Default::default(),
+            reload_mark: Default::default(),
         });
         // A Redis that is down stops nothing, and its job goes on trying.
         if let Err(cause) = gateway.keep_in_step().await {
             tracing::error!("{cause}");
+        }
+        gateway.skip_earlier_reloads().await;
+        // So that the copy is saved, and `/ready` is true, before the first request.
+        if gateway.runtime.loader.source.feed().is_some()
+            && let Err(cause) = gateway.follow_definitions().await
+        {
+            tracing::error!(%cause, "cannot serve the latest definitions");
         }
         Ok(gateway)
     }
@@ -55,8 +70,10 @@ impl Gateway {
         if let Some(log) = self.telemetry.log.clone() {
             let _ = tokio::task::spawn_blocking(move || log.reopen()).await;
         }
-        let table = self.runtime.loader.load().await?;
-        self.runtime.table.load().check_successor(&table)?;
+        if let Some(feed) = self.runtime.loader.source.feed() {
+            feed.revision().await?;
+        }
+        let table = self.runtime.loader.load_after(&self.runtime.table.load_full()).await?;
         self.prepare_and_serve(table).await;
         Ok(())
     }

@@ -26,6 +26,7 @@ use crate::oauth::Scope;
 #[derive(Debug, Default)]
 pub struct ApiSettings {
     pub id: String,
+    pub is_closed: bool,
     pub org: String,
     pub file: PathBuf,
     pub source: Box<str>,
@@ -59,6 +60,8 @@ pub struct VersionSettings {
 #[derive(Debug)]
 pub struct Api {
     pub id: String,
+    /// It has a fault, so its rules cannot be trusted. It keeps its listen path, and refuses every request.
+    pub is_closed: bool,
     pub org: String,
     pub file: PathBuf,
     /// The definition as JSON, with its references unresolved.
@@ -219,6 +222,7 @@ impl Api {
             file: settings.file,
             source: settings.source,
             is_oas: settings.is_oas,
+            is_closed: settings.is_closed,
             listen_path: settings.listen_path,
             domain: settings.domain,
             expires: settings.expires,

@@ -14,7 +14,7 @@ use crate::gateway::auth::{AuthState, Authentication, Authenticator, Principal, 
 use crate::gateway::middleware::{Environment, ErrorOverrides, Middleware, ResponseStep, mcp};
 use crate::gateway::policy::Counters;
 use crate::gateway::process::{Context, Settings};
-use crate::gateway::request::denial::{BAD_METHOD, Denial, NOT_FOR_LISTENER};
+use crate::gateway::request::denial::{API_CLOSED, BAD_METHOD, Denial, NOT_FOR_LISTENER};
 use crate::gateway::request::headers::remove_cookies;
 use crate::gateway::request::{Answer, BodyLimits, Capability, Combined, RequestContext, Step};
 use crate::web::cookie;
@@ -116,6 +116,11 @@ impl<'a> Engine<'a> {
             matched.version = None;
             cx.api_id = Some(&api.id);
             cx.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
+            if api.is_closed {
+                // Not even its error overrides apply.
+                matched.api = None;
+                return Err(API_CLOSED.because("its definition does not load on this node").into());
+            }
             if let Some(access) = &api.access {
                 proceed(access.check(cx, &self.context.clock))?;
             }

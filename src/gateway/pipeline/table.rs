@@ -9,7 +9,7 @@ use crate::base::Digest;
 use crate::gateway::auth::TokenCache;
 use crate::gateway::middleware::ResponseStore;
 use crate::gateway::policy::Policies;
-use crate::gateway::process::problem::{LoadError, Problem, Warning};
+use crate::gateway::process::problem::{Closure, LoadError, Problem, Warning};
 use crate::gateway::process::settings::SplitTokens;
 use crate::gateway::request::NormalPath;
 use crate::gateway::request::denial::{BAD_PATH, Denial, NO_API};
@@ -18,6 +18,9 @@ use crate::gateway::request::headers::host_name;
 #[derive(Debug)]
 pub struct Table {
     pub apis: Vec<Api>,
+    pub inactive: Vec<InactiveApi>,
+    /// Why APIs and policies are closed. With files there are none, since a fault fails the load.
+    pub closures: Vec<Closure>,
     pub router: Router,
     pub tls: TlsHosts,
     pub policies: Policies,
@@ -28,6 +31,16 @@ pub struct Table {
     pub warnings: Vec<Warning>,
     /// Of the documents that it was made from.
     pub revision: Digest,
+}
+
+/// Kept only for the control API to list. Its values are as written.
+#[derive(Debug)]
+pub struct InactiveApi {
+    pub id: String,
+    pub org: String,
+    pub listen_path: String,
+    pub is_oas: bool,
+    pub source: Box<str>,
 }
 
 impl Table {
@@ -72,6 +85,12 @@ impl Table {
             }));
         }
         if errors.is_empty() { Ok(()) } else { Err(LoadError(errors)) }
+    }
+
+    /// Whether it has fewer of the faults of `other`, and no further one.
+    pub fn reopens_part_of(&self, other: &Self) -> bool {
+        self.closures.len() < other.closures.len()
+            && self.closures.iter().all(|closure| other.closures.contains(closure))
     }
 
     pub fn takes_api_keys(&self) -> bool {

@@ -1,6 +1,6 @@
 //! The policies of one load.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::merge;
@@ -13,6 +13,8 @@ const MERGES_KEPT: usize = 8192;
 #[derive(Debug)]
 pub struct Policies {
     pub by_id: HashMap<String, Policy>,
+    /// The ids of those that have a fault. Whoever has one is refused.
+    pub closed: HashSet<String>,
     pub semantics: Semantics,
     /// By API and policy ids, so that callers with the same scopes share one.
     merges: quick_cache::sync::Cache<(String, Vec<String>), Arc<Rights>>,
@@ -27,7 +29,8 @@ pub struct ApiId<'a> {
 
 impl Policies {
     pub fn new(by_id: HashMap<String, Policy>, semantics: Semantics) -> Self {
-        Self { by_id, semantics, merges: quick_cache::sync::Cache::new(MERGES_KEPT) }
+        let merges = quick_cache::sync::Cache::new(MERGES_KEPT);
+        Self { by_id, closed: HashSet::new(), semantics, merges }
     }
 
     /// Fails with the reason why these policies cannot be used together.
@@ -76,7 +79,9 @@ impl Policies {
 
     fn find_all(&self, ids: &[String], org: &str) -> Result<Vec<&Policy>, String> {
         let skips_missing = self.semantics == Semantics::TykGateway && ids.len() > 1;
-        let counted = ids.iter().filter(|id| !skips_missing || self.by_id.contains_key(*id));
+        // To skip a closed one would lift its limits.
+        let exists = |id: &String| self.by_id.contains_key(id) || self.closed.contains(id);
+        let counted = ids.iter().filter(|id| !skips_missing || exists(id));
         counted.map(|id| self.find(id, org)).collect()
     }
 
@@ -89,6 +94,9 @@ impl Policies {
         match self.by_id.get(id) {
             Some(policy) if policy.org == org => Ok(policy),
             Some(_) => Err(format!("policy {id:?} has another org_id than the API")),
+            None if self.closed.contains(id) => {
+                Err(format!("policy {id:?} does not load on this node"))
+            }
             None => Err(format!("policy not found: {id:?}")),
         }
     }

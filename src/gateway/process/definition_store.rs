@@ -10,6 +10,7 @@ use std::pin::Pin;
 use serde::{Deserialize, Serialize};
 
 use super::audit::{AuditedChange, Author};
+use super::definition_feed::DefinitionFeed;
 
 /// The name of each stored file begins with one of these and a slash.
 pub const APIS_FOLDER: &str = "apps";
@@ -32,6 +33,11 @@ pub trait DefinitionStore: Send + Sync {
 
     /// Stores the revision and its audit events, all or none, unless its parent is no longer the latest.
     fn write(&self, new: NewRevision) -> DefinitionFuture<'_, RevisionId>;
+
+    /// `None` unless the definitions are another server's.
+    fn as_feed(&self) -> Option<&DefinitionFeed> {
+        None
+    }
 }
 
 /// The default stands for the time before the first revision.

@@ -3,6 +3,7 @@
 pub mod api_keys;
 pub mod audit;
 mod context;
+pub mod definition_feed;
 pub mod definition_store;
 mod local_issuers;
 pub mod problem;

@@ -84,3 +84,24 @@ impl fmt::Display for LoadError {
 }
 
 impl std::error::Error for LoadError {}
+
+/// An error that closes one API or policy, and stops no load.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Closure {
+    pub cause: Problem,
+    /// What is closed, in words.
+    pub subject: String,
+}
+
+impl Closure {
+    pub fn to_problem(&self) -> Problem {
+        let message = format!("{}; until then, {} is closed", self.cause.message, self.subject);
+        Problem { message, ..self.cause.clone() }
+    }
+}
+
+impl fmt::Display for Closure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.to_problem().fmt(f)
+    }
+}

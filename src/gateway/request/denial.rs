@@ -91,6 +91,8 @@ kinds! {
         "Use another method.";
     NO_API = "no_api", NOT_FOUND, None, "Not Found",
         "Use a path under an active API's listen path; `postern check` lists them.";
+    API_CLOSED = "api_closed", SERVICE_UNAVAILABLE, None, "This API is unavailable",
+        "Mend its definition, or give this node what it refers to; the log and `postern check` name the fault.";
     NO_VERSION = "no_version", FORBIDDEN, None, "Version information not found",
         "Name a version in the request, or set version_data.default_version.";
     UNKNOWN_VERSION = "unknown_version", FORBIDDEN, None, "This API version does not seem to exist",

@@ -2,6 +2,7 @@
 
 pub mod claims_parameter;
 pub mod client_document;
+pub mod definition_feed;
 pub mod device;
 pub mod dpop;
 pub mod id_token_hint;

@@ -1,5 +1,6 @@
 //! Definitions and policies in the database.
 
+mod isolation;
 mod moving;
 mod nodes;
 mod revisions;

@@ -54,6 +54,7 @@ fn file_notices(catalogue: &Catalogue) -> Vec<Block> {
         blocks.push(Block::text("The files have changed since the gateway loaded them. This page shows the files. Saving anything here loads all of them."));
         blocks.push(Form::new("reload", "Load the files", []).into());
     }
+    blocks.extend(catalogue.closed.iter().cloned().map(Block::Warning));
     blocks
 }
 

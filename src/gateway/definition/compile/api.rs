@@ -62,6 +62,7 @@ pub fn api(cx: &Compiler<'_>, spec: &ApiSpec, document: &Document) -> Option<Api
         file: document.file.clone(),
         source: document.content.to_string().into(),
         is_oas: spec.is_oas,
+        is_closed: false,
         links: links(cx, spec, &listen_path),
         listen_path,
         access: access::access(cx, &spec.access, &id),

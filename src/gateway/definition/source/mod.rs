@@ -23,6 +23,7 @@ use self::writes::{FileWrite, Files};
 use super::documents::Documents;
 use crate::base::Digest;
 use crate::gateway::process::audit::{AuditError, AuditLog, Author};
+use crate::gateway::process::definition_feed::DefinitionFeed;
 use crate::gateway::process::problem::{LoadError, Problem};
 use crate::gateway::process::settings::Source;
 use crate::gateway::process::{Context, Settings, state_file};
@@ -61,6 +62,11 @@ impl DefinitionSource {
             Location::Files(_) => None,
             Location::Database(stored) => Some(stored),
         }
+    }
+
+    /// `None` unless the definitions are another server's.
+    pub fn feed(&self) -> Option<&DefinitionFeed> {
+        self.stored()?.feed()
     }
 
     /// Differs whenever the content of any document does.

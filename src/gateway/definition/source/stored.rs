@@ -11,6 +11,7 @@ use super::writes::{FileWrite, Files};
 use crate::base::{Digest, text};
 use crate::gateway::definition::documents::{self, Documents};
 use crate::gateway::process::audit::Author;
+use crate::gateway::process::definition_feed::DefinitionFeed;
 use crate::gateway::process::definition_store::{
     APIS_FOLDER, DefinitionSet, DefinitionStore, DefinitionStoreError, NewRevision, RevisionCause,
     RevisionId, StoredFiles,
@@ -27,6 +28,11 @@ pub struct Stored {
 impl Stored {
     pub fn new(settings: &Settings, context: &Context) -> Self {
         Self { store: context.definition_store.clone(), revisions_kept: settings.revisions_kept }
+    }
+
+    /// `None` unless the definitions are another server's.
+    pub fn feed(&self) -> Option<&DefinitionFeed> {
+        self.store.as_ref()?.as_feed()
     }
 
     pub async fn revision(&self) -> Result<RevisionId, DefinitionStoreError> {
@@ -83,7 +89,7 @@ impl Stored {
     }
 
     fn store(&self) -> Result<&dyn DefinitionStore, DefinitionStoreError> {
-        let why = "this process has no database; run `postern serve`, or use source = \"files\"";
+        let why = "this process has no database; name the provider in gateway.definitions_from";
         self.store.as_deref().ok_or_else(|| DefinitionStoreError::Unavailable(why.into()))
     }
 }

@@ -13,7 +13,7 @@ use crate::gateway::definition::{
 };
 use crate::gateway::listener::server::Gateway;
 use crate::gateway::pipeline::api::Api;
-use crate::gateway::pipeline::table::Table;
+use crate::gateway::pipeline::table::{InactiveApi, Table};
 use crate::gateway::process::Settings;
 use crate::gateway::process::audit::{Author, ChangeAction, DocumentKind};
 use crate::gateway::process::definition_store::DefinitionStoreError;
@@ -52,9 +52,16 @@ impl Collection {
     fn show(self, table: &Table, id: Option<&str>) -> Result<Response, Failure> {
         let is_wanted = |found: &str| id.is_none_or(|id| id == found);
         let apis = table.apis.iter().filter(|api| is_wanted(&api.id));
+        let inactive = table.inactive.iter().filter(|api| is_wanted(&api.id));
         let shown: Vec<Value> = match self {
-            Self::Apis => apis.map(in_classic_form).collect(),
-            Self::OasApis => apis.filter(|api| api.is_oas).map(|api| parsed(&api.source)).collect(),
+            Self::Apis => {
+                apis.map(in_classic_form).chain(inactive.map(inactive_in_classic_form)).collect()
+            }
+            Self::OasApis => {
+                let active = apis.filter(|api| api.is_oas).map(|api| &api.source);
+                let inactive = inactive.filter(|api| api.is_oas).map(|api| &api.source);
+                active.chain(inactive).map(|source| parsed(source)).collect()
+            }
             Self::Policies => {
                 let mut policies: Vec<_> =
                     table.policies.by_id.values().filter(|policy| is_wanted(&policy.id)).collect();
@@ -113,8 +120,11 @@ impl Collection {
         may_add: bool,
         address: IpAddr,
     ) -> Result<Response, Failure> {
-        let _lock = gateway.changing.lock().await;
         let loader = &gateway.runtime.loader;
+        if let Some(feed) = loader.source.feed() {
+            return Err(Failure(StatusCode::CONFLICT, feed.read_only_reason()));
+        }
+        let _lock = gateway.changing.lock().await;
         let documents = loader.source.load_for_change().await?;
         let (kind, list) = match self {
             Self::Apis | Self::OasApis => (DocumentKind::Api, &documents.apis),
@@ -210,6 +220,14 @@ fn in_classic_form(api: &Api) -> Value {
     }
     let proxy = json!({"listen_path": api.listen_path});
     json!({"api_id": api.id, "org_id": api.org, "active": true, "is_oas": true, "proxy": proxy})
+}
+
+fn inactive_in_classic_form(api: &InactiveApi) -> Value {
+    if !api.is_oas {
+        return parsed(&api.source);
+    }
+    let proxy = json!({"listen_path": api.listen_path});
+    json!({"api_id": api.id, "org_id": api.org, "active": false, "is_oas": true, "proxy": proxy})
 }
 
 fn parsed(source: &str) -> Value {

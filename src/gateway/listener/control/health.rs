@@ -1,10 +1,14 @@
 //! `/hello` and `/ready`.
 
+use std::sync::atomic::Ordering;
+
 use http::StatusCode;
 use serde_json::json;
 
 use crate::gateway::listener::server::Gateway;
 use crate::web::respond::{self, Response};
+
+const DESCRIPTION: &str = "Postern gateway";
 
 impl Gateway {
     /// Why a balancer should send requests elsewhere, if it should.
@@ -29,16 +33,33 @@ impl Gateway {
     }
 }
 
+/// A node that still serves stays ready, since every node may have the same fault. Anyone may ask,
+/// so the answer names nothing.
+pub(super) fn readiness(gateway: &Gateway) -> Response {
+    let warning = if gateway.is_behind.load(Ordering::Relaxed) {
+        Some("the definitions may be out of date")
+    } else {
+        let is_whole = gateway.runtime.table.load().closures.is_empty();
+        (!is_whole).then_some("a definition or policy is closed")
+    };
+    match (gateway.unreadiness(), warning) {
+        (None, Some(warning)) => respond::json(
+            StatusCode::OK,
+            &json!({"status": "warn", "description": DESCRIPTION, "output": warning}),
+        ),
+        (fault, _) => report(fault.as_deref()),
+    }
+}
+
 /// In the form that Tyk's health checks have.
 pub(super) fn report(fault: Option<&str>) -> Response {
-    let description = "Postern gateway";
     match fault {
         None => {
-            respond::json(StatusCode::OK, &json!({"status": "pass", "description": description}))
+            respond::json(StatusCode::OK, &json!({"status": "pass", "description": DESCRIPTION}))
         }
         Some(fault) => respond::json(
             StatusCode::SERVICE_UNAVAILABLE,
-            &json!({"status": "fail", "description": description, "output": fault}),
+            &json!({"status": "fail", "description": DESCRIPTION, "output": fault}),
         ),
     }
 }

@@ -40,7 +40,7 @@ pub async fn answer(
         ControlRoute::Control(path) => path.trim_end_matches('/'),
         _ if !matches!(head.method, Method::GET | Method::HEAD) => return Err(wrong_method()),
         ControlRoute::Alive => return Ok(health::report(None)),
-        ControlRoute::Ready => return Ok(health::report(gateway.unreadiness().as_deref())),
+        ControlRoute::Ready => return Ok(health::readiness(gateway)),
     };
     let body = read_body(body, MOST_DOCUMENT_BYTES, gateway.runtime.context()).await?;
     let outcome = dispatch(gateway, head, path, &body, address).await;
@@ -79,20 +79,27 @@ async fn dispatch(
         return Box::pin(api_keys::answer(gateway, head, name.as_deref(), body, address)).await;
     }
     match (method, path, under("cache/jwks")) {
-        (&Method::GET, "reload" | "reload/group", _) => reload(gateway).await,
+        (&Method::GET, "reload", _) => reload(gateway, false).await,
+        (&Method::GET, "reload/group", _) => reload(gateway, true).await,
         (&Method::DELETE, _, Some(api)) => Ok(flush_keys(gateway, api.as_deref())),
         (_, "reload" | "reload/group", _) | (_, _, Some(_)) => Err(Failure::wrong_method()),
         _ => Err(Failure(StatusCode::NOT_FOUND, "Not Found".into())),
     }
 }
 
-/// Always waits for the new table, as Tyk does with `block=true`.
-async fn reload(gateway: &Gateway) -> Result<Response, Failure> {
+/// Always waits for the new table, as Tyk does with `block=true`. Tyk's tools fail on any status
+/// but "ok", so what fell short beyond this node's reload is in the message.
+async fn reload(gateway: &Gateway, is_for_group: bool) -> Result<Response, Failure> {
     gateway.reload().await.map_err(|error| {
         tracing::error!("the gateway was not reloaded: {error}");
         Failure::bad_request(error.to_string())
     })?;
-    Ok(done(""))
+    let mut notes: Vec<_> =
+        gateway.runtime.table.load().closures.iter().map(ToString::to_string).collect();
+    if is_for_group && let Err(why) = gateway.ask_others_to_reload().await {
+        notes.push(format!("only this node has reloaded, and it cannot reach any other: {why}"));
+    }
+    Ok(done(&notes.join("\n")))
 }
 
 fn flush_keys(gateway: &Gateway, api_id: Option<&str>) -> Response {

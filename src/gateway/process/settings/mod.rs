@@ -21,6 +21,7 @@ pub use public_url::PublicUrl;
 pub use uptime_tests::UptimeTests;
 
 use crate::base::{Seconds, Secret};
+use crate::oauth::Issuer;
 
 const MIB: usize = 1024 * 1024;
 const CONNECT_SECONDS: u32 = 10;
@@ -33,6 +34,10 @@ pub struct Settings {
     pub source: Source,
     /// How many revisions of the definitions the database keeps.
     pub revisions_kept: NonZero<u32>,
+    /// The clients that may read the definitions in this server's database.
+    pub followers: Vec<String>,
+    /// For a gateway that runs alone: the one of `issuers` whose definitions it serves.
+    pub definitions_from: Option<Issuer>,
     /// A folder of definitions, or one definition.
     pub apis: PathBuf,
     /// A policies file or folder. Unset, it is `policies.json`, which need not exist.
@@ -251,6 +256,29 @@ impl Settings {
         self.split_tokens.iter().find(|split| method == Method::POST && split.path == path)
     }
 
+    /// The entry that `definitions_from` names.
+    pub fn definitions_issuer(&self) -> Option<&IssuerSettings> {
+        self.issuers.iter().find(|entry| Some(&entry.issuer) == self.definitions_from.as_ref())
+    }
+
+    /// The key about the feed of definitions that is wrong, and why.
+    pub fn feed_fault(&self) -> Option<(&'static str, &'static str)> {
+        const NEEDS_DATABASE: &str = "it is for source = \"database\"; set that, or remove it";
+        let (follows, is_followed) = (self.definitions_from.is_some(), !self.followers.is_empty());
+        Some(match self.source {
+            Source::Files if follows => ("definitions_from", NEEDS_DATABASE),
+            Source::Files if is_followed => ("followers", NEEDS_DATABASE),
+            _ if follows && is_followed => {
+                ("followers", "it belongs in the provider's configuration; move it there")
+            }
+            _ if follows && self.definitions_issuer().is_none() => (
+                "definitions_from",
+                "no [[gateway.issuers]] entry has this issuer; add one, with the gateway's client",
+            ),
+            _ => return None,
+        })
+    }
+
     pub fn policies_path(&self) -> PathBuf {
         self.policies.clone().unwrap_or_else(|| self.base.join("policies.json"))
     }
@@ -291,6 +319,8 @@ impl Default for Settings {
             listen: (Ipv4Addr::LOCALHOST, 8081).into(),
             source: Source::default(),
             revisions_kept: NonZero::new(100).unwrap_or(NonZero::<u32>::MIN),
+            followers: Vec::new(),
+            definitions_from: None,
             apis: "apps".into(),
             policies: None,
             secret: None,
