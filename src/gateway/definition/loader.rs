@@ -16,7 +16,6 @@ use super::references::References;
 use super::source::{Change, CommitError, Committed, DefinitionSource};
 use super::spec::{ApiSpec, ClassicHalfSpec, PolicySpec};
 use super::{cross_checks, inheritance, link_checks, read};
-use crate::base::Digest;
 use crate::gateway::auth::browser::{BrowserApp, Sessions};
 use crate::gateway::auth::issuers::Issuers;
 use crate::gateway::auth::{KeySources, TokenCache};
@@ -100,19 +99,25 @@ impl Loader {
         self.compile(self.source.load().await?).await
     }
 
-    /// As [`Self::load`], or `None` if the documents have this revision.
-    pub async fn load_unless(
+    /// As [`Self::load`], for a table that is to replace `serving`.
+    pub async fn load_after(self: &Arc<Self>, serving: &Table) -> Result<Table, LoadError> {
+        self.successor(serving, self.load().await?)
+    }
+
+    /// As [`Self::load_after`], or `None` if `serving` was made from the same documents.
+    pub async fn load_if_changed(
         self: &Arc<Self>,
-        revision: Digest,
+        serving: &Table,
     ) -> Result<Option<Table>, LoadError> {
         let documents = self.source.load().await?;
         let (found, documents) = self.off_thread(|_| (documents.revision(), documents)).await?;
-        if found == revision { Ok(None) } else { self.compile(documents).await.map(Some) }
+        if found == serving.revision {
+            return Ok(None);
+        }
+        self.successor(serving, self.compile(documents).await?).map(Some)
     }
 
-    /// As [`Self::load`], for a table that is to replace `serving`.
-    pub async fn load_after(self: &Arc<Self>, serving: &Table) -> Result<Table, LoadError> {
-        let mut table = self.load().await?;
+    fn successor(&self, serving: &Table, mut table: Table) -> Result<Table, LoadError> {
         match self.source.stored() {
             Some(_) => isolation::close_for_lost_settings(serving, &mut table),
             None => serving.check_successor(&table)?,

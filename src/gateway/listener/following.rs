@@ -1,6 +1,5 @@
 //! Serves the definitions that other nodes and commands have stored.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
@@ -56,19 +55,16 @@ impl Gateway {
         let loader = &self.runtime.loader;
         let serving = self.runtime.table.load_full();
         // The node that made the change serves it already, and a new table would empty its caches.
-        let is_served = loader.source.revision().await? == serving.revision;
-        if is_served && serving.closures.is_empty() {
-            return Ok(());
-        }
-        let table = match loader.load_after(&serving).await {
-            Ok(table) if !is_served || table.reopens_part_of(&serving) => table,
-            Err(error) if !is_served => return Err(error),
-            // Trying again must close nothing more.
-            _ => return Ok(()),
+        let table = match loader.load_if_changed(&serving).await? {
+            Some(table) => table,
+            None if serving.closures.is_empty() => return Ok(()),
+            None => match loader.load_after(&serving).await {
+                Ok(table) if table.reopens_part_of(&serving) => table,
+                // Trying again must close nothing more.
+                _ => return Ok(()),
+            },
         };
-        loader.warn_and_prefetch(&table).await;
-        self.runtime.prepare_api_keys(&table).await;
-        self.serve(Arc::new(table));
+        self.prepare_and_serve(table).await;
         tracing::info!("the gateway serves the changed definitions");
         Ok(())
     }

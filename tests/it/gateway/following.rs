@@ -2,13 +2,16 @@
 
 use super::rig::*;
 
+const ACME: &str = "https://login.acme.example";
 const COPY: &str = "data/gateway-definitions.json";
 
 async fn provider() -> Postern {
     let gateway = "[gateway]\nlisten = '127.0.0.1:0'\naccess_log = 'off'\nsource = 'database'\n\
                    followers = ['edge', 'added']";
     let clients = [client("edge", ""), client("other", "introspect_all = true")].join("\n");
-    Postern::start_bare(&format!("{gateway}\n{clients}")).await
+    let namesake = client("edge", "").replace("[[clients]]", "[[providers.clients]]");
+    let tenant = format!("[[providers]]\nissuer = '{ACME}'\ntenant = 'acme'\n{namesake}");
+    Postern::start_bare(&format!("{gateway}\n{clients}\n{tenant}")).await
 }
 
 fn follow(rig: &Rig, issuer: &str, client_id: &str) {
@@ -85,6 +88,8 @@ async fn only_a_declared_and_listed_client_of_the_top_level_provider_reads_the_f
     ask("edge", &secret_of("edge"), "0.").await.assert_status(204);
     ask("edge", "a wrong secret", "").await.assert_status(401);
     ask("other", &secret_of("other"), "").await.assert_error(403, "unauthorized_client");
+    let of_tenant = postern.at(ACME).post("/oauth/definitions").basic("edge", &secret_of("edge"));
+    of_tenant.form(&[]).await.assert_error(403, "unauthorized_client");
     let added = postern.run("client add added --redirect-uri https://a.example/cb --json").await;
     ask("added", added.json().text("client_secret"), "").await.assert_status(403);
 }
