@@ -21,7 +21,7 @@ impl AuditLog for GatewayAuditLog {
     ) -> Pin<Box<dyn Future<Output = Result<(), AuditError>> + Send + 'a>> {
         Box::pin(async move {
             let mut tx = self.store.realm(Realm::top_level()).begin().await?;
-            tx.audit(change_event(change), self.clock.now()).await?;
+            tx.audit_action(change_event(change), self.clock.now()).await?;
             Ok(tx.commit().await?)
         })
     }

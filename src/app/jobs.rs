@@ -13,6 +13,7 @@ use crate::provider::Node;
 use crate::store::{MessageKind, Store};
 use crate::tenant::Directory;
 use crate::web::metrics::Metrics;
+use crate::web::spans::Tracer;
 use crate::web::tls::Certificates;
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -39,6 +40,7 @@ pub(super) enum Job {
     FollowDefinitions(Arc<Gateway>),
     FollowReloads(Arc<Gateway>),
     SaveTraffic(Arc<Gateway>),
+    ExportSpans(Arc<Tracer>),
     /// The last field is how long the audit log is kept.
     Purge(Store, Clock, Seconds),
     ReloadCertificates(Arc<Certificates>),
@@ -82,6 +84,7 @@ impl Job {
             Self::FollowDefinitions(gateway) => gateway.follow_definitions().await?,
             Self::FollowReloads(gateway) => gateway.follow_reloads().await?,
             Self::SaveTraffic(gateway) => gateway.save_traffic().await.map(drop)?,
+            Self::ExportSpans(tracer) => tracer.export().await?,
             Self::FollowRollout(rollout) => rollout.keep_up().await?,
             Self::Refresh(directory) => directory.poll().await?,
             Self::KeepRedis(gateway) => gateway.keep_in_step().await?,
@@ -133,6 +136,7 @@ impl Job {
             Self::FollowDefinitions(_) => ("definitions", "serve the latest definitions"),
             Self::FollowReloads(_) => ("reloads", "follow other nodes' reloads"),
             Self::SaveTraffic(_) => ("traffic", "save the gateway's traffic"),
+            Self::ExportSpans(_) => ("spans", "send spans to the collector"),
             Self::Refresh(_) => ("database", "read changes from the database"),
             Self::FollowRollout(_) => ("rollout", "record or apply this node's configuration"),
             Self::RenewKeys(_) => ("keys", "renew keys"),

@@ -14,6 +14,7 @@ use crate::provider::{Node, Site};
 use crate::web::metrics::{CONTENT_TYPE, EndpointLabel, Metrics};
 use crate::web::respond::{self, Response, TEXT};
 use crate::web::server::Handler;
+use crate::web::spans::Tracer;
 
 /// The `[metrics]` table.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -28,6 +29,7 @@ pub(super) struct MetricsEndpoint {
     pub metrics: Arc<Metrics>,
     pub node: Option<Arc<Node>>,
     pub gateway: Option<Arc<Gateway>>,
+    pub tracer: Option<Arc<Tracer>>,
 }
 
 /// The provider's listener, with its requests counted.
@@ -48,6 +50,9 @@ impl Handler for MetricsEndpoint {
         if let Some(gateway) = &self.gateway {
             self.metrics.set_ready("gateway", gateway.unreadiness().is_none());
             self.metrics.set_dropped_lines("access_log", gateway.dropped_records());
+        }
+        if let Some(tracer) = &self.tracer {
+            self.metrics.set_dropped_lines("spans", tracer.dropped());
         }
         self.metrics.set_dropped_lines("log", logging::dropped_lines());
         match self.metrics.text() {

@@ -17,6 +17,7 @@ mod server;
 mod signals;
 pub mod storage;
 mod stored_definitions;
+mod traced_site;
 mod traffic_store;
 mod wiring;
 

@@ -15,6 +15,7 @@ use super::local_issuers::OwnProviders;
 use super::metrics::{MeteredSite, MetricsEndpoint};
 use super::rollout::Rollout;
 use super::signals::{Request, Signals};
+use super::traced_site::TracedSite;
 use super::traffic_store::{DatabaseTrafficStore, TrafficDatabase};
 use super::wiring::{bind, certificates, gateway_context, outbound};
 use super::{Config, Failure, storage};
@@ -32,6 +33,7 @@ use crate::web::handshake::{Acceptor, Hosts, Ordered};
 use crate::web::language::Locales;
 use crate::web::metrics::Metrics;
 use crate::web::server::{self, Handler, Shutdown};
+use crate::web::spans::Tracer;
 use crate::web::tls::Certificates;
 
 /// Sockets that the caller has bound already, in place of the configuration's `listen`.
@@ -50,6 +52,7 @@ pub struct Server {
     pub forward_auth_address: Option<SocketAddr>,
     pub metrics_address: Option<SocketAddr>,
     metrics: Option<Arc<Metrics>>,
+    tracer: Option<Arc<Tracer>>,
     locales: Locales,
     clock: Clock,
     shutdown: Shutdown,
@@ -67,6 +70,7 @@ impl Server {
     pub async fn start(config: Config, sockets: Sockets, clock: Clock) -> Result<Self, Failure> {
         let mut server = Self::idle(config, clock);
         let outbound = outbound(&server.config)?;
+        server.add_tracer(&outbound);
         let config = &server.config;
         if config.gateway.as_ref().is_some_and(|settings| settings.definitions_from.is_some()) {
             let problem = "it is for `postern gateway`; run that, or remove it";
@@ -118,6 +122,7 @@ impl Server {
     ) -> Result<Self, Failure> {
         let mut server = Self::idle(config, clock);
         let outbound = outbound(&server.config)?;
+        server.add_tracer(&outbound);
         server.add_acme(None, &outbound).await?;
         server.add_gateway(sockets.gateway, outbound, None).await?;
         server.listen_for_metrics(None)?;
@@ -236,6 +241,9 @@ impl Server {
         if let Some((store, _)) = &self.provider {
             store.close().await;
         }
+        if let Some(tracer) = &self.tracer {
+            tracer.close().await;
+        }
     }
 
     fn idle(config: Config, clock: Clock) -> Self {
@@ -243,6 +251,7 @@ impl Server {
         Self {
             metrics: config.metrics.map(|_| Arc::default()),
             metrics_address: None,
+            tracer: None,
             locales: Locales::new(config.catalogues.clone()),
             config: Arc::new(config),
             clock,
@@ -302,6 +311,12 @@ impl Server {
         self.rollout = Some(rollout);
         self.provider = Some((store, directory.clone()));
         Ok((node, directory))
+    }
+
+    fn add_tracer(&mut self, outbound: &Outbound) {
+        let settings = self.config.tracing.as_ref();
+        self.tracer = settings.map(|it| Tracer::new(it, outbound.clone(), self.clock.clone()));
+        self.jobs.extend(self.tracer.clone().map(Job::ExportSpans));
     }
 
     async fn add_acme(
@@ -366,6 +381,7 @@ impl Server {
             }),
             traffic_store: Some(Arc::new(traffic_store)),
             metrics: self.metrics.clone(),
+            tracer: self.tracer.clone(),
             shutdown: self.shutdown.clone(),
             locales: self.locales.clone(),
             outbound,
@@ -423,8 +439,12 @@ impl Server {
     fn listen_for_metrics(&mut self, node: Option<Arc<Node>>) -> Result<(), Failure> {
         if let Some((settings, metrics)) = self.config.metrics.zip(self.metrics.clone()) {
             let socket = bind(&self.config, "metrics.listen", settings.listen, None)?;
-            let endpoint =
-                Arc::new(MetricsEndpoint { metrics, node, gateway: self.gateway.clone() });
+            let endpoint = Arc::new(MetricsEndpoint {
+                metrics,
+                node,
+                gateway: self.gateway.clone(),
+                tracer: self.tracer.clone(),
+            });
             self.metrics_address = Some(self.listen(socket, None, endpoint)?);
         }
         Ok(())
@@ -441,11 +461,24 @@ impl Server {
         let tls = self.acceptor(certificates, ordered, None)?;
         match self.metrics.clone() {
             Some(metrics) => {
-                let metered = MeteredSite { site, metrics, clock: self.clock.clone() };
-                self.listen(socket, tls, Arc::new(metered))
+                let metered =
+                    MeteredSite { site: site.clone(), metrics, clock: self.clock.clone() };
+                self.listen_traced(socket, tls, Arc::new(metered), site)
             }
-            None => self.listen(socket, tls, site),
+            None => self.listen_traced(socket, tls, site.clone(), site),
         }
+    }
+
+    fn listen_traced(
+        &mut self,
+        socket: TcpListener,
+        tls: Option<Acceptor>,
+        handler: Arc<impl Handler>,
+        site: Arc<Site>,
+    ) -> Result<SocketAddr, Failure> {
+        let Some(tracer) = self.tracer.clone() else { return self.listen(socket, tls, handler) };
+        let trusted_proxies = self.config.trusted_proxies.clone();
+        self.listen(socket, tls, Arc::new(TracedSite { handler, site, tracer, trusted_proxies }))
     }
 
     fn acceptor(

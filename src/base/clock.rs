@@ -64,6 +64,18 @@ impl Clock {
         Timestamp(unix_millis / 1000)
     }
 
+    /// The time of day, finer than a second.
+    pub(crate) fn since_epoch(&self) -> Duration {
+        match &self.0 {
+            Source::System { .. } => {
+                SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+            }
+            Source::Manual(manual) => {
+                Duration::from_millis(manual.unix_millis.load(Ordering::SeqCst).unsigned_abs())
+            }
+        }
+    }
+
     /// Time since this clock was made. It never steps, so timers in memory use it.
     pub fn monotonic(&self) -> Duration {
         match &self.0 {

@@ -89,7 +89,9 @@ pub(super) fn with_error_headers(
     error: &OAuthError,
     reference: String,
 ) -> Response {
-    let response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
+    let mut response = response.with_text(http::HeaderName::from_static("x-request-id"), reference);
+    // For the request's span.
+    response.extensions_mut().insert(error.code);
     if let Some(seconds) = error.wait {
         response.with_text(RETRY_AFTER, seconds.to_string())
     } else if error.status == StatusCode::SERVICE_UNAVAILABLE {

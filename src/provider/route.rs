@@ -86,6 +86,10 @@ impl Route {
         Self { path, has_placeholder: path.contains('{'), service }
     }
 
+    pub fn path(&self) -> &'static str {
+        self.path
+    }
+
     pub fn add_to(&self, router: Router) -> Router {
         router.route(self.path, self.service.clone())
     }

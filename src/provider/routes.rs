@@ -90,6 +90,14 @@ pub(super) fn is_route(path: &str) -> bool {
     ROUTES.iter().any(|route| route.covers(path))
 }
 
+/// The pattern that `path` matches. It holds nothing that a caller wrote.
+pub(super) fn pattern_of(path: &str) -> Option<&'static str> {
+    let own = ROUTES.iter().map(Route::path).find(|own| *own == path);
+    own.or_else(|| ROUTES.iter().find(|route| route.covers(path)).map(Route::path))
+        .or_else(|| ThemeFile::ALL.into_iter().map(ThemeFile::path).find(|own| *own == path))
+        .or_else(|| path.starts_with("/static/").then_some("/static/{name}"))
+}
+
 async fn home(cx: Cx, _: HttpRequest) -> Response {
     cx.notice(StatusCode::OK, &cx.say("home-title"), &cx.say("home-lead"), cx.step_to_account())
 }

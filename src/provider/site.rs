@@ -21,6 +21,7 @@ use crate::tenant::Provider;
 use crate::web::metrics::EndpointLabel;
 use crate::web::respond::{self, Response, TEXT, WithHeaders};
 use crate::web::server::Handler;
+use crate::web::spans::Span;
 use crate::web::{client_address, uri};
 
 const HEALTH: EndpointLabel = EndpointLabel("health");
@@ -44,6 +45,29 @@ impl Site {
     pub fn new(node: Arc<Node>, more_routes: Router) -> Self {
         // `with_state` turns the handlers into services once, which axum would otherwise do for each request.
         Self { node, router: routes::router().merge(more_routes).with_state(()) }
+    }
+
+    /// Gives `span` the issuer and the route that `request` is for.
+    pub fn describe(&self, request: &Request<Incoming>, span: &mut Span) {
+        let full_path = request.uri().path();
+        if matches!(full_path, "/healthz" | "/readyz") {
+            return span.set_route(full_path);
+        }
+        let Some(IssuerMatch { provider, path, .. }) =
+            self.find_provider(&host_name(request), full_path)
+        else {
+            return;
+        };
+        span.set("postern.issuer", provider.issuer.as_str());
+        let route = match path.strip_prefix(ADMIN_PATH) {
+            Some(rest) if rest.starts_with("/api/") => Some("/admin/api/*"),
+            Some(_) => Some("/admin/*"),
+            None if keycloak::paths::own(path).is_some() => Some(path),
+            None => routes::pattern_of(path),
+        };
+        if let Some(route) = route {
+            span.set_route(route);
+        }
     }
 
     fn find_provider<'a>(&self, host: &str, path: &'a str) -> Option<IssuerMatch<'a>> {

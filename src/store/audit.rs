@@ -8,7 +8,7 @@ use super::columns::{json, to_json};
 use super::listing::search_text;
 use super::{Db, Listing, Query, Result, Row, Search, Store, Tx};
 use crate::base::{Seconds, Timestamp, random};
-use crate::model::{Event, RecordedEvent};
+use crate::model::{Event, EventKind, RecordedEvent};
 
 const SEARCHED_CHARS: usize = 1000;
 const BATCH_ROWS: u32 = 500;
@@ -24,6 +24,31 @@ macro_rules! select_events {
             $rest
         )
     };
+}
+
+/// What the server's log says of an administrative event. Its details stay in the audit log.
+pub(super) struct Action {
+    tenant: String,
+    kind: EventKind,
+    actor: String,
+    subject: String,
+    address: String,
+}
+
+impl Action {
+    /// Each text is a field, which the log quotes and escapes.
+    pub(super) fn log(&self) {
+        let [subject, address] =
+            [&self.subject, &self.address].map(|it| Some(it.as_str()).filter(|it| !it.is_empty()));
+        tracing::info!(
+            kind = self.kind.as_str(),
+            actor = self.actor.as_str(),
+            subject,
+            tenant = self.tenant.as_str(),
+            address,
+            "an administrative action"
+        );
+    }
 }
 
 impl Store {
@@ -59,6 +84,18 @@ impl Tx {
     /// Whose log an event would go to.
     pub fn audited_tenant(&self) -> &str {
         &self.db.realm.tenant
+    }
+
+    /// As `audit`, for what an administrator or the configuration did. The commit also logs it.
+    pub async fn audit_action(&mut self, event: Event, now: Timestamp) -> Result<()> {
+        self.actions.push(Action {
+            tenant: self.audited_tenant().to_owned(),
+            kind: event.kind,
+            actor: event.actor.clone(),
+            subject: event.subject.clone(),
+            address: event.address.clone(),
+        });
+        self.audit(event, now).await
     }
 
     /// In the transaction of the change itself, so that neither is stored without the other.

@@ -139,6 +139,8 @@ pub struct Tx {
     sql: Transaction,
     db: Db,
     pending_revocations: Vec<revocations::PendingRevocation>,
+    /// For the server's log, once they are committed.
+    actions: Vec<audit::Action>,
 }
 
 impl Store {
@@ -178,7 +180,7 @@ impl Db {
 
     async fn begin_for(&self, purpose: Purpose) -> Result<Tx> {
         let sql = self.store.pool.begin(purpose).await?;
-        Ok(Tx { sql, db: self.clone(), pending_revocations: Vec::new() })
+        Ok(Tx { sql, db: self.clone(), pending_revocations: Vec::new(), actions: Vec::new() })
     }
 
     fn query(&self, sql: &'static str) -> Query {
@@ -205,6 +207,7 @@ impl Tx {
         let has_revoked = !self.pending_revocations.is_empty();
         self.write_revocations().await?;
         self.sql.commit().await?;
+        self.actions.iter().for_each(audit::Action::log);
         if has_revoked {
             self.db.store.tell_revocation_listener().await;
         }

@@ -12,6 +12,7 @@ pub mod page;
 mod peer;
 pub mod respond;
 pub mod server;
+pub mod spans;
 pub mod tls;
 pub mod uri;
 mod user_agent;

@@ -204,7 +204,8 @@ impl Permit<'_> {
     /// As `commit`, with the event in both the tenant's log and the server's.
     pub async fn commit_to_both_logs(&self, mut tx: Tx, event: Event) -> Result<()> {
         if tx.audited_tenant() != Realm::DEFAULT {
-            self.record(&mut tx, event.clone()).await?;
+            let copy = self.attributed(&tx, event.clone());
+            tx.audit(copy, self.clock.now()).await?;
             tx.enter(Realm::top_level());
         }
         self.commit(tx, event).await
@@ -228,11 +229,14 @@ impl Permit<'_> {
 
     /// For a transaction with several events.
     pub async fn record(&self, tx: &mut Tx, event: Event) -> Result<()> {
-        let (name, address) = self.audited_actor(tx.audited_tenant());
-        let event = match address {
-            Some(address) => event.by(&name).from(address),
-            None => event.by(&name),
-        };
-        Ok(tx.audit(event, self.clock.now()).await?)
+        let event = self.attributed(tx, event);
+        Ok(tx.audit_action(event, self.clock.now()).await?)
+    }
+
+    fn attributed(&self, tx: &Tx, event: Event) -> Event {
+        match self.audited_actor(tx.audited_tenant()) {
+            (name, Some(address)) => event.by(&name).from(address),
+            (name, None) => event.by(&name),
+        }
     }
 }

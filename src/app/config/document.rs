@@ -41,8 +41,8 @@ const BESIDE_PRIVATE_KEY: [&str; 5] = [
     "kid",
     "token_endpoint_auth_signing_alg",
 ];
-/// Every value of this table is a secret.
-const GATEWAY_SECRETS: &str = "gateway.secrets";
+/// Every value of these tables is a secret.
+const TABLES_OF_SECRETS: [&str; 2] = ["gateway.secrets", "tracing.headers"];
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Document {
@@ -218,7 +218,7 @@ impl Sources {
     ) -> Result<(), Invalid> {
         let names = table.keys().filter_map(|key| key.strip_suffix("_file"));
         let names: Vec<String> = names
-            .filter(|name| READABLE_FROM_FILE.contains(name) || parent == GATEWAY_SECRETS)
+            .filter(|name| READABLE_FROM_FILE.contains(name) || TABLES_OF_SECRETS.contains(&parent))
             .map(str::to_owned)
             .collect();
         for name in names {
@@ -302,7 +302,9 @@ fn stand_in<'a>(name: &'a str, path: &str) -> (&'a str, String) {
         "database" => (name, "postgres://unread.invalid/postern".into()),
         "redis" => (name, "rediss://unread.invalid".into()),
         "proxy" => (name, "http://unread.invalid:3128".into()),
-        "password_hash" if !path.starts_with(GATEWAY_SECRETS) => ("password", FILLER.into()),
+        "password_hash" if !TABLES_OF_SECRETS.iter().any(|it| path.starts_with(it)) => {
+            ("password", FILLER.into())
+        }
         // Providers of one tenant must agree on it.
         "subject_salt" => (name, FILLER.into()),
         _ => (name, format!("{FILLER}-{path}")),

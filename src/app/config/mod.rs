@@ -32,6 +32,7 @@ use crate::net::{Network, OutboundSettings, SmtpSettings, listen_address};
 use crate::shared_state::{RedisCertificate, RedisUrl};
 use crate::store::Location;
 use crate::web::language::Catalogues;
+use crate::web::spans::TracingSettings;
 use crate::web::tls::CertificateFiles;
 use document::{Document, Sources};
 use table::Table;
@@ -40,7 +41,7 @@ pub const DEFAULT_FILE: &str = "postern.toml";
 const DEFAULT_LISTEN: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 8080);
 const DATABASE_FILE: &str = "postern.db";
 /// The keys that a running server reads once.
-const READ_AT_START: [&str; 18] = [
+const READ_AT_START: [&str; 19] = [
     "acme",
     "drain_delay",
     "metrics",
@@ -58,6 +59,7 @@ const READ_AT_START: [&str; 18] = [
     "outbound",
     "smtp",
     "log",
+    "tracing",
     "gateway",
 ];
 
@@ -105,6 +107,7 @@ pub struct Config {
     pub outbound: OutboundSettings,
     pub smtp: Option<SmtpSettings>,
     pub log: LogSettings,
+    pub tracing: Option<TracingSettings>,
     pub audit: AuditSettings,
     pub admin: AdminSettings,
     pub admin_tls: Vec<CertificateFiles>,
@@ -215,6 +218,10 @@ impl Config {
             return Err(Invalid::new(key, problem).under("smtp"));
         }
         let log = root.take_or_default("log")?;
+        let tracing: Option<TracingSettings> = root.take("tracing")?;
+        if let Some((key, problem)) = tracing.as_ref().and_then(TracingSettings::fault) {
+            return Err(Invalid::new(key, problem).under("tracing"));
+        }
         let audit: AuditSettings = root.take_or_default("audit")?;
         if audit.retention == Seconds::ZERO {
             return Err(Invalid::new("audit.retention", "it must be at least one second"));
@@ -307,6 +314,7 @@ impl Config {
             outbound,
             smtp,
             log,
+            tracing,
             audit,
             admin,
             admin_tls,

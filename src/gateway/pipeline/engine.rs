@@ -115,6 +115,9 @@ impl<'a> Engine<'a> {
             matched.api = Some(api);
             matched.version = None;
             cx.api_id = Some(&api.id);
+            if let Some(span) = &mut cx.span {
+                span.set_route(&api.listen_path);
+            }
             cx.trace.note("api", || format!("{:?}, from {}", api.id, api.file.display()));
             if api.is_closed {
                 // Not even its error overrides apply.

@@ -14,6 +14,7 @@ use crate::shared_state::Redis;
 use crate::web::language::Locales;
 use crate::web::metrics::Metrics;
 use crate::web::server::Shutdown;
+use crate::web::spans::Tracer;
 
 /// What the gateway takes from the process that it runs in.
 #[derive(Clone)]
@@ -37,6 +38,7 @@ pub struct Context {
     /// Without one, no traffic is recorded.
     pub traffic_store: Option<Arc<dyn TrafficStore>>,
     pub metrics: Option<Arc<Metrics>>,
+    pub tracer: Option<Arc<Tracer>>,
     pub locales: Locales,
     pub shutdown: Shutdown,
 }
@@ -58,6 +60,7 @@ impl Context {
             redis: None,
             traffic_store: None,
             metrics: None,
+            tracer: None,
             locales: Locales::default(),
             shutdown: Shutdown::default(),
         }

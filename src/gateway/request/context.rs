@@ -27,6 +27,7 @@ use crate::net::{ClientCertificate, Network};
 use crate::shared_state::{Allowance, MeterKey, Reading};
 use crate::web::handshake::ClientAuth;
 use crate::web::reported_address;
+use crate::web::spans::Span;
 
 /// A listener makes one, each phase adds what it finds out, and the access log reads the result.
 pub struct RequestContext<'a> {
@@ -38,6 +39,8 @@ pub struct RequestContext<'a> {
     /// then refuse it.
     pub client: Option<Client>,
     pub correlation: Correlation,
+    /// `None` while tracing is off.
+    pub span: Option<Box<Span>>,
     /// The path as it was sent.
     pub raw_path: &'a str,
     /// Empty, and so matching no API, until the listener has normalised `raw_path`.
@@ -138,6 +141,7 @@ impl<'a> RequestContext<'a> {
     pub fn new(head: Parts, raw_path: &'a str, client: Option<Client>) -> Self {
         Self {
             correlation: Correlation::of(&head.headers),
+            span: None,
             content_kind: ContentKind::of(&head),
             listener: ListenerKind::Proxy,
             head,

@@ -43,7 +43,12 @@ impl Correlation {
         self.given_id = None;
     }
 
-    /// W3C Trace Context §3.2.2. The gateway makes no span, so the headers themselves pass unchanged.
+    /// With that of the request's own span, which may have begun a new trace.
+    pub fn replace_traceparent(&mut self, traceparent: HeaderValue) {
+        self.traceparent = Some(traceparent);
+    }
+
+    /// W3C Trace Context §3.2.2.
     pub fn trace_id(&self) -> Option<&str> {
         let id = self.traceparent.as_ref()?.to_str().ok()?.split('-').nth(1)?;
         let is_hex =

@@ -19,6 +19,7 @@ use crate::gateway::request::recording::without_credentials;
 use crate::gateway::request::{Client, Identity, RequestContext};
 use crate::web::metrics::Metrics;
 use crate::web::respond::Response;
+use crate::web::spans::{Span, Tracer};
 
 /// nginx's status for a caller who left before the answer. It is only ever logged.
 const ABANDONED: u16 = 499;
@@ -29,6 +30,7 @@ pub struct Telemetry {
     /// `None` if it is switched off.
     traffic: Option<Traffic>,
     metrics: Option<Arc<Metrics>>,
+    tracer: Option<Arc<Tracer>>,
     clock: Clock,
 }
 
@@ -49,6 +51,7 @@ impl Telemetry {
             log: AccessLog::open(&settings.access_log)?.map(Arc::new),
             traffic: store.map(|store| Traffic::new(store, retention, context.clock.clone())),
             metrics: context.metrics.clone(),
+            tracer: context.tracer.clone(),
             clock: context.clock.clone(),
         })
     }
@@ -60,13 +63,20 @@ impl Telemetry {
 
     /// Makes the context of a request that is to be recorded.
     pub fn begin<'a>(&'a self, head: Parts, raw_path: &'a str, client: Client) -> Recorder<'a> {
-        Recorder {
+        let mut recorder = Recorder {
             started: self.clock.monotonic(),
             cx: RequestContext::new(head, raw_path, Some(client)),
             telemetry: self,
             address: client.address,
             status: ABANDONED,
+        };
+        if let Some(tracer) = &self.tracer {
+            let cx = &mut recorder.cx;
+            let span = tracer.server_span(&cx.head, client.peer, client.address);
+            cx.correlation.replace_traceparent(span.traceparent());
+            cx.span = Some(Box::new(span));
         }
+        recorder
     }
 }
 
@@ -75,6 +85,9 @@ impl Recorder<'_> {
     pub fn finish(&mut self, response: &mut Response) {
         response.headers_mut().entry(REQUEST_ID).or_insert(self.cx.correlation.header().clone());
         self.status = response.status().as_u16();
+        if let Some(span) = &mut self.cx.span {
+            span.set_status(response.status());
+        }
         if let Some(details) = self.cx.recording.as_mut().and_then(|it| it.details.as_mut()) {
             details.add_response(response.headers());
         }
@@ -89,6 +102,23 @@ impl Recorder<'_> {
             Some(denial) => denial.kind.outcome,
             None if self.status == ABANDONED => "abandoned",
             None => self.cx.outcome,
+        }
+    }
+
+    /// A refusal goes by its fixed name, since its rule may quote the request.
+    fn describe(&self, span: &mut Span) {
+        let cx = &self.cx;
+        let texts = [
+            ("postern.api.id", cx.api_id),
+            ("postern.endpoint", cx.recording.as_ref().and_then(|recording| recording.endpoint)),
+            ("postern.outcome", Some(self.outcome())),
+            ("postern.refusal", cx.denial.as_ref().map(|denial| denial.kind.outcome)),
+            ("postern.request.id", Some(cx.correlation.id())),
+        ];
+        for (key, text) in texts {
+            if let Some(text) = text {
+                span.set(key, text);
+            }
         }
     }
 
@@ -189,6 +219,9 @@ impl Recorder<'_> {
 
 impl Drop for Recorder<'_> {
     fn drop(&mut self) {
+        if let Some(mut span) = self.cx.span.take() {
+            self.describe(&mut span);
+        }
         let Telemetry { log, metrics, clock, .. } = self.telemetry;
         let traffic = self.telemetry.open_traffic();
         if log.is_none() && traffic.is_none() && metrics.is_none() {

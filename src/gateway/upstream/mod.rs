@@ -2,6 +2,7 @@
 
 mod balancer;
 mod breaker;
+mod call_span;
 mod connection;
 mod credentials;
 mod dispatch;

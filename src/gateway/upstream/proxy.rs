@@ -8,6 +8,7 @@ use axum::body::Body;
 use http::header::HOST;
 use http::{HeaderValue, Request, StatusCode};
 
+use super::call_span;
 use super::dispatch::Dispatch;
 use super::health::Monitor;
 use super::hop;
@@ -96,6 +97,9 @@ impl Proxy {
         headers.insert(HOST, kept_host.unwrap_or_else(|| target.host()));
         // HTTP/2 has no upgrades.
         let protocol = if handshake.is_some() { Protocol::Http1 } else { target.protocol };
+        // Before the API's own rules, which may keep the trace from an upstream.
+        let mut span = (cx.span.as_deref())
+            .map(|parent| call_span::start(parent, cx.upstream_method(), target, &mut headers));
         // After the hop's headers are gone, so that `Connection` cannot name an injected one.
         let mut query = Cow::from(uri.query().unwrap_or_default());
         cx.request_edits.apply(&mut headers, &mut query);
@@ -121,11 +125,15 @@ impl Proxy {
             route,
             timeout,
         };
-        let mut response = tokio::select! {
+        let answer = tokio::select! {
             biased;
-            response = dispatch.send(request) => response?,
-            () = permit.displaced() => return Err(OVERLOADED.because(DISPLACED)),
+            answer = dispatch.send(request) => answer,
+            () = permit.displaced() => Err(OVERLOADED.because(DISPLACED)),
         };
+        if let Some(span) = &mut span {
+            call_span::note_answer(span, &answer);
+        }
+        let mut response = answer?;
 
         let switches = response.status() == StatusCode::SWITCHING_PROTOCOLS;
         if switches {

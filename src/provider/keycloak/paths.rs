@@ -38,7 +38,7 @@ const ENDPOINTS: [(&str, &str, &str); 10] = [
 ];
 
 /// The path of ours that answers for this one of Keycloak's.
-pub(super) fn own(path: &str) -> Option<&'static str> {
+pub fn own(path: &str) -> Option<&'static str> {
     match path {
         REGISTRATIONS => Some(AUTHORIZE_PATH),
         "/account/" => Some(ACCOUNT_PATH),

@@ -70,8 +70,10 @@ pub async fn password_login(
     let user = match checked.await {
         Ok(user) => user,
         Err(refusal) => {
-            cx.audit_refusal(refusal_event(cx, req, username, &refusal).await?);
-            return refuse(cx, req, interaction, username, refusal);
+            let event = refusal_event(cx, req, username, &refusal).await?;
+            log_refusal(cx, &event, &refusal);
+            cx.audit_refusal(event);
+            return refuse(cx, interaction, username, refusal);
         }
     };
     let username = user.username.clone();
@@ -79,7 +81,11 @@ pub async fn password_login(
     let tx = cx.db().begin().await?;
     match session::log_in(cx, req, interaction, tx, user, proof).await? {
         Some(response) => Ok(response),
-        None => refuse(cx, req, interaction, &username, LoginRefusal::Wrong),
+        None => {
+            let refusal = LoginRefusal::Wrong;
+            log_refusal(cx, &refusal_event(cx, req, &username, &refusal).await?, &refusal);
+            refuse(cx, interaction, &username, refusal)
+        }
     }
 }
 
@@ -145,7 +151,7 @@ pub async fn refusal_event(
 ) -> Result<Event, OAuthError> {
     let mut event =
         Event::new(EventKind::SignInRefused).from(req.address).with("cause", refusal.to_string());
-    if matches!(refusal, LoginRefusal::Wrong)
+    if matches!(refusal, LoginRefusal::Wrong | LoginRefusal::Throttled(_))
         && let Some(user) = account_for_login(cx.db(), username).await?
     {
         event = event.about_user(&user);
@@ -153,9 +159,16 @@ pub async fn refusal_event(
     Ok(event)
 }
 
-/// The name is not logged, since people type their password into that field.
-pub fn log_refusal(cx: &Cx, req: &HttpRequest, refusal: &LoginRefusal) {
-    tracing::info!(issuer = cx.issuer().as_str(), address = %req.address, "a login failed: {refusal}");
+/// Names the account that [`refusal_event`] has found, and never what was typed.
+pub fn log_refusal(cx: &Cx, event: &Event, refusal: &LoginRefusal) {
+    let user = event.details.get("user_id").and_then(|id| id.as_str());
+    tracing::info!(
+        issuer = cx.issuer().as_str(),
+        address = %event.address,
+        user,
+        username = user.map(|_| event.subject.as_str()),
+        "a login failed: {refusal}"
+    );
 }
 
 pub fn whole_seconds(wait: Duration) -> u64 {
@@ -164,12 +177,10 @@ pub fn whole_seconds(wait: Duration) -> u64 {
 
 fn refuse(
     cx: &Cx,
-    req: &HttpRequest,
     interaction: &Interaction,
     username: &str,
     refusal: LoginRefusal,
 ) -> Result<Response, OAuthError> {
-    log_refusal(cx, req, &refusal);
     let (status, problem, retry_after) = match refusal {
         LoginRefusal::Store(error) => return Err(error.into()),
         LoginRefusal::Wrong => (StatusCode::OK, Text::new("login-wrong"), None),

@@ -8,9 +8,11 @@ mod connections;
 mod crowding;
 mod include;
 mod limits;
+mod log_lines;
 mod operations;
 #[cfg(target_os = "linux")]
 mod output;
 mod process;
 mod sources;
+mod spans;
 mod tls;

@@ -69,6 +69,7 @@ impl Mock {
         self.state.lock().unwrap().latency = latency;
     }
 
+    /// A body that is not text is whole in the extensions, as `Bytes`.
     pub fn requests(&self) -> Vec<Request<String>> {
         self.state.lock().unwrap().requests.clone()
     }
@@ -109,8 +110,10 @@ async fn respond(
     request: Request<Incoming>,
     state: Arc<Mutex<State>>,
 ) -> hyper::Result<Response<Full<Bytes>>> {
-    let (head, body) = request.into_parts();
-    let body = String::from_utf8_lossy(&body.collect().await?.to_bytes()).into_owned();
+    let (mut head, body) = request.into_parts();
+    let bytes = body.collect().await?.to_bytes();
+    let body = String::from_utf8_lossy(&bytes).into_owned();
+    head.extensions.insert(bytes);
     let answer = state.lock().unwrap().answers.get(head.uri.path()).cloned();
     state.lock().unwrap().requests.push(Request::from_parts(head, body));
     let latency = state.lock().unwrap().latency;

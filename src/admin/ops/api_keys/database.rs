@@ -101,7 +101,7 @@ impl DatabaseKeyStore {
         }
         for event in events {
             let address = author.address.map(|address| address.to_string()).unwrap_or_default();
-            tx.audit(Event { address, ..event.by(&author.name) }, now).await?;
+            tx.audit_action(Event { address, ..event.by(&author.name) }, now).await?;
         }
         Ok(tx.commit().await?)
     }

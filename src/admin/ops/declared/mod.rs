@@ -238,7 +238,7 @@ async fn audit<V: Serialize>(
     let kind = if before.is_some() { changed } else { added };
     let event = Event::new(kind).by("configuration").about(name).changing(before, after);
     if !event.changes_nothing() {
-        tx.audit(event, now).await?;
+        tx.audit_action(event, now).await?;
     }
     Ok(())
 }

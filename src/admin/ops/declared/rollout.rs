@@ -38,7 +38,7 @@ pub(super) async fn decide(tx: &mut Tx, applicant: &Applicant, now: Timestamp) -
         }
         tx.enter(Realm::top_level());
         let event = Event::new(EventKind::ConfigurationRolledBack).by("configuration").about(node);
-        tx.audit(event, now).await?;
+        tx.audit_action(event, now).await?;
     }
     tx.put_in_force(*fingerprint, now).await?;
     Ok(Verdict::Apply { is_rollback })

@@ -209,7 +209,7 @@ pub(super) async fn apply(
         if let Some(earlier) = earlier.as_ref().filter(|earlier| hash_of(earlier) != hash_of(user))
         {
             tx.retire_password(&mut earlier.clone(), now).await?;
-            tx.audit(
+            tx.audit_action(
                 Event::new(EventKind::UserPasswordSet).by("configuration").about_user(user),
                 now,
             )

@@ -90,7 +90,7 @@ impl DatabaseDefinitions {
         });
         let events: Vec<Event> = new.changes.iter().map(change_event).chain(whole).collect();
         for event in events {
-            tx.audit(event.with("revision", number), now).await?;
+            tx.audit_action(event.with("revision", number), now).await?;
         }
         tx.commit().await?;
         Ok(RevisionId { number, tag })

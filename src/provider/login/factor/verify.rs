@@ -120,6 +120,13 @@ async fn verify_code(
         }
         CodeCheck::Wrong => {
             tx.commit().await?;
+            tracing::info!(
+                issuer = cx.issuer().as_str(),
+                address = %req.address,
+                user = user.id.as_str(),
+                username = user.username.as_str(),
+                "a login failed: the code was refused"
+            );
             let event = Event::new(EventKind::CodeRefused).about_user(user).from(req.address);
             cx.audit_refusal(event);
             let problem = Some(Text::new("factors-code-refused"));

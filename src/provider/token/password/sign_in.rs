@@ -43,8 +43,8 @@ pub(super) async fn sign_in(
     if let (LoginRefusal::Wrong, Some(obstacle)) = (&refusal, obstacle) {
         event = event.with("cause", format!("the password grant is closed to them: {obstacle}"));
     }
+    login::log_refusal(cx, &event, &refusal);
     cx.audit_refusal(event.with("client", client.name()));
-    login::log_refusal(cx, req, &refusal);
     Err(match refusal {
         LoginRefusal::Store(error) => error.into(),
         LoginRefusal::Wrong => ErrorCode::InvalidGrant.with(
