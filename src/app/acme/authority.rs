@@ -68,21 +68,24 @@ impl Authority {
         })
     }
 
-    /// Tells the authority of a changed contact on the way.
+    /// RFC 8555 §7.3.2. Gives the account as the authority now has it.
+    pub async fn update_contact(&self, stored: &StoredAccount) -> Result<StoredAccount, Failure> {
+        let contact = self.contact();
+        let contact = contact.as_deref();
+        self.open(stored).await?.update_contacts(contact.as_slice()).await?;
+        Ok(StoredAccount { contact: self.settings.contact.clone(), ..stored.clone() })
+    }
+
     pub async fn order(&self, stored: &StoredAccount, name: &str) -> Result<PendingOrder, Failure> {
+        let identifiers = [Identifier::Dns(name.to_owned())];
+        let order = self.open(stored).await?.new_order(&NewOrder::new(&identifiers)).await?;
+        Ok(PendingOrder { order, name: name.to_owned() })
+    }
+
+    async fn open(&self, stored: &StoredAccount) -> Result<Account, Failure> {
         let key = base64url::decode(&stored.key).ok_or("the stored account has no key")?;
         let directory = self.settings.directory.clone();
-        let account = self.builder().from_parts(stored.url.clone(), key.into(), directory).await?;
-        if stored.contact != self.settings.contact {
-            let contact = self.contact();
-            let contact = contact.as_deref();
-            if let Err(error) = account.update_contacts(contact.as_slice()).await {
-                tracing::warn!(%error, "the certificate authority did not take the new acme.contact");
-            }
-        }
-        let identifiers = [Identifier::Dns(name.to_owned())];
-        let order = account.new_order(&NewOrder::new(&identifiers)).await?;
-        Ok(PendingOrder { order, name: name.to_owned() })
+        Ok(self.builder().from_parts(stored.url.clone(), key.into(), directory).await?)
     }
 
     fn builder(&self) -> AccountBuilder {

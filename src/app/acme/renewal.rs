@@ -124,6 +124,9 @@ impl Acme {
             "ordering a certificate"
         );
         let mut order = authority.order(&account, name).await?;
+        if let Err(error) = self.update_contact(authority).await {
+            tracing::warn!(%error, "cannot change acme.contact; the next order tries again");
+        }
         if let Some(digest) = order.challenge().await? {
             let record = Record { challenge: Some(digest), ..claim.record };
             let saved = self.storage.replace(&claim.id, Some(&claim.tag), Some(&record)).await?;
@@ -133,6 +136,18 @@ impl Acme {
         let stored = order.certificate().await?;
         let next_attempt = stored.parse(name)?.earliest_renewal(self.clock.now());
         Ok(Record { certificate: Some(stored), next_attempt, ..Record::default() })
+    }
+
+    /// Stores what the authority was told, so that each change is sent once, also one back.
+    async fn update_contact(&self, authority: &Authority) -> Result<(), Failure> {
+        let Some(entry) = self.entry(ACCOUNT) else { return Ok(()) };
+        let account = entry.record.account.as_ref();
+        let Some(outdated) = account.filter(|it| it.contact != self.settings.contact) else {
+            return Ok(());
+        };
+        let account = Some(authority.update_contact(outdated).await?);
+        let record = Record { account, ..Record::default() };
+        self.storage.replace(&self.id(ACCOUNT), Some(&entry.tag), Some(&record)).await.map(drop)
     }
 
     /// A success replaces whatever is stored. A failure is noted unless a later attempt has begun.

@@ -158,6 +158,24 @@ async fn a_gateway_alone_keeps_its_certificate_in_its_folder() {
 }
 
 #[tokio::test]
+#[ignore = "needs pebble"]
+async fn each_change_of_the_contact_is_sent_once() {
+    let mut postern = Postern::stopped().await;
+    let pebble = Pebble::start(postern.http.address.port()).await;
+    prepare(&postern.home, &pebble.authority);
+    for (issuer, contact, updates) in
+        [("a", "ops@", 0), ("b", "other@", 1), ("c", "ops@", 2), ("d", "ops@", 2)]
+    {
+        let acme = acme(&pebble.directory(), "").replace("ops@", contact);
+        postern.configure(&format!("issuer = 'https://{issuer}.test'\n{acme}"));
+        postern.restart().await;
+        postern.tick().await;
+        assert_eq!(pebble.account_updates(), updates, "{issuer}");
+    }
+    assert_eq!(pebble.counts(), [1, 4]);
+}
+
+#[tokio::test]
 async fn an_authority_that_fails_is_asked_ever_more_rarely_and_holds_up_nothing() {
     let (mut postern, authority) = (Postern::stopped().await, Authority::new());
     let mock = Mock::start_tls(&authority).await;

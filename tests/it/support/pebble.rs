@@ -73,8 +73,15 @@ impl Pebble {
 
     /// How many accounts and certificates it has made since its start.
     pub fn counts(&self) -> [usize; 2] {
-        let log = std::fs::read_to_string(self.folder.path().join("log")).unwrap();
-        ["accounts in memory", "Issued certificate"].map(|line| log.matches(line).count())
+        ["accounts in memory", "Issued certificate"].map(|line| self.logged(line))
+    }
+
+    pub fn account_updates(&self) -> usize {
+        self.logged("POST /my-account/")
+    }
+
+    fn logged(&self, text: &str) -> usize {
+        std::fs::read_to_string(self.folder.path().join("log")).unwrap().matches(text).count()
     }
 
     pub fn kill(&mut self) {
