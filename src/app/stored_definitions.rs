@@ -19,7 +19,8 @@ pub async fn stored_definitions(
     if let Some(settings) = &config.gateway
         && let Some(feed) = DefinitionFeed::of(settings, &outbound(config)?, &config.data_dir)
     {
-        return Ok(Some(Arc::new(feed.read(None).await?)));
+        feed.read(None).await?;
+        return Ok(Some(Arc::new(feed)));
     }
     let database = match &config.database {
         Location::Sqlite(file) if !file.exists() => None,
@@ -35,6 +36,7 @@ pub async fn stored_definitions(
 pub async fn unimported_files(settings: &Settings, store: &dyn DefinitionStore) -> Option<String> {
     let has_files = settings.apis.read_dir().is_ok_and(|mut files| files.next().is_some());
     let is_unimported = settings.source == Source::Database
+        && settings.definitions_from.is_none()
         && has_files
         && store.revision().await.is_ok_and(|revision| revision.number == 0);
     is_unimported.then(|| {

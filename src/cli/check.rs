@@ -140,6 +140,8 @@ impl Check {
         }
         if let Some(stored) = &context.definition_store {
             findings.warnings.extend(unimported_files(&settings, &**stored).await);
+            let fallback = stored.as_feed().and_then(|feed| feed.fallback_warning());
+            findings.warnings.extend(fallback.map(str::to_owned));
         }
         let report = gateway::check(settings, context, !self.no_secrets).await?;
         let ignored = report.warnings.iter().filter(|warning| warning.is_ignored);

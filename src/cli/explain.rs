@@ -12,6 +12,7 @@ use serde_json::json;
 
 use super::Common;
 use super::output::cell;
+use crate::app::logging::StandardError;
 use crate::app::{
     ConfiguredKeyStore, Failure, KeyStorePurpose, gateway_context, stored_definitions,
     stored_issuers,
@@ -63,7 +64,14 @@ impl Explain {
         context.definition_store = stored_definitions(&config, &context.clock).await?;
         let keys = ConfiguredKeyStore::new(&config, &context.clock, KeyStorePurpose::Reading);
         context.key_store = Some(Arc::new(keys));
+        let stored = context.definition_store.clone();
         let explanation = gateway::explain(settings, context, self.request()?, token).await?;
+        if let Some(warning) = stored.as_ref().and_then(|it| it.as_feed()?.fallback_warning()) {
+            std::io::Write::write_all(
+                &mut StandardError,
+                format!("warning: {warning}\n").as_bytes(),
+            )?;
+        }
         common.report(&json!(explanation), &to_text(&explanation))?;
         Ok(if explanation.admitted { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -12,9 +12,10 @@ use super::definition_store::{
 };
 use super::settings::IssuerSettings;
 use super::{Settings, state_file};
+use crate::base;
 use crate::net::{FetchError, Outbound, Reach};
 use crate::oauth::revocation::DEFINITIONS_PATH;
-use crate::{base, rp};
+use crate::rp;
 
 const COPY_FILE: &str = "gateway-definitions.json";
 const MOST_MIB: usize = 64;
@@ -28,6 +29,7 @@ pub struct DefinitionFeed {
     latest: Mutex<Option<Arc<DefinitionSet>>>,
     /// What the copy is known to hold.
     copied: Mutex<Option<RevisionId>>,
+    fallback: OnceLock<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +49,7 @@ impl DefinitionFeed {
             fetching: Default::default(),
             latest: Mutex::default(),
             copied: Mutex::default(),
+            fallback: OnceLock::new(),
         })
     }
 
@@ -92,14 +95,18 @@ impl DefinitionFeed {
             return Err(format!("the copy in {file} is of another provider"));
         }
         let revision = copy.set.revision.number;
-        tracing::warn!(
-            cause,
-            revision,
-            "using the saved copy of the definitions, which may be old"
-        );
+        let warning = self.fallback.get_or_init(|| {
+            format!("using the saved copy of revision {revision}, which may be old: {cause}")
+        });
+        tracing::warn!("{warning}");
         let set = Arc::new(copy.set);
         *base::lock(&self.latest) = Some(set.clone());
         Ok(set)
+    }
+
+    /// Says so if the saved copy had to be used, for a command that keeps no log.
+    pub fn fallback_warning(&self) -> Option<&str> {
+        self.fallback.get().map(String::as_str)
     }
 
     fn issuer(&self) -> &str {

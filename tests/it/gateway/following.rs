@@ -69,6 +69,7 @@ async fn it_follows_the_provider_and_restarts_while_that_is_away() {
     let explained = rig.home.run("explain GET /orders/items").await;
     assert_contains(&explained.stdout, "Authorization field missing");
     assert_contains(&explained.stderr, "using the saved copy");
+    assert_contains(rig.home.run("check").await.ok(), "using the saved copy");
 
     follow(&rig, &format!("{issuer}/other"), "edge");
     assert_contains(&rig.try_restart().await.unwrap_err(), "is of another provider");
