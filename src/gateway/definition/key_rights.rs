@@ -9,13 +9,12 @@ use super::compile::{self, Compiler};
 use super::documents::{Document, Placement};
 use super::loader::Loader;
 use super::read;
-use super::references::{References, has_reference};
+use super::references::{References, may_read_a_secret};
 use crate::gateway::policy::Policy;
 use crate::gateway::process::api_keys::{ApiKey, InvalidKey};
 use crate::gateway::process::problem::Problems;
 
 const PATTERN: &str = "rate_limit_pattern";
-const SECRET_VARIABLES: [&str; 4] = ["$secret_", "${secret_", "$kv", "${kv"];
 
 impl Loader {
     /// Whatever a policy would ignore with a warning is an error here.
@@ -73,9 +72,7 @@ fn without_mcp_names(mut members: Map<String, Value>) -> Map<String, Value> {
 
 fn reads_a_secret(value: &Value) -> bool {
     match value {
-        Value::String(text) => {
-            has_reference(text) || SECRET_VARIABLES.iter().any(|start| text.contains(start))
-        }
+        Value::String(text) => may_read_a_secret(text),
         Value::Array(items) => items.iter().any(reads_a_secret),
         Value::Object(members) => members.values().any(reads_a_secret),
         _ => false,

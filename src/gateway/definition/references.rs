@@ -12,6 +12,8 @@ use crate::gateway::process::Settings;
 const SCHEMES: [&str; 6] = ["env", "secrets", "file", "consul", "vault", "kv"];
 /// Begins `$kv{store:key}`, which may stand anywhere in a text.
 const INLINE: &str = "$kv{";
+/// These begin a reference only in a template, such as a header's value.
+const SECRET_VARIABLES: [&str; 4] = ["$secret_", "${secret_", "$kv", "${kv"];
 
 pub struct References<'a> {
     settings: &'a Settings,
@@ -176,6 +178,11 @@ impl<'a> References<'a> {
 
 pub fn has_reference(text: &str) -> bool {
     find(text).is_some() || text.contains(INLINE)
+}
+
+/// Whether it would read a variable, a file or a store in some field, templates included.
+pub fn may_read_a_secret(text: &str) -> bool {
+    has_reference(text) || SECRET_VARIABLES.iter().any(|start| text.contains(start))
 }
 
 pub fn is_reference(text: &str) -> bool {

@@ -75,6 +75,23 @@ async fn a_rollback_is_checked_and_only_the_command_brings_a_reference_back() {
 }
 
 #[tokio::test]
+async fn the_admin_api_brings_back_no_reference_in_a_header() {
+    let console = with_orders("").await;
+    let postern = &console.postern;
+    postern.home.write("secret", CANARY);
+    for (number, value) in [(2, "$secret_file.secret"), (4, "${secret_file.secret}")] {
+        let version = json!({"global_headers": {"X-Pin": value}});
+        let versions = json!({"not_versioned": true, "versions": {"Default": version}});
+        write(&console, "in/orders.json", &classic(json!({"version_data": versions})));
+        postern.run("api import in").await.ok();
+        postern.run("api rollback 1").await.ok();
+        let path = format!("gateway/revisions/{number}/rollback");
+        let refused = console.api("POST", &path).json(&json!({})).await;
+        assert_contains(&refused.assert_status(409).body, "global_headers.X-Pin");
+    }
+}
+
+#[tokio::test]
 async fn only_so_many_revisions_are_kept() {
     let console = with_orders("revisions_kept = 2").await;
     let postern = &console.postern;

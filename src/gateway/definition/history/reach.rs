@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::difference::differing_fields;
 use crate::gateway::definition::documents::Document;
 use crate::gateway::definition::encoding::text_from_base64;
-use crate::gateway::definition::references::has_reference;
+use crate::gateway::definition::references::{has_reference, may_read_a_secret};
 use crate::gateway::definition::source::Change;
 
 /// Fields with one of these in their names may name a file without a reference.
@@ -35,7 +35,7 @@ fn references(document: Option<&Document>) -> Vec<(String, &str)> {
             continue;
         };
         let lower = field.path.to_lowercase();
-        if has_reference(text)
+        if may_read_a_secret(text)
             || text_from_base64(text).is_some_and(|decoded| has_reference(&decoded))
             || NAMES_FILES.iter().any(|word| lower.contains(word))
         {
