@@ -75,6 +75,12 @@ pub fn write_folder(folder: &Path, files: &StoredFiles) -> Result<Option<String>
             return Err(format!("the stored name {name:?} would lead out of the folder"));
         }
         let path = folder.join(name);
+        if path.exists() {
+            return Err(format!(
+                "{} has the name of another exported file here; export to a file system that tells upper from lower case",
+                path.display()
+            ));
+        }
         state_file::replace(&path, |file| file.write_all(text.as_bytes()))
             .map_err(|error| failed(&path, error))?;
     }
