@@ -84,6 +84,7 @@ impl Authenticator<'_> {
             return Box::pin(self.authenticate_browser(cx, app)).await;
         }
         let (scheme, token) = authentication.token(presented.as_deref())?;
+        cx.credentials_in_path.note(cx.raw_path, token);
         let mut token = Cow::from(token);
         if !authentication.split_by.is_empty() {
             let store = &self.state.split_tokens;

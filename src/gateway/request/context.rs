@@ -20,7 +20,7 @@ use super::endpoint::Endpoint;
 use super::identity::Identity;
 use super::mcp::Exchange;
 use super::path::{NormalPath, RoutedPath};
-use super::recording::Recording;
+use super::recording::{CredentialsInPath, Recording};
 use super::trace::Trace;
 use crate::jose::Claims;
 use crate::net::{ClientCertificate, Network};
@@ -70,6 +70,7 @@ pub struct RequestContext<'a> {
     pub profile: Option<Claims>,
     /// Whether its DPoP proof is recorded as used, so that a further API does not take it for a replay.
     pub has_used_proof: bool,
+    pub credentials_in_path: CredentialsInPath,
 
     // Set by middleware.
     pub cors: Option<Box<CorsHeaders>>,
@@ -162,6 +163,7 @@ impl<'a> RequestContext<'a> {
             cors: None,
             is_passed_preflight: false,
             has_used_proof: false,
+            credentials_in_path: CredentialsInPath::default(),
             open_endpoint: None,
             mcp: None,
             reported_limit: None,

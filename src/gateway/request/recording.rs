@@ -72,6 +72,23 @@ pub struct Redactor<'a> {
     presented: Vec<String>,
 }
 
+/// The request's credentials that its path repeats. They are noted early, since its headers are
+/// gone by the time that an upstream fails.
+#[derive(Default)]
+pub struct CredentialsInPath(Vec<String>);
+
+impl CredentialsInPath {
+    pub fn note(&mut self, path: &str, credential: &str) {
+        if credential.len() >= SHORTEST_CREDENTIAL && path.contains(credential) {
+            self.0.push(credential.to_owned());
+        }
+    }
+
+    pub fn note_authorization(&mut self, path: &str, head: &Parts) {
+        in_authorization(head).for_each(|credential| self.note(path, credential));
+    }
+}
+
 impl SecretPlaces {
     pub fn may_hold_credential(&self, header: &HeaderName) -> bool {
         CREDENTIAL_WORDS.split(' ').any(|word| header.as_str().contains(word))
@@ -152,12 +169,16 @@ impl<'a> Details<'a> {
     }
 }
 
-/// `text` without the words that hold a JWT, and without the credential in the request's `Authorization`.
-pub fn without_credentials(text: &str, head: &Parts) -> String {
-    let is_separator = |it: char| !(it.is_ascii_alphanumeric() || "-_.".contains(it));
-    let lines = head.headers.get_all(AUTHORIZATION).iter();
+fn in_authorization(head: &Parts) -> impl Iterator<Item = &str> {
+    let lines = head.headers.get_all(AUTHORIZATION).into_iter();
     let presented = lines.filter_map(|line| line.to_str().ok()?.rsplit(' ').next());
-    let presented = presented.filter(|secret| secret.len() >= SHORTEST_CREDENTIAL);
+    presented.filter(|secret| secret.len() >= SHORTEST_CREDENTIAL)
+}
+
+/// `text` without the words that hold a JWT, and without the request's credentials.
+pub fn without_credentials(text: &str, head: &Parts, in_path: &CredentialsInPath) -> String {
+    let is_separator = |it: char| !(it.is_ascii_alphanumeric() || "-_.".contains(it));
+    let presented = in_authorization(head).chain(in_path.0.iter().map(String::as_str));
     let text = presented.fold(text.to_owned(), |text, secret| text.replace(secret, REDACTED));
     if !text.contains("eyJ") {
         return text;

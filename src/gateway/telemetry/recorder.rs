@@ -24,6 +24,8 @@ use crate::web::spans::{Span, Tracer};
 /// nginx's status for a caller who left before the answer. It is only ever logged.
 const ABANDONED: u16 = 499;
 const MOST_STEPS: usize = 32;
+/// The traffic's outcome for an upstream's own status from 500 up.
+const UPSTREAM_ERROR: &str = "upstream_error";
 
 pub struct Telemetry {
     pub log: Option<Arc<AccessLog>>,
@@ -70,8 +72,11 @@ impl Telemetry {
             address: client.address,
             status: ABANDONED,
         };
+        let cx = &mut recorder.cx;
+        if self.traffic.is_some() {
+            cx.credentials_in_path.note_authorization(raw_path, &cx.head);
+        }
         if let Some(tracer) = &self.tracer {
-            let cx = &mut recorder.cx;
             let span = tracer.server_span(&cx.head, client.peer, client.address);
             cx.correlation.replace_traceparent(span.traceparent());
             cx.span = Some(Box::new(span));
@@ -170,7 +175,7 @@ impl Recorder<'_> {
             Some(_) => (outcome, Tally { refused: 1, ..none }),
             None if cx.is_passed_preflight => ("preflight", Tally { other: 1, ..none }),
             None if outcome == "proxied" && self.status >= 500 => {
-                ("upstream_error", Tally { failed: 1, ..none })
+                (UPSTREAM_ERROR, Tally { failed: 1, ..none })
             }
             None if is_admitted => (outcome, Tally { admitted: 1, ..none }),
             None => (outcome, Tally { other: 1, ..none }),
@@ -196,8 +201,18 @@ impl Recorder<'_> {
             };
             traffic.counts.add(now, &answered, record.micros as usize);
         }
-        let Some(denial) = &cx.denial else { return };
-        let harmless = |text: &str| storable(&without_credentials(text, &cx.head));
+        let (outcome, error, rule, fix) = match &cx.denial {
+            Some(denial) => (denial.kind.outcome, &*denial.text, &*denial.rule, denial.kind.fix),
+            None if self.is_tracked() && self.ending().0 == UPSTREAM_ERROR => (
+                UPSTREAM_ERROR,
+                "The upstream answered with an error",
+                "the gateway admitted the request, and the status is the upstream's own",
+                "Look for the cause in the upstream's log.",
+            ),
+            None => return,
+        };
+        let harmless =
+            |text: &str| storable(&without_credentials(text, &cx.head, &cx.credentials_in_path));
         traffic.refusals.add(RefusedRequest {
             id: record.request_id.to_owned(),
             time: now,
@@ -208,10 +223,10 @@ impl Recorder<'_> {
             api: record.api.map(storable),
             alias: record.alias.map(storable),
             status: self.status,
-            outcome: denial.kind.outcome.into(),
-            error: harmless(&denial.text),
-            rule: harmless(&denial.rule),
-            fix: denial.kind.fix.into(),
+            outcome: outcome.into(),
+            error: harmless(error),
+            rule: harmless(rule),
+            fix: fix.into(),
             is_tracked: self.is_tracked(),
         });
     }

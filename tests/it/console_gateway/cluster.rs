@@ -82,6 +82,37 @@ async fn any_node_shows_and_explains_every_nodes_traffic_until_its_retention_end
 }
 
 #[tokio::test]
+async fn an_upstreams_error_is_explained_and_no_record_has_a_credential() {
+    let console = GatewayConsole::start(GATEWAY).await;
+    let api = |id: &str, mode: &str| {
+        let mut api = classic(json!({"api_id": id, "enable_jwt": false, mode: true}));
+        api["proxy"]["listen_path"] = json!(format!("/{id}/"));
+        api.with(json!({"auth": {"auth_header_name": "X-Key"}})).to_string()
+    };
+    let (open, keyed) = (api("open", "use_keyless"), api("keyed", "use_standard_auth"));
+    let signed = api("orders", "enable_jwt");
+    let apis = [("apps/open.json", &*open), ("apps/keyed.json", &keyed), ("apps/o.json", &signed)];
+    console.load(&[&apis[..], &[ALL]].concat()).await;
+    let secret = "a-credential-that-is-no-token";
+    console.upstream.answer(&format!("/{secret}"), 500, &[], "");
+    for (api, header, outcome) in [
+        ("open", "authorization", Some("upstream_error")),
+        ("keyed", "x-key", None),
+        ("orders", "x-key", None),
+    ] {
+        let request = console.postern.gateway().get(&format!("/{api}/{secret}"));
+        let answer = request.header(header, secret).await;
+        let by_id = format!("gateway/refusals/{}", answer.header("x-request-id"));
+        let found = console.api("GET", &by_id).await.ok();
+        assert_eq!(found["path"], format!("/{api}/[redacted]"));
+        assert!(outcome.is_none_or(|outcome| found["outcome"] == outcome), "{found}");
+    }
+    assert_eq!(figures(&console, "hour").await["refusals"].as_array().unwrap().len(), 3);
+    let stored = console.postern.home.database.dump().await.concat();
+    assert!(!String::from_utf8_lossy(&stored).contains(secret));
+}
+
+#[tokio::test]
 async fn a_failed_save_stops_no_request_and_its_retry_neither_loses_nor_doubles() {
     let mut console = serving(GATEWAY).await;
     let (token, home) = (console.signed(json!({})), console.postern.home.clone());

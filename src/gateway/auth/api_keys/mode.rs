@@ -85,7 +85,10 @@ impl Authenticator<'_> {
         }
     }
 
-    fn presented_key(&self, cx: &RequestContext<'_>) -> Result<(KeyId, Arc<StoredKey>), Denial> {
+    fn presented_key(
+        &self,
+        cx: &mut RequestContext<'_>,
+    ) -> Result<(KeyId, Arc<StoredKey>), Denial> {
         let locations = &self.authentication.locations;
         let presented = locations.find(&cx.head.headers, cx.head.uri.query())?.unwrap_or_default();
         let text = match presented.split_once(' ') {
@@ -95,6 +98,7 @@ impl Authenticator<'_> {
         if text.is_empty() {
             return Err(NO_KEY.because(format!("there is no API key in {locations}")));
         }
+        cx.credentials_in_path.note(cx.raw_path, text);
         self.find_key(text)?.ok_or_else(|| UNKNOWN_KEY.because("no such API key is stored"))
     }
 
