@@ -39,6 +39,9 @@ pub struct GrantTerms {
     /// The key that a public client's refresh tokens are bound to (RFC 9449 §5).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub dpop_jkt: Option<String>,
+    /// The key came with a refresh, so it may be that of someone who stole an unbound token.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bound_late: bool,
     /// Set for a device that was let in by its code: the id that its `sid` is made from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub device_session: Option<String>,

@@ -180,6 +180,7 @@ impl TokenPreviewer<'_> {
             claims: RequestedClaims::default(),
             resources: Vec::new(),
             dpop_jkt: None,
+            is_bound_late: false,
             device_session: None,
             withheld: Scope::default(),
         };

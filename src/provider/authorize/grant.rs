@@ -190,6 +190,7 @@ impl<'a> GrantRequest<'a> {
             claims: self.granted_claims(cx, permitted),
             resources: self.resources.to_vec(),
             dpop_jkt: None,
+            is_bound_late: false,
             device_session: None,
             withheld: permitted.withheld.clone(),
         };

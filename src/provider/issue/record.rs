@@ -146,7 +146,11 @@ impl TokenBuilder<'_> {
                 && self.client.metadata.is_public()
                 && grant.terms.dpop_jkt.is_none()
             {
-                let terms = GrantTerms { dpop_jkt: Some(jkt.to_owned()), ..grant.terms.clone() };
+                let terms = GrantTerms {
+                    dpop_jkt: Some(jkt.to_owned()),
+                    is_bound_late: generation > 0,
+                    ..grant.terms.clone()
+                };
                 tx.set_grant_terms(&grant.id, &terms).await?;
             }
         }

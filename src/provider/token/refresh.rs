@@ -26,7 +26,12 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
     let stored = rotation::find(cx, token).await?.ok_or_else(|| invalid("it is unknown"))?;
     let person = ResourceOwner::of(cx, client, &stored.grant_id).await?.map_err(invalid)?;
     // Before a replay is judged, so that whoever stole the token but not the key cannot revoke it.
-    dpop::check_holder(person.grant.terms.dpop_jkt.as_deref(), binding)?;
+    let is_holder = match dpop::check_holder(person.grant.terms.dpop_jkt.as_deref(), binding) {
+        Ok(()) => true,
+        // Otherwise a thief could bind a stolen token, and the rightful holder's replay would end nothing.
+        Err(_) if person.grant.terms.is_bound_late && stored.spent_at.is_some() => false,
+        Err(refusal) => return Err(refusal),
+    };
     let now = cx.now();
     let grace = cx.settings().tokens.refresh_reuse_grace;
     if stored.expires_at <= now {
@@ -46,7 +51,7 @@ async fn attempt(cx: &Cx, request: &TokenRequest) -> Result<Option<Issued>, OAut
         }
         None => (Refresh::Repeat(token.to_owned()), Vec::new()),
         // Two tabs, or an answer that was lost on its way.
-        Some(spent_at) if grace > Seconds::ZERO && now <= spent_at + grace => {
+        Some(spent_at) if is_holder && grace > Seconds::ZERO && now <= spent_at + grace => {
             (Refresh::Repeat(rotation::given_successor(cx, token).await?), Vec::new())
         }
         Some(_) => {

@@ -177,6 +177,27 @@ async fn only_a_public_clients_refresh_token_is_bound() {
 }
 
 #[tokio::test]
+async fn binding_a_stolen_refresh_token_does_not_hide_its_replay() {
+    let postern = Postern::start("").await;
+    let (spa, key) = (postern.public_app("spa"), Key::generate("ES256"));
+    // Within the grace, after it, and after the token's row is gone.
+    for (pause, refreshes) in [(0, 1), (MINUTE, 1), (MINUTE, 3)] {
+        let first = spa.redeem(&spa.code(&[]).await, &[]).await.ok();
+        let stolen = spa.refresh(&first, &[]).await.ok();
+        let mut latest = stolen.clone();
+        for _ in 0..refreshes {
+            latest = spa.refresh(&latest, &[]).proving(&postern, &key).await.ok();
+            // A token that is not spent shows no theft.
+            assert_eq!(spa.refresh(&latest, &[]).await.outcome(), "400 invalid_grant");
+            postern.pass(pause).await;
+        }
+        assert_eq!(spa.refresh(&stolen, &[]).await.outcome(), "400 invalid_grant");
+        let reply = spa.refresh(&latest, &[]).proving(&postern, &key).await;
+        assert_eq!(reply.outcome(), "400 invalid_grant");
+    }
+}
+
+#[tokio::test]
 async fn a_client_can_be_held_to_bound_tokens() {
     let strict = "dpop_bound_access_tokens = true";
     let mut postern =

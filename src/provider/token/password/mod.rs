@@ -91,6 +91,7 @@ fn terms(cx: &Cx, client: &Client, session: &Session, scope: &Scope) -> GrantTer
         claims: RequestedClaims::default(),
         resources: Vec::new(),
         dpop_jkt: None,
+        is_bound_late: false,
         device_session: None,
         withheld: Scope::default(),
     }
