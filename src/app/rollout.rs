@@ -57,12 +57,15 @@ impl Rollout {
         state.noted_at = now;
 
         let Some(config) = state.waiting.clone() else { return Ok(()) };
-        let since = if state.connected_since + SILENCE <= now { now - SILENCE } else { EVER };
+        let since = now - SILENCE;
         let applicant = Applicant { heeds_nodes_since: since, ..state.applicant.clone() };
-        let others = self.store.nodes_in_force(&applicant.node, since).await?;
+        // What no node has ever run came from a command, and silence does not take that back.
+        let have_left = state.connected_since <= since
+            && self.store.nodes_in_force(&applicant.node, since).await?.is_empty()
+            && !self.store.nodes_in_force(&applicant.node, EVER).await?.is_empty();
         // Another node with this configuration may have applied it meanwhile.
         if self.store.is_in_force(applicant.fingerprint).await?
-            || (others.is_empty() && apply(&config, &self.store, &applicant, now).await?)
+            || (have_left && apply(&config, &self.store, &applicant, now).await?)
         {
             state.waiting = None;
         }

@@ -57,6 +57,13 @@ impl Tx {
         rows.iter().map(|row| Ok(row.get(0)?)).collect()
     }
 
+    /// Whether any node was last seen with this configuration.
+    pub async fn some_node_has(&mut self, fingerprint: Digest) -> Result<bool> {
+        let query =
+            Query::new("SELECT node FROM node_configurations WHERE fingerprint = $1 LIMIT 1");
+        Ok(query.bind(fingerprint).fetch_optional(&mut self.sql).await?.is_some())
+    }
+
     pub async fn put_in_force(&mut self, fingerprint: Digest, now: Timestamp) -> Result<()> {
         self.run(Query::new("UPDATE configurations SET is_in_force = 0 WHERE is_in_force = 1"))
             .await?;

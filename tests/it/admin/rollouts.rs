@@ -124,3 +124,26 @@ async fn a_new_file_removes_at_once_and_a_stale_node_does_not_undo_that() {
     stale.restart().await;
     assert_eq!(carols_id(&first).await, None);
 }
+
+#[tokio::test]
+async fn undoing_an_unfinished_rollout_gives_a_removed_user_the_account_back() {
+    let mut first = Postern::start(&later("")).await;
+    let _untouched = first.node_with_a_copy("untouched.toml").await;
+    let (id, tokens) = (carols_id(&first).await.unwrap(), sign_in(&first).await);
+    first.reconfigure("").await;
+    assert_eq!(carols_id(&first).await, None);
+    first.reconfigure(&later("")).await;
+    assert_eq!((carols_id(&first).await, rollbacks(&first).await), (Some(id), 1));
+    first.app("wiki").refresh(&tokens, &[]).await.assert_error(400, "invalid_grant");
+}
+
+#[tokio::test]
+async fn a_waiting_node_does_not_undo_what_a_command_applied() {
+    let (mut newer, mut older) = half_rolled_out().await;
+    let id = carols_id(&newer).await.unwrap();
+    older.restart().await;
+    newer.configure(&(cast() + &later("claims.name = 'Carol'")));
+    newer.run("apply").await.ok();
+    run_for(120, &[&older, &newer]).await;
+    assert_eq!((carols_id(&newer).await, rollbacks(&newer).await), (Some(id), 0));
+}

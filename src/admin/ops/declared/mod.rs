@@ -123,8 +123,8 @@ pub async fn apply(
     let mut warnings = Vec::new();
     let mut tx = store.realm(Realm::default()).begin().await?;
     tx.announce_change().await?;
-    let is_rollback = match rollout::decide(&mut tx, applicant, now).await? {
-        Verdict::Apply { is_rollback } => is_rollback,
+    let change = match rollout::decide(&mut tx, applicant, now).await? {
+        Verdict::Apply(change) => change,
         Verdict::Wait(nodes) => {
             tx.commit().await?;
             return Ok(Outcome::Waiting(nodes));
@@ -167,7 +167,7 @@ pub async fn apply(
             warnings.push(removal("providers", undeclared.issuer.as_str()));
             audit_provider(&mut tx, Some(undeclared), &removed, now).await?;
             if tenants.iter().all(|(tenant, ..)| *tenant != undeclared.realm.tenant) {
-                warnings.extend(users::apply(&mut tx, &[], is_rollback, now).await?);
+                warnings.extend(users::apply(&mut tx, &[], change, now).await?);
                 hierarchy::apply(&mut tx, &[], now).await?;
             }
         }
@@ -176,7 +176,7 @@ pub async fn apply(
         tx.enter(Realm::of_tenant(tenant));
         apply_salt(&mut tx, of_tenant, now).await?;
         hierarchy::apply(&mut tx, of_tenant, now).await?;
-        warnings.extend(users::apply(&mut tx, entries, is_rollback, now).await?);
+        warnings.extend(users::apply(&mut tx, entries, change, now).await?);
     }
     for (provider, record) in providers.iter().zip(&records) {
         tx.enter(record.realm.clone());
@@ -188,7 +188,7 @@ pub async fn apply(
         warnings.extend(clients::apply(&mut tx, provider, now).await?);
     }
     tx.commit().await?;
-    Ok(Outcome::Applied { warnings, is_rollback })
+    Ok(Outcome::Applied { warnings, is_rollback: change.is_rollback })
 }
 
 /// Adding or removing a provider is also recorded in the server's log.

@@ -17,20 +17,27 @@ pub struct Applicant {
     pub heeds_nodes_since: Timestamp,
 }
 
+/// How a configuration follows the one in force.
+#[derive(Clone, Copy)]
+pub(super) struct Change {
+    pub is_rollback: bool,
+    /// A rollback to what some node still had, so the rollout that it undoes may never have finished.
+    pub undoes_rollout: bool,
+}
+
 pub(super) enum Verdict {
-    Apply {
-        is_rollback: bool,
-    },
+    Apply(Change),
     /// These nodes still run the configuration in force.
     Wait(Vec<String>),
 }
 
 pub(super) async fn decide(tx: &mut Tx, applicant: &Applicant, now: Timestamp) -> Result<Verdict> {
     let Applicant { node, fingerprint, serves, heeds_nodes_since } = applicant;
+    let is_rollback = tx.configuration_status(*fingerprint).await? == ConfigurationStatus::Replaced;
+    let undoes_rollout = is_rollback && tx.some_node_has(*fingerprint).await?;
     if *serves {
         tx.note_node(node, *fingerprint, now).await?;
     }
-    let is_rollback = tx.configuration_status(*fingerprint).await? == ConfigurationStatus::Replaced;
     if is_rollback {
         let others = tx.nodes_in_force(node, *heeds_nodes_since).await?;
         if !others.is_empty() {
@@ -41,5 +48,5 @@ pub(super) async fn decide(tx: &mut Tx, applicant: &Applicant, now: Timestamp) -
         tx.audit_action(event, now).await?;
     }
     tx.put_in_force(*fingerprint, now).await?;
-    Ok(Verdict::Apply { is_rollback })
+    Ok(Verdict::Apply(Change { is_rollback, undoes_rollout }))
 }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde::Deserialize;
 
+use super::rollout::Change;
 use super::{DeclaredProvider, Warnings, audit, removal};
 use crate::admin::ops::users::{check_password, hash, is_short};
 use crate::admin::ops::{Result, UserView};
@@ -124,7 +125,7 @@ async fn hash_unless_same(password: &Secret, earlier: Option<Secret>) -> Result<
 pub(super) async fn apply(
     tx: &mut Tx,
     entries: &[HashedUser<'_>],
-    is_rollback: bool,
+    change: Change,
     now: Timestamp,
 ) -> Result<Warnings> {
     tx.hold_tenant().await?;
@@ -138,11 +139,11 @@ pub(super) async fn apply(
     let mut unmatched = by_name(Origin::Declared);
     let removed = by_name(Origin::Removed);
     let rolled_back = tx.rolled_back_users().await?;
-    // The same name and password show that an entry which a rollback took away is the same person's.
+    // The same name and password show that an entry which a rollback took away, or brings back, is the same person's.
     let returning = |name: &str, entry: &HashedUser<'_>| {
-        stored.iter().find(|user| {
+        stored.iter().rfind(|user| {
             user.origin == Origin::Removed
-                && rolled_back.contains(&user.id)
+                && (change.undoes_rollout || rolled_back.contains(&user.id))
                 && !named_ids.contains(user.id.as_str())
                 && username_key(&user.username) == name
                 && hash_of(user) == entry.password_hash.as_ref().map(Secret::expose)
@@ -179,7 +180,7 @@ pub(super) async fn apply(
     for undeclared in unmatched.into_values() {
         let removed = User { origin: Origin::Removed, ..undeclared.clone() };
         tx.save_user(&removed).await?;
-        tx.set_rolled_back(&removed.id, is_rollback).await?;
+        tx.set_rolled_back(&removed.id, change.is_rollback).await?;
         warnings.push(removal("users", &removed.username));
         audit(
             tx,
