@@ -11,7 +11,8 @@ export async function startPgBouncer(postgres, mode) {
   fs.chownSync(folder, owner.uid, owner.gid);
   fs.writeFileSync(path.join(folder, 'users'), `"postern" "${postgres.password}"\n`);
   fs.writeFileSync(path.join(folder, 'pgbouncer.ini'), [
-    '[databases]', `* = host=127.0.0.1 port=${postgres.port}`,
+    // With the settings that Postern itself sends, a pooler is hardest to recognise.
+    '[databases]', `* = host=127.0.0.1 port=${postgres.port} client_encoding=UTF8 datestyle='ISO, MDY' timezone=UTC application_name=postern`,
     '[pgbouncer]', 'listen_addr = 127.0.0.1', `listen_port = ${port}`, 'unix_socket_dir =', 'auth_file = users', `pool_mode = ${mode}`, '',
   ].join('\n'));
   const program = postgres.lab.start(onPath('pgbouncer'), ['pgbouncer.ini'], { cwd: folder, env: CLEAN_ENV, ...owner });

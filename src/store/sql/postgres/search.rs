@@ -16,6 +16,8 @@ use crate::store::sql::{Result, SqlError, TIMEOUT};
 /// How long one of several hosts may take, so that a request can still be served by the next.
 const HOST_TIMEOUT: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(200);
+/// Not our usual name, with which a pooler may be set to open its sessions. It would then pass for PostgreSQL.
+const PROBE_NAME: &str = "postern probe";
 
 /// We send these four settings when we connect. A pooler has opened the session before, and sets them afterwards.
 const STATE: &str = "SELECT pg_is_in_recovery(), current_setting('transaction_read_only') = 'on',
@@ -92,11 +94,11 @@ impl Hosts {
     async fn ask(&self, position: usize) -> Result<Found> {
         let url = self.urls.get(position).ok_or(SqlError::Ended)?;
         // PgBouncer refuses the setting `extra_float_digits`, and we store no floats.
-        let mut options = url.expose().parse::<PgConnectOptions>()?.extra_float_digits(None);
-        if options.get_application_name().is_none() {
-            options = options.application_name("postern");
-        }
-        let (mut connection, options, relay) = tls::connect(options, url).await?;
+        let options = url.expose().parse::<PgConnectOptions>()?.extra_float_digits(None);
+        let name = options.get_application_name().unwrap_or("postern").to_owned();
+        let (mut connection, options, relay) =
+            tls::connect(options.application_name(PROBE_NAME), url).await?;
+        let options = options.application_name(&name);
         let state = State::of(&mut connection).await?;
         connection.close().await?;
         if state.is_standby {
