@@ -176,6 +176,35 @@ async fn each_change_of_the_contact_is_sent_once() {
 }
 
 #[tokio::test]
+#[ignore = "needs pebble"]
+async fn only_a_validator_is_shown_the_answer_to_a_challenge() {
+    // The authority connects here and hears nothing, so the challenge stays open.
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let pebble = Pebble::start(silent.local_addr().unwrap().port()).await;
+    let mut postern = Postern::stopped().await;
+    prepare(&postern.home, &pebble.authority);
+    postern.configure(&format!("{ISSUER}\n{}", acme(&pebble.directory(), "")));
+    postern.restart().await;
+    let client = pebble.client().await;
+    let is_shown = async |name: &str, protocols: &[&str]| {
+        let mut client = (*client).clone();
+        client.alpn_protocols = protocols.iter().map(|it| it.as_bytes().to_vec()).collect();
+        let refusal = shown(postern.http.address, &client.into(), name).await.unwrap_err();
+        refusal.contains("invalid peer certificate")
+    };
+    let meanwhile = async {
+        eventually(async || is_shown("login.test", &["acme-tls/1"]).await.then_some(())).await;
+        assert!(!is_shown("login.test", &[]).await);
+        assert!(!is_shown("login.test", &["acme-tls/1", "h2"]).await);
+        assert!(!is_shown("login.tes", &["acme-tls/1"]).await);
+    };
+    tokio::select! {
+        () = postern.tick() => panic!("the order has ended"),
+        () = meanwhile => {}
+    }
+}
+
+#[tokio::test]
 async fn an_authority_that_fails_is_asked_ever_more_rarely_and_holds_up_nothing() {
     let (mut postern, authority) = (Postern::stopped().await, Authority::new());
     let mock = Mock::start_tls(&authority).await;
