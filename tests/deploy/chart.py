@@ -97,9 +97,18 @@ def check(sample: str) -> None:
             assert [api["id"] for api in findings["gateway"]["apis"]] == ["echo"], findings
 
 
+def check_ingress_host() -> None:
+    """Kubernetes takes neither a port nor capitals, which an issuer may have."""
+    change = "issuer=https://Login.test:8443/realms/a,ingress.enabled=true"
+    text = run("helm", "template", CHART, "--values", SAMPLES["single"], "--set", change)
+    ingress = of_kind([item for item in yaml.safe_load_all(text) if item], "Ingress")
+    assert ingress["spec"]["rules"][0]["host"] == "login.test", ingress
+
+
 def main() -> None:
     for sample in SAMPLES:
         check(sample)
+    check_ingress_host()
     for sample, change, message in REFUSALS:
         command = ["helm", "template", CHART, "--values", SAMPLES[sample], "--set", change]
         done = subprocess.run(command, capture_output=True, text=True, check=False)

@@ -1,6 +1,6 @@
 {{- if .Values.ingress.enabled -}}
 {{- $name := include "postern.name" . -}}
-{{- $rules := list (list (urlParse .Values.issuer).hostname $name (include "postern.providerScheme" .)) -}}
+{{- $rules := list (list (lower (urlParse .Values.issuer).hostname) $name (include "postern.providerScheme" .)) -}}
 {{- range .Values.ingress.gatewayHosts -}}
 {{- $rules = append $rules (list . (print $name "-gateway") (include "postern.gatewayScheme" $)) -}}
 {{- end -}}
