@@ -31,7 +31,7 @@ async fn committed_actions_and_the_accounts_of_failed_logins_are_logged() {
     let line = process.line_with(r#"kind="user.disabled""#).await;
     assert!(line.contains(r#"actor="alice" subject="bob""#), "{line}");
 
-    home.configure(&[cast(), user("car\"ol", "")].concat());
+    home.configure(&[cast(), user("carol", "username = 'car\"ol'")].concat());
     process.signal("HUP");
     let line = process.line_with(r#"subject="car\"ol""#).await;
     assert!(line.contains(r#"kind="user.added""#), "{line}");

@@ -71,8 +71,7 @@ async fn start(tracing: &str) -> (Postern, Mock, Mock) {
         let api = json!({
             "api_id": id,
             "use_keyless": true,
-            "enable_ip_blacklisting": id == "closed",
-            "blacklisted_ips": ["127.0.0.1"],
+            "blacklisted_ips": if id == "closed" { vec!["127.0.0.1"] } else { Vec::new() },
             "version_data": {"not_versioned": true, "versions": {"Default": {"name": "Default"}}},
             "proxy": {"listen_path": format!("/{id}/"), "target_url": target},
         });
