@@ -167,7 +167,7 @@ async fn each_change_of_the_contact_is_sent_once() {
         [("a", "ops@", 0), ("b", "other@", 1), ("c", "ops@", 2), ("d", "ops@", 2)]
     {
         let acme = acme(&pebble.directory(), "").replace("ops@", contact);
-        postern.configure(&format!("issuer = 'https://{issuer}.test'\n{acme}"));
+        postern.configure(&format!("issuer = \"https://{issuer}.test\"\n{acme}"));
         postern.restart().await;
         postern.tick().await;
         assert_eq!(pebble.account_updates(), updates, "{issuer}");
