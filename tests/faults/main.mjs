@@ -17,9 +17,11 @@ import { postgresOutage } from './experiments/postgres.mjs';
 import { redisFailover } from './experiments/redis-failover.mjs';
 import { redisOutage } from './experiments/redis.mjs';
 import { badReload } from './experiments/reload.mjs';
+import { rollout } from './experiments/rollout.mjs';
 import { rotation } from './experiments/rotation.mjs';
 import { severalNodes } from './experiments/several-nodes.mjs';
 import { sigterm } from './experiments/sigterm.mjs';
+import { PREVIOUS_BIN, upgrade } from './experiments/upgrade.mjs';
 import { badUpstream } from './experiments/upstream.mjs';
 import { Lab } from './support/lab.mjs';
 import { printControls, printResults, printSetting } from './support/report.mjs';
@@ -28,7 +30,7 @@ const EXPERIMENTS = [
   ledgerControl, killSqlite, killPostgres, migrateSqlite, migratePostgres, sigterm, diskFull, sqliteLocked, postgresOutage,
   postgresFailover, pgBouncer,
   redisOutage, redisFailover, jwksOutage, badUpstream, hungPeers, clockSteps, rotation, overload, badReload, backup, severalNodes,
-  definitions,
+  definitions, rollout, ...PREVIOUS_BIN ? [upgrade] : [],
 ];
 
 function readArguments() {

@@ -127,12 +127,15 @@ export class Site {
   }
 
   command(...args) {
-    return this.lab.run(process.env.POSTERN_BIN, args, { cwd: this.folder, env: { ...CLEAN_ENV, ...this.nodes[0].env } });
+    return this.lab.run(this.nodes[0].binary, args, { cwd: this.folder, env: { ...CLEAN_ENV, ...this.nodes[0].env } });
   }
 }
 
 export class Node {
   env = {};
+  binary = process.env.POSTERN_BIN;
+  /** After `serve`. */
+  args = [];
   /** A command that the binary is handed to. It must `exec` it. */
   wrapper = [];
   /** Of every process that has been this node. */
@@ -143,7 +146,7 @@ export class Node {
   }
 
   launch() {
-    const [command, ...args] = [...this.wrapper, process.env.POSTERN_BIN, 'serve'];
+    const [command, ...args] = [...this.wrapper, this.binary, 'serve', ...this.args];
     const env = { ...CLEAN_ENV, ...this.env, POSTERN_LISTEN: this.provider, POSTERN_GATEWAY__LISTEN: this.gateway };
     this.program = this.site.lab.start(command, args, { cwd: this.site.folder, env });
     this.pids.push(this.program.pid);
