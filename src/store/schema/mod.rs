@@ -7,7 +7,7 @@ mod passkeys;
 use aws_lc_rs::digest::{SHA384, digest};
 
 use super::sql::{Query, Transaction};
-use super::{Result, StoreError, api_keys, identifiers};
+use super::{Result, StoreError, api_keys, identifiers, tables};
 
 /// Names and scripts, in order. A released migration is never edited: its checksum is stored.
 const MIGRATIONS: &[(&str, &str)] = &[
@@ -77,6 +77,9 @@ pub(super) async fn migrate_to(sql: &mut Transaction, wanted: i64) -> Result<()>
     let prepare = if sql.is_sqlite() { PREPARE_SQLITE } else { PREPARE_POSTGRES };
     sql.script(prepare).await.map_err(failed)?;
     let present = version(sql).await?;
+    if !sql.is_sqlite() && (1..wanted).contains(&present) {
+        Query::new(lock_tables(present)).execute(&mut *sql).await.map_err(failed)?;
+    }
     for (version, &(name, script)) in (1..=wanted).zip(MIGRATIONS) {
         if version <= present {
             continue;
@@ -90,6 +93,26 @@ pub(super) async fn migrate_to(sql: &mut Transaction, wanted: i64) -> Result<()>
         record.execute(&mut *sql).await?;
     }
     Ok(())
+}
+
+/// Nodes may be serving. Migrations lock tables in another order than requests do, so the two would deadlock.
+/// This takes every lock first, and lets go sooner than PostgreSQL looks for a deadlock. If a long reader such as
+/// a backup outlasts the tries, the migrations wait for it.
+fn lock_tables(version: i64) -> String {
+    let views = tables::VIEWS.iter().filter(|(_, since)| *since <= version).map(|(name, _)| *name);
+    let names: Vec<_> = tables::tables_at(version).map(|table| table.name).chain(views).collect();
+    format!(
+        "DO $$ DECLARE usual TEXT := current_setting('lock_timeout'); BEGIN
+             FOR try IN 1..50 LOOP BEGIN
+                 PERFORM set_config('lock_timeout', '200ms', true);
+                 LOCK TABLE {};
+                 PERFORM set_config('lock_timeout', usual, true);
+                 RETURN;
+             EXCEPTION WHEN lock_not_available OR deadlock_detected THEN PERFORM pg_sleep(0.1);
+             END; END LOOP;
+         END $$",
+        names.join(", ")
+    )
 }
 
 /// The part of a migration that SQL cannot do. It runs after the migration's script.
