@@ -1,11 +1,11 @@
 //! Declares an enum whose variants have fixed names on the wire.
 
 macro_rules! wire_names {
-    ($(#[$about:meta])* $name:ident { $($variant:ident = $text:literal),+ $(,)? }) => {
+    ($(#[$about:meta])* $name:ident { $($(#[$mark:meta])* $variant:ident = $text:literal),+ $(,)? }) => {
         $(#[$about])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
         pub enum $name {
-            $(#[serde(rename = $text)] $variant),+
+            $($(#[$mark])* #[serde(rename = $text)] $variant),+
         }
 
         impl $name {

@@ -43,12 +43,14 @@ pub(super) enum Block {
     Rendered(String),
 }
 
+type Query = Vec<(&'static str, String)>;
+
 pub(super) struct Table {
     columns: &'static [&'static str],
     rows: Vec<Vec<Cell>>,
     if_empty: String,
     /// What to type into the search box, and the rest of the query that it keeps.
-    search: Option<(&'static str, String, Vec<(&'static str, String)>)>,
+    search: Option<(&'static str, String, Query)>,
     /// Each way to narrow the list, and whether it is the present one.
     filters: Vec<(Link, bool)>,
     pages: Vec<Link>,

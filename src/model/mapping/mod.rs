@@ -60,7 +60,8 @@ pub struct Mapping {
     pub to: Option<Vec<Place>>,
 }
 
-wire_names!(ClaimSource {
+wire_names!(#[derive(Default)] ClaimSource {
+    #[default]
     Attribute = "attribute",
     Value = "value",
     Groups = "groups",
@@ -188,11 +189,5 @@ impl ClaimSource {
 
     pub fn writes_a_claim(self) -> bool {
         self.has_places() && !self.is_audience()
-    }
-}
-
-impl Default for ClaimSource {
-    fn default() -> Self {
-        Self::Attribute
     }
 }

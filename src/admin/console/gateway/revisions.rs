@@ -59,7 +59,7 @@ pub(in crate::admin::console) async fn show(console: &ConsoleContext) -> Result<
             "A rollback puts all APIs and policies back as this revision left them, as a new revision. It would do this:",
         ));
         rollback.extend(differences(&undoing.changes));
-        let seen = Field::hidden("latest").or(&latest.to_string());
+        let seen = Field::hidden("latest").or(latest.to_string());
         rollback.push(Form::new("rollback", "Roll back to this revision", [seen]).into());
     }
     Ok(Page::new(format!("Revision {number}"), "A value that may be a secret is hidden.")

@@ -14,6 +14,7 @@ use crate::base::{Limits, Timestamp};
 use crate::model::{ProviderSettings, check_claims, username_key};
 use crate::signin::check_password_hash;
 
+#[expect(clippy::unwrap_used, reason = "it parses a literal")]
 static CONTEXT: LazyLock<Context> = LazyLock::new(|| Context {
     options: ImportOptions::default(),
     provider_id: "default".into(),
