@@ -154,7 +154,9 @@ impl Route {
             let Ok(params) = params else {
                 return error::of_operation(
                     &cx,
-                    OpError::not_found("the path lacks a name or an id"),
+                    OpError::not_found(
+                        "the path lacks a name or an id, or has text in place of a number",
+                    ),
                 );
             };
             let outcome = handler.run(request.api, params, input).await.map(write);

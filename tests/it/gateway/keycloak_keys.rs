@@ -218,7 +218,7 @@ async fn only_a_compatible_provider_takes_keys_unasked_and_what_is_left_out_is_r
         ("weak, damaged", &["damaged", "ed448"]),
         ("masks them", &["absent", "masked"]),
         ("Keycloak's own use", &["hmac"]),
-        ("keystore", &["file"]),
+        ("kept outside the export", &["file"]),
     ] {
         assert_eq!(noted(&report, words), names, "{words}");
     }

@@ -106,7 +106,8 @@ async fn every_documented_route_of_the_admin_api_parses_its_path() {
     let mut count = 0;
     for (path, item) in document["paths"].as_object().unwrap() {
         for method in item.as_object().unwrap().keys().filter(|_| path.contains('{')) {
-            let path = path.trim_start_matches('/').replace(['{', '}'], "");
+            let path =
+                path.trim_start_matches('/').replace("{number}", "1").replace(['{', '}'], "");
             let line = format!("{} {path}", method.to_uppercase());
             let reply = api.call(&line).await;
             assert!(reply.status < 500, "{line}: {reply:?}");
