@@ -30,16 +30,22 @@ fn reopened(browser: &Browser, site: &Site) -> Browser {
 #[tokio::test]
 async fn a_known_browser_has_tries_of_its_own_on_every_node_and_after_a_restart() {
     let mut postern = Postern::start(TWO_TRIES).await;
-    let (laptop, phone) = (signed_in(&postern, "alice").await, signed_in(&postern, "alice").await);
+    // An account for each node, since on PostgreSQL the nodes share their counts.
+    let mut people = Vec::new();
+    for name in ["alice", "bob"] {
+        people.push((name, signed_in(&postern, name).await, signed_in(&postern, name).await));
+    }
     postern.restart().await;
-    for node in [&postern, &postern.second_node().await] {
+    for (node, (name, laptop, phone)) in
+        [&postern, &postern.second_node().await].into_iter().zip(people)
+    {
         let (laptop, phone) = (reopened(&laptop, node), reopened(&phone, node));
-        exhaust(&node.browser(), "alice").await;
-        assert_eq!(attempt(&laptop, "ALICE", PASSWORD).await, 303);
+        exhaust(&node.browser(), name).await;
+        assert_eq!(attempt(&laptop, &name.to_uppercase(), PASSWORD).await, 303);
         // The owner's login gives the stranger no new tries, and a stolen cookie gives only its own.
-        assert_eq!(attempt(&node.browser(), "alice", PASSWORD).await, 429);
-        exhaust(&laptop, "alice").await;
-        assert_eq!(attempt(&phone, "alice", PASSWORD).await, 303);
+        assert_eq!(attempt(&node.browser(), name, PASSWORD).await, 429);
+        exhaust(&laptop, name).await;
+        assert_eq!(attempt(&phone, name, PASSWORD).await, 303);
     }
 }
 
@@ -93,9 +99,12 @@ async fn a_new_password_clears_the_count_on_every_node() {
     add_carol(&postern, "").await;
     let other = postern.second_node().await;
     for is_by_link in [false, true] {
-        for node in [&postern, &other] {
-            exhaust(&node.browser(), "carol").await;
+        exhaust(&postern.browser(), "carol").await;
+        // On SQLite the other node has tries of its own.
+        for _ in 0..2 {
+            attempt(&other.browser(), "carol", "wrong").await;
         }
+        assert_eq!(attempt(&other.browser(), "carol", "wrong").await, 429);
         if is_by_link {
             let link = link_from(&postern, "reset carol").await;
             choose_password(&postern, &link, NEW_PASSWORD).await;
