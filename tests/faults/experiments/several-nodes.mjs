@@ -91,7 +91,7 @@ export const severalNodes = {
     const direct = await site.start();
     const [app, balancer, [first, second]] = [direct.at(front), startBalancer(), direct.each];
     await balancer.until('it answered', async () => (await app.provider('/readyz')).status + (await app.send(`${site.gateway}/ready`)).status === 400);
-    const load = await Load.start(app, { countsQuota: true, without: CHANGING_ERRANDS });
+    const load = await Load.start(app, { countsQuota: true, without: CHANGING_ERRANDS, direct });
     const rotating = rotateTogether(lab, direct, postgres, 1).catch((error) => lab.fail(error.message));
 
     await untilProofsPass(direct, await app.boundToken());

@@ -89,12 +89,12 @@ const ERRANDS = {
 };
 
 /** One valid credential, and those that must be refused whatever happens. */
-async function makeProps(app, dice) {
+async function makeProps(app, dice, direct) {
   const [valid, revoked, assertion] = [await app.token(), await app.token(), await app.assertion()];
   await app.revoke('service', revoked);
   expect(await app.assert(assertion), 200);
   const { code } = await signIn({ app, dice });
-  for (const one of app.each) await eventually('a revocation to spread', async () => (await one.call('plain', revoked)).status === 401);
+  for (const one of direct.each) await eventually('a revocation to spread', async () => (await one.call('plain', revoked)).status === 401);
   return { valid, revoked, forged: forge(valid, revoked), assertion, code };
 }
 
@@ -108,12 +108,12 @@ export class Load {
 
   /**
    * Returns after every errand has succeeded once. From then on, any answer but the right one or
-   * `Unavailable` is a violation.
+   * `Unavailable` is a violation. Behind a balancer, `direct` reaches each node by itself.
    */
-  static async start(app, { countsQuota = false, without = [] } = {}) {
+  static async start(app, { countsQuota = false, without = [], direct = app } = {}) {
     const [load, { lab }] = [new Load(), app.site];
     const errands = Object.entries(ERRANDS).filter(([name]) => !without.includes(name)).map(([, errand]) => errand);
-    Object.assign(load, { app, lab, props: await makeProps(app, lab.dice) });
+    Object.assign(load, { app, lab, props: await makeProps(app, lab.dice, direct) });
     const worker = () => (
       { app: app.with({ onAnswer: (answer) => load.#note(answer) }), ledger: load.ledger, dice: lab.dice.fork(), props: load.props, countsQuota });
     await Promise.all(errands.map(([, errand]) => errand(worker())));
