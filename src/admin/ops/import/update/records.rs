@@ -95,10 +95,8 @@ impl Records {
         let would_list = |role: &Imported| {
             lists.roles && (role.source != IMPLIED || (lists.users && lists.clients))
         };
-        let kept = self.undeletable(permit, kind, &wanted, &would_list, diagnostics).await?;
-        let may_go = |role: &Imported| would_list(role) && !kept.contains(&role.id);
-        let sides = Sides { kind, wanted, present, would_list: &may_go };
-        for step in self.reconcile(sides, tx, outcome, diagnostics).await? {
+        let sides = Sides { kind, wanted, present, would_list: &would_list };
+        for step in self.reconcile_deletable(permit, sides, tx, outcome, diagnostics).await? {
             outcome.roles += usize::from(matches!(step, Step::Add(..)));
             match step {
                 Step::Add(id, members) | Step::Change(id, members) => {
@@ -133,10 +131,8 @@ impl Records {
         });
         let (kind, present) = (ImportedKind::Group, present.collect());
         let would_list = |_: &Imported| self.plan.lists.groups;
-        let kept = self.undeletable(permit, kind, &wanted, &would_list, diagnostics).await?;
-        let may_go = |group: &Imported| would_list(group) && !kept.contains(&group.id);
-        let sides = Sides { kind, wanted, present, would_list: &may_go };
-        for step in self.reconcile(sides, tx, outcome, diagnostics).await? {
+        let sides = Sides { kind, wanted, present, would_list: &would_list };
+        for step in self.reconcile_deletable(permit, sides, tx, outcome, diagnostics).await? {
             outcome.groups += usize::from(matches!(step, Step::Add(..)));
             match step {
                 Step::Add(name, members) | Step::Change(name, members) => {
@@ -147,6 +143,22 @@ impl Records {
             }
         }
         Ok(())
+    }
+
+    /// As `reconcile`, but a role or group whose deletion would be refused is not removed.
+    async fn reconcile_deletable(
+        &self,
+        permit: &Permit<'_>,
+        sides: Sides<'_>,
+        tx: &mut Tx,
+        outcome: &mut Outcome,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Vec<Step>> {
+        let Sides { kind, wanted, present, would_list } = sides;
+        let kept = self.undeletable(permit, kind, &wanted, would_list, diagnostics).await?;
+        let may_go = |record: &Imported| would_list(record) && !kept.contains(&record.id);
+        let sides = Sides { kind, wanted, present, would_list: &may_go };
+        self.reconcile(sides, tx, outcome, diagnostics).await
     }
 
     /// It stays the realm's until `delete_lost` has deleted it, so an update that is interrupted can be run again.
