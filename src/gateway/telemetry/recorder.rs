@@ -188,8 +188,8 @@ impl Recorder<'_> {
         if record.api.is_none() && cx.denial.is_none() {
             return;
         }
-        if self.is_tracked() {
-            let (outcome, tally) = self.ending();
+        let (is_tracked, (outcome, tally)) = (self.is_tracked(), self.ending());
+        if is_tracked {
             let answered = Answered {
                 api: record.api.unwrap_or_default(),
                 via: cx.via(),
@@ -203,7 +203,7 @@ impl Recorder<'_> {
         }
         let (outcome, error, rule, fix) = match &cx.denial {
             Some(denial) => (denial.kind.outcome, &*denial.text, &*denial.rule, denial.kind.fix),
-            None if self.is_tracked() && self.ending().0 == UPSTREAM_ERROR => (
+            None if is_tracked && outcome == UPSTREAM_ERROR => (
                 UPSTREAM_ERROR,
                 "The upstream answered with an error",
                 "the gateway admitted the request, and the status is the upstream's own",
@@ -227,7 +227,7 @@ impl Recorder<'_> {
             error: harmless(error),
             rule: harmless(rule),
             fix: fix.into(),
-            is_tracked: self.is_tracked(),
+            is_tracked,
         });
     }
 }
